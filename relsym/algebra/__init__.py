@@ -1,0 +1,1 @@
+"""Exact algebra: exponential polynomials and Boolean functions. Nothing of reliability."""

@@ -1,0 +1,98 @@
+"""Bounds on symbolic work, so that nothing hangs."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from sympy import Basic
+
+from relsym import limits
+from relsym.errors import LimitError
+
+_T = TypeVar("_T")
+_LEFT: ContextVar[list[int] | None] = ContextVar("relsym_allowance", default=None)
+
+WAY_ROUND = (
+    "For numbers use mean(), sf(), sref() or mref(), with params= for any symbols: "
+    "they never expand the system."
+)
+
+
+@contextmanager
+def allowance(steps: int = limits.ALGEBRA_STEPS) -> Iterator[None]:
+    """Let the algebra inside the block take at most ``steps`` steps."""
+    outer = _LEFT.get()
+    granted = steps if outer is None else min(steps, outer[0])
+    left = [granted]
+    token = _LEFT.set(left)
+    try:
+        yield
+    finally:
+        _LEFT.reset(token)
+        if outer is not None:
+            outer[0] -= granted - max(left[0], 0)
+
+
+def spend(steps: int) -> None:
+    """Charge the current allowance, if there is one, for work about to be done."""
+    left = _LEFT.get()
+    if left is None:
+        return
+    if steps > left[0]:
+        raise LimitError(
+            f"expanding this formula is past the limit of {limits.ALGEBRA_STEPS:,} "
+            f"algebra steps. {WAY_ROUND}"
+        )
+    left[0] -= steps
+
+
+def tree_size(expr: Basic) -> int:
+    """Count the nodes of an expression as printed, in time linear in its distinct nodes."""
+    sizes: dict[int, int] = {}
+    stack = [expr]
+    while stack:
+        node = stack[-1]
+        waiting = [arg for arg in node.args if id(arg) not in sizes]
+        if waiting:
+            stack.extend(waiting)
+        else:
+            sizes[id(stack.pop())] = 1 + sum(sizes[id(arg)] for arg in node.args)
+    return sizes[id(expr)]
+
+
+def require_size(size: int) -> None:
+    """Refuse a formula of ``size`` nodes if SymPy could not print or evaluate it in good time."""
+    if size > limits.FORMULA_SIZE:
+        raise LimitError(
+            f"this formula is past the limit of {limits.FORMULA_SIZE:,} nodes. {WAY_ROUND}"
+        )
+
+
+class _Exhausted(BaseException):
+    """Not an ``Exception``, which SymPy would swallow in places."""
+
+
+def attempt(work: Callable[[], _T], calls: int = 1_000_000) -> _T | None:
+    """Run open-ended SymPy work, or give up with ``None`` after ``calls`` function calls.
+
+    Counting calls, unlike an alarm, works in any thread and on any platform, and does not depend
+    on the load of the machine. A million calls take about a second.
+    """
+    left = calls
+
+    def count(*_: Any) -> None:
+        nonlocal left
+        left -= 1
+        if left < 0:
+            raise _Exhausted
+
+    previous = sys.gettrace()
+    sys.settrace(count)
+    try:
+        return work()
+    except (_Exhausted, NotImplementedError, RecursionError):
+        return None
+    finally:
+        sys.settrace(previous)

@@ -1,0 +1,232 @@
+"""Exponential polynomials that start at different times.
+
+A function on ``t >= 0`` is held as the sum over ``s`` of ``P_s(t - s)``, each switched on at ``s``.
+Unlike a list of intervals, this needs no order among the starts, so they may be symbols.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cmp_to_key
+from itertools import chain, combinations
+from math import comb, factorial
+
+import sympy as sp
+from sympy import Add, Expr, Integer, S
+
+from relsym.algebra.coefficients import flatten, inverse, later, power, sign, times
+from relsym.algebra.exppoly import ExpPoly
+from relsym.algebra.tidy import is_zero, tidy
+
+
+class Shifted:
+    """A sum of exponential polynomials, each with its own start."""
+
+    __slots__ = ("parts",)
+
+    def __init__(self, parts: Iterable[tuple[Expr, ExpPoly]] = ()) -> None:
+        gathered = defaultdict(list)
+        for start, poly in parts:
+            gathered[start].append(poly)
+        sums = {s: p[0] if len(p) == 1 else ExpPoly(chain(*p)) for s, p in gathered.items()}
+        self.parts: dict[Expr, ExpPoly] = {s: poly for s, poly in sums.items() if len(poly)}
+
+    @classmethod
+    def of(cls, poly: ExpPoly) -> Shifted:
+        return cls([(S.Zero, poly)])
+
+    @classmethod
+    def constant(cls, value: Expr | int) -> Shifted:
+        return cls.of(ExpPoly.constant(flatten(S(value))))
+
+    @classmethod
+    def sum(cls, functions: Iterable[Shifted]) -> Shifted:
+        return cls(chain.from_iterable(f.parts.items() for f in functions))
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts.values()))
+
+    def __add__(self, other: Shifted) -> Shifted:
+        return Shifted.sum((self, other))
+
+    def __sub__(self, other: Shifted) -> Shifted:
+        return self + other.scaled(S.NegativeOne)
+
+    def __mul__(self, other: Shifted) -> Shifted:
+        return Shifted(
+            (start := later(a, b), f.advanced(start - a) * g.advanced(start - b))
+            for a, f in self.parts.items()
+            for b, g in other.parts.items()
+        )
+
+    def __pow__(self, n: int) -> Shifted:
+        if n <= 1:
+            return self if n else Shifted.constant(1)
+        half = self ** (n // 2)
+        return half * half * self if n % 2 else half * half
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether everything starts at 0."""
+        return all(start == 0 for start in self.parts)
+
+    def scaled(self, factor: Expr) -> Shifted:
+        """``factor * f(t)``."""
+        factor = flatten(factor)
+        return Shifted((s, f.scaled(factor)) for s, f in self.parts.items())
+
+    def delayed(self, delay: Expr) -> Shifted:
+        """``f(t - delay)``, and 0 before."""
+        return Shifted((s + flatten(delay), f) for s, f in self.parts.items())
+
+    def faster(self, speed: Expr) -> Shifted:
+        """``f(speed * t)``."""
+        if speed == 0:
+            return Shifted.constant(self.at(S.Zero))
+        speed = flatten(speed)
+        return Shifted((times(s, inverse(speed)), f.faster(speed)) for s, f in self.parts.items())
+
+    def derivative(self) -> Shifted:
+        """The derivative between the jumps."""
+        return Shifted((s, f.derivative()) for s, f in self.parts.items())
+
+    def jumps(self) -> dict[Expr, Expr]:
+        """The size of the jump at each start, counting up from 0 before ``t = 0``."""
+        return {s: f.at_zero() for s, f in self.parts.items() if not is_zero(f.at_zero())}
+
+    def integral(self) -> Shifted:
+        """The integral from 0 to ``t``."""
+        return self.convolve(Shifted.constant(1))
+
+    def convolve(self, other: Shifted) -> Shifted:
+        return Shifted(
+            (a + b, f.convolve(g)) for a, f in self.parts.items() for b, g in other.parts.items()
+        )
+
+    def at(self, time: Expr) -> Expr:
+        """The value at a time, as a coefficient."""
+        terms = []
+        for start, f in self.parts.items():
+            order = sign(time - start)
+            if order != -1:
+                value = f.advanced(time - start).at_zero()
+                on = S.One if order is not None else sp.Piecewise((1, time >= start), (0, True))
+                terms.append(times(value, on))
+        return Add(*terms)
+
+    def lasting(self) -> ExpPoly:
+        """The polynomial that is left once everything has started and decayed."""
+        still = (
+            ExpPoly(term for term in f if term[0] == 0).advanced(-s) for s, f in self.parts.items()
+        )
+        return ExpPoly(term for term in ExpPoly(chain(*still)) if not is_zero(term[2]))
+
+    def tail(self) -> Shifted:
+        """The integral from ``t`` to infinity of a function that leaves nothing lasting."""
+        running = self.integral()
+        return Shifted.of(running.lasting()) - running
+
+    def area(self, order: int = 0) -> Expr:
+        """The integral of ``t**order * f(t)`` over all time, tidied; ``oo`` if ``f`` lasts."""
+        if len(self.lasting()):
+            return S.Infinity
+        groups = defaultdict(list)
+        for start, f in self.parts.items():
+            weight = ExpPoly([(S.Zero, order, S.One)]).advanced(start)
+            for r, k, c in f * weight if order else f:
+                if r == 0:
+                    # The parts at infinity cancel, as nothing lasts; those at t = 0 remain.
+                    groups[r].append(times(c, power(-start, k + 1) / (k + 1)))
+                else:
+                    below = inverse(r)
+                    piece = times(c, below if k == 0 else factorial(k) * below ** (k + 1))
+                    groups[below.as_coeff_Mul()[1]].append(piece)
+        return tidy_sum([Add(*terms) for terms in groups.values()])
+
+    def pieces(self) -> list[tuple[Expr, ExpPoly]] | None:
+        """Each start with the whole function from there on, in the time since that start.
+
+        ``None`` if the order of the starts depends on their symbols.
+        """
+        starts = list({S.Zero, *self.parts})
+        numbers = all(start.is_number for start in starts)
+        if not numbers and any(sign(a - b) is None for a, b in combinations(starts, 2)):
+            return None
+        starts.sort(key=None if numbers else cmp_to_key(lambda a, b: sign(a - b) or 0))
+        result: list[tuple[Expr, ExpPoly]] = []
+        for start in starts:
+            before = result[-1][1].advanced(start - result[-1][0]) if result else ExpPoly()
+            result.append((start, ExpPoly(chain(before, self.parts.get(start, ())))))
+        return result
+
+    def expression(self, t: Expr) -> Expr:
+        """The function as SymPy, valid for every order of the starts."""
+        pieces = self.pieces()
+        if pieces is None:
+            return Add(
+                *[
+                    sp.Piecewise((f.expression(t - s), t >= s), (0, True))
+                    if s != 0
+                    else f.expression(t)
+                    for s, f in self.parts.items()
+                ]
+            )
+        return by_interval([(start, f.expression(t - start)) for start, f in pieces], t)
+
+
+def by_interval(pieces: list[tuple[Expr, Expr]], t: Expr) -> Expr:
+    """One expression from the ordered starts and the formula that holds from each."""
+    if len(pieces) == 1:
+        return pieces[0][1]
+    ends = [t < start for start, _ in pieces[1:]] + [True]
+    return sp.Piecewise(*[(expr, end) for (_, expr), end in zip(pieces, ends, strict=True)])
+
+
+def tidy_sum(groups: list[Expr]) -> Expr:
+    """Tidy each group; join them as well if there are few and the result is shorter."""
+    lone = [g for g in groups if not g.is_Add]
+    apart = Add(*lone, *[tidy(g) for g in groups if g.is_Add])
+    return tidy(apart, slack=1) if 1 < len(groups) <= 4 else apart
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A density, together with masses at single times."""
+
+    density: Shifted
+    atoms: dict[Expr, Expr]
+
+    def __add__(self, other: Measure) -> Measure:
+        atoms = dict(self.atoms)
+        for time, mass in other.atoms.items():
+            atoms[time] = atoms.get(time, S.Zero) + mass
+        return Measure(self.density + other.density, atoms)
+
+    def weighted(self, f: Shifted) -> Measure:
+        atoms = {time: times(mass, f.at(time)) for time, mass in self.atoms.items()}
+        return Measure(self.density * f, {time: m for time, m in atoms.items() if m != 0})
+
+    def delayed(self, delay: Expr) -> Measure:
+        atoms = {time + delay: mass for time, mass in self.atoms.items()}
+        return Measure(self.density.delayed(delay), atoms)
+
+    def total(self) -> Expr:
+        return self.density.area() + tidy(Add(*self.atoms.values()))
+
+    def convolve(self, f: Shifted, head_start: Expr = S.Zero) -> Shifted:
+        """The integral of ``f(t - x + head_start * x)`` over ``x`` from 0 to ``t``.
+
+        With a head start, ``f`` must be smooth: each term then splits, by the binomial theorem,
+        into functions of ``t - x`` times functions of ``x``.
+        """
+        if head_start == 0:
+            moved = (f.delayed(time).scaled(mass) for time, mass in self.atoms.items())
+            return Shifted.sum([self.density.convolve(f), *moved])
+        results = []
+        for r, k, c in f.parts.get(S.Zero, ()):
+            for j in range(k + 1):
+                early = Shifted.of(ExpPoly([(r, j, Integer(comb(k, j)))])).faster(head_start)
+                results.append(self.weighted(early).convolve(Shifted.of(ExpPoly([(r, k - j, c)]))))
+        return Shifted.sum(results)

@@ -1,0 +1,1 @@
+"""Questions about lifetimes: equivalence factors, studies, designs, stress, claims."""

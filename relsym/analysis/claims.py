@@ -1,0 +1,183 @@
+"""Check a formula that someone claims against one that was derived."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from math import lcm
+from typing import Any, Literal
+
+import mpmath as mp
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.building import substitute
+from relsym.algebra.effort import attempt
+from relsym.algebra.tidy import vanishes
+from relsym.analysis import sampling
+from relsym.analysis.sampling import Point
+from relsym.errors import AccuracyWarning, InputError, InputTypeError
+from relsym.models.node import sequence
+from relsym.models.parameters import t
+from relsym.numeric.inputs import exact, shown
+
+
+@dataclass(frozen=True)
+class Check:
+    """The result of ``check``. It is false if the claim is refuted."""
+
+    verdict: Literal["proved", "refuted", "numerical"]
+    counterexample: Point | None = None
+    """If refuted: exact values of the symbols at which the two differ."""
+    difference: Any = None
+    """If refuted: claimed minus derived there."""
+    points: int = 0
+    """If numerical: at how many points the two were found to agree."""
+
+    def __bool__(self) -> bool:
+        return self.verdict != "refuted"
+
+    def __str__(self) -> str:
+        if self.counterexample is None:
+            return "proved" if self.verdict == "proved" else f"agrees at {self.points} points"
+        at = ", ".join(f"{s} = {shown(value)}" for s, value in self.counterexample.items())
+        return f"refuted: off by {mp.nstr(self.difference, 6)}" + (f" at {at}" if at else "")
+
+
+def check(claimed: Any, derived: Any, given: Iterable[Any] = ()) -> Check:
+    """Whether two formulas are the same function.
+
+    The verdict is ``"proved"`` only by exact algebra, and ``"refuted"`` only at a point where the
+    difference exceeds a bound on its error. Otherwise it is ``"numerical"``. Points respect the
+    symbols' assumptions and the relations in ``given``, such as a model's ``conditions()``. The
+    work is bounded, so the call returns in seconds.
+
+    >>> derived = rs.Exponential(rate=1).improve(rs.Hot()).reliability()
+    >>> rs.check(1 - (1 - sympy.exp(-rs.t)) ** 2, derived).verdict
+    'proved'
+    >>> rs.check(derived + 1e-20, derived).verdict
+    'refuted'
+    """
+    sides = [exact(claimed, "claimed"), exact(derived, "derived")]
+    relations = sequence(given, "given")
+    for relation in relations:
+        if not isinstance(relation, sp.logic.boolalg.Boolean | bool):
+            raise InputTypeError(f"given must hold SymPy relations, not {shown(relation)}")
+    if any(side.has(sp.nan) and not side.has(sp.Piecewise) for side in sides):
+        raise InputError(f"claimed and derived must not be nan, but are {shown(sides)}")
+    # A writer's own t is the time.
+    own = [s for side in sides for s in side.free_symbols if getattr(s, "name", "") == "t"]
+    times = dict.fromkeys(own, t) if t in own else {}
+    left, right = (side.xreplace(times) for side in sides)
+    if left == right:
+        return Check("proved")
+    search = _Search(left, right, list(map(sp.S, relations)))
+    costly = search.difference.has(sp.Integral)
+    found = None if costly else attempt(lambda: search.run(4, 50), 2_000_000)
+    if not found and attempt(lambda: _proves(search.difference, search.given), 4_000_000):
+        return Check("proved")
+    found = found or attempt(lambda: search.run(*((3, 32) if costly else (36, 400))), 6_000_000)
+    if found:
+        point, difference = found
+        return Check("refuted", point | {s: point[t] for s in times if t in point}, difference)
+    if not costly and attempt(lambda: sp.simplify(search.difference) == 0, 1_000_000):
+        return Check("proved")
+    if not search.agreed:
+        message = "check could neither prove the claim nor evaluate it at any point"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return Check("numerical", points=search.agreed)
+
+
+class _Search:
+    """Looks for a point at which the two sides differ."""
+
+    def __init__(self, left: Expr, right: Expr, given: list[Any]) -> None:
+        self.sides, self.given, self.difference = (left, right), given, left - right
+        self.agreed = 0
+
+    def _points(self, count: int) -> Iterator[Point]:
+        for n, point in enumerate(sampling.points(self.sides, self.given, count)):
+            yield point
+            if n < 2:
+                moved = sampling.around_kinks(sampling.written_out(self.difference, point), point)
+                yield from (other for other in moved if sampling.allowed(other, self.given))
+
+    def run(self, count: int, digits: int) -> tuple[Point, Any] | None:
+        for point in self._points(count):
+            value, error = sampling.value_at(self.difference, point, digits)
+            if self.difference in (sp.oo, -sp.oo):
+                finite = next(side for side in self.sides if not side.is_infinite)
+                size, doubt = sampling.value_at(finite, point, digits)
+                if doubt <= abs(size) * 1e-10:
+                    return point, value
+            elif mp.isfinite(value) and mp.isfinite(error):
+                # The margin covers the rounding of the point itself.
+                if abs(value) > 1e4 * error and self._confirmed(point, value, digits):
+                    return point, value
+                self.agreed += 1
+        return None
+
+    def _confirmed(self, point: Point, value: Any, digits: int) -> bool:
+        if self.difference.has(sp.Integral):
+            return True
+        again, _ = sampling.value_at(self.difference, point, digits + 30)
+        return bool(abs(again - value) < abs(value) / 100)
+
+
+def _proves(difference: Expr, given: list[Any]) -> bool:
+    for equation in given:
+        if isinstance(equation, sp.Eq) and not equation.has(sp.Sum):
+            for solution in sp.solve(equation, dict=True)[:1]:
+                if (equation.lhs - equation.rhs).as_poly(*solution).is_linear:
+                    difference = substitute(difference, solution)
+    return _vanishes(difference)
+
+
+def _vanishes(expr: Expr) -> bool:
+    if vanishes(_in_powers(expr)):
+        return True
+    if expr.has(sp.Sum):
+        return _vanishes_termwise(expr)
+    if not expr.has(sp.Piecewise):
+        return False
+    folded = sp.piecewise_fold(expr)
+    if not folded.is_Piecewise:
+        return not folded.has(sp.Piecewise) and _vanishes(folded)
+    cases = [(e.xreplace({c.lhs: c.rhs}) if isinstance(c, sp.Eq) else e) for e, c in folded.args]
+    covered = folded.args[-1].cond == sp.true
+    return covered and all(vanishes(_in_powers(case)) for case in cases)
+
+
+def _vanishes_termwise(expr: Expr) -> bool:
+    """Whether the summands over each set of ranges cancel, once the indices are named alike."""
+    indices = sp.symbols("i:8", cls=sp.Dummy, integer=True)
+    groups = defaultdict(list)
+    for term in sp.Add.make_args(expr):
+        outside, total = term.as_independent(sp.Sum, as_Add=False)
+        if isinstance(total, sp.Sum):
+            renaming = dict(zip(total.variables, indices, strict=False))
+            ranges = tuple(limit.xreplace(renaming) for limit in total.limits)
+            groups[ranges].append(outside * total.function.xreplace(renaming))
+        else:
+            groups[()].append(term)
+    summands = [sp.Add(*terms) for terms in groups.values()]
+    return all(not term.has(sp.Sum) and _vanishes(term) for term in summands)
+
+
+def _in_powers(expr: Expr) -> Expr:
+    """Write every exponential as a product of whole powers of a few, which become symbols."""
+    split = {}
+    denominators: dict[Expr, int] = defaultdict(lambda: 1)
+    for item in expr.atoms(sp.exp) | ({sp.E} & expr.atoms()):
+        exponent = sp.expand(item.as_base_exp()[1])
+        split[item] = [term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(exponent)]
+        for number, rest in split[item]:
+            denominators[rest] = lcm(denominators[rest], number.q)
+    masks = {rest: sp.Dummy(positive=True) for rest in denominators}
+    powers = {
+        item: sp.Mul(*[masks[rest] ** (n * denominators[rest]) for n, rest in terms])
+        for item, terms in split.items()
+    }
+    # Inside a sum or an integral the exponent varies, so it must not be masked as a constant.
+    bound = {item: item for item in expr.atoms(sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Limit)}
+    return expr.xreplace(bound | powers)

@@ -1,0 +1,216 @@
+"""Reliability equivalence factors as numbers."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from relsym.errors import InputError, NoEquivalence
+from relsym.models.improvements import Reduction, improve
+from relsym.models.lifetime import Lifetime
+from relsym.models.node import Names, chosen, lifetime, walk
+from relsym.models.numbers import SOLVING, Params, bind, kernel_of, levels
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.batch import Batch, Job
+from relsym.numeric.factors import Factors, factors
+from relsym.numeric.fractiles import Level, fractiles
+from relsym.numeric.kernel import Kernel
+from relsym.numeric.points import Env, Time, spread
+
+RHO = sp.Dummy("rho", positive=True)
+Columns = dict[Hashable, Array]
+
+
+def sref(
+    system: Lifetime,
+    better: Lifetime,
+    *,
+    level: Any,
+    reduce: Names = None,
+    of: str = "rate",
+    strict: bool = False,
+    digits: int | None = None,
+    params: Params = None,
+) -> Any:
+    """The survival reliability equivalence factor.
+
+    It is the factor in (0, 1] on the parts named in ``reduce`` that makes ``system`` fall to the
+    reliability ``level`` at the same time as ``better``. ``of`` is as in ``Reduction``.
+
+    >>> unit = rs.Exponential(rate=1)
+    >>> system = rs.series(unit.named("a"), unit.named("b"))
+    >>> round(rs.sref(system, system.improve(rs.Hot(), on="a"), reduce="a", level=0.9), 6)
+    0.088322
+
+    Where there is none the result is nan or, with ``strict``, an error that says how close one can
+    get. If ``better`` is no better the factor is 1. Of several factors, the largest is returned.
+    """
+    question = Survival(system, reduce, of)
+    batch = Batch({"sf": levels(level, ends=False), **bind([system, _better(better)], params)})
+    return question.answer(better, batch, strict, digits)
+
+
+def mref(
+    system: Lifetime,
+    better: Lifetime,
+    *,
+    reduce: Names = None,
+    of: str = "rate",
+    strict: bool = False,
+    digits: int | None = None,
+    params: Params = None,
+) -> Any:
+    """The mean reliability equivalence factor: as ``sref``, but matching the mean lives.
+
+    >>> unit = rs.Exponential(rate=1)
+    >>> round(rs.mref(unit, unit.improve(rs.Cold())), 12)
+    0.5
+
+    An infinite mean has no factor.
+    """
+    question = Mean(system, reduce, of)
+    return question.answer(better, Batch(bind([system, _better(better)], params)), strict, digits)
+
+
+def _better(better: Any) -> Lifetime:
+    return lifetime(better, "better")
+
+
+def reduced(system: Lifetime, reduce: Names, of: str) -> Lifetime:
+    """The system with the unknown factor ``RHO`` on the chosen parts."""
+    names = chosen(lifetime(system, "system"), reduce, "reduce")
+    if names is not None and not names:
+        raise InputError("reduce must name at least one part, or be None for the whole")
+    return improve(system, Reduction(RHO, of), names)
+
+
+class Question:
+    """Which factor on some parts of a system meets the target that a better system sets."""
+
+    _means: bool
+
+    def __init__(self, system: Lifetime, reduce: Names, of: str) -> None:
+        self._system = system
+        model = reduced(system, reduce, of)
+        self._monotone = all(node._improves_as_falls(RHO) for node in walk(model))
+        self.kernel = kernel_of(model)
+
+    @staticmethod
+    def target(better: Kernel, env: Env, size: int) -> Columns:
+        """The columns ``"target"`` and ``"noise"``. A target that cannot be met is nan."""
+        raise NotImplementedError
+
+    def _gain(self, factor: Array, env: Env) -> Array:
+        raise NotImplementedError
+
+    def _shortfall(self, env: Env, gain: float) -> str:
+        raise NotImplementedError
+
+    def solve(self, env: Env, size: int) -> Factors:
+        """The factors, in an environment that holds the target."""
+        result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
+        rows = np.flatnonzero(env.xp.finite(spread(env.columns["target"], size)))
+        if len(rows):
+            found = factors(self._gain, env.take(rows), len(rows), self._monotone)
+            for column, values in zip(result, found, strict=True):
+                column[rows] = values
+        return result
+
+    def answer(
+        self, better: Lifetime, batch: Batch, strict: bool, digits: int | None, known: Any = None
+    ) -> Any:
+        goal = kernel_of(better)
+
+        def compute(env: Env, size: int) -> tuple[Array, Array]:
+            if better == self._system:
+                return env.xp.full(size, 1), np.zeros(size)
+            return self.solve(env.adding(self.target(goal, env, size)), size)[:2]
+
+        kernels = (self.kernel, goal)
+        job = Job("the factor", kernels, means=self._means, evaluations=SOLVING, tolerated=1e-8)
+        result = batch.answer(compute, job, digits, None if better == self._system else known)
+        if strict and len(missing := np.flatnonzero(np.isnan(np.asarray(result, dtype=float)))):
+            with np.errstate(all="ignore"):
+                env = batch.env(rows=missing[:1])
+                env = env.adding(self.target(goal, env, 1))
+                why = self._shortfall(env, float(self.solve(env, 1).closest[0]))
+            raise NoEquivalence(f"no factor in (0, 1] matches the better system: {why}")
+        return result
+
+    @staticmethod
+    def _verdict(gain: float) -> str:
+        if gain > 0:
+            return "it is worse than the original, which with no reduction has"
+        return "the closest that any reduction comes is"
+
+
+class Survival(Question):
+    _means = False
+
+    @staticmethod
+    def target(better: Kernel, env: Env, size: int) -> Columns:
+        xp, (times, _, slopes) = env.xp, fractiles(better, env, size)
+        noise = 4 * Level(env, size).noise / xp.eps + slopes * (4 + abs(xp.log(times)))
+        return {
+            "target": np.where((times > 0) & (times < np.inf), times, xp.full(1, np.nan)),
+            "noise": noise * (10 if better.depth else 1),
+        }
+
+    def _gain(self, factor: Array, env: Env) -> Array:
+        size = len(factor)
+        times, rows = spread(env.columns["target"], size), np.arange(size)
+        return -Level(env, size).excess(self.kernel, times, rows, env.adding({RHO: factor}))
+
+    def _shortfall(self, env: Env, gain: float) -> str:
+        level, time = float(env.columns["sf"][0]), float(env.columns["target"][0])
+        if np.isnan(time):
+            return f"its reliability does not fall through {level:.6g} at a finite, positive time"
+        best = np.exp(-float(Level(env, 1).hazard[0]) * np.exp(-gain))
+        digits = 6 + int(max(0, -np.log10(1 - level + 1e-16)))
+        return (
+            f"it has the reliability {level:.{digits}g} at t = {time:.6g}, and "
+            f"{self._verdict(gain)} {best:.{digits}g}"
+        )
+
+
+class Mission(Survival):
+    """The same, with the level set by the better system at the time in the column ``"t"``."""
+
+    @staticmethod
+    def target(better: Kernel, env: Env, size: int) -> Columns:
+        times = spread(env.columns["t"], size)
+        sf, cdf = (better.values(side, Time(times), env) for side in ("sf", "cdf"))
+        return {
+            "sf": sf,
+            "cdf": cdf,
+            "target": np.where((sf > 0) & (cdf > 0), times, env.xp.full(1, np.nan)),
+            "noise": env.xp.full(size, 1000 if better.depth else 100),
+        }
+
+
+class Mean(Question):
+    _means = True
+
+    @staticmethod
+    def target(better: Kernel, env: Env, size: int) -> Columns:
+        means = spread(better.mean(env, size), size)
+        return {
+            "target": np.where((means > 0) & (means < np.inf), means, env.xp.full(1, np.nan)),
+            "noise": env.xp.full(size, 1e4 if env.xp.precise else 200 if better.depth else 20),
+        }
+
+    def _gain(self, factor: Array, env: Env) -> Array:
+        env = env.adding({RHO: factor})
+        if env.xp.precise or env.only(self.kernel.symbols - {RHO}).varies:
+            means = self.kernel.mean(env, len(factor))
+        else:
+            distinct, places = np.unique(factor, return_inverse=True)
+            means = self.kernel.mean(env.take([0]).adding({RHO: distinct}), len(distinct))[places]
+        return env.xp.log(means / env.columns["target"])
+
+    def _shortfall(self, env: Env, gain: float) -> str:
+        mean = float(env.columns["target"][0])
+        if np.isnan(mean):
+            return "its mean life is infinite or 0"
+        return f"it has the mean life {mean:.6g}, and {self._verdict(gain)} {mean * np.exp(gain):.6g}"

@@ -1,0 +1,37 @@
+"""The stated limits. docs/accuracy.md explains each one."""
+
+TERMS = 20_000
+"""Terms in one expanded formula."""
+
+ALGEBRA_STEPS = 700_000
+"""Operations on terms in one derivation; one on symbols counts as several."""
+
+FORMULA_SIZE = 300_000
+"""Nodes in one formula that is not expanded."""
+
+DIAGRAM_NODES = 300_000
+"""Nodes in one decision diagram."""
+
+SETS = 200_000
+"""Minimal paths or cuts in one list, and entries in one survival signature."""
+
+DEPTH = 60
+"""Levels of nesting in one model."""
+
+UNITS = 200_000
+"""Units in one model."""
+
+SPARES = 100
+"""Spares in one standby group."""
+
+QUADRATURE_SPARES = 25
+"""Spares in one standby group that has no closed form."""
+
+DIGITS = (1000, 100, 30)
+"""Digits of an answer that takes no quadrature, one, or one inside another."""
+
+SMALLEST_FACTOR = 1e-200
+"""The equivalence factor that stands for the limit of a perfect unit."""
+
+SEARCH_STEPS = 2_000_000
+"""Partial designs examined in one search for the best designs."""

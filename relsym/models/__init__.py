@@ -1,0 +1,1 @@
+"""Lifetimes, structures and improvements: the tree that a user builds."""

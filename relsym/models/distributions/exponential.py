@@ -1,0 +1,42 @@
+"""The exponential distribution."""
+
+from typing import Any, ClassVar
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.models.distribution import Distribution
+from relsym.models.parameters import Range
+from relsym.models.simulation import Draws
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.leaves import Stable
+from relsym.numeric.special import expm1
+
+
+class Exponential(Distribution):
+    """A constant hazard: ``R(t) = exp(-rate * t)``.
+
+    >>> rs.Exponential(rate=0.25).mttf()
+    4
+    """
+
+    _ranges: ClassVar[dict[str, Range]] = {"rate": "positive"}
+    _letters = ("lambda",)
+
+    def __init__(self, *, rate: Any) -> None:
+        super().__init__(rate)
+
+    @staticmethod
+    def _sf(t: Expr, rate: Expr) -> Expr:
+        return sp.exp(-rate * t)
+
+    @staticmethod
+    def _stable(t: Expr, rate: Expr) -> Stable:
+        sf = sp.exp(-rate * t)
+        return Stable(sf, -expm1(-rate * t), rate * sf, centre=-sp.log(rate))
+
+    def _sample(self, draws: Draws) -> Array:
+        return draws.rng.standard_exponential(draws.size) / draws.value(self._values[0])
+
+    def _with_rate(self, factor: Expr) -> Any:
+        return self._with([self._values[0] * factor])

@@ -1,0 +1,76 @@
+"""The time symbol, and what the parameters of a model must satisfy."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.errors import InputError
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import exact, shown
+
+t = sp.Symbol("t", nonnegative=True)
+"""The time in every formula."""
+
+Range = Literal["positive", "nonnegative", "real", "probability", "factor", "one"]
+
+SLACK = 1e-12
+"""How far from 1 weights may sum, since thirds typed as floats do not reach it."""
+
+_WORDS = {
+    "positive": "be positive and finite",
+    "nonnegative": "be finite and not negative",
+    "real": "be real and finite",
+    "probability": "be from 0 to 1",
+    "factor": "be above 0 and at most 1",
+    "one": "be 1",
+}
+
+
+def parameter(value: Any, what: str) -> Expr:
+    expr = exact(value, what)
+    if not expr.is_Number and expr.has(t):
+        raise InputError(
+            f"{what} must not depend on the time t, but is {expr}; "
+            "for a hazard that changes with time use Custom(hazard=...)"
+        )
+    return expr
+
+
+class Requirement(NamedTuple):
+    what: str
+    expr: Expr
+    range: Range
+
+    def relations(self) -> list[Any]:
+        """The requirement as SymPy relations, which are true or false where SymPy can tell."""
+        x = self.expr
+        if self.range == "one":
+            return [abs(x - 1) <= SLACK if x.is_number else sp.Eq(x, 1)]
+        if self.range == "real":
+            return []
+        low = x > 0 if self.range in ("positive", "factor") else x >= 0
+        return [low, x <= 1] if self.range in ("probability", "factor") else [low]
+
+    def check(self) -> None:
+        """Refuse a number, or a symbol whose assumptions rule it out."""
+        x = self.expr
+        if x.is_Rational and self.range == "positive" and x.p > 0:
+            return
+        unreal = x.has(sp.nan, sp.zoo) or x.is_finite is False or x.is_extended_real is False
+        if unreal or sp.false in self.relations():
+            raise self._error(x)
+
+    def check_values(self, values: Array) -> None:
+        low = values > 0 if self.range in ("positive", "factor") else values >= 0
+        good = np.isfinite(values) & (low | (self.range == "real"))
+        if self.range in ("probability", "factor"):
+            good &= values <= 1
+        elif self.range == "one":
+            good &= abs(values - 1) <= SLACK
+        if not good.all():
+            raise self._error(values[~good][0], f" (as {self.expr}, with these params)")
+
+    def _error(self, value: Any, origin: str = "") -> InputError:
+        return InputError(f"{self.what} must {_WORDS[self.range]}, but is {shown(value)}{origin}")

@@ -1,0 +1,127 @@
+"""The formula of a Custom lifetime: cut into pieces, integrated where a rule does it, and checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from sympy import Expr, S
+
+from relsym.algebra.building import substitute
+from relsym.algebra.coefficients import flatten
+from relsym.algebra.recognise import Pieces, antiderivative, as_shifted, split
+from relsym.algebra.shifted import Shifted
+from relsym.algebra.tidy import is_zero, tidy
+from relsym.caching import cached
+from relsym.errors import InputError
+from relsym.models.parameters import SLACK, t
+from relsym.numeric.validity import fault
+from relsym.numeric.points import Env
+from relsym.numeric.written import FromDensity, FromHazard, FromReliability, Written
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    what: str
+    given: Pieces
+    symbols: tuple[Expr, ...]
+    expr: Expr
+
+    @cached_property
+    def reliability(self) -> Pieces | None:
+        """The reliability, if it was given or follows by integrating term by term."""
+        if self.what == "reliability":
+            return self.given
+        if self.what == "density":
+            return self._from_density()
+        pieces: Pieces = []
+        total = S.Zero
+        for start, hazard in self.given:
+            before = substitute(total, {t: start})
+            if before.has(sp.zoo, sp.oo, -sp.oo) or hazard == sp.oo:
+                return [*pieces, (start, S.Zero)]
+            rise = antiderivative(hazard, t)
+            if rise is None:
+                return None
+            total = before + rise - substitute(rise, {t: start})
+            total = total.replace(lambda e: e.is_Pow and e.base == 0, lambda _: S.Zero)
+            if total.has(sp.nan, sp.zoo, sp.oo, sp.I, sp.Float):
+                return None
+            pieces.append((start, sp.exp(-total)))
+        return pieces
+
+    def _from_density(self) -> Pieces | None:
+        density = as_shifted(self.given, t)
+        if density is None or len(density.lasting()):
+            return None
+        tail, total = density.tail(), density.area()
+        if total.is_number and 0 < abs(total - 1) <= SLACK:
+            tail = tail.scaled(1 / total)
+        ordered = [flatten(start) for start, _ in self.given]
+        pieces = []
+        for i, start in enumerate(ordered):
+            # The starts are in order here, whatever their symbols.
+            parts = [tail.parts[s].advanced(start - s) for s in set(ordered[: i + 1]) & set(tail.parts)]
+            whole = Shifted.sum(map(Shifted.of, parts))
+            pieces.append((start, whole.expression(t - start)))
+        return pieces
+
+    @cached_property
+    def jumps(self) -> bool:
+        if self.what == "density":
+            return False
+        function = as_shifted(self.reliability, t) if self.reliability else None
+        if function is None:
+            return True
+        steps = {s: size for s, size in function.jumps().items() if s != 0}
+        return bool(steps or len(function.lasting()) or not is_zero(tidy(function.at(S.Zero) - 1)))
+
+    @cached_property
+    def kernel(self) -> Written:
+        kernel: Written
+        if self.reliability is None or not self._safe:
+            kernel = (FromDensity if self.what == "density" else FromHazard)(self.given, t)
+        else:
+            density = self.given if self.what == "density" else None
+            kernel = FromReliability(self.reliability, t, density)
+        kernel.jumps = self.jumps
+        kernel.symbols = frozenset(self.symbols)
+        return kernel
+
+    @property
+    def _safe(self) -> bool:
+        """Whether the reliability that was derived holds for every value of the symbols."""
+        if self.what == "reliability":
+            return True
+        own = {p.base for _, e in self.given for p in e.atoms(sp.Pow) if p.exp.is_negative}
+        positive = {s: sp.Dummy(positive=True) for s in self.symbols}
+        return all(
+            p.base in own or p.base.xreplace(positive).is_nonzero
+            for _, expr in self.reliability or []
+            for p in expr.atoms(sp.Pow)
+            if p.exp.is_negative
+        )
+
+    @cached(1024)
+    def fault(self, point: tuple[float, ...]) -> str | None:
+        """Why this is no lifetime at these values of the symbols, or ``None``."""
+        env = Env({s: np.array([v]) for s, v in zip(self.symbols, point, strict=True)})
+        found = fault(self.what, self.given, t, self.kernel, env)
+        if found is None:
+            return None
+        at = ", ".join(f"{s} = {v:g}" for s, v in zip(self.symbols, point, strict=True))
+        return f"{self.expr} is not the {self.what} of a lifetime{at and ' at ' + at}: {found}"
+
+
+@cached(128)
+def template(what: str, expr: Expr, symbols: tuple[Expr, ...]) -> Template:
+    pieces = split(expr, t)
+    if pieces is None:
+        raise InputError(
+            f"cannot tell at which times {expr} changes formula; write it as a Piecewise with "
+            "conditions such as t < 5"
+        )
+    # Where no condition applies the support has ended.
+    if what != "hazard":
+        pieces = [(start, S.Zero if piece is sp.nan else piece) for start, piece in pieces]
+    return Template(what, pieces, symbols, expr)

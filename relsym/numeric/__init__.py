@@ -1,0 +1,1 @@
+"""The one crossing from SymPy to NumPy and mpmath: formulas, quadrature, roots, error control."""

@@ -1,0 +1,118 @@
+"""Two arithmetics with one interface, so that every algorithm is written once.
+
+``FLOAT`` works on float arrays. ``PRECISE`` works on object arrays of mpmath numbers at the current
+working precision, and gives infinities and nan where mpmath itself would raise.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+Array: TypeAlias = Any
+"""A NumPy array of floats or of mpmath numbers; NumPy's own types cannot say "either"."""
+
+EPS = float(np.finfo(float).eps) / 2
+"""The largest relative error of rounding to a float."""
+
+UNDERFLOW = 1e-305
+"""Floats below this have too few digits left to be held to a relative error."""
+
+
+def to_mpf(value: Any) -> Any:
+    """Round a number to the working precision. A float means the decimal that it prints as."""
+    if isinstance(value, float):
+        return mp.mpf(repr(float(value)))
+    if isinstance(value, sp.Expr) and not value.is_Rational:
+        return mp.mpf(value.evalf(mp.mp.dps + 5, maxn=10 * mp.mp.dps + 600))
+    if hasattr(value, "denominator"):
+        return mp.mpf(int(value.numerator)) / int(value.denominator)
+    return mp.mpf(value)
+
+
+def real(function: Callable[..., Any], pole: Any = mp.nan) -> Callable[..., Any]:
+    """Make an mpmath function return ``pole`` or nan instead of raising or going complex."""
+
+    def guarded(*args: Any) -> Any:
+        try:
+            value = function(*args)
+        except ZeroDivisionError:
+            return pole
+        except (ValueError, OverflowError):
+            return mp.nan
+        if isinstance(value, mp.mpc):
+            return value.real if value.imag == 0 else mp.nan
+        return mp.mpf(value)
+
+    return guarded
+
+
+def mp_exp(x: Any) -> Any:
+    """``exp`` that does not try to store an exponent with astronomically many digits."""
+    if mp.isnan(x) or mp.mag(x) < 4096:
+        return mp.exp(x)
+    return mp.inf if x > 0 else mp.mp.zero
+
+
+def mp_expm1(x: Any) -> Any:
+    return mp.expm1(x) if abs(x) < 1 else mp_exp(x) - 1
+
+
+def mp_log1p(x: Any) -> Any:
+    return mp.log1p(x) if abs(x) < 0.5 else mp.log(1 + x)
+
+
+def _mp_divide(a: Any, b: Any) -> Any:
+    return a / b if b else a * mp.inf
+
+
+def _mp_power(a: Any, b: Any) -> Any:
+    if a and mp.isfinite(a) and mp.isfinite(b) and mp.mag(b) > 64 and a > 0:
+        return mp_exp(b * mp.log(a))
+    return a**b
+
+
+def elementwise(function: Callable[..., Any], arity: int = 1) -> Callable[..., Array]:
+    return np.frompyfunc(function, arity, 1)
+
+
+class Arithmetic:
+    """The operations that floats and mpmath numbers spell differently."""
+
+    def __init__(self, precise: bool) -> None:
+        self.precise = precise
+        self.exp: Callable[..., Array] = elementwise(mp_exp) if precise else np.exp
+        self.expm1: Callable[..., Array] = elementwise(mp_expm1) if precise else np.expm1
+        self.log: Callable[..., Array] = elementwise(real(mp.log)) if precise else np.log
+        self.log1p: Callable[..., Array] = elementwise(real(mp_log1p)) if precise else np.log1p
+        self.divide: Callable[..., Array] = elementwise(_mp_divide, 2) if precise else np.divide
+        self.power: Callable[..., Array] = (
+            elementwise(real(_mp_power, mp.inf), 2) if precise else np.power
+        )
+
+    @property
+    def eps(self) -> Any:
+        return mp.mp.eps if self.precise else EPS
+
+    def array(self, values: Any) -> Array:
+        """A new array in this arithmetic, with at least one axis."""
+        if self.precise:
+            return elementwise(to_mpf)(np.atleast_1d(np.asarray(values, dtype=object)))
+        return np.array(values, dtype=float, ndmin=1)
+
+    def full(self, shape: int | tuple[int, ...], value: float) -> Array:
+        if self.precise:
+            return np.full(shape, mp.mpf(value), dtype=object)
+        return np.full(shape, value, dtype=float)
+
+    def finite(self, values: Array) -> Array:
+        return abs(values) < np.inf if self.precise else np.isfinite(values)
+
+    def isnan(self, values: Array) -> Array:
+        return elementwise(mp.isnan)(values).astype(bool) if self.precise else np.isnan(values)
+
+
+FLOAT = Arithmetic(precise=False)
+PRECISE = Arithmetic(precise=True)

@@ -1,0 +1,163 @@
+"""Run a computation over broadcast arguments, in floats or to a number of digits.
+
+A float result comes with an estimate of its error, and the points that miss their target are redone
+in mpmath. A result to many digits is accepted only when two working precisions agree on it.
+"""
+
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+from relsym import limits
+from relsym.errors import AccuracyError, AccuracyWarning, InputError, LimitError
+from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array
+from relsym.numeric.inputs import complement, exact_complement, whole
+from relsym.numeric.kernel import PROMISE, Kernel
+from relsym.numeric.points import Env, pick
+
+Compute = Callable[[Env, int], tuple[Array, Array]]
+"""Takes the points and their number; returns values and estimates of their relative errors."""
+
+_AFFORDABLE = 300_000
+"""Evaluations of a distribution in mpmath that may be spent unasked: some tens of seconds."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What is computed, and what one value costs."""
+
+    what: str
+    kernels: tuple[Kernel, ...]
+    integrals: int = 0
+    """Quadratures on top of those inside the kernels."""
+    means: bool = False
+    """Whether it is the means of the kernels that are evaluated."""
+    evaluations: int = 1
+    target: float = PROMISE
+    tolerated: float = PROMISE
+    """Past this estimate, a value that is too costly to redo gets a warning."""
+
+    @property
+    def depth(self) -> int:
+        return self.integrals + max(k.mean_depth() if self.means else k.depth for k in self.kernels)
+
+    @property
+    def has_digits(self) -> bool:
+        return all(kernel.has_digits for kernel in self.kernels)
+
+    def check(self, digits: Any) -> int:
+        count = whole(digits, "digits")
+        if not self.has_digits:
+            raise InputError("digits= cannot be used with from_scipy, as SciPy works in floats")
+        most = limits.DIGITS[self.depth] if self.depth < len(limits.DIGITS) else 0
+        if count > most:
+            how = f" when it takes {self.depth} nested quadrature(s)" if self.depth else ""
+            raise LimitError(
+                f"digits={count} is past the limit of {most} for {self.what}{how}. "
+                "Ask for fewer, or leave digits= out for floats."
+            )
+        return count
+
+
+class Batch:
+    """Arguments and symbols, broadcast together and flattened.
+
+    A column called ``"sf"`` or ``"cdf"`` is a level, and brings its exact complement with it.
+    """
+
+    def __init__(self, arguments: dict[Hashable, Array]) -> None:
+        try:
+            self.shape = np.broadcast_shapes(*[array.shape for array in arguments.values()])
+        except ValueError:
+            listed = ", ".join(
+                f"{'level' if key in ('sf', 'cdf') else key} {array.shape}"
+                for key, array in arguments.items()
+            )
+            raise InputError(f"the shapes do not broadcast together: {listed}") from None
+        self.size = int(np.prod(self.shape))
+        self._columns = {
+            key: (array if array.size == 1 else np.broadcast_to(array, self.shape)).ravel()
+            for key, array in arguments.items()
+        }
+
+    def env(self, xp: Arithmetic = FLOAT, rows: Any = slice(None)) -> Env:
+        raw = {key: pick(column, rows) for key, column in self._columns.items()}
+        for side, other in (("sf", "cdf"), ("cdf", "sf")):
+            if side in self._columns:
+                raw[other] = (exact_complement if xp.precise else complement)(raw[side])
+        if xp.precise:
+            return Env({key: xp.array(column) for key, column in raw.items()}, xp)
+        return Env({key: column.astype(float, copy=False) for key, column in raw.items()})
+
+    def answer(self, compute: Compute, job: Job, digits: Any = None, known: Any = None) -> Any:
+        """A number for scalar arguments, else an array.
+
+        ``known`` holds the float values and errors, if they were computed along with others.
+        """
+        count = None if digits is None else job.check(digits)
+        with np.errstate(all="ignore"):
+            if not self.size:
+                values = np.empty(0, dtype=float if count is None else object)
+            elif count is None:
+                values = self._floats(compute, job, *(known or compute(self.env(), self.size)))
+            else:
+                values, agreed = self._confirm(compute, job, np.arange(self.size), count)
+                if not agreed.all():
+                    raise AccuracyError(
+                        f"{job.what} could not be confirmed to {count} digits: "
+                        "the working precisions disagree"
+                    )
+        return values.reshape(self.shape) if self.shape else values.tolist()[0]
+
+    def _floats(self, compute: Compute, job: Job, values: Array, errors: Array) -> Array:
+        doubtful = np.flatnonzero(errors > job.target)
+        if not len(doubtful):
+            return values
+        cost = job.evaluations * sum(kernel.size for kernel in job.kernels) * 600**job.depth
+        rows = doubtful[np.argsort(-errors[doubtful])][: _AFFORDABLE // cost if job.has_digits else 0]
+        if len(rows):
+            better, agreed = self._confirm(compute, job, rows, 14)
+            values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0
+        if (worst := errors[doubtful].max()) > job.tolerated:
+            reached = f"may be {worst:.0e}" if worst < 1 else "is unknown"
+            message = (
+                f"{job.what} is ill-conditioned here, and its relative error {reached}"
+                + ("; digits= gives a confirmed value" if job.has_digits else "")
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
+        return values
+
+    def _confirm(self, compute: Compute, job: Job, rows: Array, digits: int) -> tuple[Array, Array]:
+        """Raise the precision until two runs agree. A tie that never resolves is a true tie."""
+        guards = [6, 14, 40] if job.depth else [8, 20, 60, 180, 540]
+        base = max(digits, 14) + self._extra_digits(rows)
+        result, agreed = PRECISE.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool)
+        live = np.arange(len(rows))
+        for turn, guard in enumerate(guards):
+            with mp.workdps(base + guard):
+                values, errors = compute(self.env(PRECISE, rows[live]), len(live))
+                values, before = PRECISE.array(values), result[live]
+                same = (values == before) | (PRECISE.isnan(values) & PRECISE.isnan(before))
+                close = abs(values - before) <= abs(values) * mp.mpf(10) ** -(digits + 1)
+                same |= close & PRECISE.finite(values)
+            result[live] = values
+            if turn:
+                agreed[live] = same & ((errors < np.inf) | (guard == guards[-1]))
+            if not len(live := live[~agreed[live]]):
+                break
+        return result, agreed
+
+    def _extra_digits(self, rows: Array) -> int:
+        """Enough to tell a long exact argument from a break point next to it."""
+        lengths = [
+            min(abs(item.p), item.q).bit_length() // 3 - 17
+            for column in self._columns.values()
+            if column.dtype == object
+            for item in pick(column, rows)
+            if getattr(item, "is_Rational", False)
+        ]
+        return min(max([0, *lengths]), 2000)

@@ -1,0 +1,302 @@
+"""A standby group of any lifetimes, by quadrature over the times of the changeovers.
+
+Let ``m_k`` be the measure of the times at which a unit fails and spare ``k`` is next in line, with
+``m_0`` the law of the primary. A spare that is switched in at ``x`` has the age
+``t - (1 - dormancy) * x`` at ``t``. The switch is one lifetime, so if it is alive at a changeover
+it was alive at all the earlier ones, and only the last one counts. Every side of the group is then
+a sum of integrals over the ``m_k`` whose integrands are not negative.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from relsym import limits
+from relsym.errors import LimitError
+from relsym.numeric import features as feat
+from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.formula import Quantity
+from relsym.numeric.kernel import Kernel, Side, atoms, chunks, columns, distinct, report
+from relsym.numeric.points import Env, Time, pick, spread
+from relsym.numeric.quadrature import integrate
+from relsym.numeric.table import Tabled
+
+_Weight = Callable[[Time, Time, Array, Env], Array]
+"""An integrand: takes the changeover times, the spare's ages, the rows and their environment."""
+
+_MOST_BREAKS = 400
+
+
+class Changeovers(Tabled):
+    def __init__(
+        self,
+        primary: Kernel,
+        spares: Sequence[Kernel],
+        switch: Kernel | None,
+        success: sp.Expr,
+        dormancy: sp.Expr,
+    ) -> None:
+        self._primary, self._spares, self._switch = primary, spares, switch
+        self._success, self._failure = Quantity(success), Quantity(1 - success)
+        self._dormancy, self._cold = Quantity(dormancy), dormancy == 0
+        parts = [primary, *spares, *([switch] if switch else [])]
+        super().__init__(parts, self._success.symbols | self._dormancy.symbols)
+        self.depth += len(spares)
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        if len(self._spares) > limits.QUADRATURE_SPARES:
+            raise LimitError(
+                f"{len(self._spares)} spares are past the limit of {limits.QUADRATURE_SPARES} for "
+                "a group with no closed form. Estimate by simulation with rvs()."
+            )
+        result = env.xp.full(time.size, side == "cdf")
+        rows = time.base < np.inf if side == "pdf" or not self.jumps else np.full(time.size, True)
+        if rows.any():
+            result[rows] = self._tabled(side, time.take(rows), env.take(rows))
+        return result
+
+    def _kinks(self, what: Any, env: Env) -> list[Array]:
+        stage = what if isinstance(what, int) else len(self._spares)
+        return self._breaks(stage, env) + (self._switch.breaks(env) if self._switch else [])
+
+    def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        """A side of the group or, for a number ``k``, the density of ``m_k``."""
+        result = env.xp.full(time.size, 0)
+        for rows in chunks(np.arange(time.size), 512):
+            here, local = time.take(rows), env.take(rows)
+            if isinstance(what, int):
+                result[rows] = self._next_density(what - 1, here, local)
+            else:
+                result[rows] = getattr(self, f"_{what}")(here, local)
+        return result
+
+    def _sf(self, time: Time, env: Env) -> Array:
+        total = self._primary.values("sf", time, env)
+        for k, spare in enumerate(self._spares):
+
+            def running(x: Time, age: Time, _: Array, e: Env, spare: Kernel = spare) -> Array:
+                return spare.values("sf", age, e) * self._alive(x, e)
+
+            total = total + self._success.at(env) * self._over(k, running, time, env)
+        return total
+
+    def _cdf(self, time: Time, env: Env) -> Array:
+        total = env.xp.full(time.size, 0)
+        for k, spare in enumerate(self._spares):
+            last = k == len(self._spares) - 1
+
+            def ended(
+                x: Time, age: Time, _: Array, e: Env, spare: Kernel = spare, last: bool = last
+            ) -> Array:
+                lost = spare.values("cdf", age, e) if last else e.xp.full(x.size, 0)
+                if self._switch:
+                    return lost + spare.values("sf", age, e) * self._switch.values("cdf", x, e)
+                if self._failure.expr == 0:
+                    return lost
+                waiting = 1 if last else spare.values("sf", self._aged(x, e), e)
+                return self._success.at(e) * lost + self._failure.at(e) * waiting
+
+            if last or self._switch or self._failure.expr != 0:
+                total = total + self._over(k, ended, time, env)
+        return total
+
+    def _pdf(self, time: Time, env: Env) -> Array:
+        """The rate at which the running unit fails and nothing takes over."""
+        p, q, xp = self._success.at(env), self._failure.at(env), env.xp
+        alive = self._alive(time, env)
+        dead = self._switch.values("cdf", time, env) if self._switch else xp.full(time.size, 0)
+        total, none_left = xp.full(time.size, 0), xp.full(time.size, 1)
+        for k in reversed(range(len(self._spares))):
+
+            def final(x: Time, rows: Array, e: Env, none_left: Array = none_left) -> Array:
+                if not self._switch:
+                    return pick(q, rows) + pick(p, rows) * none_left[rows]
+                since = np.where(
+                    dead[rows] < 0.5,
+                    dead[rows] - self._switch.values("cdf", x, e),
+                    self._switch.values("sf", x, e) - alive[rows],
+                )
+                return np.maximum(since, 0) + alive[rows] * none_left[rows]
+
+            if self._switch or (q > 0).any() or (none_left > 0).any():
+                total = total + p * self._failing(k, final, time, env)
+            none_left = none_left * self._spares[k].values("cdf", self._aged(time, env), env)
+        ends = q + p * (dead + alive * none_left)
+        return total + np.where(ends > 0, ends * self._primary.values("pdf", time, env), ends)
+
+    def _alive(self, time: Time, env: Env) -> Array:
+        return self._switch.values("sf", time, env) if self._switch else env.xp.full(1, 1)
+
+    def _aged(self, time: Time, env: Env) -> Time:
+        """The age of a spare that has waited until ``time``."""
+        if self._cold:
+            return Time(env.xp.full(time.size, 0))
+        d = self._dormancy.at(env)
+        base = np.where(d > 0, time.base * d, d)
+        return Time(base, None if time.offset is None else time.offset * d)
+
+    def _density(self, k: int, time: Time, env: Env) -> Array:
+        return self._tabled(k, time, env) if k else self._primary.values("pdf", time, env)
+
+    def _next_density(self, k: int, time: Time, env: Env) -> Array:
+        """The density of ``m_(k+1)``: spare ``k`` fails in service, or is found dead."""
+        total = self._success.at(env) * self._failing(k, lambda *_: 1, time, env)
+        skipped = self._spares[k].values("cdf", self._aged(time, env), env)
+        return total + skipped * self._density(k, time, env) if (skipped > 0).any() else total
+
+    def _failing(
+        self, k: int, weight: Callable[[Time, Array, Env], Any], time: Time, env: Env
+    ) -> Array:
+        """The rate at which spare ``k`` fails in service, weighted by when it was switched in."""
+        spare, t = self._spares[k], time.value
+        total = self._over(
+            k, lambda x, age, rows, e: spare.values("pdf", age, e) * weight(x, rows, e), time, env
+        )
+        for age, mass in self._atoms_of(spare, env, time.size):
+            pace = spread(1 - self._dormancy.at(env), time.size)
+            rows = np.flatnonzero((t > age) & (age > t * (1 - pace)) & (mass > 0))
+            if len(rows):
+                x, e = Time((t - age)[rows] / pace[rows]), env.take(rows)
+                total[rows] += self._density(k, x, e) * weight(x, rows, e) * (mass / pace)[rows]
+        return total
+
+    def _atoms_of(self, part: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
+        if not part.jumps:
+            return []
+        return atoms(lambda side, time: part.values(side, time, env), part.breaks(env), env, size)
+
+    def _atoms(self, k: int, env: Env, size: int) -> list[tuple[Array, Array]]:
+        """The times at which ``m_k`` has mass, with the masses."""
+        found = self._atoms_of(self._primary, env, size)
+        d = self._dormancy.at(env)
+        for spare in self._spares[:k]:
+            own = self._atoms_of(spare, env, size)
+            if (d == 1).any() and any((age > 0).any() for age, _ in own):
+                raise LimitError(
+                    "several spares with a dormancy of 1 and a jump in their reliability after "
+                    "time 0 are not supported; use parallel() or a dormancy below 1"
+                )
+            merged: dict[Any, tuple[Array, Array]] = {}
+            for x, mass in found:
+                onward = [(x, mass * spare.values("cdf", self._aged(Time(x), env), env))]
+                for age, share in own:
+                    used = np.where(age > d * x, mass * share * self._success.at(env), 0 * mass)
+                    onward.append((age + (1 - d) * x, used))
+                for time, part in onward:
+                    key = tuple(time.tolist())
+                    merged[key] = time, part + (merged[key][1] if key in merged else 0)
+            found = [(time, mass) for time, mass in merged.values() if (mass > 0).any()]
+        return found
+
+    def _over(self, k: int, weight: _Weight, time: Time, env: Env) -> Array:
+        """Integrate over the part of ``m_k`` up to each time."""
+        xp, size, t = env.xp, time.size, time.value
+        spare, d = self._spares[k], self._dormancy.at(env)
+        pace = spread(1 - d, size)
+        kinks = spare.breaks(env)
+        inner = env.asking(env.floor, nested=True)
+
+        def age_at(x: Time, rows: Array) -> Time:
+            # Written so that it is exactly 0 at x = t for a cold spare.
+            base = (t[rows] - x.base) + pick(d, rows) * x.base
+            for kink in kinks:
+                near = abs(base - pick(kink, rows)) <= t[rows] * (8 * xp.eps)
+                base = np.where(near & (base < np.inf), pick(kink, rows), base)
+            return Time(base, None if x.offset is None else x.offset * -pace[rows])
+
+        def integrand(x: Time, rows: Array) -> Array:
+            e = inner.take(rows)
+            return self._density(k, x, e.asking(0.0)) * weight(x, age_at(x, rows), rows, e)
+
+        cuts = self._kinks(k, env)
+        cuts += [np.where(pace > 0, xp.divide(t - kink, pace), t) for kink in kinks]
+        if not self._cold:
+            cuts += [np.where(d > 0, xp.divide(kink, d), t) for kink in kinks]
+        breaks = np.minimum(np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None])
+        rough = env.using(FLOAT)
+        features = self.features(rough)
+        spots = None
+        if len(narrow := features[features[:, 1] < feat.NARROW]):
+            ages = np.exp(feat.edges(narrow) if not xp.precise else narrow[:, 0])
+            spots = (t.astype(float)[:, None] - ages) / pace.astype(float)[:, None]
+        total, errors = integrate(integrand, xp.array(breaks), features, env, spots)
+        if env.nested:
+            # So close to a break point of the group the time itself has too few digits, and the
+            # outer quadrature gives the point no weight.
+            for point in self._breaks(k + 1, env):
+                errors[abs(t - point) < point * 1e-4] = 0
+        report("an integral over the changeover times", total, errors)
+        for x, mass in self._atoms(k, env, size) if self.jumps else []:
+            if len(rows := np.flatnonzero((Time(t).since(x, xp).base >= 0) & (mass > 0))):
+                at = Time(np.minimum(x, t)[rows])
+                age = age_at(at, rows)
+                if time.offset is not None:
+                    # Just before the mass arrives, as when the size of a jump is being measured.
+                    rest = (time.base[rows] - t[rows]) + time.offset[rows]
+                    age = Time(age.base, rest)
+                    keep = (at.base < t[rows]) | (rest >= 0)
+                    rows, at, age = rows[keep], at.take(keep), age.take(keep)
+                if len(rows):
+                    total[rows] += mass[rows] * weight(at, age, rows, env.take(rows))
+        return total
+
+    def _breaks(self, k: int, env: Env) -> list[Array]:
+        """The positive times at which the density of ``m_k`` changes formula."""
+        d, zero = self._dormancy.at(env), env.xp.full(1, 0)
+        found = self._primary.breaks(env)
+        for spare in self._spares[:k]:
+            kinks = spare.breaks(env)
+            pairs = product([zero, *found, *(self._switch.breaks(env) if self._switch else [])], kinks)
+            found = found + [kink + (1 - d) * x for x, kink in pairs]
+            if not self._cold:
+                found += [np.where(d > 0, env.xp.divide(kink, d), kink) for kink in kinks]
+            found = distinct(found)
+            if len(found) > _MOST_BREAKS:
+                raise LimitError(
+                    f"this standby group changes formula at over {_MOST_BREAKS} times, which is "
+                    "past the limit. Estimate by simulation with rvs()."
+                )
+        return found
+
+    def breaks(self, env: Env) -> list[Array]:
+        return distinct(self._kinks("sf", env))
+
+    def features(self, env: Env) -> Array:
+        d = self._dormancy.at(env)
+        latest = self._primary.features(env)
+        found = [latest, self._switch.features(env) if self._switch else feat.NONE]
+        for spare in self._spares:
+            own = spare.features(env)
+            if self._cold:
+                latest = feat.summed(latest, own)
+            else:
+                latest = feat.merge([latest, feat.summed(feat.moved(latest, 1 - d), own)])
+                found.append(feat.moved(own, 1 / d[d > 1e-30]))
+            found += [own, latest]
+        return feat.merge(found)
+
+    @property
+    def _means_add(self) -> bool:
+        return self._cold and not self.jumps and (len(self._spares) == 1 or not self._switch)
+
+    def mean_depth(self) -> int:
+        if not self._means_add:
+            return super().mean_depth()
+        own = [self.depth] if self._switch else []
+        return max(own + [part.mean_depth() for part in (self._primary, *self._spares)])
+
+    def mean(self, env: Env, size: int) -> Array:
+        if not self._means_add:
+            return super().mean(env, size)
+        env = env.only(self.symbols)
+        total, chance = self._primary.mean(env, size), self._success.at(env)
+        if self._switch:
+            forever = Time(env.xp.full(size, np.inf))
+            chance = self._over(0, lambda x, _a, _r, e: self._alive(x, e), forever, env)
+        for spare in self._spares:
+            total = total + np.where(chance > 0, chance * spare.mean(env, size), chance)
+            chance = chance * self._success.at(env)
+        return total

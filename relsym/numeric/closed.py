@@ -1,0 +1,108 @@
+"""A standby group that has a closed form."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from relsym.algebra.shifted import Shifted
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.formula import Formula, Quantity
+from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.points import Env, Time
+from relsym.numeric.termsum import TermSum
+
+_T = sp.Dummy("t")
+
+
+class _Closed(Kernel):
+    """Takes its values from a formula, and all else from the general kernel of the same group."""
+
+    def __init__(self, sf: Shifted, general: Kernel) -> None:
+        super().__init__([general])
+        self.depth = 0
+        self._sf, self._general = sf, general
+        self._sides: dict[Side, Any] = {}
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        if side not in self._sides:
+            function = self._sf
+            if side != "sf":
+                function = Shifted.constant(1) - function
+            self._sides[side] = self._compile(function.derivative() if side == "pdf" else function)
+        forever = time.base == np.inf
+        if not forever.any():
+            return self._finite(side, time, env)
+        result = env.xp.full(time.size, side == "cdf")
+        if self.jumps and side != "pdf":
+            lasting = self._sf.lasting().at_zero()
+            result = 0 * result + Quantity(lasting if side == "sf" else 1 - lasting).at(env)
+        if (rows := ~forever).any():
+            result[rows] = self._finite(side, time.take(rows), env.take(rows))
+        return result
+
+    def _compile(self, function: Shifted) -> Any:
+        raise NotImplementedError
+
+    def _finite(self, side: Side, time: Time, env: Env) -> Array:
+        raise NotImplementedError
+
+
+class NumericGroup(_Closed):
+    """A closed form with no symbols."""
+
+    def _compile(self, function: Shifted) -> Any:
+        return [(Quantity(start), TermSum(poly)) for start, poly in function.pieces() or []]
+
+    def _finite(self, side: Side, time: Time, env: Env) -> Array:
+        pieces = self._sides[side]
+        env = env.asking(0.0) if side == "pdf" else env
+        if len(pieces) == 1:
+            return pieces[0][1](time.value, env)
+        result = env.xp.full(time.size, 0)
+        waiting = np.full(time.size, True)
+        for start, terms in reversed(pieces):
+            since = time.since(start.at(env), env.xp).value
+            if (rows := waiting & (since >= 0)).any():
+                result[rows] = terms(since[rows], env)
+                waiting &= ~rows
+        return result
+
+
+class SymbolicGroup(_Closed):
+    """A closed form in symbols, compiled once.
+
+    Where it is 0/0, or cancels at many times for the same values, the group is derived afresh with
+    those values in it. So it is with delays, whose order depends on the values.
+    """
+
+    def __init__(self, sf: Shifted, general: Kernel, afresh: Callable[[Any], Kernel]) -> None:
+        super().__init__(sf, general)
+        self._afresh = afresh
+
+    def _compile(self, function: Shifted) -> Any:
+        terms = function.parts.get(sp.S.Zero, ())
+        return Formula(sp.Add(*[c * _T**k * sp.exp(-sp.Mul(r, _T)) for r, k, c in terms]))
+
+    def _finite(self, side: Side, time: Time, env: Env) -> Array:
+        formula: Formula = self._sides[side]
+        env = env.only(self.symbols).asking(0.0 if side == "pdf" else env.floor)
+        timed = env.adding({_T: time.value})
+        if self._sf.is_smooth:
+            values, doubtful = formula.quickly(timed, time.size)
+        elif env.varies and not env.xp.precise:
+            return self._general.values(side, time, env)
+        else:
+            values, doubtful = env.xp.full(time.size, 0), np.full(time.size, True)
+        if not doubtful.any():
+            return values
+        rows = np.flatnonzero(doubtful)
+        for one, some in env.take(rows).distinct(len(rows)):
+            some = rows[some]
+            if self._sf.is_smooth and len(some) < 12 and (time.take(some).value > 0).all():
+                values[some] = formula.surely(timed.take(some), len(some))
+                some = some[~env.xp.finite(values[some])]
+            if len(some):
+                values[some] = self._afresh(one.key()).values(side, time.take(some), one)
+        return values

@@ -1,0 +1,157 @@
+"""Find the factor in (0, 1] at which a reduced system meets a target, or that there is none.
+
+The unknown is ``x = -log(factor)``. ``gain(factor, env)`` is by how much the reduced system beats
+the target, on a log scale. The column ``"noise"`` is its rounding error in units of the precision.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relsym import limits
+from relsym.numeric import roots
+from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.points import Env, spread
+
+Gain = Callable[[Array, Env], Array]
+
+_LIMIT = -float(np.log(limits.SMALLEST_FACTOR))
+_LADDER = (0.4, 1.0, 2.2, _LIMIT, 5.0, 12.0, 30.0, 80.0, 200.0)
+_GRID = np.concatenate([-np.log(np.arange(0.975, 0.02, -0.025)), np.geomspace(4, 70, 17)])
+_STEP = 1e-6
+
+
+class Factors(NamedTuple):
+    factors: Array
+    errors: Array
+    closest: Array
+    """Where there is no factor, the gain that comes nearest to 0."""
+
+
+def factors(gain: Gain, env: Env, size: int, monotone: bool) -> Factors:
+    """The largest factor at which the gain is 0, or nan."""
+    search = _Search(gain, env, size)
+    rows = np.arange(size)
+    if env.xp.precise:
+        rows = search.polish(factors(gain, env.using(FLOAT), size, monotone))
+    if len(rows):
+        search.run(rows, monotone)
+    return search.result
+
+
+class _Search:
+    def __init__(self, gain: Gain, env: Env, size: int) -> None:
+        self.gain, self.env, self.xp = gain, env, env.xp
+        self.noise = spread(env.columns["noise"], size) * env.xp.eps
+        self.result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
+        self.sign = np.ones(size, dtype=int)
+        """Chosen so that ``f`` rises through its first root."""
+        self.bracket = roots.Bracket(*(env.xp.full(size, np.nan) for _ in range(4)))
+
+    def f(self, x: Array, rows: Array) -> Array:
+        return self.gain(self.xp.exp(-x), self.env.take(rows)) * self.sign[rows]
+
+    def polish(self, rough: Factors) -> Array:
+        """Refine the factors that floats found beyond doubt; return the rows still open."""
+        sure = (rough.errors < 1e-6) & ~(rough.factors > 1 - 1e-5)
+        self.result.closest[:] = rough.closest
+        if len(rows := np.flatnonzero(sure & (rough.factors > 0))):
+            x = self.xp.array(-np.log(rough.factors[rows]))
+            step = self.xp.array(10 * rough.errors[rows] + 1e-11)
+            self.sign[rows] = np.where(rough.closest[rows] > 0, -1, 1)
+            found = roots.expand(lambda x, i: self.f(x, rows[i]), x, step, _LIMIT, self.xp)
+            self._note(rows, *found)
+            self._solve(rows)
+        return np.flatnonzero(~sure)
+
+    def run(self, rows: Array, monotone: bool) -> None:
+        start = self.f(self.xp.full(len(rows), 0), rows)
+        self.result.closest[rows] = start
+        tied = abs(start) <= self.noise[rows]
+        if tied.any():
+            self.result.factors[rows[tied]] = self.xp.full(1, 1)
+            self._judge(self.xp.full(int(tied.sum()), 0), rows[tied], 0.01)
+        open_ = ~tied & ((start < 0) if monotone else ~self.xp.isnan(start))
+        rows, start = rows[open_], start[open_]
+        if not len(rows):
+            return
+        self.sign[rows] = np.where(start < 0, 1, -1)
+        self.bracket.low[rows], self.bracket.below[rows] = self.xp.full(1, 0), -abs(start)
+        (self._climb if monotone else self._scan)(rows)
+        if len(rows := rows[~self.xp.isnan(self.bracket.high[rows])]):
+            self._solve(rows)
+
+    def _note(self, rows: Array, *ends: Array) -> None:
+        for column, values in zip(self.bracket, ends, strict=True):
+            column[rows] = values
+
+    def _climb(self, rows: Array) -> None:
+        """Try ever smaller factors, but soon ask whether even the limit is enough."""
+        low, high, below, above = self.bracket
+        for rung in _LADDER:
+            if not len(rows):
+                return
+            x = self.xp.full(len(rows), rung)
+            value = self.f(x, rows)
+            met = value > self.noise[rows] if rung == _LIMIT else value >= 0
+            high[rows[met]], above[rows[met]] = x[met], value[met]
+            if rung == _LIMIT:
+                self._give_up(rows[~met], value[~met])
+                rows = rows[met]
+            else:
+                rows = rows[~met]
+                low[rows], below[rows] = x[~met], value[~met]
+
+    def _give_up(self, rows: Array, best: Array) -> None:
+        self.result.closest[rows] = best * self.sign[rows]
+        self.result.errors[rows] = np.where(abs(best) <= 10 * self.noise[rows], np.inf, 0)
+
+    def _scan(self, rows: Array) -> None:
+        """Look along a grid for the first crossing, and then closely at the nearest miss."""
+        xs, values = self.xp.full((len(rows), 1), 0), self.bracket.below[rows][:, None]
+        coarse = np.array_split(_GRID, 6)
+        for turn in range(len(coarse) + 6):
+            each = np.arange(len(rows))
+            if turn < len(coarse):
+                new = np.tile(self.xp.array(coarse[turn]), (len(rows), 1))
+            else:
+                best = np.argmax(values, axis=1)
+                left = xs[each, np.maximum(best - 1, 0)]
+                right = xs[each, np.minimum(best + 1, xs.shape[1] - 1)]
+                new = left[:, None] + (right - left)[:, None] * np.linspace(0.11, 0.91, 6)
+            found = self.f(new.ravel(), rows.repeat(new.shape[1])).reshape(new.shape)
+            found = np.where(self.xp.isnan(found), self.xp.full(1, -np.inf), found)
+            xs, values = np.hstack([xs, new]), np.hstack([values, found])
+            order = np.argsort(xs, axis=1)
+            xs, values = np.take_along_axis(xs, order, 1), np.take_along_axis(values, order, 1)
+            met = (values > self.noise[rows, None]).any(axis=1)
+            i, j = each[met], np.argmax(values[met] >= 0, axis=1)
+            self._note(rows[met], xs[i, j - 1], xs[i, j], values[i, j - 1], values[i, j])
+            rows, xs, values = rows[~met], xs[~met], values[~met]
+            if turn >= len(coarse) - 1:
+                # A gain that is greatest at an end of the grid hides no bump.
+                best = np.argmax(values, axis=1)
+                top = values[np.arange(len(rows)), best]
+                flat = (top - values[:, -1] <= 100 * self.noise[rows]) | (turn == len(coarse) + 5)
+                self._give_up(rows[flat], top[flat])
+                rows, xs, values = rows[~flat], xs[~flat], values[~flat]
+            if not len(rows):
+                return
+
+    def _solve(self, rows: Array) -> None:
+        x = roots.solve(self.f, self.bracket, rows, self.xp)
+        self.result.factors[rows] = self.xp.exp(-x)
+        if not self.xp.precise:
+            self._judge(x, rows, _STEP)
+
+    def _judge(self, x: Array, rows: Array, step: float) -> None:
+        """Estimate the error of each root from the slope there."""
+        rise = abs(self.f(x + step, rows))
+        errors = self.xp.divide(self.noise[rows] * step, rise).astype(float)
+        if not self.xp.precise and (flat := rise < 100 * self.noise[rows]).any() and step < 0.01:
+            self._judge(x[flat], rows[flat], 0.01)
+            errors[flat] = self.result.errors[rows[flat]]
+        elif step == 0.01:
+            errors[rise <= 2 * self.noise[rows]] = np.inf
+        self.result.errors[rows] = errors

@@ -1,0 +1,138 @@
+"""The generalised inverse: the first time at which ``sf`` is at or under a level.
+
+Equations are solved for the log of the cumulative hazard against the log of time, where a Weibull
+lifetime is a straight line and both tails keep their digits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relsym.numeric import roots
+from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.kernel import Kernel, columns
+from relsym.numeric.points import Env, Time, spread
+
+_STEP = 1e-6
+_FROM_CDF = 0.95
+
+
+class Level:
+    """The levels in the columns ``"sf"`` and ``"cdf"``, each compared on its better side."""
+
+    def __init__(self, env: Env, size: int) -> None:
+        xp = self._xp = env.xp
+        self.sf, self.cdf = (spread(env.columns[side], size) for side in ("sf", "cdf"))
+        self._early = self.sf > _FROM_CDF
+        self.hazard = np.where(self._early, -xp.log1p(-self.cdf), -xp.log(self.sf))
+        self.noise = xp.eps * np.where(self._early, 10, 6 + 4 * xp.divide(1, self.hazard))
+        """The rounding error of ``excess``."""
+        smaller = np.minimum(self.sf, self.cdf)
+        self._floor = np.where(smaller > 0, smaller, 1).min() * xp.eps
+
+    def excess(self, kernel: Kernel, t: Array, rows: Array, env: Env) -> Array:
+        """The log of the cumulative hazard at ``t`` over that of the level; ``env`` is per point."""
+        xp, early = self._xp, self._early[rows]
+        env = env.asking(self._floor)
+        if not early.any():
+            hazard = -xp.log(kernel.values("sf", Time(t), env))
+        else:
+            hazard = xp.full(len(t), 0)
+            cdf = kernel.values("cdf", Time(t[early]), env.take(early))
+            hazard[early] = -xp.log1p(-np.minimum(cdf, 1))
+            if (late := ~early).any():
+                hazard[late] = -xp.log(kernel.values("sf", Time(t[late]), env.take(late)))
+        return xp.log(xp.divide(np.maximum(hazard, xp.full(1, 0)), self.hazard[rows]))
+
+
+class Fractiles(NamedTuple):
+    times: Array
+    errors: Array
+    slopes: Array
+    """How steeply ``Level.excess`` rises with the log of time, just before each time."""
+
+
+def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
+    xp, level = env.xp, Level(env, size)
+    result = Fractiles(xp.full(size, 0), np.zeros(size), np.zeros(size))
+
+    def excess(t: Array, rows: Array) -> Array:
+        # A level that is met to within rounding counts as met, so a flat stretch gives its start.
+        return level.excess(kernel, t, rows, env.take(rows)) + level.noise[rows]
+
+    first, endless = level.cdf == 0, level.sf == 0
+    rows = np.flatnonzero(~first & ~endless)
+    if kernel.jumps and len(rows):
+        rows = rows[excess(xp.full(len(rows), 0), rows) < 0]
+    if kernel.jumps and len(rows):
+        endless[rows] = excess(xp.full(len(rows), np.inf), rows) <= 2 * level.noise[rows]
+        rows = rows[~endless[rows]]
+    result.times[endless] = xp.full(1, np.inf)
+    breaks = kernel.breaks(env)
+    if breaks and (first | endless).any():
+        _ends_of_support(kernel, level, env, result, np.sort(columns(breaks, size)), first, endless)
+    if not len(rows):
+        return result
+
+    def f(z: Array, some: Array) -> Array:
+        return excess(xp.exp(z), rows[some])
+
+    start, step = _start(kernel, level, env, rows)
+    bracket = roots.expand(f, start, step, 1e9 if xp.precise else 708.0, xp)
+    found = np.flatnonzero(xp.finite(bracket.low) & xp.finite(bracket.high))
+    result.times[rows[bracket.high == np.inf]] = xp.full(1, np.inf)
+    if not len(found):
+        return result
+    z = roots.solve(f, bracket, found, xp)
+    slopes = np.minimum((-f(z - _STEP, found) / _STEP).astype(float), 1e15)
+    rows, times = rows[found], xp.exp(z)
+    for point in columns(breaks, size)[rows].T if breaks else []:
+        times = np.where(abs(times - point) <= point * (abs(z) + 8) * (32 * xp.eps), point, times)
+    result.times[rows], result.slopes[rows] = times, slopes
+    if not xp.precise:
+        result.errors[rows] = 4 * level.noise[rows] / np.maximum(slopes, 0)
+    return result
+
+
+def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, Array]:
+    """Logs of times to start from, and the first steps from there."""
+    xp = env.xp
+    if xp.precise:
+        rough = fractiles(kernel, env.take(rows).using(FLOAT), len(rows)).times
+        start = np.nan_to_num(np.log(rough), posinf=700, neginf=-700)
+        return xp.array(start), xp.full(len(rows), 1e-11)
+    features = kernel.features(env.take(rows[:: max(1, len(rows) // 8)]))
+    centre = features[len(features) // 2, 0] if len(features) else 0.0
+    if env.varies or kernel.depth or len(rows) < 4:
+        return np.full(len(rows), centre), np.ones(len(rows))
+    # One look at the curve places all the levels to a few per cent.
+    z = centre + np.sinh(np.linspace(-3, 2, 41))
+    curve = np.log(-np.log(kernel.values("sf", Time(np.exp(z)), env.take(rows[:1]).asking(1e-30))))
+    known = np.isfinite(curve)
+    if not known.any():
+        return np.full(len(rows), centre), np.ones(len(rows))
+    return np.interp(np.log(level.hazard[rows]), curve[known], z[known]), np.full(len(rows), 0.01)
+
+
+def _ends_of_support(
+    kernel: Kernel,
+    level: Level,
+    env: Env,
+    result: Fractiles,
+    breaks: Array,
+    first: Array,
+    last: Array,
+) -> None:
+    """Levels that are met only at an end of the support: a break point, if not 0 or infinity."""
+    before = 0 * breaks[:, 0]
+    for point in breaks.T:
+        if len(rows := np.flatnonzero(first)):
+            cdf = kernel.values("cdf", Time((before + point)[rows] / 2), env.take(rows))
+            result.times[rows] = np.where(cdf == 0, point[rows], result.times[rows])
+        if len(rows := np.flatnonzero(last & (result.times == np.inf))):
+            sf = kernel.values("sf", Time(point[rows]), env.take(rows))
+            met = sf <= level.sf[rows] * (1 + 8 * env.xp.eps)
+            result.times[rows] = np.where(met, point[rows], result.times[rows])
+        before = point
+    if not env.xp.precise:
+        result.errors[first | last] = 1e-9  # a float 0 may be an underflow

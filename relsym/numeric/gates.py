@@ -1,0 +1,144 @@
+"""The gates of a program. Each takes arrays with axes (input, gate, time)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relsym.algebra.bdd import FALSE, TRUE, Diagram
+from relsym.numeric.arithmetic import Arithmetic, Array
+
+
+@dataclass(frozen=True)
+class Vote:
+    """Works while at least ``k`` of ``n`` inputs do."""
+
+    k: int
+    n: int
+    monotone = True
+    constant = False
+
+    @property
+    def width(self) -> int:
+        return self.n
+
+    def apply(self, side: str, given: dict[str, Array], xp: Arithmetic) -> Array:
+        k, failures = self.k, self.n - self.k + 1
+        if side != "pdf":
+            return _at_least(k if side == "sf" else failures, given[side])
+        if k <= failures:
+            return _deciding(k - 1, given["sf"], given["cdf"], given["pdf"], xp)
+        return _deciding(failures - 1, given["cdf"], given["sf"], given["pdf"], xp)
+
+
+def _at_least(k: int, p: Array) -> Array:
+    n = len(p)
+    if k == n:
+        return p.prod(axis=0)
+    if k == 1:
+        while len(p) > 1:
+            half = len(p) // 2
+            first, second = p[:half], p[half : 2 * half]
+            either = 1 - first
+            either *= second
+            either += first
+            p = np.concatenate([either, p[-1:]]) if len(p) % 2 else either
+        return p[0]
+    # Row j is the chance that at least j of the inputs so far hold. Only rows that can still
+    # lead to k are kept up to date.
+    chance = np.zeros((k + 1, *p.shape[1:]), dtype=p.dtype)
+    chance[0] = 1
+    gain = np.empty_like(chance)
+    q = 1 - p
+    for i in range(n):
+        low, high = max(1, k - (n - 1 - i)), min(k, i + 1) + 1
+        np.multiply(chance[low - 1 : high - 1], p[i], out=gain[low:high])
+        chance[low:high] *= q[i]
+        chance[low:high] += gain[low:high]
+    return chance[k]
+
+
+def _deciding(count: int, p: Array, q: Array, density: Array, xp: Arithmetic) -> Array:
+    """The rate at which an input fails while exactly ``count`` of the others hold."""
+    exactly = xp.full((count + 1, *p.shape[1:]), 0)
+    rate = exactly.copy()
+    exactly[0] = xp.full(1, 1)
+    for holds, fails, f in zip(p, q, density, strict=True):
+        later_rate, later = rate * fails + exactly * f, exactly * fails
+        later_rate[1:] += rate[:-1] * holds
+        later[1:] += exactly[:-1] * holds
+        rate, exactly = later_rate, later
+    return rate[count]
+
+
+class _Layers:
+    """The nodes under some roots, numbered so that those of one variable are adjacent."""
+
+    def __init__(self, diagram: Diagram, roots: list[int]) -> None:
+        self.groups = diagram.layers(roots)
+        self.place = {FALSE: 0, TRUE: 1}
+        self.steps = []
+        for variable, nodes in self.groups:
+            rows = slice(len(self.place), len(self.place) + len(nodes))
+            high, low = (self.rows([diagram.nodes[n][i] for n in nodes]) for i in (1, 2))
+            self.place.update(zip(nodes, range(rows.start, rows.stop), strict=True))
+            self.steps.append((variable, rows, high, low))
+
+    def rows(self, nodes: list[int]) -> Array:
+        return np.array([self.place[node] for node in nodes])
+
+    def fill(
+        self, ends: tuple[int, int], p: Array, q: Array, xp: Arithmetic, extra: Array | None = None
+    ) -> Array:
+        """The value of every node, given those of false and true and what each layer adds."""
+        table = np.empty((len(self.place), *p.shape[1:]), dtype=p.dtype)
+        table[0], table[1] = xp.full(1, ends[0]), xp.full(1, ends[1])
+        for i, (variable, rows, high, low) in enumerate(self.steps):
+            up, down = table.take(high, axis=0), table.take(low, axis=0)
+            up *= p[variable]
+            down *= q[variable]
+            np.add(up, down, out=table[rows])
+            if extra is not None:
+                table[rows] += extra(i, variable)
+        return table
+
+
+class Decision:
+    """Works while a decision diagram over its inputs is true."""
+
+    def __init__(self, diagram: Diagram, root: int, monotone: bool) -> None:
+        self._diagram, self._root = diagram, root
+        self._layers = _Layers(diagram, [root])
+        self.monotone = monotone
+        self.constant = root in (FALSE, TRUE)
+        self.width = len(self._layers.place) // 4 + 1
+
+    @cached_property
+    def _critical(self) -> tuple[_Layers, list[Array]]:
+        """For each node, the diagram of "true with its variable, false without".
+
+        Subtracting the probabilities of the two branches would give the same, but cancels.
+        """
+        diagram = self._diagram.copy()
+        roots = [
+            [diagram.choose(diagram.nodes[n][2], FALSE, diagram.nodes[n][1]) for n in nodes]
+            for _, nodes in self._layers.groups
+        ]
+        layers = _Layers(diagram, [root for group in roots for root in group])
+        return layers, [layers.rows(group) for group in roots]
+
+    def apply(self, side: str, given: dict[str, Array], xp: Arithmetic) -> Array:
+        p = given["sf"] if "sf" in given else 1 - given["cdf"]
+        q = given["cdf"] if "cdf" in given else 1 - p
+        if side == "pdf":
+            layers, rows = self._critical
+            critical, f = layers.fill((0, 1), p, q, xp), given["pdf"]
+            table = self._layers.fill((0, 0), p, q, xp, lambda i, v: critical[rows[i]] * f[v])
+        else:
+            table = self._layers.fill((0, 1) if side == "sf" else (1, 0), p, q, xp)
+        return table[self._layers.place[self._root]]
+
+
+Gate = Vote | Decision

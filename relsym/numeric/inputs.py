@@ -1,0 +1,116 @@
+"""Read numbers as people bring them. A float means the decimal that it prints as."""
+
+import numbers
+import reprlib
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from relsym.errors import InputError, InputTypeError
+from relsym.numeric.arithmetic import Array
+
+_brief = reprlib.Repr()
+_brief.maxother = _brief.maxstring = 80
+
+
+def shown(value: Any) -> str:
+    """A value as an error message quotes it."""
+    if isinstance(value, sp.Rational) and not value.is_Integer:
+        return f"{float(value):.15g}"
+    return _brief.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def exact(value: Any, what: str) -> sp.Expr:
+    """A number or a SymPy expression, with every float in it replaced by its decimal."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, float | np.floating):
+        if not np.isfinite(value):
+            return sp.sympify(float(value), strict=True)
+        return sp.Rational(*Decimal(str(value)).as_integer_ratio())
+    if isinstance(value, sp.Expr) and value.is_commutative:
+        if value.is_Atom and not value.is_Float:
+            return value
+        return value.xreplace({x: _decimal(x._mpf_, x._prec) for x in value.atoms(sp.Float)})
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool | np.timedelta64):
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, Decimal):
+        if not value.is_finite() or abs(value.adjusted()) > 9999:
+            return exact(float(value), what)
+        return sp.Rational(*value.as_integer_ratio())
+    if hasattr(value, "_mpf_"):
+        return _decimal(value._mpf_, None) if mp.isfinite(value) else exact(float(value), what)
+    hint = " Strings are never parsed; use sympy.Symbol for a symbol." if isinstance(value, str) else ""
+    raise InputTypeError(
+        f"{what} must be a number or a SymPy expression, not the {type(value).__name__} "
+        f"{shown(value)}.{hint}"
+    )
+
+
+def _decimal(raw: tuple[int, int, int, int], bits: int | None) -> sp.Expr:
+    """A binary float as the decimal that it was most likely typed as."""
+    negative, mantissa, exponent, used = raw
+    if abs(exponent + used) > 40_000:
+        return sp.S.Zero if exponent < 0 else -sp.oo if negative else sp.oo
+    if (bits or used) <= 53 and abs(exponent) < 900:
+        return exact(mp.libmp.to_float(raw), "")
+    if bits:
+        return sp.Rational(*Decimal(mp.libmp.to_str(raw, mp.libmp.prec_to_dps(bits))).as_integer_ratio())
+    return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent
+
+
+def whole(value: Any, what: str, least: int = 1, most: int | None = None) -> int:
+    """A whole number within bounds."""
+    allowed = f"of at least {least}" if most is None else f"from {least} to {most}"
+    message = f"{what} must be a whole number {allowed}, not {shown(value)}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputTypeError(message)
+    number = exact(value, what)
+    if not number.is_Integer or number < least or (most is not None and number > most):
+        raise InputError(message)
+    return int(number)
+
+
+def read(value: Any, what: str) -> Array:
+    """An array of floats or, if floats would lose something, of exact SymPy numbers."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{what} must be a number or a regular array, not {shown(value)}") from None
+    if array.dtype == float:
+        return array
+    if array.dtype.kind == "f" and array.dtype.itemsize < 8:
+        return array.astype(str).astype(float)
+    if array.dtype.kind in "iu" and (not array.size or np.abs(array).max() < 2**53):
+        return array.astype(float)
+    if array.dtype.kind not in "iufO":
+        raise InputTypeError(f"{what} must be a number or an array of numbers, not {shown(value)}")
+    result = np.empty(array.shape, dtype=object)
+    for index, item in np.ndenumerate(array):
+        number = result[index] = exact(item, what)
+        if not number.is_number or number.is_extended_real is False:
+            raise InputTypeError(
+                f"{what} must be a real number here, not {shown(item)}; "
+                "for formulas use reliability(), density() and the like"
+            )
+    return result
+
+
+def complement(levels: Array) -> Array:
+    """``1 - level``, exact in decimals: the complement of 0.999999999999 is 1e-12."""
+    if levels.dtype == object:
+        return np.asarray(1 - levels, dtype=object)
+    result = np.array(1 - levels)
+    high = levels > 0.9
+    result[high] = [float(1 - Decimal(repr(x))) for x in levels[high].tolist()]
+    return result
+
+
+def exact_complement(levels: Array) -> Array:
+    """The same with no rounding at all, for work to many digits."""
+    flat = [1 - (Fraction(repr(x)) if isinstance(x, float) else x) for x in levels.ravel().tolist()]
+    return np.array(flat, dtype=object).reshape(levels.shape)

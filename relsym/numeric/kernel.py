@@ -1,0 +1,152 @@
+"""The numeric face of a lifetime."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+import sympy as sp
+
+from relsym.errors import AccuracyError, AccuracyWarning
+from relsym.numeric import features as feat
+from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.points import Env, Time, spread
+from relsym.numeric.quadrature import integrate
+
+Side = Literal["sf", "cdf", "pdf"]
+
+PROMISE = 1e-10
+"""The relative error promised for quadrature, fractiles and factors."""
+
+
+class Kernel:
+    """Evaluates a lifetime at times from 0 to infinity, each side to a small relative error.
+
+    The defaults describe a kernel in terms of its parts.
+    """
+
+    def __init__(self, parts: Sequence[Kernel] = (), symbols: frozenset[sp.Expr] = frozenset()):
+        self.parts = tuple(parts)
+        self.symbols: frozenset[sp.Expr] = symbols.union(*[p.symbols for p in parts])
+        self.depth: int = max((part.depth for part in parts), default=0)
+        """How many quadratures lie inside one another."""
+        self.size: int = sum(part.size for part in parts) or 1
+        """How many distributions one evaluation takes."""
+        self.has_digits: bool = all(part.has_digits for part in parts)
+        """Whether it can work in mpmath."""
+        self.open_tail: bool = any(part.open_tail for part in parts)
+        """Whether nothing is known of how fast ``sf`` falls past the last feature."""
+        self.jumps: bool = any(part.jumps for part in parts)
+        """Whether there may be mass at a single time, infinity included."""
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        """A new array with one value for each time."""
+        raise NotImplementedError
+
+    def features(self, env: Env) -> Array:
+        """The features for all the points of a float environment together."""
+        return feat.merge(part.features(env) for part in self.parts)
+
+    def breaks(self, env: Env) -> list[Array]:
+        """Positive times at which the formula changes."""
+        return distinct([time for part in self.parts for time in part.breaks(env)])
+
+    def rounding(self, depth: Array, env: Env) -> Array:
+        """How many units of rounding error a float result of ``exp(-depth)`` can carry."""
+        worst = 3 * depth
+        for part in self.parts:
+            worst = np.maximum(worst, part.rounding(depth, env))
+        return worst
+
+    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
+        """The log of ``sf``, and the hazard, if floats can give them where ``sf`` underflows."""
+        return None
+
+    def mean(self, env: Env, size: int) -> Array:
+        return self.moment(1, env, size)
+
+    def mean_depth(self) -> int:
+        """How many quadratures lie inside one another when the mean is wanted to many digits."""
+        return self.depth + 1
+
+    def moment(self, order: int, env: Env, size: int) -> Array:
+        """The mean of a power of the lifetime, by quadrature of ``sf``."""
+        xp = env.xp
+        env = env.only(self.symbols)
+        result = xp.full(size, np.inf)
+        finite = np.ones(size, dtype=bool)
+        if xp.precise and self.open_tail:
+            finite = self.moment(order, env.using(FLOAT), size) < np.inf
+        elif self.jumps:
+            finite = self.values("sf", Time(result), env) == 0
+        for rows in chunks(np.flatnonzero(finite)):
+            result[rows] = self._area(order, env.take(rows), len(rows))
+        return result
+
+    def _area(self, order: int, env: Env, size: int) -> Array:
+        features = self.features(env.using(FLOAT))
+        floor = 0.0
+        if len(features) and not self.open_tail and not self.jumps:
+            span = features[-1, 0] - features[0, 0] + 12
+            floor = env.xp.eps * np.exp(-order * span)
+        inner = env.asking(floor, nested=True)
+
+        def integrand(time: Time, rows: Array) -> Array:
+            sf = self.values("sf", time, inner.take(rows))
+            return sf if order == 1 else np.where(sf > 0, order * time.value ** (order - 1) * sf, sf)
+
+        breaks = columns([env.xp.full(1, 0), *self.breaks(env), env.xp.full(1, np.inf)], size)
+        return report("the mean", *integrate(integrand, breaks, features, env))
+
+
+def distinct(times: list[Array]) -> list[Array]:
+    if len(times) <= 1:
+        return times
+    return list({tuple(time.tolist()): time for time in times}.values())
+
+
+def columns(arrays: Sequence[Array], size: int) -> Array:
+    """Stack arrays, each of one entry or of ``size``, as the columns of a matrix."""
+    return np.stack([spread(array, size) for array in arrays], axis=1)
+
+
+def chunks(rows: Array, size: int = 256) -> Iterator[Array]:
+    return (rows[i : i + size] for i in range(0, len(rows), size))
+
+
+def atoms(
+    evaluate: Callable[[Side, Time], Array], times: list[Array], env: Env, size: int
+) -> list[tuple[Array, Array]]:
+    """The mass at 0 and at each of the break points, as pairs of time and mass."""
+    xp = env.xp
+    zero = xp.full(size, 0)
+    found = [(zero, evaluate("cdf", Time(zero)))]
+    for time in columns(times, size).T if times else []:
+        if xp.precise:
+            step = time * xp.eps**3
+        else:
+            step = time * 1e-250 + 1e-307
+        before, after = Time(time, -step), Time(time, zero)
+        low, high = evaluate("cdf", after), evaluate("sf", before)
+        mass = np.where(low < high, low - evaluate("cdf", before), high - evaluate("sf", after))
+        real = mass > np.minimum(low, high) * (1000 * xp.eps)
+        for earlier, _ in found:
+            real &= abs(time - earlier) > time * (8 * xp.eps)
+        found.append((time, np.where(real, mass, zero)))
+    return [(time, mass) for time, mass in found if (mass > 0).any()]
+
+
+def report(what: str, values: Array, errors: Array) -> Array:
+    """Return the values, having warned or raised if their relative errors miss the promise."""
+    worst = float(np.max(errors, initial=0.0))
+    if not worst <= 1e-4:
+        raise AccuracyError(
+            f"{what} could not be computed: the relative error reached is {worst:.0e}. The "
+            "lifetime may have too heavy a tail, or a density too rough or singular to integrate"
+        )
+    if worst > PROMISE:
+        message = f"{what} has a relative error of up to {worst:.0e}, not {PROMISE:.0e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return values

@@ -1,0 +1,137 @@
+"""Kernels for single distributions whose formulas are known to be stable in floats."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from relsym.numeric import features as feat
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.formula import Quantity
+from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.points import Env, Time, spread
+from relsym.numeric.special import lambdify
+
+
+@dataclass(frozen=True)
+class Stable:
+    """Formulas that keep their relative accuracy in floats at every time."""
+
+    sf: sp.Expr
+    cdf: sp.Expr
+    pdf: sp.Expr
+    centre: sp.Expr
+    """The log of a typical lifetime."""
+    width: sp.Expr = sp.S.One
+    """Roughly the standard deviation of the log of the lifetime."""
+    rounding: Callable[[sp.Expr], sp.Expr] = lambda depth: 3 * depth
+    """The units of rounding error in a result of ``exp(-depth)``."""
+
+    @property
+    def log_sf(self) -> sp.Expr:
+        pairs = (factor.as_base_exp() for factor in sp.Mul.make_args(self.sf))
+        return sp.Add(*[exponent * sp.log(base) for base, exponent in pairs])
+
+    @property
+    def hazard(self) -> sp.Expr:
+        return self.pdf / self.sf
+
+
+@dataclass(eq=False)
+class Kind:
+    """The formulas of one kind of distribution, each compiled on first use."""
+
+    time: sp.Expr
+    parameters: Sequence[sp.Expr]
+    formulas: Stable
+    _compiled: dict[tuple[str, bool], Callable[..., Array]] = field(default_factory=dict)
+
+    def function(self, name: str, precise: bool = False) -> Callable[..., Array]:
+        if (name, precise) not in self._compiled:
+            formula = getattr(self.formulas, name)
+            formula = formula(self.time) if name == "rounding" else formula
+            self._compiled[name, precise] = lambdify(
+                [self.time, *self.parameters], formula, precise
+            )
+        return self._compiled[name, precise]
+
+
+class Leaves(Kernel):
+    """Distributions of one kind, evaluated as one array with a row for each."""
+
+    def __init__(self, kind: Kind, rows: Sequence[Sequence[sp.Expr]]) -> None:
+        self.kind, self.count = kind, len(rows)
+        self._columns = [
+            [Quantity(expr) for expr in (column if len(set(column)) > 1 else column[:1])]
+            for column in zip(*rows, strict=True)
+        ]
+        self._numbers = [
+            None if any(q.symbols for q in column) else np.array([[q.number] for q in column])
+            for column in self._columns
+        ]
+        super().__init__((), frozenset().union(*[q.symbols for c in self._columns for q in c]))
+        self.size = self.count
+
+    def _arguments(self, env: Env) -> list[Array]:
+        arguments = []
+        for column, numbers in zip(self._columns, self._numbers, strict=True):
+            if numbers is not None and not env.xp.precise:
+                arguments.append(numbers)
+            else:
+                rows = [quantity.at(env) for quantity in column]
+                size = max(map(len, rows))
+                arguments.append(np.array([spread(row, size) for row in rows]))
+        return arguments
+
+    def matrix(self, side: Side, time: Time, env: Env) -> Array:
+        t, arguments = time.value, self._arguments(env)
+        values = self.kind.function(side, env.xp.precise)(t[None, :], *arguments)
+        if env.xp.precise or not np.isfinite(values.sum()):
+            # Infinity times zero, far out in a tail. At t = 0 the caller takes the limit.
+            lost = (env.xp.isnan(values) | (t == np.inf)) & ((t > 0) | (side != "pdf"))
+            if lost.any():
+                late = np.log(t.astype(float)) > self._shape("centre", env)
+                limit = {"sf": ~late, "cdf": late, "pdf": np.zeros_like(late)}[side]
+                values = np.where(lost, env.xp.array(limit.astype(float)), values)
+        return values
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        return self.matrix(side, time, env)[0]
+
+    def _shape(self, name: str, env: Env, first: Any = 0.0) -> Array:
+        arguments = [a.astype(float, copy=False) for a in self._arguments(env)]
+        return np.atleast_2d(self.kind.function(name)(first, *arguments))
+
+    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
+        if not any(isinstance(f, sp.exp) for f in sp.Mul.make_args(self.kind.formulas.sf)):
+            return None
+        log_sf, hazard = (self._shape(name, env, time.value)[0] for name in ("log_sf", "hazard"))
+        return np.nan_to_num(log_sf, nan=-np.inf), np.nan_to_num(hazard)
+
+    def features(self, env: Env) -> Array:
+        return feat.make(self._shape("centre", env), self._shape("width", env))
+
+    def rounding(self, depth: Array, env: Env) -> Array:
+        if self.count > 8:
+            # The bound rises with depth and is concave, so a coarse table of it is enough.
+            grid = np.array([0.0, 1, 3, 10, 30, 100, 300, 700])
+            table = [self._shape("rounding", env, d).max() for d in grid]
+            return np.interp(depth, grid, table)
+        return self._shape("rounding", env, depth).max(axis=0)
+
+
+class Constant(Kernel):
+    """Works for ever with some probability, and is otherwise dead at 0."""
+
+    def __init__(self, reliability: sp.Expr) -> None:
+        self._sides = {"sf": Quantity(reliability), "cdf": Quantity(1 - reliability)}
+        super().__init__((), self._sides["sf"].symbols)
+        self.jumps = True
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        zero = env.xp.full(time.size, 0)
+        return zero if side == "pdf" else zero + self._sides[side].at(env)

@@ -1,0 +1,112 @@
+"""Where a kernel is evaluated: the times, and the values of the symbols at each."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array
+
+
+def pick(values: Array, rows: Any) -> Array:
+    """Select rows of an array in which a single entry stands for all."""
+    return values if len(values) == 1 else values[rows]
+
+
+def spread(values: Array, size: int) -> Array:
+    """Undo the convention that a single entry stands for all."""
+    return values if len(values) == size else values.repeat(size)
+
+
+class Time(NamedTuple):
+    """Times as ``base + offset``.
+
+    Quadrature comes closer to a break point than floats can resolve, as it must where a density is
+    singular. It passes the break point as the base, and the distance survives in the offset.
+    """
+
+    base: Array
+    offset: Array | None = None
+
+    @property
+    def value(self) -> Array:
+        return self.base if self.offset is None else self.base + self.offset
+
+    @property
+    def size(self) -> int:
+        return len(self.base)
+
+    def take(self, rows: Any) -> Time:
+        return Time(self.base[rows], None if self.offset is None else self.offset[rows])
+
+    def since(self, start: Array, xp: Arithmetic) -> Time:
+        """The time since ``start``. A base that differs from it by rounding alone is equal."""
+        gap = self.base - start
+        return Time(np.where(abs(gap) <= start * (6 * xp.eps), xp.full(1, 0), gap), self.offset)
+
+
+@dataclass(frozen=True)
+class Env:
+    """The arithmetic, and a column for each symbol or argument: one entry, or one per point."""
+
+    columns: dict[Hashable, Array] = field(default_factory=dict)
+    xp: Arithmetic = FLOAT
+    floor: Any = 0.0
+    """An absolute error in a probability that does not matter to the caller."""
+    nested: bool = False
+    """Whether the points are the nodes of a quadrature."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether some symbol has more than one value."""
+        return any(len(v) > 1 for key, v in self.columns.items() if not isinstance(key, str))
+
+    def take(self, rows: Any) -> Env:
+        if not self.columns:
+            return self
+        columns = {key: pick(values, rows) for key, values in self.columns.items()}
+        return Env(columns, self.xp, self.floor, self.nested)
+
+    def only(self, keys: Iterable[Hashable]) -> Env:
+        return Env({key: self.columns[key] for key in keys}, self.xp, self.floor, self.nested)
+
+    def adding(self, columns: dict[Hashable, Array]) -> Env:
+        return Env(self.columns | columns, self.xp, self.floor, self.nested)
+
+    def asking(self, floor: Any, nested: bool | None = None) -> Env:
+        return Env(self.columns, self.xp, floor, self.nested if nested is None else nested)
+
+    def using(self, xp: Arithmetic) -> Env:
+        """The same points in another arithmetic."""
+        if xp is self.xp:
+            return self
+        columns = {key: xp.array(values) for key, values in self.columns.items()}
+        return Env(columns, xp, self.floor if xp is PRECISE else float(self.floor), self.nested)
+
+    def distinct(self, size: int) -> Iterator[tuple[Env, Array]]:
+        """Each different combination of values, with the points that have it."""
+        if all(len(values) == 1 for values in self.columns.values()):
+            yield self, np.arange(size)
+            return
+        groups = np.zeros(size, dtype=np.int64)
+        for values in self.columns.values():
+            codes = np.unique(values, return_inverse=True)[1]
+            groups = np.unique(groups * size + codes, return_inverse=True)[1]
+        order = np.argsort(groups, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+            yield self.take(rows[:1]), rows
+
+    def key(self) -> tuple[tuple[Any, Any], ...]:
+        """The values of a single point, as exact numbers that can be hashed and substituted."""
+        return tuple((key, _exact(values[0])) for key, values in self.columns.items())
+
+
+def _exact(value: Any) -> sp.Expr:
+    if isinstance(value, float):
+        return sp.Rational(repr(float(value)))
+    negative, mantissa, exponent, _ = value._mpf_
+    return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent

@@ -1,0 +1,129 @@
+"""Compose independent parts through gates, without ever expanding the system.
+
+Every rule here adds and multiplies numbers that are not negative, so relative errors do not grow.
+A result on one side needs only that side of the parts: in a monotone system the absolute error of
+``1 - p`` is weighted by a probability no larger than the result.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from relsym.algebra.bdd import Diagram
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.gates import Decision, Gate, Vote
+from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.leaves import Kind, Leaves
+from relsym.numeric.points import Env, Time
+
+_CELLS = 1 << 17
+"""Entries in the working table for one block of times: a megabyte, which stays in cache."""
+
+
+class Builder:
+    """Collects the parts and gates of a system; each call returns the slot of its result."""
+
+    def __init__(self) -> None:
+        self._heights: list[int] = []
+        self._leaves: dict[Kind, list[tuple[int, Sequence[sp.Expr]]]] = defaultdict(list)
+        self._kernels: list[tuple[int, Kernel]] = []
+        self._gates: dict[tuple[int, Hashable], list[tuple[int, Sequence[int]]]] = defaultdict(list)
+
+    def _slot(self, height: int = 0) -> int:
+        self._heights.append(height)
+        return len(self._heights) - 1
+
+    def leaf(self, kind: Kind, parameters: Sequence[sp.Expr]) -> int:
+        self._leaves[kind].append((slot := self._slot(), parameters))
+        return slot
+
+    def kernel(self, kernel: Kernel) -> int:
+        self._kernels.append((slot := self._slot(), kernel))
+        return slot
+
+    def vote(self, k: int, inputs: Sequence[int]) -> int:
+        return self._gate(Vote(k, len(inputs)), inputs)
+
+    def decision(self, diagram: Diagram, root: int, inputs: Sequence[int], monotone: bool) -> int:
+        return self._gate(Decision(diagram, root, monotone), inputs)
+
+    def _gate(self, gate: Gate, inputs: Sequence[int]) -> int:
+        height = 1 + max((self._heights[i] for i in inputs), default=0)
+        self._gates[height, gate].append((slot := self._slot(height), inputs))
+        return slot
+
+    def finish(self, root: int) -> Kernel:
+        """The kernel of one slot. Like leaves, and like gates of one height, become one array."""
+        batches = [Leaves(kind, [p for _, p in rows]) for kind, rows in self._leaves.items()]
+        parts = [*batches, *(kernel for _, kernel in self._kernels)]
+        if not self._gates:
+            return parts[0]
+        order = [slot for rows in self._leaves.values() for slot, _ in rows]
+        order += [slot for slot, _ in self._kernels]
+        groups = sorted(self._gates.items(), key=lambda item: item[0][0])
+        order += [slot for _, rows in groups for slot, _ in rows]
+        place = np.argsort(order)
+        steps = [(key[1], place[np.array([i for _, i in rows], dtype=int).T]) for key, rows in groups]
+        return Program(parts, steps, len(order), int(place[root]))
+
+
+class Program(Kernel):
+    """Fills a table with a row for each part and each gate, a block of times at a time."""
+
+    def __init__(self, parts: list[Kernel], steps: list[tuple[Any, Array]], rows: int, root: int):
+        super().__init__(parts)
+        self._steps, self._rows, self._root = steps, rows, root
+        self._both = any(not gate.monotone for gate, _ in steps)
+        self._block = max(96, _CELLS // max([rows] + [gate.width for gate, _ in steps]))
+        self.jumps |= any(gate.constant for gate, _ in steps)
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        if time.size <= self._block:
+            return self._run(side, time, env, {})
+        result = env.xp.full(time.size, 0)
+        # A part with no closed form is cheaper on many times at once, as it can then interpolate.
+        span = max(self._block, 32 * _CELLS // len(self.parts))
+        for first in range(0, time.size, span):
+            wide = slice(first, first + span)
+            slow = {
+                (i, s): part.values(s, time.take(wide), env.take(wide))
+                for i, part in enumerate(self.parts)
+                for s in self._sides(side)
+                if part.depth
+            }
+            for start in range(0, min(span, time.size - first), self._block):
+                local = slice(start, min(start + self._block, span))
+                rows = slice(first + local.start, first + local.stop)
+                known = {key: values[local] for key, values in slow.items()}
+                result[rows] = self._run(side, time.take(rows), env.take(rows), known)
+        return result
+
+    def _sides(self, side: Side) -> tuple[Side, ...]:
+        if side == "pdf":
+            return "sf", "cdf", "pdf"
+        return ("sf", "cdf") if self._both else (side,)
+
+    def _run(self, side: Side, time: Time, env: Env, known: dict[tuple[int, Side], Array]) -> Array:
+        tables: dict[str, Array] = {}
+        row = 0
+        for s in self._sides(side):
+            table = tables[s] = np.empty((self._rows, time.size), dtype=time.base.dtype)
+            row = 0
+            for i, part in enumerate(self.parts):
+                if isinstance(part, Leaves):
+                    table[row : row + part.count] = part.matrix(s, time, env)
+                    row += part.count
+                else:
+                    table[row] = known[i, s] if (i, s) in known else part.values(s, time, env)
+                    row += 1
+        for gate, inputs in self._steps:
+            given = {s: table[inputs] for s, table in tables.items()}
+            for s, table in tables.items():
+                table[row : row + inputs.shape[1]] = gate.apply(s, given, env.xp)
+            row += inputs.shape[1]
+        return tables[side][self._root].copy()

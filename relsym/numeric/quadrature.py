@@ -1,0 +1,180 @@
+"""Many integrals of functions that are not negative, at once and each to a relative error.
+
+Every stretch between break points is halved, and each half is integrated in the log of the distance
+from its break point. There a power singularity or a heavy tail becomes an exponential, and every
+unit of time looks the same. Panels start at the model's features and are bisected until two Gauss
+rules agree. The last of each end is summed as the power law that it has become.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from relsym.numeric import features as feat
+from relsym.numeric import tanhsinh
+from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
+from relsym.numeric.points import Env, Time
+
+Integrand = Callable[[Time, Array], Array]
+"""Takes the nodes, and for each the number of the integral that it belongs to."""
+
+_TOLERANCE = 1e-12
+_LOW, _HIGH = 12, 15
+_PROBES = np.array([0.0, 1.5, 3.0])
+_BLOCK = 1200
+_MOST_PANELS = 3000
+
+
+def integrate(
+    integrand: Integrand, breaks: Array, features: Array, env: Env, spots: Array | None = None
+) -> tuple[Array, Array]:
+    """Integrate from the least to the greatest entry in each row of ``breaks``.
+
+    ``features`` are distances from a break point. ``spots`` holds, for each row, further places
+    where panels should meet. Returns the integrals and estimates of their relative errors.
+    """
+    breaks = np.sort(breaks, axis=1)
+    narrow = features[features[:, 1] < feat.NARROW]
+    if env.xp.precise:
+        return tanhsinh.integrate(integrand, breaks, features, spots, env.floor)
+    if len(narrow):
+        shared = np.broadcast_to(np.exp(edges := feat.edges(narrow)), (len(breaks), len(edges)))
+        spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
+    return _Adaptive(integrand, breaks).run(features, spots, max(env.floor, UNDERFLOW))
+
+
+def fitted_rule(integrand: Integrand, breaks: Array, features: Array) -> tuple[Time, Array]:
+    """The nodes and weights that one integral settles on, for use on many that resemble it."""
+    narrow = features[features[:, 1] < feat.NARROW]
+    adaptive = _Adaptive(integrand, np.sort(breaks)[None, :])
+    adaptive.run(features, np.exp(feat.edges(narrow))[None, :], UNDERFLOW)
+    half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
+    nodes, weights = _rule()
+    radius = (high - low)[:, None] / 2
+    inside = np.exp(low[:, None] + radius * (1 + nodes[:_HIGH]))
+    # What is left at an end is counted as one more node.
+    owner, distance = np.append(half.repeat(_HIGH), end), np.append(inside, np.exp(at))
+    time = Time(adaptive.anchor[owner], adaptive.way[owner] * distance)
+    return time, np.append(inside * radius * weights[:_HIGH, 0], np.exp(at))
+
+
+@cache
+def _rule() -> tuple[Array, Array]:
+    """The nodes of both rules on [-1, 1], and their weights as two columns."""
+    (x, w), (y, v) = (np.polynomial.legendre.leggauss(n) for n in (_HIGH, _LOW))
+    weights = np.zeros((_HIGH + _LOW, 2))
+    weights[:_HIGH, 0], weights[_HIGH:, 1] = w, v
+    return np.concatenate([x, y]), weights
+
+
+class _Adaptive:
+    def __init__(self, integrand: Integrand, breaks: Array) -> None:
+        self.integrand, self.size = integrand, len(breaks)
+        left, right = breaks[:, :-1], breaks[:, 1:]
+        rows, place = np.nonzero(right - left > 8 * EPS * left)
+        left, right = left[rows, place], right[rows, place]
+        closed = right < np.inf
+        # One entry for each half: its integral, its break point, its direction and its length.
+        self.row = np.concatenate([rows, rows[closed]])
+        self.anchor = np.concatenate([left, right[closed]])
+        self.way = np.concatenate([np.ones(len(rows)), -np.ones(closed.sum())])
+        self.length = np.concatenate([right - left, (right - left)[closed]]) / 2
+        self.plain = not self.anchor.any()
+        self.settled: list[tuple[Array, ...]] = []
+        self.broken = np.zeros(self.size, dtype=bool)
+
+    def run(self, features: Array, spots: Array | None, floor: float) -> tuple[Array, Array]:
+        done, error = np.zeros(self.size), np.zeros(self.size)
+        if not len(self.row):
+            return done, error
+        half, low, high, end, at, way = self._layout(features, spots)
+        start, step = at, 4.0
+        for turn in range(70):
+            parts, part_errors, ends, end_errors = self._evaluate(half, low, high, end, at, way)
+            # Still no decay fifty orders of magnitude past the last feature: it diverges.
+            outermost = (way * at > feat.LOG_RANGE - 5) | (turn == 69)
+            diverges = (end_errors == np.inf) & (outermost | (way * (at - start) > 120)) & (way > 0)
+            ends[diverges], end_errors[diverges] = np.inf, 0
+            rows = self.row[np.concatenate([half, end])]
+            values = np.concatenate([parts, ends])
+            errors = np.concatenate([part_errors, end_errors])
+            allowed = _TOLERANCE * (done + np.bincount(rows, values, self.size)) + floor
+            again = errors > allowed[rows]
+            again &= np.bincount(rows, again, self.size)[rows] < _MOST_PANELS
+            again[: len(half)] &= (high - low > 1e-13) & (turn < 69)
+            again[len(half) :] &= ~outermost
+            done += np.bincount(rows[~again], values[~again], self.size)
+            error += np.bincount(rows[~again], errors[~again], self.size)
+            split, extend = again[: len(half)], again[len(half) :]
+            if self.size == 1:
+                self.settled.append((half[~split], low[~split], high[~split], end[~extend], at[~extend]))
+            if not again.any():
+                break
+            half, low, high = half[split], low[split], high[split]
+            end, at, way, start = end[extend], at[extend], way[extend], start[extend]
+            middle = (low + high) / 2
+            further = np.clip(at + way * step, 4 - feat.LOG_RANGE, feat.LOG_RANGE - 4)
+            further = np.where(way * (further - at) > 0, further, at)
+            half = np.concatenate([half, half, end])
+            low, high = (
+                np.concatenate([low, middle, np.minimum(at, further)]),
+                np.concatenate([middle, high, np.maximum(at, further)]),
+            )
+            at, step = further, 2 * step
+        settled = (error <= 100 * floor) | (done == np.inf)
+        return done, np.where(settled, 0, error / done) + 1e-8 * self.broken
+
+    def _layout(self, features: Array, spots: Array | None) -> tuple[Array, ...]:
+        """The first panels (half, low, high) and open ends (half, place, direction)."""
+        shared = feat.edges(features) if len(features) else np.zeros(1)
+        endless = self.length == np.inf
+        top = np.where(
+            endless, np.maximum(shared[-1], np.log(self.anchor) + 6), np.log(self.length)
+        )[:, None]
+        spacing = np.array([2.0, 4.0, 8.0])
+        under = np.floor((top - np.array([0.5, 4.0, 12.0])) / spacing) * spacing
+        blocks = [top, under, np.broadcast_to(shared, (len(top), len(shared)))]
+        if spots is not None:
+            places = np.log(self.way[:, None] * (spots[self.row] - self.anchor[:, None]))
+            blocks.append(np.where(places > -feat.LOG_RANGE, places, top))
+        cuts = np.sort(np.minimum(np.concatenate(blocks, axis=1), top), axis=1)
+        half, place = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+        outer = np.flatnonzero(endless)
+        end = np.concatenate([np.arange(len(top)), outer])
+        at = np.concatenate([cuts[:, 0], top[outer, 0]])
+        way = np.concatenate([-np.ones(len(top)), np.ones(len(outer))])
+        return half, cuts[half, place], cuts[half, place + 1], end, at, way
+
+    def _evaluate(
+        self, half: Array, low: Array, high: Array, end: Array, at: Array, way: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        nodes, weights = _rule()
+        radius = (high - low)[:, None] / 2
+        # The product keeps the digits that adding a small step to a large log would lose.
+        inside = np.exp(low)[:, None] * np.exp(radius * (1 + nodes))
+        probes = np.exp(at)[:, None] * np.exp(way[:, None] * _PROBES)
+        distance = np.concatenate([inside.ravel(), probes.ravel()])
+        owner = np.concatenate([half.repeat(len(nodes)), end.repeat(len(_PROBES))])
+        heights = np.empty(len(distance))
+        for i in range(0, len(distance), _BLOCK * len(nodes)):
+            block = slice(i, i + _BLOCK * len(nodes))
+            heights[block] = self._heights(distance[block], owner[block])
+        both = heights[: inside.size].reshape(inside.shape) @ weights * radius
+        h0, h1, h2 = heights[inside.size :].reshape(probes.shape).T
+        near, far = np.log(h0 / h1) / _PROBES[1], np.log(h1 / h2) / _PROBES[1]
+        decays = (near > 1e-9) & (far > 1e-9)
+        rest = np.where(decays, h0 / near, 0)
+        doubt = np.where(decays, 3 * abs(rest - h0 / far) * np.maximum(1, 1 / near), np.inf)
+        doubt = np.where(h2 == 0, 3 * (h0 + h1), doubt)
+        return both[:, 0], abs(both[:, 0] - both[:, 1]), rest, doubt
+
+    def _heights(self, distance: Array, owner: Array) -> Array:
+        rows = self.row[owner]
+        time = Time(distance) if self.plain else Time(self.anchor[owner], self.way[owner] * distance)
+        heights = self.integrand(time, rows) * distance
+        if not np.isfinite(heights.sum()):
+            lost = ~np.isfinite(heights)
+            self.broken[rows[lost & (distance > 1e-290)]] = True
+            heights[lost] = 0
+        return heights

@@ -1,0 +1,58 @@
+"""``sf``, ``cdf`` and ``pdf`` at any times, with an estimate of the rounding error of each."""
+
+import numpy as np
+
+from relsym.numeric.arithmetic import EPS, FLOAT, Array
+from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.points import Env, Time, spread
+
+
+def evaluate(kernel: Kernel, side: Side, env: Env, size: int) -> tuple[Array, Array]:
+    """One side at the times in the column ``"t"``."""
+    xp, t = env.xp, spread(env.columns["t"], size)
+    usual = t >= 0
+    if usual.all():
+        values = kernel.values(side, Time(t), env)
+    else:
+        values = np.where(t < 0, xp.full(1, side == "sf"), xp.full(1, np.nan))
+        if usual.any():
+            values[usual] = kernel.values(side, Time(t[usual]), env.take(usual))
+    if side == "pdf":
+        for start in [xp.full(1, 0), *kernel.breaks(env)]:
+            unknown = (Time(t).since(start, xp).base == 0) & (xp.isnan(values) | (kernel.depth > 0))
+            if unknown.any():
+                values[unknown] = _density_after(kernel, t[unknown], env.take(unknown))
+    values = np.where(values < 0, xp.full(1, 0), values)
+    if side != "pdf":
+        values = np.where(values > 1, xp.full(1, 1), values)
+    if xp.precise or not kernel.has_digits:
+        return values, np.zeros(size)
+    return values, _rounding(kernel, t, values * t if side == "pdf" else values, env) * usual
+
+
+def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
+    """The limit from the right, where the formula itself is zero times infinity."""
+    xp = env.xp
+    features = kernel.features(env.using(FLOAT))
+    scale = xp.array(np.exp(features[0, 0]) if len(features) else 1.0)
+    tiny = xp.full(1, 1e-60) * (xp.eps**4 if xp.precise else 1)
+    if kernel.depth:
+        # The times of a group with no closed form are rounded, and cannot come as close.
+        tiny = np.where(t > 0, xp.full(1, 1e-6), tiny)
+    near, nearer = (
+        kernel.values("pdf", Time(t, spread(scale * step, len(t))), env) for step in (tiny, tiny**2)
+    )
+    return np.where(nearer > 2 * near, xp.full(1, np.inf), np.where(2 * nearer < near, 0, nearer))
+
+
+def _rounding(kernel: Kernel, t: Array, values: Array, env: Env) -> Array:
+    """What rounding the time and the parameters can do: much on a steep tail or by a break."""
+    seen = (values > 1e-295) & (values < np.inf)
+    depth = np.where(seen, abs(np.log(values)), 0)
+    errors = np.where(seen, kernel.rounding(depth, env) * EPS, 0)
+    for point in kernel.breaks(env):
+        gap = abs(t - point)
+        nearby = np.where(seen & (values != 1), EPS * (2 + 2 * depth) * point / gap, 0)
+        on_top = (gap > 0) | (kernel.depth == 0)
+        errors += np.where(gap <= 8 * EPS * point, on_top * (point > 0), nearby)
+    return errors

@@ -1,0 +1,97 @@
+"""Functions that keep their digits where the textbook form cancels, and lambdifying with them."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from relsym.numeric.arithmetic import Array, elementwise, mp_exp, mp_expm1, mp_log1p, real
+
+expm1 = sp.Function("exp_minus_1")
+"""``exp(x) - 1``."""
+log1p = sp.Function("log_1_plus")
+"""``log(1 + x)``."""
+gamma_below = sp.Function("gamma_below")
+"""``lowergamma(a, x) / gamma(a)``."""
+gamma_above = sp.Function("gamma_above")
+"""``uppergamma(a, x) / gamma(a)``."""
+xlogy = sp.Function("xlogy")
+"""``x * log(y)``, and 0 where ``x`` is 0."""
+log1mexp = sp.Function("log1mexp")
+"""``log(1 - exp(-x))``, given ``x`` and ``log(x)``; the latter serves where ``x`` underflows."""
+
+
+def _scipy(name: str) -> Callable[..., Array]:
+    def call(*args: Array) -> Array:
+        import scipy.special
+
+        return getattr(scipy.special, name)(*args)
+
+    return call
+
+
+def _log1mexp(x: Array, log_x: Array) -> Array:
+    small = np.where(x < 1e-200, log_x, np.log(-np.expm1(-x)))
+    return np.where(x < 1, small, np.log1p(-np.exp(-x)))
+
+
+def _mp_gamma(a: Any, x: Any, above: bool) -> Any:
+    """Take the larger side as one minus the smaller, for which mpmath's series converge fast."""
+    if x <= a + 1:
+        if above and a < 1:
+            with mp.extraprec(10 - mp.mag(a)):
+                return 1 - _mp_gamma(a, x, False)
+        front = mp_exp(a * mp.log(x) - x - mp.loggamma(a + 1))
+        below = front * mp.hyp1f1(1, a + 1, x, maxterms=10**7)
+        return 1 - below if above else below
+    upper = mp.gammainc(a, x, mp.inf, regularized=True) if mp.mag(x) < 4096 else 0
+    return upper if above else 1 - upper
+
+
+def _mp_erfc(x: Any) -> Any:
+    return mp.erfc(x) if abs(x) < 1e50 else mp.mpf(0 if x > 0 else 2)
+
+
+_FLOAT: dict[str, Any] = {
+    "exp_minus_1": np.expm1,
+    "log_1_plus": np.log1p,
+    "log1mexp": _log1mexp,
+    "gamma_below": _scipy("gammainc"),
+    "gamma_above": _scipy("gammaincc"),
+    "xlogy": _scipy("xlogy"),
+}
+_PRECISE: dict[str, Any] = {
+    "exp": mp_exp,
+    "exp_minus_1": mp_expm1,
+    "log_1_plus": mp_log1p,
+    "erfc": _mp_erfc,
+    "log1mexp": lambda x, _: mp.log(-mp_expm1(-x)) if x < 1 else mp_log1p(-mp_exp(-x)),
+    "gamma_below": lambda a, x: _mp_gamma(a, x, False),
+    "gamma_above": lambda a, x: _mp_gamma(a, x, True),
+    "xlogy": lambda x, y: x * mp.log(y) if x else x,
+}
+
+
+def lambdify(args: Sequence[sp.Expr], expr: sp.Expr, precise: bool) -> Callable[..., Array]:
+    """Compile an expression in dummy symbols, for arrays of either arithmetic."""
+    printer = _printer(precise)({"fully_qualified_modules": False, "allow_unknown_functions": True})
+    names = dict(_PRECISE if precise else _FLOAT)
+    function: Callable[..., Array] = sp.lambdify(
+        args, expr, [names], printer=printer, docstring_limit=0, use_imps=False
+    )
+    return elementwise(real(function), len(args)) if precise else function
+
+
+@cache
+def _printer(precise: bool) -> Any:
+    from sympy.printing.numpy import SciPyPrinter
+    from sympy.printing.pycode import MpmathPrinter
+
+    def call(self: Any, expr: sp.Expr) -> str:
+        return f"{expr.func.__name__}({', '.join(map(self._print, expr.args))})"
+
+    own = {f"_print_{name}": call for name in (_PRECISE if precise else _FLOAT)}
+    return type("Printer", (MpmathPrinter if precise else SciPyPrinter,), own)

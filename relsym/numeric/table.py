@@ -1,0 +1,165 @@
+"""Interpolate a costly positive function, so that nested quadratures add in cost, not multiply.
+
+Its log is held as Chebyshev panels in the log of the distance from the neighbouring break points.
+A panel is built when a point first falls in it, and bisected until its coefficients have died away.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from relsym.numeric import features as feat
+from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
+from relsym.numeric.kernel import Kernel
+from relsym.numeric.points import Env, Time
+
+_WORTH_A_TABLE = 600
+_MOST_TABLES = 256
+_DEGREE = 20
+_TOLERANCE = 1e-12
+_PENDING, _READY, _ZERO, _DIRECT = range(4)
+
+
+@cache
+def _transform() -> tuple[Array, Array]:
+    nodes = chebyshev.chebpts1(_DEGREE + 1)
+    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE)).T
+
+
+class Tabled(Kernel):
+    """A kernel that interpolates whenever it is asked for many times with the same values."""
+
+    def __init__(self, parts: Sequence[Kernel], symbols: frozenset[Any]) -> None:
+        super().__init__(parts, symbols)
+        self._tables: dict[Hashable, _Table] = {}
+
+    def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        raise NotImplementedError
+
+    def _kinks(self, what: Any, env: Env) -> list[Array]:
+        return self.breaks(env)
+
+    def _tabled(self, what: Any, time: Time, env: Env) -> Array:
+        env = env.only(self.symbols)
+        if env.xp.precise or time.size < _WORTH_A_TABLE:
+            return self._direct(what, time, env)
+        result = np.empty(time.size)
+        few = np.zeros(time.size, dtype=bool)
+        for one, rows in env.distinct(time.size):
+            if len(rows) < _WORTH_A_TABLE:
+                few[rows] = True
+            else:
+                result[rows] = self._table(what, one)(time.take(rows))
+        if few.any():
+            result[few] = self._direct(what, time.take(few), env.take(few))
+        return result
+
+    def _table(self, what: Any, env: Env) -> _Table:
+        key = what, frozenset(env.key())
+        table = self._tables.get(key)
+        if table is None:
+            if len(self._tables) >= _MOST_TABLES:
+                self._tables.clear()
+            exact = env.asking(0.0, nested=True)
+            table = self._tables[key] = _Table(
+                lambda t: self._direct(what, Time(t), exact),
+                np.ravel(self._kinks(what, env)),
+                self.features(env),
+            )
+        return table
+
+
+class _Table:
+    def __init__(self, function: Callable[[Array], Array], breaks: Array, features: Array) -> None:
+        self._function = function
+        starts = np.unique(np.append(breaks, 0.0))
+        self._starts = starts[np.append(True, np.diff(starts) > 8 * EPS * starts[1:])]
+        ends = np.append(self._starts[1:], np.inf)
+        self._stretches = [
+            _Stretch(function, a, b, features) for a, b in zip(self._starts, ends, strict=True)
+        ]
+
+    def __call__(self, time: Time) -> Array:
+        t = time.value
+        which = np.searchsorted(self._starts, t, side="right") - 1
+        if time.offset is not None:
+            which -= (t == self._starts[which]) & (time.offset < 0) & (which > 0)
+        values = np.full(len(t), np.nan)
+        for i in np.unique(which) if len(self._starts) > 1 else [0]:
+            rows = which == i
+            values[rows] = self._stretches[i](time.take(rows))
+        if (direct := np.isnan(values)).any():
+            values[direct] = self._function(t[direct])
+        return values
+
+
+class _Stretch:
+    """The panels between two break points."""
+
+    def __init__(self, function: Callable[[Array], Array], a: float, b: float, features: Array):
+        self._function, self._a, self._b = function, a, b
+        # Floats cannot tell times closer than this from a break point.
+        low = np.log(a * 1e-13) if a else -feat.LOG_RANGE
+        if b == np.inf:
+            high, inner = feat.LOG_RANGE, feat.edges(features)
+        else:
+            low, high = low - np.log(b - a), np.log((b - a) / b * 1e13)
+            inner = self._place(Time(np.exp(feat.edges(features[features[:, 1] < feat.NARROW]))))
+        inner = inner[np.isfinite(inner)] if np.isfinite(inner).any() else np.zeros(1)
+        reach = 4.0 * 2 ** np.arange(9)
+        cuts = np.concatenate([inner, inner.min() - reach, inner.max() + reach])
+        edges = np.unique(np.clip(cuts, low, max(high, low + 1)))
+        count = len(edges) - 1
+        # Replaced whole, so that an interrupt leaves it sound: edges, state, depth, coefficients.
+        self._panels = edges, np.full(count, _PENDING), np.zeros(count), np.zeros((count, _DEGREE + 1))
+
+    def _place(self, time: Time) -> Array:
+        offset = 0.0 if time.offset is None else time.offset
+        after = time.base - self._a + offset
+        return np.log(after if self._b == np.inf else after / (self._b - time.base - offset))
+
+    def __call__(self, time: Time) -> Array:
+        """Values, and nan at the points that must be evaluated directly."""
+        z = self._place(time)
+        while True:
+            edges, state, _, coefficients = self._panels
+            inside = (z >= edges[0]) & (z <= edges[-1])
+            panel = np.clip(np.searchsorted(edges, z) - 1, 0, len(state) - 1)
+            wanted = np.bincount(panel, inside, len(state)).astype(bool) & (state == _PENDING)
+            if not wanted.any():
+                break
+            self._build(np.flatnonzero(wanted))
+        x = (2 * z - edges[panel] - edges[panel + 1]) / (edges[panel + 1] - edges[panel])
+        values = np.exp(chebyshev.chebval(x, coefficients.T[:, panel], tensor=False))
+        values[state[panel] == _ZERO] = 0
+        values[(state[panel] == _DIRECT) | ~inside] = np.nan
+        return values
+
+    def _build(self, panels: Array) -> None:
+        edges, state, depth, coefficients = (array.copy() for array in self._panels)
+        nodes, transform = _transform()
+        middle, radius = (edges[panels + 1] + edges[panels]) / 2, np.diff(edges)[panels] / 2
+        z = middle[:, None] + radius[:, None] * nodes
+        a, b = self._a, self._b
+        t = a + (np.exp(z) if b == np.inf else (b - a) / (1 + np.exp(-z)))
+        values = self._function(t.ravel()).reshape(t.shape)
+        logs = np.log(values)
+        coefficients[panels] = fitted = logs @ transform
+        steep = 1 + abs(fitted[:, 1:2]) / radius[:, None]
+        noise = 8 * EPS * (abs(logs) + steep * t / np.minimum(t - a, b - t)) + 50 * UNDERFLOW / values
+        ready = abs(fitted[:, -3:]).max(axis=1) <= _TOLERANCE + noise.max(axis=1) / 4
+        ready &= (values > 0).all(axis=1) & (noise.max(axis=1) < 0.1)
+        zero = values.max(axis=1) < 1000 * UNDERFLOW
+        state[panels] = np.where(zero, _ZERO, np.where(ready, _READY, _DIRECT))
+        split = ~zero & ~ready & (depth[panels] < 14)
+        state[panels[split]] = _PENDING
+        depth[panels[split]] += 1
+        copies = np.ones(len(state), dtype=int)
+        copies[panels[split]] = 2
+        edges = np.sort(np.append(edges, middle[split]))
+        self._panels = edges, state.repeat(copies), depth.repeat(copies), coefficients.repeat(copies, 0)

@@ -1,0 +1,121 @@
+"""Quadrature to many digits: the double exponential rules of Takahasi and Mori (1974).
+
+``mpmath.quad`` uses the same rules, but judges the absolute error and rounds its nodes onto the end
+points, which loses tails and singular densities.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+from relsym.caching import cached
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.features import NARROW
+from relsym.numeric.points import Time
+
+_MOST_LEVELS = 11
+_FURTHEST = 11
+
+
+def integrate(
+    integrand: Callable[[Time, Array], Array],
+    breaks: Array,
+    features: Array,
+    spots: Array | None,
+    floor: Any,
+) -> tuple[Array, Array]:
+    """The counterpart in mpmath of ``quadrature.integrate``."""
+    totals, errors = [], []
+    centres = np.exp(features[features[:, 1] < NARROW / 4, 0])
+    for row, points in enumerate(breaks):
+        cuts = list(points)
+        extra = centres if spots is None or not len(centres) else np.append(centres, spots[row])
+        for cut in extra:
+            inside = points[0] < cut < points[-1]
+            if inside and all(abs(cut - other) > 1e-3 * cut for other in cuts):
+                cuts.append(mp.mpf(cut))
+        stretches = [
+            _Stretch(integrand, row, a, b, features)
+            for a, b in pairwise(sorted(cuts))
+            if b - a > 8 * mp.mp.eps * a
+        ]
+        while True:
+            total = mp.fsum(s.value for s in stretches)
+            # Each level doubles the digits, so the last change far overstates the error.
+            allowed = total * mp.mp.eps**0.75 + floor
+            unsettled = [s for s in stretches if s.change > allowed or s.level < s.least_level]
+            open_ = [s for s in unsettled if s.level < _MOST_LEVELS]
+            if not open_:
+                break
+            for stretch in open_:
+                stretch.refine()
+        totals.append(total)
+        errors.append(0.0 if mp.isfinite(total) and not unsettled else np.inf)
+    return np.array(totals, dtype=object), np.array(errors)
+
+
+@cached(1 << 15)
+def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
+    """The distance from the nearer end, and the weight, on a stretch of unit length or scale."""
+    growth = mp.exp(u)
+    sinh, cosh = mp.pi * (growth - 1 / growth) / 2, mp.pi * (growth + 1 / growth) / 2
+    if endless:
+        distance = mp.exp(sinh / 2)
+        return distance, distance * cosh / 2
+    distance = 1 / (1 + mp.exp(abs(sinh)))
+    return distance, distance * (1 - distance) * cosh
+
+
+class _Stretch:
+    """The trapezoid sums over one stretch, with a step of ``2**-level``."""
+
+    def __init__(
+        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, features: Array
+    ) -> None:
+        self.integrand, self.row, self.a, self.b = integrand, row, a, b
+        self.endless = b == mp.inf
+        centres = features[:, 0] if len(features) else np.zeros(1)
+        self.scale = mp.exp(np.median(centres)) if self.endless else b - a
+        away = centres - float(mp.log(self.scale))
+        deepest = max(1.0, -away.min(), away.max() if self.endless else 0)
+        self.least_level = min(int(np.log2(deepest)) + 2, 8)
+        self.level = 1
+        reach = int(2 * np.arcsinh(deepest)) + 1
+        steps = range(-reach, reach + 1)
+        terms = dict(zip(steps, self._terms([i / 2 for i in steps]), strict=True))
+        self.change = mp.inf
+        for way in (-1, 1):
+            i = way * reach
+            while terms[i] > mp.fsum(terms.values()) * mp.mp.eps or (
+                abs(i) < 6 and not any(terms.values())
+            ):
+                i += way
+                if abs(i) > 2 * _FURTHEST:
+                    self.level = _MOST_LEVELS
+                    break
+                (terms[i],) = self._terms([i / 2])
+        self.range = min(terms) / 2, max(terms) / 2
+        self.value = mp.fsum(terms.values()) / 2
+
+    def refine(self) -> None:
+        self.level += 1
+        step = 2.0**-self.level
+        places = np.arange(self.range[0] + step, self.range[1], 2 * step)
+        terms = self._terms(places.tolist())
+        value = self.value / 2 + mp.fsum(terms) * step
+        self.value, self.change = value, abs(value - self.value)
+        live = places[terms > value * mp.mp.eps / 1000]
+        if len(live) and self.level >= self.least_level:
+            low, high = self.range
+            self.range = max(low, live[0] - 3 * step), min(high, live[-1] + 3 * step)
+
+    def _terms(self, places: list[float]) -> Array:
+        distance, weight = np.array([_node(u, self.endless, mp.mp.prec) for u in places]).T
+        right = (np.array(places) > 0) & (not self.endless)
+        base = np.where(right, np.array([self.b]), np.array([self.a]))
+        offset = np.where(right, -distance, distance) * self.scale
+        heights = self.integrand(Time(base, offset), np.full(len(places), self.row))
+        return heights * weight * self.scale

@@ -1,0 +1,164 @@
+"""Numbers from an exponential polynomial with numeric coefficients, free of cancellation.
+
+Terms cancel when their rates differ by less than about ``1/t``: at small times, or for nearly equal
+rates. Such a cluster is then summed as one power series times the exponential of its fastest rate,
+with the cancellation done once, in high precision, on the coefficients.
+"""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+from relsym.algebra.exppoly import ExpPoly
+from relsym.algebra.tidy import is_zero
+from relsym.numeric.arithmetic import EPS, PRECISE, UNDERFLOW, Array, to_mpf
+from relsym.numeric.formula import TOLERANCE, escalate
+from relsym.numeric.points import Env
+
+_Group = tuple[float, float, Array, Array]
+"""A rate, a unit of time, and a polynomial in that unit with one for its error, highest first."""
+
+
+class TermSum:
+    def __init__(self, poly: ExpPoly) -> None:
+        self._poly = poly
+        self._series: dict[int, list[_Group] | None] = {}
+        self._precise: dict[int, list[tuple[Any, list[Any]]]] = {}
+
+    def __call__(self, t: Array, env: Env) -> Array:
+        values, rows = env.xp.full(len(t), 0), np.arange(len(t))
+        if not env.xp.precise:
+            floor = max(env.floor, UNDERFLOW)
+            values, good = _sum(self._plain, t, floor)
+            if good.all():
+                return values
+            rows = rows[~good & (t > 0)]
+            scales = np.maximum(np.ceil(np.log2(t[rows]) / 2), self._first_scale).astype(int)
+            for scale in np.unique(scales).tolist():
+                if (groups := self._clustered(scale)) is not None:
+                    some = rows[scales == scale]
+                    values[some], good[some] = _sum(groups, t[some], floor)
+            rows = np.flatnonzero(~good)
+        start = t[rows] == 0
+        if start.any():
+            values[rows[start]] = env.xp.array(self._at_zero)
+        if len(rows := rows[~start]):
+            values[rows] = escalate(self._bounded, Env({"t": t[rows]}, env.xp, env.floor), len(rows))
+        return values
+
+    @cached_property
+    def _at_zero(self) -> Any:
+        value = self._poly.at_zero()
+        return 0 if is_zero(value) else value
+
+    def _terms(self) -> list[tuple[Any, list[Any]]]:
+        """Rising rates, each with its coefficients from the lowest power, in mpmath."""
+        bits = mp.mp.prec
+        if bits not in self._precise:
+            grouped: dict[Any, dict[int, Any]] = defaultdict(dict)
+            for rate, k, coefficient in self._poly:
+                grouped[rate][k] = to_mpf(coefficient)
+            terms = [
+                (to_mpf(rate), [powers.get(k, mp.mp.zero) for k in range(max(powers) + 1)])
+                for rate, powers in grouped.items()
+            ]
+            if len(self._precise) > 16:
+                self._precise.clear()
+            self._precise[bits] = sorted(terms, key=lambda term: term[0])
+        return self._precise[bits]
+
+    @cached_property
+    def _plain(self) -> list[_Group]:
+        groups = []
+        with mp.workprec(80):
+            for rate, coefficients in self._terms():
+                unit = 1 / rate if rate else mp.mp.one
+                scaled = [c * unit**k for k, c in enumerate(coefficients)]
+                groups.append(_group(rate, unit, scaled, [0] * len(scaled)))
+        return groups
+
+    @cached_property
+    def _first_scale(self) -> int:
+        """The largest scale at which all the rates are plainly one cluster."""
+        fastest = max(rate for rate, *_ in self._plain)
+        return int(np.floor(np.log2(2 / fastest) / 2)) if fastest else -1000
+
+    def _clustered(self, scale: int) -> list[_Group] | None:
+        """The groups for times up to ``4**scale``; ``None`` if the series would be too long."""
+        if scale not in self._series:
+            largest = max(float(np.max(abs(group[2]))) for group in self._plain)
+            with mp.workprec(400 + 8 * len(self._poly) + int(np.log2(min(largest, 1e300) + 1))):
+                self._series[scale] = self._cluster(mp.mpf(4) ** scale)
+        return self._series[scale]
+
+    def _cluster(self, unit: Any) -> list[_Group] | None:
+        terms = self._terms()
+        count = sum(len(coefficients) for _, coefficients in terms)
+        clusters: list[list[tuple[Any, list[Any]]]] = []
+        for term in terms:
+            if not clusters or (term[0] - clusters[-1][-1][0]) * unit > 6 + 3 * min(count, 100):
+                clusters.append([])
+            clusters[-1].append(term)
+        groups = []
+        for cluster in clusters:
+            fastest = cluster[-1][0]
+            width = (fastest - cluster[0][0]) * unit
+            length = sum(len(c) for _, c in cluster) + (int(24 + 3 * width) if width else 0)
+            if width > 600 or length * count > 200_000:
+                return None
+            series, errors = [mp.mp.zero] * (length + 1), [mp.mp.zero] * (length + 1)
+            for rate, coefficients in cluster:
+                gap = (fastest - rate) * unit
+                for k, c in enumerate(coefficients):
+                    term = c * unit**k
+                    for j in range(k, length):
+                        if not term:
+                            break
+                        series[j] += term
+                        errors[j] += abs(term) * mp.mp.eps * 8 * length
+                        term = term * gap / (j - k + 1)
+                    errors[length] += 2 * abs(term)  # bounds what is cut off
+            groups.append(_group(fastest, unit, series, errors))
+        return groups
+
+    def _bounded(self, env: Env, size: int) -> tuple[Array, Array]:
+        t = env.columns["t"]
+        values, errors = PRECISE.full(size, 0), PRECISE.full(size, 0)
+        for rate, coefficients in self._terms():
+            value = magnitude = PRECISE.full(1, 0)
+            for c in reversed(coefficients):
+                value, magnitude = value * t + c, magnitude * t + abs(c)
+            decay = PRECISE.exp(t * -rate)
+            values += value * decay
+            errors += magnitude * decay * (t * rate + 3 * len(self._poly) + 4)
+        return values, errors * mp.mp.eps
+
+
+def _group(rate: Any, unit: Any, coefficients: list[Any], errors: list[Any]) -> _Group:
+    values = np.array([float(c) for c in coefficients])
+    bounds = abs(values) * EPS * (3 + 2 * np.arange(len(values))) + np.array(errors, dtype=float)
+    bounds[[bool(c) for c in coefficients]] += 1e-320  # a coefficient may have underflowed
+    return float(rate), float(unit), values[::-1], bounds[::-1]
+
+
+def _sum(groups: list[_Group], t: Array, floor: float) -> tuple[Array, Array]:
+    """The sum in floats, and where its error bound is met."""
+    values = errors = np.zeros(len(t))
+    for rate, unit, coefficients, bounds in groups:
+        x = t / unit
+        value, bound = coefficients[0], bounds[0]
+        for c, b in zip(coefficients[1:], bounds[1:], strict=True):
+            value, bound = value * x + c, bound * x + b
+        # In two halves, as the whole can underflow where its product with the polynomial does not.
+        exponent = t * (-rate / 2)
+        half = np.exp(exponent)
+        value, bound = value * half * half, bound * half * half
+        bound = bound - abs(value) * exponent * (4 * EPS)
+        if len(coefficients) > 1 and not np.isfinite(bound.sum()):
+            gone = exponent < -1000 - 8 * len(coefficients)
+            value, bound = np.where(gone, 0, value), np.where(gone, 0, bound)
+        values, errors = values + value, errors + bound
+    return values, (errors <= 2 * TOLERANCE * values + floor) & (values < np.inf)

@@ -1,0 +1,76 @@
+"""Check that a formula is a lifetime, on a grid laid over its own features and break points."""
+
+import warnings
+
+import numpy as np
+from sympy import Expr
+
+from relsym.algebra.recognise import Pieces
+from relsym.errors import AccuracyError, AccuracyWarning, InputError
+from relsym.numeric import features as feat
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.points import Env, Time
+from relsym.numeric.written import FromDensity, PiecewiseFormula, Written
+
+_SLACK = 1e-12
+_TOTAL_SLACK = 2e-10
+
+
+def fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str | None:
+    """Why the formula is no lifetime, or ``None``."""
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)
+            return _fault(what, given, t, kernel, env)
+    except InputError as error:
+        return str(error)
+    except AccuracyError:
+        return "its integral does not converge"
+
+
+def _fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str | None:
+    breaks = np.ravel(kernel.breaks(env))
+    if (np.diff(np.append(0, breaks)) < 0).any():
+        return "its pieces are out of order"
+    times = _grid(kernel, breaks, env)
+    if what != "reliability":
+        formula = PiecewiseFormula(given, t)
+        if what == "hazard" and len(breaks):
+            # What the hazard is once nothing is left does not matter.
+            times = times[kernel.values("sf", Time(times), env) > 0]
+        values = formula(Time(times), env.asking(1e-200))
+        for bad, word in ((np.isnan(values), "not a real number"), (values < 0, "negative")):
+            if bad.any():
+                return f"it is {word} at t = {_typical(times[bad]):g}"
+    if what == "density":
+        if isinstance(kernel, FromDensity):
+            total = kernel.total(env)
+        else:
+            total = kernel.values("sf", Time(np.zeros(1)), env)[0]
+        return None if abs(total - 1) <= _TOTAL_SLACK else f"it integrates to {total:.12g}, not 1"
+    if kernel.depth:
+        start = kernel.values("sf", Time(times[:1]), env)[0]
+        return None if start > 0 else "its integral from 0 diverges"
+    times = np.append(0.0, times)
+    sf = kernel.values("sf", Time(times), env.asking(1e-200))
+    for bad, word in ((sf > 1 + _SLACK, "above 1"), (sf < 0, "negative")):
+        if bad.any():
+            i = np.searchsorted(times, _typical(times[bad]))
+            return f"it is {sf[i]:.6g} at t = {times[i]:g}, which is {word}"
+    rising = np.append(False, np.diff(sf) > _SLACK * sf[:-1] + 1e-200)
+    rising[1:] |= kernel.values("pdf", Time(times[1:]), env) * times[1:] < -_SLACK * sf[1:]
+    return f"it rises at t = {_typical(times[rising]):g}" if rising.any() else None
+
+
+def _grid(kernel: Written, breaks: Array, env: Env) -> Array:
+    edges = feat.edges(kernel.features(env))
+    dense = np.interp(np.arange(0, len(edges), 0.01), np.arange(len(edges)), edges) if len(edges) else []
+    hints = kernel.hints(env)
+    near = breaks[:, None] * np.array([1 - 1e-9, 1, 1 + 1e-9])
+    times = np.concatenate([np.exp(dense), np.exp(np.arange(-25, 28, 0.25)), hints, near.ravel()])
+    return np.unique(times[(times > 1e-30) & (times < 1e30)])
+
+
+def _typical(times: Array) -> float:
+    """Of the times at which something is wrong, the one nearest to 1, which reads best."""
+    return float(times[np.argmin(abs(np.log(times + 1e-300)))])

@@ -1,0 +1,199 @@
+"""Kernels that mix, delay, slow down or harden other kernels."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from relsym.numeric import features as feat
+from relsym.numeric.arithmetic import PRECISE, Array
+from relsym.numeric.formula import Formula, Quantity
+from relsym.numeric.kernel import Kernel, Side, distinct, report
+from relsym.numeric.points import Env, Time, pick, spread
+
+
+class _Plain(Kernel):
+    """A kernel whose mean follows from the means of its parts."""
+
+    def mean_depth(self) -> int:
+        return max(part.mean_depth() for part in self.parts)
+
+
+class Mixed(_Plain):
+    def __init__(self, parts: Sequence[Kernel], weights: Sequence[sp.Expr]) -> None:
+        self._weights = [Quantity(weight) for weight in weights]
+        super().__init__(parts, frozenset().union(*[w.symbols for w in self._weights]))
+
+    def _blend(self, env: Env, value: Callable[[Kernel], Array]) -> Array:
+        weights = [weight.at(env) for weight in self._weights]
+        pairs = zip(weights, self.parts, strict=True)
+        return sum(np.where(w > 0, w * value(part), w) for w, part in pairs) / sum(weights)
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        return self._blend(env, lambda part: part.values(side, time, env))
+
+    def mean(self, env: Env, size: int) -> Array:
+        return self._blend(env, lambda part: part.mean(env, size))
+
+
+class _Altered(Kernel):
+    """One kernel and one parameter."""
+
+    def __init__(self, inner: Kernel, amount: sp.Expr) -> None:
+        self._inner, self._amount = inner, Quantity(amount)
+        super().__init__([inner], self._amount.symbols)
+
+
+class Delay(_Altered, _Plain):
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        since = time.since(self._amount.at(env), env.xp)
+        result = env.xp.full(time.size, side == "sf")
+        started = since.value >= 0
+        if started.any():
+            result[started] = self._inner.values(side, since.take(started), env.take(started))
+        return result
+
+    def features(self, env: Env) -> Array:
+        own, delays = self._inner.features(env), np.unique(self._amount.at(env))
+        later = feat.summed(own, np.stack([np.log(delays), 0 * delays], axis=1))
+        return feat.merge([own, later[later[:, 1] > 1e-6]])
+
+    def breaks(self, env: Env) -> list[Array]:
+        delay = self._amount.at(env)
+        return distinct([delay, *(delay + time for time in self._inner.breaks(env))])
+
+    def mean(self, env: Env, size: int) -> Array:
+        return self._amount.at(env) + self._inner.mean(env, size)
+
+
+class Clock(_Altered, _Plain):
+    """The inner lifetime at ``speed * t``."""
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        speed = self._amount.at(env)
+        scaled = Time(time.base * speed, None if time.offset is None else time.offset * speed)
+        values = self._inner.values(side, scaled, env)
+        return values * speed if side == "pdf" else values
+
+    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
+        speed = self._amount.at(env)
+        logs = self._inner.log_tail(Time(time.value * speed), env)
+        return logs and (logs[0], logs[1] * speed)
+
+    def features(self, env: Env) -> Array:
+        return feat.moved(self._inner.features(env), 1 / self._amount.at(env))
+
+    def breaks(self, env: Env) -> list[Array]:
+        return [time / self._amount.at(env) for time in self._inner.breaks(env)]
+
+    def mean(self, env: Env, size: int) -> Array:
+        return self._inner.mean(env, size) / self._amount.at(env)
+
+
+class Power(_Altered):
+    """The inner ``sf`` raised to a power, which multiplies the hazard."""
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        xp, power, exact = env.xp, self._amount.at(env), env.asking(0.0)
+        sf = self._inner.values("sf", time, exact)
+        log_sf = xp.log(sf)
+        if (early := sf > 0.5).any():
+            log_sf[early] = xp.log1p(-self._inner.values("cdf", time.take(early), exact.take(early)))
+        hazard = None
+        if side == "pdf":
+            hazard = np.where(sf > 0, xp.divide(self._inner.values("pdf", time, exact), sf), sf)
+        if not xp.precise:
+            # A small power brings back into range what has underflowed.
+            unseen = 1e-290**power
+            lost = (sf < 1e-290) & (unseen > max(env.floor, 1e-290)) & (time.base < np.inf)
+            if lost.any():
+                log_sf[lost], far = self._far(time.take(lost), exact.take(lost), pick(unseen, lost))
+                if hazard is not None:
+                    hazard[lost] = far
+        if side == "cdf":
+            return -xp.expm1(power * log_sf)
+        return xp.exp(power * log_sf) * (1 if hazard is None else power * hazard)
+
+    def _far(self, time: Time, env: Env, unseen: Array) -> tuple[Array, Array]:
+        """The log of the inner ``sf``, and its hazard, where they underflow in floats."""
+        known = self._inner.log_tail(time, env)
+        if self._inner.has_digits:
+            if known:
+                return known
+            with mp.workdps(20):
+                at = Time(*[None if part is None else PRECISE.array(part) for part in time])
+                sides: tuple[Side, Side] = ("sf", "pdf")
+                logs = [PRECISE.log(self._inner.values(s, at, env.using(PRECISE))) for s in sides]
+                hazard = PRECISE.exp(logs[1] - logs[0]).astype(float)
+            return logs[0].astype(float), np.nan_to_num(hazard)
+        log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
+        ends = [time.value >= end for end in self._inner.breaks(env)]
+        unknown = (log_sf == -np.inf) & ~np.any(ends, axis=0)
+        errors = spread(unseen if env.nested else unseen * 0 + 1e-4, time.size)
+        report("a tail in which SciPy underflows", log_sf, errors[unknown])
+        return log_sf, hazard
+
+    def features(self, env: Env) -> Array:
+        # A large power moves the failures into the lower tail of the inner lifetime.
+        own = self._inner.features(env)
+        reach = np.arange(0.0, np.log(max(self._amount.at(env).max(), 1)) + 1, 4)
+        return feat.make(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
+
+
+class Bound(_Plain):
+    """A kernel in symbols of its own, with an expression put in for each."""
+
+    def __init__(self, inner: Kernel, values: dict[sp.Expr, sp.Expr]) -> None:
+        super().__init__([inner])
+        self._inner = inner
+        self._values = {symbol: Quantity(value) for symbol, value in values.items()}
+        self.symbols = frozenset().union(*[value.symbols for value in self._values.values()])
+
+    def inside(self, env: Env) -> Env:
+        return env.only(()).adding({s: value.at(env) for s, value in self._values.items()})
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        return self._inner.values(side, time, self.inside(env))
+
+    def features(self, env: Env) -> Array:
+        return self._inner.features(self.inside(env))
+
+    def breaks(self, env: Env) -> list[Array]:
+        return self._inner.breaks(self.inside(env))
+
+    def mean(self, env: Env, size: int) -> Array:
+        return self._inner.mean(self.inside(env), size)
+
+
+class KnownMean(Kernel):
+    """Another kernel, with a formula for its mean that is derived when first wanted."""
+
+    def __init__(self, inner: Kernel, derive: Callable[[], sp.Expr | None], always: bool) -> None:
+        """With ``always`` the formula serves for floats too; else only for many digits."""
+        super().__init__([inner])
+        self._inner, self._derive, self._always = inner, derive, always
+
+    @cached_property
+    def formula(self) -> Formula | None:
+        expr = self._derive()
+        return None if expr is None else Formula(expr)
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        return self._inner.values(side, time, env)
+
+    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
+        return self._inner.log_tail(time, env)
+
+    def mean_depth(self) -> int:
+        return 0 if self.formula else self._inner.mean_depth()
+
+    def mean(self, env: Env, size: int) -> Array:
+        if not (self._always or env.xp.precise) or self.formula is None:
+            return self._inner.mean(env, size)
+        values = self.formula(env.asking(0.0), size)
+        # The formula may be 0/0 where two of its symbols meet.
+        if (lost := ~env.xp.finite(values)).any():
+            values[lost] = self._inner.mean(env.take(lost), int(lost.sum()))
+        return values

@@ -1,0 +1,282 @@
+"""Kernels for a lifetime written as a formula of which nothing is known in advance."""
+
+from collections.abc import Callable
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.coefficients import symbols_in
+from relsym.algebra.recognise import Pieces
+from relsym.errors import InputError
+from relsym.numeric import features as feat
+from relsym.numeric.arithmetic import FLOAT, PRECISE, Array
+from relsym.numeric.formula import Formula, Quantity
+from relsym.numeric.kernel import Side, chunks, columns, report
+from relsym.numeric.points import Env, Time
+from relsym.numeric.quadrature import integrate
+from relsym.numeric.table import Tabled
+
+_T = sp.Dummy("t")
+_SCANNED_ROWS = 12
+
+
+class PiecewiseFormula:
+    """A formula in time for each stretch between break points."""
+
+    def __init__(self, pieces: Pieces, t: Expr) -> None:
+        self.starts = [Quantity(start) for start, _ in pieces]
+        self.exprs = [expr.xreplace({t: _T}) for _, expr in pieces]
+        found = [symbols_in(expr) for piece in pieces for expr in piece]
+        self.symbols: frozenset[Expr] = frozenset().union(*found) - {t}
+        self._formulas: dict[tuple[int, int], Formula] = {}
+
+    def formula(self, piece: int, origin: int = 0) -> Formula:
+        """A piece in the time since a break point, so that ``1 - t`` is exact close to 1."""
+        if (piece, origin) not in self._formulas:
+            expr = self.exprs[piece]
+            if origin:
+                expr = expr.xreplace({_T: self.starts[origin].expr + _T}).replace(
+                    lambda e: e.is_Add and e.is_polynomial(_T) and sp.count_ops(e) < 30, sp.expand
+                )
+            self._formulas[piece, origin] = Formula(expr)
+        return self._formulas[piece, origin]
+
+    def __call__(
+        self, time: Time, env: Env, run: Callable[[Formula, Env, int], Array] = Formula.__call__
+    ) -> Array:
+        piece, origin = np.zeros((2, time.size), dtype=int)
+        local = time.value
+        for i, start in enumerate(self.starts[1:], 1):
+            since = time.since(start.at(env), env.xp)
+            piece[since.value >= 0] = i
+            origin[since.base == 0] = i
+            local = np.where(since.base == 0, since.value, local)
+        result = env.xp.full(time.size, 0)
+        codes = piece * len(self.starts) + origin
+        for code in np.unique(codes).tolist() if len(self.starts) > 1 else [0]:
+            rows = np.flatnonzero(codes == code)
+            formula = self.formula(*divmod(code, len(self.starts)))
+            result[rows] = run(formula, env.take(rows).adding({_T: local[rows]}), len(rows))
+        return result
+
+
+def roughly(formula: Formula, env: Env, size: int) -> Array:
+    """Values good enough to show the shape, with nan for the rest; mpmath only if none is."""
+    values, doubtful = formula.quickly(env, size)
+    if doubtful.all() or (doubtful.any() and not (values[~doubtful] > 1e-200).any()):
+        return formula(env, size)
+    return np.where(doubtful, np.nan, values)
+
+
+def complement(expr: Expr) -> Expr:
+    """``1 - expr``, spelt so that it does not cancel where ``expr`` is an exponential or a power."""
+    logs = []
+    for factor in sp.Mul.make_args(expr):
+        base, exponent = factor.as_base_exp()
+        if base is not sp.E and not (base.is_Add and 1 in base.args and base.is_positive):
+            return 1 - expr
+        logs.append(exponent * sp.log(base))
+    return 1 - sp.exp(sp.Add(*logs), evaluate=False)
+
+
+class Written(Tabled):
+    """Finds the features by looking at the function."""
+
+    def __init__(self, given: PiecewiseFormula) -> None:
+        super().__init__((), given.symbols)
+        self.given, self.open_tail = given, True
+        self._scans: dict[Any, Array] = {}
+
+    def breaks(self, env: Env) -> list[Array]:
+        return [start.at(env) for start in self.given.starts[1:]]
+
+    def features(self, env: Env) -> Array:
+        env = env.only(self.symbols)
+        size = max(map(len, env.columns.values()), default=1)
+        rows = [one for one, _ in env.distinct(size)]
+        if len(rows) > _SCANNED_ROWS:
+            ends = [f(c) for c in env.columns.values() if len(c) > 1 for f in (np.argmin, np.argmax)]
+            some = rows[:: len(rows) // _SCANNED_ROWS] + [env.take([i]) for i in ends]
+            found = feat.merge(map(self._scanned, some))
+            if len(found) and found[:, 1].min() >= feat.NARROW:
+                between = np.arange(found[0, 0], found[-1, 0], 2.0)
+                return feat.merge([found, feat.make(between, 1.0)])
+        return feat.merge(map(self._scanned, rows))
+
+    def _scanned(self, env: Env) -> Array:
+        key = frozenset(env.key())
+        found = self._scans.get(key)
+        if found is None:
+            if len(self._scans) > 1024:
+                self._scans.clear()
+            found = self._scans[key] = self._scan(env.asking(0.0), self.hints(env))
+        return found
+
+    def hints(self, env: Env) -> Array:
+        """Times that the formula itself suggests: its constants, and points on every piece."""
+        numbers = [float(n) for expr in self.given.exprs for n in expr.atoms(sp.Rational)]
+        numbers = np.abs(numbers + [float(column[0]) for column in env.columns.values()] + [1.0])
+        ratios = (numbers[:12, None] / numbers[:12]).ravel()
+        starts = np.append(0.0, self.breaks(env))
+        within = starts[:-1, None] + np.diff(starts)[:, None] * np.linspace(0.02, 0.98, 25)
+        return np.concatenate([numbers, 1 / numbers, np.exp(numbers), ratios, within.ravel()])
+
+    def _scan(self, env: Env, hints: Array) -> Array:
+        raise NotImplementedError
+
+    def _checked(self, function: PiecewiseFormula, time: Time, env: Env, at_zero: bool) -> Array:
+        """The values at finite times, and 0 at infinity. With ``at_zero``, 0 gets the limit."""
+        xp, t = env.xp, time.value
+        values = xp.full(time.size, 0)
+        if (rows := t < np.inf).any():
+            values[rows] = function(time.take(rows), env.take(rows))
+        lost = xp.isnan(values)
+        if at_zero and (rows := lost & (t == 0)).any():
+            tiny = xp.full(int(rows.sum()), 1e-300) ** (1 + xp.precise * mp.mp.dps)
+            values[rows] = function(Time(tiny), env.take(rows))
+        if (rows := xp.isnan(values) & (t > 0)).any():
+            raise InputError(f"a Custom formula has no real value at t = {float(t[rows][0]):g}")
+        return values
+
+    def _integral(self, time: Time, env: Env, upward: bool) -> Array:
+        """Integrate the given function from each time to infinity, or from 0 to it."""
+        xp = env.xp
+        result = xp.full(time.size, 0)
+        for rows in chunks(np.arange(time.size), 512):
+            t, local = time.value[rows], env.take(rows).asking(0.0, nested=True)
+            clip = np.maximum if upward else np.minimum
+            ends = [xp.full(1, np.inf if upward else 0), t, *self.breaks(local)]
+            result[rows] = report(
+                "the integral of a Custom formula",
+                *integrate(
+                    lambda x, i, e=local: self._checked(self.given, x, e.take(i), False),  # type: ignore[misc]
+                    clip(columns(ends, len(t)), t[:, None]),
+                    self.features(local.using(FLOAT)),
+                    env,
+                ),
+            )
+        return result
+
+
+class FromReliability(Written):
+    def __init__(self, pieces: Pieces, t: Expr, density: Pieces | None = None) -> None:
+        super().__init__(PiecewiseFormula(pieces, t))
+        self._sides = {
+            "sf": self.given,
+            "cdf": PiecewiseFormula([(s, complement(e)) for s, e in pieces], t),
+            "pdf": PiecewiseFormula(density or [(s, -e.diff(t)) for s, e in pieces], t),
+        }
+        self.jumps = True
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        env = env.asking(0.0) if side == "pdf" else env
+        values = self._checked(self._sides[side], time, env, side != "pdf")
+        if side != "pdf" and (forever := time.base == np.inf).any():
+            lasting = self._lasting(env.take(forever), int(forever.sum()))
+            values[forever] = lasting if side == "sf" else 1 - lasting
+        return values
+
+    def _lasting(self, env: Env, size: int) -> Array:
+        """The limit at infinity: the value at which two absurdly late times agree, or else 0."""
+        result = env.xp.full(size, 0)
+        formula = self.given.formula(len(self.given.exprs) - 1)
+        with mp.workprec(mp.mp.prec + 20):
+            for one, rows in env.only(self.symbols).distinct(size):
+                late = PRECISE.full(2, 10) ** np.array([500, 1000])
+                far = one.using(PRECISE).asking(mp.mpf("1e-400")).adding({_T: late})
+                first, second = formula(far, 2)
+                result[rows] = second if abs(first - second) < second * 1e-9 else 0 * result[0]
+        return result
+
+    def _scan(self, env: Env, hints: Array) -> Array:
+        return feat.scan(
+            lambda t: self._sides["pdf"](Time(t), env, roughly),
+            lambda t: self.given(Time(t), env.asking(1e-13), roughly),
+            hints,
+        )
+
+
+class FromDensity(Written):
+    def __init__(self, pieces: Pieces, t: Expr) -> None:
+        super().__init__(PiecewiseFormula(pieces, t))
+        self.depth = 1
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        if side == "pdf":
+            return self._checked(self.given, time, env.asking(0.0), False)
+        return self._tabled(side, time, env)
+
+    def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        """Integrate over the side that is away from the bulk, which is smooth and small."""
+        features = self.features(env.using(FLOAT))
+        t = time.value
+        late = t > (np.exp(np.median(features[:, 0])) if len(features) else 1)
+        result = env.xp.full(time.size, 0)
+        for upward, rows in ((True, late & (t < np.inf)), (False, ~late)):
+            if rows.any():
+                result[rows] = self._integral(time.take(rows), env.take(rows), upward)
+        flip = late != (what == "sf")
+        redo = flip & (result > 0.9)
+        result = np.where(flip, 1 - result, result)
+        if redo.any():
+            result[redo] = self._integral(time.take(redo), env.take(redo), what == "sf")
+        return result
+
+    def total(self, env: Env) -> float:
+        return float(self._integral(Time(np.zeros(1)), env, upward=True)[0])
+
+    def _scan(self, env: Env, hints: Array) -> Array:
+        return feat.scan(lambda t: self.given(Time(t), env, roughly), None, hints)
+
+
+class FromHazard(Written):
+    def __init__(self, pieces: Pieces, t: Expr) -> None:
+        super().__init__(PiecewiseFormula(pieces, t))
+        self.depth, self.jumps = 1, True
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        xp = env.xp
+        total = xp.full(time.size, np.inf)
+        # Far out, the hazard may overflow or be slow to integrate, and all have long failed.
+        rough = env.using(FLOAT).only(self.symbols)
+        last = np.full(time.size, np.inf)
+        for one, rows in rough.distinct(time.size):
+            times, _, totals = self._sketch(one)
+            last[rows] = times[totals > (1e5 if xp.precise else 3000)].min(initial=np.inf)
+        rows = time.value <= last
+        if not env.nested:
+            rows |= xp.precise & (time.value < np.inf)
+        if rows.any():
+            total[rows] = self._tabled("total", time.take(rows), env.take(rows))
+        if side == "cdf":
+            return -xp.expm1(-total)
+        values = xp.exp(-total)
+        if side == "pdf" and (rows := values > 0).any():
+            values[rows] *= self._checked(self.given, time.take(rows), env.take(rows), False)
+        return values
+
+    def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        result = env.xp.full(time.size, 0)
+        forever = time.value == np.inf
+        for rows in (forever, ~forever):
+            if rows.any():
+                result[rows] = self._integral(time.take(rows), env.take(rows).asking(0.0), False)
+        return result
+
+    def _sketch(self, env: Env) -> tuple[Array, Array, Array]:
+        """Times, the hazard, and a rough cumulative hazard."""
+        z = np.concatenate([np.arange(-690.0, -60, 5), np.arange(-60, 60, 0.05), np.arange(60, 690, 5)])
+        hazard = np.nan_to_num(self.given(Time(times := np.exp(z)), env, roughly))
+        low = np.minimum(hazard[1:], hazard[:-1])
+        return times, hazard, np.append(0.0, np.cumsum(low * np.diff(times)))
+
+    def _scan(self, env: Env, hints: Array) -> Array:
+        times, _, totals = self._sketch(env)
+        return feat.scan(
+            lambda t: self.given(Time(t), env, roughly) * np.exp(-np.interp(t, times, totals)),
+            None,
+            hints,
+        )
