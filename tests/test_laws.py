@@ -101,10 +101,12 @@ def test_density_is_the_derivative(model):
 
 @every
 def test_fractiles_invert(model):
-    levels = np.array([1e-12, 0.05, 0.45, 0.85, 1 - 1e-6])
+    levels = np.array([1e-12, 0.05, 0.45, 0.85])
     times = model.isf(levels)
     assert (model.sf(times * (1 + 1e-10)) <= levels).all()
     assert (model.sf(times * (1 - 1e-10) - 1e-300) >= levels).all()
+    early = model.ppf(1e-9)
+    assert model.cdf(early * (1 - 1e-10) - 1e-300) <= 1e-9 <= model.cdf(early * (1 + 1e-10))
     assert model.ppf(0.55) == pytest.approx(times[2], rel=1e-12)
 
 
@@ -119,7 +121,7 @@ def test_sympy_numpy_and_mpmath_agree(name):
 
 
 def evaluate(expr, time=0):
-    """A number from SymPy, with any integral done by SciPy between the kinks."""
+    """A number from SymPy, with any integral done by mpmath between the kinks."""
 
     def area(integral):
         ((x, low, high),) = integral.limits
@@ -127,7 +129,7 @@ def evaluate(expr, time=0):
         low, high = float(low), float(high)
         kinks = {*KINKS, *(1.31 - KINKS), *((1.31 - KINKS) / 0.75)}
         cuts = [low, *sorted(k for k in kinks if low < k < high), high]
-        return sp.Float(sum(mp.quad(f, pair, maxdegree=4) for pair in pairwise(cuts)))
+        return sp.Float(sum(mp.quad(f, pair, maxdegree=4).real for pair in pairwise(cuts)))
 
     expr = expr.xreplace({t: sp.Float(time, 30)})
     return float(expr.xreplace({i: area(i) for i in expr.atoms(sp.Integral)}))

@@ -114,12 +114,17 @@ class ExpPoly:
 
     def expression(self, t: Expr) -> Expr:
         """The sum as SymPy, grouped by exponential and by power of ``t``."""
-        return Add(
-            *[
-                polynomial(powers, t) * sp.exp(-sp.Mul(rate, t) if rate != 0 else 0)
-                for rate, powers in self.tidied().items()
-            ]
-        )
+        groups = []
+        for rate, powers in self.tidied().items():
+            exponent = -sp.Mul(rate, t) if rate != 0 else S.Zero
+            factors = []
+            for factor in sp.Mul.make_args(polynomial(powers, t)):
+                if isinstance(factor, sp.exp):
+                    exponent += factor.exp
+                else:
+                    factors.append(factor)
+            groups.append(sp.Mul(*factors, sp.exp(exponent)))
+        return Add(*groups)
 
 
 def polynomial(powers: dict[int, Expr], t: Expr) -> Expr:

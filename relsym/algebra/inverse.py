@@ -59,8 +59,19 @@ def _roots(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
         return [(1 - power).xreplace({target: value})]
     if poly.domain.is_ZZ or poly.domain.is_QQ:
         return list(poly.real_roots()) if poly.degree() <= 60 else []
-    found = sp.roots(poly, cubics=True, quartics=False, trig=True)
-    return [root.xreplace({target: value}) for root in found]
+    found = _three_real_roots(poly) if poly.degree() == 3 else []
+    return [root.xreplace({target: value}) for root in [*found, *sp.roots(poly, quartics=False)]]
+
+
+def _three_real_roots(cubic: sp.Poly) -> list[Expr]:
+    """Viete's cosines, which stay real where the radicals pass through complex numbers."""
+    _, b, c, d = cubic.monic().all_coeffs()
+    p, q = tidy(c - b**2 / 3), sp.expand(2 * b**3 / 27 - b * c / 3 + d)
+    if p == 0:
+        return []
+    radius = sp.sqrt(-p / 3)
+    angle = sp.acos(tidy(-q / (2 * radius**3)))
+    return [2 * radius * sp.cos((angle - 2 * k * sp.pi) / 3) - b / 3 for k in range(3)]
 
 
 def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:

@@ -6,14 +6,16 @@ Whatever would grow past a printable size is left as a sum.
 """
 
 from collections import Counter, defaultdict
+from operator import add
 from typing import Any
 
 import sympy as sp
 from sympy import Add, Expr, Mul, S
+from sympy.polys.factortools import dup_zz_factor
 from sympy.polys.rings import PolyRing
 
 from relsym.algebra.coefficients import SYMBOLIC_STEP
-from relsym.algebra.effort import spend, tree_size
+from relsym.algebra.effort import attempt, spend, tree_size
 from relsym.caching import cached
 
 _Fraction = tuple[Any, Counter[Any]]  # a numerator, and the irreducible factors below the line
@@ -194,16 +196,33 @@ def _factor(poly: Any) -> tuple[Any, Counter[Any]]:
         return content, factors
     degrees = [n for n in rest.degrees() if n]
     small = len(rest) <= 40 and len(degrees) <= 7 and sum(degrees) <= 24
-    if not small or _plainly_irreducible(rest):
-        return content, factors + Counter([rest])
-    spend(20 * SYMBOLIC_STEP * len(rest))
-    number, pairs = rest.factor_list()
+    found = None
+    if small and not _irreducible(rest):
+        spend(20 * SYMBOLIC_STEP * len(rest))
+        # SymPy's multivariate factoring makes random choices, and an unlucky one takes minutes.
+        found = attempt(rest.factor_list, 300_000)
+    number, pairs = found or (1, [(rest, 1)])
     return content * number, factors + Counter(dict(pairs))
 
 
-def _plainly_irreducible(poly: Any) -> bool:
-    """Whether it is ``a*x + b`` with ``a`` or ``b`` a monomial, given no common monomial."""
+def _irreducible(poly: Any) -> bool:
+    """A quick test that settles nearly every irreducible case, given no common monomial.
+
+    Either it is ``a*x + b`` with ``a`` or ``b`` a monomial, or it stays irreducible along a line.
+    """
     for i, degree in enumerate(poly.degrees()):
         if degree == 1 and sum(m[i] for m in poly.itermonoms()) in (1, len(poly) - 1):
             return True
-    return False
+    spend(2 * SYMBOLIC_STEP * len(poly))
+    degree = max(map(sum, poly.itermonoms()))
+    along = [0] * (degree + 1)
+    for monomial, coefficient in poly.iterterms():
+        term = [int(coefficient)]
+        for i, n in enumerate(monomial):
+            for _ in range(n):
+                term = [(i * i + 2) * a + (7 - 3 * i) * b for a, b in zip([0, *term], [*term, 0], strict=True)]
+        along[: len(term)] = map(add, along, term)
+    if not along[-1]:
+        return False
+    _, pairs = dup_zz_factor(list(map(sp.ZZ, along[::-1])), sp.ZZ)
+    return [n for _, n in pairs] == [1]

@@ -10,8 +10,10 @@ from typing import Any, Literal
 import mpmath as mp
 import sympy as sp
 from sympy import Expr
+from sympy.core.relational import Relational
 
 from relsym.algebra.building import substitute
+from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import attempt
 from relsym.algebra.tidy import vanishes
 from relsym.analysis import sampling
@@ -41,7 +43,8 @@ class Check:
         if self.counterexample is None:
             return "proved" if self.verdict == "proved" else f"agrees at {self.points} points"
         at = ", ".join(f"{s} = {shown(value)}" for s, value in self.counterexample.items())
-        return f"refuted: off by {mp.nstr(self.difference, 6)}" + (f" at {at}" if at else "")
+        how = "undefined" if mp.isnan(self.difference) else f"off by {mp.nstr(self.difference, 6)}"
+        return f"refuted: {how}" + (f" at {at}" if at else "")
 
 
 def check(claimed: Any, derived: Any, given: Iterable[Any] = ()) -> Check:
@@ -63,8 +66,8 @@ def check(claimed: Any, derived: Any, given: Iterable[Any] = ()) -> Check:
     for relation in relations:
         if not isinstance(relation, sp.logic.boolalg.Boolean | bool):
             raise InputTypeError(f"given must hold SymPy relations, not {shown(relation)}")
-    if any(side.has(sp.nan) and not side.has(sp.Piecewise) for side in sides):
-        raise InputError(f"claimed and derived must not be nan, but are {shown(sides)}")
+    if sides[1] is sp.nan:
+        raise InputError("derived must be a formula, but is nan")
     # A writer's own t is the time.
     own = [s for side in sides for s in side.free_symbols if getattr(s, "name", "") == "t"]
     times = dict.fromkeys(own, t) if t in own else {}
@@ -105,9 +108,9 @@ class _Search:
     def run(self, count: int, digits: int) -> tuple[Point, Any] | None:
         for point in self._points(count):
             value, error = sampling.value_at(self.difference, point, digits)
-            if self.difference in (sp.oo, -sp.oo):
-                finite = next(side for side in self.sides if not side.is_infinite)
-                size, doubt = sampling.value_at(finite, point, digits)
+            defined = [s for s in self.sides if not _undefined(sampling.written_out(s, point))]
+            if len(defined) == 1:
+                size, doubt = sampling.value_at(defined[0], point, digits)
                 if doubt <= abs(size) * 1e-10:
                     return point, value
             elif mp.isfinite(value) and mp.isfinite(error):
@@ -124,7 +127,14 @@ class _Search:
         return bool(abs(again - value) < abs(value) / 100)
 
 
+def _undefined(expr: Expr) -> bool:
+    """Whether it is infinite or 0/0 for all values of its symbols, as a sum can be on a diagonal."""
+    return expr in (sp.oo, -sp.oo) or (expr.has(sp.nan, sp.zoo) and not expr.has(sp.Piecewise))
+
+
 def _proves(difference: Expr, given: list[Any]) -> bool:
+    if _undefined(difference):
+        return False
     for equation in given:
         if isinstance(equation, sp.Eq) and not equation.has(sp.Sum):
             for solution in sp.solve(equation, dict=True)[:1]:
@@ -138,14 +148,39 @@ def _vanishes(expr: Expr) -> bool:
         return True
     if expr.has(sp.Sum):
         return _vanishes_termwise(expr)
-    if not expr.has(sp.Piecewise):
+    return _vanishes_casewise(expr, {})
+
+
+def _vanishes_casewise(expr: Expr, signs: dict[Expr, int]) -> bool:
+    """Take one comparison, and prove it for each sign that the earlier ones leave possible."""
+    relations = list(sp.ordered(expr.atoms(Relational)))
+    if not relations or expr.has(sp.Integral):
         return False
-    folded = sp.piecewise_fold(expr)
-    if not folded.is_Piecewise:
-        return not folded.has(sp.Piecewise) and _vanishes(folded)
-    cases = [(e.xreplace({c.lhs: c.rhs}) if isinstance(c, sp.Eq) else e) for e, c in folded.args]
-    covered = folded.args[-1].cond == sp.true
-    return covered and all(vanishes(_in_powers(case)) for case in cases)
+    gap = sp.expand(relations[0].lhs - relations[0].rhs)
+    for sign in (-1, 0, 1):
+        known = signs | {gap: sign}
+        if (_sign(gap, signs) or sign) != sign:
+            continue
+        truths = {r: r.func(s, 0) for r in relations if (s := _sign(r.lhs - r.rhs, known)) is not None}
+        case = expr.xreplace(truths)
+        line = next((x for x in sp.ordered(symbols_in(gap)) if gap.diff(x) in (1, -1)), None)
+        if sign == 0 and line is not None:
+            case = case.xreplace({line: line - gap / gap.diff(line)})
+        if not vanishes(_in_powers(case)) and not _vanishes_casewise(case, known):
+            return False
+    return True
+
+
+def _sign(expr: Expr, signs: dict[Expr, int]) -> int | None:
+    """The sign of an expression, if it follows from that of a single known one."""
+    for gap, sign in signs.items():
+        for way in (1, -1):
+            rest = sp.expand(expr - way * gap)
+            if rest == 0 or (sign == way and rest.is_nonnegative) or (sign == -way and rest.is_nonpositive):
+                return way * sign
+            if sign == 0 and (rest.is_positive or rest.is_negative):
+                return 1 if rest.is_positive else -1
+    return None
 
 
 def _vanishes_termwise(expr: Expr) -> bool:

@@ -9,7 +9,7 @@ import sympy as sp
 from relsym.errors import InputError, NoEquivalence
 from relsym.models.improvements import Reduction, improve
 from relsym.models.lifetime import Lifetime
-from relsym.models.node import Names, chosen, lifetime, walk
+from relsym.models.node import Names, chosen, lifetime
 from relsym.models.numbers import SOLVING, Params, bind, kernel_of, levels
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.batch import Batch, Job
@@ -93,7 +93,15 @@ class Question:
     def __init__(self, system: Lifetime, reduce: Names, of: str) -> None:
         self._system = system
         model = reduced(system, reduce, of)
-        self._monotone = all(node._improves_as_falls(RHO) for node in walk(model))
+        names = chosen(system, reduce, "reduce")
+
+        def monotone(node: Lifetime) -> bool:
+            # Slowing the clock of a whole subsystem helps it, whatever goes on inside.
+            if RHO not in node._symbols or (of == "time" and (names is None or node.name in names)):
+                return True
+            return node._improves_as_falls(RHO) and all(map(monotone, set(node._parts)))
+
+        self._monotone = monotone(model)
         self.kernel = kernel_of(model)
 
     @staticmethod

@@ -134,7 +134,7 @@ class Designs:
             lines = {s: v.reshape(length, -1) for s, v in lines.items() if v.size}
             own = {str(s): v[:, 0] for s, v in lines.items() if (v == v[:, :1]).all() and (v != v[0]).any()}  # fmt: skip
             labels = [", ".join(f"{float(v[n]):g}" for v in own.values()) or str(n) for n in range(length)]  # fmt: skip
-            axes.append(Axis(", ".join(own) or "case", tuple(labels)))
+            axes.append(Axis(", ".join(own) or f"case {i + 1}", tuple(labels)))
         return given, axes
 
     def _each(self, answer: Callable[[Lifetime], Any], shape: tuple[int, ...]) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from itertools import count as counter
 from typing import Any
 
 from sympy import Expr
@@ -15,6 +16,7 @@ from relsym.models.lifetime import Lifetime
 from relsym.models.node import Names, chosen, lifetime, rewrite, walk
 from relsym.models.parameters import Range, Requirement, parameter
 from relsym.models.standby import read_switch, require_spares, standby
+from relsym.models.structure import Sharing
 from relsym.models.voting import parallel, series
 from relsym.numeric.inputs import shown, whole
 
@@ -202,6 +204,23 @@ class Imperfect(_Duplication):
         return standby(unit, *spares, switch=self.switch)
 
 
+def _spares(unit: Lifetime, count: int, system: Lifetime, taken: set[str]) -> list[Lifetime]:
+    """Independent copies. They keep the labels of modes, but are none of the system's units.
+
+    A unit that is shared inside the original is shared inside each copy, under a new name.
+    """
+    shared = Sharing(unit).repeated()
+
+    def copy() -> Lifetime:
+        names: dict[str | None, str | None] = dict.fromkeys([*system._units, *unit._units])
+        for name in shared:
+            names[name] = fresh = next(n for i in counter(2) if (n := f"{name}~{i}") not in taken)
+            taken.add(fresh)
+        return rewrite(unit, lambda node: node._renamed(names.get(node.name, node.name)))
+
+    return [copy() for _ in range(count)] if shared else [copy()] * count
+
+
 def read_method(method: Any, what: str = "method") -> Method:
     if isinstance(method, type) or not callable(method):
         hint = f"; write {method.__name__}(...)" if isinstance(method, type) else ""
@@ -217,14 +236,13 @@ def improve(system: Lifetime, method: Method, on: Names, what: str = "on") -> Li
     if isinstance(read_method(method), Reduction):
         return method._apply(system, names)  # type: ignore[attr-defined, no-any-return]
 
+    taken = set(system.names)
+
     def apply(x: Lifetime) -> Lifetime:
         unit = x._renamed(None)
         if not isinstance(method, _Duplication):
             return lifetime(method(unit), "the result of method")._renamed(x.name)
-        # A copy keeps the labels of its modes, but is none of the named units.
-        units = {*system._units, *unit._units}
-        spare = rewrite(unit, lambda node: node._renamed(None) if node.name in units else node)
-        return method._join(unit, [spare] * method.spares)._renamed(x.name)
+        return method._join(unit, _spares(unit, method.spares, system, taken))._renamed(x.name)
 
     if names is None:
         return apply(system)

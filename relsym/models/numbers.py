@@ -10,7 +10,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.coefficients import symbols_in
-from relsym.algebra.effort import allowance
+from relsym.algebra.effort import allowance, tree_size
 from relsym.caching import cached
 from relsym.errors import AccuracyError, InputError, InputTypeError, LimitError
 from relsym.models import formulas
@@ -81,7 +81,9 @@ def _mean_formula(x: Lifetime) -> Expr | None:
             result = formulas.known_moment(x, 1)
     except LimitError:
         return None
-    return None if result is None or result.has(sp.Integral, sp.Float, sp.oo) else result
+    if result is None or (x._symbols and tree_size(result) > 1000):
+        return None
+    return None if result.has(sp.Integral, sp.Float, sp.oo, sp.Max) else result
 
 
 def by_symbol(values: Any, what: str) -> list[tuple[Expr, Any]]:

@@ -122,9 +122,9 @@ class Sharing:
         """Whether the node, and each unit in it, is used just once."""
         return all(self._everywhere[name] <= 1 for name in node.names)
 
-    @property
-    def is_entangled(self) -> bool:
-        return any(n > 1 for n in self._everywhere.values())
+    def repeated(self) -> list[str]:
+        """The units that are used in more than one place."""
+        return [name for name, n in self._everywhere.items() if n > 1]
 
     def check(self) -> None:
         """Refuse sharing that a diagram over states at one time cannot express."""
@@ -166,7 +166,7 @@ def logic_of(system: Lifetime, whole: Callable[[Lifetime], bool]) -> Logic:
     Its size depends on the order of the variables, so a few orders are tried before giving up.
     """
     sharing = Sharing(system)
-    trials = [(order, 20_000) for order in _ORDERS] if sharing.is_entangled else []
+    trials = [(order, 20_000) for order in _ORDERS] if sharing.repeated() else []
     for order, most in trials:
         try:
             return _Walk(system, sharing, whole, order, most).logic

@@ -94,7 +94,8 @@ class Arithmetic:
 
     @property
     def eps(self) -> Any:
-        return mp.mp.eps if self.precise else EPS
+        # mpmath's eps is lazy, and would follow later changes of precision; the plus fixes it.
+        return +mp.mp.eps if self.precise else EPS
 
     def array(self, values: Any) -> Array:
         """A new array in this arithmetic, with at least one axis."""

@@ -22,8 +22,8 @@ from relsym.numeric.points import Env, pick
 Compute = Callable[[Env, int], tuple[Array, Array]]
 """Takes the points and their number; returns values and estimates of their relative errors."""
 
-_AFFORDABLE = 300_000
-"""Evaluations of a distribution in mpmath that may be spent unasked: some tens of seconds."""
+_AFFORDABLE = 100_000
+"""Evaluations of a distribution in mpmath that may be spent unasked: some seconds."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A standby group that has a closed form."""
 
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ class SymbolicGroup(_Closed):
         timed = env.adding({_T: time.value})
         if self._sf.is_smooth:
             values, doubtful = formula.quickly(timed, time.size)
-        elif env.varies and not env.xp.precise:
+        elif not env.xp.precise and len(list(islice(env.distinct(time.size), 33))) > 32:
             return self._general.values(side, time, env)
         else:
             values, doubtful = env.xp.full(time.size, 0), np.full(time.size, True)

@@ -28,6 +28,7 @@ TOLERANCE = 2e-13
 MOST_BITS = 1 << 15
 """A value still lost in rounding at this precision is taken as 0."""
 
+_NOTHING = mp.ldexp(1, -(1 << 34))
 _Pair = tuple[Array, Array]
 _ELEMENTARY = (sp.exp, sp.log, special.expm1, special.log1p)
 _EXTENDED = np.finfo(np.longdouble).eps < EPS
@@ -109,7 +110,7 @@ class Formula:
 def escalate(bounded: Callable[[Env, int], _Pair], env: Env, size: int) -> Array:
     """Raise the precision, point by point, until each error bound is negligible."""
     tolerance = env.xp.eps
-    floor = env.floor if env.xp.precise else max(env.floor, 1e-320)
+    floor = max(env.floor, _NOTHING) if env.xp.precise else max(env.floor, 1e-320)
     bits = (mp.mp.prec if env.xp.precise else 53) + 40
     result = PRECISE.full(size, 0)
     rows = np.arange(size)
@@ -205,13 +206,17 @@ class _Run:
 
     def _relative(self, value: Array, error: Array) -> Array:
         """The relative error, or infinity where it is too large for a first-order bound."""
+        if error is self.zero:
+            return error
         ratio = np.where(error == 0, self.zero, self.xp.divide(error, abs(value)))
         return np.where(ratio < 1e-3, ratio, self.xp.full(1, np.inf))
 
     def _power(self, base: Array, db: Array, n: Array, dn: Array) -> _Pair:
         value = self.xp.power(base, n)
-        from_exponent = np.where(base == 0, self.zero, abs(self.xp.log(abs(base))) * dn)
-        error = abs(value) * (abs(n) * self._relative(base, db) + from_exponent + 2 * self.eps)
+        relative = abs(n) * self._relative(base, db) + 2 * self.eps
+        if dn is not self.zero:
+            relative = relative + np.where(base == 0, self.zero, abs(self.xp.log(abs(base))) * dn)
+        error = abs(value) * relative
         lost = ~(error < np.inf) & (n > 0)
         if lost.any():
             error = np.where(lost, self.xp.power(abs(base) + db, n), error)
@@ -221,8 +226,10 @@ class _Run:
         xp, (x, dx) = self.xp, args[0]
         if node.func in (sp.exp, special.expm1):
             value = xp.exp(x) if node.func == sp.exp else xp.expm1(x)
-            wide = np.where(x == -np.inf, self.zero, xp.exp(np.where(dx < -x / 2, x / 2, x + dx)))
-            error = np.where(dx < 1e-3, xp.exp(x) * dx, wide)
+            error = (value if node.func == sp.exp else value + (1 + self.eps)) * dx
+            if not (narrow := dx < 1e-3).all():
+                wide = xp.exp(np.where(dx < -x / 2, x / 2, x + dx))
+                error = np.where(narrow, error, np.where(x == -np.inf, self.zero, wide))
         elif node.func == sp.log:
             value, error = xp.log(x), self._relative(x, dx)
         elif node.func == special.log1p:

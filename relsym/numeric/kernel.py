@@ -33,7 +33,7 @@ class Kernel:
         self.depth: int = max((part.depth for part in parts), default=0)
         """How many quadratures lie inside one another."""
         self.size: int = sum(part.size for part in parts) or 1
-        """How many distributions one evaluation takes."""
+        """What one evaluation costs, counted in plain distributions."""
         self.has_digits: bool = all(part.has_digits for part in parts)
         """Whether it can work in mpmath."""
         self.open_tail: bool = any(part.open_tail for part in parts)

@@ -175,6 +175,6 @@ class _Adaptive:
         heights = self.integrand(time, rows) * distance
         if not np.isfinite(heights.sum()):
             lost = ~np.isfinite(heights)
-            self.broken[rows[lost & (distance > 1e-290)]] = True
+            self.broken[rows[lost & (distance > 1e-290) & (distance < 1e290)]] = True
             heights[lost] = 0
         return heights

@@ -27,7 +27,7 @@ def evaluate(kernel: Kernel, side: Side, env: Env, size: int) -> tuple[Array, Ar
         values = np.where(values > 1, xp.full(1, 1), values)
     if xp.precise or not kernel.has_digits:
         return values, np.zeros(size)
-    return values, _rounding(kernel, t, values * t if side == "pdf" else values, env) * usual
+    return values, _rounding(kernel, side, t, values, env) * usual
 
 
 def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
@@ -45,14 +45,21 @@ def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
     return np.where(nearer > 2 * near, xp.full(1, np.inf), np.where(2 * nearer < near, 0, nearer))
 
 
-def _rounding(kernel: Kernel, t: Array, values: Array, env: Env) -> Array:
+def _rounding(kernel: Kernel, side: Side, t: Array, values: Array, env: Env) -> Array:
     """What rounding the time and the parameters can do: much on a steep tail or by a break."""
-    seen = (values > 1e-295) & (values < np.inf)
-    depth = np.where(seen, abs(np.log(values)), 0)
+    scaled = values * t if side == "pdf" else values
+    seen = (scaled > 1e-295) & (scaled < np.inf)
+    depth = np.where(seen, abs(np.log(scaled)), 0)
     errors = np.where(seen, kernel.rounding(depth, env) * EPS, 0)
+    near = np.zeros(len(t), dtype=bool)
     for point in kernel.breaks(env):
         gap = abs(t - point)
-        nearby = np.where(seen & (values != 1), EPS * (2 + 2 * depth) * point / gap, 0)
-        on_top = (gap > 0) | (kernel.depth == 0)
-        errors += np.where(gap <= 8 * EPS * point, on_top * (point > 0), nearby)
+        near |= (gap < point * (1 + depth) * 1e-3) & ((gap > 0) | (kernel.depth == 0))
+    if near.any():
+        # There the time since the break point has few digits, so try what they are worth.
+        here = values[near]
+        for nudge in (-16 * EPS, 16 * EPS):
+            moved = kernel.values(side, Time(t[near] * (1 + nudge)), env.take(near))
+            change = abs(moved - here) / np.maximum(moved, here)
+            errors[near] += np.nan_to_num(change) / 8
     return errors

@@ -87,7 +87,7 @@ class Written(Tabled):
 
     def __init__(self, given: PiecewiseFormula) -> None:
         super().__init__((), given.symbols)
-        self.given, self.open_tail = given, True
+        self.given, self.open_tail, self.size = given, True, 10
         self._scans: dict[Any, Array] = {}
 
     def breaks(self, env: Env) -> list[Array]:

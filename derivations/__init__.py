@@ -1,0 +1,1 @@
+"""Four papers on reliability, derived with relsym and checked equation by equation."""

@@ -1,0 +1,166 @@
+"""A parallel-series system of three-parameter Lindley units.
+
+Reduction multiplies theta, and the switch is a Lindley unit that must be alive at the changeover.
+The general formulas are checked with symbolic parameters, on branches of one and three units of
+which one and two are improved. An equation in logarithms is checked as the reliability that it
+sets equal to the level.
+"""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+from sympy import exp
+
+import relsym as rs
+from derivations.paper import Claim, Paper, Row, Sections, study_cells
+from relsym import t
+
+alpha, beta, theta, nu, rho, L = sp.symbols("alpha beta theta nu rho L", positive=True)
+EXAMPLE = {alpha: 0.1, beta: 0.2, theta: 0.7, nu: 0.3}
+SETS = ["1 0", "0 1", "1 1", "0 2", "1 2"]
+"""How many units of each branch are chosen."""
+SIZES, CHOSEN = (1, 3), (1, 2)
+
+UNIT = rs.Lindley3(alpha=alpha, beta=beta, theta=theta)
+SWITCH = rs.Lindley3(alpha=alpha, beta=beta, theta=nu)
+
+
+def names(counts: Sequence[Any]) -> list[str]:
+    return [f"{i}.{j + 1}" for i, count in enumerate(counts, 1) for j in range(int(count))]
+
+
+def study(values: dict[Any, Any]) -> rs.Study:
+    """The paper's study, with these values in place of the symbols."""
+    methods = {"hot": rs.Hot(), "imperfect": rs.Imperfect(SWITCH.subs(values)), "cold": rs.Cold()}
+    sets = [names(counts.split()) for counts in SETS]
+    return rs.Study(rs.parallel_series(UNIT.subs(values), [1, 2]), methods, sets, sets)
+
+
+def cells(rows: list[Row]) -> list[float]:
+    return study_cells(study(EXAMPLE), 2.1, rows, SETS, SETS)
+
+
+def plain(x: sp.Expr, rate: sp.Expr = theta) -> sp.Expr:
+    """The bracket of Eq. 1."""
+    return 1 + beta * rate * x / (alpha * rate + beta)
+
+
+def cold(x: sp.Expr) -> sp.Expr:
+    """The bracket of Eq. 14."""
+    a, b, h = alpha, beta, theta
+    inner = 6 * a * (b + a * h) + 3 * b * (b + 2 * a * h) * x + h * b**2 * x**2
+    return plain(x) + h**2 * inner * x / (6 * (b + a * h) ** 2)
+
+
+def imperfect(x: sp.Expr, sign: int = 1) -> sp.Expr:
+    """Eq. 19 without its factor exp(-theta x). Eq. 32 prints it with the other sign."""
+    a, b, h, v, e = alpha, beta, theta, nu, exp(nu * x)
+    braces = (
+        (-1 + e) * a**3 * h * v**3
+        + a * b**2 * v * (-h * (-1 + v * x) * (2 + v * x) - v * (3 + 2 * v * x - 3 * e) + h * (-2 + 3 * v * x) * e)
+        + a**2 * b * v**2 * (-v - 2 * h * (1 + v * x) + (v + h * (2 + v * x)) * e)
+        + b**3 * (-v * (3 - 3 * e + (3 + v * x) * v * x) + h * (8 + (5 + v * x) * v * x + (-8 + 3 * v * x) * e))
+    )
+    return plain(x) + sign * h**2 * exp(-v * x) / ((b + a * h) ** 2 * (b + a * v) * v**3) * braces
+
+
+Branch = Callable[[int, int, sp.Expr], sp.Expr]
+"""The printed reliability of a branch of m units, k of them improved, at a time."""
+
+
+def _original(m: int, k: int, x: sp.Expr) -> sp.Expr:
+    return plain(x) ** m * exp(-m * theta * x)
+
+
+def _reduced(m: int, k: int, x: sp.Expr) -> sp.Expr:
+    return plain(x, rho * theta) ** k * plain(x) ** (m - k) * exp(-(m - k * (1 - rho)) * theta * x)
+
+
+def _hot(m: int, k: int, x: sp.Expr) -> sp.Expr:
+    return (2 - plain(x) * exp(-theta * x)) ** k * _original(m, k, x)
+
+
+def _spared(bracket: Callable[[sp.Expr], sp.Expr]) -> Branch:
+    return lambda m, k, x: bracket(x) ** k * plain(x) ** (m - k) * exp(-m * theta * x)
+
+
+def _system(branch: Branch, x: sp.Expr = t) -> sp.Expr:
+    return 1 - sp.Mul(*[1 - branch(m, k, x) for m, k in zip(SIZES, CHOSEN, strict=True)])
+
+
+def claims() -> list[Claim]:
+    system, branch = rs.parallel_series(UNIT, SIZES), rs.parallel_series(UNIT, SIZES[1:])
+    at, decay = L / (sum(SIZES) * theta), exp(-theta * t)
+    density = theta**2 / (alpha * theta + beta) * (alpha + beta * t) * decay
+    hazard = theta**2 * (alpha + beta * t) / (beta + theta * (alpha + beta * t))
+    found = [
+        Claim("Section 1, density", density, UNIT.density()),
+        Claim("Section 1, distribution function", 1 - plain(t) * decay, UNIT.unreliability()),
+        Claim("Section 1, failure rate", hazard, UNIT.hazard()),
+        Claim(
+            "Section 1, case (iv)",
+            density.subs(alpha, theta),
+            rs.Gamma(shape=2, rate=theta).density(),
+            density.subs(alpha, 0),
+            "The gamma distribution of shape 2 is the case alpha = 0, not alpha = theta.",
+        ),
+        Claim("Eq. 1", plain(t) * decay, UNIT.reliability()),
+        Claim("Eq. 2", _original(SIZES[1], 0, t), branch.reliability()),
+        Claim("Eq. 3", _system(_original), system.reliability()),
+        Claim("Eq. 5", plain(t, rho * theta) * exp(-rho * theta * t), rs.Reduction(rho)(UNIT).reliability()),
+        Claim("Eq. 14", cold(t) * decay, UNIT.improve(rs.Cold()).reliability()),
+        Claim("Eq. 19", imperfect(t) * decay, UNIT.improve(rs.Imperfect(SWITCH)).reliability()),
+        Claim("Eq. 23", _system(_original, at), system.reliability(at)),
+        Claim(
+            "Eq. 28",
+            rho**2 * theta**2 * (alpha + beta * t) / (beta + rho * theta * (alpha + beta * t)),
+            rs.hazard_ratio(UNIT, rho) * UNIT.hazard(),
+        ),
+    ]
+    # The method, its printed branch, and its equations: for a branch, the system, and a fractile.
+    for method, printed, of_branch, of_system, of_fractile in (
+        (rs.Reduction(rho), _reduced, "6", "7, and the first lines of 30 to 32", None),
+        (rs.Hot(), _hot, "9", "10 and 30", "25"),
+        (rs.Cold(), _spared(cold), "13", "12, 15 and 31", "26"),
+        (rs.Imperfect(SWITCH), _spared(imperfect), "18", "17 and 20", "27"),
+    ):
+        better = system.improve(method, on=names(CHOSEN))
+        one = branch.improve(method, on=names(CHOSEN[1:]))
+        found.append(Claim(f"Eq. {of_branch}", printed(SIZES[1], CHOSEN[1], t), one.reliability()))
+        found.append(Claim(f"Eqs. {of_system}", _system(printed), better.reliability()))
+        if of_fractile:
+            found.append(Claim(f"Eq. {of_fractile}", _system(printed, at), better.reliability(at)))
+    found.append(
+        Claim(
+            "Eq. 32",
+            _system(_spared(lambda x: imperfect(x, -1))),
+            better.reliability(),
+            _system(_spared(imperfect)),
+            "It repeats the bracket of Eq. 19 with a minus before the fraction; the bracket is shown.",
+            shown=imperfect(t),
+        )
+    )
+    return sorted(found, key=lambda claim: (claim.label[0] == "E", int(claim.label.split()[1].strip(","))))
+
+
+def remarks() -> list[str]:
+    mttf = rs.parallel_series(UNIT.subs(EXAMPLE), [1, 2]).mttf()
+    return [f"The mean life, said after Eq. 4 to have no closed form, is exactly {mttf}."]
+
+
+def report(path: Path, checks: Sections) -> None:
+    title = "A parallel-series system of Lindley units"
+    study({}).report(path, scale=2.1, params=EXAMPLE, title=title, more=checks)
+
+
+PAPER = Paper(
+    "lindley-2024",
+    "A parallel-series system with three-parameter Lindley lifetimes, J. Stat. Appl. Pro. 13(4) "
+    "(2024) 1289-1303.",
+    claims,
+    cells,
+    report,
+    remarks,
+)

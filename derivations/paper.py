@@ -1,0 +1,121 @@
+"""What is recorded of a paper, and the comparison of that record with a fresh derivation."""
+
+import csv
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+import relsym as rs
+
+Row = dict[str, str]
+Sections = dict[str, list[Any]]
+
+TOLERANCE = 1e-7
+"""How closely a cell must match its independent recomputation."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A printed formula and the derived one. With ``corrected``, it is recorded as wrong."""
+
+    label: str
+    printed: sp.Expr
+    derived: sp.Expr
+    corrected: sp.Expr | None = None
+    note: str = ""
+    given: tuple[Any, ...] = ()
+    shown: sp.Expr | None = None
+    """The corrected form for any number of modes, where the check is made for three."""
+
+
+@dataclass(frozen=True)
+class Paper:
+    key: str
+    citation: str
+    claims: Callable[[], list[Claim]]
+    cells: Callable[[list[Row]], list[float]]
+    """Computes the value of each row of the paper's data."""
+    report: Callable[[Path, Sections], Any]
+    remarks: Callable[[], list[str]] = list
+
+    def rows(self) -> list[Row]:
+        with (Path(__file__).parent / "data" / f"{self.key}.csv").open(newline="") as file:
+            return list(csv.DictReader(file))
+
+
+@dataclass(frozen=True)
+class CheckedClaim:
+    claim: Claim
+    verdict: str
+    evidence: str
+    as_recorded: bool
+
+
+@dataclass(frozen=True)
+class CheckedCell:
+    row: Row
+    value: float
+    verdict: str
+    as_recorded: bool
+
+    def __str__(self) -> str:
+        hidden = ("table", "printed", "recomputed", "verdict")
+        where = ", ".join(f"{k} {v}" for k, v in self.row.items() if v and k not in hidden)
+        found = "none exists" if math.isnan(self.value) else f"derived {self.value:.6f}"
+        place = where.replace("quantity ", "").replace("method ", "").replace("_", " ")
+        return f"Table {self.row['table']}, {place}: printed {self.row['printed']}, {found}"
+
+
+def check_claim(claim: Claim) -> CheckedClaim:
+    result = rs.check(claim.printed, claim.derived, claim.given)
+    if claim.corrected is None:
+        as_recorded = result.verdict == "proved"
+    else:
+        mended = rs.check(claim.corrected, claim.derived, claim.given)
+        as_recorded = (result.verdict, mended.verdict) == ("refuted", "proved")
+    return CheckedClaim(claim, result.verdict, str(result), as_recorded)
+
+
+def check_cell(row: Row, value: float) -> CheckedCell:
+    if row["printed"] == "NA" or math.isnan(value):
+        verdict = "agrees" if row["printed"] == "NA" and math.isnan(value) else "differs"
+    else:
+        printed = Decimal(row["printed"])
+        units = float(abs(Decimal(value) - printed).scaleb(-int(printed.as_tuple().exponent)))
+        # The margin is for exact ties, such as 0.5 printed as 0.499999 or 0.1234565 as 0.123457.
+        verdict = "agrees" if units <= 0.5 + 1e-6 else "last-digit" if units <= 1.5 else "differs"
+    if row["recomputed"] == "NA":
+        matches = math.isnan(value)
+    else:
+        matches = abs(value - float(row["recomputed"])) <= TOLERANCE
+    return CheckedCell(row, value, verdict, matches and verdict == row["verdict"])
+
+
+def study_cells(
+    study: rs.Study, scale: Any, rows: list[Row], reduced: list[str], duplicated: list[str]
+) -> list[float]:
+    """Look each row up in the tables of a study whose methods are hot, imperfect and cold."""
+    levels = sorted({row["level"] for row in rows if row["level"]})
+    heights = [float(level) for level in levels]
+    tables = {
+        "mttf": study.mttf(),
+        "fractile": study.fractiles(heights, scale),
+        "sref": study.sref(heights),
+        "mref": study.mref(),
+    }
+    values = []
+    for row in rows:
+        table = tables[row["quantity"]]
+        index = [levels.index(row["level"])] if row["level"] else []
+        if row["method"] == "original":
+            values.append(table.original[tuple(index)])
+            continue
+        index += [reduced.index(row["reduced"])] if row["reduced"] else []
+        index += [duplicated.index(row["duplicated"]), table.axes["method"].index(row["method"])]
+        values.append(table.values[tuple(index)])
+    return [float(value) for value in values]

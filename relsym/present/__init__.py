@@ -1,0 +1,1 @@
+"""LaTeX, tables, plots, diagrams and reports."""

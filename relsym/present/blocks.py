@@ -1,0 +1,239 @@
+"""Lay a system out as a reliability block diagram. Lengths are points, and y runs downward."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import sympy as sp
+
+from relsym.models.altered import Altered, Delayed
+from relsym.models.distribution import Distribution
+from relsym.models.lifetime import Lifetime
+from relsym.models.mixture import Mixture
+from relsym.models.network import Network
+from relsym.models.standby import Standby
+from relsym.models.voting import Vote
+from relsym.present.escape import GREEK, visible
+
+NAME_SIZE, NOTE_SIZE = 11.0, 8.5
+_LEAD, _GAP = 14.0, 10.0
+_MOST_PARTS, _MOST_EDGES, _MOST_LEVELS = 8, 60, 5
+_LETTERS = {name: letter for letter, name in GREEK.items()}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """``points`` are the corners of a box, the ends of a wire, or the centre of a dot or text."""
+
+    kind: Literal["unit", "spare", "frame", "wire", "dot", "name", "note"]
+    points: tuple[tuple[float, float], ...]
+    text: str = ""
+
+
+@dataclass
+class Block:
+    """Shapes in a rectangle, wired from its left edge to its right at the height ``port``."""
+
+    width: float
+    height: float
+    port: float
+    shapes: list[Shape] = field(default_factory=list)
+
+    def put(self, other: "Block", x: float, y: float) -> None:
+        self.shapes += [replace(s, points=tuple((a + x, b + y) for a, b in s.points)) for s in other.shapes]
+
+    def wire(self, *points: tuple[float, float]) -> None:
+        self.shapes.insert(0, Shape("wire", points))
+
+    def mark(self, kind: Any, x: float, y: float, text: str = "") -> None:
+        self.shapes.append(Shape(kind, ((x, y),), text))
+
+
+def layout(system: Lifetime) -> Block:
+    inner = _block(system, False, 0)
+    block = Block(inner.width + 2 * _LEAD + 8, inner.height + 8, inner.port + 4)
+    block.put(inner, _LEAD + 4, 4)
+    for a, b in ((4.0, _LEAD + 4), (block.width - 4, block.width - _LEAD - 4)):
+        block.wire((a, block.port), (b, block.port))
+        block.mark("dot", a, block.port)
+    return block
+
+
+def _span(text: str, size: float) -> float:
+    return size * sum(1.0 if c > "\u2e80" or c in "MWmw%@" else 0.72 if c.isupper() else 0.6 for c in text)
+
+
+def _cut(text: str, length: int = 30) -> str:
+    return visible(text if len(text) <= length else text[: length - 1] + "…")
+
+
+def _value(value: sp.Expr) -> str:
+    return f"{float(value):.4g}" if value.is_number else _LETTERS.get(str(value), str(value))
+
+
+def _notes(x: Lifetime) -> list[str]:
+    if isinstance(x, Distribution):
+        pairs = zip((_LETTERS.get(s, s) for s in x._letters), map(_value, x._values), strict=True)
+        return [type(x).__name__, ", ".join(a if a == b else f"{a}={b}" for a, b in pairs)]
+    if isinstance(x, Altered):
+        how = "delay " if isinstance(x, Delayed) else f"{x._label} × "
+        return [*_notes(x._inner), how + _value(x._amount)]
+    if isinstance(x, Mixture):
+        return [f"Mixture of {len(x._parts)} modes"]
+    if x._parts and not x._opaque:
+        return [f"{x._count} units"]
+    return [x._call() if x._opaque and not x._parts else type(x).__name__]
+
+
+def _unit(name: str | None, notes: list[str], spare: bool = False) -> Block:
+    lines = [("name", _cut(name), NAME_SIZE)] if name else []
+    lines += [("note", _cut(note), NOTE_SIZE) for note in notes]
+    width = max([18.0, *(_span(text, size) + 12 for _, text, size in lines)])
+    height = max(sum(size + 2.5 for *_, size in lines) + 7, 12)
+    block = Block(width, height, height / 2, [Shape("spare" if spare else "unit", ((0, 0), (width, height)))])
+    y = 3.5
+    for kind, text, size in lines:
+        block.mark(kind, width / 2, y + size / 2 + 1.25, text)
+        y += size + 2.5
+    return block
+
+
+def _block(x: Lifetime, spare: bool, level: int) -> Block:
+    def inner(parts: Any, waiting: bool = spare) -> list[Block]:
+        return [_block(part, waiting, level + 1 + len(parts) // 4) for part in parts]
+
+    def elided(parts: Any, waiting: bool = spare) -> list[Block]:
+        if len(parts) <= _MOST_PARTS:
+            return inner(parts, waiting)
+        *first, last = inner([*parts[:3], parts[-1]], waiting)
+        return [*first, _unit(None, [f"… {len(parts) - 4} more …"], waiting), last]
+
+    if level > _MOST_LEVELS:
+        return _unit(x.name, _notes(x), spare)
+    if isinstance(x, Vote) and x.k == len(x._parts):
+        block = _in_series(elided(x._parts))
+    elif isinstance(x, Vote):
+        block = _stacked(elided(x._parts), f"{x.k} of {len(x._parts)}" if x.k > 1 else "")
+    elif isinstance(x, Standby):
+        chance, dormancy = x._values
+        caption = "cold" if dormancy == 0 else f"warm, dormancy {_value(dormancy)}"
+        if x._switch:
+            caption += f"; switch {_cut(x._switch.name or ' '.join(_notes(x._switch)), 36)}"
+        elif chance != 1:
+            caption += f"; switch {_value(chance)}"
+        block = _stacked(inner(x._parts[:1]) + elided(x._spares, True), caption, switch=True)
+    elif isinstance(x, Network) and len(x._options[0].edges) <= _MOST_EDGES:
+        block = _network(x)
+    else:
+        return _unit(x.name, _notes(x), spare)
+    return _framed(block, _cut(x.name)) if x.name else block
+
+
+def _in_series(parts: list[Block]) -> Block:
+    port = max(part.port for part in parts)
+    height = port + max(part.height - part.port for part in parts)
+    block, x = Block(sum(part.width + _LEAD for part in parts) - _LEAD, height, port), 0.0
+    for part in parts:
+        if x:
+            block.wire((x - _LEAD, port), (x, port))
+        block.put(part, x, port - part.port)
+        x += part.width + _LEAD
+    return block
+
+
+def _stacked(parts: list[Block], caption: str, switch: bool = False) -> Block:
+    """Branches one above another; with a switch, only the first is connected."""
+    left = 3 * _LEAD if switch else _LEAD
+    width = max(left + max(part.width for part in parts) + _LEAD, _span(caption, NOTE_SIZE))
+    block, y, ports = Block(width, 0, 0), 0.0, []
+    for part in parts:
+        x = left + (width - left - _LEAD - part.width) / 2
+        block.put(part, x, y)
+        ports.append(y + part.port)
+        block.wire((left - _LEAD, ports[-1]), (x, ports[-1]))
+        block.wire((x + part.width, ports[-1]), (width, ports[-1]))
+        y += part.height + _GAP
+    block.port, block.height = (ports[0] + ports[-1]) / 2, y - _GAP
+    block.wire((width, ports[0]), (width, ports[-1]))
+    if switch:
+        block.wire((0, block.port), (8, block.port), (left - _LEAD, ports[0]))
+        for x, port in [(8.0, block.port), *((left - _LEAD, port) for port in ports)]:
+            block.mark("dot", x, port)
+    else:
+        block.wire((0, ports[0]), (0, ports[-1]))
+    if caption:
+        block.mark("note", width / 2, block.height + NOTE_SIZE, caption)
+        block.height += NOTE_SIZE + 6
+    return block
+
+
+def _framed(inner: Block, name: str) -> Block:
+    width, top = max(inner.width, _span(name, NAME_SIZE)) + 16, NAME_SIZE + 9
+    block = Block(width, inner.height + top + 6, inner.port + top)
+    block.shapes.append(Shape("frame", ((0, 0), (width, block.height))))
+    block.put(inner, x := (width - inner.width) / 2, top)
+    block.wire((0, block.port), (x, block.port))
+    block.wire((width - x, block.port), (width, block.port))
+    block.mark("name", width / 2, top / 2, name)
+    return block
+
+
+def _network(x: Network) -> Block:
+    """Vertices in columns by their distance from the source, with a box on each edge that fails."""
+    graph, labels = x._options
+    distances = graph.distances()
+    last = max(d + 1 for v, d in distances.items() if v != 1)
+    columns = defaultdict(list)
+    for v in range(len(labels)):
+        columns[last if v == 1 else distances.get(v, 1)].append(v)
+
+    def box(part: Lifetime) -> Block:
+        note = "with spares" if isinstance(part, Standby) else _notes(part)[0]
+        crowded = len(graph.edges) > 12 or (part.name and not part._parts)
+        return _unit(part.name, [] if crowded else [note], isinstance(part, Standby))
+
+    boxes = [box(part) for part in x._parts]
+    nodes = {v: boxes[slot] for v, slot in graph.vertex_slots}
+    wide = max([b.width for b in boxes], default=0) * (2 if nodes else 1) + 50
+    tall = max([b.height for b in boxes], default=0) * 2 + 44
+    margin = max([b.width / 2 for b in nodes.values()], default=0) + 12
+    height = tall * max(map(len, columns.values()))
+    block = Block(wide * last + 2 * margin, height, height / 2)
+    places = {
+        v: (margin + wide * column, height / 2 + tall * (i - (len(own) - 1) / 2))
+        for column, own in columns.items()
+        for i, v in enumerate(own)
+    }
+    taken = list(places.values())
+    for u, v, slot in graph.edges:
+        (x0, y0), (x1, y1) = places[u], places[v]
+        # The middle of the edge, moved aside if something is there already.
+        spots = [
+            (x0 + (x1 - x0) * f + (y0 != y1 and x0 == x1) * k * wide, y0 + (y1 - y0) * f + (x0 != x1) * k * tall)
+            for k in (0, -0.38, 0.38, -0.76, 0.76)
+            for f in ((0.5, 0.25, 0.75) if k == 0 and x0 != x1 and y0 != y1 else (0.5,))
+        ]
+        free = (p for p in spots if all(abs(p[0] - a) > wide / 3 or abs(p[1] - b) > tall / 5 for a, b in taken))
+        taken.append(spot := next(free, spots[0]))
+        block.wire((x0, y0), spot, (x1, y1))
+        if graph.directed:
+            _arrow(block, spot, (x1, y1))
+        if slot is not None:
+            block.put(boxes[slot], spot[0] - boxes[slot].width / 2, spot[1] - boxes[slot].port)
+    for v, (a, b) in places.items():
+        if v in nodes:
+            block.put(nodes[v], a - nodes[v].width / 2, b - nodes[v].port)
+        else:
+            block.mark("dot", a, b)
+            if len(graph.edges) <= 12:
+                block.mark("note", a, b + (11 if b > height / 2 else -11), _cut(labels[v], 10))
+    block.wire((0, block.port), places[0])
+    block.wire(places[1], (block.width, block.port))
+    return block
+
+
+def _arrow(block: Block, start: tuple[float, float], end: tuple[float, float]) -> None:
+    a, b = complex(*start), complex(*end)
+    if a != b:
+        tip, back = a + 0.72 * (b - a), 6 * (a - b) / abs(a - b)
+        block.wire(*((z.real, z.imag) for z in (tip + back * (1 + 0.5j), tip, tip + back * (1 - 0.5j))))

@@ -1,0 +1,67 @@
+"""Keep a user's text as text in each format."""
+
+import re
+import unicodedata
+
+GREEK = {
+    unicodedata.lookup(f"GREEK SMALL LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"): name
+    for name in "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
+    "sigma tau upsilon phi chi psi omega".split()
+}
+GREEK |= {c.upper(): GREEK[c].title() for c in "γδθλξπσυφψω"} | {"µ": "mu"}
+
+_SIGNS = {"°": r"{}^{\circ}", "±": r"{\pm}", "×": r"{\times}", "≤": r"{\leq}", "≥": r"{\geq}"}
+_SIGNS |= {"<": "{<}", ">": "{>}", "|": "{|}", "\\": r"{\backslash}", "~": r"{\sim}", "∞": r"\infty{}"}
+_SIGNS |= {"^": r"\hat{\ }", '"': "{''}", "`": r"\grave{\ }"}
+_SIGNS |= {letter: f"\\{name}{{}}" for letter, name in GREEK.items()}
+_PLAIN = str.maketrans({"–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"'})
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030b\u030c"
+
+
+def visible(text: str) -> str:
+    """Text on one line, with no control characters."""
+    text = unicodedata.normalize("NFC", text)
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _characters(text: str) -> str:
+    """Text in which whatever plain pdflatex cannot set is replaced by its code point."""
+
+    def settable(c: str) -> bool:
+        base, *marks = unicodedata.normalize("NFD", c)
+        accented = c <= "\u017f" and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
+        return c.isascii() or accented or c in _SIGNS or c in "ßøØæÆœŒłŁçÇşŞğĞżŻ"
+
+    return "".join(c if settable(c) else f"[U+{ord(c):04X}]" for c in visible(text).translate(_PLAIN))
+
+
+def in_math(text: str) -> str:
+    """Upright text inside a formula. Signs stay outside ``\\text``, where MathJax reads them too."""
+    runs = re.findall(f"[{re.escape(''.join(_SIGNS))}#$%&_{{}}]|[^{re.escape(''.join(_SIGNS))}#$%&_{{}}]+", _characters(text))  # fmt: skip
+    return "".join(
+        _SIGNS.get(run) or (f"\\{run}" if run in "#$%&_{}" else f"\\text{{{run}}}") for run in runs
+    )
+
+
+def in_text(text: str) -> str:
+    """Text in a LaTeX paragraph or cell. A long word may break anywhere."""
+    special = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    special |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''"}
+    special |= {"[": "{[}", "]": "{]}", "*": "{*}", "`": r"\`{}"} | {c: f"\\{c}" for c in "#$%&_{}"}
+
+    def word(letters: str) -> str:
+        pieces = [special.get(c) or (f"${_SIGNS[c]}$" if c in _SIGNS else c) for c in letters]
+        return (r"\allowbreak{}" if len(letters) > 16 else "").join(pieces).replace("--", "-{}-")
+
+    return " ".join(map(word, _characters(text).split(" ")))
+
+
+def in_plot(text: str) -> str:
+    """Matplotlib reads dollars as mathematics, and hides a label that starts with an underscore."""
+    return ("\u200b" if text.startswith("_") else "") + visible(text).replace("$", r"\$")
+
+
+def in_csv(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running a label as a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if risky and not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text) else text

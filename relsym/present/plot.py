@@ -1,0 +1,164 @@
+"""Plots. Each draws on the Matplotlib axes ``ax``, or on new ones, and returns them."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from relsym.analysis.equivalence import sref
+from relsym.analysis.stress import StressStrength
+from relsym.errors import InputError, InputTypeError
+from relsym.models.improvements import Reduction, one_of
+from relsym.models.lifetime import Lifetime
+from relsym.models.node import Names, lifetime, sequence
+from relsym.models.numbers import Params
+from relsym.numeric.inputs import read, shown
+from relsym.present.diagram import draw
+from relsym.present.escape import in_plot
+from relsym.present.tables import extra
+
+__all__ = ["curves", "diagram", "equivalence", "factors", "stress_strength"]
+
+# Colours that colour-blind readers can tell apart (Okabe and Ito), and dashes that survive print.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_DASHES = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
+_LABELS = {"reliability": "Reliability $R(t)$", "density": "Density $f(t)$", "hazard": "Hazard $h(t)$"}
+
+
+def _axes(ax: Any) -> Any:
+    if ax is None:
+        return extra("matplotlib.pyplot", "plot").subplots(figsize=(5.6, 3.5), layout="constrained")[1]
+    if not hasattr(ax, "plot"):
+        raise InputTypeError(f"ax must be Matplotlib axes, not {shown(ax)}")
+    return ax
+
+
+def _finish(ax: Any, x: str, y: str, right: float, top: float | None = None) -> Any:
+    ax.set(xlabel=x, ylabel=y, xlim=(0, right), ylim=(0, top))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
+    """Each design with the style of its line."""
+    if isinstance(designs, Lifetime):
+        designs = {"improved": designs}
+    elif not isinstance(designs, Mapping):
+        designs = {f"design {i}": x for i, x in enumerate(sequence(designs, what), 1)}
+    return [
+        ({"label": in_plot(str(label)), "color": colour, "linestyle": dash}, lifetime(x, f"each of {what}"))
+        for (label, x), colour, dash in zip(designs.items(), cycle(_COLOURS), cycle(_DASHES))
+    ]
+
+
+def _horizon(models: list[Lifetime], params: Params) -> float:
+    """A time by which nearly all that will fail have failed."""
+    lasting = [x.sf(np.inf, params=params) for x in models]
+    if any(map(np.ndim, lasting)):
+        raise InputError("params must give one value for each symbol in a plot, not an array")
+    ends = [
+        x.isf(left + (x.sf(0, params=params) - left) * 0.01, params=params)
+        for x, left in zip(models, lasting, strict=True)
+    ]
+    return max((end for end in ends if 0 < end < np.inf), default=1.0)
+
+
+def _ceiling(curves: list[Any]) -> float | None:
+    """A top for the axis that a singular start does not push out of sight."""
+    values = np.concatenate([curve[len(curve) // 50 :] for curve in curves])
+    finite = values[np.isfinite(values)]
+    return 1.1 * float(finite.max()) if finite.any() else None
+
+
+def curves(
+    system: Lifetime,
+    designs: Any = (),
+    *,
+    quantity: str = "reliability",
+    t: Any = None,
+    params: Params = None,
+    ax: Any = None,
+) -> Any:
+    """The reliability, density or hazard of a system against ``designs``, a dict by label."""
+    one_of(quantity, "quantity", _LABELS)
+    lines = [({"label": "original", "color": "black"}, lifetime(system, "system")), *_designs(designs, "designs")]
+    times = np.linspace(0, _horizon([x for _, x in lines], params), 400) if t is None else read(t, "t").astype(float)
+    values = [(x.sf if quantity == "reliability" else x.pdf)(times, params=params) for _, x in lines]
+    if quantity == "hazard":
+        with np.errstate(all="ignore"):
+            values = [f / x.sf(times, params=params) for f, (_, x) in zip(values, lines, strict=True)]
+    ax = _axes(ax)
+    for (style, _), curve in zip(lines, values, strict=True):
+        ax.plot(times, curve, **style)
+    top = 1.02 if quantity == "reliability" else _ceiling(values)
+    return _finish(ax, "Time $t$", _LABELS[quantity], times.max(), top)
+
+
+def factors(
+    system: Lifetime,
+    designs: Any,
+    *,
+    reduce: Names = None,
+    of: str = "rate",
+    params: Params = None,
+    ax: Any = None,
+) -> Any:
+    """The survival factor of each design against the level. A curve ends where there is none."""
+    levels = np.linspace(0.01, 0.99, 99)
+    lines = [
+        (style, sref(system, x, reduce=reduce, level=levels, of=of, params=params))
+        for style, x in _designs(designs, "designs")
+    ]
+    ax = _axes(ax)
+    for style, curve in lines:
+        ax.plot(levels, curve, **style)
+    return _finish(ax, r"Reliability level $\gamma$", r"Equivalence factor $\rho$", 1, 1)
+
+
+def equivalence(
+    system: Lifetime,
+    better: Lifetime,
+    *,
+    level: float,
+    reduce: Names = None,
+    of: str = "rate",
+    params: Params = None,
+    ax: Any = None,
+) -> Any:
+    """The better system and its equivalent reduction, which cross at the level."""
+    if np.ndim(level):
+        raise InputError(f"level must be one number in a plot, not {shown(level)}")
+    factor = sref(system, better, reduce=reduce, level=level, of=of, strict=True, params=params)
+    time = better.isf(level, params=params)
+    twin = system.improve(Reduction(factor, of), on=reduce)
+    end = max(min(_horizon([better], params), 4 * time), 1.2 * time)
+    designs = {"improved": better, f"reduced by ρ = {factor:.4g}": twin}
+    ax = curves(system, designs, t=np.linspace(0, end, 400), params=params, ax=ax)
+    ax.plot([0, time, time], [level, level, 0], color="grey", linewidth=0.8)
+    ax.plot([time], [level], "o", color="black", markersize=4)
+    ax.annotate(f"$R({time:.4g}) = {float(level):g}$", (time, level), (7, 5), textcoords="offset points")
+    return ax
+
+
+def stress_strength(model: StressStrength, *, params: Params = None, ax: Any = None) -> Any:
+    """The densities of stress and strength, and the probability that the strength is greater."""
+    if not isinstance(model, StressStrength):
+        raise InputTypeError(f"model must be a StressStrength, not {shown(model)}")
+    x = np.linspace(0, _horizon([model.stress, model.strength], params), 600)
+    densities = [model.stress.pdf(x, params=params), model.strength.pdf(x, params=params)]
+    ax = _axes(ax)
+    for label, density, colour, dash in zip(("stress", "strength"), densities, _COLOURS[1::-1], ("--", "-"), strict=True):
+        ax.plot(x, density, label=label, color=colour, linestyle=dash)
+    ax.fill_between(x, np.minimum(*densities), color="grey", alpha=0.25, linewidth=0)
+    _finish(ax, "Load", "Density", x[-1], _ceiling(densities))
+    ax.get_legend().set_title(f"P(stress < strength) = {model.probability(params=params):.4g}")
+    return ax
+
+
+def diagram(system: Lifetime, *, ax: Any = None) -> Any:
+    """The block diagram. Spares that wait are dashed, and stand behind a switch."""
+    lifetime(system, "system")
+    draw(system, axes := _axes(ax), resize=ax is None)
+    return axes

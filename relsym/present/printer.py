@@ -1,0 +1,265 @@
+"""SymPy expressions in LaTeX, in the order in which a person writes them.
+
+A product goes constant, power of t, bracket, exponential. A sum goes from its slowest exponential
+to its fastest, and then by rising power of t.
+"""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+from sympy import Expr, S
+from sympy.printing.latex import LatexPrinter
+
+from relsym.present.escape import GREEK, in_math
+
+_NAMED = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
+_WORD = r"\\?[^\W_]+"
+_SCRIPT = rf"(?:{_WORD}|\{{(?:{_WORD}|[, ])+\}})"
+_NAME = re.compile(rf"(\\?[^\W\d_]+)(\d*)((?:[_^]{_SCRIPT})*)('*)(?:\(({_WORD})\))?")
+
+
+def _word(word: str, upright: bool) -> str:
+    bare = word.removeprefix("\\")
+    if bare in _NAMED or bare in ("lam", "lamda"):
+        return f"\\{bare if bare in _NAMED else 'lambda'}"
+    if word in GREEK:
+        return f"\\{GREEK[word]}"
+    if not word.isascii() or word != bare:
+        return in_math(word)
+    return f"\\mathrm{{{word}}}" if upright and len(word) > 1 and not word.isdigit() else word
+
+
+def name_tex(name: str) -> str:
+    """A name such as ``lambda_1`` or ``R^C(t)`` as mathematics; any other as text."""
+    match = _NAME.fullmatch(name)
+    if match is None:
+        return in_math(name)
+    base, digits, scripts, primes, argument = match.groups()
+    found: dict[str, list[str]] = {"_": [digits] if digits else [], "^": [r"\prime " * len(primes)] * bool(primes)}  # fmt: skip
+    for mark, script in re.findall(rf"([_^])({_SCRIPT})", scripts):
+        found[mark].append(re.sub(_WORD, lambda m: _word(m[0], len(m[0]) > 2), script.strip("{}")))
+    tex = _word(base, True) + "".join(f"{m}{{{','.join(s)}}}" for m, s in found.items() if s)
+    return tex if argument is None else f"{tex}({_word(argument, False)})"
+
+
+def decimal(number: Expr) -> str | None:
+    """A rational as a short decimal, if that is exact."""
+    if not number.is_Rational or number.is_Integer or 10**8 % number.q or abs(number) > 10**6:
+        return None
+    text = f"{Decimal(number.p) / number.q:f}"
+    return text if len(text.strip("-0.")) <= 7 else None
+
+
+def number_tex(value: Any, digits: int = 6) -> str:
+    return scientific(f"{float(value):.{digits}g}")
+
+
+def scientific(text: str) -> str:
+    """A formatted number with any ``e`` turned into a power of ten."""
+    mantissa, _, exponent = text.partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text.replace("inf", r"\infty")
+
+
+def is_time(symbol: Any) -> bool:
+    return bool(symbol.is_Symbol and (symbol.name == "t" or (symbol.is_Dummy and symbol.name in "xyzuvw")))
+
+
+def _timed(expr: Expr) -> bool:
+    return any(map(is_time, expr.free_symbols))
+
+
+def _size(expr: Expr) -> float:
+    """A rough magnitude, with each symbol taken as about 1, which is enough to order terms."""
+    if expr.is_Number:
+        return float(expr) if expr.is_finite else 0.0
+    if expr.is_Add:
+        return sum(map(_size, expr.args))
+    if expr.is_Mul:
+        return _size(expr.args[0]) * _size(sp.Mul._from_args(expr.args[1:]))
+    return 1.0
+
+
+class Printer(LatexPrinter):  # type: ignore[misc]
+    """``spelling`` gives the LaTeX of chosen symbols and functions."""
+
+    def __init__(self, spelling: Mapping[Any, str] | None = None) -> None:
+        super().__init__({"ln_notation": True})
+        self.spelling = spelling if spelling is not None else {}
+        self._inline = False
+
+    def tex(self, expr: Any) -> str:
+        return str(self._print(expr))
+
+    def _deal_with_super_sub(self, string: str, style: str = "plain") -> str:
+        return name_tex(string)
+
+    def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
+        return self.spelling.get(expr) or name_tex(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
+        if not isinstance(expr, sp.core.function.AppliedUndef):
+            return str(super()._print_Function(expr, exp))
+        head = self.spelling.get(expr.func) or name_tex(expr.func.__name__)
+        call = f"{head}({', '.join(map(self.inline, expr.args))})"
+        return call if exp is None else f"{call}^{{{exp}}}"
+
+    def _print_Integer(self, expr: Expr) -> str:
+        return f"{Decimal(expr.p):f}"  # str() refuses very long integers
+
+    def _print_Rational(self, expr: Expr) -> str:
+        return "-" + self._print_Mul(-expr) if expr < 0 else self._print_Mul(expr)
+
+    def _print_Float(self, expr: Expr) -> str:
+        return number_tex(expr, 15) if 1e-300 < abs(expr) < 1e300 else scientific(str(expr))
+
+    def inline(self, expr: Expr) -> str:
+        """With slashes for fractions, as in an exponent."""
+        before, self._inline = self._inline, True
+        try:
+            return self.tex(expr)
+        finally:
+            self._inline = before
+
+    def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
+        tex = f"e^{{{self.inline(expr.args[0])}}}"
+        return tex if exp is None else f"\\left({tex}\\right)^{{{exp}}}"
+
+    def _print_Pow(self, expr: Expr) -> str:
+        base, n = expr.args
+        if n.is_Number and n < 0:
+            return self._print_Mul(expr)
+        if n == S.Half:
+            return f"\\sqrt{{{self.tex(base)}}}"
+        if isinstance(base, sp.core.function.AppliedUndef):
+            return self._print_Function(base, self.inline(n))
+        tex = self.tex(base)
+        simple = base.is_Symbol or base.is_Indexed or (base.is_Integer and base > 0)
+        return f"{tex if simple and '^' not in tex else self.bracket(tex)}^{{{self.inline(n)}}}"
+
+    def bracket(self, tex: str) -> str:
+        if self._inline or not re.search(r"\\frac|\\left|\\int|\\sum|\\begin|\^", tex):
+            return f"({tex})"
+        return f"\\left[{tex}\\right]" if "\\left(" in tex else f"\\left({tex}\\right)"
+
+    def terms(self, expr: Expr) -> list[tuple[str, Expr]]:
+        """The terms of a sum in order, each as a sign and the rest."""
+
+        def key(term: Expr) -> tuple[Any, ...]:
+            factors = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
+            rate = sum(-_size(n) for base, n in factors if base is S.Exp1 and _timed(n))
+            degree = sum(_size(n) for base, n in factors if is_time(base))
+            kind = term.has(sp.Integral, sp.Sum, sp.Piecewise), term.has(sp.Function) and _timed(term)
+            return kind, rate, degree, order[term]
+
+        ordered = expr.as_ordered_terms() if len(expr.args) <= 200 else list(sp.ordered(expr.args))
+        if _timed(expr) or not expr.is_polynomial():
+            ordered.sort(key=lambda term: (term.count_ops() > 0) + term.count_ops() // 3 * (not _timed(expr)))
+        order = {term: i for i, term in enumerate(ordered)}
+        signed = [self.signed(term) for term in sorted(ordered, key=key)]
+        first = next((i for i, (sign, _) in enumerate(signed) if sign == "+"), 0)
+        if signed[0][1].is_number or not _timed(expr) or not _timed(signed[0][1]):
+            signed.insert(0, signed.pop(first))
+        return signed
+
+    @staticmethod
+    def signed(term: Expr) -> tuple[str, Expr]:
+        number, rest = term.as_coeff_mul()
+        if not number.is_negative:
+            return "+", term
+        return "-", sp.Mul._from_args(rest if number == -1 and rest else (-number, *rest))
+
+    def _print_Add(self, expr: Expr, order: Any = None) -> str:
+        pieces = [
+            f"{sign} {self.bracket(self.tex(term)) if term.is_Add else self.tex(term)}"
+            for sign, term in self.terms(expr)
+        ]
+        text = " ".join(pieces)
+        return text[2:] if text[0] == "+" else "-" + text[2:]
+
+    def factors(self, expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
+        """Above the line, below it, and what follows the fraction."""
+        above, below, after = [], [], []
+        for factor in sp.Mul.make_args(expr):
+            base, n = factor.as_base_exp()
+            if factor.is_Rational:
+                above += [sp.Integer(factor.p)] * (factor.p != 1)
+                below += [sp.Integer(factor.q)] * (factor.q != 1)
+            elif factor.is_Pow and n.is_Number and n < 0:
+                below.append(base if n == -1 else sp.Pow(base, -n, evaluate=False))
+            else:
+                above.append(factor)
+        if not self._inline and not any(map(_timed, below)):
+            after = [f for f in above if _timed(f) or isinstance(f, sp.Sum | sp.Integral | sp.exp)]
+            above = [f for f in above if f not in after]
+
+        def key(factor: Expr) -> tuple[Any, ...]:
+            base = factor.as_base_exp()[0]
+            last = isinstance(factor, sp.Sum | sp.Integral), base is S.Exp1
+            rank = 0 if base.is_Number else 2 if is_time(base) and not self._inline else 1
+            rank = rank if base.is_Atom or base.is_Indexed else 4 if base.is_Function else 3
+            weight = str(base.base) != "p" if base.is_Indexed else True
+            return last, _timed(factor), rank, weight, sp.default_sort_key(base)
+
+        return sorted(above, key=key), sorted(below, key=key), sorted(after, key=key)
+
+    def row(self, factors: list[Expr], lone_bracket: bool = False) -> str:
+        """Factors side by side."""
+        text = ""
+        for i, factor in enumerate(factors, 1):
+            tex = self.tex(factor)
+            loose = factor.is_Add or factor.is_Mul or tex.startswith("-") or factor.is_Piecewise
+            loose = loose or (isinstance(factor, sp.Sum) and i < len(factors))
+            if loose and (lone_bracket or len(factors) > 1):
+                tex = self.bracket(tex)
+            text += (" \\cdot " if tex[0].isdigit() else " ") * bool(text) + tex
+        return text or "1"
+
+    def _print_Mul(self, expr: Expr) -> str:
+        sign, rest = self.signed(expr)
+        if sign == "-":
+            return "-" + (self.bracket(self.tex(rest)) if rest.is_Add else self.tex(rest))
+        above, below, after = self.factors(expr)
+        number = expr.as_coeff_Mul()[0]
+        # Decimals where the user most likely typed one: halves and quarters alone stay fractions.
+        short = decimal(number) if number.is_Rational and (number.q % 5 == 0 or (self._inline and _timed(expr))) else None  # fmt: skip
+        if short and below == [number.q]:
+            others = [f for f in above + after if f != number.p]
+            return f"{short} {self.row(others, True)}" if others else short
+        if not below:
+            return self.row(above + after)
+        if self._inline:
+            bottom = self.row(below, True)
+            return f"{self.row(above, True)}/{self.bracket(bottom) if len(below) > 1 else bottom}"
+        fraction = f"\\frac{{{self.row(above)}}}{{{self.row(below)}}}"
+        return f"{fraction} {self.row(after, True)}" if after else fraction
+
+    def operator(self, expr: Expr) -> tuple[str, str]:
+        """What stands before and after the body of an integral or a sum."""
+        if isinstance(expr, sp.Sum):
+            signs = [f"\\sum_{{{self.tex(i)}={self.inline(a)}}}^{{{self.inline(b)}}}" for i, a, b in expr.limits]  # fmt: skip
+            return " ".join(signs[::-1]), ""
+        ranges = [f"_{{{self.inline(r[1])}}}^{{{self.inline(r[2])}}}" if len(r) == 3 else "" for r in expr.limits]  # fmt: skip
+        return " ".join(f"\\int{r}" for r in ranges[::-1]), "".join(f"\\,d{self.tex(r[0])}" for r in expr.limits)  # fmt: skip
+
+    def _print_Integral(self, expr: Expr) -> str:
+        before, after = self.operator(expr)
+        body = self.tex(expr.function)
+        return f"{before} {self.bracket(body) if expr.function.is_Add else body}{after}"
+
+    _print_Sum = _print_Integral
+
+    def _print_Indexed(self, expr: Expr) -> str:
+        base = self.tex(expr.base.label)
+        return f"{f'{{{base}}}' if '_' in base else base}_{{{','.join(map(self.inline, expr.indices))}}}"
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        rows = [f"\\displaystyle {self.tex(value)} & {self.case(holds)}" for value, holds in expr.args]
+        return "\\begin{cases} " + " \\\\[1ex] ".join(rows) + " \\end{cases}"
+
+    def case(self, holds: Any) -> str:
+        return "\\text{otherwise}" if holds == sp.true else f"\\text{{if }} {self.inline(holds)}"

@@ -1,0 +1,258 @@
+"""Labelled results."""
+
+from __future__ import annotations
+
+import csv
+import importlib
+import io
+import math
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+
+from relsym.analysis.allocation import Design, rank
+from relsym.errors import InputError, InputTypeError
+from relsym.models.lifetime import Lifetime
+from relsym.models.node import Names, sequence
+from relsym.numeric.inputs import shown, whole
+from relsym.present.escape import in_csv, in_text
+from relsym.present.files import write_all
+from relsym.present.layout import ARTICLE_WIDTH
+from relsym.present.sheet import NONE, Sheet
+
+
+def extra(module: str, name: str) -> Any:
+    """Import a package that relsym installs only on request."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'this needs {module.split(".")[0]}; install it, or relsym with the "{name}" extra'
+        ) from error
+
+
+class _Tabular:
+    """The formats of anything that can be laid out as a sheet."""
+
+    title: str
+
+    def _sheet(self, figures: int | None = None) -> Sheet:
+        raise NotImplementedError
+
+    def _records(self) -> list[list[Any]]:
+        """A header, and then one row for each record, at full precision."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._sheet().text(max(shutil.get_terminal_size((100, 0)).columns, 60))
+
+    def _repr_html_(self) -> str:
+        return self._sheet().html()
+
+    def to_latex(
+        self, caption: str | None = None, *, figures: int | None = None, width: float = ARTICLE_WIDTH
+    ) -> str:
+        """Booktabs tables, split to fit ``width`` points and a page; floats if there is a caption.
+
+        ``figures`` is the number of significant figures of the largest entry.
+        """
+        tabulars = self._sheet(figures and whole(figures, "figures")).tabulars(width)
+        if caption is None:
+            return "\n\n\\medskip\n".join(f"\\noindent{tabular}" for tabular in tabulars)
+        again = "\\addtocounter{table}{-1}\n"
+        return "\n\n".join(
+            f"\\begin{{table}}[htbp]\n\\centering\n{again * bool(i)}"
+            f"\\caption{{{in_text(caption)}{' (continued)' * bool(i)}}}\n\\smallskip\n{tabular}\n\\end{{table}}"
+            for i, tabular in enumerate(tabulars)
+        )
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """One row for each value, in UTF-8, also written to ``path`` if given.
+
+        Where no equivalence exists the field is empty.
+        """
+        out = io.StringIO()
+        for record in self._records():
+            csv.writer(out).writerow([in_csv(x) if isinstance(x, str) else _full(x) for x in record])
+        if path is not None:
+            write_all({path: out.getvalue().encode()})
+        return out.getvalue()
+
+
+def _full(value: Any) -> str:
+    if value != value:
+        return ""
+    return repr(float(value)) if isinstance(value, float | int) else str(mp.nstr(value, max(17, value.bc * 3 // 10 - 8)))  # fmt: skip
+
+
+def _formatted(values: Sequence[Any], figures: int) -> list[str]:
+    """Numbers with the same decimals, but for those that would show too few figures."""
+    sizes = [abs(float(v)) for v in values if 0 < abs(v) < math.inf]
+    top = math.floor(math.log10(max(sizes, default=1) or 1))
+    decimals = max(0, figures - 1 - max(top, 0 if top >= -1 else top))
+
+    def one(value: Any) -> str:
+        if value != value or abs(value) == math.inf:
+            return NONE if value != value else str(float(value))
+        if not isinstance(value, float) and figures > 15:
+            return str(mp.nstr(value, figures, strip_zeros=False))
+        fixed = -5 < top < 9 and (value == 0 or abs(value) >= 10.0 ** (min(1, figures - 2) - decimals))
+        return f"{float(value):.{decimals}f}" if fixed else f"{float(value):.{max(figures - 3, 0)}e}"
+
+    return [one(value) for value in values]
+
+
+class Table(_Tabular):
+    """An array with labelled axes. It prints as text, and displays as HTML in a notebook.
+
+    ``axes`` maps the name of each axis of ``values`` to its labels, and ``across`` names the one or
+    two that form the columns. ``original``, if given, is one more column.
+
+    >>> print(rs.Table([[1, 2.5]], {"rate": [0.1], "cycles": [1, 2]}, title="Example"))
+    Example
+                cycles
+    rate         1        2
+    0.1    1.00000  2.50000
+    """
+
+    def __init__(
+        self,
+        values: Any,
+        axes: Mapping[str, Sequence[Any]],
+        *,
+        title: str = "",
+        across: Sequence[str] | None = None,
+        original: Any = None,
+        figures: int = 6,
+    ) -> None:
+        if not isinstance(axes, Mapping):
+            raise InputTypeError(f"axes must be a dict from names to labels, not {shown(axes)}")
+        array = np.asarray(values)
+        self.values = array if array.dtype == object else array.astype(float)
+        self.axes = {str(k): tuple(map(str, sequence(v, "labels"))) for k, v in axes.items()}
+        self.title, self.original, self._figures = title, original, whole(figures, "figures")
+        if self.values.shape != tuple(map(len, self.axes.values())) or len(axes) < 2:
+            raise InputError(f"values has the shape {self.values.shape}, which two or more axes must label")
+        self._across = list(self.axes)[-1:] if across is None else list(across)
+        self._down = [name for name in self.axes if name not in self._across]
+        if not (self._down and 1 <= len(self._across) <= 2 and set(self._across) <= set(self.axes)):
+            raise InputError(f"across must name one or two of the axes, not all; it is {shown(across)}")
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def _matrix(self) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]], Any]:
+        rows, columns = (list(product(*map(self.axes.__getitem__, n))) for n in (self._down, self._across))
+        order = [list(self.axes).index(name) for name in self._down + self._across]
+        matrix = self.values.transpose(order).reshape(len(rows), len(columns))
+        if self.original is None:
+            return rows, columns, matrix
+        shape = [len(self.axes[name]) for name in self._down]
+        first = np.broadcast_to(self.original, shape).reshape(-1, 1)
+        return rows, [("",) * (len(self._across) - 1) + ("original",), *columns], np.hstack([first, matrix])
+
+    def _sheet(self, figures: int | None = None) -> Sheet:
+        rows, columns, matrix = self._matrix()
+        texts = _formatted(matrix.ravel().tolist(), figures or self._figures)
+        cells = [texts[i * len(columns) : (i + 1) * len(columns)] for i in range(len(rows))]
+        name = self._across[0]
+        if len(self._across) == 2:
+            lone = self.axes[name] == ("whole",)
+            heads = [("" if lone or not a else f"{name} {a}", b) for a, b in columns]
+        else:
+            heads = [("" if name == "method" else name, label) for (label,) in columns]
+        return Sheet(self.title, tuple(self._down), rows, heads, cells)
+
+    def _records(self) -> list[list[Any]]:
+        labels = product(*self.axes.values())
+        records = [[*own, v] for own, v in zip(labels, self.values.ravel().tolist(), strict=True)]
+        if self.original is not None:
+            rows, _, matrix = self._matrix()
+            own = (dict(zip(self._down, row, strict=True)) | {"duplicate": "", "method": "original"} for row in rows)  # fmt: skip
+            first = {tuple(d.get(n, "") for n in self.axes): v for d, v in zip(own, matrix[:, 0].tolist(), strict=True)}  # fmt: skip
+            records = [[*key, value] for key, value in first.items()] + records
+        return [[*self.axes, "value"], *records]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame laid out as the table prints."""
+        pandas = extra("pandas", "pandas")
+        rows, columns, matrix = self._matrix()
+        index, heads = (
+            pandas.MultiIndex.from_tuples(labels, names=names)
+            if len(names) > 1
+            else pandas.Index([label for (label,) in labels], name=names[0])
+            for labels, names in ((rows, self._down), (columns, self._across))
+        )
+        return pandas.DataFrame(matrix, index=index, columns=heads)
+
+
+class Ranking(_Tabular, Sequence[Design]):
+    """Designs, best first. Each has ``spares``, ``cost``, ``value``, ``factor`` and ``system``."""
+
+    def __init__(self, designs: list[Design], measure: str, title: str) -> None:
+        self._designs, self._measure, self.title = designs, measure, title
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._designs[index]
+
+    def __len__(self) -> int:
+        return len(self._designs)
+
+    def __iter__(self) -> Iterator[Design]:
+        return iter(self._designs)
+
+    def _records(self) -> list[list[Any]]:
+        rows = [
+            [str(n), ", ".join(f"{k}: {m}" for k, m in d.spares.items()) or "none", d.cost, d.value, d.factor]
+            for n, d in enumerate(self._designs, 1)
+        ]
+        return [["rank", "spares", "cost", self._measure, "factor"], *rows]
+
+    def _sheet(self, figures: int | None = None) -> Sheet:
+        head, *rows = self._records()
+        costs = [f"{row[2]:.12g}" for row in rows]
+        numbers = [_formatted([row[j] for row in rows], figures or 6) for j in (3, 4)]
+        cells = list(zip(costs, *numbers, strict=True))
+        columns = [("", name) for name in head[2:]]
+        return Sheet(self.title, tuple(head[:2]), [tuple(row[:2]) for row in rows], columns, cells)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each design."""
+        head, *rows = self._records()
+        return extra("pandas", "pandas").DataFrame(rows, columns=head).set_index("rank")
+
+
+def best_designs(
+    system: Lifetime,
+    *,
+    methods: Any,
+    costs: Mapping[str, Any],
+    budget: Any,
+    mission: Any = None,
+    top: int = 5,
+    reduce: Names = None,
+    of: str = "rate",
+) -> Ranking:
+    """The ``top`` ways to spend a budget on spares, by MTTF or by reliability at ``mission``.
+
+    ``costs`` maps each component that may be improved to its cost under each of ``methods``: one
+    number for all, or a list with ``None`` where a method is not on offer. The search is exact.
+    Designs that differ only by swapping identical siblings are listed once. Each design comes with
+    the factor on ``reduce`` that would match it.
+
+    >>> system = rs.series(rs.Exponential(rate=1).named("a"), rs.Exponential(rate=3).named("b"))
+    >>> rs.best_designs(system, methods=[rs.Hot(), rs.Cold()], costs={"a": 1, "b": [2, 3]},
+    ...                 budget=3, top=2)
+    Best designs within a budget of 3
+    rank  spares            cost     MTTF   factor
+    1     a: Cold, b: Hot      3  0.46173  0.54144
+    2     a: Hot, b: Hot       3  0.43929  0.56911
+    """
+    designs = rank(system, methods, costs, budget, mission, top, reduce, of)
+    measure = "MTTF" if mission is None else f"R({float(mission):g})"
+    return Ranking(designs, measure, f"Best designs within a budget of {float(budget):g}")
