@@ -6,9 +6,10 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from systems import E, L, S, W, grid, triples, vote
+from systems import E, L, S, W
 
 import relsym as rs
+from benchmarks.models import grid, triples, vote
 
 
 def close(value, rel=1e-12):

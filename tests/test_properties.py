@@ -49,6 +49,9 @@ def check_factors(seed):
         parts = reference.build(first), reference.build(second)
         system = join(_in_unit(parts[0], unit).named("a"), _in_unit(parts[1], unit))
         better = system.improve(rs.Hot(), on="a")
+        # A mean that the spare hardly moves leaves the factor to rounding; relsym warns of that.
+        if mean and not 1e-6 < better.mean() / system.mean() - 1:
+            return system, better, math.nan
         if mean:
             return system, better, rs.mref(system, better, reduce="a", of=of)
         return system, better, rs.sref(system, better, reduce="a", level=level, of=of)

@@ -75,7 +75,7 @@ def rank(
     offers = _offers(system, known, costs)
     money, count = _amount(budget, "budget"), whole(top, "top", most=1000)
     time = None if mission is None else _amount(mission, "mission")
-    question = (Mean if time is None else Mission)(system, reduce, of)
+    question = (Mean if time is None else Mission)(system, [reduce], of)
     batch = Batch({} if time is None else {"t": read(time, "mission")})
 
     def build(spares: dict[str, str]) -> Lifetime:

@@ -1,22 +1,24 @@
 """Reliability equivalence factors as numbers."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from relsym.caching import cached
 from relsym.errors import InputError, NoEquivalence
-from relsym.models.improvements import Reduction, improve
+from relsym.models.improvements import MEANINGS, Reduction, improve, one_of
 from relsym.models.lifetime import Lifetime
 from relsym.models.node import Names, chosen, lifetime
-from relsym.models.numbers import SOLVING, Params, bind, kernel_of, levels
+from relsym.models.numbers import SOLVING, Params, bind, kernel_of, kernel_of_each, levels
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.batch import Batch, Job
 from relsym.numeric.factors import Factors, factors
-from relsym.numeric.fractiles import Level, fractiles
+from relsym.numeric.fractiles import Fractiles, Level, fractiles
 from relsym.numeric.kernel import Kernel
 from relsym.numeric.points import Env, Time, spread
+from relsym.numeric.program import CHOICE
 
 RHO = sp.Dummy("rho", positive=True)
 Columns = dict[Hashable, Array]
@@ -46,7 +48,7 @@ def sref(
     Where there is none the result is nan or, with ``strict``, an error that says how close one can
     get. If ``better`` is no better the factor is 1. Of several factors, the largest is returned.
     """
-    question = Survival(system, reduce, of)
+    question = Survival(system, [reduce], of)
     batch = Batch({"sf": levels(level, ends=False), **bind([system, _better(better)], params)})
     return question.answer(better, batch, strict, digits)
 
@@ -69,7 +71,7 @@ def mref(
 
     An infinite mean has no factor.
     """
-    question = Mean(system, reduce, of)
+    question = Mean(system, [reduce], of)
     return question.answer(better, Batch(bind([system, _better(better)], params)), strict, digits)
 
 
@@ -79,10 +81,28 @@ def _better(better: Any) -> Lifetime:
 
 def reduced(system: Lifetime, reduce: Names, of: str) -> Lifetime:
     """The system with the unknown factor ``RHO`` on the chosen parts."""
+    return _reduction(system, reduce, of)[0]
+
+
+def _reduction(system: Lifetime, reduce: Names, of: str) -> tuple[Lifetime, bool]:
     names = chosen(lifetime(system, "system"), reduce, "reduce")
+    return _reduce(system, names, one_of(of, "of", MEANINGS))
+
+
+@cached(128)
+def _reduce(system: Lifetime, names: frozenset[str] | None, of: str) -> tuple[Lifetime, bool]:
+    """The reduced system, and whether it is sure to improve as the factor falls."""
     if names is not None and not names:
         raise InputError("reduce must name at least one part, or be None for the whole")
-    return improve(system, Reduction(RHO, of), names)
+
+    def monotone(node: Lifetime) -> bool:
+        # Slowing the clock of a whole subsystem helps it, whatever goes on inside.
+        if RHO not in node._symbols or (of == "time" and (names is None or node.name in names)):
+            return True
+        return node._improves_as_falls(RHO) and all(map(monotone, set(node._parts)))
+
+    model = improve(system, Reduction(RHO, of), names)
+    return model, monotone(model)
 
 
 class Question:
@@ -90,19 +110,12 @@ class Question:
 
     _means: bool
 
-    def __init__(self, system: Lifetime, reduce: Names, of: str) -> None:
+    def __init__(self, system: Lifetime, sets: Sequence[Names], of: str) -> None:
+        """With several sets of parts, the column ``CHOICE`` says which is reduced."""
         self._system = system
-        model = reduced(system, reduce, of)
-        names = chosen(system, reduce, "reduce")
-
-        def monotone(node: Lifetime) -> bool:
-            # Slowing the clock of a whole subsystem helps it, whatever goes on inside.
-            if RHO not in node._symbols or (of == "time" and (names is None or node.name in names)):
-                return True
-            return node._improves_as_falls(RHO) and all(map(monotone, set(node._parts)))
-
-        self._monotone = monotone(model)
-        self.kernel = kernel_of(model)
+        found = [_reduction(system, names, of) for names in sets]
+        self._monotone = all(monotone for _, monotone in found)
+        self.kernel = kernel_of_each([model for model, _ in found])
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
@@ -120,14 +133,13 @@ class Question:
         result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
         rows = np.flatnonzero(env.xp.finite(spread(env.columns["target"], size)))
         if len(rows):
-            found = factors(self._gain, env.take(rows), len(rows), self._monotone)
+            smooth = not self.kernel.breaks(env.adding({RHO: env.xp.full(1, 1)}))
+            found = factors(self._gain, env.take(rows), len(rows), self._monotone, smooth)
             for column, values in zip(result, found, strict=True):
                 column[rows] = values
         return result
 
-    def answer(
-        self, better: Lifetime, batch: Batch, strict: bool, digits: int | None, known: Any = None
-    ) -> Any:
+    def answer(self, better: Lifetime, batch: Batch, strict: bool, digits: int | None) -> Any:
         goal = kernel_of(better)
 
         def compute(env: Env, size: int) -> tuple[Array, Array]:
@@ -137,7 +149,7 @@ class Question:
 
         kernels = (self.kernel, goal)
         job = Job("the factor", kernels, means=self._means, evaluations=SOLVING, tolerated=1e-8)
-        result = batch.answer(compute, job, digits, None if better == self._system else known)
+        result = batch.answer(compute, job, digits)
         if strict and len(missing := np.flatnonzero(np.isnan(np.asarray(result, dtype=float)))):
             with np.errstate(all="ignore"):
                 env = batch.env(rows=missing[:1])
@@ -158,11 +170,15 @@ class Survival(Question):
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
-        xp, (times, _, slopes) = env.xp, fractiles(better, env, size)
+        return Survival.at(fractiles(better, env, size), better.depth, env)
+
+    @staticmethod
+    def at(found: Fractiles, depth: int, env: Env) -> Columns:
+        xp, (times, _, slopes), size = env.xp, found, len(found.times)
         noise = 4 * Level(env, size).noise / xp.eps + slopes * (4 + abs(xp.log(times)))
         return {
             "target": np.where((times > 0) & (times < np.inf), times, xp.full(1, np.nan)),
-            "noise": noise * (10 if better.depth else 1),
+            "noise": noise * (10 if depth else 1),
         }
 
     def _gain(self, factor: Array, env: Env) -> Array:
@@ -202,19 +218,24 @@ class Mean(Question):
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
-        means = spread(better.mean(env, size), size)
+        return Mean.at(spread(better.mean(env, size), size), better.depth, env)
+
+    @staticmethod
+    def at(means: Array, depth: int, env: Env) -> Columns:
         return {
             "target": np.where((means > 0) & (means < np.inf), means, env.xp.full(1, np.nan)),
-            "noise": env.xp.full(size, 1e4 if env.xp.precise else 200 if better.depth else 20),
+            "noise": env.xp.full(len(means), 1e4 if env.xp.precise else 200 if depth else 20),
         }
 
     def _gain(self, factor: Array, env: Env) -> Array:
         env = env.adding({RHO: factor})
-        if env.xp.precise or env.only(self.kernel.symbols - {RHO}).varies:
+        if env.xp.precise or env.only(self.kernel.symbols - {RHO, CHOICE}).varies:
             means = self.kernel.mean(env, len(factor))
         else:
-            distinct, places = np.unique(factor, return_inverse=True)
-            means = self.kernel.mean(env.take([0]).adding({RHO: distinct}), len(distinct))[places]
+            # Many targets try the same factors at first.
+            pairs = factor + 1j * env.columns.get(CHOICE, 0)
+            _, rows, places = np.unique(pairs, return_index=True, return_inverse=True)
+            means = self.kernel.mean(env.take(rows), len(rows))[places]
         return env.xp.log(means / env.columns["target"])
 
     def _shortfall(self, env: Env, gain: float) -> str:

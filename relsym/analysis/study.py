@@ -1,28 +1,34 @@
 """Every mean, fractile and factor of a set of designs, each design and reduction compiled once."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from relsym.analysis.equivalence import Mean, Question, Survival
+from relsym.analysis.equivalence import Mean, Survival
 from relsym.errors import InputError
 from relsym.models import numbers
-from relsym.models.improvements import Method, improve, one_of, read_method
+from relsym.models.improvements import MEANINGS, Method, improve, one_of, read_method
 from relsym.models.lifetime import Lifetime
 from relsym.models.node import Names, chosen, lifetime, sequence
-from relsym.models.numbers import Params, bind, kernel_of
+from relsym.models.numbers import Params, bind, kernel_of_each
+from relsym.models.parameters import Requirement
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.batch import Batch
 from relsym.numeric.inputs import read, shown
-from relsym.numeric.points import spread
+from relsym.numeric.formula import Quantity
+from relsym.numeric.fractiles import Fractiles, fractiles
+from relsym.numeric.kernel import PROMISE, Kernel
+from relsym.numeric.points import Env, spread
+from relsym.numeric.program import CHOICE
 
 Progress = Callable[[Sequence[Any]], Iterable[Any]]
 """Wraps a list of tasks, to show how far the work has come."""
 
-_CELLS_AT_ONCE = 4096
+_MOST_TOGETHER = 24
+_MOST_REMEMBERED = 1000
 
 
 @dataclass(frozen=True)
@@ -67,11 +73,14 @@ class Designs:
         self.system = lifetime(system, "system")
         self.methods = labelled(methods)
         self.duplicate, self.reduce = self._sets(duplicate, "duplicate"), self._sets(reduce, "reduce")
-        self.of = one_of(of, "of", ("rate", "hazard", "time"))
+        self.of = one_of(of, "of", MEANINGS)
         self._progress = progress
         self.improved = [
             improve(system, method, names) for names in self.duplicate for method in self.methods.values()
         ]
+        self._all = [self.system, *self.improved]
+        self._kernels: dict[range, Kernel] = {}
+        self._recent: dict[Any, Any] = {}
 
     def _sets(self, sets: Iterable[Names] | None, what: str) -> list[tuple[str, ...] | None]:
         found = [chosen(self.system, s, what) for s in sequence([None] if sets is None else sets, what)]
@@ -93,30 +102,45 @@ class Designs:
 
     def mttf(self, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
-        found = self._each(lambda x: numbers.mean(x, digits, given), Batch(given).shape)
+        found = self._cells(
+            Batch(given),
+            lambda batch, group: (self._means(batch, group)[0], 0),
+            lambda x: numbers.mean(x, digits, given),
+            digits,
+        )
         values = found[1:].reshape(*self._shape, *found.shape[1:])
         return Grid("Mean time to failure", (*self._axes[1:], *swept), values, found[0], digits)
 
     def fractiles(self, levels: Any, scale: Any, digits: int | None, params: Params) -> Grid:
-        given, swept = self._bind(params)
-        heights, axis = _levels(levels, len(swept), ends=True)
         if np.ndim(scale):
             raise InputError(f"scale must be one number or expression, not {shown(scale)}")
-        shape = Batch({"sf": heights, **given}).shape
-        found = self._each(lambda x: numbers.fractile(x, "sf", heights, scale, digits, given), shape)
-        values = np.moveaxis(found[1:].reshape(*self._shape, *shape), 2, 0)
+        unit, _ = numbers.read_scale(scale)
+        given, swept = self._bind(params, [unit])
+        heights, axis = _levels(levels, len(swept), ends=True)
+
+        def together(batch: Batch, group: range) -> tuple[Array, Array]:
+            (times, errors, _), _, env = self._fractiles(batch, group)
+            return times * Quantity(unit.expr).at(env), errors
+
+        found = self._cells(
+            Batch({"sf": heights, **given}),
+            together,
+            lambda x: numbers.fractile(x, "sf", heights, scale, digits, given),
+            digits,
+        )
+        values = np.moveaxis(found[1:].reshape(*self._shape, *found.shape[1:]), 2, 0)
         return Grid("Fractiles", (axis, *self._axes[1:], *swept), values, found[0], digits)
 
     def sref(self, levels: Any, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
         heights, axis = _levels(levels, len(swept), ends=False)
-        values = np.moveaxis(self._factors(Survival, Batch({"sf": heights, **given}), digits), 3, 0)
+        values = self._factors(Survival, self._fractiles, Batch({"sf": heights, **given}), digits)
         title = "Survival reliability equivalence factors"
-        return Grid(title, (axis, *self._axes, *swept), values, None, digits)
+        return Grid(title, (axis, *self._axes, *swept), np.moveaxis(values, 3, 0), None, digits)
 
     def mref(self, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
-        values = self._factors(Mean, Batch(given), digits)
+        values = self._factors(Mean, self._means, Batch(given), digits)
         title = "Mean reliability equivalence factors"
         return Grid(title, (*self._axes, *swept), values, None, digits)
 
@@ -124,9 +148,9 @@ class Designs:
     def _shape(self) -> tuple[int, int]:
         return len(self.duplicate), len(self.methods)
 
-    def _bind(self, params: Params) -> tuple[Any, list[Axis]]:
+    def _bind(self, params: Params, extra: Iterable[Requirement] = ()) -> tuple[Any, list[Axis]]:
         """The values of the symbols, and an axis for each dimension along which they vary."""
-        given = bind([self.system, *self.improved], params)
+        given = bind(self._all, params, extra)
         shape = Batch(given).shape
         axes = []
         for i, length in enumerate(shape):
@@ -137,31 +161,102 @@ class Designs:
             axes.append(Axis(", ".join(own) or f"case {i + 1}", tuple(labels)))
         return given, axes
 
-    def _each(self, answer: Callable[[Lifetime], Any], shape: tuple[int, ...]) -> Array:
-        """An answer for the system and then for each design."""
-        designs = self._progress([self.system, *self.improved])
-        return np.array([np.broadcast_to(answer(x), shape) for x in designs])
+    def _groups(self, batch: Batch, digits: int | None) -> list[range]:
+        """The designs to solve together.
 
-    def _factors(self, kind: type[Question], batch: Batch, digits: int | None) -> Array:
-        """Factors with axes (reduce, duplicate, method) and then those of the batch."""
-        questions = [kind(self.system, names, self.of) for names in self.reduce]
-        count = len(self.improved)
-        # Designs are solved together in groups small enough for progress to be seen.
-        slow = digits is not None or any(kernel_of(x).depth for x in (self.system, *self.improved))
-        step = 1 if digits else 4 if slow else max(1, _CELLS_AT_ONCE // max(batch.size, 1))
-        tasks = [(i, q) for i in range(0, count, step) for q in range(len(questions))]
-        result = np.empty((len(questions), count, *batch.shape), float if digits is None else object)
-        targets: Any = None
-        for first, q in self._progress(tasks):
-            group = self.improved[first : first + step]
-            known: Iterable[Any] = [None] * len(group)
+        A joint program evaluates all its designs at every point. That is nearly free where the time
+        goes on the calls into NumPy, and wasteful for large systems, long sweeps or quadrature.
+        """
+        count = len(self._all)
+        if digits is None and self.system._count <= 20 and batch.size <= 200:
+            groups = [range(i, min(i + _MOST_TOGETHER, count)) for i in range(0, count, _MOST_TOGETHER)]
+            kernels = map(self._kernel, groups)
+            if not any(k.depth or k.open_tail or k.jumps for k in kernels):
+                return groups
+        return [range(i, i + 1) for i in range(count)]
+
+    def _kernel(self, group: range) -> Kernel:
+        if group not in self._kernels:
+            self._kernels[group] = kernel_of_each([self._all[i] for i in group])
+        return self._kernels[group]
+
+    def _joint(self, batch: Batch, group: range) -> tuple[Kernel, Env, int]:
+        """The kernel of a group of designs, and the points of the batch for each in turn."""
+        return self._kernel(group), _for_each(batch.env(), batch.size, len(group)), batch.size * len(group)
+
+    def _means(self, batch: Batch, group: range) -> tuple[Array, int, Env]:
+        kernel, env, size = self._joint(batch, group)
+        return self._once(batch, group, lambda: spread(kernel.mean(env, size), size)), kernel.depth, env
+
+    def _fractiles(self, batch: Batch, group: range) -> tuple[Fractiles, int, Env]:
+        kernel, env, size = self._joint(batch, group)
+        return self._once(batch, group, lambda: fractiles(kernel, env, size)), kernel.depth, env
+
+    def _once(self, batch: Batch, group: range, compute: Callable[[], Any]) -> Any:
+        """The factors need the means and fractiles that another table may just have found."""
+        key = group, batch.shape, *((name, c.tobytes()) for name, c in batch.env().columns.items())
+        if key not in self._recent:
+            if len(self._recent) >= _MOST_REMEMBERED or batch.size > _MOST_REMEMBERED:
+                self._recent.clear()
+            self._recent[key] = compute()
+        return self._recent[key]
+
+    def _cells(
+        self,
+        batch: Batch,
+        together: Callable[[Batch, range], tuple[Array, Any]],
+        alone: Callable[[Lifetime], Any],
+        digits: int | None,
+    ) -> Array:
+        """An answer for the system and then for each design.
+
+        Floats come from ``together``. A design for which they are in doubt goes through ``alone``,
+        the single call, as all do when digits are wanted.
+        """
+        result = np.empty((len(self._all), batch.size), float if digits is None else object)
+        for group in self._progress(self._groups(batch, digits)):
+            doubtful = np.full((len(group), batch.size), True)
             if digits is None and batch.size:
                 with np.errstate(all="ignore"):
-                    targets = targets if q else _targets(kind, group, batch)
-                    known = _solve_together(questions[q], targets, len(group), batch)
-            for n, (better, solved) in enumerate(zip(group, known, strict=True), first):
-                result[q, n] = questions[q].answer(better, batch, False, digits, solved)
-        return result.reshape(len(questions), *self._shape, *batch.shape)
+                    values, errors = together(batch, group)
+                result[group] = values.reshape(doubtful.shape)
+                doubtful = np.broadcast_to(errors > PROMISE, values.shape).reshape(doubtful.shape)
+            for i in np.array(group)[doubtful.any(axis=1)]:
+                result[i] = np.broadcast_to(alone(self._all[i]), batch.shape).ravel()
+        return result.reshape(len(self._all), *batch.shape)
+
+    def _factors(
+        self, kind: type[Survival | Mean], targets: Callable[..., Any], batch: Batch, digits: int | None
+    ) -> Array:
+        """Factors with axes (reduce, duplicate, method) and then those of the batch."""
+        groups, sets = self._groups(batch, digits), range(len(self.reduce))
+        step = max(map(len, groups))
+        chunks = [sets[i : i + step] for i in range(0, len(sets), step)]
+        questions = {chunk: kind(self.system, [self.reduce[q] for q in chunk], self.of) for chunk in chunks}
+        result = np.empty((len(sets), len(self._all), batch.size), float if digits is None else object)
+        for group, chunk in self._progress([(g, c) for g in groups if g != range(1) for c in chunks]):
+            # The system itself comes first, and is no design.
+            designs = range(max(group.start, 1), group.stop)
+            doubtful = np.full((len(chunk), len(designs), batch.size), True)
+            if digits is None and batch.size:
+                with np.errstate(all="ignore"):
+                    found, depth, env = targets(batch, group)
+                    size = len(designs) * batch.size
+                    env = env.adding(kind.at(found, depth, env)).take(slice(-size, None))
+                    each = _for_each(env, size, len(chunk))
+                    values, errors, _ = questions[chunk].solve(each, doubtful.size)
+                result[np.ix_(chunk, designs)] = values.reshape(doubtful.shape)
+                doubtful = errors.reshape(doubtful.shape) > PROMISE
+            for q, i in zip(*np.nonzero(doubtful.any(axis=2)), strict=True):
+                question = kind(self.system, [self.reduce[chunk[q]]], self.of)
+                result[chunk[q], designs[i]] = np.ravel(question.answer(self._all[designs[i]], batch, False, digits))
+        return result[:, 1:].reshape(len(sets), *self._shape, *batch.shape)
+
+
+def _for_each(env: Env, size: int, count: int) -> Env:
+    """The points of an environment once for each value of ``CHOICE``."""
+    choices = np.arange(float(count)).repeat(size if count > 1 else 1)
+    return env.take(np.tile(np.arange(size), count)).adding({CHOICE: choices})
 
 
 def _levels(levels: Any, swept: int, ends: bool) -> tuple[Array, Axis]:
@@ -171,16 +266,3 @@ def _levels(levels: Any, swept: int, ends: bool) -> tuple[Array, Axis]:
         raise InputError(f"levels must be a flat list, but has the shape {heights.shape}")
     axis = Axis("level", tuple(f"{float(level):.15g}" for level in heights))
     return heights.reshape(len(heights), *[1] * swept), axis
-
-
-def _targets(kind: type[Question], designs: list[Lifetime], batch: Batch) -> Any:
-    """One environment that holds the target of every design at every point of the batch."""
-    env = batch.env()
-    found = [kind.target(kernel_of(x), env, batch.size) for x in designs]
-    joined = {key: np.concatenate([spread(f[key], batch.size) for f in found]) for key in found[0]}
-    return env.take(np.tile(np.arange(batch.size), len(designs))).adding(joined)
-
-
-def _solve_together(question: Question, env: Any, count: int, batch: Batch) -> Iterator[Any]:
-    values, errors, _ = question.solve(env, count * batch.size)
-    return zip(values.reshape(count, -1), errors.reshape(count, -1), strict=True)

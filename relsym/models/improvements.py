@@ -23,6 +23,8 @@ from relsym.numeric.inputs import shown, whole
 Method = Callable[[Lifetime], Lifetime]
 """An improvement: one of the classes here, or any function from lifetime to lifetime."""
 
+MEANINGS = ("rate", "hazard", "time")
+
 
 def one_of(value: Any, what: str, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
@@ -56,7 +58,7 @@ class Reduction:
     of: str = "rate"
 
     def __post_init__(self) -> None:
-        one_of(self.of, "of", ("rate", "hazard", "time"))
+        one_of(self.of, "of", MEANINGS)
         _set(self, factor=_within(self.factor, "factor", "factor"))
 
     def __call__(self, x: Lifetime) -> Lifetime:

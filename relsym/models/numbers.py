@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -68,8 +68,16 @@ def kernel_of(x: Lifetime) -> Kernel:
 @cached(256)
 def _compiled(x: Lifetime) -> Kernel:
     compiler = Compiler()
-    kernel = compiler.finish(compiler.slot(x))
+    kernel = compiler.finish([compiler.slot(x)])
     return KnownMean(kernel, lambda: _mean_formula(x), always=not x._parts)
+
+
+def kernel_of_each(systems: Sequence[Lifetime]) -> Kernel:
+    """One kernel for several systems, chosen by the column ``CHOICE``; common parts are shared."""
+    if len(systems) == 1:
+        return kernel_of(systems[0])
+    compiler = Compiler()
+    return compiler.finish([compiler.slot(x) for x in systems])
 
 
 def _mean_formula(x: Lifetime) -> Expr | None:

@@ -18,6 +18,7 @@ Range = Literal["positive", "nonnegative", "real", "probability", "factor", "one
 SLACK = 1e-12
 """How far from 1 weights may sum, since thirds typed as floats do not reach it."""
 
+_STRICT = ("positive", "factor")
 _WORDS = {
     "positive": "be positive and finite",
     "nonnegative": "be finite and not negative",
@@ -38,6 +39,20 @@ def parameter(value: Any, what: str) -> Expr:
     return expr
 
 
+def _plain(x: Expr, single: bool) -> bool:
+    """Whether it is built from positive numbers and symbols that may be positive.
+
+    Nothing can be wrong with that, and asking SymPy would take a millisecond.
+    """
+    if x.is_Symbol:
+        facts = x.assumptions0
+        return facts.get("positive", True) and facts.get("finite", True) and not facts.get("integer")
+    if x.is_Rational:
+        return bool(x.p > 0)
+    bases = x.args[:1] if x.is_Pow and x.exp.is_Integer else x.args if x.is_Add or x.is_Mul else ()
+    return not single and bool(bases) and all(_plain(arg, False) for arg in bases)
+
+
 class Requirement(NamedTuple):
     what: str
     expr: Expr
@@ -50,20 +65,24 @@ class Requirement(NamedTuple):
             return [abs(x - 1) <= SLACK if x.is_number else sp.Eq(x, 1)]
         if self.range == "real":
             return []
-        low = x > 0 if self.range in ("positive", "factor") else x >= 0
+        low = x > 0 if self.range in _STRICT else x >= 0
         return [low, x <= 1] if self.range in ("probability", "factor") else [low]
 
     def check(self) -> None:
         """Refuse a number, or a symbol whose assumptions rule it out."""
         x = self.expr
-        if x.is_Rational and self.range == "positive" and x.p > 0:
+        if x.is_Rational:
+            within = self.range in ("positive", "nonnegative", "real") or x.p <= x.q
+            if (x.p > 0 or (x.p == 0 and self.range not in _STRICT)) and within and (self.range != "one" or x.p == x.q):
+                return
+        elif self.range != "one" and _plain(x, self.range in ("probability", "factor")):
             return
         unreal = x.has(sp.nan, sp.zoo) or x.is_finite is False or x.is_extended_real is False
         if unreal or sp.false in self.relations():
             raise self._error(x)
 
     def check_values(self, values: Array) -> None:
-        low = values > 0 if self.range in ("positive", "factor") else values >= 0
+        low = values > 0 if self.range in _STRICT else values >= 0
         good = np.isfinite(values) & (low | (self.range == "real"))
         if self.range in ("probability", "factor"):
             good &= values <= 1

@@ -20,6 +20,10 @@ EPS = float(np.finfo(float).eps) / 2
 UNDERFLOW = 1e-305
 """Floats below this have too few digits left to be held to a relative error."""
 
+# Freeing one large block, never touched, tells glibc to keep freed memory of that size. Otherwise
+# it returns NumPy's temporaries to the system after each step, and page faults double the time.
+np.empty(1 << 21)
+
 
 def to_mpf(value: Any) -> Any:
     """Round a number to the working precision. A float means the decimal that it prints as."""

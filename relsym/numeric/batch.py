@@ -93,17 +93,14 @@ class Batch:
             return Env({key: xp.array(column) for key, column in raw.items()}, xp)
         return Env({key: column.astype(float, copy=False) for key, column in raw.items()})
 
-    def answer(self, compute: Compute, job: Job, digits: Any = None, known: Any = None) -> Any:
-        """A number for scalar arguments, else an array.
-
-        ``known`` holds the float values and errors, if they were computed along with others.
-        """
+    def answer(self, compute: Compute, job: Job, digits: Any = None) -> Any:
+        """A number for scalar arguments, else an array."""
         count = None if digits is None else job.check(digits)
         with np.errstate(all="ignore"):
             if not self.size:
                 values = np.empty(0, dtype=float if count is None else object)
             elif count is None:
-                values = self._floats(compute, job, *(known or compute(self.env(), self.size)))
+                values = self._floats(compute, job, *compute(self.env(), self.size))
             else:
                 values, agreed = self._confirm(compute, job, np.arange(self.size), count)
                 if not agreed.all():

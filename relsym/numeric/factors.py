@@ -19,7 +19,6 @@ Gain = Callable[[Array, Env], Array]
 _LIMIT = -float(np.log(limits.SMALLEST_FACTOR))
 _LADDER = (0.4, 1.0, 2.2, _LIMIT, 5.0, 12.0, 30.0, 80.0, 200.0)
 _GRID = np.concatenate([-np.log(np.arange(0.975, 0.02, -0.025)), np.geomspace(4, 70, 17)])
-_STEP = 1e-6
 
 
 class Factors(NamedTuple):
@@ -29,20 +28,23 @@ class Factors(NamedTuple):
     """Where there is no factor, the gain that comes nearest to 0."""
 
 
-def factors(gain: Gain, env: Env, size: int, monotone: bool) -> Factors:
+def factors(gain: Gain, env: Env, size: int, monotone: bool, smooth: bool) -> Factors:
     """The largest factor at which the gain is 0, or nan."""
-    search = _Search(gain, env, size)
+    search = _Search(gain, env, size, smooth)
     rows = np.arange(size)
     if env.xp.precise:
-        rows = search.polish(factors(gain, env.using(FLOAT), size, monotone))
+        rows = search.polish(factors(gain, env.using(FLOAT), size, monotone, smooth))
+    elif monotone and (sample := roots.sample_rows(size)) is not None:
+        known = factors(gain, env.take(sample), len(sample), monotone, smooth).factors
+        rows = search.confirm(*roots.between(sample, -np.log(known), size))
     if len(rows):
         search.run(rows, monotone)
     return search.result
 
 
 class _Search:
-    def __init__(self, gain: Gain, env: Env, size: int) -> None:
-        self.gain, self.env, self.xp = gain, env, env.xp
+    def __init__(self, gain: Gain, env: Env, size: int, smooth: bool) -> None:
+        self.gain, self.env, self.xp, self.smooth = gain, env, env.xp, smooth
         self.noise = spread(env.columns["noise"], size) * env.xp.eps
         self.result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
         self.sign = np.ones(size, dtype=int)
@@ -65,13 +67,28 @@ class _Search:
             self._solve(rows)
         return np.flatnonzero(~sure)
 
+    def confirm(self, x: Array, reach: Array) -> Array:
+        """Solve the rows whose root is within reach of a guess; return the others."""
+        open_ = np.full(len(x), True)
+        if len(rows := np.flatnonzero((x > reach) & (reach < 0.01))):
+            low, high = (x - reach)[rows], (x + reach)[rows]
+            below, above = self.f(low, rows), self.f(high, rows)
+            self._note(rows, low, high, below, above)
+            if len(rows := rows[(below < -self.noise[rows]) & (above > self.noise[rows])]):
+                self._solve(rows)
+                open_[rows] = False
+        return np.flatnonzero(open_)
+
     def run(self, rows: Array, monotone: bool) -> None:
         start = self.f(self.xp.full(len(rows), 0), rows)
         self.result.closest[rows] = start
         tied = abs(start) <= self.noise[rows]
         if tied.any():
             self.result.factors[rows[tied]] = self.xp.full(1, 1)
-            self._judge(self.xp.full(int(tied.sum()), 0), rows[tied], 0.01)
+            # How far the root may be from 1 depends on how much a small reduction gains.
+            rise = abs(self.f(self.xp.full(int(tied.sum()), 0.01), rows[tied]))
+            doubt = self.xp.divide(self.noise[rows[tied]], rise).astype(float)
+            self.result.errors[rows[tied]] = np.where(doubt < 0.5, 0.01 * doubt, np.inf)
         open_ = ~tied & ((start < 0) if monotone else ~self.xp.isnan(start))
         rows, start = rows[open_], start[open_]
         if not len(rows):
@@ -140,18 +157,12 @@ class _Search:
                 return
 
     def _solve(self, rows: Array) -> None:
-        x = roots.solve(self.f, self.bracket, rows, self.xp)
+        x, slopes = roots.solve(self.f, self.bracket, rows, self.xp, self.smooth)
         self.result.factors[rows] = self.xp.exp(-x)
-        if not self.xp.precise:
-            self._judge(x, rows, _STEP)
-
-    def _judge(self, x: Array, rows: Array, step: float) -> None:
-        """Estimate the error of each root from the slope there."""
-        rise = abs(self.f(x + step, rows))
-        errors = self.xp.divide(self.noise[rows] * step, rise).astype(float)
-        if not self.xp.precise and (flat := rise < 100 * self.noise[rows]).any() and step < 0.01:
-            self._judge(x[flat], rows[flat], 0.01)
-            errors[flat] = self.result.errors[rows[flat]]
-        elif step == 0.01:
-            errors[rise <= 2 * self.noise[rows]] = np.inf
-        self.result.errors[rows] = errors
+        if self.xp.precise:
+            return
+        noise = self.noise[rows]
+        if (flat := slopes < 1e8 * noise).any():
+            # So small a slope is lost in the noise of a short step.
+            slopes[flat] = abs(self.f(x[flat] + 0.01, rows[flat])) / 0.01
+        self.result.errors[rows] = np.where(slopes > 200 * noise, noise / slopes, np.inf)

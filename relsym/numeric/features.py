@@ -14,18 +14,22 @@ NARROW = 0.25
 """Under this width a feature can hide between the nodes of a panel laid out for another."""
 
 LOG_RANGE = 700.0
-_REACH = np.array([-16.0, -6.0, -2.0, 0.0, 2.0, 4.0])
-_SPACING = np.array([8.0, 4.0, 2.0, 2.0, 2.0, 2.0])
+ONWARD = np.array([8.0, 64.0])
+"""Further edges after the last of a feature, if there is room."""
+
+_REACH = np.array([-16.0, -6.0, -2.0, 0.0, 2.0, 3.0, 4.0])
+_SPACING = np.array([8.0, 4.0, 2.0, 2.0, 2.0, 1.0, 2.0])
 
 
 def make(centres: Array, widths: Array) -> Array:
     """Features, rounded to a binary grid so that those of similar units coincide."""
-    centres, widths = np.broadcast_arrays(centres, widths)
-    keep = ~np.isnan(centres + widths)
-    widths = 2.0 ** np.round(np.log2(np.clip(widths[keep], 1e-13, 1)))
-    centres = np.round(np.clip(centres[keep], -LOG_RANGE, LOG_RANGE) / widths) * widths
-    distinct = np.unique(centres + 1j * widths)
-    return np.stack([distinct.real, distinct.imag], axis=1)
+    widths = np.exp2(np.rint(np.log2(np.minimum(np.maximum(widths, 1e-13), 1.0))))
+    centres = np.rint(np.minimum(np.maximum(centres, -LOG_RANGE), LOG_RANGE) / widths) * widths
+    # As complex numbers the pairs can be sorted, and their repeats dropped, in one go.
+    pairs = np.sort(centres + 1j * widths, axis=None)
+    keep = pairs == pairs
+    keep[1:] &= pairs[1:] != pairs[:-1]
+    return pairs[keep].view(float).reshape(-1, 2)
 
 
 def merge(groups: Iterable[Array]) -> Array:
@@ -49,10 +53,28 @@ def summed(first: Array, second: Array) -> Array:
 
 
 def edges(features: Array) -> Array:
-    """Logs of the times at which panels should meet."""
-    spacing = features[:, 1:] * _SPACING
-    placed = features[:, :1] + features[:, 1:] * _REACH
-    return np.unique(np.clip(np.round(placed / spacing) * spacing, -LOG_RANGE, LOG_RANGE))
+    """Logs of the times at which panels should meet.
+
+    Panels widen by steps away from a feature. Right next to a much wider one, what is left of a
+    flank would fall between the edge and the first node, and go unseen.
+    """
+    centres, widths = features[:, :1], features[:, 1:]
+    found = [_on_grid(centres + widths * _REACH, widths * _SPACING)]
+    if (widths < NARROW).any():
+        steps = widths * 8.0 ** np.arange(1, 16)
+        steps = np.where((steps <= 4) & (widths < NARROW), steps, widths)
+        found += [_on_grid(centres + way * 4 * steps, 2 * steps) for way in (-1, 1)]
+    cuts = np.unique(np.concatenate(found))
+    gaps = np.flatnonzero(cuts[1:] - cuts[:-1] > 24)
+    if len(gaps):
+        after = cuts[gaps, None] + ONWARD
+        cuts = np.unique(np.append(cuts, after[after < cuts[gaps + 1, None]]))
+    return cuts
+
+
+def _on_grid(places: Array, spacing: Array) -> Array:
+    snapped = np.rint(places / spacing) * spacing
+    return np.minimum(np.maximum(snapped, -LOG_RANGE), LOG_RANGE).ravel()
 
 
 def scan(density: Callable[[Array], Array], sf: Callable[[Array], Array] | None, hints: Array) -> Array:

@@ -52,11 +52,11 @@ class Foreign(Kernel):
         return self._call("ppf", levels) - self._origin
 
     @cached_property
-    def _features(self) -> Array:
+    def _scanned(self) -> Array:
         return feat.scan(lambda t: self._call("pdf", t + self._origin), None, self._quantiles)
 
     def features(self, env: Env) -> Array:
-        return self._features
+        return self._scanned
 
     def breaks(self, env: Env) -> list[Array]:
         return [np.array([end]) for end in self._ends if 0 < end < np.inf]

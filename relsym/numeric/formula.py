@@ -149,7 +149,8 @@ class _Run:
     def __init__(self, xp: Arithmetic, dtype: Any) -> None:
         self.xp, self.dtype = xp, dtype
         self.eps = xp.eps if xp.precise else np.finfo(dtype).eps / 2
-        self.tiny = 0 if xp.precise else np.finfo(dtype).smallest_subnormal
+        # What an underflow can lose. It is kept clear of the subnormal floats, which are slow.
+        self.tiny = 0 if xp.precise else np.finfo(dtype).smallest_normal
         self.zero = xp.full(1, 0)
 
     def step(self, node: Expr, args: list[_Pair]) -> _Pair:
@@ -164,10 +165,15 @@ class _Run:
         if node.is_Mul:
             value, error = args[0]
             for v, e in args[1:]:
-                error = error * (abs(v) + e) + abs(value) * e
+                if e is self.zero:
+                    error = error if error is self.zero else error * abs(v)
+                else:
+                    error = error * (abs(v) + e) + abs(value) * e
                 value = value * v
                 error = error + abs(value) * self.eps + self.tiny
             return value, error
+        if node.is_Pow and node.exp.is_Integer and abs(node.exp) <= 16:
+            return self._whole_power(*args[0], int(node.exp))
         if node.is_Pow:
             return self._power(*args[0], *args[1])
         if node.is_Piecewise:
@@ -210,6 +216,16 @@ class _Run:
             return error
         ratio = np.where(error == 0, self.zero, self.xp.divide(error, abs(value)))
         return np.where(ratio < 1e-3, ratio, self.xp.full(1, np.inf))
+
+    def _whole_power(self, base: Array, db: Array, n: int) -> _Pair:
+        value = base
+        for _ in range(abs(n) - 1):
+            value = value * base
+        if n > 0:
+            error = 0 if db is self.zero else n * db * (abs(base) + db) ** (n - 1)
+            return value, error + abs(value) * (n * self.eps) + self.tiny
+        value = self.xp.divide(1, value)
+        return value, abs(value) * (-n * (self._relative(base, db) + self.eps)) + self.tiny
 
     def _power(self, base: Array, db: Array, n: Array, dn: Array) -> _Pair:
         value = self.xp.power(base, n)

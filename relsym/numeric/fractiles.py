@@ -13,7 +13,6 @@ from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.kernel import Kernel, columns
 from relsym.numeric.points import Env, Time, spread
 
-_STEP = 1e-6
 _FROM_CDF = 0.95
 
 
@@ -22,12 +21,15 @@ class Level:
 
     def __init__(self, env: Env, size: int) -> None:
         xp = self._xp = env.xp
-        self.sf, self.cdf = (spread(env.columns[side], size) for side in ("sf", "cdf"))
-        self._early = self.sf > _FROM_CDF
-        self.hazard = np.where(self._early, -xp.log1p(-self.cdf), -xp.log(self.sf))
-        self.noise = xp.eps * np.where(self._early, 10, 6 + 4 * xp.divide(1, self.hazard))
+        sf, cdf = env.columns["sf"], env.columns["cdf"]
+        early = sf > _FROM_CDF
+        hazard = np.where(early, -xp.log1p(-cdf), -xp.log(sf)) if early.any() else -xp.log(sf)
+        noise = np.where(early, 10, 6 + 4 * xp.divide(1, hazard)) * xp.eps
+        self.sf, self.cdf, self._early = spread(sf, size), spread(cdf, size), spread(early, size)
+        self.hazard = spread(hazard, size)
+        self.noise = spread(noise, size)
         """The rounding error of ``excess``."""
-        smaller = np.minimum(self.sf, self.cdf)
+        smaller = np.minimum(sf, cdf)
         self._floor = np.where(smaller > 0, smaller, 1).min() * xp.eps
 
     def excess(self, kernel: Kernel, t: Array, rows: Array, env: Env) -> Array:
@@ -83,14 +85,13 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
     result.times[rows[bracket.high == np.inf]] = xp.full(1, np.inf)
     if not len(found):
         return result
-    z = roots.solve(f, bracket, found, xp)
-    slopes = np.minimum((-f(z - _STEP, found) / _STEP).astype(float), 1e15)
+    z, slopes = roots.solve(f, bracket, found, xp, smooth=not breaks)
     rows, times = rows[found], xp.exp(z)
     for point in columns(breaks, size)[rows].T if breaks else []:
         times = np.where(abs(times - point) <= point * (abs(z) + 8) * (32 * xp.eps), point, times)
     result.times[rows], result.slopes[rows] = times, slopes
     if not xp.precise:
-        result.errors[rows] = 4 * level.noise[rows] / np.maximum(slopes, 0)
+        result.errors[rows] = 4 * level.noise[rows] / slopes
     return result
 
 
@@ -101,6 +102,10 @@ def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, 
         rough = fractiles(kernel, env.take(rows).using(FLOAT), len(rows)).times
         start = np.nan_to_num(np.log(rough), posinf=700, neginf=-700)
         return xp.array(start), xp.full(len(rows), 1e-11)
+    if env.varies and (sample := roots.sample_rows(len(rows))) is not None:
+        known = np.log(fractiles(kernel, env.take(rows[sample]), len(sample)).times)
+        if np.isfinite(known).all():
+            return roots.between(sample, known, len(rows))
     features = kernel.features(env.take(rows[:: max(1, len(rows) // 8)]))
     centre = features[len(features) // 2, 0] if len(features) else 0.0
     if env.varies or kernel.depth or len(rows) < 4:

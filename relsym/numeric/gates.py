@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from relsym.algebra.bdd import FALSE, TRUE, Diagram
 from relsym.numeric.arithmetic import Arithmetic, Array
@@ -46,6 +47,8 @@ def _at_least(k: int, p: Array) -> Array:
             either += first
             p = np.concatenate([either, p[-1:]]) if len(p) % 2 else either
         return p[0]
+    if min(k, n - k) >= 12 and p.dtype == float:
+        return _at_least_by_groups(k, p)
     # Row j is the chance that at least j of the inputs so far hold. Only rows that can still
     # lead to k are kept up to date.
     chance = np.zeros((k + 1, *p.shape[1:]), dtype=p.dtype)
@@ -58,6 +61,31 @@ def _at_least(k: int, p: Array) -> Array:
         chance[low:high] *= q[i]
         chance[low:high] += gain[low:high]
     return chance[k]
+
+
+def _at_least_by_groups(k: int, p: Array, size: int = 8) -> Array:
+    """The same, taking several inputs at a time, which halves the passes over memory."""
+    count, rest = -(-len(p) // size), p.shape[1:]
+    padded = np.zeros((count * size, *rest))
+    padded[: len(p)] = p
+    inputs = padded.reshape(size, count, *rest)
+    # Row j is the chance that exactly j of the inputs of each group hold.
+    exactly = np.zeros((size + 1, count, *rest))
+    exactly[0] = 1
+    for i, holds in enumerate(inputs, 1):
+        gain = exactly[:i] * holds
+        exactly[:i] *= 1 - holds
+        exactly[1 : i + 1] += gain
+    # Row size + j is the chance that at least j hold so far, which is 1 for j <= 0.
+    chance = np.zeros((size + k + 1, *rest))
+    chance[: size + 1] = 1
+    windows = np.moveaxis(sliding_window_view(chance, size + 1, axis=0), -1, 1)
+    for group in range(count):
+        low, high = max(1, k - size * (count - 1 - group)), min(k, size * (group + 1)) + 1
+        chance[size + low : size + high] = np.einsum(
+            "jwgt,wgt->jgt", windows[low:high], exactly[::-1, group]
+        )
+    return chance[-1]
 
 
 def _deciding(count: int, p: Array, q: Array, density: Array, xp: Arithmetic) -> Array:

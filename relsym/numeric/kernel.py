@@ -27,6 +27,8 @@ class Kernel:
     The defaults describe a kernel in terms of its parts.
     """
 
+    _features: Array | None = None
+
     def __init__(self, parts: Sequence[Kernel] = (), symbols: frozenset[sp.Expr] = frozenset()):
         self.parts = tuple(parts)
         self.symbols: frozenset[sp.Expr] = symbols.union(*[p.symbols for p in parts])
@@ -47,7 +49,11 @@ class Kernel:
 
     def features(self, env: Env) -> Array:
         """The features for all the points of a float environment together."""
-        return feat.merge(part.features(env) for part in self.parts)
+        if self._features is not None:
+            return self._features
+        found = feat.merge(part.features(env) for part in self.parts)
+        self._features = None if self.symbols else found
+        return found
 
     def breaks(self, env: Env) -> list[Array]:
         """Positive times at which the formula changes."""

@@ -117,10 +117,10 @@ class Leaves(Kernel):
 
     def rounding(self, depth: Array, env: Env) -> Array:
         if self.count > 8:
-            # The bound rises with depth and is concave, so a coarse table of it is enough.
+            # The bound is concave, so a table of it serves. Many units' errors partly cancel.
             grid = np.array([0.0, 1, 3, 10, 30, 100, 300, 700])
             table = [self._shape("rounding", env, d).max() for d in grid]
-            return np.interp(depth, grid, table)
+            return np.interp(depth, grid, table) / 2
         return self._shape("rounding", env, depth).max(axis=0)
 
 

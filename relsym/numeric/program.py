@@ -21,6 +21,8 @@ from relsym.numeric.kernel import Kernel, Side
 from relsym.numeric.leaves import Kind, Leaves
 from relsym.numeric.points import Env, Time
 
+CHOICE = sp.Dummy("choice")
+
 _CELLS = 1 << 17
 """Entries in the working table for one block of times: a megabyte, which stays in cache."""
 
@@ -57,11 +59,14 @@ class Builder:
         self._gates[height, gate].append((slot := self._slot(height), inputs))
         return slot
 
-    def finish(self, root: int) -> Kernel:
-        """The kernel of one slot. Like leaves, and like gates of one height, become one array."""
+    def finish(self, roots: Sequence[int]) -> Kernel:
+        """The kernel of one slot, or of several that the column ``CHOICE`` chooses among.
+
+        Like leaves, and like gates of one height, become one array.
+        """
         batches = [Leaves(kind, [p for _, p in rows]) for kind, rows in self._leaves.items()]
         parts = [*batches, *(kernel for _, kernel in self._kernels)]
-        if not self._gates:
+        if len(self._heights) == len(roots) == 1 and not self._gates:
             return parts[0]
         order = [slot for rows in self._leaves.values() for slot, _ in rows]
         order += [slot for slot, _ in self._kernels]
@@ -69,15 +74,15 @@ class Builder:
         order += [slot for _, rows in groups for slot, _ in rows]
         place = np.argsort(order)
         steps = [(key[1], place[np.array([i for _, i in rows], dtype=int).T]) for key, rows in groups]
-        return Program(parts, steps, len(order), int(place[root]))
+        return Program(parts, steps, len(order), place[roots])
 
 
 class Program(Kernel):
     """Fills a table with a row for each part and each gate, a block of times at a time."""
 
-    def __init__(self, parts: list[Kernel], steps: list[tuple[Any, Array]], rows: int, root: int):
-        super().__init__(parts)
-        self._steps, self._rows, self._root = steps, rows, root
+    def __init__(self, parts: list[Kernel], steps: list[tuple[Any, Array]], rows: int, roots: Array):
+        super().__init__(parts, frozenset([CHOICE] if len(roots) > 1 else []))
+        self._steps, self._rows, self._roots = steps, rows, roots
         self._both = any(not gate.monotone for gate, _ in steps)
         self._block = max(96, _CELLS // max([rows] + [gate.width for gate, _ in steps]))
         self.jumps |= any(gate.constant for gate, _ in steps)
@@ -126,4 +131,6 @@ class Program(Kernel):
             for s, table in tables.items():
                 table[row : row + inputs.shape[1]] = gate.apply(s, given, env.xp)
             row += inputs.shape[1]
-        return tables[side][self._root].copy()
+        if len(self._roots) == 1:
+            return tables[side][self._roots[0]].copy()
+        return tables[side][self._roots[env.columns[CHOICE].astype(int)], np.arange(time.size)]

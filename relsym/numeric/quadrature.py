@@ -134,6 +134,7 @@ class _Adaptive:
         )[:, None]
         spacing = np.array([2.0, 4.0, 8.0])
         under = np.floor((top - np.array([0.5, 4.0, 12.0])) / spacing) * spacing
+        shared = np.append(shared, shared[-1] + feat.ONWARD)
         blocks = [top, under, np.broadcast_to(shared, (len(top), len(shared)))]
         if spots is not None:
             places = np.log(self.way[:, None] * (spots[self.row] - self.anchor[:, None]))

@@ -15,6 +15,9 @@ Function = Callable[[Array, Array], Array]
 """Takes places and the numbers of their equations. It rises, and may jump or be infinite."""
 
 
+_STEP = 1e-6
+
+
 class Bracket(NamedTuple):
     """Places with ``f(low) < 0 <= f(high)``, and those two values."""
 
@@ -24,6 +27,12 @@ class Bracket(NamedTuple):
     above: Array
 
 
+class Roots(NamedTuple):
+    places: Array
+    slopes: Array
+    """How steeply the function rises just before each root, as floats."""
+
+
 def expand(f: Function, x: Array, step: Array, bound: float, xp: Arithmetic) -> Bracket:
     """Step out from ``x`` until the sign changes. An end not found within the bound is infinite."""
     rows = np.arange(len(x))
@@ -31,34 +40,41 @@ def expand(f: Function, x: Array, step: Array, bound: float, xp: Arithmetic) -> 
     while len(rows):
         value = f(x, rows)
         short = value < 0
-        found.low[rows[short]], found.below[rows[short]] = x[short], value[short]
-        found.high[rows[~short]], found.above[rows[~short]] = x[~short], value[~short]
-        going = np.where(short, (found.high[rows] == np.inf) & (x < bound), False)
+        for column, news, side in zip(found, (x, x, value, value), (short, ~short) * 2, strict=True):
+            column[rows] = np.where(side, news, column[rows])
+        going = short & (found.high[rows] == np.inf) & (x < bound)
         going |= ~short & (found.low[rows] == -np.inf) & (x > -bound)
         rows, x, step = rows[going], np.where(short, x + step, x - step)[going], step[going] * 4
         x = np.minimum(np.maximum(x, xp.full(1, -bound)), xp.full(1, bound))
     return found
 
 
-def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic) -> Array:
-    """The place where each of the given equations first reaches 0 (Chandrupatla, 1997)."""
+def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bool) -> Roots:
+    """Where each of the given equations first reaches 0, by the method of Chandrupatla (1997).
+
+    If ``f`` is ``smooth``, a bracket of half the digits is enough: a last secant step doubles them.
+    """
     x1, x2, f1, f2 = (array[rows] for array in bracket)
-    roots = xp.full(len(rows), 0)
+    result = Roots(xp.full(len(rows), 0), np.zeros(len(rows)))
     live = np.arange(len(rows))
     half = xp.full(1, 0.5)
+    loose = xp.eps**0.5 if smooth else 0
     share = xp.divide(f1, f1 - f2)
-    turn = 0
-    while len(live):
-        width = x2 - x1
+    settled, turn = np.full(len(rows), False), 0
+    while True:
+        width, rise = x2 - x1, f2 - f1
         least = xp.divide((abs(x1) + 8) * (16 * xp.eps), abs(width))
-        if (done := least >= 0.5).any():
-            last = xp.divide(f1, f1 - f2)
+        if smooth:
+            least = np.maximum(least, xp.divide(loose, np.maximum(abs(width), abs(rise) / 30)))
+        if (done := (least >= 0.5) | settled).any():
+            last = np.where(settled, share, xp.divide(-f1, rise))
             last = np.where((last >= 0) & (last <= 1), last, half)
-            roots[live[done]] = (x1 + last * width)[done]
-            state = live, x1, x2, f1, f2, share, least, width
-            live, x1, x2, f1, f2, share, least, width = (array[~done] for array in state)
-            if not len(live):
+            result.places[live[done]] = (x1 + last * width)[done]
+            result.slopes[live[done]] = xp.divide(rise, width)[done]
+            if done.all():
                 break
+            state, going = (live, x1, x2, f1, f2, share, least, width), np.flatnonzero(~done)
+            live, x1, x2, f1, f2, share, least, width = (array[going] for array in state)
         turn += 1
         # Every so often bisect regardless, which bounds the worst case.
         share = np.where((share > 0) & (share < 1) & (turn < 12 or turn % 3 > 0), share, half)
@@ -70,9 +86,32 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic) -> Array:
         x1, f1 = x, value
         d12, d32 = f1 - f2, f3 - f2
         xi, phi = xp.divide(x1 - x2, x3 - x2), xp.divide(d12, d32)
-        smooth = (phi * phi < xi) & ((1 - phi) * (1 - phi) < 1 - xi)
+        trusted = (phi * phi < xi) & ((1 - phi) * (1 - phi) < 1 - xi)
         reach = xp.divide(x3 - x1, x2 - x1)
         guess = xp.divide(f1, d32) * (xp.divide(f3, d12) + reach * xp.divide(f2, f3 - f1))
         # A guess that rounds onto the last point still says that the root is next to it.
-        share = np.where(smooth, np.maximum(guess, least / 4), half)
-    return roots
+        share = np.where(trusted, np.maximum(guess, xp.eps**2), half)
+        # Three points this close together leave nothing for another evaluation to correct.
+        span = abs(x3 - x2) + abs(d32)
+        settled = trusted & smooth & (span < 0.01) & (abs(share * (x2 - x1)) * span * span < xp.eps)
+    # Where the bracket is too narrow to show the slope, look a little way back.
+    if len(unknown := np.flatnonzero(~(result.slopes > 1e-4) | (not smooth))):
+        before = f(result.places[unknown] - _STEP, rows[unknown])
+        result.slopes[unknown] = np.clip((-before / _STEP).astype(float), 0, 1e15)
+    return result
+
+
+def sample_rows(size: int) -> Array | None:
+    """A few evenly spaced equations to solve first, if there are enough to make that pay."""
+    return np.linspace(0, size - 1, 128).astype(int) if size >= 2000 else None
+
+
+def between(rows: Array, roots: Array, size: int) -> tuple[Array, Array]:
+    """Guesses at all the roots from those of a sample, and about how far off each may be.
+
+    In a sweep the roots lie along a curve, and the guesses are close.
+    """
+    bend = abs(np.diff(roots, 2))
+    bend = np.concatenate([bend[:1], bend, bend[-1:]])
+    every = np.arange(size)
+    return np.interp(every, rows, roots), np.interp(every, rows, bend) / 4 + 1e-7

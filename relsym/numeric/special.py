@@ -22,6 +22,10 @@ xlogy = sp.Function("xlogy")
 """``x * log(y)``, and 0 where ``x`` is 0."""
 log1mexp = sp.Function("log1mexp")
 """``log(1 - exp(-x))``, given ``x`` and ``log(x)``; the latter serves where ``x`` underflows."""
+normal_below = sp.Function("normal_below")
+"""The standard normal distribution function. SymPy would rewrite ``erfc(-x)`` as ``2 - erfc(x)``."""
+scaled_power = sp.Function("scaled_power")
+"""``(t / scale) ** shape``."""
 
 
 def _scipy(name: str) -> Callable[..., Array]:
@@ -36,6 +40,18 @@ def _scipy(name: str) -> Callable[..., Array]:
 def _log1mexp(x: Array, log_x: Array) -> Array:
     small = np.where(x < 1e-200, log_x, np.log(-np.expm1(-x)))
     return np.where(x < 1, small, np.log1p(-np.exp(-x)))
+
+
+def _scaled_power(t: Array, scale: Array, shape: Array) -> Array:
+    """For many units of few shapes, one costly power of the times serves all of one shape."""
+    if np.size(t) >= 64 and np.ndim(scale) == 2 and len(scale) >= 8 and scale.shape[1] == shape.shape[1] == 1:
+        shapes, which = np.unique(shape, return_inverse=True)
+        unit = np.exp2(np.rint(np.log2(scale[len(scale) // 2])))  # dividing by it is exact
+        factors = (unit / scale) ** shape
+        if 2 * len(shapes) <= len(scale) and factors.min() > 1e-9 and factors.max() < 1e9:
+            powers = (t / unit) ** shapes[:, None]
+            return factors * (powers if len(shapes) == 1 else powers[which.ravel()])
+    return (t / scale) ** shape
 
 
 def _mp_gamma(a: Any, x: Any, above: bool) -> Any:
@@ -62,6 +78,8 @@ _FLOAT: dict[str, Any] = {
     "gamma_below": _scipy("gammainc"),
     "gamma_above": _scipy("gammaincc"),
     "xlogy": _scipy("xlogy"),
+    "normal_below": _scipy("ndtr"),
+    "scaled_power": _scaled_power,
 }
 _PRECISE: dict[str, Any] = {
     "exp": mp_exp,
@@ -72,6 +90,8 @@ _PRECISE: dict[str, Any] = {
     "gamma_below": lambda a, x: _mp_gamma(a, x, False),
     "gamma_above": lambda a, x: _mp_gamma(a, x, True),
     "xlogy": lambda x, y: x * mp.log(y) if x else x,
+    "normal_below": lambda z: _mp_erfc(-z / mp.sqrt(2)) / 2,
+    "scaled_power": lambda t, scale, shape: (t / scale) ** shape,
 }
 
 

@@ -5,6 +5,9 @@ from typing import Any, ClassVar
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.coefficients import flatten
+from relsym.algebra.exppoly import ExpPoly
+from relsym.algebra.shifted import Shifted
 from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
@@ -34,6 +37,9 @@ class Exponential(Distribution):
     def _stable(t: Expr, rate: Expr) -> Stable:
         sf = sp.exp(-rate * t)
         return Stable(sf, -expm1(-rate * t), rate * sf, centre=-sp.log(rate))
+
+    def _closed(self) -> Shifted:
+        return Shifted.of(ExpPoly([(flatten(self._values[0]), 0, sp.S.One)]))
 
     def _sample(self, draws: Draws) -> Array:
         return draws.rng.standard_exponential(draws.size) / draws.value(self._values[0])

@@ -6,6 +6,9 @@ from typing import Any, ClassVar
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.coefficients import flatten
+from relsym.algebra.exppoly import ExpPoly
+from relsym.algebra.shifted import Shifted
 from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
@@ -53,6 +56,11 @@ class Lindley3(Distribution):
             pdf=theta * (alpha * theta + beta * x) / whole * sp.exp(-x),
             centre=-sp.log(theta),
         )
+
+    def _closed(self) -> Shifted:
+        alpha, beta, theta = self._values
+        rate, slope = flatten(theta), flatten(beta * theta / (alpha * theta + beta))
+        return Shifted.of(ExpPoly([(rate, 0, sp.S.One), (rate, 1, slope)]))
 
     def _sample(self, draws: Draws) -> Array:
         return _draw(draws, *self._values)

@@ -10,6 +10,7 @@ from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.leaves import Stable
+from relsym.numeric.special import normal_below
 
 
 class LogNormal(Distribution):
@@ -35,8 +36,8 @@ class LogNormal(Distribution):
     def _stable(t: Expr, mu: Expr, sigma: Expr) -> Stable:
         z = (sp.log(t) - mu) / sigma
         return Stable(
-            sf=sp.erfc(z / sp.sqrt(2), evaluate=False) / 2,
-            cdf=sp.erfc(-z / sp.sqrt(2), evaluate=False) / 2,
+            sf=normal_below(-z),
+            cdf=normal_below(z),
             pdf=sp.exp(-(z**2) / 2 - sp.log(t), evaluate=False) / (sigma * sp.sqrt(2 * sp.pi)),
             centre=mu,
             width=sigma,

@@ -17,7 +17,7 @@ from relsym.models import formulas
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.lifetime import Lifetime
 from relsym.models.node import rewrite, walk
-from relsym.numeric.special import expm1
+from relsym.numeric.special import expm1, scaled_power
 
 
 class Weibull(Distribution):
@@ -42,12 +42,12 @@ class Weibull(Distribution):
 
     @staticmethod
     def _stable(t: Expr, shape: Expr, scale: Expr) -> Stable:
-        x = t / scale
-        sf = sp.exp(-(x**shape))
+        hazard = scaled_power(t, scale, shape)
+        sf = sp.exp(-hazard)
         return Stable(
             sf=sf,
-            cdf=-expm1(-(x**shape)),
-            pdf=shape / scale * x ** (shape - 1) * sf,
+            cdf=-expm1(-hazard),
+            pdf=shape / scale * (t / scale) ** (shape - 1) * sf,
             centre=sp.log(scale),
             width=1 / shape,
             rounding=lambda depth: (3 * shape + 6) * (depth + 1),

@@ -1,0 +1,1 @@
+"""relsym beside its peers, on the same work in one run."""

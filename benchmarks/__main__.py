@@ -1,0 +1,112 @@
+"""Time relsym beside each peer, and check that their answers agree.
+
+``python -m benchmarks [words]`` runs the cases whose names hold the words; ``scaling`` is one.
+"""
+
+import gc
+import multiprocessing
+import sys
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+import sympy as sp
+
+from benchmarks import models
+from benchmarks.cases import CASES
+from relsym.caching import clear_caches
+
+
+def timed(way):
+    """The least time of up to 15 runs or 3 seconds, each from empty caches, and the answer."""
+    best, spent = np.inf, 0.0
+    for _ in range(15):
+        clear_caches()
+        sp.core.cache.clear_cache()
+        system = way.prepare()
+        gc.collect()
+        start = time.perf_counter()
+        answer = way.work(system)
+        took = time.perf_counter() - start
+        best, spent = min(best, took), spent + took
+        if spent > 3:
+            break
+    return best, answer
+
+
+def _in_child(case, index):
+    return timed(CASES[case][index])
+
+
+def timed_peer(case, index):
+    """As ``timed``; a peer that has to be stopped has no answer."""
+    way = CASES[case][index]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if way.patience is None:
+            return timed(way)
+    with multiprocessing.Pool(1) as pool:
+        try:
+            return pool.apply_async(_in_child, (case, index)).get(way.patience)
+        except multiprocessing.TimeoutError:
+            return way.patience, None
+
+
+def numbers(answer):
+    """An answer as an array; a formula by its value at one point."""
+    if isinstance(answer, sp.Expr):
+        point = {s: sp.Rational(sum(map(ord, s.name)) % 97 + 1, 50) for s in answer.free_symbols}
+        answer = answer.xreplace(point).evalf(30)
+    return np.asarray(answer, dtype=float)
+
+
+def compare(case):
+    """Print a row for each peer, and return whether all answers agree."""
+    ours, answer = timed(CASES[case][0])
+    agreed = True
+    for index, way in enumerate(CASES[case][1:], 1):
+        try:
+            theirs, other = timed_peer(case, index)
+        except ImportError:
+            print(f'| {case} | {ours * 1e3:.1f} | {way.name} | not installed: see the "bench" extra |')
+            continue
+        same = other is None or np.allclose(numbers(answer), numbers(other), 1e-7, 1e-12, True)
+        agreed &= same
+        verdict = "DISAGREE" if not same else "met" if theirs / ours >= way.target else "missed"
+        peer = way.name + (", stopped" if other is None else "")
+        ratio = f"{theirs / ours:.{2 if theirs < 10 * ours else 0}f}"
+        row = case, f"{ours * 1e3:.1f}", peer, f"{theirs * 1e3:,.0f}", ratio, f"{way.target:.3g}", verdict
+        print(f"| {' | '.join(row)} |", flush=True)
+    return agreed
+
+
+def scaling():
+    print("\n| system | times | build, s | sf, s | peak memory of sf, MB |\n|---|--:|--:|--:|--:|")
+    for stages, count in ((100, 10**5), (1000, 10**5), (100, 10**6)):
+        clear_caches()
+        times = np.linspace(1, 2000, count)
+        start = time.perf_counter()
+        system = models.triples(stages)
+        built = time.perf_counter()
+        system.sf(times)
+        done = time.perf_counter()
+        clear_caches()
+        tracemalloc.start()
+        system.sf(times)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        print(f"| triples-{stages} | {count:,} | {built - start:.2f} | {done - built:.2f} | {peak:.0f} |")
+
+
+def main():
+    words = " ".join(sys.argv[1:])
+    print("| work | relsym, ms | peer | peer, ms | ratio | target | |\n|---|--:|---|--:|--:|--:|---|")
+    agreed = [compare(case) for case in CASES if words in case]
+    if words in "scaling":
+        scaling()
+    return int(not all(agreed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,129 @@
+"""Each piece of work: relsym's way, the peers' ways, and the ratios to reach."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+import relsym as rs
+from benchmarks import models, peers
+
+LEVELS = np.arange(1, 100) / 100
+TIMES = np.linspace(1, 2000, 100_000)
+THETAS = np.linspace(0.2, 2, 10_000)
+SETS = [(1, 0), (0, 1), (1, 1), (0, 2), (1, 2)]
+RATES = sp.symbols("l1:13", positive=True)
+ALPHA, BETA, THETA, NU = SYMBOLS = sp.symbols("alpha beta theta nu", positive=True)
+
+
+@dataclass(frozen=True)
+class Way:
+    """``prepare`` describes the system afresh and is not timed; ``work`` takes its result and is."""
+
+    name: str
+    work: Callable
+    prepare: Callable = tuple
+    target: float = 1
+    """For a peer: how many times as long as relsym it should take."""
+    patience: float | None = None
+    """For a peer that may never answer: the seconds after which it is stopped."""
+
+
+def _relsym(work, prepare=tuple):
+    return Way("relsym", work, prepare)
+
+
+def _parallel(n):
+    return _relsym(lambda _: rs.parallel(*[rs.Exponential(rate=r) for r in RATES[:n]]).mttf())
+
+
+def _lindley(alpha, beta, theta):
+    return rs.Lindley3(alpha=alpha, beta=beta, theta=theta)
+
+
+def _lindley_tables(alpha, beta, theta, nu):
+    sets = [[f"{i}.{j + 1}" for i, n in enumerate(counts, 1) for j in range(n)] for counts in SETS]
+    methods = [rs.Hot(), rs.Imperfect(_lindley(alpha, beta, nu)), rs.Cold()]
+    study = rs.Study(rs.parallel_series(_lindley(alpha, beta, theta), [1, 2]), methods, sets, sets)
+    means, times = study.mttf(), study.fractiles(LEVELS[9::10])
+    times = np.column_stack([times.original, times.values.reshape(9, -1)])
+    parts = [means.original, means.values, times, study.sref(LEVELS[9::10]).values, study.mref().values]
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+def _sweep(_):
+    system = rs.parallel_series(_lindley(0.1, 0.2, THETA), [1, 2])
+    better = system.improve(rs.Cold(), on="1.1")
+    return rs.sref(system, better, reduce="1.1", level=0.9, params={THETA: THETAS})
+
+
+def _importing(module):
+    return lambda _: subprocess.run([sys.executable, "-c", f"import {module}"], check=True).returncode
+
+
+def _one_by_one(system):
+    return [system.time_to_reliability(level) for level in LEVELS]
+
+
+def _sf(build, peer):
+    return _relsym(lambda x: x.sf(TIMES), build), Way("RePyability", lambda x: x.sf(TIMES), peer, 2)
+
+
+def _triples():
+    return models.triples(100)
+
+
+def _their_triples():
+    return peers.repyability_triples(100)
+
+
+NEW_VALUES = (0.13, 0.21, 0.67, 0.29)
+
+CASES = {
+    "symbolic MTTF, 6 rates in parallel": (
+        _parallel(6),
+        Way("sympy.integrate", lambda _: peers.sympy_parallel_mttf(RATES[:6]), target=100),
+        Way("fiabilipym", lambda x: x.mttf, lambda: peers.fiabilipym_parallel(RATES[:6]), 100),
+    ),
+    "symbolic MTTF, 12 rates in parallel": (
+        _parallel(12),
+        Way("typing its 4,095 terms", lambda _: peers.parallel_terms(RATES), target=0.1),
+    ),
+    "symbolic MTTF, Lindley system": (
+        _relsym(lambda _: rs.parallel_series(_lindley(*SYMBOLS[:3]), [1, 2]).mttf()),
+        Way("sympy.integrate", lambda _: peers.sympy_lindley_mttf(*SYMBOLS[:3]), target=50),
+    ),
+    "symbolic Lindley imperfect switch": (
+        _relsym(lambda _: rs.Imperfect(_lindley(ALPHA, BETA, NU))(_lindley(*SYMBOLS[:3])).reliability()),
+        Way("sympy.integrate", lambda _: peers.sympy_imperfect(*SYMBOLS), target=100, patience=40),
+    ),
+    "910 cells of the Lindley paper": (
+        _relsym(lambda _: _lindley_tables(*NEW_VALUES)),
+        Way("quad and brentq", lambda _: peers.scipy_lindley_tables(*NEW_VALUES, LEVELS[9::10], SETS), target=5),
+    ),
+    "99 fractiles, triples-100": (
+        _relsym(lambda x: x.isf(LEVELS), _triples),
+        Way("RePyability", _one_by_one, _their_triples, 300),
+        Way("NumPy and brentq", lambda _: peers.numpy_triples_fractiles(LEVELS)),
+    ),
+    "99 fractiles, vote": (
+        _relsym(lambda x: x.isf(LEVELS), models.vote),
+        Way("RePyability", _one_by_one, peers.repyability_vote, 300),
+        Way("NumPy and brentq", lambda _: peers.numpy_vote_fractiles(LEVELS)),
+    ),
+    "mean, triples-100": (
+        _relsym(lambda x: x.mean(), _triples),
+        Way("RePyability", lambda x: x.mean(), _their_triples, 5),
+    ),
+    "sf at 100,000 times, triples-100": _sf(_triples, _their_triples),
+    "sf at 100,000 times, vote": _sf(models.vote, peers.repyability_vote),
+    "sf at 100,000 times, grid": _sf(models.grid, peers.repyability_grid),
+    "survival factors for 10,000 values": (
+        _relsym(_sweep),
+        Way("a loop of brentq", lambda _: peers.brentq_factors(THETAS, 0.9), target=30),
+    ),
+    "import": (_relsym(_importing("relsym")), Way("import sympy", _importing("sympy"), target=1 / 1.5)),
+}

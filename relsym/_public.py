@@ -1,0 +1,88 @@
+"""The public interface. Nothing else in the package is promised to stay."""
+
+from relsym.analysis.claims import check
+from relsym.analysis.equivalence import mref, sref
+from relsym.analysis.factor_formulas import hazard_ratio, mref_formula, sref_formula
+from relsym.analysis.stress import StressStrength
+from relsym.errors import (
+    AccuracyError,
+    AccuracyWarning,
+    LimitError,
+    NoClosedForm,
+    NoEquivalence,
+    RelsymError,
+)
+from relsym.models.distributions.custom import Custom
+from relsym.models.distributions.exponential import Exponential
+from relsym.models.distributions.exponentiated_weibull import ExponentiatedWeibull
+from relsym.models.distributions.fixed import Fixed
+from relsym.models.distributions.foreign import from_scipy
+from relsym.models.distributions.gamma import Gamma
+from relsym.models.distributions.lindley import Lindley, Lindley3
+from relsym.models.distributions.linear_failure_rate import LinearFailureRate
+from relsym.models.distributions.lognormal import LogNormal
+from relsym.models.distributions.weibull import Weibull
+from relsym.models.improvements import Cold, Hot, Imperfect, Reduction, Warm
+from relsym.models.indexed import IndexedMixture
+from relsym.models.lifetime import Lifetime
+from relsym.models.mixture import Mixture
+from relsym.models.network import network
+from relsym.models.parameters import t
+from relsym.models.standby import standby
+from relsym.models.voting import k_out_of_n, parallel, parallel_series, series, series_parallel
+from relsym.present import plot
+from relsym.present.document import report
+from relsym.present.latex import latex
+from relsym.present.steps import derivation
+from relsym.present.study import Study
+from relsym.present.tables import Table, best_designs
+
+__all__ = [
+    "AccuracyError",
+    "AccuracyWarning",
+    "Cold",
+    "Custom",
+    "Exponential",
+    "ExponentiatedWeibull",
+    "Fixed",
+    "Gamma",
+    "Hot",
+    "Imperfect",
+    "IndexedMixture",
+    "Lifetime",
+    "LimitError",
+    "Lindley",
+    "Lindley3",
+    "LinearFailureRate",
+    "LogNormal",
+    "Mixture",
+    "NoClosedForm",
+    "NoEquivalence",
+    "Reduction",
+    "RelsymError",
+    "StressStrength",
+    "Study",
+    "Table",
+    "Warm",
+    "Weibull",
+    "best_designs",
+    "check",
+    "derivation",
+    "from_scipy",
+    "hazard_ratio",
+    "k_out_of_n",
+    "latex",
+    "mref",
+    "mref_formula",
+    "network",
+    "parallel",
+    "parallel_series",
+    "plot",
+    "report",
+    "series",
+    "series_parallel",
+    "sref",
+    "sref_formula",
+    "standby",
+    "t",
+]
