@@ -3,7 +3,7 @@
 TERMS = 20_000
 """Terms in one expanded formula."""
 
-ALGEBRA_STEPS = 700_000
+ALGEBRA_STEPS = 800_000
 """Operations on terms in one derivation; one on symbols counts as several."""
 
 FORMULA_SIZE = 300_000

@@ -75,7 +75,7 @@ class _Exhausted(BaseException):
 
 
 def attempt(work: Callable[[], _T], calls: int = 1_000_000) -> _T | None:
-    """Run open-ended SymPy work, or give up with ``None`` after ``calls`` function calls.
+    """Run open-ended work, or give up with ``None`` after ``calls`` function calls.
 
     Counting calls, unlike an alarm, works in any thread and on any platform, and does not depend
     on the load of the machine. A million calls take about a second.

@@ -39,6 +39,7 @@ class ExpPoly:
                 raise LimitError(
                     f"the expanded formula is past the limit of {limits.TERMS:,} terms. {WAY_ROUND}"
                 )
+        spend(2 * len(gathered))
         sums = ((key, total(parts)) for key, parts in gathered.items())
         self.terms: dict[tuple[Expr, int], Expr] = {k: c for k, c in sums if c is not S.Zero}
 

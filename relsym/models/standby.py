@@ -257,7 +257,9 @@ class Standby(Lifetime):
         primary, *others = map(kernel_of, self._parts)
         switch = others.pop() if self._switch else None
         general = Changeovers(primary, others, switch, chance, dormancy)
-        function = formulas.modest(self)
+        # For many spares quadrature is slow, so the algebra gets longer.
+        patient = len(others) > 4 and not self._symbols
+        function = formulas.modest(self, limits.ALGEBRA_STEPS) if patient else formulas.modest(self)
         if function is None or any(c.has(sp.Float) for f in function.parts.values() for *_, c in f):
             return general
         if not self._symbols:

@@ -77,7 +77,7 @@ class Structure(Lifetime):
         values = [of.sf(x, time) for x in inputs]
         masks = {value: sp.Dummy() for value in values}
         folded = self._combine([masks[value] for value in values], sp.S.One)
-        require_size(tree_size(folded) * len(masks) * 4)
+        require_size((4 * tree_size(folded) + sum(map(tree_size, masks))) * len(masks))
         densities = {masks[value]: of.pdf(x, time) for value, x in zip(values, inputs, strict=True)}
         back = {mask: value for value, mask in masks.items()}
         return sp.Add(*[f * folded.diff(mask).xreplace(back) for mask, f in densities.items()])

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym.algebra.building import substitute
-from relsym.algebra.coefficients import flatten
+from relsym.algebra.coefficients import flatten, sign
 from relsym.algebra.recognise import Pieces, antiderivative, as_shifted, split
 from relsym.algebra.shifted import Shifted
 from relsym.algebra.tidy import is_zero, tidy
@@ -43,8 +43,7 @@ class Template:
             rise = antiderivative(hazard, t)
             if rise is None:
                 return None
-            total = before + rise - substitute(rise, {t: start})
-            total = total.replace(lambda e: e.is_Pow and e.base == 0, lambda _: S.Zero)
+            total = before + rise - _at(rise, start)
             if total.has(sp.nan, sp.zoo, sp.oo, sp.I, sp.Float):
                 return None
             pieces.append((start, sp.exp(-total)))
@@ -52,7 +51,9 @@ class Template:
 
     def _from_density(self) -> Pieces | None:
         density = as_shifted(self.given, t)
-        if density is None or len(density.lasting()):
+        if density is None:
+            return self._by_powers()
+        if len(density.lasting()):
             return None
         tail, total = density.tail(), density.area()
         if total.is_number and 0 < abs(total - 1) <= SLACK:
@@ -65,6 +66,27 @@ class Template:
             whole = Shifted.sum(map(Shifted.of, parts))
             pieces.append((start, whole.expression(t - start)))
         return pieces
+
+    def _by_powers(self) -> Pieces | None:
+        """The tail integral, from the last piece back, where each piece has an antiderivative."""
+        pieces: Pieces = []
+        end, later = sp.oo, S.Zero
+        for start, density in reversed(self.given):
+            rise = antiderivative(density, t)
+            if rise is None:
+                return None
+            if end == sp.oo:
+                powers = [term.as_independent(t, as_Add=False)[1] for term in sp.Add.make_args(rise)]
+                if rise != 0 and not all(p.is_Pow and sign(p.exp) == -1 for p in powers):
+                    return None
+                sf = -rise
+            else:
+                sf = later + _at(rise, end) - rise
+            end, later = start, _at(sf, start)
+            if later.has(sp.nan, sp.zoo, sp.oo, sp.I, sp.Float):
+                return None
+            pieces.append((start, sf))
+        return pieces[::-1]
 
     @cached_property
     def jumps(self) -> bool:
@@ -111,6 +133,12 @@ class Template:
             return None
         at = ", ".join(f"{s} = {v:g}" for s, v in zip(self.symbols, point, strict=True))
         return f"{self.expr} is not the {self.what} of a lifetime{at and ' at ' + at}: {found}"
+
+
+def _at(antiderivative: Expr, time: Expr) -> Expr:
+    """Its value at a time. Were a power of 0 in it not positive, the integral would not exist."""
+    value = substitute(antiderivative, {t: time})
+    return value.replace(lambda e: e.is_Pow and e.base == 0, lambda _: S.Zero)
 
 
 @cached(128)

@@ -7,12 +7,14 @@ in mpmath. A result to many digits is accepted only when two working precisions 
 import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mpmath as mp
 import numpy as np
 
 from relsym import limits
+from relsym.algebra.effort import attempt
 from relsym.errors import AccuracyError, AccuracyWarning, InputError, LimitError
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array
 from relsym.numeric.inputs import complement, exact_complement, whole
@@ -22,6 +24,7 @@ from relsym.numeric.points import Env, pick
 Compute = Callable[[Env, int], tuple[Array, Array]]
 """Takes the points and their number; returns values and estimates of their relative errors."""
 
+_MOST_CALLS = 12_000_000
 _AFFORDABLE = 100_000
 """Evaluations of a distribution in mpmath that may be spent unasked: some seconds."""
 
@@ -117,8 +120,12 @@ class Batch:
         cost = job.evaluations * sum(kernel.size for kernel in job.kernels) * 600**job.depth
         rows = doubtful[np.argsort(-errors[doubtful])][: _AFFORDABLE // cost if job.has_digits else 0]
         if len(rows):
-            better, agreed = self._confirm(compute, job, rows, 14)
-            values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0
+            redo = partial(self._confirm, compute, job, rows, 14)
+            # What a root or an integral costs is hard to foresee, so those are cut short as well.
+            found = attempt(redo, _MOST_CALLS) if job.depth or job.evaluations > 1 else redo()
+            if found is not None:
+                better, agreed = found
+                values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0
         if (worst := errors[doubtful].max()) > job.tolerated:
             reached = f"may be {worst:.0e}" if worst < 1 else "is unknown"
             message = (

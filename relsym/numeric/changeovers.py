@@ -45,6 +45,7 @@ class Changeovers(Tabled):
         parts = [primary, *spares, *([switch] if switch else [])]
         super().__init__(parts, self._success.symbols | self._dormancy.symbols)
         self.depth += len(spares)
+        self._known: list[Array] | None = None
 
     def values(self, side: Side, time: Time, env: Env) -> Array:
         if len(self._spares) > limits.QUADRATURE_SPARES:
@@ -166,7 +167,7 @@ class Changeovers(Tabled):
     def _atoms_of(self, part: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
         if not part.jumps:
             return []
-        return atoms(lambda side, time: part.values(side, time, env), part.breaks(env), env, size)
+        return atoms(part, env, size)
 
     def _atoms(self, k: int, env: Env, size: int) -> list[tuple[Array, Array]]:
         """The times at which ``m_k`` has mass, with the masses."""
@@ -207,22 +208,21 @@ class Changeovers(Tabled):
                 base = np.where(near & (base < np.inf), pick(kink, rows), base)
             return Time(base, None if x.offset is None else x.offset * -pace[rows])
 
-        def integrand(x: Time, rows: Array) -> Array:
+        def integrand(x: Time, rows: Array) -> tuple[Array, Array]:
             e = inner.take(rows)
-            return self._density(k, x, e.asking(0.0)) * weight(x, age_at(x, rows), rows, e)
+            return self._density(k, x, e.asking(0.0)), weight(x, age_at(x, rows), rows, e)
 
         cuts = self._kinks(k, env)
         cuts += [np.where(pace > 0, xp.divide(t - kink, pace), t) for kink in kinks]
         if not self._cold:
             cuts += [np.where(d > 0, xp.divide(kink, d), t) for kink in kinks]
         breaks = np.minimum(np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None])
-        rough = env.using(FLOAT)
-        features = self.features(rough)
+        features = self._stages(env.using(FLOAT))[k]
         spots = None
         if len(narrow := features[features[:, 1] < feat.NARROW]):
             ages = np.exp(feat.edges(narrow) if not xp.precise else narrow[:, 0])
             spots = (t.astype(float)[:, None] - ages) / pace.astype(float)[:, None]
-        total, errors = integrate(integrand, xp.array(breaks), features, env, spots)
+        total, errors = integrate(integrand, xp.array(breaks), features, inner, spots)
         if env.nested:
             # So close to a break point of the group the time itself has too few digits, and the
             # outer quadrature gives the point no weight.
@@ -264,19 +264,32 @@ class Changeovers(Tabled):
     def breaks(self, env: Env) -> list[Array]:
         return distinct(self._kinks("sf", env))
 
-    def features(self, env: Env) -> Array:
+    def _stages(self, env: Env) -> list[Array]:
+        """The features of each ``m_k``, followed by those of its spare and of the switch."""
+        if self._known is not None:
+            return self._known
         d = self._dormancy.at(env)
-        latest = self._primary.features(env)
-        found = [latest, self._switch.features(env) if self._switch else feat.NONE]
+        latest, stages = self._primary.features(env), []
+        switch = self._switch.features(env) if self._switch else feat.NONE
         for spare in self._spares:
             own = spare.features(env)
-            if self._cold:
-                latest = feat.summed(latest, own)
-            else:
-                latest = feat.merge([latest, feat.summed(feat.moved(latest, 1 - d), own)])
-                found.append(feat.moved(own, 1 / d[d > 1e-30]))
-            found += [own, latest]
-        return feat.merge(found)
+            waiting = feat.moved(own, 1 / d[d > 1e-30])
+            stages.append(feat.merge([latest, own, waiting, switch]))
+            # With a spare that may be dead, or broad terms, the earlier features stay.
+            kept = latest if self.jumps or not self._cold else latest[latest[:, 1] > 0.5]
+            started = latest if self._cold else feat.moved(latest, 1 - d)
+            latest = feat.merge([kept, own[own[:, 1] > 0.5], feat.summed(started, own)])
+            if self.jumps or not self._cold:
+                latest = feat.merge([latest, own, waiting])
+        stages.append(latest)
+        self._known = None if self.symbols else stages
+        return stages
+
+    def features(self, env: Env) -> Array:
+        return feat.merge(self._stages(env))
+
+    def _table_features(self, what: Any, env: Env) -> Array:
+        return self._stages(env)[what] if isinstance(what, int) else self.features(env)
 
     @property
     def _means_add(self) -> bool:

@@ -34,13 +34,14 @@ class _Closed(Kernel):
             self._sides[side] = self._compile(function.derivative() if side == "pdf" else function)
         forever = time.base == np.inf
         if not forever.any():
-            return self._finite(side, time, env)
+            # Under the caller's floor, rounding can leave a value just below 0.
+            return abs(self._finite(side, time, env))
         result = env.xp.full(time.size, side == "cdf")
         if self.jumps and side != "pdf":
             lasting = self._sf.lasting().at_zero()
             result = 0 * result + Quantity(lasting if side == "sf" else 1 - lasting).at(env)
         if (rows := ~forever).any():
-            result[rows] = self._finite(side, time.take(rows), env.take(rows))
+            result[rows] = abs(self._finite(side, time.take(rows), env.take(rows)))
         return result
 
     def _compile(self, function: Shifted) -> Any:

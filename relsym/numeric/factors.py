@@ -46,6 +46,8 @@ class _Search:
     def __init__(self, gain: Gain, env: Env, size: int, smooth: bool) -> None:
         self.gain, self.env, self.xp, self.smooth = gain, env, env.xp, smooth
         self.noise = spread(env.columns["noise"], size) * env.xp.eps
+        self.tie = np.maximum(self.noise * (1000 if env.xp.precise else 10), 0 if env.xp.precise else 1e-12)
+        """Gains under this do not settle whether a factor exists, as the noise is only typical."""
         self.result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
         self.sign = np.ones(size, dtype=int)
         """Chosen so that ``f`` rises through its first root."""
@@ -82,13 +84,14 @@ class _Search:
     def run(self, rows: Array, monotone: bool) -> None:
         start = self.f(self.xp.full(len(rows), 0), rows)
         self.result.closest[rows] = start
-        tied = abs(start) <= self.noise[rows]
+        tied = abs(start) <= self.tie[rows]
         if tied.any():
             self.result.factors[rows[tied]] = self.xp.full(1, 1)
             # How far the root may be from 1 depends on how much a small reduction gains.
             rise = abs(self.f(self.xp.full(int(tied.sum()), 0.01), rows[tied]))
-            doubt = self.xp.divide(self.noise[rows[tied]], rise).astype(float)
-            self.result.errors[rows[tied]] = np.where(doubt < 0.5, 0.01 * doubt, np.inf)
+            doubt = self.xp.divide(abs(start[tied]) + self.noise[rows[tied]], rise).astype(float)
+            resolved = rise > 4 * self.tie[rows[tied]]
+            self.result.errors[rows[tied]] = np.where(resolved, 0.01 * doubt, np.inf)
         open_ = ~tied & ((start < 0) if monotone else ~self.xp.isnan(start))
         rows, start = rows[open_], start[open_]
         if not len(rows):
@@ -111,7 +114,7 @@ class _Search:
                 return
             x = self.xp.full(len(rows), rung)
             value = self.f(x, rows)
-            met = value > self.noise[rows] if rung == _LIMIT else value >= 0
+            met = value > self.tie[rows] if rung == _LIMIT else value >= 0
             high[rows[met]], above[rows[met]] = x[met], value[met]
             if rung == _LIMIT:
                 self._give_up(rows[~met], value[~met])
@@ -122,7 +125,7 @@ class _Search:
 
     def _give_up(self, rows: Array, best: Array) -> None:
         self.result.closest[rows] = best * self.sign[rows]
-        self.result.errors[rows] = np.where(abs(best) <= 10 * self.noise[rows], np.inf, 0)
+        self.result.errors[rows] = np.where(abs(best) <= self.tie[rows], np.inf, 0)
 
     def _scan(self, rows: Array) -> None:
         """Look along a grid for the first crossing, and then closely at the nearest miss."""
@@ -142,7 +145,7 @@ class _Search:
             xs, values = np.hstack([xs, new]), np.hstack([values, found])
             order = np.argsort(xs, axis=1)
             xs, values = np.take_along_axis(xs, order, 1), np.take_along_axis(values, order, 1)
-            met = (values > self.noise[rows, None]).any(axis=1)
+            met = (values > self.tie[rows, None]).any(axis=1)
             i, j = each[met], np.argmax(values[met] >= 0, axis=1)
             self._note(rows[met], xs[i, j - 1], xs[i, j], values[i, j - 1], values[i, j])
             rows, xs, values = rows[~met], xs[~met], values[~met]
@@ -150,7 +153,7 @@ class _Search:
                 # A gain that is greatest at an end of the grid hides no bump.
                 best = np.argmax(values, axis=1)
                 top = values[np.arange(len(rows)), best]
-                flat = (top - values[:, -1] <= 100 * self.noise[rows]) | (turn == len(coarse) + 5)
+                flat = (top - values[:, -1] <= self.tie[rows]) | (turn == len(coarse) + 5)
                 self._give_up(rows[flat], top[flat])
                 rows, xs, values = rows[~flat], xs[~flat], values[~flat]
             if not len(rows):

@@ -30,7 +30,6 @@ MOST_BITS = 1 << 15
 
 _NOTHING = mp.ldexp(1, -(1 << 34))
 _Pair = tuple[Array, Array]
-_ELEMENTARY = (sp.exp, sp.log, special.expm1, special.log1p)
 _EXTENDED = np.finfo(np.longdouble).eps < EPS
 
 
@@ -46,10 +45,6 @@ class Formula:
         self._decimals = decimals
         self._steps: list[tuple[Expr, list[int]]] = []
         self._add(expr, {})
-        self._elementary = all(
-            not node.is_Function or node.func in _ELEMENTARY or node.is_Piecewise
-            for node, _ in self._steps
-        )
 
     def _add(self, expr: Expr, seen: dict[Expr, int]) -> int:
         if expr not in seen:
@@ -80,7 +75,7 @@ class Formula:
         values, errors = self.bounded(env, size)
         floor = max(env.floor, UNDERFLOW)
         doubtful = ~(errors <= TOLERANCE * abs(values) + floor) | np.isinf(values)
-        if doubtful.any() and _EXTENDED and self._elementary and not self._decimals:
+        if doubtful.any() and _EXTENDED and not self._decimals:
             rows = np.flatnonzero(doubtful)
             better, errors = self.bounded(env.take(rows), len(rows), np.longdouble)
             values[rows] = better
@@ -255,12 +250,13 @@ class _Run:
             value = stack.max(axis=0) if node.func == sp.Max else stack.min(axis=0)
             return value, sum((e for _, e in args), self.zero)
         else:
-            inputs = [v for v, _ in args]
+            # SciPy's special functions take plain floats, and are good to tens of their last unit.
+            inputs = [v if xp.precise else v.astype(float, copy=False) for v, _ in args]
             function, *slopes = _compiled(node.func, len(args), xp.precise)
             value = function(*inputs)
-            # SciPy's special functions are good to some tens of units in the last place.
-            error = abs(value) * (30 * self.eps)
+            error = abs(value) * (30 * xp.eps) + (0 if xp.precise else np.finfo(float).tiny)
             for slope, (v, e) in zip(slopes, args, strict=True):
+                e = e if self.dtype is float else e + abs(v - v.astype(float))
                 steep = abs(slope(*inputs)) if slope else abs(value) * (abs(xp.log(abs(v))) + 50)
                 error = error + np.where(e == 0, self.zero, steep * e)
         return value, error + abs(value) * (2 * self.eps) + self.tiny
@@ -292,12 +288,13 @@ def _compiled(func: Any, arity: int, precise: bool) -> list[Any]:
     for i in range(1, arity + 1):
         try:
             slope = call.fdiff(i)
-        except (ArgumentIndexError, AttributeError):
-            slope = sp.nan
-        if slope.has(sp.nan, sp.meijerg, sp.Derivative, sp.DiracDelta):
-            compiled.append(None)
-        else:
-            compiled.append(_checked(special.lambdify(dummies, slope, precise), func, precise))
+            usable = not slope.has(sp.meijerg, sp.Derivative, sp.DiracDelta)
+            derivative = special.lambdify(dummies, slope, precise) if usable else None
+            if derivative:
+                derivative(*[(PRECISE if precise else FLOAT).full(1, 1.5)] * arity)
+        except (ArgumentIndexError, AttributeError, NameError, TypeError, NotImplementedError):
+            derivative = None
+        compiled.append(derivative and _checked(derivative, func, precise))
     return compiled
 
 

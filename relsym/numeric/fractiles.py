@@ -37,13 +37,13 @@ class Level:
         xp, early = self._xp, self._early[rows]
         env = env.asking(self._floor)
         if not early.any():
-            hazard = -xp.log(kernel.values("sf", Time(t), env))
+            hazard = -xp.log(abs(kernel.values("sf", Time(t), env)))
         else:
             hazard = xp.full(len(t), 0)
             cdf = kernel.values("cdf", Time(t[early]), env.take(early))
             hazard[early] = -xp.log1p(-np.minimum(cdf, 1))
             if (late := ~early).any():
-                hazard[late] = -xp.log(kernel.values("sf", Time(t[late]), env.take(late)))
+                hazard[late] = -xp.log(abs(kernel.values("sf", Time(t[late]), env.take(late))))
         return xp.log(xp.divide(np.maximum(hazard, xp.full(1, 0)), self.hazard[rows]))
 
 

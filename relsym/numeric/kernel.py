@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 import numpy as np
@@ -78,7 +78,7 @@ class Kernel:
         return self.depth + 1
 
     def moment(self, order: int, env: Env, size: int) -> Array:
-        """The mean of a power of the lifetime, by quadrature of ``sf``."""
+        """The mean of a power of the lifetime, by quadrature."""
         xp = env.xp
         env = env.only(self.symbols)
         result = xp.full(size, np.inf)
@@ -91,6 +91,10 @@ class Kernel:
             result[rows] = self._area(order, env.take(rows), len(rows))
         return result
 
+    def _under_moment(self, order: int, time: Time, env: Env) -> Array:
+        sf = self.values("sf", time, env)
+        return sf if order == 1 else np.where(sf > 0, order * time.value ** (order - 1) * sf, sf)
+
     def _area(self, order: int, env: Env, size: int) -> Array:
         features = self.features(env.using(FLOAT))
         floor = 0.0
@@ -100,8 +104,7 @@ class Kernel:
         inner = env.asking(floor, nested=True)
 
         def integrand(time: Time, rows: Array) -> Array:
-            sf = self.values("sf", time, inner.take(rows))
-            return sf if order == 1 else np.where(sf > 0, order * time.value ** (order - 1) * sf, sf)
+            return self._under_moment(order, time, inner.take(rows))
 
         breaks = columns([env.xp.full(1, 0), *self.breaks(env), env.xp.full(1, np.inf)], size)
         return report("the mean", *integrate(integrand, breaks, features, env))
@@ -122,14 +125,17 @@ def chunks(rows: Array, size: int = 256) -> Iterator[Array]:
     return (rows[i : i + size] for i in range(0, len(rows), size))
 
 
-def atoms(
-    evaluate: Callable[[Side, Time], Array], times: list[Array], env: Env, size: int
-) -> list[tuple[Array, Array]]:
+def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
     """The mass at 0 and at each of the break points, as pairs of time and mass."""
-    xp = env.xp
-    zero = xp.full(size, 0)
+    xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
+    times, count = kernel.breaks(env), size if env.varies else 1
+    zero = xp.full(count, 0)
+
+    def evaluate(side: Side, time: Time) -> Array:
+        return kernel.values(side, time, env)
+
     found = [(zero, evaluate("cdf", Time(zero)))]
-    for time in columns(times, size).T if times else []:
+    for time in columns(times, count).T if times else []:
         if xp.precise:
             step = time * xp.eps**3
         else:
@@ -141,7 +147,7 @@ def atoms(
         for earlier, _ in found:
             real &= abs(time - earlier) > time * (8 * xp.eps)
         found.append((time, np.where(real, mass, zero)))
-    return [(time, mass) for time, mass in found if (mass > 0).any()]
+    return [(spread(time, size), spread(mass, size)) for time, mass in found if (mass > 0).any()]
 
 
 def report(what: str, values: Array, errors: Array) -> Array:

@@ -17,7 +17,10 @@ from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
 from relsym.numeric.points import Env, Time
 
 Integrand = Callable[[Time, Array], Array]
-"""Takes the nodes, and for each the number of the integral that it belongs to."""
+"""Takes the nodes, and for each the number of the integral that it belongs to.
+
+It may return two factors, whose product could overflow before it is weighted.
+"""
 
 _TOLERANCE = 1e-12
 _LOW, _HIGH = 12, 15
@@ -173,7 +176,12 @@ class _Adaptive:
     def _heights(self, distance: Array, owner: Array) -> Array:
         rows = self.row[owner]
         time = Time(distance) if self.plain else Time(self.anchor[owner], self.way[owner] * distance)
-        heights = self.integrand(time, rows) * distance
+        found = self.integrand(time, rows)
+        if isinstance(found, tuple):
+            root = np.sqrt(distance)
+            heights = (found[0] * root) * (found[1] * root)
+        else:
+            heights = found * distance
         if not np.isfinite(heights.sum()):
             lost = ~np.isfinite(heights)
             self.broken[rows[lost & (distance > 1e-290) & (distance < 1e290)]] = True

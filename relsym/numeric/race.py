@@ -27,7 +27,6 @@ def _ends_first(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
     features = feat.merge([first.features(rough), second.features(rough)])
     total = report("the probability", *integrate(integrand, columns(ends, size), features, env))
     if first.jumps:
-        masses = atoms(lambda side, t: first.values(side, t, env), first.breaks(env), env, size)
-        for time, mass in masses:
+        for time, mass in atoms(first, env, size):
             total = total + mass * second.values("sf", Time(time), env)
     return total

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relsym.errors import AccuracyError
 from relsym.numeric.arithmetic import Arithmetic, Array
 
 Function = Callable[[Array, Array], Array]
@@ -80,6 +81,8 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
         share = np.where((share > 0) & (share < 1) & (turn < 12 or turn % 3 > 0), share, half)
         x = x1 + np.minimum(np.maximum(share, least), 1 - least) * width
         value = f(x, rows[live])
+        if xp.isnan(value).any():
+            raise AccuracyError("a root could not be found, as the function is nan inside its bracket")
         same = (value < 0) == (f1 < 0)
         x3, f3 = np.where(same, x1, x2), np.where(same, f1, f2)
         x2, f2 = np.where(same, x2, x1), np.where(same, f2, f1)

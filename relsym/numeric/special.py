@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import count
 from typing import Any
 
 import mpmath as mp
@@ -63,8 +64,26 @@ def _mp_gamma(a: Any, x: Any, above: bool) -> Any:
         front = mp_exp(a * mp.log(x) - x - mp.loggamma(a + 1))
         below = front * mp.hyp1f1(1, a + 1, x, maxterms=10**7)
         return 1 - below if above else below
-    upper = mp.gammainc(a, x, mp.inf, regularized=True) if mp.mag(x) < 4096 else 0
+    if mp.mag(x) >= 4096:
+        upper = mp.mp.zero
+    elif a < 20:
+        upper = mp.gammainc(a, x, mp.inf, regularized=True)
+    else:
+        upper = mp_exp(a * mp.log(x) - x - mp.loggamma(a)) * _legendre_fraction(a, x)
     return upper if above else 1 - upper
+
+
+def _legendre_fraction(a: Any, x: Any) -> Any:
+    """The continued fraction of the upper gamma function; mpmath gives up for a large shape."""
+    b = x + 1 - a
+    c, d = mp.inf, 1 / b
+    value = d
+    for n in count(1):
+        top, b = n * (a - n), b + 2
+        c, d = b + top / c, 1 / (b + top * d)
+        value *= c * d
+        if not abs(c * d - 1) > 8 * mp.mp.eps:
+            return value
 
 
 def _mp_erfc(x: Any) -> Any:

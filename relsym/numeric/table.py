@@ -19,7 +19,11 @@ from relsym.numeric.kernel import Kernel
 from relsym.numeric.points import Env, Time
 
 _WORTH_A_TABLE = 600
+_WORTH_A_DEEP_TABLE = 20
 _MOST_TABLES = 256
+_RANGE = 620.0
+"""In log time. It leaves room for the quadrature behind each value to go further."""
+
 _DEGREE = 20
 _TOLERANCE = 1e-12
 _PENDING, _READY, _ZERO, _DIRECT = range(4)
@@ -29,6 +33,10 @@ _PENDING, _READY, _ZERO, _DIRECT = range(4)
 def _transform() -> tuple[Array, Array]:
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     return nodes, np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE)).T
+
+
+def _series(x: Array, coefficients: Array, panel: Array) -> Array:
+    return chebyshev.chebval(x, coefficients.T.take(panel, axis=1), tensor=False)
 
 
 class Tabled(Kernel):
@@ -44,14 +52,22 @@ class Tabled(Kernel):
     def _kinks(self, what: Any, env: Env) -> list[Array]:
         return self.breaks(env)
 
+    def _table_features(self, what: Any, env: Env) -> Array:
+        return self.features(env)
+
     def _tabled(self, what: Any, time: Time, env: Env) -> Array:
         env = env.only(self.symbols)
-        if env.xp.precise or time.size < _WORTH_A_TABLE:
+        if env.xp.precise:
+            return self._direct(what, time, env)
+        if env.nested and not env.varies and (what, frozenset(env.key())) in self._tables:
+            return self._table(what, env)(time)
+        least = _WORTH_A_DEEP_TABLE if env.nested and self.depth > 2 else _WORTH_A_TABLE
+        if time.size < least:
             return self._direct(what, time, env)
         result = np.empty(time.size)
         few = np.zeros(time.size, dtype=bool)
         for one, rows in env.distinct(time.size):
-            if len(rows) < _WORTH_A_TABLE:
+            if len(rows) < least:
                 few[rows] = True
             else:
                 result[rows] = self._table(what, one)(time.take(rows))
@@ -69,7 +85,7 @@ class Tabled(Kernel):
             table = self._tables[key] = _Table(
                 lambda t: self._direct(what, Time(t), exact),
                 np.ravel(self._kinks(what, env)),
-                self.features(env),
+                self._table_features(what, env),
             )
         return table
 
@@ -104,9 +120,9 @@ class _Stretch:
     def __init__(self, function: Callable[[Array], Array], a: float, b: float, features: Array):
         self._function, self._a, self._b = function, a, b
         # Floats cannot tell times closer than this from a break point.
-        low = np.log(a * 1e-13) if a else -feat.LOG_RANGE
+        low = np.log(a * 1e-13) if a else -_RANGE
         if b == np.inf:
-            high, inner = feat.LOG_RANGE, feat.edges(features)
+            high, inner = _RANGE, feat.edges(features)
         else:
             low, high = low - np.log(b - a), np.log((b - a) / b * 1e13)
             inner = self._place(Time(np.exp(feat.edges(features[features[:, 1] < feat.NARROW]))))
@@ -126,16 +142,23 @@ class _Stretch:
     def __call__(self, time: Time) -> Array:
         """Values, and nan at the points that must be evaluated directly."""
         z = self._place(time)
+        inside = np.isfinite(z)
         while True:
             edges, state, _, coefficients = self._panels
-            inside = (z >= edges[0]) & (z <= edges[-1])
             panel = np.clip(np.searchsorted(edges, z) - 1, 0, len(state) - 1)
             wanted = np.bincount(panel, inside, len(state)).astype(bool) & (state == _PENDING)
             if not wanted.any():
                 break
             self._build(np.flatnonzero(wanted))
         x = (2 * z - edges[panel] - edges[panel + 1]) / (edges[panel + 1] - edges[panel])
-        values = np.exp(chebyshev.chebval(x, coefficients.T[:, panel], tensor=False))
+        # Past the last panel the function is a power law, which is a straight line here.
+        near = np.clip(x, -1, 1)
+        logs = _series(near, coefficients, panel)
+        if len(beyond := np.flatnonzero(inside & (x != near))):
+            edge = near[beyond]
+            slope = (logs[beyond] - _series(edge / 2, coefficients, panel[beyond])) / (edge / 2)
+            logs[beyond] += slope * (x[beyond] - edge)
+        values = np.exp(logs)
         values[state[panel] == _ZERO] = 0
         values[(state[panel] == _DIRECT) | ~inside] = np.nan
         return values
@@ -149,7 +172,11 @@ class _Stretch:
         t = a + (np.exp(z) if b == np.inf else (b - a) / (1 + np.exp(-z)))
         values = self._function(t.ravel()).reshape(t.shape)
         logs = np.log(values)
-        coefficients[panels] = fitted = logs @ transform
+        # Taking out the common level first keeps its rounding out of every coefficient.
+        level = logs[:, _DEGREE // 2, None]
+        fitted = (logs - level) @ transform
+        fitted[:, :1] += level
+        coefficients[panels] = fitted
         steep = 1 + abs(fitted[:, 1:2]) / radius[:, None]
         noise = 8 * EPS * (abs(logs) + steep * t / np.minimum(t - a, b - t)) + 50 * UNDERFLOW / values
         ready = abs(fitted[:, -3:]).max(axis=1) <= _TOLERANCE + noise.max(axis=1) / 4

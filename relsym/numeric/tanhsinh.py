@@ -118,4 +118,5 @@ class _Stretch:
         base = np.where(right, np.array([self.b]), np.array([self.a]))
         offset = np.where(right, -distance, distance) * self.scale
         heights = self.integrand(Time(base, offset), np.full(len(places), self.row))
+        heights = heights[0] * heights[1] if isinstance(heights, tuple) else heights
         return heights * weight * self.scale

@@ -32,10 +32,15 @@ def _fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str 
     breaks = np.ravel(kernel.breaks(env))
     if (np.diff(np.append(0, breaks)) < 0).any():
         return "its pieces are out of order"
-    times = _grid(kernel, breaks, env)
+    # A first look at ordinary times spares the search for features in a formula that is plainly wrong.
+    plain = _fault_at(what, given, t, kernel, env, 2.0 ** np.arange(-4, 5)) if what == "reliability" else None
+    return plain or _fault_at(what, given, t, kernel, env, _grid(kernel, breaks, env))
+
+
+def _fault_at(what: str, given: Pieces, t: Expr, kernel: Written, env: Env, times: Array) -> str | None:
     if what != "reliability":
         formula = PiecewiseFormula(given, t)
-        if what == "hazard" and len(breaks):
+        if what == "hazard" and len(given) > 1:
             # What the hazard is once nothing is left does not matter.
             times = times[kernel.values("sf", Time(times), env) > 0]
         values = formula(Time(times), env.asking(1e-200))

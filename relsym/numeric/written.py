@@ -52,8 +52,9 @@ class PiecewiseFormula:
         for i, start in enumerate(self.starts[1:], 1):
             since = time.since(start.at(env), env.xp)
             piece[since.value >= 0] = i
-            origin[since.base == 0] = i
-            local = np.where(since.base == 0, since.value, local)
+            closer = abs(since.value) < abs(local) / 4
+            origin[closer] = i
+            local = np.where(closer, since.value, local)
         result = env.xp.full(time.size, 0)
         codes = piece * len(self.starts) + origin
         for code in np.unique(codes).tolist() if len(self.starts) > 1 else [0]:
@@ -224,6 +225,14 @@ class FromDensity(Written):
         if redo.any():
             result[redo] = self._integral(time.take(redo), env.take(redo), what == "sf")
         return result
+
+    def mean_depth(self) -> int:
+        return 1
+
+    def _under_moment(self, order: int, time: Time, env: Env) -> Array:
+        """The density itself, which saves a level of quadrature."""
+        density = self.values("pdf", time, env)
+        return np.where(density > 0, time.value**order * density, density)
 
     def total(self, env: Env) -> float:
         return float(self._integral(Time(np.zeros(1)), env, upward=True)[0])

@@ -82,6 +82,21 @@ def _size(expr: Expr) -> float:
     return 1.0
 
 
+def _scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
+    """The time, scale and shape of a ``(t/scale)**shape`` that SymPy has scattered over roots."""
+    powers = [factor for factor in sp.Mul.make_args(expr) if not factor.is_number]
+    if len(powers) != 1 or not powers[0].is_Pow or not powers[0].exp.is_Number:
+        return None
+    time, shape = powers[0].args
+    numbers = [factor for factor in sp.Mul.make_args(expr) if factor.is_number]
+    if shape <= 0 or shape.is_Integer or not is_time(time) or not all(n.is_positive for n in numbers):
+        return None
+    scale = sp.Mul(*[n.evalf(30) for n in numbers]) ** (-1 / shape.evalf(30))
+    text = f"{float(scale):.9g}"
+    exact = "e" not in text and abs(sp.Float(text, 30) / scale - 1) < 1e-25
+    return (time, text, shape) if exact else None
+
+
 class Printer(LatexPrinter):  # type: ignore[misc]
     """``spelling`` gives the LaTeX of chosen symbols and functions."""
 
@@ -223,6 +238,8 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         sign, rest = self.signed(expr)
         if sign == "-":
             return "-" + (self.bracket(self.tex(rest)) if rest.is_Add else self.tex(rest))
+        if self._inline and (scaled := _scaled_time(expr)) is not None:
+            return f"({self.tex(scaled[0])}/{scaled[1]})^{{{decimal(scaled[2]) or self.tex(scaled[2])}}}"
         above, below, after = self.factors(expr)
         number = expr.as_coeff_Mul()[0]
         # Decimals where the user most likely typed one: halves and quarters alone stay fractions.
