@@ -4,6 +4,7 @@ The names are listed in ``_public``, which loads when the first of them is used.
 """
 
 from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
@@ -11,7 +12,8 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name):
-        if name == "__all__" or not name.startswith("_"):
+        # "from relsym import limits" asks here first, while the package may still be loading.
+        if name == "__all__" or not (name.startswith("_") or _find_spec(f"relsym.{name}")):
             public = _import_module("relsym._public")
             globals().update({n: getattr(public, n) for n in ("__all__", *public.__all__)})
         if name not in globals():

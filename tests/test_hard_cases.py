@@ -6,14 +6,10 @@ import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
-from systems import E, L, S, W
+from systems import E, L, S, W, close
 
 import relsym as rs
 from benchmarks.models import grid, triples, vote
-
-
-def close(value, rel=1e-12):
-    return pytest.approx(value, rel=rel, abs=0)
 
 
 def test_equal_rates_found_late():

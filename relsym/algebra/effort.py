@@ -74,19 +74,21 @@ class _Exhausted(BaseException):
     """Not an ``Exception``, which SymPy would swallow in places."""
 
 
-def attempt(work: Callable[[], _T], calls: int = 1_000_000) -> _T | None:
-    """Run open-ended work, or give up with ``None`` after ``calls`` function calls.
+def attempt(work: Callable[[], _T], steps: int = 3_000_000, lines: bool = True) -> _T | None:
+    """Run open-ended work, or give up with ``None`` after so many ``steps``.
 
-    Counting calls, unlike an alarm, works in any thread and on any platform, and does not depend
-    on the load of the machine. A million calls take about a second.
+    Counting steps, unlike an alarm, works in any thread and on any platform, and does not depend
+    on the load of the machine. A step is a function call or, with ``lines``, also a line: that is
+    slower, but SymPy has long loops that call nothing. A million steps take up to a second.
     """
-    left = calls
+    left = steps
 
-    def count(*_: Any) -> None:
+    def count(*_: Any) -> Any:
         nonlocal left
         left -= 1
         if left < 0:
             raise _Exhausted
+        return count if lines else None
 
     previous = sys.gettrace()
     sys.settrace(count)

@@ -200,7 +200,7 @@ def _factor(poly: Any) -> tuple[Any, Counter[Any]]:
     if small and not _irreducible(rest):
         spend(20 * SYMBOLIC_STEP * len(rest))
         # SymPy's multivariate factoring makes random choices, and an unlucky one takes minutes.
-        found = attempt(rest.factor_list, 300_000)
+        found = attempt(rest.factor_list, 300_000, lines=False)
     number, pairs = found or (1, [(rest, 1)])
     return content * number, factors + Counter(dict(pairs))
 

@@ -76,14 +76,14 @@ def check(claimed: Any, derived: Any, given: Iterable[Any] = ()) -> Check:
         return Check("proved")
     search = _Search(left, right, list(map(sp.S, relations)))
     costly = search.difference.has(sp.Integral)
-    found = None if costly else attempt(lambda: search.run(4, 50), 2_000_000)
-    if not found and attempt(lambda: _proves(search.difference, search.given), 4_000_000):
+    found = None if costly else attempt(lambda: search.run(4, 50), 2_000_000, lines=False)
+    if not found and attempt(lambda: _proves(search.difference, search.given), 5_000_000, lines=False):
         return Check("proved")
-    found = found or attempt(lambda: search.run(*((3, 32) if costly else (36, 400))), 6_000_000)
+    found = found or attempt(lambda: search.run(*((3, 32) if costly else (36, 400))), 8_000_000, lines=False)
     if found:
         point, difference = found
         return Check("refuted", point | {s: point[t] for s in times if t in point}, difference)
-    if not costly and attempt(lambda: sp.simplify(search.difference) == 0, 1_000_000):
+    if not costly and attempt(lambda: sp.simplify(search.difference) == 0, 5_000_000):
         return Check("proved")
     if not search.agreed:
         message = "check could neither prove the claim nor evaluate it at any point"

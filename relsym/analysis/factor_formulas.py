@@ -94,7 +94,7 @@ def _solve(
 ) -> Expr:
     """The root of ``expr = value`` that agrees with the numeric answer at a spread of points."""
     mask = value if tree_size(value) < 6 else sp.Dummy()
-    roots = attempt(lambda: invert(expr, unknown, mask), 3_000_000) or []
+    roots = attempt(lambda: invert(expr, unknown, mask), 10_000_000) or []
     roots = [_neat(substitute(root, {mask: value, **(then or {})})) for root in roots]
     given = given + [relation for x in models for relation in x.conditions()]
     symbols = [*sp.ordered(set().union(*[x._symbols for x in models])), value]

@@ -66,7 +66,13 @@ class Lifetime(Kind):
         (2*t + 1)*exp(-2*t)
         """
         given = {s: parameter(v, f"the value of {s}") for s, v in numbers.by_symbol(values, "subs")}
-        return rewrite(self, lambda x: x._with([substitute(v, given) for v in x._values]))
+
+        def put(x: Lifetime) -> Lifetime:
+            result: Lifetime = x._with([substitute(v, given) for v in x._values])
+            # A mixture that has just got its number of modes has new symbols, such as p[1].
+            return result if type(result) is type(x) else rewrite(result, put)
+
+        return rewrite(self, put)
 
     def improve(self, method: Method, on: Names = None) -> Lifetime:
         """The system with the named parts, or the whole, improved. Each keeps its name.

@@ -30,6 +30,8 @@ def to_mpf(value: Any) -> Any:
     if isinstance(value, float):
         return mp.mpf(repr(float(value)))
     if isinstance(value, sp.Expr) and not value.is_Rational:
+        if value in (sp.oo, -sp.oo, sp.nan):
+            return mp.mpf(float(value))
         return mp.mpf(value.evalf(mp.mp.dps + 5, maxn=10 * mp.mp.dps + 600))
     if hasattr(value, "denominator"):
         return mp.mpf(int(value.numerator)) / int(value.denominator)

@@ -122,7 +122,7 @@ class Batch:
         if len(rows):
             redo = partial(self._confirm, compute, job, rows, 14)
             # What a root or an integral costs is hard to foresee, so those are cut short as well.
-            found = attempt(redo, _MOST_CALLS) if job.depth or job.evaluations > 1 else redo()
+            found = attempt(redo, _MOST_CALLS, lines=False) if job.depth or job.evaluations > 1 else redo()
             if found is not None:
                 better, agreed = found
                 values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0

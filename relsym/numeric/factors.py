@@ -75,8 +75,9 @@ class _Search:
         if len(rows := np.flatnonzero((x > reach) & (reach < 0.01))):
             low, high = (x - reach)[rows], (x + reach)[rows]
             below, above = self.f(low, rows), self.f(high, rows)
-            self._note(rows, low, high, below, above)
-            if len(rows := rows[(below < -self.noise[rows]) & (above > self.noise[rows])]):
+            held = (below < -self.noise[rows]) & (above > self.noise[rows])
+            if len(rows := rows[held]):
+                self._note(rows, low[held], high[held], below[held], above[held])
                 self._solve(rows)
                 open_[rows] = False
         return np.flatnonzero(open_)

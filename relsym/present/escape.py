@@ -24,6 +24,10 @@ def visible(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+def _code(character: str) -> str:
+    return f"[U+{ord(character):04X}]"
+
+
 def _characters(text: str) -> str:
     """Text in which whatever plain pdflatex cannot set is replaced by its code point."""
 
@@ -32,7 +36,7 @@ def _characters(text: str) -> str:
         accented = c <= "\u017f" and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
         return c.isascii() or accented or c in _SIGNS or c in "ßøØæÆœŒłŁçÇşŞğĞżŻ"
 
-    return "".join(c if settable(c) else f"[U+{ord(c):04X}]" for c in visible(text).translate(_PLAIN))
+    return "".join(c if settable(c) else _code(c) for c in visible(text).translate(_PLAIN))
 
 
 def in_math(text: str) -> str:
@@ -57,8 +61,16 @@ def in_text(text: str) -> str:
 
 
 def in_plot(text: str) -> str:
-    """Matplotlib reads dollars as mathematics, and hides a label that starts with an underscore."""
-    return ("\u200b" if text.startswith("_") else "") + visible(text).replace("$", r"\$")
+    """Matplotlib reads dollars as mathematics, and hides a label that starts with an underscore.
+
+    A character that none of its chosen fonts has is given by its code point.
+    """
+    from matplotlib import font_manager, rcParams
+
+    families = (font_manager.FontProperties(family=[name]) for name in rcParams["font.family"])
+    fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
+    known = (c if any(f.get_char_index(ord(c)) for f in fonts) else _code(c) for c in visible(text))
+    return ("\u200b" if text.startswith("_") else "") + "".join(known).replace("$", r"\$")
 
 
 def in_csv(text: str) -> str:

@@ -141,7 +141,14 @@ class Printer(LatexPrinter):  # type: ignore[misc]
             self._inline = before
 
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
-        tex = f"e^{{{self.inline(expr.args[0])}}}"
+        factors = list(sp.Mul.make_args(expr.args[0]))
+        for i, factor in enumerate(factors):
+            if len(factors) > 1 and factor.is_Add and all(self.signed(x)[0] == "-" for x in factor.args):
+                factors[i : i + 1] = [-factor]
+                number, rest = sp.Mul(*factors).as_coeff_mul()
+                factors = [sp.Mul._from_args((-number, *rest) if number != -1 else rest)]
+                break
+        tex = f"e^{{{self.inline(factors[0] if len(factors) == 1 else expr.args[0])}}}"
         return tex if exp is None else f"\\left({tex}\\right)^{{{exp}}}"
 
     def _print_Pow(self, expr: Expr) -> str:
@@ -171,9 +178,10 @@ class Printer(LatexPrinter):  # type: ignore[misc]
             kind = term.has(sp.Integral, sp.Sum, sp.Piecewise), term.has(sp.Function) and _timed(term)
             return kind, rate, degree, order[term]
 
-        ordered = expr.as_ordered_terms() if len(expr.args) <= 200 else list(sp.ordered(expr.args))
-        if _timed(expr) or not expr.is_polynomial():
-            ordered.sort(key=lambda term: (term.count_ops() > 0) + term.count_ops() // 3 * (not _timed(expr)))
+        if len(expr.args) <= 200 and expr.is_polynomial():
+            ordered = expr.as_ordered_terms()
+        else:
+            ordered = sorted(expr.args, key=lambda x: (len(x.free_symbols), sorted(map(str, x.free_symbols))))
         order = {term: i for i, term in enumerate(ordered)}
         signed = [self.signed(term) for term in sorted(ordered, key=key)]
         first = next((i for i, (sign, _) in enumerate(signed) if sign == "+"), 0)

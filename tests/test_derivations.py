@@ -1,0 +1,86 @@
+"""The four papers give their recorded results, and any other result fails the run."""
+
+import contextlib
+import csv
+import dataclasses
+import io
+
+import pytest
+from tex import compile_cleanly, needs_tex
+
+import relsym as rs
+from derivations import run
+from derivations.delay_model import PrintedModel
+
+RECORD = {
+    "mixture-2011": (130, 1, ["Eq. 3.6", "Eq. 3.9 read as the usual switch", "Eq. 4.4"]),
+    "delay-2014": (
+        22,
+        3,
+        ["Eq. 2.1 read as real delays", "Eq. 2.2 read as real delays", "Eq. 3.2", "Eq. 3.5", "Eq. 4.4", "Eq. 5.4"],
+    ),
+    "lindley-2024": (910, 9, ["Section 1, case (iv)", "Eq. 32"]),
+    "stress-strength": (280, 1, []),
+}
+
+
+def read(path):
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module", params=RECORD)
+def finished(request, tmp_path_factory):
+    """One run of a paper: its key, the folder that it wrote to, and what it printed."""
+    folder = tmp_path_factory.mktemp("paper")
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert run.main([request.param, "--out", str(folder), "--report", str(folder)]) == 0
+    return request.param, folder, out.getvalue()
+
+
+@needs_tex
+def test_the_report_of_each_paper_compiles(finished):
+    key, folder, _ = finished
+    compile_cleanly(folder / f"{key}.tex")
+
+
+def test_each_paper(finished):
+    key, folder, printed = finished
+    count, differing, refuted = RECORD[key]
+    cells = read(folder / f"{key}-cells.csv")
+    assert len(cells) == count
+    for cell in cells:
+        if cell["recomputed"] == "NA":
+            assert cell["derived"] == "NA"
+        else:
+            assert float(cell["derived"]) == pytest.approx(float(cell["recomputed"]), abs=1e-7, rel=0)
+    assert printed.count("- Table") == differing
+    formulas = read(folder / f"{key}-formulas.csv")
+    assert [row["formula"] for row in formulas if row["verdict"] != "proved"] == refuted
+    assert all(row["corrected"] for row in formulas if row["verdict"] == "refuted")
+
+
+def test_an_altered_claim_fails_the_run(monkeypatch, capsys):
+    paper = run.PAPERS["stress-strength"]
+    first, *others = paper.claims()
+    altered = [dataclasses.replace(first, printed=first.printed * 1.000001), *others]
+    monkeypatch.setitem(run.PAPERS, paper.key, dataclasses.replace(paper, claims=lambda: altered))
+    assert run.main([paper.key]) == 1
+    assert "NOT AS RECORDED: Eq. 2: refuted" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("column", ["printed", "recomputed"])
+def test_an_altered_cell_fails_the_run(column, monkeypatch, capsys):
+    paper = run.PAPERS["stress-strength"]
+    first, *others = paper.rows()
+    monkeypatch.setattr(type(paper), "rows", lambda _: [first | {column: "0.166767"}, *others])
+    assert run.main([paper.key]) == 1
+    assert "NOT AS RECORDED: Table 1" in capsys.readouterr().out
+
+
+def test_the_printed_delay_model_is_a_plain_mixture_without_delays():
+    printed = PrintedModel([0.3, 0.7], [1, 2], [0, 0], switch_rate=0.5)
+    real = printed.real()
+    better = real.improve(rs.Imperfect(rs.Exponential(rate=0.5), convention="renewal"))
+    assert printed.mttf("imperfect") == better.mttf()
+    assert printed.sref(0.5, "imperfect", [1, 2]) == pytest.approx(rs.sref(real, better, level=0.5))
