@@ -69,14 +69,24 @@ def compare(case):
         try:
             theirs, other = timed_peer(case, index)
         except ImportError:
-            print(f'| {case} | {ours * 1e3:.1f} | {way.name} | not installed: see the "bench" extra |')
+            print(
+                f'| {case} | {ours * 1e3:.1f} | {way.name} | not installed: see the "bench" extra |'
+            )
             continue
         same = other is None or np.allclose(numbers(answer), numbers(other), 1e-7, 1e-12, True)
         agreed &= same
         verdict = "DISAGREE" if not same else "met" if theirs / ours >= way.target else "missed"
         peer = way.name + (", stopped" if other is None else "")
         ratio = f"{theirs / ours:.{2 if theirs < 10 * ours else 0}f}"
-        row = case, f"{ours * 1e3:.1f}", peer, f"{theirs * 1e3:,.0f}", ratio, f"{way.target:.3g}", verdict
+        row = (
+            case,
+            f"{ours * 1e3:.1f}",
+            peer,
+            f"{theirs * 1e3:,.0f}",
+            ratio,
+            f"{way.target:.3g}",
+            verdict,
+        )
         print(f"| {' | '.join(row)} |", flush=True)
     return agreed
 
@@ -96,12 +106,15 @@ def scaling():
         system.sf(times)
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        print(f"| triples-{stages} | {count:,} | {built - start:.2f} | {done - built:.2f} | {peak:.0f} |")
+        seconds = f"{built - start:.2f} | {done - built:.2f}"
+        print(f"| triples-{stages} | {count:,} | {seconds} | {peak:.0f} |")
 
 
 def main():
     words = " ".join(sys.argv[1:])
-    print("| work | relsym, ms | peer | peer, ms | ratio | target | |\n|---|--:|---|--:|--:|--:|---|")
+    print(
+        "| work | relsym, ms | peer | peer, ms | ratio | target | |\n|---|--:|---|--:|--:|--:|---|"
+    )
     agreed = [compare(case) for case in CASES if words in case]
     if words in "scaling":
         scaling()

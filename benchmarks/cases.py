@@ -1,5 +1,6 @@
 """Each piece of work: relsym's way, the peers' ways, and the ratios to reach."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -21,7 +22,7 @@ ALPHA, BETA, THETA, NU = SYMBOLS = sp.symbols("alpha beta theta nu", positive=Tr
 
 @dataclass(frozen=True)
 class Way:
-    """``prepare`` describes the system afresh and is not timed; ``work`` takes its result and is."""
+    """``prepare`` describes the system afresh, untimed; ``work`` takes its result, and is timed."""
 
     name: str
     work: Callable
@@ -50,7 +51,13 @@ def _lindley_tables(alpha, beta, theta, nu):
     study = rs.Study(rs.parallel_series(_lindley(alpha, beta, theta), [1, 2]), methods, sets, sets)
     means, times = study.mttf(), study.fractiles(LEVELS[9::10])
     times = np.column_stack([times.original, times.values.reshape(9, -1)])
-    parts = [means.original, means.values, times, study.sref(LEVELS[9::10]).values, study.mref().values]
+    parts = [
+        means.original,
+        means.values,
+        times,
+        study.sref(LEVELS[9::10]).values,
+        study.mref().values,
+    ]
     return np.concatenate([np.ravel(part) for part in parts])
 
 
@@ -61,7 +68,9 @@ def _sweep(_):
 
 
 def _importing(module):
-    return lambda _: subprocess.run([sys.executable, "-c", f"import {module}"], check=True).returncode
+    # With bytecode cached, as an installed package has it.
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    return lambda _: subprocess.check_call([sys.executable, "-c", f"import {module}"], env=env)
 
 
 def _one_by_one(system):
@@ -97,12 +106,18 @@ CASES = {
         Way("sympy.integrate", lambda _: peers.sympy_lindley_mttf(*SYMBOLS[:3]), target=50),
     ),
     "symbolic Lindley imperfect switch": (
-        _relsym(lambda _: rs.Imperfect(_lindley(ALPHA, BETA, NU))(_lindley(*SYMBOLS[:3])).reliability()),
+        _relsym(
+            lambda _: rs.Imperfect(_lindley(ALPHA, BETA, NU))(_lindley(*SYMBOLS[:3])).reliability()
+        ),
         Way("sympy.integrate", lambda _: peers.sympy_imperfect(*SYMBOLS), target=100, patience=40),
     ),
     "910 cells of the Lindley paper": (
         _relsym(lambda _: _lindley_tables(*NEW_VALUES)),
-        Way("quad and brentq", lambda _: peers.scipy_lindley_tables(*NEW_VALUES, LEVELS[9::10], SETS), target=5),
+        Way(
+            "quad and brentq",
+            lambda _: peers.scipy_lindley_tables(*NEW_VALUES, LEVELS[9::10], SETS),
+            target=5,
+        ),
     ),
     "99 fractiles, triples-100": (
         _relsym(lambda x: x.isf(LEVELS), _triples),
@@ -125,5 +140,8 @@ CASES = {
         _relsym(_sweep),
         Way("a loop of brentq", lambda _: peers.brentq_factors(THETAS, 0.9), target=30),
     ),
-    "import": (_relsym(_importing("relsym")), Way("import sympy", _importing("sympy"), target=1 / 1.5)),
+    "import, and load every public name": (
+        _relsym(_importing("relsym; relsym.Study")),
+        Way("import sympy", _importing("sympy"), target=1 / 1.5),
+    ),
 }

@@ -7,7 +7,9 @@ VOTE_RATES = [(100 + i) / 100_000 for i in range(100)]
 
 def triples_units(n):
     """For each stage, the shape and scale of its three Weibull units."""
-    return [[((12 + (i + j) % 9) / 10, 1000 + 37 * i + 101 * j) for j in range(3)] for i in range(n)]
+    return [
+        [((12 + (i + j) % 9) / 10, 1000 + 37 * i + 101 * j) for j in range(3)] for i in range(n)
+    ]
 
 
 def grid_edges(n=5):

@@ -145,7 +145,9 @@ def scipy_lindley_tables(alpha, beta, theta, nu, levels, sets):
     methods = [lambda u: 1 - (1 - unit(u)) ** 2, spared(lambda v: unit(v, nu)), spared(lambda v: 1)]
     designs = [system(unit, (0, 0))] + [system(m, counts) for counts in sets for m in methods]
     means = [mean(sf) for sf in designs]
-    times = [[brentq(lambda u, f=f, g=g: f(u) - g, 0, 100, xtol=1e-11) for f in designs] for g in levels]
+    times = [
+        [brentq(lambda u, f=f, g=g: f(u) - g, 0, 100, xtol=1e-11) for f in designs] for g in levels
+    ]
     survival = [
         _factor(lambda rho, c=c, u=u, g=g: reduced(rho, c)(u) - g)
         for g, row in zip(levels, times, strict=True)
@@ -157,7 +159,7 @@ def scipy_lindley_tables(alpha, beta, theta, nu, levels, sets):
 
 
 def brentq_factors(thetas, level):
-    """The survival factor of the Lindley system's lone unit against a cold spare, for each theta."""
+    """For each theta, the survival factor of the lone Lindley unit against a cold spare."""
     alpha, beta = 0.1, 0.2
 
     def factor(theta):
@@ -166,7 +168,9 @@ def brentq_factors(thetas, level):
 
         def cold(u):
             whole = alpha * theta + beta
-            inner = 6 * alpha * whole + 3 * beta * (whole + alpha * theta) * u + theta * (beta * u) ** 2
+            inner = (
+                6 * alpha * whole + 3 * beta * (whole + alpha * theta) * u + theta * (beta * u) ** 2
+            )
             bracket = 1 + beta * theta * u / whole + theta**2 * inner * u / (6 * whole**2)
             return bracket * math.exp(-theta * u)
 

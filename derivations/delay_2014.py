@@ -73,14 +73,19 @@ def claims() -> list[Claim]:
         term = _weight(i) * _weight(j) * modes.mended_cold_term(i, j, general_x)
         printed, corrected = _pairs(modes.cold_term, x), _pairs(modes.mended_cold_term, x)
         shown = sp.Sum(term, (j, 1, n), (i, 1, n))
-        return claim(label, printed, model.reliability("cold", x), corrected, modes.DIAGONAL, shown=shown)
+        return claim(
+            label, printed, model.reliability("cold", x), corrected, modes.DIAGONAL, shown=shown
+        )
 
     mttf = over(lambda a: _weight(a) / lam[a])
     sf_reduced = over(lambda a: p[a] * exp(-rho[a] * lam[a] * (t - delta[a])), REDUCED)
     sf_reduced += over(lambda a: p[a] * exp(-lam[a] * (t - delta[a])), KEPT)
-    gain, mended_gain = over(lambda a: _gain(a, 1), REDUCED), over(lambda a: _gain(a, rho[a]), REDUCED)
+    gain, mended_gain = (
+        over(lambda a: _gain(a, 1), REDUCED),
+        over(lambda a: _gain(a, rho[a]), REDUCED),
+    )
     general_gain = sp.Sum(_gain(i, rho[i]), (i, 1, sp.Symbol("r")))
-    dropped = "The second exponential in the bracket lacks the reduction factor (modes 1 to r are reduced)."
+    dropped = "The second exponential lacks the reduction factor (modes 1 to r are reduced)."
     overlap = _pairs(lambda a, b: 1 / (lam[a] + lam[b]))
     return [
         Claim(
@@ -139,7 +144,11 @@ def claims() -> list[Claim]:
             "which extraction may have lost.",
         ),
         cold_claim("Eq. 3.5", t, t),
-        claim("Eq. 3.6", _pairs(lambda a, b: (lam[a] + lam[b]) / (lam[a] * lam[b])), model.mttf("cold")),
+        claim(
+            "Eq. 3.6",
+            _pairs(lambda a, b: (lam[a] + lam[b]) / (lam[a] * lam[b])),
+            model.mttf("cold"),
+        ),
         claim("Eq. 3.7", _pairs(modes.imperfect_term, t), model.reliability("imperfect")),
         claim("Eq. 3.8", _pairs(modes.imperfect_mean_term), model.mttf("imperfect")),
         claim("Eq. 4.2", _sf(at), model.reliability(t=at)),
@@ -147,7 +156,9 @@ def claims() -> list[Claim]:
         cold_claim("Eq. 4.4", at, modes.L / sp.Symbol("Lambda")),
         claim("Eq. 4.5", _pairs(modes.imperfect_term, at), model.reliability("imperfect", at)),
         claim("Eq. 5.2", sf_reduced, reduced.reliability()),
-        claim("Eq. 5.4", gain, reduced.mttf() - model.mttf(), mended_gain, dropped, shown=general_gain),
+        claim(
+            "Eq. 5.4", gain, reduced.mttf() - model.mttf(), mended_gain, dropped, shown=general_gain
+        ),
     ]
 
 
@@ -159,7 +170,10 @@ def study() -> rs.Study:
 
 def side_by_side() -> rs.Table:
     means = study().mttf()
-    values = [[float(EXAMPLE.mttf(method)) for method in METHODS], [means.original, *means.values[0]]]
+    values = [
+        [float(EXAMPLE.mttf(method)) for method in METHODS],
+        [means.original, *means.values[0]],
+    ]
     axes = {"model": ["as printed", "real delays"], "method": METHODS}
     return rs.Table(values, axes, title="Mean time to failure under the two models", figures=9)
 

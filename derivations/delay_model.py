@@ -37,7 +37,9 @@ class PrintedModel:
 
     def _sum(self, method: str, answer: Callable[[rs.Lifetime], sp.Expr]) -> sp.Expr:
         columns = (map(_exact, column) for column in (self.weights, self.rates, self.delays))
-        modes = [(w * sp.exp(r * d), rs.Exponential(rate=r)) for w, r, d in zip(*columns, strict=True)]
+        modes = [
+            (w * sp.exp(r * d), rs.Exponential(rate=r)) for w, r, d in zip(*columns, strict=True)
+        ]
         single = sp.Add(*[weight * answer(mode) for weight, mode in modes])
         if method == "original":
             return single
@@ -80,4 +82,6 @@ class PrintedModel:
 
 def _root(expr: sp.Expr, x: sp.Expr, low: float, high: float) -> float:
     f = sp.lambdify(x, expr, "math")
-    return float(brentq(f, low, high, xtol=1e-300, rtol=1e-14)) if f(low) * f(high) <= 0 else math.nan
+    return (
+        float(brentq(f, low, high, xtol=1e-300, rtol=1e-14)) if f(low) * f(high) <= 0 else math.nan
+    )

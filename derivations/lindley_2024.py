@@ -59,9 +59,16 @@ def imperfect(x: sp.Expr, sign: int = 1) -> sp.Expr:
     a, b, h, v, e = alpha, beta, theta, nu, exp(nu * x)
     braces = (
         (-1 + e) * a**3 * h * v**3
-        + a * b**2 * v * (-h * (-1 + v * x) * (2 + v * x) - v * (3 + 2 * v * x - 3 * e) + h * (-2 + 3 * v * x) * e)
+        + a
+        * b**2
+        * v
+        * (-h * (-1 + v * x) * (2 + v * x) - v * (3 + 2 * v * x - 3 * e) + h * (-2 + 3 * v * x) * e)
         + a**2 * b * v**2 * (-v - 2 * h * (1 + v * x) + (v + h * (2 + v * x)) * e)
-        + b**3 * (-v * (3 - 3 * e + (3 + v * x) * v * x) + h * (8 + (5 + v * x) * v * x + (-8 + 3 * v * x) * e))
+        + b**3
+        * (
+            -v * (3 - 3 * e + (3 + v * x) * v * x)
+            + h * (8 + (5 + v * x) * v * x + (-8 + 3 * v * x) * e)
+        )
     )
     return plain(x) + sign * h**2 * exp(-v * x) / ((b + a * h) ** 2 * (b + a * v) * v**3) * braces
 
@@ -109,7 +116,11 @@ def claims() -> list[Claim]:
         Claim("Eq. 1", plain(t) * decay, UNIT.reliability()),
         Claim("Eq. 2", _original(SIZES[1], 0, t), branch.reliability()),
         Claim("Eq. 3", _system(_original), system.reliability()),
-        Claim("Eq. 5", plain(t, rho * theta) * exp(-rho * theta * t), rs.Reduction(rho)(UNIT).reliability()),
+        Claim(
+            "Eq. 5",
+            plain(t, rho * theta) * exp(-rho * theta * t),
+            rs.Reduction(rho)(UNIT).reliability(),
+        ),
         Claim("Eq. 14", cold(t) * decay, UNIT.improve(rs.Cold()).reliability()),
         Claim("Eq. 19", imperfect(t) * decay, UNIT.improve(rs.Imperfect(SWITCH)).reliability()),
         Claim("Eq. 23", _system(_original, at), system.reliability(at)),
@@ -138,11 +149,13 @@ def claims() -> list[Claim]:
             _system(_spared(lambda x: imperfect(x, -1))),
             better.reliability(),
             _system(_spared(imperfect)),
-            "It repeats the bracket of Eq. 19 with a minus before the fraction; the bracket is shown.",
+            "It repeats the bracket of Eq. 19 with a minus before the fraction.",
             shown=imperfect(t),
         )
     )
-    return sorted(found, key=lambda claim: (claim.label[0] == "E", int(claim.label.split()[1].strip(","))))
+    return sorted(
+        found, key=lambda claim: (claim.label[0] == "E", int(claim.label.split()[1].strip(",")))
+    )
 
 
 def remarks() -> list[str]:

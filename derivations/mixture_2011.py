@@ -46,7 +46,10 @@ def claims() -> list[Claim]:
     shapes = sp.IndexedBase("k", positive=True)
     general = {n: rs.Weibull(shape=shapes[n], scale=1 / lam[n]) for n in MODES}
     mixed = rs.Mixture(general.values(), weights=[p[n] for n in MODES])
-    f, r = over(lambda n: p[n] * general[n].density()), over(lambda n: p[n] * general[n].reliability())
+    f, r = (
+        over(lambda n: p[n] * general[n].density()),
+        over(lambda n: p[n] * general[n].reliability()),
+    )
 
     def sf(x: sp.Expr) -> sp.Expr:
         return over(lambda n: p[n] * exp(-lam[n] * x))
@@ -64,7 +67,9 @@ def claims() -> list[Claim]:
     sf_reduced += over(lambda n: p[n] * exp(-lam[n] * t), KEPT)
     gain = over(lambda n: (1 - rho[n]) * p[n] / (rho[n] * lam[n]), REDUCED)
     share = over(lambda n: p[n] / lam[n], REDUCED)
-    mttf_reduced = over(lambda n: p[n] / (rho[n] * lam[n]), REDUCED) + over(lambda n: p[n] / lam[n], KEPT)
+    mttf_reduced = over(lambda n: p[n] / (rho[n] * lam[n]), REDUCED) + over(
+        lambda n: p[n] / lam[n], KEPT
+    )
     mttf_hot = over(lambda a: p[a] * (2 / lam[a] - over(lambda b: p[b] / (lam[a] + lam[b]))))
     mttf_cold = pairs(lambda a, b: (lam[a] + lam[b]) / (lam[a] * lam[b]))
     mttf_imperfect = pairs(modes.imperfect_mean_term)

@@ -30,7 +30,11 @@ def over_pairs(term: Callable[[Any, Any], sp.Expr]) -> sp.Expr:
 
 def methods(switch_rate: Any) -> dict[str, Any]:
     switch = rs.Exponential(rate=switch_rate)
-    return {"hot": rs.Hot(), "imperfect": rs.Imperfect(switch, convention="renewal"), "cold": rs.Cold()}
+    return {
+        "hot": rs.Hot(),
+        "imperfect": rs.Imperfect(switch, convention="renewal"),
+        "cold": rs.Cold(),
+    }
 
 
 def cold_term(a: Any, b: Any, t: sp.Expr) -> sp.Expr:

@@ -23,15 +23,21 @@ def compare(paper: Paper) -> tuple[list[CheckedClaim], list[CheckedCell]]:
 
 def _tally(items: Sequence[CheckedClaim | CheckedCell], what: str) -> str:
     counts = Counter(item.verdict for item in items)
-    return f"{len(items)} {what}: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.most_common())
+    return f"{len(items)} {what}: " + ", ".join(
+        f"{n} {verdict}" for verdict, n in counts.most_common()
+    )
 
 
 def _summary(paper: Paper, claims: list[CheckedClaim], cells: list[CheckedCell]) -> str:
     lines = [paper.citation, _tally(claims, "formulas"), _tally(cells, "cells")]
-    lines += [f"- {c.claim.label}, refuted. {c.claim.note}" for c in claims if c.verdict == "refuted"]
+    lines += [
+        f"- {c.claim.label}, refuted. {c.claim.note}" for c in claims if c.verdict == "refuted"
+    ]
     lines += [f"- {cell}" for cell in cells if cell.verdict == "differs"]
     lines += paper.remarks()
-    lines += [f"NOT AS RECORDED: {c.claim.label}: {c.evidence}" for c in claims if not c.as_recorded]
+    lines += [
+        f"NOT AS RECORDED: {c.claim.label}: {c.evidence}" for c in claims if not c.as_recorded
+    ]
     lines += [f"NOT AS RECORDED: {cell}" for cell in cells if not cell.as_recorded]
     wrapped = (textwrap.fill(x, 100, initial_indent="  ", subsequent_indent="    ") for x in lines)
     return "\n".join([paper.key, *wrapped])
@@ -45,10 +51,15 @@ def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
     path.write_text(out.getvalue(), encoding="utf-8", newline="")
 
 
-def _write_comparison(folder: Path, key: str, claims: list[CheckedClaim], cells: list[CheckedCell]) -> None:
+def _write_comparison(
+    folder: Path, key: str, claims: list[CheckedClaim], cells: list[CheckedCell]
+) -> None:
     _write_csv(
         folder / f"{key}-cells.csv",
-        [c.row | {"derived": "NA" if c.value != c.value else c.value, "verdict": c.verdict} for c in cells],
+        [
+            c.row | {"derived": "NA" if c.value != c.value else c.value, "verdict": c.verdict}
+            for c in cells
+        ],
     )
     _write_csv(
         folder / f"{key}-formulas.csv",
@@ -70,24 +81,41 @@ def _correction(claim: Any) -> Any:
     return claim.corrected if claim.shown is None else claim.shown
 
 
-def _sections(paper: Paper, claims: list[CheckedClaim], cells: list[CheckedCell]) -> dict[str, list[Any]]:
+def _sections(
+    paper: Paper, claims: list[CheckedClaim], cells: list[CheckedCell]
+) -> dict[str, list[Any]]:
     proved = "; ".join(c.claim.label for c in claims if c.verdict == "proved")
-    formulas: list[Any] = [f"Source: {paper.citation}", f"Proved equal to the derived formula: {proved}."]
+    formulas: list[Any] = [
+        f"Source: {paper.citation}",
+        f"Proved equal to the derived formula: {proved}.",
+    ]
     for checked in claims:
         claim = checked.claim
         if claim.corrected is not None:
-            formulas += [f"{claim.label} is refuted. {claim.note} The corrected form is", _correction(claim)]
+            formulas += [
+                f"{claim.label} is refuted. {claim.note} The corrected form is",
+                _correction(claim),
+            ]
         elif claim.note:
             formulas.append(f"{claim.label}: {claim.note}")
     differing = [f"{cell}." for cell in cells if cell.verdict == "differs"]
-    return {"The printed formulas": formulas, "The printed numbers": [f"{_tally(cells, 'cells')}.", *differing]}
+    return {
+        "The printed formulas": formulas,
+        "The printed numbers": [f"{_tally(cells, 'cells')}.", *differing],
+    }
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m derivations", description=__doc__)
-    parser.add_argument("papers", nargs="*", metavar="paper", help=f"any of {', '.join(PAPERS)}; all by default")
-    parser.add_argument("--out", type=Path, metavar="FOLDER", help="write every formula and cell there as CSV")
-    parser.add_argument("--report", type=Path, metavar="FOLDER", help="write a LaTeX report of each paper there")
+    parser.add_argument(
+        "papers", nargs="*", metavar="paper", help=f"any of {', '.join(PAPERS)}; all by default"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="FOLDER", help="write every formula and cell there as CSV"
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="FOLDER", help="write a LaTeX report of each paper there"
+    )
     options = parser.parse_args(arguments)
     keys = [name.replace("_", "-") for name in options.papers] or list(PAPERS)
     if unknown := [key for key in keys if key not in PAPERS]:

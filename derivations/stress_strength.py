@@ -49,7 +49,10 @@ def claims() -> list[Claim]:
     density = sp.Sum(p[i] * lam[i] * sp.exp(-lam[i] * t), (i, 1, k))
     return [
         Claim("Eq. 2", density, STRESS.density()),
-        *(Claim(f"Eq. {3 + m}", sp.Add(*map(term, range(1, m + 1))), formula(m)) for m in range(1, 5)),
+        *(
+            Claim(f"Eq. {3 + m}", sp.Add(*map(term, range(1, m + 1))), formula(m))
+            for m in range(1, 5)
+        ),
         Claim("Eq. 8", sp.Sum(term(i), (i, 1, k)), formula(k)),
     ]
 
@@ -59,21 +62,31 @@ def report(path: Path, checks: Sections) -> None:
     for number in sorted({row["table"] for row in rows}):
         own = [row for row in rows if row["table"] == number]
         labels = [f"{r['weights']}; {r['stress_rates']}; {r['strength_rate']}" for r in own[::4]]
-        axes: dict[str, Any] = {"weights; stress rates; strength rate": labels, "cycles": [1, 2, 3, 4]}
+        axes: dict[str, Any] = {
+            "weights; stress rates; strength rate": labels,
+            "cycles": [1, 2, 3, 4],
+        }
         title = f"The reliabilities of the paper's Table {number}"
         tables.append(rs.Table(np.reshape(cells(own), (-1, 4)), axes, title=title, figures=7))
     example = {p[1]: 0.1, p[2]: 0.9, lam[1]: 0.5, lam[2]: 0.4, mu: 0.1}
     from matplotlib.figure import Figure
 
     ax = Figure((5.2, 3.1), layout="constrained").add_subplot()
-    picture = rs.plot.stress_strength(model(2), params=example, ax=ax), "The first row of the paper's Table 2."
-    sections = {"Derivation": [rs.derivation(model(k), cycles=n), picture], "Tables": tables}
+    picture = (
+        rs.plot.stress_strength(model(2), params=example, ax=ax),
+        "The first row of the paper's Table 2.",
+    )
+    sections: Sections = {
+        "Derivation": [rs.derivation(model(k), cycles=n), picture],
+        "Tables": tables,
+    }
     rs.report(path, "A mixed stress against repeated strengths", sections | checks)
 
 
 PAPER = Paper(
     "stress-strength",
-    "Swathi, Reliability of time dependent stress strength nth repair system for finite mixture model.",
+    "Swathi, Reliability of time dependent stress strength nth repair system for finite "
+    "mixture model.",
     claims,
     cells,
     report,

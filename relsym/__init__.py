@@ -5,9 +5,9 @@ The names are listed in ``_public``, which loads when the first of them is used.
 
 from importlib import import_module as _import_module
 from importlib.util import find_spec as _find_spec
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:
     from relsym._public import *  # noqa: F403
 else:
 

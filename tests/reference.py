@@ -1,6 +1,6 @@
 """An independent evaluation of nested exponential models, for the property tests.
 
-A model is a nested tuple. It is turned into an absorbing Markov chain straight from the definitions,
+A model is a nested tuple. It becomes an absorbing Markov chain straight from the definitions,
 and the chain is solved by uniformisation and repeated squaring in 150-digit decimal arithmetic.
 Structures of independent parts are evaluated by listing the states of the parts. None of this uses
 relsym, or the partial fractions that relsym relies on.

@@ -23,5 +23,7 @@ def close(value, rel=1e-12):
 
 
 def bridge(units, **options):
-    edges = [(*ends, unit) for ends, unit in zip(("sa", "sb", "ab", "at", "bt"), units, strict=True)]
+    edges = [
+        (*ends, unit) for ends, unit in zip(("sa", "sb", "ab", "at", "bt"), units, strict=True)
+    ]
     return rs.network(edges, source="s", sink="t", **options)

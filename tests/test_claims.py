@@ -52,7 +52,9 @@ def test_differences_are_refuted_at_a_point_within_the_assumptions(claimed, deri
     assert result.verdict == "refuted"
     assert not result
     assert all(sp.check_assumptions(v, against=s) for s, v in result.counterexample.items())
-    gap = sp.nsimplify(claimed, rational=True) - (sp.Rational(str(derived)) if isinstance(derived, float) else derived)
+    gap = sp.nsimplify(claimed, rational=True) - (
+        sp.Rational(str(derived)) if isinstance(derived, float) else derived
+    )
     assert gap.subs(result.counterexample).evalf(30, maxn=1000) != 0
 
 

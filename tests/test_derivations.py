@@ -17,7 +17,14 @@ RECORD = {
     "delay-2014": (
         22,
         3,
-        ["Eq. 2.1 read as real delays", "Eq. 2.2 read as real delays", "Eq. 3.2", "Eq. 3.5", "Eq. 4.4", "Eq. 5.4"],
+        [
+            "Eq. 2.1 read as real delays",
+            "Eq. 2.2 read as real delays",
+            "Eq. 3.2",
+            "Eq. 3.5",
+            "Eq. 4.4",
+            "Eq. 5.4",
+        ],
     ),
     "lindley-2024": (910, 9, ["Section 1, case (iv)", "Eq. 32"]),
     "stress-strength": (280, 1, []),
@@ -53,7 +60,9 @@ def test_each_paper(finished):
         if cell["recomputed"] == "NA":
             assert cell["derived"] == "NA"
         else:
-            assert float(cell["derived"]) == pytest.approx(float(cell["recomputed"]), abs=1e-7, rel=0)
+            assert float(cell["derived"]) == pytest.approx(
+                float(cell["recomputed"]), abs=1e-7, rel=0
+            )
     assert printed.count("- Table") == differing
     formulas = read(folder / f"{key}-formulas.csv")
     assert [row["formula"] for row in formulas if row["verdict"] != "proved"] == refuted

@@ -70,7 +70,10 @@ BAD = [
     (lambda: rs.series(A, L).named("a"), "name 'a' is on two different lifetimes"),
     (lambda: rs.standby(A, A), "'a' is used twice in one standby group"),
     (lambda: rs.series(rs.standby(A, L), A), "'a' is shared between a standby group and the rest"),
-    (lambda: rs.parallel(rs.series(A, L).named("x"), A).improve(rs.Cold(), on="x"), "not independent"),
+    (
+        lambda: rs.parallel(rs.series(A, L).named("x"), A).improve(rs.Cold(), on="x"),
+        "not independent",
+    ),
     (lambda: rs.network([(0, 1, L)], source=0, sink=2), "sink 2 is on no edge"),
     (lambda: rs.network([(1, 0, L)], source=0, sink=1, directed=True), "no path leads"),
     (lambda: rs.network([(0, 1, 0.9)], source=0, sink=1), "third entry .* must be a lifetime"),
@@ -83,7 +86,10 @@ BAD = [
     (lambda: rs.Custom(hazard=a * t, rate=b), r"rate must be one of the symbols .*\(a\)"),
     (lambda: rs.Custom(reliability=2 * sp.exp(-t)), "above 1"),
     (lambda: rs.Custom(reliability=sp.exp(-t) * (3 + sp.cos(9 * t)) / 4), "it rises"),
-    (lambda: rs.Custom(reliability=sp.Piecewise((0.5, t < 1), (0.7 / t, True))), "it rises at t = 1"),
+    (
+        lambda: rs.Custom(reliability=sp.Piecewise((0.5, t < 1), (0.7 / t, True))),
+        "it rises at t = 1",
+    ),
     (lambda: rs.Custom(reliability=1 - t / 10**9), "negative"),
     (lambda: rs.Custom(density=2 * sp.exp(-t)), "integrates to 2, not 1"),
     (lambda: rs.Custom(density=sp.exp(-(t**2))), "integrates to 0.886"),
@@ -112,7 +118,7 @@ PAST_THE_LIMITS = {
     "rs.parallel(*map(E, sp.symbols('l:40'))).mttf()": "20,000 terms. For numbers use mean()",
     "vote().mttf()": "algebra steps. For numbers use mean()",
     "grid().reliability()": "300,000 nodes. For numbers",
-    "rs.network([(u, v, E(1)) for u in range(30) for v in range(u)], source=0, sink=1).sf(1)": "rvs()",
+    "rs.network([(*e, E(1)) for e in sp.subsets(range(30), 2)], source=0, sink=1).sf(1)": "rvs()",
     "rs.series(*[rs.parallel(E(1), E(1))] * 40).min_paths()": "limit of 200,000",
     "reduce(lambda x, _: rs.standby(x, E(1)), range(5000), E(1))": "60 levels of nesting",
     "reduce(lambda x, _: rs.k_out_of_n(2, x, x, x), range(50), E(1))": "200,000 units",
@@ -139,7 +145,9 @@ def test_each_limit_refuses_under_a_cap_on_memory_and_time(call, pytestconfig):
         except rs.LimitError as error: print(error)
     """
     command = [sys.executable, "-c", textwrap.dedent(script)]
-    done = subprocess.run(command, cwd=pytestconfig.rootpath, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        command, cwd=pytestconfig.rootpath, capture_output=True, text=True, check=False
+    )
     assert PAST_THE_LIMITS[call] in done.stdout, done.stderr
 
 
@@ -176,5 +184,10 @@ def test_an_interrupt_leaves_the_caches_sound(calls):
             work()
     finally:
         sys.setprofile(None)
-    expected = [10713845 / 3720087, scipy.stats.gamma(6).sf(5), 4.999999999996667e-25, np.pi**0.5 / 2]
+    expected = [
+        10713845 / 3720087,
+        scipy.stats.gamma(6).sf(5),
+        4.999999999996667e-25,
+        np.pi**0.5 / 2,
+    ]
     assert list(map(float, work())) == close(expected, 1e-10)

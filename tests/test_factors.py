@@ -50,16 +50,22 @@ def test_of_two_factors_the_larger_is_returned():
     # A longer first life leaves less chance that the switch is alive for the far better spare.
     group = rs.standby(E(1).named("first"), E(0.01), switch=E(1))
     # Its mean is 1/x + 100 x/(x + 1), which is 30 where 70 x**2 - 29 x + 1 = 0.
-    assert rs.mref(group, E(sp.Rational(1, 30)), reduce="first") == close((29 + 561**0.5) / 140, 1e-10)
+    assert rs.mref(group, E(sp.Rational(1, 30)), reduce="first") == close(
+        (29 + 561**0.5) / 140, 1e-10
+    )
     # The least mean is 19, at x = 1/9; a dip this narrow falls between the points of a coarse grid.
-    assert rs.mref(group, E(1 / sp.Rational("19.0001")), reduce="first") == pytest.approx(1 / 9, rel=0.01)
+    assert rs.mref(group, E(1 / sp.Rational("19.0001")), reduce="first") == pytest.approx(
+        1 / 9, rel=0.01
+    )
     assert math.isnan(rs.mref(group, E(sp.Rational(1, 18)), reduce="first"))
 
 
 @pytest.mark.parametrize("switch_rate", [0, 2e-4])
 def test_a_weibull_bridge(switch_rate):
     scales = [1000, 1100, 1200, 1300, 1400]
-    system = bridge([W(1.5, scale).named(name) for scale, name in zip(scales, "abcde", strict=True)])
+    system = bridge(
+        [W(1.5, scale).named(name) for scale, name in zip(scales, "abcde", strict=True)]
+    )
     better = system.improve(rs.Imperfect(E(switch_rate)) if switch_rate else rs.Cold(), on="a")
 
     def unit(x, scale=1000):
@@ -121,7 +127,9 @@ def test_the_mean_factor_formula_of_mixture_2011():
 
 
 @pytest.mark.parametrize(
-    ("method", "on"), [(rs.Hot(), None), (rs.Hot(2), None), (rs.Cold(), None), (rs.Cold(), "a")], ids=str
+    ("method", "on"),
+    [(rs.Hot(), None), (rs.Hot(2), None), (rs.Cold(), None), (rs.Cold(), "a")],
+    ids=str,
 )
 def test_survival_factor_formulas_in_series(method, on):
     system = rs.series(E(a).named("a"), E(b))

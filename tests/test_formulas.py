@@ -240,5 +240,7 @@ def test_stress_strength_with_masses_and_extreme_cycles():
     tied = rs.StressStrength(stress=half, strength=half)
     assert tied.reliability() == sp.Rational(3, 8)
     assert tied.probability() == close(3 / 8)
-    assert rs.StressStrength(stress=E(1), strength=E(1)).probability(10**12) == close(1 / (10**12 + 1))
+    assert rs.StressStrength(stress=E(1), strength=E(1)).probability(10**12) == close(
+        1 / (10**12 + 1)
+    )
     assert rs.StressStrength(stress=W(2, 1), strength=W(3, 1)).reliability().has(sp.Integral)

@@ -72,7 +72,11 @@ def test_delays_in_a_product():
     ("shape", "early", "late"),
     [
         (0.5, 7.646341782654878e-4, [0.7790560163915503, 0.4762254187549575, 0.196419761811002]),
-        (1.5, 2.945194926099409e-10, [0.9692692511909711, 0.3657776575454058, 2.078511272297803e-4]),
+        (
+            1.5,
+            2.945194926099409e-10,
+            [0.9692692511909711, 0.3657776575454058, 2.078511272297803e-4],
+        ),
     ],
 )
 def test_weibull_standby(shape, early, late):
@@ -93,7 +97,10 @@ def _timed(unit):
 def test_unit_of_time(unit):
     def answers(system):
         better = system.improve(rs.Cold(), on="a")
-        factors = [rs.sref(system, better, reduce="a", level=0.7), rs.mref(system, better, reduce="a")]
+        factors = [
+            rs.sref(system, better, reduce="a", level=0.7),
+            rs.mref(system, better, reduce="a"),
+        ]
         return np.array([system.mean(), system.isf(0.9)]), factors
 
     (times, factors), (scaled, same) = answers(_timed(1)), answers(_timed(unit))

@@ -113,7 +113,11 @@ def test_fractiles_invert(model):
 @pytest.mark.parametrize("name", [n for n in MODELS if "scipy" not in n and n not in NESTED])
 def test_sympy_numpy_and_mpmath_agree(name):
     model, time = MODELS[name], sp.Rational(131, 100)
-    pairs = [(model.reliability, model.sf), (model.unreliability, model.cdf), (model.density, model.pdf)]
+    pairs = [
+        (model.reliability, model.sf),
+        (model.unreliability, model.cdf),
+        (model.density, model.pdf),
+    ]
     for formula, number in pairs:
         assert float(number(time, digits=16)) == pytest.approx(number(1.31), rel=1e-12, abs=0)
         assert evaluate(formula(time)) == pytest.approx(number(1.31), rel=1e-9, abs=0)

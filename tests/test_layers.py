@@ -34,11 +34,14 @@ def test_imports_run_down_the_layers():
 
 def test_the_papers_use_only_public_names():
     names = {name for path in (ROOT / "derivations").glob("*.py") for name in imported(path)}
-    assert {name.partition(".")[2] for name in names if name.startswith("relsym.")} <= set(rs.__all__)
+    assert {name.partition(".")[2] for name in names if name.startswith("relsym.")} <= set(
+        rs.__all__
+    )
 
 
 def test_the_heavy_packages_load_late():
-    script = "import sys, relsym; relsym.Study; print({'scipy', 'matplotlib', 'pandas'} & set(sys.modules))"
+    script = "import sys, relsym; relsym.Study\n"
+    script += "print({'scipy', 'matplotlib', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"
 
 

@@ -26,7 +26,9 @@ UNIFORM = rs.Custom(reliability=sp.Max(0, 1 - t))
 
 
 def _gamma(a):
-    return lambda x: mp.gammainc(a, x, regularized=True), lambda x: mp.gammainc(a, 0, x, regularized=True)
+    return lambda x: mp.gammainc(a, x, regularized=True), lambda x: mp.gammainc(
+        a, 0, x, regularized=True
+    )
 
 
 def _weibull(k):
@@ -66,13 +68,18 @@ def test_both_tails(name):
     target = 1e-10 if "quadrature" in name else 1e-12
     levels = [1e-285, 1e-100, 1e-12, 0.3]
     with mp.workdps(40):
-        for times, ours, exact in ((model.isf(levels), model.sf, sf), (model.ppf(levels), model.cdf, cdf)):
+        for times, ours, exact in (
+            (model.isf(levels), model.sf, sf),
+            (model.ppf(levels), model.cdf, cdf),
+        ):
             points = [mp.mpf(repr(x)) for x in times.tolist()]
             expected = [float(exact(x)) for x in points]
             assert ours(times) == close(expected, target)
             assert expected == close(levels, 1e-9)
             slopes = [abs(mp.diff(lambda u, f=exact: f(mp.exp(u)), mp.log(x))) / x for x in points]
-            assert model.pdf(times) == pytest.approx(list(map(float, slopes)), rel=target, abs=1e-302)
+            assert model.pdf(times) == pytest.approx(
+                list(map(float, slopes)), rel=target, abs=1e-302
+            )
 
 
 def test_many_times_at_once_keep_their_accuracy():
@@ -115,7 +122,10 @@ def test_heavy_tails_and_narrow_peaks():
 def test_what_cannot_be_reached_is_said():
     with pytest.raises(rs.AccuracyError, match="relative error reached"):
         rs.Custom(reliability=1 / ((1 + t) * sp.log(sp.E + t))).mean()
-    level = rs.from_scipy(scipy.stats.expon(scale=1e-9)), rs.from_scipy(scipy.stats.expon(scale=1e9))
+    level = (
+        rs.from_scipy(scipy.stats.expon(scale=1e-9)),
+        rs.from_scipy(scipy.stats.expon(scale=1e9)),
+    )
     with pytest.warns(rs.AccuracyWarning, match="ill-conditioned"):
         rs.Mixture(level).isf(0.5)
 
@@ -124,7 +134,9 @@ def test_the_generalised_inverse():
     assert E(1).isf([1 - 1e-12, 1e-200]) == close([1.0000000000005e-12, 200 * math.log(10)])
     assert E(1).delayed(2).isf([1, 0]).tolist() == [2, math.inf]
     assert rs.Fixed(reliability=0.9).isf([0.5, 0.9, 0.95]).tolist() == [math.inf, 0, 0]
-    assert rs.parallel(rs.Fixed(reliability=0.5), E(1)).isf([0.5, 0.75]) == close([math.inf, math.log(2)])
+    assert rs.parallel(rs.Fixed(reliability=0.5), E(1)).isf([0.5, 0.75]) == close(
+        [math.inf, math.log(2)]
+    )
     assert rs.series(rs.Fixed(reliability=0.5).delayed(3), E(1e-3)).isf(0.7) == 3
     gap = rs.Mixture([UNIFORM, UNIFORM.delayed(5)])
     assert gap.isf([0.75, 0.5, 0.25, 0]) == close([0.5, 1, 5.5, 6])
@@ -137,7 +149,11 @@ def test_the_generalised_inverse():
 
 def test_digits_are_correct_and_leave_mpmath_alone():
     pair = rs.Gamma(shape=0.75, rate=1).improve(rs.Cold())
-    found = [pair.sf(2, digits=40), E(0.1).cdf(1e-30, digits=40), rs.series(W(2, 1), E(1)).mean(digits=40)]
+    found = [
+        pair.sf(2, digits=40),
+        E(0.1).cdf(1e-30, digits=40),
+        rs.series(W(2, 1), E(1)).mean(digits=40),
+    ]
     found.append(E(1).fractile(0.1, scale=0.1, digits=40))
     assert mp.mp.prec == 53
     with mp.workdps(80):
@@ -150,7 +166,16 @@ def test_digits_are_correct_and_leave_mpmath_alone():
 
 @pytest.mark.parametrize(
     "tenth",
-    [0.1, Fraction(1, 10), Decimal("0.1"), np.float64(0.1), np.float32(0.1), mp.mpf("0.1"), sp.Float(0.1), np.array(0.1)],
+    [
+        0.1,
+        Fraction(1, 10),
+        Decimal("0.1"),
+        np.float64(0.1),
+        np.float32(0.1),
+        mp.mpf("0.1"),
+        sp.Float(0.1),
+        np.array(0.1),
+    ],
     ids=lambda value: type(value).__name__,
 )
 def test_every_kind_of_number(tenth):
@@ -164,7 +189,14 @@ def test_every_kind_of_number(tenth):
 
 def test_every_kind_of_array():
     expected = np.exp([-1.0, -2.0])
-    for times in ([1, 2], (1, 2), range(1, 3), pd.Series([1, 2]), np.array([1, 2], np.uint8), [Fraction(1), 2]):
+    for times in (
+        [1, 2],
+        (1, 2),
+        range(1, 3),
+        pd.Series([1, 2]),
+        np.array([1, 2], np.uint8),
+        [Fraction(1), 2],
+    ):
         assert E(np.int64(1)).sf(times) == close(expected)
     assert S.sf([]).shape == (0,)
     assert S.isf(np.empty((0, 3))).shape == (0, 3)
@@ -181,7 +213,9 @@ def test_seventeen_digit_floats():
     assert E(0.12345678901234566).mttf() == sp.Rational(10**17, 12345678901234566)
 
 
-@pytest.mark.parametrize("name", ["lambda", "λ_1", "E", "beta", "gamma", "exp", "a b; import os", "t"])
+@pytest.mark.parametrize(
+    "name", ["lambda", "λ_1", "E", "beta", "gamma", "exp", "a b; import os", "t"]
+)
 def test_symbols_of_any_name(name):
     rate = sp.Symbol(name)
     pair = rs.standby(E(rate), E(2))
@@ -215,15 +249,25 @@ def every_kind():
     rate, (i, m) = sp.Symbol("rate", positive=True), sp.symbols("i m", integer=True)
     custom = rs.Custom(hazard=rate * t, rate=rate).subs({rate: 2})
     leaves = [E(rate), L, rs.Lindley(theta=1), W(2, 3), rs.Gamma(shape=2, rate=1), custom]
-    leaves += [rs.LogNormal(mu=0, sigma=1), rs.LinearFailureRate(a=1, b=2), rs.Fixed(reliability=0.5)]
+    leaves += [
+        rs.LogNormal(mu=0, sigma=1),
+        rs.LinearFailureRate(a=1, b=2),
+        rs.Fixed(reliability=0.5),
+    ]
     leaves += [rs.ExponentiatedWeibull(shape=1, scale=2, power=3), rs.Reduction(0.5, "time")(L)]
-    leaves += [rs.IndexedMixture(E(i), weight=1 / m, over=(i, 1, m)), rs.Reduction(0.5, "hazard")(L)]
+    leaves += [
+        rs.IndexedMixture(E(i), weight=1 / m, over=(i, 1, m)),
+        rs.Reduction(0.5, "hazard")(L),
+    ]
     group = rs.standby(rs.Mixture(leaves), S.delayed(1), switch=E(1), dormancy=0.5)
     return rs.network([(0, 1, group), (0, 1)], source=0, sink=1, nodes={1: E(1)})
 
 
 def test_a_pickle_of_release_1_0_opens():
-    assert pickle.loads((Path(__file__).parent / "data" / "models-1.0.pickle").read_bytes()) == every_kind()
+    assert (
+        pickle.loads((Path(__file__).parent / "data" / "models-1.0.pickle").read_bytes())
+        == every_kind()
+    )
 
 
 class LogLogistic(Distribution):

@@ -11,8 +11,8 @@ import pytest
 import scipy.stats
 import sympy as sp
 from sympy import exp
-from tex import compile_cleanly, needs_tex
 from systems import E, L, S, W, bridge, close
+from tex import compile_cleanly, needs_tex
 
 import relsym as rs
 from benchmarks.models import triples
@@ -27,7 +27,6 @@ AWKWARD = rs.parallel(
 )
 
 
-
 def awkward_study():
     methods = {"[hot] $1$": rs.Hot(), "_cold & <i>": rs.Imperfect(0.9)}
     return rs.Study(AWKWARD, methods, [*NAMES[:2], NAMES[2:]], [NAMES[3], NAMES[2], NAMES])
@@ -39,7 +38,10 @@ def awkward_study():
         (exp(-theta * t), r"e^{-\theta t}"),
         (2 * exp(-t) - exp(-2 * t), r"2 e^{-t} - e^{-2 t}"),
         (1 - exp(-(a + b) * t), r"1 - e^{-(a + b) t}"),
-        ((t**2 / 2 + 1 + t) * exp(-7 * t / 10), r"\left(1 + t + \frac{1}{2} t^{2}\right) e^{-0.7 t}"),
+        (
+            (t**2 / 2 + 1 + t) * exp(-7 * t / 10),
+            r"\left(1 + t + \frac{1}{2} t^{2}\right) e^{-0.7 t}",
+        ),
         (1 / a + 1 / b - 1 / (a + b), r"\frac{1}{a} + \frac{1}{b} - \frac{1}{a + b}"),
         (W(1.5, 1000).reliability(), r"e^{-(t/1000)^{1.5}}"),
         (sp.Symbol("λ_1") * sp.Symbol("lambda") * sp.Symbol("mu2"), r"\lambda \mu_{2} \lambda_{1}"),
@@ -56,7 +58,11 @@ def test_formulas_read_as_a_person_writes_them(expr, tex):
 
 def reread(tex):
     """The value of a printed formula, by a translation that knows nothing of the printer."""
-    text = re.sub(r"\\(begin|end)\{aligned\}|\\\\|&|\\quad|\{\}|\\left|\\right|\\Big[lr]?|\\times|\\cdot", " ", tex)
+    text = re.sub(
+        r"\\(begin|end)\{aligned\}|\\\\|&|\\quad|\{\}|\\left|\\right|\\Big[lr]?|\\times|\\cdot",
+        " ",
+        tex,
+    )
     tokens = re.findall(r"\\[a-z]+|[\d.]+|\S", text)[::-1]
     values = {"\\alpha": 0.3, "\\beta": 0.7, "\\theta": 1.1, "\\nu": 0.9, "t": 1.3, "e": np.e}
 
@@ -131,14 +137,18 @@ def test_table_formats(tmp_path):
     assert table.to_pandas().loc[("0.9", "a"), ("a", "Cold")] == table.values[1, 0, 0, 1]
     table.to_csv(tmp_path / "table.csv")
     rows = list(csv.DictReader(io.StringIO((tmp_path / "table.csv").read_text())))
-    np.testing.assert_array_equal([float(row["value"] or "nan") for row in rows], table.values.ravel())
+    np.testing.assert_array_equal(
+        [float(row["value"] or "nan") for row in rows], table.values.ravel()
+    )
     fractiles = rs.Study(E(1), [rs.Hot()]).fractiles([0.5])
     assert f"0.5,,original,{fractiles.original[0]}" in fractiles.to_csv()
 
 
 def test_wide_and_long_tables_are_split_and_lose_nothing():
     values = np.arange(1, 1801).reshape(120, 5, 3)
-    table = rs.Table(values, {"row": range(120), "group": list("abcde"), "k": list("xyz")}, across=["group", "k"])
+    table = rs.Table(
+        values, {"row": range(120), "group": list("abcde"), "k": list("xyz")}, across=["group", "k"]
+    )
     tex = table.to_latex("Many")
     assert tex.count(r"\toprule") == tex.count(r"\caption") == 9
     assert sorted(map(float, re.findall(r"& (\d+\.\d+)", tex))) == values.ravel().tolist()
@@ -148,7 +158,9 @@ def test_names_stay_text():
     table = awkward_study().mref()
     cells = [cell.text for cell in ElementTree.fromstring(table._repr_html_()).iter("th")]
     assert {"$x", "=A1", "duplicate <b>", "_cold & <i>"} <= set(cells)
-    assert set(NAMES[:6]) <= {node.text for node in ElementTree.fromstring(AWKWARD._repr_svg_()).iter()}
+    assert set(NAMES[:6]) <= {
+        node.text for node in ElementTree.fromstring(AWKWARD._repr_svg_()).iter()
+    }
     rows = list(csv.reader(io.StringIO(rs.Study(AWKWARD, [rs.Hot()], ["=A1"]).mttf().to_csv())))
     assert rows[-1][0] == "'=A1"
     assert "<b>" not in rs.derivation(AWKWARD)._repr_markdown_()
@@ -174,7 +186,9 @@ def test_plots_draw_the_numbers():
         assert np.interp(better.isf(0.9), *line.get_data()) == close(0.9, 1e-4)
     model = rs.StressStrength(stress=E(3), strength=E(1))
     assert "0.75" in rs.plot.stress_strength(model, ax=axes()).get_legend().get_title().get_text()
-    texts = [x.get_text() for x in rs.plot.diagram(S.improve(rs.Imperfect(0.9), on="a"), ax=axes()).texts]
+    texts = [
+        x.get_text() for x in rs.plot.diagram(S.improve(rs.Imperfect(0.9), on="a"), ax=axes()).texts
+    ]
     assert "cold; switch 0.9" in texts
 
 
@@ -191,7 +205,9 @@ def test_a_failed_report_leaves_nothing_behind(tmp_path):
 def test_a_report_with_awkward_names_compiles(tmp_path):
     study = awkward_study()
     ranking = rs.best_designs(AWKWARD, methods=[rs.Hot()], costs=dict.fromkeys(NAMES, 1), budget=6)
-    path = study.report(tmp_path / "my study_1.tex", title="100% of $ & #", more={"<Best>": [ranking]})
+    path = study.report(
+        tmp_path / "my study_1.tex", title="100% of $ & #", more={"<Best>": [ranking]}
+    )
     compile_cleanly(path)
 
 
@@ -199,13 +215,17 @@ def test_a_report_with_awkward_names_compiles(tmp_path):
 def test_a_report_with_every_kind_of_part_compiles(tmp_path):
     parts = [
         bridge([W(2, 1 + i).named(name) for i, name in enumerate("vwxyz")], nodes={"a": L}),
-        rs.standby(rs.LogNormal(mu=-1, sigma=2), rs.Gamma(shape=2.5, rate=1), dormancy=0.5, switch=0.9),
+        rs.standby(
+            rs.LogNormal(mu=-1, sigma=2), rs.Gamma(shape=2.5, rate=1), dormancy=0.5, switch=0.9
+        ),
         rs.from_scipy(scipy.stats.lomax(3)),
         rs.Custom(hazard=sp.Piecewise((0.2, t < 1), (t - 0.8, True))),
         rs.Mixture([rs.LinearFailureRate(a=1, b=2), E(0.12345678901234566).delayed(1e-9)]),
         rs.series(rs.Fixed(reliability=0.9), rs.ExponentiatedWeibull(shape=2, scale=1, power=0.5)),
     ]
-    compile_cleanly(rs.Study(rs.parallel(*parts), [rs.Hot()], ["v"], ["w"]).report(tmp_path / "kinds.tex"))
+    compile_cleanly(
+        rs.Study(rs.parallel(*parts), [rs.Hot()], [None], of="time").report(tmp_path / "kinds.tex")
+    )
 
 
 @needs_tex
@@ -214,12 +234,28 @@ def test_long_formulas_fit_the_default_width(tmp_path):
     group = paper.UNIT.improve(rs.Imperfect(paper.SWITCH))
     delayed = rs.parallel(L.delayed(1), rs.standby(E(a).delayed(2), E(b)))
     rates = sp.symbols("lambda_1:7")
-    formulas = [rs.latex(group, quantity=q, expand=True) for q in ("reliability", "hazard", "variance")]
-    formulas += [rs.latex(delayed, expand=True), rs.latex(delayed), rs.latex(AWKWARD), rs.latex(triples(8))]
-    formulas += [rs.latex(rs.parallel(*map(E, rates)), quantity="mttf"), rs.latex(bridge(list(map(E, rates[:5]))))]
+    formulas = [
+        rs.latex(group, quantity=q, expand=True) for q in ("reliability", "hazard", "variance")
+    ]
+    formulas += [
+        rs.latex(delayed, expand=True),
+        rs.latex(delayed),
+        rs.latex(AWKWARD),
+        rs.latex(triples(8)),
+    ]
+    formulas += [
+        rs.latex(rs.parallel(*map(E, rates)), quantity="mttf"),
+        rs.latex(bridge(list(map(E, rates[:5])))),
+    ]
     formulas.append(rs.latex(rs.parallel(*[E(1 / n) for n in (3, 7, 11, 13)]).mttf()))
-    body = "\n".join(f"\\[{formula}\\]" for formula in formulas) + "\n" + awkward_study().sref([0.5]).to_latex()
+    body = (
+        "\n".join(f"\\[{formula}\\]" for formula in formulas)
+        + "\n"
+        + awkward_study().sref([0.5]).to_latex()
+    )
     path = tmp_path / "formulas.tex"
-    preamble = r"\documentclass{article}\usepackage{amsmath,booktabs}\setlength{\textheight}{9000pt}"
+    preamble = (
+        r"\documentclass{article}\usepackage{amsmath,booktabs}\setlength{\textheight}{9000pt}"
+    )
     path.write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}", encoding="utf-8")
     compile_cleanly(path)

@@ -22,7 +22,9 @@ import relsym as rs
 def check_sides(seed):
     spec, rates = reference.draw(seed)
     model, rng = reference.build(spec), random.Random(seed)
-    times = [10 ** rng.uniform(*span) / rng.choice(rates) for span in ((-14, -2), (-2, 1), (1, 2.9))]
+    times = [
+        10 ** rng.uniform(*span) / rng.choice(rates) for span in ((-14, -2), (-2, 1), (1, 2.9))
+    ]
     found = np.array([model.sf(times), model.cdf(times), model.pdf(times)]).T
     for t, values in zip(times, found, strict=True):
         expected = [float(x) for x in reference.sides(spec, D(t))]
@@ -50,7 +52,7 @@ def check_factors(seed):
         system = join(_in_unit(parts[0], unit).named("a"), _in_unit(parts[1], unit))
         better = system.improve(rs.Hot(), on="a")
         # A mean that the spare hardly moves leaves the factor to rounding; relsym warns of that.
-        if mean and not 1e-6 < better.mean() / system.mean() - 1:
+        if mean and not better.mean() / system.mean() - 1 > 1e-6:
             return system, better, math.nan
         if mean:
             return system, better, rs.mref(system, better, reduce="a", of=of)

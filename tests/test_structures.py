@@ -18,7 +18,9 @@ def draw(seed):
     pool, used = [f"u{i}" for i in range(rng.randint(3, 10))], set()
 
     def node(depth):
-        kind = rng.choice(["vote", "vote", "network", "unit"][: 3 + (depth < 2)]) if depth else "unit"
+        kind = (
+            rng.choice(["vote", "vote", "network", "unit"][: 3 + (depth < 2)]) if depth else "unit"
+        )
         if kind == "unit":
             used.add(name := rng.choice(pool))
             return (lambda up: name in up), (lambda units: units[name])
@@ -48,10 +50,13 @@ def draw(seed):
 
         def build(units):
             edges = [
-                (keys[u], keys[v], *[links[i][1](units)] * (i != perfect)) for i, (u, v) in enumerate(ends)
+                (keys[u], keys[v], *[links[i][1](units)] * (i != perfect))
+                for i, (u, v) in enumerate(ends)
             ]
             nodes = {keys[v]: part[1](units) for v, part in failing.items()}
-            return rs.network(edges, source=keys[0], sink=keys[size - 1], nodes=nodes, directed=directed)
+            return rs.network(
+                edges, source=keys[0], sink=keys[size - 1], nodes=nodes, directed=directed
+            )
 
         return works, build
 
@@ -65,7 +70,9 @@ def states(names):
 
 
 def chance(event, p):
-    return sum(prod(p[n] if n in up else 1 - p[n] for n in p) for up in states(list(p)) if event(up))
+    return sum(
+        prod(p[n] if n in up else 1 - p[n] for n in p) for up in states(list(p)) if event(up)
+    )
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -127,7 +134,9 @@ def test_barlow_proschan_is_the_chance_of_causing_the_failure():
     system = rs.parallel(E(1).named("a"), rs.series(E(2).named("b"), E(5).named("c")))
     causes = dict.fromkeys(rates, 0)
     for order in permutations(rates):
-        weight = prod(Fraction(rates[n], sum(rates[k] for k in order[i:])) for i, n in enumerate(order))
+        weight = prod(
+            Fraction(rates[n], sum(rates[k] for k in order[i:])) for i, n in enumerate(order)
+        )
         causes[order[2] if order[2] == "a" else order[1]] += weight
     assert {name: system.importance(name, "Barlow-Proschan") for name in rates} == causes
     weibull = rs.series(W(2, 1).named("a"), W(2, 2))

@@ -16,7 +16,9 @@ from relsym.present import study as study_module
 
 METHODS = [rs.Hot(), rs.Cold(), rs.Imperfect(0.9)]
 DUPLICATE, REDUCE, LEVELS = ["a", ["b", "c"]], ["b", ["a", "c"], None], [0.1, 0.5, 0.99, 0.999]
-WEIBULL = rs.parallel(W(2, 1).named("a"), rs.series(W(0.8, 3).named("b"), L.delayed(0.5).named("c")))
+WEIBULL = rs.parallel(
+    W(2, 1).named("a"), rs.series(W(0.8, 3).named("b"), L.delayed(0.5).named("c"))
+)
 DELAYED = rs.series(E(1).delayed(1).named("a"), rs.parallel(L.named("b"), E(2).named("c")))
 
 
@@ -73,7 +75,11 @@ def test_progress_shows_only_on_slow_work_that_is_watched(monkeypatch):
         return "relsym" in stream.getvalue()
 
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    assert [shown(Terminal(), 0), shown(Terminal(), 1e6), shown(io.StringIO(), 0)] == [True, False, False]
+    assert [shown(Terminal(), 0), shown(Terminal(), 1e6), shown(io.StringIO(), 0)] == [
+        True,
+        False,
+        False,
+    ]
 
 
 def small_system(seed):
@@ -86,7 +92,9 @@ def small_system(seed):
         bridge(units),
         rs.parallel(rs.series(a, b), rs.series(a, c), rs.series(d, e, E(0.2))),
     ]
-    costs = {name: [round(rng.uniform(0.5, 3), 2), rng.choice([1.5, 2.25, None])] for name in "abcde"}
+    costs = {
+        name: [round(rng.uniform(0.5, 3), 2), rng.choice([1.5, 2.25, None])] for name in "abcde"
+    }
     return shapes[seed % 4], costs, round(rng.uniform(2, 7), 1)
 
 
@@ -106,7 +114,9 @@ def test_the_best_designs_match_exhaustive_search(seed, mission):
             for name, i in chosen.items():
                 design = design.improve(methods[i], on=name)
             values.append(worth(design))
-    ranking = rs.best_designs(system, methods=methods, costs=costs, budget=budget, mission=mission, top=4)
+    ranking = rs.best_designs(
+        system, methods=methods, costs=costs, budget=budget, mission=mission, top=4
+    )
     assert [worth(design.system) for design in ranking] == close(sorted(values)[::-1][:4], 1e-10)
     best = ranking[0]
     assert best.cost <= budget
@@ -117,7 +127,9 @@ def test_the_best_designs_match_exhaustive_search(seed, mission):
 def test_twenty_components():
     # Identical units in series: one hot spare each for as many as the money buys, listed once.
     system = rs.series(*[E(1).named(f"u{i}") for i in range(20)])
-    ranking = rs.best_designs(system, methods=[rs.Hot()], costs=dict.fromkeys(system.names, 0.1), budget=0.7, top=2)
+    ranking = rs.best_designs(
+        system, methods=[rs.Hot()], costs=dict.fromkeys(system.names, 0.1), budget=0.7, top=2
+    )
     assert [len(design.spares) for design in ranking] == [7, 6]
     x = sp.Symbol("x")
     assert ranking[0].value == close(float(sp.integrate(x**19 * (2 - x) ** 7, (x, 0, 1))))

@@ -1,6 +1,6 @@
 """Solve ``f(x) = value`` for the kinds of function that reliabilities and mean lives are.
 
-The results are candidates: every branch that algebra offers. The caller picks the one that is meant.
+The results are every branch that algebra offers. The caller picks the one that is meant.
 """
 
 from functools import reduce
@@ -94,7 +94,9 @@ def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
         return []
     inner = expr.xreplace({e: sp.exp(parts[e][0]) * u ** (n / step) for e, n in ratios.items()})
     if not inner.has(x):
-        return [r for root in invert(inner, u, value) for r in invert(step * first, x, sp.log(root))]
+        return [
+            r for root in invert(inner, u, value) for r in invert(step * first, x, sp.log(root))
+        ]
     line, rate = sp.expand(inner / u), sp.cancel(step * first / x)
     slope = line.diff(x)
     if slope.has(x, u) or line.has(u) or rate.has(x):

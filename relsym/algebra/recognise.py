@@ -95,9 +95,7 @@ def split(expr: Expr, t: Expr) -> Pieces | None:
     A stretch that no condition covers gets ``nan``. Times that hold symbols are taken in the order
     in which they are written, unless their signs say otherwise.
     """
-    expr = expr.replace(
-        lambda e: isinstance(e, _KINKED) and e.has(t), _as_piecewise
-    )
+    expr = expr.replace(lambda e: isinstance(e, _KINKED) and e.has(t), _as_piecewise)
     conditions = [c for c in sp.preorder_traversal(expr) if isinstance(c, Relational) and c.has(t)]
     if not conditions:
         return [(S.Zero, expr)]

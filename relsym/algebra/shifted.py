@@ -154,7 +154,7 @@ class Shifted:
         numbers = all(start.is_number for start in starts)
         if not numbers and any(sign(a - b) is None for a, b in combinations(starts, 2)):
             return None
-        starts.sort(key=None if numbers else cmp_to_key(lambda a, b: sign(a - b) or 0))
+        starts.sort(key=None if numbers else cmp_to_key(_compare))
         result: list[tuple[Expr, ExpPoly]] = []
         for start in starts:
             before = result[-1][1].advanced(start - result[-1][0]) if result else ExpPoly()
@@ -174,6 +174,10 @@ class Shifted:
                 ]
             )
         return by_interval([(start, f.expression(t - start)) for start, f in pieces], t)
+
+
+def _compare(a: Expr, b: Expr) -> int:
+    return sign(a - b) or 0
 
 
 def by_interval(pieces: list[tuple[Expr, Expr]], t: Expr) -> Expr:

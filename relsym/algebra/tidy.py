@@ -220,7 +220,10 @@ def _irreducible(poly: Any) -> bool:
         term = [int(coefficient)]
         for i, n in enumerate(monomial):
             for _ in range(n):
-                term = [(i * i + 2) * a + (7 - 3 * i) * b for a, b in zip([0, *term], [*term, 0], strict=True)]
+                term = [
+                    (i * i + 2) * a + (7 - 3 * i) * b
+                    for a, b in zip([0, *term], [*term, 0], strict=True)
+                ]
         along[: len(term)] = map(add, along, term)
     if not along[-1]:
         return False

@@ -1,7 +1,7 @@
 """Which components to duplicate, and how, within a budget."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from math import lcm
@@ -61,14 +61,25 @@ def _offers(system: Lifetime, methods: dict[str, Method], costs: Any) -> _Offers
     for name, cost in costs.items():
         each = sequence(cost, f"the costs of {name!r}") if np.ndim(cost) else [cost] * len(methods)
         if len(each) != len(methods):
-            raise InputError(f"{name!r} has {len(each)} costs, but there are {len(methods)} methods")
+            raise InputError(
+                f"{name!r} has {len(each)} costs, but there are {len(methods)} methods"
+            )
         pairs = zip(methods, each, strict=True)
-        offers[str(name)] = [(m, _amount(c, f"a cost of {name!r}")) for m, c in pairs if c is not None]
+        offers[str(name)] = [
+            (m, _amount(c, f"a cost of {name!r}")) for m, c in pairs if c is not None
+        ]
     return offers
 
 
 def rank(
-    system: Lifetime, methods: Any, costs: Any, budget: Any, mission: Any, top: int, reduce: Names, of: str
+    system: Lifetime,
+    methods: Any,
+    costs: Any,
+    budget: Any,
+    mission: Any,
+    top: int,
+    reduce: Names,
+    of: str,
 ) -> list[Design]:
     bind([lifetime(system, "system")], None)
     known = labelled(methods)
@@ -92,7 +103,11 @@ def rank(
     # Close to 1 it is the unreliability that has the digits to tell designs apart.
     early = time is not None and system.sf(time) > 0.5
     with np.errstate(all="ignore"):
-        times, weights = _rule([system, *boldest]) if time is None else (Time(np.array([float(time)])), np.ones(1))  # fmt: skip
+        times, weights = (
+            _rule([system, *boldest])
+            if time is None
+            else (Time(np.array([float(time)])), np.ones(1))
+        )
         picks = _search(system, logic, offers, known, money, times, weights, early).best(count)
     finalists = []
     for pick in picks:
@@ -101,7 +116,9 @@ def rank(
         design = build(spares)
         value = design.mean() if time is None else design.sf(time)
         cost = float(sum(cost for _, cost in taken.values()))
-        finalists.append((float(f"{design.cdf(time) if early else -value:.12g}"), cost, spares, value, design))  # fmt: skip
+        finalists.append(
+            (float(f"{design.cdf(time) if early else -value:.12g}"), cost, spares, value, design)
+        )
     finalists.sort(key=lambda row: row[:2])
     return [
         Design(spares, cost, value, question.answer(design, batch, False, None), design)
@@ -113,13 +130,17 @@ def _rule(systems: list[Lifetime]) -> tuple[Time, Array]:
     """Times and weights that integrate the reliability of every design between these systems."""
     kernels, means = [kernel_of(x) for x in systems], [x.mean() for x in systems]
     if np.inf in means or 0 in means:
-        raise InputError("designs cannot be ranked by a mean life that is infinite or 0; give mission=")
+        raise InputError(
+            "designs cannot be ranked by a mean life that is infinite or 0; give mission="
+        )
 
     def blend(time: Time, _: Array = None) -> Array:
         return sum(k.values("sf", time, Env()) / m for k, m in zip(kernels, means, strict=True))
 
     breaks = np.ravel([[0.0], [np.inf], *(b for k in kernels for b in k.breaks(Env()))])
-    times, weights = fitted_rule(blend, np.unique(breaks), feat.merge(k.features(Env()) for k in kernels))
+    times, weights = fitted_rule(
+        blend, np.unique(breaks), feat.merge(k.features(Env()) for k in kernels)
+    )
     matter = blend(times) * weights > 1e-15
     return times.take(matter), weights[matter]
 
@@ -138,7 +159,9 @@ def _search(
 
     def choice(x: Lifetime, cost: Any) -> Choice:
         kernel = kernel_of(x)
-        return Choice(int(cost * unit), kernel.values("sf", times, Env()), kernel.values("cdf", times, Env()))
+        return Choice(
+            int(cost * unit), kernel.values("sf", times, Env()), kernel.values("cdf", times, Env())
+        )
 
     choices = [
         [choice(x, 0)] + [choice(x.improve(methods[m]), cost) for m, cost in offers.get(label, [])]
@@ -157,7 +180,7 @@ def _twins(system: Lifetime, offers: _Offers) -> list[tuple[list[str], list[str]
     """The names on offer in pairs of sibling subsystems that are alike, prices included."""
     sharing = Sharing(system)
 
-    def shape(x: Lifetime) -> Hashable:
+    def shape(x: Lifetime) -> tuple[Any, ...]:
         prices = tuple(offers[x.name]) if x.name in offers else None
         return type(x), x._values, x._options, prices, tuple(map(shape, x._parts))
 

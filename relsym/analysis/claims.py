@@ -77,9 +77,13 @@ def check(claimed: Any, derived: Any, given: Iterable[Any] = ()) -> Check:
     search = _Search(left, right, list(map(sp.S, relations)))
     costly = search.difference.has(sp.Integral)
     found = None if costly else attempt(lambda: search.run(4, 50), 2_000_000, lines=False)
-    if not found and attempt(lambda: _proves(search.difference, search.given), 5_000_000, lines=False):
+    if not found and attempt(
+        lambda: _proves(search.difference, search.given), 5_000_000, lines=False
+    ):
         return Check("proved")
-    found = found or attempt(lambda: search.run(*((3, 32) if costly else (36, 400))), 8_000_000, lines=False)
+    found = found or attempt(
+        lambda: search.run(*((3, 32) if costly else (36, 400))), 8_000_000, lines=False
+    )
     if found:
         point, difference = found
         return Check("refuted", point | {s: point[t] for s in times if t in point}, difference)
@@ -128,7 +132,7 @@ class _Search:
 
 
 def _undefined(expr: Expr) -> bool:
-    """Whether it is infinite or 0/0 for all values of its symbols, as a sum can be on a diagonal."""
+    """Whether it is infinite or 0/0 whatever its symbols, as a sum can be on a diagonal."""
     return expr in (sp.oo, -sp.oo) or (expr.has(sp.nan, sp.zoo) and not expr.has(sp.Piecewise))
 
 
@@ -161,7 +165,9 @@ def _vanishes_casewise(expr: Expr, signs: dict[Expr, int]) -> bool:
         known = signs | {gap: sign}
         if (_sign(gap, signs) or sign) != sign:
             continue
-        truths = {r: r.func(s, 0) for r in relations if (s := _sign(r.lhs - r.rhs, known)) is not None}
+        truths = {
+            r: r.func(s, 0) for r in relations if (s := _sign(r.lhs - r.rhs, known)) is not None
+        }
         case = expr.xreplace(truths)
         line = next((x for x in sp.ordered(symbols_in(gap)) if gap.diff(x) in (1, -1)), None)
         if sign == 0 and line is not None:
@@ -176,7 +182,11 @@ def _sign(expr: Expr, signs: dict[Expr, int]) -> int | None:
     for gap, sign in signs.items():
         for way in (1, -1):
             rest = sp.expand(expr - way * gap)
-            if rest == 0 or (sign == way and rest.is_nonnegative) or (sign == -way and rest.is_nonpositive):
+            if (
+                rest == 0
+                or (sign == way and rest.is_nonnegative)
+                or (sign == -way and rest.is_nonpositive)
+            ):
                 return way * sign
             if sign == 0 and (rest.is_positive or rest.is_negative):
                 return 1 if rest.is_positive else -1
@@ -214,5 +224,7 @@ def _in_powers(expr: Expr) -> Expr:
         for item, terms in split.items()
     }
     # Inside a sum or an integral the exponent varies, so it must not be masked as a constant.
-    bound = {item: item for item in expr.atoms(sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Limit)}
+    bound = {
+        item: item for item in expr.atoms(sp.Sum, sp.Integral, sp.Product, sp.Derivative, sp.Limit)
+    }
     return expr.xreplace(bound | powers)

@@ -242,4 +242,6 @@ class Mean(Question):
         mean = float(env.columns["target"][0])
         if np.isnan(mean):
             return "its mean life is infinite or 0"
-        return f"it has the mean life {mean:.6g}, and {self._verdict(gain)} {mean * np.exp(gain):.6g}"
+        return (
+            f"it has the mean life {mean:.6g}, and {self._verdict(gain)} {mean * np.exp(gain):.6g}"
+        )

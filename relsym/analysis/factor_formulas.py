@@ -64,7 +64,14 @@ def sref_formula(
 
     if level is None:
         found = _solve(
-            model.reliability(_TIME), RHO, goal, number, models, [sp.Gt(_TIME, 0, evaluate=False)], "the factor", "sref"
+            model.reliability(_TIME),
+            RHO,
+            goal,
+            number,
+            models,
+            [sp.Gt(_TIME, 0, evaluate=False)],
+            "the factor",
+            "sref",
         )
         return found.xreplace({_TIME: t})
     height = parameter(level, "level")
@@ -99,7 +106,9 @@ def _solve(
     given = given + [relation for x in models for relation in x.conditions()]
     symbols = [*sp.ordered(set().union(*[x._symbols for x in models])), value]
     informed = False
-    for point in [] if value.has(sp.Sum) or expr.has(sp.Sum) else sampling.points(symbols, given, 9):
+    for point in (
+        [] if value.has(sp.Sum) or expr.has(sp.Sum) else sampling.points(symbols, given, 9)
+    ):
         try:
             answer = number(point)
         except InputError:

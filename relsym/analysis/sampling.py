@@ -29,7 +29,13 @@ def points(exprs: Sequence[Expr], given: Sequence[Any], count: int) -> Iterator[
     """Seeded points within the symbols' assumptions and the given relations, plainest first."""
     rng = random.Random(0)
     whole = sp.Tuple(*exprs, *given)
-    bounds = {s for total in whole.atoms(sp.Sum) for _, *ends in total.limits for e in ends for s in e.free_symbols}  # fmt: skip
+    bounds = {
+        s
+        for total in whole.atoms(sp.Sum)
+        for _, *ends in total.limits
+        for e in ends
+        for s in e.free_symbols
+    }
     found = 0
     for turn in range(30 * count):
         point = {s: sp.Integer(2 + turn % 2 if turn < 4 else rng.randint(1, 4)) for s in bounds}
@@ -60,7 +66,9 @@ def _fits(value: Expr, symbol: Expr) -> bool:
 def _draw(symbol: Expr, rng: random.Random, turn: int, count: int) -> Expr:
     value = sp.Rational(rng.randint(1, 199), 100)
     if 3 * turn >= count:
-        value *= sp.Integer(10) ** rng.choice([-1, 0, 1] if 3 * turn < 2 * count else [-3, 0, 2, 3, 6])
+        value *= sp.Integer(10) ** rng.choice(
+            [-1, 0, 1] if 3 * turn < 2 * count else [-3, 0, 2, 3, 6]
+        )
     if symbol.is_integer:
         value = sp.Integer(rng.randint(1, 3 + turn))
     signed = [-value, value] if 2 * turn >= count and rng.random() < 0.5 else [value, -value]
@@ -107,7 +115,12 @@ def written_out(expr: Any, point: Point) -> Any:
         if not (low.is_Integer and high.is_Integer and high - low < 1000):
             return total
         term = sp.Sum(total.function, *inner) if inner else total.function
-        return sp.Add(*[written_out(term.xreplace({index: n}), point) for n in map(sp.S, range(low, high + 1))])
+        return sp.Add(
+            *[
+                written_out(term.xreplace({index: n}), point)
+                for n in map(sp.S, range(low, high + 1))
+            ]
+        )
 
     return expr.replace(lambda e: isinstance(e, sp.Sum), expand) if expr.has(sp.Sum) else expr
 
@@ -148,7 +161,11 @@ def _integrate(integral: Expr, point: Point) -> tuple[Any, Any]:
     function = sp.lambdify([x, *names.values()], term.xreplace(names), "mpmath")
     values = [to_mpf(point[s]) for s in names]
     a, b = (value_at(end, point, mp.mp.dps)[0] for end in (low, high))
-    kinks = [to_mpf(s) for s, _ in split(substitute(term, point), x) or []] if term.has(sp.Piecewise) else []
+    kinks = (
+        [to_mpf(s) for s, _ in split(substitute(term, point), x) or []]
+        if term.has(sp.Piecewise)
+        else []
+    )
     results = []
     for first in (1, 7):
         ladder = [first * mp.mpf(100) ** n for n in range(-2, 4)]

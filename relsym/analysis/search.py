@@ -71,13 +71,17 @@ class Search:
     def _links(self, level: int) -> Array:
         """For each node of a cut, the places of its two branches in the next."""
         place = {node: i for i, node in enumerate(self._cuts[level + 1])}
-        return np.array([[place[n] for n in self._branches(node, level)] for node in self._cuts[level]]).T
+        return np.array(
+            [[place[n] for n in self._branches(node, level)] for node in self._cuts[level]]
+        ).T
 
     def _backward(self, ends: tuple[float, float]) -> list[Array]:
         """For each level the bounds, with axes (money left, node, time). Costs are rounded down."""
         last = np.array([{FALSE: ends[0], TRUE: ends[1]}[node] for node in self._cuts[-1]])
         size = self._budget // self._unit + 1
-        bounds = [np.broadcast_to(last[:, None] * self._weights, (size, len(last), len(self._weights)))]
+        bounds = [
+            np.broadcast_to(last[:, None] * self._weights, (size, len(last), len(self._weights)))
+        ]
         for level in reversed(range(len(self._choices))):
             high, low = (bounds[-1][:, places] for places in self._links(level))
             best = np.full(high.shape, -np.inf)
@@ -96,7 +100,9 @@ class Search:
             for level in range(levels)
         ]
         money = np.array([self._budget], dtype=np.int64 if self._budget < 2**62 else object)
-        stack = [(np.full(1, np.inf), np.ones((1, 1, len(self._weights))), money, np.empty((1, 0), int))]
+        stack = [
+            (np.full(1, np.inf), np.ones((1, 1, len(self._weights))), money, np.empty((1, 0), int))
+        ]
         values, found = np.empty(0), np.empty((0, levels), int)
         threshold, seen, most = -np.inf, 0, 2 * count + 10
         while stack:
@@ -122,7 +128,13 @@ class Search:
         return [tuple(row) for row in found[values >= min(threshold, values[:count][-1])].tolist()]
 
     def _children(
-        self, level: int, moves: list[Array], reach: Array, money: Array, made: Array, threshold: float
+        self,
+        level: int,
+        moves: list[Array],
+        reach: Array,
+        money: Array,
+        made: Array,
+        threshold: float,
     ) -> list[tuple[Array, ...]]:
         """The next choice made in every way, in batches with the most promising last."""
         high, low = moves[0] @ reach, moves[1] @ reach
@@ -130,7 +142,10 @@ class Search:
         children = []
         for n, choice in enumerate(self._choices[level]):
             rows = np.flatnonzero((money >= choice.cost) & (n <= ceiling))
-            onward, left = choice.works * high[rows] + choice.fails * low[rows], money[rows] - choice.cost
+            onward, left = (
+                choice.works * high[rows] + choice.fails * low[rows],
+                money[rows] - choice.cost,
+            )
             table = self._bounds[level + 1][(left // self._unit).astype(int)]
             bound = np.einsum("snt,snt->s", onward, table)
             keep = bound > threshold
@@ -139,10 +154,12 @@ class Search:
         joined = [np.concatenate(arrays) for arrays in zip(*children, strict=True)]
         order = np.argsort(-joined[0], kind="stable")
         size = max(16, min(1024, _BATCH_CELLS // high[0].size))
-        return [tuple(a[order[i : i + size]] for a in joined) for i in range(0, len(order), size)][::-1]
+        return [tuple(a[order[i : i + size]] for a in joined) for i in range(0, len(order), size)][
+            ::-1
+        ]
 
     def _ceiling(self, level: int, made: Array) -> Array:
-        """The greatest choice that keeps each twin no later, in dictionary order, than its first."""
+        """The greatest choice that keeps each twin, in dictionary order, at most its first."""
         ceiling = np.full(len(made), len(self._choices[level]))
         for first, second in self._twins:
             if level in second:

@@ -44,9 +44,9 @@ class StressStrength:
     def __post_init__(self) -> None:
         pair = lifetime(self.stress, "stress"), lifetime(self.strength, "strength")
         first, second = ({*x._units, x.name} - {None} for x in pair)
-        if first & second:
+        if shared := first & second:
             raise InputError(
-                f"stress and strength must be independent, but share {shown((first & second).pop())}"
+                f"stress and strength must be independent, but share {shown(shared.pop())}"
             )
 
     def _weakest(self, cycles: Expr) -> Lifetime:
@@ -67,7 +67,9 @@ class StressStrength:
                 lambda stress: formulas.ends_first(stress, weakest),
             )
 
-    def probability(self, cycles: Any = 1, *, digits: int | None = None, params: Params = None) -> Any:
+    def probability(
+        self, cycles: Any = 1, *, digits: int | None = None, params: Params = None
+    ) -> Any:
         """The probability as a number."""
         symbolic = isinstance(cycles, Expr) and not cycles.is_number
         count = parameter(cycles, "cycles") if symbolic else _CYCLES

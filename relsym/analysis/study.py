@@ -17,9 +17,9 @@ from relsym.models.numbers import Params, bind, kernel_of_each
 from relsym.models.parameters import Requirement
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.batch import Batch
-from relsym.numeric.inputs import read, shown
 from relsym.numeric.formula import Quantity
 from relsym.numeric.fractiles import Fractiles, fractiles
+from relsym.numeric.inputs import read, shown
 from relsym.numeric.kernel import PROMISE, Kernel
 from relsym.numeric.points import Env, spread
 from relsym.numeric.program import CHOICE
@@ -55,9 +55,17 @@ def labelled(methods: Any) -> dict[str, Method]:
     else:
         given = [read_method(m, "each of methods") for m in sequence(methods, "methods")]
         kinds = [getattr(m, "__name__", type(m).__name__).strip("<>") for m in given]
-        full = [k if kinds.count(k) == 1 or hasattr(m, "__name__") else repr(m) for k, m in zip(kinds, given, strict=True)]  # fmt: skip
-        short = [label if len(label) <= 24 else kind for label, kind in zip(full, kinds, strict=True)]
-        names = [s if short.count(s) == 1 else f"{s} {short[: i + 1].count(s)}" for i, s in enumerate(short)]  # fmt: skip
+        full = [
+            k if kinds.count(k) == 1 or hasattr(m, "__name__") else repr(m)
+            for k, m in zip(kinds, given, strict=True)
+        ]
+        short = [
+            label if len(label) <= 24 else kind for label, kind in zip(full, kinds, strict=True)
+        ]
+        names = [
+            s if short.count(s) == 1 else f"{s} {short[: i + 1].count(s)}"
+            for i, s in enumerate(short)
+        ]
         found = dict(zip(names, given, strict=True))
     if not found:
         raise InputError("methods must hold at least one method, but is empty")
@@ -68,22 +76,35 @@ class Designs:
     """A system, with each set of parts in ``duplicate`` improved by each of ``methods``."""
 
     def __init__(
-        self, system: Lifetime, methods: Any, duplicate: Any, reduce: Any, of: str, progress: Progress
+        self,
+        system: Lifetime,
+        methods: Any,
+        duplicate: Any,
+        reduce: Any,
+        of: str,
+        progress: Progress,
     ) -> None:
         self.system = lifetime(system, "system")
         self.methods = labelled(methods)
-        self.duplicate, self.reduce = self._sets(duplicate, "duplicate"), self._sets(reduce, "reduce")
+        self.duplicate, self.reduce = (
+            self._sets(duplicate, "duplicate"),
+            self._sets(reduce, "reduce"),
+        )
         self.of = one_of(of, "of", MEANINGS)
         self._progress = progress
         self.improved = [
-            improve(system, method, names) for names in self.duplicate for method in self.methods.values()
+            improve(system, method, names)
+            for names in self.duplicate
+            for method in self.methods.values()
         ]
         self._all = [self.system, *self.improved]
         self._kernels: dict[range, Kernel] = {}
         self._recent: dict[Any, Any] = {}
 
     def _sets(self, sets: Iterable[Names] | None, what: str) -> list[tuple[str, ...] | None]:
-        found = [chosen(self.system, s, what) for s in sequence([None] if sets is None else sets, what)]
+        found = [
+            chosen(self.system, s, what) for s in sequence([None] if sets is None else sets, what)
+        ]
         if not found:
             raise InputError(f"{what} must hold at least one set of names, but is empty")
         order = self.system.names
@@ -156,8 +177,14 @@ class Designs:
         for i, length in enumerate(shape):
             lines = {s: np.moveaxis(np.broadcast_to(v, shape), i, 0) for s, v in given.items()}
             lines = {s: v.reshape(length, -1) for s, v in lines.items() if v.size}
-            own = {str(s): v[:, 0] for s, v in lines.items() if (v == v[:, :1]).all() and (v != v[0]).any()}  # fmt: skip
-            labels = [", ".join(f"{float(v[n]):g}" for v in own.values()) or str(n) for n in range(length)]  # fmt: skip
+            own = {
+                str(s): v[:, 0]
+                for s, v in lines.items()
+                if (v == v[:, :1]).all() and (v != v[0]).any()
+            }
+            labels = [
+                ", ".join(f"{float(v[n]):g}" for v in own.values()) or str(n) for n in range(length)
+            ]
             axes.append(Axis(", ".join(own) or f"case {i + 1}", tuple(labels)))
         return given, axes
 
@@ -169,7 +196,9 @@ class Designs:
         """
         count = len(self._all)
         if digits is None and self.system._count <= 20 and batch.size <= 200:
-            groups = [range(i, min(i + _MOST_TOGETHER, count)) for i in range(0, count, _MOST_TOGETHER)]
+            groups = [
+                range(i, min(i + _MOST_TOGETHER, count)) for i in range(0, count, _MOST_TOGETHER)
+            ]
             kernels = map(self._kernel, groups)
             if not any(k.depth or k.open_tail or k.jumps for k in kernels):
                 return groups
@@ -182,11 +211,19 @@ class Designs:
 
     def _joint(self, batch: Batch, group: range) -> tuple[Kernel, Env, int]:
         """The kernel of a group of designs, and the points of the batch for each in turn."""
-        return self._kernel(group), _for_each(batch.env(), batch.size, len(group)), batch.size * len(group)
+        return (
+            self._kernel(group),
+            _for_each(batch.env(), batch.size, len(group)),
+            batch.size * len(group),
+        )
 
     def _means(self, batch: Batch, group: range) -> tuple[Array, int, Env]:
         kernel, env, size = self._joint(batch, group)
-        return self._once(batch, group, lambda: spread(kernel.mean(env, size), size)), kernel.depth, env
+        return (
+            self._once(batch, group, lambda: spread(kernel.mean(env, size), size)),
+            kernel.depth,
+            env,
+        )
 
     def _fractiles(self, batch: Batch, group: range) -> tuple[Fractiles, int, Env]:
         kernel, env, size = self._joint(batch, group)
@@ -226,15 +263,25 @@ class Designs:
         return result.reshape(len(self._all), *batch.shape)
 
     def _factors(
-        self, kind: type[Survival | Mean], targets: Callable[..., Any], batch: Batch, digits: int | None
+        self,
+        kind: type[Survival | Mean],
+        targets: Callable[..., Any],
+        batch: Batch,
+        digits: int | None,
     ) -> Array:
         """Factors with axes (reduce, duplicate, method) and then those of the batch."""
         groups, sets = self._groups(batch, digits), range(len(self.reduce))
         step = max(map(len, groups))
         chunks = [sets[i : i + step] for i in range(0, len(sets), step)]
-        questions = {chunk: kind(self.system, [self.reduce[q] for q in chunk], self.of) for chunk in chunks}
-        result = np.empty((len(sets), len(self._all), batch.size), float if digits is None else object)
-        for group, chunk in self._progress([(g, c) for g in groups if g != range(1) for c in chunks]):
+        questions = {
+            chunk: kind(self.system, [self.reduce[q] for q in chunk], self.of) for chunk in chunks
+        }
+        result = np.empty(
+            (len(sets), len(self._all), batch.size), float if digits is None else object
+        )
+        for group, chunk in self._progress(
+            [(g, c) for g in groups if g != range(1) for c in chunks]
+        ):
             # The system itself comes first, and is no design.
             designs = range(max(group.start, 1), group.stop)
             doubtful = np.full((len(chunk), len(designs), batch.size), True)
@@ -249,7 +296,9 @@ class Designs:
                 doubtful = errors.reshape(doubtful.shape) > PROMISE
             for q, i in zip(*np.nonzero(doubtful.any(axis=2)), strict=True):
                 question = kind(self.system, [self.reduce[chunk[q]]], self.of)
-                result[chunk[q], designs[i]] = np.ravel(question.answer(self._all[designs[i]], batch, False, digits))
+                result[chunk[q], designs[i]] = np.ravel(
+                    question.answer(self._all[designs[i]], batch, False, digits)
+                )
         return result[:, 1:].reshape(len(sets), *self._shape, *batch.shape)
 
 

@@ -25,7 +25,7 @@ def components(system: Lifetime, whole: Collection[str] = ()) -> Logic:
     logic = logic_of(system, lambda node: node.name in whole)
     if not logic.monotone:
         raise InputError(
-            "this system has no single structure, since a unit inside a mixture is also used outside"
+            "this system has no single structure, as a unit in a mixture is also used outside it"
         )
     return logic
 
@@ -34,7 +34,8 @@ def require_component(logic: Logic, name: str, what: str) -> int:
     if name not in logic.labels:
         raise InputError(
             f"{what} has {name!r}, which is not a component or an independent subsystem of the "
-            f"structure (a mode or a unit in a standby group is not); those are {shown(logic.labels)}"
+            f"structure (a mode or a unit in a standby group is not); "
+            f"those are {shown(logic.labels)}"
         )
     return logic.labels.index(name)
 
@@ -74,7 +75,9 @@ def survival_signature(
     return _chances(logic, [kinds[i] for i in range(len(kinds))], [len(g) for g in groups])
 
 
-def _chances(logic: Logic, kinds: list[int], sizes: list[int]) -> dict[tuple[int, ...], sp.Rational]:
+def _chances(
+    logic: Logic, kinds: list[int], sizes: list[int]
+) -> dict[tuple[int, ...], sp.Rational]:
     """Expand the reliability as a polynomial in one probability per type, and count states."""
     shape = [n + 1 for n in sizes]
     if prod(shape) > limits.SETS or prod(shape) * len(logic.diagram.nodes) > 500 * limits.SETS:

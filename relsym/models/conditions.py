@@ -54,7 +54,9 @@ def _may_vanish(divisors: set[Expr], x: Lifetime) -> list[Expr]:
     signed = {q.expr: sp.Dummy(nonnegative=True) for q in requirements if q.range != "real"}
     for q in requirements:
         if q.range in ("positive", "factor"):
-            signed |= {f.as_base_exp()[0]: sp.Dummy(positive=True) for f in sp.Mul.make_args(q.expr)}
+            signed |= {
+                f.as_base_exp()[0]: sp.Dummy(positive=True) for f in sp.Mul.make_args(q.expr)
+            }
     signed = {s: d for s, d in signed.items() if s in symbols_in(s) and not s.is_positive}
     sure = [sp.expand(q.expr) for q in requirements if q.range == "positive"]
     return [

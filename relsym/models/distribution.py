@@ -22,7 +22,7 @@ from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
 from relsym.numeric.kernel import Kernel
-from relsym.numeric.leaves import Kind, Stable
+from relsym.numeric.leaves import Family, Stable
 from relsym.numeric.wrappers import Bound
 from relsym.numeric.written import FromReliability
 
@@ -42,7 +42,9 @@ class Distribution(Lifetime):
 
     def __init__(self, *values: Any) -> None:
         kind = type(self).__name__
-        self._build(parameter(v, f"{k} of {kind}") for k, v in zip(self._ranges, values, strict=True))
+        self._build(
+            parameter(v, f"{k} of {kind}") for k, v in zip(self._ranges, values, strict=True)
+        )
 
     @staticmethod
     def _sf(*time_and_values: Any) -> Expr:
@@ -52,6 +54,10 @@ class Distribution(Lifetime):
     def _stable(*time_and_values: Any) -> Stable | None:
         """Formulas that never cancel. Without them ``_sf`` is evaluated with an error bound."""
         return None
+
+    @property
+    def _kind(self) -> Any:
+        return type(self)
 
     def _requirements(self) -> Iterator[Requirement]:
         for (key, allowed), value in zip(self._ranges.items(), self._values, strict=True):
@@ -76,11 +82,11 @@ class Distribution(Lifetime):
         return substitute(slope, {t: time})
 
     def _emit(self, compiler: Compiler) -> int:
-        kind = _kind(type(self))
-        return compiler.leaf(kind, self._values) if kind else compiler.opaque(self)
+        family = _family(self._kind)
+        return compiler.leaf(family, self._values) if family else compiler.opaque(self)
 
     def _kernel(self) -> Kernel:
-        symbols, kernel = _bounded(type(self))
+        symbols, kernel = _bounded(self._kind)
         return Bound(kernel, dict(zip(symbols, self._values, strict=True)))
 
     def _sample(self, draws: Draws) -> Array:
@@ -100,14 +106,14 @@ def spelt(value: Expr) -> str:
 
 
 @cache
-def _kind(kind: type[Distribution]) -> Kind | None:
+def _family(kind: Any) -> Family | None:
     time, *values = sp.symbols(["t", *kind._ranges], cls=sp.Dummy)
     stable = kind._stable(time, *values)
-    return None if stable is None else Kind(time, values, stable)
+    return None if stable is None else Family(time, values, stable)
 
 
 @cache
-def _bounded(kind: type[Distribution]) -> tuple[list[Expr], Kernel]:
+def _bounded(kind: Any) -> tuple[list[Expr], Kernel]:
     symbols = sp.symbols(list(kind._ranges), cls=sp.Dummy, real=True)
     kernel = FromReliability([(sp.S.Zero, kind._sf(t, *symbols))], t)
     kernel.jumps = False

@@ -92,7 +92,7 @@ def atoms(x: Lifetime) -> dict[Expr, Expr]:
 
 
 class _Written:
-    """The functions of a lifetime written out: expanded where that is short, else as it is built."""
+    """The functions of a lifetime written out: expanded if that is short, else as built."""
 
     def sf(self, x: Lifetime, time: Expr) -> Expr:
         if time in (0, sp.oo) and not x._jumps():
@@ -176,8 +176,9 @@ def quotient(top: Shifted, bottom: Shifted, time: Expr) -> Expr:
     """A ratio, with the exponential cancelled where there is only one."""
     if top.is_smooth and bottom.is_smooth and len(top) and len(bottom):
         above, below = (f.parts[S.Zero].tidied() for f in (top, bottom))
-        if len(above.keys() | below.keys()) == 1 and above:
-            ratio = sp.Mul(*[polynomial(*g.values(), time) ** n for g, n in ((above, 1), (below, -1))])
+        if len(above.keys() | below.keys()) == 1 and above and below:
+            (a,), (b,) = above.values(), below.values()
+            ratio = polynomial(a, time) / polynomial(b, time)
             return one_fraction(ratio) or ratio
     ratio = top.expression(time) / bottom.expression(time)
     tops, bottoms = top.pieces(), bottom.pieces()

@@ -89,7 +89,9 @@ def _structural(logic: Logic, variable: int) -> Expr:
 
 def _cuts_with(logic: Logic, variable: int) -> Lifetime:
     """The system that fails when a minimal cut holding the component has failed."""
-    units = [unit._renamed(label) for unit, label in zip(logic.variables, logic.labels, strict=True)]
+    units = [
+        unit._renamed(label) for unit, label in zip(logic.variables, logic.labels, strict=True)
+    ]
     cuts = [m for m in logic.diagram.minimal_sets(logic.root, FALSE) if m >> variable & 1]
     if not cuts:
         return Fixed(reliability=1)

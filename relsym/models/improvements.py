@@ -28,7 +28,9 @@ MEANINGS = ("rate", "hazard", "time")
 
 def one_of(value: Any, what: str, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
-        raise InputError(f"{what} must be one of {', '.join(map(repr, allowed))}, not {shown(value)}")
+        raise InputError(
+            f"{what} must be one of {', '.join(map(repr, allowed))}, not {shown(value)}"
+        )
     return value
 
 
@@ -171,8 +173,8 @@ class Imperfect(_Duplication):
     """Add cold spares behind a switch that can fail; ``switch`` is a lifetime or a probability.
 
     Under ``"changeover"`` a spare starts only if the switch works when it is needed. Under
-    ``"renewal"`` the first failure of the unit or the switch brings in one fresh unit, as in Mustafa
-    and El-Faheem (2011). The two agree for an exponential unit and switch.
+    ``"renewal"`` the first failure of the unit or the switch brings in one fresh unit, as in
+    Mustafa and El-Faheem (2011). The two agree for an exponential unit and switch.
 
     >>> unit, switch = rs.Exponential(rate=1), rs.Exponential(rate=0.25)
     >>> unit.improve(rs.Imperfect(switch)).mttf()

@@ -102,7 +102,7 @@ def instances(x: Lifetime) -> tuple[Lifetime, list[tuple[Expr, IndexedMixture]]]
     taken = {str(s) for node in walk(x) for value in node._values for s in value.free_symbols}
     names = (n for n in (*"jkl", *(f"i{n}" for n in range(2, 30))) if n not in taken)
     found: list[tuple[Expr, IndexedMixture]] = []
-    named: dict[str, Lifetime] = {}
+    named: dict[str | None, Lifetime] = {}
 
     def visit(node: Lifetime) -> Lifetime:
         if node.name in named:

@@ -55,7 +55,8 @@ class Lifetime(Kind):
         """
         from relsym.models.altered import Delayed
 
-        return Delayed(self._renamed(None), parameter(delay, "delay"))._renamed(self.name)
+        time = parameter(delay, "delay")
+        return self if time == 0 else Delayed(self._renamed(None), time)._renamed(self.name)
 
     def subs(self, values: Mapping[Any, Any]) -> Lifetime:
         """The model with values or other expressions in place of symbols, derived afresh.
@@ -150,7 +151,7 @@ class Lifetime(Kind):
         return numbers.fractile(self, "sf", level, 1, digits, params)
 
     def ppf(self, level: Any, *, digits: int | None = None, params: Params = None) -> Any:
-        """The first time at which ``cdf`` is at least ``level``; 0 gives the start of the support."""
+        """The first time at which ``cdf`` reaches ``level``; 0 gives the start of the support."""
         return numbers.fractile(self, "cdf", level, 1, digits, params)
 
     def fractile(

@@ -62,7 +62,9 @@ def network(
             known = shown([k for k, vertex in numbers.items() if vertex in used])
             raise InputError(f"{what} {key!r} is on no edge; the nodes are {known}")
     if len({str(key) for key in nodes or {}}) < len(nodes or {}):
-        raise InputError(f"the keys of nodes must differ as strings, but are {shown(list(nodes or {}))}")
+        raise InputError(
+            f"the keys of nodes must differ as strings, but are {shown(list(nodes or {}))}"
+        )
     slots = []
     for key, unit in (nodes or {}).items():
         lifetime(unit, f"the lifetime of the node {key!r}")
@@ -87,7 +89,9 @@ class Network(Structure):
             for u, v, slot in graph.edges
         ]
         nodes = {labels[v]: self._parts[slot]._renamed(None) for v, slot in graph.vertex_slots}
-        extras = (f", nodes={nodes}" if nodes else "") + (", directed=True" if graph.directed else "")
+        extras = (f", nodes={nodes}" if nodes else "") + (
+            ", directed=True" if graph.directed else ""
+        )
         return f"network({edges}, source={labels[0]!r}, sink={labels[1]!r}{extras})"
 
     def _label(self, i: int) -> str | None:
@@ -100,7 +104,9 @@ class Network(Structure):
         # Parts that no path can use are components all the same.
         for slot in sorted(set(order) - set(slots)):
             build(slot)
-        return own.fold(root, FALSE, TRUE, lambda v, high, low: diagram.choose(inputs[v], high, low))
+        return own.fold(
+            root, FALSE, TRUE, lambda v, high, low: diagram.choose(inputs[v], high, low)
+        )
 
     def _jumps(self) -> bool:
         graph = self._options[0]

@@ -53,7 +53,9 @@ class Node:
         state = self.__dict__
         state.update(name=name, _values=values, _parts=parts, _options=options)
         state["_hash"] = hash((type(self), name, values, parts, options))
-        state["_symbols"] = frozenset().union(*map(symbols_in, values), *[p._symbols for p in parts])
+        state["_symbols"] = frozenset().union(
+            *map(symbols_in, values), *[p._symbols for p in parts]
+        )
         state["_depth"] = 1 + max([p._depth for p in parts], default=0)
         state["_count"] = sum([p._count for p in parts]) or 1
         if self._depth > limits.DEPTH:
@@ -92,7 +94,9 @@ class Node:
 
     def _check_name(self, name: str | None) -> None:
         if name in self._units or name in self._modes:
-            raise InputError(f"the name {name!r} is on two different lifetimes: one inside the other")
+            raise InputError(
+                f"the name {name!r} is on two different lifetimes: one inside the other"
+            )
 
     def _requirements(self) -> Iterable[Requirement]:
         """What this node asks of its own parameters."""

@@ -117,7 +117,8 @@ def bind(
         twins = sorted(set(missing) & set(map(str, given)))
         raise InputError(
             f"a number needs values for the free symbols {', '.join(missing)}; give them by subs() "
-            "or params=" + (f". The {twins[0]} given is another symbol of that name" if twins else "")
+            "or params="
+            + (f". The {twins[0]} given is another symbol of that name" if twins else "")
         )
     if needed and (batch := Batch(given)).size:
         with np.errstate(all="ignore"):
@@ -134,7 +135,9 @@ def bind(
 
 @cached(256)
 def _checks(x: Lifetime) -> list[tuple[Requirement, Quantity]]:
-    found = dict.fromkeys(q for node in walk(x) for q in node._requirements() if not q.expr.is_number)
+    found = dict.fromkeys(
+        q for node in walk(x) for q in node._requirements() if not q.expr.is_number
+    )
     return [(requirement, Quantity(requirement.expr)) for requirement in found]
 
 

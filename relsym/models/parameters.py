@@ -46,7 +46,9 @@ def _plain(x: Expr, single: bool) -> bool:
     """
     if x.is_Symbol:
         facts = x.assumptions0
-        return facts.get("positive", True) and facts.get("finite", True) and not facts.get("integer")
+        return (
+            facts.get("positive", True) and facts.get("finite", True) and not facts.get("integer")
+        )
     if x.is_Rational:
         return bool(x.p > 0)
     bases = x.args[:1] if x.is_Pow and x.exp.is_Integer else x.args if x.is_Add or x.is_Mul else ()
@@ -73,7 +75,11 @@ class Requirement(NamedTuple):
         x = self.expr
         if x.is_Rational:
             within = self.range in ("positive", "nonnegative", "real") or x.p <= x.q
-            if (x.p > 0 or (x.p == 0 and self.range not in _STRICT)) and within and (self.range != "one" or x.p == x.q):
+            if (
+                (x.p > 0 or (x.p == 0 and self.range not in _STRICT))
+                and within
+                and (self.range != "one" or x.p == x.q)
+            ):
                 return
         elif self.range != "one" and _plain(x, self.range in ("probability", "factor")):
             return

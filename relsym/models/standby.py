@@ -26,13 +26,15 @@ from relsym.models.numbers import kernel_of
 from relsym.models.parameters import Requirement, parameter
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.changeovers import Changeovers
+from relsym.numeric.changeovers import Changeovers, require_few
 from relsym.numeric.closed import NumericGroup, SymbolicGroup
 from relsym.numeric.inputs import shown
 from relsym.numeric.kernel import Kernel
 
 
-def standby(primary: Lifetime, *spares: Lifetime, switch: Any = None, dormancy: Any = 0) -> Lifetime:
+def standby(
+    primary: Lifetime, *spares: Lifetime, switch: Any = None, dormancy: Any = 0
+) -> Lifetime:
     """A unit whose spares take over, in order, as each running unit fails.
 
     ``switch`` is the probability that a changeover succeeds, or the lifetime of one switch that
@@ -95,7 +97,7 @@ class _Law(NamedTuple):
 
 
 class Standby(Lifetime):
-    """Its values are the chance of a changeover and the dormancy; a timed switch is its last part."""
+    """Its values are the chance of a changeover and the dormancy. A timed switch comes last."""
 
     @property
     def _switch(self) -> Lifetime | None:
@@ -136,7 +138,9 @@ class Standby(Lifetime):
         terms, law = [first], formulas.measure(self._parts[0], first)
         for k, (spare, sf) in enumerate(zip(self._spares, others, strict=True), 1):
             started = law.weighted(Shifted.constant(chance)) if chance != 1 else law
-            terms.append((started.weighted(alive) if self._switch else started).convolve(sf, dormancy))
+            terms.append(
+                (started.weighted(alive) if self._switch else started).convolve(sf, dormancy)
+            )
             if k < len(others):
                 own = formulas.measure(spare, sf)
                 failing = Measure(started.convolve(own.density, dormancy), {})
@@ -150,11 +154,7 @@ class Standby(Lifetime):
 
     def _laws(self, of: Laws) -> Iterator[tuple[Lifetime, _Law]]:
         """Each spare, with the times at which it is next in line."""
-        if len(self._spares) > limits.QUADRATURE_SPARES:
-            raise LimitError(
-                f"{len(self._spares)} spares are past the limit of {limits.QUADRATURE_SPARES} for "
-                "a group with no closed form. Estimate by simulation with rvs()."
-            )
+        require_few(len(self._spares))
         primary = self._parts[0]
         law = _Law(lambda x: of.pdf(primary, x), list(formulas.atoms(primary).items()))
         for spare in self._spares:
@@ -174,7 +174,9 @@ class Standby(Lifetime):
             if age != 0 and dormancy != 1:
                 x = (time - age) / (1 - dormancy)
                 rate = mass * law.density(x) * weight(x) / (1 - dormancy)
-                terms.append(sp.Piecewise((rate, (time > age) & (dormancy * time < age)), (0, True)))
+                terms.append(
+                    sp.Piecewise((rate, (time > age) & (dormancy * time < age)), (0, True))
+                )
         return chance * sp.Add(*terms)
 
     def _dead(self, spare: Lifetime, time: Expr, of: Laws) -> Expr:
@@ -193,7 +195,10 @@ class Standby(Lifetime):
 
         masses = [(x, mass * self._dead(spare, x, of)) for x, mass in law.atoms]
         masses += [
-            (age + (1 - dormancy) * x, sp.Piecewise((chance * a * b, age > dormancy * x), (0, True)))
+            (
+                age + (1 - dormancy) * x,
+                sp.Piecewise((chance * a * b, age > dormancy * x), (0, True)),
+            )
             for x, a in law.atoms
             for age, b in formulas.atoms(spare).items()
         ]
@@ -234,7 +239,8 @@ class Standby(Lifetime):
                 return sp.oo
             # The moments of "this unit, then with some chance all the later ones".
             after = [
-                own[n] + chance * sp.Add(*[comb(n, j) * own[n - j] * after[j] for j in range(1, n + 1)])
+                own[n]
+                + chance * sp.Add(*[comb(n, j) * own[n - j] * after[j] for j in range(1, n + 1)])
                 for n in range(k + 1)
             ]
         return formulas.gathered(after[k])
@@ -282,6 +288,8 @@ class Standby(Lifetime):
     def _improves_as_falls(self, factor: Expr) -> bool:
         # A unit that lasts longer puts off the next changeover, and the switch may be dead by then.
         chance, dormancy = self._values
-        risky = self._switch or (chance != 1 and len(self._spares) > 1 and (dormancy or self._jumps()))
+        risky = self._switch or (
+            chance != 1 and len(self._spares) > 1 and (dormancy or self._jumps())
+        )
         earlier = (self._parts[0], *self._spares[:-1])
         return not risky or all(factor not in part._symbols for part in earlier)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy import Expr
@@ -27,7 +27,9 @@ from relsym.models.lifetime import Lifetime
 from relsym.models.mixture import Mixture
 from relsym.models.numbers import Compiler
 
-Ring = TypeVar("Ring", Shifted, Expr)
+Ring: TypeAlias = Any
+"""A SymPy expression, or a function in the algebra: whatever can be added and multiplied."""
+
 _ORDERS: tuple[Callable[[Lifetime], int], ...] = (
     lambda part: 0,
     lambda part: -part._count,
@@ -60,14 +62,14 @@ class Structure(Lifetime):
         """Its reliability, from those of its inputs."""
         logic = modules(self)
         failed = [one - value for value in values]
-        result: Ring = logic.diagram.fold(
+        return logic.diagram.fold(
             logic.root, one - one, one, lambda v, high, low: values[v] * high + failed[v] * low
         )
-        return result
 
     def _closed(self) -> Shifted:
         functions = [f for x in self._inputs() if (f := formulas.closed(x)) is not None]
-        return self._combine(functions, formulas.ONE)
+        result: Shifted = self._combine(functions, formulas.ONE)
+        return result
 
     def _reliability(self, time: Expr, of: Laws) -> Expr:
         return self._combine([of.sf(x, time) for x in self._inputs()], sp.S.One)
@@ -227,7 +229,9 @@ class _Walk:
         parts, diagram = node._parts, self.logic.diagram
         if isinstance(node, Structure):
             order = sorted(range(len(parts)), key=lambda i: self._order(parts[i]))
-            return node._decide(diagram, lambda i: self._build(parts[i], within, node._label(i)), order)
+            return node._decide(
+                diagram, lambda i: self._build(parts[i], within, node._label(i)), order
+            )
         # A mixture: each mode is chosen with its share of the weight not yet passed over.
         self.logic.monotone = False
         weights, modes = zip(*node._weighted(), strict=True)

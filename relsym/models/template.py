@@ -1,4 +1,4 @@
-"""The formula of a Custom lifetime: cut into pieces, integrated where a rule does it, and checked."""
+"""The formula of a Custom lifetime: in pieces, integrated where a rule does it, and checked."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +15,8 @@ from relsym.algebra.tidy import is_zero, tidy
 from relsym.caching import cached
 from relsym.errors import InputError
 from relsym.models.parameters import SLACK, t
-from relsym.numeric.validity import fault
 from relsym.numeric.points import Env
+from relsym.numeric.validity import fault
 from relsym.numeric.written import FromDensity, FromHazard, FromReliability, Written
 
 
@@ -62,7 +62,9 @@ class Template:
         pieces = []
         for i, start in enumerate(ordered):
             # The starts are in order here, whatever their symbols.
-            parts = [tail.parts[s].advanced(start - s) for s in set(ordered[: i + 1]) & set(tail.parts)]
+            parts = [
+                tail.parts[s].advanced(start - s) for s in set(ordered[: i + 1]) & set(tail.parts)
+            ]
             whole = Shifted.sum(map(Shifted.of, parts))
             pieces.append((start, whole.expression(t - start)))
         return pieces
@@ -76,7 +78,9 @@ class Template:
             if rise is None:
                 return None
             if end == sp.oo:
-                powers = [term.as_independent(t, as_Add=False)[1] for term in sp.Add.make_args(rise)]
+                powers = [
+                    term.as_independent(t, as_Add=False)[1] for term in sp.Add.make_args(rise)
+                ]
                 if rise != 0 and not all(p.is_Pow and sign(p.exp) == -1 for p in powers):
                     return None
                 sf = -rise

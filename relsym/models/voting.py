@@ -134,7 +134,7 @@ class Vote(Structure):
             return one - _product(failed)
         if isinstance(one, Expr) and len(set(values)) == 1:
             p, q = values[0], failed[0]
-            return sp.Add(*[comb(n, j) * p**j * q ** (n - j) for j in range(k, n + 1)])  # type: ignore[no-any-return]
+            return sp.Add(*[comb(n, j) * p**j * q ** (n - j) for j in range(k, n + 1)])
         spend(30 * k * (n - k + 1))
         needing = {0: one}
         for done, (p, q) in enumerate(zip(reversed(values), reversed(failed), strict=True), 1):
@@ -156,4 +156,4 @@ class Vote(Structure):
 
 
 def _product(factors: Sequence[Ring]) -> Ring:
-    return reduce(mul, factors) if isinstance(factors[0], Shifted) else sp.Mul(*factors)  # type: ignore[no-any-return]
+    return reduce(mul, factors) if isinstance(factors[0], Shifted) else sp.Mul(*factors)

@@ -81,7 +81,8 @@ def _mp_power(a: Any, b: Any) -> Any:
 
 
 def elementwise(function: Callable[..., Any], arity: int = 1) -> Callable[..., Array]:
-    return np.frompyfunc(function, arity, 1)
+    vectorised: Callable[..., Array] = np.frompyfunc(function, arity, 1)
+    return vectorised
 
 
 class Arithmetic:

@@ -118,19 +118,24 @@ class Batch:
         if not len(doubtful):
             return values
         cost = job.evaluations * sum(kernel.size for kernel in job.kernels) * 600**job.depth
-        rows = doubtful[np.argsort(-errors[doubtful])][: _AFFORDABLE // cost if job.has_digits else 0]
+        rows = doubtful[np.argsort(-errors[doubtful])][
+            : _AFFORDABLE // cost if job.has_digits else 0
+        ]
         if len(rows):
             redo = partial(self._confirm, compute, job, rows, 14)
             # What a root or an integral costs is hard to foresee, so those are cut short as well.
-            found = attempt(redo, _MOST_CALLS, lines=False) if job.depth or job.evaluations > 1 else redo()
+            found = (
+                attempt(redo, _MOST_CALLS, lines=False)
+                if job.depth or job.evaluations > 1
+                else redo()
+            )
             if found is not None:
                 better, agreed = found
                 values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0
         if (worst := errors[doubtful].max()) > job.tolerated:
             reached = f"may be {worst:.0e}" if worst < 1 else "is unknown"
-            message = (
-                f"{job.what} is ill-conditioned here, and its relative error {reached}"
-                + ("; digits= gives a confirmed value" if job.has_digits else "")
+            message = f"{job.what} is ill-conditioned here, and its relative error {reached}" + (
+                "; digits= gives a confirmed value" if job.has_digits else ""
             )
             warnings.warn(message, AccuracyWarning, stacklevel=4)
         return values

@@ -30,6 +30,14 @@ _Weight = Callable[[Time, Time, Array, Env], Array]
 _MOST_BREAKS = 400
 
 
+def require_few(spares: int) -> None:
+    if spares > limits.QUADRATURE_SPARES:
+        raise LimitError(
+            f"{spares} spares are past the limit of {limits.QUADRATURE_SPARES} for a group with no "
+            "closed form of practical size. Estimate by simulation with rvs()."
+        )
+
+
 class Changeovers(Tabled):
     def __init__(
         self,
@@ -48,11 +56,7 @@ class Changeovers(Tabled):
         self._known: list[Array] | None = None
 
     def values(self, side: Side, time: Time, env: Env) -> Array:
-        if len(self._spares) > limits.QUADRATURE_SPARES:
-            raise LimitError(
-                f"{len(self._spares)} spares are past the limit of {limits.QUADRATURE_SPARES} for "
-                "a group with no closed form. Estimate by simulation with rvs()."
-            )
+        require_few(len(self._spares))
         result = env.xp.full(time.size, side == "cdf")
         rows = time.base < np.inf if side == "pdf" or not self.jumps else np.full(time.size, True)
         if rows.any():
@@ -249,7 +253,9 @@ class Changeovers(Tabled):
         found = self._primary.breaks(env)
         for spare in self._spares[:k]:
             kinks = spare.breaks(env)
-            pairs = product([zero, *found, *(self._switch.breaks(env) if self._switch else [])], kinks)
+            pairs = product(
+                [zero, *found, *(self._switch.breaks(env) if self._switch else [])], kinks
+            )
             found = found + [kink + (1 - d) * x for x, kink in pairs]
             if not self._cold:
                 found += [np.where(d > 0, env.xp.divide(kink, d), kink) for kink in kinks]

@@ -46,7 +46,9 @@ class _Search:
     def __init__(self, gain: Gain, env: Env, size: int, smooth: bool) -> None:
         self.gain, self.env, self.xp, self.smooth = gain, env, env.xp, smooth
         self.noise = spread(env.columns["noise"], size) * env.xp.eps
-        self.tie = np.maximum(self.noise * (1000 if env.xp.precise else 10), 0 if env.xp.precise else 1e-12)
+        self.tie = np.maximum(
+            self.noise * (1000 if env.xp.precise else 10), 0 if env.xp.precise else 1e-12
+        )
         """Gains under this do not settle whether a factor exists, as the noise is only typical."""
         self.result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
         self.sign = np.ones(size, dtype=int)

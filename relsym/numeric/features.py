@@ -77,7 +77,9 @@ def _on_grid(places: Array, spacing: Array) -> Array:
     return np.minimum(np.maximum(snapped, -LOG_RANGE), LOG_RANGE).ravel()
 
 
-def scan(density: Callable[[Array], Array], sf: Callable[[Array], Array] | None, hints: Array) -> Array:
+def scan(
+    density: Callable[[Array], Array], sf: Callable[[Array], Array] | None, hints: Array
+) -> Array:
     """Find the features of a density that is known only as a function.
 
     It is sampled in log time, more finely around each peak and wherever ``sf`` falls quickly.

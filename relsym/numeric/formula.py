@@ -209,7 +209,7 @@ class _Run:
         """The relative error, or infinity where it is too large for a first-order bound."""
         if error is self.zero:
             return error
-        ratio = np.where(error == 0, self.zero, self.xp.divide(error, abs(value)))
+        ratio: Array = np.where(error == 0, self.zero, self.xp.divide(error, abs(value)))
         return np.where(ratio < 1e-3, ratio, self.xp.full(1, np.inf))
 
     def _whole_power(self, base: Array, db: Array, n: int) -> _Pair:

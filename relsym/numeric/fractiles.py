@@ -33,7 +33,7 @@ class Level:
         self._floor = np.where(smaller > 0, smaller, 1).min() * xp.eps
 
     def excess(self, kernel: Kernel, t: Array, rows: Array, env: Env) -> Array:
-        """The log of the cumulative hazard at ``t`` over that of the level; ``env`` is per point."""
+        """The log of the cumulative hazard at ``t`` over that of the level in each row."""
         xp, early = self._xp, self._early[rows]
         env = env.asking(self._floor)
         if not early.any():

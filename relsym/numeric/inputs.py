@@ -44,7 +44,11 @@ def exact(value: Any, what: str) -> sp.Expr:
         return sp.Rational(*value.as_integer_ratio())
     if hasattr(value, "_mpf_"):
         return _decimal(value._mpf_, None) if mp.isfinite(value) else exact(float(value), what)
-    hint = " Strings are never parsed; use sympy.Symbol for a symbol." if isinstance(value, str) else ""
+    hint = (
+        " Strings are never parsed; use sympy.Symbol for a symbol."
+        if isinstance(value, str)
+        else ""
+    )
     raise InputTypeError(
         f"{what} must be a number or a SymPy expression, not the {type(value).__name__} "
         f"{shown(value)}.{hint}"
@@ -59,7 +63,9 @@ def _decimal(raw: tuple[int, int, int, int], bits: int | None) -> sp.Expr:
     if (bits or used) <= 53 and abs(exponent) < 900:
         return exact(mp.libmp.to_float(raw), "")
     if bits:
-        return sp.Rational(*Decimal(mp.libmp.to_str(raw, mp.libmp.prec_to_dps(bits))).as_integer_ratio())
+        return sp.Rational(
+            *Decimal(mp.libmp.to_str(raw, mp.libmp.prec_to_dps(bits))).as_integer_ratio()
+        )
     return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent
 
 
@@ -80,7 +86,9 @@ def read(value: Any, what: str) -> Array:
     try:
         array = np.asarray(value)
     except ValueError:
-        raise InputError(f"{what} must be a number or a regular array, not {shown(value)}") from None
+        raise InputError(
+            f"{what} must be a number or a regular array, not {shown(value)}"
+        ) from None
     if array.dtype == float:
         return array
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:

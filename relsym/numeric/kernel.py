@@ -136,10 +136,7 @@ def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
 
     found = [(zero, evaluate("cdf", Time(zero)))]
     for time in columns(times, count).T if times else []:
-        if xp.precise:
-            step = time * xp.eps**3
-        else:
-            step = time * 1e-250 + 1e-307
+        step = time * xp.eps**3 if xp.precise else time * 1e-250 + 1e-307
         before, after = Time(time, -step), Time(time, zero)
         low, high = evaluate("cdf", after), evaluate("sf", before)
         mass = np.where(low < high, low - evaluate("cdf", before), high - evaluate("sf", after))

@@ -42,7 +42,7 @@ class Stable:
 
 
 @dataclass(eq=False)
-class Kind:
+class Family:
     """The formulas of one kind of distribution, each compiled on first use."""
 
     time: sp.Expr
@@ -63,8 +63,8 @@ class Kind:
 class Leaves(Kernel):
     """Distributions of one kind, evaluated as one array with a row for each."""
 
-    def __init__(self, kind: Kind, rows: Sequence[Sequence[sp.Expr]]) -> None:
-        self.kind, self.count = kind, len(rows)
+    def __init__(self, family: Family, rows: Sequence[Sequence[sp.Expr]]) -> None:
+        self.family, self.count = family, len(rows)
         self._columns = [
             [Quantity(expr) for expr in (column if len(set(column)) > 1 else column[:1])]
             for column in zip(*rows, strict=True)
@@ -89,7 +89,7 @@ class Leaves(Kernel):
 
     def matrix(self, side: Side, time: Time, env: Env) -> Array:
         t, arguments = time.value, self._arguments(env)
-        values = self.kind.function(side, env.xp.precise)(t[None, :], *arguments)
+        values = self.family.function(side, env.xp.precise)(t[None, :], *arguments)
         if env.xp.precise or not np.isfinite(values.sum()):
             # Infinity times zero, far out in a tail. At t = 0 the caller takes the limit.
             lost = (env.xp.isnan(values) | (t == np.inf)) & ((t > 0) | (side != "pdf"))
@@ -104,10 +104,10 @@ class Leaves(Kernel):
 
     def _shape(self, name: str, env: Env, first: Any = 0.0) -> Array:
         arguments = [a.astype(float, copy=False) for a in self._arguments(env)]
-        return np.atleast_2d(self.kind.function(name)(first, *arguments))
+        return np.atleast_2d(self.family.function(name)(first, *arguments))
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
-        if not any(isinstance(f, sp.exp) for f in sp.Mul.make_args(self.kind.formulas.sf)):
+        if not any(isinstance(f, sp.exp) for f in sp.Mul.make_args(self.family.formulas.sf)):
             return None
         log_sf, hazard = (self._shape(name, env, time.value)[0] for name in ("log_sf", "hazard"))
         return np.nan_to_num(log_sf, nan=-np.inf), np.nan_to_num(hazard)

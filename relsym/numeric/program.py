@@ -18,7 +18,7 @@ from relsym.algebra.bdd import Diagram
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.gates import Decision, Gate, Vote
 from relsym.numeric.kernel import Kernel, Side
-from relsym.numeric.leaves import Kind, Leaves
+from relsym.numeric.leaves import Family, Leaves
 from relsym.numeric.points import Env, Time
 
 CHOICE = sp.Dummy("choice")
@@ -32,7 +32,7 @@ class Builder:
 
     def __init__(self) -> None:
         self._heights: list[int] = []
-        self._leaves: dict[Kind, list[tuple[int, Sequence[sp.Expr]]]] = defaultdict(list)
+        self._leaves: dict[Family, list[tuple[int, Sequence[sp.Expr]]]] = defaultdict(list)
         self._kernels: list[tuple[int, Kernel]] = []
         self._gates: dict[tuple[int, Hashable], list[tuple[int, Sequence[int]]]] = defaultdict(list)
 
@@ -40,8 +40,8 @@ class Builder:
         self._heights.append(height)
         return len(self._heights) - 1
 
-    def leaf(self, kind: Kind, parameters: Sequence[sp.Expr]) -> int:
-        self._leaves[kind].append((slot := self._slot(), parameters))
+    def leaf(self, family: Family, parameters: Sequence[sp.Expr]) -> int:
+        self._leaves[family].append((slot := self._slot(), parameters))
         return slot
 
     def kernel(self, kernel: Kernel) -> int:
@@ -64,7 +64,7 @@ class Builder:
 
         Like leaves, and like gates of one height, become one array.
         """
-        batches = [Leaves(kind, [p for _, p in rows]) for kind, rows in self._leaves.items()]
+        batches = [Leaves(family, [p for _, p in rows]) for family, rows in self._leaves.items()]
         parts = [*batches, *(kernel for _, kernel in self._kernels)]
         if len(self._heights) == len(roots) == 1 and not self._gates:
             return parts[0]
@@ -73,14 +73,18 @@ class Builder:
         groups = sorted(self._gates.items(), key=lambda item: item[0][0])
         order += [slot for _, rows in groups for slot, _ in rows]
         place = np.argsort(order)
-        steps = [(key[1], place[np.array([i for _, i in rows], dtype=int).T]) for key, rows in groups]
+        steps = [
+            (key[1], place[np.array([i for _, i in rows], dtype=int).T]) for key, rows in groups
+        ]
         return Program(parts, steps, len(order), place[roots])
 
 
 class Program(Kernel):
     """Fills a table with a row for each part and each gate, a block of times at a time."""
 
-    def __init__(self, parts: list[Kernel], steps: list[tuple[Any, Array]], rows: int, roots: Array):
+    def __init__(
+        self, parts: list[Kernel], steps: list[tuple[Any, Array]], rows: int, roots: Array
+    ):
         super().__init__(parts, frozenset([CHOICE] if len(roots) > 1 else []))
         self._steps, self._rows, self._roots = steps, rows, roots
         self._both = any(not gate.monotone for gate, _ in steps)
@@ -114,7 +118,7 @@ class Program(Kernel):
         return ("sf", "cdf") if self._both else (side,)
 
     def _run(self, side: Side, time: Time, env: Env, known: dict[tuple[int, Side], Array]) -> Array:
-        tables: dict[str, Array] = {}
+        tables: dict[Side, Array] = {}
         row = 0
         for s in self._sides(side):
             table = tables[s] = np.empty((self._rows, time.size), dtype=time.base.dtype)

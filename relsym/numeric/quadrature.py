@@ -111,7 +111,9 @@ class _Adaptive:
             error += np.bincount(rows[~again], errors[~again], self.size)
             split, extend = again[: len(half)], again[len(half) :]
             if self.size == 1:
-                self.settled.append((half[~split], low[~split], high[~split], end[~extend], at[~extend]))
+                self.settled.append(
+                    (half[~split], low[~split], high[~split], end[~extend], at[~extend])
+                )
             if not again.any():
                 break
             half, low, high = half[split], low[split], high[split]
@@ -175,7 +177,9 @@ class _Adaptive:
 
     def _heights(self, distance: Array, owner: Array) -> Array:
         rows = self.row[owner]
-        time = Time(distance) if self.plain else Time(self.anchor[owner], self.way[owner] * distance)
+        time = (
+            Time(distance) if self.plain else Time(self.anchor[owner], self.way[owner] * distance)
+        )
         found = self.integrand(time, rows)
         if isinstance(found, tuple):
             root = np.sqrt(distance)

@@ -41,7 +41,9 @@ def expand(f: Function, x: Array, step: Array, bound: float, xp: Arithmetic) -> 
     while len(rows):
         value = f(x, rows)
         short = value < 0
-        for column, news, side in zip(found, (x, x, value, value), (short, ~short) * 2, strict=True):
+        for column, news, side in zip(
+            found, (x, x, value, value), (short, ~short) * 2, strict=True
+        ):
             column[rows] = np.where(side, news, column[rows])
         going = short & (found.high[rows] == np.inf) & (x < bound)
         going |= ~short & (found.low[rows] == -np.inf) & (x > -bound)
@@ -68,7 +70,7 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
         if smooth:
             least = np.maximum(least, xp.divide(loose, np.maximum(abs(width), abs(rise) / 30)))
         if (done := (least >= 0.5) | settled).any():
-            last = np.where(settled, share, xp.divide(-f1, rise))
+            last: Array = np.where(settled, share, xp.divide(-f1, rise))
             last = np.where((last >= 0) & (last <= 1), last, half)
             result.places[live[done]] = (x1 + last * width)[done]
             result.slopes[live[done]] = xp.divide(rise, width)[done]
@@ -82,7 +84,9 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
         x = x1 + np.minimum(np.maximum(share, least), 1 - least) * width
         value = f(x, rows[live])
         if xp.isnan(value).any():
-            raise AccuracyError("a root could not be found, as the function is nan inside its bracket")
+            raise AccuracyError(
+                "a root could not be found, as the function is nan inside its bracket"
+            )
         same = (value < 0) == (f1 < 0)
         x3, f3 = np.where(same, x1, x2), np.where(same, f1, f2)
         x2, f2 = np.where(same, x2, x1), np.where(same, f2, f1)

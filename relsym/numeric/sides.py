@@ -11,6 +11,7 @@ def evaluate(kernel: Kernel, side: Side, env: Env, size: int) -> tuple[Array, Ar
     """One side at the times in the column ``"t"``."""
     xp, t = env.xp, spread(env.columns["t"], size)
     usual = t >= 0
+    values: Array
     if usual.all():
         values = kernel.values(side, Time(t), env)
     else:

@@ -24,7 +24,7 @@ xlogy = sp.Function("xlogy")
 log1mexp = sp.Function("log1mexp")
 """``log(1 - exp(-x))``, given ``x`` and ``log(x)``; the latter serves where ``x`` underflows."""
 normal_below = sp.Function("normal_below")
-"""The standard normal distribution function. SymPy would rewrite ``erfc(-x)`` as ``2 - erfc(x)``."""
+"""The normal distribution function. SymPy would rewrite ``erfc(-x)`` as ``2 - erfc(x)``."""
 scaled_power = sp.Function("scaled_power")
 """``(t / scale) ** shape``."""
 
@@ -45,7 +45,12 @@ def _log1mexp(x: Array, log_x: Array) -> Array:
 
 def _scaled_power(t: Array, scale: Array, shape: Array) -> Array:
     """For many units of few shapes, one costly power of the times serves all of one shape."""
-    if np.size(t) >= 64 and np.ndim(scale) == 2 and len(scale) >= 8 and scale.shape[1] == shape.shape[1] == 1:
+    if (
+        np.size(t) >= 64
+        and np.ndim(scale) == 2
+        and len(scale) >= 8
+        and scale.shape[1] == shape.shape[1] == 1
+    ):
         shapes, which = np.unique(shape, return_inverse=True)
         unit = np.exp2(np.rint(np.log2(scale[len(scale) // 2])))  # dividing by it is exact
         factors = (unit / scale) ** shape
@@ -84,6 +89,7 @@ def _legendre_fraction(a: Any, x: Any) -> Any:
         value *= c * d
         if not abs(c * d - 1) > 8 * mp.mp.eps:
             return value
+    return None
 
 
 def _mp_erfc(x: Any) -> Any:

@@ -132,7 +132,12 @@ class _Stretch:
         edges = np.unique(np.clip(cuts, low, max(high, low + 1)))
         count = len(edges) - 1
         # Replaced whole, so that an interrupt leaves it sound: edges, state, depth, coefficients.
-        self._panels = edges, np.full(count, _PENDING), np.zeros(count), np.zeros((count, _DEGREE + 1))
+        self._panels = (
+            edges,
+            np.full(count, _PENDING),
+            np.zeros(count),
+            np.zeros((count, _DEGREE + 1)),
+        )
 
     def _place(self, time: Time) -> Array:
         offset = 0.0 if time.offset is None else time.offset
@@ -145,7 +150,7 @@ class _Stretch:
         inside = np.isfinite(z)
         while True:
             edges, state, _, coefficients = self._panels
-            panel = np.clip(np.searchsorted(edges, z) - 1, 0, len(state) - 1)
+            panel: Array = np.clip(np.searchsorted(edges, z) - 1, 0, len(state) - 1)
             wanted = np.bincount(panel, inside, len(state)).astype(bool) & (state == _PENDING)
             if not wanted.any():
                 break
@@ -178,7 +183,9 @@ class _Stretch:
         fitted[:, :1] += level
         coefficients[panels] = fitted
         steep = 1 + abs(fitted[:, 1:2]) / radius[:, None]
-        noise = 8 * EPS * (abs(logs) + steep * t / np.minimum(t - a, b - t)) + 50 * UNDERFLOW / values
+        noise = (
+            8 * EPS * (abs(logs) + steep * t / np.minimum(t - a, b - t)) + 50 * UNDERFLOW / values
+        )
         ready = abs(fitted[:, -3:]).max(axis=1) <= _TOLERANCE + noise.max(axis=1) / 4
         ready &= (values > 0).all(axis=1) & (noise.max(axis=1) < 0.1)
         zero = values.max(axis=1) < 1000 * UNDERFLOW
@@ -189,4 +196,9 @@ class _Stretch:
         copies = np.ones(len(state), dtype=int)
         copies[panels[split]] = 2
         edges = np.sort(np.append(edges, middle[split]))
-        self._panels = edges, state.repeat(copies), depth.repeat(copies), coefficients.repeat(copies, 0)
+        self._panels = (
+            edges,
+            state.repeat(copies),
+            depth.repeat(copies),
+            coefficients.repeat(copies, 0),
+        )

@@ -46,7 +46,9 @@ class TermSum:
         if start.any():
             values[rows[start]] = env.xp.array(self._at_zero)
         if len(rows := rows[~start]):
-            values[rows] = escalate(self._bounded, Env({"t": t[rows]}, env.xp, env.floor), len(rows))
+            values[rows] = escalate(
+                self._bounded, Env({"t": t[rows]}, env.xp, env.floor), len(rows)
+            )
         return values
 
     @cached_property

@@ -32,12 +32,18 @@ def _fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str 
     breaks = np.ravel(kernel.breaks(env))
     if (np.diff(np.append(0, breaks)) < 0).any():
         return "its pieces are out of order"
-    # A first look at ordinary times spares the search for features in a formula that is plainly wrong.
-    plain = _fault_at(what, given, t, kernel, env, 2.0 ** np.arange(-4, 5)) if what == "reliability" else None
+    # A look at ordinary times spares the search for features in a plainly wrong formula.
+    plain = (
+        _fault_at(what, given, t, kernel, env, 2.0 ** np.arange(-4, 5))
+        if what == "reliability"
+        else None
+    )
     return plain or _fault_at(what, given, t, kernel, env, _grid(kernel, breaks, env))
 
 
-def _fault_at(what: str, given: Pieces, t: Expr, kernel: Written, env: Env, times: Array) -> str | None:
+def _fault_at(
+    what: str, given: Pieces, t: Expr, kernel: Written, env: Env, times: Array
+) -> str | None:
     if what != "reliability":
         formula = PiecewiseFormula(given, t)
         if what == "hazard" and len(given) > 1:
@@ -69,7 +75,11 @@ def _fault_at(what: str, given: Pieces, t: Expr, kernel: Written, env: Env, time
 
 def _grid(kernel: Written, breaks: Array, env: Env) -> Array:
     edges = feat.edges(kernel.features(env))
-    dense = np.interp(np.arange(0, len(edges), 0.01), np.arange(len(edges)), edges) if len(edges) else []
+    dense = (
+        np.interp(np.arange(0, len(edges), 0.01), np.arange(len(edges)), edges)
+        if len(edges)
+        else []
+    )
     hints = kernel.hints(env)
     near = breaks[:, None] * np.array([1 - 1e-9, 1, 1 + 1e-9])
     times = np.concatenate([np.exp(dense), np.exp(np.arange(-25, 28, 0.25)), hints, near.ravel()])

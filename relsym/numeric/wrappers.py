@@ -100,8 +100,10 @@ class Power(_Altered):
         sf = self._inner.values("sf", time, exact)
         log_sf = xp.log(sf)
         if (early := sf > 0.5).any():
-            log_sf[early] = xp.log1p(-self._inner.values("cdf", time.take(early), exact.take(early)))
-        hazard = None
+            log_sf[early] = xp.log1p(
+                -self._inner.values("cdf", time.take(early), exact.take(early))
+            )
+        hazard: Array = None
         if side == "pdf":
             hazard = np.where(sf > 0, xp.divide(self._inner.values("pdf", time, exact), sf), sf)
         if not xp.precise:

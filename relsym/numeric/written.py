@@ -73,7 +73,7 @@ def roughly(formula: Formula, env: Env, size: int) -> Array:
 
 
 def complement(expr: Expr) -> Expr:
-    """``1 - expr``, spelt so that it does not cancel where ``expr`` is an exponential or a power."""
+    """``1 - expr``, spelt so as not to cancel where ``expr`` is an exponential or a power."""
     logs = []
     for factor in sp.Mul.make_args(expr):
         base, exponent = factor.as_base_exp()
@@ -99,7 +99,9 @@ class Written(Tabled):
         size = max(map(len, env.columns.values()), default=1)
         rows = [one for one, _ in env.distinct(size)]
         if len(rows) > _SCANNED_ROWS:
-            ends = [f(c) for c in env.columns.values() if len(c) > 1 for f in (np.argmin, np.argmax)]
+            ends = [
+                f(c) for c in env.columns.values() if len(c) > 1 for f in (np.argmin, np.argmax)
+            ]
             some = rows[:: len(rows) // _SCANNED_ROWS] + [env.take([i]) for i in ends]
             found = feat.merge(map(self._scanned, some))
             if len(found) and found[:, 1].min() >= feat.NARROW:
@@ -118,8 +120,8 @@ class Written(Tabled):
 
     def hints(self, env: Env) -> Array:
         """Times that the formula itself suggests: its constants, and points on every piece."""
-        numbers = [float(n) for expr in self.given.exprs for n in expr.atoms(sp.Rational)]
-        numbers = np.abs(numbers + [float(column[0]) for column in env.columns.values()] + [1.0])
+        constants = [float(n) for expr in self.given.exprs for n in expr.atoms(sp.Rational)]
+        numbers = np.abs(constants + [float(column[0]) for column in env.columns.values()] + [1.0])
         ratios = (numbers[:12, None] / numbers[:12]).ravel()
         starts = np.append(0.0, self.breaks(env))
         within = starts[:-1, None] + np.diff(starts)[:, None] * np.linspace(0.02, 0.98, 25)
@@ -277,7 +279,9 @@ class FromHazard(Written):
 
     def _sketch(self, env: Env) -> tuple[Array, Array, Array]:
         """Times, the hazard, and a rough cumulative hazard."""
-        z = np.concatenate([np.arange(-690.0, -60, 5), np.arange(-60, 60, 0.05), np.arange(60, 690, 5)])
+        z = np.concatenate(
+            [np.arange(-690.0, -60, 5), np.arange(-60, 60, 0.05), np.arange(60, 690, 5)]
+        )
         hazard = np.nan_to_num(self.given(Time(times := np.exp(z)), env, roughly))
         low = np.minimum(hazard[1:], hazard[:-1])
         return times, hazard, np.append(0.0, np.cumsum(low * np.diff(times)))

@@ -13,12 +13,11 @@ from relsym.models.mixture import Mixture
 from relsym.models.network import Network
 from relsym.models.standby import Standby
 from relsym.models.voting import Vote
-from relsym.present.escape import GREEK, visible
+from relsym.present.escape import LETTERS, visible
 
 NAME_SIZE, NOTE_SIZE = 11.0, 8.5
 _LEAD, _GAP = 14.0, 10.0
 _MOST_PARTS, _MOST_EDGES, _MOST_LEVELS = 8, 60, 5
-_LETTERS = {name: letter for letter, name in GREEK.items()}
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,9 @@ class Block:
     shapes: list[Shape] = field(default_factory=list)
 
     def put(self, other: "Block", x: float, y: float) -> None:
-        self.shapes += [replace(s, points=tuple((a + x, b + y) for a, b in s.points)) for s in other.shapes]
+        self.shapes += [
+            replace(s, points=tuple((a + x, b + y) for a, b in s.points)) for s in other.shapes
+        ]
 
     def wire(self, *points: tuple[float, float]) -> None:
         self.shapes.insert(0, Shape("wire", points))
@@ -60,7 +61,9 @@ def layout(system: Lifetime) -> Block:
 
 
 def _span(text: str, size: float) -> float:
-    return size * sum(1.0 if c > "\u2e80" or c in "MWmw%@" else 0.72 if c.isupper() else 0.6 for c in text)
+    return size * sum(
+        1.0 if c > "\u2e80" or c in "MWmw%@" else 0.72 if c.isupper() else 0.6 for c in text
+    )
 
 
 def _cut(text: str, length: int = 30) -> str:
@@ -68,12 +71,12 @@ def _cut(text: str, length: int = 30) -> str:
 
 
 def _value(value: sp.Expr) -> str:
-    return f"{float(value):.4g}" if value.is_number else _LETTERS.get(str(value), str(value))
+    return f"{float(value):.4g}" if value.is_number else LETTERS.get(str(value), str(value))
 
 
 def _notes(x: Lifetime) -> list[str]:
     if isinstance(x, Distribution):
-        pairs = zip((_LETTERS.get(s, s) for s in x._letters), map(_value, x._values), strict=True)
+        pairs = zip((LETTERS.get(s, s) for s in x._letters), map(_value, x._values), strict=True)
         return [type(x).__name__, ", ".join(a if a == b else f"{a}={b}" for a, b in pairs)]
     if isinstance(x, Altered):
         how = "delay " if isinstance(x, Delayed) else f"{x._label} × "
@@ -90,7 +93,9 @@ def _unit(name: str | None, notes: list[str], spare: bool = False) -> Block:
     lines += [("note", _cut(note), NOTE_SIZE) for note in notes]
     width = max([18.0, *(_span(text, size) + 12 for _, text, size in lines)])
     height = max(sum(size + 2.5 for *_, size in lines) + 7, 12)
-    block = Block(width, height, height / 2, [Shape("spare" if spare else "unit", ((0, 0), (width, height)))])
+    block = Block(
+        width, height, height / 2, [Shape("spare" if spare else "unit", ((0, 0), (width, height)))]
+    )
     y = 3.5
     for kind, text, size in lines:
         block.mark(kind, width / 2, y + size / 2 + 1.25, text)
@@ -209,11 +214,18 @@ def _network(x: Network) -> Block:
         (x0, y0), (x1, y1) = places[u], places[v]
         # The middle of the edge, moved aside if something is there already.
         spots = [
-            (x0 + (x1 - x0) * f + (y0 != y1 and x0 == x1) * k * wide, y0 + (y1 - y0) * f + (x0 != x1) * k * tall)
+            (
+                x0 + (x1 - x0) * f + (y0 != y1 and x0 == x1) * k * wide,
+                y0 + (y1 - y0) * f + (x0 != x1) * k * tall,
+            )
             for k in (0, -0.38, 0.38, -0.76, 0.76)
             for f in ((0.5, 0.25, 0.75) if k == 0 and x0 != x1 and y0 != y1 else (0.5,))
         ]
-        free = (p for p in spots if all(abs(p[0] - a) > wide / 3 or abs(p[1] - b) > tall / 5 for a, b in taken))
+        free = (
+            p
+            for p in spots
+            if all(abs(p[0] - a) > wide / 3 or abs(p[1] - b) > tall / 5 for a, b in taken)
+        )
         taken.append(spot := next(free, spots[0]))
         block.wire((x0, y0), spot, (x1, y1))
         if graph.directed:
@@ -236,4 +248,6 @@ def _arrow(block: Block, start: tuple[float, float], end: tuple[float, float]) -
     a, b = complex(*start), complex(*end)
     if a != b:
         tip, back = a + 0.72 * (b - a), 6 * (a - b) / abs(a - b)
-        block.wire(*((z.real, z.imag) for z in (tip + back * (1 + 0.5j), tip, tip + back * (1 - 0.5j))))
+        block.wire(
+            *((z.real, z.imag) for z in (tip + back * (1 + 0.5j), tip, tip + back * (1 - 0.5j)))
+        )

@@ -9,7 +9,11 @@ from relsym.present.escape import in_plot
 
 _INK = "#1f2933"
 # The fill, the outline, and whether it is dashed.
-_BOXES = {"unit": ("#e3eef9", _INK, False), "spare": ("#ffffff", _INK, True), "frame": ("none", "#9aa5b1", False)}
+_BOXES = {
+    "unit": ("#e3eef9", _INK, False),
+    "spare": ("#ffffff", _INK, True),
+    "frame": ("none", "#9aa5b1", False),
+}
 _SIZES = {"name": NAME_SIZE, "note": NOTE_SIZE}
 
 
@@ -43,7 +47,8 @@ def svg(system: Lifetime) -> str:
     width, height = f"{block.width:.0f}", f"{block.height:.0f}"
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" '
-        f'viewBox="0 0 {width} {height}" font-family="sans-serif" text-anchor="middle" fill="{_INK}">'
+        f'viewBox="0 0 {width} {height}" font-family="sans-serif" '
+        f'text-anchor="middle" fill="{_INK}">'
         f'\n<rect width="100%" height="100%" fill="#ffffff"/>\n' + "\n".join(items) + "\n</svg>"
     )
 
@@ -69,8 +74,19 @@ def draw(system: Lifetime, ax: Any, resize: bool) -> None:
             ax.add_patch(Circle((x, y), 2.2, facecolor=_INK, linewidth=0, zorder=z))
         elif shape.kind in _BOXES:
             fill, outline, dashed = _BOXES[shape.kind]
-            style = {"facecolor": fill, "edgecolor": outline, "linestyle": "--" if dashed else "-"}
-            ax.add_patch(Rectangle((x, y), right - x, bottom - y, linewidth=0.9 * zoom, zorder=z, **style))  # type: ignore[arg-type]
+            style: dict[str, Any] = {
+                "facecolor": fill,
+                "edgecolor": outline,
+                "linestyle": "--" if dashed else "-",
+            }
+            ax.add_patch(
+                Rectangle((x, y), right - x, bottom - y, linewidth=0.9 * zoom, zorder=z, **style)
+            )
         else:
-            font = {"size": 0.92 * _SIZES[shape.kind] * zoom, "weight": "bold" if shape.kind == "name" else "normal"}  # fmt: skip
-            ax.text(x, y, in_plot(shape.text), ha="center", va="center", color=_INK, zorder=z, **font)
+            font = {
+                "size": 0.92 * _SIZES[shape.kind] * zoom,
+                "weight": "bold" if shape.kind == "name" else "normal",
+            }
+            ax.text(
+                x, y, in_plot(shape.text), ha="center", va="center", color=_INK, zorder=z, **font
+            )

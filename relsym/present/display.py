@@ -30,20 +30,29 @@ class Display:
         indent = max([0.0, *map(width, lefts), *[45.0] * bool(self.where or self.conditions)])
         lines = self._block(self.rows, room, indent)
         last = self.rows[-1][1][-1] if self.rows else sp.S.One
-        if self.approximately and last.is_number and not last.is_Integer and not last.has(sp.Integral, sp.oo):
+        if (
+            self.approximately
+            and last.is_number
+            and not last.is_Integer
+            and not last.has(sp.Integral, sp.oo)
+        ):
             lines.append(Line("", f"\\approx {number_tex(last.evalf(20, maxn=2000), 7)}"))
         if self.where:
             lines += [Line("\\text{where}", ""), *self._block(self.where, room, indent)]
         rows: list[str] = []
         for relation in self.conditions:
-            pieces = [line.right for line in equation(self.printer, "", [relation], room - 24, indent)]
+            pieces = [
+                line.right for line in equation(self.printer, "", [relation], room - 24, indent)
+            ]
             if rows and len(pieces) == 1 and width(rows[-1] + pieces[0]) < room - indent - 40:
                 rows[-1] += f"\\quad {pieces[0]},"
             else:
                 rows += [*pieces[:-1], f"{pieces[-1]},"]
         if rows:
             rows[-1] = rows[-1][:-1]
-        return lines + [Line("" if i else "\\text{provided}", f"\\quad {r}") for i, r in enumerate(rows)]
+        return lines + [
+            Line("" if i else "\\text{provided}", f"\\quad {r}") for i, r in enumerate(rows)
+        ]
 
     def _block(self, rows: list[tuple[str, list[Expr]]], room: float, indent: float) -> list[Line]:
         lines = []
@@ -64,7 +73,9 @@ class Display:
                 for _, sides in self.rows + self.where
                 for side in sides
                 for node in sp.preorder_traversal(side)
-                if node.is_Add and node is not side and not node.has(sp.Dummy, sp.Indexed, sp.Function)
+                if node.is_Add
+                and node is not side
+                and not node.has(sp.Dummy, sp.Indexed, sp.Function)
             )
             savings = {node: (n - 1) * (tree_size(node) - 3) for node, n in counts.items()}
             best = max(sp.ordered(savings), key=savings.__getitem__, default=None)

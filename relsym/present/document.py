@@ -43,12 +43,14 @@ def report(path: str | os.PathLike[str], title: str, sections: Mapping[str, Iter
     """Write a document that plain ``pdflatex`` compiles, with its figures as PDF files beside it.
 
     ``sections`` maps each heading to a list of paragraphs (as plain text), formulas, derivations,
-    tables, lifetimes (drawn as diagrams) and Matplotlib axes. A pair ``(item, text)`` gives a figure
-    or table its caption, or a formula its left-hand side. Nothing is written unless all succeeds.
+    tables, lifetimes (drawn as diagrams) and Matplotlib axes. A pair ``(item, text)`` gives a
+    figure or table its caption, or a formula its left-hand side. It writes all or nothing.
     """
     target = tex_path(path)
     if not isinstance(sections, Mapping):
-        raise InputTypeError(f"sections must be a dict from headings to lists, not {shown(sections)}")
+        raise InputTypeError(
+            f"sections must be a dict from headings to lists, not {shown(sections)}"
+        )
     files: dict[Path, bytes] = {}
     body = []
     for heading, items in sections.items():

@@ -5,13 +5,45 @@ import unicodedata
 
 GREEK = {
     unicodedata.lookup(f"GREEK SMALL LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"): name
-    for name in "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
-    "sigma tau upsilon phi chi psi omega".split()
+    for name in [
+        "alpha",
+        "beta",
+        "gamma",
+        "delta",
+        "epsilon",
+        "zeta",
+        "eta",
+        "theta",
+        "iota",
+        "kappa",
+        "lambda",
+        "mu",
+        "nu",
+        "xi",
+        "pi",
+        "rho",
+        "sigma",
+        "tau",
+        "upsilon",
+        "phi",
+        "chi",
+        "psi",
+        "omega",
+    ]
 }
 GREEK |= {c.upper(): GREEK[c].title() for c in "γδθλξπσυφψω"} | {"µ": "mu"}
 
+LETTERS = {name: letter for letter, name in reversed(GREEK.items())}
+
 _SIGNS = {"°": r"{}^{\circ}", "±": r"{\pm}", "×": r"{\times}", "≤": r"{\leq}", "≥": r"{\geq}"}
-_SIGNS |= {"<": "{<}", ">": "{>}", "|": "{|}", "\\": r"{\backslash}", "~": r"{\sim}", "∞": r"\infty{}"}
+_SIGNS |= {
+    "<": "{<}",
+    ">": "{>}",
+    "|": "{|}",
+    "\\": r"{\backslash}",
+    "~": r"{\sim}",
+    "∞": r"\infty{}",
+}
 _SIGNS |= {"^": r"\hat{\ }", '"': "{''}", "`": r"\grave{\ }"}
 _SIGNS |= {letter: f"\\{name}{{}}" for letter, name in GREEK.items()}
 _PLAIN = str.maketrans({"–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"'})
@@ -32,7 +64,7 @@ def _characters(text: str) -> str:
     """Text in which whatever plain pdflatex cannot set is replaced by its code point."""
 
     def settable(c: str) -> bool:
-        base, *marks = unicodedata.normalize("NFD", c)
+        base, *marks = list(unicodedata.normalize("NFD", c))
         accented = c <= "\u017f" and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
         return c.isascii() or accented or c in _SIGNS or c in "ßøØæÆœŒłŁçÇşŞğĞżŻ"
 
@@ -40,8 +72,11 @@ def _characters(text: str) -> str:
 
 
 def in_math(text: str) -> str:
-    """Upright text inside a formula. Signs stay outside ``\\text``, where MathJax reads them too."""
-    runs = re.findall(f"[{re.escape(''.join(_SIGNS))}#$%&_{{}}]|[^{re.escape(''.join(_SIGNS))}#$%&_{{}}]+", _characters(text))  # fmt: skip
+    """Upright text in a formula. Signs stay outside ``\\text``, so that MathJax reads them."""
+    runs = re.findall(
+        f"[{re.escape(''.join(_SIGNS))}#$%&_{{}}]|[^{re.escape(''.join(_SIGNS))}#$%&_{{}}]+",
+        _characters(text),
+    )
     return "".join(
         _SIGNS.get(run) or (f"\\{run}" if run in "#$%&_{}" else f"\\text{{{run}}}") for run in runs
     )

@@ -74,7 +74,9 @@ def latex(
     else:
         return (f"{name_tex(name)} = " if name else "") + _of_value(anything)
     if conditions is not None:
-        display.conditions = [sp.S(c) if isinstance(c, bool) else c for c in sequence(conditions, "conditions")]  # fmt: skip
+        display.conditions = [
+            sp.S(c) if isinstance(c, bool) else c for c in sequence(conditions, "conditions")
+        ]
         if not all(isinstance(c, sp.Basic) for c in display.conditions):
             raise InputTypeError(f"conditions must be SymPy relations, not {shown(conditions)}")
     if abbreviate:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr
 
-from relsym.present.printer import Printer
+from relsym.present.printer import Printer, decimal
 
 ARTICLE_WIDTH = 345.0
 """The text width, in points, of LaTeX's 10-point article."""
@@ -14,12 +14,23 @@ ARTICLE_WIDTH = 345.0
 _TIMES, _FRESH = "\x1c", "\x1d"  # marks inside pieces; both count as white space
 _TOKEN = re.compile(r"\\begin\{cases\}|\\end\{cases\}|\\\\(?:\[\w+\])?|\\[A-Za-z]+|\\.|\S")
 _WIDTHS = dict.fromkeys(("+", "-", r"\times", r"\pm"), 12.3) | dict.fromkeys("()[]|,.'", 4.0)
-_WIDTHS |= dict.fromkeys(("=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\vee", r"\wedge"), 13.4)
-_WIDTHS |= {r"\left": 5.5, r"\right": 4.5, r"\Bigl": 3.0, r"\Bigr": 3.0, r"\int": 12.0, r"\sum": 16.0}
+_WIDTHS |= dict.fromkeys(
+    ("=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\vee", r"\wedge"), 13.4
+)
+_WIDTHS |= {
+    r"\left": 5.5,
+    r"\right": 4.5,
+    r"\Bigl": 3.0,
+    r"\Bigr": 3.0,
+    r"\int": 12.0,
+    r"\sum": 16.0,
+}
 _WIDTHS |= {r"\,": 1.7, r"\cdot": 7.3, r"\sqrt": 10.0, r"\quad": 10.0, r"\qquad": 20.0, "&": 10.0}
 _WIDTHS |= {r"\infty": 10.0, r"\exp": 17.0, r"\ln": 12.0, r"\max": 21.0, r"\min": 19.0, "m": 8.8}
 _WIDTHS |= {r"\%": 8.4, r"\&": 7.8, r"\#": 8.4, "w": 7.5, "M": 10.8, "W": 10.9, "t": 3.9, "e": 4.7}
-_WIDTHS |= dict.fromkeys((r"\mathrm", r"\text", r"\mathbf", r"\operatorname", r"\displaystyle"), 0.0)
+_WIDTHS |= dict.fromkeys(
+    (r"\mathrm", r"\text", r"\mathbf", r"\operatorname", r"\displaystyle"), 0.0
+)
 
 
 def width(tex: str) -> float:
@@ -77,7 +88,9 @@ class Breaker:
         rows, used = [""], 0.0
         for piece in self._pieces(expr, self._room):
             size = width(piece)
-            if rows[-1] and (used + size > self._room or (_FRESH in piece and used > self._room / 4)):
+            if rows[-1] and (
+                used + size > self._room or (_FRESH in piece and used > self._room / 4)
+            ):
                 rows.append("")
                 used = 0.0
             starts_row = len(rows) > 1 and not rows[-1]
@@ -112,7 +125,9 @@ class Breaker:
             return self._cases(expr, room)
         if expr.is_Relational:
             sign = printer.tex(expr.func(sp.S.Zero, sp.S.Zero, evaluate=False)).strip("0")
-            return self._pieces(expr.lhs, room) + _around(sign, self._pieces(expr.rhs, room - 14), "")
+            return self._pieces(expr.lhs, room) + _around(
+                sign, self._pieces(expr.rhs, room - 14), ""
+            )
         if expr.args and isinstance(expr, sp.Function | sp.Max | sp.Min):
             head = printer.spelling.get(expr.func) or f"\\operatorname{{{expr.func.__name__}}}"
             parts = [self._pieces(arg, room - width(head) - 14) for arg in expr.args]
@@ -139,7 +154,11 @@ class Breaker:
         room -= 13
         groups = []
         if below and width(bottom := printer.row(below)) <= room - 3:
-            fitting = [f for f in above if not f.is_Add] if width(printer.row(above)) > room - 3 else above
+            fitting = (
+                [f for f in above if not f.is_Add]
+                if width(printer.row(above)) > room - 3
+                else above
+            )
             fitting = fitting if width(printer.row(fitting)) <= room - 3 else []
             groups.append([f"\\frac{{{printer.row(fitting)}}}{{{bottom}}}"])
             above, below = [f for f in above if f not in fitting], []
@@ -154,21 +173,35 @@ class Breaker:
     def _cases(self, expr: Expr, room: float) -> list[str]:
         pieces = []
         for value, holds in expr.args:
-            pieces += [*self._pieces(value, room - 14), f"\\quad {self._printer.case(holds)};\\quad"]
+            pieces += [
+                *self._pieces(value, room - 14),
+                f"\\quad {self._printer.case(holds)};\\quad",
+            ]
         pieces[-1] = pieces[-1].removesuffix(";\\quad")
         return _around("\\Bigl\\{", pieces, "\\Bigr\\}")
 
 
 def _around(before: str, pieces: list[str], after: str, room: float = float("inf")) -> list[str]:
-    pieces = [before + pieces[0], *pieces[1:]] if width(before + pieces[0]) <= room else [before, *pieces]
-    return [*pieces[:-1], pieces[-1] + after] if width(pieces[-1] + after) <= room else [*pieces, after]
+    pieces = (
+        [before + pieces[0], *pieces[1:]]
+        if width(before + pieces[0]) <= room
+        else [before, *pieces]
+    )
+    return (
+        [*pieces[:-1], pieces[-1] + after]
+        if width(pieces[-1] + after) <= room
+        else [*pieces, after]
+    )
 
 
-def equation(printer: Printer, left: str, sides: list[Expr], room: float, indent: float) -> list[Line]:
-    """``left = sides[0] = sides[1] ...``, where ``indent`` is the width kept for left-hand sides."""
+def equation(
+    printer: Printer, left: str, sides: list[Expr], room: float, indent: float
+) -> list[Line]:
+    """``left = sides[0] = sides[1] ...``, with the width ``indent`` kept for the left."""
     breaker = Breaker(printer, room - indent - 14 * bool(left) - 12)
-    lines = []
+    lines: list[Line] = []
     for side in sides:
+        printer.decimals = any(n.q % 5 == 0 and decimal(n) for n in side.atoms(sp.Rational))
         cases = [(side, None)]
         if side.is_Piecewise and width(printer.tex(side)) > room - indent - 26:
             cases = list(side.args)

@@ -7,14 +7,12 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.errors import NoClosedForm
-from relsym.models import formulas
-from relsym.models.distribution import Distribution
 from relsym.models.lifetime import Lifetime
 from relsym.models.parameters import t
 from relsym.models.standby import Standby
 from relsym.models.structure import Structure
 from relsym.present.escape import in_math
-from relsym.present.printer import Printer, decimal, number_tex
+from relsym.present.printer import Printer, decimal
 
 
 class Notation:
@@ -41,13 +39,17 @@ class Notation:
                 self._labels[part] = text if not stem else f"\\mathrm{{{text}}}"
             else:
                 plain = part.name.isascii() and part.name.isalnum() and len(part.name) == 1
-                short = part.name if len(part.name) <= 18 else f"{part.name[:12]}...{len(self._labels)}"
+                short = (
+                    part.name if len(part.name) <= 18 else f"{part.name[:12]}...{len(self._labels)}"
+                )
                 self._labels[part] = part.name if plain else in_math(short)
         return self._labels[part]
 
     def function(self, letter: str, part: Lifetime) -> Any:
         if (letter, part) not in self._functions:
-            function = self._functions[letter, part] = sp.Function(f"{letter}{len(self._functions):05}")
+            function = self._functions[letter, part] = sp.Function(
+                f"{letter}{len(self._functions):05}"
+            )
             self._spelling[function] = f"{letter}_{{{self.label(part)}}}"
         return self._functions[letter, part]
 
@@ -74,26 +76,12 @@ class Notation:
         try:
             if x._parts:
                 return x._reliability(t, self) if letter == "R" else x._density(t, self)
-            if isinstance(x, Distribution) and formulas.closed(x) is None:
-                # SymPy would scatter a scale over roots, so the numbers go in only as spellings.
-                sf = x._sf(t, *map(self._held, x._values))
-                if letter == "R":
-                    return sf
             return x.reliability() if letter == "R" else x.density()
         except NoClosedForm:
             return None
 
-    def _held(self, value: Expr) -> Expr:
-        if not value.is_Rational or value == 0:
-            return value
-        symbol = sp.Dummy(f"A{len(self._spelling)}")
-        self._spelling[symbol] = self.value(abs(value))
-        return symbol if value > 0 else -symbol
-
     def value(self, value: Expr) -> str:
         """A parameter as it was most likely typed."""
-        if value.is_Rational and (value.q > 1000 or abs(value) > 10**9):
-            return number_tex(value, 17 if float(f"{float(value):.12g}") != float(value) else 12)
         return decimal(value) or self.printer.inline(value)
 
     def order(self) -> list[tuple[list[Lifetime], set[str]]]:

@@ -23,12 +23,18 @@ __all__ = ["curves", "diagram", "equivalence", "factors", "stress_strength"]
 # Colours that colour-blind readers can tell apart (Okabe and Ito), and dashes that survive print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _DASHES = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
-_LABELS = {"reliability": "Reliability $R(t)$", "density": "Density $f(t)$", "hazard": "Hazard $h(t)$"}
+_LABELS = {
+    "reliability": "Reliability $R(t)$",
+    "density": "Density $f(t)$",
+    "hazard": "Hazard $h(t)$",
+}
 
 
 def _axes(ax: Any) -> Any:
     if ax is None:
-        return extra("matplotlib.pyplot", "plot").subplots(figsize=(5.6, 3.5), layout="constrained")[1]
+        return extra("matplotlib.pyplot", "plot").subplots(
+            figsize=(5.6, 3.5), layout="constrained"
+        )[1]
     if not hasattr(ax, "plot"):
         raise InputTypeError(f"ax must be Matplotlib axes, not {shown(ax)}")
     return ax
@@ -48,7 +54,10 @@ def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
     elif not isinstance(designs, Mapping):
         designs = {f"design {i}": x for i, x in enumerate(sequence(designs, what), 1)}
     return [
-        ({"label": in_plot(str(label)), "color": colour, "linestyle": dash}, lifetime(x, f"each of {what}"))
+        (
+            {"label": in_plot(str(label)), "color": colour, "linestyle": dash},
+            lifetime(x, f"each of {what}"),
+        )
         for (label, x), colour, dash in zip(designs.items(), cycle(_COLOURS), cycle(_DASHES))
     ]
 
@@ -83,12 +92,23 @@ def curves(
 ) -> Any:
     """The reliability, density or hazard of a system against ``designs``, a dict by label."""
     one_of(quantity, "quantity", _LABELS)
-    lines = [({"label": "original", "color": "black"}, lifetime(system, "system")), *_designs(designs, "designs")]
-    times = np.linspace(0, _horizon([x for _, x in lines], params), 400) if t is None else read(t, "t").astype(float)
-    values = [(x.sf if quantity == "reliability" else x.pdf)(times, params=params) for _, x in lines]
+    lines = [
+        ({"label": "original", "color": "black"}, lifetime(system, "system")),
+        *_designs(designs, "designs"),
+    ]
+    times = (
+        np.linspace(0, _horizon([x for _, x in lines], params), 400)
+        if t is None
+        else read(t, "t").astype(float)
+    )
+    values = [
+        (x.sf if quantity == "reliability" else x.pdf)(times, params=params) for _, x in lines
+    ]
     if quantity == "hazard":
         with np.errstate(all="ignore"):
-            values = [f / x.sf(times, params=params) for f, (_, x) in zip(values, lines, strict=True)]
+            values = [
+                f / x.sf(times, params=params) for f, (_, x) in zip(values, lines, strict=True)
+            ]
     ax = _axes(ax)
     for (style, _), curve in zip(lines, values, strict=True):
         ax.plot(times, curve, **style)
@@ -138,7 +158,9 @@ def equivalence(
     ax = curves(system, designs, t=np.linspace(0, end, 400), params=params, ax=ax)
     ax.plot([0, time, time], [level, level, 0], color="grey", linewidth=0.8)
     ax.plot([time], [level], "o", color="black", markersize=4)
-    ax.annotate(f"$R({time:.4g}) = {float(level):g}$", (time, level), (7, 5), textcoords="offset points")
+    ax.annotate(
+        f"$R({time:.4g}) = {float(level):g}$", (time, level), (7, 5), textcoords="offset points"
+    )
     return ax
 
 
@@ -149,7 +171,9 @@ def stress_strength(model: StressStrength, *, params: Params = None, ax: Any = N
     x = np.linspace(0, _horizon([model.stress, model.strength], params), 600)
     densities = [model.stress.pdf(x, params=params), model.strength.pdf(x, params=params)]
     ax = _axes(ax)
-    for label, density, colour, dash in zip(("stress", "strength"), densities, _COLOURS[1::-1], ("--", "-"), strict=True):
+    for label, density, colour, dash in zip(
+        ("stress", "strength"), densities, _COLOURS[1::-1], ("--", "-"), strict=True
+    ):
         ax.plot(x, density, label=label, color=colour, linestyle=dash)
     ax.fill_between(x, np.minimum(*densities), color="grey", alpha=0.25, linewidth=0)
     _finish(ax, "Load", "Density", x[-1], _ceiling(densities))

@@ -38,7 +38,10 @@ def name_tex(name: str) -> str:
     if match is None:
         return in_math(name)
     base, digits, scripts, primes, argument = match.groups()
-    found: dict[str, list[str]] = {"_": [digits] if digits else [], "^": [r"\prime " * len(primes)] * bool(primes)}  # fmt: skip
+    found: dict[str, list[str]] = {
+        "_": [digits] if digits else [],
+        "^": [r"\prime " * len(primes)] * bool(primes),
+    }
     for mark, script in re.findall(rf"([_^])({_SCRIPT})", scripts):
         found[mark].append(re.sub(_WORD, lambda m: _word(m[0], len(m[0]) > 2), script.strip("{}")))
     tex = _word(base, True) + "".join(f"{m}{{{','.join(s)}}}" for m, s in found.items() if s)
@@ -46,11 +49,11 @@ def name_tex(name: str) -> str:
 
 
 def decimal(number: Expr) -> str | None:
-    """A rational as a short decimal, if that is exact."""
-    if not number.is_Rational or number.is_Integer or 10**8 % number.q or abs(number) > 10**6:
+    """A fraction as a decimal of up to 17 figures, if that is exact."""
+    if not number.is_Rational or number.is_Integer or not 1e-300 < abs(number) < 1e15:
         return None
-    text = f"{Decimal(number.p) / number.q:f}"
-    return text if len(text.strip("-0.")) <= 7 else None
+    text = repr(number.p / number.q)
+    return scientific(text).removeprefix("1 \\times ") if sp.Rational(text) == number else None
 
 
 def number_tex(value: Any, digits: int = 6) -> str:
@@ -60,11 +63,15 @@ def number_tex(value: Any, digits: int = 6) -> str:
 def scientific(text: str) -> str:
     """A formatted number with any ``e`` turned into a power of ten."""
     mantissa, _, exponent = text.partition("e")
-    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text.replace("inf", r"\infty")
+    return (
+        rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text.replace("inf", r"\infty")
+    )
 
 
 def is_time(symbol: Any) -> bool:
-    return bool(symbol.is_Symbol and (symbol.name == "t" or (symbol.is_Dummy and symbol.name in "xyzuvw")))
+    return bool(
+        symbol.is_Symbol and (symbol.name == "t" or (symbol.is_Dummy and symbol.name in "xyzuvw"))
+    )
 
 
 def _timed(expr: Expr) -> bool:
@@ -89,10 +96,15 @@ def _scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
         return None
     time, shape = powers[0].args
     numbers = [factor for factor in sp.Mul.make_args(expr) if factor.is_number]
-    if shape <= 0 or shape.is_Integer or not is_time(time) or not all(n.is_positive for n in numbers):
+    if (
+        shape <= 0
+        or shape.is_Integer
+        or not is_time(time)
+        or not all(n.is_positive for n in numbers)
+    ):
         return None
     scale = sp.Mul(*[n.evalf(30) for n in numbers]) ** (-1 / shape.evalf(30))
-    text = f"{float(scale):.9g}"
+    text = repr(float(scale)).removesuffix(".0")
     exact = "e" not in text and abs(sp.Float(text, 30) / scale - 1) < 1e-25
     return (time, text, shape) if exact else None
 
@@ -104,6 +116,8 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         super().__init__({"ln_notation": True})
         self.spelling = spelling if spelling is not None else {}
         self._inline = False
+        self.decimals = False
+        """Whether halves and quarters, too, are written as decimals."""
 
     def tex(self, expr: Any) -> str:
         return str(self._print(expr))
@@ -141,14 +155,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
             self._inline = before
 
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
-        factors = list(sp.Mul.make_args(expr.args[0]))
-        for i, factor in enumerate(factors):
-            if len(factors) > 1 and factor.is_Add and all(self.signed(x)[0] == "-" for x in factor.args):
-                factors[i : i + 1] = [-factor]
-                number, rest = sp.Mul(*factors).as_coeff_mul()
-                factors = [sp.Mul._from_args((-number, *rest) if number != -1 else rest)]
-                break
-        tex = f"e^{{{self.inline(factors[0] if len(factors) == 1 else expr.args[0])}}}"
+        tex = f"e^{{{self.inline(expr.args[0])}}}"
         return tex if exp is None else f"\\left({tex}\\right)^{{{exp}}}"
 
     def _print_Pow(self, expr: Expr) -> str:
@@ -175,26 +182,37 @@ class Printer(LatexPrinter):  # type: ignore[misc]
             factors = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
             rate = sum(-_size(n) for base, n in factors if base is S.Exp1 and _timed(n))
             degree = sum(_size(n) for base, n in factors if is_time(base))
-            kind = term.has(sp.Integral, sp.Sum, sp.Piecewise), term.has(sp.Function) and _timed(term)
+            kind = (
+                term.has(sp.Integral, sp.Sum, sp.Piecewise),
+                term.has(sp.Function) and _timed(term),
+            )
             return kind, rate, degree, order[term]
 
         if len(expr.args) <= 200 and expr.is_polynomial():
             ordered = expr.as_ordered_terms()
         else:
-            ordered = sorted(expr.args, key=lambda x: (len(x.free_symbols), sorted(map(str, x.free_symbols))))
+            ordered = sorted(
+                expr.args, key=lambda x: (len(x.free_symbols), sorted(map(str, x.free_symbols)))
+            )
         order = {term: i for i, term in enumerate(ordered)}
         signed = [self.signed(term) for term in sorted(ordered, key=key)]
         first = next((i for i, (sign, _) in enumerate(signed) if sign == "+"), 0)
-        if signed[0][1].is_number or not _timed(expr) or not _timed(signed[0][1]):
+        if not _timed(signed[0][1]) or not expr.has(sp.Function):
             signed.insert(0, signed.pop(first))
         return signed
 
     @staticmethod
     def signed(term: Expr) -> tuple[str, Expr]:
-        number, rest = term.as_coeff_mul()
-        if not number.is_negative:
+        """The sign of a product, with that of any bracket whose terms are all negative."""
+        number, factors = term.as_coeff_mul()
+        rest = list(factors)
+        for i, factor in enumerate(rest if term.is_Mul else []):
+            if factor.is_Add and all(x.as_coeff_mul()[0].is_negative for x in factor.args):
+                number, rest[i] = -number, -factor
+        if not number.is_negative and tuple(rest) == factors:
             return "+", term
-        return "-", sp.Mul._from_args(rest if number == -1 and rest else (-number, *rest))
+        size = sp.Mul._from_args(tuple(rest) if abs(number) == 1 and rest else (abs(number), *rest))
+        return "-" if number.is_negative else "+", size
 
     def _print_Add(self, expr: Expr, order: Any = None) -> str:
         pieces = [
@@ -246,15 +264,19 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         sign, rest = self.signed(expr)
         if sign == "-":
             return "-" + (self.bracket(self.tex(rest)) if rest.is_Add else self.tex(rest))
+        expr = rest
         if self._inline and (scaled := _scaled_time(expr)) is not None:
-            return f"({self.tex(scaled[0])}/{scaled[1]})^{{{decimal(scaled[2]) or self.tex(scaled[2])}}}"
+            time, scale, shape = scaled
+            return f"({self.tex(time)}/{scale})^{{{decimal(shape) or self.tex(shape)}}}"
         above, below, after = self.factors(expr)
         number = expr.as_coeff_Mul()[0]
         # Decimals where the user most likely typed one: halves and quarters alone stay fractions.
-        short = decimal(number) if number.is_Rational and (number.q % 5 == 0 or (self._inline and _timed(expr))) else None  # fmt: skip
+        typed = self.decimals or (self._inline and _timed(expr))
+        short = decimal(number) if number.is_Rational and (typed or number.q % 5 == 0) else None
         if short and below == [number.q]:
             others = [f for f in above + after if f != number.p]
-            return f"{short} {self.row(others, True)}" if others else short
+            rest = self.row(others, True)
+            return short + (" \\cdot " if rest[0].isdigit() else " ") + rest if others else short
         if not below:
             return self.row(above + after)
         if self._inline:
@@ -266,10 +288,18 @@ class Printer(LatexPrinter):  # type: ignore[misc]
     def operator(self, expr: Expr) -> tuple[str, str]:
         """What stands before and after the body of an integral or a sum."""
         if isinstance(expr, sp.Sum):
-            signs = [f"\\sum_{{{self.tex(i)}={self.inline(a)}}}^{{{self.inline(b)}}}" for i, a, b in expr.limits]  # fmt: skip
+            signs = [
+                f"\\sum_{{{self.tex(i)}={self.inline(a)}}}^{{{self.inline(b)}}}"
+                for i, a, b in expr.limits
+            ]
             return " ".join(signs[::-1]), ""
-        ranges = [f"_{{{self.inline(r[1])}}}^{{{self.inline(r[2])}}}" if len(r) == 3 else "" for r in expr.limits]  # fmt: skip
-        return " ".join(f"\\int{r}" for r in ranges[::-1]), "".join(f"\\,d{self.tex(r[0])}" for r in expr.limits)  # fmt: skip
+        ranges = [
+            f"_{{{self.inline(r[1])}}}^{{{self.inline(r[2])}}}" if len(r) == 3 else ""
+            for r in expr.limits
+        ]
+        return " ".join(f"\\int{r}" for r in ranges[::-1]), "".join(
+            f"\\,d{self.tex(r[0])}" for r in expr.limits
+        )
 
     def _print_Integral(self, expr: Expr) -> str:
         before, after = self.operator(expr)
@@ -280,10 +310,13 @@ class Printer(LatexPrinter):  # type: ignore[misc]
 
     def _print_Indexed(self, expr: Expr) -> str:
         base = self.tex(expr.base.label)
-        return f"{f'{{{base}}}' if '_' in base else base}_{{{','.join(map(self.inline, expr.indices))}}}"
+        base = f"{{{base}}}" if "_" in base else base
+        return f"{base}_{{{','.join(map(self.inline, expr.indices))}}}"
 
     def _print_Piecewise(self, expr: Expr) -> str:
-        rows = [f"\\displaystyle {self.tex(value)} & {self.case(holds)}" for value, holds in expr.args]
+        rows = [
+            f"\\displaystyle {self.tex(value)} & {self.case(holds)}" for value, holds in expr.args
+        ]
         return "\\begin{cases} " + " \\\\[1ex] ".join(rows) + " \\end{cases}"
 
     def case(self, holds: Any) -> str:

@@ -36,7 +36,10 @@ class Sheet:
             own, above = self.labels[i], self.labels[i - 1] if i > rows.start else ()
             same = [own[: n + 1] == above[: n + 1] for n in range(len(own) - 1)] + [False]
             blocks = len({label[0] for label in self.labels}) < len(self.labels)
-            yield bool(above) and blocks and not same[0], ["" if s else x for s, x in zip(same, own, strict=True)]  # fmt: skip
+            yield (
+                bool(above) and blocks and not same[0],
+                ["" if s else x for s, x in zip(same, own, strict=True)],
+            )
 
     @property
     def _grouped(self) -> bool:
@@ -49,14 +52,19 @@ class Sheet:
         stub = ["  ".join(x.ljust(n) for x, n in zip(row, lefts, strict=True)) for row in stubs]
         blocks: list[list[str]] = []
         for group, own in self._groups(range(len(self.columns))):
-            rows = [[visible(self.columns[j][1]) for j in own], *([row[j] for j in own] for row in self.cells)]
+            rows = [
+                [visible(self.columns[j][1]) for j in own],
+                *([row[j] for j in own] for row in self.cells),
+            ]
             sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines = ["  ".join(x.rjust(n) for x, n in zip(row, sizes, strict=True)) for row in rows]
             size = max(len(lines[0]), len(group))
             lines = [visible(group).center(size)] * self._grouped + [x.rjust(size) for x in lines]
             if not blocks or len(blocks[-1][0]) + size + 3 > room:
                 blocks.append([" " * len(stub[0])] * self._grouped + stub)
-            blocks[-1] = [f"{left}   {right}" for left, right in zip(blocks[-1], lines, strict=True)]
+            blocks[-1] = [
+                f"{left}   {right}" for left, right in zip(blocks[-1], lines, strict=True)
+            ]
         body = "\n\n".join("\n".join(line.rstrip() for line in block) for block in blocks)
         return f"{visible(self.title)}\n{body}" if self.title else body
 
@@ -66,11 +74,17 @@ class Sheet:
             return f'<{tag}{wide} style="text-align:{align}">{html.escape(visible(text))}</{tag}>'
 
         groups = self._groups(range(len(self.columns)))
-        top = [cell("th", "", span=len(self.stub))] + [cell("th", g, "center", len(own)) for g, own in groups]
-        heads = [cell("th", x, "left") for x in self.stub] + [cell("th", x) for _, x in self.columns]
+        top = [cell("th", "", span=len(self.stub))] + [
+            cell("th", g, "center", len(own)) for g, own in groups
+        ]
+        heads = [cell("th", x, "left") for x in self.stub] + [
+            cell("th", x) for _, x in self.columns
+        ]
         rows = [
             [cell("th", x, "left") for x in own] + [cell("td", x) for x in numbers]
-            for (_, own), numbers in zip(self._stubs(range(len(self.labels))), self.cells, strict=True)
+            for (_, own), numbers in zip(
+                self._stubs(range(len(self.labels))), self.cells, strict=True
+            )
         ]
         head, body = (
             "".join(f"<tr>{''.join(row)}</tr>\n" for row in part)
@@ -78,7 +92,8 @@ class Sheet:
         )
         return (
             '<table class="tex2jax_ignore mathjax_ignore">\n'
-            f'<caption style="caption-side:top;white-space:nowrap">{html.escape(self.title)}</caption>\n'
+            '<caption style="caption-side:top;white-space:nowrap">'
+            f"{html.escape(self.title)}</caption>\n"
             f"<thead>\n{head}</thead>\n<tbody>\n{body}</tbody>\n</table>"
         )
 
@@ -87,9 +102,13 @@ class Sheet:
         columns = zip(self.stub, *self.labels, strict=True)
         natural = [max(map(_text_width, column)) for column in columns]
         most = max(0.45 * room, room - sum(self._sizes()) - _GAP * len(self.columns))
-        share = (most - sum(n for n in natural if n < 50)) / max(1, sum(n >= 50 for n in natural)) - _GAP
+        share = (most - sum(n for n in natural if n < 50)) / max(
+            1, sum(n >= 50 for n in natural)
+        ) - _GAP
         lefts = [n if n < 50 else min(n, share) for n in natural]
-        spec = "".join("l" if a == b else f"p{{{a:.0f}pt}}" for a, b in zip(lefts, natural, strict=True))
+        spec = "".join(
+            "l" if a == b else f"p{{{a:.0f}pt}}" for a, b in zip(lefts, natural, strict=True)
+        )
         bands = self._bands(room - sum(lefts) - _GAP * len(lefts))
         return [self._tabular(spec, rows, band) for band in bands for rows in self._pages(lefts)]
 
@@ -114,13 +133,20 @@ class Sheet:
     def _pages(self, lefts: list[float]) -> list[range]:
         """The rows of each table: whole blocks where they fit."""
         heights = [
-            max(1 + int(1.15 * _text_width(x) / n) if _text_width(x) > n else 1 for x, n in zip(own, lefts, strict=True))  # fmt: skip
+            max(
+                1 + int(1.15 * _text_width(x) / n) if _text_width(x) > n else 1
+                for x, n in zip(own, lefts, strict=True)
+            )
             for own in self.labels
         ]
         starts, used = [0], 0.0
         for _, rows in groupby(range(len(heights)), lambda i: self.labels[i][0]):
             block = list(rows)
-            for some in [block] if sum(heights[i] for i in block) <= _LINES_ON_A_PAGE else [[i] for i in block]:
+            for some in (
+                [block]
+                if sum(heights[i] for i in block) <= _LINES_ON_A_PAGE
+                else [[i] for i in block]
+            ):
                 need = sum(heights[i] for i in some) + 0.45 * (len(some) > 1)
                 if used and used + need > _LINES_ON_A_PAGE + 4 * (len(some) > 1):
                     starts, used = [*starts, some[0]], 0.0
@@ -138,10 +164,14 @@ class Sheet:
                 rules += f"\\cmidrule(lr){{{at}-{at + len(own) - 1}}}" if group else ""
                 at += len(own)
             lines += [" & ".join(tops) + " \\\\", rules]
-        heads = [in_text(x) for x in self.stub] + [_boxed(self.columns[j][1], sizes[j]) for j in band]
+        heads = [in_text(x) for x in self.stub] + [
+            _boxed(self.columns[j][1], sizes[j]) for j in band
+        ]
         lines += [" & ".join(heads) + " \\\\", "\\midrule"]
         for i, (new, own_labels) in zip(rows, self._stubs(rows), strict=True):
-            labels = [("\\raggedright " if x and "p" in spec else "") + in_text(x) for x in own_labels]
+            labels = [
+                ("\\raggedright " if x and "p" in spec else "") + in_text(x) for x in own_labels
+            ]
             numbers = [_number(self.cells[i][j]) for j in band]
             numbers = [x if re.fullmatch(r"[\d.]+|--", x) else f"${x}$" for x in numbers]
             lines += ["\\addlinespace"] * new + [" & ".join(labels + numbers) + " \\\\"]
@@ -149,14 +179,21 @@ class Sheet:
 
 
 def _text_width(text: str) -> float:
-    plain = re.sub(r"\\[a-zA-Z]+|[{}\\$]", "M", in_text(text).replace(r"\allowbreak{}", "").replace("{}", ""))
-    return sum(3.4 if c in " .,iljtf'" else 9.0 if c.isupper() or c in "mw%&#@+=" else 5.3 for c in plain)
+    plain = re.sub(
+        r"\\[a-zA-Z]+|[{}\\$]", "M", in_text(text).replace(r"\allowbreak{}", "").replace("{}", "")
+    )
+    return sum(
+        3.4 if c in " .,iljtf'" else 9.0 if c.isupper() or c in "mw%&#@+=" else 5.3 for c in plain
+    )
 
 
 def _boxed(text: str, room: float) -> str:
     if _text_width(text) <= room:
         return in_text(text)
-    words = " ".join(r"\allowbreak{}".join(map(in_text, w)) if _text_width(w) > room else in_text(w) for w in text.split(" "))  # fmt: skip
+    words = " ".join(
+        r"\allowbreak{}".join(map(in_text, w)) if _text_width(w) > room else in_text(w)
+        for w in text.split(" ")
+    )
     return f"\\parbox[b]{{{room:.0f}pt}}{{\\centering {words}}}"
 
 

@@ -54,7 +54,8 @@ class Derivation:
     def to_latex(self, width: float = ARTICLE_WIDTH) -> str:
         """Paragraphs and ``align*`` displays, no wider than ``width`` points."""
         blocks = [
-            step.words() + (f"\n{aligned(step.display.lines(width), 'align*')}" if step.display else "")
+            step.words()
+            + (f"\n{aligned(step.display.lines(width), 'align*')}" if step.display else "")
             for step in self._steps
         ]
         return "{\\allowdisplaybreaks\\raggedright\n" + "\n\n".join(blocks) + "\n\\par}"
@@ -96,16 +97,18 @@ def derivation(
     steps = reliability_steps(model, "The system", "R")
     result = getattr(model, quantity)()
     if quantity != "reliability":
-        steps.append(final_step(quantity, result, "R"))
+        steps.append(final_step(quantity, result, "R", whole=True))
     return Derivation(steps + condition_steps(model), result)
 
 
-def _short(x: Lifetime, letter: str = "R") -> list[Expr]:
+def _short(x: Lifetime, letter: str = "R", longest: int = _LONGEST) -> list[Expr]:
     """The closed form, if there is one of readable length."""
-    if formulas.modest(x) is None and not any(node._opaque and node._parts for node in (x, *x._parts)):
+    if formulas.modest(x) is None and not any(
+        node._opaque and node._parts for node in (x, *x._parts)
+    ):
         return []
     result = x.reliability() if letter == "R" else x.density()
-    return [result] if tree_size(result) <= _LONGEST else []
+    return [result] if tree_size(result) * (1 + 4 * result.has(sp.Piecewise)) <= longest else []
 
 
 def reliability_steps(model: Lifetime, subject: str, head: str) -> list[_Step]:
@@ -118,7 +121,10 @@ def reliability_steps(model: Lifetime, subject: str, head: str) -> list[_Step]:
             labels = [notation.label(part) for part in group]
             who = ["The part " if len(group) == 1 else "Each of "]
             for i, label in enumerate(labels[:8], 1):
-                who += [label, "" if i == len(labels) else " and " if i == len(labels) - 1 else ", "]
+                who += [
+                    label,
+                    "" if i == len(labels) else " and " if i == len(labels) - 1 else ", ",
+                ]
             who[-1] += f"and {len(labels) - 8} more" if len(labels) > 8 else ""
             heads = {letter: f"{letter}_{{{labels[0]}}}" for letter in sorted(letters)}
             steps.append(_node_step(notation, group[0], tuple(who), heads))
@@ -127,10 +133,14 @@ def reliability_steps(model: Lifetime, subject: str, head: str) -> list[_Step]:
     return [*steps, last]
 
 
-def _node_step(notation: Notation, x: Lifetime, who: tuple[str, ...], heads: dict[str, str]) -> _Step:
+def _node_step(
+    notation: Notation, x: Lifetime, who: tuple[str, ...], heads: dict[str, str]
+) -> _Step:
     sentence = [*who[:-1], f"{who[-1]} {describe(x)}"]
     if isinstance(x, Distribution):
-        given = [(name_tex(s), notation.value(v)) for s, v in zip(x._letters, x._values, strict=True)]
+        given = [
+            (name_tex(s), notation.value(v)) for s, v in zip(x._letters, x._values, strict=True)
+        ]
         for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
             sentence[-1] += ", " if i else " with "
             sentence += [f"{letter} = {value}", ""]
@@ -145,16 +155,19 @@ def _node_step(notation: Notation, x: Lifetime, who: tuple[str, ...], heads: dic
         sides = [definition]
         if isinstance(x, Standby) and letter == "R" and (closed := _short(x)):
             setup = x._reliability(t, formulas.WRITTEN)
-            sides += [setup] * (tree_size(setup) <= _LONGEST // 3) + closed
+            readable = tree_size(setup) <= _LONGEST // 3 and not setup.has(sp.Piecewise)
+            sides += [setup] * readable + closed
         elif x._parts:
-            sides += _short(x, letter)
+            sides += _short(x, letter, _LONGEST // 5)
         display.rows.append((f"{head}(t)", sides))
     sentence[-1] += ":" if display.rows else "."
     return _Step(tuple(sentence), display if display.rows else None)
 
 
-def final_step(quantity: str, result: Expr | None, head: str, left: str | None = None) -> _Step:
-    """From the reliability, written ``head(t)``, to another result."""
+def final_step(
+    quantity: str, result: Expr | None, head: str, left: str | None = None, whole: bool = False
+) -> _Step:
+    """From the reliability ``head(t)`` to another result, which if long needs ``whole``."""
     sf, pdf = sp.Function("R"), sp.Function("f")
 
     def area(k: int, low: Expr = sp.S.Zero) -> Expr:
@@ -164,12 +177,22 @@ def final_step(quantity: str, result: Expr | None, head: str, left: str | None =
         "unreliability": ("The unreliability is its complement", 1 - sf(t)),
         "density": ("The density is minus its slope", -sp.Derivative(sf(t), t)),
         "hazard": ("The hazard is the density over the reliability", pdf(t) / sf(t)),
-        "mean_residual_life": ("The mean residual life is its tail over its value", area(1, t) / sf(t)),
+        "mean_residual_life": (
+            "The mean residual life is its tail over its value",
+            area(1, t) / sf(t),
+        ),
         "mttf": ("The mean time to failure is the area under it", area(1)),
         "variance": ("The variance follows from its first two moments", area(2) - area(1) ** 2),
     }[quantity]
-    shown = result is not None and not result.has(sp.Integral) and tree_size(result) <= 4 * _LONGEST
+    shown = (
+        result is not None
+        and not result.has(sp.Integral)
+        and (whole or tree_size(result) <= _LONGEST // 5)
+    )
     row = left or name_tex(QUANTITIES[quantity]), [definition] + [result] * shown
+    words += " (its closed form is too long to show)" * (
+        result is not None and not shown and not result.has(sp.Integral)
+    )
     return _Step((f"{words}:",), Display(Printer({sf: head}), [row], approximately=True))
 
 
@@ -184,7 +207,13 @@ def _stress(model: StressStrength, cycles: Expr) -> Derivation:
     pdf, sf, result = sp.Function("f"), sp.Function("R"), model.reliability(cycles)
     general = integral(lambda x: pdf(x) * sf(x) ** cycles, sp.S.Zero, sp.oo)
     sides = [general] if not model.stress._jumps() else []
-    sides += [integral(lambda x: model.stress.density(x) * model.strength.reliability(x) ** cycles, sp.S.Zero, sp.oo)] * len(sides)  # fmt: skip
+    sides += [
+        integral(
+            lambda x: model.stress.density(x) * model.strength.reliability(x) ** cycles,
+            sp.S.Zero,
+            sp.oo,
+        )
+    ] * len(sides)
     sides += [result] * (result not in sides)
     display = Display(Printer({pdf: "f_X", sf: "R_Y"}), [("R", sides)], approximately=True)
     steps.append(_Step(("The stress must stay under every one of the strengths:",), display))
@@ -196,10 +225,15 @@ def _factor(
 ) -> Derivation:
     model = reduced(system, reduce, of)
     steps = []
-    for x, subject, mark in ((model, "The reduced system", r"\rho"), (better, "The better system", "B")):
+    for x, subject, mark in (
+        (model, "The reduced system", r"\rho"),
+        (better, "The better system", "B"),
+    ):
         steps += reliability_steps(x, subject, f"R_{{{mark}}}")
         if quantity == "mref":
-            steps.append(final_step("mttf", x.mttf(), f"R_{{{mark}}}", f"\\mathrm{{MTTF}}_{{{mark}}}"))
+            steps.append(
+                final_step("mttf", x.mttf(), f"R_{{{mark}}}", f"\\mathrm{{MTTF}}_{{{mark}}}")
+            )
     options: dict[str, Any] = {"reduce": reduce, "of": of}
     if quantity == "mref":
         formula, number, equation = mref_formula, mref, r"\mathrm{MTTF}_{\rho} = \mathrm{MTTF}_{B}"
@@ -214,7 +248,12 @@ def _factor(
     except NoClosedForm:
         if system._symbols or better._symbols:
             raise
-        result, how = sp.Float(number(system, better, strict=True, **options), 12), " numerically gives"
-    display = Display(Printer(), [(Printer().tex(RHO), [result])], approximately=not result.is_Float)
+        result, how = (
+            sp.Float(number(system, better, strict=True, **options), 12),
+            " numerically gives",
+        )
+    display = Display(
+        Printer(), [(Printer().tex(RHO), [result])], approximately=not result.is_Float
+    )
     steps.append(_Step(("Solving ", equation, how), display))
     return Derivation(steps + condition_steps(system, better), result)

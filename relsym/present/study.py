@@ -15,6 +15,7 @@ from relsym.models.node import Names
 from relsym.models.numbers import Params
 from relsym.present import plot
 from relsym.present.document import new_axes, report, tex_path
+from relsym.present.escape import LETTERS
 from relsym.present.steps import Derivation, condition_steps, final_step, reliability_steps
 from relsym.present.tables import Table
 
@@ -34,11 +35,11 @@ def _progress(tasks: Sequence[Any]) -> Iterable[Any]:
 
 
 class Study:
-    """Each set of parts in ``duplicate`` improved by each of ``methods``, against each in ``reduce``.
+    """Each set in ``duplicate`` improved by each of ``methods``, against each set in ``reduce``.
 
     A set is a name, a list of names, or ``None`` for the whole. ``methods`` is a list, or a dict
-    by label. Each answer is a table whose ``values`` has the axes (level, reduce, duplicate, method),
-    less those that do not apply, and then those of any arrays in ``params``.
+    by label. Each answer is a table whose ``values`` has the axes (level, reduce, duplicate,
+    method), less those that do not apply, and then those of any arrays in ``params``.
 
     >>> unit = rs.Exponential(rate=1)
     >>> system = rs.series(unit.named("a"), unit.named("b"))
@@ -102,8 +103,10 @@ class Study:
         factors = self.sref(levels, params=params), self.mref(params=params)
         first = dict(zip(own.methods, own.improved, strict=False))
         duplicated, reduced = (_set_words(sets[0]) for sets in (own.duplicate, own.reduce))
-        given = ", ".join(f"{symbol} = {value}" for symbol, value in (params or {}).items())
-        options = {"reduce": own.reduce[0], "of": own.of, "params": params}
+        given = ", ".join(
+            f"{LETTERS.get(str(s), s)} = {value}" for s, value in (params or {}).items()
+        )
+        options: dict[str, Any] = {"reduce": own.reduce[0], "of": own.of, "params": params}
         sections: dict[str, Iterable[Any]] = {
             "Model": [(own.system, "The original system."), _derived(own.system, "")],
             "Improved designs": [
@@ -111,7 +114,10 @@ class Study:
                 *(
                     item
                     for n, (label, x) in enumerate(first.items(), 1)
-                    for item in ((_derived(x, f"({n})"), f"Method {n}: {label}"), (x, f"Method {n}: {label}."))
+                    for item in (
+                        (_derived(x, f"({n})"), f"Method {n}: {label}"),
+                        (x, f"Method {n}: {label}."),
+                    )
                 ),
             ],
             "Mean lives and fractiles": [
@@ -121,16 +127,19 @@ class Study:
                 *tables,
                 *(
                     (
-                        plot.curves(own.system, first, quantity=quantity, params=params, ax=new_axes()),
+                        plot.curves(
+                            own.system, first, quantity=quantity, params=params, ax=new_axes()
+                        ),
                         f"The {quantity} of the original system, and with {duplicated} duplicated.",
                     )
                     for quantity in ("reliability", "density", "hazard")
                 ),
             ],
             "Equivalence factors": [
-                f"A factor multiplies the {_REDUCED[own.of]} of the reduced parts. The survival factor "
-                "makes the reduced system reach the level at the same time as the improved design, "
-                "and the mean factor gives it the same mean life. A dash means that no factor does.",
+                f"A factor multiplies the {_REDUCED[own.of]} of the reduced parts. The survival "
+                "factor makes the reduced system reach the level at the same time as the improved "
+                "design, and the mean factor gives it the same mean life. A dash means that no "
+                "factor does.",
                 *factors,
                 (
                     plot.factors(own.system, first, ax=new_axes(), **options),
@@ -164,4 +173,6 @@ def _table(grid: Grid, across: Sequence[str] = ("duplicate", "method")) -> Table
     for axis in grid.axes:
         axes[f"symbol {axis.name}" if axis.name in axes else axis.name] = axis.labels
     figures = grid.digits or 6
-    return Table(grid.values, axes, title=grid.title, across=across, original=grid.original, figures=figures)
+    return Table(
+        grid.values, axes, title=grid.title, across=across, original=grid.original, figures=figures
+    )

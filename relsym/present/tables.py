@@ -55,7 +55,11 @@ class _Tabular:
         return self._sheet().html()
 
     def to_latex(
-        self, caption: str | None = None, *, figures: int | None = None, width: float = ARTICLE_WIDTH
+        self,
+        caption: str | None = None,
+        *,
+        figures: int | None = None,
+        width: float = ARTICLE_WIDTH,
     ) -> str:
         """Booktabs tables, split to fit ``width`` points and a page; floats if there is a caption.
 
@@ -67,7 +71,8 @@ class _Tabular:
         again = "\\addtocounter{table}{-1}\n"
         return "\n\n".join(
             f"\\begin{{table}}[htbp]\n\\centering\n{again * bool(i)}"
-            f"\\caption{{{in_text(caption)}{' (continued)' * bool(i)}}}\n\\smallskip\n{tabular}\n\\end{{table}}"
+            f"\\caption{{{in_text(caption)}{' (continued)' * bool(i)}}}\n"
+            f"\\smallskip\n{tabular}\n\\end{{table}}"
             for i, tabular in enumerate(tabulars)
         )
 
@@ -78,7 +83,9 @@ class _Tabular:
         """
         out = io.StringIO()
         for record in self._records():
-            csv.writer(out).writerow([in_csv(x) if isinstance(x, str) else _full(x) for x in record])
+            csv.writer(out).writerow(
+                [in_csv(x) if isinstance(x, str) else _full(x) for x in record]
+            )
         if path is not None:
             write_all({path: out.getvalue().encode()})
         return out.getvalue()
@@ -87,7 +94,11 @@ class _Tabular:
 def _full(value: Any) -> str:
     if value != value:
         return ""
-    return repr(float(value)) if isinstance(value, float | int) else str(mp.nstr(value, max(17, value.bc * 3 // 10 - 8)))  # fmt: skip
+    return (
+        repr(float(value))
+        if isinstance(value, float | int)
+        else str(mp.nstr(value, max(17, value.bc * 3 // 10 - 8)))
+    )
 
 
 def _formatted(values: Sequence[Any], figures: int) -> list[str]:
@@ -101,8 +112,12 @@ def _formatted(values: Sequence[Any], figures: int) -> list[str]:
             return NONE if value != value else str(float(value))
         if not isinstance(value, float) and figures > 15:
             return str(mp.nstr(value, figures, strip_zeros=False))
-        fixed = -5 < top < 9 and (value == 0 or abs(value) >= 10.0 ** (min(1, figures - 2) - decimals))
-        return f"{float(value):.{decimals}f}" if fixed else f"{float(value):.{max(figures - 3, 0)}e}"
+        fixed = -5 < top < 9 and (
+            value == 0 or abs(value) >= 10.0 ** (min(1, figures - 2) - decimals)
+        )
+        return (
+            f"{float(value):.{decimals}f}" if fixed else f"{float(value):.{max(figures - 3, 0)}e}"
+        )
 
     return [one(value) for value in values]
 
@@ -137,24 +152,34 @@ class Table(_Tabular):
         self.axes = {str(k): tuple(map(str, sequence(v, "labels"))) for k, v in axes.items()}
         self.title, self.original, self._figures = title, original, whole(figures, "figures")
         if self.values.shape != tuple(map(len, self.axes.values())) or len(axes) < 2:
-            raise InputError(f"values has the shape {self.values.shape}, which two or more axes must label")
+            raise InputError(
+                f"values has the shape {self.values.shape}, which two or more axes must label"
+            )
         self._across = list(self.axes)[-1:] if across is None else list(across)
         self._down = [name for name in self.axes if name not in self._across]
         if not (self._down and 1 <= len(self._across) <= 2 and set(self._across) <= set(self.axes)):
-            raise InputError(f"across must name one or two of the axes, not all; it is {shown(across)}")
+            raise InputError(
+                f"across must name one or two of the axes, not all; it is {shown(across)}"
+            )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.values, dtype=dtype, copy=copy)
 
     def _matrix(self) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]], Any]:
-        rows, columns = (list(product(*map(self.axes.__getitem__, n))) for n in (self._down, self._across))
+        rows, columns = (
+            list(product(*map(self.axes.__getitem__, n))) for n in (self._down, self._across)
+        )
         order = [list(self.axes).index(name) for name in self._down + self._across]
         matrix = self.values.transpose(order).reshape(len(rows), len(columns))
         if self.original is None:
             return rows, columns, matrix
         shape = [len(self.axes[name]) for name in self._down]
         first = np.broadcast_to(self.original, shape).reshape(-1, 1)
-        return rows, [("",) * (len(self._across) - 1) + ("original",), *columns], np.hstack([first, matrix])
+        return (
+            rows,
+            [("",) * (len(self._across) - 1) + ("original",), *columns],
+            np.hstack([first, matrix]),
+        )
 
     def _sheet(self, figures: int | None = None) -> Sheet:
         rows, columns, matrix = self._matrix()
@@ -173,8 +198,14 @@ class Table(_Tabular):
         records = [[*own, v] for own, v in zip(labels, self.values.ravel().tolist(), strict=True)]
         if self.original is not None:
             rows, _, matrix = self._matrix()
-            own = (dict(zip(self._down, row, strict=True)) | {"duplicate": "", "method": "original"} for row in rows)  # fmt: skip
-            first = {tuple(d.get(n, "") for n in self.axes): v for d, v in zip(own, matrix[:, 0].tolist(), strict=True)}  # fmt: skip
+            own = (
+                dict(zip(self._down, row, strict=True)) | {"duplicate": "", "method": "original"}
+                for row in rows
+            )
+            first = {
+                tuple(d.get(n, "") for n in self.axes): v
+                for d, v in zip(own, matrix[:, 0].tolist(), strict=True)
+            }
             records = [[*key, value] for key, value in first.items()] + records
         return [[*self.axes, "value"], *records]
 
@@ -208,7 +239,13 @@ class Ranking(_Tabular, Sequence[Design]):
 
     def _records(self) -> list[list[Any]]:
         rows = [
-            [str(n), ", ".join(f"{k}: {m}" for k, m in d.spares.items()) or "none", d.cost, d.value, d.factor]
+            [
+                str(n),
+                ", ".join(f"{k}: {m}" for k, m in d.spares.items()) or "none",
+                d.cost,
+                d.value,
+                d.factor,
+            ]
             for n, d in enumerate(self._designs, 1)
         ]
         return [["rank", "spares", "cost", self._measure, "factor"], *rows]
@@ -216,7 +253,10 @@ class Ranking(_Tabular, Sequence[Design]):
     def _sheet(self, figures: int | None = None) -> Sheet:
         head, *rows = self._records()
         costs = [f"{row[2]:.12g}" for row in rows]
-        numbers = [_formatted([row[j] for row in rows], figures or 6) for j in (3, 4)]
+        # A reliability near 1 needs more figures to tell the designs apart.
+        nines = max(int(-math.log10(max(abs(1 - row[3]), 1e-11))) for row in rows)
+        sizes = {3: figures or max(6, 4 + nines), 4: figures or 6}
+        numbers = [_formatted([row[j] for row in rows], size) for j, size in sizes.items()]
         cells = list(zip(costs, *numbers, strict=True))
         columns = [("", name) for name in head[2:]]
         return Sheet(self.title, tuple(head[:2]), [tuple(row[:2]) for row in rows], columns, cells)

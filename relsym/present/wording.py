@@ -26,7 +26,7 @@ def describe(x: Lifetime) -> str:
     if isinstance(x, Distribution):
         kind = type(x).__name__
         if kind == "Fixed":
-            return "works for ever with a fixed probability"
+            return "has a constant reliability"
         return f"has the {_KINDS.get(kind, kind)} distribution"
     if isinstance(x, Custom):
         return f"is given by its {x._options[0]}"
@@ -35,7 +35,9 @@ def describe(x: Lifetime) -> str:
     if isinstance(x, Delayed):
         return "cannot fail before its delay, and then ages from new"
     if isinstance(x, Altered):
-        return "has its hazard multiplied" if isinstance(x, HazardScaled) else "runs on a scaled clock"
+        return (
+            "has its hazard multiplied" if isinstance(x, HazardScaled) else "runs on a scaled clock"
+        )
     if isinstance(x, Standby):
         kind = "cold" if x._values[1] == 0 else "warm"
         switch = " while the switch is alive" if x._switch else ""
@@ -48,6 +50,13 @@ def describe(x: Lifetime) -> str:
     if isinstance(x, Network):
         return "works while a path leads from source to sink (conditioning on each link)"
     if isinstance(x, Vote):
+        if n <= 2:
+            count = (
+                "its one part does"
+                if n == 1
+                else ("either of its parts does", "both its parts do")[x.k - 1]
+            )
+            return f"works while {count}{shared}"
         count = "all" if x.k == n else "any" if x.k == 1 else f"at least {x.k}"
-        return f"works while {count} of its {n} parts {'does' if x.k == 1 < n else 'do'}{shared}"
+        return f"works while {count} of its {n} parts {'does' if x.k == 1 else 'do'}{shared}"
     return "is a SciPy distribution, which has no formula here"

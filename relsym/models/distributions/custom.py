@@ -176,7 +176,9 @@ def _probe(own: Template) -> None:
     """Refuse a formula in symbols that is a lifetime at none of a spread of values."""
     count, faults = len(own.symbols), []
     points = [(value,) * count for value in _PROBES]
-    points += [tuple(np.roll(_PROBES * count, -i)[:count][::way]) for i in range(8) for way in (1, -1)]
+    points += [
+        tuple(np.roll(_PROBES * count, -i)[:count][::way]) for i in range(8) for way in (1, -1)
+    ]
     points += [tuple(np.linspace(0.2, top, count)[::way]) for top in (0.8, 9) for way in (1, -1)]
     for point in dict.fromkeys(points):
         signs = [-1 if s.is_nonpositive else 1 for s in own.symbols]

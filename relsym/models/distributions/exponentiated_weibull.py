@@ -1,17 +1,17 @@
 """The exponentiated Weibull distribution."""
 
-import numpy as np
 from typing import Any, ClassVar
 
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.building import raised
 from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.leaves import Stable
-from relsym.algebra.building import raised
 from relsym.numeric.special import expm1, log1mexp
 
 

@@ -5,13 +5,12 @@ from typing import Any, ClassVar
 import sympy as sp
 from sympy import Expr
 
+from relsym.errors import InputTypeError
 from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range
+from relsym.models.parameters import Range, Requirement, parameter
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.leaves import Stable
-from relsym.errors import InputTypeError
-from relsym.models.parameters import Requirement, parameter
 from relsym.numeric.special import gamma_above, gamma_below, xlogy
 
 _LONGEST_POLYNOMIAL = 500

@@ -10,11 +10,10 @@ from relsym.algebra.coefficients import flatten
 from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.shifted import Shifted
 from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range
+from relsym.models.parameters import Range, Requirement
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.leaves import Stable
-from relsym.models.parameters import Requirement
 from relsym.numeric.special import expm1, gamma_below
 
 

@@ -1,18 +1,17 @@
 """The linear failure rate distribution."""
 
 from collections.abc import Iterator
-import numpy as np
 from typing import Any, ClassVar
 
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
 from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range
+from relsym.models.parameters import Range, Requirement
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.leaves import Stable
-from relsym.models.parameters import Requirement
 from relsym.numeric.special import expm1
 
 

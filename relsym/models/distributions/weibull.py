@@ -5,18 +5,18 @@ from typing import Any, ClassVar
 import sympy as sp
 from sympy import Expr
 
-from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range
-from relsym.models.simulation import Draws
-from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
 from relsym.algebra.building import raised, substitute
 from relsym.algebra.effort import allowance
 from relsym.errors import LimitError
 from relsym.models import formulas
+from relsym.models.distribution import Distribution
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.lifetime import Lifetime
 from relsym.models.node import rewrite, walk
+from relsym.models.parameters import Range
+from relsym.models.simulation import Draws
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.leaves import Stable
 from relsym.numeric.special import expm1, scaled_power
 
 
@@ -73,7 +73,9 @@ def common_shape_moment(system: Lifetime, k: int) -> Expr | None:
     """
     nodes = list(walk(system))
     units = [node for node in nodes if isinstance(node, Weibull)]
-    if len({u._values[0] for u in units}) != 1 or not all(n._any_clock or n in units for n in nodes):
+    if len({u._values[0] for u in units}) != 1 or not all(
+        n._any_clock or n in units for n in nodes
+    ):
         return None
     shape, unit = min(units, key=lambda u: len(u._symbols))._values
     rates = {u._values[1]: raised(unit / u._values[1], shape) for u in units}
