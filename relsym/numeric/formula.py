@@ -164,9 +164,8 @@ class _Run:
                     error = error if error is self.zero else error * abs(v)
                 else:
                     error = error * (abs(v) + e) + abs(value) * e
-                value = value * v
-                error = error + abs(value) * self.eps + self.tiny
-            return value, error
+                value, error = value * v, error + self.tiny
+            return value, error + abs(value) * ((len(args) - 1) * self.eps)
         if node.is_Pow and node.exp.is_Integer and abs(node.exp) <= 16:
             return self._whole_power(*args[0], int(node.exp))
         if node.is_Pow:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -103,17 +104,35 @@ def _deciding(count: int, p: Array, q: Array, density: Array, xp: Arithmetic) ->
 
 
 class _Layers:
-    """The nodes under some roots, numbered so that those of one variable are adjacent."""
+    """The nodes under some roots, in the rows of a table: those of one variable are adjacent.
+
+    A layer that nothing reads any more gives up its rows, so that the table stays in cache.
+    """
 
     def __init__(self, diagram: Diagram, roots: list[int]) -> None:
         self.groups = diagram.layers(roots)
-        self.place = {FALSE: 0, TRUE: 1}
+        last_read = {
+            branch: i
+            for i, (_, nodes) in enumerate(self.groups)
+            for node in nodes
+            for branch in diagram.nodes[node][1:]
+        } | dict.fromkeys(roots, len(self.groups))
+        self.place, self.height = {FALSE: 0, TRUE: 1}, 2
         self.steps = []
-        for variable, nodes in self.groups:
-            rows = slice(len(self.place), len(self.place) + len(nodes))
-            high, low = (self.rows([diagram.nodes[n][i] for n in nodes]) for i in (1, 2))
+        free: list[range] = []
+        expiring: dict[int, list[range]] = defaultdict(list)
+        for i, (variable, nodes) in enumerate(self.groups):
+            free += expiring.pop(i, [])
+            if fitting := [room for room in free if len(room) >= len(nodes)]:
+                free.remove(room := min(fitting, key=len))
+            else:
+                room = range(self.height, self.height + len(nodes))
+                self.height = room.stop
+            expiring[max(last_read[node] for node in nodes)].append(room)
+            rows = slice(room.start, room.start + len(nodes))
+            branches = np.array([self.rows([diagram.nodes[n][b] for n in nodes]) for b in (1, 2)])
             self.place.update(zip(nodes, range(rows.start, rows.stop), strict=True))
-            self.steps.append((variable, rows, high, low))
+            self.steps.append((variable, rows, branches))
 
     def rows(self, nodes: list[int]) -> Array:
         return np.array([self.place[node] for node in nodes])
@@ -121,14 +140,13 @@ class _Layers:
     def fill(
         self, ends: tuple[int, int], p: Array, q: Array, xp: Arithmetic, extra: Array | None = None
     ) -> Array:
-        """The value of every node, given those of false and true and what each layer adds."""
-        table = np.empty((len(self.place), *p.shape[1:]), dtype=p.dtype)
+        """The table, given the values of false and true and what each layer adds."""
+        table = np.empty((self.height, *p.shape[1:]), dtype=p.dtype)
         table[0], table[1] = xp.full(1, ends[0]), xp.full(1, ends[1])
-        for i, (variable, rows, high, low) in enumerate(self.steps):
-            up, down = table.take(high, axis=0), table.take(low, axis=0)
-            up *= p[variable]
-            down *= q[variable]
-            np.add(up, down, out=table[rows])
+        chances = np.stack([p, q], axis=1)
+        for i, (variable, rows, branches) in enumerate(self.steps):
+            below = table.take(branches, axis=0)
+            np.einsum("bngt,bgt->ngt", below, chances[variable], out=table[rows])
             if extra is not None:
                 table[rows] += extra(i, variable)
         return table
@@ -142,7 +160,7 @@ class Decision:
         self._layers = _Layers(diagram, [root])
         self.monotone = monotone
         self.constant = root in (FALSE, TRUE)
-        self.width = len(self._layers.place) // 4 + 1
+        self.width = self._layers.height // 2
 
     @cached_property
     def _critical(self) -> tuple[_Layers, list[Array]]:
