@@ -40,8 +40,9 @@ def awkward_study():
         (1 - exp(-(a + b) * t), r"1 - e^{-(a + b) t}"),
         (
             (t**2 / 2 + 1 + t) * exp(-7 * t / 10),
-            r"\left(1 + t + \frac{1}{2} t^{2}\right) e^{-0.7 t}",
+            r"\left(1 + t + 0.5 t^{2}\right) e^{-0.7 t}",
         ),
+        ((t**2 / 2 + 1 + t) * exp(-t), r"\left(1 + t + \frac{1}{2} t^{2}\right) e^{-t}"),
         (1 / a + 1 / b - 1 / (a + b), r"\frac{1}{a} + \frac{1}{b} - \frac{1}{a + b}"),
         (W(1.5, 1000).reliability(), r"e^{-(t/1000)^{1.5}}"),
         (sp.Symbol("λ_1") * sp.Symbol("lambda") * sp.Symbol("mu2"), r"\lambda \mu_{2} \lambda_{1}"),
@@ -59,7 +60,7 @@ def test_formulas_read_as_a_person_writes_them(expr, tex):
 def reread(tex):
     """The value of a printed formula, by a translation that knows nothing of the printer."""
     text = re.sub(
-        r"\\(begin|end)\{aligned\}|\\\\|&|\\quad|\{\}|\\left|\\right|\\Big[lr]?|\\times|\\cdot",
+        r"\\(begin|end)\{aligned\}|\\\\|&|\\quad|\{\}|\\left|\\right|\\bigg[lr]|\\Big[lr]?|\\times|\\cdot",
         " ",
         tex,
     )

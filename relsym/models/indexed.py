@@ -38,7 +38,7 @@ class IndexedMixture(Lifetime):
     >>> p, rate = sympy.IndexedBase("p"), sympy.IndexedBase("lambda")
     >>> unit = rs.IndexedMixture(rs.Exponential(rate=rate[i]), weight=p[i], over=(i, 1, m))
     >>> unit.improve(rs.Cold()).mttf()
-    Sum(2*p[i]/lambda[i], (i, 1, m))
+    2*Sum(p[i]/lambda[i], (i, 1, m))
     """
 
     _opaque = True
@@ -165,4 +165,5 @@ def _nested(term: Expr, found: list[tuple[Expr, IndexedMixture]]) -> Expr:
         return term
     weights = [mixture._values[0].xreplace({mixture._options[0]: i}) for i, mixture in found]
     limits = [(i, 1, mixture._values[1]) for i, mixture in reversed(found)]
-    return sp.Sum(sp.Mul(*weights, term), *limits)
+    number, rest = term.as_coeff_Mul()
+    return number * sp.Sum(sp.Mul(*weights, rest), *limits)

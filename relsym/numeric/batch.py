@@ -24,7 +24,7 @@ from relsym.numeric.points import Env, pick
 Compute = Callable[[Env, int], tuple[Array, Array]]
 """Takes the points and their number; returns values and estimates of their relative errors."""
 
-_MOST_CALLS = 12_000_000
+_MOST_STEPS = 50_000_000
 _AFFORDABLE = 100_000
 """Evaluations of a distribution in mpmath that may be spent unasked: some seconds."""
 
@@ -124,11 +124,7 @@ class Batch:
         if len(rows):
             redo = partial(self._confirm, compute, job, rows, 14)
             # What a root or an integral costs is hard to foresee, so those are cut short as well.
-            found = (
-                attempt(redo, _MOST_CALLS, lines=False)
-                if job.depth or job.evaluations > 1
-                else redo()
-            )
+            found = attempt(redo, _MOST_STEPS) if job.depth or job.evaluations > 1 else redo()
             if found is not None:
                 better, agreed = found
                 values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0

@@ -71,7 +71,7 @@ def _cut(text: str, length: int = 30) -> str:
 
 
 def _value(value: sp.Expr) -> str:
-    return f"{float(value):.4g}" if value.is_number else LETTERS.get(str(value), str(value))
+    return f"{float(value):.6g}" if value.is_number else LETTERS.get(str(value), str(value))
 
 
 def _notes(x: Lifetime) -> list[str]:

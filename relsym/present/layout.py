@@ -22,6 +22,8 @@ _WIDTHS |= {
     r"\right": 4.5,
     r"\Bigl": 3.0,
     r"\Bigr": 3.0,
+    r"\biggl": 3.5,
+    r"\biggr": 3.5,
     r"\int": 12.0,
     r"\sum": 16.0,
 }
@@ -137,7 +139,8 @@ class Breaker:
 
     def _inside(self, before: str, expr: Expr, after: str, room: float) -> list[str]:
         pieces = self._pieces(expr, max(room - max(width(before), width(after)) - 14, 90))
-        return _around(f"{before} \\Bigl[".lstrip(), pieces, f"\\Bigr]{after}", room)
+        size = "bigg" if any("\\Bigl" in piece for piece in pieces) else "Big"
+        return _around(f"{before} \\{size}l[".lstrip(), pieces, f"\\{size}r]{after}", room)
 
     def _factor(self, expr: Expr, room: float) -> list[str]:
         if not expr.is_Add:

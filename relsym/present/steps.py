@@ -119,7 +119,7 @@ def reliability_steps(model: Lifetime, subject: str, head: str) -> list[_Step]:
         steps = []
         for group, letters in notation.order():
             labels = [notation.label(part) for part in group]
-            who = ["The part " if len(group) == 1 else "Each of "]
+            who = ["Part " if len(group) == 1 else "Each of "]
             for i, label in enumerate(labels[:8], 1):
                 who += [
                     label,
