@@ -1,6 +1,8 @@
 """A standby group that has a closed form."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -84,8 +86,16 @@ class SymbolicGroup(_Closed):
         self._afresh = afresh
 
     def _compile(self, function: Shifted) -> Any:
-        terms = function.parts.get(sp.S.Zero, ())
-        return Formula(sp.Add(*[c * _T**k * sp.exp(-sp.Mul(r, _T)) for r, k, c in terms]))
+        # Left unevaluated, as SymPy takes longer to tidy this than NumPy takes to compute it.
+        add, times = partial(sp.Add, evaluate=False), partial(sp.Mul, evaluate=False)
+        polynomials = defaultdict(list)
+        for rate, k, c in function.parts.get(sp.S.Zero, ()):
+            polynomials[rate].append(times(c, _T**k) if k else c)
+        terms = [
+            times(add(*polynomial), sp.exp(times(-rate, _T), evaluate=False))
+            for rate, polynomial in polynomials.items()
+        ]
+        return Formula(add(*terms))
 
     def _finite(self, side: Side, time: Time, env: Env) -> Array:
         formula: Formula = self._sides[side]

@@ -91,7 +91,7 @@ class Formula:
         run = _Run(env.xp, dtype)
         results: list[_Pair] = []
         for node, args in self._steps:
-            if node in self.symbols:
+            if not args and node in self.symbols:
                 value = env.columns[node]
                 value = value if env.xp.precise else value.astype(dtype, copy=False)
                 inexact = self._decimals and not env.xp.precise
@@ -162,12 +162,14 @@ class _Run:
             for v, e in args[1:]:
                 if e is self.zero:
                     error = error if error is self.zero else error * abs(v)
+                elif error is self.zero:
+                    error = abs(value) * e
                 else:
                     error = error * (abs(v) + e) + abs(value) * e
                 value, error = value * v, error + self.tiny
             return value, error + abs(value) * ((len(args) - 1) * self.eps)
-        if node.is_Pow and node.exp.is_Integer and abs(node.exp) <= 16:
-            return self._whole_power(*args[0], int(node.exp))
+        if node.is_Pow and node.exp.is_Integer and abs(node.exp.p) <= 16:
+            return self._whole_power(*args[0], node.exp.p)
         if node.is_Pow:
             return self._power(*args[0], *args[1])
         if node.is_Piecewise:
@@ -183,12 +185,12 @@ class _Run:
         if not isinstance(node, Expr):
             return np.array([bool(node)]), self.zero
         if self.xp.precise:
-            value = np.array([_mp_constant(node, mp.mp.prec)])
+            number = _mp_constant(node, mp.mp.prec)
         else:
-            value = np.array([_float_constant(node, self.dtype)])
-        if node.is_Integer and abs(node) < 2**53:
-            return value, self.zero
-        return value, abs(value) * self.eps + self.tiny
+            number = _float_constant(node, self.dtype)
+        if node.is_Integer and abs(node.p) < 2**53:
+            return np.array([number]), self.zero
+        return np.array([number]), np.array([abs(number) * self.eps + self.tiny])
 
     def _condition(self, node: Any, args: list[_Pair]) -> Array:
         if isinstance(node, Relational):
@@ -208,7 +210,10 @@ class _Run:
         """The relative error, or infinity where it is too large for a first-order bound."""
         if error is self.zero:
             return error
-        ratio: Array = np.where(error == 0, self.zero, self.xp.divide(error, abs(value)))
+        ratio: Array = self.xp.divide(error, abs(value))
+        if (ratio < 1e-3).all():
+            return ratio
+        ratio = np.where(error == 0, self.zero, ratio)
         return np.where(ratio < 1e-3, ratio, self.xp.full(1, np.inf))
 
     def _whole_power(self, base: Array, db: Array, n: int) -> _Pair:
@@ -216,8 +221,8 @@ class _Run:
         for _ in range(abs(n) - 1):
             value = value * base
         if n > 0:
-            error = 0 if db is self.zero else n * db * (abs(base) + db) ** (n - 1)
-            return value, error + abs(value) * (n * self.eps) + self.tiny
+            error = abs(value) * (n * self.eps) + self.tiny
+            return value, error if db is self.zero else error + n * db * (abs(base) + db) ** (n - 1)
         value = self.xp.divide(1, value)
         return value, abs(value) * (-n * (self._relative(base, db) + self.eps)) + self.tiny
 

@@ -110,7 +110,7 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
 
 def sample_rows(size: int) -> Array | None:
     """A few evenly spaced equations to solve first, if there are enough to make that pay."""
-    return np.linspace(0, size - 1, 128).astype(int) if size >= 2000 else None
+    return np.linspace(0, size - 1, min(size // 20, 400)).astype(int) if size >= 2000 else None
 
 
 def between(rows: Array, roots: Array, size: int) -> tuple[Array, Array]:
@@ -118,7 +118,15 @@ def between(rows: Array, roots: Array, size: int) -> tuple[Array, Array]:
 
     In a sweep the roots lie along a curve, and the guesses are close.
     """
-    bend = abs(np.diff(roots, 2))
-    bend = np.concatenate([bend[:1], bend, bend[-1:]])
-    every = np.arange(size)
-    return np.interp(every, rows, roots), np.interp(every, rows, bend) / 4 + 1e-7
+    # Newton's form of the polynomial through the six nearest roots; its last term is the doubt.
+    first = np.clip(np.arange(len(rows) - 1) - 2, 0, len(rows) - 6)
+    counts = np.diff(rows) + (np.arange(len(first)) == len(first) - 1)
+    every, differences = np.arange(size, dtype=float), roots
+    guess, product, term = np.zeros(size), np.ones(size), roots
+    for order in range(6):
+        term = product * differences[first].repeat(counts)
+        guess += term
+        product *= every - rows[first + order].repeat(counts)
+        differences = np.diff(differences) / (rows[order + 1 :] - rows[: -order - 1])
+    guess = np.clip(guess, np.fmin.reduce(roots) - 1, np.fmax.reduce(roots) + 1)
+    return guess, 2 * abs(term) + 1e-8
