@@ -165,3 +165,22 @@ def test_the_hazard_ratio():
     assert rs.hazard_ratio(E(a), rho) == rho
     assert rs.hazard_ratio(W(2, 3), rho) == rho**2
     assert sp.simplify(rs.hazard_ratio(S, rho, of="hazard")) == rho
+
+
+@pytest.mark.parametrize("order", ["rising", "shuffled", "blocks"])
+def test_a_long_sweep_is_right_whether_or_not_its_roots_lie_on_a_curve(order):
+    x = sp.Symbol("x", positive=True)
+    rates = np.geomspace(1e-3, 10, 3000)
+    if order == "shuffled":
+        np.random.default_rng(0).shuffle(rates)
+    elif order == "blocks":
+        rates = rates.reshape(-1, 30).T.ravel()
+    system = rs.series(E(1).named("a"), E(x))
+    better = rs.series(E(0.3), E(x / 2))
+    assert better.isf(0.9, params={x: rates}) == pytest.approx(
+        -np.log(0.9) / (0.3 + rates / 2), rel=1e-12, abs=0
+    )
+    # rho + x = 0.3 + x/2, which has no positive root once x is past 0.6.
+    expected = np.where(rates < 0.6, 0.3 - rates / 2, np.nan)
+    found = rs.sref(system, better, reduce="a", level=0.9, params={x: rates})
+    assert found == pytest.approx(expected, rel=1e-10, abs=0, nan_ok=True)
