@@ -23,9 +23,8 @@ def compare(paper: Paper) -> tuple[list[CheckedClaim], list[CheckedCell]]:
 
 def _tally(items: Sequence[CheckedClaim | CheckedCell], what: str) -> str:
     counts = Counter(item.verdict for item in items)
-    return f"{len(items)} {what}: " + ", ".join(
-        f"{n} {verdict}" for verdict, n in counts.most_common()
-    )
+    words = (f"{n} {x if n == 1 else x.removesuffix('s')}" for x, n in counts.most_common())
+    return f"{len(items)} {what}: {', '.join(words)}"
 
 
 def _summary(paper: Paper, claims: list[CheckedClaim], cells: list[CheckedCell]) -> str:

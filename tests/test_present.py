@@ -260,3 +260,21 @@ def test_long_formulas_fit_the_default_width(tmp_path):
     )
     path.write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}", encoding="utf-8")
     compile_cleanly(path)
+
+
+def test_a_derivation_of_two_systems_defines_a_part_once_and_keeps_its_label():
+    rate = sp.Symbol("lambda", positive=True)
+    system = rs.series(rs.Exponential(rate=rate).named("a"), rs.Exponential(rate=3))
+    better = system.improve(rs.Cold(), on="a")
+    tex = rs.derivation(system, "mref", better=better, reduce="a").to_latex()
+    assert tex.count(r"R_{\mathrm{u1}}(t) &= e^{-3 t}") == tex.count("&= e^{-3 t}") == 1
+    assert tex.count("R_{a}(t) &=") == 2
+    assert "are as before" in tex
+    assert r"$\rho \lambda$ in place of $\lambda$" in tex
+
+
+def test_a_delay_stays_beside_the_time():
+    rate, delay = sp.symbols("lambda d", positive=True)
+    unit = rs.Exponential(rate=rate).delayed(delay)
+    assert r"e^{-\lambda (t - d)}" in rs.latex(unit.reliability())
+    assert "e^{-0.08 (t - 0.03)}" in rs.latex(unit.subs({rate: 0.08, delay: 0.03}).reliability())

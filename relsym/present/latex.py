@@ -91,7 +91,7 @@ def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> 
     if not expand and quantity in ("reliability", "unreliability", "density"):
         with formulas.deriving():
             folded = notation.definition(x, "f" if quantity == "density" else "R")
-            display.where = _parts(notation)
+            display.where = _parts(notation, x)
     if folded is None:
         display.rows = [(left, [getattr(x, quantity)()])]
     else:
@@ -99,10 +99,10 @@ def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> 
     return display
 
 
-def _parts(notation: Notation) -> list[tuple[str, list[sp.Expr]]]:
-    """The definitions of the parts, outermost first."""
+def _parts(notation: Notation, x: Lifetime) -> list[tuple[str, list[sp.Expr]]]:
+    """The definitions of the parts, in the order of their first mention."""
     rows = []
-    for group, letters in notation.order()[::-1]:
+    for group, letters in sorted(notation.order(x), key=lambda y: notation.rank(y[0][0])):
         for letter in sorted(letters):
             if (definition := notation.definition(group[0], letter)) is not None:
                 users = [part for part in group if notation.is_used(letter, part)]

@@ -89,6 +89,26 @@ def _size(expr: Expr) -> float:
     return 1.0
 
 
+def _letters(term: Expr) -> tuple[list[str], int, list[str]]:
+    """The functions and symbols in a term, by which terms of one kind are ordered."""
+    functions = sorted(f.func.__name__ for f in term.atoms(sp.core.function.AppliedUndef))
+    return functions, len(term.free_symbols), sorted(map(str, term.free_symbols))
+
+
+def _elapsed(exponent: Expr) -> tuple[Expr, Expr] | None:
+    """The rate and time of a ``-rate (t - start)`` that SymPy has multiplied out."""
+    times = [s for s in exponent.free_symbols if is_time(s) and not s.is_Dummy]
+    if not exponent.is_Add or len(times) != 1:
+        return None
+    rest, moving = exponent.as_independent(times[0], as_Add=True)
+    rate = -moving.as_independent(times[0], as_Add=False)[0]
+    if rest == 0 or not rate.is_positive or moving != -rate * times[0]:
+        return None
+    start = sp.Add(*[term / rate for term in sp.Add.make_args(rest)])
+    plain = (x.is_Symbol or x.is_Integer or decimal(x) for x in sp.Add.make_args(start))
+    return (rate, times[0] - start) if rate != 1 and all(plain) else None
+
+
 def _scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
     """The time, scale and shape of a ``(t/scale)**shape`` that SymPy has scattered over roots."""
     powers = [factor for factor in sp.Mul.make_args(expr) if not factor.is_number]
@@ -155,7 +175,10 @@ class Printer(LatexPrinter):  # type: ignore[misc]
             self._inline = before
 
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
-        tex = f"e^{{{self.inline(expr.args[0])}}}"
+        exponent = expr.args[0]
+        if (elapsed := _elapsed(exponent)) is not None:
+            exponent = sp.Mul._from_args((*sp.Mul.make_args(-elapsed[0]), elapsed[1]))
+        tex = f"e^{{{self.inline(exponent)}}}"
         return tex if exp is None else f"\\left({tex}\\right)^{{{exp}}}"
 
     def _print_Pow(self, expr: Expr) -> str:
@@ -191,9 +214,7 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         if len(expr.args) <= 200 and expr.is_polynomial():
             ordered = expr.as_ordered_terms()
         else:
-            ordered = sorted(
-                expr.args, key=lambda x: (len(x.free_symbols), sorted(map(str, x.free_symbols)))
-            )
+            ordered = sorted(expr.args, key=_letters)
         order = {term: i for i, term in enumerate(ordered)}
         signed = [self.signed(term) for term in sorted(ordered, key=key)]
         first = next((i for i, (sign, _) in enumerate(signed) if sign == "+"), 0)
@@ -320,4 +341,6 @@ class Printer(LatexPrinter):  # type: ignore[misc]
         return "\\begin{cases} " + " \\\\[1ex] ".join(rows) + " \\end{cases}"
 
     def case(self, holds: Any) -> str:
+        if holds.is_Relational and is_time(holds.rhs) and not _timed(holds.lhs):
+            holds = holds.reversed
         return "\\text{otherwise}" if holds == sp.true else f"\\text{{if }} {self.inline(holds)}"

@@ -94,7 +94,7 @@ def derivation(
     lifetime(model, "model")
     if one_of(quantity, "quantity", [*QUANTITIES, "sref", "mref"]) not in QUANTITIES:
         return _factor(model, lifetime(better, "better"), quantity, reduce, level, of)
-    steps = reliability_steps(model, "The system", "R")
+    steps = reliability_steps(Notation(model), model, "The system", "R")
     result = getattr(model, quantity)()
     if quantity != "reliability":
         steps.append(final_step(quantity, result, "R", whole=True))
@@ -111,13 +111,16 @@ def _short(x: Lifetime, letter: str = "R", longest: int = _LONGEST) -> list[Expr
     return [result] if tree_size(result) * (1 + 4 * result.has(sp.Piecewise)) <= longest else []
 
 
-def reliability_steps(model: Lifetime, subject: str, head: str) -> list[_Step]:
+def reliability_steps(notation: Notation, model: Lifetime, subject: str, head: str) -> list[_Step]:
     """From the parts up to the reliability of the model, which is written ``head(t)``."""
-    notation = Notation(model)
     with formulas.deriving():
         last = _node_step(notation, model, (subject,), {"R": head})
-        steps = []
-        for group, letters in notation.order():
+        steps, repeated = [], False
+        for alike, letters in notation.order(model):
+            group = [part for part in alike if notation.is_news(part, letters)]
+            repeated |= group != alike
+            if not group:
+                continue
             labels = [notation.label(part) for part in group]
             who = ["Part " if len(group) == 1 else "Each of "]
             for i, label in enumerate(labels[:8], 1):
@@ -130,7 +133,7 @@ def reliability_steps(model: Lifetime, subject: str, head: str) -> list[_Step]:
             steps.append(_node_step(notation, group[0], tuple(who), heads))
     if len(steps) > _MOST_STEPS:
         steps[_MOST_STEPS:] = [_Step((f"The other {len(steps) - _MOST_STEPS} parts go likewise.",))]
-    return [*steps, last]
+    return [_Step(("Parts that are not listed are as before.",))] * repeated + [*steps, last]
 
 
 def _node_step(
@@ -143,7 +146,10 @@ def _node_step(
         ]
         for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
             sentence[-1] += ", " if i else " with "
-            sentence += [f"{letter} = {value}", ""]
+            taken = letter in notation.symbols
+            sentence += (
+                [value, " in place of ", letter, ""] if taken else [f"{letter} = {value}", ""]
+            )
     display = Display(notation.printer)
     for letter, head in heads.items():
         try:
@@ -202,8 +208,9 @@ def condition_steps(*models: Lifetime) -> list[_Step]:
 
 
 def _stress(model: StressStrength, cycles: Expr) -> Derivation:
-    steps = reliability_steps(model.stress, "The stress", "R_X")
-    steps += reliability_steps(model.strength, "The strength", "R_Y")
+    notation = Notation(model.stress, model.strength)
+    steps = reliability_steps(notation, model.stress, "The stress", "R_X")
+    steps += reliability_steps(notation, model.strength, "The strength", "R_Y")
     pdf, sf, result = sp.Function("f"), sp.Function("R"), model.reliability(cycles)
     general = integral(lambda x: pdf(x) * sf(x) ** cycles, sp.S.Zero, sp.oo)
     sides = [general] if not model.stress._jumps() else []
@@ -224,12 +231,12 @@ def _factor(
     system: Lifetime, better: Lifetime, quantity: str, reduce: Names, level: Any, of: str
 ) -> Derivation:
     model = reduced(system, reduce, of)
-    steps = []
+    steps, notation = [], Notation(model, better)
     for x, subject, mark in (
         (model, "The reduced system", r"\rho"),
         (better, "The better system", "B"),
     ):
-        steps += reliability_steps(x, subject, f"R_{{{mark}}}")
+        steps += reliability_steps(notation, x, subject, f"R_{{{mark}}}")
         if quantity == "mref":
             steps.append(
                 final_step("mttf", x.mttf(), f"R_{{{mark}}}", f"\\mathrm{{MTTF}}_{{{mark}}}")

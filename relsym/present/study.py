@@ -16,6 +16,7 @@ from relsym.models.numbers import Params
 from relsym.present import plot
 from relsym.present.document import new_axes, report, tex_path
 from relsym.present.escape import LETTERS
+from relsym.present.notation import Notation
 from relsym.present.steps import Derivation, condition_steps, final_step, reliability_steps
 from relsym.present.tables import Table
 
@@ -107,15 +108,16 @@ class Study:
             f"{LETTERS.get(str(s), s)} = {value}" for s, value in (params or {}).items()
         )
         options: dict[str, Any] = {"reduce": own.reduce[0], "of": own.of, "params": params}
+        notation = Notation(own.system, *first.values())
         sections: dict[str, Iterable[Any]] = {
-            "Model": [(own.system, "The original system."), _derived(own.system, "")],
+            "Model": [(own.system, "The original system."), _derived(notation, own.system, "")],
             "Improved designs": [
                 f"Each method is derived here for {duplicated}. Spares are independent copies.",
                 *(
                     item
                     for n, (label, x) in enumerate(first.items(), 1)
                     for item in (
-                        (_derived(x, f"({n})"), f"Method {n}: {label}"),
+                        (_derived(notation, x, f"({n})"), f"Method {n}: {label}"),
                         (x, f"Method {n}: {label}."),
                     )
                 ),
@@ -157,9 +159,9 @@ def _set_words(names: tuple[str, ...] | None) -> str:
     return "the whole system" if names is None else "{" + ", ".join(names) + "}"
 
 
-def _derived(x: Lifetime, mark: str) -> Derivation:
+def _derived(notation: Notation, x: Lifetime, mark: str) -> Derivation:
     script = f"^{{{mark}}}" if mark else ""
-    steps = reliability_steps(x, "The system", f"R{script}")
+    steps = reliability_steps(notation, x, "The system", f"R{script}")
     try:
         result = x.mttf()
     except (LimitError, NoClosedForm):

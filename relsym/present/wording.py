@@ -31,7 +31,7 @@ def describe(x: Lifetime) -> str:
     if isinstance(x, Custom):
         return f"is given by its {x._options[0]}"
     if isinstance(x, Mixture | IndexedMixture):
-        return "fails in one of its modes, each with its own probability"
+        return "is a mixture: it follows one of its modes, each with its own probability"
     if isinstance(x, Delayed):
         return "cannot fail before its delay, and then ages from new"
     if isinstance(x, Altered):
