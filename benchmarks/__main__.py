@@ -18,39 +18,47 @@ from benchmarks.cases import CASES
 from relsym.caching import clear_caches
 
 
-def timed(way):
-    """The least time of up to 15 runs or 3 seconds, each from empty caches, and the answer."""
-    best, spent = np.inf, 0.0
-    for _ in range(15):
-        clear_caches()
-        sp.core.cache.clear_cache()
+def once(case, index):
+    """The time of one run from empty caches, and its answer."""
+    way = CASES[case][index]
+    clear_caches()
+    sp.core.cache.clear_cache()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore" if index else "error")
         system = way.prepare()
         gc.collect()
         start = time.perf_counter()
         answer = way.work(system)
-        took = time.perf_counter() - start
-        best, spent = min(best, took), spent + took
-        if spent > 3:
-            break
-    return best, answer
+        return time.perf_counter() - start, answer
 
 
-def _in_child(case, index):
-    return timed(CASES[case][index])
-
-
-def timed_peer(case, index):
-    """As ``timed``; a peer that has to be stopped has no answer."""
-    way = CASES[case][index]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if way.patience is None:
-            return timed(way)
+def once_or_stopped(case, index):
+    """As ``once``; a peer that has to be stopped has no answer."""
+    patience = CASES[case][index].patience
+    if patience is None:
+        return once(case, index)
     with multiprocessing.Pool(1) as pool:
         try:
-            return pool.apply_async(_in_child, (case, index)).get(way.patience)
+            return pool.apply_async(once, (case, index)).get(patience)
         except multiprocessing.TimeoutError:
-            return way.patience, None
+            return patience, None
+
+
+def timed(case):
+    """For each way, the least time of up to 15 runs or 5 seconds, and the answer.
+
+    The ways take turns, so that a slow spell of the machine falls on all alike. A peer that is not
+    installed has no entry.
+    """
+    runs = {index: [] for index in range(len(CASES[case]))}
+    for _ in range(15):
+        for index, done in list(runs.items()):
+            if sum(took for took, _ in done) < 5:
+                try:
+                    done.append(once_or_stopped(case, index))
+                except ImportError:
+                    del runs[index]
+    return {index: min(done, key=lambda run: run[0]) for index, done in runs.items()}
 
 
 def numbers(answer):
@@ -63,16 +71,16 @@ def numbers(answer):
 
 def compare(case):
     """Print a row for each peer, and return whether all answers agree."""
-    ours, answer = timed(CASES[case][0])
+    results = timed(case)
+    ours, answer = results[0]
     agreed = True
     for index, way in enumerate(CASES[case][1:], 1):
-        try:
-            theirs, other = timed_peer(case, index)
-        except ImportError:
+        if index not in results:
             print(
                 f'| {case} | {ours * 1e3:.1f} | {way.name} | not installed: see the "bench" extra |'
             )
             continue
+        theirs, other = results[index]
         same = other is None or np.allclose(numbers(answer), numbers(other), 1e-7, 1e-12, True)
         agreed &= same
         verdict = "DISAGREE" if not same else "met" if theirs / ours >= way.target else "missed"

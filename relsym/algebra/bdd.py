@@ -49,6 +49,9 @@ class Diagram:
 
     def choose(self, test: int, high: int, low: int) -> int:
         """``high`` where ``test`` holds and ``low`` elsewhere, without recursion."""
+        variable, *branches = self.nodes[test]
+        if branches == [TRUE, FALSE] and variable < min(self.nodes[high][0], self.nodes[low][0]):
+            return self.node(variable, high, low)
         stack = [(test, high, low)]
         while stack:
             key = stack[-1]
