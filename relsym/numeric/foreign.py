@@ -1,4 +1,8 @@
-"""The kernel of a SciPy distribution, which is as accurate as SciPy makes it."""
+"""The kernel of a SciPy distribution.
+
+SciPy's density is the more reliable of its functions: ``sf`` is often ``1 - cdf``, and ``cdf`` can
+be a quadrature that fails far out. Then both are taken from the density instead.
+"""
 
 import warnings
 from functools import cached_property
@@ -9,17 +13,24 @@ import numpy as np
 from relsym.errors import AccuracyError
 from relsym.numeric import features as feat
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.corners import corners
+from relsym.numeric.ends import End, fit_end
+from relsym.numeric.kernel import Side, chunks, columns, report
 from relsym.numeric.points import Env, Time
+from relsym.numeric.quadrature import integrate
+from relsym.numeric.table import Tabled
 
 _NEW_STYLE = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf"}
+_LEVELS = np.array([1e-6, 1e-3, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-3, 1 - 1e-6])
+_MEDIAN = 4
+_ENV = Env(floor=1e-200)
 
 
-class Foreign(Kernel):
+class Foreign(Tabled):
     """The distribution of ``X - origin``."""
 
     def __init__(self, distribution: Any, origin: float) -> None:
-        super().__init__()
+        super().__init__((), frozenset())
         self._distribution, self._origin = distribution, origin
         self._ends = [float(end) - origin for end in distribution.support()]
         self.has_digits, self.open_tail = False, True
@@ -28,40 +39,128 @@ class Foreign(Kernel):
         name = name if hasattr(self._distribution, name) else _NEW_STYLE[name]
         with warnings.catch_warnings():
             # Quadrature visits times at which SciPy overflows on its way to a plain 0 or 1.
-            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.simplefilter("ignore")
             return np.array(getattr(self._distribution, name)(*args), dtype=float, ndmin=1)
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
-        t = time.value
+    def _given(self, side: Side, t: Array) -> Array:
+        """SciPy's own values."""
         values = self._call(side, t + self._origin)
         if (lost := np.isnan(values) & (t > 0)).any():
-            low, median, high = self._quantiles[[0, 4, -1]]
+            low, median, high = self._quantiles[[0, _MEDIAN, -1]]
             if ((t[lost] > low) & (t[lost] < high)).any():
                 raise AccuracyError(f"SciPy's {side} is nan at t = {t[lost][0]:g}")
             values[lost] = 0 if side == "pdf" else (t[lost] > median) == (side == "cdf")
         return values
 
-    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array]:
+    def _pdf(self, t: Array) -> Array:
+        return self._call("pdf", t + self._origin)
+
+    def values(self, side: Side, time: Time, env: Env) -> Array:
+        t = time.value
+        if side == "pdf" or not self._from_density:
+            values = self._given(side, t)
+        else:
+            late = t > self._quantiles[_MEDIAN]
+            inside = (t > self._ends[0]) & (t < self._ends[1])
+            small = np.zeros(len(t))
+            for name, rows in (("sf", inside & late), ("cdf", inside & ~late)):
+                if rows.any():
+                    small[rows] = self._table(name, _ENV)(Time(t[rows]))
+            values = np.where(late == (side == "sf"), small, 1 - small)
+        for point, way, end in self._fitted_ends:
+            gap = way * time.since(np.array([point]), env.xp).value
+            if not (near := (gap > 0) & (gap < end.reach)).any():
+                continue
+            if side == "pdf":
+                values[near] = end.density(gap[near])
+            else:
+                mass = end.mass(gap[near])
+                values[near] = mass if (side == "cdf") == (way > 0) else 1 - mass
+        return values
+
+    def _integral(self, side: Side, t: Array) -> tuple[Array, Array]:
+        """A side as the integral of the density, and its relative error."""
+        clip, end = (np.maximum, np.inf) if side == "sf" else (np.minimum, 0.0)
+        cuts = clip(columns([t, np.array([end]), *self.breaks(_ENV)], len(t)), t[:, None])
+        return integrate(lambda x, _: self.values("pdf", x, _ENV), cuts, self._scanned, _ENV)
+
+    def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        found = (self._integral(what, t) for t in chunks(time.value))
+        return np.concatenate([report("the integral of a SciPy density", *x) for x in found])
+
+    def _has_cdf(self) -> bool:
+        if hasattr(self._distribution, "dist"):
+            return sum("_cdf" in vars(kind) for kind in type(self._distribution.dist).__mro__) > 1
+        try:
+            self._distribution.cdf(self._quantiles[_MEDIAN] + self._origin, method="formula")
+        except NotImplementedError:
+            return False
+        return True
+
+    @cached_property
+    def _from_density(self) -> bool:
+        """Whether SciPy has no ``cdf`` but a quadrature, or a tail that its density belies."""
+        if not self._has_cdf():
+            if not abs((total := self._integral("sf", np.zeros(1))[0][0]) - 1) < 1e-9:
+                raise AccuracyError(
+                    f"the density of this SciPy distribution sums to {total:.10g}, not 1, or has a "
+                    "peak too narrow to find; write it with Custom or Mixture"
+                )
+            return True
+        if self._ends[1] < np.inf:
+            return False
+        median, last = self._quantiles[[_MEDIAN, -1]]
+        t = np.append(median, last + (last - median) * np.array([0, 1, 1e2, 1e6, 1e15]))
+        integrals, errors = self._integral("sf", t)
+        gaps = abs(self._given("sf", t) - integrals) / (integrals + 1e-150)
+        return bool(errors.max() < 1e-11 and gaps[0] < 1e-7 and gaps.max() > 1e-11)
+
+    @cached_property
+    def _fitted_ends(self) -> list[tuple[float, int, End]]:
+        """Each end at which SciPy loses digits, the way into the support, and its fit."""
+        found = []
+        for point, way in zip(self._ends, (1, -1), strict=True):
+            if (end := point + self._origin) == np.inf:
+                continue
+            marks = np.append(self._corners, self._quantiles[_MEDIAN]) + self._origin
+            fit = fit_end(lambda t: self._call("pdf", t), end, marks[np.argmin(abs(marks - end))])
+            if fit and end == 0:
+                t = np.array([fit.reach * 1e-12])
+                fit = None if np.allclose(self._given("cdf", t), fit.mass(t), 1e-9, 0) else fit
+            found += [(point, way, fit)] if fit else []
+        return found
+
+    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
+        if self._from_density:
+            return None
         t = time.value + self._origin
         log_sf = self._call("logsf", t)
         return log_sf, np.nan_to_num(np.exp(self._call("logpdf", t) - log_sf))
 
     @cached_property
     def _quantiles(self) -> Array:
-        levels = np.array([1e-6, 1e-3, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-3, 1 - 1e-6])
-        return self._call("ppf", levels) - self._origin
+        return self._call("ppf", _LEVELS) - self._origin
 
     @cached_property
     def _scanned(self) -> Array:
-        return feat.scan(lambda t: self._call("pdf", t + self._origin), None, self._quantiles)
+        def sf(t: Array) -> Array:
+            """In the bulk, where it shows any narrow peak that the samples of the density miss."""
+            times, places = np.unique(np.clip(t, *self._quantiles[[0, -1]]), return_inverse=True)
+            return self._given("sf", times)[places]
+
+        return feat.scan(self._pdf, sf, self._quantiles)
+
+    @cached_property
+    def _corners(self) -> list[float]:
+        return corners(self._pdf, self._quantiles, self._ends)
 
     def features(self, env: Env) -> Array:
         return self._scanned
 
     def breaks(self, env: Env) -> list[Array]:
-        return [np.array([end]) for end in self._ends if 0 < end < np.inf]
+        return [np.array([time]) for time in self._ends + self._corners if 0 < time < np.inf]
 
     def mean(self, env: Env, size: int) -> Array:
-        if hasattr(self._distribution, "dist") and self._distribution.mean() == np.inf:
+        if hasattr(self._distribution, "dist") and self._call("mean")[0] == np.inf:
             return np.full(size, np.inf)
         return super().mean(env, size)

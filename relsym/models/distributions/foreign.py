@@ -1,6 +1,7 @@
 """Lifetimes taken from SciPy."""
 
-import copy
+import io
+import pickle
 import uuid
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -65,10 +66,31 @@ class Source:
     distribution: Any = field(compare=False)
     origin: float = field(compare=False)
 
+    def __deepcopy__(self, memo: Any) -> "Source":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        _Pickler(stream := io.BytesIO()).dump(self.distribution)
+        return _unpickled, (self.key, self.label, stream.getvalue(), self.origin)
+
+
+class _Pickler(pickle.Pickler):
+    """A plain pickle or deep copy of SciPy's ``Normal(mu=, sigma=)`` is a standard normal."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if hasattr(type(obj), "icdf"):
+            return object.__new__, (type(obj),), obj.__getstate__()
+        return NotImplemented
+
+
+def _unpickled(key: Hashable, label: str, stream: bytes, origin: float) -> Source:
+    return Source(key, label, pickle.loads(stream), origin)
+
 
 def _from_variable(distribution: Any) -> tuple[Source, float]:
     start = float(distribution.support()[0])
-    return Source(uuid.uuid4().hex, str(distribution), copy.deepcopy(distribution), start), start
+    label = " ".join(str(distribution).split())
+    return Source(uuid.uuid4().hex, label, distribution, start), start
 
 
 def _from_frozen(distribution: Any) -> tuple[Source, float]:

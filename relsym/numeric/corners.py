@@ -1,0 +1,80 @@
+"""Find the jumps and corners of a density that is known only by its values.
+
+Gauss rules miss a corner that lies between their last node and the end of a panel, and then agree
+on a wrong value. So corners are found beforehand, by a rule that includes the ends, and become
+break points.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from relsym.numeric.arithmetic import EPS, Array
+
+_DEGREE = 16
+_NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
+_TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, _DEGREE))[-3:].T
+"""Takes the values at the nodes to the last three Chebyshev coefficients."""
+
+_SPLIT = 0.5 - np.pi / 1000
+"""Off centre, so that no cut falls on a round number and hides a corner there."""
+
+_SMOOTH_BY = 9
+"""The number of splits after which a panel that is still rough holds a corner."""
+
+_MOST_PANELS = 40_000
+
+
+def corners(density: Callable[[Array], Array], marks: Array, ends: list[float]) -> list[float]:
+    """The corners between the ``ends`` of the support. ``marks`` are times around its bulk."""
+    found = np.array(ends)
+    for low, high in reversed(_rough(density, _first_cuts(marks, ends))[_SMOOTH_BY:]):
+        # The narrowest panel places a corner, and accounts for the wider ones around it.
+        reach = 3 * (high - low)
+        new = np.searchsorted(found, low - reach) == np.searchsorted(found, high + reach, "right")
+        new[1:] &= ~new[:-1] | (low[1:] > (high + reach)[:-1])
+        places = [_place(density, a, b) for a, b in zip(low[new], high[new], strict=True)]
+        found = np.union1d(found, places)
+    return [float(time) for time in found if ends[0] < time < ends[1]]
+
+
+def _first_cuts(marks: Array, ends: list[float]) -> Array:
+    marks = marks[(marks > 1e-200) & (marks < 1e200)]
+    if not len(marks):
+        return marks
+    first, last = max(ends[0], marks.min() / 1e3), min(ends[1], marks.max() * 10)
+    wide = np.geomspace(first, last, int(np.clip(np.log2(last) - np.log2(first), 2, 200)))
+    cuts = np.unique(np.clip(np.concatenate([marks, wide]), first, last))
+    return np.concatenate([[first], cuts[:-1] + _SPLIT * np.diff(cuts), [last]])
+
+
+def _rough(density: Callable[[Array], Array], cuts: Array) -> list[tuple[Array, Array]]:
+    """After each round of splitting, the panels on which the density is no polynomial."""
+    low, high = cuts[:-1], cuts[1:]
+    rounds: list[tuple[Array, Array]] = []
+    while 0 < len(low) <= _MOST_PANELS:
+        times = low[:, None] + (high - low)[:, None] * _NODES
+        times[:, -1] = high
+        values = np.nan_to_num(density(times.ravel()), posinf=1e300).reshape(times.shape)
+        top, residual = values.max(axis=1), abs(values @ _TAIL).max(axis=1)
+        rounding = EPS * np.ptp(values, axis=1) * (high / (high - low))
+        rough = (residual > 1e-11 * top + 4 * rounding) & (top * high > 1e-8)
+        # Corners come to stand alone. A long run of rough panels is the noise of the function.
+        suspect = rough & ((residual < 1e-8 * top) | (len(rounds) >= _SMOOTH_BY))
+        run = np.cumsum(np.append(True, (low[1:] != high[:-1]) | ~suspect[1:] | ~suspect[:-1]))
+        rough &= np.bincount(run)[run] < 4
+        low, high = low[rough], high[rough]
+        rounds.append((low, high))
+        middle = low + _SPLIT * (high - low)
+        low, high = np.sort(np.append(low, middle)), np.sort(np.append(middle, high))
+    return rounds
+
+
+def _place(density: Callable[[Array], Array], low: float, high: float) -> float:
+    """The number of fewest figures at a corner, which is where a person put it."""
+    times = np.linspace(low, high, 513)
+    steps = abs(np.diff(density(times)))
+    if steps[i := steps.argmax()] > steps.sum() / 2:
+        low, high = times[i] * (1 - EPS), times[i + 1] * (1 + EPS)
+    rounded = (float(f"{(low + high) / 2:.{n}e}") for n in range(17))
+    return next(time for time in rounded if low <= time <= high)

@@ -1,0 +1,60 @@
+"""A density next to an end of its support, where rounding the time leaves few digits in the gap.
+
+There it is fitted as a power of the gap times a smooth function. That keeps its relative accuracy
+however small the gap is, and spares the quadrature from chasing noise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev, chebyshev
+
+from relsym.numeric.arithmetic import Array
+
+_DEGREE = 14
+_SHARES = (1 + chebyshev.chebpts1(64)) / 2
+
+
+@dataclass(frozen=True)
+class End:
+    """At gaps under ``reach``, the density is ``(gap / reach)**power * exp(smooth(gap))``."""
+
+    reach: float
+    power: float
+    smooth: Chebyshev
+
+    def density(self, gap: Array) -> Array:
+        return (gap / self.reach) ** self.power * np.exp(self.smooth(gap))
+
+    def mass(self, gap: Array) -> Array:
+        """The probability within ``gap`` of the end."""
+        from scipy.special import roots_sh_jacobi
+
+        nodes, weights = roots_sh_jacobi(12, self.power + 1, self.power + 1)
+        rest = np.exp(self.smooth(gap[:, None] * nodes)) @ weights
+        return self.reach * (gap / self.reach) ** (self.power + 1) * rest
+
+
+def fit_end(density: Callable[[Array], Array], end: float, inner: float) -> End | None:
+    """The fit on part of the way from ``end`` to ``inner``; ``None`` if no power describes it."""
+    for part in (4, 16, 64, 256):
+        reach = abs(inner - end) / part
+        times = end + (inner - end) / part * _SHARES
+        shares = abs(times - end) / reach
+        logs = np.log(density(times))
+        basis = np.column_stack([np.log(shares), chebyshev.chebvander(2 * shares - 1, _DEGREE)])
+        if not np.isfinite(logs).all() or not np.isfinite(basis).all():
+            return None
+        # The nearer the end, the noisier the value.
+        basis, logs = basis * shares[:, None], logs * shares
+        power = np.linalg.lstsq(basis, logs)[0][0]
+        power = round(power, 6) if abs(power - round(power, 6)) < 1e-9 else power
+        logs -= power * basis[:, 0]
+        series = np.linalg.lstsq(basis[:, 1:], logs)[0]
+        fits = abs(basis[:, 1:] @ series - logs).max() < 2e-13
+        if fits and -1 < power < 100 and abs(series[1:]).sum() < 1:
+            return End(reach, power, Chebyshev(series, domain=(0, reach)))
+    return None
