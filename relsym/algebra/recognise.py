@@ -15,6 +15,7 @@ Pieces = list[tuple[Expr, Expr]]
 """Ordered starts, the first being 0, each with the formula that holds from there."""
 
 _KINKED = (sp.Max, sp.Min, sp.Abs, sp.Heaviside, sp.sign)
+_STEPPED = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 
 
 def as_exppoly(expr: Expr, t: Expr) -> ExpPoly | None:
@@ -71,18 +72,21 @@ def as_shifted(pieces: Pieces, t: Expr) -> Shifted | None:
 
 
 def antiderivative(expr: Expr, t: Expr) -> Expr | None:
-    """Integrate term by term, where each is in the algebra or a power of a straight line."""
+    """Integrate term by term, where each is in the algebra, a wave or a power of a line."""
     terms = []
     for term in Add.make_args(sp.expand_mul(expr, deep=False)):
         if (poly := _read(term, t)) is not None:
             terms.append(poly.antiderivative().expression(t))
             continue
         constant, rest = term.as_independent(t, as_Add=False)
-        base, exponent = rest.as_base_exp()
+        wave = isinstance(rest, sp.sin | sp.cos)
+        base, exponent = (rest.args[0], S.One) if wave else rest.as_base_exp()
         slope = base.diff(t)
         if slope.has(t) or slope == 0 or exponent.has(t):
             return None
-        if exponent == -1:
+        if wave:
+            terms.append(-constant * rest.fdiff() / slope)
+        elif exponent == -1:
             terms.append(constant * sp.log(base) / slope)
         else:
             terms.append(constant * base ** (exponent + 1) / (slope * (exponent + 1)))
@@ -95,6 +99,8 @@ def split(expr: Expr, t: Expr) -> Pieces | None:
     A stretch that no condition covers gets ``nan``. Times that hold symbols are taken in the order
     in which they are written, unless their signs say otherwise.
     """
+    if any(call.has(t) for call in expr.atoms(*_STEPPED)):
+        return None
     expr = expr.replace(lambda e: isinstance(e, _KINKED) and e.has(t), _as_piecewise)
     conditions = [c for c in sp.preorder_traversal(expr) if isinstance(c, Relational) and c.has(t)]
     if not conditions:

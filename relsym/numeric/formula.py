@@ -31,6 +31,8 @@ MOST_BITS = 1 << 15
 _NOTHING = mp.ldexp(1, -(1 << 34))
 _Pair = tuple[Array, Array]
 _EXTENDED = np.finfo(np.longdouble).eps < EPS
+_GENTLE = {sp.sin: np.sin, sp.cos: np.cos, sp.tanh: np.tanh, sp.atan: np.arctan}
+"""Functions with no slope above 1, which NumPy has in extended floats."""
 
 
 class Formula:
@@ -249,6 +251,8 @@ class _Run:
             value, error = xp.log(x), self._relative(x, dx)
         elif node.func == special.log1p:
             value, error = xp.log1p(x), self._relative(x + 1, dx)
+        elif node.func in _GENTLE and not xp.precise:
+            value, error = _GENTLE[node.func](x), dx
         elif node.func in (sp.Max, sp.Min):
             stack = np.array(np.broadcast_arrays(*[v for v, _ in args]))
             value = stack.max(axis=0) if node.func == sp.Max else stack.min(axis=0)

@@ -17,6 +17,7 @@ from relsym.numeric.formula import Formula, Quantity
 from relsym.numeric.kernel import Side, chunks, columns, report
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature import integrate
+from relsym.numeric.respell import Respelt
 from relsym.numeric.table import Tabled
 
 _T = sp.Dummy("t")
@@ -41,7 +42,7 @@ class PiecewiseFormula:
                 expr = expr.xreplace({_T: self.starts[origin].expr + _T}).replace(
                     lambda e: e.is_Add and e.is_polynomial(_T) and sp.count_ops(e) < 30, sp.expand
                 )
-            self._formulas[piece, origin] = Formula(expr)
+            self._formulas[piece, origin] = Formula(expr) if origin else Respelt(expr, _T)
         return self._formulas[piece, origin]
 
     def __call__(
@@ -188,6 +189,11 @@ class FromReliability(Written):
         formula = self.given.formula(len(self.given.exprs) - 1)
         with mp.workprec(mp.mp.prec + 20):
             for one, rows in env.only(self.symbols).distinct(size):
+                times = np.geomspace(1e300, 1e-30, 34)
+                times = times[times > float(self.given.starts[-1].at(one)[0])]
+                values, errors = formula.bounded(one.using(FLOAT).adding({_T: times}), len(times))
+                if (abs(values) + errors < 1e-300).any():
+                    continue
                 late = PRECISE.full(2, 10) ** np.array([500, 1000])
                 far = one.using(PRECISE).asking(mp.mpf("1e-400")).adding({_T: late})
                 first, second = formula(far, 2)

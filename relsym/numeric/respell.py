@@ -1,0 +1,152 @@
+"""Respell a formula in time so that it does not cancel in a tail, as ``1 - F(t)`` does.
+
+Each subexpression is written as ``lead * (1 + rest)``, where ``rest`` vanishes in that tail. Leads
+then cancel exactly, in SymPy, and rests pass through ``log1p`` and ``expm1``. Every rule is an
+identity, and what vanishes is only guessed from one point: a wrong guess costs time, not digits.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+from sympy import Expr, S
+
+from relsym.algebra.effort import attempt, tree_size
+from relsym.numeric.arithmetic import PRECISE, UNDERFLOW, Array
+from relsym.numeric.formula import TOLERANCE, Formula
+from relsym.numeric.points import Env
+from relsym.numeric.special import expm1, log1p
+
+_Form = tuple[Expr, Expr]
+"""A lead and a rest."""
+
+_TAILS = (1e40, 1e-40)
+_LARGEST = 1000
+"""Nodes in a formula that is still respelt."""
+
+
+class Respelt(Formula):
+    """Takes each value from whichever spelling has the least error there."""
+
+    def __init__(self, expr: Expr, t: Expr) -> None:
+        super().__init__(expr)
+        self._expr, self._t = expr, t
+        self._others: dict[float, Formula | None] = {}
+
+    def bounded(self, env: Env, size: int, dtype: Any = float) -> tuple[Array, Array]:
+        values, errors = super().bounded(env, size, dtype)
+        precise = env.xp.precise
+        tolerance = env.xp.eps * 2**30 if precise else TOLERANCE
+        floor = env.floor if precise else max(env.floor, UNDERFLOW)
+        for tail in _TAILS:
+            good = (errors <= abs(values) * tolerance + floor) & env.xp.finite(values)
+            rows = np.flatnonzero(~good)
+            if len(rows) and (other := self._other(tail)) is not None:
+                new, bounds = other.bounded(env.take(rows), len(rows), dtype)
+                kept = (errors[rows] <= bounds) & env.xp.finite(values[rows])
+                better = env.xp.finite(new) & env.xp.finite(bounds) & ~kept
+                values, errors = values.astype(new.dtype), errors.astype(new.dtype)
+                values[rows[better]], errors[rows[better]] = new[better], bounds[better]
+        return values, errors
+
+    def _other(self, tail: float) -> Formula | None:
+        if tail not in self._others:
+            expr = self._expr
+            if self._t in self.symbols and tree_size(expr) <= _LARGEST:
+                symbols = enumerate(sp.ordered(self.symbols))
+                point = {
+                    s: (0.6 + 0.23 / (i + 1)) * (-1) ** bool(s.is_negative) for i, s in symbols
+                }
+                speller = _Speller(self._t, point | {self._t: tail})
+                with mp.workprec(300):
+                    expr = attempt(lambda: speller.whole(self._expr), lines=False) or expr
+            self._others[tail] = None if expr == self._expr else Formula(expr)
+        return self._others[tail]
+
+
+class _Speller:
+    def __init__(self, t: Expr, point: dict[Any, float]) -> None:
+        self._t = t
+        self._env = Env({s: PRECISE.array(value) for s, value in point.items()}, PRECISE)
+        self._forms: dict[Expr, _Form] = {}
+
+    def whole(self, expr: Expr) -> Expr:
+        lead, rest = self._form(expr)
+        return lead * (1 + rest)
+
+    def _value(self, expr: Expr) -> Any:
+        return Formula(expr).bounded(self._env, 1)[0][0]
+
+    def _form(self, expr: Expr) -> _Form:
+        if expr not in self._forms:
+            plain = expr == self._t or not expr.has(self._t)
+            self._forms[expr] = (expr, S.Zero) if plain else self._by_rule(expr)
+        return self._forms[expr]
+
+    def _by_rule(self, expr: Expr) -> _Form:
+        if expr.is_Add:
+            return self._sum(map(self._form, expr.args))
+        if expr.is_Mul:
+            lead, rest = S.One, S.Zero
+            for factor, more in map(self._form, expr.args):
+                lead, rest = lead * factor, rest + more * (1 + rest)
+            return lead, rest
+        if not expr.is_Pow:
+            return self._function(expr)
+        if expr.exp.has(self._t):
+            return self._function(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
+        lead, rest = self._form(expr.base)
+        return lead**expr.exp, expm1(expr.exp * log1p(rest)) if rest != 0 else rest
+
+    def _sum(self, forms: Iterable[_Form]) -> _Form:
+        alike: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
+        terms = []
+        for lead, rest in forms:
+            constant, moving = sp.powsimp(lead).as_independent(self._t, as_Add=False)
+            alike[moving] += constant
+            terms += [lead * rest] * (rest != 0)
+        terms += [c * moving for moving, c in alike.items() if not c.is_Add or sp.cancel(c) != 0]
+        sizes = {term: abs(self._value(term)) for term in terms}
+        terms.sort(key=sizes.__getitem__)
+        if len(terms) > 1 and sizes[terms[-2]] < sizes[terms[-1]] / 100:
+            return terms[-1], sp.Add(*[term / terms[-1] for term in terms[:-1]])
+        return sp.Add(*terms), S.Zero
+
+    def _function(self, call: Expr) -> _Form:
+        *fixed, argument = call.args
+        if not isinstance(argument, Expr) or any(x.has(self._t) for x in fixed):
+            return call, S.Zero
+        (lead, rest), u = self._form(argument), self.whole(argument)
+        value = self._value(u)
+        small, large = abs(value) < 1e-6, abs(value) > 1e6
+        settles = small or not lead.has(self._t)
+        limit, gap = (S.Zero, u) if small else (lead, lead * rest)
+        kind, sign = call.func, 1 if value > 0 else -1
+
+        def held(function: Any, x: Expr) -> Expr:
+            return function(*fixed, x, evaluate=False)
+
+        terms = [held(kind, u)]
+        if kind == sp.exp and settles:
+            return sp.exp(limit), expm1(gap)
+        if kind == sp.log and not lead.has(self._t):
+            terms = [sp.log(lead), log1p(rest)]
+        elif kind in (sp.sin, sp.cos) and settles:
+            at, slope = kind(limit), kind(self._t).fdiff().xreplace({self._t: limit})
+            terms = [at, slope * held(sp.sin, gap), -2 * at * held(sp.sin, gap / 2) ** 2]
+        elif kind == sp.tanh and large:
+            return self._form(sign - 2 * sign / (1 + sp.exp(2 * sign * u)))
+        elif kind == sp.erf and large:
+            terms = [S(sign), -sign * held(sp.erfc, sign * u)]
+        elif kind == sp.erfc and small:
+            terms = [S.One, -held(sp.erf, u)]
+        elif kind == sp.erfc and large and sign < 0:
+            terms = [S(2), -held(sp.erfc, -u)]
+        elif kind == sp.lowergamma and large:
+            terms = [sp.gamma(*fixed), -held(sp.uppergamma, u)]
+        elif kind == sp.uppergamma and small:
+            terms = [sp.gamma(*fixed), -held(sp.lowergamma, u)]
+        return self._sum((term, S.Zero) for term in terms if term != 0)

@@ -1,0 +1,62 @@
+"""Distributions as papers print them, which is as ``1 - F(t)`` and cancels in a tail."""
+
+import mpmath as mp
+import numpy as np
+import pytest
+import sympy as sp
+from sympy import exp
+from systems import close
+
+import relsym as rs
+from relsym import t
+from relsym.numeric import formula
+
+rate = sp.Symbol("rate", positive=True)
+x, half = rate * t, sp.S.Half
+G = 1 - exp(-x)
+PRINTED = {
+    "exponentiated exponential": 1 - G ** (5 * half),
+    "Kumaraswamy exponential": (1 - G ** (5 * half)) ** sp.Rational(7, 10),
+    "power Lindley": 1 - (1 - (1 + x / 2) * exp(-x)) ** (3 * half),
+    "alpha power": 1 - (3**G - 1) / 2,
+    "half normal": 1 - sp.erf(x),
+    "half logistic": 1 - sp.tanh(x),
+    "sine exponential": 1 - sp.sin(sp.pi / 2 * G),
+    "exponential logarithmic": sp.log(1 - exp(-x) / 2) / sp.log(half),
+    "Gompertz": exp(1 - exp(x)),
+    "log-logistic": 1 - x**3 / (1 + x**3),
+    "exponentiated Lomax": 1 - (1 - (1 + x) ** -3) ** 2,
+    "Birnbaum-Saunders": (1 - sp.erf(sp.sqrt(x) - 1 / sp.sqrt(x))) / 2,
+}
+
+
+@pytest.mark.parametrize("name", PRINTED)
+def test_both_tails_keep_their_digits(name):
+    sf = PRINTED[name]
+    unit, times = rs.Custom(reliability=sf, rate=rate), np.geomspace(1e-9, 1e3, 25)
+    for side, expr in (("sf", sf), ("cdf", 1 - sf), ("pdf", -sf.diff(t))):
+        function = sp.lambdify([t, rate], expr, "mpmath")
+        with mp.workdps(400):
+            exact = np.array([float(function(mp.mpf(repr(u)), half)) for u in times.tolist()])
+        seen = exact > 1e-290
+        assert getattr(unit, side)(times[seen], params={rate: 0.5}) == close(exact[seen], 1e-12)
+
+
+@pytest.mark.parametrize("name", ["exponentiated exponential", "half normal", "log-logistic"])
+def test_a_far_tail_needs_no_mpmath(name, monkeypatch):
+    unit = rs.Custom(reliability=PRINTED[name].subs(rate, 1))
+    monkeypatch.delattr(formula, "escalate")
+    assert (np.diff(unit.sf(np.linspace(3, 25, 100))) < 0).all()
+
+
+def test_a_seasonal_hazard_has_a_closed_form():
+    unit = rs.Custom(hazard=1 + sp.sin(t))
+    assert unit.reliability() == exp(sp.cos(t) - t - 1)
+    exact = mp.quad(lambda u: mp.exp(mp.cos(u) - u - 1), mp.linspace(0, 40, 41))
+    assert unit.mean() == close(float(exact), 1e-10)
+
+
+@pytest.mark.parametrize("hazard", [1 + sp.floor(t), 1 + sp.Mod(t, 1)])
+def test_endless_steps_are_refused(hazard):
+    with pytest.raises(rs.RelsymError, match="write it as a Piecewise"):
+        rs.Custom(hazard=hazard)
