@@ -49,6 +49,19 @@ def test_a_far_tail_needs_no_mpmath(name, monkeypatch):
     assert (np.diff(unit.sf(np.linspace(3, 25, 100))) < 0).all()
 
 
+def test_a_beta_generated_lifetime():
+    unit = rs.Custom(reliability=1 - sp.betainc_regularized(2.5, 0.7, 0, 1 - exp(-t)))
+    assert unit.mean() == close(float(mp.digamma(3.2) - mp.digamma(0.7)), 1e-10)
+    assert unit.sf(100) == close(float(mp.betainc(0.7, 2.5, 0, mp.exp(-100), True)), 1e-12)
+
+
+def test_a_density_that_overflows_on_its_way_to_nothing():
+    written = exp(1 - exp(t**2))
+    given = rs.Custom(reliability=written), rs.Custom(density=-written.diff(t))
+    exact, ours = (rs.series(rs.standby(unit, unit), unit).mean() for unit in given)
+    assert ours == close(exact, 1e-10)
+
+
 def test_a_seasonal_hazard_has_a_closed_form():
     unit = rs.Custom(hazard=1 + sp.sin(t))
     assert unit.reliability() == exp(sp.cos(t) - t - 1)

@@ -51,7 +51,6 @@ def awkward_study():
         (2.5e-12, r"2.5 \times 10^{-12}"),
         ([frozenset("ba")], r"\left(\{\text{a}, \text{b}\}\right)"),
     ],
-    ids=str,
 )
 def test_formulas_read_as_a_person_writes_them(expr, tex):
     assert rs.latex(expr) == tex

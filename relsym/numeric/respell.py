@@ -17,7 +17,7 @@ from sympy import Expr, S
 from relsym.algebra.effort import attempt, tree_size
 from relsym.numeric.arithmetic import PRECISE, UNDERFLOW, Array
 from relsym.numeric.formula import TOLERANCE, Formula
-from relsym.numeric.points import Env
+from relsym.numeric.points import Env, spread
 from relsym.numeric.special import expm1, log1p
 
 _Form = tuple[Expr, Expr]
@@ -34,7 +34,7 @@ class Respelt(Formula):
     def __init__(self, expr: Expr, t: Expr) -> None:
         super().__init__(expr)
         self._expr, self._t = expr, t
-        self._others: dict[float, Formula | None] = {}
+        self._others: dict[tuple[float, ...], Formula | None] = {}
 
     def bounded(self, env: Env, size: int, dtype: Any = float) -> tuple[Array, Array]:
         values, errors = super().bounded(env, size, dtype)
@@ -44,7 +44,7 @@ class Respelt(Formula):
         for tail in _TAILS:
             good = (errors <= abs(values) * tolerance + floor) & env.xp.finite(values)
             rows = np.flatnonzero(~good)
-            if len(rows) and (other := self._other(tail)) is not None:
+            if len(rows) and (other := self._other(tail, env)) is not None:
                 new, bounds = other.bounded(env.take(rows), len(rows), dtype)
                 kept = (errors[rows] <= bounds) & env.xp.finite(values[rows])
                 better = env.xp.finite(new) & env.xp.finite(bounds) & ~kept
@@ -52,19 +52,35 @@ class Respelt(Formula):
                 values[rows[better]], errors[rows[better]] = new[better], bounds[better]
         return values, errors
 
-    def _other(self, tail: float) -> Formula | None:
-        if tail not in self._others:
+    def surely(self, env: Env, size: int) -> Array:
+        """For a quadrature, a sample shows from when on the values underflow, and spares those."""
+        if env.xp.precise or not env.nested or size < 200 or self._t not in self.symbols:
+            return super().surely(env, size)
+        values = np.zeros(size)
+        for _, rows in env.only(self.symbols - {self._t}).distinct(size):
+            rows = rows[np.argsort(spread(env.columns[self._t], size)[rows])]
+            sample = np.unique(np.linspace(0, len(rows) - 1, 32).astype(int))
+            seen = np.flatnonzero(super().surely(env.take(rows[sample]), len(sample)) != 0)
+            if len(rows := rows[: np.append(sample, len(rows))[seen.max(initial=-1) + 1]]):
+                values[rows] = super().surely(env.take(rows), len(rows))
+        return values
+
+    def _other(self, tail: float, env: Env) -> Formula | None:
+        """What vanishes may depend on the signs of the parameters, and on which exceed 1."""
+        point = {self._t: tail}
+        for i, symbol in enumerate(sp.ordered(self.symbols - {self._t})):
+            value = env.columns[symbol][0]
+            point[symbol] = (0.6 + 0.23 / (i + 1) + bool(abs(value) > 1)) * (-1 if value < 0 else 1)
+        if (key := tuple(point.values())) not in self._others:
             expr = self._expr
             if self._t in self.symbols and tree_size(expr) <= _LARGEST:
-                symbols = enumerate(sp.ordered(self.symbols))
-                point = {
-                    s: (0.6 + 0.23 / (i + 1)) * (-1) ** bool(s.is_negative) for i, s in symbols
-                }
-                speller = _Speller(self._t, point | {self._t: tail})
                 with mp.workprec(300):
+                    speller = _Speller(self._t, point)
                     expr = attempt(lambda: speller.whole(self._expr), lines=False) or expr
-            self._others[tail] = None if expr == self._expr else Formula(expr)
-        return self._others[tail]
+            if len(self._others) >= 64:
+                self._others.clear()
+            self._others[key] = None if expr == self._expr else Formula(expr)
+        return self._others[key]
 
 
 class _Speller:
@@ -117,7 +133,11 @@ class _Speller:
 
     def _function(self, call: Expr) -> _Form:
         *fixed, argument = call.args
-        if not isinstance(argument, Expr) or any(x.has(self._t) for x in fixed):
+        if (
+            not call.is_Function
+            or not isinstance(argument, Expr)
+            or any(x.has(self._t) for x in fixed)
+        ):
             return call, S.Zero
         (lead, rest), u = self._form(argument), self.whole(argument)
         value = self._value(u)
@@ -127,7 +147,7 @@ class _Speller:
         kind, sign = call.func, 1 if value > 0 else -1
 
         def held(function: Any, x: Expr) -> Expr:
-            return function(*fixed, x, evaluate=False)
+            return sp.Function.__new__(function, *fixed, x, evaluate=False)
 
         terms = [held(kind, u)]
         if kind == sp.exp and settles:
@@ -149,4 +169,6 @@ class _Speller:
             terms = [sp.gamma(*fixed), -held(sp.uppergamma, u)]
         elif kind == sp.uppergamma and small:
             terms = [sp.gamma(*fixed), -held(sp.lowergamma, u)]
+        elif kind == sp.betainc_regularized and fixed[2] == 0 and lead == 1:
+            terms = [S.One, -kind(fixed[1], fixed[0], 0, -rest)]
         return self._sum((term, S.Zero) for term in terms if term != 0)

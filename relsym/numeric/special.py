@@ -1,7 +1,7 @@
 """Functions that keep their digits where the textbook form cancels, and lambdifying with them."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import Any
 
@@ -111,6 +111,7 @@ _PRECISE: dict[str, Any] = {
     "exp_minus_1": mp_expm1,
     "log_1_plus": mp_log1p,
     "erfc": _mp_erfc,
+    "betainc_regularized": partial(mp.betainc, regularized=True),
     "log1mexp": lambda x, _: mp.log(-mp_expm1(-x)) if x < 1 else mp_log1p(-mp_exp(-x)),
     "gamma_below": lambda a, x: _mp_gamma(a, x, False),
     "gamma_above": lambda a, x: _mp_gamma(a, x, True),

@@ -14,6 +14,8 @@ from relsym.numeric.written import FromDensity, PiecewiseFormula, Written
 
 _SLACK = 1e-12
 _TOTAL_SLACK = 2e-10
+_FLOOR = 1e-200
+"""Values under this are not checked, and so need no digits."""
 
 
 def fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str | None:
@@ -33,11 +35,11 @@ def _fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str 
     if (np.diff(np.append(0, breaks)) < 0).any():
         return "its pieces are out of order"
     # A look at ordinary times spares the search for features in a plainly wrong formula.
-    plain = (
-        _fault_at(what, given, t, kernel, env, 2.0 ** np.arange(-4, 5))
-        if what == "reliability"
-        else None
-    )
+    times, plain = 2.0 ** np.arange(-4, 5), None
+    if what == "reliability":
+        plain = _fault_at(what, given, t, kernel, env, times)
+    elif len(given) == 1 and np.isnan(kernel.given(Time(times), env)).all():
+        plain = "it is not a real number at t = 1"
     return plain or _fault_at(what, given, t, kernel, env, _grid(kernel, breaks, env))
 
 
@@ -49,8 +51,8 @@ def _fault_at(
         if what == "hazard" and len(given) > 1:
             # What the hazard is once nothing is left does not matter.
             times = times[kernel.values("sf", Time(times), env) > 0]
-        values = formula(Time(times), env.asking(1e-200))
-        for bad, word in ((np.isnan(values), "not a real number"), (values < 0, "negative")):
+        values = formula(Time(times), env.asking(_FLOOR))
+        for bad, word in ((np.isnan(values), "not a real number"), (values < -_FLOOR, "negative")):
             if bad.any():
                 return f"it is {word} at t = {_typical(times[bad]):g}"
     if what == "density":
@@ -63,12 +65,12 @@ def _fault_at(
         start = kernel.values("sf", Time(times[:1]), env)[0]
         return None if start > 0 else "its integral from 0 diverges"
     times = np.append(0.0, times)
-    sf = kernel.values("sf", Time(times), env.asking(1e-200))
-    for bad, word in ((sf > 1 + _SLACK, "above 1"), (sf < 0, "negative")):
+    sf = kernel.values("sf", Time(times), env.asking(_FLOOR))
+    for bad, word in ((sf > 1 + _SLACK, "above 1"), (sf < -_FLOOR, "negative")):
         if bad.any():
             i = np.searchsorted(times, _typical(times[bad]))
             return f"it is {sf[i]:.6g} at t = {times[i]:g}, which is {word}"
-    rising = np.append(False, np.diff(sf) > _SLACK * sf[:-1] + 1e-200)
+    rising = np.append(False, np.diff(sf) > _SLACK * sf[:-1] + _FLOOR)
     rising[1:] |= kernel.values("pdf", Time(times[1:]), env) * times[1:] < -_SLACK * sf[1:]
     return f"it rises at t = {_typical(times[rising]):g}" if rising.any() else None
 
