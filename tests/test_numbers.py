@@ -259,7 +259,8 @@ def every_kind():
         rs.IndexedMixture(E(i), weight=1 / m, over=(i, 1, m)),
         rs.Reduction(0.5, "hazard")(L),
     ]
-    group = rs.standby(rs.Mixture(leaves), S.delayed(1), switch=E(1), dormancy=0.5)
+    switch = rs.from_scipy(scipy.stats.lomax(3))
+    group = rs.standby(rs.Mixture(leaves), S.delayed(1), switch=switch, dormancy=0.5)
     return rs.network([(0, 1, group), (0, 1)], source=0, sink=1, nodes={1: E(1)})
 
 
