@@ -62,6 +62,14 @@ def test_a_density_that_overflows_on_its_way_to_nothing():
     assert ours == close(exact, 1e-10)
 
 
+def test_a_scaled_hazard_on_a_finite_support():
+    uniform = rs.Custom(reliability=sp.Piecewise((1 - t / 2, t < 2), (0, True)))
+    scaled = uniform.improve(rs.Reduction(0.5, of="hazard"))
+    # The spare adds the area under its reliability past the age X / 2, and X = 2 (1 - u^2).
+    added = mp.quad(lambda u: 4 / 3 * ((1 + u**2) / 2) ** 1.5, [0, 1])
+    assert scaled.improve(rs.Warm(0.5)).mean() == close(4 / 3 + float(added), 1e-10)
+
+
 def test_a_seasonal_hazard_has_a_closed_form():
     unit = rs.Custom(hazard=1 + sp.sin(t))
     assert unit.reliability() == exp(sp.cos(t) - t - 1)

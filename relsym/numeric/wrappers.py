@@ -111,12 +111,24 @@ class Power(_Altered):
             unseen = 1e-290**power
             lost = (sf < 1e-290) & (unseen > max(env.floor, 1e-290)) & (time.base < np.inf)
             if lost.any():
+                lost &= ~self._has_ended(time, exact)
+            if lost.any():
                 log_sf[lost], far = self._far(time.take(lost), exact.take(lost), pick(unseen, lost))
                 if hazard is not None:
                     hazard[lost] = far
         if side == "cdf":
             return -xp.expm1(power * log_sf)
         return xp.exp(power * log_sf) * (1 if hazard is None else power * hazard)
+
+    def _has_ended(self, time: Time, env: Env) -> Array:
+        """Where the inner ``sf`` is known to be a true 0, and not an underflow."""
+        env = env.only(self._inner.symbols)
+        if self._inner.has_digits and not self._inner.depth and not env.varies:
+            with mp.workdps(20):
+                for end in sorted(self._inner.breaks(precise := env.using(PRECISE))):
+                    if self._inner.values("sf", Time(end), precise)[0] == 0:
+                        return time.since(end.astype(float), env.xp).value >= 0
+        return np.full(time.size, False)
 
     def _far(self, time: Time, env: Env, unseen: Array) -> tuple[Array, Array]:
         """The log of the inner ``sf``, and its hazard, where they underflow in floats."""
