@@ -231,6 +231,17 @@ def test_two_symbols_of_one_name():
         E(plain).mean(params={positive: 1})
 
 
+def test_a_scaled_hazard_reaches_past_underflow_in_a_standby_group():
+    unit = rs.Gamma(shape=2.5, rate=1).improve(rs.Reduction(0.01, of="hazard"))
+    pair = rs.standby(unit, unit)
+    exact = mp.quad(
+        lambda u: mp.gammainc(2.5, u, regularized=True) ** mp.mpf("0.01"), [0, 1, 10, 100, 1e3, 5e3]
+    )
+    assert rs.series(pair, pair).mean() + rs.parallel(pair, pair).mean() == close(
+        4 * float(exact), 1e-10
+    )
+
+
 def test_a_probability_near_one_in_params():
     p = sp.Symbol("p")
     assert rs.Fixed(reliability=p).cdf(1, params={p: [0.999999999999, 0.5]}) == close([1e-12, 0.5])

@@ -190,7 +190,7 @@ class _Stretch:
         ready &= (values > 0).all(axis=1) & (noise.max(axis=1) < 0.1)
         zero = values.max(axis=1) < 1000 * UNDERFLOW
         state[panels] = np.where(zero, _ZERO, np.where(ready, _READY, _DIRECT))
-        split = ~zero & ~ready & (depth[panels] < 14)
+        split = ~zero & ~ready & (depth[panels] < 14) & (values < np.inf).any(axis=1)
         state[panels[split]] = _PENDING
         depth[panels[split]] += 1
         copies = np.ones(len(state), dtype=int)

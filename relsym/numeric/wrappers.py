@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import mpmath as mp
 import numpy as np
@@ -12,6 +13,7 @@ from relsym.numeric.arithmetic import PRECISE, Array
 from relsym.numeric.formula import Formula, Quantity
 from relsym.numeric.kernel import Kernel, Side, distinct, report
 from relsym.numeric.points import Env, Time, pick, spread
+from relsym.numeric.table import Tabled
 
 
 class _Plain(Kernel):
@@ -92,6 +94,26 @@ class Clock(_Altered, _Plain):
         return self._inner.mean(env, size) / self._amount.at(env)
 
 
+class _FarTail(Tabled):
+    """The cumulative hazard and the hazard where ``sf`` underflows, which takes mpmath."""
+
+    def logs(self, side: Side, time: Time, env: Env) -> tuple[Array, Array]:
+        """As ``log_tail``. For a quadrature they are interpolated, unless the support may end."""
+        smooth = env.nested and not self.breaks(env)
+        way = self._tabled if smooth else self._direct
+        return -way("total", time, env), way("hazard", time, env) if side == "pdf" else None
+
+    def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        (inner,) = self.parts
+        with mp.workdps(20):
+            at = Time(*[None if part is None else PRECISE.array(part) for part in time])
+            total = -PRECISE.log(inner.values("sf", at, env := env.using(PRECISE)))
+            if what == "total":
+                return total.astype(float)
+            log_pdf = PRECISE.log(inner.values("pdf", at, env))
+            return np.nan_to_num(PRECISE.exp(log_pdf + total).astype(float))
+
+
 class Power(_Altered):
     """The inner ``sf`` raised to a power, which multiplies the hazard."""
 
@@ -113,12 +135,18 @@ class Power(_Altered):
             if lost.any():
                 lost &= ~self._has_ended(time, exact)
             if lost.any():
-                log_sf[lost], far = self._far(time.take(lost), exact.take(lost), pick(unseen, lost))
+                log_sf[lost], far = self._far(
+                    side, time.take(lost), exact.take(lost), pick(unseen, lost)
+                )
                 if hazard is not None:
                     hazard[lost] = far
         if side == "cdf":
             return -xp.expm1(power * log_sf)
         return xp.exp(power * log_sf) * (1 if hazard is None else power * hazard)
+
+    @cached_property
+    def _tail(self) -> _FarTail:
+        return _FarTail([self._inner], frozenset())
 
     def _has_ended(self, time: Time, env: Env) -> Array:
         """Where the inner ``sf`` is known to be a true 0, and not an underflow."""
@@ -130,18 +158,11 @@ class Power(_Altered):
                         return time.since(end.astype(float), env.xp).value >= 0
         return np.full(time.size, False)
 
-    def _far(self, time: Time, env: Env, unseen: Array) -> tuple[Array, Array]:
+    def _far(self, side: Side, time: Time, env: Env, unseen: Array) -> tuple[Array, Array]:
         """The log of the inner ``sf``, and its hazard, where they underflow in floats."""
         known = self._inner.log_tail(time, env)
         if self._inner.has_digits:
-            if known:
-                return known
-            with mp.workdps(20):
-                at = Time(*[None if part is None else PRECISE.array(part) for part in time])
-                sides: tuple[Side, Side] = ("sf", "pdf")
-                logs = [PRECISE.log(self._inner.values(s, at, env.using(PRECISE))) for s in sides]
-                hazard = PRECISE.exp(logs[1] - logs[0]).astype(float)
-            return logs[0].astype(float), np.nan_to_num(hazard)
+            return known or self._tail.logs(side, time, env)
         log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
         ends = [time.value >= end for end in self._inner.breaks(env)]
         unknown = (log_sf == -np.inf) & ~np.any(ends, axis=0)
