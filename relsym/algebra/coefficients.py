@@ -22,11 +22,23 @@ def times(a: Expr, b: Expr) -> Expr:
         return a * b
     left, right = Add.make_args(a), Add.make_args(b)
     spend(SYMBOLIC_STEP * len(left) * len(right))
-    return Add(*[x * y for x in left for y in right])
+    return total([_product(x, y) for x in left for y in right])
+
+
+def _product(x: Expr, y: Expr) -> Expr:
+    """Numbers are kept out of ``Mul``, which asks slow questions of each new one."""
+    (m, x), (n, y) = x.as_coeff_Mul(rational=True), y.as_coeff_Mul(rational=True)
+    k, rest = (y if x is S.One else x if y is S.One else x * y).as_coeff_Mul(rational=True)
+    number = m * n * k
+    if number is S.One or number is S.Zero or rest.is_Add or rest.as_coeff_Mul()[0] is not S.One:
+        return number * rest
+    return number if rest is S.One else Mul._from_args((number, *Mul.make_args(rest)), True)
 
 
 def power(a: Expr, n: int) -> Expr:
     """Raise a sum of monomials to a whole power that is not negative."""
+    if a.is_Rational:
+        return sp.Rational(a.p**n, a.q**n)
     if not a.is_Add:
         return a**n
     result = S.One

@@ -159,4 +159,4 @@ def _convolve(r: Expr, j: int, s: Expr, k: int, c: Expr) -> Iterator[Term]:
     for rate, own, other, gap in ((r, j, k, below), (s, k, j, -below)):
         for i in range(own + 1):
             number = sp.Rational((-1) ** i * comb(other + i, i) * scale, factorial(own - i))
-            yield rate, own - i, times(c, number * gap ** (other + i + 1))
+            yield rate, own - i, times(c, times(number, power(gap, other + i + 1)))

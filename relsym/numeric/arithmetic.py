@@ -113,7 +113,8 @@ class Arithmetic:
     def full(self, shape: int | tuple[int, ...], value: float) -> Array:
         if self.precise:
             return np.full(shape, mp.mpf(value), dtype=object)
-        return np.full(shape, value, dtype=float)
+        (array := np.empty(shape)).fill(value)  # thrice as fast as np.full on small arrays
+        return array
 
     def finite(self, values: Array) -> Array:
         return abs(values) < np.inf if self.precise else np.isfinite(values)

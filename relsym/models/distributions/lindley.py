@@ -39,8 +39,8 @@ class Lindley3(Distribution):
 
     def _requirements(self) -> Iterator[Requirement]:
         yield from super()._requirements()
-        alpha, beta, theta = self._values
-        yield Requirement("alpha*theta + beta of Lindley3", alpha * theta + beta, "positive")
+        alpha, beta, _ = self._values
+        yield Requirement("alpha + beta of Lindley3", alpha + beta, "positive")
 
     @staticmethod
     def _sf(t: Expr, alpha: Expr, beta: Expr, theta: Expr) -> Expr:
