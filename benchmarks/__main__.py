@@ -45,15 +45,15 @@ def once_or_stopped(case, index):
 
 
 def timed(case):
-    """For each way, the least time of up to 15 runs or 5 seconds, and the answer.
+    """For each way, the least time of up to 40 runs or 8 seconds, and the answer.
 
     The ways take turns, so that a slow spell of the machine falls on all alike. A peer that is not
     installed has no entry.
     """
     runs = {index: [] for index in range(len(CASES[case]))}
-    for _ in range(15):
+    for _ in range(40):
         for index, done in list(runs.items()):
-            if sum(took for took, _ in done) < 5:
+            if sum(took for took, _ in done) < 8:
                 try:
                     done.append(once_or_stopped(case, index))
                 except ImportError:

@@ -140,6 +140,10 @@ CASES = {
         _relsym(_sweep),
         Way("a loop of brentq", lambda _: peers.brentq_factors(THETAS, 0.9), target=30),
     ),
+    "import relsym": (
+        _relsym(_importing("relsym")),
+        Way("import sympy", _importing("sympy"), target=1 / 1.5),
+    ),
     "import, and load every public name": (
         _relsym(_importing("relsym; relsym.Study")),
         Way("import sympy", _importing("sympy"), target=1 / 1.5),

@@ -33,7 +33,7 @@ BAD = [
     (lambda: E(a - b).mean(params={a: [3, 1], b: 2}), r"rate .* is -1.0 \(as a - b"),
     (lambda: rs.series(E(a), E(b)).sf(1), "free symbols a, b"),
     (lambda: E(a).sf([1, 2], params={a: [1, 2, 3]}), r"do not broadcast.*t \(2,\), a \(3,\)"),
-    (lambda: rs.Lindley3(alpha=0, beta=0, theta=1), r"alpha\*theta \+ beta"),
+    (lambda: rs.Lindley3(alpha=0, beta=0, theta=1), r"alpha \+ beta"),
     (lambda: rs.Gamma(shape=1, rate=1, scale=1), "exactly one of rate= and scale="),
     (lambda: rs.Fixed(reliability=90), "from 0 to 1, but is 90"),
     (lambda: L.delayed(-1), "delay must be finite and not negative"),
