@@ -9,7 +9,7 @@ from systems import close
 
 import relsym as rs
 from relsym import t
-from relsym.numeric import formula
+from relsym.numeric.evaluate import formula
 
 rate = sp.Symbol("rate", positive=True)
 x, half = rate * t, sp.S.Half

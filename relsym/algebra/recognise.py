@@ -9,7 +9,7 @@ from sympy.core.relational import Relational
 from relsym.algebra.coefficients import exponential, flatten, sign, symbols_in
 from relsym.algebra.effort import attempt
 from relsym.algebra.exppoly import ExpPoly
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 
 Pieces = list[tuple[Expr, Expr]]
 """Ordered starts, the first being 0, each with the formula that holds from there."""
@@ -57,7 +57,7 @@ def _read(expr: Expr, t: Expr) -> ExpPoly | None:
     return product
 
 
-def as_shifted(pieces: Pieces, t: Expr) -> Shifted | None:
+def as_piecewise_exppoly(pieces: Pieces, t: Expr) -> PiecewiseExpPoly | None:
     """The pieces in the algebra, or ``None`` if one of them lies outside it."""
     parts = []
     before = ExpPoly()
@@ -68,7 +68,7 @@ def as_shifted(pieces: Pieces, t: Expr) -> Shifted | None:
         start = flatten(start)
         parts.append((start, ExpPoly(chain(poly, before.scaled(S.NegativeOne))).advanced(start)))
         before = poly
-    return Shifted(parts)
+    return PiecewiseExpPoly(parts)
 
 
 def antiderivative(expr: Expr, t: Expr) -> Expr | None:

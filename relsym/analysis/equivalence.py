@@ -12,13 +12,13 @@ from relsym.models.improvements import MEANINGS, Reduction, improve, one_of
 from relsym.models.lifetime import Lifetime
 from relsym.models.node import Names, chosen, lifetime
 from relsym.models.numbers import SOLVING, Params, bind, kernel_of, kernel_of_each, levels
+from relsym.numeric.answers.batch import Batch, Job
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.batch import Batch, Job
-from relsym.numeric.factors import Factors, factors
-from relsym.numeric.fractiles import Fractiles, Level, fractiles
-from relsym.numeric.kernel import Kernel
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.program import CHOICE
 from relsym.numeric.points import Env, Time, spread
-from relsym.numeric.program import CHOICE
+from relsym.numeric.solve.factors import Factors, factors
+from relsym.numeric.solve.fractiles import Fractiles, Level, fractiles
 
 RHO = sp.Dummy("rho", positive=True)
 Columns = dict[Hashable, Array]
@@ -133,7 +133,7 @@ class Question:
         result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
         rows = np.flatnonzero(env.xp.finite(spread(env.columns["target"], size)))
         if len(rows):
-            smooth = not self.kernel.breaks(env.adding({RHO: env.xp.full(1, 1)}))
+            smooth = not self.kernel.breakpoints(env.adding({RHO: env.xp.full(1, 1)}))
             found = factors(self._gain, env.take(rows), len(rows), self._monotone, smooth)
             for column, values in zip(result, found, strict=True):
                 column[rows] = values
@@ -170,7 +170,7 @@ class Survival(Question):
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
-        return Survival.at(fractiles(better, env, size), better.depth, env)
+        return Survival.at(fractiles(better, env, size), better.nested_quadratures, env)
 
     @staticmethod
     def at(found: Fractiles, depth: int, env: Env) -> Columns:
@@ -209,7 +209,7 @@ class Mission(Survival):
             "sf": sf,
             "cdf": cdf,
             "target": np.where((sf > 0) & (cdf > 0), times, env.xp.full(1, np.nan)),
-            "noise": env.xp.full(size, 1000 if better.depth else 100),
+            "noise": env.xp.full(size, 1000 if better.nested_quadratures else 100),
         }
 
 
@@ -218,7 +218,7 @@ class Mean(Question):
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
-        return Mean.at(spread(better.mean(env, size), size), better.depth, env)
+        return Mean.at(spread(better.mean(env, size), size), better.nested_quadratures, env)
 
     @staticmethod
     def at(means: Array, depth: int, env: Env) -> Columns:

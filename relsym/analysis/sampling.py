@@ -17,7 +17,7 @@ from relsym.algebra.recognise import split
 from relsym.caching import cached
 from relsym.errors import InputError
 from relsym.numeric.arithmetic import PRECISE, to_mpf
-from relsym.numeric.formula import Formula
+from relsym.numeric.evaluate.formula import Formula
 from relsym.numeric.points import Env
 
 Point = dict[Expr, Expr]

@@ -14,12 +14,12 @@ from relsym.models.lifetime import Lifetime
 from relsym.models.node import lifetime
 from relsym.models.numbers import Params, bind, kernel_of
 from relsym.models.parameters import Requirement, parameter
+from relsym.numeric.answers.batch import Batch, Job
+from relsym.numeric.answers.interference import probability_less
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.batch import Batch, Job
-from relsym.numeric.formula import Quantity
+from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.inputs import read, shown, whole
 from relsym.numeric.points import Env
-from relsym.numeric.race import ends_first
 
 _CYCLES = sp.Dummy("n", positive=True)
 
@@ -64,7 +64,7 @@ class StressStrength:
         with formulas.deriving():
             return formulas.linear(
                 self.stress,
-                lambda stress: formulas.ends_first(stress, weakest),
+                lambda stress: formulas.probability_less(stress, weakest),
             )
 
     def probability(
@@ -82,6 +82,6 @@ class StressStrength:
         stress, weakest = kernel_of(self.stress), kernel_of(self._weakest(count))
 
         def compute(env: Env, size: int) -> tuple[Array, Array]:
-            return ends_first(stress, weakest, env, size), np.zeros(size)
+            return probability_less(stress, weakest, env, size), np.zeros(size)
 
         return batch.answer(compute, Job("the probability", (stress, weakest), integrals=1), digits)

@@ -15,14 +15,14 @@ from relsym.models.lifetime import Lifetime
 from relsym.models.node import Names, chosen, lifetime, sequence
 from relsym.models.numbers import Params, bind, kernel_of_each
 from relsym.models.parameters import Requirement
+from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.batch import Batch
-from relsym.numeric.formula import Quantity
-from relsym.numeric.fractiles import Fractiles, fractiles
+from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.inputs import read, shown
-from relsym.numeric.kernel import PROMISE, Kernel
+from relsym.numeric.kernels.base import PROMISE, Kernel
+from relsym.numeric.kernels.program import CHOICE
 from relsym.numeric.points import Env, spread
-from relsym.numeric.program import CHOICE
+from relsym.numeric.solve.fractiles import Fractiles, fractiles
 
 Progress = Callable[[Sequence[Any]], Iterable[Any]]
 """Wraps a list of tasks, to show how far the work has come."""
@@ -200,7 +200,7 @@ class Designs:
                 range(i, min(i + _MOST_TOGETHER, count)) for i in range(0, count, _MOST_TOGETHER)
             ]
             kernels = map(self._kernel, groups)
-            if not any(k.depth or k.open_tail or k.jumps for k in kernels):
+            if not any(k.nested_quadratures or k.open_tail or k.has_atoms for k in kernels):
                 return groups
         return [range(i, i + 1) for i in range(count)]
 
@@ -221,13 +221,17 @@ class Designs:
         kernel, env, size = self._joint(batch, group)
         return (
             self._once(batch, group, lambda: spread(kernel.mean(env, size), size)),
-            kernel.depth,
+            kernel.nested_quadratures,
             env,
         )
 
     def _fractiles(self, batch: Batch, group: range) -> tuple[Fractiles, int, Env]:
         kernel, env, size = self._joint(batch, group)
-        return self._once(batch, group, lambda: fractiles(kernel, env, size)), kernel.depth, env
+        return (
+            self._once(batch, group, lambda: fractiles(kernel, env, size)),
+            kernel.nested_quadratures,
+            env,
+        )
 
     def _once(self, batch: Batch, group: range, compute: Callable[[], Any]) -> Any:
         """The factors need the means and fractiles that another table may just have found."""

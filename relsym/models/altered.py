@@ -11,7 +11,7 @@ from sympy import Expr
 from relsym.algebra.building import raised
 from relsym.algebra.coefficients import flatten, times
 from relsym.algebra.exppoly import ExpPoly
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.models import formulas
 from relsym.models.formulas import ONE
 from relsym.models.kind import Laws
@@ -22,8 +22,8 @@ from relsym.models.parameters import Range, Requirement
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
-from relsym.numeric.kernel import Kernel
-from relsym.numeric.wrappers import Clock, Delay, Power
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.transforms import Clock, Delay, ProportionalHazards
 
 
 class Altered(Lifetime):
@@ -54,7 +54,7 @@ class Delayed(Altered):
     def _call(self) -> str:
         return f"{self._inner!r}.delayed({shown(self._amount)})"
 
-    def _closed(self) -> Shifted:
+    def _closed(self) -> PiecewiseExpPoly:
         return ONE - (ONE - formulas.parts_closed(self)[0]).delayed(self._amount)
 
     def _reliability(self, time: Expr, of: Laws) -> Expr:
@@ -95,7 +95,7 @@ class Rescaled(Altered):
 
     _label = "time"
 
-    def _closed(self) -> Shifted:
+    def _closed(self) -> PiecewiseExpPoly:
         return formulas.parts_closed(self)[0].faster(self._amount)
 
     def _reliability(self, time: Expr, of: Laws) -> Expr:
@@ -136,14 +136,16 @@ class HazardScaled(Altered):
             return inner._with(parts=[HazardScaled(part, power) for part in inner._parts])  # type: ignore[no-any-return]
         return None
 
-    def _closed(self) -> Shifted | None:
+    def _closed(self) -> PiecewiseExpPoly | None:
         if (pushed := self._pushed()) is not None:
             return formulas.closed(pushed)
         function, power = formulas.parts_closed(self)[0], self._amount
         terms = list(function.parts.get(sp.S.Zero, ())) if function.is_smooth else []
         if len(terms) == 1 and terms[0][1] == 0:
             rate, _, c = terms[0]
-            return Shifted.of(ExpPoly([(times(rate, flatten(power)), 0, raised(c, power))]))
+            return PiecewiseExpPoly.of(
+                ExpPoly([(times(rate, flatten(power)), 0, raised(c, power))])
+            )
         return function ** int(power) if power.is_Integer else None
 
     def _reliability(self, time: Expr, of: Laws) -> Expr:
@@ -166,7 +168,7 @@ class HazardScaled(Altered):
         return compiler.opaque(self) if pushed is None else compiler.slot(pushed)
 
     def _kernel(self) -> Kernel:
-        return Power(kernel_of(self._inner), self._amount)
+        return ProportionalHazards(kernel_of(self._inner), self._amount)
 
     def _sample(self, draws: Draws) -> Array:
         return draws.by_inversion(self)

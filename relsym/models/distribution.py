@@ -11,8 +11,8 @@ from sympy import Expr
 
 from relsym.algebra.building import substitute
 from relsym.algebra.effort import attempt
-from relsym.algebra.recognise import as_shifted
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
+from relsym.algebra.recognise import as_piecewise_exppoly
 from relsym.models.altered import Rescaled
 from relsym.models.kind import Laws
 from relsym.models.lifetime import Lifetime
@@ -21,10 +21,10 @@ from relsym.models.parameters import Range, Requirement, parameter, t
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
-from relsym.numeric.kernel import Kernel
-from relsym.numeric.leaves import Family, Stable
-from relsym.numeric.wrappers import Bound
-from relsym.numeric.written import FromReliability
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.custom import FromReliability
+from relsym.numeric.kernels.leaves import Family, StableFormulas
+from relsym.numeric.kernels.transforms import Bound
 
 
 class Distribution(Lifetime):
@@ -51,7 +51,7 @@ class Distribution(Lifetime):
         raise NotImplementedError
 
     @staticmethod
-    def _stable(*time_and_values: Any) -> Stable | None:
+    def _stable(*time_and_values: Any) -> StableFormulas | None:
         """Formulas that never cancel. Without them ``_sf`` is evaluated with an error bound."""
         return None
 
@@ -67,8 +67,8 @@ class Distribution(Lifetime):
         pairs = zip(self._ranges, self._values, strict=True)
         return f"{type(self).__name__}({', '.join(f'{k}={spelt(v)}' for k, v in pairs)})"
 
-    def _closed(self) -> Shifted | None:
-        return as_shifted([(sp.S.Zero, self._sf(t, *self._values))], t)
+    def _closed(self) -> PiecewiseExpPoly | None:
+        return as_piecewise_exppoly([(sp.S.Zero, self._sf(t, *self._values))], t)
 
     def _reliability(self, time: Expr, of: Laws) -> Expr:
         return sp.S.Zero if time == sp.oo else self._sf(time, *self._values)
@@ -116,5 +116,5 @@ def _family(kind: Any) -> Family | None:
 def _bounded(kind: Any) -> tuple[list[Expr], Kernel]:
     symbols = sp.symbols(list(kind._ranges), cls=sp.Dummy, real=True)
     kernel = FromReliability([(sp.S.Zero, kind._sf(t, *symbols))], t)
-    kernel.jumps = False
+    kernel.has_atoms = False
     return symbols, kernel

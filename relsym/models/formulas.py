@@ -18,7 +18,7 @@ from relsym.algebra.building import integral
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.effort import WAY_ROUND, allowance, require_size, tree_size
 from relsym.algebra.exppoly import polynomial
-from relsym.algebra.shifted import Measure, Shifted, by_interval
+from relsym.algebra.piecewise import Measure, PiecewiseExpPoly, by_interval
 from relsym.algebra.tidy import one_fraction, tidy
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError
@@ -28,7 +28,7 @@ from relsym.numeric.inputs import exact
 if TYPE_CHECKING:
     from relsym.models.lifetime import Lifetime
 
-ONE = Shifted.constant(1)
+ONE = PiecewiseExpPoly.constant(1)
 _PRINTABLE_TERMS = 600
 _PRINTABLE_STEPS = 100_000
 
@@ -43,24 +43,24 @@ def deriving() -> Iterator[None]:
         raise LimitError(f"this formula is nested past the limit of SymPy. {WAY_ROUND}") from None
 
 
-def closed(x: Lifetime) -> Shifted | None:
+def closed(x: Lifetime) -> PiecewiseExpPoly | None:
     """The reliability in the algebra, or ``None`` if it lies outside."""
     return _closed(x._renamed(None))
 
 
 @cached(512)
-def _closed(x: Lifetime) -> Shifted | None:
+def _closed(x: Lifetime) -> PiecewiseExpPoly | None:
     # The leaves first: they are cheap, and one outside the algebra settles it.
     if x._parts and any(not node._parts and closed(node) is None for node in walk(x)):
         return None
     return None if any(closed(part) is None for part in x._parts) else x._closed()
 
 
-def parts_closed(x: Lifetime) -> list[Shifted]:
+def parts_closed(x: Lifetime) -> list[PiecewiseExpPoly]:
     return [function for part in x._parts if (function := closed(part)) is not None]
 
 
-def modest(x: Lifetime, steps: int = _PRINTABLE_STEPS) -> Shifted | None:
+def modest(x: Lifetime, steps: int = _PRINTABLE_STEPS) -> PiecewiseExpPoly | None:
     """The closed form, if there is one and it is short enough to be of use."""
     try:
         with allowance(steps):
@@ -70,7 +70,7 @@ def modest(x: Lifetime, steps: int = _PRINTABLE_STEPS) -> Shifted | None:
     return function if function is not None and len(function) <= _PRINTABLE_TERMS else None
 
 
-def measure(x: Lifetime, sf: Shifted) -> Measure:
+def measure(x: Lifetime, sf: PiecewiseExpPoly) -> Measure:
     """The law of a lifetime, from its reliability."""
     cdf = ONE - sf
     return Measure(cdf.derivative(), cdf.jumps() if x._jumps() else {})
@@ -100,7 +100,7 @@ class _Written:
         function = modest(x)
         if function is None:
             return _sized(x._reliability(time, self))
-        return tidy(function.lasting().at_zero()) if time == sp.oo else function.expression(time)
+        return tidy(function.limit().at_zero()) if time == sp.oo else function.expression(time)
 
     def pdf(self, x: Lifetime, time: Expr) -> Expr:
         if time == sp.oo:
@@ -151,7 +151,7 @@ def linear(x: Lifetime, result: Callable[[Lifetime], Expr]) -> Expr:
 def _over_reliability(x: Lifetime, hazard: bool, time: Expr) -> Expr:
     """The hazard or the mean residual life."""
     function = modest(x)
-    if not hazard and (len(function.lasting()) if function else diverges(x, 1)):
+    if not hazard and (len(function.limit()) if function else diverges(x, 1)):
         return S.Infinity
     if function is not None:
         top = (ONE - function).derivative() if hazard else function.tail()
@@ -172,7 +172,7 @@ def _tail(x: Lifetime, time: Expr) -> Expr:
     return integral(lambda u: WRITTEN.sf(x, u), time, sp.oo)
 
 
-def quotient(top: Shifted, bottom: Shifted, time: Expr) -> Expr:
+def quotient(top: PiecewiseExpPoly, bottom: PiecewiseExpPoly, time: Expr) -> Expr:
     """A ratio, with the exponential cancelled where there is only one."""
     if top.is_smooth and bottom.is_smooth and len(top) and len(bottom):
         above, below = (f.parts[S.Zero].tidied() for f in (top, bottom))
@@ -184,7 +184,7 @@ def quotient(top: Shifted, bottom: Shifted, time: Expr) -> Expr:
     tops, bottoms = top.pieces(), bottom.pieces()
     if tops and bottoms and len(tops) > 1 and [s for s, _ in tops] == [s for s, _ in bottoms]:
         pieces = [
-            (s, quotient(Shifted.of(f), Shifted.of(g), time - s))
+            (s, quotient(PiecewiseExpPoly.of(f), PiecewiseExpPoly.of(g), time - s))
             for (s, f), (_, g) in zip(tops, bottoms, strict=True)
         ]
         return by_interval(pieces, time)
@@ -243,12 +243,14 @@ def variance(x: Lifetime) -> Expr:
         return second if second == sp.oo else gathered(second - moment(x, 1) ** 2)
 
 
-def ends_first(first: Lifetime, second: Lifetime) -> Expr:
+def probability_less(first: Lifetime, second: Lifetime) -> Expr:
     """The probability that one lifetime ends strictly before another, independent one."""
     return expectation(first, closed(second), lambda x: WRITTEN.sf(second, x))
 
 
-def expectation(x: Lifetime, function: Shifted | None, written: Callable[[Expr], Expr]) -> Expr:
+def expectation(
+    x: Lifetime, function: PiecewiseExpPoly | None, written: Callable[[Expr], Expr]
+) -> Expr:
     """The mean of a function at the time of failure, with 0 for a unit that never fails."""
     own = closed(x)
     if own is not None and function is not None:

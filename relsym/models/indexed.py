@@ -22,7 +22,7 @@ from relsym.models.mixture import Mixture
 from relsym.models.node import lifetime, sequence, walk
 from relsym.models.parameters import Requirement, parameter
 from relsym.numeric.inputs import shown, whole
-from relsym.numeric.kernel import Kernel
+from relsym.numeric.kernels.base import Kernel
 
 MOST_UNITS = 4
 """Indexed mixtures in one system: the depth of its sums."""

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 from sympy import Expr
 
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.models.node import Node
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernel import Kernel
+from relsym.numeric.kernels.base import Kernel
 
 if TYPE_CHECKING:
     from relsym.models.lifetime import Lifetime
@@ -31,7 +31,7 @@ class Kind(Node):
     _any_clock: ClassVar[bool] = False
     """Whether its reliability at a time depends only on that of its parts at the same time."""
 
-    def _closed(self) -> Shifted | None:
+    def _closed(self) -> PiecewiseExpPoly | None:
         """The reliability in the algebra, given that every part has one there."""
         raise NotImplementedError
 

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.errors import InputError
 from relsym.models import formulas
 from relsym.models.distribution import spelt
@@ -18,8 +18,8 @@ from relsym.models.numbers import kernel_of
 from relsym.models.parameters import SLACK, Requirement, parameter
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernel import Kernel
-from relsym.numeric.wrappers import Mixed
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.transforms import Mixed
 
 
 class Mixture(Lifetime):
@@ -59,9 +59,9 @@ class Mixture(Lifetime):
     def _weighted(self) -> list[tuple[Expr, Lifetime]]:
         return [(w, part) for w, part in zip(self._values, self._parts, strict=True) if w != 0]
 
-    def _closed(self) -> Shifted:
+    def _closed(self) -> PiecewiseExpPoly:
         pairs = zip(self._values, formulas.parts_closed(self), strict=True)
-        return Shifted.sum(function.scaled(weight) for weight, function in pairs)
+        return PiecewiseExpPoly.sum(function.scaled(weight) for weight, function in pairs)
 
     def _reliability(self, time: Expr, of: Laws) -> Expr:
         return sp.Add(*[weight * of.sf(part, time) for weight, part in self._weighted()])

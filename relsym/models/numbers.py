@@ -16,16 +16,16 @@ from relsym.errors import AccuracyError, InputError, InputTypeError, LimitError
 from relsym.models import formulas
 from relsym.models.node import walk
 from relsym.models.parameters import Requirement
+from relsym.numeric.answers.batch import Batch, Job
+from relsym.numeric.answers.distribution_functions import evaluate
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.batch import Batch, Job
-from relsym.numeric.formula import Quantity
-from relsym.numeric.fractiles import fractiles
+from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.inputs import exact, read, shown
-from relsym.numeric.kernel import PROMISE, Kernel, Side
+from relsym.numeric.kernels.base import PROMISE, DistributionFunction, Kernel
+from relsym.numeric.kernels.program import Builder
+from relsym.numeric.kernels.transforms import KnownMean
 from relsym.numeric.points import Env
-from relsym.numeric.program import Builder
-from relsym.numeric.sides import evaluate
-from relsym.numeric.wrappers import KnownMean
+from relsym.numeric.solve.fractiles import fractiles
 
 if TYPE_CHECKING:
     from relsym.models.lifetime import Lifetime
@@ -157,10 +157,12 @@ def levels(value: Any, what: str = "level", ends: bool = True) -> Array:
     return array
 
 
-def side(x: Lifetime, which: Side, t: Any, digits: int | None, params: Params) -> Any:
+def side(
+    x: Lifetime, which: DistributionFunction, t: Any, digits: int | None, params: Params
+) -> Any:
     batch = Batch({"t": read(t, "t"), **bind([x], params)})
     kernel = kernel_of(x)
-    job = Job(which, (kernel,), target=PROMISE if kernel.depth else 1e-12)
+    job = Job(which, (kernel,), target=PROMISE if kernel.nested_quadratures else 1e-12)
     return batch.answer(lambda env, size: evaluate(kernel, which, env, size), job, digits)
 
 
@@ -177,7 +179,12 @@ def read_scale(scale: Any) -> tuple[Requirement, dict[Hashable, Array]]:
 
 
 def fractile(
-    x: Lifetime, which: Side, level: Any, scale: Any, digits: int | None, params: Params
+    x: Lifetime,
+    which: DistributionFunction,
+    level: Any,
+    scale: Any,
+    digits: int | None,
+    params: Params,
 ) -> Any:
     unit, column = read_scale(scale)
     batch = Batch({which: levels(level), **column, **bind([x], params, [] if column else [unit])})
@@ -199,7 +206,7 @@ def mean(x: Lifetime, digits: int | None, params: Params) -> Any:
 
 def moment_diverges(x: Lifetime, k: int) -> bool:
     kernel = kernel_of(x)
-    if not kernel.open_tail and not kernel.jumps:
+    if not kernel.open_tail and not kernel.has_atoms:
         return False
     try:
         with np.errstate(all="ignore"):

@@ -10,12 +10,12 @@ from sympy import Expr
 from relsym.errors import InputError, InputTypeError
 from relsym.models.node import sequence
 from relsym.models.numbers import Params, bind, kernel_of
+from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.batch import Batch
-from relsym.numeric.formula import Quantity
-from relsym.numeric.fractiles import fractiles
+from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.inputs import shown, whole
 from relsym.numeric.points import Env
+from relsym.numeric.solve.fractiles import fractiles
 
 if TYPE_CHECKING:
     from relsym.models.lifetime import Lifetime

@@ -1,4 +1,4 @@
-"""Standby groups. ``relsym.numeric.changeovers`` states the model that all their rules follow."""
+"""Standby groups. ``numeric.kernels.standby_convolution`` states the model behind their rules."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from sympy import Expr, S
 from relsym import limits
 from relsym.algebra.building import integral
 from relsym.algebra.coefficients import flatten
-from relsym.algebra.shifted import Measure, Shifted
+from relsym.algebra.piecewise import Measure, PiecewiseExpPoly
 from relsym.errors import InputError, InputTypeError, LimitError
 from relsym.models import formulas
 from relsym.models.altered import Delayed
@@ -26,10 +26,10 @@ from relsym.models.numbers import kernel_of
 from relsym.models.parameters import Requirement, parameter
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.changeovers import Changeovers, require_few
-from relsym.numeric.closed import NumericGroup, SymbolicGroup
 from relsym.numeric.inputs import shown
-from relsym.numeric.kernel import Kernel
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.standby_convolution import StandbyByConvolution, require_few
+from relsym.numeric.kernels.standby_exact import ExactStandby, SymbolicExactStandby
 
 
 def standby(
@@ -129,7 +129,7 @@ class Standby(Lifetime):
             arguments.append(f"dormancy={spelt(dormancy)}")
         return f"standby({', '.join(arguments)})"
 
-    def _closed(self) -> Shifted | None:
+    def _closed(self) -> PiecewiseExpPoly | None:
         chance, dormancy = map(flatten, self._values)
         first, *others = formulas.parts_closed(self)
         alive = others.pop() if self._switch else ONE
@@ -137,7 +137,7 @@ class Standby(Lifetime):
             return None
         terms, law = [first], formulas.measure(self._parts[0], first)
         for k, (spare, sf) in enumerate(zip(self._spares, others, strict=True), 1):
-            started = law.weighted(Shifted.constant(chance)) if chance != 1 else law
+            started = law.weighted(PiecewiseExpPoly.constant(chance)) if chance != 1 else law
             terms.append(
                 (started.weighted(alive) if self._switch else started).convolve(sf, dormancy)
             )
@@ -148,9 +148,9 @@ class Standby(Lifetime):
                     failing += law.weighted((ONE - sf).faster(dormancy))
                 for age, mass in own.atoms.items():
                     if age != 0:
-                        failing += started.delayed(age).weighted(Shifted.constant(mass))
+                        failing += started.delayed(age).weighted(PiecewiseExpPoly.constant(mass))
                 law = failing
-        return Shifted.sum(terms)
+        return PiecewiseExpPoly.sum(terms)
 
     def _laws(self, of: Laws) -> Iterator[tuple[Lifetime, _Law]]:
         """Each spare, with the times at which it is next in line."""
@@ -231,7 +231,7 @@ class Standby(Lifetime):
         if self._switch:
             if k > 1 or len(units) > 2:
                 return None
-            chance = formulas.ends_first(units[0], self._switch)
+            chance = formulas.probability_less(units[0], self._switch)
         after = [S.One] + [S.Zero] * k
         for unit in reversed(units[: None if chance != 0 else 1]):
             own = [formulas.moment(unit, j) for j in range(k + 1)]
@@ -262,15 +262,17 @@ class Standby(Lifetime):
                 return kernel_of(Delayed(self._with(parts=bare), sp.Add(*delays)))
         primary, *others = map(kernel_of, self._parts)
         switch = others.pop() if self._switch else None
-        general = Changeovers(primary, others, switch, chance, dormancy)
+        general = StandbyByConvolution(primary, others, switch, chance, dormancy)
         # For many spares quadrature is slow, so the algebra gets longer.
         patient = len(others) > 4 and not self._symbols
         function = formulas.modest(self, limits.ALGEBRA_STEPS) if patient else formulas.modest(self)
         if function is None or any(c.has(sp.Float) for f in function.parts.values() for *_, c in f):
             return general
         if not self._symbols:
-            return NumericGroup(function, general)
-        return SymbolicGroup(function, general, lambda values: kernel_of(self.subs(dict(values))))
+            return ExactStandby(function, general)
+        return SymbolicExactStandby(
+            function, general, lambda values: kernel_of(self.subs(dict(values)))
+        )
 
     def _sample(self, draws: Draws) -> Array:
         chance, dormancy = map(draws.value, self._values)

@@ -17,7 +17,7 @@ from sympy import Expr
 from relsym import limits
 from relsym.algebra.bdd import Diagram
 from relsym.algebra.effort import require_size, tree_size
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError
 from relsym.models import formulas
@@ -66,9 +66,9 @@ class Structure(Lifetime):
             logic.root, one - one, one, lambda v, high, low: values[v] * high + failed[v] * low
         )
 
-    def _closed(self) -> Shifted:
+    def _closed(self) -> PiecewiseExpPoly:
         functions = [f for x in self._inputs() if (f := formulas.closed(x)) is not None]
-        result: Shifted = self._combine(functions, formulas.ONE)
+        result: PiecewiseExpPoly = self._combine(functions, formulas.ONE)
         return result
 
     def _reliability(self, time: Expr, of: Laws) -> Expr:

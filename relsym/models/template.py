@@ -9,15 +9,15 @@ from sympy import Expr, S
 
 from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import flatten, sign
-from relsym.algebra.recognise import Pieces, antiderivative, as_shifted, split
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
+from relsym.algebra.recognise import Pieces, antiderivative, as_piecewise_exppoly, split
 from relsym.algebra.tidy import is_zero, tidy
 from relsym.caching import cached
 from relsym.errors import InputError
 from relsym.models.parameters import SLACK, t
+from relsym.numeric.answers.validity import fault
+from relsym.numeric.kernels.custom import CustomKernel, FromDensity, FromHazard, FromReliability
 from relsym.numeric.points import Env
-from relsym.numeric.validity import fault
-from relsym.numeric.written import FromDensity, FromHazard, FromReliability, Written
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +50,10 @@ class Template:
         return pieces
 
     def _from_density(self) -> Pieces | None:
-        density = as_shifted(self.given, t)
+        density = as_piecewise_exppoly(self.given, t)
         if density is None:
             return self._by_powers()
-        if len(density.lasting()):
+        if len(density.limit()):
             return None
         tail, total = density.tail(), density.area()
         if total.is_number and 0 < abs(total - 1) <= SLACK:
@@ -65,7 +65,7 @@ class Template:
             parts = [
                 tail.parts[s].advanced(start - s) for s in set(ordered[: i + 1]) & set(tail.parts)
             ]
-            whole = Shifted.sum(map(Shifted.of, parts))
+            whole = PiecewiseExpPoly.sum(map(PiecewiseExpPoly.of, parts))
             pieces.append((start, whole.expression(t - start)))
         return pieces
 
@@ -96,21 +96,21 @@ class Template:
     def jumps(self) -> bool:
         if self.what == "density":
             return False
-        function = as_shifted(self.reliability, t) if self.reliability else None
+        function = as_piecewise_exppoly(self.reliability, t) if self.reliability else None
         if function is None:
             return True
         steps = {s: size for s, size in function.jumps().items() if s != 0}
-        return bool(steps or len(function.lasting()) or not is_zero(tidy(function.at(S.Zero) - 1)))
+        return bool(steps or len(function.limit()) or not is_zero(tidy(function.at(S.Zero) - 1)))
 
     @cached_property
-    def kernel(self) -> Written:
-        kernel: Written
+    def kernel(self) -> CustomKernel:
+        kernel: CustomKernel
         if self.reliability is None or not self._safe:
             kernel = (FromDensity if self.what == "density" else FromHazard)(self.given, t)
         else:
             density = self.given if self.what == "density" else None
             kernel = FromReliability(self.reliability, t, density)
-        kernel.jumps = self.jumps
+        kernel.has_atoms = self.jumps
         kernel.symbols = frozenset(self.symbols)
         return kernel
 

@@ -15,7 +15,7 @@ from sympy import Expr
 from relsym import limits
 from relsym.algebra.bdd import Diagram
 from relsym.algebra.effort import spend
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.errors import InputError
 from relsym.models.lifetime import Lifetime
 from relsym.models.node import lifetime, restore, rewrite, sequence
@@ -156,4 +156,4 @@ class Vote(Structure):
 
 
 def _product(factors: Sequence[Ring]) -> Ring:
-    return reduce(mul, factors) if isinstance(factors[0], Shifted) else sp.Mul(*factors)
+    return reduce(mul, factors) if isinstance(factors[0], PiecewiseExpPoly) else sp.Mul(*factors)

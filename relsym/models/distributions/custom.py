@@ -12,8 +12,8 @@ from sympy.core.function import AppliedUndef
 from relsym.algebra.building import integral, substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import attempt
-from relsym.algebra.recognise import Pieces, as_shifted
-from relsym.algebra.shifted import Shifted, by_interval
+from relsym.algebra.piecewise import PiecewiseExpPoly, by_interval
+from relsym.algebra.recognise import Pieces, as_piecewise_exppoly
 from relsym.caching import cached
 from relsym.errors import InputError, InputTypeError
 from relsym.models.altered import Rescaled
@@ -25,9 +25,9 @@ from relsym.models.simulation import Draws
 from relsym.models.template import Template, template
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown
-from relsym.numeric.kernel import Kernel
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.transforms import Bound
 from relsym.numeric.points import Env
-from relsym.numeric.wrappers import Bound
 
 _PROBES = (1.0, 0.5, 3.0, 0.3, 7.0, 1e3, 1e-3, -0.5)
 _CHECKED_ROWS = 24
@@ -107,10 +107,10 @@ class Custom(Lifetime):
         changed = [f"{s}: {spelt(v)}" for s, v in zip(symbols, self._values, strict=True) if s != v]
         return f"{call}.subs({{{', '.join(changed)}}})" if changed else call
 
-    def _closed(self) -> Shifted | None:
+    def _closed(self) -> PiecewiseExpPoly | None:
         # From the formula as given, since its integral may divide by a value that is now 0.
         own = self._specific()
-        return None if own.reliability is None else as_shifted(own.reliability, t)
+        return None if own.reliability is None else as_piecewise_exppoly(own.reliability, t)
 
     def _specific(self) -> Template:
         what, expr, symbols, _ = self._options

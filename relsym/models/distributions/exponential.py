@@ -7,13 +7,13 @@ from sympy import Expr
 
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.exppoly import ExpPoly
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
-from relsym.numeric.special import expm1
+from relsym.numeric.evaluate.special import expm1
+from relsym.numeric.kernels.leaves import StableFormulas
 
 
 class Exponential(Distribution):
@@ -34,12 +34,12 @@ class Exponential(Distribution):
         return sp.exp(-rate * t)
 
     @staticmethod
-    def _stable(t: Expr, rate: Expr) -> Stable:
+    def _stable(t: Expr, rate: Expr) -> StableFormulas:
         sf = sp.exp(-rate * t)
-        return Stable(sf, -expm1(-rate * t), rate * sf, centre=-sp.log(rate))
+        return StableFormulas(sf, -expm1(-rate * t), rate * sf, centre=-sp.log(rate))
 
-    def _closed(self) -> Shifted:
-        return Shifted.of(ExpPoly([(flatten(self._values[0]), 0, sp.S.One)]))
+    def _closed(self) -> PiecewiseExpPoly:
+        return PiecewiseExpPoly.of(ExpPoly([(flatten(self._values[0]), 0, sp.S.One)]))
 
     def _sample(self, draws: Draws) -> Array:
         return draws.rng.standard_exponential(draws.size) / draws.value(self._values[0])

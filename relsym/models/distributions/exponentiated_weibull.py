@@ -11,8 +11,8 @@ from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
-from relsym.numeric.special import expm1, log1mexp
+from relsym.numeric.evaluate.special import expm1, log1mexp
+from relsym.numeric.kernels.leaves import StableFormulas
 
 
 class ExponentiatedWeibull(Distribution):
@@ -33,11 +33,11 @@ class ExponentiatedWeibull(Distribution):
         return 1 - raised(1 - sp.exp(-raised(t / scale, shape)), power)
 
     @staticmethod
-    def _stable(t: Expr, shape: Expr, scale: Expr, power: Expr) -> Stable:
+    def _stable(t: Expr, shape: Expr, scale: Expr, power: Expr) -> StableFormulas:
         x = t / scale
         log_base = log1mexp(x**shape, shape * sp.log(x))
         exponent = (shape - 1) * sp.log(x) - x**shape + (power - 1) * log_base
-        return Stable(
+        return StableFormulas(
             sf=-expm1(power * log_base),
             cdf=sp.exp(power * log_base),
             pdf=power * shape / scale * sp.exp(exponent, evaluate=False),

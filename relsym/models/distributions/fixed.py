@@ -11,8 +11,8 @@ from relsym.models.kind import Laws
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernel import Kernel
-from relsym.numeric.leaves import Constant
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.leaves import Constant
 
 
 class Fixed(Distribution):

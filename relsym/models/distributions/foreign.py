@@ -18,10 +18,10 @@ from relsym.models.node import restore
 from relsym.models.parameters import Requirement, parameter
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.foreign import Foreign
 from relsym.numeric.inputs import shown
-from relsym.numeric.kernel import Kernel
-from relsym.numeric.wrappers import Clock, Delay
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.scipy_adapter import SciPyAdapter
+from relsym.numeric.kernels.transforms import Clock, Delay
 
 
 def from_scipy(distribution: Any) -> Lifetime:
@@ -133,7 +133,7 @@ class SciPyLifetime(Lifetime):
 
     def _kernel(self) -> Kernel:
         (source,), (delay, speed) = self._options, self._values
-        kernel = Clock(Foreign(source.distribution, source.origin), speed)
+        kernel = Clock(SciPyAdapter(source.distribution, source.origin), speed)
         return Delay(kernel, delay) if delay != 0 else kernel
 
     def _sample(self, draws: Draws) -> Array:

@@ -10,8 +10,8 @@ from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range, Requirement, parameter
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
-from relsym.numeric.special import gamma_above, gamma_below, xlogy
+from relsym.numeric.evaluate.special import gamma_above, gamma_below, xlogy
+from relsym.numeric.kernels.leaves import StableFormulas
 
 _LONGEST_POLYNOMIAL = 500
 
@@ -44,9 +44,9 @@ class Gamma(Distribution):
         return sp.uppergamma(shape, rate * t, evaluate=short) / below
 
     @staticmethod
-    def _stable(t: Expr, shape: Expr, rate: Expr) -> Stable:
+    def _stable(t: Expr, shape: Expr, rate: Expr) -> StableFormulas:
         x = rate * t
-        return Stable(
+        return StableFormulas(
             sf=gamma_above(shape, x),
             cdf=gamma_below(shape, x),
             pdf=rate * sp.exp(xlogy(shape - 1, x) - x - sp.loggamma(shape)),

@@ -8,13 +8,13 @@ from sympy import Expr
 
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.exppoly import ExpPoly
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range, Requirement
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
-from relsym.numeric.special import expm1, gamma_below
+from relsym.numeric.evaluate.special import expm1, gamma_below
+from relsym.numeric.kernels.leaves import StableFormulas
 
 
 class Lindley3(Distribution):
@@ -47,19 +47,19 @@ class Lindley3(Distribution):
         return (1 + beta * theta * t / (alpha * theta + beta)) * sp.exp(-theta * t)
 
     @staticmethod
-    def _stable(t: Expr, alpha: Expr, beta: Expr, theta: Expr) -> Stable:
+    def _stable(t: Expr, alpha: Expr, beta: Expr, theta: Expr) -> StableFormulas:
         x, whole = theta * t, alpha * theta + beta
-        return Stable(
+        return StableFormulas(
             sf=Lindley3._sf(t, alpha, beta, theta),
             cdf=(-alpha * theta * expm1(-x) + beta * gamma_below(2, x)) / whole,
             pdf=theta * (alpha * theta + beta * x) / whole * sp.exp(-x),
             centre=-sp.log(theta),
         )
 
-    def _closed(self) -> Shifted:
+    def _closed(self) -> PiecewiseExpPoly:
         alpha, beta, theta = self._values
         rate, slope = flatten(theta), flatten(beta * theta / (alpha * theta + beta))
-        return Shifted.of(ExpPoly([(rate, 0, sp.S.One), (rate, 1, slope)]))
+        return PiecewiseExpPoly.of(ExpPoly([(rate, 0, sp.S.One), (rate, 1, slope)]))
 
     def _sample(self, draws: Draws) -> Array:
         return _draw(draws, *self._values)
@@ -88,7 +88,7 @@ class Lindley(Distribution):
         return Lindley3._sf(t, 1, 1, theta)
 
     @staticmethod
-    def _stable(t: Expr, theta: Expr) -> Stable:
+    def _stable(t: Expr, theta: Expr) -> StableFormulas:
         return Lindley3._stable(t, 1, 1, theta)
 
     def _sample(self, draws: Draws) -> Array:

@@ -11,8 +11,8 @@ from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range, Requirement
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
-from relsym.numeric.special import expm1
+from relsym.numeric.evaluate.special import expm1
+from relsym.numeric.kernels.leaves import StableFormulas
 
 
 class LinearFailureRate(Distribution):
@@ -38,10 +38,12 @@ class LinearFailureRate(Distribution):
         return sp.exp(-a * t - b * t**2 / 2)
 
     @staticmethod
-    def _stable(t: Expr, a: Expr, b: Expr) -> Stable:
+    def _stable(t: Expr, a: Expr, b: Expr) -> StableFormulas:
         exponent = -t * (a + b * t / 2)
         sf = sp.exp(exponent)
-        return Stable(sf, -expm1(exponent), (a + b * t) * sf, centre=-sp.log(a + sp.sqrt(b)))
+        return StableFormulas(
+            sf, -expm1(exponent), (a + b * t) * sf, centre=-sp.log(a + sp.sqrt(b))
+        )
 
     def _moment(self, k: int) -> Expr | None:
         a, b = self._values

@@ -9,8 +9,8 @@ from relsym.models.distribution import Distribution
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
-from relsym.numeric.special import normal_below
+from relsym.numeric.evaluate.special import normal_below
+from relsym.numeric.kernels.leaves import StableFormulas
 
 
 class LogNormal(Distribution):
@@ -33,9 +33,9 @@ class LogNormal(Distribution):
         return sp.erfc((sp.log(t) - mu) / (sigma * sp.sqrt(2)), evaluate=False) / 2
 
     @staticmethod
-    def _stable(t: Expr, mu: Expr, sigma: Expr) -> Stable:
+    def _stable(t: Expr, mu: Expr, sigma: Expr) -> StableFormulas:
         z = (sp.log(t) - mu) / sigma
-        return Stable(
+        return StableFormulas(
             sf=normal_below(-z),
             cdf=normal_below(z),
             pdf=sp.exp(-(z**2) / 2 - sp.log(t), evaluate=False) / (sigma * sp.sqrt(2 * sp.pi)),

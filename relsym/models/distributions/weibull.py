@@ -16,8 +16,8 @@ from relsym.models.node import rewrite, walk
 from relsym.models.parameters import Range
 from relsym.models.simulation import Draws
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.leaves import Stable
-from relsym.numeric.special import expm1, scaled_power
+from relsym.numeric.evaluate.special import expm1, scaled_power
+from relsym.numeric.kernels.leaves import StableFormulas
 
 
 class Weibull(Distribution):
@@ -41,10 +41,10 @@ class Weibull(Distribution):
         return sp.exp(-raised(t / scale, shape))
 
     @staticmethod
-    def _stable(t: Expr, shape: Expr, scale: Expr) -> Stable:
+    def _stable(t: Expr, shape: Expr, scale: Expr) -> StableFormulas:
         hazard = scaled_power(t, scale, shape)
         sf = sp.exp(-hazard)
-        return Stable(
+        return StableFormulas(
             sf=sf,
             cdf=-expm1(-hazard),
             pdf=shape / scale * (t / scale) ** (shape - 1) * sf,
@@ -91,7 +91,7 @@ def common_shape_moment(system: Lifetime, k: int) -> Expr | None:
             function = formulas.closed(rewrite(system, exponential))
     except LimitError:
         return None
-    if function is None or len(function.lasting()):
+    if function is None or len(function.limit()):
         return None if function is None else sp.oo
     back = {masks[scale]: rate for scale, rate in rates.items() if not rate.is_Rational}
     terms = function.parts.get(sp.S.Zero, ())

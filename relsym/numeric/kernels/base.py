@@ -10,12 +10,12 @@ import numpy as np
 import sympy as sp
 
 from relsym.errors import AccuracyError, AccuracyWarning
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.points import Env, Time, spread
-from relsym.numeric.quadrature import integrate
+from relsym.numeric.quadrature.adaptive import integrate
 
-Side = Literal["sf", "cdf", "pdf"]
+DistributionFunction = Literal["sf", "cdf", "pdf"]
 
 PROMISE = 1e-10
 """The relative error promised for quadrature, fractiles and factors."""
@@ -32,7 +32,7 @@ class Kernel:
     def __init__(self, parts: Sequence[Kernel] = (), symbols: frozenset[sp.Expr] = frozenset()):
         self.parts = tuple(parts)
         self.symbols: frozenset[sp.Expr] = symbols.union(*[p.symbols for p in parts])
-        self.depth: int = max((part.depth for part in parts), default=0)
+        self.nested_quadratures: int = max((part.nested_quadratures for part in parts), default=0)
         """How many quadratures lie inside one another."""
         self.size: int = sum(part.size for part in parts) or 1
         """What one evaluation costs, counted in plain distributions."""
@@ -40,24 +40,24 @@ class Kernel:
         """Whether it can work in mpmath."""
         self.open_tail: bool = any(part.open_tail for part in parts)
         """Whether nothing is known of how fast ``sf`` falls past the last feature."""
-        self.jumps: bool = any(part.jumps for part in parts)
+        self.has_atoms: bool = any(part.has_atoms for part in parts)
         """Whether there may be mass at a single time, infinity included."""
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         """A new array with one value for each time."""
         raise NotImplementedError
 
-    def features(self, env: Env) -> Array:
+    def scales(self, env: Env) -> Array:
         """The features for all the points of a float environment together."""
         if self._features is not None:
             return self._features
-        found = feat.merge(part.features(env) for part in self.parts)
+        found = feat.merge(part.scales(env) for part in self.parts)
         self._features = None if self.symbols else found
         return found
 
-    def breaks(self, env: Env) -> list[Array]:
+    def breakpoints(self, env: Env) -> list[Array]:
         """Positive times at which the formula changes."""
-        return distinct([time for part in self.parts for time in part.breaks(env)])
+        return distinct([time for part in self.parts for time in part.breakpoints(env)])
 
     def rounding(self, depth: Array, env: Env) -> Array:
         """How many units of rounding error a float result of ``exp(-depth)`` can carry."""
@@ -73,9 +73,9 @@ class Kernel:
     def mean(self, env: Env, size: int) -> Array:
         return self.moment(1, env, size)
 
-    def mean_depth(self) -> int:
+    def nested_quadratures_of_mean(self) -> int:
         """How many quadratures lie inside one another when the mean is wanted to many digits."""
-        return self.depth + 1
+        return self.nested_quadratures + 1
 
     def moment(self, order: int, env: Env, size: int) -> Array:
         """The mean of a power of the lifetime, by quadrature."""
@@ -85,7 +85,7 @@ class Kernel:
         finite = np.ones(size, dtype=bool)
         if xp.precise and self.open_tail:
             finite = self.moment(order, env.using(FLOAT), size) < np.inf
-        elif self.jumps:
+        elif self.has_atoms:
             finite = self.values("sf", Time(result), env) == 0
         for rows in chunks(np.flatnonzero(finite)):
             result[rows] = self._area(order, env.take(rows), len(rows))
@@ -96,9 +96,9 @@ class Kernel:
         return sf if order == 1 else np.where(sf > 0, order * time.value ** (order - 1) * sf, sf)
 
     def _area(self, order: int, env: Env, size: int) -> Array:
-        features = self.features(env.using(FLOAT))
+        features = self.scales(env.using(FLOAT))
         floor = 0.0
-        if len(features) and not self.open_tail and not self.jumps:
+        if len(features) and not self.open_tail and not self.has_atoms:
             span = features[-1, 0] - features[0, 0] + 12
             floor = env.xp.eps * np.exp(-order * span)
         inner = env.asking(floor, nested=True)
@@ -106,7 +106,7 @@ class Kernel:
         def integrand(time: Time, rows: Array) -> Array:
             return self._under_moment(order, time, inner.take(rows))
 
-        breaks = columns([env.xp.full(1, 0), *self.breaks(env), env.xp.full(1, np.inf)], size)
+        breaks = columns([env.xp.full(1, 0), *self.breakpoints(env), env.xp.full(1, np.inf)], size)
         return report("the mean", *integrate(integrand, breaks, features, env))
 
 
@@ -128,10 +128,10 @@ def chunks(rows: Array, size: int = 256) -> Iterator[Array]:
 def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
     """The mass at 0 and at each of the break points, as pairs of time and mass."""
     xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
-    times, count = kernel.breaks(env), size if env.varies else 1
+    times, count = kernel.breakpoints(env), size if env.varies else 1
     zero = xp.full(count, 0)
 
-    def evaluate(side: Side, time: Time) -> Array:
+    def evaluate(side: DistributionFunction, time: Time) -> Array:
         return kernel.values(side, time, env)
 
     found = [(zero, evaluate("cdf", Time(zero)))]

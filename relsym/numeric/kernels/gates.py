@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from relsym.algebra.bdd import FALSE, TRUE, Diagram
 from relsym.numeric.arithmetic import Arithmetic, Array
-from relsym.numeric.kernel import Side
+from relsym.numeric.kernels.base import DistributionFunction
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,9 @@ class Vote:
     def width(self) -> int:
         return self.n
 
-    def apply(self, side: Side, given: dict[Side, Array], xp: Arithmetic) -> Array:
+    def apply(
+        self, side: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
+    ) -> Array:
         k, failures = self.k, self.n - self.k + 1
         if side != "pdf":
             return _at_least(k if side == "sf" else failures, given[side])
@@ -176,7 +178,9 @@ class Decision:
         layers = _Layers(diagram, [root for group in roots for root in group])
         return layers, [layers.rows(group) for group in roots]
 
-    def apply(self, side: Side, given: dict[Side, Array], xp: Arithmetic) -> Array:
+    def apply(
+        self, side: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
+    ) -> Array:
         p = given["sf"] if "sf" in given else 1 - given["cdf"]
         q = given["cdf"] if "cdf" in given else 1 - p
         if side == "pdf":

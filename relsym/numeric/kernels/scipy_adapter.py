@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from relsym.errors import AccuracyError
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.corners import corners
-from relsym.numeric.ends import End, fit_end
-from relsym.numeric.kernel import Side, chunks, columns, report
+from relsym.numeric.kernels.base import DistributionFunction, chunks, columns, report
+from relsym.numeric.kernels.chebyshev import InterpolatedKernel
+from relsym.numeric.kernels.density_breakpoints import corners
+from relsym.numeric.kernels.density_ends import End, fit_end
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature import integrate
-from relsym.numeric.table import Tabled
+from relsym.numeric.quadrature.adaptive import integrate
 
 _NEW_STYLE = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf"}
 _LEVELS = np.array([1e-6, 1e-3, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-3, 1 - 1e-6])
@@ -26,7 +26,7 @@ _MEDIAN = 4
 _ENV = Env(floor=1e-200)
 
 
-class Foreign(Tabled):
+class SciPyAdapter(InterpolatedKernel):
     """The distribution of ``X - origin``."""
 
     def __init__(self, distribution: Any, origin: float) -> None:
@@ -42,7 +42,7 @@ class Foreign(Tabled):
             warnings.simplefilter("ignore")
             return np.array(getattr(self._distribution, name)(*args), dtype=float, ndmin=1)
 
-    def _given(self, side: Side, t: Array) -> Array:
+    def _given(self, side: DistributionFunction, t: Array) -> Array:
         """SciPy's own values."""
         values = self._call(side, t + self._origin)
         if (lost := np.isnan(values) & (t > 0)).any():
@@ -55,7 +55,7 @@ class Foreign(Tabled):
     def _pdf(self, t: Array) -> Array:
         return self._call("pdf", t + self._origin)
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         t = time.value
         if side == "pdf" or not self._from_density:
             values = self._given(side, t)
@@ -78,10 +78,10 @@ class Foreign(Tabled):
                 values[near] = mass if (side == "cdf") == (way > 0) else 1 - mass
         return values
 
-    def _integral(self, side: Side, t: Array) -> tuple[Array, Array]:
+    def _integral(self, side: DistributionFunction, t: Array) -> tuple[Array, Array]:
         """A side as the integral of the density, and its relative error."""
         clip, end = (np.maximum, np.inf) if side == "sf" else (np.minimum, 0.0)
-        cuts = clip(columns([t, np.array([end]), *self.breaks(_ENV)], len(t)), t[:, None])
+        cuts = clip(columns([t, np.array([end]), *self.breakpoints(_ENV)], len(t)), t[:, None])
         return integrate(lambda x, _: self.values("pdf", x, _ENV), cuts, self._scanned, _ENV)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
@@ -154,10 +154,10 @@ class Foreign(Tabled):
     def _corners(self) -> list[float]:
         return corners(self._pdf, self._quantiles, self._ends)
 
-    def features(self, env: Env) -> Array:
+    def scales(self, env: Env) -> Array:
         return self._scanned
 
-    def breaks(self, env: Env) -> list[Array]:
+    def breakpoints(self, env: Env) -> list[Array]:
         return [np.array([time]) for time in self._ends + self._corners if 0 < time < np.inf]
 
     def mean(self, env: Env, size: int) -> Array:

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
-from relsym.numeric.kernel import Kernel
+from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.points import Env, Time
 
 _WORTH_A_TABLE = 600
@@ -39,7 +39,7 @@ def _series(x: Array, coefficients: Array, panel: Array) -> Array:
     return chebyshev.chebval(x, coefficients.T.take(panel, axis=1), tensor=False)
 
 
-class Tabled(Kernel):
+class InterpolatedKernel(Kernel):
     """A kernel that interpolates whenever it is asked for many times with the same values."""
 
     def __init__(self, parts: Sequence[Kernel], symbols: frozenset[Any]) -> None:
@@ -50,10 +50,10 @@ class Tabled(Kernel):
         raise NotImplementedError
 
     def _kinks(self, what: Any, env: Env) -> list[Array]:
-        return self.breaks(env)
+        return self.breakpoints(env)
 
     def _table_features(self, what: Any, env: Env) -> Array:
-        return self.features(env)
+        return self.scales(env)
 
     def _tabled(self, what: Any, time: Time, env: Env) -> Array:
         env = env.only(self.symbols)
@@ -61,7 +61,9 @@ class Tabled(Kernel):
             return self._direct(what, time, env)
         if env.nested and not env.varies and (what, frozenset(env.key())) in self._tables:
             return self._table(what, env)(time)
-        least = _WORTH_A_DEEP_TABLE if env.nested and self.depth > 2 else _WORTH_A_TABLE
+        least = (
+            _WORTH_A_DEEP_TABLE if env.nested and self.nested_quadratures > 2 else _WORTH_A_TABLE
+        )
         if time.size < least:
             return self._direct(what, time, env)
         result = np.empty(time.size)

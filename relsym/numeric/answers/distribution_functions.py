@@ -3,11 +3,13 @@
 import numpy as np
 
 from relsym.numeric.arithmetic import EPS, FLOAT, Array
-from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, spread
 
 
-def evaluate(kernel: Kernel, side: Side, env: Env, size: int) -> tuple[Array, Array]:
+def evaluate(
+    kernel: Kernel, side: DistributionFunction, env: Env, size: int
+) -> tuple[Array, Array]:
     """One side at the times in the column ``"t"``."""
     xp, t = env.xp, spread(env.columns["t"], size)
     usual = t >= 0
@@ -19,8 +21,10 @@ def evaluate(kernel: Kernel, side: Side, env: Env, size: int) -> tuple[Array, Ar
         if usual.any():
             values[usual] = kernel.values(side, Time(t[usual]), env.take(usual))
     if side == "pdf":
-        for start in [xp.full(1, 0), *kernel.breaks(env)]:
-            unknown = (Time(t).since(start, xp).base == 0) & (xp.isnan(values) | (kernel.depth > 0))
+        for start in [xp.full(1, 0), *kernel.breakpoints(env)]:
+            unknown = (Time(t).since(start, xp).base == 0) & (
+                xp.isnan(values) | (kernel.nested_quadratures > 0)
+            )
             if unknown.any():
                 values[unknown] = _density_after(kernel, t[unknown], env.take(unknown))
     values = np.where(values < 0, xp.full(1, 0), values)
@@ -34,10 +38,10 @@ def evaluate(kernel: Kernel, side: Side, env: Env, size: int) -> tuple[Array, Ar
 def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
     """The limit from the right, where the formula itself is zero times infinity."""
     xp = env.xp
-    features = kernel.features(env.using(FLOAT))
+    features = kernel.scales(env.using(FLOAT))
     scale = xp.array(np.exp(features[0, 0]) if len(features) else 1.0)
     tiny = xp.full(1, 1e-60) * (xp.eps**4 if xp.precise else 1)
-    if kernel.depth:
+    if kernel.nested_quadratures:
         # The times of a group with no closed form are rounded, and cannot come as close.
         tiny = np.where(t > 0, xp.full(1, 1e-6), tiny)
     near, nearer = (
@@ -46,16 +50,18 @@ def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
     return np.where(nearer > 2 * near, xp.full(1, np.inf), np.where(2 * nearer < near, 0, nearer))
 
 
-def _rounding(kernel: Kernel, side: Side, t: Array, values: Array, env: Env) -> Array:
+def _rounding(
+    kernel: Kernel, side: DistributionFunction, t: Array, values: Array, env: Env
+) -> Array:
     """What rounding the time and the parameters can do: much on a steep tail or by a break."""
     scaled = values * t if side == "pdf" else values
     seen = (scaled > 1e-295) & (scaled < np.inf)
     depth = np.where(seen, abs(np.log(scaled)), 0)
     errors = np.where(seen, kernel.rounding(depth, env) * EPS, 0)
     near = np.zeros(len(t), dtype=bool)
-    for point in kernel.breaks(env):
+    for point in kernel.breakpoints(env):
         gap = abs(t - point)
-        near |= (gap < point * (1 + depth) * 1e-3) & ((gap > 0) | (kernel.depth == 0))
+        near |= (gap < point * (1 + depth) * 1e-3) & ((gap > 0) | (kernel.nested_quadratures == 0))
     if near.any():
         # There the time since the break point has few digits, so try what they are worth.
         here = values[near]

@@ -16,9 +16,9 @@ import sympy as sp
 
 from relsym.algebra.bdd import Diagram
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.gates import Decision, Gate, Vote
-from relsym.numeric.kernel import Kernel, Side
-from relsym.numeric.leaves import Family, Leaves
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
+from relsym.numeric.kernels.gates import Decision, Gate, Vote
+from relsym.numeric.kernels.leaves import Family, Leaves
 from relsym.numeric.points import Env, Time
 
 CHOICE = sp.Dummy("choice")
@@ -89,9 +89,9 @@ class Program(Kernel):
         self._steps, self._rows, self._roots = steps, rows, roots
         self._both = any(not gate.monotone for gate, _ in steps)
         self._block = max(96, _CELLS // max([rows] + [gate.width for gate, _ in steps]))
-        self.jumps |= any(gate.constant for gate, _ in steps)
+        self.has_atoms |= any(gate.constant for gate, _ in steps)
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         if time.size <= self._block:
             return self._run(side, time, env, {})
         result = env.xp.full(time.size, 0)
@@ -103,7 +103,7 @@ class Program(Kernel):
                 (i, s): part.values(s, time.take(wide), env.take(wide))
                 for i, part in enumerate(self.parts)
                 for s in self._sides(side)
-                if part.depth
+                if part.nested_quadratures
             }
             for start in range(0, min(span, time.size - first), self._block):
                 local = slice(start, min(start + self._block, span))
@@ -112,13 +112,19 @@ class Program(Kernel):
                 result[rows] = self._run(side, time.take(rows), env.take(rows), known)
         return result
 
-    def _sides(self, side: Side) -> tuple[Side, ...]:
+    def _sides(self, side: DistributionFunction) -> tuple[DistributionFunction, ...]:
         if side == "pdf":
             return "sf", "cdf", "pdf"
         return ("sf", "cdf") if self._both else (side,)
 
-    def _run(self, side: Side, time: Time, env: Env, known: dict[tuple[int, Side], Array]) -> Array:
-        tables: dict[Side, Array] = {}
+    def _run(
+        self,
+        side: DistributionFunction,
+        time: Time,
+        env: Env,
+        known: dict[tuple[int, DistributionFunction], Array],
+    ) -> Array:
+        tables: dict[DistributionFunction, Array] = {}
         row = 0
         for s in self._sides(side):
             table = tables[s] = np.empty((self._rows, time.size), dtype=time.base.dtype)

@@ -8,19 +8,19 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import PRECISE, Array
-from relsym.numeric.formula import Formula, Quantity
-from relsym.numeric.kernel import Kernel, Side, distinct, report
+from relsym.numeric.evaluate.formula import Formula, Quantity
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, distinct, report
+from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time, pick, spread
-from relsym.numeric.table import Tabled
 
 
 class _Plain(Kernel):
     """A kernel whose mean follows from the means of its parts."""
 
-    def mean_depth(self) -> int:
-        return max(part.mean_depth() for part in self.parts)
+    def nested_quadratures_of_mean(self) -> int:
+        return max(part.nested_quadratures_of_mean() for part in self.parts)
 
 
 class Mixed(_Plain):
@@ -33,7 +33,7 @@ class Mixed(_Plain):
         pairs = zip(weights, self.parts, strict=True)
         return sum(np.where(w > 0, w * value(part), w) for w, part in pairs) / sum(weights)
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         return self._blend(env, lambda part: part.values(side, time, env))
 
     def mean(self, env: Env, size: int) -> Array:
@@ -49,7 +49,7 @@ class _Altered(Kernel):
 
 
 class Delay(_Altered, _Plain):
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         since = time.since(self._amount.at(env), env.xp)
         result = env.xp.full(time.size, side == "sf")
         started = since.value >= 0
@@ -57,14 +57,14 @@ class Delay(_Altered, _Plain):
             result[started] = self._inner.values(side, since.take(started), env.take(started))
         return result
 
-    def features(self, env: Env) -> Array:
-        own, delays = self._inner.features(env), np.unique(self._amount.at(env))
+    def scales(self, env: Env) -> Array:
+        own, delays = self._inner.scales(env), np.unique(self._amount.at(env))
         later = feat.summed(own, np.stack([np.log(delays), 0 * delays], axis=1))
         return feat.merge([own, later[later[:, 1] > 1e-6]])
 
-    def breaks(self, env: Env) -> list[Array]:
+    def breakpoints(self, env: Env) -> list[Array]:
         delay = self._amount.at(env)
-        return distinct([delay, *(delay + time for time in self._inner.breaks(env))])
+        return distinct([delay, *(delay + time for time in self._inner.breakpoints(env))])
 
     def mean(self, env: Env, size: int) -> Array:
         return self._amount.at(env) + self._inner.mean(env, size)
@@ -73,7 +73,7 @@ class Delay(_Altered, _Plain):
 class Clock(_Altered, _Plain):
     """The inner lifetime at ``speed * t``."""
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         speed = self._amount.at(env)
         scaled = Time(time.base * speed, None if time.offset is None else time.offset * speed)
         values = self._inner.values(side, scaled, env)
@@ -84,22 +84,22 @@ class Clock(_Altered, _Plain):
         logs = self._inner.log_tail(Time(time.value * speed), env)
         return logs and (logs[0], logs[1] * speed)
 
-    def features(self, env: Env) -> Array:
-        return feat.moved(self._inner.features(env), 1 / self._amount.at(env))
+    def scales(self, env: Env) -> Array:
+        return feat.moved(self._inner.scales(env), 1 / self._amount.at(env))
 
-    def breaks(self, env: Env) -> list[Array]:
-        return [time / self._amount.at(env) for time in self._inner.breaks(env)]
+    def breakpoints(self, env: Env) -> list[Array]:
+        return [time / self._amount.at(env) for time in self._inner.breakpoints(env)]
 
     def mean(self, env: Env, size: int) -> Array:
         return self._inner.mean(env, size) / self._amount.at(env)
 
 
-class _FarTail(Tabled):
+class _FarTail(InterpolatedKernel):
     """The cumulative hazard and the hazard where ``sf`` underflows, which takes mpmath."""
 
-    def logs(self, side: Side, time: Time, env: Env) -> tuple[Array, Array]:
+    def logs(self, side: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
         """As ``log_tail``. For a quadrature they are interpolated, unless the support may end."""
-        smooth = env.nested and not self.breaks(env)
+        smooth = env.nested and not self.breakpoints(env)
         way = self._tabled if smooth else self._direct
         return -way("total", time, env), way("hazard", time, env) if side == "pdf" else None
 
@@ -114,10 +114,10 @@ class _FarTail(Tabled):
             return np.nan_to_num(PRECISE.exp(log_pdf + total).astype(float))
 
 
-class Power(_Altered):
+class ProportionalHazards(_Altered):
     """The inner ``sf`` raised to a power, which multiplies the hazard."""
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         xp, power, exact = env.xp, self._amount.at(env), env.asking(0.0)
         sf = self._inner.values("sf", time, exact)
         log_sf = xp.log(sf)
@@ -151,28 +151,30 @@ class Power(_Altered):
     def _has_ended(self, time: Time, env: Env) -> Array:
         """Where the inner ``sf`` is known to be a true 0, and not an underflow."""
         env = env.only(self._inner.symbols)
-        if self._inner.has_digits and not self._inner.depth and not env.varies:
+        if self._inner.has_digits and not self._inner.nested_quadratures and not env.varies:
             with mp.workdps(20):
-                for end in sorted(self._inner.breaks(precise := env.using(PRECISE))):
+                for end in sorted(self._inner.breakpoints(precise := env.using(PRECISE))):
                     if self._inner.values("sf", Time(end), precise)[0] == 0:
                         return time.since(end.astype(float), env.xp).value >= 0
         return np.full(time.size, False)
 
-    def _far(self, side: Side, time: Time, env: Env, unseen: Array) -> tuple[Array, Array]:
+    def _far(
+        self, side: DistributionFunction, time: Time, env: Env, unseen: Array
+    ) -> tuple[Array, Array]:
         """The log of the inner ``sf``, and its hazard, where they underflow in floats."""
         known = self._inner.log_tail(time, env)
         if self._inner.has_digits:
             return known or self._tail.logs(side, time, env)
         log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
-        ends = [time.value >= end for end in self._inner.breaks(env)]
+        ends = [time.value >= end for end in self._inner.breakpoints(env)]
         unknown = (log_sf == -np.inf) & ~np.any(ends, axis=0)
         errors = spread(unseen if env.nested else unseen * 0 + 1e-4, time.size)
         report("a tail in which SciPy underflows", log_sf, errors[unknown])
         return log_sf, hazard
 
-    def features(self, env: Env) -> Array:
+    def scales(self, env: Env) -> Array:
         # A large power moves the failures into the lower tail of the inner lifetime.
-        own = self._inner.features(env)
+        own = self._inner.scales(env)
         reach = np.arange(0.0, np.log(max(self._amount.at(env).max(), 1)) + 1, 4)
         return feat.make(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
 
@@ -189,14 +191,14 @@ class Bound(_Plain):
     def inside(self, env: Env) -> Env:
         return env.only(()).adding({s: value.at(env) for s, value in self._values.items()})
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         return self._inner.values(side, time, self.inside(env))
 
-    def features(self, env: Env) -> Array:
-        return self._inner.features(self.inside(env))
+    def scales(self, env: Env) -> Array:
+        return self._inner.scales(self.inside(env))
 
-    def breaks(self, env: Env) -> list[Array]:
-        return self._inner.breaks(self.inside(env))
+    def breakpoints(self, env: Env) -> list[Array]:
+        return self._inner.breakpoints(self.inside(env))
 
     def mean(self, env: Env, size: int) -> Array:
         return self._inner.mean(self.inside(env), size)
@@ -215,14 +217,14 @@ class KnownMean(Kernel):
         expr = self._derive()
         return None if expr is None else Formula(expr)
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         return self._inner.values(side, time, env)
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
         return self._inner.log_tail(time, env)
 
-    def mean_depth(self) -> int:
-        return 0 if self.formula else self._inner.mean_depth()
+    def nested_quadratures_of_mean(self) -> int:
+        return 0 if self.formula else self._inner.nested_quadratures_of_mean()
 
     def mean(self, env: Env, size: int) -> Array:
         if not (self._always or env.xp.precise) or self.formula is None:

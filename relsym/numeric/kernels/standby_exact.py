@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from relsym.algebra.shifted import Shifted
+from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.formula import Formula, Quantity
-from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.evaluate.exppoly_sum import TermSum
+from relsym.numeric.evaluate.formula import Formula, Quantity
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time
-from relsym.numeric.termsum import TermSum
 
 _T = sp.Dummy("t")
 
@@ -22,44 +22,44 @@ _T = sp.Dummy("t")
 class _Closed(Kernel):
     """Takes its values from a formula, and all else from the general kernel of the same group."""
 
-    def __init__(self, sf: Shifted, general: Kernel) -> None:
+    def __init__(self, sf: PiecewiseExpPoly, general: Kernel) -> None:
         super().__init__([general])
-        self.depth = 0
+        self.nested_quadratures = 0
         self._sf, self._general = sf, general
-        self._sides: dict[Side, Any] = {}
+        self._sides: dict[DistributionFunction, Any] = {}
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         if side not in self._sides:
             function = self._sf
             if side != "sf":
-                function = Shifted.constant(1) - function
+                function = PiecewiseExpPoly.constant(1) - function
             self._sides[side] = self._compile(function.derivative() if side == "pdf" else function)
         forever = time.base == np.inf
         if not forever.any():
             # Under the caller's floor, rounding can leave a value just below 0.
             return abs(self._finite(side, time, env))
         result = env.xp.full(time.size, side == "cdf")
-        if self.jumps and side != "pdf":
-            lasting = self._sf.lasting().at_zero()
+        if self.has_atoms and side != "pdf":
+            lasting = self._sf.limit().at_zero()
             result = 0 * result + Quantity(lasting if side == "sf" else 1 - lasting).at(env)
         if (rows := ~forever).any():
             result[rows] = abs(self._finite(side, time.take(rows), env.take(rows)))
         return result
 
-    def _compile(self, function: Shifted) -> Any:
+    def _compile(self, function: PiecewiseExpPoly) -> Any:
         raise NotImplementedError
 
-    def _finite(self, side: Side, time: Time, env: Env) -> Array:
+    def _finite(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         raise NotImplementedError
 
 
-class NumericGroup(_Closed):
+class ExactStandby(_Closed):
     """A closed form with no symbols."""
 
-    def _compile(self, function: Shifted) -> Any:
+    def _compile(self, function: PiecewiseExpPoly) -> Any:
         return [(Quantity(start), TermSum(poly)) for start, poly in function.pieces() or []]
 
-    def _finite(self, side: Side, time: Time, env: Env) -> Array:
+    def _finite(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         pieces = self._sides[side]
         env = env.asking(0.0) if side == "pdf" else env
         if len(pieces) == 1:
@@ -74,18 +74,20 @@ class NumericGroup(_Closed):
         return result
 
 
-class SymbolicGroup(_Closed):
+class SymbolicExactStandby(_Closed):
     """A closed form in symbols, compiled once.
 
     Where it is 0/0, or cancels at many times for the same values, the group is derived afresh with
     those values in it. So it is with delays, whose order depends on the values.
     """
 
-    def __init__(self, sf: Shifted, general: Kernel, afresh: Callable[[Any], Kernel]) -> None:
+    def __init__(
+        self, sf: PiecewiseExpPoly, general: Kernel, afresh: Callable[[Any], Kernel]
+    ) -> None:
         super().__init__(sf, general)
         self._afresh = afresh
 
-    def _compile(self, function: Shifted) -> Any:
+    def _compile(self, function: PiecewiseExpPoly) -> Any:
         # Left unevaluated, as SymPy takes longer to tidy this than NumPy takes to compute it.
         add, times = partial(sp.Add, evaluate=False), partial(sp.Mul, evaluate=False)
         polynomials = defaultdict(list)
@@ -97,12 +99,12 @@ class SymbolicGroup(_Closed):
         ]
         return Formula(add(*terms))
 
-    def _finite(self, side: Side, time: Time, env: Env) -> Array:
+    def _finite(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         formula: Formula = self._sides[side]
         env = env.only(self.symbols).asking(0.0 if side == "pdf" else env.floor)
         timed = env.adding({_T: time.value})
         if self._sf.is_smooth:
-            values, doubtful = formula.quickly(timed, time.size)
+            values, doubtful = formula.float_pass(timed, time.size)
         elif not env.xp.precise and len(list(islice(env.distinct(time.size), 33))) > 32:
             return self._general.values(side, time, env)
         else:
@@ -113,7 +115,7 @@ class SymbolicGroup(_Closed):
         for one, some in env.take(rows).distinct(len(rows)):
             some = rows[some]
             if self._sf.is_smooth and len(some) < 12 and (time.take(some).value > 0).all():
-                values[some] = formula.surely(timed.take(some), len(some))
+                values[some] = formula.multiprecision_pass(timed.take(some), len(some))
                 some = some[~env.xp.finite(values[some])]
             if len(some):
                 values[some] = self._afresh(one.key()).values(side, time.take(some), one)

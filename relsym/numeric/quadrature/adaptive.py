@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from relsym.numeric import features as feat
-from relsym.numeric import tanhsinh
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
 from relsym.numeric.points import Env, Time
+from relsym.numeric.quadrature import tanhsinh
 
 Integrand = Callable[[Time, Array], Array]
 """Takes the nodes, and for each the number of the integral that it belongs to.

@@ -18,8 +18,8 @@ from sympy.core.relational import Relational
 from relsym.algebra.coefficients import symbols_in
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError
-from relsym.numeric import special
 from relsym.numeric.arithmetic import EPS, FLOAT, PRECISE, UNDERFLOW, Arithmetic, Array, to_mpf
+from relsym.numeric.evaluate import special
 from relsym.numeric.points import Env, spread
 
 TOLERANCE = 2e-13
@@ -65,12 +65,12 @@ class Formula:
 
     def __call__(self, env: Env, size: int) -> Array:
         """Values that meet the tolerance; nan where the expression has none."""
-        values, doubtful = self.quickly(env, size)
+        values, doubtful = self.float_pass(env, size)
         if doubtful.any():
-            values[doubtful] = self.surely(env.take(doubtful), int(doubtful.sum()))
+            values[doubtful] = self.multiprecision_pass(env.take(doubtful), int(doubtful.sum()))
         return values
 
-    def quickly(self, env: Env, size: int) -> _Pair:
+    def float_pass(self, env: Env, size: int) -> _Pair:
         """Values, and a mask of those that need more precision than the hardware has."""
         if env.xp.precise:
             return env.xp.full(size, 0), np.ones(size, dtype=bool)
@@ -84,7 +84,7 @@ class Formula:
             doubtful[rows] = ~(errors <= TOLERANCE * abs(better) + floor) | np.isinf(better)
         return values, doubtful
 
-    def surely(self, env: Env, size: int) -> Array:
+    def multiprecision_pass(self, env: Env, size: int) -> Array:
         """Values from mpmath, at whatever precision each point needs."""
         return escalate(self.bounded, env.only(self.symbols), size)
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsym.numeric import roots
 from relsym.numeric.arithmetic import FLOAT, Array
-from relsym.numeric.kernel import Kernel, columns
+from relsym.numeric.kernels.base import Kernel, columns
 from relsym.numeric.points import Env, Time, spread
+from relsym.numeric.solve import roots
 
 _FROM_CDF = 0.95
 
@@ -64,13 +64,13 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
 
     first, endless = level.cdf == 0, level.sf == 0
     rows = np.flatnonzero(~first & ~endless)
-    if kernel.jumps and len(rows):
+    if kernel.has_atoms and len(rows):
         rows = rows[excess(xp.full(len(rows), 0), rows) < 0]
-    if kernel.jumps and len(rows):
+    if kernel.has_atoms and len(rows):
         endless[rows] = excess(xp.full(len(rows), np.inf), rows) <= 2 * level.noise[rows]
         rows = rows[~endless[rows]]
     result.times[endless] = xp.full(1, np.inf)
-    breaks = kernel.breaks(env)
+    breaks = kernel.breakpoints(env)
     if breaks and (first | endless).any():
         _ends_of_support(kernel, level, env, result, np.sort(columns(breaks, size)), first, endless)
     if not len(rows):
@@ -106,9 +106,9 @@ def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, 
         known = np.log(fractiles(kernel, env.take(rows[sample]), len(sample)).times)
         if np.isfinite(known).all():
             return roots.between(sample, known, len(rows))
-    features = kernel.features(env.take(rows[:: max(1, len(rows) // 8)]))
+    features = kernel.scales(env.take(rows[:: max(1, len(rows) // 8)]))
     centre = features[len(features) // 2, 0] if len(features) else 0.0
-    if env.varies or kernel.depth or len(rows) < 4:
+    if env.varies or kernel.nested_quadratures or len(rows) < 4:
         return np.full(len(rows), centre), np.ones(len(rows))
     # One look at the curve places all the levels to a few per cent.
     z = centre + np.sinh(np.linspace(-3, 2, 41))

@@ -16,13 +16,21 @@ import sympy as sp
 
 from relsym import limits
 from relsym.errors import LimitError
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, Array
-from relsym.numeric.formula import Quantity
-from relsym.numeric.kernel import Kernel, Side, atoms, chunks, columns, distinct, report
+from relsym.numeric.evaluate.formula import Quantity
+from relsym.numeric.kernels.base import (
+    DistributionFunction,
+    Kernel,
+    atoms,
+    chunks,
+    columns,
+    distinct,
+    report,
+)
+from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time, pick, spread
-from relsym.numeric.quadrature import integrate
-from relsym.numeric.table import Tabled
+from relsym.numeric.quadrature.adaptive import integrate
 
 _Weight = Callable[[Time, Time, Array, Env], Array]
 """An integrand: takes the changeover times, the spare's ages, the rows and their environment."""
@@ -38,7 +46,7 @@ def require_few(spares: int) -> None:
         )
 
 
-class Changeovers(Tabled):
+class StandbyByConvolution(InterpolatedKernel):
     def __init__(
         self,
         primary: Kernel,
@@ -52,20 +60,22 @@ class Changeovers(Tabled):
         self._dormancy, self._cold = Quantity(dormancy), dormancy == 0
         parts = [primary, *spares, *([switch] if switch else [])]
         super().__init__(parts, self._success.symbols | self._dormancy.symbols)
-        self.depth += len(spares)
+        self.nested_quadratures += len(spares)
         self._known: list[Array] | None = None
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         require_few(len(self._spares))
         result = env.xp.full(time.size, side == "cdf")
-        rows = time.base < np.inf if side == "pdf" or not self.jumps else np.full(time.size, True)
+        rows = (
+            time.base < np.inf if side == "pdf" or not self.has_atoms else np.full(time.size, True)
+        )
         if rows.any():
             result[rows] = self._tabled(side, time.take(rows), env.take(rows))
         return result
 
     def _kinks(self, what: Any, env: Env) -> list[Array]:
         stage = what if isinstance(what, int) else len(self._spares)
-        return self._breaks(stage, env) + (self._switch.breaks(env) if self._switch else [])
+        return self._breaks(stage, env) + (self._switch.breakpoints(env) if self._switch else [])
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         """A side of the group or, for a number ``k``, the density of ``m_k``."""
@@ -169,7 +179,7 @@ class Changeovers(Tabled):
         return total
 
     def _atoms_of(self, part: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
-        if not part.jumps:
+        if not part.has_atoms:
             return []
         return atoms(part, env, size)
 
@@ -201,7 +211,7 @@ class Changeovers(Tabled):
         xp, size, t = env.xp, time.size, time.value
         spare, d = self._spares[k], self._dormancy.at(env)
         pace = spread(1 - d, size)
-        kinks = spare.breaks(env)
+        kinks = spare.breakpoints(env)
         inner = env.asking(env.floor, nested=True)
 
         def age_at(x: Time, rows: Array) -> Time:
@@ -233,7 +243,7 @@ class Changeovers(Tabled):
             for point in self._breaks(k + 1, env):
                 errors[abs(t - point) < point * 1e-4] = 0
         report("an integral over the changeover times", total, errors)
-        for x, mass in self._atoms(k, env, size) if self.jumps else []:
+        for x, mass in self._atoms(k, env, size) if self.has_atoms else []:
             if len(rows := np.flatnonzero((Time(t).since(x, xp).base >= 0) & (mass > 0))):
                 at = Time(np.minimum(x, t)[rows])
                 age = age_at(at, rows)
@@ -250,11 +260,11 @@ class Changeovers(Tabled):
     def _breaks(self, k: int, env: Env) -> list[Array]:
         """The positive times at which the density of ``m_k`` changes formula."""
         d, zero = self._dormancy.at(env), env.xp.full(1, 0)
-        found = self._primary.breaks(env)
+        found = self._primary.breakpoints(env)
         for spare in self._spares[:k]:
-            kinks = spare.breaks(env)
+            kinks = spare.breakpoints(env)
             pairs = product(
-                [zero, *found, *(self._switch.breaks(env) if self._switch else [])], kinks
+                [zero, *found, *(self._switch.breakpoints(env) if self._switch else [])], kinks
             )
             found = found + [kink + (1 - d) * x for x, kink in pairs]
             if not self._cold:
@@ -267,7 +277,7 @@ class Changeovers(Tabled):
                 )
         return found
 
-    def breaks(self, env: Env) -> list[Array]:
+    def breakpoints(self, env: Env) -> list[Array]:
         return distinct(self._kinks("sf", env))
 
     def _stages(self, env: Env) -> list[Array]:
@@ -275,37 +285,39 @@ class Changeovers(Tabled):
         if self._known is not None:
             return self._known
         d = self._dormancy.at(env)
-        latest, stages = self._primary.features(env), []
-        switch = self._switch.features(env) if self._switch else feat.NONE
+        latest, stages = self._primary.scales(env), []
+        switch = self._switch.scales(env) if self._switch else feat.NONE
         for spare in self._spares:
-            own = spare.features(env)
+            own = spare.scales(env)
             waiting = feat.moved(own, 1 / d[d > 1e-30])
             stages.append(feat.merge([latest, own, waiting, switch]))
             # With a spare that may be dead, or broad terms, the earlier features stay.
-            kept = latest if self.jumps or not self._cold else latest[latest[:, 1] > 0.5]
+            kept = latest if self.has_atoms or not self._cold else latest[latest[:, 1] > 0.5]
             started = latest if self._cold else feat.moved(latest, 1 - d)
             latest = feat.merge([kept, own[own[:, 1] > 0.5], feat.summed(started, own)])
-            if self.jumps or not self._cold:
+            if self.has_atoms or not self._cold:
                 latest = feat.merge([latest, own, waiting])
         stages.append(latest)
         self._known = None if self.symbols else stages
         return stages
 
-    def features(self, env: Env) -> Array:
+    def scales(self, env: Env) -> Array:
         return feat.merge(self._stages(env))
 
     def _table_features(self, what: Any, env: Env) -> Array:
-        return self._stages(env)[what] if isinstance(what, int) else self.features(env)
+        return self._stages(env)[what] if isinstance(what, int) else self.scales(env)
 
     @property
     def _means_add(self) -> bool:
-        return self._cold and not self.jumps and (len(self._spares) == 1 or not self._switch)
+        return self._cold and not self.has_atoms and (len(self._spares) == 1 or not self._switch)
 
-    def mean_depth(self) -> int:
+    def nested_quadratures_of_mean(self) -> int:
         if not self._means_add:
-            return super().mean_depth()
-        own = [self.depth] if self._switch else []
-        return max(own + [part.mean_depth() for part in (self._primary, *self._spares)])
+            return super().nested_quadratures_of_mean()
+        own = [self.nested_quadratures] if self._switch else []
+        return max(
+            own + [part.nested_quadratures_of_mean() for part in (self._primary, *self._spares)]
+        )
 
     def mean(self, env: Env, size: int) -> Array:
         if not self._means_add:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from relsym import limits
-from relsym.numeric import roots
 from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.points import Env, spread
+from relsym.numeric.solve import roots
 
 Gain = Callable[[Array, Env], Array]
 

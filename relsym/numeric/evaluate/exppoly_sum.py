@@ -15,7 +15,7 @@ import numpy as np
 from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.tidy import is_zero
 from relsym.numeric.arithmetic import EPS, PRECISE, UNDERFLOW, Array, to_mpf
-from relsym.numeric.formula import TOLERANCE, escalate
+from relsym.numeric.evaluate.formula import TOLERANCE, escalate
 from relsym.numeric.points import Env
 
 _Group = tuple[float, float, Array, Array]

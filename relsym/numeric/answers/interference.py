@@ -2,31 +2,31 @@
 
 import numpy as np
 
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, Array
-from relsym.numeric.kernel import Kernel, atoms, chunks, columns, report
+from relsym.numeric.kernels.base import Kernel, atoms, chunks, columns, report
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature import integrate
+from relsym.numeric.quadrature.adaptive import integrate
 
 
-def ends_first(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
+def probability_less(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
     result = env.xp.full(size, 0)
     for rows in chunks(np.arange(size)):
-        result[rows] = _ends_first(first, second, env.take(rows), len(rows))
+        result[rows] = _probability_less(first, second, env.take(rows), len(rows))
     return np.minimum(result, 1)
 
 
-def _ends_first(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
+def _probability_less(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
     xp, inner, rough = env.xp, env.asking(0.0, nested=True), env.using(FLOAT)
 
     def integrand(x: Time, rows: Array) -> Array:
         local = inner.take(rows)
         return first.values("pdf", x, local) * second.values("sf", x, local)
 
-    ends = [xp.full(1, 0), xp.full(1, np.inf), *first.breaks(env), *second.breaks(env)]
-    features = feat.merge([first.features(rough), second.features(rough)])
+    ends = [xp.full(1, 0), xp.full(1, np.inf), *first.breakpoints(env), *second.breakpoints(env)]
+    features = feat.merge([first.scales(rough), second.scales(rough)])
     total = report("the probability", *integrate(integrand, columns(ends, size), features, env))
-    if first.jumps:
+    if first.has_atoms:
         for time, mass in atoms(first, env, size):
             total = total + mass * second.values("sf", Time(time), env)
     return total

@@ -11,14 +11,14 @@ from sympy import Expr
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.recognise import Pieces
 from relsym.errors import InputError
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Array
-from relsym.numeric.formula import Formula, Quantity
-from relsym.numeric.kernel import Side, chunks, columns, report
+from relsym.numeric.evaluate.formula import Formula, Quantity
+from relsym.numeric.evaluate.rewriting import RewrittenFormula
+from relsym.numeric.kernels.base import DistributionFunction, chunks, columns, report
+from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature import integrate
-from relsym.numeric.respell import Respelt
-from relsym.numeric.table import Tabled
+from relsym.numeric.quadrature.adaptive import integrate
 
 _T = sp.Dummy("t")
 _SCANNED_ROWS = 12
@@ -42,7 +42,7 @@ class PiecewiseFormula:
                 expr = expr.xreplace({_T: self.starts[origin].expr + _T}).replace(
                     lambda e: e.is_Add and e.is_polynomial(_T) and sp.count_ops(e) < 30, sp.expand
                 )
-            self._formulas[piece, origin] = Formula(expr) if origin else Respelt(expr, _T)
+            self._formulas[piece, origin] = Formula(expr) if origin else RewrittenFormula(expr, _T)
         return self._formulas[piece, origin]
 
     def __call__(
@@ -67,7 +67,7 @@ class PiecewiseFormula:
 
 def roughly(formula: Formula, env: Env, size: int) -> Array:
     """Values good enough to show the shape, with nan for the rest; mpmath only if none is."""
-    values, doubtful = formula.quickly(env, size)
+    values, doubtful = formula.float_pass(env, size)
     if doubtful.all() or (doubtful.any() and not (values[~doubtful] > 1e-200).any()):
         return formula(env, size)
     return np.where(doubtful, np.nan, values)
@@ -84,7 +84,7 @@ def complement(expr: Expr) -> Expr:
     return 1 - sp.exp(sp.Add(*logs), evaluate=False)
 
 
-class Written(Tabled):
+class CustomKernel(InterpolatedKernel):
     """Finds the features by looking at the function."""
 
     def __init__(self, given: PiecewiseFormula) -> None:
@@ -92,10 +92,10 @@ class Written(Tabled):
         self.given, self.open_tail, self.size = given, True, 10
         self._scans: dict[Any, Array] = {}
 
-    def breaks(self, env: Env) -> list[Array]:
+    def breakpoints(self, env: Env) -> list[Array]:
         return [start.at(env) for start in self.given.starts[1:]]
 
-    def features(self, env: Env) -> Array:
+    def scales(self, env: Env) -> Array:
         env = env.only(self.symbols)
         size = max(map(len, env.columns.values()), default=1)
         rows = [one for one, _ in env.distinct(size)]
@@ -124,7 +124,7 @@ class Written(Tabled):
         constants = [float(n) for expr in self.given.exprs for n in expr.atoms(sp.Rational)]
         numbers = np.abs(constants + [float(column[0]) for column in env.columns.values()] + [1.0])
         ratios = (numbers[:12, None] / numbers[:12]).ravel()
-        starts = np.append(0.0, self.breaks(env))
+        starts = np.append(0.0, self.breakpoints(env))
         within = starts[:-1, None] + np.diff(starts)[:, None] * np.linspace(0.02, 0.98, 25)
         return np.concatenate([numbers, 1 / numbers, np.exp(numbers), ratios, within.ravel()])
 
@@ -152,20 +152,20 @@ class Written(Tabled):
         for rows in chunks(np.arange(time.size), 512):
             t, local = time.value[rows], env.take(rows).asking(0.0, nested=True)
             clip = np.maximum if upward else np.minimum
-            ends = [xp.full(1, np.inf if upward else 0), t, *self.breaks(local)]
+            ends = [xp.full(1, np.inf if upward else 0), t, *self.breakpoints(local)]
             result[rows] = report(
                 "the integral of a Custom formula",
                 *integrate(
                     lambda x, i, e=local: self._checked(self.given, x, e.take(i), False),  # type: ignore[misc]
                     clip(columns(ends, len(t)), t[:, None]),
-                    self.features(local.using(FLOAT)),
+                    self.scales(local.using(FLOAT)),
                     env,
                 ),
             )
         return result
 
 
-class FromReliability(Written):
+class FromReliability(CustomKernel):
     def __init__(self, pieces: Pieces, t: Expr, density: Pieces | None = None) -> None:
         super().__init__(PiecewiseFormula(pieces, t))
         self._sides = {
@@ -173,9 +173,9 @@ class FromReliability(Written):
             "cdf": PiecewiseFormula([(s, complement(e)) for s, e in pieces], t),
             "pdf": PiecewiseFormula(density or [(s, -e.diff(t)) for s, e in pieces], t),
         }
-        self.jumps = True
+        self.has_atoms = True
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         env = env.asking(0.0) if side == "pdf" else env
         values = self._checked(self._sides[side], time, env, side != "pdf")
         if side != "pdf" and (forever := time.base == np.inf).any():
@@ -208,19 +208,19 @@ class FromReliability(Written):
         )
 
 
-class FromDensity(Written):
+class FromDensity(CustomKernel):
     def __init__(self, pieces: Pieces, t: Expr) -> None:
         super().__init__(PiecewiseFormula(pieces, t))
-        self.depth = 1
+        self.nested_quadratures = 1
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         if side == "pdf":
             return self._checked(self.given, time, env.asking(0.0), False)
         return self._tabled(side, time, env)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         """Integrate over the side that is away from the bulk, which is smooth and small."""
-        features = self.features(env.using(FLOAT))
+        features = self.scales(env.using(FLOAT))
         t = time.value
         late = t > (np.exp(np.median(features[:, 0])) if len(features) else 1)
         result = env.xp.full(time.size, 0)
@@ -234,7 +234,7 @@ class FromDensity(Written):
             result[redo] = self._integral(time.take(redo), env.take(redo), what == "sf")
         return result
 
-    def mean_depth(self) -> int:
+    def nested_quadratures_of_mean(self) -> int:
         return 1
 
     def _under_moment(self, order: int, time: Time, env: Env) -> Array:
@@ -249,12 +249,12 @@ class FromDensity(Written):
         return feat.scan(lambda t: self.given(Time(t), env, roughly), None, hints)
 
 
-class FromHazard(Written):
+class FromHazard(CustomKernel):
     def __init__(self, pieces: Pieces, t: Expr) -> None:
         super().__init__(PiecewiseFormula(pieces, t))
-        self.depth, self.jumps = 1, True
+        self.nested_quadratures, self.has_atoms = 1, True
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         xp = env.xp
         total = xp.full(time.size, np.inf)
         # Far out, the hazard may overflow or be slow to integrate, and all have long failed.

@@ -7,10 +7,10 @@ from sympy import Expr
 
 from relsym.algebra.recognise import Pieces
 from relsym.errors import AccuracyError, AccuracyWarning, InputError
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.kernels.custom import CustomKernel, FromDensity, PiecewiseFormula
 from relsym.numeric.points import Env, Time
-from relsym.numeric.written import FromDensity, PiecewiseFormula, Written
 
 _SLACK = 1e-12
 _TOTAL_SLACK = 2e-10
@@ -18,7 +18,7 @@ _FLOOR = 1e-200
 """Values under this are not checked, and so need no digits."""
 
 
-def fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str | None:
+def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
     """Why the formula is no lifetime, or ``None``."""
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -30,8 +30,8 @@ def fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str |
         return "its integral does not converge"
 
 
-def _fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str | None:
-    breaks = np.ravel(kernel.breaks(env))
+def _fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
+    breaks = np.ravel(kernel.breakpoints(env))
     if (np.diff(np.append(0, breaks)) < 0).any():
         return "its pieces are out of order"
     # A look at ordinary times spares the search for features in a plainly wrong formula.
@@ -44,7 +44,7 @@ def _fault(what: str, given: Pieces, t: Expr, kernel: Written, env: Env) -> str 
 
 
 def _fault_at(
-    what: str, given: Pieces, t: Expr, kernel: Written, env: Env, times: Array
+    what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env, times: Array
 ) -> str | None:
     if what != "reliability":
         formula = PiecewiseFormula(given, t)
@@ -61,7 +61,7 @@ def _fault_at(
         else:
             total = kernel.values("sf", Time(np.zeros(1)), env)[0]
         return None if abs(total - 1) <= _TOTAL_SLACK else f"it integrates to {total:.12g}, not 1"
-    if kernel.depth:
+    if kernel.nested_quadratures:
         start = kernel.values("sf", Time(times[:1]), env)[0]
         return None if start > 0 else "its integral from 0 diverges"
     times = np.append(0.0, times)
@@ -75,8 +75,8 @@ def _fault_at(
     return f"it rises at t = {_typical(times[rising]):g}" if rising.any() else None
 
 
-def _grid(kernel: Written, breaks: Array, env: Env) -> Array:
-    edges = feat.edges(kernel.features(env))
+def _grid(kernel: CustomKernel, breaks: Array, env: Env) -> Array:
+    edges = feat.edges(kernel.scales(env))
     dense = (
         np.interp(np.arange(0, len(edges), 0.01), np.arange(len(edges)), edges)
         if len(edges)

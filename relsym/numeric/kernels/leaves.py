@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from relsym.numeric import features as feat
+from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.formula import Quantity
-from relsym.numeric.kernel import Kernel, Side
+from relsym.numeric.evaluate.formula import Quantity
+from relsym.numeric.evaluate.special import lambdify
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, spread
-from relsym.numeric.special import lambdify
 
 
 @dataclass(frozen=True)
-class Stable:
+class StableFormulas:
     """Formulas that keep their relative accuracy in floats at every time."""
 
     sf: sp.Expr
@@ -47,7 +47,7 @@ class Family:
 
     time: sp.Expr
     parameters: Sequence[sp.Expr]
-    formulas: Stable
+    formulas: StableFormulas
     _compiled: dict[tuple[str, bool], Callable[..., Array]] = field(default_factory=dict)
 
     def function(self, name: str, precise: bool = False) -> Callable[..., Array]:
@@ -87,7 +87,7 @@ class Leaves(Kernel):
                 arguments.append(np.array([spread(row, size) for row in rows]))
         return arguments
 
-    def matrix(self, side: Side, time: Time, env: Env) -> Array:
+    def matrix(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         t, arguments = time.value, self._arguments(env)
         values = self.family.function(side, env.xp.precise)(t[None, :], *arguments)
         if env.xp.precise or not np.isfinite(values.sum()):
@@ -99,7 +99,7 @@ class Leaves(Kernel):
                 values = np.where(lost, env.xp.array(limit.astype(float)), values)
         return values
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         return self.matrix(side, time, env)[0]
 
     def _shape(self, name: str, env: Env, first: Any = 0.0) -> Array:
@@ -112,7 +112,7 @@ class Leaves(Kernel):
         log_sf, hazard = (self._shape(name, env, time.value)[0] for name in ("log_sf", "hazard"))
         return np.nan_to_num(log_sf, nan=-np.inf), np.nan_to_num(hazard)
 
-    def features(self, env: Env) -> Array:
+    def scales(self, env: Env) -> Array:
         return feat.make(self._shape("centre", env), self._shape("width", env))
 
     def rounding(self, depth: Array, env: Env) -> Array:
@@ -130,8 +130,8 @@ class Constant(Kernel):
     def __init__(self, reliability: sp.Expr) -> None:
         self._sides = {"sf": Quantity(reliability), "cdf": Quantity(1 - reliability)}
         super().__init__((), self._sides["sf"].symbols)
-        self.jumps = True
+        self.has_atoms = True
 
-    def values(self, side: Side, time: Time, env: Env) -> Array:
+    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
         zero = env.xp.full(time.size, 0)
         return zero if side == "pdf" else zero + self._sides[side].at(env)

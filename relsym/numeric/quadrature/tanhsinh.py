@@ -13,8 +13,8 @@ import numpy as np
 
 from relsym.caching import cached
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.features import NARROW
 from relsym.numeric.points import Time
+from relsym.numeric.scales import NARROW
 
 _MOST_LEVELS = 11
 _FURTHEST = 11

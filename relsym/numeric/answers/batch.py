@@ -18,7 +18,7 @@ from relsym.algebra.effort import attempt
 from relsym.errors import AccuracyError, AccuracyWarning, InputError, LimitError
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array
 from relsym.numeric.inputs import complement, exact_complement, whole
-from relsym.numeric.kernel import PROMISE, Kernel
+from relsym.numeric.kernels.base import PROMISE, Kernel
 from relsym.numeric.points import Env, pick
 
 Compute = Callable[[Env, int], tuple[Array, Array]]
@@ -45,8 +45,11 @@ class Job:
     """Past this estimate, a value that is too costly to redo gets a warning."""
 
     @property
-    def depth(self) -> int:
-        return self.integrals + max(k.mean_depth() if self.means else k.depth for k in self.kernels)
+    def nested_quadratures(self) -> int:
+        return self.integrals + max(
+            k.nested_quadratures_of_mean() if self.means else k.nested_quadratures
+            for k in self.kernels
+        )
 
     @property
     def has_digits(self) -> bool:
@@ -56,9 +59,17 @@ class Job:
         count = whole(digits, "digits")
         if not self.has_digits:
             raise InputError("digits= cannot be used with from_scipy, as SciPy works in floats")
-        most = limits.DIGITS[self.depth] if self.depth < len(limits.DIGITS) else 0
+        most = (
+            limits.DIGITS[self.nested_quadratures]
+            if self.nested_quadratures < len(limits.DIGITS)
+            else 0
+        )
         if count > most:
-            how = f" when it takes {self.depth} nested quadrature(s)" if self.depth else ""
+            how = (
+                f" when it takes {self.nested_quadratures} nested quadrature(s)"
+                if self.nested_quadratures
+                else ""
+            )
             raise LimitError(
                 f"digits={count} is past the limit of {most} for {self.what}{how}. "
                 "Ask for fewer, or leave digits= out for floats."
@@ -117,14 +128,22 @@ class Batch:
         doubtful = np.flatnonzero(errors > job.target)
         if not len(doubtful):
             return values
-        cost = job.evaluations * sum(kernel.size for kernel in job.kernels) * 600**job.depth
+        cost = (
+            job.evaluations
+            * sum(kernel.size for kernel in job.kernels)
+            * 600**job.nested_quadratures
+        )
         rows = doubtful[np.argsort(-errors[doubtful])][
             : _AFFORDABLE // cost if job.has_digits else 0
         ]
         if len(rows):
             redo = partial(self._confirm, compute, job, rows, 14)
             # What a root or an integral costs is hard to foresee, so those are cut short as well.
-            found = attempt(redo, _MOST_STEPS) if job.depth or job.evaluations > 1 else redo()
+            found = (
+                attempt(redo, _MOST_STEPS)
+                if job.nested_quadratures or job.evaluations > 1
+                else redo()
+            )
             if found is not None:
                 better, agreed = found
                 values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0
@@ -138,7 +157,7 @@ class Batch:
 
     def _confirm(self, compute: Compute, job: Job, rows: Array, digits: int) -> tuple[Array, Array]:
         """Raise the precision until two runs agree. A tie that never resolves is a true tie."""
-        guards = [6, 14, 40] if job.depth else [8, 20, 60, 180, 540]
+        guards = [6, 14, 40] if job.nested_quadratures else [8, 20, 60, 180, 540]
         base = max(digits, 14) + self._extra_digits(rows)
         result, agreed = PRECISE.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool)
         live = np.arange(len(rows))

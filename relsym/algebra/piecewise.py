@@ -21,7 +21,7 @@ from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.tidy import is_zero, tidy
 
 
-class Shifted:
+class PiecewiseExpPoly:
     """A sum of exponential polynomials, each with its own start."""
 
     __slots__ = ("parts",)
@@ -34,36 +34,36 @@ class Shifted:
         self.parts: dict[Expr, ExpPoly] = {s: poly for s, poly in sums.items() if len(poly)}
 
     @classmethod
-    def of(cls, poly: ExpPoly) -> Shifted:
+    def of(cls, poly: ExpPoly) -> PiecewiseExpPoly:
         return cls([(S.Zero, poly)])
 
     @classmethod
-    def constant(cls, value: Expr | int) -> Shifted:
+    def constant(cls, value: Expr | int) -> PiecewiseExpPoly:
         return cls.of(ExpPoly.constant(flatten(S(value))))
 
     @classmethod
-    def sum(cls, functions: Iterable[Shifted]) -> Shifted:
+    def sum(cls, functions: Iterable[PiecewiseExpPoly]) -> PiecewiseExpPoly:
         return cls(chain.from_iterable(f.parts.items() for f in functions))
 
     def __len__(self) -> int:
         return sum(map(len, self.parts.values()))
 
-    def __add__(self, other: Shifted) -> Shifted:
-        return Shifted.sum((self, other))
+    def __add__(self, other: PiecewiseExpPoly) -> PiecewiseExpPoly:
+        return PiecewiseExpPoly.sum((self, other))
 
-    def __sub__(self, other: Shifted) -> Shifted:
+    def __sub__(self, other: PiecewiseExpPoly) -> PiecewiseExpPoly:
         return self + other.scaled(S.NegativeOne)
 
-    def __mul__(self, other: Shifted) -> Shifted:
-        return Shifted(
+    def __mul__(self, other: PiecewiseExpPoly) -> PiecewiseExpPoly:
+        return PiecewiseExpPoly(
             (start := later(a, b), f.advanced(start - a) * g.advanced(start - b))
             for a, f in self.parts.items()
             for b, g in other.parts.items()
         )
 
-    def __pow__(self, n: int) -> Shifted:
+    def __pow__(self, n: int) -> PiecewiseExpPoly:
         if n <= 1:
-            return self if n else Shifted.constant(1)
+            return self if n else PiecewiseExpPoly.constant(1)
         half = self ** (n // 2)
         return half * half * self if n % 2 else half * half
 
@@ -72,36 +72,38 @@ class Shifted:
         """Whether everything starts at 0."""
         return all(start == 0 for start in self.parts)
 
-    def scaled(self, factor: Expr) -> Shifted:
+    def scaled(self, factor: Expr) -> PiecewiseExpPoly:
         """``factor * f(t)``."""
         factor = flatten(factor)
-        return Shifted((s, f.scaled(factor)) for s, f in self.parts.items())
+        return PiecewiseExpPoly((s, f.scaled(factor)) for s, f in self.parts.items())
 
-    def delayed(self, delay: Expr) -> Shifted:
+    def delayed(self, delay: Expr) -> PiecewiseExpPoly:
         """``f(t - delay)``, and 0 before."""
-        return Shifted((s + flatten(delay), f) for s, f in self.parts.items())
+        return PiecewiseExpPoly((s + flatten(delay), f) for s, f in self.parts.items())
 
-    def faster(self, speed: Expr) -> Shifted:
+    def faster(self, speed: Expr) -> PiecewiseExpPoly:
         """``f(speed * t)``."""
         if speed == 0:
-            return Shifted.constant(self.at(S.Zero))
+            return PiecewiseExpPoly.constant(self.at(S.Zero))
         speed = flatten(speed)
-        return Shifted((times(s, inverse(speed)), f.faster(speed)) for s, f in self.parts.items())
+        return PiecewiseExpPoly(
+            (times(s, inverse(speed)), f.faster(speed)) for s, f in self.parts.items()
+        )
 
-    def derivative(self) -> Shifted:
+    def derivative(self) -> PiecewiseExpPoly:
         """The derivative between the jumps."""
-        return Shifted((s, f.derivative()) for s, f in self.parts.items())
+        return PiecewiseExpPoly((s, f.derivative()) for s, f in self.parts.items())
 
     def jumps(self) -> dict[Expr, Expr]:
         """The size of the jump at each start, counting up from 0 before ``t = 0``."""
         return {s: f.at_zero() for s, f in self.parts.items() if not is_zero(f.at_zero())}
 
-    def integral(self) -> Shifted:
+    def integral(self) -> PiecewiseExpPoly:
         """The integral from 0 to ``t``."""
-        return self.convolve(Shifted.constant(1))
+        return self.convolve(PiecewiseExpPoly.constant(1))
 
-    def convolve(self, other: Shifted) -> Shifted:
-        return Shifted(
+    def convolve(self, other: PiecewiseExpPoly) -> PiecewiseExpPoly:
+        return PiecewiseExpPoly(
             (a + b, f.convolve(g)) for a, f in self.parts.items() for b, g in other.parts.items()
         )
 
@@ -116,21 +118,21 @@ class Shifted:
                 terms.append(times(value, on))
         return Add(*terms)
 
-    def lasting(self) -> ExpPoly:
+    def limit(self) -> ExpPoly:
         """The polynomial that is left once everything has started and decayed."""
         still = (
             ExpPoly(term for term in f if term[0] == 0).advanced(-s) for s, f in self.parts.items()
         )
         return ExpPoly(term for term in ExpPoly(chain(*still)) if not is_zero(term[2]))
 
-    def tail(self) -> Shifted:
+    def tail(self) -> PiecewiseExpPoly:
         """The integral from ``t`` to infinity of a function that leaves nothing lasting."""
         running = self.integral()
-        return Shifted.of(running.lasting()) - running
+        return PiecewiseExpPoly.of(running.limit()) - running
 
     def area(self, order: int = 0) -> Expr:
         """The integral of ``t**order * f(t)`` over all time, tidied; ``oo`` if ``f`` lasts."""
-        if len(self.lasting()):
+        if len(self.limit()):
             return S.Infinity
         groups = defaultdict(list)
         for start, f in self.parts.items():
@@ -199,7 +201,7 @@ def tidy_sum(groups: list[Expr]) -> Expr:
 class Measure:
     """A density, together with masses at single times."""
 
-    density: Shifted
+    density: PiecewiseExpPoly
     atoms: dict[Expr, Expr]
 
     def __add__(self, other: Measure) -> Measure:
@@ -208,7 +210,7 @@ class Measure:
             atoms[time] = atoms.get(time, S.Zero) + mass
         return Measure(self.density + other.density, atoms)
 
-    def weighted(self, f: Shifted) -> Measure:
+    def weighted(self, f: PiecewiseExpPoly) -> Measure:
         atoms = {time: times(mass, f.at(time)) for time, mass in self.atoms.items()}
         return Measure(self.density * f, {time: m for time, m in atoms.items() if m != 0})
 
@@ -219,7 +221,7 @@ class Measure:
     def total(self) -> Expr:
         return self.density.area() + tidy(Add(*self.atoms.values()))
 
-    def convolve(self, f: Shifted, head_start: Expr = S.Zero) -> Shifted:
+    def convolve(self, f: PiecewiseExpPoly, head_start: Expr = S.Zero) -> PiecewiseExpPoly:
         """The integral of ``f(t - x + head_start * x)`` over ``x`` from 0 to ``t``.
 
         With a head start, ``f`` must be smooth: each term then splits, by the binomial theorem,
@@ -227,10 +229,14 @@ class Measure:
         """
         if head_start == 0:
             moved = (f.delayed(time).scaled(mass) for time, mass in self.atoms.items())
-            return Shifted.sum([self.density.convolve(f), *moved])
+            return PiecewiseExpPoly.sum([self.density.convolve(f), *moved])
         results = []
         for r, k, c in f.parts.get(S.Zero, ()):
             for j in range(k + 1):
-                early = Shifted.of(ExpPoly([(r, j, Integer(comb(k, j)))])).faster(head_start)
-                results.append(self.weighted(early).convolve(Shifted.of(ExpPoly([(r, k - j, c)]))))
-        return Shifted.sum(results)
+                early = PiecewiseExpPoly.of(ExpPoly([(r, j, Integer(comb(k, j)))])).faster(
+                    head_start
+                )
+                results.append(
+                    self.weighted(early).convolve(PiecewiseExpPoly.of(ExpPoly([(r, k - j, c)])))
+                )
+        return PiecewiseExpPoly.sum(results)

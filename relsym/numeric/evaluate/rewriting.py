@@ -16,9 +16,9 @@ from sympy import Expr, S
 
 from relsym.algebra.effort import attempt, tree_size
 from relsym.numeric.arithmetic import PRECISE, UNDERFLOW, Array
-from relsym.numeric.formula import TOLERANCE, Formula
+from relsym.numeric.evaluate.formula import TOLERANCE, Formula
+from relsym.numeric.evaluate.special import expm1, log1p
 from relsym.numeric.points import Env, spread
-from relsym.numeric.special import expm1, log1p
 
 _Form = tuple[Expr, Expr]
 """A lead and a rest."""
@@ -28,7 +28,7 @@ _LARGEST = 1000
 """Nodes in a formula that is still respelt."""
 
 
-class Respelt(Formula):
+class RewrittenFormula(Formula):
     """Takes each value from whichever spelling has the least error there."""
 
     def __init__(self, expr: Expr, t: Expr) -> None:
@@ -52,17 +52,19 @@ class Respelt(Formula):
                 values[rows[better]], errors[rows[better]] = new[better], bounds[better]
         return values, errors
 
-    def surely(self, env: Env, size: int) -> Array:
+    def multiprecision_pass(self, env: Env, size: int) -> Array:
         """For a quadrature, a sample shows from when on the values underflow, and spares those."""
         if env.xp.precise or not env.nested or size < 200 or self._t not in self.symbols:
-            return super().surely(env, size)
+            return super().multiprecision_pass(env, size)
         values = np.zeros(size)
         for _, rows in env.only(self.symbols - {self._t}).distinct(size):
             rows = rows[np.argsort(spread(env.columns[self._t], size)[rows])]
             sample = np.unique(np.linspace(0, len(rows) - 1, 32).astype(int))
-            seen = np.flatnonzero(super().surely(env.take(rows[sample]), len(sample)) != 0)
+            seen = np.flatnonzero(
+                super().multiprecision_pass(env.take(rows[sample]), len(sample)) != 0
+            )
             if len(rows := rows[: np.append(sample, len(rows))[seen.max(initial=-1) + 1]]):
-                values[rows] = super().surely(env.take(rows), len(rows))
+                values[rows] = super().multiprecision_pass(env.take(rows), len(rows))
         return values
 
     def _other(self, tail: float, env: Env) -> Formula | None:

@@ -1,0 +1,1 @@
+"""SymPy expressions as numbers, each with a bound on its rounding error."""

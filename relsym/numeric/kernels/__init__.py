@@ -1,0 +1,1 @@
+"""Kernels: the distribution functions of a lifetime, in floats and in mpmath."""

@@ -1,0 +1,1 @@
+"""Roots, and the fractiles and equivalence factors that are found as roots."""
