@@ -16,26 +16,32 @@ from relsym.models.distributions.custom import Custom
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.distributions.exponentiated_weibull import ExponentiatedWeibull
 from relsym.models.distributions.fixed import Fixed
-from relsym.models.distributions.foreign import from_scipy
 from relsym.models.distributions.gamma import Gamma
 from relsym.models.distributions.lindley import Lindley, Lindley3
 from relsym.models.distributions.linear_failure_rate import LinearFailureRate
 from relsym.models.distributions.lognormal import LogNormal
+from relsym.models.distributions.scipy_adapter import from_scipy
 from relsym.models.distributions.weibull import Weibull
 from relsym.models.improvements import Cold, Hot, Imperfect, Reduction, Warm
-from relsym.models.indexed import IndexedMixture
 from relsym.models.lifetime import Lifetime
-from relsym.models.mixture import Mixture
-from relsym.models.network import network
-from relsym.models.parameters import t
-from relsym.models.standby import standby
-from relsym.models.voting import k_out_of_n, parallel, parallel_series, series, series_parallel
+from relsym.models.structures.indexed_mixture import IndexedMixture
+from relsym.models.structures.k_out_of_n import (
+    k_out_of_n,
+    parallel,
+    parallel_series,
+    series,
+    series_parallel,
+)
+from relsym.models.structures.mixture import Mixture
+from relsym.models.structures.network import network
+from relsym.models.structures.standby import standby
 from relsym.present import plot
 from relsym.present.document import report
-from relsym.present.latex import latex
-from relsym.present.steps import derivation
-from relsym.present.study import Study
-from relsym.present.tables import Table, best_designs
+from relsym.present.formulas.latex import latex
+from relsym.present.formulas.steps import derivation
+from relsym.present.study import Study, best_designs
+from relsym.present.tables import Table
+from relsym.protocol.parameters import t
 
 __all__ = [
     "AccuracyError",

@@ -27,6 +27,12 @@ SPARES = 100
 QUADRATURE_SPARES = 25
 """Spares in one standby group that has no closed form."""
 
+INDEXED_MIXTURES = 4
+"""Indexed mixtures in one system, which is how deep its sums nest."""
+
+MOMENT = 1000
+"""The order of a moment."""
+
 DIGITS = (1000, 100, 30)
 """Digits of an answer that takes no quadrature, one, or one inside another."""
 
@@ -35,3 +41,6 @@ SMALLEST_FACTOR = 1e-200
 
 SEARCH_STEPS = 2_000_000
 """Partial designs examined in one search for the best designs."""
+
+DESIGNS = 1000
+"""Designs in one ranking."""

@@ -58,6 +58,12 @@ def test_differences_are_refuted_at_a_point_within_the_assumptions(claimed, deri
     assert gap.subs(result.counterexample).evalf(30, maxn=1000) != 0
 
 
+def test_a_difference_at_one_point_alone_is_never_proved():
+    # No drawn point lands on a square root, so only the proof by cases sees the equality.
+    closed, open_ = (Piecewise((1, holds), (0, True)) for holds in (a**2 <= 2, a**2 < 2))
+    assert rs.check(closed, open_).verdict != "proved"
+
+
 def test_given_relations_restrict_the_points():
     assert rs.check(a + b, 1).verdict == "refuted"
     assert rs.check(a + b, 1, given=[sp.Eq(a + b, 1)]).verdict == "proved"

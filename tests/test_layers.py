@@ -1,18 +1,32 @@
-"""Imports run one way, and the papers use only the public interface."""
+"""The shape of the code: imports run one way, and only the protocol is known of a node."""
 
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import relsym as rs
+from relsym.protocol.node import Node
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["algebra", "numeric", "models", "analysis", "present"]
+LAYERS = ["algebra", "numeric", "protocol", "queries", "models", "analysis", "present"]
+DISPLAY_HOOK = ("relsym.models.lifetime", "relsym.present.diagram")
+TREES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for folder in ("relsym", "derivations")
+    for path in (ROOT / folder).rglob("*.py")
+}
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def imported(tree):
+    """Every name that is imported anywhere in a module, inside functions too."""
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, "imports are absolute"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
@@ -20,32 +34,84 @@ def imported(path):
             yield from (alias.name for alias in node.names)
 
 
+IMPORTS = {
+    (module, name if name in TREES else name.rpartition(".")[0])
+    for module, tree in TREES.items()
+    for name in imported(tree)
+    if module.startswith("relsym") and name.startswith("relsym")
+}
+
+
+def layer(module):
+    """Its height. The errors, the limits and the caches lie under all the layers."""
+    part = [*module.split("."), "_public"][1]
+    return len(LAYERS) if part.startswith("_") else LAYERS.index(part) if part in LAYERS else -1
+
+
 def test_imports_run_down_the_layers():
-    upward = [
-        (path.relative_to(ROOT).as_posix(), name)
-        for i, layer in enumerate(LAYERS)
-        for path in (ROOT / "relsym" / layer).rglob("*.py")
-        for name in imported(path)
-        if name.startswith(tuple(f"relsym.{above}" for above in LAYERS[i + 1 :]))
-    ]
-    # The one exception is the display hook for notebooks.
-    assert upward == [("relsym/models/lifetime.py", "relsym.present.diagram.svg")]
+    assert {(a, b) for a, b in IMPORTS if layer(b) > layer(a)} == {DISPLAY_HOOK}
+
+
+def test_there_is_no_import_cycle():
+    graph = TopologicalSorter()
+    for module, needed in IMPORTS - {DISPLAY_HOOK}:
+        graph.add(module, needed)
+    assert len(list(graph.static_order())) > 100
+
+
+def test_no_import_hides_in_a_function_or_a_string():
+    inside = {
+        (module, name.rpartition(".")[0])
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.FunctionDef)
+        for name in imported(node)
+        if name.startswith("relsym")
+    }
+    assert inside == {DISPLAY_HOOK}
+    dynamic = {m for m, tree in TREES.items() if "import_module('relsym" in ast.unparse(tree)}
+    assert dynamic == {"relsym", "relsym._legacy"}
+
+
+def kinds(base=Node):
+    for kind in base.__subclasses__():
+        if kind.__module__.startswith("relsym"):
+            yield from (kind, *kinds(kind))
+
+
+ABOVE = [module for module in TREES if module.startswith(("relsym.analysis.", "relsym.present."))]
+
+
+@pytest.mark.parametrize("module", ABOVE)
+def test_above_the_models_only_the_public_face_of_a_node_is_known(module):
+    assert rs.Lifetime in kinds()
+    members = {name for kind in kinds() for name in dir(kind)} | set(vars(rs.Exponential(rate=1)))
+    private = {name for name in members if name.startswith("_") and not name.endswith("__")}
+    concrete = {kind.__name__ for kind in kinds()} - {"Lifetime"}
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.Attribute) and node.attr in private:
+            assert ast.unparse(node.value) == "self", ast.unparse(node)
+        tested = None
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass"):
+            tested = node.args[1]
+        elif isinstance(node, ast.Compare | ast.MatchClass):
+            tested = node
+        for name in ast.walk(tested) if tested else ():
+            assert (getattr(name, "id", None) or getattr(name, "value", None)) not in concrete
+
+
+def test_no_folder_is_crowded():
+    sizes = Counter(path.parent for path in (ROOT / "relsym").rglob("*.py"))
+    assert [f.name for f, n in sizes.items() if n > 16 and f.name != "distributions"] == []
 
 
 def test_the_papers_use_only_public_names():
-    names = {name for path in (ROOT / "derivations").glob("*.py") for name in imported(path)}
-    assert {name.partition(".")[2] for name in names if name.startswith("relsym.")} <= set(
-        rs.__all__
-    )
+    names = {n for m, tree in TREES.items() if m.startswith("derivations") for n in imported(tree)}
+    assert {n.partition(".")[2] for n in names if n.startswith("relsym.")} <= set(rs.__all__)
 
 
 def test_the_heavy_packages_load_late():
-    script = "import sys, relsym; relsym.Study\n"
+    script = "import sys, relsym; print('sympy' in sys.modules); relsym.Study\n"
     script += "print({'scipy', 'matplotlib', 'pandas'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"
-
-
-def test_every_public_name_is_in_the_manual():
-    manual = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
-    methods = [name for name in dir(rs.Lifetime) if not name.startswith("_")]
-    assert [name for name in [*rs.__all__, *rs.plot.__all__, *methods] if name not in manual] == []
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    assert printed.split() == ["False", "set()"]

@@ -2,13 +2,10 @@
 
 import math
 import multiprocessing
-import pickle
 from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
 from operator import methodcaller
-from pathlib import Path
-from typing import ClassVar
 
 import mpmath as mp
 import numpy as np
@@ -16,11 +13,10 @@ import pandas as pd
 import pytest
 import scipy.stats
 import sympy as sp
-from systems import E, L, S, W, close
+from systems import E, S, W, close
 
 import relsym as rs
 from relsym import t
-from relsym.models.distribution import Distribution
 
 UNIFORM = rs.Custom(reliability=sp.Max(0, 1 - t))
 
@@ -254,50 +250,3 @@ def test_a_process_pool():
         back = pool.submit(methodcaller("named", "x"), S).result()
     assert means == close([10713845 / 3720087, math.sqrt(math.pi) / 2, 2])
     assert {back: 1}[S.named("x")] == 1
-
-
-def every_kind():
-    rate, (i, m) = sp.Symbol("rate", positive=True), sp.symbols("i m", integer=True)
-    custom = rs.Custom(hazard=rate * t, rate=rate).subs({rate: 2})
-    leaves = [E(rate), L, rs.Lindley(theta=1), W(2, 3), rs.Gamma(shape=2, rate=1), custom]
-    leaves += [
-        rs.LogNormal(mu=0, sigma=1),
-        rs.LinearFailureRate(a=1, b=2),
-        rs.Fixed(reliability=0.5),
-    ]
-    leaves += [rs.ExponentiatedWeibull(shape=1, scale=2, power=3), rs.Reduction(0.5, "time")(L)]
-    leaves += [
-        rs.IndexedMixture(E(i), weight=1 / m, over=(i, 1, m)),
-        rs.Reduction(0.5, "hazard")(L),
-    ]
-    switch = rs.from_scipy(scipy.stats.lomax(3))
-    group = rs.standby(rs.Mixture(leaves), S.delayed(1), switch=switch, dormancy=0.5)
-    return rs.network([(0, 1, group), (0, 1)], source=0, sink=1, nodes={1: E(1)})
-
-
-def test_a_pickle_of_release_1_0_opens():
-    assert (
-        pickle.loads((Path(__file__).parent / "data" / "models-1.0.pickle").read_bytes())
-        == every_kind()
-    )
-
-
-class LogLogistic(Distribution):
-    """The least that a new distribution must state; docs/architecture.md shows it."""
-
-    _ranges: ClassVar = {"shape": "positive", "scale": "positive"}
-    _letters = ("k", "eta")
-
-    @staticmethod
-    def _sf(t, shape, scale):
-        return 1 / (1 + (t / scale) ** shape)
-
-    def _with_rate(self, factor):
-        return self._with([self._values[0], self._values[1] / factor])
-
-
-def test_a_distribution_needs_only_its_reliability():
-    unit = LogLogistic(2, 3)
-    assert unit.cdf(3e-20) == close(1e-40)
-    assert unit.mean() == close(3 * math.pi / 2, 1e-10)
-    assert rs.mref(unit, unit.improve(rs.Cold())) == close(0.5, 1e-10)

@@ -129,6 +129,56 @@ def test_a_derivation_shows_definition_integral_and_result():
     assert float(factor.result) == close(0.357543806647, 1e-11)
 
 
+@pytest.mark.parametrize(
+    ("quantity", "definition"),
+    [
+        ("unreliability", "F(t) &= 1 - R(t)"),
+        ("density", r"f(t) &= -\frac{d}{d t} R(t)"),
+        ("hazard", r"h(t) &= \frac{f(t)}{R(t)}"),
+        ("mean_residual_life", r"m(t) &= \frac{\int_{t}^{\infty} R(x)\,dx}{R(t)}"),
+        ("mttf", r"\mathrm{MTTF} &= \int_{0}^{\infty} R(t)\,dt"),
+        (
+            "variance",
+            r"&= \int_{0}^{\infty} 2 t R(t)\,dt - \left(\int_{0}^{\infty} R(t)\,dt\right)^{2}",
+        ),
+    ],
+)
+def test_a_derivation_states_the_textbook_definition(quantity, definition):
+    assert definition in rs.derivation(E(a), quantity).to_latex()
+
+
+@pytest.mark.parametrize(
+    ("model", "words", "drawn"),
+    [
+        (rs.standby(L, L), "is a cold standby group", "cold"),
+        (rs.standby(L, L, dormancy=0.5), "is a warm standby group", "warm, dormancy 0.5"),
+        (rs.standby(L, L, switch=0.9), "takes over if the changeover succeeds", "cold; switch 0.9"),
+        (
+            rs.standby(L, L, switch=E(2)),
+            "takes over while the switch is alive",
+            "cold; switch Exponential λ=2",
+        ),
+        (rs.series(L, L), "works while both its parts do", "α=0.1, β=0.2, θ=0.7"),
+        (rs.parallel(L, L), "works while either of its parts does", "Lindley3"),
+        (rs.series(L, L, L), "works while all of its 3 parts do", "Lindley3"),
+        (rs.parallel(L, L, L), "works while any of its 3 parts does", "Lindley3"),
+        (rs.k_out_of_n(2, L, L, L), "works while at least 2 of its 3 parts do", "2 of 3"),
+        (bridge([E(1)] * 5), "works while a path leads from source to sink", "Exponential"),
+        (rs.Mixture([L, E(1)]), "is a mixture", "Mixture of 2 modes"),
+        (S.delayed(2), "cannot fail before its delay", "3 units"),
+        (rs.Reduction(0.5, "hazard")(L), "has its hazard multiplied", "hazard × 0.5"),
+        (rs.Reduction(0.5, "time")(L), "runs on a scaled clock", "time × 0.5"),
+        (W(2, 3), r"Weibull distribution with $k = 2$, $\eta = 3$", "k=2, η=3"),
+        (rs.Fixed(reliability=0.5), "has a constant reliability", "p=0.5"),
+        (rs.Custom(hazard=t), "is given by its hazard", "Custom"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_kind_is_described_and_drawn_as_what_it_is(model, words, drawn):
+    assert words in rs.derivation(model).to_latex()
+    assert drawn in {node.text for node in ElementTree.fromstring(model._repr_svg_()).iter()}
+
+
 def test_table_formats(tmp_path):
     table = rs.Study(S, [rs.Hot(), rs.Cold()], ["a"], ["a", "b"]).sref([0.1, 0.9])
     assert re.search(r"0\.1 +a +0\.82531 +0\.60486\n +b +– +–", repr(table))

@@ -90,7 +90,13 @@ class Diagram:
             needing = {0: TRUE} | {
                 j: self.choose(test, needing[j - 1], needing.get(j, FALSE)) for j in needs
             }
-        return needing[k]
+        return needing.get(k, FALSE)
+
+    def all_of(self, inputs: Sequence[int]) -> int:
+        return self.at_least(len(inputs), inputs)
+
+    def any_of(self, inputs: Sequence[int]) -> int:
+        return self.at_least(1, inputs)
 
     def below(self, roots: Iterable[int]) -> list[int]:
         """The inner nodes under the roots, children first."""

@@ -1,36 +1,41 @@
 """Which components to duplicate, and how, within a budget."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from math import lcm
 from typing import Any
 
 import numpy as np
 from sympy import Expr
 
+from relsym import limits
 from relsym.analysis.equivalence import Mean, Mission
 from relsym.analysis.search import Choice, Search
 from relsym.analysis.study import labelled
 from relsym.errors import InputError, InputTypeError
-from relsym.models.coherence import require_component
-from relsym.models.improvements import Method
-from relsym.models.lifetime import Lifetime
-from relsym.models.node import Names, chosen, lifetime, sequence, walk
-from relsym.models.numbers import bind, kernel_of
-from relsym.models.parameters import Requirement
-from relsym.models.structure import Logic, Sharing, logic_of
-from relsym.models.voting import Vote
+from relsym.models.lifetime import Lifetime, Method, lifetime
 from relsym.numeric import scales as feat
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, read, shown, whole
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import fitted_rule
+from relsym.protocol.arguments import Names, Reducible, sequence
+from relsym.protocol.parameters import Requirement
+from relsym.protocol.tree import chosen
+from relsym.queries.cut_sets import require_component
+from relsym.queries.kernels import kernel_of
+from relsym.queries.numbers import bind
+from relsym.queries.structure_function import StructureFunction, interchangeable, structure_function
 
 _Offers = dict[str, list[tuple[str, Expr]]]
 """For each name, the labels of the methods on offer, with their costs."""
+
+_NEGLIGIBLE = 1e-15
+"""The share of a mean under which a node of the quadrature is dropped."""
+
+_TIE_FIGURES = 12
+"""Designs whose values agree to this many figures count as equal, and the cheaper comes first."""
 
 
 @dataclass(frozen=True)
@@ -79,12 +84,12 @@ def rank(
     mission: Any,
     top: int,
     reduce: Names,
-    of: str,
+    of: Reducible,
 ) -> list[Design]:
     bind([lifetime(system, "system")], None)
     known = labelled(methods)
     offers = _offers(system, known, costs)
-    money, count = _amount(budget, "budget"), whole(top, "top", most=1000)
+    money, count = _amount(budget, "budget"), whole(top, "top", most=limits.DESIGNS)
     time = None if mission is None else _amount(mission, "mission")
     question = (Mean if time is None else Mission)(system, [reduce], of)
     batch = Batch({} if time is None else {"t": read(time, "mission")})
@@ -95,29 +100,37 @@ def rank(
             design = design.improve(known[label], on=name)
         return design
 
-    logic = logic_of(system, lambda x: x.name in offers or not any(n in offers for n in x.names))
+    function = structure_function(
+        system, lambda x: x.name in offers or not any(n in offers for n in x.names)
+    )
     for name in offers:
-        require_component(logic, name, "costs")
+        require_component(function, name, "costs")
     boldest = [build({n: m for n in offers if m in dict(offers[n])}) for m in known]
     bind(boldest, None)
     # Close to 1 it is the unreliability that has the digits to tell designs apart.
-    early = time is not None and system.sf(time) > 0.5
+    early = time is not None and float(system.sf(time)) > 0.5
     with np.errstate(all="ignore"):
         times, weights = (
             _rule([system, *boldest])
             if time is None
             else (Time(np.array([float(time)])), np.ones(1))
         )
-        picks = _search(system, logic, offers, known, money, times, weights, early).best(count)
+        picks = _search(system, function, offers, known, money, times, weights, early).best(count)
     finalists = []
     for pick in picks:
-        taken = {n: offers[n][i - 1] for n, i in zip(logic.labels, pick, strict=True) if i}
+        taken = {n: offers[n][i - 1] for n, i in zip(function.labels, pick, strict=True) if i}
         spares = {name: taken[name][0] for name in offers if name in taken}
         design = build(spares)
-        value = design.mean() if time is None else design.sf(time)
+        value = float(design.mean() if time is None else design.sf(time))
         cost = float(sum(cost for _, cost in taken.values()))
         finalists.append(
-            (float(f"{design.cdf(time) if early else -value:.12g}"), cost, spares, value, design)
+            (
+                float(f"{design.cdf(time) if early else -value:.{_TIE_FIGURES}g}"),
+                cost,
+                spares,
+                value,
+                design,
+            )
         )
     finalists.sort(key=lambda row: row[:2])
     return [
@@ -137,17 +150,17 @@ def _rule(systems: list[Lifetime]) -> tuple[Time, Array]:
     def blend(time: Time, _: Array = None) -> Array:
         return sum(k.values("sf", time, Env()) / m for k, m in zip(kernels, means, strict=True))
 
-    breaks = np.ravel([[0.0], [np.inf], *(b for k in kernels for b in k.breakpoints(Env()))])
+    breakpoints = np.ravel([[0.0], [np.inf], *(b for k in kernels for b in k.breakpoints(Env()))])
     times, weights = fitted_rule(
-        blend, np.unique(breaks), feat.merge(k.scales(Env()) for k in kernels)
+        blend, np.unique(breakpoints), feat.merge(k.scales(Env()) for k in kernels)
     )
-    matter = blend(times) * weights > 1e-15
+    matter = blend(times) * weights > _NEGLIGIBLE
     return times.take(matter), weights[matter]
 
 
 def _search(
     system: Lifetime,
-    logic: Logic,
+    function: StructureFunction,
     offers: _Offers,
     methods: dict[str, Method],
     budget: Expr,
@@ -165,31 +178,21 @@ def _search(
 
     choices = [
         [choice(x, 0)] + [choice(x.improve(methods[m]), cost) for m, cost in offers.get(label, [])]
-        for x, label in zip(logic.variables, logic.labels, strict=True)
+        for x, label in zip(function.variables, function.labels, strict=True)
     ]
     twins = [
-        ([logic.labels.index(n) for n in first], [logic.labels.index(n) for n in second])
+        ([function.labels.index(n) for n in first], [function.labels.index(n) for n in second])
         for first, second in _twins(system, offers)
     ]
     twins = [(a, b) for a, b in twins if a == sorted(a) and b == sorted(b) and a[-1] < b[0]]
     ends = (-1.0, 0.0) if early else (0.0, 1.0)
-    return Search(logic.diagram, logic.root, ends, choices, weights, int(budget * unit), twins)
+    return Search(
+        function.diagram, function.root, ends, choices, weights, int(budget * unit), twins
+    )
 
 
 def _twins(system: Lifetime, offers: _Offers) -> list[tuple[list[str], list[str]]]:
     """The names on offer in pairs of sibling subsystems that are alike, prices included."""
-    sharing = Sharing(system)
-
-    def shape(x: Lifetime) -> tuple[Any, ...]:
-        prices = tuple(offers[x.name]) if x.name in offers else None
-        return type(x), x._values, x._options, prices, tuple(map(shape, x._parts))
-
-    pairs = []
-    for node in walk(system):
-        alike = defaultdict(list)
-        for part in node._parts if isinstance(node, Vote) else ():
-            names = [name for name in part.names if name in offers]
-            if names and sharing.is_alone(part):
-                alike[shape(part)].append(names)
-        pairs += [pair for group in alike.values() for pair in pairwise(group)]
-    return pairs
+    pairs = interchangeable(system, lambda x: tuple(offers[x.name]) if x.name in offers else None)
+    named = [[[name for name in part.names if name in offers] for part in pair] for pair in pairs]
+    return [(first, second) for first, second in named if first]

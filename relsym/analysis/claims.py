@@ -1,5 +1,7 @@
 """Check a formula that someone claims against one that was derived."""
 
+from __future__ import annotations
+
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -19,9 +21,19 @@ from relsym.algebra.tidy import vanishes
 from relsym.analysis import sampling
 from relsym.analysis.sampling import Point
 from relsym.errors import AccuracyWarning, InputError, InputTypeError
-from relsym.models.node import sequence
-from relsym.models.parameters import t
 from relsym.numeric.inputs import exact, shown
+from relsym.protocol.arguments import Relation, Value, sequence
+from relsym.protocol.parameters import t
+
+# Empirical efforts. A search is a number of points and a working precision in digits.
+_QUICK_SEARCH, _FULL_SEARCH, _INTEGRAL_SEARCH = (4, 50), (36, 400), (3, 32)
+_QUICK_STEPS, _PROOF_STEPS, _FULL_STEPS = 2_000_000, 5_000_000, 8_000_000
+
+_MARGIN = 1e4
+"""How many times its error bound a difference must be. It covers the rounding of the point."""
+
+_CONFIRMING_DIGITS = 30
+"""The further digits at which a difference must come out the same again, to one per cent."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +59,26 @@ class Check:
         return f"refuted: {how}" + (f" at {at}" if at else "")
 
 
-def check(claimed: Any, derived: Any, given: Iterable[Any] = ()) -> Check:
-    """Whether two formulas are the same function.
+def check(claimed: Value, derived: Value, given: Iterable[Relation] = ()) -> Check:
+    """Whether two formulas are the same function. The work is bounded, and takes seconds at most.
 
-    The verdict is ``"proved"`` only by exact algebra, and ``"refuted"`` only at a point where the
-    difference exceeds a bound on its error. Otherwise it is ``"numerical"``. Points respect the
-    symbols' assumptions and the relations in ``given``, such as a model's ``conditions()``. The
-    work is bounded, so the call returns in seconds.
+    Parameters
+    ----------
+    claimed : number or expression
+        The formula in doubt, such as one that a paper prints.
+    derived : number or expression
+        The formula to hold it against.
+    given : list of SymPy relations, optional
+        What may be assumed besides the symbols' own assumptions, such as ``conditions()``.
 
+    Returns
+    -------
+    Check
+        Its ``verdict`` is "proved" only by exact algebra, and "refuted" only at a point where the
+        difference exceeds a bound on its error. Otherwise it is "numerical".
+
+    Examples
+    --------
     >>> derived = rs.Exponential(rate=1).improve(rs.Hot()).reliability()
     >>> rs.check(1 - (1 - sympy.exp(-rs.t)) ** 2, derived).verdict
     'proved'
@@ -76,18 +100,22 @@ def check(claimed: Any, derived: Any, given: Iterable[Any] = ()) -> Check:
         return Check("proved")
     search = _Search(left, right, list(map(sp.S, relations)))
     costly = search.difference.has(sp.Integral)
-    found = None if costly else attempt(lambda: search.run(4, 50), 2_000_000, lines=False)
+    found = (
+        None if costly else attempt(lambda: search.run(*_QUICK_SEARCH), _QUICK_STEPS, lines=False)
+    )
     if not found and attempt(
-        lambda: _proves(search.difference, search.given), 5_000_000, lines=False
+        lambda: _proves(search.difference, search.given), _PROOF_STEPS, lines=False
     ):
         return Check("proved")
     found = found or attempt(
-        lambda: search.run(*((3, 32) if costly else (36, 400))), 8_000_000, lines=False
+        lambda: search.run(*(_INTEGRAL_SEARCH if costly else _FULL_SEARCH)),
+        _FULL_STEPS,
+        lines=False,
     )
     if found:
         point, difference = found
         return Check("refuted", point | {s: point[t] for s in times if t in point}, difference)
-    if not costly and attempt(lambda: sp.simplify(search.difference) == 0, 5_000_000):
+    if not costly and attempt(lambda: sp.simplify(search.difference) == 0, _PROOF_STEPS):
         return Check("proved")
     if not search.agreed:
         message = "check could neither prove the claim nor evaluate it at any point"
@@ -106,20 +134,21 @@ class _Search:
         for n, point in enumerate(sampling.points(self.sides, self.given, count)):
             yield point
             if n < 2:
-                moved = sampling.around_kinks(sampling.written_out(self.difference, point), point)
+                moved = sampling.around_breakpoints(
+                    sampling.unrolled(self.difference, point), point
+                )
                 yield from (other for other in moved if sampling.allowed(other, self.given))
 
     def run(self, count: int, digits: int) -> tuple[Point, Any] | None:
         for point in self._points(count):
             value, error = sampling.value_at(self.difference, point, digits)
-            defined = [s for s in self.sides if not _undefined(sampling.written_out(s, point))]
+            defined = [s for s in self.sides if not _undefined(sampling.unrolled(s, point))]
             if len(defined) == 1:
                 size, doubt = sampling.value_at(defined[0], point, digits)
                 if doubt <= abs(size) * 1e-10:
                     return point, value
             elif mp.isfinite(value) and mp.isfinite(error):
-                # The margin covers the rounding of the point itself.
-                if abs(value) > 1e4 * error and self._confirmed(point, value, digits):
+                if abs(value) > _MARGIN * error and self._confirmed(point, value, digits):
                     return point, value
                 self.agreed += 1
         return None
@@ -127,7 +156,7 @@ class _Search:
     def _confirmed(self, point: Point, value: Any, digits: int) -> bool:
         if self.difference.has(sp.Integral):
             return True
-        again, _ = sampling.value_at(self.difference, point, digits + 30)
+        again, _ = sampling.value_at(self.difference, point, digits + _CONFIRMING_DIGITS)
         return bool(abs(again - value) < abs(value) / 100)
 
 

@@ -1,5 +1,7 @@
 """Reliability equivalence factors as numbers."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -8,48 +10,82 @@ import sympy as sp
 
 from relsym.caching import cached
 from relsym.errors import InputError, NoEquivalence
-from relsym.models.improvements import MEANINGS, Reduction, improve, one_of
-from relsym.models.lifetime import Lifetime
-from relsym.models.node import Names, chosen, lifetime
-from relsym.models.numbers import SOLVING, Params, bind, kernel_of, kernel_of_each, levels
-from relsym.numeric.answers.batch import Batch, Job
+from relsym.models.improvements import Reduction
+from relsym.models.lifetime import Lifetime, lifetime
+from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import CHOICE
 from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.solve.factors import Factors, factors
 from relsym.numeric.solve.fractiles import Fractiles, Level, fractiles
+from relsym.protocol.arguments import Names, Numbers, Params, Reducible, Result, one_of
+from relsym.protocol.tree import chosen
+from relsym.queries.inspection import improves_as_falls
+from relsym.queries.kernels import kernel_of, kernel_of_each
+from relsym.queries.numbers import bind, read_levels, root_job
 
 RHO = sp.Dummy("rho", positive=True)
 Columns = dict[Hashable, Array]
+
+# The column "noise" is the typical rounding error of a gain, in units of the precision. These
+# figures are empirical; each pair is for a closed form, and for a quadrature.
+_FRACTILE_NOISE = (1, 10)
+"""Multiplies what the level and the time bring with them."""
+_MISSION_NOISE = (100, 1000)
+_MEAN_NOISE = (20, 200)
+_PRECISE_MEAN_NOISE = 1e4
 
 
 def sref(
     system: Lifetime,
     better: Lifetime,
     *,
-    level: Any,
+    level: Numbers,
     reduce: Names = None,
-    of: str = "rate",
+    of: Reducible = "rate",
     strict: bool = False,
     digits: int | None = None,
     params: Params = None,
-) -> Any:
+) -> Result:
     """The survival reliability equivalence factor.
 
-    It is the factor in (0, 1] on the parts named in ``reduce`` that makes ``system`` fall to the
-    reliability ``level`` at the same time as ``better``. ``of`` is as in ``Reduction``.
+    It is the factor on some parts of a system that makes it fall to a level of reliability at the
+    same time as a better design.
 
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    better : Lifetime
+        The design that it is to match.
+    level : number or array
+        The reliability, strictly between 0 and 1.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+    strict : bool, default False
+        Where there is no factor, raise ``NoEquivalence``, which says how close one can get.
+    digits : int, optional
+        Give mpmath numbers that are correct to this many digits.
+    params : dict, optional
+        A number or an array for each symbol, broadcast with the other arguments.
+
+    Returns
+    -------
+    float or ndarray
+        The largest such factor in (0, 1]; 1 if ``better`` is just as good; nan if there is none.
+
+    Examples
+    --------
     >>> unit = rs.Exponential(rate=1)
     >>> system = rs.series(unit.named("a"), unit.named("b"))
     >>> round(rs.sref(system, system.improve(rs.Hot(), on="a"), reduce="a", level=0.9), 6)
     0.088322
-
-    Where there is none the result is nan or, with ``strict``, an error that says how close one can
-    get. If ``better`` is no better the factor is 1. Of several factors, the largest is returned.
     """
     question = Survival(system, [reduce], of)
-    batch = Batch({"sf": levels(level, ends=False), **bind([system, _better(better)], params)})
+    batch = Batch({"sf": read_levels(level, ends=False), **bind([system, _better(better)], params)})
     return question.answer(better, batch, strict, digits)
 
 
@@ -58,18 +94,40 @@ def mref(
     better: Lifetime,
     *,
     reduce: Names = None,
-    of: str = "rate",
+    of: Reducible = "rate",
     strict: bool = False,
     digits: int | None = None,
     params: Params = None,
-) -> Any:
+) -> Result:
     """The mean reliability equivalence factor: as ``sref``, but matching the mean lives.
 
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    better : Lifetime
+        The design that it is to match.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+    strict : bool, default False
+        Where there is no factor, raise ``NoEquivalence``, which says how close one can get.
+    digits : int, optional
+        Give mpmath numbers that are correct to this many digits.
+    params : dict, optional
+        A number or an array for each symbol, broadcast with the other arguments.
+
+    Returns
+    -------
+    float or ndarray
+        The largest such factor in (0, 1], or nan if there is none. An infinite mean has none.
+
+    Examples
+    --------
     >>> unit = rs.Exponential(rate=1)
     >>> round(rs.mref(unit, unit.improve(rs.Cold())), 12)
     0.5
-
-    An infinite mean has no factor.
     """
     question = Mean(system, [reduce], of)
     return question.answer(better, Batch(bind([system, _better(better)], params)), strict, digits)
@@ -79,30 +137,26 @@ def _better(better: Any) -> Lifetime:
     return lifetime(better, "better")
 
 
-def reduced(system: Lifetime, reduce: Names, of: str) -> Lifetime:
+def reduced(system: Lifetime, reduce: Names, of: Reducible) -> Lifetime:
     """The system with the unknown factor ``RHO`` on the chosen parts."""
     return _reduction(system, reduce, of)[0]
 
 
-def _reduction(system: Lifetime, reduce: Names, of: str) -> tuple[Lifetime, bool]:
+def _reduction(system: Lifetime, reduce: Names, of: Reducible) -> tuple[Lifetime, bool]:
     names = chosen(lifetime(system, "system"), reduce, "reduce")
-    return _reduce(system, names, one_of(of, "of", MEANINGS))
+    return _reduce(system, names, one_of(of, "of", Reducible))
 
 
 @cached(128)
-def _reduce(system: Lifetime, names: frozenset[str] | None, of: str) -> tuple[Lifetime, bool]:
+def _reduce(system: Lifetime, names: frozenset[str] | None, of: Reducible) -> tuple[Lifetime, bool]:
     """The reduced system, and whether it is sure to improve as the factor falls."""
     if names is not None and not names:
         raise InputError("reduce must name at least one part, or be None for the whole")
-
-    def monotone(node: Lifetime) -> bool:
-        # Slowing the clock of a whole subsystem helps it, whatever goes on inside.
-        if RHO not in node._symbols or (of == "time" and (names is None or node.name in names)):
-            return True
-        return node._improves_as_falls(RHO) and all(map(monotone, set(node._parts)))
-
-    model = improve(system, Reduction(RHO, of), names)
-    return model, monotone(model)
+    model = system.improve(Reduction(RHO, of), names)
+    if of != "time":
+        return model, improves_as_falls(model, RHO)
+    # Slowing the clock of a whole subsystem helps it, whatever goes on inside.
+    return model, names is None or improves_as_falls(model, RHO, exempt=names)
 
 
 class Question:
@@ -110,7 +164,7 @@ class Question:
 
     _means: bool
 
-    def __init__(self, system: Lifetime, sets: Sequence[Names], of: str) -> None:
+    def __init__(self, system: Lifetime, sets: Sequence[Names], of: Reducible) -> None:
         """With several sets of parts, the column ``CHOICE`` says which is reduced."""
         self._system = system
         found = [_reduction(system, names, of) for names in sets]
@@ -147,8 +201,7 @@ class Question:
                 return env.xp.full(size, 1), np.zeros(size)
             return self.solve(env.adding(self.target(goal, env, size)), size)[:2]
 
-        kernels = (self.kernel, goal)
-        job = Job("the factor", kernels, means=self._means, evaluations=SOLVING, tolerated=1e-8)
+        job = root_job("the factor", (self.kernel, goal), self._means)
         result = batch.answer(compute, job, digits)
         if strict and len(missing := np.flatnonzero(np.isnan(np.asarray(result, dtype=float)))):
             with np.errstate(all="ignore"):
@@ -173,12 +226,13 @@ class Survival(Question):
         return Survival.at(fractiles(better, env, size), better.nested_quadratures, env)
 
     @staticmethod
-    def at(found: Fractiles, depth: int, env: Env) -> Columns:
+    def at(found: Fractiles, quadratures: int, env: Env) -> Columns:
         xp, (times, _, slopes), size = env.xp, found, len(found.times)
+        # A few roundings each in the level, and in the time, which counts by the slope there.
         noise = 4 * Level(env, size).noise / xp.eps + slopes * (4 + abs(xp.log(times)))
         return {
             "target": np.where((times > 0) & (times < np.inf), times, xp.full(1, np.nan)),
-            "noise": noise * (10 if depth else 1),
+            "noise": noise * _FRACTILE_NOISE[quadratures > 0],
         }
 
     def _gain(self, factor: Array, env: Env) -> Array:
@@ -191,6 +245,7 @@ class Survival(Question):
         if np.isnan(time):
             return f"its reliability does not fall through {level:.6g} at a finite, positive time"
         best = np.exp(-float(Level(env, 1).hazard[0]) * np.exp(-gain))
+        # Six figures after the leading nines.
         digits = 6 + int(max(0, -np.log10(1 - level + 1e-16)))
         return (
             f"it has the reliability {level:.{digits}g} at t = {time:.6g}, and "
@@ -209,7 +264,7 @@ class Mission(Survival):
             "sf": sf,
             "cdf": cdf,
             "target": np.where((sf > 0) & (cdf > 0), times, env.xp.full(1, np.nan)),
-            "noise": env.xp.full(size, 1000 if better.nested_quadratures else 100),
+            "noise": env.xp.full(size, _MISSION_NOISE[better.nested_quadratures > 0]),
         }
 
 
@@ -221,10 +276,12 @@ class Mean(Question):
         return Mean.at(spread(better.mean(env, size), size), better.nested_quadratures, env)
 
     @staticmethod
-    def at(means: Array, depth: int, env: Env) -> Columns:
+    def at(means: Array, quadratures: int, env: Env) -> Columns:
         return {
             "target": np.where((means > 0) & (means < np.inf), means, env.xp.full(1, np.nan)),
-            "noise": env.xp.full(len(means), 1e4 if env.xp.precise else 200 if depth else 20),
+            "noise": env.xp.full(
+                len(means), _PRECISE_MEAN_NOISE if env.xp.precise else _MEAN_NOISE[quadratures > 0]
+            ),
         }
 
     def _gain(self, factor: Array, env: Env) -> Array:

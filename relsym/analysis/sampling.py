@@ -23,6 +23,13 @@ from relsym.numeric.points import Env
 Point = dict[Expr, Expr]
 
 _SPARE_VALUES = (0, 1, 2, 3, 4, -1, -2, sp.sqrt(2), -sp.sqrt(2), sp.pi, sp.I)
+"""Tried in turn for a symbol whose assumptions rule out the value that was drawn."""
+
+_DRAWS_PER_POINT = 30
+"""How many draws may miss the given relations for each point that is wanted. Empirical."""
+
+_LONGEST_SUM = 1000
+"""The terms past which a sum is not written out, and so not evaluated."""
 
 
 def points(exprs: Sequence[Expr], given: Sequence[Any], count: int) -> Iterator[Point]:
@@ -37,10 +44,10 @@ def points(exprs: Sequence[Expr], given: Sequence[Any], count: int) -> Iterator[
         for s in e.free_symbols
     }
     found = 0
-    for turn in range(30 * count):
+    for turn in range(_DRAWS_PER_POINT * count):
         point = {s: sp.Integer(2 + turn % 2 if turn < 4 else rng.randint(1, 4)) for s in bounds}
-        relations = [written_out(relation, point) for relation in given]
-        symbols = symbols_in(sp.Tuple(*[written_out(e, point) for e in exprs], *relations))
+        relations = [unrolled(relation, point) for relation in given]
+        symbols = symbols_in(sp.Tuple(*[unrolled(e, point) for e in exprs], *relations))
         point |= {s: _draw(s, rng, turn % count, count) for s in sp.ordered(symbols)}
         for equation in (r for r in relations if isinstance(r, sp.Eq)):
             point |= _solved(equation, point)
@@ -54,7 +61,7 @@ def allowed(point: Point, given: Iterable[Any]) -> bool:
     if not all(_fits(value, symbol) for symbol, value in point.items()):
         return False
     try:
-        return all(substitute(written_out(relation, point), point) == sp.true for relation in given)
+        return all(substitute(unrolled(relation, point), point) == sp.true for relation in given)
     except TypeError:  # a comparison of numbers that are not real
         return False
 
@@ -64,6 +71,7 @@ def _fits(value: Expr, symbol: Expr) -> bool:
 
 
 def _draw(symbol: Expr, rng: random.Random, turn: int, count: int) -> Expr:
+    """Near 1 for the first third of the points, then ever further off. The spread is empirical."""
     value = sp.Rational(rng.randint(1, 199), 100)
     if 3 * turn >= count:
         value *= sp.Integer(10) ** rng.choice(
@@ -93,7 +101,7 @@ def _root(gap: Expr, symbol: Expr, point: Point) -> Expr | None:
     return -line.xreplace({x: 0}) / slope if slope.is_number and slope != 0 else None
 
 
-def around_kinks(expr: Expr, point: Point) -> Iterator[Point]:
+def around_breakpoints(expr: Expr, point: Point) -> Iterator[Point]:
     """The point, moved onto, between and beyond the places where the formula changes."""
     gaps = [r.lhs - r.rhs for r in expr.atoms(Relational)]
     gaps += [f.args[0] for f in expr.atoms(sp.Abs, sp.Heaviside, sp.sign)]
@@ -106,20 +114,17 @@ def around_kinks(expr: Expr, point: Point) -> Iterator[Point]:
                 yield point | {symbol: value}
 
 
-def written_out(expr: Any, point: Point) -> Any:
+def unrolled(expr: Any, point: Point) -> Any:
     """The expression with its finite sums written term by term."""
 
     def expand(total: Any) -> Expr:
         *inner, (index, low, high) = total.limits
         low, high = low.xreplace(point), high.xreplace(point)
-        if not (low.is_Integer and high.is_Integer and high - low < 1000):
+        if not (low.is_Integer and high.is_Integer and high - low < _LONGEST_SUM):
             return total
         term = sp.Sum(total.function, *inner) if inner else total.function
         return sp.Add(
-            *[
-                written_out(term.xreplace({index: n}), point)
-                for n in map(sp.S, range(low, high + 1))
-            ]
+            *[unrolled(term.xreplace({index: n}), point) for n in map(sp.S, range(low, high + 1))]
         )
 
     return expr.replace(lambda e: isinstance(e, sp.Sum), expand) if expr.has(sp.Sum) else expr
@@ -127,7 +132,7 @@ def written_out(expr: Any, point: Point) -> Any:
 
 def value_at(expr: Expr, point: Point, digits: int) -> tuple[Any, Any]:
     """The value and a bound on its error; nan if it has no real value or none can be found."""
-    expr = written_out(expr, point)
+    expr = unrolled(expr, point)
     with mp.workdps(digits), np.errstate(all="ignore"):
         try:
             columns = {symbol: PRECISE.array(value) for symbol, value in point.items()}
@@ -161,15 +166,16 @@ def _integrate(integral: Expr, point: Point) -> tuple[Any, Any]:
     function = sp.lambdify([x, *names.values()], term.xreplace(names), "mpmath")
     values = [to_mpf(point[s]) for s in names]
     a, b = (value_at(end, point, mp.mp.dps)[0] for end in (low, high))
-    kinks = (
+    breakpoints = (
         [to_mpf(s) for s, _ in split(substitute(term, point), x) or []]
         if term.has(sp.Piecewise)
         else []
     )
     results = []
+    # Cuts a hundredfold apart, from two starts. They and the margins below are empirical.
     for first in (1, 7):
         ladder = [first * mp.mpf(100) ** n for n in range(-2, 4)]
-        cuts = sorted(cut for cut in {*ladder, *kinks} if a < cut < b)
+        cuts = sorted(cut for cut in {*ladder, *breakpoints} if a < cut < b)
         results.append(mp.quad(lambda u: function(u, *values), [a, *cuts, b], error=True))
     (area, error), (other, _) = results
     return area, 100 * (error + abs(area - other)) + abs(area) * mp.mp.eps * 1000

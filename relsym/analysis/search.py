@@ -19,8 +19,14 @@ from relsym.numeric.arithmetic import Array
 MARGIN = 1e-8
 """Designs this close to the last place are all kept, to be ranked by their exact values."""
 
-_TABLE_CELLS = 30_000_000
-_BATCH_CELLS = 100_000
+_TIE = 1e-13
+"""Once the list of finalists is full, a design must beat the last by this much to get in."""
+
+_TABLE_CELLS, _BUDGET_STEPS = 30_000_000, 400
+"""The most entries in the bounds (240 MB), and the most amounts of money that they tell apart."""
+
+_BATCH_CELLS, _LEAST_BATCH, _MOST_BATCH = 100_000, 16, 1024
+"""Empirical: the entries, and the range of partial designs, that are extended in one go."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ class Search:
             onward = (self._branches(node, level) for node in self._cuts[-1])
             self._cuts.append(sorted({child for pair in onward for child in pair}))
         nodes = sum(map(len, self._cuts))
-        steps = min(400, _TABLE_CELLS // (nodes * len(weights)))
+        steps = min(_BUDGET_STEPS, _TABLE_CELLS // (nodes * len(weights)))
         if steps < 2:
             raise LimitError("this structure is past the limit of size for a search of designs")
         exact = gcd(*[c.cost for options in choices for c in options]) or 1
@@ -117,7 +123,7 @@ class Search:
                 if len(values) >= count:
                     threshold = values[count - 1] - MARGIN * abs(values[count - 1]) - 1e-300
                 if len(values) == most:
-                    threshold = max(threshold, values[-1] + 1e-13 * abs(values[-1]))
+                    threshold = max(threshold, values[-1] + _TIE * abs(values[-1]))
                 continue
             if (seen := seen + len(bound)) > limits.SEARCH_STEPS:
                 raise LimitError(
@@ -153,7 +159,7 @@ class Search:
             children.append((bound[keep], onward[keep], left[keep], longer))
         joined = [np.concatenate(arrays) for arrays in zip(*children, strict=True)]
         order = np.argsort(-joined[0], kind="stable")
-        size = max(16, min(1024, _BATCH_CELLS // high[0].size))
+        size = max(_LEAST_BATCH, min(_MOST_BATCH, _BATCH_CELLS // high[0].size))
         return [tuple(a[order[i : i + size]] for a in joined) for i in range(0, len(order), size)][
             ::-1
         ]

@@ -1,35 +1,51 @@
 """Stress against strength."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy import Expr
 
 from relsym.errors import InputError
-from relsym.models import formulas
-from relsym.models.altered import HazardScaled
-from relsym.models.lifetime import Lifetime
-from relsym.models.node import lifetime
-from relsym.models.numbers import Params, bind, kernel_of
-from relsym.models.parameters import Requirement, parameter
+from relsym.models.lifetime import Lifetime, lifetime
+from relsym.models.transforms.hazard import ScaledHazard
 from relsym.numeric.answers.batch import Batch, Job
 from relsym.numeric.answers.interference import probability_less
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.inputs import read, shown, whole
 from relsym.numeric.points import Env
+from relsym.protocol.arguments import Numbers, Params, Result, is_array
+from relsym.protocol.parameters import Requirement, parameter
+from relsym.protocol.tags import Tagged
+from relsym.queries import formulas
+from relsym.queries.exact import deriving
+from relsym.queries.inspection import unit_names
+from relsym.queries.kernels import kernel_of
+from relsym.queries.numbers import bind
+from relsym.queries.sums import summed
 
 _CYCLES = sp.Dummy("n", positive=True)
 
 
 @dataclass(frozen=True, kw_only=True)
-class StressStrength:
+class StressStrength(Tagged, tag="stress_strength"):
     """One stress against independent strengths, one for each cycle.
 
-    The reliability is the integral of ``R_strength(x) ** cycles`` over the law of the stress.
+    The reliability is the integral of ``R_strength(x) ** cycles`` over the distribution of the
+    stress.
 
+    Parameters
+    ----------
+    stress : Lifetime
+        The distribution of the load, which is the same in every cycle.
+    strength : Lifetime
+        That of the strength in each cycle. It shares no named unit with the stress.
+
+    Examples
+    --------
     >>> n = sympy.Symbol("n")
     >>> model = rs.StressStrength(stress=rs.Exponential(rate=5), strength=rs.Exponential(rate=1))
     >>> model.reliability(cycles=n)
@@ -43,34 +59,56 @@ class StressStrength:
 
     def __post_init__(self) -> None:
         pair = lifetime(self.stress, "stress"), lifetime(self.strength, "strength")
-        first, second = ({*x._units, x.name} - {None} for x in pair)
+        first, second = map(unit_names, pair)
         if shared := first & second:
             raise InputError(
                 f"stress and strength must be independent, but share {shown(shared.pop())}"
             )
 
     def _weakest(self, cycles: Expr) -> Lifetime:
-        return self.strength if cycles == 1 else HazardScaled(self.strength, cycles)
+        return self.strength if cycles == 1 else ScaledHazard(self.strength, cycles)
 
-    def reliability(self, cycles: Any = 1) -> Any:
-        """The probability as a SymPy expression; a SymPy array for an array of ``cycles``."""
-        if np.ndim(cycles):
+    def reliability(self, cycles: Numbers = 1) -> Expr | sp.Array:
+        """The probability that the stress is under every strength, as a formula.
+
+        Parameters
+        ----------
+        cycles : int, expression or array, default 1
+            The number of strengths that the stress meets.
+
+        Returns
+        -------
+        Expr
+            Or a SymPy array, for an array of ``cycles``.
+        """
+        if is_array(cycles):
             each = np.asarray(cycles, dtype=object)
             return sp.Array([self.reliability(n) for n in each.flat], each.shape)
         count = parameter(cycles, "cycles")
         if count.is_number:
             count = sp.Integer(whole(cycles, "cycles"))
         weakest = self._weakest(count)
-        with formulas.deriving():
-            return formulas.linear(
-                self.stress,
-                lambda stress: formulas.probability_less(stress, weakest),
-            )
+        with deriving():
+            return summed(self.stress, lambda x: formulas.probability_less(x, weakest))
 
     def probability(
-        self, cycles: Any = 1, *, digits: int | None = None, params: Params = None
-    ) -> Any:
-        """The probability as a number."""
+        self, cycles: Numbers = 1, *, digits: int | None = None, params: Params = None
+    ) -> Result:
+        """The same probability as a number.
+
+        Parameters
+        ----------
+        cycles : int, expression or array, default 1
+            The number of strengths that the stress meets.
+        digits : int, optional
+            Give mpmath numbers that are correct to this many digits.
+        params : dict, optional
+            A number or an array for each symbol, broadcast with the other arguments.
+
+        Returns
+        -------
+        float or ndarray
+        """
         symbolic = isinstance(cycles, Expr) and not cycles.is_number
         count = parameter(cycles, "cycles") if symbolic else _CYCLES
         extra = [Requirement("cycles", count, "positive")] if symbolic else []

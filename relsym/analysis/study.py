@@ -9,12 +9,7 @@ import numpy as np
 
 from relsym.analysis.equivalence import Mean, Survival
 from relsym.errors import InputError
-from relsym.models import numbers
-from relsym.models.improvements import MEANINGS, Method, improve, one_of, read_method
-from relsym.models.lifetime import Lifetime
-from relsym.models.node import Names, chosen, lifetime, sequence
-from relsym.models.numbers import Params, bind, kernel_of_each
-from relsym.models.parameters import Requirement
+from relsym.models.lifetime import Lifetime, Method, lifetime, read_method
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
@@ -23,12 +18,25 @@ from relsym.numeric.kernels.base import PROMISE, Kernel
 from relsym.numeric.kernels.program import CHOICE
 from relsym.numeric.points import Env, spread
 from relsym.numeric.solve.fractiles import Fractiles, fractiles
+from relsym.protocol.arguments import Names, Params, Reducible, one_of, sequence
+from relsym.protocol.parameters import Requirement
+from relsym.protocol.tree import chosen
+from relsym.queries import numbers
+from relsym.queries.inspection import unit_count
+from relsym.queries.kernels import kernel_of_each
+from relsym.queries.numbers import bind
 
 Progress = Callable[[Sequence[Any]], Iterable[Any]]
 """Wraps a list of tasks, to show how far the work has come."""
 
-_MOST_TOGETHER = 24
+_MOST_TOGETHER, _FEW_UNITS, _FEW_POINTS = 24, 20, 200
+"""Empirical: the designs in one joint program, and the units and points up to which it pays."""
+
 _MOST_REMEMBERED = 1000
+"""A bound on memory: the results that are kept for the next table, and the points in one."""
+
+_LONGEST_LABEL = 24
+"""The characters past which a method is labelled by its kind and a number."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,6 @@ class Axis:
 class Grid:
     """Values over labelled axes. ``original`` has the same for the system as it is."""
 
-    title: str
     axes: tuple[Axis, ...]
     values: Array
     original: Any = None
@@ -60,7 +67,8 @@ def labelled(methods: Any) -> dict[str, Method]:
             for k, m in zip(kinds, given, strict=True)
         ]
         short = [
-            label if len(label) <= 24 else kind for label, kind in zip(full, kinds, strict=True)
+            label if len(label) <= _LONGEST_LABEL else kind
+            for label, kind in zip(full, kinds, strict=True)
         ]
         names = [
             s if short.count(s) == 1 else f"{s} {short[: i + 1].count(s)}"
@@ -81,7 +89,7 @@ class Designs:
         methods: Any,
         duplicate: Any,
         reduce: Any,
-        of: str,
+        of: Reducible,
         progress: Progress,
     ) -> None:
         self.system = lifetime(system, "system")
@@ -90,10 +98,10 @@ class Designs:
             self._sets(duplicate, "duplicate"),
             self._sets(reduce, "reduce"),
         )
-        self.of = one_of(of, "of", MEANINGS)
+        self.of = one_of(of, "of", Reducible)
         self._progress = progress
         self.improved = [
-            improve(system, method, names)
+            system.improve(method, names)
             for names in self.duplicate
             for method in self.methods.values()
         ]
@@ -130,7 +138,7 @@ class Designs:
             digits,
         )
         values = found[1:].reshape(*self._shape, *found.shape[1:])
-        return Grid("Mean time to failure", (*self._axes[1:], *swept), values, found[0], digits)
+        return Grid((*self._axes[1:], *swept), values, found[0], digits)
 
     def fractiles(self, levels: Any, scale: Any, digits: int | None, params: Params) -> Grid:
         if np.ndim(scale):
@@ -150,20 +158,18 @@ class Designs:
             digits,
         )
         values = np.moveaxis(found[1:].reshape(*self._shape, *found.shape[1:]), 2, 0)
-        return Grid("Fractiles", (axis, *self._axes[1:], *swept), values, found[0], digits)
+        return Grid((axis, *self._axes[1:], *swept), values, found[0], digits)
 
     def sref(self, levels: Any, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
         heights, axis = _levels(levels, len(swept), ends=False)
         values = self._factors(Survival, self._fractiles, Batch({"sf": heights, **given}), digits)
-        title = "Survival reliability equivalence factors"
-        return Grid(title, (axis, *self._axes, *swept), np.moveaxis(values, 3, 0), None, digits)
+        return Grid((axis, *self._axes, *swept), np.moveaxis(values, 3, 0), None, digits)
 
     def mref(self, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
         values = self._factors(Mean, self._means, Batch(given), digits)
-        title = "Mean reliability equivalence factors"
-        return Grid(title, (*self._axes, *swept), values, None, digits)
+        return Grid((*self._axes, *swept), values, None, digits)
 
     @property
     def _shape(self) -> tuple[int, int]:
@@ -195,7 +201,7 @@ class Designs:
         goes on the calls into NumPy, and wasteful for large systems, long sweeps or quadrature.
         """
         count = len(self._all)
-        if digits is None and self.system._count <= 20 and batch.size <= 200:
+        if digits is None and unit_count(self.system) <= _FEW_UNITS and batch.size <= _FEW_POINTS:
             groups = [
                 range(i, min(i + _MOST_TOGETHER, count)) for i in range(0, count, _MOST_TOGETHER)
             ]
@@ -291,9 +297,9 @@ class Designs:
             doubtful = np.full((len(chunk), len(designs), batch.size), True)
             if digits is None and batch.size:
                 with np.errstate(all="ignore"):
-                    found, depth, env = targets(batch, group)
+                    found, quadratures, env = targets(batch, group)
                     size = len(designs) * batch.size
-                    env = env.adding(kind.at(found, depth, env)).take(slice(-size, None))
+                    env = env.adding(kind.at(found, quadratures, env)).take(slice(-size, None))
                     each = _for_each(env, size, len(chunk))
                     values, errors, _ = questions[chunk].solve(each, doubtful.size)
                 result[np.ix_(chunk, designs)] = values.reshape(doubtful.shape)
@@ -314,7 +320,7 @@ def _for_each(env: Env, size: int, count: int) -> Env:
 
 def _levels(levels: Any, swept: int, ends: bool) -> tuple[Array, Axis]:
     """The levels as a column that broadcasts against the values of the symbols."""
-    heights = np.atleast_1d(numbers.levels(read(levels, "levels"), "each of levels", ends))
+    heights = np.atleast_1d(numbers.read_levels(read(levels, "levels"), "each of levels", ends))
     if heights.ndim != 1:
         raise InputError(f"levels must be a flat list, but has the shape {heights.shape}")
     axis = Axis("level", tuple(f"{float(level):.15g}" for level in heights))

@@ -1,221 +1,202 @@
-"""What every lifetime can do. Each method reads its arguments and hands over to one module."""
+"""The class of every model that a user holds, and its methods that make new ones."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
-import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.building import substitute
 from relsym.errors import InputError, InputTypeError
-from relsym.models import formulas, numbers
-from relsym.models.kind import Kind
-from relsym.models.node import Names, rewrite, walk
-from relsym.models.numbers import Params
-from relsym.models.parameters import parameter, t
-from relsym.numeric.inputs import shown, whole
+from relsym.models.delay import DelayRules
+from relsym.models.formula_methods import FormulaMethods
+from relsym.models.numeric_methods import NumericMethods
+from relsym.numeric.inputs import shown
+from relsym.protocol.arguments import Names, Value, by_symbol
+from relsym.protocol.parameters import parameter
+from relsym.protocol.tags import Tagged
+from relsym.protocol.tree import chosen, rewrite, substituted, unnamed
 
-if TYPE_CHECKING:
-    from relsym.models.improvements import Method
 
-
-class Lifetime(Kind):
+class Lifetime(FormulaMethods, NumericMethods):
     """A distribution, a mixture, a standby group or a whole system.
 
-    Lifetimes are immutable values. The methods with reliability names give SymPy expressions; those
-    with SciPy's names give numbers. The latter take ``params={symbol: value or array}``, which is
-    broadcast with the other arguments, and ``digits=n`` for mpmath numbers correct to n digits.
+    Lifetimes are immutable values. The methods with reliability names give SymPy expressions, and
+    those with SciPy's names give numbers.
+
+    Attributes
+    ----------
+    name : str or None
+        The name that ``named`` gave it.
+    parameters : mapping
+        From each parameter's keyword to its value.
+    parts : tuple of Lifetime
+        The lifetimes directly inside it.
+
+    Examples
+    --------
+    >>> pair = rs.Weibull(shape=2, scale=900).improve(rs.Warm(0.25))
+    >>> dict(pair.parameters)
+    {'switch': 1, 'dormancy': 1/4}
+    >>> pair.parts[0].parameters["scale"]
+    900
     """
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The names of the units, subsystems and modes in it."""
-        return tuple(dict.fromkeys(node.name for node in walk(self) if node.name is not None))
-
-    @property
-    def free_symbols(self) -> set[Expr]:
-        """The symbols that need values before it can give numbers."""
-        return set(self._symbols)
+    parts: tuple[Lifetime, ...]
 
     def named(self, name: str) -> Lifetime:
-        """The same lifetime under a name. One name used twice is one physical unit."""
+        """The same lifetime under a name. One name used twice is one physical unit.
+
+        Parameters
+        ----------
+        name : str
+            Any text that is not blank.
+
+        Returns
+        -------
+        Lifetime
+        """
         if not isinstance(name, str):
             raise InputTypeError(f"name must be a string, not {shown(name)}")
         if not name.strip():
             raise InputError(f"name must not be blank, but is {name!r}")
         return self._renamed(str(name))
 
-    def delayed(self, delay: Any) -> Lifetime:
-        """A lifetime that cannot fail before ``delay``, and then ages as this one does from 0.
+    def delayed(self, delay: Value) -> Lifetime:
+        """A lifetime that cannot fail before a delay, and then ages as this one does from 0.
 
+        Parameters
+        ----------
+        delay : number or expression
+            Not negative.
+
+        Returns
+        -------
+        Lifetime
+            It keeps the name.
+
+        Examples
+        --------
         >>> rs.Exponential(rate=2).delayed(3).mttf()
         7/2
         """
-        from relsym.models.altered import Delayed
-
         time = parameter(delay, "delay")
-        return self if time == 0 else Delayed(self._renamed(None), time)._renamed(self.name)
+        return self if time == 0 else Delayed(unnamed(self), time)._renamed(self.name)
 
-    def subs(self, values: Mapping[Any, Any]) -> Lifetime:
-        """The model with values or other expressions in place of symbols, derived afresh.
+    def subs(self, values: Mapping[Expr, Value]) -> Lifetime:
+        """The model with numbers or other expressions in place of symbols.
 
+        Parameters
+        ----------
+        values : dict
+            From symbols to what replaces them, all at once.
+
+        Returns
+        -------
+        Lifetime
+            Its formulas are derived afresh, so they hold where the general ones would be 0/0.
+
+        Examples
+        --------
         >>> a, b = sympy.symbols("a b")
         >>> pair = rs.standby(rs.Exponential(rate=a), rs.Exponential(rate=b))
         >>> pair.subs({a: 2, b: 2}).reliability()
         (2*t + 1)*exp(-2*t)
         """
-        given = {s: parameter(v, f"the value of {s}") for s, v in numbers.by_symbol(values, "subs")}
-
-        def put(x: Lifetime) -> Lifetime:
-            result: Lifetime = x._with([substitute(v, given) for v in x._values])
-            # A mixture that has just got its number of modes has new symbols, such as p[1].
-            return result if type(result) is type(x) else rewrite(result, put)
-
-        return rewrite(self, put)
+        pairs = by_symbol(values, "subs")
+        return substituted(self, {s: parameter(v, f"the value of {s}") for s, v in pairs})
 
     def improve(self, method: Method, on: Names = None) -> Lifetime:
-        """The system with the named parts, or the whole, improved. Each keeps its name.
+        """The system with some of its parts, or the whole, improved.
 
+        Parameters
+        ----------
+        method : improvement or function
+            ``Hot()``, ``Cold()``, ``Warm(...)``, ``Imperfect(...)``, ``Reduction(...)``, or any
+            function from lifetime to lifetime.
+        on : str or list of str, optional
+            The names of the parts; by default, the whole.
+
+        Returns
+        -------
+        Lifetime
+            Each improved part keeps its name.
+
+        Examples
+        --------
         >>> unit = rs.Exponential(rate=1)
         >>> system = rs.series(unit.named("a"), unit.named("b"))
         >>> system.improve(rs.Cold(), on="a").mttf()
         3/4
         """
-        from relsym.models.improvements import improve
-
-        return improve(self, method, on)
-
-    def reliability(self, t: Any = t) -> Expr:
-        """The probability of working after time ``t``."""
-        return formulas.answer(self, "reliability", t)
-
-    def unreliability(self, t: Any = t) -> Expr:
-        """The probability of having failed by time ``t``."""
-        return 1 - self.reliability(t)
-
-    def density(self, t: Any = t) -> Expr:
-        """Minus the slope of the reliability. Mass at a single time is not part of it."""
-        return formulas.answer(self, "density", t)
-
-    def hazard(self, t: Any = t) -> Expr:
-        """The density over the reliability."""
-        return formulas.answer(self, "hazard", t)
-
-    def mean_residual_life(self, t: Any = t) -> Expr:
-        """The mean of the time left, for a system that works at ``t``."""
-        return formulas.answer(self, "mean_residual_life", t)
-
-    def mttf(self) -> Expr:
-        """The mean time to failure: the integral of the reliability."""
-        return formulas.moment(self, 1)
-
-    def moment(self, k: int) -> Expr:
-        """The mean of the ``k``-th power of the lifetime, for a whole ``k``."""
-        return formulas.moment(self, whole(k, "k", least=0, most=1000))
-
-    def variance(self) -> Expr:
-        """The variance of the lifetime; infinite if the second moment is."""
-        return formulas.variance(self)
-
-    def conditions(self) -> list[Any]:
-        """The relations that the formulas assume and the symbols' assumptions do not ensure.
-
-        >>> a, b = sympy.symbols("a b", positive=True)
-        >>> rs.standby(rs.Exponential(rate=a), rs.Exponential(rate=b)).conditions()
-        [Ne(a, b)]
-        """
-        from relsym.models.conditions import conditions
-
-        return conditions(self)
-
-    def sf(self, t: Any, *, digits: int | None = None, params: Params = None) -> Any:
-        """The reliability as a number, to a small relative error however far out.
-
-        >>> rs.parallel(rs.Exponential(rate=1), rs.Exponential(rate=1)).sf(300)
-        1.029640044482...e-130
-        """
-        return numbers.side(self, "sf", t, digits, params)
-
-    def cdf(self, t: Any, *, digits: int | None = None, params: Params = None) -> Any:
-        """The unreliability as a number; never found as ``1 - sf``."""
-        return numbers.side(self, "cdf", t, digits, params)
-
-    def pdf(self, t: Any, *, digits: int | None = None, params: Params = None) -> Any:
-        """The density as a number."""
-        return numbers.side(self, "pdf", t, digits, params)
-
-    def isf(self, level: Any, *, digits: int | None = None, params: Params = None) -> Any:
-        """The first time at which ``sf`` is at most ``level``; 1 gives the start of the support."""
-        return numbers.fractile(self, "sf", level, 1, digits, params)
-
-    def ppf(self, level: Any, *, digits: int | None = None, params: Params = None) -> Any:
-        """The first time at which ``cdf`` reaches ``level``; 0 gives the start of the support."""
-        return numbers.fractile(self, "cdf", level, 1, digits, params)
-
-    def fractile(
-        self, level: Any, scale: Any = 1, *, digits: int | None = None, params: Params = None
-    ) -> Any:
-        """``scale * isf(level)``, as the papers tabulate it. ``scale`` may hold symbols."""
-        return numbers.fractile(self, "sf", level, scale, digits, params)
-
-    def mean(self, *, digits: int | None = None, params: Params = None) -> Any:
-        """The mean time to failure as a number; ``inf`` where the integral diverges."""
-        return numbers.mean(self, digits, params)
-
-    def rvs(self, size: Any = None, rng: Any = None, *, params: Params = None) -> Any:
-        """Simulate lifetimes unit by unit and changeover by changeover.
-
-        No derived formula is used, so this checks them. ``rng`` is a seed or a NumPy generator.
-        """
-        from relsym.models.simulation import simulate
-
-        return simulate(self, size, rng, params)
-
-    def importance(self, name: str, kind: str = "birnbaum", t: Any = t) -> Expr:
-        """How much the named component or module matters to the system.
-
-        ``kind`` is ``"birnbaum"``, ``"criticality"``, ``"improvement_potential"``,
-        ``"risk_achievement_worth"``, ``"risk_reduction_worth"``, ``"fussell_vesely"``,
-        ``"barlow_proschan"`` or ``"structural"``. The last two do not depend on ``t``.
-        """
-        from relsym.models.importance import importance
-
-        return importance(self, name, kind, t)
-
-    def min_paths(self) -> list[frozenset[str]]:
-        """The least sets of components that keep the system working, smallest first."""
-        from relsym.models.coherence import minimal_sets
-
-        return minimal_sets(self, working=True)
-
-    def min_cuts(self) -> list[frozenset[str]]:
-        """The least sets of components whose failure stops the system, smallest first."""
-        from relsym.models.coherence import minimal_sets
-
-        return minimal_sets(self, working=False)
-
-    def signature(self) -> tuple[sp.Rational, ...]:
-        """The chance that the i-th failure stops the system, were all components alike.
-
-        >>> unit = rs.Exponential(rate=1)
-        >>> rs.series(unit, rs.parallel(unit, unit)).signature()
-        (1/3, 2/3, 0)
-        """
-        from relsym.models.coherence import signature
-
-        return signature(self)
-
-    def survival_signature(
-        self, types: Iterable[Iterable[str]]
-    ) -> dict[tuple[int, ...], sp.Rational]:
-        """The chance that the system works, given how many components of each type do."""
-        from relsym.models.coherence import survival_signature
-
-        return survival_signature(self, types)
+        names = chosen(self, on, "on")
+        if isinstance(method := read_method(method), Improvement):
+            return method._apply(self, names)
+        return each_improved(self, names, lambda x: lifetime(method(x), "the result of method"))
 
     def _repr_svg_(self) -> str:
+        # The one import that runs up the layers: a notebook asks the value itself for its picture.
         from relsym.present.diagram import svg
 
         return svg(self)
+
+
+class Delayed(DelayRules, Lifetime, tag="delayed"):
+    """What ``Lifetime.delayed`` makes."""
+
+
+Method: TypeAlias = Callable[[Lifetime], Lifetime]
+"""An ``Improvement``, or any function from lifetime to lifetime."""
+
+
+class Improvement(Tagged):
+    """A method that sees the whole system, and not only the part that it improves."""
+
+    def _apply(self, system: Lifetime, names: frozenset[str] | None) -> Lifetime:
+        raise NotImplementedError
+
+    def __call__(self, x: Lifetime) -> Lifetime:
+        """Improve a whole lifetime.
+
+        Parameters
+        ----------
+        x : Lifetime
+            A unit or a system.
+
+        Returns
+        -------
+        Lifetime
+            ``x.improve(self)``.
+        """
+        return self._apply(lifetime(x, "the argument"), None)
+
+
+def each_improved(system: Lifetime, names: frozenset[str] | None, change: Method) -> Lifetime:
+    """Change each named part, or the whole, and give it its name back."""
+
+    def apply(x: Lifetime) -> Lifetime:
+        return change(unnamed(x))._renamed(x.name)
+
+    if names is None:
+        return apply(system)
+    return rewrite(system, lambda x: apply(x) if x.name in names else x)
+
+
+def lifetime(value: Any, what: str) -> Lifetime:
+    """The value, if it is a lifetime."""
+    if not isinstance(value, Lifetime):
+        hint = "; wrap it in from_scipy()" if type(value).__module__.startswith("scipy") else ""
+        raise InputTypeError(
+            f"{what} must be a lifetime such as Exponential(rate=1), not {shown(value)}{hint}"
+        )
+    return value
+
+
+def read_method(method: Method, what: str = "method") -> Method:
+    if isinstance(method, type) or not callable(method):
+        hint = f"; write {method.__name__}(...)" if isinstance(method, type) else ""
+        raise InputTypeError(
+            f"{what} must be an improvement such as Cold(), or a function from lifetime to "
+            f"lifetime, not {shown(method)}{hint}"
+        )
+    return method

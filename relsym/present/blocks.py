@@ -1,23 +1,27 @@
-"""Lay a system out as a reliability block diagram. Lengths are points, and y runs downward."""
+"""Lay a system out as a reliability block diagram. Lengths are points, and y runs downward.
+
+Margins, and the widths of letters, were chosen by eye.
+"""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import sympy as sp
 
-from relsym.models.altered import Altered, Delayed
-from relsym.models.distribution import Distribution
 from relsym.models.lifetime import Lifetime
-from relsym.models.mixture import Mixture
-from relsym.models.network import Network
-from relsym.models.standby import Standby
-from relsym.models.voting import Vote
 from relsym.present.escape import LETTERS, visible
+from relsym.protocol.description import Mesh, Parallel, Part, Phrase, Series, Switched
+from relsym.queries.inspection import describe, notes
 
 NAME_SIZE, NOTE_SIZE = 11.0, 8.5
 _LEAD, _GAP = 14.0, 10.0
+"""The wire on either side of a part, and the space between two branches."""
 _MOST_PARTS, _MOST_EDGES, _MOST_LEVELS = 8, 60, 5
+"""What is still drawn in full. Past that, parts are elided or shown as one box."""
+_FEW_EDGES = 12
+"""Up to here a network has room for the kinds of its edges and the labels of its vertices."""
 
 
 @dataclass(frozen=True)
@@ -75,22 +79,25 @@ def _value(value: sp.Expr) -> str:
 
 
 def _notes(x: Lifetime) -> list[str]:
-    if isinstance(x, Distribution):
-        pairs = zip((LETTERS.get(s, s) for s in x._letters), map(_value, x._values), strict=True)
-        return [type(x).__name__, ", ".join(a if a == b else f"{a}={b}" for a, b in pairs)]
-    if isinstance(x, Altered):
-        how = "delay " if isinstance(x, Delayed) else f"{x._label} × "
-        return [*_notes(x._inner), how + _value(x._amount)]
-    if isinstance(x, Mixture):
-        return [f"Mixture of {len(x._parts)} modes"]
-    if x._parts and not x._opaque:
-        return [f"{x._count} units"]
-    return [x._call() if x._opaque and not x._parts else type(x).__name__]
+    return [_written(phrase, x) for phrase in notes(x)]
 
 
-def _unit(name: str | None, notes: list[str], spare: bool = False) -> Block:
+def _written(phrase: Phrase, x: Lifetime) -> str:
+    def piece(item: Any) -> str:
+        if isinstance(item, Part):
+            part = x.parts[item.place]
+            return _cut(part.name or " ".join(_notes(part)), 36)
+        if isinstance(item, Mapping):
+            pairs = [(LETTERS.get(letter, letter), _value(value)) for letter, value in item.items()]
+            return ", ".join(a if a == b else f"{a}={b}" for a, b in pairs)
+        return item if isinstance(item, str) else _value(item)
+
+    return "".join(map(piece, phrase))
+
+
+def _unit(name: str | None, remarks: list[str], spare: bool = False) -> Block:
     lines = [("name", _cut(name), NAME_SIZE)] if name else []
-    lines += [("note", _cut(note), NOTE_SIZE) for note in notes]
+    lines += [("note", _cut(note), NOTE_SIZE) for note in remarks]
     width = max([18.0, *(_span(text, size) + 12 for _, text, size in lines)])
     height = max(sum(size + 2.5 for *_, size in lines) + 7, 12)
     block = Block(
@@ -104,33 +111,27 @@ def _unit(name: str | None, notes: list[str], spare: bool = False) -> Block:
 
 
 def _block(x: Lifetime, spare: bool, level: int) -> Block:
-    def inner(parts: Any, waiting: bool = spare) -> list[Block]:
+    def inner(parts: Sequence[Lifetime], waiting: bool = spare) -> list[Block]:
         return [_block(part, waiting, level + 1 + len(parts) // 4) for part in parts]
 
-    def elided(parts: Any, waiting: bool = spare) -> list[Block]:
+    def elided(parts: Sequence[Lifetime], waiting: bool = spare) -> list[Block]:
         if len(parts) <= _MOST_PARTS:
             return inner(parts, waiting)
         *first, last = inner([*parts[:3], parts[-1]], waiting)
         return [*first, _unit(None, [f"… {len(parts) - 4} more …"], waiting), last]
 
-    if level > _MOST_LEVELS:
-        return _unit(x.name, _notes(x), spare)
-    if isinstance(x, Vote) and x.k == len(x._parts):
-        block = _in_series(elided(x._parts))
-    elif isinstance(x, Vote):
-        block = _stacked(elided(x._parts), f"{x.k} of {len(x._parts)}" if x.k > 1 else "")
-    elif isinstance(x, Standby):
-        chance, dormancy = x._values
-        caption = "cold" if dormancy == 0 else f"warm, dormancy {_value(dormancy)}"
-        if x._switch:
-            caption += f"; switch {_cut(x._switch.name or ' '.join(_notes(x._switch)), 36)}"
-        elif chance != 1:
-            caption += f"; switch {_value(chance)}"
-        block = _stacked(inner(x._parts[:1]) + elided(x._spares, True), caption, switch=True)
-    elif isinstance(x, Network) and len(x._options[0].edges) <= _MOST_EDGES:
-        block = _network(x)
-    else:
-        return _unit(x.name, _notes(x), spare)
+    match describe(x).figure if level <= _MOST_LEVELS else None:
+        case Series(caption):
+            block = _captioned(_in_series(elided(x.parts)), _written(caption, x))
+        case Parallel(caption):
+            block = _stacked(elided(x.parts), _written(caption, x))
+        case Switched(spares, caption):
+            branches = inner(x.parts[:1]) + elided(x.parts[1 : 1 + spares], True)
+            block = _stacked(branches, _written(caption, x), switch=True)
+        case Mesh() as mesh if len(mesh.graph.edges) <= _MOST_EDGES:
+            block = _network(mesh, x.parts)
+        case _:
+            return _unit(x.name, _notes(x), spare)
     return _framed(block, _cut(x.name)) if x.name else block
 
 
@@ -166,8 +167,15 @@ def _stacked(parts: list[Block], caption: str, switch: bool = False) -> Block:
             block.mark("dot", x, port)
     else:
         block.wire((0, ports[0]), (0, ports[-1]))
+    return _captioned(block, caption)
+
+
+def _captioned(block: Block, caption: str) -> Block:
     if caption:
-        block.mark("note", width / 2, block.height + NOTE_SIZE, caption)
+        if (width := _span(caption, NOTE_SIZE)) > block.width:
+            block.wire((block.width, block.port), (width, block.port))
+            block.width = width
+        block.mark("note", block.width / 2, block.height + NOTE_SIZE, caption)
         block.height += NOTE_SIZE + 6
     return block
 
@@ -183,9 +191,9 @@ def _framed(inner: Block, name: str) -> Block:
     return block
 
 
-def _network(x: Network) -> Block:
+def _network(mesh: Mesh, parts: Sequence[Lifetime]) -> Block:
     """Vertices in columns by their distance from the source, with a box on each edge that fails."""
-    graph, labels = x._options
+    graph, labels = mesh.graph, mesh.labels
     distances = graph.distances()
     last = max(d + 1 for v, d in distances.items() if v != 1)
     columns = defaultdict(list)
@@ -193,11 +201,13 @@ def _network(x: Network) -> Block:
         columns[last if v == 1 else distances.get(v, 1)].append(v)
 
     def box(part: Lifetime) -> Block:
-        note = "with spares" if isinstance(part, Standby) else _notes(part)[0]
-        crowded = len(graph.edges) > 12 or (part.name and not part._parts)
-        return _unit(part.name, [] if crowded else [note], isinstance(part, Standby))
+        spared = isinstance(describe(part).figure, Switched)
+        crowded = len(graph.edges) > _FEW_EDGES or (part.name and not part.parts)
+        return _unit(
+            part.name, [] if crowded else ["with spares" if spared else _notes(part)[0]], spared
+        )
 
-    boxes = [box(part) for part in x._parts]
+    boxes = [box(part) for part in parts]
     nodes = {v: boxes[slot] for v, slot in graph.vertex_slots}
     wide = max([b.width for b in boxes], default=0) * (2 if nodes else 1) + 50
     tall = max([b.height for b in boxes], default=0) * 2 + 44
@@ -215,8 +225,8 @@ def _network(x: Network) -> Block:
         # The middle of the edge, moved aside if something is there already.
         spots = [
             (
-                x0 + (x1 - x0) * f + (y0 != y1 and x0 == x1) * k * wide,
-                y0 + (y1 - y0) * f + (x0 != x1) * k * tall,
+                x0 + (x1 - x0) * f + (k * wide if y0 != y1 and x0 == x1 else 0),
+                y0 + (y1 - y0) * f + (k * tall if x0 != x1 else 0),
             )
             for k in (0, -0.38, 0.38, -0.76, 0.76)
             for f in ((0.5, 0.25, 0.75) if k == 0 and x0 != x1 and y0 != y1 else (0.5,))
@@ -237,7 +247,7 @@ def _network(x: Network) -> Block:
             block.put(nodes[v], a - nodes[v].width / 2, b - nodes[v].port)
         else:
             block.mark("dot", a, b)
-            if len(graph.edges) <= 12:
+            if len(graph.edges) <= _FEW_EDGES:
                 block.mark("note", a, b + (11 if b > height / 2 else -11), _cut(labels[v], 10))
     block.wire((0, block.port), places[0])
     block.wire(places[1], (block.width, block.port))

@@ -1,28 +1,34 @@
 """Complete LaTeX documents."""
 
+from __future__ import annotations
+
 import io
 import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime
-from relsym.models.node import sequence
 from relsym.numeric.inputs import shown
 from relsym.present.diagram import draw
-from relsym.present.display import Display
 from relsym.present.escape import in_text
 from relsym.present.files import writable, write_all
-from relsym.present.layout import aligned
-from relsym.present.printer import Printer, name_tex
-from relsym.present.steps import Derivation
-from relsym.present.tables import _Tabular, extra
+from relsym.present.formulas.display import Display
+from relsym.present.formulas.layout import aligned
+from relsym.present.formulas.printer import Printer, name_tex
+from relsym.present.formulas.steps import Derivation
+from relsym.present.tables import Tabular, extra
+from relsym.protocol.arguments import sequence
 
-_WIDTH = 450.0
+Sections: TypeAlias = Mapping[str, Iterable[object]]
+
+_WIDTH, _TALLEST_FIGURE = 450.0, 560.0
+"""In points: just under the width of the text, and what leaves room on a page for a caption."""
+
 _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
 \usepackage[margin=25mm]{geometry}
@@ -39,12 +45,24 @@ def new_axes() -> Any:
     return extra("matplotlib.figure", "plot").Figure((5.2, 3.1), layout="constrained").add_subplot()
 
 
-def report(path: str | os.PathLike[str], title: str, sections: Mapping[str, Iterable[Any]]) -> Path:
-    """Write a document that plain ``pdflatex`` compiles, with its figures as PDF files beside it.
+def report(path: str | os.PathLike[str], title: str, sections: Sections) -> Path:
+    """Write a document that plain ``pdflatex`` compiles. It writes all or nothing.
 
-    ``sections`` maps each heading to a list of paragraphs (as plain text), formulas, derivations,
-    tables, lifetimes (drawn as diagrams) and Matplotlib axes. A pair ``(item, text)`` gives a
-    figure or table its caption, or a formula its left-hand side. It writes all or nothing.
+    Parameters
+    ----------
+    path : str or path
+        The ``.tex`` file. The figures go beside it, as PDF files.
+    title : str
+        Plain text.
+    sections : dict
+        From each heading to a list of paragraphs (as plain text), formulas, derivations, tables,
+        lifetimes (drawn as diagrams) and Matplotlib axes. A pair ``(item, text)`` gives a figure
+        or table its caption, or a formula its left-hand side.
+
+    Returns
+    -------
+    Path
+        The file that was written.
     """
     target = tex_path(path)
     if not isinstance(sections, Mapping):
@@ -76,7 +94,7 @@ def _item(item: Any, text: str | None, target: Path, files: dict[Path, bytes]) -
         return in_text(item)
     if isinstance(item, Derivation):
         return (f"\\subsection*{{{in_text(text)}}}\n" if text else "") + item.to_latex(_WIDTH)
-    if isinstance(item, _Tabular):
+    if isinstance(item, Tabular):
         return item.to_latex(text or item.title, width=_WIDTH).replace("[htbp]", "[H]")
     if isinstance(item, sp.Basic):
         lines = Display(Printer(), [(name_tex(text) if text else "", [item])]).lines(_WIDTH)
@@ -94,7 +112,7 @@ def _item(item: Any, text: str | None, target: Path, files: dict[Path, bytes]) -
         item.figure.savefig(out, format="pdf", metadata={"CreationDate": None})
     files[target.with_name(name)] = out.getvalue()
     width, height = item.figure.get_size_inches() * 72
-    scale = min(0.9, _WIDTH / 1.01 / width, 560 / height)
+    scale = min(0.9, _WIDTH / 1.01 / width, _TALLEST_FIGURE / height)
     caption = f"\\caption{{{in_text(text)}}}\n" if text else ""
     return (
         f"\\begin{{figure}}[H]\n\\centering\n\\includegraphics[scale={scale:.4f}]{{{name}}}\n"

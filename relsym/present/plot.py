@@ -1,24 +1,32 @@
 """Plots. Each draws on the Matplotlib axes ``ax``, or on new ones, and returns them."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
 from relsym.analysis.equivalence import sref
 from relsym.analysis.stress import StressStrength
 from relsym.errors import InputError, InputTypeError
-from relsym.models.improvements import Reduction, one_of
-from relsym.models.lifetime import Lifetime
-from relsym.models.node import Names, lifetime, sequence
-from relsym.models.numbers import Params
+from relsym.models.improvements import Reduction
+from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.inputs import read, shown
 from relsym.present.diagram import draw
 from relsym.present.escape import in_plot
 from relsym.present.tables import extra
+from relsym.protocol.arguments import Names, Numbers, Params, Reducible, one_of, sequence
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any  # Matplotlib is optional, and slow to import
 
 __all__ = ["curves", "diagram", "equivalence", "factors", "stress_strength"]
+
+Designs: TypeAlias = Lifetime | Iterable[Lifetime] | Mapping[str, Lifetime]
 
 # Colours that colour-blind readers can tell apart (Okabe and Ito), and dashes that survive print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -29,18 +37,24 @@ _LABELS = {
     "hazard": "Hazard $h(t)$",
 }
 
+_POINTS, _DENSITY_POINTS = 400, 600
+"""The points on a curve, enough to look smooth."""
 
-def _axes(ax: Any) -> Any:
+_LEFT_AT_THE_END = 0.01
+"""The share of the failures that lie past the right edge of a plot."""
+
+
+def _axes(ax: Axes | None) -> Axes:
     if ax is None:
-        return extra("matplotlib.pyplot", "plot").subplots(
-            figsize=(5.6, 3.5), layout="constrained"
-        )[1]
+        ax = extra("matplotlib.pyplot", "plot").subplots(figsize=(5.6, 3.5), layout="constrained")[
+            1
+        ]
     if not hasattr(ax, "plot"):
         raise InputTypeError(f"ax must be Matplotlib axes, not {shown(ax)}")
     return ax
 
 
-def _finish(ax: Any, x: str, y: str, right: float, top: float | None = None) -> Any:
+def _finish(ax: Axes, x: str, y: str, right: float, top: float | None = None) -> Axes:
     ax.set(xlabel=x, ylabel=y, xlim=(0, right), ylim=(0, top))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
@@ -64,14 +78,14 @@ def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
 
 def _horizon(models: list[Lifetime], params: Params) -> float:
     """A time by which nearly all that will fail have failed."""
-    lasting = [x.sf(np.inf, params=params) for x in models]
-    if any(map(np.ndim, lasting)):
+    limits = [x.sf(np.inf, params=params) for x in models]
+    if any(map(np.ndim, limits)):
         raise InputError("params must give one value for each symbol in a plot, not an array")
     ends = [
-        x.isf(left + (x.sf(0, params=params) - left) * 0.01, params=params)
-        for x, left in zip(models, lasting, strict=True)
+        x.isf(left + (x.sf(0, params=params) - left) * _LEFT_AT_THE_END, params=params)
+        for x, left in zip(models, limits, strict=True)
     ]
-    return max((end for end in ends if 0 < end < np.inf), default=1.0)
+    return max((float(end) for end in ends if 0 < end < np.inf), default=1.0)
 
 
 def _ceiling(curves: list[Any]) -> float | None:
@@ -83,21 +97,41 @@ def _ceiling(curves: list[Any]) -> float | None:
 
 def curves(
     system: Lifetime,
-    designs: Any = (),
+    designs: Designs = (),
     *,
-    quantity: str = "reliability",
-    t: Any = None,
+    quantity: Literal["reliability", "density", "hazard"] = "reliability",
+    t: Numbers | None = None,
     params: Params = None,
-    ax: Any = None,
-) -> Any:
-    """The reliability, density or hazard of a system against ``designs``, a dict by label."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a function of time for a system and its designs.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    designs : Lifetime, list or dict, optional
+        Its improved designs; a dict gives them labels.
+    quantity : {"reliability", "density", "hazard"}, default "reliability"
+        The function.
+    t : array, optional
+        The times; by default, from 0 until nearly all have failed.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     one_of(quantity, "quantity", _LABELS)
     lines = [
         ({"label": "original", "color": "black"}, lifetime(system, "system")),
         *_designs(designs, "designs"),
     ]
     times = (
-        np.linspace(0, _horizon([x for _, x in lines], params), 400)
+        np.linspace(0, _horizon([x for _, x in lines], params), _POINTS)
         if t is None
         else read(t, "t").astype(float)
     )
@@ -118,14 +152,34 @@ def curves(
 
 def factors(
     system: Lifetime,
-    designs: Any,
+    designs: Designs,
     *,
     reduce: Names = None,
-    of: str = "rate",
+    of: Reducible = "rate",
     params: Params = None,
-    ax: Any = None,
-) -> Any:
-    """The survival factor of each design against the level. A curve ends where there is none."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the survival factor of each design against the level. A curve ends where there is none.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    designs : Lifetime, list or dict
+        Its improved designs; a dict gives them labels.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     levels = np.linspace(0.01, 0.99, 99)
     lines = [
         (style, sref(system, x, reduce=reduce, level=levels, of=of, params=params))
@@ -143,19 +197,41 @@ def equivalence(
     *,
     level: float,
     reduce: Names = None,
-    of: str = "rate",
+    of: Reducible = "rate",
     params: Params = None,
-    ax: Any = None,
-) -> Any:
-    """The better system and its equivalent reduction, which cross at the level."""
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a better system and its equivalent reduction, which cross at the level.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    better : Lifetime
+        The design that it is to match.
+    level : float
+        The reliability, strictly between 0 and 1.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     if np.ndim(level):
         raise InputError(f"level must be one number in a plot, not {shown(level)}")
     factor = sref(system, better, reduce=reduce, level=level, of=of, strict=True, params=params)
-    time = better.isf(level, params=params)
+    time = float(better.isf(level, params=params))
     twin = system.improve(Reduction(factor, of), on=reduce)
     end = max(min(_horizon([better], params), 4 * time), 1.2 * time)
     designs = {"improved": better, f"reduced by ρ = {factor:.4g}": twin}
-    ax = curves(system, designs, t=np.linspace(0, end, 400), params=params, ax=ax)
+    ax = curves(system, designs, t=np.linspace(0, end, _POINTS), params=params, ax=ax)
     ax.plot([0, time, time], [level, level, 0], color="grey", linewidth=0.8)
     ax.plot([time], [level], "o", color="black", markersize=4)
     ax.annotate(
@@ -164,25 +240,55 @@ def equivalence(
     return ax
 
 
-def stress_strength(model: StressStrength, *, params: Params = None, ax: Any = None) -> Any:
-    """The densities of stress and strength, and the probability that the strength is greater."""
+def stress_strength(
+    model: StressStrength, *, params: Params = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the densities of stress and strength, and give the reliability in the legend.
+
+    Parameters
+    ----------
+    model : StressStrength
+        The two distributions.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
     if not isinstance(model, StressStrength):
         raise InputTypeError(f"model must be a StressStrength, not {shown(model)}")
-    x = np.linspace(0, _horizon([model.stress, model.strength], params), 600)
+    x = np.linspace(0, _horizon([model.stress, model.strength], params), _DENSITY_POINTS)
     densities = [model.stress.pdf(x, params=params), model.strength.pdf(x, params=params)]
     ax = _axes(ax)
     for label, density, colour, dash in zip(
         ("stress", "strength"), densities, _COLOURS[1::-1], ("--", "-"), strict=True
     ):
         ax.plot(x, density, label=label, color=colour, linestyle=dash)
-    ax.fill_between(x, np.minimum(*densities), color="grey", alpha=0.25, linewidth=0)
+    ax.fill_between(
+        x, np.minimum(densities[0], densities[1]), color="grey", alpha=0.25, linewidth=0
+    )
     _finish(ax, "Load", "Density", x[-1], _ceiling(densities))
-    ax.get_legend().set_title(f"P(stress < strength) = {model.probability(params=params):.4g}")
+    ax.legend(frameon=False, title=f"P(stress < strength) = {model.probability(params=params):.4g}")
     return ax
 
 
-def diagram(system: Lifetime, *, ax: Any = None) -> Any:
-    """The block diagram. Spares that wait are dashed, and stand behind a switch."""
+def diagram(system: Lifetime, *, ax: Axes | None = None) -> Axes:
+    """Draw the block diagram. Spares that wait are dashed, and stand behind a switch.
+
+    Parameters
+    ----------
+    system : Lifetime
+        What is drawn.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure of the size of the diagram.
+
+    Returns
+    -------
+    Axes
+    """
     lifetime(system, "system")
     draw(system, axes := _axes(ax), resize=ax is None)
     return axes

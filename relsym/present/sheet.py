@@ -1,4 +1,7 @@
-"""A table as text cells, and its layout in a terminal, in HTML and in LaTeX."""
+"""A table as text cells, and its layout in a terminal, in HTML and in LaTeX.
+
+Lengths are points. The widths of letters and the heights of rows are empirical.
+"""
 
 import html
 import re
@@ -7,13 +10,14 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from relsym.present.escape import in_text, visible
-from relsym.present.layout import width
-from relsym.present.printer import scientific
+from relsym.present.formulas.layout import width
+from relsym.present.formulas.printer import scientific
 
 NONE = "–"
 """Stands where no equivalence exists."""
 
 _GAP = 12.0
+"""Between two columns of a LaTeX table: twice ``\\tabcolsep``."""
 _LINES_ON_A_PAGE = 46
 
 
@@ -59,9 +63,11 @@ class Sheet:
             sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines = ["  ".join(x.rjust(n) for x, n in zip(row, sizes, strict=True)) for row in rows]
             size = max(len(lines[0]), len(group))
-            lines = [visible(group).center(size)] * self._grouped + [x.rjust(size) for x in lines]
+            lines = [x.rjust(size) for x in lines]
+            if self._grouped:
+                lines.insert(0, visible(group).center(size))
             if not blocks or len(blocks[-1][0]) + size + 3 > room:
-                blocks.append([" " * len(stub[0])] * self._grouped + stub)
+                blocks.append([" " * len(stub[0]), *stub] if self._grouped else stub)
             blocks[-1] = [
                 f"{left}   {right}" for left, right in zip(blocks[-1], lines, strict=True)
             ]
@@ -88,7 +94,7 @@ class Sheet:
         ]
         head, body = (
             "".join(f"<tr>{''.join(row)}</tr>\n" for row in part)
-            for part in ([top] * self._grouped + [heads], rows)
+            for part in ([top, heads] if self._grouped else [heads], rows)
         )
         return (
             '<table class="tex2jax_ignore mathjax_ignore">\n'
@@ -147,8 +153,8 @@ class Sheet:
                 if sum(heights[i] for i in block) <= _LINES_ON_A_PAGE
                 else [[i] for i in block]
             ):
-                need = sum(heights[i] for i in some) + 0.45 * (len(some) > 1)
-                if used and used + need > _LINES_ON_A_PAGE + 4 * (len(some) > 1):
+                need = sum(heights[i] for i in some) + (0.45 if len(some) > 1 else 0)
+                if used and used + need > _LINES_ON_A_PAGE + (4 if len(some) > 1 else 0):
                     starts, used = [*starts, some[0]], 0.0
                 used += need
         return [range(a, b) for a, b in zip(starts, [*starts[1:], len(heights)], strict=True)]
@@ -174,7 +180,9 @@ class Sheet:
             ]
             numbers = [_number(self.cells[i][j]) for j in band]
             numbers = [x if re.fullmatch(r"[\d.]+|--", x) else f"${x}$" for x in numbers]
-            lines += ["\\addlinespace"] * new + [" & ".join(labels + numbers) + " \\\\"]
+            if new:
+                lines.append("\\addlinespace")
+            lines.append(" & ".join(labels + numbers) + " \\\\")
         return "\n".join([*lines, "\\bottomrule", "\\end{tabular}"])
 
 

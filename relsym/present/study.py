@@ -1,24 +1,26 @@
-"""Whole studies: the tables of a paper in a few calls, and the paper's skeleton in one."""
+"""Whole studies: the tables of a paper in a few calls, and the paper's skeleton in one.
+
+``analysis`` computes them. Here they only get their titles and their form.
+"""
+
+from __future__ import annotations
 
 import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import numpy as np
-
+from relsym.analysis.allocation import rank
 from relsym.analysis.study import Designs, Grid
-from relsym.errors import InputError, LimitError, NoClosedForm
-from relsym.models.lifetime import Lifetime
-from relsym.models.node import Names
-from relsym.models.numbers import Params
-from relsym.present import plot
-from relsym.present.document import new_axes, report, tex_path
-from relsym.present.escape import LETTERS
-from relsym.present.notation import Notation
-from relsym.present.steps import Derivation, condition_steps, final_step, reliability_steps
-from relsym.present.tables import Table
+from relsym.errors import InputError
+from relsym.models.lifetime import Lifetime, Method
+from relsym.present.document import Sections, report, tex_path
+from relsym.present.study_report import study_sections
+from relsym.present.tables import Ranking, Table
+from relsym.protocol.arguments import Names, Numbers, Params, Reducible, Value, is_array
+
+Methods: TypeAlias = Iterable[Method] | Mapping[str, Method]
 
 _PATIENCE = 2.0
 """Seconds of work before a progress bar appears."""
@@ -36,12 +38,27 @@ def _progress(tasks: Sequence[Any]) -> Iterable[Any]:
 
 
 class Study:
-    """Each set in ``duplicate`` improved by each of ``methods``, against each set in ``reduce``.
+    """Every mean, fractile and factor of a set of designs.
 
-    A set is a name, a list of names, or ``None`` for the whole. ``methods`` is a list, or a dict
-    by label. Each answer is a table whose ``values`` has the axes (level, reduce, duplicate,
-    method), less those that do not apply, and then those of any arrays in ``params``.
+    Each answer is a table whose ``values`` has the axes (level, reduce, duplicate, method), less
+    those that do not apply, and then those of any arrays in ``params``.
 
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    methods : list or dict
+        The improvements; a dict gives them labels.
+    duplicate : list, optional
+        The sets of parts that each method improves. A set is a name, a list of names, or ``None``
+        for the whole, which is the default.
+    reduce : list, optional
+        Likewise, the sets of parts that take the factors.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What a factor multiplies, as in ``Reduction``.
+
+    Examples
+    --------
     >>> unit = rs.Exponential(rate=1)
     >>> system = rs.series(unit.named("a"), unit.named("b"))
     >>> rs.Study(system, methods=[rs.Hot(), rs.Cold()], duplicate=["a"], reduce=["a", None]).mref()
@@ -55,126 +72,190 @@ class Study:
     def __init__(
         self,
         system: Lifetime,
-        methods: Any,
+        methods: Methods,
         duplicate: Iterable[Names] | None = None,
         reduce: Iterable[Names] | None = None,
         *,
-        of: str = "rate",
+        of: Reducible = "rate",
     ) -> None:
         self._designs = Designs(system, methods, duplicate, reduce, of, _progress)
 
     def mttf(self, *, digits: int | None = None, params: Params = None) -> Table:
-        """The mean lives. That of the system as it is stands in the table's ``original``."""
-        return _table(self._designs.mttf(digits, params), ["method"])
+        """The mean life of each design.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Give mpmath numbers that are correct to this many digits.
+        params : dict, optional
+            A number or an array for each symbol. Arrays add axes to the table.
+
+        Returns
+        -------
+        Table
+            That of the system as it is stands in ``original``.
+        """
+        return _table(self._designs.mttf(digits, params), "Mean time to failure", ["method"])
 
     def fractiles(
-        self, levels: Any, scale: Any = 1, *, digits: int | None = None, params: Params = None
+        self, levels: Numbers, scale: Value = 1, *, digits: int | None = None, params: Params = None
     ) -> Table:
-        """``scale`` times the time at which each design falls to each level."""
-        return _table(self._designs.fractiles(levels, scale, digits, params))
+        """The time at which each design falls to each level.
 
-    def sref(self, levels: Any, *, digits: int | None = None, params: Params = None) -> Table:
-        """The survival reliability equivalence factors; nan where there is none."""
-        return _table(self._designs.sref(levels, digits, params))
+        Parameters
+        ----------
+        levels : number or list
+            The reliabilities, from 0 to 1.
+        scale : number or expression, default 1
+            What each fractile is multiplied by.
+        digits : int, optional
+            Give mpmath numbers that are correct to this many digits.
+        params : dict, optional
+            A number or an array for each symbol. Arrays add axes to the table.
+
+        Returns
+        -------
+        Table
+            Those of the system as it is stand in ``original``.
+        """
+        return _table(self._designs.fractiles(levels, scale, digits, params), "Fractiles")
+
+    def sref(self, levels: Numbers, *, digits: int | None = None, params: Params = None) -> Table:
+        """The survival reliability equivalence factors.
+
+        Parameters
+        ----------
+        levels : number or list
+            The reliabilities, strictly between 0 and 1.
+        digits : int, optional
+            Give mpmath numbers that are correct to this many digits.
+        params : dict, optional
+            A number or an array for each symbol. Arrays add axes to the table.
+
+        Returns
+        -------
+        Table
+            With nan where there is none.
+        """
+        grid = self._designs.sref(levels, digits, params)
+        return _table(grid, "Survival reliability equivalence factors")
 
     def mref(self, *, digits: int | None = None, params: Params = None) -> Table:
-        """The mean reliability equivalence factors; nan where there is none."""
-        return _table(self._designs.mref(digits, params))
+        """The mean reliability equivalence factors.
+
+        Parameters
+        ----------
+        digits : int, optional
+            Give mpmath numbers that are correct to this many digits.
+        params : dict, optional
+            A number or an array for each symbol. Arrays add axes to the table.
+
+        Returns
+        -------
+        Table
+            With nan where there is none.
+        """
+        return _table(self._designs.mref(digits, params), "Mean reliability equivalence factors")
 
     def report(
         self,
         path: str | os.PathLike[str],
         *,
-        levels: Any = _LEVELS,
-        scale: Any = 1,
+        levels: Numbers = _LEVELS,
+        scale: Value = 1,
         params: Params = None,
         title: str = "Reliability equivalence study",
-        more: Mapping[str, Iterable[Any]] | None = None,
+        more: Sections | None = None,
     ) -> Path:
         """Write the study as a LaTeX document: model, diagrams, derivations, tables and figures.
 
-        With ``params`` the derivations keep their symbols and the tables get numbers. ``more`` adds
-        sections, as in ``rs.report``. The figures need Matplotlib.
+        Parameters
+        ----------
+        path : str or path
+            The ``.tex`` file. The figures go beside it, and need Matplotlib.
+        levels : list, default 0.1 to 0.9
+            The reliabilities in the tables.
+        scale : number or expression, default 1
+            What each fractile is multiplied by.
+        params : dict, optional
+            One number for each symbol. The tables use them, and the derivations keep the symbols.
+        title : str, optional
+            Plain text.
+        more : dict, optional
+            Further sections, as in ``rs.report``.
+
+        Returns
+        -------
+        Path
+            The file that was written.
         """
         tex_path(path)
-        if any(np.ndim(value) for value in (params or {}).values()):
+        if any(map(is_array, (params or {}).values())):
             raise InputError("params must give one value for each symbol in a report, not an array")
-        own = self._designs
-        tables = self.mttf(params=params), self.fractiles(levels, scale, params=params)
+        means = self.mttf(params=params), self.fractiles(levels, scale, params=params)
         factors = self.sref(levels, params=params), self.mref(params=params)
-        first = dict(zip(own.methods, own.improved, strict=False))
-        duplicated, reduced = (_set_words(sets[0]) for sets in (own.duplicate, own.reduce))
-        given = ", ".join(
-            f"{LETTERS.get(str(s), s)} = {value}" for s, value in (params or {}).items()
-        )
-        options: dict[str, Any] = {"reduce": own.reduce[0], "of": own.of, "params": params}
-        notation = Notation(own.system, *first.values())
-        sections: dict[str, Iterable[Any]] = {
-            "Model": [(own.system, "The original system."), _derived(notation, own.system, "")],
-            "Improved designs": [
-                f"Each method is derived here for {duplicated}. Spares are independent copies.",
-                *(
-                    item
-                    for n, (label, x) in enumerate(first.items(), 1)
-                    for item in (
-                        (_derived(notation, x, f"({n})"), f"Method {n}: {label}"),
-                        (x, f"Method {n}: {label}."),
-                    )
-                ),
-            ],
-            "Mean lives and fractiles": [
-                "A fractile is the time at which the reliability falls to the level"
-                + ("." if scale == 1 else f", multiplied by {scale}.")
-                + (f" All numbers are for {given}." if given else ""),
-                *tables,
-                *(
-                    (
-                        plot.curves(
-                            own.system, first, quantity=quantity, params=params, ax=new_axes()
-                        ),
-                        f"The {quantity} of the original system, and with {duplicated} duplicated.",
-                    )
-                    for quantity in ("reliability", "density", "hazard")
-                ),
-            ],
-            "Equivalence factors": [
-                f"A factor multiplies the {_REDUCED[own.of]} of the reduced parts. The survival "
-                "factor makes the reduced system reach the level at the same time as the improved "
-                "design, and the mean factor gives it the same mean life. A dash means that no "
-                "factor does.",
-                *factors,
-                (
-                    plot.factors(own.system, first, ax=new_axes(), **options),
-                    f"The factor on {reduced} that matches duplicating {duplicated}.",
-                ),
-            ],
-        }
-        return report(path, title, sections | dict(more or {}))
+        sections = study_sections(self._designs, means, factors, scale, params)
+        return report(path, title, {**sections, **(more or {})})
 
 
-_REDUCED = {"rate": "rate parameter", "hazard": "hazard", "time": "speed of the clock"}
-
-
-def _set_words(names: tuple[str, ...] | None) -> str:
-    return "the whole system" if names is None else "{" + ", ".join(names) + "}"
-
-
-def _derived(notation: Notation, x: Lifetime, mark: str) -> Derivation:
-    script = f"^{{{mark}}}" if mark else ""
-    steps = reliability_steps(notation, x, "The system", f"R{script}")
-    try:
-        result = x.mttf()
-    except (LimitError, NoClosedForm):
-        result = None
-    steps.append(final_step("mttf", result, f"R{script}", f"\\mathrm{{MTTF}}{script}"))
-    return Derivation(steps + condition_steps(x), result)
-
-
-def _table(grid: Grid, across: Sequence[str] = ("duplicate", "method")) -> Table:
+def _table(grid: Grid, title: str, across: Sequence[str] = ("duplicate", "method")) -> Table:
     axes = {}
     for axis in grid.axes:
         axes[f"symbol {axis.name}" if axis.name in axes else axis.name] = axis.labels
     figures = grid.digits or 6
     return Table(
-        grid.values, axes, title=grid.title, across=across, original=grid.original, figures=figures
+        grid.values, axes, title=title, across=across, original=grid.original, figures=figures
     )
+
+
+def best_designs(
+    system: Lifetime,
+    *,
+    methods: Methods,
+    costs: Mapping[str, Value | Sequence[Value | None]],
+    budget: Value,
+    mission: Value | None = None,
+    top: int = 5,
+    reduce: Names = None,
+    of: Reducible = "rate",
+) -> Ranking:
+    """The best ways to spend a budget on spares, found by an exact search.
+
+    Parameters
+    ----------
+    system : Lifetime
+        With no free symbols.
+    methods : list or dict
+        The improvements on offer; a dict gives them labels.
+    costs : dict
+        From each component that may be improved to its cost: one number for all the methods, or a
+        list with one for each, and ``None`` where a method is not on offer.
+    budget : number
+        The most that may be spent.
+    mission : number, optional
+        Rank by the reliability at this time; by default, by the MTTF.
+    top : int, default 5
+        How many designs to give, up to 1,000.
+    reduce : str or list of str, optional
+        The parts on which each design's matching factor is given; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What that factor multiplies, as in ``Reduction``.
+
+    Returns
+    -------
+    Ranking
+        The designs, best first. Those that differ only by swapping like siblings count as one.
+
+    Examples
+    --------
+    >>> system = rs.series(rs.Exponential(rate=1).named("a"), rs.Exponential(rate=3).named("b"))
+    >>> rs.best_designs(system, methods=[rs.Hot(), rs.Cold()], costs={"a": 1, "b": [2, 3]},
+    ...                 budget=3, top=2)
+    Best designs within a budget of 3
+    rank  spares            cost     MTTF   factor
+    1     a: Cold, b: Hot      3  0.46173  0.54144
+    2     a: Hot, b: Hot       3  0.43929  0.56911
+    """
+    designs = rank(system, methods, costs, budget, mission, top, reduce, of)
+    measure = "MTTF" if mission is None else f"R({float(mission):g})"
+    return Ranking(designs, measure, f"Best designs within a budget of {float(budget):g}")

@@ -8,22 +8,27 @@ import io
 import math
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mpmath as mp
 import numpy as np
+from numpy.typing import ArrayLike
 
-from relsym.analysis.allocation import Design, rank
+from relsym.analysis.allocation import Design
 from relsym.errors import InputError, InputTypeError
-from relsym.models.lifetime import Lifetime
-from relsym.models.node import Names, sequence
 from relsym.numeric.inputs import shown, whole
 from relsym.present.escape import in_csv, in_text
 from relsym.present.files import write_all
-from relsym.present.layout import ARTICLE_WIDTH
+from relsym.present.formulas.layout import ARTICLE_WIDTH
 from relsym.present.sheet import NONE, Sheet
+from relsym.protocol.arguments import sequence
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+else:
+    DataFrame = Any  # pandas is optional, and slow to import
 
 
 def extra(module: str, name: str) -> Any:
@@ -36,7 +41,7 @@ def extra(module: str, name: str) -> Any:
         ) from error
 
 
-class _Tabular:
+class Tabular:
     """The formats of anything that can be laid out as a sheet."""
 
     title: str
@@ -61,25 +66,47 @@ class _Tabular:
         figures: int | None = None,
         width: float = ARTICLE_WIDTH,
     ) -> str:
-        """Booktabs tables, split to fit ``width`` points and a page; floats if there is a caption.
+        """The table as LaTeX, which needs ``booktabs``.
 
-        ``figures`` is the number of significant figures of the largest entry.
+        Parameters
+        ----------
+        caption : str, optional
+            Plain text. With it, each table is a float.
+        figures : int, optional
+            The significant figures of the largest entry; by default, as it prints.
+        width : float, default 345
+            The most width of a table, in points of 10-point type.
+
+        Returns
+        -------
+        str
+            One table, or several if it is too wide or too long for a page.
         """
         tabulars = self._sheet(figures and whole(figures, "figures")).tabulars(width)
         if caption is None:
             return "\n\n\\medskip\n".join(f"\\noindent{tabular}" for tabular in tabulars)
-        again = "\\addtocounter{table}{-1}\n"
-        return "\n\n".join(
-            f"\\begin{{table}}[htbp]\n\\centering\n{again * bool(i)}"
-            f"\\caption{{{in_text(caption)}{' (continued)' * bool(i)}}}\n"
-            f"\\smallskip\n{tabular}\n\\end{{table}}"
-            for i, tabular in enumerate(tabulars)
-        )
+        floats = []
+        for i, tabular in enumerate(tabulars):
+            again, continued = ("\\addtocounter{table}{-1}\n", " (continued)") if i else ("", "")
+            floats.append(
+                f"\\begin{{table}}[htbp]\n\\centering\n{again}"
+                f"\\caption{{{in_text(caption)}{continued}}}\n"
+                f"\\smallskip\n{tabular}\n\\end{{table}}"
+            )
+        return "\n\n".join(floats)
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
-        """One row for each value, in UTF-8, also written to ``path`` if given.
+        """The table as CSV, with one row for each value, at full precision.
 
-        Where no equivalence exists the field is empty.
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well, in UTF-8.
+
+        Returns
+        -------
+        str
+            Where no equivalence exists the field is empty.
         """
         out = io.StringIO()
         for record in self._records():
@@ -122,12 +149,26 @@ def _formatted(values: Sequence[Any], figures: int) -> list[str]:
     return [one(value) for value in values]
 
 
-class Table(_Tabular):
+class Table(Tabular):
     """An array with labelled axes. It prints as text, and displays as HTML in a notebook.
 
-    ``axes`` maps the name of each axis of ``values`` to its labels, and ``across`` names the one or
-    two that form the columns. ``original``, if given, is one more column.
+    Parameters
+    ----------
+    values : array
+        Of two or more dimensions; nan prints as a dash.
+    axes : dict
+        From the name of each axis of ``values`` to its labels.
+    title : str, optional
+        Plain text.
+    across : list of str, optional
+        The one or two axes that form the columns; by default, the last.
+    original : number or array, optional
+        One more column, which comes first.
+    figures : int, default 6
+        The significant figures of the largest entry.
 
+    Examples
+    --------
     >>> print(rs.Table([[1, 2.5]], {"rate": [0.1], "cycles": [1, 2]}, title="Example"))
     Example
                 cycles
@@ -137,12 +178,12 @@ class Table(_Tabular):
 
     def __init__(
         self,
-        values: Any,
-        axes: Mapping[str, Sequence[Any]],
+        values: ArrayLike,
+        axes: Mapping[str, Iterable[object]],
         *,
         title: str = "",
         across: Sequence[str] | None = None,
-        original: Any = None,
+        original: ArrayLike | None = None,
         figures: int = 6,
     ) -> None:
         if not isinstance(axes, Mapping):
@@ -150,7 +191,8 @@ class Table(_Tabular):
         array = np.asarray(values)
         self.values = array if array.dtype == object else array.astype(float)
         self.axes = {str(k): tuple(map(str, sequence(v, "labels"))) for k, v in axes.items()}
-        self.title, self.original, self._figures = title, original, whole(figures, "figures")
+        self.title, self._figures = title, whole(figures, "figures")
+        self.original: Any = original
         if self.values.shape != tuple(map(len, self.axes.values())) or len(axes) < 2:
             raise InputError(
                 f"values has the shape {self.values.shape}, which two or more axes must label"
@@ -209,8 +251,14 @@ class Table(_Tabular):
             records = [[*key, value] for key, value in first.items()] + records
         return [[*self.axes, "value"], *records]
 
-    def to_pandas(self) -> Any:
-        """A DataFrame laid out as the table prints."""
+    def to_pandas(self) -> DataFrame:
+        """The table in pandas.
+
+        Returns
+        -------
+        DataFrame
+            Laid out as the table prints.
+        """
         pandas = extra("pandas", "pandas")
         rows, columns, matrix = self._matrix()
         index, heads = (
@@ -222,7 +270,7 @@ class Table(_Tabular):
         return pandas.DataFrame(matrix, index=index, columns=heads)
 
 
-class Ranking(_Tabular, Sequence[Design]):
+class Ranking(Tabular, Sequence[Design]):
     """Designs, best first. Each has ``spares``, ``cost``, ``value``, ``factor`` and ``system``."""
 
     def __init__(self, designs: list[Design], measure: str, title: str) -> None:
@@ -261,38 +309,13 @@ class Ranking(_Tabular, Sequence[Design]):
         columns = [("", name) for name in head[2:]]
         return Sheet(self.title, tuple(head[:2]), [tuple(row[:2]) for row in rows], columns, cells)
 
-    def to_pandas(self) -> Any:
-        """A DataFrame with a row for each design."""
+    def to_pandas(self) -> DataFrame:
+        """The ranking in pandas.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each design.
+        """
         head, *rows = self._records()
         return extra("pandas", "pandas").DataFrame(rows, columns=head).set_index("rank")
-
-
-def best_designs(
-    system: Lifetime,
-    *,
-    methods: Any,
-    costs: Mapping[str, Any],
-    budget: Any,
-    mission: Any = None,
-    top: int = 5,
-    reduce: Names = None,
-    of: str = "rate",
-) -> Ranking:
-    """The ``top`` ways to spend a budget on spares, by MTTF or by reliability at ``mission``.
-
-    ``costs`` maps each component that may be improved to its cost under each of ``methods``: one
-    number for all, or a list with ``None`` where a method is not on offer. The search is exact.
-    Designs that differ only by swapping identical siblings are listed once. Each design comes with
-    the factor on ``reduce`` that would match it.
-
-    >>> system = rs.series(rs.Exponential(rate=1).named("a"), rs.Exponential(rate=3).named("b"))
-    >>> rs.best_designs(system, methods=[rs.Hot(), rs.Cold()], costs={"a": 1, "b": [2, 3]},
-    ...                 budget=3, top=2)
-    Best designs within a budget of 3
-    rank  spares            cost     MTTF   factor
-    1     a: Cold, b: Hot      3  0.46173  0.54144
-    2     a: Hot, b: Hot       3  0.43929  0.56911
-    """
-    designs = rank(system, methods, costs, budget, mission, top, reduce, of)
-    measure = "MTTF" if mission is None else f"R({float(mission):g})"
-    return Ranking(designs, measure, f"Best designs within a budget of {float(budget):g}")

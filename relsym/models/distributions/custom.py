@@ -1,6 +1,8 @@
 """A lifetime written as a formula."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -14,31 +16,40 @@ from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import attempt
 from relsym.algebra.piecewise import PiecewiseExpPoly, by_interval
 from relsym.algebra.recognise import Pieces, as_piecewise_exppoly
-from relsym.caching import cached
 from relsym.errors import InputError, InputTypeError
-from relsym.models.altered import Rescaled
-from relsym.models.distribution import spelt
-from relsym.models.kind import Laws
+from relsym.models.distributions.custom_formula import CustomFormula, probe, read_formula
 from relsym.models.lifetime import Lifetime
-from relsym.models.parameters import Requirement, t
-from relsym.models.simulation import Draws
-from relsym.models.template import Template, template
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown
-from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.transforms import Bound
 from relsym.numeric.points import Env
+from relsym.protocol.arguments import Reducible, Value
+from relsym.protocol.description import Description
+from relsym.protocol.node import ExactProvider, FunctionProvider, Node
+from relsym.protocol.parameters import Requirement, as_typed, t
 
-_PROBES = (1.0, 0.5, 3.0, 0.3, 7.0, 1e3, 1e-3, -0.5)
 _CHECKED_ROWS = 24
+"""How many values along an array of ``params`` are checked, besides the extremes. Empirical."""
 
 
-class Custom(Lifetime):
-    """A lifetime from its reliability, density or hazard, as an expression in ``rs.t``.
+class Custom(Lifetime, tag="custom"):
+    """A lifetime from one formula in ``rs.t``. What is no lifetime is refused.
 
-    ``rate`` is the symbol that ``Reduction`` multiplies. An exponential polynomial, piecewise or
-    not, is recognised and gets every closed form. What is no lifetime is refused.
+    An exponential polynomial, piecewise or not, is recognised and gets every closed form.
 
+    Parameters
+    ----------
+    reliability : expression, optional
+        R(t). It may start below 1, jump down, or never reach 0.
+    density : expression, optional
+        f(t), which must integrate to 1.
+    hazard : expression, optional
+        h(t). Give exactly one of these three.
+    rate : Symbol, optional
+        The symbol of the formula that a reduction multiplies. It stays reducible after ``subs``.
+
+    Examples
+    --------
     >>> theta = sympy.Symbol("theta")
     >>> unit = rs.Custom(density=theta**2 * rs.t * sympy.exp(-theta * rs.t), rate=theta)
     >>> unit.mttf()
@@ -48,10 +59,15 @@ class Custom(Lifetime):
     """
 
     def __init__(
-        self, *, reliability: Any = None, density: Any = None, hazard: Any = None, rate: Any = None
+        self,
+        *,
+        reliability: Value | None = None,
+        density: Value | None = None,
+        hazard: Value | None = None,
+        rate: sp.Symbol | None = None,
     ) -> None:
-        options = {"reliability": reliability, "density": density, "hazard": hazard}
-        given = [(key, value) for key, value in options.items() if value is not None]
+        offered = {"reliability": reliability, "density": density, "hazard": hazard}
+        given = [(key, value) for key, value in offered.items() if value is not None]
         if len(given) != 1:
             raise InputTypeError("Custom needs exactly one of reliability=, density= and hazard=")
         ((what, value),) = given
@@ -65,60 +81,73 @@ class Custom(Lifetime):
             raise InputError(
                 f"rate must be one of the symbols of the formula ({listed}), not {shown(rate)}"
             )
-        self._build(symbols, (), (what, expr, symbols, rate))
+        # The formula keeps its own symbols, and only their values change. So one compiled kernel
+        # serves for all values, and the rate can still be found after subs().
+        options = {"what": what, "formula": expr, "symbols": symbols, "rate": rate}
+        self._build({"arguments": sp.Tuple(*symbols)}, (), options)
         if symbols:
-            _probe(self._template)
+            probe(self._general)
 
     @property
-    def _template(self) -> Template:
-        return template(*self._options[:3])
+    def _general(self) -> CustomFormula:
+        """The formula in its own symbols."""
+        return read_formula(*[self._options[key] for key in ("what", "formula", "symbols")])
 
-    def _put(self, expr: Expr, time: Expr = t) -> Expr:
-        return substitute(expr, dict(zip(self._options[2], self._values, strict=True)) | {t: time})
+    @property
+    def _arguments(self) -> dict[Expr, Expr]:
+        return dict(zip(self._options["symbols"], self._values["arguments"], strict=True))
 
-    def _pieces(self, pieces: Pieces, time: Expr = t) -> Pieces:
-        return [(self._put(start), self._put(expr, time)) for start, expr in pieces]
+    def _put(self, expr: Expr) -> Expr:
+        return substitute(expr, self._arguments)
+
+    def _specific(self) -> CustomFormula:
+        """The formula with the values in, as its integral may divide by one that is now 0."""
+        general = self._general
+        if self._values["arguments"].args == general.symbols:
+            return general
+        pieces = [(self._put(start), self._put(expr)) for start, expr in general.given]
+        return CustomFormula(general.what, pieces, (), self._put(general.expr))
+
+    def _keywords(self) -> dict[str, Any]:
+        formula, rate = self._put(self._options["formula"]), self._options["rate"]
+        return {self._options["what"]: formula} | (
+            {} if rate is None else {"rate": self._put(rate)}
+        )
 
     def _requirements(self) -> Iterator[Requirement]:
-        for symbol, value in zip(self._options[2], self._values, strict=True):
-            signed = symbol.is_positive or symbol == self._options[3]
+        for symbol, value in self._arguments.items():
+            signed = symbol.is_positive or symbol == self._options["rate"]
             yield Requirement(f"{symbol} of Custom", value, "positive" if signed else "real")
-        for (a, _), (b, _) in pairwise(self._template.given):
+        for (a, _), (b, _) in pairwise(self._general.given):
             yield Requirement(f"{b - a} of Custom", self._put(b - a), "nonnegative")
 
-    def _validate(self) -> None:
-        if not self._symbols:
-            self._check_params({})
-
-    def _check_params(self, values: dict[Any, Array]) -> None:
+    def _check_values(self, columns: dict[Hashable, Array]) -> None:
         with np.errstate(all="ignore"):
-            env = self._kernel().inside(Env(values))
+            env = self._kernel().inside(Env(columns))
         size = max(map(len, env.columns.values()), default=1)
         rows = set(np.linspace(0, size - 1, min(size, _CHECKED_ROWS)).astype(int).tolist())
         rows |= {int(f(column)) for column in env.columns.values() for f in (np.argmin, np.argmax)}
         for row in sorted(rows):
             point = tuple(float(column[0]) for column in env.take([row]).columns.values())
-            if (fault := self._template.fault(point)) is not None:
+            if (fault := self._general.fault(point)) is not None:
                 raise InputError(fault)
 
-    def _call(self) -> str:
-        what, expr, symbols, rate = self._options
-        call = f"Custom({what}={expr}{'' if rate is None else f', rate={rate}'})"
-        changed = [f"{s}: {spelt(v)}" for s, v in zip(symbols, self._values, strict=True) if s != v]
-        return f"{call}.subs({{{', '.join(changed)}}})" if changed else call
+    def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
+        if of != "rate":
+            return None
+        if (rate := self._options["rate"]) is None:
+            raise InputError(
+                f"{shown(self)} has no rate to reduce; build it with rate=, "
+                'or reduce with of="hazard" or of="time"'
+            )
+        values = [value * factor if s == rate else value for s, value in self._arguments.items()]
+        return self._with({"arguments": sp.Tuple(*values)})
 
-    def _closed(self) -> PiecewiseExpPoly | None:
-        # From the formula as given, since its integral may divide by a value that is now 0.
-        own = self._specific()
-        return None if own.reliability is None else as_piecewise_exppoly(own.reliability, t)
+    def _improves_as_falls(self, factor: Expr) -> bool:
+        """Nothing is known of what the user calls a rate."""
+        return factor not in self._symbols
 
-    def _specific(self) -> Template:
-        what, expr, symbols, _ = self._options
-        if self._values == symbols:
-            return self._template
-        return Template(what, self._pieces(self._template.given), (), self._put(expr))
-
-    def _reliability(self, time: Expr, of: Laws) -> Expr:
+    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         own = self._specific()
         if own.reliability is not None:
             if time == sp.oo:
@@ -130,61 +159,36 @@ class Custom(Lifetime):
             return integral(lambda x: _at(own.given, x), time, sp.oo)
         return sp.exp(-integral(lambda x: _at(own.given, x), S.Zero, time))
 
-    def _density(self, time: Expr, of: Laws) -> Expr:
+    def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         own = self._specific()
         if own.what == "reliability":
             return _at([(start, -expr.diff(t)) for start, expr in own.given], time)
         given = _at(own.given, time)
-        return given if own.what == "density" else given * self._reliability(time, of)
+        return given if own.what == "density" else given * self._sf_formula(time, of)
 
-    def _jumps(self) -> bool:
-        return self._template.jumps
+    def _has_atoms(self) -> bool:
+        return self._general.has_atoms
 
-    def _kinks(self) -> set[Expr]:
-        return {self._put(start) for start, _ in self._template.given[1:]}
+    def _breakpoints(self) -> set[Expr]:
+        return {self._put(start) for start, _ in self._general.given[1:]}
 
     def _kernel(self) -> Bound:
-        kernel: Kernel = self._template.kernel
-        return Bound(kernel, dict(zip(self._options[2], self._values, strict=True)))
+        return Bound(self._general.kernel, self._arguments)
 
-    def _sample(self, draws: Draws) -> Array:
-        return draws.by_inversion(self)
+    def _describe(self) -> Description:
+        notes = ((type(self).__name__,),)
+        return Description(f"is given by its {self._options['what']}", notes=notes)
 
-    def _with_rate(self, factor: Expr) -> Any:
-        *_, symbols, rate = self._options
-        if rate is None:
-            raise InputError(
-                f"{shown(self)} has no rate to reduce; build it with rate=, "
-                'or reduce with of="hazard" or of="time"'
-            )
-        pairs = zip(symbols, self._values, strict=True)
-        return self._with([value * factor if s == rate else value for s, value in pairs])
+    def _call(self) -> str:
+        what, expr, rate = (self._options[key] for key in ("what", "formula", "rate"))
+        call = f"Custom({what}={expr}{'' if rate is None else f', rate={rate}'})"
+        changed = [f"{s}: {as_typed(value)}" for s, value in self._arguments.items() if s != value]
+        return f"{call}.subs({{{', '.join(changed)}}})" if changed else call
 
-    def _with_clock(self, factor: Expr) -> Any:
-        return Rescaled(self._renamed(None), factor)._renamed(self.name)
-
-    def _improves_as_falls(self, factor: Expr) -> bool:
-        return factor not in self._symbols
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
+        pieces = self._specific().reliability
+        return None if pieces is None else as_piecewise_exppoly(pieces, t)
 
 
 def _at(pieces: Pieces, time: Expr) -> Expr:
     return by_interval([(start, substitute(expr, {t: time})) for start, expr in pieces], time)
-
-
-@cached(128)
-def _probe(own: Template) -> None:
-    """Refuse a formula in symbols that is a lifetime at none of a spread of values."""
-    count, faults = len(own.symbols), []
-    points = [(value,) * count for value in _PROBES]
-    points += [
-        tuple(np.roll(_PROBES * count, -i)[:count][::way]) for i in range(8) for way in (1, -1)
-    ]
-    points += [tuple(np.linspace(0.2, top, count)[::way]) for top in (0.8, 9) for way in (1, -1)]
-    for point in dict.fromkeys(points):
-        signs = [-1 if s.is_nonpositive else 1 for s in own.symbols]
-        if all(v > 0 or not s.is_nonnegative for s, v in zip(own.symbols, point, strict=True)):
-            faults.append(own.fault(tuple(float(v * k) for v, k in zip(point, signs, strict=True))))
-            # Values that are all 1 would hide a missing normalising constant.
-            if faults[-1] is None and point != points[0]:
-                return
-    raise InputError(next(fault for fault in faults if fault is not None))

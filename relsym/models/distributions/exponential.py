@@ -1,33 +1,47 @@
 """The exponential distribution."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
 
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.piecewise import PiecewiseExpPoly
-from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range
-from relsym.models.simulation import Draws
+from relsym.models.distributions.base import RATE, Distribution, Parameter
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.evaluate.special import expm1
+from relsym.numeric.evaluate.special import (
+    expm1,
+)
 from relsym.numeric.kernels.leaves import StableFormulas
+from relsym.protocol.arguments import Reducible, Value
+from relsym.protocol.node import ExactProvider, Node
 
 
-class Exponential(Distribution):
+class Exponential(Distribution, tag="exponential"):
     """A constant hazard: ``R(t) = exp(-rate * t)``.
 
+    Parameters
+    ----------
+    rate : number or expression
+        The failure rate, which is positive. A reduction multiplies it.
+
+    References
+    ----------
+    Barlow and Proschan, Statistical Theory of Reliability and Life Testing (1975).
+
+    Examples
+    --------
     >>> rs.Exponential(rate=0.25).mttf()
     4
     """
 
-    _ranges: ClassVar[dict[str, Range]] = {"rate": "positive"}
-    _letters = ("lambda",)
+    _title = "exponential"
+    _declared = (Parameter("rate", "lambda", reduced=RATE),)
 
-    def __init__(self, *, rate: Any) -> None:
-        super().__init__(rate)
+    def __init__(self, *, rate: Value) -> None:
+        super().__init__(rate=rate)
 
     @staticmethod
     def _sf(t: Expr, rate: Expr) -> Expr:
@@ -38,11 +52,13 @@ class Exponential(Distribution):
         sf = sp.exp(-rate * t)
         return StableFormulas(sf, -expm1(-rate * t), rate * sf, centre=-sp.log(rate))
 
-    def _closed(self) -> PiecewiseExpPoly:
-        return PiecewiseExpPoly.of(ExpPoly([(flatten(self._values[0]), 0, sp.S.One)]))
+    @staticmethod
+    def _draw(rng: np.random.Generator, size: int, rate: Array) -> Array:
+        return rng.standard_exponential(size) / rate
 
-    def _sample(self, draws: Draws) -> Array:
-        return draws.rng.standard_exponential(draws.size) / draws.value(self._values[0])
+    def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
+        """Its rate is also its hazard, and the speed of its clock."""
+        return super()._reduced(factor, "rate")
 
-    def _with_rate(self, factor: Expr) -> Any:
-        return self._with([self._values[0] * factor])
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
+        return PiecewiseExpPoly.of(ExpPoly([(flatten(self._values["rate"]), 0, sp.S.One)]))

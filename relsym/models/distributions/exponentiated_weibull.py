@@ -1,32 +1,57 @@
 """The exponentiated Weibull distribution."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
 
 import numpy as np
 import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.building import raised
-from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range
-from relsym.models.simulation import Draws
+from relsym.models.distributions.base import SCALE, Distribution, Parameter
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.evaluate.special import expm1, log1mexp
+from relsym.numeric.evaluate.special import (
+    expm1,
+    log1mexp,
+)
 from relsym.numeric.kernels.leaves import StableFormulas
+from relsym.protocol.arguments import Value
+
+_MOST_TERMS = 100
+"""The whole power up to which a moment is given as a sum, with a term for each."""
 
 
-class ExponentiatedWeibull(Distribution):
-    """``F(t) = (1 - exp(-(t/scale)**shape))**power``; the rate is ``1/scale``.
+class ExponentiatedWeibull(Distribution, tag="exponentiated_weibull"):
+    """``R(t) = 1 - (1 - exp(-(t/scale)**shape))**power``.
 
+    Parameters
+    ----------
+    shape : number or expression
+        Positive.
+    scale : number or expression
+        Positive. The rate is ``1/scale``, so a reduction divides it.
+    power : number or expression
+        Positive. A whole power is that many Weibull units in parallel.
+
+    References
+    ----------
+    Mudholkar and Srivastava, "Exponentiated Weibull family for analyzing bathtub failure-rate
+    data", IEEE Trans. Reliab. 42 (1993).
+
+    Examples
+    --------
     >>> rs.ExponentiatedWeibull(shape=1, scale=1, power=2).mttf()
     3/2
     """
 
-    _ranges: ClassVar[dict[str, Range]] = dict.fromkeys(("shape", "scale", "power"), "positive")
-    _letters = ("k", "eta", "a")
+    _title = "exponentiated Weibull"
+    _declared = (
+        Parameter("shape", "k"),
+        Parameter("scale", "eta", reduced=SCALE),
+        Parameter("power", "a"),
+    )
 
-    def __init__(self, *, shape: Any, scale: Any, power: Any) -> None:
-        super().__init__(shape, scale, power)
+    def __init__(self, *, shape: Value, scale: Value, power: Value) -> None:
+        super().__init__(shape=shape, scale=scale, power=power)
 
     @staticmethod
     def _sf(t: Expr, shape: Expr, scale: Expr, power: Expr) -> Expr:
@@ -34,30 +59,30 @@ class ExponentiatedWeibull(Distribution):
 
     @staticmethod
     def _stable(t: Expr, shape: Expr, scale: Expr, power: Expr) -> StableFormulas:
-        x = t / scale
+        x, spread = t / scale, sp.log(power + 2)
         log_base = log1mexp(x**shape, shape * sp.log(x))
-        exponent = (shape - 1) * sp.log(x) - x**shape + (power - 1) * log_base
+        log_pdf = (shape - 1) * sp.log(x) - x**shape + (power - 1) * log_base
         return StableFormulas(
             sf=-expm1(power * log_base),
             cdf=sp.exp(power * log_base),
-            pdf=power * shape / scale * sp.exp(exponent, evaluate=False),
-            centre=sp.log(scale) + sp.log(sp.log(power + 2)) / shape,
-            width=1 / (shape * sp.log(power + 2)),
-            rounding=lambda depth: (3 * shape + 6 + 2 / power) * (depth + 1) * sp.log(power + 2),
+            pdf=power * shape / scale * sp.exp(log_pdf, evaluate=False),
+            # The last of many Weibull units fails where the cumulative hazard is about log(power).
+            centre=sp.log(scale) + sp.log(spread) / shape,
+            width=1 / (shape * spread),
+            # As for the Weibull distribution, with empirical allowances for the power.
+            rounding=lambda exponent: (3 * shape + 6 + 2 / power) * (exponent + 1) * spread,
         )
 
-    def _moment(self, k: int) -> Expr | None:
-        shape, scale, power = self._values
-        if not (power.is_Integer and power <= 100):
+    @staticmethod
+    def _moment(k: int, shape: Expr, scale: Expr, power: Expr) -> Expr | None:
+        if not (power.is_Integer and power <= _MOST_TERMS):
             return None
         counts = map(sp.Integer, range(1, power + 1))
         terms = [(-1) ** (j + 1) * sp.binomial(power, j) * raised(j, -k / shape) for j in counts]
         return scale**k * sp.gamma(1 + k / shape) * sp.Add(*terms)
 
-    def _sample(self, draws: Draws) -> Array:
-        shape, scale, power = map(draws.value, self._values)
-        return scale * (-np.log1p(-(draws.rng.random(draws.size) ** (1 / power)))) ** (1 / shape)
-
-    def _with_rate(self, factor: Expr) -> Any:
-        shape, scale, power = self._values
-        return self._with([shape, scale / factor, power])
+    @staticmethod
+    def _draw(
+        rng: np.random.Generator, size: int, shape: Array, scale: Array, power: Array
+    ) -> Array:
+        return scale * (-np.log1p(-(rng.random(size) ** (1 / power)))) ** (1 / shape)

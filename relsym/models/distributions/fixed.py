@@ -1,51 +1,48 @@
 """A unit whose reliability does not change with time."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
 
-import numpy as np
-import sympy as sp
+from dataclasses import replace
+
 from sympy import Expr
 
-from relsym.models.distribution import Distribution
-from relsym.models.kind import Laws
-from relsym.models.parameters import Range
-from relsym.models.simulation import Draws
-from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernels.base import Kernel
-from relsym.numeric.kernels.leaves import Constant
+from relsym.models.distributions.base import Distribution, Parameter
+from relsym.protocol.arguments import Value
+from relsym.protocol.description import Description
+from relsym.queries.chance import Chance
 
 
-class Fixed(Distribution):
-    """Works for ever with the given probability, and is otherwise dead at 0. It has no rate.
+class Fixed(Chance, Distribution, tag="fixed"):
+    """``R(t) = reliability``: it works for ever with that probability, and is else dead at 0.
 
+    It has no rate, so reduce it with ``of="hazard"``.
+
+    Parameters
+    ----------
+    reliability : number or expression
+        From 0 to 1.
+
+    References
+    ----------
+    Barlow and Proschan, Statistical Theory of Reliability and Life Testing (1975).
+
+    Examples
+    --------
     >>> rs.series(rs.Fixed(reliability=0.9), rs.Exponential(rate=2)).mttf()
     9/20
     >>> rs.Fixed(reliability=0.9).mean()
     inf
     """
 
-    _ranges: ClassVar[dict[str, Range]] = {"reliability": "probability"}
-    _letters = ("p",)
-    _any_clock = True
+    _title = "fixed"
+    _declared = (Parameter("reliability", "p", "probability"),)
 
-    def __init__(self, *, reliability: Any) -> None:
-        super().__init__(reliability)
+    def __init__(self, *, reliability: Value) -> None:
+        Distribution.__init__(self, reliability=reliability)
 
     @staticmethod
     def _sf(t: Expr, reliability: Expr) -> Expr:
         return reliability
 
-    def _reliability(self, time: Expr, of: Laws) -> Expr:
-        return self._values[0]
-
-    def _density(self, time: Expr, of: Laws) -> Expr:
-        return sp.S.Zero
-
-    def _jumps(self) -> bool:
-        return True
-
-    def _kernel(self) -> Kernel:
-        return Constant(self._values[0])
-
-    def _sample(self, draws: Draws) -> Array:
-        return np.where(draws.rng.random(draws.size) < draws.value(self._values[0]), np.inf, 0.0)
+    def _describe(self) -> Description:
+        return replace(super()._describe(), clause="has a constant reliability")

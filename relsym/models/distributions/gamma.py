@@ -1,41 +1,62 @@
 """The gamma distribution."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
 
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
 from relsym.errors import InputTypeError
-from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range, Requirement, parameter
-from relsym.models.simulation import Draws
+from relsym.models.distributions.base import RATE, Distribution, Parameter
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.evaluate.special import gamma_above, gamma_below, xlogy
+from relsym.numeric.evaluate.special import (
+    gamma_above,
+    gamma_below,
+    xlogy,
+)
 from relsym.numeric.kernels.leaves import StableFormulas
+from relsym.protocol.arguments import Value
+from relsym.protocol.parameters import parameter
 
 _LONGEST_POLYNOMIAL = 500
+"""The whole shape up to which the reliability is written out, with a term for each stage."""
 
 
-class Gamma(Distribution):
-    """The density is proportional to ``t**(shape - 1) * exp(-rate * t)``; ``scale`` is ``1/rate``.
+class Gamma(Distribution, tag="gamma"):
+    """``R(t) = uppergamma(shape, rate * t) / gamma(shape)``.
 
-    A whole shape gets every closed form.
+    The density is proportional to ``t**(shape - 1) * exp(-rate * t)``.
 
+    Parameters
+    ----------
+    shape : number or expression
+        Positive. A whole shape up to 500 gets every closed form.
+    rate : number or expression, optional
+        Positive. A reduction multiplies it.
+    scale : number or expression, optional
+        ``1/rate``. Give one of the two; ``parameters`` holds the rate.
+
+    References
+    ----------
+    Barlow and Proschan, Statistical Theory of Reliability and Life Testing (1975).
+
+    Examples
+    --------
     >>> rs.Gamma(shape=2, rate=3).reliability()
     (3*t + 1)*exp(-3*t)
     """
 
-    _ranges: ClassVar[dict[str, Range]] = {"shape": "positive", "rate": "positive"}
-    _letters = ("k", "lambda")
+    _title = "gamma"
+    _declared = (Parameter("shape", "k"), Parameter("rate", "lambda", reduced=RATE))
 
-    def __init__(self, *, shape: Any, rate: Any = None, scale: Any = None) -> None:
+    def __init__(
+        self, *, shape: Value, rate: Value | None = None, scale: Value | None = None
+    ) -> None:
         if (rate is None) == (scale is None):
             raise InputTypeError("Gamma needs exactly one of rate= and scale=")
         if rate is None:
-            scale = parameter(scale, "scale of Gamma")
-            Requirement("scale of Gamma", scale, "positive").check()
-            rate = 1 / scale
-        super().__init__(shape, rate)
+            rate = 1 / parameter(scale, "scale of Gamma", "positive")
+        super().__init__(shape=shape, rate=rate)
 
     @staticmethod
     def _sf(t: Expr, shape: Expr, rate: Expr) -> Expr:
@@ -52,17 +73,14 @@ class Gamma(Distribution):
             pdf=rate * sp.exp(xlogy(shape - 1, x) - x - sp.loggamma(shape)),
             centre=sp.log((shape + 1) / rate),
             width=1 / sp.sqrt(shape),
-            rounding=lambda depth: 6 * depth + 6 * shape * sp.log(shape + 2),
+            # Terms as large as shape * log(shape) cancel in the exponent. The margin is empirical.
+            rounding=lambda exponent: 6 * exponent + 6 * shape * sp.log(shape + 2),
         )
 
-    def _moment(self, k: int) -> Expr:
-        shape, rate = self._values
+    @staticmethod
+    def _moment(k: int, shape: Expr, rate: Expr) -> Expr:
         return sp.Mul(*[shape + i for i in range(k)]) / rate**k
 
-    def _sample(self, draws: Draws) -> Array:
-        shape, rate = map(draws.value, self._values)
-        return draws.rng.standard_gamma(shape, draws.size) / rate
-
-    def _with_rate(self, factor: Expr) -> Any:
-        shape, rate = self._values
-        return self._with([shape, rate * factor])
+    @staticmethod
+    def _draw(rng: np.random.Generator, size: int, shape: Array, rate: Array) -> Array:
+        return rng.standard_gamma(shape, size) / rate

@@ -1,46 +1,62 @@
 """The Lindley distributions: mixtures of an exponential and a gamma of shape 2."""
 
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from __future__ import annotations
 
+from collections.abc import Iterator
+
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.piecewise import PiecewiseExpPoly
-from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range, Requirement
-from relsym.models.simulation import Draws
+from relsym.models.distributions.base import RATE, Distribution, Parameter
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.evaluate.special import expm1, gamma_below
+from relsym.numeric.evaluate.special import (
+    expm1,
+    gamma_below,
+)
 from relsym.numeric.kernels.leaves import StableFormulas
+from relsym.protocol.arguments import Value
+from relsym.protocol.node import ExactProvider
+from relsym.protocol.parameters import Requirement
 
 
-class Lindley3(Distribution):
-    """The density is proportional to ``(alpha + beta * t) * exp(-theta * t)``; the rate is theta.
+class Lindley3(Distribution, tag="lindley3"):
+    """``R(t) = (1 + beta * theta * t / (alpha * theta + beta)) * exp(-theta * t)``.
 
+    The density is proportional to ``(alpha + beta * t) * exp(-theta * t)``.
+
+    Parameters
+    ----------
+    alpha : number or expression
+        Not negative. With 0 it is the gamma distribution of shape 2.
+    beta : number or expression
+        Not negative, and not 0 if ``alpha`` is. With 0 it is the exponential distribution.
+    theta : number or expression
+        The rate, which is positive. A reduction multiplies it, and that scales neither the hazard
+        nor the clock.
+
+    References
+    ----------
+    J. Stat. Appl. Pro. 13(4) (2024) 1289-1303, Section 1.
+
+    Examples
+    --------
     >>> rs.Lindley3(alpha=0.1, beta=0.2, theta=0.7).reliability()
     (14*t/27 + 1)*exp(-7*t/10)
-
-    ``beta = 0`` is the exponential distribution, and ``alpha = 0`` the gamma of shape 2.
     """
 
-    _ranges: ClassVar[dict[str, Range]] = {
-        "alpha": "nonnegative",
-        "beta": "nonnegative",
-        "theta": "positive",
-    }
-    _letters = ("alpha", "beta", "theta")
-    _rate_is_clock = False
+    _title = "three-parameter Lindley"
+    _declared = (
+        Parameter("alpha", "alpha", "nonnegative"),
+        Parameter("beta", "beta", "nonnegative"),
+        Parameter("theta", "theta", reduced=RATE),
+    )
 
-    def __init__(self, *, alpha: Any, beta: Any, theta: Any) -> None:
-        super().__init__(alpha, beta, theta)
-
-    def _requirements(self) -> Iterator[Requirement]:
-        yield from super()._requirements()
-        alpha, beta, _ = self._values
-        yield Requirement("alpha + beta of Lindley3", alpha + beta, "positive")
+    def __init__(self, *, alpha: Value, beta: Value, theta: Value) -> None:
+        super().__init__(alpha=alpha, beta=beta, theta=theta)
 
     @staticmethod
     def _sf(t: Expr, alpha: Expr, beta: Expr, theta: Expr) -> Expr:
@@ -56,32 +72,50 @@ class Lindley3(Distribution):
             centre=-sp.log(theta),
         )
 
-    def _closed(self) -> PiecewiseExpPoly:
-        alpha, beta, theta = self._values
+    @staticmethod
+    def _draw(
+        rng: np.random.Generator, size: int, alpha: Array, beta: Array, theta: Array
+    ) -> Array:
+        stages = np.where(rng.random(size) < beta / (alpha * theta + beta), 2, 1)
+        return rng.standard_gamma(stages) / theta
+
+    def _requirements(self) -> Iterator[Requirement]:
+        yield from super()._requirements()
+        total = self._values["alpha"] + self._values["beta"]
+        yield Requirement("alpha + beta of Lindley3", total, "positive")
+
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
+        alpha, beta, theta = (self._values[key] for key in ("alpha", "beta", "theta"))
         rate, slope = flatten(theta), flatten(beta * theta / (alpha * theta + beta))
         return PiecewiseExpPoly.of(ExpPoly([(rate, 0, sp.S.One), (rate, 1, slope)]))
 
-    def _sample(self, draws: Draws) -> Array:
-        return _draw(draws, *self._values)
 
-    def _with_rate(self, factor: Expr) -> Any:
-        alpha, beta, theta = self._values
-        return self._with([alpha, beta, theta * factor])
+class Lindley(Distribution, tag="lindley"):
+    """``R(t) = (1 + theta * t / (theta + 1)) * exp(-theta * t)``.
 
+    The density is proportional to ``(1 + t) * exp(-theta * t)``.
 
-class Lindley(Distribution):
-    """The density is proportional to ``(1 + t) * exp(-theta * t)``; the rate is theta.
+    Parameters
+    ----------
+    theta : number or expression
+        The rate, which is positive. A reduction multiplies it, and that scales neither the hazard
+        nor the clock.
 
+    References
+    ----------
+    Lindley, "Fiducial distributions and Bayes' theorem", J. R. Stat. Soc. B 20 (1958).
+
+    Examples
+    --------
     >>> rs.Lindley(theta=1).mttf()
     3/2
     """
 
-    _ranges: ClassVar[dict[str, Range]] = {"theta": "positive"}
-    _letters = ("theta",)
-    _rate_is_clock = False
+    _title = "Lindley"
+    _declared = (Parameter("theta", "theta", reduced=RATE),)
 
-    def __init__(self, *, theta: Any) -> None:
-        super().__init__(theta)
+    def __init__(self, *, theta: Value) -> None:
+        super().__init__(theta=theta)
 
     @staticmethod
     def _sf(t: Expr, theta: Expr) -> Expr:
@@ -91,13 +125,6 @@ class Lindley(Distribution):
     def _stable(t: Expr, theta: Expr) -> StableFormulas:
         return Lindley3._stable(t, 1, 1, theta)
 
-    def _sample(self, draws: Draws) -> Array:
-        return _draw(draws, sp.S.One, sp.S.One, *self._values)
-
-    def _with_rate(self, factor: Expr) -> Any:
-        return self._with([self._values[0] * factor])
-
-
-def _draw(draws: Draws, alpha: Expr, beta: Expr, theta: Expr) -> Array:
-    stages = 1 + (draws.rng.random(draws.size) < draws.value(beta / (alpha * theta + beta)))
-    return draws.rng.standard_gamma(stages) / draws.value(theta)
+    @staticmethod
+    def _draw(rng: np.random.Generator, size: int, theta: Array) -> Array:
+        return Lindley3._draw(rng, size, 1, 1, theta)

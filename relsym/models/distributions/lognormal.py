@@ -1,32 +1,48 @@
 """The lognormal distribution."""
 
-from typing import Any, ClassVar
+from __future__ import annotations
 
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.models.distribution import Distribution
-from relsym.models.parameters import Range
-from relsym.models.simulation import Draws
+from relsym.models.distributions.base import Distribution, Parameter
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.evaluate.special import normal_below
+from relsym.numeric.evaluate.special import (
+    normal_below,
+)
 from relsym.numeric.kernels.leaves import StableFormulas
+from relsym.protocol.arguments import Value
 
 
-class LogNormal(Distribution):
-    """The log of the lifetime is normal with mean ``mu`` and standard deviation ``sigma``.
+class LogNormal(Distribution, tag="lognormal"):
+    """``R(t) = erfc((log(t) - mu) / (sigma * sqrt(2))) / 2``: the log of the lifetime is normal.
 
-    The scale is ``exp(mu)``, so reducing the rate by a factor subtracts its log from ``mu``.
+    Parameters
+    ----------
+    mu : number or expression
+        The mean of the log. The rate is ``exp(-mu)``, so a reduction subtracts its factor's log.
+    sigma : number or expression
+        The standard deviation of the log, which is positive.
 
+    References
+    ----------
+    Aitchison and Brown, The Lognormal Distribution (1957).
+
+    Examples
+    --------
     >>> rs.LogNormal(mu=1, sigma=2).mttf()
     exp(3)
     """
 
-    _ranges: ClassVar[dict[str, Range]] = {"mu": "real", "sigma": "positive"}
-    _letters = ("mu", "sigma")
+    _title = "lognormal"
+    _declared = (
+        Parameter("mu", "mu", "real", reduced=lambda mu, factor: mu - sp.log(factor)),
+        Parameter("sigma", "sigma"),
+    )
 
-    def __init__(self, *, mu: Any, sigma: Any) -> None:
-        super().__init__(mu, sigma)
+    def __init__(self, *, mu: Value, sigma: Value) -> None:
+        super().__init__(mu=mu, sigma=sigma)
 
     @staticmethod
     def _sf(t: Expr, mu: Expr, sigma: Expr) -> Expr:
@@ -41,17 +57,15 @@ class LogNormal(Distribution):
             pdf=sp.exp(-(z**2) / 2 - sp.log(t), evaluate=False) / (sigma * sp.sqrt(2 * sp.pi)),
             centre=mu,
             width=sigma,
-            rounding=lambda depth: 10 * depth + sp.sqrt(2 * depth + 1) * (2 * abs(mu) + 1) / sigma,
+            # The exponent is z**2/2, and z carries the rounding of log(t) - mu over sigma. The
+            # margins are empirical.
+            rounding=lambda x: 10 * x + sp.sqrt(2 * x + 1) * (2 * abs(mu) + 1) / sigma,
         )
 
-    def _moment(self, k: int) -> Expr:
-        mu, sigma = self._values
+    @staticmethod
+    def _moment(k: int, mu: Expr, sigma: Expr) -> Expr:
         return sp.exp(k * mu + (k * sigma) ** 2 / 2)
 
-    def _sample(self, draws: Draws) -> Array:
-        mu, sigma = map(draws.value, self._values)
-        return draws.rng.lognormal(mu, sigma, draws.size)
-
-    def _with_rate(self, factor: Expr) -> Any:
-        mu, sigma = self._values
-        return self._with([mu - sp.log(factor), sigma])
+    @staticmethod
+    def _draw(rng: np.random.Generator, size: int, mu: Array, sigma: Array) -> Array:
+        return rng.lognormal(mu, sigma, size)

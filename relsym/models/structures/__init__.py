@@ -1,0 +1,1 @@
+"""Lifetimes made of several others: coherent structures, standby groups and mixtures."""

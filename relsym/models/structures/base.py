@@ -1,0 +1,78 @@
+"""The base of the coherent structures. A new one states its structure function, and its picture."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.bdd import FALSE, TRUE, Diagram
+from relsym.algebra.effort import require_size, tree_size
+from relsym.algebra.piecewise import PiecewiseExpPoly
+from relsym.models.lifetime import Lifetime
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.kernels.program import Builder
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
+from relsym.protocol.tree import Traits
+from relsym.queries.exact import ONE
+from relsym.queries.structure_function import Ring, modules, probability
+
+_DERIVATIVE_GROWTH = 4
+"""About how many times longer a product gets when it is differentiated. Empirical."""
+
+
+class Structure(Lifetime):
+    """Works or not according to which of its parts do, and never the worse for one more working.
+
+    ``_structure_function`` and ``_describe`` are required. Every other rule follows from the first.
+    """
+
+    _traits = Traits(structure=True, pointwise=True, linear=True)
+
+    def _inputs(self) -> Sequence[Node]:
+        """Independent lifetimes that it is a function of."""
+        return modules(self).variables
+
+    def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
+        """Its reliability, from those of its inputs."""
+        function = modules(self)
+        return probability(function.diagram, function.root, reliabilities, one)
+
+    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        return self._combine([of.sf(x, time) for x in self._inputs()], sp.S.One)
+
+    def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        """By the chain rule, with a symbol standing for each input's reliability."""
+        inputs = self._inputs()
+        values = [of.sf(x, time) for x in inputs]
+        masks = {value: sp.Dummy() for value in values}
+        folded = self._combine([masks[value] for value in values], sp.S.One)
+        each = _DERIVATIVE_GROWTH * tree_size(folded) + sum(map(tree_size, masks))
+        require_size(each * len(masks))
+        densities = {masks[value]: of.pdf(x, time) for value, x in zip(values, inputs, strict=True)}
+        back = {mask: value for value, mask in masks.items()}
+        return sp.Add(*[f * folded.diff(mask).xreplace(back) for mask, f in densities.items()])
+
+    def _has_atoms(self) -> bool:
+        return super()._has_atoms() or modules(self).root in (FALSE, TRUE)
+
+    def _sample(self, draws: Draws) -> Array:
+        """It lasts as long as it can without a part, or with that part while the part lasts."""
+        diagram, lives = Diagram(), [draws(part) for part in self.parts]
+        places = range(len(lives))
+        root = self._structure_function(
+            diagram, lambda place, label=None: diagram.node(places[place])
+        )
+        never, always = np.zeros(draws.size), np.full(draws.size, np.inf)
+        return diagram.fold(
+            root, never, always, lambda v, high, low: np.maximum(low, np.minimum(lives[v], high))
+        )
+
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
+        result: PiecewiseExpPoly = self._combine(list(map(of, self._inputs())), ONE)
+        return result
+
+    def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int:
+        function = modules(self)
+        slots = list(map(slot_of, function.variables))
+        return program.decision(function.diagram, function.root, slots, function.monotone)

@@ -1,0 +1,1 @@
+"""Lifetimes made from one other, as a reduction makes them."""

@@ -1,0 +1,92 @@
+"""Chains of equations, laid out when the width is known."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from string import ascii_uppercase
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.effort import tree_size
+from relsym.present.formulas.layout import Line, equation, width
+from relsym.present.formulas.printer import Printer, number_tex
+
+_WORD_WIDTH = 45.0
+"""Points of room for "where" or "provided". Like the margins below, it was chosen by eye."""
+
+
+@dataclass
+class Display:
+    """Equations that share a point of alignment, and the conditions under which they hold."""
+
+    printer: Printer
+    rows: list[tuple[str, list[Expr]]] = field(default_factory=list)
+    where: list[tuple[str, list[Expr]]] = field(default_factory=list)
+    conditions: Sequence[Any] = ()
+    approximately: bool = False
+    """Whether to follow an exact number with its decimal value."""
+
+    def lines(self, room: float) -> list[Line]:
+        lefts = [left for left, _ in self.rows + self.where if width(left) <= room / 3]
+        indent = max([_WORD_WIDTH if self.where or self.conditions else 0.0, *map(width, lefts)])
+        lines = self._block(self.rows, room, indent)
+        last = self.rows[-1][1][-1] if self.rows else sp.S.One
+        if (
+            self.approximately
+            and last.is_number
+            and not last.is_Integer
+            and not last.has(sp.Integral, sp.oo)
+        ):
+            lines.append(Line("", f"\\approx {number_tex(last.evalf(20, maxn=2000), 7)}"))
+        if self.where:
+            lines += [Line("\\text{where}", ""), *self._block(self.where, room, indent)]
+        rows: list[str] = []
+        for relation in self.conditions:
+            pieces = [
+                line.right for line in equation(self.printer, "", [relation], room - 24, indent)
+            ]
+            if rows and len(pieces) == 1 and width(rows[-1] + pieces[0]) < room - indent - 40:
+                rows[-1] += f"\\quad {pieces[0]},"
+            else:
+                rows += [*pieces[:-1], f"{pieces[-1]},"]
+        if rows:
+            rows[-1] = rows[-1][:-1]
+        return lines + [
+            Line("" if i else "\\text{provided}", f"\\quad {r}") for i, r in enumerate(rows)
+        ]
+
+    def _block(self, rows: list[tuple[str, list[Expr]]], room: float, indent: float) -> list[Line]:
+        lines = []
+        for left, sides in rows:
+            if width(left) > room / 3:
+                lines += [Line("", left), *equation(self.printer, "{}", sides, room, indent)]
+            else:
+                lines += equation(self.printer, left, sides, room, indent)
+        return lines
+
+    def abbreviate(self) -> None:
+        """Name the sums that are repeated, those that save the most first."""
+        exprs = sp.Tuple(*[side for _, sides in self.rows + self.where for side in sides])
+        taken = {str(s) for s in exprs.free_symbols} | set("FR")
+        for letter in (c for c in ascii_uppercase if c not in taken):
+            counts = Counter(
+                node
+                for _, sides in self.rows + self.where
+                for side in sides
+                for node in sp.preorder_traversal(side)
+                if node.is_Add
+                and node is not side
+                and not node.has(sp.Dummy, sp.Indexed, sp.Function)
+            )
+            savings = {node: (n - 1) * (tree_size(node) - 3) for node, n in counts.items()}
+            best = max(sp.ordered(savings), key=savings.__getitem__, default=None)
+            if best is None or savings[best] < 2:
+                return
+            name = {best: sp.Symbol(letter)}
+            self.rows, self.where = (
+                [(left, [side.xreplace(name) for side in sides]) for left, sides in rows]
+                for rows in (self.rows, self.where)
+            )
+            self.where.append((letter, [best]))

@@ -1,0 +1,139 @@
+"""Names for the functions of a system's parts, so that its formulas stay folded."""
+
+from collections import defaultdict
+from itertools import count
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.errors import NoClosedForm
+from relsym.present.escape import in_math
+from relsym.present.formulas.printer import Printer, decimal
+from relsym.protocol.node import Node
+from relsym.protocol.parameters import t
+from relsym.protocol.tree import unnamed
+from relsym.queries import formulas
+from relsym.queries.inspection import describe, is_structure, pdf_rule, sf_rule, summation_index
+
+_LONGEST_NAME, _KEPT_OF_NAME = 18, 12
+"""A longer name would not do as a subscript, and is cut short and numbered."""
+
+
+class Notation:
+    """Stands in for the written-out functions when a node builds its own formula.
+
+    Systems that are shown together share one, so that a part has the same label in each.
+    """
+
+    def __init__(self, *systems: Node) -> None:
+        self.printer = Printer(spelling := dict[Any, str]())
+        self._spelling = spelling
+        self._taken = {name for x in systems for name in x.names}
+        self.symbols = {self.printer.tex(s) for x in systems for s in x.free_symbols}
+        self._stem = "u" if self._taken else ""
+        self._labels: dict[Node, str] = {}
+        self._functions: dict[tuple[str, Node], Any] = {}
+        self._current = systems[0]
+        self._told: dict[tuple[str, str], Node] = {}
+        self.uses: dict[Node, dict[Node, set[str]]] = defaultdict(dict)
+        """For each node, the parts whose functions its formula holds, and which of them."""
+
+    def label(self, part: Node) -> str:
+        """The subscript of a part: its name, or else a letter for its role and a number."""
+        if part not in self._labels:
+            index = summation_index(self._current)
+            if index is not None and index.name not in self._taken:
+                self._taken.add(index.name)
+                self._labels[part] = self.printer.tex(index)
+            elif part.name is None:
+                switch = describe(self._current).switch
+                stem = (
+                    "s"
+                    if switch is not None and self._current.parts[switch] == part
+                    else self._stem
+                )
+                text = next(s for n in count(1) if (s := f"{stem}{n}") not in self._taken)
+                self._taken.add(text)
+                text = f"\\mathrm{{{text}}}" if stem else text
+                self._labels[part] = text if index is None else f"{text},{self.printer.tex(index)}"
+            else:
+                plain = part.name.isascii() and part.name.isalnum() and len(part.name) == 1
+                short = (
+                    part.name
+                    if len(part.name) <= _LONGEST_NAME
+                    else f"{part.name[:_KEPT_OF_NAME]}...{len(self._labels)}"
+                )
+                self._labels[part] = part.name if plain else in_math(short)
+        return self._labels[part]
+
+    def function(self, letter: str, part: Node) -> Any:
+        if (letter, part) not in self._functions:
+            function = self._functions[letter, part] = sp.Function(
+                f"{letter}{len(self._functions):05}"
+            )
+            self._spelling[function] = f"{letter}_{{{self.label(part)}}}"
+        return self._functions[letter, part]
+
+    def is_used(self, letter: str, part: Node) -> bool:
+        return (letter, part) in self._functions
+
+    def _call(self, letter: str, part: Node, time: Expr) -> Expr:
+        self.uses[self._current].setdefault(part, set()).add(letter)
+        return self.function(letter, part)(time)
+
+    def _is_inline(self, part: Node) -> bool:
+        """An unnamed series or parallel group is written out in the structure that holds it."""
+        return part.name is None and is_structure(self._current) and describe(part).inline
+
+    def sf(self, part: Node, time: Expr) -> Expr:
+        if self._is_inline(part):
+            return sf_rule(part, time, self)
+        return self._call("R", part, time)
+
+    def pdf(self, part: Node, time: Expr) -> Expr:
+        if self._is_inline(part):
+            return pdf_rule(part, time, self)
+        return self._call("f", part, time)
+
+    def definition(self, x: Node, letter: str = "R") -> Expr | None:
+        """A function of a node in those of its parts; ``None`` if it has no formula."""
+        self._current = x
+        try:
+            if x.parts:
+                return (sf_rule if letter == "R" else pdf_rule)(x, t, self)
+            return (formulas.reliability if letter == "R" else formulas.density)(x, t)
+        except NoClosedForm:
+            return None
+
+    def value(self, value: Expr) -> str:
+        """A parameter as it was most likely typed."""
+        return decimal(value) or self.printer.inline(value)
+
+    def ranks(self) -> dict[Node, int]:
+        """For each part, how many were mentioned before it."""
+        return {part: n for n, part in enumerate(self._labels)}
+
+    def is_news(self, part: Node, letters: set[str]) -> bool:
+        """Note that these functions are being defined, and say if any was not, or as another."""
+        entries = {(letter, self.label(part)): part for letter in letters}
+        known = entries.items() <= self._told.items()
+        self._told |= entries
+        return not known
+
+    def order(self, root: Node) -> list[tuple[list[Node], set[str]]]:
+        """The parts that the root's formula rests on, each after its own; alike ones together."""
+        found: dict[Node, tuple[list[Node], set[str]]] = {}
+
+        def visit(x: Node) -> None:
+            for part, letters in list(self.uses[x].items()):
+                bare = unnamed(part)
+                group, known = found.get(bare, ([], set()))
+                if new := letters - known:
+                    for letter in sorted(new):
+                        self.definition(part, letter)
+                    visit(part)
+                found[bare] = group if part in group else [*group, part], known | letters
+
+        visit(root)
+        return list(found.values())

@@ -1,0 +1,351 @@
+"""SymPy expressions in LaTeX, in the order in which a person writes them.
+
+A product goes constant, power of t, bracket, exponential. A sum goes from its slowest exponential
+to its fastest, and then by rising power of t.
+"""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+from sympy import Expr, S
+from sympy.printing.latex import LatexPrinter
+
+from relsym.present.escape import GREEK, in_math
+
+_NAMED = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
+_WORD = r"\\?[^\W_]+"
+_SCRIPT = rf"(?:{_WORD}|\{{(?:{_WORD}|[, ])+\}})"
+_NAME = re.compile(rf"(\\?[^\W\d_]+)(\d*)((?:[_^]{_SCRIPT})*)('*)(?:\(({_WORD})\))?")
+
+_SORTED_TERMS = 200
+"""Past this many terms, SymPy's own order of a polynomial is too slow to ask for. Empirical."""
+
+
+def _word(word: str, upright: bool) -> str:
+    bare = word.removeprefix("\\")
+    if bare in _NAMED or bare in ("lam", "lamda"):
+        return f"\\{bare if bare in _NAMED else 'lambda'}"
+    if word in GREEK:
+        return f"\\{GREEK[word]}"
+    if not word.isascii() or word != bare:
+        return in_math(word)
+    return f"\\mathrm{{{word}}}" if upright and len(word) > 1 and not word.isdigit() else word
+
+
+def name_tex(name: str) -> str:
+    """A name such as ``lambda_1`` or ``R^C(t)`` as mathematics; any other as text."""
+    match = _NAME.fullmatch(name)
+    if match is None:
+        return in_math(name)
+    base, digits, scripts, primes, argument = match.groups()
+    found: dict[str, list[str]] = {
+        "_": [digits] if digits else [],
+        "^": [r"\prime " * len(primes)] if primes else [],
+    }
+    for mark, script in re.findall(rf"([_^])({_SCRIPT})", scripts):
+        found[mark].append(re.sub(_WORD, lambda m: _word(m[0], len(m[0]) > 2), script.strip("{}")))
+    tex = _word(base, True) + "".join(f"{m}{{{','.join(s)}}}" for m, s in found.items() if s)
+    return tex if argument is None else f"{tex}({_word(argument, False)})"
+
+
+def decimal(number: Expr) -> str | None:
+    """A fraction as a decimal of up to 17 figures, if that is exact."""
+    if not number.is_Rational or number.is_Integer or not 1e-300 < abs(number) < 1e15:
+        return None
+    text = repr(number.p / number.q)
+    return scientific(text).removeprefix("1 \\times ") if sp.Rational(text) == number else None
+
+
+def number_tex(value: Any, digits: int = 6) -> str:
+    return scientific(f"{float(value):.{digits}g}")
+
+
+def scientific(text: str) -> str:
+    """A formatted number with any ``e`` turned into a power of ten."""
+    mantissa, _, exponent = text.partition("e")
+    return (
+        rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text.replace("inf", r"\infty")
+    )
+
+
+def is_time(symbol: Any) -> bool:
+    return bool(
+        symbol.is_Symbol and (symbol.name == "t" or (symbol.is_Dummy and symbol.name in "xyzuvw"))
+    )
+
+
+def _timed(expr: Expr) -> bool:
+    return any(map(is_time, expr.free_symbols))
+
+
+def _size(expr: Expr) -> float:
+    """A rough magnitude, with each symbol taken as about 1, which is enough to order terms."""
+    if expr.is_Number:
+        return float(expr) if expr.is_finite else 0.0
+    if expr.is_Add:
+        return sum(map(_size, expr.args))
+    if expr.is_Mul:
+        return _size(expr.args[0]) * _size(sp.Mul._from_args(expr.args[1:]))
+    return 1.0
+
+
+def _letters(term: Expr) -> tuple[list[str], int, list[str]]:
+    """The functions and symbols in a term, by which terms of one kind are ordered."""
+    functions = sorted(f.func.__name__ for f in term.atoms(sp.core.function.AppliedUndef))
+    return functions, len(term.free_symbols), sorted(map(str, term.free_symbols))
+
+
+def _elapsed(exponent: Expr) -> tuple[Expr, Expr] | None:
+    """The rate and time of a ``-rate (t - start)`` that SymPy has multiplied out."""
+    times = [s for s in exponent.free_symbols if is_time(s) and not s.is_Dummy]
+    if not exponent.is_Add or len(times) != 1:
+        return None
+    rest, moving = exponent.as_independent(times[0], as_Add=True)
+    rate = -moving.as_independent(times[0], as_Add=False)[0]
+    if rest == 0 or not rate.is_positive or moving != -rate * times[0]:
+        return None
+    start = sp.Add(*[term / rate for term in sp.Add.make_args(rest)])
+    plain = (x.is_Symbol or x.is_Integer or decimal(x) for x in sp.Add.make_args(start))
+    return (rate, times[0] - start) if rate != 1 and all(plain) else None
+
+
+def _scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
+    """The time, scale and shape of a ``(t/scale)**shape`` that SymPy has scattered over roots."""
+    powers = [factor for factor in sp.Mul.make_args(expr) if not factor.is_number]
+    if len(powers) != 1 or not powers[0].is_Pow or not powers[0].exp.is_Number:
+        return None
+    time, shape = powers[0].args
+    numbers = [factor for factor in sp.Mul.make_args(expr) if factor.is_number]
+    if (
+        shape <= 0
+        or shape.is_Integer
+        or not is_time(time)
+        or not all(n.is_positive for n in numbers)
+    ):
+        return None
+    scale = sp.Mul(*[n.evalf(30) for n in numbers]) ** (-1 / shape.evalf(30))
+    text = repr(float(scale)).removesuffix(".0")
+    exact = "e" not in text and abs(sp.Float(text, 30) / scale - 1) < 1e-25
+    return (time, text, shape) if exact else None
+
+
+class Printer(LatexPrinter):  # type: ignore[misc]
+    """``spelling`` gives the LaTeX of chosen symbols and functions."""
+
+    def __init__(self, spelling: Mapping[Any, str] | None = None) -> None:
+        super().__init__({"ln_notation": True})
+        self.spelling = spelling if spelling is not None else {}
+        self._inline = False
+        self.decimals = False
+        """Whether halves and quarters, too, are written as decimals."""
+
+    def tex(self, expr: Any) -> str:
+        return str(self._print(expr))
+
+    def _deal_with_super_sub(self, string: str, style: str = "plain") -> str:
+        return name_tex(string)
+
+    def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
+        return self.spelling.get(expr) or name_tex(expr.name)
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
+        if not isinstance(expr, sp.core.function.AppliedUndef):
+            return str(super()._print_Function(expr, exp))
+        head = self.spelling.get(expr.func) or name_tex(expr.func.__name__)
+        call = f"{head}({', '.join(map(self.inline, expr.args))})"
+        return call if exp is None else f"{call}^{{{exp}}}"
+
+    def _print_Integer(self, expr: Expr) -> str:
+        return f"{Decimal(expr.p):f}"  # str() refuses very long integers
+
+    def _print_Rational(self, expr: Expr) -> str:
+        return "-" + self._print_Mul(-expr) if expr < 0 else self._print_Mul(expr)
+
+    def _print_Float(self, expr: Expr) -> str:
+        return number_tex(expr, 15) if 1e-300 < abs(expr) < 1e300 else scientific(str(expr))
+
+    def inline(self, expr: Expr) -> str:
+        """With slashes for fractions, as in an exponent."""
+        before, self._inline = self._inline, True
+        try:
+            return self.tex(expr)
+        finally:
+            self._inline = before
+
+    def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
+        exponent = expr.args[0]
+        if (elapsed := _elapsed(exponent)) is not None:
+            exponent = sp.Mul._from_args((*sp.Mul.make_args(-elapsed[0]), elapsed[1]))
+        tex = f"e^{{{self.inline(exponent)}}}"
+        return tex if exp is None else f"\\left({tex}\\right)^{{{exp}}}"
+
+    def _print_Pow(self, expr: Expr) -> str:
+        base, n = expr.args
+        if n.is_Number and n < 0:
+            return self._print_Mul(expr)
+        if n == S.Half:
+            return f"\\sqrt{{{self.tex(base)}}}"
+        if isinstance(base, sp.core.function.AppliedUndef):
+            return self._print_Function(base, self.inline(n))
+        tex = self.tex(base)
+        simple = base.is_Symbol or base.is_Indexed or (base.is_Integer and base > 0)
+        return f"{tex if simple and '^' not in tex else self.bracket(tex)}^{{{self.inline(n)}}}"
+
+    def bracket(self, tex: str) -> str:
+        if self._inline or not re.search(r"\\frac|\\left|\\int|\\sum|\\begin|\^", tex):
+            return f"({tex})"
+        return f"\\left[{tex}\\right]" if "\\left(" in tex else f"\\left({tex}\\right)"
+
+    def terms(self, expr: Expr) -> list[tuple[str, Expr]]:
+        """The terms of a sum in order, each as a sign and the rest."""
+
+        def key(term: Expr) -> tuple[Any, ...]:
+            factors = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
+            rate = sum(-_size(n) for base, n in factors if base is S.Exp1 and _timed(n))
+            degree = sum(_size(n) for base, n in factors if is_time(base))
+            kind = (
+                term.has(sp.Integral, sp.Sum, sp.Piecewise),
+                term.has(sp.Function) and _timed(term),
+            )
+            return kind, rate, degree, order[term]
+
+        if len(expr.args) <= _SORTED_TERMS and expr.is_polynomial():
+            ordered = expr.as_ordered_terms()
+        else:
+            ordered = sorted(expr.args, key=_letters)
+        order = {term: i for i, term in enumerate(ordered)}
+        signed = [self.signed(term) for term in sorted(ordered, key=key)]
+        first = next((i for i, (sign, _) in enumerate(signed) if sign == "+"), 0)
+        if not _timed(signed[0][1]) or not expr.has(sp.Function):
+            signed.insert(0, signed.pop(first))
+        return signed
+
+    @staticmethod
+    def signed(term: Expr) -> tuple[str, Expr]:
+        """The sign of a product, with that of any bracket whose terms are all negative."""
+        number, factors = term.as_coeff_mul()
+        rest = list(factors)
+        for i, factor in enumerate(rest if term.is_Mul else []):
+            if factor.is_Add and all(x.as_coeff_mul()[0].is_negative for x in factor.args):
+                number, rest[i] = -number, -factor
+        if not number.is_negative and tuple(rest) == factors:
+            return "+", term
+        size = sp.Mul._from_args(tuple(rest) if abs(number) == 1 and rest else (abs(number), *rest))
+        return "-" if number.is_negative else "+", size
+
+    def _print_Add(self, expr: Expr, order: Any = None) -> str:
+        pieces = [
+            f"{sign} {self.bracket(self.tex(term)) if term.is_Add else self.tex(term)}"
+            for sign, term in self.terms(expr)
+        ]
+        text = " ".join(pieces)
+        return text[2:] if text[0] == "+" else "-" + text[2:]
+
+    def factors(self, expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
+        """Above the line, below it, and what follows the fraction."""
+        above, below, after = [], [], []
+        for factor in sp.Mul.make_args(expr):
+            base, n = factor.as_base_exp()
+            if factor.is_Rational:
+                above += [sp.Integer(factor.p)] if factor.p != 1 else []
+                below += [sp.Integer(factor.q)] if factor.q != 1 else []
+            elif factor.is_Pow and n.is_Number and n < 0:
+                below.append(base if n == -1 else sp.Pow(base, -n, evaluate=False))
+            else:
+                above.append(factor)
+        if not self._inline and not any(map(_timed, below)):
+            after = [f for f in above if _timed(f) or isinstance(f, sp.Sum | sp.Integral | sp.exp)]
+            above = [f for f in above if f not in after]
+
+        def key(factor: Expr) -> tuple[Any, ...]:
+            base = factor.as_base_exp()[0]
+            last = isinstance(factor, sp.Sum | sp.Integral), base is S.Exp1
+            rank = 0 if base.is_Number else 2 if is_time(base) and not self._inline else 1
+            rank = rank if base.is_Atom or base.is_Indexed else 4 if base.is_Function else 3
+            weight = str(base.base) != "p" if base.is_Indexed else True
+            return last, _timed(factor), rank, weight, sp.default_sort_key(base)
+
+        return sorted(above, key=key), sorted(below, key=key), sorted(after, key=key)
+
+    def row(self, factors: list[Expr], lone_bracket: bool = False) -> str:
+        """Factors side by side."""
+        text = ""
+        for i, factor in enumerate(factors, 1):
+            tex = self.tex(factor)
+            loose = factor.is_Add or factor.is_Mul or tex.startswith("-") or factor.is_Piecewise
+            loose = loose or (isinstance(factor, sp.Sum) and i < len(factors))
+            if loose and (lone_bracket or len(factors) > 1):
+                tex = self.bracket(tex)
+            if text:
+                text += " \\cdot " if tex[0].isdigit() else " "
+            text += tex
+        return text or "1"
+
+    def _print_Mul(self, expr: Expr) -> str:
+        sign, rest = self.signed(expr)
+        if sign == "-":
+            return "-" + (self.bracket(self.tex(rest)) if rest.is_Add else self.tex(rest))
+        expr = rest
+        if self._inline and (scaled := _scaled_time(expr)) is not None:
+            time, scale, shape = scaled
+            return f"({self.tex(time)}/{scale})^{{{decimal(shape) or self.tex(shape)}}}"
+        above, below, after = self.factors(expr)
+        number = expr.as_coeff_Mul()[0]
+        # Decimals where the user most likely typed one: halves and quarters alone stay fractions.
+        typed = self.decimals or (self._inline and _timed(expr))
+        short = decimal(number) if number.is_Rational and (typed or number.q % 5 == 0) else None
+        if short and below == [number.q]:
+            others = [f for f in above + after if f != number.p]
+            rest = self.row(others, True)
+            return short + (" \\cdot " if rest[0].isdigit() else " ") + rest if others else short
+        if not below:
+            return self.row(above + after)
+        if self._inline:
+            bottom = self.row(below, True)
+            return f"{self.row(above, True)}/{self.bracket(bottom) if len(below) > 1 else bottom}"
+        fraction = f"\\frac{{{self.row(above)}}}{{{self.row(below)}}}"
+        return f"{fraction} {self.row(after, True)}" if after else fraction
+
+    def operator(self, expr: Expr) -> tuple[str, str]:
+        """What stands before and after the body of an integral or a sum."""
+        if isinstance(expr, sp.Sum):
+            signs = [
+                f"\\sum_{{{self.tex(i)}={self.inline(a)}}}^{{{self.inline(b)}}}"
+                for i, a, b in expr.limits
+            ]
+            return " ".join(signs[::-1]), ""
+        ranges = [
+            f"_{{{self.inline(r[1])}}}^{{{self.inline(r[2])}}}" if len(r) == 3 else ""
+            for r in expr.limits
+        ]
+        return " ".join(f"\\int{r}" for r in ranges[::-1]), "".join(
+            f"\\,d{self.tex(r[0])}" for r in expr.limits
+        )
+
+    def _print_Integral(self, expr: Expr) -> str:
+        before, after = self.operator(expr)
+        body = self.tex(expr.function)
+        return f"{before} {self.bracket(body) if expr.function.is_Add else body}{after}"
+
+    _print_Sum = _print_Integral
+
+    def _print_Indexed(self, expr: Expr) -> str:
+        base = self.tex(expr.base.label)
+        base = f"{{{base}}}" if "_" in base else base
+        return f"{base}_{{{','.join(map(self.inline, expr.indices))}}}"
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        rows = [
+            f"\\displaystyle {self.tex(value)} & {self.case(holds)}" for value, holds in expr.args
+        ]
+        return "\\begin{cases} " + " \\\\[1ex] ".join(rows) + " \\end{cases}"
+
+    def case(self, holds: Any) -> str:
+        if holds.is_Relational and is_time(holds.rhs) and not _timed(holds.lhs):
+            holds = holds.reversed
+        return "\\text{otherwise}" if holds == sp.true else f"\\text{{if }} {self.inline(holds)}"

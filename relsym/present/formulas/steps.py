@@ -1,0 +1,299 @@
+"""Step-by-step derivations.
+
+Nothing is retyped for display. Each definition is the node's own rule run on named functions, each
+integral is the same rule run on the parts' formulas, and each result is what the model returns.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.building import integral
+from relsym.algebra.effort import tree_size
+from relsym.analysis.equivalence import RHO, reduced
+from relsym.analysis.factor_formulas import formula_or_number
+from relsym.analysis.stress import StressStrength
+from relsym.errors import InputError, LimitError
+from relsym.models.lifetime import Lifetime, lifetime
+from relsym.present.formulas.display import Display
+from relsym.present.formulas.latex import QUANTITIES, Quantity
+from relsym.present.formulas.layout import ARTICLE_WIDTH, aligned
+from relsym.present.formulas.notation import Notation
+from relsym.present.formulas.printer import Printer, name_tex
+from relsym.protocol.arguments import Names, Reducible, Value, one_of
+from relsym.protocol.node import Node
+from relsym.protocol.parameters import parameter, t
+from relsym.queries import formulas
+from relsym.queries.exact import deriving, short_exact_sf
+from relsym.queries.inspection import describe, has_atoms, sf_rule, summation_index
+
+# The nodes in a formula that is still worth showing, all chosen by eye.
+_LONGEST_DEFINITION, _LONGEST_STANDBY, _LONGEST_INTEGRAL, _LONGEST_RESULT = 6000, 1500, 500, 300
+_PIECEWISE_WEIGHT = 5
+"""How much more room a formula takes when it is set in cases."""
+
+_MOST_STEPS, _MOST_LABELS = 40, 8
+"""The parts that get a step each, and the like parts that one step lists."""
+
+
+@dataclass(frozen=True)
+class _Step:
+    sentence: tuple[str, ...]
+    """Plain words and mathematics by turns. A user's names occur only in the mathematics."""
+    display: Display | None = None
+
+    def words(self) -> str:
+        return "".join(f"${part}$" if i % 2 else part for i, part in enumerate(self.sentence))
+
+
+class Derivation:
+    """The steps to a result, which is in ``result``. It displays itself in a notebook."""
+
+    def __init__(self, steps: list[_Step], result: Expr | None) -> None:
+        self._steps, self.result = steps, result
+
+    def to_latex(self, width: float = ARTICLE_WIDTH) -> str:
+        """The derivation as LaTeX.
+
+        Parameters
+        ----------
+        width : float, default 345
+            The most width of a line, in points of 10-point type.
+
+        Returns
+        -------
+        str
+            Paragraphs and ``align*`` displays, which need ``amsmath``.
+        """
+        blocks = [
+            step.words()
+            + (f"\n{aligned(step.display.lines(width), 'align*')}" if step.display else "")
+            for step in self._steps
+        ]
+        return "{\\allowdisplaybreaks\\raggedright\n" + "\n\n".join(blocks) + "\n\\par}"
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(
+            step.words() + (f"\n\n$${aligned(step.display.lines(480))}$$" if step.display else "")
+            for step in self._steps
+        )
+
+    def __repr__(self) -> str:
+        return f"<Derivation in {len(self._steps)} steps of {self.result}>"
+
+
+def derivation(
+    model: Lifetime | StressStrength,
+    quantity: Quantity | Literal["sref", "mref"] = "reliability",
+    *,
+    better: Lifetime | None = None,
+    reduce: Names = None,
+    level: Value | None = None,
+    of: Reducible = "rate",
+    cycles: Value = 1,
+) -> Derivation:
+    """How a result follows from the definitions.
+
+    Parameters
+    ----------
+    model : Lifetime or StressStrength
+        What the result is about.
+    quantity : str, default "reliability"
+        A formula of the lifetime, as in ``latex``, or "sref" or "mref". A ``StressStrength`` has
+        only a reliability.
+    better : Lifetime, optional
+        For a factor, the design to match.
+    reduce : str or list of str, optional
+        For a factor, the names of the parts that take it; by default, the whole.
+    level : number or expression, optional
+        For "sref", the reliability.
+    of : {"rate", "hazard", "time"}, default "rate"
+        For a factor, what it multiplies.
+    cycles : int or expression, default 1
+        For a ``StressStrength``, the number of strengths.
+
+    Returns
+    -------
+    Derivation
+        It has ``result`` and ``to_latex()``, and displays itself in a notebook.
+
+    Examples
+    --------
+    >>> rs.derivation(rs.Exponential(rate=2).improve(rs.Cold()), "mttf")
+    <Derivation in 3 steps of 1>
+    """
+    if isinstance(model, StressStrength):
+        one_of(quantity, "quantity", ["reliability"])
+        return _stress(model, parameter(cycles, "cycles"))
+    lifetime(model, "model")
+    if one_of(quantity, "quantity", [*QUANTITIES, "sref", "mref"]) not in QUANTITIES:
+        return _factor(model, lifetime(better, "better"), quantity, reduce, level, of)
+    steps = reliability_steps(Notation(model), model, "The system", "R")
+    result = getattr(model, quantity)()
+    if quantity != "reliability":
+        steps.append(final_step(quantity, result, "R", whole=True))
+    return Derivation(steps + condition_steps(model), result)
+
+
+def _short(x: Node, letter: str, longest: int) -> list[Expr]:
+    """The closed form, if there is one of readable length."""
+    if short_exact_sf(x) is None and all(summation_index(y) is None for y in (x, *x.parts)):
+        return []
+    result = (formulas.reliability if letter == "R" else formulas.density)(x, t)
+    weight = _PIECEWISE_WEIGHT if result.has(sp.Piecewise) else 1
+    return [result] if tree_size(result) * weight <= longest else []
+
+
+def reliability_steps(notation: Notation, model: Lifetime, subject: str, head: str) -> list[_Step]:
+    """From the parts up to the reliability of the model, which is written ``head(t)``."""
+    with deriving():
+        last = _node_step(notation, model, (subject,), {"R": head})
+        steps, repeated = [], False
+        for alike, letters in notation.order(model):
+            group = [part for part in alike if notation.is_news(part, letters)]
+            repeated |= group != alike
+            if not group:
+                continue
+            labels = [notation.label(part) for part in group]
+            who = ["Part " if len(group) == 1 else "Each of "]
+            for i, label in enumerate(labels[:_MOST_LABELS], 1):
+                who += [
+                    label,
+                    "" if i == len(labels) else " and " if i == len(labels) - 1 else ", ",
+                ]
+            who[-1] += (
+                f"and {len(labels) - _MOST_LABELS} more" if len(labels) > _MOST_LABELS else ""
+            )
+            heads = {letter: f"{letter}_{{{labels[0]}}}" for letter in sorted(letters)}
+            steps.append(_node_step(notation, group[0], tuple(who), heads))
+    if len(steps) > _MOST_STEPS:
+        steps[_MOST_STEPS:] = [_Step((f"The other {len(steps) - _MOST_STEPS} parts go likewise.",))]
+    if repeated:
+        steps.insert(0, _Step(("Parts that are not listed are as before.",)))
+    return [*steps, last]
+
+
+def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> _Step:
+    description = describe(x)
+    sentence = [*who[:-1], f"{who[-1]} {description.clause}"]
+    given = [(name_tex(s), notation.value(v)) for s, v in description.letters.items()]
+    for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
+        sentence[-1] += ", " if i else " with "
+        taken = letter in notation.symbols
+        sentence += [value, " in place of ", letter, ""] if taken else [f"{letter} = {value}", ""]
+    display = Display(notation.printer)
+    for letter, head in heads.items():
+        try:
+            definition = notation.definition(x, letter)
+        except LimitError:
+            definition = None
+        if definition is None or tree_size(definition) > _LONGEST_DEFINITION:
+            continue
+        sides = [definition]
+        if (
+            description.integrates
+            and letter == "R"
+            and (closed := _short(x, "R", _LONGEST_STANDBY))
+        ):
+            setup = sf_rule(x, t, formulas.EXPANDED)
+            if tree_size(setup) <= _LONGEST_INTEGRAL and not setup.has(sp.Piecewise):
+                sides.append(setup)
+            sides += closed
+        elif x.parts:
+            sides += _short(x, letter, _LONGEST_RESULT)
+        display.rows.append((f"{head}(t)", sides))
+    sentence[-1] += ":" if display.rows else "."
+    return _Step(tuple(sentence), display if display.rows else None)
+
+
+def final_step(
+    quantity: str, result: Expr | None, head: str, left: str | None = None, whole: bool = False
+) -> _Step:
+    """From the reliability ``head(t)`` to another result, which if long needs ``whole``."""
+    sf, pdf = sp.Function("R"), sp.Function("f")
+
+    def area(k: int, low: Expr = sp.S.Zero) -> Expr:
+        return integral(lambda x: k * x ** (k - 1) * sf(x), low, sp.oo, "t" if low == 0 else "x")
+
+    words, definition = {
+        "unreliability": ("The unreliability is its complement", 1 - sf(t)),
+        "density": ("The density is minus its slope", -sp.Derivative(sf(t), t)),
+        "hazard": ("The hazard is the density over the reliability", pdf(t) / sf(t)),
+        "mean_residual_life": (
+            "The mean residual life is its tail over its value",
+            area(1, t) / sf(t),
+        ),
+        "mttf": ("The mean time to failure is the area under it", area(1)),
+        "variance": ("The variance follows from its first two moments", area(2) - area(1) ** 2),
+    }[quantity]
+    sides = [definition]
+    if result is not None and not result.has(sp.Integral):
+        if whole or tree_size(result) <= _LONGEST_RESULT:
+            sides.append(result)
+        else:
+            words += " (its closed form is too long to show)"
+    row = left or name_tex(QUANTITIES[quantity]), sides
+    return _Step((f"{words}:",), Display(Printer({sf: head}), [row], approximately=True))
+
+
+def condition_steps(*models: Lifetime) -> list[_Step]:
+    found = list(dict.fromkeys(relation for x in models for relation in x.conditions()))
+    return [_Step(("These formulas hold",), Display(Printer(), conditions=found))] if found else []
+
+
+def _stress(model: StressStrength, cycles: Expr) -> Derivation:
+    notation = Notation(model.stress, model.strength)
+    steps = reliability_steps(notation, model.stress, "The stress", "R_X")
+    steps += reliability_steps(notation, model.strength, "The strength", "R_Y")
+    pdf, sf, result = sp.Function("f"), sp.Function("R"), model.reliability(cycles)
+    sides = []
+    # Mass at a single stress is no part of the density, so the integral would not be the result.
+    if not has_atoms(model.stress):
+        sides = [
+            integral(lambda x: f(x) * r(x) ** cycles, sp.S.Zero, sp.oo)  # noqa: B023
+            for f, r in ((pdf, sf), (model.stress.density, model.strength.reliability))
+        ]
+    if result not in sides:
+        sides.append(result)
+    display = Display(Printer({pdf: "f_X", sf: "R_Y"}), [("R", sides)], approximately=True)
+    steps.append(_Step(("The stress must stay under every one of the strengths:",), display))
+    return Derivation(steps + condition_steps(model.stress, model.strength), result)
+
+
+def _factor(
+    system: Lifetime,
+    better: Lifetime,
+    quantity: str,
+    reduce: Names,
+    level: Value | None,
+    of: Reducible,
+) -> Derivation:
+    model = reduced(system, reduce, of)
+    steps, notation = [], Notation(model, better)
+    for x, subject, mark in (
+        (model, "The reduced system", r"\rho"),
+        (better, "The better system", "B"),
+    ):
+        steps += reliability_steps(notation, x, subject, f"R_{{{mark}}}")
+        if quantity == "mref":
+            steps.append(
+                final_step("mttf", x.mttf(), f"R_{{{mark}}}", f"\\mathrm{{MTTF}}_{{{mark}}}")
+            )
+    if quantity == "mref":
+        level, equation = None, r"\mathrm{MTTF}_{\rho} = \mathrm{MTTF}_{B}"
+    elif level is None:
+        raise InputError('the derivation of "sref" needs level=')
+    else:
+        equation = rf"R_{{\rho}}(t) = R_{{B}}(t) = {Printer().inline(parameter(level, 'level'))}"
+    result, closed = formula_or_number(system, better, level, reduce, of)
+    display = Display(
+        Printer(), [(Printer().tex(RHO), [result])], approximately=not result.is_Float
+    )
+    steps.append(
+        _Step(("Solving ", equation, " gives" if closed else " numerically gives"), display)
+    )
+    return Derivation(steps + condition_steps(system, better), result)

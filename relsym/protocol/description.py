@@ -1,0 +1,70 @@
+"""What a node says of itself, for the layer that words and draws it.
+
+It is plain data, with no markup: escaping, formatting and layout are not the node's business.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from sympy import Expr
+
+from relsym.algebra.reach import Graph
+
+
+class Part(NamedTuple):
+    """In a phrase, the name of the part at this place, or else its notes."""
+
+    place: int
+
+
+Phrase: TypeAlias = tuple[str | Expr | Mapping[str, Expr] | Part, ...]
+"""Text, values, values under their letters, and parts, to be written one after another."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """The parts in a row, on one wire, over a caption."""
+
+    caption: Phrase = ()
+
+
+@dataclass(frozen=True)
+class Parallel:
+    """The parts one above another, over a caption."""
+
+    caption: Phrase = ()
+
+
+@dataclass(frozen=True)
+class Switched:
+    """The first part, with the next ``spares`` waiting below it behind a switch."""
+
+    spares: int
+    caption: Phrase = ()
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The parts on the edges and vertices of a graph, whose vertices have these labels."""
+
+    graph: Graph
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Description:
+    clause: str
+    """Follows the node's name in a derivation: "has the Weibull distribution". No user's text."""
+    figure: Series | Parallel | Switched | Mesh | None = None
+    """How a block diagram arranges its parts. With none, it is one box."""
+    notes: tuple[Phrase, ...] = ()
+    """The lines in that box; by default, the number of its units."""
+    letters: Mapping[str, Expr] = field(default_factory=dict)
+    """The values that a derivation states, each under its usual letter."""
+    switch: int | None = None
+    """The place of the part that serves as a switch, and is labelled so."""
+    inline: bool = False
+    """Whether its formula is short enough to stand inside that of a structure, if it is unnamed."""
+    integrates: bool = False
+    """Whether its rule is an integral, which a derivation sets up before it gives the result."""

@@ -1,0 +1,187 @@
+"""The node protocol: all that the queries know of a kind of lifetime.
+
+A kind states its parameters and parts (by calling ``_build``), one rule for each way of answering,
+and a description. The shortcuts are optional. ``Distribution`` and ``Structure``, in ``models``,
+derive all of this from one formula or one Boolean function, and most new kinds start from those.
+
+The methods have an underscore because they are no part of the public interface. Only ``queries``
+and ``models`` call them; the layers above go through ``queries``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.bdd import Diagram
+from relsym.algebra.piecewise import PiecewiseExpPoly
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.program import Builder
+from relsym.protocol.arguments import Reducible
+from relsym.protocol.description import Description
+from relsym.protocol.parameters import Requirement, as_typed
+from relsym.protocol.tree import Tree
+
+
+class FunctionProvider(Protocol):
+    """Supplies the functions of the parts: expanded, or folded under a name for display."""
+
+    def sf(self, part: Node, time: Expr) -> Expr: ...
+
+    def pdf(self, part: Node, time: Expr) -> Expr: ...
+
+
+class Draws(Protocol):
+    """One run of a simulation of ``size`` systems."""
+
+    rng: np.random.Generator
+    size: int
+
+    def __call__(self, part: Node) -> Array:
+        """The lifetimes of a part."""
+
+    def value(self, parameter: Expr) -> Array:
+        """The value of a parameter: one for all the systems, or one for each."""
+
+
+class States(Protocol):
+    def __call__(self, place: int, label: str | None = None) -> int:
+        """The node of a decision diagram that is true while the part at this place works.
+
+        ``label`` is what cut sets call the part if it has no name.
+        """
+
+
+ExactProvider = Callable[["Node"], PiecewiseExpPoly]
+"""Supplies the reliabilities of the parts as piecewise exponential polynomials."""
+
+
+class Summation(NamedTuple):
+    """Says that a node follows its one part, for ``index`` from 1 to ``count``, with ``weight``."""
+
+    index: Expr
+    count: Expr
+    weight: Expr
+
+
+class Node(Tree):
+    """The defaults suit a node that only combines its parts."""
+
+    parts: tuple[Node, ...]
+
+    # --- Parameters
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """A read-only mapping from each parameter's keyword to its value."""
+        return MappingProxyType(self._keywords())
+
+    def _keywords(self) -> dict[str, Any]:
+        """The parameters as a user would give them, where that differs from how they are kept."""
+        values = {k: v.args if isinstance(v, sp.Tuple) else v for k, v in self._values.items()}
+        return {**self._options, **values}
+
+    def _requirements(self) -> Iterable[Requirement]:
+        """The ranges of its own parameters. They are checked, and become ``conditions()``."""
+        return ()
+
+    def _check_values(self, columns: dict[Hashable, Array]) -> None:
+        """Any check that ranges cannot express, run once all the symbols have values."""
+
+    def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
+        """This node with its own share of a reduction; that of its parts is seen to after.
+
+        ``None`` if its parameters cannot express it. The node is then wrapped whole.
+        """
+        untimed = not self._values or self._traits.pointwise
+        return self if of == "rate" or (of == "time" and untimed) else None
+
+    def _improves_as_falls(self, factor: Expr) -> bool:
+        """Whether it is sure to last longer as a reduction's factor falls, if its parts do."""
+        return self._traits.pointwise or not self.parts
+
+    # --- The ways of answering
+
+    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        """The reliability, in terms of the functions of the parts. ``time`` may be ``oo``."""
+        raise self._unstated("_sf_formula")
+
+    def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        """The density, likewise."""
+        raise self._unstated("_pdf_formula")
+
+    def _has_atoms(self) -> bool:
+        """Whether there may be mass at a single time, 0 and infinity included."""
+        return any(part._has_atoms() for part in self.parts)
+
+    def _breakpoints(self) -> set[Expr]:
+        """The positive times at which the formula may change."""
+        return set().union(*[part._breakpoints() for part in self.parts])
+
+    def _kernel(self) -> Kernel:
+        """What computes its numbers."""
+        raise self._unstated("_kernel")
+
+    def _sample(self, draws: Draws) -> Array | None:
+        """Simulated lifetimes, or ``None`` to have them drawn by inverting the reliability."""
+        return None
+
+    def _structure_function(self, diagram: Diagram, works: States) -> int:
+        """For a structure: the node of the diagram that is true while it works."""
+        raise self._unstated("_structure_function")
+
+    # --- Presentation
+
+    def _describe(self) -> Description:
+        raise self._unstated("_describe")
+
+    def _call(self) -> str:
+        """The call that builds this node, without its name."""
+        keywords = [f"{key}={as_typed(value)}" for key, value in self.parameters.items()]
+        return f"{type(self).__name__}({', '.join([*map(repr, self.parts), *keywords])})"
+
+    # --- Shortcuts, which give a closed form or save time. ``None`` means that there is none.
+
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
+        """The reliability as a piecewise exponential polynomial, given that each part has one."""
+        return None
+
+    def _divisors(self) -> set[Expr]:
+        """What that form divides by beyond its parts' forms. It holds where none of these is 0."""
+        return set()
+
+    def _moment_formula(self, k: int) -> Expr | None:
+        """A moment that follows without integrating the reliability."""
+        return None
+
+    def _weibull_form(self) -> tuple[Expr, Expr] | None:
+        """The shape and scale, if the reliability is ``exp(-(t/scale)**shape)``."""
+        return None
+
+    def _summation(self) -> Summation | None:
+        return None
+
+    def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:
+        """Its slot in a numeric program, if it can be a leaf or a gate there and need no kernel."""
+        return None
+
+    # --- The same for every kind
+
+    def _check(self) -> None:
+        for requirement in self._requirements():
+            requirement.check()
+        super()._check()
+        if not self._symbols:
+            self._check_values({})
+
+    def _unstated(self, rule: str) -> NotImplementedError:
+        return NotImplementedError(f"{type(self).__name__} does not state {rule}")
+
+    def __repr__(self) -> str:
+        return self._call() + ("" if self.name is None else f".named({self.name!r})")

@@ -1,0 +1,116 @@
+"""The time symbol, and what the parameters of a model must satisfy."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.errors import InputError
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import exact, shown
+
+t = sp.Symbol("t", nonnegative=True)
+"""The time in every formula."""
+
+Range = Literal["positive", "nonnegative", "real", "probability", "factor", "one"]
+
+SLACK = 1e-12
+"""How far from 1 weights may sum, since thirds typed as floats do not reach it."""
+
+_STRICT = ("positive", "factor")
+_WORDS = {
+    "positive": "be positive and finite",
+    "nonnegative": "be finite and not negative",
+    "real": "be real and finite",
+    "probability": "be from 0 to 1",
+    "factor": "be above 0 and at most 1",
+    "one": "be 1",
+}
+
+
+def parameter(value: Any, what: str, within: Range | None = None) -> Expr:
+    """A user's value as an exact expression, checked against a range if one is given."""
+    expr = exact(value, what)
+    if not expr.is_Number and expr.has(t):
+        raise InputError(
+            f"{what} must not depend on the time t, but is {expr}; "
+            "for a hazard that changes with time use Custom(hazard=...)"
+        )
+    if within is not None:
+        Requirement(what, expr, within).check()
+    return expr
+
+
+def as_typed(value: Any) -> str:
+    """A parameter as a user would type it: a decimal where a float can hold that exactly."""
+    if not isinstance(value, Expr):
+        return repr(value)
+    if value.is_Rational and 1e-300 < abs(value) < 1e300 and sp.Rational(shown(value)) == value:
+        return shown(value)
+    return str(value)
+
+
+def _plain(x: Expr, single: bool) -> bool:
+    """Whether it is built from positive numbers and symbols that may be positive.
+
+    Nothing can be wrong with that, and asking SymPy would take a millisecond.
+    """
+    if x.is_Symbol:
+        facts = x.assumptions0
+        return (
+            facts.get("positive", True) and facts.get("finite", True) and not facts.get("integer")
+        )
+    if x.is_Rational:
+        return bool(x.p > 0)
+    bases = x.args[:1] if x.is_Pow and x.exp.is_Integer else x.args if x.is_Add or x.is_Mul else ()
+    return not single and bool(bases) and all(_plain(arg, False) for arg in bases)
+
+
+class Requirement(NamedTuple):
+    """That an expression in the parameters, called ``what`` in messages, lies in a range."""
+
+    what: str
+    expr: Expr
+    range: Range
+
+    def relations(self) -> list[Any]:
+        """The requirement as SymPy relations, which are true or false where SymPy can tell."""
+        x = self.expr
+        if self.range == "one":
+            return [abs(x - 1) <= SLACK if x.is_number else sp.Eq(x, 1)]
+        if self.range == "real":
+            return []
+        low = x > 0 if self.range in _STRICT else x >= 0
+        return [low, x <= 1] if self.range in ("probability", "factor") else [low]
+
+    def check(self) -> None:
+        """Refuse a number, or a symbol whose assumptions rule it out."""
+        x = self.expr
+        if x.is_Rational:
+            within = self.range in ("positive", "nonnegative", "real") or x.p <= x.q
+            if (
+                (x.p > 0 or (x.p == 0 and self.range not in _STRICT))
+                and within
+                and (self.range != "one" or x.p == x.q)
+            ):
+                return
+        elif self.range != "one" and _plain(x, self.range in ("probability", "factor")):
+            return
+        unreal = x.has(sp.nan, sp.zoo) or x.is_finite is False or x.is_extended_real is False
+        if unreal or sp.false in self.relations():
+            raise self._error(x)
+
+    def check_values(self, values: Array) -> None:
+        """Refuse the values that the expression takes under ``params=``, if any is outside."""
+        low = values > 0 if self.range in _STRICT else values >= 0
+        good = np.isfinite(values) & (low | (self.range == "real"))
+        if self.range in ("probability", "factor"):
+            good &= values <= 1
+        elif self.range == "one":
+            good &= abs(values - 1) <= SLACK
+        if not good.all():
+            raise self._error(values[~good][0], f" (as {self.expr}, with these params)")
+
+    def _error(self, value: Any, origin: str = "") -> InputError:
+        return InputError(f"{self.what} must {_WORDS[self.range]}, but is {shown(value)}{origin}")

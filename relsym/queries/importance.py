@@ -1,0 +1,121 @@
+"""How much one component matters to a system."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, Literal, TypeAlias, get_args
+
+import sympy as sp
+from sympy import Expr, S
+
+from relsym.algebra.bdd import FALSE, Diagram
+from relsym.algebra.piecewise import PiecewiseExpPoly
+from relsym.errors import InputError, InputTypeError
+from relsym.numeric.inputs import shown
+from relsym.protocol.arguments import Value, one_of
+from relsym.protocol.node import ExactProvider, FunctionProvider, Node
+from relsym.protocol.tree import Traits, rewrite
+from relsym.queries.chance import Chance
+from relsym.queries.cut_sets import components, members, require_component
+from relsym.queries.exact import ONE, deriving, short_exact_sf
+from relsym.queries.formulas import expectation, read_time, reliability
+from relsym.queries.structure_function import Ring, StructureFunction, probability
+
+Importance: TypeAlias = Literal[
+    "birnbaum",
+    "criticality",
+    "improvement_potential",
+    "risk_achievement_worth",
+    "risk_reduction_worth",
+    "fussell_vesely",
+    "barlow_proschan",
+    "structural",
+]
+_SPELLINGS = {kind.removesuffix("_worth"): kind for kind in get_args(Importance)}
+_SPELLINGS |= {"raw": "risk_achievement_worth", "rrw": "risk_reduction_worth"}
+
+
+def read_kind(kind: Any) -> str:
+    """The name of a measure, from any of its usual spellings."""
+    if isinstance(kind, str):
+        spelt = kind.lower().replace("-", "_").replace(" ", "_")
+        kind = spelt if spelt in get_args(Importance) else _SPELLINGS.get(spelt, kind)
+    return str(one_of(kind, "kind", Importance))
+
+
+def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
+    if isinstance(name, bool) or not isinstance(name, str | int):
+        raise InputTypeError(f"name must be the name of one component, not {shown(name)}")
+    name, kind = str(name), read_kind(kind)
+    if name not in system.names:
+        raise InputError(f"the name {name!r} is unknown; the names are {shown(list(system.names))}")
+    function = components(system, {name})
+    variable = require_component(function, name, "name")
+    unit = function.variables[variable]
+
+    def failed(x: Node) -> Expr:
+        return 1 - reliability(x, read_time(time))
+
+    def given(state: Expr) -> Node:
+        return rewrite(system, lambda x: Chance(state)._renamed(name) if x == unit else x)
+
+    if kind == "structural":
+        return _structural(function, variable)
+    if kind == "fussell_vesely":
+        cuts = [m for m in function.diagram.minimal_sets(function.root, FALSE) if m >> variable & 1]
+        return failed(_Cuts(function, cuts)) / failed(system)
+    perfect, dead = given(S.One), given(S.Zero)
+    if kind == "risk_achievement_worth":
+        return failed(dead) / failed(system)
+    if kind == "risk_reduction_worth":
+        left = failed(perfect)
+        return sp.oo if left == 0 else failed(system) / left
+    worse = system if kind == "improvement_potential" else dead
+    with deriving():
+        high, low = short_exact_sf(perfect), short_exact_sf(worse)
+        gap = None if high is None or low is None else high - low
+
+        def difference(x: Expr) -> Expr:
+            if gap is None or x == sp.oo or x.is_negative:
+                return reliability(perfect, x) - reliability(worse, x)
+            return gap.expression(x)
+
+        if kind == "barlow_proschan":
+            return expectation(unit, gap, difference)
+        result = difference(read_time(time))
+    return result * failed(unit) / failed(system) if kind == "criticality" else result
+
+
+def _structural(function: StructureFunction, variable: int) -> Expr:
+    def chance(state: int) -> Ring:
+        chances = [Fraction(1, 2)] * len(function.variables)
+        chances[variable] = Fraction(state)
+        return probability(function.diagram, function.root, chances, Fraction(1))
+
+    return sp.Rational(chance(1) - chance(0))
+
+
+class _Cuts(Node):
+    """The system that fails once all the components of one of the given cuts have failed."""
+
+    _traits = Traits(pointwise=True, linear=True)
+
+    def __init__(self, function: StructureFunction, masks: list[int]) -> None:
+        places = {v: i for i, v in enumerate(sorted({v for m in masks for v in members(m)}))}
+        cuts = tuple(tuple(places[v] for v in members(mask)) for mask in masks)
+        self._build(parts=[function.variables[v] for v in places], options={"cuts": cuts})
+
+    def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
+        diagram = Diagram()
+        cuts = [diagram.all_of([diagram.node(v) for v in cut]) for cut in self._options["cuts"]]
+        root = diagram.any_of(cuts)
+        return one - probability(diagram, root, [one - sf for sf in reliabilities], one)
+
+    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        return self._combine([of.sf(part, time) for part in self.parts], S.One)
+
+    def _has_atoms(self) -> bool:
+        return True
+
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
+        result: PiecewiseExpPoly = self._combine(list(map(of, self.parts)), ONE)
+        return result

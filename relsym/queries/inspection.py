@@ -1,0 +1,56 @@
+"""What the layers above the models may ask of a single node."""
+
+from sympy import Expr
+
+from relsym.protocol.description import Description, Phrase
+from relsym.protocol.node import FunctionProvider, Node
+
+
+def describe(x: Node) -> Description:
+    return x._describe()
+
+
+def notes(x: Node) -> tuple[Phrase, ...]:
+    """What a node is, in the few words that fit into one box."""
+    return x._describe().notes or ((f"{x._unit_count} units",),)
+
+
+def sf_rule(x: Node, time: Expr, of: FunctionProvider) -> Expr:
+    """The node's own rule for its reliability, run on the given functions of its parts."""
+    return x._sf_formula(time, of)
+
+
+def pdf_rule(x: Node, time: Expr, of: FunctionProvider) -> Expr:
+    return x._pdf_formula(time, of)
+
+
+def has_atoms(x: Node) -> bool:
+    return x._has_atoms()
+
+
+def is_structure(x: Node) -> bool:
+    return x._traits.structure
+
+
+def summation_index(x: Node) -> Expr | None:
+    """The index, if the node is a sum over a symbolic number of modes."""
+    own = x._summation()
+    return None if own is None else own.index
+
+
+def unit_count(x: Node) -> int:
+    return x._unit_count
+
+
+def unit_names(x: Node) -> set[str]:
+    """The names of the physical units in a node, its own among them. Those of modes are not."""
+    return {*x._units} if x.name is None else {*x._units, x.name}
+
+
+def improves_as_falls(x: Node, factor: Expr, exempt: frozenset[str] = frozenset()) -> bool:
+    """Whether a model is sure to last longer as a factor falls, given that the named parts do."""
+    if factor not in x._symbols or x.name in exempt:
+        return True
+    return x._improves_as_falls(factor) and all(
+        improves_as_falls(part, factor, exempt) for part in set(x.parts)
+    )

@@ -1,0 +1,65 @@
+"""Compile a model to a kernel, with equal nodes evaluated once."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.effort import allowance, tree_size
+from relsym.caching import cached
+from relsym.errors import LimitError
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.program import Builder
+from relsym.numeric.kernels.transforms import KnownMean
+from relsym.protocol.node import Node
+from relsym.protocol.tree import unnamed, walk
+from relsym.queries.exact import known_moment
+
+_MEAN_STEPS, _MEAN_NODES = 60_000, 1000
+"""The steps to derive, and the size in symbols, past which a mean is integrated. Empirical."""
+
+
+def kernel_of(x: Node) -> Kernel:
+    return _compiled(unnamed(x))
+
+
+def kernel_of_each(systems: Sequence[Node]) -> Kernel:
+    """One kernel for several systems, chosen by the column ``CHOICE``; common parts are shared."""
+    return kernel_of(systems[0]) if len(systems) == 1 else _program(systems)
+
+
+@cached(256)
+def _compiled(x: Node) -> Kernel:
+    return KnownMean(_program([x]), lambda: _mean_formula(x), always=not x.parts)
+
+
+def _program(systems: Sequence[Node]) -> Kernel:
+    program = Builder()
+    slots: dict[Node, int] = {}
+
+    def slot_of(x: Node) -> int:
+        if (x := unnamed(x)) not in slots:
+            slot = x._compile(program, slot_of)
+            slots[x] = program.kernel(_own_kernel(x)) if slot is None else slot
+        return slots[x]
+
+    return program.finish([slot_of(x) for x in systems])
+
+
+@cached(256)
+def _own_kernel(x: Node) -> Kernel:
+    return x._kernel()
+
+
+def _mean_formula(x: Node) -> Expr | None:
+    """The MTTF, if it is exact, finite and quick to derive."""
+    if any(node._traits.numeric_only for node in walk(x)):
+        return None
+    try:
+        with allowance(_MEAN_STEPS):
+            result = known_moment(x, 1)
+    except LimitError:
+        return None
+    if result is None or (x._symbols and tree_size(result) > _MEAN_NODES):
+        return None
+    return None if result.has(sp.Integral, sp.Float, sp.oo, sp.Max) else result

@@ -1,0 +1,138 @@
+"""The numeric answers of a model: check the arguments, and run its kernel over them."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from relsym.algebra.coefficients import symbols_in
+from relsym.caching import cached
+from relsym.errors import InputError
+from relsym.numeric.answers.batch import Batch, Job
+from relsym.numeric.answers.distribution_functions import evaluate
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.evaluate.formula import Quantity
+from relsym.numeric.inputs import exact, read
+from relsym.numeric.kernels.base import PROMISE, DistributionFunction, Kernel
+from relsym.numeric.points import Env
+from relsym.numeric.solve.fractiles import fractiles
+from relsym.protocol.arguments import Numbers, Params, Result, by_symbol
+from relsym.protocol.node import Node
+from relsym.protocol.parameters import Requirement
+from relsym.protocol.tree import walk
+from relsym.queries.kernels import kernel_of
+
+_CLOSED_FORM_PROMISE = 1e-12
+"""The relative error promised where no quadrature is used."""
+
+_ROOT_EVALUATIONS = 16
+"""About how many evaluations a root takes in mpmath, at two precisions."""
+
+_ROOT_TOLERATED = 1e-8
+"""The estimated error of a root, too costly to redo, past which it gets a warning."""
+
+
+def root_job(what: str, kernels: tuple[Kernel, ...], means: bool = False) -> Job:
+    """The cost and the target of an answer that is found as a root."""
+    return Job(what, kernels, means=means, evaluations=_ROOT_EVALUATIONS, tolerated=_ROOT_TOLERATED)
+
+
+def bind(
+    models: Iterable[Node], params: Params, extra: Iterable[Requirement] = ()
+) -> dict[Hashable, Array]:
+    """The values of the symbols as arrays, checked to be complete and allowed."""
+    models, extra = list(models), list(extra)
+    pairs = [] if params is None else by_symbol(params, "params")
+    given: dict[Hashable, Array] = {s: read(v, f"the value of {s} in params") for s, v in pairs}
+    needed = set().union(*[x._symbols for x in models], *[symbols_in(q.expr) for q in extra])
+    if missing := sorted(map(str, needed - given.keys())):
+        twins = sorted(set(missing) & set(map(str, given)))
+        raise InputError(
+            f"a number needs values for the free symbols {', '.join(missing)}; give them by subs() "
+            "or params="
+            + (f". The {twins[0]} given is another symbol of that name" if twins else "")
+        )
+    if needed and (batch := Batch(given)).size:
+        with np.errstate(all="ignore"):
+            env = batch.env()
+            for x in models:
+                for requirement, quantity in _checks(x):
+                    requirement.check_values(quantity.at(env))
+                for node in walk(x):
+                    node._check_values(env.columns)
+            for requirement in extra:
+                requirement.check_values(Quantity(requirement.expr).at(env))
+    return given
+
+
+@cached(256)
+def _checks(x: Node) -> list[tuple[Requirement, Quantity]]:
+    found = dict.fromkeys(
+        q for node in walk(x) for q in node._requirements() if not q.expr.is_number
+    )
+    return [(requirement, Quantity(requirement.expr)) for requirement in found]
+
+
+def read_levels(value: Numbers, what: str = "level", ends: bool = True) -> Array:
+    """Probabilities, with or without 0 and 1 themselves."""
+    array = read(value, what)
+    if array.dtype == object:
+        good = [x.is_comparable and (0 <= x <= 1 if ends else 0 < x < 1) for x in array.flat]
+        bad = array.ravel()[~np.array(good, dtype=bool)]
+    else:
+        bad = array[~((array >= 0) & (array <= 1) if ends else (array > 0) & (array < 1))]
+    if len(bad):
+        first = float(bad[0])
+        hint = f"; for {first:g} % write {first / 100:g}" if 1 < first < 100 else ""
+        allowed = "from 0 to 1" if ends else "strictly between 0 and 1"
+        raise InputError(f"{what} must be a probability {allowed}, but is {first:.15g}{hint}")
+    return array
+
+
+def read_scale(scale: Any) -> tuple[Requirement, dict[Hashable, Array]]:
+    """The scale of a fractile as an expression, and the column that it needs if it is an array."""
+    if np.ndim(scale):
+        requirement = Requirement("scale", sp.Dummy("scale"), "positive")
+        values = read(scale, "scale")
+        requirement.check_values(values.astype(float))
+        return requirement, {requirement.expr: values}
+    requirement = Requirement("scale", exact(scale, "scale"), "positive")
+    requirement.check()
+    return requirement, {}
+
+
+def distribution_function(
+    x: Node, which: DistributionFunction, t: Numbers, digits: int | None, params: Params
+) -> Result:
+    batch = Batch({"t": read(t, "t"), **bind([x], params)})
+    kernel = kernel_of(x)
+    target = PROMISE if kernel.nested_quadratures else _CLOSED_FORM_PROMISE
+    job = Job(which, (kernel,), target=target)
+    return batch.answer(lambda env, size: evaluate(kernel, which, env, size), job, digits)
+
+
+def fractile(
+    x: Node,
+    which: DistributionFunction,
+    level: Numbers,
+    scale: Numbers,
+    digits: int | None,
+    params: Params,
+) -> Result:
+    unit, column = read_scale(scale)
+    levels = read_levels(level)
+    batch = Batch({which: levels, **column, **bind([x], params, [] if column else [unit])})
+    kernel, factor = kernel_of(x), Quantity(unit.expr)
+
+    def compute(env: Env, size: int) -> tuple[Array, Array]:
+        found = fractiles(kernel, env, size)
+        return found.times * factor.at(env), found.errors
+
+    return batch.answer(compute, root_job("the fractile", (kernel,)), digits)
+
+
+def mean(x: Node, digits: int | None, params: Params) -> Result:
+    batch, kernel = Batch(bind([x], params)), kernel_of(x)
+    job = Job("the mean", (kernel,), means=True)
+    return batch.answer(lambda env, size: (kernel.mean(env, size), np.zeros(size)), job, digits)

@@ -1,0 +1,74 @@
+"""Draw lifetimes by simulating the units."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from relsym.errors import InputError, InputTypeError
+from relsym.numeric.answers.batch import Batch
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.evaluate.formula import Quantity
+from relsym.numeric.inputs import shown, whole
+from relsym.numeric.points import Env
+from relsym.numeric.solve.fractiles import fractiles
+from relsym.protocol.arguments import Params, Result, sequence
+from relsym.protocol.node import Node
+from relsym.queries.kernels import kernel_of
+from relsym.queries.numbers import bind
+
+_DRAWS_AT_ONCE = 1 << 23
+"""Lifetimes of units that are held at one time, which is 64 MB."""
+
+
+class _Run:
+    """One run of ``size`` systems. A named unit is drawn once, however often it is used."""
+
+    def __init__(self, root: Node, rng: np.random.Generator, env: Env, size: int) -> None:
+        self.rng, self.size, self._env = rng, size, env
+        self._units = root._units
+        self._drawn: dict[str, Array] = {}
+
+    def __call__(self, part: Node) -> Array:
+        if part.name is None or part.name not in self._units:
+            return self._draw(part)
+        if part.name not in self._drawn:
+            self._drawn[part.name] = self._draw(part)
+        return self._drawn[part.name]
+
+    def value(self, parameter: Expr) -> Array:
+        return Quantity(parameter).at(self._env)
+
+    def _draw(self, x: Node) -> Array:
+        if (sample := x._sample(self)) is not None:
+            return sample
+        uniform = self.rng.random(self.size)
+        env = self._env.adding({"sf": 1 - uniform, "cdf": uniform})
+        return fractiles(kernel_of(x), env, self.size).times
+
+
+def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
+    given = bind([x], params)
+    shape = Batch(given).shape
+    if size is not None:
+        lengths = sequence(size, "size") if np.ndim(size) else [size]
+        wanted = tuple(whole(n, "size", least=0) for n in lengths)
+        given["size"] = np.broadcast_to(0.0, wanted)
+        if Batch(given).shape != wanted:
+            raise InputError(f"size {wanted} must hold the shape of params, {shape}")
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputTypeError(
+            f"rng must be a seed that is not negative, or a NumPy generator, not {shown(rng)}"
+        ) from None
+    batch = Batch(given)
+    result = np.empty(batch.size)
+    block = max(1, _DRAWS_AT_ONCE // x._unit_count)
+    with np.errstate(all="ignore"):
+        for start in range(0, batch.size, block):
+            rows = slice(start, min(start + block, batch.size))
+            result[rows] = _Run(x, generator, batch.env(rows=rows), rows.stop - start)(x)
+    return result.reshape(batch.shape) if batch.shape else float(result[0])

@@ -1,0 +1,173 @@
+"""The structure function of a system, as a decision diagram.
+
+A module is a part that shares no unit with anything outside it. The diagram has a variable for
+each module, so one unit in several places is exact and independent subsystems stay folded.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import sympy as sp
+
+from relsym import limits
+from relsym.algebra.bdd import Diagram
+from relsym.caching import cached
+from relsym.errors import LimitError
+from relsym.protocol.node import Node
+from relsym.protocol.tree import Sharing, unnamed, walk
+from relsym.queries.chance import Chance
+
+Ring: TypeAlias = Any
+"""A SymPy expression, or a function in the algebra: whatever can be added and multiplied."""
+
+_ORDERS: tuple[Callable[[Node], int], ...] = (
+    lambda part: 0,
+    lambda part: -part._unit_count,
+    lambda part: part._unit_count,
+)
+"""Orders in which to take the parts of a structure: as given, largest first, smallest first."""
+
+_TRIAL_NODES = 20_000
+"""The size of a diagram at which the next order is tried. Empirical."""
+
+
+@dataclass
+class StructureFunction:
+    """A system as a Boolean function of independent lifetimes."""
+
+    diagram: Diagram
+    root: int = 0
+    variables: list[Any] = field(default_factory=list)
+    """The nodes of the system that the variables stand for."""
+    labels: list[str] = field(default_factory=list)
+    monotone: bool = True
+    """False if some variables are not units, but choose the mode of a mixture."""
+
+
+def probability(diagram: Diagram, root: int, chances: Sequence[Ring], one: Ring) -> Ring:
+    """The probability that a diagram is true, from that of each of its variables."""
+    complements = [one - chance for chance in chances]
+    return diagram.fold(
+        root, one - one, one, lambda v, high, low: chances[v] * high + complements[v] * low
+    )
+
+
+def structure_function(system: Node, whole: Callable[[Node], bool]) -> StructureFunction:
+    """The diagram over the outermost modules that are to be kept ``whole``, or cannot be opened.
+
+    Its size depends on the order of the variables, so a few orders are tried before giving up.
+    """
+    sharing = Sharing(system)
+    for order in _ORDERS if sharing.repeated() else ():
+        try:
+            return _Builder(system, sharing, whole, order, _TRIAL_NODES).function
+        except LimitError:
+            continue
+    return _Builder(system, sharing, whole, _ORDERS[0], limits.DIAGRAM_NODES).function
+
+
+def modules(system: Node) -> StructureFunction:
+    """The diagram over the outermost modules inside a structure."""
+    return _modules(unnamed(system))
+
+
+@cached(32)
+def _modules(system: Node) -> StructureFunction:
+    return structure_function(system, lambda node: node is not system)
+
+
+class _Builder:
+    """Walks down a system, and makes a variable of each node that it does not open."""
+
+    def __init__(
+        self,
+        system: Node,
+        sharing: Sharing,
+        whole: Callable[[Node], bool],
+        order: Callable[[Node], int],
+        most: int,
+    ) -> None:
+        self._system, self._sharing, self._whole, self._order = system, sharing, whole, order
+        self._built: dict[str | None, int] = {}
+        self._taken = set(system.names)
+        self._counts: Counter[str] = Counter()
+        self.function = StructureFunction(Diagram(most))
+        self.function.root = self._build(system, "", None)
+        self.function.diagram = self.function.diagram.copy()
+
+    def _variable(self, node: Node, within: str, hint: str | None) -> int:
+        label = node.name or hint
+        while label is None or (label != node.name and label in self._taken):
+            self._counts[within] += 1
+            label = f"{within}#{self._counts[within]}"
+        self._taken.add(label)
+        self.function.variables.append(node)
+        self.function.labels.append(label)
+        return self.function.diagram.node(len(self.function.variables) - 1)
+
+    def _build(self, node: Node, within: str, hint: str | None) -> int:
+        if self._sharing.is_unit(node) and node.name in self._built:
+            return self._built[node.name]
+        folded = not node._traits.structure or self._whole(node)
+        if folded and not self._sharing.shared(node):
+            result = self._variable(node, within, hint)
+        else:
+            inside = within if node is self._system else node.name or hint or within
+            result = (self._structure if node._traits.structure else self._mixture)(node, inside)
+        self._built[node.name] = result
+        return result
+
+    def _structure(self, node: Node, within: str) -> int:
+        parts = sorted(node.parts, key=self._order) if node._traits.symmetric else node.parts
+        states: dict[int, int] = {}
+
+        def works(place: int, label: str | None = None) -> int:
+            if (place := range(len(parts))[place]) not in states:
+                states[place] = self._build(parts[place], within, label)
+            return states[place]
+
+        result = node._structure_function(self.function.diagram, works)
+        # A part that the function ignores is a component all the same.
+        for place in range(len(parts)):
+            works(place)
+        return result
+
+    def _mixture(self, node: Node, within: str) -> int:
+        """Each mode is chosen with its share of the weight that is not yet passed over."""
+        self.function.monotone = False
+        weights, modes = zip(*weighted_modes(node), strict=True)
+        choices = [
+            self._variable(Chance(w / sp.Add(*weights[i:])), within, None)
+            for i, w in enumerate(weights[:-1])
+        ]
+        result = self._build(modes[-1], within, None)
+        for choice, mode in zip(reversed(choices), reversed(modes[:-1]), strict=True):
+            result = self.function.diagram.choose(choice, self._build(mode, within, None), result)
+        return result
+
+
+def weighted_modes(mixture: Node) -> list[tuple[sp.Expr, Node]]:
+    """The modes of a mixture that can occur, each with its weight."""
+    pairs = zip(mixture._values["weights"], mixture.parts, strict=True)
+    return [(weight, mode) for weight, mode in pairs if weight != 0]
+
+
+def interchangeable(system: Node, mark: Callable[[Node], Hashable]) -> list[tuple[Node, Node]]:
+    """Pairs of siblings that can be swapped: alike but for names, with equal marks throughout."""
+    sharing = Sharing(system)
+
+    def shape(x: Node) -> tuple[Any, ...]:
+        parameters = frozenset([*x._values.items(), *x._options.items()])
+        return type(x), parameters, mark(x), tuple(map(shape, x.parts))
+
+    pairs: list[tuple[Node, Node]] = []
+    for node in walk(system):
+        alike = defaultdict(list)
+        for part in node.parts if node._traits.symmetric else ():
+            if sharing.is_alone(part):
+                alike[shape(part)].append(part)
+        pairs += [pair for group in alike.values() for pair in pairwise(group)]
+    return pairs

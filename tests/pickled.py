@@ -1,0 +1,42 @@
+"""What the files in data/ hold. Each was written once, by the release that it is named after."""
+
+import scipy.stats
+import sympy as sp
+from systems import E, L, S, W
+
+import relsym as rs
+from relsym import t
+
+
+def every_kind():
+    rate, (i, m) = sp.Symbol("rate", positive=True), sp.symbols("i m", integer=True)
+    custom = rs.Custom(hazard=rate * t, rate=rate).subs({rate: 2})
+    leaves = [E(rate), L, rs.Lindley(theta=1), W(2, 3), rs.Gamma(shape=2, rate=1), custom]
+    leaves += [
+        rs.LogNormal(mu=0, sigma=1),
+        rs.LinearFailureRate(a=1, b=2),
+        rs.Fixed(reliability=0.5),
+    ]
+    leaves += [rs.ExponentiatedWeibull(shape=1, scale=2, power=3), rs.Reduction(0.5, "time")(L)]
+    leaves += [
+        rs.IndexedMixture(E(i), weight=1 / m, over=(i, 1, m)),
+        rs.Reduction(0.5, "hazard")(L),
+    ]
+    switch = rs.from_scipy(scipy.stats.lomax(3))
+    group = rs.standby(rs.Mixture(leaves), S.delayed(1), switch=switch, dormancy=0.5)
+    return rs.network([(0, 1, group), (0, 1)], source=0, sink=1, nodes={1: E(1)})
+
+
+def other_values():
+    """All else that compares equal to a fresh copy of itself."""
+    variable = rs.from_scipy(scipy.stats.gamma(2, loc=1)).improve(rs.Reduction(0.5, of="time"))
+    return [
+        rs.Hot(2),
+        rs.Cold(),
+        rs.Warm(0.25),
+        rs.Imperfect(L, convention="renewal"),
+        rs.Reduction(0.5, of="time"),
+        rs.StressStrength(stress=E(3), strength=W(2, 1)),
+        rs.k_out_of_n(2, E(1), variable, rs.standby(L, L, switch=0.9)).named("vote"),
+        rs.network([("s", "t", L), ("t", "s", L)], source="s", sink="t", directed=True),
+    ]

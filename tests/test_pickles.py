@@ -1,0 +1,76 @@
+"""The pickles of every release open, in a process that has loaded nothing of relsym yet."""
+
+import copy
+import pickle
+import pickletools
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pickled import every_kind, other_values
+from systems import E, close
+
+import relsym as rs
+from relsym.protocol import tags
+from relsym.protocol.tree import walk
+
+HERE = Path(__file__).parent
+
+
+@pytest.mark.parametrize(
+    ("file", "fresh"),
+    [
+        ("models-1.0", "every_kind()"),
+        ("values-1.0", "other_values()"),
+        ("models-format-2", "[every_kind(), *other_values()]"),
+    ],
+)
+def test_a_pinned_pickle_equals_a_fresh_model(file, fresh):
+    script = f"import pickle; old = pickle.load(open('data/{file}.pickle', 'rb'))\n"
+    script += f"from pickled import *; new = {fresh}\n"
+    script += "print(old == new, repr(old) == repr(new), pickle.loads(pickle.dumps(old)) == new)"
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=HERE, text=True)
+    assert printed.split() == ["True"] * 3
+
+
+def test_a_study_and_its_results_of_release_1_0_still_work():
+    study, table, verdict = pickle.loads((HERE / "data" / "study-1.0.pickle").read_bytes())
+    assert study.mref().values.ravel() == close([2 / 3, 1 / 2])
+    assert repr(study.mttf()) == repr(table)
+    assert verdict.verdict == "proved"
+
+
+def test_the_pinned_pickles_hold_every_tag():
+    used = {value._tag for value in [*walk(every_kind()), *other_values()]} | {"scipy_source"}
+    own = {tag for tag, kind in tags._CLASSES.items() if kind.__module__.startswith("relsym")}
+    assert used == own
+
+
+def test_a_new_pickle_names_no_module_inside_relsym():
+    data = pickle.dumps([every_kind(), *other_values()], protocol=2)
+    named = {arg for op, arg, _ in pickletools.genops(data) if op.name == "GLOBAL"}
+    assert {name for name in named if name.startswith("relsym")} == {"relsym _restore"}
+
+
+class Pump(rs.Weibull):
+    pass
+
+
+def test_a_subclass_with_no_tag_stays_itself():
+    pump = Pump(shape=2, scale=3)
+    for twin in (pickle.loads(pickle.dumps(pump)), copy.deepcopy(pump), copy.copy(pump)):
+        assert (type(twin), twin) == (Pump, pump)
+
+
+def test_a_pickle_of_a_later_release_says_so():
+    restore, (version, tag, state) = E(1).__reduce__()
+    with pytest.raises(rs.RelsymError, match=r"format 3.*upgrade"):
+        restore(version + 1, tag, state)
+    with pytest.raises(rs.RelsymError, match="'gompertz3', which is unknown"):
+        restore(version, "gompertz3", state)
+
+
+def test_a_tag_is_given_once():
+    with pytest.raises(rs.RelsymError, match="already belongs to Weibull"):
+        type("Impostor", (rs.Lifetime,), {}, tag="weibull")
