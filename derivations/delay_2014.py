@@ -25,6 +25,7 @@ SCALE = 0.24
 METHODS = ("original", "hot", "imperfect", "cold")
 
 delta, n = sp.IndexedBase("delta", positive=True), sp.Symbol("n", integer=True, positive=True)
+r, MTTF = sp.symbols("r MTTF")
 
 
 def cells(rows: list[Row]) -> list[float]:
@@ -62,7 +63,9 @@ def _gain(a: Any, factor: Any) -> sp.Expr:
 
 
 def claims() -> list[Claim]:
-    claim = partial(Claim, given=modes.WEIGHTS_SUM_TO_ONE)
+    mttf = over(lambda a: _weight(a) / lam[a])
+    case = modes.case({n: len(MODES), r: len(REDUCED), MTTF: mttf, modes.Lambda: modes.TOTAL_RATE})
+    claim = partial(Claim, given=modes.WEIGHTS_SUM_TO_ONE, case=case)
     model = PrintedModel(*([base[a] for a in MODES] for base in (p, lam, delta)), switch_rate=beta)  # type: ignore[misc]
     real, reduced = model.real(), model.reduced({a: rho[a] for a in REDUCED})
     late, at = t + delta[1] + delta[2] + delta[3], modes.FRACTILE_TIME
@@ -71,20 +74,13 @@ def claims() -> list[Claim]:
 
     def cold_claim(label: str, x: sp.Expr, general_x: sp.Expr) -> Claim:
         term = _weight(i) * _weight(j) * modes.mended_cold_term(i, j, general_x)
-        printed, corrected = _pairs(modes.cold_term, x), _pairs(modes.mended_cold_term, x)
-        shown = sp.Sum(term, (j, 1, n), (i, 1, n))
-        return claim(
-            label, printed, model.reliability("cold", x), corrected, modes.DIAGONAL, shown=shown
-        )
+        printed, corrected = _pairs(modes.cold_term, x), sp.Sum(term, (j, 1, n), (i, 1, n))
+        return claim(label, printed, model.reliability("cold", x), corrected, modes.DIAGONAL)
 
-    mttf = over(lambda a: _weight(a) / lam[a])
     sf_reduced = over(lambda a: p[a] * exp(-rho[a] * lam[a] * (t - delta[a])), REDUCED)
     sf_reduced += over(lambda a: p[a] * exp(-lam[a] * (t - delta[a])), KEPT)
-    gain, mended_gain = (
-        over(lambda a: _gain(a, 1), REDUCED),
-        over(lambda a: _gain(a, rho[a]), REDUCED),
-    )
-    general_gain = sp.Sum(_gain(i, rho[i]), (i, 1, sp.Symbol("r")))
+    gain = over(lambda a: _gain(a, 1), REDUCED)
+    mended_gain = sp.Sum(_gain(i, rho[i]), (i, 1, r))
     dropped = "The second exponential lacks the reduction factor (modes 1 to r are reduced)."
     overlap = _pairs(lambda a, b: 1 / (lam[a] + lam[b]))
     return [
@@ -108,28 +104,19 @@ def claims() -> list[Claim]:
             "Eq. 2.1 read as real delays",
             _sf(t),
             real.reliability(),
-            over(_real_sf),
+            sp.Sum(_real_sf(i), (i, 1, n)),
             "It is above 1 before the delays end. The later formulas build on it as printed.",
-            shown=sp.Sum(_real_sf(i), (i, 1, n)),
         ),
         claim("Eq. 2.2", mttf, model.mttf()),
         claim(
             "Eq. 2.2 read as real delays",
             mttf,
             real.mttf(),
-            over(lambda a: p[a] * (delta[a] + 1 / lam[a])),
+            sp.Sum(p[i] * (delta[i] + 1 / lam[i]), (i, 1, n)),
             "It includes the area above 1, which grows with rate times delay.",
-            shown=sp.Sum(p[i] * (delta[i] + 1 / lam[i]), (i, 1, n)),
         ),
         claim("Eq. 3.1", sf_reduced, reduced.reliability()),
-        claim(
-            "Eq. 3.2",
-            mttf + gain,
-            reduced.mttf(),
-            mttf + mended_gain,
-            dropped,
-            shown=sp.Symbol("MTTF") + general_gain,
-        ),
+        claim("Eq. 3.2", mttf + gain, reduced.mttf(), MTTF + mended_gain, dropped),
         claim(
             "Eq. 3.3",
             2 * _sf(t) - _pairs(lambda a, b: exp(-(lam[a] + lam[b]) * t)),
@@ -153,12 +140,10 @@ def claims() -> list[Claim]:
         claim("Eq. 3.8", _pairs(modes.imperfect_mean_term), model.mttf("imperfect")),
         claim("Eq. 4.2", _sf(at), model.reliability(t=at)),
         claim("Eq. 4.3", (2 - _sf(at)) * _sf(at), model.reliability("hot", at)),
-        cold_claim("Eq. 4.4", at, modes.L / sp.Symbol("Lambda")),
+        cold_claim("Eq. 4.4", at, modes.L / modes.Lambda),
         claim("Eq. 4.5", _pairs(modes.imperfect_term, at), model.reliability("imperfect", at)),
         claim("Eq. 5.2", sf_reduced, reduced.reliability()),
-        claim(
-            "Eq. 5.4", gain, reduced.mttf() - model.mttf(), mended_gain, dropped, shown=general_gain
-        ),
+        claim("Eq. 5.4", gain, reduced.mttf() - model.mttf(), mended_gain, dropped),
     ]
 
 

@@ -148,9 +148,9 @@ def claims() -> list[Claim]:
             "Eq. 32",
             _system(_spared(lambda x: imperfect(x, -1))),
             better.reliability(),
-            _system(_spared(imperfect)),
+            imperfect(t),
             "It repeats the bracket of Eq. 19 with a minus before the fraction.",
-            shown=imperfect(t),
+            case=lambda bracket: _system(_spared(lambda _: bracket)),
         )
     )
     return sorted(

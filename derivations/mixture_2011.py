@@ -34,7 +34,8 @@ def cells(rows: list[Row]) -> list[float]:
 
 
 def claims() -> list[Claim]:
-    claim = partial(Claim, given=modes.WEIGHTS_SUM_TO_ONE)
+    case = modes.case({m: len(MODES), modes.Lambda: modes.TOTAL_RATE})
+    claim = partial(Claim, given=modes.WEIGHTS_SUM_TO_ONE, case=case)
     any_m = rs.IndexedMixture(rs.Exponential(rate=lam[i]), weight=p[i], over=(i, 1, m))
     unit = any_m.subs({m: 3})
     hot, imperfect, cold = (unit.improve(method) for method in modes.methods(beta).values())
@@ -57,10 +58,13 @@ def claims() -> list[Claim]:
     def pairs(term: Any, *x: sp.Expr) -> sp.Expr:
         return over_pairs(lambda a, b: p[a] * p[b] * term(a, b, *x))
 
+    def any_pairs(term: sp.Expr) -> sp.Expr:
+        return sp.Sum(p[i] * p[j] * term, (j, 1, m), (i, 1, m))
+
     def cold_claim(label: str, x: sp.Expr, general_x: sp.Expr) -> Claim:
-        shown = sp.Sum(p[i] * p[j] * modes.mended_cold_term(i, j, general_x), (j, 1, m), (i, 1, m))
-        printed, corrected = pairs(modes.cold_term, x), pairs(modes.mended_cold_term, x)
-        return claim(label, printed, cold.reliability(x), corrected, modes.DIAGONAL, shown=shown)
+        corrected = any_pairs(modes.mended_cold_term(i, j, general_x))
+        printed = pairs(modes.cold_term, x)
+        return claim(label, printed, cold.reliability(x), corrected, modes.DIAGONAL)
 
     mttf, at = over(lambda n: p[n] / lam[n]), modes.FRACTILE_TIME
     sf_reduced = over(lambda n: p[n] * exp(-rho[n] * lam[n] * t), REDUCED)
@@ -93,14 +97,13 @@ def claims() -> list[Claim]:
             "Eq. 3.9 read as the usual switch",
             mttf_imperfect,
             changeover.mttf(),
-            pairs(lambda a, b: 1 / lam[a] + lam[a] / ((lam[a] + beta) * lam[b])),
+            sp.Sum(p[i] / lam[i], (i, 1, m)) + any_pairs(lam[i] / ((lam[i] + beta) * lam[j])),
             "Eqs. 3.8 and 3.9 hold for the renewal convention, not for a switch that must be alive "
             "at the changeover. The two agree for a single mode.",
-            shown=any_m.improve(rs.Imperfect(rs.Exponential(rate=beta))).mttf(),
         ),
         claim("Eq. 4.2", sf(at), unit.reliability(at)),
         claim("Eq. 4.3", (2 - sf(at)) * sf(at), hot.reliability(at)),
-        cold_claim("Eq. 4.4", at, modes.L / sp.Symbol("Lambda")),
+        cold_claim("Eq. 4.4", at, modes.L / modes.Lambda),
         claim(
             "Eq. 4.5",
             pairs(modes.imperfect_term, at),

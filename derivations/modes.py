@@ -3,7 +3,7 @@
 Sums are checked with three modes, each with its own symbols. Modes 1 and 2 are the reduced set.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -13,9 +13,11 @@ import relsym as rs
 i, j, m = sp.symbols("i j m", integer=True, positive=True)
 p, lam, rho = (sp.IndexedBase(name, positive=True) for name in ("p", "lambda", "rho"))
 beta, L = sp.symbols("beta L", positive=True)
+Lambda = sp.Symbol("Lambda")
 MODES, REDUCED, KEPT = (1, 2, 3), (1, 2), (3,)
 WEIGHTS_SUM_TO_ONE = (sp.Eq(p[1] + p[2] + p[3], 1),)
-FRACTILE_TIME = L / (lam[1] + lam[2] + lam[3])
+TOTAL_RATE = lam[1] + lam[2] + lam[3]
+FRACTILE_TIME = L / TOTAL_RATE
 
 DIAGONAL = "The terms with i = j are 0/0 as printed; elsewhere the formula holds."
 
@@ -26,6 +28,18 @@ def over(term: Callable[[Any], sp.Expr], modes: Iterable[int] = MODES) -> sp.Exp
 
 def over_pairs(term: Callable[[Any, Any], sp.Expr]) -> sp.Expr:
     return sp.Add(*[term(a, b) for a in MODES for b in MODES])
+
+
+def case(values: Mapping[sp.Expr, Any]) -> Callable[[sp.Expr], sp.Expr]:
+    """Gives the symbols of a general formula these values, and writes its sums out."""
+    exact = {symbol: sp.sympify(value, strict=True) for symbol, value in values.items()}
+    return lambda formula: formula.xreplace(exact).replace(sp.Sum, _written_out)
+
+
+def _written_out(term: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+    for index, first, last in limits:
+        term = sp.Add(*[term.xreplace({index: a}) for a in sp.Range(first, last + 1)])
+    return term
 
 
 def methods(switch_rate: Any) -> dict[str, Any]:

@@ -27,10 +27,11 @@ class Claim:
     printed: sp.Expr
     derived: sp.Expr
     corrected: sp.Expr | None = None
+    """The correction as it is published, such as a sum over any number of modes."""
     note: str = ""
     given: tuple[Any, ...] = ()
-    shown: sp.Expr | None = None
-    """The corrected form for any number of modes, where the check is made for three."""
+    case: Callable[[sp.Expr], sp.Expr] = lambda formula: formula
+    """Turns ``corrected`` into the case that ``derived`` is for, which is what is proved."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def check_claim(claim: Claim) -> CheckedClaim:
     if claim.corrected is None:
         as_recorded = result.verdict == "proved"
     else:
-        mended = rs.check(claim.corrected, claim.derived, claim.given)
+        mended = rs.check(claim.case(claim.corrected), claim.derived, claim.given)
         as_recorded = (result.verdict, mended.verdict) == ("refuted", "proved")
     return CheckedClaim(claim, result.verdict, str(result), as_recorded)
 

@@ -69,15 +69,11 @@ def _write_comparison(
                 "evidence": c.evidence,
                 "note": c.claim.note,
                 "printed": c.claim.printed,
-                "corrected": _correction(c.claim),
+                "corrected": c.claim.corrected,
             }
             for c in claims
         ],
     )
-
-
-def _correction(claim: Any) -> Any:
-    return claim.corrected if claim.shown is None else claim.shown
 
 
 def _sections(
@@ -93,7 +89,7 @@ def _sections(
         if claim.corrected is not None:
             formulas += [
                 f"{claim.label} is refuted. {claim.note} The corrected form is",
-                _correction(claim),
+                claim.corrected,
             ]
         elif claim.note:
             formulas.append(f"{claim.label}: {claim.note}")

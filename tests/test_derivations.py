@@ -11,6 +11,7 @@ from tex import compile_cleanly, needs_tex
 import relsym as rs
 from derivations import run
 from derivations.delay_model import PrintedModel
+from derivations.paper import check_claim
 
 RECORD = {
     "mixture-2011": (130, 1, ["Eq. 3.6", "Eq. 3.9 read as the usual switch", "Eq. 4.4"]),
@@ -76,6 +77,15 @@ def test_an_altered_claim_fails_the_run(monkeypatch, capsys):
     monkeypatch.setitem(run.PAPERS, paper.key, dataclasses.replace(paper, claims=lambda: altered))
     assert run.main([paper.key]) == 1
     assert "NOT AS RECORDED: Eq. 2: refuted" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("key", RECORD)
+def test_a_falsified_correction_is_not_as_recorded(key):
+    claims = [claim for claim in run.PAPERS[key].claims() if claim.corrected is not None]
+    assert [claim.label for claim in claims] == RECORD[key][2]
+    for claim in claims:
+        falsified = dataclasses.replace(claim, corrected=claim.corrected * 1.000001)
+        assert not check_claim(falsified).as_recorded, claim.label
 
 
 @pytest.mark.parametrize("column", ["printed", "recomputed"])
