@@ -4,12 +4,15 @@ import contextlib
 import csv
 import dataclasses
 import io
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from tex import compile_cleanly, needs_tex
 
 import relsym as rs
-from derivations import run
+from derivations import recompute, run
 from derivations.delay_model import PrintedModel
 from derivations.paper import check_claim
 
@@ -103,3 +106,38 @@ def test_the_printed_delay_model_is_a_plain_mixture_without_delays():
     better = real.improve(rs.Imperfect(rs.Exponential(rate=0.5), convention="renewal"))
     assert printed.mttf("imperfect") == better.mttf()
     assert printed.sref(0.5, "imperfect", [1, 2]) == pytest.approx(rs.sref(real, better, level=0.5))
+
+
+@pytest.mark.parametrize("key", RECORD)
+def test_the_definitions_regenerate_the_stored_column(key, tmp_path, capsys):
+    assert recompute.main([key, "--out", str(tmp_path / "fresh")]) == 0
+    assert f"{key}: {RECORD[key][0]} cells, largest" in capsys.readouterr().out
+    fresh, stored = read(tmp_path / "fresh" / f"{key}.csv"), run.PAPERS[key].rows()
+    for new, old in zip(fresh, stored, strict=True):
+        if old["recomputed"] != "NA":
+            value = float(old.pop("recomputed"))
+            assert float(new.pop("recomputed")) == pytest.approx(value, rel=1e-8, abs=0)
+        assert new == old
+
+
+def test_the_recomputation_loads_neither_relsym_nor_sympy():
+    script = "import sys; from derivations import recompute; recompute.main(['delay-2014'])\n"
+    script += "print(sorted(x for x in sys.modules if x.startswith(('relsym', 'sympy', 'deriv'))))"
+    root = Path(__file__).parent.parent
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True)
+    assert printed.splitlines()[-1] == "['derivations', 'derivations.recompute']"
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"), [("12.56944444", "12.56944464"), ("12.56944444", "NA"), ("NA", "0.0079")]
+)
+def test_an_altered_cell_fails_the_recomputation(right, wrong, tmp_path, monkeypatch, capsys):
+    name = "mixture-2011.csv"
+    text = (recompute.DATA / name).read_text(encoding="utf-8")
+    altered = text.replace(f",{right},agrees", f",{wrong},agrees", 1)
+    (tmp_path / name).write_text(altered, encoding="utf-8")
+    monkeypatch.setattr(recompute, "DATA", tmp_path)
+    assert recompute.main(["mixture-2011", "--out", str(tmp_path / "fresh")]) == 1
+    assert f"stored {wrong}, recomputed {right}" in capsys.readouterr().out
+    fresh = (tmp_path / "fresh" / name).read_text(encoding="utf-8")
+    assert fresh.count(f",{right},agrees") == text.count(f",{right},agrees")
