@@ -78,7 +78,7 @@ def exponential(exponent: Expr) -> Expr:
 
 
 def inverse(a: Expr) -> Expr:
-    """``1/a`` as a monomial, with one spelling for ``1/(x - y)`` and ``1/(2*y - 2*x)``."""
+    """``1/a`` as a monomial, with one form for ``1/(x - y)`` and ``1/(2*y - 2*x)``."""
     if not a.is_Add:
         return 1 / a
     content, rest = a.primitive()

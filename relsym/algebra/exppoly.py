@@ -140,7 +140,7 @@ def _add_rates(r: Expr, s: Expr) -> Expr:
 
 
 def _same(gap: Expr) -> bool:
-    """Whether the difference of two rates vanishes, however the rates are spelt."""
+    """Whether the difference of two rates vanishes, however the rates are written."""
     if gap.is_Rational or all(term.as_coeff_Mul()[1].is_Atom for term in Add.make_args(gap)):
         return bool(gap == 0)
     if gap.is_number:

@@ -126,12 +126,12 @@ class PiecewiseExpPoly:
         return ExpPoly(term for term in ExpPoly(chain(*still)) if not is_zero(term[2]))
 
     def tail(self) -> PiecewiseExpPoly:
-        """The integral from ``t`` to infinity of a function that leaves nothing lasting."""
+        """The integral from ``t`` to infinity of a function whose limit is 0."""
         running = self.integral()
         return PiecewiseExpPoly.of(running.limit()) - running
 
     def area(self, order: int = 0) -> Expr:
-        """The integral of ``t**order * f(t)`` over all time, tidied; ``oo`` if ``f`` lasts."""
+        """The integral of ``t**order * f(t)`` over all time, tidied; ``oo`` unless ``f`` decays."""
         if len(self.limit()):
             return S.Infinity
         groups = defaultdict(list)
@@ -139,7 +139,7 @@ class PiecewiseExpPoly:
             weight = ExpPoly([(S.Zero, order, S.One)]).advanced(start)
             for r, k, c in f * weight if order else f:
                 if r == 0:
-                    # The parts at infinity cancel, as nothing lasts; those at t = 0 remain.
+                    # The parts at infinity cancel, as the limit is 0; those at t = 0 remain.
                     groups[r].append(times(c, power(-start, k + 1) / (k + 1)))
                 else:
                     below = inverse(r)

@@ -14,7 +14,7 @@ from relsym.algebra.piecewise import PiecewiseExpPoly
 Pieces = list[tuple[Expr, Expr]]
 """Ordered starts, the first being 0, each with the formula that holds from there."""
 
-_KINKED = (sp.Max, sp.Min, sp.Abs, sp.Heaviside, sp.sign)
+_PIECEWISE_FUNCTIONS = (sp.Max, sp.Min, sp.Abs, sp.Heaviside, sp.sign)
 _STEPPED = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 
 
@@ -101,7 +101,7 @@ def split(expr: Expr, t: Expr) -> Pieces | None:
     """
     if any(call.has(t) for call in expr.atoms(*_STEPPED)):
         return None
-    expr = expr.replace(lambda e: isinstance(e, _KINKED) and e.has(t), _as_piecewise)
+    expr = expr.replace(lambda e: isinstance(e, _PIECEWISE_FUNCTIONS) and e.has(t), _as_piecewise)
     conditions = [c for c in sp.preorder_traversal(expr) if isinstance(c, Relational) and c.has(t)]
     if not conditions:
         return [(S.Zero, expr)]

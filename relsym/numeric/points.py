@@ -25,8 +25,8 @@ def spread(values: Array, size: int) -> Array:
 class Time(NamedTuple):
     """Times as ``base + offset``.
 
-    Quadrature comes closer to a break point than floats can resolve, as it must where a density is
-    singular. It passes the break point as the base, and the distance survives in the offset.
+    Quadrature comes closer to a breakpoint than floats can resolve, as it must where a density is
+    singular. It passes the breakpoint as the base, and the distance survives in the offset.
     """
 
     base: Array

@@ -1,6 +1,7 @@
 """Where a lifetime changes, and how abruptly: what quadrature needs so as to miss nothing.
 
-Features are rows of (log of a time, width in log time). A width is at most 1.
+These are its characteristic scales, held as rows of (log of a time, width in log time).
+A width is at most 1.
 """
 
 from collections.abc import Callable, Iterable
@@ -9,20 +10,20 @@ import numpy as np
 
 from relsym.numeric.arithmetic import Array
 
-NONE = np.empty((0, 2))
+NO_SCALES = np.empty((0, 2))
 NARROW = 0.25
-"""Under this width a feature can hide between the nodes of a panel laid out for another."""
+"""Under this width a scale can hide between the nodes of a panel laid out for another."""
 
 LOG_RANGE = 700.0
 ONWARD = np.array([8.0, 64.0])
-"""Further edges after the last of a feature, if there is room."""
+"""Further edges after the last of a scale, if there is room."""
 
 _REACH = np.array([-16.0, -6.0, -2.0, 0.0, 2.0, 3.0, 4.0])
 _SPACING = np.array([8.0, 4.0, 2.0, 2.0, 2.0, 1.0, 2.0])
 
 
-def make(centres: Array, widths: Array) -> Array:
-    """Features, rounded to a binary grid so that those of similar units coincide."""
+def make_scales(centres: Array, widths: Array) -> Array:
+    """Scales, rounded to a binary grid so that those of similar units coincide."""
     widths = np.exp2(np.rint(np.log2(np.minimum(np.maximum(widths, 1e-13), 1.0))))
     centres = np.rint(np.minimum(np.maximum(centres, -LOG_RANGE), LOG_RANGE) / widths) * widths
     # As complex numbers the pairs can be sorted, and their repeats dropped, in one go.
@@ -32,33 +33,33 @@ def make(centres: Array, widths: Array) -> Array:
     return pairs[keep].view(float).reshape(-1, 2)
 
 
-def merge(groups: Iterable[Array]) -> Array:
+def merge_scales(groups: Iterable[Array]) -> Array:
     found = [group for group in groups if len(group)]
     if len(found) <= 1:
-        return found[0] if found else NONE
-    return make(*np.concatenate(found).T)
+        return found[0] if found else NO_SCALES
+    return make_scales(*np.concatenate(found).T)
 
 
-def moved(features: Array, factors: Array) -> Array:
-    """The features of ``X * factor``, for each of the factors."""
-    return make(features[:, :1] + np.log(np.unique(factors[factors > 0])), features[:, 1:])
+def scales_of_product(scales: Array, factors: Array) -> Array:
+    """The scales of ``X * factor``, for each of the factors."""
+    return make_scales(scales[:, :1] + np.log(np.unique(factors[factors > 0])), scales[:, 1:])
 
 
-def summed(first: Array, second: Array) -> Array:
-    """The narrow features of ``X + Y``. A broad one lies close enough to one of its terms."""
+def scales_of_sum(first: Array, second: Array) -> Array:
+    """The narrow scales of ``X + Y``. A broad one lies close enough to one of its terms."""
     a, b = first[:, None, 0], second[None, :, 0]
     centres = np.logaddexp(a, b)
     widths = np.hypot(first[:, None, 1] * np.exp(a - centres), second[:, 1] * np.exp(b - centres))
-    return make(centres[widths < 0.6], widths[widths < 0.6])
+    return make_scales(centres[widths < 0.6], widths[widths < 0.6])
 
 
-def edges(features: Array) -> Array:
+def panel_edges(scales: Array) -> Array:
     """Logs of the times at which panels should meet.
 
-    Panels widen by steps away from a feature. Right next to a much wider one, what is left of a
+    Panels widen by steps away from a scale. Right next to a much wider one, what is left of a
     flank would fall between the edge and the first node, and go unseen.
     """
-    centres, widths = features[:, :1], features[:, 1:]
+    centres, widths = scales[:, :1], scales[:, 1:]
     found = [_on_grid(centres + widths * _REACH, widths * _SPACING)]
     if (widths < NARROW).any():
         steps = widths * 8.0 ** np.arange(1, 16)
@@ -77,10 +78,10 @@ def _on_grid(places: Array, spacing: Array) -> Array:
     return np.minimum(np.maximum(snapped, -LOG_RANGE), LOG_RANGE).ravel()
 
 
-def scan(
+def scan_scales(
     density: Callable[[Array], Array], sf: Callable[[Array], Array] | None, hints: Array
 ) -> Array:
-    """Find the features of a density that is known only as a function.
+    """Find the scales of a density that is known only as a function.
 
     It is sampled in log time, more finely around each peak and wherever ``sf`` falls quickly.
     ``hints`` are times worth a look, such as the constants in a formula.
@@ -119,4 +120,4 @@ def scan(
     bend = np.diff(np.diff(height) / np.diff(z))
     bent = (bend < -0.05) & (height[1:-1] > height.max() - 70) & (height[2:] > -800)
     firsts = z[1:-1][bent & ~np.append(False, bent[:-1])][:40]
-    return make(np.append(centres, firsts), np.append(widths, np.ones(len(firsts))))
+    return make_scales(np.append(centres, firsts), np.append(widths, np.ones(len(firsts))))

@@ -100,9 +100,9 @@ class Batch:
 
     def env(self, xp: Arithmetic = FLOAT, rows: Any = slice(None)) -> Env:
         raw = {key: pick(column, rows) for key, column in self._columns.items()}
-        for side, other in (("sf", "cdf"), ("cdf", "sf")):
-            if side in self._columns:
-                raw[other] = (exact_complement if xp.precise else complement)(raw[side])
+        for which, other in (("sf", "cdf"), ("cdf", "sf")):
+            if which in self._columns:
+                raw[other] = (exact_complement if xp.precise else complement)(raw[which])
         if xp.precise:
             return Env({key: xp.array(column) for key, column in raw.items()}, xp)
         return Env({key: column.astype(float, copy=False) for key, column in raw.items()})
@@ -176,7 +176,7 @@ class Batch:
         return result, agreed
 
     def _extra_digits(self, rows: Array) -> int:
-        """Enough to tell a long exact argument from a break point next to it."""
+        """Enough to tell a long exact argument from a breakpoint next to it."""
         lengths = [
             min(abs(item.p), item.q).bit_length() // 3 - 17
             for column in self._columns.values()

@@ -8,19 +8,19 @@ from relsym.numeric.points import Env, Time, spread
 
 
 def evaluate(
-    kernel: Kernel, side: DistributionFunction, env: Env, size: int
+    kernel: Kernel, which: DistributionFunction, env: Env, size: int
 ) -> tuple[Array, Array]:
-    """One side at the times in the column ``"t"``."""
+    """One distribution function at the times in the column ``"t"``."""
     xp, t = env.xp, spread(env.columns["t"], size)
     usual = t >= 0
     values: Array
     if usual.all():
-        values = kernel.values(side, Time(t), env)
+        values = kernel.values(which, Time(t), env)
     else:
-        values = np.where(t < 0, xp.full(1, side == "sf"), xp.full(1, np.nan))
+        values = np.where(t < 0, xp.full(1, which == "sf"), xp.full(1, np.nan))
         if usual.any():
-            values[usual] = kernel.values(side, Time(t[usual]), env.take(usual))
-    if side == "pdf":
+            values[usual] = kernel.values(which, Time(t[usual]), env.take(usual))
+    if which == "pdf":
         for start in [xp.full(1, 0), *kernel.breakpoints(env)]:
             unknown = (Time(t).since(start, xp).base == 0) & (
                 xp.isnan(values) | (kernel.nested_quadratures > 0)
@@ -28,18 +28,18 @@ def evaluate(
             if unknown.any():
                 values[unknown] = _density_after(kernel, t[unknown], env.take(unknown))
     values = np.where(values < 0, xp.full(1, 0), values)
-    if side != "pdf":
+    if which != "pdf":
         values = np.where(values > 1, xp.full(1, 1), values)
     if xp.precise or not kernel.has_digits:
         return values, np.zeros(size)
-    return values, _rounding(kernel, side, t, values, env) * usual
+    return values, _rounding(kernel, which, t, values, env) * usual
 
 
 def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
     """The limit from the right, where the formula itself is zero times infinity."""
     xp = env.xp
-    features = kernel.scales(env.using(FLOAT))
-    scale = xp.array(np.exp(features[0, 0]) if len(features) else 1.0)
+    scales = kernel.scales(env.using(FLOAT))
+    scale = xp.array(np.exp(scales[0, 0]) if len(scales) else 1.0)
     tiny = xp.full(1, 1e-60) * (xp.eps**4 if xp.precise else 1)
     if kernel.nested_quadratures:
         # The times of a group with no closed form are rounded, and cannot come as close.
@@ -51,22 +51,24 @@ def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
 
 
 def _rounding(
-    kernel: Kernel, side: DistributionFunction, t: Array, values: Array, env: Env
+    kernel: Kernel, which: DistributionFunction, t: Array, values: Array, env: Env
 ) -> Array:
-    """What rounding the time and the parameters can do: much on a steep tail or by a break."""
-    scaled = values * t if side == "pdf" else values
+    """The error from rounding the time and parameters: large in a steep tail or by a breakpoint."""
+    scaled = values * t if which == "pdf" else values
     seen = (scaled > 1e-295) & (scaled < np.inf)
-    depth = np.where(seen, abs(np.log(scaled)), 0)
-    errors = np.where(seen, kernel.rounding(depth, env) * EPS, 0)
+    minus_log = np.where(seen, abs(np.log(scaled)), 0)
+    errors = np.where(seen, kernel.rounding(minus_log, env) * EPS, 0)
     near = np.zeros(len(t), dtype=bool)
     for point in kernel.breakpoints(env):
         gap = abs(t - point)
-        near |= (gap < point * (1 + depth) * 1e-3) & ((gap > 0) | (kernel.nested_quadratures == 0))
+        near |= (gap < point * (1 + minus_log) * 1e-3) & (
+            (gap > 0) | (kernel.nested_quadratures == 0)
+        )
     if near.any():
-        # There the time since the break point has few digits, so try what they are worth.
+        # There the time since the breakpoint has few digits, so try what they are worth.
         here = values[near]
         for nudge in (-16 * EPS, 16 * EPS):
-            moved = kernel.values(side, Time(t[near] * (1 + nudge)), env.take(near))
+            moved = kernel.values(which, Time(t[near] * (1 + nudge)), env.take(near))
             change = abs(moved - here) / np.maximum(moved, here)
             errors[near] += np.nan_to_num(change) / 8
     return errors

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, Array
-from relsym.numeric.kernels.base import Kernel, atoms, chunks, columns, report
+from relsym.numeric.kernels.base import Kernel, atoms, check_accuracy, chunks, columns
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.scales import merge_scales
 
 
 def probability_less(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
@@ -24,8 +24,10 @@ def _probability_less(first: Kernel, second: Kernel, env: Env, size: int) -> Arr
         return first.values("pdf", x, local) * second.values("sf", x, local)
 
     ends = [xp.full(1, 0), xp.full(1, np.inf), *first.breakpoints(env), *second.breakpoints(env)]
-    features = feat.merge([first.scales(rough), second.scales(rough)])
-    total = report("the probability", *integrate(integrand, columns(ends, size), features, env))
+    scales = merge_scales([first.scales(rough), second.scales(rough)])
+    total = check_accuracy(
+        "the probability", *integrate(integrand, columns(ends, size), scales, env)
+    )
     if first.has_atoms:
         for time, mass in atoms(first, env, size):
             total = total + mass * second.values("sf", Time(time), env)

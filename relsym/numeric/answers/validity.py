@@ -1,4 +1,4 @@
-"""Check that a formula is a lifetime, on a grid laid over its own features and break points."""
+"""Check that a formula is a lifetime, on a grid laid over its own scales and breakpoints."""
 
 import warnings
 
@@ -7,10 +7,10 @@ from sympy import Expr
 
 from relsym.algebra.recognise import Pieces
 from relsym.errors import AccuracyError, AccuracyWarning, InputError
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.custom import CustomKernel, FromDensity, PiecewiseFormula
 from relsym.numeric.points import Env, Time
+from relsym.numeric.scales import panel_edges
 
 _SLACK = 1e-12
 _TOTAL_SLACK = 2e-10
@@ -31,16 +31,16 @@ def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> 
 
 
 def _fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
-    breaks = np.ravel(kernel.breakpoints(env))
-    if (np.diff(np.append(0, breaks)) < 0).any():
+    breakpoints = np.ravel(kernel.breakpoints(env))
+    if (np.diff(np.append(0, breakpoints)) < 0).any():
         return "its pieces are out of order"
-    # A look at ordinary times spares the search for features in a plainly wrong formula.
+    # A look at ordinary times spares the search for scales in a plainly wrong formula.
     times, plain = 2.0 ** np.arange(-4, 5), None
     if what == "reliability":
         plain = _fault_at(what, given, t, kernel, env, times)
     elif len(given) == 1 and np.isnan(kernel.given(Time(times), env)).all():
         plain = "it is not a real number at t = 1"
-    return plain or _fault_at(what, given, t, kernel, env, _grid(kernel, breaks, env))
+    return plain or _fault_at(what, given, t, kernel, env, _grid(kernel, breakpoints, env))
 
 
 def _fault_at(
@@ -75,15 +75,15 @@ def _fault_at(
     return f"it rises at t = {_typical(times[rising]):g}" if rising.any() else None
 
 
-def _grid(kernel: CustomKernel, breaks: Array, env: Env) -> Array:
-    edges = feat.edges(kernel.scales(env))
+def _grid(kernel: CustomKernel, breakpoints: Array, env: Env) -> Array:
+    edges = panel_edges(kernel.scales(env))
     dense = (
         np.interp(np.arange(0, len(edges), 0.01), np.arange(len(edges)), edges)
         if len(edges)
         else []
     )
     hints = kernel.hints(env)
-    near = breaks[:, None] * np.array([1 - 1e-9, 1, 1 + 1e-9])
+    near = breakpoints[:, None] * np.array([1 - 1e-9, 1, 1 + 1e-9])
     times = np.concatenate([np.exp(dense), np.exp(np.arange(-25, 28, 0.25)), hints, near.ravel()])
     return np.unique(times[(times > 1e-30) & (times < 1e30)])
 

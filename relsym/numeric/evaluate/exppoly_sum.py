@@ -36,10 +36,10 @@ class TermSum:
             if good.all():
                 return values
             rows = rows[~good & (t > 0)]
-            scales = np.maximum(np.ceil(np.log2(t[rows]) / 2), self._first_scale).astype(int)
-            for scale in np.unique(scales).tolist():
-                if (groups := self._clustered(scale)) is not None:
-                    some = rows[scales == scale]
+            bands = np.maximum(np.ceil(np.log2(t[rows]) / 2), self._first_band).astype(int)
+            for band in np.unique(bands).tolist():
+                if (groups := self._clustered(band)) is not None:
+                    some = rows[bands == band]
                     values[some], good[some] = _sum(groups, t[some], floor)
             rows = np.flatnonzero(~good)
         start = t[rows] == 0
@@ -83,18 +83,18 @@ class TermSum:
         return groups
 
     @cached_property
-    def _first_scale(self) -> int:
-        """The largest scale at which all the rates are plainly one cluster."""
+    def _first_band(self) -> int:
+        """The largest band at which all the rates are plainly one cluster."""
         fastest = max(rate for rate, *_ in self._plain)
         return int(np.floor(np.log2(2 / fastest) / 2)) if fastest else -1000
 
-    def _clustered(self, scale: int) -> list[_Group] | None:
-        """The groups for times up to ``4**scale``; ``None`` if the series would be too long."""
-        if scale not in self._series:
+    def _clustered(self, band: int) -> list[_Group] | None:
+        """The groups for times up to ``4**band``; ``None`` if the series would be too long."""
+        if band not in self._series:
             largest = max(float(np.max(abs(group[2]))) for group in self._plain)
             with mp.workprec(400 + 8 * len(self._poly) + int(np.log2(min(largest, 1e300) + 1))):
-                self._series[scale] = self._cluster(mp.mpf(4) ** scale)
-        return self._series[scale]
+                self._series[band] = self._cluster(mp.mpf(4) ** band)
+        return self._series[band]
 
     def _cluster(self, unit: Any) -> list[_Group] | None:
         terms = self._terms()

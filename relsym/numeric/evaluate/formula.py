@@ -130,7 +130,7 @@ def _is_constant(expr: Expr) -> bool:
 
 
 def _stable(expr: Expr) -> Expr:
-    """Respell the two commonest cancellations, which spares most of the trips to mpmath."""
+    """Rewrite the two commonest cancellations, which spares most of the trips to mpmath."""
     if isinstance(expr, sp.log) and expr.args[0].is_Add and 1 in expr.args[0].args:
         return special.log1p(expr.args[0] - 1)
     if expr.is_Add and len(expr.args) == 2 and expr.args[0] in (1, -1):

@@ -1,4 +1,4 @@
-"""Respell a formula in time so that it does not cancel in a tail, as ``1 - F(t)`` does.
+"""Stable rewriting: restate a formula in time that cancels in a tail, as ``1 - F(t)`` does.
 
 Each subexpression is written as ``lead * (1 + rest)``, where ``rest`` vanishes in that tail. Leads
 then cancel exactly, in SymPy, and rests pass through ``log1p`` and ``expm1``. Every rule is an
@@ -25,11 +25,11 @@ _Form = tuple[Expr, Expr]
 
 _TAILS = (1e40, 1e-40)
 _LARGEST = 1000
-"""Nodes in a formula that is still respelt."""
+"""Nodes in a formula that is still rewritten. Empirical."""
 
 
 class RewrittenFormula(Formula):
-    """Takes each value from whichever spelling has the least error there."""
+    """Takes each value from whichever form of the formula has the least error there."""
 
     def __init__(self, expr: Expr, t: Expr) -> None:
         super().__init__(expr)
@@ -77,15 +77,15 @@ class RewrittenFormula(Formula):
             expr = self._expr
             if self._t in self.symbols and tree_size(expr) <= _LARGEST:
                 with mp.workprec(300):
-                    speller = _Speller(self._t, point)
-                    expr = attempt(lambda: speller.whole(self._expr), lines=False) or expr
+                    rewriter = _Rewriter(self._t, point)
+                    expr = attempt(lambda: rewriter.whole(self._expr), lines=False) or expr
             if len(self._others) >= 64:
                 self._others.clear()
             self._others[key] = None if expr == self._expr else Formula(expr)
         return self._others[key]
 
 
-class _Speller:
+class _Rewriter:
     def __init__(self, t: Expr, point: dict[Any, float]) -> None:
         self._t = t
         self._env = Env({s: PRECISE.array(value) for s, value in point.items()}, PRECISE)
@@ -125,7 +125,8 @@ class _Speller:
         for lead, rest in forms:
             constant, moving = sp.powsimp(lead).as_independent(self._t, as_Add=False)
             alike[moving] += constant
-            terms += [lead * rest] * (rest != 0)
+            if rest != 0:
+                terms.append(lead * rest)
         terms += [c * moving for moving, c in alike.items() if not c.is_Add or sp.cancel(c) != 0]
         sizes = {term: abs(self._value(term)) for term in terms}
         terms.sort(key=sizes.__getitem__)

@@ -51,17 +51,17 @@ def _scaled_power(t: Array, scale: Array, shape: Array) -> Array:
         and len(scale) >= 8
         and scale.shape[1] == shape.shape[1] == 1
     ):
-        shapes, which = np.unique(shape, return_inverse=True)
+        shapes, kinds = np.unique(shape, return_inverse=True)
         unit = np.exp2(np.rint(np.log2(scale[len(scale) // 2])))  # dividing by it is exact
         factors = (unit / scale) ** shape
         if 2 * len(shapes) <= len(scale) and factors.min() > 1e-9 and factors.max() < 1e9:
             powers = (t / unit) ** shapes[:, None]
-            return factors * (powers if len(shapes) == 1 else powers[which.ravel()])
+            return factors * (powers if len(shapes) == 1 else powers[kinds.ravel()])
     return (t / scale) ** shape
 
 
 def _mp_gamma(a: Any, x: Any, above: bool) -> Any:
-    """Take the larger side as one minus the smaller, for which mpmath's series converge fast."""
+    """Take the larger tail as one minus the smaller, for which mpmath's series converge fast."""
     if x <= a + 1:
         if above and a < 1:
             with mp.extraprec(10 - mp.mag(a)):

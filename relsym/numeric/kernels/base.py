@@ -1,4 +1,4 @@
-"""The numeric face of a lifetime."""
+"""The kernel, which is a lifetime as numbers, and the helpers that kernels share."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ import numpy as np
 import sympy as sp
 
 from relsym.errors import AccuracyError, AccuracyWarning
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.scales import merge_scales
 
 DistributionFunction = Literal["sf", "cdf", "pdf"]
 
@@ -22,12 +22,12 @@ PROMISE = 1e-10
 
 
 class Kernel:
-    """Evaluates a lifetime at times from 0 to infinity, each side to a small relative error.
+    """Evaluates a lifetime at times from 0 to infinity, each function to a small relative error.
 
     The defaults describe a kernel in terms of its parts.
     """
 
-    _features: Array | None = None
+    _scales: Array | None = None
 
     def __init__(self, parts: Sequence[Kernel] = (), symbols: frozenset[sp.Expr] = frozenset()):
         self.parts = tuple(parts)
@@ -39,31 +39,31 @@ class Kernel:
         self.has_digits: bool = all(part.has_digits for part in parts)
         """Whether it can work in mpmath."""
         self.open_tail: bool = any(part.open_tail for part in parts)
-        """Whether nothing is known of how fast ``sf`` falls past the last feature."""
+        """Whether nothing is known of how fast ``sf`` falls past the last characteristic scale."""
         self.has_atoms: bool = any(part.has_atoms for part in parts)
         """Whether there may be mass at a single time, infinity included."""
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         """A new array with one value for each time."""
         raise NotImplementedError
 
     def scales(self, env: Env) -> Array:
-        """The features for all the points of a float environment together."""
-        if self._features is not None:
-            return self._features
-        found = feat.merge(part.scales(env) for part in self.parts)
-        self._features = None if self.symbols else found
+        """The characteristic scales for all the points of a float environment together."""
+        if self._scales is not None:
+            return self._scales
+        found = merge_scales(part.scales(env) for part in self.parts)
+        self._scales = None if self.symbols else found
         return found
 
     def breakpoints(self, env: Env) -> list[Array]:
         """Positive times at which the formula changes."""
         return distinct([time for part in self.parts for time in part.breakpoints(env)])
 
-    def rounding(self, depth: Array, env: Env) -> Array:
-        """How many units of rounding error a float result of ``exp(-depth)`` can carry."""
-        worst = 3 * depth
+    def rounding(self, minus_log: Array, env: Env) -> Array:
+        """How many units of rounding error a float result of ``exp(-minus_log)`` can carry."""
+        worst = 3 * minus_log
         for part in self.parts:
-            worst = np.maximum(worst, part.rounding(depth, env))
+            worst = np.maximum(worst, part.rounding(minus_log, env))
         return worst
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
@@ -96,18 +96,20 @@ class Kernel:
         return sf if order == 1 else np.where(sf > 0, order * time.value ** (order - 1) * sf, sf)
 
     def _area(self, order: int, env: Env, size: int) -> Array:
-        features = self.scales(env.using(FLOAT))
+        scales = self.scales(env.using(FLOAT))
         floor = 0.0
-        if len(features) and not self.open_tail and not self.has_atoms:
-            span = features[-1, 0] - features[0, 0] + 12
+        if len(scales) and not self.open_tail and not self.has_atoms:
+            span = scales[-1, 0] - scales[0, 0] + 12
             floor = env.xp.eps * np.exp(-order * span)
         inner = env.asking(floor, nested=True)
 
         def integrand(time: Time, rows: Array) -> Array:
             return self._under_moment(order, time, inner.take(rows))
 
-        breaks = columns([env.xp.full(1, 0), *self.breakpoints(env), env.xp.full(1, np.inf)], size)
-        return report("the mean", *integrate(integrand, breaks, features, env))
+        breakpoints = columns(
+            [env.xp.full(1, 0), *self.breakpoints(env), env.xp.full(1, np.inf)], size
+        )
+        return check_accuracy("the mean", *integrate(integrand, breakpoints, scales, env))
 
 
 def distinct(times: list[Array]) -> list[Array]:
@@ -126,13 +128,13 @@ def chunks(rows: Array, size: int = 256) -> Iterator[Array]:
 
 
 def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
-    """The mass at 0 and at each of the break points, as pairs of time and mass."""
+    """The mass at 0 and at each of the breakpoints, as pairs of time and mass."""
     xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
     times, count = kernel.breakpoints(env), size if env.varies else 1
     zero = xp.full(count, 0)
 
-    def evaluate(side: DistributionFunction, time: Time) -> Array:
-        return kernel.values(side, time, env)
+    def evaluate(which: DistributionFunction, time: Time) -> Array:
+        return kernel.values(which, time, env)
 
     found = [(zero, evaluate("cdf", Time(zero)))]
     for time in columns(times, count).T if times else []:
@@ -147,7 +149,7 @@ def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
     return [(spread(time, size), spread(mass, size)) for time, mass in found if (mass > 0).any()]
 
 
-def report(what: str, values: Array, errors: Array) -> Array:
+def check_accuracy(what: str, values: Array, errors: Array) -> Array:
     """Return the values, having warned or raised if their relative errors miss the promise."""
     worst = float(np.max(errors, initial=0.0))
     if not worst <= 1e-4:

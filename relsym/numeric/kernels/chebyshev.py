@@ -1,6 +1,6 @@
 """Interpolate a costly positive function, so that nested quadratures add in cost, not multiply.
 
-Its log is held as Chebyshev panels in the log of the distance from the neighbouring break points.
+Its log is held as Chebyshev panels in the log of the distance from the neighbouring breakpoints.
 A panel is built when a point first falls in it, and bisected until its coefficients have died away.
 """
 
@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.points import Env, Time
+from relsym.numeric.scales import NARROW, panel_edges
 
 _WORTH_A_TABLE = 600
 _WORTH_A_DEEP_TABLE = 20
@@ -44,23 +44,23 @@ class InterpolatedKernel(Kernel):
 
     def __init__(self, parts: Sequence[Kernel], symbols: frozenset[Any]) -> None:
         super().__init__(parts, symbols)
-        self._tables: dict[Hashable, _Table] = {}
+        self._interpolants: dict[Hashable, _Interpolant] = {}
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         raise NotImplementedError
 
-    def _kinks(self, what: Any, env: Env) -> list[Array]:
+    def _breakpoints_of(self, what: Any, env: Env) -> list[Array]:
         return self.breakpoints(env)
 
-    def _table_features(self, what: Any, env: Env) -> Array:
+    def _scales_of(self, what: Any, env: Env) -> Array:
         return self.scales(env)
 
-    def _tabled(self, what: Any, time: Time, env: Env) -> Array:
+    def _interpolated(self, what: Any, time: Time, env: Env) -> Array:
         env = env.only(self.symbols)
         if env.xp.precise:
             return self._direct(what, time, env)
-        if env.nested and not env.varies and (what, frozenset(env.key())) in self._tables:
-            return self._table(what, env)(time)
+        if env.nested and not env.varies and (what, frozenset(env.key())) in self._interpolants:
+            return self._interpolant(what, env)(time)
         least = (
             _WORTH_A_DEEP_TABLE if env.nested and self.nested_quadratures > 2 else _WORTH_A_TABLE
         )
@@ -72,44 +72,46 @@ class InterpolatedKernel(Kernel):
             if len(rows) < least:
                 few[rows] = True
             else:
-                result[rows] = self._table(what, one)(time.take(rows))
+                result[rows] = self._interpolant(what, one)(time.take(rows))
         if few.any():
             result[few] = self._direct(what, time.take(few), env.take(few))
         return result
 
-    def _table(self, what: Any, env: Env) -> _Table:
+    def _interpolant(self, what: Any, env: Env) -> _Interpolant:
         key = what, frozenset(env.key())
-        table = self._tables.get(key)
-        if table is None:
-            if len(self._tables) >= _MOST_TABLES:
-                self._tables.clear()
+        interpolant = self._interpolants.get(key)
+        if interpolant is None:
+            if len(self._interpolants) >= _MOST_TABLES:
+                self._interpolants.clear()
             exact = env.asking(0.0, nested=True)
-            table = self._tables[key] = _Table(
+            interpolant = self._interpolants[key] = _Interpolant(
                 lambda t: self._direct(what, Time(t), exact),
-                np.ravel(self._kinks(what, env)),
-                self._table_features(what, env),
+                np.ravel(self._breakpoints_of(what, env)),
+                self._scales_of(what, env),
             )
-        return table
+        return interpolant
 
 
-class _Table:
-    def __init__(self, function: Callable[[Array], Array], breaks: Array, features: Array) -> None:
+class _Interpolant:
+    def __init__(
+        self, function: Callable[[Array], Array], breakpoints: Array, scales: Array
+    ) -> None:
         self._function = function
-        starts = np.unique(np.append(breaks, 0.0))
+        starts = np.unique(np.append(breakpoints, 0.0))
         self._starts = starts[np.append(True, np.diff(starts) > 8 * EPS * starts[1:])]
         ends = np.append(self._starts[1:], np.inf)
         self._stretches = [
-            _Stretch(function, a, b, features) for a, b in zip(self._starts, ends, strict=True)
+            _Stretch(function, a, b, scales) for a, b in zip(self._starts, ends, strict=True)
         ]
 
     def __call__(self, time: Time) -> Array:
         t = time.value
-        which = np.searchsorted(self._starts, t, side="right") - 1
+        stretch = np.searchsorted(self._starts, t, side="right") - 1
         if time.offset is not None:
-            which -= (t == self._starts[which]) & (time.offset < 0) & (which > 0)
+            stretch -= (t == self._starts[stretch]) & (time.offset < 0) & (stretch > 0)
         values = np.full(len(t), np.nan)
-        for i in np.unique(which) if len(self._starts) > 1 else [0]:
-            rows = which == i
+        for i in np.unique(stretch) if len(self._starts) > 1 else [0]:
+            rows = stretch == i
             values[rows] = self._stretches[i](time.take(rows))
         if (direct := np.isnan(values)).any():
             values[direct] = self._function(t[direct])
@@ -117,23 +119,23 @@ class _Table:
 
 
 class _Stretch:
-    """The panels between two break points."""
+    """The panels between two breakpoints."""
 
-    def __init__(self, function: Callable[[Array], Array], a: float, b: float, features: Array):
+    def __init__(self, function: Callable[[Array], Array], a: float, b: float, scales: Array):
         self._function, self._a, self._b = function, a, b
-        # Floats cannot tell times closer than this from a break point.
+        # Floats cannot tell times closer than this from a breakpoint.
         low = np.log(a * 1e-13) if a else -_RANGE
         if b == np.inf:
-            high, inner = _RANGE, feat.edges(features)
+            high, inner = _RANGE, panel_edges(scales)
         else:
             low, high = low - np.log(b - a), np.log((b - a) / b * 1e13)
-            inner = self._place(Time(np.exp(feat.edges(features[features[:, 1] < feat.NARROW]))))
+            inner = self._place(Time(np.exp(panel_edges(scales[scales[:, 1] < NARROW]))))
         inner = inner[np.isfinite(inner)] if np.isfinite(inner).any() else np.zeros(1)
         reach = 4.0 * 2 ** np.arange(9)
         cuts = np.concatenate([inner, inner.min() - reach, inner.max() + reach])
         edges = np.unique(np.clip(cuts, low, max(high, low + 1)))
         count = len(edges) - 1
-        # Replaced whole, so that an interrupt leaves it sound: edges, state, depth, coefficients.
+        # Replaced whole, so that an interrupt leaves it sound: edges, state, bisections, coefficients.
         self._panels = (
             edges,
             np.full(count, _PENDING),
@@ -158,7 +160,7 @@ class _Stretch:
                 break
             self._build(np.flatnonzero(wanted))
         x = (2 * z - edges[panel] - edges[panel + 1]) / (edges[panel + 1] - edges[panel])
-        # Past the last panel the function is a power law, which is a straight line here.
+        # Past the last panel the function is a power law, stretch is a straight line here.
         near = np.clip(x, -1, 1)
         logs = _series(near, coefficients, panel)
         if len(beyond := np.flatnonzero(inside & (x != near))):
@@ -171,7 +173,7 @@ class _Stretch:
         return values
 
     def _build(self, panels: Array) -> None:
-        edges, state, depth, coefficients = (array.copy() for array in self._panels)
+        edges, state, bisections, coefficients = (array.copy() for array in self._panels)
         nodes, transform = _transform()
         middle, radius = (edges[panels + 1] + edges[panels]) / 2, np.diff(edges)[panels] / 2
         z = middle[:, None] + radius[:, None] * nodes
@@ -192,15 +194,15 @@ class _Stretch:
         ready &= (values > 0).all(axis=1) & (noise.max(axis=1) < 0.1)
         zero = values.max(axis=1) < 1000 * UNDERFLOW
         state[panels] = np.where(zero, _ZERO, np.where(ready, _READY, _DIRECT))
-        split = ~zero & ~ready & (depth[panels] < 14) & (values < np.inf).any(axis=1)
+        split = ~zero & ~ready & (bisections[panels] < 14) & (values < np.inf).any(axis=1)
         state[panels[split]] = _PENDING
-        depth[panels[split]] += 1
+        bisections[panels[split]] += 1
         copies = np.ones(len(state), dtype=int)
         copies[panels[split]] = 2
         edges = np.sort(np.append(edges, middle[split]))
         self._panels = (
             edges,
             state.repeat(copies),
-            depth.repeat(copies),
+            bisections.repeat(copies),
             coefficients.repeat(copies, 0),
         )

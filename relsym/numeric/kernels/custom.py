@@ -11,21 +11,21 @@ from sympy import Expr
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.recognise import Pieces
 from relsym.errors import InputError
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Array
 from relsym.numeric.evaluate.formula import Formula, Quantity
 from relsym.numeric.evaluate.rewriting import RewrittenFormula
-from relsym.numeric.kernels.base import DistributionFunction, chunks, columns, report
+from relsym.numeric.kernels.base import DistributionFunction, check_accuracy, chunks, columns
 from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.scales import NARROW, make_scales, merge_scales, scan_scales
 
 _T = sp.Dummy("t")
 _SCANNED_ROWS = 12
 
 
 class PiecewiseFormula:
-    """A formula in time for each stretch between break points."""
+    """A formula in time for each stretch between breakpoints."""
 
     def __init__(self, pieces: Pieces, t: Expr) -> None:
         self.starts = [Quantity(start) for start, _ in pieces]
@@ -35,7 +35,7 @@ class PiecewiseFormula:
         self._formulas: dict[tuple[int, int], Formula] = {}
 
     def formula(self, piece: int, origin: int = 0) -> Formula:
-        """A piece in the time since a break point, so that ``1 - t`` is exact close to 1."""
+        """A piece in the time since a breakpoint, so that ``1 - t`` is exact close to 1."""
         if (piece, origin) not in self._formulas:
             expr = self.exprs[piece]
             if origin:
@@ -65,7 +65,7 @@ class PiecewiseFormula:
         return result
 
 
-def roughly(formula: Formula, env: Env, size: int) -> Array:
+def cheap_values_or_nan(formula: Formula, env: Env, size: int) -> Array:
     """Values good enough to show the shape, with nan for the rest; mpmath only if none is."""
     values, doubtful = formula.float_pass(env, size)
     if doubtful.all() or (doubtful.any() and not (values[~doubtful] > 1e-200).any()):
@@ -74,7 +74,7 @@ def roughly(formula: Formula, env: Env, size: int) -> Array:
 
 
 def complement(expr: Expr) -> Expr:
-    """``1 - expr``, spelt so as not to cancel where ``expr`` is an exponential or a power."""
+    """``1 - expr``, written so as not to cancel where ``expr`` is an exponential or a power."""
     logs = []
     for factor in sp.Mul.make_args(expr):
         base, exponent = factor.as_base_exp()
@@ -85,7 +85,7 @@ def complement(expr: Expr) -> Expr:
 
 
 class CustomKernel(InterpolatedKernel):
-    """Finds the features by looking at the function."""
+    """Finds its characteristic scales by sampling the function."""
 
     def __init__(self, given: PiecewiseFormula) -> None:
         super().__init__((), given.symbols)
@@ -104,11 +104,11 @@ class CustomKernel(InterpolatedKernel):
                 f(c) for c in env.columns.values() if len(c) > 1 for f in (np.argmin, np.argmax)
             ]
             some = rows[:: len(rows) // _SCANNED_ROWS] + [env.take([i]) for i in ends]
-            found = feat.merge(map(self._scanned, some))
-            if len(found) and found[:, 1].min() >= feat.NARROW:
+            found = merge_scales(map(self._scanned, some))
+            if len(found) and found[:, 1].min() >= NARROW:
                 between = np.arange(found[0, 0], found[-1, 0], 2.0)
-                return feat.merge([found, feat.make(between, 1.0)])
-        return feat.merge(map(self._scanned, rows))
+                return merge_scales([found, make_scales(between, 1.0)])
+        return merge_scales(map(self._scanned, rows))
 
     def _scanned(self, env: Env) -> Array:
         key = frozenset(env.key())
@@ -153,7 +153,7 @@ class CustomKernel(InterpolatedKernel):
             t, local = time.value[rows], env.take(rows).asking(0.0, nested=True)
             clip = np.maximum if upward else np.minimum
             ends = [xp.full(1, np.inf if upward else 0), t, *self.breakpoints(local)]
-            result[rows] = report(
+            result[rows] = check_accuracy(
                 "the integral of a Custom formula",
                 *integrate(
                     lambda x, i, e=local: self._checked(self.given, x, e.take(i), False),  # type: ignore[misc]
@@ -168,22 +168,22 @@ class CustomKernel(InterpolatedKernel):
 class FromReliability(CustomKernel):
     def __init__(self, pieces: Pieces, t: Expr, density: Pieces | None = None) -> None:
         super().__init__(PiecewiseFormula(pieces, t))
-        self._sides = {
+        self._functions = {
             "sf": self.given,
             "cdf": PiecewiseFormula([(s, complement(e)) for s, e in pieces], t),
             "pdf": PiecewiseFormula(density or [(s, -e.diff(t)) for s, e in pieces], t),
         }
         self.has_atoms = True
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        env = env.asking(0.0) if side == "pdf" else env
-        values = self._checked(self._sides[side], time, env, side != "pdf")
-        if side != "pdf" and (forever := time.base == np.inf).any():
-            lasting = self._lasting(env.take(forever), int(forever.sum()))
-            values[forever] = lasting if side == "sf" else 1 - lasting
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        env = env.asking(0.0) if which == "pdf" else env
+        values = self._checked(self._functions[which], time, env, which != "pdf")
+        if which != "pdf" and (forever := time.base == np.inf).any():
+            limit = self._limit(env.take(forever), int(forever.sum()))
+            values[forever] = limit if which == "sf" else 1 - limit
         return values
 
-    def _lasting(self, env: Env, size: int) -> Array:
+    def _limit(self, env: Env, size: int) -> Array:
         """The limit at infinity: the value at which two absurdly late times agree, or else 0."""
         result = env.xp.full(size, 0)
         formula = self.given.formula(len(self.given.exprs) - 1)
@@ -201,9 +201,9 @@ class FromReliability(CustomKernel):
         return result
 
     def _scan(self, env: Env, hints: Array) -> Array:
-        return feat.scan(
-            lambda t: self._sides["pdf"](Time(t), env, roughly),
-            lambda t: self.given(Time(t), env.asking(1e-13), roughly),
+        return scan_scales(
+            lambda t: self._functions["pdf"](Time(t), env, cheap_values_or_nan),
+            lambda t: self.given(Time(t), env.asking(1e-13), cheap_values_or_nan),
             hints,
         )
 
@@ -213,16 +213,16 @@ class FromDensity(CustomKernel):
         super().__init__(PiecewiseFormula(pieces, t))
         self.nested_quadratures = 1
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        if side == "pdf":
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        if which == "pdf":
             return self._checked(self.given, time, env.asking(0.0), False)
-        return self._tabled(side, time, env)
+        return self._interpolated(which, time, env)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
-        """Integrate over the side that is away from the bulk, which is smooth and small."""
-        features = self.scales(env.using(FLOAT))
+        """Integrate away from the bulk, where the result is smooth and small."""
+        scales = self.scales(env.using(FLOAT))
         t = time.value
-        late = t > (np.exp(np.median(features[:, 0])) if len(features) else 1)
+        late = t > (np.exp(np.median(scales[:, 0])) if len(scales) else 1)
         result = env.xp.full(time.size, 0)
         for upward, rows in ((True, late & (t < np.inf)), (False, ~late)):
             if rows.any():
@@ -246,7 +246,7 @@ class FromDensity(CustomKernel):
         return float(self._integral(Time(np.zeros(1)), env, upward=True)[0])
 
     def _scan(self, env: Env, hints: Array) -> Array:
-        return feat.scan(lambda t: self.given(Time(t), env, roughly), None, hints)
+        return scan_scales(lambda t: self.given(Time(t), env, cheap_values_or_nan), None, hints)
 
 
 class FromHazard(CustomKernel):
@@ -254,7 +254,7 @@ class FromHazard(CustomKernel):
         super().__init__(PiecewiseFormula(pieces, t))
         self.nested_quadratures, self.has_atoms = 1, True
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         xp = env.xp
         total = xp.full(time.size, np.inf)
         # Far out, the hazard may overflow or be slow to integrate, and all have long failed.
@@ -267,11 +267,11 @@ class FromHazard(CustomKernel):
         if not env.nested:
             rows |= xp.precise & (time.value < np.inf)
         if rows.any():
-            total[rows] = self._tabled("total", time.take(rows), env.take(rows))
-        if side == "cdf":
+            total[rows] = self._interpolated("total", time.take(rows), env.take(rows))
+        if which == "cdf":
             return -xp.expm1(-total)
         values = xp.exp(-total)
-        if side == "pdf" and (rows := values > 0).any():
+        if which == "pdf" and (rows := values > 0).any():
             values[rows] *= self._checked(self.given, time.take(rows), env.take(rows), False)
         return values
 
@@ -288,14 +288,16 @@ class FromHazard(CustomKernel):
         z = np.concatenate(
             [np.arange(-690.0, -60, 5), np.arange(-60, 60, 0.05), np.arange(60, 690, 5)]
         )
-        hazard = np.nan_to_num(self.given(Time(times := np.exp(z)), env, roughly))
+        hazard = np.nan_to_num(self.given(Time(times := np.exp(z)), env, cheap_values_or_nan))
         low = np.minimum(hazard[1:], hazard[:-1])
         return times, hazard, np.append(0.0, np.cumsum(low * np.diff(times)))
 
     def _scan(self, env: Env, hints: Array) -> Array:
         times, _, totals = self._sketch(env)
-        return feat.scan(
-            lambda t: self.given(Time(t), env, roughly) * np.exp(-np.interp(t, times, totals)),
+        return scan_scales(
+            lambda t: (
+                self.given(Time(t), env, cheap_values_or_nan) * np.exp(-np.interp(t, times, totals))
+            ),
             None,
             hints,
         )

@@ -1,8 +1,7 @@
-"""Find the jumps and corners of a density that is known only by its values.
+"""Find the breakpoints of a density that is known only by its values: jumps in it or in its slope.
 
-Gauss rules miss a corner that lies between their last node and the end of a panel, and then agree
-on a wrong value. So corners are found beforehand, by a rule that includes the ends, and become
-break points.
+Gauss rules miss a breakpoint that lies between their last node and the end of a panel, and then
+agree on a wrong value. So breakpoints are found beforehand, by a rule that includes the ends.
 """
 
 from collections.abc import Callable
@@ -17,19 +16,21 @@ _TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, _DEGREE
 """Takes the values at the nodes to the last three Chebyshev coefficients."""
 
 _SPLIT = 0.5 - np.pi / 1000
-"""Off centre, so that no cut falls on a round number and hides a corner there."""
+"""Off centre, so that no cut falls on a round number and hides a breakpoint there."""
 
 _SMOOTH_BY = 9
-"""The number of splits after which a panel that is still rough holds a corner."""
+"""The number of splits after which a panel that is still rough holds a breakpoint."""
 
 _MOST_PANELS = 40_000
 
 
-def corners(density: Callable[[Array], Array], marks: Array, ends: list[float]) -> list[float]:
-    """The corners between the ``ends`` of the support. ``marks`` are times around its bulk."""
+def find_breakpoints(
+    density: Callable[[Array], Array], marks: Array, ends: list[float]
+) -> list[float]:
+    """The breakpoints between the ``ends`` of the support. ``marks`` are times around its bulk."""
     found = np.array(ends)
     for low, high in reversed(_rough(density, _first_cuts(marks, ends))[_SMOOTH_BY:]):
-        # The narrowest panel places a corner, and accounts for the wider ones around it.
+        # The narrowest panel places a breakpoint, and accounts for the wider ones around it.
         reach = 3 * (high - low)
         new = np.searchsorted(found, low - reach) == np.searchsorted(found, high + reach, "right")
         new[1:] &= ~new[:-1] | (low[1:] > (high + reach)[:-1])
@@ -59,7 +60,7 @@ def _rough(density: Callable[[Array], Array], cuts: Array) -> list[tuple[Array, 
         top, residual = values.max(axis=1), abs(values @ _TAIL).max(axis=1)
         rounding = EPS * np.ptp(values, axis=1) * (high / (high - low))
         rough = (residual > 1e-11 * top + 4 * rounding) & (top * high > 1e-8)
-        # Corners come to stand alone. A long run of rough panels is the noise of the function.
+        # Breakpoints come to stand alone. A long run of rough panels is the noise of the function.
         suspect = rough & ((residual < 1e-8 * top) | (len(rounds) >= _SMOOTH_BY))
         run = np.cumsum(np.append(True, (low[1:] != high[:-1]) | ~suspect[1:] | ~suspect[:-1]))
         rough &= np.bincount(run)[run] < 4
@@ -71,7 +72,7 @@ def _rough(density: Callable[[Array], Array], cuts: Array) -> list[tuple[Array, 
 
 
 def _place(density: Callable[[Array], Array], low: float, high: float) -> float:
-    """The number of fewest figures at a corner, which is where a person put it."""
+    """The number of fewest figures at a breakpoint, which is where a person put it."""
     times = np.linspace(low, high, 513)
     steps = abs(np.diff(density(times)))
     if steps[i := steps.argmax()] > steps.sum() / 2:

@@ -15,8 +15,8 @@ from relsym.numeric.kernels.base import DistributionFunction
 
 
 @dataclass(frozen=True)
-class Vote:
-    """Works while at least ``k`` of ``n`` inputs do."""
+class KOutOfN:
+    """A k-out-of-n gate: works while at least ``k`` of ``n`` inputs do."""
 
     k: int
     n: int
@@ -28,11 +28,11 @@ class Vote:
         return self.n
 
     def apply(
-        self, side: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
+        self, which: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
     ) -> Array:
         k, failures = self.k, self.n - self.k + 1
-        if side != "pdf":
-            return _at_least(k if side == "sf" else failures, given[side])
+        if which != "pdf":
+            return _at_least(k if which == "sf" else failures, given[which])
         if k <= failures:
             return _deciding(k - 1, given["sf"], given["cdf"], given["pdf"], xp)
         return _deciding(failures - 1, given["cdf"], given["sf"], given["pdf"], xp)
@@ -179,17 +179,17 @@ class Decision:
         return layers, [layers.rows(group) for group in roots]
 
     def apply(
-        self, side: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
+        self, which: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
     ) -> Array:
         p = given["sf"] if "sf" in given else 1 - given["cdf"]
         q = given["cdf"] if "cdf" in given else 1 - p
-        if side == "pdf":
+        if which == "pdf":
             layers, rows = self._critical
             critical, f = layers.fill((0, 1), p, q, xp), given["pdf"]
             table = self._layers.fill((0, 0), p, q, xp, lambda i, v: critical[rows[i]] * f[v])
         else:
-            table = self._layers.fill((0, 1) if side == "sf" else (1, 0), p, q, xp)
+            table = self._layers.fill((0, 1) if which == "sf" else (1, 0), p, q, xp)
         return table[self._layers.place[self._root]]
 
 
-Gate = Vote | Decision
+Gate = KOutOfN | Decision

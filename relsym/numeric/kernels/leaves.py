@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.evaluate.special import lambdify
 from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, spread
+from relsym.numeric.scales import make_scales
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class StableFormulas:
     """The log of a typical lifetime."""
     width: sp.Expr = sp.S.One
     """Roughly the standard deviation of the log of the lifetime."""
-    rounding: Callable[[sp.Expr], sp.Expr] = lambda depth: 3 * depth
-    """The units of rounding error in a result of ``exp(-depth)``."""
+    rounding: Callable[[sp.Expr], sp.Expr] = lambda minus_log: 3 * minus_log
+    """The units of rounding error in a result of ``exp(-minus_log)``."""
 
     @property
     def log_sf(self) -> sp.Expr:
@@ -87,20 +87,20 @@ class Leaves(Kernel):
                 arguments.append(np.array([spread(row, size) for row in rows]))
         return arguments
 
-    def matrix(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def matrix(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         t, arguments = time.value, self._arguments(env)
-        values = self.family.function(side, env.xp.precise)(t[None, :], *arguments)
+        values = self.family.function(which, env.xp.precise)(t[None, :], *arguments)
         if env.xp.precise or not np.isfinite(values.sum()):
             # Infinity times zero, far out in a tail. At t = 0 the caller takes the limit.
-            lost = (env.xp.isnan(values) | (t == np.inf)) & ((t > 0) | (side != "pdf"))
+            lost = (env.xp.isnan(values) | (t == np.inf)) & ((t > 0) | (which != "pdf"))
             if lost.any():
                 late = np.log(t.astype(float)) > self._shape("centre", env)
-                limit = {"sf": ~late, "cdf": late, "pdf": np.zeros_like(late)}[side]
+                limit = {"sf": ~late, "cdf": late, "pdf": np.zeros_like(late)}[which]
                 values = np.where(lost, env.xp.array(limit.astype(float)), values)
         return values
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        return self.matrix(side, time, env)[0]
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        return self.matrix(which, time, env)[0]
 
     def _shape(self, name: str, env: Env, first: Any = 0.0) -> Array:
         arguments = [a.astype(float, copy=False) for a in self._arguments(env)]
@@ -113,25 +113,25 @@ class Leaves(Kernel):
         return np.nan_to_num(log_sf, nan=-np.inf), np.nan_to_num(hazard)
 
     def scales(self, env: Env) -> Array:
-        return feat.make(self._shape("centre", env), self._shape("width", env))
+        return make_scales(self._shape("centre", env), self._shape("width", env))
 
-    def rounding(self, depth: Array, env: Env) -> Array:
+    def rounding(self, minus_log: Array, env: Env) -> Array:
         if self.count > 8:
-            # The bound is concave, so a table of it serves. Many units' errors partly cancel.
+            # The bound is concave, so it is interpolated. Many units' errors partly cancel.
             grid = np.array([0.0, 1, 3, 10, 30, 100, 300, 700])
-            table = [self._shape("rounding", env, d).max() for d in grid]
-            return np.interp(depth, grid, table) / 2
-        return self._shape("rounding", env, depth).max(axis=0)
+            bounds = [self._shape("rounding", env, d).max() for d in grid]
+            return np.interp(minus_log, grid, bounds) / 2
+        return self._shape("rounding", env, minus_log).max(axis=0)
 
 
 class Constant(Kernel):
     """Works for ever with some probability, and is otherwise dead at 0."""
 
     def __init__(self, reliability: sp.Expr) -> None:
-        self._sides = {"sf": Quantity(reliability), "cdf": Quantity(1 - reliability)}
-        super().__init__((), self._sides["sf"].symbols)
+        self._functions = {"sf": Quantity(reliability), "cdf": Quantity(1 - reliability)}
+        super().__init__((), self._functions["sf"].symbols)
         self.has_atoms = True
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         zero = env.xp.full(time.size, 0)
-        return zero if side == "pdf" else zero + self._sides[side].at(env)
+        return zero if which == "pdf" else zero + self._functions[which].at(env)

@@ -1,8 +1,8 @@
 """Compose independent parts through gates, without ever expanding the system.
 
 Every rule here adds and multiplies numbers that are not negative, so relative errors do not grow.
-A result on one side needs only that side of the parts: in a monotone system the absolute error of
-``1 - p`` is weighted by a probability no larger than the result.
+``sf`` needs only the ``sf`` of the parts, and ``cdf`` only their ``cdf``: in a monotone system the
+absolute error of ``1 - p`` is weighted by a probability no larger than the result.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import sympy as sp
 from relsym.algebra.bdd import Diagram
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import DistributionFunction, Kernel
-from relsym.numeric.kernels.gates import Decision, Gate, Vote
+from relsym.numeric.kernels.gates import Decision, Gate, KOutOfN
 from relsym.numeric.kernels.leaves import Family, Leaves
 from relsym.numeric.points import Env, Time
 
@@ -48,8 +48,8 @@ class Builder:
         self._kernels.append((slot := self._slot(), kernel))
         return slot
 
-    def vote(self, k: int, inputs: Sequence[int]) -> int:
-        return self._gate(Vote(k, len(inputs)), inputs)
+    def k_out_of_n(self, k: int, inputs: Sequence[int]) -> int:
+        return self._gate(KOutOfN(k, len(inputs)), inputs)
 
     def decision(self, diagram: Diagram, root: int, inputs: Sequence[int], monotone: bool) -> int:
         return self._gate(Decision(diagram, root, monotone), inputs)
@@ -91,56 +91,59 @@ class Program(Kernel):
         self._block = max(96, _CELLS // max([rows] + [gate.width for gate, _ in steps]))
         self.has_atoms |= any(gate.constant for gate, _ in steps)
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         if time.size <= self._block:
-            return self._run(side, time, env, {})
+            return self._run(which, time, env, {})
         result = env.xp.full(time.size, 0)
         # A part with no closed form is cheaper on many times at once, as it can then interpolate.
         span = max(self._block, 32 * _CELLS // len(self.parts))
         for first in range(0, time.size, span):
             wide = slice(first, first + span)
             slow = {
-                (i, s): part.values(s, time.take(wide), env.take(wide))
+                (i, name): part.values(name, time.take(wide), env.take(wide))
                 for i, part in enumerate(self.parts)
-                for s in self._sides(side)
+                for name in self._needed(which)
                 if part.nested_quadratures
             }
             for start in range(0, min(span, time.size - first), self._block):
                 local = slice(start, min(start + self._block, span))
                 rows = slice(first + local.start, first + local.stop)
                 known = {key: values[local] for key, values in slow.items()}
-                result[rows] = self._run(side, time.take(rows), env.take(rows), known)
+                result[rows] = self._run(which, time.take(rows), env.take(rows), known)
         return result
 
-    def _sides(self, side: DistributionFunction) -> tuple[DistributionFunction, ...]:
-        if side == "pdf":
+    def _needed(self, which: DistributionFunction) -> tuple[DistributionFunction, ...]:
+        """The functions of the parts that the gates need for this function of the system."""
+        if which == "pdf":
             return "sf", "cdf", "pdf"
-        return ("sf", "cdf") if self._both else (side,)
+        return ("sf", "cdf") if self._both else (which,)
 
     def _run(
         self,
-        side: DistributionFunction,
+        which: DistributionFunction,
         time: Time,
         env: Env,
         known: dict[tuple[int, DistributionFunction], Array],
     ) -> Array:
         tables: dict[DistributionFunction, Array] = {}
         row = 0
-        for s in self._sides(side):
-            table = tables[s] = np.empty((self._rows, time.size), dtype=time.base.dtype)
+        for name in self._needed(which):
+            table = tables[name] = np.empty((self._rows, time.size), dtype=time.base.dtype)
             row = 0
             for i, part in enumerate(self.parts):
                 if isinstance(part, Leaves):
-                    table[row : row + part.count] = part.matrix(s, time, env)
+                    table[row : row + part.count] = part.matrix(name, time, env)
                     row += part.count
                 else:
-                    table[row] = known[i, s] if (i, s) in known else part.values(s, time, env)
+                    table[row] = (
+                        known[i, name] if (i, name) in known else part.values(name, time, env)
+                    )
                     row += 1
         for gate, inputs in self._steps:
-            given = {s: table[inputs] for s, table in tables.items()}
-            for s, table in tables.items():
-                table[row : row + inputs.shape[1]] = gate.apply(s, given, env.xp)
+            given = {name: table[inputs] for name, table in tables.items()}
+            for name, table in tables.items():
+                table[row : row + inputs.shape[1]] = gate.apply(name, given, env.xp)
             row += inputs.shape[1]
         if len(self._roots) == 1:
-            return tables[side][self._roots[0]].copy()
-        return tables[side][self._roots[env.columns[CHOICE].astype(int)], np.arange(time.size)]
+            return tables[which][self._roots[0]].copy()
+        return tables[which][self._roots[env.columns[CHOICE].astype(int)], np.arange(time.size)]

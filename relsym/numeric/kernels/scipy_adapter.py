@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from relsym.errors import AccuracyError
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernels.base import DistributionFunction, chunks, columns, report
+from relsym.numeric.kernels.base import DistributionFunction, check_accuracy, chunks, columns
 from relsym.numeric.kernels.chebyshev import InterpolatedKernel
-from relsym.numeric.kernels.density_breakpoints import corners
+from relsym.numeric.kernels.density_breakpoints import find_breakpoints
 from relsym.numeric.kernels.density_ends import End, fit_end
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.scales import scan_scales
 
 _NEW_STYLE = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf"}
 _LEVELS = np.array([1e-6, 1e-3, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-3, 1 - 1e-6])
@@ -42,51 +42,53 @@ class SciPyAdapter(InterpolatedKernel):
             warnings.simplefilter("ignore")
             return np.array(getattr(self._distribution, name)(*args), dtype=float, ndmin=1)
 
-    def _given(self, side: DistributionFunction, t: Array) -> Array:
+    def _given(self, which: DistributionFunction, t: Array) -> Array:
         """SciPy's own values."""
-        values = self._call(side, t + self._origin)
+        values = self._call(which, t + self._origin)
         if (lost := np.isnan(values) & (t > 0)).any():
             low, median, high = self._quantiles[[0, _MEDIAN, -1]]
             if ((t[lost] > low) & (t[lost] < high)).any():
-                raise AccuracyError(f"SciPy's {side} is nan at t = {t[lost][0]:g}")
-            values[lost] = 0 if side == "pdf" else (t[lost] > median) == (side == "cdf")
+                raise AccuracyError(f"SciPy's {which} is nan at t = {t[lost][0]:g}")
+            values[lost] = 0 if which == "pdf" else (t[lost] > median) == (which == "cdf")
         return values
 
     def _pdf(self, t: Array) -> Array:
         return self._call("pdf", t + self._origin)
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         t = time.value
-        if side == "pdf" or not self._from_density:
-            values = self._given(side, t)
+        if which == "pdf" or not self._from_density:
+            values = self._given(which, t)
         else:
             late = t > self._quantiles[_MEDIAN]
             inside = (t > self._ends[0]) & (t < self._ends[1])
             small = np.zeros(len(t))
             for name, rows in (("sf", inside & late), ("cdf", inside & ~late)):
                 if rows.any():
-                    small[rows] = self._table(name, _ENV)(Time(t[rows]))
-            values = np.where(late == (side == "sf"), small, 1 - small)
+                    small[rows] = self._interpolant(name, _ENV)(Time(t[rows]))
+            values = np.where(late == (which == "sf"), small, 1 - small)
         for point, way, end in self._fitted_ends:
             gap = way * time.since(np.array([point]), env.xp).value
             if not (near := (gap > 0) & (gap < end.reach)).any():
                 continue
-            if side == "pdf":
+            if which == "pdf":
                 values[near] = end.density(gap[near])
             else:
                 mass = end.mass(gap[near])
-                values[near] = mass if (side == "cdf") == (way > 0) else 1 - mass
+                values[near] = mass if (which == "cdf") == (way > 0) else 1 - mass
         return values
 
-    def _integral(self, side: DistributionFunction, t: Array) -> tuple[Array, Array]:
-        """A side as the integral of the density, and its relative error."""
-        clip, end = (np.maximum, np.inf) if side == "sf" else (np.minimum, 0.0)
+    def _integral(self, which: DistributionFunction, t: Array) -> tuple[Array, Array]:
+        """``sf`` or ``cdf`` as the integral of the density, and its relative error."""
+        clip, end = (np.maximum, np.inf) if which == "sf" else (np.minimum, 0.0)
         cuts = clip(columns([t, np.array([end]), *self.breakpoints(_ENV)], len(t)), t[:, None])
         return integrate(lambda x, _: self.values("pdf", x, _ENV), cuts, self._scanned, _ENV)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         found = (self._integral(what, t) for t in chunks(time.value))
-        return np.concatenate([report("the integral of a SciPy density", *x) for x in found])
+        return np.concatenate(
+            [check_accuracy("the integral of a SciPy density", *x) for x in found]
+        )
 
     def _has_cdf(self) -> bool:
         if hasattr(self._distribution, "dist"):
@@ -122,7 +124,7 @@ class SciPyAdapter(InterpolatedKernel):
         for point, way in zip(self._ends, (1, -1), strict=True):
             if (end := point + self._origin) == np.inf:
                 continue
-            marks = np.append(self._corners, self._quantiles[_MEDIAN]) + self._origin
+            marks = np.append(self._inner_breakpoints, self._quantiles[_MEDIAN]) + self._origin
             fit = fit_end(lambda t: self._call("pdf", t), end, marks[np.argmin(abs(marks - end))])
             if fit and end == 0:
                 t = np.array([fit.reach * 1e-12])
@@ -148,17 +150,19 @@ class SciPyAdapter(InterpolatedKernel):
             times, places = np.unique(np.clip(t, *self._quantiles[[0, -1]]), return_inverse=True)
             return self._given("sf", times)[places]
 
-        return feat.scan(self._pdf, sf, self._quantiles)
+        return scan_scales(self._pdf, sf, self._quantiles)
 
     @cached_property
-    def _corners(self) -> list[float]:
-        return corners(self._pdf, self._quantiles, self._ends)
+    def _inner_breakpoints(self) -> list[float]:
+        return find_breakpoints(self._pdf, self._quantiles, self._ends)
 
     def scales(self, env: Env) -> Array:
         return self._scanned
 
     def breakpoints(self, env: Env) -> list[Array]:
-        return [np.array([time]) for time in self._ends + self._corners if 0 < time < np.inf]
+        return [
+            np.array([time]) for time in self._ends + self._inner_breakpoints if 0 < time < np.inf
+        ]
 
     def mean(self, env: Env, size: int) -> Array:
         if hasattr(self._distribution, "dist") and self._call("mean")[0] == np.inf:

@@ -3,8 +3,8 @@
 Let ``m_k`` be the measure of the times at which a unit fails and spare ``k`` is next in line, with
 ``m_0`` the law of the primary. A spare that is switched in at ``x`` has the age
 ``t - (1 - dormancy) * x`` at ``t``. The switch is one lifetime, so if it is alive at a changeover
-it was alive at all the earlier ones, and only the last one counts. Every side of the group is then
-a sum of integrals over the ``m_k`` whose integrands are not negative.
+it was alive at all the earlier ones, and only the last one counts. Each distribution function of
+the group is then a sum of integrals over the ``m_k`` whose integrands are not negative.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,26 +16,33 @@ import sympy as sp
 
 from relsym import limits
 from relsym.errors import LimitError
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.kernels.base import (
     DistributionFunction,
     Kernel,
     atoms,
+    check_accuracy,
     chunks,
     columns,
     distinct,
-    report,
 )
 from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time, pick, spread
 from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.scales import (
+    NARROW,
+    NO_SCALES,
+    merge_scales,
+    panel_edges,
+    scales_of_product,
+    scales_of_sum,
+)
 
 _Weight = Callable[[Time, Time, Array, Env], Array]
 """An integrand: takes the changeover times, the spare's ages, the rows and their environment."""
 
-_MOST_BREAKS = 400
+_MOST_BREAKPOINTS = 400
 
 
 def require_few(spares: int) -> None:
@@ -63,22 +70,24 @@ class StandbyByConvolution(InterpolatedKernel):
         self.nested_quadratures += len(spares)
         self._known: list[Array] | None = None
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         require_few(len(self._spares))
-        result = env.xp.full(time.size, side == "cdf")
+        result = env.xp.full(time.size, which == "cdf")
         rows = (
-            time.base < np.inf if side == "pdf" or not self.has_atoms else np.full(time.size, True)
+            time.base < np.inf if which == "pdf" or not self.has_atoms else np.full(time.size, True)
         )
         if rows.any():
-            result[rows] = self._tabled(side, time.take(rows), env.take(rows))
+            result[rows] = self._interpolated(which, time.take(rows), env.take(rows))
         return result
 
-    def _kinks(self, what: Any, env: Env) -> list[Array]:
+    def _breakpoints_of(self, what: Any, env: Env) -> list[Array]:
         stage = what if isinstance(what, int) else len(self._spares)
-        return self._breaks(stage, env) + (self._switch.breakpoints(env) if self._switch else [])
+        return self._stage_breakpoints(stage, env) + (
+            self._switch.breakpoints(env) if self._switch else []
+        )
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
-        """A side of the group or, for a number ``k``, the density of ``m_k``."""
+        """A distribution function of the group or, for a number ``k``, the density of ``m_k``."""
         result = env.xp.full(time.size, 0)
         for rows in chunks(np.arange(time.size), 512):
             here, local = time.take(rows), env.take(rows)
@@ -154,7 +163,7 @@ class StandbyByConvolution(InterpolatedKernel):
         return Time(base, None if time.offset is None else time.offset * d)
 
     def _density(self, k: int, time: Time, env: Env) -> Array:
-        return self._tabled(k, time, env) if k else self._primary.values("pdf", time, env)
+        return self._interpolated(k, time, env) if k else self._primary.values("pdf", time, env)
 
     def _next_density(self, k: int, time: Time, env: Env) -> Array:
         """The density of ``m_(k+1)``: spare ``k`` fails in service, or is found dead."""
@@ -211,38 +220,40 @@ class StandbyByConvolution(InterpolatedKernel):
         xp, size, t = env.xp, time.size, time.value
         spare, d = self._spares[k], self._dormancy.at(env)
         pace = spread(1 - d, size)
-        kinks = spare.breakpoints(env)
+        spare_breakpoints = spare.breakpoints(env)
         inner = env.asking(env.floor, nested=True)
 
         def age_at(x: Time, rows: Array) -> Time:
             # Written so that it is exactly 0 at x = t for a cold spare.
             base = (t[rows] - x.base) + pick(d, rows) * x.base
-            for kink in kinks:
-                near = abs(base - pick(kink, rows)) <= t[rows] * (8 * xp.eps)
-                base = np.where(near & (base < np.inf), pick(kink, rows), base)
+            for point in spare_breakpoints:
+                near = abs(base - pick(point, rows)) <= t[rows] * (8 * xp.eps)
+                base = np.where(near & (base < np.inf), pick(point, rows), base)
             return Time(base, None if x.offset is None else x.offset * -pace[rows])
 
         def integrand(x: Time, rows: Array) -> tuple[Array, Array]:
             e = inner.take(rows)
             return self._density(k, x, e.asking(0.0)), weight(x, age_at(x, rows), rows, e)
 
-        cuts = self._kinks(k, env)
-        cuts += [np.where(pace > 0, xp.divide(t - kink, pace), t) for kink in kinks]
+        cuts = self._breakpoints_of(k, env)
+        cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in spare_breakpoints]
         if not self._cold:
-            cuts += [np.where(d > 0, xp.divide(kink, d), t) for kink in kinks]
-        breaks = np.minimum(np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None])
-        features = self._stages(env.using(FLOAT))[k]
+            cuts += [np.where(d > 0, xp.divide(point, d), t) for point in spare_breakpoints]
+        breakpoints = np.minimum(
+            np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None]
+        )
+        scales = self._stages(env.using(FLOAT))[k]
         spots = None
-        if len(narrow := features[features[:, 1] < feat.NARROW]):
-            ages = np.exp(feat.edges(narrow) if not xp.precise else narrow[:, 0])
+        if len(narrow := scales[scales[:, 1] < NARROW]):
+            ages = np.exp(panel_edges(narrow) if not xp.precise else narrow[:, 0])
             spots = (t.astype(float)[:, None] - ages) / pace.astype(float)[:, None]
-        total, errors = integrate(integrand, xp.array(breaks), features, inner, spots)
+        total, errors = integrate(integrand, xp.array(breakpoints), scales, inner, spots)
         if env.nested:
-            # So close to a break point of the group the time itself has too few digits, and the
+            # So close to a breakpoint of the group the time itself has too few digits, and the
             # outer quadrature gives the point no weight.
-            for point in self._breaks(k + 1, env):
+            for point in self._stage_breakpoints(k + 1, env):
                 errors[abs(t - point) < point * 1e-4] = 0
-        report("an integral over the changeover times", total, errors)
+        check_accuracy("an integral over the changeover times", total, errors)
         for x, mass in self._atoms(k, env, size) if self.has_atoms else []:
             if len(rows := np.flatnonzero((Time(t).since(x, xp).base >= 0) & (mass > 0))):
                 at = Time(np.minimum(x, t)[rows])
@@ -257,54 +268,57 @@ class StandbyByConvolution(InterpolatedKernel):
                     total[rows] += mass[rows] * weight(at, age, rows, env.take(rows))
         return total
 
-    def _breaks(self, k: int, env: Env) -> list[Array]:
+    def _stage_breakpoints(self, k: int, env: Env) -> list[Array]:
         """The positive times at which the density of ``m_k`` changes formula."""
         d, zero = self._dormancy.at(env), env.xp.full(1, 0)
         found = self._primary.breakpoints(env)
         for spare in self._spares[:k]:
-            kinks = spare.breakpoints(env)
+            spare_breakpoints = spare.breakpoints(env)
             pairs = product(
-                [zero, *found, *(self._switch.breakpoints(env) if self._switch else [])], kinks
+                [zero, *found, *(self._switch.breakpoints(env) if self._switch else [])],
+                spare_breakpoints,
             )
-            found = found + [kink + (1 - d) * x for x, kink in pairs]
+            found = found + [point + (1 - d) * x for x, point in pairs]
             if not self._cold:
-                found += [np.where(d > 0, env.xp.divide(kink, d), kink) for kink in kinks]
+                found += [
+                    np.where(d > 0, env.xp.divide(point, d), point) for point in spare_breakpoints
+                ]
             found = distinct(found)
-            if len(found) > _MOST_BREAKS:
+            if len(found) > _MOST_BREAKPOINTS:
                 raise LimitError(
-                    f"this standby group changes formula at over {_MOST_BREAKS} times, which is "
+                    f"this standby group changes formula at over {_MOST_BREAKPOINTS} times, which is "
                     "past the limit. Estimate by simulation with rvs()."
                 )
         return found
 
     def breakpoints(self, env: Env) -> list[Array]:
-        return distinct(self._kinks("sf", env))
+        return distinct(self._breakpoints_of("sf", env))
 
     def _stages(self, env: Env) -> list[Array]:
-        """The features of each ``m_k``, followed by those of its spare and of the switch."""
+        """The scales of each ``m_k``, followed by those of its spare and of the switch."""
         if self._known is not None:
             return self._known
         d = self._dormancy.at(env)
         latest, stages = self._primary.scales(env), []
-        switch = self._switch.scales(env) if self._switch else feat.NONE
+        switch = self._switch.scales(env) if self._switch else NO_SCALES
         for spare in self._spares:
             own = spare.scales(env)
-            waiting = feat.moved(own, 1 / d[d > 1e-30])
-            stages.append(feat.merge([latest, own, waiting, switch]))
-            # With a spare that may be dead, or broad terms, the earlier features stay.
+            waiting = scales_of_product(own, 1 / d[d > 1e-30])
+            stages.append(merge_scales([latest, own, waiting, switch]))
+            # With a spare that may be dead, or broad terms, the earlier scales stay.
             kept = latest if self.has_atoms or not self._cold else latest[latest[:, 1] > 0.5]
-            started = latest if self._cold else feat.moved(latest, 1 - d)
-            latest = feat.merge([kept, own[own[:, 1] > 0.5], feat.summed(started, own)])
+            started = latest if self._cold else scales_of_product(latest, 1 - d)
+            latest = merge_scales([kept, own[own[:, 1] > 0.5], scales_of_sum(started, own)])
             if self.has_atoms or not self._cold:
-                latest = feat.merge([latest, own, waiting])
+                latest = merge_scales([latest, own, waiting])
         stages.append(latest)
         self._known = None if self.symbols else stages
         return stages
 
     def scales(self, env: Env) -> Array:
-        return feat.merge(self._stages(env))
+        return merge_scales(self._stages(env))
 
-    def _table_features(self, what: Any, env: Env) -> Array:
+    def _scales_of(self, what: Any, env: Env) -> Array:
         return self._stages(env)[what] if isinstance(what, int) else self.scales(env)
 
     @property

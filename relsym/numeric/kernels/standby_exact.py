@@ -26,30 +26,32 @@ class _Closed(Kernel):
         super().__init__([general])
         self.nested_quadratures = 0
         self._sf, self._general = sf, general
-        self._sides: dict[DistributionFunction, Any] = {}
+        self._functions: dict[DistributionFunction, Any] = {}
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        if side not in self._sides:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        if which not in self._functions:
             function = self._sf
-            if side != "sf":
+            if which != "sf":
                 function = PiecewiseExpPoly.constant(1) - function
-            self._sides[side] = self._compile(function.derivative() if side == "pdf" else function)
+            self._functions[which] = self._compile(
+                function.derivative() if which == "pdf" else function
+            )
         forever = time.base == np.inf
         if not forever.any():
             # Under the caller's floor, rounding can leave a value just below 0.
-            return abs(self._finite(side, time, env))
-        result = env.xp.full(time.size, side == "cdf")
-        if self.has_atoms and side != "pdf":
-            lasting = self._sf.limit().at_zero()
-            result = 0 * result + Quantity(lasting if side == "sf" else 1 - lasting).at(env)
+            return abs(self._finite(which, time, env))
+        result = env.xp.full(time.size, which == "cdf")
+        if self.has_atoms and which != "pdf":
+            limit = self._sf.limit().at_zero()
+            result = 0 * result + Quantity(limit if which == "sf" else 1 - limit).at(env)
         if (rows := ~forever).any():
-            result[rows] = abs(self._finite(side, time.take(rows), env.take(rows)))
+            result[rows] = abs(self._finite(which, time.take(rows), env.take(rows)))
         return result
 
     def _compile(self, function: PiecewiseExpPoly) -> Any:
         raise NotImplementedError
 
-    def _finite(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def _finite(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         raise NotImplementedError
 
 
@@ -59,9 +61,9 @@ class ExactStandby(_Closed):
     def _compile(self, function: PiecewiseExpPoly) -> Any:
         return [(Quantity(start), TermSum(poly)) for start, poly in function.pieces() or []]
 
-    def _finite(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        pieces = self._sides[side]
-        env = env.asking(0.0) if side == "pdf" else env
+    def _finite(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        pieces = self._functions[which]
+        env = env.asking(0.0) if which == "pdf" else env
         if len(pieces) == 1:
             return pieces[0][1](time.value, env)
         result = env.xp.full(time.size, 0)
@@ -99,14 +101,14 @@ class SymbolicExactStandby(_Closed):
         ]
         return Formula(add(*terms))
 
-    def _finite(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        formula: Formula = self._sides[side]
-        env = env.only(self.symbols).asking(0.0 if side == "pdf" else env.floor)
+    def _finite(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        formula: Formula = self._functions[which]
+        env = env.only(self.symbols).asking(0.0 if which == "pdf" else env.floor)
         timed = env.adding({_T: time.value})
         if self._sf.is_smooth:
             values, doubtful = formula.float_pass(timed, time.size)
         elif not env.xp.precise and len(list(islice(env.distinct(time.size), 33))) > 32:
-            return self._general.values(side, time, env)
+            return self._general.values(which, time, env)
         else:
             values, doubtful = env.xp.full(time.size, 0), np.full(time.size, True)
         if not doubtful.any():
@@ -118,5 +120,5 @@ class SymbolicExactStandby(_Closed):
                 values[some] = formula.multiprecision_pass(timed.take(some), len(some))
                 some = some[~env.xp.finite(values[some])]
             if len(some):
-                values[some] = self._afresh(one.key()).values(side, time.take(some), one)
+                values[some] = self._afresh(one.key()).values(which, time.take(some), one)
         return values

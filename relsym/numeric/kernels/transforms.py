@@ -1,4 +1,4 @@
-"""Kernels that mix, delay, slow down or harden other kernels."""
+"""Kernels that mix, delay or change the speed of other kernels, or give proportional hazards."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -8,12 +8,12 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import PRECISE, Array
 from relsym.numeric.evaluate.formula import Formula, Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, distinct, report
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, check_accuracy, distinct
 from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time, pick, spread
+from relsym.numeric.scales import make_scales, merge_scales, scales_of_product, scales_of_sum
 
 
 class _Plain(Kernel):
@@ -33,8 +33,8 @@ class Mixed(_Plain):
         pairs = zip(weights, self.parts, strict=True)
         return sum(np.where(w > 0, w * value(part), w) for w, part in pairs) / sum(weights)
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        return self._blend(env, lambda part: part.values(side, time, env))
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        return self._blend(env, lambda part: part.values(which, time, env))
 
     def mean(self, env: Env, size: int) -> Array:
         return self._blend(env, lambda part: part.mean(env, size))
@@ -49,18 +49,18 @@ class _Altered(Kernel):
 
 
 class Delay(_Altered, _Plain):
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         since = time.since(self._amount.at(env), env.xp)
-        result = env.xp.full(time.size, side == "sf")
+        result = env.xp.full(time.size, which == "sf")
         started = since.value >= 0
         if started.any():
-            result[started] = self._inner.values(side, since.take(started), env.take(started))
+            result[started] = self._inner.values(which, since.take(started), env.take(started))
         return result
 
     def scales(self, env: Env) -> Array:
         own, delays = self._inner.scales(env), np.unique(self._amount.at(env))
-        later = feat.summed(own, np.stack([np.log(delays), 0 * delays], axis=1))
-        return feat.merge([own, later[later[:, 1] > 1e-6]])
+        later = scales_of_sum(own, np.stack([np.log(delays), 0 * delays], axis=1))
+        return merge_scales([own, later[later[:, 1] > 1e-6]])
 
     def breakpoints(self, env: Env) -> list[Array]:
         delay = self._amount.at(env)
@@ -73,11 +73,11 @@ class Delay(_Altered, _Plain):
 class Clock(_Altered, _Plain):
     """The inner lifetime at ``speed * t``."""
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         speed = self._amount.at(env)
         scaled = Time(time.base * speed, None if time.offset is None else time.offset * speed)
-        values = self._inner.values(side, scaled, env)
-        return values * speed if side == "pdf" else values
+        values = self._inner.values(which, scaled, env)
+        return values * speed if which == "pdf" else values
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
         speed = self._amount.at(env)
@@ -85,7 +85,7 @@ class Clock(_Altered, _Plain):
         return logs and (logs[0], logs[1] * speed)
 
     def scales(self, env: Env) -> Array:
-        return feat.moved(self._inner.scales(env), 1 / self._amount.at(env))
+        return scales_of_product(self._inner.scales(env), 1 / self._amount.at(env))
 
     def breakpoints(self, env: Env) -> list[Array]:
         return [time / self._amount.at(env) for time in self._inner.breakpoints(env)]
@@ -97,11 +97,11 @@ class Clock(_Altered, _Plain):
 class _FarTail(InterpolatedKernel):
     """The cumulative hazard and the hazard where ``sf`` underflows, which takes mpmath."""
 
-    def logs(self, side: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
+    def logs(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
         """As ``log_tail``. For a quadrature they are interpolated, unless the support may end."""
         smooth = env.nested and not self.breakpoints(env)
-        way = self._tabled if smooth else self._direct
-        return -way("total", time, env), way("hazard", time, env) if side == "pdf" else None
+        way = self._interpolated if smooth else self._direct
+        return -way("total", time, env), way("hazard", time, env) if which == "pdf" else None
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         (inner,) = self.parts
@@ -117,7 +117,7 @@ class _FarTail(InterpolatedKernel):
 class ProportionalHazards(_Altered):
     """The inner ``sf`` raised to a power, which multiplies the hazard."""
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         xp, power, exact = env.xp, self._amount.at(env), env.asking(0.0)
         sf = self._inner.values("sf", time, exact)
         log_sf = xp.log(sf)
@@ -126,7 +126,7 @@ class ProportionalHazards(_Altered):
                 -self._inner.values("cdf", time.take(early), exact.take(early))
             )
         hazard: Array = None
-        if side == "pdf":
+        if which == "pdf":
             hazard = np.where(sf > 0, xp.divide(self._inner.values("pdf", time, exact), sf), sf)
         if not xp.precise:
             # A small power brings back into range what has underflowed.
@@ -136,11 +136,11 @@ class ProportionalHazards(_Altered):
                 lost &= ~self._has_ended(time, exact)
             if lost.any():
                 log_sf[lost], far = self._far(
-                    side, time.take(lost), exact.take(lost), pick(unseen, lost)
+                    which, time.take(lost), exact.take(lost), pick(unseen, lost)
                 )
                 if hazard is not None:
                     hazard[lost] = far
-        if side == "cdf":
+        if which == "cdf":
             return -xp.expm1(power * log_sf)
         return xp.exp(power * log_sf) * (1 if hazard is None else power * hazard)
 
@@ -159,24 +159,24 @@ class ProportionalHazards(_Altered):
         return np.full(time.size, False)
 
     def _far(
-        self, side: DistributionFunction, time: Time, env: Env, unseen: Array
+        self, which: DistributionFunction, time: Time, env: Env, unseen: Array
     ) -> tuple[Array, Array]:
         """The log of the inner ``sf``, and its hazard, where they underflow in floats."""
         known = self._inner.log_tail(time, env)
         if self._inner.has_digits:
-            return known or self._tail.logs(side, time, env)
+            return known or self._tail.logs(which, time, env)
         log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
         ends = [time.value >= end for end in self._inner.breakpoints(env)]
         unknown = (log_sf == -np.inf) & ~np.any(ends, axis=0)
         errors = spread(unseen if env.nested else unseen * 0 + 1e-4, time.size)
-        report("a tail in which SciPy underflows", log_sf, errors[unknown])
+        check_accuracy("a tail in which SciPy underflows", log_sf, errors[unknown])
         return log_sf, hazard
 
     def scales(self, env: Env) -> Array:
         # A large power moves the failures into the lower tail of the inner lifetime.
         own = self._inner.scales(env)
         reach = np.arange(0.0, np.log(max(self._amount.at(env).max(), 1)) + 1, 4)
-        return feat.make(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
+        return make_scales(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
 
 
 class Bound(_Plain):
@@ -191,8 +191,8 @@ class Bound(_Plain):
     def inside(self, env: Env) -> Env:
         return env.only(()).adding({s: value.at(env) for s, value in self._values.items()})
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        return self._inner.values(side, time, self.inside(env))
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        return self._inner.values(which, time, self.inside(env))
 
     def scales(self, env: Env) -> Array:
         return self._inner.scales(self.inside(env))
@@ -217,8 +217,8 @@ class KnownMean(Kernel):
         expr = self._derive()
         return None if expr is None else Formula(expr)
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
-        return self._inner.values(side, time, env)
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        return self._inner.values(which, time, env)
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
         return self._inner.log_tail(time, env)

@@ -1,9 +1,9 @@
 """Many integrals of functions that are not negative, at once and each to a relative error.
 
-Every stretch between break points is halved, and each half is integrated in the log of the distance
-from its break point. There a power singularity or a heavy tail becomes an exponential, and every
-unit of time looks the same. Panels start at the model's features and are bisected until two Gauss
-rules agree. The last of each end is summed as the power law that it has become.
+Every stretch between breakpoints is halved, and each half is integrated in the log of the distance
+from its breakpoint. There a power singularity or a heavy tail becomes an exponential, and every
+unit of time looks the same. Panels start at the model's characteristic scales and are bisected
+until two Gauss rules agree. The last of each end is summed as the power law that it has become.
 """
 
 from collections.abc import Callable
@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from relsym.numeric import scales as feat
 from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature import tanhsinh
+from relsym.numeric.scales import LOG_RANGE, NARROW, ONWARD, panel_edges
 
 Integrand = Callable[[Time, Array], Array]
 """Takes the nodes, and for each the number of the integral that it belongs to.
@@ -30,28 +30,30 @@ _MOST_PANELS = 3000
 
 
 def integrate(
-    integrand: Integrand, breaks: Array, features: Array, env: Env, spots: Array | None = None
+    integrand: Integrand, breakpoints: Array, scales: Array, env: Env, spots: Array | None = None
 ) -> tuple[Array, Array]:
-    """Integrate from the least to the greatest entry in each row of ``breaks``.
+    """Integrate from the least to the greatest entry in each row of ``breakpoints``.
 
-    ``features`` are distances from a break point. ``spots`` holds, for each row, further places
+    ``scales`` are distances from a breakpoint. ``spots`` holds, for each row, further places
     where panels should meet. Returns the integrals and estimates of their relative errors.
     """
-    breaks = np.sort(breaks, axis=1)
-    narrow = features[features[:, 1] < feat.NARROW]
+    breakpoints = np.sort(breakpoints, axis=1)
+    narrow = scales[scales[:, 1] < NARROW]
     if env.xp.precise:
-        return tanhsinh.integrate(integrand, breaks, features, spots, env.floor)
+        return tanhsinh.integrate(integrand, breakpoints, scales, spots, env.floor)
     if len(narrow):
-        shared = np.broadcast_to(np.exp(edges := feat.edges(narrow)), (len(breaks), len(edges)))
+        shared = np.broadcast_to(
+            np.exp(edges := panel_edges(narrow)), (len(breakpoints), len(edges))
+        )
         spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
-    return _Adaptive(integrand, breaks).run(features, spots, max(env.floor, UNDERFLOW))
+    return _Adaptive(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
 
 
-def fitted_rule(integrand: Integrand, breaks: Array, features: Array) -> tuple[Time, Array]:
+def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tuple[Time, Array]:
     """The nodes and weights that one integral settles on, for use on many that resemble it."""
-    narrow = features[features[:, 1] < feat.NARROW]
-    adaptive = _Adaptive(integrand, np.sort(breaks)[None, :])
-    adaptive.run(features, np.exp(feat.edges(narrow))[None, :], UNDERFLOW)
+    narrow = scales[scales[:, 1] < NARROW]
+    adaptive = _Adaptive(integrand, np.sort(breakpoints)[None, :])
+    adaptive.run(scales, np.exp(panel_edges(narrow))[None, :], UNDERFLOW)
     half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
     nodes, weights = _rule()
     radius = (high - low)[:, None] / 2
@@ -72,13 +74,13 @@ def _rule() -> tuple[Array, Array]:
 
 
 class _Adaptive:
-    def __init__(self, integrand: Integrand, breaks: Array) -> None:
-        self.integrand, self.size = integrand, len(breaks)
-        left, right = breaks[:, :-1], breaks[:, 1:]
+    def __init__(self, integrand: Integrand, breakpoints: Array) -> None:
+        self.integrand, self.size = integrand, len(breakpoints)
+        left, right = breakpoints[:, :-1], breakpoints[:, 1:]
         rows, place = np.nonzero(right - left > 8 * EPS * left)
         left, right = left[rows, place], right[rows, place]
         closed = right < np.inf
-        # One entry for each half: its integral, its break point, its direction and its length.
+        # One entry for each half: its integral, its breakpoint, its direction and its length.
         self.row = np.concatenate([rows, rows[closed]])
         self.anchor = np.concatenate([left, right[closed]])
         self.way = np.concatenate([np.ones(len(rows)), -np.ones(closed.sum())])
@@ -87,16 +89,16 @@ class _Adaptive:
         self.settled: list[tuple[Array, ...]] = []
         self.broken = np.zeros(self.size, dtype=bool)
 
-    def run(self, features: Array, spots: Array | None, floor: float) -> tuple[Array, Array]:
+    def run(self, scales: Array, spots: Array | None, floor: float) -> tuple[Array, Array]:
         done, error = np.zeros(self.size), np.zeros(self.size)
         if not len(self.row):
             return done, error
-        half, low, high, end, at, way = self._layout(features, spots)
+        half, low, high, end, at, way = self._layout(scales, spots)
         start, step = at, 4.0
         for turn in range(70):
             parts, part_errors, ends, end_errors = self._evaluate(half, low, high, end, at, way)
-            # Still no decay fifty orders of magnitude past the last feature: it diverges.
-            outermost = (way * at > feat.LOG_RANGE - 5) | (turn == 69)
+            # Still no decay fifty orders of magnitude past the last scale: it diverges.
+            outermost = (way * at > LOG_RANGE - 5) | (turn == 69)
             diverges = (end_errors == np.inf) & (outermost | (way * (at - start) > 120)) & (way > 0)
             ends[diverges], end_errors[diverges] = np.inf, 0
             rows = self.row[np.concatenate([half, end])]
@@ -119,7 +121,7 @@ class _Adaptive:
             half, low, high = half[split], low[split], high[split]
             end, at, way, start = end[extend], at[extend], way[extend], start[extend]
             middle = (low + high) / 2
-            further = np.clip(at + way * step, 4 - feat.LOG_RANGE, feat.LOG_RANGE - 4)
+            further = np.clip(at + way * step, 4 - LOG_RANGE, LOG_RANGE - 4)
             further = np.where(way * (further - at) > 0, further, at)
             half = np.concatenate([half, half, end])
             low, high = (
@@ -130,20 +132,20 @@ class _Adaptive:
         settled = (error <= 100 * floor) | (done == np.inf)
         return done, np.where(settled, 0, error / done) + 1e-8 * self.broken
 
-    def _layout(self, features: Array, spots: Array | None) -> tuple[Array, ...]:
+    def _layout(self, scales: Array, spots: Array | None) -> tuple[Array, ...]:
         """The first panels (half, low, high) and open ends (half, place, direction)."""
-        shared = feat.edges(features) if len(features) else np.zeros(1)
+        shared = panel_edges(scales) if len(scales) else np.zeros(1)
         endless = self.length == np.inf
         top = np.where(
             endless, np.maximum(shared[-1], np.log(self.anchor) + 6), np.log(self.length)
         )[:, None]
         spacing = np.array([2.0, 4.0, 8.0])
         under = np.floor((top - np.array([0.5, 4.0, 12.0])) / spacing) * spacing
-        shared = np.append(shared, shared[-1] + feat.ONWARD)
+        shared = np.append(shared, shared[-1] + ONWARD)
         blocks = [top, under, np.broadcast_to(shared, (len(top), len(shared)))]
         if spots is not None:
             places = np.log(self.way[:, None] * (spots[self.row] - self.anchor[:, None]))
-            blocks.append(np.where(places > -feat.LOG_RANGE, places, top))
+            blocks.append(np.where(places > -LOG_RANGE, places, top))
         cuts = np.sort(np.minimum(np.concatenate(blocks, axis=1), top), axis=1)
         half, place = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
         outer = np.flatnonzero(endless)

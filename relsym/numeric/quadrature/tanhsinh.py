@@ -22,15 +22,15 @@ _FURTHEST = 11
 
 def integrate(
     integrand: Callable[[Time, Array], Array],
-    breaks: Array,
-    features: Array,
+    breakpoints: Array,
+    scales: Array,
     spots: Array | None,
     floor: Any,
 ) -> tuple[Array, Array]:
     """The counterpart in mpmath of ``quadrature.integrate``."""
     totals, errors = [], []
-    centres = np.exp(features[features[:, 1] < NARROW / 4, 0])
-    for row, points in enumerate(breaks):
+    centres = np.exp(scales[scales[:, 1] < NARROW / 4, 0])
+    for row, points in enumerate(breakpoints):
         cuts = list(points)
         extra = centres if spots is None or not len(centres) else np.append(centres, spots[row])
         for cut in extra:
@@ -38,7 +38,7 @@ def integrate(
             if inside and all(abs(cut - other) > 1e-3 * cut for other in cuts):
                 cuts.append(mp.mpf(cut))
         stretches = [
-            _Stretch(integrand, row, a, b, features)
+            _Stretch(integrand, row, a, b, scales)
             for a, b in pairwise(sorted(cuts))
             if b - a > 8 * mp.mp.eps * a
         ]
@@ -73,17 +73,17 @@ class _Stretch:
     """The trapezoid sums over one stretch, with a step of ``2**-level``."""
 
     def __init__(
-        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, features: Array
+        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, scales: Array
     ) -> None:
         self.integrand, self.row, self.a, self.b = integrand, row, a, b
         self.endless = b == mp.inf
-        centres = features[:, 0] if len(features) else np.zeros(1)
+        centres = scales[:, 0] if len(scales) else np.zeros(1)
         self.scale = mp.exp(np.median(centres)) if self.endless else b - a
         away = centres - float(mp.log(self.scale))
-        deepest = max(1.0, -away.min(), away.max() if self.endless else 0)
-        self.least_level = min(int(np.log2(deepest)) + 2, 8)
+        widest = max(1.0, -away.min(), away.max() if self.endless else 0)
+        self.least_level = min(int(np.log2(widest)) + 2, 8)
         self.level = 1
-        reach = int(2 * np.arcsinh(deepest)) + 1
+        reach = int(2 * np.arcsinh(widest)) + 1
         steps = range(-reach, reach + 1)
         terms = dict(zip(steps, self._terms([i / 2 for i in steps]), strict=True))
         self.change = mp.inf

@@ -17,7 +17,7 @@ _FROM_CDF = 0.95
 
 
 class Level:
-    """The levels in the columns ``"sf"`` and ``"cdf"``, each compared on its better side."""
+    """The levels in the columns ``"sf"`` and ``"cdf"``, each used where it has more digits."""
 
     def __init__(self, env: Env, size: int) -> None:
         xp = self._xp = env.xp
@@ -70,9 +70,11 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
         endless[rows] = excess(xp.full(len(rows), np.inf), rows) <= 2 * level.noise[rows]
         rows = rows[~endless[rows]]
     result.times[endless] = xp.full(1, np.inf)
-    breaks = kernel.breakpoints(env)
-    if breaks and (first | endless).any():
-        _ends_of_support(kernel, level, env, result, np.sort(columns(breaks, size)), first, endless)
+    breakpoints = kernel.breakpoints(env)
+    if breakpoints and (first | endless).any():
+        _ends_of_support(
+            kernel, level, env, result, np.sort(columns(breakpoints, size)), first, endless
+        )
     if not len(rows):
         return result
 
@@ -85,9 +87,9 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
     result.times[rows[bracket.high == np.inf]] = xp.full(1, np.inf)
     if not len(found):
         return result
-    z, slopes = roots.solve(f, bracket, found, xp, smooth=not breaks)
+    z, slopes = roots.solve(f, bracket, found, xp, smooth=not breakpoints)
     rows, times = rows[found], xp.exp(z)
-    for point in columns(breaks, size)[rows].T if breaks else []:
+    for point in columns(breakpoints, size)[rows].T if breakpoints else []:
         times = np.where(abs(times - point) <= point * (abs(z) + 8) * (32 * xp.eps), point, times)
     result.times[rows], result.slopes[rows] = times, slopes
     if not xp.precise:
@@ -106,8 +108,8 @@ def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, 
         known = np.log(fractiles(kernel, env.take(rows[sample]), len(sample)).times)
         if np.isfinite(known).all():
             return roots.between(sample, known, len(rows))
-    features = kernel.scales(env.take(rows[:: max(1, len(rows) // 8)]))
-    centre = features[len(features) // 2, 0] if len(features) else 0.0
+    scales = kernel.scales(env.take(rows[:: max(1, len(rows) // 8)]))
+    centre = scales[len(scales) // 2, 0] if len(scales) else 0.0
     if env.varies or kernel.nested_quadratures or len(rows) < 4:
         return np.full(len(rows), centre), np.ones(len(rows))
     # One look at the curve places all the levels to a few per cent.
@@ -124,13 +126,13 @@ def _ends_of_support(
     level: Level,
     env: Env,
     result: Fractiles,
-    breaks: Array,
+    breakpoints: Array,
     first: Array,
     last: Array,
 ) -> None:
-    """Levels that are met only at an end of the support: a break point, if not 0 or infinity."""
-    before = 0 * breaks[:, 0]
-    for point in breaks.T:
+    """Levels that are met only at an end of the support: a breakpoint, if not 0 or infinity."""
+    before = 0 * breakpoints[:, 0]
+    for point in breakpoints.T:
         if len(rows := np.flatnonzero(first)):
             cdf = kernel.values("cdf", Time((before + point)[rows] / 2), env.take(rows))
             result.times[rows] = np.where(cdf == 0, point[rows], result.times[rows])

@@ -41,10 +41,10 @@ def expand(f: Function, x: Array, step: Array, bound: float, xp: Arithmetic) -> 
     while len(rows):
         value = f(x, rows)
         short = value < 0
-        for column, news, side in zip(
+        for column, news, wanted in zip(
             found, (x, x, value, value), (short, ~short) * 2, strict=True
         ):
-            column[rows] = np.where(side, news, column[rows])
+            column[rows] = np.where(wanted, news, column[rows])
         going = short & (found.high[rows] == np.inf) & (x < bound)
         going |= ~short & (found.low[rows] == -np.inf) & (x > -bound)
         rows, x, step = rows[going], np.where(short, x + step, x - step)[going], step[going] * 4
