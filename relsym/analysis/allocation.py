@@ -22,12 +22,12 @@ from relsym.models.numbers import bind, kernel_of
 from relsym.models.parameters import Requirement
 from relsym.models.structure import Logic, Sharing, logic_of
 from relsym.models.voting import Vote
-from relsym.numeric import scales as feat
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, read, shown, whole
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import fitted_rule
+from relsym.numeric.scales import merge_scales
 
 _Offers = dict[str, list[tuple[str, Expr]]]
 """For each name, the labels of the methods on offer, with their costs."""
@@ -139,7 +139,7 @@ def _rule(systems: list[Lifetime]) -> tuple[Time, Array]:
 
     breaks = np.ravel([[0.0], [np.inf], *(b for k in kernels for b in k.breakpoints(Env()))])
     times, weights = fitted_rule(
-        blend, np.unique(breaks), feat.merge(k.scales(Env()) for k in kernels)
+        blend, np.unique(breaks), merge_scales(k.scales(Env()) for k in kernels)
     )
     matter = blend(times) * weights > 1e-15
     return times.take(matter), weights[matter]

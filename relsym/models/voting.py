@@ -149,7 +149,7 @@ class Vote(Structure):
         if self._shares:
             return super()._emit(compiler)
         slots = [compiler.slot(part) for part in self._parts]
-        return slots[0] if len(slots) == 1 else compiler.vote(self.k, slots)
+        return slots[0] if len(slots) == 1 else compiler.k_out_of_n(self.k, slots)
 
     def _sample(self, draws: Draws) -> Array:
         return np.sort([draws(part) for part in self._parts], axis=0)[-self.k]
