@@ -57,7 +57,7 @@ def exact(value: Any, what: str) -> sp.Expr:
 
 def _decimal(raw: tuple[int, int, int, int], bits: int | None) -> sp.Expr:
     """A binary float as the decimal that it was most likely typed as."""
-    negative, mantissa, exponent, used = raw
+    negative, _, exponent, used = raw
     if abs(exponent + used) > 40_000:
         return sp.S.Zero if exponent < 0 else -sp.oo if negative else sp.oo
     if (bits or used) <= 53 and abs(exponent) < 900:
@@ -66,6 +66,12 @@ def _decimal(raw: tuple[int, int, int, int], bits: int | None) -> sp.Expr:
         return sp.Rational(
             *Decimal(mp.libmp.to_str(raw, mp.libmp.prec_to_dps(bits))).as_integer_ratio()
         )
+    return binary_fraction(raw)
+
+
+def binary_fraction(raw: tuple[int, int, int, int]) -> sp.Expr:
+    """The exact value of a finite mpmath number, given its ``_mpf_``."""
+    negative, mantissa, exponent, _ = raw
     return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array
+from relsym.numeric.inputs import binary_fraction, exact
 
 
 def pick(values: Array, rows: Any) -> Array:
@@ -106,7 +107,4 @@ class Env:
 
 
 def _exact(value: Any) -> sp.Expr:
-    if isinstance(value, float):
-        return sp.Rational(repr(float(value)))
-    negative, mantissa, exponent, _ = value._mpf_
-    return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent
+    return exact(value, "a value") if isinstance(value, float) else binary_fraction(value._mpf_)

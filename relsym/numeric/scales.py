@@ -22,6 +22,10 @@ _REACH = np.array([-16.0, -6.0, -2.0, 0.0, 2.0, 3.0, 4.0])
 _SPACING = np.array([8.0, 4.0, 2.0, 2.0, 2.0, 1.0, 2.0])
 
 
+def narrow_scales(scales: Array, width: float = NARROW) -> Array:
+    return scales[scales[:, 1] < width]
+
+
 def make_scales(centres: Array, widths: Array) -> Array:
     """Scales, rounded to a binary grid so that those of similar units coincide."""
     widths = np.exp2(np.rint(np.log2(np.minimum(np.maximum(widths, 1e-13), 1.0))))

@@ -15,18 +15,22 @@ import numpy as np
 from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.tidy import is_zero
 from relsym.numeric.arithmetic import EPS, PRECISE, UNDERFLOW, Array, to_mpf
+from relsym.numeric.cache import BoundedCache
 from relsym.numeric.evaluate.formula import TOLERANCE, escalate
 from relsym.numeric.points import Env
 
 _Group = tuple[float, float, Array, Array]
 """A rate, a unit of time, and a polynomial in that unit with one for its error, highest first."""
 
+_MOST_PRECISIONS = 16
+"""Working precisions for which the coefficients are kept. Empirical."""
+
 
 class TermSum:
     def __init__(self, poly: ExpPoly) -> None:
         self._poly = poly
         self._series: dict[int, list[_Group] | None] = {}
-        self._precise: dict[int, list[tuple[Any, list[Any]]]] = {}
+        self._precise = BoundedCache[int, list[tuple[Any, list[Any]]]](_MOST_PRECISIONS)
 
     def __call__(self, t: Array, env: Env) -> Array:
         values, rows = env.xp.full(len(t), 0), np.arange(len(t))
@@ -67,8 +71,6 @@ class TermSum:
                 (to_mpf(rate), [powers.get(k, mp.mp.zero) for k in range(max(powers) + 1)])
                 for rate, powers in grouped.items()
             ]
-            if len(self._precise) > 16:
-                self._precise.clear()
             self._precise[bits] = sorted(terms, key=lambda term: term[0])
         return self._precise[bits]
 

@@ -16,6 +16,7 @@ from sympy import Expr, S
 
 from relsym.algebra.effort import attempt, tree_size
 from relsym.numeric.arithmetic import PRECISE, UNDERFLOW, Array
+from relsym.numeric.cache import BoundedCache
 from relsym.numeric.evaluate.formula import TOLERANCE, Formula
 from relsym.numeric.evaluate.special import expm1, log1p
 from relsym.numeric.points import Env, spread
@@ -27,6 +28,15 @@ _TAILS = (1e40, 1e-40)
 _LARGEST = 1000
 """Nodes in a formula that is still rewritten. Empirical."""
 
+_MOST_FORMS = 64
+"""Stable forms that one formula keeps. Empirical."""
+
+_STAND_IN_BASE, _STAND_IN_SPREAD = 0.6, 0.23
+"""Arbitrary, but with a sum under 1."""
+
+_PROBE_BITS = 300
+"""The precision at which terms are compared in a tail. Empirical."""
+
 
 class RewrittenFormula(Formula):
     """Takes each value from whichever form of the formula has the least error there."""
@@ -34,7 +44,8 @@ class RewrittenFormula(Formula):
     def __init__(self, expr: Expr, t: Expr) -> None:
         super().__init__(expr)
         self._expr, self._t = expr, t
-        self._others: dict[tuple[float, ...], Formula | None] = {}
+        self._parameters = list(sp.ordered(self.symbols - {t}))
+        self._forms = BoundedCache[tuple[Any, ...], Formula | None](_MOST_FORMS)
 
     def bounded(self, env: Env, size: int, dtype: Any = float) -> tuple[Array, Array]:
         values, errors = super().bounded(env, size, dtype)
@@ -44,7 +55,7 @@ class RewrittenFormula(Formula):
         for tail in _TAILS:
             good = (errors <= abs(values) * tolerance + floor) & env.xp.finite(values)
             rows = np.flatnonzero(~good)
-            if len(rows) and (other := self._other(tail, env)) is not None:
+            if len(rows) and (other := self._rewritten(tail, env)) is not None:
                 new, bounds = other.bounded(env.take(rows), len(rows), dtype)
                 kept = (errors[rows] <= bounds) & env.xp.finite(values[rows])
                 better = env.xp.finite(new) & env.xp.finite(bounds) & ~kept
@@ -67,22 +78,28 @@ class RewrittenFormula(Formula):
                 values[rows] = super().multiprecision_pass(env.take(rows), len(rows))
         return values
 
-    def _other(self, tail: float, env: Env) -> Formula | None:
-        """What vanishes may depend on the signs of the parameters, and on which exceed 1."""
-        point = {self._t: tail}
-        for i, symbol in enumerate(sp.ordered(self.symbols - {self._t})):
-            value = env.columns[symbol][0]
-            point[symbol] = (0.6 + 0.23 / (i + 1) + bool(abs(value) > 1)) * (-1 if value < 0 else 1)
-        if (key := tuple(point.values())) not in self._others:
+    def _rewritten(self, tail: float, env: Env) -> Formula | None:
+        """The stable form for one tail, or ``None`` if it is the formula as given.
+
+        What vanishes may depend on the signs of the parameters, and on which exceed 1.
+        """
+        values = [env.columns[symbol][0] for symbol in self._parameters]
+        key = tail, *[(value < 0, abs(value) > 1) for value in values]
+        if key not in self._forms:
             expr = self._expr
             if self._t in self.symbols and tree_size(expr) <= _LARGEST:
-                with mp.workprec(300):
-                    rewriter = _Rewriter(self._t, point)
+                point = {s: _stand_in(values[i], i) for i, s in enumerate(self._parameters)}
+                with mp.workprec(_PROBE_BITS):
+                    rewriter = _Rewriter(self._t, {self._t: tail, **point})
                     expr = attempt(lambda: rewriter.whole(self._expr), lines=False) or expr
-            if len(self._others) >= 64:
-                self._others.clear()
-            self._others[key] = None if expr == self._expr else Formula(expr)
-        return self._others[key]
+            self._forms[key] = None if expr == self._expr else Formula(expr)
+        return self._forms[key]
+
+
+def _stand_in(value: Any, place: int) -> float:
+    """A number, different for each place, with the sign of ``value`` and over 1 if it is."""
+    size = _STAND_IN_BASE + _STAND_IN_SPREAD / (place + 1) + (1 if abs(value) > 1 else 0)
+    return -size if value < 0 else size
 
 
 class _Rewriter:

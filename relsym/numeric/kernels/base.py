@@ -12,7 +12,7 @@ import sympy as sp
 from relsym.errors import AccuracyError, AccuracyWarning
 from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.points import Env, Time, spread
-from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.quadrature.adaptive import Integrand, integrate
 from relsym.numeric.scales import merge_scales
 
 DistributionFunction = Literal["sf", "cdf", "pdf"]
@@ -125,6 +125,15 @@ def columns(arrays: Sequence[Array], size: int) -> Array:
 
 def chunks(rows: Array, size: int = 256) -> Iterator[Array]:
     return (rows[i : i + size] for i in range(0, len(rows), size))
+
+
+def integrate_outward(
+    integrand: Integrand, t: Array, upward: bool, breakpoints: list[Array], scales: Array, env: Env
+) -> tuple[Array, Array]:
+    """The integrals from each time to infinity, or from 0 to it, and their relative errors."""
+    clip, end = (np.maximum, np.inf) if upward else (np.minimum, 0)
+    cuts = clip(columns([env.xp.full(1, end), t, *breakpoints], len(t)), t[:, None])
+    return integrate(integrand, cuts, scales, env)
 
 
 def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:

@@ -14,19 +14,22 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
+from relsym.numeric.cache import BoundedCache
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.points import Env, Time
-from relsym.numeric.scales import NARROW, panel_edges
+from relsym.numeric.scales import narrow_scales, panel_edges
 
 _WORTH_A_TABLE = 600
 _WORTH_A_DEEP_TABLE = 20
-_MOST_TABLES = 256
 _RANGE = 620.0
 """In log time. It leaves room for the quadrature behind each value to go further."""
 
 _DEGREE = 20
 _TOLERANCE = 1e-12
 _PENDING, _READY, _ZERO, _DIRECT = range(4)
+
+_MOST_INTERPOLANTS = 256
+"""Interpolants that one kernel keeps. Empirical."""
 
 
 @cache
@@ -44,7 +47,7 @@ class InterpolatedKernel(Kernel):
 
     def __init__(self, parts: Sequence[Kernel], symbols: frozenset[Any]) -> None:
         super().__init__(parts, symbols)
-        self._interpolants: dict[Hashable, _Interpolant] = {}
+        self._interpolants = BoundedCache[Hashable, _Interpolant](_MOST_INTERPOLANTS)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         raise NotImplementedError
@@ -81,8 +84,6 @@ class InterpolatedKernel(Kernel):
         key = what, frozenset(env.key())
         interpolant = self._interpolants.get(key)
         if interpolant is None:
-            if len(self._interpolants) >= _MOST_TABLES:
-                self._interpolants.clear()
             exact = env.asking(0.0, nested=True)
             interpolant = self._interpolants[key] = _Interpolant(
                 lambda t: self._direct(what, Time(t), exact),
@@ -129,13 +130,13 @@ class _Stretch:
             high, inner = _RANGE, panel_edges(scales)
         else:
             low, high = low - np.log(b - a), np.log((b - a) / b * 1e13)
-            inner = self._place(Time(np.exp(panel_edges(scales[scales[:, 1] < NARROW]))))
+            inner = self._place(Time(np.exp(panel_edges(narrow_scales(scales)))))
         inner = inner[np.isfinite(inner)] if np.isfinite(inner).any() else np.zeros(1)
         reach = 4.0 * 2 ** np.arange(9)
         cuts = np.concatenate([inner, inner.min() - reach, inner.max() + reach])
         edges = np.unique(np.clip(cuts, low, max(high, low + 1)))
         count = len(edges) - 1
-        # Replaced whole, so that an interrupt leaves it sound: edges, state, bisections, coefficients.
+        # Edges, state, bisections, coefficients. Replaced whole, so an interrupt leaves it sound.
         self._panels = (
             edges,
             np.full(count, _PENDING),

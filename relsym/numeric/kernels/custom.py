@@ -12,16 +12,24 @@ from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.recognise import Pieces
 from relsym.errors import InputError
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Array
+from relsym.numeric.cache import BoundedCache
 from relsym.numeric.evaluate.formula import Formula, Quantity
 from relsym.numeric.evaluate.rewriting import RewrittenFormula
-from relsym.numeric.kernels.base import DistributionFunction, check_accuracy, chunks, columns
+from relsym.numeric.kernels.base import (
+    DistributionFunction,
+    check_accuracy,
+    chunks,
+    integrate_outward,
+)
 from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature.adaptive import integrate
 from relsym.numeric.scales import NARROW, make_scales, merge_scales, scan_scales
 
 _T = sp.Dummy("t")
 _SCANNED_ROWS = 12
+
+_MOST_SCANS = 1024
+"""Sets of parameter values whose scales one kernel keeps. Empirical."""
 
 
 class PiecewiseFormula:
@@ -90,7 +98,7 @@ class CustomKernel(InterpolatedKernel):
     def __init__(self, given: PiecewiseFormula) -> None:
         super().__init__((), given.symbols)
         self.given, self.open_tail, self.size = given, True, 10
-        self._scans: dict[Any, Array] = {}
+        self._scans = BoundedCache[Any, Array](_MOST_SCANS)
 
     def breakpoints(self, env: Env) -> list[Array]:
         return [start.at(env) for start in self.given.starts[1:]]
@@ -114,8 +122,6 @@ class CustomKernel(InterpolatedKernel):
         key = frozenset(env.key())
         found = self._scans.get(key)
         if found is None:
-            if len(self._scans) > 1024:
-                self._scans.clear()
             found = self._scans[key] = self._scan(env.asking(0.0), self.hints(env))
         return found
 
@@ -139,7 +145,7 @@ class CustomKernel(InterpolatedKernel):
             values[rows] = function(time.take(rows), env.take(rows))
         lost = xp.isnan(values)
         if at_zero and (rows := lost & (t == 0)).any():
-            tiny = xp.full(int(rows.sum()), 1e-300) ** (1 + xp.precise * mp.mp.dps)
+            tiny = xp.full(int(rows.sum()), 1e-300) ** (1 + mp.mp.dps if xp.precise else 1)
             values[rows] = function(Time(tiny), env.take(rows))
         if (rows := xp.isnan(values) & (t > 0)).any():
             raise InputError(f"a Custom formula has no real value at t = {float(t[rows][0]):g}")
@@ -147,21 +153,16 @@ class CustomKernel(InterpolatedKernel):
 
     def _integral(self, time: Time, env: Env, upward: bool) -> Array:
         """Integrate the given function from each time to infinity, or from 0 to it."""
-        xp = env.xp
-        result = xp.full(time.size, 0)
+        result = env.xp.full(time.size, 0)
         for rows in chunks(np.arange(time.size), 512):
             t, local = time.value[rows], env.take(rows).asking(0.0, nested=True)
-            clip = np.maximum if upward else np.minimum
-            ends = [xp.full(1, np.inf if upward else 0), t, *self.breakpoints(local)]
-            result[rows] = check_accuracy(
-                "the integral of a Custom formula",
-                *integrate(
-                    lambda x, i, e=local: self._checked(self.given, x, e.take(i), False),  # type: ignore[misc]
-                    clip(columns(ends, len(t)), t[:, None]),
-                    self.scales(local.using(FLOAT)),
-                    env,
-                ),
-            )
+
+            def given(x: Time, i: Array, local: Env = local) -> Array:
+                return self._checked(self.given, x, local.take(i), False)
+
+            breakpoints, scales = self.breakpoints(local), self.scales(local.using(FLOAT))
+            found = integrate_outward(given, t, upward, breakpoints, scales, env)
+            result[rows] = check_accuracy("the integral of a Custom formula", *found)
         return result
 
 

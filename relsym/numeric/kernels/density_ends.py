@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
@@ -16,6 +17,9 @@ from relsym.numeric.arithmetic import Array
 
 _DEGREE = 14
 _SHARES = (1 + chebyshev.chebpts1(64)) / 2
+
+_JACOBI_NODES = 12
+"""Nodes of the rule that integrates a fit. Empirical."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,17 @@ class End:
     def density(self, gap: Array) -> Array:
         return (gap / self.reach) ** self.power * np.exp(self.smooth(gap))
 
-    def mass(self, gap: Array) -> Array:
-        """The probability within ``gap`` of the end."""
+    @cached_property
+    def _rule(self) -> tuple[Array, Array]:
+        """The Gauss-Jacobi rule on [0, 1] for the weight ``x**power``."""
         from scipy.special import roots_sh_jacobi
 
-        nodes, weights = roots_sh_jacobi(12, self.power + 1, self.power + 1)
+        nodes, weights = roots_sh_jacobi(_JACOBI_NODES, self.power + 1, self.power + 1)
+        return nodes, weights
+
+    def mass(self, gap: Array) -> Array:
+        """The probability within ``gap`` of the end."""
+        nodes, weights = self._rule
         rest = np.exp(self.smooth(gap[:, None] * nodes)) @ weights
         return self.reach * (gap / self.reach) ** (self.power + 1) * rest
 

@@ -126,7 +126,6 @@ class Program(Kernel):
         known: dict[tuple[int, DistributionFunction], Array],
     ) -> Array:
         tables: dict[DistributionFunction, Array] = {}
-        row = 0
         for name in self._needed(which):
             table = tables[name] = np.empty((self._rows, time.size), dtype=time.base.dtype)
             row = 0

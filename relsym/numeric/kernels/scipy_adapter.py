@@ -12,12 +12,16 @@ import numpy as np
 
 from relsym.errors import AccuracyError
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernels.base import DistributionFunction, check_accuracy, chunks, columns
+from relsym.numeric.kernels.base import (
+    DistributionFunction,
+    check_accuracy,
+    chunks,
+    integrate_outward,
+)
 from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.kernels.density_breakpoints import find_breakpoints
 from relsym.numeric.kernels.density_ends import End, fit_end
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature.adaptive import integrate
 from relsym.numeric.scales import scan_scales
 
 _NEW_STYLE = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf"}
@@ -80,9 +84,12 @@ class SciPyAdapter(InterpolatedKernel):
 
     def _integral(self, which: DistributionFunction, t: Array) -> tuple[Array, Array]:
         """``sf`` or ``cdf`` as the integral of the density, and its relative error."""
-        clip, end = (np.maximum, np.inf) if which == "sf" else (np.minimum, 0.0)
-        cuts = clip(columns([t, np.array([end]), *self.breakpoints(_ENV)], len(t)), t[:, None])
-        return integrate(lambda x, _: self.values("pdf", x, _ENV), cuts, self._scanned, _ENV)
+
+        def density(x: Time, _: Array) -> Array:
+            return self.values("pdf", x, _ENV)
+
+        breakpoints = self.breakpoints(_ENV)
+        return integrate_outward(density, t, which == "sf", breakpoints, self._scanned, _ENV)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         found = (self._integral(what, t) for t in chunks(time.value))

@@ -31,9 +31,9 @@ from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time, pick, spread
 from relsym.numeric.quadrature.adaptive import integrate
 from relsym.numeric.scales import (
-    NARROW,
     NO_SCALES,
     merge_scales,
+    narrow_scales,
     panel_edges,
     scales_of_product,
     scales_of_sum,
@@ -188,9 +188,7 @@ class StandbyByConvolution(InterpolatedKernel):
         return total
 
     def _atoms_of(self, part: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
-        if not part.has_atoms:
-            return []
-        return atoms(part, env, size)
+        return atoms(part, env, size) if part.has_atoms else []
 
     def _atoms(self, k: int, env: Env, size: int) -> list[tuple[Array, Array]]:
         """The times at which ``m_k`` has mass, with the masses."""
@@ -220,13 +218,13 @@ class StandbyByConvolution(InterpolatedKernel):
         xp, size, t = env.xp, time.size, time.value
         spare, d = self._spares[k], self._dormancy.at(env)
         pace = spread(1 - d, size)
-        spare_breakpoints = spare.breakpoints(env)
+        own_points = spare.breakpoints(env)
         inner = env.asking(env.floor, nested=True)
 
         def age_at(x: Time, rows: Array) -> Time:
             # Written so that it is exactly 0 at x = t for a cold spare.
             base = (t[rows] - x.base) + pick(d, rows) * x.base
-            for point in spare_breakpoints:
+            for point in own_points:
                 near = abs(base - pick(point, rows)) <= t[rows] * (8 * xp.eps)
                 base = np.where(near & (base < np.inf), pick(point, rows), base)
             return Time(base, None if x.offset is None else x.offset * -pace[rows])
@@ -236,15 +234,15 @@ class StandbyByConvolution(InterpolatedKernel):
             return self._density(k, x, e.asking(0.0)), weight(x, age_at(x, rows), rows, e)
 
         cuts = self._breakpoints_of(k, env)
-        cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in spare_breakpoints]
+        cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in own_points]
         if not self._cold:
-            cuts += [np.where(d > 0, xp.divide(point, d), t) for point in spare_breakpoints]
+            cuts += [np.where(d > 0, xp.divide(point, d), t) for point in own_points]
         breakpoints = np.minimum(
             np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None]
         )
         scales = self._stages(env.using(FLOAT))[k]
         spots = None
-        if len(narrow := scales[scales[:, 1] < NARROW]):
+        if len(narrow := narrow_scales(scales)):
             ages = np.exp(panel_edges(narrow) if not xp.precise else narrow[:, 0])
             spots = (t.astype(float)[:, None] - ages) / pace.astype(float)[:, None]
         total, errors = integrate(integrand, xp.array(breakpoints), scales, inner, spots)
@@ -273,16 +271,14 @@ class StandbyByConvolution(InterpolatedKernel):
         d, zero = self._dormancy.at(env), env.xp.full(1, 0)
         found = self._primary.breakpoints(env)
         for spare in self._spares[:k]:
-            spare_breakpoints = spare.breakpoints(env)
+            own_points = spare.breakpoints(env)
             pairs = product(
                 [zero, *found, *(self._switch.breakpoints(env) if self._switch else [])],
-                spare_breakpoints,
+                own_points,
             )
             found = found + [point + (1 - d) * x for x, point in pairs]
             if not self._cold:
-                found += [
-                    np.where(d > 0, env.xp.divide(point, d), point) for point in spare_breakpoints
-                ]
+                found += [np.where(d > 0, env.xp.divide(point, d), point) for point in own_points]
             found = distinct(found)
             if len(found) > _MOST_BREAKPOINTS:
                 raise LimitError(

@@ -14,7 +14,7 @@ import numpy as np
 from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature import tanhsinh
-from relsym.numeric.scales import LOG_RANGE, NARROW, ONWARD, panel_edges
+from relsym.numeric.scales import LOG_RANGE, ONWARD, narrow_scales, panel_edges
 
 Integrand = Callable[[Time, Array], Array]
 """Takes the nodes, and for each the number of the integral that it belongs to.
@@ -38,10 +38,9 @@ def integrate(
     where panels should meet. Returns the integrals and estimates of their relative errors.
     """
     breakpoints = np.sort(breakpoints, axis=1)
-    narrow = scales[scales[:, 1] < NARROW]
     if env.xp.precise:
         return tanhsinh.integrate(integrand, breakpoints, scales, spots, env.floor)
-    if len(narrow):
+    if len(narrow := narrow_scales(scales)):
         shared = np.broadcast_to(
             np.exp(edges := panel_edges(narrow)), (len(breakpoints), len(edges))
         )
@@ -51,9 +50,8 @@ def integrate(
 
 def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tuple[Time, Array]:
     """The nodes and weights that one integral settles on, for use on many that resemble it."""
-    narrow = scales[scales[:, 1] < NARROW]
     adaptive = _Adaptive(integrand, np.sort(breakpoints)[None, :])
-    adaptive.run(scales, np.exp(panel_edges(narrow))[None, :], UNDERFLOW)
+    adaptive.run(scales, np.exp(panel_edges(narrow_scales(scales)))[None, :], UNDERFLOW)
     half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
     nodes, weights = _rule()
     radius = (high - low)[:, None] / 2

@@ -14,10 +14,13 @@ import numpy as np
 from relsym.caching import cached
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.points import Time
-from relsym.numeric.scales import NARROW
+from relsym.numeric.scales import NARROW, narrow_scales
 
 _MOST_LEVELS = 11
 _FURTHEST = 11
+
+_CUT_WIDTH, _CUT_GAP = NARROW / 4, 1e-3
+"""A scale under this width gets a cut, unless one lies within this relative gap. Empirical."""
 
 
 def integrate(
@@ -29,13 +32,13 @@ def integrate(
 ) -> tuple[Array, Array]:
     """The counterpart in mpmath of ``quadrature.integrate``."""
     totals, errors = [], []
-    centres = np.exp(scales[scales[:, 1] < NARROW / 4, 0])
+    centres = np.exp(narrow_scales(scales, _CUT_WIDTH)[:, 0])
     for row, points in enumerate(breakpoints):
         cuts = list(points)
         extra = centres if spots is None or not len(centres) else np.append(centres, spots[row])
         for cut in extra:
             inside = points[0] < cut < points[-1]
-            if inside and all(abs(cut - other) > 1e-3 * cut for other in cuts):
+            if inside and all(abs(cut - other) > _CUT_GAP * cut for other in cuts):
                 cuts.append(mp.mpf(cut))
         stretches = [
             _Stretch(integrand, row, a, b, scales)
