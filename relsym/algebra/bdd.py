@@ -10,6 +10,10 @@ from relsym.errors import LimitError
 _T = TypeVar("_T")
 FALSE, TRUE = 0, 1
 _BOTTOM = 1 << 60
+"""The variable of the two terminals, which comes after every real one."""
+
+_CHOICES_PER_NODE, _WORK_PER_SET = 2, 50
+"""The intermediate results allowed for each node, and each set, of the stated limits. Empirical."""
 
 
 def require_nodes(count: int, most: int = limits.DIAGRAM_NODES) -> None:
@@ -66,7 +70,7 @@ class Diagram:
             if above is None or below is None:
                 stack.append(up if above is None else down)
             else:
-                require_nodes(len(self._chosen) // 2, self.most)
+                require_nodes(len(self._chosen) // _CHOICES_PER_NODE, self.most)
                 self._chosen[stack.pop()] = self.node(top, above, below)
         return self._known((test, high, low)) or FALSE
 
@@ -133,7 +137,7 @@ class Diagram:
             # For a monotone function, a minimal set that forces the other branch is minimal there.
             known = set(without)
             found[node] = without + [s | 1 << row[0] for s in within if s not in known]
-            if len(found[node]) > limits.SETS or work > 50 * limits.SETS:
+            if len(found[node]) > limits.SETS or work > _WORK_PER_SET * limits.SETS:
                 raise LimitError(
                     f"listing these sets is past the limit of {limits.SETS:,}. "
                     "Reliability, importance and signatures do not need the list."

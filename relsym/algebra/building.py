@@ -8,6 +8,15 @@ from sympy import Basic, Expr
 
 from relsym.algebra.effort import require_size, tree_size
 
+_MOST_DENOMINATOR, _MOST_BITS = 1000, 7000
+"""An exponent stays a fraction up to this denominator, and this size of integer. Empirical."""
+
+_EXPONENT_DIGITS = 30
+"""The digits of one that does not, as docs/accuracy.md states."""
+
+_MOST_FOLDED = 3
+"""The most ``Piecewise`` parts that SymPy may fold together in an integral. Empirical."""
+
 
 def raised(base: Expr, exponent: Expr) -> Expr:
     """``base ** exponent``, with the exponent as a 30-digit float if it cannot stay a fraction.
@@ -18,8 +27,8 @@ def raised(base: Expr, exponent: Expr) -> Expr:
     if exponent.is_Rational and not exponent.is_Integer:
         number = base.as_coeff_Mul()[0]
         bits = number.p.bit_length() + number.q.bit_length() if number.is_Rational else 0
-        if exponent.q > 1000 or exponent.q * bits > 7000:
-            exponent = sp.Float(exponent, 30)
+        if exponent.q > _MOST_DENOMINATOR or exponent.q * bits > _MOST_BITS:
+            exponent = sp.Float(exponent, _EXPONENT_DIGITS)
     return base**exponent
 
 
@@ -49,7 +58,7 @@ def integral(integrand: Callable[[Expr], Expr], low: Expr, high: Expr, name: str
     if function == 0 or low == high:
         return sp.S.Zero
     require_size(tree_size(function))
-    if len(function.atoms(sp.Piecewise)) <= 3:
+    if len(function.atoms(sp.Piecewise)) <= _MOST_FOLDED:
         return sp.Integral(function, (x, low, high))
     # The constructor folds all the cases of all the pieces together, which grows exponentially.
     result = Expr.__new__(sp.Integral, function, sp.Tuple(x, low, high))

@@ -12,13 +12,17 @@ from sympy import Add, Expr, Mul, S
 from relsym.algebra.effort import spend
 
 SYMBOLIC_STEP = 8
-"""What an operation on symbols costs, in operations on rational numbers."""
+"""What an operation on symbols costs, in operations on rational numbers. Empirical."""
+
+_BITS_PER_STEP, _MAX_COST = 400, 100 * SYMBOLIC_STEP
+"""The bits of denominator that cost one more step, and the cost of a symbolic ``Max``.
+Empirical."""
 
 
 def times(a: Expr, b: Expr) -> Expr:
     """Multiply two sums of monomials."""
     if a.is_Rational and b.is_Rational:
-        spend(1 + (a.q.bit_length() + b.q.bit_length()) // 400)
+        spend(1 + (a.q.bit_length() + b.q.bit_length()) // _BITS_PER_STEP)
         return a * b
     left, right = Add.make_args(a), Add.make_args(b)
     spend(SYMBOLIC_STEP * len(left) * len(right))
@@ -115,6 +119,6 @@ def later(a: Expr, b: Expr) -> Expr:
         return a + b
     order = sign(a - b)
     if order is None:
-        spend(100 * SYMBOLIC_STEP)
+        spend(_MAX_COST)
         return sp.Max(a, b)
     return a if order >= 0 else b

@@ -19,6 +19,9 @@ WAY_ROUND = (
     "they never expand the system."
 )
 
+_ATTEMPT_STEPS = 3_000_000
+"""The usual bound on open-ended work: a few seconds at most."""
+
 
 @contextmanager
 def allowance(steps: int = limits.ALGEBRA_STEPS) -> Iterator[None]:
@@ -74,7 +77,7 @@ class _Exhausted(BaseException):
     """Not an ``Exception``, which SymPy would swallow in places."""
 
 
-def attempt(work: Callable[[], _T], steps: int = 3_000_000, lines: bool = True) -> _T | None:
+def attempt(work: Callable[[], _T], steps: int = _ATTEMPT_STEPS, lines: bool = True) -> _T | None:
     """Run open-ended work, or give up with ``None`` after so many ``steps``.
 
     Counting steps, unlike an alarm, works in any thread and on any platform, and does not depend

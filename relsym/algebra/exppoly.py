@@ -25,6 +25,12 @@ from relsym.errors import LimitError
 Term = tuple[Expr, int, Expr]
 """A rate, a power and a coefficient."""
 
+_KEY_COST = 2
+"""The steps that storing one term costs. Empirical."""
+
+_SAME_WITHIN, _WORKING_DIGITS = sp.Float("1e-500"), 600
+"""Numeric rates this close, relatively, are equal; the digits that SymPy may use resolve that."""
+
 
 class ExpPoly:
     """A map from (rate, power) to coefficient. Equal rates share a key, so 0/0 never arises."""
@@ -39,7 +45,7 @@ class ExpPoly:
                 raise LimitError(
                     f"the expanded formula is past the limit of {limits.TERMS:,} terms. {WAY_ROUND}"
                 )
-        spend(2 * len(gathered))
+        spend(_KEY_COST * len(gathered))
         sums = ((key, total(parts)) for key, parts in gathered.items())
         self.terms: dict[tuple[Expr, int], Expr] = {k: c for k, c in sums if c is not S.Zero}
 
@@ -145,7 +151,7 @@ def _same(gap: Expr) -> bool:
         return bool(gap == 0)
     if gap.is_number:
         size = max(abs(term.evalf()) for term in Add.make_args(gap))
-        return bool(abs(gap.evalf(15, maxn=600)) < size * sp.Float("1e-500"))
+        return bool(abs(gap.evalf(maxn=_WORKING_DIGITS)) < size * _SAME_WITHIN)
     return is_zero(gap)
 
 

@@ -11,6 +11,9 @@ from sympy import Expr
 from relsym.algebra.building import raised
 from relsym.algebra.tidy import tidy
 
+_MOST_DEGREE = 60
+"""The highest degree of a polynomial whose roots are sought, which bounds the time. Empirical."""
+
 
 def invert(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
     if expr == x:
@@ -60,7 +63,7 @@ def _roots(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
         power = raised(-flipped.TC() / flipped.LC(), sp.Rational(1, poly.degree()))
         return [(1 - power).xreplace({target: value})]
     if poly.domain.is_ZZ or poly.domain.is_QQ:
-        return list(poly.real_roots()) if poly.degree() <= 60 else []
+        return list(poly.real_roots()) if poly.degree() <= _MOST_DEGREE else []
     found = _three_real_roots(poly) if poly.degree() == 3 else []
     return [root.xreplace({target: value}) for root in [*found, *sp.roots(poly, quartics=False)]]
 
@@ -90,7 +93,7 @@ def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
     if not all(ratio.is_Rational for ratio in ratios.values()):
         return []
     step, u = reduce(sp.gcd, ratios.values()), sp.Dummy(positive=True)
-    if max(map(abs, ratios.values())) > 60 * step:
+    if max(map(abs, ratios.values())) > _MOST_DEGREE * step:
         return []
     inner = expr.xreplace({e: sp.exp(parts[e][0]) * u ** (n / step) for e, n in ratios.items()})
     if not inner.has(x):

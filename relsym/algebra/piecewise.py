@@ -20,6 +20,9 @@ from relsym.algebra.coefficients import flatten, inverse, later, power, sign, ti
 from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.tidy import is_zero, tidy
 
+_MOST_JOINED = 4
+"""The most groups that are tried over one denominator. Empirical."""
+
 
 class PiecewiseExpPoly:
     """A sum of exponential polynomials, each with its own start."""
@@ -194,7 +197,7 @@ def tidy_sum(groups: list[Expr]) -> Expr:
     """Tidy each group; join them as well if there are few and the result is shorter."""
     lone = [g for g in groups if not g.is_Add]
     apart = Add(*lone, *[tidy(g) for g in groups if g.is_Add])
-    return tidy(apart, slack=1) if 1 < len(groups) <= 4 else apart
+    return tidy(apart, slack=1) if 1 < len(groups) <= _MOST_JOINED else apart
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,12 @@ Pieces = list[tuple[Expr, Expr]]
 _PIECEWISE_FUNCTIONS = (sp.Max, sp.Min, sp.Abs, sp.Heaviside, sp.sign)
 _STEPPED = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
 
+_MOST_POWER = 1000
+"""The highest power that is multiplied out. Empirical."""
+
+_FIRST_PROBE, _PROBE_RATIO = sp.Rational(7, 5), 3
+"""Arbitrary rising values for the symbols, which put the breakpoints in order."""
+
 
 def as_exppoly(expr: Expr, t: Expr) -> ExpPoly | None:
     """The expression as an exponential polynomial that does not grow exponentially, or ``None``."""
@@ -40,7 +46,7 @@ def _read(expr: Expr, t: Expr) -> ExpPoly | None:
             return None
         rate = -line.terms.get((S.Zero, 1), S.Zero)
         return ExpPoly([(rate, 0, exponential(line.at_zero()))])
-    if expr.is_Pow and exponent.is_Integer and 0 < exponent <= 1000:
+    if expr.is_Pow and exponent.is_Integer and 0 < exponent <= _MOST_POWER:
         factors = [_read(base, t)] * int(exponent)
     elif expr.is_Add or expr.is_Mul:
         factors = [_read(arg, t) for arg in expr.args]
@@ -112,7 +118,7 @@ def split(expr: Expr, t: Expr) -> Pieces | None:
             return None
         roots += [root for root in found if root not in roots]
     written = dict.fromkeys(s for e in (*roots, expr) for s in sp.ordered(symbols_in(e)) if s != t)
-    probe = {s: sp.Rational(7 * 3**i, 5) for i, s in enumerate(written)}
+    probe = {s: _FIRST_PROBE * _PROBE_RATIO**i for i, s in enumerate(written)}
     placed = {root.xreplace(probe): root for root in roots}
     places = [S.Zero, *sorted(p for p in placed if p.is_extended_positive and p.is_finite)]
     pieces = []

@@ -19,15 +19,33 @@ from relsym.algebra.effort import attempt, spend, tree_size
 from relsym.caching import cached
 
 _Fraction = tuple[Any, Counter[Any]]  # a numerator, and the irreducible factors below the line
-_MOST_TERMS = 400
-_MOST_GENERATORS = 24
+
+_MOST_TERMS, _MOST_GENERATORS = 400, 24
+"""The terms, and the symbols or other atoms, in a fraction that is still worth printing.
+Empirical."""
+
+_MOST_TESTED_TERMS = 200_000
+"""The terms in one that is only tested for 0. Empirical."""
+
+_SLACK = 1.5
+"""How many times longer a coefficient may grow for the sake of being factored. Empirical."""
+
+_FACTOR_TERMS, _FACTOR_SYMBOLS, _FACTOR_DEGREES, _FACTOR_STEPS = 40, 7, 24, 300_000
+"""Full factoring has these bounds on terms, symbols, the sum of the degrees, and steps.
+Empirical."""
+
+_FACTOR_COST, _TEST_COST, _PRODUCTS_PER_STEP = 20 * SYMBOLIC_STEP, 2 * SYMBOLIC_STEP, 2
+"""The steps charged, by the term, for factoring, for the quick test and for products. Empirical."""
+
+_MOST_FRACTIONS = 2048
+"""The size of the cache of fractions. Empirical."""
 
 
 class _TooLong(Exception):
     pass
 
 
-def tidy(expr: Expr, slack: float = 1.5) -> Expr:
+def tidy(expr: Expr, slack: float = _SLACK) -> Expr:
     """Factor a coefficient, unless that makes it over ``slack`` times as long."""
     if expr.is_Atom:
         return expr
@@ -52,7 +70,7 @@ def vanishes(expr: Expr) -> bool:
     """Whether a rational function of its atoms is 0, however long. The caller bounds the work."""
     generators = sorted(_generators(expr, set()), key=sp.default_sort_key)
     try:
-        return not _Field(generators or [sp.Dummy()], 200_000).convert(expr)[0]
+        return not _Field(generators or [sp.Dummy()], _MOST_TESTED_TERMS).convert(expr)[0]
     except _TooLong:
         return False
 
@@ -83,7 +101,7 @@ def _shorter(expr: Expr, slack: float) -> Expr:
     return Add(*[_shorter(Add(*terms), slack) for terms in groups.values()])
 
 
-@cached(2048)
+@cached(_MOST_FRACTIONS)
 def one_fraction(expr: Expr) -> Expr | None:
     """An expression as one factored fraction, or ``None`` where that is too long to print."""
     generators = sorted(_generators(expr, set()), key=sp.default_sort_key)
@@ -177,7 +195,7 @@ class _Field:
         result = self.ring.one
         for factor, count in factors.items():
             for piece in [factor**count] if len(factor) == 1 else [factor] * count:
-                spend(1 + len(result) * len(piece) // 2)
+                spend(1 + len(result) * len(piece) // _PRODUCTS_PER_STEP)
                 result *= piece
                 if len(result) > self.most:
                     raise _TooLong
@@ -195,12 +213,12 @@ def _factor(poly: Any) -> tuple[Any, Counter[Any]]:
     if len(rest) == 1:
         return content, factors
     degrees = [n for n in rest.degrees() if n]
-    small = len(rest) <= 40 and len(degrees) <= 7 and sum(degrees) <= 24
+    small = len(degrees) <= _FACTOR_SYMBOLS and sum(degrees) <= _FACTOR_DEGREES
     found = None
-    if small and not _irreducible(rest):
-        spend(20 * SYMBOLIC_STEP * len(rest))
+    if small and len(rest) <= _FACTOR_TERMS and not _irreducible(rest):
+        spend(_FACTOR_COST * len(rest))
         # SymPy's multivariate factoring makes random choices, and an unlucky one takes minutes.
-        found = attempt(rest.factor_list, 300_000, lines=False)
+        found = attempt(rest.factor_list, _FACTOR_STEPS, lines=False)
     number, pairs = found or (1, [(rest, 1)])
     return content * number, factors + Counter(dict(pairs))
 
@@ -213,8 +231,9 @@ def _irreducible(poly: Any) -> bool:
     for i, degree in enumerate(poly.degrees()):
         if degree == 1 and sum(m[i] for m in poly.itermonoms()) in (1, len(poly) - 1):
             return True
-    spend(2 * SYMBOLIC_STEP * len(poly))
+    spend(_TEST_COST * len(poly))
     degree = max(map(sum, poly.itermonoms()))
+    # The line is arbitrary: symbol i becomes (i*i + 2) * x + (7 - 3*i).
     along = [0] * (degree + 1)
     for monomial, coefficient in poly.iterterms():
         term = [int(coefficient)]
