@@ -20,9 +20,43 @@ EPS = float(np.finfo(float).eps) / 2
 UNDERFLOW = 1e-305
 """Floats below this have too few digits left to be held to a relative error."""
 
+SMALLEST_PROMISED = 1e-290
+"""The smallest value for which docs/accuracy.md promises a relative error."""
+
+NEGLIGIBLE = 1e-200
+"""A value under this counts as nothing where only the shape of a function matters. Empirical."""
+
+SUBNORMAL = 1e-320
+"""An absolute error far under ``UNDERFLOW``, but not yet rounded to 0."""
+
+SAME_TIME = 8
+"""Times within this many units of rounding of each other are one time. Empirical."""
+
+EXACT_INTEGERS = 2**53
+"""Every integer of smaller size is a float."""
+
+MOST_EXPONENT_BITS = 4096
+"""``exp(x)`` is taken as 0 or infinity once ``x`` has this many bits before the point. Arbitrary,
+and far past the largest float."""
+
+_GUARD_DIGITS = 5
+"""Extra digits with which SymPy evaluates a constant. Empirical."""
+
+_CANCELLING_FACTOR, _CANCELLING_DIGITS = 10, 600
+"""Where a constant cancels, SymPy may work at this multiple of the digits, plus so many.
+Empirical."""
+
+_POWER_BITS = 64
+"""A power with more bits than this in its exponent goes through the guarded ``mp_exp``.
+Empirical."""
+
+_HEAP_FLOATS = 1 << 21
+"""16 MB: the size of the block that is freed below. Empirical."""
+
+
 # Freeing one large block, never touched, tells glibc to keep freed memory of that size. Otherwise
 # it returns NumPy's temporaries to the system after each step, and page faults double the time.
-np.empty(1 << 21)
+np.empty(_HEAP_FLOATS)
 
 
 def to_mpf(value: Any) -> Any:
@@ -32,7 +66,8 @@ def to_mpf(value: Any) -> Any:
     if isinstance(value, sp.Expr) and not value.is_Rational:
         if value in (sp.oo, -sp.oo, sp.nan):
             return mp.mpf(float(value))
-        return mp.mpf(value.evalf(mp.mp.dps + 5, maxn=10 * mp.mp.dps + 600))
+        most = _CANCELLING_FACTOR * mp.mp.dps + _CANCELLING_DIGITS
+        return mp.mpf(value.evalf(mp.mp.dps + _GUARD_DIGITS, maxn=most))
     if hasattr(value, "denominator"):
         return mp.mpf(int(value.numerator)) / int(value.denominator)
     return mp.mpf(value)
@@ -57,12 +92,13 @@ def real(function: Callable[..., Any], pole: Any = mp.nan) -> Callable[..., Any]
 
 def mp_exp(x: Any) -> Any:
     """``exp`` that does not try to store an exponent with astronomically many digits."""
-    if mp.isnan(x) or mp.mag(x) < 4096:
+    if mp.isnan(x) or mp.mag(x) < MOST_EXPONENT_BITS:
         return mp.exp(x)
     return mp.inf if x > 0 else mp.mp.zero
 
 
 def mp_expm1(x: Any) -> Any:
+    """Only an ``x`` near 0 cancels, here and in ``mp_log1p``."""
     return mp.expm1(x) if abs(x) < 1 else mp_exp(x) - 1
 
 
@@ -75,7 +111,7 @@ def _mp_divide(a: Any, b: Any) -> Any:
 
 
 def _mp_power(a: Any, b: Any) -> Any:
-    if a and mp.isfinite(a) and mp.isfinite(b) and mp.mag(b) > 64 and a > 0:
+    if a and mp.isfinite(a) and mp.isfinite(b) and mp.mag(b) > _POWER_BITS and a > 0:
         return mp_exp(b * mp.log(a))
     return a**b
 

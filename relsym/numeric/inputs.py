@@ -11,10 +11,23 @@ import numpy as np
 import sympy as sp
 
 from relsym.errors import InputError, InputTypeError
-from relsym.numeric.arithmetic import Array
+from relsym.numeric.arithmetic import EXACT_INTEGERS, Array
+
+_QUOTED_LENGTH = 80
+"""Characters of a value that an error message quotes: about one line."""
 
 _brief = reprlib.Repr()
-_brief.maxother = _brief.maxstring = 80
+_brief.maxother = _brief.maxstring = _QUOTED_LENGTH
+
+_MOST_DECIMAL_EXPONENT, _MOST_BINARY_EXPONENT = 9999, 40_000
+"""Past these a number is read as 0 or infinity, which bounds the length of its fraction.
+Arbitrary."""
+
+_FLOAT_BITS, _FLOAT_EXPONENT = 53, 900
+"""A mantissa of so many bits, times a power of 2 under this, is exactly a normal float."""
+
+_NEAR_ONE = 0.9
+"""Up to this level, ``1 - level`` in floats loses at most one digit."""
 
 
 def shown(value: Any) -> str:
@@ -39,7 +52,7 @@ def exact(value: Any, what: str) -> sp.Expr:
     if isinstance(value, numbers.Rational) and not isinstance(value, bool | np.timedelta64):
         return sp.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, Decimal):
-        if not value.is_finite() or abs(value.adjusted()) > 9999:
+        if not value.is_finite() or abs(value.adjusted()) > _MOST_DECIMAL_EXPONENT:
             return exact(float(value), what)
         return sp.Rational(*value.as_integer_ratio())
     if hasattr(value, "_mpf_"):
@@ -58,9 +71,9 @@ def exact(value: Any, what: str) -> sp.Expr:
 def _decimal(raw: tuple[int, int, int, int], bits: int | None) -> sp.Expr:
     """A binary float as the decimal that it was most likely typed as."""
     negative, _, exponent, used = raw
-    if abs(exponent + used) > 40_000:
+    if abs(exponent + used) > _MOST_BINARY_EXPONENT:
         return sp.S.Zero if exponent < 0 else -sp.oo if negative else sp.oo
-    if (bits or used) <= 53 and abs(exponent) < 900:
+    if (bits or used) <= _FLOAT_BITS and abs(exponent) < _FLOAT_EXPONENT:
         return exact(mp.libmp.to_float(raw), "")
     if bits:
         return sp.Rational(
@@ -99,7 +112,7 @@ def read(value: Any, what: str) -> Array:
         return array
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:
         return array.astype(str).astype(float)
-    if array.dtype.kind in "iu" and (not array.size or np.abs(array).max() < 2**53):
+    if array.dtype.kind in "iu" and (not array.size or np.abs(array).max() < EXACT_INTEGERS):
         return array.astype(float)
     if array.dtype.kind not in "iufO":
         raise InputTypeError(f"{what} must be a number or an array of numbers, not {shown(value)}")
@@ -119,7 +132,7 @@ def complement(levels: Array) -> Array:
     if levels.dtype == object:
         return np.asarray(1 - levels, dtype=object)
     result = np.array(1 - levels)
-    high = levels > 0.9
+    high = levels > _NEAR_ONE
     result[high] = [float(1 - Decimal(repr(x))) for x in levels[high].tolist()]
     return result
 

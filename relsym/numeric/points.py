@@ -12,6 +12,9 @@ import sympy as sp
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array
 from relsym.numeric.inputs import binary_fraction, exact
 
+_SAME_START = 6
+"""Units of rounding by which a time may miss a start and still be that start. Empirical."""
+
 
 def pick(values: Array, rows: Any) -> Array:
     """Select rows of an array in which a single entry stands for all."""
@@ -47,7 +50,9 @@ class Time(NamedTuple):
     def since(self, start: Array, xp: Arithmetic) -> Time:
         """The time since ``start``. A base that differs from it by rounding alone is equal."""
         gap = self.base - start
-        return Time(np.where(abs(gap) <= start * (6 * xp.eps), xp.full(1, 0), gap), self.offset)
+        return Time(
+            np.where(abs(gap) <= start * (_SAME_START * xp.eps), xp.full(1, 0), gap), self.offset
+        )
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class Env:
         return Env(self.columns | columns, self.xp, self.floor, self.nested)
 
     def asking(self, floor: Any, nested: bool | None = None) -> Env:
+        """The same points, with another floor under which errors do not matter."""
         return Env(self.columns, self.xp, floor, self.nested if nested is None else nested)
 
     def using(self, xp: Arithmetic) -> Env:

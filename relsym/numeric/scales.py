@@ -12,14 +12,52 @@ from relsym.numeric.arithmetic import Array
 
 NO_SCALES = np.empty((0, 2))
 NARROW = 0.25
-"""Under this width a scale can hide between the nodes of a panel laid out for another."""
+"""Under this width a scale can hide between the nodes of a panel laid out for another.
+Empirical."""
 
 LOG_RANGE = 700.0
+"""The largest log of a time. Floats overflow just under exp(710)."""
+
 ONWARD = np.array([8.0, 64.0])
-"""Further edges after the last of a scale, if there is room."""
+"""Further edges after the last of a scale, if there is room. Empirical."""
 
 _REACH = np.array([-16.0, -6.0, -2.0, 0.0, 2.0, 3.0, 4.0])
 _SPACING = np.array([8.0, 4.0, 2.0, 2.0, 2.0, 1.0, 2.0])
+"""In widths: the edges around a scale, and the grid that each is rounded to. Empirical."""
+
+_LEAST_WIDTH = 1e-13
+"""About the spacing of floats at ``LOG_RANGE``, so no narrower width could be placed there."""
+
+_NARROW_SUM = 0.6
+"""A scale of a sum is kept if it is narrower than this. Empirical."""
+
+_FLANK_STEPS, _FLANK_REACH = 8.0 ** np.arange(1, 16), 4
+"""Multiples of a narrow width that grow to 4 even from ``_LEAST_WIDTH``. Those up to the reach
+each give an edge, that many times as far away. Empirical."""
+
+_WIDE_GAP = 24
+"""A gap between edges that is wider than this, in log time, gets the ``ONWARD`` ones. Empirical."""
+
+_FIRST_SAMPLES = np.concatenate([np.arange(-60, 60, 0.25), np.arange(-690.0, 690, 10)])
+"""Logs of times: close together in usual units, sparse over the rest of the floats. Empirical."""
+
+_MOST_ROUNDS, _MOST_SAMPLES, _LEAST_STEP, _MOST_FOUND = 45, 5000, 1e-10, 40
+"""A scan's bounds: rounds of refining, samples, step in log time, and peaks or bends. Empirical."""
+
+_NO_HEIGHT = -800
+"""Stands for the log of a density of 0 or with no value; the log of every positive float is
+above."""
+
+_LOWEST_PEAK, _ROUGH_STEP, _SHARP_BEND = 70, 0.5, -0.05
+"""In the log of the height: how far under the highest a peak still counts, the step next to a peak
+that calls for a sample between, and the change of slope that is a bend. Empirical."""
+
+_HIDDEN_RATIO, _HIDDEN_SLACK, _MOST_FALL = 3, 1e-11, 0.2
+"""A step is refined if ``sf`` falls by this multiple of the mass that the samples show, plus the
+slack, or by more than the most. Empirical."""
+
+_WIDTHS_TO_FALL = 1.4
+"""The log of a normal density falls by 1 at sqrt(2) standard deviations from its peak."""
 
 
 def narrow_scales(scales: Array, width: float = NARROW) -> Array:
@@ -28,7 +66,7 @@ def narrow_scales(scales: Array, width: float = NARROW) -> Array:
 
 def make_scales(centres: Array, widths: Array) -> Array:
     """Scales, rounded to a binary grid so that those of similar units coincide."""
-    widths = np.exp2(np.rint(np.log2(np.minimum(np.maximum(widths, 1e-13), 1.0))))
+    widths = np.exp2(np.rint(np.log2(np.minimum(np.maximum(widths, _LEAST_WIDTH), 1.0))))
     centres = np.rint(np.minimum(np.maximum(centres, -LOG_RANGE), LOG_RANGE) / widths) * widths
     # As complex numbers the pairs can be sorted, and their repeats dropped, in one go.
     pairs = np.sort(centres + 1j * widths, axis=None)
@@ -54,7 +92,7 @@ def scales_of_sum(first: Array, second: Array) -> Array:
     a, b = first[:, None, 0], second[None, :, 0]
     centres = np.logaddexp(a, b)
     widths = np.hypot(first[:, None, 1] * np.exp(a - centres), second[:, 1] * np.exp(b - centres))
-    return make_scales(centres[widths < 0.6], widths[widths < 0.6])
+    return make_scales(centres[widths < _NARROW_SUM], widths[widths < _NARROW_SUM])
 
 
 def panel_edges(scales: Array) -> Array:
@@ -66,11 +104,11 @@ def panel_edges(scales: Array) -> Array:
     centres, widths = scales[:, :1], scales[:, 1:]
     found = [_on_grid(centres + widths * _REACH, widths * _SPACING)]
     if (widths < NARROW).any():
-        steps = widths * 8.0 ** np.arange(1, 16)
-        steps = np.where((steps <= 4) & (widths < NARROW), steps, widths)
-        found += [_on_grid(centres + way * 4 * steps, 2 * steps) for way in (-1, 1)]
+        steps = widths * _FLANK_STEPS
+        steps = np.where((steps <= _FLANK_REACH) & (widths < NARROW), steps, widths)
+        found += [_on_grid(centres + way * _FLANK_REACH * steps, 2 * steps) for way in (-1, 1)]
     cuts = np.unique(np.concatenate(found))
-    gaps = np.flatnonzero(cuts[1:] - cuts[:-1] > 24)
+    gaps = np.flatnonzero(cuts[1:] - cuts[:-1] > _WIDE_GAP)
     if len(gaps):
         after = cuts[gaps, None] + ONWARD
         cuts = np.unique(np.append(cuts, after[after < cuts[gaps + 1, None]]))
@@ -90,38 +128,43 @@ def scan_scales(
     It is sampled in log time, more finely around each peak and wherever ``sf`` falls quickly.
     ``hints`` are times worth a look, such as the constants in a formula.
     """
-    grid = np.concatenate([np.arange(-60, 60, 0.25), np.arange(-690.0, 690, 10), np.log(hints)])
+    grid = np.append(_FIRST_SAMPLES, np.log(hints))
     z = np.unique(grid[np.isfinite(grid)])
     height, left = np.empty(0), np.empty(0)
     new, z = z, np.empty(0)
-    for _ in range(45):
+    for _ in range(_MOST_ROUNDS):
         times = np.exp(new)
-        found = np.nan_to_num(np.log(times * density(times)), nan=-800, neginf=-800, posinf=-800)
+        found = np.log(times * density(times))  # the height: the log of the density of log time
+        found = np.where(np.isfinite(found), found, _NO_HEIGHT)
         order = np.argsort(np.append(z, new))
         z, height = np.append(z, new)[order], np.append(height, found)[order]
         peak = np.zeros(len(z), dtype=bool)
         peak[1:-1] = (height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])
-        peak &= height > height.max() - 70
-        rough = (peak[:-1] | peak[1:]) & (abs(np.diff(height)) > 0.5)
+        peak &= height > height.max() - _LOWEST_PEAK
+        rough = (peak[:-1] | peak[1:]) & (abs(np.diff(height)) > _ROUGH_STEP)
         # A drop to nothing is the end of the support, unless the peak is a lone sample.
         lone = np.zeros(len(z), dtype=bool)
-        lone[1:-1] = np.maximum(height[:-2], height[2:]) < height[1:-1] - 0.5
+        lone[1:-1] = np.maximum(height[:-2], height[2:]) < height[1:-1] - _ROUGH_STEP
         rough &= lone[:-1] | lone[1:]
         if sf is not None:
             left = np.append(left, sf(times))[order]
             mass = np.diff(z) * np.exp(np.maximum(height[:-1], height[1:]))
-            rough |= -np.diff(left) > np.minimum(3 * mass + 1e-11, 0.2)
-        rough &= np.diff(z) > 1e-10
-        if not rough.any() or len(z) > 5000:
+            rough |= -np.diff(left) > np.minimum(_HIDDEN_RATIO * mass + _HIDDEN_SLACK, _MOST_FALL)
+        rough &= np.diff(z) > _LEAST_STEP
+        if not rough.any() or len(z) > _MOST_SAMPLES:
             break
         new = (z[:-1] + z[1:])[rough] / 2
     centres, widths = [], []
-    for i in np.flatnonzero(peak)[np.argsort(-height[peak])][:40]:
-        fallen = abs(z - z[i])[(height < height[i] - 1) & (height > -800)]
+    for i in np.flatnonzero(peak)[np.argsort(-height[peak])][:_MOST_FOUND]:
+        fallen = abs(z - z[i])[(height < height[i] - 1) & (height > _NO_HEIGHT)]
         centres.append(z[i])
-        widths.append(min(fallen.min(initial=1.0) / 1.4, 1))
+        widths.append(min(fallen.min(initial=1.0) / _WIDTHS_TO_FALL, 1))
     # Where a slow tail is cut off far out, there is no peak to show it.
     bend = np.diff(np.diff(height) / np.diff(z))
-    bent = (bend < -0.05) & (height[1:-1] > height.max() - 70) & (height[2:] > -800)
-    firsts = z[1:-1][bent & ~np.append(False, bent[:-1])][:40]
+    bent = (
+        (bend < _SHARP_BEND)
+        & (height[1:-1] > height.max() - _LOWEST_PEAK)
+        & (height[2:] > _NO_HEIGHT)
+    )
+    firsts = z[1:-1][bent & ~np.append(False, bent[:-1])][:_MOST_FOUND]
     return make_scales(np.append(centres, firsts), np.append(widths, np.ones(len(firsts))))

@@ -25,8 +25,22 @@ Compute = Callable[[Env, int], tuple[Array, Array]]
 """Takes the points and their number; returns values and estimates of their relative errors."""
 
 _MOST_STEPS = 50_000_000
+"""The steps of ``attempt`` after which a redo in mpmath is given up. Empirical."""
+
 _AFFORDABLE = 100_000
 """Evaluations of a distribution in mpmath that may be spent unasked: some seconds."""
+
+_QUADRATURE_COST = 600
+"""Evaluations that one quadrature is reckoned to take. Empirical."""
+
+_FLOAT_DIGITS = 14
+"""The digits to which a float is redone, two more than the best that is promised."""
+
+_GUARDS, _QUADRATURE_GUARDS = (8, 20, 60, 180, 540), (6, 14, 40)
+"""The extra digits of successive runs; fewer where a quadrature makes them costly. Empirical."""
+
+_COVERED_DIGITS, _MOST_EXTRA_DIGITS = 17, 2000
+"""An argument no longer than a float needs no extra digits; and an arbitrary bound on those."""
 
 
 @dataclass(frozen=True)
@@ -59,17 +73,10 @@ class Job:
         count = whole(digits, "digits")
         if not self.has_digits:
             raise InputError("digits= cannot be used with from_scipy, as SciPy works in floats")
-        most = (
-            limits.DIGITS[self.nested_quadratures]
-            if self.nested_quadratures < len(limits.DIGITS)
-            else 0
-        )
+        nested = self.nested_quadratures
+        most = limits.DIGITS[nested] if nested < len(limits.DIGITS) else 0
         if count > most:
-            how = (
-                f" when it takes {self.nested_quadratures} nested quadrature(s)"
-                if self.nested_quadratures
-                else ""
-            )
+            how = f" when it takes {nested} nested quadrature(s)" if nested else ""
             raise LimitError(
                 f"digits={count} is past the limit of {most} for {self.what}{how}. "
                 "Ask for fewer, or leave digits= out for floats."
@@ -128,22 +135,15 @@ class Batch:
         doubtful = np.flatnonzero(errors > job.target)
         if not len(doubtful):
             return values
-        cost = (
-            job.evaluations
-            * sum(kernel.size for kernel in job.kernels)
-            * 600**job.nested_quadratures
-        )
-        rows = doubtful[np.argsort(-errors[doubtful])][
-            : _AFFORDABLE // cost if job.has_digits else 0
-        ]
+        cost = job.evaluations * sum(kernel.size for kernel in job.kernels)
+        cost *= _QUADRATURE_COST**job.nested_quadratures
+        affordable = _AFFORDABLE // cost if job.has_digits else 0
+        rows = doubtful[np.argsort(-errors[doubtful])][:affordable]
         if len(rows):
-            redo = partial(self._confirm, compute, job, rows, 14)
+            redo = partial(self._confirm, compute, job, rows, _FLOAT_DIGITS)
             # What a root or an integral costs is hard to foresee, so those are cut short as well.
-            found = (
-                attempt(redo, _MOST_STEPS)
-                if job.nested_quadratures or job.evaluations > 1
-                else redo()
-            )
+            open_ended = job.nested_quadratures or job.evaluations > 1
+            found = attempt(redo, _MOST_STEPS) if open_ended else redo()
             if found is not None:
                 better, agreed = found
                 values[rows[agreed]], errors[rows[agreed]] = better[agreed].astype(float), 0
@@ -156,9 +156,9 @@ class Batch:
         return values
 
     def _confirm(self, compute: Compute, job: Job, rows: Array, digits: int) -> tuple[Array, Array]:
-        """Raise the precision until two runs agree. A tie that never resolves is a true tie."""
-        guards = [6, 14, 40] if job.nested_quadratures else [8, 20, 60, 180, 540]
-        base = max(digits, 14) + self._extra_digits(rows)
+        """Raise the precision until two runs agree. A tie that the last run still finds stands."""
+        guards = _QUADRATURE_GUARDS if job.nested_quadratures else _GUARDS
+        base = max(digits, _FLOAT_DIGITS) + self._extra_digits(rows)
         result, agreed = PRECISE.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool)
         live = np.arange(len(rows))
         for turn, guard in enumerate(guards):
@@ -178,10 +178,10 @@ class Batch:
     def _extra_digits(self, rows: Array) -> int:
         """Enough to tell a long exact argument from a breakpoint next to it."""
         lengths = [
-            min(abs(item.p), item.q).bit_length() // 3 - 17
+            min(abs(item.p), item.q).bit_length() // 3 - _COVERED_DIGITS  # over 3 bits to a digit
             for column in self._columns.values()
             if column.dtype == object
             for item in pick(column, rows)
             if getattr(item, "is_Rational", False)
         ]
-        return min(max([0, *lengths]), 2000)
+        return min(max([0, *lengths]), _MOST_EXTRA_DIGITS)

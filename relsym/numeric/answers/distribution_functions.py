@@ -6,6 +6,24 @@ from relsym.numeric.arithmetic import EPS, FLOAT, Array
 from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, spread
 
+_JUST_AFTER, _JUST_AFTER_NESTED = 1e-60, 1e-6
+"""A limit from the right is read at this share of the first scale, and at its square. Empirical."""
+
+_TREND = 2
+"""A density that changes by this factor between the two tends to 0 or infinity. Empirical."""
+
+_LEAST_JUDGED = 1e-295
+"""Smaller values get no estimate of their error; the promise ends at 1e-290."""
+
+_NEAR = 1e-3
+"""Within this share of a breakpoint, a rounding of the time grows a thousandfold in the gap."""
+
+_NUDGE, _NUDGE_DIVISOR = 16 * EPS, 8
+"""The time is moved this much each way; each change over the divisor is an error. Empirical."""
+
+_CLOSER_POWER = 4
+"""In mpmath a limit is read closer still, by this power of the rounding unit. Empirical."""
+
 
 def evaluate(
     kernel: Kernel, which: DistributionFunction, env: Env, size: int
@@ -32,7 +50,7 @@ def evaluate(
         values = np.where(values > 1, xp.full(1, 1), values)
     if xp.precise or not kernel.has_digits:
         return values, np.zeros(size)
-    return values, _rounding(kernel, which, t, values, env) * usual
+    return values, np.where(usual, _rounding(kernel, which, t, values, env), 0)
 
 
 def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
@@ -40,14 +58,15 @@ def _density_after(kernel: Kernel, t: Array, env: Env) -> Array:
     xp = env.xp
     scales = kernel.scales(env.using(FLOAT))
     scale = xp.array(np.exp(scales[0, 0]) if len(scales) else 1.0)
-    tiny = xp.full(1, 1e-60) * (xp.eps**4 if xp.precise else 1)
+    tiny = xp.full(1, _JUST_AFTER) * (xp.eps**_CLOSER_POWER if xp.precise else 1)
     if kernel.nested_quadratures:
         # The times of a group with no closed form are rounded, and cannot come as close.
-        tiny = np.where(t > 0, xp.full(1, 1e-6), tiny)
+        tiny = np.where(t > 0, xp.full(1, _JUST_AFTER_NESTED), tiny)
     near, nearer = (
         kernel.values("pdf", Time(t, spread(scale * step, len(t))), env) for step in (tiny, tiny**2)
     )
-    return np.where(nearer > 2 * near, xp.full(1, np.inf), np.where(2 * nearer < near, 0, nearer))
+    finite = np.where(_TREND * nearer < near, 0, nearer)
+    return np.where(nearer > _TREND * near, xp.full(1, np.inf), finite)
 
 
 def _rounding(
@@ -55,20 +74,20 @@ def _rounding(
 ) -> Array:
     """The error from rounding the time and parameters: large in a steep tail or by a breakpoint."""
     scaled = values * t if which == "pdf" else values
-    seen = (scaled > 1e-295) & (scaled < np.inf)
+    seen = (scaled > _LEAST_JUDGED) & (scaled < np.inf)
     minus_log = np.where(seen, abs(np.log(scaled)), 0)
     errors = np.where(seen, kernel.rounding(minus_log, env) * EPS, 0)
     near = np.zeros(len(t), dtype=bool)
     for point in kernel.breakpoints(env):
         gap = abs(t - point)
-        near |= (gap < point * (1 + minus_log) * 1e-3) & (
+        near |= (gap < point * (1 + minus_log) * _NEAR) & (
             (gap > 0) | (kernel.nested_quadratures == 0)
         )
     if near.any():
-        # There the time since the breakpoint has few digits, so try what they are worth.
+        # There the time since the breakpoint has few digits, so measure the effect of rounding.
         here = values[near]
-        for nudge in (-16 * EPS, 16 * EPS):
+        for nudge in (-_NUDGE, _NUDGE):
             moved = kernel.values(which, Time(t[near] * (1 + nudge)), env.take(near))
             change = abs(moved - here) / np.maximum(moved, here)
-            errors[near] += np.nan_to_num(change) / 8
+            errors[near] += np.nan_to_num(change) / _NUDGE_DIVISOR
     return errors

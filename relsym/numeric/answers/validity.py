@@ -7,15 +7,25 @@ from sympy import Expr
 
 from relsym.algebra.recognise import Pieces
 from relsym.errors import AccuracyError, AccuracyWarning, InputError
-from relsym.numeric.arithmetic import Array
+from relsym.numeric.arithmetic import NEGLIGIBLE, Array
 from relsym.numeric.kernels.custom import CustomKernel, FromDensity, PiecewiseFormula
 from relsym.numeric.points import Env, Time
 from relsym.numeric.scales import panel_edges
 
-_SLACK = 1e-12
-_TOTAL_SLACK = 2e-10
-_FLOOR = 1e-200
-"""Values under this are not checked, and so need no digits."""
+_SLACK, _TOTAL_SLACK = 1e-12, 2e-10
+"""The promised error of a value, and twice that of a quadrature: no fault is found within them."""
+
+_ORDINARY_TIMES, _USUAL_TIMES = 2.0 ** np.arange(-4, 5), np.exp(np.arange(-25, 28, 0.25))
+"""The times of a first look, and those that every full grid has. Empirical."""
+
+_PANEL_STEP, _BESIDE = 0.01, np.array([1 - 1e-9, 1, 1 + 1e-9])
+"""The grid has a point at each such share of a panel, and these around a breakpoint. Empirical."""
+
+_EARLIEST, _LATEST = 1e-30, 1e30
+"""The range of the times that are checked. Empirical."""
+
+_NEARLY_ZERO = 1e-300
+"""Keeps the log of the time 0 finite."""
 
 
 def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
@@ -35,7 +45,7 @@ def _fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) ->
     if (np.diff(np.append(0, breakpoints)) < 0).any():
         return "its pieces are out of order"
     # A look at ordinary times spares the search for scales in a plainly wrong formula.
-    times, plain = 2.0 ** np.arange(-4, 5), None
+    times, plain = _ORDINARY_TIMES, None
     if what == "reliability":
         plain = _fault_at(what, given, t, kernel, env, times)
     elif len(given) == 1 and np.isnan(kernel.given(Time(times), env)).all():
@@ -51,8 +61,11 @@ def _fault_at(
         if what == "hazard" and len(given) > 1:
             # What the hazard is once nothing is left does not matter.
             times = times[kernel.values("sf", Time(times), env) > 0]
-        values = formula(Time(times), env.asking(_FLOOR))
-        for bad, word in ((np.isnan(values), "not a real number"), (values < -_FLOOR, "negative")):
+        values = formula(Time(times), env.asking(NEGLIGIBLE))
+        for bad, word in (
+            (np.isnan(values), "not a real number"),
+            (values < -NEGLIGIBLE, "negative"),
+        ):
             if bad.any():
                 return f"it is {word} at t = {_typical(times[bad]):g}"
     if what == "density":
@@ -65,12 +78,12 @@ def _fault_at(
         start = kernel.values("sf", Time(times[:1]), env)[0]
         return None if start > 0 else "its integral from 0 diverges"
     times = np.append(0.0, times)
-    sf = kernel.values("sf", Time(times), env.asking(_FLOOR))
-    for bad, word in ((sf > 1 + _SLACK, "above 1"), (sf < -_FLOOR, "negative")):
+    sf = kernel.values("sf", Time(times), env.asking(NEGLIGIBLE))
+    for bad, word in ((sf > 1 + _SLACK, "above 1"), (sf < -NEGLIGIBLE, "negative")):
         if bad.any():
             i = np.searchsorted(times, _typical(times[bad]))
             return f"it is {sf[i]:.6g} at t = {times[i]:g}, which is {word}"
-    rising = np.append(False, np.diff(sf) > _SLACK * sf[:-1] + _FLOOR)
+    rising = np.append(False, np.diff(sf) > _SLACK * sf[:-1] + NEGLIGIBLE)
     rising[1:] |= kernel.values("pdf", Time(times[1:]), env) * times[1:] < -_SLACK * sf[1:]
     return f"it rises at t = {_typical(times[rising]):g}" if rising.any() else None
 
@@ -78,16 +91,16 @@ def _fault_at(
 def _grid(kernel: CustomKernel, breakpoints: Array, env: Env) -> Array:
     edges = panel_edges(kernel.scales(env))
     dense = (
-        np.interp(np.arange(0, len(edges), 0.01), np.arange(len(edges)), edges)
+        np.interp(np.arange(0, len(edges), _PANEL_STEP), np.arange(len(edges)), edges)
         if len(edges)
         else []
     )
     hints = kernel.hints(env)
-    near = breakpoints[:, None] * np.array([1 - 1e-9, 1, 1 + 1e-9])
-    times = np.concatenate([np.exp(dense), np.exp(np.arange(-25, 28, 0.25)), hints, near.ravel()])
-    return np.unique(times[(times > 1e-30) & (times < 1e30)])
+    near = breakpoints[:, None] * _BESIDE
+    times = np.concatenate([np.exp(dense), _USUAL_TIMES, hints, near.ravel()])
+    return np.unique(times[(times > _EARLIEST) & (times < _LATEST)])
 
 
 def _typical(times: Array) -> float:
     """Of the times at which something is wrong, the one nearest to 1, which reads best."""
-    return float(times[np.argmin(abs(np.log(times + 1e-300)))])
+    return float(times[np.argmin(abs(np.log(times + _NEARLY_ZERO)))])

@@ -2,7 +2,8 @@
 
 Terms cancel when their rates differ by less than about ``1/t``: at small times, or for nearly equal
 rates. Such a cluster is then summed as one power series times the exponential of its fastest rate,
-with the cancellation done once, in high precision, on the coefficients.
+with the cancellation done once, in high precision, on the coefficients. The clusters are formed
+afresh for each band of times: band ``n`` ends at ``4**n``.
 """
 
 from collections import defaultdict
@@ -14,7 +15,7 @@ import numpy as np
 
 from relsym.algebra.exppoly import ExpPoly
 from relsym.algebra.tidy import is_zero
-from relsym.numeric.arithmetic import EPS, PRECISE, UNDERFLOW, Array, to_mpf
+from relsym.numeric.arithmetic import EPS, PRECISE, SUBNORMAL, UNDERFLOW, Array, to_mpf
 from relsym.numeric.cache import BoundedCache
 from relsym.numeric.evaluate.formula import TOLERANCE, escalate
 from relsym.numeric.points import Env
@@ -25,8 +26,43 @@ _Group = tuple[float, float, Array, Array]
 _MOST_PRECISIONS = 16
 """Working precisions for which the coefficients are kept. Empirical."""
 
+_PLAIN_BITS = 80
+"""The precision of coefficients that are only rounded to floats: any safely over 53."""
+
+_SERIES_BITS, _BITS_PER_TERM = 400, 8
+"""The precision in which a series cancels. Empirical; too little shows in the error bound."""
+
+_HUGE = 1e300
+"""Stands for a coefficient that has overflowed, so that its log is finite."""
+
+_NO_BAND = -1000
+"""A band under that of every float."""
+
+_JOIN_GAP, _JOIN_PER_TERM, _JOIN_TERMS = 6, 3, 100
+"""Neighbouring rates share a cluster if their gap times the time is within this, plus so much for
+each term up to so many. Empirical."""
+
+_EXTRA_TERMS, _TERMS_PER_WIDTH = 24, 3
+"""The further terms in the series of a cluster. Empirical; what is cut off joins the error
+bound."""
+
+_WIDEST, _MOST_WORK = 600, 200_000
+"""Past this width of a cluster, or length of series times terms, mpmath takes over. Empirical."""
+
+_GONE, _GONE_PER_TERM = 1000, 8
+"""A group is 0 once half its exponent is below minus this, less so much for each power.
+Empirical."""
+
+_SUM_TOLERANCE = 2 * TOLERANCE
+"""The bound that the sum must meet, still under the 1e-12 that is promised."""
+
+_STEP_ROUNDING = 8
+"""The units of rounding allowed to each step of a series, which has three operations."""
+
 
 class TermSum:
+    """Tries the plain sum in floats, then the clustered series, then mpmath."""
+
     def __init__(self, poly: ExpPoly) -> None:
         self._poly = poly
         self._series: dict[int, list[_Group] | None] = {}
@@ -77,7 +113,7 @@ class TermSum:
     @cached_property
     def _plain(self) -> list[_Group]:
         groups = []
-        with mp.workprec(80):
+        with mp.workprec(_PLAIN_BITS):
             for rate, coefficients in self._terms():
                 unit = 1 / rate if rate else mp.mp.one
                 scaled = [c * unit**k for k, c in enumerate(coefficients)]
@@ -88,13 +124,14 @@ class TermSum:
     def _first_band(self) -> int:
         """The largest band at which all the rates are plainly one cluster."""
         fastest = max(rate for rate, *_ in self._plain)
-        return int(np.floor(np.log2(2 / fastest) / 2)) if fastest else -1000
+        return int(np.floor(np.log2(2 / fastest) / 2)) if fastest else _NO_BAND
 
     def _clustered(self, band: int) -> list[_Group] | None:
         """The groups for times up to ``4**band``; ``None`` if the series would be too long."""
         if band not in self._series:
             largest = max(float(np.max(abs(group[2]))) for group in self._plain)
-            with mp.workprec(400 + 8 * len(self._poly) + int(np.log2(min(largest, 1e300) + 1))):
+            bits = _SERIES_BITS + _BITS_PER_TERM * len(self._poly)
+            with mp.workprec(bits + int(np.log2(min(largest, _HUGE) + 1))):
                 self._series[band] = self._cluster(mp.mpf(4) ** band)
         return self._series[band]
 
@@ -102,16 +139,18 @@ class TermSum:
         terms = self._terms()
         count = sum(len(coefficients) for _, coefficients in terms)
         clusters: list[list[tuple[Any, list[Any]]]] = []
+        reach = _JOIN_GAP + _JOIN_PER_TERM * min(count, _JOIN_TERMS)
         for term in terms:
-            if not clusters or (term[0] - clusters[-1][-1][0]) * unit > 6 + 3 * min(count, 100):
+            if not clusters or (term[0] - clusters[-1][-1][0]) * unit > reach:
                 clusters.append([])
             clusters[-1].append(term)
         groups = []
         for cluster in clusters:
             fastest = cluster[-1][0]
             width = (fastest - cluster[0][0]) * unit
-            length = sum(len(c) for _, c in cluster) + (int(24 + 3 * width) if width else 0)
-            if width > 600 or length * count > 200_000:
+            extra = int(_EXTRA_TERMS + _TERMS_PER_WIDTH * width) if width else 0
+            length = sum(len(c) for _, c in cluster) + extra
+            if width > _WIDEST or length * count > _MOST_WORK:
                 return None
             series, errors = [mp.mp.zero] * (length + 1), [mp.mp.zero] * (length + 1)
             for rate, coefficients in cluster:
@@ -122,7 +161,7 @@ class TermSum:
                         if not term:
                             break
                         series[j] += term
-                        errors[j] += abs(term) * mp.mp.eps * 8 * length
+                        errors[j] += abs(term) * mp.mp.eps * _STEP_ROUNDING * length
                         term = term * gap / (j - k + 1)
                     errors[length] += 2 * abs(term)  # bounds what is cut off
             groups.append(_group(fastest, unit, series, errors))
@@ -137,14 +176,16 @@ class TermSum:
                 value, magnitude = value * t + c, magnitude * t + abs(c)
             decay = PRECISE.exp(t * -rate)
             values += value * decay
+            # The exponent's rounding grows by its size; 3 units are allowed a term, and 4 more.
             errors += magnitude * decay * (t * rate + 3 * len(self._poly) + 4)
         return values, errors * mp.mp.eps
 
 
 def _group(rate: Any, unit: Any, coefficients: list[Any], errors: list[Any]) -> _Group:
     values = np.array([float(c) for c in coefficients])
+    # In Horner's rule the coefficient of x**k passes through 2k roundings; 3 more are allowed.
     bounds = abs(values) * EPS * (3 + 2 * np.arange(len(values))) + np.array(errors, dtype=float)
-    bounds[[bool(c) for c in coefficients]] += 1e-320  # a coefficient may have underflowed
+    bounds[[bool(c) for c in coefficients]] += SUBNORMAL  # a coefficient may have underflowed
     return float(rate), float(unit), values[::-1], bounds[::-1]
 
 
@@ -160,9 +201,10 @@ def _sum(groups: list[_Group], t: Array, floor: float) -> tuple[Array, Array]:
         exponent = t * (-rate / 2)
         half = np.exp(exponent)
         value, bound = value * half * half, bound * half * half
+        # The rate and its product with t are each rounded, in each of the two halves.
         bound = bound - abs(value) * exponent * (4 * EPS)
         if len(coefficients) > 1 and not np.isfinite(bound.sum()):
-            gone = exponent < -1000 - 8 * len(coefficients)
+            gone = exponent < -_GONE - _GONE_PER_TERM * len(coefficients)
             value, bound = np.where(gone, 0, value), np.where(gone, 0, bound)
         values, errors = values + value, errors + bound
-    return values, (errors <= 2 * TOLERANCE * values + floor) & (values < np.inf)
+    return values, (errors <= _SUM_TOLERANCE * values + floor) & (values < np.inf)

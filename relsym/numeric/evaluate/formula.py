@@ -17,7 +17,7 @@ from sympy.core.relational import Relational
 
 from relsym.algebra.coefficients import symbols_in
 from relsym.errors import LimitError
-from relsym.numeric.arithmetic import EPS, FLOAT, PRECISE, UNDERFLOW, Array
+from relsym.numeric.arithmetic import EPS, FLOAT, PRECISE, SUBNORMAL, UNDERFLOW, Array
 from relsym.numeric.evaluate import special
 from relsym.numeric.evaluate.operations import Bounded, Operations, float_constant
 from relsym.numeric.points import Env, spread
@@ -26,10 +26,23 @@ TOLERANCE = 2e-13
 """The bound that a float must meet, which leaves room for the structure built on top."""
 
 MOST_BITS = 1 << 15
-"""A value still lost in rounding at this precision is taken as 0."""
+"""A value still lost in rounding at this precision is taken as 0. Empirical."""
 
 _NOTHING = mp.ldexp(1, -(1 << 34))
+"""An absolute error that does not matter even in mpmath, which has no underflow. Arbitrary."""
+
 _EXTENDED = np.finfo(np.longdouble).eps < EPS
+"""Whether this platform has extended floats."""
+
+_GUARD_BITS, _GROWTH = 40, 3
+"""The first try has so many bits more than are wanted, and each next this many times. Empirical."""
+
+_SINGULAR_FACTOR, _SINGULAR_BITS = 4, 1200
+"""An infinity or nan may come from rounding, so it is retried up to this multiple of the first
+precision, plus so many bits. Empirical."""
+
+_SMALLEST, _LARGEST = 1e-307, 1e307
+"""The sizes of a parameter at which both it and its reciprocal are normal floats."""
 
 
 class Formula:
@@ -43,6 +56,7 @@ class Formula:
         self.symbols = symbols_in(expr)
         self._decimals = decimals
         self._steps: list[tuple[Expr, list[int]]] = []
+        """Each distinct subexpression, after its arguments and with their places in this list."""
         self._add(expr, {})
 
     def _add(self, expr: Expr, seen: dict[Expr, int]) -> int:
@@ -104,21 +118,22 @@ class Formula:
 def escalate(bounded: Callable[[Env, int], Bounded], env: Env, size: int) -> Array:
     """Raise the precision, point by point, until each error bound is negligible."""
     tolerance = env.xp.eps
-    floor = max(env.floor, _NOTHING) if env.xp.precise else max(env.floor, 1e-320)
-    bits = (mp.mp.prec if env.xp.precise else 53) + 40
+    floor = max(env.floor, _NOTHING) if env.xp.precise else max(env.floor, SUBNORMAL)
+    bits = (mp.mp.prec if env.xp.precise else np.finfo(float).nmant + 1) + _GUARD_BITS
     result = PRECISE.full(size, 0)
     rows = np.arange(size)
     most = MOST_BITS + bits
-    singular = 4 * bits + 1200
+    singular = _SINGULAR_FACTOR * bits + _SINGULAR_BITS
     while len(rows) and bits <= most:
         with mp.workprec(bits):
             values, errors = bounded(env.take(rows).using(PRECISE), len(rows))
             finite = PRECISE.finite(values)
             done = finite & (errors <= abs(values) * tolerance + floor)
-            if 3 * bits > singular:
+            if _GROWTH * bits > singular:
                 done |= ~finite
+            # A value no larger than its error has not even a sign, and stands as 0 for now.
             result[rows] = np.where(finite & (errors >= abs(values)), PRECISE.full(1, 0), values)
-        rows, bits = rows[~done], 3 * bits
+        rows, bits = rows[~done], _GROWTH * bits
     return result if env.xp.precise else result.astype(float)
 
 
@@ -152,7 +167,7 @@ class Quantity:
             value: float = expr.p / expr.q if expr.is_Rational else float_constant(expr, float)
         except OverflowError:
             value = np.inf
-        if not 1e-307 < abs(value) < 1e307 and expr != 0:
+        if not _SMALLEST < abs(value) < _LARGEST and expr != 0:
             raise LimitError(
                 f"a parameter of {sp.N(expr, 3)} is past the range of floats, 1e-307 to 1e307; "
                 "choose another unit of time"

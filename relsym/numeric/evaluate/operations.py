@@ -12,7 +12,7 @@ from sympy.core.relational import Relational
 
 from relsym.caching import cached
 from relsym.errors import InputError
-from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array, to_mpf
+from relsym.numeric.arithmetic import EXACT_INTEGERS, FLOAT, PRECISE, Arithmetic, Array, to_mpf
 from relsym.numeric.evaluate import special
 
 Bounded = tuple[Array, Array]
@@ -20,6 +20,29 @@ Bounded = tuple[Array, Array]
 
 _GENTLE = {sp.sin: np.sin, sp.cos: np.cos, sp.tanh: np.tanh, sp.atan: np.arctan}
 """Functions with no slope above 1, which NumPy has in extended floats."""
+
+_MOST_MULTIPLIED = 16
+"""The highest whole power that is taken by repeated multiplication. Empirical."""
+
+_FIRST_ORDER = 1e-3
+"""The largest relative error that is carried on to first order; its square is a thousandth of
+it."""
+
+_SPECIAL_ROUNDING = 30
+"""The units of rounding error allowed to a special function. Empirical."""
+
+_UNKNOWN_SLOPE = 50
+"""With no derivative in ``x``, the log of a function is taken to change no faster than ``|log x|``
+plus this. Empirical, and not a proven bound."""
+
+_CONSTANT_BITS = 100
+"""A constant is computed to this precision, to fill the 64 bits of an x86 extended float."""
+
+_MOST_CONSTANTS, _MOST_FUNCTIONS = 4096, 128
+"""Sizes of caches. Empirical."""
+
+_TRIAL_ARGUMENT = 1.5
+"""Any ordinary number: a derivative is called once, to see whether it can be."""
 
 
 class Operations:
@@ -52,7 +75,7 @@ class Operations:
                     error = error * (abs(v) + e) + abs(value) * e
                 value, error = value * v, error + self.tiny
             return value, error + abs(value) * ((len(args) - 1) * self.eps)
-        if node.is_Pow and node.exp.is_Integer and abs(node.exp.p) <= 16:
+        if node.is_Pow and node.exp.is_Integer and abs(node.exp.p) <= _MOST_MULTIPLIED:
             return self._whole_power(*args[0], node.exp.p)
         if node.is_Pow:
             return self._power(*args[0], *args[1])
@@ -72,13 +95,14 @@ class Operations:
             number = _mp_constant(node, mp.mp.prec)
         else:
             number = float_constant(node, self.dtype)
-        if node.is_Integer and abs(node.p) < 2**53:
+        if node.is_Integer and abs(node.p) < EXACT_INTEGERS:
             return np.array([number]), self.zero
         return np.array([number]), np.array([abs(number) * self.eps + self.tiny])
 
     def _condition(self, node: Any, args: list[Bounded]) -> Array:
         if isinstance(node, Relational):
             gap, error = args[0]
+            # Two values that differ by no more than their rounding are equal.
             gap = np.where(abs(gap) <= 2 * error, 0, gap)
             below, above = gap < 0, gap > 0
             truth = {"<": below, "<=": ~above, ">": above, ">=": ~below, "!=": below | above}
@@ -95,10 +119,10 @@ class Operations:
         if error is self.zero:
             return error
         ratio: Array = self.xp.divide(error, abs(value))
-        if (ratio < 1e-3).all():
+        if (ratio < _FIRST_ORDER).all():
             return ratio
         ratio = np.where(error == 0, self.zero, ratio)
-        return np.where(ratio < 1e-3, ratio, self.xp.full(1, np.inf))
+        return np.where(ratio < _FIRST_ORDER, ratio, self.xp.full(1, np.inf))
 
     def _whole_power(self, base: Array, db: Array, n: int) -> Bounded:
         value = base
@@ -126,7 +150,7 @@ class Operations:
         if node.func in (sp.exp, special.expm1):
             value = xp.exp(x) if node.func == sp.exp else xp.expm1(x)
             error = (value if node.func == sp.exp else value + (1 + self.eps)) * dx
-            if not (narrow := dx < 1e-3).all():
+            if not (narrow := dx < _FIRST_ORDER).all():
                 wide = xp.exp(np.where(dx < -x / 2, x / 2, x + dx))
                 error = np.where(narrow, error, np.where(x == -np.inf, self.zero, wide))
         elif node.func == sp.log:
@@ -140,32 +164,38 @@ class Operations:
             value = stack.max(axis=0) if node.func == sp.Max else stack.min(axis=0)
             return value, sum((e for _, e in args), self.zero)
         else:
-            # SciPy's special functions take plain floats, and are good to tens of their last unit.
+            # SciPy's special functions take plain floats.
             inputs = [v if xp.precise else v.astype(float, copy=False) for v, _ in args]
             function, *slopes = _compiled(node.func, len(args), xp.precise)
             value = function(*inputs)
-            error = abs(value) * (30 * xp.eps) + (0 if xp.precise else np.finfo(float).tiny)
+            error = abs(value) * (_SPECIAL_ROUNDING * xp.eps) + (
+                0 if xp.precise else np.finfo(float).tiny
+            )
             for slope, (v, e) in zip(slopes, args, strict=True):
                 e = e if self.dtype is float else e + abs(v - v.astype(float))
-                steep = abs(slope(*inputs)) if slope else abs(value) * (abs(xp.log(abs(v))) + 50)
+                steep = (
+                    abs(slope(*inputs))
+                    if slope
+                    else abs(value) * (abs(xp.log(abs(v))) + _UNKNOWN_SLOPE)
+                )
                 error = error + np.where(e == 0, self.zero, steep * e)
         return value, error + abs(value) * (2 * self.eps) + self.tiny
 
 
-@cached(4096)
+@cached(_MOST_CONSTANTS)
 def _mp_constant(node: Expr, _bits: int) -> Any:
     return to_mpf(node) if node.is_extended_real else mp.nan
 
 
-@cached(4096)
+@cached(_MOST_CONSTANTS)
 def float_constant(node: Expr, dtype: Any) -> Any:
-    with mp.workprec(100):
-        value = _mp_constant(node, 100)
+    with mp.workprec(_CONSTANT_BITS):
+        value = _mp_constant(node, _CONSTANT_BITS)
         high = float(value)
         return dtype(high) + dtype(float(value - high) if np.isfinite(high) else 0)
 
 
-@cached(128)
+@cached(_MOST_FUNCTIONS)
 def _compiled(func: Any, arity: int, precise: bool) -> list[Any]:
     """A special function and its derivatives, with ``None`` for one that SymPy lacks."""
     dummies = sp.symbols(f"x:{arity}", cls=sp.Dummy, real=True)
@@ -181,7 +211,7 @@ def _compiled(func: Any, arity: int, precise: bool) -> list[Any]:
             usable = not slope.has(sp.meijerg, sp.Derivative, sp.DiracDelta)
             derivative = special.lambdify(dummies, slope, precise) if usable else None
             if derivative:
-                derivative(*[(PRECISE if precise else FLOAT).full(1, 1.5)] * arity)
+                derivative(*[(PRECISE if precise else FLOAT).full(1, _TRIAL_ARGUMENT)] * arity)
         except (ArgumentIndexError, AttributeError, NameError, TypeError, NotImplementedError):
             derivative = None
         compiled.append(derivative and _checked(derivative, func, precise))

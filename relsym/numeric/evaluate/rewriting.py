@@ -25,6 +25,8 @@ _Form = tuple[Expr, Expr]
 """A lead and a rest."""
 
 _TAILS = (1e40, 1e-40)
+"""The times that stand for the upper and the lower tail. Empirical."""
+
 _LARGEST = 1000
 """Nodes in a formula that is still rewritten. Empirical."""
 
@@ -36,6 +38,18 @@ _STAND_IN_BASE, _STAND_IN_SPREAD = 0.6, 0.23
 
 _PROBE_BITS = 300
 """The precision at which terms are compared in a tail. Empirical."""
+
+_LOST_BITS = 30
+"""The bits that a form may lose in mpmath before another is tried; ``escalate`` has 40 to spare."""
+
+_WORTH_SAMPLING, _SAMPLES = 200, 32
+"""From this many points on, so many are tried first to see where values underflow. Empirical."""
+
+_DOMINANT = 100
+"""A term leads a sum if it is this many times the next. Empirical."""
+
+_SMALL, _LARGE = 1e-6, 1e6
+"""Past these sizes in a tail, an argument is taken to tend to 0 or to infinity. Empirical."""
 
 
 class RewrittenFormula(Formula):
@@ -50,7 +64,7 @@ class RewrittenFormula(Formula):
     def bounded(self, env: Env, size: int, dtype: Any = float) -> tuple[Array, Array]:
         values, errors = super().bounded(env, size, dtype)
         precise = env.xp.precise
-        tolerance = env.xp.eps * 2**30 if precise else TOLERANCE
+        tolerance = env.xp.eps * 2**_LOST_BITS if precise else TOLERANCE
         floor = env.floor if precise else max(env.floor, UNDERFLOW)
         for tail in _TAILS:
             good = (errors <= abs(values) * tolerance + floor) & env.xp.finite(values)
@@ -64,13 +78,18 @@ class RewrittenFormula(Formula):
         return values, errors
 
     def multiprecision_pass(self, env: Env, size: int) -> Array:
-        """For a quadrature, a sample shows from when on the values underflow, and spares those."""
-        if env.xp.precise or not env.nested or size < 200 or self._t not in self.symbols:
+        """For a quadrature, times past the last sample that does not underflow are left at 0."""
+        if (
+            env.xp.precise
+            or not env.nested
+            or size < _WORTH_SAMPLING
+            or self._t not in self.symbols
+        ):
             return super().multiprecision_pass(env, size)
         values = np.zeros(size)
         for _, rows in env.only(self.symbols - {self._t}).distinct(size):
             rows = rows[np.argsort(spread(env.columns[self._t], size)[rows])]
-            sample = np.unique(np.linspace(0, len(rows) - 1, 32).astype(int))
+            sample = np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).astype(int))
             seen = np.flatnonzero(
                 super().multiprecision_pass(env.take(rows[sample]), len(sample)) != 0
             )
@@ -103,6 +122,8 @@ def _stand_in(value: Any, place: int) -> float:
 
 
 class _Rewriter:
+    """Finds the lead and the rest of each subexpression, judging their sizes at one point."""
+
     def __init__(self, t: Expr, point: dict[Any, float]) -> None:
         self._t = t
         self._env = Env({s: PRECISE.array(value) for s, value in point.items()}, PRECISE)
@@ -147,7 +168,7 @@ class _Rewriter:
         terms += [c * moving for moving, c in alike.items() if not c.is_Add or sp.cancel(c) != 0]
         sizes = {term: abs(self._value(term)) for term in terms}
         terms.sort(key=sizes.__getitem__)
-        if len(terms) > 1 and sizes[terms[-2]] < sizes[terms[-1]] / 100:
+        if len(terms) > 1 and sizes[terms[-2]] < sizes[terms[-1]] / _DOMINANT:
             return terms[-1], sp.Add(*[term / terms[-1] for term in terms[:-1]])
         return sp.Add(*terms), S.Zero
 
@@ -161,12 +182,13 @@ class _Rewriter:
             return call, S.Zero
         (lead, rest), u = self._form(argument), self.whole(argument)
         value = self._value(u)
-        small, large = abs(value) < 1e-6, abs(value) > 1e6
+        small, large = abs(value) < _SMALL, abs(value) > _LARGE
         settles = small or not lead.has(self._t)
         limit, gap = (S.Zero, u) if small else (lead, lead * rest)
         kind, sign = call.func, 1 if value > 0 else -1
 
         def held(function: Any, x: Expr) -> Expr:
+            """The call left unevaluated, so that SymPy does not undo the rewriting."""
             return sp.Function.__new__(function, *fixed, x, evaluate=False)
 
         terms = [held(kind, u)]

@@ -9,7 +9,16 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from relsym.numeric.arithmetic import Array, elementwise, mp_exp, mp_expm1, mp_log1p, real
+from relsym.numeric.arithmetic import (
+    MOST_EXPONENT_BITS,
+    NEGLIGIBLE,
+    Array,
+    elementwise,
+    mp_exp,
+    mp_expm1,
+    mp_log1p,
+    real,
+)
 
 expm1 = sp.Function("exp_minus_1")
 """``exp(x) - 1``."""
@@ -28,6 +37,27 @@ normal_below = sp.Function("normal_below")
 scaled_power = sp.Function("scaled_power")
 """``(t / scale) ** shape``."""
 
+_SHARED_TIMES, _SHARED_UNITS = 64, 8
+"""From this many times and units on, units of one shape share a power. Empirical."""
+
+_LEAST_FACTOR, _MOST_FACTOR = 1e-9, 1e9
+"""Bounds on a unit's power over the shared one, which keep that near in range. Empirical."""
+
+_GUARD_BITS = 10
+"""Extra bits for ``1 - x``, on top of those that a small shape cancels. Empirical."""
+
+_MOST_TERMS = 10**7
+"""Terms that mpmath may sum in the series of the lower gamma function. Empirical."""
+
+_LARGE_SHAPE = 20
+"""From this shape on the upper gamma function is a continued fraction. Empirical."""
+
+_CONVERGED = 8
+"""The units of rounding within which a step of the continued fraction is 1. Empirical."""
+
+_ERFC_RANGE = 1e50
+"""Past this ``erfc`` is taken as its limit, from which it differs by under exp(-1e100)."""
+
 
 def _scipy(name: str) -> Callable[..., Array]:
     def call(*args: Array) -> Array:
@@ -39,22 +69,23 @@ def _scipy(name: str) -> Callable[..., Array]:
 
 
 def _log1mexp(x: Array, log_x: Array) -> Array:
-    small = np.where(x < 1e-200, log_x, np.log(-np.expm1(-x)))
+    small = np.where(x < NEGLIGIBLE, log_x, np.log(-np.expm1(-x)))
     return np.where(x < 1, small, np.log1p(-np.exp(-x)))
 
 
 def _scaled_power(t: Array, scale: Array, shape: Array) -> Array:
     """For many units of few shapes, one costly power of the times serves all of one shape."""
     if (
-        np.size(t) >= 64
+        np.size(t) >= _SHARED_TIMES
         and np.ndim(scale) == 2
-        and len(scale) >= 8
+        and len(scale) >= _SHARED_UNITS
         and scale.shape[1] == shape.shape[1] == 1
     ):
         shapes, kinds = np.unique(shape, return_inverse=True)
         unit = np.exp2(np.rint(np.log2(scale[len(scale) // 2])))  # dividing by it is exact
         factors = (unit / scale) ** shape
-        if 2 * len(shapes) <= len(scale) and factors.min() > 1e-9 and factors.max() < 1e9:
+        few = 2 * len(shapes) <= len(scale)
+        if few and factors.min() > _LEAST_FACTOR and factors.max() < _MOST_FACTOR:
             powers = (t / unit) ** shapes[:, None]
             return factors * (powers if len(shapes) == 1 else powers[kinds.ravel()])
     return (t / scale) ** shape
@@ -64,14 +95,14 @@ def _mp_gamma(a: Any, x: Any, above: bool) -> Any:
     """Take the larger tail as one minus the smaller, for which mpmath's series converge fast."""
     if x <= a + 1:
         if above and a < 1:
-            with mp.extraprec(10 - mp.mag(a)):
+            with mp.extraprec(_GUARD_BITS - mp.mag(a)):
                 return 1 - _mp_gamma(a, x, False)
         front = mp_exp(a * mp.log(x) - x - mp.loggamma(a + 1))
-        below = front * mp.hyp1f1(1, a + 1, x, maxterms=10**7)
+        below = front * mp.hyp1f1(1, a + 1, x, maxterms=_MOST_TERMS)
         return 1 - below if above else below
-    if mp.mag(x) >= 4096:
+    if mp.mag(x) >= MOST_EXPONENT_BITS:
         upper = mp.mp.zero
-    elif a < 20:
+    elif a < _LARGE_SHAPE:
         upper = mp.gammainc(a, x, mp.inf, regularized=True)
     else:
         upper = mp_exp(a * mp.log(x) - x - mp.loggamma(a)) * _legendre_fraction(a, x)
@@ -87,13 +118,13 @@ def _legendre_fraction(a: Any, x: Any) -> Any:
         top, b = n * (a - n), b + 2
         c, d = b + top / c, 1 / (b + top * d)
         value *= c * d
-        if not abs(c * d - 1) > 8 * mp.mp.eps:
+        if not abs(c * d - 1) > _CONVERGED * mp.mp.eps:
             return value
     return None
 
 
 def _mp_erfc(x: Any) -> Any:
-    return mp.erfc(x) if abs(x) < 1e50 else mp.mpf(0 if x > 0 else 2)
+    return mp.erfc(x) if abs(x) < _ERFC_RANGE else mp.mpf(0 if x > 0 else 2)
 
 
 _FLOAT: dict[str, Any] = {

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from relsym.errors import AccuracyError, AccuracyWarning
-from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
 from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.quadrature.adaptive import Integrand, integrate
 from relsym.numeric.scales import merge_scales
@@ -19,6 +19,28 @@ DistributionFunction = Literal["sf", "cdf", "pdf"]
 
 PROMISE = 1e-10
 """The relative error promised for quadrature, fractiles and factors."""
+
+USELESS = 1e-4
+"""Past this relative error a number is refused, as docs/accuracy.md states."""
+
+EXP_ROUNDING = 3
+"""The units of rounding assumed in an exponent ``x``; ``exp(-x)`` carries ``x`` times as many."""
+
+MANY_INTEGRALS, _SOME_INTEGRALS = 512, 256
+"""Integrals taken in one call, which bounds the memory. Empirical."""
+
+_SPAN_MARGIN = 12
+"""Added to the span of the scales, in log time, to set the error in ``sf`` that a moment ignores.
+Empirical."""
+
+_JUMP_SHARE, _JUMP_LEAST = 1e-250, 1e-307
+"""A jump is measured over this share of its time, plus the least that is still a normal float."""
+
+_JUMP_NOISE = 1000
+"""A jump within this many units of rounding is no mass. Empirical."""
+
+_JUMP_POWER = 3
+"""In mpmath the share for a jump is this power of the rounding unit. Empirical."""
 
 
 class Kernel:
@@ -61,7 +83,7 @@ class Kernel:
 
     def rounding(self, minus_log: Array, env: Env) -> Array:
         """How many units of rounding error a float result of ``exp(-minus_log)`` can carry."""
-        worst = 3 * minus_log
+        worst = EXP_ROUNDING * minus_log
         for part in self.parts:
             worst = np.maximum(worst, part.rounding(minus_log, env))
         return worst
@@ -99,7 +121,7 @@ class Kernel:
         scales = self.scales(env.using(FLOAT))
         floor = 0.0
         if len(scales) and not self.open_tail and not self.has_atoms:
-            span = scales[-1, 0] - scales[0, 0] + 12
+            span = scales[-1, 0] - scales[0, 0] + _SPAN_MARGIN
             floor = env.xp.eps * np.exp(-order * span)
         inner = env.asking(floor, nested=True)
 
@@ -113,6 +135,7 @@ class Kernel:
 
 
 def distinct(times: list[Array]) -> list[Array]:
+    """The same arrays without repeats."""
     if len(times) <= 1:
         return times
     return list({tuple(time.tolist()): time for time in times}.values())
@@ -123,7 +146,7 @@ def columns(arrays: Sequence[Array], size: int) -> Array:
     return np.stack([spread(array, size) for array in arrays], axis=1)
 
 
-def chunks(rows: Array, size: int = 256) -> Iterator[Array]:
+def chunks(rows: Array, size: int = _SOME_INTEGRALS) -> Iterator[Array]:
     return (rows[i : i + size] for i in range(0, len(rows), size))
 
 
@@ -147,13 +170,14 @@ def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
 
     found = [(zero, evaluate("cdf", Time(zero)))]
     for time in columns(times, count).T if times else []:
-        step = time * xp.eps**3 if xp.precise else time * 1e-250 + 1e-307
+        step = time * xp.eps**_JUMP_POWER if xp.precise else time * _JUMP_SHARE + _JUMP_LEAST
         before, after = Time(time, -step), Time(time, zero)
         low, high = evaluate("cdf", after), evaluate("sf", before)
+        # The difference is taken in whichever function is smaller, and so has more digits.
         mass = np.where(low < high, low - evaluate("cdf", before), high - evaluate("sf", after))
-        real = mass > np.minimum(low, high) * (1000 * xp.eps)
+        real = mass > np.minimum(low, high) * (_JUMP_NOISE * xp.eps)
         for earlier, _ in found:
-            real &= abs(time - earlier) > time * (8 * xp.eps)
+            real &= abs(time - earlier) > time * (SAME_TIME * xp.eps)
         found.append((time, np.where(real, mass, zero)))
     return [(spread(time, size), spread(mass, size)) for time, mass in found if (mass > 0).any()]
 
@@ -161,7 +185,7 @@ def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
 def check_accuracy(what: str, values: Array, errors: Array) -> Array:
     """Return the values, having warned or raised if their relative errors miss the promise."""
     worst = float(np.max(errors, initial=0.0))
-    if not worst <= 1e-4:
+    if not worst <= USELESS:
         raise AccuracyError(
             f"{what} could not be computed: the relative error reached is {worst:.0e}. The "
             "lifetime may have too heavy a tail, or a density too rough or singular to integrate"

@@ -13,23 +13,46 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
+from relsym.numeric.arithmetic import EPS, SAME_TIME, UNDERFLOW, Array
 from relsym.numeric.cache import BoundedCache
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.points import Env, Time
 from relsym.numeric.scales import narrow_scales, panel_edges
 
-_WORTH_A_TABLE = 600
-_WORTH_A_DEEP_TABLE = 20
+_WORTH_BUILDING, _WORTH_BUILDING_NESTED, _MANY_NESTED = 600, 20, 2
+"""The times that pay for an interpolant, and inside over so many quadratures. Empirical."""
+
 _RANGE = 620.0
 """In log time. It leaves room for the quadrature behind each value to go further."""
 
-_DEGREE = 20
-_TOLERANCE = 1e-12
 _PENDING, _READY, _ZERO, _DIRECT = range(4)
+"""The states of a panel: not built, fitted, underflowing, or left to the function itself."""
 
 _MOST_INTERPOLANTS = 256
 """Interpolants that one kernel keeps. Empirical."""
+
+_DEGREE, _TAIL, _MOST_BISECTIONS = 20, 3, 14
+"""The degree of a panel, the last coefficients that judge it, and its bisections. Empirical."""
+
+_TOLERANCE = 1e-12
+"""The error in the log, and so the relative error: a hundredth of what is promised."""
+
+_CLOSEST, _RESOLUTION = 1e-13, 1e13
+"""The closest relative approach to a breakpoint, and its reciprocal. Three digits are left
+there."""
+
+_OUTER_EDGES = 4.0 * 2 ** np.arange(9)
+"""Distances of edges from the outermost scales. They double until they pass ``_RANGE``."""
+
+_ROUNDING_NOISE, _UNDERFLOW_NOISE = 8 * EPS, 50 * UNDERFLOW
+"""The relative and the absolute noise allowed to a value. Empirical."""
+
+_NOISE_DAMPING, _MOST_NOISE = 4, 0.1
+"""A coefficient may hold the noise over this; with more than the most a panel is unfit.
+Empirical."""
+
+_ZERO_BELOW = 1000 * UNDERFLOW
+"""A panel whose values are all under this is 0. Empirical."""
 
 
 @cache
@@ -50,6 +73,7 @@ class InterpolatedKernel(Kernel):
         self._interpolants = BoundedCache[Hashable, _Interpolant](_MOST_INTERPOLANTS)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        """The costly function itself. ``what`` names it, among those of one kernel."""
         raise NotImplementedError
 
     def _breakpoints_of(self, what: Any, env: Env) -> list[Array]:
@@ -64,9 +88,8 @@ class InterpolatedKernel(Kernel):
             return self._direct(what, time, env)
         if env.nested and not env.varies and (what, frozenset(env.key())) in self._interpolants:
             return self._interpolant(what, env)(time)
-        least = (
-            _WORTH_A_DEEP_TABLE if env.nested and self.nested_quadratures > 2 else _WORTH_A_TABLE
-        )
+        costly = env.nested and self.nested_quadratures > _MANY_NESTED
+        least = _WORTH_BUILDING_NESTED if costly else _WORTH_BUILDING
         if time.size < least:
             return self._direct(what, time, env)
         result = np.empty(time.size)
@@ -99,7 +122,7 @@ class _Interpolant:
     ) -> None:
         self._function = function
         starts = np.unique(np.append(breakpoints, 0.0))
-        self._starts = starts[np.append(True, np.diff(starts) > 8 * EPS * starts[1:])]
+        self._starts = starts[np.append(True, np.diff(starts) > SAME_TIME * EPS * starts[1:])]
         ends = np.append(self._starts[1:], np.inf)
         self._stretches = [
             _Stretch(function, a, b, scales) for a, b in zip(self._starts, ends, strict=True)
@@ -124,16 +147,14 @@ class _Stretch:
 
     def __init__(self, function: Callable[[Array], Array], a: float, b: float, scales: Array):
         self._function, self._a, self._b = function, a, b
-        # Floats cannot tell times closer than this from a breakpoint.
-        low = np.log(a * 1e-13) if a else -_RANGE
+        low = np.log(a * _CLOSEST) if a else -_RANGE
         if b == np.inf:
             high, inner = _RANGE, panel_edges(scales)
         else:
-            low, high = low - np.log(b - a), np.log((b - a) / b * 1e13)
+            low, high = low - np.log(b - a), np.log((b - a) / b * _RESOLUTION)
             inner = self._place(Time(np.exp(panel_edges(narrow_scales(scales)))))
         inner = inner[np.isfinite(inner)] if np.isfinite(inner).any() else np.zeros(1)
-        reach = 4.0 * 2 ** np.arange(9)
-        cuts = np.concatenate([inner, inner.min() - reach, inner.max() + reach])
+        cuts = np.concatenate([inner, inner.min() - _OUTER_EDGES, inner.max() + _OUTER_EDGES])
         edges = np.unique(np.clip(cuts, low, max(high, low + 1)))
         count = len(edges) - 1
         # Edges, state, bisections, coefficients. Replaced whole, so an interrupt leaves it sound.
@@ -145,6 +166,7 @@ class _Stretch:
         )
 
     def _place(self, time: Time) -> Array:
+        """The variable of the panels: ``log(t - a)``, less ``log(b - t)`` if ``b`` is finite."""
         offset = 0.0 if time.offset is None else time.offset
         after = time.base - self._a + offset
         return np.log(after if self._b == np.inf else after / (self._b - time.base - offset))
@@ -188,14 +210,16 @@ class _Stretch:
         fitted[:, :1] += level
         coefficients[panels] = fitted
         steep = 1 + abs(fitted[:, 1:2]) / radius[:, None]
-        noise = (
-            8 * EPS * (abs(logs) + steep * t / np.minimum(t - a, b - t)) + 50 * UNDERFLOW / values
-        )
-        ready = abs(fitted[:, -3:]).max(axis=1) <= _TOLERANCE + noise.max(axis=1) / 4
-        ready &= (values > 0).all(axis=1) & (noise.max(axis=1) < 0.1)
-        zero = values.max(axis=1) < 1000 * UNDERFLOW
+        # Noise comes from rounding the log, from rounding t next to an end, and from underflow.
+        noise = _ROUNDING_NOISE * (abs(logs) + steep * t / np.minimum(t - a, b - t))
+        noise = (noise + _UNDERFLOW_NOISE / values).max(axis=1)
+        ready = abs(fitted[:, -_TAIL:]).max(axis=1) <= _TOLERANCE + noise / _NOISE_DAMPING
+        ready &= (values > 0).all(axis=1) & (noise < _MOST_NOISE)
+        zero = values.max(axis=1) < _ZERO_BELOW
         state[panels] = np.where(zero, _ZERO, np.where(ready, _READY, _DIRECT))
-        split = ~zero & ~ready & (bisections[panels] < 14) & (values < np.inf).any(axis=1)
+        split = (
+            ~zero & ~ready & (bisections[panels] < _MOST_BISECTIONS) & (values < np.inf).any(axis=1)
+        )
         state[panels[split]] = _PENDING
         bisections[panels[split]] += 1
         copies = np.ones(len(state), dtype=int)

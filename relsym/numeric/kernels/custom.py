@@ -11,11 +11,12 @@ from sympy import Expr
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.recognise import Pieces
 from relsym.errors import InputError
-from relsym.numeric.arithmetic import FLOAT, PRECISE, Array
+from relsym.numeric.arithmetic import FLOAT, NEGLIGIBLE, PRECISE, Array
 from relsym.numeric.cache import BoundedCache
 from relsym.numeric.evaluate.formula import Formula, Quantity
 from relsym.numeric.evaluate.rewriting import RewrittenFormula
 from relsym.numeric.kernels.base import (
+    MANY_INTEGRALS,
     DistributionFunction,
     check_accuracy,
     chunks,
@@ -26,10 +27,50 @@ from relsym.numeric.points import Env, Time
 from relsym.numeric.scales import NARROW, make_scales, merge_scales, scan_scales
 
 _T = sp.Dummy("t")
-_SCANNED_ROWS = 12
 
 _MOST_SCANS = 1024
 """Sets of parameter values whose scales one kernel keeps. Empirical."""
+
+_SCANNED_ROWS, _FILL_STEP = 12, 2.0
+"""Of more sets of values, about this many are scanned. If no scale is narrow, the range between is
+filled at this step in log time. Empirical."""
+
+_MOST_EXPANDED = 30
+"""Operations in a polynomial that is still expanded about a breakpoint. Empirical."""
+
+_CLOSER = 4
+"""Time is counted from a breakpoint where that makes it this many times smaller. Empirical."""
+
+_COST = 10
+"""What a formula with error bounds costs, in plain distributions. Empirical."""
+
+_HINT_RATIOS, _HINT_SHARES = 12, np.linspace(0.02, 0.98, 25)
+"""The constants whose ratios are hints, and the shares of each piece that are. Empirical."""
+
+_NEARLY_ZERO = 1e-300
+"""Stands for 0, as a time or a value, and is still a normal float."""
+
+_LATE_TIMES = np.geomspace(1e300, 1e-30, 34)
+"""Times, ten orders of magnitude apart, at which floats may show that ``sf`` has reached 0."""
+
+_LIMIT_EXPONENTS, _LIMIT_FLOOR = np.array([500, 1000]), "1e-400"
+"""The powers of 10 that stand for infinite time, and an error there that no float shows."""
+
+_LIMIT_BITS, _LIMIT_AGREEMENT = 20, 1e-9
+"""Extra bits for a limit, and how closely its two estimates must agree. Empirical."""
+
+_SCAN_FLOOR = 1e-13
+"""The absolute error of ``sf`` in a scan, well under the falls that a scan looks for."""
+
+_NEAR_ONE = 0.9
+"""Up to this, ``1 - integral`` loses at most one digit."""
+
+_ALL_FAILED, _ALL_FAILED_PRECISE = 3000, 1e5
+"""Past these rough cumulative hazards ``sf`` is 0. Floats underflow at 745; the margin is
+empirical."""
+
+_SKETCH = np.exp(np.r_[np.arange(-690.0, -60, 5), np.arange(-60, 60, 0.05), np.arange(60, 690, 5)])
+"""Times for a rough cumulative hazard: close in usual units, sparse elsewhere. Empirical."""
 
 
 class PiecewiseFormula:
@@ -47,9 +88,8 @@ class PiecewiseFormula:
         if (piece, origin) not in self._formulas:
             expr = self.exprs[piece]
             if origin:
-                expr = expr.xreplace({_T: self.starts[origin].expr + _T}).replace(
-                    lambda e: e.is_Add and e.is_polynomial(_T) and sp.count_ops(e) < 30, sp.expand
-                )
+                expr = expr.xreplace({_T: self.starts[origin].expr + _T})
+                expr = expr.replace(_is_short_polynomial, sp.expand)
             self._formulas[piece, origin] = Formula(expr) if origin else RewrittenFormula(expr, _T)
         return self._formulas[piece, origin]
 
@@ -61,7 +101,7 @@ class PiecewiseFormula:
         for i, start in enumerate(self.starts[1:], 1):
             since = time.since(start.at(env), env.xp)
             piece[since.value >= 0] = i
-            closer = abs(since.value) < abs(local) / 4
+            closer = abs(since.value) < abs(local) / _CLOSER
             origin[closer] = i
             local = np.where(closer, since.value, local)
         result = env.xp.full(time.size, 0)
@@ -73,10 +113,14 @@ class PiecewiseFormula:
         return result
 
 
+def _is_short_polynomial(expr: Expr) -> bool:
+    return bool(expr.is_Add and expr.is_polynomial(_T) and sp.count_ops(expr) < _MOST_EXPANDED)
+
+
 def cheap_values_or_nan(formula: Formula, env: Env, size: int) -> Array:
     """Values good enough to show the shape, with nan for the rest; mpmath only if none is."""
     values, doubtful = formula.float_pass(env, size)
-    if doubtful.all() or (doubtful.any() and not (values[~doubtful] > 1e-200).any()):
+    if doubtful.all() or (doubtful.any() and not (values[~doubtful] > NEGLIGIBLE).any()):
         return formula(env, size)
     return np.where(doubtful, np.nan, values)
 
@@ -97,7 +141,7 @@ class CustomKernel(InterpolatedKernel):
 
     def __init__(self, given: PiecewiseFormula) -> None:
         super().__init__((), given.symbols)
-        self.given, self.open_tail, self.size = given, True, 10
+        self.given, self.open_tail, self.size = given, True, _COST
         self._scans = BoundedCache[Any, Array](_MOST_SCANS)
 
     def breakpoints(self, env: Env) -> list[Array]:
@@ -114,7 +158,7 @@ class CustomKernel(InterpolatedKernel):
             some = rows[:: len(rows) // _SCANNED_ROWS] + [env.take([i]) for i in ends]
             found = merge_scales(map(self._scanned, some))
             if len(found) and found[:, 1].min() >= NARROW:
-                between = np.arange(found[0, 0], found[-1, 0], 2.0)
+                between = np.arange(found[0, 0], found[-1, 0], _FILL_STEP)
                 return merge_scales([found, make_scales(between, 1.0)])
         return merge_scales(map(self._scanned, rows))
 
@@ -129,9 +173,9 @@ class CustomKernel(InterpolatedKernel):
         """Times that the formula itself suggests: its constants, and points on every piece."""
         constants = [float(n) for expr in self.given.exprs for n in expr.atoms(sp.Rational)]
         numbers = np.abs(constants + [float(column[0]) for column in env.columns.values()] + [1.0])
-        ratios = (numbers[:12, None] / numbers[:12]).ravel()
+        ratios = (numbers[:_HINT_RATIOS, None] / numbers[:_HINT_RATIOS]).ravel()
         starts = np.append(0.0, self.breakpoints(env))
-        within = starts[:-1, None] + np.diff(starts)[:, None] * np.linspace(0.02, 0.98, 25)
+        within = starts[:-1, None] + np.diff(starts)[:, None] * _HINT_SHARES
         return np.concatenate([numbers, 1 / numbers, np.exp(numbers), ratios, within.ravel()])
 
     def _scan(self, env: Env, hints: Array) -> Array:
@@ -145,7 +189,7 @@ class CustomKernel(InterpolatedKernel):
             values[rows] = function(time.take(rows), env.take(rows))
         lost = xp.isnan(values)
         if at_zero and (rows := lost & (t == 0)).any():
-            tiny = xp.full(int(rows.sum()), 1e-300) ** (1 + mp.mp.dps if xp.precise else 1)
+            tiny = xp.full(int(rows.sum()), _NEARLY_ZERO) ** (1 + mp.mp.dps if xp.precise else 1)
             values[rows] = function(Time(tiny), env.take(rows))
         if (rows := xp.isnan(values) & (t > 0)).any():
             raise InputError(f"a Custom formula has no real value at t = {float(t[rows][0]):g}")
@@ -154,7 +198,7 @@ class CustomKernel(InterpolatedKernel):
     def _integral(self, time: Time, env: Env, upward: bool) -> Array:
         """Integrate the given function from each time to infinity, or from 0 to it."""
         result = env.xp.full(time.size, 0)
-        for rows in chunks(np.arange(time.size), 512):
+        for rows in chunks(np.arange(time.size), MANY_INTEGRALS):
             t, local = time.value[rows], env.take(rows).asking(0.0, nested=True)
 
             def given(x: Time, i: Array, local: Env = local) -> Array:
@@ -185,26 +229,27 @@ class FromReliability(CustomKernel):
         return values
 
     def _limit(self, env: Env, size: int) -> Array:
-        """The limit at infinity: the value at which two absurdly late times agree, or else 0."""
+        """The limit at infinity: the value at which two very late times agree, or else 0."""
         result = env.xp.full(size, 0)
         formula = self.given.formula(len(self.given.exprs) - 1)
-        with mp.workprec(mp.mp.prec + 20):
+        with mp.workprec(mp.mp.prec + _LIMIT_BITS):
             for one, rows in env.only(self.symbols).distinct(size):
-                times = np.geomspace(1e300, 1e-30, 34)
-                times = times[times > float(self.given.starts[-1].at(one)[0])]
+                start = float(self.given.starts[-1].at(one)[0])
+                times = _LATE_TIMES[start < _LATE_TIMES]
                 values, errors = formula.bounded(one.using(FLOAT).adding({_T: times}), len(times))
-                if (abs(values) + errors < 1e-300).any():
+                if (abs(values) + errors < _NEARLY_ZERO).any():
                     continue
-                late = PRECISE.full(2, 10) ** np.array([500, 1000])
-                far = one.using(PRECISE).asking(mp.mpf("1e-400")).adding({_T: late})
+                late = PRECISE.full(2, 10) ** _LIMIT_EXPONENTS
+                far = one.using(PRECISE).asking(mp.mpf(_LIMIT_FLOOR)).adding({_T: late})
                 first, second = formula(far, 2)
-                result[rows] = second if abs(first - second) < second * 1e-9 else 0 * result[0]
+                agree = abs(first - second) < second * _LIMIT_AGREEMENT
+                result[rows] = second if agree else 0 * result[0]
         return result
 
     def _scan(self, env: Env, hints: Array) -> Array:
         return scan_scales(
             lambda t: self._functions["pdf"](Time(t), env, cheap_values_or_nan),
-            lambda t: self.given(Time(t), env.asking(1e-13), cheap_values_or_nan),
+            lambda t: self.given(Time(t), env.asking(_SCAN_FLOOR), cheap_values_or_nan),
             hints,
         )
 
@@ -229,7 +274,7 @@ class FromDensity(CustomKernel):
             if rows.any():
                 result[rows] = self._integral(time.take(rows), env.take(rows), upward)
         flip = late != (what == "sf")
-        redo = flip & (result > 0.9)
+        redo = flip & (result > _NEAR_ONE)
         result = np.where(flip, 1 - result, result)
         if redo.any():
             result[redo] = self._integral(time.take(redo), env.take(redo), what == "sf")
@@ -262,11 +307,12 @@ class FromHazard(CustomKernel):
         rough = env.using(FLOAT).only(self.symbols)
         last = np.full(time.size, np.inf)
         for one, rows in rough.distinct(time.size):
-            times, _, totals = self._sketch(one)
-            last[rows] = times[totals > (1e5 if xp.precise else 3000)].min(initial=np.inf)
+            totals = self._sketch(one)
+            failed = totals > (_ALL_FAILED_PRECISE if xp.precise else _ALL_FAILED)
+            last[rows] = _SKETCH[failed].min(initial=np.inf)
         rows = time.value <= last
-        if not env.nested:
-            rows |= xp.precise & (time.value < np.inf)
+        if xp.precise and not env.nested:
+            rows |= time.value < np.inf
         if rows.any():
             total[rows] = self._interpolated("total", time.take(rows), env.take(rows))
         if which == "cdf":
@@ -284,20 +330,18 @@ class FromHazard(CustomKernel):
                 result[rows] = self._integral(time.take(rows), env.take(rows).asking(0.0), False)
         return result
 
-    def _sketch(self, env: Env) -> tuple[Array, Array, Array]:
-        """Times, the hazard, and a rough cumulative hazard."""
-        z = np.concatenate(
-            [np.arange(-690.0, -60, 5), np.arange(-60, 60, 0.05), np.arange(60, 690, 5)]
-        )
-        hazard = np.nan_to_num(self.given(Time(times := np.exp(z)), env, cheap_values_or_nan))
+    def _sketch(self, env: Env) -> Array:
+        """A rough cumulative hazard at the times ``_SKETCH``, from the lower end of each step."""
+        hazard = np.nan_to_num(self.given(Time(_SKETCH), env, cheap_values_or_nan))
         low = np.minimum(hazard[1:], hazard[:-1])
-        return times, hazard, np.append(0.0, np.cumsum(low * np.diff(times)))
+        return np.append(0.0, np.cumsum(low * np.diff(_SKETCH)))
 
     def _scan(self, env: Env, hints: Array) -> Array:
-        times, _, totals = self._sketch(env)
+        totals = self._sketch(env)
         return scan_scales(
             lambda t: (
-                self.given(Time(t), env, cheap_values_or_nan) * np.exp(-np.interp(t, times, totals))
+                self.given(Time(t), env, cheap_values_or_nan)
+                * np.exp(-np.interp(t, _SKETCH, totals))
             ),
             None,
             hints,

@@ -11,6 +11,8 @@ import numpy as np
 from relsym.numeric.arithmetic import EPS, Array
 
 _DEGREE = 16
+"""The degree of the polynomial that a smooth panel must match. Empirical."""
+
 _NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
 _TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _NODES - 1, _DEGREE))[-3:].T
 """Takes the values at the nodes to the last three Chebyshev coefficients."""
@@ -19,9 +21,33 @@ _SPLIT = 0.5 - np.pi / 1000
 """Off centre, so that no cut falls on a round number and hides a breakpoint there."""
 
 _SMOOTH_BY = 9
-"""The number of splits after which a panel that is still rough holds a breakpoint."""
+"""The number of splits after which a panel that is still rough holds a breakpoint. Empirical."""
 
-_MOST_PANELS = 40_000
+_MOST_PANELS, _MOST_CUTS = 40_000, 200
+"""Bounds on the panels in one round, and on the first cuts, which are an octave apart.
+Empirical."""
+
+_LEAST_MARK, _MOST_MARK, _HUGE = 1e-200, 1e200, 1e300
+"""The marks that are used, and what stands for an infinite density: all clear of overflow."""
+
+_BELOW_BULK, _ABOVE_BULK = 1e3, 10
+"""The factors by which the search reaches past the marks. Empirical."""
+
+_TOLERANCE, _ROUNDING_SAFETY, _LEAST_MASS = 1e-11, 4, 1e-8
+"""A panel is rough if its relative residual passes the tolerance plus this multiple of its
+rounding, and its density times its time passes the least mass. Empirical."""
+
+_NOISE_LEVEL, _NOISE_RUN = 1e-8, 4
+"""A relative residual under this, in so many adjacent panels, is noise. Empirical."""
+
+_SAME_WITHIN = 3
+"""A rough panel within this many of its widths of a breakpoint is due to that one. Empirical."""
+
+_JUMP_SAMPLES = 513
+"""The samples that place a jump within its panel. Empirical."""
+
+_FLOAT_FIGURES = 17
+"""The significant figures that tell any two floats apart."""
 
 
 def find_breakpoints(
@@ -31,7 +57,7 @@ def find_breakpoints(
     found = np.array(ends)
     for low, high in reversed(_rough(density, _first_cuts(marks, ends))[_SMOOTH_BY:]):
         # The narrowest panel places a breakpoint, and accounts for the wider ones around it.
-        reach = 3 * (high - low)
+        reach = _SAME_WITHIN * (high - low)
         new = np.searchsorted(found, low - reach) == np.searchsorted(found, high + reach, "right")
         new[1:] &= ~new[:-1] | (low[1:] > (high + reach)[:-1])
         places = [_place(density, a, b) for a, b in zip(low[new], high[new], strict=True)]
@@ -40,11 +66,11 @@ def find_breakpoints(
 
 
 def _first_cuts(marks: Array, ends: list[float]) -> Array:
-    marks = marks[(marks > 1e-200) & (marks < 1e200)]
+    marks = marks[(marks > _LEAST_MARK) & (marks < _MOST_MARK)]
     if not len(marks):
         return marks
-    first, last = max(ends[0], marks.min() / 1e3), min(ends[1], marks.max() * 10)
-    wide = np.geomspace(first, last, int(np.clip(np.log2(last) - np.log2(first), 2, 200)))
+    first, last = max(ends[0], marks.min() / _BELOW_BULK), min(ends[1], marks.max() * _ABOVE_BULK)
+    wide = np.geomspace(first, last, int(np.clip(np.log2(last) - np.log2(first), 2, _MOST_CUTS)))
     cuts = np.unique(np.clip(np.concatenate([marks, wide]), first, last))
     return np.concatenate([[first], cuts[:-1] + _SPLIT * np.diff(cuts), [last]])
 
@@ -56,14 +82,15 @@ def _rough(density: Callable[[Array], Array], cuts: Array) -> list[tuple[Array, 
     while 0 < len(low) <= _MOST_PANELS:
         times = low[:, None] + (high - low)[:, None] * _NODES
         times[:, -1] = high
-        values = np.nan_to_num(density(times.ravel()), posinf=1e300).reshape(times.shape)
+        values = np.nan_to_num(density(times.ravel()), posinf=_HUGE).reshape(times.shape)
         top, residual = values.max(axis=1), abs(values @ _TAIL).max(axis=1)
         rounding = EPS * np.ptp(values, axis=1) * (high / (high - low))
-        rough = (residual > 1e-11 * top + 4 * rounding) & (top * high > 1e-8)
+        rough = residual > _TOLERANCE * top + _ROUNDING_SAFETY * rounding
+        rough &= top * high > _LEAST_MASS
         # Breakpoints come to stand alone. A long run of rough panels is the noise of the function.
-        suspect = rough & ((residual < 1e-8 * top) | (len(rounds) >= _SMOOTH_BY))
+        suspect = rough & ((residual < _NOISE_LEVEL * top) | (len(rounds) >= _SMOOTH_BY))
         run = np.cumsum(np.append(True, (low[1:] != high[:-1]) | ~suspect[1:] | ~suspect[:-1]))
-        rough &= np.bincount(run)[run] < 4
+        rough &= np.bincount(run)[run] < _NOISE_RUN
         low, high = low[rough], high[rough]
         rounds.append((low, high))
         middle = low + _SPLIT * (high - low)
@@ -73,9 +100,9 @@ def _rough(density: Callable[[Array], Array], cuts: Array) -> list[tuple[Array, 
 
 def _place(density: Callable[[Array], Array], low: float, high: float) -> float:
     """The number of fewest figures at a breakpoint, which is where a person put it."""
-    times = np.linspace(low, high, 513)
+    times = np.linspace(low, high, _JUMP_SAMPLES)
     steps = abs(np.diff(density(times)))
     if steps[i := steps.argmax()] > steps.sum() / 2:
         low, high = times[i] * (1 - EPS), times[i + 1] * (1 + EPS)
-    rounded = (float(f"{(low + high) / 2:.{n}e}") for n in range(17))
+    rounded = (float(f"{(low + high) / 2:.{n}e}") for n in range(_FLOAT_FIGURES))
     return next(time for time in rounded if low <= time <= high)

@@ -15,11 +15,20 @@ from numpy.polynomial import Chebyshev, chebyshev
 
 from relsym.numeric.arithmetic import Array
 
-_DEGREE = 14
-_SHARES = (1 + chebyshev.chebpts1(64)) / 2
-
 _JACOBI_NODES = 12
 """Nodes of the rule that integrates a fit. Empirical."""
+
+_DEGREE, _SHARES = 14, (1 + chebyshev.chebpts1(64)) / 2
+"""The degree of the smooth part, and the shares of the reach at which it is fitted. Empirical."""
+
+_PARTS = (4, 16, 64, 256)
+"""The reaches tried, longest first, as divisors of the way to the inner time. Empirical."""
+
+_POWER_DECIMALS, _POWER_SLACK = 6, 1e-9
+"""A fitted power this close to a number of so few decimals is that number. Empirical."""
+
+_TOLERANCE, _MOST_POWER = 2e-13, 100
+"""The largest weighted residual in the log of the density, and the largest power. Empirical."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +59,7 @@ class End:
 
 def fit_end(density: Callable[[Array], Array], end: float, inner: float) -> End | None:
     """The fit on part of the way from ``end`` to ``inner``; ``None`` if no power describes it."""
-    for part in (4, 16, 64, 256):
+    for part in _PARTS:
         reach = abs(inner - end) / part
         times = end + (inner - end) / part * _SHARES
         shares = abs(times - end) / reach
@@ -61,10 +70,12 @@ def fit_end(density: Callable[[Array], Array], end: float, inner: float) -> End 
         # The nearer the end, the noisier the value.
         basis, logs = basis * shares[:, None], logs * shares
         power = np.linalg.lstsq(basis, logs)[0][0]
-        power = round(power, 6) if abs(power - round(power, 6)) < 1e-9 else power
+        if abs(power - (short := round(power, _POWER_DECIMALS))) < _POWER_SLACK:
+            power = short
         logs -= power * basis[:, 0]
         series = np.linalg.lstsq(basis[:, 1:], logs)[0]
-        fits = abs(basis[:, 1:] @ series - logs).max() < 2e-13
-        if fits and -1 < power < 100 and abs(series[1:]).sum() < 1:
+        fits = abs(basis[:, 1:] @ series - logs).max() < _TOLERANCE
+        # The power must be integrable, and the smooth part must vary little.
+        if fits and -1 < power < _MOST_POWER and abs(series[1:]).sum() < 1:
             return End(reach, power, Chebyshev(series, domain=(0, reach)))
     return None

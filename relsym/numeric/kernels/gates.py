@@ -13,6 +13,9 @@ from relsym.algebra.bdd import FALSE, TRUE, Diagram
 from relsym.numeric.arithmetic import Arithmetic, Array
 from relsym.numeric.kernels.base import DistributionFunction
 
+_WORTH_GROUPING, _GROUP = 12, 8
+"""Inputs are taken in groups of this size once ``k`` and ``n - k`` reach the first. Empirical."""
+
 
 @dataclass(frozen=True)
 class KOutOfN:
@@ -39,6 +42,7 @@ class KOutOfN:
 
 
 def _at_least(k: int, p: Array) -> Array:
+    """The chance that at least ``k`` independent events hold, given the chance of each."""
     n = len(p)
     if k == n:
         return p.prod(axis=0)
@@ -51,7 +55,7 @@ def _at_least(k: int, p: Array) -> Array:
             either += first
             p = np.concatenate([either, p[-1:]]) if len(p) % 2 else either
         return p[0]
-    if min(k, n - k) >= 12 and p.dtype == float:
+    if min(k, n - k) >= _WORTH_GROUPING and p.dtype == float:
         return _at_least_by_groups(k, p)
     # Row j is the chance that at least j of the inputs so far hold. Only rows that can still
     # lead to k are kept up to date.
@@ -67,7 +71,7 @@ def _at_least(k: int, p: Array) -> Array:
     return chance[k]
 
 
-def _at_least_by_groups(k: int, p: Array, size: int = 8) -> Array:
+def _at_least_by_groups(k: int, p: Array, size: int = _GROUP) -> Array:
     """The same, taking several inputs at a time, which halves the passes over memory."""
     count, rest = -(-len(p) // size), p.shape[1:]
     padded = np.zeros((count * size, *rest))

@@ -12,9 +12,15 @@ import sympy as sp
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.evaluate.special import lambdify
-from relsym.numeric.kernels.base import DistributionFunction, Kernel
+from relsym.numeric.kernels.base import EXP_ROUNDING, DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.scales import make_scales
+
+_MANY_UNITS, _CANCELLATION = 8, 2
+"""Past this many units the rounding bound is interpolated, and divided by this. Empirical."""
+
+_ROUNDING_GRID = np.array([0.0, 1, 3, 10, 30, 100, 300, 700])
+"""Minus the logs of values, spaced about evenly in their own log, over the range of floats."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class StableFormulas:
     """The log of a typical lifetime."""
     width: sp.Expr = sp.S.One
     """Roughly the standard deviation of the log of the lifetime."""
-    rounding: Callable[[sp.Expr], sp.Expr] = lambda minus_log: 3 * minus_log
+    rounding: Callable[[sp.Expr], sp.Expr] = lambda minus_log: EXP_ROUNDING * minus_log
     """The units of rounding error in a result of ``exp(-minus_log)``."""
 
     @property
@@ -116,11 +122,10 @@ class Leaves(Kernel):
         return make_scales(self._shape("centre", env), self._shape("width", env))
 
     def rounding(self, minus_log: Array, env: Env) -> Array:
-        if self.count > 8:
+        if self.count > _MANY_UNITS:
             # The bound is concave, so it is interpolated. Many units' errors partly cancel.
-            grid = np.array([0.0, 1, 3, 10, 30, 100, 300, 700])
-            bounds = [self._shape("rounding", env, d).max() for d in grid]
-            return np.interp(minus_log, grid, bounds) / 2
+            bounds = [self._shape("rounding", env, d).max() for d in _ROUNDING_GRID]
+            return np.interp(minus_log, _ROUNDING_GRID, bounds) / _CANCELLATION
         return self._shape("rounding", env, minus_log).max(axis=0)
 
 

@@ -26,6 +26,13 @@ CHOICE = sp.Dummy("choice")
 _CELLS = 1 << 17
 """Entries in the working table for one block of times: a megabyte, which stays in cache."""
 
+_LEAST_BLOCK = 96
+"""Times in a block, however large the system, over which NumPy's cost per call is spread.
+Empirical."""
+
+_SLOW_CELLS = 32 * _CELLS
+"""Values held at once of the parts that take a quadrature. Empirical."""
+
 
 class Builder:
     """Collects the parts and gates of a system; each call returns the slot of its result."""
@@ -88,7 +95,7 @@ class Program(Kernel):
         super().__init__(parts, frozenset([CHOICE] if len(roots) > 1 else []))
         self._steps, self._rows, self._roots = steps, rows, roots
         self._both = any(not gate.monotone for gate, _ in steps)
-        self._block = max(96, _CELLS // max([rows] + [gate.width for gate, _ in steps]))
+        self._block = max(_LEAST_BLOCK, _CELLS // max([rows] + [gate.width for gate, _ in steps]))
         self.has_atoms |= any(gate.constant for gate, _ in steps)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
@@ -96,7 +103,7 @@ class Program(Kernel):
             return self._run(which, time, env, {})
         result = env.xp.full(time.size, 0)
         # A part with no closed form is cheaper on many times at once, as it can then interpolate.
-        span = max(self._block, 32 * _CELLS // len(self.parts))
+        span = max(self._block, _SLOW_CELLS // len(self.parts))
         for first in range(0, time.size, span):
             wide = slice(first, first + span)
             slow = {

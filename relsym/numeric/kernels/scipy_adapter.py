@@ -5,13 +5,13 @@ be a quadrature that fails far out. Then both are taken from the density instead
 """
 
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from relsym.errors import AccuracyError
-from relsym.numeric.arithmetic import Array
+from relsym.numeric.arithmetic import NEGLIGIBLE, Array
 from relsym.numeric.kernels.base import (
     DistributionFunction,
     check_accuracy,
@@ -27,7 +27,23 @@ from relsym.numeric.scales import scan_scales
 _NEW_STYLE = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf"}
 _LEVELS = np.array([1e-6, 1e-3, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-3, 1 - 1e-6])
 _MEDIAN = 4
-_ENV = Env(floor=1e-200)
+"""The levels whose quantiles mark out the bulk, and the place of 0.5 among them. Empirical."""
+
+_ENV = Env(floor=NEGLIGIBLE)
+
+_TOTAL_SLACK = 1e-9
+"""How far from 1 the integral of the density may be: ten times the promised error."""
+
+_TAIL_PROBES, _TAIL_FLOOR = np.array([0, 1, 1e2, 1e6, 1e15]), 1e-150
+"""Where ``sf`` is checked past the last quantile, in its distances from the median, and the value
+under which a difference does not count. Empirical."""
+
+_TAIL_TOLERANCE, _MEDIAN_TOLERANCE = 1e-11, 1e-7
+"""The integral replaces ``sf`` if it is good to the first, a tenth of the promised error, and
+differs by more; but only if they agree at the median to the second, which is empirical."""
+
+_END_PROBE, _END_TOLERANCE = 1e-12, 1e-9
+"""An end at 0 needs no fit if ``cdf`` is this good at this share of the reach. Empirical."""
 
 
 class SciPyAdapter(InterpolatedKernel):
@@ -99,6 +115,7 @@ class SciPyAdapter(InterpolatedKernel):
 
     def _has_cdf(self) -> bool:
         if hasattr(self._distribution, "dist"):
+            # The base class has a ``_cdf`` that integrates, so a formula is a second one.
             return sum("_cdf" in vars(kind) for kind in type(self._distribution.dist).__mro__) > 1
         try:
             self._distribution.cdf(self._quantiles[_MEDIAN] + self._origin, method="formula")
@@ -108,9 +125,9 @@ class SciPyAdapter(InterpolatedKernel):
 
     @cached_property
     def _from_density(self) -> bool:
-        """Whether SciPy has no ``cdf`` but a quadrature, or a tail that its density belies."""
+        """Whether SciPy has no ``cdf`` but a quadrature, or a tail at odds with its density."""
         if not self._has_cdf():
-            if not abs((total := self._integral("sf", np.zeros(1))[0][0]) - 1) < 1e-9:
+            if not abs((total := self._integral("sf", np.zeros(1))[0][0]) - 1) < _TOTAL_SLACK:
                 raise AccuracyError(
                     f"the density of this SciPy distribution sums to {total:.10g}, not 1, or has a "
                     "peak too narrow to find; write it with Custom or Mixture"
@@ -119,10 +136,10 @@ class SciPyAdapter(InterpolatedKernel):
         if self._ends[1] < np.inf:
             return False
         median, last = self._quantiles[[_MEDIAN, -1]]
-        t = np.append(median, last + (last - median) * np.array([0, 1, 1e2, 1e6, 1e15]))
+        t = np.append(median, last + (last - median) * _TAIL_PROBES)
         integrals, errors = self._integral("sf", t)
-        gaps = abs(self._given("sf", t) - integrals) / (integrals + 1e-150)
-        return bool(errors.max() < 1e-11 and gaps[0] < 1e-7 and gaps.max() > 1e-11)
+        gaps = abs(self._given("sf", t) - integrals) / (integrals + _TAIL_FLOOR)
+        return bool(errors.max() < _TAIL_TOLERANCE < gaps.max() and gaps[0] < _MEDIAN_TOLERANCE)
 
     @cached_property
     def _fitted_ends(self) -> list[tuple[float, int, End]]:
@@ -132,11 +149,13 @@ class SciPyAdapter(InterpolatedKernel):
             if (end := point + self._origin) == np.inf:
                 continue
             marks = np.append(self._inner_breakpoints, self._quantiles[_MEDIAN]) + self._origin
-            fit = fit_end(lambda t: self._call("pdf", t), end, marks[np.argmin(abs(marks - end))])
+            fit = fit_end(partial(self._call, "pdf"), end, marks[np.argmin(abs(marks - end))])
             if fit and end == 0:
-                t = np.array([fit.reach * 1e-12])
-                fit = None if np.allclose(self._given("cdf", t), fit.mass(t), 1e-9, 0) else fit
-            found += [(point, way, fit)] if fit else []
+                t = np.array([fit.reach * _END_PROBE])
+                if np.allclose(self._given("cdf", t), fit.mass(t), _END_TOLERANCE, 0):
+                    continue
+            if fit:
+                found.append((point, way, fit))
         return found
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:

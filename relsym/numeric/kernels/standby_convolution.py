@@ -16,9 +16,10 @@ import sympy as sp
 
 from relsym import limits
 from relsym.errors import LimitError
-from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
 from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.kernels.base import (
+    MANY_INTEGRALS,
     DistributionFunction,
     Kernel,
     atoms,
@@ -43,6 +44,16 @@ _Weight = Callable[[Time, Time, Array, Env], Array]
 """An integrand: takes the changeover times, the spare's ages, the rows and their environment."""
 
 _MOST_BREAKPOINTS = 400
+"""The limit that docs/accuracy.md states. Their number can multiply with each spare."""
+
+_NEAR_BREAKPOINT = 1e-4
+"""Within this share of a breakpoint, the error of an inner integral is not reported. Empirical."""
+
+_LEAST_DORMANCY = 1e-30
+"""A smaller dormancy adds no scales for failure while waiting. Empirical."""
+
+_BROAD = 0.5
+"""A wider scale of a term stays a scale of the sum. Widths are powers of 2, so only 1 is wider."""
 
 
 def require_few(spares: int) -> None:
@@ -89,7 +100,7 @@ class StandbyByConvolution(InterpolatedKernel):
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         """A distribution function of the group or, for a number ``k``, the density of ``m_k``."""
         result = env.xp.full(time.size, 0)
-        for rows in chunks(np.arange(time.size), 512):
+        for rows in chunks(np.arange(time.size), MANY_INTEGRALS):
             here, local = time.take(rows), env.take(rows)
             if isinstance(what, int):
                 result[rows] = self._next_density(what - 1, here, local)
@@ -138,6 +149,7 @@ class StandbyByConvolution(InterpolatedKernel):
             def final(x: Time, rows: Array, e: Env, none_left: Array = none_left) -> Array:
                 if not self._switch:
                     return pick(q, rows) + pick(p, rows) * none_left[rows]
+                # The chance that the switch died after x, from whichever function is smaller.
                 since = np.where(
                     dead[rows] < 0.5,
                     dead[rows] - self._switch.values("cdf", x, e),
@@ -225,7 +237,7 @@ class StandbyByConvolution(InterpolatedKernel):
             # Written so that it is exactly 0 at x = t for a cold spare.
             base = (t[rows] - x.base) + pick(d, rows) * x.base
             for point in own_points:
-                near = abs(base - pick(point, rows)) <= t[rows] * (8 * xp.eps)
+                near = abs(base - pick(point, rows)) <= t[rows] * (SAME_TIME * xp.eps)
                 base = np.where(near & (base < np.inf), pick(point, rows), base)
             return Time(base, None if x.offset is None else x.offset * -pace[rows])
 
@@ -233,6 +245,7 @@ class StandbyByConvolution(InterpolatedKernel):
             e = inner.take(rows)
             return self._density(k, x, e.asking(0.0)), weight(x, age_at(x, rows), rows, e)
 
+        # Cut also where the spare's age, at t or at the changeover, is one of its breakpoints.
         cuts = self._breakpoints_of(k, env)
         cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in own_points]
         if not self._cold:
@@ -250,7 +263,7 @@ class StandbyByConvolution(InterpolatedKernel):
             # So close to a breakpoint of the group the time itself has too few digits, and the
             # outer quadrature gives the point no weight.
             for point in self._stage_breakpoints(k + 1, env):
-                errors[abs(t - point) < point * 1e-4] = 0
+                errors[abs(t - point) < point * _NEAR_BREAKPOINT] = 0
         check_accuracy("an integral over the changeover times", total, errors)
         for x, mass in self._atoms(k, env, size) if self.has_atoms else []:
             if len(rows := np.flatnonzero((Time(t).since(x, xp).base >= 0) & (mass > 0))):
@@ -282,8 +295,8 @@ class StandbyByConvolution(InterpolatedKernel):
             found = distinct(found)
             if len(found) > _MOST_BREAKPOINTS:
                 raise LimitError(
-                    f"this standby group changes formula at over {_MOST_BREAKPOINTS} times, which is "
-                    "past the limit. Estimate by simulation with rvs()."
+                    f"this standby group changes formula at over {_MOST_BREAKPOINTS} times, "
+                    "which is past the limit. Estimate by simulation with rvs()."
                 )
         return found
 
@@ -299,12 +312,12 @@ class StandbyByConvolution(InterpolatedKernel):
         switch = self._switch.scales(env) if self._switch else NO_SCALES
         for spare in self._spares:
             own = spare.scales(env)
-            waiting = scales_of_product(own, 1 / d[d > 1e-30])
+            waiting = scales_of_product(own, 1 / d[d > _LEAST_DORMANCY])
             stages.append(merge_scales([latest, own, waiting, switch]))
             # With a spare that may be dead, or broad terms, the earlier scales stay.
-            kept = latest if self.has_atoms or not self._cold else latest[latest[:, 1] > 0.5]
+            kept = latest if self.has_atoms or not self._cold else latest[latest[:, 1] > _BROAD]
             started = latest if self._cold else scales_of_product(latest, 1 - d)
-            latest = merge_scales([kept, own[own[:, 1] > 0.5], scales_of_sum(started, own)])
+            latest = merge_scales([kept, own[own[:, 1] > _BROAD], scales_of_sum(started, own)])
             if self.has_atoms or not self._cold:
                 latest = merge_scales([latest, own, waiting])
         stages.append(latest)

@@ -18,8 +18,14 @@ from relsym.numeric.points import Env, Time
 
 _T = sp.Dummy("t")
 
+_MOST_DERIVATIONS = 32
+"""With delays and more sets of values than this, quadrature serves instead. Empirical."""
 
-class _Closed(Kernel):
+_WORTH_DERIVING = 12
+"""From this many doubtful times with the same values, deriving replaces mpmath. Empirical."""
+
+
+class _Exact(Kernel):
     """Takes its values from a formula, and all else from the general kernel of the same group."""
 
     def __init__(self, sf: PiecewiseExpPoly, general: Kernel) -> None:
@@ -55,7 +61,7 @@ class _Closed(Kernel):
         raise NotImplementedError
 
 
-class ExactStandby(_Closed):
+class ExactStandby(_Exact):
     """A closed form with no symbols."""
 
     def _compile(self, function: PiecewiseExpPoly) -> Any:
@@ -76,7 +82,7 @@ class ExactStandby(_Closed):
         return result
 
 
-class SymbolicExactStandby(_Closed):
+class SymbolicExactStandby(_Exact):
     """A closed form in symbols, compiled once.
 
     Where it is 0/0, or cancels at many times for the same values, the group is derived afresh with
@@ -107,7 +113,7 @@ class SymbolicExactStandby(_Closed):
         timed = env.adding({_T: time.value})
         if self._sf.is_smooth:
             values, doubtful = formula.float_pass(timed, time.size)
-        elif not env.xp.precise and len(list(islice(env.distinct(time.size), 33))) > 32:
+        elif not env.xp.precise and any(islice(env.distinct(time.size), _MOST_DERIVATIONS, None)):
             return self._general.values(which, time, env)
         else:
             values, doubtful = env.xp.full(time.size, 0), np.full(time.size, True)
@@ -116,7 +122,11 @@ class SymbolicExactStandby(_Closed):
         rows = np.flatnonzero(doubtful)
         for one, some in env.take(rows).distinct(len(rows)):
             some = rows[some]
-            if self._sf.is_smooth and len(some) < 12 and (time.take(some).value > 0).all():
+            if (
+                self._sf.is_smooth
+                and len(some) < _WORTH_DERIVING
+                and (time.take(some).value > 0).all()
+            ):
                 values[some] = formula.multiprecision_pass(timed.take(some), len(some))
                 some = some[~env.xp.finite(values[some])]
             if len(some):

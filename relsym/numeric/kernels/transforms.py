@@ -8,22 +8,37 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from relsym.numeric.arithmetic import PRECISE, Array
+from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
 from relsym.numeric.evaluate.formula import Formula, Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, check_accuracy, distinct
+from relsym.numeric.kernels.base import (
+    USELESS,
+    DistributionFunction,
+    Kernel,
+    check_accuracy,
+    distinct,
+)
 from relsym.numeric.kernels.chebyshev import InterpolatedKernel
 from relsym.numeric.points import Env, Time, pick, spread
 from relsym.numeric.scales import make_scales, merge_scales, scales_of_product, scales_of_sum
 
+_LEAST_WIDTH = 1e-6
+"""A scale that is narrower after a delay is left to the breakpoint at the delay. Empirical."""
 
-class _Plain(Kernel):
+_TAIL_DIGITS = 20
+"""The digits of mpmath where only its range is needed: a few more than a float has."""
+
+_SCALE_STEP = 4
+"""Widths between the copies of a scale that are laid down the lower tail. Empirical."""
+
+
+class _MeanOfParts(Kernel):
     """A kernel whose mean follows from the means of its parts."""
 
     def nested_quadratures_of_mean(self) -> int:
         return max(part.nested_quadratures_of_mean() for part in self.parts)
 
 
-class Mixed(_Plain):
+class Mixed(_MeanOfParts):
     def __init__(self, parts: Sequence[Kernel], weights: Sequence[sp.Expr]) -> None:
         self._weights = [Quantity(weight) for weight in weights]
         super().__init__(parts, frozenset().union(*[w.symbols for w in self._weights]))
@@ -48,7 +63,7 @@ class _Altered(Kernel):
         super().__init__([inner], self._amount.symbols)
 
 
-class Delay(_Altered, _Plain):
+class Delay(_Altered, _MeanOfParts):
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         since = time.since(self._amount.at(env), env.xp)
         result = env.xp.full(time.size, which == "sf")
@@ -60,7 +75,7 @@ class Delay(_Altered, _Plain):
     def scales(self, env: Env) -> Array:
         own, delays = self._inner.scales(env), np.unique(self._amount.at(env))
         later = scales_of_sum(own, np.stack([np.log(delays), 0 * delays], axis=1))
-        return merge_scales([own, later[later[:, 1] > 1e-6]])
+        return merge_scales([own, later[later[:, 1] > _LEAST_WIDTH]])
 
     def breakpoints(self, env: Env) -> list[Array]:
         delay = self._amount.at(env)
@@ -70,7 +85,7 @@ class Delay(_Altered, _Plain):
         return self._amount.at(env) + self._inner.mean(env, size)
 
 
-class Clock(_Altered, _Plain):
+class Clock(_Altered, _MeanOfParts):
     """The inner lifetime at ``speed * t``."""
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
@@ -105,7 +120,7 @@ class _FarTail(InterpolatedKernel):
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         (inner,) = self.parts
-        with mp.workdps(20):
+        with mp.workdps(_TAIL_DIGITS):
             at = Time(*[None if part is None else PRECISE.array(part) for part in time])
             total = -PRECISE.log(inner.values("sf", at, env := env.using(PRECISE)))
             if what == "total":
@@ -121,6 +136,7 @@ class ProportionalHazards(_Altered):
         xp, power, exact = env.xp, self._amount.at(env), env.asking(0.0)
         sf = self._inner.values("sf", time, exact)
         log_sf = xp.log(sf)
+        # Near 1, the digits of the log of sf are in cdf.
         if (early := sf > 0.5).any():
             log_sf[early] = xp.log1p(
                 -self._inner.values("cdf", time.take(early), exact.take(early))
@@ -130,8 +146,9 @@ class ProportionalHazards(_Altered):
             hazard = np.where(sf > 0, xp.divide(self._inner.values("pdf", time, exact), sf), sf)
         if not xp.precise:
             # A small power brings back into range what has underflowed.
-            unseen = 1e-290**power
-            lost = (sf < 1e-290) & (unseen > max(env.floor, 1e-290)) & (time.base < np.inf)
+            unseen = SMALLEST_PROMISED**power
+            matters = unseen > max(env.floor, SMALLEST_PROMISED)
+            lost = (sf < SMALLEST_PROMISED) & matters & (time.base < np.inf)
             if lost.any():
                 lost &= ~self._has_ended(time, exact)
             if lost.any():
@@ -152,7 +169,7 @@ class ProportionalHazards(_Altered):
         """Where the inner ``sf`` is known to be a true 0, and not an underflow."""
         env = env.only(self._inner.symbols)
         if self._inner.has_digits and not self._inner.nested_quadratures and not env.varies:
-            with mp.workdps(20):
+            with mp.workdps(_TAIL_DIGITS):
                 for end in sorted(self._inner.breakpoints(precise := env.using(PRECISE))):
                     if self._inner.values("sf", Time(end), precise)[0] == 0:
                         return time.since(end.astype(float), env.xp).value >= 0
@@ -168,18 +185,19 @@ class ProportionalHazards(_Altered):
         log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
         ends = [time.value >= end for end in self._inner.breakpoints(env)]
         unknown = (log_sf == -np.inf) & ~np.any(ends, axis=0)
-        errors = spread(unseen if env.nested else unseen * 0 + 1e-4, time.size)
+        # A quadrature loses at most ``unseen``. A value asked for itself gets the gravest warning.
+        errors = spread(unseen if env.nested else unseen * 0 + USELESS, time.size)
         check_accuracy("a tail in which SciPy underflows", log_sf, errors[unknown])
         return log_sf, hazard
 
     def scales(self, env: Env) -> Array:
         # A large power moves the failures into the lower tail of the inner lifetime.
         own = self._inner.scales(env)
-        reach = np.arange(0.0, np.log(max(self._amount.at(env).max(), 1)) + 1, 4)
+        reach = np.arange(0.0, np.log(max(self._amount.at(env).max(), 1)) + 1, _SCALE_STEP)
         return make_scales(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
 
 
-class Bound(_Plain):
+class Bound(_MeanOfParts):
     """A kernel in symbols of its own, with an expression put in for each."""
 
     def __init__(self, inner: Kernel, values: dict[sp.Expr, sp.Expr]) -> None:

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from relsym.numeric.arithmetic import EPS, UNDERFLOW, Array
+from relsym.numeric.arithmetic import EPS, SAME_TIME, UNDERFLOW, Array
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature import tanhsinh
 from relsym.numeric.scales import LOG_RANGE, ONWARD, narrow_scales, panel_edges
@@ -23,10 +23,46 @@ It may return two factors, whose product could overflow before it is weighted.
 """
 
 _TOLERANCE = 1e-12
+"""The error of one panel relative to the whole integral: a hundredth of what is promised."""
+
 _LOW, _HIGH = 12, 15
-_PROBES = np.array([0.0, 1.5, 3.0])
+"""The nodes of the two Gauss rules, whose difference is the estimate of the error. Empirical."""
+
 _BLOCK = 1200
-_MOST_PANELS = 3000
+"""Panels whose nodes go to the integrand in one call, which bounds the memory. Empirical."""
+
+_MOST_PANELS, _MOST_TURNS, _LEAST_WIDTH = 3000, 70, 1e-13
+"""Bisection stops at so many open panels in one integral, so many rounds, or this width.
+Empirical."""
+
+_PAST_BREAKPOINT = 6
+"""The panels of an endless stretch reach at least this far past the log of its start. Empirical."""
+
+_UNDER_TOP, _UNDER_GRID = np.array([0.5, 4.0, 12.0]), np.array([2.0, 4.0, 8.0])
+"""Every half gets edges this far under its top, each rounded down to its grid. Empirical."""
+
+_PROBES = np.array([0.0, 1.5, 3.0])
+"""Evenly spaced places past an open end, which give two estimates of its decay. Empirical."""
+
+_LEAST_DECAY, _END_SAFETY = 1e-9, 3
+"""A slower decay counts as none; and the safety factor on the error of an end. Empirical."""
+
+_FIRST_STEP = 4.0
+"""How far an open end that has not settled moves first. Each next step is double. Empirical."""
+
+_FURTHEST, _OUTERMOST = LOG_RANGE - 4, LOG_RANGE - 5
+"""An end stops at the first, which keeps its probes in range, and past the second it has
+arrived."""
+
+_DIVERGENT = 120
+"""An upper end that has moved this far, some fifty orders of magnitude, with no decay diverges."""
+
+_FLOOR_SLACK = 100
+"""A total error within this many floors counts as none, as each panel may have one. Empirical."""
+
+_NEAREST, _FARTHEST, _BROKEN_ERROR = 1e-290, 1e290, 1e-8
+"""A height that is not finite counts as 0. Between these distances that is not put down to the
+range of floats, and the integral gets this error, which is enough for a warning."""
 
 
 def integrate(
@@ -75,7 +111,7 @@ class _Adaptive:
     def __init__(self, integrand: Integrand, breakpoints: Array) -> None:
         self.integrand, self.size = integrand, len(breakpoints)
         left, right = breakpoints[:, :-1], breakpoints[:, 1:]
-        rows, place = np.nonzero(right - left > 8 * EPS * left)
+        rows, place = np.nonzero(right - left > SAME_TIME * EPS * left)
         left, right = left[rows, place], right[rows, place]
         closed = right < np.inf
         # One entry for each half: its integral, its breakpoint, its direction and its length.
@@ -92,12 +128,13 @@ class _Adaptive:
         if not len(self.row):
             return done, error
         half, low, high, end, at, way = self._layout(scales, spots)
-        start, step = at, 4.0
-        for turn in range(70):
+        start, step = at, _FIRST_STEP
+        for turn in range(_MOST_TURNS):
             parts, part_errors, ends, end_errors = self._evaluate(half, low, high, end, at, way)
-            # Still no decay fifty orders of magnitude past the last scale: it diverges.
-            outermost = (way * at > LOG_RANGE - 5) | (turn == 69)
-            diverges = (end_errors == np.inf) & (outermost | (way * (at - start) > 120)) & (way > 0)
+            last = turn == _MOST_TURNS - 1
+            outermost = (way * at > _OUTERMOST) | last
+            far = outermost | (way * (at - start) > _DIVERGENT)
+            diverges = (end_errors == np.inf) & far & (way > 0)
             ends[diverges], end_errors[diverges] = np.inf, 0
             rows = self.row[np.concatenate([half, end])]
             values = np.concatenate([parts, ends])
@@ -105,7 +142,7 @@ class _Adaptive:
             allowed = _TOLERANCE * (done + np.bincount(rows, values, self.size)) + floor
             again = errors > allowed[rows]
             again &= np.bincount(rows, again, self.size)[rows] < _MOST_PANELS
-            again[: len(half)] &= (high - low > 1e-13) & (turn < 69)
+            again[: len(half)] &= (high - low > _LEAST_WIDTH) & (not last)
             again[len(half) :] &= ~outermost
             done += np.bincount(rows[~again], values[~again], self.size)
             error += np.bincount(rows[~again], errors[~again], self.size)
@@ -118,8 +155,9 @@ class _Adaptive:
                 break
             half, low, high = half[split], low[split], high[split]
             end, at, way, start = end[extend], at[extend], way[extend], start[extend]
+            # Next round: both halves of each panel, and a new panel for each end that moves out.
             middle = (low + high) / 2
-            further = np.clip(at + way * step, 4 - LOG_RANGE, LOG_RANGE - 4)
+            further = np.clip(at + way * step, -_FURTHEST, _FURTHEST)
             further = np.where(way * (further - at) > 0, further, at)
             half = np.concatenate([half, half, end])
             low, high = (
@@ -127,18 +165,19 @@ class _Adaptive:
                 np.concatenate([middle, high, np.maximum(at, further)]),
             )
             at, step = further, 2 * step
-        settled = (error <= 100 * floor) | (done == np.inf)
-        return done, np.where(settled, 0, error / done) + 1e-8 * self.broken
+        settled = (error <= _FLOOR_SLACK * floor) | (done == np.inf)
+        return done, np.where(settled, 0, error / done) + np.where(self.broken, _BROKEN_ERROR, 0)
 
     def _layout(self, scales: Array, spots: Array | None) -> tuple[Array, ...]:
         """The first panels (half, low, high) and open ends (half, place, direction)."""
         shared = panel_edges(scales) if len(scales) else np.zeros(1)
         endless = self.length == np.inf
         top = np.where(
-            endless, np.maximum(shared[-1], np.log(self.anchor) + 6), np.log(self.length)
+            endless,
+            np.maximum(shared[-1], np.log(self.anchor) + _PAST_BREAKPOINT),
+            np.log(self.length),
         )[:, None]
-        spacing = np.array([2.0, 4.0, 8.0])
-        under = np.floor((top - np.array([0.5, 4.0, 12.0])) / spacing) * spacing
+        under = np.floor((top - _UNDER_TOP) / _UNDER_GRID) * _UNDER_GRID
         shared = np.append(shared, shared[-1] + ONWARD)
         blocks = [top, under, np.broadcast_to(shared, (len(top), len(shared)))]
         if spots is not None:
@@ -155,6 +194,7 @@ class _Adaptive:
     def _evaluate(
         self, half: Array, low: Array, high: Array, end: Array, at: Array, way: Array
     ) -> tuple[Array, Array, Array, Array]:
+        """The integrals over the panels and their errors, then those past the open ends."""
         nodes, weights = _rule()
         radius = (high - low)[:, None] / 2
         # The product keeps the digits that adding a small step to a large log would lose.
@@ -167,12 +207,15 @@ class _Adaptive:
             block = slice(i, i + _BLOCK * len(nodes))
             heights[block] = self._heights(distance[block], owner[block])
         both = heights[: inside.size].reshape(inside.shape) @ weights * radius
+        # Past an open end the height is h0 * exp(-rate * z), whose integral is h0 / rate.
         h0, h1, h2 = heights[inside.size :].reshape(probes.shape).T
         near, far = np.log(h0 / h1) / _PROBES[1], np.log(h1 / h2) / _PROBES[1]
-        decays = (near > 1e-9) & (far > 1e-9)
+        decays = (near > _LEAST_DECAY) & (far > _LEAST_DECAY)
         rest = np.where(decays, h0 / near, 0)
-        doubt = np.where(decays, 3 * abs(rest - h0 / far) * np.maximum(1, 1 / near), np.inf)
-        doubt = np.where(h2 == 0, 3 * (h0 + h1), doubt)
+        doubt = np.where(
+            decays, _END_SAFETY * abs(rest - h0 / far) * np.maximum(1, 1 / near), np.inf
+        )
+        doubt = np.where(h2 == 0, _END_SAFETY * (h0 + h1), doubt)
         return both[:, 0], abs(both[:, 0] - both[:, 1]), rest, doubt
 
     def _heights(self, distance: Array, owner: Array) -> Array:
@@ -188,6 +231,6 @@ class _Adaptive:
             heights = found * distance
         if not np.isfinite(heights.sum()):
             lost = ~np.isfinite(heights)
-            self.broken[rows[lost & (distance > 1e-290) & (distance < 1e290)]] = True
+            self.broken[rows[lost & (distance > _NEAREST) & (distance < _FARTHEST)]] = True
             heights[lost] = 0
         return heights

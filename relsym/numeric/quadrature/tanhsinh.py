@@ -12,15 +12,32 @@ import mpmath as mp
 import numpy as np
 
 from relsym.caching import cached
-from relsym.numeric.arithmetic import Array
+from relsym.numeric.arithmetic import SAME_TIME, Array
 from relsym.numeric.points import Time
 from relsym.numeric.scales import NARROW, narrow_scales
 
-_MOST_LEVELS = 11
-_FURTHEST = 11
-
 _CUT_WIDTH, _CUT_GAP = NARROW / 4, 1e-3
 """A scale under this width gets a cut, unless one lies within this relative gap. Empirical."""
+
+_MOST_LEVELS, _FURTHEST = 11, 11
+"""A stretch fails at this many halvings of the step, or if its terms matter past this.
+Empirical."""
+
+_EXTRA_LEVELS, _MOST_FORCED = 2, 8
+"""Levels forced on top of those that the spread of the scales asks for, and in all. Empirical."""
+
+_SETTLED_DIGITS = 0.75
+"""The share of the working digits on which two levels must agree. Empirical."""
+
+_LEAST_SEARCH = 6
+"""Steps taken each way before a stretch whose terms are all 0 is believed. Empirical."""
+
+_TRIM_BELOW, _TRIM_MARGIN = 1000, 3
+"""Later levels skip the ends where terms are this far under rounding, but for so many steps.
+Empirical."""
+
+_MOST_NODES = 1 << 15
+"""The size of the cache of nodes. Empirical."""
 
 
 def integrate(
@@ -30,7 +47,7 @@ def integrate(
     spots: Array | None,
     floor: Any,
 ) -> tuple[Array, Array]:
-    """The counterpart in mpmath of ``quadrature.integrate``."""
+    """The counterpart in mpmath of ``adaptive.integrate``."""
     totals, errors = [], []
     centres = np.exp(narrow_scales(scales, _CUT_WIDTH)[:, 0])
     for row, points in enumerate(breakpoints):
@@ -43,12 +60,12 @@ def integrate(
         stretches = [
             _Stretch(integrand, row, a, b, scales)
             for a, b in pairwise(sorted(cuts))
-            if b - a > 8 * mp.mp.eps * a
+            if b - a > SAME_TIME * mp.mp.eps * a
         ]
         while True:
             total = mp.fsum(s.value for s in stretches)
             # Each level doubles the digits, so the last change far overstates the error.
-            allowed = total * mp.mp.eps**0.75 + floor
+            allowed = total * mp.mp.eps**_SETTLED_DIGITS + floor
             unsettled = [s for s in stretches if s.change > allowed or s.level < s.least_level]
             open_ = [s for s in unsettled if s.level < _MOST_LEVELS]
             if not open_:
@@ -60,7 +77,7 @@ def integrate(
     return np.array(totals, dtype=object), np.array(errors)
 
 
-@cached(1 << 15)
+@cached(_MOST_NODES)
 def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
     """The distance from the nearer end, and the weight, on a stretch of unit length or scale."""
     growth = mp.exp(u)
@@ -84,7 +101,7 @@ class _Stretch:
         self.scale = mp.exp(np.median(centres)) if self.endless else b - a
         away = centres - float(mp.log(self.scale))
         widest = max(1.0, -away.min(), away.max() if self.endless else 0)
-        self.least_level = min(int(np.log2(widest)) + 2, 8)
+        self.least_level = min(int(np.log2(widest)) + _EXTRA_LEVELS, _MOST_FORCED)
         self.level = 1
         reach = int(2 * np.arcsinh(widest)) + 1
         steps = range(-reach, reach + 1)
@@ -93,7 +110,7 @@ class _Stretch:
         for way in (-1, 1):
             i = way * reach
             while terms[i] > mp.fsum(terms.values()) * mp.mp.eps or (
-                abs(i) < 6 and not any(terms.values())
+                abs(i) < _LEAST_SEARCH and not any(terms.values())
             ):
                 i += way
                 if abs(i) > 2 * _FURTHEST:
@@ -110,10 +127,11 @@ class _Stretch:
         terms = self._terms(places.tolist())
         value = self.value / 2 + mp.fsum(terms) * step
         self.value, self.change = value, abs(value - self.value)
-        live = places[terms > value * mp.mp.eps / 1000]
+        live = places[terms > value * mp.mp.eps / _TRIM_BELOW]
         if len(live) and self.level >= self.least_level:
             low, high = self.range
-            self.range = max(low, live[0] - 3 * step), min(high, live[-1] + 3 * step)
+            margin = _TRIM_MARGIN * step
+            self.range = max(low, live[0] - margin), min(high, live[-1] + margin)
 
     def _terms(self, places: list[float]) -> Array:
         distance, weight = np.array([_node(u, self.endless, mp.mp.prec) for u in places]).T

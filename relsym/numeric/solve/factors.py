@@ -17,8 +17,37 @@ from relsym.numeric.solve import roots
 Gain = Callable[[Array, Env], Array]
 
 _LIMIT = -float(np.log(limits.SMALLEST_FACTOR))
+"""The ``x`` that stands for a perfect unit."""
+
 _LADDER = (0.4, 1.0, 2.2, _LIMIT, 5.0, 12.0, 30.0, 80.0, 200.0)
+"""The values of ``x`` tried in turn for a monotone gain. Empirical."""
+
 _GRID = np.concatenate([-np.log(np.arange(0.975, 0.02, -0.025)), np.geomspace(4, 70, 17)])
+"""The same for any other gain: even in the factor, and then in the log of ``x``. Empirical."""
+
+_GRID_PARTS, _ZOOMS, _ZOOM_SHARES = 6, 6, np.linspace(0.11, 0.91, 6)
+"""The grid is tried in parts, and then so often at these shares around the best point.
+Empirical."""
+
+_TIE, _TIE_PRECISE, _LEAST_TIE = 10, 1000, 1e-12
+"""The multiples of the noise that are a tie, and the least tie in floats. Empirical."""
+
+_SURE_ERROR, _SURE_BELOW = 1e-6, 1 - 1e-5
+"""mpmath starts from a float factor with less than this error, if not above this. Empirical."""
+
+_POLISH_SAFETY = 10
+"""Its first step is longer by this multiple of the error. Empirical."""
+
+_GOOD_GUESS = 0.01
+"""The largest doubt at which a guess from a sample is tried. Empirical."""
+
+_SLOPE_STEP = 0.01
+"""The step in ``x`` over which a slope is measured where a short one would show noise.
+Empirical."""
+
+_CLEAR_RISE, _CLEAR_SLOPE, _LEAST_SLOPE = 4, 1e8, 200
+"""In ties, the rise over that step that is believed. In units of noise, the slope that needs no
+such step, and the least that gives an estimate of the error. Empirical."""
 
 
 class Factors(NamedTuple):
@@ -47,7 +76,8 @@ class _Search:
         self.gain, self.env, self.xp, self.smooth = gain, env, env.xp, smooth
         self.noise = spread(env.columns["noise"], size) * env.xp.eps
         self.tie = np.maximum(
-            self.noise * (1000 if env.xp.precise else 10), 0 if env.xp.precise else 1e-12
+            self.noise * (_TIE_PRECISE if env.xp.precise else _TIE),
+            0 if env.xp.precise else _LEAST_TIE,
         )
         """Gains under this do not settle whether a factor exists, as the noise is only typical."""
         self.result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
@@ -60,11 +90,11 @@ class _Search:
 
     def polish(self, rough: Factors) -> Array:
         """Refine the factors that floats found beyond doubt; return the rows still open."""
-        sure = (rough.errors < 1e-6) & ~(rough.factors > 1 - 1e-5)
+        sure = (rough.errors < _SURE_ERROR) & ~(rough.factors > _SURE_BELOW)
         self.result.closest[:] = rough.closest
         if len(rows := np.flatnonzero(sure & (rough.factors > 0))):
             x = self.xp.array(-np.log(rough.factors[rows]))
-            step = self.xp.array(10 * rough.errors[rows] + 1e-11)
+            step = self.xp.array(_POLISH_SAFETY * rough.errors[rows] + roots.POLISH_STEP)
             self.sign[rows] = np.where(rough.closest[rows] > 0, -1, 1)
             found = roots.expand(lambda x, i: self.f(x, rows[i]), x, step, _LIMIT, self.xp)
             self._note(rows, *found)
@@ -74,7 +104,7 @@ class _Search:
     def confirm(self, x: Array, reach: Array) -> Array:
         """Solve the rows whose root is within reach of a guess; return the others."""
         open_ = np.full(len(x), True)
-        if len(rows := np.flatnonzero((x > reach) & (reach < 0.01))):
+        if len(rows := np.flatnonzero((x > reach) & (reach < _GOOD_GUESS))):
             low, high = (x - reach)[rows], (x + reach)[rows]
             below, above = self.f(low, rows), self.f(high, rows)
             held = (below < -self.noise[rows]) & (above > self.noise[rows])
@@ -91,10 +121,10 @@ class _Search:
         if tied.any():
             self.result.factors[rows[tied]] = self.xp.full(1, 1)
             # How far the root may be from 1 depends on how much a small reduction gains.
-            rise = abs(self.f(self.xp.full(int(tied.sum()), 0.01), rows[tied]))
+            rise = abs(self.f(self.xp.full(int(tied.sum()), _SLOPE_STEP), rows[tied]))
             doubt = self.xp.divide(abs(start[tied]) + self.noise[rows[tied]], rise).astype(float)
-            resolved = rise > 4 * self.tie[rows[tied]]
-            self.result.errors[rows[tied]] = np.where(resolved, 0.01 * doubt, np.inf)
+            resolved = rise > _CLEAR_RISE * self.tie[rows[tied]]
+            self.result.errors[rows[tied]] = np.where(resolved, _SLOPE_STEP * doubt, np.inf)
         open_ = ~tied & ((start < 0) if monotone else ~self.xp.isnan(start))
         rows, start = rows[open_], start[open_]
         if not len(rows):
@@ -127,22 +157,23 @@ class _Search:
                 low[rows], below[rows] = x[~met], value[~met]
 
     def _give_up(self, rows: Array, best: Array) -> None:
+        """Record that there is no factor. A tie gets an infinite error, to be redone in mpmath."""
         self.result.closest[rows] = best * self.sign[rows]
         self.result.errors[rows] = np.where(abs(best) <= self.tie[rows], np.inf, 0)
 
     def _scan(self, rows: Array) -> None:
         """Look along a grid for the first crossing, and then closely at the nearest miss."""
         xs, values = self.xp.full((len(rows), 1), 0), self.bracket.below[rows][:, None]
-        coarse = np.array_split(_GRID, 6)
-        for turn in range(len(coarse) + 6):
+        coarse = np.array_split(_GRID, _GRID_PARTS)
+        for turn in range(_GRID_PARTS + _ZOOMS):
             each = np.arange(len(rows))
-            if turn < len(coarse):
+            if turn < _GRID_PARTS:
                 new = np.tile(self.xp.array(coarse[turn]), (len(rows), 1))
             else:
                 best = np.argmax(values, axis=1)
                 left = xs[each, np.maximum(best - 1, 0)]
                 right = xs[each, np.minimum(best + 1, xs.shape[1] - 1)]
-                new = left[:, None] + (right - left)[:, None] * np.linspace(0.11, 0.91, 6)
+                new = left[:, None] + (right - left)[:, None] * _ZOOM_SHARES
             found = self.f(new.ravel(), rows.repeat(new.shape[1])).reshape(new.shape)
             found = np.where(self.xp.isnan(found), self.xp.full(1, -np.inf), found)
             xs, values = np.hstack([xs, new]), np.hstack([values, found])
@@ -152,11 +183,11 @@ class _Search:
             i, j = each[met], np.argmax(values[met] >= 0, axis=1)
             self._note(rows[met], xs[i, j - 1], xs[i, j], values[i, j - 1], values[i, j])
             rows, xs, values = rows[~met], xs[~met], values[~met]
-            if turn >= len(coarse) - 1:
+            if turn >= _GRID_PARTS - 1:
                 # A gain that is greatest at an end of the grid hides no bump.
                 best = np.argmax(values, axis=1)
                 top = values[np.arange(len(rows)), best]
-                flat = (top - values[:, -1] <= self.tie[rows]) | (turn == len(coarse) + 5)
+                flat = (top - values[:, -1] <= self.tie[rows]) | (turn == _GRID_PARTS + _ZOOMS - 1)
                 self._give_up(rows[flat], top[flat])
                 rows, xs, values = rows[~flat], xs[~flat], values[~flat]
             if not len(rows):
@@ -168,7 +199,7 @@ class _Search:
         if self.xp.precise:
             return
         noise = self.noise[rows]
-        if (flat := slopes < 1e8 * noise).any():
+        if (flat := slopes < _CLEAR_SLOPE * noise).any():
             # So small a slope is lost in the noise of a short step.
-            slopes[flat] = abs(self.f(x[flat] + 0.01, rows[flat])) / 0.01
-        self.result.errors[rows] = np.where(slopes > 200 * noise, noise / slopes, np.inf)
+            slopes[flat] = abs(self.f(x[flat] + _SLOPE_STEP, rows[flat])) / _SLOPE_STEP
+        self.result.errors[rows] = np.where(slopes > _LEAST_SLOPE * noise, noise / slopes, np.inf)

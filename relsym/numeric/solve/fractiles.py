@@ -11,9 +11,37 @@ import numpy as np
 from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.kernels.base import Kernel, columns
 from relsym.numeric.points import Env, Time, spread
+from relsym.numeric.scales import LOG_RANGE
 from relsym.numeric.solve import roots
 
 _FROM_CDF = 0.95
+"""Above this ``sf`` its log would magnify an error twentyfold, so ``cdf`` is used."""
+
+_CDF_NOISE, _LOG_NOISE, _SF_NOISE = 10, 6, 4
+"""Units of rounding: in all by way of ``cdf``; else in the logs, and in ``sf`` itself.
+Empirical."""
+
+_ERROR_SAFETY = 4
+"""The safety factor on the error of a fractile. Empirical."""
+
+_LOG_BOUND, _LOG_BOUND_PRECISE = 708.0, 1e9
+"""The largest log of a time: that of the normal floats, and an arbitrary one for mpmath."""
+
+_SNAP = 2 * roots.RESOLUTION
+"""A root within twice the solver's resolution of a breakpoint is that breakpoint."""
+
+_SCALE_ROWS, _WORTH_A_CURVE = 8, 4
+"""About how many rows give the scales, and how many levels pay for a look at the curve.
+Empirical."""
+
+_CURVE, _CURVE_FLOOR, _CURVE_STEP = np.sinh(np.linspace(-3, 2, 41)), 1e-30, 0.01
+"""That look: logs of times about the centre, the error ignored, and the step after. Empirical."""
+
+_END_ERROR = 1e-9
+"""Over the promised error, so that an end of the support is confirmed in mpmath."""
+
+_LEVEL_SLACK = 8
+"""The units of rounding within which ``sf`` at a breakpoint meets a level. Empirical."""
 
 
 class Level:
@@ -24,7 +52,7 @@ class Level:
         sf, cdf = env.columns["sf"], env.columns["cdf"]
         early = sf > _FROM_CDF
         hazard = np.where(early, -xp.log1p(-cdf), -xp.log(sf)) if early.any() else -xp.log(sf)
-        noise = np.where(early, 10, 6 + 4 * xp.divide(1, hazard)) * xp.eps
+        noise = np.where(early, _CDF_NOISE, _LOG_NOISE + _SF_NOISE * xp.divide(1, hazard)) * xp.eps
         self.sf, self.cdf, self._early = spread(sf, size), spread(cdf, size), spread(early, size)
         self.hazard = spread(hazard, size)
         self.noise = spread(noise, size)
@@ -82,7 +110,7 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
         return excess(xp.exp(z), rows[some])
 
     start, step = _start(kernel, level, env, rows)
-    bracket = roots.expand(f, start, step, 1e9 if xp.precise else 708.0, xp)
+    bracket = roots.expand(f, start, step, _LOG_BOUND_PRECISE if xp.precise else _LOG_BOUND, xp)
     found = np.flatnonzero(xp.finite(bracket.low) & xp.finite(bracket.high))
     result.times[rows[bracket.high == np.inf]] = xp.full(1, np.inf)
     if not len(found):
@@ -90,10 +118,11 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
     z, slopes = roots.solve(f, bracket, found, xp, smooth=not breakpoints)
     rows, times = rows[found], xp.exp(z)
     for point in columns(breakpoints, size)[rows].T if breakpoints else []:
-        times = np.where(abs(times - point) <= point * (abs(z) + 8) * (32 * xp.eps), point, times)
+        reach = point * (abs(z) + roots.LEAST_SIZE) * (_SNAP * xp.eps)
+        times = np.where(abs(times - point) <= reach, point, times)
     result.times[rows], result.slopes[rows] = times, slopes
     if not xp.precise:
-        result.errors[rows] = 4 * level.noise[rows] / slopes
+        result.errors[rows] = _ERROR_SAFETY * level.noise[rows] / slopes
     return result
 
 
@@ -102,23 +131,27 @@ def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, 
     xp = env.xp
     if xp.precise:
         rough = fractiles(kernel, env.take(rows).using(FLOAT), len(rows)).times
-        start = np.nan_to_num(np.log(rough), posinf=700, neginf=-700)
-        return xp.array(start), xp.full(len(rows), 1e-11)
+        start = np.nan_to_num(np.log(rough), posinf=LOG_RANGE, neginf=-LOG_RANGE)
+        return xp.array(start), xp.full(len(rows), roots.POLISH_STEP)
     if env.varies and (sample := roots.sample_rows(len(rows))) is not None:
         known = np.log(fractiles(kernel, env.take(rows[sample]), len(sample)).times)
         if np.isfinite(known).all():
             return roots.between(sample, known, len(rows))
-    scales = kernel.scales(env.take(rows[:: max(1, len(rows) // 8)]))
+    scales = kernel.scales(env.take(rows[:: max(1, len(rows) // _SCALE_ROWS)]))
     centre = scales[len(scales) // 2, 0] if len(scales) else 0.0
-    if env.varies or kernel.nested_quadratures or len(rows) < 4:
+    if env.varies or kernel.nested_quadratures or len(rows) < _WORTH_A_CURVE:
         return np.full(len(rows), centre), np.ones(len(rows))
     # One look at the curve places all the levels to a few per cent.
-    z = centre + np.sinh(np.linspace(-3, 2, 41))
-    curve = np.log(-np.log(kernel.values("sf", Time(np.exp(z)), env.take(rows[:1]).asking(1e-30))))
+    z = centre + _CURVE
+    curve = np.log(
+        -np.log(kernel.values("sf", Time(np.exp(z)), env.take(rows[:1]).asking(_CURVE_FLOOR)))
+    )
     known = np.isfinite(curve)
     if not known.any():
         return np.full(len(rows), centre), np.ones(len(rows))
-    return np.interp(np.log(level.hazard[rows]), curve[known], z[known]), np.full(len(rows), 0.01)
+    return np.interp(np.log(level.hazard[rows]), curve[known], z[known]), np.full(
+        len(rows), _CURVE_STEP
+    )
 
 
 def _ends_of_support(
@@ -138,8 +171,8 @@ def _ends_of_support(
             result.times[rows] = np.where(cdf == 0, point[rows], result.times[rows])
         if len(rows := np.flatnonzero(last & (result.times == np.inf))):
             sf = kernel.values("sf", Time(point[rows]), env.take(rows))
-            met = sf <= level.sf[rows] * (1 + 8 * env.xp.eps)
+            met = sf <= level.sf[rows] * (1 + _LEVEL_SLACK * env.xp.eps)
             result.times[rows] = np.where(met, point[rows], result.times[rows])
         before = point
     if not env.xp.precise:
-        result.errors[first | last] = 1e-9  # a float 0 may be an underflow
+        result.errors[first | last] = _END_ERROR  # a float 0 may be an underflow

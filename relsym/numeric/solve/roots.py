@@ -15,8 +15,33 @@ from relsym.numeric.arithmetic import Arithmetic, Array
 Function = Callable[[Array, Array], Array]
 """Takes places and the numbers of their equations. It rises, and may jump or be infinite."""
 
+RESOLUTION, LEAST_SIZE = 16, 8
+"""A root ``x`` is placed to so many units of rounding in ``|x|`` plus the least size. Empirical."""
 
-_STEP = 1e-6
+POLISH_STEP = 1e-11
+"""The first step from a float root, when mpmath looks for a bracket. Empirical."""
+
+_GROWTH = 4
+"""The factor by which the steps grow until there is a bracket. Empirical."""
+
+_STEEP = 30
+"""Past this slope, a smooth function needs a narrower bracket in proportion. Empirical."""
+
+_FREE_TURNS, _BISECT_EVERY = 12, 3
+"""After so many turns, one in every few is a bisection. Empirical."""
+
+_CLOSE = 0.01
+"""The span of three points, in place and value, within which their guess may be final.
+Empirical."""
+
+_LEAST_SLOPE, _SLOPE_STEP, _MOST_SLOPE = 1e-4, 1e-6, 1e15
+"""A smaller slope is measured again over this step, and a jump counts as the most. Empirical."""
+
+_WORTH_SAMPLING, _SAMPLE_EVERY, _MOST_SAMPLED = 2000, 20, 400
+"""From so many equations on, one in every few is solved first, up to the most. Empirical."""
+
+_NEIGHBOURS, _DOUBT_SAFETY, _LEAST_DOUBT = 6, 2, 1e-8
+"""The roots that a guess interpolates; the safety factor on its doubt, and the least. Empirical."""
 
 
 class Bracket(NamedTuple):
@@ -47,7 +72,11 @@ def expand(f: Function, x: Array, step: Array, bound: float, xp: Arithmetic) -> 
             column[rows] = np.where(wanted, news, column[rows])
         going = short & (found.high[rows] == np.inf) & (x < bound)
         going |= ~short & (found.low[rows] == -np.inf) & (x > -bound)
-        rows, x, step = rows[going], np.where(short, x + step, x - step)[going], step[going] * 4
+        rows, x, step = (
+            rows[going],
+            np.where(short, x + step, x - step)[going],
+            step[going] * _GROWTH,
+        )
         x = np.minimum(np.maximum(x, xp.full(1, -bound)), xp.full(1, bound))
     return found
 
@@ -65,10 +94,12 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
     share = xp.divide(f1, f1 - f2)
     settled, turn = np.full(len(rows), False), 0
     while True:
+        # Steps are shares of the way from x1, the newest point, to x2; ``least`` is the shortest.
         width, rise = x2 - x1, f2 - f1
-        least = xp.divide((abs(x1) + 8) * (16 * xp.eps), abs(width))
+        least = xp.divide((abs(x1) + LEAST_SIZE) * (RESOLUTION * xp.eps), abs(width))
         if smooth:
-            least = np.maximum(least, xp.divide(loose, np.maximum(abs(width), abs(rise) / 30)))
+            size = np.maximum(abs(width), abs(rise) / _STEEP)
+            least = np.maximum(least, xp.divide(loose, size))
         if (done := (least >= 0.5) | settled).any():
             last: Array = np.where(settled, share, xp.divide(-f1, rise))
             last = np.where((last >= 0) & (last <= 1), last, half)
@@ -80,7 +111,8 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
             live, x1, x2, f1, f2, share, least, width = (array[going] for array in state)
         turn += 1
         # Every so often bisect regardless, which bounds the worst case.
-        share = np.where((share > 0) & (share < 1) & (turn < 12 or turn % 3 > 0), share, half)
+        free = turn < _FREE_TURNS or turn % _BISECT_EVERY > 0
+        share = np.where((share > 0) & (share < 1) & free, share, half)
         x = x1 + np.minimum(np.maximum(share, least), 1 - least) * width
         value = f(x, rows[live])
         if xp.isnan(value).any():
@@ -91,6 +123,7 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
         x3, f3 = np.where(same, x1, x2), np.where(same, f1, f2)
         x2, f2 = np.where(same, x2, x1), np.where(same, f2, f1)
         x1, f1 = x, value
+        # Inverse quadratic interpolation, trusted where it is monotone over the bracket.
         d12, d32 = f1 - f2, f3 - f2
         xi, phi = xp.divide(x1 - x2, x3 - x2), xp.divide(d12, d32)
         trusted = (phi * phi < xi) & ((1 - phi) * (1 - phi) < 1 - xi)
@@ -100,17 +133,20 @@ def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bo
         share = np.where(trusted, np.maximum(guess, xp.eps**2), half)
         # Three points this close together leave nothing for another evaluation to correct.
         span = abs(x3 - x2) + abs(d32)
-        settled = trusted & smooth & (span < 0.01) & (abs(share * (x2 - x1)) * span * span < xp.eps)
+        settled = trusted & smooth & (span < _CLOSE)
+        settled &= abs(share * (x2 - x1)) * span * span < xp.eps
     # Where the bracket is too narrow to show the slope, look a little way back.
-    if len(unknown := np.flatnonzero(~(result.slopes > 1e-4) | (not smooth))):
-        before = f(result.places[unknown] - _STEP, rows[unknown])
-        result.slopes[unknown] = np.clip((-before / _STEP).astype(float), 0, 1e15)
+    if len(unknown := np.flatnonzero(~(result.slopes > _LEAST_SLOPE) | (not smooth))):
+        before = f(result.places[unknown] - _SLOPE_STEP, rows[unknown])
+        result.slopes[unknown] = np.clip((-before / _SLOPE_STEP).astype(float), 0, _MOST_SLOPE)
     return result
 
 
 def sample_rows(size: int) -> Array | None:
     """A few evenly spaced equations to solve first, if there are enough to make that pay."""
-    return np.linspace(0, size - 1, min(size // 20, 400)).astype(int) if size >= 2000 else None
+    if size < _WORTH_SAMPLING:
+        return None
+    return np.linspace(0, size - 1, min(size // _SAMPLE_EVERY, _MOST_SAMPLED)).astype(int)
 
 
 def between(rows: Array, roots: Array, size: int) -> tuple[Array, Array]:
@@ -118,15 +154,15 @@ def between(rows: Array, roots: Array, size: int) -> tuple[Array, Array]:
 
     In a sweep the roots lie along a curve, and the guesses are close.
     """
-    # Newton's form of the polynomial through the six nearest roots; its last term is the doubt.
-    first = np.clip(np.arange(len(rows) - 1) - 2, 0, len(rows) - 6)
+    # Newton's form of the polynomial through the nearest roots; its last term is the doubt.
+    first = np.clip(np.arange(len(rows) - 1) - (_NEIGHBOURS // 2 - 1), 0, len(rows) - _NEIGHBOURS)
     counts = np.diff(rows) + (np.arange(len(first)) == len(first) - 1)
     every, differences = np.arange(size, dtype=float), roots
     guess, product, term = np.zeros(size), np.ones(size), roots
-    for order in range(6):
+    for order in range(_NEIGHBOURS):
         term = product * differences[first].repeat(counts)
         guess += term
         product *= every - rows[first + order].repeat(counts)
         differences = np.diff(differences) / (rows[order + 1 :] - rows[: -order - 1])
     guess = np.clip(guess, np.fmin.reduce(roots) - 1, np.fmax.reduce(roots) + 1)
-    return guess, 2 * abs(term) + 1e-8
+    return guess, _DOUBT_SAFETY * abs(term) + _LEAST_DOUBT
