@@ -12,6 +12,9 @@ from relsym.numeric.kernels.custom import CustomKernel, FromDensity, PiecewiseFo
 from relsym.numeric.points import Env, Time
 from relsym.numeric.scales import panel_edges
 
+_FLOOR = NEGLIGIBLE
+"""Values under this are not checked, and so need no digits."""
+
 _SLACK, _TOTAL_SLACK = 1e-12, 2e-10
 """The promised error of a value, and twice that of a quadrature: no fault is found within them."""
 
@@ -61,11 +64,8 @@ def _fault_at(
         if what == "hazard" and len(given) > 1:
             # What the hazard is once nothing is left does not matter.
             times = times[kernel.values("sf", Time(times), env) > 0]
-        values = formula(Time(times), env.asking(NEGLIGIBLE))
-        for bad, word in (
-            (np.isnan(values), "not a real number"),
-            (values < -NEGLIGIBLE, "negative"),
-        ):
+        values = formula(Time(times), env.asking(_FLOOR))
+        for bad, word in ((np.isnan(values), "not a real number"), (values < -_FLOOR, "negative")):
             if bad.any():
                 return f"it is {word} at t = {_typical(times[bad]):g}"
     if what == "density":
@@ -78,12 +78,12 @@ def _fault_at(
         start = kernel.values("sf", Time(times[:1]), env)[0]
         return None if start > 0 else "its integral from 0 diverges"
     times = np.append(0.0, times)
-    sf = kernel.values("sf", Time(times), env.asking(NEGLIGIBLE))
-    for bad, word in ((sf > 1 + _SLACK, "above 1"), (sf < -NEGLIGIBLE, "negative")):
+    sf = kernel.values("sf", Time(times), env.asking(_FLOOR))
+    for bad, word in ((sf > 1 + _SLACK, "above 1"), (sf < -_FLOOR, "negative")):
         if bad.any():
             i = np.searchsorted(times, _typical(times[bad]))
             return f"it is {sf[i]:.6g} at t = {times[i]:g}, which is {word}"
-    rising = np.append(False, np.diff(sf) > _SLACK * sf[:-1] + NEGLIGIBLE)
+    rising = np.append(False, np.diff(sf) > _SLACK * sf[:-1] + _FLOOR)
     rising[1:] |= kernel.values("pdf", Time(times[1:]), env) * times[1:] < -_SLACK * sf[1:]
     return f"it rises at t = {_typical(times[rising]):g}" if rising.any() else None
 

@@ -93,9 +93,8 @@ class StandbyByConvolution(InterpolatedKernel):
 
     def _breakpoints_of(self, what: Any, env: Env) -> list[Array]:
         stage = what if isinstance(what, int) else len(self._spares)
-        return self._stage_breakpoints(stage, env) + (
-            self._switch.breakpoints(env) if self._switch else []
-        )
+        switch = self._switch.breakpoints(env) if self._switch else []
+        return self._stage_breakpoints(stage, env) + switch
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         """A distribution function of the group or, for a number ``k``, the density of ``m_k``."""
@@ -250,15 +249,13 @@ class StandbyByConvolution(InterpolatedKernel):
         cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in own_points]
         if not self._cold:
             cuts += [np.where(d > 0, xp.divide(point, d), t) for point in own_points]
-        breakpoints = np.minimum(
-            np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None]
-        )
+        cuts = np.minimum(np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None])
         scales = self._stages(env.using(FLOAT))[k]
         spots = None
         if len(narrow := narrow_scales(scales)):
             ages = np.exp(panel_edges(narrow) if not xp.precise else narrow[:, 0])
             spots = (t.astype(float)[:, None] - ages) / pace.astype(float)[:, None]
-        total, errors = integrate(integrand, xp.array(breakpoints), scales, inner, spots)
+        total, errors = integrate(integrand, xp.array(cuts), scales, inner, spots)
         if env.nested:
             # So close to a breakpoint of the group the time itself has too few digits, and the
             # outer quadrature gives the point no weight.
