@@ -12,13 +12,17 @@ from sympy import Add, Expr, Mul, S
 from relsym.algebra.effort import spend
 
 SYMBOLIC_STEP = 8
-"""What an operation on symbols costs, in operations on rational numbers."""
+"""What an operation on symbols costs, in operations on rational numbers. Empirical."""
+
+_BITS_PER_STEP, _MAX_COST = 400, 100 * SYMBOLIC_STEP
+"""The bits of denominator that cost one more step, and the cost of a symbolic ``Max``.
+Empirical."""
 
 
 def times(a: Expr, b: Expr) -> Expr:
     """Multiply two sums of monomials."""
     if a.is_Rational and b.is_Rational:
-        spend(1 + (a.q.bit_length() + b.q.bit_length()) // 400)
+        spend(1 + (a.q.bit_length() + b.q.bit_length()) // _BITS_PER_STEP)
         return a * b
     left, right = Add.make_args(a), Add.make_args(b)
     spend(SYMBOLIC_STEP * len(left) * len(right))
@@ -78,7 +82,7 @@ def exponential(exponent: Expr) -> Expr:
 
 
 def inverse(a: Expr) -> Expr:
-    """``1/a`` as a monomial, with one spelling for ``1/(x - y)`` and ``1/(2*y - 2*x)``."""
+    """``1/a`` as a monomial, with one form for ``1/(x - y)`` and ``1/(2*y - 2*x)``."""
     if not a.is_Add:
         return 1 / a
     content, rest = a.primitive()
@@ -115,6 +119,6 @@ def later(a: Expr, b: Expr) -> Expr:
         return a + b
     order = sign(a - b)
     if order is None:
-        spend(100 * SYMBOLIC_STEP)
+        spend(_MAX_COST)
         return sp.Max(a, b)
     return a if order >= 0 else b

@@ -14,12 +14,12 @@ from relsym.analysis.search import Choice, Search
 from relsym.analysis.study import labelled
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime, Method, lifetime
-from relsym.numeric import scales as feat
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, read, shown, whole
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import fitted_rule
+from relsym.numeric.scales import merge_scales
 from relsym.protocol.arguments import Names, Reducible, sequence
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import chosen
@@ -152,7 +152,7 @@ def _rule(systems: list[Lifetime]) -> tuple[Time, Array]:
 
     breakpoints = np.ravel([[0.0], [np.inf], *(b for k in kernels for b in k.breakpoints(Env()))])
     times, weights = fitted_rule(
-        blend, np.unique(breakpoints), feat.merge(k.scales(Env()) for k in kernels)
+        blend, np.unique(breakpoints), merge_scales(k.scales(Env()) for k in kernels)
     )
     matter = blend(times) * weights > _NEGLIGIBLE
     return times.take(matter), weights[matter]

@@ -10,6 +10,10 @@ import numpy as np
 import sympy as sp
 
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Arithmetic, Array
+from relsym.numeric.inputs import binary_fraction, exact
+
+_SAME_START = 6
+"""Units of rounding by which a time may miss a start and still be that start. Empirical."""
 
 
 def pick(values: Array, rows: Any) -> Array:
@@ -25,8 +29,8 @@ def spread(values: Array, size: int) -> Array:
 class Time(NamedTuple):
     """Times as ``base + offset``.
 
-    Quadrature comes closer to a break point than floats can resolve, as it must where a density is
-    singular. It passes the break point as the base, and the distance survives in the offset.
+    Quadrature comes closer to a breakpoint than floats can resolve, as it must where a density is
+    singular. It passes the breakpoint as the base, and the distance survives in the offset.
     """
 
     base: Array
@@ -46,7 +50,9 @@ class Time(NamedTuple):
     def since(self, start: Array, xp: Arithmetic) -> Time:
         """The time since ``start``. A base that differs from it by rounding alone is equal."""
         gap = self.base - start
-        return Time(np.where(abs(gap) <= start * (6 * xp.eps), xp.full(1, 0), gap), self.offset)
+        return Time(
+            np.where(abs(gap) <= start * (_SAME_START * xp.eps), xp.full(1, 0), gap), self.offset
+        )
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,7 @@ class Env:
         return Env(self.columns | columns, self.xp, self.floor, self.nested)
 
     def asking(self, floor: Any, nested: bool | None = None) -> Env:
+        """The same points, with another floor under which errors do not matter."""
         return Env(self.columns, self.xp, floor, self.nested if nested is None else nested)
 
     def using(self, xp: Arithmetic) -> Env:
@@ -106,7 +113,4 @@ class Env:
 
 
 def _exact(value: Any) -> sp.Expr:
-    if isinstance(value, float):
-        return sp.Rational(repr(float(value)))
-    negative, mantissa, exponent, _ = value._mpf_
-    return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent
+    return exact(value, "a value") if isinstance(value, float) else binary_fraction(value._mpf_)

@@ -245,7 +245,7 @@ class KOutOfN(Structure, tag="k_out_of_n"):
         if self._shares:
             return super()._compile(program, slot_of)
         slots = list(map(slot_of, self.parts))
-        return slots[0] if len(slots) == 1 else program.vote(self._k, slots)
+        return slots[0] if len(slots) == 1 else program.k_out_of_n(self._k, slots)
 
 
 def _product(factors: Sequence[Ring]) -> Ring:

@@ -1,4 +1,4 @@
-"""Respell a formula in time so that it does not cancel in a tail, as ``1 - F(t)`` does.
+"""Stable rewriting: restate a formula in time that cancels in a tail, as ``1 - F(t)`` does.
 
 Each subexpression is written as ``lead * (1 + rest)``, where ``rest`` vanishes in that tail. Leads
 then cancel exactly, in SymPy, and rests pass through ``log1p`` and ``expm1``. Every rule is an
@@ -16,6 +16,7 @@ from sympy import Expr, S
 
 from relsym.algebra.effort import attempt, tree_size
 from relsym.numeric.arithmetic import PRECISE, UNDERFLOW, Array
+from relsym.numeric.cache import BoundedCache
 from relsym.numeric.evaluate.formula import TOLERANCE, Formula
 from relsym.numeric.evaluate.special import expm1, log1p
 from relsym.numeric.points import Env, spread
@@ -24,27 +25,51 @@ _Form = tuple[Expr, Expr]
 """A lead and a rest."""
 
 _TAILS = (1e40, 1e-40)
+"""The times that stand for the upper and the lower tail. Empirical."""
+
 _LARGEST = 1000
-"""Nodes in a formula that is still respelt."""
+"""Nodes in a formula that is still rewritten. Empirical."""
+
+_MOST_FORMS = 64
+"""Stable forms that one formula keeps. Empirical."""
+
+_STAND_IN_BASE, _STAND_IN_SPREAD = 0.6, 0.23
+"""Arbitrary, but with a sum under 1."""
+
+_PROBE_BITS = 300
+"""The precision at which terms are compared in a tail. Empirical."""
+
+_LOST_BITS = 30
+"""The bits that a form may lose in mpmath before another is tried; ``escalate`` has 40 to spare."""
+
+_WORTH_SAMPLING, _SAMPLES = 200, 32
+"""From this many points on, so many are tried first to see where values underflow. Empirical."""
+
+_DOMINANT = 100
+"""A term leads a sum if it is this many times the next. Empirical."""
+
+_SMALL, _LARGE = 1e-6, 1e6
+"""Past these sizes in a tail, an argument is taken to tend to 0 or to infinity. Empirical."""
 
 
 class RewrittenFormula(Formula):
-    """Takes each value from whichever spelling has the least error there."""
+    """Takes each value from whichever form of the formula has the least error there."""
 
     def __init__(self, expr: Expr, t: Expr) -> None:
         super().__init__(expr)
         self._expr, self._t = expr, t
-        self._others: dict[tuple[float, ...], Formula | None] = {}
+        self._parameters = list(sp.ordered(self.symbols - {t}))
+        self._forms = BoundedCache[tuple[Any, ...], Formula | None](_MOST_FORMS)
 
     def bounded(self, env: Env, size: int, dtype: Any = float) -> tuple[Array, Array]:
         values, errors = super().bounded(env, size, dtype)
         precise = env.xp.precise
-        tolerance = env.xp.eps * 2**30 if precise else TOLERANCE
+        tolerance = env.xp.eps * 2**_LOST_BITS if precise else TOLERANCE
         floor = env.floor if precise else max(env.floor, UNDERFLOW)
         for tail in _TAILS:
             good = (errors <= abs(values) * tolerance + floor) & env.xp.finite(values)
             rows = np.flatnonzero(~good)
-            if len(rows) and (other := self._other(tail, env)) is not None:
+            if len(rows) and (other := self._rewritten(tail, env)) is not None:
                 new, bounds = other.bounded(env.take(rows), len(rows), dtype)
                 kept = (errors[rows] <= bounds) & env.xp.finite(values[rows])
                 better = env.xp.finite(new) & env.xp.finite(bounds) & ~kept
@@ -53,13 +78,18 @@ class RewrittenFormula(Formula):
         return values, errors
 
     def multiprecision_pass(self, env: Env, size: int) -> Array:
-        """For a quadrature, a sample shows from when on the values underflow, and spares those."""
-        if env.xp.precise or not env.nested or size < 200 or self._t not in self.symbols:
+        """For a quadrature, times past the last sample that does not underflow are left at 0."""
+        if (
+            env.xp.precise
+            or not env.nested
+            or size < _WORTH_SAMPLING
+            or self._t not in self.symbols
+        ):
             return super().multiprecision_pass(env, size)
         values = np.zeros(size)
         for _, rows in env.only(self.symbols - {self._t}).distinct(size):
             rows = rows[np.argsort(spread(env.columns[self._t], size)[rows])]
-            sample = np.unique(np.linspace(0, len(rows) - 1, 32).astype(int))
+            sample = np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).astype(int))
             seen = np.flatnonzero(
                 super().multiprecision_pass(env.take(rows[sample]), len(sample)) != 0
             )
@@ -67,25 +97,33 @@ class RewrittenFormula(Formula):
                 values[rows] = super().multiprecision_pass(env.take(rows), len(rows))
         return values
 
-    def _other(self, tail: float, env: Env) -> Formula | None:
-        """What vanishes may depend on the signs of the parameters, and on which exceed 1."""
-        point = {self._t: tail}
-        for i, symbol in enumerate(sp.ordered(self.symbols - {self._t})):
-            value = env.columns[symbol][0]
-            point[symbol] = (0.6 + 0.23 / (i + 1) + bool(abs(value) > 1)) * (-1 if value < 0 else 1)
-        if (key := tuple(point.values())) not in self._others:
+    def _rewritten(self, tail: float, env: Env) -> Formula | None:
+        """The stable form for one tail, or ``None`` if it is the formula as given.
+
+        What vanishes may depend on the signs of the parameters, and on which exceed 1.
+        """
+        values = [env.columns[symbol][0] for symbol in self._parameters]
+        key = tail, *[(value < 0, abs(value) > 1) for value in values]
+        if key not in self._forms:
             expr = self._expr
             if self._t in self.symbols and tree_size(expr) <= _LARGEST:
-                with mp.workprec(300):
-                    speller = _Speller(self._t, point)
-                    expr = attempt(lambda: speller.whole(self._expr), lines=False) or expr
-            if len(self._others) >= 64:
-                self._others.clear()
-            self._others[key] = None if expr == self._expr else Formula(expr)
-        return self._others[key]
+                point = {s: _stand_in(values[i], i) for i, s in enumerate(self._parameters)}
+                with mp.workprec(_PROBE_BITS):
+                    rewriter = _Rewriter(self._t, {self._t: tail, **point})
+                    expr = attempt(lambda: rewriter.whole(self._expr), lines=False) or expr
+            self._forms[key] = None if expr == self._expr else Formula(expr)
+        return self._forms[key]
 
 
-class _Speller:
+def _stand_in(value: Any, place: int) -> float:
+    """A number, different for each place, with the sign of ``value`` and over 1 if it is."""
+    size = _STAND_IN_BASE + _STAND_IN_SPREAD / (place + 1) + (1 if abs(value) > 1 else 0)
+    return -size if value < 0 else size
+
+
+class _Rewriter:
+    """Finds the lead and the rest of each subexpression, judging their sizes at one point."""
+
     def __init__(self, t: Expr, point: dict[Any, float]) -> None:
         self._t = t
         self._env = Env({s: PRECISE.array(value) for s, value in point.items()}, PRECISE)
@@ -125,11 +163,12 @@ class _Speller:
         for lead, rest in forms:
             constant, moving = sp.powsimp(lead).as_independent(self._t, as_Add=False)
             alike[moving] += constant
-            terms += [lead * rest] * (rest != 0)
+            if rest != 0:
+                terms.append(lead * rest)
         terms += [c * moving for moving, c in alike.items() if not c.is_Add or sp.cancel(c) != 0]
         sizes = {term: abs(self._value(term)) for term in terms}
         terms.sort(key=sizes.__getitem__)
-        if len(terms) > 1 and sizes[terms[-2]] < sizes[terms[-1]] / 100:
+        if len(terms) > 1 and sizes[terms[-2]] < sizes[terms[-1]] / _DOMINANT:
             return terms[-1], sp.Add(*[term / terms[-1] for term in terms[:-1]])
         return sp.Add(*terms), S.Zero
 
@@ -143,12 +182,13 @@ class _Speller:
             return call, S.Zero
         (lead, rest), u = self._form(argument), self.whole(argument)
         value = self._value(u)
-        small, large = abs(value) < 1e-6, abs(value) > 1e6
+        small, large = abs(value) < _SMALL, abs(value) > _LARGE
         settles = small or not lead.has(self._t)
         limit, gap = (S.Zero, u) if small else (lead, lead * rest)
         kind, sign = call.func, 1 if value > 0 else -1
 
         def held(function: Any, x: Expr) -> Expr:
+            """The call left unevaluated, so that SymPy does not undo the rewriting."""
             return sp.Function.__new__(function, *fixed, x, evaluate=False)
 
         terms = [held(kind, u)]

@@ -1,4 +1,4 @@
-"""The numeric face of a lifetime."""
+"""The kernel, which is a lifetime as numbers, and the helpers that kernels share."""
 
 from __future__ import annotations
 
@@ -10,24 +10,46 @@ import numpy as np
 import sympy as sp
 
 from relsym.errors import AccuracyError, AccuracyWarning
-from relsym.numeric import scales as feat
-from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
 from relsym.numeric.points import Env, Time, spread
-from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.quadrature.adaptive import Integrand, integrate
+from relsym.numeric.scales import merge_scales
 
 DistributionFunction = Literal["sf", "cdf", "pdf"]
 
 PROMISE = 1e-10
 """The relative error promised for quadrature, fractiles and factors."""
 
+USELESS = 1e-4
+"""Past this relative error a number is refused, as docs/accuracy.md states."""
+
+EXP_ROUNDING = 3
+"""The units of rounding assumed in an exponent ``x``; ``exp(-x)`` carries ``x`` times as many."""
+
+MANY_INTEGRALS, _SOME_INTEGRALS = 512, 256
+"""Integrals taken in one call, which bounds the memory. Empirical."""
+
+_SPAN_MARGIN = 12
+"""Added to the span of the scales, in log time, to set the error in ``sf`` that a moment ignores.
+Empirical."""
+
+_JUMP_SHARE, _JUMP_LEAST = 1e-250, 1e-307
+"""A jump is measured over this share of its time, plus the least that is still a normal float."""
+
+_JUMP_NOISE = 1000
+"""A jump within this many units of rounding is no mass. Empirical."""
+
+_JUMP_POWER = 3
+"""In mpmath the share for a jump is this power of the rounding unit. Empirical."""
+
 
 class Kernel:
-    """Evaluates a lifetime at times from 0 to infinity, each side to a small relative error.
+    """Evaluates a lifetime at times from 0 to infinity, each function to a small relative error.
 
     The defaults describe a kernel in terms of its parts.
     """
 
-    _features: Array | None = None
+    _scales: Array | None = None
 
     def __init__(self, parts: Sequence[Kernel] = (), symbols: frozenset[sp.Expr] = frozenset()):
         self.parts = tuple(parts)
@@ -39,31 +61,31 @@ class Kernel:
         self.has_digits: bool = all(part.has_digits for part in parts)
         """Whether it can work in mpmath."""
         self.open_tail: bool = any(part.open_tail for part in parts)
-        """Whether nothing is known of how fast ``sf`` falls past the last feature."""
+        """Whether nothing is known of how fast ``sf`` falls past the last characteristic scale."""
         self.has_atoms: bool = any(part.has_atoms for part in parts)
         """Whether there may be mass at a single time, infinity included."""
 
-    def values(self, side: DistributionFunction, time: Time, env: Env) -> Array:
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         """A new array with one value for each time."""
         raise NotImplementedError
 
     def scales(self, env: Env) -> Array:
-        """The features for all the points of a float environment together."""
-        if self._features is not None:
-            return self._features
-        found = feat.merge(part.scales(env) for part in self.parts)
-        self._features = None if self.symbols else found
+        """The characteristic scales for all the points of a float environment together."""
+        if self._scales is not None:
+            return self._scales
+        found = merge_scales(part.scales(env) for part in self.parts)
+        self._scales = None if self.symbols else found
         return found
 
     def breakpoints(self, env: Env) -> list[Array]:
         """Positive times at which the formula changes."""
         return distinct([time for part in self.parts for time in part.breakpoints(env)])
 
-    def rounding(self, depth: Array, env: Env) -> Array:
-        """How many units of rounding error a float result of ``exp(-depth)`` can carry."""
-        worst = 3 * depth
+    def rounding(self, minus_log: Array, env: Env) -> Array:
+        """How many units of rounding error a float result of ``exp(-minus_log)`` can carry."""
+        worst = EXP_ROUNDING * minus_log
         for part in self.parts:
-            worst = np.maximum(worst, part.rounding(depth, env))
+            worst = np.maximum(worst, part.rounding(minus_log, env))
         return worst
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
@@ -96,21 +118,24 @@ class Kernel:
         return sf if order == 1 else np.where(sf > 0, order * time.value ** (order - 1) * sf, sf)
 
     def _area(self, order: int, env: Env, size: int) -> Array:
-        features = self.scales(env.using(FLOAT))
+        scales = self.scales(env.using(FLOAT))
         floor = 0.0
-        if len(features) and not self.open_tail and not self.has_atoms:
-            span = features[-1, 0] - features[0, 0] + 12
+        if len(scales) and not self.open_tail and not self.has_atoms:
+            span = scales[-1, 0] - scales[0, 0] + _SPAN_MARGIN
             floor = env.xp.eps * np.exp(-order * span)
         inner = env.asking(floor, nested=True)
 
         def integrand(time: Time, rows: Array) -> Array:
             return self._under_moment(order, time, inner.take(rows))
 
-        breaks = columns([env.xp.full(1, 0), *self.breakpoints(env), env.xp.full(1, np.inf)], size)
-        return report("the mean", *integrate(integrand, breaks, features, env))
+        breakpoints = columns(
+            [env.xp.full(1, 0), *self.breakpoints(env), env.xp.full(1, np.inf)], size
+        )
+        return check_accuracy("the mean", *integrate(integrand, breakpoints, scales, env))
 
 
 def distinct(times: list[Array]) -> list[Array]:
+    """The same arrays without repeats."""
     if len(times) <= 1:
         return times
     return list({tuple(time.tolist()): time for time in times}.values())
@@ -121,36 +146,46 @@ def columns(arrays: Sequence[Array], size: int) -> Array:
     return np.stack([spread(array, size) for array in arrays], axis=1)
 
 
-def chunks(rows: Array, size: int = 256) -> Iterator[Array]:
+def chunks(rows: Array, size: int = _SOME_INTEGRALS) -> Iterator[Array]:
     return (rows[i : i + size] for i in range(0, len(rows), size))
 
 
+def integrate_outward(
+    integrand: Integrand, t: Array, upward: bool, breakpoints: list[Array], scales: Array, env: Env
+) -> tuple[Array, Array]:
+    """The integrals from each time to infinity, or from 0 to it, and their relative errors."""
+    clip, end = (np.maximum, np.inf) if upward else (np.minimum, 0)
+    cuts = clip(columns([env.xp.full(1, end), t, *breakpoints], len(t)), t[:, None])
+    return integrate(integrand, cuts, scales, env)
+
+
 def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
-    """The mass at 0 and at each of the break points, as pairs of time and mass."""
+    """The mass at 0 and at each of the breakpoints, as pairs of time and mass."""
     xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
     times, count = kernel.breakpoints(env), size if env.varies else 1
     zero = xp.full(count, 0)
 
-    def evaluate(side: DistributionFunction, time: Time) -> Array:
-        return kernel.values(side, time, env)
+    def evaluate(which: DistributionFunction, time: Time) -> Array:
+        return kernel.values(which, time, env)
 
     found = [(zero, evaluate("cdf", Time(zero)))]
     for time in columns(times, count).T if times else []:
-        step = time * xp.eps**3 if xp.precise else time * 1e-250 + 1e-307
+        step = time * xp.eps**_JUMP_POWER if xp.precise else time * _JUMP_SHARE + _JUMP_LEAST
         before, after = Time(time, -step), Time(time, zero)
         low, high = evaluate("cdf", after), evaluate("sf", before)
+        # The difference is taken in whichever function is smaller, and so has more digits.
         mass = np.where(low < high, low - evaluate("cdf", before), high - evaluate("sf", after))
-        real = mass > np.minimum(low, high) * (1000 * xp.eps)
+        real = mass > np.minimum(low, high) * (_JUMP_NOISE * xp.eps)
         for earlier, _ in found:
-            real &= abs(time - earlier) > time * (8 * xp.eps)
+            real &= abs(time - earlier) > time * (SAME_TIME * xp.eps)
         found.append((time, np.where(real, mass, zero)))
     return [(spread(time, size), spread(mass, size)) for time, mass in found if (mass > 0).any()]
 
 
-def report(what: str, values: Array, errors: Array) -> Array:
+def check_accuracy(what: str, values: Array, errors: Array) -> Array:
     """Return the values, having warned or raised if their relative errors miss the promise."""
     worst = float(np.max(errors, initial=0.0))
-    if not worst <= 1e-4:
+    if not worst <= USELESS:
         raise AccuracyError(
             f"{what} could not be computed: the relative error reached is {worst:.0e}. The "
             "lifetime may have too heavy a tail, or a density too rough or singular to integrate"

@@ -13,10 +13,13 @@ from relsym.algebra.bdd import FALSE, TRUE, Diagram
 from relsym.numeric.arithmetic import Arithmetic, Array
 from relsym.numeric.kernels.base import DistributionFunction
 
+_WORTH_GROUPING, _GROUP = 12, 8
+"""Inputs are taken in groups of this size once ``k`` and ``n - k`` reach the first. Empirical."""
+
 
 @dataclass(frozen=True)
-class Vote:
-    """Works while at least ``k`` of ``n`` inputs do."""
+class KOutOfN:
+    """A k-out-of-n gate: works while at least ``k`` of ``n`` inputs do."""
 
     k: int
     n: int
@@ -28,17 +31,18 @@ class Vote:
         return self.n
 
     def apply(
-        self, side: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
+        self, which: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
     ) -> Array:
         k, failures = self.k, self.n - self.k + 1
-        if side != "pdf":
-            return _at_least(k if side == "sf" else failures, given[side])
+        if which != "pdf":
+            return _at_least(k if which == "sf" else failures, given[which])
         if k <= failures:
             return _deciding(k - 1, given["sf"], given["cdf"], given["pdf"], xp)
         return _deciding(failures - 1, given["cdf"], given["sf"], given["pdf"], xp)
 
 
 def _at_least(k: int, p: Array) -> Array:
+    """The chance that at least ``k`` independent events hold, given the chance of each."""
     n = len(p)
     if k == n:
         return p.prod(axis=0)
@@ -51,7 +55,7 @@ def _at_least(k: int, p: Array) -> Array:
             either += first
             p = np.concatenate([either, p[-1:]]) if len(p) % 2 else either
         return p[0]
-    if min(k, n - k) >= 12 and p.dtype == float:
+    if min(k, n - k) >= _WORTH_GROUPING and p.dtype == float:
         return _at_least_by_groups(k, p)
     # Row j is the chance that at least j of the inputs so far hold. Only rows that can still
     # lead to k are kept up to date.
@@ -67,7 +71,7 @@ def _at_least(k: int, p: Array) -> Array:
     return chance[k]
 
 
-def _at_least_by_groups(k: int, p: Array, size: int = 8) -> Array:
+def _at_least_by_groups(k: int, p: Array, size: int = _GROUP) -> Array:
     """The same, taking several inputs at a time, which halves the passes over memory."""
     count, rest = -(-len(p) // size), p.shape[1:]
     padded = np.zeros((count * size, *rest))
@@ -179,17 +183,17 @@ class Decision:
         return layers, [layers.rows(group) for group in roots]
 
     def apply(
-        self, side: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
+        self, which: DistributionFunction, given: dict[DistributionFunction, Array], xp: Arithmetic
     ) -> Array:
         p = given["sf"] if "sf" in given else 1 - given["cdf"]
         q = given["cdf"] if "cdf" in given else 1 - p
-        if side == "pdf":
+        if which == "pdf":
             layers, rows = self._critical
             critical, f = layers.fill((0, 1), p, q, xp), given["pdf"]
             table = self._layers.fill((0, 0), p, q, xp, lambda i, v: critical[rows[i]] * f[v])
         else:
-            table = self._layers.fill((0, 1) if side == "sf" else (1, 0), p, q, xp)
+            table = self._layers.fill((0, 1) if which == "sf" else (1, 0), p, q, xp)
         return table[self._layers.place[self._root]]
 
 
-Gate = Vote | Decision
+Gate = KOutOfN | Decision

@@ -12,40 +12,60 @@ import mpmath as mp
 import numpy as np
 
 from relsym.caching import cached
-from relsym.numeric.arithmetic import Array
+from relsym.numeric.arithmetic import SAME_TIME, Array
 from relsym.numeric.points import Time
-from relsym.numeric.scales import NARROW
+from relsym.numeric.scales import NARROW, narrow_scales
 
-_MOST_LEVELS = 11
-_FURTHEST = 11
+_CUT_WIDTH, _CUT_GAP = NARROW / 4, 1e-3
+"""A scale under this width gets a cut, unless one lies within this relative gap. Empirical."""
+
+_MOST_LEVELS, _FURTHEST = 11, 11
+"""A stretch fails at this many halvings of the step, or if its terms matter past this.
+Empirical."""
+
+_EXTRA_LEVELS, _MOST_FORCED = 2, 8
+"""Levels forced on top of those that the spread of the scales asks for, and in all. Empirical."""
+
+_SETTLED_DIGITS = 0.75
+"""The share of the working digits on which two levels must agree. Empirical."""
+
+_LEAST_SEARCH = 6
+"""Steps taken each way before a stretch whose terms are all 0 is believed. Empirical."""
+
+_TRIM_BELOW, _TRIM_MARGIN = 1000, 3
+"""Later levels skip the ends where terms are this far under rounding, but for so many steps.
+Empirical."""
+
+_MOST_NODES = 1 << 15
+"""The size of the cache of nodes. Empirical."""
 
 
 def integrate(
     integrand: Callable[[Time, Array], Array],
-    breaks: Array,
-    features: Array,
+    breakpoints: Array,
+    scales: Array,
     spots: Array | None,
     floor: Any,
 ) -> tuple[Array, Array]:
-    """The counterpart in mpmath of ``quadrature.integrate``."""
+    """The counterpart in mpmath of ``adaptive.integrate``."""
     totals, errors = [], []
-    centres = np.exp(features[features[:, 1] < NARROW / 4, 0])
-    for row, points in enumerate(breaks):
+    centres = np.exp(narrow_scales(scales, _CUT_WIDTH)[:, 0])
+    for row, points in enumerate(breakpoints):
         cuts = list(points)
         extra = centres if spots is None or not len(centres) else np.append(centres, spots[row])
         for cut in extra:
             inside = points[0] < cut < points[-1]
-            if inside and all(abs(cut - other) > 1e-3 * cut for other in cuts):
+            if inside and all(abs(cut - other) > _CUT_GAP * cut for other in cuts):
                 cuts.append(mp.mpf(cut))
         stretches = [
-            _Stretch(integrand, row, a, b, features)
+            _Stretch(integrand, row, a, b, scales)
             for a, b in pairwise(sorted(cuts))
-            if b - a > 8 * mp.mp.eps * a
+            if b - a > SAME_TIME * mp.mp.eps * a
         ]
         while True:
             total = mp.fsum(s.value for s in stretches)
             # Each level doubles the digits, so the last change far overstates the error.
-            allowed = total * mp.mp.eps**0.75 + floor
+            allowed = total * mp.mp.eps**_SETTLED_DIGITS + floor
             unsettled = [s for s in stretches if s.change > allowed or s.level < s.least_level]
             open_ = [s for s in unsettled if s.level < _MOST_LEVELS]
             if not open_:
@@ -57,7 +77,7 @@ def integrate(
     return np.array(totals, dtype=object), np.array(errors)
 
 
-@cached(1 << 15)
+@cached(_MOST_NODES)
 def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
     """The distance from the nearer end, and the weight, on a stretch of unit length or scale."""
     growth = mp.exp(u)
@@ -73,24 +93,24 @@ class _Stretch:
     """The trapezoid sums over one stretch, with a step of ``2**-level``."""
 
     def __init__(
-        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, features: Array
+        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, scales: Array
     ) -> None:
         self.integrand, self.row, self.a, self.b = integrand, row, a, b
         self.endless = b == mp.inf
-        centres = features[:, 0] if len(features) else np.zeros(1)
+        centres = scales[:, 0] if len(scales) else np.zeros(1)
         self.scale = mp.exp(np.median(centres)) if self.endless else b - a
         away = centres - float(mp.log(self.scale))
-        deepest = max(1.0, -away.min(), away.max() if self.endless else 0)
-        self.least_level = min(int(np.log2(deepest)) + 2, 8)
+        widest = max(1.0, -away.min(), away.max() if self.endless else 0)
+        self.least_level = min(int(np.log2(widest)) + _EXTRA_LEVELS, _MOST_FORCED)
         self.level = 1
-        reach = int(2 * np.arcsinh(deepest)) + 1
+        reach = int(2 * np.arcsinh(widest)) + 1
         steps = range(-reach, reach + 1)
         terms = dict(zip(steps, self._terms([i / 2 for i in steps]), strict=True))
         self.change = mp.inf
         for way in (-1, 1):
             i = way * reach
             while terms[i] > mp.fsum(terms.values()) * mp.mp.eps or (
-                abs(i) < 6 and not any(terms.values())
+                abs(i) < _LEAST_SEARCH and not any(terms.values())
             ):
                 i += way
                 if abs(i) > 2 * _FURTHEST:
@@ -107,10 +127,11 @@ class _Stretch:
         terms = self._terms(places.tolist())
         value = self.value / 2 + mp.fsum(terms) * step
         self.value, self.change = value, abs(value - self.value)
-        live = places[terms > value * mp.mp.eps / 1000]
+        live = places[terms > value * mp.mp.eps / _TRIM_BELOW]
         if len(live) and self.level >= self.least_level:
             low, high = self.range
-            self.range = max(low, live[0] - 3 * step), min(high, live[-1] + 3 * step)
+            margin = _TRIM_MARGIN * step
+            self.range = max(low, live[0] - margin), min(high, live[-1] + margin)
 
     def _terms(self, places: list[float]) -> Array:
         distance, weight = np.array([_node(u, self.endless, mp.mp.prec) for u in places]).T
