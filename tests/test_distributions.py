@@ -80,7 +80,7 @@ FAMILIES = [
 
 
 def test_every_distribution_has_a_row():
-    assert {type(model) for model, _ in ROWS} == set(FAMILIES) - {rs.Fixed}
+    assert {type(model) for model, _ in ROWS} == set(FAMILIES)
 
 
 def expected(reference, of):

@@ -81,6 +81,7 @@ BAD = [
     (lambda: rs.standby(A, L).importance("a"), "not a component"),
     (lambda: S.survival_signature([["a", "b"]]), r"lacks \['c'\]"),
     (lambda: rs.StressStrength(stress=L, strength=L).probability(1.5), "cycles must be a whole"),
+    (lambda: rs.StressStrength(stress=A, strength=rs.series(A, L)), "independent, but share 'a'"),
     (lambda: rs.check("exp(-t)", t), "Strings are never parsed"),
     (lambda: rs.Custom(), "exactly one of"),
     (lambda: rs.Custom(hazard=a * t, rate=b), r"rate must be one of the symbols .*\(a\)"),

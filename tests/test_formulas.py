@@ -220,6 +220,51 @@ def test_a_symbolic_number_of_modes(method):
     assert general.subs({m: 3, **THREE}).mttf() == concrete.mttf()
 
 
+def at_three(formula):
+    return float(formula.replace(sp.Sum, three_terms))
+
+
+def test_sums_over_modes_that_are_unlike_or_under_a_power():
+    weights, rates = [0.5, 0.3, 0.2], [1, 2.5, 7]
+    even = rs.IndexedMixture(E(i), weight=sp.Rational(1, 3), over=(i, 1, m))
+    one = sum(w / r for w, r in zip(weights, rates, strict=True))
+    assert at_three(rs.standby(ANY_M, even).mttf()) == close(one + (1 + 1 / 2 + 1 / 3) / 3)
+    sf = sum(w * mp.exp(-r) for w, r in zip(weights, rates, strict=True))
+    assert at_three(rs.Reduction(0.5, "hazard")(ANY_M).reliability(1)) == close(float(sf**0.5))
+
+
+def test_equal_indices_are_excused_from_a_condition():
+    j = sp.Symbol("j", integer=True, positive=True)
+    assert sp.Or(sp.Ne(lam[i], lam[j]), sp.Eq(i, j)) in ANY_M.improve(rs.Cold()).conditions()
+
+
+def test_weibull_units_that_wait_are_not_put_on_a_power_clock():
+    warm = W(2, 1).improve(rs.Warm(0.5))
+    assert all(x.mttf().has(sp.Integral) for x in (warm, rs.series(W(2, 1).delayed(1), W(2, 1))))
+
+
+def test_higher_moments_of_a_delay_and_of_a_switched_pair():
+    assert sp.expand(E(a).delayed(d).moment(3)) == d**3 + 3 * d**2 / a + 6 * d / a**2 + 6 / a**3
+    assert E(a).delayed(d).mean_residual_life(-2) == d + 1 / a + 2
+    # The spare, whose second moment is 2, runs only if the first life X ends before the switch.
+    # E[X^2] + 2 E[X; X < S] + 2 P(X < S) = 2 + 2/9 + 2/3.
+    assert rs.standby(E(1), E(1), switch=E(2)).moment(2) == 2 + sp.Rational(2, 9) + sp.Rational(
+        2, 3
+    )
+
+
+def test_a_slower_clock_moves_a_jump():
+    cut = rs.Custom(reliability=sp.Piecewise((exp(-(t**2)), t < 1), (0, True)))
+    stress = cut.improve(rs.Reduction(0.5, of="time"))
+    expected = mp.quad(lambda x: 2 * x * mp.exp(-x * x - 2 * x), [0, 1]) + mp.exp(-3)
+    formula = rs.StressStrength(stress=stress, strength=E(1)).reliability()
+    masses = formula.as_independent(sp.Integral)[0]
+    assert masses == exp(-3)
+    assert rs.StressStrength(stress=stress, strength=E(1)).probability() == close(
+        float(expected), 1e-10
+    )
+
+
 def test_stress_strength():
     n = sp.Symbol("n")
     stress = rs.Mixture([E(a), E(b)], weights=[0.25, 0.75])

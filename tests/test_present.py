@@ -25,6 +25,7 @@ AWKWARD = rs.parallel(
     rs.series(*[W(1.5, 100 + i).named(name) for i, name in enumerate(NAMES[:3])]),
     rs.k_out_of_n(2, *[E(0.01 * i).named(name) for i, name in enumerate(NAMES[3:], 1)]),
 )
+SHARED_MODE = rs.parallel(rs.Mixture([L.named("a"), E(1)]), L.named("a"))
 
 
 def awkward_study():
@@ -170,6 +171,7 @@ def test_a_derivation_states_the_textbook_definition(quantity, definition):
         (rs.Reduction(0.5, "time")(L), "runs on a scaled clock", "time × 0.5"),
         (W(2, 3), r"Weibull distribution with $k = 2$, $\eta = 3$", "k=2, η=3"),
         (rs.Fixed(reliability=0.5), "has a constant reliability", "p=0.5"),
+        (SHARED_MODE, "has a constant reliability with $p = 0.5$", "Mixture of 2 modes"),
         (rs.Custom(hazard=t), "is given by its hazard", "Custom"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -177,6 +179,16 @@ def test_a_derivation_states_the_textbook_definition(quantity, definition):
 def test_each_kind_is_described_and_drawn_as_what_it_is(model, words, drawn):
     assert words in rs.derivation(model).to_latex()
     assert drawn in {node.text for node in ElementTree.fromstring(model._repr_svg_()).iter()}
+
+
+def test_a_switch_is_not_drawn_as_a_spare():
+    svg = rs.standby(L, L, L, switch=E(2))._repr_svg_()
+    assert svg.count("stroke-dasharray") == 2
+
+
+def test_a_folded_unreliability_is_the_complement():
+    pair = rs.series(E(a).named("a"), E(b).named("b"))
+    assert "F(t) &= 1 - R_{a}(t) R_{b}(t)" in rs.latex(pair, quantity="unreliability")
 
 
 def test_table_formats(tmp_path):

@@ -38,13 +38,10 @@ class Fisk(Distribution, tag="test.fisk"):
 class Consecutive(Structure, tag="test.consecutive"):
     """Fails once k neighbours have failed."""
 
-    def __init__(self, *parts, k):
-        self._build(parts=parts, options={"k": k})
-
-    def _structure_function(self, diagram, works):
-        k, states = self.parameters["k"], [works(i) for i in range(len(self.parts))]
-        runs = [states[i : i + k] for i in range(len(states) - k + 1)]
-        return diagram.all_of([diagram.any_of(run) for run in runs])
+    def _structure_function(self, gates):
+        k, n = self.parameters["k"], len(self.parts)
+        runs = [range(i, i + k) for i in range(n - k + 1)]
+        return gates.all_of(gates.any_of(map(gates.works, run)) for run in runs)
 
     def _describe(self):
         rule = f"{self.parameters['k']} neighbours have failed"
@@ -119,6 +116,75 @@ def test_a_rate_that_is_no_clock_is_noticed_and_a_missing_one_is_refused():
     rateless = type("Rateless", (Lomax,), {"_declared": (Parameter("shape", "q"),)})
     with pytest.raises(rs.RelsymError, match="no rate to reduce"):
         rs.Reduction(0.5)(rs.series(rateless(shape=4), E(1)))
+
+
+def family(sf, *declared, **more):
+    members = {"_declared": declared or (Parameter("b", "b"),), "_sf": staticmethod(sf), **more}
+    return type("Trial", (Distribution,), members)
+
+
+def test_a_distribution_may_have_a_threshold_an_end_or_a_jump():
+    late = family(lambda t, b: sp.Piecewise((1, t < b), (sp.exp(b - t), True)))(b=2)
+    assert late.improve(rs.Cold()).sf(4.01) == close(1.01 * math.exp(-0.01), 1e-10)
+    assert (late.ppf(0), late.mttf()) == (2, 3)
+    uniform = family(lambda t, b: sp.Max(0, 1 - t / b))
+    assert (uniform(b=3).isf(0), uniform(b=3).pdf(4)) == (3, 0)
+    assert uniform(b=a).improve(rs.Hot()).mttf() == 2 * a / 3
+    cut = family(lambda t, b: sp.Piecewise((sp.exp(-(t**2)), t < b), (0, True)))(b=1)
+    pair = rs.standby(cut, E(1))
+    later = quad(lambda x: 2 * x * math.exp(x - 1.5 - x * x), 0, 1)[0] + math.exp(-1.5)
+    assert pair.sf(1.5) == close(later, 1e-10)
+    assert pair.reliability(1.5).as_independent(sp.Integral)[0] == sp.exp(-sp.Rational(3, 2))
+    half = family(lambda t, b: sp.exp(-b * t**2) * 0.1)(b=1)
+    assert half.reliability(1) == sp.exp(-1) / 10
+    assert half.improve(rs.Cold()).mean() == close(0.1 * math.sqrt(math.pi), 1e-10)
+    assert half.improve(rs.Cold()).cdf(0) == close(0.81)
+
+
+def test_a_smooth_distribution_passes_its_closed_mean_on():
+    kind = family(lambda t, b: sp.exp(-b * t**2), _moment=staticmethod(lambda k, b: a**k))
+    assert kind(b=k).improve(rs.Cold()).mttf() == 2 * a
+
+
+def structure(rule, words="works"):
+    members = {"_structure_function": lambda _, gates: rule(gates)}
+    return type("Trial", (Structure,), members | {"_describe": lambda _: Description(words)})
+
+
+def test_states_combine_by_operators():
+    parts = E(1), E(2), E(3)
+    mixed = structure(lambda g: g.works(0) & (g.works(1) | g.works(-1)))(*parts)
+    assert mixed.mttf() == sp.Rational(1, 3) + sp.Rational(1, 4) - sp.Rational(1, 6)
+    assert structure(lambda g: g.at_least(-1, [g.works(0)]))(*parts).sf(9) == 1
+    assert structure(None)(w=[0.7, 0.1], k=2).parameters == {
+        "w": (sp.Rational(7, 10), sp.Rational(1, 10)),
+        "k": 2,
+    }
+    words = rs.derivation(structure(lambda g: g.works(0), "works by 50% & vote_1")(E(1)))
+    assert r"works by 50\% \& vote\_1" in words.to_latex()
+
+
+SLIPS = [
+    (lambda: structure(lambda g: g.works(0) and g.works(1))(L, L).sf(1), "neither true nor false"),
+    (lambda: structure(lambda g: any(map(g.works, [0, 1])))(L, L).rvs(), "neither true nor false"),
+    (lambda: structure(lambda g: g.all_of([0, 1]))(L, L).sf(1), "made of states, not of 0"),
+    (lambda: structure(lambda g: True)(L).mttf(), "made of states, not of True"),
+    (lambda: Consecutive(L, 0.9, k=2), "each part of Consecutive must be a lifetime"),
+    (lambda: Consecutive(L, k=a), "k of Consecutive must be hashable and hold no symbol"),
+    (lambda: Consecutive(L, k={}), "must be hashable"),
+    (lambda: family(lambda t, b: 1 - sp.exp(-b * t))(b=1), "it rises"),
+    (lambda: family(lambda t, b: 1 - t / b)(b=3), "negative"),
+    (lambda: family(lambda t, b: (1 + b * t) * sp.exp(-t))(b=a).sf(1, params={a: 2}), "at b = 2"),
+    (lambda: family(lambda t, b: sp.exp(-b * t))(c=1), r"parameters \['b'\], not \['c'\]"),
+    (lambda: family(None, *Parameter("b", "b")), "tuple of Parameter"),
+    (lambda: family(None, Parameter("b", "b", (0, 1))), "the range of b must be one of"),
+]
+
+
+@pytest.mark.parametrize(("call", "message"), SLIPS, ids=[message for _, message in SLIPS])
+def test_a_slip_in_a_new_kind_is_refused(call, message):
+    with pytest.raises(rs.RelsymError, match=message):
+        call()
 
 
 def test_the_structure_has_formulas():

@@ -66,3 +66,8 @@ def test_a_variable_built_on_a_normal_keeps_its_parameters():
     for twin in twins:
         clear_caches()
         assert twin.sf(5.5) == close(math.erfc(0.5**0.5) / 2, 1e-10)
+
+
+def test_draws_follow_a_reduction():
+    unit = rs.from_scipy(st.gamma(2, loc=1)).improve(rs.Reduction(0.5))
+    assert st.kstest(unit.rvs(2000, rng=0), st.gamma(2, loc=1, scale=2).cdf).pvalue > 1e-3

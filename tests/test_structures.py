@@ -185,3 +185,27 @@ def test_the_two_arrays_of_units():
     assert system.names == ("1.1.motor", "1.1", "2.1.motor", "2.1", "2.2.motor", "2.2")
     assert system.mttf() == sp.Rational(2, 4) - sp.Rational(1, 6)
     assert rs.parallel_series(E(1), [1, 2]).min_paths() == [{"1.1"}, {"2.1", "2.2"}]
+
+
+def test_a_mode_that_is_also_a_unit_outside_its_mixture():
+    a, b = E(1).named("a"), E(2).named("b")
+    mixture = rs.Mixture([a, b, E(3)], weights=[0.25, 0.25, 0.5])
+    # In series with a, the three modes leave the rates 1, 1 + 2 and 1 + 3.
+    mean = sp.Rational(1, 4) + sp.Rational(1, 12) + sp.Rational(1, 8)
+    for system in (rs.series(a, mixture), rs.series(mixture, a)):
+        assert system.mttf() == mean
+        assert system.mean() == close(float(mean), 1e-10)
+
+
+def test_a_scaled_hazard_keeps_a_shared_unit_whole():
+    a, b, c = (E(rate).named(name) for rate, name in ((1, "a"), (2, "b"), (3, "c")))
+    system = rs.series(rs.parallel(a, b), rs.parallel(a, c))
+    sf = 1 - (1 - sp.exp(-1)) * (1 - sp.exp(-5))
+    assert system.improve(rs.Reduction(0.5, of="hazard")).sf(1) == close(float(sp.sqrt(sf)))
+
+
+def test_models_whose_hashes_collide_differ():
+    first, second = (rs.LogNormal(mu=mu, sigma=1) for mu in (-1, -2))
+    assert hash(first) == hash(second)
+    assert first != second
+    assert rs.Mixture([first, second]).mttf() == (sp.exp(-sp.S.Half) + sp.exp(-3 * sp.S.Half)) / 2

@@ -138,3 +138,9 @@ def test_twenty_components():
     costs = dict.fromkeys(system.names, 1)
     best = rs.best_designs(system, methods=[rs.Hot(), rs.Cold()], costs=costs, budget=7)[0]
     assert best.spares == {f"u{i}": "Cold" for i in range(13, 20)}
+
+
+def test_like_units_at_unlike_prices_are_not_swapped():
+    system = rs.series(E(1).named("dear"), E(1).named("cheap"))
+    best = rs.best_designs(system, methods=[rs.Hot()], costs={"dear": 5, "cheap": 1}, budget=1)[0]
+    assert best.spares == {"cheap": "Hot"}

@@ -7,6 +7,7 @@ from typing import TypeVar
 from relsym import limits
 from relsym.errors import LimitError
 
+_I = TypeVar("_I")
 _T = TypeVar("_T")
 FALSE, TRUE = 0, 1
 _BOTTOM = 1 << 60
@@ -23,6 +24,20 @@ def require_nodes(count: int, most: int = limits.DIAGRAM_NODES) -> None:
             f"{limits.DIAGRAM_NODES:,} nodes. Build it from independent subsystems, or estimate "
             "by simulation with rvs()."
         )
+
+
+def at_least(
+    k: int, inputs: Sequence[_I], false: _T, true: _T, choose: Callable[[_I, _T, _T], _T]
+) -> _T:
+    """That at least ``k`` inputs hold, built by ``choose(input, if it holds, if it does not)``."""
+    # From the last input back: that at least j of those so far hold, for each j that can lead to k.
+    needing = {0: true}
+    for done, test in enumerate(reversed(inputs), 1):
+        needs = range(max(1, k - len(inputs) + done), min(k, done) + 1)
+        needing = {0: true} | {
+            j: choose(test, needing[j - 1], needing.get(j, false)) for j in needs
+        }
+    return needing.get(max(k, 0), false)
 
 
 class Diagram:
@@ -88,19 +103,7 @@ class Diagram:
 
     def at_least(self, k: int, inputs: Sequence[int]) -> int:
         """True where at least ``k`` of the inputs are."""
-        needing = {0: TRUE}
-        for done, test in enumerate(reversed(inputs), 1):
-            needs = range(max(1, k - len(inputs) + done), min(k, done) + 1)
-            needing = {0: TRUE} | {
-                j: self.choose(test, needing[j - 1], needing.get(j, FALSE)) for j in needs
-            }
-        return needing.get(k, FALSE)
-
-    def all_of(self, inputs: Sequence[int]) -> int:
-        return self.at_least(len(inputs), inputs)
-
-    def any_of(self, inputs: Sequence[int]) -> int:
-        return self.at_least(1, inputs)
+        return at_least(k, inputs, FALSE, TRUE, self.choose)
 
     def below(self, roots: Iterable[int]) -> list[int]:
         """The inner nodes under the roots, children first."""

@@ -6,7 +6,7 @@ from functools import cache
 import sympy as sp
 from sympy import Basic, Expr
 
-from relsym.algebra.effort import require_size, tree_size
+from relsym.algebra.effort import attempt, require_size, tree_size
 
 _MOST_DENOMINATOR, _MOST_BITS = 1000, 7000
 """An exponent stays a fraction up to this denominator, and this size of integer. Empirical."""
@@ -43,6 +43,12 @@ def substitute(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
         return expr
     rebuilt = raised(*args) if expr.is_Pow else expr.func(*args)
     return values.get(rebuilt, rebuilt) if isinstance(rebuilt, sp.Indexed) else rebuilt
+
+
+def limit(expr: Expr, x: Expr, point: Expr) -> Expr:
+    """A limit, left unevaluated if SymPy does not find it in good time."""
+    found = attempt(lambda: sp.limit(expr, x, point))
+    return sp.Limit(expr, x, point) if found is None else found
 
 
 @cache

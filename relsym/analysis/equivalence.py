@@ -259,7 +259,7 @@ class Mission(Survival):
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
         times = spread(env.columns["t"], size)
-        sf, cdf = (better.values(side, Time(times), env) for side in ("sf", "cdf"))
+        sf, cdf = (better.values(which, Time(times), env) for which in ("sf", "cdf"))
         return {
             "sf": sf,
             "cdf": cdf,

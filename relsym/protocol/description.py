@@ -55,7 +55,7 @@ class Mesh:
 @dataclass(frozen=True)
 class Description:
     clause: str
-    """Follows the node's name in a derivation: "has the Weibull distribution". No user's text."""
+    """Follows the node's name in a derivation: "has the Weibull distribution"."""
     figure: Series | Parallel | Switched | Mesh | None = None
     """How a block diagram arranges its parts. With none, it is one box."""
     notes: tuple[Phrase, ...] = ()

@@ -18,13 +18,13 @@ import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.bdd import Diagram
 from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.protocol.arguments import Reducible
 from relsym.protocol.description import Description
+from relsym.protocol.gates import Gates, State
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.protocol.tree import Tree
 
@@ -48,14 +48,6 @@ class Draws(Protocol):
 
     def value(self, parameter: Expr) -> Array:
         """The value of a parameter: one for all the systems, or one for each."""
-
-
-class States(Protocol):
-    def __call__(self, place: int, label: str | None = None) -> int:
-        """The node of a decision diagram that is true while the part at this place works.
-
-        ``label`` is what cut sets call the part if it has no name.
-        """
 
 
 ExactProvider = Callable[["Node"], PiecewiseExpPoly]
@@ -132,8 +124,8 @@ class Node(Tree):
         """Simulated lifetimes, or ``None`` to have them drawn by inverting the reliability."""
         return None
 
-    def _structure_function(self, diagram: Diagram, works: States) -> int:
-        """For a structure: the node of the diagram that is true while it works."""
+    def _structure_function(self, gates: Gates) -> State:
+        """For a structure: that it works, in terms of the states of its parts."""
         raise self._unstated("_structure_function")
 
     # --- Presentation

@@ -56,7 +56,7 @@ class Tree(Tagged):
     name: str | None = None
     parts: tuple[Any, ...] = ()
     _values: Mapping[str, Expr]
-    """The parameters that may hold symbols. A list of them is one ``sympy.Tuple``."""
+    """The parameters that are SymPy expressions. A list of them is one ``sympy.Tuple``."""
     _options: Mapping[str, Any]
     """The other parameters, which are hashable, and which ``subs`` leaves alone."""
     _symbols: frozenset[Expr]

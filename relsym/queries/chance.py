@@ -7,6 +7,7 @@ from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.leaves import Constant
+from relsym.protocol.description import Description
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
 from relsym.protocol.tree import Traits
 
@@ -34,6 +35,11 @@ class Chance(Node):
     def _sample(self, draws: Draws) -> Array:
         works = draws.rng.random(draws.size) < draws.value(self._values["reliability"])
         return np.where(works, np.inf, 0.0)
+
+    def _describe(self) -> Description:
+        letters = {"p": self._values["reliability"]}
+        notes = ("Fixed",), (letters,)
+        return Description("has a constant reliability", notes=notes, letters=letters)
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
         return PiecewiseExpPoly.constant(self._values["reliability"])

@@ -106,8 +106,8 @@ class _Cuts(Node):
 
     def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
         diagram = Diagram()
-        cuts = [diagram.all_of([diagram.node(v) for v in cut]) for cut in self._options["cuts"]]
-        root = diagram.any_of(cuts)
+        cuts = [list(map(diagram.node, cut)) for cut in self._options["cuts"]]
+        root = diagram.at_least(1, [diagram.at_least(len(cut), cut) for cut in cuts])
         return one - probability(diagram, root, [one - sf for sf in reliabilities], one)
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:

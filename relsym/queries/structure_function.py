@@ -16,6 +16,7 @@ from relsym import limits
 from relsym.algebra.bdd import Diagram
 from relsym.caching import cached
 from relsym.errors import LimitError
+from relsym.protocol.gates import Gates
 from relsym.protocol.node import Node
 from relsym.protocol.tree import Sharing, unnamed, walk
 from relsym.queries.chance import Chance
@@ -122,18 +123,10 @@ class _Builder:
 
     def _structure(self, node: Node, within: str) -> int:
         parts = sorted(node.parts, key=self._order) if node._traits.symmetric else node.parts
-        states: dict[int, int] = {}
-
-        def works(place: int, label: str | None = None) -> int:
-            if (place := range(len(parts))[place]) not in states:
-                states[place] = self._build(parts[place], within, label)
-            return states[place]
-
-        result = node._structure_function(self.function.diagram, works)
-        # A part that the function ignores is a component all the same.
-        for place in range(len(parts)):
-            works(place)
-        return result
+        gates = Gates(
+            self.function.diagram, len(parts), lambda i, label: self._build(parts[i], within, label)
+        )
+        return gates.finish(node._structure_function(gates))
 
     def _mixture(self, node: Node, within: str) -> int:
         """Each mode is chosen with its share of the weight that is not yet passed over."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cache
 from operator import mul, truediv
 from typing import Any, ClassVar, NamedTuple
@@ -10,23 +10,23 @@ from typing import Any, ClassVar, NamedTuple
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.building import substitute
-from relsym.algebra.effort import attempt
+from relsym.algebra.building import limit, substitute
 from relsym.algebra.piecewise import PiecewiseExpPoly
-from relsym.algebra.recognise import as_piecewise_exppoly
-from relsym.errors import InputError
+from relsym.algebra.recognise import as_piecewise_exppoly, split
+from relsym.caching import cached
+from relsym.errors import InputError, InputTypeError
+from relsym.models.distributions.custom import Custom
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
 from relsym.numeric.kernels.base import Kernel
-from relsym.numeric.kernels.custom import FromReliability
 from relsym.numeric.kernels.leaves import Family, StableFormulas
 from relsym.numeric.kernels.program import Builder
-from relsym.numeric.kernels.transforms import Bound
-from relsym.protocol.arguments import Reducible, Value
+from relsym.protocol.arguments import Reducible, Value, one_of
 from relsym.protocol.description import Description
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
 from relsym.protocol.parameters import Range, Requirement, parameter, t
+from relsym.protocol.tree import substituted
 
 RATE, SCALE = mul, truediv
 """The two usual ways in which a parameter takes a reduction's factor."""
@@ -37,34 +37,44 @@ class Parameter(NamedTuple):
     letter: str
     """The symbol that stands for it in a document."""
     range: Range = "positive"
+    """Or "nonnegative", "real" or "probability"."""
     reduced: Callable[[Expr, Expr], Expr] | None = None
     """Its value once the rate is multiplied by a factor: takes the old value and the factor."""
 
 
 class Distribution(Lifetime):
-    """A family of lifetimes, smooth on all of (0, oo), with no mass at any single time.
+    """A family of lifetimes. ``_declared`` and ``_sf`` are required, and the rest is derived.
 
-    ``_title``, ``_declared`` and ``_sf`` are required, and the rest is derived. The static methods
-    get the parameters by keyword.
+    The static methods get the parameters by keyword. A kind with no ``_stable`` formulas is checked
+    and evaluated as a ``Custom`` lifetime would be, so its ``_sf`` may have pieces and jumps.
     """
 
-    _title: ClassVar[str]
-    """As in "has the lognormal distribution"."""
-    _declared: ClassVar[tuple[Parameter, ...]]
+    _title: ClassVar[str | None] = None
+    """As in "has the lognormal distribution"; by default, the name of the class."""
+    _declared: ClassVar[tuple[Parameter, ...]] = ()
+
+    def __init_subclass__(cls, tag: str | None = None) -> None:
+        if not all(isinstance(own, Parameter) for own in cls._declared):
+            raise InputTypeError(f"_declared of {cls.__name__} must be a tuple of Parameter")
+        for own in cls._declared:
+            one_of(own.range, f"the range of {own.keyword}", Range)
+        super().__init_subclass__(tag)
 
     def __init__(self, **values: Value) -> None:
-        kind = type(self).__name__
-        self._build({k: parameter(value, f"{k} of {kind}") for k, value in values.items()})
+        kind, keywords = type(self).__name__, [own.keyword for own in self._declared]
+        if values.keys() != set(keywords):
+            raise InputTypeError(f"{kind} takes the parameters {keywords}, not {list(values)}")
+        self._build({key: parameter(values[key], f"{key} of {kind}") for key in keywords})
 
     @staticmethod
     def _sf(*args: Any, **kwargs: Any) -> Expr:
         """The reliability at the time given first."""
-        raise NotImplementedError
+        raise NotImplementedError("a distribution must state _sf")
 
     @staticmethod
-    def _stable(*args: Any, **kwargs: Any) -> StableFormulas | None:
-        """For speed: formulas that never cancel. Else ``_sf`` is evaluated with an error bound."""
-        return None
+    def _stable(*args: Any, **kwargs: Any) -> StableFormulas:
+        """For speed, if ``_sf`` falls smoothly from 1 to 0: formulas that never cancel."""
+        raise NotImplementedError
 
     @staticmethod
     def _moment(*args: Any, **kwargs: Any) -> Expr | None:
@@ -76,10 +86,23 @@ class Distribution(Lifetime):
         """For speed: lifetimes, from a NumPy generator, a size, and the parameters as arrays."""
         return None
 
+    @property
+    def _as_custom(self) -> Custom | None:
+        """The same lifetime as a formula of which nothing is known, unless the kind is stable."""
+        if self._stable is not Distribution._stable and _is_smooth(self._kind):
+            return None
+        return _custom(self._kind, tuple(self._values.items()))
+
     def _requirements(self) -> Iterator[Requirement]:
         for own in self._declared:
             what = f"{own.keyword} of {type(self).__name__}"
             yield Requirement(what, self._values[own.keyword], own.range)
+        # Only now, as the formula has no meaning outside the ranges.
+        yield from custom._requirements() if (custom := self._as_custom) else ()
+
+    def _check_values(self, columns: dict[Hashable, Array]) -> None:
+        if custom := self._as_custom:
+            custom._check_values(columns)
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         if of == "hazard" or (of == "time" and not _rate_is_clock(self._kind)):
@@ -90,19 +113,28 @@ class Distribution(Lifetime):
         return self._with(changes)
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        if custom := self._as_custom:
+            return custom._sf_formula(time, of)
         return sp.S.Zero if time == sp.oo else self._sf(time, **self._values)
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        if custom := self._as_custom:
+            return custom._pdf_formula(time, of)
         sf = self._sf(t, **self._values)
         slope = (-sf.exp).diff(t) * sf if isinstance(sf, sp.exp) else -sf.diff(t)
         if time == 0:
-            found = None if self._symbols else attempt(lambda: sp.limit(slope, t, 0))
-            return sp.Limit(slope, t, 0) if found is None else found
+            return sp.Limit(slope, t, 0) if self._symbols else limit(slope, t, time)
         return substitute(slope, {t: time})
 
+    def _has_atoms(self) -> bool:
+        custom = self._as_custom
+        return custom is not None and custom._has_atoms() and not _falls_from_1_to_0(self._kind)
+
+    def _breakpoints(self) -> set[Expr]:
+        return custom._breakpoints() if (custom := self._as_custom) else set()
+
     def _kernel(self) -> Kernel:
-        symbols, kernel = _error_bounded(self._kind)
-        return Bound(kernel, {symbols[key]: value for key, value in self._values.items()})
+        return _custom(self._kind, tuple(self._values.items()))._kernel()
 
     def _sample(self, draws: Draws) -> Array | None:
         arrays = {key: draws.value(value) for key, value in self._values.items()}
@@ -111,18 +143,21 @@ class Distribution(Lifetime):
     def _describe(self) -> Description:
         letters = {own.letter: self._values[own.keyword] for own in self._declared}
         notes = (type(self).__name__,), (letters,)
-        return Description(f"has the {self._title} distribution", notes=notes, letters=letters)
+        title = self._title or type(self).__name__
+        return Description(f"has the {title} distribution", notes=notes, letters=letters)
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
+        if custom := self._as_custom:
+            return custom._exact_sf(of)
         return as_piecewise_exppoly([(sp.S.Zero, self._sf(t, **self._values))], t)
 
     def _moment_formula(self, k: int) -> Expr | None:
         return self._moment(k, **self._values)
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:
-        if (family := _family(self._kind)) is None:
+        if self._as_custom:
             return None
-        return program.leaf(family, [self._values[p.keyword] for p in self._declared])
+        return program.leaf(_family(self._kind), [self._values[p.keyword] for p in self._declared])
 
     @property
     def _kind(self) -> Any:
@@ -135,30 +170,45 @@ def _with_rate(kind: Any, values: Mapping[str, Expr], factor: Expr) -> dict[str,
     return {p.keyword: p.reduced(values[p.keyword], factor) for p in kind._declared if p.reduced}
 
 
-def _dummies(kind: Any, **assumptions: bool) -> dict[str, Expr]:
-    return {own.keyword: sp.Dummy(own.keyword, **assumptions) for own in kind._declared}
+def _symbols(kind: Any) -> dict[str, Expr]:
+    """A symbol for each parameter, known to be positive if the parameter is."""
+    return {
+        own.keyword: sp.Symbol(own.keyword, real=True, positive=own.range == "positive" or None)
+        for own in kind._declared
+    }
 
 
 @cache
 def _rate_is_clock(kind: Any) -> bool:
     """Whether multiplying the rate is shown to be no more than a change of the unit of time."""
     time, factor = sp.symbols("t factor", cls=sp.Dummy, positive=True)
-    values = _dummies(kind, positive=True)
+    values = _symbols(kind)
     reduced = kind._sf(time, **values | _with_rate(kind, values, factor))
     return bool(sp.expand(reduced - kind._sf(factor * time, **values)) == 0)
 
 
 @cache
-def _family(kind: Any) -> Family | None:
-    time, values = sp.Dummy("t"), _dummies(kind)
-    stable = kind._stable(time, **values)
-    return None if stable is None else Family(time, list(values.values()), stable)
+def _is_smooth(kind: Any) -> bool:
+    return len(split(kind._sf(t, **_symbols(kind)), t) or ()) == 1
 
 
 @cache
-def _error_bounded(kind: Any) -> tuple[dict[str, Expr], Kernel]:
-    """One kernel for all the distributions of a kind, and the symbols that it is written in."""
-    symbols = _dummies(kind, real=True)
-    kernel = FromReliability([(sp.S.Zero, kind._sf(t, **symbols))], t)
-    kernel.has_atoms = False
-    return symbols, kernel
+def _falls_from_1_to_0(kind: Any) -> bool:
+    """Whether it is shown to have no mass at any single time, whatever its parameters."""
+    sf = kind._sf(t, **_symbols(kind))
+    return _is_smooth(kind) and (limit(sf, t, sp.S.Zero), limit(sf, t, sp.oo)) == (1, 0)
+
+
+@cache
+def _family(kind: Any) -> Family:
+    # Not dummies, whose order, and with it the last digit, would depend on what SymPy did before.
+    time, *symbols = sp.symbols(f"x:{len(kind._declared) + 1}")
+    stable = kind._stable(time, **dict(zip(_symbols(kind), symbols, strict=True)))
+    return Family(time, symbols, stable)
+
+
+@cached(256)
+def _custom(kind: Any, values: tuple[tuple[str, Expr], ...]) -> Custom:
+    symbols = _symbols(kind)
+    general = Custom(reliability=kind._sf(t, **symbols))
+    return substituted(general, {symbols[key]: value for key, value in values})

@@ -11,9 +11,8 @@ import sympy as sp
 from sympy import Expr, S
 from sympy.core.function import AppliedUndef
 
-from relsym.algebra.building import integral, substitute
+from relsym.algebra.building import integral, limit, substitute
 from relsym.algebra.coefficients import symbols_in
-from relsym.algebra.effort import attempt
 from relsym.algebra.piecewise import PiecewiseExpPoly, by_interval
 from relsym.algebra.recognise import Pieces, as_piecewise_exppoly
 from relsym.errors import InputError, InputTypeError
@@ -151,9 +150,7 @@ class Custom(Lifetime, tag="custom"):
         own = self._specific()
         if own.reliability is not None:
             if time == sp.oo:
-                last = own.reliability[-1][1]
-                found = attempt(lambda: sp.limit(last, t, sp.oo))
-                return sp.Limit(last, t, sp.oo) if found is None else found
+                return limit(own.reliability[-1][1], t, sp.oo)
             return _at(own.reliability, time)
         if own.what == "density":
             return integral(lambda x: _at(own.given, x), time, sp.oo)

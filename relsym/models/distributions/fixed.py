@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-from sympy import Expr
-
-from relsym.models.distributions.base import Distribution, Parameter
+from relsym.models.lifetime import Lifetime
 from relsym.protocol.arguments import Value
-from relsym.protocol.description import Description
+from relsym.protocol.parameters import Requirement, parameter
 from relsym.queries.chance import Chance
 
 
-class Fixed(Chance, Distribution, tag="fixed"):
+class Fixed(Chance, Lifetime, tag="fixed"):
     """``R(t) = reliability``: it works for ever with that probability, and is else dead at 0.
 
     It has no rate, so reduce it with ``of="hazard"``.
@@ -34,15 +30,8 @@ class Fixed(Chance, Distribution, tag="fixed"):
     inf
     """
 
-    _title = "fixed"
-    _declared = (Parameter("reliability", "p", "probability"),)
-
     def __init__(self, *, reliability: Value) -> None:
-        Distribution.__init__(self, reliability=reliability)
+        super().__init__(parameter(reliability, "reliability of Fixed"))
 
-    @staticmethod
-    def _sf(t: Expr, reliability: Expr) -> Expr:
-        return reliability
-
-    def _describe(self) -> Description:
-        return replace(super()._describe(), clause="has a constant reliability")
+    def _requirements(self) -> list[Requirement]:
+        return [Requirement("reliability of Fixed", self._values["reliability"], "probability")]

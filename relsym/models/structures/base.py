@@ -1,6 +1,6 @@
 """The base of the coherent structures. A new one states its structure function, and its picture."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import sympy as sp
@@ -9,9 +9,12 @@ from sympy import Expr
 from relsym.algebra.bdd import FALSE, TRUE, Diagram
 from relsym.algebra.effort import require_size, tree_size
 from relsym.algebra.piecewise import PiecewiseExpPoly
-from relsym.models.lifetime import Lifetime
+from relsym.errors import InputTypeError
+from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import exact, shown
 from relsym.numeric.kernels.program import Builder
+from relsym.protocol.gates import Gates
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
 from relsym.protocol.tree import Traits
 from relsym.queries.exact import ONE
@@ -28,6 +31,14 @@ class Structure(Lifetime):
     """
 
     _traits = Traits(structure=True, pointwise=True, linear=True)
+
+    def __init__(self, *parts: Lifetime, **options: object) -> None:
+        """Lists among the options become tuples, and floats the decimals that they print as."""
+        kind = type(self).__name__
+        self._build(
+            parts=[lifetime(part, f"each part of {kind}") for part in parts],
+            options={key: _fixed(value, f"{key} of {kind}") for key, value in options.items()},
+        )
 
     def _inputs(self) -> Sequence[Node]:
         """Independent lifetimes that it is a function of."""
@@ -59,10 +70,8 @@ class Structure(Lifetime):
     def _sample(self, draws: Draws) -> Array:
         """It lasts as long as it can without a part, or with that part while the part lasts."""
         diagram, lives = Diagram(), [draws(part) for part in self.parts]
-        places = range(len(lives))
-        root = self._structure_function(
-            diagram, lambda place, label=None: diagram.node(places[place])
-        )
+        gates = Gates(diagram, len(lives), lambda place, _: diagram.node(place))
+        root = gates.finish(self._structure_function(gates))
         never, always = np.zeros(draws.size), np.full(draws.size, np.inf)
         return diagram.fold(
             root, never, always, lambda v, high, low: np.maximum(low, np.minimum(lives[v], high))
@@ -76,3 +85,13 @@ class Structure(Lifetime):
         function = modules(self)
         slots = list(map(slot_of, function.variables))
         return program.decision(function.diagram, function.root, slots, function.monotone)
+
+
+def _fixed(value: object, what: str) -> Hashable:
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(_fixed(item, what) for item in value)
+    if isinstance(value, float | np.floating | Expr):
+        value = exact(value, what)
+    if not isinstance(value, Hashable) or getattr(value, "free_symbols", None):
+        raise InputTypeError(f"{what} must be hashable and hold no symbol, but is {shown(value)}")
+    return value

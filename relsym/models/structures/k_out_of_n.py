@@ -14,7 +14,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym import limits
-from relsym.algebra.bdd import Diagram
+from relsym.algebra.bdd import at_least
 from relsym.algebra.effort import spend
 from relsym.errors import InputError
 from relsym.models.lifetime import Lifetime, lifetime
@@ -24,7 +24,8 @@ from relsym.numeric.inputs import whole
 from relsym.numeric.kernels.program import Builder
 from relsym.protocol.arguments import sequence
 from relsym.protocol.description import Description, Parallel, Series
-from relsym.protocol.node import Draws, Node, States
+from relsym.protocol.gates import Gates, State
+from relsym.protocol.node import Draws, Node
 from relsym.protocol.tree import rewrite, unnamed
 from relsym.queries.structure_function import Ring
 
@@ -184,8 +185,8 @@ class KOutOfN(Structure, tag="k_out_of_n"):
     def _k(self) -> int:
         return int(self._options["k"])
 
-    def _structure_function(self, diagram: Diagram, works: States) -> int:
-        return diagram.at_least(self._k, [works(i) for i in range(len(self.parts))])
+    def _structure_function(self, gates: Gates) -> State:
+        return gates.at_least(self._k, map(gates.works, range(len(self.parts))))
 
     def _inputs(self) -> Sequence[Node]:
         return super()._inputs() if self._shares else self.parts
@@ -203,16 +204,8 @@ class KOutOfN(Structure, tag="k_out_of_n"):
             p, q = reliabilities[0], failed[0]
             return sp.Add(*[comb(n, j) * p**j * q ** (n - j) for j in range(k, n + 1)])
         spend(_STEPS_PER_STATE * k * (n - k + 1))
-        # From the last part back: the chance that at least j of those so far work, for each j
-        # from which k can still be reached.
-        needing = {0: one}
-        for done, (p, q) in enumerate(zip(reliabilities[::-1], failed[::-1], strict=True), 1):
-            needs = range(max(1, k - n + done), min(k, done) + 1)
-            needing = {0: one} | {
-                j: p * needing[j - 1] + q * needing[j] if j in needing else p * needing[j - 1]
-                for j in needs
-            }
-        return needing[k]
+        pairs = list(zip(reliabilities, failed, strict=True))
+        return at_least(k, pairs, one - one, one, lambda pq, high, low: pq[0] * high + pq[1] * low)
 
     def _has_atoms(self) -> bool:
         return Node._has_atoms(self)

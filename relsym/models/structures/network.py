@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from relsym.algebra.bdd import FALSE, TRUE, Diagram
 from relsym.algebra.reach import Graph, connection
 from relsym.caching import cached
 from relsym.errors import InputError, InputTypeError
@@ -19,7 +18,8 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
 from relsym.protocol.arguments import sequence
 from relsym.protocol.description import Description, Mesh
-from relsym.protocol.node import Draws, States
+from relsym.protocol.gates import Gates, State
+from relsym.protocol.node import Draws
 from relsym.protocol.tree import unnamed
 
 
@@ -124,17 +124,14 @@ class Network(Structure, tag="network"):
             "directed": graph.directed,
         }
 
-    def _structure_function(self, diagram: Diagram, works: States) -> int:
+    def _structure_function(self, gates: Gates) -> State:
         """The graph's own diagram, with the state of a part in place of each of its variables."""
         own, root, slots = _connection(self._graph)
         labels = self._options["labels"]
         names = {slot: f"{labels[u]}-{labels[v]}" for u, v, slot in self._graph.edges}
         # The parts that no path can use come last, and get their labels too.
         order = dict.fromkeys([*slots, *range(len(self.parts))])
-        inputs = [works(slot, names.get(slot)) for slot in order]
-        return own.fold(
-            root, FALSE, TRUE, lambda v, high, low: diagram.choose(inputs[v], high, low)
-        )
+        return gates.compose(own, root, [gates.works(slot, names.get(slot)) for slot in order])
 
     def _sample(self, draws: Draws) -> Array:
         """The time until which each vertex stays connected, relaxed until nothing changes."""

@@ -19,6 +19,7 @@ from relsym.analysis.factor_formulas import formula_or_number
 from relsym.analysis.stress import StressStrength
 from relsym.errors import InputError, LimitError
 from relsym.models.lifetime import Lifetime, lifetime
+from relsym.present.escape import in_text
 from relsym.present.formulas.display import Display
 from relsym.present.formulas.latex import QUANTITIES, Quantity
 from relsym.present.formulas.layout import ARTICLE_WIDTH, aligned
@@ -179,7 +180,7 @@ def reliability_steps(notation: Notation, model: Lifetime, subject: str, head: s
 
 def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> _Step:
     description = describe(x)
-    sentence = [*who[:-1], f"{who[-1]} {description.clause}"]
+    sentence = [*who[:-1], f"{who[-1]} {in_text(description.clause)}"]
     given = [(name_tex(s), notation.value(v)) for s, v in description.letters.items()]
     for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
         sentence[-1] += ", " if i else " with "
