@@ -52,6 +52,8 @@ class Distribution(Lifetime):
     _title: ClassVar[str | None] = None
     """As in "has the lognormal distribution"; by default, the name of the class."""
     _declared: ClassVar[tuple[Parameter, ...]] = ()
+    _kind: ClassVar[Any]
+    """The class itself, as the key of the caches below."""
 
     def __init_subclass__(cls, tag: str | None = None) -> None:
         if not all(isinstance(own, Parameter) for own in cls._declared):
@@ -59,6 +61,7 @@ class Distribution(Lifetime):
         for own in cls._declared:
             one_of(own.range, f"the range of {own.keyword}", Range)
         super().__init_subclass__(tag)
+        cls._kind = cls
 
     def __init__(self, **values: Value) -> None:
         kind, keywords = type(self).__name__, [own.keyword for own in self._declared]
@@ -89,9 +92,7 @@ class Distribution(Lifetime):
     @property
     def _as_custom(self) -> Custom | None:
         """The same lifetime as a formula of which nothing is known, unless the kind is stable."""
-        if self._stable is not Distribution._stable and _is_smooth(self._kind):
-            return None
-        return _custom(self._kind, tuple(self._values.items()))
+        return None if _is_stable(self._kind) else _custom(self._kind, tuple(self._values.items()))
 
     def _requirements(self) -> Iterator[Requirement]:
         for own in self._declared:
@@ -155,14 +156,9 @@ class Distribution(Lifetime):
         return self._moment(k, **self._values)
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:
-        if self._as_custom:
+        if not _is_stable(self._kind):
             return None
         return program.leaf(_family(self._kind), [self._values[p.keyword] for p in self._declared])
-
-    @property
-    def _kind(self) -> Any:
-        """The class, which mypy would not take as the key of a cache."""
-        return type(self)
 
 
 def _with_rate(kind: Any, values: Mapping[str, Expr], factor: Expr) -> dict[str, Expr]:
@@ -187,9 +183,14 @@ def _rate_is_clock(kind: Any) -> bool:
     return bool(sp.expand(reduced - kind._sf(factor * time, **values)) == 0)
 
 
-@cache
 def _is_smooth(kind: Any) -> bool:
     return len(split(kind._sf(t, **_symbols(kind)), t) or ()) == 1
+
+
+@cache
+def _is_stable(kind: Any) -> bool:
+    """Stable formulas have no breakpoints, so they serve only if the reliability has none."""
+    return kind._stable is not Distribution._stable and _is_smooth(kind)
 
 
 @cache
