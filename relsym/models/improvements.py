@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
 from typing import Literal, TypeAlias, cast
 
@@ -57,22 +58,23 @@ class Reduction(Improvement, tag="reduction"):
         # A rate or a clock belongs to the units, so a unit is reduced wherever else it is used.
         inside = set() if self.of == "hazard" else {name for x in targets for name in x._units}
         wanted = set(targets)
+
+        @cache
+        def reduce(x: Lifetime) -> Lifetime:
+            own = cast(Lifetime | None, x._reduced(self.factor, self.of))
+            if own is None:
+                wrapper = ScaledHazard if self.of == "hazard" else ScaledClock
+                return wrapper(unnamed(x), self.factor)._renamed(x.name)
+            return own._with(parts=map(reduce, own.parts))
+
         result = rewrite_outermost(
-            system, lambda x: self._reduce(x) if x in wanted or x.name in inside else None
+            system, lambda x: reduce(x) if x in wanted or x.name in inside else None
         )
         if targets and result == system and self.factor != 1:
             raise InputError(
                 f'{shown(targets[0])} has no {self.of} to reduce; use of="hazard" for a Fixed unit'
             )
         return result
-
-    def _reduce(self, x: Lifetime) -> Lifetime:
-        own = cast(Lifetime | None, x._reduced(self.factor, self.of))
-        if own is None:
-            wrapper = ScaledHazard if self.of == "hazard" else ScaledClock
-            return wrapper(unnamed(x), self.factor)._renamed(x.name)
-        reduced = {part: self._reduce(part) for part in dict.fromkeys(own.parts)}
-        return own._with(parts=[reduced[part] for part in own.parts])
 
 
 class Duplication(Improvement):
