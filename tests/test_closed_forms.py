@@ -175,6 +175,21 @@ def test_a_fitted_shape_at_the_end_of_a_range():
     assert limit(sp.uppergamma(Rational(str(shape)), 12 + t), t, sp.S.Zero).is_number
 
 
+@pytest.mark.parametrize("time", [1e-9, 1e-12])
+def test_a_formula_whose_rounded_floats_cancel_has_no_value(time):
+    shape, scale = 3.1234567891, 3.1234567
+    formula = rs.Weibull(shape=shape, scale=scale).improve(rs.Cold()).unreliability()
+    with pytest.raises(rs.AccuracyError, match="cdf"):
+        float(formula.subs(rs.t, time))
+    with pytest.raises(rs.AccuracyError):
+        rs.evaluate(formula, params={rs.t: time})
+    # The leading term, which is all that is left at this time.
+    first = (
+        mpmath.gamma(shape + 1) ** 2 / mpmath.gamma(2 * shape + 1) * (1e-4 / scale) ** (2 * shape)
+    )
+    assert float(formula.subs(rs.t, 1e-4)) == pytest.approx(float(first), rel=1e-9, abs=0)
+
+
 def test_the_floats_of_a_fitted_shape_do_not_cancel_in_a_chance():
     first, second = (rs.Gamma(shape=shape, rate=0.07) for shape in (5.79586256927, 5.2))
     expected = mpmath.gammainc(5.79586256927 + 5.2, 0, 0.07e-3, regularized=True)

@@ -313,3 +313,8 @@ def test_a_tail_past_any_log_is_told_from_the_end_of_a_life():
         W(2).aged(1e200).sf(1)
     ended = C(sp.Piecewise((1 - t, t < 1), (0, True)))
     assert np.isnan([ended.hf(1), ended.hf(1e200), ended.mrl(2)]).all()
+
+
+def test_a_unit_that_is_dead_from_the_start_ends_at_zero():
+    assert rs.Empirical([0]).isf(0) == rs.Empirical([0, 0]).ppf(1) == 0
+    assert rs.Empirical([0, 3]).isf([0, 0.5]).tolist() == [3, 0]

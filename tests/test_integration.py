@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 from sympy import Rational, S, erfc, exp, log, oo, sqrt, uppergamma
 
-from relsym.algebra.integration.engine import Problem, integrate
+from relsym.algebra.integration.engine import Problem, integrate, neatened
 from relsym.algebra.integration.table import TABLE
 from relsym.algebra.limit import limit
 
@@ -239,3 +239,49 @@ def test_a_pole_in_a_parameter_is_not_taken_for_a_value():
     assert limit(x * sp.gamma(x - 2), x, S.Zero) == S.Half
     assert limit(x * sp.polygamma(0, x - 1), x, S.Zero) == -1
     assert limit(x * sp.betainc(x, 2, 0, S.Half), x, S.Zero).has(sp.Limit)
+
+
+def _closed_looking(rng):
+    """A sum of products of the things that closed forms are made of, with many alike."""
+    a, b, c = sp.symbols("a b c", positive=True)
+    pick, half = rng.choice, sp.S.Half
+    z = pick([a, 1 / c, a / 2, b / (a + b), 1 - 1 / (c + 1)])
+
+    def argument():
+        return pick([z, z, 2 * z, z + half, 1 - z, b, z + b]) + pick([0, 0, 1, 2])
+
+    def factor():
+        made = pick(
+            [
+                lambda: sp.gamma(argument()),
+                lambda: sp.gamma(argument()),
+                lambda: sp.beta(argument(), argument(), evaluate=False),
+                lambda: sp.polygamma(pick([0, 0, 1]), argument()) + pick([0, sp.EulerGamma]),
+                lambda: sp.erfc(pick([1, -1]) * z, evaluate=False),
+                lambda: sp.exp(pick([1, -1, 2]) * z),
+                lambda: pick([a, b, a + b, 2 * a, sp.S(2)]) ** (pick([z, -z, half]) + pick([0, 1])),
+                lambda: pick([argument(), a - b, b - 1, sp.log(a + 1)]),
+            ]
+        )()
+        return made ** pick([1, 1, 1, -1, 2])
+
+    terms = [
+        pick([1, -1, 2, -half]) * sp.Mul(*[factor() for _ in range(rng.randint(1, 4))])
+        for _ in range(rng.randint(1, 3))
+    ]
+    return sp.Add(*terms), {s: sp.Rational(rng.randint(11, 290), 97) for s in (a, b, c)}
+
+
+def check_neatening(seed):
+    expr, point = _closed_looking(random.Random(seed))
+    neat = neatened(expr, point)
+    before, after = (
+        e.xreplace({s: sp.Float(v, 50) for s, v in point.items()}).n(40) for e in (expr, neat)
+    )
+    if before.is_finite and abs(before) < 1e20:
+        assert abs(after - before) <= 1e-25 * (1 + abs(before)), (expr, neat)
+
+
+def test_neatening_keeps_the_value():
+    for seed in range(40):
+        check_neatening(seed)

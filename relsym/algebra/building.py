@@ -1,13 +1,13 @@
 """Build SymPy expressions without setting off the automatic rewriting that can run for hours."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping, Sequence
 
 import sympy as sp
 from sympy import Basic, Expr
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.logic.boolalg import Boolean
+
+from relsym.algebra.collector import Collector
 
 _MOST_DENOMINATOR, _MOST_BITS = 1000, 7000
 """An exponent stays a fraction up to this denominator, and this size of integer. Empirical."""
@@ -21,19 +21,8 @@ EXPONENT_BITS = 103
 _MOST_EXPONENT = 2**4096
 """``exp(-x)`` is 0 once a float ``x`` is past this. SymPy would work out an exponent that long."""
 
-
-_ROUNDED: ContextVar[list[Expr] | None] = ContextVar("relsym_rounded", default=None)
-
-
-@contextmanager
-def roundings() -> Iterator[list[Expr]]:
-    """Collects the exponents that become floats. A term that rounds to 1 leaves no other trace."""
-    found: list[Expr] = []
-    token = _ROUNDED.set(found)
-    try:
-        yield found
-    finally:
-        _ROUNDED.reset(token)
+roundings = Collector[Expr]("relsym_rounded")
+"""Collects the exponents that become floats. A term that rounds to 1 leaves no other trace."""
 
 
 def raised(base: Expr, exponent: Expr, bits: int = EXPONENT_BITS) -> Expr:
@@ -48,8 +37,7 @@ def raised(base: Expr, exponent: Expr, bits: int = EXPONENT_BITS) -> Expr:
         long = exponent.q > _MOST_DENOMINATOR or exponent.q * (size + 2) > _MOST_BITS
         if (long and exponent.q > 1) or abs(exponent.p) * size > _MOST_POWER_BITS * exponent.q:
             exponent = sp.Float(exponent, precision=bits)
-            if (found := _ROUNDED.get()) is not None:
-                found.append(exponent)
+            roundings.add(exponent)
     return base**exponent
 
 

@@ -26,7 +26,7 @@ from relsym.protocol.node import FunctionProvider, Node
 from relsym.protocol.tree import unnamed, walk
 from relsym.queries.closed.existence import combined, guarded
 from relsym.queries.closed.expanded import EXPANDED, InLevels, integrated_moment
-from relsym.queries.closed.integrals import closed_integral, in_order, neat_for, record, working
+from relsym.queries.closed.integrals import closed_integral, in_order, neat_for, working
 from relsym.queries.constants import quotient
 from relsym.queries.exact import (
     ONE,
@@ -137,7 +137,7 @@ def _quotient(top: PiecewiseExpPoly, bottom: PiecewiseExpPoly, time: Expr) -> Ex
 def moment(x: Node, k: int) -> Expr:
     def one(y: Node) -> Expr:
         value, solutions = _moment(unnamed(y), k)
-        record(solutions)
+        working.add(*solutions)
         return value
 
     return summed(x, one) if k else S.One

@@ -107,6 +107,35 @@ def to_digits(expr: Expr, batch: Batch, digits: Any, t: Expr) -> Array:
 
 def formula_values(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> Values:
     """The values at the broadcast points, flattened. ``t`` is the symbol of the time."""
+    found = _at_face_value(expr, batch, demand, t)
+    if (nudged := _nudged(expr)) is not expr:
+        # What rounding took from the formula, no precision brings back.
+        other = _at_face_value(nudged, batch, demand, t)
+        sure = demand.tolerance if demand.tolerance * 10 ** (_FITTED_DIGITS + 2) > 1 else FLOAT.eps
+        with np.errstate(all="ignore"):
+            gap, size = abs(found.values - other.values), abs(found.values)
+            lost = gap > size * (found.errors + other.errors + 2 * sure) + UNDERFLOW * demand.floats
+            found.errors[lost] = gap[lost] / np.maximum(gap, size)[lost]
+    return found
+
+
+@cached(64)
+def _nudged(expr: Expr) -> Expr:
+    """The formula with each float that was rounded moved by its own few units in the last place."""
+    long = {abs(x) for x in expr.atoms(sp.Float) if x._prec >= EXPONENT_BITS}
+    rounded = sorted(x for x in long if len(_digits(x)) > _FITTED_DIGITS)
+    moves = {
+        x: x * (1 + sp.Rational(8 + i % 8 * 8, 2**EXPONENT_BITS)) for i, x in enumerate(rounded)
+    }
+    moves |= {-x: -y for x, y in moves.items()}
+    return rewritten(moves.get)(expr) if moves else expr
+
+
+def _digits(x: Expr) -> str:
+    return str(x).split("e")[0].replace(".", "").strip("0")
+
+
+def _at_face_value(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> Values:
     xp = FLOAT if demand.floats else PRECISE
     result = Values(xp.full(batch.size, np.nan), xp.full(batch.size, np.inf))
     with np.errstate(all="ignore"):

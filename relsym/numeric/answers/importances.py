@@ -133,6 +133,7 @@ class Importances:
         found = integrate(integrand, cuts, program.scales(env.using(FLOAT)), inner)
         total = check_accuracy("the importance", *found)
         for i, unit in enumerate(self._units() if program.has_atoms else ()):
-            for time, mass in atoms(unit, env, 1) if unit.has_atoms else ():
-                total[i] += mass[0] * self._at(Time(time), env)[i, 0]
+            if jumps := atoms(unit, env, 1) if unit.has_atoms else []:
+                times, masses = map(np.concatenate, zip(*jumps, strict=True))
+                total[i] += (masses * self._at(Time(times), env)[i]).sum()
         return total

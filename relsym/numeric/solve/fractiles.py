@@ -107,6 +107,8 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
 
     first, endless = level.cdf == 0, level.sf == 0
     rows = np.flatnonzero(~first & ~endless)
+    if kernel.has_atoms and endless.any():
+        endless &= kernel.values("sf", Time(xp.full(size, 0)), env) != 0
     if kernel.has_atoms and len(rows):
         rows = rows[excess(xp.full(len(rows), 0), rows) < 0]
     if len(rows) and kernel.may_last(env):

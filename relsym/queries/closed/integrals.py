@@ -1,8 +1,6 @@
 """Every integral of a model's functions, in closed form where there is one."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from itertools import chain
 
 import sympy as sp
@@ -11,6 +9,7 @@ from sympy.logic.boolalg import Boolean
 
 from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
+from relsym.algebra.collector import Collector
 from relsym.algebra.integration.constants import Constants
 from relsym.algebra.integration.engine import Ends, Problem, Solution, integrate, neatened
 from relsym.algebra.limit import limit
@@ -27,24 +26,8 @@ _MOST_FORKS = 2
 _DEAD_ENDS = (sp.betainc, sp.hyper, sp.lerchphi, sp.polylog)
 """Inside another integral no rule takes these, and they are slower than a second quadrature."""
 
-_WORKING: ContextVar[list[Solution] | None] = ContextVar("relsym_working", default=None)
-
-
-@contextmanager
-def working() -> Iterator[list[Solution]]:
-    """Collect the integrals that are closed inside the block."""
-    found: list[Solution] = []
-    token = _WORKING.set(found)
-    try:
-        yield found
-    finally:
-        _WORKING.reset(token)
-        record(found)
-
-
-def record(solutions: Iterable[Solution]) -> None:
-    if (found := _WORKING.get()) is not None:
-        found += [own for own in solutions if own not in found]
+working = Collector[Solution]("relsym_working", passed_on=True)
+"""Collects the integrals that are closed inside the block."""
 
 
 def closed_integral(
@@ -84,7 +67,7 @@ def _solved(
     if found is None or (doubts and not forks) or _loses_digits(problem, found):
         return Integral(problem.integrand, (problem.x, problem.low, problem.high)), S.true
     if not doubts:
-        record([found._replace(assumed=(*found.assumed, *signs))])
+        working.add(found._replace(assumed=(*found.assumed, *signs)))
         return found.value, found.exists
     cases = doubts[0], doubts[0].func(doubts[0].rhs, doubts[0].lhs)
     known = (problem._replace(positive=(*problem.positive, r.gts - r.lts)) for r in cases)

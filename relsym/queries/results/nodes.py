@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from functools import cache
 from types import MappingProxyType
 from typing import Any
@@ -15,6 +13,7 @@ from sympy import Expr, S
 from sympy.core.evalf import evalf_table
 
 from relsym.algebra.coefficients import symbols_in
+from relsym.algebra.collector import Collector
 from relsym.algebra.effort import require_size, tree_size
 from relsym.errors import InputError, RelsymError
 from relsym.numeric.inputs import exact
@@ -30,7 +29,8 @@ _MOST_FOLDED = 3
 _FLOAT_DIGITS = 15
 """What ``N`` gives by default."""
 
-_EMPTY: ContextVar[list[Expr] | None] = ContextVar("empty_ranges", default=None)
+empty_ranges = Collector[Expr]("relsym_empty_ranges")
+"""Collects the places at which an integral is taken as 0 because its ends are equal."""
 
 
 def recast(node: Expr, kind: Any) -> Any:
@@ -189,25 +189,14 @@ def _variable(name: str) -> Expr:
     return sp.Dummy(name, positive=True)
 
 
-@contextmanager
-def empty_ranges() -> Iterator[list[Expr]]:
-    """Collects the places at which an integral is taken as 0 because its ends are equal."""
-    found: list[Expr] = []
-    token = _EMPTY.set(found)
-    try:
-        yield found
-    finally:
-        _EMPTY.reset(token)
-
-
 def set_up(
     integrand: Callable[[Expr], Expr], low: Expr, high: Expr, name: str
 ) -> tuple[Expr, Expr]:
     """An integrand, which is 0 over no range, and a variable that its limits do not use."""
     used = sp.Tuple(low, high).free_symbols
     x = next(v for v in map(_variable, name + "yzuvw") if v not in used)
-    if low == high and (places := _EMPTY.get()) is not None:
-        places.append(low)
+    if low == high:
+        empty_ranges.add(low)
     function = S.Zero if low == high else S(integrand(x))
     require_size(tree_size(function))
     return function, x

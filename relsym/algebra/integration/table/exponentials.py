@@ -17,7 +17,7 @@ from relsym.algebra.integration.table.functions import (
 )
 from relsym.algebra.integration.table.shape import Shape, rule
 
-_ROOT_PI = sp.sqrt(sp.pi)
+ROOT_PI = sp.sqrt(sp.pi)
 
 
 def decays(f: Shape, rate: Expr) -> None:
@@ -103,7 +103,7 @@ def gauss(f: Shape) -> Expr | None:
     def edge(j: int) -> Expr:
         return f.between(lambda x: S.Zero if x.is_infinite else x**j * k.exp(-a * x - b * x**2))
 
-    found = [_ROOT_PI / (2 * root) * k.exp(a * shift / 2) * f.between(area)]
+    found = [ROOT_PI / (2 * root) * k.exp(a * shift / 2) * f.between(area)]
     for j in range(n):
         lower = j * found[j - 1] - a * found[j] - edge(j)
         found.append(flatten(lower * k.power(2 * b, -1)))
@@ -124,7 +124,7 @@ def inverse_gauss(f: Shape) -> Expr | None:
                 return S(2 * (x == 0 and way < 0))
             return erfc(k.sqrt(a) * k.sqrt(x) + way * k.sqrt(c) * k.power(x, -S.Half))
 
-        return -f.between(at) * k.exp(way * peak) * _ROOT_PI / 2
+        return -f.between(at) * k.exp(way * peak) * ROOT_PI / 2
 
     def edge(s: Expr) -> Expr:
         return f.between(

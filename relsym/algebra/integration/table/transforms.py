@@ -5,7 +5,7 @@ from sympy import Expr, S
 
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.integration.constants import NoRule
-from relsym.algebra.integration.table.exponentials import decays
+from relsym.algebra.integration.table.exponentials import ROOT_PI, decays
 from relsym.algebra.integration.table.functions import (
     erfc,
     hyper,
@@ -14,8 +14,6 @@ from relsym.algebra.integration.table.functions import (
     upper_gamma,
 )
 from relsym.algebra.integration.table.shape import Shape, rule
-
-_ROOT_PI = sp.sqrt(sp.pi)
 
 
 def _multiple(f: Shape, power: Expr) -> Expr:
@@ -58,7 +56,7 @@ def gamma_tail(f: Shape) -> Expr | None:
 @rule("the transform of the error function", "DLMF 8.4.6 and 8.14.6", has="erfc", may="a")
 def error_tail(f: Shape) -> Expr | None:
     value = _of_gamma(f, S.Half, flatten(_multiple(f, S.Half) ** 2))
-    return None if value is None else value / _ROOT_PI
+    return None if value is None else value / ROOT_PI
 
 
 @rule("the convolution of gamma densities", "DLMF 5.12.1 and 8.2.2", has="uppergamma a")
@@ -84,10 +82,10 @@ def error_on_line(f: Shape) -> Expr | None:
     # Each power of x is a derivative in a, of a sum of multiples of erfc(z) and exp(-z**2).
     tail, peak = S.One, S.Zero
     for _ in range(n):
-        peak = -peak.diff(a) - peak * a * over / 2 + 2 * z.diff(a) * (z * peak + tail / _ROOT_PI)
+        peak = -peak.diff(a) - peak * a * over / 2 + 2 * z.diff(a) * (z * peak + tail / ROOT_PI)
         tail, peak = flatten(-tail.diff(a) - tail * a * over / 2), flatten(peak)
     tail, peak, z = (part.xreplace({a: f.a}) for part in (tail, peak, z))
-    front = _ROOT_PI * k.power(b, -S.Half) * k.exp(f.a**2 * over / 4)
+    front = ROOT_PI * k.power(b, -S.Half) * k.exp(f.a**2 * over / 4)
     return front * (tail * erfc(z) + (peak * k.exp(-(z**2)) if n else 0))
 
 
