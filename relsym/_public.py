@@ -36,14 +36,14 @@ from relsym.models.distributions.weibull import Weibull
 from relsym.models.improvements import Cold, Hot, Imperfect, Reduction, Warm
 from relsym.models.lifetime import Lifetime
 from relsym.models.line.normal import Normal
-from relsym.models.structures.indexed_mixture import IndexedMixture
-from relsym.models.structures.k_out_of_n import (
+from relsym.models.structures.arranging import (
     k_out_of_n,
     parallel,
     parallel_series,
     series,
     series_parallel,
 )
+from relsym.models.structures.indexed_mixture import IndexedMixture
 from relsym.models.structures.mixture import Mixture
 from relsym.models.structures.network import network
 from relsym.models.structures.standby import standby

@@ -21,6 +21,21 @@ DEPTH = 60
 UNITS = 200_000
 """Units in one model."""
 
+COPIES = 10**15
+"""Like copies in one group. Floats hold every whole number up to here."""
+
+FEW_COPIES = 32
+"""Like copies whose formulas are multiplied out, as if they were listed."""
+
+LISTED_COPIES = 2000
+"""Like copies that each count as a component, in cut sets and importances."""
+
+INDEXED_PARTS = 5000
+"""Parts of one group with an index, once they have a number."""
+
+SUM_TERMS = 2000
+"""Terms of a sum or a product in a formula that is evaluated."""
+
 SPARES = 100
 """Spares in one standby group."""
 

@@ -21,6 +21,10 @@ EXPONENT_BITS = 103
 _MOST_EXPONENT = 2**4096
 """``exp(-x)`` is 0 once a float ``x`` is past this. SymPy would work out an exponent that long."""
 
+COUNTED = (sp.harmonic, sp.factorial, sp.binomial, sp.gamma, sp.polygamma)
+_MOST_COUNTED = 2000
+"""SymPy works these out term by term at a whole number, so past this one they are left standing."""
+
 roundings = Collector[Expr]("relsym_rounded")
 """Collects the exponents that become floats. A term that rounds to 1 leaves no other trace."""
 
@@ -102,6 +106,8 @@ def _rebuilt(node: Basic, args: tuple[Basic, ...], values: Mapping[Basic, Basic]
         return decayed(-args[0])
     if isinstance(node, sp.Integral) and any(ends[1:2] == ends[2:] != () for ends in args[1:]):
         return sp.S.Zero
+    if isinstance(node, COUNTED) and any(n.is_Integer and n > _MOST_COUNTED for n in args):
+        return held(node, args)
     new = node.func(*args)
     if is_singular(new):
         return sp.nan

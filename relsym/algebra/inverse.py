@@ -40,7 +40,7 @@ def invert(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
     factor, rest = sp.factor_terms(expr).as_independent(x, as_Add=False)
     if factor != 1 and (factor != -1 or not rest.is_Add):
         return invert(rest, x, value / factor)
-    if any(inner.has(x) for inner in expr.atoms(sp.Integral, sp.Sum)):
+    if any(inner.has(x) for inner in expr.atoms(sp.Integral, sp.Sum, sp.Product)):
         return []
     if isinstance(expr, sp.exp):
         return invert(expr.exp, x, sp.log(value))

@@ -21,6 +21,7 @@ from relsym.analysis import sampling
 from relsym.errors import InputError, LimitError
 from relsym.numeric.arithmetic import FLOAT, PRECISE
 from relsym.numeric.integrals import Expression
+from relsym.numeric.integrals.sums import RANGED
 from relsym.numeric.points import Env
 from relsym.numeric.precision import mp, within
 from relsym.protocol.arguments import Relation
@@ -52,7 +53,7 @@ def solve(
     try:
         with allowance():
             roots = [] if value == sp.oo else invert(expr, unknown, mask)
-            if roots and not sp.Tuple(expr, value).has(sp.Sum):
+            if roots and not sp.Tuple(expr, value).has(*RANGED):
                 roots = _Trial(expr, unknown, mask, later, factor).survivors(roots, given)
             return neat(substitute(roots[0], later)) if len(roots) == 1 else None
     except (LimitError, RecursionError):
@@ -60,7 +61,7 @@ def solve(
 
 
 def neat(expr: Expr) -> Expr:
-    if tree_size(expr) > _TIDIED_UP_TO or expr.has(sp.Sum, sp.Integral):
+    if tree_size(expr) > _TIDIED_UP_TO or expr.has(sp.Integral, *RANGED):
         return expr
     return min(one_fraction(expr) or expr, expr, key=tree_size)
 

@@ -5,18 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
-from typing import Literal, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast
+
+import sympy as sp
 
 from relsym import limits
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Improvement, Lifetime, each_improved
-from relsym.models.structures.k_out_of_n import parallel, series
+from relsym.models.sizes.copies import labelled
+from relsym.models.sizes.spares import LikeSpares
+from relsym.models.structures.arranging import parallel, series
 from relsym.models.structures.standby import read_switch, require_spares, standby
 from relsym.models.transforms.clock import ScaledClock
 from relsym.models.transforms.hazard import ScaledHazard
 from relsym.numeric.inputs import shown, whole
 from relsym.protocol.arguments import Reducible, Value, one_of
-from relsym.protocol.parameters import as_typed, parameter
+from relsym.protocol.parameters import as_typed, is_symbolic, parameter, size
 from relsym.protocol.tree import Sharing, rewrite, rewrite_outermost, unnamed, walk
 
 Convention: TypeAlias = Literal["changeover", "renewal"]
@@ -55,8 +59,6 @@ class Reduction(Improvement, tag="reduction"):
     def _apply(self, system: Lifetime, names: frozenset[str] | None) -> Lifetime:
         """Reduce each chosen part once, however the choices overlap or its units are shared."""
         targets = [system] if names is None else [x for x in walk(system) if x.name in names]
-        # A rate or a clock belongs to the units, so a unit is reduced wherever else it is used.
-        inside = set() if self.of == "hazard" else {name for x in targets for name in x._units}
         wanted = set(targets)
 
         @cache
@@ -67,9 +69,20 @@ class Reduction(Improvement, tag="reduction"):
                 return wrapper(unnamed(x), self.factor)._renamed(x.name)
             return own._with(parts=map(reduce, own.parts))
 
-        result = rewrite_outermost(
-            system, lambda x: reduce(x) if x in wanted or x.name in inside else None
-        )
+        def within(scope: Lifetime) -> Lifetime:
+            """A name inside a group of copies means one unit only within one copy."""
+            # A rate or a clock belongs to the units, so one is reduced wherever else it is used.
+            own = {name for x in walk(scope) if x in wanted for name in x._units}
+            own = set() if self.of == "hazard" else own & scope._units.keys()
+
+            def rule(x: Lifetime) -> Lifetime | None:
+                if x in wanted or x.name in own:
+                    return reduce(x)
+                return x._with(parts=map(within, x.parts)) if x._traits.copies else None
+
+            return rewrite_outermost(scope, rule)
+
+        result = within(system)
         perfect = any(getattr(x, "_never_fails", False) for top in targets for x in walk(top))
         if targets and result == system and self.factor != 1 and not perfect:
             raise InputError(
@@ -81,12 +94,15 @@ class Reduction(Improvement, tag="reduction"):
 class Duplication(Improvement):
     """Adds spares, which are independent copies of the unit."""
 
-    spares: int
+    spares: Value
 
     def __post_init__(self) -> None:
-        vars(self).update(spares=whole(self.spares, "spares", most=limits.UNITS))
+        if is_symbolic(self.spares):
+            vars(self).update(spares=size(self.spares, "spares"))
+            return
+        vars(self).update(spares=(number := whole(self.spares, "spares", most=limits.UNITS)))
         if not isinstance(self, Hot):
-            require_spares(self.spares)
+            require_spares(number)
 
     def _apply(self, system: Lifetime, names: frozenset[str] | None) -> Lifetime:
         taken = set(system.names)
@@ -95,7 +111,7 @@ class Duplication(Improvement):
         )
 
     def _copies(self, unit: Lifetime, system: Lifetime, taken: set[str]) -> list[Lifetime]:
-        """The spares. They keep the labels of modes, but are none of the system's units.
+        """The spares, or one for all. They keep labels, but are none of the system's units.
 
         A unit that is shared inside the original is shared inside each copy, under a new name.
         """
@@ -108,7 +124,16 @@ class Duplication(Improvement):
                 taken.add(fresh)
             return rewrite(unit, lambda node: node._renamed(names.get(node.name, node.name)))
 
+        if not isinstance(self.spares, int):
+            return [labelled(copy())]
         return [copy() for _ in range(self.spares)] if shared else [copy()] * self.spares
+
+    def _standby(
+        self, unit: Lifetime, spares: list[Lifetime], switch: Any = None, dormancy: Any = 0
+    ) -> Lifetime:
+        if isinstance(self.spares, int):
+            return standby(unit, *spares, switch=switch, dormancy=dormancy)
+        return LikeSpares((unit, spares[0]), read_switch(switch), sp.S(dormancy), self.spares)
 
     def _join(self, unit: Lifetime, spares: list[Lifetime]) -> Lifetime:
         raise NotImplementedError
@@ -117,7 +142,7 @@ class Duplication(Improvement):
         return []
 
     def __repr__(self) -> str:
-        spares = [f"spares={self.spares}"] if self.spares > 1 else []
+        spares = [f"spares={self.spares}"] if self.spares != 1 else []
         return f"{type(self).__name__}({', '.join(self._arguments() + spares)})"
 
 
@@ -127,14 +152,15 @@ class Hot(Duplication, tag="hot"):
 
     Parameters
     ----------
-    spares : int, default 1
+    spares : int or expression, default 1
         How many each improved part gets.
     """
 
-    spares: int = 1
+    spares: Value = 1
 
     def _join(self, unit: Lifetime, spares: list[Lifetime]) -> Lifetime:
-        return parallel(unit, *spares)
+        listed = isinstance(self.spares, int)
+        return parallel(unit, *spares if listed else [parallel(*spares, n=self.spares)])
 
 
 @dataclass(frozen=True, repr=False)
@@ -143,14 +169,14 @@ class Cold(Duplication, tag="cold"):
 
     Parameters
     ----------
-    spares : int, default 1
+    spares : int or expression, default 1
         How many each improved part gets; at most 100.
     """
 
-    spares: int = 1
+    spares: Value = 1
 
     def _join(self, unit: Lifetime, spares: list[Lifetime]) -> Lifetime:
-        return standby(unit, *spares)
+        return self._standby(unit, spares)
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,12 +187,12 @@ class Warm(Duplication, tag="warm"):
     ----------
     dormancy : number or expression
         A waiting spare ages at this many times the clock: 0 is cold, and 1 is hot.
-    spares : int, default 1
+    spares : int or expression, default 1
         How many each improved part gets; at most 100.
     """
 
     dormancy: Value
-    spares: int = 1
+    spares: Value = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -176,7 +202,7 @@ class Warm(Duplication, tag="warm"):
         return [as_typed(self.dormancy)]
 
     def _join(self, unit: Lifetime, spares: list[Lifetime]) -> Lifetime:
-        return standby(unit, *spares, dormancy=self.dormancy)
+        return self._standby(unit, spares, dormancy=self.dormancy)
 
 
 @dataclass(frozen=True, repr=False)
@@ -191,7 +217,7 @@ class Imperfect(Duplication, tag="imperfect"):
         Under the first, a spare starts only if the switch works when it is needed. Under the
         second, the first failure of the unit or the switch brings in one fresh unit, as in Mustafa
         and El-Faheem (2011). The two agree for an exponential unit and switch.
-    spares : int, default 1
+    spares : int or expression, default 1
         How many each improved part gets; at most 100, and just 1 under "renewal".
 
     Examples
@@ -203,7 +229,7 @@ class Imperfect(Duplication, tag="imperfect"):
 
     switch: Lifetime | Value
     convention: Convention = "changeover"
-    spares: int = 1
+    spares: Value = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -225,4 +251,4 @@ class Imperfect(Duplication, tag="imperfect"):
     def _join(self, unit: Lifetime, spares: list[Lifetime]) -> Lifetime:
         if isinstance(self.switch, Lifetime) and self.convention == "renewal":
             return standby(series(unit, self.switch), *spares)
-        return standby(unit, *spares, switch=self.switch)
+        return self._standby(unit, spares, self.switch)

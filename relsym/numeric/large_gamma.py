@@ -23,7 +23,7 @@ _TERMS = 4
 """The terms of Temme's expansion that are taken."""
 
 
-def _deviance(a: Array, x: Array) -> tuple[Array, Array]:
+def deviance(a: Array, x: Array) -> tuple[Array, Array]:
     """``m = x/a - 1``, and ``m - log(1 + m)``."""
     m = (x - a) / a
     s = m / (2 + m)
@@ -35,14 +35,14 @@ def regularised(a: Array, x: Array, above: bool) -> Array:
     values = scipy_special("gammaincc" if above else "gammainc")(a, x)
     if np.max(a) < LARGE_SHAPE:
         return values
-    m, deviance = _deviance(a, x)
-    eta = np.sign(m) * np.sqrt(2 * deviance)
+    m, apart = deviance(a, x)
+    eta = np.sign(m) * np.sqrt(2 * apart)
     series = sum(
         (c / eta ** (2 * k + 1) + np.polyval(np.array(rest[::-1], float), 1 / m) / m) / a**k
         for k, (c, rest) in enumerate(map(temme_term, range(_TERMS)))
     )
-    scaled = scipy_special("erfcx")(np.sqrt(a * deviance)) / 2
-    smaller = np.exp(-a * deviance) * (scaled + np.sign(m) * series / np.sqrt(2 * np.pi * a))
+    scaled = scipy_special("erfcx")(np.sqrt(a * apart)) / 2
+    smaller = np.exp(-a * apart) * (scaled + np.sign(m) * series / np.sqrt(2 * np.pi * a))
     tail = (a >= LARGE_SHAPE) & (abs(m) * np.sqrt(a) > _CENTRE) & (x > 0) & (x < np.inf)
     return np.where(tail, np.where((m > 0) == above, smaller, 1 - smaller), values)
 
@@ -53,5 +53,5 @@ def density(a: Array, x: Array) -> Array:
     if np.max(a) < LARGE_SHAPE:
         return values
     stirling = (1 / 12 - 1 / (360 * a * a)) / a
-    centred = np.exp(-a * _deviance(a, x)[1] - stirling) * np.sqrt(a / (2 * np.pi)) / x
+    centred = np.exp(-a * deviance(a, x)[1] - stirling) * np.sqrt(a / (2 * np.pi)) / x
     return np.where((a >= LARGE_SHAPE) & (x > 0), centred, values)

@@ -96,7 +96,11 @@ class Env:
 
     def only(self, keys: Container[Hashable]) -> Env:
         # In their own order, as that of a set of symbols changes with the hash seed.
-        columns = {key: values for key, values in self.columns.items() if key in keys}
+        columns = {
+            key: values
+            for key, values in self.columns.items()
+            if key in keys or (isinstance(key, sp.Indexed) and key.base in keys)
+        }
         return Env(columns, self.xp, self.floor, self.nested)
 
     def adding(self, columns: dict[Hashable, Array]) -> Env:

@@ -20,6 +20,8 @@ _LEAD, _GAP = 14.0, 10.0
 """The wire on either side of a part, and the space between two branches."""
 _MOST_PARTS, _MOST_EDGES, _MOST_LEVELS = 8, 60, 5
 """What is still drawn in full. Past that, parts are elided or shown as one box."""
+_TWICE = 40_000
+"""A part of a smaller area is drawn on both sides of the ellipsis that stands for its copies."""
 _FEW_EDGES = 12
 """Up to here a network has room for the kinds of its edges and the labels of its vertices."""
 
@@ -110,23 +112,35 @@ def _unit(name: str | None, remarks: list[str], spare: bool = False) -> Block:
     return block
 
 
+def _ellipsis() -> Block:
+    """Stands in a wire for the copies that are not drawn."""
+    block = Block(24, 8, 4)
+    block.mark("name", 12, 1, "…")
+    return block
+
+
 def _block(x: Lifetime, spare: bool, level: int) -> Block:
     def inner(parts: Sequence[Lifetime], waiting: bool = spare) -> list[Block]:
         return [_block(part, waiting, level + 1 + len(parts) // 4) for part in parts]
 
-    def elided(parts: Sequence[Lifetime], waiting: bool = spare) -> list[Block]:
+    def elided(parts: Sequence[Lifetime], repeated: bool, waiting: bool = spare) -> list[Block]:
+        if repeated:
+            (one,) = inner(parts, waiting)
+            return (
+                [one, _ellipsis(), one] if one.width * one.height < _TWICE else [one, _ellipsis()]
+            )
         if len(parts) <= _MOST_PARTS:
             return inner(parts, waiting)
         *first, last = inner([*parts[:3], parts[-1]], waiting)
         return [*first, _unit(None, [f"… {len(parts) - 4} more …"], waiting), last]
 
     match describe(x).figure if level <= _MOST_LEVELS else None:
-        case Series(caption):
-            block = _captioned(_in_series(elided(x.parts)), _written(caption, x))
-        case Parallel(caption):
-            block = _stacked(elided(x.parts), _written(caption, x))
-        case Switched(spares, caption):
-            branches = inner(x.parts[:1]) + elided(x.parts[1 : 1 + spares], True)
+        case Series(caption, repeated):
+            block = _captioned(_in_series(elided(x.parts, repeated)), _written(caption, x))
+        case Parallel(caption, repeated):
+            block = _stacked(elided(x.parts, repeated), _written(caption, x))
+        case Switched(spares, caption, repeated):
+            branches = inner(x.parts[:1]) + elided(x.parts[1 : 1 + spares], repeated, True)
             block = _stacked(branches, _written(caption, x), switch=True)
         case Mesh() as mesh if len(mesh.graph.edges) <= _MOST_EDGES:
             block = _network(mesh, x.parts)

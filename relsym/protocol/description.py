@@ -27,6 +27,8 @@ class Series:
     """The parts in a row, on one wire, over a caption."""
 
     caption: Phrase = ()
+    repeated: bool = False
+    """Whether the last part stands for many, as in the other figures."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Parallel:
     """The parts one above another, over a caption."""
 
     caption: Phrase = ()
+    repeated: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Switched:
 
     spares: int
     caption: Phrase = ()
+    repeated: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ and ``models`` call them; the layers above go through ``queries``.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -63,6 +63,21 @@ class Summation(NamedTuple):
     index: Expr
     count: Expr
     weight: Expr
+
+
+Rule: TypeAlias = Literal["series", "parallel", "vote", "spares"]
+
+
+class Group(NamedTuple):
+    """Says that ``k`` of ``n`` parts must work, or that a unit has ``n`` spares."""
+
+    rule: Rule
+    k: Expr
+    n: Expr
+
+    @classmethod
+    def of(cls, rule: Rule, n: Expr, k: Expr | None = None) -> Group:
+        return cls(rule, n if rule == "series" else k if rule == "vote" else sp.S.One, n)
 
 
 class Node(Tree):
@@ -165,6 +180,18 @@ class Node(Tree):
 
     def _summation(self) -> Summation | None:
         return None
+
+    def _copies(self) -> Group | None:
+        """The sizes, if it is a group of like copies of a part."""
+        return None
+
+    def _listing(self, parts: Sequence[Node]) -> Node:
+        """For a group of copies: the same structure on parts that are listed."""
+        raise self._unstated("_listing")
+
+    def _open_sizes(self) -> frozenset[Expr]:
+        """The symbols whose values turn it into another kind, which then gives its numbers."""
+        return frozenset()
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:
         """Its slot in a numeric program, if it can be a leaf or a gate there and need no kernel."""

@@ -6,14 +6,15 @@ import numpy as np
 import sympy as sp
 from sympy import Expr
 
+from relsym import limits
 from relsym.errors import InputError
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import exact, shown
+from relsym.numeric.inputs import exact, shown, whole
 
 t = sp.Symbol("t", nonnegative=True)
 """The time in every formula."""
 
-Range = Literal["positive", "nonnegative", "real", "probability", "factor", "one"]
+Range = Literal["positive", "nonnegative", "real", "probability", "factor", "one", "count", "size"]
 
 SLACK = 1e-12
 """How far from 1 weights may sum, since thirds typed as floats do not reach it."""
@@ -26,7 +27,13 @@ _WORDS = {
     "probability": "be from 0 to 1",
     "factor": "be above 0 and at most 1",
     "one": "be 1",
+    "count": f"be a whole number from 0 to {limits.COPIES:.0e}",
+    "size": f"be a whole number from 1 to {limits.COPIES:.0e}",
 }
+_LEAST_WHOLE = {"count": 0, "size": 1}
+
+_WHOLE_SLACK = 4e-16
+"""The share by which a size that is worked out in floats, as n/49 is, may miss a whole number."""
 
 
 def parameter(value: Any, what: str, within: Range | None = None) -> Expr:
@@ -40,6 +47,17 @@ def parameter(value: Any, what: str, within: Range | None = None) -> Expr:
     if within is not None:
         Requirement(what, expr, within).check()
     return expr
+
+
+def is_symbolic(value: Any) -> bool:
+    return isinstance(value, Expr) and not value.is_number
+
+
+def size(value: Any, what: str, least: int = 0) -> Expr:
+    """A number of parts: a whole number, or an expression that will be checked when it is one."""
+    if is_symbolic(value):
+        return parameter(value, what, "count")
+    return sp.Integer(whole(value, what, least, limits.COPIES))
 
 
 def as_typed(value: Any) -> str:
@@ -81,6 +99,9 @@ class Requirement(NamedTuple):
         x = self.expr
         if self.range == "one":
             return [abs(x - 1) <= SLACK if x.is_number else sp.Eq(x, 1)]
+        if self.range in _LEAST_WHOLE:
+            less = sp.Add(*[-own for own in sp.Add.make_args(x) if own.could_extract_minus_sign()])
+            return [x + less >= less + _LEAST_WHOLE[self.range]]
         if self.range == "real" or (self.or_zero and x == 0):
             return []
         low = x > 0 if self.range in _STRICT else x >= 0
@@ -89,7 +110,10 @@ class Requirement(NamedTuple):
     def check(self) -> None:
         """Refuse a number, or a symbol whose assumptions rule it out."""
         x = self.expr
-        if x.is_Rational:
+        if self.range in _LEAST_WHOLE:
+            if x.is_integer is False or (x.is_number and not (x.is_Integer and x <= limits.COPIES)):
+                raise self._error(x)
+        elif x.is_Rational:
             within = self.range in ("positive", "nonnegative", "real") or x.p <= x.q
             if (
                 (x.p > 0 or (x.p == 0 and self.range not in _STRICT))
@@ -111,6 +135,9 @@ class Requirement(NamedTuple):
             good &= values <= 1
         elif self.range == "one":
             good &= abs(values - 1) <= SLACK
+        elif self.range in _LEAST_WHOLE:
+            good &= (values >= _LEAST_WHOLE[self.range]) & (values <= limits.COPIES)
+            good &= abs(values - np.rint(values)) <= np.minimum(values * _WHOLE_SLACK, 1e-3)
         if not good.all():
             raise self._error(values[~good][0], f" (as {self.expr}, with these params)")
 

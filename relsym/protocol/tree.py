@@ -1,7 +1,8 @@
 """The tree behind every model: immutable values with parameters, parts and names.
 
 Nothing here differs between kinds of node. One name is one physical unit wherever it occurs, except
-on the parts of a mixture, where it labels a mode.
+on the parts of a mixture, where it labels a mode, and inside a group of copies, where it labels
+that part in each of them. Both are kept as modes.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from types import MappingProxyType
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -38,6 +40,10 @@ class Traits:
     """Its state is a Boolean function of its parts' states, so they may share units."""
     mixture: bool = False
     """Just one part is in force, chosen by the parameter ``weights``, so their names are modes."""
+    copies: bool = False
+    """Its one part stands for many independent ones, so every name in that part is a label."""
+    sizes: tuple[str, ...] = ()
+    """The parameters that are numbers of parts."""
     symmetric: bool = False
     """The order of its parts does not matter."""
     pointwise: bool = False
@@ -123,6 +129,8 @@ class Tree(Tagged):
                 _agree(name, units.setdefault(name, unit), unit)
             modes.update(part._modes)
         modes.update(own_modes)
+        if self._traits.copies:
+            units, modes = {}, modes | units
         for name in modes.keys() & units.keys():
             _agree(name, modes[name], units[name])
         self.__dict__.update(_units=units or _NOTHING, _modes=modes or _NOTHING, _shares=shares)
@@ -147,7 +155,7 @@ class Tree(Tagged):
     @property
     def free_symbols(self) -> set[Expr]:
         """The symbols that need values before it can give numbers."""
-        return set(self._symbols)
+        return set(self._symbols) - {node._options.get("index") for node in _groups(self)}
 
     def _with(
         self, values: Mapping[str, Expr] = _NOTHING, parts: Iterable[Tree] | None = None
@@ -195,6 +203,10 @@ class Tree(Tagged):
 
     def __delattr__(self, key: str) -> None:
         self.__setattr__(key, None)
+
+
+def _groups(root: Tree) -> Iterator[Tree]:
+    return (node for node in (walk(root) if root._symbols else ()) if node._traits.copies)
 
 
 def _agree(name: str, first: Tree, second: Tree) -> None:
@@ -309,12 +321,19 @@ def rewrite_outermost(root: _T, rule: Callable[[_T], _T | None]) -> _T:
 def substituted(root: _T, given: Mapping[Expr, Expr]) -> _T:
     """The model with expressions in place of symbols."""
 
+    @cache
     def put(node: _T) -> _T:
-        result = node._with({key: substitute(v, given) for key, v in node._values.items()})
+        if (index := node._options.get("index")) in given:
+            return substituted(node, {s: value for s, value in given.items() if s != index})
+        values = {key: substitute(value, given) for key, value in node._values.items()}
+        result = node._with(values, map(put, node.parts))
+        if type(result) is type(node):
+            return result
         # A node that has just got its size has become another kind, with new symbols such as p[1].
-        return result if type(result) is type(node) else rewrite(result, put)
+        new = {s: value for s, value in given.items() if s.is_Indexed and s not in node._symbols}
+        return substituted(result, new) if new else result
 
-    return rewrite(root, put)
+    return put(root)
 
 
 def chosen(root: Tree, names: Names, what: str) -> frozenset[str] | None:

@@ -1,7 +1,7 @@
 """What follows from the structure alone: minimal paths and cuts, and signatures.
 
 A component is whatever is not a structure. An unnamed one is labelled by its edge, as ``"u-v"``,
-or by its place in the nearest named subsystem, as ``"pump#2"``.
+or by its place in the nearest named subsystem, as ``"pump#2"``. Like copies are listed first.
 """
 
 from collections.abc import Collection, Iterable
@@ -17,6 +17,7 @@ from relsym.errors import InputError, LimitError
 from relsym.numeric.inputs import shown
 from relsym.protocol.arguments import sequence
 from relsym.protocol.node import Node
+from relsym.queries.sizes import written_out
 from relsym.queries.structure_function import StructureFunction, structure_function
 
 NO_STRUCTURE = "this system has no single structure, as a unit in a mixture is also used outside it"
@@ -49,14 +50,14 @@ def members(mask: int) -> list[int]:
 
 
 def minimal_sets(system: Node, working: bool) -> list[frozenset[str]]:
-    function = components(system)
+    function = components(written_out(system))
     masks = function.diagram.minimal_sets(function.root, TRUE if working else FALSE)
     sets = [frozenset(function.labels[i] for i in members(mask)) for mask in masks]
     return sorted(sets, key=lambda names: (len(names), sorted(names)))
 
 
 def signature(system: Node) -> tuple[sp.Rational, ...]:
-    function = components(system)
+    function = components(written_out(system, named_stay=False))
     if function.root == TRUE:
         raise InputError("this system has no signature, since it works with every component failed")
     n = len(function.variables)
@@ -69,7 +70,7 @@ def survival_signature(
 ) -> dict[tuple[int, ...], sp.Rational]:
     groups = [list(map(str, sequence(g, "each of types"))) for g in sequence(types, "types")]
     names = [name for group in groups for name in group]
-    function = components(system, set(names))
+    function = components(written_out(system, names), set(names))
     kinds = {require_component(function, n, "types"): i for i, g in enumerate(groups) for n in g}
     if len(kinds) < len(names):
         twice = next(name for name in names if names.count(name) > 1)

@@ -16,10 +16,12 @@ from relsym.algebra.effort import tree_size
 from relsym.algebra.exppoly import polynomial
 from relsym.algebra.integration.engine import Solution
 from relsym.algebra.piecewise import PiecewiseExpPoly, by_interval
+from relsym.algebra.summation.powers import gathered_powers, merged
 from relsym.algebra.tidy import one_fraction, tidy
 from relsym.caching import cached
 from relsym.errors import AccuracyError, InputError
 from relsym.numeric.inputs import exact
+from relsym.numeric.integrals.sums import RANGED
 from relsym.numeric.points import Env
 from relsym.protocol.arguments import Value
 from relsym.protocol.node import FunctionProvider, Node
@@ -38,6 +40,7 @@ from relsym.queries.exact import (
     short_exact_sf,
 )
 from relsym.queries.kernels import kernel_of
+from relsym.queries.sizes import is_sized
 from relsym.queries.sums import summed
 
 _TIME, _LEVEL = sp.symbols("t u", cls=sp.Dummy, positive=True)
@@ -60,7 +63,10 @@ def reliability(x: Node, time: Expr) -> Expr:
 
 @deriving()
 def density(x: Node, time: Expr) -> Expr:
-    return S.Zero if time.is_extended_negative else summed(x, lambda y: EXPANDED.pdf(y, time))
+    if time.is_extended_negative:
+        return S.Zero
+    found = summed(x, lambda y: EXPANDED.pdf(y, time))
+    return gathered_powers(found) if is_sized(x) else found
 
 
 @deriving()
@@ -71,7 +77,8 @@ def hazard(x: Node, time: Expr) -> Expr:
         return _quotient((ONE - function).derivative(), function, time)
     above, below = (set(sp.Mul.make_args(f(x, time))) for f in (density, reliability))
     # Dividing by an exponential would negate its argument, and it would no longer cancel.
-    return quotient(sp.Mul(*above - below), sp.Mul(*below - above))
+    found = quotient(sp.Mul(*above - below), sp.Mul(*below - above))
+    return merged(found) if is_sized(x) else found
 
 
 @deriving()
@@ -176,7 +183,7 @@ def _diverges(x: Node, k: int) -> bool:
 
 def gathered(expr: Expr) -> Expr:
     """Tidy a sum of moments, unless it is long or holds more than algebra."""
-    if expr.has(sp.oo, sp.Integral, sp.Sum, sp.Piecewise) or tree_size(expr) > _TIDIED_NODES:
+    if expr.has(sp.oo, sp.Integral, sp.Piecewise, *RANGED) or tree_size(expr) > _TIDIED_NODES:
         return expr
     return min(tidy(flatten(expr), slack=1), expr, key=tree_size)
 

@@ -20,6 +20,7 @@ from relsym.queries.constants import quotient
 from relsym.queries.cut_sets import components, members, require_component
 from relsym.queries.exact import ONE, deriving, short_exact_sf
 from relsym.queries.formulas import expectation, read_time, reliability
+from relsym.queries.sizes import written_out
 from relsym.queries.structure_function import Ring, StructureFunction, probability
 from relsym.queries.sums import summations
 
@@ -49,6 +50,8 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
     if isinstance(name, bool) or not isinstance(name, str | int):
         raise InputTypeError(f"name must be the name of one component, not {shown(name)}")
     name, kind = str(name), read_kind(kind)
+    if kind == "structural" or name not in (system.name, *system._units):
+        system = written_out(system, {name} & system._units.keys())
     if name not in system.names:
         raise InputError(f"the name {name!r} is unknown; the names are {shown(list(system.names))}")
     function = components(system, {name})

@@ -22,6 +22,7 @@ from relsym.queries.cut_sets import NO_STRUCTURE
 from relsym.queries.importance import read_kind
 from relsym.queries.kernels import compiler, kernel_of
 from relsym.queries.numbers import bind
+from relsym.queries.sizes import written_out
 from relsym.queries.structure_function import ORDERS, TRIAL_NODES, StructureFunction, Walk
 
 _TIMELESS = ("barlow_proschan", "structural")
@@ -68,7 +69,7 @@ def importances(
 
 @cached(32)
 def _compiled(system: Node) -> tuple[Program, tuple[str, ...], list[Node]]:
-    sharing = Sharing(system)
+    sharing = Sharing(system := written_out(system))
     for order in ORDERS if sharing.repeated() else ():
         try:
             return _Gates(system, sharing, order, TRIAL_NODES).finish()

@@ -33,9 +33,8 @@ def is_structure(x: Node) -> bool:
 
 
 def summation_index(x: Node) -> Expr | None:
-    """The index, if the node is a sum over a symbolic number of modes."""
-    own = x._summation()
-    return None if own is None else own.index
+    """The index, if the node has one part for each value of it."""
+    return x._options.get("index") if x._open_sizes() else None
 
 
 def unit_count(x: Node) -> int:

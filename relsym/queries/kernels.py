@@ -11,11 +11,13 @@ from relsym.errors import LimitError
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.numeric.kernels.transforms import KnownMean
+from relsym.numeric.sizes.by_size import BySize
 from relsym.protocol.node import Node
 from relsym.protocol.tree import unnamed, walk
 from relsym.queries.closed.expanded import integrated_moment
 from relsym.queries.closed.integrals import working
 from relsym.queries.exact import known_moment
+from relsym.queries.sizes import at_sizes, is_sized, open_sizes
 
 _MEAN_STEPS, _MEAN_NODES = 60_000, 1000
 """The steps to derive, and the size in symbols, past which a mean is integrated. Empirical."""
@@ -58,12 +60,21 @@ def own_kernel(x: Node) -> Kernel:
     return x._kernel()
 
 
+def by_size(x: Node, typical: Node) -> Kernel:
+    """The kernel of a node that becomes another kind once its sizes have values."""
+    return BySize(
+        kernel_of(typical), x._symbols, x._open_sizes(), lambda at: kernel_of(at_sizes(x, at))
+    )
+
+
 def moment_formula(x: Node, k: int, precise: bool) -> Expr | None:
     """A moment, if it is exact, finite, free of conditions, and worth deriving.
 
     For floats, that is only a unit's own formula. Many digits are worth a search.
     """
     if (x.parts and not precise) or any(node._traits.numeric_only for node in walk(x)):
+        return None
+    if is_sized(x) or open_sizes(x):
         return None
     try:
         with allowance(_MEAN_STEPS), working() as solutions:

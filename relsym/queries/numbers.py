@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy import Expr
 
 from relsym.algebra.coefficients import symbols_in
 from relsym.caching import cached
@@ -25,6 +26,7 @@ from relsym.protocol.node import Node
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import walk
 from relsym.queries.kernels import kernel_of, moment_formula
+from relsym.queries.sizes import at_sizes, open_sizes
 
 _ROOT_EVALUATIONS = 16
 """About how many evaluations a root takes in mpmath, at two precisions."""
@@ -49,19 +51,33 @@ def bind(
     """The values of the symbols as arrays, checked to be complete and allowed."""
     models, extra = list(models), list(extra)
     given = read_params(params)
-    needed = set().union(*[x._symbols for x in models], *[symbols_in(q.expr) for q in extra])
+    needed = set().union(*map(_needed, models), *[symbols_in(q.expr) for q in extra])
     require_values(needed, given.keys())
     if needed and (batch := Batch(given)).size:
         with np.errstate(all="ignore"):
             env = batch.env()
             for x in models:
-                for requirement, quantity in _checks(x):
-                    requirement.check_values(quantity.at(env))
-                for node in walk(x):
-                    node._check_values(env.columns)
+                _check(x, env, batch.size)
             for requirement in extra:
                 requirement.check_values(Quantity(requirement.expr).at(env))
     return given
+
+
+def _needed(x: Node) -> frozenset[Expr]:
+    """Which other symbols a model has, such as ``rate[3]``, may depend on its sizes."""
+    return open_sizes(x) or x._symbols
+
+
+def _check(x: Node, env: Env, size: int) -> None:
+    require_values(_needed(x), env.columns.keys())
+    if sizes := open_sizes(x):
+        for one, rows in env.only(sizes).distinct(size):
+            _check(at_sizes(x, one.key()), env.take(rows), len(rows))
+        return
+    for requirement, quantity in _checks(x):
+        requirement.check_values(quantity.at(env))
+    for node in walk(x):
+        node._check_values(env.columns)
 
 
 @cached(256)

@@ -8,6 +8,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.building import substitute
+from relsym.algebra.coefficients import symbols_in
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.models.structures.mixture import CLAUSE, Mixture
@@ -18,6 +19,7 @@ from relsym.protocol.description import Description
 from relsym.protocol.node import FunctionProvider, Summation
 from relsym.protocol.parameters import Requirement, parameter
 from relsym.protocol.tree import Traits
+from relsym.queries.kernels import by_size
 
 
 class IndexedMixture(Lifetime, tag="indexed_mixture"):
@@ -83,8 +85,10 @@ class IndexedMixture(Lifetime, tag="indexed_mixture"):
         return sp.Sum(weight * of.pdf(self.parts[0], time), (index, 1, count))
 
     def _kernel(self) -> Kernel:
-        count = self._values["count"]
-        raise InputError(f"a number needs the number of modes, {count}, given by subs()")
+        return by_size(self, self.parts[0])
+
+    def _open_sizes(self) -> frozenset[Expr]:
+        return symbols_in(self._values["count"])
 
     def _describe(self) -> Description:
         return Description(CLAUSE, notes=(("IndexedMixture",),))

@@ -1,4 +1,4 @@
-"""Series, parallel and k-out-of-n systems."""
+"""Series, parallel and k-out-of-n systems of listed parts."""
 
 from __future__ import annotations
 
@@ -7,26 +7,21 @@ from dataclasses import replace
 from functools import cache, reduce
 from math import comb
 from operator import mul
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym import limits
 from relsym.algebra.bdd import at_least
 from relsym.algebra.effort import spend
-from relsym.errors import InputError
-from relsym.models.lifetime import Lifetime, lifetime
+from relsym.algebra.summation.powers import merged
+from relsym.models.lifetime import Lifetime
 from relsym.models.structures.base import Structure
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import whole
 from relsym.numeric.kernels.program import Builder
-from relsym.protocol.arguments import sequence
 from relsym.protocol.description import Description, Parallel, Series
 from relsym.protocol.gates import Gates, State
 from relsym.protocol.node import Draws, Node
-from relsym.protocol.tree import rewrite, unnamed
 from relsym.queries.constants import product
 from relsym.queries.structure_function import Ring, blend
 
@@ -37,144 +32,8 @@ _MOST_NESTED = 6
 """The parts of a vote whose formula is still nested part by part, which reads best."""
 
 
-def series(*parts: Lifetime) -> Lifetime:
-    """A system that works while all its parts do.
-
-    Parameters
-    ----------
-    *parts : Lifetime
-        One or more, or one list of them.
-
-    Returns
-    -------
-    Lifetime
-
-    Examples
-    --------
-    >>> rs.series(rs.Exponential(rate=1), rs.Exponential(rate=2)).reliability()
-    exp(-3*t)
-    """
-    merged = _merged(_read(parts, "series"), is_series)
-    return KOutOfN(len(merged), merged)
-
-
-def parallel(*parts: Lifetime) -> Lifetime:
-    """A system that works while any of its parts does.
-
-    Parameters
-    ----------
-    *parts : Lifetime
-        One or more, or one list of them.
-
-    Returns
-    -------
-    Lifetime
-
-    Examples
-    --------
-    >>> rs.parallel(rs.Exponential(rate=1), rs.Exponential(rate=1)).mttf()
-    3/2
-    """
-    return KOutOfN(1, _merged(_read(parts, "parallel"), _is_parallel))
-
-
-def k_out_of_n(k: int, *parts: Lifetime) -> Lifetime:
-    """A system that works while enough of its parts do.
-
-    Parameters
-    ----------
-    k : int
-        How many must work, from 1 to all.
-    *parts : Lifetime
-        One or more, or one list of them. They need not be alike.
-
-    Returns
-    -------
-    Lifetime
-
-    Examples
-    --------
-    >>> rs.k_out_of_n(2, *[rs.Exponential(rate=1)] * 3).mttf()
-    5/6
-    """
-    given = _read(parts, "k_out_of_n")
-    return KOutOfN(whole(k, "k", most=len(given)), given)
-
-
-def parallel_series(unit: Lifetime, sizes: Iterable[int]) -> Lifetime:
-    """Parallel branches, each a series of independent copies of one unit.
-
-    Parameters
-    ----------
-    unit : Lifetime
-        What is copied.
-    sizes : list of int
-        The number of units in each branch.
-
-    Returns
-    -------
-    Lifetime
-        Unit ``j`` of branch ``i`` is named ``"i.j"``, and a unit ``"x"`` inside it ``"i.j.x"``.
-
-    Examples
-    --------
-    >>> rs.parallel_series(rs.Exponential(rate=1), [1, 2]).names
-    ('1.1', '2.1', '2.2')
-    """
-    return parallel(*[series(*group) for group in _copies(unit, sizes)])
-
-
-def series_parallel(unit: Lifetime, sizes: Iterable[int]) -> Lifetime:
-    """Stages in series, each of independent copies of one unit in parallel.
-
-    Parameters
-    ----------
-    unit : Lifetime
-        What is copied.
-    sizes : list of int
-        The number of units in each stage.
-
-    Returns
-    -------
-    Lifetime
-        Its units are named as in ``parallel_series``.
-    """
-    return series(*[parallel(*group) for group in _copies(unit, sizes)])
-
-
-def _copies(unit: Lifetime, sizes: Iterable[int]) -> list[list[Lifetime]]:
-    unit = unnamed(lifetime(unit, "unit"))
-    counts = [whole(n, "each of sizes", most=limits.UNITS) for n in sequence(sizes, "sizes")]
-    if not counts:
-        raise InputError("sizes must hold at least one size, but is empty")
-
-    def copy(name: str) -> Lifetime:
-        inner = unit._units
-        own = rewrite(unit, lambda x: x._renamed(f"{name}.{x.name}") if x.name in inner else x)
-        return own._renamed(name)
-
-    return [[copy(f"{i}.{j}") for j in range(1, n + 1)] for i, n in enumerate(counts, 1)]
-
-
-def _read(parts: Sequence[Any], what: str) -> list[Lifetime]:
-    if len(parts) == 1 and isinstance(parts[0], list | tuple):
-        parts = parts[0]
-    if not parts:
-        raise InputError(f"{what} needs at least one part, but has none")
-    return [lifetime(part, f"each part of {what}") for part in parts]
-
-
 def is_series(x: Node) -> bool:
     return isinstance(x, KOutOfN) and x._k == len(x.parts)
-
-
-def _is_parallel(x: Node) -> bool:
-    return isinstance(x, KOutOfN) and x._k == 1
-
-
-def _merged(parts: list[Lifetime], alike: Callable[[Node], bool]) -> list[Lifetime]:
-    """Open unnamed parts of the same kind, so that building in a loop does not nest."""
-    return [inner for x in parts for inner in (x.parts if x.name is None and alike(x) else [x])]
 
 
 class KOutOfN(Structure, tag="k_out_of_n"):
@@ -251,7 +110,7 @@ class KOutOfN(Structure, tag="k_out_of_n"):
 
 
 def _product(factors: Sequence[Ring]) -> Ring:
-    return sp.Mul(*factors) if isinstance(factors[0], Expr) else reduce(mul, factors)
+    return merged(sp.Mul(*factors)) if isinstance(factors[0], Expr) else reduce(mul, factors)
 
 
 def _by_halves(k: int, pairs: Sequence[tuple[Expr, Expr]]) -> Expr:

@@ -12,8 +12,8 @@ from relsym.algebra.reach import Graph, connection
 from relsym.caching import cached
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime, lifetime
+from relsym.models.structures.arranging import series
 from relsym.models.structures.base import Structure
-from relsym.models.structures.k_out_of_n import series
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
 from relsym.protocol.arguments import sequence

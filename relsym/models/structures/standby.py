@@ -118,14 +118,14 @@ class _Calls(NamedTuple):
         return sp.Add(self.integral(lambda x: self.density(x) * g(x), time), *masses)
 
 
-class Standby(Lifetime, tag="standby"):
+class Spared(Lifetime):
     """Its parts are the primary, the spares and, if it is a lifetime, the switch."""
 
-    _traits = Traits(noun="standby group", linear=True)
-
-    def __init__(self, units: Sequence[Lifetime], switch: Lifetime | Expr, dormancy: Expr) -> None:
+    def __init__(
+        self, units: Sequence[Lifetime], switch: Lifetime | Expr, dormancy: Expr, **more: Expr
+    ) -> None:
         timed = isinstance(switch, Lifetime)
-        values = {"success": S.One if timed else switch, "dormancy": dormancy}
+        values = {"success": S.One if timed else switch, "dormancy": dormancy, **more}
         self._build(values, [*units, switch] if timed else units, {"timed_switch": timed})
 
     @property
@@ -142,8 +142,8 @@ class Standby(Lifetime, tag="standby"):
         return self.parts[-1] if self._options["timed_switch"] else None
 
     @property
-    def _spares(self) -> tuple[Lifetime, ...]:
-        return self.parts[1:-1] if self._switch else self.parts[1:]
+    def _is_plain_sum(self) -> bool:
+        return (self._success, self._dormancy, self._switch) == (1, 0, None)
 
     def _keywords(self) -> dict[str, Any]:
         return {"switch": self._switch or self._success, "dormancy": self._dormancy}
@@ -154,6 +154,27 @@ class Standby(Lifetime, tag="standby"):
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return None if of == "hazard" else self
+
+    def _words(self) -> tuple[str, str, Phrase, int | None]:
+        """Its kind, the condition on a changeover, a caption, and the place of a timed switch."""
+        kind = "cold" if self._dormancy == 0 else "warm"
+        caption: Phrase = (kind,) if self._dormancy == 0 else (kind, ", dormancy ", self._dormancy)
+        proviso, place = "", None
+        if self._switch:
+            proviso, place = " while the switch is alive", len(self.parts) - 1
+            caption += ("; switch ", Part(place))
+        elif self._success != 1:
+            proviso = " if the changeover succeeds"
+            caption += ("; switch ", self._success)
+        return kind, proviso, caption, place
+
+
+class Standby(Spared, tag="standby"):
+    _traits = Traits(noun="standby group", linear=True)
+
+    @property
+    def _spares(self) -> tuple[Lifetime, ...]:
+        return self.parts[1:-1] if self._switch else self.parts[1:]
 
     def _improves_as_falls(self, factor: Expr) -> bool:
         # A unit that lasts longer puts off the next changeover, and the switch may be dead by then.
@@ -252,7 +273,7 @@ class Standby(Lifetime, tag="standby"):
         return found
 
     def _kernel(self) -> Kernel:
-        if (self._success, self._dormancy, self._switch) == (1, 0, None):
+        if self._is_plain_sum:
             # The delays of a plain sum can all be waited out first, which keeps its formula smooth.
             delays = [part._delay for part in self.parts if isinstance(part, Delayed)]
             if delays:
@@ -283,15 +304,7 @@ class Standby(Lifetime, tag="standby"):
         return clock
 
     def _describe(self) -> Description:
-        kind = "cold" if self._dormancy == 0 else "warm"
-        caption: Phrase = (kind,) if self._dormancy == 0 else (kind, ", dormancy ", self._dormancy)
-        proviso, place = "", None
-        if self._switch:
-            proviso, place = " while the switch is alive", len(self.parts) - 1
-            caption += ("; switch ", Part(place))
-        elif self._success != 1:
-            proviso = " if the changeover succeeds"
-            caption += ("; switch ", self._success)
+        kind, proviso, caption, place = self._words()
         clause = (
             f"is a {kind} standby group: it works if its first unit does, or if a unit fails at an "
             f"earlier time and a spare takes over{proviso} and lasts the rest"

@@ -27,7 +27,7 @@ from relsym.numeric.arithmetic import FLOAT, PRECISE, SUBNORMAL, UNDERFLOW, Arra
 from relsym.numeric.inputs import exact, require_values, shown
 from relsym.numeric.integrals import Expression, unrolled
 from relsym.numeric.integrals.shrinking import at_point, length, limit_of, shrunk, with_poles
-from relsym.numeric.integrals.sums import MOST_TERMS, sizes_in
+from relsym.numeric.integrals.sums import RANGED, sizes_in
 from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, chunks
 from relsym.numeric.precision import exported, mp, within
 
@@ -139,7 +139,7 @@ def _at_face_value(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> Values:
     xp = FLOAT if demand.floats else PRECISE
     result = Values(xp.full(batch.size, np.nan), xp.full(batch.size, np.inf))
     with np.errstate(all="ignore"):
-        for plain, rows in _plain_forms(_in_decimals(expr), batch):
+        for plain, rows in _plain_forms(_in_decimals(expr), batch, np.arange(batch.size)):
             if len(some := np.setdiff1d(rows, _on_poles(plain, batch, rows), assume_unique=True)):
                 result.values[some], result.errors[some] = _values(plain, batch, some, demand)
             for row in rows[result.errors[rows] == np.inf]:
@@ -161,22 +161,26 @@ def _point(expr: Expr, batch: Batch, row: int) -> dict[Expr, Expr]:
     return {symbol: batch.exactly(symbol, row) for symbol in sp.ordered(symbols_in(expr))}
 
 
-def _plain_forms(expr: Expr, batch: Batch) -> Iterator[tuple[Expr, Array]]:
-    """The formula with no sum or limit left in it, for each set of points that shares one."""
-    if not batch.size:
+def _plain_forms(expr: Expr, batch: Batch, rows: Array) -> Iterator[tuple[Expr, Array]]:
+    """The formula with no range or limit left in it, for each set of points that shares one."""
+    if not len(rows):
         return
-    fixed = symbols_in(expr) if expr.has(sp.Limit) else sizes_in(expr)
+    ranged = expr.has(*RANGED)
+    fixed = sizes_in(expr) if ranged or not expr.has(sp.Limit) else symbols_in(expr)
     require_values(fixed, batch.keys)
-    for _, rows in batch.env().only(fixed).distinct(batch.size):
-        point = _point(sp.Tuple(*fixed), batch, rows[0])
-        plain = unrolled(expr, point)
-        if plain.has(sp.Sum):
+    for _, some in batch.env(rows=rows).only(fixed).distinct(len(rows)):
+        point = _point(sp.Tuple(*fixed), batch, rows[some[0]])
+        if not ranged:
+            plain = rewritten(partial(_limit_at, point))(expr)
+            require_values(symbols_in(plain), batch.keys)
+            yield plain, rows[some]
+        elif (plain := unrolled(expr, point)) != expr and sizes_in(plain).isdisjoint(fixed):
+            yield from _plain_forms(plain, batch, rows[some])
+        else:
             raise LimitError(
-                f"a sum needs whole numbers as its limits, and at most {MOST_TERMS:,} terms in all"
+                "a sum or a product needs whole numbers as its limits, in rising order, and at "
+                f"most {limits.SUM_TERMS:,} terms in all; a numeric call, such as mean(), has none"
             )
-        plain = rewritten(partial(_limit_at, point))(plain)
-        require_values(symbols_in(plain), batch.keys)
-        yield plain, rows
 
 
 def _limit_at(point: Mapping[Expr, Expr], node: Expr) -> Expr | None:

@@ -24,6 +24,7 @@ from relsym.numeric.kernels.transforms import (
 )
 from relsym.numeric.points import Env, Time
 from relsym.numeric.precision import mp
+from relsym.numeric.sizes.copies import Vote
 
 _RUNGS = np.arange(1, 5)[:, None]
 
@@ -48,6 +49,7 @@ _UNCANCELLED = (
     KnownMean,
     Mixed,
     ProportionalHazards,
+    Vote,
 )
 """Kernels that keep their digits at any distance, however small, if their parts do."""
 

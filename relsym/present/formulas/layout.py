@@ -124,7 +124,7 @@ class Breaker:
             return self._product(expr, room)
         if expr.is_Pow:
             return self._inside("", expr.base, f"^{{{printer.inline(expr.exp)}}}", room)
-        if isinstance(expr, sp.Integral | sp.Sum):
+        if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
             before, after = printer.operator(expr)
             return self._inside(before, expr.function, after, room)
         if expr.is_Piecewise:

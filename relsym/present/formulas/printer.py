@@ -24,6 +24,9 @@ _SORTED_TERMS = 200
 """Past this many terms, SymPy's own order of a polynomial is too slow to ask for. Empirical."""
 
 
+OPERATORS = (sp.Integral, sp.Sum, sp.Product)
+
+
 def _word(word: str, upright: bool) -> str:
     bare = word.removeprefix("\\")
     if bare in _NAMED or bare in ("lam", "lamda"):
@@ -216,7 +219,7 @@ class Printer(SpecialFunctions):
             rate = sum(-_size(n) for base, n in factors if base is S.Exp1 and _timed(n))
             degree = sum(_size(n) for base, n in factors if is_time(base))
             kind = (
-                term.has(sp.Integral, sp.Sum, sp.Piecewise),
+                term.has(*OPERATORS, sp.Piecewise),
                 term.has(sp.Function) and _timed(term),
             )
             return kind, rate, degree, order[term]
@@ -266,12 +269,12 @@ class Printer(SpecialFunctions):
             else:
                 above.append(factor)
         if not self._inline and not any(map(_timed, below)):
-            after = [f for f in above if _timed(f) or isinstance(f, sp.Sum | sp.Integral | sp.exp)]
+            after = [f for f in above if _timed(f) or isinstance(f, (*OPERATORS, sp.exp))]
             above = [f for f in above if f not in after]
 
         def key(factor: Expr) -> tuple[Any, ...]:
             base = factor.as_base_exp()[0]
-            last = isinstance(factor, sp.Sum | sp.Integral), base is S.Exp1
+            last = isinstance(factor, OPERATORS), base is S.Exp1
             rank = 0 if base.is_Number else 2 if is_time(base) and not self._inline else 1
             rank = rank if base.is_Atom or base.is_Indexed else 4 if base.is_Function else 3
             weight = str(base.base) != "p" if base.is_Indexed else True
@@ -285,7 +288,7 @@ class Printer(SpecialFunctions):
         for i, factor in enumerate(factors, 1):
             tex = self.tex(factor)
             loose = factor.is_Add or factor.is_Mul or tex.startswith("-") or factor.is_Piecewise
-            loose = loose or (isinstance(factor, sp.Sum) and i < len(factors))
+            loose = loose or (isinstance(factor, sp.Sum | sp.Product) and i < len(factors))
             if loose and (lone_bracket or len(factors) > 1):
                 tex = self.bracket(tex)
             if text:
@@ -320,10 +323,11 @@ class Printer(SpecialFunctions):
         return f"{fraction} {self.row(after, True)}" if after else fraction
 
     def operator(self, expr: Expr) -> tuple[str, str]:
-        """What stands before and after the body of an integral or a sum."""
-        if isinstance(expr, sp.Sum):
+        """What stands before and after the body of an integral, a sum or a product."""
+        if isinstance(expr, sp.Sum | sp.Product):
+            sign = "sum" if isinstance(expr, sp.Sum) else "prod"
             signs = [
-                f"\\sum_{{{self.tex(i)}={self.inline(a)}}}^{{{self.inline(b)}}}"
+                f"\\{sign}_{{{self.tex(i)}={self.inline(a)}}}^{{{self.inline(b)}}}"
                 for i, a, b in expr.limits
             ]
             return " ".join(signs[::-1]), ""
@@ -340,7 +344,7 @@ class Printer(SpecialFunctions):
         body = self.tex(expr.function)
         return f"{before} {self.bracket(body) if expr.function.is_Add else body}{after}"
 
-    _print_Sum = _print_Integral
+    _print_Sum = _print_Product = _print_Integral
 
     def _print_Indexed(self, expr: Expr) -> str:
         base = self.tex(expr.base.label)

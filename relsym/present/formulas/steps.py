@@ -40,6 +40,7 @@ from relsym.queries.conditions import derived_conditions, range_conditions
 from relsym.queries.exact import deriving, short_exact_sf
 from relsym.queries.inspection import describe, has_atoms, sf_rule, summation_index
 from relsym.queries.results.nodes import integral
+from relsym.queries.sizes import is_sized
 
 # The nodes in a formula that is still worth showing, all chosen by eye.
 _LONGEST_DEFINITION, _LONGEST_STANDBY, _LONGEST_INTEGRAL, _LONGEST_RESULT = 6000, 1500, 500, 300
@@ -185,7 +186,8 @@ def worked(model: Lifetime, quantity: str) -> tuple[Expr, list[Solution]]:
 
 def _short(x: Node, letter: str, longest: int) -> list[Expr]:
     """The closed form, if there is one of readable length."""
-    if short_exact_sf(x) is None and all(summation_index(y) is None for y in (x, *x.parts)):
+    summed = is_sized(x) or any(summation_index(y) is not None for y in (x, *x.parts))
+    if short_exact_sf(x) is None and not summed:
         return []
     result = (formulas.reliability if letter == "R" else formulas.density)(x, t)
     weight = _PIECEWISE_WEIGHT if result.has(sp.Piecewise) else 1

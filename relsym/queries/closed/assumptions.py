@@ -28,9 +28,9 @@ def ranges(models: Iterable[Node]) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
     positive, nonnegative = [], []
     for node in chain(*map(walk, models)):
         for own in node._requirements() if node._symbols else ():
-            if own.range in ("positive", "factor"):
+            if own.range in ("positive", "factor", "size"):
                 positive.append(own.expr)
-            elif own.range in ("nonnegative", "probability"):
+            elif own.range in ("nonnegative", "probability", "count"):
                 nonnegative.append(own.expr)
             if own.range in ("probability", "factor"):
                 nonnegative.append(1 - own.expr)

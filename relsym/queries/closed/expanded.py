@@ -11,8 +11,10 @@ from relsym.algebra.tidy import tidy
 from relsym.protocol.node import Node
 from relsym.protocol.tree import unnamed
 from relsym.queries.closed.integrals import closed_integral
+from relsym.queries.closed.sized import sized_moment
 from relsym.queries.exact import ONE, short_exact_sf
 from relsym.queries.results.nodes import integral
+from relsym.queries.sizes import is_sized
 
 
 class _Expanded:
@@ -68,6 +70,11 @@ def _sized(expr: Expr) -> Expr:
 def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
     """The integral of ``k * u**(k - 1) * R(u)`` from a time on."""
     name = "t" if start == 0 else "x"
+    if is_sized(x):
+        found = sized_moment(x, k, start, EXPANDED)
+        if found is None:
+            return integral(lambda u: k * u ** (k - 1) * EXPANDED.sf(x, u), start, sp.oo, name)
+        return found
     over = partial(
         closed_integral, [x], low=start, high=sp.oo, name=name, may_diverge="at infinity"
     )

@@ -16,13 +16,14 @@ from relsym.errors import InputError
 from relsym.numeric.answers.removable import limit_at
 from relsym.numeric.inputs import exact
 from relsym.numeric.integrals.shrinking import at_point, shrunk
+from relsym.numeric.integrals.sums import RANGED
 from relsym.protocol.parameters import t
 from relsym.protocol.tags import Tagged
 from relsym.queries.results.code import MISPRINTED, numpy_code
 from relsym.queries.results.evaluation import Point, as_number
 from relsym.queries.results.nodes import Evaluated, empty_ranges, real_numbers, recast, source
 
-_FRAGILE = (sp.Add, sp.Integral, sp.Sum, sp.Limit, *MISPRINTED)
+_FRAGILE = (sp.Add, sp.Integral, sp.Limit, sp.harmonic, sp.factorial, *RANGED, *MISPRINTED)
 """A formula with none of these, and no pole in time, is safe in SymPy's hands."""
 
 _OPERATORS = ("add", "sub", "mul", "truediv", "pow")

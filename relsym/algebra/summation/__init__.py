@@ -1,0 +1,1 @@
+"""Sums and products over a symbolic range, and powers with a symbolic whole exponent."""

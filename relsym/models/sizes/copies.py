@@ -1,0 +1,177 @@
+"""Like, independent copies of one part: in series, in parallel, or in a vote."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy import Expr, S
+
+from relsym import limits
+from relsym.algebra.normal.operators import built
+from relsym.algebra.piecewise import PiecewiseExpPoly
+from relsym.algebra.summation.powers import indices, merged, power
+from relsym.models.lifetime import Lifetime
+from relsym.models.structures.k_out_of_n import KOutOfN
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.program import Builder
+from relsym.numeric.sizes.copies import Vote
+from relsym.protocol.description import Description, Parallel, Phrase, Series
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Group, Node, Rule
+from relsym.protocol.parameters import Requirement
+from relsym.protocol.tree import Traits, walk
+from relsym.queries.constants import product
+from relsym.queries.kernels import kernel_of
+
+
+class Grouped(Lifetime):
+    """What copies share with parts that have an index: a rule, ``n``, and for a vote ``k``."""
+
+    _traits = Traits(noun="group of copies", pointwise=True, copies=True, sizes=("k", "n"))
+
+    def _start(self, part: Lifetime, group: Group, **options: Any) -> None:
+        own = {"k": group.k} if group.rule == "vote" else {}
+        self._build({**own, "n": group.n}, [part], {"rule": group.rule, **options})
+
+    @property
+    def _group(self) -> Group:
+        return Group.of(self._options["rule"], self._values["n"], self._values.get("k"))
+
+    @property
+    def _may_be_empty(self) -> bool:
+        rule, _, n = self._group
+        return rule != "vote" and n.is_positive is not True
+
+    def _requirements(self) -> Iterator[Requirement]:
+        rule, k, n = self._group
+        yield Requirement("n, the number of parts,", n, "size" if rule == "vote" else "count")
+        if rule == "vote":
+            yield Requirement("k", k, "size")
+            yield Requirement("k must be at most n, so n - k", n - k, "count")
+
+    def _has_atoms(self) -> bool:
+        return self._may_be_empty or super()._has_atoms()
+
+    def _described(self, noun: str) -> Description:
+        rule, k, n = self._group
+        if rule == "series":
+            clause, figure = f"all its {noun} do", Series((n, " in series"), repeated=True)
+            return Description(f"works while {clause}", figure, letters={"n": n})
+        caption: Phrase = (n, " in parallel") if rule == "parallel" else (k, " of ", n)
+        needed = f"any of its {noun} does" if rule == "parallel" else f"at least k of its {noun} do"
+        letters = {"n": n} if rule == "parallel" else {"k": k, "n": n}
+        return Description(
+            f"works while {needed}", Parallel(caption, repeated=True), letters=letters
+        )
+
+    def _written(self, size: str) -> str:
+        rule, k, _ = self._group
+        start = f"k_out_of_n({k}, " if rule == "vote" else f"{rule}("
+        return f"{start}{self.parts[0]!r}, {size})"
+
+
+class Copies(Grouped, tag="copies"):
+    """A few are treated as if they were listed. More, or a symbolic number, give powers."""
+
+    def __init__(self, part: Lifetime, rule: Rule, n: Expr, k: Expr | None = None) -> None:
+        self._start(part, Group.of(rule, n, k))
+
+    def _keywords(self) -> dict[str, Any]:
+        return {"k": self._group.k, "n": self._group.n}
+
+    def _copies(self) -> Group:
+        return self._group
+
+    def _listing(self, parts: Sequence[Node]) -> Node:
+        return KOutOfN(int(self._group.k), parts)._renamed(self.name)  # type: ignore[arg-type]
+
+    @property
+    def _few(self) -> Node | None:
+        """The same lifetime with its copies listed, if they are few."""
+        _, k, n = self._group
+        if not (k.is_Integer and n.is_Integer and 0 < n <= limits.FEW_COPIES):
+            return None
+        (part,) = self.parts
+        return part if n == 1 else self._listing([labelled(part)] * int(n))
+
+    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        (rule, k, n), p = self._group, of.sf(self.parts[0], time)
+        if rule == "series" or (k == n and n != 0 and rule == "vote"):
+            return power(p, n)
+        if k == 1:
+            return 1 - power(1 - p, n)
+        if p in (0, 1):
+            return p
+        if k.is_Integer and n.is_Integer and n - k >= limits.SUM_TERMS // 2:
+            return sp.betainc_regularized(k, n - k + 1, 0, p)
+        j = next(iter(indices([p, k, n])))
+        ways = sp.binomial(n, j) * power(p, j) * power(1 - p, n - j)
+        if (n - k).is_Integer and n - k < limits.FEW_COPIES:
+            left = range(int(n - k) + 1)
+            return sp.Add(*[_ways(n, i) * power(p, n - i) * power(1 - p, S(i)) for i in left])
+        return built(sp.Sum, ways, (j, k, n))
+
+    def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        """One copy fails while just ``k - 1`` of the others work."""
+        (_, k, n), (part,) = self._group, self.parts
+        if n == 0:
+            return S.Zero
+        p, f = of.sf(part, time), of.pdf(part, time)
+        if k == n and p != 0 and not any(x._has_atoms() or x._breakpoints() for x in walk(part)):
+            return merged(n * (f / p) * power(p, n))
+        if k == 1 or k == n:
+            ways = n
+        elif k.is_Integer and n.is_Integer and n > limits.SUM_TERMS:
+            ways = 1 / sp.beta(k, n - k + 1, evaluate=False)
+        else:
+            ways = k * sp.binomial(n, k)
+        return merged(product(f, ways * power(p, k - 1) * power(1 - p, n - k)))
+
+    def _kernel(self) -> Kernel:
+        rule, k, n = self._group
+        return Vote(kernel_of(self.parts[0]), k, n, rule != "vote" and not (n.is_Integer and n > 0))
+
+    def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:
+        if self._few is None:
+            return None
+        (_, k, n), slot = self._group, slot_of(self.parts[0])
+        return slot if n == 1 else program.k_out_of_n(int(k), [slot] * int(n))
+
+    def _sample(self, draws: Draws) -> Array | None:
+        """Many copies are drawn by inverting the reliability, as are those with names inside."""
+        few = self._few
+        return draws(few) if few is not None and not self._modes else None
+
+    def _describe(self) -> Description:
+        if self._group.n == 1:
+            return Description("works while its one part does", Series(), inline=True)
+        return self._described("n independent copies")
+
+    def _call(self) -> str:
+        return self._written(f"n={self._group.n}")
+
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
+        (_, k, n), function = self._group, of(self.parts[0])
+        if n == 0:
+            return PiecewiseExpPoly.constant(int(k == 0))
+        if (few := self._few) is not None:
+            return of(few)
+        decay = function.is_smooth and [term[1:] for term in function.parts.get(S.Zero, ())]
+        if k == n and n.is_positive and decay == [(0, 1)]:
+            return function.faster(n)
+        return None
+
+    def _moment_formula(self, k: int) -> Expr | None:
+        return self.parts[0]._moment_formula(k) if self._group.n == 1 else None
+
+
+def _ways(n: Expr, i: int) -> Expr:
+    return sp.Mul(*[n - j for j in range(i)]) / sp.factorial(i)
+
+
+def labelled(part: Lifetime) -> Lifetime:
+    """The same lifetime, with each name in it a label and no unit that another part could share."""
+    named = part.name is not None or part._units
+    return Copies(part, "series", S.One) if named else part
