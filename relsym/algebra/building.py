@@ -1,6 +1,7 @@
 """Build SymPy expressions without setting off the automatic rewriting that can run for hours."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import sympy as sp
 from sympy import Basic, Expr
@@ -21,7 +22,9 @@ EXPONENT_BITS = 103
 _MOST_EXPONENT = 2**4096
 """``exp(-x)`` is 0 once a float ``x`` is past this. SymPy would work out an exponent that long."""
 
-COUNTED = (sp.harmonic, sp.factorial, sp.binomial, sp.gamma, sp.polygamma)
+_RANGED = (sp.Sum, sp.Product)
+
+_COUNTED = (sp.harmonic, sp.factorial, sp.binomial, sp.gamma, sp.polygamma)
 _MOST_COUNTED = 2000
 """SymPy works these out term by term at a whole number, so past this one they are left standing."""
 
@@ -77,10 +80,22 @@ def substitute(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
     def visit(node: Basic) -> Basic:
         if not node.args:
             return values.get(node, node)
+        if isinstance(node, _RANGED) and (bound := hidden(node)):
+            return ranged(node, bound)
         if (found := done.get(node)) is None:
             args = pieces(node) if node.is_Piecewise else tuple(map(visit, node.args))
             found = done[node] = node if args == node.args else _rebuilt(node, args, values)
         return found
+
+    def hidden(node: Basic) -> set[Basic]:
+        """An index can be renamed, but a value for its namesake is not meant for it."""
+        return {x for x in node.variables if x in values and not values[x].is_Symbol}
+
+    def ranged(node: Basic, bound: set[Basic]) -> Basic:
+        *inner, (x, *ends) = node.limits
+        term = built(node.func, node.function, *inner) if inner else node.function
+        term = substitute(term, {s: v for s, v in values.items() if s != x or x not in bound})
+        return built(node.func, term, (x if x in bound else visit(x), *map(visit, ends)))
 
     def pieces(node: Basic) -> tuple[Basic, ...]:
         """A piece that does not apply may have no meaning, or take long."""
@@ -106,7 +121,9 @@ def _rebuilt(node: Basic, args: tuple[Basic, ...], values: Mapping[Basic, Basic]
         return decayed(-args[0])
     if isinstance(node, sp.Integral) and any(ends[1:2] == ends[2:] != () for ends in args[1:]):
         return sp.S.Zero
-    if isinstance(node, COUNTED) and any(n.is_Integer and n > _MOST_COUNTED for n in args):
+    if isinstance(node, _RANGED):
+        return built(node.func, *args)
+    if isinstance(node, _COUNTED) and any(n.is_Integer and n > _MOST_COUNTED for n in args):
         return held(node, args)
     new = node.func(*args)
     if is_singular(new):
@@ -133,10 +150,20 @@ def is_singular(call: Basic) -> bool:
     return isinstance(call, sp.lowergamma) and bool(call.args[0].is_Integer and call.args[0] <= 0)
 
 
+def built(kind: Any, term: Expr, *limits: Any) -> Expr:
+    """A sum, product or integral. SymPy's constructor would fold its pieces, and could so move a
+    condition out of the reach of an inner index."""
+    result = Expr.__new__(kind, term, *[sp.Tuple(*limit) for limit in limits])
+    result.is_commutative = True
+    return result
+
+
 def held(node: Basic, args: Sequence[Basic]) -> Basic:
     """A node with other arguments, and nothing worked out."""
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
+    if isinstance(node, _RANGED):
+        return built(node.func, *args)
     inert = ExprWithLimits | sp.Limit | sp.betainc_regularized | sp.UnevaluatedExpr
     plain = not isinstance(node, Expr | Boolean) or isinstance(node, inert)
     return node.func(*args) if plain else node.func(*args, evaluate=False)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Add, Expr, Mul, S
 
-from relsym.algebra.building import substitute
-from relsym.algebra.normal.operators import built
+from relsym.algebra.building import built, substitute
 from relsym.algebra.tidy import is_zero, tidy
 
 Limit = tuple[Expr, Expr, Expr]

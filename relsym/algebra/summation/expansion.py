@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Add, Expr, Mul, S
 
-from relsym.algebra.building import substitute
+from relsym.algebra.building import built, substitute
 from relsym.algebra.effort import spend
 from relsym.algebra.summation.classical import Limit, summed
 
@@ -105,7 +105,7 @@ class _Expansion:
             *inner, (old, low, high) = base.limits
             j = _index(len(rest.limits), not low.is_positive)
             body = substitute(
-                base.func(base.function, *inner) if inner else base.function, {old: j}
+                built(sp.Sum, base.function, *inner) if inner else base.function, {old: j}
             )
             rest = rest._replace(limits=(*rest.limits, (j, low, high)))
             yield self._times(rest, (body, S.One), (base, n - 1))

@@ -7,8 +7,7 @@ from itertools import chain, count
 import sympy as sp
 from sympy import Add, Expr, Mul, S
 
-from relsym.algebra.building import raised, subexpressions
-from relsym.algebra.normal.operators import built
+from relsym.algebra.building import built, raised, subexpressions
 from relsym.algebra.summation.classical import Limit, summed
 
 

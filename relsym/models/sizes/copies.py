@@ -9,7 +9,7 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym import limits
-from relsym.algebra.normal.operators import built
+from relsym.algebra.building import built
 from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.algebra.summation.powers import indices, merged, power
 from relsym.models.lifetime import Lifetime

@@ -9,13 +9,13 @@ from sympy import Expr, S
 from sympy.core.function import AppliedUndef
 
 from relsym import limits
-from relsym.algebra.building import substitute
+from relsym.algebra.building import built, substitute
 from relsym.algebra.coefficients import symbols_in
-from relsym.algebra.normal.operators import built
 from relsym.algebra.summation.classical import summed
 from relsym.algebra.summation.powers import indices, multiplied
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError, NoClosedForm
+from relsym.models.distributions.fixed import Fixed
 from relsym.models.lifetime import Lifetime
 from relsym.models.sizes.copies import Copies, Grouped, labelled
 from relsym.models.structures.k_out_of_n import KOutOfN
@@ -55,7 +55,9 @@ class Indexed(Grouped, tag="indexed"):
         """Once its sizes are numbers, its parts are listed."""
         twin = super()._with(*changes, **named)
         (rule, k, n), (part,), index = twin._group, twin.parts, twin._limit[0]
-        if n == 0 or not any(symbol.has(index) for symbol in part._symbols):
+        if n == 0:
+            return Copies(Fixed(reliability=1), rule, n)._renamed(self.name)
+        if not any(symbol.has(index) for symbol in part._symbols):
             return Copies(part, rule, n, k)._renamed(self.name)
         if not (k.is_Integer and n.is_Integer):
             return twin

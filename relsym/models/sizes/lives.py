@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy import Expr, S
 
-from relsym.algebra.normal.operators import built
+from relsym.algebra.building import built
 from relsym.algebra.summation.classical import summed
 from relsym.algebra.summation.powers import indices
 from relsym.algebra.tidy import is_zero, tidy

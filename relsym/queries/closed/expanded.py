@@ -69,12 +69,9 @@ def _sized(expr: Expr) -> Expr:
 
 def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
     """The integral of ``k * u**(k - 1) * R(u)`` from a time on."""
-    name = "t" if start == 0 else "x"
     if is_sized(x):
-        found = sized_moment(x, k, start, EXPANDED)
-        if found is None:
-            return integral(lambda u: k * u ** (k - 1) * EXPANDED.sf(x, u), start, sp.oo, name)
-        return found
+        return sized_moment(x, k, start, EXPANDED)
+    name = "t" if start == 0 else "x"
     over = partial(
         closed_integral, [x], low=start, high=sp.oo, name=name, may_diverge="at infinity"
     )

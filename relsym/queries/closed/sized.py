@@ -14,10 +14,9 @@ from sympy import Add, Expr, Mul, S
 from sympy.logic.boolalg import Boolean
 
 from relsym import limits
-from relsym.algebra.building import subexpressions, substitute
+from relsym.algebra.building import built, subexpressions, substitute
 from relsym.algebra.effort import allowance
 from relsym.algebra.integration.relations import strongest
-from relsym.algebra.normal.operators import built
 from relsym.algebra.summation.classical import Limit, summed
 from relsym.algebra.summation.expansion import NoExpansion, Term, expanded
 from relsym.algebra.summation.powers import indices, merged, scattered
@@ -25,6 +24,7 @@ from relsym.errors import LimitError
 from relsym.protocol.node import FunctionProvider, Node
 from relsym.queries.closed.existence import guarded, unguarded
 from relsym.queries.closed.integrals import closed_integral
+from relsym.queries.results.nodes import integral
 from relsym.queries.sizes import is_sized
 
 _X = sp.Dummy("x", positive=True)
@@ -97,8 +97,8 @@ class _InPowers:
         return self.functions.setdefault(base ** (n / times), mask) ** times
 
 
-def sized_moment(x: Node, k: int, start: Expr, full: FunctionProvider) -> Expr | None:
-    """The integral of ``k * u**(k - 1) * R(u)`` from a time on, if it is a sum of closed forms."""
+def sized_moment(x: Node, k: int, start: Expr, full: FunctionProvider) -> Expr:
+    """The integral of ``k * u**(k - 1) * R(u)`` from a time on: in closed forms, if it can be."""
     if (ends := _ends(full.sf(x, sp.oo))) == S.false:
         return sp.oo
     with suppress(NoExpansion, LimitError), allowance(_STEPS):
@@ -107,9 +107,10 @@ def sized_moment(x: Node, k: int, start: Expr, full: FunctionProvider) -> Expr |
             views: tuple[_View, ...] = ("tail", "tail when empty")
             exists, other = (_Moment(x, k, start, full, view).condition() for view in views)
             if exists != other:
-                return None
+                raise NoExpansion
         return guarded(value, sp.And(ends, exists))
-    return None
+    name = "t" if start == 0 else "x"
+    return guarded(integral(lambda u: k * u ** (k - 1) * full.sf(x, u), start, sp.oo, name), ends)
 
 
 def _ends(never: Expr) -> Boolean:

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 from mpmath.libmp import dps_to_prec
 from sympy import Expr, S
+from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.evalf import evalf_table
 
 from relsym.algebra.coefficients import symbols_in
@@ -151,9 +152,9 @@ class Integral(Evaluated, sp.Integral):  # type: ignore[misc]
 
     def __new__(cls, function: Expr, *limits: Any, **assumptions: Any) -> Any:
         # SymPy folds all pieces into one. That grows exponentially, and it would move the
-        # conditions of an inner integral out to where their variable means nothing.
+        # conditions of an inner range out to where their variable means nothing.
         function = S(function)
-        if not function.has(sp.Integral) and len(function.atoms(sp.Piecewise)) <= _MOST_FOLDED:
+        if not function.has(ExprWithLimits) and len(function.atoms(sp.Piecewise)) <= _MOST_FOLDED:
             return sp.Integral.__new__(cls, function, *limits, **assumptions)
         inner = function.args if isinstance(function, sp.Integral) else (function,)
         result = Expr.__new__(cls, *inner, *sp.Integral(S.One, *limits).limits)
