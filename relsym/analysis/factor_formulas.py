@@ -66,7 +66,7 @@ def mref_formula(
     a/(2*a + b)
     """
     model, target = reduced(system, reduce, of), lifetime(better, "better").mttf()
-    mean = model.mttf().replace(lambda e: isinstance(e, sp.Sum), sp.factor_terms)
+    mean = model.mttf().replace(lambda e: isinstance(e, sp.Sum) and e.has(RHO), sp.factor_terms)
     (value, exists), given = unguarded(target), [*system.conditions(), *better.conditions()]
     if exists != sp.false and (found := solve(mean, RHO, value, given)) is not None:
         # With an infinite mean to match there is no factor, whatever the formula would give.

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from relsym import limits
 from relsym.models.lifetime import Lifetime
 from relsym.present.escape import LETTERS, visible
 from relsym.protocol.description import Mesh, Parallel, Part, Phrase, Series, Switched
@@ -20,8 +21,8 @@ _LEAD, _GAP = 14.0, 10.0
 """The wire on either side of a part, and the space between two branches."""
 _MOST_PARTS, _MOST_EDGES, _MOST_LEVELS = 8, 60, 5
 """What is still drawn in full. Past that, parts are elided or shown as one box."""
-_TWICE = 40_000
-"""A part of a smaller area is drawn on both sides of the ellipsis that stands for its copies."""
+_FEW_COPIES, _TWICE = 3, 40_000
+"""More copies get an ellipsis, and a part of a smaller area is drawn on both sides of it."""
 _FEW_EDGES = 12
 """Up to here a network has room for the kinds of its edges and the labels of its vertices."""
 
@@ -77,6 +78,10 @@ def _cut(text: str, length: int = 30) -> str:
 
 
 def _value(value: sp.Expr) -> str:
+    if isinstance(value, sp.Indexed):
+        return f"{_value(value.base.label)}[{', '.join(map(str, value.indices))}]"
+    if value.is_Integer and abs(value) <= limits.COPIES:
+        return f"{int(value):,}" if abs(value) >= 10**6 else str(value)
     return f"{float(value):.6g}" if value.is_number else LETTERS.get(str(value), str(value))
 
 
@@ -123,24 +128,24 @@ def _block(x: Lifetime, spare: bool, level: int) -> Block:
     def inner(parts: Sequence[Lifetime], waiting: bool = spare) -> list[Block]:
         return [_block(part, waiting, level + 1 + len(parts) // 4) for part in parts]
 
-    def elided(parts: Sequence[Lifetime], repeated: bool, waiting: bool = spare) -> list[Block]:
-        if repeated:
+    def elided(parts: Sequence[Lifetime], copies: Any, waiting: bool = spare) -> list[Block]:
+        if copies is not None:
             (one,) = inner(parts, waiting)
-            return (
-                [one, _ellipsis(), one] if one.width * one.height < _TWICE else [one, _ellipsis()]
-            )
+            if copies.is_Integer and copies <= _FEW_COPIES:
+                return [one] * int(copies)
+            return [one, _ellipsis(), *([one] if one.width * one.height < _TWICE else [])]
         if len(parts) <= _MOST_PARTS:
             return inner(parts, waiting)
         *first, last = inner([*parts[:3], parts[-1]], waiting)
         return [*first, _unit(None, [f"… {len(parts) - 4} more …"], waiting), last]
 
     match describe(x).figure if level <= _MOST_LEVELS else None:
-        case Series(caption, repeated):
-            block = _captioned(_in_series(elided(x.parts, repeated)), _written(caption, x))
-        case Parallel(caption, repeated):
-            block = _stacked(elided(x.parts, repeated), _written(caption, x))
-        case Switched(spares, caption, repeated):
-            branches = inner(x.parts[:1]) + elided(x.parts[1 : 1 + spares], repeated, True)
+        case Series(caption, copies):
+            block = _captioned(_in_series(elided(x.parts, copies)), _written(caption, x))
+        case Parallel(caption, copies):
+            block = _stacked(elided(x.parts, copies), _written(caption, x))
+        case Switched(spares, caption, copies):
+            branches = inner(x.parts[:1]) + elided(x.parts[1 : 1 + spares], copies, True)
             block = _stacked(branches, _written(caption, x), switch=True)
         case Mesh() as mesh if len(mesh.graph.edges) <= _MOST_EDGES:
             block = _network(mesh, x.parts)

@@ -27,8 +27,8 @@ class Series:
     """The parts in a row, on one wire, over a caption."""
 
     caption: Phrase = ()
-    repeated: bool = False
-    """Whether the last part stands for many, as in the other figures."""
+    copies: Expr | None = None
+    """How many its last part stands for, as in the other figures."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Parallel:
     """The parts one above another, over a caption."""
 
     caption: Phrase = ()
-    repeated: bool = False
+    copies: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Switched:
 
     spares: int
     caption: Phrase = ()
-    repeated: bool = False
+    copies: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Mesh:
 
 @dataclass(frozen=True)
 class Description:
-    clause: str
+    clause: str | Phrase
     """Follows the node's name in a derivation: "has the Weibull distribution"."""
     figure: Series | Parallel | Switched | Mesh | None = None
     """How a block diagram arranges its parts. With none, it is one box."""

@@ -189,6 +189,10 @@ class Node(Tree):
         """For a group of copies: the same structure on parts that are listed."""
         raise self._unstated("_listing")
 
+    def _with_one_apart(self, one: Node) -> Node | None:
+        """For a group of copies: the same with one of them listed, if the rest are then a group."""
+        return None
+
     def _open_sizes(self) -> frozenset[Expr]:
         """The symbols whose values turn it into another kind, which then gives its numbers."""
         return frozenset()

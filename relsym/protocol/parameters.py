@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym import limits
-from relsym.errors import InputError
+from relsym.errors import InputError, LimitError
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown, whole
 
@@ -57,7 +57,9 @@ def size(value: Any, what: str, least: int = 0) -> Expr:
     """A number of parts: a whole number, or an expression that will be checked when it is one."""
     if is_symbolic(value):
         return parameter(value, what, "count")
-    return sp.Integer(whole(value, what, least, limits.COPIES))
+    if (number := whole(value, what, least)) > limits.COPIES:
+        raise LimitError(f"{what} is past the limit of {limits.COPIES:.0e} copies")
+    return sp.Integer(number)
 
 
 def as_typed(value: Any) -> str:

@@ -13,14 +13,14 @@ from relsym.errors import InputError, InputTypeError
 from relsym.numeric.inputs import shown
 from relsym.protocol.arguments import Value, one_of
 from relsym.protocol.node import ExactProvider, FunctionProvider, Node
-from relsym.protocol.tree import Traits, rewrite
+from relsym.protocol.tree import Traits, rewrite, walk
 from relsym.queries.chance import Chance
 from relsym.queries.closed.expanded import EXPANDED
 from relsym.queries.constants import quotient
 from relsym.queries.cut_sets import components, members, require_component
 from relsym.queries.exact import ONE, deriving, short_exact_sf
 from relsym.queries.formulas import expectation, read_time, reliability
-from relsym.queries.sizes import written_out
+from relsym.queries.sizes import one_of_the_copies, written_out
 from relsym.queries.structure_function import Ring, StructureFunction, probability
 from relsym.queries.sums import summations
 
@@ -50,6 +50,8 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
     if isinstance(name, bool) or not isinstance(name, str | int):
         raise InputTypeError(f"name must be the name of one component, not {shown(name)}")
     name, kind = str(name), read_kind(kind)
+    if any(name in x._modes for x in walk(system) if x._traits.copies):
+        system, name = one_of_the_copies(system, name)
     if kind == "structural" or name not in (system.name, *system._units):
         system = written_out(system, {name} & system._units.keys())
     if name not in system.names:

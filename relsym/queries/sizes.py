@@ -36,6 +36,32 @@ def at_sizes(x: Node, sizes: Sizes) -> Node:
     return substituted(x, dict(sizes))
 
 
+def one_of_the_copies(system: Node, label: str) -> tuple[Node, str]:
+    """The system with one copy of a labelled part as a component, and the name that it has there.
+
+    The copies are alike, so which one does not matter.
+    """
+
+    def places(x: Node) -> int:
+        unlike = x._traits.copies and x._copies() is None and label in x._modes
+        return 2 if unlike else (x.name == label) + sum(map(places, x.parts))
+
+    def visit(x: Node) -> Node:
+        if label not in x._modes and label not in x._units:
+            return x
+        if not x._traits.copies:
+            return x._with(parts=map(visit, x.parts))
+        return x._with_one_apart(visit(x.parts[0])) or x
+
+    if places(system) > 1:
+        raise InputError(
+            f"{label!r} labels parts in unlike places. With whole sizes, ask for one of them, "
+            f"such as {label + '[1]'!r}."
+        )
+    apart = visit(system)
+    return (apart, label) if label in apart._units else (written_out(system), f"{label}[1]")
+
+
 def written_out(system: Node, whole: Collection[str] = (), named_stay: bool = True) -> Node:
     """The system with each copy as a part of its own, so that it is a component.
 

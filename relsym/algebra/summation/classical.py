@@ -45,9 +45,15 @@ def summed(term: Expr, limit: Limit) -> Expr:
 
 
 def _left(term: Expr, limit: Limit) -> Expr:
-    """SymPy's constructor would move the conditions of a piece out of their index's reach."""
-    inner = term.args if isinstance(term, sp.Sum) else (term,)
-    return built(sp.Sum, *inner, limit)
+    """A sum that stays. If its signs alternate, they start with a plus."""
+    j, low, _ = limit
+    front = S.One
+    for sign in (f for f in Mul.make_args(term) if f.is_Pow and f.base == -1):
+        if (offset := sign.exp - j + low).is_Integer:
+            others = [f for f in Mul.make_args(term) if f != sign]
+            front, term = S.NegativeOne**offset, Mul(S.NegativeOne ** (j - low), *others)
+            break
+    return front * built(sp.Sum, *(term.args if isinstance(term, sp.Sum) else (term,)), limit)
 
 
 def _parted(term: Expr, j: Expr) -> tuple[Expr, Expr]:

@@ -21,7 +21,7 @@ from relsym.numeric.sizes.copies import Vote
 from relsym.protocol.description import Description, Parallel, Phrase, Series
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Group, Node, Rule
 from relsym.protocol.parameters import Requirement
-from relsym.protocol.tree import Traits, walk
+from relsym.protocol.tree import Traits, rewrite, unnamed, walk
 from relsym.queries.constants import product
 from relsym.queries.kernels import kernel_of
 
@@ -57,14 +57,13 @@ class Grouped(Lifetime):
     def _described(self, noun: str) -> Description:
         rule, k, n = self._group
         if rule == "series":
-            clause, figure = f"all its {noun} do", Series((n, " in series"), repeated=True)
-            return Description(f"works while {clause}", figure, letters={"n": n})
-        caption: Phrase = (n, " in parallel") if rule == "parallel" else (k, " of ", n)
-        needed = f"any of its {noun} does" if rule == "parallel" else f"at least k of its {noun} do"
-        letters = {"n": n} if rule == "parallel" else {"k": k, "n": n}
-        return Description(
-            f"works while {needed}", Parallel(caption, repeated=True), letters=letters
-        )
+            clause: Phrase = ("works while all its ", n, f" independent {noun} do")
+            return Description(clause, Series((n, " in series"), n))
+        if rule == "parallel":
+            clause = ("works while any of its ", n, f" independent {noun} does")
+            return Description(clause, Parallel((n, " in parallel"), n))
+        clause = ("works while at least ", k, " of its ", n, f" independent {noun} do")
+        return Description(clause, Parallel((k, " of ", n), n))
 
     def _written(self, size: str) -> str:
         rule, k, _ = self._group
@@ -86,6 +85,13 @@ class Copies(Grouped, tag="copies"):
 
     def _listing(self, parts: Sequence[Node]) -> Node:
         return KOutOfN(int(self._group.k), parts)._renamed(self.name)  # type: ignore[arg-type]
+
+    def _with_one_apart(self, one: Node) -> Node | None:
+        (rule, _, n), (part,) = self._group, self.parts
+        if rule == "vote" or n == 0 or any(node._shares for node in walk(part)):
+            return None
+        rest = Copies(rewrite(part, unnamed), rule, n - 1)
+        return KOutOfN(2 if rule == "series" else 1, [one, rest])._renamed(self.name)  # type: ignore[list-item]
 
     @property
     def _few(self) -> Node | None:
@@ -147,7 +153,10 @@ class Copies(Grouped, tag="copies"):
     def _describe(self) -> Description:
         if self._group.n == 1:
             return Description("works while its one part does", Series(), inline=True)
-        return self._described("n independent copies")
+        if self._group.n == 0:
+            state = "always" if self._group.k == 0 else "never"
+            return Description(f"has no parts, and so {state} works", notes=((f"{state} works",),))
+        return self._described("copies")
 
     def _call(self) -> str:
         return self._written(f"n={self._group.n}")

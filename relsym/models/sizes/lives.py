@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from math import comb
 from typing import NamedTuple
@@ -11,12 +12,17 @@ from sympy import Expr, S
 
 from relsym.algebra.building import built
 from relsym.algebra.summation.classical import summed
-from relsym.algebra.summation.powers import indices
+from relsym.algebra.summation.powers import indices, merged
 from relsym.algebra.tidy import is_zero, tidy
 from relsym.caching import cached
 from relsym.models.distributions.gamma import Gamma
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.transforms import Bound, Mixed
 from relsym.protocol.node import Node
 from relsym.queries.exact import short_exact_sf
+from relsym.queries.kernels import kernel_of
+
+_CHANCES = sp.symbols("p q w v", cls=sp.Dummy, positive=True)
 
 
 class Lives(NamedTuple):
@@ -54,7 +60,22 @@ class Lives(NamedTuple):
             return of_shape(count * self.shape)
         j, w = next(iter(indices([count, *self, *taken], "jlrs"))), self.extra
         chance = sp.binomial(count, j) * _power(w, j) * _power(tidy(1 - w), count - j)
-        return summed(chance * of_shape(count * self.shape + j), (j, S.Zero, count))
+        return summed(merged(chance) * of_shape(count * self.shape + j), (j, S.Zero, count))
+
+    def stopped(self, spares: int, success: Expr) -> Kernel:
+        """A cold group as a mixture of gammas, by the number of lives and their extra shapes."""
+        values = success, 1 - success, self.extra, tidy(1 - self.extra)
+        p, q, w, v = (x if x in (0, 1) else name for x, name in zip(values, _CHANCES, strict=True))
+        weights = defaultdict(list)
+        for count in range(1 if p != 1 else spares + 1, spares + 2):
+            reached = p ** (count - 1) * (q if count <= spares else 1)
+            for j in range(count + 1 if w != 0 else 1):
+                share = sp.Mul(reached, comb(count, j), w**j, v ** (count - j))
+                weights[count * self.shape + j].append(share)
+        modes = [kernel_of(Gamma(shape=shape, rate=self.rate)) for shape in weights]
+        mixed = Mixed(modes, [sp.Add(*own) for own in weights.values()])
+        own = {s: s for s in sp.ordered(mixed.symbols - set(_CHANCES))}
+        return Bound(mixed, own | dict(zip(_CHANCES, values, strict=True)))
 
     def poisson(self, most: Expr, time: Expr, success: Expr) -> Expr:
         """That at most so many exponential lives have ended, and each changeover has succeeded."""

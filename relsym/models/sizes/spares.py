@@ -11,25 +11,29 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym import limits
+from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.summation.classical import summed
 from relsym.algebra.summation.powers import indices
 from relsym.errors import NoClosedForm
+from relsym.models.distributions.exponential import Exponential
 from relsym.models.distributions.gamma import Gamma
 from relsym.models.lifetime import Lifetime
 from relsym.models.sizes.lives import Lives, lives_of
 from relsym.models.sizes.pending import pending
 from relsym.models.structures.standby import Spared, Standby, require_spares
+from relsym.models.transforms.clock import ScaledClock
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
+from relsym.numeric.sizes.by_size import BySize, Sizes
 from relsym.protocol.description import Description, Switched
 from relsym.protocol.node import FunctionProvider, Group, Node
-from relsym.protocol.parameters import Requirement, as_typed
+from relsym.protocol.parameters import Requirement, as_typed, t
 from relsym.protocol.tree import Traits, walk
 from relsym.queries import formulas
 from relsym.queries.closed.existence import combined
 from relsym.queries.closed.expanded import EXPANDED
-from relsym.queries.kernels import by_size
+from relsym.queries.kernels import by_size, kernel_of
 
 _MOST_ORDER = 12
 """A moment of a higher order is left to its integral, since its formula fills pages."""
@@ -111,6 +115,8 @@ class LikeSpares(Spared, tag="like_spares"):
         if time in (0, sp.oo) and which == "sf" and not any(x._has_atoms() for x in self.parts[:2]):
             return S.One if time == 0 else S.Zero
         if lives is None or (d != 0 and not lives.is_exponential):
+            for part in self.parts:
+                of.sf(part, t)  # a derivation defines the parts that are asked for
             return pending(self, which, time)
         if d != 0:
             return lives.warm(which, n, d, time)
@@ -146,17 +152,28 @@ class LikeSpares(Spared, tag="like_spares"):
         return None if (gamma := self._as_gamma) is None else slot_of(gamma)
 
     def _kernel(self) -> Kernel:
-        return by_size(self, self._listed(2))
+        lives, typical = self._lives, self._listed(2)
+        if lives is None or self._switch or (self._dormancy != 0 and not lives.is_exponential):
+            return by_size(self, typical)
+
+        def of_size(at: Sizes) -> Kernel:
+            """A derivation in symbols would grow too long, and none of these needs one."""
+            n, dormancy = (substitute(x, dict(at)) for x in (self._count, self._dormancy))
+            if self._dormancy == 0:
+                return lives.stopped(int(n), self._success)
+            unit = Exponential(rate=1)
+            group = Standby([unit] * (int(n) + 1), S.One, dormancy) if n else unit
+            return kernel_of(ScaledClock(group, lives.rate))
+
+        fixed = symbols_in(sp.Tuple(self._count, self._dormancy))
+        return BySize(kernel_of(self.parts[0]), self._symbols, fixed, of_size)
 
     def _describe(self) -> Description:
         kind, proviso, caption, place = self._words()
-        clause = (
-            f"is a {kind} standby group with n like spares, each of which takes over in its "
-            f"turn{proviso}"
-        )
-        spares = (self._count, " spare" if self._count == 1 else " spares", ", ")
-        figure = Switched(1, spares + caption, repeated=True)
-        return Description(clause, figure, letters={"n": self._count}, switch=place)
+        group = f"is a {kind} standby group with "
+        clause = group, self._count, f" like spares, each of which takes over in its turn{proviso}"
+        figure = Switched(1, (self._count, " spares, ", *caption), self._count)
+        return Description(clause, figure, switch=place)
 
     def _call(self) -> str:
         count, (primary, spare) = f"spares={self._count}", self.parts[:2]

@@ -17,8 +17,9 @@ _STIRLING = (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 _STIRLING_FROM = 16
 """Stirling's series in ``1/n**2``, and the size from which its next term is under 1e-16."""
 
-_MOST_TERMS = 300_000
-"""The terms of one tail in mpmath, which take some seconds. They grow as the root of the size."""
+_MOST_TERMS, _TERMS_PER_CALL = 5_000_000, 10
+"""The terms of one tail in mpmath, which take some seconds, and those that are charged as one call.
+They grow as the root of the size."""
 
 
 def _logs(n: Array, p: Array, q: Array, xp: Arithmetic) -> Array:
@@ -77,16 +78,17 @@ def _precise_tail(k: Any, n: Any, p: Any, q: Any) -> Any:
         return p
     away = k >= (n + 1) * p
     first, p, q = (k, p, q) if away else (n - k + 1, q, p)
-    total, term, odds = mp.zero, mp.one, p / q
-    for j in range(int(first), int(n) + 1):
+    ratio, bits = (n - first) * p / ((first + 1) * q), mp.prec + 2 * mp.mag(n)
+    terms = min(mp.sqrt(2 * bits * first * q), bits / (1 - ratio), n - first + 1)
+    # A float that is only being improved is better left as it is.
+    charge(float(terms) / _TERMS_PER_CALL if terms <= _MOST_TERMS else 1e30)
+    if terms > _MOST_TERMS:
+        raise LimitError(f"a vote among {int(n):,} copies is past the limit for digits=")
+    # In fixed point, which is twenty times as fast.
+    total, term, odds, last = 0, 1 << bits, int(mp.ldexp(p / q, bits)), int(n)
+    for j in range(int(first), last + 1):
         total += term
-        term *= odds * (n - j) / (j + 1)
-        charge(2)
-        if term * mp.sqrt(j) < total * mp.eps:
+        if not (term := (term * odds * (last - j) >> bits) // (j + 1)):
             break
-        if j - first > _MOST_TERMS:
-            raise LimitError(
-                f"a vote among {int(n):,} copies is past the limit for mpmath; floats have none"
-            )
-    tail = total * _precise_term(first, n, p, q)
+    tail = mp.ldexp(total, -bits) * _precise_term(first, n, p, q)
     return tail if away else 1 - tail

@@ -13,13 +13,19 @@ from relsym.present.escape import in_math
 from relsym.present.formulas.printer import Printer, decimal
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import t
-from relsym.protocol.tree import unnamed
+from relsym.protocol.tree import unnamed, walk
 from relsym.queries import formulas
 from relsym.queries.inspection import describe, is_structure, pdf_rule, sf_rule, summation_index
 from relsym.queries.results.nodes import integral
 
 _LONGEST_NAME, _KEPT_OF_NAME = 18, 12
 """A longer name would not do as a subscript, and is cut short and numbered."""
+
+
+def _indices_in(part: Node) -> set[Expr]:
+    """The indices on which it depends, and which it does not itself run over."""
+    own = {summation_index(node) for node in walk(part)}
+    return set().union(*[symbol.free_symbols for symbol in part.free_symbols]) - own
 
 
 class Notation:
@@ -37,6 +43,8 @@ class Notation:
         self._labels: dict[Node, str] = {}
         self._functions: dict[tuple[str, Node], Any] = {}
         self._current = systems[0]
+        found = (summation_index(node) for x in systems for node in walk(x))
+        self._indices = list(dict.fromkeys(index for index in found if index is not None))
         self._told: dict[tuple[str, str], Node] = {}
         self.uses: dict[Node, dict[Node, set[str]]] = defaultdict(dict)
         """For each node, the parts whose functions its formula holds, and which of them."""
@@ -58,7 +66,8 @@ class Notation:
                 text = next(s for n in count(1) if (s := f"{stem}{n}") not in self._taken)
                 self._taken.add(text)
                 text = f"\\mathrm{{{text}}}" if stem else text
-                self._labels[part] = text if index is None else f"{text},{self.printer.tex(index)}"
+                held = [i for i in self._indices if i == index or i in _indices_in(part)]
+                self._labels[part] = ",".join([text, *map(self.printer.tex, held)])
             else:
                 plain = part.name.isascii() and part.name.isalnum() and len(part.name) == 1
                 short = (

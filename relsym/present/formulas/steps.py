@@ -145,6 +145,11 @@ def derivation(
         return _factor(model, lifetime(better, "better"), quantity, reduce, level, of)
     steps = reliability_steps(Notation(model), model, "The system", "R")
     result, solutions = worked(model, quantity)
+    if solutions and is_sized(model) and quantity != "reliability":
+        words = (
+            "By the binomial theorem the reliability is a sum of powers, each with its integral."
+        )
+        steps.append(_Step((words,)))
     steps += integration_steps(solutions)
     if quantity != "reliability":
         steps.append(final_step(quantity, result, "R", whole=True))
@@ -225,7 +230,14 @@ def reliability_steps(notation: Notation, model: Node, subject: str, head: str) 
 
 def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> _Step:
     description = describe(x)
-    sentence = [*who[:-1], f"{who[-1]} {in_text(description.clause)}"]
+    sentence = [*who[:-1], f"{who[-1]} "]
+    for piece in (
+        (description.clause,) if isinstance(description.clause, str) else description.clause
+    ):
+        if isinstance(piece, str):
+            sentence[-1] += in_text(piece)
+        else:
+            sentence += [notation.value(piece), ""]
     given = [(name_tex(s), notation.value(v)) for s, v in description.letters.items()]
     for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
         sentence[-1] += ", " if i else " with "
@@ -251,7 +263,7 @@ def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[st
             sides += closed
         elif x.parts:
             sides += _short(x, letter, _LONGEST_RESULT)
-        display.rows.append((f"{head}(t)", sides))
+        display.rows.append((f"{head}(t)", list(dict.fromkeys(sides))))
     sentence[-1] += ":" if display.rows else "."
     return _Step(tuple(sentence), display if display.rows else None)
 
