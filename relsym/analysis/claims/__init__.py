@@ -1,6 +1,6 @@
-"""Check a formula that someone claims against one that was derived."""
+"""Check a formula that someone claims against one that was derived, or an inequality."""
 
-from relsym.analysis.claims.decide import check
+from relsym.analysis.claims.decide import check, check_order, prove_order
 from relsym.analysis.claims.verdict import Check
 
-__all__ = ["Check", "check"]
+__all__ = ["Check", "check", "check_order", "prove_order"]

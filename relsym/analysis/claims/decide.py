@@ -6,14 +6,19 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import sympy as sp
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from relsym.algebra.building import EXPONENT_BITS, substitute
 from relsym.algebra.effort import allowance
+from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, POSITIVE
 from relsym.analysis.claims.cases import Case, whole
 from relsym.analysis.claims.evidence import Evidence
+from relsym.analysis.claims.order import decide as order
+from relsym.analysis.claims.order.exact import QUICK_STEPS, argument
 from relsym.analysis.claims.points import find
 from relsym.analysis.claims.proof import Proof, prove
 from relsym.analysis.claims.statement import Statement
@@ -30,18 +35,30 @@ _FITTED = sp.Rational(1, 10**22)
 _WITNESS_TURNS, _WITNESS_STEPS = 8, 400_000
 """The searches for a point at which a proof says something, and their algebra. Empirical."""
 
+_SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "!=": POSITIVE | NEGATIVE}
+"""What a relation says of its larger side less its smaller."""
 
-def check(claimed: Value, derived: Value, given: Iterable[Relation] = (), rtol: Value = 0) -> Check:
-    """Whether two formulas are the same function. The work is bounded, and takes seconds at most.
+_TOO_DEEP = Check("undecided", reason="the formulas are nested too deeply")
 
-    Symbols of one name are one symbol, with the assumptions of all of them.
+
+def check(
+    claimed: Value | Relation,
+    derived: Value | Iterable[Relation] | None = None,
+    given: Iterable[Relation] = (),
+    rtol: Value = 0,
+) -> Check:
+    """Whether two formulas are the same function, or whether one relation holds.
+
+    The work is bounded, and takes seconds at most. Symbols of one name are one symbol, with the
+    assumptions of all of them. The symbols of an inequality are real.
 
     Parameters
     ----------
-    claimed : number or expression
-        The formula in doubt, such as one that a paper prints.
+    claimed : number, expression or SymPy relation
+        The formula in doubt, such as one that a paper prints. Or an inequality, an ``Eq``, an
+        ``Ne``, or an ``And`` of those.
     derived : number or expression
-        The formula to hold it against.
+        The formula to hold it against. After a relation, this place may hold ``given``.
     given : list of SymPy relations, optional
         What may be assumed besides the symbols' own assumptions, such as ``conditions()``.
     rtol : float, default 0
@@ -63,29 +80,147 @@ def check(claimed: Value, derived: Value, given: Iterable[Relation] = (), rtol: 
     'refuted'
     >>> rs.check(0.8862, rs.Weibull(shape=2, scale=1).mttf(), rtol=1e-4).verdict
     'numerical'
+    >>> print(rs.check(derived >= sympy.exp(-rs.t)))
+    proved by signs of coefficients
+    >>> print(rs.check(derived > sympy.exp(-rs.t)))
+    refuted: equal at t = 0
     """
+    if isinstance(claimed, bool) and not isinstance(derived, Expr | int | float):
+        raise InputTypeError(
+            f"claimed is the Python bool {claimed}, which says nothing about formulas: == and != "
+            "compare how they are written. Use sympy.Eq(a, b) or sympy.Ne(a, b), and SymPy numbers"
+        )
+    if _is_relation(claimed):
+        return _check_relation(claimed, _conditions(derived, given), _tolerance(rtol))
+    if derived is None:
+        raise InputTypeError(
+            f"check takes two formulas, or one SymPy relation such as a >= b, not {shown(claimed)} "
+            "alone"
+        )
     sides = _side(claimed, "claimed"), _side(derived, "derived")
-    relations = sequence(given, "given")
-    for relation in relations:
-        if not isinstance(relation, sp.logic.boolalg.Boolean | bool) or isinstance(relation, Expr):
-            raise InputTypeError(f"given must hold SymPy relations, not {shown(relation)}")
+    relations = _relations(given)
     if sides[1] is sp.nan:
         raise InputError("derived must be a formula, but is nan")
+    return _check(sides, None, relations, _tolerance(rtol))
+
+
+def check_order(
+    larger: Value, smaller: Value, strict: bool = False, given: Iterable[Relation] = ()
+) -> Check:
+    """``check(larger >= smaller, given)``, or with ``>``, without building a SymPy relation."""
+    sides = _side(larger, "larger"), _side(smaller, "smaller")
+    return _check(sides, POSITIVE if strict else NONNEGATIVE, _relations(given), sp.S.Zero)
+
+
+def prove_order(
+    larger: Value, smaller: Value, strict: bool = False, given: Iterable[Relation] = ()
+) -> str | None:
+    """The argument of a short exact proof of the same, or ``None``, which shows nothing.
+
+    No point is sought, so anything follows from relations that contradict each other.
+    """
+    sides = _exact((_side(larger, "larger"), _side(smaller, "smaller")))
+    with suppress(RecursionError):
+        statement = Statement(*sides, _relations(given))
+        return argument(statement, POSITIVE if strict else NONNEGATIVE, QUICK_STEPS)
+    return None
+
+
+def _is_relation(value: Any) -> bool:
+    """SymPy counts a symbol as a Boolean."""
+    return isinstance(value, Boolean) and not isinstance(value, Expr)
+
+
+def _relations(given: Any) -> list[Any]:
+    relations = sequence(given, "given")
+    for relation in relations:
+        if not (_is_relation(relation) or isinstance(relation, bool)):
+            raise InputTypeError(f"given must hold SymPy relations, not {shown(relation)}")
+    return list(map(sp.S, relations))
+
+
+def _conditions(second: Any, given: Any) -> list[Any]:
+    """What is given with a relation, in the second place or by name."""
+    if isinstance(second, Expr | int | float):
+        raise InputTypeError(
+            f"a relation is checked alone, or with a list of conditions, not against {shown(second)}"
+        )
+    lists = [given] if second is None else [second, given]
+    return [x for item in lists for x in _relations([item] if _is_relation(item) else item)]
+
+
+def _tolerance(rtol: Value) -> Expr:
     tolerance = exact(rtol, "rtol")
     if not (tolerance.is_Rational and 0 <= tolerance < 1):
         raise InputError(f"rtol must be a number from 0 to under 1, not {shown(rtol)}")
+    return tolerance
+
+
+def _check_relation(relation: Any, given: list[Any], rtol: Expr) -> Check:
+    if relation is sp.true or relation is sp.false:
+        # SymPy has decided it for all values, so it remains to find one that meets ``given``.
+        result = _check((sp.S(int(bool(relation))), sp.S.Zero), POSITIVE, given, rtol)
+        reason = "SymPy's own evaluation" if result else ""
+        return replace(result, difference=None, argument=reason)
+    parts = list(sp.ordered(sp.And.make_args(relation)))
+    for part in parts:
+        if not (part.is_Relational and all(isinstance(side, Expr) for side in part.args)):
+            raise InputTypeError(
+                f"check takes an inequality, an Eq, an Ne or an And of those, not {shown(part)}"
+            )
+    others = sp.ordered(x for x in relation.free_symbols if x.is_Symbol and len(parts) > 1)
+    labels = {x.base.label for x in relation.atoms(sp.Indexed)}
+    symbols, results = [x for x in others if x not in labels], []
+    for part in parts:
+        turned = part.rel_op in ("<", "<=")
+        left, right = (_side(side, "a side") for side in part.args)
+        signs = _SIGNS.get(part.rel_op.replace("<", ">"))
+        results.append(
+            _check((right, left) if turned else (left, right), signs, given, rtol, symbols)
+        )
+        if results[-1].verdict == "refuted":
+            return results[-1]
+    return _weakest(results)
+
+
+def _weakest(results: list[Check]) -> Check:
+    """The verdict on a conjunction, none of whose parts is refuted."""
+    for verdict in ("undecided", "numerical"):
+        if found := [result for result in results if result.verdict == verdict]:
+            return min(found, key=lambda result: result.points)
+    arguments = dict.fromkeys(result.argument for result in results if result.argument)
+    return Check("proved", argument="; ".join(arguments))
+
+
+def _exact(sides: tuple[Expr, Expr]) -> tuple[Expr, Expr]:
+    """What relsym rounded in ``subs`` must not refute anything."""
+    if sides[0] == sides[1]:
+        return sides
+    return substitute(*source(sides[0])), substitute(*source(sides[1]))
+
+
+def _check(
+    sides: tuple[Expr, Expr],
+    signs: int | None,
+    given: list[Any],
+    rtol: Expr,
+    others: Iterable[Expr] = (),
+) -> Check:
+    """``signs`` are those that the first side less the second may have, or None for an equation."""
     if sides[0] != sides[1]:
-        # What relsym rounded must not refute anything: neither in subs, nor in a long exponent.
-        sides = substitute(*source(sides[0])), substitute(*source(sides[1]))
-        if any(number._prec >= EXPONENT_BITS for number in sides[1].atoms(sp.Float)):
-            tolerance = max(tolerance, _FITTED)
+        sides = _exact(sides)
+        # Nor must the rounding of a long exponent.
+        floats = sp.Tuple(*sides[1 if signs is None else 0 :]).atoms(sp.Float)
+        if any(number._prec >= EXPONENT_BITS for number in floats):
+            rtol = max(rtol, _FITTED)
     try:
-        return _decide(Statement(*sides, map(sp.S, relations)), tolerance)
+        statement = Statement(*sides, given, others)
+        return _decide(statement, rtol) if signs is None else order.decide(statement, signs, rtol)
     except RecursionError:
-        return Check("undecided", reason="the formulas are nested too deeply")
+        return _TOO_DEEP
 
 
-def _side(value: Value, what: str) -> Expr:
+def _side(value: Any, what: str) -> Expr:
     """The floats inside an expression are left for the statement, which visits each node once."""
     compound = isinstance(value, Expr) and value.args and value.is_commutative is not False
     return value if compound else exact(value, what)

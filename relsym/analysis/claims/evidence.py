@@ -132,9 +132,7 @@ class Evidence:
             self._note("too few points could be evaluated in the work allowed")
         self._stage(_FAR_WORK, lambda: self._each([n for n in turns if n >= NEAR_TURNS]))
         self._stage(_FAR_WORK, self._list)
-        if not self._stalled:
-            self._stage(_AIMED_WORK, self._aim)
-        self._stage(_CLIMB_WORK, self._climb)
+        self._search()
         self._stage(_THOROUGH_WORK, self._thorough)
         if self._refutation is not None:
             return self._refutation
@@ -143,6 +141,12 @@ class Evidence:
             reason = f"no proof was found, and {self._obstacle}"
             return Check("undecided", points=len(self._agreeing), reason=reason)
         return Check("numerical", points=len(self._agreeing))
+
+    def _search(self) -> None:
+        """Look for a difference where the drawn points may have missed one."""
+        if not self._stalled:
+            self._stage(_AIMED_WORK, self._aim)
+        self._stage(_CLIMB_WORK, self._climb)
 
     def _stage(self, bounds: tuple[int, float], work: Callable[[], None]) -> bool:
         """Whether the work came to its end."""

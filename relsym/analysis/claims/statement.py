@@ -36,10 +36,15 @@ _MOST_DIFFERENTIATED = 4000
 
 
 class Statement:
-    """Two sides, and the relations under which they are said to be equal."""
+    """Two sides, and the relations under which they are said to be equal, or in order.
 
-    def __init__(self, claimed: Expr, derived: Expr, given: Iterable[Any]) -> None:
-        whole = sp.Tuple(claimed, derived, *given)
+    A point gives values to the ``others`` too: the symbols of the rest of a conjunction.
+    """
+
+    def __init__(
+        self, claimed: Expr, derived: Expr, given: Iterable[Any], others: Iterable[Expr] = ()
+    ) -> None:
+        whole = sp.Tuple(claimed, derived, sp.Tuple(*others), *given)
         self._nodes = subexpressions(whole)
         self._spellings = _spellings(whole, self._nodes)
         joined = {name: _joined(found) for name, found in self._spellings.items()}
@@ -48,7 +53,8 @@ class Statement:
             whole = self._prepared(whole, joined, {})
             self._nodes = subexpressions(whole)
         self.sides: tuple[Expr, Expr] = whole[0], whole[1]
-        self.given: list[Any] = [part for item in whole[2:] for part in sp.And.make_args(item)]
+        self._others = whole[2]
+        self.given: list[Any] = [part for item in whole[3:] for part in sp.And.make_args(item)]
 
     def _of(self, *kinds: Any) -> list[Any]:
         return [node for node in self._nodes if isinstance(node, kinds)]
@@ -114,7 +120,7 @@ class Statement:
     @cached_property
     def symbols(self) -> list[Expr]:
         """The free symbols of the sides."""
-        return list(sp.ordered(free_in(sp.Tuple(*self.sides))))
+        return list(sp.ordered(free_in(sp.Tuple(*self.sides, *self._others))))
 
     @cached_property
     def compared(self) -> set[Expr]:

@@ -136,6 +136,14 @@ class Trial:
         """Whether quadratures lie inside one another, which is practical only in floats."""
         return self._statement.quadratures > 1
 
+    @property
+    def _margin(self) -> int:
+        return _MARGIN**2 if self._nested else _MARGIN
+
+    @property
+    def _needed(self) -> int:
+        return _QUADRATURE_AGREEMENT if self._integrals else _AGREEING_DIGITS
+
     def _at(self, digits: int, seconds: float) -> Result | None:
         """``None`` if the work runs out."""
 
@@ -149,7 +157,7 @@ class Trial:
             return None
 
     def _compare(self) -> Result:
-        needed = _QUADRATURE_AGREEMENT if self._integrals else _AGREEING_DIGITS
+        needed = self._needed
         try:
             left, right = (self._side(side, needed) for side in self._statement.sides)
         except Outside:
@@ -170,8 +178,7 @@ class Trial:
         if not mp.isfinite(error):
             return Result(Finding.UNCLEAR)
         allowed = abs(right.value) * to_mpf(self._rtol) if mp.isfinite(right.value) else 0
-        margin = _MARGIN**2 if self._nested else _MARGIN
-        if abs(gap) > allowed + margin * (error + mp.eps * allowed):
+        if abs(gap) > allowed + self._margin * (error + mp.eps * allowed):
             return Result(Finding.DIFFERS, gap)
         if abs(gap) + 2 * error < allowed:
             return Result(Finding.AGREES, share=float(abs(gap) / allowed))

@@ -14,13 +14,16 @@ class Check:
 
     verdict: Literal["proved", "refuted", "numerical", "undecided"]
     counterexample: Point | None = None
-    """If refuted: exact values of the symbols at which the two differ."""
+    """If refuted: exact values of the symbols at which the claim fails."""
     difference: Any = None
-    """If refuted: claimed minus derived there, which is nan if one of them is undefined."""
+    """If refuted: claimed minus derived there, which is nan if one of them is undefined. For an
+    inequality: the side that should be larger minus the other."""
     points: int = 0
-    """If numerical or undecided: at how many points the two were found to agree."""
+    """If numerical or undecided: at how many points the claim was found to hold."""
     reason: str = ""
     """If undecided: what stood in the way."""
+    argument: str = ""
+    """If an inequality is proved: by what, such as "signs of coefficients"."""
 
     def __bool__(self) -> bool:
         return self.verdict in ("proved", "numerical")
@@ -28,12 +31,16 @@ class Check:
     def __str__(self) -> str:
         if self.verdict == "undecided":
             return f"undecided: {self.reason}"
+        if self.verdict == "proved":
+            return f"proved by {self.argument}" if self.argument else "proved"
         if self.counterexample is None:
-            plural = "" if self.points == 1 else "s"
-            return (
-                "proved" if self.verdict == "proved" else f"agrees at {self.points} point{plural}"
-            )
-        how = "undefined" if mp.isnan(self.difference) else f"off by {mp.nstr(self.difference, 6)}"
+            return f"agrees at {self.points} point{'' if self.points == 1 else 's'}"
+        if self.difference is None:
+            how = "false"
+        elif mp.isnan(self.difference):
+            how = "undefined"
+        else:
+            how = f"off by {mp.nstr(self.difference, 6)}" if self.difference else "equal"
         return f"refuted: {how}{at(self.counterexample)}"
 
 

@@ -1,0 +1,116 @@
+"""The sign of a polynomial in one unknown on the positive numbers, by Descartes' rule of signs.
+
+Coefficients are whole, and the highest comes first.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import accumulate, pairwise
+from math import gcd
+
+import sympy as sp
+from sympy.polys.polyerrors import HeuristicGCDFailed
+from sympy.polys.sqfreetools import dup_sqf_list
+
+from relsym.algebra.effort import spend
+from relsym.algebra.normal.polynomial import Polynomial, Unknown, digits
+
+MOST_DEGREE = 240
+"""The degree past which a polynomial is not written out. Empirical."""
+
+_SUMS_PER_STEP, _BITS_PER_STEP = 30, 1500
+"""The additions of coefficients in one step, and the bits that double their cost. Empirical."""
+
+
+def along_a_line(monomials: list[Polynomial]) -> tuple[Polynomial, list[int]] | None:
+    """A monomial u, and the power of it in each of these, apart from a factor common to all."""
+    keys = [next(iter(m.terms)) for m in monomials]
+    offsets = [key - min(keys) for key in keys]
+    if not (far := list(digits(max(offsets)))):
+        return None
+    vectors = [dict(digits(offset)) for offset in offsets]
+    atom, length = far[0]
+    step = gcd(*[vector.get(atom, 0) for vector in vectors])
+    degree = length // step
+    if degree > MOST_DEGREE or any(value % degree for _, value in far):
+        return None
+    powers = [vector.get(atom, 0) // step for vector in vectors]
+    unit = {index: value // degree for index, value in far}
+    for vector, n in zip(vectors, powers, strict=True):
+        if vector != {index: value * n for index, value in unit.items() if n}:
+            return None
+    return Polynomial.term(1, unit.items()), powers
+
+
+def square_free(poly: list[int]) -> list[tuple[list[int], int]]:
+    """Coprime factors without repeated roots, and their powers."""
+    spend(len(poly) ** 2 * _weight(poly) ** 2)
+    try:
+        found = dup_sqf_list(list(map(sp.ZZ, poly)), sp.ZZ)[1]
+    except HeuristicGCDFailed:
+        raise Unknown from None
+    return [(list(map(int, factor)), n) for factor, n in found]
+
+
+def is_positive(poly: list[int], strict: bool) -> bool:
+    """Whether it is positive, or not negative, at every positive number."""
+    if poly[0] <= 0:
+        return False
+    crossing = [factor for factor, n in square_free(poly) if strict or n % 2]
+    return not any(found for factor in crossing for _, _, found in _intervals(factor))
+
+
+def dips(poly: list[int]) -> Iterator[Fraction]:
+    """Positive numbers, from between its roots, at which it is negative."""
+    simple = sp.Poly(1, x := sp.Dummy())
+    for factor, _ in square_free(poly):
+        simple *= sp.Poly(factor, x)
+    for low, high, _ in _intervals(list(map(int, simple.all_coeffs()))):
+        for share in (low, (low + high) / 2, high):
+            if 0 < share < 1 and _at(poly, u := share / (1 - share)) < 0:
+                yield u
+
+
+def _at(poly: list[int], u: Fraction) -> Fraction:
+    spend(len(poly) * _weight(poly))
+    value = Fraction(0)
+    for c in poly:
+        value = value * u + c
+    return value
+
+
+def _weight(poly: list[int]) -> int:
+    return 1 + max(map(abs, poly)).bit_length() // _BITS_PER_STEP
+
+
+def _intervals(poly: list[int]) -> Iterator[tuple[Fraction, Fraction, bool]]:
+    """Bisect the range of u / (1 + u) until each part has one root or none, and say which.
+
+    On a part, the polynomial is held in Bernstein's basis, with the binomials left in. The parts
+    that touch an end go on while they have a root, so there is a point beyond the outermost root.
+    """
+    waiting = [(poly, Fraction(0), Fraction(1))]
+    while waiting:
+        own, low, high = waiting.pop()
+        changes = sum(a != b for a, b in pairwise(c > 0 for c in own if c))
+        if changes == 0 or (changes == 1 and low > 0 and high < 1):
+            yield low, high, changes == 1
+            continue
+        if changes % 2:
+            yield low, high, True
+        middle = (low + high) / 2
+        if not sum(own):
+            yield middle, middle, True
+        waiting += [(_upper_half(own[::-1])[::-1], low, middle), (_upper_half(own), middle, high)]
+
+
+def _upper_half(poly: list[int]) -> list[int]:
+    """p(1 + 2u)."""
+    spend(1 + len(poly) + len(poly) ** 2 * _weight(poly) // _SUMS_PER_STEP)
+    rest, shifted = poly, []
+    for n in range(len(poly)):
+        *rest, last = accumulate(rest)
+        shifted.append(last << n)
+    return shifted[::-1]

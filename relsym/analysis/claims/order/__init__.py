@@ -1,0 +1,1 @@
+"""Inequalities: the exact proof, the trial of one point, and the search for a violation."""

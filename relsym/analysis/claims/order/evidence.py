@@ -1,0 +1,165 @@
+"""Search for a point at which an inequality fails: where equations are tried, and further."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.effort import allowance
+from relsym.algebra.normal.polynomial import Undefined, Unknown
+from relsym.algebra.normal.reader import Split
+from relsym.algebra.normal.signs import NEGATIVE, NIL
+from relsym.analysis.claims.cases import Case, Empty, reader
+from relsym.analysis.claims.evidence import Evidence
+from relsym.analysis.claims.order import lines
+from relsym.analysis.claims.order.trial import OrderTrial, reduced_gap
+from relsym.analysis.claims.points import Drawn, edges, moved
+from relsym.analysis.claims.statement import Statement
+from relsym.analysis.claims.trial import Finding, Result, Trial
+from relsym.analysis.claims.verdict import at
+from relsym.analysis.sampling import Point
+from relsym.errors import LimitError
+from relsym.numeric.precision import mp
+
+_WORK, _QUADRATURE_WORK = (200_000, 0.5), (60_000, 0.3)
+"""The steps of algebra, and the seconds of mpmath, for each stage of the search: without an
+integral and with one. Empirical."""
+
+_REDUCING_STEPS, _ROOT_STEPS = 30_000, 50_000
+"""The algebra of the difference of the sides, and of its roots in one symbol. Empirical."""
+
+_CORNERS, _VALLEYS, _ROUNDS = 40, 2, 3
+"""The points at which several symbols are far out; the valleys of a line that are descended into;
+and how often each symbol has its turn. Empirical."""
+
+_TOUCHING = 1e-25
+"""The share of the sides under which the floor of a valley may be 0. Arbitrary."""
+
+
+class OrderEvidence(Evidence):
+    """The evidence that the first side less the second has one of some signs."""
+
+    def __init__(self, statement: Statement, rtol: Expr, signs: int) -> None:
+        super().__init__(statement, rtol)
+        self._signs = signs
+        self._reduced: dict[int, tuple[Case, Expr | None]] = {}
+        self._results: dict[frozenset[tuple[Expr, Expr]], Result] = {}
+        self._far: list[bool] = []
+        """For each point in a tail, whether it was seen to meet the inequality."""
+
+    def _trial(self, case: Case, point: Drawn) -> Trial:
+        if id(case) not in self._reduced:
+            self._reduced[id(case)] = case, None
+            with suppress(Unknown, Undefined, Split, Empty, LimitError), allowance(_REDUCING_STEPS):
+                gap = reduced_gap(reader(self._statement, case), self._statement)
+                self._reduced[id(case)] = case, gap
+        gap = self._reduced[id(case)][1]
+        return OrderTrial(self._statement, case, point, self._rtol, self._stalled, self._signs, gap)
+
+    def _record(self, point: Drawn, result: Result) -> None:
+        self._results[frozenset(point.items())] = result
+        super()._record(point, result)
+
+    def _search(self) -> None:
+        work = _QUADRATURE_WORK if self._statement.quadratures else _WORK
+        longest = self._statement.longest_number
+        further = sorted({*lines.FAR_TAILS, *[min(k * longest, 3000) for k in (1, 2, 4)]})
+        stages: list[Callable[[], None]] = [
+            self._aim,
+            self._roots,
+            partial(self._tails, lines.TAILS),
+            self._valleys,
+            self._corners,
+            partial(self._tails, further),
+        ]
+        for stage in stages:
+            self._stage(work, stage)
+        if self._far and not any(self._far):
+            self._note("no point in a tail could be compared")
+        gaps = [result.difference for result in self._results.values() if result.difference]
+        if self._signs & NEGATIVE and min(gaps, default=0) < 0 < max(gaps, default=0):
+            self._note("each side is the larger somewhere, so they may meet in between")
+
+    def _lines(self) -> Iterator[tuple[Case, Drawn, Expr]]:
+        for tally, base in self._bases():
+            yield from ((tally.case, base, x) for x in self._free(tally.case, base))
+
+    @staticmethod
+    def _free(case: Case, base: Drawn) -> list[Expr]:
+        return [x for x in sp.ordered(base) if x not in case.values and base[x].is_Rational]
+
+    def _at(self, case: Case, base: Drawn, changes: Point) -> tuple[Drawn, Result] | None:
+        """The trial of a moved point, if that lies in the case."""
+        if (point := moved(self._statement, case, base, changes)) is None:
+            return None
+        if frozenset(point.items()) not in self._results:
+            self._run(case, point, not self._statement.quadratures)
+        return point, self._results[frozenset(point.items())]
+
+    def _edges_of(self, case: Case, base: Drawn, x: Expr) -> list[Expr]:
+        found = edges(self._statement, case, base, x) if case.facts else {}
+        return [near for near in found.values() if near]
+
+    def _roots(self) -> None:
+        for case, base, x in self._lines() if not self._statement.quadratures else ():
+            with suppress(LimitError), allowance(_ROOT_STEPS):
+                for root in lines.at_roots(self._statement, base, x):
+                    whole = lines.is_whole(self._statement, x) and root.is_Rational
+                    for value in (sp.floor(root), sp.ceiling(root)) if whole else (root,):
+                        self._at(case, base, {x: value})
+
+    def _tails(self, powers: list[int]) -> None:
+        found = [(*line, self._edges_of(*line)) for line in self._lines()]
+        for power in powers:
+            for case, base, x, near in found:
+                for value in lines.tails(self._statement, x, power, near):
+                    if tried := self._at(case, base, {x: value}):
+                        self._far.append(tried[1].finding is Finding.AGREES)
+
+    def _corners(self) -> None:
+        for turn in range(_CORNERS):
+            for tally, base in self._bases():
+                if len(free := self._free(tally.case, base)) > 1:
+                    self._at(tally.case, base, lines.corner(self._statement, base, free, turn))
+
+    def _valleys(self) -> None:
+        """Move one symbol after another to the floor of a valley of the gap."""
+        for tally, base in self._bases():
+            free = self._free(tally.case, base)
+            for _ in range(_ROUNDS if len(free) > 1 else 1):
+                start = base
+                for x in free:
+                    base = self._lowest(tally.case, base, x)
+                if base == start:
+                    break
+
+    def _lowest(self, case: Case, base: Drawn, x: Expr) -> Drawn:
+        seen: dict[Expr, tuple[Drawn, Result]] = {}
+
+        def height(value: Expr) -> Any:
+            if (tried := self._at(case, base, {x: value})) is None:
+                return None
+            seen[value] = tried
+            gap = tried[1].difference
+            return abs(gap) if gap is not None and mp.isfinite(gap) else None
+
+        values = sorted({base[x], *lines.grid(self._statement, x, self._edges_of(case, base, x))})
+        line = [(value, found) for value in values if (found := height(value)) is not None]
+        triples = [line[n : n + 3] for n in range(len(line) - 2)]
+        valleys = [three for three in triples if three[0][1] > three[1][1] <= three[2][1]]
+        valleys.sort(key=lambda three: abs(seen[three[1][0]][1].share))
+        whole = lines.is_whole(self._statement, x)
+        floors = [lines.descend(three, height, whole)[0] for three in valleys[:_VALLEYS]]
+        if not floors:
+            return base
+        point, result = min((seen[value] for value in floors), key=lambda pair: pair[1].difference)
+        depth = min(three[0][1] for three in valleys)
+        if not (self._signs & NIL or whole) and abs(result.difference) < _TOUCHING * depth:
+            rounded = {y: sp.Float(point[y], 6) for y in self._free(case, point)}
+            self._note(f"the sides seem to touch{at(rounded)}")
+        return point
