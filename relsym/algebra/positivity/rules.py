@@ -11,7 +11,7 @@ from sympy import Expr
 from relsym.algebra.normal.functions import gamma_of
 from relsym.algebra.normal.gammas import lowered, lowered_positive
 from relsym.algebra.normal.operators import MOST_TERMS, built, outermost
-from relsym.algebra.normal.polynomial import ZERO, Polynomial
+from relsym.algebra.normal.polynomial import ZERO, Polynomial, Undefined, Unknown
 from relsym.algebra.normal.reader import Reader, Rule
 from relsym.algebra.normal.signs import NONNEGATIVE, POSITIVE
 
@@ -29,7 +29,22 @@ def extended(rules: Mapping[type, Rule]) -> dict[type, Rule]:
             return ZERO
         return rules[sp.Integral](read, call)
 
-    return {**rules, sp.Integral: integral, sp.gamma: _gamma, sp.harmonic: _harmonic}
+    def total(read: Reader, call: Expr) -> Polynomial | None:
+        try:
+            return rules[sp.Sum](read, call)
+        except Unknown:
+            # At t = 0 a power series has 0**i, whose first term is unlike the others.
+            _, term, (index, low, high) = outermost(call)
+            if low != 0:
+                raise
+        try:
+            first = read.binding({index: ZERO})(term)
+        except Undefined:  # the range may be empty
+            raise Unknown from None
+        rest = rules[sp.Sum](read, built(sp.Sum, term, (index, low + 1, high)))
+        return None if rest is None else first + rest
+
+    return {**rules, sp.Sum: total, sp.Integral: integral, sp.gamma: _gamma, sp.harmonic: _harmonic}
 
 
 def _gamma(read: Reader, call: Expr) -> Polynomial:

@@ -48,7 +48,7 @@ class Statement:
         self._nodes = subexpressions(whole)
         self._spellings = _spellings(whole, self._nodes)
         joined = {name: _joined(found) for name, found in self._spellings.items()}
-        if joined or self._of(sp.Float, sp.Derivative, sp.Subs):
+        if joined or self.of(sp.Float, sp.Derivative, sp.Subs):
             self._differentiated = 0
             whole = self._prepared(whole, joined, {})
             self._nodes = subexpressions(whole)
@@ -56,7 +56,7 @@ class Statement:
         self._others = whole[2]
         self.given: list[Any] = [part for item in whole[3:] for part in sp.And.make_args(item)]
 
-    def _of(self, *kinds: Any) -> list[Any]:
+    def of(self, *kinds: Any) -> list[Any]:
         return [node for node in self._nodes if isinstance(node, kinds)]
 
     def has(self, *kinds: Any) -> bool:
@@ -125,8 +125,8 @@ class Statement:
     @cached_property
     def compared(self) -> set[Expr]:
         """The symbols, and the bases of indexed ones, that are put in order and so are real."""
-        orders = [r for r in self._of(Relational) if r.rel_op not in ("==", "!=")]
-        ordered = [x for node in orders + self._of(sp.Max, sp.Min, sp.Heaviside) for x in node.args]
+        orders = [r for r in self.of(Relational) if r.rel_op not in ("==", "!=")]
+        ordered = [x for node in orders + self.of(sp.Max, sp.Min, sp.Heaviside) for x in node.args]
         found = set()
         for side in ordered:
             # Only a sum of multiples: x**2 < 1 holds for x = I.
@@ -139,7 +139,7 @@ class Statement:
     @cached_property
     def ranges(self) -> dict[Expr, tuple[Expr, Expr]]:
         """The range of each index of a sum or a product."""
-        limits = [limit for node in self._of(sp.Sum, sp.Product) for limit in node.limits]
+        limits = [limit for node in self.of(sp.Sum, sp.Product) for limit in node.limits]
         return {index: (low, high) for index, low, high in limits}
 
     @cached_property
@@ -168,14 +168,14 @@ class Statement:
     @cached_property
     def dummies(self) -> list[Expr]:
         """The symbols that their names do not tell apart."""
-        return self._of(sp.Dummy)
+        return self.of(sp.Dummy)
 
     @cached_property
     def sizes(self) -> set[Expr]:
         """The symbols that must be whole: those in an index, or at the end of a sum."""
-        ends = [end for n in self._of(sp.Sum, sp.Product) for _, *pair in n.limits for end in pair]
-        places = [index for node in self._of(sp.Indexed) for index in node.indices]
-        rounded = dict.fromkeys(self._of(sp.floor, sp.ceiling), sp.S.One)
+        ends = [end for n in self.of(sp.Sum, sp.Product) for _, *pair in n.limits for end in pair]
+        places = [index for node in self.of(sp.Indexed) for index in node.indices]
+        rounded = dict.fromkeys(self.of(sp.floor, sp.ceiling), sp.S.One)
         return set(symbols_in(sp.Tuple(*ends, *places).xreplace(rounded)))
 
     @cached_property
@@ -185,11 +185,11 @@ class Statement:
 
     @cached_property
     def numbers(self) -> list[Expr]:
-        return self._of(sp.Rational)
+        return self.of(sp.Rational)
 
     @cached_property
     def sums(self) -> list[Expr]:
-        return self._of(sp.Add)
+        return self.of(sp.Add)
 
     @cached_property
     def longest_number(self) -> int:

@@ -13,7 +13,7 @@ from relsym.algebra.effort import allowance
 from relsym.algebra.normal.signs import NEGATIVE, NIL, REAL
 from relsym.analysis.claims.cases import Case, whole
 from relsym.analysis.claims.order.evidence import OrderEvidence
-from relsym.analysis.claims.order.exact import argument
+from relsym.analysis.claims.order.exact import QUICK_STEPS, argument
 from relsym.analysis.claims.order.trial import OrderTrial
 from relsym.analysis.claims.points import find
 from relsym.analysis.claims.proof import Proof, prove
@@ -38,7 +38,7 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
     )
     if any(x.is_real is False for x in complex_):
         return Check("undecided", reason="one of its symbols is not real")
-    found = None if unordered else argument(statement, signs)
+    found = None if unordered else argument(statement, signs, QUICK_STEPS)
     if found and _says_something(statement, [whole(statement)]):
         return Check("proved", argument=found)
     with allowance(_CASES_STEPS):
@@ -46,15 +46,17 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
     if not cases.open and not cases.closed:
         what = "neither side is defined" if cases.undefined else "the given relations never hold"
         return Check("undecided", reason=what)
-    if found and _says_something(statement, cases.open + cases.closed):
-        return Check("proved", argument=found)
     # Where the sides are equal, a weak inequality needs no points.
     left = (cases.open if signs & NIL else cases.closed + cases.open) or cases.closed
-    if not cases.open and signs & NIL and _says_something(statement, cases.closed):
-        return Check("proved", argument="equality of the sides")
-    result = OrderEvidence(statement, rtol, signs).verdict(
-        Proof(open=left, complete=cases.complete)
-    )
+    evidence = OrderEvidence(statement, rtol, signs)
+    if not (found or unordered):
+        if not cases.open and signs & NIL:
+            found = "equality of the sides"
+        elif not evidence.refutes(left[0]):
+            found = argument(statement, signs)
+    if found and _says_something(statement, cases.open + cases.closed):
+        return Check("proved", argument=found)
+    result = evidence.verdict(Proof(open=left, complete=cases.complete))
     if unordered and result:
         reason = "no proof was found, and only real points are tried"
         return replace(result, verdict="undecided", reason=reason)

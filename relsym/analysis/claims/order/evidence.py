@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -24,11 +24,12 @@ from relsym.analysis.claims.trial import Finding, Result, Trial
 from relsym.analysis.claims.verdict import at
 from relsym.analysis.sampling import Point
 from relsym.errors import LimitError
-from relsym.numeric.precision import mp
+from relsym.numeric.precision import charge, mp
+from relsym.protocol.parameters import t
 
-_WORK, _QUADRATURE_WORK = (200_000, 0.5), (60_000, 0.3)
-"""The steps of algebra, and the seconds of mpmath, for each stage of the search: without an
-integral and with one. Empirical."""
+_TAIL_WORK, _WORK, _QUADRATURE_WORK = (300_000, 0.8), (150_000, 0.4), (60_000, 0.2)
+"""The steps of algebra, and the seconds of mpmath: for the tails, and for each other stage of the
+search, without an integral and with one. Empirical."""
 
 _REDUCING_STEPS, _ROOT_STEPS = 30_000, 50_000
 """The algebra of the difference of the sides, and of its roots in one symbol. Empirical."""
@@ -69,15 +70,9 @@ class OrderEvidence(Evidence):
         work = _QUADRATURE_WORK if self._statement.quadratures else _WORK
         longest = self._statement.longest_number
         further = sorted({*lines.FAR_TAILS, *[min(k * longest, 3000) for k in (1, 2, 4)]})
-        stages: list[Callable[[], None]] = [
-            self._aim,
-            self._roots,
-            partial(self._tails, lines.TAILS),
-            self._valleys,
-            self._corners,
-            partial(self._tails, further),
-        ]
-        for stage in stages:
+        self._stage(work, self._aim)
+        self._stage(_TAIL_WORK, partial(self._tails, lines.TAILS))
+        for stage in (self._roots, self._valleys, self._corners, partial(self._tails, further)):
             self._stage(work, stage)
         if self._far and not any(self._far):
             self._note("no point in a tail could be compared")
@@ -91,10 +86,13 @@ class OrderEvidence(Evidence):
 
     @staticmethod
     def _free(case: Case, base: Drawn) -> list[Expr]:
-        return [x for x in sp.ordered(base) if x not in case.values and base[x].is_Rational]
+        """The symbols that can move. The time comes first, in case the work runs out."""
+        free = [x for x in sp.ordered(base) if x not in case.values and base[x].is_Rational]
+        return sorted(free, key=lambda x: str(x) != t.name)
 
     def _at(self, case: Case, base: Drawn, changes: Point) -> tuple[Drawn, Result] | None:
         """The trial of a moved point, if that lies in the case."""
+        charge(1)  # ends a stage whose work has run out
         if (point := moved(self._statement, case, base, changes)) is None:
             return None
         if frozenset(point.items()) not in self._results:
@@ -113,7 +111,7 @@ class OrderEvidence(Evidence):
                     for value in (sp.floor(root), sp.ceiling(root)) if whole else (root,):
                         self._at(case, base, {x: value})
 
-    def _tails(self, powers: list[int]) -> None:
+    def _tails(self, powers: Sequence[int]) -> None:
         found = [(*line, self._edges_of(*line)) for line in self._lines()]
         for power in powers:
             for case, base, x, near in found:

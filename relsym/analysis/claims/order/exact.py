@@ -22,7 +22,7 @@ from relsym.errors import LimitError
 
 SIGN_RULES = extended(RULES)
 
-FULL_STEPS, QUICK_STEPS = 400_000, 40_000
+FULL_STEPS, QUICK_STEPS = 250_000, 40_000
 """The algebra of a proof, which is about a second, and of a quick attempt. Empirical."""
 
 _ENCLOSURE_COST, _TERM_COST = 300, 100

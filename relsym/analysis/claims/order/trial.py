@@ -24,6 +24,15 @@ from relsym.numeric.precision import mp
 _EXACT_STEPS = 10_000
 """The algebra that may show two values to be equal. Empirical."""
 
+_MOST_POLE, _NEAR_POLE = 2.5, 1e-3
+"""From where on, and how near to a negative integer, a parameter is passed over. Empirical."""
+
+SERIES = (
+    *(sp.betainc, sp.betainc_regularized, sp.hyper, sp.meijerg, sp.besselk, sp.besseli),
+    *(sp.expint, sp.lerchphi, sp.polylog, sp.zeta),
+)
+"""Functions that mpmath sums in loops whose work is not counted. They get only one precision."""
+
 
 class OrderTrial(Trial):
     """The sides "agree" if their difference has one of the signs, and "differ" if it has not.
@@ -44,6 +53,8 @@ class OrderTrial(Trial):
     ) -> None:
         super().__init__(statement, case, point, rtol, hurried)
         self._signs, self._reduced = signs, reduced
+        if statement.has(*SERIES):
+            self._ladder = self._ladder[:1]
 
     def thorough(self) -> Result:
         return self._confirmed(self._ladder[-1]) or Result(Finding.TOO_LONG)
@@ -53,6 +64,8 @@ class OrderTrial(Trial):
         return self.run(patient=not self._integrals).finding is Finding.AGREES
 
     def _compare(self) -> Result:
+        if self._is_at_a_pole():
+            raise Unknown
         try:
             left, right = (self._side(side, 0) for side in self._statement.sides)
         except Outside:
@@ -76,6 +89,15 @@ class OrderTrial(Trial):
         if self._are_equal():
             return self._found(NIL, mp.zero)
         return self._too_close(left, right, allowed)
+
+    def _is_at_a_pole(self) -> bool:
+        """mpmath takes minutes over an incomplete beta function near a negative whole parameter."""
+        for call in self._statement.of(sp.betainc, sp.betainc_regularized):
+            with suppress(NoValue, Outside):
+                order = Values(self._point)(call.args[0]).value
+                if order < -_MOST_POLE and abs(order - mp.nint(order)) < _NEAR_POLE:
+                    return True
+        return False
 
     def _tells(self, gap: Ball, allowed: float) -> bool:
         return bool(abs(gap.value) > allowed + self._margin * gap.error)
