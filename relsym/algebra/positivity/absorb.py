@@ -41,7 +41,7 @@ def changes(space: Search, gap: Polynomial, sign: int) -> list[dict[Expr, Expr]]
     if not space.ring.regular(gap):
         return None
     factor, rest = space.primitive(gap)
-    doubts = []
+    doubts: list[Polynomial]
     if space.plainly(factor) in (NEGATIVE, POSITIVE):
         sign = sign if space.plainly(factor) == POSITIVE else negated(sign)
         bounds, doubts = _bounds(space, rest, sign)

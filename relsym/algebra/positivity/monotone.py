@@ -38,9 +38,9 @@ def by_derivatives(space: Orthant, poly: Polynomial, strict: bool, depth: int) -
         moving = [atom for atom in space.atoms(poly) if depends(atom, x) and atom is not x]
         powers = poly.by_power(x.index)
         plain = all(n >= 0 and n % UNIT == 0 for n in powers)
-        if moving and plain and not x.integer and all(_is_linear(space, a, x) for a in moving):
-            if steps := _descend(space, poly, x, strict, depth):
-                return named(f"repeated derivatives in {x.expr.name}", steps)
+        fits = moving and plain and not x.integer and all(_is_linear(space, a, x) for a in moving)
+        if fits and (steps := _descend(space, poly, x, strict, depth)):
+            return named(f"repeated derivatives in {x.expr.name}", steps)
     return None
 
 
@@ -51,7 +51,8 @@ def _is_linear(space: Orthant, atom: Atom, x: Atom) -> bool:
 
 
 def _descend(space: Orthant, poly: Polynomial, x: Atom, strict: bool, depth: int) -> Steps | None:
-    gauge, proofs = Gauge(space), []
+    gauge = Gauge(space)
+    proofs: list[Steps] = []
     while poly:
         if space.plainly(poly) == POSITIVE:
             return every(proofs)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import sympy as sp
-from sympy import Expr
 from sympy.core.function import Application
 from sympy.logic.boolalg import Boolean
 

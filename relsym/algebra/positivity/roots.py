@@ -88,14 +88,14 @@ def _weight(poly: list[int]) -> int:
 def _intervals(poly: list[int]) -> Iterator[tuple[Fraction, Fraction, bool]]:
     """Bisect the range of u / (1 + u) until each part has one root or none, and say which.
 
-    On a part, the polynomial is held in Bernstein's basis, with the binomials left in. The parts
-    that touch an end go on while they have a root, so there is a point beyond the outermost root.
+    On a part, the polynomial is held in Bernstein's basis, with the binomials left in. A part that
+    touches an end or a root goes on while it has a root, so each root has a point on either side.
     """
     waiting = [(poly, Fraction(0), Fraction(1))]
     while waiting:
         own, low, high = waiting.pop()
         changes = sum(a != b for a, b in pairwise(c > 0 for c in own if c))
-        if changes == 0 or (changes == 1 and low > 0 and high < 1):
+        if changes == 0 or (changes == 1 and low > 0 and high < 1 and own[0] and own[-1]):
             yield low, high, changes == 1
             continue
         if changes % 2:

@@ -114,11 +114,11 @@ def by_terms(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Step
             return None
         return _each(space, key[0], key[1], sp.Add(*ranges[key], extra), strictly)
 
-    if (steps := space.shows(rest, False, depth)) and (
-        steps := every([steps, every(joined(key, False) for key in ranges)])
+    apart = space.shows(rest, False, depth) and every(joined(key, False) for key in ranges)
+    if apart and (
+        not strict or space.shows(rest, True, depth) or any(joined(key, True) for key in ranges)
     ):
-        if not strict or space.shows(rest, True, depth) or any(joined(k, True) for k in ranges):
-            return named(_NAME, steps)
+        return named(_NAME, space.shows(rest, False, depth))
     (key, length), *others = lengths.items()
     if others or not rest or not length or key[1].has(sp.oo, -sp.oo):
         return None

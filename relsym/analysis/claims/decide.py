@@ -143,7 +143,7 @@ def _conditions(second: Any, given: Any) -> list[Any]:
     """What is given with a relation, in the second place or by name."""
     if isinstance(second, Expr | int | float):
         raise InputTypeError(
-            f"a relation is checked alone, or with a list of conditions, not against {shown(second)}"
+            f"a relation is checked alone, or with conditions, not against {shown(second)}"
         )
     lists = [given] if second is None else [second, given]
     return [x for item in lists for x in _relations([item] if _is_relation(item) else item)]
