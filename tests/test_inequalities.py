@@ -127,9 +127,10 @@ REFUTED = [
 
 
 def violates(relation, given, point):
-    """By mpmath alone, at 300 digits."""
+    """By SymPy and mpmath alone."""
 
     def value(side):
+        side = side.replace(harmonic, lambda size: sp.S(mpmath.harmonic(int(size.subs(point)))))
         side = side.subs({s: v for s, v in point.items() if s.is_integer}).doit(integrals=False)
         return side.subs(point).doit()
 
@@ -371,7 +372,9 @@ def lowest(gap, given, rng):
         def values(s):
             if s.is_integer:
                 return [mpmath.mpf(j) for j in (1, 2, 3, 4, 5, 9, 40, 1000)]
-            return near + (far[3:6] if s == c else far) + ([] if s.is_positive else [ten * 0])
+            if s == c:  # a larger exponent would cancel more digits than there are
+                return near[:24] + far[3:5]
+            return near + far + ([] if s.is_positive else [ten * 0])
 
         columns = list(map(values, symbols))
         points = list(product(*columns))
@@ -379,7 +382,7 @@ def lowest(gap, given, rng):
         for point in points if len(points) < 150 else rng.sample(points, 150):
             try:
                 value = function(*point) if allowed(*point) else 1
-                with mpmath.workdps(400):
+                with mpmath.workdps(1200):
                     again = function(*point) if value <= 0 else 1
             except (ZeroDivisionError, OverflowError, TypeError):
                 continue
