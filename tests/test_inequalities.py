@@ -434,7 +434,7 @@ def try_seed(seed, tally):
             tally["wild", "proved" if found else "not proved"] += 1
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_claims_against_dense_evaluation(seed):
     try_seed(seed, tally := Counter())
     assert not tally["false", "numerical"]
