@@ -157,7 +157,7 @@ def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
     return result
 
 
-def _gamma(read: Reader, z: Polynomial) -> Polynomial:
+def any_gamma(read: Reader, z: Polynomial) -> Polynomial:
     """By whichever rule the reader has for it."""
     return read.binding({_GAMMA.args[0]: z})(_GAMMA)
 
@@ -172,15 +172,15 @@ def _binomial(read: Reader, call: Expr) -> Polynomial | None:
             return _rising(n - count + 1, int(count)) * _rising(ONE, int(count)) ** -1
     if not natural:
         return None
-    below = _gamma(read, k + 1) * _gamma(read, n - k + 1)
-    return _gamma(read, n + 1) * read.ring.whole_power(below, -1)
+    below = any_gamma(read, k + 1) * any_gamma(read, n - k + 1)
+    return any_gamma(read, n + 1) * read.ring.whole_power(below, -1)
 
 
 def _beta(read: Reader, call: Expr) -> Polynomial | None:
     a, b = read(call.args[0]), read(call.args[-1])
     if not (read.facts.surely(a, POSITIVE) and read.facts.surely(b, POSITIVE)):
         return None
-    return _gamma(read, a) * _gamma(read, b) * read.ring.whole_power(_gamma(read, a + b), -1)
+    return any_gamma(read, a) * any_gamma(read, b) * read.ring.whole_power(any_gamma(read, a + b), -1)
 
 
 def _rising_factorial(read: Reader, call: Expr) -> Polynomial | None:
@@ -191,20 +191,20 @@ def _rising_factorial(read: Reader, call: Expr) -> Polynomial | None:
         return _rising(x, int(k.number))
     if not (read.facts.surely(x, POSITIVE) and read.facts.surely(x + k, POSITIVE)):
         return None
-    return _gamma(read, x + k) * read.ring.whole_power(_gamma(read, x), -1)
+    return any_gamma(read, x + k) * read.ring.whole_power(any_gamma(read, x), -1)
 
 
 def upper_gamma_of(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | None:
     """By G(a + 1, x) = a G(a, x) + x**a exp(-x) upwards, DLMF 8.8.2, and erfc at 1/2, 8.4.6."""
     a, x = read.ring.reduced(a), read.ring.reduced(x)
     if not x:
-        return _gamma(read, a) if read.facts.surely(a, POSITIVE) else None
+        return any_gamma(read, a) if read.facts.surely(a, POSITIVE) else None
     steps = max(floor(a.constant) - (a.number is not None and a.number.denominator == 1), 0)
     start, powers = a - steps, read.powers
     if start.number == 1:
         result = powers.exp(-x)
     elif start.number == _HALF:
-        result = _gamma(read, start) * _erfc(read, powers.power(x, start))
+        result = any_gamma(read, start) * _erfc(read, powers.power(x, start))
     else:
         sure = read.facts.surely(start, POSITIVE) and read.facts.surely(x, NONNEGATIVE)
         regular = sure or not read.facts.signs(x) & NIL

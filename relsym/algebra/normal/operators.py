@@ -53,7 +53,7 @@ def _operator(read: Reader, operator: Expr) -> Polynomial | None:
         count = (high - low + 1).number
         if count is not None and count.denominator == 1 and abs(count) <= MOST_TERMS:
             return _written_out(read, kind, term, x, low, int(count))
-    index = _index(read, kind, low, high, len(read.indices))
+    index = range_index(read, kind, low, high, len(read.indices))
     try:
         if kind is sp.Integral and (value := by_chain_rule(read, term, x, index, ends)) is not None:
             return value
@@ -63,8 +63,16 @@ def _operator(read: Reader, operator: Expr) -> Polynomial | None:
     if kind is sp.Integral or not finite:
         read.improper.append(operator)
     if kind is sp.Product:
-        return _atom(read, kind, body, index, ends)
-    ring = read.ring
+        return operator_atom(read, kind, body, index, ends)
+    return summed(read, body, index, ends, kind)
+
+
+def summed(
+    read: Reader, body: Polynomial, index: Atom, ends: list[Any], kind: Any = sp.Sum
+) -> Polynomial:
+    """The sum or the integral of a form, with one atom for each monomial in the index."""
+    ring, (low, high) = read.ring, ends
+    finite = isinstance(low, Polynomial) and isinstance(high, Polynomial)
 
     def varying(m: int) -> tuple[tuple[int, int], ...]:
         return tuple(pair for pair in digits(m) if ring.atoms[pair[0]].free >> index.index & 1)
@@ -75,7 +83,7 @@ def _operator(read: Reader, operator: Expr) -> Polynomial | None:
         if finite and not powers:
             parts.append(part * (high - low + int(kind is sp.Sum)))
         else:
-            parts.append(part * inside**-1 * _atom(read, kind, inside, index, ends))
+            parts.append(part * inside**-1 * operator_atom(read, kind, inside, index, ends))
     return Polynomial.sum(parts)
 
 
@@ -92,7 +100,7 @@ def _written_out(
     return read.ring.whole_power(result, -1) if count < 0 else result
 
 
-def _index(read: Reader, kind: Any, low: Any, high: Any, level: int) -> Atom:
+def range_index(read: Reader, kind: Any, low: Any, high: Any, level: int) -> Atom:
     """The variable, with the signs that its range allows. A single point of an integral is nil."""
     ends = [
         read.facts.signs(e) if isinstance(e, Polynomial) else POSITIVE if e > 0 else REAL
@@ -111,7 +119,7 @@ def _index(read: Reader, kind: Any, low: Any, high: Any, level: int) -> Atom:
     )
 
 
-def _atom(read: Reader, kind: Any, body: Polynomial, index: Atom, ends: list[Any]) -> Polynomial:
+def operator_atom(read: Reader, kind: Any, body: Polynomial, index: Atom, ends: list[Any]) -> Polynomial:
     ring, forms = read.ring, [end for end in ends if isinstance(end, Polynomial)]
     free = ring.free(body, *forms)
     for variable in members(free):

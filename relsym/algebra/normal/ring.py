@@ -212,13 +212,13 @@ class Ring:
             done, carried = [], ZERO
             if len(atom.value) > 1:
                 for n in range(min(parts, default=0), 0):
-                    carried, rest = _divided(parts.pop(n, ZERO) + carried, atom.value)
+                    carried, rest = divided(parts.pop(n, ZERO) + carried, atom.value)
                     done.append(rest * atom.power(n * UNIT))
             poly = Polynomial.sum([*done, carried, *[p * atom.value**n for n, p in parts.items()]])
         return poly
 
 
-def _divided(poly: Polynomial, divisor: Polynomial) -> tuple[Polynomial, Polynomial]:
+def divided(poly: Polynomial, divisor: Polynomial) -> tuple[Polynomial, Polynomial]:
     """A quotient, and a remainder with no term that the divisor's leading term divides."""
     lead = list(digits(max(divisor.terms)))
     inverse = Polynomial.term(1 / Fraction(divisor.lead), [(a, -value) for a, value in lead])

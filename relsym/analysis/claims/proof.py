@@ -18,6 +18,7 @@ from relsym.algebra.normal.operators import vanishes_termwise
 from relsym.algebra.normal.polynomial import Polynomial, Undefined, Unknown
 from relsym.algebra.normal.reader import Reader, Split
 from relsym.analysis.claims.cases import Case, divide
+from relsym.analysis.claims.sizes import for_all_sizes
 from relsym.analysis.claims.statement import SWITCHES, Statement
 from relsym.analysis.claims.values import RULES
 from relsym.errors import LimitError
@@ -27,6 +28,8 @@ _ALL_STEPS, _CASE_STEPS = 600_000, 350_000
 
 _CLASSICAL_STEPS = 100_000
 """The algebra of the second reading of a case. Empirical."""
+
+_INFINITE = type(sp.oo), type(-sp.oo)
 
 
 class _Outcome(Enum):
@@ -59,6 +62,9 @@ def prove(
     try:
         with allowance(_ALL_STEPS):
             for case, outcome in divide(statement, start, lambda read: _compare(read, statement)):
+                if outcome is _Outcome.OPEN and for_all_sizes(statement, case):
+                    improper = statement.has(sp.Integral, *_INFINITE)
+                    outcome = _Outcome.EQUAL_IF_FINITE if improper else _Outcome.EQUAL
                 proof.undefined |= outcome is _Outcome.BOTH_UNDEFINED
                 proof.improper |= outcome is _Outcome.EQUAL_IF_FINITE
                 proof.complete &= outcome is not _Outcome.OPEN_IN_PIECES

@@ -1,0 +1,174 @@
+"""The order in which the methods are tried."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+from sympy.core.function import Application
+
+from relsym.algebra.normal.polynomial import Undefined, Unknown
+from relsym.algebra.normal.reader import Split
+from relsym.algebra.normal.sizes import products
+from relsym.algebra.normal.sizes.cells import arrangements, remainder
+from relsym.algebra.normal.sizes.closing import cancels
+from relsym.algebra.normal.sizes.context import Context
+from relsym.algebra.normal.sizes.induction import by_induction
+from relsym.algebra.normal.sizes.syntax import (
+    OPERATORS,
+    factors,
+    minus,
+    nodes,
+    plus,
+    power,
+    put,
+    rebuilt,
+    replaced,
+    times,
+)
+from relsym.algebra.normal.sizes.terms import Term, flattened, total
+
+_MOST_INDUCTIONS = 4
+"""How many inductions may lie inside one another. Empirical."""
+
+_FINITE = (sp.Sum, sp.Product)
+
+
+def vanishes(expr: Expr, context: Context, depth: int = _MOST_INDUCTIONS) -> bool:
+    """Whether a formula is shown to be 0 wherever it is defined and the facts hold."""
+    while not context.empty and (values := context.solution()):
+        if (solved := context.put(values)).facts[len(values) :] == context.facts:
+            break  # the symbol is spelled in another way
+        expr, context = put(expr, values), solved
+    return _in_each_case(expr, context, depth)
+
+
+def _in_each_case(expr: Expr, context: Context, depth: int) -> bool:
+    try:
+        return context.empty or _attempt(context.settled(expr), context, depth)
+    except Split as split:
+        facts = [(split.gap, way) for way in split.ways]
+        new = not any(fact in context.facts for fact in facts)
+        return new and all(vanishes(expr, context.adding(fact), depth) for fact in facts)
+    except (Unknown, Undefined):
+        return False
+
+
+def _attempt(expr: Expr, context: Context, depth: int) -> bool:
+    zero = partial(_in_each_case, depth=depth)
+    if not nodes(expr, *_FINITE):
+        return cancels(context.read, expr)
+    expr = _identified(expr, context, depth)
+    if nodes(expr, sp.Product):
+        for arrange in (lambda x, _: x, products.cut):
+            expr = arrange(expr, context)
+            apart = products.matched(expr, context, zero)
+            if cancels(context.read, apart):
+                return True
+            together = products.joined(expr, context)
+            if cancels(context.read, products.matched(together, context, zero)):
+                return True
+    elif cancels(context.read, expr):
+        return True
+    if _by_terms(expr, context, depth):
+        return True
+    top, below = _fraction(expr)
+    return bool(below) and _by_terms(top, context, depth)
+
+
+def _by_terms(expr: Expr, context: Context, depth: int) -> bool:
+    terms = flattened(expr, context)
+    zero, check = partial(_in_each_case, depth=depth), partial(_in_each_case, depth=0)
+    spellings = [terms]
+    if any(len(term.ranges) > 1 for term in terms):
+        shallow = flattened(expr, context, nested=False)
+        spellings += [shallow] if any(nodes(t.body, sp.Sum) for t in shallow if t.ranges) else []
+    simplest = terms
+    for spelling in spellings if any(term.ranges for term in terms) else ():
+        for arranged in arrangements(spelling, context):
+            if (left := remainder(arranged, context, zero)) is None:
+                continue
+            if not any(term.ranges for term in left):
+                return zero(total(left), context)
+            if cancels(context.read, total(left)):
+                return True
+            if _has_pieces(simplest) or _count(left) < _count(simplest) - 1:
+                simplest = left
+    if not depth:
+        return False
+    step = partial(vanishes, depth=depth - 1)
+    options = [terms] if simplest is terms else [simplest, terms]
+    return any(by_induction(option, context, step, check) for option in options)
+
+
+def _has_pieces(terms: list[Term]) -> bool:
+    return any(nodes(term.body, sp.Piecewise) for term in terms if term.ranges)
+
+
+def _count(terms: list[Term]) -> int:
+    return sum(len(term.ranges) for term in terms)
+
+
+def _identified(expr: Expr, context: Context, depth: int) -> Expr:
+    """Equal divisors become one expression, and so do equal arguments of one function."""
+    groups: dict[Any, dict[Expr, None]] = defaultdict(dict)
+
+    def places(node: Any) -> list[tuple[Any, int]]:
+        if node.is_Pow:
+            natural = node.exp.is_Integer and node.exp > 0
+            return [] if natural else [(sp.Pow, 0), (sp.exp, 0)]
+        function = isinstance(node, Application) and not isinstance(node, sp.Piecewise)
+        return [(node.func, n) for n in range(len(node.args))] if function else []
+
+    def collect(node: Any) -> Any:
+        for place, arg in zip(places(node), node.args, strict=False):
+            if isinstance(arg, Expr) and not arg.is_Number:
+                groups[place][arg] = None
+        return node if isinstance(node, (*OPERATORS, sp.Piecewise)) else None
+
+    replaced(expr, collect)
+    values: dict[Expr, Expr] = {}
+    for group in groups.values():
+        models = [arg for arg in group if not nodes(arg, *_FINITE)]
+        for arg in [arg for arg in group if arg not in models]:
+            equal = (x for x in models if _in_each_case(minus(arg, x), context, depth))
+            if (model := next(equal, None)) is None:
+                models.append(arg)
+            else:
+                values[arg] = model
+
+    def rule(node: Any) -> Any:
+        if places(node) and any(arg in values for arg in node.args):
+            return rebuilt(node, [values.get(arg, arg) for arg in node.args])
+        return node if isinstance(node, (*OPERATORS, sp.Piecewise)) else None
+
+    return replaced(expr, rule) if values else expr
+
+
+def _fraction(expr: Expr) -> tuple[Expr, dict[Expr, int]]:
+    """A numerator, and the powers of the divisors with sums in them that it has lost."""
+    if expr.is_Add:
+        parts = list(map(_fraction, expr.args))
+        common: dict[Expr, int] = {}
+        for _, below in parts:
+            common |= {base: max(n, common.get(base, 0)) for base, n in below.items()}
+        tops = [
+            times(top, *[power(x, n - own.get(x, 0)) for x, n in common.items() if n > own.get(x, 0)])
+            for top, own in parts
+        ]
+        return plus(*tops), common
+    tops, below = [], defaultdict[Expr, int](int)
+    for base, n in factors(expr):
+        if n < 0 and nodes(base, sp.Sum):
+            below[base] -= n
+        elif n > 0 and base.is_Add:
+            top, own = _fraction(base)
+            tops.append(power(top, n))
+            for x, count in own.items():
+                below[x] += count * n
+        else:
+            tops.append(power(base, n))
+    return times(*tops), below
