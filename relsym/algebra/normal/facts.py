@@ -26,6 +26,7 @@ class Facts:
         self._known: dict[Polynomial, int] = {}
         self._rows: list[Row] = []
         self._answers: dict[Polynomial, int] = {}
+        self._own_rows: dict[tuple[int, int], list[Row]] = {}
 
     def assume(self, poly: Polynomial, signs: int) -> bool:
         """Add a fact, unless it is seen to contradict the others."""
@@ -145,16 +146,25 @@ class Facts:
         """The facts, with what each monomial says of itself. They bind the real parts."""
         system = self._rows + supposed
         for m in dict.fromkeys(m for poly, _ in system for m in poly.terms if m):
-            alone = Polynomial.term(1, digits(m))
-            system += map(self._tightened, sg.rows(alone, self._of_monomial(m)))
-            if not self._ring.free(alone) and (bounds := self._bounds(alone)):
-                system += [(alone - bounds[0], False), (-alone + bounds[1], False)]
+            key = m, self._of_monomial(m)
+            if key not in self._own_rows:
+                self._own_rows[key] = self._rows_of_monomial(*key)
+            system += self._own_rows[key]
         return system
+
+    def _rows_of_monomial(self, monomial: int, signs: int) -> list[Row]:
+        alone = Polynomial.term(1, digits(monomial))
+        found = list(map(self._tightened, sg.rows(alone, signs)))
+        if not self._ring.free(alone) and (bounds := self._bounds(alone)):
+            found += [(alone - bounds[0], False), (-alone + bounds[1], False)]
+        return found
 
     def _tightened(self, row: Row) -> Row:
         """Among integers, 2n > 1 is n >= 1."""
         poly, strict = row
         if not (step := gcd(*[c for m, c in poly.terms.items() if m])):
+            return row
+        if step == poly.below == 1 and not strict:
             return row
         poly *= Fraction(poly.below, step)
         least = -poly.constant

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from fractions import Fraction
 from itertools import product
+from math import gcd
 
 from relsym.algebra.effort import spend
-from relsym.algebra.normal.polynomial import Polynomial
+from relsym.algebra.normal.polynomial import Polynomial, digits
 
 NEGATIVE, NIL, POSITIVE, COMPLEX = 1, 2, 4, 8
 """A set of signs is a sum of these. The last stands for any value that is not real."""
@@ -27,8 +28,12 @@ RELATIONS = {
 Row = tuple[Polynomial, bool]
 """A polynomial that is not negative, and whether it is even positive."""
 
-_ROW_COST = 10
-"""The steps that making one row costs. Empirical."""
+_Side = tuple[tuple[int, int], ...]
+_System = dict[_Side, tuple[int, int, bool]]
+"""Rows by their monomials, with coprime coefficients: the constant as a fraction, and strictness."""
+
+_ROW_COST, _BITS_PER_STEP = 1, 500
+"""The steps that joining two rows costs, and the bits that add one. Empirical."""
 
 
 def sign_of(number: Fraction | int) -> int:
@@ -70,24 +75,48 @@ def eliminated(system: Iterable[Row], kept: int = 0) -> list[Row] | None:
     This is Fourier-Motzkin elimination with each monomial as an unknown of its own. That forgets
     how monomials are related, so it can miss a contradiction but never invents one.
     """
-    current = dict.fromkeys(system)
+    current: _System = {}
+    for poly, strict in system:
+        if not _add(current, poly.terms, strict):
+            return None
     while True:
         counts: dict[int, list[int]] = {}
-        for poly, strict in current:
-            spend(1 + len(poly) // 2)
-            if (number := poly.number) is not None and (number < 0 or (strict and not number)):
-                return None
-            for m, c in poly.terms.items():
-                if m not in (0, kept):
+        spend(len(current))
+        for side in current:
+            for m, c in side:
+                if m != kept:
                     counts.setdefault(m, [0, 0])[c > 0] += 1
         if not counts:
-            return [row for row in current if row[0].number is None]
+            return [_row(side, *bound) for side, bound in current.items()]
         unknown = min(counts, key=lambda m: counts[m][0] * counts[m][1])
-        lower = [row for row in current if row[0].terms.get(unknown, 0) > 0]
-        upper = [row for row in current if row[0].terms.get(unknown, 0) < 0]
+        lower, upper = [], []
+        for side in [side for side in current if any(m == unknown for m, _ in side)]:
+            constant, scale, strict = current.pop(side)
+            terms = {m: c * scale for m, c in side} | {0: constant}
+            (lower if terms[unknown] > 0 else upper).append((terms, strict))
         spend(_ROW_COST * len(lower) * len(upper))
-        current = dict.fromkeys(row for row in current if unknown not in row[0].terms)
         for (p, strict), (q, also) in product(lower, upper):
-            joined = p * Fraction(p.below, p.terms[unknown])
-            joined -= q * Fraction(q.below, q.terms[unknown])
-            current[joined * (1 / abs(joined.lead)) if joined else joined, strict or also] = None
+            a, b = -q[unknown], p[unknown]
+            joined = {m: a * p.get(m, 0) + b * q.get(m, 0) for m in p | q}
+            if not _add(current, joined, strict or also):
+                return None
+
+
+def _add(system: _System, terms: dict[int, int], strict: bool) -> bool:
+    """Keep a row, unless one with the same unknowns says more. False if it cannot hold."""
+    constant, scale = terms.get(0, 0), gcd(*[c for m, c in terms.items() if m])
+    if not scale:
+        return constant > 0 or (constant == 0 and not strict)
+    bits = max(scale.bit_length(), constant.bit_length(), *[c.bit_length() for c in terms.values()])
+    spend(1 + len(terms) // 4 + (bits // _BITS_PER_STEP) ** 2)
+    side = tuple(sorted((m, c // scale) for m, c in terms.items() if m and c))
+    old = system.get(side)
+    if old is None or (constant * old[1], not strict) < (old[0] * scale, not old[2]):
+        common = gcd(constant, scale)
+        system[side] = constant // common, scale // common, strict
+    return True
+
+
+def _row(side: _Side, constant: int, scale: int, strict: bool) -> Row:
+    terms = [Polynomial.term(c * scale, digits(m)) for m, c in side]
+    return Polynomial.sum(terms) + constant, strict

@@ -17,8 +17,11 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.effort import spend
+from relsym.algebra.normal.functions import gamma_of
+from relsym.algebra.normal.polynomial import Polynomial
+from relsym.algebra.normal.reader import Reader
 from relsym.algebra.normal.sizes.context import UNREADABLE, Context, Range, Zero
-from relsym.algebra.normal.sizes.syntax import fresh, mentions, minus, nodes, plus, put, times
+from relsym.algebra.normal.sizes.syntax import fresh, mentions, minus, nodes, plus, put
 from relsym.algebra.normal.sizes.terms import (
     MOST_RANGES,
     Term,
@@ -35,7 +38,6 @@ _MOST_OVERHANG = 2
 
 def arrangements(terms: list[Term], context: Context) -> Iterator[list[Term]]:
     """Spellings of the same total, in which equal terms may have equal indices."""
-    terms = _lined_up([by_subscripts(term, context) for term in terms], context)
     for one in context.ones:
         if (padded := _padded(terms, one, context)) is not None:
             yield padded
@@ -51,24 +53,31 @@ def _from_zero(term: Term) -> Term:
     return term
 
 
-def _lined_up(terms: list[Term], context: Context) -> list[Term]:
-    """Each single sum, moved so that its terms are a multiple of an earlier one's if they can."""
+def lined_up(terms: list[Term], context: Context) -> list[Term]:
+    """With plain subscripts, and each single sum moved to be a multiple of another if it can."""
     found: list[Term] = []
-    for term in terms:
+    guide = _Guide(context)
+    for term in (by_subscripts(term, context) for term in terms):
         if len(term.ranges) == 1:
             models = [other for other in found if len(other.ranges) == 1]
+            models.sort(key=lambda other: _overhang(term, other, context) is None)
             options = ((other, t) for other in models for t in _moves(term, other, context))
-            term = next((t for other, t in options if _proportional(t, other, context)), term)
+            term = next((t for other, t in options if guide.proportional(t, other)), term)
         found.append(term)
     return found
 
 
+def _overhang(term: Term, model: Term, context: Context) -> int | None:
+    ((_, low, high),), ((_, first, last),) = term.ranges, model.ranges
+    return context.distance(minus(last, first), minus(high, low))
+
+
 def _moves(term: Term, model: Term, context: Context) -> Iterator[Term]:
-    ((index, low, high),), ((_, first, last),) = term.ranges, model.ranges
+    ((index, low, high),), ((_, first, _),) = term.ranges, model.ranges
     if any(mentions(node, index) for node in nodes(term.body, sp.Indexed)):
         return
     yield term
-    extra = context.distance(minus(last, first), minus(high, low))
+    extra = _overhang(term, model, context)
     if extra is not None and abs(extra) <= _MOST_OVERHANG:
         for k in range(min(extra, 0), max(extra, 0) + 1):
             yield term.moved(0, 1, context.tidy(plus(minus(low, first), k)))
@@ -77,15 +86,31 @@ def _moves(term: Term, model: Term, context: Context) -> Iterator[Term]:
         yield term.moved(0, -1, context.tidy(plus(low, high) if low == 0 else high))
 
 
-def _proportional(term: Term, model: Term, context: Context) -> bool:
-    """Only a guide: any move leaves a sum as it was."""
-    (i,), (j,) = term.indices, model.indices
-    _, low, high = model.ranges[0]
-    with suppress(*UNREADABLE):
-        read = context.within((i, low, high), (j, low, high)).read
-        crossed = read(put(term.body, {i: j})) * read(put(model.body, {j: i}))
-        return read.ring.vanishes(read(term.body) * read(model.body) - crossed)
-    return False
+class _Guide:
+    """Tells which terms look alike. It may be careless, since any move leaves a sum as it was."""
+
+    def __init__(self, context: Context) -> None:
+        self._read = context.new_reader().with_rules({sp.binomial: self._binomial})
+        self._places = [self._read(fresh()) for _ in range(2)]
+        self._forms: dict[Term, list[Polynomial]] = {}
+
+    @staticmethod
+    def _binomial(read: Reader, call: Expr) -> Polynomial:
+        n, k = map(read, call.args)
+        below = gamma_of(read, k + 1) * gamma_of(read, n - k + 1)
+        return gamma_of(read, n + 1) * read.ring.whole_power(below, -1)
+
+    def _at_two_places(self, term: Term) -> list[Polynomial]:
+        if term not in self._forms:
+            readers = (self._read.binding({term.indices[0]: place}) for place in self._places)
+            self._forms[term] = [read(term.body) for read in readers]
+        return self._forms[term]
+
+    def proportional(self, term: Term, model: Term) -> bool:
+        with suppress(*UNREADABLE):
+            (a, b), (c, d) = map(self._at_two_places, (term, model))
+            return self._read.ring.vanishes(a * d - b * c)
+        return False
 
 
 def _padded(terms: list[Term], one: Expr, context: Context) -> list[Term] | None:
@@ -138,6 +163,20 @@ def _boxed(term: Term, context: Context) -> Term:
     return Term(body, tuple(box))
 
 
+def without_pairs(terms: list[Term], context: Context, zero: Zero) -> list[Term]:
+    """Less the single sums that cancel over one range, whose ends then need no order."""
+    groups: dict[tuple[Expr, ...], list[Term]] = defaultdict(list)
+    for term in terms:
+        if len(term.ranges) == 1:
+            groups[tuple(map(context.tidy, term.ranges[0][1:]))].append(term)
+    for ends, group in groups.items() if len(groups) > 1 else ():
+        index = fresh()
+        body = plus(*[put(term.body, {term.indices[0]: index}) for term in group])
+        if len(group) > 1 and zero(body, context.within((index, ends[0], ends[1]))):
+            terms = [term for term in terms if term not in group]
+    return terms
+
+
 def remainder(terms: list[Term], context: Context, zero: Zero) -> list[Term] | None:
     """What is left of the total, or ``None`` if a cell of several indices does not cancel."""
     cuts = [cut for term in terms for cut in cuts_of(term, context)]
@@ -163,7 +202,7 @@ def remainder(terms: list[Term], context: Context, zero: Zero) -> list[Term] | N
         elif not zero(body, inside):
             if len(ranges) > 1:
                 return None
-            left += [Term(times(1, inside.settled(body)), tuple(ranges))]
+            left += [Term(inside.settled(part), tuple(ranges)) for part in cells[counts]]
     return left
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from sympy import Expr
 from relsym.algebra.normal.polynomial import UNIT, ZERO, Polynomial, Undefined, Unknown
 from relsym.algebra.normal.reader import Reader, Split, declared_signs
 from relsym.algebra.normal.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
-from relsym.algebra.normal.sizes.syntax import OPERATORS, minus, plus, put, replaced
+from relsym.algebra.normal.sizes.syntax import OPERATORS, minus, nodes, plus, put, replaced
 
 Fact = tuple[Expr, int]
 """A gap, and the set of signs that it has."""
@@ -28,6 +28,9 @@ Zero = Callable[[Expr, "Context"], bool]
 
 UNREADABLE = (Split, Unknown, Undefined)
 
+SWITCHES = (sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside, sp.KroneckerDelta)
+"""Besides ``Piecewise``, the functions that change formula."""
+
 
 @dataclass(frozen=True)
 class Context:
@@ -37,6 +40,7 @@ class Context:
     """Facts that hold for every index in a range."""
     ones: tuple[Expr, ...] = ()
     """Formulas with sums that are 1, such as the total of some weights."""
+    _inner: dict[tuple[Fact, ...], Context] = field(default_factory=dict, repr=False)
 
     @cached_property
     def _state(self) -> tuple[Reader, bool]:
@@ -57,7 +61,9 @@ class Context:
         return self._state[1]
 
     def adding(self, *facts: Fact) -> Context:
-        return replace(self, facts=self.facts + facts)
+        if facts and facts not in self._inner:
+            self._inner[facts] = replace(self, facts=self.facts + facts, _inner={})
+        return self._inner.get(facts, self)
 
     def within(self, *ranges: Range) -> Context:
         """The context of a term in ranges that do not run backwards."""
@@ -117,12 +123,15 @@ class Context:
         return None if parts or slope is None or ring.free(rest) >> place & 1 else (slope, rest)
 
     def settled(self, expr: Expr) -> Expr:
-        """With the piece that applies in place of each ``Piecewise`` that the facts decide."""
+        """With the piece that applies in place of each function in pieces that the facts decide."""
 
         def rule(node: Any) -> Expr | None:
             if isinstance(node, sp.Piecewise):
                 with suppress(*UNREADABLE):
                     return self.settled(self.read.piece(node))
+            elif isinstance(node, SWITCHES):
+                with suppress(*UNREADABLE):
+                    return node if nodes(node, *OPERATORS) else self.tidy(node)
             return node if isinstance(node, OPERATORS) else None
 
         return replaced(expr, rule)

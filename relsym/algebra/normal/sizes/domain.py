@@ -19,11 +19,10 @@ from relsym.algebra.normal.operators import outermost
 from relsym.algebra.normal.polynomial import Polynomial, digits, members
 from relsym.algebra.normal.ring import Atom
 from relsym.algebra.normal.signs import ANY, NIL, NONNEGATIVE, POSITIVE
-from relsym.algebra.normal.sizes.context import UNREADABLE, Context
+from relsym.algebra.normal.sizes.context import SWITCHES, UNREADABLE, Context
 from relsym.algebra.normal.sizes.syntax import fresh, minus, nodes, plus, put
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.UnevaluatedExpr)
-_SWITCHES = (sp.Max, sp.Min, sp.Abs, sp.sign, sp.floor, sp.ceiling, sp.KroneckerDelta)
 _GAMMAS = {sp.gamma: 0, sp.factorial: 1}
 """With what each adds to its argument."""
 
@@ -69,7 +68,7 @@ class _Domain:
         if expr.is_Pow:
             signs = NONNEGATIVE if context.is_whole(args[1]) else POSITIVE
             return context.surely(args[1], signs) or self._not_nil(args[0])
-        if isinstance(expr, _SWITCHES) and _all_whole(expr):
+        if isinstance(expr, (*SWITCHES, sp.floor, sp.ceiling)) and _all_whole(expr):
             return True
         # What holds no whole number is the same at every size, and is itself a mere letter.
         return self._of_function(expr) or not any(x.is_integer for x in _symbols(expr))

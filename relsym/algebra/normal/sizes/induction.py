@@ -18,7 +18,7 @@ from sympy import Expr
 from relsym.algebra.normal.operators import outermost
 from relsym.algebra.normal.polynomial import Unknown
 from relsym.algebra.normal.reader import Split
-from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, POSITIVE, REAL, rows
+from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, REAL, rows
 from relsym.algebra.normal.sizes.context import UNREADABLE, Context, Zero, at_most
 from relsym.algebra.normal.sizes.domain import is_defined
 from relsym.algebra.normal.sizes.syntax import (
@@ -30,6 +30,7 @@ from relsym.algebra.normal.sizes.syntax import (
     plus,
     power,
     put,
+    replaced,
     times,
 )
 from relsym.algebra.normal.sizes.telescoping import Recurrence, Summand
@@ -199,7 +200,8 @@ class _Induction:
         if (found := _overlap(copies, context)) is None:
             return None
         common, ends = found
-        gone = self._check(common.body, context.within(*common.ranges))
+        moving = common.ranges or nodes(common.body, sp.Product)
+        gone = moving and self._check(common.body, context.within(*common.ranges))
         return ends if gone else [common, *ends]
 
     def _telescoped(
@@ -215,8 +217,20 @@ class _Induction:
                 if not self._check(minus(common.body, gain), context.within((i, low, high))):
                     return None
                 last, first = (put(certificate, {i: end}) for end in (plus(high, 1), low))
-                return [Term(minus(last, first)), *ends]
+                return [Term(_without_poles(minus(last, first), context)), *ends]
         return None
+
+
+def _without_poles(expr: Expr, context: Context) -> Expr:
+    """With 0 for the reciprocal of a gamma function at a pole."""
+
+    def rule(node: Expr) -> Expr | None:
+        if node.is_Pow and isinstance(node.base, sp.gamma) and node.exp.is_negative:
+            (z,) = node.base.args
+            return sp.S.Zero if context.is_whole(z) and context.surely(z, NONPOSITIVE) else None
+        return None
+
+    return replaced(expr, rule)
 
 
 def _overlap(

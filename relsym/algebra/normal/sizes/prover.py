@@ -13,9 +13,9 @@ from sympy.core.function import Application
 from relsym.algebra.normal.polynomial import Undefined, Unknown
 from relsym.algebra.normal.reader import Split
 from relsym.algebra.normal.sizes import products
-from relsym.algebra.normal.sizes.cells import arrangements, remainder
+from relsym.algebra.normal.sizes.cells import arrangements, lined_up, remainder, without_pairs
 from relsym.algebra.normal.sizes.closing import cancels
-from relsym.algebra.normal.sizes.context import Context
+from relsym.algebra.normal.sizes.context import SWITCHES, Context
 from relsym.algebra.normal.sizes.induction import by_induction
 from relsym.algebra.normal.sizes.syntax import (
     OPERATORS,
@@ -80,22 +80,25 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
 
 
 def _by_terms(expr: Expr, context: Context, depth: int) -> bool:
-    terms = flattened(expr, context)
     zero, check = partial(_in_each_case, depth=depth), partial(_in_each_case, depth=0)
-    spellings = [terms]
+    flat = flattened(expr, context)
+    terms = simplest = without_pairs(lined_up(flat, context), context, zero)
+    spellings = [terms] if any(term.ranges for term in flat) else []
     if any(len(term.ranges) > 1 for term in terms):
         shallow = flattened(expr, context, nested=False)
-        spellings += [shallow] if any(nodes(t.body, sp.Sum) for t in shallow if t.ranges) else []
-    simplest = terms
-    for spelling in spellings if any(term.ranges for term in terms) else ():
+        if any(nodes(term.body, sp.Sum) for term in shallow if term.ranges):
+            spellings.append(lined_up(shallow, context))
+    for spelling in spellings:
         for arranged in arrangements(spelling, context):
             if (left := remainder(arranged, context, zero)) is None:
                 continue
             if not any(term.ranges for term in left):
-                return zero(total(left), context)
-            if cancels(context.read, total(left)):
+                if zero(total(left), context):
+                    return True
+                depth = 0  # induction would only find the same terms again
+            elif cancels(context.read, total(left)):
                 return True
-            if _has_pieces(simplest) or _count(left) < _count(simplest) - 1:
+            elif _has_pieces(simplest) or _count(left) < _count(simplest):
                 simplest = left
     if not depth:
         return False
@@ -105,7 +108,7 @@ def _by_terms(expr: Expr, context: Context, depth: int) -> bool:
 
 
 def _has_pieces(terms: list[Term]) -> bool:
-    return any(nodes(term.body, sp.Piecewise) for term in terms if term.ranges)
+    return any(nodes(term.body, sp.Piecewise, *SWITCHES) for term in terms if term.ranges)
 
 
 def _count(terms: list[Term]) -> int:

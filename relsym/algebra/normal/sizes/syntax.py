@@ -76,11 +76,16 @@ def rebuilt(node: Any, args: list[Any]) -> Any:
     if node.is_Add or node.is_Mul:
         return (plus if node.is_Add else times)(*args)
     if isinstance(node, sp.Indexed):
-        return args[0][tuple(args[1:])]
+        return args[0][tuple(map(_gathered, args[1:]))]
     try:
         return held(node, args)
     except (TypeError, ValueError):  # SymPy refuses some arguments even so
         raise Unknown from None
+
+
+def _gathered(place: Expr) -> Expr:
+    """A subscript with its like terms gathered, so that one symbol has one spelling."""
+    return place.func(*map(_gathered, place.args)) if place.is_Add or place.is_Mul else place
 
 
 def replaced(expr: Any, rule: Callable[[Any], Any]) -> Any:

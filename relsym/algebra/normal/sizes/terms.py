@@ -79,7 +79,7 @@ def flattened(expr: Expr, context: Context, nested: bool = True) -> list[Term]:
     """
 
     def visit(node: Expr, outer: tuple[Range, ...]) -> list[Term]:
-        if not nodes(node, sp.Sum) or (outer and not nested):
+        if not nodes(node, sp.Sum, sp.Product) or (outer and not nested):
             return [Term(node)]
         if isinstance(node, sp.Piecewise) and not outer:
             return visit(context.read.piece(node), outer)
