@@ -4,18 +4,17 @@ The formulas are checked within the model as printed (see ``delay_model``), and 
 against real delays. The imperfect switch is the renewal convention.
 """
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import sympy as sp
 from sympy import exp
 
 import relsym as rs
 from derivations import modes
-from derivations.delay_model import PrintedModel
-from derivations.modes import KEPT, MODES, REDUCED, beta, i, j, lam, over, over_pairs, p, rho
+from derivations.delay_model import IndexedModel, PrintedModel
+from derivations.modes import L, Lambda, Modes, beta, i, j, lam, p, rho
 from derivations.paper import Claim, Paper, Row, Sections
 from relsym import t
 
@@ -24,8 +23,8 @@ SCALE = 0.24
 """The sum of the rates."""
 METHODS = ("original", "hot", "imperfect", "cold")
 
-delta, n = sp.IndexedBase("delta", positive=True), sp.Symbol("n", integer=True, positive=True)
-r, MTTF = sp.symbols("r MTTF")
+MODES = Modes(sp.Symbol("n", integer=True, positive=True))
+delta = sp.IndexedBase("delta", nonnegative=True)
 
 
 def cells(rows: list[Row]) -> list[float]:
@@ -40,49 +39,45 @@ def cells(rows: list[Row]) -> list[float]:
     return list(map(value, rows))
 
 
-def _weight(a: Any) -> sp.Expr:
-    return p[a] * exp(lam[a] * delta[a])
+def _weight(index: sp.Expr) -> sp.Expr:
+    return p[index] * exp(lam[index] * delta[index])
 
 
-def _pairs(term: Callable[..., sp.Expr], *x: sp.Expr) -> sp.Expr:
-    return over_pairs(lambda a, b: _weight(a) * _weight(b) * term(a, b, *x))
+def _pairs(term: sp.Expr) -> sp.Expr:
+    return MODES.pairs(_weight(i) * _weight(j) * term)
 
 
 def _sf(x: sp.Expr) -> sp.Expr:
-    return over(lambda a: p[a] * exp(-lam[a] * (x - delta[a])))
+    return MODES.all(p[i] * exp(-lam[i] * (x - delta[i])))
 
 
-def _real_sf(a: Any) -> sp.Expr:
-    return p[a] * sp.Piecewise((1, t < delta[a]), (exp(-lam[a] * (t - delta[a])), True))
-
-
-def _gain(a: Any, factor: Any) -> sp.Expr:
-    """The summand of Eq. 3.2, which is printed with a ``factor`` of 1."""
-    bracket = exp(lam[a] * rho[a] * delta[a]) - factor * exp(lam[a] * delta[a])
-    return p[a] / (rho[a] * lam[a]) * bracket
+def _gain(factor: sp.Expr) -> sp.Expr:
+    """The sum of Eq. 3.2, which is printed with a ``factor`` of 1."""
+    bracket = exp(lam[i] * rho[i] * delta[i]) - factor * exp(lam[i] * delta[i])
+    return MODES.reduced(p[i] / (rho[i] * lam[i]) * bracket)
 
 
 def claims() -> list[Claim]:
-    mttf = over(lambda a: _weight(a) / lam[a])
-    case = modes.case({n: len(MODES), r: len(REDUCED), MTTF: mttf, modes.Lambda: modes.TOTAL_RATE})
-    claim = partial(Claim, given=modes.WEIGHTS_SUM_TO_ONE, case=case)
-    model = PrintedModel(*([base[a] for a in MODES] for base in (p, lam, delta)), switch_rate=beta)  # type: ignore[misc]
-    real, reduced = model.real(), model.reduced({a: rho[a] for a in REDUCED})
-    late, at = t + delta[1] + delta[2] + delta[3], modes.FRACTILE_TIME
+    claim = partial(Claim, given=MODES.given)
+    model = IndexedModel(MODES, p[i], lam[i], delta[i], switch_rate=beta)
+    reduced = replace(model, rate=lam[i] * modes.on_reduced(rho[i]))
+    real = MODES.mixture(rs.Exponential(rate=lam[i]).delayed(delta[i]))
     first, second = (rs.Exponential(rate=lam[a]) for a in (1, 2))
-    two = [p[1], p[2]]
+    two, late, total_rate = [p[1], p[2]], t + delta[2], MODES.all(lam[i])
+    at = L / total_rate
 
-    def cold_claim(label: str, x: sp.Expr, general_x: sp.Expr) -> Claim:
-        term = _weight(i) * _weight(j) * modes.mended_cold_term(i, j, general_x)
-        printed, corrected = _pairs(modes.cold_term, x), sp.Sum(term, (j, 1, n), (i, 1, n))
-        return claim(label, printed, model.reliability("cold", x), corrected, modes.DIAGONAL)
+    def cold_claim(label: str, x: sp.Expr) -> Claim:
+        printed, corrected = _pairs(modes.cold_term(x)), _pairs(modes.mended_cold_term(x))
+        derived = model.reliability("cold", x)
+        letters = {total_rate: Lambda} if x.has(total_rate) else {}
+        return claim(label, printed, derived, corrected, modes.DIAGONAL, letters=letters)
 
-    sf_reduced = over(lambda a: p[a] * exp(-rho[a] * lam[a] * (t - delta[a])), REDUCED)
-    sf_reduced += over(lambda a: p[a] * exp(-lam[a] * (t - delta[a])), KEPT)
-    gain = over(lambda a: _gain(a, 1), REDUCED)
-    mended_gain = sp.Sum(_gain(i, rho[i]), (i, 1, r))
+    decay = exp(-lam[i] * (t - delta[i]))
+    sf_reduced = MODES.reduced(p[i] * exp(-rho[i] * lam[i] * (t - delta[i])))
+    sf_reduced += MODES.kept(p[i] * decay)
+    mttf, overlap = MODES.all(_weight(i) / lam[i]), _pairs(1 / (lam[i] + lam[j]))
+    gain, mended_gain = _gain(sp.S.One), _gain(rho[i])
     dropped = "The second exponential lacks the reduction factor (modes 1 to r are reduced)."
-    overlap = _pairs(lambda a, b: 1 / (lam[a] + lam[b]))
     return [
         Claim(
             "Eq. 1.1",
@@ -94,17 +89,18 @@ def claims() -> list[Claim]:
             p[1] * first.density(late) + p[2] * second.density(late - delta[2]),
             rs.Mixture([first, second.delayed(delta[2])], weights=two).density(late),
         ),
-        claim(
+        Claim(
             "Eq. 1.3 after the delays",
-            over(lambda a: p[a] * lam[a] * exp(-lam[a] * (late - delta[a]))),
-            real.density(late),
+            MODES.all(p[i] * lam[i] * decay),
+            real.density(),
+            given=(delta[i] <= t,),
         ),
         claim("Eq. 2.1", _sf(t), model.reliability()),
         claim(
             "Eq. 2.1 read as real delays",
             _sf(t),
             real.reliability(),
-            sp.Sum(_real_sf(i), (i, 1, n)),
+            MODES.all(p[i] * sp.Piecewise((1, t < delta[i]), (decay, True))),
             "It is above 1 before the delays end. The later formulas build on it as printed.",
         ),
         claim("Eq. 2.2", mttf, model.mttf()),
@@ -112,14 +108,14 @@ def claims() -> list[Claim]:
             "Eq. 2.2 read as real delays",
             mttf,
             real.mttf(),
-            sp.Sum(p[i] * (delta[i] + 1 / lam[i]), (i, 1, n)),
+            MODES.all(p[i] * (delta[i] + 1 / lam[i])),
             "It includes the area above 1, which grows with rate times delay.",
         ),
         claim("Eq. 3.1", sf_reduced, reduced.reliability()),
-        claim("Eq. 3.2", mttf + gain, reduced.mttf(), MTTF + mended_gain, dropped),
+        claim("Eq. 3.2", mttf + gain, reduced.mttf(), mttf + mended_gain, dropped),
         claim(
             "Eq. 3.3",
-            2 * _sf(t) - _pairs(lambda a, b: exp(-(lam[a] + lam[b]) * t)),
+            2 * _sf(t) - _pairs(exp(-(lam[i] + lam[j]) * t)),
             model.reliability("hot"),
             note="The first delay has no subscript in our copy of the text, which may be damaged.",
         ),
@@ -130,18 +126,14 @@ def claims() -> list[Claim]:
             note="This is its second line. The first lacks a minus sign in our copy of the text, "
             "which extraction may have lost.",
         ),
-        cold_claim("Eq. 3.5", t, t),
-        claim(
-            "Eq. 3.6",
-            _pairs(lambda a, b: (lam[a] + lam[b]) / (lam[a] * lam[b])),
-            model.mttf("cold"),
-        ),
-        claim("Eq. 3.7", _pairs(modes.imperfect_term, t), model.reliability("imperfect")),
-        claim("Eq. 3.8", _pairs(modes.imperfect_mean_term), model.mttf("imperfect")),
+        cold_claim("Eq. 3.5", t),
+        claim("Eq. 3.6", _pairs((lam[i] + lam[j]) / (lam[i] * lam[j])), model.mttf("cold")),
+        claim("Eq. 3.7", _pairs(modes.imperfect_term(t)), model.reliability("imperfect")),
+        claim("Eq. 3.8", _pairs(modes.imperfect_mean_term()), model.mttf("imperfect")),
         claim("Eq. 4.2", _sf(at), model.reliability(t=at)),
         claim("Eq. 4.3", (2 - _sf(at)) * _sf(at), model.reliability("hot", at)),
-        cold_claim("Eq. 4.4", at, modes.L / modes.Lambda),
-        claim("Eq. 4.5", _pairs(modes.imperfect_term, at), model.reliability("imperfect", at)),
+        cold_claim("Eq. 4.4", at),
+        claim("Eq. 4.5", _pairs(modes.imperfect_term(at)), model.reliability("imperfect", at)),
         claim("Eq. 5.2", sf_reduced, reduced.reliability()),
         claim("Eq. 5.4", gain, reduced.mttf() - model.mttf(), mended_gain, dropped),
     ]

@@ -6,6 +6,7 @@ formulas are sums of those that relsym derives for single modes and for pairs of
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -14,8 +15,10 @@ from typing import Any
 import sympy as sp
 
 import relsym as rs
+from derivations.modes import Modes, i, j
 
 _Curve = Callable[..., float]
+_Answer = Callable[..., sp.Expr]
 _FACTOR = sp.Dummy("rho", positive=True)
 
 
@@ -23,9 +26,69 @@ def _exact(value: Any) -> sp.Expr:
     return sp.Rational(repr(value)) if isinstance(value, float) else sp.sympify(value, strict=True)
 
 
+def _undelayed(weight: sp.Expr, rate: sp.Expr, delay: sp.Expr) -> tuple[sp.Expr, rs.Lifetime]:
+    return weight * sp.exp(rate * delay), rs.Exponential(rate=rate)
+
+
+class _Formulas(ABC):
+    """``method`` is "original", "hot", "cold" or "imperfect"."""
+
+    switch_rate: Any
+
+    @abstractmethod
+    def _singles(self, answer: _Answer) -> sp.Expr:
+        """The weighted sum of an answer for one mode."""
+
+    @abstractmethod
+    def _pairs(self, answer: _Answer) -> sp.Expr:
+        """The weighted sum of an answer for two."""
+
+    def _sum(self, method: str, answer: Callable[[rs.Lifetime], sp.Expr]) -> sp.Expr:
+        if method == "original":
+            return self._singles(answer)
+        switch = rs.Exponential(rate=self.switch_rate)
+        join: Callable[[rs.Lifetime, rs.Lifetime], rs.Lifetime] = {
+            "hot": lambda a, b: rs.series(a, b),
+            "cold": lambda a, b: rs.standby(a, b),
+            "imperfect": lambda a, b: rs.standby(rs.series(a, switch), b),
+        }[method]
+        pairs = self._pairs(lambda a, b: answer(join(a, b)))
+        # Hot is 2R - R**2. The others are the tail integrals of the convolved densities.
+        return 2 * self._singles(answer) - pairs if method == "hot" else pairs
+
+    def reliability(self, method: str = "original", t: Any = rs.t) -> sp.Expr:
+        return self._sum(method, lambda x: x.reliability(t))
+
+    def mttf(self, method: str = "original") -> sp.Expr:
+        return self._sum(method, lambda x: x.mttf())
+
+
 @dataclass(frozen=True)
-class PrintedModel:
-    """``method`` is "original", "hot", "cold" or "imperfect". Modes are numbered from 1."""
+class IndexedModel(_Formulas):
+    """With a symbolic number of modes. The weight, the rate and the delay are those of mode i."""
+
+    modes: Modes
+    weight: sp.Expr
+    rate: sp.Expr
+    delay: sp.Expr
+    switch_rate: Any
+
+    def _mode(self, index: sp.Expr) -> tuple[sp.Expr, rs.Lifetime]:
+        return _undelayed(*(x.xreplace({i: index}) for x in (self.weight, self.rate, self.delay)))
+
+    def _singles(self, answer: _Answer) -> sp.Expr:
+        weight, mode = self._mode(i)
+        return self.modes.all(weight * answer(mode))
+
+    def _pairs(self, answer: _Answer) -> sp.Expr:
+        (v, a), (w, b) = self._mode(i), self._mode(j)
+        term = sp.Piecewise((answer(a, a), sp.Eq(i, j)), (answer(a, b), True))
+        return self.modes.pairs(v * w * term)
+
+
+@dataclass(frozen=True)
+class PrintedModel(_Formulas):
+    """With a list of modes, which are numbered from 1."""
 
     weights: Sequence[Any]
     rates: Sequence[Any]
@@ -36,29 +99,16 @@ class PrintedModel:
         rates = [_exact(r) * _exact(factors.get(n, 1)) for n, r in enumerate(self.rates, 1)]
         return replace(self, rates=rates)
 
-    def _sum(self, method: str, answer: Callable[[rs.Lifetime], sp.Expr]) -> sp.Expr:
+    def _modes(self) -> list[tuple[sp.Expr, rs.Lifetime]]:
         columns = (map(_exact, column) for column in (self.weights, self.rates, self.delays))
-        modes = [
-            (w * sp.exp(r * d), rs.Exponential(rate=r)) for w, r, d in zip(*columns, strict=True)
-        ]
-        single = sp.Add(*[weight * answer(mode) for weight, mode in modes])
-        if method == "original":
-            return single
-        switch = rs.Exponential(rate=self.switch_rate)
-        join: Callable[[rs.Lifetime, rs.Lifetime], rs.Lifetime] = {
-            "hot": lambda a, b: rs.series(a, b),
-            "cold": lambda a, b: rs.standby(a, b),
-            "imperfect": lambda a, b: rs.standby(rs.series(a, switch), b),
-        }[method]
-        pairs = sp.Add(*[v * w * answer(join(a, b)) for v, a in modes for w, b in modes])
-        # Hot is 2R - R**2. The others are the tail integrals of the convolved densities.
-        return 2 * single - pairs if method == "hot" else pairs
+        return [_undelayed(*mode) for mode in zip(*columns, strict=True)]
 
-    def reliability(self, method: str = "original", t: Any = rs.t) -> sp.Expr:
-        return self._sum(method, lambda x: x.reliability(t))
+    def _singles(self, answer: _Answer) -> sp.Expr:
+        return sp.Add(*[weight * answer(mode) for weight, mode in self._modes()])
 
-    def mttf(self, method: str = "original") -> sp.Expr:
-        return self._sum(method, lambda x: x.mttf())
+    def _pairs(self, answer: _Answer) -> sp.Expr:
+        modes = self._modes()
+        return sp.Add(*[v * w * answer(a, b) for v, a in modes for w, b in modes])
 
     def isf(self, level: float, method: str = "original") -> float:
         if method not in self._curves:

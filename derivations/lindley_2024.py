@@ -1,12 +1,12 @@
 """A parallel-series system of three-parameter Lindley units.
 
 Reduction multiplies theta, and the switch is a Lindley unit that must be alive at the changeover.
-The general formulas are checked with symbolic parameters, on branches of one and three units of
-which one and two are improved. An equation in logarithms is checked as the reliability that it
-sets equal to the level.
+The formulas are checked for n branches of m[i] units, of which k[i] are improved, all as symbols.
+An equation in logarithms is checked as the reliability that it sets equal to the level.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,10 @@ alpha, beta, theta, nu, rho, L = sp.symbols("alpha beta theta nu rho L", positiv
 EXAMPLE = {alpha: 0.1, beta: 0.2, theta: 0.7, nu: 0.3}
 SETS = ["1 0", "0 1", "1 1", "0 2", "1 2"]
 """How many units of each branch are chosen."""
-SIZES, CHOSEN = (1, 3), (1, 2)
+
+i, n = sp.symbols("i n", integer=True, positive=True)
+m = sp.IndexedBase("m", integer=True, positive=True)
+k = sp.IndexedBase("k", integer=True, nonnegative=True)
 
 UNIT = rs.Lindley3(alpha=alpha, beta=beta, theta=theta)
 SWITCH = rs.Lindley3(alpha=alpha, beta=beta, theta=nu)
@@ -73,33 +76,36 @@ def imperfect(x: sp.Expr, sign: int = 1) -> sp.Expr:
     return plain(x) + sign * h**2 * exp(-v * x) / ((b + a * h) ** 2 * (b + a * v) * v**3) * braces
 
 
-Branch = Callable[[int, int, sp.Expr], sp.Expr]
-"""The printed reliability of a branch of m units, k of them improved, at a time."""
+Branch = Callable[[sp.Expr], sp.Expr]
+"""The printed reliability of branch i at a time."""
 
 
-def _original(m: int, k: int, x: sp.Expr) -> sp.Expr:
-    return plain(x) ** m * exp(-m * theta * x)
+def _original(x: sp.Expr) -> sp.Expr:
+    return plain(x) ** m[i] * exp(-m[i] * theta * x)
 
 
-def _reduced(m: int, k: int, x: sp.Expr) -> sp.Expr:
-    return plain(x, rho * theta) ** k * plain(x) ** (m - k) * exp(-(m - k * (1 - rho)) * theta * x)
+def _reduced(x: sp.Expr) -> sp.Expr:
+    brackets = plain(x, rho * theta) ** k[i] * plain(x) ** (m[i] - k[i])
+    return brackets * exp(-(m[i] - k[i] * (1 - rho)) * theta * x)
 
 
-def _hot(m: int, k: int, x: sp.Expr) -> sp.Expr:
-    return (2 - plain(x) * exp(-theta * x)) ** k * _original(m, k, x)
+def _hot(x: sp.Expr) -> sp.Expr:
+    return (2 - plain(x) * exp(-theta * x)) ** k[i] * _original(x)
 
 
 def _spared(bracket: Callable[[sp.Expr], sp.Expr]) -> Branch:
-    return lambda m, k, x: bracket(x) ** k * plain(x) ** (m - k) * exp(-m * theta * x)
+    return lambda x: bracket(x) ** k[i] * plain(x) ** (m[i] - k[i]) * exp(-m[i] * theta * x)
 
 
 def _system(branch: Branch, x: sp.Expr = t) -> sp.Expr:
-    return 1 - sp.Mul(*[1 - branch(m, k, x) for m, k in zip(SIZES, CHOSEN, strict=True)])
+    return 1 - sp.Product(1 - branch(x), (i, 1, n))
 
 
 def claims() -> list[Claim]:
-    system, branch = rs.parallel_series(UNIT, SIZES), rs.parallel_series(UNIT, SIZES[1:])
-    at, decay = L / (sum(SIZES) * theta), exp(-theta * t)
+    claim = partial(Claim, given=(k[i] <= m[i],))
+    branch = rs.series(UNIT, n=m[i])
+    system = rs.parallel(branch, over=(i, 1, n))
+    at, decay = L / (sp.Sum(m[i], (i, 1, n)) * theta), exp(-theta * t)
     density = theta**2 / (alpha * theta + beta) * (alpha + beta * t) * decay
     hazard = theta**2 * (alpha + beta * t) / (beta + theta * (alpha + beta * t))
     found = [
@@ -114,7 +120,7 @@ def claims() -> list[Claim]:
             "The gamma distribution of shape 2 is the case alpha = 0, not alpha = theta.",
         ),
         Claim("Eq. 1", plain(t) * decay, UNIT.reliability()),
-        Claim("Eq. 2", _original(SIZES[1], 0, t), branch.reliability()),
+        Claim("Eq. 2", _original(t), branch.reliability()),
         Claim("Eq. 3", _system(_original), system.reliability()),
         Claim(
             "Eq. 5",
@@ -137,20 +143,20 @@ def claims() -> list[Claim]:
         (rs.Cold(), _spared(cold), "13", "12, 15 and 31", "26"),
         (rs.Imperfect(SWITCH), _spared(imperfect), "18", "17 and 20", "27"),
     ):
-        better = system.improve(method, on=names(CHOSEN))
-        one = branch.improve(method, on=names(CHOSEN[1:]))
-        found.append(Claim(f"Eq. {of_branch}", printed(SIZES[1], CHOSEN[1], t), one.reliability()))
-        found.append(Claim(f"Eqs. {of_system}", _system(printed), better.reliability()))
+        one = rs.series(rs.series(method(UNIT), n=k[i]), rs.series(UNIT, n=m[i] - k[i]))
+        better = rs.parallel(one, over=(i, 1, n))
+        found.append(claim(f"Eq. {of_branch}", printed(t), one.reliability()))
+        found.append(claim(f"Eqs. {of_system}", _system(printed), better.reliability()))
         if of_fractile:
-            found.append(Claim(f"Eq. {of_fractile}", _system(printed, at), better.reliability(at)))
+            found.append(claim(f"Eq. {of_fractile}", _system(printed, at), better.reliability(at)))
     found.append(
-        Claim(
+        claim(
             "Eq. 32",
             _system(_spared(lambda x: imperfect(x, -1))),
             better.reliability(),
-            imperfect(t),
+            _system(_spared(imperfect)),
             "It repeats the bracket of Eq. 19 with a minus before the fraction.",
-            case=lambda bracket: _system(_spared(lambda _: bracket)),
+            letters={imperfect(t): sp.Symbol("B")},
         )
     )
     return sorted(

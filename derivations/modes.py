@@ -1,45 +1,54 @@
 """The notation that the two papers on exponential mixtures share.
 
-Sums are checked with three modes, each with its own symbols. Modes 1 and 2 are the reduced set.
+The number of modes is a symbol. The order of the modes does not matter, so the reduced set is taken
+to be modes 1 to r, for any r from 0 to that number.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
 
 import relsym as rs
 
-i, j, m = sp.symbols("i j m", integer=True, positive=True)
+i, j = sp.symbols("i j", integer=True, positive=True)
+r = sp.Symbol("r", integer=True, nonnegative=True)
 p, lam, rho = (sp.IndexedBase(name, positive=True) for name in ("p", "lambda", "rho"))
-beta, L = sp.symbols("beta L", positive=True)
-Lambda = sp.Symbol("Lambda")
-MODES, REDUCED, KEPT = (1, 2, 3), (1, 2), (3,)
-WEIGHTS_SUM_TO_ONE = (sp.Eq(p[1] + p[2] + p[3], 1),)
-TOTAL_RATE = lam[1] + lam[2] + lam[3]
-FRACTILE_TIME = L / TOTAL_RATE
+beta, L, Lambda = sp.symbols("beta L Lambda", positive=True)
 
 DIAGONAL = "The terms with i = j are 0/0 as printed; elsewhere the formula holds."
 
 
-def over(term: Callable[[Any], sp.Expr], modes: Iterable[int] = MODES) -> sp.Expr:
-    return sp.Add(*map(term, modes))
+@dataclass(frozen=True)
+class Modes:
+    """Sums over so many modes. A term is written with the indices i and j."""
+
+    count: sp.Expr
+
+    def all(self, term: sp.Expr, index: sp.Expr = i) -> sp.Expr:
+        return sp.Sum(term, (index, 1, self.count))
+
+    def reduced(self, term: sp.Expr) -> sp.Expr:
+        return sp.Sum(term, (i, 1, r))
+
+    def kept(self, term: sp.Expr) -> sp.Expr:
+        return sp.Sum(term, (i, r + 1, self.count))
+
+    def pairs(self, term: sp.Expr) -> sp.Expr:
+        return sp.Sum(term, (j, 1, self.count), (i, 1, self.count))
+
+    def mixture(self, mode: rs.Lifetime) -> rs.Lifetime:
+        return rs.IndexedMixture(mode, weight=p[i], over=(i, 1, self.count))
+
+    @property
+    def given(self) -> tuple[Any, ...]:
+        """The weights sum to 1, and the reduced modes are among the modes."""
+        return sp.Eq(self.all(p[i]), 1), r <= self.count
 
 
-def over_pairs(term: Callable[[Any, Any], sp.Expr]) -> sp.Expr:
-    return sp.Add(*[term(a, b) for a in MODES for b in MODES])
-
-
-def case(values: Mapping[sp.Expr, Any]) -> Callable[[sp.Expr], sp.Expr]:
-    """Gives the symbols of a general formula these values, and writes its sums out."""
-    exact = {symbol: sp.sympify(value, strict=True) for symbol, value in values.items()}
-    return lambda formula: formula.xreplace(exact).replace(sp.Sum, _written_out)
-
-
-def _written_out(term: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
-    for index, first, last in limits:
-        term = sp.Add(*[term.xreplace({index: a}) for a in sp.Range(first, last + 1)])
-    return term
+def on_reduced(factor: sp.Expr) -> sp.Expr:
+    """What multiplies the rate of mode i."""
+    return sp.Piecewise((factor, i <= r), (1, True))
 
 
 def methods(switch_rate: Any) -> dict[str, Any]:
@@ -51,25 +60,25 @@ def methods(switch_rate: Any) -> dict[str, Any]:
     }
 
 
-def cold_term(a: Any, b: Any, t: sp.Expr) -> sp.Expr:
+def cold_term(t: sp.Expr) -> sp.Expr:
     """The summand of the cold reliability as both papers print it, less the weights."""
-    return (lam[a] * sp.exp(-lam[b] * t) - lam[b] * sp.exp(-lam[a] * t)) / (lam[a] - lam[b])
+    return (lam[i] * sp.exp(-lam[j] * t) - lam[j] * sp.exp(-lam[i] * t)) / (lam[i] - lam[j])
 
 
-def mended_cold_term(a: Any, b: Any, t: sp.Expr) -> sp.Expr:
-    diagonal = (1 + lam[a] * t) * sp.exp(-lam[a] * t)
-    return sp.Piecewise((diagonal, sp.Eq(a, b)), (cold_term(a, b, t), True))
+def mended_cold_term(t: sp.Expr) -> sp.Expr:
+    diagonal = (1 + lam[i] * t) * sp.exp(-lam[i] * t)
+    return sp.Piecewise((diagonal, sp.Eq(i, j)), (cold_term(t), True))
 
 
-def imperfect_term(a: Any, b: Any, t: sp.Expr) -> sp.Expr:
+def imperfect_term(t: sp.Expr) -> sp.Expr:
     """The summand of the imperfect reliability as both papers print it, less the weights."""
-    x, y = lam[a], lam[b]
+    x, y = lam[i], lam[j]
     return x * (
         y / (x - y + beta) * (sp.exp(-y * t) / y - sp.exp(-(x + beta) * t) / (x + beta))
         + beta / (x - y - beta) * (sp.exp(-(y + beta) * t) / (y + beta) - sp.exp(-x * t) / x)
     )
 
 
-def imperfect_mean_term(a: Any, b: Any) -> sp.Expr:
-    x, y = lam[a], lam[b]
+def imperfect_mean_term() -> sp.Expr:
+    x, y = lam[i], lam[j]
     return (x + y + beta) * (x / (y * (x + beta) ** 2) + beta / (x * (y + beta) ** 2))

@@ -2,8 +2,8 @@
 
 import csv
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -28,11 +28,10 @@ class Claim:
     printed: sp.Expr
     derived: sp.Expr
     corrected: sp.Expr | None = None
-    """The correction as it is published, such as a sum over any number of modes."""
     note: str = ""
     given: tuple[Any, ...] = ()
-    case: Callable[[sp.Expr], sp.Expr] = lambda formula: formula
-    """Turns ``corrected`` into the case that ``derived`` is for, which is what is proved."""
+    letters: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
+    """For long parts of the correction, the symbols that stand for them in a report."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ def check_claim(claim: Claim) -> CheckedClaim:
     if claim.corrected is None:
         return CheckedClaim(claim, result.verdict, str(result), result.verdict == "proved")
     # "undecided" is false too, but is no refutation; and a correction must be proved.
-    mended = rs.check(claim.case(claim.corrected), claim.derived, claim.given)
+    mended = rs.check(claim.corrected, claim.derived, claim.given)
     evidence = str(result) + ("" if mended.verdict == "proved" else f"; its correction: {mended}")
     as_recorded = (result.verdict, mended.verdict) == ("refuted", "proved")
     return CheckedClaim(claim, result.verdict, evidence, as_recorded)

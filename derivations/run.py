@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import sympy as sp
+
 from derivations import delay_2014, lindley_2024, mixture_2011, stress_strength
 from derivations.paper import CheckedCell, CheckedClaim, Paper, check_cell, check_claim
 
@@ -91,8 +93,10 @@ def _sections(
         elif checked.verdict == "refuted" and claim.corrected is not None:
             formulas += [
                 f"{claim.label} is refuted. {claim.note} The corrected form is",
-                claim.corrected,
+                claim.corrected.xreplace(claim.letters),
             ]
+            for part, letter in claim.letters.items():
+                formulas += ["where", sp.Eq(letter, part, evaluate=False)]
         elif claim.note:
             formulas.append(f"{claim.label}: {claim.note}")
     differing = [f"{cell}." for cell in cells if cell.verdict == "differs"]

@@ -29,19 +29,24 @@ from relsym.algebra.normal.sizes.syntax import (
     times,
 )
 from relsym.analysis.claims.cases import Case, as_fact
+from relsym.analysis.claims.points import find
 from relsym.analysis.claims.statement import SWITCHES, Statement
+from relsym.analysis.claims.trial import Finding, Trial
 from relsym.analysis.claims.values import RULES, enclosure
 from relsym.errors import LimitError
 
 _STEPS = 250_000
 """The algebra of the proof of one case for every size, which is under a second. Empirical."""
 
+_POINT_STEPS = 40_000
+"""The part of that which the trial at one point may take. Empirical."""
+
 
 def for_all_sizes(statement: Statement, case: Case) -> bool:
     """Whether the sides are shown equal in this case, wherever both are defined."""
     with suppress(LimitError, Unknown, Undefined), allowance(_STEPS):
         gap = minus(*statement.sides)
-        if not _has_sizes(gap):
+        if not _has_sizes(gap) or _differs_at_once(statement, case):
             return False
         gap, context = standardised(gap), _context(statement, case)
         # Each value may hold the symbols that were solved for after it.
@@ -51,6 +56,15 @@ def for_all_sizes(statement: Statement, case: Case) -> bool:
                 gap, context = put(gap, values), context.put(values)
         whole = {x: fresh() for x in _undeclared_sizes(gap)}
         return vanishes(put(gap, whole), context.put(whole))
+    return False
+
+
+def _differs_at_once(statement: Statement, case: Case) -> bool:
+    """Whether the first point shows that the search for a proof would be in vain."""
+    with suppress(LimitError), allowance(_POINT_STEPS):
+        if not statement.quadratures and (point := find(statement, case, 0)) is not None:
+            trial = Trial(statement, case, point, sp.S.Zero)
+            return trial.run(patient=False).finding is Finding.DIFFERS
     return False
 
 

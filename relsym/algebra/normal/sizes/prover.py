@@ -2,33 +2,20 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from functools import partial
-from typing import Any
 
 import sympy as sp
 from sympy import Expr
-from sympy.core.function import Application
 
 from relsym.algebra.normal.polynomial import Undefined, Unknown
 from relsym.algebra.normal.reader import Split
 from relsym.algebra.normal.sizes import products
+from relsym.algebra.normal.sizes.arguments import fraction, identified, masked
 from relsym.algebra.normal.sizes.cells import arrangements, lined_up, remainder, without_pairs
 from relsym.algebra.normal.sizes.closing import cancels
 from relsym.algebra.normal.sizes.context import SWITCHES, Context
 from relsym.algebra.normal.sizes.induction import by_induction
-from relsym.algebra.normal.sizes.syntax import (
-    OPERATORS,
-    factors,
-    minus,
-    nodes,
-    plus,
-    power,
-    put,
-    rebuilt,
-    replaced,
-    times,
-)
+from relsym.algebra.normal.sizes.syntax import nodes, put
 from relsym.algebra.normal.sizes.terms import Term, flattened, total
 
 _MOST_INDUCTIONS = 4
@@ -61,7 +48,10 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
     zero = partial(_in_each_case, depth=depth)
     if not nodes(expr, *_FINITE):
         return cancels(context.read, expr)
-    expr = _identified(expr, context, depth)
+    expr = identified(expr, context, zero)
+    simple, knowing = masked(expr, context)
+    if simple != expr and zero(simple, knowing):
+        return True
     if nodes(expr, sp.Product):
         for arrange in (lambda x, _: x, products.cut):
             expr = arrange(expr, context)
@@ -75,7 +65,7 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
         return True
     if _by_terms(expr, context, depth):
         return True
-    top, below = _fraction(expr)
+    top, below = fraction(expr)
     return bool(below) and _by_terms(top, context, depth)
 
 
@@ -113,65 +103,3 @@ def _has_pieces(terms: list[Term]) -> bool:
 
 def _count(terms: list[Term]) -> int:
     return sum(len(term.ranges) for term in terms)
-
-
-def _identified(expr: Expr, context: Context, depth: int) -> Expr:
-    """Equal divisors become one expression, and so do equal arguments of one function."""
-    groups: dict[Any, dict[Expr, None]] = defaultdict(dict)
-
-    def places(node: Any) -> list[tuple[Any, int]]:
-        if node.is_Pow:
-            natural = node.exp.is_Integer and node.exp > 0
-            return [] if natural else [(sp.Pow, 0), (sp.exp, 0)]
-        function = isinstance(node, Application) and not isinstance(node, sp.Piecewise)
-        return [(node.func, n) for n in range(len(node.args))] if function else []
-
-    def collect(node: Any) -> Any:
-        for place, arg in zip(places(node), node.args, strict=False):
-            if isinstance(arg, Expr) and not arg.is_Number:
-                groups[place][arg] = None
-        return node if isinstance(node, (*OPERATORS, sp.Piecewise)) else None
-
-    replaced(expr, collect)
-    values: dict[Expr, Expr] = {}
-    for group in groups.values():
-        models = [arg for arg in group if not nodes(arg, *_FINITE)]
-        for arg in [arg for arg in group if arg not in models]:
-            equal = (x for x in models if _in_each_case(minus(arg, x), context, depth))
-            if (model := next(equal, None)) is None:
-                models.append(arg)
-            else:
-                values[arg] = model
-
-    def rule(node: Any) -> Any:
-        if places(node) and any(arg in values for arg in node.args):
-            return rebuilt(node, [values.get(arg, arg) for arg in node.args])
-        return node if isinstance(node, (*OPERATORS, sp.Piecewise)) else None
-
-    return replaced(expr, rule) if values else expr
-
-
-def _fraction(expr: Expr) -> tuple[Expr, dict[Expr, int]]:
-    """A numerator, and the powers of the divisors with sums in them that it has lost."""
-    if expr.is_Add:
-        parts = list(map(_fraction, expr.args))
-        common: dict[Expr, int] = {}
-        for _, below in parts:
-            common |= {base: max(n, common.get(base, 0)) for base, n in below.items()}
-        tops = [
-            times(top, *[power(x, n - own.get(x, 0)) for x, n in common.items() if n > own.get(x, 0)])
-            for top, own in parts
-        ]
-        return plus(*tops), common
-    tops, below = [], defaultdict[Expr, int](int)
-    for base, n in factors(expr):
-        if n < 0 and nodes(base, sp.Sum):
-            below[base] -= n
-        elif n > 0 and base.is_Add:
-            top, own = _fraction(base)
-            tops.append(power(top, n))
-            for x, count in own.items():
-                below[x] += count * n
-        else:
-            tops.append(power(base, n))
-    return times(*tops), below
