@@ -5,7 +5,6 @@ against real delays. The imperfect switch is the renewal convention.
 """
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import sympy as sp
@@ -14,7 +13,7 @@ from sympy import exp
 import relsym as rs
 from derivations import modes
 from derivations.delay_model import IndexedModel, PrintedModel
-from derivations.modes import L, Lambda, Modes, beta, i, j, lam, p, rho
+from derivations.modes import L, Modes, beta, i, j, lam, p, rho
 from derivations.paper import Claim, Paper, Row, Sections
 from relsym import t
 
@@ -58,19 +57,17 @@ def _gain(factor: sp.Expr) -> sp.Expr:
 
 
 def claims() -> list[Claim]:
-    claim = partial(Claim, given=MODES.given)
+    claim = MODES.claim
     model = IndexedModel(MODES, p[i], lam[i], delta[i], switch_rate=beta)
     reduced = replace(model, rate=lam[i] * modes.on_reduced(rho[i]))
     real = MODES.mixture(rs.Exponential(rate=lam[i]).delayed(delta[i]))
     first, second = (rs.Exponential(rate=lam[a]) for a in (1, 2))
-    two, late, total_rate = [p[1], p[2]], t + delta[2], MODES.all(lam[i])
-    at = L / total_rate
+    two, late, at = [p[1], p[2]], t + delta[2], L / MODES.all(lam[i])
 
     def cold_claim(label: str, x: sp.Expr) -> Claim:
         printed, corrected = _pairs(modes.cold_term(x)), _pairs(modes.mended_cold_term(x))
         derived = model.reliability("cold", x)
-        letters = {total_rate: Lambda} if x.has(total_rate) else {}
-        return claim(label, printed, derived, corrected, modes.DIAGONAL, letters=letters)
+        return claim(label, printed, derived, corrected, modes.DIAGONAL)
 
     decay = exp(-lam[i] * (t - delta[i]))
     sf_reduced = MODES.reduced(p[i] * exp(-rho[i] * lam[i] * (t - delta[i])))

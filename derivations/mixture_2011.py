@@ -4,7 +4,6 @@ The whole component is duplicated, and chosen modes are reduced. The paper's imp
 renewal convention: the first failure of the unit or the switch brings in a fresh unit.
 """
 
-from functools import partial
 from pathlib import Path
 
 import sympy as sp
@@ -12,7 +11,7 @@ from sympy import exp
 
 import relsym as rs
 from derivations import modes
-from derivations.modes import L, Lambda, Modes, beta, i, j, lam, p, rho
+from derivations.modes import L, Modes, beta, i, j, lam, p, rho
 from derivations.paper import Claim, Paper, Row, Sections, study_cells
 from relsym import t
 
@@ -48,7 +47,7 @@ def _mean_factor(better: rs.Lifetime) -> sp.Expr:
 
 
 def claims() -> list[Claim]:
-    claim = partial(Claim, given=MODES.given)
+    claim = MODES.claim
     unit, reduced = MODES.mixture(rs.Exponential(rate=lam[i])), _reduced(rho[i])
     hot, imperfect, cold = (unit.improve(method) for method in modes.methods(beta).values())
     changeover = unit.improve(rs.Imperfect(rs.Exponential(rate=beta)))
@@ -56,8 +55,7 @@ def claims() -> list[Claim]:
     general = rs.Weibull(shape=sp.IndexedBase("k", positive=True)[i], scale=1 / lam[i])
     mixed = MODES.mixture(general)
     density, survival = (MODES.all(p[i] * f) for f in (general.density(), general.reliability()))
-    total_rate = MODES.all(lam[i])
-    at = L / total_rate
+    at = L / MODES.all(lam[i])
 
     def sf(x: sp.Expr) -> sp.Expr:
         return MODES.all(p[i] * exp(-lam[i] * x))
@@ -67,8 +65,7 @@ def claims() -> list[Claim]:
 
     def cold_claim(label: str, x: sp.Expr) -> Claim:
         printed, corrected = pairs(modes.cold_term(x)), pairs(modes.mended_cold_term(x))
-        letters = {total_rate: Lambda} if x.has(total_rate) else {}
-        return claim(label, printed, cold.reliability(x), corrected, modes.DIAGONAL, letters=letters)
+        return claim(label, printed, cold.reliability(x), corrected, modes.DIAGONAL)
 
     mttf, share = MODES.all(p[i] / lam[i]), MODES.reduced(p[i] / lam[i])
     sf_reduced = MODES.reduced(p[i] * exp(-rho[i] * lam[i] * t))
@@ -91,9 +88,9 @@ def claims() -> list[Claim]:
         claim("Eq. 3.4", (2 - sf(t)) * sf(t), hot.reliability()),
         claim("Eq. 3.5", mttf_hot, hot.mttf()),
         cold_claim("Eq. 3.6", t),
-        claim("Eq. 3.7", mttf_cold, cold.mttf()),
+        claim("Eq. 3.7", mttf_cold, cold.mttf(), total=True),
         claim("Eq. 3.8", pairs(modes.imperfect_term(t)), imperfect.reliability()),
-        claim("Eq. 3.9", mttf_imperfect, imperfect.mttf()),
+        claim("Eq. 3.9", mttf_imperfect, imperfect.mttf(), total=True),
         claim(
             "Eq. 3.9 read as the usual switch",
             mttf_imperfect,
@@ -103,7 +100,7 @@ def claims() -> list[Claim]:
             "at the changeover. The two agree for a single mode.",
         ),
         claim("Eq. 4.2", sf(at), unit.reliability(at)),
-        claim("Eq. 4.3", (2 - sf(at)) * sf(at), hot.reliability(at)),
+        claim("Eq. 4.3", (2 - sf(at)) * sf(at), hot.reliability(at), total=True),
         cold_claim("Eq. 4.4", at),
         claim(
             "Eq. 4.5",
@@ -114,7 +111,12 @@ def claims() -> list[Claim]:
         claim("Eq. 5.2", sf_reduced, reduced.reliability()),
         claim("Eq. 5.4", gain, reduced.mttf() - unit.mttf()),
         *(
-            claim(f"Eq. 5.5 ({name})", share / (printed - mttf + share), _mean_factor(better))
+            claim(
+                f"Eq. 5.5 ({name})",
+                share / (printed - mttf + share),
+                _mean_factor(better),
+                total=True,
+            )
             for name, printed, better in (
                 ("hot", mttf_hot, hot),
                 ("imperfect", mttf_imperfect, imperfect),

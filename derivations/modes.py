@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 import relsym as rs
+from derivations.paper import Claim
 
 i, j = sp.symbols("i j", integer=True, positive=True)
 r = sp.Symbol("r", integer=True, nonnegative=True)
@@ -40,10 +41,22 @@ class Modes:
     def mixture(self, mode: rs.Lifetime) -> rs.Lifetime:
         return rs.IndexedMixture(mode, weight=p[i], over=(i, 1, self.count))
 
-    @property
-    def given(self) -> tuple[Any, ...]:
-        """The weights sum to 1, and the reduced modes are among the modes."""
-        return sp.Eq(self.all(p[i]), 1), r <= self.count
+    def claim(
+        self,
+        label: str,
+        printed: sp.Expr,
+        derived: sp.Expr,
+        corrected: sp.Expr | None = None,
+        note: str = "",
+        total: bool = False,
+    ) -> Claim:
+        """With ``total`` the weights must sum to 1, as they also must in a counterexample."""
+        given = [r <= self.count] if derived.has(r) else []
+        if total or corrected is not None:
+            given.append(sp.Eq(self.all(p[i]), 1))
+        rates = self.all(lam[i])
+        letters = {rates: Lambda} if derived.has(rates) else {}
+        return Claim(label, printed, derived, corrected, note, tuple(given), letters)
 
 
 def on_reduced(factor: sp.Expr) -> sp.Expr:

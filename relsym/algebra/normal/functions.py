@@ -180,7 +180,9 @@ def _beta(read: Reader, call: Expr) -> Polynomial | None:
     a, b = read(call.args[0]), read(call.args[-1])
     if not (read.facts.surely(a, POSITIVE) and read.facts.surely(b, POSITIVE)):
         return None
-    return any_gamma(read, a) * any_gamma(read, b) * read.ring.whole_power(any_gamma(read, a + b), -1)
+    return (
+        any_gamma(read, a) * any_gamma(read, b) * read.ring.whole_power(any_gamma(read, a + b), -1)
+    )
 
 
 def _rising_factorial(read: Reader, call: Expr) -> Polynomial | None:

@@ -119,7 +119,9 @@ def range_index(read: Reader, kind: Any, low: Any, high: Any, level: int) -> Ato
     )
 
 
-def operator_atom(read: Reader, kind: Any, body: Polynomial, index: Atom, ends: list[Any]) -> Polynomial:
+def operator_atom(
+    read: Reader, kind: Any, body: Polynomial, index: Atom, ends: list[Any]
+) -> Polynomial:
     ring, forms = read.ring, [end for end in ends if isinstance(end, Polynomial)]
     free = ring.free(body, *forms)
     for variable in members(free):

@@ -40,6 +40,9 @@ class _Outcome(Enum):
     OPEN_IN_PIECES = auto()
 
 
+_OPEN = _Outcome.OPEN, _Outcome.OPEN_IN_PIECES
+
+
 @dataclass
 class Proof:
     """The two sides are equal wherever both are defined, except perhaps in the open cases."""
@@ -57,14 +60,18 @@ class Proof:
 def prove(
     statement: Statement, start: Case, give_up: Callable[[Case], bool] | None = None
 ) -> Proof:
-    """``give_up`` is asked at the first open case whether the rest can be left."""
+    """``give_up`` is asked, until a case stays open, whether the rest can be left."""
     proof = Proof()
     try:
         with allowance(_ALL_STEPS):
             for case, outcome in divide(statement, start, lambda read: _compare(read, statement)):
-                if outcome is _Outcome.OPEN and for_all_sizes(statement, case):
-                    improper = statement.has(sp.Integral, *_INFINITE)
-                    outcome = _Outcome.EQUAL_IF_FINITE if improper else _Outcome.EQUAL
+                if outcome is _Outcome.OPEN and for_all_sizes(statement, case, induction=False):
+                    outcome = _equal(statement)
+                if outcome in _OPEN and give_up and not proof.open and give_up(case):
+                    return _unfinished(replace(proof, open=[case]), start)
+                # A false claim has most likely been refuted by now, and is spared the long search.
+                if outcome is _Outcome.OPEN and for_all_sizes(statement, case, induction=True):
+                    outcome = _equal(statement)
                 proof.undefined |= outcome is _Outcome.BOTH_UNDEFINED
                 proof.improper |= outcome is _Outcome.EQUAL_IF_FINITE
                 proof.complete &= outcome is not _Outcome.OPEN_IN_PIECES
@@ -72,13 +79,15 @@ def prove(
                     proof.closed.append(case)
                 elif outcome is not _Outcome.BOTH_UNDEFINED:
                     proof.open.append(case)
-                    if give_up and len(proof.open) == 1 and give_up(case):
-                        raise Unknown
     except LimitError:
         return _without_cases(statement, start) or _unfinished(proof, start)
     except (Unknown, Undefined):
         return _unfinished(proof, start)
     return proof
+
+
+def _equal(statement: Statement) -> _Outcome:
+    return _Outcome.EQUAL_IF_FINITE if statement.has(sp.Integral, *_INFINITE) else _Outcome.EQUAL
 
 
 def _unfinished(proof: Proof, start: Case) -> Proof:

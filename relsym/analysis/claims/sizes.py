@@ -16,7 +16,7 @@ from relsym.algebra.normal.signs import ANY, NIL
 from relsym.algebra.normal.sizes.closing import read_binomial
 from relsym.algebra.normal.sizes.context import Context, Fact, Range
 from relsym.algebra.normal.sizes.products import read_product
-from relsym.algebra.normal.sizes.prover import vanishes
+from relsym.algebra.normal.sizes.prover import MOST_INDUCTIONS, vanishes
 from relsym.algebra.normal.sizes.syntax import (
     fresh,
     minus,
@@ -29,24 +29,20 @@ from relsym.algebra.normal.sizes.syntax import (
     times,
 )
 from relsym.analysis.claims.cases import Case, as_fact
-from relsym.analysis.claims.points import find
 from relsym.analysis.claims.statement import SWITCHES, Statement
-from relsym.analysis.claims.trial import Finding, Trial
 from relsym.analysis.claims.values import RULES, enclosure
 from relsym.errors import LimitError
 
-_STEPS = 250_000
-"""The algebra of the proof of one case for every size, which is under a second. Empirical."""
-
-_POINT_STEPS = 40_000
-"""The part of that which the trial at one point may take. Empirical."""
+_QUICK_STEPS, _STEPS = 40_000, 250_000
+"""The algebra of a proof of one case without induction, and with it. The latter is under a second.
+Empirical."""
 
 
-def for_all_sizes(statement: Statement, case: Case) -> bool:
+def for_all_sizes(statement: Statement, case: Case, induction: bool) -> bool:
     """Whether the sides are shown equal in this case, wherever both are defined."""
-    with suppress(LimitError, Unknown, Undefined), allowance(_STEPS):
+    with suppress(LimitError, Unknown, Undefined), allowance(_STEPS if induction else _QUICK_STEPS):
         gap = minus(*statement.sides)
-        if not _has_sizes(gap) or _differs_at_once(statement, case):
+        if not _has_sizes(gap):
             return False
         gap, context = standardised(gap), _context(statement, case)
         # Each value may hold the symbols that were solved for after it.
@@ -55,16 +51,7 @@ def for_all_sizes(statement: Statement, case: Case) -> bool:
                 values = {x: standardised(value)}
                 gap, context = put(gap, values), context.put(values)
         whole = {x: fresh() for x in _undeclared_sizes(gap)}
-        return vanishes(put(gap, whole), context.put(whole))
-    return False
-
-
-def _differs_at_once(statement: Statement, case: Case) -> bool:
-    """Whether the first point shows that the search for a proof would be in vain."""
-    with suppress(LimitError), allowance(_POINT_STEPS):
-        if not statement.quadratures and (point := find(statement, case, 0)) is not None:
-            trial = Trial(statement, case, point, sp.S.Zero)
-            return trial.run(patient=False).finding is Finding.DIFFERS
+        return vanishes(put(gap, whole), context.put(whole), MOST_INDUCTIONS if induction else 0)
     return False
 
 
@@ -89,7 +76,9 @@ def _context(statement: Statement, case: Case) -> Context:
             ones += _one(gap) if signs == NIL else []
     new_reader = partial(Reader, rules, {}, statement.compared, enclosure)
     context = Context(new_reader, tuple(facts))
-    usable = [times(top, power(below, -1)) for top, below in ones if context.surely(below, ANY & ~NIL)]
+    usable = [
+        times(top, power(below, -1)) for top, below in ones if context.surely(below, ANY & ~NIL)
+    ]
     return Context(new_reader, tuple(facts), tuple(_general(statement)), tuple(usable))
 
 

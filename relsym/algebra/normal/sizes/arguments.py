@@ -70,7 +70,11 @@ def _holds(node: Any, names: tuple[Expr, ...]) -> bool:
 def _signs(total: Expr, context: Context) -> int:
     _, term, (x, low, high) = outermost(total)
     with suppress(*UNREADABLE):
-        if context.is_whole(low) and context.is_whole(high) and context.in_order(low, plus(high, 1)):
+        if (
+            context.is_whole(low)
+            and context.is_whole(high)
+            and context.in_order(low, plus(high, 1))
+        ):
             index = fresh()
             inside, term = context.within((index, low, high)), put(term, {x: index})
             signs = next((s for s in (POSITIVE, NONNEGATIVE, REAL) if inside.surely(term, s)), ANY)
@@ -115,7 +119,9 @@ def fraction(expr: Expr) -> tuple[Expr, dict[Expr, int]]:
         for _, below in parts:
             common |= {base: max(n, common.get(base, 0)) for base, n in below.items()}
         tops = [
-            times(top, *[power(x, n - own.get(x, 0)) for x, n in common.items() if n > own.get(x, 0)])
+            times(
+                top, *[power(x, n - own.get(x, 0)) for x, n in common.items() if n > own.get(x, 0)]
+            )
             for top, own in parts
         ]
         return plus(*tops), common

@@ -17,11 +17,13 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.effort import spend
+from relsym.algebra.normal.classical import SPECIAL
 from relsym.algebra.normal.functions import gamma_of
-from relsym.algebra.normal.polynomial import Polynomial
-from relsym.algebra.normal.reader import Reader
+from relsym.algebra.normal.polynomial import Polynomial, Unknown
+from relsym.algebra.normal.reader import Reader, Split
+from relsym.algebra.normal.sizes.closing import cancels
 from relsym.algebra.normal.sizes.context import UNREADABLE, Context, Range, Zero
-from relsym.algebra.normal.sizes.syntax import fresh, mentions, minus, nodes, plus, put
+from relsym.algebra.normal.sizes.syntax import OPERATORS, fresh, mentions, minus, nodes, plus, put
 from relsym.algebra.normal.sizes.terms import (
     MOST_RANGES,
     Term,
@@ -199,11 +201,19 @@ def remainder(terms: list[Term], context: Context, zero: Zero) -> list[Term] | N
         body, inside = plus(*cells[counts]), context.within(*ranges)
         if not ranges:
             left.append(Term(body))
-        elif not zero(body, inside):
+        elif not (_cancels_anywhere(body, context) or zero(body, inside)):
             if len(ranges) > 1:
                 return None
             left += [Term(inside.settled(part), tuple(ranges)) for part in cells[counts]]
     return left
+
+
+def _cancels_anywhere(body: Expr, context: Context) -> bool:
+    """Most terms cancel whatever their indices, which spares the facts of a range."""
+    with suppress(Split, Unknown):
+        plain = not nodes(body, *SPECIAL, *OPERATORS)
+        return plain and cancels(context.read, body)
+    return False
 
 
 def _placings(

@@ -52,7 +52,9 @@ def _vanishes(read: Reader, form: Polynomial) -> bool:
     ring = read.ring
     if vanishes_termwise(ring, form):
         return True
-    if not any(atom.exponent is not None and _whole_part(read, atom.exponent) for atom in ring.atoms):
+    if not any(
+        atom.exponent is not None and _whole_part(read, atom.exponent) for atom in ring.atoms
+    ):
         return False
     return ring.vanishes(_gathered(read, form)) or ring.vanishes(
         _gathered(read, ring.cleared(form)[0])

@@ -125,7 +125,9 @@ class _Domain:
         """Whether it is positive, or moves with a symbol that is not whole."""
         if self._context.surely(expr, POSITIVE):
             return True
-        return any(sure and key for key, sure in self._coefficients(self._context.read(expr)).items())
+        return any(
+            sure and key for key, sure in self._coefficients(self._context.read(expr)).items()
+        )
 
     def _coefficients(self, form: Polynomial) -> dict[tuple[tuple[int, int], ...], bool]:
         """By the monomials in atoms that move independently: whether the coefficient is never 0."""

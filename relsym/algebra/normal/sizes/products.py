@@ -25,7 +25,16 @@ from relsym.algebra.normal.ring import Atom
 from relsym.algebra.normal.signs import POSITIVE
 from relsym.algebra.normal.sizes import syntax
 from relsym.algebra.normal.sizes.context import Context, Zero
-from relsym.algebra.normal.sizes.syntax import factors, minus, plus, power, put, replaced, times
+from relsym.algebra.normal.sizes.syntax import (
+    factors,
+    minus,
+    nodes,
+    plus,
+    power,
+    put,
+    replaced,
+    times,
+)
 from relsym.algebra.normal.sizes.terms import (
     Term,
     by_subscripts,
@@ -59,8 +68,8 @@ def _with(expr: Expr, values: dict[Expr, Expr]) -> Expr:
     return replaced(expr, lambda x: values.get(x, x) if isinstance(x, closed) else None)
 
 
-def cut(expr: Expr, context: Context) -> Expr:
-    """Each product as one over each stretch that the ranges of all of them leave."""
+def cut(expr: Expr, context: Context) -> Expr | None:
+    """Each product as one over each stretch that the ranges of all of them leave, if that is new."""
     found = {
         node: (by_subscripts(term, context), way)
         for node, (term, way) in _opened(expr, context).items()
@@ -68,6 +77,8 @@ def cut(expr: Expr, context: Context) -> Expr:
     terms = [term for term, _ in found.values()]
     ends = [end for term in terms for _, low, high in term.ranges for end in (low, plus(high, 1))]
     spans = stretches([*ends, *[x for term in terms for x in cuts_of(term, context)]], context)
+    if len(spans) == 1 and not nodes(expr, sp.Piecewise):
+        return None
     values = {}
     for node, (term, way) in found.items():
         ((index, low, high),) = term.ranges
@@ -82,9 +93,9 @@ def cut(expr: Expr, context: Context) -> Expr:
     return _with(expr, values)
 
 
-def joined(expr: Expr, context: Context) -> Expr:
-    """Products that multiply one another over one range become one."""
-    found = _opened(expr, context)
+def joined(expr: Expr, context: Context) -> Expr | None:
+    """Products that multiply one another over one range become one, if there are any."""
+    found, sizes = _opened(expr, context), [0]
 
     def rule(node: Any) -> Expr | None:
         if not (node.is_Mul or node.is_Pow) or (node.is_Pow and not node.exp.is_Integer):
@@ -97,12 +108,14 @@ def joined(expr: Expr, context: Context) -> Expr:
             else:
                 rest.append(power(replaced(base, rule), n))
         for group in groups.values():
+            sizes.append(sum(abs(n) + (n < 0) for _, n in group))
             limit = group[0][0].ranges[0]
             parts = [power(put(term.body, {term.indices[0]: limit[0]}), n) for term, n in group]
             rest.append(built(sp.Product, times(*parts), limit))
         return times(*rest)
 
-    return replaced(expr, rule)
+    result = replaced(expr, rule)
+    return result if max(sizes) > 1 else None
 
 
 def matched(expr: Expr, context: Context, zero: Zero) -> Expr:
@@ -159,7 +172,9 @@ def _multiplied(
         elif share.denominator == 1 and (line := _of_line(read, inside, index, ends)):
             result *= ring.whole_power(line, int(share))
         elif read.facts.surely(inside, POSITIVE):
-            result *= powers.exp(summed(read, ring.reduced(powers.log(inside) * share), index, ends))
+            result *= powers.exp(
+                summed(read, ring.reduced(powers.log(inside) * share), index, ends)
+            )
         elif share.denominator == 1:
             whole = operator_atom(read, sp.Product, ring.reduced(inside), index, ends)
             result *= ring.whole_power(whole, int(share))

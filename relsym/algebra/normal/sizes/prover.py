@@ -7,25 +7,29 @@ from functools import partial
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.normal.polynomial import Undefined, Unknown
+from relsym.algebra.normal.polynomial import Unknown
 from relsym.algebra.normal.reader import Split
 from relsym.algebra.normal.sizes import products
 from relsym.algebra.normal.sizes.arguments import fraction, identified, masked
 from relsym.algebra.normal.sizes.cells import arrangements, lined_up, remainder, without_pairs
 from relsym.algebra.normal.sizes.closing import cancels
-from relsym.algebra.normal.sizes.context import SWITCHES, Context
+from relsym.algebra.normal.sizes.context import SWITCHES, Context, Zero
 from relsym.algebra.normal.sizes.induction import by_induction
 from relsym.algebra.normal.sizes.syntax import nodes, put
 from relsym.algebra.normal.sizes.terms import Term, flattened, total
 
-_MOST_INDUCTIONS = 4
+MOST_INDUCTIONS = 4
 """How many inductions may lie inside one another. Empirical."""
 
 _FINITE = (sp.Sum, sp.Product)
 
 
-def vanishes(expr: Expr, context: Context, depth: int = _MOST_INDUCTIONS) -> bool:
-    """Whether a formula is shown to be 0 wherever it is defined and the facts hold."""
+def vanishes(expr: Expr, context: Context, depth: int) -> bool:
+    """Whether a formula is shown to be 0 wherever it is defined and the facts hold.
+
+    ``depth`` is how many inductions may lie inside one another. Raises ``Undefined`` where the
+    formula is seen to have no value in a whole case, as on the diagonal of a double sum.
+    """
     while not context.empty and (values := context.solution()):
         if (solved := context.put(values)).facts[len(values) :] == context.facts:
             break  # the symbol is spelled in another way
@@ -40,7 +44,7 @@ def _in_each_case(expr: Expr, context: Context, depth: int) -> bool:
         facts = [(split.gap, way) for way in split.ways]
         new = not any(fact in context.facts for fact in facts)
         return new and all(vanishes(expr, context.adding(fact), depth) for fact in facts)
-    except (Unknown, Undefined):
+    except Unknown:
         return False
 
 
@@ -50,16 +54,14 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
         return cancels(context.read, expr)
     expr = identified(expr, context, zero)
     simple, knowing = masked(expr, context)
-    if simple != expr and zero(simple, knowing):
-        return True
+    if simple != expr and ((found := zero(simple, knowing)) or not depth):
+        return found
     if nodes(expr, sp.Product):
-        for arrange in (lambda x, _: x, products.cut):
-            expr = arrange(expr, context)
-            apart = products.matched(expr, context, zero)
-            if cancels(context.read, apart):
-                return True
-            together = products.joined(expr, context)
-            if cancels(context.read, products.matched(together, context, zero)):
+        if _by_products(expr, context, zero):
+            return True
+        if (parts := products.cut(expr, context)) is not None:
+            expr = parts
+            if _by_products(expr, context, zero):
                 return True
     elif cancels(context.read, expr):
         return True
@@ -67,6 +69,13 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
         return True
     top, below = fraction(expr)
     return bool(below) and _by_terms(top, context, depth)
+
+
+def _by_products(expr: Expr, context: Context, zero: Zero) -> bool:
+    if cancels(context.read, products.matched(expr, context, zero)):
+        return True
+    together = products.joined(expr, context)
+    return together is not None and cancels(context.read, products.matched(together, context, zero))
 
 
 def _by_terms(expr: Expr, context: Context, depth: int) -> bool:

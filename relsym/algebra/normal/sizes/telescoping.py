@@ -89,7 +89,12 @@ class Summand:
         for atom in list(ring.atoms) if len(poly) > 1 else ():
             known = atom.value
             spend(1)
-            if known is None or len(known) < 2 or known == poly or max(known.terms) > max(poly.terms):
+            if (
+                known is None
+                or len(known) < 2
+                or known == poly
+                or max(known.terms) > max(poly.terms)
+            ):
                 continue
             if held.issuperset(known.held()) and known.content() == ONE:
                 quotient, rest = divided(poly, known)
@@ -138,7 +143,9 @@ class Summand:
         for _, parts in ratios:
             below |= -parts
         following = _Factors({self._shifted(poly, 1): n for poly, n in below.items()})
-        step = self._ratio(self._indices[0], 1) * self._single(below) * self._single(following) ** -1
+        step = (
+            self._ratio(self._indices[0], 1) * self._single(below) * self._single(following) ** -1
+        )
         a, b, c = self._gosper_form(*self._split(step))
         sides = []
         for constant, parts in [(ONE, _Factors()), *ratios]:
