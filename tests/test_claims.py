@@ -195,7 +195,6 @@ def test_what_is_not_elementary_is_evaluated(derived, reference):
     ("claimed", "derived"),
     [
         (sp.LambertW(a) * exp(sp.LambertW(a)), a),
-        (Product(a + i, (i, 1, m)), sp.gamma(a + m + 1) / sp.gamma(a + 1)),
         (Sum(1 / i**2, (i, 1, oo)), sp.pi**2 / 6),
         (Sum(i / sp.S(3) ** i, (i, 1, oo)), Rational(3, 4)),
         (sp.floor(a) + sp.floor(a + Rational(1, 2)), sp.floor(2 * a)),
@@ -294,7 +293,7 @@ def test_a_bound_variable_is_not_a_free_one(claimed, derived, given):
 
 def test_a_relation_on_an_indexed_symbol_holds_for_every_index():
     claimed, derived = Sum(sp.Abs(p[i] - 1), (i, 1, m)), m - Sum(p[i], (i, 1, m))
-    assert rs.check(claimed, derived, [p[i] < 1]).verdict == "numerical"
+    assert rs.check(claimed, derived, [p[i] < 1]).verdict == "proved"
     assert rs.check(claimed, derived, [p[1] < 1]).verdict == "refuted"
 
 

@@ -30,7 +30,7 @@ Row = tuple[Polynomial, bool]
 
 _Side = tuple[tuple[int, int], ...]
 _System = dict[_Side, tuple[int, int, bool]]
-"""Rows by their monomials, with coprime coefficients: the constant as a fraction, and strictness."""
+"""By the coprime coefficients of a row: its constant as a fraction, and whether it is strict."""
 
 _ROW_COST, _BITS_PER_STEP = 1, 500
 """The steps that joining two rows costs, and the bits that add one. Empirical."""
@@ -89,7 +89,8 @@ def eliminated(system: Iterable[Row], kept: int = 0) -> list[Row] | None:
         if not counts:
             return [_row(side, *bound) for side, bound in current.items()]
         unknown = min(counts, key=lambda m: counts[m][0] * counts[m][1])
-        lower, upper = [], []
+        lower: list[tuple[dict[int, int], bool]] = []
+        upper = lower.copy()
         for side in [side for side in current if any(m == unknown for m, _ in side)]:
             constant, scale, strict = current.pop(side)
             terms = {m: c * scale for m, c in side} | {0: constant}

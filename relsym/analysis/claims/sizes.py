@@ -33,7 +33,7 @@ from relsym.analysis.claims.statement import SWITCHES, Statement
 from relsym.analysis.claims.values import RULES, enclosure
 from relsym.errors import LimitError
 
-_QUICK_STEPS, _STEPS = 40_000, 250_000
+_QUICK_STEPS, _STEPS = 50_000, 250_000
 """The algebra of a proof of one case without induction, and with it. The latter is under a second.
 Empirical."""
 

@@ -1,4 +1,4 @@
-"""Sums that stand where nothing is linear in them: in a divisor, or in the argument of a function."""
+"""Sums in which a formula is not linear: in a divisor, or in the argument of a function."""
 
 from __future__ import annotations
 

@@ -161,7 +161,7 @@ def _boxed(term: Term, context: Context) -> Term:
             line = context.line(ends[side], x)
             assert line is not None
             ends[side] = put(ends[side], {x: extremes[side if line[0] > 0 else 1 - side]})
-        box.append((index, *map(context.tidy, ends)))  # type: ignore[arg-type]
+        box.append((index, *map(context.tidy, ends)))
     return Term(body, tuple(box))
 
 
@@ -169,7 +169,7 @@ def without_pairs(terms: list[Term], context: Context, zero: Zero) -> list[Term]
     """Less the single sums that cancel over one range, whose ends then need no order."""
     groups: dict[tuple[Expr, ...], list[Term]] = defaultdict(list)
     for term in terms:
-        if len(term.ranges) == 1:
+        if len(term.ranges) == 1 and not nodes(term.body, sp.Piecewise):
             groups[tuple(map(context.tidy, term.ranges[0][1:]))].append(term)
     for ends, group in groups.items() if len(groups) > 1 else ():
         index = fresh()

@@ -57,7 +57,7 @@ def by_induction(terms: list[Term], context: Context, zero: Zero, check: Zero) -
 
 
 def _sizes(terms: list[Term], context: Context) -> list[tuple[Expr, int]]:
-    """The symbols at the ends of ranges, upper ends first, with the way in which the range grows."""
+    """The symbols at the ends of ranges, upper ends first, with the way that lengthens them."""
     limits = [limit for term in terms for limit in term.ranges]
     limits += [node.args[1] for term in terms for node in nodes(term.body, sp.Product)]
     bound = [limit[0] for limit in limits]
@@ -93,7 +93,7 @@ class _Line:
 def _line(context: Context, n: Expr, values: dict[Expr, Expr], size: Expr) -> _Line | None:
     """Of the facts on the size only its bounds are kept, so that more is proved than was asked."""
     rest = Context(context.new_reader, tuple(f for f in context.facts if not mentions(f[0], n)))
-    ring, lower, upper = context.read.ring, [], []
+    ring, lower, upper = context.read.ring, list[Expr](), list[Expr]()
     for gap, signs in context.facts:
         try:
             line = context.line(gap, n) if mentions(gap, n) and context.is_whole(gap) else None
@@ -158,9 +158,9 @@ class _Induction:
             else:
                 rest.append(power(base, exponent))
         read = context.within(*term.ranges).read
-        if (growth := Summand(read, times(*rest), n, term.indices).growth()) is not None:
-            if not mentions(times(*gained), *term.indices):
-                yield Recurrence([times(-1, growth, *gained), sp.S.One])
+        growth = Summand(read, times(*rest), n, term.indices).growth()
+        if growth is not None and not mentions(times(*gained), *term.indices):
+            yield Recurrence([times(-1, growth, *gained), sp.S.One])
         if len(term.ranges) == 1 and not gained:
             yield from filter(None, [Summand(read, term.body, n, term.indices).recurrence()])
 

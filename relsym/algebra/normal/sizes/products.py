@@ -69,7 +69,7 @@ def _with(expr: Expr, values: dict[Expr, Expr]) -> Expr:
 
 
 def cut(expr: Expr, context: Context) -> Expr | None:
-    """Each product as one over each stretch that the ranges of all of them leave, if that is new."""
+    """Each product as one for each stretch that their ranges leave, if that is new."""
     found = {
         node: (by_subscripts(term, context), way)
         for node, (term, way) in _opened(expr, context).items()

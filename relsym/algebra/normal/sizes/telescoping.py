@@ -69,7 +69,7 @@ class Summand:
         return result
 
     def _lowest(self, poly: Polynomial) -> Polynomial:
-        """As one term, in which each sum is divided by the sums that have been met, if it can be."""
+        """As one term, with each sum divided by the known sums that divide it."""
         ring = self._ring
         if not (poly := ring.factored(poly)):
             return poly
@@ -169,12 +169,13 @@ class Summand:
         for shift, u, v in product(range(_MOST_SHIFT + 1), list(top), list(below)):
             first, second = self._coefficients(u), self._coefficients(v)
             count = min(top[u], below[v])
-            if count and len(first) == len(second):
-                if self._ring.vanishes(u * second[-1] - self._shifted(v, shift) * first[-1]):
-                    top[u], below[v] = top[u] - count, below[v] - count
-                    constant *= (first[-1] * self._ring.whole_power(second[-1], -1)) ** count
-                    for k in range(shift):
-                        c[self._shifted(v, k)] += count
+            if not count or len(first) != len(second):
+                continue
+            if self._ring.vanishes(u * second[-1] - self._shifted(v, shift) * first[-1]):
+                top[u], below[v] = top[u] - count, below[v] - count
+                constant *= (first[-1] * self._ring.whole_power(second[-1], -1)) ** count
+                for k in range(shift):
+                    c[self._shifted(v, k)] += count
         return constant * _expanded(top), +below, c
 
     def _solved(
