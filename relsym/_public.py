@@ -1,6 +1,7 @@
 """The public interface. Nothing else in the package is promised to stay."""
 
 from relsym.analysis.claims import check
+from relsym.analysis.comparison import compare
 from relsym.analysis.equivalence import mref, sref
 from relsym.analysis.factor_formulas import hazard_ratio, mref_formula, sref_formula
 from relsym.analysis.stress import StressStrength
@@ -99,6 +100,7 @@ __all__ = [
     "Weibull",
     "best_designs",
     "check",
+    "compare",
     "derivation",
     "evaluate",
     "from_scipy",

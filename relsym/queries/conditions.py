@@ -56,11 +56,15 @@ def _is_not_zero(divisor: Expr) -> Relation:
     )
 
 
+def parameter_ranges(x: Node) -> list[Relation]:
+    """What its symbols must meet for it to be a lifetime."""
+    found = [r for node in walk(x) for q in node._requirements() for r in q.relations()]
+    return found + [sp.Eq(weighted_sum(S.One, [own]), 1, evaluate=False) for own in summations(x)]
+
+
 def range_conditions(x: Node) -> list[Relation]:
     """The ranges of the parameters, and the rates that must differ."""
-    found = [r for node in walk(x) for q in node._requirements() for r in q.relations()]
-    sums = summations(x)
-    found += [sp.Eq(weighted_sum(sp.S.One, [own]), 1, evaluate=False) for own in sums]
+    found, sums = parameter_ranges(x), summations(x)
     model, indexed = instances(x) if sums else (x, [])
     with deriving():
         divisors = set().union(*[node._divisors() for node in walk(model) if node._symbols])

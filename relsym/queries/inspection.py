@@ -1,9 +1,12 @@
 """What the layers above the models may ask of a single node."""
 
+import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.coefficients import symbols_in
 from relsym.protocol.description import Description, Phrase
 from relsym.protocol.node import FunctionProvider, Node
+from relsym.protocol.tree import walk
 
 
 def describe(x: Node) -> Description:
@@ -35,6 +38,14 @@ def is_structure(x: Node) -> bool:
 def summation_index(x: Node) -> Expr | None:
     """The index, if the node has one part for each value of it."""
     return x._options.get("index") if x._open_sizes() else None
+
+
+def size_symbols(x: Node) -> set[Expr]:
+    """The symbols in its numbers of parts, modes and spares, less the indices that it runs over."""
+    nodes = list(walk(x)) if x._symbols else []
+    sizes = [n for node in nodes for key, n in node._values.items() if key in node._traits.sizes]
+    found = set(symbols_in(sp.Tuple(*sizes))).union(*[node._open_sizes() for node in nodes])
+    return found - set(map(summation_index, nodes))
 
 
 def unit_count(x: Node) -> int:

@@ -98,7 +98,7 @@ def check(
             "alone"
         )
     sides = _side(claimed, "claimed"), _side(derived, "derived")
-    relations = _relations(given)
+    relations = read_relations(given)
     if sides[1] is sp.nan:
         raise InputError("derived must be a formula, but is nan")
     return _check(sides, None, relations, _tolerance(rtol))
@@ -109,7 +109,7 @@ def check_order(
 ) -> Check:
     """``check(larger >= smaller, given)``, or with ``>``, without building a SymPy relation."""
     sides = _side(larger, "larger"), _side(smaller, "smaller")
-    return _check(sides, POSITIVE if strict else NONNEGATIVE, _relations(given), sp.S.Zero)
+    return _check(sides, POSITIVE if strict else NONNEGATIVE, read_relations(given), sp.S.Zero)
 
 
 def prove_order(
@@ -121,7 +121,7 @@ def prove_order(
     """
     sides = _exact((_side(larger, "larger"), _side(smaller, "smaller")))
     with suppress(RecursionError):
-        statement = Statement(*sides, _relations(given))
+        statement = Statement(*sides, read_relations(given))
         return argument(statement, POSITIVE if strict else NONNEGATIVE, QUICK_STEPS)
     return None
 
@@ -131,7 +131,7 @@ def _is_relation(value: Any) -> bool:
     return isinstance(value, Boolean) and not isinstance(value, Expr)
 
 
-def _relations(given: Any) -> list[Any]:
+def read_relations(given: Any) -> list[Any]:
     relations = sequence(given, "given")
     for relation in relations:
         if not (_is_relation(relation) or isinstance(relation, bool)):
@@ -146,7 +146,7 @@ def _conditions(second: Any, given: Any) -> list[Any]:
             f"a relation is checked alone, or with conditions, not against {shown(second)}"
         )
     lists = [given] if second is None else [second, given]
-    return [x for item in lists for x in _relations([item] if _is_relation(item) else item)]
+    return [x for item in lists for x in read_relations([item] if _is_relation(item) else item)]
 
 
 def _tolerance(rtol: Value) -> Expr:

@@ -1,0 +1,5 @@
+"""Which of two designs is the better: by theorems, by their formulas, or at points."""
+
+from relsym.analysis.comparison.decide import compare
+
+__all__ = ["compare"]

@@ -1,0 +1,245 @@
+"""The verdict on two designs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.building import substitute
+from relsym.algebra.coefficients import symbols_in
+from relsym.algebra.effort import allowance, tree_size
+from relsym.analysis.claims import Check, check_order, prove_order
+from relsym.analysis.claims.decide import read_relations
+from relsym.analysis.comparison.trials import Order, Trials
+from relsym.errors import InputError, LimitError, NoClosedForm
+from relsym.models.dominance import Hazard, Oracle, Stochastic
+from relsym.models.lifetime import Lifetime, lifetime
+from relsym.numeric.integrals.sums import Pending
+from relsym.protocol.arguments import Relation, one_of
+from relsym.protocol.parameters import t
+from relsym.queries import formulas
+from relsym.queries.conditions import parameter_ranges, range_conditions
+from relsym.queries.inspection import has_atoms, size_symbols
+
+_THEOREM_STEPS, _FORMULA_STEPS = 500_000, 150_000
+"""The algebra spent on the theorems, and on deriving the formulas of two designs. Empirical."""
+
+_LONGEST_PART, _LONGEST_WHOLE = 300, 3000
+"""The nodes in the formulas of two parts, and of two designs, that are worth a proof. Empirical."""
+
+_MOST_EDGES = 4
+"""The edges, such as two equal rates, that are taken as cases of their own. Empirical."""
+
+_PLAIN = "formulas: "
+"""Marks an argument that is no theorem."""
+
+
+def compare(
+    worse: Lifetime, better: Lifetime, order: Order = "stochastic", given: Iterable[Relation] = ()
+) -> Check:
+    """Whether one design is at least as good as another, for all values of their symbols.
+
+    Parameters
+    ----------
+    worse, better : Lifetime
+        The two designs. The ranges of their parameters are taken for granted.
+    order : {"stochastic", "mean", "hazard"}, default "stochastic"
+        What is claimed of ``better``: a reliability that is no lower at any time, a mean life that
+        is no shorter, or a hazard that is no higher at any time.
+    given : list of SymPy relations, optional
+        What else may be assumed of the symbols.
+
+    Returns
+    -------
+    Check
+        As from ``check``. A proof names its ``argument``, and a ``counterexample`` holds the
+        symbols and the time ``rs.t``.
+
+    Examples
+    --------
+    >>> unit = rs.Weibull(shape=sympy.Symbol("k", positive=True), scale=1)
+    >>> print(rs.compare(unit.improve(rs.Hot()), unit.improve(rs.Cold())))
+    proved by the theorem that a sum outlasts a maximum
+    >>> rs.compare(rs.Exponential(rate=1), rs.Weibull(shape=2, scale=9)).verdict
+    'refuted'
+    """
+    pair = lifetime(worse, "worse"), lifetime(better, "better")
+    one_of(order, "order", Order)
+    relations = read_relations(given)
+    if any(relation.has(t) for relation in relations):
+        raise InputError(
+            "given must not hold the time, as an order is about all times; for a stretch of time "
+            "use check(better.reliability() >= worse.reliability(), given)"
+        )
+    new = _twins(pair, relations)
+    pair = pair[0].subs(_keys(pair[0], new)), pair[1].subs(_keys(pair[1], new))
+    result = _decide(*pair, order, [substitute(r, new) for r in relations], _MOST_EDGES)
+    if result.counterexample is None:
+        return result
+    point = dict(result.counterexample)
+    for old, twin in new.items():
+        point |= {s.xreplace({twin: old}): v for s, v in result.counterexample.items()}
+    own = {s for x in (worse, better) for s in x.free_symbols}
+    made = [twin for twin in new.values() if not any(s.has(twin) for s in own)]
+    return replace(result, counterexample={s: v for s, v in point.items() if not s.has(*made)})
+
+
+def _label(symbol: Expr) -> Expr:
+    return symbol.base if isinstance(symbol, sp.Indexed) else symbol
+
+
+def _twins(pair: tuple[Lifetime, ...], given: list[Any]) -> dict[Expr, Expr]:
+    """One symbol for each name, as in ``check``, and a whole one for each size."""
+    sizes = {_label(s) for x in pair for s in size_symbols(x)}
+    found = {_label(s) for x in pair for s in x.free_symbols}
+    found |= {_label(s) for s in symbols_in(sp.Tuple(*given))}
+    twins = {}
+    for symbol in (s for s in found if not s.is_Dummy):
+        alike = [s for s in found if (type(s), s.name) == (type(symbol), symbol.name)]
+        facts = {pair for s in alike for pair in s.assumptions0.items()}
+        facts |= {("integer", True)} if sizes.intersection(alike) else set()
+        if len(dict(facts)) < len(facts):
+            raise InputError(f"the assumptions on the symbols named {symbol} contradict each other")
+        if (twin := type(symbol)(symbol.name, **dict(facts))) != symbol:
+            twins[symbol] = twin
+    return twins
+
+
+def _keys(x: Lifetime, twins: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    return {s: s.xreplace(twins) for s in x.free_symbols if _label(s) in twins}
+
+
+def _decide(worse: Lifetime, better: Lifetime, order: Order, given: list[Any], edges: int) -> Check:
+    ranges = [*given, *(r for x in (worse, better) for r in parameter_ranges(x))]
+    ranges = [r for r in dict.fromkeys(ranges) if r != sp.true]
+    trials = Trials(worse, better, order, ranges)
+    if (argument := _by_theorems(worse, better, order, ranges)) and (
+        not given or trials.has_a_point()
+    ):
+        return Check("proved", argument=argument)
+    sampled = trials.run()
+    if sampled.verdict == "refuted":
+        return sampled
+    found = _by_formulas(worse, better, order, ranges)
+    if found is None or found.verdict == "undecided":
+        return found if found is not None and sampled.verdict == "undecided" else sampled
+    if found.verdict == "refuted":
+        return found if trials.allows(found.counterexample or {}) else sampled
+    if found.verdict == "numerical":
+        return found
+    for edge in _edges(worse, better, order, ranges):
+        case = _on_edge(worse, better, order, given, edge, edges)
+        if case is None or case.verdict != "proved":
+            return sampled if case is None or case.verdict != "refuted" else case
+    return found
+
+
+def _sides(worse: Lifetime, better: Lifetime, order: Order) -> tuple[Expr, Expr] | None:
+    """What is claimed to be the larger, and the smaller."""
+    with suppress(LimitError, NoClosedForm), allowance(_FORMULA_STEPS):
+        if order == "mean":
+            return formulas.moment(better, 1), formulas.moment(worse, 1)
+        high, low = (formulas.reliability(x, t) for x in (better, worse))
+        if order == "stochastic":
+            return high, low
+        if not (has_atoms(worse) or has_atoms(better)):
+            return formulas.density(worse, t) * high, formulas.density(better, t) * low
+    return None
+
+
+def _usable(sides: tuple[Expr, Expr] | None, longest: int) -> tuple[Expr, Expr] | None:
+    both = sp.Tuple(*sides or ())
+    return None if not sides or both.has(Pending) or tree_size(both) > longest else sides
+
+
+def _edges(worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any]) -> Iterator[Expr]:
+    """What the formulas divide by, unless it is shown never to be 0."""
+    sides = sp.Tuple(*_sides(worse, better, order) or ())
+    conditions = [r for x in (worse, better) for r in x.conditions()]
+    for unequal in sp.ordered(sp.Tuple(*conditions).atoms(sp.Ne)):
+        gap = unequal.lhs - unequal.rhs
+        root = _root(gap)
+        if unequal in ranges or (root and not substitute(sides, root).has(sp.nan, sp.zoo)):
+            continue
+        if not any(prove_order(way * gap, 0, True, ranges) for way in (1, -1)):
+            yield gap
+
+
+def _root(gap: Expr) -> dict[Expr, Expr] | None:
+    """The one value of some symbol at which an expression vanishes."""
+    for symbol in sp.ordered(s for s in symbols_in(gap) if s.is_Symbol and not s.is_integer):
+        slope = gap.diff(symbol)
+        if not slope.has(symbol) and slope.is_nonzero:
+            return {symbol: -substitute(gap, {symbol: sp.S.Zero}) / slope}
+    return None
+
+
+def _on_edge(
+    worse: Lifetime, better: Lifetime, order: Order, given: list[Any], gap: Expr, edges: int
+) -> Check | None:
+    """The same question where a gap is 0, for which the formulas are derived afresh."""
+    if not edges or (root := _root(gap)) is None:
+        return None
+    ((symbol, value),) = root.items()
+    own = [substitute(r, root) for r in given] + ([value > 0] if symbol.is_positive else [])
+    if sp.false in own:
+        return Check("proved")
+    try:
+        pair = worse.subs(root), better.subs(root)
+    except InputError:
+        return Check("proved")  # there they are no lifetimes
+    found = _decide(*pair, order, own, edges - 1)
+    if (point := found.counterexample) is None:
+        return found
+    return replace(found, counterexample=point | {symbol: substitute(value, point)})
+
+
+def _by_formulas(
+    worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any]
+) -> Check | None:
+    if (sides := _usable(_sides(worse, better, order), _LONGEST_WHOLE)) is None:
+        return None
+    if not sp.Tuple(*sides).has(sp.Integral):
+        return check_order(*sides, given=ranges)
+    # The numeric calls have been tried, and are quicker than the integrals of a formula.
+    argument = prove_order(*sides, given=ranges)
+    return None if argument is None else Check("proved", argument=argument)
+
+
+def _by_theorems(worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any]) -> str | None:
+    own: Order = "hazard" if order == "hazard" else "stochastic"
+
+    @cache
+    def at_most(a: Expr, b: Expr) -> bool:
+        gap = b - a
+        return bool(gap.is_nonnegative or (not gap.is_number and prove_order(b, a, given=ranges)))
+
+    def by_formula(a: Lifetime, b: Lifetime) -> str | None:
+        """For two units, or a unit and its improvement, if no edge needs a case of its own."""
+        if (a.parts and b.parts) or sp.Tuple(*range_conditions(a), *range_conditions(b)).has(sp.Ne):
+            return None
+        sides = _usable(_sides(a, b, own), _LONGEST_PART)
+        if sides is None or sp.Tuple(*sides).has(sp.Integral):
+            return None
+        return (argument := prove_order(*sides, given=ranges)) and f"{_PLAIN}{argument}"
+
+    theorems = (Hazard if own == "hazard" else Stochastic)(Oracle(at_most, by_formula))
+    with suppress(LimitError, RecursionError), allowance(_THEOREM_STEPS):
+        if (proof := theorems(worse, better)) is not None:
+            return _worded(proof)
+    return None
+
+
+def _worded(proof: tuple[str, ...]) -> str:
+    theorems = [f"that {words}" for words in proof if not words.startswith(_PLAIN)]
+    others = [words.removeprefix(_PLAIN) for words in proof if words.startswith(_PLAIN)]
+    named = (
+        [f"the theorem{'s' * (len(theorems) > 1)} {', and '.join(theorems)}"] if theorems else []
+    )
+    return ", with ".join(named + others) or "the two being the same"
