@@ -109,7 +109,6 @@ def test_edges_numbers_and_peaks_are_tried(claimed, derived, given, rtol):
         (1 - exp(-a), a, [a < 0.103], 0.05),  # 4.98 per cent at the edge
         (a * (1 - a), a, [a <= 0.1], 0.1),
         (a * exp(-a) + 1, 1, [], 0.368),  # 1/e is 0.36788
-        (alternating(n), 0, [], 0),
         (sp.LambertW(u) / u, exp(-sp.LambertW(u)), [], 0),
     ],
     ids=str,

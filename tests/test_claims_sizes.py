@@ -91,6 +91,8 @@ TRUE = [
     (Sum(i**3, (i, 1, y)), y**2 * (y + 1) ** 2 / 4),
     (Sum(x**i / factorial(i), (i, 0, n)) * exp(-x), sp.uppergamma(n + 1, x) / factorial(n)),
     (Sum((-1) ** i * binomial(n, i) / (i + c), (i, 0, n)), sp.beta(c, n + 1)),
+    (Sum(binomial(n, i - 2) * x**i, (i, 2, n + 2)), x**2 * (1 + x) ** n),
+    (Sum(i, (i, 1, n)), n * (n + 1) / 2, [n > 1000]),
     (1 / Sum(i, (i, 1, m)), 2 / (m * (m + 1))),
     (
         Product(Sum(binomial(M[i], j) * q[i] ** j, (j, 0, M[i])), (i, 1, n)),

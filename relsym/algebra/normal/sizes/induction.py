@@ -15,7 +15,7 @@ from functools import cache
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.normal.operators import outermost
+from relsym.algebra.normal.operators import MOST_TERMS, outermost
 from relsym.algebra.normal.polynomial import Unknown
 from relsym.algebra.normal.reader import Split
 from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, REAL, rows
@@ -111,6 +111,8 @@ def _line(context: Context, n: Expr, values: dict[Expr, Expr], size: Expr) -> _L
                 edge = edge * 0 + (-(-edge.number // 1) if slope > 0 else edge.number // 1)
             if ring.is_integer(edge):
                 (lower if slope > 0 else upper).append(ring.expression(edge))
+    # A base case of very many terms could not be written out.
+    lower = [edge for edge in lower if not (edge.is_Integer and edge > MOST_TERMS)]
     if not lower:
         return None
     least = lower[0]

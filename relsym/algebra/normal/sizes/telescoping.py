@@ -11,13 +11,14 @@ from dataclasses import dataclass
 from itertools import product
 from math import prod
 
+import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.effort import spend
-from relsym.algebra.normal.polynomial import ONE, UNIT, ZERO, Polynomial, Unknown, digits
+from relsym.algebra.normal.polynomial import ONE, UNIT, ZERO, Polynomial, Unknown, digit, digits
 from relsym.algebra.normal.reader import Reader
 from relsym.algebra.normal.ring import divided
-from relsym.algebra.normal.sizes.syntax import factors
+from relsym.algebra.normal.sizes.syntax import factors, power, times
 
 _MOST_ORDER, _MOST_DEGREE, _MOST_SHIFT = 2, 12, 6
 """The order of a recurrence, the degree of a certificate, and how far apart two factors may lie
@@ -158,8 +159,28 @@ class Summand:
         weights, x = found
         front = self._single(lower) * (self._single(c) * self._single(below)) ** -1
         certificate = self._lowest(self._ring.factored(x) * front * self._form)
-        write = self._ring.expression
-        return Recurrence(list(map(write, weights)), write(certificate) if certificate else None)
+        coefficients = list(map(self._ring.expression, weights))
+        return Recurrence(coefficients, self._written(certificate) if certificate else None)
+
+    def _written(self, term: Polynomial) -> Expr:
+        """With 1/gamma(z + 1) for 1/(z gamma(z)), which the normal form prefers but has a pole."""
+        ring, reciprocals = self._ring, []
+        for place, value in digits(max(term.terms)):
+            atom = ring.atoms[place]
+            if value < 0 and not value % UNIT and isinstance(atom.expr, sp.gamma):
+                term *= atom.power(-value)
+                for _ in range(-value // UNIT):
+                    z = self._read(atom.expr.args[0])
+                    while self._divides(factor := ring.factored(z), term):
+                        term, z = term * factor, z + 1
+                    reciprocals.append(power(sp.gamma(ring.expression(z)), -1))
+        return times(ring.expression(term), *reciprocals)
+
+    @staticmethod
+    def _divides(factor: Polynomial, term: Polynomial) -> bool:
+        """Whether the one atom of the factor stands below in the term."""
+        atoms = list(digits(max(factor.terms, default=0)))
+        return len(atoms) == 1 and atoms[0][1] > 0 > digit(max(term.terms), atoms[0][0])
 
     def _gosper_form(
         self, constant: Polynomial, ratio: _Factors
