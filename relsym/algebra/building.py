@@ -23,6 +23,10 @@ _MOST_EXPONENT = 2**4096
 """``exp(-x)`` is 0 once a float ``x`` is past this. SymPy would work out an exponent that long."""
 
 _RANGED = (sp.Sum, sp.Product)
+_NOT_FINITE = (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.AccumBounds)
+
+_MOST_DEGREE = 8
+"""SymPy finds the sign of a polynomial from the roots of all its derivatives. Empirical."""
 
 _COUNTED = (sp.harmonic, sp.factorial, sp.binomial, sp.gamma, sp.polygamma)
 _MOST_COUNTED = 2000
@@ -46,6 +50,17 @@ def raised(base: Expr, exponent: Expr, bits: int = EXPONENT_BITS) -> Expr:
             exponent = sp.Float(exponent, precision=bits)
             roundings.add(exponent)
     return base**exponent
+
+
+def has_long_polynomial(expr: Basic) -> bool:
+    """Whether SymPy may take minutes over a question of sign, which its constructors ask."""
+    return any(
+        node.is_Add
+        and len(node.args) > _MOST_DEGREE
+        and len(node.free_symbols) == 1
+        and node.is_polynomial()
+        for node in subexpressions(expr)
+    )
 
 
 def decayed(x: Expr) -> Expr:
@@ -115,6 +130,8 @@ def _rebuilt(node: Basic, args: tuple[Basic, ...], values: Mapping[Basic, Basic]
         return sp.nan  # SymPy would take f(zoo) for a number, and its product with 0 for 0
     if node.is_Pow:
         return raised(*args)
+    if node.is_Mul and sp.S.Zero in args and not any(arg.has(*_NOT_FINITE) for arg in args):
+        return sp.S.Zero  # SymPy would ask the sign of each factor, by isolating its roots
     if isinstance(node, sp.uppergamma | sp.expint) and is_singular(held(node, args)):
         return sp.nan
     if isinstance(node, sp.exp) and args[0].is_Float:

@@ -11,6 +11,8 @@ from typing import Any
 import sympy as sp
 from sympy import Expr, S
 
+from relsym.algebra.building import has_long_polynomial
+
 
 def product(a: Any, b: Any) -> Any:
     """``a * b``, for anything that can be multiplied."""
@@ -21,7 +23,7 @@ def quotient(above: Expr, below: Expr) -> Expr:
     number, rest = above.as_coeff_Mul()
     factors = [] if rest is S.One else list(sp.Mul.make_args(rest))
     cancels = any(factor.as_base_exp()[0] == below for factor in factors)
-    if not below.is_Add or cancels or not number.is_finite:
+    if not (below.is_Add or has_long_polynomial(below)) or cancels or not number.is_finite:
         return above / below
     if above is S.Zero:
         return above

@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.building import built
 from relsym.algebra.normal.chain_rule import by_chain_rule
 from relsym.algebra.normal.polynomial import ONE, Polynomial, Undefined, Unknown, digits, members
 from relsym.algebra.normal.reader import Reader, Rule
@@ -25,13 +26,6 @@ _KINDS = (sp.Sum, sp.Product, sp.Integral)
 
 def _name(level: int) -> Expr:
     return sp.Dummy(f"i{level}", dummy_index=level)
-
-
-def built(kind: Any, term: Expr, *limits: Any) -> Expr:
-    """An operator, without the folding of pieces that its constructor would set off."""
-    result = Expr.__new__(kind, term, *[sp.Tuple(*limit) for limit in limits])
-    result.is_commutative = True
-    return result
 
 
 def outermost(operator: Expr) -> tuple[Any, Expr, Any]:

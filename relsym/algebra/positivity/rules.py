@@ -8,9 +8,10 @@ from math import floor
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.building import built
 from relsym.algebra.normal.functions import gamma_of
 from relsym.algebra.normal.gammas import lowered, lowered_positive
-from relsym.algebra.normal.operators import MOST_TERMS, built, outermost
+from relsym.algebra.normal.operators import MOST_TERMS, outermost
 from relsym.algebra.normal.polynomial import ZERO, Polynomial, Undefined, Unknown
 from relsym.algebra.normal.reader import Reader, Rule
 from relsym.algebra.normal.signs import NONNEGATIVE, POSITIVE

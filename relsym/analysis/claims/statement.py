@@ -14,10 +14,10 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.facts import InconsistentAssumptions
 from sympy.core.relational import Relational
 
-from relsym.algebra.building import rewritten, subexpressions
+from relsym.algebra.building import built, rewritten, subexpressions
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import tree_size
-from relsym.algebra.normal.operators import built, outermost
+from relsym.algebra.normal.operators import outermost
 from relsym.analysis.claims.derivatives import lone_points, misses_a_jump
 from relsym.analysis.sampling import Point
 from relsym.errors import InputError

@@ -13,6 +13,7 @@ from sympy import Expr, S
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.evalf import evalf_table
 
+from relsym.algebra.building import has_long_polynomial
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.collector import Collector
 from relsym.algebra.effort import require_size, tree_size
@@ -154,7 +155,8 @@ class Integral(Evaluated, sp.Integral):  # type: ignore[misc]
         # SymPy folds all pieces into one. That grows exponentially, and it would move the
         # conditions of an inner range out to where their variable means nothing.
         function = S(function)
-        if not function.has(ExprWithLimits) and len(function.atoms(sp.Piecewise)) <= _MOST_FOLDED:
+        few = len(function.atoms(sp.Piecewise)) <= _MOST_FOLDED
+        if few and not function.has(ExprWithLimits) and not has_long_polynomial(function):
             return sp.Integral.__new__(cls, function, *limits, **assumptions)
         inner = function.args if isinstance(function, sp.Integral) else (function,)
         result = Expr.__new__(cls, *inner, *sp.Integral(S.One, *limits).limits)

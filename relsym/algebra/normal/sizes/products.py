@@ -10,10 +10,10 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.building import built
 from relsym.algebra.normal.functions import any_gamma
 from relsym.algebra.normal.operators import (
     OPERATORS,
-    built,
     operator_atom,
     outermost,
     range_index,

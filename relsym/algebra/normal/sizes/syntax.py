@@ -11,9 +11,9 @@ from sympy.core.function import Application
 from sympy.integrals.transforms import IntegralTransform
 from sympy.logic.boolalg import Boolean
 
-from relsym.algebra.building import held, subexpressions
+from relsym.algebra.building import built, held, subexpressions
 from relsym.algebra.effort import spend
-from relsym.algebra.normal.operators import built, outermost
+from relsym.algebra.normal.operators import outermost
 from relsym.algebra.normal.polynomial import Unknown
 
 OPERATORS = (sp.Sum, sp.Product, sp.Integral)

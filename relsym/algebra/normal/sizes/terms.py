@@ -12,8 +12,9 @@ import sympy as sp
 from sympy import Expr
 from sympy.core.relational import Relational
 
+from relsym.algebra.building import built
 from relsym.algebra.effort import spend
-from relsym.algebra.normal.operators import built, outermost
+from relsym.algebra.normal.operators import outermost
 from relsym.algebra.normal.polynomial import Unknown
 from relsym.algebra.normal.sizes.context import UNREADABLE, Context, Range
 from relsym.algebra.normal.sizes.syntax import fresh, mentions, minus, nodes, plus, put, times
