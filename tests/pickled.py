@@ -69,6 +69,19 @@ def more_families():
     ]
 
 
+def any_size():
+    n, k, i = sp.symbols("n k i", integer=True, positive=True)
+    return [
+        rs.k_out_of_n(k, E(1).named("u"), n=n).named("vote"),
+        rs.series(rs.parallel(E(i), n=10**6), over=(i, 1, n)),
+        L.improve(rs.Imperfect(E(2), spares=n)),
+        rs.Hot(spares=n),
+        rs.Warm(0.5, spares=n),
+        rs.parallel(E(1), n=10**6).mttf(),
+        W(2, 1).improve(rs.Cold(spares=n)).reliability(),
+    ]
+
+
 def formulas():
     """One with values put in by ``subs``, and one with an integral."""
     scale = sp.Symbol("b", positive=True)

@@ -151,3 +151,19 @@ def test_no_trace_function_is_set(monkeypatch):
     assert unit.reliability(oo) == 0
     assert rs.mref_formula(E(a), E(a).improve(rs.Hot(5))) == sp.Rational(20, 49)
     assert rs.check(sp.sin(c) ** 2, 1 - sp.cos(c) ** 2)
+
+
+@pytest.mark.parametrize("shape", [21, 60])
+def test_the_roots_of_a_long_polynomial_are_not_isolated(shape, monkeypatch):
+    """SymPy does that for a sign, over minutes."""
+    isolate = sp.polys.polytools.real_roots
+
+    def short_only(polynomial):
+        assert sp.degree(polynomial) < 15
+        return isolate(polynomial)
+
+    monkeypatch.setattr(sp.polys.polytools, "real_roots", short_only)
+    gamma, other = rs.Gamma(shape=shape, scale=137.123), rs.LogNormal(mu=1, sigma=0.5)
+    late = rs.Weibull(shape=0.45, scale=3).delayed(2)
+    system = rs.parallel(late, rs.Mixture([other, gamma]), other)
+    assert float(system.mttf()) == pytest.approx(system.mean(), rel=1e-10)

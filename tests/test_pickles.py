@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import sympy as sp
-from pickled import every_kind, formulas, later_values, more_families, other_values
+from pickled import any_size, every_kind, formulas, later_values, more_families, other_values
 from systems import E, close
 
 import relsym as rs
@@ -28,6 +28,7 @@ HERE = Path(__file__).parent
         ("models-format-2", "[every_kind(), *other_values()]"),
         ("aged-normal-importances", "later_values()"),
         ("more-families", "more_families()"),
+        ("any-size", "any_size()"),
     ],
 )
 def test_a_pinned_pickle_equals_a_fresh_model(file, fresh):
@@ -64,13 +65,14 @@ def test_the_pinned_pickles_hold_every_tag():
     aged, pair, table = later_values()
     used |= {value._tag for value in (aged, pair.stress, pair.strength, table)}
     used |= {value._tag for value in more_families()} | {"observations"}
-    used |= {"formula", "integral"}
+    used |= {value._tag for value in any_size()[:3]} | {"formula", "integral", "spared"}
     own = {tag for tag, kind in tags._CLASSES.items() if kind.__module__.startswith("relsym")}
     assert used == own
 
 
 def test_a_new_pickle_names_no_module_inside_relsym():
     values = [every_kind(), *other_values(), *later_values(), *more_families(), *formulas()]
+    values += any_size()
     data = pickle.dumps(values, protocol=2)
     named = {arg for op, arg, _ in pickletools.genops(data) if op.name == "GLOBAL"}
     assert {name for name in named if name.startswith("relsym")} == {"relsym _restore"}

@@ -32,6 +32,9 @@ _COUNTED = (sp.harmonic, sp.factorial, sp.binomial, sp.gamma, sp.polygamma)
 _MOST_COUNTED = 2000
 """SymPy works these out term by term at a whole number, so past this one they are left standing."""
 
+_MASK = "relsym_standing_"
+"""Pickles hold it, so it stays."""
+
 roundings = Collector[Expr]("relsym_rounded")
 """Collects the exponents that become floats. A term that rounds to 1 leaves no other trace."""
 
@@ -140,12 +143,37 @@ def _rebuilt(node: Basic, args: tuple[Basic, ...], values: Mapping[Basic, Basic]
         return sp.S.Zero
     if isinstance(node, _RANGED):
         return built(node.func, *args)
-    if isinstance(node, _COUNTED) and any(n.is_Integer and n > _MOST_COUNTED for n in args):
+    if _is_counted(node, args):
         return held(node, args)
     new = node.func(*args)
     if is_singular(new):
         return sp.nan
     return values.get(new, new) if isinstance(new, sp.Indexed) else new
+
+
+def _is_counted(node: Basic, args: Sequence[Basic]) -> bool:
+    return isinstance(node, _COUNTED) and any(n.is_Integer and n > _MOST_COUNTED for n in args)
+
+
+def masked(expr: Basic) -> Basic:
+    """With a mere name for each call that is left standing, as a copy of it would be worked out."""
+
+    def rule(node: Basic) -> Basic | None:
+        if not _is_counted(node, node.args):
+            return None
+        return sp.Function(_MASK + node.func.__name__)(*map(masked, node.args))
+
+    return rewritten(rule)(expr)
+
+
+def unmasked(expr: Basic) -> Basic:
+    kinds = {_MASK + kind.__name__: kind for kind in _COUNTED}
+
+    def rule(node: Basic) -> Basic | None:
+        kind = kinds.get(type(node).__name__)
+        return None if kind is None else kind(*map(unmasked, node.args), evaluate=False)
+
+    return rewritten(rule)(expr)
 
 
 def is_singular(call: Basic) -> bool:

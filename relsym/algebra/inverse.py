@@ -37,7 +37,10 @@ def invert(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
     if shift != 0:
         return invert(rest, x, value - shift)
     spend(_NODE_COST * tree_size(expr))
-    factor, rest = sp.factor_terms(expr).as_independent(x, as_Add=False)
+    # A sum that is a constant stays as it is written, so that it cancels against its like.
+    masks = {total: sp.Dummy() for total in sp.ordered(expr.atoms(sp.Sum)) if not total.has(x)}
+    factored = sp.factor_terms(expr.xreplace(masks)).xreplace({v: k for k, v in masks.items()})
+    factor, rest = factored.as_independent(x, as_Add=False)
     if factor != 1 and (factor != -1 or not rest.is_Add):
         return invert(rest, x, value / factor)
     if any(inner.has(x) for inner in expr.atoms(sp.Integral, sp.Sum, sp.Product)):

@@ -13,7 +13,7 @@ from sympy import Expr, S
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.evalf import evalf_table
 
-from relsym.algebra.building import has_long_polynomial
+from relsym.algebra.building import has_long_polynomial, masked, unmasked
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.collector import Collector
 from relsym.algebra.effort import require_size, tree_size
@@ -175,7 +175,7 @@ class Integral(Evaluated, sp.Integral):  # type: ignore[misc]
         return super()._eval_subs(old, new)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return _StoredIntegral(self.args).__reduce__()
+        return _StoredIntegral(tuple(map(masked, self.args))).__reduce__()
 
 
 class _StoredIntegral(Tagged, tag="integral"):
@@ -184,7 +184,7 @@ class _StoredIntegral(Tagged, tag="integral"):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Any:
-        return Integral(*state["args"])
+        return Integral(*map(unmasked, state["args"]))
 
 
 @cache

@@ -10,7 +10,14 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.building import EXPONENT_BITS, roundings, subexpressions, substitute
+from relsym.algebra.building import (
+    EXPONENT_BITS,
+    masked,
+    roundings,
+    subexpressions,
+    substitute,
+    unmasked,
+)
 from relsym.algebra.coefficients import symbols_in
 from relsym.errors import InputError
 from relsym.numeric.answers.removable import limit_at
@@ -149,7 +156,8 @@ class _Root(Evaluated):
         return _settled(shown, formula, {**point, **numbers}, bits)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return _StoredRoot(recast(self, self.func), self._formula, dict(self._point)).__reduce__()
+        formula = None if self._formula is None else masked(self._formula)
+        return _StoredRoot(masked(recast(self, self.func)), formula, dict(self._point)).__reduce__()
 
 
 def _put(formula: Expr, values: Point) -> Expr:
@@ -190,7 +198,8 @@ class _StoredRoot(Tagged, tag="formula"):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Any:
-        return _rooted(**state)
+        formula = None if state["formula"] is None else unmasked(state["formula"])
+        return _rooted(unmasked(state["shown"]), formula, state["point"])
 
 
 def _printed(node: Expr, printer: Any, *args: Any, **options: Any) -> Any:
