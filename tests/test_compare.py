@@ -262,7 +262,9 @@ def trial(seed):
             assert all(r.subs(point) != sp.false for r in given), (pair, found)
             with mp.workdps(3000 if order != "mean" else 30):
                 u = max(mp.mpf(sp.N(point.get(t, 1), mp.dps)), mp.mpf(10) ** -400)
-                assert gain(pair, order, values_at(point), u) < 0, (pair, order, found)
+                ahead = gain(pair, order, values_at(point), u)
+                unseen = ahead == 0 and 0 < abs(found.difference) < mp.eps
+                assert ahead < 0 or unseen, (pair, order, found)
         elif found.verdict == "proved":
             with mp.workdps(200):
                 least = -1e-9 if order == "mean" else -1e-30

@@ -47,8 +47,10 @@ def compare(
 
     Parameters
     ----------
-    worse, better : Lifetime
-        The two designs. The ranges of their parameters are taken for granted.
+    worse : Lifetime
+        The design that is claimed to be no better.
+    better : Lifetime
+        The other. The ranges of the parameters of both are taken for granted.
     order : {"stochastic", "mean", "hazard"}, default "stochastic"
         What is claimed of ``better``: a reliability that is no lower at any time, a mean life that
         is no shorter, or a hazard that is no higher at any time.
