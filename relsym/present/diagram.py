@@ -4,7 +4,7 @@ from html import escape
 from typing import Any
 
 from relsym.models.lifetime import Lifetime
-from relsym.present.blocks import NAME_SIZE, NOTE_SIZE, Shape, layout
+from relsym.present.blocks import NAME_SIZE, NOTE_SIZE, Block, Shape, layout
 from relsym.present.escape import in_plot
 
 _INK = "#1f2933"
@@ -53,11 +53,10 @@ def svg(system: Lifetime) -> str:
     )
 
 
-def draw(system: Lifetime, ax: Any, resize: bool) -> None:
+def draw(block: Block, ax: Any, resize: bool) -> None:
     """With ``resize`` the figure takes the natural size of the diagram."""
     from matplotlib.patches import Circle, Rectangle
 
-    block = layout(system)
     if resize:
         ax.figure.set_layout_engine("none")
         ax.figure.set_size_inches(block.width / 72, block.height / 72)

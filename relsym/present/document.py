@@ -14,6 +14,7 @@ import sympy as sp
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.inputs import shown
+from relsym.present.blocks import layout
 from relsym.present.diagram import draw
 from relsym.present.escape import in_text
 from relsym.present.files import writable, write_all
@@ -100,7 +101,7 @@ def _item(item: Any, text: str | None, target: Path, files: dict[Path, bytes]) -
         lines = Display(Printer(), [(name_tex(text) if text else "", [item])]).lines(_WIDTH)
         return f"{{\\allowdisplaybreaks\n{aligned(lines, 'align*')}}}"
     if isinstance(item, Lifetime):
-        draw(item, ax := new_axes(), resize=True)
+        draw(layout(item), ax := new_axes(), resize=True)
         item = ax
     if not hasattr(item, "figure"):
         raise InputTypeError(f"a report cannot hold {shown(item)}")

@@ -15,6 +15,7 @@ from relsym.models.improvements import Reduction
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.models.line.interference import bulk, is_on_line
 from relsym.numeric.inputs import read, shown
+from relsym.present.blocks import layout
 from relsym.present.diagram import draw
 from relsym.present.escape import in_plot
 from relsym.present.tables import extra
@@ -288,5 +289,5 @@ def diagram(system: Lifetime, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     lifetime(system, "system")
-    draw(system, axes := _axes(ax), resize=ax is None)
+    draw(layout(system), axes := _axes(ax), resize=ax is None)
     return axes
