@@ -14,7 +14,7 @@ import relsym as rs
 from derivations import modes
 from derivations.delay_model import IndexedModel, PrintedModel
 from derivations.modes import L, Modes, beta, i, j, lam, p, rho
-from derivations.paper import Claim, Paper, Row, Sections
+from derivations.paper import Claim, Ordering, Paper, Row, Sections, Step, holds, rising
 from relsym import t
 
 EXAMPLE = PrintedModel((0.35, 0.25, 0.40), (0.07, 0.08, 0.09), (0, 0.03, 0.06), switch_rate=0.03)
@@ -136,6 +136,98 @@ def claims() -> list[Claim]:
     ]
 
 
+def _example_orderings() -> list[Ordering]:
+    def up_to_the_last_level(curves: list[sp.Expr]) -> list[Step]:
+        """Every fractile of a level up to 0.9 lies after the time 1."""
+        early = holds(curves[0].subs(t, 1) > sp.Rational(9, 10))
+        return [early, *rising(curves, t >= 1)]
+
+    real = modes.designs(EXAMPLE.real(), EXAMPLE.switch_rate)
+    return [
+        Ordering(
+            "Table 1", f"in the example's means, {modes.CHAIN}", rising(map(EXAMPLE.mttf, METHODS))
+        ),
+        Ordering(
+            "Table 2",
+            f"in the example's fractiles at every level up to 0.9, {modes.CHAIN}",
+            up_to_the_last_level([EXAMPLE.reliability(method) for method in METHODS]),
+        ),
+        Ordering(
+            "Table 1 with real delays",
+            f"in the example's means, {modes.CHAIN}",
+            rising(x.mttf() for x in real),
+        ),
+        Ordering(
+            "Table 2 with real delays",
+            f"in the example's fractiles at every level, {modes.CHAIN}",
+            up_to_the_last_level([x.reliability() for x in real]),
+            holds(real[1].reliability(0.03) < real[2].reliability(0.03)),
+            "the level is at most 0.9, as in the paper",
+            "At first only mode 1 can fail, and hot is then above imperfect.",
+        ),
+    ]
+
+
+def orderings() -> list[Ordering]:
+    model = IndexedModel(MODES, p[i], lam[i], delta[i], switch_rate=beta)
+    original, hot, imperfect, cold = map(model.mttf, METHODS)
+    rate, delay, factor = sp.symbols("lambda delta rho", positive=True)
+    one = PrintedModel([1], [rate], [delay], beta)
+    reduction_helps = one.mttf() < one.reduced({1: factor}).mttf()
+    both, excess = _weight(i) * _weight(j), (_weight(i) - p[i]) * _weight(j) / lam[j]
+    spread = both * ((1 / lam[i] + 1 / lam[j]) / 4 - 1 / (lam[i] + lam[j]))
+    hot_gain = MODES.pairs(spread) + (1 - MODES.all(_weight(i)) / 2) * original
+    margin, slow = modes.switch_margin()
+    return [
+        Ordering(
+            "Section 3.1",
+            "reducing rates raises the printed mean, for any modes",
+            [holds(reduction_helps, factor < 1, rate * delay <= 1)],
+            holds(reduction_helps, factor < 1),
+            "rate times delay is at most 1 in each reduced mode",
+        ),
+        Ordering(
+            "After Eq. 3.4",
+            "a hot spare raises the printed mean, for any modes",
+            [holds(sp.Eq(hot - original, hot_gain)), holds(spread >= 0)],
+            holds(one.mttf() < one.mttf("hot")),
+            "the printed R(0) is below 2",
+        ),
+        Ordering(
+            "After Eq. 3.6",
+            "a cold spare raises the printed mean, for any modes",
+            MODES.positive(cold - original, both / lam[i] + excess),
+        ),
+        Ordering(
+            "After Eq. 3.8",
+            "a spare behind any switch raises the printed mean, for any modes",
+            MODES.positive(imperfect - original, both / (lam[i] + beta) + excess),
+        ),
+        *_example_orderings(),
+        Ordering(
+            "Table 1 for any modes",
+            "imperfect is below cold in the printed mean",
+            MODES.positive(cold - imperfect, both * beta / (lam[i] * (lam[i] + beta))),
+        ),
+        Ordering(
+            "Table 1 for any switch",
+            "hot is below imperfect in the printed mean, for any modes",
+            [
+                *MODES.positive(imperfect - hot - 2 * MODES.pairs(excess), both * margin, slow),
+                holds(excess >= 0),
+            ],
+            holds(one.mttf("hot") < one.mttf("imperfect")),
+            modes.SLOW_SWITCH,
+            "The paper claims it only for its example, which meets this condition.",
+        ),
+        Ordering(
+            "Tables 1 and 2 for any real delays",
+            f"in reliability, and so in means and fractiles, {modes.PARTIAL_ORDER}",
+            modes.partial_order(MODES.mixture(rs.Exponential(rate=lam[i]).delayed(delta[i]))),
+        ),
+    ]
+
+
 def study() -> rs.Study:
     """The paper's study, with real delays."""
     reduce = [["1", "2"], ["2", "3"], ["1", "2", "3"]]
@@ -172,6 +264,7 @@ PAPER = Paper(
     "independent and non-identical lifetimes with delay time, J. Egyptian Math. Soc., "
     "doi:10.1016/j.joems.2013.05.004.",
     claims,
+    orderings,
     cells,
     report,
     remarks,

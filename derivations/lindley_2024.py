@@ -14,7 +14,18 @@ import sympy as sp
 from sympy import exp
 
 import relsym as rs
-from derivations.paper import Claim, Paper, Row, Sections, study_cells
+from derivations.paper import (
+    Claim,
+    Ordering,
+    Paper,
+    Row,
+    Sections,
+    Step,
+    holds,
+    outlasts,
+    rising,
+    study_cells,
+)
 from relsym import t
 
 alpha, beta, theta, nu, rho, L = sp.symbols("alpha beta theta nu rho L", positive=True)
@@ -101,6 +112,14 @@ def _system(branch: Branch, x: sp.Expr = t) -> sp.Expr:
     return 1 - sp.Product(1 - branch(x), (i, 1, n))
 
 
+def _branch(unit: rs.Lifetime, improved: rs.Lifetime) -> rs.Lifetime:
+    return rs.series(rs.series(improved, n=k[i]), rs.series(unit, n=m[i] - k[i]))
+
+
+def _any_size(unit: rs.Lifetime, improved: rs.Lifetime) -> rs.Lifetime:
+    return rs.parallel(_branch(unit, improved), over=(i, 1, n))
+
+
 def claims() -> list[Claim]:
     claim = partial(Claim, given=(k[i] <= m[i],))
     branch = rs.series(UNIT, n=m[i])
@@ -143,8 +162,7 @@ def claims() -> list[Claim]:
         (rs.Cold(), _spared(cold), "13", "12, 15 and 31", "26"),
         (rs.Imperfect(SWITCH), _spared(imperfect), "18", "17 and 20", "27"),
     ):
-        one = rs.series(rs.series(method(UNIT), n=k[i]), rs.series(UNIT, n=m[i] - k[i]))
-        better = rs.parallel(one, over=(i, 1, n))
+        one, better = _branch(UNIT, method(UNIT)), _any_size(UNIT, method(UNIT))
         found.append(claim(f"Eq. {of_branch}", printed(t), one.reliability()))
         found.append(claim(f"Eqs. {of_system}", _system(printed), better.reliability()))
         if of_fractile:
@@ -164,6 +182,116 @@ def claims() -> list[Claim]:
     )
 
 
+def _units(values: dict[Any, Any]) -> list[rs.Lifetime]:
+    """Original, hot, imperfect and cold."""
+    unit, switch = UNIT.subs(values), SWITCH.subs(values)
+    return [unit, *(method(unit) for method in (rs.Hot(), rs.Imperfect(switch), rs.Cold()))]
+
+
+def _two_branches(
+    old: sp.Expr, new: sp.Expr, counts: str, sizes: Sequence[Any] = (1, 2)
+) -> sp.Expr:
+    """The reliability at one time, from those of a plain unit and of an improved one."""
+    unit, improved = rs.Fixed(reliability=old), rs.Fixed(reliability=new)
+    branches = (
+        rs.series(*[improved] * count, rs.series(unit, n=size - count))
+        for count, size in zip(map(int, counts.split()), sizes, strict=True)
+    )
+    return rs.parallel(*branches).reliability()
+
+
+def orderings() -> list[Ordering]:
+    # A system is compared at one time: x is the reliability of a plain unit then, and y and z are
+    # those of two improved ones. What holds for all of them holds for every method and time.
+    x, y, z = sp.symbols("x y z", positive=True)
+    at_x, at_y, at_z = (rs.Fixed(reliability=value) for value in (x, y, z))
+    a, c = sp.symbols("a c", integer=True, positive=True)
+    units, example, within = _units({}), _units(EXAMPLE), k[i] <= m[i]
+    original, hot, imperfect, cold = (_any_size(UNIT, unit) for unit in units)
+    sf, sf_hot, sf_imperfect, sf_cold = (unit.reliability() for unit in units)
+    proper = rising([sp.S.Zero, sf, sf_hot, sf_cold, sp.S.One], t > 0)
+    proper += rising([sf, sf_imperfect, sf_cold], t > 0)
+
+    def beats(better: str, worse: str, sizes: Sequence[Any] = (1, 2)) -> Step:
+        gap = _two_branches(x, y, better, sizes) - _two_branches(x, y, worse, sizes)
+        return holds(gap > 0, x < y, y < 1)
+
+    in_the_example = [*proper, *rising((unit.reliability() for unit in example), t > 0)]
+    in_the_example += [
+        holds(_two_branches(x, y, counts) < _two_branches(x, z, counts), x < 1, y < z, z < 1)
+        for counts in SETS
+    ]
+    chain = "original < hot < imperfect < cold, for each of the five sets"
+    like_switch, ratio = rs.Imperfect(UNIT)(UNIT), rs.hazard_ratio(UNIT, rho)
+    return [
+        Ordering(
+            "Section 1",
+            "the failure rate increases, for any parameters",
+            [holds(UNIT.hazard().diff(t) > 0)],
+        ),
+        Ordering(
+            "Section 3.1",
+            "a factor below 1 on theta gives a ratio r(t) between 0 and 1, for any parameters",
+            rising([sp.S.Zero, ratio, sp.S.One], rho < 1),
+        ),
+        Ordering(
+            "Conclusions 1 to 3",
+            f"in the example's reliability after time 0, and so in means and fractiles, {chain}",
+            in_the_example,
+        ),
+        Ordering(
+            "Conclusions 1 to 3 and 5 for any size",
+            "for any parameters and set, the original is at most hot and imperfect in reliability, "
+            "and both are at most cold",
+            [
+                step
+                for one in (hot, imperfect)
+                for step in (outlasts(one, original, within), outlasts(cold, one, within))
+            ],
+        ),
+        Ordering(
+            "Conclusions 1 to 3 for any switch",
+            "hot is at most imperfect in reliability, for any size, parameters and set",
+            [
+                holds(sf_hot < like_switch.reliability(), t > 0),
+                outlasts(units[2], like_switch, nu <= theta),
+                outlasts(_any_size(at_x, at_z), _any_size(at_x, at_y), within, y <= z),
+            ],
+            outlasts(units[2], units[1]),
+            "nu is at most theta",
+            "The paper claims it only for its example, which meets this condition.",
+        ),
+        Ordering(
+            "Conclusion 4 (i)",
+            "of two branches of unequal sizes, one spare gives more reliability in the shorter, "
+            "for any method and parameters",
+            [*proper, beats("1 0", "0 1", (a, a + c))],
+        ),
+        Ordering(
+            "Conclusion 4 (ii)",
+            "of two branches of unequal sizes, a spare in each gives more reliability than two in "
+            "the longer, for any method and parameters",
+            [*proper, beats("1 1", "0 2", (a, a + c))],
+        ),
+        Ordering(
+            "Conclusion 4 (iii)",
+            "no set gives more reliability than all units, for any size, method and parameters, "
+            "and with the example's sizes every other gives less",
+            [
+                *proper,
+                outlasts(_any_size(at_y, at_y), _any_size(at_x, at_y), within, x <= y),
+                *(beats(SETS[-1], counts) for counts in SETS[:-1]),
+            ],
+        ),
+        Ordering(
+            "Conclusion 5 read with reduction",
+            "a cold spare gives a mean no shorter than any reduction of the same unit",
+            case=outlasts(example[3], rs.Reduction(rho)(example[0]), rho < 1, mean=True),
+            note="Cold is the best of the three duplications, but a small enough factor beats it.",
+        ),
+    ]
+
+
 def remarks() -> list[str]:
     mttf = rs.parallel_series(UNIT.subs(EXAMPLE), [1, 2]).mttf()
     return [f"The mean life, said after Eq. 4 to have no closed form, is exactly {mttf}."]
@@ -179,6 +307,7 @@ PAPER = Paper(
     "A parallel-series system with three-parameter Lindley lifetimes, J. Stat. Appl. Pro. 13(4) "
     "(2024) 1289-1303.",
     claims,
+    orderings,
     cells,
     report,
     remarks,

@@ -12,7 +12,17 @@ from sympy import exp
 import relsym as rs
 from derivations import modes
 from derivations.modes import L, Modes, beta, i, j, lam, p, rho
-from derivations.paper import Claim, Paper, Row, Sections, study_cells
+from derivations.paper import (
+    Claim,
+    Ordering,
+    Paper,
+    Row,
+    Sections,
+    holds,
+    outlasts,
+    rising,
+    study_cells,
+)
 from relsym import t
 
 WEIGHTS, RATES, SWITCH_RATE = (0.4, 0.35, 0.25), (0.09, 0.07, 0.08), 0.04
@@ -22,10 +32,14 @@ REDUCED_SETS = ["1", "1 2", "1 2 3"]
 MODES = Modes(sp.Symbol("m", integer=True, positive=True))
 
 
-def study() -> rs.Study:
+def _example() -> rs.Lifetime:
     parts = [rs.Exponential(rate=rate).named(str(n)) for n, rate in enumerate(RATES, 1)]
+    return rs.Mixture(parts, weights=WEIGHTS)
+
+
+def study() -> rs.Study:
     reduce = [names.split() for names in REDUCED_SETS]
-    return rs.Study(rs.Mixture(parts, weights=WEIGHTS), modes.methods(SWITCH_RATE), reduce=reduce)
+    return rs.Study(_example(), modes.methods(SWITCH_RATE), reduce=reduce)
 
 
 def cells(rows: list[Row]) -> list[float]:
@@ -126,6 +140,75 @@ def claims() -> list[Claim]:
     ]
 
 
+def orderings() -> list[Ordering]:
+    example = modes.designs(_example(), SWITCH_RATE)
+    unit = MODES.mixture(rs.Exponential(rate=lam[i]))
+    original, hot, imperfect, cold = (x.mttf() for x in modes.designs(unit, beta))
+    rate = sp.Symbol("lambda", positive=True)
+    _, one_hot, one_imperfect, _ = modes.designs(rs.Exponential(rate=rate), beta)
+    margin, slow = modes.switch_margin()
+    gain = (1 - rho[i]) * p[i] / (rho[i] * lam[i])
+    too_fast = outlasts(one_imperfect, one_hot, mean=True)
+    return [
+        Ordering(
+            "After Eq. 3.3",
+            "reducing the rates of one or more modes raises the mean, for any modes",
+            [
+                holds(
+                    sp.Eq(_reduced(rho[i]).mttf() - original, MODES.reduced(gain)),
+                    modes.r <= MODES.count,
+                ),
+                holds(gain > 0, rho[i] < 1),
+            ],
+        ),
+        Ordering(
+            "After Eq. 3.5",
+            "a hot spare raises the mean, for any modes",
+            MODES.positive(hot - original, p[i] * p[j] * (1 / lam[i] - 1 / (lam[i] + lam[j]))),
+        ),
+        Ordering(
+            "After Eq. 3.7", "a cold spare raises the mean, for any modes", [holds(original < cold)]
+        ),
+        Ordering(
+            "After Eq. 3.9",
+            "a spare behind any switch raises the mean, for any modes",
+            [holds(original < imperfect)],
+        ),
+        Ordering(
+            "Table 1",
+            f"in the example's means, {modes.CHAIN}",
+            rising(x.mttf() for x in example),
+        ),
+        Ordering(
+            "Table 2",
+            f"in the example's fractiles at every level, {modes.CHAIN}",
+            rising((x.reliability() for x in example), t > 0),
+            note="The reliabilities are in that order at every time after 0.",
+        ),
+        Ordering(
+            "Tables 1 and 2 for any modes",
+            f"in reliability, and so in means and fractiles, {modes.PARTIAL_ORDER}",
+            modes.partial_order(unit),
+        ),
+        Ordering(
+            "Table 1 for any switch",
+            "hot is below imperfect in the mean, for any modes",
+            MODES.positive(imperfect - hot, p[i] * p[j] * margin, slow),
+            too_fast,
+            modes.SLOW_SWITCH,
+            "The paper claims it only for its example, which meets this condition.",
+        ),
+        Ordering(
+            "Table 2 for any switch",
+            "hot is below imperfect in every fractile, for any modes",
+            rising([one_hot.reliability(), one_imperfect.reliability()], beta < rate, t > 0),
+            too_fast,
+            "there is one mode, and the switch's rate is below its rate",
+            "The paper claims it only for its example.",
+        ),
+    ]
+
+
 def report(path: Path, checks: Sections) -> None:
     study().report(path, scale=SCALE, title="A mixture of exponential lifetimes", more=checks)
 
@@ -135,6 +218,7 @@ PAPER = Paper(
     "Mustafa and El-Faheem, Reliability equivalence factors of a system with m non-identical mixed "
     "of lifetimes, Am. J. Applied Sciences 8 (2011) 297-302.",
     claims,
+    orderings,
     cells,
     report,
 )

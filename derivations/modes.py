@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 import relsym as rs
-from derivations.paper import Claim
+from derivations.paper import Claim, Step, holds, outlasts
 
 i, j = sp.symbols("i j", integer=True, positive=True)
 r = sp.Symbol("r", integer=True, nonnegative=True)
@@ -18,6 +18,9 @@ p, lam, rho = (sp.IndexedBase(name, positive=True) for name in ("p", "lambda", "
 beta, L, Lambda = sp.symbols("beta L Lambda", positive=True)
 
 DIAGONAL = "The terms with i = j are 0/0 as printed; elsewhere the formula holds."
+CHAIN = "original < hot < imperfect < cold"
+PARTIAL_ORDER = "the original is at most hot and imperfect, and both are at most cold"
+SLOW_SWITCH = "the switch's rate times the largest rate is below the square of the smallest"
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,11 @@ class Modes:
         letters = {rates: Lambda} if derived.has(rates) else {}
         return Claim(label, printed, derived, corrected, note, tuple(given), letters)
 
+    def positive(self, gap: sp.Expr, term: sp.Expr, *given: Any) -> list[Step]:
+        """That a gap is the sum of a term over all pairs, and that the term is positive."""
+        total = sp.Eq(self.all(p[i]), 1)
+        return [holds(sp.Eq(gap, self.pairs(term)), total), holds(term > 0, *given)]
+
 
 def on_reduced(factor: sp.Expr) -> sp.Expr:
     """What multiplies the rate of mode i."""
@@ -71,6 +79,22 @@ def methods(switch_rate: Any) -> dict[str, Any]:
         "imperfect": rs.Imperfect(switch, convention="renewal"),
         "cold": rs.Cold(),
     }
+
+
+def designs(unit: rs.Lifetime, switch_rate: Any) -> list[rs.Lifetime]:
+    """Original, hot, imperfect and cold."""
+    return [unit, *(unit.improve(method) for method in methods(switch_rate).values())]
+
+
+def partial_order(unit: rs.Lifetime) -> list[Step]:
+    original, hot, imperfect, cold = designs(unit, beta)
+    return [step for x in (hot, imperfect) for step in (outlasts(x, original), outlasts(cold, x))]
+
+
+def switch_margin() -> tuple[sp.Expr, Any]:
+    """What a pair adds to the imperfect mean less the hot, and when that is positive."""
+    x, y = lam[i], lam[j]
+    return (x**2 - beta * y) / (x * (x + beta) * (x + y)), beta * y < x**2
 
 
 def cold_term(t: sp.Expr) -> sp.Expr:

@@ -2,10 +2,12 @@
 
 import csv
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,8 @@ import relsym as rs
 
 Row = dict[str, str]
 Sections = dict[str, list[Any]]
+Step = Callable[[], Any]
+"""A question for ``rs.check`` or ``rs.compare``, which is asked once however often it is used."""
 
 TOLERANCE = 1e-7
 """How closely a cell must match its independent recomputation."""
@@ -35,10 +39,37 @@ class Claim:
 
 
 @dataclass(frozen=True)
+class Ordering:
+    """That one quantity is below another. With ``case``, it is recorded as false."""
+
+    label: str
+    statement: str
+    proof: Sequence[Step] = ()
+    """Steps that together imply it, under the ``condition`` if there is one."""
+    case: Step | None = None
+    """The ordering or a special case of it, which is to be refuted."""
+    condition: str = ""
+    note: str = ""
+
+
+def holds(relation: Any, *given: Any) -> Step:
+    return cache(partial(rs.check, relation, given=given))
+
+
+def outlasts(better: rs.Lifetime, worse: rs.Lifetime, *given: Any, mean: bool = False) -> Step:
+    return cache(partial(rs.compare, worse, better, "mean" if mean else "stochastic", given))
+
+
+def rising(values: Iterable[sp.Expr], *given: Any) -> list[Step]:
+    return [holds(low < high, *given) for low, high in pairwise(values)]
+
+
+@dataclass(frozen=True)
 class Paper:
     key: str
     citation: str
     claims: Callable[[], list[Claim]]
+    orderings: Callable[[], list[Ordering]]
     cells: Callable[[list[Row]], list[float]]
     """Computes the value of each row of the paper's data."""
     report: Callable[[Path, Sections], Any]
@@ -55,6 +86,22 @@ class CheckedClaim:
     verdict: str
     evidence: str
     as_recorded: bool
+
+
+@dataclass(frozen=True)
+class CheckedOrdering:
+    ordering: Ordering
+    verdict: str
+    evidence: str
+    as_recorded: bool
+    proved_if: str = ""
+    """The recorded condition, once it is proved to suffice."""
+
+    def __str__(self) -> str:
+        own = self.ordering
+        mended = self.proved_if and f"It is proved if {self.proved_if}."
+        words = f"{own.label}, {self.verdict}: {own.statement}.", mended, own.note
+        return " ".join(filter(None, words))
 
 
 @dataclass(frozen=True)
@@ -81,6 +128,26 @@ def check_claim(claim: Claim) -> CheckedClaim:
     evidence = str(result) + ("" if mended.verdict == "proved" else f"; its correction: {mended}")
     as_recorded = (result.verdict, mended.verdict) == ("refuted", "proved")
     return CheckedClaim(claim, result.verdict, evidence, as_recorded)
+
+
+def check_ordering(ordering: Ordering) -> CheckedOrdering:
+    results = [step() for step in ordering.proof]
+    # Agreement at sampled points is true too, but is no proof.
+    gaps = [f"step {n}: {x}" for n, x in enumerate(results, 1) if x.verdict != "proved"]
+    proved = bool(results) and not gaps
+    evidence = "; ".join(dict.fromkeys(map(str, results)) if proved else gaps or ["no steps"])
+    if ordering.case is None:
+        # A step may say more than the ordering does, so its failure refutes nothing.
+        return CheckedOrdering(ordering, "proved" if proved else "undecided", evidence, proved)
+    case = ordering.case()
+    refuted = case.verdict == "refuted"
+    return CheckedOrdering(
+        ordering,
+        "refuted" if refuted else "undecided",
+        f"{case}; under its condition: {evidence}" if ordering.condition else str(case),
+        refuted and (proved or not ordering.condition),
+        ordering.condition if proved else "",
+    )
 
 
 def check_cell(row: Row, value: float) -> CheckedCell:

@@ -7,37 +7,61 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from derivations import delay_2014, lindley_2024, mixture_2011, stress_strength
-from derivations.paper import CheckedCell, CheckedClaim, Paper, check_cell, check_claim
+from derivations.paper import (
+    CheckedCell,
+    CheckedClaim,
+    CheckedOrdering,
+    Paper,
+    check_cell,
+    check_claim,
+    check_ordering,
+)
 
 PAPERS = {m.PAPER.key: m.PAPER for m in (mixture_2011, delay_2014, lindley_2024, stress_strength)}
 
 
-def compare(paper: Paper) -> tuple[list[CheckedClaim], list[CheckedCell]]:
+class Results(NamedTuple):
+    claims: list[CheckedClaim]
+    orderings: list[CheckedOrdering]
+    cells: list[CheckedCell]
+
+    def as_recorded(self) -> bool:
+        return all(item.as_recorded for items in self for item in items)
+
+
+def compare(paper: Paper) -> Results:
     rows = paper.rows()
     cells = [check_cell(row, value) for row, value in zip(rows, paper.cells(rows), strict=True)]
-    return [check_claim(claim) for claim in paper.claims()], cells
+    claims = [check_claim(claim) for claim in paper.claims()]
+    return Results(claims, [check_ordering(x) for x in paper.orderings()], cells)
 
 
-def _tally(items: Sequence[CheckedClaim | CheckedCell], what: str) -> str:
+def _tally(items: Sequence[CheckedClaim | CheckedOrdering | CheckedCell], what: str) -> str:
     counts = Counter(item.verdict for item in items)
     words = (f"{n} {x if n == 1 else x.removesuffix('s')}" for x, n in counts.most_common())
     return f"{len(items)} {what}: {', '.join(words)}"
 
 
-def _summary(paper: Paper, claims: list[CheckedClaim], cells: list[CheckedCell]) -> str:
-    lines = [paper.citation, _tally(claims, "formulas"), _tally(cells, "cells")]
+def _summary(paper: Paper, results: Results) -> str:
+    claims, orderings, cells = results
+    lines = [paper.citation, _tally(claims, "formulas")]
+    lines += [_tally(orderings, "orderings"), _tally(cells, "cells")]
     lines += [
         f"- {c.claim.label}, refuted. {c.claim.note}" for c in claims if c.verdict == "refuted"
     ]
+    lines += [f"- {x}" for x in orderings if x.verdict == "refuted"]
     lines += [f"- {cell}" for cell in cells if cell.verdict == "differs"]
     lines += paper.remarks()
     lines += [
         f"NOT AS RECORDED: {c.claim.label}: {c.evidence}" for c in claims if not c.as_recorded
+    ]
+    lines += [
+        f"NOT AS RECORDED: {x.ordering.label}: {x.evidence}" for x in orderings if not x.as_recorded
     ]
     lines += [f"NOT AS RECORDED: {cell}" for cell in cells if not cell.as_recorded]
     wrapped = (textwrap.fill(x, 100, initial_indent="  ", subsequent_indent="    ") for x in lines)
@@ -52,9 +76,8 @@ def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
     path.write_text(out.getvalue(), encoding="utf-8", newline="")
 
 
-def _write_comparison(
-    folder: Path, key: str, claims: list[CheckedClaim], cells: list[CheckedCell]
-) -> None:
+def _write_comparison(folder: Path, key: str, results: Results) -> None:
+    claims, orderings, cells = results
     _write_csv(
         folder / f"{key}-cells.csv",
         [
@@ -76,11 +99,24 @@ def _write_comparison(
             for c in claims
         ],
     )
+    _write_csv(
+        folder / f"{key}-orderings.csv",
+        [
+            {
+                "ordering": x.ordering.label,
+                "statement": x.ordering.statement,
+                "verdict": x.verdict,
+                "proved_if": x.proved_if,
+                "evidence": x.evidence,
+                "note": x.ordering.note,
+            }
+            for x in orderings
+        ],
+    )
 
 
-def _sections(
-    paper: Paper, claims: list[CheckedClaim], cells: list[CheckedCell]
-) -> dict[str, list[Any]]:
+def _sections(paper: Paper, results: Results) -> dict[str, list[Any]]:
+    claims, orderings, cells = results
     proved = "; ".join(c.claim.label for c in claims if c.verdict == "proved")
     formulas: list[Any] = [
         f"Source: {paper.citation}",
@@ -102,6 +138,7 @@ def _sections(
     differing = [f"{cell}." for cell in cells if cell.verdict == "differs"]
     return {
         "The printed formulas": formulas,
+        "The claimed orderings": [f"{_tally(orderings, 'orderings')}.", *map(str, orderings)],
         "The printed numbers": [f"{_tally(cells, 'cells')}.", *differing],
     }
 
@@ -112,7 +149,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "papers", nargs="*", metavar="paper", help=f"any of {', '.join(PAPERS)}; all by default"
     )
     parser.add_argument(
-        "--out", type=Path, metavar="FOLDER", help="write every formula and cell there as CSV"
+        "--out",
+        type=Path,
+        metavar="FOLDER",
+        help="write every formula, ordering and cell there as CSV",
     )
     parser.add_argument(
         "--report", type=Path, metavar="FOLDER", help="write a LaTeX report of each paper there"
@@ -129,12 +169,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     failed = False
     for key in keys:
         paper = PAPERS[key]
-        claims, cells = compare(paper)
-        print(_summary(paper, claims, cells), end="\n\n", flush=True)
-        failed |= not all(c.as_recorded for c in claims) or not all(c.as_recorded for c in cells)
+        results = compare(paper)
+        print(_summary(paper, results), end="\n\n", flush=True)
+        failed |= not results.as_recorded()
         if options.out:
-            _write_comparison(options.out, key, claims, cells)
+            _write_comparison(options.out, key, results)
         if options.report:
-            paper.report(options.report / f"{key}.tex", _sections(paper, claims, cells))
+            paper.report(options.report / f"{key}.tex", _sections(paper, results))
     print("Some results are NOT as recorded." if failed else "Every result is as recorded.")
     return int(failed)

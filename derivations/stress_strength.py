@@ -7,6 +7,7 @@ found by putting its numbers into the formula derived for symbolic weights.
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 import sympy as sp
 
 import relsym as rs
-from derivations.paper import Claim, Paper, Row, Sections
+from derivations.paper import Claim, Ordering, Paper, Row, Sections, Step, holds
 from relsym import t
 
 i, k, n = sp.symbols("i k n", integer=True, positive=True)
@@ -41,13 +42,14 @@ def _function(modes: int) -> Callable[..., Fraction]:
     return function
 
 
-def cells(rows: list[Row]) -> list[float]:
-    def value(row: Row) -> float:
-        weights, rates = row["weights"].split(), row["stress_rates"].split()
-        numbers = map(Fraction, [row["strength_rate"], row["cycles"], *weights, *rates])
-        return float(_function(len(rates))(*numbers))
+def _value(row: Row) -> Fraction:
+    weights, rates = row["weights"].split(), row["stress_rates"].split()
+    numbers = map(Fraction, [row["strength_rate"], row["cycles"], *weights, *rates])
+    return _function(len(rates))(*numbers)
 
-    return list(map(value, rows))
+
+def cells(rows: list[Row]) -> list[float]:
+    return [float(_value(row)) for row in rows]
 
 
 def claims() -> list[Claim]:
@@ -62,6 +64,62 @@ def claims() -> list[Claim]:
             for m in range(1, 5)
         ),
         Claim("Eq. 8", sp.Sum(term(i), (i, 1, k)), formula(k)),
+    ]
+
+
+def orderings() -> list[Ordering]:
+    now, step = formula(k), sp.Symbol("h", positive=True)
+    weaker = {mu: mu + step}
+    first = formula(1)
+    table_1 = first.xreplace({p[1]: 2 * mu, lam[1]: sp.S.Half})
+
+    columns: dict[tuple[str, str], list[sp.Expr]] = {}
+    for row in PAPER.rows():
+        columns.setdefault((row["table"], row["cycles"]), []).append(sp.Rational(_value(row)))
+
+    def rise(tables: str, cycles: str = "1234", way: int = 1) -> Step:
+        """That the exact values rise down these columns, or up them."""
+        chosen = (columns[key][::way] for key in product(tables, cycles))
+        return holds(min(high - low for x in chosen for low, high in pairwise(x)) > 0)
+
+    return [
+        Ordering(
+            "Conclusion, one mode",
+            "the reliability rises with the strength's rate",
+            [holds(table_1 < table_1.xreplace(weaker))],
+            holds(first < first.xreplace(weaker), sp.Eq(p[1], 1)),
+            "the weight is twice that rate and the stress's rate is 0.5, as in Table 1",
+            "With a fixed weight it falls.",
+        ),
+        Ordering(
+            "Conclusion, strength",
+            "the reliability falls as the strength's rate rises, for any modes and cycles",
+            [holds(now.xreplace(weaker) < now)],
+        ),
+        Ordering(
+            "Conclusion, stress",
+            "the reliability rises with the rate of any one mode, for any modes and cycles",
+            [holds(first < first.xreplace({lam[1]: lam[1] + step}))],
+            note="By Eq. 8 the other modes' terms stay as they are.",
+        ),
+        Ordering(
+            "Tables 2 and 3", "each column falls as the strength's rate rises", [rise("23", way=-1)]
+        ),
+        Ordering("Tables 4, 6 and 7", "each column rises with the stress's rates", [rise("467")]),
+        Ordering(
+            "Table 5",
+            "each column rises with the stress's rates",
+            [rise("5", "1")],
+            rise("5"),
+            "there is one cycle",
+            "The weights change from row to row as well.",
+        ),
+        Ordering(
+            "Tables 1 to 7, along the rows",
+            "the reliability falls with each further cycle, for any modes",
+            [holds(now.xreplace({n: n + 1}) < now)],
+            note="The tables show this, and the text does not state it.",
+        ),
     ]
 
 
@@ -96,6 +154,7 @@ PAPER = Paper(
     "Swathi, Reliability of time dependent stress strength nth repair system for finite "
     "mixture model.",
     claims,
+    orderings,
     cells,
     report,
 )
