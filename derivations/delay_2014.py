@@ -163,7 +163,7 @@ def _example_orderings() -> list[Ordering]:
             up_to_the_last_level([x.reliability() for x in real]),
             holds(real[1].reliability(0.03) < real[2].reliability(0.03)),
             "the level is at most 0.9, as in the paper",
-            "At first only mode 1 can fail, and hot is then above imperfect.",
+            "At the time 0.03, before which only mode 1 can fail, hot is above imperfect.",
         ),
     ]
 

@@ -257,9 +257,11 @@ def orderings() -> list[Ordering]:
                 outlasts(units[2], like_switch, nu <= theta),
                 outlasts(_any_size(at_x, at_z), _any_size(at_x, at_y), within, y <= z),
             ],
-            outlasts(units[2], units[1]),
+            outlasts(
+                rs.Imperfect(SWITCH.subs(EXAMPLE | {nu: 7}))(example[0]), example[1], mean=True
+            ),
             "nu is at most theta",
-            "The paper claims it only for its example, which meets this condition.",
+            "It fails in the example with nu = 7. The paper claims it only with nu = 0.3.",
         ),
         Ordering(
             "Conclusion 4 (i)",

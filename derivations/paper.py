@@ -61,7 +61,8 @@ def outlasts(better: rs.Lifetime, worse: rs.Lifetime, *given: Any, mean: bool = 
 
 
 def rising(values: Iterable[sp.Expr], *given: Any) -> list[Step]:
-    return [holds(low < high, *given) for low, high in pairwise(values)]
+    # SymPy's own attempt at a relation between long formulas takes longer than the proof.
+    return [holds(sp.Lt(low, high, evaluate=False), *given) for low, high in pairwise(values)]
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def _summary(paper: Paper, results: Results) -> str:
     lines += [
         f"- {c.claim.label}, refuted. {c.claim.note}" for c in claims if c.verdict == "refuted"
     ]
-    lines += [f"- {x}" for x in orderings if x.verdict == "refuted"]
+    lines += [f"- Ordering: {x}" for x in orderings if x.verdict == "refuted"]
     lines += [f"- {cell}" for cell in cells if cell.verdict == "differs"]
     lines += paper.remarks()
     lines += [

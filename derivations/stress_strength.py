@@ -88,7 +88,7 @@ def orderings() -> list[Ordering]:
             "the reliability rises with the strength's rate",
             [holds(table_1 < table_1.xreplace(weaker))],
             holds(first < first.xreplace(weaker), sp.Eq(p[1], 1)),
-            "the weight is twice that rate and the stress's rate is 0.5, as in Table 1",
+            "the weight rises too, as twice that rate, against Table 1's stress rate of 0.5",
             "With a fixed weight it falls.",
         ),
         Ordering(
@@ -112,7 +112,7 @@ def orderings() -> list[Ordering]:
             [rise("5", "1")],
             rise("5"),
             "there is one cycle",
-            "The weights change from row to row as well.",
+            "The weights change from row to row as well, and the other three columns turn down.",
         ),
         Ordering(
             "Tables 1 to 7, along the rows",

@@ -16,7 +16,7 @@ from tex import compile_cleanly, needs_tex
 import relsym as rs
 from derivations import recompute, run
 from derivations.delay_model import PrintedModel
-from derivations.paper import Claim, check_cell, check_claim
+from derivations.paper import Claim, Ordering, check_cell, check_claim, check_ordering, holds
 
 RECORD = {
     "mixture-2011": (130, 1, ["Eq. 3.6", "Eq. 3.9 read as the usual switch", "Eq. 4.4"]),
@@ -73,6 +73,50 @@ def test_each_paper(finished):
     formulas = read(folder / f"{key}-formulas.csv")
     assert [row["formula"] for row in formulas if row["verdict"] != "proved"] == refuted
     assert all(row["corrected"] for row in formulas if row["verdict"] == "refuted")
+
+
+def test_the_orderings_are_published(finished):
+    key, folder, printed = finished
+    recorded = run.PAPERS[key].orderings()
+    rows = read(folder / f"{key}-orderings.csv")
+    assert [(row["ordering"], row["verdict"], row["proved_if"]) for row in rows] == [
+        (x.label, "refuted" if x.case else "proved", x.condition) for x in recorded
+    ]
+    assert f"{len(rows)} orderings: " in printed
+    report = (folder / f"{key}.tex").read_text(encoding="utf-8")
+    for row in rows:
+        heading = f"{row['ordering']}, {row['verdict']}:"
+        assert heading in report
+        assert (heading in printed) == (row["verdict"] == "refuted")
+
+
+def test_an_altered_ordering_fails_the_run(monkeypatch, capsys):
+    paper = run.PAPERS["stress-strength"]
+    false = [Ordering("Growth", "time stays below 1", [holds(rs.t < 1)])]
+    monkeypatch.setitem(run.PAPERS, paper.key, dataclasses.replace(paper, orderings=lambda: false))
+    assert run.main([paper.key]) == 1
+    assert "NOT AS RECORDED: Growth: step 1: refuted" in capsys.readouterr().out
+
+
+def test_only_a_proof_or_a_refutation_is_as_recorded():
+    true, false = holds(sp.exp(rs.t) > rs.t), holds(rs.t < 1)
+
+    def sampled():
+        return rs.check(0.8862, sp.sqrt(sp.pi) / 2, rtol=1e-4)
+
+    def outcome(*record):
+        checked = check_ordering(Ordering("label", "statement", *record))
+        return checked.verdict, checked.as_recorded, checked.proved_if
+
+    assert sampled().verdict == "numerical"
+    assert outcome([true]) == ("proved", True, "")
+    assert outcome([true], false, "so") == ("refuted", True, "so")
+    assert outcome([], false) == ("refuted", True, "")
+    for steps in ([], [true, sampled], [true, false]):
+        assert outcome(steps) == ("undecided", False, "")
+        assert outcome(steps, false, "so") == ("refuted", False, "")
+    for case in (true, sampled):
+        assert outcome([], case) == ("undecided", False, "")
 
 
 def test_an_altered_claim_fails_the_run(monkeypatch, capsys):
