@@ -174,6 +174,8 @@ def orderings() -> list[Ordering]:
     rate, delay, factor = sp.symbols("lambda delta rho", positive=True)
     one = PrintedModel([1], [rate], [delay], beta)
     reduction_helps = one.mttf() < one.reduced({1: factor}).mttf()
+    # One mode is enough to refute; and as the mean is a sum over modes, enough for a reduction.
+    # Each other gap is shown equal to a sum whose terms are positive, or at least not negative.
     both, excess = _weight(i) * _weight(j), (_weight(i) - p[i]) * _weight(j) / lam[j]
     spread = both * ((1 / lam[i] + 1 / lam[j]) / 4 - 1 / (lam[i] + lam[j]))
     hot_gain = MODES.pairs(spread) + (1 - MODES.all(_weight(i)) / 2) * original

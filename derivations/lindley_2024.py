@@ -202,13 +202,14 @@ def _two_branches(
 
 def orderings() -> list[Ordering]:
     # A system is compared at one time: x is the reliability of a plain unit then, and y and z are
-    # those of two improved ones. What holds for all of them holds for every method and time.
+    # those of two improved ones. What holds for all of them holds for any method and time.
     x, y, z = sp.symbols("x y z", positive=True)
     at_x, at_y, at_z = (rs.Fixed(reliability=value) for value in (x, y, z))
     a, c = sp.symbols("a c", integer=True, positive=True)
     units, example, within = _units({}), _units(EXAMPLE), k[i] <= m[i]
     original, hot, imperfect, cold = (_any_size(UNIT, unit) for unit in units)
     sf, sf_hot, sf_imperfect, sf_cold = (unit.reliability() for unit in units)
+    # So 0 < x < y < 1 after time 0, under each duplication.
     proper = rising([sp.S.Zero, sf, sf_hot, sf_cold, sp.S.One], t > 0)
     proper += rising([sf, sf_imperfect, sf_cold], t > 0)
 
@@ -253,6 +254,7 @@ def orderings() -> list[Ordering]:
             "Conclusions 1 to 3 for any switch",
             "hot is at most imperfect in reliability, for any size, parameters and set",
             [
+                # A switch like the unit beats hot, a slower one is no worse, and so for a system.
                 holds(sf_hot < like_switch.reliability(), t > 0),
                 outlasts(units[2], like_switch, nu <= theta),
                 outlasts(_any_size(at_x, at_z), _any_size(at_x, at_y), within, y <= z),
@@ -266,19 +268,19 @@ def orderings() -> list[Ordering]:
         Ordering(
             "Conclusion 4 (i)",
             "of two branches of unequal sizes, one spare gives more reliability in the shorter, "
-            "for any method and parameters",
+            "for any duplication and parameters",
             [*proper, beats("1 0", "0 1", (a, a + c))],
         ),
         Ordering(
             "Conclusion 4 (ii)",
             "of two branches of unequal sizes, a spare in each gives more reliability than two in "
-            "the longer, for any method and parameters",
+            "the longer, for any duplication and parameters",
             [*proper, beats("1 1", "0 2", (a, a + c))],
         ),
         Ordering(
             "Conclusion 4 (iii)",
-            "no set gives more reliability than all units, for any size, method and parameters, "
-            "and with the example's sizes every other gives less",
+            "no set is more reliable than all units, for any size, duplication and parameters, "
+            "and with the example's sizes every other is less so",
             [
                 *proper,
                 outlasts(_any_size(at_y, at_y), _any_size(at_x, at_y), within, x <= y),

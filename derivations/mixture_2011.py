@@ -148,6 +148,7 @@ def orderings() -> list[Ordering]:
     _, one_hot, one_imperfect, _ = modes.designs(rs.Exponential(rate=rate), beta)
     margin, slow = modes.switch_margin()
     gain = (1 - rho[i]) * p[i] / (rho[i] * lam[i])
+    # One mode is enough to refute, and a shorter mean has a shorter fractile at some level.
     too_fast = outlasts(one_imperfect, one_hot, mean=True)
     return [
         Ordering(
