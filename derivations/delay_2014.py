@@ -14,7 +14,7 @@ import relsym as rs
 from derivations import modes
 from derivations.delay_model import IndexedModel, PrintedModel
 from derivations.modes import L, Modes, beta, i, j, lam, p, rho
-from derivations.paper import Claim, Ordering, Paper, Row, Sections, Step, holds, rising
+from derivations.paper import Claim, Ordering, Paper, Row, Sections, equal, holds, rising
 from relsym import t
 
 EXAMPLE = PrintedModel((0.35, 0.25, 0.40), (0.07, 0.08, 0.09), (0, 0.03, 0.06), switch_rate=0.03)
@@ -137,11 +137,7 @@ def claims() -> list[Claim]:
 
 
 def _example_orderings() -> list[Ordering]:
-    def up_to_the_last_level(curves: list[sp.Expr]) -> list[Step]:
-        """Every fractile of a level up to 0.9 lies after the time 1."""
-        early = holds(curves[0].subs(t, 1) > sp.Rational(9, 10))
-        return [early, *rising(curves, t >= 1)]
-
+    curves = [EXAMPLE.reliability(method) for method in METHODS]
     real = modes.designs(EXAMPLE.real(), EXAMPLE.switch_rate)
     return [
         Ordering(
@@ -150,7 +146,8 @@ def _example_orderings() -> list[Ordering]:
         Ordering(
             "Table 2",
             f"in the example's fractiles at every level up to 0.9, {modes.CHAIN}",
-            up_to_the_last_level([EXAMPLE.reliability(method) for method in METHODS]),
+            # Each of these fractiles lies after the time 1.
+            [holds(curves[0].subs(t, 1) > sp.Rational(9, 10)), *rising(curves, t >= 1)],
         ),
         Ordering(
             "Table 1 with real delays",
@@ -160,10 +157,9 @@ def _example_orderings() -> list[Ordering]:
         Ordering(
             "Table 2 with real delays",
             f"in the example's fractiles at every level, {modes.CHAIN}",
-            up_to_the_last_level([x.reliability() for x in real]),
-            holds(real[1].reliability(0.03) < real[2].reliability(0.03)),
-            "the level is at most 0.9, as in the paper",
-            "At the time 0.03, before which only mode 1 can fail, hot is above imperfect.",
+            case=holds(real[1].reliability(0.03) < real[2].reliability(0.03)),
+            note="At the time 0.03, before which only mode 1 can fail, hot is above imperfect. "
+            "That is at a level above 0.9999, and the paper stops at 0.9.",
         ),
     ]
 
@@ -179,6 +175,8 @@ def orderings() -> list[Ordering]:
     both, excess = _weight(i) * _weight(j), (_weight(i) - p[i]) * _weight(j) / lam[j]
     spread = both * ((1 / lam[i] + 1 / lam[j]) / 4 - 1 / (lam[i] + lam[j]))
     hot_gain = MODES.pairs(spread) + (1 - MODES.all(_weight(i)) / 2) * original
+    switch_helps = MODES.positive(imperfect - original, both / (lam[i] + beta) + excess)
+    switch_costs = MODES.positive(cold - imperfect, both * beta / (lam[i] * (lam[i] + beta)))
     margin, slow = modes.switch_margin()
     return [
         Ordering(
@@ -191,25 +189,25 @@ def orderings() -> list[Ordering]:
         Ordering(
             "After Eq. 3.4",
             "a hot spare raises the printed mean, for any modes",
-            [holds(sp.Eq(hot - original, hot_gain)), holds(spread >= 0)],
+            [equal(hot - original, hot_gain), holds(spread >= 0)],
             holds(one.mttf() < one.mttf("hot")),
             "the printed R(0) is below 2",
         ),
         Ordering(
             "After Eq. 3.6",
             "a cold spare raises the printed mean, for any modes",
-            MODES.positive(cold - original, both / lam[i] + excess),
+            [*switch_helps, *switch_costs],
         ),
         Ordering(
             "After Eq. 3.8",
             "a spare behind any switch raises the printed mean, for any modes",
-            MODES.positive(imperfect - original, both / (lam[i] + beta) + excess),
+            switch_helps,
         ),
         *_example_orderings(),
         Ordering(
             "Table 1 for any modes",
             "imperfect is below cold in the printed mean",
-            MODES.positive(cold - imperfect, both * beta / (lam[i] * (lam[i] + beta))),
+            switch_costs,
         ),
         Ordering(
             "Table 1 for any switch",

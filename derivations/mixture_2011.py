@@ -18,6 +18,7 @@ from derivations.paper import (
     Paper,
     Row,
     Sections,
+    equal,
     holds,
     outlasts,
     rising,
@@ -155,9 +156,8 @@ def orderings() -> list[Ordering]:
             "After Eq. 3.3",
             "reducing the rates of one or more modes raises the mean, for any modes",
             [
-                holds(
-                    sp.Eq(_reduced(rho[i]).mttf() - original, MODES.reduced(gain)),
-                    modes.r <= MODES.count,
+                equal(
+                    _reduced(rho[i]).mttf() - original, MODES.reduced(gain), modes.r <= MODES.count
                 ),
                 holds(gain > 0, rho[i] < 1),
             ],

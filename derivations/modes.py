@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 import relsym as rs
-from derivations.paper import Claim, Step, holds, outlasts
+from derivations.paper import Claim, Step, equal, holds, outlasts
 
 i, j = sp.symbols("i j", integer=True, positive=True)
 r = sp.Symbol("r", integer=True, nonnegative=True)
@@ -63,8 +63,8 @@ class Modes:
 
     def positive(self, gap: sp.Expr, term: sp.Expr, *given: Any) -> list[Step]:
         """That a gap is the sum of a term over all pairs, and that the term is positive."""
-        total = sp.Eq(self.all(p[i]), 1)
-        return [holds(sp.Eq(gap, self.pairs(term)), total), holds(term > 0, *given)]
+        total = sp.Eq(self.all(p[i]), 1, evaluate=False)
+        return [equal(gap, self.pairs(term), total), holds(term > 0, *given)]
 
 
 def on_reduced(factor: sp.Expr) -> sp.Expr:

@@ -56,6 +56,10 @@ def holds(relation: Any, *given: Any) -> Step:
     return cache(partial(rs.check, relation, given=given))
 
 
+def equal(left: sp.Expr, right: sp.Expr, *given: Any) -> Step:
+    return cache(partial(rs.check, left, right, given))
+
+
 def outlasts(better: rs.Lifetime, worse: rs.Lifetime, *given: Any, mean: bool = False) -> Step:
     return cache(partial(rs.compare, worse, better, "mean" if mean else "stochastic", given))
 
@@ -120,12 +124,16 @@ class CheckedCell:
         return f"Table {self.row['table']}, {place}: printed {self.row['printed']}, {found}"
 
 
+_check = cache(rs.check)
+"""A paper may print one formula twice."""
+
+
 def check_claim(claim: Claim) -> CheckedClaim:
-    result = rs.check(claim.printed, claim.derived, claim.given)
+    result = _check(claim.printed, claim.derived, claim.given)
     if claim.corrected is None:
         return CheckedClaim(claim, result.verdict, str(result), result.verdict == "proved")
     # "undecided" is false too, but is no refutation; and a correction must be proved.
-    mended = rs.check(claim.corrected, claim.derived, claim.given)
+    mended = _check(claim.corrected, claim.derived, claim.given)
     evidence = str(result) + ("" if mended.verdict == "proved" else f"; its correction: {mended}")
     as_recorded = (result.verdict, mended.verdict) == ("refuted", "proved")
     return CheckedClaim(claim, result.verdict, evidence, as_recorded)

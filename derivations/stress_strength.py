@@ -68,8 +68,9 @@ def claims() -> list[Claim]:
 
 
 def orderings() -> list[Ordering]:
-    now, step = formula(k), sp.Symbol("h", positive=True)
+    step = sp.Symbol("h", positive=True)
     weaker = {mu: mu + step}
+    # By Eq. 8 the reliability is a sum of one such term for each mode.
     first = formula(1)
     table_1 = first.xreplace({p[1]: 2 * mu, lam[1]: sp.S.Half})
 
@@ -94,13 +95,12 @@ def orderings() -> list[Ordering]:
         Ordering(
             "Conclusion, strength",
             "the reliability falls as the strength's rate rises, for any modes and cycles",
-            [holds(now.xreplace(weaker) < now)],
+            [holds(first.xreplace(weaker) < first)],
         ),
         Ordering(
             "Conclusion, stress",
             "the reliability rises with the rate of any one mode, for any modes and cycles",
             [holds(first < first.xreplace({lam[1]: lam[1] + step}))],
-            note="By Eq. 8 the other modes' terms stay as they are.",
         ),
         Ordering(
             "Tables 2 and 3", "each column falls as the strength's rate rises", [rise("23", way=-1)]
@@ -117,7 +117,7 @@ def orderings() -> list[Ordering]:
         Ordering(
             "Tables 1 to 7, along the rows",
             "the reliability falls with each further cycle, for any modes",
-            [holds(now.xreplace({n: n + 1}) < now)],
+            [holds(first.xreplace({n: n + 1}) < first)],
             note="The tables show this, and the text does not state it.",
         ),
     ]

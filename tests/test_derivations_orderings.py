@@ -112,10 +112,8 @@ def one_switch_fractiles(rng, met):
     return fractiles_rise(printed(weights, rates, delays, switch)[1:3], rng, 0.99)
 
 
-def real_fractiles(rng, met):
+def real_fractiles(*_):
     curves = real(*DELAY)
-    if met:
-        return fractiles_rise(curves, rng, 0.9)
     return rises(isf(sf, curves[1](0.03)) for sf in curves)
 
 
