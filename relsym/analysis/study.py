@@ -9,7 +9,7 @@ import numpy as np
 
 from relsym.analysis.equivalence import Mean, Survival
 from relsym.errors import InputError
-from relsym.models.lifetime import Lifetime, Method, lifetime, read_method
+from relsym.models.lifetime import Improvement, Lifetime, Method, lifetime, read_method
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
@@ -83,6 +83,9 @@ def labelled(methods: Any) -> dict[str, Method]:
 class Designs:
     """A system, with each set of parts in ``duplicate`` improved by each of ``methods``."""
 
+    rules: tuple[Improvement | None, ...] = ()
+    """Each method, unless it is a function of the user's. Older pickles have none."""
+
     def __init__(
         self,
         system: Lifetime,
@@ -96,6 +99,7 @@ class Designs:
         methods = labelled(methods)
         self.methods = tuple(methods)
         """Their labels. A method itself may be a lambda, which no pickle can hold."""
+        self.rules = tuple(m if isinstance(m, Improvement) else None for m in methods.values())
         self.duplicate, self.reduce = (
             self._sets(duplicate, "duplicate"),
             self._sets(reduce, "reduce"),

@@ -17,7 +17,7 @@ from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.tails.overflow import overflowed, refuse
 from relsym.numeric.tails.residual import Residual
 from relsym.numeric.tails.wide import known, log_of
-from relsym.protocol.description import Description
+from relsym.protocol.description import Description, Letter
 from relsym.protocol.node import ExactProvider, FunctionProvider, Node
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.protocol.tree import Traits
@@ -84,6 +84,9 @@ class AgeRules(Node):
 
     def _kernel(self) -> Kernel:
         return Residual(kernel_of(self.parts[0]), self._age)
+
+    def _letters(self) -> dict[str, Letter]:
+        return {"age": Letter("tau", "age that a part has reached at time 0")}
 
     def _describe(self) -> Description:
         clause = "is what is left of a life that has lasted to a given age"

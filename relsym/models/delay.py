@@ -15,7 +15,7 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.transforms import Delay
 from relsym.protocol.arguments import Reducible
-from relsym.protocol.description import Description
+from relsym.protocol.description import Description, Letter
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.protocol.tree import Traits
@@ -68,6 +68,9 @@ class DelayRules(Node):
 
     def _sample(self, draws: Draws) -> Array:
         return draws.value(self._delay) + draws(self.parts[0])
+
+    def _letters(self) -> dict[str, Letter]:
+        return {"delay": Letter("delta", "delay, before which a part cannot fail")}
 
     def _describe(self) -> Description:
         clause = "cannot fail before its delay, and then ages from new"

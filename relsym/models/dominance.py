@@ -27,7 +27,8 @@ from relsym.models.structures.standby import Spared
 from relsym.models.transforms.base import Reduced
 from relsym.models.transforms.hazard import ScaledHazard
 from relsym.protocol.node import Group
-from relsym.protocol.tree import Sharing, rewrite, unnamed, walk
+from relsym.protocol.tree import Sharing, unnamed, walk
+from relsym.queries.inspection import bare
 
 Proof: TypeAlias = tuple[str, ...] | None
 """The arguments that it uses, of which there are none between like parts."""
@@ -65,20 +66,6 @@ def _first(proofs: Iterable[Proof]) -> Proof:
     return next((proof for proof in proofs if proof is not None), None)
 
 
-def _bare(x: Lifetime) -> Lifetime:
-    """Without the names that its distribution does not depend on."""
-    shared = {name for node in walk(x) if node._shares for name in Sharing(node).repeated()}
-
-    def plain(node: Lifetime) -> Lifetime:
-        if node.name in shared:
-            return node
-        group = node._copies()
-        lone = group is not None and group.rule != "spares" and group.n == 1
-        return node.parts[0] if lone and not node._modes else unnamed(node)
-
-    return unnamed(rewrite(x, plain))
-
-
 def _as_group(x: Lifetime) -> tuple[Group, Lifetime]:
     """It as a vote among like copies, if only of one."""
     if isinstance(x, Copies):
@@ -111,7 +98,7 @@ class _Theorems:
     def __call__(self, worse: Lifetime, better: Lifetime) -> Proof:
         """For two lifetimes that share no unit with anything else."""
         spend(_STEP)
-        pair = worse, better = _bare(worse), _bare(better)
+        pair = worse, better = bare(worse), bare(better)
         if pair not in self._known:
             self._known[pair] = None  # a proof may not rest on itself
             self._known[pair] = () if worse == better else _first(self._ways(worse, better))
@@ -136,7 +123,7 @@ class _Theorems:
                 break
         for factor in sorted(ratios, key=str):
             with suppress(InputError):
-                same = _bare(worse.improve(Reduction(factor, of))) == better
+                same = bare(worse.improve(Reduction(factor, of))) == better
                 if same and self._at_most((S.Zero, factor), (factor, S.One)):
                     return (REDUCED,)
         return None

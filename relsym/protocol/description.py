@@ -18,6 +18,18 @@ class Part(NamedTuple):
     place: int
 
 
+class Letter(NamedTuple):
+    """What stands for a parameter where a document derives in letters."""
+
+    name: str
+    meaning: str
+    """Follows the letter in a list of notation."""
+    kept: tuple[int, ...] = (0,)
+    """The values that change the formulas, and so stay numbers."""
+    real: bool = False
+    """Whether it may be negative."""
+
+
 Phrase: TypeAlias = tuple[str | Expr | Mapping[str, Expr] | Part, ...]
 """Text, values, values under their letters, and parts, to be written one after another."""
 
@@ -66,6 +78,8 @@ class Description:
     """The lines in that box; by default, the number of its units."""
     letters: Mapping[str, Expr] = field(default_factory=dict)
     """The values that a derivation states, each under its usual letter."""
+    given: tuple[str, Expr] | None = None
+    """The formula that a user typed, after the letter of its function."""
     switch: int | None = None
     """The place of the part that serves as a switch, and is labelled so."""
     inline: bool = False

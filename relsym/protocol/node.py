@@ -23,7 +23,7 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.protocol.arguments import Reducible
-from relsym.protocol.description import Description
+from relsym.protocol.description import Description, Letter
 from relsym.protocol.gates import Gates, State
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.protocol.tree import Tree
@@ -150,6 +150,10 @@ class Node(Tree):
 
     def _describe(self) -> Description:
         raise self._unstated("_describe")
+
+    def _letters(self) -> Mapping[str, Letter]:
+        """By keyword, the values that a report may write as letters."""
+        return {}
 
     def _call(self) -> str:
         """The call that builds this node, without its name."""

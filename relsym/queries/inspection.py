@@ -1,12 +1,16 @@
 """What the layers above the models may ask of a single node."""
 
+from typing import TypeVar, cast
+
 import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.coefficients import symbols_in
 from relsym.protocol.description import Description, Phrase
 from relsym.protocol.node import FunctionProvider, Node
-from relsym.protocol.tree import walk
+from relsym.protocol.tree import Sharing, rewrite, unnamed, walk
+
+_N = TypeVar("_N", bound=Node)
 
 
 def describe(x: Node) -> Description:
@@ -48,6 +52,20 @@ def size_symbols(x: Node) -> set[Expr]:
     return found - set(map(summation_index, nodes))
 
 
+def is_mixture(x: Node) -> bool:
+    return x._traits.mixture or x._summation() is not None
+
+
+def has_copies(x: Node) -> bool:
+    return x._traits.copies
+
+
+def shared_names(x: Node) -> list[str]:
+    """The units that are used in more than one place."""
+    found = (name for node in walk(x) if node._shares for name in Sharing(node).repeated())
+    return list(dict.fromkeys(found))
+
+
 def unit_count(x: Node) -> int:
     return x._unit_count
 
@@ -64,3 +82,17 @@ def improves_as_falls(x: Node, factor: Expr, exempt: frozenset[str] = frozenset(
     return x._improves_as_falls(factor) and all(
         improves_as_falls(part, factor, exempt) for part in set(x.parts)
     )
+
+
+def bare(x: _N) -> _N:
+    """Without the names that its distribution does not depend on."""
+    shared = {name for node in walk(x) if node._shares for name in Sharing(node).repeated()}
+
+    def plain(node: _N) -> _N:
+        if node.name in shared:
+            return node
+        group = node._copies()
+        lone = group is not None and group.rule != "spares" and group.n == 1
+        return cast(_N, node.parts[0]) if lone and not node._modes else unnamed(node)
+
+    return unnamed(rewrite(x, plain))

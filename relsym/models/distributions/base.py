@@ -25,7 +25,7 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.leaves import Constant, Family, StableFormulas
 from relsym.numeric.kernels.program import Builder
 from relsym.protocol.arguments import Reducible, Value, one_of
-from relsym.protocol.description import Description
+from relsym.protocol.description import Description, Letter
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
 from relsym.protocol.parameters import Range, Requirement, parameter, t
 from relsym.protocol.tree import substituted
@@ -158,6 +158,19 @@ class Distribution(Lifetime):
     def _sample(self, draws: Draws) -> Array | None:
         arrays = {key: draws.value(value) for key, value in self._values.items()}
         return self._draw(draws.rng, draws.size, **arrays)
+
+    def _letters(self) -> dict[str, Letter]:
+        title = self._title or type(self).__name__
+
+        def letter(own: Parameter) -> Letter:
+            role = (
+                "parameter" if len(own.keyword) == 1 or own.keyword == own.letter else own.keyword
+            )
+            return Letter(
+                own.letter, f"{role} of the {title} distribution", real=own.range == "real"
+            )
+
+        return {own.keyword: letter(own) for own in self._declared}
 
     def _describe(self) -> Description:
         letters = {own.letter: self._values[own.keyword] for own in self._declared}

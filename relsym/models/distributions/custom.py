@@ -202,8 +202,10 @@ class Custom(Lifetime, tag="custom"):
         return Bound(self._general.kernel, self._arguments)
 
     def _describe(self) -> Description:
-        notes = ((type(self).__name__,),)
-        return Description(f"is given by its {self._options['what']}", notes=notes)
+        what = self._options["what"]
+        letter = {"reliability": "R", "density": "f", "hazard": "h"}[what]
+        notes = (type(self).__name__,), (f"{letter}(t) = ", self._keywords()[what])
+        return Description(f"is given by its {what}", notes=notes, given=(letter, notes[1][1]))
 
     def _call(self) -> str:
         what, expr, rate = (self._options[key] for key in ("what", "formula", "rate"))

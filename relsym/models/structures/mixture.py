@@ -17,7 +17,7 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.transforms import Mixed
 from relsym.protocol.arguments import Value, sequence
-from relsym.protocol.description import Description
+from relsym.protocol.description import Description, Letter
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider
 from relsym.protocol.parameters import SLACK, Requirement, as_typed, parameter
 from relsym.protocol.tree import Traits
@@ -89,6 +89,9 @@ class Mixture(Lifetime, tag="mixture"):
             result = np.where(left >= 0, draws(mode), result)
             left = left - draws.value(weight)
         return result
+
+    def _letters(self) -> dict[str, Letter]:
+        return {"weights": Letter("p", "probability of a mode of a mixture", (0, 1))}
 
     def _describe(self) -> Description:
         return Description(CLAUSE, notes=((f"Mixture of {len(self.parts)} modes",),))

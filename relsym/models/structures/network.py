@@ -150,7 +150,7 @@ class Network(Structure, tag="network"):
                 return until[1]
 
     def _describe(self) -> Description:
-        clause = "works while a path leads from source to sink (conditioning on each link)"
+        clause = "works while a path leads from source to sink"
         return Description(clause, Mesh(self._graph, self._options["labels"]))
 
     def _call(self) -> str:

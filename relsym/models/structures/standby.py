@@ -24,7 +24,7 @@ from relsym.numeric.kernels.standby_convolution import require_few
 from relsym.numeric.kernels.standby_exact import ExactStandby, SymbolicExactStandby
 from relsym.numeric.tails.standby import StandbyWithTails
 from relsym.protocol.arguments import Reducible, Value
-from relsym.protocol.description import Description, Part, Phrase, Switched
+from relsym.protocol.description import Description, Letter, Part, Phrase, Switched
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
 from relsym.protocol.parameters import Requirement, as_typed, parameter
 from relsym.protocol.tree import Traits
@@ -154,6 +154,12 @@ class Spared(Lifetime):
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return None if of == "hazard" else self
+
+    def _letters(self) -> dict[str, Letter]:
+        return {
+            "success": Letter("q", "probability that a changeover succeeds", (0, 1)),
+            "dormancy": Letter("d", "share of the clock by which a waiting spare ages", (0, 1)),
+        }
 
     def _words(self) -> tuple[str, str, Phrase, int | None]:
         """Its kind, the condition on a changeover, a caption, and the place of a timed switch."""

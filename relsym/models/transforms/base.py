@@ -6,7 +6,7 @@ from sympy import Expr
 
 from relsym.models.lifetime import Lifetime
 from relsym.protocol.arguments import Reducible
-from relsym.protocol.description import Description
+from relsym.protocol.description import Description, Letter
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.queries.inspection import notes
@@ -36,6 +36,9 @@ class Reduced(Lifetime):
 
     def _improves_as_falls(self, factor: Expr) -> bool:
         return True
+
+    def _letters(self) -> dict[str, Letter]:
+        return {"factor": Letter("c", f"factor on the {self._of} of a part", (1,))}
 
     def _describe(self) -> Description:
         own = (f"{self._of} × ", self._factor)
