@@ -50,9 +50,9 @@ from relsym.models.structures.network import network
 from relsym.models.structures.standby import standby
 from relsym.present import importances as _importances  # noqa: F401  (for the tag of its pickles)
 from relsym.present import plot
-from relsym.present.document import report
 from relsym.present.formulas.latex import latex
 from relsym.present.formulas.steps import derivation
+from relsym.present.report.document import report
 from relsym.present.study import Study, best_designs
 from relsym.present.tables import Table
 from relsym.protocol.parameters import t

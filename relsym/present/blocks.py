@@ -6,15 +6,18 @@ Margins, and the widths of letters, were chosen by eye.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import sympy as sp
 
 from relsym import limits
+from relsym.algebra.building import rewritten
 from relsym.models.lifetime import Lifetime
-from relsym.present.escape import LETTERS, visible
+from relsym.present.escape import visible
+from relsym.present.formulas.names import name_text
 from relsym.protocol.description import Mesh, Parallel, Part, Phrase, Series, Switched
-from relsym.queries.inspection import describe, notes
+from relsym.protocol.tree import walk
+from relsym.queries.inspection import describe, is_mixture, notes
 
 NAME_SIZE, NOTE_SIZE = 11.0, 8.5
 _LEAD, _GAP = 14.0, 10.0
@@ -57,8 +60,13 @@ class Block:
         self.shapes.append(Shape(kind, ((x, y),), text))
 
 
-def layout(system: Lifetime) -> Block:
-    inner = _block(system, False, 0)
+Labels: TypeAlias = Mapping[Lifetime, str]
+"""What a document calls the parts. Each is shown, so a box that would hide one is opened. The
+document states the parameters, and the diagram then leaves them out."""
+
+
+def layout(system: Lifetime, labels: Labels | None = None) -> Block:
+    inner = _block(system, False, 0, labels or {})
     block = Block(inner.width + 2 * _LEAD + 8, inner.height + 8, inner.port + 4)
     block.put(inner, _LEAD + 4, 4)
     for a, b in ((4.0, _LEAD + 4), (block.width - 4, block.width - _LEAD - 4)):
@@ -82,21 +90,33 @@ def _value(value: sp.Expr) -> str:
         return f"{_value(value.base.label)}[{', '.join(map(str, value.indices))}]"
     if value.is_Integer and abs(value) <= limits.COPIES:
         return f"{int(value):,}" if abs(value) >= 10**6 else str(value)
-    return f"{float(value):.6g}" if value.is_number else LETTERS.get(str(value), str(value))
+    if value.is_number:
+        return f"{float(value):.6g}"
+    if value.is_Symbol:
+        return name_text(value.name)
+    letters = {s: sp.Symbol(_value(s)) for s in value.atoms(sp.Symbol, sp.Indexed)}
+    letters |= {x: sp.Symbol(_value(x)) for x in value.atoms(sp.Rational) if x.q % 5 == 0}
+    return str(rewritten(letters.get)(value)).replace("**", "^").replace("*", " ")
 
 
-def _notes(x: Lifetime) -> list[str]:
-    return [_written(phrase, x) for phrase in notes(x)]
+def _title(x: Lifetime, labels: Labels) -> str | None:
+    label = labels.get(x, x.name)
+    return label if x.name in (None, label) else f"{label}: {x.name}"
 
 
-def _written(phrase: Phrase, x: Lifetime) -> str:
+def _notes(x: Lifetime, values: bool = True) -> list[str]:
+    own = [p for p in notes(x) if values or not any(isinstance(item, Mapping) for item in p)]
+    return [_written(phrase, x) for phrase in own]
+
+
+def _written(phrase: Phrase, x: Lifetime, labels: Labels | None = None) -> str:
     def piece(item: Any) -> str:
         if isinstance(item, Part):
             part = x.parts[item.place]
-            return _cut(part.name or " ".join(_notes(part)), 36)
+            return _cut(_title(part, labels or {}) or " ".join(_notes(part)), 36)
         if isinstance(item, Mapping):
-            pairs = [(LETTERS.get(letter, letter), _value(value)) for letter, value in item.items()]
-            return ", ".join(a if a == b else f"{a}={b}" for a, b in pairs)
+            pairs = [(name_text(letter), _value(value)) for letter, value in item.items()]
+            return ", ".join(b if b.startswith(a) else f"{a}={b}" for a, b in pairs)
         return item if isinstance(item, str) else _value(item)
 
     return "".join(map(piece, phrase))
@@ -124,9 +144,9 @@ def _ellipsis() -> Block:
     return block
 
 
-def _block(x: Lifetime, spare: bool, level: int) -> Block:
+def _block(x: Lifetime, spare: bool, level: int, labels: Labels) -> Block:
     def inner(parts: Sequence[Lifetime], waiting: bool = spare) -> list[Block]:
-        return [_block(part, waiting, level + 1 + len(parts) // 4) for part in parts]
+        return [_block(part, waiting, level + 1 + len(parts) // 4, labels) for part in parts]
 
     def elided(parts: Sequence[Lifetime], copies: Any, waiting: bool = spare) -> list[Block]:
         if copies is not None:
@@ -141,17 +161,37 @@ def _block(x: Lifetime, spare: bool, level: int) -> Block:
 
     match describe(x).figure if level <= _MOST_LEVELS else None:
         case Series(caption, copies):
-            block = _captioned(_in_series(elided(x.parts, copies)), _written(caption, x))
+            block = _captioned(_in_series(elided(x.parts, copies)), _written(caption, x, labels))
         case Parallel(caption, copies):
-            block = _stacked(elided(x.parts, copies), _written(caption, x))
+            block = _stacked(elided(x.parts, copies), _written(caption, x, labels))
         case Switched(spares, caption, copies):
             branches = inner(x.parts[:1]) + elided(x.parts[1 : 1 + spares], copies, True)
-            block = _stacked(branches, _written(caption, x), switch=True)
+            block = _stacked(branches, _written(caption, x, labels), switch=True)
         case Mesh() as mesh if len(mesh.graph.edges) <= _MOST_EDGES:
-            block = _network(mesh, x.parts)
+            block = _network(mesh, x.parts, labels)
+        case None if level <= _MOST_LEVELS and any(
+            y in labels for part in x.parts for y in walk(part)
+        ):
+            block = _opened(elided(x.parts, None), _notes(x)[-1], is_mixture(x))
+            return _framed(block, _cut(_title(x, labels) or ""))
         case _:
-            return _unit(x.name, _notes(x), spare)
-    return _framed(block, _cut(x.name)) if x.name else block
+            return _unit(_title(x, labels), _notes(x, not labels), spare)
+    return _framed(block, _cut(title)) if (title := _title(x, labels)) else block
+
+
+def _opened(parts: list[Block], caption: str, modes: bool) -> Block:
+    """What is inside a box. Modes have no wires, since just one of them is in force."""
+    if not modes:
+        return _captioned(_in_series(parts), caption)
+    height = sum(part.height + _GAP / 2 for part in parts) - _GAP / 2
+    block, y = (
+        Block(max(_span(caption, NOTE_SIZE), *(p.width for p in parts)), height, height / 2),
+        0.0,
+    )
+    for part in parts:
+        block.put(part, (block.width - part.width) / 2, y)
+        y += part.height + _GAP / 2
+    return _captioned(block, caption)
 
 
 def _in_series(parts: list[Block]) -> Block:
@@ -200,7 +240,7 @@ def _captioned(block: Block, caption: str) -> Block:
 
 
 def _framed(inner: Block, name: str) -> Block:
-    width, top = max(inner.width, _span(name, NAME_SIZE)) + 16, NAME_SIZE + 9
+    width, top = max(inner.width, _span(name, NAME_SIZE)) + 16, NAME_SIZE + 9 if name else 6
     block = Block(width, inner.height + top + 6, inner.port + top)
     block.shapes.append(Shape("frame", ((0, 0), (width, block.height))))
     block.put(inner, x := (width - inner.width) / 2, top)
@@ -210,7 +250,7 @@ def _framed(inner: Block, name: str) -> Block:
     return block
 
 
-def _network(mesh: Mesh, parts: Sequence[Lifetime]) -> Block:
+def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
     """Vertices in columns by their distance from the source, with a box on each edge that fails."""
     graph, labels = mesh.graph, mesh.labels
     distances = graph.distances()
@@ -220,10 +260,13 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime]) -> Block:
         columns[last if v == 1 else distances.get(v, 1)].append(v)
 
     def box(part: Lifetime) -> Block:
-        spared = isinstance(describe(part).figure, Switched)
-        crowded = len(graph.edges) > _FEW_EDGES or (part.name and not part.parts)
+        figure, title = describe(part).figure, _title(part, titles)
+        spared = isinstance(figure, Switched)
+        if titles and part.parts and len(graph.edges) <= _FEW_EDGES:
+            return _block(part, False, _MOST_LEVELS - 1, titles)
+        crowded = len(graph.edges) > _FEW_EDGES or (title and not part.parts)
         return _unit(
-            part.name, [] if crowded else ["with spares" if spared else _notes(part)[0]], spared
+            title, [] if crowded else ["with spares" if spared else _notes(part)[0]], spared
         )
 
     boxes = [box(part) for part in parts]

@@ -16,9 +16,7 @@ from relsym.present.formulas.printer import scientific
 NONE = "–"
 """Stands where no equivalence exists."""
 
-_GAP = 12.0
-"""Between two columns of a LaTeX table: twice ``\\tabcolsep``."""
-_LINES_ON_A_PAGE = 46
+LINES_ON_A_PAGE = 46
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,9 @@ class Sheet:
     columns: Sequence[tuple[str, str]]
     """The group and the heading of each column of numbers."""
     cells: Sequence[Sequence[str]]
+    gap: float = 12.0
+    """Between two columns of a LaTeX table: twice ``\\tabcolsep``."""
+    page: int = LINES_ON_A_PAGE
 
     def _groups(self, columns: Sequence[int]) -> list[tuple[str, list[int]]]:
         return [(group, list(own)) for group, own in groupby(columns, lambda j: self.columns[j][0])]
@@ -107,15 +108,15 @@ class Sheet:
         """Booktabs tables that each fit the width and a page."""
         columns = zip(self.stub, *self.labels, strict=True)
         natural = [max(map(_text_width, column)) for column in columns]
-        most = max(0.45 * room, room - sum(self._sizes()) - _GAP * len(self.columns))
+        most = max(0.45 * room, room - sum(self._sizes()) - self.gap * len(self.columns))
         share = (most - sum(n for n in natural if n < 50)) / max(
             1, sum(n >= 50 for n in natural)
-        ) - _GAP
+        ) - self.gap
         lefts = [n if n < 50 else min(n, share) for n in natural]
         spec = "".join(
             "l" if a == b else f"p{{{a:.0f}pt}}" for a, b in zip(lefts, natural, strict=True)
         )
-        bands = self._bands(room - sum(lefts) - _GAP * len(lefts))
+        bands = self._bands(room - sum(lefts) - self.gap * len(lefts))
         return [self._tabular(spec, rows, band) for band in bands for rows in self._pages(lefts)]
 
     def _sizes(self) -> list[float]:
@@ -126,7 +127,7 @@ class Sheet:
 
     def _bands(self, room: float) -> list[list[int]]:
         """The columns of each table: whole groups where they fit."""
-        sizes = [size + _GAP for size in self._sizes()]
+        sizes = [size + self.gap for size in self._sizes()]
         bands: list[list[int]] = [[]]
         for _, own in self._groups(range(len(self.columns))):
             whole = sum(sizes[j] for j in own) <= room
@@ -149,12 +150,10 @@ class Sheet:
         for _, rows in groupby(range(len(heights)), lambda i: self.labels[i][0]):
             block = list(rows)
             for some in (
-                [block]
-                if sum(heights[i] for i in block) <= _LINES_ON_A_PAGE
-                else [[i] for i in block]
+                [block] if sum(heights[i] for i in block) <= self.page else [[i] for i in block]
             ):
                 need = sum(heights[i] for i in some) + (0.45 if len(some) > 1 else 0)
-                if used and used + need > _LINES_ON_A_PAGE + (4 if len(some) > 1 else 0):
+                if used and used + need > self.page + (4 if len(some) > 1 else 0):
                     starts, used = [*starts, some[0]], 0.0
                 used += need
         return [range(a, b) for a, b in zip(starts, [*starts[1:], len(heights)], strict=True)]
@@ -165,7 +164,7 @@ class Sheet:
         if self._grouped:
             tops, rules, at = [""] * len(self.stub), "", len(self.stub) + 1
             for group, own in self._groups(band):
-                heading = _boxed(group, sum(sizes[j] + _GAP for j in own) - _GAP)
+                heading = _boxed(group, sum(sizes[j] + self.gap for j in own) - self.gap)
                 tops.append(f"\\multicolumn{{{len(own)}}}{{c}}{{{heading}}}")
                 rules += f"\\cmidrule(lr){{{at}-{at + len(own) - 1}}}" if group else ""
                 at += len(own)

@@ -1,4 +1,4 @@
-"""Whole studies: the tables of a paper in a few calls, and the paper's skeleton in one.
+"""Whole studies: the tables of a paper in a few calls, and the paper in one.
 
 ``analysis`` computes them. Here they only get their titles and their form.
 """
@@ -11,14 +11,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from relsym.analysis.allocation import rank
 from relsym.analysis.study import Designs, Grid
 from relsym.errors import InputError
 from relsym.models.lifetime import Lifetime, Method
-from relsym.present.document import Sections, report, tex_path
-from relsym.present.study_report import study_sections
+from relsym.present.escape import in_text
+from relsym.present.report.article import article
+from relsym.present.report.document import Sections, add_sections, read_sections
+from relsym.present.report.results import Tables
+from relsym.present.report.writer import TEXT_WIDTH, Writer
 from relsym.present.tables import Ranking, Table
 from relsym.protocol.arguments import Names, Numbers, Params, Reducible, Value, is_array
+from relsym.protocol.parameters import parameter
 
 Methods: TypeAlias = Iterable[Method] | Mapping[str, Method]
 
@@ -166,8 +172,10 @@ class Study:
         params: Params = None,
         title: str = "Reliability equivalence study",
         more: Sections | None = None,
+        preamble: bool = True,
+        width: float = TEXT_WIDTH,
     ) -> Path:
-        """Write the study as a LaTeX document: model, diagrams, derivations, tables and figures.
+        r"""Write the study as a paper in LaTeX, from its assumptions to its conclusions.
 
         Parameters
         ----------
@@ -183,19 +191,27 @@ class Study:
             Plain text.
         more : dict, optional
             Further sections, as in ``rs.report``.
+        preamble : bool, default True
+            Without it there is only the body, for ``\input`` into a journal's class.
+        width : float, default 450
+            Of the text or the column, in points of 10-point type.
 
         Returns
         -------
         Path
             The file that was written.
         """
-        tex_path(path)
+        writer, sections = Writer(path, width, preamble), read_sections(more or {})
         if any(map(is_array, (params or {}).values())):
             raise InputError("params must give one value for each symbol in a report, not an array")
         means = self.mttf(params=params), self.fractiles(levels, scale, params=params)
         factors = self.sref(levels, params=params), self.mref(params=params)
-        sections = study_sections(self._designs, means, factors, scale, params)
-        return report(path, title, {**sections, **(more or {})})
+        if not len(heights := np.array(factors[0].axes["level"], float)):
+            raise InputError("levels must hold at least one level in a report, but is empty")
+        tables = Tables(*means, *factors, heights, parameter(scale, "scale"))
+        article(writer, self._designs, tables, params)
+        add_sections(writer, sections)
+        return writer.write(in_text(str(title)))
 
 
 def _table(grid: Grid, title: str, across: Sequence[str] = ("duplicate", "method")) -> Table:

@@ -241,6 +241,19 @@ class Table(Tabular):
             heads = [("" if name == "method" else name, label) for (label,) in columns]
         return Sheet(self.title, tuple(self._down), rows, heads, cells)
 
+    def _turned(self, figures: int | None = None) -> Sheet:
+        """With its first axis across, and the original as the first row."""
+        name, *others = self.axes
+        stub = [axis for axis in others if self.axes[axis] != ("whole",)]
+        rows = list(product(*map(self.axes.__getitem__, stub)))
+        matrix = self.values.reshape(len(self.axes[name]), -1).T
+        if self.original is not None:
+            rows.insert(0, ("",) * (len(stub) - 1) + ("original",))
+            matrix = np.vstack([np.broadcast_to(self.original, matrix.shape[1]), matrix])
+        texts = _formatted(matrix.ravel().tolist(), figures or self._figures)
+        cells = np.reshape(texts, matrix.shape).tolist()
+        return Sheet(self.title, tuple(stub), rows, [(name, x) for x in self.axes[name]], cells)
+
     def _records(self) -> list[list[Any]]:
         labels = product(*self.axes.values())
         records = [[*own, v] for own, v in zip(labels, self.values.ravel().tolist(), strict=True)]

@@ -1,7 +1,7 @@
 """Chains of equations, laid out when the width is known."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from string import ascii_uppercase
 from typing import Any
@@ -9,12 +9,37 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.building import rewritten, subexpressions
 from relsym.algebra.effort import tree_size
 from relsym.present.formulas.layout import Line, equation, width
-from relsym.present.formulas.printer import Printer, is_time, number_tex
+from relsym.present.formulas.printer import Printer, decimal, is_time, number_tex
 
 _WORD_WIDTH = 45.0
 """Points of room for "where" or "provided". Like the margins below, it was chosen by eye."""
+
+_LONG, FIGURES = 10**6, 6
+"""A fraction with a number this large is hard to read; and the figures of a rounded value."""
+
+
+def has_long_fraction(expr: Expr) -> bool:
+    """Whether it would be printed with seven digits or more above or below a line."""
+    nodes = subexpressions(expr)
+    numbers = [x for x in nodes if x.is_Rational]
+    divides = any(x.is_Pow and x.exp.is_negative for x in nodes)
+    if not divides and all(x.is_Integer or decimal(x) for x in numbers):
+        return False
+    return any(max(abs(x.p), x.q) >= _LONG for x in numbers)
+
+
+def _decimals(expr: Expr) -> Expr:
+    if expr.is_number:
+        return sp.Float(f"{expr.evalf(20, maxn=2000):.{FIGURES}g}", 20)
+
+    def rule(x: Expr) -> Expr | None:
+        inexact = x.is_Rational and (x.q > 1 or abs(x) >= _LONG)
+        return sp.Float(f"{sp.Float(x, 20):.{FIGURES}g}", 20) if inexact else None
+
+    return rewritten(rule)(expr)
 
 
 def _provided(expr: Any) -> tuple[Any, tuple[Any, ...]]:
@@ -38,6 +63,8 @@ class Display:
     conditions: Sequence[Any] = ()
     approximately: bool = False
     """Whether to follow an exact number with its decimal value."""
+    rounded: bool = False
+    """Whether long fractions are given as decimals, after an approximate sign."""
 
     def lines(self, room: float) -> list[Line]:
         rows = [(left, [*sides[:-1], _provided(sides[-1])[0]]) for left, sides in self.rows]
@@ -55,6 +82,7 @@ class Display:
             and last.is_number
             and not last.is_Integer
             and not last.has(sp.Integral, sp.oo)
+            and not (self.rounded and has_long_fraction(last))
         ):
             lines.append(Line("", f"\\approx {number_tex(last.evalf(20, maxn=2000), 7)}"))
         if self.where:
@@ -78,15 +106,21 @@ class Display:
         lines = []
         for left, sides in rows:
             if width(left) > room / 3:
-                lines += [Line("", left), *equation(self.printer, "{}", sides, room, indent)]
-            else:
-                lines += equation(self.printer, left, sides, room, indent)
+                lines.append(Line("", left))
+                left = "{}"
+            rough = self.rounded and has_long_fraction(sides[-1])
+            lines += equation(self.printer, left, sides[: -1 if rough else None], room, indent)
+            if rough:
+                first, *rest = equation(self.printer, left, [_decimals(sides[-1])], room, indent)
+                start = "\\approx" + (first.right[1:] if left else f" {first.right}")
+                lines += [Line(left if len(sides) == 1 else "", start), *rest]
         return lines
 
-    def abbreviate(self) -> None:
+    def abbreviate(self, name_of: Callable[[Expr], Expr] | None = None) -> None:
         """Name the sums that are repeated, those that save the most first."""
         exprs = sp.Tuple(*[side for _, sides in self.rows + self.where for side in sides])
         taken = {str(s) for s in exprs.free_symbols} | set("FR")
+        indices = {x for bound in exprs.atoms(sp.Sum, sp.Product) for x in bound.variables}
         for letter in (c for c in ascii_uppercase if c not in taken):
             counts = Counter(
                 node
@@ -95,15 +129,15 @@ class Display:
                 for node in sp.preorder_traversal(side)
                 if node.is_Add
                 and node is not side
-                and not node.has(sp.Dummy, sp.Indexed, sp.Function)
+                and not node.has(sp.Dummy, sp.Indexed, sp.Function, *indices)
             )
             savings = {node: (n - 1) * (tree_size(node) - 3) for node, n in counts.items()}
             best = max(sp.ordered(savings), key=savings.__getitem__, default=None)
             if best is None or savings[best] < 2:
                 return
-            name = {best: sp.Symbol(letter)}
+            name = {best: sp.Symbol(letter) if name_of is None else name_of(best)}
             self.rows, self.where = (
                 [(left, [side.xreplace(name) for side in sides]) for left, sides in rows]
                 for rows in (self.rows, self.where)
             )
-            self.where.append((letter, [best]))
+            self.where.append((self.printer.tex(name[best]), [best]))

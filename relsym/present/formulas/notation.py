@@ -2,16 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import reduce
 from itertools import count
+from operator import add, mul
 from typing import Any
 
 import sympy as sp
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
+from relsym.algebra.building import subexpressions
 from relsym.errors import NoClosedForm
 from relsym.present.escape import in_math
 from relsym.present.formulas.printer import Printer, decimal
-from relsym.protocol.node import Node
+from relsym.protocol.description import Mesh
+from relsym.protocol.node import FunctionProvider, Node
 from relsym.protocol.parameters import t
 from relsym.protocol.tree import unnamed, walk
 from relsym.queries import formulas
@@ -22,7 +27,59 @@ _LONGEST_NAME, _KEPT_OF_NAME = 18, 12
 """A longer name would not do as a subscript, and is cut short and numbered."""
 
 
-def _indices_in(part: Node) -> set[Expr]:
+_MOST_KINDS = 3
+"""The kinds of part up to which a network is tried as a polynomial."""
+
+
+class _Alike:
+    """Gives each part the functions of the first that is like it."""
+
+    def __init__(self, x: Node, of: FunctionProvider) -> None:
+        self._of, self.integral = of, of.integral
+        self.firsts = {unnamed(part): part for part in reversed(x.parts)}
+
+    def sf(self, part: Node, time: Expr) -> Expr:
+        return self._of.sf(self.firsts.get(unnamed(part), part), time)
+
+    def pdf(self, part: Node, time: Expr) -> Expr:
+        return self._of.pdf(self.firsts.get(unnamed(part), part), time)
+
+
+def is_polynomial(x: Node) -> bool:
+    """Whether it is a network whose parts are of so few kinds that each is written as its first."""
+    kinds = len(set(map(unnamed, x.parts)))
+    few = kinds == 1 or (kinds <= _MOST_KINDS and 2 * kinds <= len(x.parts))
+    return few and isinstance(describe(x).figure, Mesh) and not any(map(is_structure, x.parts))
+
+
+def folded(x: Node, letter: str, of: FunctionProvider) -> Expr:
+    """The reliability "R" or the density "f" of a node that has parts, in their functions."""
+    rule = sf_rule if letter == "R" else pdf_rule
+    if not is_polynomial(x):
+        return rule(x, t, of)
+    nested = rule(x, t, _Alike(x, of))
+    calls = [node for node in subexpressions(nested) if isinstance(node, AppliedUndef)]
+    ring, *variables = sp.ring([sp.Dummy() for _ in calls], sp.QQ)
+    known = dict(zip(calls, variables, strict=True))
+
+    def expanded(node: Expr) -> Any:
+        if node not in known:
+            if node.is_Pow:
+                known[node] = expanded(node.base) ** int(node.exp)
+            elif node.args:
+                known[node] = reduce(add if node.is_Add else mul, map(expanded, node.args))
+            else:
+                known[node] = ring(node)
+        return known[node]
+
+    plain = all(
+        n in known or n.is_Add or n.is_Mul or n.is_Pow or n.is_Rational or n == t
+        for n in subexpressions(nested)
+    )
+    return expanded(nested).as_expr(*calls) if calls and plain else nested
+
+
+def indices_in(part: Node) -> set[Expr]:
     """The indices on which it depends, and which it does not itself run over."""
     own = {summation_index(node) for node in walk(part)}
     return set().union(*[symbol.free_symbols for symbol in part.free_symbols]) - own
@@ -66,7 +123,7 @@ class Notation:
                 text = next(s for n in count(1) if (s := f"{stem}{n}") not in self._taken)
                 self._taken.add(text)
                 text = f"\\mathrm{{{text}}}" if stem else text
-                held = [i for i in self._indices if i == index or i in _indices_in(part)]
+                held = [i for i in self._indices if i == index or i in indices_in(part)]
                 self._labels[part] = ",".join([text, *map(self.printer.tex, held)])
             else:
                 plain = part.name.isascii() and part.name.isalnum() and len(part.name) == 1
@@ -115,7 +172,7 @@ class Notation:
         self._current = x
         try:
             if x.parts:
-                return (sf_rule if letter == "R" else pdf_rule)(x, t, self)
+                return folded(x, letter, self)
             return (formulas.reliability if letter == "R" else formulas.density)(x, t)
         except NoClosedForm:
             return None

@@ -6,8 +6,8 @@ integral is the same rule run on the parts' formulas, and each result is what th
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import Literal
@@ -27,7 +27,7 @@ from relsym.present.escape import in_text
 from relsym.present.formulas.display import Display
 from relsym.present.formulas.latex import QUANTITIES, Quantity
 from relsym.present.formulas.layout import ARTICLE_WIDTH, aligned
-from relsym.present.formulas.notation import Notation
+from relsym.present.formulas.notation import Notation, is_polynomial
 from relsym.present.formulas.printer import Printer, name_tex
 from relsym.protocol.arguments import Names, Reducible, Relation, Value, one_of
 from relsym.protocol.node import Node
@@ -52,7 +52,7 @@ _MOST_STEPS, _MOST_LABELS, _MOST_INTEGRALS = 40, 8, 14
 
 
 @dataclass(frozen=True)
-class _Step:
+class Step:
     sentence: tuple[str, ...]
     """Plain words and mathematics by turns. A user's names occur only in the mathematics."""
     display: Display | None = None
@@ -64,27 +64,32 @@ class _Step:
 class Derivation:
     """The steps to a result, which is in ``result``. It displays itself in a notebook."""
 
-    def __init__(self, steps: list[_Step], result: Expr | None) -> None:
+    def __init__(self, steps: list[Step], result: Expr | None) -> None:
         self._steps, self.result = steps, result
 
-    def to_latex(self, width: float = ARTICLE_WIDTH) -> str:
+    def to_latex(self, width: float = ARTICLE_WIDTH, *, abbreviate: bool = False) -> str:
         """The derivation as LaTeX.
 
         Parameters
         ----------
         width : float, default 345
             The most width of a line, in points of 10-point type.
+        abbreviate : bool, default False
+            In each display, name the sums that are repeated.
 
         Returns
         -------
         str
             Paragraphs and ``align*`` displays, which need ``amsmath``.
         """
-        blocks = [
-            step.words()
-            + (f"\n{aligned(step.display.lines(width), 'align*')}" if step.display else "")
-            for step in self._steps
-        ]
+        blocks = []
+        for step in self._steps:
+            blocks.append(step.words())
+            if step.display:
+                display = replace(step.display, where=[*step.display.where])
+                if abbreviate:
+                    display.abbreviate()
+                blocks[-1] += f"\n{aligned(display.lines(width), 'align*')}"
         return "{\\allowdisplaybreaks\\raggedright\n" + "\n\n".join(blocks) + "\n\\par}"
 
     def _repr_markdown_(self) -> str:
@@ -149,19 +154,19 @@ def derivation(
         words = (
             "By the binomial theorem the reliability is a sum of powers, each with its integral."
         )
-        steps.append(_Step((words,)))
+        steps.append(Step((words,)))
     steps += integration_steps(solutions)
     if quantity != "reliability":
         steps.append(final_step(quantity, result, "R", whole=True))
     elif solutions:
-        steps.append(_Step(("Hence",), Display(Printer(), [("R(t)", [result])])))
+        steps.append(Step(("Hence",), Display(Printer(), [("R(t)", [result])])))
     more = derived_conditions(model, unguarded(result)[0], solutions)
     return Derivation(steps + condition_steps(model, more=more), result)
 
 
-def integration_steps(solutions: list[Solution]) -> list[_Step]:
+def integration_steps(solutions: list[Solution]) -> list[Step]:
     """The changes of variable and the base integrals, once for each kind of term."""
-    steps: list[_Step] = []
+    steps: list[Step] = []
     for step in (step for solution in solutions for step in solution.steps()):
         printer = Printer()
         if step.change:
@@ -171,12 +176,12 @@ def integration_steps(solutions: list[Solution]) -> list[_Step]:
             sentence = (in_text(f"By {step.title}{step.source and f' ({step.source})'},"),)
         if tree_size(step.before) + tree_size(step.after) <= _LONGEST_INTEGRAL:
             display = Display(printer, [(printer.tex(step.before), [step.after])])
-            steps.append(_Step(sentence, display))
+            steps.append(Step(sentence, display))
     if len(steps) > _MOST_INTEGRALS:
-        steps[_MOST_INTEGRALS:] = [_Step(("The other terms go likewise.",))]
+        steps[_MOST_INTEGRALS:] = [Step(("The other terms go likewise.",))]
     if any(solution.continued for solution in solutions):
         words = "Where one of these diverges its analytic continuation is meant; their sum is right"
-        steps.append(_Step((f"{words} wherever the whole integral converges.",)))
+        steps.append(Step((f"{words} wherever the whole integral converges.",)))
     return steps
 
 
@@ -199,7 +204,7 @@ def _short(x: Node, letter: str, longest: int) -> list[Expr]:
     return [result] if tree_size(result) * weight <= longest else []
 
 
-def reliability_steps(notation: Notation, model: Node, subject: str, head: str) -> list[_Step]:
+def reliability_steps(notation: Notation, model: Node, subject: str, head: str) -> list[Step]:
     """From the parts up to the reliability of the model, which is written ``head(t)``."""
     with deriving():
         last = _node_step(notation, model, (subject,), {"R": head})
@@ -222,28 +227,38 @@ def reliability_steps(notation: Notation, model: Node, subject: str, head: str) 
             heads = {letter: f"{letter}_{{{labels[0]}}}" for letter in sorted(letters)}
             steps.append(_node_step(notation, group[0], tuple(who), heads))
     if len(steps) > _MOST_STEPS:
-        steps[_MOST_STEPS:] = [_Step((f"The other {len(steps) - _MOST_STEPS} parts go likewise.",))]
+        steps[_MOST_STEPS:] = [Step((f"The other {len(steps) - _MOST_STEPS} parts go likewise.",))]
     if repeated:
-        steps.insert(0, _Step(("Parts that are not listed are as before.",)))
+        steps.insert(0, Step(("Parts that are not listed are as before.",)))
     return [*steps, last]
 
 
-def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> _Step:
-    description = describe(x)
-    sentence = [*who[:-1], f"{who[-1]} "]
-    for piece in (
-        (description.clause,) if isinstance(description.clause, str) else description.clause
-    ):
+def clause(x: Node, value: Callable[[Expr], str]) -> list[str]:
+    """What a node is, as words and mathematics by turns."""
+    words, own = [""], describe(x).clause
+    for piece in (own,) if isinstance(own, str) else own:
         if isinstance(piece, str):
-            sentence[-1] += in_text(piece)
+            words[-1] += in_text(piece)
         else:
-            sentence += [notation.value(piece), ""]
+            words += [value(piece), ""]
+    if is_polynomial(x):
+        words[-1] += " (like parts are written as the first of them)"
+    return words
+
+
+def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> Step:
+    description = describe(x)
+    words = clause(x, notation.value)
+    sentence = [*who[:-1], f"{who[-1]} {words[0]}", *words[1:]]
     given = [(name_tex(s), notation.value(v)) for s, v in description.letters.items()]
     for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
         sentence[-1] += ", " if i else " with "
         taken = letter in notation.symbols
         sentence += [value, " in place of ", letter, ""] if taken else [f"{letter} = {value}", ""]
     display = Display(notation.printer)
+    if description.given and description.given[0] not in heads:
+        letter, formula = description.given
+        display.rows.append((f"{letter}{next(iter(heads.values()))[1:]}(t)", [formula]))
     for letter, head in heads.items():
         try:
             definition = notation.definition(x, letter)
@@ -265,12 +280,12 @@ def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[st
             sides += _short(x, letter, _LONGEST_RESULT)
         display.rows.append((f"{head}(t)", list(dict.fromkeys(sides))))
     sentence[-1] += ":" if display.rows else "."
-    return _Step(tuple(sentence), display if display.rows else None)
+    return Step(tuple(sentence), display if display.rows else None)
 
 
 def final_step(
     quantity: str, result: Expr | None, head: str, left: str | None = None, whole: bool = False
-) -> _Step:
+) -> Step:
     """From the reliability ``head(t)`` to another result, which if long needs ``whole``."""
     sf, pdf = sp.Function("R"), sp.Function("f")
 
@@ -295,12 +310,12 @@ def final_step(
         else:
             words += " (its closed form is too long to show)"
     row = left or name_tex(QUANTITIES[quantity]), sides
-    return _Step((f"{words}:",), Display(Printer({sf: head}), [row], approximately=True))
+    return Step((f"{words}:",), Display(Printer({sf: head}), [row], approximately=True))
 
 
-def condition_steps(*models: Load, more: Iterable[Relation] = ()) -> list[_Step]:
+def condition_steps(*models: Load, more: Iterable[Relation] = ()) -> list[Step]:
     found = list(dict.fromkeys(chain(*map(range_conditions, models), more)))
-    return [_Step(("These formulas hold",), Display(Printer(), conditions=found))] if found else []
+    return [Step(("These formulas hold",), Display(Printer(), conditions=found))] if found else []
 
 
 def _stress(model: StressStrength, cycles: Expr) -> Derivation:
@@ -325,7 +340,7 @@ def _stress(model: StressStrength, cycles: Expr) -> Derivation:
     if result not in sides:
         sides.append(result)
     display = Display(Printer({pdf: "f_X", sf: "R_Y"}), [("R", sides)], approximately=True)
-    steps.append(_Step(("The stress must stay under every one of the strengths:",), display))
+    steps.append(Step(("The stress must stay under every one of the strengths:",), display))
     return Derivation(steps + condition_steps(stress, strength), result)
 
 
@@ -359,6 +374,6 @@ def _factor(
         Printer(), [(Printer().tex(RHO), [result])], approximately=not result.is_Float
     )
     steps.append(
-        _Step(("Solving ", equation, " gives" if closed else " numerically gives"), display)
+        Step(("Solving ", equation, " gives" if closed else " numerically gives"), display)
     )
     return Derivation(steps + condition_steps(system, better), result)

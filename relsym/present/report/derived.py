@@ -1,0 +1,244 @@
+"""The equations of a design: from its parts up to its reliability, and then its mean life."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from itertools import groupby
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.effort import tree_size
+from relsym.errors import LimitError, NoClosedForm
+from relsym.models.lifetime import Lifetime
+from relsym.numeric.integrals.sums import Pending
+from relsym.present.formulas.display import Display, has_long_fraction
+from relsym.present.formulas.layout import Line
+from relsym.present.formulas.steps import clause
+from relsym.present.report.functions import is_same_shape, subscript
+from relsym.present.report.subject import Subject
+from relsym.present.report.wording import capital, listed
+from relsym.present.report.writer import TEXT_WIDTH, Writer
+from relsym.protocol.parameters import t
+from relsym.protocol.tree import walk
+from relsym.queries import formulas
+from relsym.queries.exact import deriving
+from relsym.queries.inspection import bare, describe
+from relsym.queries.results.nodes import integral
+
+# All chosen by eye. Lines are those of a full page's width.
+_DEFINITION_LINES, _STANDBY_LINES, _RESULT_LINES, _EXPANSION_LINES = 12, 6, 4, 2
+_NODES_IN_A_LINE = 150
+"""More than any line holds, so that a far longer formula need not be laid out."""
+_MOST_STEPS = 24
+"""The equations for the parts of one design."""
+
+MTTF = "\\mathrm{MTTF}"
+
+
+@dataclass
+class _Step:
+    """The equation of one node, or of several that differ only in their labels."""
+
+    nodes: list[Lifetime]
+    words: str
+    lines: list[Line] = field(default_factory=list)
+    missing: str = ""
+
+
+class Deriver:
+    def __init__(self, subject: Subject, writer: Writer) -> None:
+        self._subject, self._writer, self._functions = subject, writer, subject.functions
+        self.cited: dict[Lifetime, str] = {}
+        """The equation that gives the reliability of each node."""
+        self._numerical = False
+        """Whether the text has said that a mean with no formula is found numerically."""
+        self.shown: list[Expr] = []
+        self._names: dict[Expr, Expr] = {}
+        self._told: set[Lifetime] = set()
+        self._definitions: dict[Lifetime, Expr | str] = {}
+        self._closed = cache(lambda x: subject.closed(partial(formulas.reliability, x, t), x))
+
+    def prepare(self, design: Lifetime, mark: str) -> None:
+        """Find which functions a design uses, before any is written."""
+        self._functions.enter(design, mark)
+        waiting = [design]
+        while waiting:
+            x = waiting.pop()
+            self._definitions[x] = self._definition(x, "R")
+            waiting = waiting or [y for y in self._functions.scripts if y not in self._definitions]
+
+    def _definition(self, x: Lifetime, letter: str) -> Expr | str:
+        """Or why there is none."""
+        try:
+            with deriving():
+                found = self._functions.definition(x, letter)
+        except LimitError:
+            return "too long to print"
+        except NoClosedForm:
+            return "known only numerically"
+        return "derived for each number of spares" if found.has(Pending) else found
+
+    def fitted(self, display: Display, most: int) -> list[Line] | None:
+        """Its lines, abbreviated if that helps, unless they are more than a reader would take."""
+        most = round(most * (TEXT_WIDTH / self._writer.width) ** 0.7)
+        sides = [side for _, own in display.rows for side in own]
+        if sum(map(tree_size, sides)) > _NODES_IN_A_LINE * most:
+            return None
+        lines = self._writer.lines(display)
+        if len(lines) > 2:
+            names = dict(self._names)
+
+            def name_of(part: Expr) -> Expr:
+                free = (
+                    s
+                    for n in range(1, len(names) + len(self._subject.taken) + 2)
+                    if (s := sp.Symbol(f"K_{n}", positive=True)) not in names.values()
+                    and self._subject.printer.tex(s) not in self._subject.taken
+                )
+                return names.setdefault(part, next(free))
+
+            display.abbreviate(name_of)
+            short = self._writer.lines(display)
+            if len(short) < len(lines) and len(short) <= most:
+                lines, self._names = short, names
+        if len(lines) > most:
+            return None
+        self.shown += sides
+        return lines
+
+    def with_closed_form(
+        self, left: str, sides: Sequence[Expr], closed: tuple[Expr, list[Any]] | None, most: int
+    ) -> list[Line] | None:
+        """A chain that ends in a closed form, if that is readable. ``most`` counts its lines."""
+        if closed is None or closed[0] in sides:
+            return None
+        if has_long_fraction(closed[0]) and not closed[0].is_number:
+            return None
+        display = Display(
+            self._subject.printer, [(left, [*sides, closed[0]])], conditions=closed[1]
+        )
+        return self.fitted(display, most + len(sides) + bool(closed[1]))
+
+    def _step(self, x: Lifetime, explained: bool) -> _Step:
+        functions, definition = self._functions, self._definitions[x]
+        origin, description = functions.origins.get(x), describe(x)
+        pieces = clause(x, self._subject.printer.inline)
+        words = "".join(f"${piece}$" if i % 2 else piece for i, piece in enumerate(pieces))
+        if origin is not None and is_same_shape(origin, x) and origin in self.cited:
+            words = f"then has, as in {self.cited[origin]}, the reliability"
+        elif origin is not None and explained:
+            words = "then has the reliability"
+        else:
+            words += ", so that" if x.parts else ","
+        step = _Step([x], words)
+        if isinstance(definition, str):
+            step.missing = definition
+            return step
+        left, lines = f"{functions.head('R', x)}(t)", None
+        if x.parts and (description.integrates or functions.scripts[x][0] is None):
+            most = _STANDBY_LINES if description.integrates else _EXPANSION_LINES
+            lines = self.with_closed_form(left, [definition], self._closed(bare(x)), most)
+        rows = [(left, [definition])]
+        if description.given and description.given[0] != "R":
+            letter, formula = description.given
+            rows.insert(0, (f"{functions.head(letter, x)}(t)", [formula]))
+        dense = {
+            describe(y).clause for letter, y in functions.used if letter == "f" and not y.parts
+        }
+        if (
+            not x.parts
+            and origin is None
+            and description.clause in dense
+            and not rows[0][0].startswith("f")
+        ):
+            density = self._definition(x, "f")
+            rows += (
+                [] if isinstance(density, str) else [(f"{functions.head('f', x)}(t)", [density])]
+            )
+        lines = lines or self.fitted(Display(self._subject.printer, rows), _DEFINITION_LINES)
+        step.lines, step.missing = lines or [], "" if lines else "too long to print"
+        return step
+
+    def _general(self, step: _Step) -> tuple[str, tuple[Line, ...], str]:
+        """With the index in place of its own label."""
+        label = subscript(self._functions.scripts[step.nodes[0]][0] or "")
+        index = self._subject.printer.tex(self._subject.index)
+
+        def put(tex: str) -> str:
+            return tex.replace(f"_{{{label}}}", f"_{{{index}}}").replace(
+                f"_{{{label},", f"_{{{index},"
+            )
+
+        if any(f"{index}=" in line.right for line in step.lines):
+            return step.words, tuple(step.lines), step.missing
+        return step.words, tuple(Line(put(x.left), put(x.right)) for x in step.lines), step.missing
+
+    def reliability(self, design: Lifetime, who: str, explained: bool = False) -> None:
+        """Continue the text with the equations of the parts that are new, and of the whole."""
+        heights: dict[Lifetime, int] = {}
+        for x in walk(design):
+            heights[x] = 1 + max((heights[part] for part in x.parts), default=0)
+        new = [x for x in self._definitions if x in heights and x not in self._told and x != design]
+        order, steps = {x: n for n, x in enumerate(self._functions.scripts)}, 0
+        new.sort(key=lambda x: (heights[x], order[x]))
+        self._told |= {*new, design}
+        for _, level in groupby(new, heights.__getitem__):
+            groups: dict[Any, _Step] = {}
+            for x in level:
+                step = self._step(x, explained)
+                if (first := groups.setdefault(general := self._general(step), step)) is not step:
+                    first.nodes.append(x)
+                    first.lines = list(general[1])
+            for step in groups.values():
+                if (steps := steps + 1) <= _MOST_STEPS:
+                    self._write(step, self._who(step.nodes))
+        if steps > _MOST_STEPS:
+            self._writer.go_on("The other parts go likewise.")
+        self._write(self._step(design, explained), who)
+
+    def _who(self, nodes: list[Lifetime]) -> str:
+        subject = self._subject
+        if any(design.switch == nodes[0] for design in subject.designs):
+            return f"The switch {subject.part(nodes[0])}"
+        if len(nodes) > 1:
+            index = subject.printer.tex(subject.index)
+            return f"Each part ${index}$ among {listed(map(subject.part, nodes))}"
+        return ("Part " if nodes[0].name else "A part of type ") + subject.part(nodes[0])
+
+    def _write(self, step: _Step, who: str) -> None:
+        if step.missing:
+            words = step.words.removesuffix(", so that").removesuffix(",")
+            if words.startswith("then has"):
+                self._writer.go_on(
+                    f"The reliability of {who[0].lower()}{who[1:]} is {step.missing}."
+                )
+            else:
+                self._writer.go_on(f"{capital(who)} {words}. Its reliability is {step.missing}.")
+            return
+        self._writer.go_on(f"{capital(who)} {step.words}")
+        self.cited |= dict.fromkeys(step.nodes, self._writer.equation(step.lines))
+
+    def mean(self, design: Lifetime) -> None:
+        functions, writer, system = self._functions, self._writer, self._subject.system
+        left = functions.marked(MTTF, functions.scripts[design][1])
+        area = integral(functions.function("R", design), sp.S.Zero, sp.oo, "t")
+        closed = self._subject.closed(design.mttf, design)
+        lines = self.with_closed_form(left, [area], closed, _RESULT_LINES)
+        source = f" {self.cited[design]}" if design in self.cited else " its reliability"
+        if lines is not None:
+            writer.go_on(f"Integrating{source} gives the mean time to failure")
+            writer.equation(lines)
+        elif design == system:
+            writer.go_on(f"The mean time to failure is the area under{source},")
+            lines = writer.lines(Display(self._subject.printer, [(left, [area])]))
+            writer.equation(lines)
+            writer.go_on(
+                "We evaluate it numerically, as we do any mean for which we give no formula."
+            )
+            self._numerical = True
+        elif not self._numerical:
+            writer.go_on(f"The area under{source}, ${left}$, is evaluated numerically.")

@@ -1,0 +1,239 @@
+"""A LaTeX document as it grows: numbered equations, floats, and the files of its figures.
+
+Lengths are points. All text that is handed in is LaTeX already.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from relsym.errors import InputError, InputTypeError
+from relsym.numeric.inputs import shown
+from relsym.present.blocks import Block
+from relsym.present.diagram import draw
+from relsym.present.files import writable, write_all
+from relsym.present.formulas.display import Display
+from relsym.present.formulas.layout import Line, aligned, width
+from relsym.present.sheet import LINES_ON_A_PAGE, Sheet
+from relsym.present.tables import extra
+
+TEXT_WIDTH, _LEAST_WIDTH, _WIDEST = 450.0, 200.0, 500.0
+"""That of a whole document by default; and the range that one with a preamble can have on A4."""
+
+_NUMBER, _BETWEEN = 26.0, 12.0
+"""The room for the number of an equation, and between two figures."""
+
+_TALLEST, _NARROWEST, _DIAGRAM_SCALE = 440.0, 125.0, 0.8
+"""The most height of a figure, the least width of a caption, and what brings a diagram's letters
+to the size of those of the text."""
+
+_LEAST_SHARE = 0.8
+"""How far figures shrink to stand side by side."""
+
+_UNBROKEN = 9
+"""The lines of a display that stay on one page."""
+
+_SIZES = (("", 1.0, 12.0), ("", 1.0, 8.0), ("\\small", 0.93, 7.0), ("\\footnotesize", 0.85, 6.0))
+"""For a table: a size of type, its widths beside those of 10-point type, and a column gap."""
+
+_PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
+\IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
+\usepackage[textwidth=%.0fpt,vmargin=25mm,hcentering]{geometry}
+\usepackage{amsmath,booktabs,graphicx}
+\renewcommand{\topfraction}{0.95}
+\renewcommand{\bottomfraction}{0.7}
+\renewcommand{\textfraction}{0.05}
+\renewcommand{\floatpagefraction}{0.85}
+\setcounter{topnumber}{4}
+\setcounter{bottomnumber}{3}
+\setcounter{totalnumber}{6}
+\makeatletter\setlength{\@fptop}{0pt}\setlength{\@fpsep}{16pt}\makeatother
+\clubpenalty=10000 \widowpenalty=10000
+\raggedbottom
+"""
+
+
+@dataclass(frozen=True)
+class Figure:
+    ax: Any
+    caption: str | None
+    label: str
+    scale: float = 1.0
+
+
+def _fresh_axes(size: tuple[float, float]) -> Any:
+    """On a figure that pyplot does not know of."""
+    return extra("matplotlib.figure", "plot").Figure(size, layout="constrained").add_subplot()
+
+
+class Writer:
+    def __init__(self, path: Any, width: Any, preamble: Any) -> None:
+        self._path = writable(path)
+        if self._path.suffix != ".tex":
+            raise InputError(f"path must end in .tex, but is {str(path)!r}")
+        if not isinstance(preamble, bool):
+            raise InputTypeError(f"preamble must be True or False, not {shown(preamble)}")
+        most = _WIDEST if preamble else 2 * _WIDEST
+        if not isinstance(width, int | float) or not _LEAST_WIDTH <= width <= most:
+            raise InputError(
+                f"width must be a number of points from {_LEAST_WIDTH:.0f} to {most:.0f}, "
+                f"not {shown(width)}"
+            )
+        self.width, self._preamble = float(width), preamble
+        # Any character that TeX might trip over is spelt by its code, so that names stay distinct.
+        self._stem = re.sub(r"[^A-Za-z0-9-]", lambda m: f"+{ord(m[0]):x}", self._path.stem)
+        self._counts: Counter[str] = Counter()
+        self._files: dict[Path, bytes] = {}
+        self.blocks: list[str] = []
+
+    def label(self, kind: str) -> str:
+        """A new one. It holds the file's name, so that several bodies can share a document."""
+        self._counts[kind] += 1
+        return f"{self._stem}:{kind}:{self._counts[kind]}"
+
+    def section(self, title: str, label: str | None = None, level: str = "section") -> None:
+        self.blocks.append(f"\\{level}{{{title}}}" + (f"\\label{{{label}}}" if label else ""))
+
+    def say(self, *sentences: str) -> None:
+        """Start a paragraph."""
+        if text := " ".join(filter(None, sentences)):
+            self.blocks.append(text)
+
+    def go_on(self, text: str) -> None:
+        """Continue the last paragraph."""
+        if self.blocks[-1].startswith(("\\section", "\\subsection", "\\begin{fig", "\\begin{tab")):
+            self.say(text)
+        else:
+            self.blocks[-1] += f"\n{text}"
+
+    def items(self, texts: Iterable[str]) -> None:
+        body = "".join(f"\\item {text}\n" for text in texts)
+        self.go_on(f"\\begin{{enumerate}}\\itemsep=0pt\n{body}\\end{{enumerate}}")
+
+    def lines(self, display: Display) -> list[Line]:
+        """A display in lines, with short steps of a chain joined."""
+        room = self.width - _NUMBER
+        found = replace(display, rounded=True).lines(room)
+        indent = max(width(line.left) for line in found)
+        joined = found[:1]
+        for line, after in zip(found[1:], [*found[2:], Line("", "")], strict=False):
+            last = joined[-1]
+            whole = all(x.right.startswith(("=", "\\approx")) for x in (last, line))
+            whole = whole and not line.left and not after.right.startswith("\\quad {}")
+            if whole and indent + width(f"{last.right} {line.right}") < room - 10:
+                joined[-1] = Line(last.left, f"{last.right} {line.right}")
+            else:
+                joined.append(line)
+        return joined
+
+    def equation(self, lines: Sequence[Line], end: str = ".") -> str:
+        """Continue the paragraph with a numbered display, and give the way to cite it."""
+        label, own = self.label("eq"), list(lines)
+        for i, line in enumerate(own):
+            if i and line.left and own[i - 1].right and not own[i - 1].right.endswith(","):
+                own[i - 1] = Line(own[i - 1].left, own[i - 1].right + ",")
+        own[-1] = Line(own[-1].left, own[-1].right + end)
+        if len(own) <= _UNBROKEN:
+            body = f"\\begin{{equation}}\\label{{{label}}}\n{aligned(own)}\n\\end{{equation}}"
+        else:
+            rows = [f"{line.left} &{line.right}" for line in own]
+            stars = ["*" * (i < 2 or i > len(rows) - 4) for i in range(len(rows) - 1)]
+            text = "".join(f"{row} \\notag\\\\{s}\n" for row, s in zip(rows, stars, strict=False))
+            text += f"{rows[-1]}\\label{{{label}}}"
+            body = f"{{\\allowdisplaybreaks\\begin{{align}}\n{text}\n\\end{{align}}}}%"
+        self.go_on(body)
+        return f"\\eqref{{{label}}}"
+
+    def table(self, sheets: Sequence[Sheet], caption: str, label: str) -> None:
+        """One of some arrangements of a table: in the fewest pieces, and then the largest type."""
+
+        def laid_out(sheet: Sheet, size: str, share: float, gap: float) -> tuple[str, list[str]]:
+            own = replace(sheet, gap=gap / share, page=int(LINES_ON_A_PAGE / share**1.4))
+            return f"{size}\\setlength{{\\tabcolsep}}{{{gap / 2:g}pt}}", own.tabulars(
+                self.width / share
+            )
+
+        ways = [laid_out(sheet, *size) for size in _SIZES for sheet in sheets]
+        size, pieces = min(ways, key=lambda way: len(way[1]))
+        floats: list[list[str]] = [[]]
+        for piece in pieces:
+            if floats[-1] and "".join([*floats[-1], piece]).count("\n") > LINES_ON_A_PAGE:
+                floats.append([])
+            floats[-1].append(piece)
+        for i, own in enumerate(floats):
+            head = f"\\caption{{{caption}}}\\label{{{label}}}"
+            if i:
+                head = f"Table~\\ref{{{label}}} (continued)\\par"
+            body = "\n\\par\\medskip\n".join(own)
+            self.blocks.append(
+                f"\\begin{{table}}[htbp]\n\\centering\n{head}\n\\smallskip{size}\n{body}\n\\end{{table}}"
+            )
+
+    def axes(self) -> Any:
+        """For a plot at the size at which it is printed: two to a row, where there is room."""
+        wide = self.width if self.width < 2 * _LEAST_WIDTH else (self.width - _BETWEEN) / 2
+        wide = min(wide - 2, 280) / 72.27
+        return _fresh_axes((wide, 0.7 * wide))
+
+    def diagram(self, block: Block, caption: str | None, label: str) -> Figure:
+        draw(block, ax := _fresh_axes((1, 1)), resize=True)
+        return Figure(ax, caption, label, _DIAGRAM_SCALE)
+
+    def figures(self, figures: Iterable[Figure]) -> None:
+        """In order, and side by side where they fit."""
+        rows: list[list[tuple[Figure, float]]] = []
+        for figure in figures:
+            wide, tall = figure.ax.get_figure(root=True).get_size_inches() * 72.27
+            wide = min(wide * min(figure.scale, _TALLEST / tall), self.width - 1)
+            if not rows or _span([*rows[-1], (figure, wide)], _LEAST_SHARE) > self.width - 1:
+                rows.append([])
+            rows[-1].append((figure, wide))
+        for row in rows:
+            shares = (1 - (1 - _LEAST_SHARE) * n / 10 for n in range(11))
+            share = next(
+                s for s in shares if _span(row, s) <= self.width - 1 or s <= _LEAST_SHARE + 1e-9
+            )
+            spare = (self.width - 1 - _span(row, share)) / len(row)
+            sized = [(own, _shrunk(own, wide, share)) for own, wide in row]
+            boxes = [self._box(own, wide, max(wide, _NARROWEST) + spare) for own, wide in sized]
+            body = "\\hfill\n".join(boxes)
+            self.blocks.append(f"\\begin{{figure}}[htbp]\n\\centering\n{body}\n\\end{{figure}}")
+
+    def _box(self, figure: Figure, wide: float, room: float) -> str:
+        name, out = f"{self._stem}-figure-{len(self._files) + 1}.pdf", io.BytesIO()
+        with extra("matplotlib", "plot").rc_context({"pdf.fonttype": 42}):
+            whole = figure.ax.get_figure(root=True)
+            whole.savefig(out, format="pdf", metadata={"CreationDate": None})
+        self._files[self._path.with_name(name)] = out.getvalue()
+        caption = (
+            f"\\caption{{{figure.caption}}}\\label{{{figure.label}}}\n" if figure.caption else ""
+        )
+        return (
+            f"\\begin{{minipage}}[t]{{{room:.1f}pt}}\\centering\n"
+            f"\\includegraphics[width={wide:.1f}pt]{{{name}}}\n{caption}\\end{{minipage}}"
+        )
+
+    def write(self, title: str) -> Path:
+        """All of it or nothing."""
+        blocks = ["\\begingroup\\setlength{\\emergencystretch}{6em}", *self.blocks, "\\endgroup"]
+        if self._preamble:
+            top = f"\\begin{{center}}\\LARGE {title}\\end{{center}}"
+            start = _PREAMBLE % (self.width + 2) + "\\begin{document}"
+            blocks = [start, top, *blocks, "\\end{document}"]
+        write_all(self._files | {self._path: ("\n\n".join(blocks) + "\n").encode()})
+        return self._path
+
+
+def _shrunk(figure: Figure, wide: float, share: float) -> float:
+    """A plot that was made for its place keeps its size."""
+    return wide if figure.scale == 1 else share * wide
+
+
+def _span(row: Sequence[tuple[Figure, float]], share: float) -> float:
+    return sum(max(_shrunk(*own, share), _NARROWEST) for own in row) + _BETWEEN * (len(row) - 1)
