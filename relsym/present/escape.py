@@ -34,6 +34,14 @@ GREEK = {
 GREEK |= {c.upper(): GREEK[c].title() for c in "γδθλξπσυφψω"} | {"µ": "mu"}
 
 LETTERS = {name: letter for letter, name in reversed(GREEK.items())}
+VARIANTS = {"varepsilon": "ε", "vartheta": "ϑ", "varphi": "φ", "varrho": "ϱ", "ell": "ℓ"}
+VARIANTS |= {"varsigma": "ς", "varpi": "ϖ"}
+
+ACCENTS = {"widehat": "\u0302", "hat": "\u0302", "widetilde": "\u0303", "tilde": "\u0303"}
+ACCENTS |= {"bar": "\u0304", "overline": "\u0305", "underline": "\u0332", "vec": "\u20d7"}
+ACCENTS |= {"dot": "\u0307", "ddot": "\u0308", "check": "\u030c", "breve": "\u0306"}
+ACCENTS |= {"acute": "\u0301", "grave": "\u0300", "mathring": "\u030a"}
+"""The accents of mathematics, each with its combining character."""
 
 _SIGNS = {"°": r"{}^{\circ}", "±": r"{\pm}", "×": r"{\times}", "≤": r"{\leq}", "≥": r"{\geq}"}
 _SIGNS |= {
@@ -56,7 +64,7 @@ def visible(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
-def _code(character: str) -> str:
+def code_point(character: str) -> str:
     return f"[U+{ord(character):04X}]"
 
 
@@ -68,7 +76,7 @@ def _characters(text: str) -> str:
         accented = c <= "\u017f" and base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS
         return c.isascii() or accented or c in _SIGNS or c in "ßøØæÆœŒłŁçÇşŞğĞżŻ"
 
-    return "".join(c if settable(c) else _code(c) for c in visible(text).translate(_PLAIN))
+    return "".join(c if settable(c) else code_point(c) for c in visible(text).translate(_PLAIN))
 
 
 def in_math(text: str) -> str:
@@ -104,7 +112,9 @@ def in_plot(text: str) -> str:
 
     families = (font_manager.FontProperties(family=[name]) for name in rcParams["font.family"])
     fonts = [font_manager.get_font(font_manager.findfont(family)) for family in families]
-    known = (c if any(f.get_char_index(ord(c)) for f in fonts) else _code(c) for c in visible(text))
+    known = (
+        c if any(f.get_char_index(ord(c)) for f in fonts) else code_point(c) for c in visible(text)
+    )
     return ("\u200b" if text.startswith("_") else "") + "".join(known).replace("$", r"\$")
 
 

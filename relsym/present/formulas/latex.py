@@ -18,8 +18,9 @@ from relsym.numeric.inputs import exact, shown
 from relsym.present.escape import in_math
 from relsym.present.formulas.display import Display
 from relsym.present.formulas.layout import ARTICLE_WIDTH, aligned
+from relsym.present.formulas.names import name_tex
 from relsym.present.formulas.notation import Notation
-from relsym.present.formulas.printer import Printer, name_tex, scientific
+from relsym.present.formulas.printer import Printer, scientific
 from relsym.protocol.arguments import Relation, one_of, sequence
 from relsym.protocol.parameters import t
 from relsym.queries.closed.expanded import EXPANDED

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr
 
+from relsym.present.escape import ACCENTS, LETTERS
+from relsym.present.formulas.names import FONTS, name_tex
 from relsym.present.formulas.printer import Printer, decimal
 
 ARTICLE_WIDTH = 345.0
@@ -34,9 +36,15 @@ _WIDTHS |= {
 _WIDTHS |= {r"\,": 1.7, r"\cdot": 7.3, r"\sqrt": 10.0, r"\quad": 10.0, r"\qquad": 20.0, "&": 10.0}
 _WIDTHS |= {r"\infty": 10.0, r"\exp": 17.0, r"\ln": 12.0, r"\max": 21.0, r"\min": 19.0, "m": 8.8}
 _WIDTHS |= {r"\%": 8.4, r"\&": 7.8, r"\#": 8.4, "w": 7.5, "M": 10.8, "W": 10.9, "t": 3.9, "e": 4.7}
-_WIDTHS |= dict.fromkeys(
-    (r"\mathrm", r"\text", r"\mathbf", r"\operatorname", r"\displaystyle"), 0.0
-)
+_WIDTHS |= dict.fromkeys((r"\text", r"\operatorname", r"\displaystyle"), 0.0)
+_WIDTHS |= {f"\\{name}": 0.0 for name in (*ACCENTS, *FONTS)}
+_WIDTHS |= {f"\\{name}": 8.4 for name in LETTERS if name[0].isupper()}
+_WIDTHS |= {r"\nabla": 8.4, r"\varpi": 8.6, r"\top": 7.8, r"\prime": 3.5, r"\mid": 8.4}
+_WIDTHS |= {r"\le": 13.4, r"\ge": 13.4, r"\to": 15.6, r"\psi": 6.9, r"\omega": 6.6, r"\varphi": 6.6}
+_WIDTHS |= dict.fromkeys(("*", r"\ast", r"\star", r"\circ", r"\bullet", r"\dagger"), 6.5)
+_STRETCH = {r"\mathbf": 1.2, r"\boldsymbol": 1.2, r"\mathcal": 1.15}
+_WORDS = (r"\max", r"\min", r"\exp", r"\ln")
+"""In a script these keep their width, while a sign loses the space around it."""
 
 
 def width(tex: str) -> float:
@@ -64,6 +72,8 @@ def _item(token: str, tokens: list[str], scale: float) -> float:
     if token == r"\begin{cases}":
         # The widest value and the widest condition may be in different rows.
         return _row(tokens, scale) + 45
+    if token in _STRETCH:
+        return _STRETCH[token] * argument(scale)
     if token == r"\frac":
         return max(argument(scale), argument(scale)) + 2.4
     if token in ("^", "_"):
@@ -73,7 +83,7 @@ def _item(token: str, tokens: list[str], scale: float) -> float:
             first = max(first, argument(0.8 * scale))
         return first + 0.5
     size = _WIDTHS.get(token, 5.0 if token.isdigit() else 8.2 if token[-1].isupper() else 6.0)
-    return scale * (size if scale == 1 or size < 12 else 8.0)
+    return scale * (size if scale == 1 or size < 12 or token in _WORDS else 8.0)
 
 
 @dataclass(frozen=True)
@@ -135,7 +145,7 @@ class Breaker:
                 sign, self._pieces(expr.rhs, room - 14), ""
             )
         if expr.args and isinstance(expr, sp.Function | sp.Max | sp.Min):
-            head = printer.spelling.get(expr.func) or f"\\operatorname{{{expr.func.__name__}}}"
+            head = printer.spelling.get(expr.func) or _head(expr)
             parts = [self._pieces(arg, room - width(head) - 14) for arg in expr.args]
             joined = [p for own in parts[:-1] for p in _around("", own, ",")] + parts[-1]
             return _around(f"{head}\\Bigl[", joined, "\\Bigr]")
@@ -186,6 +196,13 @@ class Breaker:
             ]
         pieces[-1] = pieces[-1].removesuffix(";\\quad")
         return _around("\\Bigl\\{", pieces, "\\Bigr\\}")
+
+
+def _head(call: Expr) -> str:
+    name = call.func.__name__
+    if isinstance(call, sp.core.function.AppliedUndef):
+        return name_tex(name)
+    return "\\ln" if isinstance(call, sp.log) else f"\\operatorname{{{name}}}"
 
 
 def _around(before: str, pieces: list[str], after: str, room: float = float("inf")) -> list[str]:

@@ -12,46 +12,15 @@ from typing import Any
 import sympy as sp
 from sympy import Expr, S
 
-from relsym.present.escape import GREEK, in_math
+from relsym.present.formulas.names import is_compound, shielded
+from relsym.present.formulas.names import name_tex as name_tex
 from relsym.present.formulas.special import HEADS, SpecialFunctions
-
-_NAMED = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
-_WORD = r"\\?[^\W_]+"
-_SCRIPT = rf"(?:{_WORD}|\{{(?:{_WORD}|[, ])+\}})"
-_NAME = re.compile(rf"(\\?[^\W\d_]+)(\d*)((?:[_^]{_SCRIPT})*)('*)(?:\(({_WORD})\))?")
 
 _SORTED_TERMS = 200
 """Past this many terms, SymPy's own order of a polynomial is too slow to ask for. Empirical."""
 
 
 OPERATORS = (sp.Integral, sp.Sum, sp.Product)
-
-
-def _word(word: str, upright: bool) -> str:
-    bare = word.removeprefix("\\")
-    if bare in _NAMED or bare in ("lam", "lamda"):
-        return f"\\{bare if bare in _NAMED else 'lambda'}"
-    if word in GREEK:
-        return f"\\{GREEK[word]}"
-    if not word.isascii() or word != bare:
-        return in_math(word)
-    return f"\\mathrm{{{word}}}" if upright and len(word) > 1 and not word.isdigit() else word
-
-
-def name_tex(name: str) -> str:
-    """A name such as ``lambda_1`` or ``R^C(t)`` as mathematics; any other as text."""
-    match = _NAME.fullmatch(name)
-    if match is None:
-        return in_math(name)
-    base, digits, scripts, primes, argument = match.groups()
-    found: dict[str, list[str]] = {
-        "_": [digits] if digits else [],
-        "^": [r"\prime " * len(primes)] if primes else [],
-    }
-    for mark, script in re.findall(rf"([_^])({_SCRIPT})", scripts):
-        found[mark].append(re.sub(_WORD, lambda m: _word(m[0], len(m[0]) > 2), script.strip("{}")))
-    tex = _word(base, True) + "".join(f"{m}{{{','.join(s)}}}" for m, s in found.items() if s)
-    return tex if argument is None else f"{tex}({_word(argument, False)})"
 
 
 def decimal(number: Expr) -> str | None:
@@ -199,7 +168,7 @@ class Printer(SpecialFunctions):
             return self._print_gamma(base, self.inline(n))
         tex = self.tex(base)
         simple = (
-            base.is_Symbol
+            (base.is_Symbol and not is_compound(base.name))
             or base.is_NumberSymbol
             or base.is_Indexed
             or (base.is_Integer and base > 0)
@@ -348,7 +317,7 @@ class Printer(SpecialFunctions):
 
     def _print_Indexed(self, expr: Expr) -> str:
         base = self.tex(expr.base.label)
-        base = f"{{{base}}}" if "_" in base else base
+        base = shielded(base) if "_" in base else base
         return f"{base}_{{{','.join(map(self.inline, expr.indices))}}}"
 
     def _print_Piecewise(self, expr: Expr) -> str:
