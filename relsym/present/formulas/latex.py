@@ -112,7 +112,7 @@ def latex(
             raise InputTypeError(f"conditions must be SymPy relations, not {shown(conditions)}")
     if abbreviate:
         display.abbreviate()
-    return aligned(display.lines(width))
+    return aligned(display.printer.formula(lambda: display.lines(width)))
 
 
 def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> Display:

@@ -12,7 +12,7 @@ from sympy import Expr
 
 from relsym.present.escape import ACCENTS, LETTERS
 from relsym.present.formulas.names import FONTS, name_tex
-from relsym.present.formulas.printer import Printer, decimal
+from relsym.present.formulas.printer import Printer
 
 ARTICLE_WIDTH = 345.0
 """The text width, in points, of LaTeX's 10-point article."""
@@ -102,7 +102,7 @@ class Breaker:
 
     def lines(self, expr: Expr) -> list[str]:
         rows, used = [""], 0.0
-        for piece in self._pieces(expr, self._room):
+        for piece in self._whole(expr, self._room):
             size = width(piece)
             if rows[-1] and (
                 used + size > self._room or (_FRESH in piece and used > self._room / 4)
@@ -114,6 +114,18 @@ class Breaker:
             piece = piece.replace(_TIMES, r"\times " if starts_row else "").replace(_FRESH, "")
             rows[-1], used = f"{rows[-1]} {piece}".strip(), used + size + (12 if starts_row else 0)
         return rows
+
+    def _whole(self, expr: Expr, room: float) -> list[str]:
+        """The pieces of what stands alone, or in brackets already."""
+        if not isinstance(expr, sp.CRootOf):
+            return self._pieces(expr, room)
+        words, polynomial = self._printer.root(expr)
+        terms = self._pieces(polynomial, room)
+        return (
+            _around(" ".join(words) + " ", terms, "", room)
+            if width(" ".join(words)) <= room
+            else words + terms
+        )
 
     def _pieces(self, expr: Expr, room: float) -> list[str]:
         printer, tex = self._printer, self._printer.tex(expr)
@@ -128,12 +140,19 @@ class Breaker:
                 pieces += _around(fresh + (f"{sign} " if i or sign == "-" else ""), own, "")
                 broken = len(own) > 1
             return pieces
+        if isinstance(expr, sp.CRootOf):
+            return self._inside("", expr, "", room)
         if expr.is_Integer:
             return re.findall(f".{{1,{max(4, int(room // 5))}}}", tex)
         if expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Number and expr.exp < 0):
             return self._product(expr, room)
         if expr.is_Pow:
-            return self._inside("", expr.base, f"^{{{printer.inline(expr.exp)}}}", room)
+            power = f"^{{{printer.exponent(expr.exp)}}}"
+            if width(power) > room - 20 and expr.exp.has(sp.CRootOf):
+                # A superscript cannot be broken.
+                product = sp.Mul(expr.exp, sp.log(expr.base, evaluate=False), evaluate=False)
+                return self._inside("\\exp", product, "", room)
+            return self._inside("", expr.base, power, room)
         if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
             before, after = printer.operator(expr)
             return self._inside(before, expr.function, after, room)
@@ -146,13 +165,13 @@ class Breaker:
             )
         if expr.args and isinstance(expr, sp.Function | sp.Max | sp.Min):
             head = printer.spelling.get(expr.func) or _head(expr)
-            parts = [self._pieces(arg, room - width(head) - 14) for arg in expr.args]
+            parts = [self._whole(arg, room - width(head) - 14) for arg in expr.args]
             joined = [p for own in parts[:-1] for p in _around("", own, ",")] + parts[-1]
             return _around(f"{head}\\Bigl[", joined, "\\Bigr]")
         return [tex]
 
     def _inside(self, before: str, expr: Expr, after: str, room: float) -> list[str]:
-        pieces = self._pieces(expr, max(room - max(width(before), width(after)) - 14, 90))
+        pieces = self._whole(expr, max(room - max(width(before), width(after)) - 14, 90))
         size = "bigg" if any("\\Bigl" in piece for piece in pieces) else "Big"
         return _around(f"{before} \\{size}l[".lstrip(), pieces, f"\\{size}r]{after}", room)
 
@@ -221,11 +240,20 @@ def _around(before: str, pieces: list[str], after: str, room: float = float("inf
 def equation(
     printer: Printer, left: str, sides: list[Expr], room: float, indent: float
 ) -> list[Line]:
-    """``left = sides[0] = sides[1] ...``, with the width ``indent`` kept for the left."""
+    """``left = sides[0] = sides[1] ...``, with the width ``indent`` kept for the left.
+
+    The sides are one formula, in decimals or in fractions. To make one of several equations, call
+    them all within ``printer.formula``.
+    """
+    return printer.formula(lambda: _equation(printer, left, sides, room, indent))
+
+
+def _equation(
+    printer: Printer, left: str, sides: list[Expr], room: float, indent: float
+) -> list[Line]:
     breaker = Breaker(printer, room - indent - (14 if left else 0) - 12)
     lines: list[Line] = []
     for side in sides:
-        printer.decimals = any(n.q % 5 == 0 and decimal(n) for n in side.atoms(sp.Rational))
         cases = [(side, None)]
         if side.is_Piecewise and width(printer.tex(side)) > room - indent - 26:
             cases = list(side.args)

@@ -17,7 +17,7 @@ _SIGNS = {"ast": "*", "star": "⋆", "prime": "′", "dagger": "†", "circ": "�
 _SIGNS |= {"pm": "±", "cdot": "·", "times": "×", "top": "⊤", "mid": "|", "to": "→"}
 _SIGNS |= {"le": "≤", "leq": "≤", "ge": "≥", "geq": "≥", "max": "max", "min": "min"}
 _PUNCTUATION = frozenset(",.:;+-*/|=<> ")
-"""Like the signs, allowed in scripts and arguments only: elsewhere it would read as an operation."""
+"""Like the signs, allowed in scripts and arguments only: elsewhere it reads as an operation."""
 
 FONTS = ("mathrm", "mathit", "mathsf", "mathtt", "mathbf", "mathcal", "boldsymbol")
 _UPRIGHT = ("text", "textrm", "operatorname")
@@ -46,13 +46,16 @@ class _NotMathematicsError(Exception):
     """The name is outside the grammar."""
 
 
+def _has_accent_and_script(tex: str) -> bool:
+    return any(f"\\{accent}{{" in tex for accent in ACCENTS) and bool(re.search("[_^]", tex))
+
+
 def shielded(tex: str) -> str:
     """A group that may take scripts, whatever scripts it holds.
 
     TeX drops the braces around a lone accent, and would then find two subscripts on it.
     """
-    accented = any(f"\\{accent}{{" in tex for accent in ACCENTS)
-    return f"{{{tex}{{}}}}" if accented and re.search("[_^]", tex) else f"{{{tex}}}"
+    return f"{{{tex}{{}}}}" if _has_accent_and_script(tex) else f"{{{tex}}}"
 
 
 def _joined(parts: list[_Written], between: str = "") -> _Written:
@@ -189,6 +192,8 @@ class _Parser:
                 raise _NotMathematicsError
             text = "".join(_CURLY.get(c, c) for c in text)
         elif name in ACCENTS:
+            if _has_accent_and_script(tex):  # amsmath misplaces the scripts of nested accents
+                raise _NotMathematicsError
             marked = len(text) if name.endswith("line") else 1
             text = "".join(c + ACCENTS[name] for c in text[:marked]) + text[marked:]
         return _Written(f"\\{name}{shielded(tex)}", text)

@@ -5,20 +5,22 @@ to its fastest, and then by rising power of t.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 from sympy import Expr, S
 
 from relsym.present.formulas.names import is_compound, shielded
 from relsym.present.formulas.names import name_tex as name_tex
-from relsym.present.formulas.special import HEADS, SpecialFunctions
+from relsym.present.formulas.special import HEADS, UNKNOWN, SpecialFunctions
 
 _SORTED_TERMS = 200
 """Past this many terms, SymPy's own order of a polynomial is too slow to ask for. Empirical."""
 
+_T = TypeVar("_T")
 
 OPERATORS = (sp.Integral, sp.Sum, sp.Product)
 
@@ -104,23 +106,94 @@ def _scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
     return (time, text, shape) if exact else None
 
 
+@dataclass
+class _Formula:
+    """How one formula is being written, and what has been met in it so far."""
+
+    decimals: bool = False
+    unknown: str = "x"
+    """The letter in the polynomial of a root."""
+    numbers: set[str] = field(default_factory=set)
+    """Any of "float", "typed" (most likely typed as a decimal) and "long" (no short decimal)."""
+    letters: set[str] = field(default_factory=set)
+
+    def wants_decimals(self) -> bool:
+        return "float" in self.numbers or self.numbers == {"typed"}
+
+
 class Printer(SpecialFunctions):
     """``spelling`` gives the LaTeX of chosen symbols and functions."""
 
     def __init__(self, spelling: Mapping[Any, str] | None = None) -> None:
         super().__init__({"ln_notation": True})
         self.spelling = spelling if spelling is not None else {}
-        self._inline = False
-        self.decimals = False
-        """Whether halves and quarters, too, are written as decimals."""
+        self._inline = self._writing = False
+        self._formula = _Formula()
+
+    def formula(self, write: Callable[[], _T]) -> _T:
+        """What ``write`` returns, with all that it prints in decimals or all in fractions.
+
+        The numbers that are printed are not those in the expression, as with ``(t/2.5)^{1.5}``.
+        So it is written in fractions, and again if what was met calls for decimals.
+        """
+        if self._writing:
+            return write()
+        self._writing, self._formula = True, (first := _Formula())
+        try:
+            written = write()
+            free = next((c for c in "xyzuvws" if c not in first.letters), "\\xi")
+            unknown = free if UNKNOWN.name in first.letters else "x"
+            if first.wants_decimals():
+                self._formula = _Formula(True, unknown, set(first.numbers))
+                again = write()
+                if self._formula.wants_decimals():  # other line breaks may bring other numbers
+                    return again
+            if unknown == "x":
+                return written
+            self._formula = _Formula(False, unknown)
+            return write()
+        finally:
+            self._writing, self._formula = False, _Formula()
 
     def tex(self, expr: Any) -> str:
-        return str(self._print(expr))
+        if self._writing:
+            return str(self._print(expr))
+        return self.formula(lambda: self.whole(expr))
+
+    def _decimal(self, number: Expr, typed: bool = False, root: bool = False) -> str | None:
+        """Note a positive fraction, and give its decimal if the formula is in decimals.
+
+        The exponent of a ``root`` may stay a fraction among decimals.
+        """
+        short = decimal(number)
+        if short and typed:
+            self._formula.numbers.add("typed")
+        elif not short and not root:
+            self._formula.numbers.add("long")
+        if not self._formula.decimals:
+            return None
+        rounded = not short and not root and "float" in self._formula.numbers
+        return self._print_Float(sp.Float(number, 15)) if rounded else short
+
+    def number(self, number: Expr, root: bool = False) -> str:
+        """A number that reads best as a decimal, on one line."""
+        if not number.is_Rational or number.is_Integer:
+            return self.tex(number)
+        tex = self._decimal(abs(number), True, root) or f"{abs(number.p)}/{number.q}"
+        return f"-{tex}" if number < 0 else tex
+
+    def exponent(self, n: Expr) -> str:
+        if not n.is_Rational or n.is_Integer or n < 0:
+            return self.inline(n)
+        return self._decimal(n, n.q % 5 == 0, root=True) or f"{n.p}/{n.q}"
 
     def _deal_with_super_sub(self, string: str, style: str = "plain") -> str:
         return name_tex(string)
 
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
+        self._formula.letters.add(expr.name)
+        if expr == UNKNOWN:
+            return self._formula.unknown
         return self.spelling.get(expr) or name_tex(expr.name)
 
     _print_Dummy = _print_Symbol
@@ -136,9 +209,15 @@ class Printer(SpecialFunctions):
         return f"{Decimal(expr.p):f}"  # str() refuses very long integers
 
     def _print_Rational(self, expr: Expr) -> str:
-        return "-" + self._print_Mul(-expr) if expr < 0 else self._print_Mul(expr)
+        if expr < 0:
+            return "-" + self._print_Rational(-expr)
+        if short := self._decimal(expr, expr.q % 5 == 0):
+            return short
+        top, bottom = (self._print_Integer(sp.Integer(n)) for n in (expr.p, expr.q))
+        return f"{top}/{bottom}" if self._inline else f"\\frac{{{top}}}{{{bottom}}}"
 
     def _print_Float(self, expr: Expr) -> str:
+        self._formula.numbers.add("float")
         return number_tex(expr, 15) if 1e-300 < abs(expr) < 1e300 else scientific(str(expr))
 
     def inline(self, expr: Expr) -> str:
@@ -161,19 +240,19 @@ class Printer(SpecialFunctions):
         if n.is_Number and n < 0:
             return self._print_Mul(expr)
         if n == S.Half:
-            return f"\\sqrt{{{self.tex(base)}}}"
+            return f"\\sqrt{{{self.whole(base)}}}"
         if isinstance(base, sp.core.function.AppliedUndef):
-            return self._print_Function(base, self.inline(n))
+            return self._print_Function(base, self.exponent(n))
         if base.func in HEADS:
-            return self._print_gamma(base, self.inline(n))
-        tex = self.tex(base)
+            return self._print_gamma(base, self.exponent(n))
+        tex = self.whole(base)
         simple = (
             (base.is_Symbol and not is_compound(base.name))
             or base.is_NumberSymbol
             or base.is_Indexed
             or (base.is_Integer and base > 0)
         )
-        return f"{tex if simple and '^' not in tex else self.bracket(tex)}^{{{self.inline(n)}}}"
+        return f"{tex if simple and '^' not in tex else self.bracket(tex)}^{{{self.exponent(n)}}}"
 
     def bracket(self, tex: str) -> str:
         if self._inline or not re.search(r"\\frac|\\left|\\int|\\sum|\\begin|\^", tex):
@@ -230,7 +309,9 @@ class Printer(SpecialFunctions):
         above, below, after = [], [], []
         for factor in sp.Mul.make_args(expr):
             base, n = factor.as_base_exp()
-            if factor.is_Rational:
+            if factor.is_Rational and factor.q != 1 and self._decimal(abs(factor)):
+                above.append(factor)
+            elif factor.is_Rational:
                 above += [sp.Integer(factor.p)] if factor.p != 1 else []
                 below += [sp.Integer(factor.q)] if factor.q != 1 else []
             elif factor.is_Pow and n.is_Number and n < 0:
@@ -247,7 +328,14 @@ class Printer(SpecialFunctions):
             rank = 0 if base.is_Number else 2 if is_time(base) and not self._inline else 1
             rank = rank if base.is_Atom or base.is_Indexed else 4 if base.is_Function else 3
             weight = str(base.base) != "p" if base.is_Indexed else True
-            return last, _timed(factor), rank, weight, sp.default_sort_key(base)
+            return (
+                last,
+                _timed(factor),
+                not factor.is_Number,
+                rank,
+                weight,
+                sp.default_sort_key(base),
+            )
 
         return sorted(above, key=key), sorted(below, key=key), sorted(after, key=key)
 
@@ -273,16 +361,17 @@ class Printer(SpecialFunctions):
         expr = rest
         if self._inline and (scaled := _scaled_time(expr)) is not None:
             time, scale, shape = scaled
-            return f"({self.tex(time)}/{scale})^{{{decimal(shape) or self.tex(shape)}}}"
+            over = sp.Rational(scale)
+            if over.is_Integer or self._decimal(over, True):
+                ratio = f"{self.tex(time)}/{scale}"
+            else:
+                ratio = self.tex(time / over)
+            return f"({ratio})^{{{self.number(shape, root=True)}}}"
         above, below, after = self.factors(expr)
         number = expr.as_coeff_Mul()[0]
-        # Decimals where the user most likely typed one: halves and quarters alone stay fractions.
-        typed = self.decimals or (self._inline and _timed(expr))
-        short = decimal(number) if number.is_Rational and (typed or number.q % 5 == 0) else None
-        if short and below == [number.q]:
-            others = [f for f in above + after if f != number.p]
-            rest = self.row(others, True)
-            return short + (" \\cdot " if rest[0].isdigit() else " ") + rest if others else short
+        if number.is_Rational and below == [number.q]:
+            # Halves and quarters were most likely typed as decimals only in a rate.
+            self._decimal(number, number.q % 5 == 0 or (self._inline and _timed(expr)))
         if not below:
             return self.row(above + after)
         if self._inline:
