@@ -63,7 +63,7 @@ def draw(block: Block, ax: Any, resize: bool) -> None:
         ax.set_position([0, 0, 1, 1])
     ax.set(xlim=(0, block.width), ylim=(block.height, 0), aspect="equal")
     ax.set_axis_off()
-    room = ax.get_position().size * ax.figure.get_size_inches() * 72
+    room = ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi * 72
     zoom = min(room[0] / block.width, room[1] / block.height)
     for z, shape in enumerate(_ordered(block.shapes)):
         (x, y), (right, bottom) = shape.points[0], shape.points[-1]
@@ -87,5 +87,12 @@ def draw(block: Block, ax: Any, resize: bool) -> None:
                 "weight": "bold" if shape.kind == "name" else "normal",
             }
             ax.text(
-                x, y, in_plot(shape.text), ha="center", va="center", color=_INK, zorder=z, **font
+                x,
+                y,
+                in_plot(shape.text, ax),
+                ha="center",
+                va="center",
+                color=_INK,
+                zorder=z,
+                **font,
             )

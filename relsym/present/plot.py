@@ -71,11 +71,16 @@ def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
         designs = {f"design {i}": x for i, x in enumerate(sequence(designs, what), 1)}
     return [
         (
-            {"label": in_plot(str(label)), "color": colour, "linestyle": dash},
+            {"label": str(label), "color": colour, "linestyle": dash},
             lifetime(x, f"each of {what}"),
         )
         for (label, x), colour, dash in zip(designs.items(), cycle(_COLOURS), cycle(_DASHES))
     ]
+
+
+def _line(ax: Axes, x: Any, y: Any, style: dict[str, Any]) -> None:
+    style = style | {"label": in_plot(style["label"], ax)}
+    ax.plot(x, y, **style)
 
 
 def _horizon(models: list[Lifetime], params: Params) -> float:
@@ -141,7 +146,7 @@ def curves(
     values = [getattr(x, method)(times, params=params) for _, x in lines]
     ax = _axes(ax)
     for (style, _), curve in zip(lines, values, strict=True):
-        ax.plot(times, curve, **style)
+        _line(ax, times, curve, style)
     top = 1.02 if quantity == "reliability" else _ceiling(values)
     return _finish(ax, "Time $t$", _LABELS[quantity], times.max(), top)
 
@@ -183,7 +188,7 @@ def factors(
     ]
     ax = _axes(ax)
     for style, curve in lines:
-        ax.plot(levels, curve, **style)
+        _line(ax, levels, curve, style)
     return _finish(ax, r"Reliability level $\gamma$", r"Equivalence factor $\rho$", 1, 1)
 
 
@@ -270,7 +275,8 @@ def stress_strength(
     )
     _finish(ax, "Load", "Density", x[-1], _ceiling(densities))
     ax.set_xlim(left=x[0])
-    ax.legend(frameon=False, title=f"P(stress < strength) = {model.probability(params=params):.4g}")
+    title = f"P(stress < strength) = {model.probability(params=params):.4g}"
+    ax.legend(frameon=False, title=in_plot(title, ax))
     return ax
 
 
