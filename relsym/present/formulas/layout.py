@@ -10,7 +10,9 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy import Expr
 
-from relsym.present.formulas.printer import Printer, decimal
+from relsym.present.escape import ACCENTS, LETTERS
+from relsym.present.formulas.names import FONTS, name_tex
+from relsym.present.formulas.printer import Printer
 
 ARTICLE_WIDTH = 345.0
 """The text width, in points, of LaTeX's 10-point article."""
@@ -34,9 +36,15 @@ _WIDTHS |= {
 _WIDTHS |= {r"\,": 1.7, r"\cdot": 7.3, r"\sqrt": 10.0, r"\quad": 10.0, r"\qquad": 20.0, "&": 10.0}
 _WIDTHS |= {r"\infty": 10.0, r"\exp": 17.0, r"\ln": 12.0, r"\max": 21.0, r"\min": 19.0, "m": 8.8}
 _WIDTHS |= {r"\%": 8.4, r"\&": 7.8, r"\#": 8.4, "w": 7.5, "M": 10.8, "W": 10.9, "t": 3.9, "e": 4.7}
-_WIDTHS |= dict.fromkeys(
-    (r"\mathrm", r"\text", r"\mathbf", r"\operatorname", r"\displaystyle"), 0.0
-)
+_WIDTHS |= dict.fromkeys((r"\text", r"\operatorname", r"\displaystyle"), 0.0)
+_WIDTHS |= {f"\\{name}": 0.0 for name in (*ACCENTS, *FONTS)}
+_WIDTHS |= {f"\\{name}": 8.4 for name in LETTERS if name[0].isupper()}
+_WIDTHS |= {r"\nabla": 8.4, r"\varpi": 8.6, r"\top": 7.8, r"\prime": 3.5, r"\mid": 8.4}
+_WIDTHS |= {r"\le": 13.4, r"\ge": 13.4, r"\to": 15.6, r"\psi": 6.9, r"\omega": 6.6, r"\varphi": 6.6}
+_WIDTHS |= dict.fromkeys(("*", r"\ast", r"\star", r"\circ", r"\bullet", r"\dagger"), 6.5)
+_STRETCH = {r"\mathbf": 1.2, r"\boldsymbol": 1.2, r"\mathcal": 1.15}
+_WORDS = (r"\max", r"\min", r"\exp", r"\ln")
+"""In a script these keep their width, while a sign loses the space around it."""
 
 
 def width(tex: str) -> float:
@@ -64,6 +72,8 @@ def _item(token: str, tokens: list[str], scale: float) -> float:
     if token == r"\begin{cases}":
         # The widest value and the widest condition may be in different rows.
         return _row(tokens, scale) + 45
+    if token in _STRETCH:
+        return _STRETCH[token] * argument(scale)
     if token == r"\frac":
         return max(argument(scale), argument(scale)) + 2.4
     if token in ("^", "_"):
@@ -73,7 +83,7 @@ def _item(token: str, tokens: list[str], scale: float) -> float:
             first = max(first, argument(0.8 * scale))
         return first + 0.5
     size = _WIDTHS.get(token, 5.0 if token.isdigit() else 8.2 if token[-1].isupper() else 6.0)
-    return scale * (size if scale == 1 or size < 12 else 8.0)
+    return scale * (size if scale == 1 or size < 12 or token in _WORDS else 8.0)
 
 
 @dataclass(frozen=True)
@@ -92,7 +102,7 @@ class Breaker:
 
     def lines(self, expr: Expr) -> list[str]:
         rows, used = [""], 0.0
-        for piece in self._pieces(expr, self._room):
+        for piece in self._whole(expr, self._room):
             size = width(piece)
             if rows[-1] and (
                 used + size > self._room or (_FRESH in piece and used > self._room / 4)
@@ -104,6 +114,18 @@ class Breaker:
             piece = piece.replace(_TIMES, r"\times " if starts_row else "").replace(_FRESH, "")
             rows[-1], used = f"{rows[-1]} {piece}".strip(), used + size + (12 if starts_row else 0)
         return rows
+
+    def _whole(self, expr: Expr, room: float) -> list[str]:
+        """The pieces of what stands alone, or in brackets already."""
+        if not isinstance(expr, sp.CRootOf):
+            return self._pieces(expr, room)
+        words, polynomial = self._printer.root(expr)
+        terms = self._pieces(polynomial, room)
+        return (
+            _around(" ".join(words) + " ", terms, "", room)
+            if width(" ".join(words)) <= room
+            else words + terms
+        )
 
     def _pieces(self, expr: Expr, room: float) -> list[str]:
         printer, tex = self._printer, self._printer.tex(expr)
@@ -118,12 +140,19 @@ class Breaker:
                 pieces += _around(fresh + (f"{sign} " if i or sign == "-" else ""), own, "")
                 broken = len(own) > 1
             return pieces
+        if isinstance(expr, sp.CRootOf):
+            return self._inside("", expr, "", room)
         if expr.is_Integer:
             return re.findall(f".{{1,{max(4, int(room // 5))}}}", tex)
         if expr.is_Mul or expr.is_Rational or (expr.is_Pow and expr.exp.is_Number and expr.exp < 0):
             return self._product(expr, room)
         if expr.is_Pow:
-            return self._inside("", expr.base, f"^{{{printer.inline(expr.exp)}}}", room)
+            power = f"^{{{printer.exponent(expr.exp)}}}"
+            if width(power) > room - 20 and expr.exp.has(sp.CRootOf):
+                # A superscript cannot be broken.
+                product = sp.Mul(expr.exp, sp.log(expr.base, evaluate=False), evaluate=False)
+                return self._inside("\\exp", product, "", room)
+            return self._inside("", expr.base, power, room)
         if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
             before, after = printer.operator(expr)
             return self._inside(before, expr.function, after, room)
@@ -135,14 +164,14 @@ class Breaker:
                 sign, self._pieces(expr.rhs, room - 14), ""
             )
         if expr.args and isinstance(expr, sp.Function | sp.Max | sp.Min):
-            head = printer.spelling.get(expr.func) or f"\\operatorname{{{expr.func.__name__}}}"
-            parts = [self._pieces(arg, room - width(head) - 14) for arg in expr.args]
+            head = printer.spelling.get(expr.func) or _head(expr)
+            parts = [self._whole(arg, room - width(head) - 14) for arg in expr.args]
             joined = [p for own in parts[:-1] for p in _around("", own, ",")] + parts[-1]
             return _around(f"{head}\\Bigl[", joined, "\\Bigr]")
         return [tex]
 
     def _inside(self, before: str, expr: Expr, after: str, room: float) -> list[str]:
-        pieces = self._pieces(expr, max(room - max(width(before), width(after)) - 14, 90))
+        pieces = self._whole(expr, max(room - max(width(before), width(after)) - 14, 90))
         size = "bigg" if any("\\Bigl" in piece for piece in pieces) else "Big"
         return _around(f"{before} \\{size}l[".lstrip(), pieces, f"\\{size}r]{after}", room)
 
@@ -188,6 +217,13 @@ class Breaker:
         return _around("\\Bigl\\{", pieces, "\\Bigr\\}")
 
 
+def _head(call: Expr) -> str:
+    name = call.func.__name__
+    if isinstance(call, sp.core.function.AppliedUndef):
+        return name_tex(name)
+    return "\\ln" if isinstance(call, sp.log) else f"\\operatorname{{{name}}}"
+
+
 def _around(before: str, pieces: list[str], after: str, room: float = float("inf")) -> list[str]:
     pieces = (
         [before + pieces[0], *pieces[1:]]
@@ -204,11 +240,20 @@ def _around(before: str, pieces: list[str], after: str, room: float = float("inf
 def equation(
     printer: Printer, left: str, sides: list[Expr], room: float, indent: float
 ) -> list[Line]:
-    """``left = sides[0] = sides[1] ...``, with the width ``indent`` kept for the left."""
+    """``left = sides[0] = sides[1] ...``, with the width ``indent`` kept for the left.
+
+    The sides are one formula, in decimals or in fractions. To make one of several equations, call
+    them all within ``printer.formula``.
+    """
+    return printer.formula(lambda: _equation(printer, left, sides, room, indent))
+
+
+def _equation(
+    printer: Printer, left: str, sides: list[Expr], room: float, indent: float
+) -> list[Line]:
     breaker = Breaker(printer, room - indent - (14 if left else 0) - 12)
     lines: list[Line] = []
     for side in sides:
-        printer.decimals = any(n.q % 5 == 0 and decimal(n) for n in side.atoms(sp.Rational))
         cases = [(side, None)]
         if side.is_Piecewise and width(printer.tex(side)) > room - indent - 26:
             cases = list(side.args)
