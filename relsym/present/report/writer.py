@@ -20,7 +20,8 @@ from relsym.present.diagram import draw
 from relsym.present.files import writable, write_all
 from relsym.present.formulas.display import Display
 from relsym.present.formulas.layout import Line, aligned, width
-from relsym.present.sheet import LINES_ON_A_PAGE, Sheet
+from relsym.present.report.tabulars import floating, running
+from relsym.present.sheet import Sheet
 from relsym.present.tables import extra
 
 TEXT_WIDTH, _LEAST_WIDTH, _WIDEST = 450.0, 200.0, 500.0
@@ -39,13 +40,12 @@ _LEAST_SHARE = 0.8
 _UNBROKEN = 9
 """The lines of a display that stay on one page."""
 
-_SIZES = (("", 1.0, 12.0), ("", 1.0, 8.0), ("\\small", 0.93, 7.0), ("\\footnotesize", 0.85, 6.0))
-"""For a table: a size of type, its widths beside those of 10-point type, and a column gap."""
+_NO_PARAGRAPH = ("\\section", "\\subsection", "\\begin{figure}", "\\begin{table}", "\\begingroup")
 
 _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
 \usepackage[textwidth=%.0fpt,vmargin=25mm,hcentering]{geometry}
-\usepackage{amsmath,booktabs,graphicx}
+\usepackage{amsmath,booktabs,graphicx,longtable}
 \renewcommand{\topfraction}{0.95}
 \renewcommand{\bottomfraction}{0.7}
 \renewcommand{\textfraction}{0.05}
@@ -107,7 +107,7 @@ class Writer:
 
     def go_on(self, text: str) -> None:
         """Continue the last paragraph."""
-        if self.blocks[-1].startswith(("\\section", "\\subsection", "\\begin{fig", "\\begin{tab")):
+        if self.blocks[-1].startswith(_NO_PARAGRAPH):
             self.say(text)
         else:
             self.blocks[-1] += f"\n{text}"
@@ -151,29 +151,9 @@ class Writer:
         return f"\\eqref{{{label}}}"
 
     def table(self, sheets: Sequence[Sheet], caption: str, label: str) -> None:
-        """One of some arrangements of a table: in the fewest pieces, and then the largest type."""
-
-        def laid_out(sheet: Sheet, size: str, share: float, gap: float) -> tuple[str, list[str]]:
-            own = replace(sheet, gap=gap / share, page=int(LINES_ON_A_PAGE / share**1.4))
-            return f"{size}\\setlength{{\\tabcolsep}}{{{gap / 2:g}pt}}", own.tabulars(
-                self.width / share
-            )
-
-        ways = [laid_out(sheet, *size) for size in _SIZES for sheet in sheets]
-        size, pieces = min(ways, key=lambda way: len(way[1]))
-        floats: list[list[str]] = [[]]
-        for piece in pieces:
-            if floats[-1] and "".join([*floats[-1], piece]).count("\n") > LINES_ON_A_PAGE:
-                floats.append([])
-            floats[-1].append(piece)
-        for i, own in enumerate(floats):
-            head = f"\\caption{{{caption}}}\\label{{{label}}}"
-            if i:
-                head = f"Table~\\ref{{{label}}} (continued)\\par"
-            body = "\n\\par\\medskip\n".join(own)
-            self.blocks.append(
-                f"\\begin{{table}}[htbp]\n\\centering\n{head}\n\\smallskip{size}\n{body}\n\\end{{table}}"
-            )
+        """A whole document sets it in place. A body floats it, as two columns need."""
+        layout = running if self._preamble else floating
+        self.blocks += layout(sheets, caption, label, self.width)
 
     def axes(self) -> Any:
         """For a plot at the size at which it is printed: two to a row, where there is room."""
@@ -203,7 +183,7 @@ class Writer:
             sized = [(own, _shrunk(own, wide, share)) for own, wide in row]
             boxes = [self._box(own, wide, max(wide, _NARROWEST) + spare) for own, wide in sized]
             body = "\\hfill\n".join(boxes)
-            self.blocks.append(f"\\begin{{figure}}[htbp]\n\\centering\n{body}\n\\end{{figure}}")
+            self.blocks.append(f"\\begin{{figure}}[!htbp]\n\\centering\n{body}\n\\end{{figure}}")
 
     def _box(self, figure: Figure, wide: float, room: float) -> str:
         name, out = f"{self._stem}-figure-{len(self._files) + 1}.pdf", io.BytesIO()
