@@ -254,7 +254,11 @@ def remarks() -> list[str]:
 
 def report(path: Path, checks: Sections) -> None:
     text = f"The sections above use real delays, during which a mode cannot fail. {remarks()[0]}"
-    more = {"The model as printed": [text, side_by_side()], **checks}
+    table = side_by_side()
+    more = {
+        "The model as printed": [[f"{text} ", table, " has the means of both."], table],
+        **checks,
+    }
     study().report(path, scale=SCALE, title="A mixture of delayed exponential lifetimes", more=more)
 
 

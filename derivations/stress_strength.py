@@ -132,19 +132,29 @@ def report(path: Path, checks: Sections) -> None:
             "weights; stress rates; strength rate": labels,
             "cycles": [1, 2, 3, 4],
         }
-        title = f"The reliabilities of the paper's Table {number}"
+        title = f"The reliabilities of the paper's Table {number}."
         tables.append(rs.Table(np.reshape(cells(own), (-1, 4)), axes, title=title, figures=7))
     example = {p[1]: 0.1, p[2]: 0.9, lam[1]: 0.5, lam[2]: 0.4, mu: 0.1}
     from matplotlib.figure import Figure
 
     ax = Figure((5.2, 3.1), layout="constrained").add_subplot()
-    picture = (
-        rs.plot.stress_strength(model(2), params=example, ax=ax),
-        "The first row of the paper's Table 2.",
-    )
+    rs.plot.stress_strength(model(2), params=example, ax=ax)
+    x, y, r, f = sp.symbols("X Y R f")
+    setting = [
+        "One stress ", x, " acts on ", n, " independent strengths, each distributed as ", y,
+        ". The stress follows one of ", k, " exponential modes: mode ", i, " has the probability ",
+        p[i], " and the rate ", lam[i], ". A strength is exponential with the rate ", mu, ". With "
+        "a subscript, ", r, " and ", f, " are a reliability and a density. With none, ", r,
+        " is the chance that the stress stays under every strength.",
+    ]  # fmt: skip
+    found = [
+        ax, " shows the two densities in one case. The paper's reliabilities are recomputed in ",
+        tables[0], " to ", tables[-1], ", rounded to the places shown.",
+    ]  # fmt: skip
     sections: Sections = {
-        "Derivation": [rs.derivation(model(k), cycles=n), picture],
-        "Tables": tables,
+        "Model and notation": [setting],
+        "Derivation": [rs.derivation(model(k), cycles=n)],
+        "Numerical results": [found, (ax, "The first row of the paper's Table 2."), *tables],
     }
     rs.report(path, "A mixed stress against repeated strengths", sections | checks)
 

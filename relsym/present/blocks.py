@@ -3,6 +3,7 @@
 Margins, and the widths of letters, were chosen by eye.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -64,9 +65,11 @@ Labels: TypeAlias = Mapping[Lifetime, str]
 """What a document calls the parts. Each is shown, so a box that would hide one is opened. The
 document states the parameters, and the diagram then leaves them out."""
 
+_NONE: Labels = {}
+
 
 def layout(system: Lifetime, labels: Labels | None = None) -> Block:
-    inner = _block(system, False, 0, labels or {})
+    inner = _block(system, False, 0, _NONE if labels is None else labels)
     block = Block(inner.width + 2 * _LEAD + 8, inner.height + 8, inner.port + 4)
     block.put(inner, _LEAD + 4, 4)
     for a, b in ((4.0, _LEAD + 4), (block.width - 4, block.width - _LEAD - 4)):
@@ -101,7 +104,7 @@ def _value(value: sp.Expr) -> str:
 
 def _title(x: Lifetime, labels: Labels) -> str | None:
     label = labels.get(x, x.name)
-    return label if x.name in (None, label) else f"{label}: {x.name}"
+    return label if x.name in (None, label) else f"{label}: {_cut(str(x.name), 12)}"
 
 
 def _notes(x: Lifetime, values: bool = True) -> list[str]:
@@ -169,14 +172,17 @@ def _block(x: Lifetime, spare: bool, level: int, labels: Labels) -> Block:
             block = _stacked(branches, _written(caption, x, labels), switch=True)
         case Mesh() as mesh if len(mesh.graph.edges) <= _MOST_EDGES:
             block = _network(mesh, x.parts, labels)
-        case None if level <= _MOST_LEVELS and any(
-            y in labels for part in x.parts for y in walk(part)
-        ):
+        case None if level <= _MOST_LEVELS and _hides(x, labels):
             block = _opened(elided(x.parts, None), _notes(x)[-1], is_mixture(x))
             return _framed(block, _cut(_title(x, labels) or ""))
         case _:
-            return _unit(_title(x, labels), _notes(x, not labels), spare)
+            return _unit(_title(x, labels), _notes(x, labels is _NONE), spare)
     return _framed(block, _cut(title)) if (title := _title(x, labels)) else block
+
+
+def _hides(x: Lifetime, labels: Labels) -> bool:
+    """Whether a part inside it has a label."""
+    return bool(labels) and any(y in labels for part in x.parts for y in walk(part))
 
 
 def _opened(parts: list[Block], caption: str, modes: bool) -> Block:
@@ -262,8 +268,12 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
     def box(part: Lifetime) -> Block:
         figure, title = describe(part).figure, _title(part, titles)
         spared = isinstance(figure, Switched)
-        if titles and part.parts and len(graph.edges) <= _FEW_EDGES:
+        if _hides(part, titles) and len(graph.edges) <= _FEW_EDGES:
             return _block(part, False, _MOST_LEVELS - 1, titles)
+        if title and isinstance(figure, Parallel) and len(graph.edges) <= _FEW_EDGES:
+            return _unit(
+                title, [_written(figure.caption, part) or f"{len(part.parts)} in parallel"]
+            )
         crowded = len(graph.edges) > _FEW_EDGES or (title and not part.parts)
         return _unit(
             title, [] if crowded else ["with spares" if spared else _notes(part)[0]], spared
@@ -299,7 +309,12 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
             if all(abs(p[0] - a) > wide / 3 or abs(p[1] - b) > tall / 5 for a, b in taken)
         )
         taken.append(spot := next(free, spots[0]))
-        block.wire((x0, y0), spot, (x1, y1))
+        if slot is not None and any(shape.kind == "wire" for shape in boxes[slot].shapes):
+            half = math.copysign(boxes[slot].width / 2, x1 - x0)
+            block.wire((x0, y0), (spot[0] - half, spot[1]))
+            block.wire((spot[0] + half, spot[1]), (x1, y1))
+        else:
+            block.wire((x0, y0), spot, (x1, y1))
         if graph.directed:
             _arrow(block, spot, (x1, y1))
         if slot is not None:
@@ -313,7 +328,11 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
                 block.mark("note", a, b + (11 if b > height / 2 else -11), _cut(labels[v], 10))
     block.wire((0, block.port), places[0])
     block.wire(places[1], (block.width, block.port))
-    return block
+    heights = [y for shape in block.shapes for _, y in shape.points]
+    top = min(heights) - NOTE_SIZE
+    cropped = Block(block.width, max(heights) + NOTE_SIZE - top, block.port - top)
+    cropped.put(block, 0, -top)
+    return cropped
 
 
 def _arrow(block: Block, start: tuple[float, float], end: tuple[float, float]) -> None:

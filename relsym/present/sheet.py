@@ -11,7 +11,7 @@ from itertools import groupby
 
 from relsym.present.escape import in_text, visible
 from relsym.present.formulas.layout import width
-from relsym.present.formulas.printer import scientific
+from relsym.present.formulas.numerals import scientific
 
 NONE = "–"
 """Stands where no equivalence exists."""

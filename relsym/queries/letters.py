@@ -43,7 +43,8 @@ def _slot(node: Node, key: str, place: int | None, letter: Letter) -> Hashable:
 
 def lettered(models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str]) -> Lettered[_N]:
     """The first model has the first choice of letters, and labels serve as their subscripts."""
-    slots: dict[str, dict[Hashable, tuple[Letter, Expr, str | None, bool]]] = defaultdict(dict)
+    slots: dict[str, dict[Hashable, tuple[Letter, Expr, bool]]] = defaultdict(dict)
+    owners: dict[Hashable, set[str]] = defaultdict(set)
     meanings: dict[Expr, str] = {}
     for rank, model in enumerate(models):
         for node in walk(model):
@@ -52,14 +53,15 @@ def lettered(models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str
                     meanings.setdefault(value, letter.meaning)
                 elif value.is_number and value not in letter.kept:
                     owner = labels.get(node if place is None else node.parts[place])  # type: ignore[arg-type]
-                    entry = letter, value, owner, rank == 0
-                    slots[letter.name].setdefault(_slot(node, key, place, letter), entry)
+                    slot = _slot(node, key, place, letter)
+                    slots[letter.name].setdefault(slot, (letter, value, rank == 0))
+                    owners[slot] |= {owner} if owner else set()
     used, symbols, values = set(taken), {}, {}
     for name, own in slots.items():
         lone = len(own) == 1 or sum(first for *_, first in own.values()) == 1
-        for n, (slot, (letter, value, owner, _)) in enumerate(own.items()):
-            wishes = [name] if lone and n == 0 else []
-            wishes += [] if owner is None else [f"{name}_{{{owner}}}"]
+        for n, (slot, (letter, value, _)) in enumerate(own.items()):
+            wishes = [name] if (lone and n == 0) or len(owners[slot]) > 1 else []
+            wishes += [f"{name}_{{{owner}}}" for owner in owners[slot] if len(owners[slot]) == 1]
             numbered = (f"{name}_{{{i}}}" for i in count(1))
             used.add(text := next(s for s in chain(wishes, numbered) if s not in used))
             symbol = symbols[slot] = sp.Symbol(text, real=True, positive=not letter.real or None)

@@ -12,7 +12,9 @@ from sympy import Expr
 from relsym.algebra.building import rewritten, subexpressions
 from relsym.algebra.effort import tree_size
 from relsym.present.formulas.layout import Line, equation, width
-from relsym.present.formulas.printer import Printer, decimal, is_time, number_tex
+from relsym.present.formulas.numerals import decimal, number_tex
+from relsym.present.formulas.printer import Printer
+from relsym.present.formulas.shapes import is_time
 
 _WORD_WIDTH = 45.0
 """Points of room for "where" or "provided". Like the margins below, it was chosen by eye."""
@@ -68,9 +70,10 @@ class Display:
 
     def lines(self, room: float) -> list[Line]:
         rows = [(left, [*sides[:-1], _provided(sides[-1])[0]]) for left, sides in self.rows]
-        own = [r for _, sides in self.rows for r in _provided(sides[-1])[1]]
-        conditions = list(dict.fromkeys([*self.conditions, *own]))
-        return replace(self, rows=rows, conditions=conditions)._lines(room)
+        more = [r for _, sides in self.rows for r in _provided(sides[-1])[1]]
+        conditions = list(dict.fromkeys([*self.conditions, *more]))
+        own = replace(self, rows=rows, conditions=conditions)
+        return self.printer.formula(lambda: own._lines(room))
 
     def _lines(self, room: float) -> list[Line]:
         lefts = [left for left, _ in self.rows + self.where if width(left) <= room / 3]

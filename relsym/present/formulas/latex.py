@@ -20,7 +20,8 @@ from relsym.present.formulas.display import Display
 from relsym.present.formulas.layout import ARTICLE_WIDTH, aligned
 from relsym.present.formulas.names import name_tex
 from relsym.present.formulas.notation import Notation
-from relsym.present.formulas.printer import Printer, scientific
+from relsym.present.formulas.numerals import scientific
+from relsym.present.formulas.printer import Printer
 from relsym.protocol.arguments import Relation, one_of, sequence
 from relsym.protocol.parameters import t
 from relsym.queries.closed.expanded import EXPANDED

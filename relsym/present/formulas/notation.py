@@ -14,13 +14,21 @@ from sympy.core.function import AppliedUndef
 from relsym.algebra.building import subexpressions
 from relsym.errors import NoClosedForm
 from relsym.present.escape import in_math
-from relsym.present.formulas.printer import Printer, decimal
+from relsym.present.formulas.numerals import decimal
+from relsym.present.formulas.printer import Printer
 from relsym.protocol.description import Mesh
 from relsym.protocol.node import FunctionProvider, Node
 from relsym.protocol.parameters import t
 from relsym.protocol.tree import unnamed, walk
 from relsym.queries import formulas
-from relsym.queries.inspection import describe, is_structure, pdf_rule, sf_rule, summation_index
+from relsym.queries.inspection import (
+    describe,
+    is_structure,
+    pdf_rule,
+    sf_rule,
+    shared_names,
+    summation_index,
+)
 from relsym.queries.results.nodes import integral
 
 _LONGEST_NAME, _KEPT_OF_NAME = 18, 12
@@ -49,7 +57,7 @@ def is_polynomial(x: Node) -> bool:
     """Whether it is a network whose parts are of so few kinds that each is written as its first."""
     kinds = len(set(map(unnamed, x.parts)))
     few = kinds == 1 or (kinds <= _MOST_KINDS and 2 * kinds <= len(x.parts))
-    return few and isinstance(describe(x).figure, Mesh) and not any(map(is_structure, x.parts))
+    return few and isinstance(describe(x).figure, Mesh) and not shared_names(x)
 
 
 def folded(x: Node, letter: str, of: FunctionProvider) -> Expr:
@@ -76,7 +84,11 @@ def folded(x: Node, letter: str, of: FunctionProvider) -> Expr:
         n in known or n.is_Add or n.is_Mul or n.is_Pow or n.is_Rational or n == t
         for n in subexpressions(nested)
     )
-    return expanded(nested).as_expr(*calls) if calls and plain else nested
+    if not (calls and plain):
+        return nested
+    polynomial = expanded(nested)
+    linear = [call for call, n in zip(calls, polynomial.degrees(), strict=True) if n == 1]
+    return sp.collect(polynomial.as_expr(*calls), list(sp.ordered(linear)))
 
 
 def indices_in(part: Node) -> set[Expr]:

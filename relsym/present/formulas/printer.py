@@ -12,9 +12,18 @@ from typing import Any, TypeVar
 
 import sympy as sp
 from sympy import Expr, S
+from sympy.core.function import AppliedUndef
 
-from relsym.present.formulas.names import is_compound, shielded
-from relsym.present.formulas.names import name_tex as name_tex
+from relsym.present.formulas.names import is_compound, name_tex, shielded
+from relsym.present.formulas.numerals import decimal, number_tex, scientific
+from relsym.present.formulas.shapes import (
+    elapsed_time,
+    is_time,
+    letters_in,
+    magnitude,
+    scaled_time,
+    timed,
+)
 from relsym.present.formulas.special import HEADS, UNKNOWN, SpecialFunctions
 
 _SORTED_TERMS = 200
@@ -23,87 +32,6 @@ _SORTED_TERMS = 200
 _T = TypeVar("_T")
 
 OPERATORS = (sp.Integral, sp.Sum, sp.Product)
-
-
-def decimal(number: Expr) -> str | None:
-    """A fraction as a decimal of up to 17 figures, if that is exact."""
-    if not number.is_Rational or number.is_Integer or not 1e-300 < abs(number) < 1e15:
-        return None
-    text = repr(number.p / number.q)
-    return scientific(text).removeprefix("1 \\times ") if sp.Rational(text) == number else None
-
-
-def number_tex(value: Any, digits: int = 6) -> str:
-    return scientific(f"{float(value):.{digits}g}")
-
-
-def scientific(text: str) -> str:
-    """A formatted number with any ``e`` turned into a power of ten."""
-    mantissa, _, exponent = text.partition("e")
-    return (
-        rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text.replace("inf", r"\infty")
-    )
-
-
-def is_time(symbol: Any) -> bool:
-    return bool(
-        symbol.is_Symbol and (symbol.name == "t" or (symbol.is_Dummy and symbol.name in "xyzuvw"))
-    )
-
-
-def _timed(expr: Expr) -> bool:
-    return any(map(is_time, expr.free_symbols))
-
-
-def _size(expr: Expr) -> float:
-    """A rough magnitude, with each symbol taken as about 1, which is enough to order terms."""
-    if expr.is_Number:
-        return float(expr) if expr.is_finite else 0.0
-    if expr.is_Add:
-        return sum(map(_size, expr.args))
-    if expr.is_Mul:
-        return _size(expr.args[0]) * _size(sp.Mul._from_args(expr.args[1:]))
-    return 1.0
-
-
-def _letters(term: Expr) -> tuple[list[str], int, list[str]]:
-    """The functions and symbols in a term, by which terms of one kind are ordered."""
-    functions = sorted(f.func.__name__ for f in term.atoms(sp.core.function.AppliedUndef))
-    return functions, len(term.free_symbols), sorted(map(str, term.free_symbols))
-
-
-def _elapsed(exponent: Expr) -> tuple[Expr, Expr] | None:
-    """The rate and time of a ``-rate (t - start)`` that SymPy has multiplied out."""
-    times = [s for s in exponent.free_symbols if is_time(s) and not s.is_Dummy]
-    if not exponent.is_Add or len(times) != 1:
-        return None
-    rest, moving = exponent.as_independent(times[0], as_Add=True)
-    rate = -moving.as_independent(times[0], as_Add=False)[0]
-    if rest == 0 or not rate.is_positive or moving != -rate * times[0]:
-        return None
-    start = sp.Add(*[term / rate for term in sp.Add.make_args(rest)])
-    plain = (x.is_Symbol or x.is_Integer or decimal(x) for x in sp.Add.make_args(start))
-    return (rate, times[0] - start) if rate != 1 and all(plain) else None
-
-
-def _scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
-    """The time, scale and shape of a ``(t/scale)**shape`` that SymPy has scattered over roots."""
-    powers = [factor for factor in sp.Mul.make_args(expr) if not factor.is_number]
-    if len(powers) != 1 or not powers[0].is_Pow or not powers[0].exp.is_Number:
-        return None
-    time, shape = powers[0].args
-    numbers = [factor for factor in sp.Mul.make_args(expr) if factor.is_number]
-    if (
-        shape <= 0
-        or shape.is_Integer
-        or not is_time(time)
-        or not all(n.is_positive for n in numbers)
-    ):
-        return None
-    scale = sp.Mul(*[n.evalf(30) for n in numbers]) ** (-1 / shape.evalf(30))
-    text = repr(float(scale)).removesuffix(".0")
-    exact = "e" not in text and abs(sp.Float(text, 30) / scale - 1) < 1e-25
-    return (time, text, shape) if exact else None
 
 
 @dataclass
@@ -199,7 +127,7 @@ class Printer(SpecialFunctions):
     _print_Dummy = _print_Symbol
 
     def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
-        if not isinstance(expr, sp.core.function.AppliedUndef):
+        if not isinstance(expr, AppliedUndef):
             return str(super()._print_Function(expr, exp))
         head = self.spelling.get(expr.func) or name_tex(expr.func.__name__)
         call = f"{head}({', '.join(map(self.inline, expr.args))})"
@@ -230,7 +158,7 @@ class Printer(SpecialFunctions):
 
     def _print_ExpBase(self, expr: Expr, exp: str | None = None) -> str:
         exponent = expr.args[0]
-        if (elapsed := _elapsed(exponent)) is not None:
+        if (elapsed := elapsed_time(exponent)) is not None:
             exponent = sp.Mul._from_args((*sp.Mul.make_args(-elapsed[0]), elapsed[1]))
         tex = f"e^{{{self.inline(exponent)}}}"
         return tex if exp is None else f"\\left({tex}\\right)^{{{exp}}}"
@@ -241,11 +169,12 @@ class Printer(SpecialFunctions):
             return self._print_Mul(expr)
         if n == S.Half:
             return f"\\sqrt{{{self.whole(base)}}}"
-        if isinstance(base, sp.core.function.AppliedUndef):
+        if isinstance(base, AppliedUndef):
             return self._print_Function(base, self.exponent(n))
         if base.func in HEADS:
             return self._print_gamma(base, self.exponent(n))
-        tex = self.whole(base)
+        scaled = base.is_Mul and timed(base) and all(x.as_base_exp()[0].is_Atom for x in base.args)
+        tex = self.inline(base) if scaled else self.whole(base)
         simple = (
             (base.is_Symbol and not is_compound(base.name))
             or base.is_NumberSymbol
@@ -262,24 +191,30 @@ class Printer(SpecialFunctions):
     def terms(self, expr: Expr) -> list[tuple[str, Expr]]:
         """The terms of a sum in order, each as a sign and the rest."""
 
+        lone = len(expr.atoms(AppliedUndef)) == 1  # a polynomial in one function goes by its powers
+
         def key(term: Expr) -> tuple[Any, ...]:
             factors = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
-            rate = sum(-_size(n) for base, n in factors if base is S.Exp1 and _timed(n))
-            degree = sum(_size(n) for base, n in factors if is_time(base))
+            rate = sum(-magnitude(n) for base, n in factors if base is S.Exp1 and timed(n))
+            degree = sum(magnitude(n) for base, n in factors if is_time(base))
+            if all(isinstance(base, AppliedUndef) or base.is_Number for base, _ in factors):
+                degree = (
+                    sum(magnitude(n) for base, n in factors if not base.is_Number) if lone else 0
+                )
             kind = (
                 term.has(*OPERATORS, sp.Piecewise),
-                term.has(sp.Function) and _timed(term),
+                term.has(sp.Function) and timed(term),
             )
             return kind, rate, degree, order[term]
 
         if len(expr.args) <= _SORTED_TERMS and expr.is_polynomial():
             ordered = expr.as_ordered_terms()
         else:
-            ordered = sorted(expr.args, key=_letters)
+            ordered = sorted(expr.args, key=letters_in)
         order = {term: i for i, term in enumerate(ordered)}
         signed = [self.signed(term) for term in sorted(ordered, key=key)]
         first = next((i for i, (sign, _) in enumerate(signed) if sign == "+"), 0)
-        if not _timed(signed[0][1]) or not expr.has(sp.Function):
+        if not timed(signed[0][1]) or not expr.has(sp.Function):
             signed.insert(0, signed.pop(first))
         return signed
 
@@ -318,8 +253,8 @@ class Printer(SpecialFunctions):
                 below.append(base if n == -1 else sp.Pow(base, -n, evaluate=False))
             else:
                 above.append(factor)
-        if not self._inline and not any(map(_timed, below)):
-            after = [f for f in above if _timed(f) or isinstance(f, (*OPERATORS, sp.exp))]
+        if not self._inline and not any(map(timed, below)):
+            after = [f for f in above if timed(f) or isinstance(f, (*OPERATORS, sp.exp))]
             above = [f for f in above if f not in after]
 
         def key(factor: Expr) -> tuple[Any, ...]:
@@ -330,7 +265,7 @@ class Printer(SpecialFunctions):
             weight = str(base.base) != "p" if base.is_Indexed else True
             return (
                 last,
-                _timed(factor),
+                timed(factor),
                 not factor.is_Number,
                 rank,
                 weight,
@@ -359,7 +294,7 @@ class Printer(SpecialFunctions):
         if sign == "-":
             return "-" + (self.bracket(self.tex(rest)) if rest.is_Add else self.tex(rest))
         expr = rest
-        if self._inline and (scaled := _scaled_time(expr)) is not None:
+        if self._inline and (scaled := scaled_time(expr)) is not None:
             time, scale, shape = scaled
             over = sp.Rational(scale)
             if over.is_Integer or self._decimal(over, True):
@@ -371,7 +306,7 @@ class Printer(SpecialFunctions):
         number = expr.as_coeff_Mul()[0]
         if number.is_Rational and below == [number.q]:
             # Halves and quarters were most likely typed as decimals only in a rate.
-            self._decimal(number, number.q % 5 == 0 or (self._inline and _timed(expr)))
+            self._decimal(number, number.q % 5 == 0 or (self._inline and timed(expr)))
         if not below:
             return self.row(above + after)
         if self._inline:
@@ -416,6 +351,6 @@ class Printer(SpecialFunctions):
         return "\\begin{cases} " + " \\\\[1ex] ".join(rows) + " \\end{cases}"
 
     def case(self, holds: Any) -> str:
-        if holds.is_Relational and is_time(holds.rhs) and not _timed(holds.lhs):
+        if holds.is_Relational and is_time(holds.rhs) and not timed(holds.lhs):
             holds = holds.reversed
         return "\\text{otherwise}" if holds == sp.true else f"\\text{{if }} {self.inline(holds)}"

@@ -27,8 +27,9 @@ from relsym.present.escape import in_text
 from relsym.present.formulas.display import Display
 from relsym.present.formulas.latex import QUANTITIES, Quantity
 from relsym.present.formulas.layout import ARTICLE_WIDTH, aligned
+from relsym.present.formulas.names import name_tex
 from relsym.present.formulas.notation import Notation, is_polynomial
-from relsym.present.formulas.printer import Printer, name_tex
+from relsym.present.formulas.printer import Printer
 from relsym.protocol.arguments import Names, Reducible, Relation, Value, one_of
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import parameter, t
@@ -49,6 +50,8 @@ _PIECEWISE_WEIGHT = 5
 
 _MOST_STEPS, _MOST_LABELS, _MOST_INTEGRALS = 40, 8, 14
 """The parts that get a step each, the like parts that one step lists, and the integrals shown."""
+
+AS_THE_FIRST = " (like parts are written as the first of them)"
 
 
 @dataclass(frozen=True)
@@ -241,8 +244,6 @@ def clause(x: Node, value: Callable[[Expr], str]) -> list[str]:
             words[-1] += in_text(piece)
         else:
             words += [value(piece), ""]
-    if is_polynomial(x):
-        words[-1] += " (like parts are written as the first of them)"
     return words
 
 
@@ -250,6 +251,7 @@ def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[st
     description = describe(x)
     words = clause(x, notation.value)
     sentence = [*who[:-1], f"{who[-1]} {words[0]}", *words[1:]]
+    sentence[-1] += AS_THE_FIRST * is_polynomial(x)
     given = [(name_tex(s), notation.value(v)) for s, v in description.letters.items()]
     for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
         sentence[-1] += ", " if i else " with "

@@ -19,6 +19,7 @@ from relsym.present.report.wording import REDUCED, capital, explained, title_of
 from relsym.present.report.writer import Figure, Writer
 from relsym.protocol.arguments import Params
 from relsym.protocol.tree import walk
+from relsym.queries.inspection import describe
 
 _MEANS = {
     "rate": "",
@@ -54,6 +55,11 @@ def article(writer: Writer, study: Designs, tables: Tables, params: Params) -> N
 def _diagram(subject: Subject, writer: Writer, x: Lifetime, caption: str) -> Figure:
     scripts = subject.functions.scripts
     labels = {y: label for y in walk(x) if y in scripts and (label := scripts[y][0])}
+    if x != subject.system:
+        # A box that the first diagram opens need not be opened again.
+        boxes = [y for y in walk(subject.system) if describe(y).figure is None]
+        inside = {z for y in boxes for part in y.parts for z in walk(part)}
+        labels = {y: label for y, label in labels.items() if y not in inside}
     return writer.diagram(layout(x, labels), caption, writer.label("figure"))
 
 

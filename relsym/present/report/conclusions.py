@@ -19,6 +19,7 @@ from relsym.present.report.results import Cited, Tables
 from relsym.present.report.subject import Subject
 from relsym.present.report.wording import REDUCED, capital, listed, rounded
 from relsym.present.report.writer import Writer
+from relsym.protocol.parameters import t
 
 _TIE = 1e-9
 """Two numbers within this share of each other are not told apart: ten times their promise."""
@@ -104,7 +105,9 @@ def _verdict(
         proof = f"{claim} is proved for all $t${where}, by {in_text(found.argument)}."
         return proof + " It fails for some other values." * refuted
     if found is not None and found.verdict == "refuted":
-        return f"{claim} fails at some times, so the order of these two depends on the mission."
+        time = float((found.counterexample or {}).get(t, 0))
+        when = f", as at {rounded('t', time, 3)}" if 0 < time < np.inf else ""
+        return f"{claim} fails at some times{when}, so which is better depends on the mission."
     if found is not None and found.verdict == "numerical":
         return f"{claim} holds at every time that we tried{where}, but is not proved."
     return f"{claim} is neither proved nor refuted."

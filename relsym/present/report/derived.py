@@ -17,7 +17,8 @@ from relsym.models.lifetime import Lifetime
 from relsym.numeric.integrals.sums import Pending
 from relsym.present.formulas.display import Display, has_long_fraction
 from relsym.present.formulas.layout import Line
-from relsym.present.formulas.steps import clause
+from relsym.present.formulas.notation import is_polynomial
+from relsym.present.formulas.steps import AS_THE_FIRST
 from relsym.present.report.functions import is_same_shape, subscript
 from relsym.present.report.subject import Subject
 from relsym.present.report.wording import capital, listed
@@ -58,6 +59,7 @@ class Deriver:
         """Whether the text has said that a mean with no formula is found numerically."""
         self.shown: list[Expr] = []
         self._names: dict[Expr, Expr] = {}
+        self._original = set(walk(subject.system))
         self._told: set[Lifetime] = set()
         self._definitions: dict[Lifetime, Expr | str] = {}
         self._closed = cache(lambda x: subject.closed(partial(formulas.reliability, x, t), x))
@@ -126,10 +128,10 @@ class Deriver:
     def _step(self, x: Lifetime, explained: bool) -> _Step:
         functions, definition = self._functions, self._definitions[x]
         origin, description = functions.origins.get(x), describe(x)
-        pieces = clause(x, self._subject.printer.inline)
-        words = "".join(f"${piece}$" if i % 2 else piece for i, piece in enumerate(pieces))
+        words = self._subject.clause(x) + AS_THE_FIRST * is_polynomial(x)
         if origin is not None and is_same_shape(origin, x) and origin in self.cited:
-            words = f"then has, as in {self.cited[origin]}, the reliability"
+            alike = AS_THE_FIRST * (is_polynomial(x) and not is_polynomial(origin))
+            words = f"then has, as in {self.cited[origin]}{alike}, the reliability"
         elif origin is not None and explained:
             words = "then has the reliability"
         else:
@@ -141,7 +143,9 @@ class Deriver:
         left, lines = f"{functions.head('R', x)}(t)", None
         if x.parts and (description.integrates or functions.scripts[x][0] is None):
             most = _STANDBY_LINES if description.integrates else _EXPANSION_LINES
-            lines = self.with_closed_form(left, [definition], self._closed(bare(x)), most)
+            closed = self._closed(bare(x))
+            if closed and (description.integrates or not closed[0].has(sp.Piecewise)):
+                lines = self.with_closed_form(left, [definition], closed, most)
         rows = [(left, [definition])]
         if description.given and description.given[0] != "R":
             letter, formula = description.given
@@ -149,12 +153,8 @@ class Deriver:
         dense = {
             describe(y).clause for letter, y in functions.used if letter == "f" and not y.parts
         }
-        if (
-            not x.parts
-            and origin is None
-            and description.clause in dense
-            and not rows[0][0].startswith("f")
-        ):
+        wanted = ("f", x) in functions.used or (x in self._original and description.clause in dense)
+        if not x.parts and wanted and not rows[0][0].startswith("f"):
             density = self._definition(x, "f")
             rows += (
                 [] if isinstance(density, str) else [(f"{functions.head('f', x)}(t)", [density])]
@@ -206,8 +206,8 @@ class Deriver:
             return f"The switch {subject.part(nodes[0])}"
         if len(nodes) > 1:
             index = subject.printer.tex(subject.index)
-            return f"Each part ${index}$ among {listed(map(subject.part, nodes))}"
-        return ("Part " if nodes[0].name else "A part of type ") + subject.part(nodes[0])
+            return f"Each {subject.noun(nodes)} ${index}$ among {listed(map(subject.part, nodes))}"
+        return subject.called(nodes[0])
 
     def _write(self, step: _Step, who: str) -> None:
         if step.missing:
@@ -216,6 +216,8 @@ class Deriver:
                 self._writer.go_on(
                     f"The reliability of {who[0].lower()}{who[1:]} is {step.missing}."
                 )
+            elif "no formula" in words:
+                self._writer.go_on(f"{capital(who)} {words}.")
             else:
                 self._writer.go_on(f"{capital(who)} {words}. Its reliability is {step.missing}.")
             return
@@ -240,5 +242,7 @@ class Deriver:
                 "We evaluate it numerically, as we do any mean for which we give no formula."
             )
             self._numerical = True
+        elif closed is not None:
+            writer.go_on(f"The area under{source}, ${left}$, has a closed form too long to print.")
         elif not self._numerical:
             writer.go_on(f"The area under{source}, ${left}$, is evaluated numerically.")

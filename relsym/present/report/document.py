@@ -16,7 +16,8 @@ from relsym.numeric.inputs import shown
 from relsym.present.blocks import layout
 from relsym.present.escape import in_text
 from relsym.present.formulas.display import Display
-from relsym.present.formulas.printer import Printer, name_tex
+from relsym.present.formulas.names import name_tex
+from relsym.present.formulas.printer import Printer
 from relsym.present.formulas.steps import Derivation
 from relsym.present.report.writer import TEXT_WIDTH, Figure, Writer
 from relsym.present.tables import Tabular
@@ -98,13 +99,21 @@ def add_sections(writer: Writer, sections: Mapping[str, list[tuple[Any, Any]]]) 
                 cited.setdefault(id(item), f"{kind}~\\ref{{{label}}}")
     for n, (heading, pairs) in enumerate(sections.items()):
         writer.section(in_text(str(heading)))
-        entries = [(item, text, labels[n, i]) for i, (item, text) in enumerate(pairs)]
+        ends = [_ending(item) for item, _ in pairs[1:]] + ["."]
+        entries = [(item, text, labels[n, i], ends[i]) for i, (item, text) in enumerate(pairs)]
         for drawn, run in groupby(entries, lambda entry: _is_figure(entry[0])):
             if drawn:
-                writer.figures([_figure(writer, *entry) for entry in run])
+                writer.figures([_figure(writer, *entry[:3]) for entry in run])
             else:
                 for entry in run:
                     _add(writer, *entry, cited)
+
+
+def _ending(following: Any) -> str:
+    """Of a display: a comma if its sentence goes on."""
+    first = following[0] if isinstance(following, list) and following else following
+    goes_on = isinstance(first, sp.Basic) or (isinstance(first, str) and first[:1].islower())
+    return "," if goes_on else "."
 
 
 def _figure(writer: Writer, item: Any, text: str | None, label: str) -> Figure:
@@ -114,7 +123,9 @@ def _figure(writer: Writer, item: Any, text: str | None, label: str) -> Figure:
     return Figure(item, caption, label, _USER_SCALE)
 
 
-def _add(writer: Writer, item: Any, text: str | None, label: str, cited: Mapping[int, str]) -> None:
+def _add(
+    writer: Writer, item: Any, text: str | None, label: str, end: str, cited: Mapping[int, str]
+) -> None:
     if isinstance(item, str | list):
         words = "".join(_piece(x, cited) for x in (item if isinstance(item, list) else [item]))
         after_display = writer.blocks[-1].endswith(("\\end{equation}", "\\end{align}}%"))
@@ -130,7 +141,7 @@ def _add(writer: Writer, item: Any, text: str | None, label: str, cited: Mapping
         writer.table([item._sheet()], in_text(text or item.title), label)
     else:
         display = Display(Printer(), [(name_tex(text) if text else "", [item])])
-        writer.equation(writer.lines(display), end="")
+        writer.equation(writer.lines(display), end)
 
 
 def _piece(item: Any, cited: Mapping[int, str]) -> str:

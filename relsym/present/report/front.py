@@ -11,7 +11,6 @@ from sympy import Expr
 from relsym.models.improvements import Duplication
 from relsym.present.escape import in_text
 from relsym.present.formulas.layout import width
-from relsym.present.formulas.steps import clause
 from relsym.present.report.derived import MTTF
 from relsym.present.report.functions import subscript
 from relsym.present.report.subject import Subject
@@ -20,6 +19,7 @@ from relsym.present.report.writer import Writer
 from relsym.protocol.tree import walk
 from relsym.queries.conditions import parameter_ranges
 from relsym.queries.inspection import (
+    describe,
     has_atoms,
     is_mixture,
     shared_names,
@@ -54,8 +54,7 @@ _SPECIAL = {
 
 def model(subject: Subject, writer: Writer, figure: str) -> None:
     study, system = subject.study, subject.system
-    pieces = clause(system, subject.printer.inline)
-    words = "".join(f"${piece}$" if i % 2 else piece for i, piece in enumerate(pieces))
+    words = subject.clause(system)
     titles = [title_of(design.rule) for design in subject.designs]
     plain = None not in titles and len(set(titles)) == len(titles)
     methods = listed(filter(None, titles)) if plain else listed(d.name for d in subject.designs)
@@ -83,7 +82,7 @@ def _assumptions(subject: Subject) -> Iterable[str]:
             else "are each one unit wherever they are"
         )
         own += f" {capital(subject.chosen(shared))} {is_one} drawn."
-    unnamed = [x for x in subject.labels if x.name is None and any(x == y for y in walk(system))]
+    unnamed = subject.types
     if unnamed:
         own += f" The label{'s' * (len(unnamed) > 1)} {listed(map(subject.part, unnamed))} "
         own += "stand for types" if len(unnamed) > 1 else "stands for a type"
@@ -124,8 +123,10 @@ def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
     for whole in sorted({x == subject.system for letter, x in functions.used if letter == "f"}):
         head, whose = ("f(t)", "the system") if whole else (f"f_{{{j}}}(t)", f"part ${j}$")
         entries.append(([head], f"density of {whose}: {density}"))
+    if any((describe(x).given or " ")[0] == "h" for x in walk(subject.system)):
+        entries.append(([f"h_{{{j}}}(t)" if subject.labels else "h(t)"], "hazard"))
     entries += [
-        (["D"], f"any of the methods {listed((f'${m}$' for m in marks), 'and')}"),
+        (["D"], f"a method: {listed((f'${m}$' for m in marks), 'or')}"),
         ([tex(subject.level)], "level of reliability, between 0 and 1"),
         (["t^{D}"], f"fractile: the time at which $R^{{D}}$ falls to ${tex(subject.level)}$"),
         ([f"{rho}^{{D}}", f"\\bar{{{rho}}}^{{D}}"], "survival and mean equivalence factors"),

@@ -11,8 +11,9 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.models.lifetime import Lifetime
+from relsym.present.formulas.names import name_tex
 from relsym.present.formulas.notation import folded, indices_in
-from relsym.present.formulas.printer import Printer, name_tex
+from relsym.present.formulas.printer import Printer
 from relsym.protocol.parameters import t
 from relsym.protocol.tree import walk
 from relsym.queries import formulas
@@ -22,7 +23,7 @@ from relsym.queries.results.nodes import integral
 _SHORT = re.compile(r"[A-Za-z][A-Za-z0-9]{0,6}|\d{1,4}(\.\d{1,4}){0,2}")
 """A name that can serve as a subscript. Any other part gets a letter."""
 
-_LETTERS = "ABDEGJLNPQUVXYZ"
+_LETTERS = "ABEGJLNPQUVXYZ"
 """Those that are no function, method or abbreviation."""
 
 

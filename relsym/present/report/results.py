@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from sympy import Expr
 
 from relsym.present import plot
-from relsym.present.formulas.printer import decimal
+from relsym.present.formulas.numerals import decimal
 from relsym.present.report.subject import Subject
 from relsym.present.report.wording import listed, stated
 from relsym.present.report.writer import Figure, Writer
@@ -18,7 +19,7 @@ from relsym.present.tables import Table, extra
 _TYPE = {"font.size": 8, "lines.linewidth": 1.2, "legend.fontsize": 8}
 """For a plot that is printed at its own size, beside 10-point text."""
 
-_LONGEST_LEGEND = 24
+_LONGEST_NAME = 10
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,11 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
         + none * bool(np.isnan(tables.survival.values).any()),
         f"Mean factors $\\bar{{{rho}}}^{{D}}$." + none * bool(np.isnan(tables.mean.values).any()),
     )
+    headings = {
+        "reduce": tuple(map(subject.heading, study.reduce)),
+        "duplicate": tuple(map(subject.heading, study.duplicate)),
+        "method": _names(subject),
+    }
     every = zip(
         (tables.means, tables.fractiles, tables.survival, tables.mean),
         captions,
@@ -81,10 +87,20 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
         strict=True,
     )
     for n, (table, caption, label) in enumerate(every):
-        writer.table([table._sheet(), table._turned()], caption, label)
+        own = copy(table)
+        own.axes = {name: headings.get(name, labels) for name, labels in table.axes.items()}
+        writer.table([own._sheet(), own._turned()], caption, label)
         if n == 1:
-            writer.figures(figures)
+            writer.figures(figures, among_tables=True)
     return cited
+
+
+def _names(subject: Subject) -> tuple[str, ...]:
+    """Of the methods. If one is too long for a heading or a legend, all go by their marks."""
+    names = subject.study.methods
+    return (
+        names if max(map(len, names)) <= _LONGEST_NAME else tuple(d.mark for d in subject.designs)
+    )
 
 
 def _verb(names: tuple[str, ...] | None) -> str:
@@ -93,11 +109,7 @@ def _verb(names: tuple[str, ...] | None) -> str:
 
 def _plots(subject: Subject, writer: Writer) -> list[Figure]:
     study, params = subject.study, subject.params
-    names = [
-        name if len(name) <= _LONGEST_LEGEND else f"{design.mark}: {name[:_LONGEST_LEGEND]}…"
-        for name, design in zip(study.methods, subject.designs, strict=True)
-    ]
-    designs = dict(zip(names, study.improved, strict=False))
+    designs = dict(zip(_names(subject), study.improved, strict=False))
     improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
     found = []
     with extra("matplotlib", "plot").rc_context(_TYPE):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,17 +22,22 @@ from relsym.models.lifetime import Improvement, Lifetime
 from relsym.numeric.integrals.sums import Pending
 from relsym.present.escape import in_text
 from relsym.present.formulas.printer import Printer
+from relsym.present.formulas.steps import clause
 from relsym.present.report.functions import Functions, Labels, subscript
-from relsym.present.report.wording import listed, marks
+from relsym.present.report.wording import counted, listed, marks
 from relsym.protocol.arguments import Params
+from relsym.protocol.description import Series
 from relsym.protocol.parameters import parameter
 from relsym.protocol.tree import walk
 from relsym.queries.conditions import range_conditions
-from relsym.queries.inspection import unit_count
+from relsym.queries.inspection import describe, has_copies, is_mixture, summation_index, unit_count
 from relsym.queries.letters import lettered
 
 _MOST_UNITS, _STEPS = 12, 60_000
 """The units up to which a closed form is sought, and the algebra spent on one. Empirical."""
+
+_MOST_NAMED, _MOST_IN_HEADING = 6, 10
+"""The parts of a group that a sentence lists, and those of a set that a table does."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,9 @@ class Subject:
         self.labels = Labels(self.system, (d.switch for d in self.designs if d.switch))
         self.functions = Functions(self.system, self.labels, {RHO: self.factor})
         self.functions.factor, self.printer = self.factor, self.functions.printer
+        self._modes = {part for x in walk(self.system) if is_mixture(x) for part in x.parts}
+        self.types = [x for x in _repeated(self.system) if x.name is None and x in self.labels]
+        """The unnamed parts that occur more than once, whose labels are those of a type."""
         self.reduced = reduced(self.system, study.reduce[0], study.of)
 
     def letter(self, *wishes: str) -> Expr:
@@ -109,13 +118,63 @@ class Subject:
     def part(self, x: Lifetime) -> str:
         return f"${subscript(self.functions.scripts[x][0] or '')}$"
 
+    def noun(self, parts: Iterable[Lifetime]) -> str:
+        origins = [self.functions.origins.get(x, x) for x in parts]
+        return "mode" if origins and self._modes.issuperset(origins) else "part"
+
+    def called(self, x: Lifetime) -> str:
+        noun = self.noun([x])
+        is_type = self.functions.origins.get(x, x) in self.types
+        return f"a {noun} of type {self.part(x)}" if is_type else f"{noun} {self.part(x)}"
+
+    def clause(self, x: Lifetime) -> str:
+        """What a node is. A short series or parallel group names its parts."""
+        if (words := self._arranged(x, 2)) is not None:
+            return f"consists of {words}"
+        pieces = clause(x, self.printer.inline)
+        words = "".join(f"${piece}$" if i % 2 else piece for i, piece in enumerate(pieces))
+        if has_copies(x) and (one := self._one(x.parts[0], 1)) is not None:
+            index = summation_index(x)
+            each = "" if index is None else f", one for each ${self.printer.tex(index)}$"
+            words += f" (each is {one}{each})"
+        return words
+
+    def _one(self, x: Lifetime, depth: int) -> str | None:
+        if self.functions.scripts.get(x, (None,))[0]:
+            return self.called(x)
+        inner = self._arranged(x, depth)
+        return inner and f"a group ({inner})"
+
+    def _arranged(self, x: Lifetime, depth: int) -> str | None:
+        own, scripts = describe(x), self.functions.scripts
+        if not (depth and own.inline and 1 < len(x.parts) <= _MOST_NAMED):
+            return None
+        how = "in series" if isinstance(own.figure, Series) else "in parallel"
+        if all(scripts.get(y, (None,))[0] and y not in self.types for y in x.parts):
+            return f"parts {listed(map(self.part, x.parts))} {how}"
+        if len(set(x.parts)) == 1 and scripts.get(x.parts[0], (None,))[0]:
+            return f"{counted(len(x.parts), 'part')} of type {self.part(x.parts[0])} {how}"
+        first, *others = (self._one(y, depth - 1) for y in x.parts)
+        if first is None or None in others:
+            return None
+        return f"{first} {how} with {listed(filter(None, others), 'and with')}"
+
+    def heading(self, names: tuple[str, ...] | None) -> str:
+        """A set of parts in a table, as plain text."""
+        labels = {x.name: label for x, label in reversed(self.labels.items())}
+        own = [labels.get(name, name) for name in names or ()]
+        if len(own) > _MOST_IN_HEADING:
+            own[_MOST_IN_HEADING - 1 : -1] = ["..."]
+        return "whole" if names is None else ", ".join(own) or "none"
+
     def chosen(self, names: Iterable[str] | None) -> str:
         """A set of parts in words."""
         if names is None:
             return "the whole system"
-        labels = {x.name: label for x, label in reversed(self.labels.items())}
-        own = [f"${subscript(labels[n])}$" if n in labels else in_text(n) for n in names]
-        return f"part{'s' * (len(own) > 1)} {listed(own)}" if own else "no part"
+        nodes, names = {x.name: x for x in reversed(self.labels)}, list(names)
+        own = [self.part(nodes[n]) if n in nodes else in_text(n) for n in names]
+        noun = self.noun(nodes[n] for n in names if n in nodes)
+        return f"{noun}{'s' * (len(own) > 1)} {listed(own)}" if own else "no part"
 
 
 def _divides(formula: Expr, unequal: list[Any]) -> bool:
@@ -124,6 +183,14 @@ def _divides(formula: Expr, unequal: list[Any]) -> bool:
         p.exp.is_negative and p.base.is_Add and not p.base.is_positive
         for p in formula.atoms(sp.Pow)
     )
+
+
+def _repeated(system: Lifetime) -> list[Lifetime]:
+    times: Counter[Lifetime] = Counter({system: 1})
+    for x in reversed(list(walk(system))):
+        for part in x.parts:
+            times[part] += times[x] * (2 if has_copies(x) else 1)
+    return [x for x in walk(system) if times[x] > 1]
 
 
 def _owners(models: list[Lifetime], labels: Labels) -> dict[Lifetime, str]:

@@ -1,6 +1,5 @@
-"""Fit a table to the page: in the fewest pieces, and then in the largest type."""
+"""Fit a table to the page: whole if any size of type will do, and else in the fewest lines."""
 
-import re
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,8 +9,10 @@ from relsym.present.sheet import LINES_ON_A_PAGE, Sheet
 _SIZES = (("", 1.0, 12.0), ("", 1.0, 8.0), ("\\small", 0.93, 7.0), ("\\footnotesize", 0.85, 6.0))
 """A size of type, its widths beside those of 10-point type, and the gap between columns."""
 
-_UNBROKEN = 20
-"""The lines of a table that stay on one page. It may leave that much of a page empty."""
+_UNBROKEN, _SMALL_BLOCK = 20, 7
+"""The lines of a table, and of a block in a longer one, that stay on one page."""
+
+_SPACE = "\\addlinespace"
 
 
 def _fitted(sheets: Sequence[Sheet], room: float, paged: bool) -> tuple[str, list[str]]:
@@ -22,7 +23,12 @@ def _fitted(sheets: Sequence[Sheet], room: float, paged: bool) -> tuple[str, lis
         for sheet in sheets:
             pieces = replace(sheet, gap=gap / share, page=page).tabulars(room / share)
             ways.append((f"{size}\\setlength{{\\tabcolsep}}{{{gap / 2:g}pt}}", pieces))
-    return min(ways, key=lambda way: len(way[1]))
+
+    def cost(way: tuple[str, list[str]]) -> int:
+        pieces = way[1]
+        return "".join(pieces).count("\n") if len(pieces) > 1 else 0
+
+    return min(ways, key=cost)
 
 
 def _continued(label: str) -> str:
@@ -46,6 +52,19 @@ def floating(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> 
     ]
 
 
+def _kept_together(rows: list[str], short: bool) -> list[str]:
+    """With no break in a short table, in a small block of a long one, or near either end."""
+    if short:
+        return ["\\noalign{\\nobreak\\vskip0.5em}" if x == _SPACE else f"{x}*" for x in rows]
+    small = len(rows) <= _SMALL_BLOCK * rows.count(_SPACE) + _SMALL_BLOCK
+    return [
+        row
+        if row == _SPACE or (0 < n < len(rows) - 2 and (not small or rows[n + 1] == _SPACE))
+        else f"{row}*"
+        for n, row in enumerate(rows)
+    ]
+
+
 def running(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> list[str]:
     """As ``longtable``, which goes on over a page, between its blocks of rows."""
     size, pieces = _fitted(sheets, room, paged=False)
@@ -54,17 +73,7 @@ def running(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> l
         start, *lines, _, _ = piece.split("\n")
         cut = lines.index("\\midrule") + 1
         head, rows = "\n".join(lines[:cut]), lines[cut:]
-        for n, row in enumerate(rows):
-            block_ends = rows[n + 1 : n + 2] == ["\\addlinespace"]
-            free = block_ends or "\\addlinespace" not in rows
-            if row.endswith("\\\\") and not (
-                free and len(rows) > _UNBROKEN and 1 < n < len(rows) - 3
-            ):
-                rows[n] += "*"
-        if len(rows) <= _UNBROKEN:
-            rows = [
-                re.sub(r"^\\addlinespace$", r"\\noalign{\\nobreak\\vskip0.5em}", x) for x in rows
-            ]
+        rows = _kept_together(rows, short=len(rows) <= _UNBROKEN and "p{" not in start)
         again = f"\\caption*{{{_continued(label)}}}\\\\"
         first = again if i else f"\\caption{{{caption}}}\\label{{{label}}}\\\\"
         parts = [

@@ -10,7 +10,8 @@ from sympy import Expr
 from relsym.models.improvements import Cold, Duplication, Hot, Imperfect, Warm
 from relsym.models.lifetime import Improvement, Lifetime
 from relsym.present.formulas.display import FIGURES, has_long_fraction
-from relsym.present.formulas.printer import Printer, decimal, number_tex
+from relsym.present.formulas.numerals import decimal, number_tex
+from relsym.present.formulas.printer import Printer
 
 _MOST_LISTED = 8
 

@@ -45,7 +45,7 @@ _NO_PARAGRAPH = ("\\section", "\\subsection", "\\begin{figure}", "\\begin{table}
 _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
 \usepackage[textwidth=%.0fpt,vmargin=25mm,hcentering]{geometry}
-\usepackage{amsmath,booktabs,graphicx,longtable}
+\usepackage{amsmath,booktabs,float,graphicx,longtable}
 \renewcommand{\topfraction}{0.95}
 \renewcommand{\bottomfraction}{0.7}
 \renewcommand{\textfraction}{0.05}
@@ -165,8 +165,9 @@ class Writer:
         draw(block, ax := _fresh_axes((1, 1)), resize=True)
         return Figure(ax, caption, label, _DIAGRAM_SCALE)
 
-    def figures(self, figures: Iterable[Figure]) -> None:
-        """In order, and side by side where they fit."""
+    def figures(self, figures: Iterable[Figure], among_tables: bool = False) -> None:
+        """In order, and side by side where they fit. A float would drift past a long table."""
+        where = "H" if among_tables and self._preamble else "!htbp"
         rows: list[list[tuple[Figure, float]]] = []
         for figure in figures:
             wide, tall = figure.ax.get_figure(root=True).get_size_inches() * 72.27
@@ -183,7 +184,7 @@ class Writer:
             sized = [(own, _shrunk(own, wide, share)) for own, wide in row]
             boxes = [self._box(own, wide, max(wide, _NARROWEST) + spare) for own, wide in sized]
             body = "\\hfill\n".join(boxes)
-            self.blocks.append(f"\\begin{{figure}}[!htbp]\n\\centering\n{body}\n\\end{{figure}}")
+            self.blocks.append(f"\\begin{{figure}}[{where}]\n\\centering\n{body}\n\\end{{figure}}")
 
     def _box(self, figure: Figure, wide: float, room: float) -> str:
         name, out = f"{self._stem}-figure-{len(self._files) + 1}.pdf", io.BytesIO()
