@@ -272,4 +272,6 @@ PAPER = Paper(
     cells,
     report,
     remarks,
+    "It has n modes, with the indices i and j. Modes 1 to r are reduced, each by a factor of its "
+    "own, and beta is the rate of the switch.",
 )

@@ -315,4 +315,6 @@ PAPER = Paper(
     cells,
     report,
     remarks,
+    "It has n branches. With the subscript i, m is the number of units in a branch, and k the "
+    "number of those that are improved.",
 )

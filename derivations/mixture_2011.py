@@ -222,4 +222,5 @@ PAPER = Paper(
     orderings,
     cells,
     report,
+    notation="It has m modes, with the indices i and j, and beta is the rate of the switch.",
 )

@@ -79,6 +79,8 @@ class Paper:
     """Computes the value of each row of the paper's data."""
     report: Callable[[Path, Sections], Any]
     remarks: Callable[[], list[str]] = list
+    notation: str = ""
+    """For a report: the symbols of the corrected formulas, beyond those of its own study."""
 
     def rows(self) -> list[Row]:
         with (Path(__file__).parent / "data" / f"{self.key}.csv").open(newline="") as file:

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import io
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
@@ -32,6 +33,11 @@ class Results(NamedTuple):
 
     def as_recorded(self) -> bool:
         return all(item.as_recorded for items in self for item in items)
+
+
+_GREEK = dict(
+    zip(("alpha", "beta", "delta", "theta", "lambda", "mu", "nu", "rho"), "αβδθλμνρ", strict=True)
+)
 
 
 def compare(paper: Paper) -> Results:
@@ -119,7 +125,8 @@ def _sections(paper: Paper, results: Results) -> dict[str, list[Any]]:
     claims, orderings, cells = results
     proved = "; ".join(c.claim.label for c in claims if c.verdict == "proved")
     formulas: list[Any] = [
-        f"Source: {paper.citation}",
+        f"Source: {paper.citation} From here on, the numbers of equations and tables in the text "
+        f"are that paper's. {paper.notation}",
         f"Proved equal to the derived formula: {proved}.",
     ]
     for checked in claims:
@@ -136,11 +143,19 @@ def _sections(paper: Paper, results: Results) -> dict[str, list[Any]]:
         elif claim.note:
             formulas.append(f"{claim.label}: {claim.note}")
     differing = [f"{cell}." for cell in cells if cell.verdict == "differs"]
-    return {
+    sections = {
         "The printed formulas": formulas,
         "The claimed orderings": [f"{_tally(orderings, 'orderings')}.", *map(str, orderings)],
         "The printed numbers": [f"{_tally(cells, 'cells')}.", *differing],
     }
+    return {heading: list(map(_in_greek, items)) for heading, items in sections.items()}
+
+
+def _in_greek(item: Any) -> Any:
+    """A terminal gets the names of the letters, and a report the letters."""
+    if not isinstance(item, str):
+        return item
+    return re.sub(rf"\b({'|'.join(_GREEK)})\b", lambda word: _GREEK[word[0]], item)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -62,6 +62,7 @@ class Deriver:
         self._original = set(walk(subject.system))
         self._told: set[Lifetime] = set()
         self._definitions: dict[Lifetime, Expr | str] = {}
+        self._densities: dict[Lifetime, Expr | str | None] = {}
         self._closed = cache(lambda x: subject.closed(partial(formulas.reliability, x, t), x))
 
     def prepare(self, design: Lifetime, mark: str) -> None:
@@ -72,6 +73,11 @@ class Deriver:
             x = waiting.pop()
             self._definitions[x] = self._definition(x, "R")
             waiting = waiting or [y for y in self._functions.scripts if y not in self._definitions]
+        while waiting := [
+            x for c, x in self._functions.used if c == "f" and x not in self._densities
+        ]:
+            for x in sorted(waiting, key=list(self._functions.scripts).index):
+                self._densities[x] = None if describe(x).integrates else self._definition(x, "f")
 
     def _definition(self, x: Lifetime, letter: str) -> Expr | str:
         """Or why there is none."""
@@ -113,7 +119,12 @@ class Deriver:
         return lines
 
     def with_closed_form(
-        self, left: str, sides: Sequence[Expr], closed: tuple[Expr, list[Any]] | None, most: int
+        self,
+        left: str,
+        sides: Sequence[Expr],
+        closed: tuple[Expr, list[Any]] | None,
+        most: int,
+        after: Sequence[tuple[str, list[Expr]]] = (),
     ) -> list[Line] | None:
         """A chain that ends in a closed form, if that is readable. ``most`` counts its lines."""
         if closed is None or closed[0] in sides:
@@ -121,9 +132,9 @@ class Deriver:
         if has_long_fraction(closed[0]) and not closed[0].is_number:
             return None
         display = Display(
-            self._subject.printer, [(left, [*sides, closed[0]])], conditions=closed[1]
+            self._subject.printer, [(left, [*sides, closed[0]]), *after], conditions=closed[1]
         )
-        return self.fitted(display, most + len(sides) + bool(closed[1]))
+        return self.fitted(display, most + len(sides) + len(after) + bool(closed[1]))
 
     def _step(self, x: Lifetime, explained: bool) -> _Step:
         functions, definition = self._functions, self._definitions[x]
@@ -141,27 +152,35 @@ class Deriver:
             step.missing = definition
             return step
         left, lines = f"{functions.head('R', x)}(t)", None
+        given, density = description.given, self._density(x)
+        before = (
+            [(f"{functions.head(given[0], x)}(t)", [given[1]])] if given and given[0] != "R" else []
+        )
+        after = [] if density is None else [(f"{functions.head('f', x)}(t)", [density])]
         if x.parts and (description.integrates or functions.scripts[x][0] is None):
             most = _STANDBY_LINES if description.integrates else _EXPANSION_LINES
             closed = self._closed(bare(x))
             if closed and (description.integrates or not closed[0].has(sp.Piecewise)):
-                lines = self.with_closed_form(left, [definition], closed, most)
-        rows = [(left, [definition])]
-        if description.given and description.given[0] != "R":
-            letter, formula = description.given
-            rows.insert(0, (f"{functions.head(letter, x)}(t)", [formula]))
-        dense = {
-            describe(y).clause for letter, y in functions.used if letter == "f" and not y.parts
-        }
-        wanted = ("f", x) in functions.used or (x in self._original and description.clause in dense)
-        if not x.parts and wanted and not rows[0][0].startswith("f"):
-            density = self._definition(x, "f")
-            rows += (
-                [] if isinstance(density, str) else [(f"{functions.head('f', x)}(t)", [density])]
-            )
+                lines = self.with_closed_form(left, [definition], closed, most, after)
+        rows = [*before, (left, [definition]), *after]
         lines = lines or self.fitted(Display(self._subject.printer, rows), _DEFINITION_LINES)
         step.lines, step.missing = lines or [], "" if lines else "too long to print"
         return step
+
+    def _density(self, x: Lifetime) -> Expr | None:
+        """If it is used and short. Units of one family have it together, to share an equation."""
+        own = describe(x)
+        found = self._densities.get(x)
+        if not x.parts and x in self._original and found is None:
+            family = (y for y in self._densities if y in self._original and not y.parts)
+            found = (
+                self._definition(x, "f")
+                if any(describe(y).clause == own.clause for y in family)
+                else None
+            )
+        if found is None or isinstance(found, str) or (own.given and own.given[0] == "f"):
+            return None
+        return found if tree_size(found) <= _NODES_IN_A_LINE else None
 
     def _general(self, step: _Step) -> tuple[str, tuple[Line, ...], str]:
         """With the index in place of its own label."""

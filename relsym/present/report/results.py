@@ -56,7 +56,8 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
         f"Table~\\ref{{{cited.means}}} gives the mean time to failure of each design, and",
         f"Table~\\ref{{{cited.fractiles}}} its fractiles{scaled}.",
         "All entries are rounded to the places shown.",
-        f"Figures~{curves[0]} to~{curves[2]} show the reliability, density and hazard when",
+        f"Figures~{curves[0]}, {curves[1]} and~{curves[2]} show the reliability,",
+        "density and hazard when",
         f"{subject.chosen(study.duplicate[0])} {_verb(study.duplicate[0])} improved.",
     )
     dashed = any(np.isnan(table.values).any() for table in (tables.survival, tables.mean))

@@ -18,6 +18,7 @@ from relsym.analysis.equivalence import RHO, reduced
 from relsym.analysis.study import Designs
 from relsym.errors import LimitError, NoClosedForm
 from relsym.models.improvements import Imperfect
+from relsym.models.letters import lettered
 from relsym.models.lifetime import Improvement, Lifetime
 from relsym.numeric.integrals.sums import Pending
 from relsym.present.escape import in_text
@@ -31,7 +32,6 @@ from relsym.protocol.parameters import parameter
 from relsym.protocol.tree import walk
 from relsym.queries.conditions import range_conditions
 from relsym.queries.inspection import describe, has_copies, is_mixture, summation_index, unit_count
-from relsym.queries.letters import lettered
 
 _MOST_UNITS, _STEPS = 12, 60_000
 """The units up to which a closed form is sought, and the algebra spent on one. Empirical."""
