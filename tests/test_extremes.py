@@ -2,6 +2,7 @@
 
 from math import exp, factorial, gamma, inf, pi, sqrt
 
+import mpmath
 import mpmath as mp
 import numpy as np
 import pytest
@@ -318,3 +319,20 @@ def test_a_tail_past_any_log_is_told_from_the_end_of_a_life():
 def test_a_unit_that_is_dead_from_the_start_ends_at_zero():
     assert rs.Empirical([0]).isf(0) == rs.Empirical([0, 0]).ppf(1) == 0
     assert rs.Empirical([0, 3]).isf([0, 0.5]).tolist() == [3, 0]
+
+
+def test_an_overflow_that_rounded_exponents_cause_is_not_a_value():
+    """The hazard is 9.4e38, as the quotient of two exponentials of 4e41 that differ by rounding."""
+    late = rs.Weibull(shape=26.1220443879, scale=273.98995481).delayed(306.074250268)
+    system = rs.series(late, rs.Gamma(shape=0.793142499904, scale=277.970919693))
+    with pytest.raises(rs.AccuracyError):
+        rs.evaluate(system.hazard(), {rs.t: 11014.38790841429})
+    assert rs.evaluate(system.reliability(), {rs.t: 11014.38790841429}) == 0
+
+
+def test_a_level_that_is_missed_by_1e_40_at_a_breakpoint_is_not_met_there():
+    """After t = 1 the reliability is (1 + exp(-90 t) - F(t))/2, where F(t) is about t**2 / 1e90."""
+    modes = [rs.Exponential(rate=90), rs.Weibull(shape=2, scale=10**45)]
+    system = rs.parallel(rs.Uniform(low=0, high=1), rs.Mixture(modes))
+    root = mpmath.findroot(lambda u: 90 * u + 2 * mpmath.log(u) - 90 * mpmath.log(10), 2)
+    assert system.median() == pytest.approx(float(root), rel=1e-10)

@@ -173,10 +173,15 @@ class Batch:
         rows = doubtful[np.argsort(-errors[doubtful])][:affordable]
         outside = np.zeros(self.size, dtype=bool)
 
+        def compared(some: Array, better: Array) -> None:
+            """More digits can show that a float is off, though they never settle the value."""
+            off = abs(better.astype(float) - values[some]) > job.tolerated * abs(values[some])
+            errors[some[off]] = np.inf
+
         def redo() -> None:
             # The worst come first and alone, so that what is done by the end of the work is kept.
             for some in np.split(rows, _PARTS[len(rows) > _PARTS]):
-                better, agreed = self._confirm(compute, job, some, _FLOAT_DIGITS)
+                better, agreed = self._confirm(compute, job, some, _FLOAT_DIGITS, compared)
                 some, better = some[agreed], better[agreed]
                 values[some], errors[some] = better.astype(float), 0
                 if job.evaluations > 1:
@@ -197,7 +202,14 @@ class Batch:
             warnings.warn(message, AccuracyWarning, stacklevel=4)
         return values
 
-    def _confirm(self, compute: Compute, job: Job, rows: Array, digits: int) -> tuple[Array, Array]:
+    def _confirm(
+        self,
+        compute: Compute,
+        job: Job,
+        rows: Array,
+        digits: int,
+        seen: Callable[[Array, Array], None] = lambda *_: None,
+    ) -> tuple[Array, Array]:
         """Raise the precision until two runs agree. A tie that the last run still finds stands."""
         guards = _QUADRATURE_GUARDS if job.nested_quadratures else _GUARDS
         base = max(digits, _FLOAT_DIGITS) + self._extra_digits(rows)
@@ -211,6 +223,7 @@ class Batch:
                 close = abs(values - before) <= abs(values) * mp.mpf(10) ** -(digits + 1)
                 same |= close & PRECISE.finite(values)
             result[live] = values
+            seen(rows[live], values)
             if turn:
                 agreed[live] = same & ((errors < np.inf) | (guard == guards[-1]))
             if not len(live := live[~agreed[live]]):

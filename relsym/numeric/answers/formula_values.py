@@ -116,7 +116,31 @@ def formula_values(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> Values:
             gap, size = abs(found.values - other.values), abs(found.values)
             lost = gap > size * (found.errors + other.errors + 2 * sure) + UNDERFLOW * demand.floats
             found.errors[lost] = gap[lost] / np.maximum(gap, size)[lost]
+            if demand.floats and not depth_of(expr):
+                outside = np.flatnonzero((size < UNDERFLOW) | (size == np.inf))
+                found.errors[_may_be_in_range(expr, nudged, batch, outside, t)] = 1
     return found
+
+
+def _may_be_in_range(expr: Expr, nudged: Expr, batch: Batch, rows: Array, t: Expr) -> Array:
+    """Of the rows that overflow or underflow, those where rounding alone may be the cause.
+
+    That takes an exponent so large that its 30 digits do not reach the decimal point.
+    """
+    if expr.has(*RANGED, sp.Limit) or not len(rows):
+        return rows[:0]
+    huge = np.zeros(len(rows), dtype=bool)
+    for exponent in (x.args[0] for x in expr.atoms(sp.exp) if x.has(sp.Float)):
+        values, _ = _compiled(_in_decimals(exponent)).bounded(batch.env(rows=rows), len(rows))
+        huge |= abs(values) > 10.0**_FITTED_DIGITS
+
+    def unsure(row: int) -> bool:
+        one = Batch({s: np.array(v, dtype=object) for s, v in _point(expr, batch, row).items()})
+        own = [_at_face_value(x, one, Demand(PROMISE, False), t).values[0] for x in (expr, nudged)]
+        first, second = (mp.log(abs(value)) for value in own)
+        return bool(first != second and not abs(first - second) < abs(first) / 2)
+
+    return np.array([row for row in rows[huge] if unsure(row)], int)
 
 
 @cached(64)

@@ -32,7 +32,7 @@ _CLEAR, _LEAST_DOUBT = 3, 1e-11
 least doubt, or in a lifetime with breakpoints, is checked for a flat stretch. Empirical."""
 
 _TIE_DIGITS = 60
-"""A level that equals the foot of a jump to so many digits is met there. Arbitrary."""
+"""A level that equals the reliability at a breakpoint to so many digits is met there. Arbitrary."""
 
 _ERROR_SAFETY = 4
 """The safety factor on the error of a fractile. Empirical."""
@@ -150,9 +150,10 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
         return result
     z, slopes = roots.solve(f, bracket, found, xp, smooth=not breakpoints)
     rows_found, times = rows[found], xp.exp(z)
-    snapped = np.full(len(found), False)
+    snapped, beside = np.full((2, len(found)), False)
     for point in neighbours(list(pick(points, found).T), times) if points is not None else []:
         near = abs(times - point) <= point * (abs(z) + roots.LEAST_SIZE) * (_SNAP * xp.eps)
+        beside |= abs(times - point) <= point * _LEAST_DOUBT
         times, snapped = np.where(near, point, times), snapped | near
     result.times[rows_found], result.slopes[rows_found] = times, slopes
     if not xp.precise:
@@ -163,6 +164,8 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
             # A stretch that starts at a breakpoint is flat by design, and its start is meant.
             errors[some] = np.where(snapped[some], np.minimum(width, _END_ERROR), width)
         result.errors[rows_found] = errors
+    elif mp.dps < _TIE_DIGITS and not kernel.nested_quadratures:
+        result.errors[rows_found[beside]] = np.inf
     return result
 
 
