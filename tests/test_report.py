@@ -241,3 +241,10 @@ def test_a_custom_lifetime_is_labelled_by_its_name_and_formula():
     unit = rs.Custom(hazard=a * rs.t**2).named("seal")
     assert all(text in unit._repr_svg_() for text in (">seal<", ">h(t) = a t^2<"))
     assert "h(t) &= a t^{2}" in rs.derivation(unit).to_latex()
+
+
+def test_the_lines_of_the_readme_write_a_paper(tmp_path, monkeypatch):
+    readme = (Path(__file__).parent.parent / "README.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], {"rs": rs, "system": S})
+    assert r"R_{a}^{C}(t) &=" in (tmp_path / "paper.tex").read_text(encoding="utf-8")
