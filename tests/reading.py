@@ -5,8 +5,9 @@ A formula becomes a function of the letters' values. Juxtaposition binds tighter
 
 import math
 import re
-from functools import reduce
+from functools import partial, reduce
 
+import mpmath
 from scipy import integrate, special
 
 _LAYOUT = re.compile(
@@ -18,7 +19,7 @@ _TOKEN = re.compile(
 )
 _CALLS = {
     "\\ln": math.log,
-    "\\Gamma": lambda a, z=0: special.gamma(a) * special.gammaincc(a, z),
+    "\\Gamma": lambda a, z=0: float(mpmath.gammainc(a, z)),
     "\\operatorname{erf}": math.erf,
     "\\operatorname{erfc}": math.erfc,
 }
@@ -107,7 +108,9 @@ class Formula:
             n = self.atom()
             return lambda v: special.digamma(n(v) + 1) - special.digamma(1)
         if token in _CALLS:
+            wrapped = self.take("{")
             own = self.arguments()
+            assert not wrapped or self.take("}")
             return lambda v: _CALLS[token](*[x(v) for x in own])
         name = self.name(token)
         if token in ("R", "f"):
@@ -167,12 +170,21 @@ def chains(source):
     return found
 
 
+def _falling(sf, values):
+    """The density, which the notation defines as minus the slope."""
+    time = values["t", "", ""]
+    before, after = (sf(values | {("t", "", ""): time * (1 + e)}) for e in (-1e-5, 1e-5))
+    return (before - after) / (2e-5 * time)
+
+
 def letters(source, formulas):
     """The stated values, and each function by the last of its formulas."""
     stated = re.search(r"We take (.*?)\. Table", source)[1]
     values = {("e", "", ""): math.e, ("\\pi", "", ""): math.pi, ("\\infty", "", ""): math.inf}
     values |= {head(a): parsed(b)({}) for a, b in re.findall(r"\$(.*?) = (.*?)\$", stated)}
     values |= {name: sides[-1] for name, sides in formulas.items() if name[0] in ("R", "f")}
+    for _, *scripts in [name for name in formulas if name[0] == "R"]:
+        values.setdefault(("f", *scripts), partial(_falling, values["R", *scripts]))
     short = [name for name in formulas if name[0] == "K"]
     return reduce(lambda v, name: v | {name: formulas[name][0](v)}, short, values)
 

@@ -256,6 +256,13 @@ class Printer(SpecialFunctions):
         if not self._inline and not any(map(timed, below)):
             after = [f for f in above if timed(f) or isinstance(f, (*OPERATORS, sp.exp))]
             above = [f for f in above if f not in after]
+            if not above and not all(f.is_number for f in below):  # t/a, and not (1/a) t
+                above = [
+                    f
+                    for f in after
+                    if not (f.is_Add or f.is_Piecewise or isinstance(f, (*OPERATORS, sp.exp)))
+                ]
+                after = [f for f in after if f not in above]
 
         def key(factor: Expr) -> tuple[Any, ...]:
             base = factor.as_base_exp()[0]

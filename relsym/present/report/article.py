@@ -87,6 +87,8 @@ def _designs(subject: Subject, writer: Writer, deriver: Deriver) -> None:
     for design, figure in zip(subject.designs, figures, strict=True):
         writer.section(_title(design), level="subsection")
         switch = subject.part(design.switch) if design.switch else ""
+        if design.switch and not subject.is_switch(design.switch):
+            switch = f"(whose life is like that of {switch})"
         words = explained(design.rule, lambda value: _value(subject, design, value), switch)  # noqa: B023
         writer.say(words, f"Figure~\\ref{{{figure.label}}} shows the design.")
         if design.model == subject.system:

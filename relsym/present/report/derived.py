@@ -221,7 +221,7 @@ class Deriver:
 
     def _who(self, nodes: list[Lifetime]) -> str:
         subject = self._subject
-        if any(design.switch == nodes[0] for design in subject.designs):
+        if len(nodes) == 1 and subject.is_switch(nodes[0]):
             return f"The switch {subject.part(nodes[0])}"
         if len(nodes) > 1:
             index = subject.printer.tex(subject.index)

@@ -23,7 +23,7 @@ from relsym.queries.results.nodes import integral
 _SHORT = re.compile(r"[A-Za-z][A-Za-z0-9]{0,6}|\d{1,4}(\.\d{1,4}){0,2}")
 """A name that can serve as a subscript. Any other part gets a letter."""
 
-_LETTERS = "ABEGJLNPQUVXYZ"
+_LETTERS = "ABEGJLNPQVXYZ"
 """Those that are no function, method or abbreviation."""
 
 

@@ -118,6 +118,10 @@ class Subject:
     def part(self, x: Lifetime) -> str:
         return f"${subscript(self.functions.scripts[x][0] or '')}$"
 
+    def is_switch(self, x: Lifetime) -> bool:
+        """Whether it is one, and no part of the original as well."""
+        return any(x == design.switch for design in self.designs) and x not in walk(self.system)
+
     def noun(self, parts: Iterable[Lifetime]) -> str:
         origins = [self.functions.origins.get(x, x) for x in parts]
         return "mode" if origins and self._modes.issuperset(origins) else "part"
@@ -169,9 +173,9 @@ class Subject:
 
     def chosen(self, names: Iterable[str] | None) -> str:
         """A set of parts in words."""
-        if names is None:
+        if names is None or (names := list(names)) == [self.system.name]:
             return "the whole system"
-        nodes, names = {x.name: x for x in reversed(self.labels)}, list(names)
+        nodes = {x.name: x for x in reversed(self.labels)}
         own = [self.part(nodes[n]) if n in nodes else in_text(n) for n in names]
         noun = self.noun(nodes[n] for n in names if n in nodes)
         return f"{noun}{'s' * (len(own) > 1)} {listed(own)}" if own else "no part"
