@@ -184,3 +184,16 @@ def test_a_long_sweep_is_right_whether_or_not_its_roots_lie_on_a_curve(order):
     expected = np.where(rates < 0.6, 0.3 - rates / 2, np.nan)
     found = rs.sref(system, better, reduce="a", level=0.9, params={x: rates})
     assert found == pytest.approx(expected, rel=1e-10, abs=0, nan_ok=True)
+
+
+@pytest.mark.parametrize("life", [rs.Exponential(rate=0.2), rs.Custom(hazard=sp.Rational(1, 5))])
+def test_a_fractile_on_a_jump_is_matched_from_the_left(life):
+    """With its spare the system falls to 0.9 in the jump at 1, and so once exp(-rho/5) is 0.9."""
+    system = rs.series(rs.Empirical([1, 2, 3]).named("a"), life.named("b"))
+    better, factor = system.improve(rs.Cold(), on="b"), -5 * np.log(0.9)
+    assert rs.sref(system, better, reduce="b", level=0.9, of="time") == close(factor, 1e-10)
+    assert np.isnan(rs.sref(system, better, reduce="a", level=0.9, of="time"))
+    # Both fall through 0.7 in that jump.
+    assert rs.sref(system, better, reduce="b", level=0.7, of="time") == 1
+    study = rs.Study(system, [rs.Cold()], ["b"], ["b"], of="time")
+    assert study.sref([0.9, 0.7]).values.ravel() == close([factor, 1], 1e-10)

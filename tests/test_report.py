@@ -167,7 +167,7 @@ def test_the_conclusions_are_computed(written):
 def test_a_design_that_is_worse_or_lasts_for_ever(tmp_path):
     methods = {"worse": lambda x: rs.series(x, x), "for ever": lambda x: rs.Lomax(shape=1, scale=9)}
     source = rs.Study(E(1), methods).report(tmp_path / "a.tex", levels=[0.5]).read_text()
-    assert r"$\mathrm{MTTF}^{M1} < \mathrm{MTTF} < \mathrm{MTTF}^{M2}$" in source
+    assert r"$\mathrm{MTTF}^{M1} < \mathrm{MTTF} < \mathrm{MTTF}^{M2} = \infty$" in source
     assert "has an infinite mean" in source
     assert "is worse than the original" in source
 
@@ -247,4 +247,38 @@ def test_the_lines_of_the_readme_write_a_paper(tmp_path, monkeypatch):
     readme = (Path(__file__).parent.parent / "README.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], {"rs": rs, "system": S})
-    assert r"R_{a}^{C}(t) &=" in (tmp_path / "paper.tex").read_text(encoding="utf-8")
+    assert r"R_{a}^{C}(t)" in (tmp_path / "paper.tex").read_text(encoding="utf-8")
+
+
+def test_no_letter_of_the_users_is_taken_for_another(tmp_path):
+    x, first, second = sp.symbols("x A B", positive=True)
+    assert r"e^{-x (t - y)}" in rs.derivation(E(x).improve(rs.Cold())).to_latex()
+    unit = rs.Lindley3(alpha=a, beta=x, theta=first).named("a")
+    system = rs.parallel(unit, E(second)).improve(rs.Cold(), on="a")
+    tex = rs.derivation(system, "mttf").to_latex(abbreviate=True)
+    names = re.findall(r"\n([A-Z]) &= (.*?)(?: \\\\)?\n", tex)
+    assert len({*names}) == len({letter for letter, _ in names} - {"A", "B"}) > 0
+    method = sp.Symbol("D", positive=True)
+    study = rs.Study(rs.series(E(x), E(method)), [rs.Cold()])
+    source = study.report(tmp_path / "a.tex", levels=[0.5], params={x: 1, method: 2}).read_text()
+    assert r"f(y)\,dy" in source
+    assert "R^{Z}(t^{Z})" in source
+
+
+@pytest.mark.parametrize("other", [0.001235, 0.00123456700001])
+def test_rounding_allows_for_what_cancels(tmp_path, other):
+    pair = rs.standby(E(0.001234567), E(other))
+    source = rs.report(tmp_path / "a.tex", "", {"": [(pair.reliability(), "R(t)")]}).read_text()
+    (formula,) = reading.chains("\n" + source.replace("\\approx", "=")).values()
+    value = formula[0]({("e", "", ""): 2.718281828459045, ("t", "", ""): 1000})
+    assert value == close(pair.sf(1000), 2e-5)
+
+
+def test_two_methods_of_one_design_and_a_switch_like_a_unit(tmp_path):
+    methods = [rs.Warm(0), rs.Cold(), rs.Imperfect(E(1))]
+    study = rs.Study(rs.series(E(1).named("a"), E(2).named("b")), methods, ["a"], ["a"])
+    source = study.report(tmp_path / "a.tex", levels=LEVELS).read_text()
+    assert "$R^{C}(t) = R^{W}(t)$" in source
+    assert "R^{W}(t) &= R_{a}^{W}(t) R_{b}(t)" in source.replace(") = R_", ") &= R_")
+    assert "whose life is like that of $a$" in source
+    assert "$S$" not in source

@@ -20,6 +20,7 @@ from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.quadrature.moments import infinite_past
 from relsym.numeric.solve.factors import Factors, factors
 from relsym.numeric.solve.fractiles import Fractiles, Level, fractiles
+from relsym.numeric.solve.roots import MOST_SLOPE
 from relsym.protocol.arguments import Names, Numbers, Params, Reducible, Result, one_of
 from relsym.protocol.tree import chosen
 from relsym.queries.inspection import improves_as_falls
@@ -39,6 +40,10 @@ _PRECISE_MEAN_NOISE = 1e4
 
 _AMPLE = 1e30
 """A part whose mean is this many times the target need not have it computed. Arbitrary."""
+
+_JUST_BEFORE, _BESIDE_A_JUMP = 32, 10
+"""The roundings by which a time lies clearly before a jump, and the slope that is assumed there,
+where the time itself is exact. Empirical."""
 
 
 def sref(
@@ -234,16 +239,27 @@ class Survival(Question):
     def at(found: Fractiles, quadratures: int, env: Env) -> Columns:
         xp, (times, _, slopes), size = env.xp, found, len(found.times)
         # A few roundings each in the level, and in the time, which counts by the slope there.
+        slopes = np.where(slopes < MOST_SLOPE, slopes, _BESIDE_A_JUMP)
         noise = 4 * Level(env, size).noise / xp.eps + slopes * (4 + abs(xp.log(times)))
         return {
             "target": np.where((times > 0) & (times < np.inf), times, xp.full(1, np.nan)),
             "noise": noise * _FRACTILE_NOISE[quadratures > 0],
         }
 
-    def _gain(self, factor: Array, env: Env) -> Array:
+    def _gain_at(self, factor: Array, env: Env, share: Any = 1) -> Array:
         size = len(factor)
-        times, rows = spread(env.columns["target"], size), np.arange(size)
+        times, rows = spread(env.columns["target"], size) * share, np.arange(size)
         return -Level(env, size).excess(self.kernel, times, rows, env.adding({RHO: factor}))
+
+    def _gain(self, factor: Array, env: Env) -> Array:
+        """A system that jumps through the level at the time has that fractile too."""
+        if not self.kernel.has_atoms:
+            return self._gain_at(factor, env)
+        before = self._gain_at(factor, env, 1 - _JUST_BEFORE * env.xp.eps)
+        if (whole := (factor == 1) & (before > 0)).any():
+            after = self._gain_at(factor[whole], env.take(whole))
+            before[whole] = np.maximum(after, env.xp.full(1, 0))
+        return before
 
     def _shortfall(self, env: Env, gain: float) -> str:
         level, time = float(env.columns["sf"][0]), float(env.columns["target"][0])
@@ -271,6 +287,9 @@ class Mission(Survival):
             "target": np.where((sf > 0) & (cdf > 0), times, env.xp.full(1, np.nan)),
             "noise": env.xp.full(size, _MISSION_NOISE[better.nested_quadratures > 0]),
         }
+
+    def _gain(self, factor: Array, env: Env) -> Array:
+        return self._gain_at(factor, env)
 
 
 class Mean(Question):

@@ -16,7 +16,7 @@ from relsym.present.formulas.numerals import scientific
 NONE = "–"
 """Stands where no equivalence exists."""
 
-LINES_ON_A_PAGE = 46
+LINES_ON_A_PAGE, _WIDEST_HEADING = 46, 70
 
 
 @dataclass(frozen=True)
@@ -120,8 +120,22 @@ class Sheet:
         return [self._tabular(spec, rows, band) for band in bands for rows in self._pages(lefts)]
 
     def _sizes(self) -> list[float]:
+        """The width of each column, with its share of any heading that is wider than its group."""
+        sizes = self._own_sizes()
+        for group, own in self._groups(range(len(sizes))):
+            room = sum(sizes[j] + self.gap for j in own) - self.gap
+            for j in own:
+                sizes[j] += max(min(_text_width(group), _WIDEST_HEADING) + 0.1 - room, 0) / len(own)
+        return sizes
+
+    def _own_sizes(self) -> list[float]:
         return [
-            max([min(_text_width(heading), 70), *(width(_number(row[j])) for row in self.cells)])
+            max(
+                [
+                    min(_text_width(heading), _WIDEST_HEADING),
+                    *(width(_number(row[j])) for row in self.cells),
+                ]
+            )
             for j, (_, heading) in enumerate(self.columns)
         ]
 

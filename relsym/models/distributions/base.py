@@ -163,9 +163,7 @@ class Distribution(Lifetime):
         title = self._title or type(self).__name__
 
         def letter(own: Parameter) -> Letter:
-            role = (
-                "parameter" if len(own.keyword) == 1 or own.keyword == own.letter else own.keyword
-            )
+            role = own.keyword if own.keyword in ("shape", "scale", "rate", "mean") else "parameter"
             return Letter(
                 own.letter, f"{role} of the {title} distribution", real=own.range == "real"
             )

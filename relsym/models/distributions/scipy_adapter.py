@@ -217,7 +217,7 @@ class SciPyLifetime(Lifetime, tag="scipy"):
         return delay + (sample - source.origin) / speed
 
     def _describe(self) -> Description:
-        clause = "is a SciPy distribution, which has no formula here"
+        clause = f"is {self._call()}, a SciPy distribution that has no formula here"
         return Description(clause, notes=((self._call(),),))
 
     def _call(self) -> str:

@@ -34,7 +34,7 @@ class SciPyOnLine(OnLine, tag="scipy_on_line"):
         return scipy_line(self._options["source"].distribution)
 
     def _describe(self) -> Description:
-        clause = "is a SciPy distribution, which has no formula here"
+        clause = f"is {self._call()}, a SciPy distribution that has no formula here"
         return Description(clause, notes=((self._call(),),))
 
     def _call(self) -> str:

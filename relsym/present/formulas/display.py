@@ -1,8 +1,9 @@
 """Chains of equations, laid out when the width is known."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from string import ascii_uppercase
 from typing import Any
 
@@ -19,8 +20,8 @@ from relsym.present.formulas.shapes import is_time
 _WORD_WIDTH = 45.0
 """Points of room for "where" or "provided". Like the margins below, it was chosen by eye."""
 
-_LONG, FIGURES = 10**6, 6
-"""A fraction with a number this large is hard to read; and the figures of a rounded value."""
+_LONG, FIGURES, _MOST_FIGURES = 10**6, 6, 15
+"""A fraction with a number this large is hard to read; and the figures of rounded values."""
 
 
 def has_long_fraction(expr: Expr) -> bool:
@@ -33,15 +34,22 @@ def has_long_fraction(expr: Expr) -> bool:
     return any(max(abs(x.p), x.q) >= _LONG for x in numbers)
 
 
-def _decimals(expr: Expr) -> Expr:
+def _decimals(expr: Expr) -> Expr | None:
+    """Large coefficients may cancel, so they get more figures. ``None`` if floats have too few."""
     if expr.is_number:
         return sp.Float(f"{expr.evalf(20, maxn=2000):.{FIGURES}g}", 20)
-
-    def rule(x: Expr) -> Expr | None:
-        inexact = x.is_Rational and (x.q > 1 or abs(x) >= _LONG)
-        return sp.Float(f"{sp.Float(x, 20):.{FIGURES}g}", 20) if inexact else None
-
-    return rewritten(rule)(expr)
+    numbers = [x for x in subexpressions(expr) if x.is_Rational]
+    sizes = [len(str(abs(x.p) // x.q % 10**20)) for x in numbers if x.q > 1]
+    figures = FIGURES + max(sizes, default=1) - 1
+    new = {
+        x: sp.Float(f"{sp.Float(x, 30):.{_MOST_FIGURES if decimal(x) else figures}g}", 20)
+        for x in numbers
+        if x.q > 1
+    }
+    every = {abs(float(new.get(x, x))) for x in numbers}
+    if not new or figures > _MOST_FIGURES or len(every) < len(set(map(abs, numbers))):
+        return None
+    return rewritten(new.get)(expr)
 
 
 def _provided(expr: Any) -> tuple[Any, tuple[Any, ...]]:
@@ -111,10 +119,12 @@ class Display:
             if width(left) > room / 3:
                 lines.append(Line("", left))
                 left = "{}"
-            rough = self.rounded and has_long_fraction(sides[-1])
-            lines += equation(self.printer, left, sides[: -1 if rough else None], room, indent)
-            if rough:
-                first, *rest = equation(self.printer, left, [_decimals(sides[-1])], room, indent)
+            rough = _decimals(sides[-1]) if self.rounded and has_long_fraction(sides[-1]) else None
+            lines += equation(
+                self.printer, left, sides if rough is None else sides[:-1], room, indent
+            )
+            if rough is not None:
+                first, *rest = equation(self.printer, left, [rough], room, indent)
                 start = "\\approx" + (first.right[1:] if left else f" {first.right}")
                 lines += [Line(left if len(sides) == 1 else "", start), *rest]
         return lines
@@ -122,9 +132,9 @@ class Display:
     def abbreviate(self, name_of: Callable[[Expr], Expr] | None = None) -> None:
         """Name the sums that are repeated, those that save the most first."""
         exprs = sp.Tuple(*[side for _, sides in self.rows + self.where for side in sides])
-        taken = {str(s) for s in exprs.free_symbols} | set("FR")
+        name_of = name_of or Abbreviations([self])
         indices = {x for bound in exprs.atoms(sp.Sum, sp.Product) for x in bound.variables}
-        for letter in (c for c in ascii_uppercase if c not in taken):
+        for _ in ascii_uppercase:
             counts = Counter(
                 node
                 for _, sides in self.rows + self.where
@@ -138,9 +148,25 @@ class Display:
             best = max(sp.ordered(savings), key=savings.__getitem__, default=None)
             if best is None or savings[best] < 2:
                 return
-            name = {best: sp.Symbol(letter) if name_of is None else name_of(best)}
+            name = {best: name_of(best)}
             self.rows, self.where = (
                 [(left, [side.xreplace(name) for side in sides]) for left, sides in rows]
                 for rows in (self.rows, self.where)
             )
             self.where.append((self.printer.tex(name[best]), [best]))
+
+
+class Abbreviations:
+    """Gives a sum one letter in all of some displays, which none of them uses otherwise."""
+
+    def __init__(self, displays: Iterable[Display]) -> None:
+        sides = [x for own in displays for _, sides in own.rows + own.where for x in sides]
+        taken = {Printer().tex(s) for x in sides for s in x.atoms(sp.Symbol)} | set("FR")
+        names = (f"{c}{n or ''}" for n in count() for c in ascii_uppercase)
+        self._free = (s for s in map(sp.Symbol, names) if Printer().tex(s) not in taken)
+        self._names: dict[Expr, Expr] = {}
+
+    def __call__(self, part: Expr) -> Expr:
+        if part not in self._names:
+            self._names[part] = next(self._free)
+        return self._names[part]

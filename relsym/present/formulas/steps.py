@@ -24,7 +24,7 @@ from relsym.errors import InputError, LimitError
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.models.line.interference import Load, is_on_line
 from relsym.present.escape import in_text
-from relsym.present.formulas.display import Display
+from relsym.present.formulas.display import Abbreviations, Display
 from relsym.present.formulas.latex import QUANTITIES, Quantity
 from relsym.present.formulas.layout import ARTICLE_WIDTH, aligned
 from relsym.present.formulas.names import name_tex
@@ -85,13 +85,13 @@ class Derivation:
         str
             Paragraphs and ``align*`` displays, which need ``amsmath``.
         """
-        blocks = []
+        blocks, names = [], Abbreviations(step.display for step in self._steps if step.display)
         for step in self._steps:
             blocks.append(step.words())
             if step.display:
                 display = replace(step.display, where=[*step.display.where])
                 if abbreviate:
-                    display.abbreviate()
+                    display.abbreviate(names)
                 blocks[-1] += f"\n{aligned(display.lines(width), 'align*')}"
         return "{\\allowdisplaybreaks\\raggedright\n" + "\n\n".join(blocks) + "\n\\par}"
 

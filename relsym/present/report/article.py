@@ -88,11 +88,13 @@ def _designs(subject: Subject, writer: Writer, deriver: Deriver) -> None:
         writer.section(_title(design), level="subsection")
         switch = subject.part(design.switch) if design.switch else ""
         if design.switch and not subject.is_switch(design.switch):
-            switch = f"(whose life is like that of {switch})"
+            like = "the system" if design.switch == subject.system else switch
+            switch = f"(whose life is like that of {like})"
         words = explained(design.rule, lambda value: _value(subject, design, value), switch)  # noqa: B023
         writer.say(words, f"Figure~\\ref{{{figure.label}}} shows the design.")
-        if design.model == subject.system:
-            writer.go_on("It is the original system.")
+        if (mark := subject.functions.scripts[design.model][1]) != design.mark:
+            same = subject.functions.marked("R", mark)
+            writer.go_on(f"It is no new one: $R^{{{design.mark}}}(t) = {same}(t)$.")
             continue
         deriver.reliability(design.model, "the system", explained=bool(words))
         deriver.mean(design.model)
@@ -102,8 +104,9 @@ def _title(design: Design) -> str:
     title = title_of(design.rule)
     if title is None:
         return f"The method ``{design.name}''"
-    plain = design.name.lower() == type(design.rule).__name__.lower()
-    return capital(title) + ("" if plain else f" ({design.name})")
+    if not design.name.lower().startswith(type(design.rule).__name__.lower()):
+        return f"{capital(title)} ({design.name})"
+    return capital(title) + (f" ({design.mark})" if len(design.mark) > 1 else "")
 
 
 def _value(subject: Subject, design: Design, value: Any) -> str:

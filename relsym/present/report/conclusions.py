@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -35,7 +36,11 @@ _NEARLY_PERFECT = 1e-60
 def conclusions(subject: Subject, writer: Writer, tables: Tables, cited: Cited) -> None:
     writer.section("Conclusions")
     writer.say(*_ranking(subject, tables, cited))
-    writer.say(*_best_to_improve(subject, tables), *_factors(subject, tables, cited))
+    writer.say(
+        *_best_to_improve(subject, tables),
+        *_factors(subject, tables, cited),
+        *_best_to_reduce(subject, tables),
+    )
     writer.say(*_missing(subject, tables))
 
 
@@ -50,12 +55,8 @@ def _chain(heads: Sequence[str], values: Sequence[float]) -> str:
         "<" if not _is_tie(values[a], values[b]) else "=" if np.isinf(values[a]) else "\\approx"
         for a, b in pairwise(order)
     ]
-    return (
-        "$"
-        + heads[order[0]]
-        + "".join(f" {s} {heads[i]}" for s, i in zip(signs, order[1:], strict=True))
-        + "$"
-    )
+    links = "".join(f" {sign} {heads[i]}" for sign, i in zip(signs, order[1:], strict=True))
+    return f"${heads[order[0]]}{links}" + (r" = \infty$" if np.isinf(values[order[-1]]) else "$")
 
 
 def _ranking(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
@@ -78,6 +79,9 @@ def _ranking(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
     general = [subject.system, *(design.model for design in subject.designs)]
     given = [study.system, *study.improved]
     for a, b in pairwise(order):
+        if general[a] == general[b]:
+            yield f"The designs with $R{marks[a]}$ and $R{marks[b]}$ are the same."
+            continue
         claim = f"$R{marks[a]}(t) \\leq R{marks[b]}(t)$"
         yield _verdict(subject, claim, (general[a], general[b]), (given[a], given[b]), first)
 
@@ -102,7 +106,10 @@ def _verdict(
             found = compare(_put(subject, given[0]), _put(subject, given[1]))
     claim = f"The inequality {claim}"
     if found is not None and found.verdict == "proved":
-        proof = f"{claim} is proved for all $t${where}, by {in_text(found.argument)}."
+        argument = re.sub(
+            r"\b(derivatives|monotonicity|induction) [io]n [^\s,]+", r"\1", found.argument
+        )
+        proof = f"{claim} is proved for all $t${where}, by {in_text(argument)}."
         return proof + " It fails for some other values." * refuted
     if found is not None and found.verdict == "refuted":
         time = float((found.counterexample or {}).get(t, 0))
@@ -170,20 +177,12 @@ def _factors(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
         f"{REDUCED[study.of]} of {subject.chosen(study.reduce[rows[0]])} must be multiplied by "
         f"{listed(found)} (Table~\\ref{{{cited.mean}}})."
     )
-    singles = [n for n, s in enumerate(study.reduce) if s and len(s) == 1]
-    every = np.nan_to_num(
-        tables.mean.values[singles].reshape(len(singles), tables.mean.values[0].size)
-    )
-    for n, row in zip(singles, every, strict=True):
-        if len(singles) > 1 and (row >= every).all() and (row == every).all(axis=1).sum() == 1:
-            yield f"Of the single parts in that table, {subject.chosen(study.reduce[n])}"
-            yield "always needs the mildest reduction."
     curves = tables.survival.values[np.argsort(tables.levels), rows[0], 0]
     steps = np.diff(curves, axis=0)
     if steps.size and ((steps < -_TIE).all() or (steps > _TIE).all()):
         trend = ("falls", "harder") if steps[0, 0] < 0 else ("rises", "easier")
         yield (
-            f"For {subject.chosen(study.reduce[rows[0]])} the survival factor {trend[0]} as the "
+            f"For the same parts the survival factor {trend[0]} as the "
             f"level rises (Table~\\ref{{{cited.survival}}}), so an improved design is {trend[1]} "
             "to match on a short mission than on a long one."
         )
@@ -215,10 +214,8 @@ def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
         limit = _limit(subject, study.reduce[n], times)
         levels = tables.levels[:, None, None]
         for cause, masks in (
-            (
-                "the improved design has an infinite mean, or never falls to the level",
-                (np.isinf(times), np.isinf(means)),
-            ),
+            ("the improved design never falls to the level", (np.isinf(times), False)),
+            ("the improved design has an infinite mean", (False, np.isinf(means))),
             ("the improved design starts under the level", (times == 0, False)),
             ("the improved design is worse than the original", (times < before, means < original)),
             (_falls_short(subject, limit[1], own[1].any()), (limit[0] < levels, limit[1] < means)),
@@ -252,3 +249,13 @@ def _falls_short(subject: Subject, mean: float, with_mean: bool) -> str:
     if with_mean and mean < np.inf:
         words += f", where {rounded(f'{MTTF}_{{{subject.factor}}}', mean)}"
     return words
+
+
+def _best_to_reduce(subject: Subject, tables: Tables) -> Iterator[str]:
+    sets, values = subject.study.reduce, tables.mean.values
+    singles = [n for n, names in enumerate(sets) if names and len(names) == 1]
+    every = np.nan_to_num(values[singles].reshape(len(singles), values[0].size))
+    for n, row in zip(singles, every, strict=True):
+        if len(singles) > 1 and (row >= every).all() and (row == every).all(axis=1).sum() == 1:
+            yield f"Of the single parts that are reduced, {subject.chosen(sets[n])} has the largest"
+            yield "mean factor in every case, and so is the best to buy better."

@@ -11,7 +11,9 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
+from relsym.algebra.building import substitute
 from relsym.algebra.effort import tree_size
+from relsym.analysis.equivalence import RHO
 from relsym.errors import LimitError, NoClosedForm
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.integrals.sums import Pending
@@ -253,6 +255,8 @@ class Deriver:
         if lines is not None:
             writer.go_on(f"Integrating{source} gives the mean time to failure")
             writer.equation(lines)
+            if closed and substitute(closed[0], {**self._subject.values, RHO: sp.S.One}) == sp.oo:
+                writer.go_on("At the values that we take below, it is infinite.")
         elif design == system:
             writer.go_on(f"The mean time to failure is the area under{source},")
             lines = writer.lines(Display(self._subject.printer, [(left, [area])]))

@@ -18,18 +18,18 @@ _MOST_LINES = 4
 
 def factors(subject: Subject, writer: Writer, deriver: Deriver) -> tuple[str, str]:
     """Gives the ways to cite the equations of the survival factor and of the mean factor."""
-    rho, level = subject.factor, subject.printer.tex(subject.level)
+    rho, d, level = subject.factor, subject.method, subject.printer.tex(subject.level)
     writer.section("Equivalence factors")
     source = f" of {deriver.cited[subject.reduced]}" if subject.reduced in deriver.cited else ""
     writer.say(
-        f"The survival factor ${rho}^{{D}}$ of a method $D$ is the ${rho}$ with which the reduced",
+        f"The survival factor ${rho}^{{{d}}}$ of a method ${d}$ is the ${rho}$ with which the reduced",
         f"system{source} falls to the level ${level}$ at the same time as the improved one:",
     )
-    equation = f"R_{{{rho}}}(t^{{D}}) = R^{{D}}(t^{{D}}) = {level}"
+    equation = f"R_{{{rho}}}(t^{{{d}}}) = R^{{{d}}}(t^{{{d}}}) = {level}"
     survival = writer.equation([Line("", equation)])
     _solve(subject, writer, deriver, survival, mean=False)
-    writer.say(f"The mean factor $\\bar{{{rho}}}^{{D}}$ is the ${rho}$ for which")
-    mean = writer.equation([Line("", f"{MTTF}_{{{rho}}} = {MTTF}^{{D}}")])
+    writer.say(f"The mean factor $\\bar{{{rho}}}^{{{d}}}$ is the ${rho}$ for which")
+    mean = writer.equation([Line("", f"{MTTF}_{{{rho}}} = {MTTF}^{{{d}}}")])
     _solve(subject, writer, deriver, mean, mean=True)
     writer.say(
         f"A factor exists only if its equation has a root with $0 < {rho} \\leq 1$, and of several",
@@ -39,11 +39,12 @@ def factors(subject: Subject, writer: Writer, deriver: Deriver) -> tuple[str, st
 
 
 def _solve(subject: Subject, writer: Writer, deriver: Deriver, cited: str, mean: bool) -> None:
+    d = subject.method
     found = {design.mark: _solved(subject, deriver, mean, design) for design in subject.designs}
     for timed in (False, True):
         own = [solved[0] for solved in found.values() if solved and solved[1] == timed]
         if own:
-            start = f"At the fractile $t = t^{{D}}$, which we find numerically, {cited} gives"
+            start = f"At the fractile $t = t^{{{d}}}$, which we find numerically, {cited} gives"
             writer.go_on(start if timed else f"Solving {cited} gives")
         # Short ones share a number.
         for lines in [[x[0] for x in own]] if {*map(len, own)} == {1} else own:

@@ -126,10 +126,16 @@ def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
     if any((describe(x).given or " ")[0] == "h" for x in walk(subject.system)):
         entries.append(([f"h_{{{j}}}(t)" if subject.labels else "h(t)"], "hazard"))
     entries += [
-        (["D"], f"a method: {listed((f'${m}$' for m in marks), 'or')}"),
+        ([subject.method], f"a method: {listed((f'${m}$' for m in marks), 'or')}"),
         ([tex(subject.level)], "level of reliability, between 0 and 1"),
-        (["t^{D}"], f"fractile: the time at which $R^{{D}}$ falls to ${tex(subject.level)}$"),
-        ([f"{rho}^{{D}}", f"\\bar{{{rho}}}^{{D}}"], "survival and mean equivalence factors"),
+        (
+            [f"t^{{{subject.method}}}"],
+            f"fractile: the time at which $R^{{{subject.method}}}$ falls to ${tex(subject.level)}$",
+        ),
+        (
+            [f"{rho}^{{{subject.method}}}", f"\\bar{{{rho}}}^{{{subject.method}}}"],
+            "survival and mean equivalence factors",
+        ),
     ]
     entries += _parameters(subject)
     aliases = {label: x.name for x, label in subject.labels.items() if x.name not in (None, label)}

@@ -23,7 +23,7 @@ from relsym.queries.results.nodes import integral
 _SHORT = re.compile(r"[A-Za-z][A-Za-z0-9]{0,6}|\d{1,4}(\.\d{1,4}){0,2}")
 """A name that can serve as a subscript. Any other part gets a letter."""
 
-_LETTERS = "ABEGJLNPQVXYZ"
+_LETTERS = "ABEGJLNPQVX"
 """Those that are no function, method or abbreviation."""
 
 
@@ -82,15 +82,18 @@ class Functions:
         self._functions: dict[str, Any] = {}
         self._current, self._mark = system, ""
         self._indices = [i for i in dict.fromkeys(map(summation_index, walk(system))) if i]
-        self.factor = ""
-        """The mark of the reduction, which is a subscript."""
+        self.variable, self.factor = "x", ""
+        """The variable of integration, and the mark of the reduction, which is a subscript."""
 
     def enter(self, design: Lifetime, mark: str) -> None:
         """Go on to another design."""
         self._mark = mark
         self.origins |= dict(_changes(self.system, design))
         if design != self.system:
-            self.scripts[design] = None, mark
+            self.scripts.setdefault(design, (None, mark))
+        for x in walk(design):
+            if x.name is not None:
+                self._alike.setdefault(bare(x), x)
 
     def head(self, letter: str, x: Lifetime) -> str:
         label, mark = self.scripts[x]
@@ -119,7 +122,8 @@ class Functions:
             if origin in self.scripts and bare(origin) == bare(part):
                 return origin
             if self._mark and part not in self.scripts and bare(part) in self._alike:
-                return self._alike[bare(part)]
+                like = self._alike[bare(part)]
+                return like if like in self.scripts else self._known(like)
         if part not in self.scripts and not _is_inline(part, self._current):
             names = (x for x in self.labels if part.name is not None and x.name == part.name)
             script = self.labels.get(self.origins.get(part) or next(names, part)), self._mark
@@ -143,7 +147,7 @@ class Functions:
         return self._call("f", part, time)
 
     def integral(self, x: Any, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
-        return integral(integrand, sp.S.Zero, time)
+        return integral(integrand, sp.S.Zero, time, self.variable)
 
     def definition(self, x: Lifetime, letter: str = "R") -> Expr:
         """A function of a node, in those of its parts."""

@@ -71,10 +71,11 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
     none = " A dash means that there is none."
     captions = (
         "Mean time to failure.",
-        f"Fractiles $t^{{D}}$ at each level ${level}${scaled}.",
-        f"Survival factors ${rho}^{{D}}$ at each level ${level}$."
+        f"Fractiles $t^{{{subject.method}}}$ at each level ${level}${scaled}.",
+        f"Survival factors ${rho}^{{{subject.method}}}$ at each level ${level}$."
         + none * bool(np.isnan(tables.survival.values).any()),
-        f"Mean factors $\\bar{{{rho}}}^{{D}}$." + none * bool(np.isnan(tables.mean.values).any()),
+        f"Mean factors $\\bar{{{rho}}}^{{{subject.method}}}$."
+        + none * bool(np.isnan(tables.mean.values).any()),
     )
     headings = {
         "reduce": tuple(map(subject.heading, study.reduce)),
@@ -99,9 +100,8 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
 def _names(subject: Subject) -> tuple[str, ...]:
     """Of the methods. If one is too long for a heading or a legend, all go by their marks."""
     names = subject.study.methods
-    return (
-        names if max(map(len, names)) <= _LONGEST_NAME else tuple(d.mark for d in subject.designs)
-    )
+    plain = all(len(name) <= _LONGEST_NAME and not name.startswith("lambda") for name in names)
+    return names if plain else tuple(design.mark for design in subject.designs)
 
 
 def _verb(names: tuple[str, ...] | None) -> str:
@@ -121,7 +121,7 @@ def _plots(subject: Subject, writer: Writer) -> list[Figure]:
         options = {"reduce": study.reduce[0], "of": study.of, "params": params, "ax": writer.axes()}
         ax = plot.factors(study.system, designs, **options)
         ax.set_xlabel(f"Level ${subject.printer.tex(subject.level)}$")
-        ax.set_ylabel(f"Survival factor ${subject.factor}^D$")
+        ax.set_ylabel(f"Survival factor ${subject.factor}^{subject.method}$")
         found.append((ax, f"The factor on {reduced} that matches improving {improved}."))
         for ax, _ in found:
             ax.tick_params(labelsize=_TYPE["font.size"])

@@ -31,7 +31,14 @@ from relsym.protocol.description import Series
 from relsym.protocol.parameters import parameter
 from relsym.protocol.tree import walk
 from relsym.queries.conditions import range_conditions
-from relsym.queries.inspection import describe, has_copies, is_mixture, summation_index, unit_count
+from relsym.queries.inspection import (
+    bare,
+    describe,
+    has_copies,
+    is_mixture,
+    summation_index,
+    unit_count,
+)
 
 _MOST_UNITS, _STEPS = 12, 60_000
 """The units up to which a closed form is sought, and the algebra spent on one. Empirical."""
@@ -62,10 +69,15 @@ class Subject:
         own = [rule.switch if isinstance(rule, Imperfect) else None for rule in rules]
         parts = {part for x in models for part in walk(x)}
         switches = [x if isinstance(x, Lifetime) and x in parts else None for x in own]
+        # One that is like a part of the original has that part's function.
+        alike = {bare(x): x for x in [*Labels(study.system), study.system]}
+        switches = [x and alike.get(bare(x), x) for x in switches]
         symbols = {s for x in models for s in x.free_symbols} | scale.free_symbols
         self.taken = {Printer().tex(y) for s in symbols for y in s.atoms(sp.Symbol)}
         names = {y.name for s in symbols for y in s.atoms(sp.Symbol)} | {"t", "x"}
-        owners = _owners(models, Labels(study.system, filter(None, switches)))
+        owners = _owners(
+            models, Labels(study.system, (x for x in switches if x and x != study.system))
+        )
         letters = lettered(models, owners, names | {x.removeprefix("\\") for x in self.taken})
         self.meanings, twins = letters.meanings, letters.twins
         self.values = letters.values | {
@@ -74,7 +86,13 @@ class Subject:
         self.taken |= set(map(Printer().tex, letters.values))
         self.system = twins[study.system]
         self.designs = [
-            Design(in_text(name), mark, rule, twins[model], switch and twins[switch])
+            Design(
+                mark if name.startswith("lambda") else in_text(name),
+                mark,
+                rule,
+                twins[model],
+                switch and twins[switch],
+            )
             for name, mark, rule, model, switch in zip(
                 study.methods, marks(rules), rules, models[1:], switches, strict=True
             )
@@ -82,9 +100,13 @@ class Subject:
         self.level = self.letter("gamma", "omega", "xi")
         self.factor = Printer().tex(self.letter("rho", "varrho", "kappa"))
         self.index = self.letter("j", "r", "w")
-        self.labels = Labels(self.system, (d.switch for d in self.designs if d.switch))
+        self.method = Printer().tex(self.letter("D", "Z", "Y"))
+        self.labels = Labels(
+            self.system, (x for d in self.designs if (x := d.switch) and x != self.system)
+        )
         self.functions = Functions(self.system, self.labels, {RHO: self.factor})
         self.functions.factor, self.printer = self.factor, self.functions.printer
+        self.functions.variable = next((x for x in "xyzuv" if x not in self.taken), "x")
         self._modes = {part for x in walk(self.system) if is_mixture(x) for part in x.parts}
         self.types = [x for x in _repeated(self.system) if x.name is None and x in self.labels]
         """The unnamed parts that occur more than once, whose labels are those of a type."""

@@ -9,7 +9,7 @@ from relsym.present.sheet import LINES_ON_A_PAGE, Sheet
 _SIZES = (("", 1.0, 12.0), ("", 1.0, 8.0), ("\\small", 0.93, 7.0), ("\\footnotesize", 0.85, 6.0))
 """A size of type, its widths beside those of 10-point type, and the gap between columns."""
 
-_UNBROKEN, _SMALL_BLOCK = 20, 7
+_UNBROKEN, _SMALL_BLOCK = 20, 16
 """The lines of a table, and of a block in a longer one, that stay on one page."""
 
 _SPACE = "\\addlinespace"
@@ -52,11 +52,11 @@ def floating(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> 
     ]
 
 
-def _kept_together(rows: list[str], short: bool) -> list[str]:
+def _kept_together(rows: list[str]) -> list[str]:
     """With no break in a short table, in a small block of a long one, or near either end."""
-    if short:
+    if len(rows) <= _UNBROKEN:
         return ["\\noalign{\\nobreak\\vskip0.5em}" if x == _SPACE else f"{x}*" for x in rows]
-    small = len(rows) <= _SMALL_BLOCK * rows.count(_SPACE) + _SMALL_BLOCK
+    small = len(rows) <= _SMALL_BLOCK * (rows.count(_SPACE) + 1)
     return [
         row
         if row == _SPACE or (0 < n < len(rows) - 2 and (not small or rows[n + 1] == _SPACE))
@@ -73,7 +73,7 @@ def running(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> l
         start, *lines, _, _ = piece.split("\n")
         cut = lines.index("\\midrule") + 1
         head, rows = "\n".join(lines[:cut]), lines[cut:]
-        rows = _kept_together(rows, short=len(rows) <= _UNBROKEN and "p{" not in start)
+        rows = _kept_together(rows) if "p{" not in start else rows
         again = f"\\caption*{{{_continued(label)}}}\\\\"
         first = again if i else f"\\caption{{{caption}}}\\label{{{label}}}\\\\"
         parts = [

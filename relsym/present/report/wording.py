@@ -86,7 +86,7 @@ def explained(rule: Improvement | None, value: Callable[[Any], str], switch: str
     if isinstance(rule, Hot):
         return f"A duplicated part gets {spares} that run{s} in parallel with it from time 0."
     start = f"A duplicated part gets {spares} that take{s} over{turn} when it fails."
-    if isinstance(rule, Warm):
+    if isinstance(rule, Warm) and rule.dormancy != 0:
         how = (
             f"While it waits, a spare ages at ${value(rule.dormancy)}$ times the speed of the clock"
         )

@@ -13,7 +13,7 @@ from sympy import Expr, S
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.evalf import evalf_table
 
-from relsym.algebra.building import has_long_polynomial, masked, unmasked
+from relsym.algebra.building import has_long_polynomial, masked, subexpressions, unmasked
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.collector import Collector
 from relsym.algebra.effort import require_size, tree_size
@@ -197,12 +197,16 @@ def set_up(
 ) -> tuple[Expr, Expr]:
     """An integrand, which is 0 over no range, and a variable that its limits do not use."""
     used = sp.Tuple(low, high).free_symbols
-    x = next(v for v in map(_variable, name + "yzuvw") if v not in used)
+    free = [v for v in map(_variable, dict.fromkeys(name + "yzuvw")) if v not in used]
     if low == high:
         empty_ranges.add(low)
-    function = S.Zero if low == high else S(integrand(x))
+        return S.Zero, free[0]
+    function = S(integrand(free[0]))
     require_size(tree_size(function))
-    return function, x
+    # In print, a symbol of the user's must not look like the variable.
+    names = {s.name for s in subexpressions(sp.Tuple(function, low, high)) if type(s) is sp.Symbol}
+    x = next((v for v in free if v.name not in names), free[0])
+    return (function if x == free[0] else S(integrand(x))), x
 
 
 def integral(integrand: Callable[[Expr], Expr], low: Expr, high: Expr, name: str = "x") -> Expr:
