@@ -1,7 +1,7 @@
 """Quick trial points for formulas, within the symbols' assumptions and some relations."""
 
 import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import sympy as sp
@@ -19,6 +19,25 @@ SPARE_VALUES = (0, 1, 2, 3, 4, -1, -2, sp.sqrt(2), -sp.sqrt(2), sp.pi, sp.I)
 _DRAWS_PER_POINT = 30
 """How many draws may miss the given relations for each point that is wanted. Empirical."""
 
+_SCANNED, _MOST_HALVINGS = 8, 44
+"""The sizes that are tried one by one, and the steps of the bisection above them. Arbitrary."""
+
+
+def least_size(size: int, fails: Callable[[int], bool]) -> int:
+    """The least size that a short search finds to fail, from one that does.
+
+    The bisection keeps the parity, as a claim may fail only at odd sizes.
+    """
+    if (small := next(filter(fails, range(min(size, _SCANNED))), None)) is not None:
+        return small
+    low = _SCANNED - 2 + size % 2
+    for _ in range(_MOST_HALVINGS):
+        if size - low <= 2:
+            break
+        middle = low + (size - low) // 4 * 2
+        low, size = (low, middle) if fails(middle) else (middle, size)
+    return size - 1 if size > _SCANNED and fails(size - 1) else size
+
 
 def points(exprs: Sequence[Expr], given: Sequence[Any], count: int) -> Iterator[Point]:
     """Seeded points within the symbols' assumptions and the given relations, plainest first."""
@@ -35,13 +54,14 @@ def points(exprs: Sequence[Expr], given: Sequence[Any], count: int) -> Iterator[
         point |= {s: _draw(s, rng, turn % count, count) for s in sp.ordered(symbols)}
         for equation in (r for r in relations if isinstance(r, sp.Eq)):
             point |= _solved(equation, point)
-        if _allowed(point, relations):
+        if allowed(point, relations):
             yield point
             if (found := found + 1) == count or not point:
                 return
 
 
-def _allowed(point: Point, given: Iterable[Any]) -> bool:
+def allowed(point: Point, given: Iterable[Any]) -> bool:
+    """Whether a point is seen to meet the assumptions of its symbols, and some relations."""
     if not all(fits(value, symbol) for symbol, value in point.items()):
         return False
     try:

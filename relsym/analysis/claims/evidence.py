@@ -15,6 +15,7 @@ from relsym.algebra.effort import allowance
 from relsym.algebra.normal.polynomial import Undefined, Unknown
 from relsym.algebra.normal.reader import Split
 from relsym.analysis.claims.cases import Case, as_fact
+from relsym.analysis.claims.lengths import at_large_sizes, lower_sizes
 from relsym.analysis.claims.pieces import hidden_pieces
 from relsym.analysis.claims.points import NEAR_TURNS, Drawn, find, moved
 from relsym.analysis.claims.probes import aimed, climb, listed
@@ -45,6 +46,9 @@ _NEAR_WORK, _FAR_WORK, _THOROUGH_WORK = (800_000, 3.0), (300_000, 1.0), (200_000
 
 _AIMED_WORK, _CLIMB_WORK = (300_000, 1.0), (400_000, 1.5)
 """The same for the aimed points, and for the climbs. Empirical."""
+
+_LARGE_WORK, _LOWERING_WORK = (250_000, 1.5), (500_000, 3.0)
+"""The same for large sizes, and for the least size that refutes. Empirical."""
 
 _MOST_AIMED, _CLIMBS, _LEAST_SHARE = 60, 3, 1e-7
 """The aimed points in a case; the points that a climb starts from, and the least share of ``rtol``
@@ -110,7 +114,7 @@ class Evidence:
         """For each point: the share of ``rtol`` that the difference takes, if the sides agree."""
         self._stalled = False
         self._obstacle = ""
-        self._refutation: Check | None = None
+        self._refutation: tuple[Case, Drawn, Result] | None = None
 
     def refutes(self, case: Case) -> bool:
         """Whether the first point of a case settles the claim, which spares the other cases."""
@@ -134,13 +138,39 @@ class Evidence:
         self._stage(_FAR_WORK, self._list)
         self._search()
         self._stage(_THOROUGH_WORK, self._thorough)
+        if not self._stalled:
+            self._stage(_LARGE_WORK, self._large)
         if self._refutation is not None:
-            return self._refutation
+            return self._refuted(*self._refutation)
         self._weigh()
         if self._obstacle:
             reason = f"no proof was found, and {self._obstacle}"
             return Check("undecided", points=len(self._agreeing), reason=reason)
         return Check("numerical", points=len(self._agreeing))
+
+    def _large(self) -> None:
+        columns = [
+            zip(repeat(tally.case), at_large_sizes(self._statement, tally.case, base))
+            for tally, base in self._bases()
+        ]
+        for case, point in filter(None, chain.from_iterable(zip_longest(*columns))):
+            self._share(case, point)
+
+    def _refuted(self, case: Case, point: Drawn, result: Result) -> Check:
+        """The verdict, at the least sizes that a short search finds."""
+
+        def refutes(other: Drawn) -> bool:
+            nonlocal point, result
+            found = self._trial(case, other).run(patient=False)
+            if found.finding is Finding.DIFFERS:
+                point, result = other, found
+            return point is other
+
+        steps, seconds = _LOWERING_WORK
+        with suppress(LimitError), allowance(steps):
+            within(seconds, partial(lower_sizes, self._statement, case, point, refutes))
+        spelled = self._statement.as_spelled(_in_order(point))
+        return Check("refuted", spelled, exported(result.difference))
 
     def _search(self) -> None:
         """Look for a difference where the drawn points may have missed one."""
@@ -216,14 +246,14 @@ class Evidence:
         trial = self._trial(case, point)
         result = trial.run(patient)
         self._stalled |= trial.stalled
-        self._record(point, result)
+        self._record(case, point, result)
         share = result.share if result.finding is Finding.AGREES else None
         self._shares[frozenset(point.items())] = share, case, point
         return result.finding
 
     def _thorough(self) -> None:
         for case, point in self._tried[:_THOROUGH]:
-            self._record(point, self._trial(case, point).thorough())
+            self._record(case, point, self._trial(case, point).thorough())
 
     def _weigh(self) -> None:
         for tally in self._tallies:
@@ -295,10 +325,9 @@ class Evidence:
         if finding is Finding.NO_VALUE or (finding is Finding.UNCLEAR and turn < NEAR_TURNS):
             self._note(_OBSTACLES[finding] + at(_in_order(point)))
 
-    def _record(self, point: Drawn, result: Result) -> None:
+    def _record(self, case: Case, point: Drawn, result: Result) -> None:
         if result.finding is Finding.DIFFERS:
-            spelled = self._statement.as_spelled(_in_order(point))
-            self._refutation = Check("refuted", spelled, exported(result.difference))
+            self._refutation = case, point, result
             raise _Refuted
         if result.finding is Finding.AGREES:
             self._digits = max(self._digits, result.digits)

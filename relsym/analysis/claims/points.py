@@ -24,7 +24,8 @@ from relsym.algebra.normal.polynomial import Undefined, Unknown
 from relsym.algebra.normal.reader import Reader, Split
 from relsym.algebra.normal.signs import NIL
 from relsym.analysis.claims.cases import Case, Empty, as_fact, reader
-from relsym.analysis.claims.statement import Fact, Statement, put
+from relsym.analysis.claims.indices import put
+from relsym.analysis.claims.statement import Fact, Statement
 from relsym.analysis.claims.values import RULES, enclosure
 from relsym.analysis.sampling import SPARE_VALUES, Point, fits
 
@@ -115,6 +116,14 @@ def moved(statement: Statement, case: Case, base: Drawn, changes: Point) -> Draw
             found = Drawn(statement, base.turn, search.run(kept | changes))
         return found if search.meets(found) else None
     return None
+
+
+def meets_every_instance(statement: Statement, point: Drawn) -> bool:
+    """Whether the entries that were drawn for a point meet the relations for every index."""
+    read = Reader(RULES, point, enclose=enclosure)
+    with suppress(Split, Unknown, Undefined):
+        return all(map(read.holds, statement.instances(point)))
+    return False
 
 
 def edges(statement: Statement, case: Case, base: Drawn, x: Expr) -> dict[Expr, Expr]:

@@ -14,11 +14,11 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.core.facts import InconsistentAssumptions
 from sympy.core.relational import Relational
 
-from relsym.algebra.building import built, rewritten, subexpressions
+from relsym.algebra.building import built, subexpressions
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import tree_size
-from relsym.algebra.normal.operators import outermost
 from relsym.analysis.claims.derivatives import lone_points, misses_a_jump
+from relsym.analysis.claims.indices import at_entries, general_indices, put, spread
 from relsym.analysis.sampling import Point
 from relsym.errors import InputError
 from relsym.numeric.inputs import exact
@@ -55,6 +55,29 @@ class Statement:
         self.sides: tuple[Expr, Expr] = whole[0], whole[1]
         self._others = whole[2]
         self.given: list[Any] = [part for item in whole[3:] for part in sp.And.make_args(item)]
+        self.ranges: dict[Expr, tuple[Expr, Expr]] = {}
+        """The range of each index that a given relation is meant for, every value."""
+        self._general: list[Any] = []
+        if self.has(sp.Indexed):
+            self._spread(whole[:3])
+
+    def _spread(self, claim: sp.Tuple) -> None:
+        """Put each relation such as ``p[i] < 1`` at the entries that the claim has."""
+        self._parameters = claim.free_symbols
+        self._general = [r for r in self.given if general_indices(r, self._parameters)]
+        if self._general:
+            self.given, self.ranges = spread(self.given, claim, self._parameters)
+            self._nodes = subexpressions(sp.Tuple(claim, *self.given))
+
+    def instances(self, point: Point) -> list[Any]:
+        """Such relations at the entries of a point, which covers ranges that are not linear."""
+        entries = [x for x in point if x.is_Indexed]
+        if not (self._general and entries):
+            return []
+        sizes = {x: n for x, n in point.items() if x.is_Symbol and x in self.sizes}
+        sizes = {x: n for x, n in sizes.items() if x in self._parameters}
+        found = at_entries([put(r, sizes) for r in self._general], entries, self._parameters)
+        return [r for r in found if free_in(r) <= point.keys()]
 
     def of(self, *kinds: Any) -> list[Any]:
         return [node for node in self._nodes if isinstance(node, kinds)]
@@ -136,25 +159,13 @@ class Statement:
                     found.add(getattr(factors[0], "base", factors[0]))
         return found
 
-    @cached_property
-    def ranges(self) -> dict[Expr, tuple[Expr, Expr]]:
-        """The range of each index of a sum or a product."""
-        limits = [limit for node in self.of(sp.Sum, sp.Product) for limit in node.limits]
-        return {index: (low, high) for index, low, high in limits}
-
-    @cached_property
+    @property
     def general_indices(self) -> list[Expr]:
-        """The indices of sums that a relation such as ``p[i] < 1`` is meant for, every value."""
-        loose = [x for x in free_in(sp.Tuple(*self.given)) if isinstance(x, sp.Indexed)]
-        found = [i for i in self.ranges if any(x.has(i) for x in loose)]
-        return [i for i in found if not any(i in side.free_symbols for side in self.sides)]
+        return list(self.ranges)
 
     def general_in(self, relation: Any) -> list[Expr]:
-        """Those of one relation. Without an indexed symbol in it, an index is a mere namesake."""
-        free = free_in(relation) if self.general_indices else ()
-        if not any(isinstance(x, sp.Indexed) for x in free):
-            return []
-        return [i for i in self.general_indices if any(x.has(i) for x in free)]
+        """Those of one relation."""
+        return [i for i in self.ranges if relation.has(i)]
 
     def at_ends(self) -> list[Any]:
         """The instances of such relations at the two ends of the ranges, if those are not empty."""
@@ -196,21 +207,6 @@ class Statement:
         """The digits of the longest numerator or denominator."""
         bits = [max(abs(n.p), n.q).bit_length() for n in self.numbers]
         return int(max(bits, default=0)) * 3 // 10 + 1
-
-
-def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
-    """Replace free symbols and work nothing out, which for large numbers has no bound."""
-
-    def rule(node: Any) -> Any:
-        if isinstance(node, ExprWithLimits) and all(len(limit) == 3 for limit in node.limits):
-            kind, term, (x, *ends) = outermost(node)
-            inside = {name: value for name, value in values.items() if name != x}
-            return built(kind, put(term, inside), (x, *[put(end, values) for end in ends]))
-        if isinstance(node, sp.Indexed):
-            return node.base[tuple(index.xreplace(values) for index in node.indices)]
-        return values.get(node)
-
-    return rewritten(rule)(expr)
 
 
 def free_in(expr: sp.Basic) -> frozenset[Expr]:

@@ -15,7 +15,7 @@ from relsym.algebra.effort import allowance
 from relsym.algebra.normal.polynomial import Undefined, Unknown
 from relsym.algebra.normal.reader import Split
 from relsym.analysis.claims.cases import Case, Empty, reader
-from relsym.analysis.claims.points import Drawn
+from relsym.analysis.claims.points import Drawn, meets_every_instance
 from relsym.analysis.claims.statement import Statement
 from relsym.analysis.claims.values import FLOAT_DIGITS, Ball, NoValue, Outside, Values
 from relsym.errors import LimitError
@@ -128,6 +128,7 @@ class Trial:
             first, second = found.difference, again.difference
             if not mp.isfinite(first) or abs(first - second) <= abs(second) / 100:
                 regular = mp.isnan(first) or not divides_by_zero(self._statement, self._point)
+                regular = regular and meets_every_instance(self._statement, self._point)
                 return again if regular else Result(Finding.SINGULAR)
         return Result(Finding.UNCLEAR)
 
@@ -246,6 +247,7 @@ class Trial:
             first, second = balls
             same = abs(first.value - second.value) < abs(second.value) / 100
             sure = same and all(ball.clear(_QUADRATURE_AGREEMENT) for ball in balls)
+            sure = sure and meets_every_instance(self._statement, self._point)
             return Result(Finding.DIFFERS, second.value) if sure else None
 
         with (

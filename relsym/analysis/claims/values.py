@@ -27,7 +27,8 @@ from relsym.algebra.normal.operators import OPERATORS, outermost
 from relsym.algebra.normal.polynomial import Polynomial, Undefined, Unknown
 from relsym.algebra.normal.reader import Reader, Split
 from relsym.algebra.normal.series import rational_tail, tail_ratio
-from relsym.analysis.claims.statement import STEPS, put
+from relsym.analysis.claims.indices import put
+from relsym.analysis.claims.statement import STEPS
 from relsym.caching import cached
 from relsym.errors import RelsymError
 from relsym.numeric.arithmetic import FLOAT, PRECISE, to_mpf

@@ -16,7 +16,9 @@ from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance, tree_size
 from relsym.analysis.claims import Check, check_order, prove_order
 from relsym.analysis.claims.decide import read_relations
-from relsym.analysis.comparison.trials import Order, Trials
+from relsym.analysis.comparison import premises
+from relsym.analysis.comparison.times import Order
+from relsym.analysis.comparison.trials import Trials
 from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.models.dominance import Hazard, Oracle, Stochastic
 from relsym.models.lifetime import Lifetime, lifetime
@@ -81,7 +83,8 @@ def compare(
         )
     new = _twins(pair, relations)
     pair = pair[0].subs(_keys(pair[0], new)), pair[1].subs(_keys(pair[1], new))
-    result = _decide(*pair, order, [substitute(r, new) for r in relations], _MOST_EDGES)
+    relations = premises.with_own_letters([substitute(r, new) for r in relations], pair)
+    result = _decide(*pair, order, relations, _MOST_EDGES)
     if result.counterexample is None:
         return result
     point = dict(result.counterexample)
@@ -118,9 +121,9 @@ def _keys(x: Lifetime, twins: dict[Expr, Expr]) -> dict[Expr, Expr]:
 
 
 def _decide(worse: Lifetime, better: Lifetime, order: Order, given: list[Any], edges: int) -> Check:
-    ranges = [*given, *(r for x in (worse, better) for r in parameter_ranges(x))]
-    ranges = [r for r in dict.fromkeys(ranges) if r != sp.true]
-    trials = Trials(worse, better, order, ranges)
+    ranges = [r for r in dict.fromkeys(given + premises.ranges((worse, better))) if r != sp.true]
+    asked = dict.fromkeys([*given, *parameter_ranges(worse), *parameter_ranges(better)])
+    trials = Trials(worse, better, order, [r for r in asked if r != sp.true])
     if (argument := _by_theorems(worse, better, order, ranges)) and (
         not given or trials.has_a_point()
     ):

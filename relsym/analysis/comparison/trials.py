@@ -1,4 +1,4 @@
-"""Hold two designs against each other at points, by their numeric calls, far into both tails."""
+"""Hold two designs against each other at values of their symbols, by their numeric calls."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -16,46 +16,42 @@ from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.analysis import sampling
 from relsym.analysis.claims import Check, check_order
+from relsym.analysis.claims.indices import at_entries
+from relsym.analysis.comparison.premises import parameters
+from relsym.analysis.comparison.times import Order, Race, is_slow
 from relsym.analysis.sampling import Point
 from relsym.errors import AccuracyWarning, InputError, RelsymError
 from relsym.models.lifetime import Lifetime
-from relsym.numeric.accuracy import muted
-from relsym.numeric.arithmetic import SMALLEST_PROMISED, Array
 from relsym.numeric.evaluate.formula import Quantity
-from relsym.numeric.inputs import exact
 from relsym.numeric.integrals import unrolled
-from relsym.numeric.kernels.base import Kernel
-from relsym.numeric.points import Env, Time
-from relsym.numeric.precision import exported, mp, within
-from relsym.numeric.scales import panel_edges
-from relsym.numeric.tails.wide import hazard_of, log_of
+from relsym.numeric.points import Env
+from relsym.numeric.precision import exported
 from relsym.protocol.parameters import t
+from relsym.protocol.tree import walk
 from relsym.queries.inspection import size_symbols
 from relsym.queries.kernels import kernel_of
 from relsym.queries.numbers import bind
-
-Order: TypeAlias = Literal["stochastic", "mean", "hazard"]
+from relsym.queries.sizes import open_sizes
 
 _SIZES = (1, 2, 3, 0, 5, 8)
 _POINTS, _SLOW_POINTS, _ENOUGH = 12, 6, 4
 """The sizes that are tried; the sets of parameters, without a quadrature and with one; and how many
 of them make a verdict. Empirical."""
 
-_EARLY, _LATE = 10.0 ** -np.array([3, 8, 20, 60]), np.array([1.5, 3, 10, 100, 1e4, 1e8, 1e20])
-_BETWEEN, _SLOW_BETWEEN = 8, 2
-"""Times as multiples of the first and the last that matter, and those between two that do."""
+_LARGE, _LISTED = (40, 1001, 10**6, 10**11 + 1), (13, 30)
+"""The sizes that follow: for like copies, and for parts or spares that are listed one by one."""
 
-_MARGIN, _BESIDE = 1e-8, 1e-4
-"""The share by which a value must fall short, a hundred times the promised error; and the share of
-its time by which a jump is approached."""
+_MOST_LOWERINGS = 50
+"""The trials in the search for the least size that refutes. Arbitrary."""
 
-_SECONDS = 0.4
-"""The work in mpmath on the tails of one set of parameters. Empirical."""
+_Trial = tuple[Point, list[Lifetime]]
+"""Values for all the symbols, and the two designs at those sizes."""
 
 
 class Trials:
     def __init__(self, worse: Lifetime, better: Lifetime, order: Order, given: list[Any]) -> None:
         self._pair, self._order, self._given = (worse, better), order, given
+        self._compared = 0
 
     def allows(self, point: Point) -> bool:
         """Whether the two are lifetimes at a point. Symbols that it lacks are left open."""
@@ -69,147 +65,118 @@ class Trials:
             return True
         return check_order(0, 1, given=self._given).verdict == "refuted"
 
-    def _points(self, count: int) -> Iterator[tuple[Point, list[Lifetime]]]:
+    def _points(self, count: int) -> Iterator[_Trial]:
         """Values for the sizes first, since those decide which other symbols there are."""
-        sized = any(map(size_symbols, self._pair))
-        for turn in range(2 * len(_SIZES) if sized else 1):
-            with suppress(InputError, TypeError):
-                sizes, pair = self._sized(turn)
-                symbols = list(sp.ordered({s for x in pair for s in x.free_symbols}))
-                relations = [own for r in self._given for own in _instances(r, sizes, symbols)]
-                points = sampling.points(symbols, relations, count if not sized else 2 + turn // 3)
-                for point in islice(points, turn // 3 if sized else 0, None):
-                    with suppress(RelsymError):
-                        bind(pair, point)
-                        yield sizes | point, pair
+        if not any(map(size_symbols, self._pair)):
+            yield from self._at_sizes({}, 0, 0, count)
+            return
+        for turn in range(2 * len(_SIZES)):
+            yield from self._at_sizes({}, turn, turn // 3, 2 + turn // 3)
 
-    def _sized(self, turn: int) -> tuple[Point, list[Lifetime]]:
+    def _at_sizes(self, fixed: Point, turn: int, first: int, count: int) -> Iterator[_Trial]:
+        with suppress(RelsymError, TypeError):
+            sizes, pair = self._sized(fixed, turn)
+            symbols = list(sp.ordered({s for x in pair for s in x.free_symbols}))
+            relations = self._relations(sizes, pair)
+            if sp.false in relations:
+                return
+            for point in islice(sampling.points(symbols, relations, count), first, None):
+                with suppress(RelsymError):
+                    bind(pair, point)
+                    yield sizes | point, pair
+
+    def _relations(self, sizes: Point, pair: list[Lifetime]) -> list[Any]:
+        """A relation such as ``p[i] < 1`` holds for each entry that the designs have."""
+        relations = [substitute(unrolled(r, sizes), sizes) for r in self._given]
+        entries = {s for x in pair for s in x.free_symbols}.union(sizes)
+        found = at_entries(relations, [s for s in entries if s.is_Indexed], parameters(pair))
+        return [substitute(r.doit(deep=False), sizes) for r in found]
+
+    def _sized(self, fixed: Point, turn: int) -> _Trial:
         sizes: Point = {}
         pair = list(self._pair)
-        while waiting := [
-            s
-            for s in sp.ordered({s for x in pair for s in size_symbols(x)})
-            if all(index.is_Integer for index in getattr(s, "indices", ()))
-        ]:
+        while waiting := _waiting(pair):
             for symbol in waiting:
                 place = turn + len(sizes) * (turn // 3) * (-1) ** turn
-                value = sp.Integer(_SIZES[place % len(_SIZES)])
+                value = fixed.get(symbol, sp.Integer(_SIZES[place % len(_SIZES)]))
                 sizes[symbol] = value if sampling.fits(value, symbol) else value + 1
                 if not sampling.fits(sizes[symbol], symbol):
                     raise InputError(f"{symbol} cannot be {value}")
             pair = [x.subs({s: sizes[s] for s in waiting}) for x in pair]
         return sizes, pair
 
+    def _large_points(self, slow: bool) -> Iterator[_Trial]:
+        """Each size large alone, and all at once. A listed part with a quadrature is too slow."""
+        symbols = _waiting(list(self._pair))
+        listed = {s for x in self._pair for node in walk(x) for s in open_sizes(node)}
+        for step, large in enumerate(_LARGE):
+            sizes = {s: sp.Integer(large) for s in symbols if s not in listed}
+            if step < len(_LISTED) and not slow:
+                sizes |= {s: sp.Integer(_LISTED[step]) for s in symbols if s in listed}
+            for fixed in [{s: n} for s, n in sizes.items()] + [sizes] * (len(sizes) > 1):
+                yield from islice(self._at_sizes(fixed, 1, 0, 3), 1)
+
     def run(self) -> Check:
         """Refuted, or numerical, or undecided."""
-        count, spent, wanted = 0, 0.0, _ENOUGH
-        if not any(x.free_symbols for x in self._pair):
-            wanted = 1
-        for point, pair in self._points(_POINTS):
-            with suppress(RelsymError, AccuracyWarning), np.errstate(all="ignore"):
-                kernels = list(map(kernel_of, pair))
-                spent += 1 / (_SLOW_POINTS if _is_slow(kernels) else _POINTS)
-                env = Env({s: Quantity(value).at(Env()) for s, value in point.items()})
-                if (found := self._shortfall(kernels, env)) is not None:
-                    time, difference = found
-                    point = point if time is None else point | {t: time}
-                    return Check("refuted", point, exported(difference))
+        count, slow = 0, False
+
+        def points() -> Iterator[_Trial]:
+            for turn, trial in enumerate(self._points(_POINTS), 1):
+                yield trial
+                if turn >= (_SLOW_POINTS if slow else _POINTS):
+                    break
+            yield from islice(self._large_points(slow), _SLOW_POINTS // 2 if slow else _POINTS)
+
+        for point, pair in points():
+            with suppress(RelsymError, AccuracyWarning):
+                slow |= is_slow(list(map(kernel_of, pair)))
+                if (found := self._refutation(point, pair)) is not None:
+                    return self._lowered(found, point, slow)
                 count += 1
-            if spent >= 1:
-                break
-        if count >= wanted:
-            return Check("numerical", points=count)
+        if count >= (_ENOUGH if any(x.free_symbols for x in self._pair) else 1):
+            return Check("numerical", points=self._compared)
         reason = "no proof was found, and too few points could be compared"
-        return Check("undecided", points=count, reason=reason)
+        return Check("undecided", points=self._compared, reason=reason)
 
-    def _shortfall(self, kernels: list[Kernel], env: Env) -> tuple[Expr | None, Any] | None:
-        """Where the better design is worse by far more than any error, and by how much."""
-        if self._order == "mean":
-            low, high = (kernel.mean(env, 1)[0] for kernel in kernels)
-            return (None, mp.mpf(high) - low) if high < low * (1 - _MARGIN) else None
-        near, far = _times(kernels, env)
-        found = self._at(kernels, near, env)
-        if found is None and not _is_slow(kernels):
-            # Each tail is tried as far as it can be computed.
-            for times in far:
-                with suppress(RelsymError, AccuracyWarning):
-                    found = found or within(_SECONDS, partial(self._at, kernels, times, env))
+    def _refutation(self, point: Point, pair: list[Lifetime]) -> Check | None:
+        with np.errstate(all="ignore"):
+            env = Env({s: Quantity(value).at(Env()) for s, value in point.items()})
+            race = Race(list(map(kernel_of, pair)), self._order, env)
+            found = race.shortfall()
+        self._compared += race.compared
+        if found is None:
+            return None
+        time, difference = found
+        return Check("refuted", point if time is None else point | {t: time}, exported(difference))
+
+    def _lowered(self, found: Check, point: Point, slow: bool) -> Check:
+        """The same at the least sizes that a short search finds, the other symbols staying."""
+        left = _SLOW_POINTS if slow else _MOST_LOWERINGS
+
+        def fails(symbol: Expr, size: int) -> bool:
+            nonlocal found, point, left
+            if left <= 0 or not sampling.fits(sp.Integer(size), symbol):
+                return False
+            with suppress(RelsymError, AccuracyWarning, TypeError):
+                sizes, pair = self._sized(point | {symbol: sp.Integer(size)}, 0)
+                relations = self._relations(sizes, pair)
+                used = symbols_in(sp.Tuple(*relations)).union(*[x.free_symbols for x in pair])
+                rest = {s: value for s, value in point.items() if s in used}
+                if sampling.allowed(rest, relations):
+                    bind(pair, rest)
+                    left -= 1
+                    if (lower := self._refutation(sizes | rest, pair)) is not None:
+                        found, point = lower, sizes | rest
+                        return True
+            return False
+
+        for symbol in _waiting(list(self._pair)):
+            sampling.least_size(int(point[symbol]), partial(fails, symbol))
         return found
 
-    def _at(self, kernels: list[Kernel], times: Array, env: Env) -> tuple[Expr, Any] | None:
-        logs = [_logs(kernel, "sf", times, env, _is_slow(kernels)) for kernel in kernels]
-        if self._order == "stochastic":
-            failed = [_logs(kernel, "cdf", times, env, _is_slow(kernels)) for kernel in kernels]
-            early = np.minimum(*logs) > np.log(0.5)
-            low, high = np.where(early, failed[::-1], logs)
-            return _worst(times, low, high)
-        alive = np.isfinite(logs[0] + logs[1])
-        points = np.concatenate([[0.0], *(x for k in kernels for x in k.breakpoints(env))])
-        smooth = times[alive & ~np.isin(times, points)]
-        with muted():
-            high, low = (np.log(hazard_of(kernel, Time(smooth), env)) for kernel in kernels)
-        # A hazard that underflows is not known to be the smaller.
-        found = _worst(smooth, low, np.maximum(high, np.log(SMALLEST_PROMISED)))
-        if found is None and any(kernel.has_atoms for kernel in kernels):
-            return _at_jumps(kernels, points, env)
-        return found
 
-
-def _is_slow(kernels: list[Kernel]) -> bool:
-    return any(kernel.nested_quadratures or not kernel.has_digits for kernel in kernels)
-
-
-def _instances(relation: Any, sizes: Point, symbols: list[Expr]) -> list[Any]:
-    """A relation such as ``p[i] < 1`` holds for each ``i`` that the designs have."""
-    relation = substitute(unrolled(relation, sizes), sizes)
-    loose = [s for s in symbols_in(relation) if s.is_Indexed and sp.Tuple(*s.indices).free_symbols]
-    if not loose:
-        return [relation]
-    general = next(sp.ordered(loose))
-    place, index = next((n, i) for n, i in enumerate(general.indices) if i.free_symbols)
-    known = [s for s in (*symbols, *sizes) if s.is_Indexed and s.base == general.base]
-    values = sp.ordered({s.indices[place] for s in known})
-    if not index.is_Symbol:
-        raise InputError(f"the index of {general} is no symbol")
-    own = (substitute(relation, {index: value}) for value in values)
-    return [r for each in own for r in _instances(each, sizes, symbols)]
-
-
-def _times(kernels: list[Kernel], env: Env) -> tuple[Array, list[Array]]:
-    """The times at which either design changes much, and those further out in each tail."""
-    scales = np.concatenate([np.zeros((0, 2)), *(kernel.scales(env) for kernel in kernels)])
-    edges = panel_edges(scales if len(scales) else np.array([[0.0, 1.0]]))
-    between = _SLOW_BETWEEN if _is_slow(kernels) else _BETWEEN
-    logs = np.interp(np.arange(0, len(edges) - 1, 1 / between), np.arange(len(edges)), edges)
-    near = np.array([float(f"{time:.4g}") for time in np.exp(logs)])
-    points = np.concatenate([[0.0], *(x for kernel in kernels for x in kernel.breakpoints(env))])
-    beside = np.outer(points, [1 - _BESIDE, 1 + _BESIDE]).ravel()
-    return np.unique([*near, *beside]), [near[0] * _EARLY, *(near[-1] * _LATE[:, None])]
-
-
-def _logs(kernel: Kernel, which: Any, times: Array, env: Env, in_floats: bool) -> Array:
-    if not in_floats:
-        return log_of(kernel, which, Time(times), env)
-    values = kernel.values(which, Time(times), env)
-    return np.log(np.maximum(values, SMALLEST_PROMISED))
-
-
-def _worst(times: Array, low: Array, high: Array) -> tuple[Expr, Any] | None:
-    """From the logs of what should be the lower and the higher. The plainest case is given."""
-    short = (low > high + _MARGIN * (1 + abs(low))) & np.isfinite(low)
-    if not short.any():
-        return None
-    sizes = np.where(short, low + np.log(-np.expm1(high - low)), -np.inf)
-    place = int(np.argmax(sizes))
-    return exact(times[place], "t"), -mp.exp(sizes[place])
-
-
-def _at_jumps(kernels: list[Kernel], points: Array, env: Env) -> tuple[Expr, Any] | None:
-    """At a jump the hazard is the share of those still alive that fail just then."""
-    points = np.unique(points)
-    kept = []
-    for kernel in kernels:
-        before = kernel.values("sf", Time(points, -points * 1e-200), env)
-        kept.append(kernel.values("sf", Time(points), env) / np.where(points > 0, before, 1))
-    known = ~np.isnan(kept[0] + kept[1])
-    return _worst(points[known], *(np.log(share[known]) for share in kept))
+def _waiting(pair: list[Lifetime]) -> list[Expr]:
+    """The sizes that can be given values now. One such as ``m[i]`` waits for its index."""
+    sizes = sp.ordered({s for x in pair for s in size_symbols(x)})
+    free = parameters(pair)
+    return [s for s in sizes if sp.Tuple(*getattr(s, "indices", ())).free_symbols <= free]

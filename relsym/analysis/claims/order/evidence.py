@@ -62,9 +62,9 @@ class OrderEvidence(Evidence):
         gap = self._reduced[id(case)][1]
         return OrderTrial(self._statement, case, point, self._rtol, self._stalled, self._signs, gap)
 
-    def _record(self, point: Drawn, result: Result) -> None:
+    def _record(self, case: Case, point: Drawn, result: Result) -> None:
         self._results[frozenset(point.items())] = result
-        super()._record(point, result)
+        super()._record(case, point, result)
 
     def _search(self) -> None:
         work = _QUADRATURE_WORK if self._statement.quadratures else _WORK

@@ -16,7 +16,8 @@ from relsym.algebra.positivity.domain import prove
 from relsym.algebra.positivity.orthant import COEFFICIENTS, Claim, General, Setting, Steps
 from relsym.algebra.positivity.rules import extended
 from relsym.analysis.claims.cases import as_fact
-from relsym.analysis.claims.statement import Statement, put
+from relsym.analysis.claims.indices import put
+from relsym.analysis.claims.statement import Statement
 from relsym.analysis.claims.values import RULES, enclosure
 from relsym.errors import LimitError
 
