@@ -1,5 +1,6 @@
 """Build SymPy expressions without setting off the automatic rewriting that can run for hours."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -31,6 +32,9 @@ _MOST_DEGREE = 8
 _COUNTED = (sp.harmonic, sp.factorial, sp.binomial, sp.gamma, sp.polygamma)
 _MOST_COUNTED = 2000
 """SymPy works these out term by term at a whole number, so past this one they are left standing."""
+
+_MOST_ORDER = 8
+"""Likewise for the order of ``lowergamma``, whose terms cancel near 0. Empirical."""
 
 _MASK = "relsym_standing_"
 """Pickles hold it, so it stays."""
@@ -145,6 +149,8 @@ def _rebuilt(node: Basic, args: tuple[Basic, ...], values: Mapping[Basic, Basic]
         return built(node.func, *args)
     if _is_counted(node, args):
         return held(node, args)
+    if isinstance(node, sp.binomial) and all(arg.is_Integer and arg >= 0 for arg in args):
+        return sp.Integer(math.comb(*map(int, args)))
     new = node.func(*args)
     if is_singular(new):
         return sp.nan
@@ -152,6 +158,8 @@ def _rebuilt(node: Basic, args: tuple[Basic, ...], values: Mapping[Basic, Basic]
 
 
 def _is_counted(node: Basic, args: Sequence[Basic]) -> bool:
+    if isinstance(node, sp.lowergamma):
+        return bool(args[0].is_Integer and args[0] > _MOST_ORDER)
     return isinstance(node, _COUNTED) and any(n.is_Integer and n > _MOST_COUNTED for n in args)
 
 
@@ -167,7 +175,7 @@ def masked(expr: Basic) -> Basic:
 
 
 def unmasked(expr: Basic) -> Basic:
-    kinds = {_MASK + kind.__name__: kind for kind in _COUNTED}
+    kinds = {_MASK + kind.__name__: kind for kind in (*_COUNTED, sp.lowergamma)}
 
     def rule(node: Basic) -> Basic | None:
         kind = kinds.get(type(node).__name__)
@@ -210,6 +218,7 @@ def held(node: Basic, args: Sequence[Basic]) -> Basic:
     if isinstance(node, _RANGED):
         return built(node.func, *args)
     inert = ExprWithLimits | sp.Limit | sp.betainc_regularized | sp.UnevaluatedExpr
+    inert |= sp.Indexed | sp.IndexedBase
     plain = not isinstance(node, Expr | Boolean) or isinstance(node, inert)
     return node.func(*args) if plain else node.func(*args, evaluate=False)
 

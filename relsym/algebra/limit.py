@@ -85,6 +85,11 @@ class _Expander:
             return self._integral(expr)
         if isinstance(expr, HyperbolicFunction):
             return self.of(expr.rewrite(sp.exp, deep=False))
+        if isinstance(expr, sp.binomial) and (k := expr.args[1]).is_Integer and k >= 0:
+            top, total = self.of(expr.args[0]), self._like(1 / sp.factorial(k))
+            for n in range(k):
+                total *= top + self._like(-n)
+            return total
         if isinstance(expr, sp.beta):
             return self.of(expr.rewrite(sp.gamma, deep=False))
         if not expr.is_Function or isinstance(expr, (AppliedUndef, *STEPPED)):

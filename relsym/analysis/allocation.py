@@ -16,7 +16,7 @@ from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime, Method, lifetime
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import exact, read, shown, whole
+from relsym.numeric.inputs import exact, read, require_values, shown, whole
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import fitted_rule
 from relsym.numeric.scales import merge_scales
@@ -76,6 +76,11 @@ def _offers(system: Lifetime, methods: dict[str, Method], costs: Any) -> _Offers
     return offers
 
 
+def _require_numbers(models: list[Lifetime]) -> None:
+    require_values({s for x in models for s in x.free_symbols}, set(), "subs()")
+    bind(models, None)
+
+
 def rank(
     system: Lifetime,
     methods: Any,
@@ -86,7 +91,7 @@ def rank(
     reduce: Names,
     of: Reducible,
 ) -> list[Design]:
-    bind([lifetime(system, "system")], None)
+    _require_numbers([lifetime(system, "system")])
     known = labelled(methods)
     offers = _offers(system, known, costs)
     money, count = _amount(budget, "budget"), whole(top, "top", most=limits.DESIGNS)
@@ -106,7 +111,7 @@ def rank(
     for name in offers:
         require_component(function, name, "costs")
     boldest = [build({n: m for n in offers if m in dict(offers[n])}) for m in known]
-    bind(boldest, None)
+    _require_numbers(boldest)
     # Close to 1 it is the unreliability that has the digits to tell designs apart.
     early = time is not None and float(system.sf(time)) > 0.5
     with np.errstate(all="ignore"):

@@ -18,7 +18,7 @@ from relsym.protocol.arguments import Names, Numbers, Params, Result, Value, by_
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import parameter
 from relsym.protocol.tags import Tagged
-from relsym.protocol.tree import chosen, rewrite, substituted, unnamed
+from relsym.protocol.tree import chosen, refuse_capture, rewrite, substituted, unnamed
 from relsym.queries.importance import Importance
 from relsym.queries.importances import importances
 
@@ -143,7 +143,9 @@ class Lifetime(FormulaMethods, NumericMethods, DerivedMethods):
         (2*t + 1)*exp(-2*t)
         """
         pairs = by_symbol(values, "subs")
-        return substituted(self, {s: parameter(v, f"the value of {s}") for s, v in pairs})
+        given = {s: parameter(v, f"the value of {s}") for s, v in pairs}
+        refuse_capture(self, given)
+        return substituted(self, given)
 
     def improve(self, method: Method, on: Names = None) -> Lifetime:
         """The system with some of its parts, or the whole, improved.

@@ -144,12 +144,11 @@ def read(value: Any, what: str) -> Array:
     return result
 
 
-def require_values(symbols: Set[sp.Expr], given: Set[Any]) -> None:
+def require_values(symbols: Set[sp.Expr], given: Set[Any], way: str = "subs() or params=") -> None:
     if missing := sorted(map(str, symbols - given)):
         twins = sorted(set(missing) & set(map(str, given)))
         raise InputError(
-            f"a number needs values for the free symbols {', '.join(missing)}; give them by subs() "
-            "or params="
+            f"a number needs values for the free symbols {', '.join(missing)}; give them by {way}"
             + (f". The {twins[0]} given is another symbol of that name" if twins else "")
         )
 

@@ -65,6 +65,11 @@ def by_symbol(values: Any, what: str) -> list[tuple[sp.Expr, Any]]:
     if not isinstance(values, Mapping):
         raise InputTypeError(f"{what} must be a dict from symbols to values, not {shown(values)}")
     for key in values:
+        if isinstance(key, sp.IndexedBase):
+            raise InputTypeError(
+                f"the keys of {what} must be single entries, not the whole of {key}: write "
+                f"{{{key}[1]: ..., {key}[2]: ...}}"
+            )
         if not isinstance(key, sp.Symbol | sp.Indexed):
             raise InputTypeError(
                 f"the keys of {what} must be the model's SymPy symbols, not {shown(key)}"

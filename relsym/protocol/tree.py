@@ -336,6 +336,19 @@ def substituted(root: _T, given: Mapping[Expr, Expr]) -> _T:
     return put(root)
 
 
+def refuse_capture(root: Tree, given: Mapping[Expr, Expr]) -> None:
+    """A value that holds the index of a group would come to differ from part to part."""
+    for node in walk(root):
+        if (index := node._options.get("index")) is None:
+            continue
+        for symbol, value in given.items():
+            if symbol in node._symbols and not symbol.has(index) and index in value.free_symbols:
+                raise InputError(
+                    f"the value of {symbol} holds {index}, which is the index that over= runs "
+                    "through. Use another letter, or write the part with that index from the start."
+                )
+
+
 def chosen(root: Tree, names: Names, what: str) -> frozenset[str] | None:
     """The names that an argument chooses, checked against those of the model."""
     if names is None:

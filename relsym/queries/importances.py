@@ -1,6 +1,7 @@
 """The importance of every component at once, as numbers. ``importance`` has the formulas."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,16 +13,17 @@ from relsym.errors import InputError, InputTypeError, LimitError
 from relsym.numeric.answers.batch import Batch, Job
 from relsym.numeric.answers.importances import Importances
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import read
+from relsym.numeric.inputs import exact, read
 from relsym.numeric.kernels.program import Builder, Program
 from relsym.numeric.points import Env, spread
 from relsym.protocol.arguments import Numbers, Params
 from relsym.protocol.node import Node
-from relsym.protocol.tree import Sharing
+from relsym.protocol.tree import Sharing, substituted
 from relsym.queries.cut_sets import NO_STRUCTURE
 from relsym.queries.importance import read_kind
+from relsym.queries.inspection import size_symbols
 from relsym.queries.kernels import compiler, kernel_of
-from relsym.queries.numbers import bind
+from relsym.queries.numbers import bind, read_params
 from relsym.queries.sizes import written_out
 from relsym.queries.structure_function import ORDERS, TRIAL_NODES, StructureFunction, Walk
 
@@ -43,6 +45,7 @@ def importances(
     kind = read_kind(kind)
     if t is None and kind not in _TIMELESS:
         raise InputTypeError(f"the kind {kind!r} depends on the time, so it needs t")
+    system = _at_its_sizes(system, params)
     symbols = {} if kind == "structural" else bind([system], params)
     given = {"t": read(0 if t is None else t, "t"), **symbols}
     program, labels, units = _compiled(system)
@@ -65,6 +68,22 @@ def importances(
     values = Batch({**given, **entries}).answer(compute, job, digits)
     shown = {str(key): array for key, array in symbols.items() if array.ndim}
     return Measured(kind, labels, values, shown if t is None else {"t": given["t"], **shown})
+
+
+def _at_its_sizes(system: Node, params: Params) -> Node:
+    """The sizes decide which components there are, so each can have only one value."""
+    given = read_params(params)
+    while sizes := size_symbols(system) & given.keys():
+        with suppress(InputError):
+            written_out(system)
+            break  # each group of symbolic size has a name, and is one component
+        if not (single := [s for s in sizes if not given[s].ndim]):
+            raise InputError(
+                f"the size {min(map(str, sizes))} decides which components there are, so params "
+                "must give it one value; or name its group, which makes that one component"
+            )
+        system = substituted(system, {s: exact(given[s], f"the value of {s}") for s in single})
+    return system
 
 
 @cached(32)

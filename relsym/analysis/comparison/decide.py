@@ -35,6 +35,12 @@ _THEOREM_STEPS, _FORMULA_STEPS = 500_000, 150_000
 _LONGEST_PART, _LONGEST_WHOLE = 300, 3000
 """The nodes in the formulas of two parts, and of two designs, that are worth a proof. Empirical."""
 
+_MOST_PARTS, _PART_STEPS = 16, 5_000_000
+"""The pairs of parts that are compared in full, and the algebra on each. Empirical."""
+
+_FIRST_POINTS = 3
+"""The sets of values that are tried before the parts are compared. Empirical."""
+
 _MOST_EDGES = 4
 """The edges, such as two equal rates, that are taken as cases of their own. Empirical."""
 
@@ -128,6 +134,12 @@ def _decide(worse: Lifetime, better: Lifetime, order: Order, given: list[Any], e
         not given or trials.has_a_point()
     ):
         return Check("proved", argument=argument)
+    if size_symbols(worse) or size_symbols(better):
+        if (sampled := trials.run(_FIRST_POINTS)).verdict == "refuted":
+            return sampled
+        argument = _by_theorems(worse, better, order, ranges, _Parts(given))
+        if argument and (sampled.points or trials.has_a_point()):
+            return Check("proved", argument=argument)
     sampled = trials.run()
     if sampled.verdict == "refuted":
         return sampled
@@ -192,6 +204,8 @@ def _on_edge(
     if not edges or (root := _root(gap)) is None:
         return None
     ((symbol, value),) = root.items()
+    if not value.free_symbols <= premises.parameters((worse, better)):
+        return None  # the edge is that of one part among many
     own = [substitute(r, root) for r in given] + ([value > 0] if symbol.is_positive else [])
     if sp.false in own:
         return Check("proved")
@@ -217,22 +231,48 @@ def _by_formulas(
     return None if argument is None else Check("proved", argument=argument)
 
 
-def _by_theorems(worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any]) -> str | None:
+class _Parts:
+    """Puts the whole question to parts of no symbolic size, for a proof that a theorem lifts."""
+
+    def __init__(self, given: list[Any]) -> None:
+        self._given, self._left = given, _MOST_PARTS
+
+    def __call__(self, worse: Lifetime, better: Lifetime, order: Order) -> str | None:
+        if self._left <= 0 or size_symbols(worse) or size_symbols(better):
+            return None
+        with allowance(_PART_STEPS, apart=True):
+            found = _decide(worse, better, order, self._given, _MOST_EDGES)
+        # A refutation is quick, and a proof that fails is slow.
+        self._left -= {"refuted": 1, "proved": 3}.get(found.verdict, _MOST_PARTS)
+        return found.argument or "equal formulas" if found.verdict == "proved" else None
+
+
+def _by_theorems(
+    worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any], parts: _Parts | None = None
+) -> str | None:
     own: Order = "hazard" if order == "hazard" else "stochastic"
+
+    def proved(larger: Expr, smaller: Expr) -> str | None:
+        """That some weights sum to 1 seldom helps with one part, and is in the way."""
+        plain = [r for r in ranges if not r.has(sp.Sum)]
+        found = prove_order(larger, smaller, given=plain)
+        return found if found or plain == ranges else prove_order(larger, smaller, given=ranges)
 
     @cache
     def at_most(a: Expr, b: Expr) -> bool:
         gap = b - a
-        return bool(gap.is_nonnegative or (not gap.is_number and prove_order(b, a, given=ranges)))
+        return bool(gap.is_nonnegative or (not gap.is_number and proved(b, a)))
 
     def by_formula(a: Lifetime, b: Lifetime) -> str | None:
         """For two units, or a unit and its improvement, if no edge needs a case of its own."""
+        if parts is not None:
+            return (argument := parts(a, b, own)) and f"{_PLAIN}{argument}"
         if (a.parts and b.parts) or sp.Tuple(*range_conditions(a), *range_conditions(b)).has(sp.Ne):
             return None
         sides = _usable(_sides(a, b, own), _LONGEST_PART)
         if sides is None or sp.Tuple(*sides).has(sp.Integral):
             return None
-        return (argument := prove_order(*sides, given=ranges)) and f"{_PLAIN}{argument}"
+        return (argument := proved(*sides)) and f"{_PLAIN}{argument}"
 
     theorems = (Hazard if own == "hazard" else Stochastic)(Oracle(at_most, by_formula))
     with suppress(LimitError, RecursionError), allowance(_THEOREM_STEPS):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any, Literal, TypeAlias
@@ -28,6 +29,10 @@ _EARLY = 10.0 ** -np.array([3, 8, 20, 60]), 10.0 ** -np.array([120, 280])
 _LATE = np.array([1.5, 3, 10, 100, 1e4, 1e8, 1e20, 1e100])
 _BETWEEN, _SLOW_BETWEEN = 8, 2
 """Times as multiples of the first and the last that matter, and those between two that do."""
+
+STRETCHES = range(len(_EARLY) + len(_LATE))
+NEARER = STRETCHES[:-2]
+"""The stretches of the tails, and those without the furthest on each side."""
 
 _EARLIEST, _LATEST = 1e-300, 1e300
 """The range of those times."""
@@ -59,8 +64,10 @@ class Race:
         self._margin = _MARGIN
         self.compared = 0
         """The times at which both had a value, or 1 for the means."""
+        self.stretch: int | None = None
+        """Which stretch of the tails showed a shortfall, if one did."""
 
-    def shortfall(self) -> Shortfall | None:
+    def shortfall(self, stretches: Iterable[int] = STRETCHES) -> Shortfall | None:
         kernels = self._kernels
         if self._order == "mean":
             low, high = (kernel.mean(self._env, 1)[0] for kernel in kernels)
@@ -75,9 +82,11 @@ class Race:
             self._margin = _FOREIGN_MARGIN if self._in_floats else _MARGIN
             quietly, self._in_floats = muted if self._in_floats else nullcontext, False
             # Each tail is tried as far as it can be computed.
-            for times in far:
+            for stretch in stretches:
                 with suppress(RelsymError, AccuracyWarning), quietly():
-                    found = found or within(_SECONDS, partial(self._at, times))
+                    if found := within(_SECONDS, partial(self._at, far[stretch])):
+                        self.stretch = stretch
+                        break
         return found
 
     def _breakpoints(self) -> Array:
@@ -105,7 +114,9 @@ class Race:
         logs = self._logs("sf", Time(times))
         if self._order == "stochastic":
             early = np.minimum(*logs) > np.log(0.5)
-            low, high = np.where(early, self._logs("cdf", Time(times))[::-1], logs)
+            low, high = logs
+            if early.any():
+                high[early], low[early] = self._logs("cdf", Time(times[early]))
             return self._worst(times, low, high)
         points = self._breakpoints()
         smooth = times[np.isfinite(logs[0] + logs[1]) & ~np.isin(times, points)]

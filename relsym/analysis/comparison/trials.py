@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -18,7 +18,7 @@ from relsym.analysis import sampling
 from relsym.analysis.claims import Check, check_order
 from relsym.analysis.claims.indices import at_entries
 from relsym.analysis.comparison.premises import parameters
-from relsym.analysis.comparison.times import Order, Race, is_slow
+from relsym.analysis.comparison.times import NEARER, STRETCHES, Order, Race, is_slow
 from relsym.analysis.sampling import Point
 from relsym.errors import AccuracyWarning, InputError, RelsymError
 from relsym.models.lifetime import Lifetime
@@ -51,7 +51,10 @@ _Trial = tuple[Point, list[Lifetime]]
 class Trials:
     def __init__(self, worse: Lifetime, better: Lifetime, order: Order, given: list[Any]) -> None:
         self._pair, self._order, self._given = (worse, better), order, given
-        self._compared = 0
+        self._waiting, self._slow = self._every_point(), False
+        self._count = self._compared = 0
+        """The sets of values that were tried, and the points in all, each time being one."""
+        self._stretch: int | None = None
 
     def allows(self, point: Point) -> bool:
         """Whether the two are lifetimes at a point. Symbols that it lacks are left open."""
@@ -90,12 +93,12 @@ class Trials:
         relations = [substitute(unrolled(r, sizes), sizes) for r in self._given]
         entries = {s for x in pair for s in x.free_symbols}.union(sizes)
         found = at_entries(relations, [s for s in entries if s.is_Indexed], parameters(pair))
-        return [substitute(r.doit(deep=False), sizes) for r in found]
+        return [substitute(r if r in relations else r.doit(), sizes) for r in found]
 
     def _sized(self, fixed: Point, turn: int) -> _Trial:
         sizes: Point = {}
         pair = list(self._pair)
-        while waiting := _waiting(pair):
+        while waiting := _ready_sizes(pair):
             for symbol in waiting:
                 place = turn + len(sizes) * (turn // 3) * (-1) ** turn
                 value = fixed.get(symbol, sp.Integer(_SIZES[place % len(_SIZES)]))
@@ -105,53 +108,55 @@ class Trials:
             pair = [x.subs({s: sizes[s] for s in waiting}) for x in pair]
         return sizes, pair
 
-    def _large_points(self, slow: bool) -> Iterator[_Trial]:
+    def _large_points(self) -> Iterator[_Trial]:
         """Each size large alone, and all at once. A listed part with a quadrature is too slow."""
-        symbols = _waiting(list(self._pair))
+        symbols = _ready_sizes(list(self._pair))
         listed = {s for x in self._pair for node in walk(x) for s in open_sizes(node)}
         for step, large in enumerate(_LARGE):
             sizes = {s: sp.Integer(large) for s in symbols if s not in listed}
-            if step < len(_LISTED) and not slow:
+            if step < len(_LISTED) and not self._slow:
                 sizes |= {s: sp.Integer(_LISTED[step]) for s in symbols if s in listed}
             for fixed in [{s: n} for s, n in sizes.items()] + [sizes] * (len(sizes) > 1):
                 yield from islice(self._at_sizes(fixed, 1, 0, 3), 1)
 
-    def run(self) -> Check:
-        """Refuted, or numerical, or undecided."""
-        count, slow = 0, False
+    def _every_point(self) -> Iterator[_Trial]:
+        for turn, trial in enumerate(self._points(_POINTS), 1):
+            yield trial
+            if turn >= (_SLOW_POINTS if self._slow else _POINTS):
+                break
+        yield from islice(self._large_points(), _SLOW_POINTS // 2 if self._slow else _POINTS)
 
-        def points() -> Iterator[_Trial]:
-            for turn, trial in enumerate(self._points(_POINTS), 1):
-                yield trial
-                if turn >= (_SLOW_POINTS if slow else _POINTS):
-                    break
-            yield from islice(self._large_points(slow), _SLOW_POINTS // 2 if slow else _POINTS)
-
-        for point, pair in points():
+    def run(self, most: int | None = None) -> Check:
+        """Refuted, or numerical, or undecided. It goes on from where it last stopped."""
+        for point, pair in islice(self._waiting, most):
             with suppress(RelsymError, AccuracyWarning):
-                slow |= is_slow(list(map(kernel_of, pair)))
-                if (found := self._refutation(point, pair)) is not None:
-                    return self._lowered(found, point, slow)
-                count += 1
-        if count >= (_ENOUGH if any(x.free_symbols for x in self._pair) else 1):
+                self._slow |= is_slow(list(map(kernel_of, pair)))
+                stretches = STRETCHES if self._count < _ENOUGH else NEARER
+                if (found := self._refutation(point, pair, stretches)) is not None:
+                    return self._lowered(found, point)
+                self._count += 1
+        if self._count >= (_ENOUGH if any(x.free_symbols for x in self._pair) else 1):
             return Check("numerical", points=self._compared)
         reason = "no proof was found, and too few points could be compared"
         return Check("undecided", points=self._compared, reason=reason)
 
-    def _refutation(self, point: Point, pair: list[Lifetime]) -> Check | None:
+    def _refutation(
+        self, point: Point, pair: list[Lifetime], stretches: Iterable[int]
+    ) -> Check | None:
         with np.errstate(all="ignore"):
             env = Env({s: Quantity(value).at(Env()) for s, value in point.items()})
             race = Race(list(map(kernel_of, pair)), self._order, env)
-            found = race.shortfall()
+            found = race.shortfall(stretches)
         self._compared += race.compared
         if found is None:
             return None
-        time, difference = found
+        (time, difference), self._stretch = found, race.stretch
         return Check("refuted", point if time is None else point | {t: time}, exported(difference))
 
-    def _lowered(self, found: Check, point: Point, slow: bool) -> Check:
+    def _lowered(self, found: Check, point: Point) -> Check:
         """The same at the least sizes that a short search finds, the other symbols staying."""
-        left = _SLOW_POINTS if slow else _MOST_LOWERINGS
+        own = [] if self._stretch is None else [self._stretch]
+        left = _SLOW_POINTS if self._slow else _MOST_LOWERINGS
 
         def fails(symbol: Expr, size: int) -> bool:
             nonlocal found, point, left
@@ -165,17 +170,19 @@ class Trials:
                 if sampling.allowed(rest, relations):
                     bind(pair, rest)
                     left -= 1
-                    if (lower := self._refutation(sizes | rest, pair)) is not None:
+                    # What a large size spoils shows first in the early tail, which is slow.
+                    stretches = own or [0] * (size > max(_SIZES))
+                    if (lower := self._refutation(sizes | rest, pair, stretches)) is not None:
                         found, point = lower, sizes | rest
                         return True
             return False
 
-        for symbol in _waiting(list(self._pair)):
+        for symbol in _ready_sizes(list(self._pair)):
             sampling.least_size(int(point[symbol]), partial(fails, symbol))
         return found
 
 
-def _waiting(pair: list[Lifetime]) -> list[Expr]:
+def _ready_sizes(pair: list[Lifetime]) -> list[Expr]:
     """The sizes that can be given values now. One such as ``m[i]`` waits for its index."""
     sizes = sp.ordered({s for x in pair for s in size_symbols(x)})
     free = parameters(pair)

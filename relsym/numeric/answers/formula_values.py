@@ -178,8 +178,9 @@ def _plain_forms(expr: Expr, batch: Batch, rows: Array) -> Iterator[tuple[Expr, 
             yield from _plain_forms(plain, batch, rows[some])
         else:
             raise LimitError(
-                "a sum or a product needs whole numbers as its limits, in rising order, and at "
-                f"most {limits.SUM_TERMS:,} terms in all; a numeric call, such as mean(), has none"
+                "a sum or a product in a formula has a value only if its ends are whole numbers in "
+                f"rising order, with at most {limits.SUM_TERMS:,} terms in all. For a larger size, "
+                "use a numeric call of the model, such as mean() or sf(), with params="
             )
 
 
@@ -242,6 +243,8 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> Values:
         climb = partial(_climb, expression, batch, rows, some, demand, result)
         if not within(demand.seconds, climb):
             left = doubtful[doubtful >= some[0]]
+            if not expression.depth:  # 0/0 is for algebra, however long the digits took
+                left = left[xp.finite(result.values[left])]
             result.errors[left] = np.minimum(result.errors[left], 1)
             break
     return result
@@ -278,7 +281,8 @@ def _climb(
 def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) -> Values:
     """Exact values settle a tie between pieces, and a true 0. At 0/0 the limit is taken."""
     exactly = at_point(expr, point, t)
-    if not exactly.has(sp.nan, sp.zoo):
+    cause = ", where it is undefined and no limit was found" * exactly.has(sp.nan, sp.zoo)
+    if not cause:
         with suppress(LimitError), allowance(_ZERO_STEPS):
             exactly = sp.S.Zero if is_zero(flatten(exactly)) else exactly
         found = _values(exactly, Batch({}), np.arange(1), demand)
@@ -295,8 +299,8 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
         return near
     at = ", ".join(f"{symbol} = {shown(value)}" for symbol, value in point.items())
     raise InputError(
-        f"no real value was found for the formula{at and ' at ' + at}; a model's conditions() say "
-        "where its formulas hold, and its numeric calls serve everywhere"
+        f"no real value was found for the formula{at and ' at ' + at}{cause}; a model's "
+        "conditions() say where its formulas hold, and its numeric calls serve everywhere"
     )
 
 

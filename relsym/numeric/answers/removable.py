@@ -38,11 +38,12 @@ def limit_at(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr | None:
     elif time is not None and any(length(node).has(t) for node in shrunk(expr, point)):
         ways.insert(0, [{t: time + step}])
     for moves in ways:
-        first, *others = (
+        found = (
             limit_of(substitute(expr, point | move), step, move.keys() == {t}) for move in moves
         )
-        same = all(other == first or is_zero(flatten(other - first)) for other in others)
-        if same and not first.has(sp.Limit, sp.nan, sp.zoo):
+        if (first := next(found)).has(sp.Limit, sp.nan, sp.zoo):
+            continue
+        if all(other == first or is_zero(flatten(other - first)) for other in found):
             return first
     return None
 

@@ -47,6 +47,8 @@ def unrolled(expr: Any, sizes: Mapping[Expr, Expr], most: int = limits.SUM_TERMS
     low, high = (end.xreplace(sizes) for end in ends)
     if not (low.is_Integer and high.is_Integer and 0 <= (count := high - low + 1) <= most):
         return expr
-    terms = (substitute(term, {index: sp.Integer(n)}) for n in range(low, high + 1))
+    # With numbers for both its arguments, a binomial coefficient is exact, and quick.
+    known = {s: n for s, n in sizes.items() if n.is_Integer} if term.has(sp.binomial) else {}
+    terms = (substitute(term, known | {index: sp.Integer(n)}) for n in range(low, high + 1))
     left = most // max(int(count) // 2, 1)  # an inner range often ends at the outer index
     return (sp.Add if kind is sp.Sum else sp.Mul)(*[unrolled(one, sizes, left) for one in terms])
