@@ -18,7 +18,7 @@ from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, POSITIVE
 from relsym.analysis.claims.cases import Case, whole
 from relsym.analysis.claims.evidence import Evidence
 from relsym.analysis.claims.order import decide as order
-from relsym.analysis.claims.order.exact import QUICK_STEPS, argument
+from relsym.analysis.claims.order.exact import FULL_STEPS, QUICK_STEPS, argument
 from relsym.analysis.claims.points import find
 from relsym.analysis.claims.proof import Proof, prove
 from relsym.analysis.claims.statement import Statement
@@ -113,7 +113,11 @@ def check_order(
 
 
 def prove_order(
-    larger: Value, smaller: Value, strict: bool = False, given: Iterable[Relation] = ()
+    larger: Value,
+    smaller: Value,
+    strict: bool = False,
+    given: Iterable[Relation] = (),
+    quick: bool = True,
 ) -> str | None:
     """The argument of a short exact proof of the same, or ``None``, which shows nothing.
 
@@ -122,7 +126,8 @@ def prove_order(
     sides = _exact((_side(larger, "larger"), _side(smaller, "smaller")))
     with suppress(RecursionError):
         statement = Statement(*sides, read_relations(given))
-        return argument(statement, POSITIVE if strict else NONNEGATIVE, QUICK_STEPS)
+        steps = QUICK_STEPS if quick else FULL_STEPS
+        return argument(statement, POSITIVE if strict else NONNEGATIVE, steps)
     return None
 
 

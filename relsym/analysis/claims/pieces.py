@@ -10,7 +10,8 @@ from sympy.core.relational import Relational
 from relsym.algebra.effort import spend
 from relsym.algebra.normal.operators import outermost
 from relsym.algebra.normal.signs import NEGATIVE, NIL, POSITIVE
-from relsym.analysis.claims.statement import STEPS, Fact, put
+from relsym.analysis.claims.indices import put
+from relsym.analysis.claims.statement import STEPS, Fact
 
 _PIECE_COST = 200
 """The steps that writing one gap costs. Empirical."""

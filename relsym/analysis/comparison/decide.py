@@ -23,6 +23,7 @@ from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.models.dominance import Hazard, Oracle, Stochastic
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.integrals.sums import Pending
+from relsym.numeric.precision import within
 from relsym.protocol.arguments import Relation, one_of
 from relsym.protocol.parameters import t
 from relsym.queries import formulas
@@ -31,6 +32,9 @@ from relsym.queries.inspection import has_atoms, size_symbols
 
 _THEOREM_STEPS, _FORMULA_STEPS = 500_000, 150_000
 """The algebra spent on the theorems, and on deriving the formulas of two designs. Empirical."""
+
+_CHECK_STEPS, _CHECK_SECONDS = 700_000, 1.5
+"""The algebra, and the work in mpmath, on the inequality between two formulas. Empirical."""
 
 _LONGEST_PART, _LONGEST_WHOLE = 300, 3000
 """The nodes in the formulas of two parts, and of two designs, that are worth a proof. Empirical."""
@@ -126,7 +130,15 @@ def _keys(x: Lifetime, twins: dict[Expr, Expr]) -> dict[Expr, Expr]:
     return {s: s.xreplace(twins) for s in x.free_symbols if _label(s) in twins}
 
 
-def _decide(worse: Lifetime, better: Lifetime, order: Order, given: list[Any], edges: int) -> Check:
+def _decide(
+    worse: Lifetime,
+    better: Lifetime,
+    order: Order,
+    given: list[Any],
+    edges: int,
+    brief: bool = False,
+) -> Check:
+    """If ``brief``, only a proof is wanted, so few points are tried."""
     ranges = [r for r in dict.fromkeys(given + premises.ranges((worse, better))) if r != sp.true]
     asked = dict.fromkeys([*given, *parameter_ranges(worse), *parameter_ranges(better)])
     trials = Trials(worse, better, order, [r for r in asked if r != sp.true])
@@ -140,10 +152,10 @@ def _decide(worse: Lifetime, better: Lifetime, order: Order, given: list[Any], e
         argument = _by_theorems(worse, better, order, ranges, _Parts(given))
         if argument and (sampled.points or trials.has_a_point()):
             return Check("proved", argument=argument)
-    sampled = trials.run()
+    sampled = trials.run(_FIRST_POINTS if brief else None)
     if sampled.verdict == "refuted":
         return sampled
-    found = _by_formulas(worse, better, order, ranges)
+    found = _by_formulas(worse, better, order, ranges, brief)
     if found is None or found.verdict == "undecided":
         return found if found is not None and sampled.verdict == "undecided" else sampled
     if found.verdict == "refuted":
@@ -220,14 +232,17 @@ def _on_edge(
 
 
 def _by_formulas(
-    worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any]
+    worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any], brief: bool
 ) -> Check | None:
     if (sides := _usable(_sides(worse, better, order), _LONGEST_WHOLE)) is None:
         return None
-    if not sp.Tuple(*sides).has(sp.Integral):
-        return check_order(*sides, given=ranges)
     # The numeric calls have been tried, and are quicker than the integrals of a formula.
-    argument = prove_order(*sides, given=ranges)
+    integrals = sp.Tuple(*sides).has(sp.Integral)
+    if not (integrals or brief):
+        with suppress(LimitError), allowance(_CHECK_STEPS):
+            return within(_CHECK_SECONDS, lambda: check_order(*sides, given=ranges))
+        return None
+    argument = prove_order(*sides, given=ranges, quick=integrals)
     return None if argument is None else Check("proved", argument=argument)
 
 
@@ -241,7 +256,7 @@ class _Parts:
         if self._left <= 0 or size_symbols(worse) or size_symbols(better):
             return None
         with allowance(_PART_STEPS, apart=True):
-            found = _decide(worse, better, order, self._given, _MOST_EDGES)
+            found = _decide(worse, better, order, self._given, _MOST_EDGES, brief=True)
         # A refutation is quick, and a proof that fails is slow.
         self._left -= {"refuted": 1, "proved": 3}.get(found.verdict, _MOST_PARTS)
         return found.argument or "equal formulas" if found.verdict == "proved" else None

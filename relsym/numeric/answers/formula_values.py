@@ -43,6 +43,9 @@ _ROWS = (1024, 16)
 _ZERO_STEPS = 100_000
 """The steps of algebra spent on showing that a value is 0. Empirical."""
 
+_MOST_IN_LIMIT = 120
+"""The special functions in a formula whose limit is sought. Empirical."""
+
 _FITTED_DIGITS = 25
 """The digits that are sure where an exponent is a float of 30. The margin is empirical."""
 
@@ -288,6 +291,13 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
         found = _values(exactly, Batch({}), np.arange(1), demand)
         if found.errors[0] < np.inf or abs(found.values[0]) < np.inf:
             return found
+    at = ", ".join(f"{symbol} = {shown(value)}" for symbol, value in point.items())
+    if cause and len(expr.atoms(sp.binomial, *_WITH_PARAMETERS)) > _MOST_IN_LIMIT:
+        raise LimitError(
+            f"the formula is undefined at {at}, and with over {_MOST_IN_LIMIT} special functions "
+            "it is too long for its limit to be taken. Put that value into the model by subs(), "
+            "and ask for the formula again"
+        )
     exactly = limit_at(expr, point, t)
     if exactly is None and depth_of(expr):
         exactly = part_by_part(expr, point, t)
@@ -297,7 +307,6 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
             return found
     if not depth_of(expr) and (near := _from_beside(expr, point, demand)) is not None:
         return near
-    at = ", ".join(f"{symbol} = {shown(value)}" for symbol, value in point.items())
     raise InputError(
         f"no real value was found for the formula{at and ' at ' + at}{cause}; a model's "
         "conditions() say where its formulas hold, and its numeric calls serve everywhere"

@@ -37,7 +37,8 @@ def limit_at(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr | None:
         ways.insert(0, [{t: step if time == 0 else 1 / step}])
     elif time is not None and any(length(node).has(t) for node in shrunk(expr, point)):
         ways.insert(0, [{t: time + step}])
-    for moves in ways:
+    for way in ways:
+        moves = [move for n, move in enumerate(way) if move not in way[:n]]
         found = (
             limit_of(substitute(expr, point | move), step, move.keys() == {t}) for move in moves
         )
