@@ -52,7 +52,7 @@ def test_the_range_of_one_designs_parameters_is_not_taken_for_other_entries():
     worse = rs.series(rs.series(rs.Fixed(reliability=r[i]), over=(i, 1, n)), E(1))
     better = rs.series(rs.series(rs.Fixed(reliability=r[i]), over=(i, 1, n)), E(r[n + 1]))
     point = rs.compare(worse, better).counterexample
-    assert point[r[point[n] + 1]] > 1
+    assert point[r[point[n] + 1]] == point.get(r[n + 1], point[r[point[n] + 1]]) > 1
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ from relsym.algebra.normal.signs import NIL
 from relsym.analysis.claims.cases import Case, Empty, as_fact, reader
 from relsym.analysis.claims.indices import put
 from relsym.analysis.claims.statement import Fact, Statement
-from relsym.analysis.claims.values import RULES, enclosure
+from relsym.analysis.claims.values import RULES, Outside, Values, enclosure
 from relsym.analysis.sampling import SPARE_VALUES, Point, fits
 
 NEAR_TURNS = 10
@@ -101,20 +101,22 @@ def find(statement: Statement, case: Case, turn: int) -> Drawn | None:
 
 def moved(statement: Statement, case: Case, base: Drawn, changes: Point) -> Drawn | None:
     """The point with some values changed, if it is still sure to lie in the case."""
-    if not all(_allows(statement, x, value) for x, value in changes.items()):
+    if not all(_is_plain(x) and _allows(statement, x, value) for x, value in changes.items()):
         return None
     spend(_TRIAL_COST)
     solved = {x: value for x, value in case.values.items() if _is_plain(x)}
-    kept = {x: value for x, value in base.items() if x not in solved}
+    kept = {x: value for x, value in base.items() if x not in solved and _is_plain(x)}
     search = _Search(statement, case, base.turn)
-    with suppress(Unknown, Undefined, Empty):
+    with suppress(Unknown, Undefined, Empty, Outside, Split):
         point = Drawn(statement, base.turn, kept | changes)
-        if not solved:
-            return point if search.meets(point) else None
-        found = _completed(statement, Case(values=solved), point)
+        found = _completed(statement, Case(values=solved), point) if solved else point
         if found is None:  # a solution that is not rational
             found = Drawn(statement, base.turn, search.run(kept | changes))
-        return found if search.meets(found) else None
+        if search.meets(found):
+            # An entry such as p[n] is another name for the one that the sizes now pick.
+            for x in (x for x in base if x.is_Indexed and not _is_plain(x)):
+                found[x] = found.get(Values(found).key(x))
+            return found
     return None
 
 
