@@ -46,11 +46,12 @@ def test_relations_between_entries_reach_from_one_to_the_next():
 def test_an_index_that_is_a_parameter_means_one_entry():
     assert rs.check(r[k] + r[1] >= 2, given=[r[k] >= 1]).counterexample[r[1]] < 1
     assert rs.compare(E(r[i]), E(r[i] * q[i]), given=[q[i] <= 1]).verdict == "proved"
+    assert rs.compare(E(r[k]), E(r[1]), given=[sp.Eq(k, 1)]).verdict == "proved"
 
 
 def test_the_range_of_one_designs_parameters_is_not_taken_for_other_entries():
-    worse = rs.series(rs.series(rs.Fixed(reliability=r[i]), over=(i, 1, n)), E(1))
-    better = rs.series(rs.series(rs.Fixed(reliability=r[i]), over=(i, 1, n)), E(r[n + 1]))
+    line = rs.series(rs.Fixed(reliability=r[i]), over=(i, 1, n))
+    worse, better = rs.series(line, E(1)), rs.series(line, E(r[n + 1]))
     point = rs.compare(worse, better).counterexample
     assert point[r[point[n] + 1]] == point.get(r[n + 1], point[r[point[n] + 1]]) > 1
 
@@ -60,6 +61,7 @@ def test_the_range_of_one_designs_parameters_is_not_taken_for_other_entries():
     [
         (rs.series(E(0.5), rs.Deterministic(time=1000)), 1000),
         (rs.series(E(0.5), rs.Mixture([rs.Deterministic(time=1000), E(0.1)])), 1000),
+        (rs.series(rs.from_scipy(scipy.stats.expon(0, 2)), rs.Deterministic(time=1000)), 1000),
         (rs.Uniform(low=0, high=10**7), 10**7),
     ],
 )
@@ -105,6 +107,12 @@ def test_tails_that_cross_far_out_are_found():
     assert math.log(1 + x) - x > math.log(1 + y + y * y / 2) - y
     found = rs.compare(rs.Weibull(shape=2.01, scale=1), rs.Weibull(shape=2, scale=3))
     assert found.counterexample[t] < sp.Integer(3) ** -200
+
+
+def test_an_underflow_in_scipy_refutes_nothing():
+    assert rs.compare(
+        rs.from_scipy(scipy.stats.fisk(3)), rs.LogLogistic(shape=3, scale=1), "hazard"
+    )
 
 
 def test_each_time_counts_as_a_point():

@@ -15,15 +15,20 @@ import sympy as sp
 from sympy import Expr
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
+from relsym import limits
 from relsym.algebra.building import built, rewritten
 from relsym.algebra.normal.operators import outermost
-from relsym.errors import InputError
+from relsym.caching import cached
+from relsym.errors import InputError, LimitError
 
 Span: TypeAlias = tuple[Expr, Expr]
 """The first and the last value of an index."""
 
 Places: TypeAlias = dict[tuple[str, int], dict[Span, None]]
 """For the name of a base and the position of an index, the values that it takes."""
+
+_MOST_KEPT = 256
+"""The size of the cache. Empirical."""
 
 _MOST_WRITTEN = 30
 """The instances between two single entries that are written out one by one. Arbitrary."""
@@ -46,10 +51,15 @@ def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
 
 def general_indices(relation: Any, parameters: Collection[Expr]) -> list[Expr]:
     """The free letters in its indices that are no parameters."""
-    places = [index for entry in relation.atoms(sp.Indexed) for index in entry.indices]
-    letters = {x for x in sp.Tuple(*places).free_symbols if x.is_Symbol and x not in parameters}
-    labels = {entry.base.label for entry in relation.atoms(sp.Indexed)}
-    return list(sp.ordered((letters - labels) & relation.free_symbols)) if letters else []
+    return [x for x in index_letters(relation) if x not in parameters]
+
+
+@cached(_MOST_KEPT)
+def index_letters(relation: Any) -> tuple[Expr, ...]:
+    entries = relation.atoms(sp.Indexed)
+    letters = sp.Tuple(*[index for entry in entries for index in entry.indices]).atoms(sp.Symbol)
+    letters -= {entry.base.label for entry in entries}
+    return tuple(sp.ordered(letters & relation.free_symbols)) if letters else ()
 
 
 def spread(
@@ -88,6 +98,8 @@ def at_entries(
     found, ranges = spread(relations, sp.Tuple(*sp.ordered(entries)), parameters)
     for x, (low, high) in ranges.items():
         if low.is_Rational and high.is_Rational:
+            if high - low > limits.SUM_TERMS:
+                raise LimitError(f"a relation has over {limits.SUM_TERMS:,} instances here")
             values = list(map(sp.Integer, range(sp.ceiling(low), sp.floor(high) + 1)))
             each = [put(r, {x: n}) for r in found if r.has(x) for n in values]
             found = [r for r in found if not r.has(x)] + each

@@ -28,6 +28,7 @@ from relsym.analysis.claims.indices import put
 from relsym.analysis.claims.statement import Fact, Statement
 from relsym.analysis.claims.values import RULES, Outside, Values, enclosure
 from relsym.analysis.sampling import SPARE_VALUES, Point, fits
+from relsym.errors import LimitError
 
 NEAR_TURNS = 10
 """In so many turns the values are near 1. Later ones are far larger or smaller. Empirical."""
@@ -123,7 +124,7 @@ def moved(statement: Statement, case: Case, base: Drawn, changes: Point) -> Draw
 def meets_every_instance(statement: Statement, point: Drawn) -> bool:
     """Whether the entries that were drawn for a point meet the relations for every index."""
     read = Reader(RULES, point, enclose=enclosure)
-    with suppress(Split, Unknown, Undefined):
+    with suppress(Split, Unknown, Undefined, LimitError):
         return all(map(read.holds, statement.instances(point)))
     return False
 

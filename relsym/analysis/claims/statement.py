@@ -18,7 +18,7 @@ from relsym.algebra.building import built, subexpressions
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import tree_size
 from relsym.analysis.claims.derivatives import lone_points, misses_a_jump
-from relsym.analysis.claims.indices import at_entries, general_indices, put, spread
+from relsym.analysis.claims.indices import at_entries, general_indices, index_letters, put, spread
 from relsym.analysis.sampling import Point
 from relsym.errors import InputError
 from relsym.numeric.inputs import exact
@@ -58,7 +58,7 @@ class Statement:
         self.ranges: dict[Expr, tuple[Expr, Expr]] = {}
         """The range of each index that a given relation is meant for, every value."""
         self._general: list[Any] = []
-        if self.has(sp.Indexed):
+        if self.has(sp.Indexed) and any(map(index_letters, self.given)):
             self._spread(whole[:3])
 
     def _spread(self, claim: sp.Tuple) -> None:

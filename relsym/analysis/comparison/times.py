@@ -61,7 +61,8 @@ class Race:
     def __init__(self, kernels: list[Kernel], order: Order, env: Env) -> None:
         self._kernels, self._order, self._env = kernels, order, env
         self._in_floats = is_slow(kernels)
-        self._margin = _MARGIN
+        self._foreign = False
+        """Whether the values are SciPy's far tails, where a 0 may be a mere underflow."""
         self.compared = 0
         """The times at which both had a value, or 1 for the means."""
         self.stretch: int | None = None
@@ -75,12 +76,15 @@ class Race:
             return (None, mp.mpf(high) - low) if high < low * (1 - _MARGIN) else None
         near, far = self._times()
         found = self._at(near)
-        if found is None and self._order == "hazard":
-            with suppress(RelsymError, AccuracyWarning):
+        if found is not None:
+            return found
+        nested = any(kernel.nested_quadratures for kernel in kernels)
+        self._foreign, self._in_floats = self._in_floats and not nested, nested
+        quietly = muted if self._foreign else nullcontext
+        if self._order == "hazard":
+            with suppress(RelsymError, AccuracyWarning), quietly():
                 found = self._at_jumps()
-        if found is None and not any(kernel.nested_quadratures for kernel in kernels):
-            self._margin = _FOREIGN_MARGIN if self._in_floats else _MARGIN
-            quietly, self._in_floats = muted if self._in_floats else nullcontext, False
+        if found is None and not nested:
             # Each tail is tried as far as it can be computed.
             for stretch in stretches:
                 with suppress(RelsymError, AccuracyWarning), quietly():
@@ -117,18 +121,22 @@ class Race:
             low, high = logs
             if early.any():
                 high[early], low[early] = self._logs("cdf", Time(times[early]))
-            return self._worst(times, low, high)
+            return self._worst(times, low, self._trusted(high))
         points = self._breakpoints()
         smooth = times[np.isfinite(logs[0] + logs[1]) & ~np.isin(times, points)]
         with muted():
             high, low = (np.log(hazard_of(k, Time(smooth), self._env)) for k in self._kernels)
         # A hazard that underflows is not known to be the smaller.
-        return self._worst(smooth, low, np.maximum(high, np.log(SMALLEST_PROMISED)))
+        return self._worst(smooth, low, np.maximum(self._trusted(high), np.log(SMALLEST_PROMISED)))
+
+    def _trusted(self, logs: Array) -> Array:
+        return np.where(logs == -np.inf, np.nan, logs) if self._foreign else logs
 
     def _worst(self, times: Array, low: Array, high: Array) -> Shortfall | None:
         """From the logs of what should be the lower and the higher. The plainest case is given."""
         self.compared += int((~np.isnan(low) & ~np.isnan(high)).sum())
-        short = (low > high + self._margin * (1 + abs(low))) & np.isfinite(low)
+        margin = _FOREIGN_MARGIN if self._foreign else _MARGIN
+        short = (low > high + margin * (1 + abs(low))) & np.isfinite(low)
         if not short.any():
             return None
         sizes = np.where(short, low + np.log(-np.expm1(high - low)), -np.inf)

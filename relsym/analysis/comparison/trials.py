@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -70,7 +70,7 @@ class Trials:
 
     def _points(self, count: int) -> Iterator[_Trial]:
         """Values for the sizes first, since those decide which other symbols there are."""
-        if not any(map(size_symbols, self._pair)):
+        if not _ready_sizes(list(self._pair)):
             yield from self._at_sizes({}, 0, 0, count)
             return
         for turn in range(2 * len(_SIZES)):
@@ -112,6 +112,7 @@ class Trials:
         """Each size large alone, and all at once. A listed part with a quadrature is too slow."""
         symbols = _ready_sizes(list(self._pair))
         listed = {s for x in self._pair for node in walk(x) for s in open_sizes(node)}
+        listed |= _picking(self._pair)
         for step, large in enumerate(_LARGE):
             sizes = {s: sp.Integer(large) for s in symbols if s not in listed}
             if step < len(_LISTED) and not self._slow:
@@ -183,7 +184,15 @@ class Trials:
 
 
 def _ready_sizes(pair: list[Lifetime]) -> list[Expr]:
-    """The sizes that can be given values now. One such as ``m[i]`` waits for its index."""
-    sizes = sp.ordered({s for x in pair for s in size_symbols(x)})
-    free = parameters(pair)
-    return [s for s in sizes if sp.Tuple(*getattr(s, "indices", ())).free_symbols <= free]
+    """The sizes that can be given values now, and the letters that pick one entry, as in ``r[k]``.
+
+    A size such as ``m[i]`` waits for its index.
+    """
+    sizes = sp.ordered(_picking(pair).union(*map(size_symbols, pair)))
+    return [s for s in sizes if all(index.is_Integer for index in getattr(s, "indices", ()))]
+
+
+def _picking(pair: Sequence[Lifetime]) -> set[Expr]:
+    indices = (i for x in pair for s in x.free_symbols for i in getattr(s, "indices", ()))
+    found: set[Expr] = {s for s in sp.Tuple(*indices).free_symbols if s.is_Symbol}
+    return found and found & parameters(pair)
