@@ -16,11 +16,14 @@ from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance, tree_size
 from relsym.analysis.claims import Check, check_order, prove_order
 from relsym.analysis.claims.decide import read_relations
-from relsym.analysis.comparison.trials import Order, Trials
+from relsym.analysis.comparison import premises
+from relsym.analysis.comparison.times import Order
+from relsym.analysis.comparison.trials import Trials
 from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.models.dominance import Hazard, Oracle, Stochastic
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.integrals.sums import Pending
+from relsym.numeric.precision import within
 from relsym.protocol.arguments import Relation, one_of
 from relsym.protocol.parameters import t
 from relsym.queries import formulas
@@ -30,8 +33,17 @@ from relsym.queries.inspection import has_atoms, size_symbols
 _THEOREM_STEPS, _FORMULA_STEPS = 500_000, 150_000
 """The algebra spent on the theorems, and on deriving the formulas of two designs. Empirical."""
 
+_CHECK_STEPS, _CHECK_SECONDS = 700_000, 1.5
+"""The algebra, and the work in mpmath, on the inequality between two formulas. Empirical."""
+
 _LONGEST_PART, _LONGEST_WHOLE = 300, 3000
 """The nodes in the formulas of two parts, and of two designs, that are worth a proof. Empirical."""
+
+_MOST_PARTS, _PART_STEPS = 16, 5_000_000
+"""The pairs of parts that are compared in full, and the algebra on each. Empirical."""
+
+_FIRST_POINTS = 3
+"""The sets of values that are tried before the parts are compared. Empirical."""
 
 _MOST_EDGES = 4
 """The edges, such as two equal rates, that are taken as cases of their own. Empirical."""
@@ -81,7 +93,8 @@ def compare(
         )
     new = _twins(pair, relations)
     pair = pair[0].subs(_keys(pair[0], new)), pair[1].subs(_keys(pair[1], new))
-    result = _decide(*pair, order, [substitute(r, new) for r in relations], _MOST_EDGES)
+    relations = premises.with_own_letters([substitute(r, new) for r in relations], pair)
+    result = _decide(*pair, order, relations, _MOST_EDGES)
     if result.counterexample is None:
         return result
     point = dict(result.counterexample)
@@ -117,18 +130,32 @@ def _keys(x: Lifetime, twins: dict[Expr, Expr]) -> dict[Expr, Expr]:
     return {s: s.xreplace(twins) for s in x.free_symbols if _label(s) in twins}
 
 
-def _decide(worse: Lifetime, better: Lifetime, order: Order, given: list[Any], edges: int) -> Check:
-    ranges = [*given, *(r for x in (worse, better) for r in parameter_ranges(x))]
-    ranges = [r for r in dict.fromkeys(ranges) if r != sp.true]
-    trials = Trials(worse, better, order, ranges)
+def _decide(
+    worse: Lifetime,
+    better: Lifetime,
+    order: Order,
+    given: list[Any],
+    edges: int,
+    brief: bool = False,
+) -> Check:
+    """If ``brief``, only a proof is wanted, so few points are tried."""
+    ranges = [r for r in dict.fromkeys(given + premises.ranges((worse, better))) if r != sp.true]
+    asked = dict.fromkeys([*given, *parameter_ranges(worse), *parameter_ranges(better)])
+    trials = Trials(worse, better, order, [r for r in asked if r != sp.true])
     if (argument := _by_theorems(worse, better, order, ranges)) and (
         not given or trials.has_a_point()
     ):
         return Check("proved", argument=argument)
-    sampled = trials.run()
+    if size_symbols(worse) or size_symbols(better):
+        if (sampled := trials.run(_FIRST_POINTS)).verdict == "refuted":
+            return sampled
+        argument = _by_theorems(worse, better, order, ranges, _Parts(given))
+        if argument and (sampled.points or trials.has_a_point()):
+            return Check("proved", argument=argument)
+    sampled = trials.run(_FIRST_POINTS if brief else None)
     if sampled.verdict == "refuted":
         return sampled
-    found = _by_formulas(worse, better, order, ranges)
+    found = _by_formulas(worse, better, order, ranges, brief)
     if found is None or found.verdict == "undecided":
         return found if found is not None and sampled.verdict == "undecided" else sampled
     if found.verdict == "refuted":
@@ -189,6 +216,8 @@ def _on_edge(
     if not edges or (root := _root(gap)) is None:
         return None
     ((symbol, value),) = root.items()
+    if not value.free_symbols <= premises.parameters((worse, better)):
+        return None  # the edge is that of one part among many
     own = [substitute(r, root) for r in given] + ([value > 0] if symbol.is_positive else [])
     if sp.false in own:
         return Check("proved")
@@ -203,33 +232,62 @@ def _on_edge(
 
 
 def _by_formulas(
-    worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any]
+    worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any], brief: bool
 ) -> Check | None:
     if (sides := _usable(_sides(worse, better, order), _LONGEST_WHOLE)) is None:
         return None
-    if not sp.Tuple(*sides).has(sp.Integral):
-        return check_order(*sides, given=ranges)
     # The numeric calls have been tried, and are quicker than the integrals of a formula.
-    argument = prove_order(*sides, given=ranges)
+    integrals = sp.Tuple(*sides).has(sp.Integral)
+    if not (integrals or brief):
+        with suppress(LimitError), allowance(_CHECK_STEPS):
+            return within(_CHECK_SECONDS, lambda: check_order(*sides, given=ranges))
+        return None
+    argument = prove_order(*sides, given=ranges, quick=integrals)
     return None if argument is None else Check("proved", argument=argument)
 
 
-def _by_theorems(worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any]) -> str | None:
+class _Parts:
+    """Puts the whole question to parts of no symbolic size, for a proof that a theorem lifts."""
+
+    def __init__(self, given: list[Any]) -> None:
+        self._given, self._left = given, _MOST_PARTS
+
+    def __call__(self, worse: Lifetime, better: Lifetime, order: Order) -> str | None:
+        if self._left <= 0 or size_symbols(worse) or size_symbols(better):
+            return None
+        with allowance(_PART_STEPS, apart=True):
+            found = _decide(worse, better, order, self._given, _MOST_EDGES, brief=True)
+        # A refutation is quick, and a proof that fails is slow.
+        self._left -= {"refuted": 1, "proved": 3}.get(found.verdict, _MOST_PARTS)
+        return found.argument or "equal formulas" if found.verdict == "proved" else None
+
+
+def _by_theorems(
+    worse: Lifetime, better: Lifetime, order: Order, ranges: list[Any], parts: _Parts | None = None
+) -> str | None:
     own: Order = "hazard" if order == "hazard" else "stochastic"
+
+    def proved(larger: Expr, smaller: Expr) -> str | None:
+        """That some weights sum to 1 seldom helps with one part, and is in the way."""
+        plain = [r for r in ranges if not r.has(sp.Sum)]
+        found = prove_order(larger, smaller, given=plain)
+        return found if found or plain == ranges else prove_order(larger, smaller, given=ranges)
 
     @cache
     def at_most(a: Expr, b: Expr) -> bool:
         gap = b - a
-        return bool(gap.is_nonnegative or (not gap.is_number and prove_order(b, a, given=ranges)))
+        return bool(gap.is_nonnegative or (not gap.is_number and proved(b, a)))
 
     def by_formula(a: Lifetime, b: Lifetime) -> str | None:
         """For two units, or a unit and its improvement, if no edge needs a case of its own."""
+        if parts is not None:
+            return (argument := parts(a, b, own)) and f"{_PLAIN}{argument}"
         if (a.parts and b.parts) or sp.Tuple(*range_conditions(a), *range_conditions(b)).has(sp.Ne):
             return None
         sides = _usable(_sides(a, b, own), _LONGEST_PART)
         if sides is None or sp.Tuple(*sides).has(sp.Integral):
             return None
-        return (argument := prove_order(*sides, given=ranges)) and f"{_PLAIN}{argument}"
+        return (argument := proved(*sides)) and f"{_PLAIN}{argument}"
 
     theorems = (Hazard if own == "hazard" else Stochastic)(Oracle(at_most, by_formula))
     with suppress(LimitError, RecursionError), allowance(_THEOREM_STEPS):

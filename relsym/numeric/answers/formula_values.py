@@ -43,6 +43,9 @@ _ROWS = (1024, 16)
 _ZERO_STEPS = 100_000
 """The steps of algebra spent on showing that a value is 0. Empirical."""
 
+_MOST_IN_LIMIT = 120
+"""The special functions in a formula whose limit is sought. Empirical."""
+
 _FITTED_DIGITS = 25
 """The digits that are sure where an exponent is a float of 30. The margin is empirical."""
 
@@ -202,8 +205,9 @@ def _plain_forms(expr: Expr, batch: Batch, rows: Array) -> Iterator[tuple[Expr, 
             yield from _plain_forms(plain, batch, rows[some])
         else:
             raise LimitError(
-                "a sum or a product needs whole numbers as its limits, in rising order, and at "
-                f"most {limits.SUM_TERMS:,} terms in all; a numeric call, such as mean(), has none"
+                "a sum or a product in a formula has a value only if its ends are whole numbers in "
+                f"rising order, with at most {limits.SUM_TERMS:,} terms in all. For a larger size, "
+                "use a numeric call of the model, such as mean() or sf(), with params="
             )
 
 
@@ -266,6 +270,8 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> Values:
         climb = partial(_climb, expression, batch, rows, some, demand, result)
         if not within(demand.seconds, climb):
             left = doubtful[doubtful >= some[0]]
+            if not expression.depth:  # 0/0 is for algebra, however long the digits took
+                left = left[xp.finite(result.values[left])]
             result.errors[left] = np.minimum(result.errors[left], 1)
             break
     return result
@@ -302,12 +308,20 @@ def _climb(
 def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) -> Values:
     """Exact values settle a tie between pieces, and a true 0. At 0/0 the limit is taken."""
     exactly = at_point(expr, point, t)
-    if not exactly.has(sp.nan, sp.zoo):
+    cause = ", where it is undefined and no limit was found" * exactly.has(sp.nan, sp.zoo)
+    if not cause:
         with suppress(LimitError), allowance(_ZERO_STEPS):
             exactly = sp.S.Zero if is_zero(flatten(exactly)) else exactly
         found = _values(exactly, Batch({}), np.arange(1), demand)
         if found.errors[0] < np.inf or abs(found.values[0]) < np.inf:
             return found
+    at = ", ".join(f"{symbol} = {shown(value)}" for symbol, value in point.items())
+    if cause and len(expr.atoms(sp.binomial, *_WITH_PARAMETERS)) > _MOST_IN_LIMIT:
+        raise LimitError(
+            f"the formula is undefined at {at}, and with over {_MOST_IN_LIMIT} special functions "
+            "it is too long for its limit to be taken. Put that value into the model by subs(), "
+            "and ask for the formula again"
+        )
     exactly = limit_at(expr, point, t)
     if exactly is None and depth_of(expr):
         exactly = part_by_part(expr, point, t)
@@ -317,10 +331,9 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
             return found
     if not depth_of(expr) and (near := _from_beside(expr, point, demand)) is not None:
         return near
-    at = ", ".join(f"{symbol} = {shown(value)}" for symbol, value in point.items())
     raise InputError(
-        f"no real value was found for the formula{at and ' at ' + at}; a model's conditions() say "
-        "where its formulas hold, and its numeric calls serve everywhere"
+        f"no real value was found for the formula{at and ' at ' + at}{cause}; a model's "
+        "conditions() say where its formulas hold, and its numeric calls serve everywhere"
     )
 
 

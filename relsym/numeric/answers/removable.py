@@ -37,12 +37,14 @@ def limit_at(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr | None:
         ways.insert(0, [{t: step if time == 0 else 1 / step}])
     elif time is not None and any(length(node).has(t) for node in shrunk(expr, point)):
         ways.insert(0, [{t: time + step}])
-    for moves in ways:
-        first, *others = (
+    for way in ways:
+        moves = [move for n, move in enumerate(way) if move not in way[:n]]
+        found = (
             limit_of(substitute(expr, point | move), step, move.keys() == {t}) for move in moves
         )
-        same = all(other == first or is_zero(flatten(other - first)) for other in others)
-        if same and not first.has(sp.Limit, sp.nan, sp.zoo):
+        if (first := next(found)).has(sp.Limit, sp.nan, sp.zoo):
+            continue
+        if all(other == first or is_zero(flatten(other - first)) for other in found):
             return first
     return None
 
