@@ -54,16 +54,16 @@ class Grouped(Lifetime):
     def _has_atoms(self) -> bool:
         return self._may_be_empty or super()._has_atoms()
 
-    def _described(self, noun: str) -> Description:
+    def _described(self, noun: str, *more: Any) -> Description:
         rule, k, n = self._group
         if rule == "series":
             clause: Phrase = ("works while all its ", n, f" independent {noun} do")
-            return Description(clause, Series((n, " in series"), n))
+            return Description(clause, Series((n, " in series", *more), n))
         if rule == "parallel":
             clause = ("works while any of its ", n, f" independent {noun} does")
-            return Description(clause, Parallel((n, " in parallel"), n))
+            return Description(clause, Parallel((n, " in parallel", *more), n))
         clause = ("works while at least ", k, " of its ", n, f" independent {noun} do")
-        return Description(clause, Parallel((k, " of ", n), n))
+        return Description(clause, Parallel((k, " of ", n, *more), n))
 
     def _written(self, size: str) -> str:
         rule, k, _ = self._group

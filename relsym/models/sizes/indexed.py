@@ -124,7 +124,7 @@ class Indexed(Grouped, tag="indexed"):
         return by_size(self, self.parts[0])
 
     def _describe(self) -> Description:
-        return self._described("parts")
+        return self._described("parts", ", ", self._options["index"], " from 1")
 
     def _call(self) -> str:
         return self._written(f"over={self._limit}")

@@ -22,8 +22,9 @@ def factors(subject: Subject, writer: Writer, deriver: Deriver) -> tuple[str, st
     writer.section("Equivalence factors")
     source = f" of {deriver.cited[subject.reduced]}" if subject.reduced in deriver.cited else ""
     writer.say(
-        f"The survival factor ${rho}^{{{d}}}$ of a method ${d}$ is the ${rho}$ with which the reduced",
-        f"system{source} falls to the level ${level}$ at the same time as the improved one:",
+        f"The survival factor ${rho}^{{{d}}}$ of a method ${d}$ is the ${rho}$ with which the",
+        f"reduced system{source} falls to the level ${level}$ at the same time as the",
+        "improved one:",
     )
     equation = f"R_{{{rho}}}(t^{{{d}}}) = R^{{{d}}}(t^{{{d}}}) = {level}"
     survival = writer.equation([Line("", equation)])
