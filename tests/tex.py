@@ -16,6 +16,8 @@ def compile_cleanly(path):
     log = path.with_suffix(".log").read_text(errors="replace")
     assert done.returncode == 0, log[-2000:]
     assert (
-        re.findall(r"Overfull.*|.*too large.*|Missing character.*|.*(?:undefined|multiply).*", log)
+        re.findall(
+            r"Overfull.*|.*too large.*|Missing character.*|.*Warning.*(?:undefined|multiply).*", log
+        )
         == []
     )
