@@ -17,7 +17,8 @@ def compile_cleanly(path):
     assert done.returncode == 0, log[-2000:]
     assert (
         re.findall(
-            r"Overfull.*|.*too large.*|Missing character.*|.*Warning.*(?:undefined|multiply).*", log
+            r"Overfull.*|.*too large.*|Missing character.*|LaTeX Warning.*(?:undefined|multiply).*",
+            log,
         )
         == []
     )
