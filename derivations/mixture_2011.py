@@ -222,5 +222,6 @@ PAPER = Paper(
     orderings,
     cells,
     report,
-    notation="It has m modes, with the indices i and j, and beta is the rate of the switch.",
+    notation="It has m modes, with the indices i and j, and beta is the rate of the switch. "
+    "L is a fractile, multiplied by the sum of the rates.",
 )

@@ -86,7 +86,8 @@ def _assumptions(subject: Subject) -> Iterable[str]:
     if unnamed:
         own += f" The label{'s' * (len(unnamed) > 1)} {listed(map(subject.part, unnamed))} "
         own += "stand for types" if len(unnamed) > 1 else "stands for a type"
-        own += ": parts of one type are alike, but not the same unit."
+        indexed = " but for their index" * any(map(summation_index, walk(system)))
+        own += f": parts of one type are alike{indexed}, and are different units."
     yield own
     if any(map(is_mixture, walk(system))):
         yield "A unit that is a mixture follows just one of its modes, drawn at random at time 0."
