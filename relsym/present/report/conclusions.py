@@ -258,4 +258,4 @@ def _best_to_reduce(subject: Subject, tables: Tables) -> Iterator[str]:
     for n, row in zip(singles, every, strict=True):
         if len(singles) > 1 and (row >= every).all() and (row == every).all(axis=1).sum() == 1:
             yield f"Of the single parts that are reduced, {subject.chosen(sets[n])} has the largest"
-            yield "mean factor in every case, and so is the best to buy better."
+            yield "mean factor in every case, and so needs the mildest reduction."

@@ -227,7 +227,8 @@ class Deriver:
             return f"The switch {subject.part(nodes[0])}"
         if len(nodes) > 1:
             index = subject.printer.tex(subject.index)
-            return f"Each {subject.noun(nodes)} ${index}$ among {listed(map(subject.part, nodes), most=len(nodes))}"
+            every = listed(map(subject.part, nodes), most=len(nodes))
+            return f"Each {subject.noun(nodes)} ${index}$ among {every}"
         return subject.called(nodes[0])
 
     def _write(self, step: _Step, who: str) -> None:
