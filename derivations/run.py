@@ -2,11 +2,15 @@
 
 import argparse
 import csv
+import gc
 import io
+import os
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -158,6 +162,26 @@ def _in_greek(item: Any) -> Any:
     return re.sub(rf"\b({'|'.join(_GREEK)})\b", lambda word: _GREEK[word[0]], item)
 
 
+def _run(out: Path | None, report: Path | None, key: str) -> tuple[str, bool]:
+    paper = PAPERS[key]
+    results = compare(paper)
+    if out:
+        _write_comparison(out, key, results)
+    if report:
+        paper.report(report / f"{key}.tex", _sections(paper, results))
+    return _summary(paper, results), results.as_recorded()
+
+
+def _each(run: Callable[[str], tuple[str, bool]], keys: list[str]) -> Iterator[tuple[str, bool]]:
+    """The papers in order, each in a process of its own where there are cores for that."""
+    keys = list(dict.fromkeys(keys))
+    if (workers := min(len(keys), os.cpu_count() or 1)) == 1:
+        yield from map(run, keys)
+        return
+    with ProcessPoolExecutor(workers, None, gc.set_threshold, gc.get_threshold()) as pool:
+        yield from pool.map(run, keys)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m derivations", description=__doc__)
     parser.add_argument(
@@ -182,14 +206,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except OSError as error:
             parser.error(f"cannot make the folder {folder}: {error.strerror}")
     failed = False
-    for key in keys:
-        paper = PAPERS[key]
-        results = compare(paper)
-        print(_summary(paper, results), end="\n\n", flush=True)
-        failed |= not results.as_recorded()
-        if options.out:
-            _write_comparison(options.out, key, results)
-        if options.report:
-            paper.report(options.report / f"{key}.tex", _sections(paper, results))
+    for summary, as_recorded in _each(partial(_run, options.out, options.report), keys):
+        print(summary, end="\n\n", flush=True)
+        failed |= not as_recorded
     print("Some results are NOT as recorded." if failed else "Every result is as recorded.")
     return int(failed)

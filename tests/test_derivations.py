@@ -202,3 +202,13 @@ def test_an_altered_cell_fails_the_recomputation(right, wrong, tmp_path, monkeyp
     assert f"stored {wrong}, recomputed {right}" in capsys.readouterr().out
     fresh = (tmp_path / "fresh" / name).read_text(encoding="utf-8")
     assert fresh.count(f",{right},agrees") == text.count(f",{right},agrees")
+
+
+def test_several_papers_come_in_the_order_asked_for():
+    keys = ["stress-strength", "mixture-2011"]
+    command = [sys.executable, "-m", "derivations", *keys]
+    lines = subprocess.check_output(command, cwd=Path(__file__).parent.parent, text=True).split(
+        "\n"
+    )
+    assert [line for line in lines if line in keys] == keys
+    assert "Every result is as recorded." in lines
