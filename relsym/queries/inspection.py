@@ -86,7 +86,7 @@ def improves_as_falls(x: Node, factor: Expr, exempt: frozenset[str] = frozenset(
 
 def bare(x: _N) -> _N:
     """Without the names that its distribution does not depend on."""
-    shared = {name for node in walk(x) if node._shares for name in Sharing(node).repeated()}
+    shared = set(shared_names(x))
 
     def plain(node: _N) -> _N:
         if node.name in shared:

@@ -85,12 +85,13 @@ class Derivation:
         str
             Paragraphs and ``align*`` displays, which need ``amsmath``.
         """
-        blocks, names = [], Abbreviations(step.display for step in self._steps if step.display)
+        displays = (step.display for step in self._steps if step.display)
+        blocks, names = [], Abbreviations(displays) if abbreviate else None
         for step in self._steps:
             blocks.append(step.words())
             if step.display:
                 display = replace(step.display, where=[*step.display.where])
-                if abbreviate:
+                if names is not None:
                     display.abbreviate(names)
                 blocks[-1] += f"\n{aligned(display.lines(width), 'align*')}"
         return "{\\allowdisplaybreaks\\raggedright\n" + "\n\n".join(blocks) + "\n\\par}"

@@ -18,7 +18,7 @@ from relsym.present.escape import in_text
 from relsym.present.report.derived import MTTF
 from relsym.present.report.results import Cited, Tables
 from relsym.present.report.subject import Subject
-from relsym.present.report.wording import REDUCED, capital, listed, rounded
+from relsym.present.report.wording import REDUCED, listed, rounded
 from relsym.present.report.writer import Writer
 from relsym.protocol.parameters import t
 
@@ -83,7 +83,7 @@ def _ranking(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
             yield f"The designs with $R{marks[a]}$ and $R{marks[b]}$ are the same."
             continue
         claim = f"$R{marks[a]}(t) \\leq R{marks[b]}(t)$"
-        yield _verdict(subject, claim, (general[a], general[b]), (given[a], given[b]), first)
+        yield _verdict(subject, claim, (general[a], general[b]), (given[a], given[b]))
 
 
 def _verdict(
@@ -91,7 +91,6 @@ def _verdict(
     claim: str,
     general: tuple[Lifetime, Lifetime],
     given: tuple[Lifetime, Lifetime],
-    first: str,
 ) -> str:
     """On one link of the ranking."""
     symbols = general[0].free_symbols | general[1].free_symbols
@@ -230,7 +229,7 @@ def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
             f"do{'' if plural else 'es'} not exist, because {listed(causes, 'or')}."
         )
     if len(sets) > _MOST_SETS:
-        yield f"{capital(str(len(sets) - _MOST_SETS))} more sets lack some factors."
+        yield f"{len(sets) - _MOST_SETS} more sets lack some factors."
 
 
 def _limit(subject: Subject, names: Any, times: Any) -> tuple[Any, float]:

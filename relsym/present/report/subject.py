@@ -23,7 +23,7 @@ from relsym.models.lifetime import Improvement, Lifetime
 from relsym.numeric.integrals.sums import Pending
 from relsym.present.escape import in_text
 from relsym.present.formulas.printer import Printer
-from relsym.present.formulas.steps import clause
+from relsym.present.formulas.steps import Step, clause
 from relsym.present.report.functions import Functions, Labels, subscript
 from relsym.present.report.wording import counted, listed, marks
 from relsym.protocol.arguments import Params
@@ -76,7 +76,7 @@ class Subject:
         self.taken = {Printer().tex(y) for s in symbols for y in s.atoms(sp.Symbol)}
         names = {y.name for s in symbols for y in s.atoms(sp.Symbol)} | {"t", "x"}
         owners = _owners(
-            models, Labels(study.system, (x for x in switches if x and x != study.system))
+            study.system, Labels(study.system, (x for x in switches if x and x != study.system))
         )
         letters = lettered(models, owners, names | {x.removeprefix("\\") for x in self.taken})
         self.meanings, twins = letters.meanings, letters.twins
@@ -157,8 +157,7 @@ class Subject:
         """What a node is. A short series or parallel group names its parts."""
         if (words := self._arranged(x, 2)) is not None:
             return f"consists of {words}"
-        pieces = clause(x, self.printer.inline)
-        words = "".join(f"${piece}$" if i % 2 else piece for i, piece in enumerate(pieces))
+        words = Step(tuple(clause(x, self.printer.inline))).words()
         if has_copies(x) and (one := self._one(x.parts[0], 1)) is not None:
             index = summation_index(x)
             each = "" if index is None else f", one for each ${self.printer.tex(index)}$"
@@ -219,10 +218,10 @@ def _repeated(system: Lifetime) -> list[Lifetime]:
     return [x for x in walk(system) if times[x] > 1]
 
 
-def _owners(models: list[Lifetime], labels: Labels) -> dict[Lifetime, str]:
+def _owners(system: Lifetime, labels: Labels) -> dict[Lifetime, str]:
     """For each node with a parameter, the label of the part that it belongs to."""
     found = dict(labels)
-    for x in reversed(list(walk(models[0]))):
+    for x in reversed(list(walk(system))):
         if x in found and len(x.parts) == 1:
             found.setdefault(x.parts[0], found[x])
     return found

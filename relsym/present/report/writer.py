@@ -97,8 +97,8 @@ class Writer:
         self._counts[kind] += 1
         return f"{self._stem}:{kind}:{self._counts[kind]}"
 
-    def section(self, title: str, label: str | None = None, level: str = "section") -> None:
-        self.blocks.append(f"\\{level}{{{title}}}" + (f"\\label{{{label}}}" if label else ""))
+    def section(self, title: str, level: str = "section") -> None:
+        self.blocks.append(f"\\{level}{{{title}}}")
 
     def say(self, *sentences: str) -> None:
         """Start a paragraph."""
