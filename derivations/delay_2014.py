@@ -273,5 +273,5 @@ PAPER = Paper(
     report,
     remarks,
     "It has n modes, with the indices i and j. Modes 1 to r are reduced, each by a factor of its "
-    "own, and beta is the rate of the switch.",
+    "own, and beta is the rate of the switch. L is a fractile, multiplied by the sum of the rates.",
 )
