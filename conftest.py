@@ -23,3 +23,9 @@ def _examples(request, doctest_namespace, monkeypatch):
         doctest_namespace.update(rs=relsym, sympy=sympy)
         monkeypatch.chdir(request.getfixturevalue("tmp_path"))
         monkeypatch.setenv("COLUMNS", "100")
+
+
+@pytest.fixture
+def as_printed(monkeypatch):
+    """Evaluate each formula itself, and never by its model's numeric call, so as to test it."""
+    monkeypatch.setattr("relsym.queries.results.values._numeric_call", lambda *_: None)

@@ -159,6 +159,7 @@ TRUSTED = {
     "uppergamma": (mpmath.gammainc, SHAPE, ARGUMENT),
     "betainc": (mpmath.betainc, SHAPE, SHAPE, whole(0, 0), SHARE),
     "betainc_regularized": (lambda *a: mpmath.betainc(*a, True), SHAPE, SHAPE, whole(0, 0), SHARE),
+    "harmonic": (mpmath.harmonic, ARGUMENT),
     "polygamma": (mpmath.psi, whole(0, 10), ARGUMENT),
     "zeta": (mpmath.extradps(40)(mpmath.zeta), spread_over(1.01, 12), ARGUMENT),
     "expint": (mpmath.extradps(100)(mpmath.expint), whole(1, 50), ARGUMENT),

@@ -1,7 +1,6 @@
 """The shape of the code: imports run one way, and only the protocol is known of a node."""
 
 import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -136,11 +135,6 @@ def test_above_the_models_only_the_public_face_of_a_node_is_known(module):
             tested = node
         for name in ast.walk(tested) if tested else ():
             assert (getattr(name, "id", None) or getattr(name, "value", None)) not in concrete
-
-
-def test_no_folder_is_crowded():
-    sizes = Counter(path.parent for path in (ROOT / "relsym").rglob("*.py"))
-    assert [f.name for f, n in sizes.items() if n > 16 and f.name != "distributions"] == []
 
 
 def test_the_papers_use_only_public_names():

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from math import inf
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -12,7 +14,7 @@ from sympy import Expr
 from relsym.algebra.markov import solution as solutions
 from relsym.analysis import solving
 from relsym.analysis.equivalence import RHO, Columns, Question
-from relsym.analysis.factor_formulas import no_formula, require_a_factor
+from relsym.analysis.factor_formulas import FactorQuestion, no_formula, require_a_factor
 from relsym.errors import AccuracyError, InputError, InputTypeError
 from relsym.models.lifetime import Lifetime
 from relsym.models.repair import availabilities
@@ -25,9 +27,9 @@ from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
 from relsym.numeric.inputs import read, shown
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol.arguments import Names, Numbers, Params, Result, Value, one_of
+from relsym.protocol.parameters import t as time_symbol
 from relsym.protocol.tree import chosen
 from relsym.queries import conditions, formulas, kernels, numbers
-from relsym.queries.results import roots as results
 
 _NOISE = 20
 """The typical rounding of the log of the odds, in units of the precision. Empirical."""
@@ -108,7 +110,7 @@ def aref_formula(
     Returns
     -------
     Expr
-        With symbols, it holds wherever it lies in (0, 1].
+        Where it would lie outside (0, 1] there is no factor, and its value is nan.
 
     Raises
     ------
@@ -127,16 +129,32 @@ def aref_formula(
         formulas.read_time(t),
         [*conditions.parameter_ranges(status_of(plant)), *conditions.parameter_ranges(goal)],
     )
+    if time.has(time_symbol) and time != time_symbol:
+        return aref_formula(plant, better, reduce, of, time_symbol).subs(time_symbol, time)
     own, target = (availabilities.own_formula(x, "cdf", time) for x in (model, goal))
     if (roots := solutions.roots_in(own - target, RHO)) is not None:
         found = solving.sound_root(roots, own, RHO, target, given)
     else:
         found = solving.solve(own, RHO, target, given)
     if found is not None:
-        return results.result(solutions.as_one_fraction(found) if roots is None else found)
+        question = _AvailabilityQuestion(
+            "aref", [plant, better], {"reduce": reduce, "of": of, "t": time}
+        )
+        return question.answered(solutions.as_one_fraction(found) if roots is None else found)
     if not (plant.free_symbols or better.free_symbols or time.free_symbols):
         require_a_factor(partial(aref, plant, better, reduce, of, inf if time == sp.oo else time))
     raise no_formula("the factor", "aref")
+
+
+class _AvailabilityQuestion(FactorQuestion, tag="availability_question"):
+    def models_of(self, subjects: Sequence[Any]) -> list[Lifetime]:
+        return list(map(status_of, subjects))
+
+    def _closed_form(self, *subjects: Any, **options: Any) -> Expr:
+        return aref_formula(*subjects, **options)
+
+    def numbers(self, *subjects: Any, **options: Any) -> Any:
+        return aref(*subjects, **options)
 
 
 def reduced(plant: Repairable, reduce: Names, of: Factored) -> Lifetime:

@@ -13,7 +13,7 @@ from sympy import Expr
 from relsym.algebra.building import substitute
 from relsym.analysis import solving
 from relsym.analysis.equivalence import RHO, mref, reduced, sref
-from relsym.errors import AccuracyError, LimitError, NoClosedForm
+from relsym.errors import AccuracyError, LimitError, NoClosedForm, NoEquivalence
 from relsym.models.improvements import Reduction
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.protocol.arguments import Names, Reducible, Relation, Value
@@ -21,7 +21,8 @@ from relsym.protocol.parameters import parameter, t
 from relsym.protocol.tree import chosen
 from relsym.queries import conditions, formulas, numbers
 from relsym.queries.closed import existence, integrals
-from relsym.queries.results import roots
+from relsym.queries.results import roots, validity
+from relsym.queries.results.questions import Answer, Question
 
 _TIME = sp.Dummy("t", positive=True)
 
@@ -48,7 +49,7 @@ def mref_formula(
     Returns
     -------
     Expr
-        With symbols, it holds wherever it lies in (0, 1].
+        Where it would lie outside (0, 1] there is no factor, and its value is nan.
 
     Raises
     ------
@@ -62,15 +63,18 @@ def mref_formula(
     >>> rs.mref_formula(system, system.improve(rs.Cold(), on="a"), reduce="a")
     a/(2*a + b)
     """
-    model, target = reduced(system, reduce, of), lifetime(better, "better").mttf()
-    mean = model.mttf().replace(lambda e: isinstance(e, sp.Sum) and e.has(RHO), sp.factor_terms)
+    model, target = reduced(system, reduce, of), formulas.moment(lifetime(better, "better"), 1)
+    mean = formulas.moment(model, 1).replace(
+        lambda e: isinstance(e, sp.Sum) and e.has(RHO), sp.factor_terms
+    )
     (value, exists), given = (
         existence.unguarded(target),
         [*system.conditions(), *better.conditions()],
     )
     if exists != sp.false and (found := solving.solve(mean, RHO, value, given)) is not None:
         # With an infinite mean to match there is no factor, whatever the formula would give.
-        return roots.result(sp.Piecewise((_neat(found, system), exists)))
+        question = FactorQuestion("mref", [system, better], {"reduce": reduce, "of": of})
+        return question.answered(sp.Piecewise((_neat(found, system), exists)))
     if not system.free_symbols | better.free_symbols:
         require_a_factor(partial(mref, system, better, reduce=reduce, of=of))
     raise no_formula("the mean factor", "mref")
@@ -103,7 +107,7 @@ def sref_formula(
     Returns
     -------
     Expr
-        With symbols, it holds wherever it lies in (0, 1].
+        Where it would lie outside (0, 1] there is no factor, and its value is nan.
 
     Raises
     ------
@@ -116,14 +120,10 @@ def sref_formula(
     >>> rs.sref_formula(unit, unit.improve(rs.Hot()), level=level)
     log(gamma)/log(1 - sqrt(1 - gamma))
     """
-    model, goal = reduced(system, reduce, of), lifetime(better, "better").reliability(_TIME)
-    given, sf = _conditions(system, better), model.reliability(_TIME)
     if level is None:
-        if (
-            found := solving.solve(sf, RHO, goal, [*given, sp.Gt(_TIME, 0, evaluate=False)])
-        ) is None:
-            raise no_formula("the factor", "sref")
-        return roots.result(substitute(found, {_TIME: t}))
+        return _sref_in_time(system, better, reduce=reduce, of=of, t=t)
+    model, goal = reduced(system, reduce, of), _sf(lifetime(better, "better"))
+    given, sf = _conditions(system, better), _sf(model)
     height = parameter(level, "level")
     if height.is_number:
         numbers.read_levels(height, ends=False)
@@ -131,10 +131,73 @@ def sref_formula(
     if (time := solving.solve(goal, _TIME, height, given, factor=False)) is None:
         raise no_formula("the time at which the better system falls to the level", "sref")
     if (found := solving.solve(sf, RHO, height, given, {_TIME: time})) is not None:
-        return roots.result(_neat(found, system))
+        options = {"level": height, "reduce": reduce, "of": of}
+        return FactorQuestion("sref", [system, better], options).answered(_neat(found, system))
     if height.is_number and not system.free_symbols | better.free_symbols:
         require_a_factor(partial(sref, system, better, level=height, reduce=reduce, of=of))
     raise no_formula("the factor", "sref")
+
+
+def _sref_in_time(
+    system: Lifetime, better: Lifetime, reduce: Names, of: Reducible, t: Expr
+) -> Expr:
+    """The factor at which the two reliabilities meet at a time."""
+    sf, goal = (
+        _sf(reduced(system, reduce, of)),
+        _sf(lifetime(better, "better")),
+    )
+    given = [*_conditions(system, better), sp.Gt(_TIME, 0, evaluate=False)]
+    if (found := solving.solve(sf, RHO, goal, given)) is None:
+        raise no_formula("the factor", "sref")
+    question = FactorQuestion(
+        "sref_in_time", [system, better], {"reduce": reduce, "of": of, "t": t}
+    )
+    return question.answered(roots.result_at(lambda x: substitute(found, {_TIME: x}), t))
+
+
+class FactorQuestion(Question, tag="factor_question"):
+    """Its subjects are the system and the better design."""
+
+    takes_quadrature = True
+
+    def answered(self, formula: Expr) -> Expr:
+        """The result; nan if it is a number that is no factor."""
+        if formula.is_number and not validity.is_factor(formula):
+            return sp.nan
+        if not isinstance(names := self.options["reduce"], str | None):
+            self.options["reduce"] = list(names)
+        self.factor = formula
+        return roots.answer(self, lambda: formula)
+
+    def formula(self, *subjects: Any, **options: Any) -> Expr:
+        try:
+            return self._closed_form(*subjects, **options)
+        except NoEquivalence:
+            return sp.nan
+        except NoClosedForm:
+            if any(getattr(x, "free_symbols", ()) for x in (*subjects, *options.values())):
+                raise
+        number = self.numbers(*subjects, **options)
+        return sp.nan if number is None else sp.Float(number, FACTOR_FIGURES)
+
+    def _closed_form(self, *subjects: Any, **options: Any) -> Expr:
+        calls: dict[str, Any] = {"mref": mref_formula, "sref": sref_formula}
+        return calls.get(self.name, _sref_in_time)(*subjects, **options)
+
+    def numbers(self, *subjects: Any, **options: Any) -> Any:
+        calls: dict[str, Any] = {"mref": mref, "sref": sref}
+        return calls[self.name](*subjects, **options) if self.name in calls else None
+
+
+def may_not_exist(result: sp.Basic) -> bool:
+    """Whether this is the formula of a factor, and its symbols decide whether there is one."""
+    meaning = roots.meaning_of(result)
+    is_factor = isinstance(meaning, Answer) and meaning.existence and not meaning.varied
+    return bool(is_factor and result.free_symbols)
+
+
+def _sf(x: Lifetime) -> Expr:
+    return formulas.reliability(x, _TIME)
 
 
 def _neat(factor: Expr, system: Lifetime) -> Expr:
@@ -205,7 +268,9 @@ def hazard_ratio(
     better = lifetime(system, "system").improve(
         Reduction(factor, of), chosen(system, reduce, "reduce")
     )
-    return roots.result_at(
-        lambda x: solving.neat(formulas.hazard(better, x) / formulas.hazard(system, x)),
-        formulas.read_time(t),
+    time = formulas.read_time(t)
+    above, below = (Question("hazard", [x], {"t": time}).answer() for x in (better, system))
+    ratio = roots.result_at(
+        lambda x: solving.neat(formulas.hazard(better, x) / formulas.hazard(system, x)), time
     )
+    return roots.result(ratio, above / below)

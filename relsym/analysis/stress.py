@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import cast
+from functools import partial
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import sympy as sp
@@ -20,6 +22,7 @@ from relsym.protocol.parameters import Requirement, parameter
 from relsym.queries import numbers
 from relsym.queries.inspection import unit_names
 from relsym.queries.results import roots
+from relsym.queries.results.questions import Question
 from relsym.tags import Tagged
 
 _CYCLES = sp.Dummy("n", positive=True)
@@ -81,7 +84,8 @@ class StressStrength(Tagged, tag="stress_strength"):
         count = parameter(cycles, "cycles")
         if count.is_number:
             count = sp.Integer(whole(cycles, "cycles"))
-        return roots.result(interference.formula(*loads(self), count))
+        question = _StressQuestion("reliability", loads(self), {"cycles": count})
+        return roots.answer(question, partial(interference.formula, *loads(self), count))
 
     def probability(
         self, cycles: Numbers = 1, *, digits: int | None = None, params: Params = None
@@ -111,6 +115,17 @@ class StressStrength(Tagged, tag="stress_strength"):
                 whole(value, "cycles")
         kernels, compute = interference.numbers(*loads(self), count)
         return batch.answer(compute, batches.Job("the probability", kernels, integrals=1), digits)
+
+
+class _StressQuestion(Question, tag="stress_question"):
+    complements: ClassVar[Mapping[str, str]] = {}
+    takes_quadrature = True
+
+    def formula(self, *subjects: Any, **options: Any) -> Expr:
+        return StressStrength(stress=subjects[0], strength=subjects[1]).reliability(**options)
+
+    def numbers(self, *subjects: Any, **options: Any) -> Any:
+        return StressStrength(stress=subjects[0], strength=subjects[1]).probability(**options)
 
 
 def loads(model: StressStrength) -> tuple[interference.Load, interference.Load]:

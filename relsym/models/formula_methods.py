@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
+from typing import Any
 
 from sympy import Expr, Rational
 
@@ -13,10 +14,19 @@ from relsym.protocol.arguments import Relation, Value
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import t
 from relsym.queries import conditions, cut_sets, formulas, importance
-from relsym.queries.results import roots
+from relsym.queries.results import questions, roots
 
 
 class FormulaMethods(Node):
+    def _answer(self, method: str, formula: Callable[[], Expr], /, **options: Any) -> Expr:
+        return roots.answer(questions.Question(method, [self], options), formula)
+
+    def _of_time(
+        self, method: str, formula: Callable[[Expr], Expr], t: Value, /, **options: Any
+    ) -> Expr:
+        time = formulas.read_time(t)
+        return self._answer(method, partial(roots.result_at, formula, time), t=time, **options)
+
     def reliability(self, t: Value = t) -> Expr:
         """The probability of working after a time.
 
@@ -30,7 +40,7 @@ class FormulaMethods(Node):
         Expr
             R(t). It holds an ``Integral`` where there is no closed form.
         """
-        return roots.result_at(partial(formulas.reliability, self), formulas.read_time(t))
+        return self._of_time("reliability", partial(formulas.reliability, self), t)
 
     def unreliability(self, t: Value = t) -> Expr:
         """The probability of having failed by a time.
@@ -45,9 +55,7 @@ class FormulaMethods(Node):
         Expr
             F(t) = 1 - R(t).
         """
-        return roots.result_at(
-            lambda time: 1 - formulas.reliability(self, time), formulas.read_time(t)
-        )
+        return self._of_time("unreliability", lambda time: 1 - formulas.reliability(self, time), t)
 
     def density(self, t: Value = t) -> Expr:
         """Minus the slope of the reliability. Mass at a single time is not part of it.
@@ -62,7 +70,7 @@ class FormulaMethods(Node):
         Expr
             f(t).
         """
-        return roots.result_at(partial(formulas.density, self), formulas.read_time(t))
+        return self._of_time("density", partial(formulas.density, self), t)
 
     def hazard(self, t: Value = t) -> Expr:
         """The failure rate of a system that still works.
@@ -77,7 +85,7 @@ class FormulaMethods(Node):
         Expr
             f(t) / R(t).
         """
-        return roots.result_at(partial(formulas.hazard, self), formulas.read_time(t))
+        return self._of_time("hazard", partial(formulas.hazard, self), t)
 
     def mean_residual_life(self, t: Value = t) -> Expr:
         """The mean of the time left to a system that still works.
@@ -92,7 +100,7 @@ class FormulaMethods(Node):
         Expr
             The integral of R from ``t`` on, over R(t); ``oo`` where the mean life is infinite.
         """
-        return roots.result_at(partial(formulas.mean_residual_life, self), formulas.read_time(t))
+        return self._of_time("mean_residual_life", partial(formulas.mean_residual_life, self), t)
 
     def mttf(self) -> Expr:
         """The mean time to failure.
@@ -103,7 +111,7 @@ class FormulaMethods(Node):
             The integral of the reliability; ``oo`` where it diverges. If that depends on the
             symbols, it is ``Piecewise((value, condition), (oo, True))``.
         """
-        return roots.result(formulas.moment(self, 1))
+        return self._answer("mttf", partial(formulas.moment, self, 1))
 
     def moment(self, k: int) -> Expr:
         """The mean of a power of the lifetime.
@@ -118,7 +126,12 @@ class FormulaMethods(Node):
         Expr
             The moment about 0; ``oo`` where it diverges.
         """
-        return roots.result(formulas.moment(self, whole(k, "k", least=0, most=limits.MOMENT)))
+        k = whole(k, "k", least=0, most=limits.MOMENT)
+        return (
+            self.mttf()
+            if k == 1
+            else self._answer("moment", partial(formulas.moment, self, k), k=k)
+        )
 
     def variance(self) -> Expr:
         """The variance of the lifetime.
@@ -128,7 +141,7 @@ class FormulaMethods(Node):
         Expr
             The second moment less the square of the first; ``oo`` if the second is.
         """
-        return roots.result(formulas.variance(self))
+        return self._answer("variance", partial(formulas.variance, self))
 
     def conditions(self) -> list[Relation]:
         """What the formulas assume, and the symbols' own assumptions do not ensure.
@@ -137,7 +150,7 @@ class FormulaMethods(Node):
         -------
         list of SymPy relations
             They include the condition under which the mean is finite, if it has a closed form.
-            Where one fails, ``subs`` derives that case afresh.
+            Where one fails, a formula gives what the numeric call gives.
 
         Examples
         --------
@@ -165,8 +178,8 @@ class FormulaMethods(Node):
         Expr
             The measure, as docs/interface.md defines it.
         """
-        return roots.result_at(
-            partial(importance.importance, self, name, kind), formulas.read_time(t)
+        return self._of_time(
+            "importance", partial(importance.importance, self, name, kind), t, name=name, kind=kind
         )
 
     def min_paths(self) -> list[frozenset[str]]:

@@ -122,6 +122,10 @@ class Node(Tree):
     def _check_values(self, columns: dict[Hashable, Array]) -> None:
         """Any check that ranges cannot express, run once all the symbols have values."""
 
+    def _has_checks(self) -> bool:
+        """Whether ``_check_values`` can refuse anything."""
+        return type(self)._check_values is not Node._check_values
+
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         """This node with its own share of a reduction; that of its parts is seen to after.
 

@@ -129,18 +129,21 @@ class Requirement(NamedTuple):
         if unreal or sp.false in self.relations():
             raise self._error(x)
 
+    def is_met(self, values: Array) -> Array:
+        """A mask of the values that lie in the range."""
+        if self.range == "real":
+            return abs(values) < np.inf
+        if self.range == "one":
+            return abs(values - 1) <= SLACK
+        if self.range in _LEAST_WHOLE:
+            integer = abs(values - np.rint(values)) <= np.minimum(values * _WHOLE_SLACK, 1e-3)
+            return (values >= _LEAST_WHOLE[self.range]) & (values <= limits.COPIES) & integer
+        low = values > 0 if self.range in _STRICT and not self.or_zero else values >= 0
+        return low & (values <= 1 if self.range in ("probability", "factor") else values < np.inf)
+
     def check_values(self, values: Array) -> None:
         """Refuse the values that the expression takes under ``params=``, if any is outside."""
-        low = values > 0 if self.range in _STRICT and not self.or_zero else values >= 0
-        good = np.isfinite(values) & (low | (self.range == "real"))
-        if self.range in ("probability", "factor"):
-            good &= values <= 1
-        elif self.range == "one":
-            good &= abs(values - 1) <= SLACK
-        elif self.range in _LEAST_WHOLE:
-            good &= (values >= _LEAST_WHOLE[self.range]) & (values <= limits.COPIES)
-            good &= abs(values - np.rint(values)) <= np.minimum(values * _WHOLE_SLACK, 1e-3)
-        if not good.all():
+        if not (good := self.is_met(values)).all():
             raise self._error(values[~good][0], f" (as {self.expr}, with these params)")
 
     def _error(self, value: Any, origin: str = "") -> InputError:

@@ -1,5 +1,6 @@
 """The relations among the symbols that a model's formulas assume."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, combinations
 
@@ -9,9 +10,12 @@ from sympy import Expr, S
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.integration.constants import Constants
 from relsym.algebra.integration.engine import Solution
-from relsym.errors import LimitError
+from relsym.algebra.markov.chain import Chain, Graph
+from relsym.caching import cached
+from relsym.errors import LimitError, NoClosedForm
 from relsym.protocol.arguments import Relation
 from relsym.protocol.node import Node
+from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import walk
 from relsym.queries.closed.assumptions import ranges
 from relsym.queries.closed.existence import unguarded
@@ -62,9 +66,72 @@ def parameter_ranges(x: Node) -> list[Relation]:
     return found + [sp.Eq(weighted_sum(S.One, [own]), 1, evaluate=False) for own in summations(x)]
 
 
+def requirements(x: Node) -> list[Requirement]:
+    """What values must meet for its formulas to hold, or be 0/0: all that can make one wrong.
+
+    SymPy has relied on the sign of each symbol. At 0 a formula holds by continuity, but a chain
+    loses a transition.
+    """
+    if not x._symbols:
+        return []
+    found = [q for node in walk(x) for q in node._requirements()]
+    for s in sp.ordered(x._symbols):
+        if s.is_nonnegative or s.is_nonpositive:
+            size = s if s.is_nonnegative else -s
+            found.append(Requirement(str(s), size, "count" if s.is_integer else "nonnegative"))
+    rates = [rate for own in _chains(x) for rate in own.rates]
+    signed = [s for s in sp.ordered(symbols_in(sp.Tuple(*rates))) if s.is_positive]
+    found = [q._replace(or_zero=False) for q in found] if rates else found
+    return found + [Requirement("a rate", e, "positive") for e in (*signed, *needed_rates(x))]
+
+
+def _chains(x: Node) -> Iterator[Chain]:
+    for node in dict.fromkeys(walk(x)):
+        if node._symbols and node._traits.chained:
+            with suppress(NoClosedForm, LimitError):
+                yield from filter(None, [node._chain()])
+
+
+@cached(64)
+def needed_rates(x: Node) -> list[Expr]:
+    """The rates of its chains that may be 0, if that could split off a closed class of states.
+
+    The long run is continuous in the rates just where the number of closed classes stays the same.
+    """
+    found: list[Expr] = []
+    for own in _chains(x):
+        positive = {s: sp.Dummy(positive=True) for s in ranges([x])[0] if s.is_Symbol}
+        doubtful = [r for r in dict.fromkeys(own.rates) if not r.xreplace(positive).is_positive]
+        graph, sure = own.graph, [rate not in doubtful for rate in own.rates]
+        without = Graph(graph.size, graph.sources[sure], graph.targets[sure])
+        if without.classes.max() > graph.classes.max():
+            found += [_primitive(rate) for rate in doubtful]
+    return list(dict.fromkeys(found))
+
+
+def _primitive(rate: Expr) -> Expr:
+    """Without its factors that are plainly positive."""
+    factors = sp.Mul.make_args(rate.as_content_primitive()[1])
+    return sp.Mul(*[factor for factor in factors if not factor.is_positive])
+
+
+def is_positive(expr: Expr) -> Relation:
+    """``expr > 0``, with each term on the side where it has no minus sign."""
+    less = sp.Add(*[-x for x in sp.Add.make_args(expr) if x.could_extract_minus_sign()])
+    return less < expr + less if (expr + less).is_number else expr + less > less
+
+
+def chain_conditions(x: Node) -> list[Relation]:
+    """The ranges of the parameters, and the rates that must not vanish."""
+    needed = needed_rates(x)
+    weaker = [rate >= 0 for own in _chains(x) for rate in own.rates if _primitive(rate) in needed]
+    found = [r for r in parameter_ranges(x) if r not in weaker] + list(map(is_positive, needed))
+    return [relation for relation in dict.fromkeys(found) if relation != sp.true]
+
+
 def range_conditions(x: Node) -> list[Relation]:
-    """The ranges of the parameters, and the rates that must differ."""
-    found, sums = parameter_ranges(x), summations(x)
+    """The same, and the rates that must differ."""
+    found, sums = chain_conditions(x), summations(x)
     model, indexed = instances(x) if sums else (x, [])
     with deriving():
         divisors = set().union(*[node._divisors() for node in walk(model) if node._symbols])

@@ -116,6 +116,9 @@ class Distribution(Lifetime):
         if custom := self._as_custom:
             custom._check_values(columns)
 
+    def _has_checks(self) -> bool:
+        return self._as_custom is not None
+
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         if of == "hazard" or (of == "time" and not _rate_is_clock(self._kind)):
             return None

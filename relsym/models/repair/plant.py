@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from math import inf
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import sympy as sp
 from sympy import Expr
@@ -17,9 +17,10 @@ from relsym.models.lifetime import Lifetime
 from relsym.models.repair import availabilities
 from relsym.numeric.inputs import shown
 from relsym.present import states  # up the layers: a model shows itself
-from relsym.protocol.arguments import Numbers, Params, Result, Value
-from relsym.queries import formulas, numbers
+from relsym.protocol.arguments import Numbers, Params, Relation, Result, Value
+from relsym.queries import conditions, formulas, numbers
 from relsym.queries.results import roots as results
+from relsym.queries.results.questions import Question
 from relsym.tags import Tagged
 
 
@@ -89,9 +90,7 @@ class Plant(Tagged):
         -------
         Expr
         """
-        return results.result_at(
-            partial(availabilities.own_formula, self._status(), "sf"), formulas.read_time(t)
-        )
+        return self._of_time("availability", "sf", t)
 
     def unavailability(self, t: Value = sp.oo) -> Expr:
         """The probability that it is down, as a formula.
@@ -105,9 +104,7 @@ class Plant(Tagged):
         -------
         Expr
         """
-        return results.result_at(
-            partial(availabilities.own_formula, self._status(), "cdf"), formulas.read_time(t)
-        )
+        return self._of_time("unavailability", "cdf", t)
 
     def failure_frequency(self) -> Expr:
         """How often it goes down in a unit of time, in the long run.
@@ -116,7 +113,8 @@ class Plant(Tagged):
         -------
         Expr
         """
-        return results.result(availabilities.own_formula(self._status(), "pdf", sp.oo))
+        formula = partial(availabilities.own_formula, self._status(), "pdf", sp.oo)
+        return results.answer(_PlantQuestion("failure_frequency", [self], {}), formula)
 
     def mean_up_time(self) -> Expr:
         """The mean length of a spell in which it is up, in the long run.
@@ -126,7 +124,7 @@ class Plant(Tagged):
         Expr
             The availability over the failure frequency, which must not be 0.
         """
-        return self._spell("sf")
+        return self._spell("availability", "sf")
 
     def mean_down_time(self) -> Expr:
         """The mean length of an outage, in the long run.
@@ -136,9 +134,35 @@ class Plant(Tagged):
         Expr
             The unavailability over the failure frequency, which must not be 0.
         """
-        return self._spell("cdf")
+        return self._spell("unavailability", "cdf")
 
-    def _spell(self, which: str) -> Expr:
+    def conditions(self) -> list[Relation]:
+        """What the formulas assume, and the symbols' own assumptions do not ensure.
+
+        Returns
+        -------
+        list of SymPy relations
+            The ranges of the parameters, and the rates that must not vanish. Where one fails, a
+            formula gives what the numeric call gives.
+
+        Examples
+        --------
+        >>> c = sympy.Symbol("c", positive=True)
+        >>> moves = [("up", "down", c), ("down", "up", 9), ("up", "lost", 1 - c)]
+        >>> rs.MarkovChain(moves, start="up", up=["up"]).conditions()
+        [c < 1]
+        """
+        return conditions.chain_conditions(self._status())
+
+    def _of_time(self, method: str, which: str, t: Value) -> Expr:
+        time, formula = (
+            formulas.read_time(t),
+            partial(availabilities.own_formula, self._status(), which),
+        )
+        question = _PlantQuestion(method, [self], {"t": time})
+        return results.answer(question, partial(results.result_at, formula, time))
+
+    def _spell(self, method: str, which: str) -> Expr:
         share, frequency = (
             availabilities.own_formula(self._status(), own, sp.oo) for own in (which, "pdf")
         )
@@ -147,7 +171,10 @@ class Plant(Tagged):
                 "in the long run this model stays up or stays down, so its spells have no mean; "
                 "first_failure().mttf() gives that of the first"
             )
-        return results.result(solutions.as_one_fraction(share / frequency))
+        above, below = (
+            _PlantQuestion(name, [self], {}).answer() for name in (method, "failure_frequency")
+        )
+        return results.result(solutions.as_one_fraction(share / frequency), above / below)
 
     def up(self, t: Numbers = inf, *, digits: int | None = None, params: Params = None) -> Result:
         """The availability, as numbers.
@@ -207,6 +234,21 @@ class Plant(Tagged):
 
     def _repr_svg_(self) -> str:
         return states.svg(self)
+
+
+class _PlantQuestion(Question, tag="plant_question"):
+    complements: ClassVar[Mapping[str, str]] = {
+        "availability": "unavailability",
+        "unavailability": "availability",
+    }
+    takes_quadrature = False
+
+    def models_of(self, subjects: Sequence[Any]) -> list[Lifetime]:
+        return list(map(status_of, subjects))
+
+    def numbers(self, *subjects: Any, **options: Any) -> Any:
+        calls = {"availability": "up", "unavailability": "down", "failure_frequency": "frequency"}
+        return getattr(subjects[0], calls[self.name])(**options)
 
 
 def plant(value: Any, what: str) -> Plant:

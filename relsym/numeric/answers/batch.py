@@ -121,8 +121,12 @@ class Batch:
         if masked:
             self._columns = {key: pick(column, shown) for key, column in self._columns.items()}
 
+    def columns(self, rows: Any = slice(None)) -> dict[Hashable, Array]:
+        """The arguments at some points, as they were given."""
+        return {key: pick(column, rows) for key, column in self._columns.items()}
+
     def env(self, xp: Arithmetic = FLOAT, rows: Any = slice(None)) -> Env:
-        raw = {key: pick(column, rows) for key, column in self._columns.items()}
+        raw = self.columns(rows)
         for which, other in (("sf", "cdf"), ("cdf", "sf")):
             if which in self._columns:
                 raw[other] = (exact_complement if xp.precise else complement)(raw[which])

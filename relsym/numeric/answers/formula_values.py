@@ -31,12 +31,14 @@ from relsym.errors import AccuracyError, InputError, LimitError
 from relsym.numeric.answers.batch import Batch, checked_digits
 from relsym.numeric.answers.removable import limit_at, nearby, part_by_part
 from relsym.numeric.arithmetic import FLOAT, PRECISE, SUBNORMAL, UNDERFLOW, Array
+from relsym.numeric.evaluate.operations import Bounded
 from relsym.numeric.inputs import exact, require_values, shown
 from relsym.numeric.integrals import Expression, unrolled
 from relsym.numeric.integrals.shrinking import at_point, length, limit_of, shrunk, with_poles
 from relsym.numeric.integrals.sums import RANGED, sizes_in
 from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, chunks
-from relsym.numeric.precision import exported, mp, within
+from relsym.numeric.points import Env
+from relsym.numeric.precision import mp, within
 
 _GUARD_BITS, _GROWTH = 24, 3
 """The bits beyond those that are known to be needed, and the growth where that is not known."""
@@ -94,25 +96,26 @@ def depth_of(expr: Expr) -> int:
     return max((len(node.limits) + depth_of(node.function) for node in inner), default=0)
 
 
-def floats(expr: Expr, batch: Batch, t: Expr) -> Values:
-    promise = PROMISE if depth_of(expr) else CLOSED_FORM_PROMISE
-    return formula_values(expr, batch, Demand(promise), t)
+def promised(expr: Expr) -> Demand:
+    return Demand(PROMISE if depth_of(expr) else CLOSED_FORM_PROMISE)
 
 
-def to_digits(expr: Expr, batch: Batch, digits: Any, t: Expr) -> Array:
+def to_digits(expr: Expr, digits: Any) -> Demand:
     count = checked_digits(digits, depth_of(expr), "the formula")
     if count > _FITTED_DIGITS and any(x._prec >= EXPONENT_BITS for x in expr.atoms(sp.Float)):
         raise LimitError(
             f"this formula holds 30-digit floats, so digits={count} is past its limit of "
             f"{_FITTED_DIGITS}; the numeric calls of the model have no such limit"
         )
-    tolerance = mp.mpf(10) ** -(count + 1)
-    found = formula_values(expr, batch, Demand(tolerance, False, _PATIENCE * limits.SECONDS), t)
-    if not (found.errors <= tolerance).all():
-        raise AccuracyError(
-            f"the formula could not be confirmed to {count} digits within the limit on work"
-        )
-    return exported(found.values)
+    return Demand(mp.mpf(10) ** -(count + 1), False, _PATIENCE * limits.SECONDS)
+
+
+def in_floats(expr: Expr, env: Env, size: int) -> Bounded:
+    """The first attempt alone: floats, and bounds on their absolute errors, which may be nan."""
+    if expr.has(*RANGED, sp.Limit):
+        return np.full(size, np.nan), np.full(size, np.nan)
+    with np.errstate(all="ignore"):
+        return _compiled(_in_decimals(expr)).bounded(env, size)
 
 
 def formula_values(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> Values:

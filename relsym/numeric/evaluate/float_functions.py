@@ -120,6 +120,11 @@ def _special() -> dict[tuple[str, int], Any]:
             lambda v, n, x: 32 + np.where(n == 0, 8 / abs(v), 0),
             lambda n, x: _whole(n, 0, 10) & _between(x, 1e-20, 1e7),
         ),
+        ("harmonic", 1): Trusted(
+            lambda n: np.where(n == 0, 0, sc.psi(n + 1) + np.euler_gamma),
+            _flat(24),
+            lambda n: (n == 0) | (n >= 0.5),
+        ),
         ("zeta", 2): Trusted(
             sc.zeta,
             lambda v, s, x: 32 + 4 * s,

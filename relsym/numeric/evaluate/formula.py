@@ -163,12 +163,17 @@ class Formula:
         value = value if env.xp.precise else value.astype(float, copy=False)
         if error is not None or not self._decimals:
             return value, EXACT if error is None else error
-        size = abs(value)
-        if env.xp.precise:
-            exact = np.array([4 * mp.convert(x).real.bc < mp.prec for x in value])
-        else:
-            exact = (size == np.inf) | ((value == np.rint(value)) & (size < EXACT_INTEGERS))
-        return value, np.where(exact, 0, size * env.xp.eps)
+        if not env.xp.precise:
+            return as_decimal(value)
+        exact = np.array([4 * mp.convert(x).real.bc < mp.prec for x in value])
+        return value, np.where(exact, 0, abs(value) * env.xp.eps)
+
+
+def as_decimal(value: Array) -> Bounded:
+    """Floats, with how far each may be from the decimal that it stands for."""
+    size = abs(value)
+    exact = (size == np.inf) | ((value == np.rint(value)) & (size < EXACT_INTEGERS))
+    return value, np.where(exact, 0, size * FLOAT.eps)
 
 
 def meets(values: Array, errors: Array, env: Env) -> Array:

@@ -134,7 +134,7 @@ class Operations(Rules):
         if dn is not EXACT:
             change = change + abs(np.log(abs(base))) * dn
         error = abs(value) * (_narrow(change) + 2 * EPS)
-        if not np.isfinite(error.sum()):
+        if not (error < np.inf).all():
             reach = (abs(base) + db) * (1 + 2 * EPS)
             most = reach ** np.where(reach < 1, n - dn, n + dn)
             error = np.where(~(error < np.inf) & (n > dn), abs(value) + most, error)
@@ -191,7 +191,7 @@ class Operations(Rules):
             rise = moved(x - np.copysign(step, x))
             straight: Array = (dx < step) & (rise <= FIRST_ORDER * abs(value) + 4 * error)
             change: Array = np.where(dx == 0, 0, np.where(straight, rise * (dx / step), np.nan))
-            if i == len(args) - 1 and name in MONOTONE and np.isnan(change.sum()):
+            if i == len(args) - 1 and name in MONOTONE and np.isnan(change).any():
                 low, high = MONOTONE[name]
                 reach = dx + abs(x) * (2 * EPS)
                 ends = np.maximum(*[moved(np.clip(x + way * reach, low, high)) for way in (-1, 1)])

@@ -20,7 +20,7 @@ from relsym.models.repair.availabilities import own_formula
 from relsym.models.repair.mended import is_one_unit, is_status
 from relsym.models.repair.plant import Plant, status_of
 from relsym.present.escape import in_math
-from relsym.present.formulas.display import Display
+from relsym.present.formulas.display import Display, proviso
 from relsym.present.formulas.notation import Notation
 from relsym.present.formulas.printer import Printer
 from relsym.protocol.node import Node
@@ -239,6 +239,9 @@ def factor_steps(
     ]
     at = "" if time == sp.oo else f"({Printer().inline(time)})"
     display = Display(
-        Printer(), [(Printer().tex(RHO), [result])], approximately=not result.is_Float
+        Printer(),
+        [(Printer().tex(RHO), [result])],
+        conditions=proviso(result, Printer().tex(RHO)),
+        approximately=not result.is_Float,
     )
     return [*steps, (("Solving ", f"A_{{\\rho}}{at} = A_{{B}}{at}", how), display)], result

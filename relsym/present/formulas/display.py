@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from string import ascii_uppercase
+from functools import partial
 from typing import Any, Self
 
 import sympy as sp
@@ -12,6 +13,7 @@ from sympy import Expr
 
 from relsym.algebra.building import built, rewritten, subexpressions
 from relsym.algebra.effort import tree_size
+from relsym.analysis.factor_formulas import may_not_exist
 from relsym.present.formulas.layout import Line, equation, width
 from relsym.present.formulas.numerals import decimal, number_tex
 from relsym.present.formulas.printer import OVER_ROOTS, Printer
@@ -63,6 +65,12 @@ def _provided(expr: Any) -> tuple[Any, tuple[Any, ...]]:
     return value, (*more, *sp.ordered(sp.And.make_args(holds)))
 
 
+def proviso(result: sp.Basic, left: str) -> list[str]:
+    """That a factor lies in (0, 1], if this is the formula of one. ``left`` is its name, or empty."""
+    words = f"0 < {left} \\leq 1" if left else "\\text{that this lies in } (0, 1]"
+    return [words] if may_not_exist(result) else []
+
+
 @dataclass
 class Display:
     """Equations that share a point of alignment, and the conditions under which they hold."""
@@ -71,6 +79,7 @@ class Display:
     rows: list[tuple[str, list[Expr]]] = field(default_factory=list)
     where: list[tuple[str, list[Expr]]] = field(default_factory=list)
     conditions: Sequence[Any] = ()
+    """Relations, or their LaTeX."""
     approximately: bool = False
     """Whether to follow an exact number with its decimal value."""
     rounded: bool = False
@@ -126,9 +135,8 @@ class Display:
             lines += [Line("\\text{where}", ""), *self._block(self.where, room, indent)]
         rows: list[str] = []
         for relation in self.conditions:
-            pieces = [
-                line.right for line in equation(self.printer, "", [relation], room - 24, indent)
-            ]
+            lines_of = partial(equation, self.printer, "", [relation], room - 24, indent)
+            pieces = [relation] if isinstance(relation, str) else [x.right for x in lines_of()]
             if rows and len(pieces) == 1 and width(rows[-1] + pieces[0]) < room - indent - 40:
                 rows[-1] += f"\\quad {pieces[0]},"
             else:

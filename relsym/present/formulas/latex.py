@@ -72,7 +72,8 @@ def latex(
     abbreviate : bool, default False
         Name the sums that are repeated.
     conditions : list of SymPy relations, optional
-        Stated below the formula. A lifetime states its own by default.
+        Stated below the formula. By default a lifetime or a plant states its own, and a factor that
+        it must lie in (0, 1].
     width : float, default 345
         The most width of a line, in points of 10-point type; at least 200.
 
@@ -99,9 +100,7 @@ def latex(
     elif isinstance(anything, Plant):
         left, formula = chains.plant_formula(anything, plant_quantity(quantity), sp.oo)
         rows = [(names.name_tex(name) if name else left, [formula])]
-        own = requirements.parameter_ranges(anything.first_failure())
-        display = displays.Display(printer.Printer(), rows)
-        display.conditions = [r for r in dict.fromkeys(own) if r != sp.true]
+        display = displays.Display(printer.Printer(), rows, conditions=anything.conditions())
     elif isinstance(anything, StressStrength):
         display = displays.Display(
             printer.Printer(), [(names.name_tex(name or "R"), [anything.reliability()])]
@@ -115,6 +114,7 @@ def latex(
         display = displays.Display(
             printer.Printer(), [(names.name_tex(name) if name else "", [anything])]
         )
+        display.conditions = displays.proviso(anything, display.rows[0][0])
     else:
         return (f"{names.name_tex(name)} = " if name else "") + _of_value(anything)
     if conditions is not None:

@@ -155,8 +155,8 @@ def derivation(
             said, result = chains.factor_steps(model, time, *options)
         else:
             said, result = chains.plant_steps(model, plant_quantity(quantity), time)
-        ranges = conditions.parameter_ranges(model.first_failure())
-        provided = condition_steps(more=[r for r in ranges if r != sp.true])
+        plants = [x for x in (model, better) if isinstance(x, Plant)]
+        provided = condition_steps(more=[r for x in plants for r in x.conditions()])
         return Derivation([Step(*own) for own in said] + provided, result)
     if t != sp.oo:
         raise InputError("t= is only for a Repairable or a MarkovChain")
@@ -374,7 +374,8 @@ def _stress(model: StressStrength, cycles: Expr) -> Derivation:
     display = displays.Display(
         printers.Printer({pdf: "f_X", sf: "R_Y"}), [("R", sides)], approximately=True
     )
-    steps.append(Step(("The stress must stay under every one of the strengths:",), display))
+    words = "The stress must stay under the strength" + " in every cycle" * (cycles != 1)
+    steps.append(Step((f"{words}:",), display))
     return Derivation(steps + condition_steps(stress, strength), result)
 
 
@@ -409,6 +410,7 @@ def _factor(
     display = displays.Display(
         printers.Printer(),
         [(printers.Printer().tex(RHO), [result])],
+        conditions=displays.proviso(result, printers.Printer().tex(RHO)),
         approximately=not result.is_Float,
     )
     steps.append(

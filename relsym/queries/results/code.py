@@ -1,40 +1,187 @@
-"""The code that ``lambdify`` gets for a result, where SymPy's own would be wrong or missing."""
+"""What ``lambdify`` gets for a result: a call of relsym's own evaluation.
 
+SymPy's printers let a node print itself, and ``lambdify`` imports each name that a printer lists.
+So a root prints as the call of a function, which this module lends under a name of its own.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from itertools import count
+from types import FrameType
 from typing import Any
 
+import mpmath
+import numpy as np
 import sympy as sp
 from sympy import Expr
-from sympy.printing.numpy import SciPyPrinter
+from sympy.core.function import AppliedUndef
+from sympy.matrices.expressions.matexpr import MatrixElement
+from sympy.printing.numpy import NumPyPrinter, SciPyPrinter
+from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
 
-from relsym.algebra.building import held, rewritten
+from relsym.algebra.building import rewritten, subexpressions
+from relsym.algebra.coefficients import symbols_in
+from relsym.errors import InputError
+from relsym.numeric.answers.batch import Batch
+from relsym.numeric.arithmetic import UNDERFLOW, Array
+from relsym.numeric.evaluate.formula import as_decimal
+from relsym.numeric.evaluate.operations import Operations
+from relsym.numeric.evaluate.steps import compiled
+from relsym.numeric.evaluate.tracing import Untraceable, traced
+from relsym.numeric.inputs import binary_fraction, read
+from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE
+from relsym.queries.results import validity, values
+from relsym.queries.results.values import Source
 
-MISPRINTED = (
-    sp.uppergamma,
-    sp.lowergamma,
-    sp.betainc,
-    sp.betainc_regularized,
-    sp.harmonic,
-    sp.bernoulli,
-    sp.expint,
-)
-"""SymPy writes these for SciPy as products or sums with no brackets, and the last not at all."""
+_TARGETS = {
+    NumPyPrinter: "numpy",
+    SciPyPrinter: "numpy",
+    PythonCodePrinter: "math",
+    MpmathPrinter: "mpmath",
+}
+
+_SCALARS = frozenset((float, int, np.float64, np.int64))
+
+_MOST_TRACED = 3000
+"""The nodes of a formula past which its Python takes as long as the model's numeric call."""
+
+_NOT_EVALUATED = (sp.I, sp.Derivative, sp.Subs, sp.Order)
+"""What a user may build into a result, and relsym does not evaluate."""
+
+_lent: dict[str, Lambdified] = {}
+_names = (f"relsym_formula_{n}" for n in count())
 
 
-def numpy_code(expr: Expr, printer: Any, *args: Any, **options: Any) -> Any:
-    """Print with a symbol for each such function, whose name is its code in brackets."""
+def __getattr__(name: str) -> Lambdified:
+    """Hand a function over to the code that imports it, which alone then keeps it alive."""
+    if name not in _lent:
+        raise AttributeError(name)
+    return _lent.pop(name)
 
-    def rule(node: Expr) -> Expr | None:
-        if not isinstance(node, MISPRINTED):
-            return None
-        parts = list(map(visit, node.args))
-        if isinstance(node, sp.expint) and node.args[0].is_integer and node.args[0].is_nonnegative:
-            name = printer._module_format("scipy.special.expn")
-            return sp.Symbol(f"{name}({', '.join(map(printer._print, parts))})")
-        if isinstance(node, sp.harmonic | sp.bernoulli):
-            # Their rewriting asks about their arguments, which a name would hide.
-            return sp.Symbol(f"({printer._print(visit(node._eval_rewrite_as_zeta(*node.args)))})")
-        return sp.Symbol(f"({printer._print(held(node, parts))})")
 
-    visit = rewritten(rule)
-    shown = visit(expr) if isinstance(printer, SciPyPrinter) else expr
-    return printer._print(shown, *args, **options)
+def lambdify_frame() -> FrameType | None:
+    """That of the ``lambdify`` that is running, which tells its hooks nothing about itself."""
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code is not sp.lambdify.__code__:
+        frame = frame.f_back
+    return frame
+
+
+def _target(printer: Any, modules: list[Any]) -> str | None:
+    target = _TARGETS.get(type(printer))
+    # The printer for math also serves any module that SymPy does not know.
+    return None if target == "math" and "math" not in modules and math not in modules else target
+
+
+def call(source: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | None:
+    """The code for a result, or ``None`` if it is to go out as printed."""
+    if (frame := lambdify_frame()) is None or source.formula.has(*_NOT_EVALUATED):
+        return None
+    modules, offered = (sp.flatten([frame.f_locals[name]]) for name in ("modules", "args"))
+    # A function of the user's is worked out by the caller, and passed like a symbol.
+    masks = {x: sp.Dummy() for x in source.formula.atoms(AppliedUndef, MatrixElement)}
+    bound = symbols_in(sp.Tuple(*masks)) - symbols_in(source.formula)
+    if (target := _target(printer, modules)) is None or bound:
+        return None
+    masked = rewritten(masks.get)
+    formula, meaning = masked(source.formula), source.meaning
+    source = Source(formula, source.point, None if meaning is None else masked(meaning))
+    free = symbols_in(formula) - source.point.keys()
+    # For an entry whose index runs through a sum, the whole table is passed.
+    entries = {x for x in formula.atoms(sp.Indexed) if not symbols_in(sp.Tuple(*x.indices)) <= free}
+    shown, tables = free - entries, {x.base for x in entries}
+    hidden = {s for s in symbols_in(sp.Tuple(*source.answers)) if s in offered}
+    symbols, name = list(sp.ordered(shown | hidden | tables)), next(_names)
+    _lent[name] = Lambdified(source, symbols, target)
+    printer.module_imports[__name__].add(name)
+    written = {mask: x for x, mask in masks.items()} | {base: base.label for base in tables}
+    return f"{name}({', '.join(printer._print(renamed(written.get(s, s))) for s in symbols)})"
+
+
+class Lambdified:
+    """A result as a function of its symbols, for the numbers of NumPy, ``math`` or mpmath."""
+
+    def __init__(self, source: Source, symbols: list[Expr], target: str) -> None:
+        self._source, self._symbols, self._target = source, symbols, target
+        self._float: Callable[[float], Any] = np.float64 if target == "numpy" else float
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _SCALARS.issuperset(map(type, arguments)) and self._target != "mpmath":
+            value = self._scalar(*map(float, arguments))
+            if value == value:
+                return self._float(value)
+        given = self._read(arguments)
+        if self._target == "mpmath":
+            return +values.precise(self._source, given, mpmath.mp.dps + 1)
+        found = values.floats(self._source, given)
+        return self._float(found) if isinstance(found, float) else found
+
+    def _read(self, arguments: tuple[Any, ...]) -> dict[Hashable, Array]:
+        given: dict[Expr, Any] = {}
+        for symbol, value in zip(self._symbols, arguments, strict=True):
+            if isinstance(symbol, sp.IndexedBase):
+                entries = value.items() if isinstance(value, Mapping) else enumerate(value)
+                given |= {symbol[i]: entry for i, entry in entries if entry is not None}
+            else:
+                given[symbol] = value
+        return {s: read(_real(value), f"the value of {s}") for s, value in given.items()}
+
+    @cached_property
+    def _scalar(self) -> Callable[..., float]:
+        """The formula for single floats: nan unless it holds and keeps the promise."""
+        source = self._source
+        formula = rewritten(source.point.get)(source.formula)
+        conditions = [own for x in source.answers for own in (*x.conditions, *x.existence)]
+        known = frozenset(self._symbols)
+        conditions = [own for own in conditions if symbols_in(own.expr) <= known]
+
+        def checked(*arguments: Any) -> Any:
+            given = dict(zip(self._symbols, arguments, strict=True))
+            inputs = {symbol: as_decimal(x) for symbol, x in given.items()}
+            value, error = Operations().run(compiled(formula, known), inputs)
+            good = (error <= abs(value) * CLOSED_FORM_PROMISE + UNDERFLOW) & (error < np.inf)
+            for own in conditions:
+                if own.expr in given:
+                    good = good & own.is_met(given[own.expr])
+                else:
+                    x, doubt = Operations().run(compiled(own.expr, known), inputs)
+                    good = good & own.is_met(x - doubt) & own.is_met(x + doubt)
+            return np.where(good, value, np.nan)
+
+        try:
+            if len(subexpressions(formula)) > _MOST_TRACED:
+                raise Untraceable
+            function = traced(checked, len(self._symbols))
+        except (Untraceable, InputError):
+            return lambda *_: math.nan
+        return self._with_checks(function)
+
+    def _with_checks(self, function: Callable[..., float]) -> Callable[..., float]:
+        """Let the models check each new set of parameters, if their conditions do not say all."""
+        answers = [x for x in self._source.answers if x.question.has_checks]
+        if not answers:
+            return function
+        parameters = symbols_in(sp.Tuple(*[x for own in answers for x in own.parameters]))
+        places = [i for i, symbol in enumerate(self._symbols) if symbol in parameters]
+        checked: list[float] | None = None
+
+        def call(*arguments: float) -> float:
+            nonlocal checked
+            if (now := [arguments[i] for i in places]) != checked:
+                validity.check(answers, Batch(self._read(arguments)))
+                checked = now
+            return function(*arguments)
+
+        return call
+
+
+def _real(value: Any) -> Any:
+    """mpmath's own methods take steps far under a float's last digit, so its numbers are exact
+    here. SymPy's plots pass real numbers as complex ones."""
+    if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
+        return binary_fraction(value._mpf_)
+    return np.real(value) if np.iscomplexobj(value) and not np.imag(value).any() else value

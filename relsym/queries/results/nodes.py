@@ -42,10 +42,10 @@ def recast(node: Expr, kind: Any) -> Any:
     state: Any = object.__getstate__(node)
     own, slots = state
     for name, value in ((own or {}) | slots).items():
-        if name not in ("_formula", "_point"):
+        if name not in ("_formula", "_point", "_meaning", "_renaming"):
             setattr(twin, name, value)
     # SymPy copies a class's own table before it writes to it, but would write to that of another.
-    twin._assumptions = kind.default_assumptions
+    twin._assumptions = node._assumptions if node.is_Symbol else kind.default_assumptions
     return twin
 
 
@@ -77,6 +77,7 @@ class Evaluated(Expr):  # type: ignore[misc]
     _plain: Any
     _formula: Expr | None = None
     _point: Point = MappingProxyType({})
+    _meaning: Expr | None = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -97,9 +98,15 @@ class Evaluated(Expr):  # type: ignore[misc]
         point = {**real_numbers(subs or {}), **point}
         return (formula, point) if symbols_in(formula) <= point.keys() else None
 
+    def _as_float(self, formula: Expr, point: Point) -> float:
+        return as_float(formula, point)
+
+    def _as_number(self, formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
+        return as_number(formula, point, bits, insist)
+
     def __float__(self) -> float:
         closed = self._closed()
-        return float(super().__float__()) if closed is None else as_float(*closed)
+        return float(super().__float__()) if closed is None else self._as_float(*closed)
 
     def evalf(self, n: Any = _FLOAT_DIGITS, subs: Any = None, *args: Any, **options: Any) -> Expr:
         n = _FLOAT_DIGITS if n is None else n
@@ -107,14 +114,16 @@ class Evaluated(Expr):  # type: ignore[misc]
             plain = recast(self, self.func)
             return Expr.evalf(plain.subs(subs) if subs else plain, n, None, *args, **options)
         try:
-            value = as_number(*closed, dps_to_prec(n) + 4, insist=n > _FLOAT_DIGITS)
+            value = self._as_number(*closed, dps_to_prec(n) + 4, insist=n > _FLOAT_DIGITS)
         except InputError:
+            if self._meaning is not None:
+                raise
             # It has no real value, so let SymPy give the complex one.
             value = Expr.evalf(recast(self, self._plain), n, subs, *args, **options)
             if value.is_Number and value.is_finite:
                 raise
             return value
-        shown = value.evalf(n, None, *args, **options)
+        shown = Expr.evalf(value, n, None, *args, **options)
         return value if shown.is_Float and value._prec < shown._prec else shown
 
     n = evalf
@@ -125,7 +134,7 @@ def _evalf(node: Evaluated, bits: int, options: dict[str, Any]) -> Any:
     if (closed := Evaluated._closed(node, options.get("subs"))) is None:
         raise NotImplementedError
     try:
-        value = as_number(*closed, bits)
+        value = getattr(node, "_as_number", as_number)(*closed, bits)
     except InputError:
         raise NotImplementedError from None
     if value.is_Float:

@@ -11,15 +11,11 @@ from sympy import Expr
 
 from relsym.algebra.coefficients import symbols_in
 from relsym.errors import InputError, InputTypeError
-from relsym.numeric.answers import batch as batches
-from relsym.numeric.answers import formula_values
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown
-from relsym.numeric.kernels.base import check_accuracy
 from relsym.protocol.arguments import Params, Result, Value
-from relsym.protocol.parameters import t
 from relsym.queries import numbers
-from relsym.queries.results import evaluation, nodes
+from relsym.queries.results import values
 
 
 def evaluate(
@@ -31,10 +27,12 @@ def evaluate(
     ----------
     formula : expression, or SymPy array
         Any formula that relsym returns, or one built from those. Its integrals and finite sums are
-        worked out, and where it is 0/0 its limit is taken.
+        worked out, and where it is 0/0 its limit is taken. Outside its conditions it gives what the
+        numeric call of its model gives: a value, nan for a factor that does not exist, or an error.
     params : dict, optional
         A number or an array for each symbol, ``rs.t`` included. They are broadcast together.
-        Each must have the sign of its symbol, or be 0, and be whole if the symbol is an integer.
+        One that belongs to no model must have the sign of its symbol, or be 0, and be an integer
+        if the symbol is.
     digits : int, optional
         Give mpmath numbers that are correct to this many digits.
 
@@ -52,40 +50,33 @@ def evaluate(
     if isinstance(formula, sp.NDimArray):
         each = [evaluate(x, params, digits=digits) for x in formula.reshape(len(formula))]
         return np.array(each).reshape(formula.shape + np.shape(each[0] if each else 0))
-    expr, point = nodes.source(_read(formula))
+    source = values.Source.of(_read(formula))
+    expr = source.formula
     if expr.has(sp.Subs):
         raise InputError("a Derivative that is left unevaluated cannot be evaluated numerically")
-    given, used = numbers.read_params(params), symbols_in(expr) - point.keys()
+    given, modelled = numbers.read_params(params), symbols_in(sp.Tuple(*source.answers))
+    used = symbols_in(expr) - source.point.keys() - modelled
     for symbol, column in given.items():
         if symbol in used or (isinstance(symbol, sp.Indexed) and expr.has(symbol.base)):
             _check_assumptions(symbol, np.ma.compressed(column))
-    batch = batches.Batch(given | evaluation.columns(point))
-    if digits is None:
-        values = check_accuracy("the formula", *formula_values.floats(expr, batch, t), _CANCELS)
-    else:
-        values = formula_values.to_digits(expr, batch, digits, t)
-    return batch.shaped(values)
+    return values.floats(source, given) if digits is None else values.precise(source, given, digits)
 
 
-_CANCELS = "It may cancel, which a numeric call of the model, such as cdf() or mean(), does not"
-
-
-def _check_assumptions(symbol: Any, values: Array) -> None:
+def _check_assumptions(symbol: Any, column: Array) -> None:
     """SymPy has used them in building the formula, which need not hold without them."""
     with np.errstate(invalid="ignore"):
         broken: dict[str, Callable[[], Array]] = {
-            "positive" if symbol.is_positive else "nonnegative": lambda: values < 0,
-            "negative" if symbol.is_negative else "nonpositive": lambda: values > 0,
-            "integer": lambda: values % 1 != 0,
-            "even": lambda: values % 2 != 0,
-            "odd": lambda: values % 2 != 1,
+            "positive" if symbol.is_positive else "nonnegative": lambda: column < 0,
+            "negative" if symbol.is_negative else "nonpositive": lambda: column > 0,
+            "integer": lambda: column % 1 != 0,
+            "even": lambda: column % 2 != 0,
+            "odd": lambda: column % 2 != 1,
         }
         for fact, test in broken.items():
-            if getattr(symbol, f"is_{fact}") and len(wrong := values[test()]):
+            if getattr(symbol, f"is_{fact}") and len(wrong := column[test()]):
                 raise InputError(
                     f"the symbol {symbol} is declared {fact}, and the formula may rely on that, "
                     f"but its value is {shown(wrong.tolist()[0])}"
-                    + ("; the numeric calls, such as sf(), take any time" if symbol == t else "")
                 )
 
 

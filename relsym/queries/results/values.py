@@ -1,0 +1,291 @@
+"""The values of a result, by the first of these ways that gives them.
+
+1. Where its conditions hold and the model is slow, the formula in floats under an error bound.
+2. The numeric calls of its models, with the arithmetic on them under an error bound.
+3. Where its conditions hold, the formula in as many digits as it needs, or its limit.
+4. The formula that is derived afresh for that one point.
+
+The second and the last refuse values for which there is no such model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from mpmath.libmp import prec_to_dps
+from sympy import Expr
+
+from relsym.algebra.building import rewritten, substitute
+from relsym.algebra.coefficients import symbols_in
+from relsym.caching import cached
+from relsym.errors import AccuracyError, InputError, LimitError
+from relsym.numeric.answers.batch import Batch
+from relsym.numeric.answers.formula_values import (
+    Demand,
+    Values,
+    depth_of,
+    formula_values,
+    in_floats,
+    promised,
+    to_digits,
+)
+from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, UNDERFLOW, Array
+from relsym.numeric.evaluate.formula import ERROR
+from relsym.numeric.evaluate.operations import Bounded
+from relsym.numeric.inputs import exact, require_values
+from relsym.numeric.integrals.shrinking import at_point
+from relsym.numeric.integrals.sums import RANGED
+from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, check_accuracy
+from relsym.numeric.precision import exported
+from relsym.protocol.parameters import t
+from relsym.queries.results import evaluation, validity
+from relsym.queries.results.evaluation import Point, columns
+from relsym.queries.results.nodes import Evaluated, source
+from relsym.queries.results.questions import Answer, answers_in
+
+_MARGIN = 8
+"""A numeric call is taken to be this many times better than its promise, so that a few operations
+on its value still meet that. The random models of ``tests/test_properties.py`` hold it to that."""
+
+_FLOAT_BITS, _SURE_DIGITS = 53, 10
+"""The bits of a float, and the digits that every numeric call promises."""
+
+_REFUSALS = (InputError, AccuracyError, LimitError)
+
+_CANCELS = "It may cancel, which a numeric call of the model, such as cdf() or mean(), does not"
+
+
+class Source(NamedTuple):
+    """What an expression is evaluated from."""
+
+    formula: Expr
+    point: Point
+    """Exact values for some symbols of the formula."""
+    meaning: Expr | None
+    """The same in ``Answer`` nodes, with those values in it; ``None`` if no model stands behind."""
+
+    @classmethod
+    def of(cls, expr: Expr) -> Source:
+        """That of a result, or of an expression that has results inside it."""
+        if isinstance(expr, Evaluated):
+            return cls(*source(expr), expr._meaning)
+        meaning = rewritten(lambda node: getattr(node, "_meaning", None))(expr)
+        return cls(expr, {}, None if meaning is expr else meaning)
+
+    @property
+    def exact(self) -> Expr:
+        """The formula with the point in it."""
+        return at_point(self.formula, self.point, t)
+
+    @property
+    def answers(self) -> list[Answer]:
+        return [] if self.meaning is None else answers_in(self.meaning)
+
+
+def floats(source: Source, given: Mapping[Hashable, Array]) -> Any:
+    """Within the promise, or with a warning if they fall just short, or an error."""
+    batch = Batch({**given, **columns(source.point)})
+    found = values(source, batch, promised(source.formula))
+    return batch.shaped(check_accuracy("the formula", *found, _CANCELS))
+
+
+def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
+    """As mpmath numbers that are correct to so many digits."""
+    batch = Batch({**given, **columns(source.point)})
+    try:
+        demand = to_digits(source.formula, digits)
+        found = values(source, batch, demand)
+        if not (found.errors <= demand.tolerance).all():
+            raise AccuracyError(
+                f"the formula could not be confirmed to {digits} digits within the limit on work"
+            )
+    except (AccuracyError, LimitError):
+        alone = source.meaning
+        if not isinstance(alone, Answer) or (own := _numeric_call(alone, batch, digits)) is None:
+            raise
+        return batch.shaped(np.broadcast_to(own, batch.size).copy())
+    return batch.shaped(exported(found.values))
+
+
+def as_float(source: Source) -> float:
+    """For one that has no symbols left. A closed form gives its last digit, so it comes first."""
+    if source.meaning is None:
+        return evaluation.as_float(source.formula, source.point)
+    return float(floats(source, {}) if depth_of(source.formula) else number(source, _FLOAT_BITS))
+
+
+def number(source: Source, bits: int, insist: bool = False) -> Expr:
+    """The same as a SymPy float of so many bits; or of fewer, unless we ``insist``."""
+    formula, point, meaning = source
+    if meaning is None:
+        return evaluation.as_number(formula, point, bits, insist)
+    meaning = substitute(meaning, point)
+    try:
+        with suppress(InputError):
+            if validity.may_hold(meaning):
+                return evaluation.as_number(formula, point, bits, insist)
+        if (fresh := rederived(meaning)) is not None:
+            return sp.nan if fresh.formula is sp.nan else number(fresh, bits, insist)
+    except (AccuracyError, LimitError):
+        pass
+    digits = prec_to_dps(bits) if insist or not depth_of(formula) else None
+    value = floats(source, {}) if digits is None else precise(source, {}, digits)
+    finite = 0 < abs(value) < np.inf
+    return sp.Float(value, digits or _SURE_DIGITS) if finite else exact(value, "the value")
+
+
+def values(source: Source, batch: Batch, demand: Demand) -> Values:
+    """The values at the broadcast points, flattened."""
+    formula, _, meaning = source
+    xp, answers = FLOAT if demand.floats else PRECISE, source.answers
+    if formula is sp.nan and meaning is None:
+        return Values(xp.full(batch.size, np.nan), xp.full(batch.size, 0))
+    if meaning is None or not batch.size:
+        return formula_values(formula, batch, demand, t)
+    require_values(set() if formula.has(*RANGED) else symbols_in(formula), batch.keys)
+    result = Values(xp.full(batch.size, np.nan), xp.full(batch.size, np.inf))
+
+    def unsettled(allowed: Any) -> Array:
+        return np.flatnonzero(allowed & ~(result.errors <= demand.tolerance))
+
+    def attempt(way: Callable[[Batch], Values | None], allowed: Any = True) -> None:
+        rows = unsettled(allowed)
+        some = batch if len(rows) == batch.size else Batch(batch.columns(rows))
+        if len(rows) and (found := way(some)) is not None:
+            own, errors = (np.broadcast_to(part, len(rows)) for part in found)
+            better = errors <= result.errors[rows]
+            result.values[rows[better]], result.errors[rows[better]] = own[better], errors[better]
+
+    validity.check(answers, batch)
+    holds, absent = validity.masks(answers, batch)
+    with np.errstate(all="ignore"):
+        if demand.floats:
+            if not depth_of(formula) and any(map(_is_slow, answers)):
+                attempt(lambda some: _relative(in_floats(formula, some.env(), some.size)), holds)
+            attempt(partial(_by_models, meaning))
+            attempt(lambda some: _by_models(_complemented(meaning), some))
+        attempt(partial(values, Source(sp.nan, {}, None), demand=demand), absent)
+        with suppress(*_REFUSALS):
+            attempt(lambda some: formula_values(formula, some, demand, t), holds)
+            if holds.all():
+                return result
+        for row in unsettled(True):
+            found = _alone(source, Batch(batch.columns([row])), holds[row], demand)
+            result.values[row], result.errors[row] = found.values[0], found.errors[0]
+    return result
+
+
+def _alone(source: Source, one: Batch, holds: bool, demand: Demand) -> Values:
+    """The value at one point: of the formula if it holds and has one, or else of a fresh one."""
+    known = {s: one.exactly(s, 0) for s in symbols_in(source.meaning) & one.keys}
+    meaning = substitute(source.meaning, known)
+    try:
+        if holds:
+            return formula_values(source.formula, one, demand, t)
+    except _REFUSALS:
+        if (fresh := rederived(meaning)) is None:
+            raise
+    else:
+        fresh = rederived(meaning) or Source(validity.nan_or_refusal(meaning), {}, None)
+    fresh = fresh._replace(formula=fresh.exact, point={})
+    return values(fresh, one, demand)
+
+
+def rederived(meaning: Expr) -> Source | None:
+    """The same with the arguments of each answer put into its model, unless that changes none."""
+    fresh = {answer: answer.rederived() for answer in answers_in(meaning)}
+    if all(own is None for own in fresh.values()):
+        return None
+    if any(own is None and answer.varied for answer, own in fresh.items()):
+        return None
+    sources = {
+        answer: Source.of(_as_asked(answer) if own is None else own)
+        for answer, own in fresh.items()
+    }
+    if isinstance(meaning, Answer):
+        return sources[meaning]
+    formulas = {answer: own.exact for answer, own in sources.items()}
+    meanings = {answer: own.meaning for answer, own in sources.items() if own.meaning is not None}
+    whole = substitute(meaning, formulas | meanings)
+    return Source(substitute(meaning, formulas), {}, whole if answers_in(whole) else None)
+
+
+def _as_asked(answer: Answer) -> Expr:
+    return answer.question.formula(*answer.question.subjects, **answer.question.options)
+
+
+# --- The numeric calls
+
+
+def _is_slow(answer: Answer) -> bool:
+    """Whether its numeric call may take much longer than a closed form."""
+    question = answer.question
+    with suppress(LimitError):
+        return question.takes_quadrature or any(node._traits.chained for node in question.nodes)
+    return True
+
+
+def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Array | None:
+    """Its values, or ``None`` if it has no such call, or that would have to round an argument."""
+    question, options = answer.question, dict(answer.question.options)
+    if answer.varied or not answer.has_values(batch.keys):
+        return None
+    if question.variable:
+        argument = answer.arguments[t]
+        if argument.is_number or argument in batch.keys:
+            options[question.variable] = batch.columns().get(argument, argument)
+        elif digits or question.variable != "t" or any(x._breakpoints() for x in question.models):
+            return None
+        else:
+            options["t"] = validity.quantity(argument).at(batch.env())
+    found = question.numbers(
+        *answer.subjects or (), params=batch.columns(), digits=digits, **options
+    )
+    return None if found is None else np.ravel(found)
+
+
+def _by_models(meaning: Expr | None, batch: Batch) -> Values | None:
+    if meaning is None:
+        return None
+    skeleton, masks = _masked(meaning)
+    known: dict[Hashable, Array] = {}
+    undefined = np.full(batch.size, False)
+    for answer, mask in masks.items():
+        try:
+            if (found := _numeric_call(answer, batch)) is None:
+                return None
+        except (AccuracyError, LimitError):
+            return None
+        if answer is meaning:
+            return Values(found, np.zeros(1))
+        promise = PROMISE if answer.question.takes_quadrature else CLOSED_FORM_PROMISE
+        known |= {mask: found, (ERROR, mask): abs(found) * (promise / _MARGIN) + TINY}
+        undefined |= np.isnan(found)
+    if not symbols_in(skeleton) <= batch.keys | known.keys():
+        return None
+    own, errors = _relative(in_floats(skeleton, batch.env().adding(known), batch.size))
+    return Values(np.where(undefined, np.nan, own), np.where(undefined, 0, errors))
+
+
+@cached(256)
+def _masked(meaning: Expr) -> tuple[Expr, dict[Answer, Expr]]:
+    masks = {answer: sp.Dummy() for answer in answers_in(meaning)}
+    return rewritten(masks.get)(meaning), masks
+
+
+@cached(256)
+def _complemented(meaning: Expr) -> Expr | None:
+    """With 1 - F for each R and the converse, so that 1 - R is F; ``None`` if it has neither."""
+    other = substitute(meaning, {answer: answer.complement() for answer in answers_in(meaning)})
+    return None if other == meaning else other
+
+
+def _relative(bounded: Bounded) -> Values:
+    own, errors = bounded
+    relative = np.where(errors <= UNDERFLOW, 0, errors / abs(own))
+    return Values(own, np.where(np.isfinite(own) & (relative < 1), relative, np.inf))
