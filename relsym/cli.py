@@ -23,6 +23,8 @@ _OPTIONS = {
     "the mission time t is needed": "--time is needed",
     "the mission time t": "--time",
     "with top=": "with --top",
+    "time_unit=": "--time-unit",
+    "time_unit": "--time-unit",
     "max_order": "--max-order",
     "higher cutoff": "higher --cutoff",
     "by subs() or params=": "by --set NAME=VALUE",
@@ -44,8 +46,9 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help="Open-PSA XML or Galileo; several are one model")
     add("-t", "--time", type=float, help="the mission time, if any event depends on it")
+    add("--time-unit", metavar="UNIT", help="its unit, such as hours; the file's are converted")
     add("--top", metavar="NAME", help="the top event, if it is not the only gate that none uses")
-    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a value left open")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a symbol or an event")
     add("-i", "--importances", action="store_true", help="rank the basic events")
     add("--kind", help=f"the measure of importance; the first is the default: {_KINDS}")
     add("-n", "--count", action="store_true", help="count the minimal cut sets")
@@ -87,8 +90,8 @@ def _answer(
     read: Callable[..., Any], options: argparse.Namespace, doing: Callable[[str], None]
 ) -> str:
     doing("reading")
-    tree, time = read(*options.files, top=options.top), options.time
-    params = _values(tree, options.set)
+    tree, time = read(*options.files, top=options.top, time_unit=options.time_unit), options.time
+    params = _values(options.set)
     doing("computing the probability")
     found: dict[str, Any] = {"probability": tree.probability(time, params=params)}
     if options.importances or options.kind:
@@ -103,17 +106,14 @@ def _answer(
     return str(tree._summary(time, options.csv, **found))
 
 
-def _values(tree: Any, settings: Sequence[str]) -> dict[Any, float]:
-    symbols, values = {str(symbol): symbol for symbol in tree.free_symbols}, {}
+def _values(settings: Sequence[str]) -> dict[str, float]:
+    values = {}
     for setting in settings:
         name, _, value = setting.rpartition("=")
-        if name not in symbols:
-            known = ", ".join(sorted(symbols)) or "none"
-            raise InputError(f"--set {setting} names no value that is left open; those are {known}")
         try:
-            values[symbols[name]] = float(value)
+            values[name] = float(value)
         except ValueError:
-            raise InputError(f"--set {name} needs a number, not {value!r}") from None
+            raise InputError(f"--set needs NAME=NUMBER, not {setting!r}") from None
     return values
 
 

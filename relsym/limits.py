@@ -33,6 +33,9 @@ FILE_BYTES = 50_000_000
 FILE_ELEMENTS = 1_000_000
 """XML elements in those files."""
 
+FILE_INCLUDES = 10_000
+"""Includes in those files, each counted as often as it is reached."""
+
 FILE_DEPTH = 10_000
 """XML elements inside one another. Gates that refer to each other by name may go to any depth."""
 
@@ -52,7 +55,10 @@ SUM_TERMS = 2000
 """Terms of a sum or a product in a formula that is evaluated."""
 
 SPARES = 100
-"""Spares in one standby group."""
+"""Spares in one standby group, for its reliability."""
+
+SIMULATED_SPARES = 10_000
+"""Spares in one standby group, for ``rvs``."""
 
 QUADRATURE_SPARES = 25
 """Spares in one standby group that has no closed form."""

@@ -79,10 +79,31 @@ def test_an_open_probability_is_blamed_as_one(tmp_path):
         tree.probability(params=dict.fromkeys(tree.free_symbols, 2))
 
 
-def test_a_remainder_that_scram_reads_otherwise_is_warned_of(tmp_path):
-    chance = x("div", x("mod", -7, 3), 10)
-    with pytest.warns(rs.FileWarning, match="line 4: <mod>"):
-        assert read(tmp_path, gate("top", ref("a")), event("a", chance)).probability() == close(0.2)
+@pytest.mark.parametrize("key", ["a", sp.Symbol("a"), sp.Symbol("a", positive=True)])
+def test_an_event_that_the_file_defines_can_be_set(tmp_path, key):
+    tree = read(
+        tmp_path, gate("top", x("and", ref("a", "b"))), exponential("a", 1), event("b", 0.5)
+    )
+    assert list(tree.probability(params={key: [1, 0.2]})) == [0.5, close(0.1)]
+    assert tree.importances(params={key: 0.2})["b"] == close(0.2)
+    assert tree.cut_sets(params={key: 0.2}).probabilities == {frozenset("ab"): close(0.1)}
+    assert tree.probability(1) == close(-math.expm1(-1) / 2)
+
+
+@pytest.mark.parametrize(
+    ("params", "cause"),
+    [
+        ({"rate": 1}, "'rate' cannot be set"),
+        ({sp.Symbol("top"): 1}, "'top' cannot be set"),
+        ({"a": 2}, "'a' must be a probability"),
+        ({"a": 1, sp.Symbol("a"): 0}, "'a' is set twice"),
+    ],
+)
+def test_a_setting_is_never_ignored(tmp_path, params, cause):
+    rate = x("define-parameter", 0.5, name="rate")
+    tree = read(tmp_path, gate("top", ref("a")), event("a", x("parameter", name="rate")), rate)
+    with pytest.raises(rs.RelsymError, match=cause):
+        tree.probability(params=params)
 
 
 @pytest.mark.parametrize("negations", [False, True])

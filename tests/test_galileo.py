@@ -139,6 +139,11 @@ def test_parameters_are_symbols_and_t_is_not_the_time():
         ('T and "A B;', "quotation mark is never closed"),
         ("T and A B; /* x", "comment is never closed"),
         ("toplevel A; T or A;", "ambiguous"),
+        ("T or S C; S seq A B;", "'S' has no output, and tools differ"),
+        ("T or M C; M mutex A B;", "'M' has no output, and tools differ"),
+        ("T and A D; D fdep B A;", "'D' has no output, and tools differ"),
+        ("T csp A X; X lambda=2;", "no dorm=, which Storm takes as 1 and DFTCalc as 0"),
+        ("T and S B; S wsp A G; G or B C;", "'C' is a spare .* tools differ on whether it then"),
         ("T fdep A B;", "no top event"),
         ("T or A; D fdep A T;", "only basic events"),
         ("T or A; D pdep=2 A B;", "probability must be"),
@@ -170,11 +175,10 @@ def test_a_top_that_is_missing_or_ambiguous():
 @pytest.mark.parametrize(
     ("statement", "warning", "expected"),
     [
-        ("T csp A X; X lambda=2;", "no dorm=", fails(1) * fails(2)),
         ("T csp A X; X lambda=2 dorm=1;", "dorm=1, which is what counts", fails(1) * fails(2)),
         ("T hsp A B;", "dorm=0, which is what counts", fails(1) ** 2),
         ("T and S B; S csp A B;", "at work from the start", fails(1) * fails(2)),
-        ("T and A D; D fdep B A;", "'D' has no output", fails(3)),
+        ("T or A D; D fdep B A;", "'D' has no output", fails(3)),
         ("T pand< A G; G or A B;", "exclusive", 0),
     ],
 )

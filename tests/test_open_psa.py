@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import pickle
 import random
 import re
 import sys
@@ -102,7 +103,7 @@ def test_a_test_that_takes_time_and_can_miss(tmp_path, repair, serves):
         np.array([np.exp(-0.05), -np.expm1(-0.05), 0, 0, 0]),
         [],
     )
-    rates[0, 1], rates[3, 4], rates[2, 0], rates[2, 1] = 0.01, 0.04, 0.9 * repair, 0.1 * repair
+    rates[0, 1], rates[3, 4], rates[2, 0] = 0.01, 0.04, repair
     rates -= np.diag(rates.sum(axis=1))
     for _ in range(4):
         state = np.array([0, 0, state[2], 0.8 * state[0], 0.2 * state[0] + state[1]])
@@ -111,9 +112,8 @@ def test_a_test_that_takes_time_and_can_miss(tmp_path, repair, serves):
         state = np.array([up + passed, failed + 0.3 * caught, mending + 0.7 * caught, 0, 0])
         state = state @ expm(rates * 28)
         expected.append(1 - state[0])
-    law = x("periodic-test", 0.01, 0.04, repair, 30, 5, 0.2, 2, serves, 0.7, 0.1, TIME)
-    with pytest.warns(rs.FileWarning, match="only after a repair"):
-        tree = read(tmp_path, TOP, event("a", law))
+    law = x("periodic-test", 0.01, 0.04, repair, 30, 5, 0.2, 2, serves, 0.7, 0, TIME)
+    tree = read(tmp_path, TOP, event("a", law))
     assert tree.probability([6, 35, 36, 65, 66, 95, 96, 125]) == close(expected)
 
 
@@ -182,6 +182,68 @@ def test_common_causes(tmp_path, model, factors, shares):
     assert tree.cut_sets(1) == [{"[a b c]"}]
 
 
+def pair(*names, distribution=0.1):
+    parts = x("members", ref(*names)), x("distribution", distribution), x("factor", 0.1)
+    return x("define-CCF-group", *parts, name="pair", model="beta-factor")
+
+
+BOTH = gate("top", x("and", ref("a", "b")))
+
+
+@pytest.mark.parametrize("names", [("a", "b"), ("plant.a", "plant.b"), ("plant.a", "b")])
+def test_a_member_of_a_group_by_any_of_its_names(tmp_path, names):
+    definitions = BOTH, event("a"), event("b"), pair(*names)
+    assert read(tmp_path, *definitions).probability() == close(0.01 + 0.99 * 0.09**2)
+    member = read(tmp_path, *definitions, top=names[0])
+    assert (member.top, member.probability()) == ("a", close(0.0991))
+    assert member.cut_sets() == [{"a (own)"}, {"[a b]"}]
+
+
+@pytest.mark.parametrize(
+    ("group", "cause"),
+    [
+        (pair("plant.a", "plant.b"), "'plant.a' is defined twice"),
+        (
+            x("define-component", pair("a", "b"), name="c", role="private"),
+            "no gate uses the member",
+        ),
+        (pair("c", "d") + pair("plant.c", "e"), "'plant.c' is defined twice"),
+    ],
+)
+def test_a_group_is_never_ignored(tmp_path, group, cause):
+    with pytest.raises(rs.RelsymError, match=f"line 6: {cause}"):
+        read(tmp_path, BOTH, event("a", 0.1), event("b", 0.1), group)
+
+
+@pytest.mark.parametrize(
+    ("law", "whole"),
+    [
+        (x("exponential", 1, TIME), -math.expm1(-1)),
+        (x("GLM", 0.5, 1, 0, TIME), 1 - 0.5 / math.e),
+        (x("div", TIME, x("add", TIME, 4)), 0.2),
+    ],
+)
+def test_a_split_probability_has_no_mean(tmp_path, law, whole):
+    tree = pickle.loads(pickle.dumps(read(tmp_path, BOTH, pair("a", "b", distribution=law))))
+    expected = 0.1 * whole + (1 - 0.1 * whole) * (0.9 * whole) ** 2
+    assert tree.probability(1) == close(expected)
+    assert tree.system.cdf(1) == close(expected)
+    system = rs.series(tree.system, rs.Exponential(rate=1))
+    for call in (
+        *(tree.system.mean, system.mean, system.mttf, system.var, system.rvs),
+        lambda: system.mrl(1),
+        lambda: rs.mref(system, system.improve(rs.Hot(), on="a"), reduce="a", of="time"),
+    ):
+        with pytest.raises(rs.RelsymError, match=r"common_cause\(\)"):
+            call()
+
+
+def test_the_way_round_a_split_probability(tmp_path):
+    units = [event(name, x("exponential", 1, TIME)) for name in "ab"]
+    system = rs.common_cause(read(tmp_path, BOTH, *units).system, on=["a", "b"], beta=0.1)
+    assert system.mean() == close(2 - 1 / 1.9)
+
+
 def test_private_names(tmp_path):
     def train(name, q):
         inside = gate("fails", ref("pump")), event("pump", q)
@@ -221,7 +283,7 @@ RULE = x(
         ([x("define-event-tree", x("fork"), name="e")], "passed over: <define-event-tree>"),
         ([event("b", EXTERN)], "does not use 'b'"),
         ([RULE, event("b", 0.1)], "<define-substitution> is passed over"),
-        ([parameter("p", 1, unit="years-1")], "not converted"),
+        ([event("b", use("p")) + parameter("p", 1, unit="fit")], "does not use 'b'"),
     ],
 )
 def test_what_cannot_matter_is_passed_over(tmp_path, extra, message):
@@ -251,6 +313,13 @@ REFUSED = [
     ([TOP, event("a", x("float", value="__import__('os')"))], 4, "must be a number"),
     ([TOP, event("a", "0.5")], 4, "holds the text '0.5'"),
     ([TOP, event("a", x("exponential", -1, TIME))], 4, "failure rate must"),
+    ([TOP, event("a", x("lognormal-deviate", -5, -1))], 4, "standard deviation must"),
+    ([TOP, event("a", x("lognormal-deviate", 0.1, 0.5, 0.95))], 4, "error factor less 1 must"),
+    ([TOP, event("a", x("lognormal-deviate", 0.1, 3, 1))], 4, "complement of the level must"),
+    ([TOP, event("a", x("periodic-test", 1, 1, 1, 9, 1, 0, 1, 2, 1, 0, TIME))], 4, "0 or 1"),
+    ([TOP, event("a", x("periodic-test", 1, 1, 1, 9, 1, 0, 1, 1, 1, 0.1, TIME))], 4, "bad restart"),
+    ([TOP, event("a", x("div", x("mod", -7, 3), 10))], 4, "differ on the sign"),
+    ([A, gate("top", x("atleast", ref("a", "a"), min=2))], 4, "one input twice"),
     ([TOP, event("a", x("log", -1))], 4, "not a real number"),
     ([TOP, event("a", x("pow", 9, x("pow", 9, x("pow", 9, 9))))], 4, "past the limit"),
     ([TOP, A, *SQUARES, parameter("p40", 3)], 33, "past the limit"),
@@ -345,6 +414,7 @@ def test_the_command(tmp_path, capsys):
         "cut set,'=b,0.5",
     ]
     assert re.search(r"Birnbaum.*\n1 +=b +1 +5.00000e-01\n", run(*given, "-ic")[1], re.DOTALL)
+    assert run(*given, "--set", "a=0.5", "--time-unit", "hours")[1].endswith(": 0.75\n")
     for options, cause in [((), "--time is needed"), (given[:2], "--set"), (("--top", "z"), "'z'")]:
         code, out, error = run(*options)
         assert (code, out, error.count("\n"), cause in error) == (1, "", 1, True)

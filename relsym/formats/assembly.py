@@ -11,7 +11,7 @@ from relsym.algebra.bdd import FALSE, TRUE
 from relsym.algebra.boolean.circuit import Circuit
 from relsym.algebra.boolean.modules import independent
 from relsym.algebra.boolean.monotone import without_negations
-from relsym.errors import InputError
+from relsym.errors import InputError, LimitError
 from relsym.formats.model import Event, Gate, Key, Model
 from relsym.formats.unavailability import Unavailability
 from relsym.models.distributions.custom import Custom
@@ -19,6 +19,7 @@ from relsym.models.distributions.fixed import Fixed
 from relsym.models.lifetime import Lifetime
 from relsym.models.structures.k_out_of_n import KOutOfN
 from relsym.models.structures.logic import Logic
+from relsym.models.structures.mixture import split_probability
 from relsym.numeric.inputs import shown
 from relsym.protocol.parameters import t
 from relsym.queries.inspection import is_timeless
@@ -52,9 +53,10 @@ class Assembly:
 
         def unit(name: str, event: Event) -> Lifetime:
             if isinstance(law := event.law, Lifetime):
-                return law
+                return split_probability(law, event.share)
             if law.has(t):
-                return Unavailability(law, f"{event.place}: the probability of {shown(name)}")
+                what = f"{event.place}: the probability of {shown(name)}"
+                return Unavailability(event.share * law, what)
             if law not in made:
                 with event.place.blamed(f"in {shown(name)}"):
                     made[law] = Fixed(reliability=1 - law)
@@ -76,7 +78,11 @@ class Assembly:
     def system(self) -> Lifetime:
         circuit, root, names = self._circuit, self._root, self._names
         if circuit.has_negations(root):
-            if (found := without_negations(circuit, root, len(self.events))) is None:
+            try:
+                found = without_negations(circuit, root, len(self.events))
+            except LimitError:
+                return self._with_negations()
+            if found is None:
                 raise self._not_coherent()
             (circuit, root), names = found, {}
         if root in (FALSE, TRUE):
@@ -88,6 +94,26 @@ class Assembly:
             system = KOutOfN(1, [system])
         return system.named(self.top)
 
+    def _with_negations(self) -> Lifetime:
+        """Coherent or not, a tree has a lifetime if nothing that it negates changes with time."""
+        circuit, root = self._circuit, self._root
+        changing: set[int] = set()
+        negated = {root >> 1} if root & 1 else set()
+        for node in circuit.under(root):
+            inputs = circuit.gates[node][1]
+            negated.update(x >> 1 for x in inputs if x & 1)
+            if any(x >> 1 in changing for x in inputs) or not (
+                inputs or is_timeless(self._units[circuit.number(node)])
+            ):
+                changing.add(node)
+        if changing & negated:
+            raise LimitError(
+                f"{self.file}: the tree of {shown(self.top)} negates events that depend on the "
+                "time, and the decision diagram that tells whether it is coherent is past the "
+                "limit on nodes. So it has no system, and cannot be simulated"
+            )
+        return Logic(circuit, root, map(self._lifetime, self._units)).named(self.top)
+
     def _not_coherent(self) -> InputError:
         gate = next(gate for gate in self.gates.values() if gate.connective in ("not", "xor"))
         return gate.place.error(
@@ -98,7 +124,7 @@ class Assembly:
 
     def _lifetime(self, unit: Lifetime) -> Lifetime:
         name = str(unit.name)
-        law, place, repaired = self.events[name]
+        law, place, repaired, share = self.events[name]
         if not isinstance(unit, Unavailability):
             return unit
         if repaired:
@@ -107,7 +133,8 @@ class Assembly:
                 "formula(), importances() and cut_sets() need none"
             )
         with place.blamed(f"the probability of {shown(name)} is not that of a lifetime"):
-            return Custom(reliability=1 - law).named(name)  # type: ignore[operator]
+            whole = Custom(reliability=1 - law)  # type: ignore[operator]
+        return split_probability(whole, share).named(name)
 
 
 def _literal(circuit: Circuit, gate: Gate, working: list[int]) -> int:

@@ -70,6 +70,8 @@ class Event(NamedTuple):
     place: Place
     repaired: bool = False
     """Whether that probability is an unavailability, so that the event has no lifetime."""
+    share: Expr = sp.S.One
+    """The part of that probability that is its own, where a common-cause group splits it."""
 
 
 @dataclass

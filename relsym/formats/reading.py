@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from relsym.formats.galileo import reader as galileo
 from relsym.formats.model import Model, Place
 from relsym.formats.open_psa.reader import read_open_psa
+from relsym.formats.open_psa.units import require_nothing_to_convert
 from relsym.formats.text import Text
 
 
-def read_model(texts: Sequence[Text], top: str | None) -> Model:
+def read_model(texts: Sequence[Text], top: str | None, time_unit: str | None = None) -> Model:
     top = top and unicodedata.normalize("NFC", top)
     is_xml = [text.lstrip().startswith("<") for _, text in texts]
     if len(set(is_xml)) > 1:
@@ -18,5 +19,6 @@ def read_model(texts: Sequence[Text], top: str | None) -> Model:
             "must have one format"
         )
     if is_xml[0]:
-        return read_open_psa(texts, top)
+        return read_open_psa(texts, top, time_unit)
+    require_nothing_to_convert(time_unit, texts[0].file)
     return galileo.read_galileo(texts, top)

@@ -109,7 +109,7 @@ class Duplication(Improvement):
             return
         vars(self).update(spares=(number := whole(self.spares, "spares", most=limits.UNITS)))
         if not isinstance(self, Hot):
-            require_spares(number)
+            require_spares(number, simulated=True)
 
     def _apply(self, system: Lifetime, names: frozenset[str] | None) -> Lifetime:
         return self._duplicated(system, names, [])
@@ -190,7 +190,7 @@ class Cold(Duplication, tag="cold"):
     Parameters
     ----------
     spares : int or expression, default 1
-        How many each improved part gets; at most 100.
+        How many each improved part gets; at most 100, or 10,000 for ``rvs``.
     """
 
     spares: Value = 1
@@ -208,7 +208,7 @@ class Warm(Duplication, tag="warm"):
     dormancy : number or expression
         A waiting spare ages at this many times the clock: 0 is cold, and 1 is hot.
     spares : int or expression, default 1
-        How many each improved part gets; at most 100.
+        How many each improved part gets; at most 100, or 10,000 for ``rvs``.
     """
 
     dormancy: Value
@@ -238,7 +238,7 @@ class Imperfect(Duplication, tag="imperfect"):
         second, the first failure of the unit or the switch brings in one fresh unit, as in Mustafa
         and El-Faheem (2011). The two agree for an exponential unit and switch.
     spares : int or expression, default 1
-        How many each improved part gets; at most 100, and just 1 under "renewal".
+        How many each improved part gets; as for ``Cold``, and just 1 under "renewal".
 
     Examples
     --------

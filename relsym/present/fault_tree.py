@@ -5,30 +5,37 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from relsym.errors import FileWarning, InputError, InputTypeError
 from relsym.formats import assembly, reading
 from relsym.formats import model as models
 from relsym.formats import text as texts
+from relsym.formats.open_psa import units
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.inputs import read as read_numbers
 from relsym.numeric.inputs import shown, whole
 from relsym.present import cut_sets as cuts
 from relsym.present import importances as tables
-from relsym.protocol.arguments import Numbers, Params, Result, Value, is_array
+from relsym.protocol.arguments import Numbers, Params, Result, Value, is_array, one_of
 from relsym.protocol.parameters import t as time_symbol
 from relsym.queries import importance, importances, numbers
 from relsym.tags import Tagged
 
 _MOST_WARNINGS = 20
 
+Settings: TypeAlias = Mapping[Expr | str, Numbers] | None
+"""Values for the symbols of a tree, and probabilities for its basic events."""
+
 
 def read(
-    path: str | os.PathLike[str], *more_paths: str | os.PathLike[str], top: str | None = None
+    path: str | os.PathLike[str],
+    *more_paths: str | os.PathLike[str],
+    top: str | None = None,
+    time_unit: str | None = None,
 ) -> FaultTree:
     """Read a fault tree from Open-PSA XML or Galileo text, which are told apart by content.
 
@@ -41,6 +48,9 @@ def read(
     top : str, optional
         The name of the top event. By default it is the one that the file states, or else the only
         gate that no other uses.
+    time_unit : {"hours", "years", "days", "minutes", "seconds"}, optional
+        The unit in which times are given, to which the file's units are converted. It is needed
+        if the top event depends on a value in ``years``, ``years-1`` or ``fit``.
 
     Returns
     -------
@@ -49,8 +59,10 @@ def read(
     """
     if not isinstance(top, str | None):
         raise InputTypeError(f"top must be the name of a gate, not {shown(top)}")
+    if time_unit is not None:
+        one_of(time_unit, "time_unit", units.SPANS)
     files = [texts.load(own) for own in (path, *more_paths)]
-    model = reading.read_model(files, top)
+    model = reading.read_model(files, top, time_unit)
     tree = FaultTree(model, files[0].file)
     for text in list(dict.fromkeys(model.warnings))[:_MOST_WARNINGS]:
         warnings.warn(text, FileWarning, stacklevel=2)
@@ -100,7 +112,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         return self._tree.whole.free_symbols
 
     def probability(
-        self, t: Numbers | None = None, *, digits: int | None = None, params: Params = None
+        self, t: Numbers | None = None, *, digits: int | None = None, params: Settings = None
     ) -> Result:
         """The probability of the top event, with no approximation and no cut-off.
 
@@ -111,13 +123,15 @@ class FaultTree(Tagged, tag="fault_tree"):
         digits : int, optional
             Give mpmath numbers that are correct to this many digits.
         params : dict, optional
-            A number or an array for each symbol, broadcast with the time.
+            A number or an array for each symbol, broadcast with the time. Under the name of a basic
+            event, as a string or a symbol, a probability that takes the place of the file's.
 
         Returns
         -------
         float or ndarray
         """
-        return self._tree.whole.cdf(self._time(t), digits=digits, params=self._checked(params))
+        tree, values = self._with(params)
+        return tree.whole.cdf(_time(tree, t), digits=digits, params=values)
 
     def formula(self, t: Value = time_symbol) -> Expr:
         """The probability of the top event as a formula.
@@ -139,7 +153,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         kind: importance.Importance = "birnbaum",
         *,
         digits: int | None = None,
-        params: Params = None,
+        params: Settings = None,
     ) -> Mapping[str, Result]:
         """How much each basic event matters to the top event.
 
@@ -152,21 +166,20 @@ class FaultTree(Tagged, tag="fault_tree"):
         digits : int, optional
             Give mpmath numbers that are correct to this many digits.
         params : dict, optional
-            A number or an array for each symbol, broadcast with the time.
+            As for ``probability``.
 
         Returns
         -------
         mapping
             From each event's name to its number, largest first. It prints as a table.
         """
+        tree, values = self._with(params)
         if (measure := importance.read_kind(kind)) == "barlow_proschan":
             return tables.Importances(
-                importances.importances(self.system, t, kind, digits, params), digits
+                importances.importances(tree.system, t, kind, digits, values), digits
             )
-        time = t if measure == "structural" else self._time(t)
-        measured = importances.importances(
-            self._tree.whole, time, kind, digits, self._checked(params)
-        )
+        time = t if measure == "structural" else _time(tree, t)
+        measured = importances.importances(tree.whole, time, kind, digits, values)
         if t is None:
             measured.arguments.pop("t", None)
         return tables.Importances(measured, digits)
@@ -186,7 +199,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         cutoff: Value | None = None,
         *,
         t: Value | None = None,
-        params: Params = None,
+        params: Settings = None,
     ) -> cuts.CutSets:
         """The least sets of events whose failure, with all others working, is the top event.
 
@@ -199,7 +212,8 @@ class FaultTree(Tagged, tag="fault_tree"):
         t : number, optional
             The mission time. If it matters and is not given, the sets are ranked as at time 1.
         params : dict, optional
-            A number for each symbol. Without one, the smallest sets come first.
+            As for ``probability``, with no array. Without values for the symbols, the smallest sets
+            come first.
 
         Returns
         -------
@@ -208,29 +222,38 @@ class FaultTree(Tagged, tag="fault_tree"):
             and ``to_csv``.
         """
         most = None if max_order is None else whole(max_order, "max_order", 0)
-        if any(map(is_array, [t, cutoff, *numbers.read_params(params).values()])):
+        tree, values = self._with(params)
+        if any(map(is_array, [t, cutoff, *numbers.read_params(values).values()])):
             raise InputTypeError("for cut sets, t, cutoff and each of params must be one number")
         least = 0.0 if cutoff is None else float(numbers.read_levels(cutoff, "cutoff"))
-        time = None if t is None and not least else self._time(t)
-        return cuts.ranked(self._tree, most, least, time, params, shows_time=t is not None)
+        time = None if t is None and not least else _time(tree, t)
+        return cuts.ranked(tree, most, least, time, values, shows_time=t is not None)
 
-    def _checked(self, params: Params) -> Params:
-        """A probability that the file leaves open is blamed as one, and not as a reliability."""
-        given = numbers.read_params(params)
-        for name, event in self._tree.events.items() if given else ():
-            if isinstance(event.law, Expr) and event.law in given:
-                numbers.read_levels(given[event.law], f"the value for {shown(name)}")
-        return params
-
-    def _time(self, t: Numbers | None) -> Numbers:
-        if t is None and (name := self._tree.timed) is not None:
-            raise InputError(
-                f"{self._tree.events[name].place}: {shown(name)} depends on the time, so the "
-                "mission time t is needed"
-            )
-        if t is not None and not np.all(read_numbers(t, "t") >= 0):
-            raise InputError(f"the mission time t must not be negative or nan, but is {shown(t)}")
-        return 1 if t is None else t
+    def _with(self, params: Settings) -> tuple[assembly.Assembly, Params]:
+        """The tree with a symbol for each event that is set, and the values of its symbols."""
+        tree = self._tree
+        if not isinstance(params, Mapping):
+            return tree, params
+        symbols = {str(symbol): symbol for symbol in self.free_symbols}
+        events, values = dict(tree.events), {}
+        for key, value in params.items():
+            name = key.name if isinstance(key, Symbol) else key
+            if name not in symbols and name not in events:
+                raise InputError(
+                    f"{shown(name)} cannot be set: it is no basic event under {shown(self.top)}, "
+                    "and no value that the file leaves open. Change it in the file"
+                )
+            if (symbol := symbols.get(name, models.symbol(name))) in values:
+                raise InputError(f"{shown(name)} is set twice")
+            if name not in symbols:
+                events[name] = models.Event(symbol, events[name].place)
+            values[symbol] = value
+        for name, event in events.items():
+            if isinstance(event.law, Symbol) and event.law in values:
+                numbers.read_levels(values[event.law], f"the value for {shown(name)}")
+        if events != tree.events:
+            tree = assembly.Assembly(models.Model(tree.gates, events, tree.top), tree.file)
+        return tree, values
 
     def _summary(self, t: float | None, as_csv: bool, **found: Any) -> str:
         """What the command prints."""
@@ -245,7 +268,14 @@ class FaultTree(Tagged, tag="fault_tree"):
         tree = self._tree
         gates = [(key, x.connective, x.inputs, *x.place, x.k) for key, x in tree.gates.items()]
         events = [(name, x.law, *x.place, x.repaired) for name, x in tree.events.items()]
-        return {"file": tree.file, "top": tree.top, "gates": gates, "events": events}
+        shares = {name: x.share for name, x in tree.events.items() if x.share != 1}
+        return {
+            "file": tree.file,
+            "top": tree.top,
+            "gates": gates,
+            "events": events,
+            "shares": shares,
+        }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> FaultTree:
@@ -256,4 +286,17 @@ class FaultTree(Tagged, tag="fault_tree"):
             name: models.Event(law, models.Place(*at), mended)
             for name, law, *at, mended in state["events"]
         }
+        for name, share in state.get("shares", {}).items():
+            events[name] = events[name]._replace(share=share)
         return cls(models.Model(gates, events, state["top"]), state["file"])
+
+
+def _time(tree: assembly.Assembly, t: Numbers | None) -> Numbers:
+    if t is None and (name := tree.timed) is not None:
+        raise InputError(
+            f"{tree.events[name].place}: {shown(name)} depends on the time, so the mission time t "
+            "is needed"
+        )
+    if t is not None and not np.all(read_numbers(t, "t") >= 0):
+        raise InputError(f"the mission time t must not be negative or nan, but is {shown(t)}")
+    return 1 if t is None else t

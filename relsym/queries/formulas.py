@@ -39,7 +39,7 @@ from relsym.queries.exact import (
     measure,
     short_exact_sf,
 )
-from relsym.queries.kernels import kernel_of
+from relsym.queries.kernels import kernel_of, require_whole_tail
 from relsym.queries.sizes import is_sized
 from relsym.queries.states.chains import as_one_chain
 from relsym.queries.sums import summed
@@ -86,6 +86,7 @@ def hazard(x: Node, time: Expr) -> Expr:
 
 @deriving()
 def mean_residual_life(x: Node, time: Expr) -> Expr:
+    require_whole_tail(x)
     if time.is_extended_negative:
         return moment(x, 1) - time
     if time == sp.oo and EXPANDED.sf(x, time).is_positive:
@@ -148,6 +149,8 @@ def _quotient(top: PiecewiseExpPoly, bottom: PiecewiseExpPoly, time: Expr) -> Ex
 
 @deriving()
 def moment(x: Node, k: int) -> Expr:
+    require_whole_tail(x)
+
     def one(y: Node) -> Expr:
         value, solutions = _moment(unnamed(y), k)
         working.add(*solutions)

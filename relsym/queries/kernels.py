@@ -7,7 +7,7 @@ from sympy import Expr
 
 from relsym.algebra.effort import allowance, tree_size
 from relsym.caching import cached
-from relsym.errors import LimitError
+from relsym.errors import InputError, LimitError
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.numeric.kernels.transforms import KnownMean
@@ -67,11 +67,22 @@ def by_size(x: Node, typical: Node) -> Kernel:
     )
 
 
+def require_whole_tail(x: Node) -> None:
+    """Refuse moments and samples of a model in which a file splits a probability into causes."""
+    if any(node._options.get("split") for node in walk(x)):
+        raise InputError(
+            "a common-cause group in the file splits a probability, not a rate, so some of its "
+            "members would never fail, and a mean or a sample of their lives would be wrong. Take "
+            "the group out of the file, and apply common_cause() to the tree's system"
+        )
+
+
 def moment_formula(x: Node, k: int, precise: bool) -> Expr | None:
     """A moment, if it is exact, finite, free of conditions, and worth deriving.
 
     For floats, that is only a unit's own formula. Many digits are worth a search.
     """
+    require_whole_tail(x)
     if ((x.parts or x._traits.chained) and not precise) or any(
         node._traits.numeric_only for node in walk(x)
     ):

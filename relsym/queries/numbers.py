@@ -25,7 +25,7 @@ from relsym.protocol.arguments import Numbers, Params, Result, by_symbol
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import walk
-from relsym.queries.kernels import kernel_of, moment_formula
+from relsym.queries.kernels import kernel_of, moment_formula, require_whole_tail
 from relsym.queries.sizes import at_sizes, open_sizes
 
 _ROOT_EVALUATIONS = 16
@@ -158,6 +158,7 @@ def hazard(x: Node, t: Numbers, digits: int | None, params: Params) -> Result:
 
 
 def mean_residual_life(x: Node, t: Numbers, digits: int | None, params: Params) -> Result:
+    require_whole_tail(x)
     return _of_time(x, "the mean residual life", hazards.mean_residual_life, t, digits, params, 1)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from relsym.errors import InputError, InputTypeError
+from relsym.errors import InputError, InputTypeError, LimitError
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
@@ -17,7 +17,7 @@ from relsym.numeric.points import Env
 from relsym.numeric.solve.fractiles import fractiles
 from relsym.protocol.arguments import Params, Result, sequence
 from relsym.protocol.node import Draws, Node
-from relsym.queries.kernels import kernel_of
+from relsym.queries.kernels import kernel_of, require_whole_tail
 from relsym.queries.numbers import bind
 
 _DRAWS_AT_ONCE = 1 << 23
@@ -54,7 +54,13 @@ class _Run:
             return sample
         uniform = self.rng.random(self.size)
         env = self._env.adding({"sf": 1 - uniform, "cdf": uniform})
-        return fractiles(kernel_of(x), env, self.size).times
+        try:
+            return fractiles(kernel_of(x), env, self.size).times
+        except LimitError as error:
+            raise LimitError(
+                f"{shown(x)} cannot be simulated, as it is drawn by inverting its reliability, "
+                f"and {str(error).partition('. ')[0]}"
+            ) from None
 
 
 def afresh(
@@ -66,6 +72,7 @@ def afresh(
 
 
 def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
+    require_whole_tail(x)
     given = bind([x], params)
     shape = Batch(given).shape
     if size is not None:

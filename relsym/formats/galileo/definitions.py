@@ -157,11 +157,15 @@ class Definitions:
             if x not in self.events:
                 raise item.place.error(f"{who} can fail only basic events, and {shown(x)} is none")
         inputs = tuple(x for x in item.inputs if self.items[x].kind not in WITHOUT_OUTPUT)
-        if len(inputs) < len(item.inputs):
-            mute = next(x for x in item.inputs if self.items[x].kind in WITHOUT_OUTPUT)
-            cause = f"the {self.items[mute].keyword} gate {shown(mute)} has no output"
-            if item.kind in WITHOUT_OUTPUT or not inputs:
-                raise item.place.error(f"{cause}, so it cannot be an input of {who}")
+        for x in (x for x in item.inputs if self.items[x].kind in WITHOUT_OUTPUT):
+            cause = f"the {self.items[x].keyword} gate {shown(x)} has no output"
+            # Only under these gates is an input that is left out the same as one that never fails.
+            is_vote = item.kind == "vote" and item.keyword != "and"
+            if self.items[x].kind != "dependency" or not is_vote or not inputs:
+                raise item.place.error(
+                    f"{cause}, and tools differ on what it means as an input of {who}. Take it "
+                    "out of the inputs, as it acts all the same, and put in what is meant to fail"
+                )
             self._model.warn(item.place, f"{cause}, so it is left out of the inputs of {who}")
         k = {"and": len(inputs), "or": 1}.get(item.keyword, item.k)
         if item.kind == "vote" and not 1 <= k <= len(inputs):

@@ -37,6 +37,7 @@ def dormant(tree: Definitions, model: Model) -> dict[str, str]:
     _require_own_primaries(tree, list(gates))
     _modules(tree, claimants, below.__getitem__)
     working = set(closure([tree.top], around.__getitem__))
+    in_use = set(closure([tree.top], below.__getitem__))
     apart = {x: gate for x, gate in claimants.items() if x not in working}
     modules = _modules(tree, apart, around.__getitem__)
     members: dict[str, list[str]] = defaultdict(list)
@@ -50,7 +51,7 @@ def dormant(tree: Definitions, model: Model) -> dict[str, str]:
             )
         for x in gate.inputs[1:]:
             under = closure([x], below.__getitem__)
-            _warn_of_dormancy(tree, model, name, under, x in working)
+            _check_dormancy(tree, model, name, under, in_use if x in working else None)
     at_work = closure(
         [name for name in gates if name not in modules],
         lambda name: members[gates[name].inputs[0]] if name in gates else (),
@@ -84,20 +85,28 @@ def _modules(
     return found
 
 
-def _warn_of_dormancy(
-    tree: Definitions, model: Model, name: str, under: list[str], is_working: bool
+def _check_dormancy(
+    tree: Definitions, model: Model, name: str, under: list[str], in_use: set[str] | None
 ) -> None:
+    """``in_use`` is given if the spare hangs together with the top: all that the top reads."""
     gate = tree.items[name]
     for x in under:
         if (event := tree.events.get(x)) is None or event.family == "constant":
             continue
         start = f"{shown(x)} is a spare of the {gate.keyword} gate {shown(name)}, but"
-        if is_working:
-            if event.speed != 1 or gate.keyword == "csp":
-                cause = "other gates use its module too, so it is at work from the start"
-                model.warn(gate.place, f"{start} {cause}")
+        if in_use is not None:
+            if event.speed == 1 and gate.keyword != "csp":
+                continue
+            if x not in in_use:
+                raise gate.place.error(
+                    f"{start} other gates use a part of its module, and tools differ on whether "
+                    "it then waits. Give those gates an event of their own, tied to it by fdep"
+                )
+            model.warn(gate.place, f"{start} other gates use it, so it is at work from the start")
         elif event.dormancy is None and gate.keyword != "hsp":
-            model.warn(gate.place, f"{start} has no dorm=, so it ages as if it were at work")
+            raise gate.place.error(
+                f"{start} has no dorm=, which Storm takes as 1 and DFTCalc as 0; state it"
+            )
         elif event.speed != _DORMANCY.get(gate.keyword, event.speed):
             model.warn(
                 gate.place, f"{start} has dorm={as_typed(event.speed)}, which is what counts"

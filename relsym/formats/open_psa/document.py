@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
 from typing import NoReturn
 from xml.parsers import expat
 
 from relsym import limits
-from relsym.errors import FileError, InputError, LimitError
+from relsym.errors import InputError, LimitError
 from relsym.formats.model import Place
-from relsym.formats.text import Text, load
 from relsym.numeric.inputs import shown
 
 _DECLARATION = re.compile(r"<\?xml\s[^>]{0,500}>", re.IGNORECASE)
@@ -25,15 +23,21 @@ _CUT_SHORT = {
         expat.errors.XML_ERROR_UNCLOSED_CDATA_SECTION,
     )
 }
-_ALL_OF_IT = ("", "xpointer(/opsa-mef/*)")
-_MOST_FILES = 1000
+
+
+class Unsupported(InputError):
+    """It matters only if the top event depends on it."""
 
 
 class Element:
-    __slots__ = ("attributes", "children", "place", "tag", "written")
+    __slots__ = ("attributes", "children", "origin", "place", "tag", "written")
 
-    def __init__(self, written: str, attributes: dict[str, str], place: Place) -> None:
+    def __init__(
+        self, written: str, attributes: dict[str, str], place: Place, origin: tuple[str, int]
+    ) -> None:
         self.written, self.attributes, self.place = written, attributes, place
+        self.origin = origin
+        """Its file and its offset there, which all included copies of it share."""
         self.tag = written.rpartition(":")[2].lower()
         self.children: list[Element] = []
 
@@ -72,76 +76,13 @@ class Element:
         return found[::-1]
 
 
-def documents(texts: Sequence[Text]) -> list[Element]:
-    """The root of each file, with what it includes in place."""
-    loader = _Loader(texts)
-    return [loader.whole(text) for text in texts]
-
-
-class _Loader:
-    def __init__(self, texts: Sequence[Text]) -> None:
-        self._seen = {os.path.realpath(text.file) for text in texts}
-        self._size = self._count = 0
-
-    def whole(self, text: Text) -> Element:
-        root, includes = self._parsed(text)
-        folder = os.path.realpath(os.path.dirname(text.file))
-        for element in includes:
-            if (included := self._included(element, folder)) is not None:
-                inner, more = self._parsed(included)
-                element.children = inner.children if inner.tag == "opsa-mef" else [inner]
-                includes += more
-        for element in root.upwards() if includes else ():
-            element.children = list(_spliced(element.children))
-        if root.tag != "opsa-mef":
-            raise root.place.error(f"the outermost element must be <opsa-mef>, but is {root}")
-        return root
-
-    def _included(self, element: Element, folder: str) -> Text | None:
-        """A file that is already part of the model is not read again."""
-        name = element.get("href") or element["file"]
-        element.children = []
-        if element.get("xpointer") not in _ALL_OF_IT or element.get("parse") not in ("", "xml"):
-            raise element.place.error(f"{element} is supported only for the whole of an XML file")
-        path = os.path.join(os.path.dirname(element.place.file), name.replace("\\", "/"))
-        real = os.path.realpath(path)
-        if real in self._seen:
-            return None
-        if ":" in name or not real.startswith(os.path.join(folder, "")):
-            raise element.place.error(
-                f"{element} names {shown(name)}, but only files in the model's own folder, or "
-                "under it, are included; give any other file as one more path"
-            )
-        if not os.path.isfile(real):
-            raise FileError(f"{element.place}: {element} names {shown(name)}, which is no file")
-        self._seen.add(real)
-        if len(self._seen) > _MOST_FILES:
-            raise LimitError(f"{element.place}: this is past the limit of {_MOST_FILES:,} files")
-        return load(path)
-
-    def _parsed(self, text: Text) -> tuple[Element, list[Element]]:
-        if (size := self._size + len(text.text)) > limits.FILE_BYTES:
-            raise LimitError(
-                f"{text.file}: the files are past the limit of {limits.FILE_BYTES:,} bytes"
-            )
-        parser = _Parser(text.file, self._count)
-        root = parser.parse(text.text)
-        self._size, self._count = size, parser.count
-        return root, parser.includes
-
-
-def _spliced(children: list[Element]) -> Iterator[Element]:
-    for child in children:
-        yield from child.children if child.tag == "include" else [child]
-
-
-class _Parser:
-    def __init__(self, file: str, count: int) -> None:
-        self._file, self.count = file, count
-        self._open = [Element("", {}, Place(file, 1))]
+class Parser:
+    def __init__(self, file: str, count: int, is_included: bool) -> None:
+        self._file, self.count, self._is_included = file, count, is_included
+        self._real_path = os.path.realpath(file)
+        self._open = [Element("", {}, Place(file, 1), (self._real_path, -1))]
         self._remarks = 0
         """How many of the open elements are labels and the like, or lie in one."""
-        self.includes: list[Element] = []
         self._expat = parser = expat.ParserCreate()
         parser.SetParamEntityParsing(expat.XML_PARAM_ENTITY_PARSING_NEVER)
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
@@ -174,7 +115,8 @@ class _Parser:
         return Place(self._file, error.lineno).error(cause)
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        element = Element(tag, attributes, self._place)
+        origin = self._real_path, self._expat.CurrentByteIndex
+        element = Element(tag, attributes, self._place, origin)
         self.count += 1
         if self.count > limits.FILE_ELEMENTS or len(self._open) > limits.FILE_DEPTH:
             raise LimitError(
@@ -185,8 +127,6 @@ class _Parser:
             self._remarks += 1
         else:
             self._open[-1].children.append(element)
-            if element.tag == "include":
-                self.includes.append(element)
         self._open.append(element)
 
     def _end(self, _: str) -> None:
@@ -194,7 +134,8 @@ class _Parser:
         self._remarks -= bool(self._remarks)
 
     def _characters(self, text: str) -> None:
-        if not self._remarks and not text.isspace() and self._open[1].tag == "opsa-mef":
+        is_model = self._is_included or self._open[1].tag == "opsa-mef"
+        if is_model and not self._remarks and not text.isspace():
             raise self._place.error(
                 f"{self._open[-1]} holds the text {shown(text.strip())}, where only elements may be"
             )

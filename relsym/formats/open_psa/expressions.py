@@ -7,11 +7,12 @@ from typing import TypeAlias
 import sympy as sp
 from sympy import Expr, S
 
-from relsym.errors import InputError, RelsymError
+from relsym.errors import RelsymError
 from relsym.formats.model import Model, inputs_first, number
-from relsym.formats.open_psa.document import Element
+from relsym.formats.open_psa.document import Element, Unsupported
 from relsym.formats.open_psa.laws import BUILT_INS, histogram
 from relsym.formats.open_psa.names import Names, Scope
+from relsym.formats.open_psa.units import MISSION_TIME, Units
 from relsym.formats.open_psa.values import (
     BINARY,
     CHAINED,
@@ -29,27 +30,22 @@ from relsym.protocol.parameters import t
 _Outcome: TypeAlias = Value | RelsymError | None
 """An error counts only if its branch is taken. A case and a bin have no value of their own."""
 
-_OTHER_UNITS = ("years", "years-1", "fit")
 _UNSUPPORTED = ("extern-function", "test-initiating-event", "test-functional-event")
 _COUNTS: dict[str, tuple[int, int | None]] = {
     **dict.fromkeys([*UNARY, "not"], (1, 1)),
     **dict.fromkeys([*BINARY, *RELATIONS, "case", "bin"], (2, 2)),
     **dict.fromkeys([*CHAINED, "mean", "and", "or", "switch"], (1, None)),
     **dict.fromkeys(["float", "int", "bool", "constant", "pi", "parameter"], (0, 0)),
-    **dict.fromkeys(["system-mission-time", "mission-time"], (0, 0)),
+    **dict.fromkeys(MISSION_TIME, (0, 0)),
     "ite": (3, 3),
     "histogram": (2, None),
 }
 """The least and the most arguments."""
 
 
-class Unsupported(InputError):
-    """It matters only if the top event depends on it."""
-
-
 class Expressions:
-    def __init__(self, parameters: Names, model: Model) -> None:
-        self._names, self._model = parameters, model
+    def __init__(self, parameters: Names, model: Model, units: Units) -> None:
+        self._names, self._model, self._units = parameters, model, units
         self._outcomes: dict[Element, _Outcome] = {}
         self._applied = lru_cache(maxsize=4096)(_applied)
         defined = parameters.defined
@@ -61,39 +57,46 @@ class Expressions:
 
         for name in inputs_first(defined, used, lambda name: defined[name].element.place):
             _, _, element, scope = defined[name]
-            self._check_unit(element)
-            self._outcomes[element] = outcome = self._outcome_of(element.require(1, 1)[0], scope)
+            outcome = self._outcome_of(element.require(1, 1)[0], scope, units.span(element))
+            self._outcomes[element] = outcome
             if isinstance(outcome, RelsymError) and not isinstance(outcome, Unsupported):
                 raise outcome
 
     def inside(self, holder: Element, scope: Scope) -> Value:
         """The value of the one expression that an element holds."""
-        self._outcome_of(element := holder.require(1, 1)[0], scope)
-        return self._value(element)
+        self._outcome_of(element := holder.require(1, 1)[0], scope, self._units.default)
+        value = self._value(element)
+        self._units.require_probability(holder, self._source(element, scope))
+        return value
 
-    def _outcome_of(self, root: Element, scope: Scope) -> _Outcome:
+    def _source(self, element: Element, scope: Scope) -> Element:
+        is_reference = element.tag == "parameter"
+        return self._names.find(element, scope, ["parameter"]).element if is_reference else element
+
+    def _outcome_of(self, root: Element, scope: Scope, span: Expr) -> _Outcome:
+        """With times and rates in the unit of ``span`` hours."""
+        outcome: _Outcome = None
         for element in root.upwards():
             self._check(element)
-            if element.tag == "parameter":
-                outcome = self._outcomes[self._names.find(element, scope, ["parameter"]).element]
-            else:
-                try:
-                    outcome = self._worked_out(element)
-                except RelsymError as error:
-                    outcome = error.with_traceback(None)
+            source = self._source(element, scope)
+            try:
+                outcome = self._worked_out(element) if source is element else self._value(source)
+                outcome = self._units.converted(outcome, element, source, span)
+                self._units.require_one_conversion(element, self._constant_factors(element))
+            except RelsymError as error:
+                outcome = error.with_traceback(None)
             self._outcomes[element] = outcome
         return outcome
 
+    def _constant_factors(self, element: Element) -> dict[Element, Expr]:
+        operands = element.children if element.tag in ("mul", "div") else ()
+        return {x: expr for x in operands if (expr := self._value(x).expr).is_number}
+
     def _check(self, element: Element) -> None:
-        self._check_unit(element)
         if element.tag in _COUNTS:
             element.require(*_COUNTS[element.tag])
         elif element.tag not in (*BUILT_INS, *_UNSUPPORTED):
             raise element.place.error(f"{element} is no expression of Open-PSA")
-
-    def _check_unit(self, element: Element) -> None:
-        if (unit := element.get("unit").lower()) in _OTHER_UNITS:
-            self._model.warn(element.place, f"the unit {unit} is not converted to hours")
 
     def _value(self, element: Element) -> Value:
         if (outcome := self._outcomes[element]) is None:
@@ -119,11 +122,15 @@ class Expressions:
             return self._histogram(element)
         arguments = tuple(map(self._value, element.children))
         if (tag, count) == ("periodic-test", 11) and arguments[-2].expr != 0:
-            self._model.warn(
-                place, f"in {element} a restart can fail only after a repair, as in SCRAM"
+            raise Unsupported(
+                f"{place}: the probability of a bad restart in {element} must be 0, as tools "
+                "differ on it: by the standard one can follow a test, and in SCRAM only a repair"
             )
-        if tag == "mod" and not all(x.expr.is_integer and x.expr.is_nonnegative for x in arguments):
-            self._model.warn(place, f"{element} is a - b floor(a/b), where SCRAM truncates")
+        if tag == "mod" and not all(x.expr.is_nonnegative for x in arguments):
+            raise Unsupported(
+                f"{place}: an argument of {element} may be negative, and tools differ on the sign "
+                "of the result; write it with <floor>"
+            )
         with place.blamed(f"in {element}"):
             return self._applied(tag, arguments)
 

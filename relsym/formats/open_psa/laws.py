@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym.formats.open_psa.periodic import complete, instant_repair, instant_test
-from relsym.formats.open_psa.values import UNARY, Value, chosen, compared, power, require
+from relsym.formats.open_psa.values import UNARY, Value, chosen, compared, power, require, rough
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.distributions.fixed import Fixed
 from relsym.models.distributions.weibull import Weibull
@@ -17,13 +17,15 @@ from relsym.protocol.parameters import t
 _exp = UNARY["exp"]
 
 
-def _is_lifetime(time: Expr, *parameters: Expr) -> bool:
-    return time == t and all(x.is_number for x in parameters)
+def _speed(time: Expr, *parameters: Expr) -> Expr | None:
+    """The time as a multiple of the mission time, if that and the parameters give a lifetime."""
+    is_constant = all(x.is_number for x in (time / t, *parameters))
+    return time / t if is_constant and rough(time / t) > 0 else None
 
 
 def _exponential(rate: Expr, time: Expr) -> Value:
     require("nonnegative", failure_rate=rate, time=time)
-    law = Exponential(rate=rate) if _is_lifetime(time, rate) else None
+    law = Exponential(rate=rate * speed) if (speed := _speed(time, rate)) else None
     return Value(1 - _exp(-rate * time), law)
 
 
@@ -44,8 +46,8 @@ def _weibull(scale: Expr, shape: Expr, shift: Expr, time: Expr) -> Value:
     require("positive", scale=scale, shape=shape)
     require("nonnegative", time_shift=shift, time=time)
     law = None
-    if _is_lifetime(time, scale, shape, shift):
-        law = Weibull(shape=shape, scale=scale).delayed(shift)
+    if speed := _speed(time, scale, shape, shift):
+        law = Weibull(shape=shape, scale=scale / speed).delayed(shift / speed)
     if (early := compared(sp.Le, time, shift)) is sp.true:
         return Value(S.Zero)
     failed = 1 - _exp(-power((time - shift) / scale, shape))
@@ -63,9 +65,14 @@ def _normal(mean: Expr, deviation: Expr) -> Value:
 
 
 def _lognormal(mean: Expr, error_factor: Expr, level: Expr) -> Value:
-    require("positive", mean=mean, error_factor=error_factor)
-    require("probability", confidence_level=level)
+    require("positive", mean=mean, confidence_level=level, complement_of_the_level=1 - level)
+    require("nonnegative", error_factor_less_1=error_factor - 1)
     return Value(mean)
+
+
+def _lognormal_by_logarithm(mu: Expr, sigma: Expr) -> Value:
+    require("nonnegative", standard_deviation=sigma)
+    return Value(_exp(mu + sigma**2 / 2))
 
 
 def _gamma(shape: Expr, scale: Expr) -> Value:
@@ -93,7 +100,7 @@ BUILT_INS: dict[str, dict[int, Callable[..., Value]]] = {
     "periodic-test": {4: instant_repair, 5: instant_test, 11: complete},
     "uniform-deviate": {2: _uniform},
     "normal-deviate": {2: _normal},
-    "lognormal-deviate": {2: lambda mu, sigma: Value(_exp(mu + sigma**2 / 2)), 3: _lognormal},
+    "lognormal-deviate": {2: _lognormal_by_logarithm, 3: _lognormal},
     "gamma-deviate": {2: _gamma},
     "beta-deviate": {2: _beta},
 }

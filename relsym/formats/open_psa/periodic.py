@@ -4,6 +4,7 @@ At the very time of a test, the value is that from just before it.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -79,19 +80,19 @@ def instant_test(rate: Expr, repair: Expr, interval: Expr, first: Expr, time: Ex
 
 
 def complete(*arguments: Expr) -> Value:
-    """A test takes time, may cause a failure and may miss one; and a repair may be botched."""
-    rate, in_test, repair, interval, first, caused, length, serves, found, botched, time = arguments
+    """A test takes time, may cause a failure and may miss one. A restart never fails."""
+    rate, in_test, repair, interval, first, caused, length, serves, found, _, time = arguments
     _require_constants(*arguments[:-1])
     require("nonnegative", repair_rate=repair, failure_rate_in_a_test=in_test, length=length)
     require("nonnegative", time_between_tests_less_their_length=interval - length)
-    require("probability", chance_of_failing_by_a_test=caused, coverage=found)
-    require("probability", chance_of_a_bad_restart=botched)
+    require("probability", probability_of_failing_by_a_test=caused, coverage=found)
+    if serves not in (0, 1):
+        raise InputError("the availability during a test must be 0 or 1")
 
     def passed(age: Expr) -> Expr:
         return (1 - caused) * _exp(-in_test * age)
 
-    def mended(age: Expr) -> Expr:
-        return (1 - botched) * _mended(rate, repair, age)
+    mended = partial(_mended, rate, repair)
 
     def after_test(up: Expr, mending: Expr) -> tuple[Expr, Expr]:
         failed = 1 - mending - up * passed(length)
@@ -107,7 +108,7 @@ def complete(*arguments: Expr) -> Value:
         corners = [(S.One, S.Zero), (S.Zero, S.One), (S.Zero, S.Zero)]
         rows = [later(interval - length, *after_test(*corner)) for corner in corners]
         up, mending = _after_periods(rows, _exp(-rate * first), periods)
-        testing = mending * mended(since) + (up * passed(since) if rough(serves) else 0)
+        testing = mending * mended(since) + (up * passed(since) if serves else 0)
         # It is linear in the state, so each function of the periods is written only once.
         by_up, by_mending, by_none = (later(since - length, *after_test(*c))[0] for c in corners)
         running = by_none + up * (by_up - by_none) + mending * (by_mending - by_none)

@@ -7,17 +7,29 @@ from functools import partial
 from sympy import Expr, S
 
 from relsym.errors import LimitError
-from relsym.formats.model import Connective, Event, Gate, Key, Model, Place, listed, number, symbol
+from relsym.formats.model import (
+    Connective,
+    Event,
+    Gate,
+    Key,
+    Model,
+    Place,
+    defined_twice,
+    listed,
+    number,
+    symbol,
+)
 from relsym.formats.open_psa.common_cause import causes, members, part
-from relsym.formats.open_psa.document import Element, documents
-from relsym.formats.open_psa.expressions import Expressions, Unsupported
+from relsym.formats.open_psa.document import Element, Unsupported
+from relsym.formats.open_psa.expressions import Expressions
+from relsym.formats.open_psa.includes import CONTAINERS, documents
 from relsym.formats.open_psa.names import Definition, Names, Scope
+from relsym.formats.open_psa.units import Units
 from relsym.formats.open_psa.values import Value, rough
 from relsym.formats.text import Text
 from relsym.numeric.inputs import shown
 
 _KINDS = ("gate", "basic-event", "house-event")
-_CONTAINERS = ("define-fault-tree", "define-component")
 _PASSED_OVER = (
     "define-event-tree",
     "define-initiating-event",
@@ -43,12 +55,12 @@ _MOST_NESTED = 100
 """Components inside one another."""
 
 
-def read_open_psa(texts: Sequence[Text], top: str | None) -> Model:
-    return _Reader(texts, top).model
+def read_open_psa(texts: Sequence[Text], top: str | None, time_unit: str | None) -> Model:
+    return _Reader(texts, top, time_unit).model
 
 
 class _Reader:
-    def __init__(self, texts: Sequence[Text], top: str | None) -> None:
+    def __init__(self, texts: Sequence[Text], top: str | None, time_unit: str | None) -> None:
         self.model = Model()
         self._events, self._parameters = Names(), Names()
         self._groups: list[tuple[Element, Scope]] = []
@@ -56,26 +68,35 @@ class _Reader:
         self._refusals: dict[str, Unsupported] = {}
         self._keys: dict[str, Key] = {}
         """For a member of a common-cause group, the gate over all the causes of its failure."""
-        for root in documents(texts):
-            self._collect(root)
-        self._expressions = Expressions(self._parameters, self.model)
-        for group, scope in self._groups:
-            self._group(group, scope)
+        roots = documents(texts)
+        elements = [element for root in roots for element in root.upwards()]
+        self._collect(roots, any(x.get("role").lower() == "private" for x in elements))
+        units = Units(elements, time_unit, texts[0].file)
+        self._expressions = Expressions(self._parameters, self.model, units)
+        names = [[self._member(x, scope) for x in members(group)] for group, scope in self._groups]
+        found = next(self._events.candidates(top or "", Scope()), None)
+        self.model.top = found.name if found else top
+        for (group, scope), own in zip(self._groups, names, strict=True):
+            self._group(group, scope, own)
         for definition in self._events.defined.values():
             if definition.name not in self._keys:
                 self._define(definition)
-        found = next(self._events.candidates(top or "", Scope()), None)
-        self.model.top = found.name if found else top
+        self._require_members_used()
         if self._refusals or self._substitutions:
             self._refuse_what_matters(set(self.model.under_top(texts[0].file)))
 
-    def _collect(self, root: Element) -> None:
-        stack, passed = [(x, Scope()) for x in reversed(root.children)], []
+    def _collect(self, roots: list[Element], has_private_names: bool) -> None:
+        """A definition that is included again counts once, wherever it means the same."""
+        stack, passed = [(x, Scope()) for root in roots for x in root.children][::-1], []
+        seen = set()
         while stack:
             element, outer = stack.pop()
             tag, scope = element.tag, outer.of(element)
-            if tag in (*_CONTAINERS, "model-data"):
-                if tag in _CONTAINERS:
+            if (key := (element.origin, outer if has_private_names else None)) in seen:
+                continue
+            seen.add(key)
+            if tag in (*CONTAINERS, "model-data"):
+                if tag in CONTAINERS:
                     scope = Scope((*scope.path, element["name"]), scope.private)
                 if len(scope.path) > _MOST_NESTED:
                     raise LimitError(
@@ -126,46 +147,69 @@ class _Reader:
             )
         return value
 
-    def _event(self, name: str, value: Value, place: Place) -> None:
+    def _event(self, name: str, value: Value, place: Place, share: Expr = S.One) -> None:
+        if value.expr.is_number or share == 0:
+            value, share = Value(share * value.expr), S.One
         with place.blamed(f"in {shown(name)}"):
             law = value.as_law()
-        self.model.define(name, Event(value.expr if law is None else law, place, value.repaired))
+        self.model.define(name, Event(law or value.expr, place, value.repaired, share))
 
     def _refused(self, name: str, error: Unsupported, place: Place) -> None:
         self._refusals[name] = error
         self.model.define(name, Event(S.Zero, place))
 
-    def _group(self, group: Element, scope: Scope) -> None:
+    def _group(self, group: Element, scope: Scope, names: list[str]) -> None:
         """A member's name stays with its own cause, and a common one is named after its members."""
-        names = [self._member(element, scope) for element in members(group)]
         refusal = None
         try:
             whole = self._probability(group["name"], part(group, "distribution"), scope)
             found = causes(group, partial(self._expressions.inside, scope=scope))
         except Unsupported as error:
-            refusal, whole, found = error, Value(S.Zero), [((i,), 1) for i in range(len(names))]
-        values: dict[Expr, Value] = {}
+            refusal, whole = error, Value(S.Zero)
+            found = [((i,), S.One) for i in range(len(names))]
         inputs = defaultdict(list)
         for places, share in found:
             failed = sorted(names[i] for i in places)
             name = failed[0] if len(failed) == 1 else f"[{' '.join(failed)}]"
+            name += " (own)" if name == self.model.top else ""
             if refusal:
                 self._refused(name, refusal, group.place)
             else:
-                if share not in values:
-                    values[share] = whole.times(share)
-                self._event(name, values[share], group.place)
+                self._event(name, whole, group.place, share)
             for member in failed:
                 inputs[member].append(name)
         for member, own in inputs.items():
-            self._keys[member] = self.model.unnamed(Gate("or", tuple(own), group.place))
+            gate = Gate("or", tuple(own), group.place)
+            if member == self.model.top:
+                self.model.define(member, gate)
+            self._keys[member] = member if member == self.model.top else self.model.unnamed(gate)
 
     def _member(self, element: Element, scope: Scope) -> str:
         """The group defines it, though it may also be declared with no probability."""
-        for found in self._events.candidates(element["name"], scope):
+        if found := next(self._events.candidates(element["name"], scope), None):
             if found.element.tag == "define-basic-event" and not found.element.children:
                 return found.name
+            if "." in element["name"]:
+                raise defined_twice(element["name"], element.place, found.element.place)
         return self._events.add(element, "basic-event", scope).name
+
+    def _require_members_used(self) -> None:
+        """Refuse a group that would be ignored, since the gates use namesakes of its members."""
+        used = {key for gate in self.model.gates.values() for key in gate.inputs}
+        defined = self._events.defined
+        unused = {
+            name.rpartition(".")[2]: defined[name].element
+            for name, key in self._keys.items()
+            if key not in used and name != self.model.top
+        }
+        for name, (_, kind, element, _) in defined.items():
+            member = unused.get(name.rpartition(".")[2])
+            if member and kind == "basic-event" and name in used and name not in self._keys:
+                raise member.place.error(
+                    f"no gate uses the member {shown(member['name'])}; they use {shown(name)} of "
+                    f"{element.place}. To make that the member, name it in full here, and take "
+                    "its own probability out"
+                )
 
     def _formula(self, root: Element, scope: Scope) -> Gate:
         keys: dict[Element, Key] = {}
@@ -203,7 +247,7 @@ class _Reader:
             return int(value)
 
         if element.tag not in ("and", "or", "nand", "nor") and len(set(inputs)) < len(inputs):
-            self.model.warn(place, f"{element} has one input twice, which then counts twice")
+            raise place.error(f"{element} has one input twice, on which tools differ")
         match element.tag:
             case "constant":
                 return _constant(element.flag(), place)

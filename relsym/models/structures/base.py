@@ -12,7 +12,7 @@ from sympy import Expr
 from relsym.algebra import bdd, piecewise
 from relsym.algebra.boolean import circuit as circuits
 from relsym.algebra.effort import require_size, tree_size
-from relsym.errors import InputTypeError
+from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown
@@ -95,12 +95,12 @@ class Structure(Lifetime):
         last_use = {x >> 1: node for node in nodes for x in circuit.gates[node][1]}
         for node in nodes:
             rule, inputs = circuit.gates[node]
-            own = [found[x >> 1] for x in inputs]
+            own = [_signed(found[x >> 1], x) for x in inputs]
             found[node] = _life(rule, own) if own else lives[circuit.number(node)]
             for x in inputs:
                 if last_use[x >> 1] == node:
                     found.pop(x >> 1, None)
-        return found[root >> 1]
+        return _signed(found[root >> 1], root)
 
     def _exact_sf(self, of: ExactProvider) -> piecewise.PiecewiseExpPoly:
         result: piecewise.PiecewiseExpPoly = self._combine(
@@ -115,6 +115,15 @@ class Structure(Lifetime):
         function = wired.function
         slots = list(map(slot_of, function.variables))
         return program.decision(function.diagram, function.root, slots, function.monotone)
+
+
+def _signed(lives: Array, literal: int) -> Array:
+    """The lifetimes of a literal. A negation has some only if its input never changes."""
+    if not literal & 1:
+        return lives
+    if ((lives > 0) & (lives < np.inf)).any():
+        raise InputError("a negated event that depends on the time cannot be simulated")
+    return np.where(lives > 0, 0.0, np.inf)
 
 
 def _life(rule: int | circuits.Table, lives: Sequence[Array]) -> Array:

@@ -31,7 +31,7 @@ _MOST_BITS = 2_500_000_000
 class Logic(Structure, tag="logic"):
     """Its parts are the variables of the circuit. Gates are no nodes, and so cost no nesting.
 
-    A user gets one only if it has no negation. With any, it serves ``FaultTree`` for its numbers.
+    With negations it serves ``FaultTree`` for its numbers, and a user only for simulation.
     """
 
     def __init__(self, circuit: Circuit, root: int, parts: Iterable[Lifetime]) -> None:

@@ -12,6 +12,7 @@ from sympy import Expr
 
 from relsym.algebra import piecewise
 from relsym.errors import InputError
+from relsym.models.distributions.fixed import Fixed
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels import transforms
@@ -117,3 +118,16 @@ class Mixture(Lifetime, tag="mixture"):
         weights, modes = zip(*structure_function.weighted_modes(self), strict=True)
         moments = [formulas.moment(mode, k) for mode in modes]
         return existence.combined(lambda *own: sp.Add(*map(mul, weights, own)), moments, weights)
+
+
+def split_probability(whole: Lifetime, share: Expr) -> Lifetime:
+    """One cause in a common-cause group of a file: a share of the probability at each time.
+
+    It is marked, since its mass at infinity comes of the split; see ``require_whole_tail``.
+    """
+    if share == 1:
+        return whole
+    part = object.__new__(Mixture)
+    weights = {"weights": sp.Tuple(share, 1 - share)}
+    part._build(weights, [whole, Fixed(reliability=1)], {"split": True})
+    return part

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from math import comb
 from typing import Any, NamedTuple
@@ -46,7 +46,8 @@ def standby(
     primary : Lifetime
         The unit that runs first.
     *spares : Lifetime
-        From 1 to 100. One that has died waiting is passed over without a changeover.
+        From 1 to 100, or to 10,000 for ``rvs``. One that has died waiting is passed over without
+        a changeover.
     switch : Lifetime, number or expression, optional
         The lifetime of one switch that must be alive at every changeover, or the probability that
         each succeeds. A failed changeover ends the group. By default the switch is perfect.
@@ -68,15 +69,16 @@ def standby(
     units = [lifetime(primary, "primary"), *(lifetime(x, "each spare") for x in spares)]
     if not spares:
         raise InputError("standby needs at least one spare, but has none")
-    require_spares(len(spares))
+    require_spares(len(spares), simulated=True)
     return Standby(units, read_switch(switch), parameter(dormancy, "dormancy"))
 
 
-def require_spares(count: int) -> None:
-    if count > limits.SPARES:
+def require_spares(count: int, simulated: bool = False) -> None:
+    if count > (limits.SIMULATED_SPARES if simulated else limits.SPARES):
         raise LimitError(
-            f"{count} spares are past the limit of {limits.SPARES} in one standby group. "
-            "Cold exponential spares are a Gamma of whole shape."
+            f"{count:,} spares are past the limit of {limits.SPARES} in one standby group. Up to "
+            f"{limits.SIMULATED_SPARES:,} can be simulated with rvs(), and any number of cold "
+            "exponential spares are a Gamma of integer shape."
         )
 
 
@@ -156,6 +158,20 @@ class Spared(Lifetime):
             require_spares(count := of.whole(group.n))
             own[1:2] *= count
         return machines.Switchover(tuple(own), len(own) - timed, self._success, self._dormancy)
+
+    def _simulated(self, draws: Draws, spares: Iterable[Array]) -> Array:
+        """The lifetimes of the group, from those of its spares in their order."""
+        success, dormancy = draws.value(self._success), draws.value(self._dormancy)
+        clock = draws(self.parts[0])
+        switch = draws(self._switch) if self._switch else np.inf
+        running = clock < np.inf
+        for life in spares:
+            left = life - dormancy * clock
+            usable = running & (left > 0)
+            switched = (switch > clock) & (draws.rng.random(draws.size) < success)
+            clock = np.where(usable & switched, clock + left, clock)
+            running &= (~usable | switched) & (clock < np.inf)
+        return clock
 
     def _letters(self) -> dict[str, description.Letter]:
         return {
@@ -285,6 +301,7 @@ class Standby(Spared, tag="standby"):
         return found
 
     def _kernel(self) -> Kernel:
+        require_spares(len(self._spares))
         if self._is_plain_sum:
             # The delays of a plain sum can all be waited out first, which keeps its formula smooth.
             delays = [part._delay for part in self.parts if isinstance(part, Delayed)]
@@ -311,17 +328,7 @@ class Standby(Spared, tag="standby"):
         )
 
     def _sample(self, draws: Draws) -> Array:
-        success, dormancy = draws.value(self._success), draws.value(self._dormancy)
-        clock = draws(self.parts[0])
-        switch = draws(self._switch) if self._switch else np.inf
-        running = clock < np.inf
-        for spare in self._spares:
-            left = draws(spare) - dormancy * clock
-            usable = running & (left > 0)
-            switched = (switch > clock) & (draws.rng.random(draws.size) < success)
-            clock = np.where(usable & switched, clock + left, clock)
-            running &= (~usable | switched) & (clock < np.inf)
-        return clock
+        return self._simulated(draws, map(draws, self._spares))
 
     def _describe(self) -> description.Description:
         kind, proviso, caption, place = self._words()
@@ -342,6 +349,7 @@ class Standby(Spared, tag="standby"):
 
     def _exact_sf(self, of: ExactProvider) -> piecewise.PiecewiseExpPoly | None:
         """The same recursion over the calls as in ``_sf_formula``, done in the algebra."""
+        require_spares(len(self._spares))
         success, dormancy = flatten(self._success), flatten(self._dormancy)
         first, spares = of(self.parts[0]), list(map(of, self._spares))
         if dormancy != 0 and not all(sf.is_smooth for sf in spares):
