@@ -24,8 +24,8 @@ BOTTOM = 2**31 - 1
 def too_large(most: int) -> LimitError:
     return LimitError(
         f"the decision diagram of this structure is past the limit of {most:,} nodes. Build it "
-        "from independent subsystems, or estimate by simulation with rvs(): for a fault tree "
-        "that has a system, with system.rvs()."
+        "from independent subsystems, or estimate by simulation with rvs(), which a fault "
+        "tree has on its system."
     )
 
 

@@ -19,6 +19,7 @@ from relsym.protocol.arguments import Params, Result, sequence
 from relsym.protocol.node import Draws, Node
 from relsym.queries.kernels import kernel_of, require_whole_tail
 from relsym.queries.numbers import bind
+from relsym.queries.sizes import at_sizes, open_sizes
 
 _DRAWS_AT_ONCE = 1 << 23
 """Lifetimes of units that are held at one time, which is 64 MB."""
@@ -71,6 +72,16 @@ def afresh(
     return _Run(part, draws.rng, draws._env, draws.size, given)(part)
 
 
+def _lives(x: Node, rng: np.random.Generator, env: Env, size: int) -> Array:
+    """A model whose shape depends on a symbol is simulated for each value of that in turn."""
+    if not (sizes := open_sizes(x)):
+        return _Run(x, rng, env, size)(x)
+    result = np.empty(size)
+    for one, rows in env.only(sizes).distinct(size):
+        result[rows] = _lives(at_sizes(x, one.key()), rng, env.take(rows), len(rows))
+    return result
+
+
 def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
     require_whole_tail(x)
     given = bind([x], params)
@@ -93,5 +104,5 @@ def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
     with np.errstate(all="ignore"):
         for start in range(0, batch.size, block):
             rows = slice(start, min(start + block, batch.size))
-            result[rows] = _Run(x, generator, batch.env(rows=rows), rows.stop - start)(x)
+            result[rows] = _lives(x, generator, batch.env(rows=rows), rows.stop - start)
     return batch.shaped(result)

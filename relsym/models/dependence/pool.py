@@ -186,8 +186,6 @@ class Pooled(Chained, tag="pooled"):
 
     def _sample(self, draws: Draws) -> Array | None:
         """Each spare in turn goes to the place that fails first, unless it has died waiting."""
-        if self._open_sizes():
-            return None
         system, key = sizes.written_out(self.parts[0], named_stay=False), self._options["pool"]
         if any(isinstance(x, Pooled) for x in walk(system)):
             return None

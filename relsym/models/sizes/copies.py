@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy import Expr, S
 
@@ -22,6 +23,7 @@ from relsym.protocol.description import Description, Parallel, Phrase, Series
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Group, Node, Rule
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import Traits, rewrite, unnamed, walk
+from relsym.queries import simulation
 from relsym.queries.constants import product
 from relsym.queries.kernels import kernel_of
 
@@ -146,9 +148,12 @@ class Copies(Grouped, tag="copies"):
         return slot if n == 1 else program.k_out_of_n(int(k), [slot] * int(n))
 
     def _sample(self, draws: Draws) -> Array | None:
-        """Many copies are drawn by inverting the reliability, as are those with names inside."""
-        few = self._few
-        return draws(few) if few is not None and not self._modes else None
+        """Many copies are drawn by inverting the reliability."""
+        if self._few is None:
+            return None
+        _, k, n = self._group
+        lives = [simulation.afresh(draws, self.parts[0]) for _ in range(n)]
+        return np.sort(lives, axis=0)[-int(k)]
 
     def _describe(self) -> Description:
         if self._group.n == 1:

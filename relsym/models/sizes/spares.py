@@ -7,7 +7,6 @@ from functools import partial
 from math import comb
 from typing import Any
 
-import numpy as np
 import sympy as sp
 from sympy import Expr, S
 
@@ -24,15 +23,14 @@ from relsym.models.sizes.lives import Lives, lives_of
 from relsym.models.sizes.pending import pending
 from relsym.models.structures.standby import Spared, Standby, require_spares
 from relsym.models.transforms.clock import ScaledClock
-from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.numeric.sizes.by_size import BySize, Sizes
 from relsym.protocol.description import Description, Switched
-from relsym.protocol.node import Draws, FunctionProvider, Group, Node
+from relsym.protocol.node import FunctionProvider, Group, Node
 from relsym.protocol.parameters import Requirement, as_typed, t
 from relsym.protocol.tree import Traits, walk
-from relsym.queries import formulas, simulation
+from relsym.queries import formulas
 from relsym.queries.closed.existence import combined
 from relsym.queries.closed.expanded import EXPANDED
 from relsym.queries.kernels import by_size, kernel_of
@@ -169,17 +167,6 @@ class LikeSpares(Spared, tag="like_spares"):
 
         fixed = symbols_in(sp.Tuple(self._count, self._dormancy))
         return BySize(kernel_of(self.parts[0]), self._symbols, fixed, of_size)
-
-    def _sample(self, draws: Draws) -> Array | None:
-        """A system with fewer spares than the others gets dead ones, which are passed over."""
-        if self._as_gamma is not None:
-            return None
-        counts, spare = draws.value(self._count), self.parts[1]
-        spares = (
-            np.where(i < counts, simulation.afresh(draws, spare), 0)
-            for i in range(int(counts.max()))
-        )
-        return self._simulated(draws, spares)
 
     def _describe(self) -> Description:
         kind, proviso, caption, place = self._words()

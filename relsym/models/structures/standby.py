@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from math import comb
 from typing import Any, NamedTuple
@@ -159,20 +159,6 @@ class Spared(Lifetime):
             own[1:2] *= count
         return machines.Switchover(tuple(own), len(own) - timed, self._success, self._dormancy)
 
-    def _simulated(self, draws: Draws, spares: Iterable[Array]) -> Array:
-        """The lifetimes of the group, from those of its spares in their order."""
-        success, dormancy = draws.value(self._success), draws.value(self._dormancy)
-        clock = draws(self.parts[0])
-        switch = draws(self._switch) if self._switch else np.inf
-        running = clock < np.inf
-        for life in spares:
-            left = life - dormancy * clock
-            usable = running & (left > 0)
-            switched = (switch > clock) & (draws.rng.random(draws.size) < success)
-            clock = np.where(usable & switched, clock + left, clock)
-            running &= (~usable | switched) & (clock < np.inf)
-        return clock
-
     def _letters(self) -> dict[str, description.Letter]:
         return {
             "success": description.Letter("q", "probability that a changeover succeeds", (0, 1)),
@@ -231,6 +217,7 @@ class Standby(Spared, tag="standby"):
 
     def _calls(self, of: FunctionProvider) -> Iterator[tuple[Lifetime, _Calls]]:
         """Each spare, with the times at which it is next in line."""
+        require_spares(len(self._spares))
         standby_convolution.require_few(len(self._spares))
         primary = self.parts[0]
         atoms = list(formulas.atoms(primary).items())
@@ -328,7 +315,17 @@ class Standby(Spared, tag="standby"):
         )
 
     def _sample(self, draws: Draws) -> Array:
-        return self._simulated(draws, map(draws, self._spares))
+        success, dormancy = draws.value(self._success), draws.value(self._dormancy)
+        clock = draws(self.parts[0])
+        switch = draws(self._switch) if self._switch else np.inf
+        running = clock < np.inf
+        for spare in self._spares:
+            left = draws(spare) - dormancy * clock
+            usable = running & (left > 0)
+            switched = (switch > clock) & (draws.rng.random(draws.size) < success)
+            clock = np.where(usable & switched, clock + left, clock)
+            running &= (~usable | switched) & (clock < np.inf)
+        return clock
 
     def _describe(self) -> description.Description:
         kind, proviso, caption, place = self._words()

@@ -115,7 +115,7 @@ def bessel_k(f: Shape) -> Expr:
     return k.power(m / 2, -s) * k.gamma((s - order) / 2) * k.gamma((s + order) / 2) / 4
 
 
-@rule("the Gauss transform of the Bessel function I", "DLMF 10.22.52", has="besseli b", late=True)
+@rule("the Gauss transform of the Bessel function I", "DLMF 10.22.54", has="besseli b", late=True)
 def bessel_i(f: Shape) -> Expr:
     k, b, order, m = f.k, f.b, _order(f), _multiple(f, S.One)
     decays(f, b)
