@@ -97,8 +97,9 @@ class Machines:
             raise NotPhaseType(
                 f"the {what} of {who}, {shown(unnamed(x))}, is not phase-type, so it has no exact "
                 "Markov chain, which this answer needs. Exponential, Gamma of whole shape, Lindley "
-                "and their mixtures are. Any times serve for the long run of independent units with "
-                "their own crews and no standby, and rvs() simulates what is not repaired."
+                "and their mixtures are. Any times serve for the long run of independent units "
+                "with their own crews and no standby, and rvs() simulates what has no repair and "
+                "at most one pool."
             ) from error
 
     @staticmethod
