@@ -232,6 +232,7 @@ def test_a_split_probability_has_no_mean(tmp_path, law, whole):
     for call in (
         *(tree.system.mean, system.mean, system.mttf, system.var, system.rvs),
         lambda: system.mrl(1),
+        lambda: tree.system.isf(0.1),
         lambda: rs.mref(system, system.improve(rs.Hot(), on="a"), reduce="a", of="time"),
     ):
         with pytest.raises(rs.RelsymError, match=r"common_cause\(\)"):

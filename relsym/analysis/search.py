@@ -132,7 +132,7 @@ class Search:
             if (seen := seen + len(bound)) > limits.SEARCH_STEPS:
                 raise LimitError(
                     f"the search is past the limit of {limits.SEARCH_STEPS:,} partial designs. "
-                    "Offer fewer components or methods, or rank at a mission time."
+                    "Offer fewer components or methods."
                 )
             stack += self._children(level, moves[level], reach, money, made, threshold)
         return [tuple(row) for row in found[values >= min(threshold, values[:count][-1])].tolist()]

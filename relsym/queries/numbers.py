@@ -177,6 +177,8 @@ def fractile(
 
     def compute(env: Env, size: int) -> tuple[Array, Array]:
         found = fractiles(kernel, env, size)
+        if (found.times == np.inf).any():
+            require_whole_tail(x)
         return found.times * factor.at(env), found.errors
 
     return batch.answer(compute, root_job("the fractile", (kernel,)), digits)

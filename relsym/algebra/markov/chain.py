@@ -17,8 +17,8 @@ from relsym.errors import LimitError
 Array: TypeAlias = Any
 
 WAY_ROUND = (
-    "Give each unit its own crew, make units alike so that they are counted together, or model "
-    "independent subsystems apart."
+    "Make units identical so that they are counted together, or model independent subsystems "
+    "apart. For an availability, giving each unit its own crew does that."
 )
 
 
