@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
-from relsym.errors import InputError, InputTypeError
+from relsym.errors import InputError, InputTypeError, LimitError
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
@@ -17,8 +17,9 @@ from relsym.numeric.points import Env
 from relsym.numeric.solve.fractiles import fractiles
 from relsym.protocol.arguments import Params, Result, sequence
 from relsym.protocol.node import Draws, Node
-from relsym.queries.kernels import kernel_of
+from relsym.queries.kernels import kernel_of, require_whole_tail
 from relsym.queries.numbers import bind
+from relsym.queries.sizes import at_sizes, open_sizes
 
 _DRAWS_AT_ONCE = 1 << 23
 """Lifetimes of units that are held at one time, which is 64 MB."""
@@ -54,7 +55,13 @@ class _Run:
             return sample
         uniform = self.rng.random(self.size)
         env = self._env.adding({"sf": 1 - uniform, "cdf": uniform})
-        return fractiles(kernel_of(x), env, self.size).times
+        try:
+            return fractiles(kernel_of(x), env, self.size).times
+        except LimitError as error:
+            raise LimitError(
+                f"{shown(x)} cannot be simulated, as it is drawn by inverting its reliability, "
+                f"and {str(error).partition('. ')[0]}"
+            ) from None
 
 
 def afresh(
@@ -65,7 +72,18 @@ def afresh(
     return _Run(part, draws.rng, draws._env, draws.size, given)(part)
 
 
+def _lives(x: Node, rng: np.random.Generator, env: Env, size: int) -> Array:
+    """A model whose shape depends on a symbol is simulated for each value of that in turn."""
+    if not (sizes := open_sizes(x)):
+        return _Run(x, rng, env, size)(x)
+    result = np.empty(size)
+    for one, rows in env.only(sizes).distinct(size):
+        result[rows] = _lives(at_sizes(x, one.key()), rng, env.take(rows), len(rows))
+    return result
+
+
 def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
+    require_whole_tail(x)
     given = bind([x], params)
     shape = Batch(given).shape
     if size is not None:
@@ -86,5 +104,5 @@ def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
     with np.errstate(all="ignore"):
         for start in range(0, batch.size, block):
             rows = slice(start, min(start + block, batch.size))
-            result[rows] = _Run(x, generator, batch.env(rows=rows), rows.stop - start)(x)
+            result[rows] = _lives(x, generator, batch.env(rows=rows), rows.stop - start)
     return batch.shaped(result)

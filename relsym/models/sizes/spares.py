@@ -62,7 +62,7 @@ class LikeSpares(Spared, tag="like_spares"):
         n = twin._count
         if not n.is_Integer or (n > limits.SPARES and twin._as_gamma is not None):
             return twin
-        require_spares(int(n))
+        require_spares(int(n), simulated=True)
         return twin._listed(int(n))._renamed(self.name)
 
     def _listed(self, n: int) -> Lifetime:

@@ -46,7 +46,8 @@ def standby(
     primary : Lifetime
         The unit that runs first.
     *spares : Lifetime
-        From 1 to 100. One that has died waiting is passed over without a changeover.
+        From 1 to 100, or to 10,000 for ``rvs``. One that has died waiting is passed over without
+        a changeover.
     switch : Lifetime, number or expression, optional
         The lifetime of one switch that must be alive at every changeover, or the probability that
         each succeeds. A failed changeover ends the group. By default the switch is perfect.
@@ -68,15 +69,16 @@ def standby(
     units = [lifetime(primary, "primary"), *(lifetime(x, "each spare") for x in spares)]
     if not spares:
         raise InputError("standby needs at least one spare, but has none")
-    require_spares(len(spares))
+    require_spares(len(spares), simulated=True)
     return Standby(units, read_switch(switch), parameter(dormancy, "dormancy"))
 
 
-def require_spares(count: int) -> None:
-    if count > limits.SPARES:
+def require_spares(count: int, simulated: bool = False) -> None:
+    if count > (limits.SIMULATED_SPARES if simulated else limits.SPARES):
         raise LimitError(
-            f"{count} spares are past the limit of {limits.SPARES} in one standby group. "
-            "Cold exponential spares are a Gamma of whole shape."
+            f"{count:,} spares are past the limit of {limits.SPARES} in one standby group. Up to "
+            f"{limits.SIMULATED_SPARES:,} can be simulated with rvs(), and any number of cold "
+            "exponential spares are a Gamma of integer shape."
         )
 
 
@@ -215,6 +217,7 @@ class Standby(Spared, tag="standby"):
 
     def _calls(self, of: FunctionProvider) -> Iterator[tuple[Lifetime, _Calls]]:
         """Each spare, with the times at which it is next in line."""
+        require_spares(len(self._spares))
         standby_convolution.require_few(len(self._spares))
         primary = self.parts[0]
         atoms = list(formulas.atoms(primary).items())
@@ -285,6 +288,7 @@ class Standby(Spared, tag="standby"):
         return found
 
     def _kernel(self) -> Kernel:
+        require_spares(len(self._spares))
         if self._is_plain_sum:
             # The delays of a plain sum can all be waited out first, which keeps its formula smooth.
             delays = [part._delay for part in self.parts if isinstance(part, Delayed)]
@@ -342,6 +346,7 @@ class Standby(Spared, tag="standby"):
 
     def _exact_sf(self, of: ExactProvider) -> piecewise.PiecewiseExpPoly | None:
         """The same recursion over the calls as in ``_sf_formula``, done in the algebra."""
+        require_spares(len(self._spares))
         success, dormancy = flatten(self._success), flatten(self._dormancy)
         first, spares = of(self.parts[0]), list(map(of, self._spares))
         if dormancy != 0 and not all(sf.is_smooth for sf in spares):
