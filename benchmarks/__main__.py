@@ -1,7 +1,7 @@
 """Time relsym beside each peer, and check that their answers agree.
 
-``python -m benchmarks [words]`` runs the cases whose names hold the words; ``closed forms`` and
-``scaling`` are two.
+``python -m benchmarks [words]`` runs the cases whose names hold the words; ``closed forms``,
+``lambdify`` and ``scaling`` are three.
 """
 
 import gc
@@ -14,7 +14,7 @@ import warnings
 import numpy as np
 import sympy as sp
 
-from benchmarks import closing, models, repair
+from benchmarks import closing, evaluation, models, repair
 from benchmarks.cases import CASES
 from relsym.caching import clear_caches
 
@@ -127,6 +127,8 @@ def main():
     agreed = [compare(case) for case in CASES if words in case]
     if words in "closed forms":
         agreed.append(closing.compare())
+    if words in "lambdify":
+        agreed.append(evaluation.compare())
     if words in "a large chain with repair":
         agreed.append(repair.large_chain())
     if words in "scaling":

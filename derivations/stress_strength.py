@@ -38,7 +38,8 @@ def formula(modes: Any) -> sp.Expr:
 def _function(modes: int) -> Callable[..., Fraction]:
     """The formula, of the strength rate, the cycles, the weights and the stress rates."""
     indexed = [base[mode] for base in (p, lam) for mode in range(1, modes + 1)]
-    function: Callable[..., Fraction] = sp.lambdify([mu, n, *indexed], formula(modes), "math")
+    plain = formula(modes).xreplace({})  # SymPy's own code is exact on fractions
+    function: Callable[..., Fraction] = sp.lambdify([mu, n, *indexed], plain, "math")
     return function
 
 

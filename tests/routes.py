@@ -39,6 +39,8 @@ ROUTES = {
 }
 QUICK = ("evaluate", "scalars", "arrays")
 REFUSED = "refused"
+SHARES = np.array([1e-9, 1e-4, 0.7, 30, 1e3])
+"""Times, as multiples of a mean."""
 
 
 def outcome(call, *args, **options):
@@ -60,7 +62,7 @@ def gives(formula, point, expected, rel=1e-12, routes=ROUTES):
 
 def edges(conditions, point):
     """Points on and past the edge of each condition, and of each symbol's sign."""
-    gaps = [s for s in point if s.is_nonnegative]
+    gaps = [s for s in point if s.is_nonnegative and s != rs.t]
     relations = [r for c in conditions for r in c.atoms(sp.core.relational.Relational)]
     gaps += [r.lhs - r.rhs if r.rel_op in ("==", "!=") else r.gts - r.lts for r in relations]
     for gap in dict.fromkeys(gaps):
@@ -71,3 +73,15 @@ def edges(conditions, point):
                 value = -(line.subs(symbol, 0) + short) / slope
                 if value.is_Rational and math.log2(value.q).is_integer():
                     yield point | {symbol: int(value) if value.is_Integer else float(value)}
+
+
+def follows_at_the_edges(formula, call, conditions, point, rel):
+    """On and past each edge the formula does as ``call(params=)``. It returns how many there are."""
+    points = [at for at in edges(conditions, point) if all(map(formula.has, changed(at, point)))]
+    for at in points:
+        gives(formula, at, outcome(call, params=at), rel, QUICK)
+    return len(points)
+
+
+def changed(point, before):
+    return [symbol for symbol, value in point.items() if value != before[symbol]]

@@ -16,6 +16,8 @@ from relsym.algebra.building import substitute
 from relsym.algebra.limit import limit
 from relsym.algebra.tidy import one_fraction
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 a, b, c, x = sp.symbols("a b c x", positive=True)
 free = sp.Symbol("free")
 

@@ -9,6 +9,8 @@ import relsym as rs
 from relsym.algebra.building import runs_away
 from relsym.algebra.limit import limit
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 x, FAR = sp.Symbol("x", positive=True), 10**7
 THIRD = sp.Rational(1, 3)
 # Its first two terms differ by less than exp(-4*FAR), so it is positive.

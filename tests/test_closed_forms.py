@@ -13,6 +13,8 @@ from benchmarks.forms import FORMS, POINT, RULES, a, b, c, d, k, n, p, q
 from relsym import t
 from relsym.algebra.limit import limit
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 MISSES = {"half-normal: cold", "Levy: cold"}
 UNWANTED = (sp.Integral, sp.meijerg, sp.exp_polar, sp.I)
 

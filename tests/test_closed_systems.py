@@ -1,22 +1,29 @@
-"""Random systems of many families: each formula against the numeric calls, which never use it.
+"""Random systems of many families: each formula, as printed, against the numeric calls.
+
+Those never use it. Lambdified, it must do as they do, also on and past the edge of each condition.
 
 ``python tests/test_closed_systems.py 0 1000`` runs those seeds and prints what it finds.
 """
 
+import math
 import random
 import sys
 import time
 import warnings
 from collections import Counter
+from functools import partial
 
 import pytest
 import sympy as sp
+from routes import SHARES, follows_at_the_edges, printed
 from sympy import erf, exp, log
+from systems import close
 
 import relsym as rs
 from relsym import t
 
 a, b, c, d = SYMBOLS = sp.symbols("a b c d", positive=True)
+SLOW = pytest.mark.slow
 VALUES = (0.3, 0.5, 0.75, 1, 1, 1.5, 2, 2, 2.5, 3, 4, 1.2345678901234567, 0.987654321, 7.3)
 
 
@@ -154,7 +161,7 @@ def compared(label, formula, compute, point, when):
         if expected != expected:
             return label, "no number"
         try:
-            got = rs.evaluate(formula, point | {t: when})
+            got = rs.evaluate(printed(formula), point | {t: when})
         except (rs.RelsymError, rs.AccuracyWarning) as error:
             return f"{label}: {expected}: {str(formula)[:300]}: {error}", "no value"
     if got == pytest.approx(expected, rel=3e-10, abs=1e-280):
@@ -166,6 +173,24 @@ def test_formulas_agree_with_numbers():
     found = [own for seed in range(40) for own in trial(seed)]
     assert [label for label, outcome, _ in found if outcome == "WRONG"] == []
     assert sum(outcome == "closed" for _, outcome, _ in found) >= len(found) / 2
+
+
+@pytest.mark.parametrize("seed", [*range(8), *[pytest.param(n, marks=SLOW) for n in range(8, 60)]])
+def test_a_lambdified_formula_follows_its_model(seed):
+    rng = random.Random(seed)
+    x, y = (FAMILIES[rng.choice(list(FAMILIES))](*own) for own in ((a, b), (a, c)))
+    way = rng.choice(["alone", "hot", "series", "parallel", "vote", "delayed", "mixture", "hazard"])
+    model, point = SYSTEMS[way](x, y), {s: rng.choice([1.5, 2, 2.5, 3]) for s in (a, b, c)}
+    mean = model.mean(params=point)
+    times = SHARES * (mean if mean < math.inf else 1)
+    for formula, call in ((model.unreliability(), model.cdf), (model.density(), model.pdf)):
+        function = partial(sp.lambdify([*point, t], formula), *point.values())
+        expected = call(times, params=point)
+        assert [*function(times), *map(function, times)] == close([*expected] * 2, 2e-12)
+        follows_at_the_edges(
+            formula, partial(call, 0.9), model.conditions(), point | {t: 0.9}, 1e-10
+        )
+    follows_at_the_edges(model.mttf(), model.mean, model.conditions(), point, 3e-10)
 
 
 if __name__ == "__main__":

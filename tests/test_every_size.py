@@ -14,6 +14,8 @@ from systems import E
 
 import relsym as rs
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 a, b, d = sp.symbols("a b d", positive=True)
 i, j, k, m, n = sp.symbols("i j k m n", integer=True, positive=True)
 q, r, w = (sp.IndexedBase(name, positive=True) for name in "qrw")

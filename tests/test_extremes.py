@@ -17,6 +17,8 @@ from relsym.errors import InputError
 from relsym.numeric.points import Env
 from relsym.queries.kernels import kernel_of
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 a, b = sp.symbols("a b", positive=True)
 
 

@@ -23,6 +23,8 @@ from relsym.numeric.tails import partials
 from relsym.present.blocks import layout
 from relsym.queries.cut_sets import wired_components
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 
 def close(value, rel=1e-12, tiny=0):
     return pytest.approx(float(value), rel=rel, abs=tiny)

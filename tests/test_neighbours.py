@@ -16,6 +16,8 @@ from systems import E, W, close
 import relsym as rs
 from relsym import t
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 a, b, c, k = sp.symbols("a b c k", positive=True)
 
 

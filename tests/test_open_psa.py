@@ -22,6 +22,8 @@ import relsym as rs
 from relsym import limits
 from relsym.cli import main
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 TOP = gate("top", ref("a"))
 EITHER = gate("top", x("or", ref("a", "b")))
 

@@ -9,7 +9,7 @@ import random
 import sys
 import warnings
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 
 import families
 import mpmath
@@ -19,9 +19,12 @@ import reference
 import sympy as sp
 from families import M
 from reference import D
+from routes import QUICK, ROUTES, SHARES, printed
 from systems import E
 
 import relsym as rs
+
+SIDES = "reliability", "unreliability", "density"
 
 
 def questions_at(model, t, sf, cdf, pdf, rel):
@@ -38,7 +41,14 @@ def questions_at(model, t, sf, cdf, pdf, rel):
         formula = getattr(model, name)
         yield f"{name}({t})", partial(formula, t), value, rel
         yield f"{name}().subs({t})", lambda f=formula: f().subs(rs.t, t), value, rel
-        yield f"evaluate({name}, {t})", lambda f=formula: rs.evaluate(f(), {rs.t: t}), value, rel
+        for route in QUICK:
+            call = partial(lambda f, way: ROUTES[way](f(), {rs.t: t}), formula, route)
+            yield f"{name}() by {route} at {t}", call, value, rel
+        yield f"{name}() as printed at {t}", partial(as_printed, formula, {rs.t: t}), value, rel
+
+
+def as_printed(formula, point=None):
+    return rs.evaluate(printed(formula()), point)
 
 
 def questions_of_families(seed):
@@ -54,6 +64,11 @@ def questions_of_families(seed):
         return lambda x: families.sides(spec, x)[which]
 
     mean = families.area(side(0), spec, 0)
+    times = float(mean) * SHARES
+    for name, *values in zip(SIDES, *[families.sides(spec, M(x)) for x in times], strict=True):
+        function = cache(lambda name=name: sp.lambdify(rs.t, getattr(model, name)())(times))
+        for i, value in enumerate(values):
+            yield f"{name} lambdified at {times[i]}", lambda f=function, i=i: f()[i], value, rel
     variance = 2 * families.area(lambda x: (x - mean) * side(0)(x), spec, mean)
     variance += 2 * families.area(lambda x: (mean - x) * side(1)(x), spec, 0, mean)
     age, step = mean * rng.uniform(0.2, 1), mean * 10 ** rng.uniform(-9, 0)
@@ -62,11 +77,15 @@ def questions_of_families(seed):
     for name, call, value in [
         ("mean", model.mean, mean),
         ("mttf", model.mttf, mean),
+        ("mttf as printed", partial(as_printed, model.mttf), mean),
+        ("mttf lambdified", lambda: sp.lambdify([], model.mttf())(), mean),
         ("var", model.var, variance),
         ("std", model.std, math.sqrt(variance)),
         ("variance", model.variance, variance),
+        ("variance as printed", partial(as_printed, model.variance), variance),
         (f"mrl({age})", partial(model.mrl, age), left),
         (f"mean_residual_life({age})", partial(model.mean_residual_life, age), left),
+        ("that as printed", partial(as_printed, partial(model.mean_residual_life, age)), left),
         (f"aged({age}).sf({step})", lambda: model.aged(age).sf(step), later / alive),
         (f"aged({age}).cdf({step})", lambda: model.aged(age).cdf(step), (then - dead) / alive),
     ]:
@@ -115,7 +134,15 @@ def check_sides(seed):
         if len(rates) <= 6:
             formulas = [model.reliability(), model.unreliability(), model.density()]
             values = [float(formula.subs(rs.t, t)) for formula in formulas]
-            assert values == pytest.approx(expected, rel=1e-12, abs=1e-302), (spec, t)
+            values += [rs.evaluate(printed(formula), {rs.t: t}) for formula in formulas]
+            assert values == pytest.approx(2 * expected, rel=1e-12, abs=1e-302), (spec, t)
+    if len(rates) <= 6:
+        function = sp.lambdify(rs.t, formulas, docstring_limit=0)
+        times = model.mean() * SHARES
+        for t, together in zip(times.tolist(), np.transpose(function(times)), strict=True):
+            expected = [float(x) for x in reference.sides(spec, D(t))]
+            values = [*together, *function(t)]
+            assert values == pytest.approx(2 * expected, rel=1e-12, abs=1e-302), (spec, t)
     if "delay" not in str(spec) and len(rates) <= 6:
         mean = pytest.approx(float(reference.mean(spec)), rel=1e-10, abs=0)
         assert [model.mean(), float(model.mttf())] == [mean, mean], spec

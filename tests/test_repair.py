@@ -15,6 +15,8 @@ from tex import compile_cleanly, needs_tex
 import relsym as rs
 from relsym import Repairable, t
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 lam, mu, n = *sp.symbols("lambda mu", positive=True), sp.Symbol("n", integer=True, positive=True)
 TRIPLE = Repairable(rs.parallel(E(lam), n=3), E(mu), crews=1)
 

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from plants import Plant, Reference, TooLarge, draw
+from routes import SHARES, printed
 
 import relsym as rs
 from relsym.numeric.markov import kernel, settled, sojourn, squaring
@@ -54,6 +55,12 @@ def check(seed, plant=None):
         agree(first.mttf(), mean)
     if len(reference.states) < 30:
         agree(model.unavailability(time), now[1])
+        formula = model.unavailability(rs.t)
+        function = sp.lambdify(rs.t, formula, docstring_limit=0)
+        agree(rs.evaluate(printed(formula), {rs.t: time}), now[1])
+        for share in SHARES if float(mean) < 1e99 else ():
+            when = f"{float(mean) * share:.2e}"
+            agree(function(float(when)), reference.at(Fraction(when))[1])
         with mpmath.workdps(40):
             expected = mpmath.mpf(now[1].mid().str(35, radius=False))
             assert abs(model.down(time, digits=25) - expected) <= 1e-25 * expected + 1e-150

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from mpmath import mpf
+from routes import printed
 from systems import E, W
 
 import relsym as rs
@@ -18,6 +19,8 @@ from relsym import t
 from relsym.caching import clear_caches
 from relsym.queries.results.nodes import Integral
 from relsym.queries.results.roots import result
+
+pytestmark = pytest.mark.usefixtures("as_printed")
 
 a, b, k = sp.symbols("a b k", positive=True)
 
@@ -553,9 +556,9 @@ def test_a_product_that_is_0_over_0_at_time_0():
 
 
 def test_evaluate_holds_symbols_to_their_assumptions():
-    formula, n = W(2, a).reliability(), sp.Symbol("n", integer=True)
+    formula, n = printed(W(2, a).reliability()), sp.Symbol("n", integer=True)
     for expr, params, words in [
-        (formula, {a: 1, t: -2}, "t is declared nonnegative.*-2.*sf"),
+        (formula, {a: 1, t: -2}, "t is declared nonnegative.*-2"),
         (formula, {a: [1, sp.Rational(-1, 3)], t: 2}, "a is declared positive"),
         (2**n, {n: [1, 1.5]}, "n is declared integer.*1.5"),
     ]:

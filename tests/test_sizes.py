@@ -14,6 +14,8 @@ from systems import E, W, close
 
 import relsym as rs
 
+pytestmark = pytest.mark.usefixtures("as_printed")
+
 a, b, c = sp.symbols("a b c", positive=True)
 n, m, k, i = sp.symbols("n m k i", integer=True, positive=True)
 t = rs.t

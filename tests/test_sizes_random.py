@@ -11,6 +11,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import sympy as sp
+from routes import SHARES, changed, edges, gives, outcome, printed
 from systems import E, W
 
 import relsym as rs
@@ -103,10 +104,24 @@ def trial(seed):
             assert number == expected, label
             assert getattr(system.subs(at), name)(*args) == expected, label
             try:
+                assert rs.evaluate(printed(formula), params=at | {t: time}) == expected, label
                 assert rs.evaluate(formula, params=at | {t: time}) == expected, label
                 yield "integral" if formula.has(sp.Integral) else "closed"
             except rs.RelsymError as error:
                 yield f"refused {label}: {error}"
+    at = {s: float(value) for s, value in points[1].items()}
+    given = [s for s in at if s.is_Symbol]
+    function = sp.lambdify([*given, widths, t], formulas["sf"], docstring_limit=0)
+    times, table = (
+        SHARES * min(written(points[1]).mean(), 1e3),
+        {j: at[widths[j]] for j in range(1, 7)},
+    )
+    expected = pytest.approx(written(points[1]).sf(times), rel=1e-9, abs=1e-200)
+    assert function(*map(at.get, given), table, times) + 0 * times == expected, (seed, system)
+    for edge in edges([*system.conditions(), k <= n], at | {t: time}):
+        if all(map(formulas["sf"].has, changed(edge, at | {t: time}))):
+            expected = outcome(system.sf, time, params=edge)
+            gives(formulas["sf"], edge, expected, 1e-9, ["evaluate"])
 
 
 @pytest.mark.parametrize("seed", range(24))

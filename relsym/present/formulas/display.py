@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import count
 from string import ascii_uppercase
-from functools import partial
 from typing import Any, Self
 
 import sympy as sp

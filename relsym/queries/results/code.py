@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Hashable, Mapping
-from functools import cached_property
 from itertools import count
 from types import FrameType
 from typing import Any
@@ -23,18 +22,12 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 from sympy.printing.numpy import NumPyPrinter, SciPyPrinter
 from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
 
-from relsym.algebra.building import rewritten, subexpressions
+from relsym.algebra.building import rewritten
 from relsym.algebra.coefficients import symbols_in
-from relsym.errors import InputError
-from relsym.numeric.answers.batch import Batch
-from relsym.numeric.arithmetic import UNDERFLOW, Array
-from relsym.numeric.evaluate.formula import as_decimal
-from relsym.numeric.evaluate.operations import Operations
-from relsym.numeric.evaluate.steps import compiled
-from relsym.numeric.evaluate.tracing import Untraceable, traced
+from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import binary_fraction, read
-from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE
-from relsym.queries.results import validity, values
+from relsym.queries.results import values
+from relsym.queries.results.scalars import ScalarFormula
 from relsym.queries.results.values import Source
 
 _TARGETS = {
@@ -45,9 +38,6 @@ _TARGETS = {
 }
 
 _SCALARS = frozenset((float, int, np.float64, np.int64))
-
-_MOST_TRACED = 3000
-"""The nodes of a formula past which its Python takes as long as the model's numeric call."""
 
 _NOT_EVALUATED = (sp.I, sp.Derivative, sp.Subs, sp.Order)
 """What a user may build into a result, and relsym does not evaluate."""
@@ -106,19 +96,25 @@ class Lambdified:
     """A result as a function of its symbols, for the numbers of NumPy, ``math`` or mpmath."""
 
     def __init__(self, source: Source, symbols: list[Expr], target: str) -> None:
-        self._source, self._symbols, self._target = source, symbols, target
+        self._source, self._symbols, self._precise = source, symbols, target == "mpmath"
         self._float: Callable[[float], Any] = np.float64 if target == "numpy" else float
+        self._scalar = ScalarFormula(source, symbols)
 
     def __call__(self, *arguments: Any) -> Any:
-        if _SCALARS.issuperset(map(type, arguments)) and self._target != "mpmath":
-            value = self._scalar(*map(float, arguments))
+        if self._precise:
+            return self._in_mpmath(arguments)
+        if _SCALARS.issuperset(map(type, arguments)):
+            value = self._scalar.in_floats(*map(float, arguments))
             if value == value:
                 return self._float(value)
-        given = self._read(arguments)
-        if self._target == "mpmath":
-            return +values.precise(self._source, given, mpmath.mp.dps + 1)
-        found = values.floats(self._source, given)
+        found = values.floats(self._source, self._read(arguments))
         return self._float(found) if isinstance(found, float) else found
+
+    def _in_mpmath(self, arguments: tuple[Any, ...]) -> Any:
+        is_scalar = all(type(x) in _SCALARS or type(x) is mpmath.mpf for x in arguments)
+        if is_scalar and (value := self._scalar.to_bits(arguments, mpmath.mp.prec)) is not None:
+            return mpmath.mpf(value)
+        return +values.precise(self._source, self._read(arguments), mpmath.mp.dps + 1)
 
     def _read(self, arguments: tuple[Any, ...]) -> dict[Hashable, Array]:
         given: dict[Expr, Any] = {}
@@ -129,54 +125,6 @@ class Lambdified:
             else:
                 given[symbol] = value
         return {s: read(_real(value), f"the value of {s}") for s, value in given.items()}
-
-    @cached_property
-    def _scalar(self) -> Callable[..., float]:
-        """The formula for single floats: nan unless it holds and keeps the promise."""
-        source = self._source
-        formula = rewritten(source.point.get)(source.formula)
-        conditions = [own for x in source.answers for own in (*x.conditions, *x.existence)]
-        known = frozenset(self._symbols)
-        conditions = [own for own in conditions if symbols_in(own.expr) <= known]
-
-        def checked(*arguments: Any) -> Any:
-            given = dict(zip(self._symbols, arguments, strict=True))
-            inputs = {symbol: as_decimal(x) for symbol, x in given.items()}
-            value, error = Operations().run(compiled(formula, known), inputs)
-            good = (error <= abs(value) * CLOSED_FORM_PROMISE + UNDERFLOW) & (error < np.inf)
-            for own in conditions:
-                if own.expr in given:
-                    good = good & own.is_met(given[own.expr])
-                else:
-                    x, doubt = Operations().run(compiled(own.expr, known), inputs)
-                    good = good & own.is_met(x - doubt) & own.is_met(x + doubt)
-            return np.where(good, value, np.nan)
-
-        try:
-            if len(subexpressions(formula)) > _MOST_TRACED:
-                raise Untraceable
-            function = traced(checked, len(self._symbols))
-        except (Untraceable, InputError):
-            return lambda *_: math.nan
-        return self._with_checks(function)
-
-    def _with_checks(self, function: Callable[..., float]) -> Callable[..., float]:
-        """Let the models check each new set of parameters, if their conditions do not say all."""
-        answers = [x for x in self._source.answers if x.question.has_checks]
-        if not answers:
-            return function
-        parameters = symbols_in(sp.Tuple(*[x for own in answers for x in own.parameters]))
-        places = [i for i, symbol in enumerate(self._symbols) if symbol in parameters]
-        checked: list[float] | None = None
-
-        def call(*arguments: float) -> float:
-            nonlocal checked
-            if (now := [arguments[i] for i in places]) != checked:
-                validity.check(answers, Batch(self._read(arguments)))
-                checked = now
-            return function(*arguments)
-
-        return call
 
 
 def _real(value: Any) -> Any:

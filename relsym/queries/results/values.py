@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,6 @@ from relsym.numeric.answers.formula_values import (
 )
 from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, UNDERFLOW, Array
 from relsym.numeric.evaluate.formula import ERROR
-from relsym.numeric.evaluate.operations import Bounded
 from relsym.numeric.inputs import exact, require_values
 from relsym.numeric.integrals.shrinking import at_point
 from relsym.numeric.integrals.sums import RANGED
@@ -149,32 +148,32 @@ def values(source: Source, batch: Batch, demand: Demand) -> Values:
         return formula_values(formula, batch, demand, t)
     require_values(set() if formula.has(*RANGED) else symbols_in(formula), batch.keys)
     result = Values(xp.full(batch.size, np.nan), xp.full(batch.size, np.inf))
-
-    def unsettled(allowed: Any) -> Array:
-        return np.flatnonzero(allowed & ~(result.errors <= demand.tolerance))
+    unsettled = np.full(batch.size, True)
 
     def attempt(way: Callable[[Batch], Values | None], allowed: Any = True) -> None:
-        rows = unsettled(allowed)
-        some = batch if len(rows) == batch.size else Batch(batch.columns(rows))
-        if len(rows) and (found := way(some)) is not None:
-            own, errors = (np.broadcast_to(part, len(rows)) for part in found)
-            better = errors <= result.errors[rows]
-            result.values[rows[better]], result.errors[rows[better]] = own[better], errors[better]
+        if not (mask := unsettled & allowed).any():
+            return
+        rows = slice(None) if (everywhere := mask.all()) else np.flatnonzero(mask)
+        if (found := way(batch if everywhere else Batch(batch.columns(rows)))) is not None:
+            result.values[rows], result.errors[rows] = found
+            unsettled[rows] = ~(found.errors <= demand.tolerance)
 
     validity.check(answers, batch)
-    holds, absent = validity.masks(answers, batch)
+    masks = cache(partial(validity.masks, answers, batch))
     with np.errstate(all="ignore"):
         if demand.floats:
             if not depth_of(formula) and any(map(_is_slow, answers)):
-                attempt(lambda some: _relative(in_floats(formula, some.env(), some.size)), holds)
+                attempt(partial(_in_floats, formula), masks()[0])
             attempt(partial(_by_models, meaning))
             attempt(lambda some: _by_models(_complemented(meaning), some))
+        if not unsettled.any():
+            return result
+        holds, absent = masks()
         attempt(partial(values, Source(sp.nan, {}, None), demand=demand), absent)
         with suppress(*_REFUSALS):
             attempt(lambda some: formula_values(formula, some, demand, t), holds)
-            if holds.all():
-                return result
-        for row in unsettled(True):
+            unsettled &= ~holds
+        for row in np.flatnonzero(unsettled):
             found = _alone(source, Batch(batch.columns([row])), holds[row], demand)
             result.values[row], result.errors[row] = found.values[0], found.errors[0]
     return result
@@ -268,7 +267,7 @@ def _by_models(meaning: Expr | None, batch: Batch) -> Values | None:
         undefined |= np.isnan(found)
     if not symbols_in(skeleton) <= batch.keys | known.keys():
         return None
-    own, errors = _relative(in_floats(skeleton, batch.env().adding(known), batch.size))
+    own, errors = _in_floats(skeleton, batch, known)
     return Values(np.where(undefined, np.nan, own), np.where(undefined, 0, errors))
 
 
@@ -285,7 +284,7 @@ def _complemented(meaning: Expr) -> Expr | None:
     return None if other == meaning else other
 
 
-def _relative(bounded: Bounded) -> Values:
-    own, errors = bounded
+def _in_floats(expr: Expr, batch: Batch, more: dict[Hashable, Array] | None = None) -> Values:
+    own, errors = in_floats(expr, batch.env().adding(more or {}), batch.size)
     relative = np.where(errors <= UNDERFLOW, 0, errors / abs(own))
     return Values(own, np.where(np.isfinite(own) & (relative < 1), relative, np.inf))
