@@ -162,6 +162,7 @@ class _Availability(Question):
 
     def __init__(self, status: Lifetime, model: Lifetime) -> None:
         self._system, self._monotone, self.kernel = status, False, kernels.kernel_of(model)
+        self._models = [model]
 
     @staticmethod
     def target(better: Kernel, env: points.Env, size: int) -> Columns:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from relsym.analysis import difference as differences
 from relsym.caching import cached
-from relsym.errors import InputError, NoEquivalence
+from relsym.errors import AccuracyError, InputError, NoEquivalence
 from relsym.models.improvements import Reduction
 from relsym.models.lifetime import Lifetime, lifetime
+from relsym.numeric.accuracy import PROMISE
 from relsym.numeric.answers import batch as batches
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels import program
@@ -41,6 +45,11 @@ _AMPLE = 1e30
 _JUST_BEFORE, _BESIDE_A_JUMP = 32, 10
 """The roundings by which a time lies clearly before a jump, and the slope that is assumed there,
 where the time itself is exact. Empirical."""
+
+_UNSETTLED = (
+    "the better system differs too little from the original, or from one whose reduced parts never "
+    "fail, for the digits that can be had"
+)
 
 
 def sref(
@@ -182,11 +191,15 @@ class Question:
         self._system = system
         found = [_reduction(system, names, of) for names in sets]
         self._monotone = all(monotone for _, monotone in found)
-        self.kernel = kernels.kernel_of_each([model for model, _ in found])
+        self._models = [model for model, _ in found]
+        self.kernel = kernels.kernel_of_each(self._models)
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
-        """The columns ``"target"`` and ``"noise"``. A target that cannot be met is nan."""
+        """The columns ``"target"``, ``"noise"`` and perhaps the target's relative ``"error"``.
+
+        A target that cannot be met is nan.
+        """
         raise NotImplementedError
 
     def _gain(self, factor: Array, env: Env) -> Array:
@@ -194,6 +207,9 @@ class Question:
 
     def _shortfall(self, env: Env, gain: float) -> str:
         raise NotImplementedError
+
+    def _by_difference(self, gap: differences.Difference, env: Env, size: int) -> factors.Factors:
+        return factors.unsettled(size, env.xp)
 
     def solve(self, env: Env, size: int) -> factors.Factors:
         """The factors, in an environment that holds the target."""
@@ -204,8 +220,31 @@ class Question:
         if len(rows):
             smooth = not self.kernel.breakpoints(env.adding({RHO: env.xp.full(1, 1)}))
             found = factors.factors(self._gain, env.take(rows), len(rows), self._monotone, smooth)
-            for column, values in zip(result, found, strict=True):
-                column[rows] = values
+            result.put(rows, found)
+        return result._replace(errors=np.maximum(result.errors, env.columns.get("error", 0)))
+
+    def _settled(self, better: Lifetime, env: Env, size: int) -> factors.Factors:
+        """From the totals; and where they leave a doubt, from the difference.
+
+        mpmath gives no estimates of the errors, so there the difference comes first.
+        """
+
+        def by_difference(env: Env, size: int) -> factors.Factors:
+            result = factors.unsettled(size, env.xp)
+            rows = np.flatnonzero(env.xp.finite(spread(env.columns["target"], size)))
+            gap = differences.Difference(self._models[0], better, RHO, self._monotone)
+            if gap.common and len(rows):
+                with suppress(AccuracyError):
+                    result.put(rows, self._by_difference(gap, env.take(rows), len(rows)))
+            return result._replace(errors=np.maximum(result.errors, env.columns.get("error", 0)))
+
+        first, second = (by_difference, self.solve)[:: 1 if env.xp.precise else -1]
+        result = first(env, size)
+        if len(rows := np.flatnonzero(result.errors > PROMISE)):
+            found = second(env.take(rows), len(rows))
+            kept = (found.errors < result.errors[rows]) | env.xp.precise
+            result.factors[rows[kept]] = found.factors[kept]
+            result.errors[rows[kept]] = found.errors[kept]
         return result
 
     def answer(
@@ -216,10 +255,10 @@ class Question:
         def compute(env: Env, size: int) -> tuple[Array, Array]:
             if better == self._system:
                 return env.xp.full(size, 1), np.zeros(size)
-            return self.solve(env.adding(self.target(goal, env, size)), size)[:2]
+            return self._settled(better, env.adding(self.target(goal, env, size)), size)[:2]
 
         job = numbers.root_job("the factor", (self.kernel, goal), self._means)
-        result = batch.answer(compute, job, digits)
+        result = batch.answer(compute, replace(job, unsettled=_UNSETTLED), digits)
         found = np.ma.compressed(result).astype(float) if strict else np.zeros(0)
         if len(missing := np.flatnonzero(np.isnan(found))):
             with np.errstate(all="ignore"):
@@ -231,7 +270,7 @@ class Question:
 
     @staticmethod
     def _verdict(gain: float) -> str:
-        if gain > 0:
+        if gain > PROMISE:
             return "it is worse than the original, which with no reduction has"
         return "the closest that any reduction comes is"
 
@@ -245,14 +284,20 @@ class Survival(Question):
 
     @staticmethod
     def at(found: fractiles.Fractiles, quadratures: int, env: Env) -> Columns:
-        xp, (times, _, slopes), size = env.xp, found, len(found.times)
+        xp, (times, errors, slopes), size = env.xp, found, len(found.times)
         # A few roundings each in the level, and in the time, which counts by the slope there.
-        slopes = np.where(slopes < roots.MOST_SLOPE, slopes, _BESIDE_A_JUMP)
+        jump = ~(slopes < roots.MOST_SLOPE)
+        slopes = np.where(jump, _BESIDE_A_JUMP, slopes)
         noise = 4 * fractiles.Level(env, size).noise / xp.eps + slopes * (4 + abs(xp.log(times)))
         return {
             "target": np.where((times > 0) & (times < np.inf), times, xp.full(1, np.nan)),
             "noise": noise * _FRACTILE_NOISE[quadratures > 0],
+            "error": errors,
+            "jump": 1.0 * jump,
         }
+
+    def _by_difference(self, gap: differences.Difference, env: Env, size: int) -> factors.Factors:
+        return gap.at_fractile(env, size)
 
     def _gain_at(self, factor: Array, env: Env, share: Any = 1) -> Array:
         size = len(factor)
@@ -296,6 +341,8 @@ class Mission(Survival):
             "cdf": cdf,
             "target": np.where((sf > 0) & (cdf > 0), times, env.xp.full(1, np.nan)),
             "noise": env.xp.full(size, _MISSION_NOISE[better.nested_quadratures > 0]),
+            "error": np.zeros(size),
+            "jump": np.zeros(size),
         }
 
     def _gain(self, factor: Array, env: Env) -> Array:
@@ -322,6 +369,9 @@ class Mean(Question):
         with moments.infinite_past(float(env.columns["target"].max()) * _AMPLE):
             means = self._means_at(factor, env.adding({RHO: factor}))
         return env.xp.log(means / env.columns["target"])
+
+    def _by_difference(self, gap: differences.Difference, env: Env, size: int) -> factors.Factors:
+        return gap.in_mean(env, size)
 
     def _means_at(self, factor: Array, env: Env) -> Array:
         if env.xp.precise or env.only(self.kernel.symbols - {RHO, program.CHOICE}).varies:

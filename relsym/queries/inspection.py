@@ -62,6 +62,11 @@ def is_structure(x: Node) -> bool:
     return x._traits.structure
 
 
+def threshold(x: Node) -> int | None:
+    """How many of its parts must work, if nothing else matters and they are independent."""
+    return None if x._shares else x._threshold()
+
+
 def summation_index(x: Node) -> Expr | None:
     """The index, if the node has one part for each value of it."""
     return x._options.get("index") if x._open_sizes() else None

@@ -16,7 +16,7 @@ from relsym import limits
 from relsym.errors import AccuracyError, AccuracyWarning, InputError, LimitError
 from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, Arithmetic, Array
 from relsym.numeric.inputs import complement, exact, exact_complement, whole
-from relsym.numeric.kernels.base import PROMISE, Kernel
+from relsym.numeric.kernels.base import PROMISE, USELESS, Kernel
 from relsym.numeric.points import Env, pick
 from relsym.numeric.precision import exported, mp, within
 
@@ -39,8 +39,9 @@ _QUADRATURE_COST = 600
 _FLOAT_DIGITS = 14
 """The digits to which a float is redone, two more than the best that is promised."""
 
-_GUARDS, _QUADRATURE_GUARDS = (8, 20, 60, 180, 540), (6, 14, 40)
-"""The extra digits of successive runs; fewer where a quadrature makes them costly. Empirical."""
+_GUARDS = (8, 20, 60, 180, 540), (6, 14, 40, 80), (6, 14, 40)
+"""The extra digits of successive runs; fewer with each quadrature, which makes them costly.
+Empirical."""
 
 _COVERED_DIGITS, _MOST_EXTRA_DIGITS = 17, 2000
 """An argument no longer than a float needs no extra digits; and an arbitrary bound on those."""
@@ -60,6 +61,8 @@ class Job:
     target: float = PROMISE
     tolerated: float = PROMISE
     """Past this estimate, a value that is too costly to redo gets a warning."""
+    unsettled: str = ""
+    """If given, why a value that stays in doubt is refused, where others get a warning."""
 
     @property
     def nested_quadratures(self) -> int:
@@ -151,7 +154,7 @@ class Batch:
                 if not agreed.all():
                     raise AccuracyError(
                         f"{job.what} could not be confirmed to {count} digits: "
-                        "the working precisions disagree"
+                        + (job.unsettled or "the working precisions disagree")
                     )
                 values = exported(values)
         return self.shaped(values)
@@ -170,6 +173,8 @@ class Batch:
         cost = job.evaluations * sum(kernel.size for kernel in job.kernels)
         cost *= _QUADRATURE_COST**job.nested_quadratures
         affordable = _AFFORDABLE // cost if job.has_digits else 0
+        if job.unsettled and job.has_digits and job.nested_quadratures <= 1:
+            affordable = max(affordable, (errors > job.tolerated).sum())  # as the work allows
         rows = doubtful[np.argsort(-errors[doubtful])][:affordable]
         outside = np.zeros(self.size, dtype=bool)
 
@@ -194,7 +199,10 @@ class Batch:
         if outside.any():
             message = f"{job.what} is past the range of floats; digits= gives its value"
             warnings.warn(message, AccuracyWarning, stacklevel=4)
-        if (worst := errors[doubtful].max()) > job.tolerated:
+        worst = errors[doubtful].max()
+        if job.unsettled and (worst > USELESS or np.isnan(values[errors > job.tolerated]).any()):
+            raise AccuracyError(f"{job.what} could not be settled: {job.unsettled}")
+        if worst > job.tolerated:
             reached = f"may be {worst:.0e}" if worst < 1 else "is unknown"
             message = f"{job.what} is ill-conditioned here, and its relative error {reached}" + (
                 "; digits= gives a confirmed value" if job.has_digits else ""
@@ -210,8 +218,11 @@ class Batch:
         digits: int,
         seen: Callable[[Array, Array], None] = lambda *_: None,
     ) -> tuple[Array, Array]:
-        """Raise the precision until two runs agree. A tie that the last run still finds stands."""
-        guards = _QUADRATURE_GUARDS if job.nested_quadratures else _GUARDS
+        """Raise the precision until two runs agree.
+
+        A tie that the last run still finds stands, but does not show that there is no answer.
+        """
+        guards = _GUARDS[min(job.nested_quadratures, len(_GUARDS) - 1)]
         base = max(digits, _FLOAT_DIGITS) + self._extra_digits(rows)
         result, agreed = PRECISE.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool)
         live = np.arange(len(rows))
@@ -225,7 +236,8 @@ class Batch:
             result[live] = values
             seen(rows[live], values)
             if turn:
-                agreed[live] = same & ((errors < np.inf) | (guard == guards[-1]))
+                stands = ~PRECISE.isnan(values) if job.unsettled else True
+                agreed[live] = same & ((errors < np.inf) | (stands & (guard == guards[-1])))
             if not len(live := live[~agreed[live]]):
                 break
         return result, agreed

@@ -13,7 +13,7 @@ import numpy as np
 from relsym import limits
 from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import muted
-from relsym.numeric.arithmetic import FLOAT, Array
+from relsym.numeric.arithmetic import FLOAT, SMALLEST_PROMISED, Arithmetic, Array
 from relsym.numeric.points import Env, spread
 from relsym.numeric.solve import roots
 
@@ -34,6 +34,10 @@ _GRID = np.concatenate([-np.log(np.arange(0.975, 0.02, -0.025)), np.geomspace(4,
 _GRID_PARTS, _ZOOMS, _ZOOM_SHARES = 6, 6, np.linspace(0.11, 0.91, 6)
 """The grid is tried in parts, and then so often at these shares around the best point.
 Empirical."""
+
+_BEFORE_THE_LIMIT, _FURTHER_RISES = 0.9 * _LIMIT, 1000
+"""A gain has levelled off if so many times its rise from this ``x`` on would still fall short. That
+leaves out one that grows as slowly as ``log(x)``."""
 
 _TIE, _TIE_PRECISE, _LEAST_TIE = 10, 1000, 1e-12
 """The multiples of the noise that are a tie, and the least tie in floats. Empirical."""
@@ -62,9 +66,17 @@ class Factors(NamedTuple):
     closest: Array
     """Where there is no factor, the gain that comes nearest to 0."""
 
+    def put(self, rows: Array, found: "Factors") -> None:
+        for column, values in zip(self, found, strict=True):
+            column[rows] = values
+
+
+def unsettled(size: int, xp: Arithmetic) -> Factors:
+    return Factors(xp.full(size, np.nan), np.full(size, np.inf), xp.full(size, np.nan))
+
 
 def factors(gain: Gain, env: Env, size: int, monotone: bool, smooth: bool) -> Factors:
-    """The largest factor at which the gain is 0, or nan."""
+    """The largest factor at which the gain is 0, or nan. A tie has an infinite error."""
     search = _Search(gain, env, size, smooth)
     rows = np.arange(size)
     if env.xp.precise:
@@ -97,6 +109,8 @@ class _Search:
     def polish(self, rough: Factors) -> Array:
         """Refine the factors that floats found beyond doubt; return the rows still open."""
         sure = (rough.errors < _SURE_ERROR) & ~(rough.factors > _SURE_BELOW)
+        target = abs(self.env.columns["target"])
+        sure &= (target > SMALLEST_PROMISED) & (target < 1 / SMALLEST_PROMISED)
         self.result.closest[:] = rough.closest
         if len(rows := np.flatnonzero(sure & (rough.factors > 0))):
             x = self.xp.array(-np.log(rough.factors[rows]))
@@ -145,10 +159,10 @@ class _Search:
         for column, values in zip(self.bracket, ends, strict=True):
             column[rows] = values
 
-    def _climb(self, rows: Array) -> None:
+    def _climb(self, rows: Array, passed: float = 0.0) -> None:
         """Try ever smaller factors, but soon ask whether even the limit is enough."""
         low, high, below, above = self.bracket
-        rungs, passed, retreats = list(_LADDER), 0.0, 0
+        rungs, retreats = [rung for rung in _LADDER if rung > passed], 0
         while rungs and len(rows):
             rung = rungs.pop(0)
             x = self.xp.full(len(rows), rung)
@@ -165,6 +179,7 @@ class _Search:
             met = value > self.tie[rows] if rung == _LIMIT else value >= 0
             high[rows[met]], above[rows[met]] = x[met], value[met]
             if rung == _LIMIT:
+                self._require_level(rows[~met], value[~met])
                 self._give_up(rows[~met], value[~met])
                 rows = rows[met]
             else:
@@ -173,42 +188,78 @@ class _Search:
         if self.xp.isnan(high[rows]).any():
             raise AccuracyError("the factor is too small to be found, if there is one")
 
+    def _require_level(self, rows: Array, limit: Array) -> None:
+        """The smallest factor stands for 0 only if the gain has levelled off by then."""
+        if len(rows):
+            with muted():
+                before = self.f(self.xp.full(len(rows), _BEFORE_THE_LIMIT), rows)
+            if self._rises(rows, before, limit, _FURTHER_RISES).any():
+                raise AccuracyError(
+                    f"the factor, if there is one, is under {limits.SMALLEST_FACTOR:g}, where the "
+                    "reduced system falls short but is still gaining"
+                )
+
+    def _rises(self, rows: Array, before: Array, last: Array, further: float) -> Array:
+        """Whether the gain still rises, and so many more such steps would take it to 0."""
+        rise = last - before
+        return (rise > np.maximum(self.tie[rows], _LEAST_TIE)) & (rise * further > -last)
+
     def _give_up(self, rows: Array, best: Array) -> None:
         """Record that there is no factor. A tie gets an infinite error, to be redone in mpmath."""
         self.result.closest[rows] = best * self.sign[rows]
-        self.result.errors[rows] = np.where(abs(best) <= self.tie[rows], np.inf, 0)
+        self.result.errors[rows[abs(best) <= self.tie[rows]]] = np.inf
 
     def _scan(self, rows: Array) -> None:
         """Look along a grid for the first crossing, and then closely at the nearest miss."""
         xs, values = self.xp.full((len(rows), 1), 0), self.bracket.below[rows][:, None]
-        coarse = np.array_split(_GRID, _GRID_PARTS)
-        for turn in range(_GRID_PARTS + _ZOOMS):
-            each = np.arange(len(rows))
-            if turn < _GRID_PARTS:
-                new = np.tile(self.xp.array(coarse[turn]), (len(rows), 1))
-            else:
-                best = np.argmax(values, axis=1)
-                left = xs[each, np.maximum(best - 1, 0)]
-                right = xs[each, np.minimum(best + 1, xs.shape[1] - 1)]
-                new = left[:, None] + (right - left)[:, None] * _ZOOM_SHARES
-            found = self.f(new.ravel(), rows.repeat(new.shape[1])).reshape(new.shape)
-            found = np.where(self.xp.isnan(found), self.xp.full(1, -np.inf), found)
-            xs, values = np.hstack([xs, new]), np.hstack([values, found])
-            order = np.argsort(xs, axis=1)
-            xs, values = np.take_along_axis(xs, order, 1), np.take_along_axis(values, order, 1)
-            met = (values > self.tie[rows, None]).any(axis=1)
-            i, j = each[met], np.argmax(values[met] >= 0, axis=1)
-            self._note(rows[met], xs[i, j - 1], xs[i, j], values[i, j - 1], values[i, j])
-            rows, xs, values = rows[~met], xs[~met], values[~met]
-            if turn >= _GRID_PARTS - 1:
-                # A gain that is greatest at an end of the grid hides no bump.
-                best = np.argmax(values, axis=1)
-                top = values[np.arange(len(rows)), best]
-                flat = (top - values[:, -1] <= self.tie[rows]) | (turn == _GRID_PARTS + _ZOOMS - 1)
-                self._give_up(rows[flat], top[flat])
-                rows, xs, values = rows[~flat], xs[~flat], values[~flat]
+        parts = np.array_split(_GRID, _GRID_PARTS)
+        while parts and len(rows):
+            new = np.tile(self.xp.array(part := parts.pop(0)), (len(rows), 1))
+            try:
+                rows, xs, values = self._probe(rows, xs, values, new)
+            except AccuracyError as error:
+                # The grid ends where the system cannot be computed, if the gain recedes by then.
+                if len(part) > 1:
+                    parts[:0] = part[:, None]
+                elif xs.shape[1] > 1 and not self._rises(rows, *values.T[-2:], np.inf).any():
+                    break
+                else:
+                    raise AccuracyError(
+                        f"no factor above {np.exp(-part[0]):.2g} matches, and there the reduced "
+                        f"system cannot be computed: {error}"
+                    ) from error
+        if len(rows) and (rising := self._rises(rows, *values.T[-2:], np.inf)).any():
+            some = rows[rising]
+            self.bracket.low[some], self.bracket.below[some] = xs[rising, -1], values[rising, -1]
+            self._climb(some, _GRID[-1])
+            left = self.xp.isnan(self.bracket.high[rows])
+            rows, xs, values = rows[left], xs[left], values[left]
+        for zoom in range(_ZOOMS + 1):
+            best = np.argmax(values, axis=1)
+            top = values[np.arange(len(rows)), best]
+            # A gain that is greatest at the end of the grid hides no bump.
+            flat = ~(top - values[:, -1] > self.tie[rows]) | (zoom == _ZOOMS)
+            self._give_up(rows[flat], top[flat])
+            rows, xs, values, best = rows[~flat], xs[~flat], values[~flat], best[~flat]
             if not len(rows):
                 return
+            each = np.arange(len(rows))
+            left, right = xs[each, np.maximum(best - 1, 0)], xs[each, best + 1]
+            new = left[:, None] + (right - left)[:, None] * _ZOOM_SHARES
+            rows, xs, values = self._probe(rows, xs, values, new)
+
+    def _probe(self, rows: Array, xs: Array, values: Array, new: Array) -> tuple[Array, ...]:
+        """Add places to those that were tried. Note each crossing, and return the other rows."""
+        with muted():  # only the sign matters
+            found = self.f(new.ravel(), rows.repeat(new.shape[1])).reshape(new.shape)
+        found = np.where(self.xp.isnan(found), self.xp.full(1, -np.inf), found)
+        xs, values = np.hstack([xs, new]), np.hstack([values, found])
+        order = np.argsort(xs, axis=1)
+        xs, values = np.take_along_axis(xs, order, 1), np.take_along_axis(values, order, 1)
+        met = (values > self.tie[rows, None]).any(axis=1)
+        i, j = np.flatnonzero(met), np.argmax(values[met] >= 0, axis=1)
+        self._note(rows[met], xs[i, j - 1], xs[i, j], values[i, j - 1], values[i, j])
+        return rows[~met], xs[~met], values[~met]
 
     def _solve(self, rows: Array) -> None:
         x, slopes = roots.solve(self.f, self.bracket, rows, self.xp, self.smooth)

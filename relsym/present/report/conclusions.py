@@ -199,6 +199,7 @@ def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
     times = times.reshape(-1, *shape)
     before = np.reshape(study.system.isf(tables.levels, params=subject.params), (-1, 1, 1))
     means, original = tables.means.values, float(tables.means.original)
+    levels = tables.levels[:, None, None]
     sets = [n for n in range(len(study.reduce)) if gaps[0][:, n].any() or gaps[1][n].any()]
     for n in sets[:_MOST_SETS]:
         own, causes = (gaps[0][:, n], gaps[1][n]), []
@@ -211,13 +212,14 @@ def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
         ]
         left = [own[0].copy(), own[1].copy()]
         limit = _limit(subject, study.reduce[n], times)
-        levels = tables.levels[:, None, None]
+        worse = times < before * (1 - _TIE), means < original * (1 - _TIE)
+        short = limit[0] < levels - _TIE * levels * (1 - levels), limit[1] < means * (1 - _TIE)
         for cause, masks in (
             ("the improved design never falls to the level", (np.isinf(times), False)),
             ("the improved design has an infinite mean", (False, np.isinf(means))),
             ("the improved design starts under the level", (times == 0, False)),
-            ("the improved design is worse than the original", (times < before, means < original)),
-            (_falls_short(subject, limit[1], own[1].any()), (limit[0] < levels, limit[1] < means)),
+            ("the improved design is worse than the original", worse),
+            (_falls_short(subject, limit[1], own[1].any()), short),
             ("no reduction meets the improved design exactly", (True, True)),
         ):
             if any((mask & rest).any() for mask, rest in zip(masks, left, strict=True)):
