@@ -1,5 +1,6 @@
-"""Open the pickles of release 1.0, which name modules and classes, and hold fields by position.
+"""Open the pickles of earlier formats.
 
+Those of release 1.0 name modules and classes, and hold fields by position.
 An import hook stands in for the modules that have since gone. It comes last on ``sys.meta_path``,
 so a module that still exists is found as usual. Whoever moves one of those adds it to ``_GONE``.
 """
@@ -44,6 +45,15 @@ _FIELDS = {
     "weibull": ("shape scale", ""),
 }
 """For each tag, the names of its values and of its options, in the order of release 1.0."""
+
+
+def migrated(version: int, kind: type, state: dict[str, Any]) -> dict[str, Any]:
+    """The state of a tagged value in today's format."""
+    if version < 3 and any(vars(base).get("_tag") == "empirical" for base in kind.__mro__):
+        # Past a last time that was censored, the reliability stayed as it was.
+        tail = None if state["options"]["observations"].failed[-1] else "flat"
+        return state | {"options": state["options"] | {"tail": tail}}
+    return state
 
 
 def _class(tag: str) -> Any:

@@ -6,11 +6,12 @@ state, never change within a format.
 
 from typing import Any, ClassVar, Self
 
+from relsym._legacy import migrated
 from relsym.errors import InputError
 from relsym.loading import load_everything
 
-FORMAT = 2
-"""The version of the pickles that are written. ``relsym._legacy`` reads version 1."""
+FORMAT = 3
+"""The version of the pickles that are written. ``relsym._legacy`` reads the earlier ones."""
 
 _CLASSES: dict[str, type["Tagged"]] = {}
 
@@ -60,7 +61,8 @@ def restore(version: int, kind: str | type[Tagged], state: dict[str, Any]) -> An
         raise InputError(
             f"this pickle has format {version}, and this relsym reads up to {FORMAT}; upgrade it"
         )
-    return (tagged(kind) if isinstance(kind, str) else kind)._from_state(state)
+    found = tagged(kind) if isinstance(kind, str) else kind
+    return found._from_state(migrated(version, found, state))
 
 
 # Pickles ask the top of the package for this function, so that this module is free to move.

@@ -49,7 +49,6 @@ IMPORTS = {
 def layer(module):
     """Its height. The modules at the top of the package lie under all the layers."""
     part = [*module.split("."), "_public"][1]
-    part = "_public" if part == "_legacy" else part
     return LAYERS.index(part) if part in LAYERS else -1
 
 

@@ -27,6 +27,7 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.protocol.arguments import Names, Numbers, Params, Result, Value, one_of
 from relsym.protocol.tree import chosen
 from relsym.queries import conditions, formulas, kernels, numbers
+from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.results import roots as results
 
 _NOISE = 20
@@ -80,7 +81,19 @@ def aref(
     """
     model, goal = reduced(plant, reduce, of), status_of(read_plant(better, "better"))
     batch = batches.Batch({"t": read(t, "t"), **numbers.bind([status_of(plant), goal], params)})
-    return _Availability(status_of(plant), model).answer(goal, batch, strict, digits)
+    return _factor(status_of(plant), model, goal, batch, strict, digits)
+
+
+@whatever_the_tail
+def _factor(
+    status: Lifetime,
+    model: Lifetime,
+    goal: Lifetime,
+    batch: batches.Batch,
+    strict: bool,
+    digits: int | None,
+) -> Result:
+    return _Availability(status, model).answer(goal, batch, strict, digits)
 
 
 def aref_formula(

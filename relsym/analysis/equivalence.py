@@ -26,6 +26,7 @@ from relsym.numeric.solve import factors, fractiles, roots
 from relsym.protocol.arguments import Names, Numbers, Params, Reducible, Result, one_of
 from relsym.protocol.tree import chosen
 from relsym.queries import kernels, numbers
+from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.inspection import improves_as_falls
 
 RHO = sp.Dummy("rho", positive=True)
@@ -99,14 +100,13 @@ def sref(
     >>> round(rs.sref(system, system.improve(rs.Hot(), on="a"), reduce="a", level=0.9), 6)
     0.088322
     """
-    question = Survival(system, [reduce], of)
     batch = batches.Batch(
         {
             "sf": numbers.read_levels(level, ends=False),
-            **numbers.bind([system, _better(better)], params),
+            **numbers.bind(_pair(system, better), params),
         }
     )
-    return question.answer(better, batch, strict, digits)
+    return factor_of(Survival, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits)
 
 
 def mref(
@@ -149,14 +149,26 @@ def mref(
     >>> round(rs.mref(unit, unit.improve(rs.Cold())), 12)
     0.5
     """
-    question = Mean(system, [reduce], of)
-    return question.answer(
-        better, batches.Batch(numbers.bind([system, _better(better)], params)), strict, digits
-    )
+    batch = batches.Batch(numbers.bind(_pair(system, better), params))
+    return factor_of(Mean, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits)
 
 
-def _better(better: Any) -> Lifetime:
-    return lifetime(better, "better")
+def _pair(system: Any, better: Any) -> list[Lifetime]:
+    return [lifetime(system, "system"), lifetime(better, "better")]
+
+
+@whatever_the_tail
+def factor_of(
+    kind: type[Question],
+    system: Lifetime,
+    better: Lifetime,
+    reduce: Names,
+    of: Reducible,
+    batch: batches.Batch,
+    strict: bool,
+    digits: int | None,
+) -> Any:
+    return kind(system, [reduce], of).answer(better, batch, strict, digits)
 
 
 def reduced(system: Lifetime, reduce: Names, of: Reducible) -> Lifetime:

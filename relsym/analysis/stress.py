@@ -18,6 +18,7 @@ from relsym.numeric.inputs import read, shown, whole
 from relsym.protocol.arguments import Numbers, Params, Result, is_array
 from relsym.protocol.parameters import Requirement, parameter
 from relsym.queries import numbers
+from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.inspection import unit_names
 from relsym.queries.results import roots
 from relsym.tags import Tagged
@@ -109,8 +110,19 @@ class StressStrength(Tagged, tag="stress_strength"):
         if batch.size:
             for value in np.unique(formula.Quantity(count).at(batch.env())):
                 whole(value, "cycles")
-        kernels, compute = interference.numbers(*loads(self), count)
-        return batch.answer(compute, batches.Job("the probability", kernels, integrals=1), digits)
+        return _probability(*loads(self), count, batch, digits)
+
+
+@whatever_the_tail
+def _probability(
+    stress: interference.Load,
+    strength: interference.Load,
+    cycles: Expr,
+    batch: batches.Batch,
+    digits: int | None,
+) -> Result:
+    kernels, compute = interference.numbers(stress, strength, cycles)
+    return batch.answer(compute, batches.Job("the probability", kernels, integrals=1), digits)
 
 
 def loads(model: StressStrength) -> tuple[interference.Load, interference.Load]:

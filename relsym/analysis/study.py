@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relsym.analysis.equivalence import Mean, Survival
+from relsym.analysis.equivalence import Mean, Survival, factor_of
 from relsym.errors import InputError
 from relsym.models.lifetime import Improvement, Lifetime, Method, lifetime, read_method
 from relsym.numeric.answers.batch import Batch
@@ -22,6 +22,7 @@ from relsym.protocol.arguments import Names, Params, Reducible, one_of, sequence
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import chosen
 from relsym.queries import numbers
+from relsym.queries.censoring import completions
 from relsym.queries.inspection import unit_count
 from relsym.queries.kernels import kernel_of_each
 from relsym.queries.numbers import bind
@@ -218,6 +219,10 @@ class Designs:
                 return groups
         return [range(i, i + 1) for i in range(count)]
 
+    def _in_floats(self, batch: Batch, digits: int | None) -> bool:
+        """Whether the kernels are worth a try before the single calls."""
+        return digits is None and batch.size > 0 and not any(map(completions, self._all))
+
     def _kernel(self, group: range) -> Kernel:
         if group not in self._kernels:
             self._kernels[group] = kernel_of_each([self._all[i] for i in group])
@@ -271,7 +276,7 @@ class Designs:
         result = np.empty((len(self._all), batch.size), float if digits is None else object)
         for group in self._progress(self._groups(batch, digits)):
             doubtful = np.full((len(group), batch.size), True)
-            if digits is None and batch.size:
+            if self._in_floats(batch, digits):
                 with np.errstate(all="ignore"):
                     values, errors = together(batch, group)
                 result[group] = values.reshape(doubtful.shape)
@@ -303,7 +308,7 @@ class Designs:
             # The system itself comes first, and is no design.
             designs = range(max(group.start, 1), group.stop)
             doubtful = np.full((len(chunk), len(designs), batch.size), True)
-            if digits is None and batch.size:
+            if self._in_floats(batch, digits):
                 with np.errstate(all="ignore"):
                     found, quadratures, env = targets(batch, group)
                     size = len(designs) * batch.size
@@ -313,9 +318,9 @@ class Designs:
                 result[np.ix_(chunk, designs)] = values.reshape(doubtful.shape)
                 doubtful = errors.reshape(doubtful.shape) > PROMISE
             for q, i in zip(*np.nonzero(doubtful.any(axis=2)), strict=True):
-                question = kind(self.system, [self.reduce[chunk[q]]], self.of)
+                better, names = self._all[designs[i]], self.reduce[chunk[q]]
                 result[chunk[q], designs[i]] = np.ravel(
-                    question.answer(self._all[designs[i]], batch, False, digits)
+                    factor_of(kind, self.system, better, names, self.of, batch, False, digits)
                 )
         return result[:, 1:].reshape(len(sets), *self._shape, *batch.shape)
 

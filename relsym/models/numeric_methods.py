@@ -182,4 +182,4 @@ class NumericMethods(Node):
         float or ndarray
             Independent lifetimes of the whole system.
         """
-        return simulation.simulate(self, size, rng, params)
+        return simulation.simulate(numbers.to_sample(self, params), size, rng, params)

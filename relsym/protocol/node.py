@@ -134,6 +134,10 @@ class Node(Tree):
         """Those inside it that its parameters refer to. A copy of "a" is then named as "a~2"."""
         return ()
 
+    def _completions(self) -> Sequence[Node]:
+        """If its reliability is unknown past some time: itself with each of the tails to try."""
+        return ()
+
     def _unreduced(self) -> Collection[int]:
         """The places of the parts that are no units, and that its own reduction leaves alone."""
         return ()

@@ -26,6 +26,7 @@ from relsym.numeric.points import Env
 from relsym.protocol.arguments import Value
 from relsym.protocol.node import FunctionProvider, Node
 from relsym.protocol.tree import unnamed, walk
+from relsym.queries.censoring import completions, whatever_the_tail
 from relsym.queries.closed.existence import combined, guarded
 from relsym.queries.closed.expanded import EXPANDED, InLevels, integrated_moment
 from relsym.queries.closed.integrals import closed_integral, in_order, neat_for, working
@@ -57,13 +58,23 @@ def read_time(time: Value) -> Expr:
     return value
 
 
+@whatever_the_tail
 @deriving()
 def reliability(x: Node, time: Expr) -> Expr:
     return S.One if time.is_extended_negative else summed(x, lambda y: EXPANDED.sf(y, time))
 
 
+def _known_at(x: Node, time: Expr) -> Node:
+    """Past censored data, a density is known only where the reliability is. Any tail then serves."""
+    if not (own := completions(x)):
+        return x
+    reliability(x, time)
+    return own[0]
+
+
 @deriving()
 def density(x: Node, time: Expr) -> Expr:
+    x = _known_at(x, time)
     if time.is_extended_negative:
         return S.Zero
     found = summed(x, lambda y: EXPANDED.pdf(y, time))
@@ -72,6 +83,7 @@ def density(x: Node, time: Expr) -> Expr:
 
 @deriving()
 def hazard(x: Node, time: Expr) -> Expr:
+    x = _known_at(x, time)
     if time.is_extended_negative:
         return S.Zero
     if (function := short_exact_sf(x)) is not None:
@@ -84,6 +96,7 @@ def hazard(x: Node, time: Expr) -> Expr:
     return merged(found) if is_sized(x) else found
 
 
+@whatever_the_tail
 @deriving()
 def mean_residual_life(x: Node, time: Expr) -> Expr:
     if time.is_extended_negative:
@@ -146,6 +159,7 @@ def _quotient(top: PiecewiseExpPoly, bottom: PiecewiseExpPoly, time: Expr) -> Ex
     return top.expression(time) / bottom.expression(time)
 
 
+@whatever_the_tail
 @deriving()
 def moment(x: Node, k: int) -> Expr:
     def one(y: Node) -> Expr:

@@ -17,6 +17,7 @@ from relsym.numeric.inputs import shown
 from relsym.protocol.arguments import Value, one_of
 from relsym.protocol.node import ExactProvider, FunctionProvider, Node
 from relsym.protocol.tree import Traits, rewrite, walk
+from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.chance import Chance
 from relsym.queries.closed.expanded import EXPANDED
 from relsym.queries.constants import quotient
@@ -49,6 +50,7 @@ def read_kind(kind: Any) -> str:
     return str(one_of(kind, "kind", Importance))
 
 
+@whatever_the_tail
 def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
     if isinstance(name, bool) or not isinstance(name, str | int):
         raise InputTypeError(f"name must be the name of one component, not {shown(name)}")

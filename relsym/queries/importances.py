@@ -17,6 +17,7 @@ from relsym.numeric.points import Env, spread
 from relsym.protocol.arguments import Numbers, Params
 from relsym.protocol.node import Node
 from relsym.protocol.tree import substituted
+from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.cut_sets import wired_components
 from relsym.queries.importance import read_kind
 from relsym.queries.inspection import size_symbols
@@ -45,6 +46,14 @@ def importances(
     system = _at_its_sizes(system, params)
     symbols = {} if kind == "structural" else bind([system], params)
     given = {"t": read(0 if t is None else t, "t"), **symbols}
+    values = _values(system, kind, given, digits)
+    shown = {str(key): array for key, array in symbols.items() if array.ndim}
+    arguments = shown if t is None else {"t": given["t"], **shown}
+    return Measured(kind, _compiled(system)[1], values, arguments)
+
+
+@whatever_the_tail
+def _values(system: Node, kind: str, given: dict[Hashable, Array], digits: int | None) -> Array:
     program, labels, units = _compiled(system)
     points = Batch(given)
     measure = Importances(program, kind, lambda: list(map(kernel_of, units)))
@@ -62,9 +71,7 @@ def importances(
         "point": np.arange(np.prod(points.shape), dtype=float).reshape(points.shape),
     }
     job = Job("the importance", (program,), integrals=kind == "barlow_proschan")
-    values = Batch({**given, **entries}).answer(compute, job, digits)
-    shown = {str(key): array for key, array in symbols.items() if array.ndim}
-    return Measured(kind, labels, values, shown if t is None else {"t": given["t"], **shown})
+    return Batch({**given, **entries}).answer(compute, job, digits)
 
 
 def _at_its_sizes(system: Node, params: Params) -> Node:

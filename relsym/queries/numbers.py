@@ -19,12 +19,14 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Formula, Quantity
 from relsym.numeric.inputs import exact, read, require_values
 from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, DistributionFunction, Kernel
+from relsym.numeric.kernels.steps import UNKNOWN_TAIL
 from relsym.numeric.points import Env
 from relsym.numeric.solve.fractiles import fractiles
 from relsym.protocol.arguments import Numbers, Params, Result, by_symbol
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import walk
+from relsym.queries.censoring import completions, whatever_the_tail
 from relsym.queries.kernels import kernel_of, moment_formula
 from relsym.queries.sizes import at_sizes, open_sizes
 
@@ -119,6 +121,7 @@ def read_scale(scale: Any) -> tuple[Requirement, dict[Hashable, Array]]:
 _OfTime = Callable[[Kernel, Env, int], tuple[Array, Array]]
 
 
+@whatever_the_tail
 def _of_time(
     x: Node, what: str, compute: _OfTime, t: Numbers, digits: int | None, params: Params, n: int = 0
 ) -> Result:
@@ -133,6 +136,8 @@ def _of_time(
 def distribution_function(
     x: Node, which: DistributionFunction, t: Numbers, digits: int | None, params: Params
 ) -> Result:
+    if which == "pdf":
+        _require_known(x, t, params)
     return _of_time(x, which, lambda k, env, n: evaluate(k, which, env, n), t, digits, params)
 
 
@@ -145,6 +150,12 @@ def log_function(
     return _of_time(x, f"log{which}", compute, t, digits, params)
 
 
+def _require_known(x: Node, t: Numbers, params: Params) -> None:
+    """Past censored data, a density is known only where the reliability is."""
+    if completions(x):
+        log_function(x, "sf", t, None, params)
+
+
 def cumulative_hazard(x: Node, t: Numbers, digits: int | None, params: Params) -> Result:
     def compute(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
         logs, errors = hazards.log_function(kernel, "sf", env, size)
@@ -154,6 +165,7 @@ def cumulative_hazard(x: Node, t: Numbers, digits: int | None, params: Params) -
 
 
 def hazard(x: Node, t: Numbers, digits: int | None, params: Params) -> Result:
+    _require_known(x, t, params)
     return _of_time(x, "the hazard", hazards.hazard, t, digits, params)
 
 
@@ -161,6 +173,7 @@ def mean_residual_life(x: Node, t: Numbers, digits: int | None, params: Params) 
     return _of_time(x, "the mean residual life", hazards.mean_residual_life, t, digits, params, 1)
 
 
+@whatever_the_tail
 def fractile(
     x: Node,
     which: DistributionFunction,
@@ -181,12 +194,23 @@ def fractile(
     return batch.answer(compute, root_job("the fractile", (kernel,)), digits)
 
 
+@whatever_the_tail
 def mean(x: Node, digits: int | None, params: Params) -> Result:
     batch, kernel = Batch(bind([x], params)), kernel_of(x)
     job = Job("the mean", (kernel,), means=True)
     return batch.answer(lambda env, size: (kernel.mean(env, size), np.zeros(size)), job, digits)
 
 
+def to_sample(x: Node, params: Params) -> Node:
+    """The model with any tails, if its distribution is the same with all, as its mean shows."""
+    if not (own := completions(x)):
+        return x
+    if np.isinf(mean(x, None, params)).any():
+        raise InputError(UNKNOWN_TAIL)
+    return own[0]
+
+
+@whatever_the_tail
 def spread(x: Node, root: bool, digits: int | None, params: Params) -> Result:
     """The variance, or its root. A formula serves where it would for the mean."""
     batch, kernel = Batch(bind([x], params)), kernel_of(x)

@@ -20,6 +20,7 @@ from relsym.numeric.inputs import shown
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol.arguments import Params
 from relsym.queries import formulas
+from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.closed.expanded import EXPANDED
 from relsym.queries.closed.integrals import closed_integral
 from relsym.queries.exact import deriving
@@ -75,6 +76,7 @@ def numbers(stress: Load, strength: Load, cycles: Expr) -> tuple[tuple[Kernel, .
     return (first, second), partial(probability_under, first, second, cycles)
 
 
+@whatever_the_tail
 @deriving()
 def formula(stress: Load, strength: Load, cycles: Expr) -> Expr:
     if isinstance(stress, Lifetime) and isinstance(strength, Lifetime):

@@ -12,6 +12,7 @@ from relsym.algebra.markov.solution import as_one_fraction
 from relsym.models.repair.mended import Mended, Status
 from relsym.protocol.node import Node
 from relsym.queries import formulas
+from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.closed.expanded import EXPANDED
 from relsym.queries.exact import deriving
 from relsym.queries.states.chains import mean_reward
@@ -37,6 +38,7 @@ class _Availabilities:
     integral = EXPANDED.integral
 
 
+@whatever_the_tail
 @deriving()
 def own_formula(status: Node, which: str, time: Expr) -> Expr:
     """The availability "sf", the unavailability "cdf", or the frequency "pdf"."""

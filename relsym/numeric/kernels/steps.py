@@ -1,4 +1,4 @@
-"""The kernel of a reliability that falls only by jumps, of which there may be many thousands."""
+"""The kernel of a reliability that falls by jumps, perhaps many thousands, and those of its tail."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -8,19 +8,25 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr
 
+from relsym.errors import InputError
 from relsym.numeric.arithmetic import FLOAT, Arithmetic, Array
 from relsym.numeric.cache import BoundedCache
 from relsym.numeric.evaluate.formula import Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, distinct
 from relsym.numeric.points import Env, Time
 from relsym.numeric.precision import mp
-from relsym.numeric.scales import make_scales
+from relsym.numeric.scales import make_scales, merge_scales
 
 _FLOAT_BITS, _GUARD_BITS = 53, 100
 """The guard covers the smallest step, and the truncations of all the steps before it."""
 
 _MOST_TABLES = 6
 """Floats, and the precisions through which one answer is confirmed."""
+
+UNKNOWN_TAIL = (
+    "this depends on what follows the last time of an Empirical lifetime, which is censored, so "
+    'the data do not say; give it tail="zero", "exponential" or "flat"'
+)
 
 
 class Step(NamedTuple):
@@ -112,3 +118,62 @@ class Steps(Kernel):
             return xp.full(1, np.inf)
         table = self._table(xp)
         return (table.masses * (table.times - centre) ** order).sum(keepdims=True)
+
+
+class _Tail(Kernel):
+    """Steps that never reach 0, up to a last time."""
+
+    def __init__(self, steps: Kernel, last: Expr) -> None:
+        super().__init__([steps])
+        self._last = Quantity(last)
+
+    def breakpoints(self, env: Env) -> list[Array]:
+        return distinct([*super().breakpoints(env), self._last.at(env)])
+
+
+class UnknownTail(_Tail):
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        if (time.since(self._last.at(env), env.xp).value > 0).any():
+            raise InputError(UNKNOWN_TAIL)
+        return self.parts[0].values(which, time, env)
+
+
+class ExponentialTail(_Tail):
+    """From the last time T on, the reliability is ``R(T) ** (t / T)``."""
+
+    def __init__(self, steps: Steps, last: Expr) -> None:
+        super().__init__(steps, last)
+        self._steps = steps
+
+    def _start(self, env: Env) -> tuple[Array, Array, Array]:
+        """The reliability and the unreliability at the last time, and the hazard from then on."""
+        xp, table = env.xp, self._steps._table(env.xp)
+        sf, cdf = table.sf[-1:], table.cdf[-1:]
+        return sf, cdf, -(xp.log1p(-cdf) if cdf < sf else xp.log(sf)) / self._last.at(env)
+
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        xp, (sf, cdf, rate) = env.xp, self._start(env)
+        since = time.since(self._last.at(env), xp).value
+        values, late = self._steps.values(which, time, env), since >= 0
+        if which == "cdf":
+            values[late] = cdf - sf * xp.expm1(-rate * since[late])
+        else:
+            values[late] = sf * xp.exp(-rate * since[late]) * (rate if which == "pdf" else 1)
+        return values
+
+    def scales(self, env: Env) -> Array:
+        own = make_scales(-np.log(self._start(env)[2]), np.ones(1))
+        return merge_scales([self._steps.scales(env), own])
+
+    def nested_quadratures_of_mean(self) -> int:
+        return 0
+
+    def moment(self, order: int, env: Env, size: int) -> Array:
+        table, (sf, _, rate), beyond = self._steps._table(env.xp), self._start(env), 1
+        for k in range(1, order + 1):
+            beyond = self._last.at(env) ** k + k * beyond / rate
+        return ((table.masses * table.times**order).sum() + sf * beyond).repeat(size)
+
+    def inverse(self, levels: Array) -> Array:
+        early = self._steps.inverse(levels)
+        return np.where(early < np.inf, early, -np.log1p(-levels) / self._start(Env())[2])

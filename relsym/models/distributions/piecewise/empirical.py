@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from itertools import accumulate
 from operator import mul
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -13,18 +13,21 @@ from sympy import Expr
 
 from relsym import limits
 from relsym.algebra import piecewise
+from relsym.algebra.building import raised
 from relsym.algebra.effort import WAY_ROUND
-from relsym.errors import LimitError
+from relsym.errors import InputError, LimitError
 from relsym.models.distributions.piecewise import observations
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact
-from relsym.numeric.kernels import leaves, transforms
+from relsym.numeric.kernels import leaves, steps, transforms
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
-from relsym.protocol.arguments import Numbers, Reducible
+from relsym.protocol.arguments import Numbers, Reducible, one_of
 from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
 from relsym.protocol.parameters import Requirement, as_typed
+
+Tail: TypeAlias = Literal["flat", "zero", "exponential"]
 
 _LISTED = 20
 """The most observations that ``repr`` lists."""
@@ -35,8 +38,7 @@ _LONGEST = 10**limits.EMPIRICAL_DIGITS
 class Empirical(Lifetime, tag="empirical"):
     """The Kaplan-Meier estimate: where ``d`` of ``n`` at risk fail, R is multiplied by ``1 - d/n``.
 
-    The steps are exact fractions. A unit that is censored at a time of failure is at risk then. If
-    the last time is censored, the reliability stays above 0 for ever, and the mean is infinite.
+    The steps are exact fractions. A unit that is censored at a time of failure is at risk then.
     A reduction of the rate divides all the times.
 
     Parameters
@@ -44,8 +46,11 @@ class Empirical(Lifetime, tag="empirical"):
     times : list, array or Series
         The observed times, in any order: numbers that are not negative.
     failed : list, array or Series, optional
-        For each time, by position: true or 1 for a failure, and false or 0 if the unit still worked
-        (it is right-censored). By default all are failures.
+        For each time: true or 1 for a failure, and false or 0 if the unit still worked (it is
+        right-censored). By default all are failures. Two Series must have the same index.
+    tail : {"flat", "zero", "exponential"}, optional
+        The reliability past a last time T that is censored: R(T) for ever, 0 from T on, or
+        ``R(T) ** (t / T)``. With none, whatever depends on that stretch is refused.
 
     References
     ----------
@@ -59,27 +64,63 @@ class Empirical(Lifetime, tag="empirical"):
     Piecewise((1, t < 2), (3/4, t < 5), (3/8, t < 8), (0, True))
     >>> unit.mttf()
     43/8
-    >>> rs.Empirical([2, 3], failed=[True, False]).mean()
-    inf
+    >>> rs.Empirical([2, 3], failed=[True, False], tail="zero").mean()
+    2.5
     """
 
-    def __init__(self, times: Numbers, failed: Numbers | None = None) -> None:
-        self._build(
-            {"speed": sp.S.One}, options={"observations": observations.observed(times, failed)}
-        )
+    def __init__(
+        self, times: Numbers, failed: Numbers | None = None, tail: Tail | None = None
+    ) -> None:
+        data = observations.observed(times, failed)
+        tail = None if tail is None else one_of(tail, "tail", Tail)
+        if data.failed[-1]:
+            tail = None
+        elif tail == "exponential" and not (data.steps and data.times[-1]):
+            raise InputError(
+                'tail="exponential" needs a failure, and a last time after 0, to have a rate'
+            )
+        self._build({"speed": sp.S.One}, options={"observations": data, "tail": tail})
+
+    @property
+    def _observed(self) -> observations.Observations:
+        data: observations.Observations = self._options["observations"]
+        return data
+
+    @property
+    def _tail(self) -> Tail | None:
+        tail: Tail | None = self._options["tail"]
+        return tail
 
     @property
     def _data(self) -> observations.Observations:
-        data: observations.Observations = self._options["observations"]
-        return data
+        """Those that give the steps."""
+        return self._observed.ended if self._tail == "zero" else self._observed
+
+    @property
+    def _is_open(self) -> bool:
+        return self._tail is None and not self._observed.failed[-1]
+
+    @property
+    def _last(self) -> Expr:
+        return self._observed.times[-1] / self._speed
 
     @property
     def _speed(self) -> Expr:
         return self._values["speed"]
 
     def _keywords(self) -> dict[str, Any]:
-        times = tuple(time / self._speed for time in self._data.times)
-        return {"times": times, "failed": self._data.failed}
+        times = tuple(time / self._speed for time in self._observed.times)
+        return {"times": times, "failed": self._observed.failed, "tail": self._tail}
+
+    def _completions(self) -> list[Node]:
+        if not self._is_open:
+            return []
+        data = self._observed
+        ways = (data, "flat"), (data.prolonged(1), None), (data.prolonged(2), None)
+        return [
+            self._from_state(self._state() | {"options": {"observations": own, "tail": tail}})
+            for own, tail in ways
+        ]
 
     def _requirements(self) -> list[Requirement]:
         return [Requirement("the factor on an Empirical lifetime", self._speed, "positive")]
@@ -89,51 +130,88 @@ class Empirical(Lifetime, tag="empirical"):
 
     def _pieces(self) -> list[tuple[Expr, Expr]]:
         """Each time of failure, after 0 if that is not one, with the reliability from then on."""
-        steps = self._data.steps
-        if len(steps) > limits.EMPIRICAL_STEPS:
+        own = self._data.steps
+        if len(own) > limits.EMPIRICAL_STEPS:
             raise LimitError(
-                f"this Empirical lifetime has {len(steps):,} times of failure, past the limit of "
+                f"this Empirical lifetime has {len(own):,} times of failure, past the limit of "
                 f"{limits.EMPIRICAL_STEPS} for a formula in the time. {WAY_ROUND}"
             )
-        levels = accumulate([step.kept for step in steps], mul)
-        found = {s.time / self._speed: sp.Rational(p) for s, p in zip(steps, levels, strict=True)}
+        levels = accumulate([step.kept for step in own], mul)
+        found = {s.time / self._speed: sp.Rational(p) for s, p in zip(own, levels, strict=True)}
         return list(({sp.S.Zero: sp.S.One} | found).items())
 
-    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        if time != sp.oo and not (time * self._speed).is_comparable:
-            return piecewise.by_interval(self._pieces(), time)
-        level, clock = Fraction(1), time if time == sp.oo else time * self._speed
+    def _level(self, clock: Expr) -> Expr:
+        """The product of the steps up to a time of the data."""
+        level = Fraction(1)
         for step in self._data.steps:
             if step.time > clock:
                 break
             level = _short(level * step.kept)
         return sp.Rational(level)
 
+    @property
+    def _rate(self) -> Expr:
+        """That of an exponential tail."""
+        return sp.log(1 / self._level(sp.oo)) / self._last
+
+    def _in_tail(self, time: Expr) -> Expr:
+        return sp.S.Zero if time == sp.oo else raised(self._level(sp.oo), time / self._last)
+
+    def _has_tail_at(self, time: Expr) -> bool:
+        """Whether an exponential tail may apply then. Where an unknown one may, that is refused."""
+        if (time - self._last).is_extended_negative or (time == self._last and self._is_open):
+            return False
+        if self._is_open:
+            raise InputError(steps.UNKNOWN_TAIL)
+        return self._tail == "exponential"
+
+    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        clock = time if time == sp.oo else time * self._speed
+        known = time == sp.oo or clock.is_comparable
+        if not self._has_tail_at(time):
+            return self._level(clock) if known else piecewise.by_interval(self._pieces(), time)
+        tail = self._in_tail(time)
+        if known:
+            return tail if clock >= self._data.times[-1] else self._level(clock)
+        return piecewise.by_interval(list((dict(self._pieces()) | {self._last: tail}).items()), time)
+
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        return sp.S.Zero
+        if not self._has_tail_at(time):
+            return sp.S.Zero
+        tail = self._rate * self._in_tail(time)
+        return piecewise.by_interval([(sp.S.Zero, sp.S.Zero), (self._last, tail)], time)
 
     def _has_atoms(self) -> bool:
         return True
 
     def _breakpoints(self) -> set[Expr]:
-        return {step.time / self._speed for step in self._data.steps} - {0}
+        own = {step.time / self._speed for step in self._data.steps}
+        return (own if self._tail == "flat" else own | {self._last}) - {0}
+
+    def _unscaled_kernel(self) -> Kernel:
+        data = self._data
+        if self._tail == "exponential":
+            return steps.ExponentialTail(data.kernel, data.times[-1])
+        kernel = data.kernel if data.steps else leaves.Constant(sp.S.One)
+        return steps.UnknownTail(kernel, data.times[-1]) if self._is_open else kernel
 
     def _kernel(self) -> Kernel:
-        if not self._data.steps:
-            return leaves.Constant(sp.S.One)
-        kernel = self._data.kernel
+        kernel = self._unscaled_kernel()
         return kernel if self._speed == 1 else transforms.Clock(kernel, self._speed)
 
     def _sample(self, draws: Draws) -> Array:
-        if not self._data.steps:
+        if self._is_open:
+            raise InputError(steps.UNKNOWN_TAIL)
+        if not isinstance(kernel := self._unscaled_kernel(), steps.Steps | steps.ExponentialTail):
             return np.full(draws.size, np.inf)
-        return self._data.kernel.inverse(draws.rng.random(draws.size)) / draws.value(self._speed)
+        return kernel.inverse(draws.rng.random(draws.size)) / draws.value(self._speed)
 
     def _describe(self) -> description.Description:
-        failed = self._data.failed
+        failed = self._observed.failed
         counts = f"{sum(failed):,} of {len(failed):,} failed"
         scaled = () if self._speed == 1 else (("rate × ", self._speed),)
         clause = f"has the Kaplan-Meier estimate from observations in which {counts}"
+        clause += f" (with the {self._tail} tail)" if self._tail else ""
         return description.Description(clause, notes=(("Empirical",), (counts,), *scaled))
 
     def _call(self) -> str:
@@ -142,12 +220,15 @@ class Empirical(Lifetime, tag="empirical"):
                 return f"{listed(values[:3])[:-1]}, ... {len(values) - 3:,} more]"
             return f"[{', '.join(map(_typed, values))}]"
 
-        flags = "" if all(self._data.failed) else f", failed={listed(self._data.failed)}"
+        data = self._observed
+        flags = "" if all(data.failed) else f", failed={listed(data.failed)}"
+        flags += f", tail={self._tail!r}" if self._tail else ""
         reduced = "" if self._speed == 1 else f".improve(Reduction({as_typed(self._speed)}))"
-        return f"Empirical({listed(self._data.times)}{flags}){reduced}"
+        return f"Empirical({listed(data.times)}{flags}){reduced}"
 
     def _exact_sf(self, of: ExactProvider) -> piecewise.PiecewiseExpPoly | None:
-        if len(self._data.steps) > limits.EMPIRICAL_STEPS:
+        stepped = not self._is_open and self._tail != "exponential"
+        if not stepped or len(self._data.steps) > limits.EMPIRICAL_STEPS:
             return None
         starts, levels = zip(*self._pieces(), strict=True)
         rises = zip(starts, levels, (0, *levels), strict=False)
@@ -156,12 +237,19 @@ class Empirical(Lifetime, tag="empirical"):
         )
 
     def _moment_formula(self, k: int) -> Expr:
-        if not self._data.failed[-1]:
+        if self._is_open:
+            raise InputError(steps.UNKNOWN_TAIL)
+        if self._tail == "flat":
             return sp.oo
         total = Fraction(0)
         for time, kept in reversed(self._data.steps):
             total = _short(kept * total + (1 - kept) * Fraction(time.p, time.q) ** k)
-        return sp.Rational(total) / self._speed**k
+        found = sp.Rational(total) / self._speed**k
+        if self._tail == "exponential":
+            level, rate = self._level(sp.oo), self._rate
+            terms = (sp.ff(k, j) * self._last ** (k - j) / rate**j for j in range(k + 1))
+            found += level * sp.Add(*terms)
+        return found
 
 
 def _typed(value: Any) -> str:

@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, Rational
 
 from relsym.errors import InputError, InputTypeError
 from relsym.numeric.inputs import exact, read, shown, unmasked
@@ -18,6 +18,9 @@ from relsym.numeric.kernels.steps import Step, Steps
 from relsym.tags import Tagged
 
 _TIMES, _FAILED = "times of Empirical", "failed of Empirical"
+
+_JUST_AFTER = Rational(1, 10**12)
+"""A share of a time that no answer shows, but that the root finder still resolves."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,27 @@ class Observations(Tagged, tag="observations"):
     @cached_property
     def kernel(self) -> Steps:
         return Steps(self.steps)
+
+    @cached_property
+    def ended(self) -> Observations:
+        """The same, but the units that are censored at the last time fail then."""
+        last = self.times[-1]
+        flags = (flag or time == last for time, flag in zip(self.times, self.failed, strict=True))
+        return Observations(self.times, tuple(flags))
+
+    def prolonged(self, by: int) -> Observations:
+        """Data with the same estimate up to the last time, in which every unit fails in the end.
+
+        Of those censored then, half fail just after it, and half ``by`` times as late. Each row is
+        taken twice, which changes no step.
+        """
+        last = self.times[-1]
+        soon = (last or 1) * _JUST_AFTER + last
+        rows = list(zip(self.times, self.failed, strict=True))
+        first = rows.index((last, False))
+        twice = [row for row in rows[:first] for _ in range(2)]
+        twice += [(time, True) for time in (soon, soon * by) for _ in rows[first:]]
+        return Observations(*zip(*twice, strict=True))
 
     @cached_property
     def _hash(self) -> int:
