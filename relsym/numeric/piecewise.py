@@ -16,7 +16,8 @@ from relsym.numeric.evaluate.rewriting import RewrittenFormula
 from relsym.numeric.points import Env, Time
 from relsym.numeric.precision import mp
 
-_T = sp.Dummy("t")
+_T, _SINCE = sp.Dummy("t", nonnegative=True), sp.Dummy("s")
+"""The time, whose sign lets powers of its powers cancel; and the time since a breakpoint."""
 
 _MOST_EXPANDED = 30
 """Operations in a polynomial that is still expanded about a breakpoint. Empirical."""
@@ -52,7 +53,7 @@ class PiecewiseFormula:
         if (piece, origin) not in self._formulas:
             expr = self.exprs[piece]
             if origin:
-                expr = expr.xreplace({_T: self.starts[origin].expr + _T})
+                expr = expr.xreplace({_T: self.starts[origin].expr + _SINCE})
                 expr = expr.replace(_is_short_polynomial, sp.expand)
             self._formulas[piece, origin] = Formula(expr) if origin else RewrittenFormula(expr, _T)
         return self._formulas[piece, origin]
@@ -73,7 +74,8 @@ class PiecewiseFormula:
         for code in np.unique(codes).tolist() if len(self.starts) > 1 else [0]:
             rows = np.flatnonzero(codes == code)
             formula = self.formula(*divmod(code, len(self.starts)))
-            result[rows] = run(formula, env.take(rows).adding({_T: local[rows]}), len(rows))
+            times = dict.fromkeys((_T, _SINCE), local[rows])
+            result[rows] = run(formula, env.take(rows).adding(times), len(rows))
         return result
 
     def limit(self, env: Env) -> Any:
@@ -99,7 +101,7 @@ class PiecewiseFormula:
 
 
 def _is_short_polynomial(expr: Expr) -> bool:
-    return bool(expr.is_Add and expr.is_polynomial(_T) and sp.count_ops(expr) < _MOST_EXPANDED)
+    return bool(expr.is_Add and expr.is_polynomial(_SINCE) and sp.count_ops(expr) < _MOST_EXPANDED)
 
 
 def plain_values_or_nan(formula: Formula, env: Env, size: int) -> Array:

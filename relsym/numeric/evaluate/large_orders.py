@@ -41,12 +41,19 @@ def legendre_fraction(a: Any, x: Any) -> Any:
 def incomplete_beta(a: Any, b: Any, low: Any, high: Any, whole: Callable[..., Any]) -> Any:
     """By the fraction of DLMF 8.17.22, on the side of the mean on which that converges."""
     real = not any(x.imag for x in (a, b, low, high))
-    if not real or max(abs(a), abs(b)) < LARGE_ORDER or not 0 <= low <= high <= 1:
+    if not real or not 0 <= low <= high <= 1:
         return mp.betainc(a, b, low, high)
-    if a <= 0 or (b > 0 and low * (a + b + 2) > a + 1):
-        if b <= 0 or (a <= 0 and not low):
-            return charged(mp.betainc, (a, b), a, b, low, high)
+    if low == high:
+        return mp.zero
+    # The result is a difference of two integrals from 0, which cancel in the upper tail.
+    if b > 0 and low and (a <= 0 or low * (a + b + 2) > a + 1):
         a, b, low, high = b, a, *(mp.fsub(1, x, exact=True) for x in (high, low))
+    elif a <= 0:
+        return charged(mp.betainc, (a, b), a, b, low, high)
+    cancelled = mp.mag(high) - mp.mag(high - low)
+    if max(abs(a), abs(b)) < LARGE_ORDER:
+        with mp.extraprec(cancelled):
+            return mp.betainc(a, b, low, high)
 
     def part(p: Any, q: Any, x: Any) -> Any:
         def top(n: int) -> Any:
@@ -61,7 +68,7 @@ def incomplete_beta(a: Any, b: Any, low: Any, high: Any, whole: Callable[..., An
             return whole(a, b) - (part(b, a, mp.fsub(1, x, exact=True)) if x < 1 else 0)
         return part(a, b, x) if 0 < x < 1 else mp.inf if x else mp.zero
 
-    with mp.extraprec(2 * mp.mag(abs(a) + abs(b)) + _GUARD_BITS):
+    with mp.extraprec(2 * mp.mag(abs(a) + abs(b)) + cancelled + _GUARD_BITS):
         return up_to(high) - up_to(low)
 
 

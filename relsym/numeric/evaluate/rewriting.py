@@ -28,8 +28,9 @@ from relsym.numeric.precision import mp
 _Form = tuple[Expr, Expr]
 """A lead and a rest."""
 
-_TAILS = (1e40, 1e-40)
-"""The times that stand for the upper and the lower tail. Empirical."""
+_TAILS = ((1e40, False), (1e-40, False), (1e40, True))
+"""The times that stand for the upper and the lower tail, which are empirical; and whether a sum
+such as ``1 + t`` stays whole there, as it must for its own powers to cancel."""
 
 _LARGEST = 1000
 """Nodes in a formula that is still rewritten. Empirical."""
@@ -107,7 +108,7 @@ class RewrittenFormula(Formula):
                 values[rows] = super().multiprecision_pass(env.take(rows), len(rows))
         return values
 
-    def _rewritten(self, tail: float, env: Env) -> Formula | None:
+    def _rewritten(self, tail: tuple[float, bool], env: Env) -> Formula | None:
         """The stable form for one tail, or ``None`` if it is the formula as given.
 
         What vanishes may depend on the signs of the parameters, and on which exceed 1.
@@ -120,7 +121,7 @@ class RewrittenFormula(Formula):
         if self._t in self.symbols and tree_size(expr) <= _LARGEST:
             point = {s: _stand_in(values[i], i) for i, s in enumerate(self._parameters)}
             with mp.workprec(_PROBE_BITS), allowance(_MOST_STEPS), suppress(LimitError):
-                expr = _Rewriter(self._t, {self._t: tail, **point}).whole(expr)
+                expr = _Rewriter(self._t, {self._t: tail[0], **point}, tail[1]).whole(expr)
         form = self._forms[key] = None if expr == self._expr else Formula(expr)
         return form
 
@@ -134,8 +135,8 @@ def _stand_in(value: Any, place: int) -> float:
 class _Rewriter:
     """Finds the lead and the rest of each subexpression, judging their sizes at one point."""
 
-    def __init__(self, t: Expr, point: dict[Any, float]) -> None:
-        self._t = t
+    def __init__(self, t: Expr, point: dict[Any, float], keeps_sums: bool) -> None:
+        self._t, self._keeps_sums = t, keeps_sums
         self._env = Env({s: PRECISE.array(value) for s, value in point.items()}, PRECISE)
         self._forms: dict[Expr, _Form] = {}
 
@@ -155,7 +156,11 @@ class _Rewriter:
 
     def _by_rule(self, expr: Expr) -> _Form:
         if expr.is_Add:
-            return self._sum(map(self._form, expr.args))
+            lead, rest = self._sum(map(self._form, expr.args))
+            innermost = not any(own.has(self._t) for x in expr.args for own in x.atoms(sp.Add))
+            if self._keeps_sums and innermost and lead.has(self._t):
+                return expr, S.Zero
+            return lead, rest
         if expr.is_Mul:
             lead, rest = S.One, S.Zero
             for factor, more in map(self._form, expr.args):
@@ -166,7 +171,10 @@ class _Rewriter:
         if expr.exp.has(self._t):
             return self._function(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
         lead, rest = self._form(expr.base)
-        return lead**expr.exp, expm1(expr.exp * log1p(rest)) if rest != 0 else rest
+        # Parameters are real, though their symbols may not say so.
+        base, n = lead.as_base_exp()
+        power = base ** (n * expr.exp) if base.is_nonnegative else lead**expr.exp
+        return power, expm1(expr.exp * log1p(rest)) if rest != 0 else rest
 
     def _sum(self, forms: Iterable[_Form]) -> _Form:
         alike: dict[Expr, Expr] = defaultdict(lambda: S.Zero)
@@ -186,6 +194,8 @@ class _Rewriter:
 
     def _function(self, call: Expr) -> _Form:
         *fixed, argument = call.args
+        if isinstance(call, sp.betainc | sp.betainc_regularized) and argument == 1 and fixed[2] != 0:
+            return self._form(call.func(fixed[1], fixed[0], 0, 1 - fixed[2]))
         if (
             not call.is_Function
             or not isinstance(argument, Expr)

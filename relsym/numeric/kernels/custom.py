@@ -1,11 +1,13 @@
 """Kernels for a lifetime written as a formula of which nothing is known in advance."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from sympy import Expr
 
+from relsym import limits
 from relsym.algebra.recognise import Pieces
 from relsym.errors import AccuracyError, InputError
 from relsym.numeric.arithmetic import FLOAT, UNDERFLOW, Array
@@ -24,7 +26,7 @@ from relsym.numeric.piecewise import (
     float_values_or_nan,
 )
 from relsym.numeric.points import Env, Time
-from relsym.numeric.precision import mp
+from relsym.numeric.precision import mp, within
 from relsym.numeric.scales import NARROW, make_scales, merge_scales, scan_scales
 
 MOST_SCANS = 1024
@@ -150,7 +152,13 @@ class CustomKernel(InterpolatedKernel):
         values = self._functions[what](time, env, float_values_or_nan)
         values[time.value == np.inf] = 0
         if (rows := np.isnan(values)).any():
-            values[rows] = self._interpolated(what, time.take(rows), env, _WORTH_INTERPOLATING)
+            work = partial(self._interpolated, what, time.take(rows), env, _WORTH_INTERPOLATING)
+            if (found := within(limits.SECONDS, work)) is None:
+                raise AccuracyError(
+                    "a Custom formula takes too long to integrate, as it cancels over many digits "
+                    "or has a slow special function"
+                )
+            values[rows] = found
         return values
 
     def _integrand(self, time: Time, env: Env) -> Array:
