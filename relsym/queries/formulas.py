@@ -11,6 +11,7 @@ import sympy as sp
 from sympy import Expr, S
 from sympy.core.relational import Relational
 
+from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.effort import tree_size
 from relsym.algebra.exppoly import polynomial
@@ -46,6 +47,7 @@ from relsym.queries.states.chains import as_one_chain
 from relsym.queries.sums import summed
 
 _TIME, _LEVEL = sp.symbols("t u", cls=sp.Dummy, positive=True)
+_INSTANT = sp.Dummy("t", nonnegative=True)
 
 _TIDIED_NODES = 600
 """The size of a sum of moments past which tidying costs more than it gives. Empirical."""
@@ -223,20 +225,29 @@ def variance(x: Node) -> Expr:
 
 
 def atoms(x: Node) -> dict[Expr, Expr]:
-    """The mass at single finite times, from the limits of the reliability on either side."""
-    if not x._has_atoms():
-        return {}
-    time = sp.Dummy("t", nonnegative=True)
-    after = EXPANDED.sf(x, time)
+    """The mass at single finite times."""
+    points = [S.Zero, *sorted(x._breakpoints(), key=sp.default_sort_key)] if x._has_atoms() else []
+    return {point: mass for point in points if (mass := jump_at(x, point)[1]) != 0}
+
+
+@cached(1024)
+def jump_at(x: Node, time: Expr) -> tuple[Expr, Expr]:
+    """The reliability at a time, and the mass there, from the limits on either side."""
+    if time == 0 or not x._has_atoms():
+        after = EXPANDED.sf(x, time)
+        return after, 1 - after if time == 0 else S.Zero
+    before, after = (substitute(side, {_INSTANT: time}) for side in _sides(x))
+    return after, before - after
+
+
+@cached(64)
+def _sides(x: Node) -> tuple[Expr, Expr]:
+    after = EXPANDED.sf(x, _INSTANT)
     # A reliability is continuous from the right. Closing each piece at its other end gives the
     # limit from the left.
     closing = {"<": sp.Le, ">=": sp.Gt, ">": sp.Ge, "<=": sp.Lt}
-    cuts = [r for r in after.atoms(Relational) if r.has(time) and r.rel_op in closing]
-    before = after.xreplace({r: closing[r.rel_op](*r.args) for r in cuts})
-    found = {S.Zero: 1 - EXPANDED.sf(x, S.Zero)}
-    for point in sorted(x._breakpoints(), key=sp.default_sort_key):
-        found[point] = before.xreplace({time: point}) - after.xreplace({time: point})
-    return {point: mass for point, mass in found.items() if mass != 0}
+    cuts = [r for r in after.atoms(Relational) if r.has(_INSTANT) and r.rel_op in closing]
+    return after.xreplace({r: closing[r.rel_op](*r.args) for r in cuts}), after
 
 
 def probability_less(first: Node, second: Node) -> Expr:

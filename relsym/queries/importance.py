@@ -16,14 +16,15 @@ from relsym.errors import InputError, InputTypeError
 from relsym.numeric.inputs import shown
 from relsym.protocol.arguments import Value, one_of
 from relsym.protocol.node import ExactProvider, FunctionProvider, Node
-from relsym.protocol.tree import Traits, rewrite, walk
+from relsym.protocol.tree import Traits, rewrite, rewrite_outermost, unnamed, walk
 from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.chance import Chance
 from relsym.queries.closed.expanded import EXPANDED
+from relsym.queries.closed.integrals import closed_integral
 from relsym.queries.constants import quotient
 from relsym.queries.cut_sets import require_component, wired_components
 from relsym.queries.exact import ONE, deriving, short_exact_sf
-from relsym.queries.formulas import expectation, read_time, reliability
+from relsym.queries.formulas import atoms, expectation, jump_at, read_time, reliability
 from relsym.queries.sizes import one_of_the_copies, written_out
 from relsym.queries.structure_function import Ring, Wiring, blend, by_steps, probability
 from relsym.queries.sums import summations
@@ -100,9 +101,37 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
             return of.sf(perfect, x) - of.sf(worse, x)
 
         if kind == "barlow_proschan":
-            return expectation(unit, gap, weight, system)
+            ties = [_tie(system, name, instant) for instant in atoms(unit)]
+            return sp.Add(expectation(unit, gap, weight, system), *ties)
         result = difference(read_time(time))
     return quotient(result * failed(unit), failed(system)) if kind == "criticality" else result
+
+
+def _tie(system: Node, name: str, instant: Expr) -> Expr:
+    """What a unit gains if the failures at an instant come in random order, and not its own last.
+
+    Each component has a uniform place in the instant, so its reliability falls in a straight line.
+    """
+    place = sp.Dummy("u", positive=True)
+
+    def falling(x: Node) -> Node | None:
+        if x._traits.structure or (x._traits.copies and (x.name is None or written_out(x) != x)):
+            return None
+        after, mass = jump_at(unnamed(x), instant)
+        return Chance(after + (1 - place) * mass)._renamed(x.name)
+
+    def given(state: Expr) -> Expr:
+        fixed = rewrite(within, lambda x: Chance(state)._renamed(name) if x.name == name else x)
+        return EXPANDED.sf(fixed, S.One)
+
+    within = rewrite_outermost(system, falling)
+    if not (birnbaum := given(S.One) - given(S.Zero)).has(place):
+        return S.Zero
+    density = -EXPANDED.sf(within._units[name], S.One).diff(place)
+    gain = (birnbaum - birnbaum.xreplace({place: S.One})) * density
+    if (terms := gain.as_poly(place)) is not None:
+        return sp.expand_mul(sp.Add(*[c / (k + 1) for (k,), c in terms.terms()]))
+    return closed_integral([system], lambda u: gain.xreplace({place: u}), S.Zero, S.One, "u")
 
 
 def _structural(function: Wiring, variable: int) -> Expr:

@@ -8,11 +8,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from relsym.errors import AccuracyError
 from relsym.numeric.answers.hazards import beside_breakpoints, sensitivity
-from relsym.numeric.arithmetic import FLOAT, SMALLEST_PROMISED, Array
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, SMALLEST_PROMISED, Arithmetic, Array
 from relsym.numeric.kernels.base import Kernel, atoms, check_accuracy, chunks, columns
 from relsym.numeric.kernels.program import Program
 from relsym.numeric.points import Env, Time
+from relsym.numeric.precision import mp
 from relsym.numeric.quadrature.adaptive import integrate
 from relsym.numeric.tails.leading import leading_terms
 from relsym.numeric.tails.partials import Partial, cells, partials
@@ -57,11 +59,22 @@ class Importances:
             near = beside_breakpoints(self._program, t, env)
             errors = sensitivity(self._at, t, values, near, env)
         if self._extended and (start := t == 0).any():
-            ring, size = Leading(env.xp), int(start.sum())
-            p, q, errors[:, start] = leading_terms(self._program, ring, env.take(start), size)
-            values[:, start] = ring.ratio(*self._fraction(p, q, ring))
+            values[:, start], errors[:, start] = self._at_start(env.take(start), int(start.sum()))
         values[:, t != t] = env.xp.full(1, np.nan)
         return values, errors
+
+    def _at_start(self, env: Env, size: int) -> tuple[Array, Array]:
+        """The limit of a ratio at time 0, and its relative error."""
+        xp = env.xp
+        p, q, errors, doubt = leading_terms(self._program, Leading(xp), env, size)
+        rings = [Leading(xp), Leading(xp, doubt)] if doubt and xp.precise else [Leading(xp)]
+        found = [ring.ratio(*self._fraction(p, q, ring)) for ring in rings]
+        if (abs(found[0] - found[-1]) > 0).any():
+            raise AccuracyError(
+                "the limit of the importance at time 0 cannot be found, as two causes of failure "
+                "start with nearly the same powers of t and of log(t); ask at a time after 0"
+            )
+        return found[0], errors
 
     def _at(self, time: Time, env: Env) -> Array:
         xp, ring = env.xp, Ring(env.xp)
@@ -83,8 +96,10 @@ class Importances:
                 values[:, rows][:, lost] = WIDE.ratio(*fraction)
         return values
 
-    def _fraction(self, sf: Array, cdf: Array, ring: Ring) -> tuple[Array, Array]:
-        """The numerators and the denominators, from the first rows of the table."""
+    def _fraction(
+        self, sf: Array, cdf: Array, ring: Ring, components: tuple[Array, Array] | None = None
+    ) -> tuple[Array, Array]:
+        """The numerators and denominators, from the table's first rows or the components' own."""
         program, kind, size = self._program, self._kind, sf.shape[-1]
         if self._by_force:
             return self._forced(sf, cdf, ring)
@@ -95,6 +110,8 @@ class Importances:
             own = partials(gate, p[inputs], q[inputs], ring, wanted)
             out = slice(row, row := row + inputs.shape[1])
             p[out], q[out] = own.sf, own.cdf
+            if components is not None:
+                p[program.roots[1:]], q[program.roots[1:]] = components
             passed.append((inputs, out, own.each))
         whole = {name: ring.full((program.rows, size), name != "failed") for name in wanted}
         for inputs, out, each in reversed(passed):
@@ -163,8 +180,39 @@ class Importances:
         cuts = columns([xp.full(1, 0), xp.full(1, np.inf), *program.breakpoints(env)], self._count)
         found = integrate(integrand, cuts, program.scales(env.using(FLOAT)), inner)
         total = check_accuracy("the importance", *found)
-        for i, unit in enumerate(self._units() if program.has_atoms else ()):
-            if jumps := atoms(unit, env, 1) if unit.has_atoms else []:
-                times, masses = map(np.concatenate, zip(*jumps, strict=True))
-                total[i] += (masses * self._at(Time(times), env)[i]).sum()
+        return total + self._at_atoms(env) if program.has_atoms else total
+
+    def _at_atoms(self, env: Env) -> Array:
+        """The share of the jumps, in which the failures at one instant come in random order.
+
+        Each has a uniform place within the instant, so a reliability falls through its jump in a
+        straight line. Birnbaum's importance is a polynomial in that place, and Gauss's rule exact.
+        """
+        xp, program, units = env.xp, self._program, self._units()
+        total = xp.full(self._count, 0)
+        jumps = {unit: atoms(unit, env, 1) for unit in dict.fromkeys(units) if unit.has_atoms}
+        if not (every := [time for own in jumps.values() for time, _ in own]):
+            return total
+        times = np.unique(np.concatenate(every))
+        times = times[np.append(True, np.diff(times) > times[1:] * (SAME_TIME * xp.eps))]
+        masses = xp.full((self._count, len(times)), 0)
+        for row, unit in enumerate(units):
+            for time, mass in jumps.get(unit, ()):
+                masses[row, np.searchsorted(times, time, side="right") - 1] += mass
+        places, weights = _gauss_legendre(((masses > 0).sum(axis=0).max() + 1) // 2, xp)
+        at, node = np.divmod(np.arange(len(times) * len(places)), len(places))
+        for rows in blocks(program, len(at)):
+            time, fall, u = Time(times[at[rows]]), masses[:, at[rows]], places[node[rows]]
+            sf, cdf = (program.at_rows(f, program.roots[1:], time, env) for f in ("sf", "cdf"))
+            within = sf + fall * (1 - u), np.maximum(cdf - fall, 0 * fall) + fall * u
+            unused = xp.full((program.first_gate, time.size), 0)
+            birnbaum, _ = self._fraction(unused, unused, Ring(xp), within)
+            total += (birnbaum * fall * weights[node[rows]]).sum(axis=1)
         return total
+
+
+def _gauss_legendre(count: int, xp: Arithmetic) -> tuple[Array, Array]:
+    """The nodes and weights on [0, 1]."""
+    rule = mp.gauss_quadrature if xp.precise else np.polynomial.legendre.leggauss
+    nodes, weights = (xp.array(list(column)) for column in rule(int(count)))
+    return (1 + nodes) / 2, weights / 2

@@ -39,11 +39,18 @@ _MOST_BELOW, _MOST_BELOW_LOG, _LOG_FIT = 1000, 10, 0.05
 """The greatest denominators of a power of the time and of its log, and the share of the log's
 effect that they may leave unexplained. Empirical."""
 
+_MOST_SHIFT = 50
+"""With the true fractions that share is ``log(scale) / log(t)``. This bounds its numerator: scales
+some twenty orders of magnitude apart."""
+
 
 def leading_terms(
     program: Program, ring: Leading, env: Env, size: int
-) -> tuple[Array, Array, Array]:
-    """``sf`` and ``cdf`` of the parts just after 0, and for each point a relative error."""
+) -> tuple[Array, Array, Array, Any]:
+    """``sf`` and ``cdf`` of the parts just after 0, and for each point a relative error.
+
+    Last comes the doubt in the powers that drift, and that no plain fractions fit.
+    """
     if not env.xp.precise:
         return _terms(program, ring, env, size, list(_SOON))
     try:
@@ -56,7 +63,7 @@ def leading_terms(
 
 def _terms(
     program: Program, ring: Leading, env: Env, size: int, shares: list[Any]
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Any]:
     """From readings at two shares of the first scale."""
     xp, zero = env.xp, Time(env.xp.full(size, 0))
     sf, cdf = (program.inputs(name, zero, env) for name in ("sf", "cdf"))
@@ -93,31 +100,35 @@ def _terms(
     live = starts & (log > -np.inf)
     boundless = live & (order > _RISING * first)
     drift = np.where(live & ~boundless, abs((order - first) * at), 0).astype(float)
+    doubt = 0
     for place in map(tuple, np.argwhere(drift > np.sqrt(float(xp.eps)))):
         rise = (order[place] - first[place]) / (1 / at[place] - 1 / before[place])
-        order[place], log[place] = _with_log(order[place], log[place], at[place], rise, xp)
+        if (fitted := _with_log(order[place], log[place], at[place], rise, xp)) is None:
+            doubt = max(doubt, _LOG_FIT * abs(order[place] - first[place]))
+        else:
+            order[place], log[place] = fitted
     powers = ring.term(
         np.where(boundless, order * _PAST_POWERS, order), np.where(boundless, log, log - order * at)
     )
     errors = drift.max(axis=0)
     if xp.precise:
         errors = np.where(errors < np.sqrt(float(xp.eps)), 0, np.inf)
-    return ring.of(sf), np.where(live[:, None], powers, ring.of(cdf)), errors
+    return ring.of(sf), np.where(live[:, None], powers, ring.of(cdf)), errors, doubt
 
 
-def _with_log(order: Any, log: Any, at: Any, rise: Any, xp: Arithmetic) -> tuple[Any, Any]:
+def _with_log(order: Any, log: Any, at: Any, rise: Any, xp: Arithmetic) -> tuple[Any, Any] | None:
     """Take a power that drifts for that of ``t**a * log(1/t)**rise``, if plain fractions fit.
 
     The log counts as a minute power, so that it decides between equal powers and no others. Its
     coefficient settles too slowly for two precisions to agree on a result that depends on it.
     """
     if not 0 < abs(rise) < _MOST_BELOW:
-        return order, log
+        return None
     a = Fraction(float(order - rise / at)).limit_denominator(_MOST_BELOW)
     b = Fraction(float(rise)).limit_denominator(_MOST_BELOW_LOG)
     power, logs = (xp.full(1, x.numerator)[0] / x.denominator for x in (a, b))
-    if not abs((order - power) * at - logs) < _LOG_FIT * abs(logs):
-        return order, log
+    if not abs((order - power) * at - logs) < min(_LOG_FIT, _MOST_SHIFT / -at) * abs(logs):
+        return None
     minute = logs * xp.eps**0.5
     return power - minute, log - logs * np.log(float(-at)) - minute * at
 

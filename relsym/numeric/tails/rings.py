@@ -126,6 +126,11 @@ class Wide(Ring):
 class Leading(Ring):
     """Functions of a small time by their leading terms, ``exp(log) * t**order``."""
 
+    def __init__(self, xp: Arithmetic, doubt: Any = 0) -> None:
+        """Orders that differ by no more than ``doubt`` count as equal."""
+        super().__init__(xp)
+        self._doubt = doubt
+
     def of(self, values: Array) -> Array:
         xp = self.xp
         return _pair(np.where(values > 0, xp.full(1, 0), xp.full(1, np.inf)), xp.log(values))
@@ -134,7 +139,7 @@ class Leading(Ring):
         return _pair(order, log)
 
     def _slack(self, order: Array) -> Array:
-        return (1 + order) * (_SAME_ORDER * self.xp.eps)
+        return (1 + order) * (_SAME_ORDER * self.xp.eps) + self._doubt
 
     def add(self, a: Array, b: Array) -> Array:
         return self.sum(np.stack(np.broadcast_arrays(a, b)))
