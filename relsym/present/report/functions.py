@@ -78,7 +78,9 @@ class Functions:
         self.origins: dict[Lifetime, Lifetime] = {}
         """For a node that a design has changed, the one in its place in the original."""
         self.used: set[tuple[str, Lifetime]] = set()
-        self._alike = {bare(part): part for part in reversed(self.scripts)}
+        self._original = set(walk(system))
+        self._alike: dict[Lifetime, Lifetime] = {}
+        """The parts of the present design of which a spare may be a copy."""
         self._functions: dict[str, Any] = {}
         self._current, self._mark = system, ""
         self._indices = [i for i in dict.fromkeys(map(summation_index, walk(system))) if i]
@@ -91,9 +93,8 @@ class Functions:
         self.origins |= dict(_changes(self.system, design))
         if design != self.system:
             self.scripts.setdefault(design, (None, mark))
-        for x in walk(design):
-            if x.name is not None:
-                self._alike.setdefault(bare(x), x)
+        parts = [self.system, *self.labels, *(x for x in walk(design) if x.name is not None)]
+        self._alike = {bare(x): x for x in reversed(parts)}
 
     def head(self, letter: str, x: Lifetime) -> str:
         label, mark = self.scripts[x]
@@ -121,7 +122,8 @@ class Functions:
             origin = self.origins.get(self._current)
             if origin in self.scripts and bare(origin) == bare(part):
                 return origin
-            if self._mark and part not in self.scripts and bare(part) in self._alike:
+            is_new = part not in self.scripts and part not in self._original
+            if self._mark and is_new and bare(part) in self._alike:
                 like = self._alike[bare(part)]
                 return like if like in self.scripts else self._known(like)
         if part not in self.scripts and not _is_inline(part, self._current):
