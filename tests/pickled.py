@@ -72,6 +72,12 @@ def more_families():
     ]
 
 
+def censored(tails=("flat",)):
+    """Data that end in a censored time: alone, and in a plant."""
+    units = [rs.Empirical([3, 0.5, 2], failed=[0, 1, 1], tail=tail) for tail in tails]
+    return [*units, rs.Repairable(rs.Reduction(0.5)(units[0]).named("field"), E(1))]
+
+
 def any_size():
     n, k, i = sp.symbols("n k i", integer=True, positive=True)
     return [

@@ -25,7 +25,7 @@ UNITS = {
     "lognormal": rs.LogNormal(mu=a, sigma=b),
     "custom": rs.Custom(reliability=1 / (1 + a * t) ** c),
     "scipy": rs.from_scipy(scipy.stats.fatiguelife(2)),
-    "data": rs.Empirical([1, 2, 5], failed=[1, 1, 0]),
+    "data": rs.Empirical([1, 2, 5], failed=[1, 1, 0], tail="flat"),
     "mixture": rs.Mixture([E(a).delayed(b), rs.Gamma(shape=c, rate=1)]),
 }
 

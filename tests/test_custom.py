@@ -10,8 +10,9 @@ from sympy import exp
 from systems import close
 
 import relsym as rs
-from relsym import t
+from relsym import limits, t
 from relsym.numeric.evaluate import formula
+from relsym.numeric.precision import within
 
 rate = sp.Symbol("rate", positive=True)
 x, half = rate * t, sp.S.Half
@@ -136,3 +137,61 @@ def test_a_value_may_change_which_pieces_there_are():
     rising = sp.Symbol("r", positive=True)
     late = rs.Custom(hazard=2 + sp.Max(0, (rising - 1) * sp.exp(-t)))
     assert late.subs({rising: 0.5}).mean() == close(0.5)
+
+
+def test_an_incomplete_beta_function_up_to_1_keeps_its_tail():
+    """With a = 2 it is (1 - x)**b * (1 + b*x)."""
+    b, times = sp.Rational(21, 2), np.array([100, 1e7, 1e8, 1e20])
+    unit = rs.Custom(reliability=sp.betainc_regularized(2, b, t / (1 + t), 1))
+    expected = (1 + times) ** -10.5 * (1 + 10.5 * times / (1 + times))
+    assert unit.sf(100) == close(1.02654862384051e-20)
+    assert (unit.sf(times), unit.mean()) == (close(expected), close(2 / 9.5, 1e-10))
+    assert float(unit.sf(1e8, digits=20)) == close(expected[2])
+    other = rs.Custom(reliability=sp.betainc(2, b, 1 - sp.exp(-t), 1) * b * (b + 1))
+    assert other.sf(50) == close(11.5 * np.exp(-525))
+    # Between two points in the tail, and between two that nearly meet.
+    stretch = sp.betainc_regularized(2, b, 1 - 2 / t, 1 - 1 / t)
+    assert rs.evaluate(stretch, {t: 1e14}) == close(11.5e-147 * (2**10.5 - 1), 1e-10)
+    sliver = sp.betainc(2, b, sp.S.Half, sp.S.Half + 1 / t)
+    assert rs.evaluate(sliver, {t: 1e80}) == close(0.5**10.5 * 1e-80)
+
+
+@pytest.mark.parametrize(("a", "c", "in_symbols"), [(2.5, 3, False), (2.3, 3.1, True)])
+def test_a_hazard_whose_powers_cancel_far_out(a, c, in_symbols):
+    """The cdf is (1 - z**-c)**a, so z**-c has a beta distribution."""
+    values, z = dict(zip(sp.symbols("a c"), (a, c), strict=True)), 1 + t
+    x, y = values if in_symbols else (a, c)
+    unit = rs.Custom(hazard=x * y * (z**y - 1) ** (x - 1) / (z * (z ** (x * y) - (z**y - 1) ** x)))
+    mean = within(3, lambda: unit.mean(params=values))  # counted in operations
+    assert mean == close(a * float(sp.beta(a, 1 - 1 / c)) - 1, 1e-10)
+
+
+def test_a_hazard_written_as_a_density_over_one_minus_the_cdf():
+    cdf = (t**3 / (1 + t**3)) ** sp.Rational(5, 2)
+    mean = 2.5 * float(sp.beta(2.5 + 1 / 3, 2 / 3))
+    assert rs.Custom(hazard=cdf.diff(t) / (1 - cdf)).mean() == close(mean, 1e-10)
+
+
+def test_the_work_on_the_nodes_of_a_quadrature_is_bounded(monkeypatch):
+    monkeypatch.setattr(limits, "SECONDS", 0.001)
+    with pytest.raises(rs.AccuracyError, match="too long to integrate"):
+        rs.Custom(reliability=sp.polylog(3, sp.exp(-t) / 2) / 2).mean()
+
+
+@pytest.mark.parametrize(
+    ("what", "text", "share", "fault"),
+    [
+        ("reliability", "(1 + z*t)*exp(-y*t)", 0.9, "above 1"),
+        ("density", "y*exp(-z*t)", 1, "integrates to"),
+        ("density", "2*y/pi/cosh(z*t)", 1, "integrates to"),
+        ("hazard", "y + z*sin(t)", 0.9, "negative"),
+    ],
+)
+def test_every_row_of_a_sweep_is_checked(what, text, share, fault):
+    y, z = sp.symbols("y z", positive=True)
+    unit = rs.Custom(**{what: sp.sympify(text, {"t": t, "y": y, "z": z})})
+    values = {y: np.linspace(1, 2, 101), z: np.linspace(1, 2, 101) * share}
+    assert (unit.sf(0.1, params=values) < 1).all()
+    values[z][10] = 1.3
+    with pytest.raises(ValueError, match=f"z = 1.3: it.*{fault}"):
+        unit.sf(0.1, params=values)

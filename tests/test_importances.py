@@ -283,3 +283,16 @@ def test_a_masked_parameter_or_lone_time_keeps_its_mask():
     found = rs.series(a, E(rate).named("x")).importances(1, params={rate: rates})
     assert found["a"].tolist() == [None, close(math.exp(-3), 1e-10)]
     assert rs.series(a, b).importances(np.ma.masked)["a"] is np.ma.masked
+
+
+@pytest.mark.parametrize(("power", "logs"), [(1, sp.sqrt(2) / 3), (1.2345, 1), (sp.sqrt(2), 1)])
+def test_a_tie_of_logs_that_no_fractions_fit_is_refused(power, logs):
+    def unit(rate, name):
+        failed = (rate * rs.t) ** power * (-sp.log(rate * rs.t)) ** logs
+        return _typed(sp.Piecewise((1 - failed, 100 * rate * rs.t < 1), (0, True)), name)
+
+    system = rs.series(unit(1, "x"), unit(3, "y"))
+    with pytest.raises(rs.AccuracyError, match="nearly the same powers"):
+        system.importances(0, "criticality")
+    assert system.importances(1e-9, "criticality")["y"] > 0.5
+    assert rs.series(unit(1, "x"), W(2, 1)).importances(0, "criticality")["x"] == 1

@@ -43,6 +43,8 @@ HERE = Path(__file__).parent
         ("more-families", "more_families()"),
         ("any-size", "any_size()"),
         ("repair", "repaired()"),
+        ("censored-format-2", "censored()"),
+        ("censored-format-3", "censored([None, 'flat', 'zero', 'exponential'])"),
     ],
 )
 def test_a_pinned_pickle_equals_a_fresh_model(file, fresh):
@@ -122,7 +124,7 @@ def test_a_subclass_with_no_tag_stays_itself():
 
 def test_a_pickle_of_a_later_release_says_so():
     restore, (version, tag, state) = E(1).__reduce__()
-    with pytest.raises(rs.RelsymError, match=r"format 3.*upgrade"):
+    with pytest.raises(rs.RelsymError, match=r"format 4.*upgrade"):
         restore(version + 1, tag, state)
     with pytest.raises(rs.RelsymError, match="'gompertz3', which is unknown"):
         restore(version, "gompertz3", state)

@@ -282,3 +282,23 @@ def test_two_methods_of_one_design_and_a_switch_like_a_unit(tmp_path):
     assert "R^{W}(t) &= R_{a}^{W}(t) R_{b}(t)" in source.replace(") = R_", ") &= R_")
     assert "whose life is like that of $a$" in source
     assert "$S$" not in source
+
+
+@pytest.mark.parametrize(
+    ("build", "duplicate", "others"),
+    [
+        (lambda a, b, c, d: rs.series(a, rs.parallel(b, c)), "a", "bc"),
+        (lambda a, b, c, d: rs.series(a, rs.parallel(E(1), E(1))), "a", "A"),
+        (lambda a, b, c, d: rs.parallel(rs.series(a, b).named("s"), rs.series(c, d)), "s", "cd"),
+    ],
+)
+def test_a_group_keeps_its_own_parts_whatever_has_the_same_formula(
+    tmp_path, build, duplicate, others
+):
+    system = build(*[E(1).named(name) for name in "abcd"])
+    study = rs.Study(system, [rs.Hot(), rs.Cold()], [duplicate], [duplicate])
+    source = study.report(tmp_path / "study.tex", levels=LEVELS).read_text(encoding="utf-8")
+    for head in ("R^{H}(t)", "R^{C}(t)", "R_{\\rho}(t)"):
+        side = re.search(re.escape(head) + r"\s*&?=([^=]*)", source)[1]
+        assert set(re.findall(r"R_\{(\w)", side)) == {duplicate, *others}
+    hold_formulas_against_tables(source)

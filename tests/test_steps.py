@@ -50,12 +50,12 @@ def test_the_estimate_by_hand():
     assert rs.Empirical(**slower.parameters) == rs.Empirical(2 * np.array(TIMES), FAILED)
 
 
-def test_a_last_time_that_is_censored_leaves_some_for_ever():
-    unit = rs.Empirical([1, 2, 2, 2], [True, True, False, False])
+def test_a_flat_tail_leaves_some_for_ever():
+    unit = rs.Empirical([1, 2, 2, 2], [True, True, False, False], tail="flat")
     assert (unit.sf(np.inf), unit.reliability(sp.oo), unit.mttf()) == (0.5, R(1, 2), sp.oo)
     assert unit.mean() == unit.var() == unit.mrl(1) == unit.isf(0.4) == np.inf
     assert np.isinf(unit.rvs(4000, rng=0)).mean() == pytest.approx(0.5, abs=0.03)
-    never = rs.Empirical([3], [False])
+    never = rs.Empirical([3], [False], tail="flat")
     assert (never.sf(9), never.reliability(), never.mean(), never.rvs(1)[0]) == (
         1,
         1,

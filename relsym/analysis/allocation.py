@@ -16,7 +16,7 @@ from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime, Method, lifetime
 from relsym.numeric.answers.batch import Batch
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import exact, read, require_values, shown, whole
+from relsym.numeric.inputs import exact, read, require_aligned, require_values, shown, whole
 from relsym.numeric.points import Env, Time
 from relsym.numeric.quadrature.adaptive import fitted_rule
 from relsym.numeric.scales import merge_scales
@@ -62,6 +62,7 @@ def _offers(system: Lifetime, methods: dict[str, Method], costs: Any) -> _Offers
     if not isinstance(costs, Mapping):
         raise InputTypeError(f"costs must be a dict from names to costs, not {shown(costs)}")
     chosen(system, list(costs), "costs")
+    require_aligned({f"the costs of {name!r}": cost for name, cost in costs.items()})
     offers = {}
     for name, cost in costs.items():
         each = sequence(cost, f"the costs of {name!r}") if np.ndim(cost) else [cost] * len(methods)

@@ -80,7 +80,8 @@ def aref(
     0.1
     """
     model, goal = reduced(plant, reduce, of), status_of(read_plant(better, "better"))
-    batch = batches.Batch({"t": read(t, "t"), **numbers.bind([status_of(plant), goal], params)})
+    given = numbers.bind([status_of(plant), goal], params, t=t)
+    batch = batches.Batch({"t": read(t, "t"), **given})
     return _factor(status_of(plant), model, goal, batch, strict, digits)
 
 

@@ -88,8 +88,8 @@ class Difference:
             return np.where(by_sf, 1, -1) * np.log(ratio)
 
         usable = (least > SMALLEST_PROMISED) & (least < np.inf)
-        known = {"area": least, "by_sf": under < over, "noise": np.full(size, float(_NOISE))}
-        return self._solve(gain, env.adding(known), usable)
+        env = env.adding({"area": least, "by_sf": under < over, "noise": np.full(size, _NOISE)})
+        return self._solve(gain, env, usable)
 
     def _weight(self, time: Time, env: Env) -> Array:
         return prod(kernel.values(which, time, env) for which, kernel in self.common)

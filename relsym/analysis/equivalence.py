@@ -103,10 +103,12 @@ def sref(
     batch = batches.Batch(
         {
             "sf": numbers.read_levels(level, ends=False),
-            **numbers.bind(_pair(system, better), params),
+            **numbers.bind(_pair(system, better), params, level=level),
         }
     )
-    return factor_of(Survival, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits)
+    return factor_of(
+        Survival, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits
+    )
 
 
 def mref(
@@ -150,7 +152,9 @@ def mref(
     0.5
     """
     batch = batches.Batch(numbers.bind(_pair(system, better), params))
-    return factor_of(Mean, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits)
+    return factor_of(
+        Mean, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits
+    )
 
 
 def _pair(system: Any, better: Any) -> list[Lifetime]:

@@ -105,7 +105,7 @@ class StressStrength(Tagged, tag="stress_strength"):
         symbolic = isinstance(cycles, Expr) and not cycles.is_number
         count = parameter(cycles, "cycles") if symbolic else _CYCLES
         extra = [Requirement("cycles", count, "positive")] if symbolic else []
-        given = numbers.bind(loads(self), params, extra)
+        given = numbers.bind(loads(self), params, extra, cycles=cycles)
         batch = batches.Batch(given if symbolic else {_CYCLES: read(cycles, "cycles"), **given})
         if batch.size:
             for value in np.unique(formula.Quantity(count).at(batch.env())):

@@ -2,7 +2,7 @@
 
 import numbers
 import reprlib
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -142,6 +142,20 @@ def read(value: Any, what: str) -> Array:
                 "for formulas use reliability(), density() and the like"
             )
     return result
+
+
+def require_aligned(arguments: Mapping[str, Any]) -> None:
+    """Refuse pandas objects whose labels differ along an axis on which they are paired."""
+    seen: dict[tuple[int, int], tuple[str, Any]] = {}
+    for what, value in arguments.items():
+        # Broadcasting pairs the axes from the last, where their lengths are equal.
+        for place, labels in enumerate(reversed(getattr(value, "axes", ()))):
+            first, others = seen.setdefault((place, len(labels)), (what, labels))
+            if not labels.equals(others):
+                raise InputError(
+                    f"{first} and {what} are pandas objects whose labels differ, or are in another "
+                    "order; align them with reindex(), or pair them by position with to_numpy()"
+                )
 
 
 def require_values(symbols: Set[sp.Expr], given: Set[Any], way: str = "subs() or params=") -> None:

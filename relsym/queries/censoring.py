@@ -5,6 +5,8 @@ the longest, the shortest and one between. It has an answer if they agree.
 Those tails fall by jumps, so a query about a density must first ask for the reliability.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import wraps
 from inspect import signature
@@ -17,8 +19,8 @@ from relsym.caching import cached
 from relsym.errors import InputError, RelsymError
 from relsym.numeric.accuracy import PROMISE
 from relsym.numeric.arithmetic import PRECISE
+from relsym.numeric.kernels import steps
 from relsym.numeric.precision import mp
-from relsym.numeric.kernels.steps import UNKNOWN_TAIL
 from relsym.protocol.node import Node
 from relsym.protocol.tree import rewrite, walk
 
@@ -53,7 +55,7 @@ def whatever_the_tail(query: Callable[_P, _R]) -> Callable[_P, _R]:
             except RelsymError as error:
                 outcomes.append(error)
             if not _agree(outcomes[0], outcomes[-1], digits):
-                raise InputError(UNKNOWN_TAIL)
+                raise InputError(steps.UNKNOWN_TAIL)
         if isinstance(first := outcomes[0], RelsymError):
             raise first
         result: _R = first

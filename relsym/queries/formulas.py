@@ -67,7 +67,7 @@ def reliability(x: Node, time: Expr) -> Expr:
 
 
 def _known_at(x: Node, time: Expr) -> Node:
-    """Past censored data, a density is known only where the reliability is. Any tail then serves."""
+    """With any tail on censored data, if the reliability and so the density is known then."""
     if not (own := completions(x)):
         return x
     reliability(x, time)

@@ -44,7 +44,7 @@ def importances(
     if t is None and kind not in _TIMELESS:
         raise InputTypeError(f"the kind {kind!r} depends on the time, so it needs t")
     system = _at_its_sizes(system, params)
-    symbols = {} if kind == "structural" else bind([system], params)
+    symbols = {} if kind == "structural" else bind([system], params, t=t)
     given = {"t": read(0 if t is None else t, "t"), **symbols}
     values = _values(system, kind, given, digits)
     shown = {str(key): array for key, array in symbols.items() if array.ndim}

@@ -17,7 +17,7 @@ from relsym.numeric.answers.distribution_functions import evaluate
 from relsym.numeric.answers.variance import deviation, variance
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Formula, Quantity
-from relsym.numeric.inputs import exact, read, require_values
+from relsym.numeric.inputs import exact, read, require_aligned, require_values
 from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, DistributionFunction, Kernel
 from relsym.numeric.kernels.steps import UNKNOWN_TAIL
 from relsym.numeric.points import Env
@@ -42,17 +42,19 @@ def root_job(what: str, kernels: tuple[Kernel, ...], means: bool = False) -> Job
     return Job(what, kernels, means=means, evaluations=_ROOT_EVALUATIONS, tolerated=_ROOT_TOLERATED)
 
 
-def read_params(params: Params) -> dict[Hashable, Array]:
+def read_params(params: Params, **beside: Any) -> dict[Hashable, Array]:
+    """``beside`` has the other arguments with which they will be broadcast."""
     pairs = [] if params is None else by_symbol(params, "params")
+    require_aligned(beside | {f"the value of {s} in params": value for s, value in pairs})
     return {s: read(value, f"the value of {s} in params") for s, value in pairs}
 
 
 def bind(
-    models: Iterable[Node], params: Params, extra: Iterable[Requirement] = ()
+    models: Iterable[Node], params: Params, extra: Iterable[Requirement] = (), **beside: Any
 ) -> dict[Hashable, Array]:
     """The values of the symbols as arrays, checked to be complete and allowed."""
     models, extra = list(models), list(extra)
-    given = read_params(params)
+    given = read_params(params, **beside)
     needed = set().union(*map(_needed, models), *[symbols_in(q.expr) for q in extra])
     require_values(needed, given.keys())
     if needed and (batch := Batch(given)).size:
@@ -126,7 +128,7 @@ def _of_time(
     x: Node, what: str, compute: _OfTime, t: Numbers, digits: int | None, params: Params, n: int = 0
 ) -> Result:
     """A function of time that takes ``n`` quadratures on top of those in the kernel."""
-    batch = Batch({"t": read(t, "t"), **bind([x], params)})
+    batch = Batch({"t": read(t, "t"), **bind([x], params, t=t)})
     kernel = kernel_of(x)
     target = PROMISE if kernel.nested_quadratures + n else CLOSED_FORM_PROMISE
     job = Job(what, (kernel,), integrals=n, target=target)
@@ -184,7 +186,8 @@ def fractile(
 ) -> Result:
     unit, column = read_scale(scale)
     levels = read_levels(level)
-    batch = Batch({which: levels, **column, **bind([x], params, [] if column else [unit])})
+    given = bind([x], params, [] if column else [unit], level=level, scale=scale)
+    batch = Batch({which: levels, **column, **given})
     kernel, factor = kernel_of(x), Quantity(unit.expr)
 
     def compute(env: Env, size: int) -> tuple[Array, Array]:

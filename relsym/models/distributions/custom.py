@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -29,7 +29,8 @@ from relsym.protocol.parameters import Requirement, as_typed, t
 from relsym.queries.closed import integrals
 
 _CHECKED_ROWS = 24
-"""How many values along an array of ``params`` are checked, besides the extremes. Empirical."""
+"""How many values along an array of ``params`` get the full check, besides the extremes and
+those that fail a quick one. Empirical."""
 
 
 class Custom(Lifetime, tag="custom"):
@@ -148,7 +149,12 @@ class Custom(Lifetime, tag="custom"):
         size = max(map(len, env.columns.values()), default=1)
         rows = set(np.linspace(0, size - 1, min(size, _CHECKED_ROWS)).astype(int).tolist())
         rows |= {int(f(column)) for column in env.columns.values() for f in (np.argmin, np.argmax)}
-        for row in sorted(rows):
+        self._check_rows(env, sorted(rows))
+        if size > len(rows):
+            self._check_rows(env, self._general.suspects(env))
+
+    def _check_rows(self, env: Env, rows: Iterable[int]) -> None:
+        for row in rows:
             point = tuple(float(column[0]) for column in env.take([row]).columns.values())
             if (fault := self._general.fault(point)) is not None:
                 raise InputError(fault)

@@ -16,11 +16,12 @@ from relsym.algebra.recognise import Pieces, antiderivative, as_piecewise_exppol
 from relsym.algebra.tidy import is_zero, tidy
 from relsym.caching import cached
 from relsym.errors import InputError
-from relsym.numeric.answers.validity import fault
-from relsym.numeric.arithmetic import to_mpf
+from relsym.numeric.answers.validity import fault, suspects
+from relsym.numeric.arithmetic import Array, to_mpf
 from relsym.numeric.inputs import exact
 from relsym.numeric.kernels.custom import CustomKernel, FromDensity, FromHazard
 from relsym.numeric.kernels.custom_reliability import FromReliability
+from relsym.numeric.piecewise import PiecewiseFormula
 from relsym.numeric.points import Env
 from relsym.protocol.parameters import SLACK, t
 
@@ -160,6 +161,14 @@ class CustomFormula:
 
         pairs = [(value(own, time), value(general, time)) for time in times]
         return all(a == b or abs(a - b) <= SLACK * abs(a) for a, b in pairs)
+
+    def suspects(self, env: Env) -> Array:
+        """The rows of a sweep at which it may be no lifetime."""
+        return suspects(self._function, self.what, self.kernel, env)
+
+    @cached_property
+    def _function(self) -> PiecewiseFormula:
+        return PiecewiseFormula(self.given, t)
 
     @cached(1024)
     def fault(self, point: tuple[float, ...]) -> str | None:

@@ -123,7 +123,8 @@ class OnLine(Node):
     def _number(
         self, which: DistributionFunction, x: Numbers, digits: int | None, params: Params
     ) -> Result:
-        batch, line = batches.Batch({"x": read(x, "x"), **numbers.bind([self], params)}), self._line
+        given = numbers.bind([self], params, x=x)
+        batch, line = batches.Batch({"x": read(x, "x"), **given}), self._line
 
         def compute(env: Env, size: int) -> tuple[Array, Array]:
             values = line.values(which, Time(spread(env.columns["x"], size)), env)

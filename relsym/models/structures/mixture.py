@@ -14,6 +14,7 @@ from relsym.algebra import piecewise
 from relsym.errors import InputError
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import require_aligned
 from relsym.numeric.kernels import transforms
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
@@ -47,6 +48,7 @@ class Mixture(Lifetime, tag="mixture"):
     _traits = Traits(mixture=True, pointwise=True, linear=True)
 
     def __init__(self, parts: Iterable[Lifetime], weights: Iterable[Value] | None = None) -> None:
+        require_aligned({"parts": parts, "weights": weights})
         modes = [lifetime(part, "each part of Mixture") for part in sequence(parts, "parts")]
         if not modes:
             raise InputError("parts of Mixture must hold at least one lifetime, but is empty")

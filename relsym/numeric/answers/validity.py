@@ -7,8 +7,9 @@ from relsym.algebra.recognise import Pieces
 from relsym.errors import AccuracyError, InputError
 from relsym.numeric.accuracy import muted
 from relsym.numeric.arithmetic import NEGLIGIBLE, Array
+from relsym.numeric.kernels.base import chunks
 from relsym.numeric.kernels.custom import CustomKernel, FromDensity
-from relsym.numeric.piecewise import PiecewiseFormula, float_values_or_nan
+from relsym.numeric.piecewise import PiecewiseFormula, float_values_or_nan, plain_values_or_nan
 from relsym.numeric.points import Env, Time
 from relsym.numeric.scales import panel_edges
 
@@ -23,6 +24,9 @@ _ORDINARY_TIMES, _USUAL_TIMES = 2.0 ** np.arange(-4, 5), np.exp(np.arange(-25, 2
 
 _PANEL_STEP, _BESIDE = 0.01, np.array([1 - 1e-9, 1, 1 + 1e-9])
 """The grid has a point at each such share of a panel, and these around a breakpoint. Empirical."""
+
+_SWEEP_STEP, _SWEEP_CELLS = 0.25, 1 << 16
+"""That share for the rows of a sweep, and the values that are taken at once: half a megabyte."""
 
 _THINNING = 10
 """Of a formula that only mpmath can evaluate, one time in so many is checked. Empirical."""
@@ -43,6 +47,34 @@ def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> 
         return str(error)
     except AccuracyError:
         return "its integral does not converge"
+
+
+def suspects(formula: PiecewiseFormula, what: str, kernel: CustomKernel, env: Env) -> Array:
+    """The rows of a sweep that fail a quick check in floats, on one coarse grid for all."""
+    size, found = max(map(len, env.columns.values())), []
+    with np.errstate(all="ignore"), muted():
+        times = np.unique(np.append(_spaced(kernel, env, _SWEEP_STEP), _ORDINARY_TIMES))
+        for rows in chunks(np.arange(size), _SWEEP_CELLS // len(times)):
+            grid = Time(np.tile(times, len(rows)))
+            local = env.take(rows.repeat(len(times))).asking(_FLOOR)
+            values = formula(grid, local, plain_values_or_nan).reshape(len(rows), -1)
+            bad = values < -_FLOOR
+            if what == "reliability":
+                bad |= (
+                    values > np.fmin(np.fmin.accumulate(values, axis=1), 1) * (1 + _SLACK) + _FLOOR
+                )
+            wrong = bad.any(axis=1)
+            if what == "density":
+                wrong |= ~(abs(_totals(kernel, env.take(rows), len(rows)) - 1) <= _TOTAL_SLACK)
+            found.append(rows[wrong])
+    return np.concatenate(found)
+
+
+def _totals(kernel: CustomKernel, env: Env, size: int) -> Array:
+    """The integrals of a density."""
+    if isinstance(kernel, FromDensity):
+        return kernel.total(env, size)
+    return kernel.values("sf", Time(np.zeros(size)), env)
 
 
 def _fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
@@ -74,10 +106,7 @@ def _fault_at(
             if bad.any():
                 return f"it is {word} at t = {_typical(times[bad]):g}"
     if what == "density":
-        if isinstance(kernel, FromDensity):
-            total = kernel.total(env)
-        else:
-            total = kernel.values("sf", Time(np.zeros(1)), env)[0]
+        (total,) = _totals(kernel, env, 1)
         return None if abs(total - 1) <= _TOTAL_SLACK else f"it integrates to {total:.12g}, not 1"
     if kernel.nested_quadratures:
         start = kernel.values("sf", Time(times[:1]), env)[0]
@@ -93,16 +122,16 @@ def _fault_at(
     return f"it rises at t = {_typical(times[rising]):g}" if rising.any() else None
 
 
+def _spaced(kernel: CustomKernel, env: Env, step: float) -> Array:
+    """Times at each such share of the panels around the kernel's scales."""
+    places = np.arange(len(edges := panel_edges(kernel.scales(env))))
+    return np.exp(np.interp(np.arange(0, len(edges), step), places, edges) if len(edges) else [])
+
+
 def _grid(kernel: CustomKernel, breakpoints: Array, env: Env) -> Array:
-    edges = panel_edges(kernel.scales(env))
-    dense = (
-        np.interp(np.arange(0, len(edges), _PANEL_STEP), np.arange(len(edges)), edges)
-        if len(edges)
-        else []
-    )
     hints = kernel.hints(env)
     near = breakpoints[:, None] * _BESIDE
-    times = np.concatenate([np.exp(dense), _USUAL_TIMES, hints, near.ravel()])
+    times = np.concatenate([_spaced(kernel, env, _PANEL_STEP), _USUAL_TIMES, hints, near.ravel()])
     times = np.unique(times[(times > _EARLIEST) & (times < _LATEST)])
     if np.isnan(kernel.given(Time(_ORDINARY_TIMES), env, float_values_or_nan)).all():
         return np.union1d(times[::_THINNING], near[(near > _EARLIEST) & (near < _LATEST)])

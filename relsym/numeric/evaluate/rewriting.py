@@ -194,7 +194,11 @@ class _Rewriter:
 
     def _function(self, call: Expr) -> _Form:
         *fixed, argument = call.args
-        if isinstance(call, sp.betainc | sp.betainc_regularized) and argument == 1 and fixed[2] != 0:
+        if (
+            isinstance(call, sp.betainc | sp.betainc_regularized)
+            and argument == 1
+            and fixed[2] != 0
+        ):
             return self._form(call.func(fixed[1], fixed[0], 0, 1 - fixed[2]))
         if (
             not call.is_Function

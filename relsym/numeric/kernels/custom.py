@@ -26,7 +26,7 @@ from relsym.numeric.piecewise import (
     float_values_or_nan,
 )
 from relsym.numeric.points import Env, Time
-from relsym.numeric.precision import mp, within
+from relsym.numeric.precision import charge, mp, within
 from relsym.numeric.scales import NARROW, make_scales, merge_scales, scan_scales
 
 MOST_SCANS = 1024
@@ -154,6 +154,7 @@ class CustomKernel(InterpolatedKernel):
         if (rows := np.isnan(values)).any():
             work = partial(self._interpolated, what, time.take(rows), env, _WORTH_INTERPOLATING)
             if (found := within(limits.SECONDS, work)) is None:
+                charge(0)  # it may be a caller's allowance that has run out
                 raise AccuracyError(
                     "a Custom formula takes too long to integrate, as it cancels over many digits "
                     "or has a slow special function"
@@ -220,8 +221,8 @@ class FromDensity(CustomKernel):
         values[rows] = np.nan_to_num(weighted)
         return values, np.where(rows, 1 / t, 1)
 
-    def total(self, env: Env) -> float:
-        return float(self._integral(Time(np.zeros(1)), env, upward=True)[0])
+    def total(self, env: Env, size: int) -> Array:
+        return self._integral(Time(np.zeros(size)), env, upward=True)
 
     def _scan(self, env: Env, hints: Array) -> Array:
         return scan_scales(lambda t: self.given(Time(t), env, cheap_values_or_nan), None, hints)

@@ -1,4 +1,4 @@
-"""The kernel of a reliability that falls by jumps, perhaps many thousands, and those of its tail."""
+"""The kernels of a reliability that falls by jumps, perhaps many thousands, and of its tail."""
 
 from collections.abc import Sequence
 from fractions import Fraction

@@ -193,15 +193,15 @@ class _Search:
         if len(rows):
             with muted():
                 before = self.f(self.xp.full(len(rows), _BEFORE_THE_LIMIT), rows)
-            if self._rises(rows, before, limit, _FURTHER_RISES).any():
+            if self._rises(rows, np.stack([before, limit], axis=1), _FURTHER_RISES).any():
                 raise AccuracyError(
                     f"the factor, if there is one, is under {limits.SMALLEST_FACTOR:g}, where the "
                     "reduced system falls short but is still gaining"
                 )
 
-    def _rises(self, rows: Array, before: Array, last: Array, further: float) -> Array:
+    def _rises(self, rows: Array, values: Array, further: float = np.inf) -> Array:
         """Whether the gain still rises, and so many more such steps would take it to 0."""
-        rise = last - before
+        last, rise = values[:, -1], values[:, -1] - values[:, -2]
         return (rise > np.maximum(self.tie[rows], _LEAST_TIE)) & (rise * further > -last)
 
     def _give_up(self, rows: Array, best: Array) -> None:
@@ -221,14 +221,14 @@ class _Search:
                 # The grid ends where the system cannot be computed, if the gain recedes by then.
                 if len(part) > 1:
                     parts[:0] = part[:, None]
-                elif xs.shape[1] > 1 and not self._rises(rows, *values.T[-2:], np.inf).any():
+                elif xs.shape[1] > 1 and not self._rises(rows, values).any():
                     break
                 else:
                     raise AccuracyError(
                         f"no factor above {np.exp(-part[0]):.2g} matches, and there the reduced "
                         f"system cannot be computed: {error}"
                     ) from error
-        if len(rows) and (rising := self._rises(rows, *values.T[-2:], np.inf)).any():
+        if len(rows) and (rising := self._rises(rows, values)).any():
             some = rows[rising]
             self.bracket.low[some], self.bracket.below[some] = xs[rising, -1], values[rising, -1]
             self._climb(some, _GRID[-1])

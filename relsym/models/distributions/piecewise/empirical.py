@@ -173,7 +173,9 @@ class Empirical(Lifetime, tag="empirical"):
         tail = self._in_tail(time)
         if known:
             return tail if clock >= self._data.times[-1] else self._level(clock)
-        return piecewise.by_interval(list((dict(self._pieces()) | {self._last: tail}).items()), time)
+        return piecewise.by_interval(
+            list((dict(self._pieces()) | {self._last: tail}).items()), time
+        )
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         if not self._has_tail_at(time):

@@ -13,7 +13,7 @@ import numpy as np
 from sympy import Expr, Rational
 
 from relsym.errors import InputError, InputTypeError
-from relsym.numeric.inputs import exact, read, shown, unmasked
+from relsym.numeric.inputs import exact, read, require_aligned, shown, unmasked
 from relsym.numeric.kernels.steps import Step, Steps
 from relsym.tags import Tagged
 
@@ -77,6 +77,7 @@ class Observations(Tagged, tag="observations"):
 
 
 def observed(times: Any, failed: Any) -> Observations:
+    require_aligned({_TIMES: times, _FAILED: failed})
     array = unmasked(read(times, _TIMES), _TIMES)
     if array.ndim != 1 or not len(array):
         raise InputError(f"{_TIMES} must be a flat list of one or more numbers, not {shown(times)}")
