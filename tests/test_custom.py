@@ -156,7 +156,9 @@ def test_an_incomplete_beta_function_up_to_1_keeps_its_tail():
     assert rs.evaluate(sliver, {t: 1e80}) == close(0.5**10.5 * 1e-80)
 
 
-@pytest.mark.parametrize(("a", "c", "in_symbols"), [(2.5, 3, False), (2.3, 3.1, True)])
+@pytest.mark.parametrize(
+    ("a", "c", "in_symbols"), [(2.5, 3, False), (2.5, 3, True), (2.3, 3.1, False)]
+)
 def test_a_hazard_whose_powers_cancel_far_out(a, c, in_symbols):
     """The cdf is (1 - z**-c)**a, so z**-c has a beta distribution."""
     values, z = dict(zip(sp.symbols("a c"), (a, c), strict=True)), 1 + t

@@ -94,6 +94,11 @@ def test_no_reduction_makes_a_unit_perfect_unless_it_has_a_safe_life():
     assert sref(safe, rs.Cold(), level=[0.9, 0.5]) == close([1, 1 / math.log(4)], 1e-10)
 
 
+def test_a_part_that_cannot_matter_any_more_has_the_factor_1():
+    branch = rs.series(rs.Deterministic(time=0.15), rs.LogNormal(mu=0, sigma=0.2).named("a"))
+    assert sref(rs.parallel(E(0.02), branch), rs.Cold(), level=0.9) == 1
+
+
 def test_an_availability_factor_past_the_grid():
     unit = rs.Repairable(E(1), E(1000))
     assert rs.aref(unit, unit.improve(rs.Hot(20))) == close(1000 / (1001**21 - 1), 1e-10)

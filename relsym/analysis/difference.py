@@ -67,8 +67,11 @@ class Difference:
             sure = (own == env.columns["odds"]) & ~env.xp.finite(own)
             return np.where(sure, env.xp.array(1.0 * (factor < 1)), own - env.columns["odds"])
 
-        usable = (self._weight(Time(times), env) > 0) & (env.columns["jump"] == 0)
-        return self._solve(gain, env.adding({"odds": odds, "noise": noise}), usable)
+        weight = sum(log_function(kernel, which, env, size)[0] for which, kernel in self.common)
+        matters, smooth = weight > -np.inf, env.columns["jump"] == 0
+        result = self._solve(gain, env.adding({"odds": odds, "noise": noise}), smooth & matters)
+        result.factors[smooth & ~matters], result.errors[smooth & ~matters] = xp.full(1, 1), 0
+        return result
 
     def in_mean(self, env: Env, size: int) -> factors.Factors:
         """Match the weighted areas under the cores' ``cdf``, or under their ``sf`` if smaller."""
@@ -91,14 +94,11 @@ class Difference:
         env = env.adding({"area": least, "by_sf": under < over, "noise": np.full(size, _NOISE)})
         return self._solve(gain, env, usable)
 
-    def _weight(self, time: Time, env: Env) -> Array:
-        return prod(kernel.values(which, time, env) for which, kernel in self.common)
-
     def _area(self, core: Kernel, by_sf: Array, env: Env) -> tuple[Array, Array]:
         inner = env.asking(0.0, nested=True)
 
         def integrand(time: Time, rows: Array) -> Array:
-            values = self._weight(time, inner.take(rows))
+            values: Array = prod(k.values(f, time, inner.take(rows)) for f, k in self.common)
             sides: dict[DistributionFunction, Array] = {"sf": by_sf[rows], "cdf": ~by_sf[rows]}
             for which, side in sides.items():
                 if (some := side & (values > 0)).any():
