@@ -30,6 +30,7 @@ from relsym.protocol.arguments import Names, Numbers, Params, Result, Value, one
 from relsym.protocol.parameters import t as time_symbol
 from relsym.protocol.tree import chosen
 from relsym.queries import conditions, formulas, kernels, numbers
+from relsym.queries.censoring import whatever_the_tail
 
 _NOISE = 20
 """The typical rounding of the log of the odds, in units of the precision. Empirical."""
@@ -81,8 +82,21 @@ def aref(
     0.1
     """
     model, goal = reduced(plant, reduce, of), status_of(read_plant(better, "better"))
-    batch = batches.Batch({"t": read(t, "t"), **numbers.bind([status_of(plant), goal], params)})
-    return _Availability(status_of(plant), model).answer(goal, batch, strict, digits)
+    given = numbers.bind([status_of(plant), goal], params, t=t)
+    batch = batches.Batch({"t": read(t, "t"), **given})
+    return _factor(status_of(plant), model, goal, batch, strict, digits)
+
+
+@whatever_the_tail
+def _factor(
+    status: Lifetime,
+    model: Lifetime,
+    goal: Lifetime,
+    batch: batches.Batch,
+    strict: bool,
+    digits: int | None,
+) -> Result:
+    return _Availability(status, model).answer(goal, batch, strict, digits)
 
 
 def aref_formula(
@@ -180,6 +194,7 @@ class _Availability(Question):
 
     def __init__(self, status: Lifetime, model: Lifetime) -> None:
         self._system, self._monotone, self.kernel = status, False, kernels.kernel_of(model)
+        self._models = [model]
 
     @staticmethod
     def target(better: Kernel, env: points.Env, size: int) -> Columns:

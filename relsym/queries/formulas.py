@@ -11,6 +11,7 @@ import sympy as sp
 from sympy import Expr, S
 from sympy.core.relational import Relational
 
+from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.effort import tree_size
 from relsym.algebra.exppoly import polynomial
@@ -26,6 +27,7 @@ from relsym.numeric.points import Env
 from relsym.protocol.arguments import Value
 from relsym.protocol.node import FunctionProvider, Node
 from relsym.protocol.tree import unnamed, walk
+from relsym.queries.censoring import completions, whatever_the_tail
 from relsym.queries.closed.existence import combined, guarded
 from relsym.queries.closed.expanded import EXPANDED, InLevels, integrated_moment
 from relsym.queries.closed.integrals import closed_integral, in_order, neat_for, working
@@ -45,6 +47,7 @@ from relsym.queries.states.chains import as_one_chain
 from relsym.queries.sums import summed
 
 _TIME, _LEVEL = sp.symbols("t u", cls=sp.Dummy, positive=True)
+_INSTANT = sp.Dummy("t", nonnegative=True)
 
 _TIDIED_NODES = 600
 """The size of a sum of moments past which tidying costs more than it gives. Empirical."""
@@ -57,13 +60,23 @@ def read_time(time: Value) -> Expr:
     return value
 
 
+@whatever_the_tail
 @deriving()
 def reliability(x: Node, time: Expr) -> Expr:
     return S.One if time.is_extended_negative else summed(x, lambda y: EXPANDED.sf(y, time))
 
 
+def _known_at(x: Node, time: Expr) -> Node:
+    """With any tail on censored data, if the reliability and so the density is known then."""
+    if not (own := completions(x)):
+        return x
+    reliability(x, time)
+    return own[0]
+
+
 @deriving()
 def density(x: Node, time: Expr) -> Expr:
+    x = _known_at(x, time)
     if time.is_extended_negative:
         return S.Zero
     found = summed(x, lambda y: EXPANDED.pdf(y, time))
@@ -72,6 +85,7 @@ def density(x: Node, time: Expr) -> Expr:
 
 @deriving()
 def hazard(x: Node, time: Expr) -> Expr:
+    x = _known_at(x, time)
     if time.is_extended_negative:
         return S.Zero
     if (function := short_exact_sf(x)) is not None:
@@ -84,6 +98,7 @@ def hazard(x: Node, time: Expr) -> Expr:
     return merged(found) if is_sized(x) else found
 
 
+@whatever_the_tail
 @deriving()
 def mean_residual_life(x: Node, time: Expr) -> Expr:
     require_whole_tail(x)
@@ -147,6 +162,7 @@ def _quotient(top: PiecewiseExpPoly, bottom: PiecewiseExpPoly, time: Expr) -> Ex
     return top.expression(time) / bottom.expression(time)
 
 
+@whatever_the_tail
 @deriving()
 def moment(x: Node, k: int) -> Expr:
     require_whole_tail(x)
@@ -212,20 +228,29 @@ def variance(x: Node) -> Expr:
 
 
 def atoms(x: Node) -> dict[Expr, Expr]:
-    """The mass at single finite times, from the limits of the reliability on either side."""
-    if not x._has_atoms():
-        return {}
-    time = sp.Dummy("t", nonnegative=True)
-    after = EXPANDED.sf(x, time)
+    """The mass at single finite times."""
+    points = [S.Zero, *sorted(x._breakpoints(), key=sp.default_sort_key)] if x._has_atoms() else []
+    return {point: mass for point in points if (mass := jump_at(x, point)[1]) != 0}
+
+
+@cached(1024)
+def jump_at(x: Node, time: Expr) -> tuple[Expr, Expr]:
+    """The reliability at a time, and the mass there, from the limits on either side."""
+    if time == 0 or not x._has_atoms():
+        after = EXPANDED.sf(x, time)
+        return after, 1 - after if time == 0 else S.Zero
+    before, after = (substitute(side, {_INSTANT: time}) for side in _sides(x))
+    return after, before - after
+
+
+@cached(64)
+def _sides(x: Node) -> tuple[Expr, Expr]:
+    after = EXPANDED.sf(x, _INSTANT)
     # A reliability is continuous from the right. Closing each piece at its other end gives the
     # limit from the left.
     closing = {"<": sp.Le, ">=": sp.Gt, ">": sp.Ge, "<=": sp.Lt}
-    cuts = [r for r in after.atoms(Relational) if r.has(time) and r.rel_op in closing]
-    before = after.xreplace({r: closing[r.rel_op](*r.args) for r in cuts})
-    found = {S.Zero: 1 - EXPANDED.sf(x, S.Zero)}
-    for point in sorted(x._breakpoints(), key=sp.default_sort_key):
-        found[point] = before.xreplace({time: point}) - after.xreplace({time: point})
-    return {point: mass for point, mass in found.items() if mass != 0}
+    cuts = [r for r in after.atoms(Relational) if r.has(_INSTANT) and r.rel_op in closing]
+    return after.xreplace({r: closing[r.rel_op](*r.args) for r in cuts}), after
 
 
 def probability_less(first: Node, second: Node) -> Expr:
