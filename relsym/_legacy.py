@@ -49,7 +49,10 @@ _FIELDS = {
 
 def migrated(version: int, kind: type, state: dict[str, Any]) -> dict[str, Any]:
     """The state of a tagged value in today's format."""
-    if version < 3 and any(vars(base).get("_tag") == "empirical" for base in kind.__mro__):
+    tags = {vars(base).get("_tag") for base in kind.__mro__} if version < 3 else set()
+    if "fault_tree" in tags:
+        return state | {"shares": {}}
+    if "empirical" in tags:
         # Past a last time that was censored, the reliability stayed as it was.
         tail = None if state["options"]["observations"].failed[-1] else "flat"
         return state | {"options": state["options"] | {"tail": tail}}

@@ -107,6 +107,19 @@ def formulas():
     return [hazard, sp.S(2) * rs.series(W(2, 1), E(1)).mttf()]
 
 
+def results():
+    """One for each kind of question, and one that was worked on."""
+    a, b = sp.symbols("a b", positive=True)
+    plant = rs.Repairable(E(a), E(b))
+    return [
+        (1 - rs.standby(E(a), E(b)).reliability().subs(t, 2.0)).diff(a),
+        plant.unavailability(t),
+        rs.StressStrength(stress=E(a), strength=E(b)).reliability(),
+        rs.mref_formula(E(a), E(b)),
+        rs.aref_formula(plant, rs.Repairable(E(2), E(b))),
+    ]
+
+
 def dynamic_module():
     """With every kind of gate."""
     text = "toplevel T; T 2of3 G H U; G pand A B; H por B C; U wsp P Q; D pdep=0.5 A P;"

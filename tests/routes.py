@@ -76,11 +76,10 @@ def edges(conditions, point):
 
 
 def follows_at_the_edges(formula, call, conditions, point, rel):
-    """On and past each edge the formula does as ``call(params=)``. It returns how many there are."""
+    """On and past each edge the formula does as ``call(params=)``."""
     points = [at for at in edges(conditions, point) if all(map(formula.has, changed(at, point)))]
     for at in points:
         gives(formula, at, outcome(call, params=at), rel, QUICK)
-    return len(points)
 
 
 def changed(point, before):

@@ -53,6 +53,7 @@ def test_what_depends_on_the_tail_is_refused(key):
 
 
 def test_what_lies_within_the_data_is_answered():
+    assert (OPEN.reliability(1), OPEN.density(3), OPEN.hazard(3)) == (1, 0, 0)
     assert OPEN.sf([1, 2, 10]) == close([1, 4 / 5, 8 / 15])
     assert (OPEN.reliability(10), OPEN.isf(R(8, 15)), OPEN.hf(3)) == (R(8, 15), 6, 0)
     assert float(OPEN.cdf(10, digits=30)) == close(7 / 15)

@@ -4,6 +4,7 @@ import mpmath
 import pytest
 import scipy.special
 import sympy as sp
+from routes import printed
 from sympy import Rational, erf, erfc, exp, gamma, log, oo, sqrt
 from systems import E, W, close
 from tex import compile_cleanly, needs_tex
@@ -319,7 +320,8 @@ def test_a_symbol_with_no_sign():
     assert weibull.conditions() == [A > 0, B > 0]
     mean = rs.Custom(hazard=A * exp(B * t)).mttf()
     expected = mpmath.quad(lambda x: mpmath.exp(-mpmath.expm1(2 * x) / 2), [0, 1, 3])
-    assert list(rs.evaluate(mean, {A: 1, B: [2, 0, -2]})) == [close(float(expected)), 1, oo]
+    assert list(rs.evaluate(mean, {A: 1, B: [2, -2]})) == [close(float(expected)), oo]
+    assert rs.evaluate(printed(mean), {A: 1, B: 0}) == 1
     lognormal = R(erfc((log(t) - A) / sqrt(2)) / 2)
     assert lognormal.mttf().subs(A, -1) == exp(Rational(-1, 2))
 

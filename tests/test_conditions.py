@@ -140,6 +140,13 @@ def test_a_derivative_where_a_rate_vanishes():
     gives(formula.diff(c), {c: 1, t: 100}, REFUSED)
 
 
+def test_a_value_at_which_a_custom_formula_has_other_pieces():
+    x = sp.Symbol("x")
+    mean = rs.Custom(reliability=sp.Max(1 + x * t, 0) ** 2 * sp.exp(-3 * t)).mttf()
+    assert float(mean.subs(x, -1)) == close((5 - 2 * math.exp(-3)) / 27)
+    gives(mean, {x: -1}, REFUSED, routes=QUICK)
+
+
 def test_sympys_own_algorithms_may_try_any_values():
     assert sp.solve(SWITCHED.mttf() ** 2 - 9, c) == [2]
     assert sp.limit(SWITCHED.mttf() / c, c, sp.oo) == 1

@@ -10,6 +10,7 @@ import pytest
 import scipy.integrate
 import scipy.stats
 import sympy as sp
+from routes import printed
 from systems import E
 
 import relsym as rs
@@ -145,7 +146,7 @@ def test_spares_that_do_not_age_tend_to_cold_ones(method):
 def test_a_limit_that_is_too_long_is_refused_with_its_cause():
     formula = E(2).improve(rs.Warm(d, spares=n)).reliability()
     with pytest.raises(rs.LimitError, match="undefined at d = 0"):
-        rs.evaluate(formula, {d: 0, n: 130, t: 7})
+        rs.evaluate(printed(formula), {d: 0, n: 130, t: 7})
 
 
 def test_a_long_alternating_sum_has_a_value():

@@ -213,6 +213,29 @@ def test_a_scalar_that_floats_get_right_needs_no_arrays(formula, expected, monke
     assert function(2.5, 2, 1.5) == close(expected)
 
 
+@pytest.mark.parametrize("module", ["numpy", "math", "mpmath"])
+def test_code_that_is_compiled_for_one_size_is_not_used_for_another(module):
+    function = sp.lambdify([n, t], rs.k_out_of_n(2, E(1), n=n).reliability(), module)
+    for size in (3, 3, 3, 4, 4, 3):
+        p = math.exp(-0.5)
+        assert function(size, 0.5) == close(1 - (1 - p) ** size - size * p * (1 - p) ** (size - 1))
+    rising = sp.lambdify(
+        [b, t], rs.Custom(reliability=(1 + b * t) * sp.exp(-t)).reliability(), module
+    )
+    assert [rising(1, 1) for _ in range(3)] == close([2 / math.e] * 3)
+    for _ in range(3):
+        with pytest.raises(rs.RelsymError, match="not the reliability"):
+            rising(2, 1)
+
+
+def test_evaluate_finds_the_results_inside_an_expression():
+    sf = THREE.reliability()
+    assert rs.evaluate(-sp.log(sf), RARE) == close(5.9999820000305e-18)
+    assert rs.evaluate(sp.Integral(E(a).reliability(), (t, 0, t)), {a: 1, t: 2}) == close(failed(2))
+    with pytest.raises(rs.RelsymError, match="from 0 to 1"):
+        rs.evaluate(sp.log(E(1).improve(rs.Imperfect(c)).mttf()), {c: 95})
+
+
 def test_each_target_gets_its_own_kind_of_number():
     formula = E(a).reliability()
     kinds = {"numpy": np.float64, "scipy": np.float64, math: float, "mpmath": mpf}

@@ -20,6 +20,7 @@ from pickled import (
     more_families,
     other_values,
     repaired,
+    results,
     sum_over_roots,
 )
 from scipy.linalg import expm
@@ -75,6 +76,15 @@ def test_pinned_formulas_still_evaluate():
     assert float(mean) == close(math.sqrt(math.pi) * math.exp(0.25) * math.erfc(0.5))
 
 
+def test_pinned_results_keep_their_models():
+    pinned = pickle.loads((HERE / "data" / "results.pickle").read_bytes())
+    assert pinned == results()
+    a, b = sp.symbols("a b", positive=True)
+    expected = [2 * math.exp(-2), -math.expm1(-2e-20) / 2, 1 / 2, 1]
+    assert [rs.evaluate(x, {a: 1, b: 1, rs.t: 1e-20}) for x in pinned[:4]] == close(expected)
+    assert all(math.isnan(rs.evaluate(x, {a: 1, b: 3})) for x in pinned[3:])
+
+
 def test_a_pinned_sum_over_roots_still_evaluates():
     formula = pickle.loads((HERE / "data" / "root-sum.pickle").read_bytes())
     rates = [[-3, 3, 0], [5, -7, 2], [0, 5, -6]]
@@ -96,7 +106,8 @@ def test_the_pinned_pickles_hold_every_tag():
     used |= {value._tag for value in more_families()} | {"observations"}
     used |= {value._tag for value in any_size()[:3]} | {"formula", "integral", "spared"}
     used |= {x._tag for x in repaired()} | {x._tag for y in repaired()[3:] for x in walk(y)}
-    used |= {"root_sum"}
+    used |= {"root_sum", "result", "answer", "question"}
+    used |= {f"{kind}_question" for kind in ("plant", "stress", "factor", "availability")}
     load_everything()
     used |= {value._tag for value in [*fault_trees(), dynamic_module()]}
     own = {tag for tag, kind in tags._CLASSES.items() if kind.__module__.startswith("relsym")}
@@ -106,7 +117,7 @@ def test_the_pinned_pickles_hold_every_tag():
 def test_a_new_pickle_names_no_module_inside_relsym():
     values = [every_kind(), *other_values(), *later_values(), *more_families(), *formulas()]
     values += [*any_size(), *fault_trees(), dynamic_module()]
-    values += [*repaired(), sum_over_roots()]
+    values += [*repaired(), sum_over_roots(), *results()]
     data = pickle.dumps(values, protocol=2)
     named = {arg for op, arg, _ in pickletools.genops(data) if op.name == "GLOBAL"}
     assert {name for name in named if name.startswith("relsym")} == {"relsym _restore"}

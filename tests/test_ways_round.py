@@ -9,6 +9,7 @@ import pytest
 import sympy as sp
 import trees
 from dynamic_trees import read as read_galileo
+from routes import printed
 from scipy import integrate, stats
 from systems import E, W, bridge, close
 from trees import TIME, event, gate, ref, x
@@ -220,7 +221,7 @@ WAYS = {
     ),
     "digits": (lambda: COLD.var(digits=200), "floats", COLD.var, 4 - math.pi),
     "terms of a sum": (
-        lambda: rs.evaluate(SUMMED.reliability(), {k: 2, n: 5000, rs.t: 9}),
+        lambda: rs.evaluate(printed(SUMMED.reliability()), {k: 2, n: 5000, rs.t: 9}),
         "params=",
         lambda: SUMMED.sf(9, params={k: 2, n: 5000}),
         stats.binom(5000, math.exp(-9)).sf(1),

@@ -166,7 +166,7 @@ class FactorQuestion(Question, tag="factor_question"):
             return sp.nan
         if not isinstance(names := self.options["reduce"], str | None):
             self.options["reduce"] = list(names)
-        self.factor = formula
+        self.factor = None if formula.is_number else formula
         return roots.answer(self, lambda: formula)
 
     def formula(self, *subjects: Any, **options: Any) -> Expr:

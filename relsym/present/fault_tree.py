@@ -286,7 +286,7 @@ class FaultTree(Tagged, tag="fault_tree"):
             name: models.Event(law, models.Place(*at), mended)
             for name, law, *at, mended in state["events"]
         }
-        for name, share in state.get("shares", {}).items():
+        for name, share in state["shares"].items():
             events[name] = events[name]._replace(share=share)
         return cls(models.Model(gates, events, state["top"]), state["file"])
 

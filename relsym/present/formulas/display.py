@@ -66,7 +66,7 @@ def _provided(expr: Any) -> tuple[Any, tuple[Any, ...]]:
 
 
 def proviso(result: sp.Basic, left: str) -> list[str]:
-    """That a factor lies in (0, 1], if this is the formula of one. ``left`` is its name, or empty."""
+    """That a factor lies in (0, 1], if this is the formula of one. ``left`` is any name of it."""
     words = f"0 < {left} \\leq 1" if left else "\\text{that this lies in } (0, 1]"
     return [words] if may_not_exist(result) else []
 

@@ -25,7 +25,8 @@ from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
 from relsym.algebra.building import rewritten
 from relsym.algebra.coefficients import symbols_in
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import binary_fraction, read
+from relsym.numeric.inputs import binary_fraction
+from relsym.queries import numbers
 from relsym.queries.results import values
 from relsym.queries.results.scalars import ScalarFormula
 from relsym.queries.results.values import Source
@@ -124,7 +125,7 @@ class Lambdified:
                 given |= {symbol[i]: entry for i, entry in entries if entry is not None}
             else:
                 given[symbol] = value
-        return {s: read(_real(value), f"the value of {s}") for s, value in given.items()}
+        return numbers.read_params({s: _real(value) for s, value in given.items()})
 
 
 def _real(value: Any) -> Any:

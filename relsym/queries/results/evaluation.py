@@ -10,7 +10,7 @@ from sympy import Expr
 from relsym.caching import cached
 from relsym.errors import AccuracyError
 from relsym.numeric.answers.batch import Batch
-from relsym.numeric.answers.formula_values import Demand, depth_of, formula_values
+from relsym.numeric.answers.formula_values import Demand, Values, depth_of, formula_values
 from relsym.numeric.arithmetic import EPS, Array
 from relsym.numeric.kernels.base import PROMISE, check_accuracy
 from relsym.numeric.precision import mp
@@ -33,9 +33,12 @@ def columns(point: Point) -> dict[Hashable, Array]:
 
 
 def as_float(formula: Expr, point: Point) -> float:
-    """Within the promise, or a warning if it falls just short, or an error."""
     demand = Demand(PROMISE if depth_of(formula) else EPS)
-    found = formula_values(formula, Batch(columns(point)), demand, t)
+    return checked_float(formula_values(formula, Batch(columns(point)), demand, t))
+
+
+def checked_float(found: Values) -> float:
+    """Within the promise, or a warning if it falls just short, or an error."""
     _require(found.errors[0], _TOLERATED)
     return float(check_accuracy("the formula", *found)[0])
 

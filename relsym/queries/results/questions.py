@@ -58,7 +58,7 @@ class Question(Tagged, tag="question"):
         self.assumed: tuple[Expr, ...] = ()
         """What the integrals of this formula have taken to be positive."""
         self.factor: Expr | None = None
-        """For an equivalence factor, its formula. The factor exists where that is in (0, 1]."""
+        """For an equivalence factor in symbols, its formula. It exists where that is in (0, 1]."""
         self.serial_number = next(_serial_numbers)
 
     def _state(self) -> dict[str, Any]:
@@ -115,7 +115,8 @@ class Question(Tagged, tag="question"):
         return [node for x in self.models if x._symbols for node in walk(x) if node._symbols]
 
     @cached_property
-    def _indices(self) -> set[Expr]:
+    def indices(self) -> set[Expr]:
+        """Those over which its groups run."""
         return {node._options.get("index") for node in self.nodes} - {None}
 
     @cached_property
@@ -123,7 +124,7 @@ class Question(Tagged, tag="question"):
         """One for each argument of an ``Answer``. ``t`` stands for the ``variable``."""
         own = frozenset().union(*[model._symbols for model in self.models])
         own |= set() if self.factor is None else symbols_in(self.factor) - {t}
-        free = (symbol for symbol in own if not symbol.has(*self._indices))
+        free = (symbol for symbol in own if not symbol.has(*self.indices))
         return (*([t] if self.variable else []), *sp.ordered(free))
 
     @cached_property
@@ -138,7 +139,7 @@ class Question(Tagged, tag="question"):
     @cached_property
     def has_checks(self) -> bool:
         """Whether its models can refuse values that meet the conditions."""
-        return bool(self._indices) or any(node._has_checks() for node in self.nodes)
+        return bool(self.indices) or any(node._has_checks() for node in self.nodes)
 
     def answer(self) -> Answer:
         """The one whose arguments are its own symbols."""

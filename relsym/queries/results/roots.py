@@ -14,6 +14,7 @@ from sympy.simplify import cse_main
 
 from relsym.algebra.building import EXPONENT_BITS, masked, roundings, subexpressions, unmasked
 from relsym.algebra.coefficients import symbols_in
+from relsym.errors import InputError
 from relsym.numeric.inputs import exact
 from relsym.numeric.integrals.shrinking import shrunk
 from relsym.protocol.parameters import t
@@ -76,7 +77,10 @@ def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
     undefined = substitution.is_undefined(found)
     if time.is_number and time.is_extended_nonnegative and (rounded or undefined):
         # Floats may have cancelled, or this is 0/0 at an end. The general formula settles either.
-        general = formula(t)
+        try:
+            general = formula(t)
+        except InputError:  # censored data have a value at this time, but no formula for all
+            return result(found)
         if not general.has(t):
             return result(general)
         own = Source(general, {t: time}, None)

@@ -15,7 +15,7 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.evaluate.steps import OPEN_ENDED
 from relsym.numeric.integrals.sums import RANGED
-from relsym.numeric.kernels.base import PROMISE
+from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, check_accuracy
 from relsym.protocol.parameters import Requirement, t
 from relsym.queries import numbers
 from relsym.queries.results.questions import Answer, answers_in
@@ -25,9 +25,13 @@ quantity = cached(4096)(Quantity)
 
 def check(answers: Iterable[Answer], batch: Batch) -> None:
     """Let the models refuse what no condition expresses, such as a ``Custom`` that rises."""
-    for answer in answers:
-        if answer.question.has_checks and answer.has_values(batch.keys):
-            numbers.bind(answer.question.models_of(answer.subjects or ()), batch.columns())
+    for answer in (own for own in answers if own.question.has_checks):
+        given = {s: quantity(value) for s, value in answer.arguments.items() if s != t}
+        if all(own.symbols <= batch.keys for own in given.values()):
+            entries = {s: x for s, x in batch.columns().items() if isinstance(s, sp.Indexed)}
+            with np.errstate(all="ignore"):
+                params = {s: own.at(batch.env()) for s, own in given.items()}
+            numbers.bind(answer.question.models, entries | params)
 
 
 def masks(answers: Iterable[Answer], batch: Batch) -> tuple[Array, Array]:
@@ -41,7 +45,7 @@ def masks(answers: Iterable[Answer], batch: Batch) -> tuple[Array, Array]:
             valid &= condition.is_met(column)
         for condition, column in _measured(answer.existence, batch):
             exists &= (met := condition.is_met(column))
-            absent |= ~met & ~np.isnan(column)
+            absent |= ~met & np.isfinite(column)
     return valid & exists, valid & absent
 
 
@@ -50,6 +54,10 @@ def may_hold(meaning: Expr) -> bool:
     for answer in answers_in(meaning):
         with suppress(LimitError):
             _ = answer.subjects
+    try:
+        check([own for own in answers_in(meaning) if not own.question.indices], Batch({}))
+    except InputError:  # a model with those values in it exists, but has other formulas
+        return False
     return bool(masks(answers_in(meaning), Batch({}))[0].all())
 
 
@@ -64,8 +72,11 @@ def nan_or_refusal(meaning: Expr) -> Expr:
 
 
 def is_factor(number: Expr) -> bool:
-    ((condition, column),) = _measured([Requirement("", number, "factor")], Batch({}))
-    return bool(condition.is_met(column).all())
+    try:
+        found = formula_values(number, Batch({}), Demand(PROMISE), t)
+    except InputError:
+        return False
+    return bool(0 < check_accuracy("the factor", *found)[0] <= 1 + CLOSED_FORM_PROMISE)
 
 
 def _measured(conditions: Iterable[Requirement], batch: Batch) -> list[tuple[Requirement, Array]]:

@@ -36,6 +36,7 @@ from relsym.numeric.answers.formula_values import (
 )
 from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, UNDERFLOW, Array
 from relsym.numeric.evaluate.formula import ERROR
+from relsym.numeric.evaluate.steps import OPEN_ENDED
 from relsym.numeric.inputs import exact, require_values
 from relsym.numeric.integrals.shrinking import at_point
 from relsym.numeric.integrals.sums import RANGED
@@ -73,8 +74,8 @@ class Source(NamedTuple):
         """That of a result, or of an expression that has results inside it."""
         if isinstance(expr, Evaluated):
             return cls(*source(expr), expr._meaning)
-        meaning = rewritten(lambda node: getattr(node, "_meaning", None))(expr)
-        return cls(expr, {}, None if meaning is expr else meaning)
+        meaning = rewritten(_own_meaning)(expr)
+        return cls(expr, {}, meaning if answers_in(meaning) else None)
 
     @property
     def exact(self) -> Expr:
@@ -84,6 +85,12 @@ class Source(NamedTuple):
     @property
     def answers(self) -> list[Answer]:
         return [] if self.meaning is None else answers_in(self.meaning)
+
+
+def _own_meaning(node: Expr) -> Expr | None:
+    """Under an integral or the like, a result has no one value at a point, so it stays."""
+    binds = isinstance(node, (*OPEN_ENDED, sp.Derivative, sp.Lambda, sp.Subs))
+    return own if (own := getattr(node, "_meaning", None)) is not None else node if binds else None
 
 
 def floats(source: Source, given: Mapping[Hashable, Array]) -> Any:
@@ -115,7 +122,9 @@ def as_float(source: Source) -> float:
     """For one that has no symbols left. A closed form gives its last digit, so it comes first."""
     if source.meaning is None:
         return evaluation.as_float(source.formula, source.point)
-    return float(floats(source, {}) if depth_of(source.formula) else number(source, _FLOAT_BITS))
+    if not depth_of(source.formula):
+        return float(number(source, _FLOAT_BITS))
+    return evaluation.checked_float(values(source, Batch(columns(source.point)), Demand(PROMISE)))
 
 
 def number(source: Source, bits: int, insist: bool = False) -> Expr:
@@ -265,7 +274,7 @@ def _by_models(meaning: Expr | None, batch: Batch) -> Values | None:
         promise = PROMISE if answer.question.takes_quadrature else CLOSED_FORM_PROMISE
         known |= {mask: found, (ERROR, mask): abs(found) * (promise / _MARGIN) + TINY}
         undefined |= np.isnan(found)
-    if not symbols_in(skeleton) <= batch.keys | known.keys():
+    if depth_of(skeleton) or not symbols_in(skeleton) <= batch.keys | known.keys():
         return None
     own, errors = _in_floats(skeleton, batch, known)
     return Values(np.where(undefined, np.nan, own), np.where(undefined, 0, errors))
