@@ -228,6 +228,15 @@ def test_code_that_is_compiled_for_one_size_is_not_used_for_another(module):
             rising(2, 1)
 
 
+def test_a_derivative_that_cancels_takes_floats_as_decimals():
+    times = np.linspace(1e-3, 2e-3, 40)
+    found = rs.evaluate(THREE.unreliability().diff(a), {a: 1, b: 1, c: 1, t: times})
+    assert found == close(times * np.exp(-times) * np.expm1(-times) ** 2)
+    gaps = np.arange(1, 41) / 1e9
+    found = rs.evaluate(E(c).mttf().diff(c) * (c - 1), {c: (1 + gaps).round(9)})
+    assert found == close(-gaps / (1 + gaps) ** 2)
+
+
 def test_evaluate_finds_the_results_inside_an_expression():
     sf = THREE.reliability()
     assert rs.evaluate(-sp.log(sf), RARE) == close(5.9999820000305e-18)

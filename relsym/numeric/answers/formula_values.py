@@ -1,7 +1,7 @@
 """The values of any formula, each to a relative error, or a clear refusal.
 
-Floats come first. The points whose error bound is too large are redone in mpmath at rising
-precision. Where the formula is 0/0, its limit is found by algebra.
+Floats come first. The points whose error bound is too large are redone in pairs of floats, and
+then in mpmath at rising precision. Where the formula is 0/0, its limit is found by algebra.
 """
 
 from collections.abc import Iterator, Mapping
@@ -31,6 +31,7 @@ from relsym.errors import AccuracyError, InputError, LimitError
 from relsym.numeric.answers.batch import Batch, checked_digits
 from relsym.numeric.answers.removable import limit_at, nearby, part_by_part
 from relsym.numeric.arithmetic import FLOAT, PRECISE, SUBNORMAL, UNDERFLOW, Array
+from relsym.numeric.evaluate.formula import Formula
 from relsym.numeric.evaluate.operations import Bounded
 from relsym.numeric.inputs import exact, require_values, shown
 from relsym.numeric.integrals import Expression, unrolled
@@ -48,6 +49,9 @@ _MOST_BITS, _MOST_BITS_OF_INTEGRAL = 1200, 100
 
 _ROWS = (1024, 16)
 """The points of a closed form, and of an integral, that share one allowance of work. Empirical."""
+
+_WORTH_PAIRS = 16
+"""Fewer points than this take only milliseconds in mpmath."""
 
 _ZERO_STEPS = 100_000
 """The steps of algebra spent on showing that a value is 0. Empirical."""
@@ -236,7 +240,7 @@ def _limit(function: Expr, x: Expr, end: Expr) -> Expr:
     return limit_of(function, x, False) if end == 0 else limit(function, x, end)
 
 
-_compiled = cached(64)(Expression)
+_compiled, _formula = cached(64)(Expression), cached(64)(Formula)
 
 
 @cached(64)
@@ -274,6 +278,14 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> Values:
             result.values[some] = values if demand.floats else PRECISE.array(values)
             result.errors[some] = np.where(np.isfinite(values) & (relative < 1), relative, np.inf)
     doubtful = np.flatnonzero(result.errors > demand.tolerance)
+    if demand.floats and not expression.depth and len(doubtful) >= _WORTH_PAIRS:
+        values, errors = _formula(expr).in_pairs(batch.columns(rows[doubtful]), len(doubtful))
+        good = (errors <= abs(values) * demand.tolerance) & np.isfinite(values)
+        result.values[doubtful[good]], result.errors[doubtful[good]] = (
+            values[good],
+            demand.tolerance,
+        )
+        doubtful = doubtful[~good]
     if expression.depth >= len(limits.DIGITS):
         return result
     for some in chunks(doubtful, _ROWS[expression.depth > 0]):

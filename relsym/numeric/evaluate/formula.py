@@ -4,7 +4,7 @@ The bound is carried through each operation (running error analysis). Points at 
 large are redone in pairs of floats, and then in mpmath at rising precision.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -26,7 +26,7 @@ from relsym.numeric.evaluate.balls import UNKNOWN, Balls
 from relsym.numeric.evaluate.constants import NOTHING, constant, number, precisions, real_part
 from relsym.numeric.evaluate.operations import EXACT, OUTWARD, Bounded, Operations, Rules
 from relsym.numeric.evaluate.steps import OPEN_ENDED, Step, compiled
-from relsym.numeric.evaluate.wide import WideOperations
+from relsym.numeric.evaluate.wide import WideOperations, as_decimals
 from relsym.numeric.points import Env, spread
 from relsym.numeric.precision import charge, mp
 
@@ -132,6 +132,12 @@ class Formula:
             good = meets(better, errors, env)
             values[rows[good]], doubtful[rows[good]] = better[good], False
         return values, doubtful
+
+    def in_pairs(self, columns: Mapping[Any, Array], size: int) -> Bounded:
+        """Values and bounds from pairs of floats, which also hold the inputs as they were given."""
+        inputs: Any = {symbol: as_decimals(columns[symbol]) for symbol in self.symbols}
+        value, error = WideOperations().run(self._steps, inputs)
+        return spread(value, size), spread(error, size)
 
     def multiprecision_pass(self, env: Env, size: int) -> Array:
         """Values from mpmath, at whatever precision each point needs."""

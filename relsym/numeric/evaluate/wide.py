@@ -11,7 +11,7 @@ import numpy as np
 from sympy import Expr, S
 
 from relsym.caching import cached
-from relsym.numeric.arithmetic import EPS, TINY, Array
+from relsym.numeric.arithmetic import EPS, PRECISE, TINY, Array
 from relsym.numeric.evaluate.constants import constant, real_part
 from relsym.numeric.evaluate.operations import (
     CONSTANT_BITS,
@@ -86,13 +86,20 @@ def _constant(expr: Expr) -> Wide:
     return normal(np.array([high]), np.array([low]), np.array([bound]), float(exponent))
 
 
+def as_decimals(column: Array) -> Wide:
+    """Floats as the decimals that they print as, or exact SymPy numbers."""
+    with mp.workprec(CONSTANT_BITS):
+        high, low = np.array(list(map(pair, PRECISE.array(column)))).T
+    return normal(high, low, abs(low) * (2 * EPS), 0.0)
+
+
 class WideOperations(Rules):
     def __init__(self) -> None:
         self._beyond = False
         """Whether any number so far is only known to be huge or tiny."""
 
     def given(self, a: Bounded) -> Wide:
-        return normal(a[0], EXACT, a[1], 0.0)
+        return a if isinstance(a, Wide) else normal(a[0], EXACT, a[1], 0.0)
 
     def result(self, a: Wide) -> Bounded:
         error = shifted(a.error + abs(a.low), a.exponent)
