@@ -20,6 +20,7 @@ from relsym.analysis.claims import evidence as gathering
 from relsym.analysis.claims import proof as proofs
 from relsym.analysis.claims import statement as statements
 from relsym.analysis.claims import trial as trials
+from relsym.analysis.claims.order import bounds
 from relsym.analysis.claims.order import decide as order
 from relsym.analysis.claims.order import exact as exact_order
 from relsym.analysis.claims.verdict import Check
@@ -66,9 +67,10 @@ def check(
     Returns
     -------
     Check
-        Its ``verdict`` is "proved" by exact algebra in every case of ``given``; "refuted" at a
-        point where the difference exceeds a bound on its error; "numerical" if enough points agree;
-        and else "undecided". It is true for "proved" and "numerical".
+        Its ``verdict`` is "proved" in every case of ``given``, by algebra or bounds; "refuted" at a
+        point where the difference exceeds a bound on its error; "numerical" for an equation, if
+        enough points agree; and else "undecided", as an inequality that was only sampled is. It is
+        true for "proved" and "numerical".
 
     Examples
     --------
@@ -127,6 +129,14 @@ def prove_order(
         statement = statements.Statement(*sides, read_relations(given))
         steps = exact_order.QUICK_STEPS if quick else exact_order.FULL_STEPS
         return exact_order.argument(statement, POSITIVE if strict else NONNEGATIVE, steps)
+    return None
+
+
+def prove_bound(larger: Value, smaller: Value, given: Iterable[Relation] = ()) -> str | None:
+    """As ``prove_order``, by monotonicity and interval arithmetic over the box of ``given``."""
+    sides = _exact((_side(larger, "larger"), _side(smaller, "smaller")))
+    with suppress(RecursionError):
+        return bounds.argument(statements.Statement(*sides, read_relations(given)), NONNEGATIVE)
     return None
 
 

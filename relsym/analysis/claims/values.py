@@ -19,7 +19,7 @@ import sympy as sp
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from relsym.algebra.building import rewritten
+from relsym.algebra.building import built, rewritten
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import spend
 from relsym.algebra.normal.functions import FUNCTIONS
@@ -31,6 +31,7 @@ from relsym.analysis.claims.indices import put
 from relsym.analysis.claims.statement import STEPS
 from relsym.caching import cached
 from relsym.errors import RelsymError
+from relsym.numeric import intervals
 from relsym.numeric.arithmetic import FLOAT, PRECISE, to_mpf
 from relsym.numeric.evaluate.formula import ERROR, Formula
 from relsym.numeric.integrals.expression import Expression
@@ -52,6 +53,9 @@ _UNKNOWN = (AppliedUndef, sp.Derivative, sp.Limit, sp.Subs, sp.DiracDelta, sp.Or
 
 _MOST_TERMS, _NODE_COST = 2000, 5
 """The terms of one sum, and the steps of algebra charged for evaluating a node. Empirical."""
+
+_LONG_RTOL = 1e-6
+"""The accuracy that is sought of a longer sum. It takes about 200 cells for a harmonic number."""
 
 _MOST_SERIES, _TAIL_STRIDE = 800, 4
 """The terms of a series, and after how many its tail is bounded again. Empirical."""
@@ -215,8 +219,18 @@ class Values:
             return _total(
                 [self._series(t, index, self._whole(low)) for t in sp.Add.make_args(term)]
             )
+        first, last = self._whole(low), self._whole(high)
+        if last - first > _MOST_TERMS:
+            return self._enclosed(built(kind, term, (index, first, last)))
         terms = [self._at(index, n)._ball(term) for n in self._range(low, high)]
         return _total(terms) if kind is sp.Sum else _product(terms)
+
+    def _enclosed(self, expr: Expr) -> Ball:
+        """A sum or a product that is too long to take term by term, in interval arithmetic."""
+        if expr.has(sp.Indexed):
+            raise Unknown
+        box = {x: intervals.around(self._ball(x)) for x in sp.ordered(expr.free_symbols)}
+        return Ball(*intervals.as_ball(intervals.Enclosure(box, _LONG_RTOL)(expr)))
 
     def _series(self, term: Expr, index: Expr, first: int) -> Ball:
         """The first terms one by one, and the rest from what is known of the tail."""

@@ -12,7 +12,7 @@ from relsym.numeric.precision import mp
 
 @dataclass(frozen=True)
 class Check:
-    """The result of ``check``. It is true only if the verdict is "proved" or "numerical"."""
+    """The result of ``check``. It is true if "proved", or for an equation if "numerical"."""
 
     verdict: Literal["proved", "refuted", "numerical", "undecided"]
     counterexample: sampling.Point | None = None
@@ -44,6 +44,13 @@ class Check:
         else:
             how = f"off by {mp.nstr(self.difference, 6)}" if self.difference else "equal"
         return f"refuted: {how}{at(self.counterexample)}"
+
+
+def sampled(points: int) -> Check:
+    """The verdict on an inequality or an order that no point refutes, and nothing proves."""
+    tried = "the one point" if points == 1 else f"the {points} points"
+    reason = f"no proof was found, though it holds at {tried} that could be compared"
+    return Check("undecided", points=points, reason=reason)
 
 
 def at(point: sampling.Point) -> str:

@@ -15,7 +15,7 @@ from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance, tree_size
 from relsym.analysis.claims import Check, check_order, prove_order
-from relsym.analysis.claims.decide import read_relations
+from relsym.analysis.claims.decide import prove_bound, read_relations
 from relsym.analysis.comparison import premises, times
 from relsym.analysis.comparison import trials as at_points
 from relsym.errors import InputError, LimitError, NoClosedForm
@@ -73,8 +73,8 @@ def compare(
     Returns
     -------
     Check
-        As from ``check``. A proof names its ``argument``, and a ``counterexample`` holds the
-        symbols and the time ``rs.t``.
+        As from ``check``: true only if proved. A proof names its ``argument``, and a
+        ``counterexample`` holds the symbols and the time ``rs.t``.
 
     Examples
     --------
@@ -160,11 +160,9 @@ def _decide(
         return sampled
     found = _by_formulas(worse, better, order, ranges, brief)
     if found is None or found.verdict == "undecided":
-        return found if found is not None and sampled.verdict == "undecided" else sampled
+        return sampled if found is None or sampled.points else found
     if found.verdict == "refuted":
         return found if trials.allows(found.counterexample or {}) else sampled
-    if found.verdict == "numerical":
-        return found
     for edge in _edges(worse, better, order, ranges):
         case = _on_edge(worse, better, order, given, edge, edges)
         if case is None or case.verdict != "proved":
@@ -248,6 +246,8 @@ def _by_formulas(
             return within(_CHECK_SECONDS, lambda: check_order(*sides, given=ranges))
         return None
     argument = prove_order(*sides, given=ranges, quick=integrals)
+    if argument is None and not brief:
+        argument = prove_bound(*sides, given=ranges)
     return None if argument is None else Check("proved", argument=argument)
 
 

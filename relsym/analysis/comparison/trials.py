@@ -17,6 +17,8 @@ from relsym.algebra.coefficients import symbols_in
 from relsym.analysis import sampling
 from relsym.analysis.claims import Check, check_order
 from relsym.analysis.claims.indices import at_entries
+from relsym.analysis.claims.order import box
+from relsym.analysis.claims.verdict import sampled
 from relsym.analysis.comparison.premises import parameters
 from relsym.analysis.comparison.times import NEARER, STRETCHES, Order, Race, is_slow
 from relsym.analysis.sampling import Point
@@ -128,7 +130,7 @@ class Trials:
         yield from islice(self._large_points(), _SLOW_POINTS // 2 if self._slow else _POINTS)
 
     def run(self, most: int | None = None) -> Check:
-        """Refuted, or numerical, or undecided. It goes on from where it last stopped."""
+        """Refuted or undecided. It goes on from where it last stopped."""
         for point, pair in islice(self._waiting, most):
             with suppress(RelsymError, AccuracyWarning):
                 self._slow |= is_slow(list(map(kernel_of, pair)))
@@ -137,7 +139,7 @@ class Trials:
                     return self._lowered(found, point)
                 self._count += 1
         if self._count >= (_ENOUGH if any(x.free_symbols for x in self._pair) else 1):
-            return Check("numerical", points=self._compared)
+            return sampled(self._compared)
         reason = "no proof was found, and too few points could be compared"
         return Check("undecided", points=self._compared, reason=reason)
 

@@ -12,6 +12,7 @@ from sympy import Expr
 from relsym.algebra.effort import allowance
 from relsym.algebra.normal.signs import NEGATIVE, NIL, REAL
 from relsym.analysis.claims.cases import Case, whole
+from relsym.analysis.claims.order import bounds
 from relsym.analysis.claims.order.evidence import OrderEvidence
 from relsym.analysis.claims.order.exact import QUICK_STEPS, argument
 from relsym.analysis.claims.order.trial import OrderTrial
@@ -53,13 +54,14 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
         if not cases.open and signs & NIL:
             found = "equality of the sides"
         elif not evidence.refutes(left[0]):
-            found = argument(statement, signs)
+            # Bounds on the symbols suit the first, and make the algebra of the second long.
+            provers = (bounds.argument, argument)[:: 1 if statement.given else -1]
+            found = next(filter(None, (prover(statement, signs) for prover in provers)), None)
     if found and _says_something(statement, cases.open + cases.closed):
         return Check("proved", argument=found)
     result = evidence.verdict(Proof(open=left, complete=cases.complete))
-    if unordered and result:
-        reason = "no proof was found, and only real points are tried"
-        return replace(result, verdict="undecided", reason=reason)
+    if unordered and result.verdict == "undecided":
+        return replace(result, reason="no proof was found, and only real points are tried")
     return result
 
 

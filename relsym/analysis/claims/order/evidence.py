@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -16,12 +18,13 @@ from relsym.algebra.normal.reader import Split
 from relsym.algebra.normal.signs import NEGATIVE, NIL
 from relsym.analysis.claims.cases import Case, Empty, reader
 from relsym.analysis.claims.evidence import Evidence
-from relsym.analysis.claims.order import lines
+from relsym.analysis.claims.order import box, lines
 from relsym.analysis.claims.order.trial import OrderTrial, reduced_gap
 from relsym.analysis.claims.points import Drawn, edges, moved
+from relsym.analysis.claims.proof import Proof
 from relsym.analysis.claims.statement import Statement
 from relsym.analysis.claims.trial import Finding, Result, Trial
-from relsym.analysis.claims.verdict import at
+from relsym.analysis.claims.verdict import Check, at, sampled
 from relsym.analysis.sampling import Point
 from relsym.errors import LimitError
 from relsym.numeric.precision import charge, mp
@@ -30,6 +33,9 @@ from relsym.protocol.parameters import t
 _TAIL_WORK, _WORK, _QUADRATURE_WORK = (300_000, 0.8), (150_000, 0.4), (60_000, 0.2)
 """The steps of algebra, and the seconds of mpmath: for the tails, and for each other stage of the
 search, without an integral and with one. Empirical."""
+
+_BOX_WORK = 400_000, 1.5
+"""The same for the corners of ``given``. It serves the false bounds of ``test_box_bounds.py``."""
 
 _REDUCING_STEPS, _ROOT_STEPS = 30_000, 50_000
 """The algebra of the difference of the sides, and of its roots in one symbol. Empirical."""
@@ -48,6 +54,7 @@ class OrderEvidence(Evidence):
     def __init__(self, statement: Statement, rtol: Expr, signs: int) -> None:
         super().__init__(statement, rtol)
         self._signs = signs
+        self._box = box.box_of(statement.symbols, statement.given) if statement.given else {}
         self._reduced: dict[int, tuple[Case, Expr | None]] = {}
         self._results: dict[frozenset[tuple[Expr, Expr]], Result] = {}
         self._far: list[bool] = []
@@ -66,7 +73,38 @@ class OrderEvidence(Evidence):
         self._results[frozenset(point.items())] = result
         super()._record(case, point, result)
 
+    def refutes(self, case: Case) -> bool:
+        """Whether the first point of a case settles the claim, or the worst corner from there."""
+        if not super().refutes(case) and self._box:
+            self._stage(_BOX_WORK, partial(self._descend, box.INSETS[:2]))
+        return self._refutation is not None
+
+    def verdict(self, proof: Proof) -> Check:
+        """Points can refute an inequality, but any number of them leaves it undecided."""
+        found = super().verdict(proof)
+        if found.verdict == "refuted":
+            return found
+        count = sum(result.finding is Finding.AGREES for result in self._results.values())
+        return sampled(count) if found else replace(found, points=count)
+
+    def _descend(self, insets: Sequence[Expr]) -> None:
+        """Move one symbol after another to the end of its range at which the gap is least."""
+        for inset, (tally, base) in product(insets, self._bases()):
+            for x in self._free(tally.case, base) * 2:
+                values = [*box.near_ends(self._box, x, inset), *self._edges_of(tally.case, base, x)]
+                tried = filter(None, (self._at(tally.case, base, {x: v}) for v in values))
+                found = [pair for pair in tried if pair[1].difference is not None]
+                base = min(found, key=lambda pair: pair[1].difference, default=(base,))[0]
+
+    def _every_corner(self) -> None:
+        for corner, (tally, base) in product(box.corners(self._box), self._bases()):
+            free = self._free(tally.case, base)
+            self._at(tally.case, base, {x: value for x, value in corner.items() if x in free})
+
     def _search(self) -> None:
+        if self._box:
+            self._stage(_BOX_WORK, partial(self._descend, box.INSETS))
+            self._stage(_BOX_WORK, self._every_corner)
         work = _QUADRATURE_WORK if self._statement.quadratures else _WORK
         longest = self._statement.longest_number
         further = sorted({*lines.FAR_TAILS, *[min(k * longest, 3000) for k in (1, 2, 4)]})

@@ -1,0 +1,292 @@
+"""Prove an inequality over a box of parameters, by monotonicity and by interval arithmetic.
+
+Each symbol in which the difference of the sides is monotone moves to the end of its range at which
+that is least. What is left goes to branch and bound, or to the exact proofs if it may touch 0.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.building import built, rewritten, substitute
+from relsym.algebra.effort import allowance
+from relsym.algebra.limit import limit
+from relsym.algebra.normal.polynomial import Unknown
+from relsym.algebra.normal.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
+from relsym.analysis.claims.order import exact
+from relsym.analysis.claims.order.box import Box, box_of
+from relsym.analysis.claims.statement import Statement
+from relsym.errors import LimitError
+from relsym.numeric.intervals import (
+    Enclosure,
+    Interval,
+    between,
+    cut,
+    derivative,
+    ends,
+    halves,
+    width,
+)
+from relsym.numeric.precision import mp
+
+_MONOTONE_STEPS, _BISECTION_STEPS = 2_000_000, 500_000
+"""The work on monotonicity, on the sign of one derivative, and on branch and bound. Each is a few
+seconds at most, and more proves no more of the seeded bounds of ``test_box_bounds.py``."""
+
+_MOST_DEPTH = 120
+"""The bisections of one box, after which the sides probably touch: 20 for each of six symbols."""
+
+_RTOLS = (1e-2, 1e-4, 1e-7)
+"""The accuracy of the integrals, in each attempt. The last is what their cells allow."""
+
+_NO_LIMIT = (sp.Limit, sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds, sp.Float)
+"""What shows that a limit was not found, is not finite, or was rounded."""
+
+
+def argument(statement: Statement, signs: int) -> str | None:
+    """What proves that the first side less the second has one of these signs, where it exists."""
+    box = box_of(statement.symbols, statement.given)
+    for way in (1, -1) if signs & NEGATIVE else (1,):
+        with suppress(Unknown, LimitError):
+            larger, smaller = (_finite_pieces(side, box) for side in statement.sides[::way])
+            if found := _Bound(larger - smaller, box, not signs & NIL).argument():
+                return found
+    return None
+
+
+def _finite_pieces(side: Expr, box: Box) -> Expr:
+    """Without the pieces that lie outside the box. An infinite one must not cancel, as oo - oo."""
+
+    def rule(node: Any) -> Expr | None:
+        if node in (sp.oo, -sp.oo):
+            raise Unknown
+        if isinstance(node, sp.Piecewise) and node.free_symbols <= box.keys():
+            pieces = Enclosure(_intervals(box)).pieces(node)
+            return visit(pieces[0]) if len(pieces) == 1 else None
+        return node if isinstance(node, sp.Tuple) and len(node) == 3 else None  # a range
+
+    visit = rewritten(rule)
+    return visit(side)
+
+
+class _Bound:
+    """The claim that a gap is positive, or not negative, throughout a box."""
+
+    def __init__(self, gap: Expr, box: Box, strict: bool) -> None:
+        if any(low > high or low == high == 0 for low, high in box.values()):
+            raise Unknown
+        real = {x: _variable(x, box[x][0]) for x in box}
+        self._box = {real[x]: box[x] for x in box}
+        self._strict, self._moved = strict, list[str]()
+        self._parts = _by_range(rewritten(real.get)(gap))
+        """The terms with no integral, under ``()``; and the integrand for each range."""
+
+    @property
+    def _gap(self) -> Expr:
+        return _total(self._parts)
+
+    def argument(self) -> str | None:
+        if ends(Enclosure(_centre(_intervals(self._box)), _RTOLS[0])(self._gap))[1] < 0:
+            return None
+        with suppress(LimitError), allowance(_MONOTONE_STEPS):
+            # Once some symbols are fixed, the gap may be monotone in others.
+            while sum(map(self._move_to_end, self._free())):
+                pass
+        steps = [f"monotonicity in {', '.join(sorted(self._moved))}"] if self._moved else []
+        gap, signs = self._gap, POSITIVE if self._strict else NONNEGATIVE
+        if _branch_and_bound(self._parts, _intervals(self._box), self._strict):
+            return " and ".join([*steps, "interval arithmetic"])
+        return steps[0] if steps and _shows(gap, self._box, signs, closed=True) else None
+
+    def _free(self) -> list[Expr]:
+        gap = self._gap
+        return [x for x, (low, high) in self._box.items() if low != high and gap.has(x)]
+
+    def _move_to_end(self, x: Expr) -> bool:
+        """Fix a symbol where the gap is least, if each part is monotone in it in the same way."""
+        boxes = {key: self._box | ({key[0]: key[1:]} if key else {}) for key in self._parts}
+        moving = {key: part for key, part in self._parts.items() if part.has(x)}
+        with suppress(Unknown):
+            if not all(_is_continuous(part, boxes[key], x) for key, part in moving.items()):
+                return False
+            derivatives = {key: derivative(part, x) for key, part in moving.items()}
+            for way, end in zip((1, -1), self._box[x], strict=True):
+                if all(_is_nonnegative(way * d, boxes[key]) for key, d in derivatives.items()):
+                    self._parts |= {
+                        key: _at_end(part, boxes[key], x, end, way) for key, part in moving.items()
+                    }
+                    self._box[x] = (end, end) if end.is_finite and end else self._box[x]
+                    self._moved.append(x.name)
+                    return True
+        return False
+
+
+def _variable(x: Expr, low: Expr) -> Expr:
+    """A real symbol, for an integer too, with the sign that it has in the box."""
+    sign = "positive" if x.is_positive or low > 0 else "nonnegative" if low == 0 else "real"
+    return sp.Dummy(x.name, **{sign: True})
+
+
+def _by_range(gap: Expr) -> dict[Any, Expr]:
+    """Gather the multiples of integrals in one from 0 to 1 and one from 0 to infinity."""
+    parts: dict[Any, Expr] = defaultdict(lambda: sp.S.Zero)
+    u = sp.Dummy("u", positive=True)
+    for term in sp.Add.make_args(gap):
+        factor, integral = term.as_independent(sp.Integral, as_Add=False)
+        if not isinstance(integral, sp.Integral) or list(map(len, integral.limits)) != [3]:
+            parts[()] += term
+            continue
+        ((x, low, high),) = integral.limits
+        if not low.is_finite or high is -sp.oo:
+            raise Unknown
+        length, end = (sp.S.One, high) if high is sp.oo else (high - low, sp.S.One)
+        integrand = rewritten({x: low + length * u}.get)(integral.function)
+        # A common factor keeps a base such as t - t u from seeming negative.
+        integrand = integrand if high is sp.oo else sp.factor_terms(integrand)
+        parts[u, sp.S.Zero, end] += factor * length * integrand
+    return dict(parts)
+
+
+def _total(parts: dict[Any, Expr]) -> Expr:
+    terms = (built(sp.Integral, part, key) if key and part else part for key, part in parts.items())
+    return sp.Add(*terms)
+
+
+def _intervals(box: Box) -> dict[Expr, Interval]:
+    constant = Enclosure({})
+    return {x: between(ends(constant(a))[0], ends(constant(b))[1]) for x, (a, b) in box.items()}
+
+
+def _centre(box: dict[Expr, Interval]) -> dict[Expr, Interval]:
+    return {x: own if _is_point(own) else halves(own)[0].b for x, own in box.items()}
+
+
+def _shows(gap: Expr, box: Box, signs: int, closed: bool = False) -> bool:
+    """Whether the exact proofs give the sign inside a box, or also on its faces if ``closed``."""
+    given, order = [], sp.Le if closed else sp.Lt
+    for x, (low, high) in box.items():
+        if gap.has(x):
+            inside = [order(low, x)] * low.is_finite + [order(x, high)] * high.is_finite
+            given += [sp.Eq(x, low)] if low == high else inside
+    steps = exact.QUICK_STEPS if given and not closed else exact.FULL_STEPS
+    statement = Statement(gap, sp.S.Zero, given)
+    return not gap.has(sp.Float) and exact.argument(statement, signs, steps) is not None
+
+
+def _is_nonnegative(expr: Expr, box: Box) -> bool:
+    """Most derivatives have their sign for all positive values, where the algebra is shortest."""
+    intervals = _intervals(box)
+    if ends(Enclosure(_centre(intervals))(expr))[1] < 0:
+        return False
+    with suppress(Unknown):
+        if ends(Enclosure(intervals)(expr))[0] >= 0:
+            return True
+    # Of the reliability of a gamma distribution they need know only that it is a probability.
+    calls = [f for f in sp.ordered(expr.atoms(sp.uppergamma)) if f.args[0].is_positive]
+    shares = {f: sp.gamma(f.args[0]) / (1 + sp.Dummy(nonnegative=True)) for f in calls}
+    expr = substitute(expr, shares)
+    return _shows(expr, {}, NONNEGATIVE) or _shows(expr, box, NONNEGATIVE)
+
+
+def _is_continuous(expr: Expr, box: Box, x: Expr) -> bool:
+    """Whether it is continuous in one symbol inside the box, but for removable singularities."""
+    bounds = Enclosure(_intervals(box))
+    if expr.has(sp.Integral):
+        return False
+    bounds(expr)
+    return not bounds.jumps and all(
+        _shows(pole, box, POSITIVE | NEGATIVE) or _is_removable(expr, pole, x)
+        for pole in sp.ordered(bounds.poles)
+        if pole.has(x)
+    )
+
+
+def _is_removable(expr: Expr, pole: Expr, x: Expr) -> bool:
+    """Whether both limits are finite and equal where a linear denominator is 0, as at a = b."""
+    factor = derivative(pole, x)
+    if not (factor.is_nonzero and not factor.has(x)):
+        return False
+    root = -substitute(pole, {x: sp.S.Zero}) / factor
+    return bool(sp.expand(_limit(expr, x, root, 1) - _limit(expr, x, root, -1)) == 0)
+
+
+def _at_end(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
+    """Its limit at an end. Where that is its value the symbol stays, and no power is worked out."""
+    if end.is_finite and end:
+        bounds = Enclosure(_intervals(box | {x: (end, end)}))
+        bounds(expr)
+        if not any(pole.has(x) for pole in bounds.poles):
+            return expr
+    return _limit(expr, x, end, way)
+
+
+def _limit(expr: Expr, x: Expr, end: Expr, way: int) -> Expr:
+    """From above if ``way`` is 1, and else from below."""
+    h = sp.Dummy("h", positive=True)
+    near = end + way * h if end.is_finite else -way / h
+    found = limit(substitute(expr, {x: near}), h, sp.S.Zero)
+    if found.has(*_NO_LIMIT):
+        raise Unknown
+    return found
+
+
+def _branch_and_bound(parts: dict[Any, Expr], box: dict[Expr, Interval], strict: bool) -> bool:
+    gap, gradient = _total(parts), {}
+    box = {x: own for x, own in box.items() if gap.has(x)}
+    with suppress(LimitError), allowance(_BISECTION_STEPS):
+        for x in box:
+            with suppress(Unknown):
+                gradient[x] = _total({key: derivative(part, x) for key, part in parts.items()})
+        for rtol in _RTOLS if gap.has(sp.Integral, sp.Sum, sp.Product) else _RTOLS[:1]:
+            with suppress(Unknown):
+                waiting = [(box, 0)]
+                while waiting:
+                    own, depth = waiting.pop()
+                    left = _unsettled(gap, gradient, Enclosure(own, rtol), strict, depth)
+                    waiting += [(smaller, depth + 1) for smaller in left]
+                return True
+    return False
+
+
+def _is_point(x: Interval) -> bool:
+    """A fixed value is an interval as narrow as its rounding."""
+    return bool(width(x) <= mp.ldexp(abs(cut(x)), -45))
+
+
+def _unsettled(
+    gap: Expr, gradient: dict[Expr, Expr], bounds: Enclosure, strict: bool, depth: int
+) -> list[dict[Expr, Interval]]:
+    """The boxes that are left of one: none, a face, or two halves. ``Unknown`` gives the claim up."""
+
+    def holds(value: Interval) -> bool:
+        return bool(ends(value)[0] > 0 if strict else ends(value)[0] >= 0)
+
+    box, slopes = dict(bounds.box), {}
+    free = [x for x, own in box.items() if not _is_point(own)]
+    with suppress(Unknown):
+        if holds(bounds(gap)):
+            return []
+        for x in [x for x in free if x in gradient] if bounds.continuous else ():
+            with suppress(Unknown):
+                slopes[x] = bounds(gradient[x])
+    centre = _centre(box)
+    central = Enclosure(centre, bounds.rtol)(gap)
+    if not free or depth > _MOST_DEPTH or (width(central) < mp.inf and not holds(central)):
+        raise Unknown
+    for x, slope in slopes.items():
+        end = box[x].a if ends(slope)[0] >= 0 else box[x].b if ends(slope)[1] <= 0 else None
+        if end is not None and width(end) == 0:
+            return [box | {x: end}]
+    # The mean value theorem.
+    changes = {x: slope * (box[x] - centre[x]) for x, slope in slopes.items()}
+    if len(changes) == len(free) and holds(sum(changes.values(), central)):
+        return []
+    sizes = {x: width(changes[x]) if x in changes else mp.inf for x in free}
+    widest = free if mp.inf in sizes.values() else [max(free, key=sizes.__getitem__)]
+    x = widest[depth % len(widest)]
+    return [box | {x: half} for half in halves(box[x])]

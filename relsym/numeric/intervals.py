@@ -1,0 +1,406 @@
+"""Interval arithmetic: bounds on a formula while each symbol ranges over an interval.
+
+The arithmetic is mpmath's, rounded outwards, in a private context whose precision never changes.
+A function is bounded by its values at the ends of a monotone stretch, each with its error bound.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import sympy as sp
+from mpmath.ctx_iv import MPIntervalContext
+from sympy import Expr
+
+from relsym.algebra.effort import spend, tree_size
+from relsym.algebra.normal.polynomial import Unknown
+from relsym.caching import cached
+from relsym.numeric.evaluate.balls import RELATIONS, Ball, Balls, Truth
+from relsym.numeric.precision import mp
+
+Interval: TypeAlias = Any
+"""One of mpmath's. Its ends may be infinite."""
+
+_BITS = 128
+"""Enough for an unreliability of 1e-30 that is written as a sum of terms near 1."""
+
+iv: Any = MPIntervalContext()
+iv.prec = _BITS
+
+_LARGE = 2**24
+"""Past this size an argument is rounded outwards, so that no exponential of it underflows."""
+
+_RISING = {sp.erf: True, sp.erfc: False, sp.atan: True, sp.lowergamma: True}
+_RISING |= dict.fromkeys((sp.uppergamma, sp.expint, sp.besselk), False)
+"""Whether each function rises in its last argument, which must not be negative if it has two."""
+
+_GAMMA_TURN, _LEAST_GAMMA = iv.mpf(["1.4616", "1.4617"]), iv.mpf("0.8856")
+"""Where the gamma function has its minimum on the positive line, and a number under that."""
+
+_FUNCTION_COST, _SPECIAL_COST, _DERIVATIVE_COST = 8, 80, 20
+"""In nodes of arithmetic: an exponential or a logarithm, a special function, and the derivative
+of one node. From a profile of ``tests/test_box_bounds.py``."""
+
+_MOST_ORDER = 500
+"""Past this order mpmath may sum a special function for minutes, as in the trials of claims."""
+
+_MOST_CELLS = 250
+"""The cells of one integral or sum. They bound a Weibull mean to about 1e-6."""
+
+
+def ends(x: Interval) -> tuple[Any, Any]:
+    return mp.make_mpf(x._mpi_[0]), mp.make_mpf(x._mpi_[1])
+
+
+def between(low: Any, high: Any) -> Interval:
+    return iv.make_mpf((low._mpf_, high._mpf_))
+
+
+def around(ball: Ball) -> Interval:
+    value, error = ball
+    if mp.isnan(value) or value.imag or not mp.isfinite(error):
+        raise Unknown
+    return between(value.real, value.real) + between(mp.fneg(error, exact=True), error)
+
+
+def as_ball(x: Interval) -> Ball:
+    low, high = ends(x)
+    middle = (low + high) / 2
+    return middle, ends(abs(x - between(middle, middle)))[1]
+
+
+def width(x: Interval) -> Any:
+    low, high = ends(x)
+    return high - low if mp.isfinite(low) and mp.isfinite(high) else mp.inf
+
+
+def cut(x: Interval) -> Any:
+    """Where to bisect an interval: in the middle, or on a log scale if it spans decades."""
+    low, high = ends(x)
+    if low < 0:
+        return -cut(-x) if high <= 0 else mp.zero
+    if high == mp.inf:
+        return max(mp.one, 8 * low)
+    if not low:
+        return high / 4
+    return mp.sqrt(low * high) if high > 4 * low else (low + high) / 2
+
+
+def halves(x: Interval) -> tuple[Interval, Interval]:
+    (low, high), middle = ends(x), cut(x)
+    if not low < middle < high:
+        raise Unknown
+    return between(low, middle), between(middle, high)
+
+
+@cached(256)
+def _differentiated(expr: Expr, x: Expr) -> Expr:
+    return expr.diff(x)
+
+
+def derivative(expr: Expr, x: Expr) -> Expr:
+    """A partial derivative, charged to the allowance."""
+    if expr.has(sp.Integral, sp.Sum, sp.Product):
+        raise Unknown
+    spend(_DERIVATIVE_COST * tree_size(expr))
+    return _differentiated(expr, x)
+
+
+class Enclosure:
+    """Bounds on formulas over a box, which hold wherever they are defined.
+
+    A call raises ``Unknown`` if a part may not be real, or has no rule.
+    """
+
+    def __init__(self, box: Mapping[Expr, Interval], rtol: float = 1e-3) -> None:
+        self.box, self.rtol = box, rtol
+        """``rtol`` is the relative width at which an integral or a sum is close enough."""
+        self.poles: set[Expr] = set()
+        """The parts that may be 0 in the box, and at whose zeros a formula is singular."""
+        self.jumps = False
+        """Whether a formula may be discontinuous anywhere else."""
+        self._known = dict(box)
+
+    @property
+    def continuous(self) -> bool:
+        return not (self.poles or self.jumps)
+
+    def __call__(self, expr: Expr) -> Interval:
+        if (found := self._known.get(expr)) is None:
+            spend(1 + len(expr.args))
+            found = self._known[expr] = self._by_rule(expr)
+        return found
+
+    def _by_rule(self, expr: Expr) -> Interval:
+        if not expr.args:
+            return _constant(expr)
+        if expr.is_Add or expr.is_Mul:
+            first, *rest = map(self, expr.args)
+            return sum(rest, first) if expr.is_Add else math.prod(rest, start=first)
+        if expr.is_Pow:
+            return self._power(*expr.args)
+        if expr.is_Piecewise:
+            found = [end for piece in self.pieces(expr) for end in ends(self(piece))]
+            return between(min(found), max(found))
+        if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
+            return self._over_range(expr)
+        if expr.func in (sp.Max, sp.Min):
+            columns = zip(*map(ends, map(self, expr.args)), strict=True)
+            return between(*map(max if expr.func is sp.Max else min, columns))
+        if expr.func in _PLAIN:
+            return _PLAIN[expr.func](self(expr.args[0]))
+        if expr.func in (sp.log, sp.gamma):
+            return (_log if expr.func is sp.log else _gamma)(self._positive(expr.args[0]))
+        if expr.func in _RISING:
+            return self._special(expr)
+        raise Unknown
+
+    def _positive(self, expr: Expr, singular: bool = True) -> Interval:
+        """An argument that must not be negative, and at whose zeros a function may be singular."""
+        low = ends(found := self(expr))[0]
+        if low < 0:
+            raise Unknown
+        if singular and not low:
+            self.poles.add(expr)
+        return found
+
+    def _power(self, base: Expr, exponent: Expr) -> Interval:
+        if exponent.is_Integer:
+            if exponent < 0 and 0 in self(base):
+                self.poles.add(base)
+            return self(base) ** int(exponent)
+        n = self(exponent)
+        x = self._positive(base, singular=ends(n)[0] <= 0)
+        self.jumps |= 0 in n and 0 in x
+        return _exp(n * _log(x))
+
+    def _special(self, call: Expr) -> Interval:
+        *orders, last = call.args
+        function = partial(_monotone, call.func.__name__, rising=_RISING[call.func])
+        if not orders:
+            return function(self(last))
+        order = self(orders[0])
+        positive = ends(order)[0] > 0
+        if call.func is sp.lowergamma and not positive:
+            raise Unknown
+        x = self._positive(last, not (positive and call.func in (sp.uppergamma, sp.lowergamma)))
+        if width(order) < 2.0 ** (-_BITS // 2):
+            return function(x, order)
+        if call.func is not sp.uppergamma or not positive or width(order) == mp.inf:
+            raise Unknown
+        # The reliability of a gamma distribution rises with its shape.
+        low, high = (function(x, end) / _gamma(end) for end in (order.a, order.b))
+        return between(ends(low)[0], ends(high)[1]) * _gamma(order)
+
+    def pieces(self, expr: Expr) -> list[Expr]:
+        """Those of a ``Piecewise`` that may apply somewhere in the box."""
+        found = []
+        for piece, condition in expr.args:
+            if (holds := self._holds(condition)) is not False:
+                found.append(piece)
+            if holds:
+                return found
+            self.jumps |= holds is None
+        raise Unknown
+
+    def _holds(self, condition: Any) -> Truth:
+        if condition is sp.true:
+            return True
+        if isinstance(condition, sp.And | sp.Or):
+            found, decisive = set(map(self._holds, condition.args)), isinstance(condition, sp.Or)
+            return decisive if decisive in found else None if None in found else not decisive
+        if not condition.is_Relational:
+            raise Unknown
+        low, high = ends(self(condition.lhs) - self(condition.rhs))
+        gaps = (low, high, 0) if low < 0 < high else (low, high)
+        found = {bool(RELATIONS[condition.rel_op](gap, 0)) for gap in gaps}
+        return found.pop() if len(found) == 1 else None
+
+    def _over_range(self, expr: Expr) -> Interval:
+        if len(expr.limits) != 1 or len(expr.limits[0]) != 3:
+            raise Unknown
+        (x, low, high), term = expr.limits[0], expr.function
+        if isinstance(expr, sp.Integral):
+            if low != 0 or high not in (1, sp.oo):
+                raise Unknown
+            return _Quadrature(self, term, x, False).total(mp.zero, ends(self(high))[1])
+        self.jumps = True
+        if isinstance(expr, sp.Product):
+            return _exp(self(sp.Sum(sp.log(term, evaluate=False), (x, low, high))))
+        least, most = ends(self(high))
+        if not (low.is_Integer and -_LARGE < low.p - 1 <= least and most < 2 ** (_BITS - 2)):
+            raise Unknown
+        with mp.workprec(_BITS):
+            last, quadrature = mp.ceil(least), _Quadrature(self, term, x, True)
+            total = quadrature.total(mp.mpf(low.p), last + 1) if last >= low.p else iv.zero
+            if most >= last + 1:  # the terms that only some of the sums have
+                terms = quadrature.over(between(last + 1, mp.floor(most)))(term)
+                total += between(mp.zero, mp.floor(most) - last) * terms
+        return total
+
+
+def _constant(expr: Expr) -> Interval:
+    if expr.is_Rational:
+        return iv.mpf(int(expr.p)) / int(expr.q)
+    if expr in (sp.oo, -sp.oo):
+        return iv.inf if expr > 0 else iv.ninf
+    if expr in (sp.pi, sp.E):
+        return +iv.pi if expr is sp.pi else _exp(iv.one)
+    raise Unknown
+
+
+def _from_ends(rule: Callable[[Balls, Ball], Ball], x: Interval, rising: bool = True) -> Interval:
+    with mp.workprec(_BITS):
+        values = [around(rule(Balls(), (end, mp.zero))) for end in dict.fromkeys(ends(x))]
+    return between(ends(values[0 if rising else -1])[0], ends(values[-1 if rising else 0])[1])
+
+
+def _moderate(x: Interval) -> Interval:
+    low, high = ends(x)
+    low = mp.ninf if low < -_LARGE else min(low, mp.mpf(_LARGE))
+    return between(low, mp.inf if high > _LARGE else max(high, mp.mpf(-_LARGE)))
+
+
+def _exp(x: Interval) -> Interval:
+    spend(_FUNCTION_COST)
+    return _from_ends(Balls.exp, _moderate(x))
+
+
+def _log(x: Interval) -> Interval:
+    spend(_FUNCTION_COST)
+    return _from_ends(Balls.log, x)
+
+
+def _monotone(name: str, x: Interval, *orders: Interval, rising: bool) -> Interval:
+    spend(_SPECIAL_COST)
+    if any(ends(abs(order))[1] > _MOST_ORDER for order in orders):
+        raise Unknown
+
+    def rule(balls: Balls, end: Ball) -> Ball:
+        return balls.function(name, *map(as_ball, orders), end)
+
+    return _from_ends(rule, _moderate(x), rising)
+
+
+def _gamma(x: Interval) -> Interval:
+    """It is convex on the positive line."""
+    low, high = ends(x)
+    values = [_monotone("gamma", end, rising=True) for end in (x.a, x.b)]
+    if low <= ends(_GAMMA_TURN)[1] and high >= ends(_GAMMA_TURN)[0]:
+        values.append(_LEAST_GAMMA)
+    found = [end for value in values for end in ends(value)]
+    return between(min(found), max(found))
+
+
+_PLAIN: dict[Any, Callable[[Interval], Interval]] = {
+    sp.exp: _exp,
+    sp.Abs: abs,
+    sp.sin: lambda x: iv.sin(_moderate(x)),
+    sp.cos: lambda x: iv.cos(_moderate(x)),
+}
+
+
+class _Cell(NamedTuple):
+    priority: Any
+    """The negative of the width that bisection can remove."""
+    low: Any
+    high: Any
+    value: Interval
+
+
+class _Quadrature:
+    """The adaptive midpoint rule, with its remainder bounded by the second derivative.
+
+    A ``discrete`` cell holds the integers from its lower end to just under its upper.
+    """
+
+    def __init__(self, outer: Enclosure, term: Expr, x: Expr, discrete: bool) -> None:
+        self._outer, self._term, self._x, self._discrete = outer, term, x, discrete
+        self._second = derivative(derivative(term, x), x)
+
+    def over(self, stretch: Interval) -> Enclosure:
+        return Enclosure({**self._outer.box, self._x: stretch})
+
+    def total(self, low: Any, high: Any) -> Interval:
+        cells = [self._cell(low, high)]
+        while len(cells) < _MOST_CELLS and not self._is_close(cells):
+            _, low, high, _ = heapq.heappop(cells)
+            middle = ends(halves(between(low, high))[0])[1]
+            middle = max(mp.floor(middle), low + 1) if self._discrete else middle
+            heapq.heappush(cells, self._cell(low, middle))
+            heapq.heappush(cells, self._cell(middle, high))
+        total = sum(cell.value for cell in cells)
+        if width(total) == mp.inf:
+            raise Unknown
+        return total
+
+    def _is_close(self, cells: list[_Cell]) -> bool:
+        if not cells[0].priority or len(cells) % 8:
+            return not cells[0].priority
+        total, error = sum(cell.value for cell in cells), -mp.fsum(c.priority for c in cells)
+        enough = max(self._outer.rtol * ends(abs(total))[0], width(total) / 8)
+        return bool(error <= enough < mp.inf)
+
+    def _cell(self, low: Any, high: Any) -> _Cell:
+        if high == mp.inf:
+            bound = mp.inf
+            with suppress(Unknown):
+                bound = ends(self._tail(self._term, low))[1]
+            return _Cell(-bound, low, high, between(mp.fneg(bound, exact=True), bound))
+        stretch = between(low, high - 1 if self._discrete else high)
+        length = between(high, high) - between(low, low)
+        central = length * self.over((stretch.a + stretch.b) / 2)(self._term)
+        inner, value = self.over(stretch), iv.mpf([iv.ninf, iv.inf])
+        with suppress(Unknown):
+            value = length * inner(self._term)
+            self._outer.jumps |= inner.jumps or any(p.has(*self._outer.box) for p in inner.poles)
+            if inner.continuous:
+                moment = (length**3 - length if self._discrete else length**3) / 24
+                value = min(value, central + moment * inner(self._second), key=width)
+        excess = mp.inf if width(value) == mp.inf else max(width(value) - width(central), 0)
+        return _Cell(-excess if width(stretch) else 0, low, high, value)
+
+    def _tail(self, term: Expr, start: Any) -> Interval:
+        """A bound on the integral of the absolute value from ``start`` on, by a power of x."""
+        if term.is_Add:
+            return sum(self._tail(part, start) for part in term.args)
+        first, beyond = between(start, start), self.over(between(start, mp.inf))
+        size, power = first, iv.one
+        for factor in sp.Mul.make_args(term):
+            try:
+                power += self._elasticity(factor, beyond)
+                bounds = self.over(first)
+            except Unknown:
+                bounds = beyond
+            size *= abs(bounds(factor))
+        if not (start > 0 and ends(power)[1] < 0 and beyond.continuous):
+            raise Unknown
+        return size / -power.b
+
+    def _elasticity(self, f: Expr, beyond: Enclosure) -> Interval:
+        """Bounds on x f'/f. A function for which there are some keeps its sign."""
+        x = self._x
+        if f == x or not f.has(x):
+            return iv.one if f == x else iv.zero
+        if f.is_Mul:
+            return sum(self._elasticity(factor, beyond) for factor in f.args)
+        if f.is_Pow and not f.exp.has(x):
+            return beyond(f.exp) * self._elasticity(f.base, beyond)
+        if f.is_Add and all(ends(beyond(part))[0] > 0 for part in f.args):
+            return sum(
+                self._elasticity(part, beyond) / (1 + beyond(f - part) / beyond(part))
+                for part in f.args
+            )
+        if f.func not in (sp.exp, sp.erfc, sp.uppergamma) or any(a.has(x) for a in f.args[:-1]):
+            raise Unknown
+        inner, z = beyond(sp.expand_mul(x * derivative(f.args[-1], x))), beyond(f.args[-1])
+        if f.func is sp.exp:
+            return inner
+        # -f'/f, as a function of z, is the hazard of a normal or a gamma distribution.
+        least = 2 * z if f.func is sp.erfc else 1 - abs(beyond(f.args[0]) - 1) / z
+        return inner * between(mp.ninf, ends(-least)[1])
