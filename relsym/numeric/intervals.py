@@ -10,7 +10,8 @@ import heapq
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
+from itertools import product
+from operator import mul
 from typing import Any, NamedTuple, TypeAlias
 
 import sympy as sp
@@ -35,22 +36,26 @@ iv.prec = _BITS
 _LARGE = 2**24
 """Past this size an argument is rounded outwards, so that no exponential of it underflows."""
 
+_GAMMA_ABOVE = sp.Function("gamma_above")
+"""The regularised upper incomplete gamma function."""
+
 _RISING = {sp.erf: True, sp.erfc: False, sp.atan: True, sp.lowergamma: True}
-_RISING |= dict.fromkeys((sp.uppergamma, sp.expint, sp.besselk), False)
+_RISING |= dict.fromkeys((sp.uppergamma, sp.expint, sp.besselk, _GAMMA_ABOVE), False)
 """Whether each function rises in its last argument, which must not be negative if it has two."""
 
 _GAMMA_TURN, _LEAST_GAMMA = iv.mpf(["1.4616", "1.4617"]), iv.mpf("0.8856")
 """Where the gamma function has its minimum on the positive line, and a number under that."""
 
-_FUNCTION_COST, _SPECIAL_COST, _DERIVATIVE_COST = 8, 80, 20
+_FUNCTION_COST, _SPECIAL_COST, _DERIVATIVE_COST = 8, 80, 4
 """In nodes of arithmetic: an exponential or a logarithm, a special function, and the derivative
 of one node. From a profile of ``tests/test_box_bounds.py``."""
 
 _MOST_ORDER = 500
 """Past this order mpmath may sum a special function for minutes, as in the trials of claims."""
 
-_MOST_CELLS = 250
-"""The cells of one integral or sum. They bound a Weibull mean to about 1e-6."""
+_MOST_CELLS, _MOST_UNBOUNDED = 250, 24
+"""The cells of one integral or sum, which bound a Weibull mean to about 1e-6; and those after
+which each must be bounded, which reach from a scale of 1e-14 to one of 1e21."""
 
 
 def ends(x: Interval) -> tuple[Any, Any]:
@@ -111,6 +116,12 @@ def derivative(expr: Expr, x: Expr) -> Expr:
     return _differentiated(expr, x)
 
 
+def regularised(expr: Expr) -> Expr:
+    """So that ``uppergamma(a, z) / gamma(a)`` is one function, which is monotone in a."""
+    calls = [f for f in expr.atoms(sp.uppergamma) if not f.args[0].is_number]
+    return expr.xreplace({f: sp.gamma(f.args[0]) * _GAMMA_ABOVE(*f.args) for f in calls})
+
+
 class Enclosure:
     """Bounds on formulas over a box, which hold wherever they are defined.
 
@@ -124,6 +135,8 @@ class Enclosure:
         """The parts that may be 0 in the box, and at whose zeros a formula is singular."""
         self.jumps = False
         """Whether a formula may be discontinuous anywhere else."""
+        self.kinks = False
+        """Whether a derivative may be, as that of ``sqrt(x**2)`` is."""
         self._known = dict(box)
 
     @property
@@ -177,25 +190,24 @@ class Enclosure:
         n = self(exponent)
         x = self._positive(base, singular=ends(n)[0] <= 0)
         self.jumps |= 0 in n and 0 in x
+        self.kinks |= 0 in x
         return _exp(n * _log(x))
 
     def _special(self, call: Expr) -> Interval:
-        *orders, last = call.args
-        function = partial(_monotone, call.func.__name__, rising=_RISING[call.func])
+        name, (*orders, last) = call.func.__name__, call.args
         if not orders:
-            return function(self(last))
-        order = self(orders[0])
-        positive = ends(order)[0] > 0
-        if call.func is sp.lowergamma and not positive:
+            return _monotone(name, self(last), rising=_RISING[call.func])
+        order, x = self(orders[0]), self._positive(last, singular=False)
+        if call.func in (sp.lowergamma, _GAMMA_ABOVE) and ends(order)[0] <= 0:
             raise Unknown
-        x = self._positive(last, not (positive and call.func in (sp.uppergamma, sp.lowergamma)))
-        if width(order) < 2.0 ** (-_BITS // 2):
-            return function(x, order)
-        if call.func is not sp.uppergamma or not positive or width(order) == mp.inf:
+        if call.func is _GAMMA_ABOVE:  # it rises with its order
+            low, high = (_monotone(name, x, end, rising=False) for end in (order.a, order.b))
+            return between(ends(low)[0], ends(high)[1])
+        if call.func in (sp.expint, sp.besselk) or ends(order)[0] <= 0:
+            self._positive(last)
+        if width(order) > 2.0 ** (-_BITS // 2):
             raise Unknown
-        # The reliability of a gamma distribution rises with its shape.
-        low, high = (function(x, end) / _gamma(end) for end in (order.a, order.b))
-        return between(ends(low)[0], ends(high)[1]) * _gamma(order)
+        return _monotone(name, x, order, rising=_RISING[call.func])
 
     def pieces(self, expr: Expr) -> list[Expr]:
         """Those of a ``Piecewise`` that may apply somewhere in the box."""
@@ -314,14 +326,17 @@ class _Cell(NamedTuple):
 
 
 class _Quadrature:
-    """The adaptive midpoint rule, with its remainder bounded by the second derivative.
+    """The adaptive midpoint rule, with its remainder bounded by Taylor's theorem.
 
     A ``discrete`` cell holds the integers from its lower end to just under its upper.
     """
 
     def __init__(self, outer: Enclosure, term: Expr, x: Expr, discrete: bool) -> None:
         self._outer, self._term, self._x, self._discrete = outer, term, x, discrete
-        self._second = derivative(derivative(term, x), x)
+        self._derivatives = [term]
+        """Those of even order. A sum gets the fourth too, as it refutes only by a wide margin."""
+        for _ in range(2 if discrete else 1):
+            self._derivatives.append(derivative(derivative(self._derivatives[-1], x), x))
 
     def over(self, stretch: Interval) -> Enclosure:
         return Enclosure({**self._outer.box, self._x: stretch})
@@ -329,6 +344,8 @@ class _Quadrature:
     def total(self, low: Any, high: Any) -> Interval:
         cells = [self._cell(low, high)]
         while len(cells) < _MOST_CELLS and not self._is_close(cells):
+            if cells[0].priority == mp.ninf and len(cells) > _MOST_UNBOUNDED:
+                raise Unknown
             _, low, high, _ = heapq.heappop(cells)
             middle = ends(halves(between(low, high))[0])[1]
             middle = max(mp.floor(middle), low + 1) if self._discrete else middle
@@ -340,67 +357,91 @@ class _Quadrature:
         return total
 
     def _is_close(self, cells: list[_Cell]) -> bool:
-        if not cells[0].priority or len(cells) % 8:
-            return not cells[0].priority
+        """Whether the error is within the tolerance, or small beside the width due to the box."""
         total, error = sum(cell.value for cell in cells), -mp.fsum(c.priority for c in cells)
-        enough = max(self._outer.rtol * ends(abs(total))[0], width(total) / 8)
-        return bool(error <= enough < mp.inf)
+        return bool(error <= max(self._outer.rtol * ends(abs(total))[0], width(total) / 4) < mp.inf)
 
     def _cell(self, low: Any, high: Any) -> _Cell:
-        if high == mp.inf:
-            bound = mp.inf
-            with suppress(Unknown):
-                bound = ends(self._tail(self._term, low))[1]
-            return _Cell(-bound, low, high, between(mp.fneg(bound, exact=True), bound))
+        value, central = iv.mpf([iv.ninf, iv.inf]), iv.zero
         stretch = between(low, high - 1 if self._discrete else high)
-        length = between(high, high) - between(low, low)
-        central = length * self.over((stretch.a + stretch.b) / 2)(self._term)
-        inner, value = self.over(stretch), iv.mpf([iv.ninf, iv.inf])
-        with suppress(Unknown):
-            value = length * inner(self._term)
-            self._outer.jumps |= inner.jumps or any(p.has(*self._outer.box) for p in inner.poles)
-            if inner.continuous:
-                moment = (length**3 - length if self._discrete else length**3) / 24
-                value = min(value, central + moment * inner(self._second), key=width)
+        inner = self.over(stretch)
+        if high < mp.inf:
+            length = between(high, high) - between(low, low)
+            middle = self.over((stretch.a + stretch.b) / 2)
+            central = length * middle(self._term)
+            with suppress(Unknown):
+                value = length * inner(self._term)
+                if inner.continuous and not inner.kinks:
+                    *known, last = self._derivatives
+                    values = [*map(middle, known), inner(last)]
+                    value = min(value, sum(map(mul, self._weights(length), values)), key=width)
+        if width(value) == mp.inf and (low == 0) != (high == mp.inf) and not self._discrete:
+            with suppress(Unknown):
+                value = iv.mpf([-1, 1]) * sum(self._end(term, inner) for term in _terms(self._term))
+        if width(value) < mp.inf:
+            self._outer.jumps |= not self._is_regular(inner)
         excess = mp.inf if width(value) == mp.inf else max(width(value) - width(central), 0)
         return _Cell(-excess if width(stretch) else 0, low, high, value)
 
-    def _tail(self, term: Expr, start: Any) -> Interval:
-        """A bound on the integral of the absolute value from ``start`` on, by a power of x."""
-        if term.is_Add:
-            return sum(self._tail(part, start) for part in term.args)
-        first, beyond = between(start, start), self.over(between(start, mp.inf))
-        size, power = first, iv.one
-        for factor in sp.Mul.make_args(term):
-            try:
-                power += self._elasticity(factor, beyond)
-                bounds = self.over(first)
-            except Unknown:
-                bounds = beyond
-            size *= abs(bounds(factor))
-        if not (start > 0 and ends(power)[1] < 0 and beyond.continuous):
-            raise Unknown
-        return size / -power.b
+    def _weights(self, n: Interval) -> list[Interval]:
+        """The totals of (x - middle)**k / k! over a cell of length n, for even k."""
+        if self._discrete:
+            return [n, (n**3 - n) / 24, (n**3 - n) * (3 * n**2 - 7) / 5760]
+        return [n, n**3 / 24]
 
-    def _elasticity(self, f: Expr, beyond: Enclosure) -> Interval:
-        """Bounds on x f'/f. A function for which there are some keeps its sign."""
+    def _is_regular(self, inner: Enclosure) -> bool:
+        """Whether what it has bounded is continuous, except perhaps at x = 0."""
+        poles = [pole.as_independent(self._x, as_Add=False) for pole in list(inner.poles)]
+        return not inner.jumps and all(p == self._x and 0 not in inner(c) for c, p in poles)
+
+    def _end(self, term: Expr, inner: Enclosure) -> Interval:
+        """A bound on the integral of the absolute value out to 0 or infinity, by a power of x."""
+        stretch = inner.box[self._x]
+        start, way = (stretch.b, 1) if 0 in stretch else (stretch.a, -1)
+        size, power = start, iv.one
+        for factor in sp.Mul.make_args(term):
+            bounds = inner(factor)
+            with suppress(Unknown):
+                own, first = self._elasticity(factor, inner), self.over(start)(factor)
+                if ends(way * own)[0] > mp.ninf:
+                    power, bounds = power + own, first
+            size *= abs(bounds)
+        if ends(way * power)[0] <= 0 or not self._is_regular(inner):
+            raise Unknown
+        return size / (way * power).a
+
+    def _elasticity(self, f: Expr, inner: Enclosure) -> Interval:
+        """Bounds on x f'/f, for a function that keeps its sign."""
         x = self._x
         if f == x or not f.has(x):
             return iv.one if f == x else iv.zero
         if f.is_Mul:
-            return sum(self._elasticity(factor, beyond) for factor in f.args)
+            return sum(self._elasticity(factor, inner) for factor in f.args)
         if f.is_Pow and not f.exp.has(x):
-            return beyond(f.exp) * self._elasticity(f.base, beyond)
-        if f.is_Add and all(ends(beyond(part))[0] > 0 for part in f.args):
-            return sum(
-                self._elasticity(part, beyond) / (1 + beyond(f - part) / beyond(part))
-                for part in f.args
-            )
+            return inner(f.exp) * self._elasticity(f.base, inner)
+        if f.is_Add and all(ends(inner(part))[0] > 0 for part in f.args):
+            shares = {part: 1 / (1 + inner(f - part) / inner(part)) for part in f.args}
+            return sum(share * self._elasticity(part, inner) for part, share in shares.items())
+        if f.func is sp.log and 0 not in inner(f):
+            return self._elasticity(f.args[0], inner) / inner(f)
         if f.func not in (sp.exp, sp.erfc, sp.uppergamma) or any(a.has(x) for a in f.args[:-1]):
             raise Unknown
-        inner, z = beyond(sp.expand_mul(x * derivative(f.args[-1], x))), beyond(f.args[-1])
+        change, z = inner(sp.expand_mul(x * derivative(f.args[-1], x))), inner(f.args[-1])
         if f.func is sp.exp:
-            return inner
+            return change
         # -f'/f, as a function of z, is the hazard of a normal or a gamma distribution.
-        least = 2 * z if f.func is sp.erfc else 1 - abs(beyond(f.args[0]) - 1) / z
-        return inner * between(mp.ninf, ends(-least)[1])
+        least = 2 * z if f.func is sp.erfc else 1 - abs(inner(f.args[0]) - 1) / z
+        return change * between(mp.ninf, ends(-least)[1])
+
+
+def _terms(expr: Expr) -> tuple[Expr, ...]:
+    """Products of sums multiplied out, so that the 1 in 1 - (1 - p) (1 - q) cancels."""
+    if expr.is_Add:
+        terms = [term for part in expr.args for term in _terms(part)]
+    elif expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < _MOST_ORDER):
+        factors = list(map(_terms, expr.args)) if expr.is_Mul else [_terms(expr.base)] * expr.exp.p
+        spend(_DERIVATIVE_COST * math.prod(map(len, factors)))
+        terms = [sp.Mul(*row) for row in product(*factors)]
+    else:
+        return (expr,)
+    return tuple(sp.Add.make_args(sp.Add(*terms)))

@@ -109,10 +109,10 @@ def improves_as_falls(x: Node, factor: Expr, exempt: frozenset[str] = frozenset(
 
 def bare(x: _N) -> _N:
     """Without the names that its distribution does not depend on."""
-    shared = set(shared_names(x))
+    needed = set(shared_names(x)).union(*[node._names_in_use() for node in walk(x)])
 
     def plain(node: _N) -> _N:
-        if node.name in shared:
+        if node.name in needed:
             return node
         group = node._copies()
         lone = group is not None and group.rule != "spares" and group.n == 1

@@ -54,8 +54,8 @@ _UNKNOWN = (AppliedUndef, sp.Derivative, sp.Limit, sp.Subs, sp.DiracDelta, sp.Or
 _MOST_TERMS, _NODE_COST = 2000, 5
 """The terms of one sum, and the steps of algebra charged for evaluating a node. Empirical."""
 
-_LONG_RTOL = 1e-6
-"""The accuracy that is sought of a longer sum. It takes about 200 cells for a harmonic number."""
+_LONG_RTOL = 1e-8
+"""The accuracy that is sought of a longer sum. It takes about 100 cells for a harmonic number."""
 
 _MOST_SERIES, _TAIL_STRIDE = 800, 4
 """The terms of a series, and after how many its tail is bounded again. Empirical."""

@@ -22,6 +22,7 @@ from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.models import dominance
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric import integrals
+from relsym.numeric.inputs import exact
 from relsym.numeric.precision import within
 from relsym.protocol.arguments import Relation, one_of
 from relsym.protocol.parameters import t
@@ -86,7 +87,10 @@ def compare(
     """
     pair = lifetime(worse, "worse"), lifetime(better, "better")
     one_of(order, "order", times.Order)
-    relations = read_relations(given)
+    relations = [
+        substitute(relation, {x: exact(x, "given") for x in relation.atoms(sp.Float)})
+        for relation in read_relations(given)
+    ]
     if any(relation.has(t) for relation in relations):
         raise InputError(
             "given must not hold the time, as an order is about all times; for a stretch of time "

@@ -40,8 +40,12 @@ _POINTS, _SLOW_POINTS, _ENOUGH = 12, 6, 4
 """The sizes that are tried; the sets of parameters, without a quadrature and with one; and how many
 of them make a verdict. Empirical."""
 
-_LARGE, _LISTED = (40, 1001, 10**6, 10**11 + 1), (13, 30)
-"""The sizes that follow: for like copies, and for parts or spares that are listed one by one."""
+_LARGE, _LISTED = (40, 1001, 10**6, 10**11 + 1), (13, 30, 100, 400)
+"""The sizes that follow: for identical copies, and for parts or spares that are listed one by one.
+Of those, only a mean is quick enough for the last two."""
+
+_CORNERS, _SLOW_CORNERS = 32, 16
+"""The corners of ``given`` that are tried: all those of five symbols, or four with a quadrature."""
 
 _MOST_LOWERINGS = 50
 """The trials in the search for the least size that refutes. Arbitrary."""
@@ -57,6 +61,8 @@ class Trials:
         self._count = self._compared = 0
         """The sets of values that were tried, and the points in all, each time being one."""
         self._stretch: int | None = None
+        self._listed = {s for x in self._pair for node in walk(x) for s in open_sizes(node)}
+        self._listed |= _picking(self._pair)
 
     def allows(self, point: Point) -> bool:
         """Whether the two are lifetimes at a point. Symbols that it lacks are left open."""
@@ -113,12 +119,10 @@ class Trials:
     def _large_points(self) -> Iterator[_Trial]:
         """Each size large alone, and all at once. A listed part with a quadrature is too slow."""
         symbols = _ready_sizes(list(self._pair))
-        listed = {s for x in self._pair for node in walk(x) for s in open_sizes(node)}
-        listed |= _picking(self._pair)
         for step, large in enumerate(_LARGE):
-            sizes = {s: sp.Integer(large) for s in symbols if s not in listed}
-            if step < len(_LISTED) and not self._slow:
-                sizes |= {s: sp.Integer(_LISTED[step]) for s in symbols if s in listed}
+            sizes = {s: sp.Integer(large) for s in symbols if s not in self._listed}
+            if step < (len(_LISTED) if self._order == "mean" else 2) and not self._slow:
+                sizes |= {s: sp.Integer(_LISTED[step]) for s in symbols if s in self._listed}
             for fixed in [{s: n} for s, n in sizes.items()] + [sizes] * (len(sizes) > 1):
                 yield from islice(self._at_sizes(fixed, 1, 0, 3), 1)
 
@@ -127,7 +131,24 @@ class Trials:
             yield trial
             if turn >= (_SLOW_POINTS if self._slow else _POINTS):
                 break
+        yield from islice(self._corners(), _SLOW_CORNERS if self._slow else _CORNERS)
         yield from islice(self._large_points(), _SLOW_POINTS // 2 if self._slow else _POINTS)
+
+    def _corners(self) -> Iterator[_Trial]:
+        """Those of the box that the relations bound, with the sizes at its corners too."""
+        symbols = list(sp.ordered({s for x in self._pair for s in x.free_symbols}))
+        bounds = box.box_of(symbols, self._given)
+        if bounds == box.box_of(symbols, ()):
+            return
+        for corner in box.corners(bounds, box.INSETS[:2]):
+            with suppress(RelsymError, TypeError):
+                if any(corner.get(s, 0) > max(_LISTED) for s in self._listed):
+                    continue
+                sizes, pair = self._sized(corner, 0)
+                point = {s: corner[s] for s in symbols if s not in sizes}
+                if sampling.allowed(point, self._relations(sizes, pair)):
+                    bind(pair, point)
+                    yield sizes | point, pair
 
     def run(self, most: int | None = None) -> Check:
         """Refuted or undecided. It goes on from where it last stopped."""

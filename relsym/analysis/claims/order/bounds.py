@@ -7,14 +7,17 @@ that is least. What is left goes to branch and bound, or to the exact proofs if 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import combinations
+from math import prod
 from typing import Any
 
 import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.building import built, rewritten, substitute
-from relsym.algebra.effort import allowance
+from relsym.algebra.effort import allowance, spend
 from relsym.algebra.limit import limit
 from relsym.algebra.normal.polynomial import Unknown
 from relsym.algebra.normal.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
@@ -30,13 +33,17 @@ from relsym.numeric.intervals import (
     derivative,
     ends,
     halves,
+    regularised,
     width,
 )
 from relsym.numeric.precision import mp
 
-_MONOTONE_STEPS, _BISECTION_STEPS = 2_000_000, 500_000
-"""The work on monotonicity, on the sign of one derivative, and on branch and bound. Each is a few
-seconds at most, and more proves no more of the seeded bounds of ``test_box_bounds.py``."""
+_ALL_STEPS, _MONOTONE_STEPS, _BISECTION_STEPS = 2_000_000, 1_000_000, 500_000
+"""The work on one bound, on its monotonicity, and on branch and bound. Each of the last two is a
+few seconds at most. ``python tests/test_box_bounds.py 0 400`` shows what they prove."""
+
+_SUBSET_COST = 2000
+"""The steps charged for one closed integral, which stop the subsets of about ten rates."""
 
 _MOST_DEPTH = 120
 """The bisections of one box, after which the sides probably touch: 20 for each of six symbols."""
@@ -50,9 +57,11 @@ _NO_LIMIT = (sp.Limit, sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds, sp.Float)
 
 def argument(statement: Statement, signs: int) -> str | None:
     """What proves that the first side less the second has one of these signs, where it exists."""
+    if statement.has(sp.Indexed) and statement.has(sp.Sum, sp.Product):
+        return None
     box = box_of(statement.symbols, statement.given)
     for way in (1, -1) if signs & NEGATIVE else (1,):
-        with suppress(Unknown, LimitError):
+        with suppress(Unknown, LimitError), allowance(_ALL_STEPS):
             larger, smaller = (_finite_pieces(side, box) for side in statement.sides[::way])
             if found := _Bound(larger - smaller, box, not signs & NIL).argument():
                 return found
@@ -115,14 +124,15 @@ class _Bound:
             if not all(_is_continuous(part, boxes[key], x) for key, part in moving.items()):
                 return False
             derivatives = {key: derivative(part, x) for key, part in moving.items()}
-            for way, end in zip((1, -1), self._box[x], strict=True):
-                if all(_is_nonnegative(way * d, boxes[key]) for key, d in derivatives.items()):
-                    self._parts |= {
-                        key: _at_end(part, boxes[key], x, end, way) for key, part in moving.items()
-                    }
-                    self._box[x] = (end, end) if end.is_finite and end else self._box[x]
-                    self._moved.append(x.name)
-                    return True
+            way, *others = {_sign(d, boxes[key]) for key, d in derivatives.items()}
+            if not others:
+                end = self._box[x][way < 0]
+                self._parts |= {
+                    key: _at_end(part, boxes[key], x, end, way) for key, part in moving.items()
+                }
+                self._box[x] = (end, end) if end.is_finite and end else self._box[x]
+                self._moved.append(x.name)
+                return True
         return False
 
 
@@ -134,7 +144,7 @@ def _variable(x: Expr, low: Expr) -> Expr:
 
 def _by_range(gap: Expr) -> dict[Any, Expr]:
     """Gather the multiples of integrals in one from 0 to 1 and one from 0 to infinity."""
-    parts: dict[Any, Expr] = defaultdict(lambda: sp.S.Zero)
+    parts: dict[Any, Expr] = defaultdict(lambda: sp.S.Zero, {(): sp.S.Zero})
     u = sp.Dummy("u", positive=True)
     for term in sp.Add.make_args(gap):
         factor, integral = term.as_independent(sp.Integral, as_Add=False)
@@ -149,7 +159,31 @@ def _by_range(gap: Expr) -> dict[Any, Expr]:
         # A common factor keeps a base such as t - t u from seeming negative.
         integrand = integrand if high is sp.oo else sp.factor_terms(integrand)
         parts[u, sp.S.Zero, end] += factor * length * integrand
+    for key in [key for key in parts if sp.oo in key]:
+        for integrand, closed in _weibull_means(parts[key], u):
+            for term in sp.Add.make_args(parts[()]):
+                if (ratio := term / closed).is_Rational:
+                    parts[()], parts[key] = parts[()] - term, parts[key] + ratio * integrand
     return dict(parts)
+
+
+def _weibull_means(integrand: Expr, u: Expr) -> Iterator[tuple[Expr, Expr]]:
+    """Its factors exp(-c u**k), each with its integral from 0 to infinity.
+
+    The mean of a parallel system has these integrals in closed form, and that of their product
+    left standing. Only with all under one integral sign is the integrand monotone.
+    """
+    for call in sp.ordered(integrand.atoms(sp.exp)):
+        rates = defaultdict(list)
+        for term in sp.Add.make_args(sp.expand(-call.args[0])):
+            rate, shape = term.as_coeff_exponent(u)
+            if rate.is_positive and shape.is_positive and not rate.has(u):
+                rates[shape].append(rate)
+        for shape, own in rates.items():
+            for size in range(1, len(own) + 1):
+                for rate in map(sum, combinations(own, size)):
+                    spend(_SUBSET_COST)
+                    yield sp.exp(-rate * u**shape), sp.gamma(1 + 1 / shape) * rate ** (-1 / shape)
 
 
 def _total(parts: dict[Any, Expr]) -> Expr:
@@ -166,6 +200,14 @@ def _centre(box: dict[Expr, Interval]) -> dict[Expr, Interval]:
     return {x: own if _is_point(own) else halves(own)[0].b for x, own in box.items()}
 
 
+def _generic_point(box: dict[Expr, Interval]) -> dict[Expr, Interval]:
+    """Near the centre, but off the diagonals, on which a formula may be 0/0."""
+    point = _centre(box)
+    for k, x in enumerate(x for x in box if not _is_point(box[x])):
+        point[x] += (halves(halves(box[x])[1])[0].b - point[x]) / (k + 2)
+    return point
+
+
 def _shows(gap: Expr, box: Box, signs: int, closed: bool = False) -> bool:
     """Whether the exact proofs give the sign inside a box, or also on its faces if ``closed``."""
     given, order = [], sp.Le if closed else sp.Lt
@@ -178,19 +220,28 @@ def _shows(gap: Expr, box: Box, signs: int, closed: bool = False) -> bool:
     return not gap.has(sp.Float) and exact.argument(statement, signs, steps) is not None
 
 
-def _is_nonnegative(expr: Expr, box: Box) -> bool:
-    """Most derivatives have their sign for all positive values, where the algebra is shortest."""
+def _sign(expr: Expr, box: Box) -> int:
+    """1 if it is shown not to be negative inside a box, or -1 if not to be positive."""
     intervals = _intervals(box)
-    if ends(Enclosure(_centre(intervals))(expr))[1] < 0:
-        return False
     with suppress(Unknown):
-        if ends(Enclosure(intervals)(expr))[0] >= 0:
-            return True
-    # Of the reliability of a gamma distribution they need know only that it is a probability.
+        low, high = ends(Enclosure(intervals)(expr))
+        if low >= 0 or high <= 0:
+            return 1 if low >= 0 else -1
+    with suppress(Unknown):
+        if expr.is_Mul:
+            return prod(_sign(factor, box) for factor in expr.args)
+    # The exact proofs say nothing of what is undefined throughout, so it needs a value somewhere.
+    low, high = ends(Enclosure(_generic_point(intervals))(expr))
+    if not mp.isfinite(low + high):
+        raise Unknown
+    way = 1 if low + high >= 0 else -1
+    # Of the reliability of a gamma distribution the proofs need know only that it is at most 1.
     calls = [f for f in sp.ordered(expr.atoms(sp.uppergamma)) if f.args[0].is_positive]
-    shares = {f: sp.gamma(f.args[0]) / (1 + sp.Dummy(nonnegative=True)) for f in calls}
-    expr = substitute(expr, shares)
-    return _shows(expr, {}, NONNEGATIVE) or _shows(expr, box, NONNEGATIVE)
+    plain = {f: sp.gamma(f.args[0]) / (1 + sp.Dummy(nonnegative=True)) for f in calls}
+    # Most derivatives have their sign for all positive values, where the algebra is shortest.
+    if any(_shows(way * substitute(expr, plain), region, NONNEGATIVE) for region in ({}, box)):
+        return way
+    raise Unknown
 
 
 def _is_continuous(expr: Expr, box: Box, x: Expr) -> bool:
@@ -200,19 +251,19 @@ def _is_continuous(expr: Expr, box: Box, x: Expr) -> bool:
         return False
     bounds(expr)
     return not bounds.jumps and all(
-        _shows(pole, box, POSITIVE | NEGATIVE) or _is_removable(expr, pole, x)
+        _shows(pole, box, POSITIVE | NEGATIVE) or _is_removable(expr, pole, box, x)
         for pole in sp.ordered(bounds.poles)
         if pole.has(x)
     )
 
 
-def _is_removable(expr: Expr, pole: Expr, x: Expr) -> bool:
+def _is_removable(expr: Expr, pole: Expr, box: Box, x: Expr) -> bool:
     """Whether both limits are finite and equal where a linear denominator is 0, as at a = b."""
     factor = derivative(pole, x)
     if not (factor.is_nonzero and not factor.has(x)):
         return False
     root = -substitute(pole, {x: sp.S.Zero}) / factor
-    return bool(sp.expand(_limit(expr, x, root, 1) - _limit(expr, x, root, -1)) == 0)
+    return bool(sp.expand(_limit(expr, box, x, root, 1) - _limit(expr, box, x, root, -1)) == 0)
 
 
 def _at_end(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
@@ -222,26 +273,29 @@ def _at_end(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
         bounds(expr)
         if not any(pole.has(x) for pole in bounds.poles):
             return expr
-    return _limit(expr, x, end, way)
+    return _limit(expr, box, x, end, way)
 
 
-def _limit(expr: Expr, x: Expr, end: Expr, way: int) -> Expr:
+def _limit(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
     """From above if ``way`` is 1, and else from below."""
     h = sp.Dummy("h", positive=True)
-    near = end + way * h if end.is_finite else -way / h
-    found = limit(substitute(expr, {x: near}), h, sp.S.Zero)
+    # A limit holds for nearly all values of the other symbols, so those that are fixed go in first.
+    fixed = {y: low for y, (low, high) in box.items() if low == high}
+    near = -way / h if end.is_infinite else substitute(end, fixed) + way * h
+    found = limit(substitute(expr, fixed | {x: near}), h, sp.S.Zero)
     if found.has(*_NO_LIMIT):
         raise Unknown
     return found
 
 
 def _branch_and_bound(parts: dict[Any, Expr], box: dict[Expr, Interval], strict: bool) -> bool:
-    gap, gradient = _total(parts), {}
+    gap, gradient = _total({key: regularised(part) for key, part in parts.items()}), {}
     box = {x: own for x, own in box.items() if gap.has(x)}
     with suppress(LimitError), allowance(_BISECTION_STEPS):
         for x in box:
             with suppress(Unknown):
-                gradient[x] = _total({key: derivative(part, x) for key, part in parts.items()})
+                own = {key: derivative(part, x) for key, part in parts.items()}
+                gradient[x] = _total({key: regularised(part) for key, part in own.items()})
         for rtol in _RTOLS if gap.has(sp.Integral, sp.Sum, sp.Product) else _RTOLS[:1]:
             with suppress(Unknown):
                 waiting = [(box, 0)]

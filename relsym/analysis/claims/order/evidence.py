@@ -57,8 +57,6 @@ class OrderEvidence(Evidence):
         self._box = box.box_of(statement.symbols, statement.given) if statement.given else {}
         self._reduced: dict[int, tuple[Case, Expr | None]] = {}
         self._results: dict[frozenset[tuple[Expr, Expr]], Result] = {}
-        self._far: list[bool] = []
-        """For each point in a tail, whether it was seen to meet the inequality."""
 
     def _trial(self, case: Case, point: Drawn) -> Trial:
         if id(case) not in self._reduced:
@@ -87,19 +85,26 @@ class OrderEvidence(Evidence):
         count = sum(result.finding is Finding.AGREES for result in self._results.values())
         return sampled(count) if found else replace(found, points=count)
 
+    def _at_corners(self, case: Case, base: Drawn) -> Iterator[Drawn]:
+        """Try the corners of the box that lie in a case, one at a time."""
+        free = self._free(case, base)
+        for corner in box.corners(self._box):
+            if tried := self._at(case, base, {x: corner[x] for x in free if x in corner}):
+                yield tried[0]
+
     def _descend(self, insets: Sequence[Expr]) -> None:
         """Move one symbol after another to the end of its range at which the gap is least."""
-        for inset, (tally, base) in product(insets, self._bases()):
+        for inset, (tally, first) in product(insets, self._bases()):
+            base = next(self._at_corners(tally.case, first), first)
             for x in self._free(tally.case, base) * 2:
                 values = [*box.near_ends(self._box, x, inset), *self._edges_of(tally.case, base, x)]
                 tried = filter(None, (self._at(tally.case, base, {x: v}) for v in values))
                 found = [pair for pair in tried if pair[1].difference is not None]
-                base = min(found, key=lambda pair: pair[1].difference, default=(base,))[0]
+                base = min(found, key=lambda pair: pair[1].difference)[0] if found else base
 
     def _every_corner(self) -> None:
-        for corner, (tally, base) in product(box.corners(self._box), self._bases()):
-            free = self._free(tally.case, base)
-            self._at(tally.case, base, {x: value for x, value in corner.items() if x in free})
+        for tally, base in self._bases():
+            list(self._at_corners(tally.case, base))
 
     def _search(self) -> None:
         if self._box:
@@ -112,8 +117,6 @@ class OrderEvidence(Evidence):
         self._stage(_TAIL_WORK, partial(self._tails, lines.TAILS))
         for stage in (self._roots, self._valleys, self._corners, partial(self._tails, further)):
             self._stage(work, stage)
-        if self._far and not any(self._far):
-            self._note("no point in a tail could be compared")
         gaps = [result.difference for result in self._results.values() if result.difference]
         if self._signs & NEGATIVE and min(gaps, default=0) < 0 < max(gaps, default=0):
             self._note("each side is the larger somewhere, so they may meet in between")
@@ -154,8 +157,7 @@ class OrderEvidence(Evidence):
         for power in powers:
             for case, base, x, near in found:
                 for value in lines.tails(self._statement, x, power, near):
-                    if tried := self._at(case, base, {x: value}):
-                        self._far.append(tried[1].finding is Finding.AGREES)
+                    self._at(case, base, {x: value})
 
     def _corners(self) -> None:
         for turn in range(_CORNERS):
