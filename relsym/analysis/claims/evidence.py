@@ -138,8 +138,7 @@ class Evidence:
         self._stage(_FAR_WORK, self._list)
         self._search()
         self._stage(_THOROUGH_WORK, self._thorough)
-        if not self._stalled:
-            self._stage(_LARGE_WORK, self._large)
+        self._search_sizes()
         if self._refutation is not None:
             return self._refuted(*self._refutation)
         self._weigh()
@@ -147,6 +146,10 @@ class Evidence:
             reason = f"no proof was found, and {self._obstacle}"
             return Check("undecided", points=len(self._agreeing), reason=reason)
         return Check("numerical", points=len(self._agreeing))
+
+    def _search_sizes(self) -> None:
+        if not self._stalled:
+            self._stage(_LARGE_WORK, self._large)
 
     def _large(self) -> None:
         columns = [

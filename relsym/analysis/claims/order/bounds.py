@@ -38,9 +38,10 @@ from relsym.numeric.intervals import (
 )
 from relsym.numeric.precision import mp
 
-_ALL_STEPS, _MONOTONE_STEPS, _BISECTION_STEPS = 2_000_000, 1_000_000, 500_000
-"""The work on one bound, on its monotonicity, and on branch and bound. Each of the last two is a
-few seconds at most. ``python tests/test_box_bounds.py 0 400`` shows what they prove."""
+_ALL_STEPS, _MONOTONE_STEPS, _SYMBOL_STEPS = 2_000_000, 1_200_000, 300_000
+_BISECTION_STEPS = 500_000
+"""The work on one bound, on its monotonicity, on that in one symbol, and on branch and bound, at
+about 250,000 steps a second. ``python tests/test_box_bounds.py 0 400`` shows what they prove."""
 
 _SUBSET_COST = 2000
 """The steps charged for one closed integral, which stop the subsets of about ten rates."""
@@ -91,7 +92,7 @@ class _Bound:
             raise Unknown
         real = {x: _variable(x, box[x][0]) for x in box}
         self._box = {real[x]: box[x] for x in box}
-        self._strict, self._moved = strict, list[str]()
+        self._strict, self._moved = strict, set[Expr]()
         self._parts = _by_range(rewritten(real.get)(gap))
         """The terms with no integral, under ``()``; and the integrand for each range."""
 
@@ -104,9 +105,11 @@ class _Bound:
             return None
         with suppress(LimitError), allowance(_MONOTONE_STEPS):
             # Once some symbols are fixed, the gap may be monotone in others.
-            while sum(map(self._move_to_end, self._free())):
-                pass
-        steps = [f"monotonicity in {', '.join(sorted(self._moved))}"] if self._moved else []
+            while ways := {x: way for x in self._free() if (way := self._direction(x))}:
+                for x, way in ways.items():
+                    self._move_to_end(x, way)
+        names = ", ".join(sorted(x.name for x in self._moved))
+        steps = [f"monotonicity in {names}"] if names else []
         gap, signs = self._gap, POSITIVE if self._strict else NONNEGATIVE
         if _branch_and_bound(self._parts, _intervals(self._box), self._strict):
             return " and ".join([*steps, "interval arithmetic"])
@@ -114,26 +117,30 @@ class _Bound:
 
     def _free(self) -> list[Expr]:
         gap = self._gap
-        return [x for x, (low, high) in self._box.items() if low != high and gap.has(x)]
+        waiting = (x for x in self._box if x not in self._moved and gap.has(x))
+        return [x for x in waiting if self._box[x][0] != self._box[x][1]]
 
-    def _move_to_end(self, x: Expr) -> bool:
-        """Fix a symbol where the gap is least, if each part is monotone in it in the same way."""
-        boxes = {key: self._box | ({key[0]: key[1:]} if key else {}) for key in self._parts}
-        moving = {key: part for key, part in self._parts.items() if part.has(x)}
+    def _with(self, x: Expr) -> Iterator[tuple[Any, Expr, Box]]:
+        """Each part that has a symbol, with its box. That of an integrand holds its range too."""
+        for key, part in self._parts.items():
+            if part.has(x):
+                yield key, part, self._box | ({key[0]: key[1:]} if key else {})
+
+    def _direction(self, x: Expr) -> int:
+        """1 if every part is shown not to fall with a symbol, -1 if not to rise, and else 0."""
+        with suppress(Unknown, LimitError), allowance(_SYMBOL_STEPS):
+            if all(_is_continuous(part, box, x) for _, part, box in self._with(x)):
+                ways = {_sign(derivative(part, x), box) for _, part, box in self._with(x)}
+                return sum(ways)
+        return 0
+
+    def _move_to_end(self, x: Expr, way: int) -> None:
+        """Fix it where the gap is least. If that has no limit there, it is left to bisection."""
+        end = self._box[x][way < 0]
         with suppress(Unknown):
-            if not all(_is_continuous(part, boxes[key], x) for key, part in moving.items()):
-                return False
-            derivatives = {key: derivative(part, x) for key, part in moving.items()}
-            way, *others = {_sign(d, boxes[key]) for key, d in derivatives.items()}
-            if not others:
-                end = self._box[x][way < 0]
-                self._parts |= {
-                    key: _at_end(part, boxes[key], x, end, way) for key, part in moving.items()
-                }
-                self._box[x] = (end, end) if end.is_finite and end else self._box[x]
-                self._moved.append(x.name)
-                return True
-        return False
+            self._parts |= {k: _at_end(part, box, x, end, way) for k, part, box in self._with(x)}
+            self._box[x] = (end, end) if end.is_finite and end else self._box[x]
+        self._moved.add(x)
 
 
 def _variable(x: Expr, low: Expr) -> Expr:

@@ -44,6 +44,9 @@ _CORNERS, _VALLEYS, _ROUNDS = 40, 2, 3
 """The points at which several symbols are far out; the valleys of a line that are descended into;
 and how often each symbol has its turn. Empirical."""
 
+_LONG_SUMS = 10**5, 10**10, 10**30
+"""The lengths at which a sum is tried last, in interval arithmetic. Arbitrary."""
+
 _TOUCHING = 1e-25
 """The share of the sides under which the floor of a valley may be 0. Arbitrary."""
 
@@ -120,6 +123,16 @@ class OrderEvidence(Evidence):
         gaps = [result.difference for result in self._results.values() if result.difference]
         if self._signs & NEGATIVE and min(gaps, default=0) < 0 < max(gaps, default=0):
             self._note("each side is the larger somewhere, so they may meet in between")
+
+    def _search_sizes(self) -> None:
+        super()._search_sizes()
+        if not self._statement.has(sp.Indexed):
+            self._stage(_TAIL_WORK, self._long_sums)
+
+    def _long_sums(self) -> None:
+        for size, (case, base, x) in product(_LONG_SUMS, self._lines()):
+            if x in self._statement.sizes:
+                self._at(case, base, {x: sp.Integer(size)})
 
     def _lines(self) -> Iterator[tuple[Case, Drawn, Expr]]:
         for tally, base in self._bases():

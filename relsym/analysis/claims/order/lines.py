@@ -27,9 +27,6 @@ from relsym.numeric.precision import mp
 TAILS, FAR_TAILS = (2, 6, 30), (1, 3, 12, 100, 1000, 3000)
 """The powers of ten that every symbol is tried at, in both ways; and those that follow."""
 
-_LEAST_ENCLOSED = 4
-"""From this power of ten on, a sum is too long to take term by term, and so is quick again."""
-
 _SIZES, _LARGE_SIZES = (1, 2, 3, 4, 5, 6, 8, 12, 20, 50), (200, 10**3, 10**6, 10**12, 10**30)
 """The values of an integer; the large ones unless a sum runs up to it. Arbitrary."""
 
@@ -53,8 +50,6 @@ def tails(statement: Statement, x: Expr, power: int, edges: list[Expr]) -> Itera
     if is_whole(statement, x):
         if x not in statement.sizes and power <= max(TAILS):
             yield from (large, large + 1, -large, -large - 1)
-        elif _LEAST_ENCLOSED <= power <= max(TAILS) and not statement.has(sp.Indexed):
-            yield large
         return
     yield from (large, 1 / large, -large, -1 / large)
     for edge in edges if power <= max(TAILS) else ():
