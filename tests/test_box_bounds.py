@@ -4,10 +4,11 @@
 seeds, and the verdicts on as many false ones.
 """
 
+import math
 import random
 import sys
-import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count, product
 
 import mpmath
@@ -17,6 +18,8 @@ from sympy import Rational, Sum, exp, oo
 
 import relsym as rs
 from relsym import t
+from relsym.analysis.claims.decide import prove_bound
+from relsym.numeric import intervals
 
 a, b, c = sp.symbols("a b c", positive=True)
 i, n = sp.symbols("i n", positive=True, integer=True)
@@ -107,27 +110,25 @@ class Draw:
     def value(self, point):
         """By the numeric calls, which do not use the formula."""
         params = {x: value for x, value in point.items() if x != t}
-        call = {"reliability": "sf", "unreliability": "cdf", "availability": "up"}.get(self.kind)
-        if call is None:
+        if self.kind == "mean":
             return Rational(float(self.model.mean(params=params)))
-        return Rational(float(getattr(self.model, call)(point.get(t, float("inf")), params=params)))
+        call = self.model.down if self.kind == "availability" else self.model.cdf
+        failed = Rational(float(call(point.get(t, float("inf")), params=params)))
+        return failed if self.kind == "unreliability" else 1 - failed
 
     def worst(self):
-        """The worst value. Rates, scales and the time are monotone, and shapes get a grid."""
-        way, point, shapes = -1 if self.kind == "unreliability" else 1, {}, {}
-        for x, (low, high) in self.box.items():
-            point[x] = high if low == 0 else low
+        """At the far end of each one-sided range, and by a search of a grid on the others."""
+        way = -1 if self.kind == "unreliability" else 1
+        point = {x: low or high for x, (low, high) in self.box.items()}
         for x, (low, high) in self.box.items():
             if low and high < oo:
-                values = [low + (high - low) * k / 4 for k in range(5)]
-                shapes[x] = values
-        for x, values in [*shapes.items()] * 2:
-            point[x] = min(values, key=lambda value: way * self.value(point | {x: value}))
-        return self.value(point), point
+                grid = [point | {x: low + (high - low) * k / 2} for k in range(3)]
+                point = min(grid, key=lambda own: way * self.value(own))
+        return self.value(point)
 
     def bound(self, margin):
         """It holds if the margin is positive: a share of the value, or of its distance from 1."""
-        worst = self.worst()[0]
+        worst = self.worst()
         step = margin * (worst if self.kind == "mean" else min(worst, 1 - worst))
         if self.kind == "unreliability":
             return sp.Le(self.formula, worst + step, evaluate=False)
@@ -135,24 +136,187 @@ class Draw:
 
 
 def true_bound(seed):
+    """With a margin from 0.1 % to 30 %."""
     draw = Draw(seed)
     margin = Rational(draw.rng.choice((1, 10, 100, 300)), 1000)
-    return draw, rs.check(draw.bound(margin), draw.given)
+    return draw.kind, rs.check(draw.bound(margin), draw.given)
 
 
-def false_bound(seed):
+def false_at_a_corner(seed):
     draw = Draw(seed)
     margin = -Rational(1, 10 ** draw.rng.choice((2, 4, 6)))
-    return draw, rs.check(draw.bound(margin), draw.given)
+    return draw.kind, rs.check(draw.bound(margin), draw.given)
+
+
+def false_in_a_tail(seed):
+    """Late, a unit that ages falls under any exponential; early, one that wears in does."""
+    rng = random.Random(seed)
+    shape, rate = Rational(rng.randint(105, 130), 100), 10 ** rng.randint(1, 3)
+    late, given = seed % 2, [b >= 1, b <= rng.randint(2, 5)]
+    system = rs.series(W(shape if late else 1 / shape, b), n=rng.randint(1, 3))
+    given.append(t >= 1 if late else t <= 1)
+    return "reliability", rs.check(system.reliability() >= exp(-rate * t), given)
+
+
+def false_at_a_large_size(seed):
+    """The mean of units in parallel grows without bound, and their series ends under any level."""
+    rng = random.Random(seed)
+    high, level = Rational(1, 10 ** rng.randint(3, 8)), rng.randint(8, 20)
+    if seed % 2:
+        return "mean", rs.check(rs.parallel(E(a), n=n).mttf() <= level / high, [a >= high])
+    line = rs.series(W(2, 1 / a), n=n).reliability()
+    return "reliability", rs.check(line >= Rational(1, level), [a <= high, t <= level])
+
+
+def test_nine_in_ten_true_bounds_are_proved():
+    verdicts = Counter(true_bound(seed)[1].verdict for seed in range(20))
+    assert verdicts["proved"] >= 18
+    assert not verdicts["refuted"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "seeds"), [(false_at_a_corner, 8), (false_in_a_tail, 2), (false_at_a_large_size, 4)]
+)
+def test_false_bounds_are_refuted(claim, seeds):
+    assert {claim(seed)[1].verdict for seed in range(100, 100 + seeds)} == {"refuted"}
+
+
+@pytest.mark.parametrize("seed", range(103, 107))
+def test_no_proof_is_found_of_a_bound_that_fails_at_a_corner(seed):
+    """In ``check`` the trial of the corners comes first, and would hide a wrong proof."""
+    draw = Draw(seed)
+    claim = draw.bound(-Rational(1, 10**5))
+    assert prove_bound(claim.gts, claim.lts, draw.given) is None
+
+
+@pytest.mark.parametrize(
+    ("larger", "smaller", "given"),
+    [
+        (1 / (a - 1), Rational(1, 2), [a <= 3]),  # it falls on both sides of a pole
+        (1 / (a - b), Rational(1, 3), [a <= 3, b >= 1, b <= 2]),
+        (sp.Piecewise((-1, t <= 0), (1 + t, True)), 0, []),
+        (sp.Piecewise((a, a < 2), (a - 2, True)), 1, [a >= 1, a <= 4]),
+        (1 + t**c - 2 * t ** sp.Symbol("m", nonnegative=True), 0, [t <= 0.1]),
+        (Rational(1, 2), 1 / (1 + (a - 1) * b), [sp.Eq(a, 1), b >= 1]),
+        (Rational(1, 2), sp.Integral(a * exp(-a * b), (b, 0, oo)), [a <= 1]),
+        (2, sp.Integral(1 / (1 + b) ** a, (b, 0, oo)), [a >= 1, a <= 2]),
+        (0, sp.Integral(exp(-(b**2)), (b, -oo, oo)), []),
+        (sp.gamma(a), 0.8857, [a >= 1, a <= 2]),
+        (0, exp(-exp(a)), [a >= 100]),
+        (sp.sqrt(a - 2) ** 4 + sp.sqrt(a - 2) * sp.sqrt(a - 3), 0, [a >= 1, a <= 1.5]),
+        (3, Sum(1 / i, (i, 1, n)), [n <= 11]),
+    ],
+    ids=str,
+)
+def test_poles_jumps_and_limits_prove_nothing_false(larger, smaller, given):
+    assert prove_bound(larger, smaller, given) is None
+
+
+BOX = [a <= 1e-4, b <= 2e-4, c <= 3e-4]
+CORNER = {a: Rational(1, 10**4), b: Rational(2, 10**4), c: Rational(3, 10**4)}
+LINE, BANK = rs.series(E(a), E(b), E(c)), rs.parallel(E(a), E(b), E(c))
+LOST = sp.prod(1 - exp(-265 * rate) for rate in CORNER.values())
+PLANT = rs.Repairable(rs.parallel(E(a), n=2), E(1 / c), crews=1)
+
+
+@pytest.mark.parametrize(
+    ("claim", "given", "difference"),
+    [
+        (LINE.mttf() >= 2000, BOX, Rational(5000, 3) - 2000),
+        (LINE.mttf() > Rational(5000, 3), BOX, 0),
+        (BANK.unreliability() <= 1.03e-5, [*BOX, t <= 265], 1.03e-5 - LOST),
+        (BANK.unreliability() <= 1.03e-4, [*BOX, t <= 265], 1.03e-4 - LOST),
+        (LINE.reliability() >= 0.853, [*BOX, t <= 265], exp(-0.159) - 0.853),
+    ],
+)
+def test_a_bound_is_refuted_at_the_corner(claim, given, difference):
+    found = rs.check(claim, given)
+    assert not found
+    assert found.counterexample.items() >= CORNER.items()
+    assert float(found.difference) == pytest.approx(float(difference), rel=1e-9)
+
+
+def test_a_corner_that_is_excluded_or_singular_is_approached():
+    point = rs.check(LINE.mttf() >= 1666.6667, [a < 1e-4, b < 2e-4, c < 3e-4]).counterexample
+    assert all(0.999 * CORNER[x] < point[x] < CORNER[x] for x in CORNER)
+    pair, given = rs.standby(E(a), E(b)).reliability(), [a <= 1e-4, b <= 1e-4, t <= 265]
+    least = 1.0265 * math.exp(-0.0265)
+    assert rs.check(pair >= least + 1e-9, given).verdict == "refuted"
+    assert rs.check(pair >= least - 1e-9, given).verdict == "proved"
+
+
+def test_an_order_is_refuted_at_the_corner():
+    assert rs.compare(E(1 / 2000), LINE, "mean", BOX).counterexample == CORNER
+    worn, given = rs.series(W(1.5, b), E(a)), [a <= 1e-4, b >= 2000]
+    mean = float(mpmath.quad(lambda x: mpmath.exp(-((x / 2000) ** 1.5) - x / 1e4), [0, 2e3, 4e4]))
+    assert rs.compare(E(1.001 / mean), worn, "mean", given).verdict == "proved"
+    assert rs.compare(E(0.999 / mean), worn, "mean", given).counterexample == {
+        a: CORNER[a],
+        b: 2000,
+    }
+
+
+@pytest.mark.parametrize(
+    ("claim", "given"),
+    [
+        (BANK.unreliability() <= LOST, [*BOX, t <= 265]),
+        (LINE.reliability() >= exp(-Rational(159, 1000)), [1 / a >= 1e4, *BOX[1:], t <= 265]),
+        (W(1.5, b).mttf() >= 2000 * sp.gamma(Rational(5, 3)), [b >= 2000]),
+        (PLANT.unavailability() <= Rational(1, 61), [a <= 0.01, c <= 10]),
+    ],
+)
+def test_a_bound_that_is_attained_at_a_corner_is_proved(claim, given):
+    assert rs.check(claim, given).verdict == "proved"
+
+
+@pytest.mark.parametrize(("rate", "least"), [(20, 60), (30, 90), (120, 360)])
+def test_a_pool_of_spares_outlasts_a_unit_from_some_size(rate, least):
+    """Its mean is (n + 1) / 3."""
+    pooled = rs.series(E(1).named("a"), n=3).improve(rs.Pool(n), on="a")
+    assert rs.compare(pooled, E(Rational(1, rate)), "mean").counterexample == {n: least}
+
+
+@pytest.mark.parametrize(
+    ("term", "limit", "given"),
+    [(1 / i, 10, []), (1 / i**2, 1.6449, [n >= 50_000]), (1 / sp.sqrt(i), 500, [n >= 99_990])],
+)
+def test_a_sum_that_passes_its_bound_only_when_long_is_refuted(term, limit, given):
+    found = rs.check(Sum(term, (i, 1, n)) < limit, given)
+    total = math.fsum(map(sp.lambdify(i, term, "math"), range(1, found.counterexample[n] + 1)))
+    assert total > limit
+    assert float(found.difference) == pytest.approx(limit - total, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "integrand",
+    [
+        exp(-(a ** Rational(3, 2)) - a / 3),
+        (1 + a) ** -Rational(5, 2) / sp.sqrt(a),
+        1 - (1 - sp.erfc(sp.log(a)) / 2) * (1 - exp(-a)),
+        sp.uppergamma(Rational(16, 5), a),
+        a**2 * sp.log(a) * exp(-a),
+    ],
+    ids=str,
+)
+def test_an_integral_lies_in_its_enclosure(integrand):
+    value = mpmath.quad(sp.lambdify(a, integrand, "mpmath"), [0, 1, 10, mpmath.inf])
+    low, high = intervals.ends(intervals.Enclosure({})(sp.Integral(integrand, (a, 0, oo))))
+    assert low < value < high < low + value / 100
+
+
+def test_a_proof_neither_reads_nor_changes_the_precision_of_mpmath():
+    claim = BANK.unreliability() <= float(LOST) * (1 + 1e-12)
+    with mpmath.workdps(3), ThreadPoolExecutor(2) as pool:
+        assert all(pool.map(rs.check, [claim] * 2, [[*BOX, t <= 265]] * 2))
+        assert (mpmath.mp.dps, mpmath.iv.prec) == (3, 53)
 
 
 if __name__ == "__main__":
     tally = Counter()
-    for seed, trial in product(range(*map(int, sys.argv[1:3])), [globals()[x] for x in sys.argv[3:]]):
-        start = time.process_time()
-        draw, found = trial(seed)
-        tally[trial.__name__, draw.kind, found.verdict] += 1
-        took = time.process_time() - start
-        if found.verdict != ("proved" if trial is true_bound else "refuted") or took > 6:
-            print(f"{trial.__name__}({seed}) {took:.1f}s {draw.kind} {draw.model} {draw.box}: {found}", flush=True)
+    claims = true_bound, false_at_a_corner, false_in_a_tail, false_at_a_large_size
+    for number, trial in product(range(*map(int, sys.argv[1:3])), claims):
+        kind, result = trial(number)
+        tally[trial.__name__, kind, result.verdict] += 1
+        if result.verdict != ("proved" if trial is true_bound else "refuted"):
+            print(f"{trial.__name__}({number}): {result}", flush=True)
     print(*sorted(tally.items()), sep="\n")

@@ -222,7 +222,7 @@ def test_the_error_of_a_rational_series_is_bounded():
         (1, 2, [m > 1, m < 2], "never hold"),
         (a, b, [Eq(a + b, 1), Eq(a + b, 2)], "never hold"),
         (a, b, [Eq(a, b), exp(a) + a < 1], "no point"),
-        (1, Product(1 + step(i > 10**7), (i, 1, m)), [], "a piece"),
+        (1, Product(1 + step(i > 10**50), (i, 1, m)), [], "a piece"),
         (sqrt(sp.pi) / 2 + Rational(1, 10**40), Integral(exp(-(u**2)), (u, 0, oo)), [], "digits"),
     ],
     ids=str,

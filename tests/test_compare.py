@@ -120,6 +120,18 @@ def test_a_shared_unit_is_not_taken_for_two():
     assert rs.compare(shared, apart).verdict == "proved"
 
 
+def test_the_names_that_choose_a_repair_are_kept(tmp_path):
+    pair = rs.parallel(E(1).named("a"), E(2).named("b"))
+    first = rs.Repairable(pair, repair={"a": E(3), "b": E(4)}).first_failure()
+    # m = (1 + m_a + 2 m_b) / 3, with m_a = (1 + 3 m) / 5 and m_b = (1 + 4 m) / 5, is 2.
+    assert rs.compare(E(1), first, "mean").verdict == "proved"
+    assert float(rs.compare(first, E(1), "mean").difference) == pytest.approx(-1)
+    assert rs.compare(first, rs.parallel(first, n=2)).verdict == "proved"
+    assert rs.Repairable(E(1), repair=first).up() == pytest.approx(1 / 3)
+    report = rs.Study(first, [rs.Hot()]).report(tmp_path / "first.tex")
+    assert "is proved for all" in report.read_text()
+
+
 def test_conditions_that_nothing_meets_prove_nothing():
     assert not rs.compare(E(a), E(b), given=[a < b, b < a])
 

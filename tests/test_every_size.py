@@ -110,14 +110,13 @@ def test_tails_that_cross_far_out_are_found():
 
 
 def test_an_underflow_in_scipy_refutes_nothing():
-    assert rs.compare(
-        rs.from_scipy(scipy.stats.fisk(3)), rs.LogLogistic(shape=3, scale=1), "hazard"
-    )
+    pair = rs.from_scipy(scipy.stats.fisk(3)), rs.LogLogistic(shape=3, scale=1)
+    assert rs.compare(*pair, "hazard").verdict == "undecided"
 
 
 def test_each_time_counts_as_a_point():
     found = rs.compare(*(rs.from_scipy(scipy.stats.gamma(shape)) for shape in (2, 3)))
-    assert found.verdict == "numerical"
+    assert (found.verdict, bool(found)) == ("undecided", False)
     assert found.points > 20
 
 

@@ -194,9 +194,18 @@ def test_a_switch_that_outlasts_the_unit_beats_a_hot_spare():
         assert point[b] > point[a]
 
 
-def test_what_is_only_sampled_is_numerical():
-    assert rs.check(sp.sin(x) <= x).verdict == "numerical"
-    assert rs.check(sp.And(sp.sin(x) <= x, log(x) < x)).verdict == "numerical"
+def test_what_is_only_sampled_is_undecided():
+    true = sp.LambertW(x) <= x
+    for result in (
+        rs.check(true),
+        rs.check(sp.And(true, log(x) < x)),
+        rs.check(sp.And(true, Eq(sp.LambertW(x) * exp(sp.LambertW(x)), x))),
+        rs.check(Ne(sp.LambertW(x), x)),
+        rs.check(1.0001 * a * x <= a * x + TINY * a, rtol=1e-3),
+    ):
+        assert (result.verdict, bool(result)) == ("undecided", False)
+        assert result.points > 20
+        assert f"{result.points} points" in str(result)
 
 
 @pytest.mark.parametrize(
@@ -437,14 +446,14 @@ def try_seed(seed, tally):
 @pytest.mark.parametrize("seed", range(2))
 def test_random_claims_against_dense_evaluation(seed):
     try_seed(seed, tally := Counter())
-    assert not tally["false", "numerical"]
+    assert not tally["false", "undecided"]
 
 
 if __name__ == "__main__":
     counts = Counter()
     for number in range(*map(int, sys.argv[1:3])):
-        start, missed = time.process_time(), counts["false", "numerical"]
+        start, missed = time.process_time(), counts["false", "undecided"]
         try_seed(number, counts)
-        if (taken := time.process_time() - start) > 6 or counts["false", "numerical"] > missed:
+        if (taken := time.process_time() - start) > 6 or counts["false", "undecided"] > missed:
             print(f"seed {number}: {taken:.1f} s, or a falsehood was missed", flush=True)
     print(*sorted(counts.items()), sep="\n")

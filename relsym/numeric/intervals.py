@@ -6,7 +6,6 @@ A function is bounded by its values at the ends of a monotone stretch, each with
 
 from __future__ import annotations
 
-import heapq
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -318,8 +317,8 @@ _PLAIN: dict[Any, Callable[[Interval], Interval]] = {
 
 
 class _Cell(NamedTuple):
-    priority: Any
-    """The negative of the width that bisection can remove."""
+    excess: Any
+    """The part of its width that bisection can remove."""
     low: Any
     high: Any
     value: Interval
@@ -344,25 +343,31 @@ class _Quadrature:
     def total(self, low: Any, high: Any) -> Interval:
         cells = [self._cell(low, high)]
         while len(cells) < _MOST_CELLS and not self._is_close(cells):
-            if cells[0].priority == mp.ninf and len(cells) > _MOST_UNBOUNDED:
+            worst = max(cell.excess for cell in cells)
+            if worst == mp.inf and len(cells) > _MOST_UNBOUNDED:
                 raise Unknown
-            _, low, high, _ = heapq.heappop(cells)
-            middle = ends(halves(between(low, high))[0])[1]
-            middle = max(mp.floor(middle), low + 1) if self._discrete else middle
-            heapq.heappush(cells, self._cell(low, middle))
-            heapq.heappush(cells, self._cell(middle, high))
+            cells = [
+                part
+                for cell in cells
+                for part in (self._halves(cell) if 8 * cell.excess >= worst else [cell])
+            ]
         total = sum(cell.value for cell in cells)
         if width(total) == mp.inf:
             raise Unknown
         return total
 
+    def _halves(self, cell: _Cell) -> list[_Cell]:
+        middle = ends(halves(between(cell.low, cell.high))[0])[1]
+        middle = max(mp.floor(middle), cell.low + 1) if self._discrete else middle
+        return [self._cell(cell.low, middle), self._cell(middle, cell.high)]
+
     def _is_close(self, cells: list[_Cell]) -> bool:
         """Whether the error is within the tolerance, or small beside the width due to the box."""
-        total, error = sum(cell.value for cell in cells), -mp.fsum(c.priority for c in cells)
+        total, error = sum(cell.value for cell in cells), mp.fsum(c.excess for c in cells)
         return bool(error <= max(self._outer.rtol * ends(abs(total))[0], width(total) / 4) < mp.inf)
 
     def _cell(self, low: Any, high: Any) -> _Cell:
-        value, central = iv.mpf([iv.ninf, iv.inf]), iv.zero
+        value, central = between(mp.ninf, mp.inf), iv.zero
         stretch = between(low, high - 1 if self._discrete else high)
         inner = self.over(stretch)
         if high < mp.inf:
@@ -381,7 +386,7 @@ class _Quadrature:
         if width(value) < mp.inf:
             self._outer.jumps |= not self._is_regular(inner)
         excess = mp.inf if width(value) == mp.inf else max(width(value) - width(central), 0)
-        return _Cell(-excess if width(stretch) else 0, low, high, value)
+        return _Cell(excess if width(stretch) else 0, low, high, value)
 
     def _weights(self, n: Interval) -> list[Interval]:
         """The totals of (x - middle)**k / k! over a cell of length n, for even k."""

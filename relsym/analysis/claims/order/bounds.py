@@ -7,8 +7,9 @@ that is least. What is left goes to branch and bound, or to the exact proofs if 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import combinations
 from math import prod
 from typing import Any
@@ -48,6 +49,9 @@ _SUBSET_COST = 2000
 
 _MOST_DEPTH = 120
 """The bisections of one box, after which the sides probably touch: 20 for each of six symbols."""
+
+_ORDERS = {1: 6, 2: 4, 3: 2}
+"""The highest derivative that is bounded, by the number of free symbols; for more, the first."""
 
 _RTOLS = (1e-2, 1e-4, 1e-7)
 """The accuracy of the integrals, in each attempt. The last is what their cells allow."""
@@ -295,56 +299,78 @@ def _limit(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
     return found
 
 
-def _branch_and_bound(parts: dict[Any, Expr], box: dict[Expr, Interval], strict: bool) -> bool:
-    gap, gradient = _total({key: regularised(part) for key, part in parts.items()}), {}
-    box = {x: own for x, own in box.items() if gap.has(x)}
-    with suppress(LimitError), allowance(_BISECTION_STEPS):
-        for x in box:
-            with suppress(Unknown):
-                own = {key: derivative(part, x) for key, part in parts.items()}
-                gradient[x] = _total({key: regularised(part) for key, part in own.items()})
-        for rtol in _RTOLS if gap.has(sp.Integral, sp.Sum, sp.Product) else _RTOLS[:1]:
-            with suppress(Unknown):
-                waiting = [(box, 0)]
-                while waiting:
-                    own, depth = waiting.pop()
-                    left = _unsettled(gap, gradient, Enclosure(own, rtol), strict, depth)
-                    waiting += [(smaller, depth + 1) for smaller in left]
-                return True
-    return False
-
-
 def _is_point(x: Interval) -> bool:
     """A fixed value is an interval as narrow as its rounding."""
     return bool(width(x) <= mp.ldexp(abs(cut(x)), -45))
 
 
+def _branch_and_bound(parts: dict[Any, Expr], box: dict[Expr, Interval], strict: bool) -> bool:
+    gap = _total(parts)
+    box = {x: own for x, own in box.items() if gap.has(x)}
+    free = [x for x in box if not _is_point(box[x])]
+    quadrature = gap.has(sp.Integral, sp.Sum, sp.Product)
+    order = 1 if quadrature else _ORDERS.get(len(free), 1)
+
+    @cache
+    def differentiated(*symbols: Expr) -> dict[Any, Expr]:
+        if not symbols:
+            return parts
+        return {k: derivative(f, symbols[-1]) for k, f in differentiated(*symbols[:-1]).items()}
+
+    @cache
+    def formula(*symbols: Expr) -> Expr:
+        return _total({k: regularised(f) for k, f in differentiated(*symbols).items()})
+
+    with suppress(LimitError), allowance(_BISECTION_STEPS):
+        for rtol in _RTOLS if quadrature else _RTOLS[:1]:
+            with suppress(Unknown):
+                waiting = [(box, 0)]
+                while waiting:
+                    own, depth = waiting.pop()
+                    left = _unsettled(formula, Enclosure(own, rtol), order, strict, depth)
+                    waiting += [(smaller, depth + 1) for smaller in left]
+                return True
+    return False
+
+
 def _unsettled(
-    gap: Expr, gradient: dict[Expr, Expr], bounds: Enclosure, strict: bool, depth: int
+    formula: Callable[..., Expr], bounds: Enclosure, order: int, strict: bool, depth: int
 ) -> list[dict[Expr, Interval]]:
-    """The boxes that are left of one: none, a face, or two halves. ``Unknown`` gives the claim up."""
+    """The boxes that are left of one: none, a face, or two halves. ``Unknown`` gives the claim up.
+
+    ``formula`` gives the gap, differentiated by the symbols that it is passed.
+    """
+    box = dict(bounds.box)
+    free, centre = [x for x in box if not _is_point(box[x])], Enclosure(_centre(box), bounds.rtol)
 
     def holds(value: Interval) -> bool:
         return bool(ends(value)[0] > 0 if strict else ends(value)[0] >= 0)
 
-    box, slopes = dict(bounds.box), {}
-    free = [x for x, own in box.items() if not _is_point(own)]
+    @cache
+    def enclosed(*symbols: Expr) -> Interval:
+        """A derivative, narrowed by the mean value theorem as far as the order goes."""
+        found = bounds(formula(*symbols))
+        with suppress(Unknown):
+            if len(symbols) < order and bounds.continuous and not bounds.kinks:
+                terms = (enclosed(*sp.ordered([*symbols, x])) * (box[x] - centre(x)) for x in free)
+                return min(found, sum(terms, centre(formula(*symbols))), key=width)
+        return found
+
+    gradient = {}
     with suppress(Unknown):
-        if holds(bounds(gap)):
+        if holds(bounds(formula())):
             return []
-        for x in [x for x in free if x in gradient] if bounds.continuous else ():
+        for x in free if bounds.continuous else ():
             with suppress(Unknown):
-                slopes[x] = bounds(gradient[x])
-    centre = _centre(box)
-    central = Enclosure(centre, bounds.rtol)(gap)
+                gradient[x] = enclosed(x)
+    central = centre(formula())
     if not free or depth > _MOST_DEPTH or (width(central) < mp.inf and not holds(central)):
         raise Unknown
-    for x, slope in slopes.items():
-        end = box[x].a if ends(slope)[0] >= 0 else box[x].b if ends(slope)[1] <= 0 else None
+    for x, own in gradient.items():
+        end = box[x].a if ends(own)[0] >= 0 else box[x].b if ends(own)[1] <= 0 else None
         if end is not None and width(end) == 0:
             return [box | {x: end}]
-    # The mean value theorem.
-    changes = {x: slope * (box[x] - centre[x]) for x, slope in slopes.items()}
+    changes = {x: own * (box[x] - centre(x)) for x, own in gradient.items()}
     if len(changes) == len(free) and holds(sum(changes.values(), central)):
         return []
     sizes = {x: width(changes[x]) if x in changes else mp.inf for x in free}

@@ -65,7 +65,9 @@ def near_ends(box: Box, x: Expr, inset: Expr) -> list[Expr]:
     share, values = inset * (1 + [*box, x].index(x)), []
     for end, other, way in ((low, high, 1), (high, low, -1)):
         if end.is_finite:
-            values.append(end if x.is_integer else end + way * share * min(high - low, abs(end) or 1))
+            values.append(
+                end if x.is_integer else end + way * share * min(high - low, abs(end) or 1)
+            )
         elif share:
             size = max(abs(other), 1) if other.is_finite else 1
             values.append(-way * sp.ceiling(size / share))
