@@ -163,6 +163,8 @@ def _decide(
     if sampled.verdict == "refuted":
         return sampled
     found = _by_formulas(worse, better, order, ranges, brief)
+    if order == "mean" and not brief and (found is None or found.verdict == "undecided"):
+        found = _by_bounds(worse, better, ranges) or found
     if found is None or found.verdict == "undecided":
         return sampled if found is None or sampled.points else found
     if found.verdict == "refuted":
@@ -250,9 +252,14 @@ def _by_formulas(
             return within(_CHECK_SECONDS, lambda: check_order(*sides, given=ranges))
         return None
     argument = prove_order(*sides, given=ranges, quick=integrals)
-    if argument is None and not brief:
-        argument = prove_bound(*sides, given=ranges)
     return None if argument is None else Check("proved", argument=argument)
+
+
+def _by_bounds(worse: Lifetime, better: Lifetime, ranges: list[Any]) -> Check | None:
+    """Of the means only, as two reliabilities touch at time 0, where no interval settles it."""
+    sides = _usable(_sides(worse, better, "mean"), _LONGEST_WHOLE)
+    argument = sides and prove_bound(*sides, given=ranges)
+    return Check("proved", argument=argument) if argument else None
 
 
 class _Parts:

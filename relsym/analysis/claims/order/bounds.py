@@ -18,7 +18,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.building import built, rewritten, substitute
-from relsym.algebra.effort import allowance, spend
+from relsym.algebra.effort import afford, allowance, spend
 from relsym.algebra.limit import limit
 from relsym.algebra.normal.polynomial import Unknown
 from relsym.algebra.normal.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
@@ -67,6 +67,7 @@ def argument(statement: Statement, signs: int) -> str | None:
     box = box_of(statement.symbols, statement.given)
     for way in (1, -1) if signs & NEGATIVE else (1,):
         with suppress(Unknown, LimitError), allowance(_ALL_STEPS):
+            afford(_ALL_STEPS)  # a caller that has less needs it for the other proofs and trials
             larger, smaller = (_finite_pieces(side, box) for side in statement.sides[::way])
             if found := _Bound(larger - smaller, box, not signs & NIL).argument():
                 return found

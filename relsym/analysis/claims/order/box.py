@@ -74,7 +74,7 @@ def near_ends(box: Box, x: Expr, inset: Expr) -> list[Expr]:
     return list(dict.fromkeys(values))
 
 
-def corners(box: Box, insets: Iterable[Expr] = INSETS) -> Iterator[Point]:
+def corners(box: Box, insets: Iterable[Expr]) -> Iterator[Point]:
     """At each inset in turn. Not all of them meet the relations from which the box was read."""
     for inset in insets:
         for values in islice(product(*[near_ends(box, x, inset) for x in box]), _MOST_CORNERS):

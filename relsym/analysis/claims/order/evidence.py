@@ -77,7 +77,7 @@ class OrderEvidence(Evidence):
     def refutes(self, case: Case) -> bool:
         """Whether the first point of a case settles the claim, or the worst corner from there."""
         if not super().refutes(case) and self._box:
-            self._stage(_BOX_WORK, partial(self._descend, box.INSETS[:2]))
+            self._stage(_BOX_WORK, partial(self._descend, box.INSETS[:1]))
         return self._refutation is not None
 
     def verdict(self, proof: Proof) -> Check:
@@ -88,17 +88,17 @@ class OrderEvidence(Evidence):
         count = sum(result.finding is Finding.AGREES for result in self._results.values())
         return sampled(count) if found else replace(found, points=count)
 
-    def _at_corners(self, case: Case, base: Drawn) -> Iterator[Drawn]:
+    def _at_corners(self, case: Case, base: Drawn, insets: Sequence[Expr]) -> Iterator[Drawn]:
         """Try the corners of the box that lie in a case, one at a time."""
         free = self._free(case, base)
-        for corner in box.corners(self._box):
+        for corner in box.corners(self._box, insets):
             if tried := self._at(case, base, {x: corner[x] for x in free if x in corner}):
                 yield tried[0]
 
     def _descend(self, insets: Sequence[Expr]) -> None:
         """Move one symbol after another to the end of its range at which the gap is least."""
         for inset, (tally, first) in product(insets, self._bases()):
-            base = next(self._at_corners(tally.case, first), first)
+            base = next(self._at_corners(tally.case, first, [inset]), first)
             for x in self._free(tally.case, base) * 2:
                 values = [*box.near_ends(self._box, x, inset), *self._edges_of(tally.case, base, x)]
                 tried = filter(None, (self._at(tally.case, base, {x: v}) for v in values))
@@ -107,16 +107,16 @@ class OrderEvidence(Evidence):
 
     def _every_corner(self) -> None:
         for tally, base in self._bases():
-            list(self._at_corners(tally.case, base))
+            list(self._at_corners(tally.case, base, box.INSETS))
 
     def _search(self) -> None:
-        if self._box:
-            self._stage(_BOX_WORK, partial(self._descend, box.INSETS))
-            self._stage(_BOX_WORK, self._every_corner)
         work = _QUADRATURE_WORK if self._statement.quadratures else _WORK
         longest = self._statement.longest_number
         further = sorted({*lines.FAR_TAILS, *[min(k * longest, 3000) for k in (1, 2, 4)]})
         self._stage(work, self._aim)
+        if self._box:
+            self._stage(_BOX_WORK, partial(self._descend, box.INSETS))
+            self._stage(_BOX_WORK, self._every_corner)
         self._stage(_TAIL_WORK, partial(self._tails, lines.TAILS))
         for stage in (self._roots, self._valleys, self._corners, partial(self._tails, further)):
             self._stage(work, stage)
