@@ -17,7 +17,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.building import built, rewritten, substitute
+from relsym.algebra.building import built, raised, rewritten, substitute
 from relsym.algebra.effort import afford, allowance, spend
 from relsym.algebra.limit import limit
 from relsym.algebra.normal.polynomial import Unknown
@@ -42,7 +42,7 @@ from relsym.numeric.precision import mp
 _ALL_STEPS, _MONOTONE_STEPS, _SYMBOL_STEPS = 2_000_000, 1_200_000, 300_000
 _BISECTION_STEPS = 500_000
 """The work on one bound, on its monotonicity, on that in one symbol, and on branch and bound, at
-about 250,000 steps a second. ``python tests/test_box_bounds.py 0 400`` shows what they prove."""
+about 250,000 steps a second. ``python tests/test_box_bounds.py 0 300`` shows what they prove."""
 
 _SUBSET_COST = 2000
 """The steps charged for one closed integral, which stop the subsets of about ten rates."""
@@ -80,10 +80,10 @@ def _finite_pieces(side: Expr, box: Box) -> Expr:
     def rule(node: Any) -> Expr | None:
         if node in (sp.oo, -sp.oo):
             raise Unknown
-        if isinstance(node, sp.Piecewise) and node.free_symbols <= box.keys():
+        if isinstance(node, sp.Piecewise):
             pieces = Enclosure(_intervals(box)).pieces(node)
             return visit(pieces[0]) if len(pieces) == 1 else None
-        return node if isinstance(node, sp.Tuple) and len(node) == 3 else None  # a range
+        return node if isinstance(node, sp.Integral | sp.Sum | sp.Product) else None
 
     visit = rewritten(rule)
     return visit(side)
@@ -195,7 +195,8 @@ def _weibull_means(integrand: Expr, u: Expr) -> Iterator[tuple[Expr, Expr]]:
             for size in range(1, len(own) + 1):
                 for rate in map(sum, combinations(own, size)):
                     spend(_SUBSET_COST)
-                    yield sp.exp(-rate * u**shape), sp.gamma(1 + 1 / shape) * rate ** (-1 / shape)
+                    mean = sp.gamma(1 + 1 / shape) * raised(rate, -1 / shape)
+                    yield sp.exp(-rate * u**shape), mean
 
 
 def _total(parts: dict[Any, Expr]) -> Expr:
