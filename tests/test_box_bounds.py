@@ -120,7 +120,7 @@ class Draw:
         """At the far end of each one-sided range, and by a search of a grid on the others."""
         way = -1 if self.kind == "unreliability" else 1
         point = {x: low or high for x, (low, high) in self.box.items()}
-        for x, (low, high) in self.box.items():
+        for x, (low, high) in [*self.box.items()] * 2:
             if low and high < oo:
                 grid = [point | {x: low + (high - low) * k / 2} for k in range(3)]
                 point = min(grid, key=lambda own: way * self.value(own))
@@ -216,6 +216,7 @@ BOX = [a <= 1e-4, b <= 2e-4, c <= 3e-4]
 CORNER = {a: Rational(1, 10**4), b: Rational(2, 10**4), c: Rational(3, 10**4)}
 LINE, BANK = rs.series(E(a), E(b), E(c)), rs.parallel(E(a), E(b), E(c))
 LOST = sp.prod(1 - exp(-265 * rate) for rate in CORNER.values())
+RATES = sp.symbols("r:5", positive=True)
 PLANT = rs.Repairable(rs.parallel(E(a), n=2), E(1 / c), crews=1)
 
 
@@ -261,6 +262,10 @@ def test_an_order_is_refuted_at_the_corner():
     [
         (BANK.unreliability() <= LOST, [*BOX, t <= 265]),
         (LINE.reliability() >= exp(-Rational(159, 1000)), [1 / a >= 1e4, *BOX[1:], t <= 265]),
+        (
+            rs.parallel(*map(E, RATES)).mttf() >= sp.harmonic(len(RATES)),
+            [rate <= 1 for rate in RATES],
+        ),
         (W(1.5, b).mttf() >= 2000 * sp.gamma(Rational(5, 3)), [b >= 2000]),
         (PLANT.unavailability() <= Rational(1, 61), [a <= 0.01, c <= 10]),
     ],

@@ -47,6 +47,9 @@ about 250,000 steps a second. ``python tests/test_box_bounds.py 0 300`` shows wh
 _SUBSET_COST = 2000
 """The steps charged for one closed integral, which stop the subsets of about ten rates."""
 
+_LONG = 10**20
+"""A larger denominator comes from the 30-digit floats in a formula with a fitted shape."""
+
 _MOST_DEPTH = 120
 """The bisections of one box, after which the sides probably touch: 20 for each of six symbols."""
 
@@ -243,18 +246,34 @@ def _sign(expr: Expr, box: Box) -> int:
     with suppress(Unknown):
         if expr.is_Mul:
             return prod(_sign(factor, box) for factor in expr.args)
+        u = sp.Dummy("u", positive=True)
+        return _sign(_inverse_laplace(expr, u), box | {u: (sp.S.Zero, sp.oo)})
     # The exact proofs say nothing of what is undefined throughout, so it needs a value somewhere.
     low, high = ends(Enclosure(_generic_point(intervals))(expr))
     if not mp.isfinite(low + high):
         raise Unknown
     way = 1 if low + high >= 0 else -1
-    # Of the reliability of a gamma distribution the proofs need know only that it is at most 1.
+    # They need know only that a gamma reliability is at most 1, and the sign of a long number.
     calls = [f for f in sp.ordered(expr.atoms(sp.uppergamma)) if f.args[0].is_positive]
     plain = {f: sp.gamma(f.args[0]) / (1 + sp.Dummy(nonnegative=True)) for f in calls}
+    numbers = sorted({abs(n) for n in expr.atoms(sp.Rational) if n.q > _LONG})
+    masks = {n: sp.Dummy(positive=True) for n in numbers}
+    plain |= masks | {-n: -mask for n, mask in masks.items()}
     # Most derivatives have their sign for all positive values, where the algebra is shortest.
     if any(_shows(way * substitute(expr, plain), region, NONNEGATIVE) for region in ({}, box)):
         return way
     raise Unknown
+
+
+def _inverse_laplace(expr: Expr, u: Expr) -> Expr:
+    """The integrand of which a sum of terms c / r**2 is the integral from 0 to infinity.
+
+    The derivative of a mean of exponentials is such a sum, and too long over one denominator.
+    """
+    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(expr)]
+    if not all(f.is_Pow and f.exp == -2 and f.base.is_positive for _, f in terms):
+        raise Unknown
+    return sp.Add(*[c * u * sp.exp(-f.base * u) for c, f in terms])
 
 
 def _is_continuous(expr: Expr, box: Box, x: Expr) -> bool:
