@@ -112,8 +112,10 @@ class Draw:
         params = {x: value for x, value in point.items() if x != t}
         if self.kind == "mean":
             return Rational(float(self.model.mean(params=params)))
-        call = self.model.down if self.kind == "availability" else self.model.cdf
-        failed = Rational(float(call(point.get(t, float("inf")), params=params)))
+        x, time = self.model, point.get(t, float("inf"))
+        calls = (x.down, x.up) if self.kind == "availability" else (x.cdf, x.sf)
+        failed, working = (Rational(float(call(time, params=params))) for call in calls)
+        failed = failed if failed < working else 1 - working  # the smaller has the digits
         return failed if self.kind == "unreliability" else 1 - failed
 
     def worst(self):
