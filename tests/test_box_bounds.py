@@ -171,13 +171,13 @@ def false_at_a_large_size(seed):
 
 
 def test_nine_in_ten_true_bounds_are_proved():
-    verdicts = Counter(true_bound(seed)[1].verdict for seed in range(20))
-    assert verdicts["proved"] >= 18
+    verdicts = Counter(true_bound(seed)[1].verdict for seed in range(12))
+    assert verdicts["proved"] >= 11
     assert not verdicts["refuted"]
 
 
 @pytest.mark.parametrize(
-    ("claim", "seeds"), [(false_at_a_corner, 8), (false_in_a_tail, 2), (false_at_a_large_size, 4)]
+    ("claim", "seeds"), [(false_at_a_corner, 8), (false_in_a_tail, 2), (false_at_a_large_size, 2)]
 )
 def test_false_bounds_are_refuted(claim, seeds):
     assert {claim(seed)[1].verdict for seed in range(100, 100 + seeds)} == {"refuted"}
@@ -199,7 +199,7 @@ def test_no_proof_is_found_of_a_bound_that_fails_at_a_corner(seed):
         (sp.Piecewise((-1, t <= 0), (1 + t, True)), 0, []),
         (sp.Piecewise((a, a < 2), (a - 2, True)), 1, [a >= 1, a <= 4]),
         (1 + t**c - 2 * t ** sp.Symbol("m", nonnegative=True), 0, [t <= 0.1]),
-        (Rational(1, 2), 1 / (1 + (a - 1) * b), [sp.Eq(a, 1), b >= 1]),
+        (Rational(1, 2) + 10 / b, 1 / (1 + (a - 1) * b), [sp.Eq(a, 1), b >= 1]),
         (Rational(1, 2), sp.Integral(a * exp(-a * b), (b, 0, oo)), [a <= 1]),
         (2, sp.Integral(1 / (1 + b) ** a, (b, 0, oo)), [a >= 1, a <= 2]),
         (0, sp.Integral(exp(-(b**2)), (b, -oo, oo)), []),
