@@ -15,13 +15,14 @@ from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance, tree_size
 from relsym.analysis.claims import Check, check_order, prove_order
-from relsym.analysis.claims.decide import read_relations
+from relsym.analysis.claims.decide import prove_bound, read_relations
 from relsym.analysis.comparison import premises, times
 from relsym.analysis.comparison import trials as at_points
 from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.models import dominance
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric import integrals
+from relsym.numeric.inputs import exact
 from relsym.numeric.precision import within
 from relsym.protocol.arguments import Relation, one_of
 from relsym.protocol.parameters import t
@@ -73,8 +74,8 @@ def compare(
     Returns
     -------
     Check
-        As from ``check``. A proof names its ``argument``, and a ``counterexample`` holds the
-        symbols and the time ``rs.t``.
+        As from ``check``: true only if proved. A proof names its ``argument``, and a
+        ``counterexample`` holds the symbols and the time ``rs.t``.
 
     Examples
     --------
@@ -86,7 +87,10 @@ def compare(
     """
     pair = lifetime(worse, "worse"), lifetime(better, "better")
     one_of(order, "order", times.Order)
-    relations = read_relations(given)
+    relations = [
+        substitute(relation, {x: exact(x, "given") for x in relation.atoms(sp.Float)})
+        for relation in read_relations(given)
+    ]
     if any(relation.has(t) for relation in relations):
         raise InputError(
             "given must not hold the time, as an order is about all times; for a stretch of time "
@@ -159,12 +163,12 @@ def _decide(
     if sampled.verdict == "refuted":
         return sampled
     found = _by_formulas(worse, better, order, ranges, brief)
+    if order == "mean" and not brief and (found is None or found.verdict == "undecided"):
+        found = _by_bounds(worse, better, ranges) or found
     if found is None or found.verdict == "undecided":
-        return found if found is not None and sampled.verdict == "undecided" else sampled
+        return sampled if found is None or sampled.points else found
     if found.verdict == "refuted":
         return found if trials.allows(found.counterexample or {}) else sampled
-    if found.verdict == "numerical":
-        return found
     for edge in _edges(worse, better, order, ranges):
         case = _on_edge(worse, better, order, given, edge, edges)
         if case is None or case.verdict != "proved":
@@ -249,6 +253,13 @@ def _by_formulas(
         return None
     argument = prove_order(*sides, given=ranges, quick=integrals)
     return None if argument is None else Check("proved", argument=argument)
+
+
+def _by_bounds(worse: Lifetime, better: Lifetime, ranges: list[Any]) -> Check | None:
+    """Of the means only, as two reliabilities touch at time 0, where no interval settles it."""
+    sides = _usable(_sides(worse, better, "mean"), _LONGEST_WHOLE)
+    argument = sides and prove_bound(*sides, given=ranges)
+    return Check("proved", argument=argument) if argument else None
 
 
 class _Parts:

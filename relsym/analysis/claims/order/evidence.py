@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -16,12 +18,13 @@ from relsym.algebra.normal.reader import Split
 from relsym.algebra.normal.signs import NEGATIVE, NIL
 from relsym.analysis.claims.cases import Case, Empty, reader
 from relsym.analysis.claims.evidence import Evidence
-from relsym.analysis.claims.order import lines
+from relsym.analysis.claims.order import box, lines
 from relsym.analysis.claims.order.trial import OrderTrial, reduced_gap
 from relsym.analysis.claims.points import Drawn, edges, moved
+from relsym.analysis.claims.proof import Proof
 from relsym.analysis.claims.statement import Statement
 from relsym.analysis.claims.trial import Finding, Result, Trial
-from relsym.analysis.claims.verdict import at
+from relsym.analysis.claims.verdict import Check, at, sampled
 from relsym.analysis.sampling import Point
 from relsym.errors import LimitError
 from relsym.numeric.precision import charge, mp
@@ -31,12 +34,18 @@ _TAIL_WORK, _WORK, _QUADRATURE_WORK = (300_000, 0.8), (150_000, 0.4), (60_000, 0
 """The steps of algebra, and the seconds of mpmath: for the tails, and for each other stage of the
 search, without an integral and with one. Empirical."""
 
+_BOX_WORK = 400_000, 1.5
+"""The same for the corners of ``given``. It serves the false bounds of ``test_box_bounds.py``."""
+
 _REDUCING_STEPS, _ROOT_STEPS = 30_000, 50_000
 """The algebra of the difference of the sides, and of its roots in one symbol. Empirical."""
 
 _CORNERS, _VALLEYS, _ROUNDS = 40, 2, 3
 """The points at which several symbols are far out; the valleys of a line that are descended into;
 and how often each symbol has its turn. Empirical."""
+
+_LONG_SUMS = 10**5, 10**10, 10**30
+"""The lengths at which a sum is tried last, in interval arithmetic. Arbitrary."""
 
 _TOUCHING = 1e-25
 """The share of the sides under which the floor of a valley may be 0. Arbitrary."""
@@ -48,10 +57,9 @@ class OrderEvidence(Evidence):
     def __init__(self, statement: Statement, rtol: Expr, signs: int) -> None:
         super().__init__(statement, rtol)
         self._signs = signs
+        self._box = box.box_of(statement.symbols, statement.given) if statement.given else {}
         self._reduced: dict[int, tuple[Case, Expr | None]] = {}
         self._results: dict[frozenset[tuple[Expr, Expr]], Result] = {}
-        self._far: list[bool] = []
-        """For each point in a tail, whether it was seen to meet the inequality."""
 
     def _trial(self, case: Case, point: Drawn) -> Trial:
         if id(case) not in self._reduced:
@@ -66,19 +74,65 @@ class OrderEvidence(Evidence):
         self._results[frozenset(point.items())] = result
         super()._record(case, point, result)
 
+    def refutes(self, case: Case) -> bool:
+        """Whether the first point of a case settles the claim, or the worst corner from there."""
+        if not super().refutes(case) and self._box:
+            self._stage(_BOX_WORK, partial(self._descend, box.INSETS[:1]))
+        return self._refutation is not None
+
+    def verdict(self, proof: Proof) -> Check:
+        """Points can refute an inequality, but any number of them leaves it undecided."""
+        found = super().verdict(proof)
+        if found.verdict == "refuted":
+            return found
+        count = sum(result.finding is Finding.AGREES for result in self._results.values())
+        return sampled(count) if found else replace(found, points=count)
+
+    def _at_corners(self, case: Case, base: Drawn, insets: Sequence[Expr]) -> Iterator[Drawn]:
+        """Try the corners of the box that lie in a case, one at a time."""
+        free = self._free(case, base)
+        for corner in box.corners(self._box, insets):
+            if tried := self._at(case, base, {x: corner[x] for x in free if x in corner}):
+                yield tried[0]
+
+    def _descend(self, insets: Sequence[Expr]) -> None:
+        """Move one symbol after another to the end of its range at which the gap is least."""
+        for inset, (tally, first) in product(insets, self._bases()):
+            base = next(self._at_corners(tally.case, first, [inset]), first)
+            for x in self._free(tally.case, base) * 2:
+                values = [*box.near_ends(self._box, x, inset), *self._edges_of(tally.case, base, x)]
+                tried = filter(None, (self._at(tally.case, base, {x: v}) for v in values))
+                found = [pair for pair in tried if pair[1].difference is not None]
+                base = min(found, key=lambda pair: pair[1].difference)[0] if found else base
+
+    def _every_corner(self) -> None:
+        for tally, base in self._bases():
+            list(self._at_corners(tally.case, base, box.INSETS))
+
     def _search(self) -> None:
         work = _QUADRATURE_WORK if self._statement.quadratures else _WORK
         longest = self._statement.longest_number
         further = sorted({*lines.FAR_TAILS, *[min(k * longest, 3000) for k in (1, 2, 4)]})
         self._stage(work, self._aim)
+        if self._box:
+            self._stage(_BOX_WORK, partial(self._descend, box.INSETS))
+            self._stage(_BOX_WORK, self._every_corner)
         self._stage(_TAIL_WORK, partial(self._tails, lines.TAILS))
         for stage in (self._roots, self._valleys, self._corners, partial(self._tails, further)):
             self._stage(work, stage)
-        if self._far and not any(self._far):
-            self._note("no point in a tail could be compared")
         gaps = [result.difference for result in self._results.values() if result.difference]
         if self._signs & NEGATIVE and min(gaps, default=0) < 0 < max(gaps, default=0):
             self._note("each side is the larger somewhere, so they may meet in between")
+
+    def _search_sizes(self) -> None:
+        super()._search_sizes()
+        if not self._statement.has(sp.Indexed):
+            self._stage(_TAIL_WORK, self._long_sums)
+
+    def _long_sums(self) -> None:
+        for size, (case, base, x) in product(_LONG_SUMS, self._lines()):
+            if x in self._statement.sizes:
+                self._at(case, base, {x: sp.Integer(size)})
 
     def _lines(self) -> Iterator[tuple[Case, Drawn, Expr]]:
         for tally, base in self._bases():
@@ -116,8 +170,7 @@ class OrderEvidence(Evidence):
         for power in powers:
             for case, base, x, near in found:
                 for value in lines.tails(self._statement, x, power, near):
-                    if tried := self._at(case, base, {x: value}):
-                        self._far.append(tried[1].finding is Finding.AGREES)
+                    self._at(case, base, {x: value})
 
     def _corners(self) -> None:
         for turn in range(_CORNERS):
