@@ -114,7 +114,7 @@ def _verdict(
         time = float((found.counterexample or {}).get(t, 0))
         when = f", as at {rounded('t', time, 3)}" if 0 < time < np.inf else ""
         return f"{claim} fails at some times{when}, so which is better depends on the mission."
-    if found is not None and found.verdict == "numerical":
+    if found is not None and found.points:
         return f"{claim} holds at every time that we tried{where}, but is not proved."
     return f"{claim} is neither proved nor refuted."
 
