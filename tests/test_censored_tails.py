@@ -26,6 +26,8 @@ REFUSED = {
     "digits": lambda: LINE.cdf(11, digits=20),
     "pdf": lambda: OPEN.pdf(1e9),
     "hf": lambda: rs.series(rs.parallel(OPEN, rs.Fixed(reliability=0.5)), E(10)).hf(11),
+    "hf at the last time": lambda: OPEN.hf(10),
+    "density then": lambda: OPEN.density(10),
     "mean": LINE.mean,
     "var": OPEN.var,
     "mrl": lambda: OPEN.mrl(1),

@@ -1,5 +1,6 @@
 """Outside its conditions a formula gives what the model's numeric call gives."""
 
+import copy
 import math
 import pickle
 import random
@@ -8,7 +9,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from routes import QUICK, REFUSED, edges, gives, printed
+from routes import QUICK, REFUSED, ROUTES, edges, gives, printed
 from scipy.linalg import expm
 from systems import E, W, close
 
@@ -131,6 +132,44 @@ def test_subs_refuses_as_soon_as_it_can_and_shows_the_right_formula():
     assert covered(c).unavailability().subs(c, 1) == sp.Rational(1, 5101)
     shown = printed(MEETING.mttf().subs(b, a))
     assert rs.evaluate(shown, {a: 1}) == close(0.759526549016891, 1e-10)
+
+
+def test_a_positive_symbol_at_0_is_the_models_affair():
+    at_once = [name for name in ROUTES if name != "subs in turn"]
+    gives(rs.Mixture([E(a), E(1)], [c, 1 - c]).variance(), {a: 0, c: 0}, 1, routes=at_once)
+    factor = rs.mref_formula(LINE, LINE.improve(rs.Imperfect(c), on="a"), reduce=iter("a"))
+    gives(factor, {a: 0, b: 1, c: 0.5}, 1, routes=at_once)
+
+
+def test_other_ways_to_substitute():
+    pair = rs.standby(E(a), E(b)).reliability()
+    assert float(sp.N(pair, subs={a: 1, b: 1}).subs(t, 1)) == close(2 / math.e)
+    assert float(sp.log(pair).subs({a: 1, b: 1 + 1e-13, t: 1})) == close(math.log(2) - 1)
+    assert rs.mref_formula(E(a), E(b)).subs(b, 2 * a) is sp.nan
+    assert copy.copy(pair).subs({a: 1, b: 1, t: 1}) == 2 / sp.E
+    for refused in (lambda x: x.subs({c: 95, a * b: 1}), lambda x: sp.sqrt(x).subs(c, 95)):
+        with pytest.raises(rs.RelsymError, match="from 0 to 1"):
+            refused(SWITCHED.mttf())
+    assert float(rs.Gompertz(a=a, b=b).variance().subs({a: 1, b: 1e-9})) == close(1 - 4e-9, 1e-10)
+
+
+def test_entries_of_an_indexed_symbol_reach_into_a_product():
+    r = sp.IndexedBase("r", positive=True)
+    failed = rs.parallel(E(r[k]), over=(k, 1, n)).unreliability()
+    point, expected = {r[1]: 1, r[2]: 2, t: 1e-9}, math.expm1(-1e-9) * math.expm1(-2e-9)
+    gives(failed, {n: 2} | point, expected, routes=[*QUICK, "subs", "subs in turn"])
+    with pytest.raises(rs.RelsymError, match="give the size a value"):
+        failed.subs(point)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_sympys_cache_gives_no_expression_the_model_of_another(order):
+    sp.core.cache.clear_cache()
+    twins = [SWITCHED.mttf(), rs.standby(E(1), E(1 / c)).mttf(), c + 1][::order]
+    switched, *others = [b * sp.log(twin) for twin in twins][::order]
+    gives(switched, {b: 1, c: 95}, REFUSED, routes=[*QUICK, "subs"])
+    for other in others:
+        gives(other, {b: 1, c: 95}, math.log(96), routes=[*QUICK, "subs"])
 
 
 def test_a_derivative_where_a_rate_vanishes():

@@ -269,6 +269,7 @@ def test_arguments_as_sympy_takes_them():
     load = implemented_function("load", lambda x: 2 * x)
     assert sp.lambdify([rate, sp.Symbol("t")], formula, cse=True)(1e-9, 1) == expected
     assert sp.lambdify([(rate, t)], sp.Matrix([formula]))((1e-9, 1))[0, 0] == expected
+    assert sp.lambdify([rate, t], formula, printer=NumPyPrinter)(1e-9, 1) == expected
     assert sp.lambdify([a, t], formula.subs(rate, load(a)))(5e-10, 1) == expected
     both = [formula.subs(rate, x0), sp.sin(t + 1) + sp.cos(t + 1)]
     assert sp.lambdify([x0, t], both, cse=True)(1e-9, 1)[0] == expected

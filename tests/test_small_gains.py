@@ -99,6 +99,12 @@ def test_a_part_that_cannot_matter_any_more_has_the_factor_1():
     assert sref(rs.parallel(E(0.02), branch), rs.Cold(), level=0.9) == 1
 
 
+@pytest.mark.parametrize("factor", [1e-31, 1e-60])
+def test_an_availability_factor_that_is_lost_in_the_total(factor):
+    line = rs.Repairable(rs.series(E(1e-6).named("a"), E(1e-3)), E(1))
+    assert rs.aref(line, line.improve(rs.Reduction(factor), on="a"), "a") == close(factor, 1e-10)
+
+
 def test_an_availability_factor_past_the_grid():
     unit = rs.Repairable(E(1), E(1000))
     assert rs.aref(unit, unit.improve(rs.Hot(20))) == close(1000 / (1001**21 - 1), 1e-10)

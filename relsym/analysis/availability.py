@@ -13,8 +13,8 @@ from sympy import Expr
 
 from relsym.algebra.markov import solution as solutions
 from relsym.analysis import solving
-from relsym.analysis.equivalence import RHO, Columns, Question
-from relsym.analysis.factor_formulas import FactorQuestion, no_formula, require_a_factor
+from relsym.analysis.equivalence import RHO, Columns, FactorEquation
+from relsym.analysis.factor_formulas import FactorQuestion, kept, no_formula, require_a_factor
 from relsym.errors import AccuracyError, InputError, InputTypeError
 from relsym.models.lifetime import Lifetime
 from relsym.models.repair import availabilities
@@ -138,6 +138,7 @@ def aref_formula(
     >>> rs.aref_formula(plant, plant.improve(rs.Hot()))
     lambda/(2*lambda + mu)
     """
+    reduce = kept(reduce)
     model, goal = reduced(plant, reduce, of), status_of(read_plant(better, "better"))
     time, given = (
         formulas.read_time(t),
@@ -187,7 +188,7 @@ def _sides(kernel: Kernel, env: points.Env, size: int) -> list[Array]:
     return [kernel.values(which, time, env) for which in ("sf", "cdf")]
 
 
-class _Availability(Question):
+class _Availability(FactorEquation):
     """The gain is in the log of the odds of being up. Scarce crews can make it fall, then rise."""
 
     _means = False

@@ -18,6 +18,7 @@ from relsym.models.lifetime import Lifetime, lifetime
 from relsym.numeric.accuracy import PROMISE
 from relsym.numeric.answers import batch as batches
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import read
 from relsym.numeric.kernels import program
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.points import Env, Time, spread
@@ -157,13 +158,27 @@ def mref(
     )
 
 
+def mission_factor(
+    system: Lifetime,
+    better: Lifetime,
+    t: Numbers,
+    reduce: Names,
+    of: Reducible,
+    digits: int | None = None,
+    params: Params = None,
+) -> Any:
+    """The factor at which the two reliabilities meet at a time."""
+    batch = batches.Batch({"t": read(t, "t"), **numbers.bind([system, better], params, t=t)})
+    return factor_of(Mission, system, better, reduce, of, batch, False, digits)
+
+
 def _pair(system: Any, better: Any) -> list[Lifetime]:
     return [lifetime(system, "system"), lifetime(better, "better")]
 
 
 @whatever_the_tail
 def factor_of(
-    kind: type[Question],
+    kind: type[FactorEquation],
     system: Lifetime,
     better: Lifetime,
     reduce: Names,
@@ -197,7 +212,7 @@ def _reduce(system: Lifetime, names: frozenset[str] | None, of: Reducible) -> tu
     return model, names is None or improves_as_falls(model, RHO, exempt=names)
 
 
-class Question:
+class FactorEquation:
     """Which factor on some parts of a system meets the target that a better system sets."""
 
     _means: bool
@@ -291,7 +306,7 @@ class Question:
         return "the closest that any reduction comes is"
 
 
-class Survival(Question):
+class Survival(FactorEquation):
     _means = False
 
     @staticmethod
@@ -365,7 +380,7 @@ class Mission(Survival):
         return self._gain_at(factor, env)
 
 
-class Mean(Question):
+class Mean(FactorEquation):
     _means = True
 
     @staticmethod

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from sympy import Expr
 
 from relsym.algebra.building import substitute
 from relsym.analysis import solving
-from relsym.analysis.equivalence import RHO, mref, reduced, sref
+from relsym.analysis.equivalence import RHO, mission_factor, mref, reduced, sref
 from relsym.errors import AccuracyError, LimitError, NoClosedForm, NoEquivalence
 from relsym.models.improvements import Reduction
 from relsym.models.lifetime import Lifetime, lifetime
@@ -21,7 +22,7 @@ from relsym.protocol.parameters import parameter, t
 from relsym.protocol.tree import chosen
 from relsym.queries import conditions, formulas, numbers
 from relsym.queries.closed import existence, integrals
-from relsym.queries.results import roots, validity
+from relsym.queries.results import domain, roots
 from relsym.queries.results.questions import Answer, Question
 
 _TIME = sp.Dummy("t", positive=True)
@@ -63,6 +64,7 @@ def mref_formula(
     >>> rs.mref_formula(system, system.improve(rs.Cold(), on="a"), reduce="a")
     a/(2*a + b)
     """
+    reduce = kept(reduce)
     model, target = reduced(system, reduce, of), formulas.moment(lifetime(better, "better"), 1)
     mean = formulas.moment(model, 1).replace(
         lambda e: isinstance(e, sp.Sum) and e.has(RHO), sp.factor_terms
@@ -120,6 +122,7 @@ def sref_formula(
     >>> rs.sref_formula(unit, unit.improve(rs.Hot()), level=level)
     log(gamma)/log(1 - sqrt(1 - gamma))
     """
+    reduce = kept(reduce)
     if level is None:
         return _sref_in_time(system, better, reduce=reduce, of=of, t=t)
     model, goal = reduced(system, reduce, of), _sf(lifetime(better, "better"))
@@ -162,10 +165,8 @@ class FactorQuestion(Question, tag="factor_question"):
 
     def answered(self, formula: Expr) -> Expr:
         """The result; nan if it is a number that is no factor."""
-        if formula.is_number and not validity.is_factor(formula):
+        if formula.is_number and not domain.is_factor(formula):
             return sp.nan
-        if not isinstance(names := self.options["reduce"], str | None):
-            self.options["reduce"] = list(names)
         self.factor = None if formula.is_number else formula
         return roots.answer(self, lambda: formula)
 
@@ -178,22 +179,31 @@ class FactorQuestion(Question, tag="factor_question"):
             if any(getattr(x, "free_symbols", ()) for x in (*subjects, *options.values())):
                 raise
         number = self.numbers(*subjects, **options)
-        return sp.nan if number is None else sp.Float(number, FACTOR_FIGURES)
+        return sp.nan if math.isnan(number) else sp.Float(number, FACTOR_FIGURES)
 
     def _closed_form(self, *subjects: Any, **options: Any) -> Expr:
-        calls: dict[str, Any] = {"mref": mref_formula, "sref": sref_formula}
-        return calls.get(self.name, _sref_in_time)(*subjects, **options)
+        return _CALLS[self.name][0](*subjects, **options)
 
     def numbers(self, *subjects: Any, **options: Any) -> Any:
-        calls: dict[str, Any] = {"mref": mref, "sref": sref}
-        return calls[self.name](*subjects, **options) if self.name in calls else None
+        return _CALLS[self.name][1](*subjects, **options)
+
+
+_CALLS: dict[str, tuple[Callable[..., Expr], Callable[..., Any]]] = {
+    "mref": (mref_formula, mref),
+    "sref": (sref_formula, sref),
+    "sref_in_time": (_sref_in_time, mission_factor),
+}
+
+
+def kept(names: Names) -> Names:
+    """The names in a list of their own, since a result needs them again."""
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names
 
 
 def may_not_exist(result: sp.Basic) -> bool:
     """Whether this is the formula of a factor, and its symbols decide whether there is one."""
     meaning = roots.meaning_of(result)
-    is_factor = isinstance(meaning, Answer) and meaning.existence and not meaning.varied
-    return bool(is_factor and result.free_symbols)
+    return isinstance(meaning, Answer) and meaning.is_factor and bool(result.free_symbols)
 
 
 def _sf(x: Lifetime) -> Expr:

@@ -27,6 +27,9 @@ from relsym.protocol.tree import rewrite, walk
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
+SOON_AFTER = 1 + sp.Rational(1, 10**11)
+"""By this multiple of the last time, the tails that are tried have parted."""
+
 
 @cached(256)
 def completions(x: Node) -> list[Node]:

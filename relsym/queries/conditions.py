@@ -53,11 +53,20 @@ def derived_conditions(x: Node, result: Expr, solutions: list[Solution]) -> list
     return [r for r in found if symbols_in(r) <= x._symbols]
 
 
+def _sides(expr: Expr) -> tuple[Expr, Expr]:
+    """The terms with no minus sign, and the others without theirs."""
+    plus = sp.Add(*[x for x in sp.Add.make_args(expr) if not x.could_extract_minus_sign()])
+    return plus, plus - expr
+
+
 def _is_not_zero(divisor: Expr) -> Relation:
-    plus = sp.Add(*[x for x in sp.Add.make_args(divisor) if not x.could_extract_minus_sign()])
-    return sp.Ne(
-        *sorted([plus, plus - divisor], key=lambda e: (e.is_number, sp.default_sort_key(e)))
-    )
+    return sp.Ne(*sorted(_sides(divisor), key=lambda e: (e.is_number, sp.default_sort_key(e))))
+
+
+def positivity(expr: Expr) -> Relation:
+    """The relation ``expr > 0``, with no minus sign on either side."""
+    larger, smaller = _sides(expr)
+    return smaller < larger if larger.is_number else larger > smaller
 
 
 def parameter_ranges(x: Node) -> list[Relation]:
@@ -66,23 +75,23 @@ def parameter_ranges(x: Node) -> list[Relation]:
     return found + [sp.Eq(weighted_sum(S.One, [own]), 1, evaluate=False) for own in summations(x)]
 
 
-def requirements(x: Node) -> list[Requirement]:
+@cached(64)
+def requirements(x: Node, zeros: bool) -> list[Requirement]:
     """What values must meet for its formulas to hold, or be 0/0: all that can make one wrong.
 
-    SymPy has relied on the sign of each symbol. At 0 a formula holds by continuity, but a chain
-    loses a transition.
+    SymPy has relied on the sign of each symbol. With ``zeros`` a positive one may be 0, where the
+    formula gives its limit; but never in a chain, which would lose a transition.
     """
     if not x._symbols:
         return []
-    found = [q for node in walk(x) for q in node._requirements()]
+    zeros = zeros and not any(_chains(x))
+    found = [q._replace(or_zero=q.or_zero and zeros) for n in walk(x) for q in n._requirements()]
     for s in sp.ordered(x._symbols):
         if s.is_nonnegative or s.is_nonpositive:
-            size = s if s.is_nonnegative else -s
-            found.append(Requirement(str(s), size, "count" if s.is_integer else "nonnegative"))
-    rates = [rate for own in _chains(x) for rate in own.rates]
-    signed = [s for s in sp.ordered(symbols_in(sp.Tuple(*rates))) if s.is_positive]
-    found = [q._replace(or_zero=False) for q in found] if rates else found
-    return found + [Requirement("a rate", e, "positive") for e in (*signed, *needed_rates(x))]
+            size, strict = s if s.is_nonnegative else -s, s.is_nonzero and not zeros
+            found.append(Requirement(str(s), size, "positive" if strict else "nonnegative"))
+            found += [Requirement(str(s), size, "count")] if s.is_integer else []
+    return found + [Requirement("a rate", rate, "positive") for rate in needed_rates(x)]
 
 
 def _chains(x: Node) -> Iterator[Chain]:
@@ -115,22 +124,16 @@ def _primitive(rate: Expr) -> Expr:
     return sp.Mul(*[factor for factor in factors if not factor.is_positive])
 
 
-def is_positive(expr: Expr) -> Relation:
-    """``expr > 0``, with each term on the side where it has no minus sign."""
-    less = sp.Add(*[-x for x in sp.Add.make_args(expr) if x.could_extract_minus_sign()])
-    return less < expr + less if (expr + less).is_number else expr + less > less
-
-
 def chain_conditions(x: Node) -> list[Relation]:
     """The ranges of the parameters, and the rates that must not vanish."""
     needed = needed_rates(x)
     weaker = [rate >= 0 for own in _chains(x) for rate in own.rates if _primitive(rate) in needed]
-    found = [r for r in parameter_ranges(x) if r not in weaker] + list(map(is_positive, needed))
+    found = [r for r in parameter_ranges(x) if r not in weaker] + list(map(positivity, needed))
     return [relation for relation in dict.fromkeys(found) if relation != sp.true]
 
 
 def range_conditions(x: Node) -> list[Relation]:
-    """The same, and the rates that must differ."""
+    """The ranges of the parameters, and the rates that must not vanish, or must differ."""
     found, sums = chain_conditions(x), summations(x)
     model, indexed = instances(x) if sums else (x, [])
     with deriving():
@@ -145,15 +148,15 @@ def range_conditions(x: Node) -> list[Relation]:
 
 def _may_vanish(divisors: set[Expr], x: Node) -> list[Expr]:
     """The divisors that the ranges of the parameters do not keep away from 0."""
-    requirements = [q for node in walk(x) for q in node._requirements()]
-    signed = {q.expr: sp.Dummy(nonnegative=True) for q in requirements if q.range != "real"}
-    for q in requirements:
+    stated = [q for node in walk(x) for q in node._requirements()]
+    signed = {q.expr: sp.Dummy(nonnegative=True) for q in stated if q.range != "real"}
+    for q in stated:
         if q.range in ("positive", "factor"):
             signed |= {
                 f.as_base_exp()[0]: sp.Dummy(positive=True) for f in sp.Mul.make_args(q.expr)
             }
     signed = {s: d for s, d in signed.items() if s in symbols_in(s) and not s.is_positive}
-    sure = [sp.expand(q.expr) for q in requirements if q.range == "positive"]
+    sure = [sp.expand(q.expr) for q in stated if q.range == "positive"]
     return [
         divisor
         for divisor in divisors

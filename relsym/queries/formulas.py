@@ -27,7 +27,7 @@ from relsym.numeric.points import Env
 from relsym.protocol.arguments import Value
 from relsym.protocol.node import FunctionProvider, Node
 from relsym.protocol.tree import unnamed, walk
-from relsym.queries.censoring import completions, whatever_the_tail
+from relsym.queries.censoring import SOON_AFTER, completions, whatever_the_tail
 from relsym.queries.closed.existence import combined, guarded
 from relsym.queries.closed.expanded import EXPANDED, InLevels, integrated_moment
 from relsym.queries.closed.integrals import closed_integral, in_order, neat_for, working
@@ -70,7 +70,7 @@ def _known_at(x: Node, time: Expr) -> Node:
     """With any tail on censored data, if the reliability and so the density is known then."""
     if not (own := completions(x)):
         return x
-    reliability(x, time)
+    reliability(x, time * SOON_AFTER if time.is_number else time)
     return own[0]
 
 

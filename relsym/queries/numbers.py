@@ -26,7 +26,7 @@ from relsym.protocol.arguments import Numbers, Params, Result, by_symbol
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import walk
-from relsym.queries.censoring import completions, whatever_the_tail
+from relsym.queries.censoring import SOON_AFTER, completions, whatever_the_tail
 from relsym.queries.kernels import kernel_of, moment_formula, require_whole_tail
 from relsym.queries.sizes import at_sizes, open_sizes
 
@@ -153,9 +153,9 @@ def log_function(
 
 
 def _require_known(x: Node, t: Numbers, params: Params) -> None:
-    """Past censored data, a density is known only where the reliability is."""
+    """Past censored data, a density is known only where the reliability is just afterwards."""
     if completions(x):
-        log_function(x, "sf", t, None, params)
+        log_function(x, "sf", read(t, "t") * float(SOON_AFTER), None, params)
 
 
 def cumulative_hazard(x: Node, t: Numbers, digits: int | None, params: Params) -> Result:

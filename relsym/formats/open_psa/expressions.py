@@ -12,7 +12,7 @@ from relsym.formats.model import Model, inputs_first, number
 from relsym.formats.open_psa.document import Element, Unsupported
 from relsym.formats.open_psa.laws import BUILT_INS, histogram
 from relsym.formats.open_psa.names import Names, Scope
-from relsym.formats.open_psa.units import MISSION_TIME, Units
+from relsym.formats.open_psa.units import MISSION_TIME, TimeUnits
 from relsym.formats.open_psa.values import (
     BINARY,
     CHAINED,
@@ -44,7 +44,7 @@ _COUNTS: dict[str, tuple[int, int | None]] = {
 
 
 class Expressions:
-    def __init__(self, parameters: Names, model: Model, units: Units) -> None:
+    def __init__(self, parameters: Names, model: Model, units: TimeUnits) -> None:
         self._names, self._model, self._units = parameters, model, units
         self._outcomes: dict[Element, _Outcome] = {}
         self._applied = lru_cache(maxsize=4096)(_applied)

@@ -24,7 +24,7 @@ from relsym.formats.open_psa.document import Element, Unsupported
 from relsym.formats.open_psa.expressions import Expressions
 from relsym.formats.open_psa.includes import CONTAINERS, documents
 from relsym.formats.open_psa.names import Definition, Names, Scope
-from relsym.formats.open_psa.units import Units
+from relsym.formats.open_psa.units import TimeUnits
 from relsym.formats.open_psa.values import Value, rough
 from relsym.formats.text import Text
 from relsym.numeric.inputs import shown
@@ -71,7 +71,7 @@ class _Reader:
         roots = documents(texts)
         elements = [element for root in roots for element in root.upwards()]
         self._collect(roots, any(x.get("role").lower() == "private" for x in elements))
-        units = Units(elements, time_unit, texts[0].file)
+        units = TimeUnits(elements, time_unit, texts[0].file)
         self._expressions = Expressions(self._parameters, self.model, units)
         names = [[self._member(x, scope) for x in members(group)] for group, scope in self._groups]
         found = next(self._events.candidates(top or "", Scope()), None)

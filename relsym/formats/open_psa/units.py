@@ -47,7 +47,7 @@ class _Content(NamedTuple):
     multipliers: frozenset[Expr]
 
 
-class Units:
+class TimeUnits:
     def __init__(self, elements: Iterable[Element], time_unit: str | None, file: str) -> None:
         self._time_unit = time_unit
         self._contents: dict[Element, _Content] = {}

@@ -111,7 +111,7 @@ def _rounding(distribution: Any) -> float:
 
 
 @dataclass(frozen=True)
-class Source(Tagged, tag="scipy_source"):
+class FrozenDistribution(Tagged, tag="scipy_source"):
     """A SciPy object, which has no equality of its own, under a key that survives pickling."""
 
     key: Hashable
@@ -141,7 +141,7 @@ class _Pickler(pickle.Pickler):
         return NotImplemented
 
 
-def source_of(distribution: Any) -> tuple[Source, float]:
+def source_of(distribution: Any) -> tuple[FrozenDistribution, float]:
     """The source, and the delay that comes before it."""
     import scipy.stats
 
@@ -150,7 +150,7 @@ def source_of(distribution: Any) -> tuple[Source, float]:
     origin, delay = start if rounded else max(start, 0.0), 0.0 if rounded else max(start, 0.0)
     if not hasattr(distribution, "dist"):
         label = " ".join(str(distribution).split())
-        return Source(uuid.uuid4().hex, label, distribution, origin), delay
+        return FrozenDistribution(uuid.uuid4().hex, label, distribution, origin), delay
     family = distribution.dist
     values = {name: float(value) for name, value in calls.frozen_values(distribution).items()}
     standard = type(getattr(scipy.stats, family.name, None)) is type(family)
@@ -158,11 +158,11 @@ def source_of(distribution: Any) -> tuple[Source, float]:
     label = f"{name}({', '.join(f'{k}={v:g}' for k, v in values.items())})"
     key = (family.name, *values.items()) if standard else uuid.uuid4().hex
     if 0 <= (loc := values.get("loc", 0.0)) <= start:
-        return Source(key, label, family(**values | {"loc": 0.0}), 0.0), loc
-    return Source(key, label, distribution, origin), delay
+        return FrozenDistribution(key, label, family(**values | {"loc": 0.0}), 0.0), loc
+    return FrozenDistribution(key, label, distribution, origin), delay
 
 
-def draws_from(source: Source, size: int, rng: np.random.Generator) -> Array:
+def draws_from(source: FrozenDistribution, size: int, rng: np.random.Generator) -> Array:
     if hasattr(source.distribution, "rvs"):
         return source.distribution.rvs(size=size, random_state=rng)
     return source.distribution.sample(size, rng=rng)
@@ -173,7 +173,7 @@ class SciPyLifetime(Lifetime, tag="scipy"):
 
     _traits = Traits(numeric_only=True)
 
-    def __init__(self, source: Source, delay: Expr) -> None:
+    def __init__(self, source: FrozenDistribution, delay: Expr) -> None:
         self._build({"delay": delay, "speed": sp.S.One}, options={"source": source})
 
     def _keywords(self) -> dict[str, Any]:

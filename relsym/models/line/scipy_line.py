@@ -5,7 +5,7 @@ from typing import Any
 from sympy import Expr
 
 from relsym.errors import NoClosedForm
-from relsym.models.distributions.scipy_adapter import Source
+from relsym.models.distributions.scipy_adapter import FrozenDistribution
 from relsym.models.line.base import OnLine
 from relsym.numeric.kernels.line import Line, scipy_line
 from relsym.protocol.description import Description
@@ -16,7 +16,7 @@ from relsym.protocol.tree import Traits
 class SciPyOnLine(OnLine, tag="scipy_on_line"):
     _traits = Traits(whole_line=True, numeric_only=True)
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FrozenDistribution) -> None:
         self._build(options={"source": source})
 
     def _keywords(self) -> dict[str, Any]:

@@ -13,13 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-_OPERATORS = {
-    "add": "({} + {})",
-    "subtract": "({} - {})",
-    "multiply": "({} * {})",
-    "divide": "({} / {})",
-    "negative": "(-{})",
-    "absolute": "abs({})",
+_LOGIC = {
     "less": "({} < {})",
     "less_equal": "({} <= {})",
     "greater": "({} > {})",
@@ -30,6 +24,14 @@ _OPERATORS = {
     "bitwise_or": "({} or {})",
     "invert": "(not {})",
     "where": "({1} if {0} else {2})",
+}
+_OPERATORS = _LOGIC | {
+    "add": "({} + {})",
+    "subtract": "({} - {})",
+    "multiply": "({} * {})",
+    "divide": "({} / {})",
+    "negative": "(-{})",
+    "absolute": "abs({})",
 }
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "power": math.pow,
@@ -110,10 +112,9 @@ def traced(function: Callable[..., Any], arity: int) -> Callable[..., Any]:
         depth = max((depth + 1 for _, depth in parts), default=0)
         if parts and (uses[id(node)] > 1 or depth > _MOST_NESTED):
             name = f"v{len(lines)}"
-            lines += [
-                f" try: {name} = {text}",
-                f" except (ArithmeticError, ValueError): {name} = nan",
-            ]
+            # A condition must not be nan, which counts as true; so there the whole call gives up.
+            failing = "return nan" if node.template in _LOGIC.values() else f"{name} = nan"
+            lines += [f" try: {name} = {text}", f" except (ArithmeticError, ValueError): {failing}"]
             text, depth = name, 0
         codes[id(node)] = text, depth
     exec("\n".join([*lines, f" return {code(result)[0]}"]), namespace)

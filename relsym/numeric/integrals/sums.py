@@ -35,6 +35,12 @@ def sizes_in(expr: sp.Basic) -> frozenset[Expr]:
     )
 
 
+def running_entries(expr: Expr) -> set[Expr]:
+    """The indexed symbols, such as r[i], whose index runs through a sum or a product."""
+    free = symbols_in(expr)
+    return {x for x in expr.atoms(sp.Indexed) if not symbols_in(sp.Tuple(*x.indices)) <= free}
+
+
 def unrolled(expr: Any, sizes: Mapping[Expr, Expr], most: int = limits.SUM_TERMS) -> Any:
     """The expression with each range term by term, but for those that are endless or too long."""
     if isinstance(expr, Pending):

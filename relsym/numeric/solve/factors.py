@@ -202,7 +202,7 @@ class _Search:
     def _rises(self, rows: Array, values: Array, further: float = np.inf) -> Array:
         """Whether the gain still rises, and so many more such steps would take it to 0."""
         last, rise = values[:, -1], values[:, -1] - values[:, -2]
-        return (rise > np.maximum(self.tie[rows], _LEAST_TIE)) & (rise * further > -last)
+        return (rise > self.tie[rows]) & (rise * further > -last)
 
     def _give_up(self, rows: Array, best: Array) -> None:
         """Record that there is no factor. A tie gets an infinite error, to be redone in mpmath."""

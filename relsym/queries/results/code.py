@@ -1,16 +1,14 @@
 """What ``lambdify`` gets for a result: a call of relsym's own evaluation.
 
-SymPy's printers let a node print itself, and ``lambdify`` imports each name that a printer lists.
-So a root prints as the call of a function, which this module lends under a name of its own.
+SymPy's printers let a node print itself. So a root prints as the call of a function, which is put
+into the namespace of the code that ``lambdify`` is writing.
 """
 
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Hashable, Mapping
 from itertools import count
-from types import FrameType
 from typing import Any
 
 import mpmath
@@ -26,8 +24,9 @@ from relsym.algebra.building import rewritten
 from relsym.algebra.coefficients import symbols_in
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import binary_fraction
+from relsym.numeric.integrals.sums import running_entries
 from relsym.queries import numbers
-from relsym.queries.results import values
+from relsym.queries.results import callers, values
 from relsym.queries.results.scalars import ScalarFormula
 from relsym.queries.results.values import Source
 
@@ -43,23 +42,7 @@ _SCALARS = frozenset((float, int, np.float64, np.int64))
 _NOT_EVALUATED = (sp.I, sp.Derivative, sp.Subs, sp.Order)
 """What a user may build into a result, and relsym does not evaluate."""
 
-_lent: dict[str, Lambdified] = {}
 _names = (f"relsym_formula_{n}" for n in count())
-
-
-def __getattr__(name: str) -> Lambdified:
-    """Hand a function over to the code that imports it, which alone then keeps it alive."""
-    if name not in _lent:
-        raise AttributeError(name)
-    return _lent.pop(name)
-
-
-def lambdify_frame() -> FrameType | None:
-    """That of the ``lambdify`` that is running, which tells its hooks nothing about itself."""
-    frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code is not sp.lambdify.__code__:
-        frame = frame.f_back
-    return frame
 
 
 def _target(printer: Any, modules: list[Any]) -> str | None:
@@ -70,26 +53,27 @@ def _target(printer: Any, modules: list[Any]) -> str | None:
 
 def call(source: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | None:
     """The code for a result, or ``None`` if it is to go out as printed."""
-    if (frame := lambdify_frame()) is None or source.formula.has(*_NOT_EVALUATED):
+    if (frame := callers.lambdify_frame()) is None or source.formula.has(*_NOT_EVALUATED):
         return None
     modules, offered = (sp.flatten([frame.f_locals[name]]) for name in ("modules", "args"))
     # A function of the user's is worked out by the caller, and passed like a symbol.
-    masks = {x: sp.Dummy() for x in source.formula.atoms(AppliedUndef, MatrixElement)}
-    bound = symbols_in(sp.Tuple(*masks)) - symbols_in(source.formula)
+    placeholders = {x: sp.Dummy() for x in source.formula.atoms(AppliedUndef, MatrixElement)}
+    bound = symbols_in(sp.Tuple(*placeholders)) - symbols_in(source.formula)
     if (target := _target(printer, modules)) is None or bound:
         return None
-    masked = rewritten(masks.get)
+    masked = rewritten(placeholders.get)
     formula, meaning = masked(source.formula), source.meaning
     source = Source(formula, source.point, None if meaning is None else masked(meaning))
-    free = symbols_in(formula) - source.point.keys()
-    # For an entry whose index runs through a sum, the whole table is passed.
-    entries = {x for x in formula.atoms(sp.Indexed) if not symbols_in(sp.Tuple(*x.indices)) <= free}
-    shown, tables = free - entries, {x.base for x in entries}
+    # For r[i] in a sum, the whole of r is passed, unless the caller offers its entries one by one.
+    running = running_entries(formula)
+    bases = {x.base for x in running}
+    entries = {x for x in offered if isinstance(x, sp.Indexed) and x.base in bases}
+    tables = bases - {x.base for x in entries}
+    shown = symbols_in(formula) - source.point.keys() - running
     hidden = {s for s in symbols_in(sp.Tuple(*source.answers)) if s in offered}
-    symbols, name = list(sp.ordered(shown | hidden | tables)), next(_names)
-    _lent[name] = Lambdified(source, symbols, target)
-    printer.module_imports[__name__].add(name)
-    written = {mask: x for x, mask in masks.items()} | {base: base.label for base in tables}
+    symbols, name = list(sp.ordered(shown | hidden | entries | tables)), next(_names)
+    frame.f_locals["namespace"][name] = Lambdified(source, symbols, target)
+    written = {own: x for x, own in placeholders.items()} | {base: base.label for base in tables}
     return f"{name}({', '.join(printer._print(renamed(written.get(s, s))) for s in symbols)})"
 
 

@@ -111,8 +111,9 @@ class Evaluated(Expr):  # type: ignore[misc]
     def evalf(self, n: Any = _FLOAT_DIGITS, subs: Any = None, *args: Any, **options: Any) -> Expr:
         n = _FLOAT_DIGITS if n is None else n
         if (closed := self._closed(subs)) is None:
-            plain = recast(self, self.func)
-            return Expr.evalf(plain.subs(subs) if subs else plain, n, None, *args, **options)
+            found = self.subs(subs) if subs else self
+            plain = recast(found, found.func) if isinstance(found, Evaluated) else found
+            return Expr.evalf(plain, n, None, *args, **options)
         try:
             value = self._as_number(*closed, dps_to_prec(n) + 4, insist=n > _FLOAT_DIGITS)
         except InputError:

@@ -82,7 +82,7 @@ class Question(Tagged, tag="question"):
         return getattr(subjects[0], self.name)(**options)
 
     def numbers(self, *subjects: Any, **options: Any) -> Any:
-        """The same from the numeric call, with ``params`` and ``digits``; or ``None``."""
+        """The values from the numeric call, given ``params`` and ``digits``; or ``None``."""
         if self.name == "importance":
             name = options.pop("name")
             return subjects[0].importances(**options).get(name)
@@ -91,7 +91,7 @@ class Question(Tagged, tag="question"):
 
     @property
     def takes_quadrature(self) -> bool:
-        """Whether the numeric call may."""
+        """Whether the numeric call may integrate, which makes it slower and less accurate."""
         pointwise = ("reliability", "unreliability", "density", "hazard", "importance")
         if self.name not in pointwise or self.options.get("kind") == "barlow_proschan":
             return True
@@ -127,11 +127,10 @@ class Question(Tagged, tag="question"):
         free = (symbol for symbol in own if not symbol.has(*self.indices))
         return (*([t] if self.variable else []), *sp.ordered(free))
 
-    @cached_property
-    def conditions(self) -> list[Requirement]:
+    def conditions(self, zeros: bool) -> list[Requirement]:
         """Where all of these are met the formula holds, or is 0/0."""
         found = [Requirement("", *own) for own in _VARIABLES.get(self.variable or "", ())]
-        found += chain(*map(conditions.requirements, self.models))
+        found += chain(*[conditions.requirements(model, zeros) for model in self.models])
         found += [Requirement("", own, "positive") for own in self.assumed]
         distinct, known = {own[1:]: own for own in found}.values(), set(self.symbols)
         return [own for own in distinct if set() < symbols_in(own.expr) <= known]
@@ -181,8 +180,7 @@ class Answer(Expr):  # type: ignore[misc]
 
     def _about(self, name: str) -> Answer:
         """The answer to another question, with the same models and arguments."""
-        other = self.question._from_state(self.question._state() | {"name": name})
-        return Answer(other, self.varied, *self.args)
+        return Answer(_renamed(self.question, name), self.varied, *self.args)
 
     def complement(self) -> Expr:
         """The same value as 1 minus another answer, where there is one."""
@@ -200,9 +198,13 @@ class Answer(Expr):  # type: ignore[misc]
 
     @cached_property
     def conditions(self) -> list[Requirement]:
-        """Those of the question, on these arguments."""
-        put = rewritten(self.arguments.get)
-        return [own._replace(expr=put(own.expr)) for own in self.question.conditions]
+        """Those of the question. A derivative has no other way to its value at a rate of 0."""
+        put, general = rewritten(self.arguments.get), self.question.conditions(bool(self.varied))
+        return [condition._replace(expr=put(condition.expr)) for condition in general]
+
+    @property
+    def is_factor(self) -> bool:
+        return self.question.factor is not None and not self.varied
 
     @cached_property
     def existence(self) -> list[Requirement]:
@@ -243,6 +245,13 @@ class Answer(Expr):  # type: ignore[misc]
         found = question.formula(*self._subjects(now), **options)
         found = found.diff(*self.varied) if self.varied and found is not sp.nan else found
         return found.subs(later, simultaneous=True) if later else found
+
+
+@cached(256)
+def _renamed(question: Question, name: str) -> Question:
+    other = type(question)(name, question.subjects, question.options)
+    other.assumed = question.assumed
+    return other
 
 
 class _StoredAnswer(Tagged, tag="answer"):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import cache, reduce
@@ -10,7 +9,6 @@ from typing import Any
 
 import sympy as sp
 from sympy import Expr
-from sympy.simplify import cse_main
 
 from relsym.algebra.building import EXPONENT_BITS, masked, roundings, subexpressions, unmasked
 from relsym.algebra.coefficients import symbols_in
@@ -20,7 +18,7 @@ from relsym.numeric.integrals.shrinking import shrunk
 from relsym.protocol.parameters import t
 from relsym.queries import conditions
 from relsym.queries.closed import integrals
-from relsym.queries.results import code, substitution, values
+from relsym.queries.results import callers, code, substitution, values
 from relsym.queries.results.evaluation import Point
 from relsym.queries.results.nodes import Evaluated, empty_ranges, recast, source
 from relsym.queries.results.questions import Question, answers_in
@@ -58,12 +56,12 @@ def answer(question: Question, formula: Callable[[], Expr]) -> Expr:
 
 
 def _provided(expr: Expr, question: Question) -> Expr:
-    """A long run can depend on a symbol only through whether a rate is 0. It must still show it."""
+    """A steady state may depend on a symbol only through whether a rate is 0. That must show."""
     hidden = set(question.symbols) - symbols_in(expr)
     if not hidden or question.options.get("t", sp.oo) != sp.oo:
         return expr
     rates = [rate for model in question.models for rate in conditions.needed_rates(model)]
-    needed = [conditions.is_positive(rate) for rate in rates if rate.has(*hidden)]
+    needed = [conditions.positivity(rate) for rate in rates if rate.has(*hidden)]
     return sp.Piecewise((expr, sp.And(*needed))) if needed else expr
 
 
@@ -104,10 +102,11 @@ class _Root(Evaluated):
     def free_symbols(self) -> set[Expr]:
         return set(self._bare.free_symbols)
 
-    def _subs(self, old: Expr, new: Expr, **hints: Any) -> Expr:
-        """Inside another expression. SymPy compares classes to find what is to be replaced."""
-        found = self._bare._subs(old._bare if isinstance(old, _Root) else old, new, **hints)
-        return self if found == self else found
+    def __eq__(self, other: object) -> bool:
+        """To SymPy's cache a result equals only itself, lest another expression get its model."""
+        return self is other or (not callers.is_cache_lookup() and super().__eq__(other))
+
+    __hash__ = Evaluated.__hash__
 
     def _as_float(self, formula: Expr, point: Point) -> float:
         return values.as_float(Source(formula, point, self._meaning))
@@ -119,16 +118,25 @@ class _Root(Evaluated):
         if len(args) == 1 and not isinstance(args[0], Mapping | sp.Dict):
             args = (list(args[0]),)
         plain, own = self._bare, Source.of(self)
-        if _is_sympys_algorithm(sys._getframe(1).f_globals.get("__name__", "")):
+        if callers.is_algorithm():
             own = own._replace(meaning=None)
-        pairs = substitution.independent(args, options.get("simultaneous", False))
-        # An index such as the i of p[i], and its base, are SymPy's to replace.
-        if pairs and not plain.has(*(pairs.keys() - symbols_in(plain))):
+        pairs = substitution.independent(plain, args, options.get("simultaneous", False))
+        if entries := substitution.inside_ranges(plain, pairs) if own.meaning is not None else {}:
+            sized = self.subs({s: value for s, value in pairs.items() if s not in entries})
+            return _rooted(*substitution.written_out(Source.of(sized))).subs(entries)
+        if pairs:
             return _rooted(*substitution.substituted(plain, own, pairs))
         if own.meaning is not None and len(steps := substitution.in_turn(args)) > 1 and not options:
             return reduce(lambda expr, pair: expr.subs(*pair), steps, self)
         found = plain.subs(*args, **options)
         return self if found == plain else result(found) if isinstance(found, Expr) else found
+
+    def _subs(self, old: Expr, new: Expr, **hints: Any) -> Expr:
+        """The same inside another expression, where SymPy compares classes to find ``old``."""
+        if old.is_Symbol and not hints and not callers.is_algorithm():
+            return self.subs(old, new) if self.has(old) else self
+        found = self._bare._subs(old._bare if isinstance(old, _Root) else old, new, **hints)
+        return self if found == self else found
 
     def diff(self, *symbols: Any, **options: Any) -> Expr:
         shown, own = self._bare.diff(*symbols, **options), Source.of(self)
@@ -146,10 +154,11 @@ class _Root(Evaluated):
         return _combined(shown, formula, None if own.meaning is None else -own.meaning)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
+        if self._meaning is not None:
+            alone = _rooted(self._bare, Source.of(self)._replace(meaning=None))
+            return _StoredResult(alone, masked(self._meaning)).__reduce__()
         formula = None if self._formula is None else masked(self._formula)
-        stored = _StoredRoot(masked(self._bare), formula, dict(self._point))
-        whole = stored if self._meaning is None else _StoredResult(stored, masked(self._meaning))
-        return whole.__reduce__()
+        return _StoredRoot(masked(self._bare), formula, dict(self._point)).__reduce__()
 
     # --- What lambdify needs
 
@@ -170,7 +179,7 @@ class _Root(Evaluated):
         Any other caller gets a plain expression, even with nothing replaced.
         """
         found, changed = self._bare._xreplace(rule)
-        if found.is_Number or code.lambdify_frame() is None:
+        if found.is_Number or callers.lambdify_frame() is None:
             return found, changed
         root = _rooted(found, Source.of(self))
         root._renaming = (*self._renaming, dict(rule))
@@ -183,16 +192,9 @@ class _Root(Evaluated):
         The search would rebuild it plain, and work out its parts before any condition is checked.
         It must still see the symbols, so as not to take their names.
         """
-        caller = sys._getframe(1)
-        if caller.f_globals is not vars(cse_main) or code.lambdify_frame() is None:
+        if (step := callers.step_of_cse()) is None:
             return tuple(super().args)
-        looking = caller.f_code.co_name == "_find_repeated"
-        return tuple(self._bare.atoms(sp.Symbol)) if looking else ()
-
-
-def _is_sympys_algorithm(module: str) -> bool:
-    """Those such as ``solve`` and ``limit`` try any values, and need the formula as printed."""
-    return module.startswith("sympy.") and module.split(".")[1] not in ("matrices", "tensor")
+        return tuple(self._bare.atoms(sp.Symbol)) if step == "_find_repeated" else ()
 
 
 def _operator(name: str) -> Callable[[_Root, Any], Any]:
@@ -239,7 +241,7 @@ class _StoredRoot(Tagged, tag="formula"):
 
 
 class _StoredResult(Tagged, tag="result"):
-    def __init__(self, root: _StoredRoot, meaning: Expr) -> None:
+    def __init__(self, root: Expr, meaning: Expr) -> None:
         self.root, self.meaning = root, meaning
 
     @classmethod

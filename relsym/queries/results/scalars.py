@@ -28,7 +28,7 @@ from relsym.numeric.integrals.sums import sizes_in, unrolled
 from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE
 from relsym.numeric.points import Env
 from relsym.numeric.precision import mp
-from relsym.queries.results import validity
+from relsym.queries.results import domain
 from relsym.queries.results.evaluation import columns
 from relsym.queries.results.values import Source
 
@@ -96,7 +96,7 @@ class ScalarFormula:
     def _compiled(self, fixed: dict[Expr, Expr]) -> _Compiled:
         source, known = self._source, frozenset(self._symbols)
         point = {**source.point, **fixed}
-        validity.check(source.answers, Batch(columns(fixed)))
+        domain.check(source.answers, Batch(columns(fixed)))
         formula = rewritten(point.get)(unrolled(source.formula, point, _MOST_TERMS))
         conditions = [own for x in source.answers for own in (*x.conditions, *x.existence)]
         conditions = [own for own in conditions if symbols_in(own.expr) <= known]

@@ -8,6 +8,7 @@ formula does not hold, or has no limit that algebra finds, it is derived afresh.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -19,34 +20,56 @@ from relsym.errors import InputError
 from relsym.numeric.answers.removable import limit_at
 from relsym.numeric.inputs import exact
 from relsym.numeric.integrals.shrinking import at_point, shrunk
+from relsym.numeric.integrals.sums import running_entries
 from relsym.protocol.parameters import t
-from relsym.queries.results import validity, values
+from relsym.queries.results import domain, values
 from relsym.queries.results.evaluation import Point
 from relsym.queries.results.nodes import real_numbers
+from relsym.queries.results.questions import Answer
 from relsym.queries.results.values import Source
 
 
-class Outcome(NamedTuple):
+class Substituted(NamedTuple):
     shown: Expr
     source: Source
 
     @classmethod
-    def exactly(cls, formula: Expr, meaning: Expr | None) -> Outcome:
+    def exactly(cls, formula: Expr, meaning: Expr | None) -> Substituted:
         return cls(formula, Source(formula, {}, meaning))
 
 
-def independent(args: tuple[Any, ...], simultaneous: bool) -> dict[Expr, Expr]:
+def independent(plain: Expr, args: tuple[Any, ...], simultaneous: bool) -> dict[Expr, Expr]:
     """The arguments of ``subs``, if they replace symbols and their order does not matter."""
     try:
         listed = args[0] if len(args) == 1 else [args]
         pairs = {s: sp.sympify(value, strict=True) for s, value in dict(listed).items()}
     except (TypeError, ValueError):
         return {}
-    simple = len(pairs) == len(listed) and all(isinstance(s, sp.Symbol | sp.Indexed) for s in pairs)
-    if not simple or not all(isinstance(value, Expr) for value in pairs.values()):
+    if len(pairs) < len(listed) or not all(isinstance(x, Expr) for x in chain(*pairs.items())):
         return {}
+    # A pattern, or an index such as the i of p[i], is SymPy's to replace.
+    others, symbols = pairs.keys() - symbols_in(plain), sp.Symbol | sp.Indexed
+    patterns = {s: pairs[s] for s in others if not isinstance(s, symbols)}
+    if plain.has(*others) or plain.subs(patterns) != plain:
+        return {}
+    pairs = {s: value for s, value in pairs.items() if s not in patterns}
     apart = simultaneous or len(pairs) == 1 or not sp.Tuple(*pairs.values()).has(*pairs)
     return pairs if apart else {}
+
+
+def inside_ranges(plain: Expr, pairs: Point) -> dict[Expr, Expr]:
+    """The values for entries, such as r[1], that the formula holds only as r[i] in a range."""
+    entries = {s: value for s, value in pairs.items() if s.is_Indexed and not plain.has(s)}
+    bases = {x.base for x in running_entries(plain)} if entries else ()
+    return {s: value for s, value in entries.items() if s.base in bases}
+
+
+def written_out(source: Source) -> Substituted:
+    """The formula derived afresh for the sizes that it has got, so that each entry stands in it."""
+    fresh = source if not running_entries(source.formula) else values.rederived(source.meaning)
+    if fresh is None or running_entries(fresh.formula):
+        raise InputError("give the size a value before, or with, those of the indexed entries")
+    return Substituted(fresh.exact, fresh)
 
 
 def in_turn(args: tuple[Any, ...]) -> list[Any]:
@@ -57,7 +80,7 @@ def in_turn(args: tuple[Any, ...]) -> list[Any]:
     return [(s, args[0][s]) for s in sp.ordered(args[0].keys())] if plain else []
 
 
-def substituted(shown: Expr, source: Source, pairs: Point) -> Outcome:
+def substituted(shown: Expr, source: Source, pairs: Point) -> Substituted:
     """With values for some symbols, all at once."""
     symbols, meaning = symbols_in(shown), source.meaning
     used = {s: value for s, value in pairs.items() if s in symbols}
@@ -65,20 +88,24 @@ def substituted(shown: Expr, source: Source, pairs: Point) -> Outcome:
         return _in_formula(shown, source._replace(meaning=None), used)
     meaning = substitute(meaning, {s: exact(value, "a value") for s, value in pairs.items()})
     found = None
-    if validity.may_hold(meaning):
+    if domain.may_hold(meaning):
         found = _in_formula(shown, source._replace(meaning=meaning), used)
-        if not is_undefined(found.shown):
+        if isinstance(meaning, Answer) and meaning.is_factor and found.shown.is_number:
+            # The symbols on which its existence depends may have cancelled.
+            exists = is_undefined(found.shown) or domain.is_factor(found.source.exact)
+            found = found if exists else None
+        if found is not None and not is_undefined(found.shown):
             return found
     if (fresh := values.rederived(meaning)) is None:
-        return found or Outcome.exactly(validity.nan_or_refusal(meaning), None)
+        return found or Substituted.exactly(domain.nan_or_refusal(meaning), None)
     bits = min((x._prec for x in sp.Tuple(shown, *used.values()).atoms(sp.Float)), default=0)
     number = bits and not fresh.exact.free_symbols and not fresh.formula.has(sp.Integral, sp.nan)
-    return Outcome(values.number(fresh, bits) if number else fresh.exact, fresh)
+    return Substituted(values.number(fresh, bits) if number else fresh.exact, fresh)
 
 
-def _in_formula(plain: Expr, source: Source, used: Point) -> Outcome:
+def _in_formula(plain: Expr, source: Source, used: Point) -> Substituted:
     if not used:
-        return Outcome(plain, source)
+        return Substituted(plain, source)
     (formula, point, meaning), numbers = source, real_numbers(used)
     # SymPy would not see that a range from 0 to 0.0 is empty.
     zeros = {s: x for s, x in numbers.items() if x == 0 and plain.has(sp.Integral)}
@@ -109,7 +136,7 @@ def is_undefined(expr: Expr) -> bool:
     return bool(expr.has(sp.nan, sp.zoo))
 
 
-def settled(shown: Expr, source: Source, bits: int) -> Outcome:
+def settled(shown: Expr, source: Source, bits: int) -> Substituted:
     """``shown`` is SymPy's value of the formula at the point, perhaps in floats of some bits."""
     formula, point, meaning = source
     left, undefined = symbols_in(formula) - point.keys(), is_undefined(shown)
@@ -117,24 +144,24 @@ def settled(shown: Expr, source: Source, bits: int) -> Outcome:
     if undefined and (left or not bits):
         found = limit_at(formula, point, t)
         if found is not None and (left or not found.has(sp.Float)):
-            return Outcome.exactly(found, meaning)
+            return Substituted.exactly(found, meaning)
     rounded = shown.is_Atom or (shown.has(sp.Float) and not shown.has(sp.Integral))
     if not left and (undefined or (bits and rounded)):
         # What has no value as it stands is for the caller to derive afresh.
         own = source._replace(meaning=None) if undefined and not bits else source
-        return Outcome.exactly(recomputed(shown, own, bits or EXPONENT_BITS), None)
+        return Substituted.exactly(recomputed(shown, own, bits or EXPONENT_BITS), None)
     if undefined and point.get(t) == 0 and shrunk(formula, point):
         # The limit depends on the symbols that are left.
         others = {s: value for s, value in point.items() if s != t}
-        return Outcome(sp.Limit(substitute(formula, others), t, 0), source)
+        return Substituted(sp.Limit(substitute(formula, others), t, 0), source)
     if not undefined and left != symbols_in(shown):
         # A piece was chosen or a factor vanished, unless floats have cancelled.
         source = Source(source.exact, {}, meaning)
         if symbols_in(source.formula) != symbols_in(shown):
-            return Outcome(source.formula, source)
+            return Substituted(source.formula, source)
         if not source.formula.has(*left):
             return settled(shown, source, bits)
-    return Outcome(shown, source)
+    return Substituted(shown, source)
 
 
 def recomputed(shown: Expr, source: Source, bits: int) -> Expr:

@@ -43,14 +43,14 @@ from relsym.numeric.integrals.sums import RANGED
 from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, check_accuracy
 from relsym.numeric.precision import exported
 from relsym.protocol.parameters import t
-from relsym.queries.results import evaluation, validity
+from relsym.queries.results import domain, evaluation
 from relsym.queries.results.evaluation import Point, columns
 from relsym.queries.results.nodes import Evaluated, source
 from relsym.queries.results.questions import Answer, answers_in
 
 _MARGIN = 8
-"""A numeric call is taken to be this many times better than its promise, so that a few operations
-on its value still meet that. The random models of ``tests/test_properties.py`` hold it to that."""
+"""A numeric call is taken to be this many times better than its promise, as it is but in the
+steepest tails, so that a few operations on its value still meet that."""
 
 _FLOAT_BITS, _SURE_DIGITS = 53, 10
 """The bits of a float, and the digits that every numeric call promises."""
@@ -94,14 +94,14 @@ def _own_meaning(node: Expr) -> Expr | None:
 
 
 def floats(source: Source, given: Mapping[Hashable, Array]) -> Any:
-    """Within the promise, or with a warning if they fall just short, or an error."""
+    """The values as floats; with a warning if they fall just short of the promise."""
     batch = Batch({**given, **columns(source.point)})
     found = values(source, batch, promised(source.formula))
     return batch.shaped(check_accuracy("the formula", *found, _CANCELS))
 
 
 def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
-    """As mpmath numbers that are correct to so many digits."""
+    """The values as mpmath numbers that are correct to so many digits."""
     batch = Batch({**given, **columns(source.point)})
     try:
         demand = to_digits(source.formula, digits)
@@ -110,7 +110,7 @@ def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any
             raise AccuracyError(
                 f"the formula could not be confirmed to {digits} digits within the limit on work"
             )
-    except (AccuracyError, LimitError):
+    except _REFUSALS:
         alone = source.meaning
         if not isinstance(alone, Answer) or (own := _numeric_call(alone, batch, digits)) is None:
             raise
@@ -119,7 +119,7 @@ def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any
 
 
 def as_float(source: Source) -> float:
-    """For one that has no symbols left. A closed form gives its last digit, so it comes first."""
+    """The float of a result with no symbols. A closed form gives its last digit, so comes first."""
     if source.meaning is None:
         return evaluation.as_float(source.formula, source.point)
     if not depth_of(source.formula):
@@ -128,14 +128,14 @@ def as_float(source: Source) -> float:
 
 
 def number(source: Source, bits: int, insist: bool = False) -> Expr:
-    """The same as a SymPy float of so many bits; or of fewer, unless we ``insist``."""
+    """A result with no symbols as a SymPy float of so many bits; or fewer, unless we ``insist``."""
     formula, point, meaning = source
     if meaning is None:
         return evaluation.as_number(formula, point, bits, insist)
     meaning = substitute(meaning, point)
     try:
         with suppress(InputError):
-            if validity.may_hold(meaning):
+            if domain.may_hold(meaning):
                 return evaluation.as_number(formula, point, bits, insist)
         if (fresh := rederived(meaning)) is not None:
             return sp.nan if fresh.formula is sp.nan else number(fresh, bits, insist)
@@ -167,8 +167,8 @@ def values(source: Source, batch: Batch, demand: Demand) -> Values:
             result.values[rows], result.errors[rows] = found
             unsettled[rows] = ~(found.errors <= demand.tolerance)
 
-    validity.check(answers, batch)
-    masks = cache(partial(validity.masks, answers, batch))
+    domain.check(answers, batch)
+    masks = cache(partial(domain.masks, answers, batch))
     with np.errstate(all="ignore"):
         if demand.floats:
             if not depth_of(formula) and any(map(_is_slow, answers)):
@@ -199,13 +199,13 @@ def _alone(source: Source, one: Batch, holds: bool, demand: Demand) -> Values:
         if (fresh := rederived(meaning)) is None:
             raise
     else:
-        fresh = rederived(meaning) or Source(validity.nan_or_refusal(meaning), {}, None)
+        fresh = rederived(meaning) or Source(domain.nan_or_refusal(meaning), {}, None)
     fresh = fresh._replace(formula=fresh.exact, point={})
     return values(fresh, one, demand)
 
 
 def rederived(meaning: Expr) -> Source | None:
-    """The same with the arguments of each answer put into its model, unless that changes none."""
+    """A result derived from models with its arguments in them; ``None`` if that changes none."""
     fresh = {answer: answer.rederived() for answer in answers_in(meaning)}
     if all(own is None for own in fresh.values()):
         return None
@@ -250,7 +250,7 @@ def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Ar
         elif digits or question.variable != "t" or any(x._breakpoints() for x in question.models):
             return None
         else:
-            options["t"] = validity.quantity(argument).at(batch.env())
+            options["t"] = domain.quantity(argument).at(batch.env())
     found = question.numbers(
         *answer.subjects or (), params=batch.columns(), digits=digits, **options
     )
@@ -260,10 +260,10 @@ def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Ar
 def _by_models(meaning: Expr | None, batch: Batch) -> Values | None:
     if meaning is None:
         return None
-    skeleton, masks = _masked(meaning)
+    skeleton, placeholders = _with_placeholders(meaning)
     known: dict[Hashable, Array] = {}
     undefined = np.full(batch.size, False)
-    for answer, mask in masks.items():
+    for answer, symbol in placeholders.items():
         try:
             if (found := _numeric_call(answer, batch)) is None:
                 return None
@@ -272,7 +272,7 @@ def _by_models(meaning: Expr | None, batch: Batch) -> Values | None:
         if answer is meaning:
             return Values(found, np.zeros(1))
         promise = PROMISE if answer.question.takes_quadrature else CLOSED_FORM_PROMISE
-        known |= {mask: found, (ERROR, mask): abs(found) * (promise / _MARGIN) + TINY}
+        known |= {symbol: found, (ERROR, symbol): abs(found) * (promise / _MARGIN) + TINY}
         undefined |= np.isnan(found)
     if depth_of(skeleton) or not symbols_in(skeleton) <= batch.keys | known.keys():
         return None
@@ -281,9 +281,9 @@ def _by_models(meaning: Expr | None, batch: Batch) -> Values | None:
 
 
 @cached(256)
-def _masked(meaning: Expr) -> tuple[Expr, dict[Answer, Expr]]:
-    masks = {answer: sp.Dummy() for answer in answers_in(meaning)}
-    return rewritten(masks.get)(meaning), masks
+def _with_placeholders(meaning: Expr) -> tuple[Expr, dict[Answer, Expr]]:
+    placeholders = {answer: sp.Dummy() for answer in answers_in(meaning)}
+    return rewritten(placeholders.get)(meaning), placeholders
 
 
 @cached(256)

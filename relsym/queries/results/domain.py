@@ -62,7 +62,7 @@ def may_hold(meaning: Expr) -> bool:
 
 
 def nan_or_refusal(meaning: Expr) -> Expr:
-    """For one that does not hold, and cannot be derived afresh."""
+    """The outcome for a result that does not hold, and cannot be derived afresh."""
     if masks(answers_in(meaning), Batch({}))[1].all():
         return sp.nan
     raise InputError(
