@@ -13,6 +13,7 @@ import warnings
 from collections import Counter
 from functools import partial
 
+import numpy as np
 import pytest
 import sympy as sp
 from routes import SHARES, follows_at_the_edges, printed
@@ -186,7 +187,8 @@ def test_a_lambdified_formula_follows_its_model(seed):
     for formula, call in ((model.unreliability(), model.cdf), (model.density(), model.pdf)):
         function = partial(sp.lambdify([*point, t], formula), *point.values())
         expected = call(times, params=point)
-        assert [*function(times), *map(function, times)] == close([*expected] * 2, 2e-12)
+        together = np.broadcast_to(function(times), len(times))
+        assert [*together, *map(function, times)] == close([*expected] * 2, 2e-12)
         follows_at_the_edges(
             formula, partial(call, 0.9), model.conditions(), point | {t: 0.9}, 1e-10
         )
