@@ -1,7 +1,8 @@
 """Bounds on reliability, mean life and availability over a box of parameters.
 
 ``python tests/test_box_bounds.py 0 300`` gives the share of true bounds that is proved for 300
-seeds, and the verdicts on as many false ones.
+seeds, and the verdicts on as many false ones. A further argument, such as ``true_bound``, picks one
+kind of claim.
 """
 
 import math
@@ -18,7 +19,9 @@ from sympy import Rational, Sum, exp, oo
 
 import relsym as rs
 from relsym import t
+from relsym.algebra.boolean.circuit import Circuit
 from relsym.analysis.claims.decide import prove_bound
+from relsym.models.structures.logic import Logic
 from relsym.numeric import intervals
 
 a, b, c = sp.symbols("a b c", positive=True)
@@ -170,20 +173,38 @@ def false_at_a_large_size(seed):
     return "reliability", rs.check(line >= Rational(1, level), [a <= high, t <= level])
 
 
-def test_nine_in_ten_true_bounds_are_proved():
-    verdicts = Counter(true_bound(seed)[1].verdict for seed in range(12))
-    assert verdicts["proved"] >= 11
+@pytest.mark.parametrize("seed", range(4))
+def test_a_true_bound_is_proved(seed):
+    assert true_bound(seed)[1].verdict == "proved"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("quantity", range(4))
+def test_nine_in_ten_true_bounds_are_proved(quantity):
+    verdicts = Counter(true_bound(seed)[1].verdict for seed in range(quantity, 120, 4))
+    assert verdicts["proved"] >= 27
     assert not verdicts["refuted"]
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 @pytest.mark.parametrize(
-    ("claim", "seeds"), [(false_at_a_corner, 8), (false_in_a_tail, 2), (false_at_a_large_size, 2)]
+    ("claim", "seeds"),
+    [
+        (false_at_a_corner, 4),
+        (false_at_a_large_size, 1),
+        slow(false_at_a_corner, 24),
+        slow(false_in_a_tail, 4),
+        slow(false_at_a_large_size, 4),
+    ],
 )
 def test_false_bounds_are_refuted(claim, seeds):
     assert {claim(seed)[1].verdict for seed in range(100, 100 + seeds)} == {"refuted"}
 
 
-@pytest.mark.parametrize("seed", range(103, 107))
+@pytest.mark.parametrize("seed", [*range(103, 107), *map(slow, range(107, 147))])
 def test_no_proof_is_found_of_a_bound_that_fails_at_a_corner(seed):
     """In ``check`` the trial of the corners comes first, and would hide a wrong proof."""
     draw = Draw(seed)
@@ -214,6 +235,89 @@ def test_poles_jumps_and_limits_prove_nothing_false(larger, smaller, given):
     assert prove_bound(larger, smaller, given) is None
 
 
+def mean_of(sf):
+    return float(mpmath.quad(sf, [0, 1, 4, 16, mpmath.inf]))
+
+
+@pytest.mark.parametrize(
+    ("model", "given", "least"),
+    [
+        slow(
+            rs.parallel(rs.Lomax(shape=3, scale=a), W(1.5, b)),
+            [a >= 1, b >= 2],
+            mean_of(lambda x: 1 - (1 - (1 + x) ** -3) * (1 - mpmath.exp(-((x / 2) ** 1.5)))),
+        ),
+        (  # its formula is 0/0 at the corner
+            rs.series(rs.standby(E(a), E(b)), W(1.5, 1)),
+            [a <= 1, b <= 1],
+            mean_of(lambda x: (1 + x) * mpmath.exp(-x - x**1.5)),
+        ),
+        slow(
+            rs.parallel(E(a).improve(rs.Imperfect(c)), W(1.5, 1)),
+            [a <= 1, c >= 0.5, c <= 1],
+            mean_of(lambda x: 1 - (1 - (1 + x / 2) * mpmath.exp(-x)) * -mpmath.expm1(-(x**1.5))),
+        ),
+    ],
+    ids=["families", "equal rates", "switch"],
+)
+def test_a_mean_whose_terms_cancel_is_bounded_by_its_model(model, given, least):
+    assert prove_bound(model.mttf(), 0.99 * least, given)
+    assert prove_bound(model.mttf(), 1.01 * least, given) is None
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rs.series(E(a), E(1 / a)),
+        rs.parallel(E(a), E(1 / a)),
+        rs.standby(E(a), E(1 / a)),
+        E(a + 1 / a),
+        rs.Mixture([E(1 / (4 - a)), E(9)], weights=[a / 4, 1 - a / 4]),
+        rs.standby(E(1), E(1 / a), switch=1 - a / 4),
+        rs.standby(E(1), E(1 / a), switch=E(a**2)),
+        rs.standby(E(a), E(Rational(1, 6)), switch=E(1)),  # a longer life outlasts the switch
+        slow(W(1 + a, 1)),
+        slow(rs.series(W(a, 1), E(Rational(1, 10)))),
+    ],
+    ids=repr,
+)
+def test_a_mean_that_turns_inside_the_box_is_not_bounded_by_its_ends(model):
+    low, high = Rational(1, 3), 3
+    means = model.mean(params={a: [float(low + (high - low) * k / 32) for k in range(33)]})
+    ends, given = (means[0], means[-1]), [a >= low, a <= high]
+    assert min(means) < min(ends) or max(means) > max(ends)
+    assert prove_bound(model.mttf(), (min(means) + min(ends)) / 2 * (1 + 1e-9), given) is None
+    assert prove_bound((max(means) + max(ends)) / 2 * (1 - 1e-9), model.mttf(), given) is None
+
+
+@pytest.mark.parametrize(
+    ("larger", "smaller", "given"),
+    [
+        (E(a).mttf(), E(2 * a).mttf() + 0.3, [a >= 1, a <= 2]),  # both sides fall
+        (E(a).mttf() + a, 2.1, [a >= 0.5, a <= 2]),
+        (E(1 / a).reliability(a**2), 0.3, [a >= 1, a <= 2]),  # the time outruns the life
+        (E(a).unreliability(1), 0.7, [a >= 1, a <= 2]),
+        (E(2 - a).mttf(), 0.5, [a >= 1, a <= 3]),  # there is no model past 2
+        (rs.Lomax(shape=3, scale=a).hazard(1), 1.2, [a >= 1, a <= 2]),
+        (E(a).mttf().diff(a), -0.5, [a >= 1, a <= 2]),
+    ],
+    ids=str,
+)
+def test_a_model_lends_its_direction_to_nothing_else(larger, smaller, given):
+    assert prove_bound(larger, smaller, given) is None
+
+
+def test_a_negated_event_has_no_direction():
+    """The system fails when just one of two events has occurred, which is likeliest at a = 1/2."""
+    circuit = Circuit()
+    x, y = circuit.variable(0), circuit.variable(1)
+    root = circuit.gate(1, [circuit.gate(2, [x, y]), circuit.gate(2, [x ^ 1, y ^ 1])])
+    system = Logic(circuit, root, [rs.Fixed(reliability=a).named(name) for name in "xy"])
+    assert system.sf(1, params={a: [0.25, 0.5, 0.75]}).tolist() == [0.625, 0.5, 0.625]
+    assert prove_bound(system.reliability(), 0.6, [a >= 0.25, a <= 0.75]) is None
+    assert not rs.compare(system.subs({a: 0.25}), system.subs({a: 0.5}))
+
+
 BOX = [a <= 1e-4, b <= 2e-4, c <= 3e-4]
 CORNER = {a: Rational(1, 10**4), b: Rational(2, 10**4), c: Rational(3, 10**4)}
 LINE, BANK = rs.series(E(a), E(b), E(c)), rs.parallel(E(a), E(b), E(c))
@@ -239,6 +343,7 @@ def test_a_bound_is_refuted_at_the_corner(claim, given, difference):
     assert float(found.difference) == pytest.approx(float(difference), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_corner_that_is_excluded_or_singular_is_approached():
     point = rs.check(LINE.mttf() >= 1666.6667, [a < 1e-4, b < 2e-4, c < 3e-4]).counterexample
     assert all(0.999 * CORNER[x] < point[x] < CORNER[x] for x in CORNER)
@@ -285,7 +390,11 @@ def test_a_pool_of_spares_outlasts_a_unit_from_some_size(rate, least):
 
 @pytest.mark.parametrize(
     ("term", "limit", "given"),
-    [(1 / i, 10, []), (1 / i**2, 1.6449, [n >= 50_000]), (1 / sp.sqrt(i), 500, [n >= 99_990])],
+    [
+        (1 / i, 10, []),
+        slow(1 / i**2, 1.6449, [n >= 50_000]),
+        slow(1 / sp.sqrt(i), 500, [n >= 99_990]),
+    ],
 )
 def test_a_sum_that_passes_its_bound_only_when_long_is_refuted(term, limit, given):
     found = rs.check(Sum(term, (i, 1, n)) < limit, given)
@@ -321,6 +430,7 @@ def test_a_proof_neither_reads_nor_changes_the_precision_of_mpmath():
 if __name__ == "__main__":
     tally = Counter()
     claims = true_bound, false_at_a_corner, false_in_a_tail, false_at_a_large_size
+    claims = [claim for claim in claims if claim.__name__ in sys.argv[3:]] or claims
     for number, trial in product(range(*map(int, sys.argv[1:3])), claims):
         kind, result = trial(number)
         tally[trial.__name__, kind, result.verdict] += 1

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from sympy import Expr, S
 
+from relsym.algebra.boolean.circuit import Circuit
 from relsym.algebra.effort import spend
 from relsym.errors import InputError
 from relsym.models.improvements import Reduction
@@ -23,6 +24,7 @@ from relsym.models.sizes.indexed import Indexed
 from relsym.models.sizes.spares import LikeSpares
 from relsym.models.structures.indexed_mixture import IndexedMixture
 from relsym.models.structures.k_out_of_n import KOutOfN, is_series
+from relsym.models.structures.logic import Logic
 from relsym.models.structures.standby import Spared
 from relsym.models.transforms.base import Reduced
 from relsym.models.transforms.hazard import ScaledHazard
@@ -64,6 +66,13 @@ def _all(proofs: Iterable[Proof], *more: str) -> Proof:
 
 def _first(proofs: Iterable[Proof]) -> Proof:
     return next((proof for proof in proofs if proof is not None), None)
+
+
+def _is_coherent(x: Lifetime) -> bool:
+    """A fault tree's system may negate the events that do not depend on the time."""
+    if isinstance(x, Logic):
+        return not Circuit(x._options["gates"]).has_negations(x._options["root"])
+    return x._traits.structure
 
 
 def _as_group(x: Lifetime) -> tuple[Group, Lifetime]:
@@ -138,7 +147,7 @@ class Stochastic(_Theorems):
         if (a, b) != (worse, better) and self._needs_less(first, second):
             same = (first.k, first.n) == (second.k, second.n)
             yield _all([self(a, b)], MONOTONE if same else REDUNDANT)
-        if first.k == 1 and first.n != 1 and (a._traits.copies or a._traits.structure):
+        if first.k == 1 and first.n != 1 and (a._traits.copies or _is_coherent(a)):
             yield self._part_by_part(a, first.n, better)
         if type(worse) is type(better):
             yield self._like_kinds(worse, better)
@@ -234,7 +243,7 @@ class _Coupling:
 
     def opened(self, worse: Lifetime, better: Lifetime) -> Proof:
         shapes = [(type(x), x._values, x._options, len(x.parts)) for x in (worse, better)]
-        alike = shapes[0] == shapes[1] and (worse._traits.structure or worse._traits.mixture)
+        alike = shapes[0] == shapes[1] and (_is_coherent(worse) or worse._traits.mixture)
         proof = _all(map(self._pair, worse.parts, better.parts), MONOTONE) if alike else None
         return self._by_matching(worse, better, True, True) if proof is None else proof
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
+from itertools import count, product
 from typing import Any
 
 import sympy as sp
@@ -15,19 +15,19 @@ from sympy.logic.boolalg import Boolean
 from relsym.algebra.building import EXPONENT_BITS, substitute
 from relsym.algebra.effort import allowance
 from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, POSITIVE
-from relsym.analysis.claims import cases, points
+from relsym.analysis.claims import cases, points, vanishing
 from relsym.analysis.claims import evidence as gathering
 from relsym.analysis.claims import proof as proofs
 from relsym.analysis.claims import statement as statements
 from relsym.analysis.claims import trial as trials
-from relsym.analysis.claims.order import bounds
 from relsym.analysis.claims.order import decide as order
 from relsym.analysis.claims.order import exact as exact_order
-from relsym.analysis.claims.verdict import Check
-from relsym.errors import InputError, InputTypeError, LimitError
+from relsym.analysis.claims.order import monotone
+from relsym.analysis.claims.verdict import NO_POINT, UNDEFINED, Check
+from relsym.errors import InputError, InputTypeError, LimitError, NoClosedForm
 from relsym.numeric.inputs import exact, shown
 from relsym.protocol.arguments import Relation, Value, sequence
-from relsym.queries.results import nodes
+from relsym.queries.results import nodes, roots
 
 _FITTED = sp.Rational(1, 10**22)
 """The least ``rtol`` against a formula with 30-digit floats. The margin is empirical."""
@@ -37,6 +37,9 @@ _WITNESS_TURNS, _WITNESS_STEPS = 8, 400_000
 
 _SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "!=": POSITIVE | NEGATIVE}
 """What a relation says of its larger side less its smaller."""
+
+_MOST_VANISHING = 64
+"""The cases of one claim in which rates of a chain are 0: all those of six rates. Arbitrary."""
 
 _TOO_DEEP = Check("undecided", reason="the formulas are nested too deeply")
 
@@ -134,9 +137,11 @@ def prove_order(
 
 def prove_bound(larger: Value, smaller: Value, given: Iterable[Relation] = ()) -> str | None:
     """As ``prove_order``, by monotonicity and interval arithmetic over the box of ``given``."""
-    sides = _exact((_side(larger, "larger"), _side(smaller, "smaller")))
+    sides = _side(larger, "larger"), _side(smaller, "smaller")
     with suppress(RecursionError):
-        return bounds.argument(statements.Statement(*sides, read_relations(given)), NONNEGATIVE)
+        relations, meanings = read_relations(given), tuple(map(roots.meaning_of, sides))
+        statement = statements.Statement(*_exact(sides), relations, (), meanings)
+        return monotone.argument(statement, NONNEGATIVE)
     return None
 
 
@@ -219,8 +224,58 @@ def _check(
     given: list[Any],
     rtol: Expr,
     others: Iterable[Expr] = (),
+    tried: Iterator[int] | None = None,
 ) -> Check:
-    """``signs`` are those that the first side less the second may have, or None for an equation."""
+    """``signs`` are those that the first side less the second may have, or None for an equation.
+
+    All the rates that may vanish are positive in one case. In each other, one is the first at 0.
+    """
+    rates = [r for r in vanishing.doubtful_rates(sides) if not prove_order(r, 0, True, given)]
+    positive, tried = [rate > 0 for rate in rates], tried or count()
+    results = [_check_formulas(sides, signs, given + positive, rtol, others)]
+    for k, rate in enumerate(rates):
+        for factor in vanishing.factors(rate):
+            if results[-1].verdict != "refuted":
+                known = given + positive[:k]
+                results.append(_check_at_zero(factor, sides, signs, known, rtol, others, tried))
+    results = [result for result in results if result != NO_POINT] or [NO_POINT]
+    return (
+        results[-1] if len(results) == 1 or results[-1].verdict == "refuted" else _weakest(results)
+    )
+
+
+def _check_at_zero(
+    rate: Expr,
+    sides: tuple[Expr, Expr],
+    signs: int | None,
+    given: list[Any],
+    rtol: Expr,
+    others: Iterable[Expr],
+    tried: Iterator[int],
+) -> Check:
+    if (root := vanishing.root(rate)) and next(tried) < _MOST_VANISHING:
+        ((symbol, value),) = root.items()
+        with suppress(LimitError, NoClosedForm):
+            if (claim := vanishing.restricted(sides, given, symbol, value)) is None:
+                return NO_POINT
+            kept = statements.free_in(sp.Tuple(*sides, *others))
+            others = list(sp.ordered(x for x in kept if x.name != symbol.name))
+            found = _check(claim[0], signs, claim[1], rtol, others, tried)
+            if (point := found.counterexample) is None:
+                return found
+            return replace(found, counterexample=point | {symbol: substitute(value, point)})
+    reason = f"a chain has other formulas where {rate} is 0; add its conditions() to given"
+    return Check("undecided", reason=reason)
+
+
+def _check_formulas(
+    sides: tuple[Expr, Expr],
+    signs: int | None,
+    given: list[Any],
+    rtol: Expr,
+    others: Iterable[Expr],
+) -> Check:
+    meanings = tuple(map(roots.meaning_of, sides))
     if sides[0] != sides[1]:
         sides = _exact(sides)
         # Nor must the rounding of a long exponent.
@@ -228,7 +283,7 @@ def _check(
         if any(number._prec >= EXPONENT_BITS for number in floats):
             rtol = max(rtol, _FITTED)
     try:
-        statement = statements.Statement(*sides, given, others)
+        statement = statements.Statement(*sides, given, others, meanings)
         return _decide(statement, rtol) if signs is None else order.decide(statement, signs, rtol)
     except RecursionError:
         return _TOO_DEEP
@@ -244,8 +299,7 @@ def _decide(statement: statements.Statement, rtol: Expr) -> Check:
     evidence = gathering.Evidence(statement, rtol)
     proof = proofs.prove(statement, cases.whole(statement), evidence.refutes)
     if not proof.open and not proof.closed:
-        what = "neither side is defined" if proof.undefined else "the given relations never hold"
-        return Check("undecided", reason=what)
+        return UNDEFINED if proof.undefined else NO_POINT
     if not proof.open and _says_something(statement, proof):
         return Check("proved")
     result = evidence.verdict(proof if proof.open else replace(proof, open=proof.closed))

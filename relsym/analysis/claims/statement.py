@@ -38,11 +38,17 @@ _MOST_DIFFERENTIATED = 4000
 class Statement:
     """Two sides, and the relations under which they are said to be equal, or in order.
 
-    A point gives values to the ``others`` too: the symbols of the rest of a conjunction.
+    A point gives values to the ``others`` too: the symbols of the rest of a conjunction. The
+    ``meanings`` are the sides in the ``Answer`` nodes of their models, if they have any.
     """
 
     def __init__(
-        self, claimed: Expr, derived: Expr, given: Iterable[Any], others: Iterable[Expr] = ()
+        self,
+        claimed: Expr,
+        derived: Expr,
+        given: Iterable[Any],
+        others: Iterable[Expr] = (),
+        meanings: tuple[Expr | None, ...] = (None, None),
     ) -> None:
         whole = sp.Tuple(claimed, derived, sp.Tuple(*others), *given)
         self._nodes = subexpressions(whole)
@@ -53,6 +59,9 @@ class Statement:
             whole = self._prepared(whole, joined, {})
             self._nodes = subexpressions(whole)
         self.sides: tuple[Expr, Expr] = whole[0], whole[1]
+        self.meanings = [
+            side if own is None else own for side, own in zip(self.sides, meanings, strict=True)
+        ]
         self._others = whole[2]
         self.given: list[Any] = [part for item in whole[3:] for part in sp.And.make_args(item)]
         self.ranges: dict[Expr, tuple[Expr, Expr]] = {}

@@ -46,6 +46,10 @@ class Check:
         return f"refuted: {how}{at(self.counterexample)}"
 
 
+NO_POINT = Check("undecided", reason="the given relations never hold")
+UNDEFINED = Check("undecided", reason="neither side is defined")
+
+
 def sampled(points: int) -> Check:
     """The verdict on an inequality or an order that no point refutes, and nothing proves."""
     tried = "the one point" if points == 1 else f"the {points} points"

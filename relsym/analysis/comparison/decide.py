@@ -14,7 +14,7 @@ from sympy import Expr
 from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance, tree_size
-from relsym.analysis.claims import Check, check_order, prove_order
+from relsym.analysis.claims import Check, check_order, prove_order, vanishing
 from relsym.analysis.claims.decide import prove_bound, read_relations
 from relsym.analysis.comparison import premises, times
 from relsym.analysis.comparison import trials as at_points
@@ -197,32 +197,26 @@ def _usable(sides: tuple[Expr, Expr] | None, longest: int) -> tuple[Expr, Expr] 
 def _edges(
     worse: Lifetime, better: Lifetime, order: times.Order, ranges: list[Any]
 ) -> Iterator[Expr]:
-    """What the formulas divide by, unless it is shown never to be 0."""
+    """What the formulas divide by, and the rates that a mean needs, unless shown not to be 0."""
+    for rate in (rate for x in (worse, better) for rate in conditions.needed_rates(x)):
+        if order == "mean" and not prove_order(rate, 0, True, ranges):
+            yield from vanishing.factors(rate)
     sides = sp.Tuple(*_sides(worse, better, order) or ())
-    conditions = [r for x in (worse, better) for r in x.conditions()]
-    for unequal in sp.ordered(sp.Tuple(*conditions).atoms(sp.Ne)):
+    relations = [r for x in (worse, better) for r in x.conditions()]
+    for unequal in sp.ordered(sp.Tuple(*relations).atoms(sp.Ne)):
         gap = unequal.lhs - unequal.rhs
-        root = _root(gap)
+        root = vanishing.root(gap)
         if unequal in ranges or (root and not substitute(sides, root).has(sp.nan, sp.zoo)):
             continue
         if not any(prove_order(way * gap, 0, True, ranges) for way in (1, -1)):
             yield gap
 
 
-def _root(gap: Expr) -> dict[Expr, Expr] | None:
-    """The one value of some symbol at which an expression vanishes."""
-    for symbol in sp.ordered(s for s in symbols_in(gap) if s.is_Symbol and not s.is_integer):
-        slope = gap.diff(symbol)
-        if not slope.has(symbol) and slope.is_nonzero:
-            return {symbol: -substitute(gap, {symbol: sp.S.Zero}) / slope}
-    return None
-
-
 def _on_edge(
     worse: Lifetime, better: Lifetime, order: times.Order, given: list[Any], gap: Expr, edges: int
 ) -> Check | None:
     """The same question where a gap is 0, for which the formulas are derived afresh."""
-    if not edges or (root := _root(gap)) is None:
+    if not edges or (root := vanishing.root(gap)) is None:
         return None
     ((symbol, value),) = root.items()
     if not value.free_symbols <= premises.parameters((worse, better)):
@@ -258,7 +252,7 @@ def _by_formulas(
 def _by_bounds(worse: Lifetime, better: Lifetime, ranges: list[Any]) -> Check | None:
     """Of the means only, as two reliabilities touch at time 0, where no interval settles it."""
     sides = _usable(_sides(worse, better, "mean"), _LONGEST_WHOLE)
-    argument = sides and prove_bound(*sides, given=ranges)
+    argument = sides and prove_bound(better.mttf(), worse.mttf(), given=ranges)
     return Check("proved", argument=argument) if argument else None
 
 

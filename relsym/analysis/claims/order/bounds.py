@@ -7,23 +7,22 @@ that is least. What is left goes to branch and bound, or to the exact proofs if 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from functools import cache
-from itertools import combinations
 from math import prod
 from typing import Any
 
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.building import built, raised, rewritten, substitute
-from relsym.algebra.effort import afford, allowance, spend
+from relsym.algebra.building import built, rewritten, substitute
+from relsym.algebra.effort import allowance
 from relsym.algebra.limit import limit
 from relsym.algebra.normal.polynomial import Unknown
-from relsym.algebra.normal.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
+from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, POSITIVE
 from relsym.analysis.claims.order import exact
-from relsym.analysis.claims.order.box import Box, box_of
+from relsym.analysis.claims.order.box import Box
 from relsym.analysis.claims.statement import Statement
 from relsym.errors import LimitError
 from relsym.numeric.intervals import (
@@ -39,13 +38,9 @@ from relsym.numeric.intervals import (
 )
 from relsym.numeric.precision import mp
 
-_ALL_STEPS, _MONOTONE_STEPS, _SYMBOL_STEPS = 2_000_000, 1_200_000, 300_000
-_BISECTION_STEPS = 500_000
-"""The work on one bound, on its monotonicity, on that in one symbol, and on branch and bound, at
+_MONOTONE_STEPS, _SYMBOL_STEPS, _BISECTION_STEPS = 1_200_000, 300_000, 500_000
+"""The work on the monotonicity of a formula, on that in one symbol, and on branch and bound, at
 about 250,000 steps a second. ``python tests/test_box_bounds.py 0 300`` shows what they prove."""
-
-_SUBSET_COST = 2000
-"""The steps charged for one closed integral, which stop the subsets of about ten rates."""
 
 _LONG = 10**20
 """A larger denominator comes from the 30-digit floats in a formula with a fitted shape."""
@@ -63,18 +58,20 @@ _NO_LIMIT = (sp.Limit, sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds, sp.Float)
 """What shows that a limit was not found, is not finite, or was rounded."""
 
 
-def argument(statement: Statement, signs: int) -> str | None:
-    """What proves that the first side less the second has one of these signs, where it exists."""
-    if statement.has(sp.Indexed) and statement.has(sp.Sum, sp.Product):
-        return None
-    box = box_of(statement.symbols, statement.given)
-    for way in (1, -1) if signs & NEGATIVE else (1,):
-        with suppress(Unknown, LimitError), allowance(_ALL_STEPS):
-            afford(_ALL_STEPS)  # a caller that has less needs it for the other proofs and trials
-            larger, smaller = (_finite_pieces(side, box) for side in statement.sides[::way])
-            if found := _Bound(larger - smaller, box, not signs & NIL).argument():
-                return found
-    return None
+def argument(
+    larger: Expr, smaller: Expr, box: Box, strict: bool, moved: Collection[Expr]
+) -> str | None:
+    """What proves that the sides are in order. The ``moved`` symbols are at their worst already."""
+    gap = _finite_pieces(larger, box) - _finite_pieces(smaller, box)
+    return _Bound(gap, box, strict, moved).argument()
+
+
+def direction(expr: Expr, box: Box, x: Expr) -> int:
+    """1 if it is shown not to fall with a symbol, -1 if not to rise, and else 0."""
+    with suppress(Unknown):
+        own = _Bound(expr, box, False, ())
+        return own.direction(own.real[x])
+    return 0
 
 
 def _finite_pieces(side: Expr, box: Box) -> Expr:
@@ -95,12 +92,12 @@ def _finite_pieces(side: Expr, box: Box) -> Expr:
 class _Bound:
     """The claim that a gap is positive, or not negative, throughout a box."""
 
-    def __init__(self, gap: Expr, box: Box, strict: bool) -> None:
+    def __init__(self, gap: Expr, box: Box, strict: bool, moved: Collection[Expr]) -> None:
         if any(low > high or low == high == 0 for low, high in box.values()):
             raise Unknown
-        real = {x: _variable(x, box[x][0]) for x in box}
+        self.real = real = {x: _variable(x, box[x][0]) for x in box}
         self._box = {real[x]: box[x] for x in box}
-        self._strict, self._moved = strict, set[Expr]()
+        self._strict, self._moved = strict, {real[x] for x in moved}
         self._parts = _by_range(rewritten(real.get)(gap))
         """The terms with no integral, under ``()``; and the integrand for each range."""
 
@@ -113,7 +110,7 @@ class _Bound:
             return None
         with suppress(LimitError), allowance(_MONOTONE_STEPS):
             # Once some symbols are fixed, the gap may be monotone in others.
-            while ways := {x: way for x in self._free() if (way := self._direction(x))}:
+            while ways := {x: way for x in self._free() if (way := self.direction(x))}:
                 for x, way in ways.items():
                     self._move_to_end(x, way)
         names = ", ".join(sorted(x.name for x in self._moved))
@@ -121,7 +118,7 @@ class _Bound:
         gap, signs = self._gap, POSITIVE if self._strict else NONNEGATIVE
         if _branch_and_bound(self._parts, _intervals(self._box), self._strict):
             return " and ".join([*steps, "interval arithmetic"])
-        return steps[0] if steps and _shows(gap, self._box, signs, closed=True) else None
+        return steps[0] if steps and shows(gap, self._box, signs, closed=True) else None
 
     def _free(self) -> list[Expr]:
         gap = self._gap
@@ -134,7 +131,7 @@ class _Bound:
             if part.has(x):
                 yield key, part, self._box | ({key[0]: key[1:]} if key else {})
 
-    def _direction(self, x: Expr) -> int:
+    def direction(self, x: Expr) -> int:
         """1 if every part is shown not to fall with a symbol, -1 if not to rise, and else 0."""
         with suppress(Unknown, LimitError), allowance(_SYMBOL_STEPS):
             if all(_is_continuous(part, box, x) for _, part, box in self._with(x)):
@@ -174,32 +171,7 @@ def _by_range(gap: Expr) -> dict[Any, Expr]:
         # A common factor keeps a base such as t - t u from seeming negative.
         integrand = integrand if high is sp.oo else sp.factor_terms(integrand)
         parts[u, sp.S.Zero, end] += factor * length * integrand
-    for key in [key for key in parts if sp.oo in key]:
-        for integrand, closed in _weibull_means(parts[key], u):
-            for term in sp.Add.make_args(parts[()]):
-                if (ratio := term / closed).is_Rational:
-                    parts[()], parts[key] = parts[()] - term, parts[key] + ratio * integrand
     return dict(parts)
-
-
-def _weibull_means(integrand: Expr, u: Expr) -> Iterator[tuple[Expr, Expr]]:
-    """Its factors exp(-c u**k), each with its integral from 0 to infinity.
-
-    The mean of a parallel system has these integrals in closed form, and that of their product
-    left standing. Only with all under one integral sign is the integrand monotone.
-    """
-    for call in sp.ordered(integrand.atoms(sp.exp)):
-        rates = defaultdict(list)
-        for term in sp.Add.make_args(sp.expand(-call.args[0])):
-            rate, shape = term.as_coeff_exponent(u)
-            if rate.is_positive and shape.is_positive and not rate.has(u):
-                rates[shape].append(rate)
-        for shape, own in rates.items():
-            for size in range(1, len(own) + 1):
-                for rate in map(sum, combinations(own, size)):
-                    spend(_SUBSET_COST)
-                    mean = sp.gamma(1 + 1 / shape) * raised(rate, -1 / shape)
-                    yield sp.exp(-rate * u**shape), mean
 
 
 def _total(parts: dict[Any, Expr]) -> Expr:
@@ -224,7 +196,7 @@ def _generic_point(box: dict[Expr, Interval]) -> dict[Expr, Interval]:
     return point
 
 
-def _shows(gap: Expr, box: Box, signs: int, closed: bool = False) -> bool:
+def shows(gap: Expr, box: Box, signs: int, closed: bool = False) -> bool:
     """Whether the exact proofs give the sign inside a box, or also on its faces if ``closed``."""
     given, order = [], sp.Le if closed else sp.Lt
     for x, (low, high) in box.items():
@@ -246,8 +218,6 @@ def _sign(expr: Expr, box: Box) -> int:
     with suppress(Unknown):
         if expr.is_Mul:
             return prod(_sign(factor, box) for factor in expr.args)
-        u = sp.Dummy("u", positive=True)
-        return _sign(_inverse_laplace(expr, u), box | {u: (sp.S.Zero, sp.oo)})
     # The exact proofs say nothing of what is undefined throughout, so it needs a value somewhere.
     low, high = ends(Enclosure(_generic_point(intervals))(expr))
     if not mp.isfinite(low + high):
@@ -260,20 +230,9 @@ def _sign(expr: Expr, box: Box) -> int:
     masks = {n: sp.Dummy(positive=True) for n in numbers}
     plain |= masks | {-n: -mask for n, mask in masks.items()}
     # Most derivatives have their sign for all positive values, where the algebra is shortest.
-    if any(_shows(way * substitute(expr, plain), region, NONNEGATIVE) for region in ({}, box)):
+    if any(shows(way * substitute(expr, plain), region, NONNEGATIVE) for region in ({}, box)):
         return way
     raise Unknown
-
-
-def _inverse_laplace(expr: Expr, u: Expr) -> Expr:
-    """The integrand of which a sum of terms c / r**2 is the integral from 0 to infinity.
-
-    The derivative of a mean of exponentials is such a sum, and too long over one denominator.
-    """
-    terms = [term.as_coeff_Mul() for term in sp.Add.make_args(expr)]
-    if not all(f.is_Pow and f.exp == -2 and f.base.is_positive for _, f in terms):
-        raise Unknown
-    return sp.Add(*[c * u * sp.exp(-f.base * u) for c, f in terms])
 
 
 def _is_continuous(expr: Expr, box: Box, x: Expr) -> bool:
@@ -283,7 +242,7 @@ def _is_continuous(expr: Expr, box: Box, x: Expr) -> bool:
         return False
     bounds(expr)
     return not bounds.jumps and all(
-        _shows(pole, box, POSITIVE | NEGATIVE) or _is_removable(expr, pole, box, x)
+        shows(pole, box, POSITIVE | NEGATIVE) or _is_removable(expr, pole, box, x)
         for pole in sp.ordered(bounds.poles)
         if pole.has(x)
     )

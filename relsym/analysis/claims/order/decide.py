@@ -12,7 +12,7 @@ from sympy import Expr
 from relsym.algebra.effort import allowance
 from relsym.algebra.normal.signs import NEGATIVE, NIL, REAL
 from relsym.analysis.claims.cases import Case, whole
-from relsym.analysis.claims.order import bounds
+from relsym.analysis.claims.order import monotone
 from relsym.analysis.claims.order.evidence import OrderEvidence
 from relsym.analysis.claims.order.exact import QUICK_STEPS, argument
 from relsym.analysis.claims.order.trial import OrderTrial
@@ -20,7 +20,7 @@ from relsym.analysis.claims.points import find
 from relsym.analysis.claims.proof import Proof, prove
 from relsym.analysis.claims.statement import Statement
 from relsym.analysis.claims.trial import divides_by_zero
-from relsym.analysis.claims.verdict import Check
+from relsym.analysis.claims.verdict import NO_POINT, UNDEFINED, Check
 from relsym.errors import LimitError
 from relsym.numeric.precision import within
 
@@ -45,8 +45,7 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
     with allowance(_CASES_STEPS):
         cases = prove(statement, whole(statement))
     if not cases.open and not cases.closed:
-        what = "neither side is defined" if cases.undefined else "the given relations never hold"
-        return Check("undecided", reason=what)
+        return UNDEFINED if cases.undefined else NO_POINT
     # Where the sides are equal, a weak inequality needs no points.
     left = (cases.open if signs & NIL else cases.closed + cases.open) or cases.closed
     evidence = OrderEvidence(statement, rtol, signs)
@@ -55,7 +54,7 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
             found = "equality of the sides"
         elif not evidence.refutes(left[0]):
             # Bounds on the symbols suit the first, and make the algebra of the second long.
-            provers = (bounds.argument, argument)[:: 1 if statement.given else -1]
+            provers = (monotone.argument, argument)[:: 1 if statement.given else -1]
             found = next(filter(None, (prover(statement, signs) for prover in provers)), None)
     if found and _says_something(statement, cases.open + cases.closed):
         return Check("proved", argument=found)

@@ -1,0 +1,82 @@
+"""Take each rate of a chain that may be 0 as a case of its own, as the formulas fail there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.algebra.building import substitute
+from relsym.algebra.coefficients import symbols_in
+from relsym.errors import InputError
+from relsym.queries.results import roots
+from relsym.queries.results.questions import Answer
+from relsym.queries.results.values import Source
+
+_SIGNS = {
+    "positive": sp.Gt,
+    "nonnegative": sp.Ge,
+    "negative": sp.Lt,
+    "nonpositive": sp.Le,
+    "nonzero": sp.Ne,
+}
+
+
+def doubtful_rates(sides: tuple[Expr, Expr]) -> list[Expr]:
+    """Those that the formulas need to be positive, and that their symbols do not make so."""
+    conditions = (c for side in sides for own in Source.of(side).answers for c in own.conditions)
+    rates = dict.fromkeys(own.expr for own in conditions if own.what == "a rate")
+    return [rate for rate in rates if not rate.is_positive]
+
+
+def factors(rate: Expr) -> Iterator[Expr]:
+    """Those of which one is 0 where the rate is."""
+    for base, exponent in (factor.as_base_exp() for factor in sp.Mul.make_args(rate)):
+        if not (base.is_nonzero or exponent.is_negative):
+            yield base
+
+
+def root(gap: Expr) -> dict[Expr, Expr] | None:
+    """The one value of some symbol at which an expression vanishes."""
+    for symbol in sp.ordered(s for s in symbols_in(gap) if s.is_Symbol and not s.is_integer):
+        slope = gap.diff(symbol)
+        if not slope.has(symbol) and slope.is_nonzero:
+            return {symbol: -substitute(gap, {symbol: sp.S.Zero}) / slope}
+    return None
+
+
+def restricted(
+    sides: tuple[Expr, Expr], given: list[Any], symbol: Expr, value: Expr
+) -> tuple[tuple[Expr, Expr], list[Any]] | None:
+    """The claim with a value for a symbol, and its formulas derived afresh.
+
+    ``None`` if that value is ruled out, or leaves a side undefined.
+    """
+    symbols = symbols_in(sp.Tuple(symbol, *sides, *given))
+    point = {s: value for s in symbols if s.name == symbol.name}
+    meanings = [Source.of(side).meaning or side for side in sides]
+    # A divisor that cancels here must still rule out the points at which it is 0.
+    defined = [sp.Ne(x, 0) for own in meanings for x in _divisors(own) if x.has(*point)]
+    given = [substitute(relation, point) for relation in given + defined]
+    given += [
+        is_so(value, 0) for s in point for key, is_so in _SIGNS.items() if s.assumptions0.get(key)
+    ]
+    if sp.false in given:
+        return None
+    try:
+        left, right = (roots.result(x, Source.of(x).meaning).subs(point) for x in sides)
+    except InputError:
+        return None
+    if sp.Tuple(left, right).has(sp.nan, sp.zoo):
+        return None
+    return (left, right), [relation for relation in given if relation != sp.true]
+
+
+def _divisors(meaning: Expr) -> Iterator[Expr]:
+    """What it divides by, outside the answers of its models."""
+    if meaning.is_Pow and meaning.exp.is_negative and not meaning.has(Answer):
+        yield meaning.base
+    for part in meaning.args if meaning.is_Add or meaning.is_Mul or meaning.is_Pow else ():
+        yield from _divisors(part)

@@ -1,0 +1,64 @@
+"""Claims about a chain, where one of its rates is 0 and its general formulas fail."""
+
+import pytest
+import sympy as sp
+from sympy import Rational
+
+import relsym as rs
+
+c, d = sp.symbols("c d", positive=True)
+MOVES = [(2, 1, c / 500), (2, "lost", (1 - c) / 500), (1, 0, 0.001), (1, 2, 0.1), (0, 1, 0.1)]
+CHAIN = rs.MarkovChain(MOVES, start=2, up=[1, 2])
+DOWN, COVERED = CHAIN.unavailability(), Rational(1, 5101)
+"""With c = 1 it is a birth-death chain, whose states have the weights 5000, 100 and 1."""
+
+
+def at_least(a, b):
+    return sp.Ge(a, b, evaluate=False)
+
+
+@pytest.mark.parametrize("given", [[c <= 1], [], [sp.Eq(c, 1)], [sp.Symbol("c") <= 1]], ids=str)
+def test_a_claim_that_fails_only_where_a_rate_is_zero_is_refuted_there(given):
+    for claim, level in ((at_least(DOWN, 0.5), 0.5), (sp.Eq(DOWN, 1, evaluate=False), 1)):
+        found = rs.check(claim, given)
+        assert (found.verdict, found.counterexample[c]) == ("refuted", 1)
+        assert float(found.difference) == pytest.approx(float(COVERED - level), rel=1e-12)
+
+
+def test_a_claim_is_proved_off_that_edge_or_on_it_or_both():
+    assert rs.check(at_least(DOWN, 0.5), [c < 1]).verdict == "proved"
+    assert rs.check(DOWN, 1, [c < 1]).verdict == "proved"
+    assert rs.check(DOWN, COVERED, [sp.Eq(c, 1)]).verdict == "proved"
+    assert rs.check(at_least(DOWN, COVERED), [c <= 1]).verdict == "proved"
+
+
+def test_an_edge_may_tie_two_symbols():
+    point = rs.check(DOWN.subs(c, c * d), 1).counterexample
+    assert point[c] * point[d] == 1
+
+
+def test_an_edge_that_is_not_solved_is_undecided_until_the_conditions_are_given():
+    chain = CHAIN.subs({c: c**2})
+    found = rs.check(chain.unavailability(), 1, [c <= 1])
+    assert found.verdict == "undecided"
+    assert "1 - c**2 is 0" in found.reason
+    assert rs.check(chain.unavailability(), 1, chain.conditions()).verdict == "proved"
+
+
+@pytest.mark.parametrize("names", ["x y", "y x"])
+def test_a_formula_is_not_refuted_where_it_is_undefined(names):
+    fails, repairs = sp.symbols(names)
+    unit = rs.MarkovChain([(0, 1, fails), (1, 0, repairs)], start=0, up=[0])
+    assert rs.check(repairs / (fails + repairs), unit.availability()).verdict == "proved"
+    lost = rs.MarkovChain([(0, 1, fails), (0, 2, repairs)], start=0, up=[0, 1])
+    assert rs.check(fails / (fails + repairs), lost.availability()).verdict == "proved"
+    assert rs.check(repairs / (fails + repairs), lost.unavailability()).verdict == "proved"
+
+
+def test_an_order_of_means_is_tried_where_a_rate_is_zero():
+    """A rare state that lasts long adds to the mean, 2/(2 - c), until it cannot be reached."""
+    moves = [("new", "failed", 1), ("new", "idle", 1 - c), ("idle", "failed", 1 - c)]
+    life = rs.MarkovChain(moves, start="new", up=["new", "idle"]).first_failure()
+    unit = rs.Exponential(rate=Rational(2, 3))
+    assert rs.compare(unit, life, "mean", [c >= 0.9, c < 1]).verdict == "proved"
+    assert rs.compare(unit, life, "mean", [c >= 0.9]).counterexample == {c: 1}
