@@ -297,7 +297,8 @@ def test_a_mean_that_turns_inside_the_box_is_not_bounded_by_its_ends(model):
         (E(a).mttf() + a, 2.1, [a >= 0.5, a <= 2]),
         (E(1 / a).reliability(a**2), 0.3, [a >= 1, a <= 2]),  # the time outruns the life
         (E(a).unreliability(1), 0.7, [a >= 1, a <= 2]),
-        (E(2 - a).mttf(), 0.5, [a >= 1, a <= 3]),  # there is no model past 2
+        # There is no model past 1.
+        (rs.parallel(E(1).improve(rs.Imperfect(a)), n=2).reliability(1), 0.7, [a >= 0.5, a <= 9]),
         (rs.Lomax(shape=3, scale=a).hazard(1), 1.2, [a >= 1, a <= 2]),
         (E(a).mttf().diff(a), -0.5, [a >= 1, a <= 2]),
     ],

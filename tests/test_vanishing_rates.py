@@ -37,6 +37,13 @@ def test_an_edge_may_tie_two_symbols():
     assert point[c] * point[d] == 1
 
 
+def test_a_positive_rate_may_vanish_after_subs():
+    chain = rs.MarkovChain([(0, "lost", d), (0, "safe", d**2)], start=0, up=[0, "safe"])
+    down = chain.unavailability().subs(d, 1 - c)
+    assert rs.check(down, 1 / (2 - c), [c < 1]).verdict == "proved"
+    assert rs.check(down, 1 / (2 - c), [c <= 1]).counterexample == {c: 1}
+
+
 def test_an_edge_that_is_not_solved_is_undecided_until_the_conditions_are_given():
     chain = CHAIN.subs({c: c**2})
     found = rs.check(chain.unavailability(), 1, [c <= 1])
@@ -62,3 +69,5 @@ def test_an_order_of_means_is_tried_where_a_rate_is_zero():
     unit = rs.Exponential(rate=Rational(2, 3))
     assert rs.compare(unit, life, "mean", [c >= 0.9, c < 1]).verdict == "proved"
     assert rs.compare(unit, life, "mean", [c >= 0.9]).counterexample == {c: 1}
+    point = rs.compare(unit, life.subs({c: c * d}), "mean", [c * d >= 0.9]).counterexample
+    assert point[c] * point[d] == 1

@@ -231,7 +231,11 @@ def _on_edge(
     found = _decide(*pair, order, own, edges - 1)
     if (point := found.counterexample) is None:
         return found
-    return replace(found, counterexample=point | {symbol: substitute(value, point)})
+    # On the edge the designs may have lost a symbol of its equation.
+    point = {s: sp.S(-1 if s.is_nonpositive else 1) for s in value.free_symbols} | point
+    point[symbol] = substitute(value, point)
+    allowed = all(substitute(relation, point) != sp.false for relation in given)
+    return replace(found, counterexample=point) if allowed else None
 
 
 def _by_formulas(
