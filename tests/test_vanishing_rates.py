@@ -32,6 +32,13 @@ def test_a_claim_is_proved_off_that_edge_or_on_it_or_both():
     assert rs.check(at_least(DOWN, COVERED), [c <= 1]).verdict == "proved"
 
 
+def test_sympy_does_not_settle_a_relation_by_the_general_formula():
+    for claim in (DOWN >= 0.5, sp.Lt(1, 2 * DOWN), sp.Ne(DOWN, COVERED)):
+        assert rs.check(claim, [c <= 1]).counterexample == {c: 1}
+        assert rs.check(claim, [c < 1]).verdict == "proved"
+    assert rs.check(sp.Eq(DOWN, COVERED), [sp.Eq(c, 1)]).verdict == "proved"
+
+
 def test_an_edge_may_tie_two_symbols():
     point = rs.check(DOWN.subs(c, c * d), 1).counterexample
     assert point[c] * point[d] == 1

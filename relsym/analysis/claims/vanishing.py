@@ -11,7 +11,6 @@ from sympy import Expr
 from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.errors import InputError
-from relsym.queries import conditions, inspection
 from relsym.queries.results import roots
 from relsym.queries.results.questions import Answer
 from relsym.queries.results.values import Source
@@ -27,19 +26,8 @@ _SIGNS = {
 
 def doubtful_rates(sides: tuple[Expr, Expr]) -> list[Expr]:
     """Those that the formulas need to be positive, and that their symbols do not make so."""
-    rates = (x for side in sides for own in Source.of(side).answers for x in _rates_of(own))
+    rates = (x for side in sides for own in Source.of(side).answers for x in own.doubtful_rates)
     return list(dict.fromkeys(rates))
-
-
-def _rates_of(answer: Answer) -> list[Expr]:
-    """Those that its chains need, and what ``subs`` has put for their positive symbols."""
-    models = answer.question.models
-    if not any(map(inspection.has_chains, models)):
-        return []
-    rates = [rate for model in models for rate in conditions.needed_rates(model)]
-    rates += [s for s in answer.question.symbols if s.is_positive]
-    rates = [substitute(rate, answer.arguments) for rate in rates]
-    return [rate for rate in rates if not (rate.is_number or rate.is_positive)]
 
 
 def factors(rate: Expr) -> Iterator[Expr]:

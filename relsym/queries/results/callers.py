@@ -42,6 +42,11 @@ def is_cache_lookup() -> bool:
     return _caller(["__eq__"])[0] == "sympy.core.cache"
 
 
+def is_equality() -> bool:
+    """Whether ``Eq`` or ``Ne`` is trying to settle its relation."""
+    return _caller() == ("sympy.core.relational", "is_eq")
+
+
 def is_algorithm() -> bool:
     """Whether ``subs`` is called by the likes of ``solve`` and ``limit``, which try any values."""
     package, _, rest = _caller(_SUBSTITUTING)[0].partition(".")

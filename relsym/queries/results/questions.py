@@ -22,7 +22,7 @@ from relsym.caching import cached
 from relsym.protocol.node import Node
 from relsym.protocol.parameters import Range, Requirement, t
 from relsym.protocol.tree import walk
-from relsym.queries import conditions, kernels
+from relsym.queries import conditions, inspection, kernels
 from relsym.tags import Tagged
 
 _VARIABLES: dict[str, list[tuple[Expr, Range]]] = {
@@ -201,6 +201,17 @@ class Answer(Expr):  # type: ignore[misc]
         """Those of the question. A derivative has no other way to its value at a rate of 0."""
         put, general = rewritten(self.arguments.get), self.question.conditions(bool(self.varied))
         return [condition._replace(expr=put(condition.expr)) for condition in general]
+
+    @cached_property
+    def doubtful_rates(self) -> list[Expr]:
+        """The rates that its chains need, and their positive symbols, if those may be 0 here."""
+        models = self.question.models
+        if not any(map(inspection.has_chains, models)):
+            return []
+        rates = [rate for model in models for rate in conditions.needed_rates(model)]
+        rates += [s for s in self.question.symbols if s.is_positive]
+        found = map(rewritten(self.arguments.get), rates)
+        return [rate for rate in found if not (rate.is_number or rate.is_positive)]
 
     @property
     def is_factor(self) -> bool:

@@ -33,6 +33,9 @@ _PRIORITY = 10.0005
 _BUILDERS = ("make_args", "_from_args")
 """The class methods that SymPy calls on a node, and that must see its own class."""
 
+_SIGN_FACTS = ("is_zero", "is_extended_nonnegative")
+"""What SymPy asks of the difference of two sides, to turn their relation into True or False."""
+
 _LONGEST_BITS = 2000
 """Python refuses to print an integer of over 4,300 digits, and can be set to stop at 640."""
 
@@ -107,6 +110,16 @@ class _Root(Evaluated):
         return self is other or (not callers.is_cache_lookup() and super().__eq__(other))
 
     __hash__ = Evaluated.__hash__
+
+    @property
+    def _may_lose_a_rate(self) -> bool:
+        """Whether a rate of a chain may be 0, where the formula says nothing of the value."""
+        return any(own.doubtful_rates for own in Source.of(self).answers)
+
+    def as_numer_denom(self) -> tuple[Expr, Expr]:
+        """``Eq`` and ``Ne`` would go on to ask a plain numerator whether it is 0."""
+        hidden = callers.is_equality() and self._may_lose_a_rate
+        return (self, sp.S.One) if hidden else self._bare.as_numer_denom()
 
     def _as_float(self, formula: Expr, point: Point) -> float:
         return values.as_float(Source(formula, point, self._meaning))
@@ -195,6 +208,14 @@ class _Root(Evaluated):
         if (step := callers.step_of_cse()) is None:
             return tuple(super().args)
         return tuple(self._bare.atoms(sp.Symbol)) if step == "_find_repeated" else ()
+
+
+def _sign_fact(name: str) -> property:
+    def fact(root: _Root) -> Any:
+        found = getattr(root._bare, name)
+        return None if found is None or root._may_lose_a_rate else found
+
+    return property(fact)
 
 
 def _operator(name: str) -> Callable[[_Root, Any], Any]:
@@ -289,5 +310,6 @@ def _subclass(kind: Any, long: bool) -> Any:
         "__new__": lambda _, *args, **options: kind(*args, **options),
         "__module__": __name__,
     }
+    own |= {name: _sign_fact(name) for name in _SIGN_FACTS}
     printers = dict.fromkeys(("_sympystr", "_latex", "_pretty") if long else (), _printed)
     return type(kind)(kind.__name__, (_Root, kind), members | own | printers)

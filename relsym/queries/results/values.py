@@ -269,7 +269,7 @@ def _by_models(meaning: Expr | None, batch: Batch) -> Values | None:
                 return None
         except (AccuracyError, LimitError):
             return None
-        if answer is meaning:
+        if answer == meaning:
             return Values(found, np.zeros(1))
         promise = PROMISE if answer.question.takes_quadrature else CLOSED_FORM_PROMISE
         known |= {symbol: found, (ERROR, symbol): abs(found) * (promise / _MARGIN) + TINY}
