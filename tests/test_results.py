@@ -234,7 +234,11 @@ def test_evaluate_takes_sums_and_arrays():
         (lambda: rs.evaluate(sp.Function("f")(a), {a: 1}), "f cannot be evaluated"),
         (lambda: rs.evaluate(sp.Sum(1 / k**2, (k, 1, sp.oo))), "whole numbers"),
         (lambda: rs.evaluate(hot(W(1.23456789, 3)).reliability(), {t: 1}, digits=40), "30-digit"),
-        (lambda: float(rs.standby(*[W(2, 1)] * 4).unreliability(1e-3)), "cdf"),
+        pytest.param(
+            lambda: float(rs.standby(*[W(2, 1)] * 4).unreliability(1e-3)),
+            "cdf",
+            marks=pytest.mark.slow,
+        ),
     ],
     ids=range(8),
 )
