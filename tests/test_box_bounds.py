@@ -228,6 +228,7 @@ def test_no_proof_is_found_of_a_bound_that_fails_at_a_corner(seed):
         (0, exp(-exp(a)), [a >= 100]),
         (sp.sqrt(a - 2) ** 4 + sp.sqrt(a - 2) * sp.sqrt(a - 3), 0, [a >= 1, a <= 1.5]),
         (3, Sum(1 / i, (i, 1, n)), [n <= 11]),
+        (Sum(1 / i**2, (i, 1, n / 2)), 1.35, [n >= 5, n <= 9]),
     ],
     ids=str,
 )

@@ -78,3 +78,14 @@ def test_an_order_of_means_is_tried_where_a_rate_is_zero():
     assert rs.compare(unit, life, "mean", [c >= 0.9]).counterexample == {c: 1}
     point = rs.compare(unit, life.subs({c: c * d}), "mean", [c * d >= 0.9]).counterexample
     assert point[c] * point[d] == 1
+
+
+def test_a_counterexample_on_an_edge_keeps_the_signs_of_its_symbols():
+    p = sp.Symbol("p", nonnegative=True)
+    rate = 2 * d + p - 1
+    moves = [("new", "failed", 1), ("new", "idle", rate), ("idle", "failed", rate)]
+    life = rs.MarkovChain(moves, start="new", up=["new", "idle"]).first_failure()
+    point = rs.compare(rs.Exponential(rate=(1 + rate) / 2), life, "mean").counterexample
+    assert rate.subs(point) == 0
+    assert point[p] >= 0
+    assert point[d] > 0

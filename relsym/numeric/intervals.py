@@ -33,7 +33,8 @@ iv: Any = MPIntervalContext()
 iv.prec = _BITS
 
 _LARGE = 2**24
-"""Past this size an argument is rounded outwards, so that no exponential of it underflows."""
+"""Past this size an argument is rounded outwards, so that no exponential of it underflows.
+No sum is bounded that starts so far under 0."""
 
 _GAMMA_ABOVE = sp.Function("gamma_above")
 """The regularised upper incomplete gamma function."""
@@ -45,12 +46,15 @@ _RISING |= dict.fromkeys((sp.uppergamma, sp.expint, sp.besselk, _GAMMA_ABOVE), F
 _GAMMA_TURN, _LEAST_GAMMA = iv.mpf(["1.4616", "1.4617"]), iv.mpf("0.8856")
 """Where the gamma function has its minimum on the positive line, and a number under that."""
 
-_FUNCTION_COST, _SPECIAL_COST, _DERIVATIVE_COST = 8, 80, 4
-"""In nodes of arithmetic: an exponential or a logarithm, a special function, and the derivative
-of one node. From a profile of ``tests/test_box_bounds.py``."""
+_FUNCTION_COST, _SPECIAL_COST, _BUILDING_COST = 8, 80, 4
+"""In nodes of arithmetic: an exponential or a logarithm, a special function, and building one
+node, as a derivative or an expansion does. From a profile of ``tests/test_box_bounds.py``."""
 
 _MOST_ORDER = 500
 """Past this order mpmath may sum a special function for minutes, as in the trials of claims."""
+
+_MOST_POWER = 500
+"""No higher power is multiplied out. Arbitrary."""
 
 _MOST_CELLS, _MOST_UNBOUNDED = 250, 24
 """The cells of one integral or sum, which bound a Weibull mean to about 1e-6; and those after
@@ -111,7 +115,7 @@ def derivative(expr: Expr, x: Expr) -> Expr:
     """A partial derivative, charged to the allowance."""
     if expr.has(sp.Integral, sp.Sum, sp.Product):
         raise Unknown
-    spend(_DERIVATIVE_COST * tree_size(expr))
+    spend(_BUILDING_COST * tree_size(expr))
     return _differentiated(expr, x)
 
 
@@ -161,6 +165,7 @@ class Enclosure:
             return between(min(found), max(found))
         if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
             return self._over_range(expr)
+        self.kinks |= expr.func in (sp.Max, sp.Min, sp.Abs)
         if expr.func in (sp.Max, sp.Min):
             columns = zip(*map(ends, map(self, expr.args)), strict=True)
             return between(*map(max if expr.func is sp.Max else min, columns))
@@ -443,9 +448,9 @@ def _terms(expr: Expr) -> tuple[Expr, ...]:
     """Products of sums multiplied out, so that the 1 in 1 - (1 - p) (1 - q) cancels."""
     if expr.is_Add:
         terms = [term for part in expr.args for term in _terms(part)]
-    elif expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < _MOST_ORDER):
+    elif expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and 1 < expr.exp < _MOST_POWER):
         factors = list(map(_terms, expr.args)) if expr.is_Mul else [_terms(expr.base)] * expr.exp.p
-        spend(_DERIVATIVE_COST * math.prod(map(len, factors)))
+        spend(_BUILDING_COST * math.prod(map(len, factors)))
         terms = [sp.Mul(*row) for row in product(*factors)]
     else:
         return (expr,)

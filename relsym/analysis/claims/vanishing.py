@@ -46,6 +46,11 @@ def root(gap: Expr) -> dict[Expr, Expr] | None:
     return None
 
 
+def signs_for(symbol: Expr, value: Expr) -> list[Any]:
+    """The relations under which a value has the sign that a symbol is assumed to have."""
+    return [is_so(value, 0) for key, is_so in _SIGNS.items() if symbol.assumptions0.get(key)]
+
+
 def restricted(
     sides: tuple[Expr, Expr], given: list[Any], symbol: Expr, value: Expr
 ) -> tuple[tuple[Expr, Expr], list[Any]] | None:
@@ -59,9 +64,7 @@ def restricted(
     # A divisor that cancels here must still rule out the points at which it is 0.
     defined = [sp.Ne(x, 0) for own in meanings for x in _divisors(own) if x.has(*point)]
     given = [substitute(relation, point) for relation in given + defined]
-    given += [
-        is_so(value, 0) for s in point for key, is_so in _SIGNS.items() if s.assumptions0.get(key)
-    ]
+    given += [relation for s in point for relation in signs_for(s, value)]
     if sp.false in given:
         return None
     try:

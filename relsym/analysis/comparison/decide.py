@@ -14,6 +14,7 @@ from sympy import Expr
 from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance, tree_size
+from relsym.analysis import sampling
 from relsym.analysis.claims import Check, check_order, prove_order, vanishing
 from relsym.analysis.claims.decide import prove_bound, read_relations
 from relsym.analysis.comparison import premises, times
@@ -221,7 +222,7 @@ def _on_edge(
     ((symbol, value),) = root.items()
     if not value.free_symbols <= premises.parameters((worse, better)):
         return None  # the edge is that of one part among many
-    own = [substitute(r, root) for r in given] + ([value > 0] if symbol.is_positive else [])
+    own = [substitute(r, root) for r in given] + vanishing.signs_for(symbol, value)
     if sp.false in own:
         return Check("proved")
     try:
@@ -234,7 +235,8 @@ def _on_edge(
     # On the edge the designs may have lost a symbol of its equation.
     point = {s: sp.S(-1 if s.is_nonpositive else 1) for s in value.free_symbols} | point
     point[symbol] = substitute(value, point)
-    allowed = all(substitute(relation, point) != sp.false for relation in given)
+    allowed = sp.false not in [substitute(relation, point) for relation in given]
+    allowed &= sampling.fits(point[symbol], symbol)
     return replace(found, counterexample=point) if allowed else None
 
 

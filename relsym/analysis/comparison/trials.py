@@ -119,10 +119,11 @@ class Trials:
     def _large_points(self) -> Iterator[_Trial]:
         """Each size large alone, and all at once. A listed part with a quadrature is too slow."""
         symbols = _ready_sizes(list(self._pair))
+        listed = _LISTED if self._order == "mean" else _LISTED[:-2]
         for step, large in enumerate(_LARGE):
             sizes = {s: sp.Integer(large) for s in symbols if s not in self._listed}
-            if step < (len(_LISTED) if self._order == "mean" else 2) and not self._slow:
-                sizes |= {s: sp.Integer(_LISTED[step]) for s in symbols if s in self._listed}
+            if step < len(listed) and not self._slow:
+                sizes |= {s: sp.Integer(listed[step]) for s in symbols if s in self._listed}
             for fixed in [{s: n} for s, n in sizes.items()] + [sizes] * (len(sizes) > 1):
                 yield from islice(self._at_sizes(fixed, 1, 0, 3), 1)
 

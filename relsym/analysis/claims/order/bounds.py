@@ -63,6 +63,9 @@ def argument(
 ) -> str | None:
     """What proves that the sides are in order. The ``moved`` symbols are at their worst already."""
     gap = _finite_pieces(larger, box) - _finite_pieces(smaller, box)
+    lasts = [own[-1] for call in gap.atoms(sp.Sum, sp.Product) for own in call.limits]
+    if not all(last.is_integer or last.is_Symbol or last.is_infinite for last in lasts):
+        raise Unknown  # the intervals would pass over the points where a sum ends at a fraction
     return _Bound(gap, box, strict, moved).argument()
 
 
@@ -94,7 +97,7 @@ class _Bound:
 
     def __init__(self, gap: Expr, box: Box, strict: bool, moved: Collection[Expr]) -> None:
         if any(low > high or low == high == 0 for low, high in box.values()):
-            raise Unknown
+            raise Unknown  # no point, or none for a symbol that is assumed positive
         self.real = real = {x: _variable(x, box[x][0]) for x in box}
         self._box = {real[x]: box[x] for x in box}
         self._strict, self._moved = strict, {real[x] for x in moved}

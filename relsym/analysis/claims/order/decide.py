@@ -12,9 +12,8 @@ from sympy import Expr
 from relsym.algebra.effort import allowance
 from relsym.algebra.normal.signs import NEGATIVE, NIL, REAL
 from relsym.analysis.claims.cases import Case, whole
-from relsym.analysis.claims.order import monotone
+from relsym.analysis.claims.order import exact, monotone
 from relsym.analysis.claims.order.evidence import OrderEvidence
-from relsym.analysis.claims.order.exact import QUICK_STEPS, argument
 from relsym.analysis.claims.order.trial import OrderTrial
 from relsym.analysis.claims.points import find
 from relsym.analysis.claims.proof import Proof, prove
@@ -39,7 +38,7 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
     )
     if any(x.is_real is False for x in complex_):
         return Check("undecided", reason="one of its symbols is not real")
-    found = None if unordered else argument(statement, signs, QUICK_STEPS)
+    found = None if unordered else exact.argument(statement, signs, exact.QUICK_STEPS)
     if found and _says_something(statement, [whole(statement)]):
         return Check("proved", argument=found)
     with allowance(_CASES_STEPS):
@@ -54,8 +53,8 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
             found = "equality of the sides"
         elif not evidence.refutes(left[0]):
             # Bounds on the symbols suit the first, and make the algebra of the second long.
-            provers = (monotone.argument, argument)[:: 1 if statement.given else -1]
-            found = next(filter(None, (prover(statement, signs) for prover in provers)), None)
+            first, second = (monotone, exact) if statement.given else (exact, monotone)
+            found = first.argument(statement, signs) or second.argument(statement, signs)
     if found and _says_something(statement, cases.open + cases.closed):
         return Check("proved", argument=found)
     result = evidence.verdict(Proof(open=left, complete=cases.complete))

@@ -40,7 +40,7 @@ _BOX_WORK = 400_000, 1.5
 _REDUCING_STEPS, _ROOT_STEPS = 30_000, 50_000
 """The algebra of the difference of the sides, and of its roots in one symbol. Empirical."""
 
-_CORNERS, _VALLEYS, _ROUNDS = 40, 2, 3
+_FAR_POINTS, _VALLEYS, _ROUNDS = 40, 2, 3
 """The points at which several symbols are far out; the valleys of a line that are descended into;
 and how often each symbol has its turn. Empirical."""
 
@@ -77,7 +77,7 @@ class OrderEvidence(Evidence):
     def refutes(self, case: Case) -> bool:
         """Whether the first point of a case settles the claim, or the worst corner from there."""
         if not super().refutes(case) and self._box:
-            self._stage(_BOX_WORK, partial(self._descend, box.INSETS[:1]))
+            self._stage(_BOX_WORK, partial(self._to_worst_corner, box.INSETS[:1]))
         return self._refutation is not None
 
     def verdict(self, proof: Proof) -> Check:
@@ -95,7 +95,7 @@ class OrderEvidence(Evidence):
             if tried := self._at(case, base, {x: corner[x] for x in free if x in corner}):
                 yield tried[0]
 
-    def _descend(self, insets: Sequence[Expr]) -> None:
+    def _to_worst_corner(self, insets: Sequence[Expr]) -> None:
         """Move one symbol after another to the end of its range at which the gap is least."""
         for inset, (tally, first) in product(insets, self._bases()):
             base = next(self._at_corners(tally.case, first, [inset]), first)
@@ -115,10 +115,10 @@ class OrderEvidence(Evidence):
         further = sorted({*lines.FAR_TAILS, *[min(k * longest, 3000) for k in (1, 2, 4)]})
         self._stage(work, self._aim)
         if self._box:
-            self._stage(_BOX_WORK, partial(self._descend, box.INSETS))
+            self._stage(_BOX_WORK, partial(self._to_worst_corner, box.INSETS))
             self._stage(_BOX_WORK, self._every_corner)
         self._stage(_TAIL_WORK, partial(self._tails, lines.TAILS))
-        for stage in (self._roots, self._valleys, self._corners, partial(self._tails, further)):
+        for stage in (self._roots, self._valleys, self._far_points, partial(self._tails, further)):
             self._stage(work, stage)
         gaps = [result.difference for result in self._results.values() if result.difference]
         if self._signs & NEGATIVE and min(gaps, default=0) < 0 < max(gaps, default=0):
@@ -172,8 +172,8 @@ class OrderEvidence(Evidence):
                 for value in lines.tails(self._statement, x, power, near):
                     self._at(case, base, {x: value})
 
-    def _corners(self) -> None:
-        for turn in range(_CORNERS):
+    def _far_points(self) -> None:
+        for turn in range(_FAR_POINTS):
             for tally, base in self._bases():
                 if len(free := self._free(tally.case, base)) > 1:
                     self._at(tally.case, base, lines.corner(self._statement, base, free, turn))

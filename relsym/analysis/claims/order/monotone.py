@@ -66,7 +66,11 @@ def _worst_ends(gap: Expr, box: Box) -> dict[Expr, Expr]:
     found: dict[Expr, Expr] = {}
     with suppress(LimitError), allowance(_MODEL_STEPS):
         answers = answers_in(gap)
-        if answers and symbols_in(gap) <= box.keys() and all(_holds(own, box) for own in answers):
+        if (
+            answers
+            and symbols_in(gap) <= box.keys()
+            and all(_is_valid_throughout(own, box) for own in answers)
+        ):
             for x in (x for x in box if gap.has(x) and box[x][0] != box[x][1]):
                 with suppress(RelsymError), allowance(_SYMBOL_STEPS):
                     terms = [term for term in sp.Add.make_args(gap) if term.has(x)]
@@ -77,7 +81,7 @@ def _worst_ends(gap: Expr, box: Box) -> dict[Expr, Expr]:
     return found
 
 
-def _holds(answer: Answer, box: Box) -> bool:
+def _is_valid_throughout(answer: Answer, box: Box) -> bool:
     """Whether its model exists, and has this formula, throughout the box."""
     relations = (r for own in answer.conditions for r in own.relations() if r != sp.true)
     return not answer.question.has_checks and all(
@@ -118,6 +122,6 @@ def _direction(part: Lifetime, x: Expr, box: Box) -> int:
     if inspection.is_structure(part) or inspection.has_copies(part) or inspection.has_chains(part):
         return 0
     u, sf = sp.Dummy("u", positive=True), part.reliability()
-    if not all(_holds(own, box) for own in Source.of(sf).answers):
+    if not all(_is_valid_throughout(own, box) for own in Source.of(sf).answers):
         return 0
     return bounds.direction(substitute(sf, {t: u}), box | {u: (sp.S.Zero, sp.oo)}, x)
