@@ -15,7 +15,7 @@ from sympy.logic.boolalg import Boolean
 from relsym.algebra.building import EXPONENT_BITS, substitute
 from relsym.algebra.effort import allowance
 from relsym.algebra.normal.signs import NEGATIVE, NONNEGATIVE, POSITIVE
-from relsym.analysis.claims import cases, points, vanishing
+from relsym.analysis.claims import cases, edges, points
 from relsym.analysis.claims import evidence as gathering
 from relsym.analysis.claims import proof as proofs
 from relsym.analysis.claims import statement as statements
@@ -38,8 +38,8 @@ _WITNESS_TURNS, _WITNESS_STEPS = 8, 400_000
 _SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "!=": POSITIVE | NEGATIVE}
 """What a relation says of its larger side less its smaller."""
 
-_MOST_VANISHING = 64
-"""The cases of one claim in which rates of a chain are 0: all those of six rates. Arbitrary."""
+_MOST_EDGES = 64
+"""The cases of one claim in which rates are 0 or equal: all the zeros of six rates. Arbitrary."""
 
 _TOO_DEEP = Check("undecided", reason="the formulas are nested too deeply")
 
@@ -228,24 +228,37 @@ def _check(
 ) -> Check:
     """``signs`` are those that the first side less the second may have, or None for an equation.
 
-    All the rates that may vanish are positive in one case. In each other, one is the first at 0.
+    The formulas serve the case in which no edge is reached. In each other, one is the first at 0.
     """
-    rates = [r for r in vanishing.doubtful_rates(sides) if not prove_order(r, 0, True, given)]
-    positive, tried = [rate > 0 for rate in rates], tried or count()
-    results = [_check_formulas(sides, signs, given + positive, rtol, others)]
-    for k, rate in enumerate(rates):
-        for factor in vanishing.factors(rate):
+    early: list[Expr] = []
+    if signs is not None:
+        early = [time for time in edges.times(sides) if not prove_order(time, 0, False, given)]
+        given = list(dict.fromkeys([*given, *edges.ranges(sides), *(time >= 0 for time in early)]))
+    rates = [r for r in edges.doubtful_rates(sides) if not prove_order(r, 0, True, given)]
+    off_edge = {rate: rate > 0 for rate in rates}
+    inside = [*given, *off_edge.values()]
+    results = [_check_formulas(sides, signs, inside, rtol, others)]
+    if signs is not None and results[0].verdict == "proved":
+        for pole in edges.poles(sides, strict=signs != NONNEGATIVE):
+            if not any(prove_order(way * pole, 0, True, inside) for way in (1, -1)):
+                off_edge.setdefault(pole, sp.Ne(pole, 0))
+    tried = tried or count()
+    for k, edge in enumerate(off_edge):
+        for factor in edges.factors(edge):
             if results[-1].verdict != "refuted":
-                known = given + positive[:k]
+                known = given + list(off_edge.values())[:k]
                 results.append(_check_at_zero(factor, sides, signs, known, rtol, others, tried))
+    if results[-1].verdict == "refuted":
+        return results[-1]
+    for time in early:
+        reason = f"a formula does not hold before time 0; add {time >= 0} to given"
+        results.append(Check("undecided", reason=reason))
     results = [result for result in results if result != NO_POINT] or [NO_POINT]
-    return (
-        results[-1] if len(results) == 1 or results[-1].verdict == "refuted" else _weakest(results)
-    )
+    return results[0] if all(own.verdict == "proved" for own in results) else _weakest(results)
 
 
 def _check_at_zero(
-    rate: Expr,
+    edge: Expr,
     sides: tuple[Expr, Expr],
     signs: int | None,
     given: list[Any],
@@ -253,10 +266,10 @@ def _check_at_zero(
     others: Iterable[Expr],
     tried: Iterator[int],
 ) -> Check:
-    if (root := vanishing.root(rate)) and next(tried) < _MOST_VANISHING:
+    if (root := edges.root(edge)) and next(tried) < _MOST_EDGES:
         ((symbol, value),) = root.items()
         with suppress(LimitError, NoClosedForm):
-            if (claim := vanishing.restricted(sides, given, symbol, value)) is None:
+            if (claim := edges.restricted(sides, given, symbol, value)) is None:
                 return NO_POINT
             kept = statements.free_in(sp.Tuple(*sides, *others))
             others = list(sp.ordered(x for x in kept if x.name != symbol.name))
@@ -264,7 +277,7 @@ def _check_at_zero(
             if (point := found.counterexample) is None:
                 return found
             return replace(found, counterexample=point | {symbol: substitute(value, point)})
-    reason = f"a chain has other formulas where {rate} is 0; add its conditions() to given"
+    reason = f"a model has other formulas where {edge} is 0; add its conditions() to given"
     return Check("undecided", reason=reason)
 
 

@@ -15,7 +15,7 @@ from relsym.algebra.building import substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance, tree_size
 from relsym.analysis import sampling
-from relsym.analysis.claims import Check, check_order, prove_order, vanishing
+from relsym.analysis.claims import Check, check_order, edges, prove_order
 from relsym.analysis.claims.decide import prove_bound, read_relations
 from relsym.analysis.comparison import premises, times
 from relsym.analysis.comparison import trials as at_points
@@ -141,7 +141,7 @@ def _decide(
     better: Lifetime,
     order: times.Order,
     given: list[Any],
-    edges: int,
+    depth: int,
     brief: bool = False,
 ) -> Check:
     """If ``brief``, only a proof is wanted, so few points are tried."""
@@ -171,7 +171,7 @@ def _decide(
     if found.verdict == "refuted":
         return found if trials.allows(found.counterexample or {}) else sampled
     for edge in _edges(worse, better, order, ranges):
-        case = _on_edge(worse, better, order, given, edge, edges)
+        case = _on_edge(worse, better, order, given, edge, depth)
         if case is None or case.verdict != "proved":
             return sampled if case is None or case.verdict != "refuted" else case
     return found
@@ -201,12 +201,12 @@ def _edges(
     """What the formulas divide by, and the rates that a mean needs, unless shown not to be 0."""
     for rate in (rate for x in (worse, better) for rate in conditions.needed_rates(x)):
         if order == "mean" and not prove_order(rate, 0, True, ranges):
-            yield from vanishing.factors(rate)
+            yield from edges.factors(rate)
     sides = sp.Tuple(*_sides(worse, better, order) or ())
     relations = [r for x in (worse, better) for r in x.conditions()]
     for unequal in sp.ordered(sp.Tuple(*relations).atoms(sp.Ne)):
         gap = unequal.lhs - unequal.rhs
-        root = vanishing.root(gap)
+        root = edges.root(gap)
         if unequal in ranges or (root and not substitute(sides, root).has(sp.nan, sp.zoo)):
             continue
         if not any(prove_order(way * gap, 0, True, ranges) for way in (1, -1)):
@@ -214,22 +214,22 @@ def _edges(
 
 
 def _on_edge(
-    worse: Lifetime, better: Lifetime, order: times.Order, given: list[Any], gap: Expr, edges: int
+    worse: Lifetime, better: Lifetime, order: times.Order, given: list[Any], gap: Expr, depth: int
 ) -> Check | None:
     """The same question where a gap is 0, for which the formulas are derived afresh."""
-    if not edges or (root := vanishing.root(gap)) is None:
+    if not depth or (root := edges.root(gap)) is None:
         return None
     ((symbol, value),) = root.items()
     if not value.free_symbols <= premises.parameters((worse, better)):
         return None  # the edge is that of one part among many
-    own = [substitute(r, root) for r in given] + vanishing.signs_for(symbol, value)
+    own = [substitute(r, root) for r in given] + edges.signs_for(symbol, value)
     if sp.false in own:
         return Check("proved")
     try:
         pair = worse.subs(root), better.subs(root)
     except InputError:
         return Check("proved")  # there they are no lifetimes
-    found = _decide(*pair, order, own, edges - 1)
+    found = _decide(*pair, order, own, depth - 1)
     if (point := found.counterexample) is None:
         return found
     # On the edge the designs may have lost a symbol of its equation.

@@ -96,9 +96,9 @@ class Mended(Status):
 
     def _means(self) -> tuple[Expr, Expr]:
         up, down = (formulas.moment(part, 1) for part in self.parts)
-        if up == down == sp.oo and formulas.reliability(self.parts[1], sp.oo) == 0:
-            lasts = formulas.reliability(self.parts[0], sp.oo) != 0
-            down = S.One if lasts else down
+        if up == down == sp.oo:
+            lasts, stuck = (formulas.reliability(part, sp.oo) for part in self.parts)
+            down = S.One if lasts == 1 or (lasts != 0 and stuck == 0) else down
         if up == down and up in (0, sp.oo):
             raise self._endless()
         return up, down
@@ -107,6 +107,8 @@ class Mended(Status):
         if time != sp.oo:
             return super()._sf_formula(time, of)
         up, down = self._means()
+        if down is sp.oo and not up.has(sp.oo):
+            return S.Zero
         return 1 / (1 + down / up) if up.has(sp.oo) else up / (up + down)
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:

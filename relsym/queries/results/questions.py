@@ -127,6 +127,21 @@ class Question(Tagged, tag="question"):
         free = (symbol for symbol in own if not symbol.has(*self.indices))
         return (*([t] if self.variable else []), *sp.ordered(free))
 
+    @cached_property
+    def ranges(self) -> list[Requirement]:
+        """What its symbols must meet for the models to exist."""
+        stated = (own for node in self.nodes for own in node._requirements())
+        return [own for own in stated if set() < symbols_in(own.expr) <= set(self.symbols)]
+
+    @cached_property
+    def needed_rates(self) -> list[Expr]:
+        """What the formulas of a plant or a chain take to be positive, and may jump at 0."""
+        if not any(map(inspection.has_chains, self.models)):
+            return []
+        rates = [rate for model in self.models for rate in conditions.needed_rates(model)]
+        rates += [own.expr for own in self.ranges if own.or_zero and own.range == "positive"]
+        return rates + [s for s in self.symbols if s.is_positive]
+
     def conditions(self, zeros: bool) -> list[Requirement]:
         """Where all of these are met the formula holds, or is 0/0."""
         found = [Requirement("", *own) for own in _VARIABLES.get(self.variable or "", ())]
@@ -204,13 +219,8 @@ class Answer(Expr):  # type: ignore[misc]
 
     @cached_property
     def doubtful_rates(self) -> list[Expr]:
-        """The rates that its chains need, and their positive symbols, if those may be 0 here."""
-        models = self.question.models
-        if not any(map(inspection.has_chains, models)):
-            return []
-        rates = [rate for model in models for rate in conditions.needed_rates(model)]
-        rates += [s for s in self.question.symbols if s.is_positive]
-        found = map(rewritten(self.arguments.get), rates)
+        """The ``needed_rates`` of its question that may be 0 here."""
+        found = map(rewritten(self.arguments.get), self.question.needed_rates)
         return [rate for rate in found if not (rate.is_number or rate.is_positive)]
 
     @property

@@ -63,7 +63,7 @@ def _provided(expr: Expr, question: Question) -> Expr:
     hidden = set(question.symbols) - symbols_in(expr)
     if not hidden or question.options.get("t", sp.oo) != sp.oo:
         return expr
-    rates = [rate for model in question.models for rate in conditions.needed_rates(model)]
+    rates = (rate for rate in question.needed_rates if not rate.is_positive)
     needed = [conditions.positivity(rate) for rate in rates if rate.has(*hidden)]
     return sp.Piecewise((expr, sp.And(*needed))) if needed else expr
 

@@ -1,8 +1,9 @@
-"""Claims about a chain, where one of its rates is 0 and its general formulas fail."""
+"""Claims at the points where a formula does not give its model's value."""
 
 import pytest
 import sympy as sp
 from sympy import Rational
+from systems import E
 
 import relsym as rs
 
@@ -89,3 +90,47 @@ def test_a_counterexample_on_an_edge_keeps_the_signs_of_its_symbols():
     assert rate.subs(point) == 0
     assert point[p] >= 0
     assert point[d] > 0
+
+
+@pytest.mark.parametrize("names", ["x y", "y x"])
+def test_a_unit_that_is_never_repaired_is_up_if_it_never_fails(names):
+    fails, repairs = sp.symbols(names, nonnegative=True)
+    up = rs.Repairable(E(fails), E(repairs)).availability()
+    assert [up.subs(repairs, 0).subs(fails, rate) for rate in (2, 0)] == [0, 1]
+    assert rs.check(up <= 0, [repairs <= 0]).counterexample == {fails: 0, repairs: 0}
+    assert rs.check(up <= 0, [repairs <= 0, fails > 0]).verdict == "proved"
+    assert rs.check(up, repairs / (fails + repairs)).verdict == "proved"
+    tied = rs.Repairable(E(fails), E(9 * fails)).availability()
+    assert rs.check(tied, 0.9).counterexample == {fails: 0}
+
+
+def test_a_weak_bound_is_tried_at_a_size_that_makes_two_rates_equal():
+    """There the life is Erlang's, and survives to 1 with probability 2/e = 0.7358."""
+    n, k = sp.symbols("n k", positive=True, integer=True)
+    survives = rs.standby(E(n), E(1)).reliability(1)
+    assert rs.check(survives <= 0.65).counterexample == {n: 1}
+    assert rs.check(survives <= 0.74).verdict == "proved"
+    assert rs.check(rs.standby(E(n), E(k)).reliability(1) <= 0.7).counterexample == {n: 1, k: 1}
+    assert rs.compare(rs.standby(E(n), E(1)), rs.standby(E(2), E(1))).counterexample[n] == 1
+
+
+def test_a_strict_bound_is_tried_where_its_formula_is_zero_over_zero():
+    survives, z = rs.standby(E(c), E(1)).reliability(1), sp.Symbol("z", nonnegative=True)
+    assert rs.check(survives > 2 / sp.E, [c <= 1]).counterexample == {c: 1}
+    assert rs.check(survives > 2 / sp.E, [c < 1]).verdict == "proved"
+    assert rs.check(rs.LinearFailureRate(a=1, b=z).mttf() < 1).counterexample == {z: 0}
+
+
+def test_an_inequality_is_taken_where_its_model_exists():
+    mean = rs.standby(E(1), E(1), switch=c).mttf()  # 1 + c
+    assert rs.check(mean <= 2).verdict == "proved"
+    assert rs.check(mean >= 2.5, [c >= 2]).verdict == "undecided"
+
+
+def test_no_formula_speaks_for_a_negative_time():
+    x = sp.Symbol("x", real=True)
+    survives = E(1).reliability(x)
+    assert rs.check(survives >= 1.5, [x <= -1]).verdict == "undecided"
+    assert "x >= 0" in rs.check(survives <= 1).reason
+    assert rs.check(survives <= 1, [x >= 0]).verdict == "proved"
+    assert rs.check(survives >= 0.5).counterexample[x] > 0

@@ -1,4 +1,8 @@
-"""Take each rate of a chain that may be 0 as a case of its own, as the formulas fail there."""
+"""Where the formulas in a claim do not give the values of their models.
+
+Outside its ranges there is no model. Where a rate of a chain is 0 the value may jump. Where a
+formula is 0/0, as at two equal rates, the value is its limit.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +12,10 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from relsym.algebra.building import substitute
+from relsym.algebra.building import subexpressions, substitute
 from relsym.algebra.coefficients import symbols_in
 from relsym.errors import InputError
+from relsym.protocol.parameters import Requirement, t
 from relsym.queries.results import roots
 from relsym.queries.results.questions import Answer
 from relsym.queries.results.values import Source
@@ -24,10 +29,45 @@ _SIGNS = {
 }
 
 
+def _answers(sides: tuple[Expr, Expr]) -> list[Answer]:
+    return [own for side in sides for own in Source.of(side).answers]
+
+
 def doubtful_rates(sides: tuple[Expr, Expr]) -> list[Expr]:
     """Those that the formulas need to be positive, and that their symbols do not make so."""
-    rates = (x for side in sides for own in Source.of(side).answers for x in own.doubtful_rates)
-    return list(dict.fromkeys(rates))
+    return list(dict.fromkeys(x for own in _answers(sides) for x in own.doubtful_rates))
+
+
+def ranges(sides: tuple[Expr, Expr]) -> list[Any]:
+    """The relations under which the models exist."""
+    found, symbols = [], symbols_in(sp.Tuple(*sides))
+    for answer in _answers(sides):
+        for own in answer.question.ranges:
+            closed = "nonnegative" if own.or_zero and own.range == "positive" else own.range
+            found += Requirement("", substitute(own.expr, answer.arguments), closed).relations()
+    return [relation for relation in found if set() < symbols_in(relation) <= symbols]
+
+
+def times(sides: tuple[Expr, Expr]) -> list[Expr]:
+    """Those of the formulas that may be negative, where no formula holds."""
+    found = (own.arguments[t] for own in _answers(sides) if own.question.variable == "t")
+    return [time for time in dict.fromkeys(found) if not time.is_nonnegative]
+
+
+def poles(sides: tuple[Expr, Expr], strict: bool) -> list[Expr]:
+    """The polynomials that results divide by, and at whose zeros an inequality may fail alone.
+
+    A weak one holds there by continuity, unless an integer makes that an isolated point.
+    """
+    results = sp.Tuple(*[side for side in sides if Source.of(side).answers])
+    powers = (x for x in subexpressions(results) if x.is_Pow and x.exp.is_negative)
+    found = {x for power in powers for x in factors(power.base) if x.is_polynomial()}
+    free = symbols_in(results)
+    return [
+        pole
+        for pole in sp.ordered(found)
+        if symbols_in(pole) <= free and (strict or any(s.is_integer for s in symbols_in(pole)))
+    ]
 
 
 def factors(rate: Expr) -> Iterator[Expr]:
@@ -39,10 +79,13 @@ def factors(rate: Expr) -> Iterator[Expr]:
 
 def root(gap: Expr) -> dict[Expr, Expr] | None:
     """The one value of some symbol at which an expression vanishes."""
-    for symbol in sp.ordered(s for s in symbols_in(gap) if s.is_Symbol and not s.is_integer):
+    symbols = sp.ordered(s for s in symbols_in(gap) if s.is_Symbol)
+    for symbol in sorted(symbols, key=lambda s: bool(s.is_integer)):
         slope = gap.diff(symbol)
         if not slope.has(symbol) and slope.is_nonzero:
-            return {symbol: -substitute(gap, {symbol: sp.S.Zero}) / slope}
+            value = -substitute(gap, {symbol: sp.S.Zero}) / slope
+            if value.is_integer or not symbol.is_integer:
+                return {symbol: value}
     return None
 
 
