@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from urllib.parse import quote, urljoin, urlsplit
-from urllib.request import url2pathname
 
 from relsym import limits
 from relsym.errors import FileError, LimitError
@@ -109,6 +108,8 @@ def _resolved(element: Element, base: str, reference: str) -> str:
 
 def _path(uri: str) -> str | None:
     """The local file that a URI names, with its links followed."""
+    from urllib.request import url2pathname  # slow to import, and few files include others
+
     scheme, host, path, query, _ = urlsplit(uri)
     is_local = scheme == "file" and not (host or query or "%00" in path)
     return os.path.realpath(url2pathname(path)) if is_local else None
@@ -118,5 +119,6 @@ def _spliced(children: list[Element]) -> Iterator[Element]:
     for child in children:
         if child.tag != "include":
             yield child
-        for own in child.children if child.tag == "include" else ():
+            continue
+        for own in child.children:
             yield from own.children if own.tag in ("opsa-mef", "fallback") else [own]
