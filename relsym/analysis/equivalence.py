@@ -269,7 +269,9 @@ class FactorEquation:
                     result.put(rows, self._by_difference(gap, env.take(rows), len(rows)))
             return result._replace(errors=np.maximum(result.errors, env.columns.get("error", 0)))
 
-        first, second = (by_difference, self.solve)[:: 1 if env.xp.precise else -1]
+        first, second = (
+            (by_difference, self.solve) if env.xp.precise else (self.solve, by_difference)
+        )
         result = first(env, size)
         if len(rows := np.flatnonzero(result.errors > PROMISE)):
             found = second(env.take(rows), len(rows))

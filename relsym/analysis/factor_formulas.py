@@ -145,10 +145,7 @@ def _sref_in_time(
     system: Lifetime, better: Lifetime, reduce: Names, of: Reducible, t: Expr
 ) -> Expr:
     """The factor at which the two reliabilities meet at a time."""
-    sf, goal = (
-        _sf(reduced(system, reduce, of)),
-        _sf(lifetime(better, "better")),
-    )
+    sf, goal = _sf(reduced(system, reduce, of)), _sf(lifetime(better, "better"))
     given = [*_conditions(system, better), sp.Gt(_TIME, 0, evaluate=False)]
     if (found := solving.solve(sf, RHO, goal, given)) is None:
         raise no_formula("the factor", "sref")

@@ -27,7 +27,7 @@ from relsym.analysis.claims.verdict import NO_POINT, UNDEFINED, Check
 from relsym.errors import InputError, InputTypeError, LimitError, NoClosedForm
 from relsym.numeric.inputs import exact, shown
 from relsym.protocol.arguments import Relation, Value, sequence
-from relsym.queries.results import nodes, roots
+from relsym.queries.results import nodes, roots, values
 
 _FITTED = sp.Rational(1, 10**22)
 """The least ``rtol`` against a formula with 30-digit floats. The margin is empirical."""
@@ -230,26 +230,29 @@ def _check(
 
     The formulas serve the case in which no edge is reached. In each other, one is the first at 0.
     """
+    answers = [own for side in sides for own in values.Source.of(side).answers]
     early: list[Expr] = []
     if signs is not None:
-        early = [time for time in edges.times(sides) if not prove_order(time, 0, False, given)]
-        given = list(dict.fromkeys([*given, *edges.ranges(sides), *(time >= 0 for time in early)]))
-    rates = [r for r in edges.doubtful_rates(sides) if not prove_order(r, 0, True, given)]
+        early = [time for time in edges.times(answers) if not prove_order(time, 0, False, given)]
+        ranges = [*edges.ranges(answers, sides), *(time >= 0 for time in early)]
+        given = list(dict.fromkeys(given + ranges))
+    rates = [r for r in edges.doubtful_rates(answers) if not prove_order(r, 0, True, given)]
     off_edge = {rate: rate > 0 for rate in rates}
     inside = [*given, *off_edge.values()]
     results = [_check_formulas(sides, signs, inside, rtol, others)]
+    if results[0].verdict == "refuted":
+        return results[0]
     if signs is not None and results[0].verdict == "proved":
         for pole in edges.poles(sides, strict=signs != NONNEGATIVE):
             if not any(prove_order(way * pole, 0, True, inside) for way in (1, -1)):
                 off_edge.setdefault(pole, sp.Ne(pole, 0))
     tried = tried or count()
     for k, edge in enumerate(off_edge):
+        known = given + list(off_edge.values())[:k]
         for factor in edges.factors(edge):
-            if results[-1].verdict != "refuted":
-                known = given + list(off_edge.values())[:k]
-                results.append(_check_at_zero(factor, sides, signs, known, rtol, others, tried))
-    if results[-1].verdict == "refuted":
-        return results[-1]
+            results.append(_check_at_zero(factor, sides, signs, known, rtol, others, tried))
+            if results[-1].verdict == "refuted":
+                return results[-1]
     for time in early:
         reason = f"a formula does not hold before time 0; add {time >= 0} to given"
         results.append(Check("undecided", reason=reason))

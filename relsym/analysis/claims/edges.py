@@ -29,28 +29,24 @@ _SIGNS = {
 }
 
 
-def _answers(sides: tuple[Expr, Expr]) -> list[Answer]:
-    return [own for side in sides for own in Source.of(side).answers]
-
-
-def doubtful_rates(sides: tuple[Expr, Expr]) -> list[Expr]:
+def doubtful_rates(answers: list[Answer]) -> list[Expr]:
     """Those that the formulas need to be positive, and that their symbols do not make so."""
-    return list(dict.fromkeys(x for own in _answers(sides) for x in own.doubtful_rates))
+    return list(dict.fromkeys(x for own in answers for x in own.doubtful_rates))
 
 
-def ranges(sides: tuple[Expr, Expr]) -> list[Any]:
-    """The relations under which the models exist."""
+def ranges(answers: list[Answer], sides: tuple[Expr, Expr]) -> list[Any]:
+    """The relations among the symbols of the sides under which the models exist."""
     found, symbols = [], symbols_in(sp.Tuple(*sides))
-    for answer in _answers(sides):
+    for answer in answers:
         for own in answer.question.ranges:
             closed = "nonnegative" if own.or_zero and own.range == "positive" else own.range
             found += Requirement("", substitute(own.expr, answer.arguments), closed).relations()
     return [relation for relation in found if set() < symbols_in(relation) <= symbols]
 
 
-def times(sides: tuple[Expr, Expr]) -> list[Expr]:
+def times(answers: list[Answer]) -> list[Expr]:
     """Those of the formulas that may be negative, where no formula holds."""
-    found = (own.arguments[t] for own in _answers(sides) if own.question.variable == "t")
+    found = (own.arguments[t] for own in answers if own.question.variable == "t")
     return [time for time in dict.fromkeys(found) if not time.is_nonnegative]
 
 
@@ -103,15 +99,16 @@ def restricted(
     """
     symbols = symbols_in(sp.Tuple(symbol, *sides, *given))
     point = {s: value for s in symbols if s.name == symbol.name}
-    meanings = [Source.of(side).meaning or side for side in sides]
+    results = [(side, Source.of(side).meaning) for side in sides]
     # A divisor that cancels here must still rule out the points at which it is 0.
-    defined = [sp.Ne(x, 0) for own in meanings for x in _divisors(own) if x.has(*point)]
+    divisors = (x for side, meaning in results for x in _divisors(meaning or side))
+    defined = [sp.Ne(x, 0) for x in divisors if x.has(*point)]
     given = [substitute(relation, point) for relation in given + defined]
     given += [relation for s in point for relation in signs_for(s, value)]
     if sp.false in given:
         return None
     try:
-        left, right = (roots.result(x, Source.of(x).meaning).subs(point) for x in sides)
+        left, right = (roots.result(*own).subs(point) for own in results)
     except InputError:
         return None
     if sp.Tuple(left, right).has(sp.nan, sp.zoo):

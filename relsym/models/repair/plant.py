@@ -155,10 +155,8 @@ class Plant(Tagged):
         return conditions.chain_conditions(self._status())
 
     def _of_time(self, method: str, which: str, t: Value) -> Expr:
-        time, formula = (
-            formulas.read_time(t),
-            partial(availabilities.own_formula, self._status(), which),
-        )
+        time = formulas.read_time(t)
+        formula = partial(availabilities.own_formula, self._status(), which)
         question = _PlantQuestion(method, [self], {"t": time})
         return results.answer(question, partial(results.result_at, formula, time))
 
