@@ -20,7 +20,7 @@ from relsym.models.lifetime import Lifetime
 from relsym.models.repair import availabilities
 from relsym.models.repair.plant import Plant, status_of
 from relsym.models.repair.plant import plant as read_plant
-from relsym.models.repair.repairable import Factored, Repairable, reduced_status
+from relsym.models.repair.repairable import FactorTarget, Repairable, reduced_status
 from relsym.numeric import points
 from relsym.numeric.answers import batch as batches
 from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
@@ -40,7 +40,7 @@ def aref(
     plant: Repairable,
     better: Plant,
     reduce: Names = None,
-    of: Factored = "failure",
+    of: FactorTarget = "failure",
     t: Numbers = inf,
     *,
     strict: bool = False,
@@ -103,7 +103,7 @@ def aref_formula(
     plant: Repairable,
     better: Plant,
     reduce: Names = None,
-    of: Factored = "failure",
+    of: FactorTarget = "failure",
     t: Value = sp.oo,
 ) -> Expr:
     """``aref`` as a formula.
@@ -172,7 +172,7 @@ class _AvailabilityQuestion(FactorQuestion, tag="availability_question"):
         return aref(*subjects, **options)
 
 
-def reduced(plant: Repairable, reduce: Names, of: Factored) -> Lifetime:
+def reduced(plant: Repairable, reduce: Names, of: FactorTarget) -> Lifetime:
     """What gives the availability of the plant with the unknown factor on the chosen parts."""
     if not isinstance(plant, Repairable):
         raise InputTypeError(
@@ -180,7 +180,7 @@ def reduced(plant: Repairable, reduce: Names, of: Factored) -> Lifetime:
         )
     if (names := chosen(plant.system, reduce, "reduce")) is not None and not names:
         raise InputError("reduce must name at least one part, or be None for the whole")
-    return reduced_status(plant, names, one_of(of, "of", Factored), RHO)
+    return reduced_status(plant, names, one_of(of, "of", FactorTarget), RHO)
 
 
 def _sides(kernel: Kernel, env: points.Env, size: int) -> list[Array]:

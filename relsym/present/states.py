@@ -18,7 +18,7 @@ _ROW_GAP, _BOW, _SEGMENTS, _HEAD = 40.0, 10.0, 60, 5.5
 def _columns(chain: Chain) -> list[list[int]]:
     found, seen = [list(chain.start)], set(chain.start)
     while found[-1]:
-        reached = (j for i in found[-1] for j in chain.graph.following[i] if j not in seen)
+        reached = (j for i in found[-1] for j in chain.graph.successors[i] if j not in seen)
         found.append(list(dict.fromkeys(reached)))
         seen.update(found[-1])
     rest = [i for i in range(chain.graph.size) if i not in seen]

@@ -15,40 +15,40 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from sympy import Expr, S
 
-ENDED, FRESH = -1, -2
+ABSORBED, UNSTARTED = -1, -2
 """In place of a phase: that the time is over, and that it has not begun."""
 
-Choices: TypeAlias = tuple[tuple[Expr, int], ...]
+WeightedPhases: TypeAlias = tuple[tuple[Expr, int], ...]
 """Phases, each after its chance or its rate."""
 
-State: TypeAlias = list[Any]
-Outcomes: TypeAlias = list[tuple[Expr, State]]
+StateVector: TypeAlias = list[Any]
+Outcomes: TypeAlias = list[tuple[Expr, StateVector]]
 Counts: TypeAlias = tuple[tuple[int, int], ...]
 """How many are in each phase, or at each place in a line, in order."""
 
 
-class Phases(NamedTuple):
+class PhaseType(NamedTuple):
     """A phase-type time."""
 
-    start: Choices
-    moves: tuple[Choices, ...]
+    start: WeightedPhases
+    moves: tuple[WeightedPhases, ...]
 
-    def faster(self, speed: Expr) -> Phases:
+    def faster(self, speed: Expr) -> PhaseType:
         moves = (tuple((rate * speed, to) for rate, to in own) for own in self.moves)
-        return Phases(self.start, tuple(moves))
+        return PhaseType(self.start, tuple(moves))
 
 
-class Bank(NamedTuple):
+class UnitCounts(NamedTuple):
     """The entry of some like units. Those that are never repaired drop out of it."""
 
     working: Counts = ()
-    mending: Counts = ()
+    in_repair: Counts = ()
     waiting: Counts = ()
 
 
 @dataclass(frozen=True)
-class Machine:
-    children: tuple[Machine, ...]
+class StateSpace:
+    children: tuple[StateSpace, ...]
 
     own: ClassVar[tuple[Hashable, ...]] = ()
     """Its own entries at the start."""
@@ -62,59 +62,61 @@ class Machine:
     def width(self) -> int:
         return self.offsets[-1]
 
-    def working(self, state: State, at: int) -> int:
+    def working(self, state: StateVector, at: int) -> int:
         """1 or 0; for like units, how many."""
         return self.children[0].working(state, at + len(self.own))
 
-    def running(self, state: State, at: int) -> Iterator[tuple[int, Expr, int]]:
+    def running(self, state: StateVector, at: int) -> Iterator[tuple[int, Expr, int]]:
         """Children by their places, with their speeds and how many like ones each stands for."""
         return ((i, S.One, 1) for i in range(len(self.children)))
 
-    def settled(self, state: State, before: State | None, at: int) -> Outcomes | None:
+    def immediate_transitions(
+        self, state: StateVector, before: StateVector | None, at: int
+    ) -> Outcomes | None:
         """What it does at once about a change in its children, if anything."""
         return None
 
-    def sort(self, state: State, at: int) -> None:
+    def sort(self, state: StateVector, at: int) -> None:
         """Put interchangeable children in order."""
 
-    def _of(self, i: int, state: State, at: int) -> int:
+    def _of(self, i: int, state: StateVector, at: int) -> int:
         return self.children[i].working(state, at + self.offsets[i])
 
-    def _stretches(self, places: Sequence[int], state: State, at: int) -> list[State]:
+    def _slices(self, places: Sequence[int], state: StateVector, at: int) -> list[StateVector]:
         return [state[at + self.offsets[i] : at + self.offsets[i + 1]] for i in places]
 
-    def _put(self, first: int, stretches: list[State], state: State, at: int) -> None:
-        flat = [entry for stretch in stretches for entry in stretch]
+    def _put(self, first: int, slices: list[StateVector], state: StateVector, at: int) -> None:
+        flat = [entry for piece in slices for entry in piece]
         state[at + self.offsets[first] : at + self.offsets[first] + len(flat)] = flat
 
-    def _distinct(self, places: range, state: State, at: int) -> Iterator[tuple[int, int]]:
+    def _distinct(self, places: range, state: StateVector, at: int) -> Iterator[tuple[int, int]]:
         """Of like children in order, the first in each state, and how many are in it."""
         place = places.start
-        for _, same in groupby(self._stretches(places, state, at)):
+        for _, same in groupby(self._slices(places, state, at)):
             yield place, (count := len(list(same)))
             place += count
 
 
 @dataclass(frozen=True)
-class Units(Machine):
+class LumpedUnits(StateSpace):
     """Like units that are only counted."""
 
-    life: Phases
-    repair: Phases | None = None
+    life: PhaseType
+    repair: PhaseType | None = None
     count: int = 1
     shocks: frozenset[Hashable] = frozenset()
     pool: Hashable = None
     """The key of the pool that replaces them. Their places then wait for it, and not for a crew."""
     label: str = field(default="", compare=False)
 
-    own = (Bank(),)
+    own = (UnitCounts(),)
 
-    def working(self, state: State, at: int) -> int:
+    def working(self, state: StateVector, at: int) -> int:
         return sum([count for _, count in state[at].working])
 
 
 @dataclass(frozen=True)
-class Vote(Machine):
+class KOutOfNSpace(StateSpace):
     """Works while ``k`` of its units and other children do. Equal children are neighbours."""
 
     k: int
@@ -124,48 +126,48 @@ class Vote(Machine):
         ends = list(accumulate([len(list(same)) for _, same in groupby(self.children)], initial=0))
         return list(map(range, ends, ends[1:]))
 
-    def working(self, state: State, at: int) -> int:
+    def working(self, state: StateVector, at: int) -> int:
         return int(sum([self._of(i, state, at) for i in range(len(self.children))]) >= self.k)
 
-    def running(self, state: State, at: int) -> Iterator[tuple[int, Expr, int]]:
+    def running(self, state: StateVector, at: int) -> Iterator[tuple[int, Expr, int]]:
         for run in self._runs:
             pairs = self._distinct(run, state, at) if len(run) > 1 else [(run.start, 1)]
             yield from ((i, S.One, count) for i, count in pairs)
 
-    def sort(self, state: State, at: int) -> None:
+    def sort(self, state: StateVector, at: int) -> None:
         for run in self._runs:
             if len(run) > 1:
-                self._put(run.start, sorted(self._stretches(run, state, at)), state, at)
+                self._put(run.start, sorted(self._slices(run, state, at)), state, at)
 
 
 @dataclass(frozen=True)
-class Logic(Machine):
+class BooleanSpace(StateSpace):
     """Any other structure. Two with the same ``shape`` have the same function."""
 
     shape: Hashable
     function: Callable[[tuple[int, ...]], int] = field(compare=False)
 
-    def working(self, state: State, at: int) -> int:
+    def working(self, state: StateVector, at: int) -> int:
         return self.function(tuple(self._of(i, state, at) for i in range(len(self.children))))
 
 
 @dataclass(frozen=True)
-class Loaded(Machine):
+class LoadSharingSpace(StateSpace):
     """Its one child is like units. The last load holds for any further failures."""
 
     k: int
     count: int
     loads: tuple[Expr, ...]
 
-    def working(self, state: State, at: int) -> int:
+    def working(self, state: StateVector, at: int) -> int:
         return int(self._of(0, state, at) >= self.k)
 
-    def running(self, state: State, at: int) -> Iterator[tuple[int, Expr, int]]:
+    def running(self, state: StateVector, at: int) -> Iterator[tuple[int, Expr, int]]:
         yield 0, self.loads[min(self.count - self._of(0, state, at), len(self.loads) - 1)], 1
 
 
 @dataclass(frozen=True)
-class Switchover(Machine):
+class StandbySpace(StateSpace):
     """A standby group. Its entry says which branch is in service, and a timed switch comes last.
 
     A changeover is tried when that branch fails, and when the switch is repaired. While the group
@@ -179,26 +181,28 @@ class Switchover(Machine):
     own = (0,)
 
     @cached_property
-    def _alike(self) -> bool:
+    def _interchangeable(self) -> bool:
         """Whether it does not matter which of those that wait is next."""
         first = self.children[0]
-        if not isinstance(first, Units) or set(self.children[: self.branches]) != {first}:
+        if not isinstance(first, LumpedUnits) or set(self.children[: self.branches]) != {first}:
             return False
         return self.dormancy == 0 or len(first.life.moves) == 1
 
-    def working(self, state: State, at: int) -> int:
+    def working(self, state: StateVector, at: int) -> int:
         return self._of(state[at], state, at)
 
-    def running(self, state: State, at: int) -> Iterator[tuple[int, Expr, int]]:
+    def running(self, state: StateVector, at: int) -> Iterator[tuple[int, Expr, int]]:
         yield state[at], S.One, 1
-        if self._alike and state[at] == 0:
+        if self._interchangeable and state[at] == 0:
             others = list(self._distinct(range(1, self.branches), state, at))
         else:
             others = [(i, 1) for i in range(self.branches) if i != state[at]]
         yield from ((i, self.dormancy, count) for i, count in others)
         yield from ((i, S.One, 1) for i in range(self.branches, len(self.children)))
 
-    def settled(self, state: State, before: State | None, at: int) -> Outcomes | None:
+    def immediate_transitions(
+        self, state: StateVector, before: StateVector | None, at: int
+    ) -> Outcomes | None:
         if self.working(state, at):
             return None
         ready = [i for i in range(self.branches) if self._of(i, state, at)]
@@ -215,27 +219,27 @@ class Switchover(Machine):
             (1 - self.success, state),
         ]
 
-    def sort(self, state: State, at: int) -> None:
-        if self._alike:
-            stretches = self._stretches(range(self.branches), state, at)
-            first = [stretches.pop(state[at])] if self.working(state, at) else []
-            self._put(0, first + sorted(stretches), state, at)
+    def sort(self, state: StateVector, at: int) -> None:
+        if self._interchangeable:
+            slices = self._slices(range(self.branches), state, at)
+            first = [slices.pop(state[at])] if self.working(state, at) else []
+            self._put(0, first + sorted(slices), state, at)
             state[at] = 0
 
 
 @dataclass(frozen=True)
-class Supplied(Machine):
+class SparePoolSpace(StateSpace):
     """Its second child is the spares of the units inside the first that have its key."""
 
     key: Hashable
     dormancy: Expr
 
-    def running(self, state: State, at: int) -> Iterator[tuple[int, Expr, int]]:
+    def running(self, state: StateVector, at: int) -> Iterator[tuple[int, Expr, int]]:
         yield from ((0, S.One, 1), (1, self.dormancy, 1))
 
 
 @dataclass(frozen=True)
-class Shaken(Machine):
+class ShockSpace(StateSpace):
     """Shocks come at a constant rate, and fail the units inside that have its key."""
 
     key: Hashable

@@ -57,14 +57,14 @@ class Draws(Protocol):
 class MachineProvider(Protocol):
     """Supplies the machines of the parts, for a Markov chain."""
 
-    def __call__(self, part: Node, /) -> machines.Machine: ...
+    def __call__(self, part: Node, /) -> machines.StateSpace: ...
 
-    def unit(self, part: Node, /, repair: Node | None = None) -> machines.Units:
+    def unit(self, part: Node, /, repair: Node | None = None) -> machines.LumpedUnits:
         """A part as one unit, however it is made."""
 
-    def phases(self, part: Node, /) -> machines.Phases: ...
+    def phases(self, part: Node, /) -> machines.PhaseType: ...
 
-    def whole(self, size: Expr) -> int:
+    def integer(self, size: Expr) -> int:
         """A size, which must have its value by now."""
 
     def labelled(self, label: str | None) -> MachineProvider:
@@ -184,11 +184,11 @@ class Node(Tree):
         """For a structure: that it works, in terms of the states of its parts."""
         raise self._unstated("_structure_function")
 
-    def _machine(self, of: MachineProvider) -> machines.Machine | None:
+    def _state_space(self, of: MachineProvider) -> machines.StateSpace | None:
         """How it changes in a Markov chain, if it is neither one unit, a structure nor copies."""
         return None
 
-    def _phases(self, of: Callable[[Node], machines.Phases]) -> machines.Phases | None:
+    def _phase_type(self, of: Callable[[Node], machines.PhaseType]) -> machines.PhaseType | None:
         """Its time as exponential stages, if its reliability does not show them."""
         return None
 

@@ -36,7 +36,7 @@ class Graph:
     targets: Array
 
     @cached_property
-    def following(self) -> list[list[int]]:
+    def successors(self) -> list[list[int]]:
         found: list[list[int]] = [[] for _ in range(self.size)]
         for source, target in zip(self.sources.tolist(), self.targets.tolist(), strict=True):
             found[source].append(target)
@@ -47,7 +47,7 @@ class Graph:
         waiting = list(starts)
         seen = set(waiting)
         for state in waiting:
-            waiting += (new := [j for j in self.following[state] if j not in seen])
+            waiting += (new := [j for j in self.successors[state] if j not in seen])
             seen.update(new)
         return np.isin(np.arange(self.size), waiting)
 
@@ -62,7 +62,7 @@ class Graph:
         """For each state, one of those that it both reaches and is reached by, after Kosaraju."""
         seen, order = [False] * self.size, []
         for root in range(self.size):
-            stack = [] if seen[root] else [(root, iter(self.following[root]))]
+            stack = [] if seen[root] else [(root, iter(self.successors[root]))]
             seen[root] = True
             while stack:
                 state = next((j for j in stack[-1][1] if not seen[j]), None)
@@ -70,8 +70,8 @@ class Graph:
                     order.append(stack.pop()[0])
                 else:
                     seen[state] = True
-                    stack.append((state, iter(self.following[state])))
-        before, roots = Graph(self.size, self.targets, self.sources).following, [-1] * self.size
+                    stack.append((state, iter(self.successors[state])))
+        before, roots = Graph(self.size, self.targets, self.sources).successors, [-1] * self.size
         for root in reversed(order):
             waiting = [root]
             for state in waiting:
@@ -135,7 +135,7 @@ class Chain:
             (self.up & (self.graph.classes >= 0)).any() or not self.up[list(self.start)].all()
         )
 
-    def until_down(self) -> Chain:
+    def absorbing(self) -> Chain:
         """The chain that stops when it first goes down. Its last state stands for all of those."""
         running = self.up[self.graph.sources]
         graph = replace(
@@ -144,9 +144,9 @@ class Chain:
         kept = np.flatnonzero(graph.reached(self.start) & self.up).tolist()
         places, down = {state: i for i, state in enumerate(kept)}, len(kept)
         start: dict[int, Expr] = {}
-        for state, chance in self.start.items():
+        for state, probability in self.start.items():
             place = places.get(state, down)
-            start[place] = start.get(place, 0) + chance
+            start[place] = start.get(place, 0) + probability
         return Chain.of(
             ((places[i], places.get(j, down), rate) for i, j, rate in self.edges if i in places),
             start,

@@ -14,8 +14,8 @@ import numpy as np
 
 from relsym.algebra.markov.chain import Array, Graph
 
-UP, DOWN, FAILING = range(3)
-"""The rows of ``Valued.rewards``."""
+UP, DOWN, FREQUENCY = range(3)
+"""The rows of ``ValuedChain.rewards``."""
 
 
 class Sojourn(Protocol):
@@ -31,7 +31,7 @@ Solver = Callable[[Graph, Array, Array], Sojourn]
 
 
 @dataclass(frozen=True, eq=False)
-class Valued:
+class ValuedChain:
     """A chain with values for its rates. None is 0, and every state can be reached."""
 
     graph: Graph
@@ -40,7 +40,7 @@ class Valued:
     up: Array
 
     @classmethod
-    def of(cls, graph: Graph, rates: Array, start: Array, up: Array) -> Valued:
+    def of(cls, graph: Graph, rates: Array, start: Array, up: Array) -> ValuedChain:
         """The first point says which rates and chances are 0."""
         used = rates[:, 0].astype(bool)
         if not used.all():
@@ -51,8 +51,8 @@ class Valued:
         graph, edges = graph.among(kept)
         return cls(graph, rates[edges], start[kept], up[kept])
 
-    def at(self, points: Array) -> Valued:
-        return Valued(self.graph, self.rates[:, points], self.start[:, points], self.up)
+    def at(self, points: Array) -> ValuedChain:
+        return ValuedChain(self.graph, self.rates[:, points], self.start[:, points], self.up)
 
     def summed(self, edges: Array, by: Array, values: Array | None = None) -> Array:
         """For each state, the total over some edges of which it is the end ``by``."""
@@ -74,57 +74,64 @@ class Valued:
         graph, edges = self.graph.among(kept)
         return solver(graph, self.rates[edges], self.leaving(~kept)[kept])
 
-    def arrivals(self, solver: Solver) -> Array:
+    def absorption_probabilities(self, solver: Solver) -> Array:
         """For each closed class, the chance of ending in it."""
         graph, classes = self.graph, self.graph.classes
         if classes.max() == 0:
             return self.start[:1] * 0 + 1
-        entered, passing = self.start, classes < 0
-        if passing.any():
+        entered, transient = self.start, classes < 0
+        if transient.any():
             times = self.start * 0
-            times[passing] = self.among(passing, solver).times(self.start[passing])
-            edges = passing[graph.sources] & ~passing[graph.targets]
+            times[transient] = self.among(transient, solver).times(self.start[transient])
+            edges = transient[graph.sources] & ~transient[graph.targets]
             flows = times[graph.sources[edges]] * self.rates[edges]
             entered = entered + self.summed(edges, graph.targets, flows)
         found = self.start[: classes.max() + 1] * 0
-        np.add.at(found, classes[~passing], entered[~passing])
+        np.add.at(found, classes[~transient], entered[~transient])
         return found
 
-    def cycle(self, members: Array, home: int, solver: Solver) -> tuple[Array, Sojourn, Array]:
-        """In a closed class: the states but ``home``, the stay in them, and the rates into them."""
-        others = members & (np.arange(self.graph.size) != home)
-        entry = self.summed(self.graph.sources == home, self.graph.targets)
+    def cycle(
+        self, members: Array, regeneration: int, solver: Solver
+    ) -> tuple[Array, Sojourn, Array]:
+        """In a closed class: the states but ``regeneration``, the stay in them, and the rates into them."""
+        others = members & (np.arange(self.graph.size) != regeneration)
+        entry = self.summed(self.graph.sources == regeneration, self.graph.targets)
         return others, self.among(others, solver), entry[others]
 
 
-Home = Callable[[Valued, Array], int]
+RegenerationRule = Callable[[ValuedChain, Array], int]
 """Chooses one of the members of a closed class."""
 
 
-def first_member(chain: Valued, members: Array) -> int:
+def first_state(chain: ValuedChain, members: Array) -> int:
     return int(np.argmax(members))
 
 
-def long_run(chain: Valued, rewards: Array, solver: Solver, home_of: Home = first_member) -> Array:
+def long_run(
+    chain: ValuedChain,
+    rewards: Array,
+    solver: Solver,
+    regeneration_state: RegenerationRule = first_state,
+) -> Array:
     """The limit of the mean of each row of rewards. In a class, cycles begin at one state."""
     rewards = np.concatenate([rewards, rewards[:1] * 0 + 1])
     classes, total = chain.graph.classes, rewards[:-1, 0] * 0
-    for number, chance in enumerate(chain.arrivals(solver)):
-        home = home_of(chain, members := classes == number)
-        earned = rewards[:, home]
+    for number, probability in enumerate(chain.absorption_probabilities(solver)):
+        regeneration = regeneration_state(chain, members := classes == number)
+        earned = rewards[:, regeneration]
         if members.sum() > 1:
-            others, stay, entry = chain.cycle(members, home, solver)
+            others, stay, entry = chain.cycle(members, regeneration, solver)
             earned = earned + stay.earned(entry, rewards[:, others])
-        total = total + earned[:-1] / earned[-1] * chance
+        total = total + earned[:-1] / earned[-1] * probability
     return total
 
 
-def may_stay_up(chain: Valued) -> bool:
+def may_stay_up(chain: ValuedChain) -> bool:
     """For a chain that stops when it goes down, whether it may never do so."""
     return bool((chain.up & (chain.graph.classes >= 0)).any())
 
 
-def moment(chain: Valued, order: int, solver: Solver) -> Array:
+def moment(chain: ValuedChain, order: int, solver: Solver) -> Array:
     """For one that is sure to stop, the mean of a power of the time that it takes."""
     if not chain.up.any():
         return chain.start[0] * 0

@@ -13,7 +13,7 @@ from relsym.algebra.markov import long_run
 from relsym.algebra.markov.chain import Array, Chain, Graph
 from relsym.algebra.markov.elimination import Elimination
 from relsym.algebra.markov.laplace import VARIABLE, Inverse
-from relsym.algebra.markov.long_run import DOWN, UP, Sojourn, Valued
+from relsym.algebra.markov.long_run import DOWN, UP, Sojourn, ValuedChain
 from relsym.algebra.markov.minors import Minors, are_few
 from relsym.algebra.markov.ratios import Field, Ratio
 from relsym.caching import cached
@@ -27,7 +27,7 @@ _JOINED_NODES, _JOINED_STEPS, _JOINED_GROWTH = 3000, 20_000, 3
 the second, and grows by no more than the third. Empirical."""
 
 
-class Solution:
+class ChainSolution:
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self._field = Field([*chain.rates, *chain.start.values()], VARIABLE)
@@ -39,14 +39,14 @@ class Solution:
         return Elimination(graph, rates, exits, spend)
 
     @cached_property
-    def _valued(self) -> Valued:
+    def _valued(self) -> ValuedChain:
         chain = self._chain
 
         def column(exprs: list[Expr]) -> Array:
             return np.array(list(map(self._field, exprs)), dtype=object).reshape(-1, 1)
 
         start = [chain.start.get(i, sp.S.Zero) for i in range(chain.graph.size)]
-        return Valued.of(chain.graph, column(list(chain.rates)), column(start), chain.up)
+        return ValuedChain.of(chain.graph, column(list(chain.rates)), column(start), chain.up)
 
     @cached_property
     def _limits(self) -> Array:
@@ -59,7 +59,7 @@ class Solution:
     def at_start(self, reward: int) -> Expr:
         return self._field.factored((self._valued.rewards[reward] * self._valued.start).sum())
 
-    def chances(self) -> list[Expr] | None:
+    def probabilities(self) -> list[Expr] | None:
         """That of each state in the long run, unless some are cut off by a rate of 0."""
         chain, size = self._valued, self._chain.graph.size
         if chain.graph.size < size:
@@ -97,7 +97,7 @@ class Solution:
         return Inverse(self._field, transform).expression(t)
 
 
-solution: Callable[[Chain], Solution] = cached(64)(Solution)
+solution: Callable[[Chain], ChainSolution] = cached(64)(ChainSolution)
 
 
 def as_one_fraction(expr: Expr) -> Expr:

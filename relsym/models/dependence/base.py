@@ -29,7 +29,7 @@ from relsym.queries.inspection import size_symbols
 from relsym.queries.states import chains, phases
 
 
-class Chained(Lifetime):
+class MarkovLifetime(Lifetime):
     """Its reliability is the chance that its chain is up. By default that is its machine's."""
 
     _traits = Traits(chained=True)
@@ -41,7 +41,7 @@ class Chained(Lifetime):
         return chains.mean_reward(self._chain(), long_run.UP, time)
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        return chains.mean_reward(self._chain(), long_run.FAILING, time)
+        return chains.mean_reward(self._chain(), long_run.FREQUENCY, time)
 
     def _moment_formula(self, k: int) -> Expr | None:
         return solutions.solution(self._chain()).moment(k)
@@ -74,7 +74,7 @@ class Chained(Lifetime):
         if not (own := self._open_sizes()):
             return chain_kernel.ChainKernel(self._chain())
         return by_size.BySize(
-            _AnyChain(),
+            _AnyChainKernel(),
             self._symbols,
             own,
             lambda at: kernels.kernel_of(sizes.at_sizes(self, at)),
@@ -87,12 +87,12 @@ class Chained(Lifetime):
         return description.Description("follows a Markov chain")
 
 
-class _AnyChain(Kernel):
+class _AnyChainKernel(Kernel):
     def nested_quadratures_of_mean(self) -> int:
         return 0
 
 
-class Equivalent(Lifetime):
+class EquivalentLifetime(Lifetime):
     """It has the distribution of another lifetime; by default, of its first part."""
 
     def _equivalent(self) -> Node:
@@ -129,12 +129,12 @@ class Equivalent(Lifetime):
     def _moment_formula(self, k: int) -> Expr | None:
         return formulas.moment(self._equivalent(), k)
 
-    def _phases(self, of: Callable[[Node], machines.Phases]) -> machines.Phases | None:
+    def _phase_type(self, of: Callable[[Node], machines.PhaseType]) -> machines.PhaseType | None:
         return of(self._equivalent())
 
 
-class Stopped(Chained):
+class AbsorptionTime(MarkovLifetime):
     """As a part of a larger chain it is one unit, whatever goes on inside."""
 
-    def _phases(self, of: Callable[[Node], machines.Phases]) -> machines.Phases | None:
+    def _phase_type(self, of: Callable[[Node], machines.PhaseType]) -> machines.PhaseType | None:
         return phases.of_chain(self._chain())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from relsym.errors import InputError
 from relsym.models.dependence import shocks
-from relsym.models.dependence.pool import like_units
+from relsym.models.dependence.pool import identical_units
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.protocol.arguments import Names, Value
 from relsym.protocol.parameters import parameter
@@ -47,6 +47,6 @@ def common_cause(system: Lifetime, *, on: Names, beta: Value) -> Lifetime:
         raise InputError("on must name the units that have a common cause")
     share, units = (
         parameter(beta, "beta", "probability"),
-        like_units(system, names, "a common cause"),
+        identical_units(system, names, "a common cause"),
     )
-    return system if share == 0 else shocks.shocked(system, names, units[0], share)
+    return system if share == 0 else shocks.with_shock(system, names, units[0], share)

@@ -9,7 +9,7 @@ from relsym.protocol.tree import unnamed
 from relsym.queries.inspection import unit_names
 
 
-def tied(parts: tuple[Lifetime, ...], places: set[int]) -> set[int]:
+def sharing_units(parts: tuple[Lifetime, ...], places: set[int]) -> set[int]:
     """Those places, and the places of all parts that share a unit with them, however far on."""
     names = list(map(unit_names, parts))
     while True:
@@ -37,7 +37,7 @@ def enclosed(
     def visit(x: Lifetime) -> Lifetime:
         if not is_member(x) and opens(x):
             places = {i for i, part in enumerate(x.parts) if holds(part)}
-            places, count = tied(x.parts, places) if x._shares else places, len(x.parts)
+            places, count = sharing_units(x.parts, places) if x._shares else places, len(x.parts)
             if len(places) == 1:
                 return x._with(
                     parts=[visit(p) if i in places else p for i, p in enumerate(x.parts)]

@@ -12,7 +12,7 @@ from sympy import Expr
 
 from relsym import limits
 from relsym.errors import InputError
-from relsym.models.dependence.base import Chained
+from relsym.models.dependence.base import MarkovLifetime
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.models.sizes import copies
 from relsym.models.structures.arranging import k_out_of_n
@@ -63,7 +63,7 @@ def load_sharing(k: int, unit: Lifetime, *, n: int, loads: Iterable[Value]) -> L
     return LoadSharing(needed, lifetime(unit, "unit"), count, speeds)
 
 
-class LoadSharing(Chained, tag="load_sharing"):
+class LoadSharing(MarkovLifetime, tag="load_sharing"):
     _traits = Traits(noun="group that shares a load", chained=True)
 
     def __init__(self, k: int, unit: Lifetime, n: int, loads: list[Expr]) -> None:
@@ -76,9 +76,9 @@ class LoadSharing(Chained, tag="load_sharing"):
     def _requirements(self) -> Iterator[Requirement]:
         return (Requirement("each load", load, "positive") for load in self._values["loads"])
 
-    def _machine(self, of: MachineProvider) -> machines.Machine:
+    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
         units = replace(of.unit(self.parts[0]), count=self._sizes[1])
-        return machines.Loaded((units,), *self._sizes, self._values["loads"].args)
+        return machines.LoadSharingSpace((units,), *self._sizes, self._values["loads"].args)
 
     def _sample(self, draws: Draws) -> Array:
         """All the survivors have one age, which passes each unit's life in turn."""

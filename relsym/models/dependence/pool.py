@@ -11,7 +11,7 @@ from sympy import Expr
 
 from relsym.errors import InputError
 from relsym.models.dependence import enclosing
-from relsym.models.dependence.base import Chained, Equivalent
+from relsym.models.dependence.base import EquivalentLifetime, MarkovLifetime
 from relsym.models.improvements import Cold, Warm
 from relsym.models.lifetime import Improvement, Lifetime
 from relsym.numeric.arithmetic import Array
@@ -62,22 +62,22 @@ class Pool(Improvement, tag="pool"):
         key = tuple(sorted(names or ()))
 
         def served(x: Lifetime) -> Lifetime | None:
-            return Served(unnamed(x), key)._renamed(x.name) if _is_chosen(x, names) else None
+            return PoolPosition(unnamed(x), key)._renamed(x.name) if _is_chosen(x, names) else None
 
-        if not like_units(system, names, "a pool") or self.spares == 0:
+        if not identical_units(system, names, "a pool") or self.spares == 0:
             return system
 
         def wrap(x: Lifetime) -> Lifetime:
-            if not isinstance(x, Served):
-                return Pooled(x, key, self.spares, self.dormancy)
+            if not isinstance(x, PoolPosition):
+                return SparePoolGroup(x, key, self.spares, self.dormancy)
             own = Warm(self.dormancy, self.spares) if self.dormancy != 0 else Cold(self.spares)
             return own(x.parts[0])
 
         def opens(x: Lifetime) -> bool:
-            return not x._traits.copies and not isinstance(x, Pooled)
+            return not x._traits.copies and not isinstance(x, SparePoolGroup)
 
         return enclosing.enclosed(
-            rewrite_outermost(system, served), lambda x: _is_served(x, key), wrap, opens
+            rewrite_outermost(system, served), lambda x: _is_pool_position(x, key), wrap, opens
         )
 
 
@@ -85,7 +85,7 @@ def _is_chosen(x: Lifetime, names: frozenset[str] | None) -> bool:
     return not _is_open(x) if names is None else x.name in names
 
 
-def like_units(system: Lifetime, names: frozenset[str] | None, what: str) -> list[Lifetime]:
+def identical_units(system: Lifetime, names: frozenset[str] | None, what: str) -> list[Lifetime]:
     """The parts with some names, or all the units, if they are alike and none is in another."""
 
     def outermost(x: Lifetime) -> Iterator[Lifetime]:
@@ -108,11 +108,11 @@ def _is_open(x: Node) -> bool:
     return x._traits.structure or x._traits.copies
 
 
-def _is_served(x: Node, key: tuple[str, ...]) -> bool:
-    return isinstance(x, Served) and x._options["pool"] == key
+def _is_pool_position(x: Node, key: tuple[str, ...]) -> bool:
+    return isinstance(x, PoolPosition) and x._options["pool"] == key
 
 
-class Served(Equivalent, tag="served"):
+class PoolPosition(EquivalentLifetime, tag="served"):
     """A place that a pool refills. Away from its pool it is just its unit."""
 
     _traits = Traits(noun="unit that a pool replaces")
@@ -120,7 +120,7 @@ class Served(Equivalent, tag="served"):
     def __init__(self, unit: Lifetime, pool: tuple[str, ...]) -> None:
         self._build({}, [unit], {"pool": pool})
 
-    def _machine(self, of: MachineProvider) -> machines.Machine:
+    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
         return replace(of.unit(self.parts[0]), pool=self._options["pool"])
 
     def _describe(self) -> description.Description:
@@ -131,7 +131,7 @@ class Served(Equivalent, tag="served"):
         return repr(self.parts[0])
 
 
-class Pooled(Chained, tag="pooled"):
+class SparePoolGroup(MarkovLifetime, tag="pooled"):
     """A spare that is put in a place lasts as that place's first unit does."""
 
     _traits = Traits(noun="group that shares spares", sizes=("spares",), chained=True)
@@ -148,12 +148,12 @@ class Pooled(Chained, tag="pooled"):
 
     def _places(self, x: Node) -> Iterator[Node]:
         key = self._options["pool"]
-        if _is_served(x, key):
+        if _is_pool_position(x, key):
             yield x
-        elif _is_open(x) or (isinstance(x, Pooled) and x._options["pool"] != key):
+        elif _is_open(x) or (isinstance(x, SparePoolGroup) and x._options["pool"] != key):
             for part in dict.fromkeys(x.parts):
                 yield from self._places(part)
-        elif not isinstance(x, Pooled) and any(_is_served(y, key) for y in walk(x)):
+        elif not isinstance(x, SparePoolGroup) and any(_is_pool_position(y, key) for y in walk(x)):
             raise InputError(
                 f"a unit that shares a pool cannot be inside a {x._traits.noun}, as it is in "
                 f"{shown(x)}; put them in series, in parallel, in a vote or in a network"
@@ -164,30 +164,30 @@ class Pooled(Chained, tag="pooled"):
         if not list(self._places(self.parts[0])):
             raise InputError("no unit is left to share the pool; add the pool after this change")
 
-    def _machine(self, of: MachineProvider) -> machines.Machine:
+    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
         spare, *others = (of(place) for place in self._places(self.parts[0]))
-        assert isinstance(spare, machines.Units)
+        assert isinstance(spare, machines.LumpedUnits)
         dormancy = self._values["dormancy"]
         for other in others:
-            assert isinstance(other, machines.Units)
-            stillborn = any(
-                phase == machines.ENDED for x in (spare, other) for _, phase in x.life.start
+            assert isinstance(other, machines.LumpedUnits)
+            dead_at_start = any(
+                phase == machines.ABSORBED for x in (spare, other) for _, phase in x.life.start
             )
             if other.repair != spare.repair or (
-                other.life != spare.life and (dormancy or stillborn)
+                other.life != spare.life and (dormancy or dead_at_start)
             ):
                 raise InputError(
                     f"the units {spare.label!r} and {other.label!r} share spares, so they must be "
                     "alike in life and in repair; change them together"
                 )
-        count = of.whole(self._values["spares"])
+        count = of.integer(self._values["spares"])
         spares = replace(spare, count=count, pool=None, label="pool")
-        return machines.Supplied((of(self.parts[0]), spares), self._options["pool"], dormancy)
+        return machines.SparePoolSpace((of(self.parts[0]), spares), self._options["pool"], dormancy)
 
     def _sample(self, draws: Draws) -> Array | None:
         """Each spare in turn goes to the place that fails first, unless it has died waiting."""
         system, key = sizes.written_out(self.parts[0], named_stay=False), self._options["pool"]
-        if any(isinstance(x, Pooled) for x in walk(system)):
+        if any(isinstance(x, SparePoolGroup) for x in walk(system)):
             return None
         places: list[Node] = []
 
@@ -195,7 +195,7 @@ class Pooled(Chained, tag="pooled"):
             places.append(place)
             return np.zeros(draws.size)
 
-        simulation.afresh(draws, system, lambda x: note(x) if _is_served(x, key) else None)
+        simulation.afresh(draws, system, lambda x: note(x) if _is_pool_position(x, key) else None)
         ends = np.array([simulation.afresh(draws, place.parts[0]) for place in places])
         every, dormancy = np.arange(draws.size), draws.value(self._values["dormancy"])
         for _ in range(int(self._values["spares"])):
@@ -207,7 +207,7 @@ class Pooled(Chained, tag="pooled"):
             ends[first, every] += np.fmax(life - dormancy * ends[first, every], 0)
         rows = iter(ends)
         return simulation.afresh(
-            draws, system, lambda x: next(rows) if _is_served(x, key) else None
+            draws, system, lambda x: next(rows) if _is_pool_position(x, key) else None
         )
 
     def _letters(self) -> dict[str, description.Letter]:

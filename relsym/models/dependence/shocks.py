@@ -11,7 +11,7 @@ from sympy import Expr
 
 from relsym.errors import InputError
 from relsym.models.dependence.load_sharing import LoadSharing
-from relsym.models.dependence.pool import Pooled, Served
+from relsym.models.dependence.pool import PoolPosition, SparePoolGroup
 from relsym.models.distributions.fixed import Fixed
 from relsym.models.lifetime import Lifetime
 from relsym.models.structures.base import Structure
@@ -25,7 +25,7 @@ from relsym.protocol.tree import rewrite, rewrite_outermost, unnamed, walk
 from relsym.queries.inspection import bare
 
 
-def shocked(system: Lifetime, names: frozenset[str], unit: Lifetime, share: Expr) -> Lifetime:
+def with_shock(system: Lifetime, names: frozenset[str], unit: Lifetime, share: Expr) -> Lifetime:
     """The system with a share of the hazard of the named units, all like ``unit``, as a shock."""
     listed = tuple(sorted(names))
 
@@ -43,7 +43,7 @@ def shocked(system: Lifetime, names: frozenset[str], unit: Lifetime, share: Expr
                 "not supported. Name all its units, or list copies one by one."
             )
         targets.add(x)
-        return Struck(rewrite_outermost(x, own), shock, listed, _is_covered(x, names))
+        return SeriesWithShock(rewrite_outermost(x, own), shock, listed, _is_covered(x, names))
 
     name, targets = f"CC({','.join(listed)})", set[Lifetime]()
     while name in system.names:
@@ -55,11 +55,11 @@ def shocked(system: Lifetime, names: frozenset[str], unit: Lifetime, share: Expr
 
 def _plain(unit: Lifetime) -> Lifetime:
     """Without the marks of a pool."""
-    return bare(rewrite(unit, lambda x: x.parts[0] if isinstance(x, Served) else x))
+    return bare(rewrite(unit, lambda x: x.parts[0] if isinstance(x, PoolPosition) else x))
 
 
 def _share_of(unit: Lifetime, share: Expr) -> Lifetime:
-    if isinstance(unit, Served):
+    if isinstance(unit, PoolPosition):
         return unit._with(parts=[_share_of(unit.parts[0], share)])
     if share == 1:
         return unit
@@ -86,15 +86,17 @@ def _fails_with(root: Lifetime, names: Collection[str]) -> bool:
             return True
         if isinstance(x, Structure):
             return bool(x._combine([sp.S(int(not fails(y))) for y in x._inputs()], sp.S.One) == 0)
-        if isinstance(x, Pooled) and not all(fails(y) for y in x._places(x.parts[0])):
+        if isinstance(x, SparePoolGroup) and not all(fails(y) for y in x._places(x.parts[0])):
             return False
-        grouped = x._traits.copies or isinstance(x, Spared | LoadSharing | Pooled | Served)
+        grouped = x._traits.copies or isinstance(
+            x, Spared | LoadSharing | SparePoolGroup | PoolPosition
+        )
         return grouped and all(map(fails, _branches(x)))
 
     return fails(root)
 
 
-class Struck(KOutOfN, tag="struck"):
+class SeriesWithShock(KOutOfN, tag="struck"):
     """A part in series with a shock. Under repair the shock is no unit, but fails those named."""
 
     def __init__(

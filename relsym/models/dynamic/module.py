@@ -10,7 +10,7 @@ from sympy import Expr
 
 from relsym.algebra.markov.chain import Chain
 from relsym.errors import InputError
-from relsym.models.dependence.base import Stopped
+from relsym.models.dependence.base import AbsorptionTime
 from relsym.models.dynamic.exploring import OrderMatters, explored
 from relsym.models.dynamic.rules import Forbidden
 from relsym.models.dynamic.steps import Problem
@@ -18,10 +18,10 @@ from relsym.models.dynamic.wiring import Element
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.inputs import shown
 from relsym.protocol.description import Description, Parallel
-from relsym.protocol.machines import Phases
+from relsym.protocol.machines import PhaseType
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import Traits
-from relsym.queries.states.chains import Machines, NotPhaseType
+from relsym.queries.states.chains import NotPhaseType, StateSpaceBuilder
 
 _NOUNS = {
     "pand": "priority AND",
@@ -35,7 +35,7 @@ _LISTED = 6
 """The most events that a message names."""
 
 
-class DynamicModule(Stopped, tag="dynamic_module"):
+class DynamicModule(AbsorptionTime, tag="dynamic_module"):
     """``names``, and ``values`` as in ``Problem``, have an entry for each element.
 
     A part stands for its event in every way. All of it is dormant, held back or forced to fail.
@@ -117,9 +117,9 @@ class Undefined(InputError):
         self.culprit = culprit
 
 
-def _phases_of(event: Lifetime) -> Phases:
+def _phases_of(event: Lifetime) -> PhaseType:
     try:
-        return Machines(event.name).phases(event)
+        return StateSpaceBuilder(event.name).phases(event)
     except NotPhaseType:
         raise NotPhaseType(
             f"{shown(event)} is under a dynamic gate, so its time must be made of exponential "

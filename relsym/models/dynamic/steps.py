@@ -13,7 +13,7 @@ from sympy import Expr, S
 from relsym.models.dynamic.rules import FAILED, FORCED, SAFE, UNDRAWN, Forbidden, Rules
 from relsym.models.dynamic.symmetry import symmetries
 from relsym.models.dynamic.wiring import NONE, Element, Wiring, closure
-from relsym.protocol.machines import ENDED, Choices, Phases
+from relsym.protocol.machines import ABSORBED, PhaseType, WeightedPhases
 
 Frozen: TypeAlias = tuple[int, ...]
 """A state that is pruned, and whose like blocks are in order."""
@@ -29,7 +29,7 @@ class Problem(NamedTuple):
 
     elements: tuple[Element, ...]
     top: int
-    lives: tuple[Phases, ...]
+    lives: tuple[PhaseType, ...]
     """Of the events."""
     values: tuple[Expr, ...]
     """The dormancy of an event, the chance of a dependency, and else 1."""
@@ -143,7 +143,7 @@ class Steps:
         orders = [[(1, S.One, self._after(state, x, FAILED))] for x in firsts]
         return Ways(False, orders, [*rivals, *forcers])
 
-    def _draws(self, x: int) -> Choices:
+    def _draws(self, x: int) -> WeightedPhases:
         if x in self._lives:
             return tuple((chance, _code(phase)) for chance, phase in self._lives[x].start)
         both = (self._values[x], FAILED), (1 - self._values[x], SAFE)
@@ -170,7 +170,7 @@ class Steps:
                         yield (
                             count,
                             rate,
-                            self._after(state, x, FAILED if phase == ENDED else phase),
+                            self._after(state, x, FAILED if phase == ABSORBED else phase),
                         )
                     except Forbidden:
                         continue
@@ -202,4 +202,4 @@ class Steps:
 
 
 def _code(phase: int) -> int:
-    return FORCED if phase == ENDED else phase
+    return FORCED if phase == ABSORBED else phase

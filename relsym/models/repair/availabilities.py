@@ -9,7 +9,7 @@ from sympy import Expr
 
 from relsym.algebra.markov.long_run import DOWN
 from relsym.algebra.markov.solution import as_one_fraction
-from relsym.models.repair.mended import Mended, Status
+from relsym.models.repair.mended import RepairableComponent, Status
 from relsym.protocol.node import Node
 from relsym.queries import formulas
 from relsym.queries.censoring import whatever_the_tail
@@ -30,7 +30,7 @@ class _Availabilities:
     def _of(
         self, x: Node, rule: Callable[..., Expr], plain: Callable[..., Expr], time: Expr
     ) -> Expr:
-        if isinstance(x, Mended) and time == sp.oo:
+        if isinstance(x, RepairableComponent) and time == sp.oo:
             return as_one_fraction(rule(time, self))
         own = isinstance(x, Status) or x._traits.structure or x._traits.copies
         return rule(time, self) if own else plain(x, time)
@@ -44,7 +44,7 @@ def own_formula(status: Node, which: str, time: Expr) -> Expr:
     """The availability "sf", the unavailability "cdf", or the frequency "pdf"."""
     if time.is_extended_negative:
         return sp.S(int(which == "sf"))
-    by_means = isinstance(status, Mended) and time == sp.oo
+    by_means = isinstance(status, RepairableComponent) and time == sp.oo
     if which == "cdf" and isinstance(status, Status) and not by_means:
         return mean_reward(status._chain(), DOWN, time)
     found = getattr(_Availabilities(), "pdf" if which == "pdf" else "sf")(status, time)

@@ -13,7 +13,7 @@ from sympy import Expr
 from relsym.algebra.markov import chain as markov
 from relsym.caching import cached
 from relsym.errors import InputError, InputTypeError
-from relsym.models.dependence.base import Stopped
+from relsym.models.dependence.base import AbsorptionTime
 from relsym.models.lifetime import Lifetime
 from relsym.models.repair import mended
 from relsym.models.repair.plant import Plant
@@ -73,17 +73,17 @@ class MarkovChain(Plant, tag="markov_chain"):
         if not edges:
             raise InputError("transitions must hold at least one (from, to, rate), but is empty")
         markov.require_states(len(places))
-        chances = start if isinstance(start, Mapping) else {_known(start, places, "start"): 1}
-        starts = tuple(places[_known(state, places, "start")] for state in chances)
+        probabilities = start if isinstance(start, Mapping) else {_known(start, places, "start"): 1}
+        starts = tuple(places[_known(state, places, "start")] for state in probabilities)
         reached = markov.Graph(len(places), *np.array(edges).T).reached(starts)
         if lost := [state for state, seen in zip(places, reached, strict=True) if not seen]:
             more = f", nor can {len(lost) - 1} more" if lost[1:] else ""
             raise InputError(f"the state {shown(lost[0])} cannot be reached from the start{more}")
-        weights = [parameter(p, "each probability in start") for p in chances.values()]
+        weights = [parameter(p, "each probability in start") for p in probabilities.values()]
         total = sp.Add(*weights)
         if total.is_Rational and abs(total - 1) <= SLACK:
             weights = [weight / total for weight in weights]
-        first = Passage(
+        first = ChainFirstPassage(
             {"rates": sp.Tuple(*rates, sympify=False), "chances": sp.Tuple(*weights)},
             {
                 "edges": tuple(edges),
@@ -95,10 +95,10 @@ class MarkovChain(Plant, tag="markov_chain"):
         vars(self).update(_first=first, states=tuple(places))
 
     def _status(self) -> Lifetime:
-        return mended.Running(self._first, _written)
+        return mended.Running(self._first, _given_chain)
 
-    def _whole_chain(self, most: int) -> markov.Chain:
-        return _written(self._first)
+    def _joint_chain(self, most: int) -> markov.Chain:
+        return _given_chain(self._first)
 
     def __repr__(self) -> str:
         return _call(self._first, self.states)
@@ -176,7 +176,7 @@ def _call(x: Lifetime, states: tuple[Hashable, ...]) -> str:
     return f"MarkovChain([{listed}], start={first!r}, up={working})"
 
 
-class Passage(Stopped, tag="passage"):
+class ChainFirstPassage(AbsorptionTime, tag="passage"):
     """The time until a written chain first goes down."""
 
     _traits = Traits(noun="Markov chain", chained=True)
@@ -187,12 +187,12 @@ class Passage(Stopped, tag="passage"):
     def _requirements(self) -> Iterator[Requirement]:
         for rate in dict.fromkeys(self._values["rates"]):
             yield Requirement("each rate of the chain", rate, "nonnegative")
-        for chance in self._values["chances"]:
-            yield Requirement("each probability in start", chance, "probability")
+        for probability in self._values["chances"]:
+            yield Requirement("each probability in start", probability, "probability")
         yield Requirement("the sum of start", sp.Add(*self._values["chances"]), "one")
 
     def _chain(self) -> markov.Chain:
-        return _stopping(unnamed(self))
+        return _absorbing_chain(unnamed(self))
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         rates = sp.Tuple(*[rate * factor for rate in self._values["rates"]])
@@ -208,7 +208,7 @@ class Passage(Stopped, tag="passage"):
 
 
 @cached(64)
-def _written(x: Lifetime) -> markov.Chain:
+def _given_chain(x: Lifetime) -> markov.Chain:
     edges, starts, up, labels = (x._options[key] for key in ("edges", "starts", "up", "labels"))
     start = {i: p for i, p in zip(starts, x._values["chances"], strict=True) if p != 0}
     triples = ((i, j, rate) for (i, j), rate in zip(edges, x._values["rates"].args, strict=True))
@@ -216,5 +216,5 @@ def _written(x: Lifetime) -> markov.Chain:
 
 
 @cached(64)
-def _stopping(x: Lifetime) -> markov.Chain:
-    return _written(x).until_down()
+def _absorbing_chain(x: Lifetime) -> markov.Chain:
+    return _given_chain(x).absorbing()

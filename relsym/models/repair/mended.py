@@ -16,15 +16,15 @@ from relsym.algebra.markov.chain import Chain
 from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.caching import cached
 from relsym.errors import InputError
-from relsym.models.dependence.base import Chained, Stopped
+from relsym.models.dependence.base import AbsorptionTime, MarkovLifetime
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.inputs import shown
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.markov.kernel import ChainKernel
-from relsym.numeric.markov.renewal import Alternating, TwoStates
+from relsym.numeric.markov.renewal import RenewalKernel, TwoStateKernel
 from relsym.protocol.description import Description
-from relsym.protocol.machines import ENDED, Machine, Shaken
+from relsym.protocol.machines import ABSORBED, ShockSpace, StateSpace
 from relsym.protocol.node import ExactProvider, FunctionProvider, MachineProvider, Node
 from relsym.protocol.tree import Traits, unnamed
 from relsym.queries import formulas
@@ -33,7 +33,7 @@ from relsym.queries.states.chains import NotPhaseType, chain_of
 from relsym.queries.states.phases import constant_rate
 
 
-class Status(Chained):
+class Status(MarkovLifetime):
     """Its chain goes on when it is down, so it has no moments."""
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
@@ -46,7 +46,7 @@ class Status(Chained):
         return True
 
 
-class Mended(Status):
+class RepairableComponent(Status):
     """One unit, with its time to repair if it has one, and the keys of the shocks that fail it."""
 
     _traits = Traits(noun="unit", chained=True)
@@ -66,19 +66,19 @@ class Mended(Status):
         return self.parts[1] if len(self.parts) > 1 else None
 
     @property
-    def _who(self) -> str:
+    def _subject(self) -> str:
         label = self._options["label"]
         return f"the unit {shown(self.parts[0]) if label is None else repr(label)}"
 
-    def _struck_by(self, key: Hashable) -> Lifetime:
+    def _with_shock(self, key: Hashable) -> Lifetime:
         label, shocks = self._options["label"], self._options["shocks"] | {key}
-        return Mended(self.parts[0], self._repair, label, shocks)._renamed(self.name)
+        return RepairableComponent(self.parts[0], self._repair, label, shocks)._renamed(self.name)
 
-    def _machine(self, of: MachineProvider) -> Machine:
+    def _state_space(self, of: MachineProvider) -> StateSpace:
         units = of.labelled(self._options["label"]).unit(self.parts[0], self._repair)
-        if units.repair and any(phase == ENDED for _, phase in units.repair.start):
+        if units.repair and any(phase == ABSORBED for _, phase in units.repair.start):
             raise NotPhaseType(
-                f"the repair of {self._who} may take no time, which a Markov chain cannot show"
+                f"the repair of {self._subject} may take no time, which a Markov chain cannot show"
             )
         return replace(units, shocks=self._options["shocks"])
 
@@ -88,9 +88,9 @@ class Mended(Status):
     def _open_sizes(self) -> frozenset[Expr]:
         return frozenset()
 
-    def _endless(self) -> InputError:
+    def _no_long_run(self) -> InputError:
         return InputError(
-            f"the mean life and the mean time to repair of {self._who} are both infinite or both "
+            f"the mean life and the mean time to repair of {self._subject} are both infinite or both "
             "0, so they do not settle its long run"
         )
 
@@ -100,7 +100,7 @@ class Mended(Status):
             lasts, stuck = (formulas.reliability(part, sp.oo) for part in self.parts)
             down = S.One if lasts == 1 or (lasts != 0 and stuck == 0) else down
         if up == down and up in (0, sp.oo):
-            raise self._endless()
+            raise self._no_long_run()
         return up, down
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
@@ -121,9 +121,9 @@ class Mended(Status):
     def _kernel(self) -> Kernel:
         life, repair = self.parts
         if isinstance(life, Exponential) and isinstance(repair, Exponential):
-            return TwoStates(life.parameters["rate"], repair.parameters["rate"])
+            return TwoStateKernel(life.parameters["rate"], repair.parameters["rate"])
         times = kernel_of(life), kernel_of(repair)
-        return Alternating(*times, lambda: ChainKernel(self._chain()), self._endless())
+        return RenewalKernel(*times, lambda: ChainKernel(self._chain()), self._no_long_run())
 
 
 def is_status(x: Node) -> bool:
@@ -131,24 +131,28 @@ def is_status(x: Node) -> bool:
 
 
 def is_one_unit(x: Node) -> bool:
-    return isinstance(x, Mended)
+    return isinstance(x, RepairableComponent)
 
 
 @cached(4096)
 def is_repaired(x: Lifetime) -> bool:
     """Whether some unit in it is."""
-    return x._repair is not None if isinstance(x, Mended) else any(map(is_repaired, x.parts))
+    return (
+        x._repair is not None
+        if isinstance(x, RepairableComponent)
+        else any(map(is_repaired, x.parts))
+    )
 
 
-def units_of(x: Lifetime) -> Iterator[Mended]:
+def units_of(x: Lifetime) -> Iterator[RepairableComponent]:
     """Once for each place."""
-    if isinstance(x, Mended):
+    if isinstance(x, RepairableComponent):
         yield x
-    for part in () if isinstance(x, Mended) else x.parts:
+    for part in () if isinstance(x, RepairableComponent) else x.parts:
         yield from units_of(part)
 
 
-class Exposed(Lifetime):
+class ShockScope(Lifetime):
     """A part, and the time to the next of the shocks that fail the units in it with its key."""
 
     _traits = Traits(noun="group with a common cause")
@@ -156,7 +160,7 @@ class Exposed(Lifetime):
     def __init__(self, target: Lifetime, shock: Lifetime, key: Hashable) -> None:
         self._build({}, [target, shock], {"key": key})
 
-    def _machine(self, of: MachineProvider) -> Machine:
+    def _state_space(self, of: MachineProvider) -> StateSpace:
         try:
             rate = constant_rate(of.phases(self.parts[1]))
         except NotPhaseType:
@@ -164,10 +168,10 @@ class Exposed(Lifetime):
         if rate is None:
             struck = (x for x in units_of(self.parts[0]) if x._options["shocks"])
             raise NotPhaseType(
-                f"{next(struck)._who} has a common cause and is repaired, which is exact only for "
+                f"{next(struck)._subject} has a common cause and is repaired, which is exact only for "
                 "an exponential life, since a shock has no age"
             )
-        return Shaken((of(self.parts[0]),), self._options["key"], rate)
+        return ShockSpace((of(self.parts[0]),), self._options["key"], rate)
 
     def _describe(self) -> Description:
         return Description("has units that a shock fails")
@@ -183,7 +187,7 @@ class Linked(Status):
         return chain_of(self.parts[0], self._options["crews"], False)
 
 
-class UntilDown(Stopped):
+class FirstPassageTime(AbsorptionTime):
     """The same until it first goes down, which is a lifetime."""
 
     def __init__(self, part: Lifetime, crews: int | None) -> None:

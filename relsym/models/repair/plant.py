@@ -33,7 +33,7 @@ class Plant(Tagged):
     def _status(self) -> Lifetime:
         raise NotImplementedError
 
-    def _whole_chain(self, most: int) -> markov.Chain:
+    def _joint_chain(self, most: int) -> markov.Chain:
         raise NotImplementedError
 
     def _like(self, first: Lifetime) -> Self:
@@ -124,7 +124,7 @@ class Plant(Tagged):
         Expr
             The availability over the failure frequency, which must not be 0.
         """
-        return self._spell("availability", "sf")
+        return self._mean_duration("availability", "sf")
 
     def mean_down_time(self) -> Expr:
         """The mean length of an outage, in the long run.
@@ -134,7 +134,7 @@ class Plant(Tagged):
         Expr
             The unavailability over the failure frequency, which must not be 0.
         """
-        return self._spell("unavailability", "cdf")
+        return self._mean_duration("unavailability", "cdf")
 
     def conditions(self) -> list[Relation]:
         """What the formulas assume, and the symbols' own assumptions do not ensure.
@@ -160,7 +160,7 @@ class Plant(Tagged):
         question = _PlantQuestion(method, [self], {"t": time})
         return results.answer(question, partial(results.result_at, formula, time))
 
-    def _spell(self, method: str, which: str) -> Expr:
+    def _mean_duration(self, method: str, which: str) -> Expr:
         share, frequency = (
             availabilities.own_formula(self._status(), own, sp.oo) for own in (which, "pdf")
         )
@@ -266,5 +266,5 @@ def status_of(model: Plant) -> Lifetime:
 
 def small_chain(model: Plant, most: int) -> markov.Chain:
     """One chain for all of it, even where its answers need none; or a ``LimitError``."""
-    markov.require_states((chain := model._whole_chain(most)).graph.size, most)
+    markov.require_states((chain := model._joint_chain(most)).graph.size, most)
     return chain

@@ -11,7 +11,7 @@ from sympy import Expr
 from relsym.algebra.markov import chain as markov
 from relsym.caching import cached
 from relsym.errors import InputError, InputTypeError
-from relsym.models.dependence.base import Equivalent
+from relsym.models.dependence.base import EquivalentLifetime
 from relsym.models.improvements import Duplication, Reduction
 from relsym.models.lifetime import Improvement, Lifetime, Method, lifetime
 from relsym.models.repair import assigning, separating, spares
@@ -26,7 +26,7 @@ from relsym.queries import exact, formulas
 from relsym.queries.inspection import bare
 from relsym.queries.states import chains
 
-Factored: TypeAlias = Literal["failure", "repair"]
+FactorTarget: TypeAlias = Literal["failure", "repair"]
 
 
 class Repairable(Plant, tag="repairable"):
@@ -123,7 +123,7 @@ class Repairable(Plant, tag="repairable"):
     def _status(self) -> Lifetime:
         return _status(self._first)
 
-    def _whole_chain(self, most: int) -> markov.Chain:
+    def _joint_chain(self, most: int) -> markov.Chain:
         return chains.chain_of(_assigned(self._first), self.crews, False, most)
 
     def __repr__(self) -> str:
@@ -139,13 +139,15 @@ def _time(value: Any, what: str) -> Lifetime:
 
 
 def reduced_status(
-    plant: Repairable, names: frozenset[str] | None, of: Factored, factor: Expr
+    plant: Repairable, names: frozenset[str] | None, of: FactorTarget, factor: Expr
 ) -> Lifetime:
     """As ``status_of``, with a factor on the failure rates or the times to repair of some parts."""
     if of == "failure":
         return _status(plant.improve(Reduction(factor), names)._first)
     found = separating.status(
-        assigning.assigned(plant.system, plant._first._repairs, assigning.Hastened(names, factor)),
+        assigning.assigned(
+            plant.system, plant._first._repairs, assigning.RepairFactor(names, factor)
+        ),
         plant.crews,
     )
     if factor not in found.free_symbols:
@@ -153,7 +155,7 @@ def reduced_status(
     return found
 
 
-class FirstFailure(Equivalent, tag="first_failure"):
+class FirstFailure(EquivalentLifetime, tag="first_failure"):
     """Its parts are the system, and then the times to repair."""
 
     _traits = Traits(noun="repaired subsystem", chained=True)
@@ -200,7 +202,7 @@ class FirstFailure(Equivalent, tag="first_failure"):
         return range(1, len(self.parts))
 
     def _equivalent(self) -> Node:
-        return _until_down(unnamed(self))
+        return _first_passage_time(unnamed(self))
 
     def _describe(self) -> description.Description:
         crews = {None: "a crew each", 1: "1 crew"}.get(self._crews, f"{self._crews} crews")
@@ -231,5 +233,5 @@ def _status(first: FirstFailure) -> Lifetime:
 
 
 @cached(64)
-def _until_down(first: FirstFailure) -> Lifetime:
-    return separating.until_down(_assigned(first), first._crews)
+def _first_passage_time(first: FirstFailure) -> Lifetime:
+    return separating.first_passage_time(_assigned(first), first._crews)

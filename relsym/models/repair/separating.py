@@ -8,11 +8,17 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym.errors import InputError, RelsymError
-from relsym.models.dependence.enclosing import enclosed, tied
+from relsym.models.dependence.enclosing import enclosed, sharing_units
 from relsym.models.dependence.load_sharing import LoadSharing
-from relsym.models.dependence.pool import Pooled
+from relsym.models.dependence.pool import SparePoolGroup
 from relsym.models.lifetime import Lifetime
-from relsym.models.repair.mended import Linked, Mended, UntilDown, is_repaired, units_of
+from relsym.models.repair.mended import (
+    FirstPassageTime,
+    Linked,
+    RepairableComponent,
+    is_repaired,
+    units_of,
+)
 from relsym.models.sizes.copies import labelled
 from relsym.models.structures.k_out_of_n import KOutOfN, is_series
 from relsym.protocol.parameters import t
@@ -22,32 +28,34 @@ from relsym.queries import formulas
 
 def _unrepaired(x: Lifetime) -> Lifetime:
     return rewrite_outermost(
-        x, lambda y: y.parts[0]._renamed(y.name) if isinstance(y, Mended) else None
+        x, lambda y: y.parts[0]._renamed(y.name) if isinstance(y, RepairableComponent) else None
     )
 
 
-def _demand(x: Lifetime, seen: set[str]) -> Expr:
+def _crew_demand(x: Lifetime, seen: set[str]) -> Expr:
     """The most units that can be in need of a crew at one time."""
     if x.name in seen or not is_repaired(x):
         return S.Zero
     seen |= set() if x.name is None else {x.name}
-    if isinstance(x, Mended):
+    if isinstance(x, RepairableComponent):
         return S.One
     if x._traits.copies:
-        return x._values["n"] * _demand(x.parts[0], set())
-    own = [_demand(part, seen) for part in x.parts]
+        return x._values["n"] * _crew_demand(x.parts[0], set())
+    own = [_crew_demand(part, seen) for part in x.parts]
     if isinstance(x, LoadSharing):
         return x._sizes[1] * own[0]
     spares = x._values.get("spares", S.Zero)
-    return sp.Add(*own, spares if isinstance(x, Pooled) else (spares - 1) * own[1] if spares else 0)
+    return sp.Add(
+        *own, spares if isinstance(x, SparePoolGroup) else (spares - 1) * own[1] if spares else 0
+    )
 
 
-def _scarce(parts: list[Lifetime], crews: int | None) -> int | None:
+def _limited_crews(parts: list[Lifetime], crews: int | None) -> int | None:
     """The crews, unless there is one for every unit."""
     if crews is None:
         return None
     seen: set[str] = set()
-    demand = sp.Add(*[_demand(part, seen) for part in parts])
+    demand = sp.Add(*[_crew_demand(part, seen) for part in parts])
     return None if demand.is_Integer and demand <= crews else crews
 
 
@@ -59,34 +67,39 @@ def _is_discrete(x: Lifetime) -> bool:
 
 
 def status(system: Lifetime, crews: int | None) -> Lifetime:
-    """The node whose reliability is the availability of a system of ``Mended`` units."""
-    if _scarce([system], crews):
+    """The node whose reliability is the availability of a system of ``RepairableComponent`` units."""
+    if _limited_crews([system], crews):
         system = enclosed(
-            system, lambda x: isinstance(x, Mended) and is_repaired(x), lambda x: Linked(x, crews)
+            system,
+            lambda x: isinstance(x, RepairableComponent) and is_repaired(x),
+            lambda x: Linked(x, crews),
         )
 
     def apart(x: Lifetime) -> Lifetime:
         if not is_repaired(x):
             return _unrepaired(x)
-        if isinstance(x, Mended | Linked):
+        if isinstance(x, RepairableComponent | Linked):
             return x
         if x._traits.structure or x._traits.copies:
             return x._with(parts=map(apart, x.parts))
         return Linked(unnamed(x), None)._renamed(x.name)
 
     timed = [x for x in set(units_of(system)) if is_repaired(x) and all(map(_is_discrete, x.parts))]
-    if timed and _demand(_only(system, timed), set()) != 1:
+    if timed and _crew_demand(_only(system, timed), set()) != 1:
         raise InputError(
-            f"the life and the repair of {min(x._who for x in timed)} take only fixed times, as do "
+            f"the life and the repair of {min(x._subject for x in timed)} take only fixed times, as do "
             "another's. They can stay in step for ever, and are then not independent."
         )
     return apart(system)
 
 
-def _only(system: Lifetime, kept: list[Mended]) -> Lifetime:
+def _only(system: Lifetime, kept: list[RepairableComponent]) -> Lifetime:
     """The system in which only some units are repaired."""
     return rewrite_outermost(
-        system, lambda x: (x if x in kept else _unrepaired(x)) if isinstance(x, Mended) else None
+        system,
+        lambda x: (
+            (x if x in kept else _unrepaired(x)) if isinstance(x, RepairableComponent) else None
+        ),
     )
 
 
@@ -100,34 +113,34 @@ def _in_series(x: Lifetime) -> Iterator[Lifetime]:
     else:
         left = set(range(len(x.parts)))
         while left:
-            places = tied(x.parts, {min(left)}) if x._shares else {min(left)}
+            places = sharing_units(x.parts, {min(left)}) if x._shares else {min(left)}
             left -= places
             own = [x.parts[i] for i in sorted(places)]
             yield from _in_series(own[0]) if len(set(own)) == 1 else [KOutOfN(len(own), own)]
 
 
-def _is_fragile(x: Lifetime) -> bool:
+def _lacks_redundancy(x: Lifetime) -> bool:
     """Whether it is down as soon as a repair is needed, so that none is made before."""
-    if isinstance(x, Mended) or not is_repaired(x):
+    if isinstance(x, RepairableComponent) or not is_repaired(x):
         return True
     in_series = is_series(x) or (x._traits.copies and x._group.k == x._group.n)  # type: ignore[attr-defined]
-    return in_series and all(map(_is_fragile, x.parts))
+    return in_series and all(map(_lacks_redundancy, x.parts))
 
 
-def until_down(system: Lifetime, crews: int | None) -> Lifetime:
-    """The time until a system of ``Mended`` units first goes down."""
+def first_passage_time(system: Lifetime, crews: int | None) -> Lifetime:
+    """The time until a system of ``RepairableComponent`` units first goes down."""
     parts = list(_in_series(system))
-    redundant = [x for x in parts if not _is_fragile(x)]
-    found = [unnamed(_unrepaired(x)) for x in parts if _is_fragile(x)]
-    if _scarce(redundant, crews):
+    redundant = [x for x in parts if not _lacks_redundancy(x)]
+    found = [unnamed(_unrepaired(x)) for x in parts if _lacks_redundancy(x)]
+    if _limited_crews(redundant, crews):
         whole = redundant[0] if len(redundant) == 1 else KOutOfN(len(redundant), redundant)
-        found.append(UntilDown(unnamed(whole), crews))
+        found.append(FirstPassageTime(unnamed(whole), crews))
     else:
-        found += map(_alone, redundant)
+        found += map(_with_own_crews, redundant)
     return found[0] if len(found) == 1 else KOutOfN(len(found), found)
 
 
-def _alone(x: Lifetime) -> Lifetime:
+def _with_own_crews(x: Lifetime) -> Lifetime:
     if x._traits.copies and x._group.k == x._group.n:  # type: ignore[attr-defined]
-        return unnamed(x._with(parts=[until_down(x.parts[0], None)]))
-    return UntilDown(unnamed(x), None)
+        return unnamed(x._with(parts=[first_passage_time(x.parts[0], None)]))
+    return FirstPassageTime(unnamed(x), None)

@@ -49,7 +49,7 @@ def _unsure(spare: Lifetime, model: Lifetime) -> InputError:
     )
 
 
-class _Namer:
+class _SpareNamer:
     def __init__(self, system: Lifetime, repairs: Repairs) -> None:
         self.repairs, self._taken = dict(repairs), set(system.names)
 
@@ -122,5 +122,5 @@ def _resembles(copy: Lifetime, model: Lifetime) -> bool:
 def with_named_spares(system: Lifetime, repairs: Repairs) -> tuple[Lifetime, Repairs]:
     if None in repairs:
         return system, repairs
-    namer = _Namer(system, repairs)
+    namer = _SpareNamer(system, repairs)
     return rewrite(system, namer.rule), namer.repairs

@@ -152,12 +152,12 @@ class Spared(Lifetime):
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return None if of == "hazard" else self
 
-    def _machine(self, of: MachineProvider) -> machines.Machine:
+    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
         own, timed = list(map(of, self.parts)), self._options["timed_switch"]
         if (group := self._copies()) is not None:
-            require_spares(count := of.whole(group.n))
+            require_spares(count := of.integer(group.n))
             own[1:2] *= count
-        return machines.Switchover(tuple(own), len(own) - timed, self._success, self._dormancy)
+        return machines.StandbySpace(tuple(own), len(own) - timed, self._success, self._dormancy)
 
     def _letters(self) -> dict[str, description.Letter]:
         return {

@@ -41,7 +41,7 @@ class ScaledClock(Reduced, tag="scaled_clock"):
     def _sample(self, draws: Draws) -> Array:
         return draws(self.parts[0]) / draws.value(self._factor)
 
-    def _phases(self, of: Callable[[Node], machines.Phases]) -> machines.Phases:
+    def _phase_type(self, of: Callable[[Node], machines.PhaseType]) -> machines.PhaseType:
         return of(self.parts[0]).faster(self._factor)
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:

@@ -12,19 +12,19 @@ from sympy import Expr, S
 import relsym.numeric.markov.settled as settled
 from relsym import limits
 from relsym.algebra.markov.chain import WAY_ROUND, Chain
-from relsym.algebra.markov.long_run import DOWN, FAILING, UP, Valued, may_stay_up
+from relsym.algebra.markov.long_run import DOWN, FREQUENCY, UP, ValuedChain, may_stay_up
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Quantity
 from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks
-from relsym.numeric.markov.marching import March
-from relsym.numeric.markov.squaring import Ladder, squaring_cost
+from relsym.numeric.markov.marching import Uniformisation
+from relsym.numeric.markov.squaring import ScalingAndSquaring, squaring_cost
 from relsym.numeric.points import Env, Time, columns
 from relsym.numeric.precision import mp
 from relsym.numeric.scales import make_scales, merge_scales, scan_scales
 
-ROWS = {"sf": UP, "cdf": DOWN, "pdf": FAILING}
+ROWS = {"sf": UP, "cdf": DOWN, "pdf": FREQUENCY}
 
 _MOST_SQUARED = 1200
 """The states of a chain whose matrices are held in full: 12 MB for each doubling of the time."""
@@ -35,7 +35,7 @@ _ALWAYS_SQUARED, _TOGETHER = 400, 40
 _FLOAT_WORK, _PRECISE_WORK = 1.5e9, 1e7
 """The products that one transient may take: about ten seconds."""
 
-_MARCH_COST = 4
+_UNIFORMISATION_COST = 4
 """How much more a product costs in a march than in a square, in mpmath. Empirical."""
 
 _CELLS = 1 << 16
@@ -49,26 +49,28 @@ _ROUNDING = 30, 4
 """The units of rounding in any value, and in its exponent. Empirical."""
 
 
-class _Transient:
+class _TransientSolver:
     """Of a chain at one point, by whichever way is cheaper."""
 
-    def __init__(self, chain: Valued) -> None:
+    def __init__(self, chain: ValuedChain) -> None:
         self._chain, self._precise = chain, chain.start.dtype == object
-        self._ladder: Ladder | None = None
-        self._marches: dict[float, March] = {}
+        self._squaring: ScalingAndSquaring | None = None
+        self._uniformised: dict[float, Uniformisation] = {}
 
     def rewards(self, times: Array) -> Array:
         chain, size = self._chain, self._chain.graph.size
         if self._precise:
             cost = squaring_cost(chain, float(max(mp.mag(times.max()), -limits.MOMENT)))
             squared = cost <= _PRECISE_WORK
-            work = _PRECISE_WORK / _MARCH_COST if not squared else 0
+            work = _PRECISE_WORK / _UNIFORMISATION_COST if not squared else 0
         else:
             squared = size <= _MOST_SQUARED
             work = 0 if size <= _ALWAYS_SQUARED else _FLOAT_WORK / 10 if squared else _FLOAT_WORK
-        if work and self._ladder is None:
-            march = self._marches.get(work) or self._marches.setdefault(work, March(chain, work))
-            if (found := march.rewards(times)) is not None:
+        if work and self._squaring is None:
+            uniformised = self._uniformised.get(work) or self._uniformised.setdefault(
+                work, Uniformisation(chain, work)
+            )
+            if (found := uniformised.rewards(times)) is not None:
                 return found
         if not squared:
             raise LimitError(
@@ -76,12 +78,12 @@ class _Transient:
                 f"limit on work{' in mpmath' * self._precise}. An earlier time costs less. "
                 + WAY_ROUND
             )
-        self._ladder = self._ladder or Ladder(chain)
-        lots = chunks(times, max(1, 16 * _CELLS // size))
-        return np.hstack([self._ladder.rewards(some) for some in lots])
+        self._squaring = self._squaring or ScalingAndSquaring(chain)
+        batches = chunks(times, max(1, 16 * _CELLS // size))
+        return np.hstack([self._squaring.rewards(some) for some in batches])
 
 
-_transient = cached(4)(_Transient)
+_transient = cached(4)(_TransientSolver)
 _limits = cached(64)(settled.limits)
 
 
@@ -103,7 +105,7 @@ class ChainKernel(Kernel):
         self.size = size + len(chain.rates)
         self.has_atoms = chain.has_atoms
 
-    def _valued(self, env: Env, size: int) -> Iterator[tuple[Valued, Array]]:
+    def _valued(self, env: Env, size: int) -> Iterator[tuple[ValuedChain, Array]]:
         """The chain for each lot of points at which the same rates are 0."""
         env, chain = env.only(self.symbols).asking(0.0, nested=False), self._chain
         bases = columns([base.at(env) for base in self._bases], size)
@@ -115,9 +117,9 @@ class ChainKernel(Kernel):
         for pattern in range(patterns.max() + 1):
             rows = np.flatnonzero(patterns == pattern)
             rates, start = np.split(values[:, rows][self._value_of], [len(chain.rates)])
-            yield Valued.of(chain.graph, rates, start, chain.up), rows
+            yield ValuedChain.of(chain.graph, rates, start, chain.up), rows
 
-    def _lots(self, env: Env, size: int) -> Iterator[tuple[Valued, Array]]:
+    def _batches(self, env: Env, size: int) -> Iterator[tuple[ValuedChain, Array]]:
         """Chains with one point for some rows, or with a point for each of them."""
         env = env.only(self.symbols)
         if env.varies and not env.xp.precise and self._chain.graph.size <= _TOGETHER:
@@ -131,19 +133,19 @@ class ChainKernel(Kernel):
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         times, found = time.value, env.xp.full(time.size, np.nan)
         times = np.where(times < 0, 0 * times, times)
-        for chain, rows in self._lots(env, time.size):
+        for chain, rows in self._batches(env, time.size):
             single = chain.start.shape[1] == 1
             if (endless := times[rows] == np.inf).any():
                 own = _limits(chain) if single else settled.limits(chain.at(endless))
                 found[rows[endless]] = own[ROWS[which]]
             if (finite := times[rows] < np.inf).any():
-                way = _transient(chain) if single else Ladder(chain.at(finite))
+                way = _transient(chain) if single else ScalingAndSquaring(chain.at(finite))
                 found[rows[finite]] = way.rewards(times[rows[finite]])[ROWS[which]]
         return found
 
     def moment(self, order: int, env: Env, size: int) -> Array:
         found = env.xp.full(size, np.inf)
-        for chain, rows in self._lots(env, size):
+        for chain, rows in self._batches(env, size):
             if not may_stay_up(chain):
                 found[rows] = settled.moments(chain, order)
         return found
@@ -152,7 +154,7 @@ class ChainKernel(Kernel):
         return 0
 
     def may_last(self, env: Env) -> bool:
-        return any(may_stay_up(chain) for chain, _ in self._lots(env, self._count(env)))
+        return any(may_stay_up(chain) for chain, _ in self._batches(env, self._count(env)))
 
     def _count(self, env: Env) -> int:
         return max(map(len, env.only(self.symbols).columns.values()), default=1)
@@ -164,9 +166,11 @@ class ChainKernel(Kernel):
         if self._scales is not None:
             return self._scales
         env, count, ends = env.only(self.symbols), self._count(env), []
-        for chain, _ in self._lots(env, count):
-            if (passing := chain.graph.classes < 0).any():
-                stay = Valued(chain.graph, chain.rates, passing[:, None] + chain.start * 0, passing)
+        for chain, _ in self._batches(env, count):
+            if (transient := chain.graph.classes < 0).any():
+                stay = ValuedChain(
+                    chain.graph, chain.rates, transient[:, None] + chain.start * 0, transient
+                )
                 ends += [1 / chain.rates.max(), settled.moments(stay, 1).max()]
         logs = np.log(np.clip(ends or [1.0], 1e-300, 1e300))
         centres = np.append(np.arange(logs.min(), logs.max(), _SCALE_STEP), logs.max())
@@ -188,6 +192,6 @@ class ChainKernel(Kernel):
 @cached(64)
 def _at_point(
     kernel: ChainKernel, point: tuple[tuple[Expr, Any], ...], xp: Any, bits: int
-) -> Valued:
+) -> ValuedChain:
     env = Env({symbol: np.array([value]) for symbol, value in point}, xp)
     return next(kernel._valued(env, 1))[0]

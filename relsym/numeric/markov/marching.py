@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from relsym.algebra.markov.long_run import DOWN, FAILING, UP, Solver, Valued, may_stay_up
+from relsym.algebra.markov.long_run import DOWN, FREQUENCY, UP, Solver, ValuedChain, may_stay_up
 from relsym.numeric.arithmetic import FLOAT, PRECISE, UNDERFLOW, Array
-from relsym.numeric.markov.settled import likely_member, precisely
+from relsym.numeric.markov.settled import likely_state, precise_elimination
 from relsym.numeric.markov.sojourn import FloatSojourn
-from relsym.numeric.markov.squaring import jump_chances
+from relsym.numeric.markov.squaring import uniformisation_rates
 
-_LIFT = 2.0**500
+_SCALE = 2.0**500
 """Floats are held times this, clear of the subnormal ones, which are slow."""
 
-_SHAPED = 2000
+_CONVERGED = 2000
 """Units of rounding within which two shapes are one. Empirical."""
 
 _MOST_ITERATIONS, _LOOK_EVERY = 200, 16
@@ -27,35 +27,37 @@ _STEP_COST = 2500
 """What a jump costs in floats beyond its edges, counted in edges. Empirical."""
 
 
-class March:
+class Uniformisation:
     """For a chain at one point, within ``work`` products."""
 
-    def __init__(self, chain: Valued, work: float) -> None:
+    def __init__(self, chain: ValuedChain, work: float) -> None:
         self._chain, graph = chain, chain.graph
         self._xp = xp = PRECISE if chain.start.dtype == object else FLOAT
-        self._lift: float = 1 if xp.precise else _LIFT
+        self._scale: float = 1 if xp.precise else _SCALE
         self._floor: float = 0 if xp.precise else UNDERFLOW
-        (self._pace,), leaving = jump_chances(chain)
+        (self._uniform_rate,), leaving = uniformisation_rates(chain)
         everywhere = np.arange(graph.size)
         order = np.argsort(targets := np.append(graph.targets, everywhere), kind="stable")
         self._sources = np.append(graph.sources, everywhere)[order]
-        self._chances = np.append(chain.rates[:, 0] / self._pace, 1 - leaving[:, 0])[order]
+        self._jump_probabilities = np.append(
+            chain.rates[:, 0] / self._uniform_rate, 1 - leaving[:, 0]
+        )[order]
         self._firsts = np.searchsorted(targets[order], everywhere)
         self._most = int(work / (len(order) + 4 * graph.size + (0 if xp.precise else _STEP_COST)))
-        self._stops = not (~chain.up)[graph.sources].any()
-        self._watched = chain.up if self._stops else np.ones(graph.size, dtype=bool)
+        self._absorbing = not (~chain.up)[graph.sources].any()
+        self._watched = chain.up if self._absorbing else np.ones(graph.size, dtype=bool)
         self._final: list[Array | None] = []
-        start = chain.start[:, 0] * self._lift
-        self._march = [chain.rewards[:, :, 0] @ start], start, False
+        start = chain.start[:, 0] * self._scale
+        self._progress = [chain.rewards[:, :, 0] @ start], start, False
         """The rewards so far, the last chances, and whether those have their shape."""
 
-    def _shape(self) -> Array | None:
+    def _limiting_distribution(self) -> Array | None:
         chain = self._chain
-        solver: Solver = precisely if self._xp.precise else FloatSojourn
-        if not self._stops:
+        solver: Solver = precise_elimination if self._xp.precise else FloatSojourn
+        if not self._absorbing:
             if not (members := chain.graph.classes == 0).all():
                 return None
-            others, stay, entry = chain.cycle(members, likely_member(chain, members), solver)
+            others, stay, entry = chain.cycle(members, likely_state(chain, members), solver)
             shape = self._xp.full(chain.graph.size, 1)
             shape[others] = stay.times(entry)[:, 0]
             return shape / shape.sum()
@@ -64,30 +66,30 @@ class March:
         stay, shape = chain.among(chain.up, solver), chain.start[chain.up]
         for _ in range(_MOST_ITERATIONS):
             before, shape = shape, stay.times(shape)
-            if self._alike(before, shape := shape / shape.sum(), _SHAPED / 20):
+            if self._agree(before, shape := shape / shape.sum(), _CONVERGED / 20):
                 return shape[:, 0]
         return None
 
-    def _alike(self, a: Array, b: Array, units: float) -> bool:
+    def _agree(self, a: Array, b: Array, units: float) -> bool:
         return bool((abs(a - b) <= b * (units * self._xp.eps) + self._floor).all())
 
-    def _has_its_shape(self, chances: Array) -> bool:
+    def _has_converged(self, probabilities: Array) -> bool:
         """Each chance has its share; or, in a steady state, all that is amiss is negligible."""
-        if not (total := (watched := chances[self._watched]).sum()) > self._floor:
+        if not (total := (watched := probabilities[self._watched]).sum()) > self._floor:
             return True
         if not self._final:
-            self._final = [self._shape()]
+            self._final = [self._limiting_distribution()]
         if (shape := self._final[0]) is None:
             return False
-        if self._alike(watched / total, shape, _SHAPED):
+        if self._agree(watched / total, shape, _CONVERGED):
             return True
-        if self._stops:
+        if self._absorbing:
             return False
         # What is amiss never grows, and a state within the rounding is not amiss.
         gaps = abs(watched / total - shape)
-        amiss = gaps[gaps > shape * (_SHAPED * self._xp.eps)].sum()
-        least = min(self._chain.rewards[:, :, 0] @ shape / [1, 1, self._pace])
-        return bool(amiss <= least * self._xp.eps)
+        deviation = gaps[gaps > shape * (_CONVERGED * self._xp.eps)].sum()
+        least = min(self._chain.rewards[:, :, 0] @ shape / [1, 1, self._uniform_rate])
+        return bool(deviation <= least * self._xp.eps)
 
     def _window(self, mean: float) -> float:
         """How far from its mean a Poisson count matters, even to a very small value."""
@@ -100,30 +102,43 @@ class March:
 
     def _up_to(self, mean: float) -> tuple[Array, float] | None:
         """The rewards after each jump, and the mean count past which only the shape's law acts."""
-        rewards, (known, chances, shaped) = self._chain.rewards[:, :, 0], self._march
+        rewards, (known, probabilities, converged) = self._chain.rewards[:, :, 0], self._progress
         known = list(known)
-        while not shaped and len(known) <= mean + self._window(mean):
+        while not converged and len(known) <= mean + self._window(mean):
             if len(known) >= self._most:
                 return None
             for _ in range(_LOOK_EVERY):
-                chances = np.add.reduceat(chances[self._sources] * self._chances, self._firsts)
-                chances /= chances.sum() / self._lift
-                known.append(rewards @ chances)
-            shaped = self._has_its_shape(chances)
-            if shaped and self._stops and self._final and (shape := self._final[0]) is not None:
+                probabilities = np.add.reduceat(
+                    probabilities[self._sources] * self._jump_probabilities, self._firsts
+                )
+                probabilities /= probabilities.sum() / self._scale
+                known.append(rewards @ probabilities)
+            converged = self._has_converged(probabilities)
+            if (
+                converged
+                and self._absorbing
+                and self._final
+                and (shape := self._final[0]) is not None
+            ):
                 # Its hazard goes into an exponent, so it must have every digit.
-                chances[self._watched] = shape * chances[self._watched].sum()
-                known[-1] = rewards @ chances
-        self._march = known, chances, shaped
+                probabilities[self._watched] = shape * probabilities[self._watched].sum()
+                known[-1] = rewards @ probabilities
+        self._progress = known, probabilities, converged
         sequence, last = np.array(known).T, len(known) + 3 * self._window(len(known))
-        if not shaped:
+        if not converged:
             return sequence, math.inf
         jumps = np.arange(1, int(last + self._window(last)) - len(known) + 2)
-        decay = self._xp.log1p(-self._hazard(known[-1]) / self._pace) * jumps.astype(chances.dtype)
+        decay = self._xp.log1p(-self._hazard(known[-1]) / self._uniform_rate) * jumps.astype(
+            probabilities.dtype
+        )
         return np.hstack([sequence, self._decayed(known[-1], decay)]), last
 
     def _hazard(self, rewards: Array) -> Array:
-        return rewards[[FAILING]] / rewards[UP] if self._stops and rewards[UP] else rewards[:1] * 0
+        return (
+            rewards[[FREQUENCY]] / rewards[UP]
+            if self._absorbing and rewards[UP]
+            else rewards[:1] * 0
+        )
 
     def _decayed(self, rewards: Array, logs: Array) -> Array:
         """The rewards once what is up has been multiplied by some factors."""
@@ -131,28 +146,31 @@ class March:
         found[DOWN] = rewards[DOWN] - self._xp.expm1(logs) * rewards[UP]
         return found
 
-    def _mixed(self, sequence: Array, mean: Array) -> Array:
+    def _poisson_mixture(self, sequence: Array, mean: Array) -> Array:
         """The mean of the rewards after a Poisson number of jumps."""
         if not mean:
-            return sequence[:, 0] / self._lift
+            return sequence[:, 0] / self._scale
         mode = int(mean)
         counts = np.arange(min(sequence.shape[1], int(mode + self._window(mode)) + 2))
         counts = counts.astype(sequence.dtype)
-        above = np.cumprod(np.append(self._lift, mean / counts[mode + 1 :]))
-        below = np.cumprod(np.append(self._lift, counts[mode:0:-1] / mean))
+        above = np.cumprod(np.append(self._scale, mean / counts[mode + 1 :]))
+        below = np.cumprod(np.append(self._scale, counts[mode:0:-1] / mean))
         weights = np.append(below[:0:-1], above)
-        return sequence[:, : len(weights)] @ weights / weights.sum() / self._lift
+        return sequence[:, : len(weights)] @ weights / weights.sum() / self._scale
 
     def rewards(self, times: Array) -> Array | None:
         """At finite times; or ``None`` if that is past the work."""
-        means, xp = times * self._pace, self._xp
+        means, xp = times * self._uniform_rate, self._xp
         if (found := self._up_to(float(means.max()))) is None:
             return None
         sequence, last = found
         result, late = xp.full((3, len(times)), 0), means > last
         for i in np.flatnonzero(~late):
-            result[:, i] = self._mixed(sequence, means[i])
+            result[:, i] = self._poisson_mixture(sequence, means[i])
         if late.any():
-            then, since = self._mixed(sequence, xp.full(1, last)[0]), xp.full(1, last) / self._pace
+            then, since = (
+                self._poisson_mixture(sequence, xp.full(1, last)[0]),
+                xp.full(1, last) / self._uniform_rate,
+            )
             result[:, late] = self._decayed(then, (since - times[late]) * self._hazard(then))
         return result

@@ -12,23 +12,32 @@ from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, spread
 
 
-class TwoStates(Kernel):
+class TwoStateKernel(Kernel):
     """Both times are exponential."""
 
-    def __init__(self, failing: Expr, mending: Expr) -> None:
-        self._failing, self._mending = Quantity(failing), Quantity(mending)
-        super().__init__((), self._failing.symbols | self._mending.symbols)
+    def __init__(self, failure_rate: Expr, repair_rate: Expr) -> None:
+        self._failure_rate, self._repair_rate = Quantity(failure_rate), Quantity(repair_rate)
+        super().__init__((), self._failure_rate.symbols | self._repair_rate.symbols)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        xp, failing, mending = env.xp, self._failing.at(env), self._mending.at(env)
-        total = np.where(failing == 0, failing + 1, failing + mending)
+        xp, failure_rate, repair_rate = (
+            env.xp,
+            self._failure_rate.at(env),
+            self._repair_rate.at(env),
+        )
+        total = np.where(failure_rate == 0, failure_rate + 1, failure_rate + repair_rate)
         if which == "cdf":
-            return failing / total * -xp.expm1(-total * time.value)
-        up = np.where(failing == 0, total, mending + failing * xp.exp(-total * time.value)) / total
-        return up if which == "sf" else up * failing
+            return failure_rate / total * -xp.expm1(-total * time.value)
+        up = (
+            np.where(
+                failure_rate == 0, total, repair_rate + failure_rate * xp.exp(-total * time.value)
+            )
+            / total
+        )
+        return up if which == "sf" else up * failure_rate
 
 
-class Alternating(Kernel):
+class RenewalKernel(Kernel):
     """In the long run only the means matter. Before that, it takes a chain."""
 
     def __init__(
@@ -36,7 +45,7 @@ class Alternating(Kernel):
     ) -> None:
         """``endless`` is raised if both means are infinite."""
         super().__init__([life, repair])
-        self._chain, self._endless = cache(chain), endless
+        self._chain, self._no_long_run = cache(chain), endless
 
     def breakpoints(self, env: Env) -> list[Array]:
         return []
@@ -59,7 +68,7 @@ class Alternating(Kernel):
         zero, one = xp.full(size, 0), xp.full(size, 1)
         if (unsure := ((up == np.inf) & (down == np.inf)) | (up + down == 0)).any():
             if (self.parts[0].values("cdf", Time(one * np.inf), env)[unsure] > 0).any():
-                raise self._endless
+                raise self._no_long_run
             down = np.where(unsure, one, down)
         if which != "pdf":
             return 1 / (1 + (xp.divide(down, up) if which == "sf" else xp.divide(up, down)))

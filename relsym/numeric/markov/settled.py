@@ -6,7 +6,7 @@ import numpy as np
 
 from relsym.algebra.markov.chain import WAY_ROUND, Graph
 from relsym.algebra.markov.elimination import Elimination
-from relsym.algebra.markov.long_run import Solver, Valued, long_run, moment
+from relsym.algebra.markov.long_run import Solver, ValuedChain, long_run, moment
 from relsym.errors import LimitError
 from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, UNDERFLOW, Array, elementwise
 from relsym.numeric.kernels.base import chunks
@@ -26,7 +26,7 @@ _WIDE_BITS = 70
 """The precision of mpmath where only its range is needed."""
 
 
-def precisely(graph: Graph, rates: Array, exits: Array) -> Elimination:
+def precise_elimination(graph: Graph, rates: Array, exits: Array) -> Elimination:
     left = [_MOST_PRODUCTS]
 
     def charge(products: int) -> None:
@@ -40,7 +40,7 @@ def precisely(graph: Graph, rates: Array, exits: Array) -> Elimination:
     return Elimination(graph, rates, exits, charge)
 
 
-def likely_member(chain: Valued, members: Array) -> int:
+def likely_state(chain: ValuedChain, members: Array) -> int:
     """Where the fastest edges lead. From an unlikely home, cycles would be too long for floats."""
     order = np.argsort(chain.rates[:, 0].astype(float), kind="stable")
     fastest = np.arange(chain.graph.size)
@@ -52,28 +52,32 @@ def likely_member(chain: Valued, members: Array) -> int:
     return state
 
 
-def limits(chain: Valued) -> Array:
+def limits(chain: ValuedChain) -> Array:
     """The three rewards in the long run."""
 
-    def work(own: Valued, solver: Solver) -> Array:
-        return long_run(own, own.rewards, solver, likely_member)
+    def work(own: ValuedChain, solver: Solver) -> Array:
+        return long_run(own, own.rewards, solver, likely_state)
 
     return _solved(chain, work, True)
 
 
-def moments(chain: Valued, order: int) -> Array:
+def moments(chain: ValuedChain, order: int) -> Array:
     return _solved(chain, lambda own, solver: moment(own, order, solver)[None], False)[0]
 
 
-def _solved(chain: Valued, work: Callable[[Valued, Solver], Array], chances: bool) -> Array:
+def _solved(
+    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], probabilities: bool
+) -> Array:
     points, size = np.arange(chain.start.shape[1]), chain.graph.size
     if chain.start.dtype == object:
-        return np.hstack([work(chain.at([i]), precisely) for i in points])
-    lots = chunks(points, 1 if size > DENSE else max(1, _CELLS // size**2))
-    return np.hstack([_in_floats(chain.at(some), work, chances) for some in lots])
+        return np.hstack([work(chain.at([i]), precise_elimination) for i in points])
+    batches = chunks(points, 1 if size > DENSE else max(1, _CELLS // size**2))
+    return np.hstack([_in_floats(chain.at(some), work, probabilities) for some in batches])
 
 
-def _in_floats(chain: Valued, work: Callable[[Valued, Solver], Array], chances: bool) -> Array:
+def _in_floats(
+    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], probabilities: bool
+) -> Array:
     """An underflow changes a rate, which moves a chance by that times the longest stay."""
     stays: list[FloatSojourn] = []
 
@@ -84,7 +88,7 @@ def _in_floats(chain: Valued, work: Callable[[Valued, Solver], Array], chances: 
     found = work(chain, solver)
     fastest = np.maximum(chain.rates.max(axis=0, initial=0), 1)
     doubt = sum((stay.longest() for stay in stays), 0 * fastest) * fastest * UNDERFLOW
-    if chances:
+    if probabilities:
         scaled = doubt * np.array([[1], [1], [0]]) + doubt * fastest * np.array([[0], [0], [1]])
         sure = (scaled <= _HARMLESS * found) | (found + scaled < SMALLEST_PROMISED)
     else:
@@ -92,6 +96,6 @@ def _in_floats(chain: Valued, work: Callable[[Valued, Solver], Array], chances: 
     for i in np.flatnonzero(~sure.all(axis=0)):
         with mp.workprec(_WIDE_BITS):
             rates, start = (elementwise(mp.mpf)(x[:, [i]]) for x in (chain.rates, chain.start))
-            wide = Valued(chain.graph, rates, start, chain.up)
-            found[:, i] = PRECISE.array(work(wide, precisely)[:, 0]).astype(float)
+            wide = ValuedChain(chain.graph, rates, start, chain.up)
+            found[:, i] = PRECISE.array(work(wide, precise_elimination)[:, 0]).astype(float)
     return found

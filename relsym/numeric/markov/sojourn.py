@@ -26,7 +26,7 @@ _DEGREE_SLACK, _PASSES = 1.5, 3
 """A round takes states up to this multiple of a low degree, chosen in so many passes. Empirical."""
 
 
-class _Round(NamedTuple):
+class _EliminationRound(NamedTuple):
     gone: Array
     """A mask of the states that were there before it."""
     leaving: Array
@@ -52,7 +52,7 @@ def _inverted(rates: Array, exits: Array) -> Array:
     return found
 
 
-def _unjoined(rates: Any) -> Array:
+def _independent_set(rates: Any) -> Array:
     """Many states of low degree, of which no two share an edge."""
     size, joined = rates.shape[0], (rates + rates.T).tocoo()
     degrees = np.bincount(joined.row, minlength=size)
@@ -73,24 +73,24 @@ class FloatSojourn:
     """More than ``DENSE`` states are solved at one point only."""
 
     def __init__(self, graph: Graph, rates: Array, exits: Array) -> None:
-        self._rounds: list[_Round] = []
+        self._rounds: list[_EliminationRound] = []
         if graph.size <= DENSE:
             dense = np.zeros((rates.shape[1], graph.size, graph.size))
             dense[:, graph.sources, graph.targets] = rates.T
         else:
-            dense, exits = self._thinned(graph, rates[:, 0], exits[:, 0])
+            dense, exits = self._sparse_rounds(graph, rates[:, 0], exits[:, 0])
         self._inverse = _inverted(dense, exits.T[:, :, None])
 
-    def _thinned(self, graph: Graph, values: Array, exits: Array) -> tuple[Array, Array]:
+    def _sparse_rounds(self, graph: Graph, values: Array, exits: Array) -> tuple[Array, Array]:
         from scipy import sparse
 
         rates = sparse.csr_array((values, (graph.sources, graph.targets)), (graph.size,) * 2)
         while (size := len(exits)) > DENSE and rates.nnz < min(_FILLED * size**2, _MOST_EDGES):
-            if (gone := _unjoined(rates)).all():
+            if (gone := _independent_set(rates)).all():
                 gone[0] = False
             leaving, staying = exits[gone] + rates[gone].sum(axis=1), rates[~gone]
             onward, inward = rates[gone][:, ~gone] / leaving[:, None], staying[:, gone]
-            self._rounds.append(_Round(gone, leaving, onward, inward))
+            self._rounds.append(_EliminationRound(gone, leaving, onward, inward))
             exits = exits[~gone] + inward @ (exits[gone] / leaving)
             new = (staying[:, ~gone] + inward @ onward).tocoo()
             apart = new.row != new.col

@@ -10,15 +10,15 @@ import math
 import numpy as np
 from mpmath.libmp import mpf_mul, mpf_sum
 
-from relsym.algebra.markov.long_run import Valued
+from relsym.algebra.markov.long_run import ValuedChain
 from relsym.numeric.arithmetic import FLOAT, PRECISE, Array, elementwise
 from relsym.numeric.markov.sojourn import DENSE
 from relsym.numeric.precision import charge, mp
 
-_LIFT = 2.0**500
+_SCALE = 2.0**500
 """Floats are held times this, so that a chance far under their range can still grow."""
 
-_SPARE = 1.25
+_RATE_MARGIN = 1.25
 """Each state keeps a fifth of its chance in a jump, so that is no difference of near numbers."""
 
 _FINER, _CALLS_PER_PRODUCT = 256, 0.1
@@ -32,16 +32,16 @@ _ENDLESS = 4096
 """After so many doublings a time counts as infinite. Floats never get there."""
 
 
-def jump_chances(chain: Valued) -> tuple[Array, Array]:
+def uniformisation_rates(chain: ValuedChain) -> tuple[Array, Array]:
     """A power of 2 that is well over each rate of leaving a state, and those over it."""
     leaving = chain.leaving(np.ones(chain.graph.size, dtype=bool))
     if leaving.dtype == object:
-        pace = np.array(
-            [mp.ldexp(1, mp.mag(x * _SPARE)) if x else mp.one for x in leaving.max(axis=0)]
+        uniform_rate = np.array(
+            [mp.ldexp(1, mp.mag(x * _RATE_MARGIN)) if x else mp.one for x in leaving.max(axis=0)]
         )
     else:
-        pace = np.ldexp(1.0, np.frexp(leaving.max(axis=0) * _SPARE)[1])
-    return pace, leaving / pace
+        uniform_rate = np.ldexp(1.0, np.frexp(leaving.max(axis=0) * _RATE_MARGIN)[1])
+    return uniform_rate, leaving / uniform_rate
 
 
 def _product(a: Array, b: Array) -> Array:
@@ -58,37 +58,37 @@ def _product(a: Array, b: Array) -> Array:
     return found
 
 
-class Ladder:
+class ScalingAndSquaring:
     """In mpmath the chain has one point. In floats it may have many, each with its own times."""
 
-    def __init__(self, chain: Valued) -> None:
+    def __init__(self, chain: ValuedChain) -> None:
         self._chain, graph = chain, chain.graph
         self._xp = xp = PRECISE if chain.start.dtype == object else FLOAT
-        self._lift = 1 if xp.precise else _LIFT
-        self._pace, leaving = jump_chances(chain)
+        self._scale = 1 if xp.precise else _SCALE
+        self._uniform_rate, leaving = uniformisation_rates(chain)
         if xp.precise:
-            self._pace, leaving = self._pace * _FINER, leaving / _FINER
-        self._jumps = xp.full((len(self._pace), graph.size, graph.size), 0)
-        self._jumps[:, graph.sources, graph.targets] = (chain.rates / self._pace).T
+            self._uniform_rate, leaving = self._uniform_rate * _FINER, leaving / _FINER
+        self._jumps = xp.full((len(self._uniform_rate), graph.size, graph.size), 0)
+        self._jumps[:, graph.sources, graph.targets] = (chain.rates / self._uniform_rate).T
         self._jumps[:, range(graph.size), range(graph.size)] = (1 - leaving).T
-        if graph.size > DENSE and not xp.precise and len(self._pace) == 1:
+        if graph.size > DENSE and not xp.precise and len(self._uniform_rate) == 1:
             from scipy import sparse
 
             self._jumps = sparse.csr_array(self._jumps[0])
         self._steps: tuple[list[Array], bool] = [], False
 
-    def _normal(self, rows: Array) -> Array:
-        return rows / (rows.sum(axis=2, keepdims=True) / self._lift)
+    def _normalised(self, rows: Array) -> Array:
+        return rows / (rows.sum(axis=2, keepdims=True) / self._scale)
 
     def _series(self, start: Array, jumps: Array, share: Array) -> Array:
         """The chances after a share of the shortest step. A state far away takes many terms."""
-        total = term = start * self._lift
+        total = term = start * self._scale
         for k in range(1, 1 << 30):
             term = _product(term, jumps) * (share / k)
             total = total + term
             if not (term > total * (self._xp.eps / 4)).any():
                 break
-        return self._normal(total)
+        return self._normalised(total)
 
     def _up_to(self, count: int) -> list[Array]:
         """So many matrices, or fewer if the last holds for all longer steps."""
@@ -96,10 +96,12 @@ class Ladder:
         while len(steps) < count and not settled:
             if not steps:
                 size = self._chain.graph.size
-                one = self._xp.full((len(self._pace), size, size), 0) + np.eye(size, dtype=int)
+                one = self._xp.full((len(self._uniform_rate), size, size), 0) + np.eye(
+                    size, dtype=int
+                )
                 steps.append(self._series(one, self._jumps, self._xp.full(1, 1)))
                 continue
-            steps.append(self._normal(_product(last := steps[-1], last)))
+            steps.append(self._normalised(_product(last := steps[-1], last)))
             settled = not (abs(steps[-1] - last) > last * (_SAME * self._xp.eps)).any()
         self._steps = steps, settled
         return steps[:count]
@@ -107,40 +109,46 @@ class Ladder:
     def _digits(self, times: Array) -> tuple[Array, Array, Array]:
         """Each time in shortest steps: a whole number, the place of its last digit, and a rest."""
         if self._xp.precise:
-            counts = times * self._pace
+            counts = times * self._uniform_rate
             counts = np.where(counts > 2**_ENDLESS, mp.mpf(2) ** _ENDLESS, counts)
-            whole = elementwise(int)(counts)
-            return whole, np.zeros(len(times), dtype=int), counts - whole
+            integer = elementwise(int)(counts)
+            return integer, np.zeros(len(times), dtype=int), counts - integer
         fraction, exponent = np.frexp(times)
-        exponent = exponent + np.frexp(self._pace)[1] - 1
+        exponent = exponent + np.frexp(self._uniform_rate)[1] - 1
         last = np.where(times > 0, np.maximum(exponent - 53, 0), 0)
-        rest, whole = np.modf(np.ldexp(fraction, exponent - last))
-        return whole.astype(np.int64), last, rest
+        rest, integer = np.modf(np.ldexp(fraction, exponent - last))
+        return integer.astype(np.int64), last, rest
 
     def rewards(self, times: Array) -> Array:
         """At finite times: any number for one point, or one for each point."""
-        chain, single = self._chain, len(self._pace) == 1
+        chain, single = self._chain, len(self._uniform_rate) == 1
         shape = (1, len(times), -1) if single else (len(times), 1, -1)
-        whole, last, rest = self._digits(times)
+        integer, last, rest = self._digits(times)
         start = np.broadcast_to(chain.start.T, (len(times), chain.graph.size)).reshape(shape)
-        chances = self._series(start, self._jumps, rest.reshape(shape)).reshape(len(times), -1)
-        lengths = last + np.array([int(n).bit_length() for n in whole])
+        probabilities = self._series(start, self._jumps, rest.reshape(shape)).reshape(
+            len(times), -1
+        )
+        lengths = last + np.array([int(n).bit_length() for n in integer])
         steps = self._up_to(int(lengths.max()))
         for level, step in enumerate(steps):
-            shift = np.clip(level - last, 0, None if self._xp.precise else 62).astype(whole.dtype)
-            taken = (level >= last) & ((whole >> shift) % 2 == 1)
+            shift = np.clip(level - last, 0, None if self._xp.precise else 62).astype(integer.dtype)
+            taken = (level >= last) & ((integer >> shift) % 2 == 1)
             if level == len(steps) - 1:
                 taken = lengths > level
             if single and taken.any():
-                chances[taken] = self._normal(_product(chances[None, taken], step))[0]
+                probabilities[taken] = self._normalised(_product(probabilities[None, taken], step))[
+                    0
+                ]
             elif taken.any():
-                chances[taken] = self._normal(_product(chances[taken, None], step[taken]))[:, 0]
-        return (chain.rewards * chances.T).sum(axis=1) / self._lift
+                probabilities[taken] = self._normalised(
+                    _product(probabilities[taken, None], step[taken])
+                )[:, 0]
+        return (chain.rewards * probabilities.T).sum(axis=1) / self._scale
 
 
-def squaring_cost(chain: Valued, longest: float) -> float:
+def squaring_cost(chain: ValuedChain, longest: float) -> float:
     """About how many products the matrices take. ``longest`` is the log of a time to base 2."""
-    levels = longest + math.log2(float(jump_chances(chain)[0].max()) * _FINER)
+    levels = longest + math.log2(float(uniformisation_rates(chain)[0].max()) * _FINER)
     size = chain.graph.size
     return (min(max(levels, 0), _ENDLESS) + 1) * size**3 + (size + 30) * size * (
         len(chain.rates) + size

@@ -84,7 +84,7 @@ def _balance(chain: Chain) -> Iterator[Said]:
     words = "In the long run the flow out of each state balances the flow into it:"
     yield (words,), Display(printer, [*rows, ("1", [sp.Add(*names)])])
     with suppress(LimitError), deriving():
-        chances = solution(chain).chances()
+        chances = solution(chain).probabilities()
         if chances and tree_size(sp.Tuple(*chances)) <= _LONGEST:
             rows = [(printer.tex(name), [p]) for name, p in zip(names, chances, strict=True)]
             several = chain.graph.classes.max() > 0

@@ -25,7 +25,7 @@ from relsym.errors import InputError, LimitError
 from relsym.models.lifetime import Lifetime, lifetime
 from relsym.models.line import interference
 from relsym.models.repair.plant import Plant
-from relsym.models.repair.repairable import Factored
+from relsym.models.repair.repairable import FactorTarget
 from relsym.present.escape import in_text
 from relsym.present.formulas import chains, layout, names
 from relsym.present.formulas import display as displays
@@ -112,7 +112,7 @@ def derivation(
     better: Lifetime | Plant | None = None,
     reduce: Names = None,
     level: Value | None = None,
-    of: Reducible | Factored = "rate",
+    of: Reducible | FactorTarget = "rate",
     cycles: Value = 1,
     t: Value = sp.oo,
 ) -> Derivation:

@@ -8,14 +8,14 @@ from sympy import Expr, S
 
 from relsym.algebra.markov.chain import require_states
 from relsym.caching import cached
-from relsym.protocol.machines import Choices, Counts, State
+from relsym.protocol.machines import Counts, StateVector, WeightedPhases
 
-LAST = 1 << 60
+END_OF_QUEUE = 1 << 60
 """The place in a line of those that have just joined it. Equal places are served at random."""
 
 
 @cached(1 << 14)
-def times(a: Expr, b: Expr | int) -> Expr:
+def cached_product(a: Expr, b: Expr | int) -> Expr:
     return a * b
 
 
@@ -30,23 +30,28 @@ def total(counts: Counts) -> int:
 
 
 @cached(1024)
-def scattered(count: int, choices: Choices) -> list[tuple[Expr, Counts]]:
+def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr, Counts]]:
     """The ways in which so many units choose independently, each with its chance."""
-    (chance, phase), rest = choices[0], choices[1:]
+    (probability, phase), rest = choices[0], choices[1:]
     if not rest or not count:
-        return [(chance**count, ((phase, count),) if count else ())]
+        return [(probability**count, ((phase, count),) if count else ())]
     require_states(count)
     found: list[tuple[Expr, Counts]] = []
     for n in range(count + 1):
-        own = sp.binomial(count, n) * chance**n
-        found += [(own * p, added(others, phase, n)) for p, others in scattered(count - n, rest)]
+        own = sp.binomial(count, n) * probability**n
+        found += [
+            (own * p, added(others, phase, n))
+            for p, others in multinomial_outcomes(count - n, rest)
+        ]
         require_states(len(found))
     return found
 
 
-def first_in_line(state: State, line: Sequence[int]) -> Iterator[tuple[Expr, int, State]]:
+def next_in_queue(
+    state: StateVector, queue: Sequence[int]
+) -> Iterator[tuple[Expr, int, StateVector]]:
     """Who may be served next: the chance, the bank, and the state with that one out of the line."""
-    heads = [(state[at].waiting[0], at) for at in line if state[at].waiting]
+    heads = [(state[at].waiting[0], at) for at in queue if state[at].waiting]
     first = min(place for (place, _), _ in heads)
     tied = [(count, at) for (place, count), at in heads if place == first]
     for count, at in tied:
@@ -55,9 +60,9 @@ def first_in_line(state: State, line: Sequence[int]) -> Iterator[tuple[Expr, int
         yield sp.Rational(count, sum(n for n, _ in tied)) if tied[1:] else S.One, at, after
 
 
-def close_ranks(state: State, line: Sequence[int]) -> None:
+def renumber_queue(state: StateVector, queue: Sequence[int]) -> None:
     """Number the places from 0. Neighbours from one bank share a place, as order is then moot."""
-    entries = sorted([(place, at, n) for at in line for place, n in state[at].waiting])
+    entries = sorted([(place, at, n) for at in queue for place, n in state[at].waiting])
     if not entries:
         return
     found: dict[int, dict[int, int]] = {at: {} for _, at, _ in entries}

@@ -13,17 +13,17 @@ from relsym import limits
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.effort import allowance
 from relsym.algebra.markov.chain import Chain, require_states
-from relsym.algebra.markov.solution import Solution, solution
+from relsym.algebra.markov.solution import ChainSolution, solution
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.numeric.inputs import shown
-from relsym.protocol.machines import Logic, Machine, Phases, Units, Vote
+from relsym.protocol.machines import BooleanSpace, KOutOfNSpace, LumpedUnits, PhaseType, StateSpace
 from relsym.protocol.node import Node
 from relsym.protocol.tree import unnamed
 from relsym.queries.exact import deriving, exact_sf
 from relsym.queries.inspection import has_chains
 from relsym.queries.states import phases
-from relsym.queries.states.process import Process
+from relsym.queries.states.process import ChainGenerator
 from relsym.queries.structure_function import modules, weighted_modes
 
 _SAME_SHAPE = 4096
@@ -37,30 +37,30 @@ class NotPhaseType(NoClosedForm):
     """A time is not made of exponential stages."""
 
 
-class Machines:
+class StateSpaceBuilder:
     """Gives the machine of a part. ``label`` is the nearest name around it."""
 
     def __init__(self, label: str | None = None) -> None:
         self._label = label
 
-    def __call__(self, x: Node) -> Machine:
+    def __call__(self, x: Node) -> StateSpace:
         of = self.labelled(x.name)
         return of._composed(x) or of._one(x, None)
 
-    def labelled(self, label: str | None) -> Machines:
-        return Machines(label or self._label)
+    def labelled(self, label: str | None) -> StateSpaceBuilder:
+        return StateSpaceBuilder(label or self._label)
 
-    def _composed(self, x: Node) -> Machine | None:
-        if (own := x._machine(self)) is not None:
+    def _composed(self, x: Node) -> StateSpace | None:
+        if (own := x._state_space(self)) is not None:
             return own
         if (group := x._copies()) is not None:
-            return _vote(self.whole(group.k), [(self(x.parts[0]), self.whole(group.n))])
+            return _k_out_of_n(self.integer(group.k), [(self(x.parts[0]), self.integer(group.n))])
         if not x._traits.structure:
             for size in x._open_sizes():
-                self.whole(size)
+                self.integer(size)
             return None
         if (k := x._threshold()) is not None and not x._shares:
-            return _vote(k, [(self(part), 1) for part in x.parts])
+            return _k_out_of_n(k, [(self(part), 1) for part in x.parts])
         function = modules(x)
         if not function.monotone:
             raise InputError("a unit that a mixture shares with the rest has no Markov chain here")
@@ -76,22 +76,22 @@ class Machines:
             function.root, -1, -2, lambda *node: shapes.setdefault(node, len(shapes))
         )
         shape = tuple(shapes) if 0 < len(shapes) <= _SAME_SHAPE else x
-        return Logic(tuple(map(self, function.variables)), shape, works)
+        return BooleanSpace(tuple(map(self, function.variables)), shape, works)
 
-    def unit(self, x: Node, repair: Node | None = None) -> Units:
+    def unit(self, x: Node, repair: Node | None = None) -> LumpedUnits:
         of = self.labelled(x.name)
-        if repair is None and isinstance(own := of._composed(x), Units):
+        if repair is None and isinstance(own := of._composed(x), LumpedUnits):
             return own
         return of._one(x, repair)
 
-    def _one(self, x: Node, repair: Node | None) -> Units:
+    def _one(self, x: Node, repair: Node | None) -> LumpedUnits:
         life = self.phases(x)
-        mending = None if repair is None else self.phases(repair, "time to repair")
-        return Units((), life, mending, label=self._label or "unit")
+        in_repair = None if repair is None else self.phases(repair, "time to repair")
+        return LumpedUnits((), life, in_repair, label=self._label or "unit")
 
-    def phases(self, x: Node, what: str = "life") -> Phases:
+    def phases(self, x: Node, what: str = "life") -> PhaseType:
         try:
-            return _phases(unnamed(x))
+            return _phase_type(unnamed(x))
         except NotPhaseType as error:
             who = "a unit" if self._label is None else f"the unit {self._label!r}"
             raise NotPhaseType(
@@ -103,7 +103,7 @@ class Machines:
             ) from error
 
     @staticmethod
-    def whole(size: Expr) -> int:
+    def integer(size: Expr) -> int:
         if not size.is_Integer:
             listed = ", ".join(sorted(map(str, symbols_in(size))))
             raise NoClosedForm(
@@ -113,14 +113,14 @@ class Machines:
         return int(size)
 
 
-def _vote(k: int, parts: Iterable[tuple[Machine, int]]) -> Machine:
+def _k_out_of_n(k: int, parts: Iterable[tuple[StateSpace, int]]) -> StateSpace:
     """Like units are joined in one bank, and other like parts become neighbours."""
-    alike: dict[Machine, list[tuple[Machine, int]]] = {}
+    alike: dict[StateSpace, list[tuple[StateSpace, int]]] = {}
     for part, count in parts:
         alike.setdefault(part, []).extend([(part, count)] if count else [])
-    children: list[Machine] = []
+    children: list[StateSpace] = []
     for first, same in alike.items():
-        if isinstance(first, Units) and same:
+        if isinstance(first, LumpedUnits) and same:
             labels = dict.fromkeys(getattr(part, "label", "") for part, _ in same)
             children.append(replace(first, count=sum(n for _, n in same), label="/".join(labels)))
             continue
@@ -128,17 +128,17 @@ def _vote(k: int, parts: Iterable[tuple[Machine, int]]) -> Machine:
         children += [part for part, n in same for _ in range(n)]
     if k == len(children) == 1 and getattr(children[0], "count", 1) == 1:
         return children[0]
-    return Vote(tuple(children), k)
+    return KOutOfNSpace(tuple(children), k)
 
 
 @cached(512)
-def _phases(x: Node) -> Phases:
-    if (own := x._phases(_phases_of)) is not None:
+def _phase_type(x: Node) -> PhaseType:
+    if (own := x._phase_type(_phase_type_of)) is not None:
         return own
     if x._traits.mixture:
-        return phases.mixed((weight, _phases_of(mode)) for weight, mode in weighted_modes(x))
-    if (machine := Machines()._composed(x)) is not None:
-        return phases.of_chain(Process(machine, None).chain(stop=True))
+        return phases.mixed((weight, _phase_type_of(mode)) for weight, mode in weighted_modes(x))
+    if (space := StateSpaceBuilder()._composed(x)) is not None:
+        return phases.of_chain(ChainGenerator(space, None).chain(stop=True))
     with deriving():
         found = None if (sf := exact_sf(x)) is None else phases.of_reliability(sf)
     if found is None:
@@ -146,8 +146,8 @@ def _phases(x: Node) -> Phases:
     return found
 
 
-def _phases_of(x: Node) -> Phases:
-    return _phases(unnamed(x))
+def _phase_type_of(x: Node) -> PhaseType:
+    return _phase_type(unnamed(x))
 
 
 @cached(64)
@@ -155,7 +155,7 @@ def chain_of(
     x: Node, crews: int | None = None, stop: bool = True, most: int = limits.STATES
 ) -> Chain:
     """With ``stop`` it ends when the model first goes down, in its last state."""
-    return Process(Machines()(x), crews).chain(stop, most)
+    return ChainGenerator(StateSpaceBuilder()(x), crews).chain(stop, most)
 
 
 def mean_reward(chain: Chain, reward: int, time: Expr) -> Expr:
@@ -166,7 +166,7 @@ def mean_reward(chain: Chain, reward: int, time: Expr) -> Expr:
     return solved.limit(reward) if time == sp.oo else solved.transient(reward).expression(time)
 
 
-def as_one_chain(x: Node, answer: Callable[[Solution], Expr]) -> Expr | None:
+def as_one_chain(x: Node, answer: Callable[[ChainSolution], Expr]) -> Expr | None:
     """An answer for a lifetime that holds a chain, if all of it is phase-type and it is small."""
     if not has_chains(x):
         return None

@@ -15,26 +15,26 @@ from relsym import limits
 from relsym.algebra.markov.chain import WAY_ROUND, Chain, require_states
 from relsym.errors import LimitError
 from relsym.protocol.machines import (
-    ENDED,
-    FRESH,
-    Bank,
-    Choices,
-    Machine,
+    ABSORBED,
+    UNSTARTED,
+    LumpedUnits,
     Outcomes,
-    Phases,
-    Shaken,
-    State,
-    Supplied,
-    Switchover,
-    Units,
+    PhaseType,
+    ShockSpace,
+    SparePoolSpace,
+    StandbySpace,
+    StateSpace,
+    StateVector,
+    UnitCounts,
+    WeightedPhases,
 )
 from relsym.queries.states.banks import (
-    LAST,
+    END_OF_QUEUE,
     added,
-    close_ranks,
-    first_in_line,
-    scattered,
-    times,
+    cached_product,
+    multinomial_outcomes,
+    next_in_queue,
+    renumber_queue,
     total,
 )
 
@@ -42,65 +42,71 @@ _MOST_WORK, _EVENT_COST = 6_000_000, 8
 """The entries that all the events of one chain may touch, and what an event costs beside them:
 some ten seconds. Empirical."""
 
-_Step = Callable[[State], Outcomes | None]
+_ImmediateTransition = Callable[[StateVector], Outcomes | None]
 
 
-class _Laws(NamedTuple):
-    birth: Choices
+class _InitialPhases(NamedTuple):
+    new: WeightedPhases
     """What a new unit is: fresh, dead, or in its only first phase."""
-    waking: Choices
+    on_start: WeightedPhases
 
 
-def _laws(life: Phases, stored: bool) -> _Laws:
+def _initial_phases(life: PhaseType, stored: bool) -> _InitialPhases:
     """A unit draws its phase only when it first runs, so those that wait cold are all alike."""
-    live = tuple(pair for pair in life.start if pair[1] != ENDED)
-    dead = Add(*[chance for chance, phase in life.start if phase == ENDED])
+    live = tuple(pair for pair in life.start if pair[1] != ABSORBED)
+    dead = Add(*[probability for probability, phase in life.start if phase == ABSORBED])
     if not live:
-        return _Laws(life.start, ())
-    waking = tuple((chance / (1 - dead), phase) for chance, phase in live)
+        return _InitialPhases(life.start, ())
+    on_start = tuple((probability / (1 - dead), phase) for probability, phase in live)
     if len(live) == 1 and not stored:
-        return _Laws(life.start, ((S.One, live[0][1]),))
-    return _Laws(((1 - dead, FRESH), *([(dead, ENDED)] if dead != 0 else [])), waking)
+        return _InitialPhases(life.start, ((S.One, live[0][1]),))
+    return _InitialPhases(
+        ((1 - dead, UNSTARTED), *([(dead, ABSORBED)] if dead != 0 else [])), on_start
+    )
 
 
-class Process:
-    def __init__(self, root: Machine, crews: int | None) -> None:
+class ChainGenerator:
+    def __init__(self, root: StateSpace, crews: int | None) -> None:
         self._root, self._crews, self._work = root, crews, 0
         self._require_work(root.width * root.width // 8)
-        self._start: State = []
-        self._units: dict[int, Units] = {}
-        self._placed: list[tuple[Machine, int]] = []
+        self._start: StateVector = []
+        self._units: dict[int, LumpedUnits] = {}
+        self._placed: list[tuple[StateSpace, int]] = []
         """Children before their parents."""
-        self._reserves: dict[int, int] = {}
+        self._pool_of: dict[int, int] = {}
         """For the bank of a unit that a pool replaces, the bank of that pool."""
         self._place(root, {})
         stored = {
             at + x.offsets[1]
             for x, at in self._placed
-            if isinstance(x, Supplied) and x.dormancy == 0
+            if isinstance(x, SparePoolSpace) and x.dormancy == 0
         }
-        self._laws = {at: _laws(x.life, at in stored) for at, x in self._units.items()}
-        self._crew_line = [
-            at for at, x in self._units.items() if x.repair and at not in self._reserves
+        self._initial_phases = {
+            at: _initial_phases(x.life, at in stored) for at, x in self._units.items()
+        }
+        self._crew_queue = [
+            at for at, x in self._units.items() if x.repair and at not in self._pool_of
         ]
-        self._pool_lines = defaultdict(list)
-        for at, reserve in self._reserves.items():
-            self._pool_lines[reserve].append(at)
+        self._pool_queues = defaultdict(list)
+        for at, pool_at in self._pool_of.items():
+            self._pool_queues[pool_at].append(at)
         self._switching = [
-            (x, at) for x, at in self._placed if isinstance(x, Switchover | Supplied)
+            (x, at) for x, at in self._placed if isinstance(x, StandbySpace | SparePoolSpace)
         ]
-        self._waking = [at for at, laws in self._laws.items() if laws.birth[0][1] == FRESH]
-        self._waking = list(self._units) if self._waking else []
+        self._unstarted = [
+            at for at, laws in self._initial_phases.items() if laws.new[0][1] == UNSTARTED
+        ]
+        self._unstarted = list(self._units) if self._unstarted else []
 
-    def _place(self, x: Machine, pools: Mapping[Hashable, int]) -> None:
+    def _place(self, x: StateSpace, pools: Mapping[Hashable, int]) -> None:
         at = len(self._start)
         self._start += x.own
-        if isinstance(x, Units):
+        if isinstance(x, LumpedUnits):
             self._units[at] = x
             if x.pool in pools:
-                self._reserves[at] = pools[x.pool]
+                self._pool_of[at] = pools[x.pool]
             return
-        pools = {**pools, x.key: at + x.offsets[1]} if isinstance(x, Supplied) else pools
+        pools = {**pools, x.key: at + x.offsets[1]} if isinstance(x, SparePoolSpace) else pools
         for child in x.children:
             self._place(child, pools)
         self._placed.append((x, at))
@@ -115,158 +121,178 @@ class Process:
 
     # --- Events
 
-    def _running(self, state: State) -> Iterator[tuple[Machine, int, Expr, int]]:
+    def _running(self, state: StateVector) -> Iterator[tuple[StateSpace, int, Expr, int]]:
         """Each machine with its place, its speed, and the like ones that it stands for."""
         waiting = [(self._root, 0, S.One, 1)]
         for x, at, speed, copies in waiting:
             for i, own, n in x.running(state, at) if x.children else ():
-                own = speed if own is S.One else times(speed, own)
+                own = speed if own is S.One else cached_product(speed, own)
                 waiting.append((x.children[i], at + x.offsets[i], own, copies * n))
         return iter(waiting)
 
-    def _events(self, state: State) -> Iterator[tuple[Expr, State]]:
+    def _events(self, state: StateVector) -> Iterator[tuple[Expr, StateVector]]:
         for x, at, speed, copies in self._running(state):
-            if isinstance(x, Shaken) and speed != 0:
-                yield times(times(x.rate, speed), copies), self._shaken(x, at, state)
-            if not isinstance(x, Units):
+            if isinstance(x, ShockSpace) and speed != 0:
+                yield (
+                    cached_product(cached_product(x.rate, speed), copies),
+                    self._after_shock(x, at, state),
+                )
+            if not isinstance(x, LumpedUnits):
                 continue
-            bank = state[at]
-            for phase, count in bank.working if speed != 0 else ():
+            lumped = state[at]
+            for phase, count in lumped.working if speed != 0 else ():
                 for rate, to in x.life.moves[phase]:
-                    after, left = list(state), added(bank.working, phase, -1)
-                    after[at] = bank._replace(working=left)
+                    after, left = list(state), added(lumped.working, phase, -1)
+                    after[at] = lumped._replace(working=left)
                     self._enter(after, at, to, 1)
-                    yield times(times(rate, speed), count * copies), after
-            for phase, count in bank.mending:
+                    yield cached_product(cached_product(rate, speed), count * copies), after
+            for phase, count in lumped.in_repair:
                 for rate, to in x.repair.moves[phase] if x.repair else ():
-                    after, left = list(state), added(bank.mending, phase, -1)
-                    after[at] = bank._replace(mending=left if to == ENDED else added(left, to, 1))
-                    outcomes = self._born(at, 1, after) if to == ENDED else [(S.One, after)]
-                    yield from ((times(times(rate, p), count * copies), s) for p, s in outcomes)
+                    after, left = list(state), added(lumped.in_repair, phase, -1)
+                    after[at] = lumped._replace(
+                        in_repair=left if to == ABSORBED else added(left, to, 1)
+                    )
+                    outcomes = self._renew(at, 1, after) if to == ABSORBED else [(S.One, after)]
+                    yield from (
+                        (cached_product(cached_product(rate, p), count * copies), s)
+                        for p, s in outcomes
+                    )
 
-    def _enter(self, state: State, at: int, phase: int, count: int) -> None:
+    def _enter(self, state: StateVector, at: int, phase: int, count: int) -> None:
         """Some units begin a phase of their life, or fail."""
-        bank = state[at]
-        if phase != ENDED:
-            state[at] = bank._replace(working=added(bank.working, phase, count))
-        elif at in self._reserves or self._units[at].repair:
-            state[at] = bank._replace(waiting=added(bank.waiting, LAST, count))
-            if at in self._reserves:
-                self._enter(state, self._reserves[at], ENDED, count)
+        lumped = state[at]
+        if phase != ABSORBED:
+            state[at] = lumped._replace(working=added(lumped.working, phase, count))
+        elif at in self._pool_of or self._units[at].repair:
+            state[at] = lumped._replace(waiting=added(lumped.waiting, END_OF_QUEUE, count))
+            if at in self._pool_of:
+                self._enter(state, self._pool_of[at], ABSORBED, count)
 
-    def _scatter(self, at: int, count: int, choices: Choices, state: State) -> Outcomes:
+    def _distribute(
+        self, at: int, count: int, choices: WeightedPhases, state: StateVector
+    ) -> Outcomes:
         outcomes = []
-        for chance, counts in scattered(count, choices):
-            outcomes.append((chance, after := list(state)))
+        for probability, counts in multinomial_outcomes(count, choices):
+            outcomes.append((probability, after := list(state)))
             for phase, n in counts:
                 self._enter(after, at, phase, n)
         return outcomes
 
-    def _born(self, at: int, count: int, state: State) -> Outcomes:
-        return self._scatter(at, count, self._laws[at].birth, state)
+    def _renew(self, at: int, count: int, state: StateVector) -> Outcomes:
+        return self._distribute(at, count, self._initial_phases[at].new, state)
 
-    def _shaken(self, x: Shaken, at: int, state: State) -> State:
+    def _after_shock(self, x: ShockSpace, at: int, state: StateVector) -> StateVector:
         after = list(state)
         for place in range(at, at + x.width):
             if place in self._units and x.key in self._units[place].shocks:
                 after[place] = state[place]._replace(working=())
-                self._enter(after, place, ENDED, total(state[place].working))
+                self._enter(after, place, ABSORBED, total(state[place].working))
         return after
 
     # --- What takes no time
 
-    def _then(self, outcomes: Outcomes, step: _Step, again: bool = False) -> Outcomes:
+    def _then(
+        self, outcomes: Outcomes, step: _ImmediateTransition, again: bool = False
+    ) -> Outcomes:
         """Each outcome after a step; with ``again``, until it has no more to do."""
         done: Outcomes = []
         while outcomes:
             going: dict[tuple[Hashable, ...], Expr] = {}
-            for chance, state in outcomes:
+            for probability, state in outcomes:
                 if (found := step(state)) is None:
-                    done.append((chance, state))
+                    done.append((probability, state))
                     continue
                 self._require_work(len(found) * (len(state) + _EVENT_COST))
                 for p, after in found:
                     if p != 0:
-                        known, p = going.get(key := tuple(after)), times(chance, p)
+                        known, p = going.get(key := tuple(after)), cached_product(probability, p)
                         going[key] = p if known is None else known + p
-            outcomes = [(chance, list(key)) for key, chance in going.items()]
+            outcomes = [(probability, list(key)) for key, probability in going.items()]
             if not again:
                 return done + outcomes
         return done
 
-    def _supplied(self, reserve: int, state: State) -> Outcomes | None:
+    def _install_spare(self, pool_at: int, state: StateVector) -> Outcomes | None:
         """A spare, chosen at random, takes the place that has been empty longest."""
-        spares, line = state[reserve].working, self._pool_lines[reserve]
-        if not any(state[at].waiting for at in line):
+        spares, queue = state[pool_at].working, self._pool_queues[pool_at]
+        if not any(state[at].waiting for at in queue):
             return None
-        if not spares and self._units[reserve].repair:
+        if not spares and self._units[pool_at].repair:
             return None
         if not spares:
             return [
-                (S.One, [x._replace(waiting=()) if i in line else x for i, x in enumerate(state)])
+                (S.One, [x._replace(waiting=()) if i in queue else x for i, x in enumerate(state)])
             ]
         outcomes = []
-        for chance, at, served in first_in_line(state, line):
+        for probability, at, served in next_in_queue(state, queue):
             for phase, count in spares:
-                outcomes.append((chance * count / total(spares), after := list(served)))
-                after[reserve] = state[reserve]._replace(working=added(spares, phase, -1))
+                outcomes.append((probability * count / total(spares), after := list(served)))
+                after[pool_at] = state[pool_at]._replace(working=added(spares, phase, -1))
                 self._enter(after, at, phase, 1)
         return outcomes
 
-    def _woken(self, state: State) -> Outcomes | None:
-        if not any(state[at].working and state[at].working[0][0] == FRESH for at in self._waking):
+    def _start_units(self, state: StateVector) -> Outcomes | None:
+        if not any(
+            state[at].working and state[at].working[0][0] == UNSTARTED for at in self._unstarted
+        ):
             return None
-        for _, at, speed, _ in (own for own in self._running(state) if isinstance(own[0], Units)):
-            if speed != 0 and (counts := state[at].working) and counts[0][0] == FRESH:
+        for _, at, speed, _ in (
+            own for own in self._running(state) if isinstance(own[0], LumpedUnits)
+        ):
+            if speed != 0 and (counts := state[at].working) and counts[0][0] == UNSTARTED:
                 after = [*state[:at], state[at]._replace(working=counts[1:]), *state[at + 1 :]]
-                return self._scatter(at, counts[0][1], self._laws[at].waking, after)
+                return self._distribute(at, counts[0][1], self._initial_phases[at].on_start, after)
         return None
 
-    def _served(self, state: State) -> Outcomes | None:
-        line = [at for at in self._crew_line if state[at].waiting]
-        if not line:
+    def _assign_crews(self, state: StateVector) -> Outcomes | None:
+        queue = [at for at in self._crew_queue if state[at].waiting]
+        if not queue:
             return None
-        free = waiting = sum(total(state[at].waiting) for at in line)
+        free = waiting = sum(total(state[at].waiting) for at in queue)
         if self._crews is not None:
-            free = self._crews - sum([total(state[at].mending) for at in self._crew_line])
+            free = self._crews - sum([total(state[at].in_repair) for at in self._crew_queue])
         if not free:
             return None
-        count, turns = 1, first_in_line(state, line)
+        count, turns = 1, next_in_queue(state, queue)
         if free >= waiting:
-            count, after = total(state[line[0]].waiting), list(state)
-            after[line[0]] = state[line[0]]._replace(waiting=())
-            turns = iter([(S.One, line[0], after)])
+            count, after = total(state[queue[0]].waiting), list(state)
+            after[queue[0]] = state[queue[0]]._replace(waiting=())
+            turns = iter([(S.One, queue[0], after)])
         outcomes = []
-        for chance, at, served in turns:
+        for probability, at, served in turns:
             repair = self._units[at].repair
-            for p, counts in scattered(count, repair.start if repair else ()):
-                mending = served[at].mending
+            for p, counts in multinomial_outcomes(count, repair.start if repair else ()):
+                in_repair = served[at].in_repair
                 for phase, n in counts:
-                    mending = added(mending, phase, n)
-                after = [*served[:at], served[at]._replace(mending=mending), *served[at + 1 :]]
-                outcomes.append((times(chance, p), after))
+                    in_repair = added(in_repair, phase, n)
+                after = [*served[:at], served[at]._replace(in_repair=in_repair), *served[at + 1 :]]
+                outcomes.append((cached_product(probability, p), after))
         return outcomes
 
-    def _settled(
-        self, outcomes: Outcomes, before: State | None, stop: bool
+    def _tangible_states(
+        self, outcomes: Outcomes, before: StateVector | None, stop: bool
     ) -> Iterator[tuple[Expr, tuple[Hashable, ...] | None]]:
         """With ``stop``, ``None`` stands for every state in which the whole is down."""
         for x, at in self._switching:
-            if isinstance(x, Supplied):
-                outcomes = self._then(outcomes, partial(self._supplied, at + x.offsets[1]), True)
+            if isinstance(x, SparePoolSpace):
+                outcomes = self._then(
+                    outcomes, partial(self._install_spare, at + x.offsets[1]), True
+                )
             else:
-                outcomes = self._then(outcomes, partial(x.settled, before=before, at=at))
+                outcomes = self._then(
+                    outcomes, partial(x.immediate_transitions, before=before, at=at)
+                )
         if stop:
             works = [self._root.working(state, 0) for _, state in outcomes]
             yield from ((own[0], None) for own, up in zip(outcomes, works, strict=True) if not up)
             outcomes = [own for own, up in zip(outcomes, works, strict=True) if up]
-        outcomes = self._then(outcomes, self._woken, True) if self._waking else outcomes
-        for chance, state in self._then(outcomes, self._served, True):
-            for line in (self._crew_line, *self._pool_lines.values()):
-                close_ranks(state, line)
-            for machine, at in self._placed:
-                machine.sort(state, at)
-            yield chance, tuple(state)
+        outcomes = self._then(outcomes, self._start_units, True) if self._unstarted else outcomes
+        for probability, state in self._then(outcomes, self._assign_crews, True):
+            for queue in (self._crew_queue, *self._pool_queues.values()):
+                renumber_queue(state, queue)
+            for space, at in self._placed:
+                space.sort(state, at)
+            yield probability, tuple(state)
 
     # --- The chain
 
@@ -275,7 +301,7 @@ class Process:
         outcomes: Outcomes = [(S.One, self._start)]
         for at, x in self._units.items():
             require_states(0 if stop or not any(x.life.moves) else x.count, most)
-            outcomes = self._then(outcomes, partial(self._born, at, x.count))
+            outcomes = self._then(outcomes, partial(self._renew, at, x.count))
         states: list[tuple[Hashable, ...]] = []
         numbers: dict[tuple[Hashable, ...] | None, int] = {None: -1}
 
@@ -286,49 +312,52 @@ class Process:
                 require_states(len(states), most)
             return numbers[state]
 
-        first = [(number(state), chance) for chance, state in self._settled(outcomes, None, stop)]
+        first = [
+            (number(state), probability)
+            for probability, state in self._tangible_states(outcomes, None, stop)
+        ]
         edges = []
         for i, own in enumerate(states):
             for rate, after in self._events(before := list(own)):
                 self._require_work(len(after) + _EVENT_COST)
-                for chance, state in self._settled([(S.One, after)], before, stop):
-                    edges.append((i, number(state), times(rate, chance)))
+                for probability, state in self._tangible_states([(S.One, after)], before, stop):
+                    edges.append((i, number(state), cached_product(rate, probability)))
         size, start = len(states) + stop, defaultdict(list)
-        for i, chance in first:
-            start[i % size].append(chance)
+        for i, probability in first:
+            start[i % size].append(probability)
         return Chain.of(
             ((i, j % size, rate) for i, j, rate in edges),
-            {i: Add(*chances) for i, chances in start.items()},
+            {i: Add(*probabilities) for i, probabilities in start.items()},
             [stop or bool(self._root.working(list(own), 0)) for own in states] + [False] * stop,
             lambda i: self._label(list(states[i])) if i < len(states) else ["down"],
         )
 
-    def _label(self, state: State) -> list[str]:
-        news = [(x.label, self._news(at, state[at])) for at, x in self._units.items()]
+    def _label(self, state: StateVector) -> list[str]:
+        news = [(x.label, self._describe_units(at, state[at])) for at, x in self._units.items()]
         named = len({label for label, _ in news}) > 1
         lines = [f"{label}: {text}" if named else text for label, text in news if text]
         for x, at in self._placed:
-            if isinstance(x, Switchover) and state[at]:
+            if isinstance(x, StandbySpace) and state[at]:
                 lines.append(f"spare {state[at]} in service")
         return lines or ["all work"]
 
-    def _news(self, at: int, bank: Bank) -> str:
+    def _describe_units(self, at: int, lumped: UnitCounts) -> str:
         """What is not as new about some units."""
         x, words = self._units[at], []
 
         def say(count: int, text: str) -> None:
             words.extend([f"{count} {text}" if several else text] if count else [])
 
-        several = x.count > 1 or at in self._pool_lines
-        for phase, count in bank.working if len(x.life.moves) > 1 else ():
-            say(count, "new" if phase == FRESH else f"in phase {phase + 1}")
-        for phase, count in bank.mending:
+        several = x.count > 1 or at in self._pool_queues
+        for phase, count in lumped.working if len(x.life.moves) > 1 else ():
+            say(count, "new" if phase == UNSTARTED else f"in phase {phase + 1}")
+        for phase, count in lumped.in_repair:
             say(
                 count,
                 f"in repair phase {phase + 1}" if x.repair and x.repair.moves[1:] else "in repair",
             )
-        for place, count in bank.waiting:
-            lines = self._pool_lines.get(self._reserves.get(at, -1), self._crew_line)
+        for place, count in lumped.waiting:
+            lines = self._pool_queues.get(self._pool_of.get(at, -1), self._crew_queue)
             say(count, "waiting" + (f" (turn {place + 1})" if len(lines) > 2 else ""))
-        say(0 if x.repair else x.count - total(bank.working) - total(bank.waiting), "failed")
+        say(0 if x.repair else x.count - total(lumped.working) - total(lumped.waiting), "failed")
         return ", ".join(words)
