@@ -23,6 +23,7 @@ from pickled import (
     results,
     sum_over_roots,
 )
+from released import SECOND_RELEASE
 from scipy.linalg import expm
 from systems import E, close
 
@@ -144,3 +145,24 @@ def test_a_pickle_of_a_later_release_says_so():
 def test_a_tag_is_given_once():
     with pytest.raises(rs.RelsymError, match="already belongs to Weibull"):
         type("Impostor", (rs.Lifetime,), {}, tag="weibull")
+
+
+def pinned(commit):
+    return pickle.loads((HERE / "data" / f"release-{commit}.pickle").read_bytes())
+
+
+RELEASES = {"f1ea31f": SECOND_RELEASE}
+
+
+@pytest.mark.parametrize(("commit", "name"), [(c, x) for c in RELEASES for x in RELEASES[c]])
+def test_a_value_of_a_release_answers_as_a_fresh_one(commit, name):
+    make, answers = RELEASES[commit][name]
+    old = pickle.loads(pinned(commit)[name])
+    assert answers(old) == answers(make()) == answers(pickle.loads(pickle.dumps(old)))
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_the_classes_and_functions_of_a_release_are_todays(commit):
+    names = pickle.loads(pinned(commit)["public names"])
+    assert len(names) > 40
+    assert names == {name: getattr(rs, name) for name in names}
