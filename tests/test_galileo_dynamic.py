@@ -14,6 +14,7 @@ from systems import close
 
 import relsym as rs
 from relsym.models.dynamic import symmetry
+from relsym.models.dynamic.module import DynamicModule
 from relsym.protocol.tree import walk
 
 ABC = "A lambda=1 dorm=0; B lambda=2 dorm=0.5; C lambda=3 dorm=0;"
@@ -26,7 +27,7 @@ def system(text):
 
 
 def states(tree):
-    return [x._chain().graph.size for x in walk(tree.system) if x._traits.chained]
+    return [x._chain().graph.size for x in walk(tree.system) if isinstance(x, DynamicModule)]
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,8 @@ IMPORTS = {
 
 def layer(module):
     """Its height. The modules at the top of the package lie under all the layers."""
+    if module.startswith("relsym.queries.states"):
+        return LAYERS.index("models")  # it holds the state-space rules of the kinds
     part = [*module.split("."), "_public"][1]
     return LAYERS.index(part) if part in LAYERS else -1
 

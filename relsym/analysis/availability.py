@@ -16,17 +16,17 @@ from relsym.analysis import solving
 from relsym.analysis.equivalence import RHO, Columns, FactorEquation
 from relsym.analysis.factor_formulas import FactorQuestion, kept, no_formula, require_a_factor
 from relsym.errors import AccuracyError, InputError, InputTypeError
-from relsym.models.lifetime import Lifetime
 from relsym.models.repair import availabilities
-from relsym.models.repair.plant import Plant, status_of
+from relsym.models.repair.plant import Plant, availability_model_of
 from relsym.models.repair.plant import plant as read_plant
-from relsym.models.repair.repairable import FactorTarget, Repairable, reduced_status
+from relsym.models.repair.repairable import FactorTarget, Repairable, reduced_availability_model
 from relsym.numeric import points
 from relsym.numeric.answers import batch as batches
 from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
 from relsym.numeric.inputs import read, shown
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol.arguments import Names, Numbers, Params, Result, Value, one_of
+from relsym.protocol.node import Node
 from relsym.protocol.parameters import t as time_symbol
 from relsym.protocol.tree import chosen
 from relsym.queries import conditions, formulas, kernels, numbers
@@ -81,22 +81,22 @@ def aref(
     >>> round(rs.aref(plant, plant.improve(rs.Hot())), 12)
     0.1
     """
-    model, goal = reduced(plant, reduce, of), status_of(read_plant(better, "better"))
-    given = numbers.bind([status_of(plant), goal], params, t=t)
+    model, goal = reduced(plant, reduce, of), availability_model_of(read_plant(better, "better"))
+    given = numbers.bind([availability_model_of(plant), goal], params, t=t)
     batch = batches.Batch({"t": read(t, "t"), **given})
-    return _factor(status_of(plant), model, goal, batch, strict, digits)
+    return _factor(availability_model_of(plant), model, goal, batch, strict, digits)
 
 
 @whatever_the_tail
 def _factor(
-    status: Lifetime,
-    model: Lifetime,
-    goal: Lifetime,
+    original: Node,
+    model: Node,
+    goal: Node,
     batch: batches.Batch,
     strict: bool,
     digits: int | None,
 ) -> Result:
-    return _Availability(status, model).answer(goal, batch, strict, digits)
+    return _Availability(original, model).answer(goal, batch, strict, digits)
 
 
 def aref_formula(
@@ -139,14 +139,17 @@ def aref_formula(
     lambda/(2*lambda + mu)
     """
     reduce = kept(reduce)
-    model, goal = reduced(plant, reduce, of), status_of(read_plant(better, "better"))
+    model, goal = reduced(plant, reduce, of), availability_model_of(read_plant(better, "better"))
     time, given = (
         formulas.read_time(t),
-        [*conditions.parameter_ranges(status_of(plant)), *conditions.parameter_ranges(goal)],
+        [
+            *conditions.parameter_ranges(availability_model_of(plant)),
+            *conditions.parameter_ranges(goal),
+        ],
     )
     if time.has(time_symbol) and time != time_symbol:
         return aref_formula(plant, better, reduce, of, time_symbol).subs(time_symbol, time)
-    own, target = (availabilities.own_formula(x, "cdf", time) for x in (model, goal))
+    own, target = (availabilities.measure_formula(x, "unavailability", time) for x in (model, goal))
     if (roots := solutions.roots_in(own - target, RHO)) is not None:
         found = solving.sound_root(roots, own, RHO, target, given)
     else:
@@ -162,8 +165,8 @@ def aref_formula(
 
 
 class _AvailabilityQuestion(FactorQuestion, tag="availability_question"):
-    def models_of(self, subjects: Sequence[Any]) -> list[Lifetime]:
-        return list(map(status_of, subjects))
+    def models_of(self, subjects: Sequence[Any]) -> list[Node]:
+        return list(map(availability_model_of, subjects))
 
     def _closed_form(self, *subjects: Any, **options: Any) -> Expr:
         return aref_formula(*subjects, **options)
@@ -172,7 +175,7 @@ class _AvailabilityQuestion(FactorQuestion, tag="availability_question"):
         return aref(*subjects, **options)
 
 
-def reduced(plant: Repairable, reduce: Names, of: FactorTarget) -> Lifetime:
+def reduced(plant: Repairable, reduce: Names, of: FactorTarget) -> Node:
     """What gives the availability of the plant with the unknown factor on the chosen parts."""
     if not isinstance(plant, Repairable):
         raise InputTypeError(
@@ -180,7 +183,7 @@ def reduced(plant: Repairable, reduce: Names, of: FactorTarget) -> Lifetime:
         )
     if (names := chosen(plant.system, reduce, "reduce")) is not None and not names:
         raise InputError("reduce must name at least one part, or be None for the whole")
-    return reduced_status(plant, names, one_of(of, "of", FactorTarget), RHO)
+    return reduced_availability_model(plant, names, one_of(of, "of", FactorTarget), RHO)
 
 
 def _sides(kernel: Kernel, env: points.Env, size: int) -> list[Array]:
@@ -193,8 +196,8 @@ class _Availability(FactorEquation):
 
     _means = False
 
-    def __init__(self, status: Lifetime, model: Lifetime) -> None:
-        self._system, self._monotone, self.kernel = status, False, kernels.kernel_of(model)
+    def __init__(self, original: Node, model: Node) -> None:
+        self._system, self._monotone, self.kernel = original, False, kernels.kernel_of(model)
         self._models = [model]
 
     @staticmethod

@@ -12,15 +12,17 @@ from relsym.algebra.boolean.circuit import Circuit
 from relsym.algebra.boolean.modules import independent
 from relsym.algebra.boolean.monotone import without_negations
 from relsym.errors import InputError, LimitError
-from relsym.formats.model import Event, Gate, Key, Model
+from relsym.formats.model import Event, Gate, Key, Model, with_share
 from relsym.formats.unavailability import Unavailability
 from relsym.models.distributions.custom import Custom
 from relsym.models.distributions.fixed import Fixed
 from relsym.models.lifetime import Lifetime
+from relsym.models.repair.process import StateProcess, SystemProcess, UpIndicator
 from relsym.models.structures.k_out_of_n import KOutOfN
 from relsym.models.structures.logic import Logic
 from relsym.models.structures.mixture import split_probability
 from relsym.numeric.inputs import shown
+from relsym.protocol.node import Node
 from relsym.protocol.parameters import t
 from relsym.queries.inspection import is_timeless
 
@@ -48,26 +50,36 @@ class Assembly:
         self._names = {literals[key]: key for key in self.gates if isinstance(key, str)}
 
     @cached_property
-    def _units(self) -> list[Lifetime]:
+    def _units(self) -> list[Node]:
         made: dict[Lifetime | Expr, Lifetime] = {}
 
-        def unit(name: str, event: Event) -> Lifetime:
+        def unit(name: str, event: Event) -> Node:
             if isinstance(law := event.law, Lifetime):
                 return split_probability(law, event.share)
             if law.has(t):
                 what = f"{event.place}: the probability of {shown(name)}"
-                return Unavailability(event.share * law, what)
+                maintenance = with_share(event.maintenance, event.share)
+                return Unavailability(
+                    event.share * law, what, repaired=event.repaired, maintenance=maintenance
+                )
             if law not in made:
                 with event.place.blamed(f"in {shown(name)}"):
                     made[law] = Fixed(reliability=1 - law)
             return made[law]
 
-        return [unit(name, event).named(name) for name, event in self.events.items()]
+        return [unit(name, event)._renamed(name) for name, event in self.events.items()]
 
     @cached_property
     def whole(self) -> Lifetime:
-        """For numbers, formulas and cut sets. It need not be a true lifetime."""
+        """Its availability model, for numbers, formulas and cut sets."""
         return Logic(self._circuit, self._root, self._units)
+
+    def process(self, event: str) -> StateProcess:
+        """That of a basic event."""
+        unit = self._units[list(self.events).index(event)]
+        if isinstance(unit, UpIndicator):
+            return unit._process
+        return SystemProcess(unit, lambda: self._lifetime(unit))
 
     @cached_property
     def timed(self) -> str | None:
@@ -122,10 +134,10 @@ class Assembly:
             "importances() and cut_sets() need none"
         )
 
-    def _lifetime(self, unit: Lifetime) -> Lifetime:
+    def _lifetime(self, unit: Node) -> Lifetime:
         name = str(unit.name)
-        law, place, repaired, share = self.events[name]
-        if not isinstance(unit, Unavailability):
+        law, place, repaired, share, _ = self.events[name]
+        if isinstance(unit, Lifetime):
             return unit
         if repaired:
             raise place.error(

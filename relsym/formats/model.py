@@ -25,6 +25,9 @@ Key: TypeAlias = str | int
 
 Connective: TypeAlias = Literal["and", "or", "atleast", "not", "xor"]
 
+Maintenance: TypeAlias = tuple[tuple[str, Expr], ...]
+"""By keyword, the parameters of the built-in law by which an event is repaired or tested."""
+
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,9})?", re.ASCII)
 _LONGEST_NUMBER, _MOST_EXPONENT = 400, 1000
 """The characters of a number, and its power of ten. Both bound the length of its fraction."""
@@ -62,6 +65,12 @@ class Gate(NamedTuple):
     """For "atleast", how many of the inputs must have failed."""
 
 
+def with_share(maintenance: Maintenance, share: Expr) -> Maintenance:
+    """The law of a share of the units. The rest never fail by this cause."""
+    given = dict(maintenance)
+    return tuple((given | {"share": share * given.get("share", 1)}).items()) if given else ()
+
+
 class Event(NamedTuple):
     """It is independent of every other."""
 
@@ -72,6 +81,7 @@ class Event(NamedTuple):
     """Whether that probability is an unavailability, so that the event has no lifetime."""
     share: Expr = sp.S.One
     """The part of that probability that is its own, where a common-cause group splits it."""
+    maintenance: Maintenance = ()
 
 
 @dataclass

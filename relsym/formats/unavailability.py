@@ -1,46 +1,135 @@
-"""An event whose probability is any formula in the time, and need not rise."""
+"""The basic events of a fault tree whose probability is a formula in the time, as processes.
+
+The formula gives the tree its numbers. The states and the sample paths of a repaired or tested
+event come from the law behind it, if the file states one.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from functools import cached_property
+from math import inf
 
 import numpy as np
 import sympy as sp
-from sympy import Expr
+from sympy import Expr, S
+from sympy.core.relational import Relational
 
 from relsym.algebra.building import substitute
-from relsym.errors import InputError
+from relsym.errors import InputError, NoClosedForm
+from relsym.formats.model import Maintenance
+from relsym.models.distributions.custom import Custom
 from relsym.models.lifetime import Lifetime
+from relsym.models.repair import periodic_testing
+from relsym.models.repair.markov_chain import MarkovChain
+from relsym.models.repair.process import (
+    IndependentProcess,
+    Measure,
+    SamplePath,
+    StateProcess,
+    UpIndicator,
+    binary_probabilities,
+    model_path,
+)
+from relsym.models.structures.mixture import split_probability
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluate.formula import Formula
 from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time
-from relsym.protocol.node import FunctionProvider
 from relsym.protocol.parameters import t
 
+_UNAFFECTED = "unaffected"
+"""The state of the units that never fail by this cause, where it has only a share of them."""
 
-class Unavailability(Lifetime):
-    """It is no true lifetime, so no user gets one. It has numbers and a formula."""
 
-    def __init__(self, failed: Expr, what: str) -> None:
-        """``what`` begins the message for a value that is no probability."""
-        self._build(options={"failed": failed, "what": what})
-        vars(self)["_symbols"] = frozenset(failed.free_symbols - {t})
+class Unavailability(UpIndicator):
+    """The up-indicator of an event that is given by its unavailability."""
 
-    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        failed = self._options["failed"]
-        return 1 - (failed if time == t else substitute(failed, {t: time}))
+    def __init__(self, failed: Expr, what: str, **options: Hashable) -> None:
+        """The arguments are those of ``BasicEventProcess``."""
+        self._build(options={"failed": failed, "what": what, **options})
 
-    def _has_atoms(self) -> bool:
-        return True
+    @cached_property
+    def _process(self) -> IndependentProcess:
+        return BasicEventProcess(**self._options)
+
+
+class BasicEventProcess(IndependentProcess):
+    """``failed`` is its probability of being down, and ``what`` names that in a message."""
+
+    def __init__(
+        self, failed: Expr, what: str, repaired: bool = True, maintenance: Maintenance = ()
+    ) -> None:
+        self._failed, self._what, self._repaired = failed, what, repaired
+        self._parameters = dict(maintenance)
+        self._share = self._parameters.pop("share", S.One)
+
+    @cached_property
+    def _law(self) -> StateProcess | None:
+        given = self._parameters
+        if not given:
+            return None
+        if "interval" in given:
+            return periodic_testing.PeriodicallyTestedUnit(**given)
+        states, demand = ("working", "in repair"), given["failure_on_demand"]
+        return MarkovChain(
+            [(*states, given["failure_rate"]), (*states[::-1], given["repair_rate"])],
+            start=dict(zip(states, (1 - demand, demand), strict=True)),
+            up=states[0],
+        )
+
+    def _only_a_formula(self, missing: str) -> NoClosedForm:
+        return NoClosedForm(
+            f"{self._what} is only a formula in the time, which does not settle {missing}"
+        )
+
+    def _formula(self, measure: Measure, time: Expr) -> Expr:
+        if measure == "frequency":
+            raise self._only_a_formula("its failure frequency")
+        failed = self._failed if time == t else substitute(self._failed, {t: time})
+        return 1 - failed if measure == "availability" else failed
 
     def _kernel(self) -> Kernel:
-        return _Formulas(self._options["failed"], self._options["what"], self._symbols)
+        return _FormulaKernel(self._failed, self._what)
+
+    def first_failure(self) -> Lifetime:
+        if self._law is not None:
+            return split_probability(self._law.first_failure(), self._share)
+        if self._repaired:
+            raise self._only_a_formula("its first failure or its sample paths")
+        return Custom(reliability=1 - self._failed)
+
+    def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
+        if self._law is None:
+            return binary_probabilities(Unavailability(self._failed, self._what), time)
+        share = float(self._share)
+        affected = {state: share * p for state, p in self._law._state_probabilities(time).items()}
+        return affected if self._share == 1 else affected | {_UNAFFECTED: float(1 - self._share)}
+
+    def _breakpoints_within(self, start: float, end: float) -> list[float]:
+        if self._law is not None:
+            return self._law._breakpoints_within(start, end)
+        if not self._failed.has(Relational, sp.floor, sp.ceiling, sp.Abs, sp.Min, sp.Max):
+            return []
+        if self._repaired:
+            raise NoClosedForm(
+                f"{self._what} has steps, but follows no one built-in law, so their times are "
+                "not known"
+            )
+        points = map(float, self.first_failure()._breakpoints())
+        return sorted(point for point in points if start < point <= end)
+
+    def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
+        if self._law is None:
+            return model_path(self.first_failure(), end, rng)
+        if rng.random() >= float(self._share):
+            return SamplePath.of([(0.0, _UNAFFECTED, True)])
+        return self._law._sample_path(end, rng)
 
 
-class _Formulas(Kernel):
-    def __init__(self, failed: Expr, what: str, symbols: frozenset[Expr]) -> None:
-        super().__init__((), symbols)
+class _FormulaKernel(Kernel):
+    def __init__(self, failed: Expr, what: str) -> None:
+        super().__init__()
         self._failed, self._what = failed, what
         self._formulas = {"cdf": Formula(failed), "sf": Formula(1 - failed)}
 

@@ -18,7 +18,7 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.tails import overflow, residual, wide
 from relsym.protocol import description
-from relsym.protocol.node import ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.protocol.tree import Traits
 from relsym.queries import formulas, kernels, sums
@@ -26,7 +26,7 @@ from relsym.queries.constants import quotient
 from relsym.queries.inspection import notes
 
 
-class AgeRules(Node):
+class AgeRules(Shortcuts):
     """``R(age + t) / R(age)``.
 
     A reduction of the rate gives the better unit at the same age. One of the hazard or of the time

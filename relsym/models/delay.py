@@ -18,7 +18,7 @@ from relsym.numeric.kernels import transforms
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
 from relsym.protocol.arguments import Reducible
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Improvable, Node, Shortcuts
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.protocol.tree import Traits
 from relsym.queries import exact, formulas, kernels
@@ -26,7 +26,7 @@ from relsym.queries.closed import existence
 from relsym.queries.inspection import notes
 
 
-class DelayRules(Node):
+class DelayRules(Improvable, Shortcuts):
     _traits = Traits(noun="delayed subsystem", linear=True)
 
     def __init__(self, part: Node, delay: Expr) -> None:

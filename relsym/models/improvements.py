@@ -19,6 +19,7 @@ from relsym.models.structures.standby import read_switch, require_spares, standb
 from relsym.models.transforms import clock, hazard
 from relsym.numeric.inputs import shown, whole
 from relsym.protocol.arguments import Reducible, Value, one_of
+from relsym.protocol.node import Improvable, nodes_with
 from relsym.protocol.parameters import as_typed, is_symbolic, parameter, size
 from relsym.protocol.tree import Sharing, rewrite, rewrite_outermost, unnamed, walk
 
@@ -119,7 +120,10 @@ class Duplication(Improvement):
     ) -> Lifetime:
         """``used`` are names that something around the system refers to."""
         taken = set(system.names)
-        kept = {*used, *(name for node in walk(system) for name in node._names_in_use())}
+        kept = {
+            *used,
+            *(name for x in nodes_with(Improvable, system) for name in x._names_in_use()),
+        }
         return each_improved(
             system, names, lambda unit: self._join(unit, self._copies(unit, system, taken, kept))
         )

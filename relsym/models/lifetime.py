@@ -19,7 +19,7 @@ from relsym.numeric.inputs import shown
 from relsym.present import diagram
 from relsym.present import importances as importance_tables
 from relsym.protocol.arguments import Names, Numbers, Params, Result, Value, by_symbol
-from relsym.protocol.node import Node
+from relsym.protocol.node import Improvable, Node
 from relsym.protocol.parameters import parameter
 from relsym.protocol.tree import chosen, refuse_capture, rewrite, substituted, unnamed
 from relsym.queries import importance, importances
@@ -31,7 +31,7 @@ WHOLE_LINE = (
 )
 
 
-class Lifetime(FormulaMethods, NumericMethods, DerivedMethods):
+class Lifetime(FormulaMethods, NumericMethods, DerivedMethods, Improvable):
     """A distribution, a mixture, a standby group or a whole system.
 
     Lifetimes are immutable values. The methods with reliability names give SymPy expressions, and

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -15,6 +16,7 @@ from relsym.present.sheet import Sheet
 from relsym.present.tables import Tabular, csv_text
 from relsym.protocol.arguments import Params
 from relsym.queries.cut_sets import family
+from relsym.queries.numbers import distribution_function
 from relsym.queries.structure_function import Wiring
 from relsym.tags import Tagged
 
@@ -84,7 +86,8 @@ def ranked(
     every, wired = unlisted(tree, most)
     known = bool(least or params) or not tree.whole.free_symbols
     time = 1 if t is None else t
-    weights = [float(x.cdf(time, params=params)) if known else 1.0 for x in wired.variables]
+    failed = partial(distribution_function, which="cdf", t=time, digits=None, params=params)
+    weights = [float(failed(x)) if known else 1.0 for x in wired.variables]
     try:
         found = every.listed(most, weights, least * (1 - _CUTOFF_SLACK))
     except LimitError as error:

@@ -275,6 +275,9 @@ class FaultTree(Tagged, tag="fault_tree"):
             "gates": gates,
             "events": events,
             "shares": shares,
+            "maintenance": {
+                name: x.maintenance for name, x in tree.events.items() if x.maintenance
+            },
         }
 
     @classmethod
@@ -283,11 +286,13 @@ class FaultTree(Tagged, tag="fault_tree"):
             key: models.Gate(c, own, models.Place(*at), k) for key, c, own, *at, k in state["gates"]
         }
         events = {
-            name: models.Event(law, models.Place(*at), mended)
-            for name, law, *at, mended in state["events"]
+            name: models.Event(law, models.Place(*at), repaired)
+            for name, law, *at, repaired in state["events"]
         }
         for name, share in state["shares"].items():
             events[name] = events[name]._replace(share=share)
+        for name, maintenance in state.get("maintenance", {}).items():
+            events[name] = events[name]._replace(maintenance=maintenance)
         return cls(models.Model(gates, events, state["top"]), state["file"])
 
 

@@ -1,8 +1,8 @@
-"""The words in which a kind states how it changes, so that a Markov chain can be made of it.
+"""State-space descriptions of components and groups, from which a Markov chain is generated.
 
-A machine holds no state itself. The state of a whole model is a flat list, in which each machine
-has a stretch: its own entries, and then those of its children. Equal machines are interchangeable,
-so sorting their stretches lumps the states that differ only in which is which.
+A ``StateSpace`` holds no state itself. The state of a model is a flat vector, in which each space
+has a slice: its own entries, and then those of its children. Equal spaces are interchangeable, so
+sorting their slices lumps the states that differ only in which is which.
 """
 
 from __future__ import annotations
@@ -11,9 +11,11 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, groupby
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 from sympy import Expr, S
+
+from relsym.protocol.node import Node
 
 ABSORBED, UNSTARTED = -1, -2
 """In place of a phase: that the time is over, and that it has not begun."""
@@ -244,3 +246,35 @@ class ShockSpace(StateSpace):
 
     key: Hashable
     rate: Expr
+
+
+class StateSpaceProvider(Protocol):
+    """Supplies the state spaces of the parts."""
+
+    def __call__(self, part: Node, /) -> StateSpace: ...
+
+    def unit(self, part: Node, /, repair: Node | None = None) -> LumpedUnits:
+        """A part as one unit, however it is made."""
+
+    def phases(self, part: Node, /) -> PhaseType: ...
+
+    def integer(self, size: Expr) -> int:
+        """A size, which must have its value by now."""
+
+    def labelled(self, label: str | None) -> StateSpaceProvider:
+        """The same, with a name for the units that have none."""
+
+
+class HasStateSpace(Node):
+    """The optional protocol of a kind that states its own place in a Markov chain.
+
+    The rules for units, structures, copies, standby groups and clocks are with the builder.
+    """
+
+    def _state_space(self, of: StateSpaceProvider) -> StateSpace | None:
+        """How its parts affect one another; ``None`` if it counts as one unit."""
+        return None
+
+    def _phase_type(self, of: Callable[[Node], PhaseType]) -> PhaseType | None:
+        """Its time as exponential stages, if its reliability does not show them."""
+        return None

@@ -1,8 +1,9 @@
-"""The node protocol: all that the queries know of a kind of lifetime.
+"""The node protocol: all that the queries know of a kind of model.
 
-A kind states its parameters and parts (by calling ``_build``), one rule for each way of answering,
-and a description. The shortcuts are optional. ``Distribution`` and ``Structure``, in ``models``,
-derive all of this from one formula or one Boolean function, and most new kinds start from those.
+``Node`` is the core. A kind states its parameters and parts (by calling ``_build``), one rule for
+each way of answering, and a description. The other classes are optional protocols: a kind that has
+more to say inherits one, and the queries test for it by ``isinstance``. ``Distribution`` and
+``Structure`` derive every rule from one formula or one Boolean function, and suit most kinds.
 
 The methods have an underscore because they are no part of the public interface. Only ``queries``
 and ``models`` call them; the layers above go through ``queries``.
@@ -10,24 +11,25 @@ and ``models`` call them; the layers above go through ``queries``.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
 from sympy import Expr
 
 from relsym.algebra import piecewise
-from relsym.algebra.markov import chain as markov
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels import program as programs
 from relsym.numeric.kernels.base import Kernel
-from relsym.protocol import description, machines
+from relsym.protocol import description
 from relsym.protocol import gates as events
 from relsym.protocol.arguments import Reducible
 from relsym.protocol.parameters import Requirement, as_typed
-from relsym.protocol.tree import Tree
+from relsym.protocol.tree import Tree, walk
+
+_N = TypeVar("_N", bound="Node")
 
 
 class FunctionProvider(Protocol):
@@ -52,23 +54,6 @@ class Draws(Protocol):
 
     def value(self, parameter: Expr) -> Array:
         """The value of a parameter: one for all the systems, or one for each."""
-
-
-class MachineProvider(Protocol):
-    """Supplies the machines of the parts, for a Markov chain."""
-
-    def __call__(self, part: Node, /) -> machines.StateSpace: ...
-
-    def unit(self, part: Node, /, repair: Node | None = None) -> machines.LumpedUnits:
-        """A part as one unit, however it is made."""
-
-    def phases(self, part: Node, /) -> machines.PhaseType: ...
-
-    def integer(self, size: Expr) -> int:
-        """A size, which must have its value by now."""
-
-    def labelled(self, label: str | None) -> MachineProvider:
-        """The same, with a name for the units that have none."""
 
 
 ExactProvider = Callable[["Node"], "piecewise.PiecewiseExpPoly"]
@@ -126,34 +111,6 @@ class Node(Tree):
         """Whether ``_check_values`` can refuse anything."""
         return type(self)._check_values is not Node._check_values
 
-    def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
-        """This node with its own share of a reduction; that of its parts is seen to after.
-
-        ``None`` if its parameters cannot express it. The node is then wrapped whole.
-        """
-        untimed = not self._values or self._traits.pointwise
-        return self if of == "rate" or (of == "time" and untimed) else None
-
-    def _names_in_use(self) -> Collection[str]:
-        """Those inside it that its parameters refer to. A copy of "a" is then named as "a~2"."""
-        return ()
-
-    def _completions(self) -> Sequence[Node]:
-        """If its reliability is unknown past some time: itself with each of the tails to try."""
-        return ()
-
-    def _unreduced(self) -> Collection[int]:
-        """The places of the parts that are no units, and that its own reduction leaves alone."""
-        return ()
-
-    def _reduced_along(self, names: Collection[str]) -> Collection[int]:
-        """The places of the parts that take a reduction because those with some names do."""
-        return ()
-
-    def _improves_as_falls(self, factor: Expr) -> bool:
-        """Whether it is sure to last longer as a reduction's factor falls, if its parts do."""
-        return self._traits.pointwise or not self.parts
-
     # --- The ways of answering
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
@@ -180,26 +137,6 @@ class Node(Tree):
         """Simulated lifetimes, or ``None`` to have them drawn by inverting the reliability."""
         return None
 
-    def _structure_function(self, gates: events.Gates) -> events.State:
-        """For a structure: that it works, in terms of the states of its parts."""
-        raise self._unstated("_structure_function")
-
-    def _state_space(self, of: MachineProvider) -> machines.StateSpace | None:
-        """How it changes in a Markov chain, if it is neither one unit, a structure nor copies."""
-        return None
-
-    def _phase_type(self, of: Callable[[Node], machines.PhaseType]) -> machines.PhaseType | None:
-        """Its time as exponential stages, if its reliability does not show them."""
-        return None
-
-    def _chain(self) -> markov.Chain | None:
-        """The Markov chain by which it answers."""
-        return None
-
-    def _equivalent(self) -> Node | None:
-        """The lifetime by which it answers."""
-        return None
-
     # --- Presentation
 
     def _describe(self) -> description.Description:
@@ -214,7 +151,55 @@ class Node(Tree):
         keywords = [f"{key}={as_typed(value)}" for key, value in self.parameters.items()]
         return f"{type(self).__name__}({', '.join([*map(repr, self.parts), *keywords])})"
 
-    # --- Shortcuts, which give a closed form or save time. ``None`` means that there is none.
+    # --- The same for every kind
+
+    def _check(self) -> None:
+        for requirement in self._requirements():
+            requirement.check()
+        super()._check()
+        if not self._symbols:
+            self._check_values({})
+
+    def _unstated(self, rule: str) -> NotImplementedError:
+        return NotImplementedError(f"{type(self).__name__} does not state {rule}")
+
+    def __repr__(self) -> str:
+        return self._call() + ("" if self.name is None else f".named({self.name!r})")
+
+
+# --- The optional protocols
+
+
+class Improvable(Node):
+    """Takes a reduction, and can be duplicated. Every lifetime does."""
+
+    def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
+        """This node with its own share of a reduction; that of its parts is seen to after.
+
+        ``None`` if its parameters cannot express it. The node is then wrapped whole.
+        """
+        untimed = not self._values or self._traits.pointwise
+        return self if of == "rate" or (of == "time" and untimed) else None
+
+    def _names_in_use(self) -> Collection[str]:
+        """Those inside it that its parameters refer to. A copy of "a" is then named as "a~2"."""
+        return ()
+
+    def _unreduced(self) -> Collection[int]:
+        """The places of the parts that are no units, and that its own reduction leaves alone."""
+        return ()
+
+    def _reduced_along(self, names: Collection[str]) -> Collection[int]:
+        """The places of the parts that take a reduction because those with some names do."""
+        return ()
+
+    def _improves_as_falls(self, factor: Expr) -> bool:
+        """Whether it is sure to last longer as a reduction's factor falls, if its parts do."""
+        return self._traits.pointwise or not self.parts
+
+
+class Shortcuts(Node):
+    """Knows closed forms, or saves time. ``None`` means that there is no shortcut."""
 
     def _exact_sf(self, of: ExactProvider) -> piecewise.PiecewiseExpPoly | None:
         """The reliability as a piecewise exponential polynomial, given that each part has one."""
@@ -232,44 +217,102 @@ class Node(Tree):
         """Whether its density is simpler than its reliability."""
         return False
 
-    def _threshold(self) -> int | None:
-        """How many parts must work, if it is a structure for which nothing else matters."""
-        return None
-
-    def _summation(self) -> Summation | None:
-        return None
-
-    def _copies(self) -> Group | None:
-        """The sizes, if it is a group of like copies of a part."""
-        return None
-
-    def _listing(self, parts: Sequence[Node]) -> Node:
-        """For a group of copies: the same structure on parts that are listed."""
-        raise self._unstated("_listing")
-
-    def _with_one_apart(self, one: Node) -> Node | None:
-        """For a group of copies: the same with one of them listed, if the rest are then a group."""
-        return None
-
-    def _open_sizes(self) -> frozenset[Expr]:
-        """The symbols whose values turn it into another kind, which then gives its numbers."""
-        return frozenset()
-
     def _compile(self, program: programs.Builder, slot_of: Callable[[Node], int]) -> int | None:
         """Its slot in a numeric program, if it can be a leaf or a gate there and need no kernel."""
         return None
 
-    # --- The same for every kind
 
-    def _check(self) -> None:
-        for requirement in self._requirements():
-            requirement.check()
-        super()._check()
-        if not self._symbols:
-            self._check_values({})
+class BooleanStructure(Node):
+    """Its state is a Boolean function of the states of its parts."""
 
-    def _unstated(self, rule: str) -> NotImplementedError:
-        return NotImplementedError(f"{type(self).__name__} does not state {rule}")
+    def _structure_function(self, gates: events.Gates) -> events.State:
+        """That it works, in terms of the states of its parts."""
+        raise self._unstated("_structure_function")
 
-    def __repr__(self) -> str:
-        return self._call() + ("" if self.name is None else f".named({self.name!r})")
+    def _threshold(self) -> int | None:
+        """How many parts must work, if nothing else matters."""
+        return None
+
+
+class IdenticalCopies(Node):
+    """Repeats one part. Only a series, a parallel or a k-out-of-n group can be listed."""
+
+    def _copies(self) -> Group:
+        raise self._unstated("_copies")
+
+    def _listing(self, parts: Sequence[Node]) -> Node:
+        """The same structure on parts that are listed."""
+        raise self._unstated("_listing")
+
+    def _with_one_apart(self, one: Node) -> Node | None:
+        """The same with one of the copies listed, if the rest are then a group."""
+        return None
+
+
+class SymbolicSize(Node):
+    """Its shape depends on a number of parts, modes or spares, which may be a symbol."""
+
+    def _open_sizes(self) -> frozenset[Expr]:
+        """The symbols whose values turn it into another kind, which then gives its numbers."""
+        raise self._unstated("_open_sizes")
+
+    def _summation(self) -> Summation | None:
+        """If it is a mixture over an index: that sum."""
+        return None
+
+
+class CensoredTail(Node):
+    """Its reliability may be unknown past some time."""
+
+    def _completions(self) -> Sequence[Node]:
+        """Itself with each of the tails to try; none if it is known throughout."""
+        raise self._unstated("_completions")
+
+
+class SolvedByChain(Node):
+    """Answers by a Markov chain, so a system that holds it is best taken as one chain too."""
+
+    def _transition_rates(self) -> Sequence[Expr] | None:
+        """Those of its own chain, or ``None`` if it has none, or that cannot be generated."""
+        raise self._unstated("_transition_rates")
+
+    def _critical_rates(self, is_positive: Callable[[Expr], bool]) -> Sequence[Expr]:
+        """Those that may be 0, if that could split off a closed class of states."""
+        raise self._unstated("_critical_rates")
+
+    def _joint_moment(self, system: Node, k: int) -> Expr | None:
+        """A moment of a system that holds it, if all of that makes one small chain."""
+        raise self._unstated("_joint_moment")
+
+    def _joint_tail(self, system: Node, time: Expr) -> Expr | None:
+        """Likewise, the integral of its reliability from a time on."""
+        raise self._unstated("_joint_tail")
+
+
+# --- What any node can be asked, whichever protocols it has
+
+
+def copies_of(x: Node) -> Group | None:
+    return x._copies() if isinstance(x, IdenticalCopies) else None
+
+
+def threshold_of(x: Node) -> int | None:
+    return x._threshold() if isinstance(x, BooleanStructure) else None
+
+
+def open_sizes_of(x: Node) -> frozenset[Expr]:
+    """Its own, without those of its parts."""
+    return x._open_sizes() if isinstance(x, SymbolicSize) else frozenset()
+
+
+def summation_of(x: Node) -> Summation | None:
+    return x._summation() if isinstance(x, SymbolicSize) else None
+
+
+def shortcut_moment(x: Node, k: int) -> Expr | None:
+    return x._moment_formula(k) if isinstance(x, Shortcuts) else None
+
+
+def nodes_with(protocol: type[_N], root: Node) -> Iterator[_N]:
+    """The nodes of a model that have a protocol."""
+    return (node for node in walk(root) if isinstance(node, protocol))

@@ -50,8 +50,6 @@ class Traits:
     """Its reliability at a time depends on the time only through its parts' at that time."""
     linear: bool = False
     """It uses each part once, so its distribution is linear in that of each."""
-    chained: bool = False
-    """It answers by a Markov chain, so a system that holds it is best taken as one chain too."""
     numeric_only: bool = False
     """It has no formula."""
     whole_line: bool = False

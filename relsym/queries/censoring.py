@@ -7,7 +7,7 @@ Those tails fall by jumps, so a query about a density must first ask for the rel
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypeVar
@@ -21,7 +21,7 @@ from relsym.numeric.accuracy import PROMISE
 from relsym.numeric.arithmetic import PRECISE
 from relsym.numeric.kernels import steps
 from relsym.numeric.precision import mp
-from relsym.protocol.node import Node
+from relsym.protocol.node import CensoredTail, Node
 from relsym.protocol.tree import rewrite, walk
 
 _P = ParamSpec("_P")
@@ -34,11 +34,15 @@ SOON_AFTER = 1 + sp.Rational(1, 10**11)
 @cached(256)
 def completions(x: Node) -> list[Node]:
     """The model with each of the tails in turn; none if its reliability is known throughout."""
-    return [_completed(x, i) for i in range(max(len(node._completions()) for node in walk(x)))]
+    return [_completed(x, i) for i in range(max(len(_tails(node)) for node in walk(x)))]
+
+
+def _tails(x: Node) -> Sequence[Node]:
+    return x._completions() if isinstance(x, CensoredTail) else ()
 
 
 def _completed(x: Node, i: int) -> Node:
-    return rewrite(x, lambda node: own[i] if (own := node._completions()) else node)
+    return rewrite(x, lambda node: own[i] if (own := _tails(node)) else node)
 
 
 def whatever_the_tail(query: Callable[_P, _R]) -> Callable[_P, _R]:

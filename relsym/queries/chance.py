@@ -10,11 +10,11 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels import leaves
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Shortcuts
 from relsym.protocol.tree import Traits
 
 
-class Chance(Node):
+class Chance(Shortcuts):
     """Stands for a perfect or a dead component, or for the choice of a mode. ``Fixed`` is one."""
 
     _traits = Traits(pointwise=True)

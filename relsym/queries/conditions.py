@@ -1,6 +1,6 @@
 """The relations among the symbols that a model's formulas assume."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain, combinations
 
@@ -10,17 +10,16 @@ from sympy import Expr, S
 from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.integration.constants import Constants
 from relsym.algebra.integration.engine import Solution
-from relsym.algebra.markov.chain import Chain, Graph
 from relsym.caching import cached
-from relsym.errors import LimitError, NoClosedForm
+from relsym.errors import LimitError
 from relsym.protocol.arguments import Relation
-from relsym.protocol.node import Node
+from relsym.protocol.node import Node, SolvedByChain, nodes_with
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import walk
 from relsym.queries.closed.assumptions import ranges
 from relsym.queries.closed.existence import unguarded
 from relsym.queries.closed.integrals import working
-from relsym.queries.exact import deriving, short_exact_sf
+from relsym.queries.exact import all_divisors, deriving, short_exact_sf
 from relsym.queries.formulas import moment
 from relsym.queries.sums import instances, summations, weighted_sum
 
@@ -84,7 +83,7 @@ def requirements(x: Node, zeros: bool) -> list[Requirement]:
     """
     if not x._symbols:
         return []
-    zeros = zeros and not any(_chains(x))
+    zeros = zeros and not _chains(x)
     found = [q._replace(or_zero=q.or_zero and zeros) for n in walk(x) for q in n._requirements()]
     for s in sp.ordered(x._symbols):
         if s.is_nonnegative or s.is_nonpositive:
@@ -94,11 +93,10 @@ def requirements(x: Node, zeros: bool) -> list[Requirement]:
     return found + [Requirement("a rate", rate, "positive") for rate in needed_rates(x)]
 
 
-def _chains(x: Node) -> Iterator[Chain]:
-    for node in dict.fromkeys(walk(x)):
-        if node._symbols and node._traits.chained:
-            with suppress(NoClosedForm, LimitError):
-                yield from filter(None, [node._chain()])
+def _chains(x: Node) -> dict[SolvedByChain, Sequence[Expr]]:
+    """The transition rates of each node that holds symbols and has a Markov chain."""
+    pairs = ((y, y._transition_rates()) for y in nodes_with(SolvedByChain, x) if y._symbols)
+    return {node: rates for node, rates in pairs if rates is not None}
 
 
 @cached(64)
@@ -107,15 +105,15 @@ def needed_rates(x: Node) -> list[Expr]:
 
     The long run is continuous in the rates just where the number of closed classes stays the same.
     """
-    found: list[Expr] = []
-    for own in _chains(x):
-        positive = {s: sp.Dummy(positive=True) for s in ranges([x])[0] if s.is_Symbol}
-        doubtful = [r for r in dict.fromkeys(own.rates) if not r.xreplace(positive).is_positive]
-        graph, sure = own.graph, [rate not in doubtful for rate in own.rates]
-        without = Graph(graph.size, graph.sources[sure], graph.targets[sure])
-        if without.classes.max() > graph.classes.max():
-            found += [_primitive(rate) for rate in doubtful]
-    return list(dict.fromkeys(found))
+    if not (nodes := _chains(x)):
+        return []
+    positive = {s: sp.Dummy(positive=True) for s in ranges([x])[0] if s.is_Symbol}
+
+    def is_positive(rate: Expr) -> bool:
+        return bool(rate.xreplace(positive).is_positive)
+
+    critical = (rate for node in nodes for rate in node._critical_rates(is_positive))
+    return list(dict.fromkeys(map(_primitive, critical)))
 
 
 def _primitive(rate: Expr) -> Expr:
@@ -127,7 +125,7 @@ def _primitive(rate: Expr) -> Expr:
 def chain_conditions(x: Node) -> list[Relation]:
     """The ranges of the parameters, and the rates that must not vanish."""
     needed = needed_rates(x)
-    weaker = [rate >= 0 for own in _chains(x) for rate in own.rates if _primitive(rate) in needed]
+    weaker = [rate >= 0 for rate in chain(*_chains(x).values()) if _primitive(rate) in needed]
     found = [r for r in parameter_ranges(x) if r not in weaker] + list(map(positivity, needed))
     return [relation for relation in dict.fromkeys(found) if relation != sp.true]
 
@@ -137,7 +135,7 @@ def range_conditions(x: Node) -> list[Relation]:
     found, sums = chain_conditions(x), summations(x)
     model, indexed = instances(x) if sums else (x, [])
     with deriving():
-        divisors = set().union(*[node._divisors() for node in walk(model) if node._symbols])
+        divisors = all_divisors(model)
     for divisor in sorted(_may_vanish(divisors, model), key=sp.default_sort_key):
         # Where the indices meet, the sum has a term of its own.
         meeting = [sp.Eq(a.index, b.index) for a, b in combinations(indexed, 2)]

@@ -12,7 +12,7 @@ from relsym.algebra.piecewise import Measure, PiecewiseExpPoly
 from relsym.algebra.tidy import denominators, tidy
 from relsym.caching import cached
 from relsym.errors import LimitError
-from relsym.protocol.node import Node
+from relsym.protocol.node import Node, Shortcuts, nodes_with, shortcut_moment
 from relsym.protocol.tree import unnamed, walk
 from relsym.queries.closed.existence import guarded
 
@@ -43,6 +43,8 @@ def exact_sf(x: Node) -> PiecewiseExpPoly | None:
 
 @cached(512)
 def _exact_sf(x: Node) -> PiecewiseExpPoly | None:
+    if not isinstance(x, Shortcuts):
+        return None
     # The leaves first: they are cheap, and one outside the algebra settles it.
     if x.parts and any(not node.parts and exact_sf(node) is None for node in walk(x)):
         return None
@@ -78,6 +80,11 @@ def divisors(x: Node) -> set[Expr]:
     return set().union(*map(denominators, printed))
 
 
+def all_divisors(x: Node) -> set[Expr]:
+    """What the forms of a model and of its parts divide by."""
+    return set().union(*[node._divisors() for node in nodes_with(Shortcuts, x) if node._symbols])
+
+
 def measure(x: Node, sf: PiecewiseExpPoly) -> Measure:
     """The distribution of a lifetime, from its reliability."""
     cdf = ONE - sf
@@ -93,7 +100,7 @@ def decaying(sf: PiecewiseExpPoly) -> tuple[PiecewiseExpPoly, Boolean]:
 
 def known_moment(x: Node, k: int) -> Expr | None:
     """A moment that needs no general integral of the reliability, or ``None``."""
-    if x.parts and (result := x._moment_formula(k)) is not None:
+    if x.parts and (result := shortcut_moment(x, k)) is not None:
         return result
     if (function := exact_sf(x)) is not None:
         function, exists = decaying(function)
@@ -101,4 +108,4 @@ def known_moment(x: Node, k: int) -> Expr | None:
             return sp.oo
         area = function.area(k - 1)
         return guarded(area if k == 1 else k * area, exists)
-    return None if x.parts else x._moment_formula(k)
+    return None if x.parts else shortcut_moment(x, k)

@@ -25,7 +25,7 @@ from relsym.numeric.inputs import exact
 from relsym.numeric.integrals.sums import RANGED
 from relsym.numeric.points import Env
 from relsym.protocol.arguments import Value
-from relsym.protocol.node import FunctionProvider, Node
+from relsym.protocol.node import FunctionProvider, Node, SolvedByChain, nodes_with
 from relsym.protocol.tree import unnamed, walk
 from relsym.queries.censoring import SOON_AFTER, completions, whatever_the_tail
 from relsym.queries.closed.existence import combined, guarded
@@ -43,7 +43,6 @@ from relsym.queries.exact import (
 )
 from relsym.queries.kernels import kernel_of, require_whole_tail
 from relsym.queries.sizes import is_sized
-from relsym.queries.states.chains import as_one_chain
 from relsym.queries.sums import summed
 
 _TIME, _LEVEL = sp.symbols("t u", cls=sp.Dummy, positive=True)
@@ -140,7 +139,8 @@ def _tail(x: Node, time: Expr) -> Expr:
     if function is not None:
         function, exists = decaying(function)
         return guarded(function.tail().expression(time), exists)
-    found = as_one_chain(x, lambda solved: solved.tail(time))
+    chained = next(nodes_with(SolvedByChain, x), None)
+    found = None if chained is None else chained._joint_tail(x, time)
     return integrated_moment(x, 1, time) if found is None else found
 
 
@@ -178,8 +178,9 @@ def moment(x: Node, k: int) -> Expr:
 @cached(256)
 def _moment(x: Node, k: int) -> tuple[Expr, list[Solution]]:
     with working() as solutions:
-        if (result := known_moment(x, k)) is None:
-            result = as_one_chain(x, lambda solved: solved.moment(k))
+        result = known_moment(x, k)
+        if result is None and (chained := next(nodes_with(SolvedByChain, x), None)):
+            result = chained._joint_moment(x, k)
         if result is None and (result := integrated_moment(x, k)).has(sp.Integral):
             result = S.Infinity if _diverges(x, k) else result
     return in_order([x], result), solutions
@@ -189,7 +190,7 @@ def _moment(x: Node, k: int) -> tuple[Expr, list[Solution]]:
 def integrate_units(x: Node, k: int) -> None:
     """Put on record the working of each unit's moment, which its own formula skips."""
     for unit in dict.fromkeys(unnamed(node) for node in walk(x) if not node.parts):
-        if not unit._traits.chained and exact_sf(unit) is None:
+        if not isinstance(unit, SolvedByChain) and exact_sf(unit) is None:
             integrated_moment(unit, k)
 
 

@@ -15,7 +15,7 @@ from relsym.algebra.piecewise import PiecewiseExpPoly
 from relsym.errors import InputError, InputTypeError
 from relsym.numeric.inputs import shown
 from relsym.protocol.arguments import Value, one_of
-from relsym.protocol.node import ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.protocol.tree import Traits, rewrite, rewrite_outermost, unnamed, walk
 from relsym.queries.censoring import whatever_the_tail
 from relsym.queries.chance import Chance
@@ -146,7 +146,7 @@ def _structural(function: Wiring, variable: int) -> Expr:
     return sp.Rational(chance(1) - chance(0))
 
 
-class _Cuts(Node):
+class _Cuts(Shortcuts):
     """The system that fails once all the components of one of the given cuts have failed."""
 
     _traits = Traits(pointwise=True, linear=True)

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TypeVar, cast
 
 import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.coefficients import symbols_in
-from relsym.algebra.markov import chain as markov
 from relsym.protocol import description
-from relsym.protocol.node import FunctionProvider, Node
+from relsym.protocol.node import (
+    FunctionProvider,
+    Improvable,
+    Node,
+    SolvedByChain,
+    copies_of,
+    nodes_with,
+    open_sizes_of,
+    summation_of,
+    threshold_of,
+)
 from relsym.protocol.tree import Sharing, rewrite, unnamed, walk
 
 _N = TypeVar("_N", bound=Node)
@@ -35,18 +43,9 @@ def pdf_rule(x: Node, time: Expr, of: FunctionProvider) -> Expr:
     return x._pdf_formula(time, of)
 
 
-def chains_in(x: Node) -> Iterator[markov.Chain]:
-    """The Markov chains by which it and its parts answer."""
-    if (chain := x._chain()) is not None:
-        yield chain
-    else:
-        for part in dict.fromkeys([own] if (own := x._equivalent()) else x.parts):
-            yield from chains_in(part)
-
-
 def has_chains(x: Node) -> bool:
     """Whether some of its units are repaired, or depend on one another."""
-    return any(node._traits.chained for node in walk(x))
+    return any(nodes_with(SolvedByChain, x))
 
 
 def has_atoms(x: Node) -> bool:
@@ -64,24 +63,24 @@ def is_structure(x: Node) -> bool:
 
 def threshold(x: Node) -> int | None:
     """How many of its parts must work, if nothing else matters and they are independent."""
-    return None if x._shares else x._threshold()
+    return None if x._shares else threshold_of(x)
 
 
 def summation_index(x: Node) -> Expr | None:
     """The index, if the node has one part for each value of it."""
-    return x._options.get("index") if x._open_sizes() else None
+    return x._options.get("index") if open_sizes_of(x) else None
 
 
 def size_symbols(x: Node) -> set[Expr]:
     """The symbols in its numbers of parts, modes and spares, less the indices that it runs over."""
     nodes = list(walk(x)) if x._symbols else []
     sizes = [n for node in nodes for key, n in node._values.items() if key in node._traits.sizes]
-    found = set(symbols_in(sp.Tuple(*sizes))).union(*[node._open_sizes() for node in nodes])
+    found = set(symbols_in(sp.Tuple(*sizes))).union(*[open_sizes_of(node) for node in nodes])
     return found - set(map(summation_index, nodes))
 
 
 def is_mixture(x: Node) -> bool:
-    return x._traits.mixture or x._summation() is not None
+    return x._traits.mixture or summation_of(x) is not None
 
 
 def has_copies(x: Node) -> bool:
@@ -107,19 +106,21 @@ def improves_as_falls(x: Node, factor: Expr, exempt: frozenset[str] = frozenset(
     """Whether a model is sure to last longer as a factor falls, given that the named parts do."""
     if factor not in x._symbols or x.name in exempt:
         return True
-    return x._improves_as_falls(factor) and all(
-        improves_as_falls(part, factor, exempt) for part in set(x.parts)
+    return (
+        isinstance(x, Improvable)
+        and x._improves_as_falls(factor)
+        and all(improves_as_falls(part, factor, exempt) for part in set(x.parts))
     )
 
 
 def bare(x: _N) -> _N:
     """Without the names that its distribution does not depend on."""
-    needed = set(shared_names(x)).union(*[node._names_in_use() for node in walk(x)])
+    needed = set(shared_names(x)).union(*[y._names_in_use() for y in nodes_with(Improvable, x)])
 
     def plain(node: _N) -> _N:
         if node.name in needed:
             return node
-        group = node._copies()
+        group = copies_of(node)
         lone = group is not None and group.rule != "spares" and group.n == 1
         return cast(_N, node.parts[0]) if lone and not node._modes else unnamed(node)
 

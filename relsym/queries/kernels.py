@@ -12,7 +12,7 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.numeric.kernels.transforms import KnownMean
 from relsym.numeric.sizes.by_size import BySize
-from relsym.protocol.node import Node
+from relsym.protocol.node import Node, Shortcuts, SolvedByChain, open_sizes_of
 from relsym.protocol.tree import unnamed, walk
 from relsym.queries.closed.expanded import integrated_moment
 from relsym.queries.closed.integrals import working
@@ -48,7 +48,7 @@ def compiler(program: Builder) -> Callable[[Node], int]:
 
     def slot_of(x: Node) -> int:
         if (x := unnamed(x)) not in slots:
-            slot = x._compile(program, slot_of)
+            slot = x._compile(program, slot_of) if isinstance(x, Shortcuts) else None
             slots[x] = program.kernel(own_kernel(x)) if slot is None else slot
         return slots[x]
 
@@ -63,7 +63,7 @@ def own_kernel(x: Node) -> Kernel:
 def by_size(x: Node, typical: Node) -> Kernel:
     """The kernel of a node that becomes another kind once its sizes have values."""
     return BySize(
-        kernel_of(typical), x._symbols, x._open_sizes(), lambda at: kernel_of(at_sizes(x, at))
+        kernel_of(typical), x._symbols, open_sizes_of(x), lambda at: kernel_of(at_sizes(x, at))
     )
 
 
@@ -83,7 +83,7 @@ def moment_formula(x: Node, k: int, precise: bool) -> Expr | None:
     For floats, that is only a unit's own formula. Many digits are worth a search.
     """
     require_whole_tail(x)
-    if ((x.parts or x._traits.chained) and not precise) or any(
+    if ((x.parts or isinstance(x, SolvedByChain)) and not precise) or any(
         node._traits.numeric_only for node in walk(x)
     ):
         return None

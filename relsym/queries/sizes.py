@@ -10,7 +10,7 @@ from relsym.caching import cached
 from relsym.errors import InputError, LimitError
 from relsym.numeric.inputs import shown
 from relsym.numeric.sizes.by_size import Sizes
-from relsym.protocol.node import Node
+from relsym.protocol.node import IdenticalCopies, Node, copies_of, open_sizes_of
 from relsym.protocol.tree import rewrite, substituted, walk
 
 
@@ -26,7 +26,7 @@ def is_sized(x: Node) -> bool:
 @cached(256)
 def open_sizes(x: Node) -> frozenset[Expr]:
     """The symbols that must have values before anything else is known of a model's shape."""
-    return x._open_sizes() or frozenset().union(
+    return open_sizes_of(x) or frozenset().union(
         *map(open_sizes, set(x.parts) if x._symbols else ())
     )
 
@@ -43,7 +43,7 @@ def one_of_the_copies(system: Node, label: str) -> tuple[Node, str]:
     """
 
     def places(x: Node) -> int:
-        unlike = x._traits.copies and x._copies() is None and label in x._modes
+        unlike = x._traits.copies and copies_of(x) is None and label in x._modes
         return 2 if unlike else (x.name == label) + sum(map(places, x.parts))
 
     def visit(x: Node) -> Node:
@@ -51,7 +51,7 @@ def one_of_the_copies(system: Node, label: str) -> tuple[Node, str]:
             return x
         if not x._traits.copies:
             return x._with(parts=map(visit, x.parts))
-        return x._with_one_apart(visit(x.parts[0])) or x
+        return (isinstance(x, IdenticalCopies) and x._with_one_apart(visit(x.parts[0]))) or x
 
     if places(system) > 1:
         raise InputError(
@@ -100,9 +100,10 @@ def written_out(system: Node, whole: Collection[str] = (), named_stay: bool = Tr
 
 
 def _listed(x: Node, copy: Callable[[], Node], named_stay: bool) -> Node:
-    group = x._copies()
+    group = copies_of(x)
     known = group is not None and group.k.is_Integer and group.n.is_Integer
     if group is not None and known and 0 < group.n <= limits.LISTED_COPIES:
+        assert isinstance(x, IdenticalCopies)
         return x._listing([copy() for _ in range(group.n)])
     if named_stay and x.name is not None:
         return x

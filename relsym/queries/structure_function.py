@@ -20,7 +20,7 @@ from relsym.algebra.boolean import build
 from relsym.algebra.boolean.circuit import Circuit, Table
 from relsym.caching import cached
 from relsym.protocol.gates import Gates
-from relsym.protocol.node import Node
+from relsym.protocol.node import BooleanStructure, Node
 from relsym.protocol.tree import Sharing, unnamed, walk
 from relsym.queries.chance import Chance
 from relsym.queries.constants import product
@@ -153,6 +153,7 @@ class _Walk:
         return result
 
     def _structure(self, node: Node, within: str) -> int:
+        assert isinstance(node, BooleanStructure)
         parts, circuit = node.parts, self.wiring.circuit
         gates = Gates(circuit, len(parts), lambda i, label: self._build(parts[i], within, label))
         return gates.finish(node._structure_function(gates))

@@ -14,14 +14,14 @@ from sympy.utilities.iterables import multiset_partitions
 from relsym import limits
 from relsym.algebra.tidy import denominators
 from relsym.errors import LimitError
-from relsym.protocol.node import Node, Summation
+from relsym.protocol.node import Node, Summation, summation_of
 from relsym.protocol.tree import substituted, unnamed, walk
 from relsym.queries.closed.existence import guarded, unguarded
 
 
 def summations(x: Node) -> list[Summation]:
     """The sums anywhere in a model. Each has a symbol as its count."""
-    return [own for node in walk(x) if (own := node._summation())] if x._symbols else []
+    return [own for node in walk(x) if (own := summation_of(node))] if x._symbols else []
 
 
 def weighted_sum(term: Expr, sums: list[Summation]) -> Expr:
@@ -46,7 +46,7 @@ def instances(x: Node) -> tuple[Node, list[Summation]]:
     def visit(node: Node) -> Node:
         if node.name in units:
             return units[node.name]
-        if own := node._summation():
+        if own := summation_of(node):
             index = sp.Symbol(next(names), integer=True, positive=True) if found else own.index
             found.append(Summation(index, own.count, own.weight.xreplace({own.index: index})))
             if len(found) > limits.INDEXED_MIXTURES:
@@ -86,7 +86,7 @@ def _over_modes(x: Node, generic: Expr, result: Callable[[Node], Expr]) -> Expr:
         return weighted_sum(_with_diagonals(model, indices, result, generic), found)
     # The weights sum to 1, so a term needs only the sums over the indices that it holds. Sums that
     # are alike can then take the first indices, which lets their terms merge.
-    alike = len({unnamed(node) for node in walk(x) if node._summation()}) == 1
+    alike = len({unnamed(node) for node in walk(x) if summation_of(node)}) == 1
     groups = defaultdict(list)
     for term in sp.Add.make_args(generic):
         used = [own for own in found if term.has(own.index)]

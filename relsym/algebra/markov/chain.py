@@ -135,6 +135,13 @@ class Chain:
             (self.up & (self.graph.classes >= 0)).any() or not self.up[list(self.start)].all()
         )
 
+    def critical_rates(self, is_positive: Callable[[Expr], bool]) -> list[Expr]:
+        """The rates that may be 0, if that could split off a closed class of states."""
+        doubtful = [rate for rate in dict.fromkeys(self.rates) if not is_positive(rate)]
+        graph, sure = self.graph, [rate not in doubtful for rate in self.rates]
+        without = Graph(graph.size, graph.sources[sure], graph.targets[sure])
+        return doubtful if without.classes.max() > graph.classes.max() else []
+
     def absorbing(self) -> Chain:
         """The chain that stops when it first goes down. Its last state stands for all of those."""
         running = self.up[self.graph.sources]

@@ -70,6 +70,12 @@ class ValuedChain:
         rows = (up, zero + 1), (~up, zero + 1), (up, self.leaving(~self.up))
         return np.stack([np.where(where, value, zero) for where, value in rows])
 
+    @property
+    def indicators(self) -> Array:
+        """A reward for each state, whose mean is the probability of that state."""
+        each = np.eye(self.graph.size, dtype=int).astype(self.start.dtype)
+        return each[:, :, None] + self.start * 0
+
     def among(self, kept: Array, solver: Solver) -> Sojourn:
         graph, edges = self.graph.among(kept)
         return solver(graph, self.rates[edges], self.leaving(~kept)[kept])
@@ -93,7 +99,7 @@ class ValuedChain:
     def cycle(
         self, members: Array, regeneration: int, solver: Solver
     ) -> tuple[Array, Sojourn, Array]:
-        """In a closed class: the states but ``regeneration``, the stay in them, and the rates into them."""
+        """In a closed class: the other states, the stay in them, and the rates into them."""
         others = members & (np.arange(self.graph.size) != regeneration)
         entry = self.summed(self.graph.sources == regeneration, self.graph.targets)
         return others, self.among(others, solver), entry[others]

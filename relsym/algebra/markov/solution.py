@@ -64,8 +64,11 @@ class ChainSolution:
         chain, size = self._valued, self._chain.graph.size
         if chain.graph.size < size:
             return None
-        each = np.eye(size, dtype=int).astype(object)[:, :, None] + chain.start * 0
-        return list(map(self._field.factored, long_run.long_run(chain, each, self._solver)[:, 0]))
+        return list(
+            map(
+                self._field.factored, long_run.long_run(chain, chain.indicators, self._solver)[:, 0]
+            )
+        )
 
     def moment(self, order: int) -> Expr:
         """For a chain that stops when it goes down, a moment of the time that this takes."""

@@ -7,25 +7,27 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym.formats.open_psa.periodic import complete, instant_repair, instant_test
-from relsym.formats.open_psa.values import UNARY, Value, chosen, compared, power, require, rough
+from relsym.formats.open_psa.values import (
+    UNARY,
+    Value,
+    chosen,
+    clock_speed,
+    compared,
+    maintenance_of,
+    power,
+    require,
+)
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.distributions.fixed import Fixed
 from relsym.models.distributions.weibull import Weibull
 from relsym.models.structures.mixture import Mixture
-from relsym.protocol.parameters import t
 
 _exp = UNARY["exp"]
 
 
-def _speed(time: Expr, *parameters: Expr) -> Expr | None:
-    """The time as a multiple of the mission time, if that and the parameters give a lifetime."""
-    is_constant = all(x.is_number for x in (time / t, *parameters))
-    return time / t if is_constant and rough(time / t) > 0 else None
-
-
 def _exponential(rate: Expr, time: Expr) -> Value:
     require("nonnegative", failure_rate=rate, time=time)
-    law = Exponential(rate=rate * speed) if (speed := _speed(time, rate)) else None
+    law = Exponential(rate=rate * speed) if (speed := clock_speed(time, rate)) else None
     return Value(1 - _exp(-rate * time), law)
 
 
@@ -39,14 +41,16 @@ def _repairable(demand: Expr, rate: Expr, repair: Expr, time: Expr) -> Value:
             law = Mixture(modes, [demand, 1 - demand]) if demand.is_number else None
         return Value(demand + (1 - demand) * running.expr, law)
     left = _exp(-(rate + repair) * time)
-    return Value(rate / (rate + repair) * (1 - left) + demand * left, repaired=True)
+    failed = rate / (rate + repair) * (1 - left) + demand * left
+    process = maintenance_of(time, failure_on_demand=demand, failure_rate=rate, repair_rate=repair)
+    return Value(failed, repaired=True, maintenance=process)
 
 
 def _weibull(scale: Expr, shape: Expr, shift: Expr, time: Expr) -> Value:
     require("positive", scale=scale, shape=shape)
     require("nonnegative", time_shift=shift, time=time)
     law = None
-    if speed := _speed(time, scale, shape, shift):
+    if speed := clock_speed(time, scale, shape, shift):
         law = Weibull(shape=shape, scale=scale / speed).delayed(shift / speed)
     if (early := compared(sp.Le, time, shift)) is sp.true:
         return Value(S.Zero)

@@ -11,7 +11,16 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym.errors import InputError
-from relsym.formats.open_psa.values import UNARY, Value, chosen, compared, power, require, rough
+from relsym.formats.open_psa.values import (
+    UNARY,
+    Value,
+    chosen,
+    compared,
+    maintenance_of,
+    power,
+    require,
+    rough,
+)
 from relsym.numeric.evaluate.constants import number
 from relsym.numeric.inputs import binary_fraction
 from relsym.numeric.precision import mp
@@ -23,9 +32,17 @@ _exp = UNARY["exp"]
 
 
 def _periodic(
-    rate: Expr, interval: Expr, first: Expr, time: Expr, down: Callable[[Expr, Expr], Expr]
+    rate: Expr,
+    interval: Expr,
+    first: Expr,
+    time: Expr,
+    down: Callable[[Expr, Expr], Expr],
+    **more: Expr,
 ) -> Value:
-    """``down`` takes the whole periods since the first test, and the time since the last."""
+    """``down`` takes the whole periods since the first test, and the time since the last.
+
+    ``more`` has the other parameters of its ``PeriodicallyTestedUnit``.
+    """
     require("nonnegative", failure_rate=rate, time_of_the_first_test=first, time=time)
     require("positive", time_between_tests=interval)
     before = 1 - _exp(-rate * time)
@@ -33,7 +50,8 @@ def _periodic(
         return Value(before)
     periods = UNARY["ceil"]((time - first) / interval) - 1
     later = down(periods, time - first - periods * interval)
-    return Value(chosen([(before, early)], later), repaired=True)
+    process = maintenance_of(time, failure_rate=rate, interval=interval, first=first, **more)
+    return Value(chosen([(before, early)], later), repaired=True, maintenance=process)
 
 
 def _require_constants(*values: Expr) -> None:
@@ -41,7 +59,7 @@ def _require_constants(*values: Expr) -> None:
         raise InputError("only its last argument may depend on the time")
 
 
-def _mended(rate: Expr, repair: Expr, age: Expr) -> Expr:
+def _repaired(rate: Expr, repair: Expr, age: Expr) -> Expr:
     """The chance that a repair has ended within some time, and the unit has not failed again."""
     if rough(repair - rate) == 0:
         return rate * age * _exp(-rate * age)
@@ -66,7 +84,7 @@ def instant_test(rate: Expr, repair: Expr, interval: Expr, first: Expr, time: Ex
 
     def worse(age: Expr) -> Expr:
         """How much likelier it is to be down at this age, if the last test found it so."""
-        return _exp(-rate * age) - _mended(rate, repair, age)
+        return _exp(-rate * age) - _repaired(rate, repair, age)
 
     def down(periods: Expr, since: Expr) -> Expr:
         if rough(rate) == 0:
@@ -76,7 +94,7 @@ def instant_test(rate: Expr, repair: Expr, interval: Expr, first: Expr, time: Ex
         found = limit + (1 - _exp(-rate * first) - limit) * _to_the(worse(interval), periods)
         return 1 - _exp(-rate * since) + found * worse(since)
 
-    return _periodic(rate, interval, first, time, down)
+    return _periodic(rate, interval, first, time, down, repair_rate=repair)
 
 
 def complete(*arguments: Expr) -> Value:
@@ -92,29 +110,31 @@ def complete(*arguments: Expr) -> Value:
     def passed(age: Expr) -> Expr:
         return (1 - caused) * _exp(-in_test * age)
 
-    mended = partial(_mended, rate, repair)
+    repaired = partial(_repaired, rate, repair)
 
-    def after_test(up: Expr, mending: Expr) -> tuple[Expr, Expr]:
-        failed = 1 - mending - up * passed(length)
+    def after_test(up: Expr, in_repair: Expr) -> tuple[Expr, Expr]:
+        failed = 1 - in_repair - up * passed(length)
         return (
-            up * passed(length) + mending * mended(length),
-            mending * _exp(-repair * length) + found * failed,
+            up * passed(length) + in_repair * repaired(length),
+            in_repair * _exp(-repair * length) + found * failed,
         )
 
-    def later(age: Expr, up: Expr, mending: Expr) -> tuple[Expr, Expr]:
-        return up * _exp(-rate * age) + mending * mended(age), mending * _exp(-repair * age)
+    def later(age: Expr, up: Expr, in_repair: Expr) -> tuple[Expr, Expr]:
+        return up * _exp(-rate * age) + in_repair * repaired(age), in_repair * _exp(-repair * age)
 
     def down(periods: Expr, since: Expr) -> Expr:
         corners = [(S.One, S.Zero), (S.Zero, S.One), (S.Zero, S.Zero)]
         rows = [later(interval - length, *after_test(*corner)) for corner in corners]
-        up, mending = _after_periods(rows, _exp(-rate * first), periods)
-        testing = mending * mended(since) + (up * passed(since) if serves else 0)
+        up, in_repair = _after_periods(rows, _exp(-rate * first), periods)
+        testing = in_repair * repaired(since) + (up * passed(since) if serves else 0)
         # It is linear in the state, so each function of the periods is written only once.
-        by_up, by_mending, by_none = (later(since - length, *after_test(*c))[0] for c in corners)
-        running = by_none + up * (by_up - by_none) + mending * (by_mending - by_none)
+        by_up, by_in_repair, by_none = (later(since - length, *after_test(*c))[0] for c in corners)
+        running = by_none + up * (by_up - by_none) + in_repair * (by_in_repair - by_none)
         return chosen([(1 - testing, compared(sp.Le, since, length))], 1 - running)
 
-    return _periodic(rate, interval, first, time, down)
+    test = {"duration": length, "failure_rate_in_test": in_test, "failure_by_test": caused}
+    test |= {"coverage": found, "available_in_test": serves}
+    return _periodic(rate, interval, first, time, down, repair_rate=repair, **test)
 
 
 def _after_periods(rows: list[tuple[Expr, Expr]], up: Expr, periods: Expr) -> list[Expr]:

@@ -152,7 +152,8 @@ class _Reader:
             value, share = Value(share * value.expr), S.One
         with place.blamed(f"in {shown(name)}"):
             law = value.as_law()
-        self.model.define(name, Event(law or value.expr, place, value.repaired, share))
+        event = Event(law or value.expr, place, value.repaired, share, value.maintenance)
+        self.model.define(name, event)
 
     def _refused(self, name: str, error: Unsupported, place: Place) -> None:
         self._refusals[name] = error

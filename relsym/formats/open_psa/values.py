@@ -12,6 +12,7 @@ from sympy import Expr, S
 from relsym.algebra.building import raised
 from relsym.algebra.effort import tree_size
 from relsym.errors import InputError, LimitError
+from relsym.formats.model import Maintenance, with_share
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.distributions.fixed import Fixed
 from relsym.models.lifetime import Lifetime
@@ -42,6 +43,7 @@ class Value(NamedTuple):
     repaired: bool = False
     condition: Any = None
     """If it is 1 or 0 according to the time, the relation that says when it is 1."""
+    maintenance: Maintenance = ()
 
     @property
     def truth(self) -> Any:
@@ -57,8 +59,10 @@ class Value(NamedTuple):
 
     def times(self, share: Expr) -> Value:
         """That share of a probability. The rest of the units never fail by this cause."""
-        if (law := self.as_law()) is None or not 0 < rough(share) <= 1:
-            return Value(share * self.expr, repaired=self.repaired)
+        law, is_share = self.as_law(), 0 < rough(share) <= 1
+        if law is None or not is_share:
+            maintenance = with_share(self.maintenance, share) if is_share else ()
+            return Value(share * self.expr, repaired=self.repaired, maintenance=maintenance)
         part = law if share == 1 else Mixture([law, Fixed(reliability=1)], [share, 1 - share])
         return Value(share * self.expr, part if len(law.parts) < 2 or share == 1 else None)
 
@@ -72,6 +76,21 @@ def rough(x: Expr) -> Expr:
     if not mp.isfinite(value) or mp.im(value):
         raise InputError("the result is not a real number")
     return S.Zero if mp.mag(value) < -_MOST_BITS else binary_fraction(mp.re(value)._mpf_)
+
+
+def clock_speed(time: Expr, *parameters: Expr) -> Expr | None:
+    """The time as a multiple of the mission time, if that and the parameters give a lifetime."""
+    is_constant = all(x.is_number for x in (time / t, *parameters))
+    return time / t if is_constant and rough(time / t) > 0 else None
+
+
+def maintenance_of(time: Expr, **parameters: Expr) -> Maintenance:
+    """Those of a built-in law on the clock of the mission, if they are constant."""
+    if (speed := clock_speed(time, *parameters.values())) is None:
+        return ()
+    scale = dict.fromkeys(("interval", "first", "duration"), 1 / speed)
+    scale |= dict.fromkeys(("failure_rate", "repair_rate", "failure_rate_in_test"), speed)
+    return tuple((key, value * scale.get(key, 1)) for key, value in parameters.items())
 
 
 def require(within: Range, **values: Expr) -> None:

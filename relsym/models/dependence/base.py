@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 from sympy import Expr
@@ -12,7 +12,7 @@ from relsym.algebra.coefficients import symbols_in
 from relsym.algebra.markov import chain as markov
 from relsym.algebra.markov import long_run
 from relsym.algebra.markov import solution as solutions
-from relsym.errors import NoClosedForm
+from relsym.errors import LimitError, NoClosedForm
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels import program as programs
@@ -21,18 +21,69 @@ from relsym.numeric.markov import kernel as chain_kernel
 from relsym.numeric.sizes import by_size
 from relsym.protocol import description, machines
 from relsym.protocol.arguments import Reducible
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
-from relsym.protocol.tree import Traits, unnamed, walk
+from relsym.protocol.machines import HasStateSpace
+from relsym.protocol.node import (
+    Draws,
+    ExactProvider,
+    FunctionProvider,
+    Node,
+    Shortcuts,
+    SolvedByChain,
+    SymbolicSize,
+)
+from relsym.protocol.tree import unnamed
 from relsym.queries import exact, formulas, kernels, sizes
 from relsym.queries.closed import expanded
 from relsym.queries.inspection import size_symbols
 from relsym.queries.states import chains, phases
 
 
-class MarkovLifetime(Lifetime):
-    """Its reliability is the chance that its chain is up. By default that is its machine's."""
+class ChainModel(SolvedByChain):
+    """A node that gives its Markov chain, from which the rest of the protocol follows."""
 
-    _traits = Traits(chained=True)
+    def _chain(self) -> markov.Chain | None:
+        """``None`` if it answers by the chains of another model."""
+        return None
+
+    def _transition_rates(self) -> Sequence[Expr] | None:
+        try:
+            return None if (chain := self._chain()) is None else chain.rates
+        except (NoClosedForm, LimitError):
+            return None
+
+    def _critical_rates(self, is_positive: Callable[[Expr], bool]) -> Sequence[Expr]:
+        return () if (chain := self._chain()) is None else chain.critical_rates(is_positive)
+
+    def _joint_moment(self, system: Node, k: int) -> Expr | None:
+        return chains.as_one_chain(system, lambda solved: solved.moment(k))
+
+    def _joint_tail(self, system: Node, time: Expr) -> Expr | None:
+        return chains.as_one_chain(system, lambda solved: solved.tail(time))
+
+
+def chains_in(x: Node) -> Iterator[markov.Chain]:
+    """The Markov chains by which a model and its parts answer."""
+    if isinstance(x, ChainModel) and (chain := x._chain()) is not None:
+        yield chain
+    elif isinstance(x, EquivalentLifetime):
+        yield from chains_in(x._equivalent())
+    else:
+        for part in dict.fromkeys(x.parts):
+            yield from chains_in(part)
+
+
+def kernel_by_size(x: SymbolicSize) -> Kernel:
+    """For a node that has another Markov chain at each size."""
+    return by_size.BySize(
+        _AnyChainKernel(),
+        x._symbols,
+        x._open_sizes(),
+        lambda at: kernels.kernel_of(sizes.at_sizes(x, at)),
+    )
+
+
+class MarkovLifetime(Lifetime, ChainModel, HasStateSpace, SymbolicSize, Shortcuts):
+    """The time to absorption of a Markov chain; by default, of that of its state space."""
 
     def _chain(self) -> markov.Chain:
         return chains.chain_of(unnamed(self))
@@ -71,14 +122,9 @@ class MarkovLifetime(Lifetime):
         return symbols_in(own).union(*map(size_symbols, self.parts))
 
     def _kernel(self) -> Kernel:
-        if not (own := self._open_sizes()):
-            return chain_kernel.ChainKernel(self._chain())
-        return by_size.BySize(
-            _AnyChainKernel(),
-            self._symbols,
-            own,
-            lambda at: kernels.kernel_of(sizes.at_sizes(self, at)),
-        )
+        if self._open_sizes():
+            return kernel_by_size(self)
+        return chain_kernel.ChainKernel(self._chain())
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return None if of == "hazard" else self
@@ -92,7 +138,7 @@ class _AnyChainKernel(Kernel):
         return 0
 
 
-class EquivalentLifetime(Lifetime):
+class EquivalentLifetime(Lifetime, HasStateSpace, Shortcuts):
     """It has the distribution of another lifetime; by default, of its first part."""
 
     def _equivalent(self) -> Node:
@@ -124,7 +170,7 @@ class EquivalentLifetime(Lifetime):
         return of(self._equivalent())
 
     def _divisors(self) -> set[Expr]:
-        return set().union(*[node._divisors() for node in walk(self._equivalent())])
+        return exact.all_divisors(self._equivalent())
 
     def _moment_formula(self, k: int) -> Expr | None:
         return formulas.moment(self._equivalent(), k)

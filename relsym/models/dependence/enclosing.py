@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from functools import cache
 
-from relsym.models.lifetime import Lifetime
 from relsym.models.structures.k_out_of_n import KOutOfN
+from relsym.protocol.node import Node, threshold_of
 from relsym.protocol.tree import unnamed
 from relsym.queries.inspection import unit_names
 
 
-def sharing_units(parts: tuple[Lifetime, ...], places: set[int]) -> set[int]:
+def sharing_units(parts: tuple[Node, ...], places: set[int]) -> set[int]:
     """Those places, and the places of all parts that share a unit with them, however far on."""
     names = list(map(unit_names, parts))
     while True:
@@ -20,21 +20,21 @@ def sharing_units(parts: tuple[Lifetime, ...], places: set[int]) -> set[int]:
 
 
 def enclosed(
-    system: Lifetime,
-    is_member: Callable[[Lifetime], bool],
-    wrap: Callable[[Lifetime], Lifetime],
-    opens: Callable[[Lifetime], bool] = lambda x: x._traits.structure,
-) -> Lifetime:
+    system: Node,
+    is_member: Callable[[Node], bool],
+    wrap: Callable[[Node], Node],
+    opens: Callable[[Node], bool] = lambda x: x._traits.structure,
+) -> Node:
     """The system with ``wrap`` around the least independent part that holds every member.
 
     A series or a parallel group is split for that. Only nodes that ``opens`` are looked into.
     """
 
     @cache
-    def holds(x: Lifetime) -> bool:
+    def holds(x: Node) -> bool:
         return is_member(x) or any(map(holds, x.parts))
 
-    def visit(x: Lifetime) -> Lifetime:
+    def visit(x: Node) -> Node:
         if not is_member(x) and opens(x):
             places = {i for i, part in enumerate(x.parts) if holds(part)}
             places, count = sharing_units(x.parts, places) if x._shares else places, len(x.parts)
@@ -42,7 +42,7 @@ def enclosed(
                 return x._with(
                     parts=[visit(p) if i in places else p for i, p in enumerate(x.parts)]
                 )
-            if len(places) < count and (k := x._threshold()) in (1, count):
+            if len(places) < count and (k := threshold_of(x)) in (1, count):
                 inner = KOutOfN(1 if k == 1 else len(places), [x.parts[i] for i in sorted(places)])
                 rest = [part for i, part in enumerate(x.parts) if i not in places]
                 rest.insert(min(places), wrap(inner))

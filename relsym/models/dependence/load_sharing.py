@@ -20,7 +20,7 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import whole
 from relsym.protocol import description, machines
 from relsym.protocol.arguments import Value, sequence
-from relsym.protocol.node import Draws, MachineProvider
+from relsym.protocol.node import Draws
 from relsym.protocol.parameters import Requirement, as_typed, parameter
 from relsym.protocol.tree import Traits
 from relsym.queries import simulation
@@ -64,7 +64,7 @@ def load_sharing(k: int, unit: Lifetime, *, n: int, loads: Iterable[Value]) -> L
 
 
 class LoadSharing(MarkovLifetime, tag="load_sharing"):
-    _traits = Traits(noun="group that shares a load", chained=True)
+    _traits = Traits(noun="group that shares a load")
 
     def __init__(self, k: int, unit: Lifetime, n: int, loads: list[Expr]) -> None:
         self._build({"loads": sp.Tuple(*loads)}, [copies.labelled(unit)], {"k": k, "n": n})
@@ -76,7 +76,7 @@ class LoadSharing(MarkovLifetime, tag="load_sharing"):
     def _requirements(self) -> Iterator[Requirement]:
         return (Requirement("each load", load, "positive") for load in self._values["loads"])
 
-    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
+    def _state_space(self, of: machines.StateSpaceProvider) -> machines.StateSpace:
         units = replace(of.unit(self.parts[0]), count=self._sizes[1])
         return machines.LoadSharingSpace((units,), *self._sizes, self._values["loads"].args)
 

@@ -18,7 +18,7 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
 from relsym.protocol import description, machines
 from relsym.protocol.arguments import Value
-from relsym.protocol.node import Draws, MachineProvider, Node
+from relsym.protocol.node import Draws, Node
 from relsym.protocol.parameters import Requirement, as_typed, parameter, size
 from relsym.protocol.tree import Traits, rewrite_outermost, unnamed, walk
 from relsym.queries import simulation, sizes
@@ -120,7 +120,7 @@ class PoolPosition(EquivalentLifetime, tag="served"):
     def __init__(self, unit: Lifetime, pool: tuple[str, ...]) -> None:
         self._build({}, [unit], {"pool": pool})
 
-    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
+    def _state_space(self, of: machines.StateSpaceProvider) -> machines.StateSpace:
         return replace(of.unit(self.parts[0]), pool=self._options["pool"])
 
     def _describe(self) -> description.Description:
@@ -134,7 +134,7 @@ class PoolPosition(EquivalentLifetime, tag="served"):
 class SparePoolGroup(MarkovLifetime, tag="pooled"):
     """A spare that is put in a place lasts as that place's first unit does."""
 
-    _traits = Traits(noun="group that shares spares", sizes=("spares",), chained=True)
+    _traits = Traits(noun="group that shares spares", sizes=("spares",))
 
     def __init__(self, system: Lifetime, pool: tuple[str, ...], spares: Any, dormancy: Any) -> None:
         self._build({"spares": spares, "dormancy": dormancy}, [system], {"pool": pool})
@@ -164,7 +164,7 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
         if not list(self._places(self.parts[0])):
             raise InputError("no unit is left to share the pool; add the pool after this change")
 
-    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
+    def _state_space(self, of: machines.StateSpaceProvider) -> machines.StateSpace:
         spare, *others = (of(place) for place in self._places(self.parts[0]))
         assert isinstance(spare, machines.LumpedUnits)
         dormancy = self._values["dormancy"]

@@ -23,7 +23,7 @@ from relsym.numeric.kernels import program as programs
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
 from relsym.protocol.arguments import Reducible, Value, one_of
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.protocol.parameters import Range, Requirement, parameter, t
 from relsym.protocol.tree import substituted
 
@@ -41,7 +41,7 @@ class Parameter(NamedTuple):
     """Its value once the rate is multiplied by a factor: takes the old value and the factor."""
 
 
-class Distribution(Lifetime):
+class Distribution(Lifetime, Shortcuts):
     """A family of lifetimes. ``_declared`` and ``_sf`` are required, and the rest is derived.
 
     The static methods get the parameters by keyword. A kind with no ``_stable`` formulas is checked

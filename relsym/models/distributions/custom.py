@@ -24,7 +24,7 @@ from relsym.numeric.kernels import transforms
 from relsym.numeric.points import Env
 from relsym.protocol import description
 from relsym.protocol.arguments import Reducible, Value
-from relsym.protocol.node import ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.protocol.parameters import Requirement, as_typed, t
 from relsym.queries.closed import integrals
 
@@ -33,7 +33,7 @@ _CHECKED_ROWS = 24
 those that fail a quick one. Empirical."""
 
 
-class Custom(Lifetime, tag="custom"):
+class Custom(Lifetime, Shortcuts, tag="custom"):
     """A lifetime from one formula in ``rs.t``. What is no lifetime is refused.
 
     An exponential polynomial, piecewise or not, is recognised and gets every closed form.

@@ -41,7 +41,7 @@ class DynamicModule(AbsorptionTime, tag="dynamic_module"):
     A part stands for its event in every way. All of it is dormant, held back or forced to fail.
     """
 
-    _traits = Traits(noun="dynamic module", chained=True)
+    _traits = Traits(noun="dynamic module")
 
     def __init__(
         self,

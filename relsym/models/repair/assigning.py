@@ -8,6 +8,7 @@ from typing import NamedTuple
 from sympy import Expr
 
 from relsym.errors import InputError
+from relsym.models.dependence.base import EquivalentLifetime
 from relsym.models.dependence.enclosing import enclosed
 from relsym.models.dependence.load_sharing import LoadSharing
 from relsym.models.dependence.pool import PoolPosition, SparePoolGroup
@@ -19,6 +20,7 @@ from relsym.models.structures.k_out_of_n import KOutOfN
 from relsym.models.structures.standby import Spared
 from relsym.models.transforms.clock import ScaledClock
 from relsym.numeric.inputs import shown
+from relsym.protocol.node import Node, SolvedByChain
 from relsym.protocol.tree import rewrite_outermost, unnamed, walk
 from relsym.queries.inspection import is_mixture
 
@@ -48,7 +50,7 @@ class _RepairAssigner:
         self, system: Lifetime, repairs: Repairs, repair_factor: RepairFactor | None
     ) -> None:
         self._units, self._repairs, self._repair_factor = system._units, repairs, repair_factor
-        self._named: dict[str, Lifetime] = {}
+        self._named: dict[str, Node] = {}
         self.used: set[str | None] = set()
 
     def _within(self, name: str | None, around: _Inherited) -> _Inherited:
@@ -62,13 +64,13 @@ class _RepairAssigner:
             self._repairs.get(name, around.repair), name, around.repair_factor or repair_factor
         )
 
-    def visit(self, x: Lifetime, around: _Inherited, whole: bool = False) -> Lifetime:
+    def visit(self, x: Lifetime, around: _Inherited, whole: bool = False) -> Node:
         """A part that is replaced, or bears a load, as a ``whole`` is one unit."""
         around = self._within(x.name, around)
         if _is_grouped(x) and not (whole and unlabelled(x) is x):
             whole = whole or isinstance(x, PoolPosition | LoadSharing)
             units = x.parts[:1] if isinstance(x, SeriesWithShock) else x.parts
-            found = x._with(
+            found: Node = x._with(
                 parts=[*(self.visit(p, around, whole) for p in units), *x.parts[len(units) :]]
             )
         else:
@@ -95,15 +97,15 @@ def _is_grouped(x: Lifetime) -> bool:
 
 def _hides_units(x: Lifetime) -> bool:
     """Whether it has units that repair cannot reach. A mixture or a first failure is itself one."""
-    if not x.parts or is_mixture(x) or x._equivalent() is not None:
+    if not x.parts or is_mixture(x) or isinstance(x, EquivalentLifetime):
         return False
-    return x._traits.chained or _is_grouped(part := unlabelled(x.parts[0])) or _hides_units(part)
+    if isinstance(x, SolvedByChain):
+        return True
+    return _is_grouped(part := unlabelled(x.parts[0])) or _hides_units(part)
 
 
-def assigned(
-    system: Lifetime, repairs: Repairs, repair_factor: RepairFactor | None = None
-) -> Lifetime:
-    """The system with each unit as a ``RepairableComponent`` one, and ``ShockScope`` for the shocks on those."""
+def assigned(system: Lifetime, repairs: Repairs, repair_factor: RepairFactor | None = None) -> Node:
+    """The system with each unit as a repairable component, and a scope for each shock on those."""
     assigner = _RepairAssigner(system, repairs, repair_factor)
     everything = repair_factor is not None and repair_factor.names is None
     found = assigner.visit(system, _Inherited(repairs.get(None), None, everything))
@@ -124,10 +126,10 @@ def assigned(
     )
 
 
-def _with_shock_scopes(scope: Lifetime) -> Lifetime:
+def _with_shock_scopes(scope: Node) -> Node:
     """No shock reaches past a part that is not a structure, so each of those is done first."""
 
-    def inner(x: Lifetime) -> Lifetime:
+    def inner(x: Node) -> Node:
         if isinstance(x, RepairableComponent | ShockScope):
             return x
         if isinstance(x, SeriesWithShock):
@@ -142,22 +144,22 @@ def _with_shock_scopes(scope: Lifetime) -> Lifetime:
     return scope
 
 
-def _shocks_in(x: Lifetime) -> Iterator[Lifetime]:
+def _shocks_in(x: Node) -> Iterator[Node]:
     if isinstance(x, SeriesWithShock):
         yield x
     for part in dict.fromkeys(x.parts) if x._traits.structure else ():
         yield from _shocks_in(part)
 
 
-def _has_shock(shock: Lifetime) -> Callable[[Lifetime], bool]:
+def _has_shock(shock: Node) -> Callable[[Node], bool]:
     return lambda x: isinstance(x, SeriesWithShock) and x.parts[1] == shock
 
 
-def _shock_scope(part: Lifetime, shock: Lifetime) -> Lifetime:
+def _shock_scope(part: Node, shock: Node) -> Node:
     """The part with a shock taken out of its series, and put on the units that it fails."""
     key, has_shock = (shock.name, part._levels), _has_shock(shock)
 
-    def marked(x: Lifetime, names: tuple[str, ...] | None) -> Lifetime:
+    def marked(x: Node, names: tuple[str, ...] | None) -> Node:
         if isinstance(x, SparePoolGroup | PoolPosition):
             raise InputError("units that share a pool cannot have both a common cause and repair")
         names = None if names is not None and x.name in names else names
@@ -166,7 +168,7 @@ def _shock_scope(part: Lifetime, shock: Lifetime) -> Lifetime:
         kept = x.parts[1:] if isinstance(x, SeriesWithShock | ShockScope) else ()
         return x._with(parts=[*(marked(p, names) for p in x.parts[: -len(kept) or None]), *kept])
 
-    def rule(x: Lifetime) -> Lifetime | None:
+    def rule(x: Node) -> Node | None:
         if not has_shock(x):
             return None
         target, names = x.parts[0], x._options["on"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,8 +15,8 @@ from relsym.caching import cached
 from relsym.errors import InputError, InputTypeError
 from relsym.models.dependence.base import AbsorptionTime
 from relsym.models.lifetime import Lifetime
-from relsym.models.repair import mended
 from relsym.models.repair.plant import Plant
+from relsym.models.repair.process import ChainIndicator, MarkovProcess, StateProcess
 from relsym.numeric.inputs import shown
 from relsym.protocol import description
 from relsym.protocol.arguments import Reducible, Value, sequence
@@ -94,14 +94,33 @@ class MarkovChain(Plant, tag="markov_chain"):
         )
         vars(self).update(_first=first, states=tuple(places))
 
-    def _status(self) -> Lifetime:
-        return mended.Running(self._first, _given_chain)
+    def _availability_model(self) -> Node:
+        return ChainIndicator(_GivenChain, self._first)
+
+    def _process(self) -> StateProcess:
+        return _GivenChain(self._first, self.states)
 
     def _joint_chain(self, most: int) -> markov.Chain:
         return _given_chain(self._first)
 
     def __repr__(self) -> str:
         return _call(self._first, self.states)
+
+
+class _GivenChain(MarkovProcess):
+    """Its first-passage time holds all its transitions."""
+
+    def __init__(self, first: Lifetime, states: Sequence[Hashable] = ()) -> None:
+        self._first, self._names = first, states
+
+    def first_failure(self) -> Lifetime:
+        return self._first
+
+    def _chain(self) -> markov.Chain:
+        return _given_chain(self._first)
+
+    def _states(self) -> Sequence[Hashable]:
+        return self._names or super()._states()
 
 
 def _is_state(value: Any, places: Mapping[Hashable, int]) -> bool:
@@ -179,7 +198,7 @@ def _call(x: Lifetime, states: tuple[Hashable, ...]) -> str:
 class ChainFirstPassage(AbsorptionTime, tag="passage"):
     """The time until a written chain first goes down."""
 
-    _traits = Traits(noun="Markov chain", chained=True)
+    _traits = Traits(noun="Markov chain")
 
     def __init__(self, values: Mapping[str, Expr], options: Mapping[str, Hashable]) -> None:
         self._build(values, (), options)

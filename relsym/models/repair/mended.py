@@ -1,55 +1,61 @@
-"""A system whose units carry their repair, and the nodes whose "reliability" is an availability.
-
-No user holds these. They let the rules of the structures, and their kernels, serve for repair:
-an availability combines as a reliability does, and a failure frequency as a density.
-"""
+"""Repairable components, and the processes that they make: alone, or dependent on one another."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from itertools import cycle, takewhile
+from math import inf
 
+import numpy as np
 import sympy as sp
 from sympy import Expr, S
 
 from relsym.algebra.markov.chain import Chain
-from relsym.algebra.piecewise import PiecewiseExpPoly
+from relsym.algebra.markov.solution import as_one_fraction
 from relsym.caching import cached
 from relsym.errors import InputError
-from relsym.models.dependence.base import AbsorptionTime, MarkovLifetime
+from relsym.models.dependence.base import AbsorptionTime, ChainModel
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.lifetime import Lifetime
+from relsym.models.repair.process import (
+    ChainIndicator,
+    IndependentProcess,
+    MarkovProcess,
+    Measure,
+    SamplePath,
+    binary_probabilities,
+    drawn_times,
+    require_events,
+)
 from relsym.numeric.inputs import shown
 from relsym.numeric.kernels.base import Kernel
-from relsym.numeric.markov.kernel import ChainKernel
 from relsym.numeric.markov.renewal import RenewalKernel, TwoStateKernel
 from relsym.protocol.description import Description
-from relsym.protocol.machines import ABSORBED, ShockSpace, StateSpace
-from relsym.protocol.node import ExactProvider, FunctionProvider, MachineProvider, Node
+from relsym.protocol.machines import (
+    ABSORBED,
+    HasStateSpace,
+    ShockSpace,
+    StateSpace,
+    StateSpaceProvider,
+)
+from relsym.protocol.node import Node
 from relsym.protocol.tree import Traits, unnamed
 from relsym.queries import formulas
+from relsym.queries.inspection import size_symbols
 from relsym.queries.kernels import kernel_of
 from relsym.queries.states.chains import NotPhaseType, chain_of
 from relsym.queries.states.phases import constant_rate
 
-
-class Status(MarkovLifetime):
-    """Its chain goes on when it is down, so it has no moments."""
-
-    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
-        return None
-
-    def _moment_formula(self, k: int) -> Expr | None:
-        return None
-
-    def _has_atoms(self) -> bool:
-        return True
+_CYCLES_DRAWN = 16
+"""The lives and the repairs of a sample path that are drawn at a time."""
 
 
-class RepairableComponent(Status):
+class RepairableComponent(HasStateSpace, ChainModel):
     """One unit, with its time to repair if it has one, and the keys of the shocks that fail it."""
 
-    _traits = Traits(noun="unit", chained=True)
+    _traits = Traits(noun="unit")
+    parts: tuple[Lifetime, ...]
 
     def __init__(
         self,
@@ -70,11 +76,11 @@ class RepairableComponent(Status):
         label = self._options["label"]
         return f"the unit {shown(self.parts[0]) if label is None else repr(label)}"
 
-    def _with_shock(self, key: Hashable) -> Lifetime:
+    def _with_shock(self, key: Hashable) -> Node:
         label, shocks = self._options["label"], self._options["shocks"] | {key}
         return RepairableComponent(self.parts[0], self._repair, label, shocks)._renamed(self.name)
 
-    def _state_space(self, of: MachineProvider) -> StateSpace:
+    def _state_space(self, of: StateSpaceProvider) -> StateSpace:
         units = of.labelled(self._options["label"]).unit(self.parts[0], self._repair)
         if units.repair and any(phase == ABSORBED for _, phase in units.repair.start):
             raise NotPhaseType(
@@ -85,66 +91,26 @@ class RepairableComponent(Status):
     def _chain(self) -> Chain:
         return chain_of(unnamed(self), None, False)
 
-    def _open_sizes(self) -> frozenset[Expr]:
-        return frozenset()
+    def _has_atoms(self) -> bool:
+        return True
 
-    def _no_long_run(self) -> InputError:
-        return InputError(
-            f"the mean life and the mean time to repair of {self._subject} are both infinite or both "
-            "0, so they do not settle its long run"
+    def _indicator(self) -> Node:
+        """Its up-indicator, where it depends on no other unit."""
+        label = self._options["label"]
+        return ChainIndicator(AlternatingRenewalProcess, *self.parts, label=label)._renamed(
+            self.name
         )
-
-    def _means(self) -> tuple[Expr, Expr]:
-        up, down = (formulas.moment(part, 1) for part in self.parts)
-        if up == down == sp.oo:
-            lasts, stuck = (formulas.reliability(part, sp.oo) for part in self.parts)
-            down = S.One if lasts == 1 or (lasts != 0 and stuck == 0) else down
-        if up == down and up in (0, sp.oo):
-            raise self._no_long_run()
-        return up, down
-
-    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        if time != sp.oo:
-            return super()._sf_formula(time, of)
-        up, down = self._means()
-        if down is sp.oo and not up.has(sp.oo):
-            return S.Zero
-        return 1 / (1 + down / up) if up.has(sp.oo) else up / (up + down)
-
-    def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        if time != sp.oo:
-            return super()._pdf_formula(time, of)
-        # A life or a repair that takes no time makes no outage of its own.
-        lives, waits = (formulas.reliability(part, S.Zero) for part in self.parts)
-        return lives * waits / (lives + waits - lives * waits) / sp.Add(*self._means())
-
-    def _kernel(self) -> Kernel:
-        life, repair = self.parts
-        if isinstance(life, Exponential) and isinstance(repair, Exponential):
-            return TwoStateKernel(life.parameters["rate"], repair.parameters["rate"])
-        times = kernel_of(life), kernel_of(repair)
-        return RenewalKernel(*times, lambda: ChainKernel(self._chain()), self._no_long_run())
-
-
-def is_status(x: Node) -> bool:
-    return isinstance(x, Status)
-
-
-def is_one_unit(x: Node) -> bool:
-    return isinstance(x, RepairableComponent)
 
 
 @cached(4096)
-def is_repaired(x: Lifetime) -> bool:
+def is_repaired(x: Node) -> bool:
     """Whether some unit in it is."""
-    return (
-        x._repair is not None
-        if isinstance(x, RepairableComponent)
-        else any(map(is_repaired, x.parts))
-    )
+    if isinstance(x, RepairableComponent):
+        return x._repair is not None
+    return any(map(is_repaired, x.parts))
 
 
-def units_of(x: Lifetime) -> Iterator[RepairableComponent]:
+def units_of(x: Node) -> Iterator[RepairableComponent]:
     """Once for each place."""
     if isinstance(x, RepairableComponent):
         yield x
@@ -152,15 +118,15 @@ def units_of(x: Lifetime) -> Iterator[RepairableComponent]:
         yield from units_of(part)
 
 
-class ShockScope(Lifetime):
+class ShockScope(HasStateSpace):
     """A part, and the time to the next of the shocks that fail the units in it with its key."""
 
     _traits = Traits(noun="group with a common cause")
 
-    def __init__(self, target: Lifetime, shock: Lifetime, key: Hashable) -> None:
+    def __init__(self, target: Node, shock: Node, key: Hashable) -> None:
         self._build({}, [target, shock], {"key": key})
 
-    def _state_space(self, of: MachineProvider) -> StateSpace:
+    def _state_space(self, of: StateSpaceProvider) -> StateSpace:
         try:
             rate = constant_rate(of.phases(self.parts[1]))
         except NotPhaseType:
@@ -168,8 +134,8 @@ class ShockScope(Lifetime):
         if rate is None:
             struck = (x for x in units_of(self.parts[0]) if x._options["shocks"])
             raise NotPhaseType(
-                f"{next(struck)._subject} has a common cause and is repaired, which is exact only for "
-                "an exponential life, since a shock has no age"
+                f"{next(struck)._subject} has a common cause and is repaired, which is exact only "
+                "for an exponential life, since a shock has no age"
             )
         return ShockSpace((of(self.parts[0]),), self._options["key"], rate)
 
@@ -177,20 +143,10 @@ class ShockScope(Lifetime):
         return Description("has units that a shock fails")
 
 
-class Linked(Status):
-    """A part whose units depend on one another, with the crews that they share."""
-
-    def __init__(self, part: Lifetime, crews: int | None) -> None:
-        self._build({}, [part], {"crews": crews})
-
-    def _chain(self) -> Chain:
-        return chain_of(self.parts[0], self._options["crews"], False)
-
-
 class FirstPassageTime(AbsorptionTime):
-    """The same until it first goes down, which is a lifetime."""
+    """The time until a system of repairable components, with some crews, first goes down."""
 
-    def __init__(self, part: Lifetime, crews: int | None) -> None:
+    def __init__(self, part: Node, crews: int | None) -> None:
         self._build({}, [part], {"crews": crews})
 
     def _chain(self) -> Chain:
@@ -200,12 +156,104 @@ class FirstPassageTime(AbsorptionTime):
         return set()
 
 
-class Running(Status):
-    """A chain that a user wrote, whose one part is the time until it first goes down."""
+class DependentUnits(MarkovProcess):
+    """A system of repairable components as one Markov chain, with the crews that they share."""
 
-    def __init__(self, passage: Lifetime, chain: Callable[[Lifetime], Chain]) -> None:
-        self._build({}, [passage], {"chain": chain})
+    def __init__(self, system: Node, crews: int | None) -> None:
+        self._system, self._crews = system, crews
+
+    def first_failure(self) -> Lifetime:
+        return FirstPassageTime(self._system, self._crews)
 
     def _chain(self) -> Chain:
-        chain: Chain = self._options["chain"](self.parts[0])
-        return chain
+        return chain_of(self._system, self._crews, False)
+
+    def _open_sizes(self) -> frozenset[Expr]:
+        return frozenset(size_symbols(self._system))
+
+
+class AlternatingRenewalProcess(IndependentProcess):
+    """A unit with its own crew, which is "up" and "down" by turns.
+
+    Its long run needs only the two means. Its transient is that of its Markov chain, if it has one.
+    """
+
+    def __init__(self, life: Lifetime, repair: Lifetime, label: str | None) -> None:
+        self._times, self._unit = (life, repair), RepairableComponent(life, repair, label)
+        self._transient = DependentUnits(self._unit, None)
+
+    def first_failure(self) -> Lifetime:
+        return self._times[0]
+
+    def _chain(self) -> Chain:
+        return self._transient._chain()
+
+    def _no_long_run(self) -> InputError:
+        return InputError(
+            f"the mean life and the mean time to repair of {self._unit._subject} are both infinite "
+            "or both 0, so they do not settle its long run"
+        )
+
+    def _means(self) -> tuple[Expr, Expr]:
+        up, down = (formulas.moment(x, 1) for x in self._times)
+        if up == down == sp.oo:
+            lasts, stuck = (formulas.reliability(x, sp.oo) for x in self._times)
+            down = S.One if lasts == 1 or (lasts != 0 and stuck == 0) else down
+        if up == down and up in (0, sp.oo):
+            raise self._no_long_run()
+        return up, down
+
+    def _formula(self, measure: Measure, time: Expr) -> Expr:
+        if time != sp.oo:
+            return self._transient._formula(measure, time)
+        if measure == "unavailability":
+            return as_one_fraction(1 - self._formula("availability", time))
+        up, down = self._means()
+        if measure == "frequency":
+            # A life or a repair that takes no time makes no outage of its own.
+            lives, waits = (formulas.reliability(x, S.Zero) for x in self._times)
+            return as_one_fraction(lives * waits / (lives + waits - lives * waits) / (up + down))
+        if down is sp.oo and not up.has(sp.oo):
+            return S.Zero
+        return as_one_fraction(1 / (1 + down / up) if up.has(sp.oo) else up / (up + down))
+
+    def _kernel(self) -> Kernel:
+        life, repair = self._times
+        if isinstance(life, Exponential) and isinstance(repair, Exponential):
+            return TwoStateKernel(life.parameters["rate"], repair.parameters["rate"])
+        kernels = kernel_of(life), kernel_of(repair)
+        return RenewalKernel(*kernels, self._transient._kernel, self._no_long_run())
+
+    def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
+        return binary_probabilities(self._unit._indicator(), time)
+
+    def _breakpoints_within(self, start: float, end: float) -> list[float]:
+        """Each renewal convolves the two times, which adds their breakpoints."""
+        steps = set().union(*[x._breakpoints() for x in self._times])
+        sums, latest = set[Expr](), {S.Zero}
+        while latest := {a + b for a in latest for b in steps if float(a + b) <= end} - sums:
+            sums |= latest
+            require_events(len(sums) * len(steps))
+        return sorted(point for point in map(float, sums) if point > start)
+
+    def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
+        def transitions() -> Iterator[float]:
+            yield (now := 0.0)
+            while True:
+                durations = np.column_stack(
+                    [drawn_times(x, _CYCLES_DRAWN, rng) for x in self._times]
+                )
+                yield from (times := now + np.cumsum(durations))
+                now = times[-1]
+
+        times = takewhile(lambda time: time <= end, transitions())
+        return SamplePath.binary(times, cycle([True, False]))
+
+
+def is_indicator(x: Node) -> bool:
+    return isinstance(x, ChainIndicator)
+
+
+def is_alternating(x: Node) -> bool:
+    """Whether it is the indicator of one unit with its own crew. Its parts are the two times."""
+    return isinstance(x, ChainIndicator) and isinstance(x._process, AlternatingRenewalProcess)

@@ -1,12 +1,13 @@
-"""What a repaired system and a Markov chain answer alike."""
+"""The state processes that a user holds: what a repaired system and a Markov chain answer alike."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from math import inf
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
@@ -15,23 +16,43 @@ from relsym.algebra.markov import solution as solutions
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime
 from relsym.models.repair import availabilities
+from relsym.models.repair.process import Measure, SamplePath, StateProcess
 from relsym.numeric.inputs import shown
 from relsym.present import states  # up the layers: a model shows itself
 from relsym.protocol.arguments import Numbers, Params, Relation, Result, Value
+from relsym.protocol.node import Node
 from relsym.queries import conditions, formulas, numbers
 from relsym.queries.results import roots as results
 from relsym.queries.results.questions import Question
 from relsym.tags import Tagged
 
 
-class Plant(Tagged):
+class Plant(StateProcess, Tagged):
     """Something that goes down and comes up again. It is an immutable value."""
 
     _first: Lifetime
     """The time until it first goes down, which holds all its parameters."""
 
-    def _status(self) -> Lifetime:
+    def _availability_model(self) -> Node:
+        """The structure of independent up-indicators that gives its formulas and numbers."""
         raise NotImplementedError
+
+    def _process(self) -> StateProcess:
+        """The one that has its states."""
+        raise NotImplementedError
+
+    def _numeric_process(self) -> StateProcess:
+        numbers.bind([self._first], None)
+        return self._process()
+
+    def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
+        return self._numeric_process()._state_probabilities(time)
+
+    def _breakpoints_within(self, start: float, end: float) -> list[float]:
+        return self._numeric_process()._breakpoints_within(start, end)
+
+    def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
+        return self._numeric_process()._sample_path(end, rng)
 
     def _joint_chain(self, most: int) -> markov.Chain:
         raise NotImplementedError
@@ -90,7 +111,7 @@ class Plant(Tagged):
         -------
         Expr
         """
-        return self._of_time("availability", "sf", t)
+        return self._of_time("availability", t)
 
     def unavailability(self, t: Value = sp.oo) -> Expr:
         """The probability that it is down, as a formula.
@@ -104,7 +125,7 @@ class Plant(Tagged):
         -------
         Expr
         """
-        return self._of_time("unavailability", "cdf", t)
+        return self._of_time("unavailability", t)
 
     def failure_frequency(self) -> Expr:
         """How often it goes down in a unit of time, in the long run.
@@ -113,7 +134,9 @@ class Plant(Tagged):
         -------
         Expr
         """
-        formula = partial(availabilities.own_formula, self._status(), "pdf", sp.oo)
+        formula = partial(
+            availabilities.measure_formula, self._availability_model(), "frequency", sp.oo
+        )
         return results.answer(_PlantQuestion("failure_frequency", [self], {}), formula)
 
     def mean_up_time(self) -> Expr:
@@ -124,7 +147,7 @@ class Plant(Tagged):
         Expr
             The availability over the failure frequency, which must not be 0.
         """
-        return self._mean_duration("availability", "sf")
+        return self._mean_duration("availability")
 
     def mean_down_time(self) -> Expr:
         """The mean length of an outage, in the long run.
@@ -134,7 +157,7 @@ class Plant(Tagged):
         Expr
             The unavailability over the failure frequency, which must not be 0.
         """
-        return self._mean_duration("unavailability", "cdf")
+        return self._mean_duration("unavailability")
 
     def conditions(self) -> list[Relation]:
         """What the formulas assume, and the symbols' own assumptions do not ensure.
@@ -152,17 +175,19 @@ class Plant(Tagged):
         >>> rs.MarkovChain(moves, start="up", up=["up"]).conditions()
         [c < 1]
         """
-        return conditions.chain_conditions(self._status())
+        return conditions.chain_conditions(self._availability_model())
 
-    def _of_time(self, method: str, which: str, t: Value) -> Expr:
+    def _of_time(self, measure: Measure, t: Value) -> Expr:
         time = formulas.read_time(t)
-        formula = partial(availabilities.own_formula, self._status(), which)
-        question = _PlantQuestion(method, [self], {"t": time})
+        formula = partial(availabilities.measure_formula, self._availability_model(), measure)
+        question = _PlantQuestion(measure, [self], {"t": time})
         return results.answer(question, partial(results.result_at, formula, time))
 
-    def _mean_duration(self, method: str, which: str) -> Expr:
+    def _mean_duration(self, measure: Measure) -> Expr:
+        measures: list[Measure] = [measure, "frequency"]
         share, frequency = (
-            availabilities.own_formula(self._status(), own, sp.oo) for own in (which, "pdf")
+            availabilities.measure_formula(self._availability_model(), own, sp.oo)
+            for own in measures
         )
         if frequency == 0:
             raise InputError(
@@ -170,7 +195,7 @@ class Plant(Tagged):
                 "first_failure().mttf() gives that of the first"
             )
         above, below = (
-            _PlantQuestion(name, [self], {}).answer() for name in (method, "failure_frequency")
+            _PlantQuestion(name, [self], {}).answer() for name in (measure, "failure_frequency")
         )
         return results.result(solutions.as_one_fraction(share / frequency), above / below)
 
@@ -190,7 +215,7 @@ class Plant(Tagged):
         -------
         float or ndarray
         """
-        return numbers.distribution_function(self._status(), "sf", t, digits, params)
+        return numbers.distribution_function(self._availability_model(), "sf", t, digits, params)
 
     def down(self, t: Numbers = inf, *, digits: int | None = None, params: Params = None) -> Result:
         """The unavailability, as numbers that keep their digits however small they are.
@@ -208,7 +233,7 @@ class Plant(Tagged):
         -------
         float or ndarray
         """
-        return numbers.distribution_function(self._status(), "cdf", t, digits, params)
+        return numbers.distribution_function(self._availability_model(), "cdf", t, digits, params)
 
     def frequency(
         self, t: Numbers = inf, *, digits: int | None = None, params: Params = None
@@ -228,7 +253,7 @@ class Plant(Tagged):
         -------
         float or ndarray
         """
-        return numbers.distribution_function(self._status(), "pdf", t, digits, params)
+        return numbers.distribution_function(self._availability_model(), "pdf", t, digits, params)
 
     def _repr_svg_(self) -> str:
         return states.svg(self)
@@ -241,8 +266,8 @@ class _PlantQuestion(Question, tag="plant_question"):
     }
     takes_quadrature = False
 
-    def models_of(self, subjects: Sequence[Any]) -> list[Lifetime]:
-        return list(map(status_of, subjects))
+    def models_of(self, subjects: Sequence[Any]) -> list[Node]:
+        return list(map(availability_model_of, subjects))
 
     def numbers(self, *subjects: Any, **options: Any) -> Any:
         calls = {"availability": "up", "unavailability": "down", "failure_frequency": "frequency"}
@@ -259,9 +284,8 @@ def plant(value: Any, what: str) -> Plant:
     return value
 
 
-def status_of(model: Plant) -> Lifetime:
-    """The node whose reliability is its availability, and whose density is its frequency."""
-    return model._status()
+def availability_model_of(model: Plant) -> Node:
+    return model._availability_model()
 
 
 def small_chain(model: Plant, most: int) -> markov.Chain:

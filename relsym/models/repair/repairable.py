@@ -10,14 +10,16 @@ from sympy import Expr
 
 from relsym.algebra.markov import chain as markov
 from relsym.caching import cached
-from relsym.errors import InputError, InputTypeError
-from relsym.models.dependence.base import EquivalentLifetime
+from relsym.errors import InputError, InputTypeError, LimitError, NoClosedForm
+from relsym.models.dependence.base import ChainModel, EquivalentLifetime
 from relsym.models.improvements import Duplication, Reduction
 from relsym.models.lifetime import Improvement, Lifetime, Method, lifetime
-from relsym.models.repair import assigning, separating, spares
+from relsym.models.repair import assigning, mended, separating, spares
 from relsym.models.repair.plant import Plant
+from relsym.models.repair.process import StateProcess, SystemProcess
 from relsym.models.sizes import copies
 from relsym.numeric.inputs import shown, whole
+from relsym.numeric.markov import kernel as chain_kernel
 from relsym.protocol import description
 from relsym.protocol.arguments import Names, Reducible
 from relsym.protocol.node import Node
@@ -120,8 +122,11 @@ class Repairable(Plant, tag="repairable"):
         _assigned(first)
         return self._like(first)
 
-    def _status(self) -> Lifetime:
-        return _status(self._first)
+    def _availability_model(self) -> Node:
+        return _availability_model(self._first)
+
+    def _process(self) -> StateProcess:
+        return _process(self)
 
     def _joint_chain(self, most: int) -> markov.Chain:
         return chains.chain_of(_assigned(self._first), self.crews, False, most)
@@ -138,13 +143,13 @@ def _time(value: Any, what: str) -> Lifetime:
     return copies.labelled(bare(lifetime(value, what)))
 
 
-def reduced_status(
+def reduced_availability_model(
     plant: Repairable, names: frozenset[str] | None, of: FactorTarget, factor: Expr
-) -> Lifetime:
-    """As ``status_of``, with a factor on the failure rates or the times to repair of some parts."""
+) -> Node:
+    """That with a factor on the failure rates or the times to repair of some parts."""
     if of == "failure":
-        return _status(plant.improve(Reduction(factor), names)._first)
-    found = separating.status(
+        return _availability_model(plant.improve(Reduction(factor), names)._first)
+    found = separating.availability_model(
         assigning.assigned(
             plant.system, plant._first._repairs, assigning.RepairFactor(names, factor)
         ),
@@ -155,10 +160,10 @@ def reduced_status(
     return found
 
 
-class FirstFailure(EquivalentLifetime, tag="first_failure"):
+class FirstFailure(EquivalentLifetime, ChainModel, tag="first_failure"):
     """Its parts are the system, and then the times to repair."""
 
-    _traits = Traits(noun="repaired subsystem", chained=True)
+    _traits = Traits(noun="repaired subsystem")
 
     def __init__(self, system: Lifetime, repairs: spares.Repairs, crews: int | None) -> None:
         names = tuple(sorted(repairs, key=str))
@@ -223,15 +228,25 @@ class FirstFailure(EquivalentLifetime, tag="first_failure"):
 
 
 @cached(64)
-def _assigned(first: FirstFailure) -> Lifetime:
+def _assigned(first: FirstFailure) -> Node:
     return assigning.assigned(first.parts[0], first._repairs)
 
 
 @cached(64)
-def _status(first: FirstFailure) -> Lifetime:
-    return unnamed(separating.status(_assigned(first), first._crews))
+def _availability_model(first: FirstFailure) -> Node:
+    return unnamed(separating.availability_model(_assigned(first), first._crews))
 
 
 @cached(64)
-def _first_passage_time(first: FirstFailure) -> Lifetime:
+def _first_passage_time(first: FirstFailure) -> Node:
     return separating.first_passage_time(_assigned(first), first._crews)
+
+
+@cached(64)
+def _process(plant: Repairable) -> StateProcess:
+    """Its states are those of its Markov chain; with none, or a large one, "up" and "down"."""
+    try:
+        plant._joint_chain(chain_kernel.MOST_SQUARED)
+    except (NoClosedForm, LimitError):
+        return SystemProcess(plant._availability_model(), plant.first_failure)
+    return mended.DependentUnits(_assigned(plant._first), plant.crews)

@@ -11,28 +11,29 @@ from relsym.errors import InputError, RelsymError
 from relsym.models.dependence.enclosing import enclosed, sharing_units
 from relsym.models.dependence.load_sharing import LoadSharing
 from relsym.models.dependence.pool import SparePoolGroup
-from relsym.models.lifetime import Lifetime
 from relsym.models.repair.mended import (
+    DependentUnits,
     FirstPassageTime,
-    Linked,
     RepairableComponent,
     is_repaired,
     units_of,
 )
+from relsym.models.repair.process import ChainIndicator
 from relsym.models.sizes.copies import labelled
 from relsym.models.structures.k_out_of_n import KOutOfN, is_series
+from relsym.protocol.node import Node, copies_of
 from relsym.protocol.parameters import t
 from relsym.protocol.tree import rewrite_outermost, unnamed
 from relsym.queries import formulas
 
 
-def _unrepaired(x: Lifetime) -> Lifetime:
+def _unrepaired(x: Node) -> Node:
     return rewrite_outermost(
         x, lambda y: y.parts[0]._renamed(y.name) if isinstance(y, RepairableComponent) else None
     )
 
 
-def _crew_demand(x: Lifetime, seen: set[str]) -> Expr:
+def _crew_demand(x: Node, seen: set[str]) -> Expr:
     """The most units that can be in need of a crew at one time."""
     if x.name in seen or not is_repaired(x):
         return S.Zero
@@ -50,7 +51,7 @@ def _crew_demand(x: Lifetime, seen: set[str]) -> Expr:
     )
 
 
-def _limited_crews(parts: list[Lifetime], crews: int | None) -> int | None:
+def _limited_crews(parts: list[Node], crews: int | None) -> int | None:
     """The crews, unless there is one for every unit."""
     if crews is None:
         return None
@@ -59,41 +60,43 @@ def _limited_crews(parts: list[Lifetime], crews: int | None) -> int | None:
     return None if demand.is_Integer and demand <= crews else crews
 
 
-def _is_discrete(x: Lifetime) -> bool:
+def _is_discrete(x: Node) -> bool:
     try:
         return x._has_atoms() and bool(x._breakpoints()) and formulas.density(x, t) == 0
     except RelsymError:
         return True
 
 
-def status(system: Lifetime, crews: int | None) -> Lifetime:
-    """The node whose reliability is the availability of a system of ``RepairableComponent`` units."""
+def availability_model(system: Node, crews: int | None) -> Node:
+    """A system of repairable components as a structure of independent up-indicators."""
     if _limited_crews([system], crews):
         system = enclosed(
             system,
             lambda x: isinstance(x, RepairableComponent) and is_repaired(x),
-            lambda x: Linked(x, crews),
+            lambda x: ChainIndicator(DependentUnits, x, crews=crews),
         )
 
-    def apart(x: Lifetime) -> Lifetime:
+    def apart(x: Node) -> Node:
         if not is_repaired(x):
             return _unrepaired(x)
-        if isinstance(x, RepairableComponent | Linked):
+        if isinstance(x, RepairableComponent):
+            return x._indicator()
+        if isinstance(x, ChainIndicator):
             return x
         if x._traits.structure or x._traits.copies:
             return x._with(parts=map(apart, x.parts))
-        return Linked(unnamed(x), None)._renamed(x.name)
+        return ChainIndicator(DependentUnits, unnamed(x), crews=None)._renamed(x.name)
 
     timed = [x for x in set(units_of(system)) if is_repaired(x) and all(map(_is_discrete, x.parts))]
     if timed and _crew_demand(_only(system, timed), set()) != 1:
         raise InputError(
-            f"the life and the repair of {min(x._subject for x in timed)} take only fixed times, as do "
-            "another's. They can stay in step for ever, and are then not independent."
+            f"the life and the repair of {min(x._subject for x in timed)} take only fixed times, "
+            "as do another's. They can stay in step for ever, and are then not independent."
         )
     return apart(system)
 
 
-def _only(system: Lifetime, kept: list[RepairableComponent]) -> Lifetime:
+def _only(system: Node, kept: list[RepairableComponent]) -> Node:
     """The system in which only some units are repaired."""
     return rewrite_outermost(
         system,
@@ -103,9 +106,9 @@ def _only(system: Lifetime, kept: list[RepairableComponent]) -> Lifetime:
     )
 
 
-def _in_series(x: Lifetime) -> Iterator[Lifetime]:
+def _in_series(x: Node) -> Iterator[Node]:
     """Independent parts, of which the first to go down brings the whole down."""
-    group = x._copies()
+    group = copies_of(x)
     if group is not None and group.rule != "spares" and group.n == 1:
         yield from map(labelled, _in_series(x.parts[0]))
     elif not is_series(x) or not is_repaired(x):
@@ -119,7 +122,7 @@ def _in_series(x: Lifetime) -> Iterator[Lifetime]:
             yield from _in_series(own[0]) if len(set(own)) == 1 else [KOutOfN(len(own), own)]
 
 
-def _lacks_redundancy(x: Lifetime) -> bool:
+def _lacks_redundancy(x: Node) -> bool:
     """Whether it is down as soon as a repair is needed, so that none is made before."""
     if isinstance(x, RepairableComponent) or not is_repaired(x):
         return True
@@ -127,8 +130,8 @@ def _lacks_redundancy(x: Lifetime) -> bool:
     return in_series and all(map(_lacks_redundancy, x.parts))
 
 
-def first_passage_time(system: Lifetime, crews: int | None) -> Lifetime:
-    """The time until a system of ``RepairableComponent`` units first goes down."""
+def first_passage_time(system: Node, crews: int | None) -> Node:
+    """The time until a system of repairable components first goes down."""
     parts = list(_in_series(system))
     redundant = [x for x in parts if not _lacks_redundancy(x)]
     found = [unnamed(_unrepaired(x)) for x in parts if _lacks_redundancy(x)]
@@ -140,7 +143,7 @@ def first_passage_time(system: Lifetime, crews: int | None) -> Lifetime:
     return found[0] if len(found) == 1 else KOutOfN(len(found), found)
 
 
-def _with_own_crews(x: Lifetime) -> Lifetime:
+def _with_own_crews(x: Node) -> Node:
     if x._traits.copies and x._group.k == x._group.n:  # type: ignore[attr-defined]
         return unnamed(x._with(parts=[first_passage_time(x.parts[0], None)]))
     return FirstPassageTime(unnamed(x), None)

@@ -17,6 +17,7 @@ from relsym.models.sizes.copies import labelled
 from relsym.models.structures.k_out_of_n import KOutOfN
 from relsym.models.structures.standby import Spared
 from relsym.numeric.inputs import shown
+from relsym.protocol.node import copies_of, threshold_of
 from relsym.protocol.tree import rewrite
 from relsym.queries.inspection import unit_names
 
@@ -25,7 +26,7 @@ Repairs = Mapping[str | None, Lifetime]
 
 
 def unlabelled(x: Lifetime) -> Lifetime:
-    group = x._copies()
+    group = copies_of(x)
     lone = group is not None and group.rule != "spares" and group.n == 1
     return unlabelled(x.parts[0]) if lone else x
 
@@ -83,9 +84,9 @@ class _SpareNamer:
         if isinstance(x, Spared):
             first, end = x.parts[0], len(x.parts) - x._options["timed_switch"]
             spares = [self._like(part, first) for part in x.parts[1:end]]
-            spares = list(map(labelled, spares)) if x._copies() else spares
+            spares = list(map(labelled, spares)) if copies_of(x) else spares
             return x._with(parts=[first, *spares, *x.parts[end:]])
-        return self._hot(x) if x._threshold() == 1 else x
+        return self._hot(x) if threshold_of(x) == 1 else x
 
     def _is_bare(self, x: Lifetime) -> bool:
         return not any(_is_given(name) or name in self.repairs for name in unit_names(x))

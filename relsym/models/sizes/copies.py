@@ -20,7 +20,17 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.numeric.sizes.copies import Vote
 from relsym.protocol.description import Description, Parallel, Phrase, Series
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Group, Node, Rule
+from relsym.protocol.node import (
+    Draws,
+    ExactProvider,
+    FunctionProvider,
+    Group,
+    IdenticalCopies,
+    Node,
+    Rule,
+    Shortcuts,
+    shortcut_moment,
+)
 from relsym.protocol.parameters import Requirement
 from relsym.protocol.tree import Traits, rewrite, unnamed, walk
 from relsym.queries import simulation
@@ -73,7 +83,7 @@ class Grouped(Lifetime):
         return f"{start}{self.parts[0]!r}, {size})"
 
 
-class Copies(Grouped, tag="copies"):
+class Copies(Grouped, IdenticalCopies, Shortcuts, tag="copies"):
     """A few are treated as if they were listed. More, or a symbolic number, give powers."""
 
     def __init__(self, part: Lifetime, rule: Rule, n: Expr, k: Expr | None = None) -> None:
@@ -178,7 +188,7 @@ class Copies(Grouped, tag="copies"):
         return None
 
     def _moment_formula(self, k: int) -> Expr | None:
-        return self.parts[0]._moment_formula(k) if self._group.n == 1 else None
+        return shortcut_moment(self.parts[0], k) if self._group.n == 1 else None
 
 
 def _ways(n: Expr, i: int) -> Expr:

@@ -21,7 +21,7 @@ from relsym.models.sizes.copies import Copies, Grouped, labelled
 from relsym.models.structures.k_out_of_n import KOutOfN
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol.description import Description
-from relsym.protocol.node import FunctionProvider, Group, Rule
+from relsym.protocol.node import FunctionProvider, Group, Rule, SymbolicSize
 from relsym.protocol.tree import substituted, walk
 from relsym.queries.kernels import by_size
 
@@ -43,7 +43,7 @@ def _instance(part: Lifetime, index: Expr, place: int) -> Lifetime:
     return labelled(substituted(part, {index: sp.Integer(place)}))
 
 
-class Indexed(Grouped, tag="indexed"):
+class Indexed(Grouped, SymbolicSize, tag="indexed"):
     def __init__(self, part: Lifetime, group: Group, index: Expr) -> None:
         self._start(part, group, index=index)
 

@@ -27,7 +27,7 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.numeric.sizes.by_size import BySize, Sizes
 from relsym.protocol.description import Description, Switched
-from relsym.protocol.node import FunctionProvider, Group, Node
+from relsym.protocol.node import FunctionProvider, Group, IdenticalCopies, Node, SymbolicSize
 from relsym.protocol.parameters import Requirement, as_typed, t
 from relsym.protocol.tree import Traits, walk
 from relsym.queries import formulas
@@ -39,7 +39,7 @@ _MOST_ORDER = 12
 """A moment of a higher order is left to its integral, since its formula fills pages."""
 
 
-class LikeSpares(Spared, tag="like_spares"):
+class LikeSpares(Spared, IdenticalCopies, SymbolicSize, tag="like_spares"):
     """Its parts are the primary, one spare for all, and the switch if that is a lifetime.
 
     Its spares are either warm or behind a switch, as an improvement makes them.

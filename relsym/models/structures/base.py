@@ -18,7 +18,14 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown
 from relsym.numeric.kernels import program as programs
 from relsym.protocol import gates as events
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import (
+    BooleanStructure,
+    Draws,
+    ExactProvider,
+    FunctionProvider,
+    Node,
+    Shortcuts,
+)
 from relsym.protocol.tree import Traits
 from relsym.queries import exact as exact_forms
 from relsym.queries import structure_function
@@ -31,7 +38,7 @@ _MOST_BY_PART = 6
 """The parts of a density that still has a term for each, which reads best but is longer."""
 
 
-class Structure(Lifetime):
+class Structure(Lifetime, BooleanStructure, Shortcuts):
     """Works or not according to which of its parts do, and never the worse for one more working.
 
     ``_structure_function`` and ``_describe`` are required. Every other rule follows from the first.

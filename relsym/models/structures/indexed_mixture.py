@@ -16,13 +16,13 @@ from relsym.numeric.inputs import shown, whole
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
 from relsym.protocol.arguments import Value, sequence
-from relsym.protocol.node import FunctionProvider, Summation
+from relsym.protocol.node import FunctionProvider, Summation, SymbolicSize
 from relsym.protocol.parameters import Requirement, parameter
 from relsym.protocol.tree import Traits
 from relsym.queries import kernels
 
 
-class IndexedMixture(Lifetime, tag="indexed_mixture"):
+class IndexedMixture(Lifetime, SymbolicSize, tag="indexed_mixture"):
     """A mixture of ``m`` modes, for a symbol ``m``. Its formulas are SymPy sums.
 
     ``subs({m: 3})`` gives an ordinary ``Mixture``, whose modes are named "1", "2" and "3".

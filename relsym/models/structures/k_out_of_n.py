@@ -15,7 +15,6 @@ from sympy import Expr
 from relsym.algebra.bdd import at_least
 from relsym.algebra.effort import spend
 from relsym.algebra.summation.powers import merged
-from relsym.models.lifetime import Lifetime
 from relsym.models.structures.base import Structure
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.program import Builder
@@ -41,7 +40,7 @@ class KOutOfN(Structure, tag="k_out_of_n"):
 
     _traits = replace(Structure._traits, symmetric=True)
 
-    def __init__(self, k: int, parts: Iterable[Lifetime]) -> None:
+    def __init__(self, k: int, parts: Iterable[Node]) -> None:
         self._build(parts=parts, options={"k": k})
 
     @property

@@ -13,7 +13,6 @@ from relsym import limits
 from relsym.algebra.boolean.circuit import Circuit, Table
 from relsym.algebra.effort import WAY_ROUND, require_size, tree_size
 from relsym.errors import LimitError
-from relsym.models.lifetime import Lifetime
 from relsym.models.structures.base import Structure
 from relsym.models.structures.k_out_of_n import vote
 from relsym.protocol.description import Description
@@ -34,7 +33,7 @@ class Logic(Structure, tag="logic"):
     With negations it serves ``FaultTree`` for its numbers, and a user only for simulation.
     """
 
-    def __init__(self, circuit: Circuit, root: int, parts: Iterable[Lifetime]) -> None:
+    def __init__(self, circuit: Circuit, root: int, parts: Iterable[Node]) -> None:
         self._build(parts=parts, options={"gates": tuple(circuit.gates), "root": root})
 
     def _keywords(self) -> dict[str, Any]:

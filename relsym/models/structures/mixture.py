@@ -20,7 +20,7 @@ from relsym.numeric.kernels import transforms
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
 from relsym.protocol.arguments import Value, sequence
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Shortcuts
 from relsym.protocol.parameters import SLACK, Requirement, as_typed, parameter
 from relsym.protocol.tree import Traits
 from relsym.queries import formulas, kernels, structure_function
@@ -29,7 +29,7 @@ from relsym.queries.closed import existence
 CLAUSE = "is a mixture: it follows one of its modes, each with its own probability"
 
 
-class Mixture(Lifetime, tag="mixture"):
+class Mixture(Lifetime, Shortcuts, tag="mixture"):
     """A unit that follows one of several lifetimes, each with its own probability.
 
     Parameters

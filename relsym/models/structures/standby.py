@@ -21,9 +21,9 @@ from relsym.numeric.inputs import shown
 from relsym.numeric.kernels import standby_convolution, standby_exact
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.tails import standby as standby_tails
-from relsym.protocol import description, machines
+from relsym.protocol import description
 from relsym.protocol.arguments import Reducible, Value
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, MachineProvider, Node
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.protocol.parameters import Requirement, as_typed, parameter
 from relsym.protocol.tree import Traits
 from relsym.queries import exact, formulas, kernels
@@ -115,7 +115,7 @@ class _Calls(NamedTuple):
         return sp.Add(self.integral(lambda x: self.density(x) * g(x), time), *masses)
 
 
-class Spared(Lifetime):
+class Spared(Lifetime, Shortcuts):
     """Its parts are the primary, the spares and, if it is a lifetime, the switch."""
 
     def __init__(
@@ -151,13 +151,6 @@ class Spared(Lifetime):
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return None if of == "hazard" else self
-
-    def _state_space(self, of: MachineProvider) -> machines.StateSpace:
-        own, timed = list(map(of, self.parts)), self._options["timed_switch"]
-        if (group := self._copies()) is not None:
-            require_spares(count := of.integer(group.n))
-            own[1:2] *= count
-        return machines.StandbySpace(tuple(own), len(own) - timed, self._success, self._dormancy)
 
     def _letters(self) -> dict[str, description.Letter]:
         return {

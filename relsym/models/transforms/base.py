@@ -7,12 +7,12 @@ from sympy import Expr
 from relsym.models.lifetime import Lifetime
 from relsym.protocol.arguments import Reducible
 from relsym.protocol.description import Description, Letter
-from relsym.protocol.node import Node
+from relsym.protocol.node import Node, Shortcuts
 from relsym.protocol.parameters import Requirement, as_typed
 from relsym.queries.inspection import notes
 
 
-class Reduced(Lifetime):
+class Reduced(Lifetime, Shortcuts):
     """A part whose own parameters cannot express a reduction, with the factor beside it."""
 
     _of: ClassVar[Reducible]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import sympy as sp
 from sympy import Expr
 
@@ -12,8 +10,7 @@ from relsym.models.transforms.base import Reduced
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.transforms import Clock
-from relsym.protocol import machines
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import Draws, ExactProvider, FunctionProvider
 from relsym.protocol.tree import Traits
 from relsym.queries import formulas
 from relsym.queries.closed.existence import combined
@@ -40,9 +37,6 @@ class ScaledClock(Reduced, tag="scaled_clock"):
 
     def _sample(self, draws: Draws) -> Array:
         return draws(self.parts[0]) / draws.value(self._factor)
-
-    def _phase_type(self, of: Callable[[Node], machines.PhaseType]) -> machines.PhaseType:
-        return of(self.parts[0]).faster(self._factor)
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
         return of(self.parts[0]).faster(self._factor)

@@ -1,9 +1,11 @@
-"""A chain as a kernel: ``sf`` is the chance that it is up, and ``pdf`` its rate of going down.
+"""The numbers of a Markov chain, by scaling and squaring or by uniformisation.
 
-That is a lifetime if the chain stops there, and otherwise an availability.
+The kernel gives the probability of being up and the rate of going down. If the chain is absorbed
+there, those are the reliability and the density of a lifetime. Else it is that of an up-indicator.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from sympy import Expr, S
 
 import relsym.numeric.markov.settled as settled
 from relsym import limits
-from relsym.algebra.markov.chain import WAY_ROUND, Chain
+from relsym.algebra.markov.chain import WAY_ROUND, Chain, require_states
 from relsym.algebra.markov.long_run import DOWN, FREQUENCY, UP, ValuedChain, may_stay_up
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError
@@ -26,7 +28,7 @@ from relsym.numeric.scales import make_scales, merge_scales, scan_scales
 
 ROWS = {"sf": UP, "cdf": DOWN, "pdf": FREQUENCY}
 
-_MOST_SQUARED = 1200
+MOST_SQUARED = 1200
 """The states of a chain whose matrices are held in full: 12 MB for each doubling of the time."""
 
 _ALWAYS_SQUARED, _TOGETHER = 400, 40
@@ -64,13 +66,12 @@ class _TransientSolver:
             squared = cost <= _PRECISE_WORK
             work = _PRECISE_WORK / _UNIFORMISATION_COST if not squared else 0
         else:
-            squared = size <= _MOST_SQUARED
+            squared = size <= MOST_SQUARED
             work = 0 if size <= _ALWAYS_SQUARED else _FLOAT_WORK / 10 if squared else _FLOAT_WORK
         if work and self._squaring is None:
-            uniformised = self._uniformised.get(work) or self._uniformised.setdefault(
-                work, Uniformisation(chain, work)
-            )
-            if (found := uniformised.rewards(times)) is not None:
+            if work not in self._uniformised:
+                self._uniformised[work] = Uniformisation(chain, work)
+            if (found := self._uniformised[work].rewards(times)) is not None:
                 return found
         if not squared:
             raise LimitError(
@@ -195,3 +196,27 @@ def _at_point(
 ) -> ValuedChain:
     env = Env({symbol: np.array([value]) for symbol, value in point}, xp)
     return next(kernel._valued(env, 1))[0]
+
+
+@cached(64)
+def in_floats(chain: Chain) -> tuple[Array, Array]:
+    """For a chain with no symbols: its rates, and the probability of each state at the start."""
+    start = [chain.start.get(i, S.Zero) for i in range(chain.graph.size)]
+    floats = {value: Quantity(value).number for value in {*chain.rates, *start}}
+    return np.array([floats[x] for x in chain.rates]), np.array([floats[x] for x in start])
+
+
+def state_probabilities(chain: Chain, time: float) -> Array:
+    """For a chain with no symbols: that of each state at a time, which may be infinite."""
+    require_states(size := chain.graph.size, MOST_SQUARED)
+    rates, start = in_floats(chain)
+    # Numbers in place of the mask tell which states can still be reached where a rate is 0.
+    reached = ValuedChain.of(chain.graph, rates[:, None], start[:, None], np.arange(size))
+    valued, probabilities = replace(reached, up=chain.up[reached.up]), np.zeros(size)
+    with np.errstate(all="ignore"):
+        if time == np.inf:
+            probabilities[reached.up] = settled.state_limits(valued)[:, 0]
+        else:
+            times = np.array([max(time, 0.0)], dtype=float)
+            probabilities[reached.up] = ScalingAndSquaring(valued).probabilities(times)[0]
+    return probabilities

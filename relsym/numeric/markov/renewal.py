@@ -1,4 +1,4 @@
-"""A unit with its own crew, as a kernel: ``sf`` is its availability, and ``pdf`` its frequency."""
+"""The kernels of the up-indicator of an alternating renewal process: a unit with its own crew."""
 
 from collections.abc import Callable
 from functools import cache

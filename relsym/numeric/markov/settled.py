@@ -61,22 +61,31 @@ def limits(chain: ValuedChain) -> Array:
     return _solved(chain, work, True)
 
 
+def state_limits(chain: ValuedChain) -> Array:
+    """The probability of each state in the long run."""
+
+    def work(own: ValuedChain, solver: Solver) -> Array:
+        return long_run(own, own.indicators, solver, likely_state)
+
+    return _solved(chain, work, False)
+
+
 def moments(chain: ValuedChain, order: int) -> Array:
     return _solved(chain, lambda own, solver: moment(own, order, solver)[None], False)[0]
 
 
 def _solved(
-    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], probabilities: bool
+    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], are_rewards: bool
 ) -> Array:
     points, size = np.arange(chain.start.shape[1]), chain.graph.size
     if chain.start.dtype == object:
         return np.hstack([work(chain.at([i]), precise_elimination) for i in points])
     batches = chunks(points, 1 if size > DENSE else max(1, _CELLS // size**2))
-    return np.hstack([_in_floats(chain.at(some), work, probabilities) for some in batches])
+    return np.hstack([_in_floats(chain.at(some), work, are_rewards) for some in batches])
 
 
 def _in_floats(
-    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], probabilities: bool
+    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], are_rewards: bool
 ) -> Array:
     """An underflow changes a rate, which moves a chance by that times the longest stay."""
     stays: list[FloatSojourn] = []
@@ -88,7 +97,7 @@ def _in_floats(
     found = work(chain, solver)
     fastest = np.maximum(chain.rates.max(axis=0, initial=0), 1)
     doubt = sum((stay.longest() for stay in stays), 0 * fastest) * fastest * UNDERFLOW
-    if probabilities:
+    if are_rewards:
         scaled = doubt * np.array([[1], [1], [0]]) + doubt * fastest * np.array([[0], [0], [1]])
         sure = (scaled <= _HARMLESS * found) | (found + scaled < SMALLEST_PROMISED)
     else:

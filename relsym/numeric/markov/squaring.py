@@ -121,13 +121,18 @@ class ScalingAndSquaring:
 
     def rewards(self, times: Array) -> Array:
         """At finite times: any number for one point, or one for each point."""
+        return (self._chain.rewards * self._scaled(times).T).sum(axis=1) / self._scale
+
+    def probabilities(self, times: Array) -> Array:
+        """Likewise, with a column for each state."""
+        return self._scaled(times) / self._scale
+
+    def _scaled(self, times: Array) -> Array:
         chain, single = self._chain, len(self._uniform_rate) == 1
         shape = (1, len(times), -1) if single else (len(times), 1, -1)
         integer, last, rest = self._digits(times)
         start = np.broadcast_to(chain.start.T, (len(times), chain.graph.size)).reshape(shape)
-        probabilities = self._series(start, self._jumps, rest.reshape(shape)).reshape(
-            len(times), -1
-        )
+        rows = self._series(start, self._jumps, rest.reshape(shape)).reshape(len(times), -1)
         lengths = last + np.array([int(n).bit_length() for n in integer])
         steps = self._up_to(int(lengths.max()))
         for level, step in enumerate(steps):
@@ -136,14 +141,10 @@ class ScalingAndSquaring:
             if level == len(steps) - 1:
                 taken = lengths > level
             if single and taken.any():
-                probabilities[taken] = self._normalised(_product(probabilities[None, taken], step))[
-                    0
-                ]
+                rows[taken] = self._normalised(_product(rows[None, taken], step))[0]
             elif taken.any():
-                probabilities[taken] = self._normalised(
-                    _product(probabilities[taken, None], step[taken])
-                )[:, 0]
-        return (chain.rewards * probabilities.T).sum(axis=1) / self._scale
+                rows[taken] = self._normalised(_product(rows[taken, None], step[taken]))[:, 0]
+        return rows
 
 
 def squaring_cost(chain: ValuedChain, longest: float) -> float:

@@ -16,9 +16,10 @@ from relsym.analysis.availability import aref, aref_formula, reduced
 from relsym.analysis.equivalence import RHO
 from relsym.analysis.factor_formulas import FACTOR_FIGURES
 from relsym.errors import InputError, LimitError, NoClosedForm
-from relsym.models.repair.availabilities import own_formula
-from relsym.models.repair.mended import is_one_unit, is_status
-from relsym.models.repair.plant import Plant, status_of
+from relsym.models.dependence.base import chains_in
+from relsym.models.repair.availabilities import measure_formula
+from relsym.models.repair.mended import is_alternating, is_indicator
+from relsym.models.repair.plant import Plant, availability_model_of
 from relsym.present.escape import in_math
 from relsym.present.formulas.display import Display, proviso
 from relsym.present.formulas.notation import Notation
@@ -27,7 +28,7 @@ from relsym.protocol.node import Node
 from relsym.protocol.parameters import t
 from relsym.queries import formulas
 from relsym.queries.exact import deriving
-from relsym.queries.inspection import chains_in, has_copies, is_structure, sf_rule
+from relsym.queries.inspection import has_copies, is_structure, sf_rule
 
 Said: TypeAlias = tuple[tuple[str, ...], Display | None]
 """Words and mathematics by turns, and the display that follows."""
@@ -117,8 +118,8 @@ def lifetime_steps(model: Node, mean: bool) -> Iterator[Said]:
 class _Modules:
     """Names the availability of each independent part of a plant."""
 
-    def __init__(self, status: Node) -> None:
-        self._notation = Notation(status)
+    def __init__(self, model: Node) -> None:
+        self._notation = Notation(model)
         self.printer, self.label = self._notation.printer, self._notation.label
         self.found: dict[Node, None] = {}
         self.integral: Callable[..., Expr] = self._notation.integral
@@ -138,9 +139,9 @@ class _Modules:
 
 
 def _module_steps(x: Node, who: tuple[str, ...], left: str, time: Expr) -> Iterator[Said]:
-    value, by_means = own_formula(x, "sf", time), time == sp.oo and is_one_unit(x)
+    value, by_means = measure_formula(x, "availability", time), time == sp.oo and is_alternating(x)
     sides = [value] if tree_size(value) <= _LONGEST else []
-    if not is_status(x):
+    if not is_indicator(x):
         words = " is not repaired, so its availability is its reliability"
     elif by_means:
         words = " is up and in repair by turns, so that only the two means matter"
@@ -165,16 +166,16 @@ def _module_steps(x: Node, who: tuple[str, ...], left: str, time: Expr) -> Itera
     yield sentence, Display(Printer(), [(left, sides)]) if sides else None
 
 
-def availability_steps(status: Node, subject: str, head: str, time: Expr) -> Iterator[Said]:
+def availability_steps(model: Node, subject: str, head: str, time: Expr) -> Iterator[Said]:
     """From the chains of its independent parts up to the availability, written ``head``."""
     time = time if time == sp.oo else t
     at = "" if time == sp.oo else "(t)"
-    if not (is_structure(status) or has_copies(status)):
-        yield from _module_steps(status, (subject,), head + at, time)
+    if not (is_structure(model) or has_copies(model)):
+        yield from _module_steps(model, (subject,), head + at, time)
         return
-    modules = _Modules(status)
+    modules = _Modules(model)
     with deriving():
-        folded = modules.sf(status, time)
+        folded = modules.sf(model, time)
     for x in list(modules.found)[:_MOST_MODULES]:
         label = modules.label(x)
         yield from _module_steps(x, ("Part ", label, ""), f"A_{{{label}}}{at}", time)
@@ -214,8 +215,8 @@ def plant_formula(plant: Plant, quantity: str, time: Expr) -> tuple[str, Expr]:
 
 def plant_steps(plant: Plant, quantity: str, time: Expr) -> tuple[list[Said], Expr]:
     left, result = plant_formula(plant, quantity, time)
-    status = status_of(plant)
-    steps = list(availability_steps(status, "The system", "A", time))
+    model = availability_model_of(plant)
+    steps = list(availability_steps(model, "The system", "A", time))
     shown = steps[-1][1]
     if shown is None or shown.rows[-1][1][-1] != result:
         display = Display(Printer(), [(left, [result])], approximately=True)
@@ -235,7 +236,7 @@ def factor_steps(
         result, how = sp.Float(number, FACTOR_FIGURES), " numerically gives"
     steps = [
         *availability_steps(reduced(plant, reduce, of), "The reduced system", "A_{\\rho}", time),
-        *availability_steps(status_of(better), "The better system", "A_{B}", time),
+        *availability_steps(availability_model_of(better), "The better system", "A_{B}", time),
     ]
     at = "" if time == sp.oo else f"({Printer().inline(time)})"
     display = Display(

@@ -8,7 +8,7 @@ from sympy import Expr, S
 
 from relsym.algebra.effort import require_size, tree_size
 from relsym.algebra.tidy import tidy
-from relsym.protocol.node import Node
+from relsym.protocol.node import Node, Shortcuts
 from relsym.protocol.tree import unnamed
 from relsym.queries.closed.integrals import closed_integral
 from relsym.queries.closed.sized import sized_moment
@@ -83,7 +83,8 @@ def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
         return over(lambda u: k * u ** (k - 1) * EXPANDED.sf(x, u), partly=True)
 
     ways = [by_reliability] if x.parts or x._has_atoms() else [by_reliability, by_density]
-    first, *others = reversed(ways) if x._is_given_by_density() else ways
+    density_first = isinstance(x, Shortcuts) and x._is_given_by_density()
+    first, *others = reversed(ways) if density_first else ways
     if (found := first()).has(sp.Integral, sp.hyper) and others:
         return min(found, others[0](), key=lambda own: (own.has(sp.Integral), own.has(sp.hyper)))
     return found

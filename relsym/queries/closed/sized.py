@@ -21,7 +21,7 @@ from relsym.algebra.summation.classical import Limit, summed
 from relsym.algebra.summation.expansion import NoExpansion, Term, expanded
 from relsym.algebra.summation.powers import indices, merged, scattered
 from relsym.errors import LimitError
-from relsym.protocol.node import FunctionProvider, Node
+from relsym.protocol.node import FunctionProvider, Node, copies_of, open_sizes_of
 from relsym.queries.closed.existence import guarded, unguarded
 from relsym.queries.closed.integrals import closed_integral
 from relsym.queries.results.nodes import integral
@@ -62,11 +62,11 @@ class _InPowers:
         traits = x._traits
         if (
             not is_sized(x)
-            or x._open_sizes()
+            or open_sizes_of(x)
             or not (traits.structure or traits.mixture or traits.copies)
         ):
             return self._masked(self._full.sf(x, time), frozenset())
-        if (group := x._copies()) is None:
+        if (group := copies_of(x)) is None:
             return x._sf_formula(time, self)
         p, vote = self.sf(x.parts[0], time), group.rule == "vote"
         k, n = self._size(group.k, vote), self._size(group.n, vote)

@@ -42,6 +42,7 @@ from relsym.numeric.integrals.shrinking import at_point
 from relsym.numeric.integrals.sums import RANGED
 from relsym.numeric.kernels.base import CLOSED_FORM_PROMISE, PROMISE, check_accuracy
 from relsym.numeric.precision import exported
+from relsym.protocol.node import SolvedByChain
 from relsym.protocol.parameters import t
 from relsym.queries.results import domain, evaluation
 from relsym.queries.results.evaluation import Point, columns
@@ -234,7 +235,9 @@ def _is_slow(answer: Answer) -> bool:
     """Whether its numeric call may take much longer than a closed form."""
     question = answer.question
     with suppress(LimitError):
-        return question.takes_quadrature or any(node._traits.chained for node in question.nodes)
+        return question.takes_quadrature or any(
+            isinstance(x, SolvedByChain) for x in question.nodes
+        )
     return True
 
 

@@ -1,4 +1,4 @@
-"""The machine and the chain of any model whose times are phase-type."""
+"""Build the state space, the phase-type form and the Markov chain of a model, kind by kind."""
 
 from __future__ import annotations
 
@@ -16,12 +16,21 @@ from relsym.algebra.markov.chain import Chain, require_states
 from relsym.algebra.markov.solution import ChainSolution, solution
 from relsym.caching import cached
 from relsym.errors import InputError, LimitError, NoClosedForm
+from relsym.models.structures.standby import Spared, require_spares
+from relsym.models.transforms.clock import ScaledClock
 from relsym.numeric.inputs import shown
-from relsym.protocol.machines import BooleanSpace, KOutOfNSpace, LumpedUnits, PhaseType, StateSpace
-from relsym.protocol.node import Node
+from relsym.protocol.machines import (
+    BooleanSpace,
+    HasStateSpace,
+    KOutOfNSpace,
+    LumpedUnits,
+    PhaseType,
+    StandbySpace,
+    StateSpace,
+)
+from relsym.protocol.node import Node, copies_of, open_sizes_of, threshold_of
 from relsym.protocol.tree import unnamed
 from relsym.queries.exact import deriving, exact_sf
-from relsym.queries.inspection import has_chains
 from relsym.queries.states import phases
 from relsym.queries.states.process import ChainGenerator
 from relsym.queries.structure_function import modules, weighted_modes
@@ -38,7 +47,7 @@ class NotPhaseType(NoClosedForm):
 
 
 class StateSpaceBuilder:
-    """Gives the machine of a part. ``label`` is the nearest name around it."""
+    """Gives the state space of a part. ``label`` is the nearest name around it."""
 
     def __init__(self, label: str | None = None) -> None:
         self._label = label
@@ -51,15 +60,17 @@ class StateSpaceBuilder:
         return StateSpaceBuilder(label or self._label)
 
     def _composed(self, x: Node) -> StateSpace | None:
-        if (own := x._state_space(self)) is not None:
-            return own
-        if (group := x._copies()) is not None:
+        if isinstance(x, HasStateSpace) and (space := x._state_space(self)) is not None:
+            return space
+        if isinstance(x, Spared):
+            return self._standby(x)
+        if (group := copies_of(x)) is not None:
             return _k_out_of_n(self.integer(group.k), [(self(x.parts[0]), self.integer(group.n))])
         if not x._traits.structure:
-            for size in x._open_sizes():
+            for size in open_sizes_of(x):
                 self.integer(size)
             return None
-        if (k := x._threshold()) is not None and not x._shares:
+        if (k := threshold_of(x)) is not None and not x._shares:
             return _k_out_of_n(k, [(self(part), 1) for part in x.parts])
         function = modules(x)
         if not function.monotone:
@@ -78,6 +89,13 @@ class StateSpaceBuilder:
         shape = tuple(shapes) if 0 < len(shapes) <= _SAME_SHAPE else x
         return BooleanSpace(tuple(map(self, function.variables)), shape, works)
 
+    def _standby(self, x: Spared) -> StateSpace:
+        spaces, timed = list(map(self, x.parts)), x._options["timed_switch"]
+        if (group := copies_of(x)) is not None:
+            require_spares(count := self.integer(group.n))
+            spaces[1:2] *= count
+        return StandbySpace(tuple(spaces), len(spaces) - timed, x._success, x._dormancy)
+
     def unit(self, x: Node, repair: Node | None = None) -> LumpedUnits:
         of = self.labelled(x.name)
         if repair is None and isinstance(own := of._composed(x), LumpedUnits):
@@ -86,8 +104,8 @@ class StateSpaceBuilder:
 
     def _one(self, x: Node, repair: Node | None) -> LumpedUnits:
         life = self.phases(x)
-        in_repair = None if repair is None else self.phases(repair, "time to repair")
-        return LumpedUnits((), life, in_repair, label=self._label or "unit")
+        repair_time = None if repair is None else self.phases(repair, "time to repair")
+        return LumpedUnits((), life, repair_time, label=self._label or "unit")
 
     def phases(self, x: Node, what: str = "life") -> PhaseType:
         try:
@@ -114,7 +132,7 @@ class StateSpaceBuilder:
 
 
 def _k_out_of_n(k: int, parts: Iterable[tuple[StateSpace, int]]) -> StateSpace:
-    """Like units are joined in one bank, and other like parts become neighbours."""
+    """Identical units are lumped, and other identical parts become neighbours."""
     alike: dict[StateSpace, list[tuple[StateSpace, int]]] = {}
     for part, count in parts:
         alike.setdefault(part, []).extend([(part, count)] if count else [])
@@ -133,8 +151,10 @@ def _k_out_of_n(k: int, parts: Iterable[tuple[StateSpace, int]]) -> StateSpace:
 
 @cached(512)
 def _phase_type(x: Node) -> PhaseType:
-    if (own := x._phase_type(_phase_type_of)) is not None:
-        return own
+    if isinstance(x, HasStateSpace) and (stated := x._phase_type(_phase_type_of)) is not None:
+        return stated
+    if isinstance(x, ScaledClock):
+        return _phase_type_of(x.parts[0]).faster(x._factor)
     if x._traits.mixture:
         return phases.mixed((weight, _phase_type_of(mode)) for weight, mode in weighted_modes(x))
     if (space := StateSpaceBuilder()._composed(x)) is not None:
@@ -168,8 +188,6 @@ def mean_reward(chain: Chain, reward: int, time: Expr) -> Expr:
 
 def as_one_chain(x: Node, answer: Callable[[ChainSolution], Expr]) -> Expr | None:
     """An answer for a lifetime that holds a chain, if all of it is phase-type and it is small."""
-    if not has_chains(x):
-        return None
     try:
         with allowance(_JOINT_STEPS):
             return answer(solution(chain_of(x)))

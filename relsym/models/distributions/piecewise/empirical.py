@@ -24,7 +24,14 @@ from relsym.numeric.kernels import leaves, steps, transforms
 from relsym.numeric.kernels.base import Kernel
 from relsym.protocol import description
 from relsym.protocol.arguments import Numbers, Reducible, one_of
-from relsym.protocol.node import Draws, ExactProvider, FunctionProvider, Node
+from relsym.protocol.node import (
+    CensoredTail,
+    Draws,
+    ExactProvider,
+    FunctionProvider,
+    Node,
+    Shortcuts,
+)
 from relsym.protocol.parameters import Requirement, as_typed
 
 Tail: TypeAlias = Literal["flat", "zero", "exponential"]
@@ -35,7 +42,7 @@ _LISTED = 20
 _LONGEST = 10**limits.EMPIRICAL_DIGITS
 
 
-class Empirical(Lifetime, tag="empirical"):
+class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
     """The Kaplan-Meier estimate: where ``d`` of ``n`` at risk fail, R is multiplied by ``1 - d/n``.
 
     The steps are exact fractions. A unit that is censored at a time of failure is at risk then.
