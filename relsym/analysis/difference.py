@@ -14,7 +14,6 @@ import numpy as np
 from sympy import Expr
 
 from relsym.models.distributions.fixed import Fixed
-from relsym.models.lifetime import Lifetime
 from relsym.models.structures.k_out_of_n import KOutOfN
 from relsym.numeric.accuracy import PROMISE, check_accuracy
 from relsym.numeric.answers.hazards import log_function
@@ -23,6 +22,7 @@ from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, columns, spread
 from relsym.numeric.quadrature.adaptive import integrate
 from relsym.numeric.solve import factors
+from relsym.protocol.node import Node
 from relsym.protocol.tree import unnamed
 from relsym.queries.inspection import threshold
 from relsym.queries.kernels import kernel_of
@@ -37,7 +37,7 @@ _STEP = 1e-6
 class Difference:
     """A system that is reduced by an unknown factor, less a better one."""
 
-    def __init__(self, reduced: Lifetime, better: Lifetime, factor: Expr, monotone: bool) -> None:
+    def __init__(self, reduced: Node, better: Node, factor: Expr, monotone: bool) -> None:
         self._factor, self._monotone = factor, monotone
         self.common: list[tuple[DistributionFunction, Kernel]] = []
         while (k := threshold(reduced)) in (1, len(reduced.parts)):
@@ -121,13 +121,13 @@ class Difference:
         return result
 
 
-def _inputs(x: Lifetime, in_series: bool) -> Counter[Lifetime]:
+def _inputs(x: Node, in_series: bool) -> Counter[Node]:
     """Any lifetime is a series, and a parallel system, of itself alone."""
     opened = threshold(x) == (len(x.parts) if in_series else 1)
     return Counter(map(unnamed, x.parts if opened else [x]))
 
 
-def _joined(parts: Iterable[Lifetime], in_series: bool) -> Lifetime:
+def _joined(parts: Iterable[Node], in_series: bool) -> Node:
     if len(own := list(parts)) > 1:
         return KOutOfN(len(own) if in_series else 1, own)
     return own[0] if own else Fixed(reliability=int(in_series))

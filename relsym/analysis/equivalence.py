@@ -25,6 +25,7 @@ from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.quadrature import moments
 from relsym.numeric.solve import factors, fractiles, roots
 from relsym.protocol.arguments import Names, Numbers, Params, Reducible, Result, one_of
+from relsym.protocol.node import Node
 from relsym.protocol.tree import chosen
 from relsym.queries import kernels, numbers
 from relsym.queries.censoring import whatever_the_tail
@@ -219,10 +220,10 @@ class FactorEquation:
 
     def __init__(self, system: Lifetime, sets: Sequence[Names], of: Reducible) -> None:
         """With several sets of parts, the column ``CHOICE`` says which is reduced."""
-        self._system = system
+        self._system: Node = system
         found = [_reduction(system, names, of) for names in sets]
         self._monotone = all(monotone for _, monotone in found)
-        self._models = [model for model, _ in found]
+        self._models: list[Node] = [model for model, _ in found]
         self.kernel = kernels.kernel_of_each(self._models)
 
     @staticmethod
@@ -254,7 +255,7 @@ class FactorEquation:
             result.put(rows, found)
         return result._replace(errors=np.maximum(result.errors, env.columns.get("error", 0)))
 
-    def _settled(self, better: Lifetime, env: Env, size: int) -> factors.Factors:
+    def _settled(self, better: Node, env: Env, size: int) -> factors.Factors:
         """From the totals; and where they leave a doubt, from the difference.
 
         mpmath gives no estimates of the errors, so there the difference comes first.
@@ -280,9 +281,7 @@ class FactorEquation:
             result.errors[rows[kept]] = found.errors[kept]
         return result
 
-    def answer(
-        self, better: Lifetime, batch: batches.Batch, strict: bool, digits: int | None
-    ) -> Any:
+    def answer(self, better: Node, batch: batches.Batch, strict: bool, digits: int | None) -> Any:
         goal = kernels.kernel_of(better)
 
         def compute(env: Env, size: int) -> tuple[Array, Array]:

@@ -23,8 +23,8 @@ from relsym.models.lifetime import Lifetime
 from relsym.models.repair import periodic_testing
 from relsym.models.repair.markov_chain import MarkovChain
 from relsym.models.repair.process import (
+    AvailabilityMeasure,
     IndependentProcess,
-    Measure,
     SamplePath,
     StateProcess,
     UpIndicator,
@@ -83,7 +83,7 @@ class BasicEventProcess(IndependentProcess):
             f"{self._what} is only a formula in the time, which does not settle {missing}"
         )
 
-    def _formula(self, measure: Measure, time: Expr) -> Expr:
+    def _formula(self, measure: AvailabilityMeasure, time: Expr) -> Expr:
         if measure == "frequency":
             raise self._only_a_formula("its failure frequency")
         failed = self._failed if time == t else substitute(self._failed, {t: time})

@@ -21,12 +21,12 @@ ABSORBED, UNSTARTED = -1, -2
 """In place of a phase: that the time is over, and that it has not begun."""
 
 WeightedPhases: TypeAlias = tuple[tuple[Expr, int], ...]
-"""Phases, each after its chance or its rate."""
+"""Phases, each after its probability or its rate."""
 
 StateVector: TypeAlias = list[Any]
 Outcomes: TypeAlias = list[tuple[Expr, StateVector]]
 Counts: TypeAlias = tuple[tuple[int, int], ...]
-"""How many are in each phase, or at each place in a line, in order."""
+"""How many are in each phase, or at each place in a queue, in order."""
 
 
 class PhaseType(NamedTuple):
@@ -41,7 +41,7 @@ class PhaseType(NamedTuple):
 
 
 class UnitCounts(NamedTuple):
-    """The entry of some like units. Those that are never repaired drop out of it."""
+    """The entry of identical units. Those that are never repaired drop out of it."""
 
     working: Counts = ()
     in_repair: Counts = ()
@@ -57,7 +57,7 @@ class StateSpace:
 
     @cached_property
     def offsets(self) -> list[int]:
-        """Where each child begins in its stretch, and where the last ends."""
+        """Where each child begins in its slice, and where the last ends."""
         return list(accumulate([child.width for child in self.children], initial=len(self.own)))
 
     @property
@@ -65,11 +65,11 @@ class StateSpace:
         return self.offsets[-1]
 
     def working(self, state: StateVector, at: int) -> int:
-        """1 or 0; for like units, how many."""
+        """1 or 0; for lumped units, how many."""
         return self.children[0].working(state, at + len(self.own))
 
     def running(self, state: StateVector, at: int) -> Iterator[tuple[int, Expr, int]]:
-        """Children by their places, with their speeds and how many like ones each stands for."""
+        """Children by their places, with their speeds and how many each stands for."""
         return ((i, S.One, 1) for i in range(len(self.children)))
 
     def immediate_transitions(
@@ -92,7 +92,7 @@ class StateSpace:
         state[at + self.offsets[first] : at + self.offsets[first] + len(flat)] = flat
 
     def _distinct(self, places: range, state: StateVector, at: int) -> Iterator[tuple[int, int]]:
-        """Of like children in order, the first in each state, and how many are in it."""
+        """Of identical children in order, the first in each state, and how many are in it."""
         place = places.start
         for _, same in groupby(self._slices(places, state, at)):
             yield place, (count := len(list(same)))
@@ -101,7 +101,7 @@ class StateSpace:
 
 @dataclass(frozen=True)
 class LumpedUnits(StateSpace):
-    """Like units that are only counted."""
+    """Identical units that are only counted."""
 
     life: PhaseType
     repair: PhaseType | None = None
@@ -155,7 +155,7 @@ class BooleanSpace(StateSpace):
 
 @dataclass(frozen=True)
 class LoadSharingSpace(StateSpace):
-    """Its one child is like units. The last load holds for any further failures."""
+    """Its one child is lumped units. The last load holds for any further failures."""
 
     k: int
     count: int
@@ -231,7 +231,7 @@ class StandbySpace(StateSpace):
 
 @dataclass(frozen=True)
 class SparePoolSpace(StateSpace):
-    """Its second child is the spares of the units inside the first that have its key."""
+    """A spare pool. Its second child replaces the units inside the first that have its key."""
 
     key: Hashable
     dormancy: Expr
@@ -242,7 +242,7 @@ class SparePoolSpace(StateSpace):
 
 @dataclass(frozen=True)
 class ShockSpace(StateSpace):
-    """Shocks come at a constant rate, and fail the units inside that have its key."""
+    """Common-cause shocks come at a constant rate, and fail the units inside that have its key."""
 
     key: Hashable
     rate: Expr

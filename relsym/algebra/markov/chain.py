@@ -1,4 +1,4 @@
-"""A chain as plain data: who leads to whom, and at what rate."""
+"""A continuous-time Markov chain as plain data: its transition graph, rates and start."""
 
 from __future__ import annotations
 

@@ -41,7 +41,7 @@ class ValuedChain:
 
     @classmethod
     def of(cls, graph: Graph, rates: Array, start: Array, up: Array) -> ValuedChain:
-        """The first point says which rates and chances are 0."""
+        """The first point says which rates and probabilities are 0."""
         used = rates[:, 0].astype(bool)
         if not used.all():
             graph, rates = Graph(graph.size, graph.sources[used], graph.targets[used]), rates[used]
@@ -81,7 +81,7 @@ class ValuedChain:
         return solver(graph, self.rates[edges], self.leaving(~kept)[kept])
 
     def absorption_probabilities(self, solver: Solver) -> Array:
-        """For each closed class, the chance of ending in it."""
+        """For each closed class, the probability of ending in it."""
         graph, classes = self.graph, self.graph.classes
         if classes.max() == 0:
             return self.start[:1] * 0 + 1

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from sympy import Expr
@@ -67,18 +67,19 @@ class Pool(Improvement, tag="pool"):
         if not identical_units(system, names, "a pool") or self.spares == 0:
             return system
 
-        def wrap(x: Lifetime) -> Lifetime:
+        def wrap(x: Node) -> Node:
             if not isinstance(x, PoolPosition):
                 return SparePoolGroup(x, key, self.spares, self.dormancy)
             own = Warm(self.dormancy, self.spares) if self.dormancy != 0 else Cold(self.spares)
             return own(x.parts[0])
 
-        def opens(x: Lifetime) -> bool:
+        def opens(x: Node) -> bool:
             return not x._traits.copies and not isinstance(x, SparePoolGroup)
 
-        return enclosing.enclosed(
+        pooled = enclosing.enclosed(
             rewrite_outermost(system, served), lambda x: _is_pool_position(x, key), wrap, opens
         )
+        return cast(Lifetime, pooled)
 
 
 def _is_chosen(x: Lifetime, names: frozenset[str] | None) -> bool:
@@ -136,7 +137,7 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
 
     _traits = Traits(noun="group that shares spares", sizes=("spares",))
 
-    def __init__(self, system: Lifetime, pool: tuple[str, ...], spares: Any, dormancy: Any) -> None:
+    def __init__(self, system: Node, pool: tuple[str, ...], spares: Any, dormancy: Any) -> None:
         self._build({"spares": spares, "dormancy": dormancy}, [system], {"pool": pool})
 
     def _keywords(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.algebra.markov.solution import as_one_fraction
-from relsym.models.repair.process import Measure, UpIndicator
+from relsym.models.repair.process import AvailabilityMeasure, UpIndicator
 from relsym.protocol.node import Node
 from relsym.queries import formulas
 from relsym.queries.censoring import whatever_the_tail
@@ -36,7 +36,7 @@ class _Availabilities:
 
 @whatever_the_tail
 @deriving()
-def measure_formula(model: Node, measure: Measure, time: Expr) -> Expr:
+def measure_formula(model: Node, measure: AvailabilityMeasure, time: Expr) -> Expr:
     if time.is_extended_negative:
         return sp.S(int(measure == "availability"))
     if measure == "unavailability" and isinstance(model, UpIndicator):

@@ -19,10 +19,10 @@ from relsym.models.dependence.base import AbsorptionTime, ChainModel
 from relsym.models.distributions.exponential import Exponential
 from relsym.models.lifetime import Lifetime
 from relsym.models.repair.process import (
+    AvailabilityMeasure,
     ChainIndicator,
     IndependentProcess,
     MarkovProcess,
-    Measure,
     SamplePath,
     binary_probabilities,
     drawn_times,
@@ -203,7 +203,7 @@ class AlternatingRenewalProcess(IndependentProcess):
             raise self._no_long_run()
         return up, down
 
-    def _formula(self, measure: Measure, time: Expr) -> Expr:
+    def _formula(self, measure: AvailabilityMeasure, time: Expr) -> Expr:
         if time != sp.oo:
             return self._transient._formula(measure, time)
         if measure == "unavailability":

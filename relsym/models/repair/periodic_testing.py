@@ -32,8 +32,8 @@ from relsym.numeric.evaluate.constants import number
 from relsym.numeric.inputs import exact
 from relsym.numeric.precision import mp
 
-_STATES = "working", "under test", "failed", "in repair"
-_WORKING, _UNDER_TEST, _FAILED, _IN_REPAIR = range(4)
+_STATES = "working", "under test", "failed", "failed under test", "in repair"
+_WORKING, _UNDER_TEST, _FAILED, _FAILED_UNDER_TEST, _IN_REPAIR = range(_SIZE := len(_STATES))
 
 _BITS, _LONG_RUN = 400, 2**200
 """The precision, and the periods that count as the long run. Each squaring loses a bit."""
@@ -41,7 +41,10 @@ _BITS, _LONG_RUN = 400, 2**200
 
 @dataclass(frozen=True)
 class PeriodicallyTestedUnit(StateProcess):
-    """At the very time of a test, its probabilities are those from just before it."""
+    """A unit that is in repair when a test starts is left out of that test.
+
+    At the very time of a test, the probabilities are those from just before it.
+    """
 
     failure_rate: Expr
     interval: Expr
@@ -70,23 +73,25 @@ class PeriodicallyTestedUnit(StateProcess):
 
     def _matrices(self) -> tuple[Any, Any, Any]:
         """The generator, and the jumps at the start and at the end of a test, in mpmath."""
-        generator, start, end = mp.zeros(4), mp.eye(4), mp.eye(4)
+        generator, start, end = mp.zeros(_SIZE), mp.eye(_SIZE), mp.eye(_SIZE)
 
         def move(matrix: Any, source: int, target: int, weight: Expr) -> None:
             matrix[source, target] += number(weight)
             matrix[source, source] -= number(weight)
 
+        def jump(matrix: Any, source: int, probability: Expr, target: int, otherwise: int) -> None:
+            matrix[source, source] = 0
+            matrix[source, target] += number(probability)
+            matrix[source, otherwise] += number(1 - probability)
+
         move(generator, _WORKING, _FAILED, self.failure_rate)
-        move(generator, _UNDER_TEST, _FAILED, self.failure_rate_in_test)
-        move(start, _WORKING, _UNDER_TEST, S.One)
-        start[_WORKING, _UNDER_TEST] = number(1 - self.failure_by_test)
-        start[_WORKING, _FAILED] = number(self.failure_by_test)
-        move(end, _UNDER_TEST, _WORKING, S.One)
-        if self.repair_rate == sp.oo:
-            move(end, _FAILED, _WORKING, self.coverage)
-        else:
-            move(end, _FAILED, _IN_REPAIR, self.coverage)
+        move(generator, _UNDER_TEST, _FAILED_UNDER_TEST, self.failure_rate_in_test)
+        if not (instant := self.repair_rate == sp.oo):
             move(generator, _IN_REPAIR, _WORKING, self.repair_rate)
+        jump(start, _WORKING, self.failure_by_test, _FAILED_UNDER_TEST, _UNDER_TEST)
+        move(start, _FAILED, _FAILED_UNDER_TEST, S.One)
+        move(end, _UNDER_TEST, _WORKING, S.One)
+        jump(end, _FAILED_UNDER_TEST, self.coverage, _WORKING if instant else _IN_REPAIR, _FAILED)
         return generator, start, end
 
     def _state_probabilities(self, time: float = math.inf) -> dict[Hashable, float]:
@@ -102,9 +107,9 @@ class PeriodicallyTestedUnit(StateProcess):
 
         def integral(span: Expr) -> Any:
             """Of ``after``, as a corner of a larger exponential (Van Loan)."""
-            block = mp.zeros(8)
-            block[:4, :4], block[:4, 4:] = generator, mp.eye(4)
-            return mp.expm(block * number(span))[:4, 4:]
+            block = mp.zeros(2 * _SIZE)
+            block[:_SIZE, :_SIZE], block[:_SIZE, _SIZE:] = generator, mp.eye(_SIZE)
+            return mp.expm(block * number(span))[:_SIZE, _SIZE:]
 
         if time <= self.first:
             return after(time)[_WORKING, :]
@@ -131,7 +136,10 @@ class PeriodicallyTestedUnit(StateProcess):
 
     def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
         generator, starting, ending = (np.array(x.tolist(), dtype=float) for x in self._matrices())
-        rates, up = np.maximum(generator, 0), (True, self.available_in_test != 0, False, False)
+        rates, up = (
+            np.maximum(generator, 0),
+            (True, self.available_in_test != 0, False, False, False),
+        )
         first, interval, duration = map(float, (self.first, self.interval, self.duration))
 
         def visits() -> Iterator[Visit]:

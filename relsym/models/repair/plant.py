@@ -16,7 +16,7 @@ from relsym.algebra.markov import solution as solutions
 from relsym.errors import InputError, InputTypeError
 from relsym.models.lifetime import Lifetime
 from relsym.models.repair import availabilities
-from relsym.models.repair.process import Measure, SamplePath, StateProcess
+from relsym.models.repair.process import AvailabilityMeasure, SamplePath, StateProcess
 from relsym.numeric.inputs import shown
 from relsym.present import states  # up the layers: a model shows itself
 from relsym.protocol.arguments import Numbers, Params, Relation, Result, Value
@@ -177,14 +177,14 @@ class Plant(StateProcess, Tagged):
         """
         return conditions.chain_conditions(self._availability_model())
 
-    def _of_time(self, measure: Measure, t: Value) -> Expr:
+    def _of_time(self, measure: AvailabilityMeasure, t: Value) -> Expr:
         time = formulas.read_time(t)
         formula = partial(availabilities.measure_formula, self._availability_model(), measure)
         question = _PlantQuestion(measure, [self], {"t": time})
         return results.answer(question, partial(results.result_at, formula, time))
 
-    def _mean_duration(self, measure: Measure) -> Expr:
-        measures: list[Measure] = [measure, "frequency"]
+    def _mean_duration(self, measure: AvailabilityMeasure) -> Expr:
+        measures: list[AvailabilityMeasure] = [measure, "frequency"]
         share, frequency = (
             availabilities.measure_formula(self._availability_model(), own, sp.oo)
             for own in measures

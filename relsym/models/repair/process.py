@@ -28,7 +28,7 @@ from relsym.protocol.node import FunctionProvider, Node, SymbolicSize
 from relsym.queries import numbers, simulation, sizes, structure_function
 from relsym.queries.states import chains
 
-Measure: TypeAlias = Literal["availability", "unavailability", "frequency"]
+AvailabilityMeasure: TypeAlias = Literal["availability", "unavailability", "frequency"]
 
 Visit: TypeAlias = tuple[float, Hashable, bool]
 """The time at which a state is entered, that state, and whether it is up."""
@@ -97,7 +97,7 @@ class StateProcess:
 class IndependentProcess(StateProcess):
     """A process that can be a variable of a structure function, through an ``UpIndicator``."""
 
-    def _formula(self, measure: Measure, time: Expr) -> Expr:
+    def _formula(self, measure: AvailabilityMeasure, time: Expr) -> Expr:
         """At a time, which may be ``oo``."""
         raise NotImplementedError
 
@@ -176,7 +176,7 @@ class MarkovProcess(IndependentProcess):
         chain = self._chain()
         return [(i, ", ".join(chain.label(i))) for i in range(chain.graph.size)]
 
-    def _formula(self, measure: Measure, time: Expr) -> Expr:
+    def _formula(self, measure: AvailabilityMeasure, time: Expr) -> Expr:
         rewards = {"availability": long_run.UP, "unavailability": long_run.DOWN}
         return chains.mean_reward(self._chain(), rewards.get(measure, long_run.FREQUENCY), time)
 

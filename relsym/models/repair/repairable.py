@@ -247,6 +247,6 @@ def _process(plant: Repairable) -> StateProcess:
     """Its states are those of its Markov chain; with none, or a large one, "up" and "down"."""
     try:
         plant._joint_chain(chain_kernel.MOST_SQUARED)
-    except (NoClosedForm, LimitError):
+    except (InputError, LimitError, NoClosedForm):
         return SystemProcess(plant._availability_model(), plant.first_failure)
     return mended.DependentUnits(_assigned(plant._first), plant.crews)

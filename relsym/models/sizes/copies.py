@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -37,13 +37,15 @@ from relsym.queries import simulation
 from relsym.queries.constants import product
 from relsym.queries.kernels import kernel_of
 
+_N = TypeVar("_N", bound=Node)
+
 
 class Grouped(Lifetime):
     """What copies share with parts that have an index: a rule, ``n``, and for a vote ``k``."""
 
     _traits = Traits(noun="group of copies", pointwise=True, copies=True, sizes=("k", "n"))
 
-    def _start(self, part: Lifetime, group: Group, **options: Any) -> None:
+    def _start(self, part: Node, group: Group, **options: Any) -> None:
         own = {"k": group.k} if group.rule == "vote" else {}
         self._build({**own, "n": group.n}, [part], {"rule": group.rule, **options})
 
@@ -86,7 +88,7 @@ class Grouped(Lifetime):
 class Copies(Grouped, IdenticalCopies, Shortcuts, tag="copies"):
     """A few are treated as if they were listed. More, or a symbolic number, give powers."""
 
-    def __init__(self, part: Lifetime, rule: Rule, n: Expr, k: Expr | None = None) -> None:
+    def __init__(self, part: Node, rule: Rule, n: Expr, k: Expr | None = None) -> None:
         self._start(part, Group.of(rule, n, k))
 
     def _keywords(self) -> dict[str, Any]:
@@ -96,14 +98,14 @@ class Copies(Grouped, IdenticalCopies, Shortcuts, tag="copies"):
         return self._group
 
     def _listing(self, parts: Sequence[Node]) -> Node:
-        return KOutOfN(int(self._group.k), parts)._renamed(self.name)  # type: ignore[arg-type]
+        return KOutOfN(int(self._group.k), parts)._renamed(self.name)
 
     def _with_one_apart(self, one: Node) -> Node | None:
         (rule, _, n), (part,) = self._group, self.parts
         if rule == "vote" or n == 0 or any(node._shares for node in walk(part)):
             return None
         rest = Copies(rewrite(part, unnamed), rule, n - 1)
-        return KOutOfN(2 if rule == "series" else 1, [one, rest])._renamed(self.name)  # type: ignore[list-item]
+        return KOutOfN(2 if rule == "series" else 1, [one, rest])._renamed(self.name)
 
     @property
     def _few(self) -> Node | None:
@@ -195,7 +197,7 @@ def _ways(n: Expr, i: int) -> Expr:
     return sp.Mul(*[n - j for j in range(i)]) / sp.factorial(i)
 
 
-def labelled(part: Lifetime) -> Lifetime:
+def labelled(part: _N) -> _N | Lifetime:
     """The same lifetime, with each name in it a label and no unit that another part could share."""
     named = part.name is not None or part._units
     return Copies(part, "series", S.One) if named else part

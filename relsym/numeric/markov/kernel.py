@@ -32,16 +32,16 @@ MOST_SQUARED = 1200
 """The states of a chain whose matrices are held in full: 12 MB for each doubling of the time."""
 
 _ALWAYS_SQUARED, _TOGETHER = 400, 40
-"""Up to so many states, no march is tried in floats; and many points are taken at once."""
+"""Up to so many states, floats never try uniformisation; and many points are taken at once."""
 
 _FLOAT_WORK, _PRECISE_WORK = 1.5e9, 1e7
 """The products that one transient may take: about ten seconds."""
 
 _UNIFORMISATION_COST = 4
-"""How much more a product costs in a march than in a square, in mpmath. Empirical."""
+"""How much more a product costs in uniformisation than in squaring, in mpmath. Empirical."""
 
 _CELLS = 1 << 16
-"""The entries of the matrices, or of the chances, that are worked on together."""
+"""The entries of the matrices, or of the probabilities, that are worked on together."""
 
 _SMOOTH_STATES, _SCANNED_POINTS, _SCALE_STEP = 16, 4, 3.0
 """So few states give no narrow peak. More are scanned for one, at some points. The scales between

@@ -1,7 +1,7 @@
-"""The chances at a time for a large chain, by uniformisation: one sparse product for each jump.
+"""The transient of a large Markov chain, by uniformisation: one sparse product for each jump.
 
-The march ends early once the chances have their final shape, which elimination gives beforehand.
-That is the steady state or, where the chain stops on going down, the shape that only decays.
+It ends early once the probabilities have reached their limit, which elimination gives beforehand.
+That is the steady state or, for an absorbing chain, the quasi-stationary distribution.
 """
 
 import math
@@ -49,7 +49,7 @@ class Uniformisation:
         self._final: list[Array | None] = []
         start = chain.start[:, 0] * self._scale
         self._progress = [chain.rewards[:, :, 0] @ start], start, False
-        """The rewards so far, the last chances, and whether those have their shape."""
+        """The rewards so far, the last probabilities, and whether those have converged."""
 
     def _limiting_distribution(self) -> Array | None:
         chain = self._chain
@@ -74,7 +74,7 @@ class Uniformisation:
         return bool((abs(a - b) <= b * (units * self._xp.eps) + self._floor).all())
 
     def _has_converged(self, probabilities: Array) -> bool:
-        """Each chance has its share; or, in a steady state, all that is amiss is negligible."""
+        """Each state has its share; or, in a steady state, the total deviation is negligible."""
         if not (total := (watched := probabilities[self._watched]).sum()) > self._floor:
             return True
         if not self._final:

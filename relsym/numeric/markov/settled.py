@@ -87,7 +87,7 @@ def _solved(
 def _in_floats(
     chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], are_rewards: bool
 ) -> Array:
-    """An underflow changes a rate, which moves a chance by that times the longest stay."""
+    """An underflow changes a rate, which moves a probability by that times the longest stay."""
     stays: list[FloatSojourn] = []
 
     def solver(graph: Graph, rates: Array, exits: Array) -> FloatSojourn:

@@ -31,7 +31,7 @@ class _EliminationRound(NamedTuple):
     """A mask of the states that were there before it."""
     leaving: Array
     onward: Any
-    """The chances of the next state, from those that go to those that stay."""
+    """The probabilities of the next state, from those that go to those that stay."""
     inward: Any
     """The rates the other way."""
 

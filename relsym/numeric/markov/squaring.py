@@ -1,4 +1,4 @@
-"""The chances at a time, from the matrices of steps that double.
+"""The state probabilities of a Markov chain at a time, by scaling and squaring.
 
 The shortest step is a series of uniformisation, whose terms are not negative. Each square has its
 rows scaled to sum to 1, as the errors would otherwise double with it. A time is the sum of the
@@ -16,10 +16,10 @@ from relsym.numeric.markov.sojourn import DENSE
 from relsym.numeric.precision import charge, mp
 
 _SCALE = 2.0**500
-"""Floats are held times this, so that a chance far under their range can still grow."""
+"""Floats are held times this, so that a probability far under their range can still grow."""
 
 _RATE_MARGIN = 1.25
-"""Each state keeps a fifth of its chance in a jump, so that is no difference of near numbers."""
+"""Each state keeps a fifth of its probability in a jump, so that nothing cancels."""
 
 _FINER, _CALLS_PER_PRODUCT = 256, 0.1
 """In mpmath the series has so many terms that a shorter step pays. And what a product is charged.
@@ -81,7 +81,7 @@ class ScalingAndSquaring:
         return rows / (rows.sum(axis=2, keepdims=True) / self._scale)
 
     def _series(self, start: Array, jumps: Array, share: Array) -> Array:
-        """The chances after a share of the shortest step. A state far away takes many terms."""
+        """The probabilities after a share of the shortest step. A far state takes many terms."""
         total = term = start * self._scale
         for k in range(1, 1 << 30):
             term = _product(term, jumps) * (share / k)

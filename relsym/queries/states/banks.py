@@ -1,4 +1,4 @@
-"""Counting like units: in their phases, and in the lines in which they wait."""
+"""Count lumped identical units: in their phases, and in their first-come, first-served queues."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -11,7 +11,7 @@ from relsym.caching import cached
 from relsym.protocol.machines import Counts, StateVector, WeightedPhases
 
 END_OF_QUEUE = 1 << 60
-"""The place in a line of those that have just joined it. Equal places are served at random."""
+"""The place in a queue of those that have just joined it. Equal places are served at random."""
 
 
 @cached(1 << 14)
@@ -31,7 +31,7 @@ def total(counts: Counts) -> int:
 
 @cached(1024)
 def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr, Counts]]:
-    """The ways in which so many units choose independently, each with its chance."""
+    """The ways in which so many units choose independently, with their probabilities."""
     (probability, phase), rest = choices[0], choices[1:]
     if not rest or not count:
         return [(probability**count, ((phase, count),) if count else ())]
@@ -50,7 +50,7 @@ def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr
 def next_in_queue(
     state: StateVector, queue: Sequence[int]
 ) -> Iterator[tuple[Expr, int, StateVector]]:
-    """Who may be served next: the chance, the bank, and the state with that one out of the line."""
+    """Who may be served next: the probability, its entry, and the state with it out of the queue."""
     heads = [(state[at].waiting[0], at) for at in queue if state[at].waiting]
     first = min(place for (place, _), _ in heads)
     tied = [(count, at) for (place, count), at in heads if place == first]
@@ -61,7 +61,7 @@ def next_in_queue(
 
 
 def renumber_queue(state: StateVector, queue: Sequence[int]) -> None:
-    """Number the places from 0. Neighbours from one bank share a place, as order is then moot."""
+    """Number the places from 0. Identical neighbours share a place, as their order is moot."""
     entries = sorted([(place, at, n) for at in queue for place, n in state[at].waiting])
     if not entries:
         return

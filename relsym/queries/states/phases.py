@@ -38,7 +38,7 @@ def of_reliability(sf: PiecewiseExpPoly) -> PhaseType | None:
     start = [(tidy(1 - Add(*[row.get(0, 0) for row in rows.values()])), ABSORBED)]
     moves: list[WeightedPhases] = []
     for rate, row in rows.items():
-        # The chance of more than k stages.
+        # The probability of more than k stages.
         more = [row.get(k, S.Zero) * factorial(k) / rate**k for k in range(max(row) + 1)] + [0]
         for k in range(max(row) + 1):
             start.append((tidy(more[k] - more[k + 1]), len(moves)))

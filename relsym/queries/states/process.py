@@ -1,4 +1,4 @@
-"""Run a machine through all its states, which gives its chain.
+"""Generate the Markov chain of a state space, by a breadth-first search of its reachable states.
 
 After each event, whatever takes no time is done in this order: spares take over, units that start
 draw their first phase, and free crews take the units that have waited longest.
@@ -74,7 +74,7 @@ class ChainGenerator:
         self._placed: list[tuple[StateSpace, int]] = []
         """Children before their parents."""
         self._pool_of: dict[int, int] = {}
-        """For the bank of a unit that a pool replaces, the bank of that pool."""
+        """For the entry of a unit that a pool replaces, the entry of that pool."""
         self._place(root, {})
         stored = {
             at + x.offsets[1]
@@ -122,7 +122,7 @@ class ChainGenerator:
     # --- Events
 
     def _running(self, state: StateVector) -> Iterator[tuple[StateSpace, int, Expr, int]]:
-        """Each machine with its place, its speed, and the like ones that it stands for."""
+        """Each space with its place, its speed, and the identical ones that it stands for."""
         waiting = [(self._root, 0, S.One, 1)]
         for x, at, speed, copies in waiting:
             for i, own, n in x.running(state, at) if x.children else ():
@@ -189,7 +189,7 @@ class ChainGenerator:
                 self._enter(after, place, ABSORBED, total(state[place].working))
         return after
 
-    # --- What takes no time
+    # --- Immediate transitions
 
     def _then(
         self, outcomes: Outcomes, step: _ImmediateTransition, again: bool = False
