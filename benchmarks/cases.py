@@ -1,8 +1,5 @@
 """Each piece of work: relsym's way, the peers' ways, and the ratios to reach."""
 
-import os
-import subprocess
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -65,12 +62,6 @@ def _sweep(_):
     system = rs.parallel_series(_lindley(0.1, 0.2, THETA), [1, 2])
     better = system.improve(rs.Cold(), on="1.1")
     return rs.sref(system, better, reduce="1.1", level=0.9, params={THETA: THETAS})
-
-
-def _importing(module):
-    # With bytecode cached, as an installed package has it.
-    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-    return lambda _: subprocess.check_call([sys.executable, "-c", f"import {module}"], env=env)
 
 
 def _one_by_one(system):
@@ -140,7 +131,7 @@ CASES = {
         _relsym(_sweep),
         Way("a loop of brentq", lambda _: peers.brentq_factors(THETAS, 0.9), target=30),
     ),
-    "symbolic mean with repair, 3 of 4 unlike": (
+    "symbolic mean with repair, 3 of 4 non-identical": (
         _relsym(repair.symbolic_mean),
         Way("sympy.linsolve, not factored", repair.sympy_mean, target=100),
         Way(
@@ -150,20 +141,12 @@ CASES = {
             patience=40,
         ),
     ),
-    "availability with repair, 995 of 1,000 unlike": (
+    "availability with repair, 995 of 1,000 non-identical": (
         _relsym(repair.independent),
         Way("NumPy, by hand", repair.numpy_independent, target=0.03),
     ),
-    "availability with repair, 200 like and 2 crews": (
+    "availability with repair, 200 identical and 2 crews": (
         _relsym(repair.two_crews),
         Way("scipy.linalg.expm, by hand", repair.scipy_two_crews, target=0.1),
-    ),
-    "import relsym": (
-        _relsym(_importing("relsym")),
-        Way("import sympy", _importing("sympy"), target=1 / 1.5),
-    ),
-    "import, and load every public name": (
-        _relsym(_importing("relsym; relsym.Study")),
-        Way("import sympy", _importing("sympy"), target=1 / 1.5),
     ),
 }

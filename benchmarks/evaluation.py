@@ -31,7 +31,7 @@ def _models():
         "F of 3 in parallel": (three.unreliability(), three.cdf),
         "1 - R of the same": (1 - three.reliability(), three.cdf),
         "R of 60 in parallel": (sixty.reliability(), sixty.sf),
-        "F of an unlike standby pair": (spare.unreliability(), spare.cdf),
+        "F of a non-identical standby pair": (spare.unreliability(), spare.cdf),
         "hazard of a gamma unit": (gamma.hazard(), gamma.hf),
         "F of a cold Weibull pair, an Integral": (cold.unreliability(), cold.cdf),
         "R of k out of n, a Sum": (vote.reliability(), vote.sf),
