@@ -50,7 +50,7 @@ def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr
 def next_in_queue(
     state: StateVector, queue: Sequence[int]
 ) -> Iterator[tuple[Expr, int, StateVector]]:
-    """Who may be served next: the probability, its entry, and the state with it out of the queue."""
+    """Who may be served next: the probability, its entry, and the state once it has left."""
     heads = [(state[at].waiting[0], at) for at in queue if state[at].waiting]
     first = min(place for (place, _), _ in heads)
     tied = [(count, at) for (place, count), at in heads if place == first]
