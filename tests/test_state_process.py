@@ -2,6 +2,8 @@
 
 import math
 import pickle
+from importlib import import_module
+from pkgutil import walk_packages
 
 import numpy as np
 import pytest
@@ -220,6 +222,8 @@ def kinds(base):
 
 def test_a_kind_that_states_a_rule_has_its_protocol():
     """Else the queries would pass the rule over."""
+    for module in walk_packages(rs.__path__, "relsym."):
+        import_module(module.name)
     optional = [y for y in protocol.Node.__subclasses__() if y.__module__ == protocol.__name__]
     owners = {
         rule: y for y in (*optional, HasStateSpace) for rule in vars(y) if not rule.startswith("__")

@@ -37,19 +37,17 @@ class _Inherited(NamedTuple):
 
     repair: Lifetime | None
     label: str | None = None
-    repair_factor: bool = False
+    scaled: bool = False
 
 
-def _repair_factor(repair: Lifetime, factor: Expr) -> Lifetime:
+def _scaled(repair: Lifetime, factor: Expr) -> Lifetime:
     own = repair._reduced(1 / factor, "time") if not repair.parts else None
     return own if isinstance(own, Lifetime) else ScaledClock(repair, 1 / factor)
 
 
 class _RepairAssigner:
-    def __init__(
-        self, system: Lifetime, repairs: Repairs, repair_factor: RepairFactor | None
-    ) -> None:
-        self._units, self._repairs, self._repair_factor = system._units, repairs, repair_factor
+    def __init__(self, system: Lifetime, repairs: Repairs, scaling: RepairFactor | None) -> None:
+        self._units, self._repairs, self._scaling = system._units, repairs, scaling
         self._named: dict[str, Node] = {}
         self.used: set[str | None] = set()
 
@@ -57,12 +55,8 @@ class _RepairAssigner:
         if name is None:
             return around
         self.used.add(name)
-        repair_factor = self._repair_factor is not None and name in (
-            self._repair_factor.names or ()
-        )
-        return _Inherited(
-            self._repairs.get(name, around.repair), name, around.repair_factor or repair_factor
-        )
+        scaled = self._scaling is not None and name in (self._scaling.names or ())
+        return _Inherited(self._repairs.get(name, around.repair), name, around.scaled or scaled)
 
     def visit(self, x: Lifetime, around: _Inherited, whole: bool = False) -> Node:
         """A part that is replaced, or bears a load, as a ``whole`` is one unit."""
@@ -80,8 +74,8 @@ class _RepairAssigner:
                     "dynamic module, or are delayed, aged or reduced as a whole. Build it from "
                     "standby groups and changed units; or, to repair it as one, use a Mixture."
                 )
-            if repair is not None and self._repair_factor is not None and around.repair_factor:
-                repair = _repair_factor(repair, self._repair_factor.factor)
+            if repair is not None and self._scaling is not None and around.scaled:
+                repair = _scaled(repair, self._scaling.factor)
             found = RepairableComponent(unnamed(x), repair, around.label)._renamed(x.name)
         if x.name in self._units and self._named.setdefault(str(x.name), found) != found:
             raise InputError(
@@ -104,12 +98,12 @@ def _hides_units(x: Lifetime) -> bool:
     return _is_grouped(part := unlabelled(x.parts[0])) or _hides_units(part)
 
 
-def assigned(system: Lifetime, repairs: Repairs, repair_factor: RepairFactor | None = None) -> Node:
+def assigned(system: Lifetime, repairs: Repairs, scaling: RepairFactor | None = None) -> Node:
     """The system with each unit as a repairable component, and a scope for each shock on those."""
-    assigner = _RepairAssigner(system, repairs, repair_factor)
-    everything = repair_factor is not None and repair_factor.names is None
+    assigner = _RepairAssigner(system, repairs, scaling)
+    everything = scaling is not None and scaling.names is None
     found = assigner.visit(system, _Inherited(repairs.get(None), None, everything))
-    wanted = {*repairs, *(repair_factor.names or () if repair_factor else ())} - {None}
+    wanted = {*repairs, *(scaling.names or () if scaling else ())} - {None}
     for name in sorted(map(str, wanted - assigner.used)):
         around = next(x for x in walk(system) if name in x.names and x.name != name)
         if isinstance(around, SeriesWithShock):
@@ -119,11 +113,8 @@ def assigned(system: Lifetime, repairs: Repairs, repair_factor: RepairFactor | N
         raise InputError(
             f"{name!r} lies inside {shown(around)}, which is repaired as one unit; name that"
         )
-    return (
-        _with_shock_scopes(found)
-        if any(isinstance(x, SeriesWithShock) for x in walk(system))
-        else found
-    )
+    has_shocks = any(isinstance(x, SeriesWithShock) for x in walk(system))
+    return _with_shock_scopes(found) if has_shocks else found
 
 
 def _with_shock_scopes(scope: Node) -> Node:

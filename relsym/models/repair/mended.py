@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import cycle, takewhile
 from math import inf
 
@@ -179,8 +180,15 @@ class AlternatingRenewalProcess(IndependentProcess):
     """
 
     def __init__(self, life: Lifetime, repair: Lifetime, label: str | None) -> None:
-        self._times, self._unit = (life, repair), RepairableComponent(life, repair, label)
-        self._transient = DependentUnits(self._unit, None)
+        self._times, self._label = (life, repair), label
+
+    @cached_property
+    def _unit(self) -> RepairableComponent:
+        return RepairableComponent(*self._times, self._label)
+
+    @property
+    def _transient(self) -> MarkovProcess:
+        return DependentUnits(self._unit, None)
 
     def first_failure(self) -> Lifetime:
         return self._times[0]

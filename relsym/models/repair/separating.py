@@ -98,12 +98,11 @@ def availability_model(system: Node, crews: int | None) -> Node:
 
 def _only(system: Node, kept: list[RepairableComponent]) -> Node:
     """The system in which only some units are repaired."""
-    return rewrite_outermost(
-        system,
-        lambda x: (
-            (x if x in kept else _unrepaired(x)) if isinstance(x, RepairableComponent) else None
-        ),
-    )
+
+    def rule(x: Node) -> Node | None:
+        return (x if x in kept else _unrepaired(x)) if isinstance(x, RepairableComponent) else None
+
+    return rewrite_outermost(system, rule)
 
 
 def _in_series(x: Node) -> Iterator[Node]:

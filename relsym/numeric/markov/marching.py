@@ -35,13 +35,11 @@ class Uniformisation:
         self._xp = xp = PRECISE if chain.start.dtype == object else FLOAT
         self._scale: float = 1 if xp.precise else _SCALE
         self._floor: float = 0 if xp.precise else UNDERFLOW
-        (self._uniform_rate,), leaving = uniformisation_rates(chain)
+        (self._rate,), leaving = uniformisation_rates(chain)
         everywhere = np.arange(graph.size)
         order = np.argsort(targets := np.append(graph.targets, everywhere), kind="stable")
         self._sources = np.append(graph.sources, everywhere)[order]
-        self._jump_probabilities = np.append(
-            chain.rates[:, 0] / self._uniform_rate, 1 - leaving[:, 0]
-        )[order]
+        self._jumps = np.append(chain.rates[:, 0] / self._rate, 1 - leaving[:, 0])[order]
         self._firsts = np.searchsorted(targets[order], everywhere)
         self._most = int(work / (len(order) + 4 * graph.size + (0 if xp.precise else _STEP_COST)))
         self._absorbing = not (~chain.up)[graph.sources].any()
@@ -73,9 +71,9 @@ class Uniformisation:
     def _agree(self, a: Array, b: Array, units: float) -> bool:
         return bool((abs(a - b) <= b * (units * self._xp.eps) + self._floor).all())
 
-    def _has_converged(self, probabilities: Array) -> bool:
+    def _has_converged(self, vector: Array) -> bool:
         """Each state has its share; or, in a steady state, the total deviation is negligible."""
-        if not (total := (watched := probabilities[self._watched]).sum()) > self._floor:
+        if not (total := (watched := vector[self._watched]).sum()) > self._floor:
             return True
         if not self._final:
             self._final = [self._limiting_distribution()]
@@ -88,7 +86,7 @@ class Uniformisation:
         # What is amiss never grows, and a state within the rounding is not amiss.
         gaps = abs(watched / total - shape)
         deviation = gaps[gaps > shape * (_CONVERGED * self._xp.eps)].sum()
-        least = min(self._chain.rewards[:, :, 0] @ shape / [1, 1, self._uniform_rate])
+        least = min(self._chain.rewards[:, :, 0] @ shape / [1, 1, self._rate])
         return bool(deviation <= least * self._xp.eps)
 
     def _window(self, mean: float) -> float:
@@ -102,18 +100,16 @@ class Uniformisation:
 
     def _up_to(self, mean: float) -> tuple[Array, float] | None:
         """The rewards after each jump, and the mean count past which only the shape's law acts."""
-        rewards, (known, probabilities, converged) = self._chain.rewards[:, :, 0], self._progress
+        rewards, (known, vector, converged) = self._chain.rewards[:, :, 0], self._progress
         known = list(known)
         while not converged and len(known) <= mean + self._window(mean):
             if len(known) >= self._most:
                 return None
             for _ in range(_LOOK_EVERY):
-                probabilities = np.add.reduceat(
-                    probabilities[self._sources] * self._jump_probabilities, self._firsts
-                )
-                probabilities /= probabilities.sum() / self._scale
-                known.append(rewards @ probabilities)
-            converged = self._has_converged(probabilities)
+                vector = np.add.reduceat(vector[self._sources] * self._jumps, self._firsts)
+                vector /= vector.sum() / self._scale
+                known.append(rewards @ vector)
+            converged = self._has_converged(vector)
             if (
                 converged
                 and self._absorbing
@@ -121,16 +117,14 @@ class Uniformisation:
                 and (shape := self._final[0]) is not None
             ):
                 # Its hazard goes into an exponent, so it must have every digit.
-                probabilities[self._watched] = shape * probabilities[self._watched].sum()
-                known[-1] = rewards @ probabilities
-        self._progress = known, probabilities, converged
+                vector[self._watched] = shape * vector[self._watched].sum()
+                known[-1] = rewards @ vector
+        self._progress = known, vector, converged
         sequence, last = np.array(known).T, len(known) + 3 * self._window(len(known))
         if not converged:
             return sequence, math.inf
         jumps = np.arange(1, int(last + self._window(last)) - len(known) + 2)
-        decay = self._xp.log1p(-self._hazard(known[-1]) / self._uniform_rate) * jumps.astype(
-            probabilities.dtype
-        )
+        decay = self._xp.log1p(-self._hazard(known[-1]) / self._rate) * jumps.astype(vector.dtype)
         return np.hstack([sequence, self._decayed(known[-1], decay)]), last
 
     def _hazard(self, rewards: Array) -> Array:
@@ -160,7 +154,7 @@ class Uniformisation:
 
     def rewards(self, times: Array) -> Array | None:
         """At finite times; or ``None`` if that is past the work."""
-        means, xp = times * self._uniform_rate, self._xp
+        means, xp = times * self._rate, self._xp
         if (found := self._up_to(float(means.max()))) is None:
             return None
         sequence, last = found
@@ -170,7 +164,7 @@ class Uniformisation:
         if late.any():
             then, since = (
                 self._poisson_mixture(sequence, xp.full(1, last)[0]),
-                xp.full(1, last) / self._uniform_rate,
+                xp.full(1, last) / self._rate,
             )
             result[:, late] = self._decayed(then, (since - times[late]) * self._hazard(then))
         return result

@@ -65,13 +65,13 @@ class ScalingAndSquaring:
         self._chain, graph = chain, chain.graph
         self._xp = xp = PRECISE if chain.start.dtype == object else FLOAT
         self._scale = 1 if xp.precise else _SCALE
-        self._uniform_rate, leaving = uniformisation_rates(chain)
+        self._rate, leaving = uniformisation_rates(chain)
         if xp.precise:
-            self._uniform_rate, leaving = self._uniform_rate * _FINER, leaving / _FINER
-        self._jumps = xp.full((len(self._uniform_rate), graph.size, graph.size), 0)
-        self._jumps[:, graph.sources, graph.targets] = (chain.rates / self._uniform_rate).T
+            self._rate, leaving = self._rate * _FINER, leaving / _FINER
+        self._jumps = xp.full((len(self._rate), graph.size, graph.size), 0)
+        self._jumps[:, graph.sources, graph.targets] = (chain.rates / self._rate).T
         self._jumps[:, range(graph.size), range(graph.size)] = (1 - leaving).T
-        if graph.size > DENSE and not xp.precise and len(self._uniform_rate) == 1:
+        if graph.size > DENSE and not xp.precise and len(self._rate) == 1:
             from scipy import sparse
 
             self._jumps = sparse.csr_array(self._jumps[0])
@@ -96,9 +96,7 @@ class ScalingAndSquaring:
         while len(steps) < count and not settled:
             if not steps:
                 size = self._chain.graph.size
-                one = self._xp.full((len(self._uniform_rate), size, size), 0) + np.eye(
-                    size, dtype=int
-                )
+                one = self._xp.full((len(self._rate), size, size), 0) + np.eye(size, dtype=int)
                 steps.append(self._series(one, self._jumps, self._xp.full(1, 1)))
                 continue
             steps.append(self._normalised(_product(last := steps[-1], last)))
@@ -109,12 +107,12 @@ class ScalingAndSquaring:
     def _digits(self, times: Array) -> tuple[Array, Array, Array]:
         """Each time in shortest steps: a whole number, the place of its last digit, and a rest."""
         if self._xp.precise:
-            counts = times * self._uniform_rate
+            counts = times * self._rate
             counts = np.where(counts > 2**_ENDLESS, mp.mpf(2) ** _ENDLESS, counts)
             integer = elementwise(int)(counts)
             return integer, np.zeros(len(times), dtype=int), counts - integer
         fraction, exponent = np.frexp(times)
-        exponent = exponent + np.frexp(self._uniform_rate)[1] - 1
+        exponent = exponent + np.frexp(self._rate)[1] - 1
         last = np.where(times > 0, np.maximum(exponent - 53, 0), 0)
         rest, integer = np.modf(np.ldexp(fraction, exponent - last))
         return integer.astype(np.int64), last, rest
@@ -128,7 +126,7 @@ class ScalingAndSquaring:
         return self._scaled(times) / self._scale
 
     def _scaled(self, times: Array) -> Array:
-        chain, single = self._chain, len(self._uniform_rate) == 1
+        chain, single = self._chain, len(self._rate) == 1
         shape = (1, len(times), -1) if single else (len(times), 1, -1)
         integer, last, rest = self._digits(times)
         start = np.broadcast_to(chain.start.T, (len(times), chain.graph.size)).reshape(shape)

@@ -15,7 +15,7 @@ END_OF_QUEUE = 1 << 60
 
 
 @cached(1 << 14)
-def cached_product(a: Expr, b: Expr | int) -> Expr:
+def scaled(a: Expr, b: Expr | int) -> Expr:
     return a * b
 
 

@@ -31,10 +31,10 @@ from relsym.protocol.machines import (
 from relsym.queries.states.banks import (
     END_OF_QUEUE,
     added,
-    cached_product,
     multinomial_outcomes,
     next_in_queue,
     renumber_queue,
+    scaled,
     total,
 )
 
@@ -42,7 +42,7 @@ _MOST_WORK, _EVENT_COST = 6_000_000, 8
 """The entries that all the events of one chain may touch, and what an event costs beside them:
 some ten seconds. Empirical."""
 
-_ImmediateTransition = Callable[[StateVector], Outcomes | None]
+_Immediate = Callable[[StateVector], Outcomes | None]
 
 
 class _InitialPhases(NamedTuple):
@@ -81,9 +81,7 @@ class ChainGenerator:
             for x, at in self._placed
             if isinstance(x, SparePoolSpace) and x.dormancy == 0
         }
-        self._initial_phases = {
-            at: _initial_phases(x.life, at in stored) for at, x in self._units.items()
-        }
+        self._initial = {at: _initial(x.life, at in stored) for at, x in self._units.items()}
         self._crew_queue = [
             at for at, x in self._units.items() if x.repair and at not in self._pool_of
         ]
@@ -94,7 +92,7 @@ class ChainGenerator:
             (x, at) for x, at in self._placed if isinstance(x, StandbySpace | SparePoolSpace)
         ]
         self._unstarted = [
-            at for at, laws in self._initial_phases.items() if laws.new[0][1] == UNSTARTED
+            at for at, initial in self._initial.items() if initial.new[0][1] == UNSTARTED
         ]
         self._unstarted = list(self._units) if self._unstarted else []
 
@@ -126,7 +124,7 @@ class ChainGenerator:
         waiting = [(self._root, 0, S.One, 1)]
         for x, at, speed, copies in waiting:
             for i, own, n in x.running(state, at) if x.children else ():
-                own = speed if own is S.One else cached_product(speed, own)
+                own = speed if own is S.One else scaled(speed, own)
                 waiting.append((x.children[i], at + x.offsets[i], own, copies * n))
         return iter(waiting)
 
@@ -134,7 +132,7 @@ class ChainGenerator:
         for x, at, speed, copies in self._running(state):
             if isinstance(x, ShockSpace) and speed != 0:
                 yield (
-                    cached_product(cached_product(x.rate, speed), copies),
+                    scaled(scaled(x.rate, speed), copies),
                     self._after_shock(x, at, state),
                 )
             if not isinstance(x, LumpedUnits):
@@ -145,7 +143,7 @@ class ChainGenerator:
                     after, left = list(state), added(lumped.working, phase, -1)
                     after[at] = lumped._replace(working=left)
                     self._enter(after, at, to, 1)
-                    yield cached_product(cached_product(rate, speed), count * copies), after
+                    yield scaled(scaled(rate, speed), count * copies), after
             for phase, count in lumped.in_repair:
                 for rate, to in x.repair.moves[phase] if x.repair else ():
                     after, left = list(state), added(lumped.in_repair, phase, -1)
@@ -153,10 +151,7 @@ class ChainGenerator:
                         in_repair=left if to == ABSORBED else added(left, to, 1)
                     )
                     outcomes = self._renew(at, 1, after) if to == ABSORBED else [(S.One, after)]
-                    yield from (
-                        (cached_product(cached_product(rate, p), count * copies), s)
-                        for p, s in outcomes
-                    )
+                    yield from ((scaled(scaled(rate, p), count * copies), s) for p, s in outcomes)
 
     def _enter(self, state: StateVector, at: int, phase: int, count: int) -> None:
         """Some units begin a phase of their life, or fail."""
@@ -179,7 +174,7 @@ class ChainGenerator:
         return outcomes
 
     def _renew(self, at: int, count: int, state: StateVector) -> Outcomes:
-        return self._distribute(at, count, self._initial_phases[at].new, state)
+        return self._distribute(at, count, self._initial[at].new, state)
 
     def _after_shock(self, x: ShockSpace, at: int, state: StateVector) -> StateVector:
         after = list(state)
@@ -191,9 +186,7 @@ class ChainGenerator:
 
     # --- Immediate transitions
 
-    def _then(
-        self, outcomes: Outcomes, step: _ImmediateTransition, again: bool = False
-    ) -> Outcomes:
+    def _then(self, outcomes: Outcomes, step: _Immediate, again: bool = False) -> Outcomes:
         """Each outcome after a step; with ``again``, until it has no more to do."""
         done: Outcomes = []
         while outcomes:
@@ -205,7 +198,7 @@ class ChainGenerator:
                 self._require_work(len(found) * (len(state) + _EVENT_COST))
                 for p, after in found:
                     if p != 0:
-                        known, p = going.get(key := tuple(after)), cached_product(probability, p)
+                        known, p = going.get(key := tuple(after)), scaled(probability, p)
                         going[key] = p if known is None else known + p
             outcomes = [(probability, list(key)) for key, probability in going.items()]
             if not again:
@@ -241,7 +234,7 @@ class ChainGenerator:
         ):
             if speed != 0 and (counts := state[at].working) and counts[0][0] == UNSTARTED:
                 after = [*state[:at], state[at]._replace(working=counts[1:]), *state[at + 1 :]]
-                return self._distribute(at, counts[0][1], self._initial_phases[at].on_start, after)
+                return self._distribute(at, counts[0][1], self._initial[at].on_start, after)
         return None
 
     def _assign_crews(self, state: StateVector) -> Outcomes | None:
@@ -266,7 +259,7 @@ class ChainGenerator:
                 for phase, n in counts:
                     in_repair = added(in_repair, phase, n)
                 after = [*served[:at], served[at]._replace(in_repair=in_repair), *served[at + 1 :]]
-                outcomes.append((cached_product(probability, p), after))
+                outcomes.append((scaled(probability, p), after))
         return outcomes
 
     def _tangible_states(
@@ -321,7 +314,7 @@ class ChainGenerator:
             for rate, after in self._events(before := list(own)):
                 self._require_work(len(after) + _EVENT_COST)
                 for probability, state in self._tangible_states([(S.One, after)], before, stop):
-                    edges.append((i, number(state), cached_product(rate, probability)))
+                    edges.append((i, number(state), scaled(rate, probability)))
         size, start = len(states) + stop, defaultdict(list)
         for i, probability in first:
             start[i % size].append(probability)
