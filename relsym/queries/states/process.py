@@ -81,7 +81,7 @@ class ChainGenerator:
             for x, at in self._placed
             if isinstance(x, SparePoolSpace) and x.dormancy == 0
         }
-        self._initial = {at: _initial(x.life, at in stored) for at, x in self._units.items()}
+        self._initial = {at: _initial_phases(x.life, at in stored) for at, x in self._units.items()}
         self._crew_queue = [
             at for at, x in self._units.items() if x.repair and at not in self._pool_of
         ]
