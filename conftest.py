@@ -28,4 +28,4 @@ def _examples(request, doctest_namespace, monkeypatch):
 @pytest.fixture
 def as_printed(monkeypatch):
     """Evaluate each formula itself, and never by its model's numeric call, so as to test it."""
-    monkeypatch.setattr("relsym.queries.results.values._numeric_call", lambda *_: None)
+    monkeypatch.setattr("relsym.lifetime.results.values._numeric_call", lambda *_: None)

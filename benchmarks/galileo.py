@@ -13,9 +13,10 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
+from relsym.loading import load_everything
+
 import relsym as rs
 from relsym.caching import clear_caches
-from relsym.loading import load_everything
 
 FEW_STATES, TARGET = 10_000, 0.9
 

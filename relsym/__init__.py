@@ -1,31 +1,186 @@
 """Exact system reliability formulas, trustworthy numbers and equivalence factors.
 
-The names are listed in ``_public``, which loads when the first of them is used.
+These names are the public interface; nothing else in the package is promised to stay. The prover,
+the output, the reports and the fault trees each load when one of their names is first used.
 """
 
 from importlib import import_module as _import_module
-from importlib.util import find_spec as _find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from relsym import _legacy
-
-_legacy.install()
+from relsym import migrations, views
+from relsym.core.parameters import t
+from relsym.distributions.burr import BurrXII
+from relsym.distributions.custom import Custom
+from relsym.distributions.deterministic import Deterministic
+from relsym.distributions.empirical import Empirical
+from relsym.distributions.exponential import Exponential
+from relsym.distributions.exponentiated_weibull import ExponentiatedWeibull
+from relsym.distributions.fixed import Fixed
+from relsym.distributions.from_scipy import from_scipy
+from relsym.distributions.gamma import Gamma
+from relsym.distributions.gompertz import Gompertz
+from relsym.distributions.inverse_gaussian import InverseGaussian
+from relsym.distributions.lindley import Lindley, Lindley3
+from relsym.distributions.linear_failure_rate import LinearFailureRate
+from relsym.distributions.log_logistic import LogLogistic
+from relsym.distributions.lognormal import LogNormal
+from relsym.distributions.lomax import Lomax
+from relsym.distributions.modified_weibull import ModifiedWeibull
+from relsym.distributions.rayleigh import Rayleigh
+from relsym.distributions.truncated_normal import TruncatedNormal
+from relsym.distributions.uniform import Uniform
+from relsym.distributions.weibull import Weibull
+from relsym.equivalence.availability import aref, aref_formula
+from relsym.equivalence.factor_formulas import hazard_ratio, mref_formula, sref_formula
+from relsym.equivalence.factors import mref, sref
+from relsym.errors import (
+    AccuracyError,
+    AccuracyWarning,
+    FileWarning,
+    LimitError,
+    NoClosedForm,
+    NoEquivalence,
+    RelsymError,
+)
+from relsym.lifetime.base import Lifetime
+from relsym.lifetime.results.values import evaluate
+from relsym.pickles import restore as _restore  # noqa: F401  (every pickle calls it)
+from relsym.repair.common_cause import common_cause
+from relsym.repair.load_sharing import load_sharing
+from relsym.repair.markov_chain import MarkovChain
+from relsym.repair.repairable import Repairable
+from relsym.repair.spare_pool import Pool
+from relsym.stress_strength.distributions import Normal
+from relsym.stress_strength.interference import StressStrength
+from relsym.systems.improvements import Cold, Hot, Imperfect, Reduction, Warm
+from relsym.systems.mixture import IndexedMixture, Mixture
+from relsym.systems.network import network
+from relsym.systems.series_parallel import (
+    k_out_of_n,
+    parallel,
+    parallel_series,
+    series,
+    series_parallel,
+)
+from relsym.systems.standby import standby
 
 if TYPE_CHECKING:
-    from relsym._public import *  # noqa: F403
-else:
+    from relsym.faulttree.tree import FaultTree, read
+    from relsym.output import plot
+    from relsym.output.latex.derivation import derivation
+    from relsym.output.latex.quantities import latex
+    from relsym.output.tables import Table
+    from relsym.prove.check import check
+    from relsym.prove.compare import compare
+    from relsym.reports.document import report
+    from relsym.reports.study import Study, best_designs
 
-    def __getattr__(name):
-        # "from relsym import limits" asks here first, while the package may still be loading.
-        private = name.startswith("_") and name not in ("__all__", "_restore")
-        if not private and not _find_spec(f"relsym.{name}"):
-            public = _import_module("relsym._public")
-            globals().update({n: getattr(public, n) for n in ("__all__", *public.__all__)})
-            # Pickles call this.
-            globals()["_restore"] = _import_module("relsym.tags").restore
-        if name not in globals():
-            raise AttributeError(f"module 'relsym' has no attribute {name!r}")
-        return globals()[name]
+__all__ = [
+    "AccuracyError",
+    "AccuracyWarning",
+    "BurrXII",
+    "Cold",
+    "Custom",
+    "Deterministic",
+    "Empirical",
+    "Exponential",
+    "ExponentiatedWeibull",
+    "FaultTree",
+    "FileWarning",
+    "Fixed",
+    "Gamma",
+    "Gompertz",
+    "Hot",
+    "Imperfect",
+    "IndexedMixture",
+    "InverseGaussian",
+    "Lifetime",
+    "LimitError",
+    "Lindley",
+    "Lindley3",
+    "LinearFailureRate",
+    "LogLogistic",
+    "LogNormal",
+    "Lomax",
+    "MarkovChain",
+    "Mixture",
+    "ModifiedWeibull",
+    "NoClosedForm",
+    "NoEquivalence",
+    "Normal",
+    "Pool",
+    "Rayleigh",
+    "Reduction",
+    "RelsymError",
+    "Repairable",
+    "StressStrength",
+    "Study",
+    "Table",
+    "TruncatedNormal",
+    "Uniform",
+    "Warm",
+    "Weibull",
+    "aref",
+    "aref_formula",
+    "best_designs",
+    "check",
+    "common_cause",
+    "compare",
+    "derivation",
+    "evaluate",
+    "from_scipy",
+    "hazard_ratio",
+    "k_out_of_n",
+    "latex",
+    "load_sharing",
+    "mref",
+    "mref_formula",
+    "network",
+    "parallel",
+    "parallel_series",
+    "plot",
+    "read",
+    "report",
+    "series",
+    "series_parallel",
+    "sref",
+    "sref_formula",
+    "standby",
+    "t",
+]
 
-    def __dir__():
-        return __getattr__("__all__")
+_ON_FIRST_USE = {
+    "FaultTree": "relsym.faulttree.tree",
+    "read": "relsym.faulttree.tree",
+    "derivation": "relsym.output.latex.derivation",
+    "latex": "relsym.output.latex.quantities",
+    "Table": "relsym.output.tables",
+    "check": "relsym.prove.check",
+    "compare": "relsym.prove.compare",
+    "report": "relsym.reports.document",
+    "Study": "relsym.reports.study",
+    "best_designs": "relsym.reports.study",
+    "plot": "relsym.output.plot",
+}
+
+
+def _load(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module 'relsym' has no attribute {name!r}")
+    module = _import_module(_ON_FIRST_USE[name])
+    globals()[name] = module if name == "plot" else getattr(module, name)
+    return globals()[name]
+
+
+if not TYPE_CHECKING:  # A type checker that saw it would accept any name.
+    __getattr__ = _load
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+views.connect("block_diagram", "relsym.output.block_diagram:svg")
+views.connect("state_diagram", "relsym.output.state_diagram:svg")
+views.connect("importance_table", "relsym.output.importance_table:Importances")
+migrations.install()

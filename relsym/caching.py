@@ -1,4 +1,4 @@
-"""Bounded caches of derived results.
+"""Bounded caches of derived results: those of functions, and those that belong to one object.
 
 A result is stored only once it is whole, so an interrupt leaves nothing half done.
 """
@@ -26,3 +26,22 @@ def clear_caches() -> None:
     """Forget every derived result, as a benchmark must between runs."""
     for cache in _CACHES:
         cache.cache_clear()
+
+
+_K = TypeVar("_K")
+_V = TypeVar("_V")
+
+
+class BoundedCache(dict[_K, _V]):
+    """A dictionary that forgets everything when it is full, so that reading costs nothing extra.
+
+    Another thread may empty it at any time, so read it once, and do not read back what was stored.
+    """
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+
+    def __setitem__(self, key: _K, value: _V) -> None:
+        if len(self) >= self._most:
+            self.clear()
+        super().__setitem__(key, value)

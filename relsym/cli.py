@@ -32,13 +32,13 @@ _OPTIONS = {
 """The library's messages name arguments, and the command's name options."""
 
 
-class _Parser(argparse.ArgumentParser):
+class _ArgumentParser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"relsym: {message}; see relsym --help\n")
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _ArgumentParser(
         prog="relsym",
         description="Print the exact probability of the top event of a fault tree.",
         epilog="example: relsym plant.xml --time 8760 --importances --cut-sets --max-order 2",
@@ -62,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_intermixed_args(arguments)
     try:
-        read = relsym.read  # Loads the library, before the clock of the progress starts.
+        read = relsym.read  # Loads the readers, before the clock of the progress starts.
         with warnings.catch_warnings(record=True) as caught, _progress() as doing:
             warnings.simplefilter("always", FileWarning)
             text = _answer(read, options, doing)

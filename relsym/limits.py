@@ -1,4 +1,4 @@
-"""The stated limits. docs/accuracy.md explains each one."""
+"""The stated limits. docs/limits.md explains each one."""
 
 TERMS = 20_000
 """Terms in one expanded formula."""

@@ -11,8 +11,8 @@ from scipy.sparse import lil_matrix
 from scipy.sparse.linalg import expm_multiply
 
 import relsym as rs
-from relsym.formats.reading import read_model
-from relsym.formats.text import decode
+from relsym.faulttree.text import decode
+from relsym.faulttree.tree import read_model
 
 
 def read(text):

@@ -7,8 +7,8 @@ from trees import TIME, document, event, gate, ref, x
 
 import relsym as rs
 from relsym import t
-from relsym.formats.reading import read_model
-from relsym.formats.text import Text
+from relsym.faulttree.text import Text
+from relsym.faulttree.tree import read_model
 
 
 def every_kind():

@@ -120,7 +120,10 @@ FIRST_RELEASE = {
     "proof": (lambda: rs.check((a + 1) ** 2, a**2 + 2 * a + 1), lambda x: (x.verdict, bool(x))),
     "refutation": (lambda: rs.check(a + 1, a), lambda x: (x.verdict, set(x.counterexample))),
     "derivation": (lambda: rs.derivation(pair(a), "mttf"), derivation_answers),
-    "derivation with integrals": (lambda: rs.derivation(rs.Cold()(line(a))), derivation_answers),
+    "derivation with integrals": (
+        lambda: rs.derivation(rs.Cold()(line(a))),
+        lambda x: (formula_answers(x.result), "\\int" in x.to_latex()),
+    ),
     "formula": (lambda: rs.Cold()(line(a)).reliability(), formula_answers),
     "stress": (
         lambda: rs.StressStrength(stress=unit(2), strength=line()),

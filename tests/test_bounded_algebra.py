@@ -12,9 +12,9 @@ from systems import E, W, close
 
 import relsym as rs
 from relsym import t
-from relsym.algebra.building import substitute
-from relsym.algebra.limit import limit
-from relsym.algebra.tidy import one_fraction
+from relsym.symbolic.asymptotics import limit
+from relsym.symbolic.expressions import substitute
+from relsym.symbolic.factoring import one_fraction
 
 pytestmark = pytest.mark.usefixtures("as_printed")
 

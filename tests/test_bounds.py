@@ -13,10 +13,10 @@ from systems import close
 
 import relsym as rs
 from relsym.numeric.arithmetic import FLOAT, PRECISE, to_mpf
-from relsym.numeric.evaluate import balls, formula
-from relsym.numeric.evaluate.float_functions import trusted
-from relsym.numeric.evaluate.formula import ERROR, Formula
-from relsym.numeric.evaluate.wide import WideOperations
+from relsym.numeric.evaluation import balls, formula
+from relsym.numeric.evaluation.double_double import DoubleDoubleRules
+from relsym.numeric.evaluation.floats import trusted
+from relsym.numeric.evaluation.formula import ERROR, Formula
 from relsym.numeric.points import Env
 from relsym.numeric.precision import exported, mp
 
@@ -38,7 +38,7 @@ def three_ways(expr, values, errors=None):
     binary = np.frompyfunc(mp.mpf, 1, 1)
     with mp.workprec(70):
         precise = compiled.bounded(Env({k: binary(v) for k, v in columns.items()}, PRECISE), size)
-    wide = compiled._under(WideOperations(), Env(columns), size)
+    wide = compiled._under(DoubleDoubleRules(), Env(columns), size)
     return [compiled.bounded(Env(columns), size), wide, tuple(map(exported, precise))]
 
 

@@ -19,10 +19,11 @@ from sympy import Rational, Sum, exp, oo
 
 import relsym as rs
 from relsym import t
-from relsym.algebra.boolean.circuit import Circuit
-from relsym.analysis.claims.decide import prove_bound
-from relsym.models.structures.logic import Logic
-from relsym.numeric import intervals
+from relsym.bdd.circuit import Circuit
+from relsym.prove import interval_arithmetic
+from relsym.prove.check import prove_bound
+from relsym.prove.interval_arithmetic import Enclosure
+from relsym.systems.circuit_structure import CircuitStructure
 
 a, b, c = sp.symbols("a b c", positive=True)
 i, n = sp.symbols("i n", positive=True, integer=True)
@@ -314,7 +315,7 @@ def test_a_negated_event_has_no_direction():
     circuit = Circuit()
     x, y = circuit.variable(0), circuit.variable(1)
     root = circuit.gate(1, [circuit.gate(2, [x, y]), circuit.gate(2, [x ^ 1, y ^ 1])])
-    system = Logic(circuit, root, [rs.Fixed(reliability=a).named(name) for name in "xy"])
+    system = CircuitStructure(circuit, root, [rs.Fixed(reliability=a).named(name) for name in "xy"])
     assert system.sf(1, params={a: [0.25, 0.5, 0.75]}).tolist() == [0.625, 0.5, 0.625]
     assert prove_bound(system.reliability(), 0.6, [a >= 0.25, a <= 0.75]) is None
     assert not rs.compare(system.subs({a: 0.25}), system.subs({a: 0.5}))
@@ -418,7 +419,7 @@ def test_a_sum_that_passes_its_bound_only_when_long_is_refuted(term, limit, give
 )
 def test_an_integral_lies_in_its_enclosure(integrand):
     value = mpmath.quad(sp.lambdify(a, integrand, "mpmath"), [0, 1, 10, mpmath.inf])
-    low, high = intervals.ends(intervals.Enclosure({})(sp.Integral(integrand, (a, 0, oo))))
+    low, high = interval_arithmetic.ends(Enclosure({})(sp.Integral(integrand, (a, 0, oo))))
     assert low < value < high < low + value / 100
 
 

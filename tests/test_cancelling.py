@@ -6,8 +6,8 @@ import pytest
 import sympy as sp
 
 import relsym as rs
-from relsym.algebra.building import runs_away
-from relsym.algebra.limit import limit
+from relsym.symbolic.asymptotics import limit
+from relsym.symbolic.expressions import runs_away
 
 pytestmark = pytest.mark.usefixtures("as_printed")
 

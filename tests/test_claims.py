@@ -14,9 +14,9 @@ from systems import E, W
 
 import relsym as rs
 from relsym import t
-from relsym.algebra.normal.polynomial import ONE
-from relsym.algebra.normal.series import RationalTail
 from relsym.errors import InputError
+from relsym.prove.counterexamples.values import RationalTail
+from relsym.prove.normal_form.polynomial import ONE
 
 a, b, c, u = sp.symbols("a b c u", positive=True)
 x, (real, s) = sp.Symbol("x"), sp.symbols("r s", real=True)

@@ -5,8 +5,8 @@ import sympy as sp
 from sympy import Derivative, Eq, Integral, Mod, Piecewise, Rational, Sum, binomial, exp, log, oo
 
 import relsym as rs
-from relsym.analysis.claims import trial
 from relsym.numeric.precision import CALLS_PER_SECOND, mp, within
+from relsym.prove.counterexamples import trials
 
 a, b, x = sp.symbols("a b x", positive=True)
 n, m = sp.symbols("n m", integer=True, positive=True)
@@ -127,8 +127,8 @@ def test_few_points_are_enough_only_if_there_are_no_more():
 
 
 def test_a_divergent_integral_gets_the_full_work_only_once(monkeypatch):
-    monkeypatch.setattr(trial, "_SECONDS", 0.2)
-    monkeypatch.setattr(trial, "_HURRIED_SECONDS", 0.01)
+    monkeypatch.setattr(trials, "_SECONDS", 0.2)
+    monkeypatch.setattr(trials, "_HURRIED_SECONDS", 0.01)
 
     def work():
         before = mp.thread.left

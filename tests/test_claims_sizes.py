@@ -11,9 +11,9 @@ import sympy as sp
 from sympy import Eq, Piecewise, Product, Sum, binomial, exp, factorial, gamma, harmonic
 
 import relsym as rs
-from relsym.analysis.claims.cases import whole
-from relsym.analysis.claims.sizes import for_all_sizes
-from relsym.analysis.claims.statement import Statement
+from relsym.prove.cases import whole
+from relsym.prove.identities import for_all_sizes
+from relsym.prove.statement import Statement
 
 i, j, v = sp.symbols("i j v", integer=True)
 k, m = sp.symbols("k m", integer=True, positive=True)

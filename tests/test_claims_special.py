@@ -35,9 +35,9 @@ from sympy import (
 )
 
 import relsym as rs
-from relsym.algebra.normal.classical import CLASSICAL
-from relsym.algebra.normal.reader import Reader
-from relsym.analysis.claims.values import RULES
+from relsym.prove.counterexamples.values import RULES
+from relsym.prove.normal_form.reader import Reader
+from relsym.prove.normal_form.special_functions import CLASSICAL
 
 a, b, c, k, q, s, z = sp.symbols("a b c k q s z", positive=True)
 n, w, r = sp.Symbol("n", integer=True, positive=True), sp.Symbol("w"), sp.Symbol("r", real=True)

@@ -12,7 +12,7 @@ from tex import compile_cleanly, needs_tex
 import relsym as rs
 from benchmarks.forms import FORMS, POINT, RULES, a, b, c, d, k, n, p, q
 from relsym import t
-from relsym.algebra.limit import limit
+from relsym.symbolic.asymptotics import limit
 
 pytestmark = pytest.mark.usefixtures("as_printed")
 

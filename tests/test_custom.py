@@ -11,7 +11,7 @@ from systems import close
 
 import relsym as rs
 from relsym import limits, t
-from relsym.numeric.evaluate import formula
+from relsym.numeric.evaluation import formula
 from relsym.numeric.precision import within
 
 rate = sp.Symbol("rate", positive=True)

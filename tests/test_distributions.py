@@ -12,7 +12,7 @@ from scipy.special import beta
 from systems import close
 
 import relsym as rs
-from relsym.models.distributions.base import Distribution
+from relsym.distributions.base import Distribution
 
 FACTOR = 0.4
 TIMES = np.array([0.003, 0.31, 1.7, 4.9])

@@ -14,8 +14,8 @@ from systems import E, close
 import relsym as rs
 from relsym import t
 from relsym.errors import InputError
+from relsym.lifetime.compilation import kernel_of
 from relsym.numeric.points import Env
-from relsym.queries.kernels import kernel_of
 
 pytestmark = pytest.mark.usefixtures("as_printed")
 

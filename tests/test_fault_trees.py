@@ -17,11 +17,11 @@ from trees import TIME, RandomTree, event, gate, read, ref, x
 
 import relsym as rs
 from relsym import limits
-from relsym.algebra.boolean import engine
+from relsym.bdd import construction
 from relsym.caching import clear_caches
-from relsym.numeric.tails import partials
-from relsym.present.blocks import layout
-from relsym.queries.cut_sets import wired_components
+from relsym.lifetime.cut_sets import wired_components
+from relsym.numeric.tails import gate_derivatives
+from relsym.output.block_diagram import layout
 
 pytestmark = pytest.mark.usefixtures("as_printed")
 
@@ -237,7 +237,7 @@ def test_the_diagram_depends_on_the_structure_alone(tmp_path):
 
 
 def test_a_diagram_that_explodes_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("relsym.algebra.boolean.build._HEATS", ((1000, 1),))
+    monkeypatch.setattr("relsym.bdd.construction._HEATS", ((1000, 1),))
     monkeypatch.setattr(limits, "MODULE_NODES", 20_000)
     tree = read(tmp_path, *tangle(2, [f"e{i}" for i in range(150)]))
     with pytest.raises(rs.LimitError, match="20,000 nodes"):
@@ -247,7 +247,11 @@ def test_a_diagram_that_explodes_is_refused(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(engine, "_WORTH_A_FILE"), (engine, "_SHALLOW"), (partials, "_MOST_PAIRED")],
+    [
+        (construction, "_WORTH_A_FILE"),
+        (construction, "_SHALLOW"),
+        (gate_derivatives, "_MOST_PAIRED"),
+    ],
 )
 def test_the_ways_for_large_diagrams_give_the_same(tmp_path, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 0)

@@ -12,8 +12,8 @@ from dynamic_trees import random_tree, read
 from systems import close
 
 import relsym as rs
-from relsym.formats.galileo import statements
-from relsym.models.dynamic import exploring
+from relsym.faulttree.dynamic import state_space
+from relsym.faulttree.galileo import syntax
 
 PLAIN = """toplevel "Plant";
 "Plant" 2of3 "Pumps" "Late" "Valve";
@@ -195,11 +195,11 @@ def test_a_deep_tree_is_no_error():
 
 
 def test_limits_on_words_and_on_work(monkeypatch):
-    monkeypatch.setattr(exploring, "MOST_WORK", 10_000)
+    monkeypatch.setattr(state_space, "MOST_WORK", 10_000)
     events = "".join(f"E{i} lambda={i + 1};" for i in range(30))
     with pytest.raises(rs.LimitError, match=r"line 2: the dynamic module of 'T'.*10,000 steps"):
         read(f"{ABC}{events}\nT pand G A; G and {' '.join(f'E{i}' for i in range(30))};")
-    monkeypatch.setattr(statements, "MOST_WORDS", 10)
+    monkeypatch.setattr(syntax, "MOST_WORDS", 10)
     with pytest.raises(rs.LimitError, match="line 2: the file is past the limit of 10 words"):
         read(PLAIN.replace(";", ";/**/"))
 

@@ -13,9 +13,9 @@ from pickled import dynamic_module
 from systems import close
 
 import relsym as rs
-from relsym.models.dynamic import symmetry
-from relsym.models.dynamic.module import DynamicModule
-from relsym.protocol.tree import walk
+from relsym.core.tree import walk
+from relsym.faulttree.dynamic import state_space
+from relsym.faulttree.dynamic.module import DynamicModule
 
 ABC = "A lambda=1 dorm=0; B lambda=2 dorm=0.5; C lambda=3 dorm=0;"
 SHARED = """toplevel T; T or Pumps V; Pumps and L1 L2; L1 wsp P1 S; L2 wsp P2 S; V lambda=1;
@@ -134,9 +134,9 @@ def test_parts_that_differ_only_in_dormancy_are_not_alike():
 
 
 def test_a_symmetry_that_colours_only_suggest_is_checked(monkeypatch):
-    monkeypatch.setattr(symmetry, "_ROUNDS", 0)
+    monkeypatch.setattr(state_space, "_ROUNDS", 0)
     links = [[(0, 2), (0, 3)], [(0, 4)], [], [], []]
-    assert symmetry.symmetries("ghxxx", links) == [[[2], [3]]]
+    assert state_space.symmetries("ghxxx", links) == [[[2], [3]]]
 
 
 def test_forced_failures_that_no_gate_can_order_are_not_permuted():

@@ -13,7 +13,7 @@ import sympy as sp
 from systems import E, W, bridge, close
 
 import relsym as rs
-from relsym.algebra.effort import tree_size
+from relsym.symbolic.work_limits import tree_size
 
 KINDS = ["birnbaum", "criticality", "improvement_potential", "raw", "rrw", "fussell_vesely"]
 RATES = dict(zip("abcdef", (1, 2, 3, 5, 7, 11), strict=True))

@@ -20,9 +20,9 @@ from sympy import Eq, Ne, Product, Rational, Sum, erf, erfc, exp, harmonic, log,
 
 import relsym as rs
 from relsym import t
-from relsym.algebra.positivity import roots
-from relsym.algebra.positivity.gauge import Gauge
-from relsym.analysis.claims import check_order, prove_order
+from relsym.prove.check import check_order, prove_order
+from relsym.prove.positivity import algebraic
+from relsym.prove.positivity.orthant import NumericalScreen
 
 a, b, c, x, y = sp.symbols("a b c x y", positive=True)
 p, q = sp.symbols("p q", real=True)
@@ -49,7 +49,7 @@ def erlang(size):
 
 def blind():
     """The floats that steer the search reject most falsehoods, and would hide a wrong argument."""
-    return mock.patch.object(Gauge, "is_negative_somewhere", lambda *_: False)
+    return mock.patch.object(NumericalScreen, "is_negative_somewhere", lambda *_: False)
 
 
 PROVED = [
@@ -272,9 +272,9 @@ def test_root_isolation_agrees_with_the_roots_that_were_put_in():
         poly = sp.Poly(sp.prod((z.q * x - z.p) ** e for z, e in powers.items()) * (x**2 + 1), x)
         whole = list(map(int, poly.all_coeffs()))
         crosses = any(z > 0 and e % 2 for z, e in powers.items())
-        assert roots.is_positive(whole, False) == (not crosses)
-        assert roots.is_positive(whole, True) == (max(zeros) < 0)
-        dips = list(roots.dips(whole))
+        assert algebraic.is_positive(whole, False) == (not crosses)
+        assert algebraic.is_positive(whole, True) == (max(zeros) < 0)
+        dips = list(algebraic.dips(whole))
         assert bool(dips) == crosses
         assert all(poly.eval(Rational(u.numerator, u.denominator)) < 0 for u in dips)
 

@@ -8,9 +8,9 @@ import pytest
 import sympy as sp
 from sympy import Rational, S, erfc, exp, log, oo, sqrt, uppergamma
 
-from relsym.algebra.integration.engine import Problem, integrate, neatened
-from relsym.algebra.integration.table import TABLE
-from relsym.algebra.limit import limit
+from relsym.symbolic.asymptotics import limit
+from relsym.symbolic.integration.engine import DefiniteIntegral, integrate, neatened
+from relsym.symbolic.integration.table import TABLE
 
 x = sp.Symbol("x", positive=True)
 y, m = sp.symbols("y m", real=True)
@@ -169,7 +169,7 @@ def reference(integrand, low, high, point):
 
 
 def solved(integrand, low, high):
-    return integrate(Problem(integrand, y if integrand.has(y) else x, S(low), S(high)))
+    return integrate(DefiniteIntegral(integrand, y if integrand.has(y) else x, S(low), S(high)))
 
 
 def assert_right(name, integrand, low, high, count=2):

@@ -18,7 +18,7 @@ from systems import E, W, close
 
 import relsym as rs
 from relsym import t
-from relsym.queries.results import values
+from relsym.lifetime.results import values
 
 a, b, c, q = sp.symbols("a b c q", positive=True)
 k, n = sp.symbols("k n", positive=True, integer=True)

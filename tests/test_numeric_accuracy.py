@@ -8,12 +8,12 @@ import pytest
 import sympy as sp
 
 import relsym as rs
-from relsym.numeric.cache import BoundedCache
-from relsym.numeric.evaluate.formula import Formula
-from relsym.numeric.kernels.base import check_accuracy
-from relsym.numeric.kernels.chebyshev import InterpolatedKernel
+from relsym.caching import BoundedCache
+from relsym.numeric.accuracy import check_accuracy
+from relsym.numeric.evaluation.formula import Formula
+from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature.adaptive import integrate
+from relsym.numeric.quadrature import integrate
 from relsym.numeric.scales import NO_SCALES
 
 t = rs.t

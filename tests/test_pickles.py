@@ -23,14 +23,14 @@ from pickled import (
     results,
     sum_over_roots,
 )
-from released import SECOND_RELEASE
+from released import FIRST_RELEASE, SECOND_RELEASE
 from scipy.linalg import expm
 from systems import E, close
 
 import relsym as rs
-from relsym import tags
-from relsym.loading import load_everything
-from relsym.protocol.tree import walk
+from relsym import pickles
+from relsym.core.tree import walk
+from relsym.migrations import load_all_tags
 
 HERE = Path(__file__).parent
 
@@ -109,9 +109,9 @@ def test_the_pinned_pickles_hold_every_tag():
     used |= {x._tag for x in repaired()} | {x._tag for y in repaired()[3:] for x in walk(y)}
     used |= {"root_sum", "result", "answer", "question"}
     used |= {f"{kind}_question" for kind in ("plant", "stress", "factor", "availability")}
-    load_everything()
+    load_all_tags()
     used |= {value._tag for value in [*fault_trees(), dynamic_module()]}
-    own = {tag for tag, kind in tags._CLASSES.items() if kind.__module__.startswith("relsym")}
+    own = {tag for tag, kind in pickles._CLASSES.items() if kind.__module__.startswith("relsym")}
     assert used == own
 
 
@@ -136,7 +136,7 @@ def test_a_subclass_with_no_tag_stays_itself():
 
 def test_a_pickle_of_a_later_release_says_so():
     restore, (version, tag, state) = E(1).__reduce__()
-    with pytest.raises(rs.RelsymError, match=r"format 4.*upgrade"):
+    with pytest.raises(rs.RelsymError, match=r"format 5.*upgrade"):
         restore(version + 1, tag, state)
     with pytest.raises(rs.RelsymError, match="'gompertz3', which is unknown"):
         restore(version, "gompertz3", state)
@@ -151,7 +151,7 @@ def pinned(commit):
     return pickle.loads((HERE / "data" / f"release-{commit}.pickle").read_bytes())
 
 
-RELEASES = {"f1ea31f": SECOND_RELEASE}
+RELEASES = {"054db4f": FIRST_RELEASE, "f1ea31f": SECOND_RELEASE, "d52125b": SECOND_RELEASE}
 
 
 @pytest.mark.parametrize(("commit", "name"), [(c, x) for c in RELEASES for x in RELEASES[c]])

@@ -12,10 +12,10 @@ from tex import compile_cleanly, needs_tex
 
 import relsym as rs
 from relsym import t
-from relsym.present.escape import ACCENTS, in_math
-from relsym.present.formulas.layout import aligned, equation, width
-from relsym.present.formulas.names import FONTS, name_tex, name_text
-from relsym.present.formulas.printer import Printer
+from relsym.output.escaping import ACCENTS, in_math
+from relsym.output.latex.line_breaking import aligned, equation, width
+from relsym.output.latex.names import FONTS, name_tex, name_text
+from relsym.output.latex.printer import Printer
 
 a, b, x, y = sp.symbols("a b x y", positive=True)
 NAMES = [

@@ -18,9 +18,9 @@ from tex import compile_cleanly, needs_tex
 
 import relsym as rs
 from relsym import t
-from relsym.models.distributions.base import SCALE, Distribution, Parameter
-from relsym.models.structures.base import Structure
-from relsym.protocol.description import Description, Series
+from relsym.core.description import Description, Series
+from relsym.distributions.base import SCALE, Distribution, Parameter
+from relsym.systems.structure import Structure
 
 
 class Fisk(Distribution, tag="test.fisk"):

@@ -13,7 +13,7 @@ from systems import E
 
 import relsym as rs
 from relsym import t
-from relsym.algebra.markov.ratios import Field
+from relsym.symbolic.rational_functions import Field
 
 BIROLINI = "Birolini, Reliability Engineering: Theory and Practice, ch. 6"
 RAUSAND = "Rausand and Høyland, System Reliability Theory, 2nd ed., ch. 8"

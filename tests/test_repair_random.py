@@ -18,7 +18,7 @@ from plants import Plant, Reference, TooLarge, draw
 from routes import SHARES, printed
 
 import relsym as rs
-from relsym.numeric.markov import kernel, settled, sojourn, squaring
+from relsym.markov import float_elimination, kernel, transient
 
 
 def agree(value, ball, tolerance=1e-12):
@@ -84,9 +84,9 @@ def test_a_random_plant_matches_its_unlumped_chain(seed):
 
 @pytest.mark.parametrize("seed", [1147, 1159, 1228, 1267])
 def test_the_ways_of_large_chains_match_it_too(seed, monkeypatch):
-    for module in (settled, sojourn, squaring):
+    for module in (float_elimination, float_elimination, transient):
         monkeypatch.setattr(module, "DENSE", 2)
-    monkeypatch.setattr(sojourn, "_FILLED", 1)
+    monkeypatch.setattr(float_elimination, "_FILLED", 1)
     monkeypatch.setattr(kernel, "_ALWAYS_SQUARED", 0)
     monkeypatch.setattr(kernel, "_FLOAT_WORK", 1e8)
     check(seed)

@@ -17,8 +17,8 @@ from systems import E, W
 import relsym as rs
 from relsym import t
 from relsym.caching import clear_caches
-from relsym.queries.results.nodes import Integral
-from relsym.queries.results.roots import result
+from relsym.lifetime.results.expression import result
+from relsym.lifetime.results.nodes import Integral
 
 pytestmark = pytest.mark.usefixtures("as_printed")
 
@@ -35,7 +35,7 @@ def _precise_references():
 def way(request, monkeypatch):
     """Each formula as it is, and as it would be if no rule closed its integrals."""
     if request.param == "unclosed":
-        monkeypatch.setattr("relsym.queries.closed.integrals.integrate", lambda problem: None)
+        monkeypatch.setattr("relsym.lifetime.closed_forms.integrate", lambda problem: None)
     clear_caches()
     yield request.param
     clear_caches()

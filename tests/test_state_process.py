@@ -14,11 +14,12 @@ from systems import E, W, close
 from trees import TIME, event, gate, read, ref, x
 
 import relsym as rs
-from relsym.models.repair.plant import availability_model_of
-from relsym.models.repair.process import StateProcess, UpIndicator
-from relsym.protocol import node as protocol
-from relsym.protocol.machines import HasStateSpace
-from relsym.protocol.tree import walk
+from relsym.core import node
+from relsym.core.node import Node
+from relsym.core.tree import walk
+from relsym.repair.plant import availability_model_of
+from relsym.repair.process import StateProcess, UpIndicator
+from relsym.repair.state_spaces import HasStateSpace
 
 MOVES = [("new", "worn", 1), ("worn", "out", 2), ("out", "new", 5), ("worn", "new", 0.5)]
 CHAIN = rs.MarkovChain(MOVES, start={"new": 0.75, "worn": 0.25}, up=["new", "worn"])
@@ -224,12 +225,12 @@ def test_a_kind_that_states_a_rule_has_its_protocol():
     """Else the queries would pass the rule over."""
     for module in walk_packages(rs.__path__, "relsym."):
         import_module(module.name)
-    optional = [y for y in protocol.Node.__subclasses__() if y.__module__ == protocol.__name__]
+    optional = [y for y in Node.__subclasses__() if y.__module__ == node.__name__]
     owners = {
         rule: y for y in (*optional, HasStateSpace) for rule in vars(y) if not rule.startswith("__")
     }
     del owners["_tag"]
-    assert len(owners) > 20 and owners.keys().isdisjoint(dir(protocol.Node))
-    for kind in kinds(protocol.Node):
+    assert len(owners) > 20 and owners.keys().isdisjoint(dir(Node))
+    for kind in kinds(Node):
         for rule in owners.keys() & vars(kind).keys():
             assert issubclass(kind, owners[rule]), (kind, rule)

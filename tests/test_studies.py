@@ -12,7 +12,7 @@ import sympy as sp
 from systems import E, L, S, W, bridge, close
 
 import relsym as rs
-from relsym.present import study as study_module
+from relsym.reports import study
 
 METHODS = [rs.Hot(), rs.Cold(), rs.Imperfect(0.9)]
 DUPLICATE, REDUCE, LEVELS = ["a", ["b", "c"]], ["b", ["a", "c"], None], [0.1, 0.5, 0.99, 0.999]
@@ -70,7 +70,7 @@ def test_progress_shows_only_on_slow_work_that_is_watched(monkeypatch):
 
     def shown(stream, patience):
         monkeypatch.setattr(sys, "stderr", stream)
-        monkeypatch.setattr(study_module, "_PATIENCE", patience)
+        monkeypatch.setattr(study, "_PATIENCE", patience)
         rs.Study(S, [rs.Hot()]).mref()
         return "relsym" in stream.getvalue()
 

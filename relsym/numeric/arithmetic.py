@@ -12,9 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy as sp
 
-from relsym.numeric.elementary import mp_exp, mp_expm1, mp_log1p, mp_power
-from relsym.numeric.evaluate import constants
-from relsym.numeric.precision import charge, mp
+from relsym.numeric.evaluation import constants
+from relsym.numeric.precision import charge, mp, mp_exp, mp_expm1, mp_log1p, mp_power
 
 Array: TypeAlias = Any
 """A NumPy array of floats or of mpmath numbers; NumPy's own types cannot say "either"."""

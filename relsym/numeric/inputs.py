@@ -98,7 +98,7 @@ def binary_fraction(raw: tuple[int, int, int, int]) -> sp.Expr:
     return sp.Integer(-mantissa if negative else mantissa) * sp.Integer(2) ** exponent
 
 
-def whole(value: Any, what: str, least: int = 1, most: int | None = None) -> int:
+def integer(value: Any, what: str, least: int = 1, most: int | None = None) -> int:
     """A whole number within bounds."""
     allowed = f"of at least {least}" if most is None else f"from {least} to {most}"
     message = f"{what} must be a whole number {allowed}, not {shown(value)}"

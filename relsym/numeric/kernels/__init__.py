@@ -1,5 +1,1 @@
-"""Kernels: the distribution functions of a lifetime, in floats and in mpmath."""
-
-from relsym.loading import defer_modules
-
-defer_modules(__name__)
+"""Kernels: the distribution functions of a lifetime as numbers, in floats and in mpmath."""

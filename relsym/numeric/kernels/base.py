@@ -10,16 +10,11 @@ import numpy as np
 import sympy as sp
 
 from relsym.errors import AccuracyError
-from relsym.numeric import scales
-from relsym.numeric.accuracy import CLOSED_FORM_PROMISE as CLOSED_FORM_PROMISE
-from relsym.numeric.accuracy import PROMISE as PROMISE
-from relsym.numeric.accuracy import USELESS as USELESS
-from relsym.numeric.accuracy import check_accuracy as check_accuracy
-from relsym.numeric.accuracy import muted
+from relsym.numeric import quadrature, scales
+from relsym.numeric.accuracy import check_accuracy, muted
 from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
-from relsym.numeric.points import Env, Time, spread
-from relsym.numeric.points import columns as columns
-from relsym.numeric.quadrature import adaptive, moments
+from relsym.numeric.kernels import moments
+from relsym.numeric.points import Env, Time, columns, spread
 
 DistributionFunction = Literal["sf", "cdf", "pdf"]
 
@@ -141,7 +136,7 @@ def chunks(rows: Array, size: int = _SOME_INTEGRALS) -> Iterator[Array]:
 
 
 def integrate_outward(
-    integrand: adaptive.Integrand,
+    integrand: quadrature.Integrand,
     t: Array,
     upward: bool,
     breakpoints: list[Array],
@@ -151,7 +146,7 @@ def integrate_outward(
     """The integrals from each time to infinity, or from 0 to it, and their relative errors."""
     clip, end = (np.maximum, np.inf) if upward else (np.minimum, 0)
     cuts = clip(columns([env.xp.full(1, end), t, *breakpoints], len(t)), t[:, None])
-    return adaptive.integrate(integrand, cuts, scales, env)
+    return quadrature.integrate(integrand, cuts, scales, env)
 
 
 def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:

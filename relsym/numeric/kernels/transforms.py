@@ -5,15 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sympy as sp
 
+from relsym.numeric.accuracy import USELESS, check_accuracy
 from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
-from relsym.numeric.evaluate.formula import Formula, Quantity
-from relsym.numeric.kernels.base import (
-    USELESS,
-    DistributionFunction,
-    Kernel,
-    check_accuracy,
-    distinct,
-)
+from relsym.numeric.evaluation.formula import Formula, Quantity
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, distinct
 from relsym.numeric.points import Env, Time, pick, spread
 from relsym.numeric.precision import mp
 from relsym.numeric.scales import make_scales, merge_scales, scales_of_product, scales_of_sum
@@ -200,7 +195,7 @@ class ProportionalHazards(_Altered):
         return make_scales(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
 
 
-class Bound(_MeanOfParts):
+class SubstitutedKernel(_MeanOfParts):
     """A kernel in symbols of its own, with an expression put in for each."""
 
     def __init__(self, inner: Kernel, values: dict[sp.Expr, sp.Expr]) -> None:

@@ -1,9 +1,0 @@
-"""Proofs for every size, of formulas with sums, products and whole powers of symbolic length.
-
-Each method turns "this formula is 0" into smaller statements of the same kind, and the normal form
-settles the last of them. A range that runs backwards counts against the total, as in SymPy.
-"""
-
-from relsym.loading import defer_modules
-
-defer_modules(__name__)

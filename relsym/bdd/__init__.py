@@ -1,0 +1,1 @@
+"""Boolean functions: from a circuit of gates to binary decision diagrams, and to minimal sets."""

@@ -1,0 +1,90 @@
+"""What a node says of itself, for the layer that words and draws it.
+
+It is plain data, with no markup: escaping, formatting and layout are not the node's business.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from sympy import Expr
+
+from relsym.bdd.connectivity import TwoTerminalGraph
+
+
+class Part(NamedTuple):
+    """In a phrase, the name of the part at this place, or else its notes."""
+
+    place: int
+
+
+class Letter(NamedTuple):
+    """What stands for a parameter where a document derives in letters."""
+
+    name: str
+    meaning: str
+    """Follows the letter in a list of notation."""
+    kept: tuple[int, ...] = (0,)
+    """The values that change the formulas, and so stay numbers."""
+    real: bool = False
+    """Whether it may be negative."""
+
+
+Phrase: TypeAlias = tuple[str | Expr | Mapping[str, Expr] | Part, ...]
+"""Text, values, values under their letters, and parts, to be written one after another."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """The parts in a row, on one wire, over a caption."""
+
+    caption: Phrase = ()
+    copies: Expr | None = None
+    """How many its last part stands for, as in the other figures."""
+    drawn: int | None = None
+    """How many of its parts are on the wire, if not all."""
+
+
+@dataclass(frozen=True)
+class Parallel:
+    """The parts one above another, over a caption."""
+
+    caption: Phrase = ()
+    copies: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Switched:
+    """The first part, with the next ``spares`` waiting below it behind a switch."""
+
+    spares: int
+    caption: Phrase = ()
+    copies: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The parts on the edges and vertices of a graph, whose vertices have these labels."""
+
+    graph: TwoTerminalGraph
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Description:
+    clause: str | Phrase
+    """Follows the node's name in a derivation: "has the Weibull distribution"."""
+    figure: Series | Parallel | Switched | Mesh | None = None
+    """How a block diagram arranges its parts. With none, it is one box."""
+    notes: tuple[Phrase, ...] = ()
+    """The lines in that box; by default, the number of its units."""
+    letters: Mapping[str, Expr] = field(default_factory=dict)
+    """The values that a derivation states, each under its usual letter."""
+    given: tuple[str, Expr] | None = None
+    """The formula that a user typed, after the letter of its function."""
+    switch: int | None = None
+    """The place of the part that serves as a switch, and is labelled so."""
+    inline: bool = False
+    """Whether its formula is short enough to stand inside that of a structure, if it is unnamed."""
+    integrates: bool = False
+    """Whether its rule is an integral, which a derivation sets up before it gives the result."""

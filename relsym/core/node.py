@@ -1,0 +1,390 @@
+"""The node protocol: all that the queries know of a kind of model.
+
+``Node`` is the core. A kind states its parameters and parts (by calling ``_build``), one rule for
+each way of answering, and a description. The other classes are optional protocols: a kind that has
+more to say inherits one, and the queries test for it by ``isinstance``. ``Distribution`` and
+``Structure`` derive every rule from one formula or one Boolean function, and suit most kinds.
+
+The methods have an underscore because they are no part of the public interface. Only ``queries``
+and ``models`` call them; the layers above go through ``queries``.
+
+The words in which a structure states its structure function. All of them keep it monotone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, NoReturn, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.bdd.circuit import Circuit, DiagramGate
+from relsym.bdd.diagram import Diagram
+from relsym.core.arguments import Reducible
+from relsym.core.description import Description, Letter
+from relsym.core.parameters import Requirement, as_typed
+from relsym.core.tree import Tree, walk
+from relsym.errors import InputTypeError
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import shown
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.program import Builder
+from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """That something works. It is an event and no truth value, and combines by ``&`` and ``|``."""
+
+    gates: Gates
+    node: int
+
+    def __and__(self, other: State) -> State:
+        return self.gates.all_of([self, other])
+
+    def __or__(self, other: State) -> State:
+        return self.gates.any_of([self, other])
+
+    def __bool__(self) -> NoReturn:
+        raise InputTypeError(
+            "a state is neither true nor false; in place of and, or, any() and all(), write &, |, "
+            "gates.any_of() and gates.all_of()"
+        )
+
+
+class Gates:
+    """Builds states in a circuit. ``variable(place, label)`` gives the literal of a part."""
+
+    def __init__(
+        self, circuit: Circuit, count: int, variable: Callable[[int, str | None], int]
+    ) -> None:
+        self._circuit, self._places, self._variable = circuit, range(count), variable
+        self._parts: dict[int, State] = {}
+
+    def works(self, place: int, label: str | None = None) -> State:
+        """The part at a place works. ``label`` is what cut sets call it if it has no name."""
+        if (place := self._places[place]) not in self._parts:
+            self._parts[place] = State(self, self._variable(place, label))
+        return self._parts[place]
+
+    def at_least(self, k: int, states: Iterable[State]) -> State:
+        return State(self, self._circuit.at_least(k, list(map(_node, states))))
+
+    def all_of(self, states: Iterable[State]) -> State:
+        return self.at_least(len(states := list(states)), states)
+
+    def any_of(self, states: Iterable[State]) -> State:
+        return self.at_least(1, states)
+
+    def compose(self, other: Diagram, root: int, states: Iterable[State]) -> State:
+        """Another monotone diagram, with a state in place of each of its variables."""
+        return State(self, self._circuit.gate(DiagramGate(other, root), list(map(_node, states))))
+
+    def wire(self, other: Circuit, root: int, states: Iterable[State]) -> State:
+        """The same for another circuit."""
+        return State(self, self._circuit.compose(other, root, list(map(_node, states))))
+
+    def finish(self, state: State) -> int:
+        """The literal of the result. A part that it ignores gets its variable all the same."""
+        for place in self._places:
+            self.works(place)
+        return _node(state)
+
+
+def _node(state: Any) -> int:
+    if not isinstance(state, State):
+        raise InputTypeError(f"a structure function is made of states, not of {shown(state)}")
+    return state.node
+
+
+_N = TypeVar("_N", bound="Node")
+
+
+class FunctionProvider(Protocol):
+    """Supplies the functions of the parts: expanded, or folded under a name for display."""
+
+    def sf(self, part: Node, time: Expr) -> Expr: ...
+
+    def pdf(self, part: Node, time: Expr) -> Expr: ...
+
+    def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
+        """From 0 to a time, of something made from the parts of ``x``."""
+
+
+class Draws(Protocol):
+    """One run of a simulation of ``size`` systems."""
+
+    rng: np.random.Generator
+    size: int
+
+    def __call__(self, part: Node) -> Array:
+        """The lifetimes of a part."""
+
+    def value(self, parameter: Expr) -> Array:
+        """The value of a parameter: one for all the systems, or one for each."""
+
+
+ExactProvider = Callable[["Node"], PiecewiseExpPoly]
+"""Supplies the reliabilities of the parts as piecewise exponential polynomials."""
+
+
+class Summation(NamedTuple):
+    """Says that a node follows its one part, for ``index`` from 1 to ``count``, with ``weight``."""
+
+    index: Expr
+    count: Expr
+    weight: Expr
+
+
+Rule: TypeAlias = Literal["series", "parallel", "vote", "spares"]
+
+
+class Group(NamedTuple):
+    """Says that ``k`` of ``n`` parts must work, or that a unit has ``n`` spares."""
+
+    rule: Rule
+    k: Expr
+    n: Expr
+
+    @classmethod
+    def of(cls, rule: Rule, n: Expr, k: Expr | None = None) -> Group:
+        return cls(rule, n if rule == "series" else k if rule == "vote" else sp.S.One, n)
+
+
+class Node(Tree):
+    """The defaults suit a node that only combines its parts."""
+
+    parts: tuple[Node, ...]
+
+    # --- Parameters
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """A read-only mapping from each parameter's keyword to its value."""
+        return MappingProxyType(self._keywords())
+
+    def _keywords(self) -> dict[str, Any]:
+        """The parameters as a user would give them, where that differs from how they are kept."""
+        values = {k: v.args if isinstance(v, sp.Tuple) else v for k, v in self._values.items()}
+        return {**self._options, **values}
+
+    def _requirements(self) -> Iterable[Requirement]:
+        """The ranges of its own parameters. They are checked, and become ``conditions()``."""
+        return ()
+
+    def _check_values(self, columns: dict[Hashable, Array]) -> None:
+        """Any check that ranges cannot express, run once all the symbols have values."""
+
+    def _has_checks(self) -> bool:
+        """Whether ``_check_values`` can refuse anything."""
+        return type(self)._check_values is not Node._check_values
+
+    # --- The ways of answering
+
+    def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        """The reliability, in terms of the functions of the parts. ``time`` may be ``oo``."""
+        raise self._unstated("_sf_formula")
+
+    def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
+        """The density, likewise."""
+        raise self._unstated("_pdf_formula")
+
+    def _has_atoms(self) -> bool:
+        """Whether there may be mass at a single time, 0 and infinity included."""
+        return any(part._has_atoms() for part in self.parts)
+
+    def _breakpoints(self) -> set[Expr]:
+        """The positive times at which the formula may change."""
+        return set().union(*[part._breakpoints() for part in self.parts])
+
+    def _kernel(self) -> Kernel:
+        """What computes its numbers."""
+        raise self._unstated("_kernel")
+
+    def _sample(self, draws: Draws) -> Array | None:
+        """Simulated lifetimes, or ``None`` to have them drawn by inverting the reliability."""
+        return None
+
+    # --- Presentation
+
+    def _describe(self) -> Description:
+        raise self._unstated("_describe")
+
+    def _letters(self) -> Mapping[str, Letter]:
+        """By keyword, the values that a report may write as letters."""
+        return {}
+
+    def _call(self) -> str:
+        """The call that builds this node, without its name."""
+        keywords = [f"{key}={as_typed(value)}" for key, value in self.parameters.items()]
+        return f"{type(self).__name__}({', '.join([*map(repr, self.parts), *keywords])})"
+
+    # --- The same for every kind
+
+    def _check(self) -> None:
+        for requirement in self._requirements():
+            requirement.check()
+        super()._check()
+        if not self._symbols:
+            self._check_values({})
+
+    def _unstated(self, rule: str) -> NotImplementedError:
+        return NotImplementedError(f"{type(self).__name__} does not state {rule}")
+
+    def __repr__(self) -> str:
+        return self._call() + ("" if self.name is None else f".named({self.name!r})")
+
+
+# --- The optional protocols
+
+
+class Improvable(Node):
+    """Takes a reduction, and can be duplicated. Every lifetime does."""
+
+    def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
+        """This node with its own share of a reduction; that of its parts is seen to after.
+
+        ``None`` if its parameters cannot express it. The node is then wrapped whole.
+        """
+        untimed = not self._values or self._traits.pointwise
+        return self if of == "rate" or (of == "time" and untimed) else None
+
+    def _names_in_use(self) -> Collection[str]:
+        """Those inside it that its parameters refer to. A copy of "a" is then named as "a~2"."""
+        return ()
+
+    def _unreduced(self) -> Collection[int]:
+        """The places of the parts that are no units, and that its own reduction leaves alone."""
+        return ()
+
+    def _reduced_along(self, names: Collection[str]) -> Collection[int]:
+        """The places of the parts that take a reduction because those with some names do."""
+        return ()
+
+    def _improves_as_falls(self, factor: Expr) -> bool:
+        """Whether it is sure to last longer as a reduction's factor falls, if its parts do."""
+        return self._traits.pointwise or not self.parts
+
+
+class Shortcuts(Node):
+    """Knows closed forms, or saves time. ``None`` means that there is no shortcut."""
+
+    def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
+        """The reliability as a piecewise exponential polynomial, given that each part has one."""
+        return None
+
+    def _divisors(self) -> set[Expr]:
+        """What that form divides by beyond its parts' forms. It holds where none of these is 0."""
+        return set()
+
+    def _moment_formula(self, k: int) -> Expr | None:
+        """A moment that follows without integrating the reliability."""
+        return None
+
+    def _is_given_by_density(self) -> bool:
+        """Whether its density is simpler than its reliability."""
+        return False
+
+    def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:
+        """Its slot in a numeric program, if it can be a leaf or a gate there and need no kernel."""
+        return None
+
+
+class BooleanStructure(Node):
+    """Its state is a Boolean function of the states of its parts."""
+
+    def _structure_function(self, gates: Gates) -> State:
+        """That it works, in terms of the states of its parts."""
+        raise self._unstated("_structure_function")
+
+    def _threshold(self) -> int | None:
+        """How many parts must work, if nothing else matters."""
+        return None
+
+
+class IdenticalCopies(Node):
+    """Repeats one part. Only a series, a parallel or a k-out-of-n group can be listed."""
+
+    def _copies(self) -> Group:
+        raise self._unstated("_copies")
+
+    def _listing(self, parts: Sequence[Node]) -> Node:
+        """The same structure on parts that are listed."""
+        raise self._unstated("_listing")
+
+    def _with_one_apart(self, one: Node) -> Node | None:
+        """The same with one of the copies listed, if the rest are then a group."""
+        return None
+
+
+class SymbolicSize(Node):
+    """Its shape depends on a number of parts, modes or spares, which may be a symbol."""
+
+    def _open_sizes(self) -> frozenset[Expr]:
+        """The symbols whose values turn it into another kind, which then gives its numbers."""
+        raise self._unstated("_open_sizes")
+
+    def _summation(self) -> Summation | None:
+        """If it is a mixture over an index: that sum."""
+        return None
+
+
+class CensoredTail(Node):
+    """Its reliability may be unknown past some time."""
+
+    def _completions(self) -> Sequence[Node]:
+        """Itself with each of the tails to try; none if it is known throughout."""
+        raise self._unstated("_completions")
+
+
+class SolvedByChain(Node):
+    """Answers by a Markov chain, so a system that holds it is best taken as one chain too."""
+
+    def _transition_rates(self) -> Sequence[Expr] | None:
+        """Those of its own chain, or ``None`` if it has none, or that cannot be generated."""
+        raise self._unstated("_transition_rates")
+
+    def _critical_rates(self, is_positive: Callable[[Expr], bool]) -> Sequence[Expr]:
+        """Those that may be 0, if that could split off a closed class of states."""
+        raise self._unstated("_critical_rates")
+
+    def _joint_moment(self, system: Node, k: int) -> Expr | None:
+        """A moment of a system that holds it, if all of that makes one small chain."""
+        raise self._unstated("_joint_moment")
+
+    def _joint_tail(self, system: Node, time: Expr) -> Expr | None:
+        """Likewise, the integral of its reliability from a time on."""
+        raise self._unstated("_joint_tail")
+
+
+# --- What any node can be asked, whichever protocols it has
+
+
+def copies_of(x: Node) -> Group | None:
+    return x._copies() if isinstance(x, IdenticalCopies) else None
+
+
+def threshold_of(x: Node) -> int | None:
+    return x._threshold() if isinstance(x, BooleanStructure) else None
+
+
+def open_sizes_of(x: Node) -> frozenset[Expr]:
+    """Its own, without those of its parts."""
+    return x._open_sizes() if isinstance(x, SymbolicSize) else frozenset()
+
+
+def summation_of(x: Node) -> Summation | None:
+    return x._summation() if isinstance(x, SymbolicSize) else None
+
+
+def shortcut_moment(x: Node, k: int) -> Expr | None:
+    return x._moment_formula(k) if isinstance(x, Shortcuts) else None
+
+
+def nodes_with(protocol: type[_N], root: Node) -> Iterator[_N]:
+    """The nodes of a model that have a protocol."""
+    return (node for node in walk(root) if isinstance(node, protocol))

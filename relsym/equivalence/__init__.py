@@ -1,0 +1,1 @@
+"""Reliability equivalence factors, and the allocation of redundancy within a budget."""

@@ -1,0 +1,353 @@
+"""Every mean, fractile and factor of a set of designs, each design and reduction compiled once."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relsym.core.arguments import Names, Params, Reducible, one_of, sequence
+from relsym.core.parameters import Requirement
+from relsym.core.tree import chosen
+from relsym.equivalence.factors import Mean, Survival, factor_of
+from relsym.errors import InputError
+from relsym.lifetime import numbers
+from relsym.lifetime.base import Improvement, Lifetime, Method, lifetime, read_method
+from relsym.lifetime.censoring import completions
+from relsym.lifetime.compilation import kernel_of_each
+from relsym.lifetime.inspection import unit_count
+from relsym.lifetime.numbers import bind
+from relsym.numeric.accuracy import PROMISE
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.evaluation.formula import Quantity
+from relsym.numeric.inputs import read, shown, unmasked
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.kernels.batch import Batch
+from relsym.numeric.kernels.fractiles import Fractiles, fractiles
+from relsym.numeric.kernels.program import CHOICE
+from relsym.numeric.points import Env, spread
+from relsym.pickles import Tagged
+
+"""Wraps a list of tasks, to show how far the work has come."""
+
+_MOST_TOGETHER, _FEW_UNITS, _FEW_POINTS = 24, 20, 200
+"""Empirical: the designs in one joint program, and the units and points up to which it pays."""
+
+_MOST_REMEMBERED = 1000
+"""A bound on memory: the results that are kept for the next table, and the points in one."""
+
+_LONGEST_LABEL = 24
+"""The characters past which a method is labelled by its kind and a number."""
+
+
+@dataclass(frozen=True)
+class Axis(Tagged, tag="axis"):
+    name: str
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Values over labelled axes. ``original`` has the same for the system as it is."""
+
+    axes: tuple[Axis, ...]
+    values: Array
+    original: Any = None
+    digits: int | None = None
+
+
+def labelled(methods: Any) -> dict[str, Method]:
+    """Methods under short labels: those given, else their kinds where these differ."""
+    if isinstance(methods, Mapping):
+        found = {str(label): read_method(m, "each of methods") for label, m in methods.items()}
+    else:
+        given = [read_method(m, "each of methods") for m in sequence(methods, "methods")]
+        kinds = [getattr(m, "__name__", type(m).__name__).strip("<>") for m in given]
+        full = [
+            k if kinds.count(k) == 1 or hasattr(m, "__name__") else repr(m)
+            for k, m in zip(kinds, given, strict=True)
+        ]
+        short = [
+            label if len(label) <= _LONGEST_LABEL else kind
+            for label, kind in zip(full, kinds, strict=True)
+        ]
+        names = [
+            s if short.count(s) == 1 else f"{s} {short[: i + 1].count(s)}"
+            for i, s in enumerate(short)
+        ]
+        found = dict(zip(names, given, strict=True))
+    if not found:
+        raise InputError("methods must hold at least one method, but is empty")
+    return found
+
+
+class Designs(Tagged, tag="designs"):
+    """A system, with each set of parts in ``duplicate`` improved by each of ``methods``."""
+
+    def __init__(
+        self,
+        system: Lifetime,
+        methods: Any,
+        duplicate: Any,
+        reduce: Any,
+        of: Reducible,
+    ) -> None:
+        self.system = lifetime(system, "system")
+        methods = labelled(methods)
+        self.methods = tuple(methods)
+        """Their labels. A method itself may be a lambda, which no pickle can hold."""
+        self.rules = tuple(m if isinstance(m, Improvement) else None for m in methods.values())
+        """Each method, unless it is a function of the user's."""
+        self.duplicate, self.reduce = (
+            self._sets(duplicate, "duplicate"),
+            self._sets(reduce, "reduce"),
+        )
+        self.of = one_of(of, "of", Reducible)
+        self.improved = [
+            system.improve(method, names) for names in self.duplicate for method in methods.values()
+        ]
+        self._all = [self.system, *self.improved]
+        self._kernels: dict[range, Kernel] = {}
+        self._recent: dict[Any, Any] = {}
+
+    def _state(self) -> dict[str, Any]:
+        """What was compiled or remembered is left out."""
+        return vars(self) | {"_kernels": {}, "_recent": {}}
+
+    def _sets(self, sets: Iterable[Names] | None, what: str) -> list[tuple[str, ...] | None]:
+        found = [
+            chosen(self.system, s, what) for s in sequence([None] if sets is None else sets, what)
+        ]
+        if not found:
+            raise InputError(f"{what} must hold at least one set of names, but is empty")
+        order = self.system.names
+        return [None if names is None else tuple(n for n in order if n in names) for names in found]
+
+    @cached_property
+    def _axes(self) -> tuple[Axis, Axis, Axis]:
+        def labels(sets: list[tuple[str, ...] | None]) -> tuple[str, ...]:
+            return tuple("whole" if s is None else ", ".join(s) or "none" for s in sets)
+
+        return (
+            Axis("reduce", labels(self.reduce)),
+            Axis("duplicate", labels(self.duplicate)),
+            Axis("method", tuple(self.methods)),
+        )
+
+    def mttf(self, digits: int | None, params: Params) -> Grid:
+        given, swept = self._bind(params)
+        found = self._cells(
+            Batch(given),
+            lambda batch, group: (self._means(batch, group)[0], 0),
+            lambda x: numbers.mean(x, digits, given),
+            digits,
+        )
+        values = found[1:].reshape(*self._shape, *found.shape[1:])
+        return Grid((*self._axes[1:], *swept), values, found[0], digits)
+
+    def fractiles(self, levels: Any, scale: Any, digits: int | None, params: Params) -> Grid:
+        if np.ndim(scale):
+            raise InputError(f"scale must be one number or expression, not {shown(scale)}")
+        unit, _ = numbers.read_scale(scale)
+        given, swept = self._bind(params, [unit])
+        heights, axis = _levels(levels, len(swept), ends=True)
+
+        def together(batch: Batch, group: range) -> tuple[Array, Array]:
+            (times, errors, _), _, env = self._fractiles(batch, group)
+            return times * Quantity(unit.expr).at(env), errors
+
+        found = self._cells(
+            Batch({"sf": heights, **given}),
+            together,
+            lambda x: numbers.fractile(x, "sf", heights, scale, digits, given),
+            digits,
+        )
+        values = np.moveaxis(found[1:].reshape(*self._shape, *found.shape[1:]), 2, 0)
+        return Grid((axis, *self._axes[1:], *swept), values, found[0], digits)
+
+    def sref(self, levels: Any, digits: int | None, params: Params) -> Grid:
+        given, swept = self._bind(params)
+        heights, axis = _levels(levels, len(swept), ends=False)
+        values = self._factors(Survival, self._fractiles, Batch({"sf": heights, **given}), digits)
+        return Grid((axis, *self._axes, *swept), np.moveaxis(values, 3, 0), None, digits)
+
+    def mref(self, digits: int | None, params: Params) -> Grid:
+        given, swept = self._bind(params)
+        values = self._factors(Mean, self._means, Batch(given), digits)
+        return Grid((*self._axes, *swept), values, None, digits)
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.duplicate), len(self.methods)
+
+    def _bind(self, params: Params, extra: Iterable[Requirement] = ()) -> tuple[Any, list[Axis]]:
+        """The values of the symbols, and an axis for each dimension along which they vary."""
+        given = {s: unmasked(v, "params") for s, v in bind(self._all, params, extra).items()}
+        shape = Batch(given).shape
+        axes = []
+        for i, length in enumerate(shape):
+            lines = {s: np.moveaxis(np.broadcast_to(v, shape), i, 0) for s, v in given.items()}
+            lines = {s: v.reshape(length, -1) for s, v in lines.items() if v.size}
+            own = {
+                str(s): v[:, 0]
+                for s, v in lines.items()
+                if (v == v[:, :1]).all() and (v != v[0]).any()
+            }
+            labels = [
+                ", ".join(f"{float(v[n]):g}" for v in own.values()) or str(n) for n in range(length)
+            ]
+            axes.append(Axis(", ".join(own) or f"case {i + 1}", tuple(labels)))
+        return given, axes
+
+    def _groups(self, batch: Batch, digits: int | None) -> list[range]:
+        """The designs to solve together.
+
+        A joint program evaluates all its designs at every point. That is nearly free where the time
+        goes on the calls into NumPy, and wasteful for large systems, long sweeps or quadrature.
+        """
+        count = len(self._all)
+        if digits is None and unit_count(self.system) <= _FEW_UNITS and batch.size <= _FEW_POINTS:
+            groups = [
+                range(i, min(i + _MOST_TOGETHER, count)) for i in range(0, count, _MOST_TOGETHER)
+            ]
+            kernels = map(self._kernel, groups)
+            if not any(k.nested_quadratures or k.open_tail or k.has_atoms for k in kernels):
+                return groups
+        return [range(i, i + 1) for i in range(count)]
+
+    def _in_floats(self, batch: Batch, digits: int | None) -> bool:
+        """Whether the kernels are worth a try before the single calls."""
+        return digits is None and batch.size > 0 and not any(map(completions, self._all))
+
+    def _kernel(self, group: range) -> Kernel:
+        if group not in self._kernels:
+            self._kernels[group] = kernel_of_each([self._all[i] for i in group])
+        return self._kernels[group]
+
+    def _joint(self, batch: Batch, group: range) -> tuple[Kernel, Env, int]:
+        """The kernel of a group of designs, and the points of the batch for each in turn."""
+        return (
+            self._kernel(group),
+            _for_each(batch.env(), batch.size, len(group)),
+            batch.size * len(group),
+        )
+
+    def _means(self, batch: Batch, group: range) -> tuple[Array, int, Env]:
+        kernel, env, size = self._joint(batch, group)
+        return (
+            self._once(batch, group, lambda: spread(kernel.mean(env, size), size)),
+            kernel.nested_quadratures,
+            env,
+        )
+
+    def _fractiles(self, batch: Batch, group: range) -> tuple[Fractiles, int, Env]:
+        kernel, env, size = self._joint(batch, group)
+        return (
+            self._once(batch, group, lambda: fractiles(kernel, env, size)),
+            kernel.nested_quadratures,
+            env,
+        )
+
+    def _once(self, batch: Batch, group: range, compute: Callable[[], Any]) -> Any:
+        """The factors need the means and fractiles that another table may just have found."""
+        key = group, batch.shape, *((name, c.tobytes()) for name, c in batch.env().columns.items())
+        if key not in self._recent:
+            if len(self._recent) >= _MOST_REMEMBERED or batch.size > _MOST_REMEMBERED:
+                self._recent.clear()
+            self._recent[key] = compute()
+        return self._recent[key]
+
+    def _cells(
+        self,
+        batch: Batch,
+        together: Callable[[Batch, range], tuple[Array, Any]],
+        alone: Callable[[Lifetime], Any],
+        digits: int | None,
+    ) -> Array:
+        """An answer for the system and then for each design.
+
+        Floats come from ``together``. A design for which they are in doubt goes through ``alone``,
+        the single call, as all do when digits are wanted.
+        """
+        result = np.empty((len(self._all), batch.size), float if digits is None else object)
+        for group in _progress(self._groups(batch, digits)):
+            doubtful = np.full((len(group), batch.size), True)
+            if self._in_floats(batch, digits):
+                with np.errstate(all="ignore"):
+                    values, errors = together(batch, group)
+                result[group] = values.reshape(doubtful.shape)
+                doubtful = np.broadcast_to(errors > PROMISE, values.shape).reshape(doubtful.shape)
+            for i in np.array(group)[doubtful.any(axis=1)]:
+                result[i] = np.broadcast_to(alone(self._all[i]), batch.shape).ravel()
+        return result.reshape(len(self._all), *batch.shape)
+
+    def _factors(
+        self,
+        kind: type[Survival | Mean],
+        targets: Callable[..., Any],
+        batch: Batch,
+        digits: int | None,
+    ) -> Array:
+        """Factors with axes (reduce, duplicate, method) and then those of the batch."""
+        groups, sets = self._groups(batch, digits), range(len(self.reduce))
+        step = max(map(len, groups))
+        chunks = [sets[i : i + step] for i in range(0, len(sets), step)]
+        questions = {
+            chunk: kind(self.system, [self.reduce[q] for q in chunk], self.of) for chunk in chunks
+        }
+        result = np.empty(
+            (len(sets), len(self._all), batch.size), float if digits is None else object
+        )
+        for group, chunk in _progress([(g, c) for g in groups if g != range(1) for c in chunks]):
+            # The system itself comes first, and is no design.
+            designs = range(max(group.start, 1), group.stop)
+            doubtful = np.full((len(chunk), len(designs), batch.size), True)
+            if self._in_floats(batch, digits):
+                with np.errstate(all="ignore"):
+                    found, quadratures, env = targets(batch, group)
+                    size = len(designs) * batch.size
+                    env = env.adding(kind.at(found, quadratures, env)).take(slice(-size, None))
+                    each = _for_each(env, size, len(chunk))
+                    values, errors, _ = questions[chunk].solve(each, doubtful.size)
+                result[np.ix_(chunk, designs)] = values.reshape(doubtful.shape)
+                doubtful = errors.reshape(doubtful.shape) > PROMISE
+            for q, i in zip(*np.nonzero(doubtful.any(axis=2)), strict=True):
+                better, names = self._all[designs[i]], self.reduce[chunk[q]]
+                result[chunk[q], designs[i]] = np.ravel(
+                    factor_of(kind, self.system, better, names, self.of, batch, False, digits)
+                )
+        return result[:, 1:].reshape(len(sets), *self._shape, *batch.shape)
+
+
+def _for_each(env: Env, size: int, count: int) -> Env:
+    """The points of an environment once for each value of ``CHOICE``."""
+    choices = np.arange(float(count)).repeat(size if count > 1 else 1)
+    return env.take(np.tile(np.arange(size), count)).adding({CHOICE: choices})
+
+
+def _levels(levels: Any, swept: int, ends: bool) -> tuple[Array, Axis]:
+    """The levels as a column that broadcasts against the values of the symbols."""
+    heights = np.atleast_1d(
+        numbers.read_levels(unmasked(read(levels, "levels"), "levels"), "each of levels", ends)
+    )
+    if heights.ndim != 1:
+        raise InputError(f"levels must be a flat list, but has the shape {heights.shape}")
+    axis = Axis("level", tuple(f"{float(level):.15g}" for level in heights))
+    return heights.reshape(len(heights), *[1] * swept), axis
+
+
+_PATIENCE = 2.0
+"""Seconds of work before a progress bar appears."""
+
+
+def _progress(tasks: Sequence[Any]) -> Iterable[Any]:
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not watched:
+        return tasks
+    from tqdm import tqdm
+
+    return tqdm(tasks, desc="relsym", unit="step", delay=_PATIENCE, leave=False)  # type: ignore[no-any-return]

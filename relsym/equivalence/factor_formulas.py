@@ -1,0 +1,412 @@
+"""Equivalence factors, and the hazard ratio of a reduction, as formulas.
+
+Solve for a factor or a time in closed form, and pick the root that is meant.
+
+Algebra offers several branches. Each is put back into the equation at a spread of points, in high
+precision, so that neither a branch nor a refusal rests on a badly conditioned number.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.core.arguments import Names, Reducible, Relation, Value
+from relsym.core.parameters import parameter, t
+from relsym.core.tree import chosen
+from relsym.equivalence.factors import RHO, mission_factor, mref, reduced, sref
+from relsym.errors import AccuracyError, InputError, LimitError, NoClosedForm, NoEquivalence
+from relsym.lifetime import closed_forms, conditions, formulas, numbers
+from relsym.lifetime.base import Lifetime, lifetime
+from relsym.lifetime.results import expression, values
+from relsym.lifetime.results.questions import Answer, Question
+from relsym.numeric import sample_points
+from relsym.numeric.arithmetic import FLOAT, PRECISE
+from relsym.numeric.finite_sums import RANGED
+from relsym.numeric.integrals import Expression
+from relsym.numeric.points import Env
+from relsym.numeric.precision import mp, within
+from relsym.symbolic.coefficients import symbols_in
+from relsym.symbolic.expressions import substitute
+from relsym.symbolic.factoring import one_fraction
+from relsym.symbolic.inversion import invert
+from relsym.symbolic.work_limits import allowance, tree_size
+from relsym.systems.improvements import Reduction
+
+_MASKED_FROM, _TIDIED_UP_TO = 6, 400
+"""Empirical sizes: of a target that is solved for as one symbol, and of a result worth tidying."""
+
+_POINTS, _BITS, _SECONDS = 9, 200, 0.3
+"""The points that are tried, their precision, and the work allowed to one value. Empirical."""
+
+_KNOWN, _AGREEMENT = 1e-10, 1e-7
+"""The relative error within which a value is used, and that within which two agree. Empirical."""
+
+
+def solve(
+    expr: Expr,
+    unknown: Expr,
+    value: Expr,
+    given: list[Relation],
+    then: Mapping[Expr, Expr] | None = None,
+    factor: bool = True,
+) -> Expr | None:
+    """The largest root of ``expr = value`` in (0, 1] or, if it is no ``factor``, the least over 0.
+
+    ``then`` holds expressions that are put in for symbols afterwards.
+    """
+    mask = value if tree_size(value) < _MASKED_FROM else sp.Dummy()
+    later = {**({} if mask == value else {mask: value}), **(then or {})}
+    try:
+        with allowance():
+            roots = [] if value == sp.oo else invert(expr, unknown, mask)
+            if roots and not sp.Tuple(expr, value).has(*RANGED):
+                roots = _RootTest(expr, unknown, mask, later, factor).survivors(roots, given)
+            return neat(substitute(roots[0], later)) if len(roots) == 1 else None
+    except (LimitError, RecursionError):
+        return None
+
+
+def sound_root(
+    roots: list[Expr], expr: Expr, unknown: Expr, value: Expr, given: list[Relation]
+) -> Expr | None:
+    """Of some roots of ``expr = value``, the one that is the largest in (0, 1]."""
+    kept = _RootTest(expr, unknown, value, {}, True).survivors(roots, given) if roots else []
+    return kept[0] if len(kept) == 1 else None
+
+
+def neat(expr: Expr) -> Expr:
+    if tree_size(expr) > _TIDIED_UP_TO or expr.has(sp.Integral, *RANGED):
+        return expr
+    return min(one_fraction(expr) or expr, expr, key=tree_size)
+
+
+class _RootTest:
+    def __init__(
+        self, expr: Expr, unknown: Expr, value: Expr, later: dict[Expr, Expr], factor: bool
+    ) -> None:
+        self._sides, self._unknown, self._later, self._factor = (
+            (expr, value),
+            unknown,
+            later,
+            factor,
+        )
+        self._compiled: dict[Expr, Expression] = {}
+
+    def survivors(self, roots: list[Expr], given: list[Relation]) -> list[Expr]:
+        """The first root that is the answer wherever there is one; or all that may be."""
+        whole = sp.Tuple(*self._sides, *self._later.values())
+        symbols = symbols_in(whole) - {self._unknown, *self._later}
+        informed, kept = False, roots
+        for point in sample_points.points(list(sp.ordered(symbols)), given, _POINTS):
+            with mp.workprec(_BITS), np.errstate(all="ignore"):
+                values = dict(point)
+                values |= {s: self._value(expr, values) for s, expr in self._later.items()}
+                found = {root: self._value(root, values) for root in roots}
+                found = {root: x for root, x in found.items() if self._in_range(x)}
+                fits = {root: self._fits(x, values) for root, x in found.items()}
+                kept = [root for root in kept if fits.get(root) is not False]
+                if answers := [x for root, x in found.items() if fits[root]]:
+                    informed, answer = True, max(answers) if self._factor else min(answers)
+                    kept = [root for root in kept if _agree(found.get(root, mp.nan), answer)]
+        # With no symbols, the one point is all that there is.
+        return kept[:1] if informed else kept if symbols else []
+
+    def _in_range(self, x: Any) -> bool:
+        return bool(0 < x < (1 + _KNOWN if self._factor else mp.inf))
+
+    def _fits(self, x: Any, values: dict[Expr, Any]) -> bool | None:
+        left, right = (self._value(side, values | {self._unknown: x}) for side in self._sides)
+        if mp.isnan(left) or mp.isnan(right):
+            return None
+        # Close to 1, a reliability is told by its complement.
+        near_one = _KNOWN < abs(1 - right) < 1 / 2 and not any(
+            x.has(sp.Integral) for x in self._sides
+        )
+        return _agree(1 - left, 1 - right) if near_one else _agree(left, right)
+
+    def _value(self, expr: Expr, values: dict[Expr, Any]) -> Any:
+        """A number, or nan unless it is real and sure."""
+        try:
+            if expr not in self._compiled:
+                self._compiled[expr] = Expression(expr)
+            compiled = self._compiled[expr]
+            xp = FLOAT if compiled.depth else PRECISE
+            env = Env({s: xp.array(values[s]) for s in compiled.symbols}, xp)
+            found = within(_SECONDS, partial(compiled.bounded, env, 1))
+        except InputError:
+            return mp.nan
+        if found is None or not found[1][0] <= _KNOWN * abs(found[0][0]):
+            return mp.nan
+        return mp.mpf(found[0][0])
+
+
+def _agree(a: Any, b: Any) -> bool:
+    return bool(abs(a - b) <= _AGREEMENT * abs(b))
+
+
+_TIME = sp.Dummy("t", positive=True)
+
+FACTOR_FIGURES = 12
+"""The figures kept of a factor that is found numerically."""
+
+
+def mref_formula(
+    system: Lifetime, better: Lifetime, *, reduce: Names = None, of: Reducible = "rate"
+) -> Expr:
+    """``mref`` as a formula.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    better : Lifetime
+        The design that it is to match.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+
+    Returns
+    -------
+    Expr
+        Where it would lie outside (0, 1] there is no factor, and its value is nan.
+
+    Raises
+    ------
+    NoClosedForm
+        If none is found.
+
+    Examples
+    --------
+    >>> a, b = sympy.symbols("a b", positive=True)
+    >>> system = rs.series(rs.Exponential(rate=a).named("a"), rs.Exponential(rate=b))
+    >>> rs.mref_formula(system, system.improve(rs.Cold(), on="a"), reduce="a")
+    a/(2*a + b)
+    """
+    reduce = kept(reduce)
+    model, target = reduced(system, reduce, of), formulas.moment(lifetime(better, "better"), 1)
+    mean = formulas.moment(model, 1).replace(
+        lambda e: isinstance(e, sp.Sum) and e.has(RHO), sp.factor_terms
+    )
+    (value, exists), given = (
+        closed_forms.unguarded(target),
+        [*system.conditions(), *better.conditions()],
+    )
+    if exists != sp.false and (found := solve(mean, RHO, value, given)) is not None:
+        # With an infinite mean to match there is no factor, whatever the formula would give.
+        question = FactorQuestion("mref", [system, better], {"reduce": reduce, "of": of})
+        return question.answered(sp.Piecewise((_neat(found, system), exists)))
+    if not system.free_symbols | better.free_symbols:
+        require_a_factor(partial(mref, system, better, reduce=reduce, of=of))
+    raise no_formula("the mean factor", "mref")
+
+
+def sref_formula(
+    system: Lifetime,
+    better: Lifetime,
+    *,
+    level: Value | None = None,
+    reduce: Names = None,
+    of: Reducible = "rate",
+) -> Expr:
+    """``sref`` as a formula.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    better : Lifetime
+        The design that it is to match.
+    level : number or expression, optional
+        The reliability. Without it, the result is the factor at which the two reliabilities meet
+        at ``rs.t``, which often has a formula when the fractile of ``better`` has none.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+
+    Returns
+    -------
+    Expr
+        Where it would lie outside (0, 1] there is no factor, and its value is nan.
+
+    Raises
+    ------
+    NoClosedForm
+        If none is found.
+
+    Examples
+    --------
+    >>> unit, level = rs.Exponential(rate=2), sympy.Symbol("gamma", positive=True)
+    >>> rs.sref_formula(unit, unit.improve(rs.Hot()), level=level)
+    log(gamma)/log(1 - sqrt(1 - gamma))
+    """
+    reduce = kept(reduce)
+    if level is None:
+        return _sref_in_time(system, better, reduce=reduce, of=of, t=t)
+    model, goal = reduced(system, reduce, of), _sf(lifetime(better, "better"))
+    given, sf = _conditions(system, better), _sf(model)
+    height = parameter(level, "level")
+    if height.is_number:
+        numbers.read_levels(height, ends=False)
+    given += [height > 0, height < 1]
+    if (time := solve(goal, _TIME, height, given, factor=False)) is None:
+        raise no_formula("the time at which the better system falls to the level", "sref")
+    if (found := solve(sf, RHO, height, given, {_TIME: time})) is not None:
+        options = {"level": height, "reduce": reduce, "of": of}
+        return FactorQuestion("sref", [system, better], options).answered(_neat(found, system))
+    if height.is_number and not system.free_symbols | better.free_symbols:
+        require_a_factor(partial(sref, system, better, level=height, reduce=reduce, of=of))
+    raise no_formula("the factor", "sref")
+
+
+def _sref_in_time(
+    system: Lifetime, better: Lifetime, reduce: Names, of: Reducible, t: Expr
+) -> Expr:
+    """The factor at which the two reliabilities meet at a time."""
+    sf, goal = _sf(reduced(system, reduce, of)), _sf(lifetime(better, "better"))
+    given = [*_conditions(system, better), sp.Gt(_TIME, 0, evaluate=False)]
+    if (found := solve(sf, RHO, goal, given)) is None:
+        raise no_formula("the factor", "sref")
+    question = FactorQuestion(
+        "sref_in_time", [system, better], {"reduce": reduce, "of": of, "t": t}
+    )
+    return question.answered(expression.result_at(lambda x: substitute(found, {_TIME: x}), t))
+
+
+class FactorQuestion(Question, tag="factor_question"):
+    """Its subjects are the system and the better design."""
+
+    takes_quadrature = True
+
+    def answered(self, formula: Expr) -> Expr:
+        """The result; nan if it is a number that is no factor."""
+        if formula.is_number and not values.is_factor(formula):
+            return sp.nan
+        self.factor = None if formula.is_number else formula
+        return expression.answer(self, lambda: formula)
+
+    def formula(self, *subjects: Any, **options: Any) -> Expr:
+        try:
+            return self._closed_form(*subjects, **options)
+        except NoEquivalence:
+            return sp.nan
+        except NoClosedForm:
+            if any(getattr(x, "free_symbols", ()) for x in (*subjects, *options.values())):
+                raise
+        number = self.numbers(*subjects, **options)
+        return sp.nan if math.isnan(number) else sp.Float(number, FACTOR_FIGURES)
+
+    def _closed_form(self, *subjects: Any, **options: Any) -> Expr:
+        return _CALLS[self.name][0](*subjects, **options)
+
+    def numbers(self, *subjects: Any, **options: Any) -> Any:
+        return _CALLS[self.name][1](*subjects, **options)
+
+
+_CALLS: dict[str, tuple[Callable[..., Expr], Callable[..., Any]]] = {
+    "mref": (mref_formula, mref),
+    "sref": (sref_formula, sref),
+    "sref_in_time": (_sref_in_time, mission_factor),
+}
+
+
+def kept(names: Names) -> Names:
+    """The names in a list of their own, since a result needs them again."""
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else names
+
+
+def may_not_exist(result: sp.Basic) -> bool:
+    """Whether this is the formula of a factor, and its symbols decide whether there is one."""
+    meaning = expression.meaning_of(result)
+    return isinstance(meaning, Answer) and meaning.is_factor and bool(result.free_symbols)
+
+
+def _sf(x: Lifetime) -> Expr:
+    return formulas.reliability(x, _TIME)
+
+
+def _neat(factor: Expr, system: Lifetime) -> Expr:
+    """Special functions leave exponentials that cancel."""
+    return (
+        closed_forms.neat_for(system, factor)
+        if factor.has(sp.erfc, sp.erfcinv, sp.gamma)
+        else factor
+    )
+
+
+def _conditions(*models: Lifetime) -> list[Relation]:
+    return [relation for x in models for relation in conditions.range_conditions(x)]
+
+
+def require_a_factor(number: Callable[..., Any]) -> None:
+    """That there is no factor at all is the more useful thing to be told."""
+    with suppress(AccuracyError, LimitError):
+        number(strict=True)
+
+
+def no_formula(what: str, instead: str) -> NoClosedForm:
+    return NoClosedForm(f"no closed form was found for {what}; use {instead}() for its number")
+
+
+def formula_or_number(
+    system: Lifetime, better: Lifetime, level: Value | None, reduce: Names, of: Reducible
+) -> tuple[Expr, bool]:
+    """The survival factor or, with no level, the mean factor; and whether it is a closed form."""
+    options: dict[str, Any] = {"reduce": reduce, "of": of}
+    options |= {} if level is None else {"level": level}
+    try:
+        return (mref_formula if level is None else sref_formula)(system, better, **options), True
+    except NoClosedForm:
+        if system.free_symbols or better.free_symbols:
+            raise
+    number = (mref if level is None else sref)(system, better, strict=True, **options)
+    return sp.Float(number, FACTOR_FIGURES), False
+
+
+def hazard_ratio(
+    system: Lifetime, factor: Value, *, reduce: Names = None, of: Reducible = "rate", t: Value = t
+) -> Expr:
+    """The hazard after a reduction over the hazard before it.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    factor : number or expression
+        Above 0 and at most 1.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+    t : number or expression, default ``rs.t``
+        The time.
+
+    Returns
+    -------
+    Expr
+        The factor itself only where reducing scales the hazard, as for an exponential unit.
+
+    Examples
+    --------
+    >>> rho = sympy.Symbol("rho", positive=True)
+    >>> rs.hazard_ratio(rs.Lindley(theta=1), rho)
+    rho**2*(t + 2)/(rho*t + rho + 1)
+    """
+    better = lifetime(system, "system").improve(
+        Reduction(factor, of), chosen(system, reduce, "reduce")
+    )
+    time = formulas.read_time(t)
+    above, below = (Question("hazard", [x], {"t": time}).answer() for x in (better, system))
+    ratio = expression.result_at(
+        lambda x: neat(formulas.hazard(better, x) / formulas.hazard(system, x)), time
+    )
+    return expression.result(ratio, above / below)

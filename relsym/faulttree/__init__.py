@@ -1,0 +1,1 @@
+"""Fault trees. Each format is read into ``model``, of which ``assembly`` makes a system."""

@@ -1,0 +1,137 @@
+"""Minimal cut sets, as a list that shows itself as a ranked table; and a tree's summary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from math import prod
+from typing import Any
+
+from relsym.bdd.minimal_sets import MinimalSets
+from relsym.core.arguments import Params
+from relsym.errors import LimitError
+from relsym.faulttree.assembly import Assembly
+from relsym.lifetime.cut_sets import family
+from relsym.lifetime.numbers import distribution_function
+from relsym.lifetime.structure_function import StructureCircuit
+from relsym.output.escaping import visible
+from relsym.output.importance_table import Importances
+from relsym.output.table_layout import Sheet
+from relsym.output.tables import Tabular, csv_text
+from relsym.pickles import Tagged
+
+_FIGURES = 6
+
+_TIED_FIGURES, _CUTOFF_SLACK = 11, 1e-12
+"""Products that agree to these figures are tied, and one this close to the cut-off reaches it."""
+
+
+class CutSets(Tabular, Tagged, list[frozenset[str]], tag="cut_sets"):
+    """A list of frozensets of names.
+
+    ``probabilities`` maps each to the chance that all its events hold; it is empty if that is not
+    known.
+    """
+
+    def __init__(
+        self,
+        sets: Iterable[frozenset[str]],
+        probabilities: Mapping[frozenset[str], float],
+        title: str,
+    ) -> None:
+        super().__init__(sets)
+        self.probabilities, self.title = dict(probabilities), title
+
+    def _state(self) -> dict[str, Any]:
+        return {"sets": list(self), "probabilities": self.probabilities, "title": self.title}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> CutSets:
+        return cls(**state)
+
+    def _labels(self) -> list[tuple[str, str]]:
+        return [(str(rank), ", ".join(sorted(cut))) for rank, cut in enumerate(self, 1)]
+
+    def _sheet(self, figures: int | None = None) -> Sheet:
+        heads, columns = [("", "order")], [[str(len(cut)) for cut in self]]
+        if self.probabilities:
+            heads.append(("", "probability"))
+            columns.append(
+                [f"{self.probabilities[cut]:.{(figures or _FIGURES) - 1}e}" for cut in self]
+            )
+        cells = list(zip(*columns, strict=True))
+        return Sheet(self.title, ("rank", "events"), self._labels(), heads, cells)
+
+    def _records(self) -> list[list[Any]]:
+        return [["rank", "events", "order", "probability"]] + [
+            [*labels, str(len(cut)), self.probabilities.get(cut, float("nan"))]
+            for labels, cut in zip(self._labels(), self, strict=True)
+        ]
+
+
+def unlisted(tree: Assembly, most: int | None) -> tuple[MinimalSets, StructureCircuit]:
+    try:
+        return family(tree.whole, False, most)
+    except LimitError:
+        raise LimitError(
+            f"{tree.file}: the decision diagram for the cut sets is past the limit. If the tree "
+            "has negations, a low max_order needs a smaller one."
+        ) from None
+
+
+def ranked(
+    tree: Assembly, most: int | None, least: float, t: Any, params: Params, shows_time: bool
+) -> CutSets:
+    """With no time, they are ranked as at time 1; and by their sizes, if symbols have no values."""
+    every, wired = unlisted(tree, most)
+    known = bool(least or params) or not tree.whole.free_symbols
+    time = 1 if t is None else t
+    failed = partial(distribution_function, which="cdf", t=time, digits=None, params=params)
+    weights = [float(failed(x)) if known else 1.0 for x in wired.variables]
+    try:
+        found = every.listed(most, weights, least * (1 - _CUTOFF_SLACK))
+    except LimitError as error:
+        raise LimitError(f"{error}; give a lower max_order or a higher cutoff") from None
+    chances = {
+        frozenset(wired.labels[i] for i in own): prod(sorted(weights[i] for i in own), start=1.0)
+        for own in found
+    }
+    sets = sorted(
+        chances,
+        key=lambda cut: (-float(f"{chances[cut]:.{_TIED_FIGURES}g}"), len(cut), sorted(cut)),
+    )
+    title = "Minimal cut sets" + (f" at t = {float(t):.15g}" if shows_time else "")
+    return CutSets(sets, chances if known and (shows_time or not tree.timed) else {}, title)
+
+
+def summary_text(
+    top: str,
+    t: float | None,
+    probability: float,
+    count: int | None = None,
+    importances: Importances | None = None,
+    cut_sets: CutSets | None = None,
+) -> str:
+    when = "" if t is None else f" at t = {t:.15g}"
+    head = f"Probability of {visible(top)}{when}: {probability:.12g}"
+    head += "" if count is None else f"\nMinimal cut sets: {count:,}"
+    return "\n\n".join([head, *(repr(x) for x in (importances, cut_sets) if x is not None)]) + "\n"
+
+
+def summary_csv(
+    top: str,
+    t: float | None,
+    probability: float,
+    count: int | None = None,
+    importances: Importances | None = None,
+    cut_sets: CutSets | None = None,
+) -> str:
+    """One table, so that any program can read it."""
+    records: list[list[Any]] = [["quantity", "name", "value"], ["probability", top, probability]]
+    if count is not None:
+        records.append(["cut set count", top, str(count)])
+    if importances is not None:
+        records += [["importance", name, value] for name, value in importances.items()]
+    if cut_sets is not None:
+        records += [["cut set", row[1], row[3]] for row in cut_sets._records()[1:]]
+    return csv_text(records)

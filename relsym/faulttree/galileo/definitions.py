@@ -1,0 +1,344 @@
+"""What the statements of Galileo files define, checked name by name.
+
+A basic event, from its attributes.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from sympy import Expr, S
+
+from relsym.core.parameters import parameter
+from relsym.distributions.exponential import Exponential
+from relsym.distributions.fixed import Fixed
+from relsym.distributions.gamma import Gamma
+from relsym.distributions.lognormal import LogNormal
+from relsym.distributions.weibull import Weibull
+from relsym.errors import InputError
+from relsym.faulttree.dynamic.gates import Kind
+from relsym.faulttree.galileo.syntax import NAME, SIGNS, Word, statements, value
+from relsym.faulttree.model import (
+    Event,
+    FileLine,
+    Gate,
+    TreeModel,
+    defined_twice,
+    inputs_first,
+    symbol,
+    undefined,
+)
+from relsym.faulttree.text import Text
+from relsym.lifetime.base import Lifetime
+from relsym.numeric.inputs import shown
+
+_LAWS = {
+    frozenset({"prob"}): "constant",
+    frozenset({"lambda"}): "exponential",
+    frozenset({"lambda", "phases"}): "Erlang",
+    frozenset({"shape", "rate"}): "Weibull",
+    frozenset({"mean", "stddev"}): "lognormal",
+}
+_OF_LAWS = frozenset().union(*_LAWS)
+
+_UNSUPPORTED = {
+    "repair": ("repair", (0,)),
+    "cov": ("imperfect coverage", (0, 1)),
+    "res": ("restoration", (0,)),
+    "repl": ("replication", (1,)),
+}
+"""What each stands for, and the values that files write where there is none of it."""
+
+# The interval is that of an inspection, and a file that has one is refused.
+_KNOWN = _OF_LAWS | {"dorm", "interval", *_UNSUPPORTED}
+
+_MOST_PHASES = 500
+"""Up to here a gamma distribution is written out in stages."""
+
+
+class Basic(NamedTuple):
+    law: Lifetime
+    family: str
+    """One of ``_LAWS``. An event that never fails by itself is constant."""
+    dormancy: Expr | None
+    """As the file gives it."""
+
+    @property
+    def speed(self) -> Expr:
+        """At which it ages while it is dormant."""
+        return S.One if self.dormancy is None or self.family == "constant" else self.dormancy
+
+
+def attributes(name: Word, words: Sequence[Word]) -> dict[str, tuple[str, FileLine]]:
+    """The text of each value, and its place. The second word is ``=``."""
+    starts = [i - 1 for i, word in enumerate(words) if i and word.keyword == "="]
+    found: dict[str, tuple[str, FileLine]] = {}
+    for start, end in zip(starts, [*starts[1:], len(words)], strict=True):
+        key, own = words[start], words[start + 2 : end]
+        if key.keyword not in _KNOWN:
+            raise key.place.error(
+                f"{shown(name.text)} has the unknown attribute {shown(key.text)}; those that are "
+                "read are lambda, prob, dorm, phases, shape, rate, mean and stddev"
+            )
+        for first, second in pairwise(own):
+            is_continued = first.text.endswith(SIGNS) or second.text.startswith(SIGNS)
+            if first.place != second.place and not is_continued:
+                raise first.place.error(f"a semicolon is missing before {shown(second.text)}")
+        if key.keyword in found:
+            raise key.place.error(f"{shown(name.text)} has {key.keyword}= twice")
+        if not own:
+            raise key.place.error(f"{key.keyword}= of {shown(name.text)} has no value")
+        found[key.keyword] = " ".join(word.text for word in own), key.place
+    return found
+
+
+def basic(
+    name: Word, texts: Mapping[str, tuple[str, FileLine]], parameters: Collection[str]
+) -> Basic:
+    who = shown(name.text)
+    given = {
+        key: value(text, parameters, place, f"{key}= of {who}")
+        for key, (text, place) in texts.items()
+    }
+    for key, (what, neutral) in _UNSUPPORTED.items():
+        if key in given and given[key] not in neutral:
+            raise texts[key][1].error(f"{who} has {key}=, but {what} is not supported")
+    if (family := _LAWS.get(_OF_LAWS.intersection(given))) is None:
+        raise name.place.error(
+            f"{who} must have one distribution: prob=, lambda= (perhaps with phases=), shape= with "
+            f"rate=, or mean= with stddev=; but it has {'=, '.join(given)}="
+        )
+    with name.place.blamed(f"in {who}"):
+        if "dorm" in given:
+            parameter(given["dorm"], "dorm=", "probability")
+        law = _law(family, given)
+    if given.get("lambda") == 0:
+        family = "constant"
+    elif given.get("phases") == 1:
+        family = "exponential"
+    return Basic(law, family, given.get("dorm"))
+
+
+def _law(family: str, given: Mapping[str, Expr]) -> Lifetime:
+    if family == "constant":
+        return Fixed(reliability=1 - parameter(given["prob"], "the probability", "probability"))
+    if family == "Weibull":
+        return Weibull(shape=given["shape"], scale=given["rate"])
+    if family == "lognormal":
+        return LogNormal(mu=given["mean"], sigma=given["stddev"])
+    rate, phases = parameter(given["lambda"], "lambda=", "nonnegative"), given.get("phases", S.One)
+    if not (phases.is_Integer and 1 <= phases <= _MOST_PHASES):
+        raise InputError(f"phases= must be a whole number from 1 to {_MOST_PHASES:,}")
+    if rate == 0:
+        return Fixed(reliability=1)
+    return Exponential(rate=rate) if phases == 1 else Gamma(shape=phases, rate=rate)
+
+
+_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(["and", "or"], "vote"),
+    **dict.fromkeys(["csp", "wsp", "hsp", "spare"], "spare"),
+    **dict.fromkeys(["fdep", "pdep"], "dependency"),
+    **dict.fromkeys(["pand", "pand<=", "pand-incl", "pand<", "pand-excl"], "pand"),
+    **dict.fromkeys(["por", "por<=", "por-incl", "por<", "por-excl"], "por"),
+    "seq": "sequence",
+    "mutex": "mutex",
+}
+_VOTE = re.compile(r"vot(\d{1,9})|(\d{1,9})of(\d{1,9})", re.ASCII)
+
+WITHOUT_OUTPUT = ("dependency", "sequence", "mutex")
+
+
+class GalileoDefinition(NamedTuple):
+    kind: Kind
+    place: FileLine
+    keyword: str = ""
+    inputs: tuple[str, ...] = ()
+    k: int = 0
+    """As in an ``Element``."""
+    chance: Expr = S.One
+    """That a dependency takes effect."""
+
+
+class Definitions:
+    """``items`` has each name after its inputs. ``model`` gets only warnings."""
+
+    def __init__(self, texts: Sequence[Text], top: str | None, model: TreeModel) -> None:
+        self.items: dict[str, GalileoDefinition] = {}
+        self.events: dict[str, Basic] = {}
+        self._model = model
+        self._parameters: dict[str, FileLine] = {}
+        self._laws: dict[tuple[tuple[str, str], ...], Basic] = {}
+        tops: list[Word] = []
+        rest: list[list[Word]] = []
+        for words in (own for text in texts for own in statements(text)):
+            if words[0].keyword == "toplevel":
+                tops.append(_only_name(words))
+            elif words[0].keyword == "param":
+                self._declare(_only_name(words))
+            else:
+                rest.append(words)
+        outline = TreeModel()
+        for name, *words in rest:
+            self.items[name.text] = item = self._definition(name, words)
+            outline.define(name.text, Gate("or", item.inputs, item.place))
+        self._check_names()
+        order = inputs_first(self.items, lambda x: self.items[x].inputs, lambda x: self.items[x][1])
+        self.items = {name: self._connected(name) for name in order}
+        self.top = self._top(texts[0].file, top, tops)
+
+    def _declare(self, name: Word) -> None:
+        if not NAME.fullmatch(name.text):
+            raise name.place.error(
+                f"the parameter {shown(name.text)} must be a letter, then letters, digits or _"
+            )
+        for own in (name.text, *(x for x in ("t", "t_") if symbol(x) == symbol(name.text))):
+            first = self._parameters.get(own)
+            if first and (first.file == name.place.file or own != name.text):
+                raise defined_twice(str(symbol(own)), name.place, first)
+        self._parameters[name.text] = name.place
+
+    def _definition(self, name: Word, words: list[Word]) -> GalileoDefinition:
+        if not words:
+            raise name.place.error(f"{shown(name.text)} has neither a gate nor attributes after it")
+        if words[0].keyword == "pdep" or len(words) < 2 or words[1].keyword != "=":
+            return self._gate(name, words[0], words[1:])
+        texts = attributes(name, words)
+        key = tuple((own, text) for own, (text, _) in texts.items())
+        if key not in self._laws:
+            self._laws[key] = basic(name, texts, self._parameters)
+        self.events[name.text] = self._laws[key]
+        return GalileoDefinition("event", name.place)
+
+    def _gate(self, name: Word, gate: Word, words: list[Word]) -> GalileoDefinition:
+        who, keyword, chance = shown(name.text), gate.keyword, S.One
+        vote = _VOTE.fullmatch(keyword)
+        if "insp" in keyword:
+            raise gate.place.error(f"{who} is an inspection ({gate.text[:20]}); none is supported")
+        if not vote and keyword not in _KINDS:
+            raise gate.place.error(
+                f"{who} has the unknown gate {shown(gate.text)}; those that are read are and, or, "
+                "2of3, vot2, pand, por, csp, wsp, hsp, spare, fdep, pdep=, seq and mutex"
+            )
+        if keyword == "pdep":
+            chance, words = self._chance(name, words)
+        kind, inputs = _KINDS.get(keyword, "vote"), tuple(word.text for word in words)
+        _require_one_statement(name, words)
+        if len(inputs) < (least := 2 if kind in WITHOUT_OUTPUT else 1):
+            needed = "two inputs" if least > 1 else "an input"
+            raise name.place.error(f"{who} must have at least {needed}")
+        if keyword not in ("and", "or") and kind != "dependency":
+            twice, count = Counter(inputs).most_common(1)[0]
+            if count > 1:
+                raise name.place.error(f"{who} has the input {shown(twice)} twice")
+        if vote and vote[3] and int(vote[3]) != len(inputs):
+            raise name.place.error(f"{who} is {gate.text}, but has {len(inputs)} inputs")
+        k = int(vote[1] or vote[2]) if vote else int(keyword.endswith(("<", "excl")))
+        return GalileoDefinition(kind, name.place, keyword, inputs, k, chance)
+
+    def _chance(self, name: Word, words: list[Word]) -> tuple[Expr, list[Word]]:
+        """That of ``pdep=``, and the words after it."""
+        if len(words) < 2 or words[0].keyword != "=":
+            raise name.place.error(f"{shown(name.text)} needs a probability, as in pdep=0.5")
+        end, depth = 1, 0
+        while end < len(words):
+            text, end = words[end].text, end + 1
+            depth += text.count("(") - text.count(")")
+            goes_on = end < len(words) and words[end].keyword.startswith(SIGNS)
+            if depth <= 0 and not goes_on and not text.endswith(SIGNS):
+                break
+        what = f"pdep= of {shown(name.text)}"
+        chance = value(" ".join(w.text for w in words[1:end]), self._parameters, name.place, what)
+        with name.place.blamed(f"in {shown(name.text)}"):
+            return parameter(chance, "the probability", "probability"), words[end:]
+
+    def _check_names(self) -> None:
+        for item in self.items.values():
+            for name in item.inputs:
+                if name not in self.items:
+                    raise item.place.error(undefined(name, self.items))
+
+    def _connected(self, name: str) -> GalileoDefinition:
+        """With only the inputs that can fail, and with the threshold of every vote."""
+        item, who = self.items[name], shown(name)
+        for x in item.inputs[1:] if item.kind == "dependency" else ():
+            if x not in self.events:
+                raise item.place.error(f"{who} can fail only basic events, and {shown(x)} is none")
+        inputs = tuple(x for x in item.inputs if self.items[x].kind not in WITHOUT_OUTPUT)
+        for x in (x for x in item.inputs if self.items[x].kind in WITHOUT_OUTPUT):
+            cause = f"the {self.items[x].keyword} gate {shown(x)} has no output"
+            # Only under these gates is an input that is left out the same as one that never fails.
+            is_vote = item.kind == "vote" and item.keyword != "and"
+            if self.items[x].kind != "dependency" or not is_vote or not inputs:
+                raise item.place.error(
+                    f"{cause}, and tools differ on what it means as an input of {who}. Take it "
+                    "out of the inputs, as it acts all the same, and put in what is meant to fail"
+                )
+            self._model.warn(item.place, f"{cause}, so it is left out of the inputs of {who}")
+        k = {"and": len(inputs), "or": 1}.get(item.keyword, item.k)
+        if item.kind == "vote" and not 1 <= k <= len(inputs):
+            raise item.place.error(
+                f"the threshold of {who} must be from 1 to {len(inputs)}, not {k}"
+            )
+        if item.kind in ("pand", "por") and k:
+            self._model.warn(
+                item.place,
+                f"{who} is exclusive, so inputs that fail together are out of order; Storm counts "
+                "them as in order even so",
+            )
+        return item._replace(inputs=inputs, k=k)
+
+    def _top(self, file: str, chosen: str | None, stated: list[Word]) -> str:
+        place = stated[0].place if stated and chosen is None else FileLine(file, 1)
+        if chosen is None:
+            for other in stated[1:]:
+                if other.text != stated[0].text:
+                    raise other.place.error(
+                        f"the top event is ambiguous: it is {shown(other.text)} here and "
+                        f"{shown(stated[0].text)} in {place}; choose one with top="
+                    )
+            chosen = stated[0].text if stated else self._only_top(file)
+        if chosen not in self.items:
+            raise place.error(f"the top event {undefined(chosen, self.items)}")
+        if (item := self.items[chosen]).kind in WITHOUT_OUTPUT:
+            raise item.place.error(
+                f"the {item.keyword} gate {shown(chosen)} has no output, so it is no top event"
+            )
+        return chosen
+
+    def _only_top(self, file: str) -> str:
+        outline = TreeModel()
+        for name, item in self.items.items():
+            if item.kind == "event":
+                outline.define(name, Event(S.Zero, item.place))
+            elif item.kind in WITHOUT_OUTPUT:
+                outline.unnamed(Gate("or", item.inputs, item.place))
+            else:
+                outline.define(name, Gate("or", item.inputs, item.place))
+        return str(outline.under_top(file)[-1])
+
+
+def _only_name(words: Sequence[Word]) -> Word:
+    if len(words) != 2:
+        raise words[0].place.error(
+            f"{words[0].keyword} must be followed by one name and a semicolon"
+        )
+    return words[1]
+
+
+def _require_one_statement(name: Word, inputs: Sequence[Word]) -> None:
+    """Refuse a gate that runs on into the next statement."""
+    for first, second, third in zip([name, *inputs], inputs, [*inputs[1:], name], strict=False):
+        starts_gate = third.keyword in _KINDS or _VOTE.fullmatch(third.keyword)
+        if first.place != second.place and third is not name and starts_gate:
+            raise first.place.error(f"a semicolon is missing before {shown(second.text)}")
+    for i, word in enumerate(inputs):
+        if word.keyword == "=":
+            *_, last, before = [name, name, *inputs[: max(i - 1, 0)]]
+            raise last.place.error(
+                f"the inputs of {shown(name.text)} hold an =; is a semicolon missing before "
+                f"{shown(before.text)}?"
+            )

@@ -1,0 +1,208 @@
+"""A fault tree as a file states it, whatever the format. An event or a gate is true if failed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+from difflib import get_close_matches
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
+
+import sympy as sp
+from sympy import Expr
+
+from relsym import limits
+from relsym.errors import InputError, LimitError, RelsymError
+from relsym.lifetime.base import Lifetime
+from relsym.numeric.inputs import shown
+
+_K = TypeVar("_K", bound=Hashable)
+
+Key: TypeAlias = str | int
+"""A name, or the number of a gate that has none."""
+
+Connective: TypeAlias = Literal["and", "or", "atleast", "not", "xor"]
+
+Maintenance: TypeAlias = tuple[tuple[str, Expr], ...]
+"""By keyword, the parameters of the built-in law by which an event is repaired or tested."""
+
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d{1,9})?", re.ASCII)
+_LONGEST_NUMBER, _MOST_EXPONENT = 400, 1000
+"""The characters of a number, and its power of ten. Both bound the length of its fraction."""
+
+_LISTED, _COMPARED = 8, 5000
+"""The most names that a message lists, and that are searched for one like a wrong name."""
+
+
+class FileLine(NamedTuple):
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self}: {cause}")
+
+    @contextmanager
+    def blamed(self, what: str) -> Iterator[None]:
+        """An error in this block, such as a rate that is negative, is said to be of this place."""
+        try:
+            yield
+        except RelsymError as error:
+            raise type(error)(f"{self}: {what}: {error}") from None
+
+
+class Gate(NamedTuple):
+    """With no inputs, "and" is true and "or" is false. "xor" is true if an odd number are."""
+
+    connective: Connective
+    inputs: tuple[Key, ...]
+    place: FileLine
+    k: int = 0
+    """For "atleast", how many of the inputs must have failed."""
+
+
+def with_share(maintenance: Maintenance, share: Expr) -> Maintenance:
+    """The law of a share of the units. The rest never fail by this cause."""
+    given = dict(maintenance)
+    return tuple((given | {"share": share * given.get("share", 1)}).items()) if given else ()
+
+
+class Event(NamedTuple):
+    """It is independent of every other."""
+
+    law: Lifetime | Expr
+    """The time of its failure, or the probability that it is failed, which may hold ``rs.t``."""
+    place: FileLine
+    repaired: bool = False
+    """Whether that probability is an unavailability, so that the event has no lifetime."""
+    share: Expr = sp.S.One
+    """The part of that probability that is its own, where a common-cause group splits it."""
+    maintenance: Maintenance = ()
+
+
+@dataclass
+class TreeModel:
+    gates: dict[Key, Gate] = field(default_factory=dict)
+    events: dict[str, Event] = field(default_factory=dict)
+    top: str | None = None
+    """By default, the one gate that is the input of none."""
+    warnings: list[str] = field(default_factory=list)
+
+    def define(self, name: str, item: Gate | Event) -> None:
+        if not name.strip():
+            raise item.place.error("a name must not be blank")
+        if first := self.gates.get(name) or self.events.get(name):
+            raise defined_twice(name, item.place, first.place)
+        self._require_room(item.place)
+        if isinstance(item, Gate):
+            self.gates[name] = item
+        else:
+            self.events[name] = item
+
+    def unnamed(self, gate: Gate) -> int:
+        """Add a gate that has no name, and return its key."""
+        self._require_room(gate.place)
+        self.gates[key := len(self.gates)] = gate
+        return key
+
+    def _require_room(self, place: FileLine) -> None:
+        if len(self.gates) + len(self.events) >= limits.UNITS:
+            raise LimitError(
+                f"{place}: this is past the limit of {limits.UNITS:,} gates and events"
+            )
+
+    def warn(self, place: FileLine, text: str) -> None:
+        self.warnings.append(f"{place}: {text}")
+
+    def under_top(self, file: str) -> list[Key]:
+        """The top and all that it depends on, inputs first. The other gates are checked too."""
+
+        def inputs(key: Key) -> tuple[Key, ...]:
+            return self.gates[key].inputs if key in self.gates else ()
+
+        names = [key for key in (*self.gates, *self.events) if isinstance(key, str)]
+        for gate in self.gates.values():
+            for key in gate.inputs:
+                if key not in self.gates and key not in self.events:
+                    raise gate.place.error(undefined(str(key), names))
+        inputs_first(self.gates, inputs, lambda key: self.gates[key].place)
+        if self.top is not None and self.top not in self.gates and self.top not in self.events:
+            raise InputError(f"{file}: the top event {undefined(self.top, names)}")
+        top = self._only_top(file) if self.top is None else self.top
+        return inputs_first([top], inputs, lambda key: self.gates[key].place)
+
+    def _only_top(self, file: str) -> Key:
+        used = {key for gate in self.gates.values() for key in gate.inputs}
+        # A gate with no inputs is a house event.
+        unused = [key for key, gate in self.gates.items() if gate.inputs and key not in used]
+        tops = [key for key in unused if isinstance(key, str)]
+        if not tops:
+            raise FileLine(file, 1).error("no gate is defined, so there is no top event")
+        if len(tops) > 1:
+            raise self.gates[tops[1]].place.error(
+                f"the top event is ambiguous, as no gate uses {listed(tops)}; choose one with top="
+            )
+        return tops[0]
+
+
+def listed(names: Iterable[str], between: str = ", ") -> str:
+    names = list(names)
+    more = [f"and {len(names) - _LISTED:,} more"] if len(names) > _LISTED else []
+    return between.join([*map(shown, names[:_LISTED]), *more])
+
+
+def undefined(name: str, known: Iterable[str]) -> str:
+    """The cause of the error for a name that nothing defines."""
+    short = [other for other in known if len(other) < _LONGEST_NUMBER][:_COMPARED]
+    like = [other for other in short if other.lower() == name.lower()]
+    like = like or [other for other in short if other.endswith(f".{name}")]
+    like = like or get_close_matches(name[:_LONGEST_NUMBER], short, 1, 0.8)
+    return f"{shown(name)} is not defined" + (f"; is it {shown(like[0])}?" if like else "")
+
+
+def defined_twice(name: str, place: FileLine, first: FileLine) -> InputError:
+    where = f"on line {first.line}" if first.file == place.file else f"in {first}"
+    return place.error(f"{shown(name)} is defined twice, here and {where}")
+
+
+def inputs_first(
+    roots: Iterable[_K], inputs: Callable[[_K], Iterable[_K]], place: Callable[[_K], FileLine]
+) -> list[_K]:
+    """All that the roots depend on, each after its inputs, at any depth. A cycle is an error."""
+    done: dict[_K, None] = {}
+    for root in roots:
+        path = {} if root in done else {root: iter(inputs(root))}
+        stack = list(path)
+        while stack:
+            for key in path[stack[-1]]:
+                if key in path:
+                    cycle = [k for k in stack[stack.index(key) :] if isinstance(k, str)]
+                    chain = listed([*cycle, *cycle[:1]], " -> ")
+                    raise place(stack[-1]).error(f"the definitions form a cycle: {chain}")
+                if key not in done:
+                    path[key] = iter(inputs(key))
+                    stack.append(key)
+                    break
+            else:
+                del path[key := stack.pop()]
+                done[key] = None
+    return list(done)
+
+
+def number(text: str, place: FileLine, what: str) -> sp.Rational:
+    """A decimal number, exactly."""
+    if len(text := text.strip()) > _LONGEST_NUMBER or not _NUMBER.fullmatch(text):
+        hint = "; write a point for the decimal comma" if re.search(r"\d,\d", text) else ""
+        raise place.error(f"{what} must be a number, but is {shown(text)}{hint}")
+    if abs((value := Decimal(text)).adjusted()) > _MOST_EXPONENT:
+        raise place.error(f"{what} is {shown(text)}, whose exponent is past {_MOST_EXPONENT}")
+    return sp.Rational(*value.as_integer_ratio())
+
+
+def symbol(name: str) -> Expr:
+    """What stands for a value that the file leaves open. It is never taken for the time."""
+    return sp.Symbol("t_" if name == "t" else name)

@@ -1,0 +1,1 @@
+"""The reader of the Open-PSA Model Exchange Format, version 2.0."""

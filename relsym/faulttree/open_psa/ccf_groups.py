@@ -1,0 +1,107 @@
+"""A common-cause group, as independent events that each fail some of its members together."""
+
+from collections.abc import Callable
+from itertools import combinations
+from math import comb, prod
+
+import sympy as sp
+from sympy import Expr, S
+
+from relsym.errors import LimitError
+from relsym.faulttree.model import number
+from relsym.faulttree.open_psa.document import XmlElement
+from relsym.faulttree.open_psa.values import Value, bounded, rough
+from relsym.numeric.inputs import shown
+
+_MOST_EVENTS = 5000
+"""The events that one group may become, which allows every combination of twelve members."""
+
+_SUM_SLACK = sp.Rational(1, 10**4)
+"""How far from 1 the phi factors may sum, as they are typed to a few figures."""
+
+_MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
+
+
+def part(group: XmlElement, tag: str) -> XmlElement:
+    found = [x for x in group.children if x.tag == tag]
+    if len(found) != 1:
+        raise group.place.error(f"{group} must hold one <{tag}>, but holds {len(found)}")
+    return found[0]
+
+
+def members(group: XmlElement) -> list[XmlElement]:
+    found = part(group, "members").require(2)
+    for element in found:
+        if element.tag not in ("basic-event", "event"):
+            raise element.place.error(f"a member must be a <basic-event>, and not {element}")
+    return found
+
+
+def causes(
+    group: XmlElement, value: Callable[[XmlElement], Value]
+) -> list[tuple[tuple[int, ...], Expr]]:
+    """The places of the members that each event fails, and its share of a member's probability."""
+    n, model = len(members(group)), group["model"].lower()
+    if model not in map(str.lower, _MODELS):
+        raise group.place.error(
+            f"the common-cause model {shown(group['model'])} is none of {', '.join(_MODELS)}"
+        )
+    factors = _factors(group, {"beta-factor": n, "mgl": 2}.get(model, 1), n, value)
+    if model == "phi-factor" and abs((total := rough(sum(factors.values()))) - 1) > _SUM_SLACK:
+        raise group.place.error(f"the phi factors must sum to 1, but sum to {shown(total)}")
+    if model == "alpha-factor" and not any(map(rough, factors.values())):
+        raise group.place.error("the alpha factors must not all be 0")
+    if model != "beta-factor" and len(factors) > _MOST_EVENTS.bit_length():
+        raise _too_large(group)
+    shares = {k: x for k, x in _shares(model, factors, n).items() if k == 1 or rough(x)}
+    if sum(comb(n, k) for k in shares) > _MOST_EVENTS:
+        raise _too_large(group)
+    with group.place.blamed(f"in {group}"):
+        shares = {k: bounded(share) for k, share in shares.items()}
+    return [(own, share) for k, share in shares.items() for own in combinations(range(n), k)]
+
+
+def _too_large(group: XmlElement) -> LimitError:
+    return LimitError(
+        f"{group.place}: the combinations of this group are past the limit of {_MOST_EVENTS:,}"
+    )
+
+
+def _factors(
+    group: XmlElement, first: int, last: int, value: Callable[[XmlElement], Value]
+) -> dict[int, Expr]:
+    """By level. A factor that states none has the one after that of the factor before it."""
+    listed = [x for x in group.children if x.tag not in ("members", "distribution")]
+    factors, level = {}, first - 1
+    for element in [x for own in listed for x in (own.children if own.tag == "factors" else [own])]:
+        if element.tag != "factor":
+            raise element.place.error(f"<factor> is expected here, and not {element}")
+        stated = element.get("level")
+        level = number(stated, element.place, "the level") if stated else level + 1
+        if level % 1 or not first <= level <= last or int(level) in factors:
+            raise element.place.error(
+                f"the factors must have different levels from {first} to {last}, but this has "
+                f"{shown(level)}"
+            )
+        factors[int(level)] = factor = value(element).expr
+        if not factor.is_number or not 0 <= rough(factor) <= 1:
+            raise element.place.error(
+                f"a factor must be a constant from 0 to 1, but is {shown(factor)}"
+            )
+    if missing := [k for k in range(first, max(factors, default=first) + 1) if k not in factors]:
+        raise group.place.error(f"{group} lacks the factor of level {missing[0]}")
+    return factors
+
+
+def _shares(model: str, factors: dict[int, Expr], n: int) -> dict[int, Expr]:
+    """For one event that fails k given members (Mosleh and others, NUREG/CR-5485, 1998)."""
+    if model == "beta-factor":
+        return {1: 1 - factors[n], n: factors[n]}
+    levels = range(1, max(factors) + 1)
+    if model == "phi-factor":
+        return {k: factors[k] for k in levels}
+    if model == "alpha-factor":
+        total = sum(k * factors[k] for k in levels)
+        return {k: k * factors[k] / total / comb(n - 1, k - 1) for k in levels}
+    reaching = {k: prod((factors[j] for j in range(2, k + 1)), start=S.One) for k in levels}
+    return {k: reaching[k] * (1 - factors.get(k + 1, 0)) / comb(n - 1, k - 1) for k in levels}

@@ -1,0 +1,286 @@
+"""From the elements of Open-PSA files to a model."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+
+from sympy import Expr, S
+
+from relsym.errors import LimitError
+from relsym.faulttree.model import (
+    Connective,
+    Event,
+    FileLine,
+    Gate,
+    Key,
+    TreeModel,
+    defined_twice,
+    listed,
+    number,
+    symbol,
+)
+from relsym.faulttree.open_psa.ccf_groups import causes, members, part
+from relsym.faulttree.open_psa.document import CONTAINERS, Unsupported, XmlElement, documents
+from relsym.faulttree.open_psa.expressions import Definition, Expressions, Names, Scope
+from relsym.faulttree.open_psa.units import TimeUnits
+from relsym.faulttree.open_psa.values import Value, rough
+from relsym.faulttree.text import Text
+from relsym.numeric.inputs import shown
+
+_KINDS = ("gate", "basic-event", "house-event")
+_PASSED_OVER = (
+    "define-event-tree",
+    "define-initiating-event",
+    "define-initiating-event-group",
+    "define-consequence",
+    "define-consequence-group",
+    "define-rule",
+    "define-extern-library",
+    "define-extern-function",
+)
+"""They use fault trees, or are used by name, and change nothing by being there."""
+
+_PHASES = ("define-alignment", "define-mission")
+_INPUTS: dict[str, tuple[int, int | None]] = {
+    **dict.fromkeys(
+        ["and", "or", "xor", "iff", "nand", "nor", "atleast", "cardinality"], (1, None)
+    ),
+    **dict.fromkeys([*_KINDS, "event", "constant"], (0, 0)),
+    "not": (1, 1),
+    "imply": (2, 2),
+}
+_MOST_NESTED = 100
+"""Components inside one another."""
+
+
+def read_open_psa(texts: Sequence[Text], top: str | None, time_unit: str | None) -> TreeModel:
+    return _OpenPsaReader(texts, top, time_unit).model
+
+
+class _OpenPsaReader:
+    def __init__(self, texts: Sequence[Text], top: str | None, time_unit: str | None) -> None:
+        self.model = TreeModel()
+        self._events, self._parameters = Names(), Names()
+        self._groups: list[tuple[XmlElement, Scope]] = []
+        self._substitutions: list[tuple[XmlElement, Scope]] = []
+        self._refusals: dict[str, Unsupported] = {}
+        self._keys: dict[str, Key] = {}
+        """For a member of a common-cause group, the gate over all the causes of its failure."""
+        roots = documents(texts)
+        elements = [element for root in roots for element in root.upwards()]
+        self._collect(roots, any(x.get("role").lower() == "private" for x in elements))
+        units = TimeUnits(elements, time_unit, texts[0].file)
+        self._expressions = Expressions(self._parameters, self.model, units)
+        names = [[self._member(x, scope) for x in members(group)] for group, scope in self._groups]
+        found = next(self._events.candidates(top or "", Scope()), None)
+        self.model.top = found.name if found else top
+        for (group, scope), own in zip(self._groups, names, strict=True):
+            self._group(group, scope, own)
+        for definition in self._events.defined.values():
+            if definition.name not in self._keys:
+                self._define(definition)
+        self._require_members_used()
+        if self._refusals or self._substitutions:
+            self._refuse_what_matters(set(self.model.under_top(texts[0].file)))
+
+    def _collect(self, roots: list[XmlElement], has_private_names: bool) -> None:
+        """A definition that is included again counts once, wherever it means the same."""
+        stack, passed = [(x, Scope()) for root in roots for x in root.children][::-1], []
+        seen = set()
+        while stack:
+            element, outer = stack.pop()
+            tag, scope = element.tag, outer.of(element)
+            if (key := (element.origin, outer if has_private_names else None)) in seen:
+                continue
+            seen.add(key)
+            if tag in (*CONTAINERS, "model-data"):
+                if tag in CONTAINERS:
+                    scope = Scope((*scope.path, element["name"]), scope.private)
+                if len(scope.path) > _MOST_NESTED:
+                    raise LimitError(
+                        f"{element.place}: this is past the limit of {_MOST_NESTED} components "
+                        "inside one another"
+                    )
+                stack += [(x, scope) for x in reversed(element.children)]
+            elif tag.startswith("define-") and (kind := tag.removeprefix("define-")) in _KINDS:
+                self._events.add(element, kind, scope)
+            elif tag == "define-parameter":
+                self._parameters.add(element, "parameter", scope)
+            elif tag == "define-ccf-group":
+                self._groups.append((element, scope))
+            elif tag == "define-substitution":
+                self._substitutions.append((element, scope))
+            elif tag in _PASSED_OVER:
+                passed.append(element)
+            elif tag in _PHASES:
+                raise element.place.error(f"{element}, a mission in phases, is not supported")
+            else:
+                raise element.place.error(f"{element} is unknown here, and is not supported")
+        if passed:
+            tags = ", ".join(dict.fromkeys(map(str, passed)))
+            self.model.warn(passed[0].place, f"only fault trees are read, so passed over: {tags}")
+
+    def _define(self, definition: Definition) -> None:
+        name, kind, element, scope = definition
+        place, children = element.place, element.require(kind == "gate", 1)
+        if kind == "gate":
+            self.model.define(name, self._formula(children[0], scope)._replace(place=place))
+        elif kind == "house-event":
+            if children and children[0].tag not in ("constant", "bool"):
+                raise children[0].place.error(f"<constant> is expected here, not {children[0]}")
+            self.model.define(name, _constant(bool(children) and children[0].flag(), place))
+        elif not children:
+            self.model.define(name, Event(symbol(name), place))
+        else:
+            try:
+                self._event(name, self._probability(name, element, scope), place)
+            except Unsupported as error:
+                self._refused(name, error, place)
+
+    def _probability(self, name: str, holder: XmlElement, scope: Scope) -> Value:
+        value = self._expressions.inside(holder, scope)
+        if value.expr.is_number and not 0 <= (size := rough(value.expr)) <= 1:
+            raise holder.children[0].place.error(
+                f"the probability of {shown(name)} must be from 0 to 1, but is {shown(size)}"
+            )
+        return value
+
+    def _event(self, name: str, value: Value, place: FileLine, share: Expr = S.One) -> None:
+        if value.expr.is_number or share == 0:
+            value, share = Value(share * value.expr), S.One
+        with place.blamed(f"in {shown(name)}"):
+            law = value.as_law()
+        event = Event(law or value.expr, place, value.repaired, share, value.maintenance)
+        self.model.define(name, event)
+
+    def _refused(self, name: str, error: Unsupported, place: FileLine) -> None:
+        self._refusals[name] = error
+        self.model.define(name, Event(S.Zero, place))
+
+    def _group(self, group: XmlElement, scope: Scope, names: list[str]) -> None:
+        """A member's name stays with its own cause, and a common one is named after its members."""
+        refusal = None
+        try:
+            whole = self._probability(group["name"], part(group, "distribution"), scope)
+            found = causes(group, partial(self._expressions.inside, scope=scope))
+        except Unsupported as error:
+            refusal, whole = error, Value(S.Zero)
+            found = [((i,), S.One) for i in range(len(names))]
+        inputs = defaultdict(list)
+        for places, share in found:
+            failed = sorted(names[i] for i in places)
+            name = failed[0] if len(failed) == 1 else f"[{' '.join(failed)}]"
+            name += " (own)" if name == self.model.top else ""
+            if refusal:
+                self._refused(name, refusal, group.place)
+            else:
+                self._event(name, whole, group.place, share)
+            for member in failed:
+                inputs[member].append(name)
+        for member, own in inputs.items():
+            gate = Gate("or", tuple(own), group.place)
+            if member == self.model.top:
+                self.model.define(member, gate)
+            self._keys[member] = member if member == self.model.top else self.model.unnamed(gate)
+
+    def _member(self, element: XmlElement, scope: Scope) -> str:
+        """The group defines it, though it may also be declared with no probability."""
+        if found := next(self._events.candidates(element["name"], scope), None):
+            if found.element.tag == "define-basic-event" and not found.element.children:
+                return found.name
+            if "." in element["name"]:
+                raise defined_twice(element["name"], element.place, found.element.place)
+        return self._events.add(element, "basic-event", scope).name
+
+    def _require_members_used(self) -> None:
+        """Refuse a group that would be ignored, since the gates use namesakes of its members."""
+        used = {key for gate in self.model.gates.values() for key in gate.inputs}
+        defined = self._events.defined
+        unused = {
+            name.rpartition(".")[2]: defined[name].element
+            for name, key in self._keys.items()
+            if key not in used and name != self.model.top
+        }
+        for name, (_, kind, element, _) in defined.items():
+            member = unused.get(name.rpartition(".")[2])
+            if member and kind == "basic-event" and name in used and name not in self._keys:
+                raise member.place.error(
+                    f"no gate uses the member {shown(member['name'])}; they use {shown(name)} of "
+                    f"{element.place}. To make that the member, name it in full here, and take "
+                    "its own probability out"
+                )
+
+    def _formula(self, root: XmlElement, scope: Scope) -> Gate:
+        keys: dict[XmlElement, Key] = {}
+        for element in root.upwards():
+            if element.tag not in _INPUTS:
+                raise element.place.error(f"{element} is no connective or event of Open-PSA")
+            inputs = tuple(map(keys.pop, element.require(*_INPUTS[element.tag])))
+            if not inputs and element.tag != "constant":
+                keys[element] = self._reference(element, scope)
+                continue
+            gate = self._gate(element, inputs)
+            if element is root and inputs:
+                return gate
+            keys[element] = self.model.unnamed(gate)
+        return Gate("or", (keys[root],), root.place)
+
+    def _reference(self, element: XmlElement, scope: Scope) -> Key:
+        kind = element.get("type").lower() if element.tag == "event" else element.tag
+        name = self._events.find(element, scope, [kind] if kind else _KINDS).name
+        return self._keys.get(name, name)
+
+    def _gate(self, element: XmlElement, inputs: tuple[Key, ...]) -> Gate:
+        place = element.place
+
+        def inner(connective: Connective, *own: Key, k: int = 0) -> int:
+            return self.model.unnamed(Gate(connective, own, place, k))
+
+        def bound(key: str, least: int) -> int:
+            value = number(element[key], place, f"{key} of {element}")
+            if not value.is_Integer or value < least or (key == "min" and value > len(inputs)):
+                raise place.error(
+                    f"{key} of {element} must be a whole number from {least} to {len(inputs)}, "
+                    f"the number of its inputs, but is {shown(value)}"
+                )
+            return int(value)
+
+        if element.tag not in ("and", "or", "nand", "nor") and len(set(inputs)) < len(inputs):
+            raise place.error(f"{element} has one input twice, on which tools differ")
+        match element.tag:
+            case "constant":
+                return _constant(element.flag(), place)
+            case "and" | "or" | "not" | "xor":
+                return Gate(element.tag, inputs, place)
+            case "nand" | "nor":
+                return Gate(
+                    "not", (inner("and" if element.tag == "nand" else "or", *inputs),), place
+                )
+            case "imply":
+                return Gate("or", (inner("not", inputs[0]), inputs[1]), place)
+            case "iff":
+                # It is associative, so it holds if an even number of its inputs do not.
+                return Gate("xor", inputs if len(inputs) % 2 else (*inputs, inner("and")), place)
+            case "atleast":
+                return Gate("atleast", inputs, place, bound("min", 0))
+        least = bound("min", 0)
+        too_many = inner("atleast", *inputs, k=bound("max", least) + 1)
+        return Gate("and", (inner("atleast", *inputs, k=least), inner("not", too_many)), place)
+
+    def _refuse_what_matters(self, used: set[Key]) -> None:
+        for name, error in self._refusals.items():
+            if name in used:
+                raise error
+            self.model.warnings.append(f"{error}, but the top event does not use {shown(name)}")
+        for element, scope in self._substitutions:
+            references = [x for x in element.upwards() if x.tag in (*_KINDS, "event")]
+            names = [self._events.find(x, scope, _KINDS) for x in references]
+            if touched := [x.name for x in names if x.name in used or x.kind != "basic-event"]:
+                raise element.place.error(
+                    f"{element} is not supported, and bears on {listed(dict.fromkeys(touched))}"
+                )
+            self.model.warn(element.place, f"{element} is passed over: the top uses none of it")
+
+
+def _constant(value: bool, place: FileLine) -> Gate:
+    return Gate("and" if value else "or", (), place)

@@ -1,0 +1,128 @@
+"""What follows from the structure alone: minimal paths and cuts, and signatures.
+
+A component is whatever is not a structure. An unnamed one is labelled by its edge, as ``"u-v"``,
+or by its place in the nearest named subsystem, as ``"pump#2"``. Like copies are listed first.
+"""
+
+from collections.abc import Collection, Iterable
+from itertools import pairwise
+from math import comb, prod
+
+import numpy as np
+import sympy as sp
+
+from relsym import limits
+from relsym.bdd.diagram import FALSE, TRUE
+from relsym.bdd.minimal_sets import MinimalSets
+from relsym.caching import cached
+from relsym.core.arguments import sequence
+from relsym.core.node import Node
+from relsym.errors import InputError, LimitError
+from relsym.lifetime.sizes import written_out
+from relsym.lifetime.structure_function import StructureCircuit, StructureFunction, wiring
+from relsym.numeric.inputs import shown
+
+NO_STRUCTURE = "this system has no single structure, as a unit in a mixture is also used outside it"
+
+_SIGNATURE_WORK = 500 * limits.SETS
+"""The most entries of a signature times nodes of its diagram, which bounds the time. Empirical."""
+
+
+def wired_components(system: Node, whole: Collection[str] = ()) -> StructureCircuit:
+    """The system as a function of its components, with the named subsystems counted as such."""
+    found = wiring(system, lambda node: node.name in whole)
+    if not found.monotone:
+        raise InputError(NO_STRUCTURE)
+    return found
+
+
+def components(system: Node, whole: Collection[str] = ()) -> StructureFunction:
+    return wired_components(system, whole).function
+
+
+def require_component(function: StructureFunction | StructureCircuit, name: str, what: str) -> int:
+    if name not in function.labels:
+        raise InputError(
+            f"{what} has {name!r}, which is not a component or an independent subsystem of the "
+            f"structure (a mode or a unit in a standby group is not); "
+            f"those are {shown(function.labels)}"
+        )
+    return function.labels.index(name)
+
+
+def family(
+    system: Node, working: bool, most: int | None = None
+) -> tuple[MinimalSets, StructureCircuit]:
+    """The minimal paths or cuts, none of them listed yet; and the components that they are of.
+
+    ``most`` says that no larger set will be asked for.
+    """
+    found = wired_components(written_out(system))
+    helps = any(step.negations for step in found.steps)
+    return _family(system, working, most if helps else None), found
+
+
+@cached(8)
+def _family(system: Node, working: bool, most: int | None) -> MinimalSets:
+    found = wired_components(written_out(system))
+    return MinimalSets(found.steps, len(found.variables), TRUE if working else FALSE, most)
+
+
+def minimal_sets(system: Node, working: bool) -> list[frozenset[str]]:
+    unlisted, found = family(system, working)
+    try:
+        sets = [frozenset(found.labels[i] for i in own) for own in unlisted.listed()]
+    except LimitError as error:
+        raise LimitError(
+            f"{error}. Reliability, importance and signatures do not need the list."
+        ) from None
+    return sorted(sets, key=lambda names: (len(names), sorted(names)))
+
+
+def signature(system: Node) -> tuple[sp.Rational, ...]:
+    function = components(written_out(system, named_stay=False))
+    if function.root == TRUE:
+        raise InputError("this system has no signature, since it works with every component failed")
+    n = len(function.variables)
+    works = _chances(function, [0] * n, [n])
+    return tuple(a - b for a, b in pairwise(works[(count,)] for count in range(n, -1, -1)))
+
+
+def survival_signature(
+    system: Node, types: Iterable[Iterable[str]]
+) -> dict[tuple[int, ...], sp.Rational]:
+    groups = [list(map(str, sequence(g, "each of types"))) for g in sequence(types, "types")]
+    names = [name for group in groups for name in group]
+    function = components(written_out(system, names), set(names))
+    kinds = {require_component(function, n, "types"): i for i, g in enumerate(groups) for n in g}
+    if len(kinds) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"types must list each component once, but has {twice!r} twice")
+    if missing := [label for label in function.labels if label not in names]:
+        raise InputError(f"types must list every component, but lacks {shown(missing)}")
+    return _chances(function, [kinds[i] for i in range(len(kinds))], [len(g) for g in groups])
+
+
+def _chances(
+    function: StructureFunction, kinds: list[int], sizes: list[int]
+) -> dict[tuple[int, ...], sp.Rational]:
+    """Expand the reliability as a polynomial in one probability per type, and count states."""
+    shape = [n + 1 for n in sizes]
+    if prod(shape) > limits.SETS or prod(shape) * len(function.diagram) > _SIGNATURE_WORK:
+        raise LimitError(
+            f"a signature of {prod(shape):,} entries for this structure is past the limit; "
+            "use fewer types, or count subsystems as components"
+        )
+    zero = np.zeros(shape, dtype=object)
+    one = zero.copy()
+    one.flat[0] = 1
+    counts = function.diagram.fold(
+        function.root, zero, one, lambda v, high, low: low + np.roll(high - low, 1, axis=kinds[v])
+    )
+    for n in sizes:
+        ways = [[comb(n - k, j - k) if j >= k else 0 for j in range(n + 1)] for k in range(n + 1)]
+        counts = np.tensordot(counts, np.array(ways, dtype=object), axes=(0, 0))
+    return {
+        index: sp.Rational(counts[index], prod(map(comb, sizes, index)))
+        for index in np.ndindex(*shape)
+    }

@@ -1,0 +1,128 @@
+"""What the layers above the models may ask of a single node."""
+
+from __future__ import annotations
+
+from typing import TypeVar, cast
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.core import description
+from relsym.core.description import Description
+from relsym.core.node import (
+    FunctionProvider,
+    Improvable,
+    Node,
+    SolvedByChain,
+    copies_of,
+    nodes_with,
+    open_sizes_of,
+    summation_of,
+    threshold_of,
+)
+from relsym.core.tree import Sharing, rewrite, unnamed, walk
+from relsym.symbolic.coefficients import symbols_in
+
+_N = TypeVar("_N", bound=Node)
+
+
+def describe(x: Node) -> Description:
+    return x._describe()
+
+
+def notes(x: Node) -> tuple[description.Phrase, ...]:
+    """What a node is, in the few words that fit into one box."""
+    return x._describe().notes or ((f"{x._unit_count} units",),)
+
+
+def sf_rule(x: Node, time: Expr, of: FunctionProvider) -> Expr:
+    """The node's own rule for its reliability, run on the given functions of its parts."""
+    return x._sf_formula(time, of)
+
+
+def pdf_rule(x: Node, time: Expr, of: FunctionProvider) -> Expr:
+    return x._pdf_formula(time, of)
+
+
+def has_chains(x: Node) -> bool:
+    """Whether some of its units are repaired, or depend on one another."""
+    return any(nodes_with(SolvedByChain, x))
+
+
+def has_atoms(x: Node) -> bool:
+    return x._has_atoms()
+
+
+def is_timeless(x: Node) -> bool:
+    """Whether its reliability is sure to be the same at every time."""
+    return all(node._traits.pointwise for node in walk(x))
+
+
+def is_structure(x: Node) -> bool:
+    return x._traits.structure
+
+
+def threshold(x: Node) -> int | None:
+    """How many of its parts must work, if nothing else matters and they are independent."""
+    return None if x._shares else threshold_of(x)
+
+
+def summation_index(x: Node) -> Expr | None:
+    """The index, if the node has one part for each value of it."""
+    return x._options.get("index") if open_sizes_of(x) else None
+
+
+def size_symbols(x: Node) -> set[Expr]:
+    """The symbols in its numbers of parts, modes and spares, less the indices that it runs over."""
+    nodes = list(walk(x)) if x._symbols else []
+    sizes = [n for node in nodes for key, n in node._values.items() if key in node._traits.sizes]
+    found = set(symbols_in(sp.Tuple(*sizes))).union(*[open_sizes_of(node) for node in nodes])
+    return found - set(map(summation_index, nodes))
+
+
+def is_mixture(x: Node) -> bool:
+    return x._traits.mixture or summation_of(x) is not None
+
+
+def has_copies(x: Node) -> bool:
+    return x._traits.copies
+
+
+def shared_names(x: Node) -> list[str]:
+    """The units that are used in more than one place."""
+    found = (name for node in walk(x) if node._shares for name in Sharing(node).repeated())
+    return list(dict.fromkeys(found))
+
+
+def unit_count(x: Node) -> int:
+    return x._unit_count
+
+
+def unit_names(x: Node) -> set[str]:
+    """The names of the physical units in a node, its own among them. Those of modes are not."""
+    return {*x._units} if x.name is None else {*x._units, x.name}
+
+
+def improves_as_falls(x: Node, factor: Expr, exempt: frozenset[str] = frozenset()) -> bool:
+    """Whether a model is sure to last longer as a factor falls, given that the named parts do."""
+    if factor not in x._symbols or x.name in exempt:
+        return True
+    return (
+        isinstance(x, Improvable)
+        and x._improves_as_falls(factor)
+        and all(improves_as_falls(part, factor, exempt) for part in set(x.parts))
+    )
+
+
+def bare(x: _N) -> _N:
+    """Without the names that its distribution does not depend on."""
+    needed = set(shared_names(x)).union(*[y._names_in_use() for y in nodes_with(Improvable, x)])
+
+    def plain(node: _N) -> _N:
+        if node.name in needed:
+            return node
+        group = copies_of(node)
+        lone = group is not None and group.rule != "spares" and group.n == 1
+        return cast(_N, node.parts[0]) if lone and not node._modes else unnamed(node)
+
+    return unnamed(rewrite(x, plain))

@@ -1,0 +1,323 @@
+"""The functions of a lifetime in full, and the moments that follow from them.
+
+The moments of a system of symbolic size, or of very many copies.
+
+The reliability is a polynomial in a few functions of time, with the sizes among its exponents. The
+binomial theorem turns it into sums of monomials, and the engine integrates each for any exponents.
+"""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from itertools import product
+from typing import Literal
+
+import sympy as sp
+from sympy import Add, Expr, Mul, S
+from sympy.logic.boolalg import Boolean
+
+from relsym import limits
+from relsym.core.node import FunctionProvider, Node, Shortcuts, copies_of, open_sizes_of
+from relsym.core.tree import unnamed
+from relsym.errors import LimitError
+from relsym.lifetime.closed_forms import closed_integral, guarded, unguarded
+from relsym.lifetime.exact import ONE, short_exact_sf
+from relsym.lifetime.results.nodes import integral
+from relsym.lifetime.sizes import is_sized
+from relsym.symbolic.expressions import built, subexpressions, substitute
+from relsym.symbolic.factoring import tidy
+from relsym.symbolic.integration.simplification import strongest
+from relsym.symbolic.summation import (
+    ExpandedTerm,
+    Limit,
+    NoExpansion,
+    expanded,
+    indices,
+    merged,
+    scattered,
+    summed,
+)
+from relsym.symbolic.work_limits import allowance, require_size, tree_size
+
+_X = sp.Dummy("x", positive=True)
+
+_STEPS = 200_000
+"""The algebra after which the integral is left standing. Empirical."""
+
+_MOST_EMPTY = 4
+"""The sizes that may be 0 whose cases are gone through one by one. Chosen by eye."""
+
+_View = Literal["whole", "tail", "tail when empty"]
+
+
+class _InPowers:
+    """Provides reliabilities as polynomials in symbols that stand for functions of time.
+
+    In the views of the tail, a group keeps only the copies that it needs. That changes the
+    reliability by a bounded factor, and leaves no terms that cancel between sums.
+    """
+
+    def __init__(self, full: FunctionProvider, view: _View) -> None:
+        self._full, self._view = full, view
+        self.pdf, self.integral = full.pdf, full.integral
+        self.functions: dict[Expr, Expr] = {}
+        self.sizes: dict[Expr, Expr] = {}
+        """Each function of time, and each size, with the symbol that stands for it."""
+
+    def _size(self, size: Expr, positive: bool = False) -> Expr:
+        if size.is_Integer and size <= limits.FEW_COPIES:
+            return size
+        sign = {"positive" if positive or size.is_positive else "nonnegative": True}
+        return self.sizes.setdefault(size, sp.Dummy(f"n{len(self.sizes)}", integer=True, **sign))
+
+    def sf(self, x: Node, time: Expr) -> Expr:
+        traits = x._traits
+        if (
+            not is_sized(x)
+            or open_sizes_of(x)
+            or not (traits.structure or traits.mixture or traits.copies)
+        ):
+            return self._masked(self._full.sf(x, time), frozenset())
+        if (group := copies_of(x)) is None:
+            return x._sf_formula(time, self)
+        p, vote = self.sf(x.parts[0], time), group.rule == "vote"
+        k, n = self._size(group.k, vote), self._size(group.n, vote)
+        if group.rule == "series" or self._view != "whole":
+            dead = group.rule == "parallel" and self._view != "tail" and not n.is_positive
+            return S.Zero if dead else p**k
+        if not vote:
+            return 1 - (1 - p) ** n
+        j = sp.Dummy(integer=True, positive=True)
+        ways = sp.binomial(j - 1, k - 1) * sp.binomial(n, j)
+        return built(sp.Sum, S.NegativeOne ** (j - k) * ways * p**j, (j, k, n))
+
+    def _masked(self, expr: Expr, bound: frozenset[Expr]) -> Expr:
+        if not expr.has(_X):
+            return expr
+        if expr.is_Add or expr.is_Mul:
+            return expr.func(*[self._masked(arg, bound) for arg in expr.args])
+        if isinstance(expr, sp.Sum):
+            inner = bound | set(expr.variables)
+            return built(sp.Sum, self._masked(expr.function, inner), *expr.limits)
+        base, n = expr.as_base_exp()
+        if expr.is_Pow and n.is_integer and n.is_nonnegative and n.free_symbols <= bound:
+            return self._masked(base, bound) ** n
+        if expr.free_symbols & bound:
+            raise NoExpansion
+        times = abs(n.as_coeff_Mul()[0]) if n.as_coeff_Mul()[0].is_Integer else S.One
+        mask = sp.Dummy(f"f{len(self.functions)}", positive=True)
+        return self.functions.setdefault(base ** (n / times), mask) ** times
+
+
+def sized_moment(x: Node, k: int, start: Expr, full: FunctionProvider) -> Expr:
+    """The integral of ``k * u**(k - 1) * R(u)`` from a time on: in closed forms, if it can be."""
+    if (ends := _ends(full.sf(x, sp.oo))) == S.false:
+        return sp.oo
+    with suppress(NoExpansion, LimitError), allowance(_STEPS):
+        value, exists = _SizedMoment(x, k, start, full, "whole").total()
+        if exists != S.true:
+            views: tuple[_View, ...] = ("tail", "tail when empty")
+            exists, other = (_SizedMoment(x, k, start, full, view).condition() for view in views)
+            if exists != other:
+                raise NoExpansion
+        return guarded(value, sp.And(ends, exists))
+    name = "t" if start == 0 else "x"
+    return guarded(integral(lambda u: k * u ** (k - 1) * full.sf(x, u), start, sp.oo, name), ends)
+
+
+def _ends(never: Expr) -> Boolean:
+    """That the chance of never failing is 0. It holds ``0**n`` for a size that may be."""
+    empty = list(sp.ordered(p for p in never.atoms(sp.Pow) if p.base == 0))
+    if not empty or len(empty) > _MOST_EMPTY:
+        return sp.Eq(never, 0)
+    names = sp.symbols(f"filled:{len(empty)}", cls=sp.Dummy)
+    cases = {
+        filled: sp.Eq(never.xreplace({p: S(1 - f) for p, f in zip(empty, filled, strict=True)}), 0)
+        for filled in product((0, 1), repeat=len(empty))
+    }
+    if not set(cases.values()) <= {S.true, S.false}:
+        return sp.Eq(never, 0)
+    rule = sp.SOPform(names, [list(filled) for filled, holds in cases.items() if holds])
+    return rule.xreplace({name: p.exp > 0 for name, p in zip(names, empty, strict=True)})
+
+
+class _SizedMoment:
+    def __init__(self, x: Node, k: int, start: Expr, full: FunctionProvider, view: _View) -> None:
+        self._x, self._k, self._start = x, k, start
+        of = _InPowers(full, view)
+        sf = of.sf(x, _X)
+        self._functions = {mask: f for f, mask in of.functions.items()}
+        self._sizes = {mask: size for size, mask in of.sizes.items()}
+        decaying = {mask for mask, f in self._functions.items() if f != _X}
+        # The constant terms add up to the chance of never failing, which is 0 for a finite moment.
+        self._terms = [own for own in expanded(sf, self._functions.keys(), decaying) if own.powers]
+        self._exponents = {
+            mask: sp.Dummy(name, positive=True)
+            for mask, name in zip(self._functions, _letters(len(self._functions)), strict=True)
+        }
+        self._known: dict[Expr, tuple[Expr, Boolean]] = {}
+
+    def total(self) -> tuple[Expr, Boolean]:
+        """The value, and whether every term is sure to converge."""
+        parts, sure = [], True
+        for term in self._terms:
+            value, exists = self._area(term)
+            parts.append(_nested(merged(term.coefficient * scattered(value)), term.limits))
+            sure &= exists == S.true
+        found = self._named(Add(*parts))
+        huge = any(n.is_Integer and n > limits.SUM_TERMS for n in self._sizes.values())
+        if found.has(sp.nan, sp.zoo) or (huge and found.has(sp.Sum)):
+            raise NoExpansion
+        return found, S(sure)
+
+    def condition(self) -> Boolean:
+        """That every term converges. Each condition is linear in an index, so the ends decide."""
+        found = []
+        for term in self._terms:
+            own = [self._area(term)[1]]
+            for j, low, high in reversed(term.limits):
+                own = [substitute(r, {j: end}) for r in own for end in (low, high)]
+                if low == 1:
+                    raise NoExpansion  # a unit's own formula has a constant that cancels
+            found += own
+        return strongest([substitute(own, self._sizes) for own in found])
+
+    def _area(self, term: ExpandedTerm) -> tuple[Expr, Boolean]:
+        """The integral of a monomial, and where it converges."""
+        general = {m: n if n.is_Integer else self._exponents[m] for m, n in term.powers.items()}
+        integrand = Mul(*[_raised(self._functions[mask], n) for mask, n in general.items()])
+        if integrand not in self._known:
+            self._known[integrand] = self._integrated(integrand)
+        value, exists = self._known[integrand]
+        for mask, n in term.powers.items():
+            # A formula for positive exponents holds at 0 where it has a value and no support ends.
+            if n.has(*[j for j, _, _ in term.limits]) and not n.is_positive:
+                there = substitute(value, {self._exponents[mask]: S.Zero})
+                if there.has(sp.nan, sp.zoo, sp.oo) or self._functions[mask].is_Piecewise:
+                    raise NoExpansion
+            elif not n.is_positive and self._functions[mask].is_Piecewise:
+                raise NoExpansion
+        back = {self._exponents[mask]: n for mask, n in term.powers.items()}
+        whole = substitute(value, back).replace(sp.gamma, _as_factorial)
+        return whole, substitute(exists, back)
+
+    def _integrated(self, integrand: Expr) -> tuple[Expr, Boolean]:
+        totals = {s: sp.Dummy("S", positive=True) for s in integrand.atoms(sp.Sum) if not s.has(_X)}
+        plain, k = substitute(integrand, totals), self._k
+        if plain.has(sp.Sum, sp.Product, sp.Integral):
+            raise NoExpansion
+        found = closed_integral(
+            [self._x],
+            lambda u: k * u ** (k - 1) * substitute(plain, {_X: u}),
+            self._start,
+            sp.oo,
+            "t" if self._start == 0 else "x",
+            may_diverge="at infinity",
+        )
+        if found == sp.oo or found.has(sp.Integral):
+            raise NoExpansion
+        return unguarded(substitute(found, {mask: total for total, mask in totals.items()}))
+
+    def _named(self, expr: Expr) -> Expr:
+        """With the sizes put back, and a letter for each index."""
+        sums = [node for node in subexpressions(expr) if isinstance(node, sp.Sum)]
+        bound = {j for own in sums for j in own.variables if j.is_Dummy}
+        letters = iter(indices([expr, *self._sizes.values(), *self._x._symbols]))
+        names = {name: next(letters) for name in sorted({j.name for j in bound})}
+        return substitute(expr, self._sizes | {j: names[j.name] for j in bound})
+
+
+def _letters(count: int) -> Iterable[str]:
+    return ["s"] if count == 1 else [f"s{n + 1}" for n in range(count)]
+
+
+def _raised(function: Expr, n: Expr) -> Expr:
+    if function.is_Piecewise:
+        return sp.Piecewise(*[(_raised(piece, n), holds) for piece, holds in function.args])
+    if function.is_Mul and not any(f.could_extract_minus_sign() for f in function.args):
+        return Mul(*[_raised(f, n) for f in function.args])
+    base, own = function.as_base_exp()
+    return base ** (own * n)
+
+
+def _as_factorial(z: Expr) -> Expr:
+    return sp.factorial(z - 1) if z.is_integer else sp.gamma(z, evaluate=False)
+
+
+def _nested(term: Expr, ranges: tuple[Limit, ...]) -> Expr:
+    for limit in reversed(ranges):
+        term = summed(term, limit)
+    return term
+
+
+class _Expanded:
+    """Provides the functions of a lifetime in full: multiplied out if that is short."""
+
+    def sf(self, x: Node, time: Expr) -> Expr:
+        if time in (0, sp.oo) and not x._has_atoms():
+            return S.One if time == 0 else S.Zero
+        function = short_exact_sf(x)
+        if function is None:
+            return _sized(x._sf_formula(time, self))
+        return tidy(function.limit().at_zero()) if time == sp.oo else function.expression(time)
+
+    def pdf(self, x: Node, time: Expr) -> Expr:
+        if time == sp.oo:
+            return S.Zero
+        function = short_exact_sf(x)
+        if function is None:
+            return _sized(x._pdf_formula(time, self))
+        return (ONE - function).derivative().expression(time)
+
+    def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
+        return closed_integral([x], integrand, S.Zero, time)
+
+
+class _SetUp(_Expanded):
+    """The same, but a node's own integrals are left standing."""
+
+    def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
+        return integral(integrand, S.Zero, time)
+
+
+class InLevels(_Expanded):
+    """The same, but a unit like a given one has a ``level`` as its reliability."""
+
+    def __init__(self, unit: Node, level: Expr) -> None:
+        self._unit, self._level = unnamed(unit), level
+
+    def sf(self, x: Node, time: Expr) -> Expr:
+        if unnamed(x) == self._unit:
+            return self._level
+        return x._sf_formula(time, self) if x._traits.pointwise else EXPANDED.sf(x, time)
+
+
+EXPANDED, SET_UP = _Expanded(), _SetUp()
+
+
+def _sized(expr: Expr) -> Expr:
+    require_size(tree_size(expr))
+    return expr
+
+
+def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
+    """The integral of ``k * u**(k - 1) * R(u)`` from a time on."""
+    if is_sized(x):
+        return sized_moment(x, k, start, EXPANDED)
+    name = "t" if start == 0 else "x"
+    over = partial(
+        closed_integral, [x], low=start, high=sp.oo, name=name, may_diverge="at infinity"
+    )
+
+    def by_density() -> Expr:
+        return over(lambda u: (u**k - start**k) * EXPANDED.pdf(x, u))
+
+    def by_reliability() -> Expr:
+        return over(lambda u: k * u ** (k - 1) * EXPANDED.sf(x, u), partly=True)
+
+    ways = [by_reliability] if x.parts or x._has_atoms() else [by_reliability, by_density]
+    density_first = isinstance(x, Shortcuts) and x._is_given_by_density()
+    first, *others = reversed(ways) if density_first else ways
+    if (found := first()).has(sp.Integral, sp.hyper) and others:
+        return min(found, others[0](), key=lambda own: (own.has(sp.Integral), own.has(sp.hyper)))
+    return found

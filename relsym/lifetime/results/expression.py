@@ -1,0 +1,488 @@
+"""The root of a result, which keeps its source under arithmetic, ``subs`` and ``diff``.
+
+``subs`` on a result: what it then shows, and what that is evaluated from.
+
+SymPy rounds at each step once a float is put in, and gives nan for 0/0. So the general formula is
+kept with the exact values; a number is worked out from those, and 0/0 becomes its limit. Where the
+formula does not hold, or has no limit that algebra finds, it is derived afresh.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from functools import cache, reduce
+from itertools import chain
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.core.parameters import t
+from relsym.errors import InputError
+from relsym.lifetime import closed_forms, conditions
+from relsym.lifetime.results import lambdify, values
+from relsym.lifetime.results.nodes import (
+    Evaluated,
+    Point,
+    empty_ranges,
+    real_numbers,
+    recast,
+    source,
+)
+from relsym.lifetime.results.questions import Answer, Question, answers_in
+from relsym.lifetime.results.values import Source
+from relsym.numeric.finite_sums import running_entries
+from relsym.numeric.inputs import exact
+from relsym.numeric.singularities import at_point, limit_at, shrunk
+from relsym.pickles import Tagged
+from relsym.symbolic.coefficients import symbols_in
+from relsym.symbolic.expressions import (
+    EXPONENT_BITS,
+    masked,
+    roundings,
+    subexpressions,
+    substitute,
+    unmasked,
+)
+
+
+class Substituted(NamedTuple):
+    shown: Expr
+    source: Source
+
+    @classmethod
+    def exactly(cls, formula: Expr, meaning: Expr | None) -> Substituted:
+        return cls(formula, Source(formula, {}, meaning))
+
+
+def independent(plain: Expr, args: tuple[Any, ...], simultaneous: bool) -> dict[Expr, Expr]:
+    """The arguments of ``subs``, if they replace symbols and their order does not matter."""
+    try:
+        listed = args[0] if len(args) == 1 else [args]
+        pairs = {s: sp.sympify(value, strict=True) for s, value in dict(listed).items()}
+    except (TypeError, ValueError):
+        return {}
+    if len(pairs) < len(listed) or not all(isinstance(x, Expr) for x in chain(*pairs.items())):
+        return {}
+    # A pattern, or an index such as the i of p[i], is SymPy's to replace.
+    others, symbols = pairs.keys() - symbols_in(plain), sp.Symbol | sp.Indexed
+    patterns = {s: pairs[s] for s in others if not isinstance(s, symbols)}
+    if plain.has(*others) or plain.subs(patterns) != plain:
+        return {}
+    pairs = {s: value for s, value in pairs.items() if s not in patterns}
+    apart = simultaneous or len(pairs) == 1 or not sp.Tuple(*pairs.values()).has(*pairs)
+    return pairs if apart else {}
+
+
+def inside_ranges(plain: Expr, pairs: Point) -> dict[Expr, Expr]:
+    """The values for entries, such as r[1], that the formula holds only as r[i] in a range."""
+    entries = {s: value for s, value in pairs.items() if s.is_Indexed and not plain.has(s)}
+    bases = {x.base for x in running_entries(plain)} if entries else ()
+    return {s: value for s, value in entries.items() if s.base in bases}
+
+
+def written_out(source: Source) -> Substituted:
+    """The formula derived afresh for the sizes that it has got, so that each entry stands in it."""
+    fresh = source if not running_entries(source.formula) else values.rederived(source.meaning)
+    if fresh is None or running_entries(fresh.formula):
+        raise InputError("give the size a value before, or with, those of the indexed entries")
+    return Substituted(fresh.exact, fresh)
+
+
+def in_turn(args: tuple[Any, ...]) -> list[Any]:
+    """The arguments of ``subs`` in the order that SymPy takes them, if that is plain."""
+    if len(args) != 1 or isinstance(args[0], list):
+        return args[0] if len(args) == 1 else []
+    plain = all(isinstance(s, sp.Symbol) for s in args[0])
+    return [(s, args[0][s]) for s in sp.ordered(args[0].keys())] if plain else []
+
+
+def substituted(shown: Expr, source: Source, pairs: Point) -> Substituted:
+    """With values for some symbols, all at once."""
+    symbols, meaning = symbols_in(shown), source.meaning
+    used = {s: value for s, value in pairs.items() if s in symbols}
+    if meaning is None or not used.keys() <= symbols_in(meaning):
+        return _in_formula(shown, source._replace(meaning=None), used)
+    meaning = substitute(meaning, {s: exact(value, "a value") for s, value in pairs.items()})
+    found = None
+    if values.may_hold(meaning):
+        found = _in_formula(shown, source._replace(meaning=meaning), used)
+        if isinstance(meaning, Answer) and meaning.is_factor and found.shown.is_number:
+            # The symbols on which its existence depends may have cancelled.
+            exists = is_undefined(found.shown) or values.is_factor(found.source.exact)
+            found = found if exists else None
+        if found is not None and not is_undefined(found.shown):
+            return found
+    if (fresh := values.rederived(meaning)) is None:
+        return found or Substituted.exactly(values.nan_or_refusal(meaning), None)
+    bits = min((x._prec for x in sp.Tuple(shown, *used.values()).atoms(sp.Float)), default=0)
+    number = bits and not fresh.exact.free_symbols and not fresh.formula.has(sp.Integral, sp.nan)
+    return Substituted(values.number(fresh, bits) if number else fresh.exact, fresh)
+
+
+def _in_formula(plain: Expr, source: Source, used: Point) -> Substituted:
+    if not used:
+        return Substituted(plain, source)
+    (formula, point, meaning), numbers = source, real_numbers(used)
+    # SymPy would not see that a range from 0 to 0.0 is empty.
+    zeros = {s: x for s, x in numbers.items() if x == 0 and plain.has(sp.Integral)}
+    shown = at_point(plain, {**used, **zeros}, t)
+    others = {s: exact(value, "a value") for s, value in used.items() if s not in numbers}
+    floats = sp.Tuple(plain, shown, *used.values()).atoms(sp.Float)
+    point = {**point, **numbers}
+    if any(value.has(*point) for value in others.values()):
+        # A symbol that was given a value has come back.
+        formula, point = _put(formula, point), {}
+    if others:
+        formula = _put(formula, others)
+        if is_undefined(shown) and not is_undefined(formula):
+            shown = at_point(formula, point, t)
+    return settled(
+        shown, Source(formula, point, meaning), min((x._prec for x in floats), default=0)
+    )
+
+
+def _put(formula: Expr, given: Mapping[Expr, Expr]) -> Expr:
+    """The formula with some symbols replaced, or its limit if that makes it 0/0."""
+    found = at_point(formula, given, t)
+    limit = limit_at(formula, given, t) if is_undefined(found) else None
+    return found if limit is None else limit
+
+
+def is_undefined(expr: Expr) -> bool:
+    return bool(expr.has(sp.nan, sp.zoo))
+
+
+def settled(shown: Expr, source: Source, bits: int) -> Substituted:
+    """``shown`` is SymPy's value of the formula at the point, perhaps in floats of some bits."""
+    formula, point, meaning = source
+    left, undefined = symbols_in(formula) - point.keys(), is_undefined(shown)
+    undefined |= isinstance(shown, sp.Limit) and not isinstance(formula, sp.Limit)
+    if undefined and (left or not bits):
+        found = limit_at(formula, point, t)
+        if found is not None and (left or not found.has(sp.Float)):
+            return Substituted.exactly(found, meaning)
+    rounded = shown.is_Atom or (shown.has(sp.Float) and not shown.has(sp.Integral))
+    if not left and (undefined or (bits and rounded)):
+        # What has no value as it stands is for the caller to derive afresh.
+        own = source._replace(meaning=None) if undefined and not bits else source
+        return Substituted.exactly(recomputed(shown, own, bits or EXPONENT_BITS), None)
+    if undefined and point.get(t) == 0 and shrunk(formula, point):
+        # The limit depends on the symbols that are left.
+        others = {s: value for s, value in point.items() if s != t}
+        return Substituted(sp.Limit(substitute(formula, others), t, 0), source)
+    if not undefined and left != symbols_in(shown):
+        # A piece was chosen or a factor vanished, unless floats have cancelled.
+        source = Source(source.exact, {}, meaning)
+        if symbols_in(source.formula) != symbols_in(shown):
+            return Substituted(source.formula, source)
+        if not source.formula.has(*left):
+            return settled(shown, source, bits)
+    return Substituted(shown, source)
+
+
+def recomputed(shown: Expr, source: Source, bits: int) -> Expr:
+    try:
+        value = values.number(source, bits)
+    except InputError:
+        if shown.is_Number and shown.is_finite:
+            raise
+        return shown
+    return shown if shown.is_Rational and (value - shown).is_zero else value
+
+
+_OPERATORS = ("add", "sub", "mul", "truediv", "pow")
+
+_PRIORITY = 10.0005
+"""Over that of an expression, so that its operators defer; under a polynomial's or a matrix's."""
+
+_BUILDERS = ("make_args", "_from_args")
+"""The class methods that SymPy calls on a node, and that must see its own class."""
+
+_SIGN_FACTS = ("is_zero", "is_extended_nonnegative")
+"""What SymPy asks of the difference of two sides, to turn their relation into True or False."""
+
+_LONGEST_BITS = 2000
+"""Python refuses to print an integer of over 4,300 digits, and can be set to stop at 640."""
+
+
+def result(expr: Expr, meaning: Expr | None = None) -> Expr:
+    """An expression as it is handed to the user."""
+    return _rooted(expr, Source(*source(expr), meaning))
+
+
+def meaning_of(expr: sp.Basic) -> Expr | None:
+    return expr._meaning if isinstance(expr, _ResultExpression) else None
+
+
+def answer(question: Question, formula: Callable[[], Expr]) -> Expr:
+    """The result that answers a question, with all that its derivation has assumed."""
+    with closed_forms.working() as solutions:
+        found = formula()
+    assumed = (r.gts - r.lts for own in solutions for r in own.assumed if hasattr(r, "gts"))
+    question.assumed = tuple(dict.fromkeys(assumed))
+    return result(_provided(found, question), question.answer())
+
+
+def _provided(expr: Expr, question: Question) -> Expr:
+    """A steady state may depend on a symbol only through whether a rate is 0. That must show."""
+    hidden = set(question.symbols) - symbols_in(expr)
+    if not hidden or question.options.get("t", sp.oo) != sp.oo:
+        return expr
+    rates = (rate for rate in question.needed_rates if not rate.is_positive)
+    needed = [conditions.positivity(rate) for rate in rates if rate.has(*hidden)]
+    return sp.Piecewise((expr, sp.And(*needed))) if needed else expr
+
+
+def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
+    """The result for a function of time, at a time that may be a number."""
+    with empty_ranges() as empty, roundings() as floats:
+        found = formula(time)
+    if empty and shrunk(general := formula(t), {t: time}):
+        return result(general).subs(t, time)
+    rounded = found.has(sp.Float) or ((floats or found in (0, 1)) and time not in (0, sp.oo))
+    undefined = is_undefined(found)
+    if time.is_number and time.is_extended_nonnegative and (rounded or undefined):
+        # Floats may have cancelled, or this is 0/0 at an end. The general formula settles either.
+        try:
+            general = formula(t)
+        except InputError:  # censored data have a value at this time, but no formula for all
+            return result(found)
+        if not general.has(t):
+            return result(general)
+        own = Source(general, {t: time}, None)
+        if floats and symbols_in(general) == {t} and not found.has(sp.Integral):
+            return recomputed(found, own, EXPONENT_BITS)
+        return _rooted(*settled(found, own, EXPONENT_BITS if rounded else 0))
+    return result(found)
+
+
+class _ResultExpression(Evaluated):
+    __slots__ = ()
+
+    _op_priority = _PRIORITY
+    _renaming: tuple[Mapping[Expr, Expr], ...] = ()
+
+    @property
+    def _bare(self) -> Expr:
+        return recast(self, self.func)
+
+    @property
+    def free_symbols(self) -> set[Expr]:
+        return set(self._bare.free_symbols)
+
+    def __eq__(self, other: object) -> bool:
+        """To SymPy's cache a result equals only itself, lest another expression get its model."""
+        return self is other or (not lambdify.is_cache_lookup() and super().__eq__(other))
+
+    __hash__ = Evaluated.__hash__
+
+    @property
+    def _may_lose_a_rate(self) -> bool:
+        """Whether a rate of a chain may be 0, where the formula says nothing of the value."""
+        return any(own.doubtful_rates for own in Source.of(self).answers)
+
+    def as_numer_denom(self) -> tuple[Expr, Expr]:
+        """``Eq`` and ``Ne`` would go on to ask a plain numerator whether it is 0."""
+        hidden = lambdify.is_equality() and self._may_lose_a_rate
+        return (self, sp.S.One) if hidden else self._bare.as_numer_denom()
+
+    def _as_float(self, formula: Expr, point: Point) -> float:
+        return values.as_float(Source(formula, point, self._meaning))
+
+    def _as_number(self, formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
+        return values.number(Source(formula, point, self._meaning), bits, insist)
+
+    def subs(self, *args: Any, **options: Any) -> Expr:
+        if len(args) == 1 and not isinstance(args[0], Mapping | sp.Dict):
+            args = (list(args[0]),)
+        plain, own = self._bare, Source.of(self)
+        if lambdify.is_algorithm():
+            own = own._replace(meaning=None)
+        pairs = independent(plain, args, options.get("simultaneous", False))
+        if entries := inside_ranges(plain, pairs) if own.meaning is not None else {}:
+            sized = self.subs({s: value for s, value in pairs.items() if s not in entries})
+            return _rooted(*written_out(Source.of(sized))).subs(entries)
+        if pairs:
+            return _rooted(*substituted(plain, own, pairs))
+        if own.meaning is not None and len(steps := in_turn(args)) > 1 and not options:
+            return reduce(lambda expr, pair: expr.subs(*pair), steps, self)
+        found = plain.subs(*args, **options)
+        return self if found == plain else result(found) if isinstance(found, Expr) else found
+
+    def _subs(self, old: Expr, new: Expr, **hints: Any) -> Expr:
+        """The same inside another expression, where SymPy compares classes to find ``old``."""
+        if old.is_Symbol and not hints and not lambdify.is_algorithm():
+            return self.subs(old, new) if self.has(old) else self
+        found = self._bare._subs(
+            old._bare if isinstance(old, _ResultExpression) else old, new, **hints
+        )
+        return self if found == self else found
+
+    def diff(self, *symbols: Any, **options: Any) -> Expr:
+        shown, own = self._bare.diff(*symbols, **options), Source.of(self)
+        if not isinstance(shown, Expr) or shown.is_Number or shown.has(sp.Derivative):
+            return shown
+        symbols = symbols or tuple(self.free_symbols)
+        formula = shown if self._formula is None else own.exact.diff(*symbols, **options)
+        return _combined(
+            shown, formula, None if own.meaning is None else own.meaning.diff(*symbols)
+        )
+
+    def __neg__(self) -> Expr:
+        shown, own = -self._bare, Source.of(self)
+        formula = shown if self._formula is None else -own.exact
+        return _combined(shown, formula, None if own.meaning is None else -own.meaning)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if self._meaning is not None:
+            alone = _rooted(self._bare, Source.of(self)._replace(meaning=None))
+            return _StoredResult(alone, masked(self._meaning)).__reduce__()
+        formula = None if self._formula is None else masked(self._formula)
+        return _StoredRoot(masked(self._bare), formula, dict(self._point)).__reduce__()
+
+    # --- What lambdify needs
+
+    def _code(self, printer: Any, *args: Any, **options: Any) -> Any:
+        def renamed(expr: Expr) -> Expr:
+            return reduce(lambda x, rule: x.xreplace(rule), self._renaming, expr)
+
+        found = lambdify.call(Source.of(self), renamed, printer)
+        return printer._print(self._bare, *args, **options) if found is None else found
+
+    _numpycode = _pythoncode = _mpmathcode = _code
+
+    xreplace = sp.Basic.xreplace  # that of a symbol does not call the next
+
+    def _xreplace(self, rule: Any) -> tuple[Any, bool]:
+        """``lambdify`` renames any symbol, such as lambda, whose name Python would not take.
+
+        Any other caller gets a plain expression, even with nothing replaced.
+        """
+        found, changed = self._bare._xreplace(rule)
+        if found.is_Number or lambdify.lambdify_frame() is None:
+            return found, changed
+        root = _rooted(found, Source.of(self))
+        root._renaming = (*self._renaming, dict(rule))
+        return root, True
+
+    @property
+    def args(self) -> tuple[Any, ...]:
+        """To the search for common subexpressions in ``lambdify``, a root is one piece.
+
+        The search would rebuild it plain, and work out its parts before any condition is checked.
+        It must still see the symbols, so as not to take their names.
+        """
+        if (step := lambdify.step_of_cse()) is None:
+            return tuple(super().args)
+        return tuple(self._bare.atoms(sp.Symbol)) if step == "_find_repeated" else ()
+
+
+def _sign_fact(name: str) -> property:
+    def fact(root: _ResultExpression) -> Any:
+        found = getattr(root._bare, name)
+        return None if found is None or root._may_lose_a_rate else found
+
+    return property(fact)
+
+
+def _operator(name: str) -> Callable[[_ResultExpression, Any], Any]:
+    """Arithmetic acts alike on what is shown, on the exact formula and on the meaning."""
+
+    def method(root: _ResultExpression, other: Any) -> Any:
+        shown = getattr(root._bare, name)(
+            other._bare if isinstance(other, _ResultExpression) else other
+        )
+        if not isinstance(shown, Expr) or not shown.is_commutative:
+            return shown
+        other = sp.sympify(other, strict=True)
+        first = Source.of(root)
+        second = Source.of(
+            other if isinstance(other, _ResultExpression) else exact(other, "an operand")
+        )
+        left, right = first.exact, second.exact
+        as_shown = left == root and right == other
+        formula = shown if as_shown else getattr(left, name)(right)
+        if first.meaning is second.meaning is None:
+            return _combined(shown, formula, None)
+        left = left if first.meaning is None else first.meaning
+        right = right if second.meaning is None else second.meaning
+        return _combined(shown, formula, getattr(left, name)(right))
+
+    return method
+
+
+for _name in (f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")):
+    setattr(_ResultExpression, _name, _operator(_name))
+
+
+def _combined(shown: Expr, formula: Expr, meaning: Expr | None) -> Expr:
+    """Floats may have cancelled in what is shown, and have taken symbols with them."""
+    lost = formula is not shown and symbols_in(formula) != symbols_in(shown)
+    return _rooted(formula if lost else shown, Source(formula, {}, meaning))
+
+
+class _StoredRoot(Tagged, tag="formula"):
+    def __init__(self, shown: Expr, formula: Expr | None, point: Point) -> None:
+        self.shown, self.formula, self.point = shown, formula, point
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        shown = unmasked(state["shown"])
+        formula = shown if state["formula"] is None else unmasked(state["formula"])
+        return _rooted(shown, Source(formula, state["point"], None))
+
+
+class _StoredResult(Tagged, tag="result"):
+    def __init__(self, root: Expr, meaning: Expr) -> None:
+        self.root, self.meaning = root, meaning
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        return result(state["root"], unmasked(state["meaning"]))
+
+
+def _is_long(node: Expr) -> bool:
+    return bool(node.is_Rational) and max(abs(node.p), node.q).bit_length() > _LONGEST_BITS
+
+
+def _printed(node: Expr, printer: Any, *args: Any, **options: Any) -> Any:
+    """Print with a symbol for each long integer, whose name is its digits."""
+
+    def digits(n: int) -> Expr:
+        return sp.Symbol(f"{Decimal(n):f}") if n.bit_length() > _LONGEST_BITS else sp.Integer(n)
+
+    plain = recast(node, node._plain)
+    long = filter(_is_long, subexpressions(plain))
+    names = {x: sp.sign(x) * digits(abs(x.p)) / digits(x.q) for x in long}
+    return printer._print(plain.xreplace(names), *args, **options)
+
+
+def _rooted(shown: Expr, own: Source) -> Expr:
+    long = any(map(_is_long, subexpressions(shown)))
+    modelled = own.meaning is not None and bool(answers_in(own.meaning))
+    if shown.is_Atom and not long and not (modelled and shown.is_Symbol):
+        return shown
+    kind: Any = shown.func if isinstance(shown, _ResultExpression) else type(shown)
+    root = recast(shown, _subclass(kind, long))
+    if own.point or own.formula != shown:
+        root._formula, root._point = own.formula, own.point
+    if modelled:
+        root._meaning = own.meaning
+    return root
+
+
+@cache
+def _subclass(kind: Any, long: bool) -> Any:
+    """Whatever SymPy builds from a node of this class is of the class ``kind`` again."""
+    members = {name: getattr(kind, name) for name in _BUILDERS if hasattr(kind, name)}
+    own = {
+        "_plain": getattr(kind, "_plain", kind),
+        "func": property(lambda _: kind),
+        "__new__": lambda _, *args, **options: kind(*args, **options),
+        "__module__": __name__,
+    }
+    own |= {name: _sign_fact(name) for name in _SIGN_FACTS}
+    printers = dict.fromkeys(("_sympystr", "_latex", "_pretty") if long else (), _printed)
+    return type(kind)(kind.__name__, (_ResultExpression, kind), members | own | printers)

@@ -1,0 +1,473 @@
+"""Nodes that are equal to SymPy's own, but that relsym evaluates; and the integral that is one.
+
+The value of a formula at one point, as ``float`` and ``N`` ask for it.
+
+Leibniz's rule for an integrand that may jump, or be singular, at places that move.
+
+Where two such places meet, the integral has a kink, and its derivative is that from the right.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Set
+from functools import cache
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from mpmath.libmp import dps_to_prec
+from sympy import Expr, S
+from sympy.concrete.expr_with_limits import ExprWithLimits
+from sympy.core.evalf import evalf_table
+from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
+
+from relsym.caching import cached
+from relsym.core.parameters import t
+from relsym.errors import AccuracyError, InputError, RelsymError
+from relsym.numeric.accuracy import PROMISE, check_accuracy
+from relsym.numeric.arithmetic import EPS, Array
+from relsym.numeric.formula_values import Demand, ValuesWithErrors, depth_of, formula_values
+from relsym.numeric.inputs import exact
+from relsym.numeric.integrand_scales import line
+from relsym.numeric.kernels.batch import Batch
+from relsym.numeric.precision import mp
+from relsym.numeric.singularities import at_point, length, limit_of, shrunk
+from relsym.pickles import Tagged
+from relsym.symbolic.coefficients import flatten, symbols_in
+from relsym.symbolic.expressions import (
+    Collector,
+    has_long_polynomial,
+    masked,
+    subexpressions,
+    substitute,
+    unmasked,
+)
+from relsym.symbolic.piecewise import PIECEWISE_FUNCTIONS, STEPPED, as_piecewise
+from relsym.symbolic.root_sum import RootSum
+from relsym.symbolic.work_limits import require_size, tree_size
+
+Point = Mapping[Expr, Expr]
+
+_PLAIN_BITS = 100
+"""The most bits that SymPy asks of a part when the whole is wanted as a float. Empirical."""
+
+_TOLERATED = 1e-8
+"""The relative error past which there is no value, as docs/accuracy.md states."""
+
+_BRIEFLY = 1.5
+"""The seconds of work spent on the last digits of an integral that floats already give."""
+
+
+def columns(point: Point) -> dict[Hashable, Array]:
+    return {symbol: np.array(value, dtype=object) for symbol, value in point.items()}
+
+
+def as_float(formula: Expr, point: Point) -> float:
+    demand = Demand(PROMISE if depth_of(formula) else EPS)
+    return checked_float(formula_values(formula, Batch(columns(point)), demand, t))
+
+
+def checked_float(found: ValuesWithErrors) -> float:
+    """Within the promise, or a warning if it falls just short, or an error."""
+    _require(found.errors[0], _TOLERATED)
+    return float(check_accuracy("the formula", *found)[0])
+
+
+def as_number(formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
+    """A SymPy float of so many bits. An integral may give fewer, unless we ``insist``."""
+    return _number(formula, tuple(point.items()), bits, insist)
+
+
+@cached(256)
+def _number(formula: Expr, pairs: tuple[tuple[Expr, Expr], ...], bits: int, insist: bool) -> Expr:
+    batch, depth, wanted = Batch(columns(dict(pairs))), depth_of(formula), mp.ldexp(1, -bits)
+
+    def meeting(demand: Demand) -> tuple[Any, float]:
+        (value,), (error,) = formula_values(formula, batch, demand, t)
+        return value, error
+
+    if not depth or insist or bits > _PLAIN_BITS * depth:
+        value, error = meeting(Demand(wanted, False))
+        _require(error, wanted)
+    else:
+        value, error = meeting(Demand(PROMISE, False))
+        _require(error, _TOLERATED)
+        if depth == 1 and error > wanted:
+            closer = meeting(Demand(wanted, False, _BRIEFLY))
+            value, error = min((value, error), closer, key=lambda found: found[1])
+    if not value or not mp.isfinite(value):
+        return sp.S.Zero if not value else sp.S(float(value))
+    return sp.Float(value._mpf_, precision=min(bits, -mp.mag(error)) if error > wanted else bits)
+
+
+def _require(error: Any, tolerance: Any) -> None:
+    if not error <= tolerance:
+        reached = f"its error may be {mp.nstr(mp.mpf(error), 1)}" if error < 1 else "none is sure"
+        raise AccuracyError(
+            f"the digits of this formula could not be confirmed within the limit on work, and "
+            f"{reached}; a numeric call of the model, such as cdf() or mean(), does not cancel"
+        )
+
+
+_JUMPING = (*STEPPED, sp.DiracDelta, sp.SingularityFunction, sp.atan2, sp.acot, sp.arg)
+"""Functions whose jumps show in no condition."""
+
+_NO_VALUE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit, sp.AccumBounds)
+
+
+class _Unsure(Exception):
+    """The rule may not hold."""
+
+
+def derivative(integral: Expr, s: Expr) -> Expr | None:
+    """That of a definite integral, or ``None`` if it is not sure."""
+    *inner, (x, low, high) = integral.limits
+    function = integral.func(integral.function, *inner) if inner else integral.function
+    if x in integral.free_symbols:
+        new = sp.Dummy(x.name, **x.assumptions0)
+        function, x = function.subs(x, new), new
+    function = _apart(function, {x, *integral.free_symbols}).replace(
+        lambda e: isinstance(e, PIECEWISE_FUNCTIONS) and e.has(s), as_piecewise
+    )
+    try:
+        edges = sp.Add(*_Integrand(function, x, s, low, high).edge_terms())
+    except _Unsure:
+        return None
+    inside = function.diff(s)
+    if any(node.expr.has(sp.Integral) for node in inside.atoms(sp.Derivative)):
+        return None
+    return edges if inside == 0 else edges + integral.func(inside, (x, low, high))
+
+
+def _apart(expr: Expr, taken: Set[Expr]) -> Expr:
+    """With new variables for those inner integrals that use one of some symbols as theirs."""
+
+    def renamed(node: Expr) -> Expr:
+        *inner, (x, *ends) = node.limits
+        function = _apart(node.func(node.function, *inner), taken) if inner else node.function
+        new = sp.Dummy(x.name, **x.assumptions0) if x in taken else x
+        return node.func(function.xreplace({x: new}), (new, *ends))
+
+    return expr.replace(
+        lambda e: isinstance(e, sp.Integral) and not taken.isdisjoint(e.variables), renamed
+    )
+
+
+class _Integrand:
+    """A function of ``x`` between two ends, and the places in it that may move with ``s``."""
+
+    def __init__(self, function: Expr, x: Expr, s: Expr, low: Expr, high: Expr) -> None:
+        self._function, self._x, self._s = function, x, s
+        self._ends = [end if end.is_infinite else flatten(end) for end in (low, high)]
+        self._cuts: dict[Expr, tuple[Expr, bool]] = {}
+        """For each condition, its root and whether it holds past that."""
+        poles = []
+        nodes = subexpressions(function)
+        bound = {y for node in nodes if isinstance(node, sp.Integral) for y in node.variables}
+        for node in nodes:
+            if isinstance(node, _JUMPING) and node.has(s):
+                raise _Unsure
+            if not node.has(x) or node.free_symbols & bound:
+                continue
+            if isinstance(node, Relational):
+                self._read(node)
+            elif isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_nonnegative):
+                own = line(node.args[0], x)
+                poles += [own.root] if own and own.slope != 0 and own.root.has(s) else []
+        roots = [root for root, _ in self._cuts.values()]
+        self._places = list(dict.fromkeys([*self._ends, *roots, *poles]))
+
+    def _read(self, condition: Expr) -> None:
+        own = line(condition.lhs - condition.rhs, self._x)
+        if own and own.slope.is_positive is not None and own.slope.is_nonzero:
+            past = ("<" in condition.rel_op) != own.slope.is_positive
+            self._cuts[condition] = own.root, past
+        elif condition.has(self._s):
+            raise _Unsure
+
+    def edge_terms(self) -> Iterator[Expr]:
+        """What each end and each jump adds by moving."""
+        low, high = self._ends
+        forward = self._later(high, low)
+        for place in self._places:
+            if place.is_infinite or (speed := place.diff(self._s)) == 0:
+                continue
+            if place in self._ends:
+                side = -1 if place == high else 1
+                value = self._beside(place, side)
+                if forward != sp.true and not (high - low).is_nonnegative:
+                    value = sp.Piecewise((value, forward), (self._beside(place, -side), True))
+                yield -side * speed * value
+                continue
+            entered, left = self._later(place, low), self._later(place, high)
+            within = entered & ~left
+            reverse = sp.false if (high - low).is_extended_nonnegative else left & ~entered
+            if within != sp.false or reverse != sp.false:
+                term = speed * (self._beside(place, -1) - self._beside(place, 1))
+                yield sp.Piecewise((term, within), (-term, reverse), (0, True))
+
+    def _later(self, first: Expr, second: Expr) -> Expr:
+        """Whether one place is past another. A tie goes to the faster, then by a fixed order."""
+        if first.is_infinite or second.is_infinite:
+            return S(first == sp.oo or second == -sp.oo)
+        gap = flatten(first - second)
+        gain = gap.diff(self._s)
+        wins = gain >= 0 if self._places.index(first) > self._places.index(second) else gain > 0
+        return gap >= 0 if wins == sp.true else (gap > 0) | ((gap >= 0) & wins)
+
+    def _beside(self, place: Expr, side: int) -> Expr:
+        """The limit of the function at a place, from the left (-1) or the right (1)."""
+        truths = {}
+        for condition, (root, past) in self._cuts.items():
+            later = S(side > 0) if root == place else self._later(place, root)
+            truths[condition] = later if past else ~later
+            if condition.rel_op in ("==", "!="):
+                truths[condition] = S(condition.rel_op == "!=")
+        return self._towards(self._function.xreplace(truths), place, side)
+
+    def _towards(self, node: Expr, place: Expr, side: int) -> Expr:
+        if not node.has(self._x):
+            return node
+        try:
+            return self._from_parts(node, place, side)
+        except _Unsure:
+            step = sp.Dummy(positive=True)
+            found = limit_of(substitute(node, {self._x: place + side * step}), step, False)
+            if not isinstance(node, Expr) or _has_no_value(found):
+                raise
+            return found
+
+    def _from_parts(self, node: Expr, place: Expr, side: int) -> Expr:
+        at = {self._x: place}
+        if node.is_Piecewise:
+            pairs = [(piece, substitute(holds, at)) for piece, holds in node.args]
+            return sp.Piecewise(
+                *[(self._towards(p, place, side), holds) for p, holds in pairs if holds != sp.false]
+            )
+        if isinstance(node, sp.Integral):
+            if len(node.limits[-1]) == 3 and substitute(length(node), at).is_zero:
+                raise _Unsure
+            found = substitute(node, at)
+        elif isinstance(node, AppliedUndef | sp.Derivative | sp.Subs | sp.Sum):
+            found = node.subs(at)
+        elif own := line(node, self._x):
+            found = flatten(own.slope * place + own.shift)
+        else:
+            args = [self._towards(arg, place, side) for arg in node.args]
+            if node.is_Pow and args[0].is_zero and not args[1].is_positive:
+                raise _Unsure
+            found = substitute(node, dict(zip(node.args, args, strict=True)))
+        if _has_no_value(found):
+            raise _Unsure
+        return found
+
+
+def _has_no_value(expr: Expr) -> bool:
+    if isinstance(expr, sp.Integral):
+        return _has_no_value(expr.function)
+    return any(map(_has_no_value, expr.args)) if expr.has(sp.Integral) else expr.has(*_NO_VALUE)
+
+
+_MOST_FOLDED = 3
+"""The most ``Piecewise`` parts that SymPy may fold together in an integral. Empirical."""
+
+_FLOAT_DIGITS = 15
+"""What ``N`` gives by default."""
+
+empty_ranges = Collector[Expr]("relsym_empty_ranges")
+"""Collects the places at which an integral is taken as 0 because its ends are equal."""
+
+
+def recast(node: Expr, kind: Any) -> Any:
+    """The same node in another class, with nothing worked out again."""
+    twin = object.__new__(kind)
+    state: Any = object.__getstate__(node)
+    own, slots = state
+    for name, value in ((own or {}) | slots).items():
+        if name not in ("_formula", "_point", "_meaning", "_renaming"):
+            setattr(twin, name, value)
+    # SymPy copies a class's own table before it writes to it, but would write to that of another.
+    twin._assumptions = node._assumptions if node.is_Symbol else kind.default_assumptions
+    return twin
+
+
+def source(expr: Expr) -> tuple[Expr, Point]:
+    """What to evaluate for an expression: a formula, and exact values for some of its symbols."""
+    if not isinstance(expr, Evaluated):
+        return expr, {}
+    return (recast(expr, expr.func), {}) if expr._formula is None else (expr._formula, expr._point)
+
+
+def real_numbers(pairs: Mapping[Any, Any]) -> dict[Expr, Expr]:
+    """Those of the replacements that put a real number for a symbol, with the numbers exact."""
+    found: dict[Expr, Expr] = {}
+    for symbol, value in pairs.items():
+        try:
+            number = exact(value, "a value")
+        except RelsymError:
+            continue
+        if isinstance(symbol, sp.Symbol | sp.Indexed) and number.is_number:
+            found |= {symbol: number} if number.is_extended_real else {}
+    return found
+
+
+class Evaluated(Expr):  # type: ignore[misc]
+    """Comes first among the bases of a subclass of the SymPy class ``_plain``."""
+
+    __slots__ = ()
+
+    _plain: Any
+    _formula: Expr | None = None
+    _point: Point = MappingProxyType({})
+    _meaning: Expr | None = None
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        evalf_table[cls] = _evalf
+
+    def __eq__(self, other: object) -> bool:
+        if self is other:
+            return True
+        plain = recast(other, other._plain) if isinstance(other, Evaluated) else other
+        return bool(recast(self, self._plain) == plain)
+
+    def __hash__(self) -> int:
+        return int(self._plain.__hash__(self))
+
+    def _closed(self, subs: Any = None) -> tuple[Expr, Point] | None:
+        """The formula with a value for each of its symbols, if there is one."""
+        formula, point = source(self)
+        point = {**real_numbers(subs or {}), **point}
+        return (formula, point) if symbols_in(formula) <= point.keys() else None
+
+    def _as_float(self, formula: Expr, point: Point) -> float:
+        return as_float(formula, point)
+
+    def _as_number(self, formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
+        return as_number(formula, point, bits, insist)
+
+    def __float__(self) -> float:
+        closed = self._closed()
+        return float(super().__float__()) if closed is None else self._as_float(*closed)
+
+    def evalf(self, n: Any = _FLOAT_DIGITS, subs: Any = None, *args: Any, **options: Any) -> Expr:
+        n = _FLOAT_DIGITS if n is None else n
+        if (closed := self._closed(subs)) is None:
+            found = self.subs(subs) if subs else self
+            plain = recast(found, found.func) if isinstance(found, Evaluated) else found
+            return Expr.evalf(plain, n, None, *args, **options)
+        try:
+            value = self._as_number(*closed, dps_to_prec(n) + 4, insist=n > _FLOAT_DIGITS)
+        except InputError:
+            if self._meaning is not None:
+                raise
+            # It has no real value, so let SymPy give the complex one.
+            value = Expr.evalf(recast(self, self._plain), n, subs, *args, **options)
+            if value.is_Number and value.is_finite:
+                raise
+            return value
+        shown = Expr.evalf(value, n, None, *args, **options)
+        return value if shown.is_Float and value._prec < shown._prec else shown
+
+    n = evalf
+
+
+def _evalf(node: Evaluated, bits: int, options: dict[str, Any]) -> Any:
+    """SymPy's hook for a part. Unlike ``_eval_evalf``, it can own up to fewer bits than asked."""
+    if (closed := Evaluated._closed(node, options.get("subs"))) is None:
+        raise NotImplementedError
+    try:
+        value = getattr(node, "_as_number", as_number)(*closed, bits)
+    except InputError:
+        raise NotImplementedError from None
+    if value.is_Float:
+        return value._mpf_, None, value._prec, None
+    return (None, None, None, None) if value == 0 else (value._as_mpf_val(bits), None, bits, None)
+
+
+evalf_table[RootSum] = _evalf
+
+
+class Derivative(sp.Derivative):  # type: ignore[misc]
+    """One of an integral that was not found. For its value SymPy would integrate, without end."""
+
+    def _eval_subs(self, old: Expr, new: Expr) -> Expr:
+        if old not in self.variables:
+            return self.func(self.expr._subs(old, new), *self.variable_count)
+        if new.is_Symbol:
+            return super()._eval_subs(old, new)
+        raise InputError(
+            "this Derivative of an integral has no sure value, as the integrand is singular or "
+            "jumps at a place that moves; take differences of evaluate() with digits="
+        )
+
+
+class Integral(Evaluated, sp.Integral):  # type: ignore[misc]
+    """It keeps this class in whatever is built from it."""
+
+    _plain = sp.Integral
+
+    def __new__(cls, function: Expr, *limits: Any, **assumptions: Any) -> Any:
+        # SymPy folds all pieces into one. That grows exponentially, and it would move the
+        # conditions of an inner range out to where their variable means nothing.
+        function = S(function)
+        few = len(function.atoms(sp.Piecewise)) <= _MOST_FOLDED
+        if few and not function.has(ExprWithLimits) and not has_long_polynomial(function):
+            return sp.Integral.__new__(cls, function, *limits, **assumptions)
+        inner = function.args if isinstance(function, sp.Integral) else (function,)
+        result = Expr.__new__(cls, *inner, *sp.Integral(S.One, *limits).limits)
+        result.is_commutative = True
+        return result
+
+    def _eval_derivative(self, s: Expr) -> Expr:
+        if any(len(ends) < 3 for ends in self.limits):
+            return super()._eval_derivative(s)
+        found = derivative(self, s) if s in self.free_symbols else S.Zero
+        return Derivative(self, s) if found is None else found
+
+    def _eval_subs(self, old: Expr, new: Expr) -> Expr:
+        if old in self.free_symbols and self in shrunk(self, {old: new}):
+            return at_point(self, {old: new}, t)
+        return super()._eval_subs(old, new)
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _StoredIntegral(tuple(map(masked, self.args))).__reduce__()
+
+
+class _StoredIntegral(Tagged, tag="integral"):
+    def __init__(self, args: tuple[Expr, ...]) -> None:
+        self.args = args
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        return Integral(*map(unmasked, state["args"]))
+
+
+@cache
+def _variable(name: str) -> Expr:
+    return sp.Dummy(name, positive=True)
+
+
+def set_up(
+    integrand: Callable[[Expr], Expr], low: Expr, high: Expr, name: str
+) -> tuple[Expr, Expr]:
+    """An integrand, which is 0 over no range, and a variable that its limits do not use."""
+    used = sp.Tuple(low, high).free_symbols
+    free = [v for v in map(_variable, dict.fromkeys(name + "yzuvw")) if v not in used]
+    if low == high:
+        empty_ranges.add(low)
+        return S.Zero, free[0]
+    function = S(integrand(free[0]))
+    require_size(tree_size(function))
+    # In print, a symbol of the user's must not look like the variable.
+    names = {s.name for s in subexpressions(sp.Tuple(function, low, high)) if type(s) is sp.Symbol}
+    x = next((v for v in free if v.name not in names), free[0])
+    return (function if x == free[0] else S(integrand(x))), x
+
+
+def integral(integrand: Callable[[Expr], Expr], low: Expr, high: Expr, name: str = "x") -> Expr:
+    """An unevaluated integral."""
+    function, x = set_up(integrand, low, high, name)
+    return S.Zero if function == 0 else Integral(function, (x, low, high))

@@ -1,0 +1,291 @@
+"""What a formula answers, and where it holds.
+
+A result keeps its *meaning*: itself, written in ``Answer`` nodes. Each stands for one question to a
+model, such as its reliability, and has an argument for the time and for each symbol. So SymPy does
+the arithmetic, ``subs`` and the chain rule on a meaning, and each node can still check its
+arguments, give its values by the model's numeric call, or derive its formula afresh.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence, Set
+from functools import cached_property
+from itertools import chain, count
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.caching import cached
+from relsym.core.node import Node
+from relsym.core.parameters import Range, Requirement, t
+from relsym.core.tree import walk
+from relsym.lifetime import compilation, conditions, inspection
+from relsym.pickles import Tagged
+from relsym.symbolic.coefficients import symbols_in
+from relsym.symbolic.expressions import rewritten, subexpressions
+
+_VARIABLES: dict[str, list[tuple[Expr, Range]]] = {
+    "t": [(t, "nonnegative")],
+    "level": [(t, "positive"), (sp.Add(1, -t, evaluate=False), "positive")],
+    "cycles": [(t, "size")],
+}
+"""The options that take an expression in a formula and an array in a numeric call; their ranges."""
+
+_NUMERIC_CALLS = {
+    "reliability": "sf",
+    "unreliability": "cdf",
+    "density": "pdf",
+    "hazard": "hf",
+    "mean_residual_life": "mrl",
+    "mttf": "mean",
+    "variance": "var",
+}
+
+_serial_numbers = count()
+
+
+class Question(Tagged, tag="question"):
+    """The call ``name`` on some models. This class is for the methods of a lifetime."""
+
+    complements: ClassVar[Mapping[str, str]] = {
+        "reliability": "unreliability",
+        "unreliability": "reliability",
+    }
+
+    def __init__(self, name: str, subjects: Sequence[Any], options: Mapping[str, Any]) -> None:
+        self.name, self.subjects, self.options = name, tuple(subjects), dict(options)
+        self.assumed: tuple[Expr, ...] = ()
+        """What the integrals of this formula have taken to be positive."""
+        self.factor: Expr | None = None
+        """For an equivalence factor in symbols, its formula. It exists where that is in (0, 1]."""
+        self.serial_number = next(_serial_numbers)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            key: vars(self)[key] for key in ("name", "subjects", "options", "assumed", "factor")
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        question = cls(state["name"], state["subjects"], state["options"])
+        question.assumed, question.factor = state["assumed"], state["factor"]
+        return question
+
+    # --- What another kind of question states
+
+    def models_of(self, subjects: Sequence[Any]) -> Sequence[Node]:
+        return subjects
+
+    def formula(self, *subjects: Any, **options: Any) -> Expr:
+        """The answer to the same question about other models."""
+        return getattr(subjects[0], self.name)(**options)
+
+    def numbers(self, *subjects: Any, **options: Any) -> Any:
+        """The values from the numeric call, given ``params`` and ``digits``; or ``None``."""
+        if self.name == "importance":
+            name = options.pop("name")
+            return subjects[0].importances(**options).get(name)
+        call = _NUMERIC_CALLS.get(self.name)
+        return call and getattr(subjects[0], call)(**options)
+
+    @property
+    def takes_quadrature(self) -> bool:
+        """Whether the numeric call may integrate, which makes it slower and less accurate."""
+        pointwise = ("reliability", "unreliability", "density", "hazard", "importance")
+        if self.name not in pointwise or self.options.get("kind") == "barlow_proschan":
+            return True
+        return compilation.kernel_of(self.subjects[0]).nested_quadratures > 0
+
+    # --- The same for every kind
+
+    @cached_property
+    def models(self) -> Sequence[Node]:
+        return self.models_of(self.subjects)
+
+    @cached_property
+    def variable(self) -> str | None:
+        """The option, such as the time, that holds symbols."""
+        given = ((key, self.options.get(key)) for key in _VARIABLES)
+        return next((key for key, x in given if isinstance(x, Expr) and not x.is_number), None)
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        """Those of its models that hold symbols."""
+        return [node for x in self.models if x._symbols for node in walk(x) if node._symbols]
+
+    @cached_property
+    def indices(self) -> set[Expr]:
+        """Those over which its groups run."""
+        return {node._options.get("index") for node in self.nodes} - {None}
+
+    @cached_property
+    def symbols(self) -> tuple[Expr, ...]:
+        """One for each argument of an ``Answer``. ``t`` stands for the ``variable``."""
+        own = frozenset().union(*[model._symbols for model in self.models])
+        own |= set() if self.factor is None else symbols_in(self.factor) - {t}
+        free = (symbol for symbol in own if not symbol.has(*self.indices))
+        return (*([t] if self.variable else []), *sp.ordered(free))
+
+    @cached_property
+    def ranges(self) -> list[Requirement]:
+        """What its symbols must meet for the models to exist."""
+        stated = (own for node in self.nodes for own in node._requirements())
+        return [own for own in stated if set() < symbols_in(own.expr) <= set(self.symbols)]
+
+    @cached_property
+    def needed_rates(self) -> list[Expr]:
+        """What the formulas of a plant or a chain take to be positive, and may jump at 0."""
+        if not any(map(inspection.has_chains, self.models)):
+            return []
+        rates = [rate for model in self.models for rate in conditions.needed_rates(model)]
+        rates += [own.expr for own in self.ranges if own.or_zero and own.range == "positive"]
+        return rates + [s for s in self.symbols if s.is_positive]
+
+    def conditions(self, zeros: bool) -> list[Requirement]:
+        """Where all of these are met the formula holds, or is 0/0."""
+        found = [Requirement("", *own) for own in _VARIABLES.get(self.variable or "", ())]
+        found += chain(*[conditions.requirements(model, zeros) for model in self.models])
+        found += [Requirement("", own, "positive") for own in self.assumed]
+        distinct, known = {own[1:]: own for own in found}.values(), set(self.symbols)
+        return [own for own in distinct if set() < symbols_in(own.expr) <= known]
+
+    @cached_property
+    def has_checks(self) -> bool:
+        """Whether its models can refuse values that meet the conditions."""
+        return bool(self.indices) or any(node._has_checks() for node in self.nodes)
+
+    def answer(self) -> Answer:
+        """The one whose arguments are its own symbols."""
+        own = (self.options[self.variable or ""] if s == t else s for s in self.symbols)
+        return Answer(self, (), *own)
+
+
+class Answer(Expr):  # type: ignore[misc]
+    """The answer to a question, differentiated by each of its symbols in ``varied``."""
+
+    is_commutative, is_number = True, False
+    question: Question
+    varied: tuple[Expr, ...]
+
+    def __new__(cls, question: Question, varied: tuple[Expr, ...], *args: Expr) -> Self:
+        node: Self = Expr.__new__(cls, *args)
+        node.question, node.varied = question, varied
+        return node
+
+    @property
+    def func(self) -> Any:
+        return lambda *args, **_: Answer(self.question, self.varied, *args)
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.question.serial_number, sp.Tuple(*self.varied), *self.args
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _StoredAnswer(self.question, self.varied, self.args).__reduce__()
+
+    def _eval_derivative(self, s: Expr) -> Expr:
+        moving = ((own, arg.diff(s)) for own, arg in self.arguments.items() if arg.has(s))
+        return sp.Add(*[self._partial(own) * rate for own, rate in moving])
+
+    def _partial(self, symbol: Expr) -> Expr:
+        sign = {"reliability": -1, "unreliability": 1}.get(self.question.name)
+        if sign and symbol == t and self.question.variable == "t" and not self.varied:
+            return sign * self._about("density")
+        return Answer(self.question, (*self.varied, symbol), *self.args)
+
+    def _about(self, name: str) -> Answer:
+        """The answer to another question, with the same models and arguments."""
+        return Answer(_renamed(self.question, name), self.varied, *self.args)
+
+    def complement(self) -> Expr:
+        """The same value as 1 minus another answer, where there is one."""
+        other = self.question.complements.get(self.question.name)
+        return self if other is None or self.varied else 1 - self._about(other)
+
+    @cached_property
+    def arguments(self) -> dict[Expr, Expr]:
+        return dict(zip(self.question.symbols, self.args, strict=True))
+
+    @property
+    def parameters(self) -> list[Expr]:
+        """The arguments that go into the models."""
+        return [value for symbol, value in self.arguments.items() if symbol != t]
+
+    @cached_property
+    def conditions(self) -> list[Requirement]:
+        """Those of the question. A derivative has no other way to its value at a rate of 0."""
+        put, general = rewritten(self.arguments.get), self.question.conditions(bool(self.varied))
+        return [condition._replace(expr=put(condition.expr)) for condition in general]
+
+    @cached_property
+    def doubtful_rates(self) -> list[Expr]:
+        """The ``needed_rates`` of its question that may be 0 here."""
+        found = map(rewritten(self.arguments.get), self.question.needed_rates)
+        return [rate for rate in found if not (rate.is_number or rate.is_positive)]
+
+    @property
+    def is_factor(self) -> bool:
+        return self.question.factor is not None and not self.varied
+
+    @cached_property
+    def existence(self) -> list[Requirement]:
+        """For a factor, the condition that it exists."""
+        if (factor := self.question.factor) is None:
+            return []
+        return [Requirement("", rewritten(self.arguments.get)(factor), "factor")]
+
+    @cached_property
+    def subjects(self) -> list[Any] | None:
+        """The models with these arguments in them, which refuse what lies outside their ranges.
+
+        ``None`` if a parameter has come to depend on the time.
+        """
+        timed = {s for s, value in self.arguments.items() if s != t and value.has(t)}
+        found = self._subjects({s: x for s, x in self.arguments.items() if s not in timed})
+        return None if timed else found
+
+    def has_values(self, symbols: Set[Any]) -> bool:
+        """Whether its models can give numbers, given values for these."""
+        return self.subjects is not None and symbols_in(self) <= symbols
+
+    def _subjects(self, values: Mapping[Expr, Expr]) -> list[Any]:
+        values = {s: value for s, value in values.items() if s not in (t, value)}
+        return [x.subs(values) if values and x.free_symbols else x for x in self.question.subjects]
+
+    def rederived(self) -> Expr | None:
+        """The formula of the model that has these arguments; ``None`` if that is the same model."""
+        question, arguments = self.question, self.arguments
+        later = {s: x for s, x in arguments.items() if s in self.varied or (s != t and x.has(t))}
+        now = {s: x for s, x in arguments.items() if s not in later}
+        captured = symbols_in(sp.Tuple(*now.values())) & later.keys()
+        if captured or now.items() <= question.answer().arguments.items():
+            return None
+        options = question.options | (
+            {question.variable: now.get(t, t)} if question.variable else {}
+        )
+        found = question.formula(*self._subjects(now), **options)
+        found = found.diff(*self.varied) if self.varied and found is not sp.nan else found
+        return found.subs(later, simultaneous=True) if later else found
+
+
+@cached(256)
+def _renamed(question: Question, name: str) -> Question:
+    other = type(question)(name, question.subjects, question.options)
+    other.assumed = question.assumed
+    return other
+
+
+class _StoredAnswer(Tagged, tag="answer"):
+    def __init__(
+        self, question: Question, varied: tuple[Expr, ...], args: tuple[Expr, ...]
+    ) -> None:
+        self.question, self.varied, self.args = question, varied, args
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Any:
+        return Answer(state["question"], state["varied"], *state["args"])
+
+
+@cached(256)
+def answers_in(meaning: Expr) -> list[Answer]:
+    return [node for node in subexpressions(meaning) if isinstance(node, Answer)]

@@ -1,0 +1,451 @@
+"""The values of a result, by the first of these ways that gives them.
+
+1. Where its conditions hold and the model is slow, the formula in floats under an error bound.
+2. The numeric calls of its models, with the arithmetic on them under an error bound.
+3. Where its conditions hold, the formula in as many digits as it needs, or its limit.
+4. The formula that is derived afresh for that one point.
+
+The second and the last refuse values for which there is no such model.
+
+Where the answers in a meaning hold: their conditions, tested on arrays of values.
+
+``evaluate``: the values of a formula on arrays, or to many digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from mpmath.libmp import prec_to_dps
+from sympy import Expr
+
+from relsym.caching import cached
+from relsym.core.arguments import Params, Result, Value
+from relsym.core.node import SolvedByChain
+from relsym.core.parameters import Requirement, t
+from relsym.errors import AccuracyError, InputError, InputTypeError, LimitError
+from relsym.lifetime import numbers
+from relsym.lifetime.results import nodes
+from relsym.lifetime.results.nodes import Evaluated, Point, columns, source
+from relsym.lifetime.results.questions import Answer, answers_in
+from relsym.numeric.accuracy import CLOSED_FORM_PROMISE, PROMISE, check_accuracy
+from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, UNDERFLOW, Array
+from relsym.numeric.evaluation.compiler import OPEN_ENDED
+from relsym.numeric.evaluation.formula import ERROR, Quantity
+from relsym.numeric.finite_sums import RANGED
+from relsym.numeric.formula_values import (
+    Demand,
+    ValuesWithErrors,
+    depth_of,
+    formula_values,
+    in_floats,
+    promised,
+    to_digits,
+)
+from relsym.numeric.inputs import exact, require_values, shown
+from relsym.numeric.kernels.batch import Batch
+from relsym.numeric.precision import exported
+from relsym.numeric.singularities import at_point
+from relsym.symbolic.coefficients import symbols_in
+from relsym.symbolic.expressions import rewritten, substitute
+
+quantity = cached(4096)(Quantity)
+
+
+def check(answers: Iterable[Answer], batch: Batch) -> None:
+    """Let the models refuse what no condition expresses, such as a ``Custom`` that rises."""
+    for answer in (own for own in answers if own.question.has_checks):
+        given = {s: quantity(value) for s, value in answer.arguments.items() if s != t}
+        if all(own.symbols <= batch.keys for own in given.values()):
+            entries = {s: x for s, x in batch.columns().items() if isinstance(s, sp.Indexed)}
+            with np.errstate(all="ignore"):
+                params = {s: own.at(batch.env()) for s, own in given.items()}
+            numbers.bind(answer.question.models, entries | params)
+
+
+def domain_masks(answers: Iterable[Answer], batch: Batch) -> tuple[Array, Array]:
+    """The points at which their formulas hold, and those at which a factor is known not to exist.
+
+    A condition on a symbol that has no value is passed over: the formula does not hold that symbol.
+    """
+    valid, exists, absent = (np.full(batch.size, start) for start in (True, True, False))
+    for answer in answers:
+        for condition, column in _measured(answer.conditions, batch):
+            valid &= condition.is_met(column)
+        for condition, column in _measured(answer.existence, batch):
+            exists &= (met := condition.is_met(column))
+            absent |= ~met & np.isfinite(column)
+    return valid & exists, valid & absent
+
+
+def may_hold(meaning: Expr) -> bool:
+    """Whether no condition fails whose symbols all have values. A model may refuse those values."""
+    for answer in answers_in(meaning):
+        with suppress(LimitError):
+            _ = answer.subjects
+    try:
+        check([own for own in answers_in(meaning) if not own.question.indices], Batch({}))
+    except InputError:  # a model with those values in it exists, but has other formulas
+        return False
+    return bool(domain_masks(answers_in(meaning), Batch({}))[0].all())
+
+
+def nan_or_refusal(meaning: Expr) -> Expr:
+    """The outcome for a result that does not hold, and cannot be derived afresh."""
+    if domain_masks(answers_in(meaning), Batch({}))[1].all():
+        return sp.nan
+    raise InputError(
+        "this derivative does not hold at these values, which are outside the conditions() of its "
+        "model; take differences of the model's numeric call"
+    )
+
+
+def is_factor(number: Expr) -> bool:
+    try:
+        found = formula_values(number, Batch({}), Demand(PROMISE), t)
+    except InputError:
+        return False
+    return bool(0 < check_accuracy("the factor", *found)[0] <= 1 + CLOSED_FORM_PROMISE)
+
+
+def _measured(conditions: Iterable[Requirement], batch: Batch) -> list[tuple[Requirement, Array]]:
+    """Each with the values of its expression, which are nan where it has none."""
+    env, found = batch.env(), []
+    for own in conditions:
+        if quantity(own.expr).symbols <= batch.keys:
+            column = np.full(1, np.nan)
+            with suppress(InputError, AccuracyError, LimitError), np.errstate(all="ignore"):
+                if own.expr.has(*OPEN_ENDED, *RANGED):
+                    column = formula_values(own.expr, batch, Demand(PROMISE), t).values
+                else:
+                    column = quantity(own.expr).at(env)
+            found.append((own, column))
+    return found
+
+
+_MARGIN = 8
+"""A numeric call is taken to be this many times better than its promise, as it is but in the
+steepest tails, so that a few operations on its value still meet that."""
+
+_FLOAT_BITS, _SURE_DIGITS = 53, 10
+"""The bits of a float, and the digits that every numeric call promises."""
+
+_REFUSALS = (InputError, AccuracyError, LimitError)
+
+_CANCELS = "It may cancel, which a numeric call of the model, such as cdf() or mean(), does not"
+
+
+class Source(NamedTuple):
+    """What an expression is evaluated from."""
+
+    formula: Expr
+    point: Point
+    """Exact values for some symbols of the formula."""
+    meaning: Expr | None
+    """The same in ``Answer`` nodes, with those values in it; ``None`` if no model stands behind."""
+
+    @classmethod
+    def of(cls, expr: Expr) -> Source:
+        """That of a result, or of an expression that has results inside it."""
+        if isinstance(expr, Evaluated):
+            return cls(*source(expr), expr._meaning)
+        meaning = rewritten(_own_meaning)(expr)
+        return cls(expr, {}, meaning if answers_in(meaning) else None)
+
+    @property
+    def exact(self) -> Expr:
+        """The formula with the point in it."""
+        return at_point(self.formula, self.point, t)
+
+    @property
+    def answers(self) -> list[Answer]:
+        return [] if self.meaning is None else answers_in(self.meaning)
+
+
+def _own_meaning(node: Expr) -> Expr | None:
+    """Under an integral or the like, a result has no one value at a point, so it stays."""
+    binds = isinstance(node, (*OPEN_ENDED, sp.Derivative, sp.Lambda, sp.Subs))
+    return own if (own := getattr(node, "_meaning", None)) is not None else node if binds else None
+
+
+def floats(source: Source, given: Mapping[Hashable, Array]) -> Any:
+    """The values as floats; with a warning if they fall just short of the promise."""
+    batch = Batch({**given, **columns(source.point)})
+    found = values(source, batch, promised(source.formula))
+    return batch.shaped(check_accuracy("the formula", *found, _CANCELS))
+
+
+def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
+    """The values as mpmath numbers that are correct to so many digits."""
+    batch = Batch({**given, **columns(source.point)})
+    try:
+        demand = to_digits(source.formula, digits)
+        found = values(source, batch, demand)
+        if not (found.errors <= demand.tolerance).all():
+            raise AccuracyError(
+                f"the formula could not be confirmed to {digits} digits within the limit on work"
+            )
+    except _REFUSALS:
+        alone = source.meaning
+        if not isinstance(alone, Answer) or (own := _numeric_call(alone, batch, digits)) is None:
+            raise
+        return batch.shaped(np.broadcast_to(own, batch.size).copy())
+    return batch.shaped(exported(found.values))
+
+
+def as_float(source: Source) -> float:
+    """The float of a result with no symbols. A closed form gives its last digit, so comes first."""
+    if source.meaning is None:
+        return nodes.as_float(source.formula, source.point)
+    if not depth_of(source.formula):
+        return float(number(source, _FLOAT_BITS))
+    return nodes.checked_float(values(source, Batch(columns(source.point)), Demand(PROMISE)))
+
+
+def number(source: Source, bits: int, insist: bool = False) -> Expr:
+    """A result with no symbols as a SymPy float of so many bits; or fewer, unless we ``insist``."""
+    formula, point, meaning = source
+    if meaning is None:
+        return nodes.as_number(formula, point, bits, insist)
+    meaning = substitute(meaning, point)
+    try:
+        with suppress(InputError):
+            if may_hold(meaning):
+                return nodes.as_number(formula, point, bits, insist)
+        if (fresh := rederived(meaning)) is not None:
+            return sp.nan if fresh.formula is sp.nan else number(fresh, bits, insist)
+    except (AccuracyError, LimitError):
+        pass
+    digits = prec_to_dps(bits) if insist or not depth_of(formula) else None
+    value = floats(source, {}) if digits is None else precise(source, {}, digits)
+    finite = 0 < abs(value) < np.inf
+    return sp.Float(value, digits or _SURE_DIGITS) if finite else exact(value, "the value")
+
+
+def values(source: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
+    """The values at the broadcast points, flattened."""
+    formula, _, meaning = source
+    xp, answers = FLOAT if demand.floats else PRECISE, source.answers
+    if formula is sp.nan and meaning is None:
+        return ValuesWithErrors(xp.full(batch.size, np.nan), xp.full(batch.size, 0))
+    if meaning is None or not batch.size:
+        return formula_values(formula, batch, demand, t)
+    require_values(set() if formula.has(*RANGED) else symbols_in(formula), batch.keys)
+    result = ValuesWithErrors(xp.full(batch.size, np.nan), xp.full(batch.size, np.inf))
+    unsettled = np.full(batch.size, True)
+
+    def attempt(way: Callable[[Batch], ValuesWithErrors | None], allowed: Any = True) -> None:
+        if not (mask := unsettled & allowed).any():
+            return
+        rows = slice(None) if (everywhere := mask.all()) else np.flatnonzero(mask)
+        if (found := way(batch if everywhere else Batch(batch.columns(rows)))) is not None:
+            result.values[rows], result.errors[rows] = found
+            unsettled[rows] = ~(found.errors <= demand.tolerance)
+
+    check(answers, batch)
+    masks = cache(partial(domain_masks, answers, batch))
+    with np.errstate(all="ignore"):
+        if demand.floats:
+            if not depth_of(formula) and any(map(_is_slow, answers)):
+                attempt(partial(_in_floats, formula), masks()[0])
+            attempt(partial(_by_models, meaning))
+            attempt(lambda some: _by_models(_complemented(meaning), some))
+        if not unsettled.any():
+            return result
+        holds, absent = masks()
+        attempt(partial(values, Source(sp.nan, {}, None), demand=demand), absent)
+        with suppress(*_REFUSALS):
+            attempt(lambda some: formula_values(formula, some, demand, t), holds)
+            unsettled &= ~holds
+        for row in np.flatnonzero(unsettled):
+            found = _alone(source, Batch(batch.columns([row])), holds[row], demand)
+            result.values[row], result.errors[row] = found.values[0], found.errors[0]
+    return result
+
+
+def _alone(source: Source, one: Batch, holds: bool, demand: Demand) -> ValuesWithErrors:
+    """The value at one point: of the formula if it holds and has one, or else of a fresh one."""
+    known = {s: one.exactly(s, 0) for s in symbols_in(source.meaning) & one.keys}
+    meaning = substitute(source.meaning, known)
+    try:
+        if holds:
+            return formula_values(source.formula, one, demand, t)
+    except _REFUSALS:
+        if (fresh := rederived(meaning)) is None:
+            raise
+    else:
+        fresh = rederived(meaning) or Source(nan_or_refusal(meaning), {}, None)
+    fresh = fresh._replace(formula=fresh.exact, point={})
+    return values(fresh, one, demand)
+
+
+def rederived(meaning: Expr) -> Source | None:
+    """A result derived from models with its arguments in them; ``None`` if that changes none."""
+    fresh = {answer: answer.rederived() for answer in answers_in(meaning)}
+    if all(own is None for own in fresh.values()):
+        return None
+    if any(own is None and answer.varied for answer, own in fresh.items()):
+        return None
+    sources = {
+        answer: Source.of(_as_asked(answer) if own is None else own)
+        for answer, own in fresh.items()
+    }
+    if isinstance(meaning, Answer):
+        return sources[meaning]
+    formulas = {answer: own.exact for answer, own in sources.items()}
+    meanings = {answer: own.meaning for answer, own in sources.items() if own.meaning is not None}
+    whole = substitute(meaning, formulas | meanings)
+    return Source(substitute(meaning, formulas), {}, whole if answers_in(whole) else None)
+
+
+def _as_asked(answer: Answer) -> Expr:
+    return answer.question.formula(*answer.question.subjects, **answer.question.options)
+
+
+# --- The numeric calls
+
+
+def _is_slow(answer: Answer) -> bool:
+    """Whether its numeric call may take much longer than a closed form."""
+    question = answer.question
+    with suppress(LimitError):
+        return question.takes_quadrature or any(
+            isinstance(x, SolvedByChain) for x in question.nodes
+        )
+    return True
+
+
+def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Array | None:
+    """Its values, or ``None`` if it has no such call, or that would have to round an argument."""
+    question, options = answer.question, dict(answer.question.options)
+    if answer.varied or not answer.has_values(batch.keys):
+        return None
+    if question.variable:
+        argument = answer.arguments[t]
+        if argument.is_number or argument in batch.keys:
+            options[question.variable] = batch.columns().get(argument, argument)
+        elif digits or question.variable != "t" or any(x._breakpoints() for x in question.models):
+            return None
+        else:
+            options["t"] = quantity(argument).at(batch.env())
+    found = question.numbers(
+        *answer.subjects or (), params=batch.columns(), digits=digits, **options
+    )
+    return None if found is None else np.ravel(found)
+
+
+def _by_models(meaning: Expr | None, batch: Batch) -> ValuesWithErrors | None:
+    if meaning is None:
+        return None
+    skeleton, placeholders = _with_placeholders(meaning)
+    known: dict[Hashable, Array] = {}
+    undefined = np.full(batch.size, False)
+    for answer, symbol in placeholders.items():
+        try:
+            if (found := _numeric_call(answer, batch)) is None:
+                return None
+        except (AccuracyError, LimitError):
+            return None
+        if answer == meaning:
+            return ValuesWithErrors(found, np.zeros(1))
+        promise = PROMISE if answer.question.takes_quadrature else CLOSED_FORM_PROMISE
+        known |= {symbol: found, (ERROR, symbol): abs(found) * (promise / _MARGIN) + TINY}
+        undefined |= np.isnan(found)
+    if depth_of(skeleton) or not symbols_in(skeleton) <= batch.keys | known.keys():
+        return None
+    own, errors = _in_floats(skeleton, batch, known)
+    return ValuesWithErrors(np.where(undefined, np.nan, own), np.where(undefined, 0, errors))
+
+
+@cached(256)
+def _with_placeholders(meaning: Expr) -> tuple[Expr, dict[Answer, Expr]]:
+    placeholders = {answer: sp.Dummy() for answer in answers_in(meaning)}
+    return rewritten(placeholders.get)(meaning), placeholders
+
+
+@cached(256)
+def _complemented(meaning: Expr) -> Expr | None:
+    """With 1 - F for each R and the converse, so that 1 - R is F; ``None`` if it has neither."""
+    other = substitute(meaning, {answer: answer.complement() for answer in answers_in(meaning)})
+    return None if other == meaning else other
+
+
+def _in_floats(
+    expr: Expr, batch: Batch, more: dict[Hashable, Array] | None = None
+) -> ValuesWithErrors:
+    own, errors = in_floats(expr, batch.env().adding(more or {}), batch.size)
+    relative = np.where(errors <= UNDERFLOW, 0, errors / abs(own))
+    return ValuesWithErrors(own, np.where(np.isfinite(own) & (relative < 1), relative, np.inf))
+
+
+def evaluate(
+    formula: Value | sp.NDimArray, params: Params = None, *, digits: int | None = None
+) -> Result:
+    """The value of a formula, with the accuracy that the numeric calls promise.
+
+    Parameters
+    ----------
+    formula : expression, or SymPy array
+        Any formula that relsym returns, or one built from those. Its integrals and finite sums are
+        worked out, and where it is 0/0 its limit is taken. Outside its conditions it gives what the
+        numeric call of its model gives: a value, nan for a factor that does not exist, or an error.
+    params : dict, optional
+        A number or an array for each symbol, ``rs.t`` included. They are broadcast together.
+        One that belongs to no model must have the sign of its symbol, or be 0, and be an integer
+        if the symbol is.
+    digits : int, optional
+        Give mpmath numbers that are correct to this many digits.
+
+    Returns
+    -------
+    float or ndarray
+        The axes of a SymPy array come first.
+
+    Examples
+    --------
+    >>> hazard = rs.Weibull(shape=3, scale=100).improve(rs.Hot()).hazard()
+    >>> rs.evaluate(hazard, {rs.t: [700, 7000]}).round(10)
+    array([  1.47, 147.  ])
+    """
+    if isinstance(formula, sp.NDimArray):
+        each = [evaluate(x, params, digits=digits) for x in formula.reshape(len(formula))]
+        return np.array(each).reshape(formula.shape + np.shape(each[0] if each else 0))
+    source = Source.of(_read(formula))
+    expr = source.formula
+    if expr.has(sp.Subs):
+        raise InputError("a Derivative that is left unevaluated cannot be evaluated numerically")
+    given, modelled = numbers.read_params(params), symbols_in(sp.Tuple(*source.answers))
+    used = symbols_in(expr) - source.point.keys() - modelled
+    for symbol, column in given.items():
+        if symbol in used or (isinstance(symbol, sp.Indexed) and expr.has(symbol.base)):
+            _check_assumptions(symbol, np.ma.compressed(column))
+    return floats(source, given) if digits is None else precise(source, given, digits)
+
+
+def _check_assumptions(symbol: Any, column: Array) -> None:
+    """SymPy has used them in building the formula, which need not hold without them."""
+    with np.errstate(invalid="ignore"):
+        broken: dict[str, Callable[[], Array]] = {
+            "positive" if symbol.is_positive else "nonnegative": lambda: column < 0,
+            "negative" if symbol.is_negative else "nonpositive": lambda: column > 0,
+            "integer": lambda: column % 1 != 0,
+            "even": lambda: column % 2 != 0,
+            "odd": lambda: column % 2 != 1,
+        }
+        for fact, test in broken.items():
+            if getattr(symbol, f"is_{fact}") and len(wrong := column[test()]):
+                raise InputError(
+                    f"the symbol {symbol} is declared {fact}, and the formula may rely on that, "
+                    f"but its value is {shown(wrong.tolist()[0])}"
+                )
+
+
+def _read(formula: Any) -> Expr:
+    if isinstance(formula, Expr) and formula.is_Matrix:
+        raise InputTypeError("formula must be a scalar expression or a SymPy Array")
+    return formula if isinstance(formula, Expr) else exact(formula, "formula")

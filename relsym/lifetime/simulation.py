@@ -1,0 +1,108 @@
+"""Draw lifetimes by simulating the units."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from relsym.core.arguments import Params, Result, sequence
+from relsym.core.node import Draws, Node
+from relsym.errors import InputError, InputTypeError, LimitError
+from relsym.lifetime.compilation import kernel_of, require_whole_tail
+from relsym.lifetime.numbers import bind
+from relsym.lifetime.sizes import at_sizes, open_sizes
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.evaluation.formula import Quantity
+from relsym.numeric.inputs import integer, shown
+from relsym.numeric.kernels.batch import Batch
+from relsym.numeric.kernels.fractiles import fractiles
+from relsym.numeric.points import Env
+
+_DRAWS_AT_ONCE = 1 << 23
+"""Lifetimes of units that are held at one time, which is 64 MB."""
+
+
+class _Run:
+    """One run of ``size`` systems. A named unit is drawn once, however often it is used."""
+
+    def __init__(
+        self,
+        root: Node,
+        rng: np.random.Generator,
+        env: Env,
+        size: int,
+        given: Callable[[Node], Array | None] = lambda _: None,
+    ) -> None:
+        self.rng, self.size, self._env, self._given = rng, size, env, given
+        self._units = root._units
+        self._drawn: dict[str, Array] = {}
+
+    def __call__(self, part: Node) -> Array:
+        if part.name is None or part.name not in self._units:
+            return self._draw(part)
+        if part.name not in self._drawn:
+            self._drawn[part.name] = self._draw(part)
+        return self._drawn[part.name]
+
+    def value(self, parameter: Expr) -> Array:
+        return Quantity(parameter).at(self._env)
+
+    def _draw(self, x: Node) -> Array:
+        if (sample := self._given(x)) is not None or (sample := x._sample(self)) is not None:
+            return sample
+        uniform = self.rng.random(self.size)
+        env = self._env.adding({"sf": 1 - uniform, "cdf": uniform})
+        try:
+            return fractiles(kernel_of(x), env, self.size).times
+        except LimitError as error:
+            raise LimitError(
+                f"{shown(x)} cannot be simulated, as it is drawn by inverting its reliability, "
+                f"and {str(error).partition('. ')[0]}"
+            ) from None
+
+
+def afresh(
+    draws: Draws, part: Node, given: Callable[[Node], Array | None] = lambda _: None
+) -> Array:
+    """The lifetimes of an independent copy of a part, in which some nodes may have theirs given."""
+    assert isinstance(draws, _Run)
+    return _Run(part, draws.rng, draws._env, draws.size, given)(part)
+
+
+def _lives(x: Node, rng: np.random.Generator, env: Env, size: int) -> Array:
+    """A model whose shape depends on a symbol is simulated for each value of that in turn."""
+    if not (sizes := open_sizes(x)):
+        return _Run(x, rng, env, size)(x)
+    result = np.empty(size)
+    for one, rows in env.only(sizes).distinct(size):
+        result[rows] = _lives(at_sizes(x, one.key()), rng, env.take(rows), len(rows))
+    return result
+
+
+def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
+    require_whole_tail(x)
+    given = bind([x], params)
+    shape = Batch(given).shape
+    if size is not None:
+        lengths = sequence(size, "size") if np.ndim(size) else [size]
+        wanted = tuple(integer(n, "size", least=0) for n in lengths)
+        given["size"] = np.broadcast_to(0.0, wanted)
+        if Batch(given).shape != wanted:
+            raise InputError(f"size {wanted} must hold the shape of params, {shape}")
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputTypeError(
+            f"rng must be a seed that is not negative, or a NumPy generator, not {shown(rng)}"
+        ) from None
+    batch = Batch(given)
+    result = np.empty(batch.size)
+    block = max(1, _DRAWS_AT_ONCE // x._unit_count)
+    with np.errstate(all="ignore"):
+        for start in range(0, batch.size, block):
+            rows = slice(start, min(start + block, batch.size))
+            result[rows] = _lives(x, generator, batch.env(rows=rows), rows.stop - start)
+    return batch.shaped(result)

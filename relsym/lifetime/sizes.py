@@ -1,0 +1,118 @@
+"""Models with a symbolic size or with groups of copies, and the plain ones that they stand for."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+
+from sympy import Expr
+
+from relsym import limits
+from relsym.caching import cached
+from relsym.core.node import IdenticalCopies, Node, copies_of, open_sizes_of
+from relsym.core.tree import rewrite, substituted, walk
+from relsym.errors import InputError, LimitError
+from relsym.numeric.inputs import shown
+from relsym.numeric.kernels.by_size import Sizes
+
+
+@cached(512)
+def is_sized(x: Node) -> bool:
+    """Whether some size in it is a symbol, or too large to be multiplied out."""
+    sizes = (n for key, n in x._values.items() if key in x._traits.sizes)
+    if any(not n.is_Integer or n > limits.FEW_COPIES for n in sizes):
+        return True
+    return any(map(is_sized, set(x.parts)))
+
+
+@cached(256)
+def open_sizes(x: Node) -> frozenset[Expr]:
+    """The symbols that must have values before anything else is known of a model's shape."""
+    return open_sizes_of(x) or frozenset().union(
+        *map(open_sizes, set(x.parts) if x._symbols else ())
+    )
+
+
+@cached(1024)
+def at_sizes(x: Node, sizes: Sizes) -> Node:
+    return substituted(x, dict(sizes))
+
+
+def one_of_the_copies(system: Node, label: str) -> tuple[Node, str]:
+    """The system with one copy of a labelled part as a component, and the name that it has there.
+
+    The copies are alike, so which one does not matter.
+    """
+
+    def places(x: Node) -> int:
+        unlike = x._traits.copies and copies_of(x) is None and label in x._modes
+        return 2 if unlike else (x.name == label) + sum(map(places, x.parts))
+
+    def visit(x: Node) -> Node:
+        if label not in x._modes and label not in x._units:
+            return x
+        if not x._traits.copies:
+            return x._with(parts=map(visit, x.parts))
+        return (isinstance(x, IdenticalCopies) and x._with_one_apart(visit(x.parts[0]))) or x
+
+    if places(system) > 1:
+        raise InputError(
+            f"{label!r} labels parts in unlike places. With whole sizes, ask for one of them, "
+            f"such as {label + '[1]'!r}."
+        )
+    apart = visit(system)
+    return (apart, label) if label in apart._units else (written_out(system), f"{label}[1]")
+
+
+def written_out(system: Node, whole: Collection[str] = (), named_stay: bool = True) -> Node:
+    """The system with each copy as a part of its own, so that it is a component.
+
+    A name inside the copies gets their number, as in "pump[2]". A group that cannot be written out
+    stays one component, if it has a name and ``named_stay``.
+    """
+    if not any(node._traits.copies for node in walk(system)):
+        return system
+    counts: Counter[str] = Counter()
+    done: dict[str, Node] = {}
+    taken = set(system.names)
+
+    def fresh(name: str) -> str:
+        counts[name] += 1
+        return fresh(name) if (new := f"{name}[{counts[name]}]") in taken else new
+
+    def numbered(part: Node) -> Node:
+        own = [name for name in (part.name, *part._units) if name is not None]
+        names = {name: fresh(name) for name in own}
+        return rewrite(part, lambda x: x._renamed(names.get(x.name or "", x.name)))
+
+    def visit(x: Node) -> Node:
+        if x.name in done:
+            return done[x.name]
+        if x.name in whole or not (x._traits.structure or x._traits.copies):
+            return x
+        if x._traits.structure:
+            found = x._with(parts=map(visit, x.parts))
+        else:
+            found = _listed(x, lambda: visit(numbered(x.parts[0])), named_stay)
+        if x.name is not None:
+            done[x.name] = found
+        return found
+
+    return visit(system)
+
+
+def _listed(x: Node, copy: Callable[[], Node], named_stay: bool) -> Node:
+    group = copies_of(x)
+    known = group is not None and group.k.is_Integer and group.n.is_Integer
+    if group is not None and known and 0 < group.n <= limits.LISTED_COPIES:
+        assert isinstance(x, IdenticalCopies)
+        return x._listing([copy() for _ in range(group.n)])
+    if named_stay and x.name is not None:
+        return x
+    way = ", or name the group, which makes it one component" if named_stay else ""
+    if group is not None and known and group.n:
+        raise LimitError(
+            f"{int(group.n):,} copies are past the limit of {limits.LISTED_COPIES:,} for listing "
+            f"them as components. Use fewer{way}."
+        )
+    raise InputError(
+        f"the components of {shown(x)} cannot be listed; give it a size of 1 or more by subs(){way}"
+    )

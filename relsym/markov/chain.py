@@ -1,0 +1,165 @@
+"""A continuous-time Markov chain as plain data: its transition graph, rates and start."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym import limits
+from relsym.errors import LimitError
+
+Array: TypeAlias = Any
+
+WAY_ROUND = (
+    "Make units identical so that they are counted together, or model independent subsystems "
+    "apart. For an availability, giving each unit its own crew does that."
+)
+
+
+def require_states(count: int, most: int = limits.STATES) -> None:
+    if count > most:
+        raise LimitError(f"this Markov chain is past the limit of {most:,} states. {WAY_ROUND}")
+
+
+@dataclass(frozen=True, eq=False)
+class TransitionGraph:
+    """States from 0, and at most one edge from each to each other."""
+
+    size: int
+    sources: Array
+    targets: Array
+
+    @cached_property
+    def successors(self) -> list[list[int]]:
+        found: list[list[int]] = [[] for _ in range(self.size)]
+        for source, target in zip(self.sources.tolist(), self.targets.tolist(), strict=True):
+            found[source].append(target)
+        return found
+
+    def reached(self, starts: Iterable[int]) -> Array:
+        """A mask of the states that can follow some."""
+        waiting = list(starts)
+        seen = set(waiting)
+        for state in waiting:
+            waiting += (new := [j for j in self.successors[state] if j not in seen])
+            seen.update(new)
+        return np.isin(np.arange(self.size), waiting)
+
+    def among(self, kept: Array) -> tuple[TransitionGraph, Array]:
+        """The graph on some states, and a mask of its edges."""
+        inside, places = kept[self.sources] & kept[self.targets], np.cumsum(kept) - 1
+        ends = places[self.sources[inside]], places[self.targets[inside]]
+        return TransitionGraph(int(kept.sum()), *ends), inside
+
+    @cached_property
+    def _components(self) -> Array:
+        """For each state, one of those that it both reaches and is reached by, after Kosaraju."""
+        seen, order = [False] * self.size, []
+        for root in range(self.size):
+            stack = [] if seen[root] else [(root, iter(self.successors[root]))]
+            seen[root] = True
+            while stack:
+                state = next((j for j in stack[-1][1] if not seen[j]), None)
+                if state is None:
+                    order.append(stack.pop()[0])
+                else:
+                    seen[state] = True
+                    stack.append((state, iter(self.successors[state])))
+        before, roots = (
+            TransitionGraph(self.size, self.targets, self.sources).successors,
+            [-1] * self.size,
+        )
+        for root in reversed(order):
+            waiting = [root]
+            for state in waiting:
+                if roots[state] < 0:
+                    roots[state] = root
+                    waiting += before[state]
+        return np.array(roots)
+
+    @property
+    def is_acyclic(self) -> bool:
+        return len(set(self._components.tolist())) == self.size
+
+    @cached_property
+    def classes(self) -> Array:
+        """For each state the number of its closed class, or -1 if it is left for good."""
+        own = self._components
+        closed = ~np.isin(own, own[self.sources[own[self.sources] != own[self.targets]]])
+        found = np.full(self.size, -1)
+        found[closed] = np.unique(own[closed], return_inverse=True)[1]
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    graph: TransitionGraph
+    rates: tuple[Expr, ...]
+    """One for each edge."""
+    start: Mapping[int, Expr]
+    up: Array
+    """A mask of the states."""
+    label: Callable[[int], Sequence[str]]
+    """A state in a few lines of plain text."""
+
+    @classmethod
+    def of(
+        cls,
+        edges: Iterable[tuple[int, int, Expr]],
+        start: Mapping[int, Expr],
+        up: Sequence[bool],
+        label: Callable[[int], Sequence[str]],
+    ) -> Chain:
+        """Edges with the same ends are joined, and those that change nothing are left out."""
+        rates: dict[tuple[int, int], Expr] = {}
+        for source, target, rate in edges:
+            if source != target and rate is not sp.S.Zero:
+                known = rates.get((source, target))
+                rates[source, target] = rate if known is None else known + rate
+        sources, targets = np.array(list(rates), dtype=int).reshape(-1, 2).T
+        graph = TransitionGraph(len(up), sources, targets)
+        return cls(graph, tuple(rates.values()), start, np.array(up, dtype=bool), label)
+
+    @property
+    def edges(self) -> list[tuple[int, int, Expr]]:
+        ends = self.graph.sources.tolist(), self.graph.targets.tolist()
+        return list(zip(*ends, self.rates, strict=True))
+
+    @property
+    def has_atoms(self) -> bool:
+        """For one that stops when it goes down, whether that may be at once, or never."""
+        return bool(
+            (self.up & (self.graph.classes >= 0)).any() or not self.up[list(self.start)].all()
+        )
+
+    def critical_rates(self, is_positive: Callable[[Expr], bool]) -> list[Expr]:
+        """The rates that may be 0, if that could split off a closed class of states."""
+        doubtful = [rate for rate in dict.fromkeys(self.rates) if not is_positive(rate)]
+        graph, sure = self.graph, [rate not in doubtful for rate in self.rates]
+        without = TransitionGraph(graph.size, graph.sources[sure], graph.targets[sure])
+        return doubtful if without.classes.max() > graph.classes.max() else []
+
+    def absorbing(self) -> Chain:
+        """The chain that stops when it first goes down. Its last state stands for all of those."""
+        running = self.up[self.graph.sources]
+        graph = replace(
+            self.graph, sources=self.graph.sources[running], targets=self.graph.targets[running]
+        )
+        kept = np.flatnonzero(graph.reached(self.start) & self.up).tolist()
+        places, down = {state: i for i, state in enumerate(kept)}, len(kept)
+        start: dict[int, Expr] = {}
+        for state, probability in self.start.items():
+            place = places.get(state, down)
+            start[place] = start.get(place, 0) + probability
+        return Chain.of(
+            ((places[i], places.get(j, down), rate) for i, j, rate in self.edges if i in places),
+            start,
+            [True] * down + [False],
+            lambda i: ["down"] if i == down else self.label(kept[i]),
+        )

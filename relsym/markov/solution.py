@@ -1,0 +1,292 @@
+"""The exact answers of a chain.
+
+From a rational Laplace transform back to a function of time, by residues.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import comb, factorial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym import limits
+from relsym.caching import cached
+from relsym.errors import LimitError
+from relsym.markov import long_run
+from relsym.markov.chain import Array, Chain, TransitionGraph
+from relsym.markov.elimination import Elimination, Minors, are_few
+from relsym.markov.long_run import DOWN, UP, Sojourn, ValuedChain
+from relsym.symbolic.coefficients import flatten
+from relsym.symbolic.exppoly import ExpPoly, Term
+from relsym.symbolic.rational_functions import Field, Ratio
+from relsym.symbolic.root_sum import RootSum
+from relsym.symbolic.work_limits import allowance, spend, tree_size
+
+VARIABLE = sp.Dummy("s")
+"""That of the transform. It is variable 0 of the field."""
+
+
+_root = cache(sp.Dummy)
+
+
+@dataclass(frozen=True)
+class _Surd:
+    """``plain + radical * sqrt(square)``."""
+
+    plain: Ratio
+    radical: Ratio
+    square: Ratio
+
+    def __add__(self, other: Any) -> _Surd:
+        if not isinstance(other, _Surd):
+            return _Surd(self.plain + other, self.radical, self.square)
+        return _Surd(self.plain + other.plain, self.radical + other.radical, self.square)
+
+    def __mul__(self, other: Any) -> _Surd:
+        if not isinstance(other, _Surd):
+            return _Surd(self.plain * other, self.radical * other, self.square)
+        plain = self.plain * other.plain + self.radical * other.radical * self.square
+        return _Surd(plain, self.plain * other.radical + self.radical * other.plain, self.square)
+
+    def __truediv__(self, other: _Surd) -> _Surd:
+        twin = _Surd(other.plain, -other.radical, other.square)
+        return self * twin * (other * twin).plain ** -1
+
+
+def _taylor(coefficients: list[Ratio], point: Any, orders: range) -> list[Any]:
+    """Some coefficients of a polynomial about a point."""
+    found = []
+    for j in orders:
+        value = point * 0
+        for k in range(len(coefficients) - 1, j - 1, -1):
+            value = value * point + coefficients[k] * comb(k, j)
+        found.append(value)
+    return found
+
+
+def _divided(top: list[Any], bottom: list[Any]) -> list[Any]:
+    """The quotient of two power series."""
+    found: list[Any] = []
+    for k, value in enumerate(top):
+        for j, known in enumerate(found):
+            value = value + known * bottom[k - j] * -1
+        found.append(value / bottom[0])
+    return found
+
+
+class Inverse:
+    """The function whose transform is a proper fraction."""
+
+    def __init__(self, field: Field, transform: Ratio) -> None:
+        self._field, self._transform = field, transform
+        factors = field.factors(transform.bottom)[1] if transform else []
+        self._poles = [(p, n) for p, n in factors if p.degrees()[0]]
+        self.degree = max((int(p.degrees()[0]) for p, _ in self._poles), default=1)
+        """That of the longest polynomial whose roots are poles."""
+        if self.degree > limits.FORMULA_POLES:
+            raise LimitError(
+                f"this formula sums over the roots of a polynomial of degree {self.degree}, which "
+                f"is past the limit of {limits.FORMULA_POLES}. The numeric calls, such as up() and "
+                "sf(), have no such limit."
+            )
+
+    def _residues(self, factor: Any, order: int, root: Any) -> list[Any]:
+        """At a root of a factor of the denominator, what multiplies each power of the time."""
+        own, orders = self._field.coefficients, range(order)
+        series = _taylor(own(self._transform.top), root, orders)
+        series = _divided(
+            series, _taylor(own(self._transform.bottom / factor**order), root, orders)
+        )
+        rest = _taylor(own(factor), root, range(1, order + 1))
+        for _ in orders:
+            series = _divided(series, rest)
+        return [series[-1 - k] * self._field(sp.Rational(1, factorial(k))) for k in orders]
+
+    def _simple(self, factor: Any, order: int) -> list[Term]:
+        low, high = self._field.coefficients(factor)
+        rate, residues = low / high, self._residues(factor, order, -low / high)
+        return [
+            (self._field.factored(rate), k, self._field.factored(c)) for k, c in enumerate(residues)
+        ]
+
+    def exppoly(self) -> ExpPoly | None:
+        """In the algebra, if every pole is a rational function."""
+        if self.degree > 1:
+            return None
+        terms = (term for pole in self._poles for term in self._simple(*pole))
+        return ExpPoly((flatten(rate), k, flatten(c)) for rate, k, c in terms)
+
+    def expression(self, t: Expr) -> Expr:
+        ways = {1: self._of_one, 2: self._of_two}
+        return sp.Add(*[ways.get(p.degrees()[0], self._of_many)(p, n, t) for p, n in self._poles])
+
+    def _polynomial(self, coefficients: list[Ratio], x: Expr) -> Expr:
+        return sp.Add(*[self._field.factored(c) * x**k for k, c in enumerate(coefficients)])
+
+    def _of_one(self, factor: Any, order: int, t: Expr) -> Expr:
+        terms = self._simple(factor, order)
+        return sp.Add(*[c * t**k for _, k, c in terms]) * sp.exp(-sp.Mul(terms[0][0], t))
+
+    def _of_two(self, factor: Any, order: int, t: Expr) -> Expr:
+        field, (c, b, a) = self._field, self._field.coefficients(factor)
+        half = (a * 2) ** -1
+        root = _Surd(-b * half, half, b * b - a * c * 4)
+        residues = self._residues(factor, order, root)
+        even = self._polynomial([own.plain for own in residues], t)
+        odd = self._polynomial([own.radical * root.square for own in residues], t)
+        centre, scale, square = map(field.factored, (root.plain, root.radical, root.square))
+        if square.is_negative:
+            angle = scale * (width := sp.sqrt(-square)) * t
+            return (
+                2 * sp.exp(sp.Mul(centre, t)) * (even * sp.cos(angle) + odd / width * sp.sin(angle))
+            )
+        width, total = field.square_root(root.square), field.factored(b)
+        return sp.Add(
+            *[
+                (even + sp.Mul(sign, odd, 1 / width))
+                * sp.exp(sp.Mul(-scale, total - sign * width, t))
+                for sign in (1, -1)
+            ]
+        )
+
+    def _of_many(self, factor: Any, order: int, t: Expr) -> Expr:
+        field = self._field
+        names = {getattr(x, "name", "") for own in field.variables[1:] for x in own.free_symbols}
+        free = (name for n in range(1, len(names) + 2) if (name := "s" * n) not in names)
+        s = _root(next(free))
+
+        def written(p: Any) -> Expr:
+            return self._polynomial(field.coefficients(p), s)
+
+        def fraction(ratio: Ratio) -> Expr:
+            sides = []
+            for side in (ratio.top, ratio.bottom):
+                number, factors = field.factors(min(side, side % factor, key=len))
+                sides.append(sp.Mul(number, *[written(p) ** n for p, n in factors]))
+            return sides[0] / sides[1]
+
+        residues = self._residues(factor, order, field(VARIABLE))
+        term = sp.Add(*[fraction(c) * t**k for k, c in enumerate(residues)]) * sp.exp(s * t)
+        return RootSum(written(factor), sp.Lambda(s, term), s)
+
+
+_MANY_VARIABLES = 4
+"""With so many, minors are quicker than elimination if they are few. Empirical."""
+
+_JOINED_NODES, _JOINED_STEPS, _JOINED_GROWTH = 3000, 20_000, 3
+"""A formula is put over one denominator if it is no longer than the first, takes no more steps than
+the second, and grows by no more than the third. Empirical."""
+
+
+class ChainSolution:
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+        self._field = Field([*chain.rates, *chain.start.values()], VARIABLE)
+        self._inverses: dict[int | None, Inverse] = {}
+
+    def _solver(self, graph: TransitionGraph, rates: Array, exits: Array) -> Sojourn:
+        if len(self._field.variables) > _MANY_VARIABLES and are_few(graph):
+            return Minors(graph, rates, exits)
+        return Elimination(graph, rates, exits, spend)
+
+    @cached_property
+    def _valued(self) -> ValuedChain:
+        chain = self._chain
+
+        def column(exprs: list[Expr]) -> Array:
+            return np.array(list(map(self._field, exprs)), dtype=object).reshape(-1, 1)
+
+        start = [chain.start.get(i, sp.S.Zero) for i in range(chain.graph.size)]
+        return ValuedChain.of(chain.graph, column(list(chain.rates)), column(start), chain.up)
+
+    @cached_property
+    def _limits(self) -> Array:
+        return long_run.long_run(self._valued, self._valued.rewards, self._solver)[:, 0]
+
+    def limit(self, reward: int) -> Expr:
+        """The mean of a reward in the long run."""
+        return self._field.factored(self._limits[reward])
+
+    def at_start(self, reward: int) -> Expr:
+        return self._field.factored((self._valued.rewards[reward] * self._valued.start).sum())
+
+    def probabilities(self) -> list[Expr] | None:
+        """That of each state in the long run, unless some are cut off by a rate of 0."""
+        chain, size = self._valued, self._chain.graph.size
+        if chain.graph.size < size:
+            return None
+        return list(
+            map(
+                self._field.factored, long_run.long_run(chain, chain.indicators, self._solver)[:, 0]
+            )
+        )
+
+    def moment(self, order: int) -> Expr:
+        """For a chain that stops when it goes down, a moment of the time that this takes."""
+        if long_run.may_stay_up(self._valued):
+            return sp.oo
+        return self._field.factored(long_run.moment(self._valued, order, self._solver)[0])
+
+    def _transform(self, reward: int) -> Ratio:
+        """It is the reward that is earned before an independent end at the rate of the variable."""
+        chain, variable = self._valued, self._field(VARIABLE)
+        stay = self._solver(chain.graph, chain.rates, chain.start * 0 + variable)
+        found: Ratio = stay.earned(chain.start, chain.rewards[reward : reward + 1])[0, 0]
+        return found
+
+    def transient(self, reward: int) -> Inverse:
+        """The mean of a reward, as a function of time."""
+        if reward not in self._inverses:
+            up = self._transform(UP if reward == DOWN else reward)
+            transform = self._field(VARIABLE) ** -1 - up if reward == DOWN else up
+            self._inverses[reward] = Inverse(self._field, transform)
+        return self._inverses[reward]
+
+    def tail(self, t: Expr) -> Expr:
+        """For a chain that stops when it goes down, the mean time that it is up after ``t``."""
+        if long_run.may_stay_up(self._valued):
+            return sp.oo
+        mean = long_run.moment(self._valued, 1, self._solver)[0]
+        transform = (mean - self._transform(UP)) / self._field(VARIABLE)
+        return Inverse(self._field, transform).expression(t)
+
+
+solution: Callable[[Chain], ChainSolution] = cached(64)(ChainSolution)
+
+
+def as_one_fraction(expr: Expr) -> Expr:
+    """A rational function in lowest terms and factored, unless that is much longer."""
+    if expr.is_Atom or (size := tree_size(expr)) > _JOINED_NODES or expr.has(sp.oo, sp.Piecewise):
+        return expr
+    with suppress(LimitError, ZeroDivisionError), allowance(_JOINED_STEPS):
+        field = Field([expr], VARIABLE)
+        ratio = field(expr)
+        if tree_size(joined := field.factored(ratio)) <= _JOINED_GROWTH * size:
+            return joined
+    return expr
+
+
+def roots_in(expr: Expr, x: Expr) -> list[Expr] | None:
+    """The roots of its linear and quadratic factors, or ``None`` unless it is rational in ``x``."""
+    with allowance():
+        field = Field([expr], x)
+        if any(other.has(x) for other in field.variables[1:]):
+            return None
+        roots = []
+        for factor, _ in field.factors(field(expr).top)[1]:
+            own = field.coefficients(factor)
+            if len(own) == 2:
+                roots.append(field.factored(-own[0] / own[1]))
+            elif len(own) == 3:
+                c, b, a = own
+                middle, below = field.factored(-b), field.factored(a * 2)
+                width = field.square_root(b * b - a * c * 4)
+                roots += [(middle + width) / below, (middle - width) / below]
+        return roots

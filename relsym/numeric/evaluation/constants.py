@@ -1,0 +1,154 @@
+"""The value of an expression with no symbols, with a bound on its error.
+
+SymPy's ``evalf`` would change the precision of the caller's mpmath, and has no such bound.
+"""
+
+import threading
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+from mpmath.libmp import NoConvergence
+from sympy import Expr, S
+
+from relsym.caching import cached
+from relsym.errors import AccuracyError, InputError
+from relsym.numeric.evaluation.balls import UNKNOWN, Ball, Balls
+from relsym.numeric.evaluation.compiler import OPEN_ENDED, Instruction, compiled
+from relsym.numeric.evaluation.mpmath_functions import ELEMENTARY
+from relsym.numeric.precision import mp
+
+GUARD_BITS, GROWTH = 40, 3
+"""The first try has so many bits more than are wanted, and each next this many times. Empirical."""
+
+_FREE_BITS = 256
+"""Up to this precision, elementary functions cost hardly more than at the lowest. Empirical."""
+
+_MOST_BITS, _MOST_SPECIAL_BITS = 1 << 15, 1 << 12
+"""The precision at which the search for digits ends. A special function costs far more.
+Empirical."""
+
+_TIE_FACTOR, _TIE_BITS = 4, 1200
+"""An infinity, a nan or a tie may come from rounding. It is believed only past this multiple of the
+first precision, plus so many bits. Empirical."""
+
+NOTHING = mp.ldexp(1, -1100)
+"""A value lost in an error under this, at the last precision, is 0. No float is so small."""
+
+_MOST_CONSTANTS = 4096
+"""The size of the cache. Empirical."""
+
+_ROOT_STEPS = 500
+"""Iterations allowed for the roots of a polynomial. Empirical."""
+
+_NAMED = {
+    S.Pi: mp.pi,
+    S.Exp1: mp.e,
+    S.EulerGamma: mp.euler,
+    S.Catalan: mp.catalan,
+    S.GoldenRatio: mp.phi,
+}
+_EXACT = {S.ImaginaryUnit: mp.j, S.Infinity: mp.inf, S.NegativeInfinity: -mp.inf}
+
+_EVALF = threading.Lock()
+
+
+def precisions(bits: int, steps: list[Instruction] | None = None) -> list[tuple[int, bool]]:
+    """The precisions to try for so many bits, each with whether a tie or a nan there stands."""
+    special = any(
+        step.operation == "function" and step.details[0] not in ELEMENTARY for step in steps or ()
+    )
+    first = bits + GUARD_BITS
+    believed = _TIE_FACTOR * first + _TIE_BITS
+    most = max((_MOST_SPECIAL_BITS if special else _MOST_BITS) + first, believed)
+    ladder = [first if special else max(first, _FREE_BITS)]
+    while GROWTH * ladder[-1] <= most:
+        ladder.append(GROWTH * ladder[-1])
+    return [(rung, GROWTH * rung > believed) for rung in ladder]
+
+
+@cached(_MOST_CONSTANTS)
+def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
+    """The value to so many bits if they can be found, and otherwise with a larger error."""
+    if expr.is_Atom:
+        with mp.workprec(bits):
+            return _atom(expr)
+    steps = compiled(expr, frozenset(), fold=False)
+    for rung, believed in precisions(bits, steps):
+        with mp.workprec(rung):
+            rules = Balls(ties and believed)
+            results: list[Any] = []
+            for operation, args, details in steps:
+                rule = _atom if operation == "constant" else getattr(rules, operation)
+                results.append(rule(*details, *[results[i] for i in args]))
+            value, error = results[-1]
+            if error <= mp.ldexp(abs(value), -bits) < mp.inf or (
+                believed and not mp.isfinite(value)
+            ):
+                break
+            if not error:
+                break
+    return value, error
+
+
+def real_part(ball: Ball) -> Ball:
+    """The same, if the number may be real."""
+    value, error = ball
+    if abs(value.imag) <= error:
+        return value.real, error + abs(value.imag)
+    return UNKNOWN
+
+
+def number(expr: Expr) -> Any:
+    """The value at the working precision, or nan if it has no real one."""
+    if expr.has(*OPEN_ENDED):
+        # Only SymPy can tell, and meanwhile it changes mpmath's global precision.
+        with _EVALF:
+            expr = expr.evalf(mp.dps + GUARD_BITS // 3)
+    value, error = real_part(constant(expr, mp.prec + GROWTH, True))
+    if error <= abs(value) * mp.eps or mp.isnan(value):
+        return +value
+    if abs(value) <= error < NOTHING:
+        return mp.zero
+    raise AccuracyError(f"the number {expr} could not be evaluated: its terms cancel too far")
+
+
+def _atom(expr: Expr) -> Ball:
+    if expr.is_Rational:
+        exact = expr.q & (expr.q - 1) == 0 and expr.p.bit_length() <= mp.prec
+        value = mp.mpf(expr.p) / expr.q
+        return value, mp.zero if exact else abs(value) * mp.eps
+    if expr.is_Float:
+        return mp.make_mpf(expr._mpf_), mp.zero
+    if expr in _NAMED:
+        return +_NAMED[expr], _NAMED[expr] * mp.eps
+    if expr in _EXACT:
+        return _EXACT[expr], mp.zero
+    if expr is S.TribonacciConstant:
+        return constant(expr.rewrite(sp.sqrt), mp.prec)
+    if isinstance(expr, sp.CRootOf):
+        return _root(expr)
+    if expr is S.NaN or expr is S.ComplexInfinity:
+        return UNKNOWN
+    raise InputError(f"{expr} cannot be evaluated numerically here")
+
+
+def _root(root: Any) -> Ball:
+    """All the roots come from mpmath, and SymPy's exact isolation says which one is meant."""
+    coefficients = [mp.mpf(c.p) / c.q for c in root.poly.all_coeffs()]
+    try:
+        roots = mp.polyroots(coefficients, _ROOT_STEPS, cleanup=False, extraprec=mp.prec)
+    except NoConvergence:
+        return UNKNOWN
+    if not (apart := min(abs(a - b) for a, b in combinations(roots, 2))):
+        return UNKNOWN
+    step = sp.Integer(2) ** (mp.mag(apart) - 6)  # well under half of the least distance
+    near = mp.mpc(*[_atom(part)[0] for part in root.eval_rational(step, step).as_real_imag()])
+    value = min(roots, key=lambda z: abs(z - near))
+    value = value.real if root.is_real else value
+    height, slope = mp.polyval(coefficients, value, derivative=True)
+    degree = len(roots)
+    rounding = mp.polyval([abs(c) for c in coefficients], abs(value)) * (2 * degree * mp.eps)
+    # Some root of a polynomial lies within its degree times Newton's step.
+    error = degree * (abs(height) + rounding) / abs(slope)
+    return (value, error) if 4 * error < apart else UNKNOWN

@@ -1,0 +1,283 @@
+"""The generalised inverse: the first time at which ``sf`` is at or under a level.
+
+Equations are solved for the log of the cumulative hazard against the log of time, where a Weibull
+lifetime is a straight line and both tails keep their digits.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from relsym.errors import AccuracyError
+from relsym.numeric import roots
+from relsym.numeric.arithmetic import FLOAT, Arithmetic, Array
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.points import Env, Time, columns, neighbours, pick, spread
+from relsym.numeric.precision import mp
+from relsym.numeric.roots import Bracket
+from relsym.numeric.scales import LOG_RANGE
+
+_FROM_CDF = 0.95
+"""Above this ``sf`` its log would magnify an error twentyfold, so ``cdf`` is used."""
+
+_CDF_NOISE, _LOG_NOISE, _SF_NOISE = 10, 6, 4
+"""Units of rounding: in all by way of ``cdf``; else in the logs, and in ``sf`` itself.
+Empirical."""
+
+_PRECISE_NOISE = 64
+"""In mpmath, which has digits to spare, a level is met within this many times the noise."""
+
+_CLEAR, _LEAST_DOUBT = 3, 1e-11
+"""A level is clearly missed or passed at this multiple of the noise. A root with more than the
+least doubt, or in a lifetime with breakpoints, is checked for a flat stretch. Empirical."""
+
+_TIE_DIGITS = 60
+"""A level that equals the reliability at a breakpoint to so many digits is met there. Arbitrary."""
+
+_ERROR_SAFETY = 4
+"""The safety factor on the error of a fractile. Empirical."""
+
+_LOG_BOUND, _LOG_BOUND_PRECISE = 708.0, 1e30
+"""The largest log of a time: that of the normal floats, and an arbitrary one for mpmath."""
+
+_SNAP = 2 * roots.RESOLUTION
+"""A root within twice the solver's resolution of a breakpoint is that breakpoint."""
+
+_SCALE_ROWS, _WORTH_A_CURVE = 8, 4
+"""About how many rows give the scales, and how many levels pay for a look at the curve.
+Empirical."""
+
+_CURVE, _CURVE_FLOOR, _CURVE_STEP = np.sinh(np.linspace(-3, 2, 41)), 1e-30, 0.01
+"""That look: logs of times about the centre, the error ignored, and the step after. Empirical."""
+
+_END_ERROR = 1e-9
+"""Over the promised error, so that an end of the support is confirmed in mpmath."""
+
+_LEVEL_SLACK = 8
+"""The units of rounding within which ``sf`` at a breakpoint meets a level. Empirical."""
+
+
+class Level:
+    """The levels in the columns ``"sf"`` and ``"cdf"``, each used where it has more digits."""
+
+    def __init__(self, env: Env, size: int) -> None:
+        xp = self._xp = env.xp
+        sf, cdf = env.columns["sf"], env.columns["cdf"]
+        early = sf > _FROM_CDF
+        hazard = np.where(early, -xp.log1p(-cdf), -xp.log(sf)) if early.any() else -xp.log(sf)
+        noise = np.where(early, _CDF_NOISE, _LOG_NOISE + _SF_NOISE * xp.divide(1, hazard)) * xp.eps
+        self.sf, self.cdf, self._early = spread(sf, size), spread(cdf, size), spread(early, size)
+        self.hazard = spread(hazard, size)
+        self.noise = spread(noise, size)
+        """The rounding error of ``excess``."""
+        smaller = np.minimum(sf, cdf)
+        self._floor = np.where(smaller > 0, smaller, 1).min() * xp.eps
+
+    def excess(self, kernel: Kernel, t: Array, rows: Array, env: Env) -> Array:
+        """The log of the cumulative hazard at ``t`` over that of the level in each row."""
+        xp, early = self._xp, self._early[rows]
+        env = env.asking(self._floor)
+        if not early.any():
+            hazard = -xp.log(abs(kernel.values("sf", Time(t), env)))
+        else:
+            hazard = xp.full(len(t), 0)
+            cdf = kernel.values("cdf", Time(t[early]), env.take(early))
+            hazard[early] = -xp.log1p(-np.minimum(cdf, 1))
+            if (late := ~early).any():
+                hazard[late] = -xp.log(abs(kernel.values("sf", Time(t[late]), env.take(late))))
+        return xp.log(xp.divide(np.maximum(hazard, xp.full(1, 0)), self.hazard[rows]))
+
+
+class Fractiles(NamedTuple):
+    times: Array
+    errors: Array
+    slopes: Array
+    """How steeply ``Level.excess`` rises with the log of time, just before each time."""
+
+
+def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
+    xp, level = env.xp, Level(env, size)
+    if xp.precise:
+        level.noise = level.noise * _PRECISE_NOISE
+    result = Fractiles(xp.full(size, 0), np.zeros(size), np.zeros(size))
+
+    def excess(t: Array, rows: Array) -> Array:
+        # A level that is met to within rounding counts as met, so a flat stretch gives its start.
+        return level.excess(kernel, t, rows, env.take(rows)) + level.noise[rows]
+
+    first, endless = level.cdf == 0, level.sf == 0
+    rows = np.flatnonzero(~first & ~endless)
+    if kernel.has_atoms and endless.any():
+        endless &= kernel.values("sf", Time(xp.full(size, 0)), env) != 0
+    if kernel.has_atoms and len(rows):
+        rows = rows[excess(xp.full(len(rows), 0), rows) < 0]
+    if len(rows) and kernel.may_last(env):
+        endless[rows] = excess(xp.full(len(rows), np.inf), rows) <= 2 * level.noise[rows]
+        rows = rows[~endless[rows]]
+    result.times[endless] = xp.full(1, np.inf)
+    breakpoints = kernel.breakpoints(env)
+    points = np.sort(columns(breakpoints, max(map(len, breakpoints)))) if breakpoints else None
+    if points is not None and (first | endless).any():
+        each = np.broadcast_to(points, (size, len(breakpoints)))
+        _ends_of_support(kernel, level, env, result, each, first, endless)
+    if not len(rows):
+        return result
+
+    def f(z: Array, some: Array) -> Array:
+        return excess(xp.exp(z), rows[some])
+
+    start, step = _start(kernel, level, env, rows)
+    bracket = roots.expand(f, start, step, _LOG_BOUND_PRECISE if xp.precise else _LOG_BOUND, xp)
+    found = np.flatnonzero(xp.finite(bracket.low) & xp.finite(bracket.high))
+    result.times[rows[bracket.high == np.inf]] = xp.full(1, np.inf)
+    if len(found) < len(rows):
+        if xp.precise:
+            raise AccuracyError("a fractile lies past every range, even that of mpmath")
+        result.errors[np.delete(rows, found)] = np.inf  # past the range of floats
+    if points is not None:
+        points = pick(points, rows)
+    if points is not None and kernel.has_atoms and len(found):
+        times = _jumps(lambda t, i: excess(t, rows[i]), bracket, found, points, xp)
+        jumped = ~xp.isnan(times)
+        if len(some := found[jumped]):
+            result.times[rows[some]], result.slopes[rows[some]] = times[jumped], roots.MOST_SLOPE
+            after = f(xp.log(times[jumped]) + _LEAST_DOUBT, some)
+            tied = after <= _CLEAR * level.noise[rows[some]]
+            doubt = np.inf if mp.dps < _TIE_DIGITS else 0
+            result.errors[rows[some[tied]]] = doubt if xp.precise else _END_ERROR
+        found = found[~jumped]
+    if not len(found):
+        return result
+    z, slopes = roots.solve(f, bracket, found, xp, smooth=not breakpoints)
+    rows_found, times = rows[found], xp.exp(z)
+    snapped, beside = np.full((2, len(found)), False)
+    for point in neighbours(list(pick(points, found).T), times) if points is not None else []:
+        near = abs(times - point) <= point * (abs(z) + roots.LEAST_SIZE) * (_SNAP * xp.eps)
+        beside |= abs(times - point) <= point * _LEAST_DOUBT
+        times, snapped = np.where(near, point, times), snapped | near
+    result.times[rows_found], result.slopes[rows_found] = times, slopes
+    if not xp.precise:
+        noise = level.noise[rows_found]
+        errors = _ERROR_SAFETY * noise / slopes
+        if len(some := np.flatnonzero((errors > _LEAST_DOUBT) | bool(breakpoints))):
+            width = _flat(lambda z, i: f(z, found[some[i]]), z[some], errors[some], noise[some])
+            # A stretch that starts at a breakpoint is flat by design, and its start is meant.
+            errors[some] = np.where(snapped[some], np.minimum(width, _END_ERROR), width)
+        result.errors[rows_found] = errors
+    elif mp.dps < _TIE_DIGITS and not kernel.nested_quadratures:
+        result.errors[rows_found[beside]] = np.inf
+    return result
+
+
+def _jumps(
+    excess: roots.Function, bracket: Bracket, rows: Array, points: Array, xp: Arithmetic
+) -> Array:
+    """The breakpoint at which each level is jumped over, or nan; the bracket then holds none."""
+    times, live = xp.full(len(rows), np.nan), np.arange(len(rows))
+    count = points.shape[1]
+    points = np.broadcast_to(points, (len(bracket.low), count))
+
+    def after(ends: Array) -> Array:
+        return _first(lambda i, j: xp.log(points[rows[i], j]) > ends[rows[i]], len(rows), count)
+
+    # The breakpoints inside each bracket are those from the first of these up to the second.
+    start, stop = after(bracket.low), after(bracket.high)
+    while True:
+        if not len(live := live[start[live] < stop[live]]):
+            return times
+        some, middle = rows[live], (start[live] + stop[live]) // 2
+        z = xp.log(point := points[some, middle])
+        earlier = z - (abs(z) + roots.LEAST_SIZE) * (_SNAP * xp.eps)
+        values = excess(np.append(point, xp.exp(earlier)), np.tile(some, 2))
+        at, before = values[: len(some)], values[len(some) :]
+        short, passed = at < 0, ~(at < 0) & ~(before < 0)
+        bracket.low[some[short]], bracket.below[some[short]] = z[short], at[short]
+        bracket.high[some[passed]], bracket.above[some[passed]] = earlier[passed], before[passed]
+        times[live[~short & ~passed]] = point[~short & ~passed]
+        start[live[short]], stop[live[passed]] = middle[short] + 1, middle[passed]
+        live = live[short | passed]
+
+
+def _first(holds: Callable[[Array, Array], Array], size: int, count: int) -> Array:
+    """For each row, the first of so many places from which on something holds, or the count."""
+    low, high = np.zeros(size, dtype=int), np.full(size, count)
+    while len(rows := np.flatnonzero(low < high)):
+        middle = (low[rows] + high[rows]) // 2
+        found = holds(rows, middle).astype(bool)
+        high[rows[found]], low[rows[~found]] = middle[found], middle[~found] + 1
+    return low
+
+
+def _flat(f: roots.Function, z: Array, errors: Array, noise: Array) -> Array:
+    """The errors of roots, raised to the width of the stretch on which each level is nearly met."""
+    step = np.clip(2 * np.nan_to_num(errors, nan=1), _LEAST_DOUBT, 1)
+    both, ways = np.tile(np.arange(len(z)), 2), np.repeat([-1.0, 1.0], len(z))
+    steps, live = step[both], np.arange(2 * len(z))
+    while len(live):
+        rows = both[live]
+        place = np.clip(z[rows] + ways[live] * steps[live], -_LOG_BOUND, _LOG_BOUND)
+        unclear = ways[live] * f(place, rows) <= _CLEAR * noise[rows]
+        live = live[unclear & (steps[live] < 1)]
+        steps[live] *= roots.GROWTH**2
+    widths = steps.reshape(2, -1).max(axis=0)
+    return np.where(widths > step, np.expm1(np.minimum(widths, 1)), errors)
+
+
+def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, Array]:
+    """Logs of times to start from, and the first steps from there."""
+    xp = env.xp
+    if xp.precise:
+        rough = fractiles(kernel, env.take(rows).using(FLOAT), len(rows)).times
+        start = np.nan_to_num(np.log(rough), posinf=LOG_RANGE, neginf=-LOG_RANGE)
+        return xp.array(start), xp.full(len(rows), roots.POLISH_STEP)
+    if env.varies and (sample := roots.sample_rows(len(rows))) is not None:
+        known = np.log(fractiles(kernel, env.take(rows[sample]), len(sample)).times)
+        if np.isfinite(known).all():
+            return roots.between(sample, known, len(rows))
+    scales = kernel.scales(env.take(rows[:: max(1, len(rows) // _SCALE_ROWS)]))
+    centre = scales[len(scales) // 2, 0] if len(scales) else 0.0
+    if env.varies or kernel.nested_quadratures or len(rows) < _WORTH_A_CURVE:
+        return np.full(len(rows), centre), np.ones(len(rows))
+    # One look at the curve places all the levels to a few per cent.
+    z = centre + _CURVE
+    curve = np.log(
+        -np.log(kernel.values("sf", Time(np.exp(z)), env.take(rows[:1]).asking(_CURVE_FLOOR)))
+    )
+    known = np.isfinite(curve)
+    if not known.any():
+        return np.full(len(rows), centre), np.ones(len(rows))
+    return np.interp(np.log(level.hazard[rows]), curve[known], z[known]), np.full(
+        len(rows), _CURVE_STEP
+    )
+
+
+def _ends_of_support(
+    kernel: Kernel,
+    level: Level,
+    env: Env,
+    result: Fractiles,
+    breakpoints: Array,
+    first: Array,
+    last: Array,
+) -> None:
+    """Levels that are met only at an end of the support: a breakpoint, if not 0 or infinity."""
+    early, late, count = np.flatnonzero(first), np.flatnonzero(last), breakpoints.shape[1]
+
+    def begun(some: Array, places: Array) -> Array:
+        rows = early[some]
+        before = np.where(places > 0, breakpoints[rows, places - 1], 0)
+        middle = Time((before + breakpoints[rows, places]) / 2)
+        return kernel.values("cdf", middle, env.take(rows)) != 0
+
+    def met(some: Array, places: Array) -> Array:
+        rows = late[some]
+        sf = kernel.values("sf", Time(breakpoints[rows, places]), env.take(rows))
+        return sf <= level.sf[rows] * (1 + _LEVEL_SLACK * env.xp.eps)
+
+    places = _first(begun, len(early), count) - 1
+    result.times[early[places >= 0]] = breakpoints[early, places][places >= 0]
+    places = _first(met, len(late), count)
+    result.times[late[places < count]] = breakpoints[late[places < count], places[places < count]]
+    if not env.xp.precise:
+        result.errors[first | last] = _END_ERROR  # a float 0 may be an underflow

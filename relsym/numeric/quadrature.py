@@ -1,0 +1,417 @@
+"""Many integrals at once, each to a relative error of the area under the size of its integrand.
+
+Every stretch between breakpoints is halved, and each half is integrated in the log of the distance
+from its breakpoint. There a power singularity or a heavy tail becomes an exponential, and every
+unit of time looks the same. Panels start at the model's characteristic scales and are bisected
+until two Gauss rules agree. The last of each end is summed as the power law that it has become.
+
+Quadrature to many digits: the double exponential rules of Takahasi and Mori (1974).
+
+``mpmath.quad`` uses the same rules, but judges the absolute error and rounds its nodes onto the end
+points, which loses tails and singular densities.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from relsym.caching import cached
+from relsym.numeric.arithmetic import EPS, SAME_TIME, UNDERFLOW, Array
+from relsym.numeric.points import Env, Time
+from relsym.numeric.precision import mp
+from relsym.numeric.scales import LOG_RANGE, NARROW, ONWARD, narrow_scales, panel_edges
+
+_CUT_WIDTH, _CUT_GAP = NARROW / 4, 1e-3
+"""A scale under this width gets a cut, unless another lies within this share of its distance from
+a breakpoint. Empirical."""
+
+_MOST_LEVELS, _LAST_ABSCISSA = 11, 11
+"""A stretch fails at this many halvings of the step, or if its terms matter past this.
+Empirical."""
+
+_EXTRA_LEVELS, _MOST_FORCED = 2, 8
+"""Levels forced on top of those that the spread of the scales asks for, and in all. Empirical."""
+
+_SETTLED_DIGITS = 0.75
+"""The share of the working digits on which two levels must agree. Empirical."""
+
+_LEAST_SEARCH = 6
+"""Steps taken each way before a stretch whose terms are all 0 is believed. Empirical."""
+
+_TRIM_BELOW, _TRIM_MARGIN = 1000, 3
+"""Later levels skip the ends where terms are this far under rounding, but for so many steps.
+Empirical."""
+
+_MOST_NODES = 1 << 15
+"""The size of the cache of nodes. Empirical."""
+
+
+def _tanh_sinh(
+    integrand: Callable[[Time, Array], Array],
+    breakpoints: Array,
+    scales: Array,
+    spots: Array | None,
+    floor: Any,
+) -> tuple[Array, Array]:
+    """The counterpart in mpmath of ``adaptive.integrate``."""
+    totals, errors = [], []
+    centres = np.exp(narrow_scales(scales, _CUT_WIDTH)[:, 0])
+    for row, points in enumerate(breakpoints):
+        cuts = list(points)
+        extra = centres if spots is None or not len(centres) else np.append(centres, spots[row])
+        for cut in extra:
+            inside = points[0] < cut < points[-1]
+            gap = _CUT_GAP * min(abs(cut - point) for point in (0, *points))
+            if inside and all(abs(cut - other) > gap for other in cuts):
+                cuts.append(mp.mpf(cut))
+        stretches = [
+            _TrapezoidSums(integrand, row, a, b, scales)
+            for a, b in pairwise(sorted(cuts))
+            if b - a > SAME_TIME * mp.eps * a
+        ]
+        while True:
+            total, area = mp.fsum(s.value for s in stretches), mp.fsum(s.area for s in stretches)
+            # Each level doubles the digits, so the last change far overstates the error.
+            allowed = area * mp.eps**_SETTLED_DIGITS + floor
+            unsettled = [s for s in stretches if s.change > allowed or s.level < s.least_level]
+            open_ = [s for s in unsettled if s.level < _MOST_LEVELS]
+            if not open_:
+                break
+            for stretch in open_:
+                stretch.refine()
+        totals.append(total)
+        # Only parts of opposite signs can cancel.
+        lost = float((area - abs(total)) * mp.eps**_SETTLED_DIGITS / abs(total)) if total else 0
+        errors.append(lost if mp.isfinite(total) and not unsettled else np.inf)
+    return np.array(totals, dtype=object), np.array(errors)
+
+
+@cached(_MOST_NODES)
+def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
+    """The distance from the nearer end, and the weight, on a stretch of unit length or scale."""
+    growth = mp.exp(u)
+    sinh, cosh = mp.pi * (growth - 1 / growth) / 2, mp.pi * (growth + 1 / growth) / 2
+    if endless:
+        distance = mp.exp(sinh / 2)
+        return distance, distance * cosh / 2
+    distance = 1 / (1 + mp.exp(abs(sinh)))
+    return distance, distance * (1 - distance) * cosh
+
+
+class _TrapezoidSums:
+    """The trapezoid sums over one stretch, with a step of ``2**-level``."""
+
+    def __init__(
+        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, scales: Array
+    ) -> None:
+        self.integrand, self.row, self.a, self.b = integrand, row, a, b
+        self.endless = b == mp.inf
+        centres = scales[:, 0] if len(scales) else np.zeros(1)
+        self.scale = mp.exp(np.median(centres)) if self.endless else b - a
+        away = centres - float(mp.log(self.scale))
+        widest = max(1.0, -away.min(), away.max() if self.endless else 0)
+        self.least_level = min(int(np.log2(widest)) + _EXTRA_LEVELS, _MOST_FORCED)
+        self.level = 1
+        reach = int(2 * np.arcsinh(widest)) + 1
+        steps = range(-reach, reach + 1)
+        terms = dict(zip(steps, self._terms([i / 2 for i in steps]), strict=True))
+        self.change = mp.inf
+        for way in (-1, 1):
+            i = way * reach
+            while abs(terms[i]) > mp.fsum(terms.values(), absolute=True) * mp.eps or (
+                abs(i) < _LEAST_SEARCH and not any(terms.values())
+            ):
+                i += way
+                if abs(i) > 2 * _LAST_ABSCISSA:
+                    self.level = _MOST_LEVELS
+                    break
+                (terms[i],) = self._terms([i / 2])
+        self.range = min(terms) / 2, max(terms) / 2
+        self.value = mp.fsum(terms.values()) / 2
+        self.area = mp.fsum(terms.values(), absolute=True) / 2
+
+    def refine(self) -> None:
+        self.level += 1
+        step = 2.0**-self.level
+        places = np.arange(self.range[0] + step, self.range[1], 2 * step)
+        terms = self._terms(places.tolist())
+        value = self.value / 2 + mp.fsum(terms) * step
+        self.value, self.change = value, abs(value - self.value)
+        self.area = self.area / 2 + mp.fsum(terms, absolute=True) * step
+        live = places[abs(terms) > self.area * mp.eps / _TRIM_BELOW]
+        if len(live) and self.level >= self.least_level:
+            low, high = self.range
+            margin = _TRIM_MARGIN * step
+            self.range = max(low, live[0] - margin), min(high, live[-1] + margin)
+
+    def _terms(self, places: list[float]) -> Array:
+        distance, weight = np.array([_node(u, self.endless, mp.prec) for u in places]).T
+        right = (np.array(places) > 0) & (not self.endless)
+        base = np.where(right, np.array([self.b]), np.array([self.a]))
+        offset = np.where(right, -distance, distance) * self.scale
+        heights = self.integrand(Time(base, offset), np.full(len(places), self.row))
+        heights = heights[0] * heights[1] if isinstance(heights, tuple) else heights
+        return heights * weight * self.scale
+
+
+Integrand = Callable[[Time, Array], Array]
+"""Takes the nodes, and for each the number of the integral that it belongs to.
+
+It may return two factors, whose product could overflow before it is weighted.
+"""
+
+_TOLERANCE = 1e-12
+"""The error of one panel relative to the whole integral: a hundredth of what is promised."""
+
+_LOW, _HIGH = 12, 15
+"""The nodes of the two Gauss rules, whose difference is the estimate of the error. Empirical."""
+
+_BLOCK = 1200
+"""Panels whose nodes go to the integrand in one call, which bounds the memory. Empirical."""
+
+_MOST_PANELS, _MOST_TURNS, _LEAST_WIDTH = 3000, 70, 1e-13
+"""Bisection stops at so many open panels in one integral, so many rounds, or this width.
+Empirical."""
+
+_MANY_PANELS, _MOST_NOISE = 30, 1e-7
+"""With so many open panels, a relative error under this that two rounds have not halved is noise.
+Empirical."""
+
+_MOST_WORK, _MOST_GROWTH = 60_000, 10
+"""It also stops once all the integrals of a call have had so many panels, plus this multiple of
+their first ones. Only an integrand that oscillates hundreds of times needs more. Empirical."""
+
+_PAST_BREAKPOINT = 6
+"""The panels of an endless stretch reach at least this far past the log of its start. Empirical."""
+
+_UNDER_TOP, _UNDER_GRID = np.array([0.5, 4.0, 12.0]), np.array([2.0, 4.0, 8.0])
+"""Every half gets edges this far under its top, each rounded down to its grid. Empirical."""
+
+_PROBES = np.array([0.0, 1.5, 3.0])
+"""Evenly spaced places past an open end, which give two estimates of its decay. Empirical."""
+
+_LEAST_DECAY, _END_SAFETY = 1e-9, 3
+"""A slower decay counts as none; and the safety factor on the error of an end. Empirical."""
+
+_SLOW_DECAY = 0.05
+"""Under this decay the probes are set further apart. Empirical."""
+
+_AMPLE_STRIDE, _HEIGHT_NOISE = 40, 1000 * EPS
+"""With probes this much further apart, an error that such noise explains is final. Empirical."""
+
+_END_NOISE = 4 * EPS
+"""The rounding error of a decay, which two estimates of it may happen to share."""
+
+_FIRST_STEP = 4.0
+"""How far an open end that has not settled moves first. Each next step is double. Empirical."""
+
+_FURTHEST, _OUTERMOST = LOG_RANGE - 4, LOG_RANGE - 5
+"""An end stops at the first, which keeps its probes in range, and past the second it has
+arrived."""
+
+_DIVERGENT = 120
+"""An upper end that has moved this far, some fifty orders of magnitude, with no decay diverges."""
+
+_FLOOR_SLACK = 100
+"""A total error within this many floors counts as none, as each panel may have one. Empirical."""
+
+_NEAREST, _FARTHEST, _BROKEN_ERROR = 1e-290, 1e290, 1e-8
+"""A height that is not finite counts as 0. Between these distances that is not put down to the
+range of floats, and the integral gets this error, which is enough for a warning."""
+
+
+def integrate(
+    integrand: Integrand, breakpoints: Array, scales: Array, env: Env, spots: Array | None = None
+) -> tuple[Array, Array]:
+    """Integrate from the least to the greatest entry in each row of ``breakpoints``.
+
+    ``scales`` are distances from a breakpoint. ``spots`` holds, for each row, further places
+    where panels should meet. Returns the integrals and estimates of their relative errors.
+    """
+    breakpoints = np.sort(breakpoints, axis=1)
+    if env.xp.precise:
+        return _tanh_sinh(integrand, breakpoints, scales, spots, env.floor)
+    if len(narrow := narrow_scales(scales)):
+        shared = np.broadcast_to(
+            np.exp(edges := panel_edges(narrow)), (len(breakpoints), len(edges))
+        )
+        spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
+    return _Adaptive(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
+
+
+def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tuple[Time, Array]:
+    """The nodes and weights that one integral settles on, for use on many that resemble it."""
+    adaptive = _Adaptive(integrand, np.sort(breakpoints)[None, :])
+    adaptive.run(scales, np.exp(panel_edges(narrow_scales(scales)))[None, :], UNDERFLOW)
+    half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
+    nodes, weights = _rule()
+    radius = (high - low)[:, None] / 2
+    inside = np.exp(low[:, None] + radius * (1 + nodes[:_HIGH]))
+    # What is left at an end is counted as one more node.
+    owner, distance = np.append(half.repeat(_HIGH), end), np.append(inside, np.exp(at))
+    time = Time(adaptive.anchor[owner], adaptive.way[owner] * distance)
+    return time, np.append(inside * radius * weights[:_HIGH, 0], np.exp(at))
+
+
+@cache
+def _rule() -> tuple[Array, Array]:
+    """The nodes of both rules on [-1, 1], and their weights as two columns."""
+    (x, w), (y, v) = (np.polynomial.legendre.leggauss(n) for n in (_HIGH, _LOW))
+    weights = np.zeros((_HIGH + _LOW, 2))
+    weights[:_HIGH, 0], weights[_HIGH:, 1] = w, v
+    return np.concatenate([x, y]), weights
+
+
+class _Adaptive:
+    def __init__(self, integrand: Integrand, breakpoints: Array) -> None:
+        self.integrand, self.size = integrand, len(breakpoints)
+        left, right = breakpoints[:, :-1], breakpoints[:, 1:]
+        rows, place = np.nonzero(right - left > SAME_TIME * EPS * left)
+        left, right = left[rows, place], right[rows, place]
+        closed = right < np.inf
+        # One entry for each half: its integral, its breakpoint, its direction and its length.
+        self.row = np.concatenate([rows, rows[closed]])
+        self.anchor = np.concatenate([left, right[closed]])
+        self.way = np.concatenate([np.ones(len(rows)), -np.ones(closed.sum())])
+        self.length = np.concatenate([right - left, (right - left)[closed]]) / 2
+        self.plain = not self.anchor.any()
+        self.settled: list[tuple[Array, ...]] = []
+        self.broken = np.zeros(self.size, dtype=bool)
+
+    def run(self, scales: Array, spots: Array | None, floor: float) -> tuple[Array, Array]:
+        done, area, error = np.zeros((3, self.size))
+        if not len(self.row):
+            return done, error
+        half, low, high, end, at, way = self._layout(scales, spots)
+        start, step, allowance = at, _FIRST_STEP, _MOST_WORK + _MOST_GROWTH * len(half)
+        stride, history = np.ones(len(end)), [np.full(self.size, np.inf)] * 2
+        for turn in range(_MOST_TURNS):
+            parts, part_errors, ends, end_errors, decays = self._evaluate(
+                half, low, high, end, at, way, stride
+            )
+            allowance -= len(half)
+            last = turn == _MOST_TURNS - 1 or allowance < len(half)
+            outermost = (way * at > _OUTERMOST) | last
+            far = (way * at > _OUTERMOST) | (way * (at - start) > _DIVERGENT)
+            diverges = (end_errors == np.inf) & far & (way > 0)
+            ends[diverges], end_errors[diverges] = np.inf, 0
+            rows = self.row[np.concatenate([half, end])]
+            values = np.concatenate([parts, ends])
+            errors = np.concatenate([part_errors, end_errors])
+            allowed = _TOLERANCE * (area + np.bincount(rows, abs(values), self.size)) + floor
+            again = errors > allowed[rows]
+            counts = np.bincount(rows, again, self.size)
+            if counts.max() > _MANY_PANELS:
+                # Bisection does not lessen the noise of an integrand that is itself an integral.
+                left = np.bincount(rows, np.where(again, errors, 0), self.size)
+                stuck = (2 * left > history[0]) & (left * _TOLERANCE < allowed * _MOST_NOISE)
+                again &= ~((counts >= _MOST_PANELS) | (stuck & (counts > _MANY_PANELS)))[rows]
+                history = [history[1], np.where(counts > _MANY_PANELS, left, np.inf)]
+            again[: len(half)] &= (high - low > _LEAST_WIDTH) & (not last)
+            # Further out, the probes of a slow decay have less room, and show only more noise.
+            reach = decays * stride
+            noise = abs(ends) * _HEIGHT_NOISE / reach / np.minimum(reach, 1)
+            again[len(half) :] &= ~outermost & ~((stride > _AMPLE_STRIDE) & (end_errors <= noise))
+            done += np.bincount(rows[~again], values[~again], self.size)
+            area += np.bincount(rows[~again], abs(values[~again]), self.size)
+            error += np.bincount(rows[~again], errors[~again], self.size)
+            split, extend = again[: len(half)], again[len(half) :]
+            if self.size == 1:
+                self.settled.append(
+                    (half[~split], low[~split], high[~split], end[~extend], at[~extend])
+                )
+            if not again.any():
+                break
+            half, low, high = half[split], low[split], high[split]
+            end, at, way, start = end[extend], at[extend], way[extend], start[extend]
+            # Next round: both halves of each panel, and a new panel for each end that moves out.
+            middle = (low + high) / 2
+            further = np.clip(at + way * step, -_FURTHEST, _FURTHEST)
+            further = np.where(way * (further - at) > 0, further, at)
+            half = np.concatenate([half, half, end])
+            low, high = (
+                np.concatenate([low, middle, np.minimum(at, further)]),
+                np.concatenate([middle, high, np.maximum(at, further)]),
+            )
+            at, step = further, 2 * step
+            # Close probes would show a slow decay with few digits.
+            room = np.minimum(step, _FURTHEST - way * at) / _PROBES[-1]
+            slow = (decays[extend] > _LEAST_DECAY) & (decays[extend] < _SLOW_DECAY)
+            stride = np.where(slow, np.maximum(room, 1), 1)
+        settled = (error <= _FLOOR_SLACK * floor) | (done == np.inf)
+        return done, np.where(settled, 0, error / abs(done)) + np.where(
+            self.broken, _BROKEN_ERROR, 0
+        )
+
+    def _layout(self, scales: Array, spots: Array | None) -> tuple[Array, ...]:
+        """The first panels (half, low, high) and open ends (half, place, direction)."""
+        shared = panel_edges(scales) if len(scales) else np.zeros(1)
+        endless = self.length == np.inf
+        top = np.where(
+            endless,
+            np.maximum(shared[-1], np.log(self.anchor) + _PAST_BREAKPOINT),
+            np.log(self.length),
+        )[:, None]
+        under = np.floor((top - _UNDER_TOP) / _UNDER_GRID) * _UNDER_GRID
+        shared = np.append(shared, shared[-1] + ONWARD)
+        blocks = [top, under, np.broadcast_to(shared, (len(top), len(shared)))]
+        if spots is not None:
+            places = np.log(self.way[:, None] * (spots[self.row] - self.anchor[:, None]))
+            blocks.append(np.where(places > -LOG_RANGE, places, top))
+        cuts = np.sort(np.minimum(np.concatenate(blocks, axis=1), top), axis=1)
+        half, place = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+        outer = np.flatnonzero(endless)
+        end = np.concatenate([np.arange(len(top)), outer])
+        at = np.concatenate([cuts[:, 0], top[outer, 0]])
+        way = np.concatenate([-np.ones(len(top)), np.ones(len(outer))])
+        return half, cuts[half, place], cuts[half, place + 1], end, at, way
+
+    def _evaluate(
+        self, half: Array, low: Array, high: Array, end: Array, at: Array, way: Array, stride: Array
+    ) -> tuple[Array, ...]:
+        """The integrals over the panels and their errors, those past the ends, and their decays."""
+        nodes, weights = _rule()
+        radius = (high - low)[:, None] / 2
+        # The product keeps the digits that adding a small step to a large log would lose.
+        inside = np.exp(low)[:, None] * np.exp(radius * (1 + nodes))
+        probes = np.exp(at)[:, None] * np.exp((way * stride)[:, None] * _PROBES)
+        distance = np.concatenate([inside.ravel(), probes.ravel()])
+        owner = np.concatenate([half.repeat(len(nodes)), end.repeat(len(_PROBES))])
+        heights = np.empty(len(distance))
+        for i in range(0, len(distance), _BLOCK * len(nodes)):
+            block = slice(i, i + _BLOCK * len(nodes))
+            heights[block] = self._heights(distance[block], owner[block])
+        both = heights[: inside.size].reshape(inside.shape) @ weights * radius
+        # Past an open end the height is h0 * exp(-rate * z), whose integral is h0 / rate.
+        h0, h1, h2 = heights[inside.size :].reshape(probes.shape).T
+        near, far = np.log([h0 / h1, h1 / h2]) / (_PROBES[1] * stride)
+        decays = (near > _LEAST_DECAY) & (far > _LEAST_DECAY)
+        rest = np.where(decays, h0 / near, 0)
+        doubt = np.where(
+            decays, _END_SAFETY * abs(rest - h0 / far) * np.maximum(1, 1 / (near * stride)), np.inf
+        )
+        doubt += abs(rest) * np.where(decays, _END_NOISE / (near * stride), 0)
+        doubt = np.where(h2 == 0, _END_SAFETY * (abs(h0) + abs(h1)), doubt)
+        return both[:, 0], abs(both[:, 0] - both[:, 1]), rest, doubt, near
+
+    def _heights(self, distance: Array, owner: Array) -> Array:
+        rows = self.row[owner]
+        time = (
+            Time(distance) if self.plain else Time(self.anchor[owner], self.way[owner] * distance)
+        )
+        found = self.integrand(time, rows)
+        if isinstance(found, tuple):
+            # The distance goes first to the factor that it brings nearer to 1.
+            first, second = found
+            near = (abs(first) > abs(second)) == (distance < 1)
+            heights = np.where(near, (first * distance) * second, first * (second * distance))
+        else:
+            heights = found * distance
+        if not np.isfinite(heights.sum()):
+            lost = ~np.isfinite(heights)
+            self.broken[rows[lost & (distance > _NEAREST) & (distance < _FARTHEST)]] = True
+            heights[lost] = 0
+        return heights

@@ -1,0 +1,390 @@
+"""The life that is left at an age, all of which follows from the hazard gained since that age.
+
+Times at which even the log of ``sf`` is out of range, though something still survives.
+"""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.polynomial.legendre import leggauss
+
+from relsym.errors import AccuracyError, LimitError
+from relsym.numeric.accuracy import check_accuracy
+from relsym.numeric.arithmetic import (
+    EPS,
+    FLOAT,
+    PRECISE,
+    SAME_TIME,
+    SMALLEST_PROMISED,
+    UNDERFLOW,
+    Array,
+)
+from relsym.numeric.evaluation.formula import Quantity
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, atoms, chunks, distinct
+from relsym.numeric.kernels.interpolation import InterpolatedKernel
+from relsym.numeric.points import Env, Time, columns, neighbours, spread
+from relsym.numeric.precision import mp
+from relsym.numeric.quadrature import integrate
+from relsym.numeric.scales import make_scales, merge_scales, narrow_scales, panel_edges
+from relsym.numeric.tails.extended_range import EXTENDED
+from relsym.numeric.tails.log_tails import FarTail, PreciseTail, exponent_bits, log_integral
+from relsym.numeric.tails.rules import extended, far_tail, hazard_of, known, log_of
+
+_PAST = 32
+"""So many units of rounding after a breakpoint, a time is past it in any arithmetic."""
+
+SUDDEN = 1e40
+"""With a hazard of this over the age, the life that is left is too short for it to change."""
+
+
+def overflowed(kernel: Kernel, t: Array, lost: Array, env: Env) -> Array:
+    """Of the times at which the log of ``sf`` came out as ``-inf``, those before the end of life.
+
+    A life can end only at 0 or at a breakpoint, so the last of those tells.
+    """
+    xp, found = env.xp, lost & (t > 0) & (t < np.inf)
+    if not found.any():
+        return found
+    t, env = t[found], env.only(kernel.symbols).take(found)
+    last = xp.full(len(t), 0)
+    for point in kernel.breakpoints(env):
+        passed = point * (1 - _PAST * xp.eps) <= t
+        last = np.where(passed, np.maximum(last, point * (1 + _PAST * xp.eps)), last)
+    last, places = (last, slice(None)) if env.varies else np.unique(last, return_inverse=True)
+    found[found] = (log_of(kernel, "sf", Time(last), env) > -np.inf)[places]
+    return found
+
+
+def refuse(rows: Array, t: Array) -> None:
+    """Raise if there is any such time."""
+    if rows.any():
+        raise AccuracyError(
+            f"at the time {float(t[rows][0]):.15g} the reliability is not 0, but is too small for "
+            "even its log to be worked with"
+        )
+
+
+def hazard_beyond(kernel: Kernel, t: Array, env: Env) -> Array:
+    """The hazard as a float, which may be in range where its integral is not."""
+    hazards = PreciseTail(kernel).hazard(Time(t), env.only(kernel.symbols).asking(0.0))
+    refuse(np.isnan(hazards), t)
+    return hazards
+
+
+def mean_left_beyond(kernel: Kernel, t: Array, env: Env) -> Array:
+    """The mean residual life as a float."""
+    hazards = hazard_beyond(kernel, t, env)
+    refuse(~is_sudden(kernel, t, hazards, env), t)
+    return 1 / hazards
+
+
+def is_sudden(kernel: Kernel, t: Array, hazards: Array, env: Env) -> Array:
+    """Of some times far out in a tail, those at which the mean residual life is ``1 / hazard``."""
+    sudden = hazards * t >= SUDDEN
+    for point in kernel.breakpoints(env):
+        sudden &= abs(t - point) > point * (_PAST * env.xp.eps)
+    return sudden
+
+
+_BULK = 1e-30
+"""From this ``sf`` up, the rounding of its exponent is small, and a plain ratio serves."""
+
+_NO_AREA = 1e-60
+"""A chance under this adds nothing to an integral, even in a heavy tail. Empirical."""
+
+_DIFFERENCE = 0.25
+"""A gain of this share of the cumulative hazard loses under a digit as a difference."""
+
+_ALL_FAILED, _DIFFERENCE_NOISE = 800, 1e-11
+"""A gain past which ``sf`` underflows; and a bound on the relative error of a cumulative hazard."""
+
+_RULES = [((1 + x) / 2, w / 2) for x, w in map(leggauss, (7, 10))]
+_AGREEMENT = 1e-12
+"""Two Gauss rules on [0, 1], and how closely they must agree. The finer is then far better."""
+
+_JUMP_DIGITS = 60
+"""The digits in which a jump is measured: it may be 1e-45 of the rest. Arbitrary."""
+
+_MOST_QUADRATURE_BITS = 400
+"""The most extra bits that a quadrature is asked for, which takes seconds."""
+
+_MOST_CANCELLED_BITS, _GUARD_BITS = 5000, 20
+"""In mpmath a difference that is still 0 with so many more bits is taken as 0; and a margin."""
+
+
+def _later(kernel: Kernel, age: Array, since: Time, env: Env) -> Time:
+    """``age + since``, with the digits of a short time, and on the right side of a breakpoint."""
+    zero = env.xp.full(since.size, 0)
+    offset = zero if since.offset is None else since.offset
+    total, short = age + since.base, since.base < age
+    base, rest = np.where(short, age, total), np.where(short, since.base + offset, offset)
+    for point in neighbours(kernel.breakpoints(env), total):
+        slack = point * (SAME_TIME * env.xp.eps)
+        hit = (abs(total - point) <= slack) & (point - age > slack)
+        base, rest = np.where(hit, point, base), np.where(hit, offset, rest)
+    return Time(base, rest)
+
+
+def _ahead(kernel: Kernel, age: Array, env: Env) -> list[Array]:
+    """The times from an age to the breakpoints, with 0 for those that are past."""
+    if not (points := kernel.breakpoints(env)):
+        return []
+    gaps = -Time(age).since(columns(points, max(map(len, points))).T, env.xp).base
+    return distinct(list(np.maximum(gaps[(gaps > 0).any(axis=1)], env.xp.full(1, 0))))
+
+
+def _scales_after(kernel: Kernel, age: Array, env: Env) -> Array:
+    """Characteristic scales of the time since each age, leaving out the narrow ones ahead."""
+    pace = hazard_of(kernel, Time(spread(age, _rows(env, age))), env)
+    own = kernel.scales(env)
+    # With no hazard to speak of as yet, the first failures come at the lifetime's own scales.
+    times = np.append(1 / pace[(pace > 0) & (pace < np.inf)], age[(age > 0) & (age < np.inf)])
+    logs = np.minimum(np.log(times), np.max(np.append(own[:, 0], np.log(age))))
+    return merge_scales([own, make_scales(logs, np.ones(len(logs)))])
+
+
+def _rows(env: Env, age: Array) -> int:
+    return max(len(column) for column in (age, *env.columns.values()))
+
+
+def _spots(kernel: Kernel, age: Array, env: Env) -> Array | None:
+    """The times from each age to the panels of the narrow scales."""
+    if not len(narrow := narrow_scales(kernel.scales(env.using(FLOAT)))):
+        return None
+    times = np.exp(narrow[:, 0] if env.xp.precise else panel_edges(narrow))
+    return times - age.astype(float)[:, None]
+
+
+def gained(kernel: Kernel, age: Array, since: Time, env: Env, enough: float = np.inf) -> Array:
+    """The cumulative hazard from ``age`` to ``age + since``. Past ``enough`` it may be rough."""
+    xp, floor, env = env.xp, env.floor, env.asking(0.0)
+    if xp.precise:
+        return _gained_precisely(kernel, spread(age, since.size), since, env)
+    start = -log_of(kernel, "sf", Time(spread(age, _rows(env, age))), env)
+    gains = -log_of(kernel, "sf", _later(kernel, age, since, env), env) - start
+    start, age = spread(start, since.size), spread(age, since.size)
+    if enough < np.inf:
+        # A tail that cannot be had is under the range of floats, which may be enough to know.
+        least = max(floor, _NO_AREA if env.nested else SMALLEST_PROMISED)
+        gains[np.isnan(gains) & (np.log(UNDERFLOW) + start < np.log(least))] = np.inf
+    cancelled = (gains < _DIFFERENCE * start) & (gains < enough + _DIFFERENCE_NOISE * start)
+    if len(rows := np.flatnonzero(cancelled & (since.value < np.inf))):
+        gains[rows] = _integrated(
+            kernel, age[rows], since.take(rows), env.take(rows), gains[rows], start[rows]
+        )
+    return gains
+
+
+def _gained_precisely(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
+    """The difference, with as many more bits as it cancels."""
+    gains, rows = PRECISE.full(since.size, 0), np.flatnonzero(since.value > 0)
+    later, wanted = _later(kernel, age, since, env), mp.prec
+    extra = _GUARD_BITS
+    most = _MOST_QUADRATURE_BITS if kernel.nested_quadratures else _MOST_CANCELLED_BITS
+    while len(rows) and extra < most:
+        with mp.workprec(wanted + extra):
+            start = -log_of(kernel, "sf", Time(age[rows]), env.take(rows))
+            gains[rows] = found = -log_of(kernel, "sf", later.take(rows), env.take(rows)) - start
+        rows, extra = rows[found < start * mp.ldexp(1, -extra)], 4 * extra
+    if len(rows) and kernel.nested_quadratures and not env.nested:
+        raise LimitError(
+            "so short a time after so great an age is past the limit for digits= with a lifetime "
+            "that takes a quadrature; leave digits= out for floats"
+        )
+    gains[rows] = mp.zero
+    return gains
+
+
+def _integrated(
+    kernel: Kernel, age: Array, since: Time, env: Env, rough: Array, start: Array
+) -> Array:
+    """The integral of the hazard, and the jumps: by one Gauss rule where that is seen to do."""
+    xp, t, inner = env.xp, since.value, env.asking(0.0, nested=True)
+
+    def hazard(time: Time, rows: Array) -> Array:
+        local = inner.take(rows)
+        return hazard_of(kernel, _later(kernel, age[rows], time, local), local)
+
+    ahead = _ahead(kernel, age, env)
+    gains, hard = xp.full(len(t), 0), t > 0
+    if len(rows := np.flatnonzero(hard)):
+        coarse, fine = (
+            hazard(Time(np.outer(t[rows], x).ravel()), rows.repeat(len(x))).reshape(-1, len(x)) @ w
+            for x, w in _RULES
+        )
+        gains[rows] = fine * t[rows]
+        hard[rows] = ~(abs(fine - coarse) <= _AGREEMENT * fine)
+        hard |= ~(abs(gains - rough) <= _DIFFERENCE_NOISE * start)
+        for gap in ahead:
+            hard |= (gap > 0) & (gap < t)
+    for rows in chunks(np.flatnonzero(hard)):
+        cuts = np.minimum(columns([xp.full(1, 0), t, *ahead], len(t)), t[:, None])[rows]
+        scales, spots = (
+            kernel.scales(env.take(rows).using(FLOAT)),
+            _spots(kernel, age[rows], env.take(rows)),
+        )
+        found = integrate(lambda x, i: hazard(x, rows[i]), cuts, scales, inner, spots)  # noqa: B023
+        gains[rows] = check_accuracy("the integral of the hazard", *found)
+    passed = np.any([(gap > 0) & (gap <= t + SAME_TIME * EPS * (age + t)) for gap in ahead], axis=0)
+    if kernel.has_atoms and len(rows := np.flatnonzero(passed)):
+        later, noise = _later(kernel, age, since, env).take(rows), np.zeros(len(rows))
+        for time, jump, error in _jumps(kernel, env.take(rows), len(rows)):
+            within = (Time(age[rows]).since(time, xp).base < 0) & (later.since(time, xp).value >= 0)
+            gains[rows] += np.where(within, jump, 0)
+            noise += np.where(within, error, 0)
+        check_accuracy("a jump in the hazard", gains, np.where(noise > 0, noise / gains[rows], 0))
+    return gains
+
+
+def _jumps(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array, Array]]:
+    """The times at which the cumulative hazard jumps, by how much, and the absolute errors.
+
+    A small jump is a difference of large values, so mpmath measures it where it can.
+    """
+    exact = kernel.has_digits and not kernel.nested_quadratures
+    env, found = env.only(kernel.symbols), []
+    with mp.workdps(_JUMP_DIGITS):
+        env = env.using(PRECISE) if exact else env
+        for time, mass in atoms(kernel, env, size if env.varies else 1):
+            sf = kernel.values("sf", Time(time), env)
+            jump = env.xp.log1p(env.xp.divide(mass, sf)).astype(float)
+            error = np.where(mass > 0, 0 if exact else EPS * np.minimum(1, (1 - sf) / sf), 0)
+            found.append((time.astype(float), np.where(mass > 0, jump, 0), error))
+    return found
+
+
+def surviving(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
+    """The chance of lasting so much longer, for one that works at ``age``."""
+    xp, asked, env = env.xp, env, env.asking(0.0)
+    start = kernel.values("sf", Time(spread(age, _rows(env, age))), env)
+    if xp.precise:
+        with mp.extraprec(exponent_bits(start)):
+            start = kernel.values("sf", Time(spread(age, len(start))), env)
+            return xp.divide(kernel.values("sf", _later(kernel, age, since, env), env), start)
+    start, age, result = spread(start, since.size), spread(age, since.size), np.zeros(since.size)
+    far = start < _BULK
+    if len(rows := np.flatnonzero(~far)):
+        local = env.take(rows)
+        sf = kernel.values("sf", _later(kernel, age[rows], since.take(rows), local), local)
+        result[rows] = np.minimum(sf / start[rows], 1)
+        # What has underflowed may come back into range. A quadrature has no use for it.
+        far[rows] = (sf < SMALLEST_PROMISED) & (not env.nested)
+    if far.any():
+        gains = gained(kernel, age[far], since.take(far), asked.take(far), _ALL_FAILED)
+        result[far] = np.exp(-gains)
+    return result
+
+
+class Residual(Kernel):
+    """The time left to an inner lifetime that has reached an age."""
+
+    def __init__(self, inner: Kernel, age: sp.Expr) -> None:
+        self.inner, self.age = inner, Quantity(age)
+        super().__init__([inner], self.age.symbols)
+
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        xp, env = env.xp, env.only(self.symbols)
+        age = self.age.at(env)
+        if which == "cdf":
+            values = -xp.expm1(-gained(self.inner, age, time, env.asking(FLOAT.eps), _ALL_FAILED))
+        else:
+            values = surviving(self.inner, age, time, env)
+        if which != "pdf":
+            return known(values)
+        if len(rows := np.flatnonzero((known(values) > 0) & (time.base < np.inf))):
+            later = _later(self.inner, age, time, env).take(rows)
+            values[rows] *= hazard_of(self.inner, later, env.take(rows))
+        return np.where(time.base < np.inf, values, xp.full(1, 0))
+
+    def breakpoints(self, env: Env) -> list[Array]:
+        return _ahead(self.inner, self.age.at(env), env)
+
+    def rounding(self, minus_log: Array, env: Env) -> Array:
+        """That of the two inner values, as far as their ratio or difference is used."""
+        age = self.age.at(env := env.only(self.symbols))
+        start = -log_of(self.inner, "sf", Time(spread(age, _rows(env, age))), env)
+        start = np.minimum(start, minus_log / _DIFFERENCE - np.log(_BULK))
+        return self.inner.rounding(start, env) + self.inner.rounding(start + minus_log, env)
+
+    def scales(self, env: Env) -> Array:
+        if self._scales is not None:
+            return self._scales
+        env = env.only(self.symbols)
+        age, own = self.age.at(env), narrow_scales(self.inner.scales(env))
+        gaps = np.exp(own[:, :1]) - np.unique(age)
+        widths = own[:, 1:] * np.exp(own[:, :1]) / gaps
+        ahead = make_scales(np.log(gaps[gaps > 0]), widths[gaps > 0])
+        found = merge_scales([_scales_after(self.inner, age, env), ahead])
+        self._scales = None if self.symbols else found
+        return found
+
+    def mean(self, env: Env, size: int) -> Array:
+        env = env.only(self.symbols)
+        return mean_left(self.inner, spread(self.age.at(env), size), env)
+
+
+class _ResidualTail(FarTail):
+    kernel: Residual
+
+    def _log(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
+        inner, age = self.kernel.inner, spread(self.kernel.age.at(env), time.size)
+        if which == "cdf":
+            t = time.value
+            cuts = np.minimum(columns([0 * t, t, *self.breakpoints(env)], len(t)), t[:, None])
+            return log_integral(lambda x, rows: self._log("pdf", x, env.take(rows))[0], cuts)
+        logs = -gained(inner, age, time, env)
+        if which == "pdf":
+            found = extended(inner, ("sf", "pdf"), _later(inner, age, time, env), env)
+            hazards = EXTENDED.log(found["pdf"]) - EXTENDED.log(found["sf"])
+            logs = np.where(logs == -np.inf, logs, logs + hazards)
+        return logs, np.zeros(time.size)
+
+    def _hazard(self, time: Time, env: Env) -> tuple[Array, Array]:
+        later = _later(self.kernel.inner, self.kernel.age.at(env), time, env)
+        return hazard_of(self.kernel.inner, later, env), np.zeros(time.size)
+
+
+far_tail.register(Residual, _ResidualTail)
+
+
+def mean_left(kernel: Kernel, age: Array, env: Env) -> Array:
+    """The mean residual life: infinite where the mean is, and nan where nothing is left."""
+    xp, env = env.xp, env.only(kernel.symbols)
+    logs = known(log_of(kernel, "sf", Time(age), env))
+    alive = logs > -np.inf
+    result: Array = np.where(alive, xp.full(1, np.inf), xp.full(1, np.nan))
+    if kernel.open_tail or kernel.has_atoms:
+        rough = env.using(FLOAT)
+        alive &= kernel.mean(rough, len(age) if rough.varies else 1) < np.inf
+    if not xp.precise and len(rows := np.flatnonzero(alive & (logs < -SUDDEN))):
+        hazards = hazard_of(kernel, Time(age[rows]), env.take(rows))
+        result[rows] = 1 / hazards
+        alive[rows] = ~is_sudden(kernel, age[rows], hazards, env.take(rows))
+    if len(rows := np.flatnonzero(alive & (age < np.inf))):
+        age, env = age[rows], env.take(rows)
+        left = kernel.mean_left(age, env)
+        result[rows] = _MeanLeft(kernel).at(Time(age), env) if left is None else left
+    return result
+
+
+class _MeanLeft(InterpolatedKernel):
+    def __init__(self, kernel: Kernel) -> None:
+        super().__init__([kernel], frozenset())
+
+    def at(self, time: Time, env: Env) -> Array:
+        return self._interpolated("mean", time, env)
+
+    def _direct(self, what: Any, time: Time, env: Env) -> Array:
+        found = (self._areas(time.value[r], env.take(r)) for r in chunks(np.arange(time.size)))
+        return np.concatenate([check_accuracy("the mean residual life", *pair) for pair in found])
+
+    def _areas(self, age: Array, env: Env) -> tuple[Array, Array]:
+        (kernel,), xp, inner = self.parts, env.xp, env.asking(0.0, nested=True)
+
+        def integrand(since: Time, rows: Array) -> Array:
+            return known(surviving(kernel, age[rows], since, inner.take(rows)))
+
+        cuts = columns([xp.full(1, 0), xp.full(1, np.inf), *_ahead(kernel, age, env)], len(age))
+        scales = _scales_after(kernel, age.astype(float), env.using(FLOAT))
+        return integrate(integrand, cuts, scales, inner, _spots(kernel, age, env))

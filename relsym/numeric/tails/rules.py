@@ -1,0 +1,365 @@
+"""``sf``, ``cdf`` and ``pdf`` of any kernel as wide numbers, and its hazards from those.
+
+A kernel that combines others has a rule here, or registers one in its own module. Any other kernel
+is taken to mpmath where it underflows.
+
+Single distributions as wide numbers: from their formulas where those show the log, in floats.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache, reduce, singledispatch
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from relsym.caching import cached
+from relsym.errors import AccuracyError
+from relsym.numeric.accuracy import check_accuracy
+from relsym.numeric.arithmetic import EXACT_INTEGERS, SMALLEST_PROMISED, UNDERFLOW, Array
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
+from relsym.numeric.kernels.families import Constant, Family, Leaves
+from relsym.numeric.kernels.program import Program
+from relsym.numeric.kernels.step_functions import StepFunction
+from relsym.numeric.kernels.transforms import (
+    Clock,
+    Delay,
+    KnownMean,
+    Mixed,
+    ProportionalHazards,
+    SubstitutedKernel,
+)
+from relsym.numeric.points import Env, Time, spread
+from relsym.numeric.stable_functions import (
+    gamma_above,
+    gamma_below,
+    lambdify,
+    normal_below,
+    scaled_power,
+)
+from relsym.numeric.tails.extended_range import EXTENDED
+from relsym.numeric.tails.gate_derivatives import Partial, cells, partials
+from relsym.numeric.tails.log_tails import (
+    STEEP,
+    FarTail,
+    Functions,
+    PreciseTail,
+    Wanted,
+    precise_hazard,
+)
+
+_Tail = Callable[..., tuple[Array, Array]]
+"""Takes the times and the parameters. Gives the log of a tail, or inf where it does not serve,
+and the density over that tail."""
+
+_GAMMA_TERMS, _MOST_SHAPE, _LEAST_FAR = 60, 1000, 30
+"""The terms for a gamma tail; the shape up to which its log keeps 13 digits; and the argument from
+which the continued fraction has converged."""
+
+
+@cache
+def _tail(family: Family, which: DistributionFunction) -> _Tail | None:
+    formulas, t = family.formulas, family.time
+
+    def compiled(*exprs: sp.Expr) -> _Tail:
+        first, second = (lambdify([t, *family.parameters], expr, False) for expr in exprs)
+        return lambda *args: (first(*args), second(*args))
+
+    if (own := getattr(formulas, which)).func == normal_below:
+        standard = compiled(own.args[0], own.args[0].diff(t))
+        return lambda *args: _normal_tail(*standard(*args))
+    if own.func in (gamma_above, gamma_below):
+        shapes, speeds = compiled(*own.args), compiled(own.args[1].diff(t), t)
+        return lambda *args: _gamma_tail(which == "sf", *shapes(*args), speeds(*args)[0])
+    if not any(isinstance(factor, sp.exp) for factor in sp.Mul.make_args(formulas.sf)):
+        return None
+    if which == "sf":
+        return compiled(formulas.log_sf, formulas.hazard)
+    if (total := -formulas.log_sf).func == scaled_power:
+        _, scale, shape = total.args
+        return compiled(shape * (sp.log(t) - sp.log(scale)), shape / t)
+    return None
+
+
+def _normal_tail(z: Array, slope: Array) -> tuple[Array, Array]:
+    from scipy.special import erfcx, log_ndtr
+
+    return log_ndtr(z), abs(slope) * np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))
+
+
+def _gamma_tail(above: bool, a: Array, x: Array, speed: Array) -> tuple[Array, Array]:
+    """By Legendre's continued fraction above, and Kummer's series below."""
+    from scipy.special import gammaln
+
+    ratio = np.zeros(np.broadcast(a, x).shape)
+    for n in range(_GAMMA_TERMS, 0, -1):
+        ratio = n * (a - n) / (x - a + 2 * n + 1 + ratio) if above else x / (a + n) * (1 + ratio)
+    # This is x times the density over the tail.
+    ratio = x - a + 1 + ratio if above else a / (1 + ratio)
+    usable = (a <= _MOST_SHAPE) & (x > _LEAST_FAR if above else (x < a / 2) & (x > UNDERFLOW))
+    logs = a * np.log(x) - x - gammaln(a) - np.log(ratio)
+    return np.where(usable, logs, np.inf), speed * ratio / x
+
+
+def extended_leaves(kernel: Leaves, wanted: Wanted, time: Time, env: Env) -> Functions:
+    """With a row for each distribution."""
+    t, shape = time.value, (kernel.count, time.size)
+    names: Wanted = ("sf", "cdf", "pdf") if "pdf" in wanted else wanted
+    plain = {name: np.broadcast_to(kernel.matrix(name, time, env), shape) for name in names}
+    found = {name: EXTENDED.of(values) for name, values in plain.items()}
+    inside = (t > 0) & (t < np.inf)
+    lost = {name: (values < SMALLEST_PROMISED) & inside for name, values in plain.items()}
+    for which in (name for name in names if name != "pdf"):
+        far = (plain[which] < STEEP) & inside if which == "sf" else lost[which].copy()
+        if far.any() and (tail := _tail(kernel.family, which)):
+            logs, rates = (np.broadcast_to(x, shape) for x in tail(t, *kernel._arguments(env)))
+            far &= logs != np.inf
+            own: Functions = {which: EXTENDED.exp(np.fmax(logs, -np.inf))}
+            if "pdf" in names:
+                own["pdf"] = EXTENDED.mul(own[which], EXTENDED.of(np.nan_to_num(rates)))
+            for name, values in own.items():
+                found[name] = np.where(far[:, None], values, found[name])
+                lost[name] &= ~far
+    missing = np.any([lost[name] for name in wanted], axis=0)
+    for row in np.flatnonzero(missing.any(axis=1)):
+        some = missing[row]
+        precise = _precise_tail(kernel, int(row)).wide(wanted, time.take(some), env.take(some))
+        for name in wanted:
+            found[name][row][:, some] = precise[name]
+    return found
+
+
+def leaf(kernel: Leaves, row: int) -> Leaves:
+    """One of the distributions, by itself."""
+    return Leaves(kernel.family, [[column[row % len(column)].expr for column in kernel._columns]])
+
+
+@cached(1024)
+def _precise_tail(kernel: Leaves, row: int) -> PreciseTail:
+    return PreciseTail(leaf(kernel, row))
+
+
+ALL: Wanted = ("sf", "cdf", "pdf")
+
+_SLOPE_TOLERANCE = 1e-12
+"""The error promised for a closed form, which a hazard that is found as a slope must meet."""
+
+_CELLS = 1 << 21
+"""Wide numbers that the gates of a program hold at once: 32 MB."""
+
+
+@singledispatch
+def far_tail(kernel: Kernel) -> FarTail:
+    """What gives the logs of a kernel that has no rule of its own."""
+    return PreciseTail(kernel)
+
+
+@cached(256)
+def _tail_of(kernel: Kernel) -> FarTail:
+    return far_tail(kernel)
+
+
+@singledispatch
+def extended(kernel: Kernel, wanted: Wanted, time: Time, env: Env) -> Functions:
+    """Some functions of a kernel, in floats. Ask for a density together with what divides it."""
+    return _tail_of(kernel).wide(wanted, time, env)
+
+
+def log_of(kernel: Kernel, which: DistributionFunction, time: Time, env: Env) -> Array:
+    """The log of a function, to a small relative error also where ``sf`` or ``cdf`` is near 1."""
+    xp, env = env.xp, env.asking(0.0)
+    values = kernel.values(which, time, env)
+    logs = xp.log(np.maximum(values, xp.full(1, 0)))
+    if which != "pdf" and (high := values > 0.5).any():
+        other = kernel.values("cdf" if which == "sf" else "sf", time.take(high), env.take(high))
+        logs[high] = xp.log1p(-other)
+    least = SMALLEST_PROMISED if kernel.has_digits else STEEP
+    if not xp.precise and (lost := values < least).any():
+        logs[lost] = EXTENDED.log(
+            extended(kernel, (which,), time.take(lost), env.take(lost))[which]
+        )
+    return logs
+
+
+def hazard_of(kernel: Kernel, time: Time, env: Env) -> Array:
+    """``pdf / sf``, and nan where ``sf`` is truly 0."""
+    env = env.asking(0.0)
+    if env.xp.precise:
+        return precise_hazard(kernel, time, env)
+    sf, hazards = kernel.values("sf", time, env), np.empty(time.size)
+    if (near := sf >= STEEP).any():
+        hazards[near] = kernel.values("pdf", time.take(near), env.take(near)) / sf[near]
+    if (far := ~near).any():
+        hazards[far] = far_hazard(kernel, time.take(far), env.take(far))[0]
+    return hazards
+
+
+def far_hazard(kernel: Kernel, time: Time, env: Env) -> tuple[Array, Array]:
+    """The hazard from wide numbers, and the log of ``sf``. Both are nan if they cannot be had."""
+    found = extended(kernel, ("sf", "pdf"), time, env)
+    sf, pdf = found["sf"], found["pdf"]
+    hazards, logs = EXTENDED.ratio(pdf, sf), EXTENDED.log(sf)
+    # Levels this large are rounded as they are added, so they no longer cancel in a ratio.
+    if (rounded := (logs < -EXACT_INTEGERS / 2) & (logs > -np.inf)).any():
+        tail = _RoundedTail(kernel)
+        hazards[rounded] = tail.hazards(logs[rounded], time.take(rounded), env.take(rounded))
+    return hazards, logs
+
+
+class _RoundedTail(PreciseTail):
+    """Has the logs of a system, which are still right where their differences are not."""
+
+    def _log(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
+        return EXTENDED.log(extended(self.kernel, (which,), time, env)[which]), np.zeros(time.size)
+
+    def hazards(self, log_sf: Array, time: Time, env: Env) -> Array:
+        hazards, errors = self._slope(log_sf, time, env)
+        if self.has_digits and (rows := ~(errors < _SLOPE_TOLERANCE)).any():
+            hazards[rows], errors[rows] = self._hazard(time.take(rows), env.take(rows))
+        return check_accuracy("the hazard in a far tail", hazards, errors)
+
+
+@extended.register(Constant)
+@extended.register(StepFunction)
+def without_underflow(kernel: Kernel, wanted: Wanted, time: Time, env: Env) -> Functions:
+    return {name: EXTENDED.of(kernel.values(name, time, env)) for name in wanted}
+
+
+@extended.register
+def _known_mean(kernel: KnownMean, wanted: Wanted, time: Time, env: Env) -> Functions:
+    return extended(kernel.parts[0], wanted, time, env)
+
+
+@extended.register
+def _bound(kernel: SubstitutedKernel, wanted: Wanted, time: Time, env: Env) -> Functions:
+    return extended(kernel.parts[0], wanted, time, kernel.inside(env))
+
+
+@extended.register
+def _delay(kernel: Delay, wanted: Wanted, time: Time, env: Env) -> Functions:
+    since = time.since(kernel._amount.at(env), env.xp)
+    found = {name: EXTENDED.full((time.size,), name == "sf") for name in wanted}
+    if (started := since.value >= 0).any():
+        inner = extended(kernel.parts[0], wanted, since.take(started), env.take(started))
+        for name in wanted:
+            found[name][:, started] = inner[name]
+    return found
+
+
+@extended.register
+def _clock(kernel: Clock, wanted: Wanted, time: Time, env: Env) -> Functions:
+    speed = kernel._amount.at(env)
+    scaled = Time(time.base * speed, None if time.offset is None else time.offset * speed)
+    found = extended(kernel.parts[0], wanted, scaled, env)
+    return (
+        found | {"pdf": EXTENDED.mul(found["pdf"], EXTENDED.of(speed))}
+        if "pdf" in wanted
+        else found
+    )
+
+
+@extended.register
+def _mixed(kernel: Mixed, wanted: Wanted, time: Time, env: Env) -> Functions:
+    weights = [weight.at(env) for weight in kernel._weights]
+    shares = [EXTENDED.of(weight / sum(weights)) for weight in weights]
+    modes = [extended(part, wanted, time, env) for part in kernel.parts]
+    return {
+        name: reduce(EXTENDED.add, map(EXTENDED.mul, shares, [mode[name] for mode in modes]))
+        for name in wanted
+    }
+
+
+class Powered(ProportionalHazards):
+    """Takes a tail that underflows from wide numbers, which is far quicker than from mpmath."""
+
+    def _far(
+        self, which: DistributionFunction, time: Time, env: Env, unseen: Array
+    ) -> tuple[Array, Array]:
+        if not self.has_digits:
+            return super()._far(which, time, env, unseen)
+        if which != "pdf":
+            return EXTENDED.log(extended(self.parts[0], ("sf",), time, env)["sf"]), None
+        hazards, logs = far_hazard(self.parts[0], time, env)
+        return logs, np.nan_to_num(hazards)
+
+
+@extended.register
+def _powered(kernel: ProportionalHazards, wanted: Wanted, time: Time, env: Env) -> Functions:
+    inner, power = kernel.parts[0], kernel._amount.at(env)
+    total = -log_of(inner, "sf", time, env)
+    found = _from_total(power * total)
+    if "cdf" in wanted or "pdf" in wanted:
+        found["pdf"] = EXTENDED.mul(found["sf"], EXTENDED.of(power * hazard_of(inner, time, env)))
+        found["pdf"][:, total == np.inf] = EXTENDED.full((1,), 0)
+        # So early, the power only multiplies the chance of failure.
+        if (early := total * np.maximum(power, 1) < STEEP).any():
+            own = extended(inner, ("cdf", "pdf"), time.take(early), env.take(early))
+            for name in ALL[1:]:
+                found[name][:, early] = EXTENDED.mul(
+                    own[name], EXTENDED.of(spread(power, time.size)[early])
+                )
+    return found
+
+
+def _from_total(total: Array) -> Functions:
+    """``sf`` and ``cdf`` from the cumulative hazard."""
+    return {"sf": EXTENDED.exp(-total), "cdf": EXTENDED.of(-np.expm1(-total))}
+
+
+@extended.register
+def _lone_leaf(kernel: Leaves, wanted: Wanted, time: Time, env: Env) -> Functions:
+    return {name: rows[0] for name, rows in extended_leaves(kernel, wanted, time, env).items()}
+
+
+def extended_inputs(program: Program, wanted: Wanted, time: Time, env: Env) -> Functions:
+    """The first rows of a program's table: those of its parts."""
+
+    def rows(part: Kernel) -> Functions:
+        if isinstance(part, Leaves):
+            return extended_leaves(part, wanted, time, env)
+        return {name: values[None] for name, values in extended(part, wanted, time, env).items()}
+
+    parts = list(map(rows, program.parts))
+    return {name: np.concatenate([part[name] for part in parts]) for name in wanted}
+
+
+def blocks(program: Program, size: int) -> Iterator[slice]:
+    """Slices of the times, short enough for ``partials`` on all the gates of a program."""
+    held = program.rows + sum(cells(gate) * inputs.shape[1] for gate, inputs in program.steps)
+    step = max(1, _CELLS // held)
+    return (slice(first, first + step) for first in range(0, size, step))
+
+
+@extended.register
+def _program(program: Program, wanted: Wanted, time: Time, env: Env) -> Functions:
+    names: Wanted = ALL if "pdf" in wanted else ("sf", "cdf")
+    slopes: tuple[Partial, ...] = ("critical",) if "pdf" in wanted else ()
+    found: dict[Any, Array] = {name: np.empty((2, time.size)) for name in names}
+    for rows in blocks(program, time.size):
+        here, local = time.take(rows), env.take(rows)
+        given = extended_inputs(program, names, here, local)
+        row = len(given["sf"])
+        tables = {name: np.empty((program.rows, 2, here.size)) for name in names}
+        for name, table in tables.items():
+            table[:row] = given[name]
+        for gate, inputs in program.steps:
+            own = partials(gate, tables["sf"][inputs], tables["cdf"][inputs], EXTENDED, slopes)
+            out = slice(row, row := row + inputs.shape[1])
+            tables["sf"][out], tables["cdf"][out] = own.sf, own.cdf
+            if slopes:
+                tables["pdf"][out] = EXTENDED.sum(
+                    EXTENDED.mul(own.each["critical"], tables["pdf"][inputs])
+                )
+        for name, table in tables.items():
+            found[name][:, rows] = table[program.roots[0]]
+    return found
+
+
+def known(values: Array) -> Array:
+    """The values, unless some rest on a tail that could not be had."""
+    if values.dtype == float and np.isnan(values).any():
+        raise AccuracyError(
+            "this needs a tail past the range of floats, which SciPy cannot supply for this "
+            "lifetime; write it with Custom, or use one of relsym's own"
+        )
+    return values

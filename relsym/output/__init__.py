@@ -1,0 +1,1 @@
+"""Tables, plots, diagrams and LaTeX for single models and results."""

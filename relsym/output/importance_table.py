@@ -1,0 +1,110 @@
+"""The importances of a system's components, as a mapping that shows itself as a ranked table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from relsym.core.arguments import Result
+from relsym.lifetime.importance import Measured
+from relsym.numeric.inputs import shown
+from relsym.output.table_layout import Sheet
+from relsym.output.tables import Tabular, _formatted, extra
+from relsym.pickles import Tagged
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+else:
+    DataFrame = Any  # pandas is optional, and slow to import
+
+_TITLES = {
+    "birnbaum": "Birnbaum importance",
+    "criticality": "Criticality importance",
+    "fussell_vesely": "Fussell–Vesely importance",
+    "barlow_proschan": "Barlow–Proschan importance",
+    "structural": "Structural importance",
+}
+
+_FIGURES, _TIED_FIGURES = 6, 11
+"""The figures that are printed, and those on which two components must agree to share a rank."""
+
+
+class Importances(Tabular, Tagged, Mapping[str, Result], tag="importances"):
+    """The largest comes first; with arrays, the largest on average."""
+
+    def __init__(self, measured: Measured, digits: int | None) -> None:
+        self._digits = digits and int(digits)
+        kind, labels, values, arguments = measured
+        shape = values.shape[1:]
+        rough = _filled(values).reshape(len(labels), int(np.prod(shape))).astype(float)
+        usable = rough[:, np.isfinite(rough).all(axis=0)]
+        with np.errstate(all="ignore"):
+            totals = np.nansum(usable if usable.size else rough, axis=1)
+        scores = -np.array([float(f"{total:.{_TIED_FIGURES}g}") for total in totals])
+        order = np.argsort(scores, kind="stable")
+        self._ranks = (np.searchsorted(scores[order], scores[order]) + 1).tolist()
+        whole = shape or np.ma.is_masked(values)
+        self._entries = {labels[i]: values[i] if whole else values.item(i) for i in order}
+        self._points = {
+            key: np.broadcast_to(_filled(array), shape).astype(float).ravel().tolist()
+            for key, array in arguments.items()
+            if array.ndim
+        }
+        self.title = _TITLES.get(kind, kind.replace("_", " ").capitalize())
+        if "t" in arguments and "t" not in self._points:
+            self.title += f" at t = {_number(float(_filled(arguments['t'])))}"
+
+    def __getitem__(self, name: str) -> Result:
+        return self._entries[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def _heads(self) -> list[str]:
+        points = zip(*self._points.values(), strict=True)
+        heads = [", ".join(map("{} = {}".format, self._points, map(_number, p))) for p in points]
+        return heads if self._points else ["importance"]
+
+    def _rows(self) -> list[list[Any]]:
+        return [_filled(value).ravel().tolist() for value in self._entries.values()]
+
+    def _sheet(self, figures: int | None = None) -> Sheet:
+        columns = [_formatted(c, figures or _FIGURES) for c in zip(*self._rows(), strict=True)]
+        labels = [(str(rank), name) for rank, name in zip(self._ranks, self, strict=True)]
+        cells = [[column[i] for column in columns] for i in range(len(self))]
+        heads = [("", head) for head in self._heads()]
+        return Sheet(self.title, ("rank", "component"), labels, heads, cells)
+
+    def _records(self) -> list[list[Any]]:
+        points = list(zip(*self._points.values(), strict=True)) if self._points else [()]
+        return [["rank", "component", *self._points, "importance"]] + [
+            [str(rank), name, *point, value]
+            for rank, name, row in zip(self._ranks, self, self._rows(), strict=True)
+            for point, value in zip(points, row, strict=True)
+        ]
+
+    def to_pandas(self) -> DataFrame:
+        """The table in pandas.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each component, largest first, and a column for each time.
+        """
+        pandas = extra("pandas", "pandas")
+        index = pandas.Index(list(self), name="component")
+        return pandas.DataFrame(self._rows(), index=index, columns=self._heads())
+
+
+def _filled(values: Any) -> Any:
+    """A plain array, with nan for what is masked."""
+    return np.asarray(np.ma.filled(values, np.nan))
+
+
+def _number(value: float) -> str:
+    return shown(value).removesuffix(".0")

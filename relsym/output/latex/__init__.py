@@ -1,0 +1,1 @@
+"""Formulas and step-by-step derivations in LaTeX."""

@@ -1,0 +1,405 @@
+"""Step-by-step derivations.
+
+Nothing is retyped for display. Each definition is the node's own rule run on named functions, each
+integral is the same rule run on the parts' formulas, and each result is what the model returns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from typing import Literal, cast
+
+import sympy as sp
+from sympy import Expr
+from sympy.core.function import AppliedUndef
+
+from relsym.core.arguments import Names, Reducible, Relation, Value, one_of
+from relsym.core.node import Node
+from relsym.core.parameters import parameter, t
+from relsym.equivalence.factor_formulas import formula_or_number
+from relsym.equivalence.factors import RHO, reduced
+from relsym.errors import InputError, LimitError
+from relsym.lifetime import closed_forms, conditions, exact, formulas, moments, sizes
+from relsym.lifetime.base import Lifetime, lifetime
+from relsym.lifetime.inspection import describe, has_atoms, sf_rule, summation_index
+from relsym.lifetime.results import nodes
+from relsym.output.escaping import in_text
+from relsym.output.latex import equations, line_breaking, markov_derivation, names
+from relsym.output.latex.equations import Abbreviations, Display
+from relsym.output.latex.line_breaking import ARTICLE_WIDTH
+from relsym.output.latex.notation import Notation, is_polynomial
+from relsym.output.latex.printer import Printer
+from relsym.output.latex.quantities import QUANTITIES, PlantQuantity, Quantity, plant_quantity
+from relsym.pickles import Tagged
+from relsym.repair.plant import Plant
+from relsym.repair.repairable import FactorTarget
+from relsym.stress_strength import interference
+from relsym.stress_strength.interference import StressStrength, loads
+from relsym.symbolic.integration.engine import ClosedForm
+from relsym.symbolic.work_limits import tree_size
+
+# The nodes in a formula that is still worth showing, all chosen by eye.
+_LONGEST_DEFINITION, _LONGEST_STANDBY, _LONGEST_INTEGRAL, _LONGEST_RESULT = 6000, 1500, 500, 300
+_PIECEWISE_WEIGHT = 5
+"""How much more room a formula takes when it is set in cases."""
+
+_MOST_STEPS, _MOST_LABELS, _MOST_INTEGRALS = 40, 8, 14
+"""The parts that get a step each, the like parts that one step lists, and the integrals shown."""
+
+AS_THE_FIRST = " (like parts are written as the first of them)"
+
+
+@dataclass(frozen=True)
+class Step(Tagged, tag="derivation_step"):
+    sentence: tuple[str, ...]
+    """Plain words and mathematics by turns. A user's names occur only in the mathematics."""
+    display: Display | None = None
+
+    def words(self) -> str:
+        return "".join(f"${part}$" if i % 2 else part for i, part in enumerate(self.sentence))
+
+
+class Derivation(Tagged, tag="derivation"):
+    """The steps to a result, which is in ``result``. It displays itself in a notebook."""
+
+    def __init__(self, steps: list[Step], result: Expr | None) -> None:
+        self._steps, self.result = steps, result
+
+    def to_latex(self, width: float = ARTICLE_WIDTH, *, abbreviate: bool = False) -> str:
+        """The derivation as LaTeX.
+
+        Parameters
+        ----------
+        width : float, default 345
+            The most width of a line, in points of 10-point type.
+        abbreviate : bool, default False
+            In each display, name the sums that are repeated.
+
+        Returns
+        -------
+        str
+            Paragraphs and ``align*`` displays, which need ``amsmath``.
+        """
+        own = (step.display for step in self._steps if step.display)
+        blocks, names = [], Abbreviations(own) if abbreviate else None
+        for step in self._steps:
+            blocks.append(step.words())
+            if step.display:
+                display = replace(step.display, where=[*step.display.where])
+                if names is not None:
+                    display.abbreviate(names)
+                blocks[-1] += f"\n{line_breaking.aligned(display.lines(width), 'align*')}"
+        return "{\\allowdisplaybreaks\\raggedright\n" + "\n\n".join(blocks) + "\n\\par}"
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(
+            step.words()
+            + (f"\n\n$${line_breaking.aligned(step.display.lines(480))}$$" if step.display else "")
+            for step in self._steps
+        )
+
+    def __repr__(self) -> str:
+        return f"<Derivation in {len(self._steps)} steps of {self.result}>"
+
+
+def derivation(
+    model: Lifetime | StressStrength | Plant,
+    quantity: Quantity | PlantQuantity | Literal["sref", "mref", "aref"] = "reliability",
+    *,
+    better: Lifetime | Plant | None = None,
+    reduce: Names = None,
+    level: Value | None = None,
+    of: Reducible | FactorTarget = "rate",
+    cycles: Value = 1,
+    t: Value = sp.oo,
+) -> Derivation:
+    """How a result follows from the definitions.
+
+    Parameters
+    ----------
+    model : Lifetime, StressStrength, Repairable or MarkovChain
+        What the result is about.
+    quantity : str, default "reliability"
+        A formula of the lifetime, as in ``latex``, or "sref" or "mref". A ``StressStrength`` has
+        only a reliability. The last two have the names of their formulas, by default
+        "availability", and "aref".
+    better : Lifetime, Repairable or MarkovChain, optional
+        For a factor, the design to match.
+    reduce : str or list of str, optional
+        For a factor, the names of the parts that take it; by default, the whole.
+    level : number or expression, optional
+        For "sref", the reliability.
+    of : {"rate", "hazard", "time"}, default "rate"
+        For a factor, what it multiplies. For "aref" it is "failure", the default, or "repair".
+    cycles : int or expression, default 1
+        For a ``StressStrength``, the number of strengths.
+    t : number or expression, default infinity
+        For an availability or its factor, the time.
+
+    Returns
+    -------
+    Derivation
+        It has ``result`` and ``to_latex()``, and displays itself in a notebook.
+
+    Examples
+    --------
+    >>> rs.derivation(rs.Exponential(rate=2).improve(rs.Cold()), "mttf")
+    <Derivation in 3 steps of 1>
+    """
+    if isinstance(model, Plant):
+        time, options = formulas.read_time(t), (better, reduce, "failure" if of == "rate" else of)
+        if quantity == "aref":
+            said, result = markov_derivation.factor_steps(model, time, *options)
+        else:
+            said, result = markov_derivation.plant_steps(model, plant_quantity(quantity), time)
+        plants = [x for x in (model, better) if isinstance(x, Plant)]
+        provided = condition_steps(more=[r for x in plants for r in x.conditions()])
+        return Derivation([Step(*own) for own in said] + provided, result)
+    if t != sp.oo:
+        raise InputError("t= is only for a Repairable or a MarkovChain")
+    if isinstance(model, StressStrength):
+        one_of(quantity, "quantity", ["reliability"])
+        return _stress(model, parameter(cycles, "cycles"))
+    lifetime(model, "model")
+    if one_of(quantity, "quantity", [*QUANTITIES, "sref", "mref"]) not in QUANTITIES:
+        return _factor(
+            model, lifetime(better, "better"), quantity, reduce, level, cast(Reducible, of)
+        )
+    steps = [Step(*own) for own in markov_derivation.lifetime_steps(model, quantity == "mttf")]
+    steps += reliability_steps(Notation(model), model, "The system", "R")
+    result, solutions = worked(model, quantity)
+    if solutions and sizes.is_sized(model) and quantity != "reliability":
+        words = (
+            "By the binomial theorem the reliability is a sum of powers, each with its integral."
+        )
+        steps.append(Step((words,)))
+    steps += integration_steps(solutions)
+    if quantity != "reliability":
+        steps.append(final_step(quantity, result, "R", whole=True))
+    elif solutions:
+        steps.append(Step(("Hence",), Display(Printer(), [("R(t)", [result])])))
+    more = conditions.derived_conditions(model, closed_forms.unguarded(result)[0], solutions)
+    return Derivation(steps + condition_steps(model, more=more), result)
+
+
+def integration_steps(solutions: list[ClosedForm]) -> list[Step]:
+    """The changes of variable and the base integrals, once for each kind of term."""
+    steps: list[Step] = []
+    for step in (step for solution in solutions for step in solution.steps()):
+        printer = Printer()
+        if step.change:
+            new, old = map(printer.inline, step.change)
+            sentence: tuple[str, ...] = ("With ", f"{new} = {old}", ",")
+        else:
+            sentence = (in_text(f"By {step.title}{step.source and f' ({step.source})'},"),)
+        if tree_size(step.before) + tree_size(step.after) <= _LONGEST_INTEGRAL:
+            display = Display(printer, [(printer.tex(step.before), [step.after])])
+            steps.append(Step(sentence, display))
+    if len(steps) > _MOST_INTEGRALS:
+        steps[_MOST_INTEGRALS:] = [Step(("The other terms go likewise.",))]
+    if any(solution.continued for solution in solutions):
+        words = "Where one of these diverges its analytic continuation is meant; their sum is right"
+        steps.append(Step((f"{words} wherever the whole integral converges.",)))
+    return steps
+
+
+def worked(model: Lifetime, quantity: str) -> tuple[Expr, list[ClosedForm]]:
+    """A result, and the integrals behind it: also those that a unit's own formula stands for."""
+    with closed_forms.working() as solutions:
+        result = getattr(model, quantity)()
+        for k in {"mttf": [1], "variance": [1, 2]}.get(quantity, ()) if not solutions else ():
+            formulas.integrate_units(model, k)
+    return result, solutions if not result.has(sp.Integral) or quantity != "reliability" else []
+
+
+def _short(x: Node, letter: str, longest: int) -> list[Expr]:
+    """The closed form, if there is one of readable length."""
+    summed = sizes.is_sized(x) or any(summation_index(y) is not None for y in (x, *x.parts))
+    if exact.short_exact_sf(x) is None and not summed:
+        return []
+    result = (formulas.reliability if letter == "R" else formulas.density)(x, t)
+    weight = _PIECEWISE_WEIGHT if result.has(sp.Piecewise) else 1
+    return [result] if tree_size(result) * weight <= longest else []
+
+
+def reliability_steps(notation: Notation, model: Node, subject: str, head: str) -> list[Step]:
+    """From the parts up to the reliability of the model, which is written ``head(t)``."""
+    with exact.deriving():
+        last = _node_step(notation, model, (subject,), {"R": head})
+        steps, repeated = [], False
+        for alike, letters in notation.order(model):
+            group = [part for part in alike if notation.is_news(part, letters)]
+            repeated |= group != alike
+            if not group:
+                continue
+            labels = [notation.label(part) for part in group]
+            who = ["Part " if len(group) == 1 else "Each of "]
+            for i, label in enumerate(labels[:_MOST_LABELS], 1):
+                who += [
+                    label,
+                    "" if i == len(labels) else " and " if i == len(labels) - 1 else ", ",
+                ]
+            who[-1] += (
+                f"and {len(labels) - _MOST_LABELS} more" if len(labels) > _MOST_LABELS else ""
+            )
+            heads = {letter: f"{letter}_{{{labels[0]}}}" for letter in sorted(letters)}
+            steps.append(_node_step(notation, group[0], tuple(who), heads))
+    if len(steps) > _MOST_STEPS:
+        steps[_MOST_STEPS:] = [Step((f"The other {len(steps) - _MOST_STEPS} parts go likewise.",))]
+    if repeated:
+        steps.insert(0, Step(("Parts that are not listed are as before.",)))
+    return [*steps, last]
+
+
+def clause(x: Node, value: Callable[[Expr], str]) -> list[str]:
+    """What a node is, as words and mathematics by turns."""
+    words, own = [""], describe(x).clause
+    for piece in (own,) if isinstance(own, str) else own:
+        if isinstance(piece, str):
+            words[-1] += in_text(piece)
+        else:
+            words += [value(piece), ""]
+    return words
+
+
+def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> Step:
+    description = describe(x)
+    words = clause(x, notation.value)
+    sentence = [*who[:-1], f"{who[-1]} {words[0]}", *words[1:]]
+    sentence[-1] += AS_THE_FIRST * is_polynomial(x)
+    given = [(names.name_tex(s), notation.value(v)) for s, v in description.letters.items()]
+    for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
+        sentence[-1] += ", " if i else " with "
+        taken = letter in notation.symbols
+        sentence += [value, " in place of ", letter, ""] if taken else [f"{letter} = {value}", ""]
+    display = Display(notation.printer)
+    if description.given and description.given[0] not in heads:
+        letter, formula = description.given
+        display.rows.append((f"{letter}{next(iter(heads.values()))[1:]}(t)", [formula]))
+    for letter, head in heads.items():
+        try:
+            definition = notation.definition(x, letter)
+        except LimitError:
+            definition = None
+        if definition is None or tree_size(definition) > _LONGEST_DEFINITION:
+            continue
+        sides = [definition]
+        if (
+            description.integrates
+            and letter == "R"
+            and (closed := _short(x, "R", _LONGEST_STANDBY))
+        ):
+            setup = sf_rule(x, t, moments.SET_UP)
+            if tree_size(setup) <= _LONGEST_INTEGRAL and not setup.has(sp.Piecewise):
+                sides.append(setup)
+            sides += closed
+        elif definition.has(AppliedUndef):
+            sides += _short(x, letter, _LONGEST_RESULT)
+        display.rows.append((f"{head}(t)", list(dict.fromkeys(sides))))
+    sentence[-1] += ":" if display.rows else "."
+    return Step(tuple(sentence), display if display.rows else None)
+
+
+def final_step(
+    quantity: str, result: Expr | None, head: str, left: str | None = None, whole: bool = False
+) -> Step:
+    """From the reliability ``head(t)`` to another result, which if long needs ``whole``."""
+    sf, pdf = sp.Function("R"), sp.Function("f")
+
+    def area(k: int, low: Expr = sp.S.Zero) -> Expr:
+        return nodes.integral(
+            lambda x: k * x ** (k - 1) * sf(x), low, sp.oo, "t" if low == 0 else "x"
+        )
+
+    words, definition = {
+        "unreliability": ("The unreliability is its complement", 1 - sf(t)),
+        "density": ("The density is minus its slope", -sp.Derivative(sf(t), t)),
+        "hazard": ("The hazard is the density over the reliability", pdf(t) / sf(t)),
+        "mean_residual_life": (
+            "The mean residual life is its tail over its value",
+            area(1, t) / sf(t),
+        ),
+        "mttf": ("The mean time to failure is the area under it", area(1)),
+        "variance": ("The variance follows from its first two moments", area(2) - area(1) ** 2),
+    }[quantity]
+    sides = [definition]
+    if result is not None and not result.has(sp.Integral):
+        if whole or tree_size(result) <= _LONGEST_RESULT:
+            sides.append(result)
+        else:
+            words += " (its closed form is too long to show)"
+    row = left or names.name_tex(QUANTITIES[quantity]), sides
+    return Step((f"{words}:",), Display(Printer({sf: head}), [row], approximately=True))
+
+
+def condition_steps(*models: interference.Load, more: Iterable[Relation] = ()) -> list[Step]:
+    found = list(dict.fromkeys(chain(*map(conditions.range_conditions, models), more)))
+    return [Step(("These formulas hold",), Display(Printer(), conditions=found))] if found else []
+
+
+def _stress(model: StressStrength, cycles: Expr) -> Derivation:
+    stress, strength = loads(model)
+    notation = Notation(stress, strength)
+    steps = reliability_steps(notation, stress, "The stress", "R_X")
+    steps += reliability_steps(notation, strength, "The strength", "R_Y")
+    with closed_forms.working() as solutions:
+        pdf, sf, result = sp.Function("f"), sp.Function("R"), model.reliability(cycles)
+    steps += integration_steps(solutions)
+    sides = []
+    if interference.is_on_line(stress):
+        x = sp.Dummy("x", real=True)
+        sides = [sp.Integral(pdf(x) * sf(x) ** cycles, (x, -sp.oo, sp.oo))]
+    elif not has_atoms(stress):
+        # Mass at a single stress is no part of the density, so this would not be the result.
+        written = partial(formulas.density, stress), partial(formulas.reliability, strength)
+        sides = [
+            nodes.integral(lambda x: f(x) * r(x) ** cycles, sp.S.Zero, sp.oo)  # noqa: B023
+            for f, r in ((pdf, sf), written)
+        ]
+    if result not in sides:
+        sides.append(result)
+    display = Display(Printer({pdf: "f_X", sf: "R_Y"}), [("R", sides)], approximately=True)
+    words = "The stress must stay under the strength" + " in every cycle" * (cycles != 1)
+    steps.append(Step((f"{words}:",), display))
+    return Derivation(steps + condition_steps(stress, strength), result)
+
+
+def _factor(
+    system: Lifetime,
+    better: Lifetime,
+    quantity: str,
+    reduce: Names,
+    level: Value | None,
+    of: Reducible,
+) -> Derivation:
+    model = reduced(system, reduce, of)
+    steps, notation = [], Notation(model, better)
+    for x, subject, mark in (
+        (model, "The reduced system", r"\rho"),
+        (better, "The better system", "B"),
+    ):
+        steps += reliability_steps(notation, x, subject, f"R_{{{mark}}}")
+        if quantity == "mref":
+            mean, solutions = worked(x, "mttf")
+            steps += integration_steps(solutions)
+            steps.append(final_step("mttf", mean, f"R_{{{mark}}}", f"\\mathrm{{MTTF}}_{{{mark}}}"))
+    if quantity == "mref":
+        level, equation = None, r"\mathrm{MTTF}_{\rho} = \mathrm{MTTF}_{B}"
+    elif level is None:
+        raise InputError('the derivation of "sref" needs level=')
+    else:
+        equation = rf"R_{{\rho}}(t) = R_{{B}}(t) = {Printer().inline(parameter(level, 'level'))}"
+    result, closed = formula_or_number(system, better, level, reduce, of)
+    display = Display(
+        Printer(),
+        [(Printer().tex(RHO), [result])],
+        conditions=equations.proviso(result, Printer().tex(RHO)),
+        approximately=not result.is_Float,
+    )
+    steps.append(
+        Step(("Solving ", equation, " gives" if closed else " numerically gives"), display)
+    )
+    return Derivation(steps + condition_steps(system, better), result)

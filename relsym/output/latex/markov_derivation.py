@@ -1,0 +1,248 @@
+"""The steps of a derivation that rest on a Markov chain: its equations, and their solution."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.core.node import Node
+from relsym.core.parameters import t
+from relsym.equivalence.availability import aref, aref_formula, reduced
+from relsym.equivalence.factor_formulas import FACTOR_FIGURES
+from relsym.equivalence.factors import RHO
+from relsym.errors import InputError, LimitError, NoClosedForm
+from relsym.lifetime import formulas
+from relsym.lifetime.exact import deriving
+from relsym.lifetime.inspection import has_copies, is_structure, sf_rule
+from relsym.markov.chain import Chain
+from relsym.markov.solution import solution
+from relsym.output.escaping import in_math
+from relsym.output.latex.equations import Display, proviso
+from relsym.output.latex.notation import Notation
+from relsym.output.latex.printer import Printer
+from relsym.repair.components import is_alternating, is_indicator
+from relsym.repair.markov_lifetimes import chains_in
+from relsym.repair.plant import Plant, availability_model_of
+from relsym.repair.process import measure_formula
+from relsym.symbolic.work_limits import tree_size
+
+Said: TypeAlias = tuple[tuple[str, ...], Display | None]
+"""Words and mathematics by turns, and the display that follows."""
+
+_MOST_STATES, _MOST_MODULES, _LONGEST = 16, 8, 1500
+"""The states that get an equation each, the parts that get a step, and the nodes of a solution."""
+
+
+def _indexed(printer: Printer, letter: str, chain: Chain) -> list[Expr]:
+    names = [sp.Symbol(f"{i:03}") for i in range(chain.graph.size)]
+    spelling: Any = printer.spelling
+    spelling |= {name: letter.format(i) for i, name in enumerate(names)}
+    return names
+
+
+def _sum(terms: list[tuple[Expr, Expr]]) -> Expr:
+    return sp.Add(*[sp.Mul(rate, name) for rate, name in terms])
+
+
+def _states(chain: Chain, subject: tuple[str, ...]) -> tuple[str, ...]:
+    words = [*subject[:-1], f"{subject[-1]} has {chain.graph.size:,} states"]
+    if chain.graph.size > _MOST_STATES:
+        return (*words[:-1], f"{words[-1]}, whose equations are too many to show.")
+    for i, up in enumerate(chain.up):
+        head = f"{'; state' if i else '. State'} {i} ({'up' if up else 'down'}): "
+        for j, line in enumerate(chain.label(i)):
+            words[-1] += ", " if j else head
+            words += [in_math(line), ""]
+    return (*words[:-1], f"{words[-1]}.")
+
+
+def _flows(chain: Chain, i: int, names: list[Expr]) -> tuple[Expr, Expr]:
+    """Into a state, and out of it."""
+    inward = _sum([(rate, names[a]) for a, b, rate in chain.edges if b == i])
+    return inward, _sum([(sp.Add(*[rate for a, _, rate in chain.edges if a == i]), names[i])])
+
+
+def _in_time(chain: Chain) -> Said:
+    printer = Printer()
+    names = _indexed(printer, "P_{{{}}}", chain)
+    flows = (_flows(chain, i, names) for i in range(len(names)))
+    rows = [(f"P_{{{i}}}'", [inward - outward]) for i, (inward, outward) in enumerate(flows)]
+    start = ", ".join(f"P_{{{i}}}(0) = {printer.inline(p)}" for i, p in chain.start.items())
+    return ("From ", start, ", the chances of the states follow"), Display(printer, rows)
+
+
+def _balance(chain: Chain) -> Iterator[Said]:
+    printer = Printer()
+    names = _indexed(printer, "\\pi_{{{}}}", chain)
+    flows = (_flows(chain, i, names) for i in range(len(names)))
+    rows = [
+        (printer.tex(outward), [inward]) for inward, outward in flows if (inward, outward) != (0, 0)
+    ]
+    words = "In the long run the flow out of each state balances the flow into it:"
+    yield (words,), Display(printer, [*rows, ("1", [sp.Add(*names)])])
+    with suppress(LimitError), deriving():
+        chances = solution(chain).probabilities()
+        if chances and tree_size(sp.Tuple(*chances)) <= _LONGEST:
+            rows = [(printer.tex(name), [p]) for name, p in zip(names, chances, strict=True)]
+            several = chain.graph.classes.max() > 0
+            words = "The solution that follows from the start is" if several else "The solution is"
+            yield (words,), Display(printer, rows)
+
+
+def _means(chain: Chain) -> Said:
+    printer = Printer()
+    names = _indexed(printer, "m_{{{}}}", chain)
+    rows = []
+    for i in range(len(names) - 1):
+        onward = _sum([(rate, names[b]) for a, b, rate in chain.edges if a == i and chain.up[b]])
+        rows.append((printer.tex(_flows(chain, i, names)[1]), [1 + onward]))
+    return ("The mean times from the states until it is down satisfy",), Display(printer, rows)
+
+
+def lifetime_steps(model: Node, mean: bool) -> Iterator[Said]:
+    """The equations of each chain by which a lifetime answers."""
+    found = list(dict.fromkeys(chains_in(model)))
+    for n, chain in enumerate(found[:_MOST_MODULES], 1):
+        who = f"Markov chain {n} of the model" if found[1:] else "The Markov chain of the model"
+        yield _states(chain, (who,)), None
+        if chain.graph.size <= _MOST_STATES:
+            yield _in_time(chain)
+            if mean and len(found) == 1 and not chain.has_atoms:
+                yield _means(chain)
+
+
+class _SubsystemNames:
+    """Names the availability of each independent part of a plant."""
+
+    def __init__(self, model: Node) -> None:
+        self._notation = Notation(model)
+        self.printer, self.label = self._notation.printer, self._notation.label
+        self.found: dict[Node, None] = {}
+        self.integral: Callable[..., Expr] = self._notation.integral
+
+    def sf(self, x: Node, time: Expr) -> Expr:
+        if is_structure(x) or has_copies(x):
+            return sf_rule(x, time, self)
+        self.found[x] = None
+        function = self._notation.function("A", x)
+        if time != sp.oo:
+            return function(time)
+        spelling: Any = self.printer.spelling
+        spelling[name := sp.Symbol(function.__name__)] = spelling[function]
+        return name
+
+    pdf = sf
+
+
+def _module_steps(x: Node, who: tuple[str, ...], left: str, time: Expr) -> Iterator[Said]:
+    value, by_means = measure_formula(x, "availability", time), time == sp.oo and is_alternating(x)
+    sides = [value] if tree_size(value) <= _LONGEST else []
+    if not is_indicator(x):
+        words = " is not repaired, so its availability is its reliability"
+    elif by_means:
+        words = " is up and in repair by turns, so that only the two means matter"
+        up, down = (sp.Symbol(f"\\mathrm{{{name}}}") for name in ("MTTF", "MTTR"))
+        printer = Printer({up: up.name, down: down.name})
+        means = [
+            (s.name, [formulas.moment(part, 1)])
+            for s, part in zip((up, down), x.parts, strict=True)
+        ]
+        yield (
+            (*who[:-1], f"{who[-1]}{words}:"),
+            Display(printer, [*means, (left, [up / (up + down), *sides])]),
+        )
+        return
+    else:
+        (chain,) = chains_in(x)
+        yield _states(chain, who), None
+        if chain.graph.size <= _MOST_STATES:
+            yield from _balance(chain) if time == sp.oo else [_in_time(chain)]
+        who, words = ("",), "The sum over the states that are up is its availability"
+    sentence = (*who[:-1], f"{who[-1]}{words}{':' if sides else ', which is too long to show.'}")
+    yield sentence, Display(Printer(), [(left, sides)]) if sides else None
+
+
+def availability_steps(model: Node, subject: str, head: str, time: Expr) -> Iterator[Said]:
+    """From the chains of its independent parts up to the availability, written ``head``."""
+    time = time if time == sp.oo else t
+    at = "" if time == sp.oo else "(t)"
+    if not (is_structure(model) or has_copies(model)):
+        yield from _module_steps(model, (subject,), head + at, time)
+        return
+    modules = _SubsystemNames(model)
+    with deriving():
+        folded = modules.sf(model, time)
+    for x in list(modules.found)[:_MOST_MODULES]:
+        label = modules.label(x)
+        yield from _module_steps(x, ("Part ", label, ""), f"A_{{{label}}}{at}", time)
+    if len(modules.found) > _MOST_MODULES:
+        yield (f"The other {len(modules.found) - _MOST_MODULES} parts go likewise.",), None
+    words = f"{subject} has independent parts, so its structure combines their availabilities"
+    if tree_size(folded) <= _LONGEST:
+        yield (f"{words}:",), Display(modules.printer, [(head + at, [folded])])
+    else:
+        yield (f"{words}.",), None
+
+
+PLANT_QUANTITIES = {
+    "availability": ("A", "Hence"),
+    "unavailability": ("U", "The unavailability is its complement:"),
+    "failure_frequency": ("\\nu", "The failure frequency is the flow from up to down:"),
+    "mean_up_time": (
+        "\\mathrm{MUT}",
+        "Over the flow from up to down, that gives the mean up time:",
+    ),
+    "mean_down_time": (
+        "\\mathrm{MDT}",
+        "Over the flow from up to down, its complement gives the mean down time:",
+    ),
+}
+
+
+def plant_formula(plant: Plant, quantity: str, time: Expr) -> tuple[str, Expr]:
+    """Its left-hand side, and itself."""
+    left = PLANT_QUANTITIES[quantity][0]
+    if time == sp.oo:
+        return left, getattr(plant, quantity)()
+    if not quantity.endswith("availability"):
+        raise InputError(f"{quantity} is of the long run, so it takes no t")
+    return f"{left}({Printer().inline(time)})", getattr(plant, quantity)(time)
+
+
+def plant_steps(plant: Plant, quantity: str, time: Expr) -> tuple[list[Said], Expr]:
+    left, result = plant_formula(plant, quantity, time)
+    model = availability_model_of(plant)
+    steps = list(availability_steps(model, "The system", "A", time))
+    shown = steps[-1][1]
+    if shown is None or shown.rows[-1][1][-1] != result:
+        display = Display(Printer(), [(left, [result])], approximately=True)
+        steps.append(((PLANT_QUANTITIES[quantity][1],), display))
+    return steps, result
+
+
+def factor_steps(
+    plant: Any, time: Expr, better: Any, reduce: Any, of: Any
+) -> tuple[list[Said], Expr]:
+    try:
+        result, how = aref_formula(plant, better, reduce, of, time), " gives"
+    except NoClosedForm:
+        if plant.free_symbols or better.free_symbols or time.free_symbols:
+            raise
+        number = aref(plant, better, reduce, of, float(time), strict=True)
+        result, how = sp.Float(number, FACTOR_FIGURES), " numerically gives"
+    steps = [
+        *availability_steps(reduced(plant, reduce, of), "The reduced system", "A_{\\rho}", time),
+        *availability_steps(availability_model_of(better), "The better system", "A_{B}", time),
+    ]
+    at = "" if time == sp.oo else f"({Printer().inline(time)})"
+    display = Display(
+        Printer(),
+        [(Printer().tex(RHO), [result])],
+        conditions=proviso(result, Printer().tex(RHO)),
+        approximately=not result.is_Float,
+    )
+    return [*steps, (("Solving ", f"A_{{\\rho}}{at} = A_{{B}}{at}", how), display)], result

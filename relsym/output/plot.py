@@ -1,0 +1,308 @@
+"""Plots. Each draws on the Matplotlib axes ``ax``, or on new ones, and returns them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+
+from relsym.core.arguments import Names, Numbers, Params, Reducible, one_of, sequence
+from relsym.equivalence.factors import sref
+from relsym.errors import InputError, InputTypeError
+from relsym.lifetime.base import Lifetime, lifetime
+from relsym.numeric.inputs import read, shown
+from relsym.output import block_diagram, state_diagram
+from relsym.output.escaping import in_plot
+from relsym.output.tables import extra
+from relsym.repair.plant import Plant
+from relsym.stress_strength import interference
+from relsym.stress_strength.interference import StressStrength, loads
+from relsym.systems.improvements import Reduction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any  # Matplotlib is optional, and slow to import
+
+__all__ = ["curves", "diagram", "equivalence", "factors", "stress_strength"]
+
+Designs: TypeAlias = Lifetime | Iterable[Lifetime] | Mapping[str, Lifetime]
+
+# Colours that colour-blind readers can tell apart (Okabe and Ito), and dashes that survive print.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_DASHES = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
+_LABELS = {
+    "reliability": "Reliability $R(t)$",
+    "density": "Density $f(t)$",
+    "hazard": "Hazard $h(t)$",
+}
+
+_POINTS, _DENSITY_POINTS = 400, 600
+"""The points on a curve, enough to look smooth."""
+
+_LEFT_AT_THE_END = 0.01
+"""The share of the failures that lie past the right edge of a plot."""
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        ax = extra("matplotlib.pyplot", "plot").subplots(figsize=(5.6, 3.5), layout="constrained")[
+            1
+        ]
+    if not hasattr(ax, "plot"):
+        raise InputTypeError(f"ax must be Matplotlib axes, not {shown(ax)}")
+    return ax
+
+
+def _finish(ax: Axes, x: str, y: str, right: float, top: float | None = None) -> Axes:
+    ax.set(xlabel=x, ylabel=y, xlim=(0, right), ylim=(0, top))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
+    """Each design with the style of its line."""
+    if isinstance(designs, Lifetime):
+        designs = {"improved": designs}
+    elif not isinstance(designs, Mapping):
+        designs = {f"design {i}": x for i, x in enumerate(sequence(designs, what), 1)}
+    return [
+        (
+            {"label": str(label), "color": colour, "linestyle": dash},
+            lifetime(x, f"each of {what}"),
+        )
+        for (label, x), colour, dash in zip(designs.items(), cycle(_COLOURS), cycle(_DASHES))
+    ]
+
+
+def _line(ax: Axes, x: Any, y: Any, style: dict[str, Any]) -> None:
+    style = style | {"label": in_plot(style["label"], ax)}
+    ax.plot(x, y, **style)
+
+
+def _horizon(models: list[Lifetime], params: Params) -> float:
+    """A time by which nearly all that will fail have failed."""
+    limits = [x.sf(np.inf, params=params) for x in models]
+    if any(map(np.ndim, limits)):
+        raise InputError("params must give one value for each symbol in a plot, not an array")
+    ends = [
+        x.isf(left + (x.sf(0, params=params) - left) * _LEFT_AT_THE_END, params=params)
+        for x, left in zip(models, limits, strict=True)
+    ]
+    return max((float(end) for end in ends if 0 < end < np.inf), default=1.0)
+
+
+def _ceiling(curves: list[Any]) -> float | None:
+    """A top for the axis that a singular start does not push out of sight."""
+    values = np.concatenate([curve[len(curve) // 50 :] for curve in curves])
+    finite = values[np.isfinite(values)]
+    return 1.1 * float(finite.max()) if finite.any() else None
+
+
+def curves(
+    system: Lifetime,
+    designs: Designs = (),
+    *,
+    quantity: Literal["reliability", "density", "hazard"] = "reliability",
+    t: Numbers | None = None,
+    params: Params = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a function of time for a system and its designs.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    designs : Lifetime, list or dict, optional
+        Its improved designs; a dict gives them labels.
+    quantity : {"reliability", "density", "hazard"}, default "reliability"
+        The function.
+    t : array, optional
+        The times; by default, from 0 until nearly all have failed.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    one_of(quantity, "quantity", _LABELS)
+    lines = [
+        ({"label": "original", "color": "black"}, lifetime(system, "system")),
+        *_designs(designs, "designs"),
+    ]
+    times = (
+        np.linspace(0, _horizon([x for _, x in lines], params), _POINTS)
+        if t is None
+        else read(t, "t").astype(float)
+    )
+    method = {"reliability": "sf", "density": "pdf", "hazard": "hf"}[quantity]
+    values = [getattr(x, method)(times, params=params) for _, x in lines]
+    ax = _axes(ax)
+    for (style, _), curve in zip(lines, values, strict=True):
+        _line(ax, times, curve, style)
+    top = 1.02 if quantity == "reliability" else _ceiling(values)
+    return _finish(ax, "Time $t$", _LABELS[quantity], times.max(), top)
+
+
+def factors(
+    system: Lifetime,
+    designs: Designs,
+    *,
+    reduce: Names = None,
+    of: Reducible = "rate",
+    params: Params = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the survival factor of each design against the level. A curve ends where there is none.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    designs : Lifetime, list or dict
+        Its improved designs; a dict gives them labels.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    levels = np.linspace(0.01, 0.99, 99)
+    lines = [
+        (style, sref(system, x, reduce=reduce, level=levels, of=of, params=params))
+        for style, x in _designs(designs, "designs")
+    ]
+    ax = _axes(ax)
+    for style, curve in lines:
+        _line(ax, levels, curve, style)
+    return _finish(ax, r"Reliability level $\gamma$", r"Equivalence factor $\rho$", 1, 1)
+
+
+def equivalence(
+    system: Lifetime,
+    better: Lifetime,
+    *,
+    level: float,
+    reduce: Names = None,
+    of: Reducible = "rate",
+    params: Params = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a better system and its equivalent reduction, which cross at the level.
+
+    Parameters
+    ----------
+    system : Lifetime
+        The system as it is.
+    better : Lifetime
+        The design that it is to match.
+    level : float
+        The reliability, strictly between 0 and 1.
+    reduce : str or list of str, optional
+        The names of the parts that take the factor; by default, the whole.
+    of : {"rate", "hazard", "time"}, default "rate"
+        What the factor multiplies, as in ``Reduction``.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if np.ndim(level):
+        raise InputError(f"level must be one number in a plot, not {shown(level)}")
+    factor = sref(system, better, reduce=reduce, level=level, of=of, strict=True, params=params)
+    time = float(better.isf(level, params=params))
+    twin = system.improve(Reduction(factor, of), on=reduce)
+    end = max(min(_horizon([better], params), 4 * time), 1.2 * time)
+    designs = {"improved": better, f"reduced by ρ = {factor:.4g}": twin}
+    ax = curves(system, designs, t=np.linspace(0, end, _POINTS), params=params, ax=ax)
+    ax.plot([0, time, time], [level, level, 0], color="grey", linewidth=0.8)
+    ax.plot([time], [level], "o", color="black", markersize=4)
+    ax.annotate(
+        f"$R({time:.4g}) = {float(level):g}$", (time, level), (7, 5), textcoords="offset points"
+    )
+    return ax
+
+
+def stress_strength(
+    model: StressStrength, *, params: Params = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the densities of stress and strength, and give the reliability in the legend.
+
+    Parameters
+    ----------
+    model : StressStrength
+        The two distributions.
+    params : dict, optional
+        One number for each symbol.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(model, StressStrength):
+        raise InputTypeError(f"model must be a StressStrength, not {shown(model)}")
+    pair = loads(model)
+    ranges = [
+        interference.bulk(y, params) if interference.is_on_line(y) else (0, _horizon([y], params))
+        for y in pair
+    ]
+    x = np.linspace(np.min(ranges), np.max(ranges), _DENSITY_POINTS)
+    densities = [load.pdf(x, params=params) for load in pair]
+    ax = _axes(ax)
+    for label, density, colour, dash in zip(
+        ("stress", "strength"), densities, _COLOURS[1::-1], ("--", "-"), strict=True
+    ):
+        ax.plot(x, density, label=label, color=colour, linestyle=dash)
+    ax.fill_between(
+        x, np.minimum(densities[0], densities[1]), color="grey", alpha=0.25, linewidth=0
+    )
+    _finish(ax, "Load", "Density", x[-1], _ceiling(densities))
+    ax.set_xlim(left=x[0])
+    title = f"P(stress < strength) = {model.probability(params=params):.4g}"
+    ax.legend(frameon=False, title=in_plot(title, ax))
+    return ax
+
+
+def diagram(system: Lifetime | Plant, *, ax: Axes | None = None) -> Axes:
+    """Draw the block diagram. Spares that wait are dashed, and stand behind a switch.
+
+    A repaired system or a chain of up to 16 states gets its state diagram, in which those that are
+    down are dashed.
+
+    Parameters
+    ----------
+    system : Lifetime, Repairable or MarkovChain
+        What is drawn.
+    ax : Axes, optional
+        Where to draw; by default, on a new figure of the size of the diagram.
+
+    Returns
+    -------
+    Axes
+    """
+    if isinstance(system, Plant):
+        block = state_diagram.plant_layout(system)
+    else:
+        block = block_diagram.layout(lifetime(system, "system"))
+    block_diagram.draw(block, axes := _axes(ax), resize=ax is None)
+    return axes

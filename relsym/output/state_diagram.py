@@ -1,0 +1,121 @@
+"""Lay a Markov chain out as a state diagram: a column for each distance from the start."""
+
+import math
+
+from relsym.errors import LimitError, NoClosedForm
+from relsym.markov.chain import Chain
+from relsym.output import block_diagram
+from relsym.output.block_diagram import (
+    NOTE_SIZE,
+    Block,
+    Graphic,
+    box,
+    cut,
+    layout,
+    span,
+    value_text,
+)
+from relsym.repair.plant import Plant, small_chain
+
+MOST_STATES = 16
+"""What is still drawn. Margins were chosen by eye."""
+
+_Point = tuple[float, float]
+_ROW_GAP, _BOW, _SEGMENTS, _HEAD = 40.0, 10.0, 60, 5.5
+
+
+def _columns(chain: Chain) -> list[list[int]]:
+    found, seen = [list(chain.start)], set(chain.start)
+    while found[-1]:
+        reached = (j for i in found[-1] for j in chain.graph.successors[i] if j not in seen)
+        found.append(list(dict.fromkeys(reached)))
+        seen.update(found[-1])
+    rest = [i for i in range(chain.graph.size) if i not in seen]
+    return [column for column in (*found, rest) if column]
+
+
+def _curve(a: _Point, b: _Point, bow: float) -> list[_Point]:
+    """It bends to its left, so that a pair of opposite arrows stays apart."""
+    (x, y), dx, dy = a, b[0] - a[0], b[1] - a[1]
+    side = bow / math.hypot(dx, dy)
+    shares = ((s := i / _SEGMENTS, 4 * s * (1 - s) * side) for i in range(_SEGMENTS + 1))
+    return [(x + s * dx + lift * dy, y + s * dy - lift * dx) for s, lift in shares]
+
+
+def _is_inside(point: _Point, centre: _Point, own: Block) -> bool:
+    x, y = abs(point[0] - centre[0]), abs(point[1] - centre[1])
+    return x < own.width / 2 + 2 and y < own.height / 2 + 2
+
+
+def state_layout(chain: Chain) -> Block:
+    """States that are down are dashed, and a dot leads into each in which it may start."""
+    boxes = [box(str(i), list(chain.label(i)), not up) for i, up in enumerate(chain.up)]
+    texts = [cut(value_text(rate), 22) for rate in chain.rates]
+    gap = max([40.0, *(span(text, NOTE_SIZE) + 40 for text in texts)])
+    step, x = max(own.height for own in boxes) + _ROW_GAP, 0.0
+    centres: dict[int, _Point] = {}
+    for column in _columns(chain):
+        width = max(boxes[i].width for i in column)
+        for row, i in enumerate(column):
+            centres[i] = x + width / 2, (row - (len(column) - 1) / 2) * step
+        x += width + gap
+    block, taken = Block(0, 0, 0), list[_Point]()
+    for (i, j, _), text in zip(chain.edges, texts, strict=True):
+        others = [k for k in centres if k not in (i, j)]
+        for bow in (_BOW * n for n in range(1, 30)):
+            points = _curve(centres[i], centres[j], bow)
+            if not any(_is_inside(p, centres[k], boxes[k]) for p in points for k in others):
+                break
+        points = _curve(centres[i], centres[j], bow + (_BOW if bow > _BOW else 0))
+        outside = [
+            p for p in points if not any(_is_inside(p, centres[k], boxes[k]) for k in (i, j))
+        ]
+        _arrow(block, outside, text, taken)
+    for i, (x, y) in centres.items():
+        block.put(boxes[i], x - boxes[i].width / 2, y - boxes[i].height / 2)
+        if i in chain.start:
+            edge = x - boxes[i].width / 2
+            _arrow(block, [(edge - 18, y), (edge - 1, y)], "", [])
+            block.mark("dot", edge - 18, y)
+    return _cropped(block)
+
+
+def _arrow(block: Block, points: list[_Point], text: str, taken: list[_Point]) -> None:
+    """The text goes on it, as far as may be from those that are ``taken``."""
+    (x, y), (a, b) = points[-1], points[-2]
+    angle = math.atan2(b - y, a - x)
+    first, second = (
+        (x + _HEAD * math.cos(angle + d), y + _HEAD * math.sin(angle + d)) for d in (0.4, -0.4)
+    )
+    block.wire(*points)
+    block.wire(first, (x, y), second)
+    if not text:
+        return
+    places = [points[int(share * len(points))] for share in (0.5, 0.35, 0.65, 0.2)]
+    taken.append(max(places, key=lambda p: min([24.0, *(math.dist(p, q) for q in taken)])))
+    (x, y), half = taken[-1], span(text, NOTE_SIZE) / 2 + 1
+    block.shapes.append(Graphic("blank", ((x - half, y - 5), (x + half, y + 5))))
+    block.mark("note", x, y, text)
+
+
+def _cropped(block: Block) -> Block:
+    def ends(shape: Graphic) -> list[_Point]:
+        half = span(shape.text, NOTE_SIZE) / 2
+        return [(x + way * half, y) for x, y in shape.points for way in (-1, 1)]
+
+    xs, ys = zip(*[point for shape in block.shapes for point in ends(shape)], strict=True)
+    found = Block(max(xs) - min(xs) + 16, max(ys) - min(ys) + 20, 0)
+    found.put(block, 8 - min(xs), 10 - min(ys))
+    return found
+
+
+def plant_layout(plant: Plant) -> Block:
+    """Its state diagram if that is small; or else its block diagram, or one box."""
+    try:
+        return state_layout(small_chain(plant, MOST_STATES))
+    except (LimitError, NoClosedForm):
+        return layout(plant.first_failure())
+
+
+def svg(plant: Plant) -> str:
+    return block_diagram.drawn(plant_layout(plant))

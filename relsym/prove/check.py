@@ -1,0 +1,419 @@
+"""The verdict on a claim: a proof if there is one, and else what the points show.
+
+The verdict on an inequality.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import count, product
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+from sympy.logic.boolalg import Boolean
+
+from relsym.core.arguments import Relation, Value, sequence
+from relsym.errors import InputError, InputTypeError, LimitError, NoClosedForm
+from relsym.lifetime.results import expression, nodes
+from relsym.lifetime.results.values import Source
+from relsym.numeric.inputs import exact, shown
+from relsym.numeric.precision import within
+from relsym.prove import box_bounds, degenerate_cases, inequalities, statement
+from relsym.prove.cases import Case, whole
+from relsym.prove.counterexamples.equations import Evidence
+from relsym.prove.counterexamples.inequalities import OrderEvidence
+from relsym.prove.counterexamples.points import find
+from relsym.prove.counterexamples.trials import Finding, OrderTrial, Trial, divides_by_zero
+from relsym.prove.identities import Proof, prove
+from relsym.prove.normal_form.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE, REAL
+from relsym.prove.statement import NO_POINT, UNDEFINED, Check, Statement
+from relsym.symbolic.expressions import EXPONENT_BITS, substitute
+from relsym.symbolic.work_limits import allowance
+
+_ORDER_WITNESS_TURNS, _ORDER_WITNESS_STEPS, _WITNESS_SECONDS = 8, 200_000, 2.0
+"""The searches for a point at which a proof says something, and their work. Empirical."""
+
+_CASES_STEPS = 150_000
+"""The algebra that divides a claim into the cases in which points are sought. Empirical."""
+
+
+def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
+    """Whether the first side less the second has one of these signs."""
+    complex_ = [x for x in statement.symbols if not x.is_real]
+    unordered = signs & NEGATIVE and any(
+        getattr(x, "base", x) not in statement.compared for x in complex_
+    )
+    if any(x.is_real is False for x in complex_):
+        return Check("undecided", reason="one of its symbols is not real")
+    found = None if unordered else inequalities.argument(statement, signs, inequalities.QUICK_STEPS)
+    if found and _order_has_witness(statement, [whole(statement)]):
+        return Check("proved", argument=found)
+    with allowance(_CASES_STEPS):
+        cases = prove(statement, whole(statement))
+    if not cases.open and not cases.closed:
+        return UNDEFINED if cases.undefined else NO_POINT
+    # Where the sides are equal, a weak inequality needs no points.
+    left = (cases.open if signs & NIL else cases.closed + cases.open) or cases.closed
+    evidence = OrderEvidence(statement, rtol, signs)
+    if not (found or unordered):
+        if not cases.open and signs & NIL:
+            found = "equality of the sides"
+        elif not evidence.refutes(left[0]):
+            # Bounds on the symbols suit the first, and make the algebra of the second long.
+            first, second = (
+                (box_bounds, inequalities) if statement.given else (inequalities, box_bounds)
+            )
+            found = first.argument(statement, signs) or second.argument(statement, signs)
+    if found and _order_has_witness(statement, cases.open + cases.closed):
+        return Check("proved", argument=found)
+    result = evidence.verdict(Proof(open=left, complete=cases.complete))
+    if unordered and result.verdict == "undecided":
+        return replace(result, reason="no proof was found, and only real points are tried")
+    return result
+
+
+def _order_has_witness(statement: Statement, cases: list[Case]) -> bool:
+    """Whether some point meets the given relations, and has real values on both sides."""
+
+    def search() -> bool:
+        for turn, case in product(range(_ORDER_WITNESS_TURNS), cases):
+            point = find(statement, case, turn)
+            if point is None:
+                continue
+            # A sum that is 0/0 on its diagonal is not saved by a point at which it is empty.
+            if statement.has(sp.Sum, sp.Product) and divides_by_zero(statement, point):
+                return False
+            if OrderTrial(statement, case, point, sp.S.Zero, False, REAL, None).has_values():
+                return True
+        return False
+
+    with suppress(LimitError), allowance(_ORDER_WITNESS_STEPS):
+        return bool(within(_WITNESS_SECONDS, search))
+    return False
+
+
+_FITTED = sp.Rational(1, 10**22)
+"""The least ``rtol`` against a formula with 30-digit floats. The margin is empirical."""
+
+_WITNESS_TURNS, _WITNESS_STEPS = 8, 400_000
+"""The searches for a point at which a proof says something, and their algebra. Empirical."""
+
+_SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "!=": POSITIVE | NEGATIVE}
+"""What a relation says of its larger side less its smaller."""
+
+_MOST_EDGES = 64
+"""The cases of one claim in which rates are 0 or equal: all the zeros of six rates. Arbitrary."""
+
+_TOO_DEEP = Check("undecided", reason="the formulas are nested too deeply")
+
+
+def check(
+    claimed: Value | Relation,
+    derived: Value | Iterable[Relation] | None = None,
+    given: Iterable[Relation] = (),
+    rtol: Value = 0,
+) -> Check:
+    """Whether two formulas are the same function, or whether one relation holds.
+
+    The work is bounded, and takes seconds at most. Symbols of one name are one symbol, with the
+    assumptions of all of them. The symbols of an inequality are real.
+
+    Parameters
+    ----------
+    claimed : number, expression or SymPy relation
+        The formula in doubt, such as one that a paper prints. Or an inequality, an ``Eq``, an
+        ``Ne``, or an ``And`` of those.
+    derived : number or expression
+        The formula to hold it against. After a relation, this place may hold ``given``.
+    given : list of SymPy relations, optional
+        What may be assumed besides the symbols' own assumptions, such as ``conditions()``.
+    rtol : float, default 0
+        For a claim that holds rounded numbers: by what share of ``derived`` it may be off.
+
+    Returns
+    -------
+    Check
+        Its ``verdict`` is "proved" in every case of ``given``, by algebra or bounds; "refuted" at a
+        point where the difference exceeds a bound on its error; "numerical" for an equation, if
+        enough points agree; and else "undecided", as an inequality that was only sampled is. It is
+        true for "proved" and "numerical".
+
+    Examples
+    --------
+    >>> derived = rs.Exponential(rate=1).improve(rs.Hot()).reliability()
+    >>> rs.check(1 - (1 - sympy.exp(-rs.t)) ** 2, derived).verdict
+    'proved'
+    >>> rs.check(derived + 1e-20, derived).verdict
+    'refuted'
+    >>> rs.check(0.8862, rs.Weibull(shape=2, scale=1).mttf(), rtol=1e-4).verdict
+    'numerical'
+    >>> print(rs.check(derived >= sympy.exp(-rs.t)))
+    proved by signs of coefficients
+    >>> print(rs.check(derived > sympy.exp(-rs.t)))
+    refuted: equal at t = 0
+    """
+    if isinstance(claimed, bool) and not isinstance(derived, Expr | int | float):
+        raise InputTypeError(
+            f"claimed is the Python bool {claimed}, which says nothing about formulas: == and != "
+            "compare how they are written. Use sympy.Eq(a, b) or sympy.Ne(a, b), and SymPy numbers"
+        )
+    if _is_relation(claimed):
+        return _check_relation(claimed, _conditions(derived, given), _tolerance(rtol))
+    if derived is None:
+        raise InputTypeError(
+            f"check takes two formulas, or one SymPy relation such as a >= b, not {shown(claimed)} "
+            "alone"
+        )
+    sides = _side(claimed, "claimed"), _side(derived, "derived")
+    relations = read_relations(given)
+    if sides[1] is sp.nan:
+        raise InputError("derived must be a formula, but is nan")
+    return _check(sides, None, relations, _tolerance(rtol))
+
+
+def check_order(
+    larger: Value, smaller: Value, strict: bool = False, given: Iterable[Relation] = ()
+) -> Check:
+    """``check(larger >= smaller, given)``, or with ``>``, without building a SymPy relation."""
+    sides = _side(larger, "larger"), _side(smaller, "smaller")
+    return _check(sides, POSITIVE if strict else NONNEGATIVE, read_relations(given), sp.S.Zero)
+
+
+def prove_order(
+    larger: Value,
+    smaller: Value,
+    strict: bool = False,
+    given: Iterable[Relation] = (),
+    quick: bool = True,
+) -> str | None:
+    """The argument of a short exact proof of the same, or ``None``, which shows nothing.
+
+    No point is sought, so anything follows from relations that contradict each other.
+    """
+    sides = _exact((_side(larger, "larger"), _side(smaller, "smaller")))
+    with suppress(RecursionError):
+        statement = Statement(*sides, read_relations(given))
+        steps = inequalities.QUICK_STEPS if quick else inequalities.FULL_STEPS
+        return inequalities.argument(statement, POSITIVE if strict else NONNEGATIVE, steps)
+    return None
+
+
+def prove_bound(larger: Value, smaller: Value, given: Iterable[Relation] = ()) -> str | None:
+    """As ``prove_order``, by monotonicity and interval arithmetic over the box of ``given``."""
+    sides = _side(larger, "larger"), _side(smaller, "smaller")
+    with suppress(RecursionError):
+        relations, meanings = read_relations(given), tuple(map(expression.meaning_of, sides))
+        statement = Statement(*_exact(sides), relations, (), meanings)
+        return box_bounds.argument(statement, NONNEGATIVE)
+    return None
+
+
+def _is_relation(value: Any) -> bool:
+    """SymPy counts a symbol as a Boolean."""
+    return isinstance(value, Boolean) and not isinstance(value, Expr)
+
+
+def read_relations(given: Any) -> list[Any]:
+    relations = sequence(given, "given")
+    for relation in relations:
+        if not (_is_relation(relation) or isinstance(relation, bool)):
+            raise InputTypeError(f"given must hold SymPy relations, not {shown(relation)}")
+    return list(map(sp.S, relations))
+
+
+def _conditions(second: Any, given: Any) -> list[Any]:
+    """What is given with a relation, in the second place or by name."""
+    if isinstance(second, Expr | int | float):
+        raise InputTypeError(
+            f"a relation is checked alone, or with conditions, not against {shown(second)}"
+        )
+    lists = [given] if second is None else [second, given]
+    return [x for item in lists for x in read_relations([item] if _is_relation(item) else item)]
+
+
+def _tolerance(rtol: Value) -> Expr:
+    tolerance = exact(rtol, "rtol")
+    if not (tolerance.is_Rational and 0 <= tolerance < 1):
+        raise InputError(f"rtol must be a number from 0 to under 1, not {shown(rtol)}")
+    return tolerance
+
+
+def _check_relation(relation: Any, given: list[Any], rtol: Expr) -> Check:
+    if relation is sp.true or relation is sp.false:
+        # SymPy has decided it for all values, so it remains to find one that meets ``given``.
+        result = _check((sp.S(int(bool(relation))), sp.S.Zero), POSITIVE, given, rtol)
+        reason = "SymPy's own evaluation" if result else ""
+        return replace(result, difference=None, argument=reason)
+    parts = list(sp.ordered(sp.And.make_args(relation)))
+    for part in parts:
+        if not (part.is_Relational and all(isinstance(side, Expr) for side in part.args)):
+            raise InputTypeError(
+                f"check takes an inequality, an Eq, an Ne or an And of those, not {shown(part)}"
+            )
+    others = sp.ordered(x for x in relation.free_symbols if x.is_Symbol and len(parts) > 1)
+    labels = {x.base.label for x in relation.atoms(sp.Indexed)}
+    symbols, results = [x for x in others if x not in labels], []
+    for part in parts:
+        turned = part.rel_op in ("<", "<=")
+        left, right = (_side(side, "a side") for side in part.args)
+        signs = _SIGNS.get(part.rel_op.replace("<", ">"))
+        results.append(
+            _check((right, left) if turned else (left, right), signs, given, rtol, symbols)
+        )
+        if results[-1].verdict == "refuted":
+            return results[-1]
+    return _weakest(results)
+
+
+def _weakest(results: list[Check]) -> Check:
+    """The verdict on a conjunction, none of whose parts is refuted."""
+    for verdict in ("undecided", "numerical"):
+        if found := [result for result in results if result.verdict == verdict]:
+            return min(found, key=lambda result: result.points)
+    arguments = dict.fromkeys(result.argument for result in results if result.argument)
+    return Check("proved", argument="; ".join(arguments))
+
+
+def _exact(sides: tuple[Expr, Expr]) -> tuple[Expr, Expr]:
+    """What relsym rounded in ``subs`` must not refute anything."""
+    if sides[0] == sides[1]:
+        return sides
+    return substitute(*nodes.source(sides[0])), substitute(*nodes.source(sides[1]))
+
+
+def _check(
+    sides: tuple[Expr, Expr],
+    signs: int | None,
+    given: list[Any],
+    rtol: Expr,
+    others: Iterable[Expr] = (),
+    tried: Iterator[int] | None = None,
+) -> Check:
+    """``signs`` are those that the first side less the second may have, or None for an equation.
+
+    The formulas serve the case in which no edge is reached. In each other, one is the first at 0.
+    """
+    answers = [own for side in sides for own in Source.of(side).answers]
+    early: list[Expr] = []
+    if signs is not None:
+        early = [
+            time
+            for time in degenerate_cases.times(answers)
+            if not prove_order(time, 0, False, given)
+        ]
+        ranges = [*degenerate_cases.ranges(answers, sides), *(time >= 0 for time in early)]
+        given = list(dict.fromkeys(given + ranges))
+    rates = [
+        r for r in degenerate_cases.doubtful_rates(answers) if not prove_order(r, 0, True, given)
+    ]
+    off_edge = {rate: rate > 0 for rate in rates}
+    inside = [*given, *off_edge.values()]
+    results = [_check_formulas(sides, signs, inside, rtol, others)]
+    if results[0].verdict == "refuted":
+        return results[0]
+    if signs is not None and results[0].verdict == "proved":
+        for pole in degenerate_cases.poles(sides, strict=signs != NONNEGATIVE):
+            if not any(prove_order(way * pole, 0, True, inside) for way in (1, -1)):
+                off_edge.setdefault(pole, sp.Ne(pole, 0))
+    tried = tried or count()
+    for k, edge in enumerate(off_edge):
+        known = given + list(off_edge.values())[:k]
+        for factor in degenerate_cases.factors(edge):
+            results.append(_check_at_zero(factor, sides, signs, known, rtol, others, tried))
+            if results[-1].verdict == "refuted":
+                return results[-1]
+    for time in early:
+        reason = f"a formula does not hold before time 0; add {time >= 0} to given"
+        results.append(Check("undecided", reason=reason))
+    results = [result for result in results if result != NO_POINT] or [NO_POINT]
+    return results[0] if all(own.verdict == "proved" for own in results) else _weakest(results)
+
+
+def _check_at_zero(
+    edge: Expr,
+    sides: tuple[Expr, Expr],
+    signs: int | None,
+    given: list[Any],
+    rtol: Expr,
+    others: Iterable[Expr],
+    tried: Iterator[int],
+) -> Check:
+    if (root := degenerate_cases.root(edge)) and next(tried) < _MOST_EDGES:
+        ((symbol, value),) = root.items()
+        with suppress(LimitError, NoClosedForm):
+            if (claim := degenerate_cases.restricted(sides, given, symbol, value)) is None:
+                return NO_POINT
+            kept = statement.free_in(sp.Tuple(*sides, *others))
+            others = list(sp.ordered(x for x in kept if x.name != symbol.name))
+            found = _check(claim[0], signs, claim[1], rtol, others, tried)
+            if (point := found.counterexample) is None:
+                return found
+            return replace(found, counterexample=point | {symbol: substitute(value, point)})
+    reason = f"a model has other formulas where {edge} is 0; add its conditions() to given"
+    return Check("undecided", reason=reason)
+
+
+def _check_formulas(
+    sides: tuple[Expr, Expr],
+    signs: int | None,
+    given: list[Any],
+    rtol: Expr,
+    others: Iterable[Expr],
+) -> Check:
+    meanings = tuple(map(expression.meaning_of, sides))
+    if sides[0] != sides[1]:
+        sides = _exact(sides)
+        # Nor must the rounding of a long exponent.
+        floats = sp.Tuple(*sides[1 if signs is None else 0 :]).atoms(sp.Float)
+        if any(number._prec >= EXPONENT_BITS for number in floats):
+            rtol = max(rtol, _FITTED)
+    try:
+        statement = Statement(*sides, given, others, meanings)
+        return _decide(statement, rtol) if signs is None else decide(statement, signs, rtol)
+    except RecursionError:
+        return _TOO_DEEP
+
+
+def _side(value: Any, what: str) -> Expr:
+    """The floats inside an expression are left for the statement, which visits each node once."""
+    compound = isinstance(value, Expr) and value.args and value.is_commutative is not False
+    return value if compound else exact(value, what)
+
+
+def _decide(statement: Statement, rtol: Expr) -> Check:
+    evidence = Evidence(statement, rtol)
+    proof = prove(statement, whole(statement), evidence.refutes)
+    if not proof.open and not proof.closed:
+        return UNDEFINED if proof.undefined else NO_POINT
+    if not proof.open and _has_witness(statement, proof):
+        return Check("proved")
+    result = evidence.verdict(proof if proof.open else replace(proof, open=proof.closed))
+    if result.verdict == "undecided" and statement.given and not (proof.open and proof.complete):
+        # The relations are beyond the search, but the claim may not need them.
+        statement = Statement(*statement.sides, ())
+        proof = prove(statement, Case())
+        if proof.closed and not proof.open and _has_witness(statement, proof):
+            return Check("proved")
+    return result
+
+
+def _has_witness(statement: Statement, proof: Proof) -> bool:
+    """Whether some point meets the given relations, and has both sides defined."""
+    delicate = proof.improper or statement.has(sp.Sum, sp.Product)
+    if not (statement.given or proof.undefined or delicate):
+        return True
+    with suppress(LimitError), allowance(_WITNESS_STEPS):
+        for turn, case in product(range(_WITNESS_TURNS), proof.closed):
+            point = find(statement, case, turn)
+            if point is None:
+                continue
+            # A sum that is 0/0 on its diagonal is not saved by a point at which it is empty.
+            if (delicate or case.unsolved) and divides_by_zero(statement, point):
+                return False
+            trial = Trial(statement, case, point, sp.S.Zero)
+            if not proof.improper or trial.run().finding is Finding.AGREES:
+                return True
+    return False

@@ -1,0 +1,328 @@
+"""The verdict on two designs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.core.arguments import Relation, one_of
+from relsym.core.parameters import t
+from relsym.errors import InputError, LimitError, NoClosedForm
+from relsym.lifetime import conditions, formulas
+from relsym.lifetime.base import Lifetime, lifetime
+from relsym.lifetime.inspection import has_atoms, size_symbols
+from relsym.numeric import sample_points
+from relsym.numeric.finite_sums import Pending
+from relsym.numeric.inputs import exact
+from relsym.numeric.precision import within
+from relsym.prove import degenerate_cases
+from relsym.prove.check import check_order, prove_bound, prove_order, read_relations
+from relsym.prove.counterexamples import designs
+from relsym.prove.counterexamples.designs import Trials
+from relsym.prove.coupling import Hazard, Oracle, Stochastic
+from relsym.prove.statement import Check
+from relsym.symbolic.coefficients import symbols_in
+from relsym.symbolic.expressions import substitute
+from relsym.symbolic.work_limits import allowance, tree_size
+
+_THEOREM_STEPS, _FORMULA_STEPS = 500_000, 150_000
+"""The algebra spent on the theorems, and on deriving the formulas of two designs. Empirical."""
+
+_CHECK_STEPS, _CHECK_SECONDS = 700_000, 1.5
+"""The algebra, and the work in mpmath, on the inequality between two formulas. Empirical."""
+
+_LONGEST_PART, _LONGEST_WHOLE = 300, 3000
+"""The nodes in the formulas of two parts, and of two designs, that are worth a proof. Empirical."""
+
+_MOST_PARTS, _PART_STEPS = 16, 5_000_000
+"""The pairs of parts that are compared in full, and the algebra on each. Empirical."""
+
+_FIRST_POINTS = 3
+"""The sets of values that are tried before the parts are compared. Empirical."""
+
+_MOST_EDGES = 4
+"""The edges, such as two equal rates, that are taken as cases of their own. Empirical."""
+
+_PLAIN = "formulas: "
+"""Marks an argument that is no theorem."""
+
+
+def compare(
+    worse: Lifetime,
+    better: Lifetime,
+    order: designs.Order = "stochastic",
+    given: Iterable[Relation] = (),
+) -> Check:
+    """Whether one design is at least as good as another, for all values of their symbols.
+
+    Parameters
+    ----------
+    worse : Lifetime
+        The design that is claimed to be no better.
+    better : Lifetime
+        The other. The ranges of the parameters of both are taken for granted.
+    order : {"stochastic", "mean", "hazard"}, default "stochastic"
+        What is claimed of ``better``: a reliability that is no lower at any time, a mean life that
+        is no shorter, or a hazard that is no higher at any time.
+    given : list of SymPy relations, optional
+        What else may be assumed of the symbols.
+
+    Returns
+    -------
+    Check
+        As from ``check``: true only if proved. A proof names its ``argument``, and a
+        ``counterexample`` holds the symbols and the time ``rs.t``.
+
+    Examples
+    --------
+    >>> unit = rs.Weibull(shape=sympy.Symbol("k", positive=True), scale=1)
+    >>> print(rs.compare(unit.improve(rs.Hot()), unit.improve(rs.Cold())))
+    proved by the theorem that a sum outlasts a maximum
+    >>> rs.compare(rs.Exponential(rate=1), rs.Weibull(shape=2, scale=9)).verdict
+    'refuted'
+    """
+    pair = lifetime(worse, "worse"), lifetime(better, "better")
+    one_of(order, "order", designs.Order)
+    relations = [
+        substitute(relation, {x: exact(x, "given") for x in relation.atoms(sp.Float)})
+        for relation in read_relations(given)
+    ]
+    if any(relation.has(t) for relation in relations):
+        raise InputError(
+            "given must not hold the time, as an order is about all times; for a stretch of time "
+            "use check(better.reliability() >= worse.reliability(), given)"
+        )
+    new = _twins(pair, relations)
+    pair = pair[0].subs(_keys(pair[0], new)), pair[1].subs(_keys(pair[1], new))
+    relations = designs.with_own_letters([substitute(r, new) for r in relations], pair)
+    result = _decide(*pair, order, relations, _MOST_EDGES)
+    if result.counterexample is None:
+        return result
+    point = dict(result.counterexample)
+    for old, twin in new.items():
+        point |= {s.xreplace({twin: old}): v for s, v in result.counterexample.items()}
+    own = {s for x in (worse, better) for s in x.free_symbols}
+    made = [twin for twin in new.values() if not any(s.has(twin) for s in own)]
+    return replace(result, counterexample={s: v for s, v in point.items() if not s.has(*made)})
+
+
+def _label(symbol: Expr) -> Expr:
+    return symbol.base if isinstance(symbol, sp.Indexed) else symbol
+
+
+def _twins(pair: tuple[Lifetime, ...], given: list[Any]) -> dict[Expr, Expr]:
+    """One symbol for each name, as in ``check``, and a whole one for each size."""
+    sizes = {_label(s) for x in pair for s in size_symbols(x)}
+    found = {_label(s) for x in pair for s in x.free_symbols}
+    found |= {_label(s) for s in symbols_in(sp.Tuple(*given))}
+    twins = {}
+    for symbol in (s for s in found if not s.is_Dummy):
+        alike = [s for s in found if (type(s), s.name) == (type(symbol), symbol.name)]
+        facts = {pair for s in alike for pair in s.assumptions0.items()}
+        facts |= {("integer", True)} if sizes.intersection(alike) else set()
+        if len(dict(facts)) < len(facts):
+            raise InputError(f"the assumptions on the symbols named {symbol} contradict each other")
+        if (twin := type(symbol)(symbol.name, **dict(facts))) != symbol:
+            twins[symbol] = twin
+    return twins
+
+
+def _keys(x: Lifetime, twins: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    return {s: s.xreplace(twins) for s in x.free_symbols if _label(s) in twins}
+
+
+def _decide(
+    worse: Lifetime,
+    better: Lifetime,
+    order: designs.Order,
+    given: list[Any],
+    depth: int,
+    brief: bool = False,
+) -> Check:
+    """If ``brief``, only a proof is wanted, so few points are tried."""
+    ranges = [r for r in dict.fromkeys(given + designs.ranges((worse, better))) if r != sp.true]
+    asked = dict.fromkeys(
+        [*given, *conditions.parameter_ranges(worse), *conditions.parameter_ranges(better)]
+    )
+    trials = Trials(worse, better, order, [r for r in asked if r != sp.true])
+    if (argument := _by_theorems(worse, better, order, ranges)) and (
+        not given or trials.has_a_point()
+    ):
+        return Check("proved", argument=argument)
+    if size_symbols(worse) or size_symbols(better):
+        if (sampled := trials.run(_FIRST_POINTS)).verdict == "refuted":
+            return sampled
+        argument = _by_theorems(worse, better, order, ranges, _Parts(given))
+        if argument and (sampled.points or trials.has_a_point()):
+            return Check("proved", argument=argument)
+    sampled = trials.run(_FIRST_POINTS if brief else None)
+    if sampled.verdict == "refuted":
+        return sampled
+    found = _by_formulas(worse, better, order, ranges, brief)
+    if order == "mean" and not brief and (found is None or found.verdict == "undecided"):
+        found = _by_bounds(worse, better, ranges) or found
+    if found is None or found.verdict == "undecided":
+        return sampled if found is None or sampled.points else found
+    if found.verdict == "refuted":
+        return found if trials.allows(found.counterexample or {}) else sampled
+    for edge in _edges(worse, better, order, ranges):
+        case = _on_edge(worse, better, order, given, edge, depth)
+        if case is None or case.verdict != "proved":
+            return sampled if case is None or case.verdict != "refuted" else case
+    return found
+
+
+def _sides(worse: Lifetime, better: Lifetime, order: designs.Order) -> tuple[Expr, Expr] | None:
+    """What is claimed to be the larger, and the smaller."""
+    with suppress(LimitError, NoClosedForm), allowance(_FORMULA_STEPS):
+        if order == "mean":
+            return formulas.moment(better, 1), formulas.moment(worse, 1)
+        high, low = (formulas.reliability(x, t) for x in (better, worse))
+        if order == "stochastic":
+            return high, low
+        if not (has_atoms(worse) or has_atoms(better)):
+            return formulas.density(worse, t) * high, formulas.density(better, t) * low
+    return None
+
+
+def _usable(sides: tuple[Expr, Expr] | None, longest: int) -> tuple[Expr, Expr] | None:
+    both = sp.Tuple(*sides or ())
+    return None if not sides or both.has(Pending) or tree_size(both) > longest else sides
+
+
+def _edges(
+    worse: Lifetime, better: Lifetime, order: designs.Order, ranges: list[Any]
+) -> Iterator[Expr]:
+    """What the formulas divide by, and the rates that a mean needs, unless shown not to be 0."""
+    for rate in (rate for x in (worse, better) for rate in conditions.needed_rates(x)):
+        if order == "mean" and not prove_order(rate, 0, True, ranges):
+            yield from degenerate_cases.factors(rate)
+    sides = sp.Tuple(*_sides(worse, better, order) or ())
+    relations = [r for x in (worse, better) for r in x.conditions()]
+    for unequal in sp.ordered(sp.Tuple(*relations).atoms(sp.Ne)):
+        gap = unequal.lhs - unequal.rhs
+        root = degenerate_cases.root(gap)
+        if unequal in ranges or (root and not substitute(sides, root).has(sp.nan, sp.zoo)):
+            continue
+        if not any(prove_order(way * gap, 0, True, ranges) for way in (1, -1)):
+            yield gap
+
+
+def _on_edge(
+    worse: Lifetime, better: Lifetime, order: designs.Order, given: list[Any], gap: Expr, depth: int
+) -> Check | None:
+    """The same question where a gap is 0, for which the formulas are derived afresh."""
+    if not depth or (root := degenerate_cases.root(gap)) is None:
+        return None
+    ((symbol, value),) = root.items()
+    if not value.free_symbols <= designs.parameters((worse, better)):
+        return None  # the edge is that of one part among many
+    own = [substitute(r, root) for r in given] + degenerate_cases.signs_for(symbol, value)
+    if sp.false in own:
+        return Check("proved")
+    try:
+        pair = worse.subs(root), better.subs(root)
+    except InputError:
+        return Check("proved")  # there they are no lifetimes
+    found = _decide(*pair, order, own, depth - 1)
+    if (point := found.counterexample) is None:
+        return found
+    # On the edge the designs may have lost a symbol of its equation.
+    point = {s: sp.S(-1 if s.is_nonpositive else 1) for s in value.free_symbols} | point
+    point[symbol] = substitute(value, point)
+    allowed = sp.false not in [substitute(relation, point) for relation in given]
+    allowed &= sample_points.fits(point[symbol], symbol)
+    return replace(found, counterexample=point) if allowed else None
+
+
+def _by_formulas(
+    worse: Lifetime, better: Lifetime, order: designs.Order, ranges: list[Any], brief: bool
+) -> Check | None:
+    if (sides := _usable(_sides(worse, better, order), _LONGEST_WHOLE)) is None:
+        return None
+    # The numeric calls have been tried, and are quicker than the integrals of a formula.
+    integrals = sp.Tuple(*sides).has(sp.Integral)
+    if not (integrals or brief):
+        with suppress(LimitError), allowance(_CHECK_STEPS):
+            return within(_CHECK_SECONDS, lambda: check_order(*sides, given=ranges))
+        return None
+    argument = prove_order(*sides, given=ranges, quick=integrals)
+    return None if argument is None else Check("proved", argument=argument)
+
+
+def _by_bounds(worse: Lifetime, better: Lifetime, ranges: list[Any]) -> Check | None:
+    """Of the means only, as two reliabilities touch at time 0, where no interval settles it."""
+    sides = _usable(_sides(worse, better, "mean"), _LONGEST_WHOLE)
+    argument = sides and prove_bound(better.mttf(), worse.mttf(), given=ranges)
+    return Check("proved", argument=argument) if argument else None
+
+
+class _Parts:
+    """Puts the whole question to parts of no symbolic size, for a proof that a theorem lifts."""
+
+    def __init__(self, given: list[Any]) -> None:
+        self._given, self._left = given, _MOST_PARTS
+
+    def __call__(self, worse: Lifetime, better: Lifetime, order: designs.Order) -> str | None:
+        if self._left <= 0 or size_symbols(worse) or size_symbols(better):
+            return None
+        with allowance(_PART_STEPS, apart=True):
+            found = _decide(worse, better, order, self._given, _MOST_EDGES, brief=True)
+        # A refutation is quick, and a proof that fails is slow.
+        self._left -= {"refuted": 1, "proved": 3}.get(found.verdict, _MOST_PARTS)
+        return found.argument or "equal formulas" if found.verdict == "proved" else None
+
+
+def _by_theorems(
+    worse: Lifetime,
+    better: Lifetime,
+    order: designs.Order,
+    ranges: list[Any],
+    parts: _Parts | None = None,
+) -> str | None:
+    own: designs.Order = "hazard" if order == "hazard" else "stochastic"
+
+    def proved(larger: Expr, smaller: Expr) -> str | None:
+        """That some weights sum to 1 seldom helps with one part, and is in the way."""
+        plain = [r for r in ranges if not r.has(sp.Sum)]
+        found = prove_order(larger, smaller, given=plain)
+        return found if found or plain == ranges else prove_order(larger, smaller, given=ranges)
+
+    @cache
+    def at_most(a: Expr, b: Expr) -> bool:
+        gap = b - a
+        return bool(gap.is_nonnegative or (not gap.is_number and proved(b, a)))
+
+    def by_formula(a: Lifetime, b: Lifetime) -> str | None:
+        """For two units, or a unit and its improvement, if no edge needs a case of its own."""
+        if parts is not None:
+            return (argument := parts(a, b, own)) and f"{_PLAIN}{argument}"
+        if (a.parts and b.parts) or sp.Tuple(
+            *conditions.range_conditions(a), *conditions.range_conditions(b)
+        ).has(sp.Ne):
+            return None
+        sides = _usable(_sides(a, b, own), _LONGEST_PART)
+        if sides is None or sp.Tuple(*sides).has(sp.Integral):
+            return None
+        return (argument := proved(*sides)) and f"{_PLAIN}{argument}"
+
+    theorems = (Hazard if own == "hazard" else Stochastic)(Oracle(at_most, by_formula))
+    with suppress(LimitError, RecursionError), allowance(_THEOREM_STEPS):
+        if (proof := theorems(worse, better)) is not None:
+            return _worded(proof)
+    return None
+
+
+def _worded(proof: tuple[str, ...]) -> str:
+    theorems = [f"that {words}" for words in proof if not words.startswith(_PLAIN)]
+    others = [words.removeprefix(_PLAIN) for words in proof if words.startswith(_PLAIN)]
+    named = (
+        [f"the theorem{'s' * (len(theorems) > 1)} {', and '.join(theorems)}"] if theorems else []
+    )
+    return ", with ".join(named + others) or "the two being the same"

@@ -1,0 +1,416 @@
+"""Hold two designs against each other at values of their symbols, by their numeric calls.
+
+Hold two kernels against each other at one set of parameters, far into both tails.
+
+What may be assumed of two designs whose parts have an index.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext, suppress
+from functools import partial
+from itertools import islice
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import sympy as sp
+from sympy import Expr
+
+from relsym.core.parameters import t
+from relsym.core.tree import walk
+from relsym.errors import AccuracyWarning, InputError, RelsymError
+from relsym.lifetime.base import Lifetime
+from relsym.lifetime.compilation import kernel_of
+from relsym.lifetime.conditions import parameter_ranges
+from relsym.lifetime.inspection import size_symbols, summation_index
+from relsym.lifetime.numbers import bind
+from relsym.lifetime.sizes import open_sizes
+from relsym.numeric import sample_points
+from relsym.numeric.accuracy import USELESS, muted
+from relsym.numeric.arithmetic import SMALLEST_PROMISED, Array
+from relsym.numeric.evaluation.formula import Quantity
+from relsym.numeric.finite_sums import unrolled
+from relsym.numeric.inputs import exact
+from relsym.numeric.kernels.base import Kernel
+from relsym.numeric.points import Env, Time
+from relsym.numeric.precision import exported, mp, within
+from relsym.numeric.sample_points import Point
+from relsym.numeric.scales import panel_edges
+from relsym.numeric.tails.rules import hazard_of, log_of
+from relsym.prove import box
+from relsym.prove.check import check_order
+from relsym.prove.indexed_relations import at_entries, general_indices, put
+from relsym.prove.statement import Check, sampled
+from relsym.symbolic.coefficients import symbols_in
+from relsym.symbolic.expressions import substitute
+
+Order: TypeAlias = Literal["stochastic", "mean", "hazard"]
+
+Shortfall: TypeAlias = tuple[Expr | None, Any]
+"""When the better design is worse by far more than any error, and by how much."""
+
+_EARLY = 10.0 ** -np.array([3, 8, 20, 60]), 10.0 ** -np.array([120, 280])
+_LATE = np.array([1.5, 3, 10, 100, 1e4, 1e8, 1e20, 1e100])
+_BETWEEN, _SLOW_BETWEEN = 8, 2
+"""Times as multiples of the first and the last that matter, and those between two that do."""
+
+STRETCHES = range(len(_EARLY) + len(_LATE))
+NEARER = STRETCHES[:-2]
+"""The stretches of the tails, and those without the furthest on each side."""
+
+_EARLIEST, _LATEST = 1e-300, 1e300
+"""The range of those times."""
+
+_MARGIN, _BESIDE = 1e-8, 1e-4
+"""The share by which a value must fall short, a hundred times the promised error; and the share of
+its time by which a jump is approached."""
+
+_INSTANT = 1e-13
+"""The share of its time within which a jump lies, however that time was rounded."""
+
+_FOREIGN_MARGIN = 10 * USELESS
+"""The share by which a value must fall short in a far tail of SciPy's, where it may be rough."""
+
+_SECONDS = 0.4
+"""The work in mpmath on each stretch of a tail. Empirical."""
+
+
+def is_slow(kernels: list[Kernel]) -> bool:
+    return any(kernel.nested_quadratures or not kernel.has_digits for kernel in kernels)
+
+
+class CurveComparison:
+    """The worse kernel and the better."""
+
+    def __init__(self, kernels: list[Kernel], order: Order, env: Env) -> None:
+        self._kernels, self._order, self._env = kernels, order, env
+        self._in_floats = is_slow(kernels)
+        self._foreign = False
+        """Whether the values are SciPy's far tails, where a 0 may be a mere underflow."""
+        self.compared = 0
+        """The times at which both had a value, or 1 for the means."""
+        self.stretch: int | None = None
+        """Which stretch of the tails showed a shortfall, if one did."""
+
+    def shortfall(self, stretches: Iterable[int] = STRETCHES) -> Shortfall | None:
+        kernels = self._kernels
+        if self._order == "mean":
+            low, high = (kernel.mean(self._env, 1)[0] for kernel in kernels)
+            self.compared = 1
+            return (None, mp.mpf(high) - low) if high < low * (1 - _MARGIN) else None
+        near, far = self._times()
+        found = self._at(near)
+        if found is not None:
+            return found
+        nested = any(kernel.nested_quadratures for kernel in kernels)
+        self._foreign, self._in_floats = self._in_floats and not nested, nested
+        quietly = muted if self._foreign else nullcontext
+        if self._order == "hazard":
+            with suppress(RelsymError, AccuracyWarning), quietly():
+                found = self._at_jumps()
+        if found is None and not nested:
+            # Each tail is tried as far as it can be computed.
+            for stretch in stretches:
+                with suppress(RelsymError, AccuracyWarning), quietly():
+                    if found := within(_SECONDS, partial(self._at, far[stretch])):
+                        self.stretch = stretch
+                        break
+        return found
+
+    def _breakpoints(self) -> Array:
+        found = (x for kernel in self._kernels for x in kernel.breakpoints(self._env))
+        return np.unique(np.concatenate([[0.0], *found]))
+
+    def _times(self) -> tuple[Array, list[Array]]:
+        """The times at which either design changes much, and those further out in each tail."""
+        scales = np.concatenate([np.zeros((0, 2)), *(k.scales(self._env) for k in self._kernels)])
+        edges = panel_edges(scales if len(scales) else np.array([[0.0, 1.0]]))
+        between = _SLOW_BETWEEN if self._in_floats else _BETWEEN
+        logs = np.interp(np.arange(0, len(edges) - 1, 1 / between), np.arange(len(edges)), edges)
+        near = np.array([float(f"{time:.4g}") for time in np.exp(logs)])
+        beside = np.outer(self._breakpoints(), [1 - _BESIDE, 1 + _BESIDE]).ravel()
+        far = [near[0] * _EARLY[0], *(near[-1] * _LATE[:, None]), near[0] * _EARLY[1]]
+        return np.unique([*near, *beside]), [np.clip(x, _EARLIEST, _LATEST) for x in far]
+
+    def _logs(self, which: Any, time: Time) -> list[Array]:
+        if not self._in_floats:
+            return [log_of(kernel, which, time, self._env) for kernel in self._kernels]
+        values = (kernel.values(which, time, self._env) for kernel in self._kernels)
+        return [np.log(np.maximum(own, SMALLEST_PROMISED)) for own in values]
+
+    def _at(self, times: Array) -> Shortfall | None:
+        logs = self._logs("sf", Time(times))
+        if self._order == "stochastic":
+            early = np.minimum(*logs) > np.log(0.5)
+            low, high = logs
+            if early.any():
+                high[early], low[early] = self._logs("cdf", Time(times[early]))
+            return self._worst(times, low, self._trusted(high))
+        points = self._breakpoints()
+        smooth = times[np.isfinite(logs[0] + logs[1]) & ~np.isin(times, points)]
+        with muted():
+            high, low = (np.log(hazard_of(k, Time(smooth), self._env)) for k in self._kernels)
+        # A hazard that underflows is not known to be the smaller.
+        return self._worst(smooth, low, np.maximum(self._trusted(high), np.log(SMALLEST_PROMISED)))
+
+    def _trusted(self, logs: Array) -> Array:
+        return np.where(logs == -np.inf, np.nan, logs) if self._foreign else logs
+
+    def _worst(self, times: Array, low: Array, high: Array) -> Shortfall | None:
+        """From the logs of what should be the lower and the higher. The plainest case is given."""
+        self.compared += int((~np.isnan(low) & ~np.isnan(high)).sum())
+        margin = _FOREIGN_MARGIN if self._foreign else _MARGIN
+        short = (low > high + margin * (1 + abs(low))) & np.isfinite(low)
+        if not short.any():
+            return None
+        sizes = np.where(short, low + np.log(-np.expm1(high - low)), -np.inf)
+        place = int(np.argmax(sizes))
+        return exact(times[place], "t"), -mp.exp(sizes[place])
+
+    def _at_jumps(self) -> Shortfall | None:
+        """At a jump the hazard is the share of those still alive that fail just then.
+
+        It is all of them where a life ends for certain, with a jump or without.
+        """
+        points = self._breakpoints()
+        before = np.where(points > 0, self._logs("sf", Time(points, -points * _INSTANT)), 0)
+        after = np.array(self._logs("sf", Time(points, points * _INSTANT)))
+        if self._in_floats:
+            before[before <= np.log(SMALLEST_PROMISED)] = np.nan
+            after[0, after[0] <= np.log(SMALLEST_PROMISED)] = np.nan
+        low, high = after - before
+        # Each share is a difference of logs, and is only as close as those are.
+        noise = _MARGIN * np.nan_to_num(abs(before), posinf=0).sum(axis=0)
+        return self._worst(points, low, np.where(high + noise < low, high, np.maximum(high, low)))
+
+
+def parameters(pair: Sequence[Lifetime]) -> set[Expr]:
+    """The free symbols and the letters in their indices, less those that a group runs over."""
+    found: set[Expr] = set()
+    for x in pair:
+        found |= sp.Tuple(*x.free_symbols).free_symbols - set(map(summation_index, walk(x)))
+    return found
+
+
+def with_own_letters(given: list[Any], pair: Sequence[Lifetime]) -> list[Any]:
+    """A relation for every index gets a letter that no group has, and is not taken for its."""
+    free = parameters(pair)
+    return [
+        put(r, {i: sp.Symbol(f"{i.name}'", integer=True) for i in indices})
+        if (indices := general_indices(r, free))
+        else r
+        for whole in given
+        for r in sp.And.make_args(whole)
+    ]
+
+
+def ranges(pair: Sequence[Lifetime]) -> list[Any]:
+    """The ranges of the parameters. A proof takes one with an index for every entry of its bases,
+    so it is left out if a design has other entries, or does not ask it of them."""
+    own, free = [parameter_ranges(x) for x in pair], parameters(pair)
+
+    def is_everywhere(relation: Any) -> bool:
+        named = relation.atoms(sp.Indexed)
+        bases = {entry.base for entry in named}
+        for x, asked in zip(pair, own, strict=True):
+            entries = {s for s in x.free_symbols if s.is_Indexed and s.base in bases}
+            if entries and not (relation in asked and entries <= named):
+                return _over_one_range(pair, bases)
+        return True
+
+    return [r for found in own for r in found if not general_indices(r, free) or is_everywhere(r)]
+
+
+def _over_one_range(pair: Sequence[Lifetime], bases: set[Expr]) -> bool:
+    """Whether all groups have the same range, and each base is written with one index."""
+    groups = (node for x in pair for node in walk(x) if summation_index(node) is not None)
+    entries = {s for x in pair for s in x.free_symbols if s.is_Indexed and s.base in bases}
+    return len({node.parameters["over"] for node in groups}) == 1 and len(entries) == len(bases)
+
+
+_SIZES = (1, 2, 3, 0, 5, 8)
+_POINTS, _SLOW_POINTS, _ENOUGH = 12, 6, 4
+"""The sizes that are tried; the sets of parameters, without a quadrature and with one; and how many
+of them make a verdict. Empirical."""
+
+_LARGE, _LISTED = (40, 1001, 10**6, 10**11 + 1), (13, 30, 100, 400)
+"""The sizes that follow: for identical copies, and for parts or spares that are listed one by one.
+Of those, only a mean is quick enough for the last two."""
+
+_CORNERS, _SLOW_CORNERS = 32, 16
+"""The corners of ``given`` that are tried: all those of five symbols, or four with a quadrature."""
+
+_MOST_LOWERINGS = 50
+"""The trials in the search for the least size that refutes. Arbitrary."""
+
+_Trial = tuple[Point, list[Lifetime]]
+"""Values for all the symbols, and the two designs at those sizes."""
+
+
+class Trials:
+    def __init__(self, worse: Lifetime, better: Lifetime, order: Order, given: list[Any]) -> None:
+        self._pair, self._order, self._given = (worse, better), order, given
+        self._waiting, self._slow = self._every_point(), False
+        self._count = self._compared = 0
+        """The sets of values that were tried, and the points in all, each time being one."""
+        self._stretch: int | None = None
+        self._listed = {s for x in self._pair for node in walk(x) for s in open_sizes(node)}
+        self._listed |= _picking(self._pair)
+
+    def allows(self, point: Point) -> bool:
+        """Whether the two are lifetimes at a point. Symbols that it lacks are left open."""
+        with suppress(RelsymError):
+            return all(x.subs(point) for x in self._pair)
+        return False
+
+    def has_a_point(self) -> bool:
+        """A proof says nothing unless some values meet the relations."""
+        if next(self._points(1), None) is not None:
+            return True
+        return check_order(0, 1, given=self._given).verdict == "refuted"
+
+    def _points(self, count: int) -> Iterator[_Trial]:
+        """Values for the sizes first, since those decide which other symbols there are."""
+        if not _ready_sizes(list(self._pair)):
+            yield from self._at_sizes({}, 0, 0, count)
+            return
+        for turn in range(2 * len(_SIZES)):
+            yield from self._at_sizes({}, turn, turn // 3, 2 + turn // 3)
+
+    def _at_sizes(self, fixed: Point, turn: int, first: int, count: int) -> Iterator[_Trial]:
+        with suppress(RelsymError, TypeError):
+            sizes, pair = self._sized(fixed, turn)
+            symbols = list(sp.ordered({s for x in pair for s in x.free_symbols}))
+            relations = self._relations(sizes, pair)
+            if sp.false in relations:
+                return
+            for point in islice(sample_points.points(symbols, relations, count), first, None):
+                with suppress(RelsymError):
+                    bind(pair, point)
+                    yield sizes | point, pair
+
+    def _relations(self, sizes: Point, pair: list[Lifetime]) -> list[Any]:
+        """A relation such as ``p[i] < 1`` holds for each entry that the designs have."""
+        relations = [substitute(unrolled(r, sizes), sizes) for r in self._given]
+        entries = {s for x in pair for s in x.free_symbols}.union(sizes)
+        found = at_entries(relations, [s for s in entries if s.is_Indexed], parameters(pair))
+        return [substitute(r if r in relations else r.doit(), sizes) for r in found]
+
+    def _sized(self, fixed: Point, turn: int) -> _Trial:
+        sizes: Point = {}
+        pair = list(self._pair)
+        while waiting := _ready_sizes(pair):
+            for symbol in waiting:
+                place = turn + len(sizes) * (turn // 3) * (-1) ** turn
+                value = fixed.get(symbol, sp.Integer(_SIZES[place % len(_SIZES)]))
+                sizes[symbol] = value if sample_points.fits(value, symbol) else value + 1
+                if not sample_points.fits(sizes[symbol], symbol):
+                    raise InputError(f"{symbol} cannot be {value}")
+            pair = [x.subs({s: sizes[s] for s in waiting}) for x in pair]
+        return sizes, pair
+
+    def _large_points(self) -> Iterator[_Trial]:
+        """Each size large alone, and all at once. A listed part with a quadrature is too slow."""
+        symbols = _ready_sizes(list(self._pair))
+        listed = _LISTED if self._order == "mean" else _LISTED[:-2]
+        for step, large in enumerate(_LARGE):
+            sizes = {s: sp.Integer(large) for s in symbols if s not in self._listed}
+            if step < len(listed) and not self._slow:
+                sizes |= {s: sp.Integer(listed[step]) for s in symbols if s in self._listed}
+            for fixed in [{s: n} for s, n in sizes.items()] + [sizes] * (len(sizes) > 1):
+                yield from islice(self._at_sizes(fixed, 1, 0, 3), 1)
+
+    def _every_point(self) -> Iterator[_Trial]:
+        for turn, trial in enumerate(self._points(_POINTS), 1):
+            yield trial
+            if turn >= (_SLOW_POINTS if self._slow else _POINTS):
+                break
+        yield from islice(self._corners(), _SLOW_CORNERS if self._slow else _CORNERS)
+        yield from islice(self._large_points(), _SLOW_POINTS // 2 if self._slow else _POINTS)
+
+    def _corners(self) -> Iterator[_Trial]:
+        """Those of the box that the relations bound, with the sizes at its corners too."""
+        symbols = list(sp.ordered({s for x in self._pair for s in x.free_symbols}))
+        bounds = box.box_of(symbols, self._given)
+        if bounds == box.box_of(symbols, ()):
+            return
+        for corner in box.corners(bounds, box.INSETS[:2]):
+            with suppress(RelsymError, TypeError):
+                if any(corner.get(s, 0) > max(_LISTED) for s in self._listed):
+                    continue
+                sizes, pair = self._sized(corner, 0)
+                point = {s: corner[s] for s in symbols if s not in sizes}
+                if sample_points.allowed(point, self._relations(sizes, pair)):
+                    bind(pair, point)
+                    yield sizes | point, pair
+
+    def run(self, most: int | None = None) -> Check:
+        """Refuted or undecided. It goes on from where it last stopped."""
+        for point, pair in islice(self._waiting, most):
+            with suppress(RelsymError, AccuracyWarning):
+                self._slow |= is_slow(list(map(kernel_of, pair)))
+                stretches = STRETCHES if self._count < _ENOUGH else NEARER
+                if (found := self._refutation(point, pair, stretches)) is not None:
+                    return self._lowered(found, point)
+                self._count += 1
+        if self._count >= (_ENOUGH if any(x.free_symbols for x in self._pair) else 1):
+            return sampled(self._compared)
+        reason = "no proof was found, and too few points could be compared"
+        return Check("undecided", points=self._compared, reason=reason)
+
+    def _refutation(
+        self, point: Point, pair: list[Lifetime], stretches: Iterable[int]
+    ) -> Check | None:
+        with np.errstate(all="ignore"):
+            env = Env({s: Quantity(value).at(Env()) for s, value in point.items()})
+            race = CurveComparison(list(map(kernel_of, pair)), self._order, env)
+            found = race.shortfall(stretches)
+        self._compared += race.compared
+        if found is None:
+            return None
+        (time, difference), self._stretch = found, race.stretch
+        return Check("refuted", point if time is None else point | {t: time}, exported(difference))
+
+    def _lowered(self, found: Check, point: Point) -> Check:
+        """The same at the least sizes that a short search finds, the other symbols staying."""
+        own = [] if self._stretch is None else [self._stretch]
+        left = _SLOW_POINTS if self._slow else _MOST_LOWERINGS
+
+        def fails(symbol: Expr, size: int) -> bool:
+            nonlocal found, point, left
+            if left <= 0 or not sample_points.fits(sp.Integer(size), symbol):
+                return False
+            with suppress(RelsymError, AccuracyWarning, TypeError):
+                sizes, pair = self._sized(point | {symbol: sp.Integer(size)}, 0)
+                relations = self._relations(sizes, pair)
+                used = symbols_in(sp.Tuple(*relations)).union(*[x.free_symbols for x in pair])
+                rest = {s: value for s, value in point.items() if s in used}
+                if sample_points.allowed(rest, relations):
+                    bind(pair, rest)
+                    left -= 1
+                    # What a large size spoils shows first in the early tail, which is slow.
+                    stretches = own or [0] * (size > max(_SIZES))
+                    if (lower := self._refutation(sizes | rest, pair, stretches)) is not None:
+                        found, point = lower, sizes | rest
+                        return True
+            return False
+
+        for symbol in _ready_sizes(list(self._pair)):
+            sample_points.least_size(int(point[symbol]), partial(fails, symbol))
+        return found
+
+
+def _ready_sizes(pair: list[Lifetime]) -> list[Expr]:
+    """The sizes that can be given values now, and the letters that pick one entry, as in ``r[k]``.
+
+    A size such as ``m[i]`` waits for its index.
+    """
+    sizes = sp.ordered(_picking(pair).union(*map(size_symbols, pair)))
+    return [s for s in sizes if all(index.is_Integer for index in getattr(s, "indices", ()))]
+
+
+def _picking(pair: Sequence[Lifetime]) -> set[Expr]:
+    indices = (i for x in pair for s in x.free_symbols for i in getattr(s, "indices", ()))
+    found: set[Expr] = {s for s in sp.Tuple(*indices).free_symbols if s.is_Symbol}
+    return found and found & parameters(pair)

@@ -1,0 +1,1 @@
+"""Repair and dependence: state processes, and the systems whose units affect one another."""

@@ -1,0 +1,420 @@
+"""Generate the Markov chain of a state space, by a breadth-first search of its reachable states.
+
+After each event, whatever takes no time is done in this order: spares take over, units that start
+draw their first phase, and free crews take the units that have waited longest.
+
+Count lumped identical units: in their phases, and in their first-come, first-served queues.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+import sympy as sp
+from sympy import Add, Expr, S
+
+from relsym import limits
+from relsym.caching import cached
+from relsym.errors import LimitError
+from relsym.markov.chain import WAY_ROUND, Chain, require_states
+from relsym.repair.state_spaces import (
+    ABSORBED,
+    UNSTARTED,
+    Counts,
+    LumpedUnits,
+    Outcomes,
+    PhaseType,
+    ShockSpace,
+    SparePoolSpace,
+    StandbySpace,
+    StateSpace,
+    StateVector,
+    UnitCounts,
+    WeightedPhases,
+)
+
+END_OF_QUEUE = 1 << 60
+"""The place in a queue of those that have just joined it. Equal places are served at random."""
+
+
+@cached(1 << 14)
+def scaled(a: Expr, b: Expr | int) -> Expr:
+    return a * b
+
+
+def added(counts: Counts, key: int, more: int) -> Counts:
+    found = dict(counts)
+    found[key] = found.get(key, 0) + more
+    return tuple(sorted([pair for pair in found.items() if pair[1]]))
+
+
+def total(counts: Counts) -> int:
+    return sum([count for _, count in counts])
+
+
+@cached(1024)
+def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr, Counts]]:
+    """The ways in which so many units choose independently, with their probabilities."""
+    (probability, phase), rest = choices[0], choices[1:]
+    if not rest or not count:
+        return [(probability**count, ((phase, count),) if count else ())]
+    require_states(count)
+    found: list[tuple[Expr, Counts]] = []
+    for n in range(count + 1):
+        own = sp.binomial(count, n) * probability**n
+        found += [
+            (own * p, added(others, phase, n))
+            for p, others in multinomial_outcomes(count - n, rest)
+        ]
+        require_states(len(found))
+    return found
+
+
+def next_in_queue(
+    state: StateVector, queue: Sequence[int]
+) -> Iterator[tuple[Expr, int, StateVector]]:
+    """Who may be served next: the probability, its entry, and the state once it has left."""
+    heads = [(state[at].waiting[0], at) for at in queue if state[at].waiting]
+    first = min(place for (place, _), _ in heads)
+    tied = [(count, at) for (place, count), at in heads if place == first]
+    for count, at in tied:
+        after = list(state)
+        after[at] = state[at]._replace(waiting=added(state[at].waiting, first, -1))
+        yield sp.Rational(count, sum(n for n, _ in tied)) if tied[1:] else S.One, at, after
+
+
+def renumber_queue(state: StateVector, queue: Sequence[int]) -> None:
+    """Number the places from 0. Identical neighbours share a place, as their order is moot."""
+    entries = sorted([(place, at, n) for at in queue for place, n in state[at].waiting])
+    if not entries:
+        return
+    found: dict[int, dict[int, int]] = {at: {} for _, at, _ in entries}
+    number, lone = -1, None
+    for _, same in groupby(entries, lambda entry: entry[0]):
+        tied = list(same)
+        number += len(tied) > 1 or tied[0][1] != lone
+        lone = tied[0][1] if len(tied) == 1 else None
+        for _, at, n in tied:
+            found[at][number] = found[at].get(number, 0) + n
+    for at, places in found.items():
+        state[at] = state[at]._replace(waiting=tuple(places.items()))
+
+
+_MOST_WORK, _EVENT_COST = 6_000_000, 8
+"""The entries that all the events of one chain may touch, and what an event costs beside them:
+some ten seconds. Empirical."""
+
+_Immediate = Callable[[StateVector], Outcomes | None]
+
+
+class _InitialPhases(NamedTuple):
+    new: WeightedPhases
+    """What a new unit is: fresh, dead, or in its only first phase."""
+    on_start: WeightedPhases
+
+
+def _initial_phases(life: PhaseType, stored: bool) -> _InitialPhases:
+    """A unit draws its phase only when it first runs, so those that wait cold are all alike."""
+    live = tuple(pair for pair in life.start if pair[1] != ABSORBED)
+    dead = Add(*[probability for probability, phase in life.start if phase == ABSORBED])
+    if not live:
+        return _InitialPhases(life.start, ())
+    on_start = tuple((probability / (1 - dead), phase) for probability, phase in live)
+    if len(live) == 1 and not stored:
+        return _InitialPhases(life.start, ((S.One, live[0][1]),))
+    return _InitialPhases(
+        ((1 - dead, UNSTARTED), *([(dead, ABSORBED)] if dead != 0 else [])), on_start
+    )
+
+
+class ChainGenerator:
+    def __init__(self, root: StateSpace, crews: int | None) -> None:
+        self._root, self._crews, self._work = root, crews, 0
+        self._require_work(root.width * root.width // 8)
+        self._start: StateVector = []
+        self._units: dict[int, LumpedUnits] = {}
+        self._placed: list[tuple[StateSpace, int]] = []
+        """Children before their parents."""
+        self._pool_of: dict[int, int] = {}
+        """For the entry of a unit that a pool replaces, the entry of that pool."""
+        self._place(root, {})
+        stored = {
+            at + x.offsets[1]
+            for x, at in self._placed
+            if isinstance(x, SparePoolSpace) and x.dormancy == 0
+        }
+        self._initial = {at: _initial_phases(x.life, at in stored) for at, x in self._units.items()}
+        self._crew_queue = [
+            at for at, x in self._units.items() if x.repair and at not in self._pool_of
+        ]
+        self._pool_queues = defaultdict(list)
+        for at, pool_at in self._pool_of.items():
+            self._pool_queues[pool_at].append(at)
+        self._switching = [
+            (x, at) for x, at in self._placed if isinstance(x, StandbySpace | SparePoolSpace)
+        ]
+        self._unstarted = [
+            at for at, initial in self._initial.items() if initial.new[0][1] == UNSTARTED
+        ]
+        self._unstarted = list(self._units) if self._unstarted else []
+
+    def _place(self, x: StateSpace, pools: Mapping[Hashable, int]) -> None:
+        at = len(self._start)
+        self._start += x.own
+        if isinstance(x, LumpedUnits):
+            self._units[at] = x
+            if x.pool in pools:
+                self._pool_of[at] = pools[x.pool]
+            return
+        pools = {**pools, x.key: at + x.offsets[1]} if isinstance(x, SparePoolSpace) else pools
+        for child in x.children:
+            self._place(child, pools)
+        self._placed.append((x, at))
+
+    def _require_work(self, more: int) -> None:
+        self._work += more
+        if self._work > _MOST_WORK:
+            raise LimitError(
+                f"this Markov chain has too many states and transitions, and listing them is past "
+                f"the limit on work. {WAY_ROUND}"
+            )
+
+    # --- Events
+
+    def _running(self, state: StateVector) -> Iterator[tuple[StateSpace, int, Expr, int]]:
+        """Each space with its place, its speed, and the identical ones that it stands for."""
+        waiting = [(self._root, 0, S.One, 1)]
+        for x, at, speed, copies in waiting:
+            for i, own, n in x.running(state, at) if x.children else ():
+                own = speed if own is S.One else scaled(speed, own)
+                waiting.append((x.children[i], at + x.offsets[i], own, copies * n))
+        return iter(waiting)
+
+    def _events(self, state: StateVector) -> Iterator[tuple[Expr, StateVector]]:
+        for x, at, speed, copies in self._running(state):
+            if isinstance(x, ShockSpace) and speed != 0:
+                yield (
+                    scaled(scaled(x.rate, speed), copies),
+                    self._after_shock(x, at, state),
+                )
+            if not isinstance(x, LumpedUnits):
+                continue
+            lumped = state[at]
+            for phase, count in lumped.working if speed != 0 else ():
+                for rate, to in x.life.moves[phase]:
+                    after, left = list(state), added(lumped.working, phase, -1)
+                    after[at] = lumped._replace(working=left)
+                    self._enter(after, at, to, 1)
+                    yield scaled(scaled(rate, speed), count * copies), after
+            for phase, count in lumped.in_repair:
+                for rate, to in x.repair.moves[phase] if x.repair else ():
+                    after, left = list(state), added(lumped.in_repair, phase, -1)
+                    after[at] = lumped._replace(
+                        in_repair=left if to == ABSORBED else added(left, to, 1)
+                    )
+                    outcomes = self._renew(at, 1, after) if to == ABSORBED else [(S.One, after)]
+                    yield from ((scaled(scaled(rate, p), count * copies), s) for p, s in outcomes)
+
+    def _enter(self, state: StateVector, at: int, phase: int, count: int) -> None:
+        """Some units begin a phase of their life, or fail."""
+        lumped = state[at]
+        if phase != ABSORBED:
+            state[at] = lumped._replace(working=added(lumped.working, phase, count))
+        elif at in self._pool_of or self._units[at].repair:
+            state[at] = lumped._replace(waiting=added(lumped.waiting, END_OF_QUEUE, count))
+            if at in self._pool_of:
+                self._enter(state, self._pool_of[at], ABSORBED, count)
+
+    def _distribute(
+        self, at: int, count: int, choices: WeightedPhases, state: StateVector
+    ) -> Outcomes:
+        outcomes = []
+        for probability, counts in multinomial_outcomes(count, choices):
+            outcomes.append((probability, after := list(state)))
+            for phase, n in counts:
+                self._enter(after, at, phase, n)
+        return outcomes
+
+    def _renew(self, at: int, count: int, state: StateVector) -> Outcomes:
+        return self._distribute(at, count, self._initial[at].new, state)
+
+    def _after_shock(self, x: ShockSpace, at: int, state: StateVector) -> StateVector:
+        after = list(state)
+        for place in range(at, at + x.width):
+            if place in self._units and x.key in self._units[place].shocks:
+                after[place] = state[place]._replace(working=())
+                self._enter(after, place, ABSORBED, total(state[place].working))
+        return after
+
+    # --- Immediate transitions
+
+    def _then(self, outcomes: Outcomes, step: _Immediate, again: bool = False) -> Outcomes:
+        """Each outcome after a step; with ``again``, until it has no more to do."""
+        done: Outcomes = []
+        while outcomes:
+            going: dict[tuple[Hashable, ...], Expr] = {}
+            for probability, state in outcomes:
+                if (found := step(state)) is None:
+                    done.append((probability, state))
+                    continue
+                self._require_work(len(found) * (len(state) + _EVENT_COST))
+                for p, after in found:
+                    if p != 0:
+                        known, p = going.get(key := tuple(after)), scaled(probability, p)
+                        going[key] = p if known is None else known + p
+            outcomes = [(probability, list(key)) for key, probability in going.items()]
+            if not again:
+                return done + outcomes
+        return done
+
+    def _install_spare(self, pool_at: int, state: StateVector) -> Outcomes | None:
+        """A spare, chosen at random, takes the place that has been empty longest."""
+        spares, queue = state[pool_at].working, self._pool_queues[pool_at]
+        if not any(state[at].waiting for at in queue):
+            return None
+        if not spares and self._units[pool_at].repair:
+            return None
+        if not spares:
+            return [
+                (S.One, [x._replace(waiting=()) if i in queue else x for i, x in enumerate(state)])
+            ]
+        outcomes = []
+        for probability, at, served in next_in_queue(state, queue):
+            for phase, count in spares:
+                outcomes.append((probability * count / total(spares), after := list(served)))
+                after[pool_at] = state[pool_at]._replace(working=added(spares, phase, -1))
+                self._enter(after, at, phase, 1)
+        return outcomes
+
+    def _start_units(self, state: StateVector) -> Outcomes | None:
+        if not any(
+            state[at].working and state[at].working[0][0] == UNSTARTED for at in self._unstarted
+        ):
+            return None
+        for _, at, speed, _ in (
+            own for own in self._running(state) if isinstance(own[0], LumpedUnits)
+        ):
+            if speed != 0 and (counts := state[at].working) and counts[0][0] == UNSTARTED:
+                after = [*state[:at], state[at]._replace(working=counts[1:]), *state[at + 1 :]]
+                return self._distribute(at, counts[0][1], self._initial[at].on_start, after)
+        return None
+
+    def _assign_crews(self, state: StateVector) -> Outcomes | None:
+        queue = [at for at in self._crew_queue if state[at].waiting]
+        if not queue:
+            return None
+        free = waiting = sum(total(state[at].waiting) for at in queue)
+        if self._crews is not None:
+            free = self._crews - sum([total(state[at].in_repair) for at in self._crew_queue])
+        if not free:
+            return None
+        count, turns = 1, next_in_queue(state, queue)
+        if free >= waiting:
+            count, after = total(state[queue[0]].waiting), list(state)
+            after[queue[0]] = state[queue[0]]._replace(waiting=())
+            turns = iter([(S.One, queue[0], after)])
+        outcomes = []
+        for probability, at, served in turns:
+            repair = self._units[at].repair
+            for p, counts in multinomial_outcomes(count, repair.start if repair else ()):
+                in_repair = served[at].in_repair
+                for phase, n in counts:
+                    in_repair = added(in_repair, phase, n)
+                after = [*served[:at], served[at]._replace(in_repair=in_repair), *served[at + 1 :]]
+                outcomes.append((scaled(probability, p), after))
+        return outcomes
+
+    def _tangible_states(
+        self, outcomes: Outcomes, before: StateVector | None, stop: bool
+    ) -> Iterator[tuple[Expr, tuple[Hashable, ...] | None]]:
+        """With ``stop``, ``None`` stands for every state in which the whole is down."""
+        for x, at in self._switching:
+            if isinstance(x, SparePoolSpace):
+                outcomes = self._then(
+                    outcomes, partial(self._install_spare, at + x.offsets[1]), True
+                )
+            else:
+                outcomes = self._then(
+                    outcomes, partial(x.immediate_transitions, before=before, at=at)
+                )
+        if stop:
+            works = [self._root.working(state, 0) for _, state in outcomes]
+            yield from ((own[0], None) for own, up in zip(outcomes, works, strict=True) if not up)
+            outcomes = [own for own, up in zip(outcomes, works, strict=True) if up]
+        outcomes = self._then(outcomes, self._start_units, True) if self._unstarted else outcomes
+        for probability, state in self._then(outcomes, self._assign_crews, True):
+            for queue in (self._crew_queue, *self._pool_queues.values()):
+                renumber_queue(state, queue)
+            for space, at in self._placed:
+                space.sort(state, at)
+            yield probability, tuple(state)
+
+    # --- The chain
+
+    def chain(self, stop: bool, most: int = limits.STATES) -> Chain:
+        """With ``stop`` it ends on going down, in its last state."""
+        outcomes: Outcomes = [(S.One, self._start)]
+        for at, x in self._units.items():
+            require_states(0 if stop or not any(x.life.moves) else x.count, most)
+            outcomes = self._then(outcomes, partial(self._renew, at, x.count))
+        states: list[tuple[Hashable, ...]] = []
+        numbers: dict[tuple[Hashable, ...] | None, int] = {None: -1}
+
+        def number(state: tuple[Hashable, ...] | None) -> int:
+            if state is not None and state not in numbers:
+                numbers[state] = len(states)
+                states.append(state)
+                require_states(len(states), most)
+            return numbers[state]
+
+        first = [
+            (number(state), probability)
+            for probability, state in self._tangible_states(outcomes, None, stop)
+        ]
+        edges = []
+        for i, own in enumerate(states):
+            for rate, after in self._events(before := list(own)):
+                self._require_work(len(after) + _EVENT_COST)
+                for probability, state in self._tangible_states([(S.One, after)], before, stop):
+                    edges.append((i, number(state), scaled(rate, probability)))
+        size, start = len(states) + stop, defaultdict(list)
+        for i, probability in first:
+            start[i % size].append(probability)
+        return Chain.of(
+            ((i, j % size, rate) for i, j, rate in edges),
+            {i: Add(*probabilities) for i, probabilities in start.items()},
+            [stop or bool(self._root.working(list(own), 0)) for own in states] + [False] * stop,
+            lambda i: self._label(list(states[i])) if i < len(states) else ["down"],
+        )
+
+    def _label(self, state: StateVector) -> list[str]:
+        news = [(x.label, self._describe_units(at, state[at])) for at, x in self._units.items()]
+        named = len({label for label, _ in news}) > 1
+        lines = [f"{label}: {text}" if named else text for label, text in news if text]
+        for x, at in self._placed:
+            if isinstance(x, StandbySpace) and state[at]:
+                lines.append(f"spare {state[at]} in service")
+        return lines or ["all work"]
+
+    def _describe_units(self, at: int, lumped: UnitCounts) -> str:
+        """What is not as new about some units."""
+        x, words = self._units[at], []
+
+        def say(count: int, text: str) -> None:
+            words.extend([f"{count} {text}" if several else text] if count else [])
+
+        several = x.count > 1 or at in self._pool_queues
+        for phase, count in lumped.working if len(x.life.moves) > 1 else ():
+            say(count, "new" if phase == UNSTARTED else f"in phase {phase + 1}")
+        for phase, count in lumped.in_repair:
+            say(
+                count,
+                f"in repair phase {phase + 1}" if x.repair and x.repair.moves[1:] else "in repair",
+            )
+        for place, count in lumped.waiting:
+            lines = self._pool_queues.get(self._pool_of.get(at, -1), self._crew_queue)
+            say(count, "waiting" + (f" (turn {place + 1})" if len(lines) > 2 else ""))
+        say(0 if x.repair else x.count - total(lumped.working) - total(lumped.waiting), "failed")
+        return ", ".join(words)

@@ -1,0 +1,147 @@
+"""Split a repaired system into independent parts, so that each has the least chain or none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+from sympy import Expr, S
+
+from relsym.core.node import Node, copies_of
+from relsym.core.parameters import t
+from relsym.core.tree import rewrite_outermost, unnamed
+from relsym.errors import InputError, RelsymError
+from relsym.lifetime import formulas
+from relsym.repair.components import (
+    DependentUnits,
+    FirstPassageTime,
+    RepairableComponent,
+    is_repaired,
+    units_of,
+)
+from relsym.repair.load_sharing import LoadSharing
+from relsym.repair.process import ChainIndicator
+from relsym.repair.spare_pool import SparePoolGroup, enclosed, sharing_units
+from relsym.systems.copies import labelled
+from relsym.systems.k_out_of_n import KOutOfN, is_series
+
+
+def _unrepaired(x: Node) -> Node:
+    return rewrite_outermost(
+        x, lambda y: y.parts[0]._renamed(y.name) if isinstance(y, RepairableComponent) else None
+    )
+
+
+def _crew_demand(x: Node, seen: set[str]) -> Expr:
+    """The most units that can be in need of a crew at one time."""
+    if x.name in seen or not is_repaired(x):
+        return S.Zero
+    seen |= set() if x.name is None else {x.name}
+    if isinstance(x, RepairableComponent):
+        return S.One
+    if x._traits.copies:
+        return x._values["n"] * _crew_demand(x.parts[0], set())
+    own = [_crew_demand(part, seen) for part in x.parts]
+    if isinstance(x, LoadSharing):
+        return x._sizes[1] * own[0]
+    spares = x._values.get("spares", S.Zero)
+    return sp.Add(
+        *own, spares if isinstance(x, SparePoolGroup) else (spares - 1) * own[1] if spares else 0
+    )
+
+
+def _limited_crews(parts: list[Node], crews: int | None) -> int | None:
+    """The crews, unless there is one for every unit."""
+    if crews is None:
+        return None
+    seen: set[str] = set()
+    demand = sp.Add(*[_crew_demand(part, seen) for part in parts])
+    return None if demand.is_Integer and demand <= crews else crews
+
+
+def _is_discrete(x: Node) -> bool:
+    try:
+        return x._has_atoms() and bool(x._breakpoints()) and formulas.density(x, t) == 0
+    except RelsymError:
+        return True
+
+
+def availability_model(system: Node, crews: int | None) -> Node:
+    """A system of repairable components as a structure of independent up-indicators."""
+    if _limited_crews([system], crews):
+        system = enclosed(
+            system,
+            lambda x: isinstance(x, RepairableComponent) and is_repaired(x),
+            lambda x: ChainIndicator(DependentUnits, x, crews=crews),
+        )
+
+    def apart(x: Node) -> Node:
+        if not is_repaired(x):
+            return _unrepaired(x)
+        if isinstance(x, RepairableComponent):
+            return x._indicator()
+        if isinstance(x, ChainIndicator):
+            return x
+        if x._traits.structure or x._traits.copies:
+            return x._with(parts=map(apart, x.parts))
+        return ChainIndicator(DependentUnits, unnamed(x), crews=None)._renamed(x.name)
+
+    timed = [x for x in set(units_of(system)) if is_repaired(x) and all(map(_is_discrete, x.parts))]
+    if timed and _crew_demand(_only(system, timed), set()) != 1:
+        raise InputError(
+            f"the life and the repair of {min(x._subject for x in timed)} take only fixed times, "
+            "as do another's. They can stay in step for ever, and are then not independent."
+        )
+    return apart(system)
+
+
+def _only(system: Node, kept: list[RepairableComponent]) -> Node:
+    """The system in which only some units are repaired."""
+
+    def rule(x: Node) -> Node | None:
+        return (x if x in kept else _unrepaired(x)) if isinstance(x, RepairableComponent) else None
+
+    return rewrite_outermost(system, rule)
+
+
+def _in_series(x: Node) -> Iterator[Node]:
+    """Independent parts, of which the first to go down brings the whole down."""
+    group = copies_of(x)
+    if group is not None and group.rule != "spares" and group.n == 1:
+        yield from map(labelled, _in_series(x.parts[0]))
+    elif not is_series(x) or not is_repaired(x):
+        yield x
+    else:
+        left = set(range(len(x.parts)))
+        while left:
+            places = sharing_units(x.parts, {min(left)}) if x._shares else {min(left)}
+            left -= places
+            own = [x.parts[i] for i in sorted(places)]
+            yield from _in_series(own[0]) if len(set(own)) == 1 else [KOutOfN(len(own), own)]
+
+
+def _lacks_redundancy(x: Node) -> bool:
+    """Whether it is down as soon as a repair is needed, so that none is made before."""
+    if isinstance(x, RepairableComponent) or not is_repaired(x):
+        return True
+    in_series = is_series(x) or (x._traits.copies and x._group.k == x._group.n)  # type: ignore[attr-defined]
+    return in_series and all(map(_lacks_redundancy, x.parts))
+
+
+def first_passage_time(system: Node, crews: int | None) -> Node:
+    """The time until a system of repairable components first goes down."""
+    parts = list(_in_series(system))
+    redundant = [x for x in parts if not _lacks_redundancy(x)]
+    found = [unnamed(_unrepaired(x)) for x in parts if _lacks_redundancy(x)]
+    if _limited_crews(redundant, crews):
+        whole = redundant[0] if len(redundant) == 1 else KOutOfN(len(redundant), redundant)
+        found.append(FirstPassageTime(unnamed(whole), crews))
+    else:
+        found += map(_with_own_crews, redundant)
+    return found[0] if len(found) == 1 else KOutOfN(len(found), found)
+
+
+def _with_own_crews(x: Node) -> Node:
+    if x._traits.copies and x._group.k == x._group.n:  # type: ignore[attr-defined]
+        return unnamed(x._with(parts=[first_passage_time(x.parts[0], None)]))
+    return FirstPassageTime(unnamed(x), None)

@@ -1,0 +1,1 @@
+"""``Study`` and ``best_designs``, which give the tables of a paper, and entire LaTeX documents."""

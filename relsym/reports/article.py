@@ -1,0 +1,372 @@
+"""A study in the shape of a paper. It derives for the first sets, and tabulates for all.
+
+The first sections of a study's report: the model with its assumptions, and the notation.
+
+The equations that define the equivalence factors, and their solutions in closed form.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.core.arguments import Params
+from relsym.core.parameters import t
+from relsym.core.tree import walk
+from relsym.equivalence.designs import Designs
+from relsym.equivalence.factor_formulas import mref_formula, sref_formula
+from relsym.lifetime.base import Lifetime
+from relsym.lifetime.conditions import parameter_ranges
+from relsym.lifetime.inspection import (
+    describe,
+    has_atoms,
+    has_chains,
+    is_mixture,
+    shared_names,
+    size_symbols,
+    summation_index,
+)
+from relsym.output.block_diagram import layout
+from relsym.output.escaping import in_text
+from relsym.output.latex.line_breaking import DisplayLine, width
+from relsym.reports.derivations import MTTF, Deriver
+from relsym.reports.results import Tables, conclusions, results
+from relsym.reports.subject import ReportedDesign, Subject, subscript
+from relsym.reports.wording import REDUCED, capital, counted, explained, listed, title_of
+from relsym.reports.writer import Figure, Writer
+from relsym.systems.improvements import Duplication
+
+_MOST_SYMBOLS, _MOST_RANGES, _TERM_WIDTH = 6, 6, 75.0
+"""The symbols in one entry, the ranges that are stated, and the points for an entry's left side."""
+
+_SPECIAL = {
+    sp.gamma: ("\\Gamma(a)", "gamma function"),
+    sp.uppergamma: ("\\Gamma(a, z)", "upper incomplete gamma function"),
+    sp.lowergamma: ("\\gamma(a, z)", "lower incomplete gamma function"),
+    sp.beta: ("\\mathrm{B}(a, b)", "beta function"),
+    sp.betainc: ("\\mathrm{B}_{z}(a, b)", "incomplete beta function; with two ends, between them"),
+    sp.betainc_regularized: ("\\mathrm{I}_{z}(a, b)", "regularized incomplete beta function"),
+    sp.harmonic: ("H_{z}", "harmonic number, $1 + 1/2 + \\dots + 1/z$ for a whole $z$"),
+    sp.polygamma: ("\\psi(z)", "digamma function; with a mark, its derivatives"),
+    sp.erf: ("\\operatorname{erf}(z)", "error function"),
+    sp.erfc: ("\\operatorname{erfc}(z)", "complementary error function"),
+    sp.erfcinv: ("\\operatorname{erfc}^{-1}(z)", "inverse of the complementary error function"),
+    sp.expint: ("\\operatorname{E}_{a}(z)", "exponential integral"),
+    sp.Ei: ("\\operatorname{Ei}(z)", "exponential integral"),
+    sp.hyper: ("{}_{p}F_{q}, U", "hypergeometric functions"),
+    sp.besselk: ("K_{a}(z)", "modified Bessel function of the second kind"),
+    sp.LambertW: ("W(z), W_{-1}(z)", "upper and lower real branches of Lambert's function"),
+    sp.lerchphi: ("\\Phi(z, s, a)", "Lerch's transcendent"),
+    sp.polylog: ("\\operatorname{Li}_{s}(z)", "polylogarithm"),
+}
+
+
+def model(subject: Subject, writer: Writer, figure: str) -> None:
+    study, system = subject.study, subject.system
+    words = subject.clause(system)
+    titles = [title_of(design.rule) for design in subject.designs]
+    plain = None not in titles and len(set(titles)) == len(titles)
+    methods = listed(filter(None, titles)) if plain else listed(d.name for d in subject.designs)
+    writer.section("Model and assumptions")
+    writer.say(
+        f"The system of Figure~\\ref{{{figure}}} {words}.",
+        f"We improve it by {counted(len(titles), 'method')}{':' if len(titles) > 1 else ','}",
+        f"{methods}.",
+        f"We then ask by what factor the {REDUCED[study.of]} of some of its parts must be",
+        "multiplied for the original system to do as well.",
+        "That is the reliability equivalence factor.",
+        "We assume the following.",
+    )
+    writer.items(_assumptions(subject))
+
+
+def _assumptions(subject: Subject) -> Iterable[str]:
+    system, designs = subject.system, subject.designs
+    but = ", except where the text says so" * any(
+        map(has_chains, [system, *(x.model for x in designs)])
+    )
+    yield f"A part either works or has failed, and nothing is repaired{but}."
+    own = f"The lifetimes of the units are independent{but}."
+    if shared := shared_names(system):
+        is_one = (
+            "is one unit wherever it is"
+            if len(shared) == 1
+            else "are each one unit wherever they are"
+        )
+        own += f" {capital(subject.chosen(shared))} {is_one} drawn."
+    unnamed = subject.types
+    if unnamed:
+        own += f" The label{'s' * (len(unnamed) > 1)} {listed(map(subject.part, unnamed))} "
+        own += "stand for types" if len(unnamed) > 1 else "stands for a type"
+        indexed = " but for their index" * any(map(summation_index, walk(system)))
+        own += f": parts of one type are alike{indexed}, and are different units."
+    yield own
+    if any(map(is_mixture, walk(system))):
+        yield "A unit that is a mixture follows just one of its modes, drawn at random at time 0."
+    if any(isinstance(design.rule, Duplication) for design in designs):
+        yield "A spare is an independent copy of its part, and a changeover takes no time."
+    models = [system, *(design.model for design in designs)]
+    ranges = list(dict.fromkeys(r for x in models for r in parameter_ranges(x) if r != sp.true))
+    symbols = set().union(*[x.free_symbols for x in models])
+    if symbols:
+        others = [s for s in sp.ordered(symbols) if not s.is_positive]
+        words = listed(f"${subject.printer.tex(s)}$" for s in others)
+        text = "The parameters are positive" + (f", except perhaps {words}" if others else "")
+        text = text if len(others) < len(symbols) else "The parameters are real"
+        stated = [f"${subject.printer.inline(r)}$" for r in ranges]
+        yield text + (f", and {listed(stated, most=_MOST_RANGES)}." if stated else ".")
+
+
+def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
+    functions, tex, designs = subject.functions, subject.printer.tex, subject.designs
+    j, rho, marks = tex(subject.index), subject.factor, [d.mark for d in designs]
+    density = "minus the derivative of its reliability"
+    density += ", between any jumps" if has_atoms(subject.system) else ""
+    entries = [(["t"], "time")]
+    entries += [(["R(t)", MTTF], "reliability and mean time to failure of the original system")]
+    for design in designs:
+        title = title_of(design.rule) if len(design.mark) == 1 else None
+        heads = [f"R^{{{design.mark}}}(t)", f"{MTTF}^{{{design.mark}}}"]
+        entries.append((heads, "the same after " + (title or f"the method ``{design.name}''")))
+    heads = [f"R_{{{rho}}}(t)", f"{MTTF}_{{{rho}}}"]
+    entries.append((heads, f"the same after a reduction by the factor ${rho}$"))
+    if subject.labels:
+        words = f"reliability of part ${j}$; with a mark as above, after its improvement"
+        entries.append(([f"R_{{{j}}}(t)"], words))
+    for whole in sorted({x == subject.system for letter, x in functions.used if letter == "f"}):
+        head, whose = ("f(t)", "the system") if whole else (f"f_{{{j}}}(t)", f"part ${j}$")
+        entries.append(([head], f"density of {whose}: {density}"))
+    if any((describe(x).given or " ")[0] == "h" for x in walk(subject.system)):
+        entries.append(([f"h_{{{j}}}(t)" if subject.labels else "h(t)"], "hazard"))
+    entries += [
+        ([subject.method], f"a method: {listed((f'${m}$' for m in marks), 'or')}"),
+        ([tex(subject.level)], "level of reliability, between 0 and 1"),
+        (
+            [f"t^{{{subject.method}}}"],
+            f"fractile: the time at which $R^{{{subject.method}}}$ falls to ${tex(subject.level)}$",
+        ),
+        (
+            [f"{rho}^{{{subject.method}}}", f"\\bar{{{rho}}}^{{{subject.method}}}"],
+            "survival and mean equivalence factors",
+        ),
+    ]
+    entries += _parameters(subject)
+    aliases = {label: x.name for x, label in subject.labels.items() if x.name not in (None, label)}
+    entries += [([subscript(a)], f"the part ``{in_text(str(b))}''") for a, b in aliases.items()]
+    shown = list(shown)
+    calls = {call.func for x in shown for call in x.atoms(sp.Function)}
+    entries += [([head], words) for kind, (head, words) in _SPECIAL.items() if kind in calls]
+    writer.section("Notation")
+    wide = min(_TERM_WIDTH + 15, writer.width / 3)
+    body = "".join(_entry(heads, words) for heads, words in entries)
+    writer.say(
+        f"\\begin{{list}}{{}}{{\\setlength{{\\labelwidth}}{{{wide:.0f}pt}}"
+        f"\\setlength{{\\leftmargin}}{{{wide + 5:.0f}pt}}\\setlength{{\\labelsep}}{{5pt}}"
+        "\\setlength{\\itemsep}{0pt}\\setlength{\\parsep}{0pt}\\raggedright}\n"
+        f"{body}\\end{{list}}"
+    )
+
+
+def _entry(heads: list[str], words: str) -> str:
+    return f"\\item[{{{', '.join(f'${head}$' for head in heads)}\\hfill}}] {words}\n"
+
+
+def _parameters(subject: Subject) -> list[tuple[list[str], str]]:
+    models = [subject.system, *(design.model for design in subject.designs)]
+    sizes = set().union(*map(size_symbols, models))
+    meanings = dict.fromkeys(sp.ordered(sizes), "number of parts or spares") | subject.meanings
+    every = set().union(*[x.free_symbols for x in models]) | {
+        s for s in subject.values if s.is_Symbol
+    }
+    meanings |= dict.fromkeys(sp.ordered(every - meanings.keys()), "parameter")
+    meanings |= {i: "index of a part" for i in map(summation_index, walk(subject.system)) if i}
+    own = subject.system.free_symbols
+    groups: dict[str, list[str]] = {}
+    for symbol, meaning in meanings.items():
+        if symbol not in own and any(
+            d.switch and symbol in d.switch.free_symbols for d in subject.designs
+        ):
+            meaning += " of the switch"
+        groups.setdefault(meaning, []).append(subject.printer.tex(symbol))
+    found = []
+    for meaning, heads in groups.items():
+        if width(",\\ ".join(heads)) > _TERM_WIDTH:
+            stems = dict.fromkeys(
+                re.sub(r"_\{.*\}$", f"_{{{subject.printer.tex(subject.index)}}}", h) for h in heads
+            )
+            heads = list(stems)
+        if len(heads) > 1:
+            meaning = re.sub(r"^(parameter|number|rate|shape|scale|delay)\b", r"\1s", meaning)
+            meaning = meaning.replace("probability of a mode", "probabilities of the modes")
+        found += [
+            (heads[i : i + _MOST_SYMBOLS], meaning) for i in range(0, len(heads), _MOST_SYMBOLS)
+        ]
+    return found
+
+
+_MOST_LINES = 4
+"""Of a factor that is still worth printing. Chosen by eye."""
+
+
+def factors(subject: Subject, writer: Writer, deriver: Deriver) -> tuple[str, str]:
+    """Gives the ways to cite the equations of the survival factor and of the mean factor."""
+    rho, d, level = subject.factor, subject.method, subject.printer.tex(subject.level)
+    writer.section("Equivalence factors")
+    source = f" of {deriver.cited[subject.reduced]}" if subject.reduced in deriver.cited else ""
+    writer.say(
+        f"The survival factor ${rho}^{{{d}}}$ of a method ${d}$ is the ${rho}$ with which the",
+        f"reduced system{source} falls to the level ${level}$ at the same time as the",
+        "improved one:",
+    )
+    equation = f"R_{{{rho}}}(t^{{{d}}}) = R^{{{d}}}(t^{{{d}}}) = {level}"
+    survival = writer.equation([DisplayLine("", equation)])
+    _solve(subject, writer, deriver, survival, mean=False)
+    writer.say(f"The mean factor $\\bar{{{rho}}}^{{{d}}}$ is the ${rho}$ for which")
+    mean = writer.equation([DisplayLine("", f"{MTTF}_{{{rho}}} = {MTTF}^{{{d}}}")])
+    _solve(subject, writer, deriver, mean, mean=True)
+    writer.say(
+        f"A factor exists only if its equation has a root with $0 < {rho} \\leq 1$, and of several",
+        "we take the largest. The smaller the factor, the harder the design is to match.",
+    )
+    return survival, mean
+
+
+def _solve(subject: Subject, writer: Writer, deriver: Deriver, cited: str, mean: bool) -> None:
+    d = subject.method
+    found = {design.mark: _solved(subject, deriver, mean, design) for design in subject.designs}
+    for timed in (False, True):
+        own = [solved[0] for solved in found.values() if solved and solved[1] == timed]
+        if own:
+            start = f"At the fractile $t = t^{{{d}}}$, which we find numerically, {cited} gives"
+            writer.go_on(start if timed else f"Solving {cited} gives")
+        # Short ones share a number.
+        for lines in [[x[0] for x in own]] if {*map(len, own)} == {1} else own:
+            writer.equation(lines, "." if lines[-1] is own[-1][-1] else ",")
+    unsolved = [f"${mark}$" for mark, solved in found.items() if solved is None]
+    if len(unsolved) == len(found):
+        writer.go_on(f"We solve {cited} numerically.")
+    elif unsolved:
+        writer.go_on(f"For {listed(unsolved)} we solve {cited} numerically.")
+
+
+def _solved(
+    subject: Subject, deriver: Deriver, mean: bool, design: ReportedDesign
+) -> tuple[list[DisplayLine], bool] | None:
+    """The lines of a closed form, and whether it holds the fractile."""
+    study, models = subject.study, (subject.system, design.model)
+    solve = partial(
+        mref_formula if mean else sref_formula, *models, reduce=study.reduce[0], of=study.of
+    )
+    head = f"\\bar{{{subject.factor}}}" if mean else subject.factor
+    for derive in [solve] if mean else [partial(solve, level=subject.level), solve]:
+        closed = subject.closed(derive, *models)
+        lines = deriver.with_closed_form(f"{head}^{{{design.mark}}}", [], closed, _MOST_LINES)
+        if closed is not None and lines is not None:
+            return lines, closed[0].has(t)
+    return None
+
+
+_MEANS = {
+    "rate": "",
+    "hazard": ", which raises its reliability to that power",
+    "time": ", so that it ages more slowly",
+}
+
+
+def article(writer: Writer, study: Designs, tables: Tables, params: Params) -> None:
+    subject = Subject(study, params, tables.scale)
+    deriver = Deriver(subject, writer)
+    deriver.prepare(subject.system, "")
+    deriver.prepare(subject.reduced, subject.factor)
+    for design in subject.designs:
+        deriver.prepare(design.model, design.mark)
+
+    figure = _diagram(subject, writer, subject.system, "The original system.")
+    model(subject, writer, figure.label)
+    writer.figures([figure])
+    # The notation lists the special functions, so it is written after the formulas.
+    before, writer.blocks = writer.blocks, []
+    writer.section("The original system")
+    deriver.reliability(subject.system, "the system")
+    deriver.mean(subject.system)
+    _designs(subject, writer, deriver)
+    equations = factors(subject, writer, deriver)
+    after, writer.blocks = writer.blocks, before
+    notation(subject, writer, deriver.shown)
+    writer.blocks += after
+    conclusions(subject, writer, tables, results(subject, writer, tables, equations))
+
+
+def _diagram(subject: Subject, writer: Writer, x: Lifetime, caption: str) -> Figure:
+    scripts = subject.functions.scripts
+    labels = {y: label for y in walk(x) if y in scripts and (label := scripts[y][0])}
+    if x != subject.system:
+        # A box that the first diagram opens need not be opened again.
+        boxes = [y for y in walk(subject.system) if describe(y).figure is None]
+        inside = {z for y in boxes for part in y.parts for z in walk(part)}
+        labels = {y: label for y, label in labels.items() if y not in inside}
+    return writer.diagram(layout(x, labels), caption, writer.label("figure"))
+
+
+def _designs(subject: Subject, writer: Writer, deriver: Deriver) -> None:
+    study, rho = subject.study, subject.factor
+    improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
+    figures = [
+        _diagram(subject, writer, design.model, f"{_title(design)}.") for design in subject.designs
+    ]
+    several = len(study.duplicate) > 1 or len(study.reduce) > 1
+    writer.section("The improved systems")
+    writer.say(
+        f"We derive the formulas for reducing {reduced},",
+        f"and for improving {improved} by each method.",
+        "The other sets of parts in the tables go the same way." if several else "",
+    )
+    writer.figures(figures)
+    writer.section("Reduction", level="subsection")
+    writer.say(
+        f"The {REDUCED[study.of]} of {reduced} is multiplied by ${rho}$, with",
+        f"$0 < {rho} \\leq 1${_MEANS[study.of]}.",
+    )
+    deriver.reliability(subject.reduced, "the system", explained=True)
+    deriver.mean(subject.reduced)
+    for design, figure in zip(subject.designs, figures, strict=True):
+        writer.section(_title(design), level="subsection")
+        switch = subject.part(design.switch) if design.switch else ""
+        if design.switch and not subject.is_switch(design.switch):
+            like = "the system" if design.switch == subject.system else switch
+            switch = f"(whose life is like that of {like})"
+        words = explained(design.rule, lambda value: _value(subject, design, value), switch)  # noqa: B023
+        writer.say(words, f"Figure~\\ref{{{figure.label}}} shows the design.")
+        if (mark := subject.functions.scripts[design.model][1]) != design.mark:
+            same = subject.functions.marked("R", mark)
+            writer.go_on(f"It is no new one: $R^{{{design.mark}}}(t) = {same}(t)$.")
+            continue
+        deriver.reliability(design.model, "the system", explained=bool(words))
+        deriver.mean(design.model)
+
+
+def _title(design: ReportedDesign) -> str:
+    title = title_of(design.rule)
+    if title is None:
+        return f"The method ``{design.name}''"
+    if not design.name.lower().startswith(type(design.rule).__name__.lower()):
+        return f"{capital(title)} ({design.name})"
+    return capital(title) + (f" ({design.mark})" if len(design.mark) > 1 else "")
+
+
+def _value(subject: Subject, design: ReportedDesign, value: Any) -> str:
+    """A value of a method, under the letter that it has in the design."""
+    own = design.model.free_symbols
+    letters = (
+        s
+        for s, meaning in subject.meanings.items()
+        if s in own
+        and subject.values.get(s) == value
+        and ("changeover" in meaning or "waiting" in meaning)
+    )
+    return subject.printer.inline(next(letters, sp.S(value)))

@@ -1,0 +1,163 @@
+"""A document of the user's own items."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from itertools import groupby
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import sympy as sp
+
+from relsym.core.arguments import sequence
+from relsym.errors import InputError, InputTypeError
+from relsym.lifetime.base import Lifetime
+from relsym.numeric.inputs import shown
+from relsym.output import block_diagram
+from relsym.output.escaping import in_text
+from relsym.output.latex import names
+from relsym.output.latex.derivation import Derivation
+from relsym.output.latex.equations import Display
+from relsym.output.latex.line_breaking import TEXT_WIDTH
+from relsym.output.latex.printer import Printer
+from relsym.output.tables import Tabular
+from relsym.reports.writer import Figure, Writer
+
+Sections: TypeAlias = Mapping[str, Iterable[object]]
+
+_USER_SCALE = 0.85
+"""Matplotlib's type is as large as that of the text, and a figure's should be smaller."""
+
+
+def report(
+    path: str | os.PathLike[str],
+    title: str,
+    sections: Sections,
+    *,
+    preamble: bool = True,
+    width: float = TEXT_WIDTH,
+) -> Path:
+    r"""Write a document that plain ``pdflatex`` compiles. It writes all or nothing.
+
+    Parameters
+    ----------
+    path : str or path
+        The ``.tex`` file. The figures go beside it, as PDF files.
+    title : str
+        Plain text.
+    sections : dict
+        From each heading to a list of paragraphs (as plain text), formulas, derivations, tables,
+        lifetimes (drawn as diagrams) and Matplotlib axes. A pair ``(item, text)`` gives a figure
+        or table its caption, or a formula its left-hand side. A paragraph may also be a list of
+        text, formulas, and tables or figures of the document, which it then cites.
+    preamble : bool, default True
+        Without it there is only the body, for ``\input``.
+    width : float, default 450
+        Of the text or the column, in points of 10-point type.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+    """
+    writer = Writer(path, width, preamble)
+    add_sections(writer, read_sections(sections))
+    return writer.write(in_text(str(title)))
+
+
+def read_sections(sections: Any) -> dict[str, list[tuple[Any, Any]]]:
+    """Each item with its text, if it has any."""
+    if not isinstance(sections, Mapping):
+        raise InputTypeError(
+            f"sections must be a dict from headings to lists, not {shown(sections)}"
+        )
+    found = {
+        heading: [
+            item if isinstance(item, tuple) and len(item) == 2 else (item, None)
+            for item in sequence(items, f"the section {heading!r}")
+        ]
+        for heading, items in sections.items()
+    }
+    for item, _ in (pair for pairs in found.values() for pair in pairs):
+        if not (isinstance(item, str | list | Derivation | Tabular | sp.Basic) or _is_figure(item)):
+            raise InputTypeError(f"a report cannot hold {shown(item)}")
+    return found
+
+
+def _is_figure(item: Any) -> bool:
+    return isinstance(item, Lifetime) or hasattr(item, "figure")
+
+
+def add_sections(writer: Writer, sections: Mapping[str, list[tuple[Any, Any]]]) -> None:
+    labels: dict[tuple[int, int], str] = {}
+    cited: dict[int, str] = {}
+    for n, pairs in enumerate(sections.values()):
+        for i, (item, text) in enumerate(pairs):
+            labels[n, i] = label = writer.label("item")
+            if isinstance(item, Tabular) or (_is_figure(item) and text):
+                kind = "Table" if isinstance(item, Tabular) else "Figure"
+                cited.setdefault(id(item), f"{kind}~\\ref{{{label}}}")
+    for n, (heading, pairs) in enumerate(sections.items()):
+        writer.section(in_text(str(heading)))
+        ends = [_ending(item) for item, _ in pairs[1:]] + ["."]
+        entries = [(item, text, labels[n, i], ends[i]) for i, (item, text) in enumerate(pairs)]
+        for drawn, run in groupby(entries, lambda entry: _is_figure(entry[0])):
+            if drawn:
+                writer.figures([_figure(writer, *entry[:3]) for entry in run])
+            else:
+                for entry in run:
+                    _add(writer, *entry, cited)
+
+
+def _ending(following: Any) -> str:
+    """Of a display: a comma if its sentence goes on."""
+    first = following[0] if isinstance(following, list) and following else following
+    goes_on = isinstance(first, sp.Basic) or (isinstance(first, str) and first[:1].islower())
+    return "," if goes_on else "."
+
+
+def _figure(writer: Writer, item: Any, text: str | None, label: str) -> Figure:
+    caption = in_text(text) if text else None
+    if isinstance(item, Lifetime):
+        return writer.diagram(block_diagram.layout(item), caption, label)
+    return Figure(item, caption, label, _USER_SCALE)
+
+
+def _add(
+    writer: Writer,
+    item: Any,
+    text: str | None,
+    label: str,
+    end: str,
+    cited: Mapping[int, str],
+) -> None:
+    if isinstance(item, str | list):
+        words = "".join(_piece(x, cited) for x in (item if isinstance(item, list) else [item]))
+        after_display = writer.blocks[-1].endswith(("\\end{equation}", "\\end{align}}%"))
+        (writer.go_on if after_display and words[:1].islower() else writer.say)(words)
+    elif isinstance(item, Derivation):
+        if text:
+            writer.section(in_text(text), level="subsection*")
+        for step in item._steps:
+            writer.go_on(step.words())
+            if step.display:
+                writer.equation(writer.lines(step.display))
+    elif isinstance(item, Tabular):
+        writer.table([item._sheet()], in_text(text or item.title), label)
+    else:
+        display = Display(Printer(), [(names.name_tex(text) if text else "", [item])])
+        writer.equation(writer.lines(display), end)
+
+
+def _piece(item: Any, cited: Mapping[int, str]) -> str:
+    if isinstance(item, str):
+        return in_text(item)
+    if isinstance(item, sp.Basic):
+        return f"${Printer().inline(item)}$"
+    if id(item) not in cited:
+        raise InputError(
+            f"a paragraph cannot hold {shown(item)}: it takes text, formulas, and the tables and "
+            "captioned figures that are items of the same report"
+        )
+    return cited[id(item)]

@@ -1,0 +1,382 @@
+"""The numerical results of a study: its values, tables and plots.
+
+What a study shows. Every sentence is computed from its tables, or proved by ``compare``.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from copy import copy
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from relsym.core.parameters import t
+from relsym.errors import RelsymError
+from relsym.lifetime.base import Lifetime
+from relsym.output import plot
+from relsym.output.escaping import in_text
+from relsym.output.latex.numerals import decimal
+from relsym.output.tables import Table, extra
+from relsym.prove.compare import compare
+from relsym.reports.derivations import MTTF
+from relsym.reports.subject import Subject
+from relsym.reports.wording import REDUCED, listed, rounded, stated
+from relsym.reports.writer import Figure, Writer
+from relsym.systems.improvements import Reduction
+
+_TYPE = {"font.size": 8, "lines.linewidth": 1.2, "legend.fontsize": 8}
+"""For a plot that is printed at its own size, beside 10-point text."""
+
+_LONGEST_NAME = 10
+
+
+@dataclass(frozen=True)
+class Tables:
+    means: Table
+    fractiles: Table
+    survival: Table
+    mean: Table
+    levels: Any
+    scale: Expr
+
+
+@dataclass(frozen=True)
+class Cited:
+    """The labels of the tables."""
+
+    means: str
+    fractiles: str
+    survival: str
+    mean: str
+
+
+def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[str, str]) -> Cited:
+    study, tex, rho = subject.study, subject.printer.tex, subject.factor
+    cited = Cited(*(writer.label("table") for _ in range(4)))
+    figures = _plots(subject, writer)
+    curves = [f"\\ref{{{figure.label}}}" for figure in figures]
+    scale = decimal(tables.scale) or subject.printer.inline(tables.scale)
+    scaled = "" if tables.scale == 1 else f", multiplied by ${scale}$"
+    values = [f"${tex(s)} {stated(value)}$" for s, value in subject.values.items()]
+    writer.section("Numerical results")
+    writer.say(
+        f"We take {listed(values, most=len(values))}." if values else "",
+        f"Table~\\ref{{{cited.means}}} gives the mean time to failure of each design, and",
+        f"Table~\\ref{{{cited.fractiles}}} its fractiles{scaled}.",
+        "All entries are rounded to the places shown.",
+        f"Figures~{curves[0]}, {curves[1]} and~{curves[2]} show the reliability,",
+        "density and hazard when",
+        f"{subject.chosen(study.duplicate[0])} {_verb(study.duplicate[0])} improved.",
+    )
+    dashed = any(np.isnan(table.values).any() for table in (tables.survival, tables.mean))
+    writer.say(
+        f"Table~\\ref{{{cited.survival}}} holds the survival factors, from {equations[0]}, and",
+        f"Table~\\ref{{{cited.mean}}} the mean factors, from {equations[1]}.",
+        "A dash means that no factor exists." if dashed else "",
+        f"Figure~{curves[3]} follows the survival factor over all levels.",
+    )
+    level = tex(subject.level)
+    none = " A dash means that there is none."
+    captions = (
+        "Mean time to failure.",
+        f"Fractiles $t^{{{subject.method}}}$ at each level ${level}${scaled}.",
+        f"Survival factors ${rho}^{{{subject.method}}}$ at each level ${level}$."
+        + none * bool(np.isnan(tables.survival.values).any()),
+        f"Mean factors $\\bar{{{rho}}}^{{{subject.method}}}$."
+        + none * bool(np.isnan(tables.mean.values).any()),
+    )
+    headings = {
+        "reduce": tuple(map(subject.heading, study.reduce)),
+        "duplicate": tuple(map(subject.heading, study.duplicate)),
+        "method": _names(subject),
+    }
+    every = zip(
+        (tables.means, tables.fractiles, tables.survival, tables.mean),
+        captions,
+        vars(cited).values(),
+        strict=True,
+    )
+    for n, (table, caption, label) in enumerate(every):
+        own = copy(table)
+        own.axes = {name: headings.get(name, labels) for name, labels in table.axes.items()}
+        writer.table([own._sheet(), own._turned()], caption, label)
+        if n == 1:
+            writer.figures(figures, among_tables=True)
+    return cited
+
+
+def _names(subject: Subject) -> tuple[str, ...]:
+    """Of the methods. If one is too long for a heading or a legend, all go by their marks."""
+    names = subject.study.methods
+    plain = all(len(name) <= _LONGEST_NAME and not name.startswith("lambda") for name in names)
+    return names if plain else tuple(design.mark for design in subject.designs)
+
+
+def _verb(names: tuple[str, ...] | None) -> str:
+    return "are" if names and len(names) > 1 else "is"
+
+
+def _plots(subject: Subject, writer: Writer) -> list[Figure]:
+    study, params = subject.study, subject.params
+    designs = dict(zip(_names(subject), study.improved, strict=False))
+    improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
+    found = []
+    with extra("matplotlib", "plot").rc_context(_TYPE):
+        for quantity in ("reliability", "density", "hazard"):
+            options: dict[str, Any] = {"quantity": quantity, "params": params, "ax": writer.axes()}
+            ax = plot.curves(study.system, designs, **options)
+            found.append((ax, f"The {quantity}, with {improved} improved."))
+        options = {"reduce": study.reduce[0], "of": study.of, "params": params, "ax": writer.axes()}
+        ax = plot.factors(study.system, designs, **options)
+        ax.set_xlabel(f"Level ${subject.printer.tex(subject.level)}$")
+        ax.set_ylabel(f"Survival factor ${subject.factor}^{subject.method}$")
+        found.append((ax, f"The factor on {reduced} that matches improving {improved}."))
+        for ax, _ in found:
+            ax.tick_params(labelsize=_TYPE["font.size"])
+    return [Figure(ax, caption, writer.label("figure")) for ax, caption in found]
+
+
+_TIE = 1e-9
+"""Two numbers within this share of each other are not told apart: ten times their promise."""
+
+_MOST_SYMBOLS, _MOST_PARTS, _MOST_SETS = 16, 24, 8
+"""Up to where a ranking is tried for all values, each part is tried as the one to improve, and
+each set without a factor gets a sentence. Empirical."""
+
+_NEARLY_PERFECT = 1e-60
+"""A factor that stands for the limit of a reduction."""
+
+
+def conclusions(subject: Subject, writer: Writer, tables: Tables, cited: Cited) -> None:
+    writer.section("Conclusions")
+    writer.say(*_ranking(subject, tables, cited))
+    writer.say(
+        *_best_to_improve(subject, tables),
+        *_factors(subject, tables, cited),
+        *_best_to_reduce(subject, tables),
+    )
+    writer.say(*_missing(subject, tables))
+
+
+def _is_tie(a: float, b: float) -> bool:
+    return bool(a == b or abs(a - b) <= _TIE * min(a, b))
+
+
+def _chain(heads: Sequence[str], values: Sequence[float]) -> str:
+    """The order of some numbers, from the least."""
+    order = sorted(range(len(heads)), key=values.__getitem__)
+    signs = [
+        "<" if not _is_tie(values[a], values[b]) else "=" if np.isinf(values[a]) else "\\approx"
+        for a, b in pairwise(order)
+    ]
+    links = "".join(f" {sign} {heads[i]}" for sign, i in zip(signs, order[1:], strict=True))
+    return f"${heads[order[0]]}{links}" + (r" = \infty$" if np.isinf(values[order[-1]]) else "$")
+
+
+def _ranking(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
+    study, marks = subject.study, ["", *(f"^{{{d.mark}}}" for d in subject.designs)]
+    means = [[float(tables.means.original), *row] for row in tables.means.values]
+    chains = [_chain([MTTF + mark for mark in marks], row) for row in means]
+    first = subject.chosen(study.duplicate[0])
+    yield f"With {first} improved, Table~\\ref{{{cited.means}}} ranks the designs as {chains[0]}."
+    others = [
+        (subject.chosen(s), c)
+        for s, c in zip(study.duplicate, chains, strict=True)
+        if c != chains[0]
+    ]
+    if len(chains) > 1 and not others:
+        yield "The order is the same for every other set of parts in the table."
+    yield from (f"With {words} improved it is {chain}." for words, chain in others[:_MOST_SETS])
+    middle = len(tables.levels) // 2
+    times = [tables.fractiles.original[middle], *tables.fractiles.values[middle, 0]]
+    order = sorted(range(len(marks)), key=lambda i: (means[0][i], times[i]))
+    general = [subject.system, *(design.model for design in subject.designs)]
+    given = [study.system, *study.improved]
+    for a, b in pairwise(order):
+        if general[a] == general[b]:
+            yield f"The designs with $R{marks[a]}$ and $R{marks[b]}$ are the same."
+            continue
+        claim = f"$R{marks[a]}(t) \\leq R{marks[b]}(t)$"
+        yield _verdict(subject, claim, (general[a], general[b]), (given[a], given[b]))
+
+
+def _verdict(
+    subject: Subject,
+    claim: str,
+    general: tuple[Lifetime, Lifetime],
+    given: tuple[Lifetime, Lifetime],
+) -> str:
+    """On one link of the ranking."""
+    symbols = general[0].free_symbols | general[1].free_symbols
+    where, found = " and all values of the parameters" if symbols else "", None
+    with suppress(RelsymError):
+        if len(symbols) <= _MOST_SYMBOLS:
+            found = compare(*general)
+    refuted = found is not None and found.verdict == "refuted"
+    if symbols and (found is None or found.verdict != "proved"):
+        where, found = " at the stated values", None
+        with suppress(RelsymError):
+            found = compare(_put(subject, given[0]), _put(subject, given[1]))
+    claim = f"The inequality {claim}"
+    if found is not None and found.verdict == "proved":
+        argument = re.sub(
+            r"\b(derivatives|monotonicity|induction) [io]n [^\s,]+", r"\1", found.argument
+        )
+        proof = f"{claim} is proved for all $t${where}, by {in_text(argument)}."
+        return proof + " It fails for some other values." * refuted
+    if found is not None and found.verdict == "refuted":
+        time = float((found.counterexample or {}).get(t, 0))
+        when = f", as at {rounded('t', time, 3)}" if 0 < time < np.inf else ""
+        return f"{claim} fails at some times{when}, so which is better depends on the mission."
+    if found is not None and found.points:
+        return f"{claim} holds at every time that we tried{where}, but is not proved."
+    return f"{claim} is neither proved nor refuted."
+
+
+def _put(subject: Subject, x: Lifetime) -> Lifetime:
+    """At the stated values. Those with an index appear only once the sizes have theirs."""
+    for _ in range(2):
+        x = x.subs({s: value for s, value in subject.given.items() if s in x.free_symbols})
+    return x
+
+
+def _best_to_improve(subject: Subject, tables: Tables) -> Iterator[str]:
+    study, original, values = subject.study, float(tables.means.original), tables.means.values
+    if not (np.isfinite(values).all() and 0 < original < np.inf):
+        return
+    method = int(np.argmax(values.max(axis=0)))
+    design = subject.designs[method]
+    means = {
+        s: row[method] for s, row in zip(study.duplicate, values, strict=True) if s and len(s) == 1
+    }
+    names = list(dict.fromkeys(x.name for x in subject.labels if x.names == (x.name,)))
+    if design.rule is not None and 1 < len(names) <= _MOST_PARTS:
+        with suppress(RelsymError):
+            means = {
+                (name,): study.system.improve(design.rule, name).mean(params=subject.params)
+                for name in names
+                if name is not None
+            }
+    if len(means) < 2:
+        gain = rounded(f"{MTTF}^{{{design.mark}}}/{MTTF}", values[:, method].max() / original)
+        yield f"The best design has {gain}."
+        return
+    top, low = max(means.values()), min(means.values())
+    best = [s[0] for s, mean in means.items() if _is_tie(mean, top)]
+    gain = rounded(f"{MTTF}^{{{design.mark}}}/{MTTF}", top / original)
+    if len(best) == len(means):
+        yield f"Each of {subject.chosen(best)} is as good to improve as another, with {gain}."
+        return
+    worst = [s[0] for s, mean in means.items() if _is_tie(mean, low)]
+    which = subject.chosen(best) if len(best) == 1 else f"any of {subject.chosen(best)}"
+    least = rounded(f"{MTTF}^{{{design.mark}}}/{MTTF}", low / original)
+    yield f"Of {subject.chosen(s[0] for s in means)}, the best one to improve is {which},"
+    yield f"with {gain}."
+    yield f"The least is gained on {subject.chosen(worst)}, with {least}."
+
+
+def _factors(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
+    study, rho, values = subject.study, subject.factor, tables.mean.values[:, 0]
+    rows = [n for n in range(len(values)) if not np.isnan(values[n]).all()]
+    if not rows:
+        return
+    found = [
+        rounded(f"\\bar{{{rho}}}^{{{design.mark}}}", value)
+        for design, value in zip(subject.designs, values[rows[0]], strict=True)
+        if not np.isnan(value)
+    ]
+    yield (
+        f"To match the mean life that improving {subject.chosen(study.duplicate[0])} gives, the "
+        f"{REDUCED[study.of]} of {subject.chosen(study.reduce[rows[0]])} must be multiplied by "
+        f"{listed(found)} (Table~\\ref{{{cited.mean}}})."
+    )
+    curves = tables.survival.values[np.argsort(tables.levels), rows[0], 0]
+    steps = np.diff(curves, axis=0)
+    if steps.size and ((steps < -_TIE).all() or (steps > _TIE).all()):
+        trend = ("falls", "harder") if steps[0, 0] < 0 else ("rises", "easier")
+        yield (
+            f"For the same parts the survival factor {trend[0]} as the "
+            f"level rises (Table~\\ref{{{cited.survival}}}), so an improved design is {trend[1]} "
+            "to match on a short mission than on a long one."
+        )
+
+
+def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
+    """Where no factor exists, by the cause."""
+    study = subject.study
+    gaps = [np.isnan(table.values) for table in (tables.survival, tables.mean)]
+    if not any(own.any() for own in gaps):
+        yield "A factor exists in every case of the tables."
+        return
+    shape = tables.means.values.shape
+    times = np.stack([x.isf(tables.levels, params=subject.params) for x in study.improved], -1)
+    times = times.reshape(-1, *shape)
+    before = np.reshape(study.system.isf(tables.levels, params=subject.params), (-1, 1, 1))
+    means, original = tables.means.values, float(tables.means.original)
+    levels = tables.levels[:, None, None]
+    sets = [n for n in range(len(study.reduce)) if gaps[0][:, n].any() or gaps[1][n].any()]
+    for n in sets[:_MOST_SETS]:
+        own, causes = (gaps[0][:, n], gaps[1][n]), []
+        counts = [
+            f"{mask.sum()} of the {mask.size} {kind} factors"
+            if not mask.all()
+            else f"the {kind} factor{'s' * (mask.size > 1)}"
+            for mask, kind in zip(own, ("survival", "mean"), strict=True)
+            if mask.any()
+        ]
+        left = [own[0].copy(), own[1].copy()]
+        limit = _limit(subject, study.reduce[n], times)
+        worse = times < before * (1 - _TIE), means < original * (1 - _TIE)
+        short = limit[0] < levels - _TIE * levels * (1 - levels), limit[1] < means * (1 - _TIE)
+        for cause, masks in (
+            ("the improved design never falls to the level", (np.isinf(times), False)),
+            ("the improved design has an infinite mean", (False, np.isinf(means))),
+            ("the improved design starts under the level", (times == 0, False)),
+            ("the improved design is worse than the original", worse),
+            (_falls_short(subject, limit[1], own[1].any()), short),
+            ("no reduction meets the improved design exactly", (True, True)),
+        ):
+            if any((mask & rest).any() for mask, rest in zip(masks, left, strict=True)):
+                causes.append(cause)
+            left = [rest & ~np.asarray(mask) for mask, rest in zip(masks, left, strict=True)]
+        plural = sum(mask.sum() for mask in own) > 1
+        yield (
+            f"With {subject.chosen(study.reduce[n])} reduced, {listed(counts)} "
+            f"do{'' if plural else 'es'} not exist, because {listed(causes, 'or')}."
+        )
+    if len(sets) > _MOST_SETS:
+        yield f"{len(sets) - _MOST_SETS} more sets lack some factors."
+
+
+def _limit(subject: Subject, names: Any, times: Any) -> tuple[Any, float]:
+    """The reliability at some times, and the mean, as the factor goes to 0."""
+    found: Any = np.full(times.shape, np.nan)
+    mean = np.nan
+    with suppress(RelsymError):
+        model = subject.study.system.improve(Reduction(_NEARLY_PERFECT, subject.study.of), names)
+        found = model.sf(times, params=subject.params)
+        mean = float(model.mean(params=subject.params))
+    return found, mean
+
+
+def _falls_short(subject: Subject, mean: float, with_mean: bool) -> str:
+    words = f"the reduced system falls short even as ${subject.factor} \\to 0$"
+    if with_mean and mean < np.inf:
+        words += f", where {rounded(f'{MTTF}_{{{subject.factor}}}', mean)}"
+    return words
+
+
+def _best_to_reduce(subject: Subject, tables: Tables) -> Iterator[str]:
+    sets, values = subject.study.reduce, tables.mean.values
+    singles = [n for n, names in enumerate(sets) if names and len(names) == 1]
+    every = np.nan_to_num(values[singles].reshape(len(singles), values[0].size))
+    for n, row in zip(singles, every, strict=True):
+        if len(singles) > 1 and (row >= every).all() and (row == every).all(axis=1).sum() == 1:
+            yield f"Of the single parts that are reduced, {subject.chosen(sets[n])} has the largest"
+            yield "mean factor in every case, and so needs the mildest reduction."

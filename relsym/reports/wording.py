@@ -1,0 +1,104 @@
+"""Lists and numbers as an author writes them, and what each method of improvement is in words."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym.lifetime.base import Improvement, Lifetime
+from relsym.output.latex.equations import FIGURES, has_long_fraction
+from relsym.output.latex.numerals import decimal, number_tex
+from relsym.output.latex.printer import Printer
+from relsym.systems.improvements import Cold, Duplication, Hot, Imperfect, Warm
+
+_MOST_LISTED = 8
+
+_KINDS = {Hot: "H", Cold: "C", Warm: "W", Imperfect: "I"}
+_WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+REDUCED = {"rate": "rate parameter", "hazard": "hazard", "time": "speed of the clock"}
+
+
+def listed(items: Iterable[str], word: str = "and", most: int = _MOST_LISTED) -> str:
+    own = list(items)
+    if len(own) > most:
+        own = [*own[: most - 2], f"{len(own) - most + 2} more"]
+    return f" {word} ".join(filter(None, [", ".join(own[:-1]), *own[-1:]]))
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{_WORDS[n] if n < len(_WORDS) else n} {noun}{'s' * (n != 1)}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def rounded(left: str, value: Any, figures: int = 4) -> str:
+    """A statement of a computed number."""
+    if math.isinf(value):
+        return f"${left} = \\infty$"
+    text = f"{value:#.{figures}g}".removesuffix(".")
+    if "e" in text:
+        text = number_tex(value, figures)
+    return f"${left} \\approx {text}$"
+
+
+def stated(value: Expr) -> str:
+    """A given number after its sign of relation: exact, unless that would be hard to read."""
+    digits = str(sp.Float(value, 17)).partition("e")[0].strip("-0.").replace(".", "")
+    if value.is_Rational and (text := decimal(value)) and len(digits.rstrip("0")) <= 2 * FIGURES:
+        return f"= {text}"
+    if (value.is_Integer and abs(value) < 10**15) or not has_long_fraction(value):
+        return f"= {Printer().inline(value)}"
+    exact = value.is_Rational and sp.Rational(f"{float(value):.{FIGURES}g}") == value
+    return ("= " if exact else "\\approx ") + number_tex(value, FIGURES)
+
+
+def marks(rules: Iterable[Improvement | None]) -> list[str]:
+    """The superscript of each method, as in the literature."""
+    kinds = [_KINDS.get(type(rule), "M") for rule in rules]
+    return [
+        kind if kinds.count(kind) == 1 else f"{kind}{kinds[: i + 1].count(kind)}"
+        for i, kind in enumerate(kinds)
+    ]
+
+
+def title_of(rule: Improvement | None) -> str | None:
+    names: dict[Any, str] = {Hot: "hot duplication", Cold: "cold duplication"}
+    names |= {Warm: "warm duplication", Imperfect: "duplication with an imperfect switch"}
+    return names.get(type(rule))
+
+
+def explained(rule: Improvement | None, value: Callable[[Any], str], switch: str) -> str:
+    """What a method does to a part, given the mathematics of its values and its switch's label."""
+    if not isinstance(rule, Duplication):
+        return ""
+    one = rule.spares == 1
+    spares = (
+        counted(rule.spares, "spare")
+        if isinstance(rule.spares, int)
+        else f"${value(rule.spares)}$ spares"
+    )
+    s, turn = "s" * one, "" if one else " in turn"
+    if isinstance(rule, Hot):
+        return f"A duplicated part gets {spares} that run{s} in parallel with it from time 0."
+    start = f"A duplicated part gets {spares} that take{s} over{turn} when it fails."
+    if isinstance(rule, Warm) and rule.dormancy != 0:
+        how = (
+            f"While it waits, a spare ages at ${value(rule.dormancy)}$ times the speed of the clock"
+        )
+        return f"{start} {how}, and may fail. The switch is perfect."
+    start += " A spare does not age while it waits."
+    if not isinstance(rule, Imperfect):
+        return f"{start} The switch is perfect."
+    if not isinstance(rule.switch, Lifetime):
+        return f"{start} A changeover succeeds with probability ${value(rule.switch)}$."
+    if rule.convention == "renewal":
+        return (
+            f"A duplicated part runs in series with a switch {switch}. The first failure of either "
+            "brings in one fresh spare, which has not aged."
+        )
+    return f"{start} It starts only if the switch {switch}, which runs from time 0, still works."

@@ -1,0 +1,302 @@
+"""A LaTeX document as it grows: numbered equations, floats, and the files of its figures.
+
+Lengths are points. All text that is handed in is LaTeX already.
+
+Fit a table to the page: whole if any size of type will do, and else in the fewest lines.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from relsym.errors import InputError, InputTypeError
+from relsym.numeric.inputs import shown
+from relsym.output.block_diagram import Block, draw
+from relsym.output.files import writable, write_all
+from relsym.output.latex.equations import Display
+from relsym.output.latex.line_breaking import DisplayLine, aligned, width
+from relsym.output.table_layout import LINES_ON_A_PAGE, Sheet
+from relsym.output.tables import extra
+
+_SIZES = (("", 1.0, 12.0), ("", 1.0, 8.0), ("\\small", 0.93, 7.0), ("\\footnotesize", 0.85, 6.0))
+"""A size of type, its widths beside those of 10-point type, and the gap between columns."""
+
+_UNBROKEN_TABLE, _SMALL_BLOCK = 20, 16
+"""The lines of a table, and of a block in a longer one, that stay on one page."""
+
+_SPACE = "\\addlinespace"
+
+
+def _fitted(sheets: Sequence[Sheet], room: float, paged: bool) -> tuple[str, list[str]]:
+    """The commands that set the size, and the pieces, of the best of some arrangements."""
+    ways = []
+    for size, share, gap in _SIZES:
+        page = int(LINES_ON_A_PAGE / share) if paged else sys.maxsize
+        for sheet in sheets:
+            pieces = replace(sheet, gap=gap / share, page=page).tabulars(room / share)
+            ways.append((f"{size}\\setlength{{\\tabcolsep}}{{{gap / 2:g}pt}}", pieces))
+
+    def cost(way: tuple[str, list[str]]) -> int:
+        pieces = way[1]
+        return "".join(pieces).count("\n") if len(pieces) > 1 else 0
+
+    return min(ways, key=cost)
+
+
+def _continued(label: str) -> str:
+    return f"Table~\\ref{{{label}}} (continued)"
+
+
+def floating(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> list[str]:
+    size, pieces = _fitted(sheets, room, paged=True)
+    floats: list[list[str]] = [[]]
+    for piece in pieces:
+        if floats[-1] and "".join([*floats[-1], piece]).count("\n") > LINES_ON_A_PAGE:
+            floats.append([])
+        floats[-1].append(piece)
+    first = f"\\caption{{{caption}}}\\label{{{label}}}"
+    return [
+        f"\\begin{{table}}[!htbp]\n\\centering\n{_continued(label) if i else first}\n"
+        + f"\\par\\smallskip{size}\n"
+        + "\n\\par\\medskip\n".join(own)
+        + "\n\\end{table}"
+        for i, own in enumerate(floats)
+    ]
+
+
+def _kept_together(rows: list[str]) -> list[str]:
+    """With no break in a short table, in a small block of a long one, or near either end."""
+    if len(rows) <= _UNBROKEN_TABLE:
+        return ["\\noalign{\\nobreak\\vskip0.5em}" if x == _SPACE else f"{x}*" for x in rows]
+    small = len(rows) <= _SMALL_BLOCK * (rows.count(_SPACE) + 1)
+    return [
+        row
+        if row == _SPACE or (0 < n < len(rows) - 2 and (not small or rows[n + 1] == _SPACE))
+        else f"{row}*"
+        for n, row in enumerate(rows)
+    ]
+
+
+def running(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> list[str]:
+    """As ``longtable``, which goes on over a page, between its blocks of rows."""
+    size, pieces = _fitted(sheets, room, paged=False)
+    found = []
+    for i, piece in enumerate(pieces):
+        start, *lines, _, _ = piece.split("\n")
+        cut = lines.index("\\midrule") + 1
+        head, rows = "\n".join(lines[:cut]), lines[cut:]
+        rows = _kept_together(rows) if "p{" not in start else rows
+        again = f"\\caption*{{{_continued(label)}}}\\\\"
+        first = again if i else f"\\caption{{{caption}}}\\label{{{label}}}\\\\"
+        parts = [
+            f"\\begingroup{size}\\setlength{{\\LTcapwidth}}{{\\linewidth}}",
+            *(["\\addtocounter{table}{-1}"] if i else []),
+            start.replace("tabular", "longtable"),
+            *(first, head, "\\endfirsthead", again, head, "\\endhead"),
+            *("\\bottomrule", "\\endfoot", *rows, "\\end{longtable}\\endgroup"),
+        ]
+        found.append("\n".join(parts))
+    return found
+
+
+_LEAST_WIDTH, _WIDEST = 200.0, 500.0
+"""The range of the text width that a document with a preamble can have on A4."""
+
+_NUMBER, _BETWEEN = 26.0, 12.0
+"""The room for the number of an equation, and between two figures."""
+
+_TALLEST, _NARROWEST, _DIAGRAM_SCALE = 440.0, 125.0, 0.8
+"""The most height of a figure, the least width of a caption, and what brings a diagram's letters
+to the size of those of the text."""
+
+_LEAST_SHARE = 0.8
+"""How far figures shrink to stand side by side."""
+
+_UNBROKEN = 9
+"""The lines of a display that stay on one page."""
+
+_NO_PARAGRAPH = ("\\section", "\\subsection", "\\begin{figure}", "\\begin{table}", "\\begingroup")
+
+_PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
+\IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
+\usepackage[textwidth=%.0fpt,vmargin=25mm,hcentering]{geometry}
+\usepackage{amsmath,booktabs,float,graphicx,longtable}
+\renewcommand{\topfraction}{0.95}
+\renewcommand{\bottomfraction}{0.7}
+\renewcommand{\textfraction}{0.05}
+\renewcommand{\floatpagefraction}{0.85}
+\setcounter{topnumber}{4}
+\setcounter{bottomnumber}{3}
+\setcounter{totalnumber}{6}
+\makeatletter\setlength{\@fptop}{0pt}\setlength{\@fpsep}{16pt}\makeatother
+\clubpenalty=10000 \widowpenalty=10000
+\raggedbottom
+"""
+
+
+@dataclass(frozen=True)
+class Figure:
+    ax: Any
+    caption: str | None
+    label: str
+    scale: float = 1.0
+
+
+def _fresh_axes(size: tuple[float, float]) -> Any:
+    """On a figure that pyplot does not know of."""
+    return extra("matplotlib.figure", "plot").Figure(size, layout="constrained").add_subplot()
+
+
+class Writer:
+    def __init__(self, path: Any, width: Any, preamble: Any) -> None:
+        self._path = writable(path)
+        if self._path.suffix != ".tex":
+            raise InputError(f"path must end in .tex, but is {str(path)!r}")
+        if not isinstance(preamble, bool):
+            raise InputTypeError(f"preamble must be True or False, not {shown(preamble)}")
+        most = _WIDEST if preamble else 2 * _WIDEST
+        if not isinstance(width, int | float) or not _LEAST_WIDTH <= width <= most:
+            raise InputError(
+                f"width must be a number of points from {_LEAST_WIDTH:.0f} to {most:.0f}, "
+                f"not {shown(width)}"
+            )
+        self.width, self._preamble = float(width), preamble
+        # Any character that TeX might trip over is spelt by its code, so that names stay distinct.
+        self._stem = re.sub(r"[^A-Za-z0-9-]", lambda m: f"+{ord(m[0]):x}", self._path.stem)
+        self._counts: Counter[str] = Counter()
+        self._files: dict[Path, bytes] = {}
+        self.blocks: list[str] = []
+
+    def label(self, kind: str) -> str:
+        """A new one. It holds the file's name, so that several bodies can share a document."""
+        self._counts[kind] += 1
+        return f"{self._stem}:{kind}:{self._counts[kind]}"
+
+    def section(self, title: str, level: str = "section") -> None:
+        self.blocks.append(f"\\{level}{{{title}}}")
+
+    def say(self, *sentences: str) -> None:
+        """Start a paragraph."""
+        if text := " ".join(filter(None, sentences)):
+            self.blocks.append(text)
+
+    def go_on(self, text: str) -> None:
+        """Continue the last paragraph."""
+        if self.blocks[-1].startswith(_NO_PARAGRAPH):
+            self.say(text)
+        else:
+            self.blocks[-1] += f"\n{text}"
+
+    def items(self, texts: Iterable[str]) -> None:
+        body = "".join(f"\\item {text}\n" for text in texts)
+        self.go_on(f"\\begin{{enumerate}}\\itemsep=0pt\n{body}\\end{{enumerate}}")
+
+    def lines(self, display: Display) -> list[DisplayLine]:
+        """A display in lines, with short steps of a chain joined."""
+        room = self.width - _NUMBER
+        found = replace(display, rounded=True).lines(room)
+        indent = max(width(line.left) for line in found)
+        joined = found[:1]
+        for line, after in zip(found[1:], [*found[2:], DisplayLine("", "")], strict=False):
+            last = joined[-1]
+            whole = all(x.right.startswith(("=", "\\approx")) for x in (last, line))
+            whole = whole and not line.left and not after.right.startswith("\\quad {}")
+            if whole and indent + width(f"{last.right} {line.right}") < room - 10:
+                joined[-1] = DisplayLine(last.left, f"{last.right} {line.right}")
+            else:
+                joined.append(line)
+        return joined
+
+    def equation(self, lines: Sequence[DisplayLine], end: str = ".") -> str:
+        """Continue the paragraph with a numbered display, and give the way to cite it."""
+        label, own = self.label("eq"), list(lines)
+        for i, line in enumerate(own):
+            if i and line.left and own[i - 1].right and not own[i - 1].right.endswith(","):
+                own[i - 1] = DisplayLine(own[i - 1].left, own[i - 1].right + ",")
+        own[-1] = DisplayLine(own[-1].left, own[-1].right + end)
+        if len(own) <= _UNBROKEN:
+            body = f"\\begin{{equation}}\\label{{{label}}}\n{aligned(own)}\n\\end{{equation}}"
+        else:
+            rows = [f"{line.left} &{line.right}" for line in own]
+            stars = ["*" * (i < 2 or i > len(rows) - 4) for i in range(len(rows) - 1)]
+            text = "".join(f"{row} \\notag\\\\{s}\n" for row, s in zip(rows, stars, strict=False))
+            text += f"{rows[-1]}\\label{{{label}}}"
+            body = f"{{\\allowdisplaybreaks\\begin{{align}}\n{text}\n\\end{{align}}}}%"
+        self.go_on(body)
+        return f"\\eqref{{{label}}}"
+
+    def table(self, sheets: Sequence[Sheet], caption: str, label: str) -> None:
+        """A whole document sets it in place. A body floats it, as two columns need."""
+        layout = running if self._preamble else floating
+        self.blocks += layout(sheets, caption, label, self.width)
+
+    def axes(self) -> Any:
+        """For a plot at the size at which it is printed: two to a row, where there is room."""
+        wide = self.width if self.width < 2 * _LEAST_WIDTH else (self.width - _BETWEEN) / 2
+        wide = min(wide - 2, 280) / 72.27
+        return _fresh_axes((wide, 0.7 * wide))
+
+    def diagram(self, block: Block, caption: str | None, label: str) -> Figure:
+        draw(block, ax := _fresh_axes((1, 1)), resize=True)
+        return Figure(ax, caption, label, _DIAGRAM_SCALE)
+
+    def figures(self, figures: Iterable[Figure], among_tables: bool = False) -> None:
+        """In order, and side by side where they fit. A float would drift past a long table."""
+        where = "H" if among_tables and self._preamble else "!htbp"
+        rows: list[list[tuple[Figure, float]]] = []
+        for figure in figures:
+            wide, tall = figure.ax.get_figure(root=True).get_size_inches() * 72.27
+            wide = min(wide * min(figure.scale, _TALLEST / tall), self.width - 1)
+            if not rows or _span([*rows[-1], (figure, wide)], _LEAST_SHARE) > self.width - 1:
+                rows.append([])
+            rows[-1].append((figure, wide))
+        for row in rows:
+            shares = (1 - (1 - _LEAST_SHARE) * n / 10 for n in range(11))
+            share = next(
+                s for s in shares if _span(row, s) <= self.width - 1 or s <= _LEAST_SHARE + 1e-9
+            )
+            spare = (self.width - 1 - _span(row, share)) / len(row)
+            sized = [(own, _shrunk(own, wide, share)) for own, wide in row]
+            boxes = [self._box(own, wide, max(wide, _NARROWEST) + spare) for own, wide in sized]
+            body = "\\hfill\n".join(boxes)
+            self.blocks.append(f"\\begin{{figure}}[{where}]\n\\centering\n{body}\n\\end{{figure}}")
+
+    def _box(self, figure: Figure, wide: float, room: float) -> str:
+        name, out = f"{self._stem}-figure-{len(self._files) + 1}.pdf", io.BytesIO()
+        with extra("matplotlib", "plot").rc_context({"pdf.fonttype": 42}):
+            whole = figure.ax.get_figure(root=True)
+            whole.savefig(out, format="pdf", metadata={"CreationDate": None})
+        self._files[self._path.with_name(name)] = out.getvalue()
+        caption = (
+            f"\\caption{{{figure.caption}}}\\label{{{figure.label}}}\n" if figure.caption else ""
+        )
+        return (
+            f"\\begin{{minipage}}[t]{{{room:.1f}pt}}\\centering\n"
+            f"\\includegraphics[width={wide:.1f}pt]{{{name}}}\n{caption}\\end{{minipage}}"
+        )
+
+    def write(self, title: str) -> Path:
+        """All of it or nothing."""
+        blocks = ["\\begingroup\\setlength{\\emergencystretch}{6em}", *self.blocks, "\\endgroup"]
+        if self._preamble:
+            top = f"\\begin{{center}}\\LARGE {title}\\end{{center}}"
+            start = _PREAMBLE % (self.width + 2) + "\\begin{document}"
+            blocks = [start, top, *blocks, "\\end{document}"]
+        write_all(self._files | {self._path: ("\n\n".join(blocks) + "\n").encode()})
+        return self._path
+
+
+def _shrunk(figure: Figure, wide: float, share: float) -> float:
+    """A plot that was made for its place keeps its size."""
+    return wide if figure.scale == 1 else share * wide
+
+
+def _span(row: Sequence[tuple[Figure, float]], share: float) -> float:
+    return sum(max(_shrunk(*own, share), _NARROWEST) for own in row) + _BETWEEN * (len(row) - 1)

@@ -1,0 +1,1 @@
+"""Stress-strength interference: the probability that a strength exceeds a stress."""

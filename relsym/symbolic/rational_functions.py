@@ -1,0 +1,213 @@
+"""Rational functions in lowest terms, on FLINT's polynomials.
+
+Whatever in a rate is not a sum, a product or a whole power is one more variable.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cmp_to_key, reduce
+from operator import add, mul
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from relsym import limits
+from relsym.errors import LimitError
+from relsym.symbolic.work_limits import spend
+
+_PAIRS_PER_STEP, _TERMS_PER_STEP = 600, 2
+"""What is charged as one step of algebra: pairs of terms in a product, and terms in a greatest
+common divisor. A term counts once for each word of its coefficient. Empirical."""
+
+_WORD = 256
+"""The bits of a coefficient that count as one word. Empirical."""
+
+
+def _weight(p: Any) -> int:
+    bits = p.leading_coefficient().bit_length() if len(p) else 0
+    return len(p) * (1 + int(bits) // _WORD)
+
+
+def product(a: Any, b: Any) -> Any:
+    spend(1 + _weight(a) * _weight(b) // _PAIRS_PER_STEP)
+    return a * b
+
+
+def _cancelled(a: Any, b: Any) -> tuple[Any, Any, Any]:
+    """Two polynomials less their greatest common divisor, and that divisor."""
+    if a.is_one() or b.is_one():
+        return a, b, a if a.is_one() else b
+    if a == b:
+        return a**0, b**0, a
+    spend((_weight(a) + _weight(b)) // _TERMS_PER_STEP)
+    common = a.gcd(b)
+    return (a, b, common) if common.is_one() else (a / common, b / common, common)
+
+
+class Ratio:
+    __slots__ = ("bottom", "top")
+
+    def __init__(self, top: Any, bottom: Any = None) -> None:
+        """The two have no common factor."""
+        self.top, self.bottom = top, top.context().constant(1) if bottom is None else bottom
+
+    def _lifted(self, other: Ratio | int) -> Ratio:
+        return other if isinstance(other, Ratio) else Ratio(self.top.context().constant(other))
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __neg__(self) -> Ratio:
+        return Ratio(-self.top, self.bottom)
+
+    def __add__(self, other: Ratio | int) -> Ratio:
+        if not other or not self:
+            return self._lifted(other) if other else self
+        other = self._lifted(other)
+        first, second, common = _cancelled(self.bottom, other.bottom)
+        top = product(self.top, second) + product(other.top, first)
+        if top.is_zero():
+            return Ratio(top)
+        top, common, _ = _cancelled(top, common)
+        return Ratio(top, product(product(first, second), common))
+
+    def __sub__(self, other: Ratio | int) -> Ratio:
+        return self + -other
+
+    def __mul__(self, other: Ratio | int) -> Ratio:
+        if not other or not self:
+            return self._lifted(0)
+        other = self._lifted(other)
+        (a, d, _), (c, b, _) = (
+            _cancelled(self.top, other.bottom),
+            _cancelled(other.top, self.bottom),
+        )
+        return Ratio(product(a, c), product(b, d))
+
+    def __truediv__(self, other: Ratio | int) -> Ratio:
+        return self * self._lifted(other) ** -1
+
+    def __pow__(self, n: int) -> Ratio:
+        if n >= 0:
+            return reduce(mul, [self] * n, self._lifted(1))
+        if not self:
+            raise ZeroDivisionError
+        return Ratio(self.bottom, self.top) ** -n if n < -1 else Ratio(self.bottom, self.top)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+def _is_negative(p: Any) -> bool:
+    """With a half for each variable, as 1 - p reads better than p - 1."""
+    if min(p.coeffs()) > 0:
+        return False
+    degree = int(p.total_degree())
+    return sum(int(number) << degree - int(sum(powers)) for powers, number in p.terms()) < 0
+
+
+def _is_arithmetic(expr: Expr) -> bool:
+    return bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
+
+
+class Field:
+    """The rational functions of the variables in some expressions. ``first`` is variable 0."""
+
+    def __init__(self, exprs: Iterable[Expr], first: Expr) -> None:
+        from flint import fmpq_mpoly_ctx, fmpz_mpoly_ctx
+
+        waiting = list(seen := set(exprs))
+        for expr in waiting:
+            if _is_arithmetic(expr):
+                waiting += (new := set(expr.args) - seen)
+                seen |= new
+        others = [x for x in seen - {first} if not (_is_arithmetic(x) or x.is_Rational)]
+        self.variables = [first, *sorted(others, key=sp.default_sort_key)]
+        self._ring = fmpz_mpoly_ctx.get(("x", len(self.variables)), "lex")
+        self._rationals = fmpq_mpoly_ctx.get(("x", len(self.variables)), "lex")
+        self._known = dict(zip(self.variables, map(Ratio, self._ring.gens()), strict=True))
+
+    def __call__(self, expr: Expr) -> Ratio:
+        if (found := self._known.get(expr)) is None:
+            if expr.is_Rational:
+                found = Ratio(self._ring.constant(int(expr.p)), self._ring.constant(int(expr.q)))
+            elif expr.is_Pow:
+                spend(abs(int(expr.exp)))
+                found = self(expr.base) ** int(expr.exp)
+            else:
+                found = reduce(add if expr.is_Add else mul, map(self, expr.args))
+            self._known[expr] = found
+        return found
+
+    def coefficients(self, p: Any) -> list[Ratio]:
+        """Those of the powers of variable 0, from the lowest."""
+        rows: list[dict[tuple[int, ...], Any]] = [{} for _ in range(p.degrees()[0] + 1)]
+        for (k, *others), number in p.terms():
+            rows[k][0, *others] = number
+        spend(len(p))
+        return [Ratio(self._ring.from_dict(row)) for row in rows]
+
+    def factors(self, p: Any) -> tuple[int, list[tuple[Any, int]]]:
+        """A whole number, and the irreducible factors with their powers."""
+        if len(p) > limits.TERMS:
+            raise LimitError(
+                f"this formula is past the limit of {limits.TERMS:,} terms. Give some of its "
+                "symbols values by subs(), or use the numeric calls with params="
+            )
+        spend(_weight(p))
+        if 1 in (degrees := p.degrees()):
+            # A rate often has no higher power, and then a divisor is all that can split off.
+            slope = p.derivative(place := degrees.index(1))
+            common = slope.gcd(p - slope * self._ring.gen(place))
+            common = common if p.leading_coefficient() > 0 else -common
+            number, factors = self.factors(common)
+            return number, [*factors, (p / common, 1)]
+        # Over the integers, python-flint 0.9 overflows as it sorts factors with long coefficients.
+        number, factors = self._rationals.from_dict(p.to_dict()).factor()
+        whole = [({key: c.p for key, c in own.terms()}, int(power)) for own, power in factors]
+        return int(number.p), [(self._ring.from_dict(own), power) for own, power in whole]
+
+    def expanded(self, p: Any) -> Expr:
+        """Terms in plain symbols are put in SymPy's order here, as its constructors are slow."""
+        rows, numbers = p.monoms(), list(map(int, p.coeffs()))
+        terms = [[pair for pair in enumerate(map(int, row)) if pair[1]] for row in rows]
+        powers = {pair: self.variables[pair[0]] ** pair[1] for pair in set().union(*terms)}
+        if not all(type(self.variables[i]) is sp.Symbol for i, _ in powers):
+            pairs = zip(numbers, terms, strict=True)
+            return sp.Add(*[sp.Mul(n, *map(powers.get, own)) for n, own in pairs])
+        known: dict[Any, Expr] = {**powers, **{n: sp.Integer(n) for n in set(numbers)}}
+        order = cmp_to_key(sp.Basic.compare)
+        ranks = {key: i for i, key in enumerate(sorted(known, key=lambda key: order(known[key])))}
+        atoms = [known[key] for key in ranks]
+        listed = [
+            sorted([ranks[key] for key in (own if n == 1 and own else [n, *own])])
+            for n, own in zip(numbers, terms, strict=True)
+        ]
+        listed.sort(key=lambda own: (len(own), own))
+        products = [sp.Mul._from_args([atoms[i] for i in own], True) for own in listed]
+        return sp.Add._from_args(products, True)
+
+    def factored(self, ratio: Ratio | int) -> Expr:
+        if not isinstance(ratio, Ratio) or not ratio:
+            return sp.Integer(ratio or 0)
+        (above, top), (below, bottom) = self.factors(ratio.top), self.factors(ratio.bottom)
+        number, powers = sp.Rational(above, below), []
+        for factor, n in [*top, *((factor, -n) for factor, n in bottom)]:
+            if _is_negative(factor):
+                factor, number = -factor, -number if n % 2 else number
+            powers.append(self.expanded(factor) ** n)
+        if len(powers) == 1 and powers[0].is_Add and abs(number) != 1:
+            return sp.Mul(number, *powers, evaluate=False)
+        return sp.Mul(number, *powers)
+
+    def square_root(self, ratio: Ratio) -> Expr:
+        """One of the two, with the squares taken out."""
+        outside, inside = [], []
+        for factor in sp.Mul.make_args(self.factored(ratio)):
+            base, n = (
+                factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            )
+            outside.append(base ** (n // 2))
+            inside.append(base ** (n % 2))
+        return sp.Mul(*outside, sp.sqrt(sp.Mul(*inside)))

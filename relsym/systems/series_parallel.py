@@ -1,0 +1,224 @@
+"""The calls that put parts in series, in parallel, or to a vote."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import sympy as sp
+from sympy import Expr
+
+from relsym import limits
+from relsym.core.arguments import Value, sequence
+from relsym.core.node import Node, Rule
+from relsym.core.parameters import is_symbolic, parameter, size
+from relsym.core.tree import rewrite, substituted, unnamed
+from relsym.errors import InputError, InputTypeError
+from relsym.lifetime.base import Lifetime, lifetime
+from relsym.numeric.inputs import integer, shown
+from relsym.systems import copies
+from relsym.systems.copies import Copies
+from relsym.systems.k_out_of_n import KOutOfN, is_series
+
+Over: TypeAlias = tuple[sp.Symbol, Value, Value]
+
+
+def series(*parts: Lifetime, n: Value | None = None, over: Over | None = None) -> Lifetime:
+    """A system that works while all its parts do.
+
+    Parameters
+    ----------
+    *parts : Lifetime
+        One or more, or one list of them.
+    n : int or expression, optional
+        Makes it so many independent copies of one part. With none, it always works.
+    over : tuple, optional
+        ``(i, 1, n)`` makes it one part for each ``i``, from one that is written with ``i``.
+
+    Returns
+    -------
+    Lifetime
+
+    Examples
+    --------
+    >>> rs.series(rs.Exponential(rate=1), rs.Exponential(rate=2)).reliability()
+    exp(-3*t)
+    >>> rs.series(rs.Exponential(rate=2), n=sympy.Symbol("n", positive=True)).mttf()
+    1/(2*n)
+    """
+    if n is not None or over is not None:
+        return _group("series", _read(parts, "series"), n, over)
+    merged = _merged(_read(parts, "series"), is_series)
+    return KOutOfN(len(merged), merged)
+
+
+def parallel(*parts: Lifetime, n: Value | None = None, over: Over | None = None) -> Lifetime:
+    """A system that works while any of its parts does.
+
+    Parameters
+    ----------
+    *parts : Lifetime
+        One or more, or one list of them.
+    n : int or expression, optional
+        Makes it so many independent copies of one part. With none, it never works.
+    over : tuple, optional
+        ``(i, 1, n)`` makes it one part for each ``i``, from one that is written with ``i``.
+
+    Returns
+    -------
+    Lifetime
+
+    Examples
+    --------
+    >>> rs.parallel(rs.Exponential(rate=1), rs.Exponential(rate=1)).mttf()
+    3/2
+    >>> rs.parallel(rs.Exponential(rate=1), n=sympy.Symbol("n", positive=True)).mttf()
+    harmonic(n)
+    """
+    if n is not None or over is not None:
+        return _group("parallel", _read(parts, "parallel"), n, over)
+    return KOutOfN(1, _merged(_read(parts, "parallel"), _is_parallel))
+
+
+def k_out_of_n(
+    k: Value, *parts: Lifetime, n: Value | None = None, over: Over | None = None
+) -> Lifetime:
+    """A system that works while enough of its parts do.
+
+    Parameters
+    ----------
+    k : int or expression
+        How many must work, from 1 to all.
+    *parts : Lifetime
+        One or more, or one list of them. They need not be alike.
+    n : int or expression, optional
+        Makes it so many independent copies of one part. It is at least ``k``.
+    over : tuple, optional
+        ``(i, 1, n)`` makes it one part for each ``i``, from one that is written with ``i``.
+
+    Returns
+    -------
+    Lifetime
+
+    Examples
+    --------
+    >>> rs.k_out_of_n(2, *[rs.Exponential(rate=1)] * 3).mttf()
+    5/6
+    """
+    given = _read(parts, "k_out_of_n")
+    if n is not None or over is not None:
+        return _group("vote", given, n, over, size(k, "k", 1))
+    if is_symbolic(k):
+        if len(set(given)) > 1 or given[0].name is not None or given[0]._units:
+            raise InputError(
+                f"a symbolic k, as {k} is, needs like parts: write k_out_of_n(k, unit, n=...)"
+            )
+        return Copies(given[0], "vote", sp.Integer(len(given)), size(k, "k", 1))
+    return KOutOfN(integer(k, "k", most=len(given)), given)
+
+
+def parallel_series(unit: Lifetime, sizes: Iterable[Value]) -> Lifetime:
+    """Parallel branches, each a series of independent copies of one unit.
+
+    Parameters
+    ----------
+    unit : Lifetime
+        What is copied.
+    sizes : list of ints or expressions
+        The number of units in each branch.
+
+    Returns
+    -------
+    Lifetime
+        Unit ``j`` of branch ``i`` is named ``"i.j"``, and a unit ``"x"`` inside it ``"i.j.x"``.
+        If a size is a symbol, branch ``i`` is named ``"i"``, and a name in the unit labels that
+        part in every copy.
+
+    Examples
+    --------
+    >>> rs.parallel_series(rs.Exponential(rate=1), [1, 2]).names
+    ('1.1', '2.1', '2.2')
+    """
+    return parallel(*_groups(unit, sizes, series))
+
+
+def series_parallel(unit: Lifetime, sizes: Iterable[Value]) -> Lifetime:
+    """Stages in series, each of independent copies of one unit in parallel.
+
+    Parameters
+    ----------
+    unit : Lifetime
+        What is copied.
+    sizes : list of ints or expressions
+        The number of units in each stage.
+
+    Returns
+    -------
+    Lifetime
+        Its units are named as in ``parallel_series``.
+    """
+    return series(*_groups(unit, sizes, parallel))
+
+
+def _group(
+    rule: Rule, parts: list[Lifetime], n: Value | None, over: Over | None, k: Expr | None = None
+) -> Lifetime:
+    if n is not None and over is not None:
+        raise InputError("give n= for like copies or over= for parts with an index, not both")
+    if len(parts) > 1:
+        raise InputError(
+            f"{'over' if n is None else 'n'}= repeats one part, but {len(parts)} are given; "
+            "put them in series() or parallel() first"
+        )
+    if n is not None:
+        return Copies(parts[0], rule, size(n, "n"), k)
+    ends = sequence(over, "over")
+    if len(ends) != 3 or not isinstance(ends[0], sp.Symbol):
+        raise InputTypeError(f"over must be (index symbol, 1, n), not {shown(over)}")
+    index, part = parameter(ends[0], "the index"), parts[0]
+    low, high = size(ends[1], "the start of over"), size(ends[2], "the end of over")
+    if low.has(index):
+        raise InputError(f"the size must not depend on its own index {index}")
+    part = part if low == 1 else substituted(part, {index: index + low - 1})
+    return copies.over_index(part, rule, index, high - low + 1, k)
+
+
+def _groups(
+    unit: Lifetime, sizes: Iterable[Value], join: Callable[..., Lifetime]
+) -> list[Lifetime]:
+    given = sequence(sizes, "sizes")
+    if not given:
+        raise InputError("sizes must hold at least one size, but is empty")
+    if any(map(is_symbolic, given)):
+        unit = lifetime(unit, "unit")
+        counts = [size(n, "each of sizes", 1) for n in given]
+        return [join(unit, n=n).named(str(i)) for i, n in enumerate(counts, 1)]
+    unit = unnamed(lifetime(unit, "unit"))
+    counts = [integer(n, "each of sizes", most=limits.UNITS) for n in given]
+
+    def copy(name: str) -> Lifetime:
+        inner = unit._units
+        own = rewrite(unit, lambda x: x._renamed(f"{name}.{x.name}") if x.name in inner else x)
+        return own._renamed(name)
+
+    return [join(*[copy(f"{i}.{j}") for j in range(1, n + 1)]) for i, n in enumerate(counts, 1)]
+
+
+def _read(parts: Sequence[Any], what: str) -> list[Lifetime]:
+    if len(parts) == 1 and isinstance(parts[0], list | tuple):
+        parts = parts[0]
+    if not parts:
+        raise InputError(f"{what} needs at least one part, but has none")
+    return [lifetime(part, f"each part of {what}") for part in parts]
+
+
+def _is_parallel(x: Node) -> bool:
+    return isinstance(x, KOutOfN) and x._k == 1
+
+
+def _merged(parts: list[Lifetime], alike: Callable[[Node], bool]) -> list[Lifetime]:
+    """Open unnamed parts of the same kind, so that building in a loop does not nest."""
+    opened = [x.name is None and type(x) is KOutOfN and alike(x) for x in parts]
+    return [
+        inner for x, own in zip(parts, opened, strict=True) for inner in (x.parts if own else [x])
+    ]
