@@ -75,6 +75,30 @@ def test_two_files_in_any_encoding(tmp_path, encoding):
     assert rs.read(*paths, top="Válvula").probability(1) == close(0.25 + 0.375 * fails(3))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-32-le"])
+@pytest.mark.parametrize("name", ["é", "pompe à eau €", "ÄÖÜäöüß", "cœur", "ação_não"])
+@pytest.mark.parametrize("start", ["", "// {}\n", "//" + "*" * 70 + "\n", " " * 40, " " * 41])
+def test_a_short_file_keeps_its_accents(tmp_path, encoding, name, start):
+    text = f'{start.format(name)}toplevel "{name}";\n"{name}" lambda=1;\n'
+    (path := tmp_path / "tree.dft").write_text(text, encoding=encoding)
+    assert list(rs.read(path).events) == [name]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        '"Tür" prob=1;'.encode("cp850"),
+        '"Tür" prob=1;\n'.encode("cp850"),
+        PLAIN.encode("utf-16")[:-1],
+    ],
+    ids=range(3),
+)
+def test_a_file_in_no_known_encoding_is_refused(tmp_path, data):
+    (path := tmp_path / "tree.dft").write_bytes(data)
+    with pytest.raises(rs.RelsymError, match="cut short or in an unknown encoding"):
+        rs.read(path)
+
+
 @pytest.mark.parametrize(
     ("attributes", "expected"),
     [

@@ -396,6 +396,18 @@ def test_a_file_as_people_save_it(tmp_path, data):
     assert rs.read(tmp_path / "tree.txt").cut_sets().probabilities == {frozenset([NAME]): 0.25}
 
 
+@pytest.mark.parametrize(
+    ("declared", "name"),
+    [("windows-1251", "Насос"), ("Shift_JIS", "ポンプ"), ("ISO-8859-2", "łódź")],
+)
+def test_a_declared_encoding_holds_unless_the_bytes_are_utf8(tmp_path, declared, name):
+    body = document(gate("top", ref(name)), event(name, 0.25))
+    for encoding in (declared, "utf-8"):
+        text = f'<?xml version="1.0" encoding="{declared}"?>{body}'
+        (path := tmp_path / "tree.xml").write_text(text, encoding=encoding)
+        assert list(rs.read(path).events) == [name]
+
+
 def test_the_command(tmp_path, capsys):
     (path := tmp_path / "tree.xml").write_text(
         document(

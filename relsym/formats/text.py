@@ -1,11 +1,11 @@
-"""A file as text, however it was saved."""
+"""A file as text, however it was saved. charset-normalizer finds the encoding."""
 
-import codecs
 import os
-import re
 import unicodedata
-from contextlib import suppress
 from typing import NamedTuple, TypeAlias
+
+from charset_normalizer import from_bytes
+from charset_normalizer.utils import any_specified_encoding
 
 from relsym import limits
 from relsym.errors import FileError, InputError, InputTypeError, LimitError
@@ -13,20 +13,15 @@ from relsym.numeric.inputs import shown
 
 Path: TypeAlias = str | os.PathLike[str]
 
-# The mark of UTF-32 begins with that of UTF-16, and so comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-_ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
-"""With no mark, the zero bytes of the first characters, which are ASCII, tell the encoding."""
+_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
-_NO_CHARACTER_SETS = ("utf-", "unicode-escape", "raw-unicode-escape", "idna", "punycode")
-_WINDOWS = {i: bytes([i]).decode("cp1252", "ignore") or chr(i) for i in range(0x80, 0xA0)}
-"""Where Windows-1252 differs from Latin-1."""
+_SAMPLE_BYTES, _MOST_NOISE = 32, 3
+"""The start of a file by which a reading is scored, and the score that rules it out. UTF-16 read as
+bytes scores 4, and a row of punctuation less than 3. A longer sample would have a language, by
+which the library drops code pages."""
+
+_DECLARATION_BYTES = 250
+"""How far into a file its encoding may be declared."""
 
 
 class Text(NamedTuple):
@@ -64,22 +59,27 @@ def decode(data: bytes, file: str) -> Text:
 
 
 def _characters(data: bytes, file: str) -> str:
-    """Editors change the encoding and leave the declaration, so the bytes have the first word."""
-    wide = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if wide := wide or _ZEROS.get("".join("x" if byte else "0" for byte in data[:4])):
-        try:
-            return data.decode(wide)
-        except UnicodeDecodeError as error:
-            line = data[: error.start].decode(wide, "ignore").count("\n") + 1
-            raise InputError(
-                f"{file}, line {line}: the file is cut short, or is not {wide.upper()} throughout"
-            ) from None
-    data = data.removeprefix(codecs.BOM_UTF8)
-    with suppress(UnicodeDecodeError):
-        return data.decode()
-    if declared := _DECLARED.match(data):
-        with suppress(LookupError, ValueError):
-            name = codecs.lookup(declared[1].decode()).name
-            if not name.startswith(_NO_CHARACTER_SETS):
-                return data.decode(name)
-    return data.decode("latin-1").translate(_WINDOWS)
+    """The library's own ranking takes some short UTF-8 files for Windows-1252, so ours is fixed.
+
+    Editors change the encoding and leave the declaration, which therefore ranks below UTF-8.
+    """
+    ranked = ["utf_8", any_specified_encoding(data, _DECLARATION_BYTES) or "cp1252", "cp1252"]
+    matches = from_bytes(
+        data,
+        cp_isolation=ranked + _WIDE_ENCODINGS,
+        steps=1,
+        chunk_size=_SAMPLE_BYTES,
+        threshold=_MOST_NOISE,
+        preemptive_behaviour=False,
+        enable_fallback=False,
+    )
+    # The library groups readings by their hash, which Latin-1 text shares with its UTF-16 reading.
+    readings = [x for match in matches for x in (match, *match.submatch)]
+    best = min(readings, key=lambda x: [*ranked, x.encoding].index(x.encoding), default=None)
+    # Almost any bytes are valid UTF-16, but then spell no keyword.
+    if best is None or not min(str(best)[:1000], default="").isascii():
+        raise InputError(
+            f"{file}, line 1: this is binary data, or text that is cut short or in an unknown "
+            "encoding; save it as UTF-8"
+        )
+    return str(best)
