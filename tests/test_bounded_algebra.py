@@ -83,6 +83,19 @@ def test_factors_agree_with_sympy(seed):
     assert sorted(powers) == sorted(n for _, n in sp.factor_list(expanded)[1])
 
 
+def test_a_long_denominator_comes_back_in_its_factors():
+    first, second = a**30 + b, a**30 + c
+    assert one_fraction(1 / second - 1 / first) == (b - c) / first / second
+
+
+@pytest.mark.parametrize(
+    "expr", [a**900 / (a + b + c + x) + b, a**10**9 + 1 / b, (a + b + c) ** 99 + x]
+)
+def test_a_fraction_of_high_degree_is_joined_or_given_up(expr):
+    found, point = one_fraction(expr), {a: 1, b: 2, c: 3, x: 5}
+    assert found is None or found.subs(point) == expr.subs(point)
+
+
 @pytest.mark.parametrize(
     ("hazard", "values", "total"),
     [

@@ -1,8 +1,7 @@
 """Turn a coefficient into the form that a person would print.
 
-``sympy.factor`` and ``sympy.cancel`` take greatest common divisors and can run for minutes. Here
-denominators stay factored, so a common denominator is a union and cancelling is trial division.
-Whatever would grow past a printable size is left as a sum.
+``sympy.factor`` and ``sympy.cancel`` can run for minutes. Here FLINT cancels and factors, within
+bounds on the size of each polynomial. Whatever would grow past a printable size is left as a sum.
 """
 
 from collections import Counter, defaultdict
@@ -10,13 +9,10 @@ from typing import Any
 
 import sympy as sp
 from sympy import Add, Expr, Mul, S
-from sympy.polys.rings import PolyRing
 
-from relsym.algebra.effort import spend, tree_size
-from relsym.algebra.factoring import factorise
+from relsym.algebra.effort import tree_size
+from relsym.algebra.markov.ratios import Field, Ratio, TooLong, factors_if_short, scaled
 from relsym.caching import cached
-
-_Fraction = tuple[Any, Counter[Any]]  # a numerator, and the irreducible factors below the line
 
 _MOST_TERMS, _MOST_GENERATORS = 400, 24
 """The terms, and the symbols or other atoms, in a fraction that is still worth printing.
@@ -25,15 +21,12 @@ Empirical."""
 _SLACK = 1.5
 """How many times longer a coefficient may grow for the sake of being factored. Empirical."""
 
-_PRODUCTS_PER_STEP = 2
-"""The products of terms that are charged as one step. Empirical."""
+_LONGEST_ON_THE_WAY = 1000
+"""The terms, or the degree, of a polynomial that may yet cancel. At 800 the reliability of a
+cold standby group of eight distinct rates is longer, and at 2000 it is slower."""
 
 _MOST_FRACTIONS = 2048
 """The size of the cache of fractions. Empirical."""
-
-
-class _TooLong(Exception):
-    pass
 
 
 def tidy(expr: Expr, slack: float = _SLACK) -> Expr:
@@ -86,98 +79,46 @@ def _shorter(expr: Expr, slack: float) -> Expr:
 @cached(_MOST_FRACTIONS)
 def one_fraction(expr: Expr) -> Expr | None:
     """An expression as one factored fraction, or ``None`` where that is too long to print."""
-    generators = sorted(_generators(expr, set()), key=sp.default_sort_key)
-    if not generators:
+    field = Field([expr], longest=_LONGEST_ON_THE_WAY)
+    if not field.variables:
         return expr
-    if len(generators) > _MOST_GENERATORS:
+    if len(field.variables) > _MOST_GENERATORS:
         return None
-    field = _Field(generators)
+    pairs = [f.args if f.is_Pow and f.exp.is_Integer else (f, 1) for f in _multiplicands(expr)]
     try:
-        top, below = field.convert(expr)
-    except _TooLong:
+        ratios = [(field(base), int(n)) for base, n in pairs]
+    except (TooLong, ZeroDivisionError):
         return None
-    if not top:
+    if any(len(ratio.top) > _MOST_TERMS or (n < 0 and not ratio) for ratio, n in ratios):
+        return None
+    if not all(ratio for ratio, _ in ratios):
         return S.Zero
-    powers: Counter[Any] = Counter()
-    for factor, count in below.items():
-        while count:
-            quotient, remainder = divmod(top, factor)
-            if remainder:
-                break
-            top, count = quotient, count - 1
-        powers[factor] -= count
-    content, factors = factorise(top)
-    powers.update(factors)
-    product = Mul(*[factor.as_expr(*generators) ** n for factor, n in powers.items()])
-    number = sp.QQ.to_sympy(content)
-    # Left to itself, SymPy would multiply a number into a lone bracket.
-    if product.is_Add and abs(number) != 1:
-        return Mul(number, product, evaluate=False)
-    return number * product
+    below = [field(x.base).top for x in field.parts if x.is_Pow and x.exp.is_Integer and x.exp < 0]
+    divisors = [factor for p in below for factor, _ in factors_if_short(p)[1]]
+    number, powers = S.One, Counter[Expr]()
+    for ratio, n in ratios:
+        for p, exponent in ((ratio.top, n), (ratio.bottom, -n)):
+            content, factors = _factors(p, divisors)
+            number *= S(content) ** exponent
+            for factor, count in factors:
+                powers[field.expanded(factor)] += count * exponent
+    return scaled(number, Mul(*[factor**n for factor, n in powers.items()]))
 
 
-def _generators(expr: Expr, found: set[Expr]) -> set[Expr]:
-    if expr.is_Add or expr.is_Mul:
-        for arg in expr.args:
-            _generators(arg, found)
-    elif expr.is_Pow and expr.exp.is_Integer:
-        _generators(expr.base, found)
-    elif not expr.is_Rational:
-        found.add(expr)
-    return found
+def _multiplicands(expr: Expr) -> list[Expr]:
+    """The factors that all its terms share, which need not be multiplied out, and the rest."""
+    terms = [Mul.make_args(term) for term in Add.make_args(expr)]
+    shared = [x for x in terms[0] if all(term.count(x) == 1 for term in terms)]
+    rest = [Mul(*[x for x in term if x not in shared], evaluate=False) for term in terms]
+    return [*shared, Add(*rest, evaluate=False)]
 
 
-@cached(_MOST_GENERATORS)
-def _ring(size: int) -> Any:
-    return PolyRing([f"x{i}" for i in range(size)], sp.QQ)
-
-
-class _Field:
-    """Rational functions whose denominators are kept factored."""
-
-    def __init__(self, generators: list[Expr]) -> None:
-        self.ring = _ring(len(generators))
-        pairs = zip(generators, self.ring.gens, strict=True)
-        self.known: dict[Expr, _Fraction] = {expr: (gen, Counter()) for expr, gen in pairs}
-
-    def convert(self, expr: Expr) -> _Fraction:
-        if expr not in self.known:
-            self.known[expr] = self._convert(expr)
-        return self.known[expr]
-
-    def _convert(self, expr: Expr) -> _Fraction:
-        if expr.is_Rational:
-            return self.ring(sp.QQ(expr.p, expr.q)), Counter()
-        if expr.is_Pow:
-            return self._power(self.convert(expr.base), int(expr.exp))
-        parts = [self.convert(arg) for arg in expr.args]
-        below: Counter[Any] = Counter()
-        if expr.is_Mul:
-            for _, factors in parts:
-                below.update(factors)
-            return self._product(Counter(top for top, _ in parts)), below
-        for _, factors in parts:
-            below |= factors
-        top = self.ring.zero
-        for numerator, factors in parts:
-            top += self._product(below - factors + Counter([numerator]))
-        return top, below
-
-    def _power(self, fraction: _Fraction, n: int) -> _Fraction:
-        top, below = fraction
-        if n < 0:
-            if not top:
-                raise _TooLong
-            content, factors = factorise(top)
-            top, below, n = self._product(below).quo_ground(content), factors, -n
-        return self._product(Counter({top: n})), Counter({f: k * n for f, k in below.items()})
-
-    def _product(self, factors: Counter[Any]) -> Any:
-        result = self.ring.one
-        for factor, count in factors.items():
-            for piece in [factor**count] if len(factor) == 1 else [factor] * count:
-                spend(1 + len(result) * len(piece) // _PRODUCTS_PER_STEP)
-                result *= piece
-                if len(result) > _MOST_TERMS:
-                    raise _TooLong
-        return result
+def _factors(p: Any, divisors: list[Any]) -> tuple[int, list[tuple[Any, int]]]:
+    """A long product of denominators is taken apart by trial division, which is bounded."""
+    divided = []
+    for divisor in divisors if p.total_degree() > 1 else ():
+        while (quotient := Ratio(p) / Ratio(divisor)).bottom.is_one():
+            p = quotient.top
+            divided.append((divisor, 1))
+    content, factors = factors_if_short(p)
+    return content, divided + factors

@@ -13,7 +13,7 @@ from sympy import Expr
 from relsym import limits
 from relsym.algebra.coefficients import flatten
 from relsym.algebra.exppoly import ExpPoly, Term
-from relsym.algebra.markov.ratios import Field, Ratio
+from relsym.algebra.markov.ratios import Field, Ratio, irreducible_factors
 from relsym.algebra.markov.root_sum import RootSum
 from relsym.errors import LimitError
 
@@ -74,7 +74,7 @@ class Inverse:
 
     def __init__(self, field: Field, transform: Ratio) -> None:
         self._field, self._transform = field, transform
-        factors = field.factors(transform.bottom)[1] if transform else []
+        factors = irreducible_factors(transform.bottom)[1] if transform else []
         self._poles = [(p, n) for p, n in factors if p.degrees()[0]]
         self.degree = max((int(p.degrees()[0]) for p, _ in self._poles), default=1)
         """That of the longest polynomial whose roots are poles."""
@@ -156,7 +156,7 @@ class Inverse:
         def fraction(ratio: Ratio) -> Expr:
             sides = []
             for side in (ratio.top, ratio.bottom):
-                number, factors = field.factors(min(side, side % factor, key=len))
+                number, factors = irreducible_factors(min(side, side % factor, key=len))
                 sides.append(sp.Mul(number, *[written(p) ** n for p, n in factors]))
             return sides[0] / sides[1]
 

@@ -1,20 +1,24 @@
-"""Rational functions in lowest terms, on FLINT's polynomials.
+"""Rational functions in lowest terms, and their factors, on FLINT's polynomials over the integers.
 
-Whatever in a rate is not a sum, a product or a whole power is one more variable.
+Whatever in an expression is not a sum, a product or an integer power is one more variable.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cmp_to_key, reduce
+from itertools import accumulate
+from math import inf
 from operator import add, mul
 from typing import Any
 
 import sympy as sp
+from flint import fmpq_mpoly_ctx, fmpz_mpoly_ctx
 from sympy import Expr
 
 from relsym import limits
 from relsym.algebra.effort import spend
+from relsym.algebra.graphs import closure
 from relsym.errors import LimitError
 
 _PAIRS_PER_STEP, _TERMS_PER_STEP = 600, 2
@@ -23,6 +27,18 @@ common divisor. A term counts once for each word of its coefficient. Empirical."
 
 _WORD = 256
 """The bits of a coefficient that count as one word. Empirical."""
+
+_MOST_TERMS, _MOST_SYMBOLS, _MOST_DEGREES = 40, 7, 24
+"""A short polynomial is within these bounds on terms, variables, and the sum of the degrees.
+Empirical."""
+
+
+class TooLong(Exception):
+    """A polynomial has more terms, or a higher degree, than its field admits."""
+
+
+def polynomial_ring(size: int) -> Any:
+    return fmpz_mpoly_ctx.get(("x", size), "lex")
 
 
 def _weight(p: Any) -> int:
@@ -44,6 +60,44 @@ def _cancelled(a: Any, b: Any) -> tuple[Any, Any, Any]:
     spend((_weight(a) + _weight(b)) // _TERMS_PER_STEP)
     common = a.gcd(b)
     return (a, b, common) if common.is_one() else (a / common, b / common, common)
+
+
+def irreducible_factors(p: Any) -> tuple[int, list[tuple[Any, int]]]:
+    """An integer, and the factors with their powers. Each has a positive leading coefficient."""
+    if len(p) > limits.TERMS:
+        raise LimitError(
+            f"this formula is past the limit of {limits.TERMS:,} terms. Give some of its "
+            "symbols values by subs(), or use the numeric calls with params="
+        )
+    spend(_weight(p))
+    ring = p.context()
+    if 1 in (degrees := p.degrees()):
+        # A rate often has no higher power, and then a divisor is all that can split off.
+        derivative = p.derivative(place := degrees.index(1))
+        common = derivative.gcd(p - derivative * ring.gen(place))
+        common = common if p.leading_coefficient() > 0 else -common
+        number, factors = irreducible_factors(common)
+        return number, [*factors, (p / common, 1)]
+    # Over the integers, python-flint 0.9 overflows as it sorts factors with long coefficients.
+    rationals = fmpq_mpoly_ctx.get(ring.names(), "lex")
+    number, factors = rationals.from_dict(p.to_dict()).factor()
+    integral = [({key: c.p for key, c in factor.terms()}, int(n)) for factor, n in factors]
+    return int(number.p), [(ring.from_dict(terms), n) for terms, n in integral]
+
+
+def factors_if_short(p: Any) -> tuple[int, list[tuple[Any, int]]]:
+    """As ``irreducible_factors``, but a long polynomial loses just its common monomial."""
+    monomial = p.term_content() * (1 if p.leading_coefficient() > 0 else -1)
+    rest = p / monomial
+    degrees = [n for n in rest.degrees() if n]
+    short = len(p) <= _MOST_TERMS and len(degrees) <= _MOST_SYMBOLS
+    short = short and sum(degrees) <= _MOST_DEGREES
+    factors = [
+        (x, int(n)) for x, n in zip(p.context().gens(), monomial.degrees(), strict=True) if n
+    ]
+    if degrees:
+        factors += irreducible_factors(rest)[1] if short else [(rest, 1)]
+    return int(monomial.leading_coefficient()), factors
 
 
 class Ratio:
@@ -111,21 +165,25 @@ def _is_arithmetic(expr: Expr) -> bool:
     return bool(expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer))
 
 
+def scaled(number: Expr, expr: Expr) -> Expr:
+    """Their product. Left to itself, SymPy would multiply a number into a lone bracket."""
+    return (
+        sp.Mul(number, expr, evaluate=False) if expr.is_Add and abs(number) != 1 else number * expr
+    )
+
+
 class Field:
-    """The rational functions of the variables in some expressions. ``first`` is variable 0."""
+    """The rational functions of the variables in some expressions. ``first`` is variable 0.
 
-    def __init__(self, exprs: Iterable[Expr], first: Expr) -> None:
-        from flint import fmpq_mpoly_ctx, fmpz_mpoly_ctx
+    Reading an expression raises ``TooLong`` at a polynomial whose terms or degree pass ``longest``.
+    """
 
-        waiting = list(seen := set(exprs))
-        for expr in waiting:
-            if _is_arithmetic(expr):
-                waiting += (new := set(expr.args) - seen)
-                seen |= new
-        others = [x for x in seen - {first} if not (_is_arithmetic(x) or x.is_Rational)]
-        self.variables = [first, *sorted(others, key=sp.default_sort_key)]
-        self._ring = fmpz_mpoly_ctx.get(("x", len(self.variables)), "lex")
-        self._rationals = fmpq_mpoly_ctx.get(("x", len(self.variables)), "lex")
+    def __init__(self, exprs: Iterable[Expr], *first: Expr, longest: float = inf) -> None:
+        self.parts = closure(exprs, lambda x: x.args if _is_arithmetic(x) else ())
+        """The expressions, and all that their sums, products and powers are made of."""
+        others = {x for x in self.parts if not (_is_arithmetic(x) or x.is_Rational)} - {*first}
+        self.variables = [*first, *sorted(others, key=sp.default_sort_key)]
+        self._ring, self._longest = polynomial_ring(len(self.variables)), longest
         self._known = dict(zip(self.variables, map(Ratio, self._ring.gens()), strict=True))
 
     def __call__(self, expr: Expr) -> Ratio:
@@ -133,12 +191,22 @@ class Field:
             if expr.is_Rational:
                 found = Ratio(self._ring.constant(int(expr.p)), self._ring.constant(int(expr.q)))
             elif expr.is_Pow:
-                spend(abs(int(expr.exp)))
-                found = self(expr.base) ** int(expr.exp)
+                if (n := abs(int(expr.exp))) > self._longest:
+                    raise TooLong
+                spend(n)
+                base = self(expr.base) ** int(sp.sign(expr.exp))
+                found = self._fold(mul, [base] * max(n, 1))
             else:
-                found = reduce(add if expr.is_Add else mul, map(self, expr.args))
+                found = self._fold(add if expr.is_Add else mul, map(self, expr.args))
             self._known[expr] = found
         return found
+
+    def _fold(self, operation: Callable[[Ratio, Ratio], Ratio], ratios: Iterable[Ratio]) -> Ratio:
+        for result in accumulate(ratios, operation):
+            sizes = (max(len(p), int(p.total_degree())) for p in (result.top, result.bottom))
+            if max(sizes) > self._longest:
+                raise TooLong
+        return result
 
     def coefficients(self, p: Any) -> list[Ratio]:
         """Those of the powers of variable 0, from the lowest."""
@@ -147,26 +215,6 @@ class Field:
             rows[k][0, *others] = number
         spend(len(p))
         return [Ratio(self._ring.from_dict(row)) for row in rows]
-
-    def factors(self, p: Any) -> tuple[int, list[tuple[Any, int]]]:
-        """A whole number, and the irreducible factors with their powers."""
-        if len(p) > limits.TERMS:
-            raise LimitError(
-                f"this formula is past the limit of {limits.TERMS:,} terms. Give some of its "
-                "symbols values by subs(), or use the numeric calls with params="
-            )
-        spend(_weight(p))
-        if 1 in (degrees := p.degrees()):
-            # A rate often has no higher power, and then a divisor is all that can split off.
-            slope = p.derivative(place := degrees.index(1))
-            common = slope.gcd(p - slope * self._ring.gen(place))
-            common = common if p.leading_coefficient() > 0 else -common
-            number, factors = self.factors(common)
-            return number, [*factors, (p / common, 1)]
-        # Over the integers, python-flint 0.9 overflows as it sorts factors with long coefficients.
-        number, factors = self._rationals.from_dict(p.to_dict()).factor()
-        whole = [({key: c.p for key, c in own.terms()}, int(power)) for own, power in factors]
-        return int(number.p), [(self._ring.from_dict(own), power) for own, power in whole]
 
     def expanded(self, p: Any) -> Expr:
         """Terms in plain symbols are put in SymPy's order here, as its constructors are slow."""
@@ -191,15 +239,13 @@ class Field:
     def factored(self, ratio: Ratio | int) -> Expr:
         if not isinstance(ratio, Ratio) or not ratio:
             return sp.Integer(ratio or 0)
-        (above, top), (below, bottom) = self.factors(ratio.top), self.factors(ratio.bottom)
+        (above, top), (below, bottom) = map(irreducible_factors, (ratio.top, ratio.bottom))
         number, powers = sp.Rational(above, below), []
         for factor, n in [*top, *((factor, -n) for factor, n in bottom)]:
             if _is_negative(factor):
                 factor, number = -factor, -number if n % 2 else number
             powers.append(self.expanded(factor) ** n)
-        if len(powers) == 1 and powers[0].is_Add and abs(number) != 1:
-            return sp.Mul(number, *powers, evaluate=False)
-        return sp.Mul(number, *powers)
+        return scaled(number, sp.Mul(*powers))
 
     def square_root(self, ratio: Ratio) -> Expr:
         """One of the two, with the squares taken out."""

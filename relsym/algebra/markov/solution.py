@@ -15,7 +15,7 @@ from relsym.algebra.markov.elimination import Elimination
 from relsym.algebra.markov.laplace import VARIABLE, Inverse
 from relsym.algebra.markov.long_run import DOWN, UP, Sojourn, Valued
 from relsym.algebra.markov.minors import Minors, are_few
-from relsym.algebra.markov.ratios import Field, Ratio
+from relsym.algebra.markov.ratios import Field, Ratio, irreducible_factors
 from relsym.caching import cached
 from relsym.errors import LimitError
 
@@ -119,7 +119,7 @@ def roots_in(expr: Expr, x: Expr) -> list[Expr] | None:
         if any(other.has(x) for other in field.variables[1:]):
             return None
         roots = []
-        for factor, _ in field.factors(field(expr).top)[1]:
+        for factor, _ in irreducible_factors(field(expr).top)[1]:
             own = field.coefficients(factor)
             if len(own) == 2:
                 roots.append(field.factored(-own[0] / own[1]))

@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 from math import factorial, gcd, lcm
+from typing import Any
 
 import sympy as sp
 from sympy import Expr
-from sympy.polys.rings import PolyRing
 
-from relsym.algebra.factoring import factorise
+from relsym.algebra.markov.ratios import factors_if_short, polynomial_ring
 from relsym.algebra.normal.facts import Enclosure
 from relsym.algebra.normal.functions import gamma_of
 from relsym.algebra.normal.polynomial import ONE, UNIT, Polynomial, Unknown, digit, digits
@@ -153,14 +153,13 @@ def factors(space: Orthant, poly: Polynomial) -> tuple[Fraction, list[tuple[Poly
     if len(poly) > _MOST_FACTORED or not all(0 <= n <= MOST_DEGREE for m in terms for n in m):
         raise Unknown
 
-    def back(factor: dict[tuple[int, ...], Fraction]) -> Iterator[Polynomial]:
-        for powers, c in factor.items():
-            held = [(i, n * step) for (i, step), n in zip(pairs, powers, strict=True)]
-            yield Polynomial.term(Fraction(int(c.numerator), int(c.denominator)), held)
+    def back(factor: Any) -> Iterator[Polynomial]:
+        for powers, c in factor.terms():
+            held = [(i, int(n) * step) for (i, step), n in zip(pairs, powers, strict=True)]
+            yield Polynomial.term(int(c), held)
 
-    number, found = factorise(PolyRing([f"x{i}" for i in indices], sp.QQ).from_dict(terms))
-    scale = Fraction(int(number.numerator), int(number.denominator) * poly.below)
-    return scale, [(Polynomial.sum(back(factor)), n) for factor, n in found.items()]
+    number, found = factors_if_short(polynomial_ring(len(indices)).from_dict(terms))
+    return Fraction(number, poly.below), [(Polynomial.sum(back(p)), n) for p, n in found]
 
 
 def by_factors(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:

@@ -7,15 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import accumulate, pairwise
-from math import gcd
+from itertools import pairwise
+from math import gcd, prod
 
-import sympy as sp
-from sympy.polys.polyerrors import HeuristicGCDFailed
-from sympy.polys.sqfreetools import dup_sqf_list
+from flint import fmpz_poly
 
 from relsym.algebra.effort import spend
-from relsym.algebra.normal.polynomial import Polynomial, Unknown, digits
+from relsym.algebra.normal.polynomial import Polynomial, digits
 
 MOST_DEGREE = 240
 """The degree past which a polynomial is not written out. Empirical."""
@@ -44,14 +42,14 @@ def along_a_line(monomials: list[Polynomial]) -> tuple[Polynomial, list[int]] | 
     return Polynomial.term(1, unit.items()), powers
 
 
+def _listed(p: fmpz_poly) -> list[int]:
+    return list(map(int, reversed(p.coeffs())))
+
+
 def square_free(poly: list[int]) -> list[tuple[list[int], int]]:
     """Coprime factors without repeated roots, and their powers."""
     spend(len(poly) ** 2 * _weight(poly) ** 2)
-    try:
-        found = dup_sqf_list(list(map(sp.ZZ, poly)), sp.ZZ)[1]
-    except HeuristicGCDFailed:
-        raise Unknown from None
-    return [(list(map(int, factor)), n) for factor, n in found]
+    return [(_listed(factor), int(n)) for factor, n in fmpz_poly(poly[::-1]).factor_squarefree()[1]]
 
 
 def is_positive(poly: list[int], strict: bool) -> bool:
@@ -64,10 +62,8 @@ def is_positive(poly: list[int], strict: bool) -> bool:
 
 def dips(poly: list[int]) -> Iterator[Fraction]:
     """Positive numbers, from between its roots, at which it is negative."""
-    simple = sp.Poly(1, x := sp.Dummy())
-    for factor, _ in square_free(poly):
-        simple *= sp.Poly(factor, x)
-    for low, high, _ in _intervals(list(map(int, simple.all_coeffs()))):
+    simple = prod((fmpz_poly(factor[::-1]) for factor, _ in square_free(poly)), start=fmpz_poly(1))
+    for low, high, _ in _intervals(_listed(simple)):
         for share in (low, (low + high) / 2, high):
             if 0 < share < 1 and _at(poly, u := share / (1 - share)) < 0:
                 yield u
@@ -109,8 +105,5 @@ def _intervals(poly: list[int]) -> Iterator[tuple[Fraction, Fraction, bool]]:
 def _upper_half(poly: list[int]) -> list[int]:
     """p(1 + 2u)."""
     spend(1 + len(poly) + len(poly) ** 2 * _weight(poly) // _SUMS_PER_STEP)
-    rest, shifted = poly, []
-    for n in range(len(poly)):
-        *rest, last = accumulate(rest)
-        shifted.append(last << n)
-    return shifted[::-1]
+    shifted = _listed(fmpz_poly(poly[::-1])(fmpz_poly([1, 2])))
+    return [0] * (len(poly) - len(shifted)) + shifted
