@@ -10,6 +10,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.logic.boolalg import Boolean
 
 from relsym.algebra.collector import Collector
+from relsym.algebra.graphs import closure
 from relsym.caching import cached
 
 _MOST_DENOMINATOR, _MOST_BITS = 1000, 7000
@@ -286,10 +287,4 @@ def rewritten(rule: Callable[[Basic], Basic | None]) -> Callable[[Basic], Basic]
 
 def subexpressions(expr: Basic) -> list[Basic]:
     """Each different node once, the outer ones first."""
-    found, seen = [expr], {expr}
-    for node in found:
-        for arg in node.args:
-            if arg not in seen:
-                seen.add(arg)
-                found.append(arg)
-    return found
+    return closure([expr], lambda node: node.args)

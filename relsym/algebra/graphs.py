@@ -1,6 +1,6 @@
-"""Algorithms on directed graphs. None recurses, so a graph may have any depth."""
+"""Reachability and connected components, by breadth-first search, in graphs of any depth."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import TypeVar
 
 _K = TypeVar("_K", bound=Hashable)
@@ -16,3 +16,14 @@ def closure(starts: Iterable[_K], following: Callable[[_K], Iterable[_K]]) -> li
                 seen.add(y)
                 found.append(y)
     return found
+
+
+def connected_components(
+    starts: Iterable[_K], neighbours: Callable[[_K], Iterable[_K]]
+) -> Iterator[list[_K]]:
+    """Those of an undirected graph that hold the starts, each as the ``closure`` of its first."""
+    seen: set[_K] = set()
+    for x in starts:
+        if x not in seen:
+            seen.update(component := closure([x], neighbours))
+            yield component

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from relsym.algebra.bdd import FALSE, TRUE, Diagram
+from relsym.algebra.graphs import closure
 
 
 class Table(NamedTuple):
@@ -79,15 +80,12 @@ class Circuit:
         literals = [root, *(x for node in self.under(root) for x in self.gates[node][1])]
         return any(x & 1 and x != TRUE for x in literals)
 
+    def input_nodes(self, node: int) -> list[int]:
+        return [x >> 1 for x in self.gates[node][1]]
+
     def under(self, root: int) -> list[int]:
         """The nodes that a literal depends on, inputs first, and without the constant."""
-        seen, stack = {0, root >> 1}, [root >> 1]
-        while stack:
-            for x in self.gates[stack.pop()][1]:
-                if x >> 1 not in seen:
-                    seen.add(x >> 1)
-                    stack.append(x >> 1)
-        return sorted(seen)[1:]
+        return sorted(closure([0, root >> 1], self.input_nodes))[1:]
 
     def number(self, node: int) -> int:
         """Which variable a node is."""

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 from relsym.algebra.bdd import FALSE
 from relsym.algebra.boolean.circuit import Circuit
 from relsym.algebra.boolean.simplify import Pass, joined
+from relsym.algebra.graphs import closure, connected_components
 
 _K = TypeVar("_K", bound=Hashable)
 
@@ -39,7 +40,7 @@ def independent(root: _K, inputs: Callable[[_K], Iterable[_K]]) -> set[_K]:
 
 
 def _modules(circuit: Circuit, root: int) -> set[int]:
-    return independent(root >> 1, lambda node: [x >> 1 for x in circuit.gates[node][1]])
+    return independent(root >> 1, circuit.input_nodes)
 
 
 class _Parting(Pass):
@@ -48,25 +49,21 @@ class _Parting(Pass):
     def __init__(self, circuit: Circuit, root: int) -> None:
         super().__init__(circuit, root)
         self._modules = _modules(circuit, root)
-        self._leaders = {node: node for node in self.nodes}
+        neighbours = defaultdict(list)
         # A module has one side that faces its users, and one that faces its inputs.
         for node in self.nodes:
-            for x in () if node in self._modules else self.gates[node][1]:
-                self._leaders[self._leader(x >> 1)] = self._leader(node)
-
-    def _leader(self, node: int) -> int:
-        leaders = self._leaders
-        while (above := leaders[node]) != node:
-            leaders[node] = leaders[above]
-            node = above
-        return node
+            for x in () if node in self._modules else circuit.input_nodes(node):
+                neighbours[node].append(x)
+                neighbours[x].append(node)
+        components = connected_components(self.nodes, neighbours.__getitem__)
+        self._leaders = {node: component[0] for component in components for node in component}
 
     def rewritten(self, node: int, every: bool) -> int:
         groups = defaultdict(list)
         for x in self.gates[node][1]:
             alone = x >> 1 in self._modules and self.uses[x >> 1] == 1
             if node in self._modules:
-                groups[self._leader(x >> 1)].append(self.copy(x))
+                groups[self._leaders[x >> 1]].append(self.copy(x))
             else:
                 groups[0 if alone else x].append(self.copy(x))
         return joined(self.new, every, [joined(self.new, every, own) for own in groups.values()])
@@ -113,12 +110,7 @@ def split(circuit: Circuit, root: int, count: int) -> tuple[list[Module], int]:
 def _cut_out(
     circuit: Circuit, top: int, numbers: dict[int, int], flipped: dict[int, int]
 ) -> Module:
-    inner, stack = {top}, [top]
-    while stack:
-        for x in circuit.gates[stack.pop()][1]:
-            if x >> 1 not in inner:
-                inner.add(x >> 1)
-                stack += [] if x >> 1 in numbers else [x >> 1]
+    inner = closure([top], lambda x: () if x != top and x in numbers else circuit.input_nodes(x))
     own, copies = Circuit(), {0: FALSE}
     inputs: list[int] = []
     for node in sorted(inner):

@@ -12,6 +12,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym import limits
+from relsym.algebra.graphs import closure
 from relsym.errors import LimitError
 
 Array: TypeAlias = Any
@@ -44,12 +45,7 @@ class Graph:
 
     def reached(self, starts: Iterable[int]) -> Array:
         """A mask of the states that can follow some."""
-        waiting = list(starts)
-        seen = set(waiting)
-        for state in waiting:
-            waiting += (new := [j for j in self.following[state] if j not in seen])
-            seen.update(new)
-        return np.isin(np.arange(self.size), waiting)
+        return np.isin(np.arange(self.size), closure(starts, self.following.__getitem__))
 
     def among(self, kept: Array) -> tuple[Graph, Array]:
         """The graph on some states, and a mask of its edges."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from relsym.models.dynamic.wiring import Wiring, closure
+from relsym.algebra.graphs import closure, connected_components
+from relsym.models.dynamic.wiring import Wiring
 
 _STATIC = ("event", "vote", "dependency", "spare")
 """A spare gate that has nothing to wake and nothing to share is an AND."""
@@ -91,12 +92,8 @@ class Modules:
             is_head = x in self._heads
             return [y for y in near if y not in opened and not (is_head and self._holds(x, y))]
 
-        lots, done = [], set()
-        for x in inputs:
-            if x not in done:
-                tied = closure([x], around)
-                done.update(tied)
-                own = sorted(inputs.keys() & tied, key=inputs.__getitem__)
-                is_dynamic = any(y in self._dynamic and y not in self._heads for y in tied)
-                lots.append((own, is_dynamic))
+        lots = []
+        for tied in connected_components(inputs, around):
+            own = sorted(inputs.keys() & tied, key=inputs.__getitem__)
+            lots.append((own, any(y in self._dynamic and y not in self._heads for y in tied)))
         return lots

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
+from relsym.algebra.graphs import closure
 from relsym.formats.galileo.definitions import WITHOUT_OUTPUT, Definitions
 from relsym.formats.model import Model
-from relsym.models.dynamic.wiring import closure
 from relsym.numeric.inputs import shown
 from relsym.protocol.parameters import as_typed
 

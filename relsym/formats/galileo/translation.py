@@ -6,13 +6,14 @@ from itertools import count, pairwise
 
 from sympy import Expr, S
 
+from relsym.algebra.graphs import closure
 from relsym.errors import LimitError, RelsymError
 from relsym.formats.galileo.definitions import Definition, Definitions
 from relsym.formats.galileo.modules import Modules
 from relsym.formats.galileo.spares import dormant
 from relsym.formats.model import Connective, Event, Gate, Key, Model
 from relsym.models.dynamic.module import DynamicModule, Undefined
-from relsym.models.dynamic.wiring import NONE, Element, Wiring, closure
+from relsym.models.dynamic.wiring import NONE, Element, Wiring
 from relsym.models.lifetime import Lifetime
 from relsym.numeric.inputs import shown
 

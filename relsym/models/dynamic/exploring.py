@@ -16,11 +16,11 @@ from random import Random
 from sympy import Add, Expr, S
 
 from relsym import limits
+from relsym.algebra.graphs import closure
 from relsym.algebra.markov.chain import Chain
 from relsym.caching import cached
 from relsym.errors import LimitError
 from relsym.models.dynamic.steps import DOWN, NEVER, Frozen, Problem, Steps, Ways
-from relsym.models.dynamic.wiring import closure
 
 MOST_WORK = 40_000_000
 """The transitions that are explored in one module, times its elements and a fixed cost."""

@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeAlias
 
 from sympy import Expr, S
 
+from relsym.algebra.graphs import closure
 from relsym.models.dynamic.rules import FAILED, FORCED, SAFE, UNDRAWN, Forbidden, Rules
 from relsym.models.dynamic.symmetry import symmetries
-from relsym.models.dynamic.wiring import NONE, Element, Wiring, closure
+from relsym.models.dynamic.wiring import NONE, Element, Wiring
 from relsym.protocol.machines import ENDED, Choices, Phases
 
 Frozen: TypeAlias = tuple[int, ...]

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeAlias
 
-from relsym.models.dynamic.wiring import closure
+from relsym.algebra.graphs import connected_components
 
 Group: TypeAlias = list[list[int]]
 """Blocks that can be swapped, each with its members in matching order."""
@@ -67,17 +67,14 @@ class _Search:
         order = [x for x in members if counts[colours[x]] == 1]
         loose = set(members) - set(order)
         alike: dict[Hashable, Group] = defaultdict(list)
-        for x in members:
-            if x in loose:
-                block = self._connected(x, loose)
-                loose -= set(block)
-                block = self.arrange(block, levels - 1)
-                alike[self._shape(block)].append(block)
+        for component in connected_components(
+            [x for x in members if x in loose],
+            lambda x: (y for _, y in self._around[x] if y in loose),
+        ):
+            block = self.arrange(component, levels - 1)
+            alike[self._shape(block)].append(block)
         self.groups += [group for group in alike.values() if len(group) > 1]
         return order + [x for group in alike.values() for block in group for x in block]
-
-    def _connected(self, x: int, among: set[int]) -> list[int]:
-        return closure([x], lambda y: (z for _, z in self._around[y] if z in among))
 
     def _shape(self, block: list[int]) -> Hashable:
         """Equal for two blocks only if swapping them leaves the whole graph as it is."""

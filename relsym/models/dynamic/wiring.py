@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
+from relsym.algebra.graphs import closure
 from relsym.errors import LimitError
-
-_K = TypeVar("_K", bound=Hashable)
 
 Kind: TypeAlias = Literal[
     "event", "vote", "pand", "por", "spare", "dependency", "sequence", "mutex", "taken", "awake"
@@ -34,18 +33,6 @@ class Element(NamedTuple):
     """The failures that a vote needs; for a priority gate, 1 if a tie is out of order."""
     module: int = NONE
     """For an event or a spare gate that starts dormant, the input of spare gates that wakes it."""
-
-
-def closure(starts: Iterable[_K], following: Callable[[_K], Iterable[_K]]) -> list[_K]:
-    """The starts and all that follows them, nearest first."""
-    found = list(dict.fromkeys(starts))
-    seen = set(found)
-    for x in found:
-        for y in following(x):
-            if y not in seen:
-                seen.add(y)
-                found.append(y)
-    return found
 
 
 class Wiring:
