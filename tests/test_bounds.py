@@ -354,13 +354,13 @@ if __name__ == "__main__":
 @pytest.mark.parametrize(("points", "calls"), [([0.5], 0), ([0.5, 0.25], 0), ([0.5, 3], 2)])
 def test_a_piece_that_applies_at_no_point_is_not_worked_out(points, calls, monkeypatch):
     """Before its delay, a lognormal's erfc is complex, and takes seconds at thousands of bits."""
-    seen, special_value = [], balls.special_value
+    seen, enclosure = [], balls.enclosure
 
     def counted(name, *args):
         seen.append(name)
-        return special_value(name, *args)
+        return enclosure(name, *args)
 
-    monkeypatch.setattr(balls, "special_value", counted)
+    monkeypatch.setattr(balls, "enclosure", counted)
     z = sp.Symbol("z", real=True)
     expr = sp.Piecewise((z, z < 1), (sp.erfc(sp.log(z - 1)), True))
     with mp.workprec(100):

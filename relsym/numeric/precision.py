@@ -1,4 +1,4 @@
-"""relsym's own mpmath context, in which each thread has its own precision.
+"""The working precision: a private mpmath context with one for each thread, and a lock for Arb's.
 
 ``mpmath.mp`` belongs to the caller, and its precision is global. A context for each thread would
 not do: a cached number computes at the precision of the context that made it. So there is one
@@ -13,6 +13,7 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, TypeVar
 
+import flint
 import mpmath
 import numpy as np
 
@@ -23,6 +24,9 @@ CALLS_PER_SECOND = 70_000
 
 _DOUBLING_BITS = 400
 """The precision at which a call takes twice as long as at a low one. Empirical."""
+
+_ARB_DOUBLING_BITS = 4000
+"""The same for an operation of Arb: at 4,000 bits, sums of exponentials cost under 2 calls."""
 
 _SERIES_CALLS = 10
 """What a special function costs at a low precision, in calls. Empirical."""
@@ -81,11 +85,35 @@ class _Context(mpmath.MPContext):  # type: ignore[misc]
 mp: Any = _Context()
 
 
+_ARB_LOCK = threading.RLock()
+
+
+def with_arb_precision(bits: int, function: Callable[..., _T], *args: Any) -> _T:
+    """Call a function with Arb's precision set. No other code may set it, or compute without this.
+
+    python-flint has one precision for the whole process. A thread outside relsym takes no lock, so
+    it may see this one, or set its own meanwhile. Balls then get wider, and still hold their value.
+    """
+    with _ARB_LOCK:
+        outer = flint.ctx.prec
+        try:
+            flint.ctx.prec = bits
+            return function(*args)
+        finally:
+            if flint.ctx.prec == bits:  # else another thread has set it, and keeps its setting
+                flint.ctx.prec = outer
+
+
 def charge(calls: float) -> None:
     """Count work that takes as long as so many calls of mpmath."""
     mp.thread.left -= calls
     if mp.thread.left < 0:
         raise _Exhausted
+
+
+def charge_arithmetic(operations: int) -> None:
+    """Count operations of Arb at the working precision."""
+    charge(operations * (1 + (mp.prec / _ARB_DOUBLING_BITS) ** 1.5))
 
 
 def charge_series() -> None:

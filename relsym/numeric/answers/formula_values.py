@@ -313,6 +313,8 @@ def _climb(
             values, errors = expression.bounded(batch.env(PRECISE, rows[some]), len(some))
             exact_zero = (errors == 0) | (abs(values) + errors < SUBNORMAL) & demand.floats
             relative = np.where(exact_zero, 0, PRECISE.divide(errors, abs(values)))
+        if not expression.depth:  # an unbounded ball may hold a pole, whatever its midpoint is
+            values[errors == np.inf] = mp.nan
         finite = PRECISE.finite(values)
         relative[~(relative < 1) | ~finite] = np.inf
         better = relative <= result.errors[some]

@@ -1,22 +1,33 @@
-"""The rules in mpmath, on one number at a time: a value, perhaps complex, and a bound on its error.
+"""The last tier of evaluation: ball arithmetic in Arb, on one real or complex number at a time.
 
-These are the rules of last resort, so they cover infinities, poles, jumps and large errors. An
-infinite value with no error is exactly infinite. An infinite error says that nothing is known.
+Arb gives nan at infinities, poles and jumps, so the rules add those. An infinite midpoint with a
+finite radius is exactly infinite. An infinite radius says that nothing is known, though more
+precision may help; a midpoint of nan says that there is no value.
 """
 
 import operator
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
 from typing import Any
 
-from relsym.numeric.elementary import mp_exp, mp_expm1, mp_log1p, mp_power
-from relsym.numeric.evaluate.polynomial_roots import roots
-from relsym.numeric.evaluate.probing import NARROW, SAFETY, special_value
-from relsym.numeric.precision import mp
+from flint import acb, arb
 
-Ball = tuple[Any, Any]
+from relsym.numeric.elementary import MOST_EXPONENT_BITS
+from relsym.numeric.evaluate.arb_functions import Ball as Ball
+from relsym.numeric.evaluate.arb_functions import (
+    enclosure,
+    from_arb,
+    magnitude,
+    real_if_exactly,
+    to_arb,
+)
+from relsym.numeric.evaluate.polynomial_roots import roots
+from relsym.numeric.evaluate.probing import NARROW, special_value
+from relsym.numeric.evaluate.steps import Step
+from relsym.numeric.precision import charge_arithmetic, mp, with_arb_precision
+
 Truth = bool | None
 """``None`` where the errors leave a condition open."""
-
-UNKNOWN: Ball = (mp.nan, mp.inf)
 
 RELATIONS = {
     "<": operator.lt,
@@ -27,170 +38,201 @@ RELATIONS = {
     "!=": operator.ne,
 }
 
-_MOST_EXACT_BITS = 1 << 20
-"""The length of a number that mpmath may build. Arbitrary."""
+_NAN, _INF, _ZERO, _ONE = arb.nan(), arb.pos_inf(), arb(0), arb(1)
 
-_ROUNDING = 4
-"""The units of rounding allowed to a function that was computed with guard bits."""
+_PLAIN_BITS = 100
+"""Arb's ``exp`` gives up on an argument with more bits before the point than both 128 and twice
+the precision."""
 
-
-def _is_infinite(x: Any) -> bool:
-    return bool(mp.isinf(x))
+_PLAIN, _ASTRONOMICAL = arb((1, _PLAIN_BITS)), arb((1, MOST_EXPONENT_BITS))
 
 
-def _span(x: Any) -> tuple[int, int]:
-    """The places of the lowest bit of a real number, and of the one above its highest."""
-    _, _, exponent, length = x._mpf_
-    return exponent, exponent + length
+def run(steps: list[Step], leaf: Callable[[Step], list[Any]], ties: bool) -> list[Ball]:
+    """The last step's values at the working precision: one, or one for each point.
+
+    ``leaf`` gives Arb's balls for a symbol or a constant.
+    """
+    rules = _ArbRules(ties)
+    results: list[list[Any]] = [[_NAN]] * len(steps)
+    for place in _needed(steps, results):
+        operation, args, details = steps[place]
+        if operation in ("symbol", "constant"):
+            results[place] = leaf(steps[place])
+            continue
+        size = max(len(results[i]) for i in args)
+        columns = [results[i] if len(results[i]) == size else results[i] * size for i in args]
+        charge_arithmetic(size * len(args))
+        lazy = map(partial(getattr(rules, operation), *details), *columns)
+        results[place] = with_arb_precision(rules.bits, list, lazy)
+    return list(map(from_arb, results[-1]))
+
+
+def _needed(steps: list[Step], results: list[list[Any]]) -> Iterator[int]:
+    """The steps to take, each after its arguments. The caller fills in the results meanwhile.
+
+    A piece that applies at no point is left out: it may be complex there, and so take long.
+    """
+    done, stack = set(), [len(steps) - 1]
+    while stack:
+        operation, args, _ = steps[stack[-1]]
+        wanted = list(args)
+        if operation == "choose":
+            holds, *pieces = args
+            truths = set(results[holds]) if holds in done else set()
+            pairs = zip(pieces, (False, True), strict=True)
+            wanted = [holds, *[piece for piece, against in pairs if truths - {against}]]
+        if waiting := [i for i in wanted if i not in done]:
+            stack.extend(reversed(waiting))
+        elif (place := stack.pop()) not in done:
+            yield place
+            done.add(place)
 
 
 class Balls:
-    """The rules at the working precision. With ``ties``, what may be equal is taken as equal."""
-
-    def __init__(self, ties: bool = False) -> None:
-        self.eps, self.bits, self._ties = +mp.eps, mp.prec, ties
-
-    def _rounded(self, value: Any, error: Any, units: int = 1) -> Ball:
-        error += abs(value) * self.eps * units
-        return (value, error) if mp.isfinite(error) else (value, mp.inf)
-
-    def negative(self, a: Ball) -> Ball:
-        return mp.fneg(a[0], exact=True), a[1]
-
-    def root(self, k: int, *coefficients: Ball) -> Ball:
-        found = roots(coefficients, self.bits)
-        return UNKNOWN if found is None else found[k]
-
-    def absolute(self, a: Ball) -> Ball:
-        if a[0].imag:
-            return self._rounded(abs(a[0]), a[1])
-        return self.negative(a) if a[0].real < 0 else a
-
-    def add(self, *terms: Ball) -> Ball:
-        value, error = terms[0]
-        for v, e in terms[1:]:
-            exact = not (error or e or v.imag or value.imag)
-            if exact and v and value:
-                (low, high), (other_low, other_high) = _span(value.real), _span(v.real)
-                exact = max(high, other_high) - min(low, other_low) < self.bits
-            elif exact:
-                exact = (value or v).real.bc <= self.bits
-            value, error = value + v, error + e
-            if not exact and not _is_infinite(value):
-                error += abs(value) * self.eps
-        return UNKNOWN if mp.isnan(value) else (value, error)
-
-    def multiply(self, *factors: Ball) -> Ball:
-        value, error = factors[0]
-        for v, e in factors[1:]:
-            product = value * v
-            if not mp.isfinite(product):
-                signed = error < abs(value) and e < abs(v) and not mp.isnan(product)
-                error = mp.zero if signed else mp.inf
-            elif error or e:
-                spread = abs(value) * e if not error else error * (abs(v) + e) + abs(value) * e
-                error = self._rounded(product, spread)[1]
-            elif product.imag or value.real.bc + v.real.bc > self.bits or v.imag:
-                error = abs(product) * self.eps
-            value = product
-        return value, error
-
-    def whole_power(self, n: int, a: Ball) -> Ball:
-        if n > 0:
-            return self.multiply(*[a] * n)
-        value, error = self.multiply(*[a] * -n)
-        size = abs(value)
-        if not size:
-            return mp.inf, mp.inf if error else mp.zero
-        if not error < size:
-            return 1 / value, mp.inf
-        if _is_infinite(value) or (not error and not value.imag and value.real.man == 1):
-            return 1 / value, mp.zero
-        return self._rounded(1 / value, error / (size * (size - error)), 2)
-
-    def power(self, a: Ball, b: Ball) -> Ball:
-        (x, dx), (n, dn) = a, b
-        size = abs(x)
-        if not (mp.isfinite(dx + dn) and size >= 0 and abs(n) >= 0):
-            return UNKNOWN
-        if not n and not dn:
-            return mp.one, mp.zero
-        if not size > dx or _is_infinite(x) or _is_infinite(n):
-            return self._extreme_power(a, b)
-        if _is_lopsided(x) or (_crosses_cut(x, dx) and (dn or not mp.isint(n))):
-            return UNKNOWN
-        value = mp_power(x, n)
-        drift = dx / (size - dx)  # bounds the change in the log of the base
-        change = abs(n) * drift + (dn * (abs(mp.log(x)) + drift) if dn else 0)
-        if not value or _is_infinite(value):
-            return value, mp.zero if SAFETY * change < abs(n * mp.log(size)) else mp.inf
-        return self._rounded(value, abs(value) * _growth(change), _ROUNDING)
-
-    def _extreme_power(self, a: Ball, b: Ball) -> Ball:
-        """The base may be 0 or is infinite, or the exponent is infinite."""
-        (x, dx), (n, dn) = a, b
-        if n.imag or not abs(n) > dn:
-            return UNKNOWN
-        n = n.real
-        if _is_infinite(n) or _is_infinite(x) or not dx:
-            grows = (abs(x) > 1) == (n > 0)
-            if not abs(abs(x) - 1) > dx or (grows and (x.imag or x.real < 0)):
-                return UNKNOWN
-            return mp.inf if grows else mp.zero, mp.zero
-        if n < 0:
-            return mp.inf, mp.inf
-        reach = abs(x) + dx
-        return mp.zero, SAFETY * mp_power(reach, n - dn if reach < 1 else n + dn)
+    """Single functions of balls in mpmath, at the working precision."""
 
     def exp(self, a: Ball) -> Ball:
-        x, dx = a
-        value = mp_exp(x)
-        if not value or _is_infinite(value):
-            return value, mp.zero if SAFETY * dx < abs(x) else mp.inf
-        if dx > 1:
-            return self._rounded(value, mp_exp(mp.fadd(x.real, dx, rounding="c")))
-        return self._rounded(value, abs(value) * _growth(dx), 2 if x else 0)
-
-    def expm1(self, a: Ball) -> Ball:
-        x, dx = a
-        if not abs(x) + dx < 1:
-            return self.add(self.exp(a), (-mp.one, mp.zero))
-        value = mp_expm1(x)
-        return self._rounded(value, abs(value + 1) * _growth(dx), _ROUNDING)
+        return self._apply(_ArbRules(False).exp, a)
 
     def log(self, a: Ball) -> Ball:
-        return UNKNOWN if _is_lopsided(a[0]) else self._log(mp.log(a[0]), *a)
+        return self._apply(_ArbRules(False).log, a)
 
-    def log1p(self, a: Ball) -> Ball:
-        return UNKNOWN if _is_lopsided(1 + a[0]) else self._log(mp_log1p(a[0]), 1 + a[0], a[1])
+    def function(self, name: Any, *args: Ball) -> Ball:
+        return self._apply(partial(_ArbRules(False).function, name), *args)
 
-    def _log(self, value: Any, x: Any, dx: Any) -> Ball:
-        if not dx and _is_infinite(value):
-            return value, mp.zero
-        if not abs(x) > dx or _crosses_cut(x, dx):
-            return value, mp.inf
-        return self._rounded(value, dx / (abs(x) - dx), _ROUNDING)
+    def _apply(self, rule: Callable[..., Any], *args: Ball) -> Ball:
+        return from_arb(with_arb_precision(mp.prec, rule, *[to_arb(*a) for a in args]))
 
-    def floor(self, a: Ball) -> Ball:
-        x, dx = a
-        if x.imag or not mp.isfinite(x + dx):
-            return a if not dx and _is_infinite(x) else UNKNOWN
-        if mp.mag(x) >= self.bits:
-            return self._rounded(x, dx + 1)
-        nearest = mp.nint(x.real)
-        if not dx or abs(x - nearest) > dx:
-            return mp.floor(x.real), mp.zero
-        return nearest, mp.zero if self._ties and dx < NARROW else dx + 2
 
-    def compare(self, relation: str, a: Ball, b: Ball) -> Truth:
-        gap, error = mp.zero if a[0] == b[0] else a[0] - b[0], a[1] + b[1]
-        if mp.isnan(gap) or not mp.isfinite(error):
+def _is_known(x: Any) -> bool:
+    """Whether a ball is finite, or exactly infinite."""
+    return bool(x.is_finite() or (isinstance(x, arb) and abs(x) > 0))
+
+
+def _widened(x: Any, radius: Any = _INF) -> Any:
+    return arb(x, radius) if isinstance(x, arb) else acb(arb(x.real, radius), arb(x.imag, radius))
+
+
+class _ArbRules:
+    """A rule for each operation. With ``ties``, what may be equal is taken as equal."""
+
+    def __init__(self, ties: bool) -> None:
+        self.bits, self._ties = mp.prec, ties
+
+    def negative(self, a: Any) -> Any:
+        # In python-flint 0.9, acb.neg() returns its argument unchanged.
+        return a.neg(exact=True) if isinstance(a, arb) else -a
+
+    def root(self, k: int, *coefficients: Any) -> Any:
+        found = roots(tuple(map(from_arb, coefficients)), self.bits)
+        return _NAN if found is None else to_arb(*found[k])
+
+    def absolute(self, a: Any) -> Any:
+        return abs(a) if isinstance(a, acb) else self.negative(a) if a.mid() < 0 else a
+
+    def add(self, *terms: Any) -> Any:
+        return reduce(operator.add, terms)
+
+    def multiply(self, *factors: Any) -> Any:
+        product = reduce(operator.mul, factors)
+        # To Arb, 0 times an unbounded ball is 0; but the ball may stand for an infinity.
+        if (product.is_finite() and not product.is_zero()) or all(x.is_finite() for x in factors):
+            return product
+        middle = reduce(operator.mul, [x.mid() for x in factors])
+        signed = all(_is_known(x) and abs(x) > 0 for x in factors)
+        return middle.mid() if signed else _widened(middle)
+
+    def whole_power(self, n: int, a: Any) -> Any:
+        a = a if n > 0 else self._reciprocal(a)
+        # Arb's own power of a ball whose midpoint is 0 is nan.
+        return self.multiply(*[a] * abs(n))
+
+    def _reciprocal(self, a: Any) -> Any:
+        if a.is_finite() and (value := 1 / a).is_finite():
+            return value
+        if a.is_zero():
+            return _INF
+        if not a.is_finite() and _is_known(a):
+            return _ZERO
+        return _NAN if _is_nan(a) else _widened(self._reciprocal(a.mid()))
+
+    def power(self, a: Any, b: Any) -> Any:
+        if not (_is_known(a) and _is_known(b)):
+            return _NAN
+        if b.is_zero():
+            return _ONE
+        if not (a.is_finite() and b.is_finite() and abs(a) > 0):
+            return self._extreme_power(real_if_exactly(a), real_if_exactly(b))
+        base = a if isinstance(a, arb) and a > 0 else acb(a)
+        # The power loses as many bits as b * log(a) has before the point.
+        lost = min(max(magnitude(b), 0) + abs(magnitude(a)).bit_length(), MOST_EXPONENT_BITS)
+        if lost < _PLAIN_BITS:
+            value = with_arb_precision(self.bits + lost, operator.pow, base, b)
+        else:
+            value = self.exp(with_arb_precision(self.bits + lost, lambda: b * base.log()))
+        if _is_nan(value) and not (a.is_exact() and b.is_exact()):
+            return _widened(self.power(a.mid(), b.mid()))
+        return real_if_exactly(value)
+
+    def _extreme_power(self, a: Any, b: Any) -> Any:
+        """The base may be 0 or is infinite, or the exponent is infinite."""
+        if isinstance(b, acb) or not abs(b) > 0:
+            return _NAN
+        if a.is_finite() and b.is_finite() and not a.is_zero():
+            return _widened(_INF) if b < 0 else arb(0, self.power(a.abs_upper(), b))
+        size = abs(a)
+        grows = (size > 1) == (b > 0)
+        if not (size > 1 or size < 1) or (grows and (isinstance(a, acb) or a.mid() < 0)):
+            return _NAN
+        return _INF if grows else _ZERO
+
+    def exp(self, a: Any) -> Any:
+        """It is exactly 0 or infinite at an astronomical argument."""
+        if abs(a) < _PLAIN:
+            return a.exp()
+        if not abs(a.mid()) < _ASTRONOMICAL:
+            if _is_nan(a) or not a.imag.is_zero():
+                return _NAN
+            value = _INF if a.real.mid() > 0 else _ZERO
+            return value if 2 * a.rad() < abs(a.mid()) else _widened(value)
+        value = with_arb_precision(self.bits + max(magnitude(a.mid()), 0), a.exp)
+        return value if value.is_finite() else _widened(self.exp(a.mid()))
+
+    def expm1(self, a: Any) -> Any:
+        return a.expm1() if abs(a) < 1 else self.exp(a) - 1
+
+    def log(self, a: Any) -> Any:
+        if a.is_finite() and abs(a) > 0:
+            return a.log() if isinstance(a, arb) and a > 0 else acb(a).log()
+        if a.is_zero():
+            return -_INF
+        if _is_known(a) and not a.is_finite():
+            return _INF if a > 0 else _NAN
+        return _NAN if _is_nan(a) else _widened(self.log(a.mid()))
+
+    def log1p(self, a: Any) -> Any:
+        return a.log1p() if abs(a) < 0.5 else self.log(a + 1)
+
+    def floor(self, a: Any) -> Any:
+        if not _is_known(a) or not a.imag.mid().is_zero():
+            return _NAN
+        x = a.real
+        if not x.is_finite() or magnitude(x.mid()) >= self.bits:
+            return arb(x, 1)
+        if x.is_exact() or not x.contains_integer():
+            return with_arb_precision(self.bits + x.bits(), x.mid().floor)
+        nearest = (x.mid() + 0.5).mid().floor()
+        return nearest if self._ties and x.rad() < NARROW else arb(nearest, x.rad() + 2)
+
+    def compare(self, relation: str, a: Any, b: Any) -> Truth:
+        if not (_is_known(a) and _is_known(b)):
             return None
-        if abs(gap.imag) > error:
+        gap = _ZERO if not a.is_finite() and a.mid() == b.mid() else a - b
+        if abs(gap.imag) > 0:
             return {"==": False, "!=": True}.get(relation)
-        if error and abs(gap.real) <= SAFETY * error:
-            return bool(RELATIONS[relation](0, 0)) if self._ties and error < NARROW else None
-        return bool(RELATIONS[relation](gap.real, 0))
+        if gap.is_zero() or abs(gap.real) > 0:
+            return bool(RELATIONS[relation](gap.real, 0))
+        return bool(RELATIONS[relation](0, 0)) if self._ties and gap.rad() < NARROW else None
 
     def both(self, a: Truth, b: Truth) -> Truth:
         return False if a is False or b is False else a and b
@@ -201,29 +243,27 @@ class Balls:
     def opposite(self, a: Truth) -> Truth:
         return None if a is None else not a
 
-    def choose(self, holds: Truth, a: Ball, b: Ball) -> Ball:
+    def choose(self, holds: Truth, a: Any, b: Any) -> Any:
         if holds is not None:
             return a if holds else b
-        error = abs(a[0] - b[0]) + a[1] + b[1]
-        return self._rounded(a[0], error) if mp.isfinite(error) else UNKNOWN
+        return _widened(a, abs(a - b)) if a.is_finite() and b.is_finite() else _NAN
 
-    def function(self, name: Any, *args: Ball) -> Ball:
-        if any(mp.isnan(v) or not mp.isfinite(e) for v, e in args):
-            return UNKNOWN
-        value, error = special_value(name, [v for v, _ in args], [e for _, e in args])
-        return self._rounded(+value, error, _ROUNDING) if mp.isfinite(value) else (value, error)
-
-
-def _growth(x: Any) -> Any:
-    """A bound on ``exp(x) - 1``, for ``x`` that is not negative."""
-    return x + x * x if x <= 1 else mp_exp(x)
-
-
-def _is_lopsided(x: Any) -> bool:
-    """Whether mpmath's log, which adds the squares of two parts exactly, would fill the memory."""
-    return bool(x.imag and x.real) and abs(mp.mag(x.real) - mp.mag(x.imag)) > _MOST_EXACT_BITS
+    def function(self, name: Any, *args: Any) -> Any:
+        """Arb's ball, unless that has lost half of the arguments' bits and probes do better."""
+        if not all(map(_is_known, args)):
+            return _NAN
+        value = enclosure(name, args, self.bits)
+        given = min(self.bits, *[x.rel_accuracy_bits() for x in args])
+        if value is not None and value.rel_accuracy_bits() > max(given // 2, 0):
+            return value
+        probed = to_arb(*special_value(name, *map(list, zip(*map(from_arb, args), strict=True))))
+        return (
+            probed
+            if value is None or (probed.is_finite() and probed.rad() < value.rad())
+            else value
+        )
 
 
-def _crosses_cut(x: Any, dx: Any) -> bool:
-    """Whether a complex number may lie on either side of the negative real axis."""
-    return isinstance(x, mp.mpc) and bool(dx) and x.real < 0 and abs(x.imag) <= dx
+def _is_nan(x: Any) -> bool:
+    """Whether a ball has no value. A complex infinity has none."""
+    return not _is_known(x.mid())

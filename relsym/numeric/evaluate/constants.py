@@ -8,13 +8,14 @@ from itertools import combinations
 from typing import Any
 
 import sympy as sp
-from mpmath.libmp import NoConvergence
 from sympy import Expr, S
 
 from relsym.caching import cached
 from relsym.errors import AccuracyError, InputError
-from relsym.numeric.evaluate.balls import UNKNOWN, Ball, Balls
+from relsym.numeric.evaluate.arb_functions import UNKNOWN, Ball, to_arb
+from relsym.numeric.evaluate.balls import run
 from relsym.numeric.evaluate.mp_functions import ELEMENTARY
+from relsym.numeric.evaluate.polynomial_roots import roots
 from relsym.numeric.evaluate.steps import OPEN_ENDED, Step, compiled
 from relsym.numeric.precision import mp
 
@@ -37,9 +38,6 @@ NOTHING = mp.ldexp(1, -1100)
 
 _MOST_CONSTANTS = 4096
 """The size of the cache. Empirical."""
-
-_ROOT_STEPS = 500
-"""Iterations allowed for the roots of a polynomial. Empirical."""
 
 _NAMED = {
     S.Pi: mp.pi,
@@ -76,12 +74,9 @@ def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
     steps = compiled(expr, frozenset(), fold=False)
     for rung, believed in precisions(bits, steps):
         with mp.workprec(rung):
-            rules = Balls(ties and believed)
-            results: list[Any] = []
-            for operation, args, details in steps:
-                rule = _atom if operation == "constant" else getattr(rules, operation)
-                results.append(rule(*details, *[results[i] for i in args]))
-            value, error = results[-1]
+            ((value, error),) = run(
+                steps, lambda s: [to_arb(*_atom(*s.details))], ties and believed
+            )
             if error <= mp.ldexp(abs(value), -bits) < mp.inf or (
                 believed and not mp.isfinite(value)
             ):
@@ -94,7 +89,9 @@ def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
 def real_part(ball: Ball) -> Ball:
     """The same, if the number may be real."""
     value, error = ball
-    if abs(value.imag) <= error:
+    if isinstance(value, mp.mpf):
+        return ball
+    if abs(value.imag) <= error + abs(value) * mp.eps:
         return value.real, error + abs(value.imag)
     return UNKNOWN
 
@@ -134,21 +131,12 @@ def _atom(expr: Expr) -> Ball:
 
 
 def _root(root: Any) -> Ball:
-    """All the roots come from mpmath, and SymPy's exact isolation says which one is meant."""
-    coefficients = [mp.mpf(c.p) / c.q for c in root.poly.all_coeffs()]
-    try:
-        roots = mp.polyroots(coefficients, _ROOT_STEPS, cleanup=False, extraprec=mp.prec)
-    except NoConvergence:
+    """All the roots come from FLINT, and SymPy's exact isolation says which one is meant."""
+    found = roots(tuple(map(_atom, root.poly.all_coeffs())), mp.prec)
+    if found is None:
         return UNKNOWN
-    if not (apart := min(abs(a - b) for a, b in combinations(roots, 2))):
-        return UNKNOWN
+    apart = min(abs(a - b) for (a, _), (b, _) in combinations(found, 2))
     step = sp.Integer(2) ** (mp.mag(apart) - 6)  # well under half of the least distance
     near = mp.mpc(*[_atom(part)[0] for part in root.eval_rational(step, step).as_real_imag()])
-    value = min(roots, key=lambda z: abs(z - near))
-    value = value.real if root.is_real else value
-    height, slope = mp.polyval(coefficients, value, derivative=True)
-    degree = len(roots)
-    rounding = mp.polyval([abs(c) for c in coefficients], abs(value)) * (2 * degree * mp.eps)
-    # Some root of a polynomial lies within its degree times Newton's step.
-    error = degree * (abs(height) + rounding) / abs(slope)
+    value, error = min(found, key=lambda ball: abs(ball[0] - near))
     return (value, error) if 4 * error < apart else UNKNOWN

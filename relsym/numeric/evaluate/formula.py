@@ -1,10 +1,10 @@
 """Evaluate any SymPy expression together with a bound on its rounding error.
 
 The bound is carried through each operation (running error analysis). Points at which it is too
-large are redone in pairs of floats, and then in mpmath at rising precision.
+large are redone in pairs of floats, and then in Arb's balls at rising precision.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -22,13 +22,14 @@ from relsym.numeric.arithmetic import (
     UNDERFLOW,
     Array,
 )
-from relsym.numeric.evaluate.balls import UNKNOWN, Balls
+from relsym.numeric.evaluate.arb_functions import to_arb
+from relsym.numeric.evaluate.balls import run
 from relsym.numeric.evaluate.constants import NOTHING, constant, number, precisions, real_part
-from relsym.numeric.evaluate.operations import EXACT, OUTWARD, Bounded, Operations, Rules
+from relsym.numeric.evaluate.operations import EXACT, Bounded, Operations, Rules
 from relsym.numeric.evaluate.steps import OPEN_ENDED, Step, compiled
 from relsym.numeric.evaluate.wide import WideOperations, as_decimals
 from relsym.numeric.points import Env, spread
-from relsym.numeric.precision import charge, mp
+from relsym.numeric.precision import mp
 
 TOLERANCE = 2e-13
 """The bound that a float must meet, which leaves room for the structure built on top."""
@@ -40,7 +41,7 @@ _NESTED_TOLERANCE = 1e-12
 """The same at the node of a quadrature, whose result is promised a hundred times as much."""
 
 _WORTH_WIDE = 4
-"""Fewer points than this cost less in mpmath than in pairs of floats. Empirical."""
+"""Fewer points than this cost less in Arb than in pairs of floats. Empirical."""
 
 _FLOAT_BITS = 53
 
@@ -49,56 +50,24 @@ _SMALLEST, _LARGEST = 1e-307, 1e307
 
 
 class _Precise(Rules):
-    """The rules of ``Balls``, on lists of one entry or of one for each point."""
+    """Ball arithmetic, on arrays of mpmath numbers."""
 
     def __init__(self, ties: bool = False) -> None:
         self._ties = ties
 
     def run(self, steps: list[Step], inputs: dict[Expr, Bounded]) -> Bounded:
-        rules = Balls(self._ties)
-        results: list[list[Any]] = [[UNKNOWN]] * len(steps)
-        for place in _needed(steps, results):
-            operation, args, details = steps[place]
-            if operation == "symbol":
-                pairs = zip(*np.broadcast_arrays(*inputs[details[0]]), strict=True)
-                results[place] = [_ball(*pair) for pair in pairs]
-            elif operation == "constant":
-                results[place] = [constant(details[0], mp.prec, self._ties)]
-            else:
-                rule, size = getattr(rules, operation), max(len(results[i]) for i in args)
-                columns = [
-                    results[i] if len(results[i]) == size else results[i] * size for i in args
-                ]
-                charge(size * len(args))
-                results[place] = [rule(*details, *row) for row in zip(*columns, strict=True)]
-        values, errors = np.array([real_part(ball) for ball in results[-1]], dtype=object).T
-        return values, errors * OUTWARD
+        def leaf(step: Step) -> list[Any]:
+            if step.operation == "constant":
+                return [to_arb(*constant(step.details[0], mp.prec, self._ties))]
+            return list(map(_ball, *np.broadcast_arrays(*inputs[step.details[0]])))
+
+        balls = run(steps, leaf, self._ties)
+        values, errors = np.array(list(map(real_part, balls)), dtype=object).T
+        return values, errors
 
 
-def _needed(steps: list[Step], results: list[list[Any]]) -> Iterator[int]:
-    """The steps to take, each after its arguments. The caller fills in the results meanwhile.
-
-    A piece that applies at no point is left out: it may be complex there, and so take long.
-    """
-    done, stack = set(), [len(steps) - 1]
-    while stack:
-        operation, args, _ = steps[stack[-1]]
-        wanted = list(args)
-        if operation == "choose":
-            holds, *pieces = args
-            truths = set(results[holds]) if holds in done else set()
-            pairs = zip(pieces, (False, True), strict=True)
-            wanted = [holds, *[piece for piece, against in pairs if truths - {against}]]
-        if waiting := [i for i in wanted if i not in done]:
-            stack.extend(reversed(waiting))
-        elif (place := stack.pop()) not in done:
-            yield place
-            done.add(place)
-
-
-def _ball(value: Any, error: Any) -> tuple[Any, Any]:
-    known = error < np.inf and not mp.isnan(value)
-    return mp.convert(value), mp.convert(error) if known else mp.inf
+def _ball(value: Any, error: Any) -> Any:
+    return to_arb(mp.convert(value), error and mp.convert(error))
 
 
 class Formula:
@@ -140,7 +109,7 @@ class Formula:
         return spread(value, size), spread(error, size)
 
     def multiprecision_pass(self, env: Env, size: int) -> Array:
-        """Values from mpmath, at whatever precision each point needs."""
+        """Values from ball arithmetic, at whatever precision each point needs."""
         ladder = precisions(mp.prec if env.xp.precise else _FLOAT_BITS, self._steps)
         ties = dict(ladder)
 

@@ -1,14 +1,17 @@
-"""SymPy's special functions in mpmath, by SymPy's names and with its order of arguments."""
+"""Special functions at single points, by SymPy's names and with its order of arguments.
+
+Arb is asked first. mpmath has the other functions, the limits at infinity, and large parameters.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
 from itertools import islice, pairwise
-from math import factorial
 from typing import Any
 
 from relsym.errors import InputError
 from relsym.numeric.elementary import MOST_EXPONENT_BITS, mp_exp, mp_log1p, mp_power
+from relsym.numeric.evaluate.arb_functions import MOST_PARAMETER, point_value
 from relsym.numeric.evaluate.large_orders import (
     LARGE_ORDER,
     charged,
@@ -16,7 +19,7 @@ from relsym.numeric.evaluate.large_orders import (
     incomplete_beta,
     legendre_fraction,
 )
-from relsym.numeric.precision import charge, charge_series, mp
+from relsym.numeric.precision import charge_series, mp
 
 _GUARD_BITS = 10
 """Extra bits for ``1 - x``, on top of those that a small shape cancels. Empirical."""
@@ -29,15 +32,6 @@ _LARGE_SHAPE = 20
 
 _HUGE_SHAPE, _SLOW_WITHIN = 1e5, 0.1
 """Past this shape, and this near to it, the series take longer than an expansion. Empirical."""
-
-_ERFC_RANGE = 1e50
-"""Past this ``erfc`` is the first term of its asymptotic series, which is right to 100 digits."""
-
-_ERFC_BITS = 400
-"""Nearer 0 ``erfc`` is ``1 - erf``, with ``x**2`` terms that each cost a call at this precision."""
-
-_SMALL_ARGUMENT = 2.0**-6
-"""Under this, a series in the powers of the argument is short. Empirical."""
 
 _INF = float("inf")
 _LINE, _HALF_LINE, _UNIT = (-_INF, _INF), (0, _INF), (-1, 1)
@@ -65,9 +59,6 @@ ELEMENTARY = frozenset(
     a + f + h for a in ("", "a") for f in ("sin", "cos", "tan") for h in ("", "h")
 )
 """Functions that are still cheap at thousands of digits."""
-
-WELL_ROUNDED = ELEMENTARY | {"gamma", "erf", "erfc", "normal_below"}
-"""Functions whose rounding mpmath keeps in hand. The others are checked at a second precision."""
 
 WITH_LIMITS = ELEMENTARY | {"gamma", "loggamma", "Ei", "Si", "Ci", "fresnels", "fresnelc", "acot"}
 """mpmath knows these, and the monotone ones, at infinity. Some others never return there."""
@@ -157,44 +148,17 @@ def _incomplete_gamma(a: Any, x: Any, above: bool) -> Any:
     if not x and a.real <= 0:
         return mp.inf if above else mp.nan
     if 0 < abs(x) < 1 or _is_steep(1 - a, x):
-        upper = mp_power(x, a) * _expint(1 - a, x)
+        upper = mp_power(x, a) * mp_function("expint")(1 - a, x)
     else:
         upper = mp.gammainc(a, x, mp.inf)
     return upper if above else mp.gamma(a) - upper
 
 
 def erfc(x: Any) -> Any:
-    charge_series()
-    if not x.imag and 0 < x < mp.sqrt(mp.prec):
-        charge(float(x) ** 2 * mp.prec / _ERFC_BITS)
-    if x.imag or not abs(x) >= _ERFC_RANGE:
-        return mp.erfc(x)
-    if x < 0:
-        return mp.mpf(2)
-    # As x * erfc(x) * exp(x**2) is a confluent function, which has no exponent to overflow.
-    square = mp.fmul(x, x, exact=True)
-    decay = mp_exp(mp.fneg(square, exact=True))
-    return decay and decay * mp.hyp2f0(1, 0.5, -1 / square) / (x * mp.sqrt(mp.pi))
-
-
-def _erfcinv(y: Any) -> Any:
-    """Newton's method on the log, as ``erfinv(1 - y)`` loses a small ``y``."""
-    if y > 1:
-        return -_erfcinv(2 - y)
-    if not 0 < y < 0.5:
-        return mp.erfinv(1 - y)
-    target = mp.log(y)
-    x = mp.sqrt(-target)
-    for _ in range(mp.prec):
-        tail = erfc(x)
-        x += (step := (mp.log(tail) - target) * tail * mp_exp(x * x) * mp.sqrt(mp.pi) / 2)
-        if abs(step) <= x * mp.eps**0.75:
-            return x
-    return mp.nan
-
-
-def _erfinv(y: Any) -> Any:
-    return mp.erfinv(y) if abs(y) <= 0.5 else mp.sign(y) * _erfcinv(1 - abs(y))
+    if not x.imag and mp.mag(x) > MOST_EXPONENT_BITS // 2:
+        return 1 - mp.sign(x)
+    value = point_value("erfc", x)
+    return mp.nan if value is None else +value
 
 
 def _polygamma(n: int, x: Any) -> Any:
@@ -207,59 +171,12 @@ def _is_steep(n: Any, x: Any) -> bool:
 
 
 def _expint(n: Any, x: Any) -> Any:
-    """Near 0 by the power series. mpmath first tries one in ``1/x``, which may never end."""
+    """Near 0 it is left to Arb, as mpmath first tries a series in ``1/x``, which may never end."""
     if not x and n.real <= 1:
         return mp.inf
-    if _is_steep(n, x):
+    if _is_steep(n, x) or (0 < abs(x) < 1 and n.real >= MOST_PARAMETER):
         return mp_exp(-x) * legendre_fraction(1 - n, x)
-    if not 0 < abs(x) < 1 or n.real < -MOST_STEPS:
-        return mp.expint(n, x)
-    pole = mp.nint(n.real) - 1
-    apart = n - mp.nint(n.real)
-    # Close to a whole order, one term cancels the pole of the gamma function.
-    with mp.extraprec(_GUARD_BITS - (min(mp.mag(apart), 0) if apart else 0)):
-        if apart or pole < 0:
-            total = mp_power(x, n - 1) * mp.gamma(1 - n)
-        else:
-            total = mp_power(-x, pole) * mp.rgamma(n) * (_whole_digamma(n.real) - mp.log(x))
-        term, k = mp.one, 0
-        while abs(term) > mp.eps * abs(total) * (abs(apart) or 1):
-            total -= term / (k + 1 - n) if apart or k != pole else 0
-            k += 1
-            term *= -x / k
-            charge(1)
-        return total
-
-
-def _whole_digamma(n: Any) -> Any:
-    """By a harmonic sum. At a high precision mpmath spends minutes on Bernoulli numbers."""
-    if n > MOST_STEPS:
-        return mp.digamma(n)
-    return mp.fsum(mp.one / k for k in range(1, int(n))) - mp.euler
-
-
-def _polylog(s: Any, z: Any) -> Any:
-    """Near 0 by the series. mpmath rounds ``1 - z``, and ends its sum at an absolute size."""
-    if s == 1:
-        return -mp_log1p(-z)
-    return z * _lerch_series(z, s, mp.one) if abs(z) < _SMALL_ARGUMENT else mp.polylog(s, z)
-
-
-def _lerchphi(z: Any, s: Any, a: Any) -> Any:
-    if abs(z) < _SMALL_ARGUMENT and a.real > 0:
-        return _lerch_series(z, s, a)
-    return mp.lerchphi(z, s, a)
-
-
-def _lerch_series(z: Any, s: Any, a: Any) -> Any:
-    """The sum of ``z**k / (a + k)**s``, whose terms may rise before they fall."""
-    total, power = mp.zero, mp.one
-    for k in range(MOST_STEPS):
-        total += (term := power * mp_power(a + k, -s))
-        if abs(term) <= mp.eps * abs(total):
-            return total
-        power *= z
-    return mp.nan
+    return mp.nan if 0 < abs(x) < 1 else mp.expint(n, x)
 
 
 def _harmonic(n: Any, order: Any = 1) -> Any:
@@ -273,26 +190,6 @@ def _beta(a: Any, b: Any = None) -> Any:
         return mp.beta(a, b)
 
 
-def _besselk(n: Any, x: Any) -> Any:
-    """For a whole order mpmath takes a limit, which costs ten times as much as the series."""
-    if not mp.isint(n) or abs(n) > _LARGE_SHAPE or x.imag or not 0 < x < mp.prec / 3:
-        return charged(mp.besselk, [n], n, x)
-    n = abs(int(n))
-    with mp.extraprec(int(3 * x) + _GUARD_BITS):  # terms of exp(x) cancel down to exp(-x)
-        half = x / 2
-        square = half * half
-        head = mp.fsum(factorial(n - k - 1) * (-square) ** k / factorial(k) for k in range(n))
-        weight = mp.fsum(mp.one / k for k in range(1, n + 1)) - 2 * (mp.euler + mp.log(half))
-        term, total, k = mp.one / factorial(n), mp.zero, 0
-        while term > mp.eps * abs(total) or k < x:
-            total, k = total + term * weight, k + 1
-            term, weight = (
-                term * square / (k * (n + k)),
-                weight + mp.one * (n + 2 * k) / (k * (n + k)),
-            )
-        return (head / half**n + (-half) ** n * total) / 2
-
-
 def _exp_polar(x: Any) -> Any:
     """Off the principal sheet, what is done with it next would go wrong."""
     return mp_exp(x) if abs(x.imag) < 1.5 * mp.pi else mp.nan
@@ -303,9 +200,9 @@ def _spherical(function: Any) -> Any:
 
 
 _SAME_NAME = """sin cos tan sinh cosh tanh coth asin acos atan acot asec acsc asinh acosh atanh
-acoth asech acsch atan2 sinc re im arg gamma loggamma digamma erf erfi li fresnels fresnelc
+acoth asech acsch atan2 sinc re im arg gamma loggamma digamma erf erfi erfinv li fresnels fresnelc
 besselj bessely besseli hankel1 hankel2 airyai airybi zeta binomial
-fibonacci legendre hermite gegenbauer jacobi appellf1 stieltjes"""
+fibonacci legendre hermite gegenbauer jacobi appellf1 stieltjes lerchphi"""
 
 _OTHER_NAME = """Ei:ei Si:si Ci:ci Shi:shi Chi:chi LambertW:lambertw RisingFactorial:rf
 FallingFactorial:ff elliptic_k:ellipk elliptic_e:ellipe elliptic_f:ellipf elliptic_pi:ellippi
@@ -318,18 +215,16 @@ def _table() -> dict[str, Callable[..., Any]]:
     pairs += [(a, b) for a, b in (pair.split(":") for pair in _OTHER_NAME.split())]
     return {name: getattr(mp, theirs) for name, theirs in pairs} | {
         "erfc": erfc,
-        "erfinv": _erfinv,
-        "erfcinv": _erfcinv,
-        "erf2inv": lambda x, y: _erfinv(y + mp.erf(x)),
+        "erfcinv": lambda y: mp.erfinv(mp.fsub(1, y, exact=True)),
+        "erf2inv": lambda x, y: mp.erfinv(y + mp.erf(x)),
         "normal_below": lambda z: erfc(-z / mp.sqrt(2)) / 2,
         "gamma_below": lambda a, x: regularised_gamma(a, x, False),
         "gamma_above": lambda a, x: regularised_gamma(a, x, True),
         "lowergamma": lambda a, x: _incomplete_gamma(a, x, False),
         "uppergamma": lambda a, x: _incomplete_gamma(a, x, True),
-        "besselk": _besselk,
+        "besselk": lambda n, x: charged(mp.besselk, [n], n, x),
         "expint": _expint,
-        "polylog": _polylog,
-        "lerchphi": _lerchphi,
+        "polylog": lambda s, z: -mp_log1p(-z) if s == 1 else mp.polylog(s, z),
         "beta": _beta,
         "betainc_regularized": lambda a, b, x, y: incomplete_beta(a, b, x, y, _beta) / _beta(a, b),
         "betainc": lambda a, b, x, y: incomplete_beta(a, b, x, y, _beta),
@@ -361,7 +256,7 @@ def mp_function(name: str | tuple[Any, ...]) -> Callable[..., Any]:
     if isinstance(name, str):
         if name not in _table():
             raise InputError(f"{name} cannot be evaluated numerically")
-        return _table()[name]
+        return lambda *args: _table()[name](*args) if (v := point_value(name, *args)) is None else v
 
     def with_lists(*args: Any) -> Any:
         rest = iter(args)

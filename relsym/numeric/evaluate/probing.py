@@ -1,4 +1,7 @@
-"""A special function in mpmath, with a bound on what the errors of its arguments do to it."""
+"""Estimate the error of a special function by probing it at the ends of its arguments' errors.
+
+This serves where Arb lacks the function, or gives a wide ball.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -8,6 +11,7 @@ from mpmath.libmp import NoConvergence
 
 from relsym.numeric.elementary import MOST_EXPONENT_BITS
 from relsym.numeric.evaluate import mp_functions
+from relsym.numeric.evaluate.arb_functions import Ball
 from relsym.numeric.precision import charge_series, mp
 
 _GUARD_BITS, _PROBE_BITS = 40, 15
@@ -16,16 +20,19 @@ _GUARD_BITS, _PROBE_BITS = 40, 15
 NARROW = 2.0**-10
 """Over an error under this, a function with no pole nearby is close to a parabola. Empirical."""
 
-SAFETY = 2
+_SAFETY = 2
 """The factor on a change that was measured at the ends of an error, for what lies between."""
 
+
+_ROUNDING = 4
+"""The units of rounding allowed to a function that was computed with guard bits."""
 
 _MOST_CORNER_ARGUMENTS = 4
 """With more arguments that are far off, their combinations are too many to try."""
 
 
-def special_value(name: Any, args: list[Any], errors: list[Any]) -> tuple[Any, Any]:
-    """The value with guard bits, and the bound. The errors must be finite."""
+def special_value(name: Any, args: list[Any], errors: list[Any]) -> Ball:
+    """The value, and a bound on its error. The errors must be finite."""
     function = mp_functions.mp_function(name)
     if (whole := mp_functions.WHOLE_ARGUMENT.get(name, len(args))) < len(args):
         nearest = mp.nint(args[whole].real)
@@ -48,8 +55,10 @@ def special_value(name: Any, args: list[Any], errors: list[Any]) -> tuple[Any, A
     if not mp.isfinite(value):
         return value, mp.zero if mp.isinf(value) and not any(errors) else mp.inf
     if real and name in mp_functions.BOUNDED_SLOPE:
-        return value, errors[0]
-    return value, _Probe(name, args, value, domain, mp.prec).change(errors)
+        change = errors[0]
+    else:
+        change = _Probe(name, args, value, domain, mp.prec).change(errors)
+    return +value, change + abs(value) * mp.eps * _ROUNDING
 
 
 def _is_astronomical(x: Any) -> bool:
@@ -73,7 +82,7 @@ class _Probe:
     def change(self, errors: list[Any]) -> Any:
         reaches = {i: reach for i, reach in enumerate(errors) if reach}
         if not reaches:
-            return mp.zero if self._name in mp_functions.WELL_ROUNDED else abs(self._moved({}))
+            return abs(self._moved({}))
         total = mp.fsum(self._along(i, reach) for i, reach in reaches.items())
         if len(reaches) == 1 or not NARROW * abs(self._value) < total < mp.inf:
             return total
@@ -81,7 +90,7 @@ class _Probe:
         if len(reaches) > _MOST_CORNER_ARGUMENTS:
             return mp.inf
         corners = product(*[[(i, reach), (i, -reach)] for i, reach in reaches.items()])
-        return total + SAFETY * mp.fsum(abs(self._moved(dict(corner))) for corner in corners)
+        return total + _SAFETY * mp.fsum(abs(self._moved(dict(corner))) for corner in corners)
 
     def _moved(self, steps: dict[int, Any]) -> Any:
         args = list(self._args)
@@ -100,7 +109,7 @@ class _Probe:
         up = self._moved({i: reach})
         slight = mp.ldexp(1, -self._bits * 5 // 8)  # its square is far under the rounding
         if not x.imag and reach <= slight * min(abs(x), 1) and 0 < abs(up) <= slight * size:
-            return SAFETY * abs(up)
+            return _SAFETY * abs(up)
         ways = (-1, mp.j, -mp.j) if x.imag else (-1,)
         changes = [up, *[self._moved({i: reach * way}) for way in ways]]
         if not all(map(mp.isfinite, changes)):
@@ -108,9 +117,9 @@ class _Probe:
         most = max(map(abs, changes))
         straight = abs(sum(changes)) <= NARROW * most
         if monotone or straight or most <= NARROW * size or self._name in mp_functions.ENTIRE:
-            return SAFETY * most
+            return _SAFETY * most
         # In its parameters such a function is monotone or convex, and keeps its sign.
-        return SAFETY * most + size if self._domain and reach < NARROW * abs(x) else mp.inf
+        return _SAFETY * most + size if self._domain and reach < NARROW * abs(x) else mp.inf
 
 
 def _call(function: Callable[..., Any], args: Sequence[Any], bits: int, limits: bool) -> Any:
