@@ -120,15 +120,14 @@ class _ArbRules:
         self.bits, self._ties = mp.prec, ties
 
     def negative(self, a: Any) -> Any:
-        # In python-flint 0.9, acb.neg() returns its argument unchanged.
-        return a.neg(exact=True) if isinstance(a, arb) else -a
+        return -a  # not a.neg(), which in python-flint may return its argument unchanged
 
     def root(self, k: int, *coefficients: Any) -> Any:
         found = roots(tuple(map(from_arb, coefficients)), self.bits)
         return _NAN if found is None else to_arb(*found[k])
 
     def absolute(self, a: Any) -> Any:
-        return abs(a) if isinstance(a, acb) else self.negative(a) if a.mid() < 0 else a
+        return abs(a)
 
     def add(self, *terms: Any) -> Any:
         return reduce(operator.add, terms)

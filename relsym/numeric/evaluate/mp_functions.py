@@ -52,9 +52,6 @@ MONOTONE: dict[str, tuple[float, float]] = {
 BOUNDED_SLOPE = frozenset(("sin", "cos", "tanh", "atan", "asinh", "sinc", "Si"))
 """Functions with no slope above 1 on the real line."""
 
-ENTIRE = frozenset(("cosh", "besselj", "besseli", "fresnels", "fresnelc", "airyai", "airybi"))
-"""Functions with no pole, at least for whole orders; at others their values show the trouble."""
-
 ELEMENTARY = frozenset(
     a + f + h for a in ("", "a") for f in ("sin", "cos", "tan") for h in ("", "h")
 )
@@ -148,7 +145,7 @@ def _incomplete_gamma(a: Any, x: Any, above: bool) -> Any:
     if not x and a.real <= 0:
         return mp.inf if above else mp.nan
     if 0 < abs(x) < 1 or _is_steep(1 - a, x):
-        upper = mp_power(x, a) * mp_function("expint")(1 - a, x)
+        upper = mp_power(x, a) * _arb_first("expint")(1 - a, x)
     else:
         upper = mp.gammainc(a, x, mp.inf)
     return upper if above else mp.gamma(a) - upper
@@ -251,12 +248,16 @@ def _table() -> dict[str, Callable[..., Any]]:
     }
 
 
+def _arb_first(name: str) -> Callable[..., Any]:
+    return lambda *args: _table()[name](*args) if (v := point_value(name, *args)) is None else v
+
+
 def mp_function(name: str | tuple[Any, ...]) -> Callable[..., Any]:
     """A name in a tuple comes with the lengths of its lists of parameters."""
     if isinstance(name, str):
         if name not in _table():
             raise InputError(f"{name} cannot be evaluated numerically")
-        return lambda *args: _table()[name](*args) if (v := point_value(name, *args)) is None else v
+        return _arb_first(name)
 
     def with_lists(*args: Any) -> Any:
         rest = iter(args)

@@ -45,7 +45,7 @@ def special_value(name: Any, args: list[Any], errors: list[Any]) -> Ball:
     real = not any(x.imag for x in args)
     branch = name == "LambertW" and len(args) > 1
     domain = mp_functions.MONOTONE.get(name) if real and not branch else None
-    if name in ("sin", "cos") and real and (errors[0] > 2 or _is_astronomical(args[0])):
+    if name in ("sin", "cos") and real and _is_astronomical(args[0]):
         return mp.zero, mp.one
     if any(map(mp.isinf, args[:-1])) or (
         mp.isinf(args[-1]) and not domain and name not in mp_functions.WITH_LIMITS
@@ -54,10 +54,7 @@ def special_value(name: Any, args: list[Any], errors: list[Any]) -> Ball:
     value = _call(function, args, _GUARD_BITS, domain is not None)
     if not mp.isfinite(value):
         return value, mp.zero if mp.isinf(value) and not any(errors) else mp.inf
-    if real and name in mp_functions.BOUNDED_SLOPE:
-        change = errors[0]
-    else:
-        change = _Probe(name, args, value, domain, mp.prec).change(errors)
+    change = _Probe(name, args, value, domain, mp.prec).change(errors)
     return +value, change + abs(value) * mp.eps * _ROUNDING
 
 
@@ -75,7 +72,7 @@ class _Probe:
     def __init__(
         self, name: Any, args: list[Any], value: Any, domain: tuple[float, float] | None, bits: int
     ) -> None:
-        self._name, self._args, self._value, self._bits = name, args, value, bits
+        self._args, self._value, self._bits = args, value, bits
         self._function = mp_functions.mp_function(name)
         self._domain = domain if domain and domain[0] <= args[-1] <= domain[1] else None
 
@@ -116,7 +113,7 @@ class _Probe:
             return mp.inf
         most = max(map(abs, changes))
         straight = abs(sum(changes)) <= NARROW * most
-        if monotone or straight or most <= NARROW * size or self._name in mp_functions.ENTIRE:
+        if monotone or straight or most <= NARROW * size:
             return _SAFETY * most
         # In its parameters such a function is monotone or convex, and keeps its sign.
         return _SAFETY * most + size if self._domain and reach < NARROW * abs(x) else mp.inf
