@@ -189,10 +189,10 @@ def test_complex_steps_huge_exponents_and_large_orders_keep_their_digits(expr, p
 
 
 def test_work_is_counted():
-    formula = Formula(sp.exp(-x) + x**2)
+    formula = Formula(sum(sp.exp(-k * x) for k in range(1, 41)))
 
     def work(size):
         return formula.bounded(Env({x: PRECISE.array(np.ones(size))}, PRECISE), size)
 
-    assert within(0.01, lambda: work(10)) is not None
-    assert within(0.01, lambda: work(1000)) is None
+    assert within(0.02, lambda: work(2)) is not None
+    assert within(0.02, lambda: work(40)) is None
