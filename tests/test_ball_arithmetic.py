@@ -165,6 +165,7 @@ def test_a_power_of_a_ball_around_zero_is_bounded():
         (sp.I * sp.log(x) - sp.I * sp.log(-x), -2, lambda _: -mpmath.pi),
         (sp.exp(-x), 1e300, lambda u: mpmath.exp(-u)),
         (x ** sp.Integer(10**60), 0.75, lambda u: u ** (10**60)),
+        (1 - sp.exp(-sp.exp(-x) / 3), 1e30, lambda u: mpmath.exp(-u) / 3),
         (sp.erfc(x), 1e40, mpmath.erfc),
         (sp.lowergamma(20_000, x, evaluate=False), 19_000, lambda u: mpmath.gammainc(20_000, 0, u)),
         (

@@ -24,7 +24,7 @@ cancels under twice the precision, as past that Arb takes the asymptotic expansi
 MOST_PARAMETER = 1000
 """Past this size of a parameter, one call of Arb may take seconds and find no digit."""
 
-_INTEGRATED = frozenset(("expint", "uppergamma", "gamma_above", "besselk"))
+_INTEGRATED = frozenset(("expint", "uppergamma", "gamma_above", "besselk", "besseli"))
 """Where a series for these cancels at a positive argument, Arb integrates numerically, which at
 thousands of bits takes minutes. It does not if the argument has an imaginary radius."""
 

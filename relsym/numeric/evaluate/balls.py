@@ -198,6 +198,8 @@ class _ArbRules:
         return value if value.is_finite() else _widened(self.exp(a.mid()))
 
     def expm1(self, a: Any) -> Any:
+        if abs(a) < arb((1, -self.bits)):  # Arb keeps 30 bits once the exponent is past 2**62
+            return _widened(a, abs(a) * abs(a))
         return a.expm1() if abs(a) < 1 else self.exp(a) - 1
 
     def log(self, a: Any) -> Any:

@@ -212,7 +212,7 @@ def _table() -> dict[str, Callable[..., Any]]:
     pairs += [(a, b) for a, b in (pair.split(":") for pair in _OTHER_NAME.split())]
     return {name: getattr(mp, theirs) for name, theirs in pairs} | {
         "erfc": erfc,
-        "erfcinv": lambda y: mp.erfinv(mp.fsub(1, y, exact=True)),
+        "erfcinv": lambda y: mp.erfinv(1 - y) if y in (0, 1, 2) else mp.nan,
         "erf2inv": lambda x, y: mp.erfinv(y + mp.erf(x)),
         "normal_below": lambda z: erfc(-z / mp.sqrt(2)) / 2,
         "gamma_below": lambda a, x: regularised_gamma(a, x, False),
