@@ -13,7 +13,7 @@ from systems import close
 
 import relsym as rs
 from relsym.numeric.arithmetic import FLOAT, PRECISE, to_mpf
-from relsym.numeric.evaluation import balls, formula
+from relsym.numeric.evaluation import arb_functions, balls, formula
 from relsym.numeric.evaluation.double_double import DoubleDoubleRules
 from relsym.numeric.evaluation.floats import trusted
 from relsym.numeric.evaluation.formula import ERROR, Formula
@@ -354,13 +354,13 @@ if __name__ == "__main__":
 @pytest.mark.parametrize(("points", "calls"), [([0.5], 0), ([0.5, 0.25], 0), ([0.5, 3], 2)])
 def test_a_piece_that_applies_at_no_point_is_not_worked_out(points, calls, monkeypatch):
     """Before its delay, a lognormal's erfc is complex, and takes seconds at thousands of bits."""
-    seen, special_value = [], balls.special_value
+    seen, enclosure = [], arb_functions.enclosure
 
     def counted(name, *args):
         seen.append(name)
-        return special_value(name, *args)
+        return enclosure(name, *args)
 
-    monkeypatch.setattr(balls, "special_value", counted)
+    monkeypatch.setattr(balls, "enclosure", counted)
     z = sp.Symbol("z", real=True)
     expr = sp.Piecewise((z, z < 1), (sp.erfc(sp.log(z - 1)), True))
     with mp.workprec(100):

@@ -13,6 +13,7 @@ from sympy import Expr
 
 from relsym import limits
 from relsym.errors import LimitError
+from relsym.graphs import closure
 
 Array: TypeAlias = Any
 
@@ -44,12 +45,7 @@ class TransitionGraph:
 
     def reached(self, starts: Iterable[int]) -> Array:
         """A mask of the states that can follow some."""
-        waiting = list(starts)
-        seen = set(waiting)
-        for state in waiting:
-            waiting += (new := [j for j in self.successors[state] if j not in seen])
-            seen.update(new)
-        return np.isin(np.arange(self.size), waiting)
+        return np.isin(np.arange(self.size), closure(starts, self.successors.__getitem__))
 
     def among(self, kept: Array) -> tuple[TransitionGraph, Array]:
         """The graph on some states, and a mask of its edges."""

@@ -25,7 +25,7 @@ from relsym.markov.elimination import Elimination, Minors, are_few
 from relsym.markov.long_run import DOWN, UP, Sojourn, ValuedChain
 from relsym.symbolic.coefficients import flatten
 from relsym.symbolic.exppoly import ExpPoly, Term
-from relsym.symbolic.rational_functions import Field, Ratio
+from relsym.symbolic.rational_functions import Field, Ratio, irreducible_factors
 from relsym.symbolic.root_sum import RootSum
 from relsym.symbolic.work_limits import allowance, spend, tree_size
 
@@ -86,7 +86,7 @@ class Inverse:
 
     def __init__(self, field: Field, transform: Ratio) -> None:
         self._field, self._transform = field, transform
-        factors = field.factors(transform.bottom)[1] if transform else []
+        factors = irreducible_factors(transform.bottom)[1] if transform else []
         self._poles = [(p, n) for p, n in factors if p.degrees()[0]]
         self.degree = max((int(p.degrees()[0]) for p, _ in self._poles), default=1)
         """That of the longest polynomial whose roots are poles."""
@@ -168,7 +168,7 @@ class Inverse:
         def fraction(ratio: Ratio) -> Expr:
             sides = []
             for side in (ratio.top, ratio.bottom):
-                number, factors = field.factors(min(side, side % factor, key=len))
+                number, factors = irreducible_factors(min(side, side % factor, key=len))
                 sides.append(sp.Mul(number, *[written(p) ** n for p, n in factors]))
             return sides[0] / sides[1]
 
@@ -280,7 +280,7 @@ def roots_in(expr: Expr, x: Expr) -> list[Expr] | None:
         if any(other.has(x) for other in field.variables[1:]):
             return None
         roots = []
-        for factor, _ in field.factors(field(expr).top)[1]:
+        for factor, _ in irreducible_factors(field(expr).top)[1]:
             own = field.coefficients(factor)
             if len(own) == 2:
                 roots.append(field.factored(-own[0] / own[1]))

@@ -18,7 +18,8 @@ from mpmath.ctx_iv import MPIntervalContext
 from sympy import Expr
 
 from relsym.caching import cached
-from relsym.numeric.evaluation.balls import RELATIONS, Ball, Balls, Truth
+from relsym.numeric.evaluation.arb_functions import Ball
+from relsym.numeric.evaluation.balls import RELATIONS, Balls, Truth
 from relsym.numeric.precision import mp
 from relsym.prove.normal_form.polynomial import NoNormalForm
 from relsym.symbolic.work_limits import spend, tree_size

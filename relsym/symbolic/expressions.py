@@ -17,6 +17,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.logic.boolalg import Boolean
 
 from relsym.caching import cached
+from relsym.graphs import closure
 
 _T = TypeVar("_T")
 
@@ -319,13 +320,7 @@ def rewritten(rule: Callable[[Basic], Basic | None]) -> Callable[[Basic], Basic]
 
 def subexpressions(expr: Basic) -> list[Basic]:
     """Each different node once, the outer ones first."""
-    found, seen = [expr], {expr}
-    for node in found:
-        for arg in node.args:
-            if arg not in seen:
-                seen.add(arg)
-                found.append(arg)
-    return found
+    return closure([expr], lambda node: node.args)
 
 
 BIG_OPERATORS = (sp.Sum, sp.Product, sp.Integral)

@@ -9,13 +9,12 @@ place of the input in use; of a priority AND, how many inputs have failed.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from heapq import heapify, heappop, heappush
-from typing import Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Literal, NamedTuple, TypeAlias
 
 from relsym.errors import LimitError
-
-_K = TypeVar("_K", bound=Hashable)
+from relsym.graphs import closure
 
 Kind: TypeAlias = Literal[
     "event", "vote", "pand", "por", "spare", "dependency", "sequence", "mutex", "taken", "awake"
@@ -41,18 +40,6 @@ class Element(NamedTuple):
     """The failures that a vote needs; for a priority gate, 1 if a tie is out of order."""
     module: int = NONE
     """For an event or a spare gate that starts dormant, the input of spare gates that wakes it."""
-
-
-def closure(starts: Iterable[_K], following: Callable[[_K], Iterable[_K]]) -> list[_K]:
-    """The starts and all that follows them, nearest first."""
-    found = list(dict.fromkeys(starts))
-    seen = set(found)
-    for x in found:
-        for y in following(x):
-            if y not in seen:
-                seen.add(y)
-                found.append(y)
-    return found
 
 
 class GateGraph:

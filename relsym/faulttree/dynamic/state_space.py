@@ -39,8 +39,8 @@ from relsym.faulttree.dynamic.gates import (
     Forbidden,
     GateGraph,
     PropagationRules,
-    closure,
 )
+from relsym.graphs import closure, connected_components
 from relsym.markov.chain import Chain
 from relsym.repair.state_spaces import ABSORBED, PhaseType, WeightedPhases
 
@@ -101,17 +101,14 @@ class _SymmetrySearch:
         order = [x for x in members if counts[colours[x]] == 1]
         loose = set(members) - set(order)
         alike: dict[Hashable, Group] = defaultdict(list)
-        for x in members:
-            if x in loose:
-                block = self._connected(x, loose)
-                loose -= set(block)
-                block = self.arrange(block, levels - 1)
-                alike[self._shape(block)].append(block)
+        for component in connected_components(
+            [x for x in members if x in loose],
+            lambda x: (y for _, y in self._around[x] if y in loose),
+        ):
+            block = self.arrange(component, levels - 1)
+            alike[self._shape(block)].append(block)
         self.groups += [group for group in alike.values() if len(group) > 1]
         return order + [x for group in alike.values() for block in group for x in block]
-
-    def _connected(self, x: int, among: set[int]) -> list[int]:
-        return closure([x], lambda y: (z for _, z in self._around[y] if z in among))
 
     def _shape(self, block: list[int]) -> Hashable:
         """Equal for two blocks only if swapping them leaves the whole graph as it is."""

@@ -20,11 +20,12 @@ from sympy import Expr, S
 
 from relsym.core.parameters import as_typed
 from relsym.errors import LimitError, RelsymError
-from relsym.faulttree.dynamic.gates import NONE, Element, GateGraph, closure
+from relsym.faulttree.dynamic.gates import NONE, Element, GateGraph
 from relsym.faulttree.dynamic.module import AmbiguousTree, DynamicModule
 from relsym.faulttree.galileo.definitions import WITHOUT_OUTPUT, Definitions, GalileoDefinition
 from relsym.faulttree.model import Connective, Event, Gate, Key, TreeModel
 from relsym.faulttree.text import Text
+from relsym.graphs import closure, connected_components
 from relsym.lifetime.base import Lifetime
 from relsym.numeric.inputs import shown
 
@@ -113,14 +114,10 @@ class Modules:
             is_head = x in self._heads
             return [y for y in near if y not in opened and not (is_head and self._holds(x, y))]
 
-        lots, done = [], set()
-        for x in inputs:
-            if x not in done:
-                tied = closure([x], around)
-                done.update(tied)
-                own = sorted(inputs.keys() & tied, key=inputs.__getitem__)
-                is_dynamic = any(y in self._dynamic and y not in self._heads for y in tied)
-                lots.append((own, is_dynamic))
+        lots = []
+        for tied in connected_components(inputs, around):
+            own = sorted(inputs.keys() & tied, key=inputs.__getitem__)
+            lots.append((own, any(y in self._dynamic and y not in self._heads for y in tied)))
         return lots
 
 

@@ -10,14 +10,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import accumulate, pairwise
-from math import factorial, gcd, lcm
+from itertools import pairwise
+from math import factorial, gcd, lcm, prod
+from typing import Any
 
 import sympy as sp
+from flint import fmpz_poly
 from sympy import Expr
-from sympy.polys.polyerrors import HeuristicGCDFailed
-from sympy.polys.rings import PolyRing
-from sympy.polys.sqfreetools import dup_sqf_list
 
 from relsym.prove.normal_form.facts import Enclosure
 from relsym.prove.normal_form.functions import gamma_of
@@ -25,7 +24,7 @@ from relsym.prove.normal_form.polynomial import ONE, UNIT, NoNormalForm, Polynom
 from relsym.prove.normal_form.ring import Atom, Ring
 from relsym.prove.normal_form.signs import NEGATIVE, NONNEGATIVE, POSITIVE, of_product, within
 from relsym.prove.positivity.orthant import Orthant, Steps, call_of, depends, every, named
-from relsym.symbolic.factoring import factorise
+from relsym.symbolic.rational_functions import factors_if_short, polynomial_ring
 from relsym.symbolic.work_limits import spend
 
 MOST_DEGREE = 240
@@ -55,14 +54,14 @@ def along_a_line(monomials: list[Polynomial]) -> tuple[Polynomial, list[int]] | 
     return Polynomial.term(1, unit.items()), powers
 
 
+def _listed(p: fmpz_poly) -> list[int]:
+    return list(map(int, reversed(p.coeffs())))
+
+
 def square_free(poly: list[int]) -> list[tuple[list[int], int]]:
     """Coprime factors without repeated roots, and their powers."""
     spend(len(poly) ** 2 * _weight(poly) ** 2)
-    try:
-        found = dup_sqf_list(list(map(sp.ZZ, poly)), sp.ZZ)[1]
-    except HeuristicGCDFailed:
-        raise NoNormalForm from None
-    return [(list(map(int, factor)), n) for factor, n in found]
+    return [(_listed(factor), int(n)) for factor, n in fmpz_poly(poly[::-1]).factor_squarefree()[1]]
 
 
 def is_positive(poly: list[int], strict: bool) -> bool:
@@ -75,10 +74,8 @@ def is_positive(poly: list[int], strict: bool) -> bool:
 
 def dips(poly: list[int]) -> Iterator[Fraction]:
     """Positive numbers, from between its roots, at which it is negative."""
-    simple = sp.Poly(1, x := sp.Dummy())
-    for factor, _ in square_free(poly):
-        simple *= sp.Poly(factor, x)
-    for low, high, _ in _intervals(list(map(int, simple.all_coeffs()))):
+    simple = prod((fmpz_poly(factor[::-1]) for factor, _ in square_free(poly)), start=fmpz_poly(1))
+    for low, high, _ in _intervals(_listed(simple)):
         for share in (low, (low + high) / 2, high):
             if 0 < share < 1 and _at(poly, u := share / (1 - share)) < 0:
                 yield u
@@ -120,11 +117,8 @@ def _intervals(poly: list[int]) -> Iterator[tuple[Fraction, Fraction, bool]]:
 def _upper_half(poly: list[int]) -> list[int]:
     """p(1 + 2u)."""
     spend(1 + len(poly) + len(poly) ** 2 * _weight(poly) // _SUMS_PER_STEP)
-    rest, shifted = poly, []
-    for n in range(len(poly)):
-        *rest, last = accumulate(rest)
-        shifted.append(last << n)
-    return shifted[::-1]
+    shifted = _listed(fmpz_poly(poly[::-1])(fmpz_poly([1, 2])))
+    return [0] * (len(poly) - len(shifted)) + shifted
 
 
 ROOTS = "root isolation"
@@ -260,14 +254,13 @@ def factors(space: Orthant, poly: Polynomial) -> tuple[Fraction, list[tuple[Poly
     if len(poly) > _MOST_FACTORED or not all(0 <= n <= MOST_DEGREE for m in terms for n in m):
         raise NoNormalForm
 
-    def back(factor: dict[tuple[int, ...], Fraction]) -> Iterator[Polynomial]:
-        for powers, c in factor.items():
-            held = [(i, n * step) for (i, step), n in zip(pairs, powers, strict=True)]
-            yield Polynomial.term(Fraction(int(c.numerator), int(c.denominator)), held)
+    def back(factor: Any) -> Iterator[Polynomial]:
+        for powers, c in factor.terms():
+            held = [(i, int(n) * step) for (i, step), n in zip(pairs, powers, strict=True)]
+            yield Polynomial.term(int(c), held)
 
-    number, found = factorise(PolyRing([f"x{i}" for i in indices], sp.QQ).from_dict(terms))
-    scale = Fraction(int(number.numerator), int(number.denominator) * poly.below)
-    return scale, [(Polynomial.sum(back(factor)), n) for factor, n in found.items()]
+    number, found = factors_if_short(polynomial_ring(len(indices)).from_dict(terms))
+    return Fraction(number, poly.below), [(Polynomial.sum(back(p)), n) for p, n in found]
 
 
 def by_factors(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
