@@ -3,17 +3,16 @@
 import ast
 from collections import Counter
 from graphlib import TopologicalSorter
-from pathlib import Path
 
 import pytest
 
 import relsym as rs
 from relsym.core.node import Node
 from relsym.migrations import load_all_tags
+from tests.support import ROOT
 
 load_all_tags()
 
-ROOT = Path(rs.__file__).parent.parent
 CORE = """
     errors limits caching migrations pickles views graphs symbolic bdd numeric core lifetime
     distributions systems markov repair stress_strength equivalence

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import scipy.stats
 import sympy as sp
-from systems import E, L, S, W, close
 
 import relsym as rs
 from relsym import t
 from relsym.caching import clear_caches
+from tests.support.systems import E, L, S, W, close
 
 a, b = sp.symbols("a b")
 A = E(1).named("a")

@@ -3,16 +3,16 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-HERE = Path(__file__).parent
-FORMULA_TESTS = ["test_formulas.py", "test_bounded_algebra.py"]
+from tests.support import ROOT
+
+FORMULA_TESTS = ["tests/lifetime/test_formulas.py", "tests/symbolic/test_limits_and_factoring.py"]
 
 PRINT_FORMULAS = """
 import sympy as sp
-from systems import E, L, W, bridge
+from tests.support.systems import E, L, W, bridge
 import relsym as rs
 a, b, c, d = sp.symbols("a b c d", positive=True)
 window = sp.Piecewise((2, (rs.t > a) & (rs.t < b)), (1, True))
@@ -29,14 +29,15 @@ for x in (
 
 
 def run(seed, *arguments):
-    environment = os.environ | {"PYTHONHASHSEED": str(seed), "PYTHONPATH": str(HERE.parent)}
+    environment = os.environ | {"PYTHONHASHSEED": str(seed)}
     done = subprocess.run(
-        [sys.executable, *arguments], cwd=HERE, env=environment, capture_output=True, text=True
+        [sys.executable, *arguments], cwd=ROOT, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_formula_tests_pass_under_a_hash_seed(seed):
     assert " passed" in run(seed, "-m", "pytest", "-q", "-p", "no:cacheprovider", *FORMULA_TESTS)

@@ -3,15 +3,15 @@
 import inspect
 import re
 import typing
-from pathlib import Path
 
 import pytest
 import scipy.stats
 import sympy as sp
-from systems import E, L, S, W
 
 import relsym as rs
 from relsym import t
+from tests.support import ROOT
+from tests.support.systems import E, L, S, W
 
 a, b = sp.symbols("a b", positive=True)
 half = sp.S.Half
@@ -41,7 +41,7 @@ CALLS = public_calls()
 
 
 def test_every_public_name_is_in_the_manual():
-    manual = (Path(__file__).parent.parent / "docs" / "interface.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
     methods = [name for name in dir(rs.Lifetime) if not name.startswith("_")]
     assert [name for name in [*rs.__all__, *rs.plot.__all__, *methods] if name not in manual] == []
 

@@ -2,18 +2,17 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import relsym as rs
+from tests.support import ROOT
 
 FEATURES = {"relsym.prove", "relsym.output", "relsym.reports", "relsym.faulttree"}
 
 
 def printed(script):
-    root = Path(rs.__file__).parent.parent
-    return subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True, timeout=120)
+    return subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True, timeout=120)
 
 
 def test_a_first_answer_loads_no_feature():

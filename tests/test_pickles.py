@@ -6,11 +6,17 @@ import pickle
 import pickletools
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import sympy as sp
-from pickled import (
+from scipy.linalg import expm
+
+import relsym as rs
+from relsym import pickles
+from relsym.core.tree import walk
+from relsym.migrations import load_all_tags
+from tests.support import DATA, ROOT
+from tests.support.pickled import (
     any_size,
     dynamic_module,
     every_kind,
@@ -23,16 +29,8 @@ from pickled import (
     results,
     sum_over_roots,
 )
-from released import FIRST_RELEASE, SECOND_RELEASE
-from scipy.linalg import expm
-from systems import E, close
-
-import relsym as rs
-from relsym import pickles
-from relsym.core.tree import walk
-from relsym.migrations import load_all_tags
-
-HERE = Path(__file__).parent
+from tests.support.released import FIRST_RELEASE, SECOND_RELEASE
+from tests.support.systems import E, close
 
 
 @pytest.mark.parametrize(
@@ -50,35 +48,35 @@ HERE = Path(__file__).parent
     ],
 )
 def test_a_pinned_pickle_equals_a_fresh_model(file, fresh):
-    script = f"import pickle; old = pickle.load(open('data/{file}.pickle', 'rb'))\n"
-    script += f"from pickled import *; new = {fresh}\n"
+    script = f"import pickle; old = pickle.load(open('tests/data/{file}.pickle', 'rb'))\n"
+    script += f"from tests.support.pickled import *; new = {fresh}\n"
     script += "print(old == new, repr(old) == repr(new), pickle.loads(pickle.dumps(old)) == new)"
-    printed = subprocess.check_output([sys.executable, "-c", script], cwd=HERE, text=True)
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
     assert printed.split() == ["True"] * 3
 
 
 def test_a_study_and_its_results_of_release_1_0_still_work():
-    study, table, verdict = pickle.loads((HERE / "data" / "study-1.0.pickle").read_bytes())
+    study, table, verdict = pickle.loads((DATA / "study-1.0.pickle").read_bytes())
     assert study.mref().values.ravel() == close([2 / 3, 1 / 2])
     assert repr(study.mttf()) == repr(table)
     assert verdict.verdict == "proved"
 
 
 def test_a_pinned_fault_tree_still_answers():
-    tree, cuts, system = pickle.loads((HERE / "data" / "fault-tree.pickle").read_bytes())
+    tree, cuts, system = pickle.loads((DATA / "fault-tree.pickle").read_bytes())
     fresh, fresh_cuts, _ = fault_trees()
     assert (repr(tree), repr(cuts), cuts) == (repr(fresh), repr(fresh_cuts), fresh_cuts)
     assert [tree.probability(0.1), system.cdf(0.1)] == close([fresh.probability(0.1)] * 2)
 
 
 def test_pinned_formulas_still_evaluate():
-    hazard, mean = pickle.loads((HERE / "data" / "formulas.pickle").read_bytes())
+    hazard, mean = pickle.loads((DATA / "formulas.pickle").read_bytes())
     assert float(hazard.subs(sp.Symbol("b", positive=True), 100.0)) == close(1.47)
     assert float(mean) == close(math.sqrt(math.pi) * math.exp(0.25) * math.erfc(0.5))
 
 
 def test_pinned_results_keep_their_models():
-    pinned = pickle.loads((HERE / "data" / "results.pickle").read_bytes())
+    pinned = pickle.loads((DATA / "results.pickle").read_bytes())
     assert pinned == results()
     a, b = sp.symbols("a b", positive=True)
     expected = [2 * math.exp(-2), -math.expm1(-2e-20) / 2, 1 / 2, 1]
@@ -87,7 +85,7 @@ def test_pinned_results_keep_their_models():
 
 
 def test_a_pinned_sum_over_roots_still_evaluates():
-    formula = pickle.loads((HERE / "data" / "root-sum.pickle").read_bytes())
+    formula = pickle.loads((DATA / "root-sum.pickle").read_bytes())
     rates = [[-3, 3, 0], [5, -7, 2], [0, 5, -6]]
     assert float(formula.subs(rs.t, 1)) == close(expm(rates)[0].sum())
 
@@ -111,6 +109,9 @@ def test_the_pinned_pickles_hold_every_tag():
     used |= {f"{kind}_question" for kind in ("plant", "stress", "factor", "availability")}
     load_all_tags()
     used |= {value._tag for value in [*fault_trees(), dynamic_module()]}
+    pinned_values = pinned("values-format-4").values()
+    words = {arg for data in pinned_values for _, arg, _ in pickletools.genops(data)}
+    used |= words & set(pickles._CLASSES)
     own = {tag for tag, kind in pickles._CLASSES.items() if kind.__module__.startswith("relsym")}
     assert used == own
 
@@ -119,6 +120,8 @@ def test_a_new_pickle_names_no_module_inside_relsym():
     values = [every_kind(), *other_values(), *later_values(), *more_families(), *formulas()]
     values += [*any_size(), *fault_trees(), dynamic_module()]
     values += [*repaired(), sum_over_roots(), *results()]
+    for kind in ("study", "ranking", "proof", "derivation", "formula of a tested tree"):
+        values.append(SECOND_RELEASE[kind][0]())
     data = pickle.dumps(values, protocol=2)
     named = {arg for op, arg, _ in pickletools.genops(data) if op.name == "GLOBAL"}
     assert {name for name in named if name.startswith("relsym")} == {"relsym _restore"}
@@ -147,22 +150,27 @@ def test_a_tag_is_given_once():
         type("Impostor", (rs.Lifetime,), {}, tag="weibull")
 
 
-def pinned(commit):
-    return pickle.loads((HERE / "data" / f"release-{commit}.pickle").read_bytes())
+def pinned(file):
+    return pickle.loads((DATA / f"{file}.pickle").read_bytes())
 
 
-RELEASES = {"054db4f": FIRST_RELEASE, "f1ea31f": SECOND_RELEASE, "d52125b": SECOND_RELEASE}
+RELEASES = {
+    "release-054db4f": FIRST_RELEASE,
+    "release-f1ea31f": SECOND_RELEASE,
+    "values-format-3": SECOND_RELEASE,
+    "values-format-4": SECOND_RELEASE,
+}
 
 
-@pytest.mark.parametrize(("commit", "name"), [(c, x) for c in RELEASES for x in RELEASES[c]])
-def test_a_value_of_a_release_answers_as_a_fresh_one(commit, name):
-    make, answers = RELEASES[commit][name]
-    old = pickle.loads(pinned(commit)[name])
+@pytest.mark.parametrize(("file", "name"), [(c, x) for c in RELEASES for x in RELEASES[c]])
+def test_a_value_of_a_release_answers_as_a_fresh_one(file, name):
+    make, answers = RELEASES[file][name]
+    old = pickle.loads(pinned(file)[name])
     assert answers(old) == answers(make()) == answers(pickle.loads(pickle.dumps(old)))
 
 
-@pytest.mark.parametrize("commit", RELEASES)
-def test_the_classes_and_functions_of_a_release_are_todays(commit):
-    names = pickle.loads(pinned(commit)["public names"])
+@pytest.mark.parametrize("file", RELEASES)
+def test_the_classes_and_functions_of_a_release_are_todays(file):
+    names = pickle.loads(pinned(file)["public names"])
     assert len(names) > 40
     assert names == {name: getattr(rs, name) for name in names}

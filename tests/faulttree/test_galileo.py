@@ -1,0 +1,282 @@
+"""Reading Galileo files: what is read, and what is refused by name and line."""
+
+import math
+import random
+import re
+import warnings
+from contextlib import suppress
+
+import pytest
+import sympy as sp
+
+import relsym as rs
+from relsym.faulttree.dynamic import state_space
+from relsym.faulttree.galileo import syntax
+from tests.support.dynamic_trees import random_tree, read
+from tests.support.systems import close
+
+PLAIN = """toplevel "Plant";
+"Plant" 2of3 "Pumps" "Late" "Valve";
+"Pumps" csp "Main" "Spare";
+"Late" pand "Alarm" "Fire";
+"Cut" pdep=0.5 "Power" "Valve";
+"Main" lambda=0.5 dorm=0;
+"Spare" lambda=0.5 dorm=0;
+"Alarm" lambda=2 dorm=1;
+"Fire" lambda=1 dorm=1;
+"Valve" prob=0.25;
+"Power" lambda=3;
+"""
+ABC = "A lambda=1 dorm=0; B lambda=2 dorm=0; C lambda=3 dorm=0;"
+
+
+def fails(rate):
+    return -math.expm1(-rate)
+
+
+def plain():
+    a, b = 1 - 1.5 * math.exp(-0.5), fails(1) - fails(3) / 3
+    c = 1 - 0.75 * (1 - fails(3) / 2)
+    return a * b + a * c + b * c - 2 * a * b * c
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PLAIN,
+        PLAIN.upper(),
+        PLAIN.replace('"', ""),
+        re.sub('"(.*?)"', r"“\1”", PLAIN),
+        PLAIN.replace("\n", ""),
+        PLAIN.replace(" ", "\n\t"),
+        PLAIN.replace("=", " = "),
+        PLAIN.replace("\n", "; // a; b\r\n\r\n# c\r\n/* d;\r\ne */"),
+        PLAIN.replace("Main", "Pompe à eau; n° 1 // x").replace("Fire", "and"),
+        "\n".join(reversed(PLAIN.splitlines())),
+        PLAIN.partition("\n")[2],
+        PLAIN.replace("2of3", "vot2").replace("csp", "spare").replace("pand", "pand<="),
+        PLAIN.replace("0.5", "(1 + 2^2 - 3) / 2**2").replace("=3", "=--.3E+1"),
+        PLAIN.replace("dorm=0", "dorm=0 cov=0 res=0 repl=1 phases=1 interval=1"),
+    ],
+)
+def test_the_same_tree_in_other_words(text):
+    assert read(text).probability(1) == close(plain())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_two_files_in_any_encoding(tmp_path, encoding):
+    lines = PLAIN.replace("Valve", "Válvula").splitlines()
+    paths = [tmp_path / "gates.dft", tmp_path / "events.txt"]
+    for path, own in zip(paths, (lines[:5], lines[5:]), strict=True):
+        path.write_text("\n".join(own), encoding=encoding)
+    assert rs.read(*paths).probability(1) == close(plain())
+    assert "Válvula" in rs.read(*paths).events
+    assert rs.read(*paths, top="Pumps").probability(2) == close(1 - 2 / math.e)
+    assert rs.read(*paths, top="Válvula").probability(1) == close(0.25 + 0.375 * fails(3))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-32-le"])
+@pytest.mark.parametrize("name", ["é", "pompe à eau €", "ÄÖÜäöüß", "cœur", "ação_não"])
+@pytest.mark.parametrize("start", ["", "// {}\n", "//" + "*" * 70 + "\n", " " * 40, " " * 41])
+def test_a_short_file_keeps_its_accents(tmp_path, encoding, name, start):
+    text = f'{start.format(name)}toplevel "{name}";\n"{name}" lambda=1;\n'
+    (path := tmp_path / "tree.dft").write_text(text, encoding=encoding)
+    assert list(rs.read(path).events) == [name]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        '"Tür" prob=1;'.encode("cp850"),
+        '"Tür" prob=1;\n'.encode("cp850"),
+        PLAIN.encode("utf-16")[:-1],
+    ],
+    ids=range(3),
+)
+def test_a_file_in_no_known_encoding_is_refused(tmp_path, data):
+    (path := tmp_path / "tree.dft").write_bytes(data)
+    with pytest.raises(rs.RelsymError, match="cut short or in an unknown encoding"):
+        rs.read(path)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "expected"),
+    [
+        ("lambda=0", 0),
+        ("prob=1", 1),
+        ("lambda=1.5 phases=3", 1 - 8.5 * math.exp(-3)),
+        ("shape=2 rate=4", fails(0.25)),
+        ("mean=1 stddev=2", math.erfc((1 - math.log(2)) / 8**0.5) / 2),
+    ],
+)
+def test_each_distribution(attributes, expected):
+    assert read(f"toplevel A; A {attributes};").probability(2) == close(expected)
+
+
+def test_parameters_are_symbols_and_t_is_not_the_time():
+    tree = read("toplevel T; T wsp A B; A lambda=t; B lambda=2*t dorm=E/2; param t; param E;")
+    rate, e = sp.symbols("t_ E")
+    assert tree.free_symbols == {rate, e}
+    assert sp.cancel(tree.system.mttf() - (1 / rate + 1 / (1 + e) / (2 * rate))) == 0
+    with pytest.raises(rs.RelsymError, match="dormancy of 'B'"):
+        tree.probability(1, params={rate: 1, e: 3})
+
+
+@pytest.mark.parametrize(
+    ("statement", "cause"),
+    [
+        ("T and A b;", "'b' is not defined; is it 'B'"),
+        ("T and A U; U or T;", "cycle"),
+        ("A or B; T or A;", "'A' is defined twice"),
+        ("T prob=1.5;", "probability must be"),
+        ("T lambda=-1;", "lambda= must"),
+        ("T lambda=1 dorm=2;", "dorm= must"),
+        ("T lambda=0,5;", "decimal comma"),
+        ("T lambda=1 lambda=2;", "lambda= twice"),
+        ("T lambda=1 prob=0.5;", "one distribution"),
+        ("T lambda=1 phases=1.5;", "whole number"),
+        ("T lambda=;", "no value"),
+        ("T lambda=x;", "parameter 'x' is not defined"),
+        ("T lambda=__import__('os');", "is not defined"),
+        ("T lambda=1/(1-1);", "divides by zero"),
+        ("T lambda=(1;", "ends early"),
+        ("T lambda=1 2;", "'2' is out of place"),
+        ("T lambda=9^9^9;", "limit of 100 for an exponent"),
+        ("T lambda=((9^99)^99)^99;", "bits"),
+        (f"T lambda={'(' * 500}1{')' * 500};", "levels of nesting"),
+        (f"T lambda={'1+' * 1000}1;", "characters"),
+        ("T lambda=1 colour=2;", "unknown attribute 'colour'"),
+        ("T lambda=1 repair=2;", "repair is not supported"),
+        ("T lambda=1 cov=0.9;", "coverage is not supported"),
+        ("T lambda=1 repl=2;", "replication is not supported"),
+        ("I 2insp4 A B; T or A;", "'I' is an inspection"),
+        ("T nand A B;", "unknown gate 'nand'"),
+        ("T 2of3 A B;", "has 2 inputs"),
+        ("T vot3 A B;", "from 1 to 2"),
+        ("T 2of3 A A B;", "'A' twice"),
+        ("T and;", "at least an input"),
+        ("T;", "neither a gate nor attributes"),
+        ("T and A\nU or B;", "semicolon is missing before 'U'"),
+        ("T and A\nU lambda=1;", "semicolon missing before 'U'"),
+        ("T lambda=1\nU lambda=1;", "semicolon is missing before 'U'"),
+        ("T and A B", "cut short"),
+        ('T and "A B;', "quotation mark is never closed"),
+        ("T and A B; /* x", "comment is never closed"),
+        ("toplevel A; T or A;", "ambiguous"),
+        ("T or S C; S seq A B;", "'S' has no output, and tools differ"),
+        ("T or M C; M mutex A B;", "'M' has no output, and tools differ"),
+        ("T and A D; D fdep B A;", "'D' has no output, and tools differ"),
+        ("T csp A X; X lambda=2;", "no dorm=, which Storm takes as 1 and DFTCalc as 0"),
+        ("T and S B; S wsp A G; G or B C;", "'C' is a spare .* tools differ on whether it then"),
+        ("T fdep A B;", "no top event"),
+        ("T or A; D fdep A T;", "only basic events"),
+        ("T or A; D pdep=2 A B;", "probability must be"),
+        ("T and S U; S csp A B; U csp A C;", "first input of both"),
+        ("T csp G H; G or A B; H or B C;", "overlap in 'B'"),
+        ("T pand A W; W shape=2 rate=1;", "'W' is Weibull"),
+        ("T csp A E; E lambda=1 phases=2 dorm=0;", "'E' has phases"),
+        ("T or E; E lambda=1 phases=2; D fdep A E;", "'E' has phases"),
+        ("T and A E; E lambda=1 phases=2; S seq A E;", "'E' has phases"),
+        ("T or A B; S seq T B;", "wait for a gate of which it is a part"),
+        ("T pand A B; D fdep C A B;", "dependency 'D' .* depends on their order"),
+        ("T pand P Q; P prob=0.5; Q prob=0.5;", "from the start, and the result depends"),
+        ("T and A B; S seq A B; D fdep C B;", "'S' forbids a failure"),
+    ],
+    ids=lambda x: x[:30],
+)
+def test_an_error_has_the_file_the_line_and_the_cause(statement, cause):
+    with pytest.raises(rs.RelsymError, match=f"^tree.dft, line 3: .*{cause}"):
+        read(f"toplevel T; {ABC} /* one\ntwo */\n{statement}")
+
+
+def test_a_top_that_is_missing_or_ambiguous():
+    with pytest.raises(rs.RelsymError, match="line 2: the top event 'X' is not defined"):
+        read(f"{ABC}\ntoplevel X;")
+    with pytest.raises(rs.RelsymError, match="line 2: the top event is ambiguous"):
+        read(f"{ABC} T or A;\nU or B;")
+
+
+@pytest.mark.parametrize(
+    ("statement", "warning", "expected"),
+    [
+        ("T csp A X; X lambda=2 dorm=1;", "dorm=1, which is what counts", fails(1) * fails(2)),
+        ("T hsp A B;", "dorm=0, which is what counts", fails(1) ** 2),
+        ("T and S B; S csp A B;", "at work from the start", fails(1) * fails(2)),
+        ("T or A D; D fdep B A;", "'D' has no output", fails(3)),
+        ("T pand< A G; G or A B;", "exclusive", 0),
+    ],
+)
+def test_what_may_surprise_is_warned_of(tmp_path, statement, warning, expected):
+    (path := tmp_path / "tree.dft").write_text(f"toplevel T; {ABC}\n{statement}")
+    with pytest.warns(rs.FileWarning, match=f"line 2: .*{warning}"):
+        assert rs.read(path).probability(1) == close(expected)
+
+
+def test_a_deep_tree_is_no_error():
+    gates = "".join(f"G{i} or G{i + 1} A;" for i in range(3000))
+    tree = read(f"toplevel G0; {gates} G3000 pand B C; {ABC}")
+    assert tree.probability(1) == close(1 - (1 - fails(3) + 0.6 * fails(5)) / math.e)
+
+
+def test_limits_on_words_and_on_work(monkeypatch):
+    monkeypatch.setattr(state_space, "MOST_WORK", 10_000)
+    events = "".join(f"E{i} lambda={i + 1};" for i in range(30))
+    with pytest.raises(rs.LimitError, match=r"line 2: the dynamic module of 'T'.*10,000 steps"):
+        read(f"{ABC}{events}\nT pand G A; G and {' '.join(f'E{i}' for i in range(30))};")
+    monkeypatch.setattr(syntax, "MOST_WORDS", 10)
+    with pytest.raises(rs.LimitError, match="line 2: the file is past the limit of 10 words"):
+        read(PLAIN.replace(";", ";/**/"))
+
+
+def damaged(seed):
+    rng = random.Random(seed)
+    text = rng.choice([PLAIN, random_tree(seed, 4).text()])
+    words = re.findall(r'[\w."]+|\S', text)
+    odd = """; = " /* // ( ) ^ - 0 1 1e999 1e-999 x é ² ٣ param toplevel pdep fdep seq mutex wsp por
+        vot0 9of1 phases dorm shape rate prob""".split()  # noqa: SIM905
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        i = rng.randrange(len(words))
+        names = [x for x in words if re.fullmatch(r'".*"|[egr]\d+b?', x)] or odd
+        new = rng.choice(names if words[i] in names else rng.choice([words, odd]))
+        words[i : i + rng.choice([0, 1, 1, 1])] = rng.choice([[], [new], [new], [new]])
+    return " ".join(words[: rng.choice([None] * 9 + [len(words) // 2])]).replace(";", ";\n")
+
+
+def fuzz(seeds):
+    solved = 0
+    for seed in seeds:
+        try:
+            tree = read(damaged(seed))
+        except rs.RelsymError as error:
+            assert re.match(r"tree.dft, line \d+: [^\n]+$", str(error)), (seed, error)
+            continue
+        # A rate may be past the range of floats.
+        with warnings.catch_warnings(), suppress(rs.LimitError):
+            warnings.simplefilter("ignore", rs.AccuracyWarning)
+            assert 0 <= tree.probability(1) <= 1, seed
+            solved += 1
+    return solved
+
+
+def test_a_damaged_file_gives_a_model_or_a_clear_error():
+    assert 20 < fuzz(range(600)) < 300
+
+
+if __name__ == "__main__":
+    print(fuzz(range(40_000)), "are still trees")
+
+
+def test_a_formula_keeps_its_digits_in_the_tail(tmp_path):
+    (path := tmp_path / "rare.dft").write_text(
+        "toplevel T; T and A B; A lambda=1e-9; B lambda=2e-9;"
+    )
+    expected = math.expm1(-1e-9) * math.expm1(-2e-9)
+    assert float(rs.read(path).formula().subs(rs.t, 1.0)) == pytest.approx(expected, 1e-12, 0)
+
+
+def test_repair_does_not_take_a_dynamic_module_for_one_unit(tmp_path):
+    (path := tmp_path / "pair.dft").write_text(
+        "toplevel T; T csp A B; A lambda=1; B lambda=1 dorm=0;"
+    )
+    with pytest.raises(rs.RelsymError, match="cannot be repaired one by one"):
+        rs.Repairable(rs.read(path).system, rs.Exponential(rate=9))
