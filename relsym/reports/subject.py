@@ -18,12 +18,11 @@ from sympy import Expr
 
 from relsym.core.arguments import Params
 from relsym.core.description import Series
-from relsym.core.parameters import parameter, t
+from relsym.core.parameters import parameter
 from relsym.core.tree import walk
 from relsym.equivalence.designs import Designs
 from relsym.equivalence.factors import RHO, reduced
 from relsym.errors import LimitError, NoClosedForm
-from relsym.lifetime import formulas
 from relsym.lifetime.base import Improvement, Lifetime
 from relsym.lifetime.conditions import range_conditions
 from relsym.lifetime.inspection import (
@@ -31,17 +30,15 @@ from relsym.lifetime.inspection import (
     describe,
     has_copies,
     is_mixture,
-    pdf_rule,
-    sf_rule,
     summation_index,
     unit_count,
 )
-from relsym.lifetime.results.nodes import integral
 from relsym.numeric.finite_sums import Pending
 from relsym.output.escaping import in_text
-from relsym.output.latex.derivation import Step, clause
+from relsym.output.latex.derivation import clause
+from relsym.output.latex.equations import Step
 from relsym.output.latex.names import name_tex
-from relsym.output.latex.notation import folded, indices_in
+from relsym.output.latex.notation import Notation, indices_in
 from relsym.output.latex.printer import Printer
 from relsym.reports.wording import counted, listed, marks
 from relsym.symbolic.expressions import substitute
@@ -91,30 +88,28 @@ class Labels(dict[Lifetime, str]):
         return self[part]
 
 
-class Functions:
-    """Stands in for the written-out functions when a node builds its own formula.
+class ReportNotation(Notation):
+    """The labels of a study's report, where a function also bears the mark of its design.
 
     A part of the original keeps its function in every design. A part that a design changes keeps
     its label and takes the design's mark, and a spare has the function of the part that it copies.
     """
 
     def __init__(self, system: Lifetime, labels: Labels, spelling: dict[Any, str]) -> None:
-        self.labels, self.system, self._spelling = labels, system, spelling
-        self.printer = Printer(spelling)
+        super().__init__(system, spelling)
+        self.labels, self.system = labels, system
         self.scripts: dict[Lifetime, tuple[str | None, str]] = {system: (None, "")}
         """The label and the mark of each node that has functions."""
         self.scripts |= {part: (label, "") for part, label in labels.items()}
         self.origins: dict[Lifetime, Lifetime] = {}
         """For a node that a design has changed, the one in its place in the original."""
-        self.used: set[tuple[str, Lifetime]] = set()
         self._original = set(walk(system))
         self._alike: dict[Lifetime, Lifetime] = {}
         """The parts of the present design of which a spare may be a copy."""
         self._functions: dict[str, Any] = {}
-        self._current, self._mark = system, ""
         self._indices = [i for i in dict.fromkeys(map(summation_index, walk(system))) if i]
-        self.variable, self.factor = "x", ""
-        """The variable of integration, and the mark of the reduction, which is a subscript."""
+        self._mark, self.factor = "", ""
+        """The mark of the current design, and that of the reduction, which is a subscript."""
 
     def enter(self, design: Lifetime, mark: str) -> None:
         """Go on to another design."""
@@ -136,17 +131,16 @@ class Functions:
         high = f"^{{{mark}}}" if mark and mark != self.factor else ""
         return letter + (f"_{{{low}}}" if low else "") + high
 
-    def function(self, letter: str, x: Lifetime) -> Any:
+    def function(self, letter: str, part: Lifetime) -> Any:
         """Its hidden name makes a formula list the parts in the order of the diagram."""
-        if (head := self.head(letter, x)) not in self._functions:
-            label = self.scripts[x][0]
+        if (head := self.head(letter, part)) not in self._functions:
+            label = self.scripts[part][0]
             rank = [None, *self.labels.values()].index(label)
             self._functions[head] = sp.Function(f"{letter}{rank:06}{len(self._functions):06}")
             self._spelling[self._functions[head]] = head
         return self._functions[head]
 
-    def _known(self, part: Lifetime) -> Lifetime | None:
-        """The node whose functions these are, or ``None`` if the part is to be written out."""
+    def _owner(self, part: Lifetime) -> Lifetime | None:
         if part.name is None and part not in self.origins:
             origin = self.origins.get(self._current)
             if origin in self.scripts and bare(origin) == bare(part):
@@ -154,7 +148,7 @@ class Functions:
             is_new = part not in self.scripts and part not in self._original
             if self._mark and is_new and bare(part) in self._alike:
                 like = self._alike[bare(part)]
-                return like if like in self.scripts else self._known(like)
+                return like if like in self.scripts else self._owner(like)
         if part not in self.scripts and not _is_inline(part, self._current):
             names = (x for x in self.labels if part.name is not None and x.name == part.name)
             script = self.labels.get(self.origins.get(part) or next(names, part)), self._mark
@@ -162,30 +156,6 @@ class Functions:
                 script = self.labels.add(part), ""
             self.scripts[part] = script
         return part if part in self.scripts and part != self._current else None
-
-    def _call(self, letter: str, part: Lifetime, time: Expr) -> Expr:
-        if (known := self._known(part)) is not None:
-            self.used.add((letter, known))
-            return self.function(letter, known)(time)
-        if not part.parts:
-            return (formulas.reliability if letter == "R" else formulas.density)(part, time)
-        return (sf_rule if letter == "R" else pdf_rule)(part, time, self)
-
-    def sf(self, part: Any, time: Expr) -> Expr:
-        return self._call("R", part, time)
-
-    def pdf(self, part: Any, time: Expr) -> Expr:
-        return self._call("f", part, time)
-
-    def integral(self, x: Any, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
-        return integral(integrand, sp.S.Zero, time, self.variable)
-
-    def definition(self, x: Lifetime, letter: str = "R") -> Expr:
-        """A function of a node, in those of its parts."""
-        self._current = x
-        if x.parts:
-            return folded(x, letter, self)
-        return (formulas.reliability if letter == "R" else formulas.density)(x, t)
 
 
 def subscript(label: str) -> str:
@@ -273,7 +243,7 @@ class Subject:
         self.labels = Labels(
             self.system, (x for d in self.designs if (x := d.switch) and x != self.system)
         )
-        self.functions = Functions(self.system, self.labels, {RHO: self.factor})
+        self.functions = ReportNotation(self.system, self.labels, {RHO: self.factor})
         self.functions.factor, self.printer = self.factor, self.functions.printer
         self.functions.variable = next((x for x in "xyzuv" if x not in self.taken), "x")
         self._modes = {part for x in walk(self.system) if is_mixture(x) for part in x.parts}
@@ -326,7 +296,7 @@ class Subject:
         """What a node is. A short series or parallel group names its parts."""
         if (words := self._arranged(x, 2)) is not None:
             return f"consists of {words}"
-        words = Step(tuple(clause(x, self.printer.inline))).words()
+        words = Step(clause(x, self.printer.inline)).words()
         if has_copies(x) and (one := self._one(x.parts[0], 1)) is not None:
             index = summation_index(x)
             each = "" if index is None else f", one for each ${self.printer.tex(index)}$"

@@ -7,7 +7,7 @@ integral is the same rule run on the parts' formulas, and each result is what th
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Literal, cast
@@ -20,17 +20,17 @@ from relsym.core.arguments import Names, Reducible, Relation, Value, one_of
 from relsym.core.node import Node
 from relsym.core.parameters import parameter, t
 from relsym.equivalence.factor_formulas import formula_or_number
-from relsym.equivalence.factors import RHO, reduced
-from relsym.errors import InputError, LimitError
+from relsym.equivalence.factors import reduced
+from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.lifetime import closed_forms, conditions, exact, formulas, moments, sizes
 from relsym.lifetime.base import Lifetime, lifetime
 from relsym.lifetime.inspection import describe, has_atoms, sf_rule, summation_index
 from relsym.lifetime.results import nodes
 from relsym.output.escaping import in_text
-from relsym.output.latex import equations, line_breaking, markov_derivation, names
-from relsym.output.latex.equations import Abbreviations, Display
+from relsym.output.latex import line_breaking, markov_derivation, names
+from relsym.output.latex.equations import Abbreviations, Display, Step, factor_step
 from relsym.output.latex.line_breaking import ARTICLE_WIDTH
-from relsym.output.latex.notation import Notation, is_polynomial
+from relsym.output.latex.notation import FORMULAS, DerivationNotation, is_polynomial
 from relsym.output.latex.printer import Printer
 from relsym.output.latex.quantities import QUANTITIES, PlantQuantity, Quantity, plant_quantity
 from relsym.pickles import Tagged
@@ -50,16 +50,6 @@ _MOST_STEPS, _MOST_LABELS, _MOST_INTEGRALS = 40, 8, 14
 """The parts that get a step each, the like parts that one step lists, and the integrals shown."""
 
 AS_THE_FIRST = " (like parts are written as the first of them)"
-
-
-@dataclass(frozen=True)
-class Step(Tagged, tag="derivation_step"):
-    sentence: tuple[str, ...]
-    """Plain words and mathematics by turns. A user's names occur only in the mathematics."""
-    display: Display | None = None
-
-    def words(self) -> str:
-        return "".join(f"${part}$" if i % 2 else part for i, part in enumerate(self.sentence))
 
 
 class Derivation(Tagged, tag="derivation"):
@@ -152,12 +142,12 @@ def derivation(
     if isinstance(model, Plant):
         time, options = formulas.read_time(t), (better, reduce, "failure" if of == "rate" else of)
         if quantity == "aref":
-            said, result = markov_derivation.factor_steps(model, time, *options)
+            steps, result = markov_derivation.factor_steps(model, time, *options)
         else:
-            said, result = markov_derivation.plant_steps(model, plant_quantity(quantity), time)
+            steps, result = markov_derivation.plant_steps(model, plant_quantity(quantity), time)
         plants = [x for x in (model, better) if isinstance(x, Plant)]
         provided = condition_steps(more=[r for x in plants for r in x.conditions()])
-        return Derivation([Step(*own) for own in said] + provided, result)
+        return Derivation(steps + provided, result)
     if t != sp.oo:
         raise InputError("t= is only for a Repairable or a MarkovChain")
     if isinstance(model, StressStrength):
@@ -168,8 +158,8 @@ def derivation(
         return _factor(
             model, lifetime(better, "better"), quantity, reduce, level, cast(Reducible, of)
         )
-    steps = [Step(*own) for own in markov_derivation.lifetime_steps(model, quantity == "mttf")]
-    steps += reliability_steps(Notation(model), model, "The system", "R")
+    steps = list(markov_derivation.lifetime_steps(model, quantity == "mttf"))
+    steps += reliability_steps(DerivationNotation(model), model, "The system", "R")
     result, solutions = worked(model, quantity)
     if solutions and sizes.is_sized(model) and quantity != "reliability":
         words = (
@@ -220,12 +210,14 @@ def _short(x: Node, letter: str, longest: int) -> list[Expr]:
     summed = sizes.is_sized(x) or any(summation_index(y) is not None for y in (x, *x.parts))
     if exact.short_exact_sf(x) is None and not summed:
         return []
-    result = (formulas.reliability if letter == "R" else formulas.density)(x, t)
+    result = FORMULAS[letter](x, t)
     weight = _PIECEWISE_WEIGHT if result.has(sp.Piecewise) else 1
     return [result] if tree_size(result) * weight <= longest else []
 
 
-def reliability_steps(notation: Notation, model: Node, subject: str, head: str) -> list[Step]:
+def reliability_steps(
+    notation: DerivationNotation, model: Node, subject: str, head: str
+) -> list[Step]:
     """From the parts up to the reliability of the model, which is written ``head(t)``."""
     with exact.deriving():
         last = _node_step(notation, model, (subject,), {"R": head})
@@ -254,7 +246,7 @@ def reliability_steps(notation: Notation, model: Node, subject: str, head: str) 
     return [*steps, last]
 
 
-def clause(x: Node, value: Callable[[Expr], str]) -> list[str]:
+def clause(x: Node, value: Callable[[Expr], str]) -> tuple[str, ...]:
     """What a node is, as words and mathematics by turns."""
     words, own = [""], describe(x).clause
     for piece in (own,) if isinstance(own, str) else own:
@@ -262,10 +254,12 @@ def clause(x: Node, value: Callable[[Expr], str]) -> list[str]:
             words[-1] += in_text(piece)
         else:
             words += [value(piece), ""]
-    return words
+    return tuple(words)
 
 
-def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> Step:
+def _node_step(
+    notation: DerivationNotation, x: Node, who: tuple[str, ...], heads: dict[str, str]
+) -> Step:
     description = describe(x)
     words = clause(x, notation.value)
     sentence = [*who[:-1], f"{who[-1]} {words[0]}", *words[1:]]
@@ -282,9 +276,9 @@ def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[st
     for letter, head in heads.items():
         try:
             definition = notation.definition(x, letter)
-        except LimitError:
-            definition = None
-        if definition is None or tree_size(definition) > _LONGEST_DEFINITION:
+        except (LimitError, NoClosedForm):
+            continue
+        if tree_size(definition) > _LONGEST_DEFINITION:
             continue
         sides = [definition]
         if (
@@ -342,7 +336,7 @@ def condition_steps(*models: interference.Load, more: Iterable[Relation] = ()) -
 
 def _stress(model: StressStrength, cycles: Expr) -> Derivation:
     stress, strength = loads(model)
-    notation = Notation(stress, strength)
+    notation = DerivationNotation(stress, strength)
     steps = reliability_steps(notation, stress, "The stress", "R_X")
     steps += reliability_steps(notation, strength, "The strength", "R_Y")
     with closed_forms.working() as solutions:
@@ -376,7 +370,7 @@ def _factor(
     of: Reducible,
 ) -> Derivation:
     model = reduced(system, reduce, of)
-    steps, notation = [], Notation(model, better)
+    steps, notation = [], DerivationNotation(model, better)
     for x, subject, mark in (
         (model, "The reduced system", r"\rho"),
         (better, "The better system", "B"),
@@ -392,14 +386,6 @@ def _factor(
         raise InputError('the derivation of "sref" needs level=')
     else:
         equation = rf"R_{{\rho}}(t) = R_{{B}}(t) = {Printer().inline(parameter(level, 'level'))}"
-    result, closed = formula_or_number(system, better, level, reduce, of)
-    display = Display(
-        Printer(),
-        [(Printer().tex(RHO), [result])],
-        conditions=equations.proviso(result, Printer().tex(RHO)),
-        approximately=not result.is_Float,
-    )
-    steps.append(
-        Step(("Solving ", equation, " gives" if closed else " numerically gives"), display)
-    )
+    result, is_closed = formula_or_number(system, better, level, reduce, of)
+    steps.append(factor_step(equation, result, is_closed))
     return Derivation(steps + condition_steps(system, better), result)

@@ -12,6 +12,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.equivalence.factor_formulas import may_not_exist
+from relsym.equivalence.factors import RHO
 from relsym.output.latex.line_breaking import DisplayLine, equation, width
 from relsym.output.latex.numerals import decimal, number_tex
 from relsym.output.latex.printer import OVER_ROOTS, Printer, is_time
@@ -190,6 +191,26 @@ class Display(Tagged, tag="display"):
                 for rows in (self.rows, self.where)
             )
             self.where.append((self.printer.tex(name[best]), [best]))
+
+
+@dataclass(frozen=True)
+class Step(Tagged, tag="derivation_step"):
+    """A sentence of a derivation, and the display that follows it."""
+
+    sentence: tuple[str, ...]
+    """Plain words and mathematics by turns. A user's names occur only in the mathematics."""
+    display: Display | None = None
+
+    def words(self) -> str:
+        return "".join(f"${part}$" if i % 2 else part for i, part in enumerate(self.sentence))
+
+
+def factor_step(condition: str, factor: Expr, is_closed: bool) -> Step:
+    """The last step to an equivalence factor: the solution of the equation that defines it."""
+    rho = Printer().tex(RHO)
+    display = Display(Printer(), [(rho, [factor])], conditions=proviso(factor, rho))
+    display.approximately = not factor.is_Float
+    return Step(("Solving ", condition, " gives" if is_closed else " numerically gives"), display)
 
 
 class Abbreviations:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy as sp
 from sympy import Expr
@@ -13,7 +13,6 @@ from relsym.core.node import Node
 from relsym.core.parameters import t
 from relsym.equivalence.availability import aref, aref_formula, reduced
 from relsym.equivalence.factor_formulas import FACTOR_FIGURES
-from relsym.equivalence.factors import RHO
 from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.lifetime import formulas
 from relsym.lifetime.exact import deriving
@@ -21,17 +20,14 @@ from relsym.lifetime.inspection import has_copies, is_structure, sf_rule
 from relsym.markov.chain import Chain
 from relsym.markov.solution import solution
 from relsym.output.escaping import in_math
-from relsym.output.latex.equations import Display, proviso
-from relsym.output.latex.notation import Notation
+from relsym.output.latex.equations import Display, Step, factor_step
+from relsym.output.latex.notation import DerivationNotation
 from relsym.output.latex.printer import Printer
 from relsym.repair.components import is_alternating, is_indicator
 from relsym.repair.markov_lifetimes import chains_in
 from relsym.repair.plant import Plant, availability_model_of
 from relsym.repair.process import measure_formula
 from relsym.symbolic.work_limits import tree_size
-
-Said: TypeAlias = tuple[tuple[str, ...], Display | None]
-"""Words and mathematics by turns, and the display that follows."""
 
 _MOST_STATES, _MOST_MODULES, _LONGEST = 16, 8, 1500
 """The states that get an equation each, the parts that get a step, and the nodes of a solution."""
@@ -66,16 +62,16 @@ def _flows(chain: Chain, i: int, names: list[Expr]) -> tuple[Expr, Expr]:
     return inward, _sum([(sp.Add(*[rate for a, _, rate in chain.edges if a == i]), names[i])])
 
 
-def _in_time(chain: Chain) -> Said:
+def _in_time(chain: Chain) -> Step:
     printer = Printer()
     names = _indexed(printer, "P_{{{}}}", chain)
     flows = (_flows(chain, i, names) for i in range(len(names)))
     rows = [(f"P_{{{i}}}'", [inward - outward]) for i, (inward, outward) in enumerate(flows)]
     start = ", ".join(f"P_{{{i}}}(0) = {printer.inline(p)}" for i, p in chain.start.items())
-    return ("From ", start, ", the chances of the states follow"), Display(printer, rows)
+    return Step(("From ", start, ", the chances of the states follow"), Display(printer, rows))
 
 
-def _balance(chain: Chain) -> Iterator[Said]:
+def _balance(chain: Chain) -> Iterator[Step]:
     printer = Printer()
     names = _indexed(printer, "\\pi_{{{}}}", chain)
     flows = (_flows(chain, i, names) for i in range(len(names)))
@@ -83,32 +79,33 @@ def _balance(chain: Chain) -> Iterator[Said]:
         (printer.tex(outward), [inward]) for inward, outward in flows if (inward, outward) != (0, 0)
     ]
     words = "In the long run the flow out of each state balances the flow into it:"
-    yield (words,), Display(printer, [*rows, ("1", [sp.Add(*names)])])
+    yield Step((words,), Display(printer, [*rows, ("1", [sp.Add(*names)])]))
     with suppress(LimitError), deriving():
         chances = solution(chain).probabilities()
         if chances and tree_size(sp.Tuple(*chances)) <= _LONGEST:
             rows = [(printer.tex(name), [p]) for name, p in zip(names, chances, strict=True)]
             several = chain.graph.classes.max() > 0
             words = "The solution that follows from the start is" if several else "The solution is"
-            yield (words,), Display(printer, rows)
+            yield Step((words,), Display(printer, rows))
 
 
-def _means(chain: Chain) -> Said:
+def _means(chain: Chain) -> Step:
     printer = Printer()
     names = _indexed(printer, "m_{{{}}}", chain)
     rows = []
     for i in range(len(names) - 1):
         onward = _sum([(rate, names[b]) for a, b, rate in chain.edges if a == i and chain.up[b]])
         rows.append((printer.tex(_flows(chain, i, names)[1]), [1 + onward]))
-    return ("The mean times from the states until it is down satisfy",), Display(printer, rows)
+    words = "The mean times from the states until it is down satisfy"
+    return Step((words,), Display(printer, rows))
 
 
-def lifetime_steps(model: Node, mean: bool) -> Iterator[Said]:
+def lifetime_steps(model: Node, mean: bool) -> Iterator[Step]:
     """The equations of each chain by which a lifetime answers."""
     found = list(dict.fromkeys(chains_in(model)))
     for n, chain in enumerate(found[:_MOST_MODULES], 1):
         who = f"Markov chain {n} of the model" if found[1:] else "The Markov chain of the model"
-        yield _states(chain, (who,)), None
+        yield Step(_states(chain, (who,)))
         if chain.graph.size <= _MOST_STATES:
             yield _in_time(chain)
             if mean and len(found) == 1 and not chain.has_atoms:
@@ -119,7 +116,7 @@ class _SubsystemNames:
     """Names the availability of each independent part of a plant."""
 
     def __init__(self, model: Node) -> None:
-        self._notation = Notation(model)
+        self._notation = DerivationNotation(model)
         self.printer, self.label = self._notation.printer, self._notation.label
         self.found: dict[Node, None] = {}
         self.integral: Callable[..., Expr] = self._notation.integral
@@ -138,7 +135,7 @@ class _SubsystemNames:
     pdf = sf
 
 
-def _module_steps(x: Node, who: tuple[str, ...], left: str, time: Expr) -> Iterator[Said]:
+def _module_steps(x: Node, who: tuple[str, ...], left: str, time: Expr) -> Iterator[Step]:
     value, by_means = measure_formula(x, "availability", time), time == sp.oo and is_alternating(x)
     sides = [value] if tree_size(value) <= _LONGEST else []
     if not is_indicator(x):
@@ -151,22 +148,20 @@ def _module_steps(x: Node, who: tuple[str, ...], left: str, time: Expr) -> Itera
             (s.name, [formulas.moment(part, 1)])
             for s, part in zip((up, down), x.parts, strict=True)
         ]
-        yield (
-            (*who[:-1], f"{who[-1]}{words}:"),
-            Display(printer, [*means, (left, [up / (up + down), *sides])]),
-        )
+        rows = [*means, (left, [up / (up + down), *sides])]
+        yield Step((*who[:-1], f"{who[-1]}{words}:"), Display(printer, rows))
         return
     else:
         (chain,) = chains_in(x)
-        yield _states(chain, who), None
+        yield Step(_states(chain, who))
         if chain.graph.size <= _MOST_STATES:
             yield from _balance(chain) if time == sp.oo else [_in_time(chain)]
         who, words = ("",), "The sum over the states that are up is its availability"
     sentence = (*who[:-1], f"{who[-1]}{words}{':' if sides else ', which is too long to show.'}")
-    yield sentence, Display(Printer(), [(left, sides)]) if sides else None
+    yield Step(sentence, Display(Printer(), [(left, sides)]) if sides else None)
 
 
-def availability_steps(model: Node, subject: str, head: str, time: Expr) -> Iterator[Said]:
+def availability_steps(model: Node, subject: str, head: str, time: Expr) -> Iterator[Step]:
     """From the chains of its independent parts up to the availability, written ``head``."""
     time = time if time == sp.oo else t
     at = "" if time == sp.oo else "(t)"
@@ -180,12 +175,12 @@ def availability_steps(model: Node, subject: str, head: str, time: Expr) -> Iter
         label = modules.label(x)
         yield from _module_steps(x, ("Part ", label, ""), f"A_{{{label}}}{at}", time)
     if len(modules.found) > _MOST_MODULES:
-        yield (f"The other {len(modules.found) - _MOST_MODULES} parts go likewise.",), None
+        yield Step((f"The other {len(modules.found) - _MOST_MODULES} parts go likewise.",))
     words = f"{subject} has independent parts, so its structure combines their availabilities"
     if tree_size(folded) <= _LONGEST:
-        yield (f"{words}:",), Display(modules.printer, [(head + at, [folded])])
+        yield Step((f"{words}:",), Display(modules.printer, [(head + at, [folded])]))
     else:
-        yield (f"{words}.",), None
+        yield Step((f"{words}.",))
 
 
 PLANT_QUANTITIES = {
@@ -213,36 +208,30 @@ def plant_formula(plant: Plant, quantity: str, time: Expr) -> tuple[str, Expr]:
     return f"{left}({Printer().inline(time)})", getattr(plant, quantity)(time)
 
 
-def plant_steps(plant: Plant, quantity: str, time: Expr) -> tuple[list[Said], Expr]:
+def plant_steps(plant: Plant, quantity: str, time: Expr) -> tuple[list[Step], Expr]:
     left, result = plant_formula(plant, quantity, time)
     model = availability_model_of(plant)
     steps = list(availability_steps(model, "The system", "A", time))
-    shown = steps[-1][1]
+    shown = steps[-1].display
     if shown is None or shown.rows[-1][1][-1] != result:
         display = Display(Printer(), [(left, [result])], approximately=True)
-        steps.append(((PLANT_QUANTITIES[quantity][1],), display))
+        steps.append(Step((PLANT_QUANTITIES[quantity][1],), display))
     return steps, result
 
 
 def factor_steps(
     plant: Any, time: Expr, better: Any, reduce: Any, of: Any
-) -> tuple[list[Said], Expr]:
+) -> tuple[list[Step], Expr]:
     try:
-        result, how = aref_formula(plant, better, reduce, of, time), " gives"
+        result, is_closed = aref_formula(plant, better, reduce, of, time), True
     except NoClosedForm:
         if plant.free_symbols or better.free_symbols or time.free_symbols:
             raise
         number = aref(plant, better, reduce, of, float(time), strict=True)
-        result, how = sp.Float(number, FACTOR_FIGURES), " numerically gives"
+        result, is_closed = sp.Float(number, FACTOR_FIGURES), False
     steps = [
         *availability_steps(reduced(plant, reduce, of), "The reduced system", "A_{\\rho}", time),
         *availability_steps(availability_model_of(better), "The better system", "A_{B}", time),
     ]
     at = "" if time == sp.oo else f"({Printer().inline(time)})"
-    display = Display(
-        Printer(),
-        [(Printer().tex(RHO), [result])],
-        conditions=proviso(result, Printer().tex(RHO)),
-        approximately=not result.is_Float,
-    )
-    return [*steps, (("Solving ", f"A_{{\\rho}}{at} = A_{{B}}{at}", how), display)], result
+    return [*steps, factor_step(f"A_{{\\rho}}{at} = A_{{B}}{at}", result, is_closed)], result

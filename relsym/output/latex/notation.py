@@ -1,5 +1,6 @@
 """Names for the functions of a system's parts, so that its formulas stay folded."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
 from functools import reduce
@@ -34,9 +35,11 @@ from relsym.symbolic.expressions import subexpressions
 _LONGEST_NAME, _KEPT_OF_NAME = 18, 12
 """A longer name would not do as a subscript, and is cut short and numbered."""
 
-
 _MOST_KINDS = 3
 """The kinds of part up to which a network is tried as a polynomial."""
+
+FORMULAS = {"R": formulas.reliability, "f": formulas.density}
+_RULES = {"R": sf_rule, "f": pdf_rule}
 
 
 class _Alike:
@@ -60,12 +63,8 @@ def is_polynomial(x: Node) -> bool:
     return few and isinstance(describe(x).figure, Mesh) and not shared_names(x)
 
 
-def folded(x: Node, letter: str, of: FunctionProvider) -> Expr:
-    """The reliability "R" or the density "f" of a node that has parts, in their functions."""
-    rule = sf_rule if letter == "R" else pdf_rule
-    if not is_polynomial(x):
-        return rule(x, t, of)
-    nested = rule(x, t, _Alike(x, of))
+def _collected(nested: Expr) -> Expr:
+    """A polynomial in named functions, multiplied out and collected in those of degree 1."""
     calls = [node for node in subexpressions(nested) if isinstance(node, AppliedUndef)]
     ring, *variables = sp.ring([sp.Dummy() for _ in calls], sp.QQ)
     known = dict(zip(calls, variables, strict=True))
@@ -97,26 +96,76 @@ def indices_in(part: Node) -> set[Expr]:
     return set().union(*[symbol.free_symbols for symbol in part.free_symbols]) - own
 
 
-class Notation:
-    """Stands in for the written-out functions when a node builds its own formula.
+class Notation(ABC):
+    """Runs a node's rule on named functions, such as ``R_1(t)``, and not on its parts' formulas.
+
+    A subclass is a policy for labels: which parts have a function, and how that is written.
+    """
+
+    variable = "x"
+    """The variable of integration."""
+
+    def __init__(self, system: Node, spelling: dict[Any, str]) -> None:
+        self.printer, self._spelling = Printer(spelling), spelling
+        self._current: Any = system
+        """The node that is being defined."""
+        self.used: set[tuple[str, Any]] = set()
+        """The letter and the part of each function that some definition calls."""
+        self._calls: dict[Node, dict[Node, set[str]]] = defaultdict(dict)
+        """For each node, the parts whose functions its definition calls, and their letters."""
+
+    @abstractmethod
+    def _owner(self, part: Any) -> Node | None:
+        """The node whose functions stand for a part, or ``None`` if the part is written out."""
+
+    @abstractmethod
+    def function(self, letter: str, part: Any) -> Any:
+        """The SymPy function that ``printer`` writes as a letter with the label of a part."""
+
+    def _call(self, letter: str, part: Node, time: Expr) -> Expr:
+        if (owner := self._owner(part)) is not None:
+            self.used.add((letter, owner))
+            self._calls[self._current].setdefault(owner, set()).add(letter)
+            return self.function(letter, owner)(time)
+        if not part.parts:
+            return FORMULAS[letter](part, time)
+        return _RULES[letter](part, time, self)
+
+    def sf(self, part: Node, time: Expr) -> Expr:
+        return self._call("R", part, time)
+
+    def pdf(self, part: Node, time: Expr) -> Expr:
+        return self._call("f", part, time)
+
+    def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
+        return integral(integrand, sp.S.Zero, time, self.variable)
+
+    def definition(self, x: Node, letter: str) -> Expr:
+        """The reliability "R" or the density "f" of a node, in the functions of its parts."""
+        self._current = x
+        if not x.parts:
+            return FORMULAS[letter](x, t)
+        if is_polynomial(x):
+            return _collected(_RULES[letter](x, t, _Alike(x, self)))
+        return _RULES[letter](x, t, self)
+
+
+class DerivationNotation(Notation):
+    """The labels of ``derivation`` and ``latex``: a part's name, or else a number.
 
     Systems that are shown together share one, so that a part has the same label in each.
     """
 
     def __init__(self, *systems: Node) -> None:
-        self.printer = Printer(spelling := dict[Any, str]())
-        self._spelling = spelling
+        super().__init__(systems[0], {})
         self._taken = {name for x in systems for name in x.names}
         self.symbols = {self.printer.tex(s) for x in systems for s in x.free_symbols}
         self._stem = "u" if self._taken else ""
         self._labels: dict[Node, str] = {}
         self._functions: dict[tuple[str, Node], Any] = {}
-        self._current = systems[0]
         found = (summation_index(node) for x in systems for node in walk(x))
         self._indices = list(dict.fromkeys(index for index in found if index is not None))
         self._told: dict[tuple[str, str], Node] = {}
-        self.uses: dict[Node, dict[Node, set[str]]] = defaultdict(dict)
-        """For each node, the parts whose functions its formula holds, and which of them."""
 
     def label(self, part: Node) -> str:
         """The subscript of a part: its name, or else a letter for its role and a number."""
@@ -155,37 +204,14 @@ class Notation:
             self._spelling[function] = f"{letter}_{{{self.label(part)}}}"
         return self._functions[letter, part]
 
-    def is_used(self, letter: str, part: Node) -> bool:
-        return (letter, part) in self._functions
+    def _owner(self, part: Node) -> Node | None:
+        """An unnamed series or parallel group is written out in the structure that contains it."""
+        is_inline = part.name is None and is_structure(self._current) and describe(part).inline
+        return None if is_inline else part
 
-    def _call(self, letter: str, part: Node, time: Expr) -> Expr:
-        self.uses[self._current].setdefault(part, set()).add(letter)
-        return self.function(letter, part)(time)
-
-    def _is_inline(self, part: Node) -> bool:
-        """An unnamed series or parallel group is written out in the structure that holds it."""
-        return part.name is None and is_structure(self._current) and describe(part).inline
-
-    def sf(self, part: Node, time: Expr) -> Expr:
-        if self._is_inline(part):
-            return sf_rule(part, time, self)
-        return self._call("R", part, time)
-
-    def pdf(self, part: Node, time: Expr) -> Expr:
-        if self._is_inline(part):
-            return pdf_rule(part, time, self)
-        return self._call("f", part, time)
-
-    def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
-        return integral(integrand, sp.S.Zero, time)
-
-    def definition(self, x: Node, letter: str = "R") -> Expr | None:
-        """A function of a node in those of its parts; ``None`` if it has no formula."""
-        self._current = x
+    def definition_or_none(self, x: Node, letter: str) -> Expr | None:
         try:
-            if x.parts:
-                return folded(x, letter, self)
-            return (formulas.reliability if letter == "R" else formulas.density)(x, t)
+            return self.definition(x, letter)
         except NoClosedForm:
             return None
 
@@ -209,12 +235,12 @@ class Notation:
         found: dict[Node, tuple[list[Node], set[str]]] = {}
 
         def visit(x: Node) -> None:
-            for part, letters in list(self.uses[x].items()):
+            for part, letters in list(self._calls[x].items()):
                 bare = unnamed(part)
                 group, known = found.get(bare, ([], set()))
                 if new := letters - known:
                     for letter in sorted(new):
-                        self.definition(part, letter)
+                        self.definition_or_none(part, letter)
                     visit(part)
                 found[bare] = group if part in group else [*group, part], known | letters
 

@@ -22,7 +22,7 @@ from relsym.output.escaping import in_math
 from relsym.output.latex import equations, line_breaking, markov_derivation, names, numerals
 from relsym.output.latex.equations import Display
 from relsym.output.latex.line_breaking import ARTICLE_WIDTH
-from relsym.output.latex.notation import Notation
+from relsym.output.latex.notation import DerivationNotation
 from relsym.output.latex.printer import Printer
 from relsym.prove.statement import Check
 from relsym.repair.plant import Plant
@@ -133,12 +133,12 @@ def plant_quantity(quantity: str) -> str:
 
 
 def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> Display:
-    left, notation = names.name_tex(name or QUANTITIES[quantity]), Notation(x)
+    left, notation = names.name_tex(name or QUANTITIES[quantity]), DerivationNotation(x)
     display = Display(notation.printer, conditions=range_conditions(x))
     folded = None
     if not expand and quantity in ("reliability", "unreliability", "density"):
         with deriving():
-            folded = notation.definition(x, "f" if quantity == "density" else "R")
+            folded = notation.definition_or_none(x, "f" if quantity == "density" else "R")
             display.where = _parts(notation, x)
     if folded is None:
         with closed_forms.working() as solutions:
@@ -153,14 +153,14 @@ def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> 
     return display
 
 
-def _parts(notation: Notation, x: Lifetime) -> list[tuple[str, list[sp.Expr]]]:
+def _parts(notation: DerivationNotation, x: Lifetime) -> list[tuple[str, list[sp.Expr]]]:
     """The definitions of the parts, in the order of their first mention."""
     rows = []
     groups, ranks = notation.order(x), notation.ranks()
     for group, letters in sorted(groups, key=lambda y: ranks[y[0][0]]):
         for letter in sorted(letters):
-            if (definition := notation.definition(group[0], letter)) is not None:
-                users = [part for part in group if notation.is_used(letter, part)]
+            if (definition := notation.definition_or_none(group[0], letter)) is not None:
+                users = [part for part in group if (letter, part) in notation.used]
                 first, *others = (f"{letter}_{{{notation.label(part)}}}(t)" for part in users)
                 rows.append((first, [definition]))
                 same = notation.function(letter, users[0])(t)
