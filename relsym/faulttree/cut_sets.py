@@ -104,29 +104,22 @@ def ranked(
     return CutSets(sets, chances if known and (shows_time or not tree.timed) else {}, title)
 
 
-def summary_text(
+def summary(
     top: str,
     t: float | None,
+    as_csv: bool,
     probability: float,
     count: int | None = None,
     importances: Importances | None = None,
     cut_sets: CutSets | None = None,
 ) -> str:
-    when = "" if t is None else f" at t = {t:.15g}"
-    head = f"Probability of {visible(top)}{when}: {probability:.12g}"
-    head += "" if count is None else f"\nMinimal cut sets: {count:,}"
-    return "\n\n".join([head, *(repr(x) for x in (importances, cut_sets) if x is not None)]) + "\n"
-
-
-def summary_csv(
-    top: str,
-    t: float | None,
-    probability: float,
-    count: int | None = None,
-    importances: Importances | None = None,
-    cut_sets: CutSets | None = None,
-) -> str:
-    """One table, so that any program can read it."""
+    """What the command prints. As CSV it is one table, so that any program can read it."""
+    if not as_csv:
+        when = "" if t is None else f" at t = {t:.15g}"
+        head = f"Probability of {visible(top)}{when}: {probability:.12g}"
+        head += "" if count is None else f"\nMinimal cut sets: {count:,}"
+        tables = [repr(x) for x in (importances, cut_sets) if x is not None]
+        return "\n\n".join([head, *tables]) + "\n"
     records: list[list[Any]] = [["quantity", "name", "value"], ["probability", top, probability]]
     if count is not None:
         records.append(["cut set count", top, str(count)])

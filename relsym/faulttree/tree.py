@@ -277,8 +277,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         return tree, values
 
     def _summary(self, t: float | None, as_csv: bool, **found: Any) -> str:
-        """What the command prints."""
-        return (cut_sets.summary_csv if as_csv else cut_sets.summary_text)(self.top, t, **found)
+        return cut_sets.summary(self.top, t, as_csv, **found)
 
     def __repr__(self) -> str:
         gates = sum(isinstance(key, str) and bool(x.inputs) for key, x in self._tree.gates.items())
@@ -290,16 +289,9 @@ class FaultTree(Tagged, tag="fault_tree"):
         gates = [(key, x.connective, x.inputs, *x.place, x.k) for key, x in tree.gates.items()]
         events = [(name, x.law, *x.place, x.repaired) for name, x in tree.events.items()]
         shares = {name: x.share for name, x in tree.events.items() if x.share != 1}
-        return {
-            "file": tree.file,
-            "top": tree.top,
-            "gates": gates,
-            "events": events,
-            "shares": shares,
-            "maintenance": {
-                name: x.maintenance for name, x in tree.events.items() if x.maintenance
-            },
-        }
+        maintenance = {name: x.maintenance for name, x in tree.events.items() if x.maintenance}
+        state = {"file": tree.file, "top": tree.top, "gates": gates, "events": events}
+        return state | {"shares": shares, "maintenance": maintenance}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> FaultTree:

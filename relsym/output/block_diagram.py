@@ -133,12 +133,8 @@ def box(name: str | None, remarks: list[str], spare: bool = False) -> Block:
     lines += [("note", cut(note), NOTE_SIZE) for note in remarks]
     width = max([18.0, *(span(text, size) + 12 for _, text, size in lines)])
     height = max(sum(size + 2.5 for *_, size in lines) + 7, 12)
-    block = Block(
-        width,
-        height,
-        height / 2,
-        [Graphic("spare" if spare else "unit", ((0, 0), (width, height)))],
-    )
+    outline = Graphic("spare" if spare else "unit", ((0, 0), (width, height)))
+    block = Block(width, height, height / 2, [outline])
     y = 3.5
     for kind, text, size in lines:
         block.mark(kind, width / 2, y + size / 2 + 1.25, text)
@@ -198,10 +194,8 @@ def _opened(parts: list[Block], caption: str, modes: bool) -> Block:
     if not modes:
         return _captioned(_in_series(parts), caption)
     height = sum(part.height + _GAP / 2 for part in parts) - _GAP / 2
-    block, y = (
-        Block(max(span(caption, NOTE_SIZE), *(p.width for p in parts)), height, height / 2),
-        0.0,
-    )
+    width = max(span(caption, NOTE_SIZE), *(part.width for part in parts))
+    block, y = Block(width, height, height / 2), 0.0
     for part in parts:
         block.put(part, (block.width - part.width) / 2, y)
         y += part.height + _GAP / 2
@@ -418,26 +412,10 @@ def draw(block: Block, ax: Any, resize: bool) -> None:
             ax.add_patch(Circle((x, y), 2.2, facecolor=_INK, linewidth=0, zorder=z))
         elif shape.kind in _BOXES:
             fill, outline, dashed = _BOXES[shape.kind]
-            style: dict[str, Any] = {
-                "facecolor": fill,
-                "edgecolor": outline,
-                "linestyle": "--" if dashed else "-",
-            }
-            ax.add_patch(
-                Rectangle((x, y), right - x, bottom - y, linewidth=0.9 * zoom, zorder=z, **style)
-            )
+            patch = Rectangle((x, y), right - x, bottom - y, linewidth=0.9 * zoom, zorder=z)
+            patch.set(facecolor=fill, edgecolor=outline, linestyle="--" if dashed else "-")
+            ax.add_patch(patch)
         else:
-            font = {
-                "size": 0.92 * _SIZES[shape.kind] * zoom,
-                "weight": "bold" if shape.kind == "name" else "normal",
-            }
-            ax.text(
-                x,
-                y,
-                in_plot(shape.text, ax),
-                ha="center",
-                va="center",
-                color=_INK,
-                zorder=z,
-                **font,
-            )
+            weight = "bold" if shape.kind == "name" else "normal"
+            font = {"size": 0.92 * _SIZES[shape.kind] * zoom, "weight": weight, "color": _INK}
+            ax.text(x, y, in_plot(shape.text, ax), ha="center", va="center", zorder=z, **font)

@@ -5,34 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any
 
-GREEK = {
-    unicodedata.lookup(f"GREEK SMALL LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"): name
-    for name in [
-        "alpha",
-        "beta",
-        "gamma",
-        "delta",
-        "epsilon",
-        "zeta",
-        "eta",
-        "theta",
-        "iota",
-        "kappa",
-        "lambda",
-        "mu",
-        "nu",
-        "xi",
-        "pi",
-        "rho",
-        "sigma",
-        "tau",
-        "upsilon",
-        "phi",
-        "chi",
-        "psi",
-        "omega",
-    ]
-}
+GREEK = {c: unicodedata.name(c).split()[-1].lower() for c in "αβγδεζηθικλμνξπρστυφχψω"}
+GREEK["λ"] = "lambda"  # Unicode spells it "lamda"
 GREEK |= {c.upper(): GREEK[c].title() for c in "γδθλξπσυφψω"} | {"µ": "mu"}
 
 LETTERS = {name: letter for letter, name in reversed(GREEK.items())}
@@ -46,15 +20,8 @@ ACCENTS |= {"acute": "\u0301", "grave": "\u0300", "mathring": "\u030a"}
 """The accents of mathematics, each with its combining character."""
 
 _SIGNS = {"°": r"{}^{\circ}", "±": r"{\pm}", "×": r"{\times}", "≤": r"{\leq}", "≥": r"{\geq}"}
-_SIGNS |= {
-    "<": "{<}",
-    ">": "{>}",
-    "|": "{|}",
-    "\\": r"{\backslash}",
-    "~": r"{\sim}",
-    "∞": r"\infty{}",
-}
-_SIGNS |= {"^": r"\hat{\ }", '"': "{''}", "`": r"\grave{\ }"}
+_SIGNS |= {"<": "{<}", ">": "{>}", "|": "{|}", "\\": r"{\backslash}", "~": r"{\sim}"}
+_SIGNS |= {"∞": r"\infty{}", "^": r"\hat{\ }", '"': "{''}", "`": r"\grave{\ }"}
 _SIGNS |= {letter: f"\\{name}{{}}" for letter, name in GREEK.items()}
 _PLAIN = str.maketrans({"–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"'})
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030b\u030c"
@@ -94,10 +61,8 @@ def _characters(text: str) -> str:
 
 def in_math(text: str) -> str:
     """Upright text in a formula. Signs stay outside ``\\text``, so that MathJax reads them."""
-    runs = re.findall(
-        f"[{re.escape(''.join(_SIGNS))}#$%&_{{}}]|[^{re.escape(''.join(_SIGNS))}#$%&_{{}}]+",
-        _characters(text),
-    )
+    special = re.escape("".join(_SIGNS)) + "#$%&_{}"
+    runs = re.findall(f"[{special}]|[^{special}]+", _characters(text))
     return "".join(
         _SIGNS.get(run) or (f"\\{run}" if run in "#$%&_{}" else f"\\text{{{run}}}") for run in runs
     )

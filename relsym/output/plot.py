@@ -48,9 +48,8 @@ _LEFT_AT_THE_END = 0.01
 
 def _axes(ax: Axes | None) -> Axes:
     if ax is None:
-        ax = extra("matplotlib.pyplot", "plot").subplots(figsize=(5.6, 3.5), layout="constrained")[
-            1
-        ]
+        pyplot = extra("matplotlib.pyplot", "plot")
+        _, ax = pyplot.subplots(figsize=(5.6, 3.5), layout="constrained")
     if not hasattr(ax, "plot"):
         raise InputTypeError(f"ax must be Matplotlib axes, not {shown(ax)}")
     return ax
@@ -70,10 +69,7 @@ def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
     elif not isinstance(designs, Mapping):
         designs = {f"design {i}": x for i, x in enumerate(sequence(designs, what), 1)}
     return [
-        (
-            {"label": str(label), "color": colour, "linestyle": dash},
-            lifetime(x, f"each of {what}"),
-        )
+        ({"label": str(label), "color": colour, "linestyle": dash}, lifetime(x, f"each of {what}"))
         for (label, x), colour, dash in zip(designs.items(), cycle(_COLOURS), cycle(_DASHES))
     ]
 

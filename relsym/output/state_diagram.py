@@ -4,13 +4,13 @@ import math
 
 from relsym.errors import LimitError, NoClosedForm
 from relsym.markov.chain import Chain
-from relsym.output import block_diagram
 from relsym.output.block_diagram import (
     NOTE_SIZE,
     Block,
     Graphic,
     box,
     cut,
+    drawn,
     layout,
     span,
     value_text,
@@ -118,4 +118,4 @@ def plant_layout(plant: Plant) -> Block:
 
 
 def svg(plant: Plant) -> str:
-    return block_diagram.drawn(plant_layout(plant))
+    return drawn(plant_layout(plant))

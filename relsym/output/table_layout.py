@@ -41,10 +41,8 @@ class Sheet:
         for i in rows:
             own, above = self.labels[i], self.labels[i - 1] if i > rows.start else ()
             same = [own[: n + 1] == above[: n + 1] for n in range(len(own) - 1)] + [False]
-            yield (
-                bool(above) and blocks and not same[0],
-                ["" if s else x for s, x in zip(same, own, strict=True)],
-            )
+            labels = ["" if repeated else x for repeated, x in zip(same, own, strict=True)]
+            yield bool(above) and blocks and not same[0], labels
 
     @property
     def _grouped(self) -> bool:
@@ -81,17 +79,14 @@ class Sheet:
             return f'<{tag}{wide} style="text-align:{align}">{html.escape(visible(text))}</{tag}>'
 
         groups = self._groups(range(len(self.columns)))
-        top = [cell("th", "", span=len(self.stub))] + [
-            cell("th", g, "center", len(own)) for g, own in groups
-        ]
-        heads = [cell("th", x, "left") for x in self.stub] + [
-            cell("th", x) for _, x in self.columns
-        ]
+        top = [cell("th", "", span=len(self.stub))]
+        top += [cell("th", group, "center", len(own)) for group, own in groups]
+        heads = [cell("th", x, "left") for x in self.stub]
+        heads += [cell("th", x) for _, x in self.columns]
+        stubs = self._stubs(range(len(self.labels)))
         rows = [
             [cell("th", x, "left") for x in own] + [cell("td", x) for x in numbers]
-            for (_, own), numbers in zip(
-                self._stubs(range(len(self.labels))), self.cells, strict=True
-            )
+            for (_, own), numbers in zip(stubs, self.cells, strict=True)
         ]
         head, body = (
             "".join(f"<tr>{''.join(row)}</tr>\n" for row in part)
@@ -109,9 +104,8 @@ class Sheet:
         columns = zip(self.stub, *self.labels, strict=True)
         natural = [max(map(_text_width, column)) for column in columns]
         most = max(0.45 * room, room - sum(self._sizes()) - self.gap * len(self.columns))
-        share = (most - sum(n for n in natural if n < 50)) / max(
-            1, sum(n >= 50 for n in natural)
-        ) - self.gap
+        narrow = [n for n in natural if n < 50]
+        share = (most - sum(narrow)) / max(1, len(natural) - len(narrow)) - self.gap
         lefts = [n if n < 50 else min(n, share) for n in natural]
         spec = "".join(
             "l" if a == b else f"p{{{a:.0f}pt}}" for a, b in zip(lefts, natural, strict=True)
@@ -129,14 +123,10 @@ class Sheet:
         return sizes
 
     def _own_sizes(self) -> list[float]:
+        heads = [min(_text_width(heading), _WIDEST_HEADING) for _, heading in self.columns]
         return [
-            max(
-                [
-                    min(_text_width(heading), _WIDEST_HEADING),
-                    *(width(_number(row[j])) for row in self.cells),
-                ]
-            )
-            for j, (_, heading) in enumerate(self.columns)
+            max([head, *(width(_number(row[j])) for row in self.cells)])
+            for j, head in enumerate(heads)
         ]
 
     def _bands(self, room: float) -> list[list[int]]:

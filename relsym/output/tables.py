@@ -228,11 +228,8 @@ class Table(Tabular, Tagged, tag="table"):
             return rows, columns, matrix
         shape = [len(self.axes[name]) for name in self._down]
         first = np.broadcast_to(self.original, shape).reshape(-1, 1)
-        return (
-            rows,
-            [("",) * (len(self._across) - 1) + ("original",), *columns],
-            np.hstack([first, matrix]),
-        )
+        head = ("",) * (len(self._across) - 1) + ("original",)
+        return rows, [head, *columns], np.hstack([first, matrix])
 
     def _sheet(self, figures: int | None = None) -> Sheet:
         rows, columns, matrix = self._matrix()
@@ -310,16 +307,10 @@ class Ranking(Tabular, Tagged, Sequence[Design], tag="ranking"):
         return iter(self._designs)
 
     def _records(self) -> list[list[Any]]:
-        rows = [
-            [
-                str(n),
-                ", ".join(f"{k}: {m}" for k, m in d.spares.items()) or "none",
-                d.cost,
-                d.value,
-                d.factor,
-            ]
-            for n, d in enumerate(self._designs, 1)
-        ]
+        rows = []
+        for n, design in enumerate(self._designs, 1):
+            spares = ", ".join(f"{name}: {method}" for name, method in design.spares.items())
+            rows.append([str(n), spares or "none", design.cost, design.value, design.factor])
         return [["rank", "spares", "cost", self._measure, "factor"], *rows]
 
     def _sheet(self, figures: int | None = None) -> Sheet:

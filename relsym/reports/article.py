@@ -86,19 +86,14 @@ def model(subject: Subject, writer: Writer, figure: str) -> None:
 
 
 def _assumptions(subject: Subject) -> Iterable[str]:
-    system, designs = subject.system, subject.designs
-    but = ", except where the text says so" * any(
-        map(has_chains, [system, *(x.model for x in designs)])
-    )
+    system, designs, models = subject.system, subject.designs, subject.models
+    but = ", except where the text says so" * any(map(has_chains, models))
     yield f"A part either works or has failed, and nothing is repaired{but}."
     own = f"The lifetimes of the units are independent{but}."
     if shared := shared_names(system):
-        is_one = (
-            "is one unit wherever it is"
-            if len(shared) == 1
-            else "are each one unit wherever they are"
-        )
-        own += f" {capital(subject.chosen(shared))} {is_one} drawn."
+        one = len(shared) == 1
+        verb = "is one unit wherever it is" if one else "are each one unit wherever they are"
+        own += f" {capital(subject.chosen(shared))} {verb} drawn."
     unnamed = subject.types
     if unnamed:
         own += f" The label{'s' * (len(unnamed) > 1)} {listed(map(subject.part, unnamed))} "
@@ -110,7 +105,6 @@ def _assumptions(subject: Subject) -> Iterable[str]:
         yield "A unit that is a mixture follows just one of its modes, drawn at random at time 0."
     if any(isinstance(design.rule, Duplication) for design in designs):
         yield "A spare is an independent copy of its part, and a changeover takes no time."
-    models = [system, *(design.model for design in designs)]
     ranges = list(dict.fromkeys(r for x in models for r in parameter_ranges(x) if r != sp.true))
     symbols = set().union(*[x.free_symbols for x in models])
     if symbols:
@@ -124,7 +118,7 @@ def _assumptions(subject: Subject) -> Iterable[str]:
 
 def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
     functions, tex, designs = subject.functions, subject.printer.tex, subject.designs
-    j, rho, marks = tex(subject.index), subject.factor, [d.mark for d in designs]
+    j, rho, marks = tex(subject.index), subject.factor, [x.mark for x in designs]
     density = "minus the derivative of its reliability"
     density += ", between any jumps" if has_atoms(subject.system) else ""
     entries = [(["t"], "time")]
@@ -143,17 +137,12 @@ def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
         entries.append(([head], f"density of {whose}: {density}"))
     if any((describe(x).given or " ")[0] == "h" for x in walk(subject.system)):
         entries.append(([f"h_{{{j}}}(t)" if subject.labels else "h(t)"], "hazard"))
+    d, level = subject.method, tex(subject.level)
     entries += [
-        ([subject.method], f"a method: {listed((f'${m}$' for m in marks), 'or')}"),
-        ([tex(subject.level)], "level of reliability, between 0 and 1"),
-        (
-            [f"t^{{{subject.method}}}"],
-            f"fractile: the time at which $R^{{{subject.method}}}$ falls to ${tex(subject.level)}$",
-        ),
-        (
-            [f"{rho}^{{{subject.method}}}", f"\\bar{{{rho}}}^{{{subject.method}}}"],
-            "survival and mean equivalence factors",
-        ),
+        ([d], f"a method: {listed((f'${m}$' for m in marks), 'or')}"),
+        ([level], "level of reliability, between 0 and 1"),
+        ([f"t^{{{d}}}"], f"fractile: the time at which $R^{{{d}}}$ falls to ${level}$"),
+        ([f"{rho}^{{{d}}}", f"\\bar{{{rho}}}^{{{d}}}"], "survival and mean equivalence factors"),
     ]
     entries += _parameters(subject)
     aliases = {label: x.name for x, label in subject.labels.items() if x.name not in (None, label)}
@@ -177,12 +166,10 @@ def _entry(heads: list[str], words: str) -> str:
 
 
 def _parameters(subject: Subject) -> list[tuple[list[str], str]]:
-    models = [subject.system, *(design.model for design in subject.designs)]
-    sizes = set().union(*map(size_symbols, models))
+    sizes = set().union(*map(size_symbols, subject.models))
     meanings = dict.fromkeys(sp.ordered(sizes), "number of parts or spares") | subject.meanings
-    every = set().union(*[x.free_symbols for x in models]) | {
-        s for s in subject.values if s.is_Symbol
-    }
+    every = set().union(*[x.free_symbols for x in subject.models])
+    every |= {s for s in subject.values if s.is_Symbol}
     meanings |= dict.fromkeys(sp.ordered(every - meanings.keys()), "parameter")
     meanings |= {i: "index of a part" for i in map(summation_index, walk(subject.system)) if i}
     own = subject.system.free_symbols

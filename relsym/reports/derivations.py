@@ -174,11 +174,8 @@ class Deriver:
         found = self._densities.get(x)
         if not x.parts and x in self._original and found is None:
             family = (y for y in self._densities if y in self._original and not y.parts)
-            found = (
-                self._definition(x, "f")
-                if any(describe(y).clause == own.clause for y in family)
-                else None
-            )
+            if any(describe(y).clause == own.clause for y in family):
+                found = self._definition(x, "f")
         if found is None or isinstance(found, str) or (own.given and own.given[0] == "f"):
             return None
         return found if tree_size(found) <= _NODES_IN_A_LINE else None
@@ -189,17 +186,14 @@ class Deriver:
         index = self._subject.printer.tex(self._subject.index)
 
         def put(tex: str) -> str:
-            return tex.replace(f"_{{{label}}}", f"_{{{index}}}").replace(
-                f"_{{{label},", f"_{{{index},"
-            )
+            for end in "},":
+                tex = tex.replace(f"_{{{label}{end}", f"_{{{index}{end}")
+            return tex
 
         if any(f"{index}=" in line.right for line in step.lines):
             return step.words, tuple(step.lines), step.missing
-        return (
-            step.words,
-            tuple(DisplayLine(put(x.left), put(x.right)) for x in step.lines),
-            step.missing,
-        )
+        lines = tuple(DisplayLine(put(x.left), put(x.right)) for x in step.lines)
+        return step.words, lines, step.missing
 
     def reliability(self, design: Lifetime, who: str, explained: bool = False) -> None:
         """Continue the text with the equations of the parts that are new, and of the whole."""

@@ -125,12 +125,7 @@ def _figure(writer: Writer, item: Any, text: str | None, label: str) -> Figure:
 
 
 def _add(
-    writer: Writer,
-    item: Any,
-    text: str | None,
-    label: str,
-    end: str,
-    cited: Mapping[int, str],
+    writer: Writer, item: Any, text: str | None, label: str, end: str, cited: Mapping[int, str]
 ) -> None:
     if isinstance(item, str | list):
         words = "".join(_piece(x, cited) for x in (item if isinstance(item, list) else [item]))

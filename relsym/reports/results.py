@@ -96,15 +96,11 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
         "duplicate": tuple(map(subject.heading, study.duplicate)),
         "method": _names(subject),
     }
-    every = zip(
-        (tables.means, tables.fractiles, tables.survival, tables.mean),
-        captions,
-        vars(cited).values(),
-        strict=True,
-    )
-    for n, (table, caption, label) in enumerate(every):
+    every = tables.means, tables.fractiles, tables.survival, tables.mean
+    labels = vars(cited).values()
+    for n, (table, caption, label) in enumerate(zip(every, captions, labels, strict=True)):
         own = copy(table)
-        own.axes = {name: headings.get(name, labels) for name, labels in table.axes.items()}
+        own.axes = {name: headings.get(name, axis) for name, axis in table.axes.items()}
         writer.table([own._sheet(), own._turned()], caption, label)
         if n == 1:
             writer.figures(figures, among_tables=True)
@@ -196,8 +192,7 @@ def _ranking(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
     middle = len(tables.levels) // 2
     times = [tables.fractiles.original[middle], *tables.fractiles.values[middle, 0]]
     order = sorted(range(len(marks)), key=lambda i: (means[0][i], times[i]))
-    general = [subject.system, *(design.model for design in subject.designs)]
-    given = [study.system, *study.improved]
+    general, given = subject.models, [study.system, *study.improved]
     for a, b in pairwise(order):
         if general[a] == general[b]:
             yield f"The designs with $R{marks[a]}$ and $R{marks[b]}$ are the same."

@@ -236,6 +236,7 @@ class Subject:
                 study.methods, marks(rules), rules, models[1:], switches, strict=True
             )
         ]
+        self.models = [self.system, *(design.model for design in self.designs)]
         self.level = self.letter("gamma", "omega", "xi")
         self.factor = Printer().tex(self.letter("rho", "varrho", "kappa"))
         self.index = self.letter("j", "r", "w")

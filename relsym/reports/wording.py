@@ -77,11 +77,8 @@ def explained(rule: Improvement | None, value: Callable[[Any], str], switch: str
     if not isinstance(rule, Duplication):
         return ""
     one = rule.spares == 1
-    spares = (
-        counted(rule.spares, "spare")
-        if isinstance(rule.spares, int)
-        else f"${value(rule.spares)}$ spares"
-    )
+    n = rule.spares
+    spares = counted(n, "spare") if isinstance(n, int) else f"${value(n)}$ spares"
     s, turn = "s" * one, "" if one else " in turn"
     if isinstance(rule, Hot):
         return f"A duplicated part gets {spares} that run{s} in parallel with it from time 0."

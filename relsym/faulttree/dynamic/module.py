@@ -72,11 +72,9 @@ class DynamicModule(AbsorptionTime, tag="dynamic_module"):
 
     def _chain(self) -> Chain:
         lives, names = tuple(map(_phases_of, self.parts)), self._options["names"]
-        elements = self._elements
+        elements, values = self._elements, self._values["values"].args
         try:
-            return explored(
-                DynamicTree(elements, self._options["top"], lives, self._values["values"].args)
-            )
+            return explored(DynamicTree(elements, self._options["top"], lives, values))
         except Forbidden as error:
             name = names[error.args[0]]
             raise AmbiguousTree(

@@ -270,12 +270,9 @@ class DynamicStateSpace:
                 life = self._dormant[x]
             for rate, phase in life.moves[state[x]]:
                 if rate is not S.Zero:
+                    code = FAILED if phase == ABSORBED else phase
                     try:
-                        yield (
-                            count,
-                            rate,
-                            self._after(state, x, FAILED if phase == ABSORBED else phase),
-                        )
+                        yield count, rate, self._after(state, x, code)
                     except Forbidden:
                         continue
 
@@ -335,10 +332,7 @@ class _Exploration:
         self._point = self._random.randrange(_PRIME)
         self._residues: dict[Expr, int] = {}
         self._prints: dict[Frozen, int] = {DOWN: _OF_DOWN, NEVER: _OF_NEVER}
-        self._timed: dict[int, Counter[tuple[Expr, int]]] = {
-            _OF_DOWN: Counter(),
-            _OF_NEVER: Counter(),
-        }
+        self._timed = {x: Counter[tuple[Expr, int]]() for x in (_OF_DOWN, _OF_NEVER)}
         """By fingerprint, how often each rate leads to each other fingerprint."""
         self._mixed: dict[int, dict[int, Expr]] = {}
         """By the fingerprint of a state that is left at once, the chances of the timed ones."""

@@ -275,9 +275,7 @@ class Translation:
         for name, item, inputs in rows:
             waits = item.kind == "spare" or (item.kind == "event" and self._speed(name) != 1)
             module = places[modules[name]] if waits and name in modules else NONE
-            elements.append(
-                Element(item.kind, tuple(map(places.__getitem__, inputs)), item.k, module)
-            )
+            elements.append(Element(item.kind, tuple(places[x] for x in inputs), item.k, module))
         return elements, places[self._tree.top]
 
     def _require_plain_phases(self, x: int) -> None:

@@ -205,11 +205,7 @@ class _Loader:
         href, pointer = include.get("href"), include.get("xpointer")
         name = href or include["file"]
         uri = name.replace("\\", "/")
-        uri = (
-            _resolved(include, base, uri)
-            if href
-            else _resolved(include, files[-1], quote(uri, "/:"))
-        )
+        uri = _resolved(include, base if href else files[-1], uri if href else quote(uri, "/:"))
         is_part = pointer not in ("", _ALL_DEFINITIONS) or "fragid" in include.attributes
         if is_part or "#" in href or include.get("parse") not in ("", "xml"):
             raise include.place.error(f"{include} is supported only for the whole of an XML file")

@@ -36,6 +36,10 @@ from relsym.systems.mixture import Mixture
 _BITS, _APART = 700, 2.0**-170
 """Eigenvalues are moved this far apart, so that one formula also serves where they coincide."""
 
+_exp = UNARY["exp"]
+
+# --- Periodic tests
+
 
 def _periodic(
     rate: Expr,
@@ -173,7 +177,7 @@ def _after_periods(rows: list[tuple[Expr, Expr]], up: Expr, periods: Expr) -> li
     return sums
 
 
-_exp = UNARY["exp"]
+# --- The other built-ins
 
 
 def _exponential(rate: Expr, time: Expr) -> Value:

@@ -42,9 +42,8 @@ _PASSED_OVER = (
 
 _PHASES = ("define-alignment", "define-mission")
 _INPUTS: dict[str, tuple[int, int | None]] = {
-    **dict.fromkeys(
-        ["and", "or", "xor", "iff", "nand", "nor", "atleast", "cardinality"], (1, None)
-    ),
+    **dict.fromkeys(["and", "or", "xor", "iff", "nand", "nor"], (1, None)),
+    **dict.fromkeys(["atleast", "cardinality"], (1, None)),
     **dict.fromkeys([*_KINDS, "event", "constant"], (0, 0)),
     "not": (1, 1),
     "imply": (2, 2),
@@ -253,9 +252,8 @@ class _OpenPsaReader:
             case "and" | "or" | "not" | "xor":
                 return Gate(element.tag, inputs, place)
             case "nand" | "nor":
-                return Gate(
-                    "not", (inner("and" if element.tag == "nand" else "or", *inputs),), place
-                )
+                negated = inner("and" if element.tag == "nand" else "or", *inputs)
+                return Gate("not", (negated,), place)
             case "imply":
                 return Gate("or", (inner("not", inputs[0]), inputs[1]), place)
             case "iff":

@@ -230,13 +230,10 @@ def reliability_steps(
             labels = [notation.label(part) for part in group]
             who = ["Part " if len(group) == 1 else "Each of "]
             for i, label in enumerate(labels[:_MOST_LABELS], 1):
-                who += [
-                    label,
-                    "" if i == len(labels) else " and " if i == len(labels) - 1 else ", ",
-                ]
-            who[-1] += (
-                f"and {len(labels) - _MOST_LABELS} more" if len(labels) > _MOST_LABELS else ""
-            )
+                joint = "" if i == len(labels) else " and " if i == len(labels) - 1 else ", "
+                who += [label, joint]
+            if len(labels) > _MOST_LABELS:
+                who[-1] += f"and {len(labels) - _MOST_LABELS} more"
             heads = {letter: f"{letter}_{{{labels[0]}}}" for letter in sorted(letters)}
             steps.append(_node_step(notation, group[0], tuple(who), heads))
     if len(steps) > _MOST_STEPS:
@@ -281,11 +278,8 @@ def _node_step(
         if tree_size(definition) > _LONGEST_DEFINITION:
             continue
         sides = [definition]
-        if (
-            description.integrates
-            and letter == "R"
-            and (closed := _short(x, "R", _LONGEST_STANDBY))
-        ):
+        is_standby = description.integrates and letter == "R"
+        if is_standby and (closed := _short(x, "R", _LONGEST_STANDBY)):
             setup = sf_rule(x, t, moments.SET_UP)
             if tree_size(setup) <= _LONGEST_INTEGRAL and not setup.has(sp.Piecewise):
                 sides.append(setup)

@@ -22,16 +22,8 @@ _WIDTHS = dict.fromkeys(("+", "-", r"\times", r"\pm"), 12.3) | dict.fromkeys("()
 _WIDTHS |= dict.fromkeys(
     ("=", "<", ">", r"\leq", r"\geq", r"\neq", r"\approx", r"\vee", r"\wedge"), 13.4
 )
-_WIDTHS |= {
-    r"\left": 5.5,
-    r"\right": 4.5,
-    r"\Bigl": 3.0,
-    r"\Bigr": 3.0,
-    r"\biggl": 3.5,
-    r"\biggr": 3.5,
-    r"\int": 12.0,
-    r"\sum": 16.0,
-}
+_WIDTHS |= {r"\left": 5.5, r"\right": 4.5, r"\int": 12.0, r"\sum": 16.0}
+_WIDTHS |= {r"\Bigl": 3.0, r"\Bigr": 3.0, r"\biggl": 3.5, r"\biggr": 3.5}
 _WIDTHS |= {r"\,": 1.7, r"\cdot": 7.3, r"\sqrt": 10.0, r"\quad": 10.0, r"\qquad": 20.0, "&": 10.0}
 _WIDTHS |= {r"\infty": 10.0, r"\exp": 17.0, r"\ln": 12.0, r"\max": 21.0, r"\min": 19.0, "m": 8.8}
 _WIDTHS |= {r"\%": 8.4, r"\&": 7.8, r"\#": 8.4, "w": 7.5, "M": 10.8, "W": 10.9, "t": 3.9, "e": 4.7}
@@ -208,10 +200,8 @@ class Breaker:
     def _cases(self, expr: Expr, room: float) -> list[str]:
         pieces = []
         for value, holds in expr.args:
-            pieces += [
-                *self._pieces(value, room - 14),
-                f"\\quad {self._printer.case(holds)};\\quad",
-            ]
+            pieces += self._pieces(value, room - 14)
+            pieces.append(f"\\quad {self._printer.case(holds)};\\quad")
         pieces[-1] = pieces[-1].removesuffix(";\\quad")
         return _around("\\Bigl\\{", pieces, "\\Bigr\\}")
 
@@ -224,16 +214,11 @@ def _head(call: Expr) -> str:
 
 
 def _around(before: str, pieces: list[str], after: str, room: float = float("inf")) -> list[str]:
-    pieces = (
-        [before + pieces[0], *pieces[1:]]
-        if width(before + pieces[0]) <= room
-        else [before, *pieces]
-    )
-    return (
-        [*pieces[:-1], pieces[-1] + after]
-        if width(pieces[-1] + after) <= room
-        else [*pieces, after]
-    )
+    """Pieces between two texts, each of which joins its neighbour if that fits."""
+    first, *rest = pieces
+    pieces = [before + first, *rest] if width(before + first) <= room else [before, *pieces]
+    *rest, last = pieces
+    return [*rest, last + after] if width(last + after) <= room else [*pieces, after]
 
 
 def equation(

@@ -176,11 +176,8 @@ class DerivationNotation(Notation):
                 self._labels[part] = self.printer.tex(index)
             elif part.name is None:
                 switch = describe(self._current).switch
-                stem = (
-                    "s"
-                    if switch is not None and self._current.parts[switch] == part
-                    else self._stem
-                )
+                is_switch = switch is not None and self._current.parts[switch] == part
+                stem = "s" if is_switch else self._stem
                 text = next(s for n in count(1) if (s := f"{stem}{n}") not in self._taken)
                 self._taken.add(text)
                 text = f"\\mathrm{{{text}}}" if stem else text
@@ -188,19 +185,16 @@ class DerivationNotation(Notation):
                 self._labels[part] = ",".join([text, *map(self.printer.tex, held)])
             else:
                 plain = part.name.isascii() and part.name.isalnum() and len(part.name) == 1
-                short = (
-                    part.name
-                    if len(part.name) <= _LONGEST_NAME
-                    else f"{part.name[:_KEPT_OF_NAME]}...{len(self._labels)}"
-                )
+                short = part.name
+                if len(short) > _LONGEST_NAME:
+                    short = f"{short[:_KEPT_OF_NAME]}...{len(self._labels)}"
                 self._labels[part] = part.name if plain else in_math(short)
         return self._labels[part]
 
     def function(self, letter: str, part: Node) -> Any:
         if (letter, part) not in self._functions:
-            function = self._functions[letter, part] = sp.Function(
-                f"{letter}{len(self._functions):05}"
-            )
+            function = sp.Function(f"{letter}{len(self._functions):05}")
+            self._functions[letter, part] = function
             self._spelling[function] = f"{letter}_{{{self.label(part)}}}"
         return self._functions[letter, part]
 

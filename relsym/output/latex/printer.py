@@ -74,12 +74,8 @@ def scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
         return None
     time, shape = powers[0].args
     numbers = [factor for factor in sp.Mul.make_args(expr) if factor.is_number]
-    if (
-        shape <= 0
-        or shape.is_Integer
-        or not is_time(time)
-        or not all(n.is_positive for n in numbers)
-    ):
+    is_root = shape > 0 and not shape.is_Integer
+    if not (is_root and is_time(time) and all(n.is_positive for n in numbers)):
         return None
     scale = sp.Mul(*[n.evalf(30) for n in numbers]) ** (-1 / shape.evalf(30))
     text = repr(float(scale)).removesuffix(".0")
@@ -390,10 +386,7 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
                 degree = (
                     sum(magnitude(n) for base, n in factors if not base.is_Number) if lone else 0
                 )
-            kind = (
-                term.has(*OPERATORS, sp.Piecewise),
-                term.has(sp.Function) and timed(term),
-            )
+            kind = (term.has(*OPERATORS, sp.Piecewise), term.has(sp.Function) and timed(term))
             return kind, rate, degree, order[term]
 
         if len(expr.args) <= _SORTED_TERMS and expr.is_polynomial():
@@ -459,14 +452,8 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
             rank = 0 if base.is_Number else 2 if is_time(base) and not self._inline else 1
             rank = rank if base.is_Atom or base.is_Indexed else 4 if base.is_Function else 3
             weight = str(base.base) != "p" if base.is_Indexed else True
-            return (
-                last,
-                timed(factor),
-                not factor.is_Number,
-                rank,
-                weight,
-                sp.default_sort_key(base),
-            )
+            kind = last, timed(factor), not factor.is_Number
+            return kind, rank, weight, sp.default_sort_key(base)
 
         return sorted(above, key=key), sorted(below, key=key), sorted(after, key=key)
 

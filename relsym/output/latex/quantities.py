@@ -144,10 +144,8 @@ def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> 
         with closed_forms.working() as solutions:
             result = getattr(x, quantity)()
         display.rows = [(left, [result])]
-        display.conditions = [
-            *display.conditions,
-            *conditions.derived_conditions(x, result, solutions),
-        ]
+        more = conditions.derived_conditions(x, result, solutions)
+        display.conditions = [*display.conditions, *more]
     else:
         display.rows = [(left, [1 - folded if quantity == "unreliability" else folded])]
     return display
