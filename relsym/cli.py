@@ -1,4 +1,7 @@
-"""The command ``relsym``: the probability of a fault tree, its importances and its cut sets."""
+"""The command ``relsym``: the probability of a fault tree, its importances and its cut sets.
+
+A front end to ``FaultTree`` by argparse. A thread shows the progress of a long run on stderr.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from typing import Any, NoReturn
 import relsym
 from relsym.errors import FileWarning, InputError, RelsymError
 
-_PATIENCE, _TICK = 3.0, 0.5
+_PROGRESS_DELAY, _TICK = 3.0, 0.5
 """The seconds before progress is shown, and between its updates."""
 
 _KINDS = "birnbaum, criticality, fussell_vesely, raw, rrw, improvement_potential, structural"
@@ -93,17 +96,17 @@ def _answer(
     tree, time = read(*options.files, top=options.top, time_unit=options.time_unit), options.time
     params = _values(options.set)
     doing("computing the probability")
-    found: dict[str, Any] = {"probability": tree.probability(time, params=params)}
+    asked: dict[str, Any] = {"probability": tree.probability(time, params=params)}
     if options.importances or options.kind:
         doing("computing importances")
-        found["importances"] = tree.importances(time, options.kind or "birnbaum", params=params)
+        asked["importances"] = tree.importances(time, options.kind or "birnbaum", params=params)
     if options.count:
         doing("counting cut sets")
-        found["count"] = tree.count_cut_sets()
+        asked["count"] = tree.count_cut_sets()
     if options.cut_sets or options.max_order is not None or options.cutoff is not None:
         doing("listing cut sets")
-        found["cut_sets"] = tree.cut_sets(options.max_order, options.cutoff, t=time, params=params)
-    return str(tree._summary(time, options.csv, **found))
+        asked["cut_sets"] = tree.cut_sets(options.max_order, options.cutoff, t=time, params=params)
+    return str(tree._summary(time, options.csv, **asked))
 
 
 def _values(settings: Sequence[str]) -> dict[str, float]:
@@ -119,23 +122,23 @@ def _values(settings: Sequence[str]) -> dict[str, float]:
 
 @contextmanager
 def _progress() -> Iterator[Callable[[str], None]]:
-    """Shows what is being done, and for how long, once the work proves long."""
+    """Shows the current stage and the time elapsed, once the run takes long."""
     from tqdm import tqdm
 
     done, stages = threading.Event(), ["starting"]
 
     def show() -> None:
-        if done.wait(_PATIENCE):
+        if done.wait(_PROGRESS_DELAY):
             return
         if sys.stderr.isatty():
             with tqdm(bar_format="relsym: {desc} [{elapsed}]", desc=stages[-1], leave=False) as bar:
                 while not done.wait(_TICK):
                     bar.set_description_str(stages[-1])
         # A log gets one line for each stage.
-        told = None
+        printed = None
         while not done.wait(_TICK):
-            if told != (told := stages[-1]):
-                print(f"relsym: {told} ...", file=sys.stderr, flush=True)
+            if printed != (printed := stages[-1]):
+                print(f"relsym: {printed} ...", file=sys.stderr, flush=True)
 
     thread = threading.Thread(target=show, daemon=True)
     thread.start()

@@ -78,8 +78,8 @@ def test_the_file_that_an_include_names(tmp_path, formula, expected):
         (include("p.xml", **{"xml:base": "../"}), "own folder"),
         (include("%2E%2E/p.xml"), "own folder"),
         (include("p%00.xml"), "own folder"),
-        (include("//["), "no valid URI"),
-        (include("text.xml"), "holds the text 'B'"),
+        (include("//["), "not a valid URI"),
+        (include("text.xml"), "has the text 'B'"),
     ],
 )
 def test_an_include_that_is_refused(tmp_path, tag, cause):

@@ -257,7 +257,7 @@ def test_plots_draw_the_numbers():
 def test_a_failed_report_leaves_nothing_behind(tmp_path):
     target = tmp_path / "study.tex"
     target.write_text("the earlier report")
-    with pytest.raises(rs.RelsymError, match="cannot hold"):
+    with pytest.raises(rs.RelsymError, match="cannot contain"):
         rs.Study(S, [rs.Hot()]).report(target, more={"Last": [object()]})
     assert [path.name for path in tmp_path.iterdir()] == ["study.tex"]
     assert target.read_text() == "the earlier report"

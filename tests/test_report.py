@@ -209,7 +209,7 @@ def test_a_document_of_ones_own_cites_and_rounds(tmp_path):
     assert f"\\caption{{One}}\\label{{{cited[1]}}}" in source
     assert f"\\caption{{Empty.}}\\label{{{cited[2]}}}" in source
     assert f"\\mathrm{{MTTF}} \\approx {10713845 / 3720087:.6g}." in source
-    with pytest.raises(rs.RelsymError, match="a paragraph cannot hold"):
+    with pytest.raises(rs.RelsymError, match="a paragraph cannot contain"):
         rs.report(tmp_path / "a.tex", "Title", {"All": [["See ", table]]})
 
 

@@ -1,1 +1,1 @@
-"""Fault trees. Each format is read into ``model``, of which ``assembly`` makes a system."""
+"""Fault trees. A new gate goes in ``open_psa.reader``, or in ``galileo.definitions``."""

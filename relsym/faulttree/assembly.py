@@ -1,4 +1,7 @@
-"""From a model to the structures that the rest of relsym works on. There, true means working."""
+"""Compile a ``TreeModel`` to a Boolean circuit and a system of nested modules, for ``FaultTree``.
+
+The circuit is the success tree: true means working. ``_literal`` gives each connective its meaning.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +36,7 @@ _MOST_DRAWN, _MOST_DRAWN_LEVELS = 64, 8
 """The blocks and the levels of a module with shared events that is still written out as blocks."""
 
 
-class Assembly:
+class AssembledTree:
     """The part of a model that its top event depends on."""
 
     def __init__(self, model: TreeModel, file: str) -> None:
@@ -46,7 +49,7 @@ class Assembly:
         for key, gate in self.gates.items():
             literals[key] = _literal(self._circuit, gate, [literals[x] for x in gate.inputs])
         self._root = literals[keys[-1]]
-        # Gates that are alike are one node, which gets the name of the outermost.
+        # Identical gates are one node, which gets the name of the outermost.
         self._names = {literals[key]: key for key in self.gates if isinstance(key, str)}
 
     @cached_property
@@ -70,12 +73,12 @@ class Assembly:
         return [unit(name, event)._renamed(name) for name, event in self.events.items()]
 
     @cached_property
-    def whole(self) -> Lifetime:
-        """Its availability model, for numbers, formulas and cut sets."""
+    def structure(self) -> Lifetime:
+        """The availability model of the tree, for numbers, formulas and cut sets."""
         return CircuitStructure(self._circuit, self._root, self._units)
 
     def process(self, event: str) -> StateProcess:
-        """That of a basic event."""
+        """The state process of a basic event."""
         unit = self._units[list(self.events).index(event)]
         if isinstance(unit, UpIndicator):
             return unit._process
@@ -91,12 +94,12 @@ class Assembly:
         circuit, root, names = self._circuit, self._root, self._names
         if circuit.has_negations(root):
             try:
-                found = without_negations(circuit, root, len(self.events))
+                monotone = without_negations(circuit, root, len(self.events))
             except LimitError:
                 return self._with_negations()
-            if found is None:
+            if monotone is None:
                 raise self._not_coherent()
-            (circuit, root), names = found, {}
+            (circuit, root), names = monotone, {}
         if root in (FALSE, TRUE):
             return Fixed(reliability=root).named(self.top)
         used = [circuit.number(n) for n in circuit.under(root) if not circuit.gates[n][1]]
@@ -145,8 +148,8 @@ class Assembly:
                 "formula(), importances() and cut_sets() need none"
             )
         with place.blamed(f"the probability of {shown(name)} is not that of a lifetime"):
-            whole = Custom(reliability=1 - law)  # type: ignore[operator]
-        return split_probability(whole, share).named(name)
+            life = Custom(reliability=1 - law)  # type: ignore[operator]
+        return split_probability(life, share).named(name)
 
 
 def _literal(circuit: Circuit, gate: Gate, working: list[int]) -> int:
@@ -208,9 +211,9 @@ class _Nesting:
         return parts[gates[-1]]
 
     def _logic(self, gates: list[int], parts: dict[int, Lifetime]) -> Lifetime:
-        own = Circuit()
-        literals = {node: own.variable(i) for i, node in enumerate(parts)}
+        inner = Circuit()
+        literals = {node: inner.variable(i) for i, node in enumerate(parts)}
         for node in gates:
             rule = self._circuit.gates[node][0]
-            literals[node] = own.gate(rule, [literals[x] for x in self._inputs(node)])
-        return self._named(gates[-1], CircuitStructure(own, literals[gates[-1]], parts.values()))
+            literals[node] = inner.gate(rule, [literals[x] for x in self._inputs(node)])
+        return self._named(gates[-1], CircuitStructure(inner, literals[gates[-1]], parts.values()))

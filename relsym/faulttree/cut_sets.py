@@ -1,4 +1,7 @@
-"""Minimal cut sets, as a list that shows itself as a ranked table; and a tree's summary."""
+"""The minimal cut sets of a ``FaultTree``, ranked by probability, and the command's summary.
+
+``bdd.minimal_sets`` finds them. The probability of a set is the product of those of its events.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from typing import Any
 from relsym.bdd.minimal_sets import MinimalSets
 from relsym.core.arguments import Params
 from relsym.errors import LimitError
-from relsym.faulttree.assembly import Assembly
+from relsym.faulttree.assembly import AssembledTree
 from relsym.lifetime.cut_sets import family
 from relsym.lifetime.numbers import distribution_function
 from relsym.lifetime.structure_function import StructureCircuit
@@ -27,10 +30,9 @@ _TIED_FIGURES, _CUTOFF_SLACK = 11, 1e-12
 
 
 class CutSets(Tabular, Tagged, list[frozenset[str]], tag="cut_sets"):
-    """A list of frozensets of names.
+    """Minimal cut sets as a list of frozensets of names, which prints as a ranked table.
 
-    ``probabilities`` maps each to the chance that all its events hold; it is empty if that is not
-    known.
+    ``probabilities`` maps each to the probability that all its events occur, if that is known.
     """
 
     def __init__(
@@ -69,9 +71,9 @@ class CutSets(Tabular, Tagged, list[frozenset[str]], tag="cut_sets"):
         ]
 
 
-def unlisted(tree: Assembly, most: int | None) -> tuple[MinimalSets, StructureCircuit]:
+def cut_set_family(tree: AssembledTree, most: int | None) -> tuple[MinimalSets, StructureCircuit]:
     try:
-        return family(tree.whole, False, most)
+        return family(tree.structure, False, most)
     except LimitError:
         raise LimitError(
             f"{tree.file}: the decision diagram for the cut sets is past the limit. If the tree "
@@ -79,29 +81,31 @@ def unlisted(tree: Assembly, most: int | None) -> tuple[MinimalSets, StructureCi
         ) from None
 
 
-def ranked(
-    tree: Assembly, most: int | None, least: float, t: Any, params: Params, shows_time: bool
+def ranked_cut_sets(
+    tree: AssembledTree, most: int | None, least: float, t: Any, params: Params, shows_time: bool
 ) -> CutSets:
-    """With no time, they are ranked as at time 1; and by their sizes, if symbols have no values."""
-    every, wired = unlisted(tree, most)
-    known = bool(least or params) or not tree.whole.free_symbols
+    """The cut sets by probability: at time 1 if none is given; by size if symbols lack values."""
+    every, wired = cut_set_family(tree, most)
+    known = bool(least or params) or not tree.structure.free_symbols
     time = 1 if t is None else t
     failed = partial(distribution_function, which="cdf", t=time, digits=None, params=params)
     weights = [float(failed(x)) if known else 1.0 for x in wired.variables]
     try:
-        found = every.listed(most, weights, least * (1 - _CUTOFF_SLACK))
+        listed = every.listed(most, weights, least * (1 - _CUTOFF_SLACK))
     except LimitError as error:
         raise LimitError(f"{error}; give a lower max_order or a higher cutoff") from None
-    chances = {
-        frozenset(wired.labels[i] for i in own): prod(sorted(weights[i] for i in own), start=1.0)
-        for own in found
+    products = {
+        frozenset(wired.labels[i] for i in places): prod(
+            sorted(weights[i] for i in places), start=1.0
+        )
+        for places in listed
     }
     sets = sorted(
-        chances,
-        key=lambda cut: (-float(f"{chances[cut]:.{_TIED_FIGURES}g}"), len(cut), sorted(cut)),
+        products,
+        key=lambda cut: (-float(f"{products[cut]:.{_TIED_FIGURES}g}"), len(cut), sorted(cut)),
     )
     title = "Minimal cut sets" + (f" at t = {float(t):.15g}" if shows_time else "")
-    return CutSets(sets, chances if known and (shows_time or not tree.timed) else {}, title)
+    return CutSets(sets, products if known and (shows_time or not tree.timed) else {}, title)
 
 
 def summary(

@@ -1,7 +1,7 @@
 """The basic events of a fault tree whose probability is a formula in the time, as processes.
 
-The formula gives the tree its numbers. The states and the sample paths of a repaired or tested
-event come from the law behind it, if the file states one.
+``assembly`` makes them. The formula gives the numbers. The states and sample paths of a repaired
+or tested event come from its Markov chain or its periodic test, if the file states one.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ class Unavailability(UpIndicator, tag="unavailability"):
 
 
 class BasicEventProcess(IndependentProcess):
-    """``failed`` is its probability of being down, and ``what`` names that in a message."""
+    """An event that is down with probability ``failed``. ``what`` names that in a message."""
 
     def __init__(
         self, failed: Expr, what: str, repaired: bool = True, maintenance: Maintenance = ()
@@ -134,20 +134,20 @@ class _FormulaKernel(Kernel):
         self._formulas = {"cdf": Formula(failed), "sf": Formula(1 - failed)}
 
     @cached_property
-    def _slope(self) -> Formula:
-        """Between the jumps."""
+    def _derivative(self) -> Formula:
+        """The derivative of the unavailability, between its jumps."""
         masks = {step: sp.Dummy() for step in self._failed.atoms(sp.floor, sp.ceiling)}
-        slope = self._failed.xreplace(masks).diff(t)
-        return Formula(slope.xreplace({mask: step for step, mask in masks.items()}))
+        derivative = self._failed.xreplace(masks).diff(t)
+        return Formula(derivative.xreplace({mask: step for step, mask in masks.items()}))
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         env = env.adding({t: time.value})
         if which == "pdf":
-            return self._slope(env, time.size)
+            return self._derivative(env, time.size)
         values = self._formulas[which](env, time.size)
-        rough = values.astype(float)
-        if len(wrong := np.flatnonzero(~((rough >= 0) & (rough <= 1)))):
-            value = rough[wrong[0]] if which == "cdf" else 1 - rough[wrong[0]]
+        floats = values.astype(float)
+        if len(wrong := np.flatnonzero(~((floats >= 0) & (floats <= 1)))):
+            value = floats[wrong[0]] if which == "cdf" else 1 - floats[wrong[0]]
             if np.isnan(value) and time.value[wrong[0]] == np.inf:
                 raise InputError(f"{self._what} has no limit; give a finite time")
             raise InputError(

@@ -1,4 +1,8 @@
-"""A fault tree as a file states it, whatever the format. An event or a gate is true if failed."""
+"""A static fault tree as the readers of all formats give it: gates and basic events by name.
+
+An event or a gate is true if failed. A topological sort finds the cycles, and each error names the
+file and the line. ``assembly`` compiles the model.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +37,7 @@ _LONGEST_NUMBER, _MOST_EXPONENT = 400, 1000
 """The characters of a number, and its power of ten. Both bound the length of its fraction."""
 
 _LISTED, _COMPARED = 8, 5000
-"""The most names that a message lists, and that are searched for one like a wrong name."""
+"""The most names that a message lists, and that are searched for one near a wrong name."""
 
 
 class FileLine(NamedTuple):
@@ -48,7 +52,7 @@ class FileLine(NamedTuple):
 
     @contextmanager
     def blamed(self, what: str) -> Iterator[None]:
-        """An error in this block, such as a rate that is negative, is said to be of this place."""
+        """Put this place before the message of any error in the block, such as a negative rate."""
         try:
             yield
         except RelsymError as error:
@@ -56,7 +60,7 @@ class FileLine(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """With no inputs, "and" is true and "or" is false. "xor" is true if an odd number are."""
+    """A static gate. With no inputs "and" is true and "or" is false. "xor" is odd parity."""
 
     connective: Connective
     inputs: tuple[Key, ...]
@@ -72,10 +76,10 @@ def with_share(maintenance: Maintenance, share: Expr) -> Maintenance:
 
 
 class Event(NamedTuple):
-    """It is independent of every other."""
+    """A basic event, which is independent of every other."""
 
     law: Lifetime | Expr
-    """The time of its failure, or the probability that it is failed, which may hold ``rs.t``."""
+    """The time of its failure, or the probability that it is failed, perhaps in ``rs.t``."""
     place: FileLine
     repaired: bool = False
     """Whether that probability is an unavailability, so that the event has no lifetime."""
@@ -129,11 +133,11 @@ class TreeModel:
             for key in gate.inputs:
                 if key not in self.gates and key not in self.events:
                     raise gate.place.error(undefined(str(key), names))
-        inputs_first(self.gates, inputs, lambda key: self.gates[key].place)
+        topological_order(self.gates, inputs, lambda key: self.gates[key].place)
         if self.top is not None and self.top not in self.gates and self.top not in self.events:
             raise InputError(f"{file}: the top event {undefined(self.top, names)}")
         top = self._only_top(file) if self.top is None else self.top
-        return inputs_first([top], inputs, lambda key: self.gates[key].place)
+        return topological_order([top], inputs, lambda key: self.gates[key].place)
 
     def _only_top(self, file: str) -> Key:
         used = {key for gate in self.gates.values() for key in gate.inputs}
@@ -158,10 +162,10 @@ def listed(names: Iterable[str], between: str = ", ") -> str:
 def undefined(name: str, known: Iterable[str]) -> str:
     """The cause of the error for a name that nothing defines."""
     short = [other for other in known if len(other) < _LONGEST_NUMBER][:_COMPARED]
-    like = [other for other in short if other.lower() == name.lower()]
-    like = like or [other for other in short if other.endswith(f".{name}")]
-    like = like or get_close_matches(name[:_LONGEST_NUMBER], short, 1, 0.8)
-    return f"{shown(name)} is not defined" + (f"; is it {shown(like[0])}?" if like else "")
+    similar = [other for other in short if other.lower() == name.lower()]
+    similar = similar or [other for other in short if other.endswith(f".{name}")]
+    similar = similar or get_close_matches(name[:_LONGEST_NUMBER], short, 1, 0.8)
+    return f"{shown(name)} is not defined" + (f"; is it {shown(similar[0])}?" if similar else "")
 
 
 def defined_twice(name: str, place: FileLine, first: FileLine) -> InputError:
@@ -169,7 +173,7 @@ def defined_twice(name: str, place: FileLine, first: FileLine) -> InputError:
     return place.error(f"{shown(name)} is defined twice, here and {where}")
 
 
-def inputs_first(
+def topological_order(
     roots: Iterable[_K], inputs: Callable[[_K], Iterable[_K]], place: Callable[[_K], FileLine]
 ) -> list[_K]:
     """All that the roots depend on, each after its inputs, at any depth. A cycle is an error."""

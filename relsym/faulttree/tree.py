@@ -1,6 +1,7 @@
-"""A fault tree that was read from files, and its answers.
+"""``rs.read`` and ``FaultTree``: the probability, importances and cut sets of a tree in files.
 
-From files to a model, in the format that their content shows.
+The content of the files chooses the reader, Open-PSA or Galileo. The answers are exact: they come
+from the binary decision diagram of the structure that ``assembly`` makes.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from relsym.core.arguments import Numbers, Params, Result, Value, is_array, one_
 from relsym.core.parameters import t
 from relsym.errors import FileWarning, InputError, InputTypeError
 from relsym.faulttree import cut_sets, model
-from relsym.faulttree.assembly import Assembly
+from relsym.faulttree.assembly import AssembledTree
 from relsym.faulttree.cut_sets import CutSets
 from relsym.faulttree.galileo import translation
 from relsym.faulttree.model import Event, FileLine, Gate, TreeModel
@@ -84,7 +85,7 @@ def read(
         raise InputTypeError(f"top must be the name of a gate, not {shown(top)}")
     if time_unit is not None:
         one_of(time_unit, "time_unit", units.SPANS)
-    files = [load(own) for own in (path, *more_paths)]
+    files = [load(x) for x in (path, *more_paths)]
     model = read_model(files, top, time_unit)
     tree = FaultTree(model, files[0].file)
     for text in list(dict.fromkeys(model.warnings))[:_MOST_WARNINGS]:
@@ -97,7 +98,7 @@ class FaultTree(Tagged, tag="fault_tree"):
 
     Parameters
     ----------
-    model : Model
+    model : TreeModel
         What the files define.
     file : str
         Their name in messages.
@@ -116,7 +117,7 @@ class FaultTree(Tagged, tag="fault_tree"):
     """
 
     def __init__(self, model: TreeModel, file: str) -> None:
-        self._tree = Assembly(model, file)
+        self._tree = AssembledTree(model, file)
 
     @property
     def top(self) -> str:
@@ -132,7 +133,7 @@ class FaultTree(Tagged, tag="fault_tree"):
 
     @property
     def free_symbols(self) -> set[Expr]:
-        return self._tree.whole.free_symbols
+        return self._tree.structure.free_symbols
 
     def probability(
         self, t: Numbers | None = None, *, digits: int | None = None, params: Settings = None
@@ -154,7 +155,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         float or ndarray
         """
         tree, values = self._with(params)
-        return tree.whole.cdf(_time(tree, t), digits=digits, params=values)
+        return tree.structure.cdf(_time(tree, t), digits=digits, params=values)
 
     def formula(self, t: Value = t) -> Expr:
         """The probability of the top event as a formula.
@@ -168,7 +169,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         -------
         Expr
         """
-        return self._tree.whole.unreliability(t)
+        return self._tree.structure.unreliability(t)
 
     def importances(
         self,
@@ -200,7 +201,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         if (measure := importance.read_kind(kind)) == "barlow_proschan":
             return Importances(importance.importances(tree.system, t, kind, digits, values), digits)
         time = t if measure == "structural" else _time(tree, t)
-        measured = importance.importances(tree.whole, time, kind, digits, values)
+        measured = importance.importances(tree.structure, time, kind, digits, values)
         if t is None:
             measured.arguments.pop("t", None)
         return Importances(measured, digits)
@@ -212,7 +213,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         -------
         int
         """
-        return cut_sets.unlisted(self._tree, None)[0].count()
+        return cut_sets.cut_set_family(self._tree, None)[0].count()
 
     def cut_sets(
         self,
@@ -248,9 +249,9 @@ class FaultTree(Tagged, tag="fault_tree"):
             raise InputTypeError("for cut sets, t, cutoff and each of params must be one number")
         least = 0.0 if cutoff is None else float(numbers.read_levels(cutoff, "cutoff"))
         time = None if t is None and not least else _time(tree, t)
-        return cut_sets.ranked(tree, most, least, time, values, shows_time=t is not None)
+        return cut_sets.ranked_cut_sets(tree, most, least, time, values, shows_time=t is not None)
 
-    def _with(self, params: Settings) -> tuple[Assembly, Params]:
+    def _with(self, params: Settings) -> tuple[AssembledTree, Params]:
         """The tree with a symbol for each event that is set, and the values of its symbols."""
         tree = self._tree
         if not isinstance(params, Mapping):
@@ -261,8 +262,8 @@ class FaultTree(Tagged, tag="fault_tree"):
             name = key.name if isinstance(key, Symbol) else key
             if name not in symbols and name not in events:
                 raise InputError(
-                    f"{shown(name)} cannot be set: it is no basic event under {shown(self.top)}, "
-                    "and no value that the file leaves open. Change it in the file"
+                    f"{shown(name)} cannot be set: it is neither a basic event under "
+                    f"{shown(self.top)} nor a value left open by the file. Change it in the file"
                 )
             if (symbol := symbols.get(name, model.symbol(name))) in values:
                 raise InputError(f"{shown(name)} is set twice")
@@ -273,11 +274,11 @@ class FaultTree(Tagged, tag="fault_tree"):
             if isinstance(event.law, Symbol) and event.law in values:
                 numbers.read_levels(values[event.law], f"the value for {shown(name)}")
         if events != tree.events:
-            tree = Assembly(TreeModel(tree.gates, events, tree.top), tree.file)
+            tree = AssembledTree(TreeModel(tree.gates, events, tree.top), tree.file)
         return tree, values
 
-    def _summary(self, t: float | None, as_csv: bool, **found: Any) -> str:
-        return cut_sets.summary(self.top, t, as_csv, **found)
+    def _summary(self, t: float | None, as_csv: bool, **results: Any) -> str:
+        return cut_sets.summary(self.top, t, as_csv, **results)
 
     def __repr__(self) -> str:
         gates = sum(isinstance(key, str) and bool(x.inputs) for key, x in self._tree.gates.items())
@@ -295,7 +296,7 @@ class FaultTree(Tagged, tag="fault_tree"):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> FaultTree:
-        gates = {key: Gate(c, own, FileLine(*at), k) for key, c, own, *at, k in state["gates"]}
+        gates = {key: Gate(c, keys, FileLine(*at), k) for key, c, keys, *at, k in state["gates"]}
         events = {
             name: Event(law, FileLine(*at), repaired)
             for name, law, *at, repaired in state["events"]
@@ -307,7 +308,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         return cls(TreeModel(gates, events, state["top"]), state["file"])
 
 
-def _time(tree: Assembly, t: Numbers | None) -> Numbers:
+def _time(tree: AssembledTree, t: Numbers | None) -> Numbers:
     if t is None and (name := tree.timed) is not None:
         raise InputError(
             f"{tree.events[name].place}: {shown(name)} depends on the time, so the mission time t "

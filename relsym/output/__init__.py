@@ -1,1 +1,1 @@
-"""Tables, plots, diagrams and LaTeX for single models and results."""
+"""Tables, plots, diagrams and LaTeX for single models and results. ``reports`` builds on them."""

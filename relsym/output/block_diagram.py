@@ -1,8 +1,8 @@
-"""Lay a system out as a reliability block diagram. Lengths are points, and y runs downward.
+"""Reliability block diagrams, for notebooks, ``plot.diagram`` and reports.
 
-Margins, and the widths of letters, were chosen by eye.
-
-Draw a block diagram as SVG, or on Matplotlib axes.
+``layout`` nests rectangles recursively, by the figure in each node's ``Description``; a network is
+laid out in breadth-first layers. ``to_svg`` and ``draw`` render the shapes as SVG or in Matplotlib.
+Lengths are points, and y runs downward. Margins, and the widths of letters, were chosen by eye.
 """
 
 import math
@@ -81,13 +81,13 @@ def layout(system: Lifetime, labels: Labels | None = None) -> Block:
     return block
 
 
-def span(text: str, size: float) -> float:
+def text_width(text: str, size: float) -> float:
     return size * sum(
         1.0 if c > "\u2e80" or c in "MWmw%@" else 0.72 if c.isupper() else 0.6 for c in text
     )
 
 
-def cut(text: str, length: int = 30) -> str:
+def truncated(text: str, length: int = 30) -> str:
     return visible(text if len(text) <= length else text[: length - 1] + "…")
 
 
@@ -107,19 +107,19 @@ def value_text(value: sp.Expr) -> str:
 
 def _title(x: Lifetime, labels: Labels) -> str | None:
     label = labels.get(x, x.name)
-    return label if x.name in (None, label) else f"{label}: {cut(str(x.name), 12)}"
+    return label if x.name in (None, label) else f"{label}: {truncated(str(x.name), 12)}"
 
 
 def _notes(x: Lifetime, values: bool = True) -> list[str]:
-    own = [p for p in notes(x) if values or not any(isinstance(item, Mapping) for item in p)]
-    return [_written(phrase, x) for phrase in own]
+    phrases = [p for p in notes(x) if values or not any(isinstance(item, Mapping) for item in p)]
+    return [_written(phrase, x) for phrase in phrases]
 
 
 def _written(phrase: Phrase, x: Lifetime, labels: Labels | None = None) -> str:
     def piece(item: Any) -> str:
         if isinstance(item, Part):
             part = x.parts[item.place]
-            return cut(_title(part, labels or {}) or " ".join(_notes(part)), 36)
+            return truncated(_title(part, labels or {}) or " ".join(_notes(part)), 36)
         if isinstance(item, Mapping):
             pairs = [(name_text(letter), value_text(value)) for letter, value in item.items()]
             return ", ".join(b if b.startswith(a) else f"{a}={b}" for a, b in pairs)
@@ -129,9 +129,10 @@ def _written(phrase: Phrase, x: Lifetime, labels: Labels | None = None) -> str:
 
 
 def box(name: str | None, remarks: list[str], spare: bool = False) -> Block:
-    lines = [("name", cut(name), NAME_SIZE)] if name else []
-    lines += [("note", cut(note), NOTE_SIZE) for note in remarks]
-    width = max([18.0, *(span(text, size) + 12 for _, text, size in lines)])
+    """One unit as a rectangle with its name and some lines of remarks."""
+    lines = [("name", truncated(name), NAME_SIZE)] if name else []
+    lines += [("note", truncated(note), NOTE_SIZE) for note in remarks]
+    width = max([18.0, *(text_width(text, size) + 12 for _, text, size in lines)])
     height = max(sum(size + 2.5 for *_, size in lines) + 7, 12)
     outline = Graphic("spare" if spare else "unit", ((0, 0), (width, height)))
     block = Block(width, height, height / 2, [outline])
@@ -143,7 +144,7 @@ def box(name: str | None, remarks: list[str], spare: bool = False) -> Block:
 
 
 def _ellipsis() -> Block:
-    """Stands in a wire for the copies that are not drawn."""
+    """The dots in a wire that stand for the copies that are not drawn."""
     block = Block(24, 8, 4)
     block.mark("name", 12, 1, "…")
     return block
@@ -178,23 +179,23 @@ def _block(x: Lifetime, spare: bool, level: int, labels: Labels) -> Block:
         # The parts of a structure with no figure, if put in a row, would read as a series.
         case None if level <= _MOST_LEVELS and _hides(x, labels) and not is_structure(x):
             block = _opened(elided(x.parts, None), _notes(x)[-1], is_mixture(x))
-            return _framed(block, cut(_title(x, labels) or ""))
+            return _framed(block, truncated(_title(x, labels) or ""))
         case _:
             return box(_title(x, labels), _notes(x, labels is _NONE), spare)
-    return _framed(block, cut(title)) if (title := _title(x, labels)) else block
+    return _framed(block, truncated(title)) if (title := _title(x, labels)) else block
 
 
 def _hides(x: Lifetime, labels: Labels) -> bool:
-    """Whether a part inside it has a label."""
+    """Whether some part inside a node has a label, which one box would hide."""
     return bool(labels) and any(y in labels for part in x.parts for y in walk(part))
 
 
 def _opened(parts: list[Block], caption: str, modes: bool) -> Block:
-    """What is inside a box. Modes have no wires, since just one of them is in force."""
+    """The parts inside a box. The modes of a mixture have no wires, as only one is in force."""
     if not modes:
         return _captioned(_in_series(parts), caption)
     height = sum(part.height + _GAP / 2 for part in parts) - _GAP / 2
-    width = max(span(caption, NOTE_SIZE), *(part.width for part in parts))
+    width = max(text_width(caption, NOTE_SIZE), *(part.width for part in parts))
     block, y = Block(width, height, height / 2), 0.0
     for part in parts:
         block.put(part, (block.width - part.width) / 2, y)
@@ -217,7 +218,7 @@ def _in_series(parts: list[Block]) -> Block:
 def _stacked(parts: list[Block], caption: str, switch: bool = False) -> Block:
     """Branches one above another; with a switch, only the first is connected."""
     left = 3 * _LEAD if switch else _LEAD
-    width = max(left + max(part.width for part in parts) + _LEAD, span(caption, NOTE_SIZE))
+    width = max(left + max(part.width for part in parts) + _LEAD, text_width(caption, NOTE_SIZE))
     block, y, ports = Block(width, 0, 0), 0.0, []
     for part in parts:
         x = left + (width - left - _LEAD - part.width) / 2
@@ -239,7 +240,7 @@ def _stacked(parts: list[Block], caption: str, switch: bool = False) -> Block:
 
 def _captioned(block: Block, caption: str) -> Block:
     if caption:
-        if (width := span(caption, NOTE_SIZE)) > block.width:
+        if (width := text_width(caption, NOTE_SIZE)) > block.width:
             block.wire((block.width, block.port), (width, block.port))
             block.width = width
         block.mark("note", block.width / 2, block.height + NOTE_SIZE, caption)
@@ -248,7 +249,7 @@ def _captioned(block: Block, caption: str) -> Block:
 
 
 def _framed(inner: Block, name: str) -> Block:
-    width, top = max(inner.width, span(name, NAME_SIZE)) + 16, NAME_SIZE + 9 if name else 6
+    width, top = max(inner.width, text_width(name, NAME_SIZE)) + 16, NAME_SIZE + 9 if name else 6
     block = Block(width, inner.height + top + 6, inner.port + top)
     block.shapes.append(Graphic("frame", ((0, 0), (width, block.height))))
     block.put(inner, x := (width - inner.width) / 2, top)
@@ -279,15 +280,15 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
 
     boxes = [on_edge(part) for part in parts]
     nodes = {v: boxes[slot] for v, slot in graph.vertex_slots}
-    wide = max([b.width for b in boxes], default=0) * (2 if nodes else 1) + 50
+    pitch = max([b.width for b in boxes], default=0) * (2 if nodes else 1) + 50
     tall = max([b.height for b in boxes], default=0) * 2 + 44
     margin = max([b.width / 2 for b in nodes.values()], default=0) + 12
     height = tall * max(map(len, columns.values()))
-    block = Block(wide * last + 2 * margin, height, height / 2)
+    block = Block(pitch * last + 2 * margin, height, height / 2)
     places = {
-        v: (margin + wide * column, height / 2 + tall * (i - (len(own) - 1) / 2))
-        for column, own in columns.items()
-        for i, v in enumerate(own)
+        v: (margin + pitch * column, height / 2 + tall * (i - (len(members) - 1) / 2))
+        for column, members in columns.items()
+        for i, v in enumerate(members)
     }
     taken = list(places.values())
     for u, v, slot in graph.edges:
@@ -295,7 +296,7 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
         # The middle of the edge, moved aside if something is there already.
         spots = [
             (
-                x0 + (x1 - x0) * f + (k * wide if y0 != y1 and x0 == x1 else 0),
+                x0 + (x1 - x0) * f + (k * pitch if y0 != y1 and x0 == x1 else 0),
                 y0 + (y1 - y0) * f + (k * tall if x0 != x1 else 0),
             )
             for k in (0, -0.38, 0.38, -0.76, 0.76)
@@ -304,7 +305,7 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
         free = (
             p
             for p in spots
-            if all(abs(p[0] - a) > wide / 3 or abs(p[1] - b) > tall / 5 for a, b in taken)
+            if all(abs(p[0] - a) > pitch / 3 or abs(p[1] - b) > tall / 5 for a, b in taken)
         )
         taken.append(spot := next(free, spots[0]))
         if slot is not None and any(shape.kind == "wire" for shape in boxes[slot].shapes):
@@ -323,7 +324,7 @@ def _network(mesh: Mesh, parts: Sequence[Lifetime], titles: Labels) -> Block:
         else:
             block.mark("dot", a, b)
             if len(graph.edges) <= _FEW_EDGES:
-                block.mark("note", a, b + (11 if b > height / 2 else -11), cut(labels[v], 10))
+                block.mark("note", a, b + (11 if b > height / 2 else -11), truncated(labels[v], 10))
     block.wire((0, block.port), places[0])
     block.wire(places[1], (block.width, block.port))
     heights = [y for shape in block.shapes for _, y in shape.points]
@@ -342,6 +343,8 @@ def _arrow(block: Block, start: tuple[float, float], end: tuple[float, float]) -
         )
 
 
+# --- Rendering
+
 _INK = "#1f2933"
 # The fill, the outline, and whether it is dashed.
 _BOXES = {
@@ -358,10 +361,10 @@ def _ordered(shapes: list[Graphic]) -> list[Graphic]:
 
 
 def svg(system: Lifetime) -> str:
-    return drawn(layout(system))
+    return to_svg(layout(system))
 
 
-def drawn(block: Block) -> str:
+def to_svg(block: Block) -> str:
     items = []
     for shape in _ordered(block.shapes):
         (x, y), (right, bottom) = shape.points[0], shape.points[-1]
@@ -393,7 +396,7 @@ def drawn(block: Block) -> str:
 
 
 def draw(block: Block, ax: Any, resize: bool) -> None:
-    """With ``resize`` the figure takes the natural size of the diagram."""
+    """Draw on Matplotlib axes. With ``resize`` the figure takes the diagram's natural size."""
     from matplotlib.patches import Circle, Rectangle
 
     if resize:

@@ -1,4 +1,8 @@
-"""Keep a user's text as text in each format."""
+"""Escape a user's names and captions for LaTeX, Matplotlib and CSV, so that they stay plain text.
+
+Every writer of output calls it. Tables map the special characters; one that the format cannot set
+is written as its code point.
+"""
 
 import re
 import unicodedata
@@ -101,7 +105,7 @@ def _in_plot_tex(text: str, has: Callable[[str], bool] = lambda _: False) -> str
     """Text for a plot that LaTeX sets, with no package. ``has`` tells what else its font has.
 
     Matplotlib escapes nothing reliably, and turns an escaped dollar into a bare one for PGF. So
-    the result holds no dollar.
+    the result contains no dollar.
     """
 
     def letter(c: str) -> str:
@@ -115,11 +119,11 @@ def _in_plot_tex(text: str, has: Callable[[str], bool] = lambda _: False) -> str
         return _PLOT_TEXT.get(c) or (c if _characters(c) == c or has(c) else code_point(c))
 
     def cluster(match: re.Match[str]) -> str:
-        base, *marks = list(unicodedata.normalize("NFD", whole := match[0]))
-        plain = len(whole) == 1 and (_characters(whole) == whole or has(whole))
+        base, *marks = list(unicodedata.normalize("NFD", glyph := match[0]))
+        plain = len(glyph) == 1 and (_characters(glyph) == glyph or has(glyph))
         known = (base.isascii() and base.isalnum()) or base in _PLOT_SIGNS
         if plain or not marks or not known or not set(marks) <= set(_MARKS):
-            return "".join(map(letter, whole))
+            return "".join(map(letter, glyph))
         tex = _PLOT_SIGNS.get(base, base)
         for mark in marks[:_MOST_MARKS]:
             tex = f"\\{_MARKS[mark]}{{{tex}}}"

@@ -1,4 +1,4 @@
-"""Write files whole or not at all."""
+"""Atomic writing of reports and CSV files: each goes to a temporary file, which is then renamed."""
 
 import os
 import shutil

@@ -1,4 +1,7 @@
-"""The importances of a system's components, as a mapping that shows itself as a ranked table."""
+"""The result of ``importances()``: a mapping from components to values, shown as a ranked table.
+
+``lifetime.importance`` computes the values. Here they are sorted, and ties get one rank.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from relsym.core.arguments import Result
 from relsym.lifetime.importance import Measured
 from relsym.numeric.inputs import shown
 from relsym.output.table_layout import Sheet
-from relsym.output.tables import Tabular, _formatted, extra
+from relsym.output.tables import Tabular, import_extra, number_cells
 from relsym.pickles import Tagged
 
 if TYPE_CHECKING:
@@ -32,21 +35,21 @@ _FIGURES, _TIED_FIGURES = 6, 11
 
 
 class Importances(Tabular, Tagged, Mapping[str, Result], tag="importances"):
-    """The largest comes first; with arrays, the largest on average."""
+    """Importance by component. The largest comes first; with arrays, the largest on average."""
 
     def __init__(self, measured: Measured, digits: int | None) -> None:
         self._digits = digits and int(digits)
         kind, labels, values, arguments = measured
         shape = values.shape[1:]
-        rough = _filled(values).reshape(len(labels), int(np.prod(shape))).astype(float)
-        usable = rough[:, np.isfinite(rough).all(axis=0)]
+        floats = _filled(values).reshape(len(labels), int(np.prod(shape))).astype(float)
+        usable = floats[:, np.isfinite(floats).all(axis=0)]
         with np.errstate(all="ignore"):
-            totals = np.nansum(usable if usable.size else rough, axis=1)
+            totals = np.nansum(usable if usable.size else floats, axis=1)
         scores = -np.array([float(f"{total:.{_TIED_FIGURES}g}") for total in totals])
         order = np.argsort(scores, kind="stable")
         self._ranks = (np.searchsorted(scores[order], scores[order]) + 1).tolist()
-        whole = shape or np.ma.is_masked(values)
-        self._entries = {labels[i]: values[i] if whole else values.item(i) for i in order}
+        as_arrays = shape or np.ma.is_masked(values)
+        self._entries = {labels[i]: values[i] if as_arrays else values.item(i) for i in order}
         self._points = {
             key: np.broadcast_to(_filled(array), shape).astype(float).ravel().tolist()
             for key, array in arguments.items()
@@ -74,7 +77,7 @@ class Importances(Tabular, Tagged, Mapping[str, Result], tag="importances"):
         return [_filled(value).ravel().tolist() for value in self._entries.values()]
 
     def _sheet(self, figures: int | None = None) -> Sheet:
-        columns = [_formatted(c, figures or _FIGURES) for c in zip(*self._rows(), strict=True)]
+        columns = [number_cells(c, figures or _FIGURES) for c in zip(*self._rows(), strict=True)]
         labels = [(str(rank), name) for rank, name in zip(self._ranks, self, strict=True)]
         cells = [[column[i] for column in columns] for i in range(len(self))]
         heads = [("", head) for head in self._heads()]
@@ -96,7 +99,7 @@ class Importances(Tabular, Tagged, Mapping[str, Result], tag="importances"):
         DataFrame
             With a row for each component, largest first, and a column for each time.
         """
-        pandas = extra("pandas", "pandas")
+        pandas = import_extra("pandas", "pandas")
         index = pandas.Index(list(self), name="component")
         return pandas.DataFrame(self._rows(), index=index, columns=self._heads())
 

@@ -1,4 +1,7 @@
-"""Plots. Each draws on the Matplotlib axes ``ax``, or on new ones, and returns them."""
+"""``rs.plot``: Matplotlib plots of reliability curves, equivalence factors, loads and diagrams.
+
+Each function evaluates the model on a grid, draws on the axes ``ax`` or new ones, and returns them.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from relsym.lifetime.base import Lifetime, lifetime
 from relsym.numeric.inputs import read, shown
 from relsym.output import block_diagram, state_diagram
 from relsym.output.escaping import in_plot
-from relsym.output.tables import extra
+from relsym.output.tables import import_extra
 from relsym.repair.plant import Plant
 from relsym.stress_strength import interference
 from relsym.stress_strength.interference import StressStrength, loads
@@ -48,7 +51,7 @@ _LEFT_AT_THE_END = 0.01
 
 def _axes(ax: Axes | None) -> Axes:
     if ax is None:
-        pyplot = extra("matplotlib.pyplot", "plot")
+        pyplot = import_extra("matplotlib.pyplot", "plot")
         _, ax = pyplot.subplots(figsize=(5.6, 3.5), layout="constrained")
     if not hasattr(ax, "plot"):
         raise InputTypeError(f"ax must be Matplotlib axes, not {shown(ax)}")
@@ -80,7 +83,7 @@ def _line(ax: Axes, x: Any, y: Any, style: dict[str, Any]) -> None:
 
 
 def _horizon(models: list[Lifetime], params: Params) -> float:
-    """A time by which nearly all that will fail have failed."""
+    """The end of the time axis: by then nearly all units that ever fail have failed."""
     limits = [x.sf(np.inf, params=params) for x in models]
     if any(map(np.ndim, limits)):
         raise InputError("params must give one value for each symbol in a plot, not an array")

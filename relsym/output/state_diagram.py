@@ -1,4 +1,8 @@
-"""Lay a Markov chain out as a state diagram: a column for each distance from the start."""
+"""The state-transition diagram of a repairable system or a chain, for notebooks and ``plot``.
+
+States stand in breadth-first layers, a column for each distance from the start, and an arrow bends
+until it clears the other boxes. The shapes and their rendering are those of ``block_diagram``.
+"""
 
 import math
 
@@ -9,50 +13,50 @@ from relsym.output.block_diagram import (
     Block,
     Graphic,
     box,
-    cut,
-    drawn,
     layout,
-    span,
+    text_width,
+    to_svg,
+    truncated,
     value_text,
 )
 from relsym.repair.plant import Plant, small_chain
 
 MOST_STATES = 16
-"""What is still drawn. Margins were chosen by eye."""
+"""The largest chain that is drawn. Margins were chosen by eye."""
 
 _Point = tuple[float, float]
 _ROW_GAP, _BOW, _SEGMENTS, _HEAD = 40.0, 10.0, 60, 5.5
 
 
 def _columns(chain: Chain) -> list[list[int]]:
-    found, seen = [list(chain.start)], set(chain.start)
-    while found[-1]:
-        reached = (j for i in found[-1] for j in chain.graph.successors[i] if j not in seen)
-        found.append(list(dict.fromkeys(reached)))
-        seen.update(found[-1])
+    columns, seen = [list(chain.start)], set(chain.start)
+    while columns[-1]:
+        reached = (j for i in columns[-1] for j in chain.graph.successors[i] if j not in seen)
+        columns.append(list(dict.fromkeys(reached)))
+        seen.update(columns[-1])
     rest = [i for i in range(chain.graph.size) if i not in seen]
-    return [column for column in (*found, rest) if column]
+    return [column for column in (*columns, rest) if column]
 
 
 def _curve(a: _Point, b: _Point, bow: float) -> list[_Point]:
-    """It bends to its left, so that a pair of opposite arrows stays apart."""
+    """A parabolic arc that bends to its left, so that a pair of opposite arrows stays apart."""
     (x, y), dx, dy = a, b[0] - a[0], b[1] - a[1]
     side = bow / math.hypot(dx, dy)
     shares = ((s := i / _SEGMENTS, 4 * s * (1 - s) * side) for i in range(_SEGMENTS + 1))
     return [(x + s * dx + lift * dy, y + s * dy - lift * dx) for s, lift in shares]
 
 
-def _is_inside(point: _Point, centre: _Point, own: Block) -> bool:
+def _is_inside(point: _Point, centre: _Point, block: Block) -> bool:
     x, y = abs(point[0] - centre[0]), abs(point[1] - centre[1])
-    return x < own.width / 2 + 2 and y < own.height / 2 + 2
+    return x < block.width / 2 + 2 and y < block.height / 2 + 2
 
 
 def state_layout(chain: Chain) -> Block:
     """States that are down are dashed, and a dot leads into each in which it may start."""
     boxes = [box(str(i), list(chain.label(i)), not up) for i, up in enumerate(chain.up)]
-    texts = [cut(value_text(rate), 22) for rate in chain.rates]
-    gap = max([40.0, *(span(text, NOTE_SIZE) + 40 for text in texts)])
-    step, x = max(own.height for own in boxes) + _ROW_GAP, 0.0
+    texts = [truncated(value_text(rate), 22) for rate in chain.rates]
+    gap = max([40.0, *(text_width(text, NOTE_SIZE) + 40 for text in texts)])
+    step, x = max(b.height for b in boxes) + _ROW_GAP, 0.0
     centres: dict[int, _Point] = {}
     for column in _columns(chain):
         width = max(boxes[i].width for i in column)
@@ -81,7 +85,7 @@ def state_layout(chain: Chain) -> Block:
 
 
 def _arrow(block: Block, points: list[_Point], text: str, taken: list[_Point]) -> None:
-    """The text goes on it, as far as may be from those that are ``taken``."""
+    """Draw an arrow, with its text as far as possible from the places that are ``taken``."""
     (x, y), (a, b) = points[-1], points[-2]
     angle = math.atan2(b - y, a - x)
     first, second = (
@@ -93,24 +97,24 @@ def _arrow(block: Block, points: list[_Point], text: str, taken: list[_Point]) -
         return
     places = [points[int(share * len(points))] for share in (0.5, 0.35, 0.65, 0.2)]
     taken.append(max(places, key=lambda p: min([24.0, *(math.dist(p, q) for q in taken)])))
-    (x, y), half = taken[-1], span(text, NOTE_SIZE) / 2 + 1
+    (x, y), half = taken[-1], text_width(text, NOTE_SIZE) / 2 + 1
     block.shapes.append(Graphic("blank", ((x - half, y - 5), (x + half, y + 5))))
     block.mark("note", x, y, text)
 
 
 def _cropped(block: Block) -> Block:
     def ends(shape: Graphic) -> list[_Point]:
-        half = span(shape.text, NOTE_SIZE) / 2
+        half = text_width(shape.text, NOTE_SIZE) / 2
         return [(x + way * half, y) for x, y in shape.points for way in (-1, 1)]
 
     xs, ys = zip(*[point for shape in block.shapes for point in ends(shape)], strict=True)
-    found = Block(max(xs) - min(xs) + 16, max(ys) - min(ys) + 20, 0)
-    found.put(block, 8 - min(xs), 10 - min(ys))
-    return found
+    cropped = Block(max(xs) - min(xs) + 16, max(ys) - min(ys) + 20, 0)
+    cropped.put(block, 8 - min(xs), 10 - min(ys))
+    return cropped
 
 
 def plant_layout(plant: Plant) -> Block:
-    """Its state diagram if that is small; or else its block diagram, or one box."""
+    """The state diagram of a plant if that is small; or else its block diagram, or one box."""
     try:
         return state_layout(small_chain(plant, MOST_STATES))
     except (LimitError, NoClosedForm):
@@ -118,4 +122,4 @@ def plant_layout(plant: Plant) -> Block:
 
 
 def svg(plant: Plant) -> str:
-    return drawn(plant_layout(plant))
+    return to_svg(plant_layout(plant))

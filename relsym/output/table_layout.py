@@ -1,5 +1,6 @@
-"""A table as text cells, and its layout in a terminal, in HTML and in LaTeX.
+"""The layout of a table of text cells in a terminal, in HTML and in LaTeX, for every ``Tabular``.
 
+A table that is too wide or too long is split greedily into bands of columns and pages of rows.
 Lengths are points. The widths of letters and the heights of rows are empirical.
 """
 
@@ -21,6 +22,8 @@ LINES_ON_A_PAGE, _WIDEST_HEADING = 46, 70
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table whose numbers are already formatted as text."""
+
     title: str
     stub: tuple[str, ...]
     """The headings of the columns that label the rows."""
@@ -33,15 +36,15 @@ class Sheet:
     page: int = LINES_ON_A_PAGE
 
     def _groups(self, columns: Sequence[int]) -> list[tuple[str, list[int]]]:
-        return [(group, list(own)) for group, own in groupby(columns, lambda j: self.columns[j][0])]
+        return [(group, list(run)) for group, run in groupby(columns, lambda j: self.columns[j][0])]
 
     def _stubs(self, rows: range) -> Iterator[tuple[bool, list[str]]]:
         """Whether a row starts a block, and its labels with the repeated ones left blank."""
         blocks = len({label[0] for label in self.labels}) < len(self.labels)
         for i in rows:
-            own, above = self.labels[i], self.labels[i - 1] if i > rows.start else ()
-            same = [own[: n + 1] == above[: n + 1] for n in range(len(own) - 1)] + [False]
-            labels = ["" if repeated else x for repeated, x in zip(same, own, strict=True)]
+            here, above = self.labels[i], self.labels[i - 1] if i > rows.start else ()
+            same = [here[: n + 1] == above[: n + 1] for n in range(len(here) - 1)] + [False]
+            labels = ["" if repeated else x for repeated, x in zip(same, here, strict=True)]
             yield bool(above) and blocks and not same[0], labels
 
     @property
@@ -50,14 +53,14 @@ class Sheet:
 
     def text(self, room: int = 100) -> str:
         every = range(len(self.labels))
-        stubs = [list(self.stub), *([visible(x) for x in own] for _, own in self._stubs(every))]
+        stubs = [list(self.stub), *([visible(x) for x in run] for _, run in self._stubs(every))]
         lefts = [max(map(len, column)) for column in zip(*stubs, strict=True)]
         stub = ["  ".join(x.ljust(n) for x, n in zip(row, lefts, strict=True)) for row in stubs]
         blocks: list[list[str]] = []
-        for group, own in self._groups(range(len(self.columns))):
+        for group, run in self._groups(range(len(self.columns))):
             rows = [
-                [visible(self.columns[j][1]) for j in own],
-                *([row[j] for j in own] for row in self.cells),
+                [visible(self.columns[j][1]) for j in run],
+                *([row[j] for j in run] for row in self.cells),
             ]
             sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines = ["  ".join(x.rjust(n) for x, n in zip(row, sizes, strict=True)) for row in rows]
@@ -75,18 +78,20 @@ class Sheet:
 
     def html(self) -> str:
         def cell(tag: str, text: str, align: str = "right", span: int = 1) -> str:
-            wide = f' colspan="{span}"' if span > 1 else ""
-            return f'<{tag}{wide} style="text-align:{align}">{html.escape(visible(text))}</{tag}>'
+            colspan = f' colspan="{span}"' if span > 1 else ""
+            return (
+                f'<{tag}{colspan} style="text-align:{align}">{html.escape(visible(text))}</{tag}>'
+            )
 
         groups = self._groups(range(len(self.columns)))
         top = [cell("th", "", span=len(self.stub))]
-        top += [cell("th", group, "center", len(own)) for group, own in groups]
+        top += [cell("th", group, "center", len(run)) for group, run in groups]
         heads = [cell("th", x, "left") for x in self.stub]
         heads += [cell("th", x) for _, x in self.columns]
         stubs = self._stubs(range(len(self.labels)))
         rows = [
-            [cell("th", x, "left") for x in own] + [cell("td", x) for x in numbers]
-            for (_, own), numbers in zip(stubs, self.cells, strict=True)
+            [cell("th", x, "left") for x in run] + [cell("td", x) for x in numbers]
+            for (_, run), numbers in zip(stubs, self.cells, strict=True)
         ]
         head, body = (
             "".join(f"<tr>{''.join(row)}</tr>\n" for row in part)
@@ -115,14 +120,14 @@ class Sheet:
 
     def _sizes(self) -> list[float]:
         """The width of each column, with its share of any heading that is wider than its group."""
-        sizes = self._own_sizes()
-        for group, own in self._groups(range(len(sizes))):
-            room = sum(sizes[j] + self.gap for j in own) - self.gap
-            for j in own:
-                sizes[j] += max(min(_text_width(group), _WIDEST_HEADING) + 0.1 - room, 0) / len(own)
+        sizes = self._natural_sizes()
+        for group, run in self._groups(range(len(sizes))):
+            room = sum(sizes[j] + self.gap for j in run) - self.gap
+            for j in run:
+                sizes[j] += max(min(_text_width(group), _WIDEST_HEADING) + 0.1 - room, 0) / len(run)
         return sizes
 
-    def _own_sizes(self) -> list[float]:
+    def _natural_sizes(self) -> list[float]:
         heads = [min(_text_width(heading), _WIDEST_HEADING) for _, heading in self.columns]
         return [
             max([head, *(width(_number(row[j])) for row in self.cells)])
@@ -133,9 +138,9 @@ class Sheet:
         """The columns of each table: whole groups where they fit."""
         sizes = [size + self.gap for size in self._sizes()]
         bands: list[list[int]] = [[]]
-        for _, own in self._groups(range(len(self.columns))):
-            whole = sum(sizes[j] for j in own) <= room
-            for some in [own] if whole else [[j] for j in own]:
+        for _, run in self._groups(range(len(self.columns))):
+            fits = sum(sizes[j] for j in run) <= room
+            for some in [run] if fits else [[j] for j in run]:
                 if bands[-1] and sum(sizes[j] for j in bands[-1] + some) > room:
                     bands.append([])
                 bands[-1] += some
@@ -146,9 +151,9 @@ class Sheet:
         heights = [
             max(
                 1 + int(1.15 * _text_width(x) / n) if _text_width(x) > n else 1
-                for x, n in zip(own, lefts, strict=True)
+                for x, n in zip(label, lefts, strict=True)
             )
-            for own in self.labels
+            for label in self.labels
         ]
         starts, used = [0], 0.0
         for _, rows in groupby(range(len(heights)), lambda i: self.labels[i][0]):
@@ -167,20 +172,18 @@ class Sheet:
         lines = [f"\\begin{{tabular}}{{{spec}{'r' * len(band)}}}", "\\toprule"]
         if self._grouped:
             tops, rules, at = [""] * len(self.stub), "", len(self.stub) + 1
-            for group, own in self._groups(band):
-                heading = _boxed(group, sum(sizes[j] + self.gap for j in own) - self.gap)
-                tops.append(f"\\multicolumn{{{len(own)}}}{{c}}{{{heading}}}")
-                rules += f"\\cmidrule(lr){{{at}-{at + len(own) - 1}}}" if group else ""
-                at += len(own)
+            for group, run in self._groups(band):
+                heading = _boxed(group, sum(sizes[j] + self.gap for j in run) - self.gap)
+                tops.append(f"\\multicolumn{{{len(run)}}}{{c}}{{{heading}}}")
+                rules += f"\\cmidrule(lr){{{at}-{at + len(run) - 1}}}" if group else ""
+                at += len(run)
             lines += [" & ".join(tops) + " \\\\", rules]
         heads = [in_text(x) for x in self.stub] + [
             _boxed(self.columns[j][1], sizes[j]) for j in band
         ]
         lines += [" & ".join(heads) + " \\\\", "\\midrule"]
-        for i, (new, own_labels) in zip(rows, self._stubs(rows), strict=True):
-            labels = [
-                ("\\raggedright " if x and "p" in spec else "") + in_text(x) for x in own_labels
-            ]
+        for i, (new, stub) in zip(rows, self._stubs(rows), strict=True):
+            labels = [("\\raggedright " if x and "p" in spec else "") + in_text(x) for x in stub]
             numbers = [_number(self.cells[i][j]) for j in band]
             numbers = [x if re.fullmatch(r"[\d.]+|--", x) else f"${x}$" for x in numbers]
             if new:

@@ -1,4 +1,8 @@
-"""Labelled results."""
+"""Tables of results: ``Table``, an array with labelled axes, and ``Ranking``, the best designs.
+
+Their base ``Tabular`` gives any result its text, HTML, LaTeX and CSV. A subclass supplies a
+``Sheet`` of formatted cells, which ``table_layout`` sets, and its records at full precision.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +36,7 @@ else:
     DataFrame = Any  # pandas is optional, and slow to import
 
 
-def extra(module: str, name: str) -> Any:
+def import_extra(module: str, name: str) -> Any:
     """Import a package that relsym installs only on request."""
     try:
         return importlib.import_module(module)
@@ -139,7 +143,7 @@ def _full(value: Any, digits: int | None) -> str:
     return str(mp.nstr(value, digits or max(17, mp.libmp.prec_to_dps(value.bc))))
 
 
-def _formatted(values: Sequence[Any], figures: int) -> list[str]:
+def number_cells(values: Sequence[Any], figures: int) -> list[str]:
     """Numbers with the same decimals, but for those that would show too few figures."""
     sizes = [abs(float(v)) for v in values if 0 < abs(v) < math.inf]
     top = math.floor(math.log10(max(sizes, default=1) or 1))
@@ -233,7 +237,7 @@ class Table(Tabular, Tagged, tag="table"):
 
     def _sheet(self, figures: int | None = None) -> Sheet:
         rows, columns, matrix = self._matrix()
-        texts = _formatted(matrix.ravel().tolist(), figures or self._figures)
+        texts = number_cells(matrix.ravel().tolist(), figures or self._figures)
         cells = [texts[i * len(columns) : (i + 1) * len(columns)] for i in range(len(rows))]
         name = self._across[0]
         if len(self._across) == 2:
@@ -244,7 +248,7 @@ class Table(Tabular, Tagged, tag="table"):
         return Sheet(self.title, tuple(self._down), rows, heads, cells)
 
     def _turned(self, figures: int | None = None) -> Sheet:
-        """With its first axis across, and the original as the first row."""
+        """The transposed sheet: the first axis across, and the original as the first row."""
         name, *others = self.axes
         stub = [axis for axis in others if self.axes[axis] != ("whole",)]
         rows = list(product(*map(self.axes.__getitem__, stub)))
@@ -252,22 +256,22 @@ class Table(Tabular, Tagged, tag="table"):
         if self.original is not None:
             rows.insert(0, ("",) * (len(stub) - 1) + ("original",))
             matrix = np.vstack([np.broadcast_to(self.original, matrix.shape[1]), matrix])
-        texts = _formatted(matrix.ravel().tolist(), figures or self._figures)
+        texts = number_cells(matrix.ravel().tolist(), figures or self._figures)
         cells = np.reshape(texts, matrix.shape).tolist()
         return Sheet(self.title, tuple(stub), rows, [(name, x) for x in self.axes[name]], cells)
 
     def _records(self) -> list[list[Any]]:
         labels = product(*self.axes.values())
-        records = [[*own, v] for own, v in zip(labels, self.values.ravel().tolist(), strict=True)]
+        records = [[*keys, v] for keys, v in zip(labels, self.values.ravel().tolist(), strict=True)]
         if self.original is not None:
             rows, _, matrix = self._matrix()
-            own = (
+            keys = (
                 dict(zip(self._down, row, strict=True)) | {"duplicate": "", "method": "original"}
                 for row in rows
             )
             first = {
                 tuple(d.get(n, "") for n in self.axes): v
-                for d, v in zip(own, matrix[:, 0].tolist(), strict=True)
+                for d, v in zip(keys, matrix[:, 0].tolist(), strict=True)
             }
             records = [[*key, value] for key, value in first.items()] + records
         return [[*self.axes, "value"], *records]
@@ -280,7 +284,7 @@ class Table(Tabular, Tagged, tag="table"):
         DataFrame
             Laid out as the table prints.
         """
-        pandas = extra("pandas", "pandas")
+        pandas = import_extra("pandas", "pandas")
         rows, columns, matrix = self._matrix()
         index, heads = (
             pandas.MultiIndex.from_tuples(labels, names=names)
@@ -319,7 +323,7 @@ class Ranking(Tabular, Tagged, Sequence[Design], tag="ranking"):
         # A reliability near 1 needs more figures to tell the designs apart.
         nines = max(int(-math.log10(max(abs(1 - row[3]), 1e-11))) for row in rows)
         sizes = {3: figures or max(6, 4 + nines), 4: figures or 6}
-        numbers = [_formatted([row[j] for row in rows], size) for j, size in sizes.items()]
+        numbers = [number_cells([row[j] for row in rows], size) for j, size in sizes.items()]
         cells = list(zip(costs, *numbers, strict=True))
         columns = [("", name) for name in head[2:]]
         return Sheet(self.title, tuple(head[:2]), [tuple(row[:2]) for row in rows], columns, cells)
@@ -333,4 +337,4 @@ class Ranking(Tabular, Tagged, Sequence[Design], tag="ranking"):
             With a row for each design.
         """
         head, *rows = self._records()
-        return extra("pandas", "pandas").DataFrame(rows, columns=head).set_index("rank")
+        return import_extra("pandas", "pandas").DataFrame(rows, columns=head).set_index("rank")

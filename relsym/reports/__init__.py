@@ -1,1 +1,1 @@
-"""``Study`` and ``best_designs``, which give the tables of a paper, and entire LaTeX documents."""
+"""``Study`` and ``best_designs``, which give the tables of a paper, and full LaTeX documents."""

@@ -1,8 +1,8 @@
-"""A study in the shape of a paper. It derives for the first sets, and tabulates for all.
+"""The paper that ``Study.report`` writes, section by section, from templates of sentences.
 
-The first sections of a study's report: the model with its assumptions, and the notation.
-
-The equations that define the equivalence factors, and their solutions in closed form.
+``article`` gives the order: model and assumptions, notation, the original and the improved systems
+(from ``derivations``), equivalence factors, and the numbers and conclusions (from ``results``).
+Formulas are derived for the first sets of parts, and the tables cover all.
 """
 
 from __future__ import annotations
@@ -34,9 +34,9 @@ from relsym.lifetime.inspection import (
 from relsym.output.block_diagram import layout
 from relsym.output.escaping import in_text
 from relsym.output.latex.line_breaking import DisplayLine, width
-from relsym.reports.derivations import MTTF, Deriver
-from relsym.reports.results import Tables, conclusions, results
-from relsym.reports.subject import ReportedDesign, Subject, subscript
+from relsym.reports.derivations import MTTF, DerivationWriter
+from relsym.reports.results import StudyTables, conclusions, results
+from relsym.reports.subject import ReportedDesign, StudySubject, subscript
 from relsym.reports.wording import REDUCED, capital, counted, explained, listed, title_of
 from relsym.reports.writer import Figure, Writer
 from relsym.systems.improvements import Duplication
@@ -66,14 +66,17 @@ _SPECIAL = {
 }
 
 
-def model(subject: Subject, writer: Writer, figure: str) -> None:
+# --- Model, assumptions and notation
+
+
+def model(subject: StudySubject, writer: Writer, figure: str) -> None:
     study, system = subject.study, subject.system
     words = subject.clause(system)
     titles = [title_of(design.rule) for design in subject.designs]
     plain = None not in titles and len(set(titles)) == len(titles)
     methods = listed(filter(None, titles)) if plain else listed(d.name for d in subject.designs)
     writer.section("Model and assumptions")
-    writer.say(
+    writer.paragraph(
         f"The system of Figure~\\ref{{{figure}}} {words}.",
         f"We improve it by {counted(len(titles), 'method')}{':' if len(titles) > 1 else ','}",
         f"{methods}.",
@@ -85,22 +88,22 @@ def model(subject: Subject, writer: Writer, figure: str) -> None:
     writer.items(_assumptions(subject))
 
 
-def _assumptions(subject: Subject) -> Iterable[str]:
+def _assumptions(subject: StudySubject) -> Iterable[str]:
     system, designs, models = subject.system, subject.designs, subject.models
     but = ", except where the text says so" * any(map(has_chains, models))
     yield f"A part either works or has failed, and nothing is repaired{but}."
-    own = f"The lifetimes of the units are independent{but}."
+    item = f"The lifetimes of the units are independent{but}."
     if shared := shared_names(system):
         one = len(shared) == 1
         verb = "is one unit wherever it is" if one else "are each one unit wherever they are"
-        own += f" {capital(subject.chosen(shared))} {verb} drawn."
+        item += f" {capital(subject.chosen(shared))} {verb} drawn."
     unnamed = subject.types
     if unnamed:
-        own += f" The label{'s' * (len(unnamed) > 1)} {listed(map(subject.part, unnamed))} "
-        own += "stand for types" if len(unnamed) > 1 else "stands for a type"
+        item += f" The label{'s' * (len(unnamed) > 1)} {listed(map(subject.part, unnamed))} "
+        item += "stand for types" if len(unnamed) > 1 else "stands for a type"
         indexed = " but for their index" * any(map(summation_index, walk(system)))
-        own += f": parts of one type are alike{indexed}, and are different units."
-    yield own
+        item += f": parts of one type are alike{indexed}, and are different units."
+    yield item
     if any(map(is_mixture, walk(system))):
         yield "A unit that is a mixture follows just one of its modes, drawn at random at time 0."
     if any(isinstance(design.rule, Duplication) for design in designs):
@@ -116,7 +119,7 @@ def _assumptions(subject: Subject) -> Iterable[str]:
         yield text + (f", and {listed(stated, most=_MOST_RANGES)}." if stated else ".")
 
 
-def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
+def notation(subject: StudySubject, writer: Writer, shown: Iterable[Expr]) -> None:
     functions, tex, designs = subject.functions, subject.printer.tex, subject.designs
     j, rho, marks = tex(subject.index), subject.factor, [x.mark for x in designs]
     density = "minus the derivative of its reliability"
@@ -132,8 +135,8 @@ def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
     if subject.labels:
         words = f"reliability of part ${j}$; with a mark as above, after its improvement"
         entries.append(([f"R_{{{j}}}(t)"], words))
-    for whole in sorted({x == subject.system for letter, x in functions.used if letter == "f"}):
-        head, whose = ("f(t)", "the system") if whole else (f"f_{{{j}}}(t)", f"part ${j}$")
+    for is_system in sorted({x == subject.system for letter, x in functions.used if letter == "f"}):
+        head, whose = ("f(t)", "the system") if is_system else (f"f_{{{j}}}(t)", f"part ${j}$")
         entries.append(([head], f"density of {whose}: {density}"))
     if any((describe(x).given or " ")[0] == "h" for x in walk(subject.system)):
         entries.append(([f"h_{{{j}}}(t)" if subject.labels else "h(t)"], "hazard"))
@@ -151,11 +154,11 @@ def notation(subject: Subject, writer: Writer, shown: Iterable[Expr]) -> None:
     calls = {call.func for x in shown for call in x.atoms(sp.Function)}
     entries += [([head], words) for kind, (head, words) in _SPECIAL.items() if kind in calls]
     writer.section("Notation")
-    wide = min(_TERM_WIDTH + 15, writer.width / 3)
+    indent = min(_TERM_WIDTH + 15, writer.width / 3)
     body = "".join(_entry(heads, words) for heads, words in entries)
-    writer.say(
-        f"\\begin{{list}}{{}}{{\\setlength{{\\labelwidth}}{{{wide:.0f}pt}}"
-        f"\\setlength{{\\leftmargin}}{{{wide + 5:.0f}pt}}\\setlength{{\\labelsep}}{{5pt}}"
+    writer.paragraph(
+        f"\\begin{{list}}{{}}{{\\setlength{{\\labelwidth}}{{{indent:.0f}pt}}"
+        f"\\setlength{{\\leftmargin}}{{{indent + 5:.0f}pt}}\\setlength{{\\labelsep}}{{5pt}}"
         "\\setlength{\\itemsep}{0pt}\\setlength{\\parsep}{0pt}\\raggedright}\n"
         f"{body}\\end{{list}}"
     )
@@ -165,22 +168,22 @@ def _entry(heads: list[str], words: str) -> str:
     return f"\\item[{{{', '.join(f'${head}$' for head in heads)}\\hfill}}] {words}\n"
 
 
-def _parameters(subject: Subject) -> list[tuple[list[str], str]]:
+def _parameters(subject: StudySubject) -> list[tuple[list[str], str]]:
     sizes = set().union(*map(size_symbols, subject.models))
     meanings = dict.fromkeys(sp.ordered(sizes), "number of parts or spares") | subject.meanings
     every = set().union(*[x.free_symbols for x in subject.models])
     every |= {s for s in subject.values if s.is_Symbol}
     meanings |= dict.fromkeys(sp.ordered(every - meanings.keys()), "parameter")
     meanings |= {i: "index of a part" for i in map(summation_index, walk(subject.system)) if i}
-    own = subject.system.free_symbols
+    original = subject.system.free_symbols
     groups: dict[str, list[str]] = {}
     for symbol, meaning in meanings.items():
-        if symbol not in own and any(
+        if symbol not in original and any(
             d.switch and symbol in d.switch.free_symbols for d in subject.designs
         ):
             meaning += " of the switch"
         groups.setdefault(meaning, []).append(subject.printer.tex(symbol))
-    found = []
+    entries = []
     for meaning, heads in groups.items():
         if width(",\\ ".join(heads)) > _TERM_WIDTH:
             stems = dict.fromkeys(
@@ -190,22 +193,24 @@ def _parameters(subject: Subject) -> list[tuple[list[str], str]]:
         if len(heads) > 1:
             meaning = re.sub(r"^(parameter|number|rate|shape|scale|delay)\b", r"\1s", meaning)
             meaning = meaning.replace("probability of a mode", "probabilities of the modes")
-        found += [
+        entries += [
             (heads[i : i + _MOST_SYMBOLS], meaning) for i in range(0, len(heads), _MOST_SYMBOLS)
         ]
-    return found
+    return entries
 
+
+# --- Equivalence factors
 
 _MOST_LINES = 4
-"""Of a factor that is still worth printing. Chosen by eye."""
+"""The lines of a factor that is still worth printing. Chosen by eye."""
 
 
-def factors(subject: Subject, writer: Writer, deriver: Deriver) -> tuple[str, str]:
-    """Gives the ways to cite the equations of the survival factor and of the mean factor."""
+def factors(subject: StudySubject, writer: Writer, deriver: DerivationWriter) -> tuple[str, str]:
+    """Write the section, and return the citations of the survival and the mean equation."""
     rho, d, level = subject.factor, subject.method, subject.printer.tex(subject.level)
     writer.section("Equivalence factors")
     source = f" of {deriver.cited[subject.reduced]}" if subject.reduced in deriver.cited else ""
-    writer.say(
+    writer.paragraph(
         f"The survival factor ${rho}^{{{d}}}$ of a method ${d}$ is the ${rho}$ with which the",
         f"reduced system{source} falls to the level ${level}$ at the same time as the",
         "improved one:",
@@ -213,61 +218,65 @@ def factors(subject: Subject, writer: Writer, deriver: Deriver) -> tuple[str, st
     equation = f"R_{{{rho}}}(t^{{{d}}}) = R^{{{d}}}(t^{{{d}}}) = {level}"
     survival = writer.equation([DisplayLine("", equation)])
     _solve(subject, writer, deriver, survival, mean=False)
-    writer.say(f"The mean factor $\\bar{{{rho}}}^{{{d}}}$ is the ${rho}$ for which")
+    writer.paragraph(f"The mean factor $\\bar{{{rho}}}^{{{d}}}$ is the ${rho}$ for which")
     mean = writer.equation([DisplayLine("", f"{MTTF}_{{{rho}}} = {MTTF}^{{{d}}}")])
     _solve(subject, writer, deriver, mean, mean=True)
-    writer.say(
+    writer.paragraph(
         f"A factor exists only if its equation has a root with $0 < {rho} \\leq 1$, and of several",
         "we take the largest. The smaller the factor, the harder the design is to match.",
     )
     return survival, mean
 
 
-def _solve(subject: Subject, writer: Writer, deriver: Deriver, cited: str, mean: bool) -> None:
+def _solve(
+    subject: StudySubject, writer: Writer, deriver: DerivationWriter, cited: str, mean: bool
+) -> None:
     d = subject.method
-    found = {design.mark: _solved(subject, deriver, mean, design) for design in subject.designs}
+    solutions = {design.mark: _solved(subject, deriver, mean, design) for design in subject.designs}
     for timed in (False, True):
-        own = [solved[0] for solved in found.values() if solved and solved[1] == timed]
-        if own:
+        blocks = [solved[0] for solved in solutions.values() if solved and solved[1] == timed]
+        if blocks:
             start = f"At the fractile $t = t^{{{d}}}$, which we find numerically, {cited} gives"
-            writer.go_on(start if timed else f"Solving {cited} gives")
+            writer.extend(start if timed else f"Solving {cited} gives")
         # Short ones share a number.
-        for lines in [[x[0] for x in own]] if {*map(len, own)} == {1} else own:
-            writer.equation(lines, "." if lines[-1] is own[-1][-1] else ",")
-    unsolved = [f"${mark}$" for mark, solved in found.items() if solved is None]
-    if len(unsolved) == len(found):
-        writer.go_on(f"We solve {cited} numerically.")
+        for lines in [[x[0] for x in blocks]] if {*map(len, blocks)} == {1} else blocks:
+            writer.equation(lines, "." if lines[-1] is blocks[-1][-1] else ",")
+    unsolved = [f"${mark}$" for mark, solved in solutions.items() if solved is None]
+    if len(unsolved) == len(solutions):
+        writer.extend(f"We solve {cited} numerically.")
     elif unsolved:
-        writer.go_on(f"For {listed(unsolved)} we solve {cited} numerically.")
+        writer.extend(f"For {listed(unsolved)} we solve {cited} numerically.")
 
 
 def _solved(
-    subject: Subject, deriver: Deriver, mean: bool, design: ReportedDesign
+    subject: StudySubject, deriver: DerivationWriter, mean: bool, design: ReportedDesign
 ) -> tuple[list[DisplayLine], bool] | None:
-    """The lines of a closed form, and whether it holds the fractile."""
+    """The lines of a closed form, and whether it contains the fractile."""
     study, models = subject.study, (subject.system, design.model)
     solve = partial(
         mref_formula if mean else sref_formula, *models, reduce=study.reduce[0], of=study.of
     )
     head = f"\\bar{{{subject.factor}}}" if mean else subject.factor
     for derive in [solve] if mean else [partial(solve, level=subject.level), solve]:
-        closed = subject.closed(derive, *models)
+        closed = subject.closed_form(derive, *models)
         lines = deriver.with_closed_form(f"{head}^{{{design.mark}}}", [], closed, _MOST_LINES)
         if closed is not None and lines is not None:
             return lines, closed[0].has(t)
     return None
 
 
-_MEANS = {
+# --- The whole paper, and its section on the designs
+
+_EFFECTS = {
     "rate": "",
     "hazard": ", which raises its reliability to that power",
     "time": ", so that it ages more slowly",
 }
 
 
-def article(writer: Writer, study: Designs, tables: Tables, params: Params) -> None:
-    subject = Subject(study, params, tables.scale)
-    deriver = Deriver(subject, writer)
+def article(writer: Writer, study: Designs, tables: StudyTables, params: Params) -> None:
+    subject = StudySubject(study, params, tables.scale)
+    deriver = DerivationWriter(subject, writer)
     deriver.prepare(subject.system, "")
     deriver.prepare(subject.reduced, subject.factor)
     for design in subject.designs:
@@ -289,7 +298,7 @@ def article(writer: Writer, study: Designs, tables: Tables, params: Params) -> N
     conclusions(subject, writer, tables, results(subject, writer, tables, equations))
 
 
-def _diagram(subject: Subject, writer: Writer, x: Lifetime, caption: str) -> Figure:
+def _diagram(subject: StudySubject, writer: Writer, x: Lifetime, caption: str) -> Figure:
     scripts = subject.functions.scripts
     labels = {y: label for y in walk(x) if y in scripts and (label := scripts[y][0])}
     if x != subject.system:
@@ -300,7 +309,7 @@ def _diagram(subject: Subject, writer: Writer, x: Lifetime, caption: str) -> Fig
     return writer.diagram(layout(x, labels), caption, writer.label("figure"))
 
 
-def _designs(subject: Subject, writer: Writer, deriver: Deriver) -> None:
+def _designs(subject: StudySubject, writer: Writer, deriver: DerivationWriter) -> None:
     study, rho = subject.study, subject.factor
     improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
     figures = [
@@ -308,16 +317,16 @@ def _designs(subject: Subject, writer: Writer, deriver: Deriver) -> None:
     ]
     several = len(study.duplicate) > 1 or len(study.reduce) > 1
     writer.section("The improved systems")
-    writer.say(
+    writer.paragraph(
         f"We derive the formulas for reducing {reduced},",
         f"and for improving {improved} by each method.",
         "The other sets of parts in the tables go the same way." if several else "",
     )
     writer.figures(figures)
     writer.section("Reduction", level="subsection")
-    writer.say(
+    writer.paragraph(
         f"The {REDUCED[study.of]} of {reduced} is multiplied by ${rho}$, with",
-        f"$0 < {rho} \\leq 1${_MEANS[study.of]}.",
+        f"$0 < {rho} \\leq 1${_EFFECTS[study.of]}.",
     )
     deriver.reliability(subject.reduced, "the system", explained=True)
     deriver.mean(subject.reduced)
@@ -325,13 +334,13 @@ def _designs(subject: Subject, writer: Writer, deriver: Deriver) -> None:
         writer.section(_title(design), level="subsection")
         switch = subject.part(design.switch) if design.switch else ""
         if design.switch and not subject.is_switch(design.switch):
-            like = "the system" if design.switch == subject.system else switch
-            switch = f"(whose life is like that of {like})"
+            twin = "the system" if design.switch == subject.system else switch
+            switch = f"(whose life is like that of {twin})"
         words = explained(design.rule, lambda value: _value(subject, design, value), switch)  # noqa: B023
-        writer.say(words, f"Figure~\\ref{{{figure.label}}} shows the design.")
+        writer.paragraph(words, f"Figure~\\ref{{{figure.label}}} shows the design.")
         if (mark := subject.functions.scripts[design.model][1]) != design.mark:
             same = subject.functions.marked("R", mark)
-            writer.go_on(f"It is no new one: $R^{{{design.mark}}}(t) = {same}(t)$.")
+            writer.extend(f"It is no new one: $R^{{{design.mark}}}(t) = {same}(t)$.")
             continue
         deriver.reliability(design.model, "the system", explained=bool(words))
         deriver.mean(design.model)
@@ -346,13 +355,13 @@ def _title(design: ReportedDesign) -> str:
     return capital(title) + (f" ({design.mark})" if len(design.mark) > 1 else "")
 
 
-def _value(subject: Subject, design: ReportedDesign, value: Any) -> str:
+def _value(subject: StudySubject, design: ReportedDesign, value: Any) -> str:
     """A value of a method, under the letter that it has in the design."""
-    own = design.model.free_symbols
+    symbols = design.model.free_symbols
     letters = (
         s
         for s, meaning in subject.meanings.items()
-        if s in own
+        if s in symbols
         and subject.values.get(s) == value
         and ("changeover" in meaning or "waiting" in meaning)
     )

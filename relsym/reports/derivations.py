@@ -1,4 +1,9 @@
-"""The equations of a design: from its parts up to its reliability, and then its mean life."""
+"""The equations of one design in a study's report: its reliability, and then its mean life.
+
+``article`` calls it for each design. The definitions come from ``ReportNotation`` and are written
+bottom up, each once. Those that differ only in a label share an equation, and a closed form is
+added if it fits in a few lines.
+"""
 
 from __future__ import annotations
 
@@ -21,11 +26,11 @@ from relsym.lifetime.exact import deriving
 from relsym.lifetime.inspection import bare, describe
 from relsym.lifetime.results.nodes import integral
 from relsym.numeric.finite_sums import Pending
-from relsym.output.latex.derivation import AS_THE_FIRST
+from relsym.output.latex.derivation import IDENTICAL_PARTS_NOTE
 from relsym.output.latex.equations import Display, has_long_fraction
 from relsym.output.latex.line_breaking import TEXT_WIDTH, DisplayLine
 from relsym.output.latex.notation import is_polynomial
-from relsym.reports.subject import Subject, is_same_shape, subscript
+from relsym.reports.subject import StudySubject, is_same_shape, subscript
 from relsym.reports.wording import capital, listed
 from relsym.reports.writer import Writer
 from relsym.symbolic.expressions import substitute
@@ -34,7 +39,7 @@ from relsym.symbolic.work_limits import tree_size
 # All chosen by eye. Lines are those of a full page's width.
 _DEFINITION_LINES, _STANDBY_LINES, _RESULT_LINES, _EXPANSION_LINES = 12, 6, 4, 2
 _NODES_IN_A_LINE = 150
-"""More than any line holds, so that a far longer formula need not be laid out."""
+"""More nodes than fit in any line, so that a far longer formula need not be laid out."""
 _MOST_STEPS = 24
 """The equations for the parts of one design."""
 
@@ -51,8 +56,10 @@ class _NodeEquation:
     missing: str = ""
 
 
-class Deriver:
-    def __init__(self, subject: Subject, writer: Writer) -> None:
+class DerivationWriter:
+    """Writes the designs of one report, and remembers their equations so as to cite them."""
+
+    def __init__(self, subject: StudySubject, writer: Writer) -> None:
         self._subject, self._writer, self._functions = subject, writer, subject.functions
         self.cited: dict[Lifetime, str] = {}
         """The equation that gives the reliability of each node."""
@@ -61,10 +68,10 @@ class Deriver:
         self.shown: list[Expr] = []
         self._names: dict[Expr, Expr] = {}
         self._original = set(walk(subject.system))
-        self._told: set[Lifetime] = set()
+        self._written: set[Lifetime] = set()
         self._definitions: dict[Lifetime, Expr | str] = {}
         self._densities: dict[Lifetime, Expr | str | None] = {}
-        self._closed = cache(lambda x: subject.closed(partial(formulas.reliability, x, t), x))
+        self._closed = cache(lambda x: subject.closed_form(partial(formulas.reliability, x, t), x))
 
     def prepare(self, design: Lifetime, mark: str) -> None:
         """Find which functions a design uses, before any is written."""
@@ -81,20 +88,20 @@ class Deriver:
                 self._densities[x] = None if describe(x).integrates else self._definition(x, "f")
 
     def _definition(self, x: Lifetime, letter: str) -> Expr | str:
-        """Or why there is none."""
+        """The folded formula of a node, or else the words that say why there is none."""
         try:
             with deriving():
-                found = self._functions.definition(x, letter)
+                formula = self._functions.definition(x, letter)
         except LimitError:
             return "too long to print"
         except NoClosedForm:
             return "known only numerically"
-        return "derived for each number of spares" if found.has(Pending) else found
+        return "derived for each number of spares" if formula.has(Pending) else formula
 
     def fitted(self, display: Display, most: int) -> list[DisplayLine] | None:
-        """Its lines, abbreviated if that helps, unless they are more than a reader would take."""
+        """The lines of a display, abbreviated if that helps; ``None`` if they are too many."""
         most = round(most * (TEXT_WIDTH / self._writer.width) ** 0.7)
-        sides = [side for _, own in display.rows for side in own]
+        sides = [side for _, chain in display.rows for side in chain]
         if sum(map(tree_size, sides)) > _NODES_IN_A_LINE * most:
             return None
         lines = self._writer.lines(display)
@@ -140,10 +147,10 @@ class Deriver:
     def _step(self, x: Lifetime, explained: bool) -> _NodeEquation:
         functions, definition = self._functions, self._definitions[x]
         origin, description = functions.origins.get(x), describe(x)
-        words = self._subject.clause(x) + AS_THE_FIRST * is_polynomial(x)
+        words = self._subject.clause(x) + IDENTICAL_PARTS_NOTE * is_polynomial(x)
         if origin is not None and is_same_shape(origin, x) and origin in self.cited:
-            alike = AS_THE_FIRST * (is_polynomial(x) and not is_polynomial(origin))
-            words = f"then has, as in {self.cited[origin]}{alike}, the reliability"
+            note = IDENTICAL_PARTS_NOTE * (is_polynomial(x) and not is_polynomial(origin))
+            words = f"then has, as in {self.cited[origin]}{note}, the reliability"
         elif origin is not None and explained:
             words = "then has the reliability"
         else:
@@ -169,19 +176,19 @@ class Deriver:
         return step
 
     def _density(self, x: Lifetime) -> Expr | None:
-        """If it is used and short. Units of one family have it together, to share an equation."""
-        own = describe(x)
-        found = self._densities.get(x)
-        if not x.parts and x in self._original and found is None:
+        """A node's density, if used and short. A family's units all get it, to share a step."""
+        about = describe(x)
+        density = self._densities.get(x)
+        if not x.parts and x in self._original and density is None:
             family = (y for y in self._densities if y in self._original and not y.parts)
-            if any(describe(y).clause == own.clause for y in family):
-                found = self._definition(x, "f")
-        if found is None or isinstance(found, str) or (own.given and own.given[0] == "f"):
+            if any(describe(y).clause == about.clause for y in family):
+                density = self._definition(x, "f")
+        if density is None or isinstance(density, str) or (about.given and about.given[0] == "f"):
             return None
-        return found if tree_size(found) <= _NODES_IN_A_LINE else None
+        return density if tree_size(density) <= _NODES_IN_A_LINE else None
 
     def _general(self, step: _NodeEquation) -> tuple[str, tuple[DisplayLine, ...], str]:
-        """With the index in place of its own label."""
+        """An equation with the general index in place of its node's label."""
         label = subscript(self._functions.scripts[step.nodes[0]][0] or "")
         index = self._subject.printer.tex(self._subject.index)
 
@@ -200,10 +207,12 @@ class Deriver:
         heights: dict[Lifetime, int] = {}
         for x in walk(design):
             heights[x] = 1 + max((heights[part] for part in x.parts), default=0)
-        new = [x for x in self._definitions if x in heights and x not in self._told and x != design]
+        new = [
+            x for x in self._definitions if x in heights and x not in self._written and x != design
+        ]
         order, steps = {x: n for n, x in enumerate(self._functions.scripts)}, 0
         new.sort(key=lambda x: (heights[x], order[x]))
-        self._told |= {*new, design}
+        self._written |= {*new, design}
         for _, level in groupby(new, heights.__getitem__):
             groups: dict[Any, _NodeEquation] = {}
             for x in level:
@@ -215,7 +224,7 @@ class Deriver:
                 if (steps := steps + 1) <= _MOST_STEPS:
                     self._write(step, self._who(step.nodes))
         if steps > _MOST_STEPS:
-            self._writer.go_on("The other parts go likewise.")
+            self._writer.extend("The other parts go likewise.")
         self._write(self._step(design, explained), who)
 
     def _who(self, nodes: list[Lifetime]) -> str:
@@ -232,38 +241,38 @@ class Deriver:
         if step.missing:
             words = step.words.removesuffix(", so that").removesuffix(",")
             if words.startswith("then has"):
-                self._writer.go_on(
+                self._writer.extend(
                     f"The reliability of {who[0].lower()}{who[1:]} is {step.missing}."
                 )
             elif "no formula" in words:
-                self._writer.go_on(f"{capital(who)} {words}.")
+                self._writer.extend(f"{capital(who)} {words}.")
             else:
-                self._writer.go_on(f"{capital(who)} {words}. Its reliability is {step.missing}.")
+                self._writer.extend(f"{capital(who)} {words}. Its reliability is {step.missing}.")
             return
-        self._writer.go_on(f"{capital(who)} {step.words}")
+        self._writer.extend(f"{capital(who)} {step.words}")
         self.cited |= dict.fromkeys(step.nodes, self._writer.equation(step.lines))
 
     def mean(self, design: Lifetime) -> None:
         functions, writer, system = self._functions, self._writer, self._subject.system
         left = functions.marked(MTTF, functions.scripts[design][1])
         area = integral(functions.function("R", design), sp.S.Zero, sp.oo, "t")
-        closed = self._subject.closed(design.mttf, design)
+        closed = self._subject.closed_form(design.mttf, design)
         lines = self.with_closed_form(left, [area], closed, _RESULT_LINES)
         source = f" {self.cited[design]}" if design in self.cited else " its reliability"
         if lines is not None:
-            writer.go_on(f"Integrating{source} gives the mean time to failure")
+            writer.extend(f"Integrating{source} gives the mean time to failure")
             writer.equation(lines)
             if closed and substitute(closed[0], {**self._subject.values, RHO: sp.S.One}) == sp.oo:
-                writer.go_on("At the values that we take below, it is infinite.")
+                writer.extend("At the values that we take below, it is infinite.")
         elif design == system:
-            writer.go_on(f"The mean time to failure is the area under{source},")
+            writer.extend(f"The mean time to failure is the area under{source},")
             lines = writer.lines(Display(self._subject.printer, [(left, [area])]))
             writer.equation(lines)
-            writer.go_on(
+            writer.extend(
                 "We evaluate it numerically, as we do any mean for which we give no formula."
             )
             self._numerical = True
         elif closed is not None:
-            writer.go_on(f"The area under{source}, ${left}$, has a closed form too long to print.")
+            writer.extend(f"The area under{source}, ${left}$, has a closed form too long to print.")
         elif not self._numerical:
-            writer.go_on(f"The area under{source}, ${left}$, is evaluated numerically.")
+            writer.extend(f"The area under{source}, ${left}$, is evaluated numerically.")

@@ -1,4 +1,7 @@
-"""A document of the user's own items."""
+"""``rs.report``: a LaTeX document of the user's paragraphs, formulas, tables and figures.
+
+A first pass labels the items, so that a paragraph can cite any; a second hands them to ``Writer``.
+"""
 
 from __future__ import annotations
 
@@ -72,17 +75,17 @@ def read_sections(sections: Any) -> dict[str, list[tuple[Any, Any]]]:
         raise InputTypeError(
             f"sections must be a dict from headings to lists, not {shown(sections)}"
         )
-    found = {
+    entries = {
         heading: [
             item if isinstance(item, tuple) and len(item) == 2 else (item, None)
             for item in sequence(items, f"the section {heading!r}")
         ]
         for heading, items in sections.items()
     }
-    for item, _ in (pair for pairs in found.values() for pair in pairs):
+    for item, _ in (pair for pairs in entries.values() for pair in pairs):
         if not (isinstance(item, str | list | Derivation | Tabular | sp.Basic) or _is_figure(item)):
-            raise InputTypeError(f"a report cannot hold {shown(item)}")
-    return found
+            raise InputTypeError(f"a report cannot contain {shown(item)}")
+    return entries
 
 
 def _is_figure(item: Any) -> bool:
@@ -111,7 +114,7 @@ def add_sections(writer: Writer, sections: Mapping[str, list[tuple[Any, Any]]]) 
 
 
 def _ending(following: Any) -> str:
-    """Of a display: a comma if its sentence goes on."""
+    """The punctuation after a display: a comma if its sentence goes on."""
     first = following[0] if isinstance(following, list) and following else following
     goes_on = isinstance(first, sp.Basic) or (isinstance(first, str) and first[:1].islower())
     return "," if goes_on else "."
@@ -130,12 +133,12 @@ def _add(
     if isinstance(item, str | list):
         words = "".join(_piece(x, cited) for x in (item if isinstance(item, list) else [item]))
         after_display = writer.blocks[-1].endswith(("\\end{equation}", "\\end{align}}%"))
-        (writer.go_on if after_display and words[:1].islower() else writer.say)(words)
+        (writer.extend if after_display and words[:1].islower() else writer.paragraph)(words)
     elif isinstance(item, Derivation):
         if text:
             writer.section(in_text(text), level="subsection*")
         for step in item._steps:
-            writer.go_on(step.words())
+            writer.extend(step.words())
             if step.display:
                 writer.equation(writer.lines(step.display))
     elif isinstance(item, Tabular):
@@ -152,7 +155,7 @@ def _piece(item: Any, cited: Mapping[int, str]) -> str:
         return f"${Printer().inline(item)}$"
     if id(item) not in cited:
         raise InputError(
-            f"a paragraph cannot hold {shown(item)}: it takes text, formulas, and the tables and "
-            "captioned figures that are items of the same report"
+            f"a paragraph cannot contain {shown(item)}: it takes text, formulas, and the tables "
+            "and captioned figures that are items of the same report"
         )
     return cited[id(item)]

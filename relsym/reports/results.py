@@ -1,6 +1,7 @@
-"""The numerical results of a study: its values, tables and plots.
+"""The last two sections of a study's report: the numerical results, and the conclusions.
 
-What a study shows. Every sentence is computed from its tables, or proved by ``compare``.
+``article`` calls it. Every sentence of the conclusions is computed from the tables, or is a
+stochastic ordering that ``compare`` has proved, refuted or left open, and says which.
 """
 
 from __future__ import annotations
@@ -22,22 +23,22 @@ from relsym.lifetime.base import Lifetime
 from relsym.output import plot
 from relsym.output.escaping import in_text
 from relsym.output.latex.numerals import decimal
-from relsym.output.tables import Table, extra
+from relsym.output.tables import Table, import_extra
 from relsym.prove.compare import compare
 from relsym.reports.derivations import MTTF
-from relsym.reports.subject import Subject
+from relsym.reports.subject import StudySubject
 from relsym.reports.wording import REDUCED, listed, rounded, stated
 from relsym.reports.writer import Figure, Writer
 from relsym.systems.improvements import Reduction
 
-_TYPE = {"font.size": 8, "lines.linewidth": 1.2, "legend.fontsize": 8}
+_PLOT_STYLE = {"font.size": 8, "lines.linewidth": 1.2, "legend.fontsize": 8}
 """For a plot that is printed at its own size, beside 10-point text."""
 
 _LONGEST_NAME = 10
 
 
 @dataclass(frozen=True)
-class Tables:
+class StudyTables:
     means: Table
     fractiles: Table
     survival: Table
@@ -47,25 +48,25 @@ class Tables:
 
 
 @dataclass(frozen=True)
-class Cited:
-    """The labels of the tables."""
-
+class TableLabels:
     means: str
     fractiles: str
     survival: str
     mean: str
 
 
-def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[str, str]) -> Cited:
+def results(
+    subject: StudySubject, writer: Writer, tables: StudyTables, equations: tuple[str, str]
+) -> TableLabels:
     study, tex, rho = subject.study, subject.printer.tex, subject.factor
-    cited = Cited(*(writer.label("table") for _ in range(4)))
+    cited = TableLabels(*(writer.label("table") for _ in range(4)))
     figures = _plots(subject, writer)
     curves = [f"\\ref{{{figure.label}}}" for figure in figures]
     scale = decimal(tables.scale) or subject.printer.inline(tables.scale)
     scaled = "" if tables.scale == 1 else f", multiplied by ${scale}$"
     values = [f"${tex(s)} {stated(value)}$" for s, value in subject.values.items()]
     writer.section("Numerical results")
-    writer.say(
+    writer.paragraph(
         f"We take {listed(values, most=len(values))}." if values else "",
         f"Table~\\ref{{{cited.means}}} gives the mean time to failure of each design, and",
         f"Table~\\ref{{{cited.fractiles}}} its fractiles{scaled}.",
@@ -75,7 +76,7 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
         f"{subject.chosen(study.duplicate[0])} {_verb(study.duplicate[0])} improved.",
     )
     dashed = any(np.isnan(table.values).any() for table in (tables.survival, tables.mean))
-    writer.say(
+    writer.paragraph(
         f"Table~\\ref{{{cited.survival}}} holds the survival factors, from {equations[0]}, and",
         f"Table~\\ref{{{cited.mean}}} the mean factors, from {equations[1]}.",
         "A dash means that no factor exists." if dashed else "",
@@ -99,16 +100,16 @@ def results(subject: Subject, writer: Writer, tables: Tables, equations: tuple[s
     every = tables.means, tables.fractiles, tables.survival, tables.mean
     labels = vars(cited).values()
     for n, (table, caption, label) in enumerate(zip(every, captions, labels, strict=True)):
-        own = copy(table)
-        own.axes = {name: headings.get(name, axis) for name, axis in table.axes.items()}
-        writer.table([own._sheet(), own._turned()], caption, label)
+        renamed = copy(table)
+        renamed.axes = {name: headings.get(name, axis) for name, axis in table.axes.items()}
+        writer.table([renamed._sheet(), renamed._turned()], caption, label)
         if n == 1:
             writer.figures(figures, among_tables=True)
     return cited
 
 
-def _names(subject: Subject) -> tuple[str, ...]:
-    """Of the methods. If one is too long for a heading or a legend, all go by their marks."""
+def _names(subject: StudySubject) -> tuple[str, ...]:
+    """The methods' names, or their marks if any name is too long for a heading or a legend."""
     names = subject.study.methods
     plain = all(len(name) <= _LONGEST_NAME and not name.startswith("lambda") for name in names)
     return names if plain else tuple(design.mark for design in subject.designs)
@@ -118,28 +119,30 @@ def _verb(names: tuple[str, ...] | None) -> str:
     return "are" if names and len(names) > 1 else "is"
 
 
-def _plots(subject: Subject, writer: Writer) -> list[Figure]:
+def _plots(subject: StudySubject, writer: Writer) -> list[Figure]:
     study, params = subject.study, subject.params
     designs = dict(zip(_names(subject), study.improved, strict=False))
     improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
-    found = []
-    with extra("matplotlib", "plot").rc_context(_TYPE):
+    plots = []
+    with import_extra("matplotlib", "plot").rc_context(_PLOT_STYLE):
         for quantity in ("reliability", "density", "hazard"):
             options: dict[str, Any] = {"quantity": quantity, "params": params, "ax": writer.axes()}
             ax = plot.curves(study.system, designs, **options)
-            found.append((ax, f"The {quantity}, with {improved} improved."))
+            plots.append((ax, f"The {quantity}, with {improved} improved."))
         options = {"reduce": study.reduce[0], "of": study.of, "params": params, "ax": writer.axes()}
         ax = plot.factors(study.system, designs, **options)
         ax.set_xlabel(f"Level ${subject.printer.tex(subject.level)}$")
         ax.set_ylabel(f"Survival factor ${subject.factor}^{subject.method}$")
-        found.append((ax, f"The factor on {reduced} that matches improving {improved}."))
-        for ax, _ in found:
-            ax.tick_params(labelsize=_TYPE["font.size"])
-    return [Figure(ax, caption, writer.label("figure")) for ax, caption in found]
+        plots.append((ax, f"The factor on {reduced} that matches improving {improved}."))
+        for ax, _ in plots:
+            ax.tick_params(labelsize=_PLOT_STYLE["font.size"])
+    return [Figure(ax, caption, writer.label("figure")) for ax, caption in plots]
 
+
+# --- Conclusions
 
 _TIE = 1e-9
-"""Two numbers within this share of each other are not told apart: ten times their promise."""
+"""The relative difference below which two numbers are tied: ten times their promised error."""
 
 _MOST_SYMBOLS, _MOST_PARTS, _MOST_SETS = 16, 24, 8
 """Up to where a ranking is tried for all values, each part is tried as the one to improve, and
@@ -149,15 +152,17 @@ _NEARLY_PERFECT = 1e-60
 """A factor that stands for the limit of a reduction."""
 
 
-def conclusions(subject: Subject, writer: Writer, tables: Tables, cited: Cited) -> None:
+def conclusions(
+    subject: StudySubject, writer: Writer, tables: StudyTables, cited: TableLabels
+) -> None:
     writer.section("Conclusions")
-    writer.say(*_ranking(subject, tables, cited))
-    writer.say(
+    writer.paragraph(*_ranking(subject, tables, cited))
+    writer.paragraph(
         *_best_to_improve(subject, tables),
         *_factors(subject, tables, cited),
         *_best_to_reduce(subject, tables),
     )
-    writer.say(*_missing(subject, tables))
+    writer.paragraph(*_missing(subject, tables))
 
 
 def _is_tie(a: float, b: float) -> bool:
@@ -165,7 +170,7 @@ def _is_tie(a: float, b: float) -> bool:
 
 
 def _chain(heads: Sequence[str], values: Sequence[float]) -> str:
-    """The order of some numbers, from the least."""
+    """A chain of inequalities that orders some numbers, from the least."""
     order = sorted(range(len(heads)), key=values.__getitem__)
     signs = [
         "<" if not _is_tie(values[a], values[b]) else "=" if np.isinf(values[a]) else "\\approx"
@@ -175,7 +180,7 @@ def _chain(heads: Sequence[str], values: Sequence[float]) -> str:
     return f"${heads[order[0]]}{links}" + (r" = \infty$" if np.isinf(values[order[-1]]) else "$")
 
 
-def _ranking(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
+def _ranking(subject: StudySubject, tables: StudyTables, cited: TableLabels) -> Iterator[str]:
     study, marks = subject.study, ["", *(f"^{{{d.mark}}}" for d in subject.designs)]
     means = [[float(tables.means.original), *row] for row in tables.means.values]
     chains = [_chain([MTTF + mark for mark in marks], row) for row in means]
@@ -202,46 +207,48 @@ def _ranking(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
 
 
 def _verdict(
-    subject: Subject,
+    subject: StudySubject,
     claim: str,
     general: tuple[Lifetime, Lifetime],
     given: tuple[Lifetime, Lifetime],
 ) -> str:
-    """On one link of the ranking."""
+    """The sentence on one inequality of the ranking: proved, refuted or open."""
     symbols = general[0].free_symbols | general[1].free_symbols
-    where, found = " and all values of the parameters" if symbols else "", None
+    where, check = " and all values of the parameters" if symbols else "", None
     with suppress(RelsymError):
         if len(symbols) <= _MOST_SYMBOLS:
-            found = compare(*general)
-    refuted = found is not None and found.verdict == "refuted"
-    if symbols and (found is None or found.verdict != "proved"):
-        where, found = " at the stated values", None
+            check = compare(*general)
+    refuted = check is not None and check.verdict == "refuted"
+    if symbols and (check is None or check.verdict != "proved"):
+        where, check = " at the stated values", None
         with suppress(RelsymError):
-            found = compare(_put(subject, given[0]), _put(subject, given[1]))
+            check = compare(
+                _at_stated_values(subject, given[0]), _at_stated_values(subject, given[1])
+            )
     claim = f"The inequality {claim}"
-    if found is not None and found.verdict == "proved":
+    if check is not None and check.verdict == "proved":
         argument = re.sub(
-            r"\b(derivatives|monotonicity|induction) [io]n [^\s,]+", r"\1", found.argument
+            r"\b(derivatives|monotonicity|induction) [io]n [^\s,]+", r"\1", check.argument
         )
         proof = f"{claim} is proved for all $t${where}, by {in_text(argument)}."
         return proof + " It fails for some other values." * refuted
-    if found is not None and found.verdict == "refuted":
-        time = float((found.counterexample or {}).get(t, 0))
+    if check is not None and check.verdict == "refuted":
+        time = float((check.counterexample or {}).get(t, 0))
         when = f", as at {rounded('t', time, 3)}" if 0 < time < np.inf else ""
         return f"{claim} fails at some times{when}, so which is better depends on the mission."
-    if found is not None and found.points:
+    if check is not None and check.points:
         return f"{claim} holds at every time that we tried{where}, but is not proved."
     return f"{claim} is neither proved nor refuted."
 
 
-def _put(subject: Subject, x: Lifetime) -> Lifetime:
-    """At the stated values. Those with an index appear only once the sizes have theirs."""
+def _at_stated_values(subject: StudySubject, x: Lifetime) -> Lifetime:
+    """A model with its parameters set. Indexed ones appear only once the sizes are set."""
     for _ in range(2):
         x = x.subs({s: value for s, value in subject.given.items() if s in x.free_symbols})
     return x
 
 
-def _best_to_improve(subject: Subject, tables: Tables) -> Iterator[str]:
+def _best_to_improve(subject: StudySubject, tables: StudyTables) -> Iterator[str]:
     study, original, values = subject.study, float(tables.means.original), tables.means.values
     if not (np.isfinite(values).all() and 0 < original < np.inf):
         return
@@ -276,12 +283,12 @@ def _best_to_improve(subject: Subject, tables: Tables) -> Iterator[str]:
     yield f"The least is gained on {subject.chosen(worst)}, with {least}."
 
 
-def _factors(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
+def _factors(subject: StudySubject, tables: StudyTables, cited: TableLabels) -> Iterator[str]:
     study, rho, values = subject.study, subject.factor, tables.mean.values[:, 0]
     rows = [n for n in range(len(values)) if not np.isnan(values[n]).all()]
     if not rows:
         return
-    found = [
+    factors = [
         rounded(f"\\bar{{{rho}}}^{{{design.mark}}}", value)
         for design, value in zip(subject.designs, values[rows[0]], strict=True)
         if not np.isnan(value)
@@ -289,7 +296,7 @@ def _factors(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
     yield (
         f"To match the mean life that improving {subject.chosen(study.duplicate[0])} gives, the "
         f"{REDUCED[study.of]} of {subject.chosen(study.reduce[rows[0]])} must be multiplied by "
-        f"{listed(found)} (Table~\\ref{{{cited.mean}}})."
+        f"{listed(factors)} (Table~\\ref{{{cited.mean}}})."
     )
     curves = tables.survival.values[np.argsort(tables.levels), rows[0], 0]
     steps = np.diff(curves, axis=0)
@@ -302,11 +309,11 @@ def _factors(subject: Subject, tables: Tables, cited: Cited) -> Iterator[str]:
         )
 
 
-def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
-    """Where no factor exists, by the cause."""
+def _missing(subject: StudySubject, tables: StudyTables) -> Iterator[str]:
+    """The sentences on the factors that do not exist, and why."""
     study = subject.study
     gaps = [np.isnan(table.values) for table in (tables.survival, tables.mean)]
-    if not any(own.any() for own in gaps):
+    if not any(absent.any() for absent in gaps):
         yield "A factor exists in every case of the tables."
         return
     shape = tables.means.values.shape
@@ -317,15 +324,15 @@ def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
     levels = tables.levels[:, None, None]
     sets = [n for n in range(len(study.reduce)) if gaps[0][:, n].any() or gaps[1][n].any()]
     for n in sets[:_MOST_SETS]:
-        own, causes = (gaps[0][:, n], gaps[1][n]), []
+        absent, causes = (gaps[0][:, n], gaps[1][n]), []
         counts = [
             f"{mask.sum()} of the {mask.size} {kind} factors"
             if not mask.all()
             else f"the {kind} factor{'s' * (mask.size > 1)}"
-            for mask, kind in zip(own, ("survival", "mean"), strict=True)
+            for mask, kind in zip(absent, ("survival", "mean"), strict=True)
             if mask.any()
         ]
-        left = [own[0].copy(), own[1].copy()]
+        left = [absent[0].copy(), absent[1].copy()]
         limit = _limit(subject, study.reduce[n], times)
         worse = times < before * (1 - _TIE), means < original * (1 - _TIE)
         short = limit[0] < levels - _TIE * levels * (1 - levels), limit[1] < means * (1 - _TIE)
@@ -334,13 +341,13 @@ def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
             ("the improved design has an infinite mean", (False, np.isinf(means))),
             ("the improved design starts under the level", (times == 0, False)),
             ("the improved design is worse than the original", worse),
-            (_falls_short(subject, limit[1], own[1].any()), short),
+            (_falls_short(subject, limit[1], absent[1].any()), short),
             ("no reduction meets the improved design exactly", (True, True)),
         ):
             if any((mask & rest).any() for mask, rest in zip(masks, left, strict=True)):
                 causes.append(cause)
             left = [rest & ~np.asarray(mask) for mask, rest in zip(masks, left, strict=True)]
-        plural = sum(mask.sum() for mask in own) > 1
+        plural = sum(mask.sum() for mask in absent) > 1
         yield (
             f"With {subject.chosen(study.reduce[n])} reduced, {listed(counts)} "
             f"do{'' if plural else 'es'} not exist, because {listed(causes, 'or')}."
@@ -349,25 +356,25 @@ def _missing(subject: Subject, tables: Tables) -> Iterator[str]:
         yield f"{len(sets) - _MOST_SETS} more sets lack some factors."
 
 
-def _limit(subject: Subject, names: Any, times: Any) -> tuple[Any, float]:
+def _limit(subject: StudySubject, names: Any, times: Any) -> tuple[Any, float]:
     """The reliability at some times, and the mean, as the factor goes to 0."""
-    found: Any = np.full(times.shape, np.nan)
+    sf: Any = np.full(times.shape, np.nan)
     mean = np.nan
     with suppress(RelsymError):
         model = subject.study.system.improve(Reduction(_NEARLY_PERFECT, subject.study.of), names)
-        found = model.sf(times, params=subject.params)
+        sf = model.sf(times, params=subject.params)
         mean = float(model.mean(params=subject.params))
-    return found, mean
+    return sf, mean
 
 
-def _falls_short(subject: Subject, mean: float, with_mean: bool) -> str:
+def _falls_short(subject: StudySubject, mean: float, with_mean: bool) -> str:
     words = f"the reduced system falls short even as ${subject.factor} \\to 0$"
     if with_mean and mean < np.inf:
         words += f", where {rounded(f'{MTTF}_{{{subject.factor}}}', mean)}"
     return words
 
 
-def _best_to_reduce(subject: Subject, tables: Tables) -> Iterator[str]:
+def _best_to_reduce(subject: StudySubject, tables: StudyTables) -> Iterator[str]:
     sets, values = subject.study.reduce, tables.mean.values
     singles = [n for n, names in enumerate(sets) if names and len(names) == 1]
     every = np.nan_to_num(values[singles].reshape(len(singles), values[0].size))

@@ -1,6 +1,7 @@
-"""Whole studies: the tables of a paper in a few calls, and the paper in one.
+"""``Study`` and ``best_designs``: the tables of a paper in a few calls, and the paper in one.
 
-``analysis`` computes them. Here they only get their titles and their form.
+``equivalence.designs`` and ``equivalence.allocation`` compute the numbers, which here become tables
+with titles. ``article`` writes the paper.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from relsym.output.tables import Ranking, Table
 from relsym.pickles import Tagged
 from relsym.reports import article
 from relsym.reports.document import Sections, add_sections, read_sections
-from relsym.reports.results import Tables
+from relsym.reports.results import StudyTables
 from relsym.reports.writer import Writer
 
 Methods: TypeAlias = Iterable[Method] | Mapping[str, Method]
@@ -196,8 +197,8 @@ class Study(Tagged, tag="study"):
         means = self.mttf(params=params), self.fractiles(levels, scale, params=params)
         factors = self.sref(levels, params=params), self.mref(params=params)
         if not len(heights := np.array(factors[0].axes["level"], float)):
-            raise InputError("levels must hold at least one level in a report, but is empty")
-        tables = Tables(*means, *factors, heights, parameter(scale, "scale"))
+            raise InputError("levels must have at least one level in a report, but is empty")
+        tables = StudyTables(*means, *factors, heights, parameter(scale, "scale"))
         article.article(writer, self._designs, tables, params)
         add_sections(writer, sections)
         return writer.write(in_text(str(title)))
@@ -251,7 +252,8 @@ def best_designs(
     Returns
     -------
     Ranking
-        The designs, best first. Those that differ only by swapping like siblings count as one.
+        The designs, best first. Those that differ only by swapping identical siblings count
+        as one.
 
     Examples
     --------

@@ -1,6 +1,7 @@
-"""A study made ready for its report: in letters, with labels, and with its numbers.
+"""A study prepared for its report, which every section reads: its symbols, labels and phrases.
 
-What a report calls the parts of a system, and their functions in each design.
+``StudySubject`` replaces the numbers in the designs by letters, so that formulas are general, and
+keeps their values. ``ReportNotation`` names the function of each part in each design.
 """
 
 from __future__ import annotations
@@ -50,16 +51,16 @@ _SHORT = re.compile(r"[A-Za-z][A-Za-z0-9]{0,6}|\d{1,4}(\.\d{1,4}){0,2}")
 """A name that can serve as a subscript. Any other part gets a letter."""
 
 _LETTERS = "ABEGJLNPQVX"
-"""Those that are no function, method or abbreviation."""
+"""The letters for parts: those that do not name a function, a method or an abbreviation."""
 
 
 def _is_inline(part: Lifetime, parent: Lifetime) -> bool:
-    """Whether its formula stands inside that of its parent, so that it needs no label."""
+    """Whether a part's formula stands inside that of its parent, so that it needs no label."""
     wrapped = len(parent.parts) == 1 and describe(parent).figure is None
     return part.name is None and (describe(part).inline or (wrapped and not part.parts))
 
 
-class Labels(dict[Lifetime, str]):
+class PartLabels(dict[Lifetime, str]):
     """A short label for each part of a system that has a function of its own."""
 
     def __init__(self, system: Lifetime, switches: Iterable[Lifetime] = ()) -> None:
@@ -70,11 +71,11 @@ class Labels(dict[Lifetime, str]):
                 self.add(switch, "S")
 
     def _visit(self, x: Lifetime) -> None:
-        own = describe(x).switch
+        switch = describe(x).switch
         for place, part in enumerate(x.parts):
             if part not in self:
                 if not _is_inline(part, x):
-                    self.add(part, "S" if place == own else None)
+                    self.add(part, "S" if place == switch else None)
                 self._visit(part)
 
     def add(self, part: Lifetime, stem: str | None = None) -> str:
@@ -82,8 +83,8 @@ class Labels(dict[Lifetime, str]):
             self[part] = part.name
         else:
             numbers = chain([""], map(str, count(2)))
-            wishes = (f"{letter}{n}" for n in numbers for letter in stem or _LETTERS)
-            self[part] = next(text for text in wishes if text not in self._taken)
+            candidates = (f"{letter}{n}" for n in numbers for letter in stem or _LETTERS)
+            self[part] = next(text for text in candidates if text not in self._taken)
             self._taken.add(self[part])
         return self[part]
 
@@ -95,7 +96,7 @@ class ReportNotation(Notation):
     its label and takes the design's mark, and a spare has the function of the part that it copies.
     """
 
-    def __init__(self, system: Lifetime, labels: Labels, spelling: dict[Any, str]) -> None:
+    def __init__(self, system: Lifetime, labels: PartLabels, spelling: dict[Any, str]) -> None:
         super().__init__(system, spelling)
         self.labels, self.system = labels, system
         self.scripts: dict[Lifetime, tuple[str | None, str]] = {system: (None, "")}
@@ -104,7 +105,7 @@ class ReportNotation(Notation):
         self.origins: dict[Lifetime, Lifetime] = {}
         """For a node that a design has changed, the one in its place in the original."""
         self._original = set(walk(system))
-        self._alike: dict[Lifetime, Lifetime] = {}
+        self._copied: dict[Lifetime, Lifetime] = {}
         """The parts of the present design of which a spare may be a copy."""
         self._functions: dict[str, Any] = {}
         self._indices = [i for i in dict.fromkeys(map(summation_index, walk(system))) if i]
@@ -118,7 +119,7 @@ class ReportNotation(Notation):
         if design != self.system:
             self.scripts.setdefault(design, (None, mark))
         parts = [self.system, *self.labels, *(x for x in walk(design) if x.name is not None)]
-        self._alike = {bare(x): x for x in reversed(parts)}
+        self._copied = {bare(x): x for x in reversed(parts)}
 
     def head(self, letter: str, x: Lifetime) -> str:
         label, mark = self.scripts[x]
@@ -132,7 +133,7 @@ class ReportNotation(Notation):
         return letter + (f"_{{{low}}}" if low else "") + high
 
     def function(self, letter: str, part: Lifetime) -> Any:
-        """Its hidden name makes a formula list the parts in the order of the diagram."""
+        """The function's hidden name makes a formula list the parts in the order of the diagram."""
         if (head := self.head(letter, part)) not in self._functions:
             label = self.scripts[part][0]
             rank = [None, *self.labels.values()].index(label)
@@ -146,9 +147,9 @@ class ReportNotation(Notation):
             if origin in self.scripts and bare(origin) == bare(part):
                 return origin
             is_new = part not in self.scripts and part not in self._original
-            if self._mark and is_new and bare(part) in self._alike:
-                like = self._alike[bare(part)]
-                return like if like in self.scripts else self._owner(like)
+            if self._mark and is_new and bare(part) in self._copied:
+                twin = self._copied[bare(part)]
+                return twin if twin in self.scripts else self._owner(twin)
         if part not in self.scripts and not _is_inline(part, self._current):
             names = (x for x in self.labels if part.name is not None and x.name == part.name)
             script = self.labels.get(self.origins.get(part) or next(names, part)), self._mark
@@ -171,7 +172,7 @@ def _changes(old: Lifetime, new: Lifetime) -> Iterator[tuple[Lifetime, Lifetime]
 
 
 def is_same_shape(old: Lifetime, new: Lifetime) -> bool:
-    """Whether the one is the other with some parts changed, and not wrapped with its spares."""
+    """Whether ``new`` is ``old`` with some parts changed, and not ``old`` with spares added."""
     if describe(old).clause != describe(new).clause or len(old.parts) != len(new.parts):
         return False
     return all(a.name == b.name for a, b in zip(old.parts, new.parts, strict=True)) and all(
@@ -191,31 +192,33 @@ class ReportedDesign:
     """What one method makes of the first set of parts."""
 
     name: str
-    """As LaTeX."""
+    """The name of the method, as LaTeX."""
     mark: str
     rule: Improvement | None
     model: Lifetime
-    """In letters."""
+    """The design, with letters for its numbers."""
     switch: Lifetime | None
 
 
-class Subject:
+class StudySubject:
+    """The system and the designs of a study in letters, and the words for their parts."""
+
     def __init__(self, study: Designs, params: Params, scale: Any) -> None:
         self.study, self.params = study, params
         self.given = {s: parameter(value, str(s)) for s, value in (params or {}).items()}
         rules = study.rules or (None,) * len(study.methods)
         models = [study.system, *study.improved[: len(rules)]]
-        own = [rule.switch if isinstance(rule, Imperfect) else None for rule in rules]
+        stated = [rule.switch if isinstance(rule, Imperfect) else None for rule in rules]
         parts = {part for x in models for part in walk(x)}
-        switches = [x if isinstance(x, Lifetime) and x in parts else None for x in own]
-        # One that is like a part of the original has that part's function.
-        alike = {bare(x): x for x in [*Labels(study.system), study.system]}
-        switches = [x and alike.get(bare(x), x) for x in switches]
+        switches = [x if isinstance(x, Lifetime) and x in parts else None for x in stated]
+        # A switch that is identical to a part of the original has that part's function.
+        twin_of = {bare(x): x for x in [*PartLabels(study.system), study.system]}
+        switches = [x and twin_of.get(bare(x), x) for x in switches]
         symbols = {s for x in models for s in x.free_symbols} | scale.free_symbols
         self.taken = {Printer().tex(y) for s in symbols for y in s.atoms(sp.Symbol)}
         names = {y.name for s in symbols for y in s.atoms(sp.Symbol)} | {"t", "x"}
         owners = _owners(
-            study.system, Labels(study.system, (x for x in switches if x and x != study.system))
+            study.system, PartLabels(study.system, (x for x in switches if x and x != study.system))
         )
         letters = lettered(models, owners, names | {x.removeprefix("\\") for x in self.taken})
         self.meanings, twins = letters.meanings, letters.twins
@@ -241,7 +244,7 @@ class Subject:
         self.factor = Printer().tex(self.letter("rho", "varrho", "kappa"))
         self.index = self.letter("j", "r", "w")
         self.method = Printer().tex(self.letter("D", "Z", "Y"))
-        self.labels = Labels(
+        self.labels = PartLabels(
             self.system, (x for d in self.designs if (x := d.switch) and x != self.system)
         )
         self.functions = ReportNotation(self.system, self.labels, {RHO: self.factor})
@@ -252,36 +255,36 @@ class Subject:
         """The unnamed parts that occur more than once, whose labels are those of a type."""
         self.reduced = reduced(self.system, study.reduce[0], study.of)
 
-    def letter(self, *wishes: str) -> Expr:
+    def letter(self, *preferred: str) -> Expr:
         """A symbol that nothing else in the report is written as."""
-        names = chain(wishes, (f"{wishes[0]}_{n}" for n in count(1)))
+        names = chain(preferred, (f"{preferred[0]}_{n}" for n in count(1)))
         symbols = (
             sp.Symbol(name, positive=True) for name in names if name not in self.system.names
         )
-        found = next(s for s in symbols if Printer().tex(s) not in self.taken)
-        self.taken.add(Printer().tex(found))
-        return found
+        symbol = next(s for s in symbols if Printer().tex(s) not in self.taken)
+        self.taken.add(Printer().tex(symbol))
+        return symbol
 
-    def closed(
+    def closed_form(
         self, derive: Callable[[], Expr], *models: Lifetime
     ) -> tuple[Expr, list[Any]] | None:
         """A closed form that holds at the stated values, and the rates that must differ in it."""
         if unit_count(self.system) > _MOST_UNITS:
             return None
         with suppress(LimitError, NoClosedForm), allowance(_STEPS):
-            found = derive()
+            formula = derive()
             unequal = [r for x in models for r in range_conditions(x) if sp.S(r).has(sp.Ne)]
-            there = [substitute(y, self.values) for y in (found, *unequal)]
+            there = [substitute(y, self.values) for y in (formula, *unequal)]
             undefined = sp.false in there or there[0].has(sp.nan, sp.zoo)
-            if not undefined and not found.has(sp.Integral, sp.Limit, Pending):
-                return found, list(dict.fromkeys(unequal)) if _divides(found, unequal) else []
+            if not undefined and not formula.has(sp.Integral, sp.Limit, Pending):
+                return formula, list(dict.fromkeys(unequal)) if _divides(formula, unequal) else []
         return None
 
     def part(self, x: Lifetime) -> str:
         return f"${subscript(self.functions.scripts[x][0] or '')}$"
 
     def is_switch(self, x: Lifetime) -> bool:
-        """Whether it is one, and no part of the original as well."""
+        """Whether a node is the switch of a design, and not also a part of the original."""
         return any(x == design.switch for design in self.designs) and x not in walk(self.system)
 
     def noun(self, parts: Iterable[Lifetime]) -> str:
@@ -294,7 +297,7 @@ class Subject:
         return f"a {noun} of type {self.part(x)}" if is_type else f"{noun} {self.part(x)}"
 
     def clause(self, x: Lifetime) -> str:
-        """What a node is. A short series or parallel group names its parts."""
+        """The predicate that describes a node. A short series or parallel group names its parts."""
         if (words := self._arranged(x, 2)) is not None:
             return f"consists of {words}"
         words = Step(clause(x, self.printer.inline)).words()
@@ -311,10 +314,10 @@ class Subject:
         return inner and f"a group ({inner})"
 
     def _arranged(self, x: Lifetime, depth: int) -> str | None:
-        own, scripts = describe(x), self.functions.scripts
-        if not (depth and own.inline and 1 < len(x.parts) <= _MOST_NAMED):
+        about, scripts = describe(x), self.functions.scripts
+        if not (depth and about.inline and 1 < len(x.parts) <= _MOST_NAMED):
             return None
-        how = "in series" if isinstance(own.figure, Series) else "in parallel"
+        how = "in series" if isinstance(about.figure, Series) else "in parallel"
         if all(scripts.get(y, (None,))[0] and y not in self.types for y in x.parts):
             return f"parts {listed(map(self.part, x.parts))} {how}"
         if len(set(x.parts)) == 1 and scripts.get(x.parts[0], (None,))[0]:
@@ -327,23 +330,23 @@ class Subject:
     def heading(self, names: tuple[str, ...] | None) -> str:
         """A set of parts in a table, as plain text."""
         labels = {x.name: label for x, label in reversed(self.labels.items())}
-        own = [labels.get(name, name) for name in names or ()]
-        if len(own) > _MOST_IN_HEADING:
-            own[_MOST_IN_HEADING - 1 : -1] = ["..."]
-        return "whole" if names is None else ", ".join(own) or "none"
+        texts = [labels.get(name, name) for name in names or ()]
+        if len(texts) > _MOST_IN_HEADING:
+            texts[_MOST_IN_HEADING - 1 : -1] = ["..."]
+        return "whole" if names is None else ", ".join(texts) or "none"
 
     def chosen(self, names: Iterable[str] | None) -> str:
         """A set of parts in words."""
         if names is None or (names := list(names)) == [self.system.name]:
             return "the whole system"
         nodes = {x.name: x for x in reversed(self.labels)}
-        own = [self.part(nodes[n]) if n in nodes else in_text(n) for n in names]
+        texts = [self.part(nodes[n]) if n in nodes else in_text(n) for n in names]
         noun = self.noun(nodes[n] for n in names if n in nodes)
-        return f"{noun}{'s' * (len(own) > 1)} {listed(own)}" if own else "no part"
+        return f"{noun}{'s' * (len(texts) > 1)} {listed(texts)}" if texts else "no part"
 
 
 def _divides(formula: Expr, unequal: list[Any]) -> bool:
-    """Whether it has a divisor that may vanish."""
+    """Whether a formula has a divisor that may vanish."""
     return bool(unequal) and any(
         p.exp.is_negative and p.base.is_Add and not p.base.is_positive
         for p in formula.atoms(sp.Pow)
@@ -358,10 +361,10 @@ def _repeated(system: Lifetime) -> list[Lifetime]:
     return [x for x in walk(system) if times[x] > 1]
 
 
-def _owners(system: Lifetime, labels: Labels) -> dict[Lifetime, str]:
+def _owners(system: Lifetime, labels: PartLabels) -> dict[Lifetime, str]:
     """For each node with a parameter, the label of the part that it belongs to."""
-    found = dict(labels)
+    owners = dict(labels)
     for x in reversed(list(walk(system))):
-        if x in found and len(x.parts) == 1:
-            found.setdefault(x.parts[0], found[x])
-    return found
+        if x in owners and len(x.parts) == 1:
+            owners.setdefault(x.parts[0], owners[x])
+    return owners

@@ -1,4 +1,4 @@
-"""Lists and numbers as an author writes them, and what each method of improvement is in words."""
+"""English phrases for the sections of a report: lists, numbers and the methods of improvement."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -22,10 +22,10 @@ REDUCED = {"rate": "rate parameter", "hazard": "hazard", "time": "speed of the c
 
 
 def listed(items: Iterable[str], word: str = "and", most: int = _MOST_LISTED) -> str:
-    own = list(items)
-    if len(own) > most:
-        own = [*own[: most - 2], f"{len(own) - most + 2} more"]
-    return f" {word} ".join(filter(None, [", ".join(own[:-1]), *own[-1:]]))
+    texts = list(items)
+    if len(texts) > most:
+        texts = [*texts[: most - 2], f"{len(texts) - most + 2} more"]
+    return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def counted(n: int, noun: str) -> str:

@@ -1,8 +1,7 @@
-"""A LaTeX document as it grows: numbered equations, floats, and the files of its figures.
+"""``Writer`` builds the LaTeX of every report: paragraphs, numbered equations, tables and figures.
 
-Lengths are points. All text that is handed in is LaTeX already.
-
-Fit a table to the page: whole if any size of type will do, and else in the fewest lines.
+A table is tried in each size of type: it is set in one piece if any size allows, and else in the
+fewest lines. Lengths are points. All text that is handed in is LaTeX already.
 """
 
 from __future__ import annotations
@@ -23,7 +22,7 @@ from relsym.output.files import writable, write_all
 from relsym.output.latex.equations import Display
 from relsym.output.latex.line_breaking import DisplayLine, aligned, width
 from relsym.output.table_layout import LINES_ON_A_PAGE, Sheet
-from relsym.output.tables import extra
+from relsym.output.tables import import_extra
 
 _SIZES = (("", 1.0, 12.0), ("", 1.0, 8.0), ("\\small", 0.93, 7.0), ("\\footnotesize", 0.85, 6.0))
 """A size of type, its widths beside those of 10-point type, and the gap between columns."""
@@ -36,25 +35,25 @@ _SPACE = "\\addlinespace"
 
 def _fitted(sheets: Sequence[Sheet], room: float, paged: bool) -> tuple[str, list[str]]:
     """The commands that set the size, and the pieces, of the best of some arrangements."""
-    ways = []
+    layouts = []
     for size, share, gap in _SIZES:
         page = int(LINES_ON_A_PAGE / share) if paged else sys.maxsize
         for sheet in sheets:
             pieces = replace(sheet, gap=gap / share, page=page).tabulars(room / share)
-            ways.append((f"{size}\\setlength{{\\tabcolsep}}{{{gap / 2:g}pt}}", pieces))
+            layouts.append((f"{size}\\setlength{{\\tabcolsep}}{{{gap / 2:g}pt}}", pieces))
 
-    def cost(way: tuple[str, list[str]]) -> int:
-        pieces = way[1]
+    def cost(layout: tuple[str, list[str]]) -> int:
+        pieces = layout[1]
         return "".join(pieces).count("\n") if len(pieces) > 1 else 0
 
-    return min(ways, key=cost)
+    return min(layouts, key=cost)
 
 
 def _continued(label: str) -> str:
     return f"Table~\\ref{{{label}}} (continued)"
 
 
-def floating(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> list[str]:
+def _floating_tables(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> list[str]:
     size, pieces = _fitted(sheets, room, paged=True)
     floats: list[list[str]] = [[]]
     for piece in pieces:
@@ -65,14 +64,14 @@ def floating(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> 
     return [
         f"\\begin{{table}}[!htbp]\n\\centering\n{_continued(label) if i else first}\n"
         + f"\\par\\smallskip{size}\n"
-        + "\n\\par\\medskip\n".join(own)
+        + "\n\\par\\medskip\n".join(group)
         + "\n\\end{table}"
-        for i, own in enumerate(floats)
+        for i, group in enumerate(floats)
     ]
 
 
 def _kept_together(rows: list[str]) -> list[str]:
-    """With no break in a short table, in a small block of a long one, or near either end."""
+    """Forbid page breaks in a short table, in a small block of a long one, and near its ends."""
     if len(rows) <= _UNBROKEN_TABLE:
         return ["\\noalign{\\nobreak\\vskip0.5em}" if x == _SPACE else f"{x}*" for x in rows]
     small = len(rows) <= _SMALL_BLOCK * (rows.count(_SPACE) + 1)
@@ -84,10 +83,10 @@ def _kept_together(rows: list[str]) -> list[str]:
     ]
 
 
-def running(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> list[str]:
-    """As ``longtable``, which goes on over a page, between its blocks of rows."""
+def _long_tables(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> list[str]:
+    """A table as ``longtable``, which goes on over a page, between its blocks of rows."""
     size, pieces = _fitted(sheets, room, paged=False)
-    found = []
+    tables = []
     for i, piece in enumerate(pieces):
         start, *lines, _, _ = piece.split("\n")
         cut = lines.index("\\midrule") + 1
@@ -102,9 +101,11 @@ def running(sheets: Sequence[Sheet], caption: str, label: str, room: float) -> l
             *(first, head, "\\endfirsthead", again, head, "\\endhead"),
             *("\\bottomrule", "\\endfoot", *rows, "\\end{longtable}\\endgroup"),
         ]
-        found.append("\n".join(parts))
-    return found
+        tables.append("\n".join(parts))
+    return tables
 
+
+# --- The document
 
 _LEAST_WIDTH, _WIDEST = 200.0, 500.0
 """The range of the text width that a document with a preamble can have on A4."""
@@ -150,8 +151,10 @@ class Figure:
 
 
 def _fresh_axes(size: tuple[float, float]) -> Any:
-    """On a figure that pyplot does not know of."""
-    return extra("matplotlib.figure", "plot").Figure(size, layout="constrained").add_subplot()
+    """Axes on a new figure that pyplot does not know of."""
+    return (
+        import_extra("matplotlib.figure", "plot").Figure(size, layout="constrained").add_subplot()
+    )
 
 
 class Writer:
@@ -175,40 +178,40 @@ class Writer:
         self.blocks: list[str] = []
 
     def label(self, kind: str) -> str:
-        """A new one. It holds the file's name, so that several bodies can share a document."""
+        """A new label. It contains the file's name, so that several bodies can share a document."""
         self._counts[kind] += 1
         return f"{self._stem}:{kind}:{self._counts[kind]}"
 
     def section(self, title: str, level: str = "section") -> None:
         self.blocks.append(f"\\{level}{{{title}}}")
 
-    def say(self, *sentences: str) -> None:
+    def paragraph(self, *sentences: str) -> None:
         """Start a paragraph."""
         if text := " ".join(filter(None, sentences)):
             self.blocks.append(text)
 
-    def go_on(self, text: str) -> None:
+    def extend(self, text: str) -> None:
         """Continue the last paragraph."""
         if self.blocks[-1].startswith(_NO_PARAGRAPH):
-            self.say(text)
+            self.paragraph(text)
         else:
             self.blocks[-1] += f"\n{text}"
 
     def items(self, texts: Iterable[str]) -> None:
         body = "".join(f"\\item {text}\n" for text in texts)
-        self.go_on(f"\\begin{{enumerate}}\\itemsep=0pt\n{body}\\end{{enumerate}}")
+        self.extend(f"\\begin{{enumerate}}\\itemsep=0pt\n{body}\\end{{enumerate}}")
 
     def lines(self, display: Display) -> list[DisplayLine]:
         """A display in lines, with short steps of a chain joined."""
         room = self.width - _NUMBER
-        found = replace(display, rounded=True).lines(room)
-        indent = max(width(line.left) for line in found)
-        joined = found[:1]
-        for line, after in zip(found[1:], [*found[2:], DisplayLine("", "")], strict=False):
+        broken = replace(display, rounded=True).lines(room)
+        indent = max(width(line.left) for line in broken)
+        joined = broken[:1]
+        for line, after in zip(broken[1:], [*broken[2:], DisplayLine("", "")], strict=False):
             last = joined[-1]
-            whole = all(x.right.startswith(("=", "\\approx")) for x in (last, line))
-            whole = whole and not line.left and not after.right.startswith("\\quad {}")
-            if whole and indent + width(f"{last.right} {line.right}") < room - 10:
+            joins = all(x.right.startswith(("=", "\\approx")) for x in (last, line))
+            joins = joins and not line.left and not after.right.startswith("\\quad {}")
+            if joins and indent + width(f"{last.right} {line.right}") < room - 10:
                 joined[-1] = DisplayLine(last.left, f"{last.right} {line.right}")
             else:
                 joined.append(line)
@@ -216,74 +219,74 @@ class Writer:
 
     def equation(self, lines: Sequence[DisplayLine], end: str = ".") -> str:
         """Continue the paragraph with a numbered display, and give the way to cite it."""
-        label, own = self.label("eq"), list(lines)
-        for i, line in enumerate(own):
-            if i and line.left and own[i - 1].right and not own[i - 1].right.endswith(","):
-                own[i - 1] = DisplayLine(own[i - 1].left, own[i - 1].right + ",")
-        own[-1] = DisplayLine(own[-1].left, own[-1].right + end)
-        if len(own) <= _UNBROKEN:
-            body = f"\\begin{{equation}}\\label{{{label}}}\n{aligned(own)}\n\\end{{equation}}"
+        label, out = self.label("eq"), list(lines)
+        for i, line in enumerate(out):
+            if i and line.left and out[i - 1].right and not out[i - 1].right.endswith(","):
+                out[i - 1] = DisplayLine(out[i - 1].left, out[i - 1].right + ",")
+        out[-1] = DisplayLine(out[-1].left, out[-1].right + end)
+        if len(out) <= _UNBROKEN:
+            body = f"\\begin{{equation}}\\label{{{label}}}\n{aligned(out)}\n\\end{{equation}}"
         else:
-            rows = [f"{line.left} &{line.right}" for line in own]
+            rows = [f"{line.left} &{line.right}" for line in out]
             stars = ["*" * (i < 2 or i > len(rows) - 4) for i in range(len(rows) - 1)]
             text = "".join(f"{row} \\notag\\\\{s}\n" for row, s in zip(rows, stars, strict=False))
             text += f"{rows[-1]}\\label{{{label}}}"
             body = f"{{\\allowdisplaybreaks\\begin{{align}}\n{text}\n\\end{{align}}}}%"
-        self.go_on(body)
+        self.extend(body)
         return f"\\eqref{{{label}}}"
 
     def table(self, sheets: Sequence[Sheet], caption: str, label: str) -> None:
-        """A whole document sets it in place. A body floats it, as two columns need."""
-        layout = running if self._preamble else floating
+        """Add a table: in place in a full document, and as a float in a body, for two columns."""
+        layout = _long_tables if self._preamble else _floating_tables
         self.blocks += layout(sheets, caption, label, self.width)
 
     def axes(self) -> Any:
-        """For a plot at the size at which it is printed: two to a row, where there is room."""
-        wide = self.width if self.width < 2 * _LEAST_WIDTH else (self.width - _BETWEEN) / 2
-        wide = min(wide - 2, 280) / 72.27
-        return _fresh_axes((wide, 0.7 * wide))
+        """Axes of the size at which a plot is printed: two to a row, where there is room."""
+        size = self.width if self.width < 2 * _LEAST_WIDTH else (self.width - _BETWEEN) / 2
+        size = min(size - 2, 280) / 72.27
+        return _fresh_axes((size, 0.7 * size))
 
     def diagram(self, block: Block, caption: str | None, label: str) -> Figure:
         draw(block, ax := _fresh_axes((1, 1)), resize=True)
         return Figure(ax, caption, label, _DIAGRAM_SCALE)
 
     def figures(self, figures: Iterable[Figure], among_tables: bool = False) -> None:
-        """In order, and side by side where they fit. A float would drift past a long table."""
+        """Add figures, side by side where they fit. A float would drift past a long table."""
         where = "H" if among_tables and self._preamble else "!htbp"
         rows: list[list[tuple[Figure, float]]] = []
         for figure in figures:
-            wide, tall = figure.ax.get_figure(root=True).get_size_inches() * 72.27
-            wide = min(wide * min(figure.scale, _TALLEST / tall), self.width - 1)
-            if not rows or _span([*rows[-1], (figure, wide)], _LEAST_SHARE) > self.width - 1:
+            size, tall = figure.ax.get_figure(root=True).get_size_inches() * 72.27
+            size = min(size * min(figure.scale, _TALLEST / tall), self.width - 1)
+            if not rows or _span([*rows[-1], (figure, size)], _LEAST_SHARE) > self.width - 1:
                 rows.append([])
-            rows[-1].append((figure, wide))
+            rows[-1].append((figure, size))
         for row in rows:
             shares = (1 - (1 - _LEAST_SHARE) * n / 10 for n in range(11))
             share = next(
                 s for s in shares if _span(row, s) <= self.width - 1 or s <= _LEAST_SHARE + 1e-9
             )
             spare = (self.width - 1 - _span(row, share)) / len(row)
-            sized = [(own, _shrunk(own, wide, share)) for own, wide in row]
-            boxes = [self._box(own, wide, max(wide, _NARROWEST) + spare) for own, wide in sized]
+            sized = [(f, _shrunk(f, size, share)) for f, size in row]
+            boxes = [self._box(f, size, max(size, _NARROWEST) + spare) for f, size in sized]
             body = "\\hfill\n".join(boxes)
             self.blocks.append(f"\\begin{{figure}}[{where}]\n\\centering\n{body}\n\\end{{figure}}")
 
-    def _box(self, figure: Figure, wide: float, room: float) -> str:
+    def _box(self, figure: Figure, size: float, room: float) -> str:
         name, out = f"{self._stem}-figure-{len(self._files) + 1}.pdf", io.BytesIO()
-        with extra("matplotlib", "plot").rc_context({"pdf.fonttype": 42}):
-            whole = figure.ax.get_figure(root=True)
-            whole.savefig(out, format="pdf", metadata={"CreationDate": None})
+        with import_extra("matplotlib", "plot").rc_context({"pdf.fonttype": 42}):
+            root = figure.ax.get_figure(root=True)
+            root.savefig(out, format="pdf", metadata={"CreationDate": None})
         self._files[self._path.with_name(name)] = out.getvalue()
         caption = (
             f"\\caption{{{figure.caption}}}\\label{{{figure.label}}}\n" if figure.caption else ""
         )
         return (
             f"\\begin{{minipage}}[t]{{{room:.1f}pt}}\\centering\n"
-            f"\\includegraphics[width={wide:.1f}pt]{{{name}}}\n{caption}\\end{{minipage}}"
+            f"\\includegraphics[width={size:.1f}pt]{{{name}}}\n{caption}\\end{{minipage}}"
         )
 
     def write(self, title: str) -> Path:
-        """All of it or nothing."""
+        """Write the document and its figures, all or nothing."""
         blocks = ["\\begingroup\\setlength{\\emergencystretch}{6em}", *self.blocks, "\\endgroup"]
         if self._preamble:
             top = f"\\begin{{center}}\\LARGE {title}\\end{{center}}"
@@ -293,10 +296,10 @@ class Writer:
         return self._path
 
 
-def _shrunk(figure: Figure, wide: float, share: float) -> float:
+def _shrunk(figure: Figure, size: float, share: float) -> float:
     """A plot that was made for its place keeps its size."""
-    return wide if figure.scale == 1 else share * wide
+    return size if figure.scale == 1 else share * size
 
 
 def _span(row: Sequence[tuple[Figure, float]], share: float) -> float:
-    return sum(max(_shrunk(*own, share), _NARROWEST) for own in row) + _BETWEEN * (len(row) - 1)
+    return sum(max(_shrunk(*pair, share), _NARROWEST) for pair in row) + _BETWEEN * (len(row) - 1)

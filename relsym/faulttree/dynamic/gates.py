@@ -1,9 +1,9 @@
-"""The elements of a dynamic fault tree, and which of them decide when another fails.
+"""The semantics of dynamic gates: how a failure propagates, and which elements then still matter.
 
-What follows at once from a failure, and which elements then still matter.
-
-A state has a code for each element. That of a working event is its phase; of a spare gate, the
-place of the input in use; of a priority AND, how many inputs have failed.
+``state_space`` applies these rules. A state has a code for each element: the phase of a working
+event, the place of a spare gate's input in use, or the number of failed inputs of a priority AND.
+A new kind of gate needs a name in ``Kind``, a method ``_<kind>`` of ``PropagationRules``, the roles
+of its inputs in ``GateGraph.links``, and a noun in ``module._NOUNS``.
 """
 
 from __future__ import annotations
@@ -28,16 +28,16 @@ _MOST_GUARDED = 2_000_000
 
 
 class Element(NamedTuple):
-    """It comes after its inputs, which are places in the list of elements.
+    """An event or a gate. It comes after its inputs, which are places in the list of elements.
 
-    A dependency has its trigger and then its events. A sequence has two inputs. The last two kinds
-    are derived, and "fail" once an input of spare gates has been claimed, or has been put to work.
+    A "vote" is k-out-of-n. A dependency has its trigger and then its events; a sequence, two
+    inputs. "taken" and "awake" are derived, and "fail" once a spare is claimed, or put to work.
     """
 
     kind: Kind
     inputs: tuple[int, ...] = ()
     k: int = 0
-    """The failures that a vote needs; for a priority gate, 1 if a tie is out of order."""
+    """The threshold of a k-out-of-n gate; for a priority gate, 1 if a tie is out of order."""
     module: int = NONE
     """For an event or a spare gate that starts dormant, the input of spare gates that wakes it."""
 
@@ -55,9 +55,9 @@ class GateGraph:
         """The input of spare gates that each derived element speaks of."""
         shared = [y for y, gates in claimants.items() if len(gates) > 1]
         self.taken = {y: self._derive("taken", y, claimants[y]) for y in shared}
-        modules = dict.fromkeys(own.module for own in elements if own.module in claimants)
+        modules = dict.fromkeys(item.module for item in elements if item.module in claimants)
         self.awake = {y: self._derive("awake", y, claimants[y]) for y in modules}
-        self.waker = [self.awake.get(own.module, NONE) for own in self.elements]
+        self.waker = [self.awake.get(item.module, NONE) for item in self.elements]
         self.forcers: list[list[int]] = [[] for _ in self.elements]
         """For each event, the dependencies that fail it."""
         self.guards: list[list[int]] = [[] for _ in self.elements]
@@ -103,7 +103,7 @@ class GateGraph:
         yield from (self.waker[y] for y in dormant if self.waker[y] != NONE)
 
     def links(self, x: int) -> Iterator[tuple[int, int]]:
-        """What an element refers to, each after its role. Those of one role may be swapped."""
+        """The role and target of each link from an element. Targets of one role may be swapped."""
         kind, inputs, *_ = self.elements[x]
         for place, y in enumerate(inputs):
             if kind in ("por", "dependency"):
@@ -120,32 +120,32 @@ FAILED, SAFE = -1, -2
 """The two final codes. What is safe can never fail. What no longer matters is marked as failed."""
 
 FORCED, UNDRAWN = 1 << 20, (1 << 20) + 1
-"""An event that is about to fail; and an event or a dependency whose chance is yet to be drawn."""
+"""An event that is about to fail; and an event or a dependency whose outcome is yet to be drawn."""
 
 
-class Forbidden(Exception):
+class ForbiddenFailure(Exception):
     """The failure would break the restriction whose place is the argument."""
 
 
 class PropagationRules:
-    """``lasting`` has each event's phases that it never leaves; ``sure``, what always forces."""
+    """The gates' rules. ``lasting``: the events' absorbing phases; ``sure``: what always forces."""
 
     def __init__(
-        self, wiring: GateGraph, top: int, lasting: Mapping[int, set[int]], sure: set[int]
+        self, graph: GateGraph, top: int, lasting: Mapping[int, set[int]], sure: set[int]
     ) -> None:
-        self._wiring, self._top, self._lasting, self._sure = wiring, top, lasting, sure
-        self._inputs = [element.inputs for element in wiring.elements]
+        self._graph, self._top, self._lasting, self._sure = graph, top, lasting, sure
+        self._inputs = [element.inputs for element in graph.elements]
         self._rules: list[Callable[[int, State], int]] = [
-            getattr(self, f"_{element.kind}") for element in wiring.elements
+            getattr(self, f"_{element.kind}") for element in graph.elements
         ]
-        self.readers: list[list[int]] = [[] for _ in wiring.elements]
-        for x, needs in enumerate(wiring.needs):
+        self.readers: list[list[int]] = [[] for _ in graph.elements]
+        for x, needs in enumerate(graph.needs):
             for y in needs:
                 self.readers[y].append(x)
         # A spare gate reads only the input in use and those after it.
         self._needs = [
             None if element.kind == "spare" else needs
-            for element, needs in zip(wiring.elements, wiring.needs, strict=True)
+            for element, needs in zip(graph.elements, graph.needs, strict=True)
         ]
 
     def settle(self, state: State, waiting: Iterable[int]) -> None:
@@ -175,27 +175,27 @@ class PropagationRules:
     def _spare_needs(self, x: int, state: State) -> list[int]:
         if not (inputs := self._inputs[x]):
             return []
-        found, taken = [inputs[state[x]]], self._wiring.taken
+        needs, taken = [inputs[state[x]]], self._graph.taken
         for y in inputs[state[x] + 1 :]:
             if y not in taken:
-                found.append(y)
+                needs.append(y)
             elif state[y] != FAILED and state[taken[y]] != FAILED:
-                found += (y, taken[y])
-        return found
+                needs += (y, taken[y])
+        return needs
 
     # --- The new code of an element that has neither final one
 
     def _event(self, x: int, state: State) -> int:
         if state[x] == UNDRAWN:
             return UNDRAWN
-        forcers = [state[y] for y in self._wiring.forcers[x]]
+        forcers = [state[y] for y in self._graph.forcers[x]]
         if FAILED in forcers:
             return FORCED
         is_safe = state[x] in self._lasting[x] and forcers.count(SAFE) == len(forcers)
         return SAFE if is_safe else state[x]
 
     def _vote(self, x: int, state: State) -> int:
-        codes, k = [state[y] for y in self._inputs[x]], self._wiring.elements[x].k
+        codes, k = [state[y] for y in self._inputs[x]], self._graph.elements[x].k
         if codes.count(FAILED) >= k:
             return FAILED
         return SAFE if len(codes) - codes.count(SAFE) < k else 0
@@ -203,26 +203,26 @@ class PropagationRules:
     def _pand(self, x: int, state: State) -> int:
         codes = [state[y] for y in self._inputs[x]]
         count = codes.count(FAILED)
-        is_tie = self._wiring.elements[x].k and count > state[x] + 1
+        is_tie = self._graph.elements[x].k and count > state[x] + 1
         if is_tie or SAFE in codes or FAILED in codes[count:]:
             return SAFE
         return FAILED if count == len(codes) else count
 
     def _por(self, x: int, state: State) -> int:
         first, *others = (state[y] for y in self._inputs[x])
-        if FAILED in others and (first != FAILED or self._wiring.elements[x].k):
+        if FAILED in others and (first != FAILED or self._graph.elements[x].k):
             return SAFE
         return min(first, 0)
 
     def _spare(self, x: int, state: State) -> int:
-        inputs, taken = self._inputs[x], self._wiring.taken
+        inputs, taken = self._inputs[x], self._graph.taken
         for place in range(state[x], len(inputs)):
             y = inputs[place]
             is_free = place == state[x] or y not in taken or state[taken[y]] != FAILED
             if state[y] != FAILED and is_free:
                 if y in taken:
                     state[taken[y]] = FAILED
-                awake = self._wiring.awake.get(y)
+                awake = self._graph.awake.get(y)
                 is_awake = awake is None or state[awake] == FAILED
                 return SAFE if state[y] == SAFE and is_awake else place
         return FAILED
@@ -231,11 +231,11 @@ class PropagationRules:
         return FAILED if self._users(x, state) else 0
 
     def _awake(self, x: int, state: State) -> int:
-        wakers = [self._wiring.waker[y] for y in self._users(x, state)]
+        wakers = [self._graph.waker[y] for y in self._users(x, state)]
         return FAILED if any(y == NONE or state[y] == FAILED for y in wakers) else 0
 
     def _users(self, x: int, state: State) -> list[int]:
-        subject, inputs = self._wiring.subject[x], self._inputs
+        subject, inputs = self._graph.subject[x], self._inputs
         return [y for y in inputs[x] if state[y] >= 0 and inputs[y][state[y]] == subject]
 
     def _dependency(self, x: int, state: State) -> int:
@@ -247,10 +247,10 @@ class PropagationRules:
         if state[first] == FAILED:
             return FAILED
         if state[second] == FAILED:
-            raise Forbidden(x)
+            raise ForbiddenFailure(x)
         return 0
 
     def _mutex(self, x: int, state: State) -> int:
         if [state[y] for y in self._inputs[x]].count(FAILED) > 1:
-            raise Forbidden(x)
+            raise ForbiddenFailure(x)
         return 0

@@ -1,4 +1,7 @@
-"""A part of a fault tree with dynamic gates, as a lifetime whose parts are its basic events."""
+"""A module of a fault tree with dynamic gates, as a lifetime whose parts are its basic events.
+
+``galileo.translation`` makes it. It is the time to absorption of the chain from ``state_space``.
+"""
 
 from __future__ import annotations
 
@@ -12,8 +15,8 @@ from relsym.core.description import Description, Parallel
 from relsym.core.parameters import Requirement
 from relsym.core.tree import Traits
 from relsym.errors import InputError
-from relsym.faulttree.dynamic.gates import Element, Forbidden
-from relsym.faulttree.dynamic.state_space import DynamicTree, OrderMatters, explored
+from relsym.faulttree.dynamic.gates import Element, ForbiddenFailure
+from relsym.faulttree.dynamic.state_space import DynamicTree, OrderMatters, lumped_chain
 from relsym.lifetime.base import Lifetime
 from relsym.markov.chain import Chain
 from relsym.numeric.inputs import shown
@@ -34,7 +37,7 @@ _LISTED = 6
 
 
 class DynamicModule(AbsorptionTime, tag="dynamic_module"):
-    """``names``, and ``values`` as in ``Problem``, have an entry for each element.
+    """A dynamic module. ``names``, and ``values`` as in ``DynamicTree``, go by element.
 
     A part stands for its event in every way. All of it is dormant, held back or forced to fail.
     """
@@ -74,8 +77,8 @@ class DynamicModule(AbsorptionTime, tag="dynamic_module"):
         lives, names = tuple(map(_phases_of, self.parts)), self._options["names"]
         elements, values = self._elements, self._values["values"].args
         try:
-            return explored(DynamicTree(elements, self._options["top"], lives, values))
-        except Forbidden as error:
+            return lumped_chain(DynamicTree(elements, self._options["top"], lives, values))
+        except ForbiddenFailure as error:
             name = names[error.args[0]]
             raise AmbiguousTree(
                 f"{shown(name)} forbids a failure that a dependency, or a probability of being "

@@ -1,1 +1,1 @@
-"""The reader of the Galileo format, with the conventions of the model checker Storm."""
+"""The reader of Galileo files, with Storm's conventions. A new gate starts in ``definitions``."""

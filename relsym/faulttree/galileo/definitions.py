@@ -1,6 +1,8 @@
-"""What the statements of Galileo files define, checked name by name.
+"""The gates and basic events that Galileo statements define, checked for ``translation``.
 
-A basic event, from its attributes.
+A new gate is added here: its keyword goes in ``_KINDS``, and ``GalileoTree._gate`` reads it. If it
+is of a new kind, it also needs a rule in ``dynamic.gates``, and a place in ``WITHOUT_OUTPUT`` or
+``translation._WITH_OUTPUT``. A new distribution goes in ``_LAWS`` and ``_law``.
 """
 
 from __future__ import annotations
@@ -28,8 +30,8 @@ from relsym.faulttree.model import (
     Gate,
     TreeModel,
     defined_twice,
-    inputs_first,
     symbol,
+    topological_order,
     undefined,
 )
 from relsym.faulttree.text import Text
@@ -60,7 +62,7 @@ _MOST_PHASES = 500
 """Up to here a gamma distribution is written out in stages."""
 
 
-class Basic(NamedTuple):
+class GalileoEvent(NamedTuple):
     law: Lifetime
     family: str
     """One of ``_LAWS``. An event that never fails by itself is constant."""
@@ -69,36 +71,36 @@ class Basic(NamedTuple):
 
     @property
     def speed(self) -> Expr:
-        """At which it ages while it is dormant."""
+        """The relative speed at which the event ages while it is dormant."""
         return S.One if self.dormancy is None or self.family == "constant" else self.dormancy
 
 
 def attributes(name: Word, words: Sequence[Word]) -> dict[str, tuple[str, FileLine]]:
     """The text of each value, and its place. The second word is ``=``."""
     starts = [i - 1 for i, word in enumerate(words) if i and word.keyword == "="]
-    found: dict[str, tuple[str, FileLine]] = {}
+    texts: dict[str, tuple[str, FileLine]] = {}
     for start, end in zip(starts, [*starts[1:], len(words)], strict=True):
-        key, own = words[start], words[start + 2 : end]
+        key, rest = words[start], words[start + 2 : end]
         if key.keyword not in _KNOWN:
             raise key.place.error(
                 f"{shown(name.text)} has the unknown attribute {shown(key.text)}; those that are "
                 "read are lambda, prob, dorm, phases, shape, rate, mean and stddev"
             )
-        for first, second in pairwise(own):
+        for first, second in pairwise(rest):
             is_continued = first.text.endswith(SIGNS) or second.text.startswith(SIGNS)
             if first.place != second.place and not is_continued:
                 raise first.place.error(f"a semicolon is missing before {shown(second.text)}")
-        if key.keyword in found:
+        if key.keyword in texts:
             raise key.place.error(f"{shown(name.text)} has {key.keyword}= twice")
-        if not own:
+        if not rest:
             raise key.place.error(f"{key.keyword}= of {shown(name.text)} has no value")
-        found[key.keyword] = " ".join(word.text for word in own), key.place
-    return found
+        texts[key.keyword] = " ".join(word.text for word in rest), key.place
+    return texts
 
 
-def basic(
+def basic_event(
     name: Word, texts: Mapping[str, tuple[str, FileLine]], parameters: Collection[str]
-) -> Basic:
+) -> GalileoEvent:
     who = shown(name.text)
     given = {
         key: value(text, parameters, place, f"{key}= of {who}")
@@ -120,7 +122,7 @@ def basic(
         family = "constant"
     elif given.get("phases") == 1:
         family = "exponential"
-    return Basic(law, family, given.get("dorm"))
+    return GalileoEvent(law, family, given.get("dorm"))
 
 
 def _law(family: str, given: Mapping[str, Expr]) -> Lifetime:
@@ -132,7 +134,7 @@ def _law(family: str, given: Mapping[str, Expr]) -> Lifetime:
         return LogNormal(mu=given["mean"], sigma=given["stddev"])
     rate, phases = parameter(given["lambda"], "lambda=", "nonnegative"), given.get("phases", S.One)
     if not (phases.is_Integer and 1 <= phases <= _MOST_PHASES):
-        raise InputError(f"phases= must be a whole number from 1 to {_MOST_PHASES:,}")
+        raise InputError(f"phases= must be an integer from 1 to {_MOST_PHASES:,}")
     if rate == 0:
         return Fixed(reliability=1)
     return Exponential(rate=rate) if phases == 1 else Gamma(shape=phases, rate=rate)
@@ -147,7 +149,7 @@ _KINDS: dict[str, Kind] = {
     "seq": "sequence",
     "mutex": "mutex",
 }
-_VOTE = re.compile(r"vot(\d{1,9})|(\d{1,9})of(\d{1,9})", re.ASCII)
+_K_OUT_OF_N = re.compile(r"vot(\d{1,9})|(\d{1,9})of(\d{1,9})", re.ASCII)
 
 WITHOUT_OUTPUT = ("dependency", "sequence", "mutex")
 
@@ -159,22 +161,22 @@ class GalileoDefinition(NamedTuple):
     inputs: tuple[str, ...] = ()
     k: int = 0
     """As in an ``Element``."""
-    chance: Expr = S.One
-    """That a dependency takes effect."""
+    probability: Expr = S.One
+    """The probability that a dependency takes effect."""
 
 
-class Definitions:
-    """``items`` has each name after its inputs. ``model`` gets only warnings."""
+class GalileoTree:
+    """The definitions of some files, in ``items``, inputs first. ``model`` gets only warnings."""
 
     def __init__(self, texts: Sequence[Text], top: str | None, model: TreeModel) -> None:
         self.items: dict[str, GalileoDefinition] = {}
-        self.events: dict[str, Basic] = {}
+        self.events: dict[str, GalileoEvent] = {}
         self._model = model
         self._parameters: dict[str, FileLine] = {}
-        self._laws: dict[tuple[tuple[str, str], ...], Basic] = {}
+        self._laws: dict[tuple[tuple[str, str], ...], GalileoEvent] = {}
         tops: list[Word] = []
         rest: list[list[Word]] = []
-        for words in (own for text in texts for own in statements(text)):
+        for words in (line for text in texts for line in statements(text)):
             if words[0].keyword == "toplevel":
                 tops.append(_only_name(words))
             elif words[0].keyword == "param":
@@ -186,7 +188,9 @@ class Definitions:
             self.items[name.text] = item = self._definition(name, words)
             outline.define(name.text, Gate("or", item.inputs, item.place))
         self._check_names()
-        order = inputs_first(self.items, lambda x: self.items[x].inputs, lambda x: self.items[x][1])
+        order = topological_order(
+            self.items, lambda x: self.items[x].inputs, lambda x: self.items[x][1]
+        )
         self.items = {name: self._connected(name) for name in order}
         self.top = self._top(texts[0].file, top, tops)
 
@@ -195,10 +199,10 @@ class Definitions:
             raise name.place.error(
                 f"the parameter {shown(name.text)} must be a letter, then letters, digits or _"
             )
-        for own in (name.text, *(x for x in ("t", "t_") if symbol(x) == symbol(name.text))):
-            first = self._parameters.get(own)
-            if first and (first.file == name.place.file or own != name.text):
-                raise defined_twice(str(symbol(own)), name.place, first)
+        for spelling in (name.text, *(x for x in ("t", "t_") if symbol(x) == symbol(name.text))):
+            first = self._parameters.get(spelling)
+            if first and (first.file == name.place.file or spelling != name.text):
+                raise defined_twice(str(symbol(spelling)), name.place, first)
         self._parameters[name.text] = name.place
 
     def _definition(self, name: Word, words: list[Word]) -> GalileoDefinition:
@@ -207,24 +211,24 @@ class Definitions:
         if words[0].keyword == "pdep" or len(words) < 2 or words[1].keyword != "=":
             return self._gate(name, words[0], words[1:])
         texts = attributes(name, words)
-        key = tuple((own, text) for own, (text, _) in texts.items())
+        key = tuple((attribute, text) for attribute, (text, _) in texts.items())
         if key not in self._laws:
-            self._laws[key] = basic(name, texts, self._parameters)
+            self._laws[key] = basic_event(name, texts, self._parameters)
         self.events[name.text] = self._laws[key]
         return GalileoDefinition("event", name.place)
 
     def _gate(self, name: Word, gate: Word, words: list[Word]) -> GalileoDefinition:
-        who, keyword, chance = shown(name.text), gate.keyword, S.One
-        vote = _VOTE.fullmatch(keyword)
+        who, keyword, p = shown(name.text), gate.keyword, S.One
+        voting = _K_OUT_OF_N.fullmatch(keyword)
         if "insp" in keyword:
             raise gate.place.error(f"{who} is an inspection ({gate.text[:20]}); none is supported")
-        if not vote and keyword not in _KINDS:
+        if not voting and keyword not in _KINDS:
             raise gate.place.error(
                 f"{who} has the unknown gate {shown(gate.text)}; those that are read are and, or, "
                 "2of3, vot2, pand, por, csp, wsp, hsp, spare, fdep, pdep=, seq and mutex"
             )
         if keyword == "pdep":
-            chance, words = self._chance(name, words)
+            p, words = self._pdep_probability(name, words)
         kind, inputs = _KINDS.get(keyword, "vote"), tuple(word.text for word in words)
         _require_one_statement(name, words)
         if len(inputs) < (least := 2 if kind in WITHOUT_OUTPUT else 1):
@@ -234,13 +238,13 @@ class Definitions:
             twice, count = Counter(inputs).most_common(1)[0]
             if count > 1:
                 raise name.place.error(f"{who} has the input {shown(twice)} twice")
-        if vote and vote[3] and int(vote[3]) != len(inputs):
+        if voting and voting[3] and int(voting[3]) != len(inputs):
             raise name.place.error(f"{who} is {gate.text}, but has {len(inputs)} inputs")
-        k = int(vote[1] or vote[2]) if vote else int(keyword.endswith(("<", "excl")))
-        return GalileoDefinition(kind, name.place, keyword, inputs, k, chance)
+        k = int(voting[1] or voting[2]) if voting else int(keyword.endswith(("<", "excl")))
+        return GalileoDefinition(kind, name.place, keyword, inputs, k, p)
 
-    def _chance(self, name: Word, words: list[Word]) -> tuple[Expr, list[Word]]:
-        """That of ``pdep=``, and the words after it."""
+    def _pdep_probability(self, name: Word, words: list[Word]) -> tuple[Expr, list[Word]]:
+        """The value of ``pdep=``, and the words after it."""
         if len(words) < 2 or words[0].keyword != "=":
             raise name.place.error(f"{shown(name.text)} needs a probability, as in pdep=0.5")
         end, depth = 1, 0
@@ -251,9 +255,9 @@ class Definitions:
             if depth <= 0 and not goes_on and not text.endswith(SIGNS):
                 break
         what = f"pdep= of {shown(name.text)}"
-        chance = value(" ".join(w.text for w in words[1:end]), self._parameters, name.place, what)
+        p = value(" ".join(w.text for w in words[1:end]), self._parameters, name.place, what)
         with name.place.blamed(f"in {shown(name.text)}"):
-            return parameter(chance, "the probability", "probability"), words[end:]
+            return parameter(p, "the probability", "probability"), words[end:]
 
     def _check_names(self) -> None:
         for item in self.items.values():
@@ -262,17 +266,17 @@ class Definitions:
                     raise item.place.error(undefined(name, self.items))
 
     def _connected(self, name: str) -> GalileoDefinition:
-        """With only the inputs that can fail, and with the threshold of every vote."""
+        """A gate with only the inputs that can fail, and with its threshold if it is k-out-of-n."""
         item, who = self.items[name], shown(name)
         for x in item.inputs[1:] if item.kind == "dependency" else ():
             if x not in self.events:
-                raise item.place.error(f"{who} can fail only basic events, and {shown(x)} is none")
+                raise item.place.error(f"{who} can fail only basic events, not {shown(x)}")
         inputs = tuple(x for x in item.inputs if self.items[x].kind not in WITHOUT_OUTPUT)
         for x in (x for x in item.inputs if self.items[x].kind in WITHOUT_OUTPUT):
             cause = f"the {self.items[x].keyword} gate {shown(x)} has no output"
             # Only under these gates is an input that is left out the same as one that never fails.
-            is_vote = item.kind == "vote" and item.keyword != "and"
-            if self.items[x].kind != "dependency" or not is_vote or not inputs:
+            is_voting = item.kind == "vote" and item.keyword != "and"
+            if self.items[x].kind != "dependency" or not is_voting or not inputs:
                 raise item.place.error(
                     f"{cause}, and tools differ on what it means as an input of {who}. Take it "
                     "out of the inputs, as it acts all the same, and put in what is meant to fail"
@@ -305,7 +309,7 @@ class Definitions:
             raise place.error(f"the top event {undefined(chosen, self.items)}")
         if (item := self.items[chosen]).kind in WITHOUT_OUTPUT:
             raise item.place.error(
-                f"the {item.keyword} gate {shown(chosen)} has no output, so it is no top event"
+                f"the {item.keyword} gate {shown(chosen)} has no output, so it is not a top event"
             )
         return chosen
 
@@ -332,13 +336,13 @@ def _only_name(words: Sequence[Word]) -> Word:
 def _require_one_statement(name: Word, inputs: Sequence[Word]) -> None:
     """Refuse a gate that runs on into the next statement."""
     for first, second, third in zip([name, *inputs], inputs, [*inputs[1:], name], strict=False):
-        starts_gate = third.keyword in _KINDS or _VOTE.fullmatch(third.keyword)
+        starts_gate = third.keyword in _KINDS or _K_OUT_OF_N.fullmatch(third.keyword)
         if first.place != second.place and third is not name and starts_gate:
             raise first.place.error(f"a semicolon is missing before {shown(second.text)}")
     for i, word in enumerate(inputs):
         if word.keyword == "=":
             *_, last, before = [name, name, *inputs[: max(i - 1, 0)]]
             raise last.place.error(
-                f"the inputs of {shown(name.text)} hold an =; is a semicolon missing before "
+                f"the inputs of {shown(name.text)} contain an =; is a semicolon missing before "
                 f"{shown(before.text)}?"
             )

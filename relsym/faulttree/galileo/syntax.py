@@ -1,6 +1,6 @@
-"""Galileo text as statements of words, without its comments.
+"""The lexer that cuts Galileo text into statements of words, for ``definitions``.
 
-The values of a Galileo file: numbers and parameters, with + - * / ^ and brackets.
+A value is parsed by recursive descent: numbers and parameters, with + - * / ^ and brackets.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _TOKEN = re.compile(
 )
 
 MOST_WORDS = 10 * limits.UNITS
-"""In one file."""
+"""The most words in one file."""
 
 
 class Word(NamedTuple):
@@ -38,7 +38,7 @@ class Word(NamedTuple):
 
     @property
     def keyword(self) -> str:
-        """What it is as a keyword or a sign, which is never quoted."""
+        """The word as a keyword or a sign, which is never quoted."""
         return "" if self.is_quoted else self.text.lower()
 
 
@@ -79,7 +79,7 @@ _LONGEST, _DEEPEST, _MOST_POWER, _MOST_BITS = 2000, 20, 100, 10_000
 def value(text: str, parameters: Collection[str], place: FileLine, what: str) -> Expr:
     if len(text) > _LONGEST:
         raise LimitError(f"{place}: {what} is past the limit of {_LONGEST:,} characters")
-    return _ValueParser(text.replace("−", "-"), parameters, place, what).whole()
+    return _ValueParser(text.replace("−", "-"), parameters, place, what).parse()
 
 
 class _ValueParser:
@@ -99,25 +99,25 @@ class _ValueParser:
     def _takes(self, *signs: str) -> str:
         return self._rest.pop() if self._rest[-1] in signs else ""
 
-    def whole(self) -> Expr:
-        found = self._sum(0)
+    def parse(self) -> Expr:
+        result = self._sum(0)
         if self._rest[-1]:
             raise self._unexpected(self._rest[-1])
-        return found
+        return result
 
     def _sum(self, depth: int) -> Expr:
-        found = self._product(depth)
+        total = self._product(depth)
         while sign := self._takes("+", "-"):
             term = self._product(depth)
-            found = self._bounded(found + term if sign == "+" else found - term)
-        return found
+            total = self._bounded(total + term if sign == "+" else total - term)
+        return total
 
     def _product(self, depth: int) -> Expr:
-        found = self._factor(depth)
+        product = self._factor(depth)
         while sign := self._takes("*", "/"):
             factor = self._factor(depth)
-            found = self._bounded(found * factor if sign == "*" else found / factor)
-        return found
+            product = self._bounded(product * factor if sign == "*" else product / factor)
+        return product
 
     def _factor(self, depth: int) -> Expr:
         if depth > _DEEPEST:
@@ -128,7 +128,7 @@ class _ValueParser:
         if not self._takes("^", "**"):
             return base
         if not (power := self._factor(depth + 1)).is_Integer:
-            raise self._error("but an exponent must be a whole number")
+            raise self._error("but an exponent must be an integer")
         if abs(power) > _MOST_POWER:
             raise self._past(f"{_MOST_POWER} for an exponent")
         return self._bounded(base**power)
@@ -136,10 +136,10 @@ class _ValueParser:
     def _atom(self, depth: int) -> Expr:
         token = self._rest.pop()
         if token == "(":
-            found = self._sum(depth + 1)
+            inner = self._sum(depth + 1)
             if not self._takes(")"):
                 raise self._unexpected(self._rest[-1])
-            return found
+            return inner
         if NAME.fullmatch(token):
             if token not in self._parameters:
                 cause = undefined(token, self._parameters)
@@ -152,7 +152,7 @@ class _ValueParser:
     def _bounded(self, x: Expr) -> Expr:
         if x.has(sp.zoo, sp.nan):
             raise self._error("which divides by zero")
-        if any(max(abs(own.p), own.q).bit_length() > _MOST_BITS for own in x.atoms(sp.Rational)):
+        if any(max(abs(r.p), r.q).bit_length() > _MOST_BITS for r in x.atoms(sp.Rational)):
             raise self._past(f"{_MOST_BITS:,} bits in a number")
         if _degree(x) > _MOST_POWER:
             raise self._past(f"{_MOST_POWER} for an exponent")

@@ -1,13 +1,9 @@
-"""From Galileo's definitions to static gates, over basic events and dynamic modules.
+"""Read Galileo files into a static ``TreeModel``, in which each dynamic module is one basic event.
 
-Read Galileo files.
-
-Find the least independent parts of a tree that hold its dynamic gates.
-
-Which events wait as spares, and with which input of a spare gate.
-
-As in Storm, the module of such an input is all that hangs together with it, up or down, through
-gates other than spare gates. What hangs together with the top event is at work from the start.
+Modularisation finds the least independent subtrees that contain the dynamic gates; each becomes a
+``DynamicModule``. A spare wakes with its spare module. As in Storm, that is all that is connected
+to an input of a spare gate, up or down, through gates other than spare gates. What is so connected
+to the top event is at work from the start. A new gate starts in ``definitions``.
 """
 
 from __future__ import annotations
@@ -22,7 +18,7 @@ from relsym.core.parameters import as_typed
 from relsym.errors import LimitError, RelsymError
 from relsym.faulttree.dynamic.gates import NONE, Element, GateGraph
 from relsym.faulttree.dynamic.module import AmbiguousTree, DynamicModule
-from relsym.faulttree.galileo.definitions import WITHOUT_OUTPUT, Definitions, GalileoDefinition
+from relsym.faulttree.galileo.definitions import WITHOUT_OUTPUT, GalileoDefinition, GalileoTree
 from relsym.faulttree.model import Connective, Event, Gate, Key, TreeModel
 from relsym.faulttree.text import Text
 from relsym.graphs import closure, connected_components
@@ -35,15 +31,15 @@ _STATIC = ("event", "vote", "dependency", "spare")
 _WITH_OUTPUT = (*_STATIC, "pand", "por")
 
 
-class Modules:
-    """One search from the top, along what each element needs.
+class ModuleSearch:
+    """Finds the modules by one depth-first search from the top, along what each element needs.
 
     An element heads a module if no link leaves or enters the part of the search below it, except
     at itself (after Dutuit and Rauzy, IEEE Transactions on Reliability 45, 1996).
     """
 
-    def __init__(self, wiring: GateGraph, top: int) -> None:
-        self._wiring = wiring
+    def __init__(self, graph: GateGraph, top: int) -> None:
+        self._graph = graph
         self._dates, self._ends = {top: 0}, dict[int, int]()
         self._parents: dict[int, int] = {}
         self.readers: dict[int, list[int]] = {top: []}
@@ -53,12 +49,12 @@ class Modules:
         owners: dict[int, int] = {}
         for x in self._dates:
             owners[x] = x if x in self._heads else owners[self._parents[x]]
-        self._dynamic = looping | {x for x in self._dates if wiring.elements[x].kind not in _STATIC}
+        self._dynamic = looping | {x for x in self._dates if graph.elements[x].kind not in _STATIC}
         self.dynamic_heads = {owners[x] for x in self._dynamic}
 
     def _search(self, top: int) -> set[int]:
-        """It returns the elements that close a loop, as mutual dependencies do."""
-        needs, looping = self._wiring.needs, set()
+        """Date the visits, and return the elements that close a loop of dependencies."""
+        needs, looping = self._graph.needs, set()
         stack = [(top, iter(needs[top]))]
         while stack:
             x, rest = stack[-1]
@@ -77,33 +73,33 @@ class Modules:
     def _find_heads(self) -> Iterator[int]:
         dates, spans = self._dates, dict[int, list[int]]()
         for x in reversed(dates):
-            span = [dates[x], *spans.pop(x, []), *[dates[y] for y in self._wiring.needs[x]]]
+            span = [dates[x], *spans.pop(x, []), *[dates[y] for y in self._graph.needs[x]]]
             is_closed = dates[x] == min(span) and max(span) < self._ends[x]
-            if is_closed and self._wiring.elements[x].kind in _WITH_OUTPUT:
+            if is_closed and self._graph.elements[x].kind in _WITH_OUTPUT:
                 yield x
             if x in self._parents:
                 span += [dates[y] for y in self.readers[x]]
                 spans.setdefault(self._parents[x], []).extend([min(span), max(span)])
 
-    def _holds(self, head: int, x: int) -> bool:
+    def _contains(self, head: int, x: int) -> bool:
         return self._dates[head] <= self._dates[x] < self._ends[head]
 
     def split(self, head: int) -> list[tuple[list[int], bool]]:
-        """The inputs of an AND or an OR in independent lots, and whether each needs one chain.
+        """The inputs of an AND or an OR in independent groups, and whether each is dynamic.
 
         Inputs that are gates of the same kind, and that nothing else reads, are opened.
         """
-        elements, needs = self._wiring.elements, self._wiring.needs
+        elements, needs = self._graph.elements, self._graph.needs
         is_or = elements[head].k == 1
 
-        def is_alike(x: int) -> bool:
+        def is_same(x: int) -> bool:
             kind, inputs, k, _ = elements[x]
             return kind == "vote" and k == (1 if is_or else len(inputs))
 
         def opens(x: int) -> bool:
-            return x == head or (is_alike(x) and len(self.readers[x]) == 1 and x not in self._heads)
+            return x == head or (is_same(x) and len(self.readers[x]) == 1 and x not in self._heads)
 
-        if not is_alike(head) or any(self._holds(head, y) for y in self.readers[head]):
+        if not is_same(head) or any(self._contains(head, y) for y in self.readers[head]):
             return []
         under = closure([head], lambda x: needs[x] if opens(x) else ())
         opened = set(filter(opens, under))
@@ -112,20 +108,20 @@ class Modules:
         def around(x: int) -> list[int]:
             near = [*needs[x], *self.readers[x]]
             is_head = x in self._heads
-            return [y for y in near if y not in opened and not (is_head and self._holds(x, y))]
+            return [y for y in near if y not in opened and not (is_head and self._contains(x, y))]
 
-        lots = []
+        groups = []
         for tied in connected_components(inputs, around):
-            own = sorted(inputs.keys() & tied, key=inputs.__getitem__)
-            lots.append((own, any(y in self._dynamic and y not in self._heads for y in tied)))
-        return lots
+            members = sorted(inputs.keys() & tied, key=inputs.__getitem__)
+            groups.append((members, any(y in self._dynamic and y not in self._heads for y in tied)))
+        return groups
 
 
 _DORMANCY = {"csp": 0, "hsp": 1}
 """What the name of a gate promises."""
 
 
-def dormant(tree: Definitions, model: TreeModel) -> dict[str, str]:
+def dormant_modules(tree: GalileoTree, model: TreeModel) -> dict[str, str]:
     """For all that starts dormant, the input of spare gates with which it wakes."""
     items = tree.items
     gates = {name: item for name, item in items.items() if item.kind == "spare"}
@@ -135,9 +131,9 @@ def dormant(tree: Definitions, model: TreeModel) -> dict[str, str]:
         name: () if item.kind in ("spare", *WITHOUT_OUTPUT) else item.inputs
         for name, item in items.items()
     }
-    around = {name: list(own) for name, own in below.items()}
-    for name, own in below.items():
-        for other in own:
+    around = {name: list(inputs) for name, inputs in below.items()}
+    for name, inputs in below.items():
+        for other in inputs:
             around[other].append(name)
     claimants = {x: name for name, gate in gates.items() for x in gate.inputs}
     _require_own_primaries(tree, list(gates))
@@ -165,7 +161,7 @@ def dormant(tree: Definitions, model: TreeModel) -> dict[str, str]:
     return {name: modules[name] for name in modules.keys() - set(at_work)}
 
 
-def _require_own_primaries(tree: Definitions, gates: list[str]) -> None:
+def _require_own_primaries(tree: GalileoTree, gates: list[str]) -> None:
     users: dict[str, str] = {}
     for name in gates:
         primary = tree.items[name].inputs[0]
@@ -177,24 +173,24 @@ def _require_own_primaries(tree: Definitions, gates: list[str]) -> None:
 
 
 def _modules(
-    tree: Definitions, claimants: Mapping[str, str], following: Callable[[str], Iterable[str]]
+    tree: GalileoTree, claimants: Mapping[str, str], following: Callable[[str], Iterable[str]]
 ) -> dict[str, str]:
     """For all that follows some inputs of spare gates, the one that it follows."""
-    found: dict[str, str] = {}
+    owner: dict[str, str] = {}
     for module, gate in claimants.items():
         for name in closure([module], following):
-            if found.setdefault(name, module) != module:
+            if owner.setdefault(name, module) != module:
                 raise tree.items[gate].place.error(
-                    f"the spare modules {shown(found[name])} and {shown(module)} of {shown(gate)} "
+                    f"the spare modules {shown(owner[name])} and {shown(module)} of {shown(gate)} "
                     f"overlap in {shown(name)}; tools differ on when that is at work"
                 )
-    return found
+    return owner
 
 
 def _check_dormancy(
-    tree: Definitions, model: TreeModel, name: str, under: list[str], in_use: set[str] | None
+    tree: GalileoTree, model: TreeModel, name: str, under: list[str], in_use: set[str] | None
 ) -> None:
-    """``in_use`` is given if the spare hangs together with the top: all that the top reads."""
+    """``in_use`` is given if the spare is connected to the top: all that the top reads."""
     gate = tree.items[name]
     for x in under:
         if (event := tree.events.get(x)) is None or event.family == "constant":
@@ -230,15 +226,15 @@ _NAMED = 3
 
 
 class Translation:
-    """It fills the model."""
+    """Fills the model with static gates, basic events and dynamic modules."""
 
-    def __init__(self, tree: Definitions, model: TreeModel) -> None:
+    def __init__(self, tree: GalileoTree, model: TreeModel) -> None:
         self._tree, self._model = tree, model
         self._names: list[str] = []
-        elements, top = self._elements(dormant(tree, model))
+        elements, top = self._elements(dormant_modules(tree, model))
         with tree.items[tree.top].place.blamed(f"under {shown(tree.top)}"):
-            self._wiring = GateGraph(elements)
-        self._modules, self._top = Modules(self._wiring, top), top
+            self._graph = GateGraph(elements)
+        self._modules, self._top = ModuleSearch(self._graph, top), top
         self._taken = set(tree.items)
         self._keys: dict[int, str] = {}
         for x in self._modules.readers:
@@ -247,19 +243,19 @@ class Translation:
         try:
             closure([top], self._define)
         except AmbiguousTree as error:
-            if not self._define_whole():
+            if not self._define_as_one():
                 raise tree.items[error.culprit].place.error(str(error)) from None
 
-    def _define_whole(self) -> bool:
+    def _define_as_one(self) -> bool:
         """Try the tree as one module. What is open in a part may never reach the top."""
         if len(self._modules.readers) > _MOST_RETRIED:
             return False
         self._taken, top = set(self._tree.items), self._top
         try:
-            whole = Event(self._law(top, [top]), self._item(top).place)
+            event = Event(self._law(top, [top]), self._item(top).place)
         except RelsymError:
             return False
-        self._model.gates, self._model.events = {}, {self._names[top]: whole}
+        self._model.gates, self._model.events = {}, {self._names[top]: event}
         return True
 
     def _elements(self, modules: dict[str, str]) -> tuple[list[Element], int]:
@@ -267,7 +263,7 @@ class Translation:
             (name, item, inputs)
             for name, item in self._tree.items.items()
             for inputs in (pairwise(item.inputs) if item.kind == "sequence" else [item.inputs])
-            if item.chance != 0
+            if item.probability != 0
         ]
         self._names = [name for name, *_ in rows]
         places = {name: x for x, name in enumerate(self._names)}
@@ -280,14 +276,14 @@ class Translation:
 
     def _require_plain_phases(self, x: int) -> None:
         """Storm puts an event's earlier phases outside all gates, which few would mean."""
-        wiring = self._wiring
-        if wiring.elements[x].kind != "event":
+        graph = self._graph
+        if graph.elements[x].kind != "event":
             return
         if self._tree.events[self._names[x]].family != "Erlang":
             return
-        guards = [y for y in wiring.guards[x] if x in wiring.restricted(y)]
-        wakers = [] if wiring.waker[x] == NONE else wiring.elements[wiring.waker[x]].inputs
-        for gate in (*wakers, *guards, *wiring.forcers[x]):
+        guards = [y for y in graph.guards[x] if x in graph.restricted(y)]
+        wakers = [] if graph.waker[x] == NONE else graph.elements[graph.waker[x]].inputs
+        for gate in (*wakers, *guards, *graph.forcers[x]):
             raise self._item(x).place.error(
                 f"{shown(self._names[x])} has phases, and tools differ on whether the gate "
                 f"{shown(self._names[gate])} acts on all of them or on the last. Write each phase "
@@ -302,34 +298,34 @@ class Translation:
 
     def _fresh(self, name: str) -> str:
         names = (name + "'" * i for i in count())
-        self._taken.add(found := next(own for own in names if own not in self._taken))
-        return found
+        self._taken.add(fresh := next(x for x in names if x not in self._taken))
+        return fresh
 
     def _key(self, x: int) -> str:
         """What stands for an element. An event leaves its name to its own failure."""
         if x not in self._keys:
-            name, (kind, inputs, *_) = self._names[x], self._wiring.elements[x]
+            name, (kind, inputs, *_) = self._names[x], self._graph.elements[x]
             if self._is_its_trigger(x):
                 name = self._key(inputs[0])
             elif kind == "dependency":
                 name = self._fresh(f"{name} (triggered)")
-            elif kind == "event" and self._wiring.needs[x] and x != self._top:
+            elif kind == "event" and self._graph.needs[x] and x != self._top:
                 name = self._fresh(f"{name} (in effect)")
             self._keys[x] = name
         return self._keys[x]
 
     def _is_its_trigger(self, x: int) -> bool:
         is_static = x not in self._modules.dynamic_heads
-        return is_static and self._item(x).kind == "dependency" and self._item(x).chance == 1
+        return is_static and self._item(x).kind == "dependency" and self._item(x).probability == 1
 
     def _own_name(self, x: int) -> str:
-        """That of an event's own failure."""
-        is_taken = x == self._top and self._wiring.needs[x]
+        """The name of an event's own failure, apart from any that is forced on it."""
+        is_taken = x == self._top and self._graph.needs[x]
         return self._fresh(f"{self._names[x]} (own)") if is_taken else self._names[x]
 
     def _define(self, x: int) -> list[int]:
         """Put an element in the model, and return those that it refers to."""
-        (kind, inputs, k, _), needs = self._wiring.elements[x], self._wiring.needs[x]
+        (kind, inputs, k, _), needs = self._graph.elements[x], self._graph.needs[x]
         name, place, model = self._names[x], self._item(x).place, self._model
         if x in self._modules.dynamic_heads:
             return self._define_dynamic(x)
@@ -337,12 +333,12 @@ class Translation:
             return needs
         keys: list[Key] = list(map(self._key, needs if kind != "vote" else inputs))
         if kind == "event":
-            model.define(own := self._own_name(x), Event(self._tree.events[name].law, place))
+            model.define(event := self._own_name(x), Event(self._tree.events[name].law, place))
             if not needs:
                 return []
-            keys, k = [own, *keys], 1
+            keys, k = [event, *keys], 1
         elif kind == "dependency":
-            model.define(name, Event(self._item(x).chance, place))
+            model.define(name, Event(self._item(x).probability, place))
             keys.append(name)
         k = k or len(keys)
         connective: Connective = "or" if k == 1 else "and" if k == len(keys) else "atleast"
@@ -350,27 +346,25 @@ class Translation:
         return needs
 
     def _define_dynamic(self, head: int) -> list[int]:
-        place, lots = self._item(head).place, self._modules.split(head)
-        if len(lots) < 2:
+        place, groups = self._item(head).place, self._modules.split(head)
+        if len(groups) < 2:
             self._model.define(self._key(head), Event(self._law(head, [head]), place))
             return []
-        static = [x for lot, is_dynamic in lots if not is_dynamic for x in lot]
+        static = [x for group, is_dynamic in groups if not is_dynamic for x in group]
         keys: list[Key] = list(map(self._key, static))
-        is_or = self._wiring.elements[head].k == 1
-        for lot in (lot for lot, is_dynamic in lots if is_dynamic):
-            names = [self._names[x] for x in lot[:_NAMED]] + ["..."] * (len(lot) > _NAMED)
+        is_or = self._graph.elements[head].k == 1
+        for group in (group for group, is_dynamic in groups if is_dynamic):
+            names = [self._names[x] for x in group[:_NAMED]] + ["..."] * (len(group) > _NAMED)
             keys.append(name := self._fresh((" or " if is_or else " and ").join(names)))
-            self._model.define(name, Event(self._law(head, lot), place))
+            self._model.define(name, Event(self._law(head, group), place))
         self._model.define(self._key(head), Gate("or" if is_or else "and", tuple(keys), place))
         return static
 
     def _law(self, head: int, roots: list[int]) -> Lifetime:
-        """Of a head, or of its gate on only some inputs."""
-        wiring, items = self._wiring, self._tree.items
+        """The lifetime of a module's head, or of its gate on only some inputs."""
+        graph, items = self._graph, self._tree.items
         blamed = f"the dynamic module of {shown(self._names[head])}"
-        members = sorted(
-            x for x in closure(roots, wiring.needs.__getitem__) if x < len(self._names)
-        )
+        members = sorted(x for x in closure(roots, graph.needs.__getitem__) if x < len(self._names))
         if len(members) > MOST_ELEMENTS:
             raise LimitError(
                 f"{self._item(head).place}: {blamed} is past the limit of {MOST_ELEMENTS:,} "
@@ -380,7 +374,7 @@ class Translation:
         elements = [self._inside(x, places) for x in members]
         names = [self._names[x] for x in members]
         values = [
-            items[name].chance
+            items[name].probability
             if element.module == NONE or element.kind != "event"
             else self._speed(name)
             for name, element in zip(names, elements, strict=True)
@@ -388,12 +382,12 @@ class Translation:
         for name in dict.fromkeys(name for name in names if items[name].kind == "sequence"):
             self._require_possible_order(name)
         if head not in places:
-            k = 1 if wiring.elements[head].k == 1 else len(roots)
+            k = 1 if graph.elements[head].k == 1 else len(roots)
             places[head] = len(elements)
             elements.append(Element("vote", tuple(places[x] for x in roots), k))
             names.append(self._names[head])
             values.append(S.One)
-        events = [self._part(x) for x in members if wiring.elements[x].kind == "event"]
+        events = [self._part(x) for x in members if graph.elements[x].kind == "event"]
         try:
             law = DynamicModule(elements, places[head], names, values, events)
             law.require_chain()
@@ -414,11 +408,11 @@ class Translation:
 
     def _inside(self, x: int, places: dict[int, int]) -> Element:
         """An element of a module. A dependency loses the events outside."""
-        kind, inputs, k, module = self._wiring.elements[x]
+        kind, inputs, k, module = self._graph.elements[x]
         inputs = tuple(places[y] for y in inputs if y in places)
         if kind == "spare" and not self._is_switching(x):
             return Element("vote", inputs, len(inputs))
-        is_woken = self._wiring.waker[x] in self._modules.readers
+        is_woken = self._graph.waker[x] in self._modules.readers
         return Element(kind, inputs, k, places[module] if is_woken else NONE)
 
     def _is_switching(self, x: int) -> bool:
@@ -442,5 +436,5 @@ def read_galileo(texts: Sequence[Text], top: str | None) -> TreeModel:
     ``top`` is the user's choice, which overrides that of the files.
     """
     model = TreeModel()
-    Translation(Definitions(texts, top, model), model)
+    Translation(GalileoTree(texts, top, model), model)
     return model

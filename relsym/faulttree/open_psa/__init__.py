@@ -1,1 +1,1 @@
-"""The reader of the Open-PSA Model Exchange Format, version 2.0."""
+"""The reader of the Open-PSA Model Exchange Format (MEF) 2.0. A new gate goes in ``reader``."""

@@ -1,4 +1,7 @@
-"""A common-cause group, as independent events that each fail some of its members together."""
+"""Expand a common-cause failure (CCF) group into independent events, for ``reader``.
+
+Each fails some members together, by the beta-factor, MGL, alpha-factor or phi-factor model.
+"""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -10,7 +13,7 @@ from sympy import Expr, S
 from relsym.errors import LimitError
 from relsym.faulttree.model import number
 from relsym.faulttree.open_psa.document import XmlElement
-from relsym.faulttree.open_psa.values import Value, bounded, rough
+from relsym.faulttree.open_psa.values import MefValue, bounded, rational
 from relsym.numeric.inputs import shown
 
 _MOST_EVENTS = 5000
@@ -22,23 +25,23 @@ _SUM_SLACK = sp.Rational(1, 10**4)
 _MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
 
 
-def part(group: XmlElement, tag: str) -> XmlElement:
-    found = [x for x in group.children if x.tag == tag]
-    if len(found) != 1:
-        raise group.place.error(f"{group} must hold one <{tag}>, but holds {len(found)}")
-    return found[0]
+def only_child(group: XmlElement, tag: str) -> XmlElement:
+    children = [x for x in group.children if x.tag == tag]
+    if len(children) != 1:
+        raise group.place.error(f"{group} must have one <{tag}>, but has {len(children)}")
+    return children[0]
 
 
 def members(group: XmlElement) -> list[XmlElement]:
-    found = part(group, "members").require(2)
-    for element in found:
+    elements = only_child(group, "members").require(2)
+    for element in elements:
         if element.tag not in ("basic-event", "event"):
             raise element.place.error(f"a member must be a <basic-event>, and not {element}")
-    return found
+    return elements
 
 
 def causes(
-    group: XmlElement, value: Callable[[XmlElement], Value]
+    group: XmlElement, value: Callable[[XmlElement], MefValue]
 ) -> list[tuple[tuple[int, ...], Expr]]:
     """The places of the members that each event fails, and its share of a member's probability."""
     n, model = len(members(group)), group["model"].lower()
@@ -47,18 +50,18 @@ def causes(
             f"the common-cause model {shown(group['model'])} is none of {', '.join(_MODELS)}"
         )
     factors = _factors(group, {"beta-factor": n, "mgl": 2}.get(model, 1), n, value)
-    if model == "phi-factor" and abs((total := rough(sum(factors.values()))) - 1) > _SUM_SLACK:
+    if model == "phi-factor" and abs((total := rational(sum(factors.values()))) - 1) > _SUM_SLACK:
         raise group.place.error(f"the phi factors must sum to 1, but sum to {shown(total)}")
-    if model == "alpha-factor" and not any(map(rough, factors.values())):
+    if model == "alpha-factor" and not any(map(rational, factors.values())):
         raise group.place.error("the alpha factors must not all be 0")
     if model != "beta-factor" and len(factors) > _MOST_EVENTS.bit_length():
         raise _too_large(group)
-    shares = {k: x for k, x in _shares(model, factors, n).items() if k == 1 or rough(x)}
+    shares = {k: x for k, x in _shares(model, factors, n).items() if k == 1 or rational(x)}
     if sum(comb(n, k) for k in shares) > _MOST_EVENTS:
         raise _too_large(group)
     with group.place.blamed(f"in {group}"):
         shares = {k: bounded(share) for k, share in shares.items()}
-    return [(own, share) for k, share in shares.items() for own in combinations(range(n), k)]
+    return [(places, share) for k, share in shares.items() for places in combinations(range(n), k)]
 
 
 def _too_large(group: XmlElement) -> LimitError:
@@ -68,12 +71,12 @@ def _too_large(group: XmlElement) -> LimitError:
 
 
 def _factors(
-    group: XmlElement, first: int, last: int, value: Callable[[XmlElement], Value]
+    group: XmlElement, first: int, last: int, value: Callable[[XmlElement], MefValue]
 ) -> dict[int, Expr]:
-    """By level. A factor that states none has the one after that of the factor before it."""
+    """The factors by level. One that states no level has the level after its predecessor's."""
     listed = [x for x in group.children if x.tag not in ("members", "distribution")]
     factors, level = {}, first - 1
-    for element in [x for own in listed for x in (own.children if own.tag == "factors" else [own])]:
+    for element in [x for y in listed for x in (y.children if y.tag == "factors" else [y])]:
         if element.tag != "factor":
             raise element.place.error(f"<factor> is expected here, and not {element}")
         stated = element.get("level")
@@ -84,7 +87,7 @@ def _factors(
                 f"{shown(level)}"
             )
         factors[int(level)] = factor = value(element).expr
-        if not factor.is_number or not 0 <= rough(factor) <= 1:
+        if not factor.is_number or not 0 <= rational(factor) <= 1:
             raise element.place.error(
                 f"a factor must be a constant from 0 to 1, but is {shown(factor)}"
             )
@@ -94,7 +97,7 @@ def _factors(
 
 
 def _shares(model: str, factors: dict[int, Expr], n: int) -> dict[int, Expr]:
-    """For one event that fails k given members (Mosleh and others, NUREG/CR-5485, 1998)."""
+    """The share of an event that fails k given members (Mosleh et al., NUREG/CR-5485, 1998)."""
     if model == "beta-factor":
         return {1: 1 - factors[n], n: factors[n]}
     levels = range(1, max(factors) + 1)

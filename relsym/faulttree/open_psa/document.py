@@ -1,6 +1,7 @@
-"""XML as a tree of elements that know their lines. Nothing is expanded, fetched or run.
+"""Parse XML with expat into elements that know their lines, for ``reader``.
 
-Inclusion of files, by XInclude 1.0 with XML Base, and by Open-PSA's own <include file=>.
+No entity is expanded, and nothing is fetched or run. Files in the model's folder are included, by
+XInclude 1.0 with XML Base, and by Open-PSA's own <include file=>.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ _CUT_SHORT = {
 
 
 class Unsupported(InputError):
-    """It matters only if the top event depends on it."""
+    """A construct that cannot be read. It is an error only if the top event depends on it."""
 
 
 class XmlElement:
@@ -60,12 +61,12 @@ class XmlElement:
         return self.attributes.get(key, "").strip()
 
     def require(self, least: int, most: int | None = None) -> list[XmlElement]:
-        """Its children, of which there must be so many."""
+        """The element's children, of which there must be so many."""
         if len(self.children) < least or (most is not None and len(self.children) > most):
             count = f"{least} or more" if most is None else f"{least} to {most}"
             raise self.place.error(
-                f"{self} must hold {least if least == most else count} "
-                f"element{'' if least == most == 1 else 's'}, but holds {len(self.children)}"
+                f"{self} must have {least if least == most else count} "
+                f"element{'' if least == most == 1 else 's'}, but has {len(self.children)}"
             )
         return self.children
 
@@ -75,12 +76,12 @@ class XmlElement:
         return value in ("true", "1")
 
     def upwards(self) -> list[XmlElement]:
-        """It and all that is in it, each after its children, which keep their order."""
-        found, stack = [], [self]
+        """The element and its descendants in post-order: each after its children."""
+        order, stack = [], [self]
         while stack:
-            found.append(element := stack.pop())
+            order.append(element := stack.pop())
             stack += element.children
-        return found[::-1]
+        return order[::-1]
 
 
 class XmlParser:
@@ -103,7 +104,7 @@ class XmlParser:
 
     def parse(self, text: str) -> XmlElement:
         # The text is already decoded, so the declaration has no more to say, wherever it stands.
-        text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text, count=1)
+        text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text, count=1)
         try:
             self._expat.Parse(text.encode(errors="replace"), True)
         except expat.ExpatError as error:
@@ -144,7 +145,7 @@ class XmlParser:
         is_model = self._is_included or self._open[1].tag == "opsa-mef"
         if is_model and not self._remarks and not text.isspace():
             raise self._place.error(
-                f"{self._open[-1]} holds the text {shown(text.strip())}, where only elements may be"
+                f"{self._open[-1]} has the text {shown(text.strip())}, where only elements may be"
             )
 
     def _entity(self, name: str, *_: object) -> NoReturn:
@@ -165,14 +166,14 @@ _ALL_DEFINITIONS = "xpointer(/opsa-mef/*)"
 def documents(texts: Sequence[Text]) -> list[XmlElement]:
     """The root of each file, with a copy of what it includes in each place that includes it."""
     loader = _Loader()
-    return [loader.whole(text) for text in texts]
+    return [loader.root(text) for text in texts]
 
 
 class _Loader:
     def __init__(self) -> None:
         self._size = self._count = self._includes = 0
 
-    def whole(self, text: Text) -> XmlElement:
+    def root(self, text: Text) -> XmlElement:
         root = self._parsed(text, is_included=False)
         if root.tag != "opsa-mef":
             raise root.place.error(f"the outermost element must be <opsa-mef>, but is {root}")
@@ -196,7 +197,7 @@ class _Loader:
     def _fill(
         self, include: XmlElement, parent: str, base: str, files: tuple[str, ...], folder: str
     ) -> str:
-        """Make what it stands for its children. It returns the URI of the file, if one is read."""
+        """Give an include the children that it stands for. Return the URI, if a file is read."""
         self._includes += 1
         if self._includes > limits.FILE_INCLUDES:
             raise LimitError(
@@ -246,7 +247,7 @@ def _resolved(element: XmlElement, base: str, reference: str) -> str:
     try:
         return urljoin(base, reference)
     except ValueError:
-        raise element.place.error(f"{shown(reference)} in {element} is no valid URI") from None
+        raise element.place.error(f"{shown(reference)} in {element} is not a valid URI") from None
 
 
 def _path(uri: str) -> str | None:
@@ -263,5 +264,5 @@ def _spliced(children: list[XmlElement]) -> Iterator[XmlElement]:
         if child.tag != "include":
             yield child
             continue
-        for own in child.children:
-            yield from own.children if own.tag in ("opsa-mef", "fallback") else [own]
+        for root in child.children:
+            yield from root.children if root.tag in ("opsa-mef", "fallback") else [root]

@@ -1,6 +1,7 @@
-"""Work out the expressions of a model, each parameter once, at any depth of nesting.
+"""Resolve the names and evaluate the expressions of an Open-PSA model, for ``reader``.
 
-What a name refers to. A definition is public, or private to its fault tree or component.
+A definition is public, or private to its fault tree or component. Parameters are evaluated once, in
+topological order and without recursion. The operators are in ``values`` and ``failure_models``.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -12,7 +13,7 @@ from sympy import Expr, S
 
 from relsym.core.parameters import t
 from relsym.errors import RelsymError
-from relsym.faulttree.model import TreeModel, defined_twice, inputs_first, number, undefined
+from relsym.faulttree.model import TreeModel, defined_twice, number, topological_order, undefined
 from relsym.faulttree.open_psa.document import Unsupported, XmlElement
 from relsym.faulttree.open_psa.failure_models import BUILT_INS, histogram
 from relsym.faulttree.open_psa.units import MISSION_TIME, TimeUnits
@@ -21,11 +22,11 @@ from relsym.faulttree.open_psa.values import (
     CHAINED,
     RELATIONS,
     UNARY,
-    Value,
+    MefValue,
     bounded,
-    chosen,
     compared,
     indicator,
+    piecewise,
 )
 from relsym.numeric.inputs import shown
 
@@ -44,39 +45,39 @@ class Scope(NamedTuple):
 
 class Definition(NamedTuple):
     name: str
-    """Its own, or if it is private its full path."""
+    """The plain name, or the full path if it is private."""
     kind: str
     element: XmlElement
     scope: Scope
 
 
-class Names:
+class NameTable:
     def __init__(self) -> None:
         self.defined: dict[str, Definition] = {}
         self._paths: dict[str, Definition] = {}
 
     def add(self, element: XmlElement, kind: str, scope: Scope) -> Definition:
         path = ".".join([*scope.path, element["name"]])
-        own = Definition(path if scope.private else element["name"], kind, element, scope)
-        if first := self.defined.get(own.name) or self._paths.get(path):
+        definition = Definition(path if scope.private else element["name"], kind, element, scope)
+        if first := self.defined.get(definition.name) or self._paths.get(path):
             raise defined_twice(element["name"], element.place, first.element.place)
-        self.defined[own.name] = self._paths[path] = own
-        return own
+        self.defined[definition.name] = self._paths[path] = definition
+        return definition
 
     def candidates(self, name: str, scope: Scope) -> Iterator[Definition]:
-        """By its path from here, as a public name, and by its path from further out."""
+        """What a name may mean: a path from here, a public name, or a path from further out."""
         for depth in reversed(range(len(scope.path) + 1)):
-            if found := self._paths.get(".".join([*scope.path[:depth], name])):
-                yield found
+            if definition := self._paths.get(".".join([*scope.path[:depth], name])):
+                yield definition
             if depth == len(scope.path) and name in self.defined:
                 yield self.defined[name]
 
     def find(self, reference: XmlElement, scope: Scope, kinds: Collection[str]) -> Definition:
         name, other = reference["name"], None
-        for found in self.candidates(name, scope):
-            if found.kind in kinds:
-                return found
-            other = other or found
+        for candidate in self.candidates(name, scope):
+            if candidate.kind in kinds:
+                return candidate
+            other = other or candidate
         if other:
             raise reference.place.error(
                 f"{shown(name)} is used as a {' or '.join(kinds)}, but is defined as a "
@@ -85,7 +86,7 @@ class Names:
         raise reference.place.error(undefined(name, self.defined))
 
 
-_Outcome: TypeAlias = Value | RelsymError | None
+_Outcome: TypeAlias = MefValue | RelsymError | None
 """An error counts only if its branch is taken. A case and a bin have no value of their own."""
 
 _UNSUPPORTED = ("extern-function", "test-initiating-event", "test-functional-event")
@@ -101,8 +102,8 @@ _COUNTS: dict[str, tuple[int, int | None]] = {
 """The least and the most arguments."""
 
 
-class Expressions:
-    def __init__(self, parameters: Names, model: TreeModel, units: TimeUnits) -> None:
+class MefEvaluator:
+    def __init__(self, parameters: NameTable, model: TreeModel, units: TimeUnits) -> None:
         self._names, self._model, self._units = parameters, model, units
         self._outcomes: dict[XmlElement, _Outcome] = {}
         self._applied = lru_cache(maxsize=4096)(_applied)
@@ -113,15 +114,15 @@ class Expressions:
             references = [x for x in element.upwards() if x.tag == "parameter"]
             return [parameters.find(x, scope, ["parameter"]).name for x in references]
 
-        for name in inputs_first(defined, used, lambda name: defined[name].element.place):
+        for name in topological_order(defined, used, lambda name: defined[name].element.place):
             _, _, element, scope = defined[name]
             outcome = self._outcome_of(element.require(1, 1)[0], scope, units.span(element))
             self._outcomes[element] = outcome
             if isinstance(outcome, RelsymError) and not isinstance(outcome, Unsupported):
                 raise outcome
 
-    def inside(self, holder: XmlElement, scope: Scope) -> Value:
-        """The value of the one expression that an element holds."""
+    def inside(self, holder: XmlElement, scope: Scope) -> MefValue:
+        """The value of the one expression in an element."""
         self._outcome_of(element := holder.require(1, 1)[0], scope, self._units.default)
         value = self._value(element)
         self._units.require_probability(holder, self._source(element, scope))
@@ -132,7 +133,7 @@ class Expressions:
         return self._names.find(element, scope, ["parameter"]).element if is_reference else element
 
     def _outcome_of(self, root: XmlElement, scope: Scope, span: Expr) -> _Outcome:
-        """With times and rates in the unit of ``span`` hours."""
+        """Evaluate an expression, with times and rates in the unit of ``span`` hours."""
         outcome: _Outcome = None
         for element in root.upwards():
             self._check(element)
@@ -154,26 +155,26 @@ class Expressions:
         if element.tag in _COUNTS:
             element.require(*_COUNTS[element.tag])
         elif element.tag not in (*BUILT_INS, *_UNSUPPORTED):
-            raise element.place.error(f"{element} is no expression of Open-PSA")
+            raise element.place.error(f"{element} is not an expression of Open-PSA")
 
-    def _value(self, element: XmlElement) -> Value:
+    def _value(self, element: XmlElement) -> MefValue:
         if (outcome := self._outcomes[element]) is None:
             raise element.place.error(f"{element} is out of place here")
         if isinstance(outcome, RelsymError):
             raise outcome
         return outcome
 
-    def _worked_out(self, element: XmlElement) -> Value | None:
+    def _worked_out(self, element: XmlElement) -> MefValue | None:
         tag, place, count = element.tag, element.place, len(element.children)
         if tag in _UNSUPPORTED:
             raise Unsupported(f"{place}: {element} is not supported")
         if tag in BUILT_INS and count not in BUILT_INS[tag]:
             counts = " or ".join(map(str, BUILT_INS[tag]))
-            raise place.error(f"{element} must hold {counts} elements, but holds {count}")
+            raise place.error(f"{element} must have {counts} elements, but has {count}")
         if tag in ("case", "bin"):
             return None
         if not count:
-            return Value(_constant(element))
+            return MefValue(_constant(element))
         if tag in ("ite", "switch"):
             return self._choice(element)
         if tag == "histogram":
@@ -192,7 +193,7 @@ class Expressions:
         with place.blamed(f"in {element}"):
             return self._applied(tag, arguments)
 
-    def _choice(self, element: XmlElement) -> Value:
+    def _choice(self, element: XmlElement) -> MefValue:
         *others, last = element.children
         pairs = [others] if element.tag == "ite" else _pairs(others, "case")
         cases = []
@@ -209,10 +210,12 @@ class Expressions:
         if not cases:
             return otherwise
         with element.place.blamed(f"in {element}"):
-            expr = bounded(chosen([(x.expr, condition) for x, condition in cases], otherwise.expr))
-        return Value(expr, repaired=otherwise.repaired or any(x.repaired for x, _ in cases))
+            expr = bounded(
+                piecewise([(x.expr, condition) for x, condition in cases], otherwise.expr)
+            )
+        return MefValue(expr, repaired=otherwise.repaired or any(x.repaired for x, _ in cases))
 
-    def _histogram(self, element: XmlElement) -> Value:
+    def _histogram(self, element: XmlElement) -> MefValue:
         first, *bins = element.children
         rows = [[self._value(x).expr for x in pair] for pair in _pairs(bins, "bin")]
         bounds = [self._value(first).expr, *(bound for bound, _ in rows)]
@@ -222,7 +225,7 @@ class Expressions:
             "says; SCRAM takes that value for a weight",
         )
         with element.place.blamed(f"in {element}"):
-            return Value(bounded(histogram(bounds, [value for _, value in rows])))
+            return MefValue(bounded(histogram(bounds, [value for _, value in rows])))
 
 
 def _pairs(elements: Sequence[XmlElement], tag: str) -> list[list[XmlElement]]:
@@ -239,18 +242,18 @@ def _constant(element: XmlElement) -> Expr:
         return S.Pi if element.tag == "pi" else t
     value = number(element["value"], element.place, f"the value of {element}")
     if element.tag == "int" and not value.is_Integer:
-        raise element.place.error(f"the value of {element} must be whole, but is {shown(value)}")
+        raise element.place.error(f"{element} must be an integer, but is {shown(value)}")
     return value
 
 
-def _applied(tag: str, arguments: tuple[Value, ...]) -> Value:
+def _applied(tag: str, arguments: tuple[MefValue, ...]) -> MefValue:
     result = _result(tag, arguments)
     repaired = result.repaired or any(x.repaired for x in arguments)
     expr = bounded(result.expr)
     return result._replace(expr=expr, repaired=repaired and not expr.is_number)
 
 
-def _result(tag: str, arguments: tuple[Value, ...]) -> Value:
+def _result(tag: str, arguments: tuple[MefValue, ...]) -> MefValue:
     exprs = [x.expr for x in arguments]
     if tag in BUILT_INS:
         return BUILT_INS[tag][len(exprs)](*exprs)
@@ -260,11 +263,11 @@ def _result(tag: str, arguments: tuple[Value, ...]) -> Value:
         connective = {"and": sp.And, "or": sp.Or, "not": sp.Not}[tag]
         return indicator(connective(*[x.truth for x in arguments]))
     if tag in UNARY or tag in BINARY:
-        return Value((UNARY[tag] if tag in UNARY else BINARY[tag])(*exprs))
+        return MefValue((UNARY[tag] if tag in UNARY else BINARY[tag])(*exprs))
     changing = [x for x in arguments if not x.expr.is_number]
     if tag == "mul" and len(changing) == 1:
         return changing[0].times(_chain(tag, [S.One, *(x for x in exprs if x.is_number)]))
-    return Value(_chain("add", exprs) / len(exprs) if tag == "mean" else _chain(tag, exprs))
+    return MefValue(_chain("add", exprs) / len(exprs) if tag == "mean" else _chain(tag, exprs))
 
 
 def _chain(tag: str, exprs: Sequence[Expr]) -> Expr:

@@ -1,4 +1,8 @@
-"""From the elements of Open-PSA files to a model."""
+"""Read Open-PSA files into a ``TreeModel``: collect the definitions, then build events and gates.
+
+A new gate is added here: its tag and its numbers of inputs go in ``_INPUTS``, and a case of
+``_OpenPsaReader._gate`` writes it in the connectives of ``model.Gate``.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,11 +23,11 @@ from relsym.faulttree.model import (
     number,
     symbol,
 )
-from relsym.faulttree.open_psa.ccf_groups import causes, members, part
+from relsym.faulttree.open_psa.ccf_groups import causes, members, only_child
 from relsym.faulttree.open_psa.document import CONTAINERS, Unsupported, XmlElement, documents
-from relsym.faulttree.open_psa.expressions import Definition, Expressions, Names, Scope
+from relsym.faulttree.open_psa.expressions import Definition, MefEvaluator, NameTable, Scope
 from relsym.faulttree.open_psa.units import TimeUnits
-from relsym.faulttree.open_psa.values import Value, rough
+from relsym.faulttree.open_psa.values import MefValue, rational
 from relsym.faulttree.text import Text
 from relsym.numeric.inputs import shown
 
@@ -59,7 +63,7 @@ def read_open_psa(texts: Sequence[Text], top: str | None, time_unit: str | None)
 class _OpenPsaReader:
     def __init__(self, texts: Sequence[Text], top: str | None, time_unit: str | None) -> None:
         self.model = TreeModel()
-        self._events, self._parameters = Names(), Names()
+        self._events, self._parameters = NameTable(), NameTable()
         self._groups: list[tuple[XmlElement, Scope]] = []
         self._substitutions: list[tuple[XmlElement, Scope]] = []
         self._refusals: dict[str, Unsupported] = {}
@@ -69,12 +73,12 @@ class _OpenPsaReader:
         elements = [element for root in roots for element in root.upwards()]
         self._collect(roots, any(x.get("role").lower() == "private" for x in elements))
         units = TimeUnits(elements, time_unit, texts[0].file)
-        self._expressions = Expressions(self._parameters, self.model, units)
+        self._expressions = MefEvaluator(self._parameters, self.model, units)
         names = [[self._member(x, scope) for x in members(group)] for group, scope in self._groups]
-        found = next(self._events.candidates(top or "", Scope()), None)
-        self.model.top = found.name if found else top
-        for (group, scope), own in zip(self._groups, names, strict=True):
-            self._group(group, scope, own)
+        chosen = next(self._events.candidates(top or "", Scope()), None)
+        self.model.top = chosen.name if chosen else top
+        for (group, scope), member_names in zip(self._groups, names, strict=True):
+            self._group(group, scope, member_names)
         for definition in self._events.defined.values():
             if definition.name not in self._keys:
                 self._define(definition)
@@ -136,17 +140,17 @@ class _OpenPsaReader:
             except Unsupported as error:
                 self._refused(name, error, place)
 
-    def _probability(self, name: str, holder: XmlElement, scope: Scope) -> Value:
+    def _probability(self, name: str, holder: XmlElement, scope: Scope) -> MefValue:
         value = self._expressions.inside(holder, scope)
-        if value.expr.is_number and not 0 <= (size := rough(value.expr)) <= 1:
+        if value.expr.is_number and not 0 <= (size := rational(value.expr)) <= 1:
             raise holder.children[0].place.error(
                 f"the probability of {shown(name)} must be from 0 to 1, but is {shown(size)}"
             )
         return value
 
-    def _event(self, name: str, value: Value, place: FileLine, share: Expr = S.One) -> None:
+    def _event(self, name: str, value: MefValue, place: FileLine, share: Expr = S.One) -> None:
         if value.expr.is_number or share == 0:
-            value, share = Value(share * value.expr), S.One
+            value, share = MefValue(share * value.expr), S.One
         with place.blamed(f"in {shown(name)}"):
             law = value.as_law()
         event = Event(law or value.expr, place, value.repaired, share, value.maintenance)
@@ -160,35 +164,35 @@ class _OpenPsaReader:
         """A member's name stays with its own cause, and a common one is named after its members."""
         refusal = None
         try:
-            whole = self._probability(group["name"], part(group, "distribution"), scope)
-            found = causes(group, partial(self._expressions.inside, scope=scope))
+            total = self._probability(group["name"], only_child(group, "distribution"), scope)
+            shares = causes(group, partial(self._expressions.inside, scope=scope))
         except Unsupported as error:
-            refusal, whole = error, Value(S.Zero)
-            found = [((i,), S.One) for i in range(len(names))]
+            refusal, total = error, MefValue(S.Zero)
+            shares = [((i,), S.One) for i in range(len(names))]
         inputs = defaultdict(list)
-        for places, share in found:
+        for places, share in shares:
             failed = sorted(names[i] for i in places)
             name = failed[0] if len(failed) == 1 else f"[{' '.join(failed)}]"
             name += " (own)" if name == self.model.top else ""
             if refusal:
                 self._refused(name, refusal, group.place)
             else:
-                self._event(name, whole, group.place, share)
+                self._event(name, total, group.place, share)
             for member in failed:
                 inputs[member].append(name)
-        for member, own in inputs.items():
-            gate = Gate("or", tuple(own), group.place)
+        for member, keys in inputs.items():
+            gate = Gate("or", tuple(keys), group.place)
             if member == self.model.top:
                 self.model.define(member, gate)
             self._keys[member] = member if member == self.model.top else self.model.unnamed(gate)
 
     def _member(self, element: XmlElement, scope: Scope) -> str:
         """The group defines it, though it may also be declared with no probability."""
-        if found := next(self._events.candidates(element["name"], scope), None):
-            if found.element.tag == "define-basic-event" and not found.element.children:
-                return found.name
+        if known := next(self._events.candidates(element["name"], scope), None):
+            if known.element.tag == "define-basic-event" and not known.element.children:
+                return known.name
             if "." in element["name"]:
-                raise defined_twice(element["name"], element.place, found.element.place)
+                raise defined_twice(element["name"], element.place, known.element.place)
         return self._events.add(element, "basic-event", scope).name
 
     def _require_members_used(self) -> None:
@@ -213,7 +217,7 @@ class _OpenPsaReader:
         keys: dict[XmlElement, Key] = {}
         for element in root.upwards():
             if element.tag not in _INPUTS:
-                raise element.place.error(f"{element} is no connective or event of Open-PSA")
+                raise element.place.error(f"{element} is not a connective or an event of Open-PSA")
             inputs = tuple(map(keys.pop, element.require(*_INPUTS[element.tag])))
             if not inputs and element.tag != "constant":
                 keys[element] = self._reference(element, scope)
@@ -232,14 +236,14 @@ class _OpenPsaReader:
     def _gate(self, element: XmlElement, inputs: tuple[Key, ...]) -> Gate:
         place = element.place
 
-        def inner(connective: Connective, *own: Key, k: int = 0) -> int:
-            return self.model.unnamed(Gate(connective, own, place, k))
+        def inner(connective: Connective, *keys: Key, k: int = 0) -> int:
+            return self.model.unnamed(Gate(connective, keys, place, k))
 
         def bound(key: str, least: int) -> int:
             value = number(element[key], place, f"{key} of {element}")
             if not value.is_Integer or value < least or (key == "min" and value > len(inputs)):
                 raise place.error(
-                    f"{key} of {element} must be a whole number from {least} to {len(inputs)}, "
+                    f"{key} of {element} must be an integer from {least} to {len(inputs)}, "
                     f"the number of its inputs, but is {shown(value)}"
                 )
             return int(value)

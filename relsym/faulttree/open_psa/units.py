@@ -1,4 +1,4 @@
-"""The units of Open-PSA's schema, and the conversion of times and rates between them.
+"""The units of Open-PSA's schema, and the conversion of times and rates, for ``expressions``.
 
 A *span* is a unit of time, as its number of hours. A parameter is worked out in the span that it
 states, and is converted where it is used.
@@ -12,7 +12,7 @@ from sympy import Expr, Mul, S
 
 from relsym.errors import InputError
 from relsym.faulttree.open_psa.document import Unsupported, XmlElement
-from relsym.faulttree.open_psa.values import Value, bounded, rough
+from relsym.faulttree.open_psa.values import MefValue, bounded, rational
 from relsym.numeric.inputs import shown
 
 MISSION_TIME = ("system-mission-time", "mission-time")
@@ -23,7 +23,7 @@ SPANS = {
     "days": S(24),
     "years": S(8760),
 }
-"""Of each unit that ``time_unit`` may name."""
+"""The span of each unit that ``time_unit`` may name."""
 
 _TIMED = {
     "hours": (SPANS["hours"], 1),
@@ -41,7 +41,7 @@ _SAME_FACTOR = 0.002
 
 
 class _Content(NamedTuple):
-    """Of an expression with times or rates in it: their spans, and the numbers that scale them."""
+    """The spans of the times and rates in an expression, and the numbers that scale them."""
 
     spans: frozenset[Expr]
     multipliers: frozenset[Expr]
@@ -62,23 +62,23 @@ class TimeUnits:
         return _TIMED[unit][0] if (unit := _stated(element)) in _TIMED else self.default
 
     def converted(
-        self, value: Value | None, element: XmlElement, source: XmlElement, span: Expr
-    ) -> Value | None:
-        """In a span. ``source`` is the definition of a parameter, and else the element itself."""
+        self, value: MefValue | None, element: XmlElement, source: XmlElement, span: Expr
+    ) -> MefValue | None:
+        """A value in a span. ``source`` is a parameter's definition, or else the element."""
         unit = self._unit(source) or self._unit(element)
         if self._unit(element) not in ("", unit):
             raise Unsupported(f"{element.place}: {element} has another unit than its definition")
-        own, power = _TIMED.get(unit, (span, 0))
+        given, power = _TIMED.get(unit, (span, 0))
         timed = [x for x in source.children if x in self._contents]
         if timed or power or element.tag in MISSION_TIME:
             self._contents[element] = _Content(
-                frozenset({own}).union(*[self._contents[x].spans for x in timed]),
+                frozenset({given}).union(*[self._contents[x].spans for x in timed]),
                 frozenset().union(*[self._contents[x].multipliers for x in timed]),
             )
         if value is None:
             return None
         if element.tag in MISSION_TIME:
-            return Value(value.expr * SPANS[self._time_unit or "hours"] / span)
+            return MefValue(value.expr * SPANS[self._time_unit or "hours"] / span)
         if timed and source is element:
             self._require_no_guess(element, timed, span)
             return value
@@ -86,7 +86,7 @@ class TimeUnits:
             if span != self.default:
                 raise Unsupported(f"{source.place}: {source} needs a unit, to be used in another")
             return value
-        return value if own == span else Value(bounded(value.expr * (own / span) ** power))
+        return value if given == span else MefValue(bounded(value.expr * (given / span) ** power))
 
     def _unit(self, element: XmlElement) -> str:
         if (unit := _stated(element)) not in ("", *_TIMED, *_DIMENSIONLESS):
@@ -115,7 +115,7 @@ class TimeUnits:
         if element not in self._contents:
             return
         spans, multipliers = self._contents[element]
-        if numbers := [rough(x) for own, x in operands.items() if own not in self._contents]:
+        if numbers := [rational(x) for y, x in operands.items() if y not in self._contents]:
             multipliers |= {*numbers, Mul(*numbers)}
             self._contents[element] = _Content(spans, multipliers)
         for x, span in product(sorted(multipliers), spans - {1}):
@@ -135,7 +135,7 @@ def _stated(element: XmlElement) -> str:
 
 
 def require_nothing_to_convert(time_unit: str | None, file: str) -> None:
-    """For a file that states no unit."""
+    """Refuse a ``time_unit`` other than hours, for a file that states no unit."""
     if time_unit not in (None, "hours"):
         raise InputError(
             f"{file} states no unit of time, so nothing can be converted to {time_unit}; leave "

@@ -1,4 +1,7 @@
-"""The values of expressions, and arithmetic on them that stays exact, real and of bounded size."""
+"""The operators of Open-PSA expressions, on SymPy values that stay real and of bounded size.
+
+``expressions`` applies them by tag. Arithmetic is exact until a constant grows long and is rounded.
+"""
 
 from __future__ import annotations
 
@@ -35,9 +38,9 @@ _MOST_PLAIN_POWER, _MOST_POWER = 10, 1000
 """An exponent that SymPy is left to work out, and the largest that a formula may keep."""
 
 
-class Value(NamedTuple):
+class MefValue(NamedTuple):
     expr: Expr
-    """It may hold the time, and no other symbol."""
+    """It may contain the time, and no other symbol."""
     law: Lifetime | None = None
     """The lifetime whose distribution function it is, if that is known."""
     repaired: bool = False
@@ -53,21 +56,25 @@ class Value(NamedTuple):
         if self.law is not None or self.repaired or self.expr.is_number:
             return self.law
         left = 1 - self.expr
-        if isinstance(left, sp.exp) and (rate := -left.args[0] / t).is_number and rough(rate) > 0:
+        if (
+            isinstance(left, sp.exp)
+            and (rate := -left.args[0] / t).is_number
+            and rational(rate) > 0
+        ):
             return Exponential(rate=rate)
         return None
 
-    def times(self, share: Expr) -> Value:
+    def times(self, share: Expr) -> MefValue:
         """That share of a probability. The rest of the units never fail by this cause."""
-        law, is_share = self.as_law(), 0 < rough(share) <= 1
+        law, is_share = self.as_law(), 0 < rational(share) <= 1
         if law is None or not is_share:
             maintenance = with_share(self.maintenance, share) if is_share else ()
-            return Value(share * self.expr, repaired=self.repaired, maintenance=maintenance)
+            return MefValue(share * self.expr, repaired=self.repaired, maintenance=maintenance)
         part = law if share == 1 else Mixture([law, Fixed(reliability=1)], [share, 1 - share])
-        return Value(share * self.expr, part if len(law.parts) < 2 or share == 1 else None)
+        return MefValue(share * self.expr, part if len(law.parts) < 2 or share == 1 else None)
 
 
-def rough(x: Expr) -> Expr:
+def rational(x: Expr) -> Expr:
     """A constant as a fraction that is right to sixty digits."""
     if x.is_Rational:
         return x
@@ -81,11 +88,11 @@ def rough(x: Expr) -> Expr:
 def clock_speed(time: Expr, *parameters: Expr) -> Expr | None:
     """The time as a multiple of the mission time, if that and the parameters give a lifetime."""
     is_constant = all(x.is_number for x in (time / t, *parameters))
-    return time / t if is_constant and rough(time / t) > 0 else None
+    return time / t if is_constant and rational(time / t) > 0 else None
 
 
 def maintenance_of(time: Expr, **parameters: Expr) -> Maintenance:
-    """Those of a built-in law on the clock of the mission, if they are constant."""
+    """The parameters of a built-in law on the clock of the mission, if they are constant."""
     if (speed := clock_speed(time, *parameters.values())) is None:
         return ()
     scale = dict.fromkeys(("interval", "first", "duration"), 1 / speed)
@@ -97,7 +104,7 @@ def require(within: Range, **values: Expr) -> None:
     """A value that changes with the time is checked only by the probability that it leads to."""
     for what, value in values.items():
         if value.is_number:
-            Requirement(f"the {what.replace('_', ' ')}", rough(value), within).check()
+            Requirement(f"the {what.replace('_', ' ')}", rational(value), within).check()
 
 
 def bounded(x: Expr) -> Expr:
@@ -109,7 +116,7 @@ def bounded(x: Expr) -> Expr:
         if long or tree_size(x) > _MOST_NODES or _has_high_power(x):
             raise LimitError(f"a formula in the time is past the limit of {_MOST_NODES} nodes")
         return x
-    if abs(value := rough(x)) > 2**_MOST_BITS:
+    if abs(value := rational(x)) > 2**_MOST_BITS:
         raise LimitError("the result is past the limit of 1e1000")
     if not long and tree_size(x) <= _MOST_CONSTANT_NODES and not _has_high_power(x):
         return x
@@ -124,17 +131,17 @@ def _has_high_power(x: Expr) -> bool:
 
 def compared(relation: Any, a: Expr, b: Expr) -> Any:
     if (gap := a - b).is_number:
-        return relation(rough(gap), 0)
+        return relation(rational(gap), 0)
     if gap.has(sp.Piecewise):
         raise InputError("a test of a value that is itself chosen by the time is not supported")
     return relation(a, b, evaluate=False)
 
 
-def indicator(condition: Any) -> Value:
-    return Value(chosen([(S.One, condition)], S.Zero), condition=condition)
+def indicator(condition: Any) -> MefValue:
+    return MefValue(piecewise([(S.One, condition)], S.Zero), condition=condition)
 
 
-def chosen(cases: Sequence[tuple[Expr, Any]], otherwise: Expr) -> Expr:
+def piecewise(cases: Sequence[tuple[Expr, Any]], otherwise: Expr) -> Expr:
     """The value of the first case whose condition holds."""
     pieces = []
     for value, condition in [*cases, (otherwise, sp.true)]:
@@ -147,10 +154,10 @@ def chosen(cases: Sequence[tuple[Expr, Any]], otherwise: Expr) -> Expr:
 
 def _growing(function: Any, falls: bool = False) -> Callable[[Expr], Expr]:
     def apply(x: Expr) -> Expr:
-        if x.is_number and (rough(x) if falls else abs(rough(x))) > _MOST_LOG:
+        if x.is_number and (rational(x) if falls else abs(rational(x))) > _MOST_LOG:
             raise LimitError("the result is past the limit of 1e1000")
         # SymPy would turn exp(n log x) into a power, and work that out however long it is.
-        return function(rough(x) if x.is_number and x.has(sp.log) else x)
+        return function(rational(x) if x.is_number and x.has(sp.log) else x)
 
     return apply
 
@@ -160,14 +167,14 @@ def _stepped(function: Any) -> Callable[..., Expr]:
 
     def apply(*args: Expr) -> Expr:
         if all(x.is_number for x in args):
-            return function(*map(rough, args))
+            return function(*map(rational, args))
         return function(*args, evaluate=False)
 
     return apply
 
 
 def _divided(a: Expr, b: Expr) -> Expr:
-    if b.is_number and rough(b) == 0:
+    if b.is_number and rational(b) == 0:
         raise InputError("it divides by 0")
     return a / b
 
@@ -183,18 +190,18 @@ def power(base: Expr, exponent: Expr) -> Expr:
         return raised(base, exponent)
     if not base.is_number:
         return sp.Pow(base, exponent, evaluate=False)
-    return bounded(_rounded_power(rough(base), rough(exponent)))
+    return bounded(_rounded_power(rational(base), rational(exponent)))
 
 
 def _rounded_power(base: Expr, exponent: Expr) -> Expr:
-    """Exactly if the power is whole and its fraction short, and else to sixty digits."""
+    """Exact if the power is an integer and its fraction short, and else to sixty digits."""
     length = max(abs(base.p), base.q).bit_length() * abs(exponent)
     if base == 0 or (exponent.is_Integer and length < _MOST_BITS):
         return base**exponent
     if base < 0 and not exponent.is_Integer:
         raise InputError("the result is not a real number")
-    log = rough(sp.Mul(exponent, sp.log(abs(base), evaluate=False), evaluate=False))
-    return (-1 if base < 0 and exponent.is_odd else 1) * rough(_growing(sp.exp, falls=True)(log))
+    log = rational(sp.Mul(exponent, sp.log(abs(base), evaluate=False), evaluate=False))
+    return (-1 if base < 0 and exponent.is_odd else 1) * rational(_growing(sp.exp, falls=True)(log))
 
 
 UNARY: dict[str, Callable[[Expr], Expr]] = {

@@ -1,7 +1,8 @@
-"""Step-by-step derivations.
+"""``rs.derivation``: the steps from the parts of a model to a result, as sentences and equations.
 
-Nothing is retyped for display. Each definition is the node's own rule run on named functions, each
-integral is the same rule run on the parts' formulas, and each result is what the model returns.
+Nothing is retyped for display. Each definition is the node's own rule run on named functions (see
+``notation``), each integral is the same rule run on the parts' formulas, and each result is what
+the model returns. Steps that rest on a Markov chain come from ``markov_derivation``.
 """
 
 from __future__ import annotations
@@ -47,9 +48,9 @@ _PIECEWISE_WEIGHT = 5
 """How much more room a formula takes when it is set in cases."""
 
 _MOST_STEPS, _MOST_LABELS, _MOST_INTEGRALS = 40, 8, 14
-"""The parts that get a step each, the like parts that one step lists, and the integrals shown."""
+"""The parts that get a step each, the labels that one step lists, and the integrals shown."""
 
-AS_THE_FIRST = " (like parts are written as the first of them)"
+IDENTICAL_PARTS_NOTE = " (like parts are written as the first of them)"
 
 
 class Derivation(Tagged, tag="derivation"):
@@ -73,8 +74,8 @@ class Derivation(Tagged, tag="derivation"):
         str
             Paragraphs and ``align*`` displays, which need ``amsmath``.
         """
-        own = (step.display for step in self._steps if step.display)
-        blocks, names = [], Abbreviations(own) if abbreviate else None
+        displays = (step.display for step in self._steps if step.display)
+        blocks, names = [], Abbreviations(displays) if abbreviate else None
         for step in self._steps:
             blocks.append(step.words())
             if step.display:
@@ -152,15 +153,15 @@ def derivation(
         raise InputError("t= is only for a Repairable or a MarkovChain")
     if isinstance(model, StressStrength):
         one_of(quantity, "quantity", ["reliability"])
-        return _stress(model, parameter(cycles, "cycles"))
+        return _stress_strength_derivation(model, parameter(cycles, "cycles"))
     lifetime(model, "model")
     if one_of(quantity, "quantity", [*QUANTITIES, "sref", "mref"]) not in QUANTITIES:
-        return _factor(
+        return _factor_derivation(
             model, lifetime(better, "better"), quantity, reduce, level, cast(Reducible, of)
         )
     steps = list(markov_derivation.lifetime_steps(model, quantity == "mttf"))
     steps += reliability_steps(DerivationNotation(model), model, "The system", "R")
-    result, solutions = worked(model, quantity)
+    result, solutions = result_and_integrals(model, quantity)
     if solutions and sizes.is_sized(model) and quantity != "reliability":
         words = (
             "By the binomial theorem the reliability is a sum of powers, each with its integral."
@@ -168,7 +169,7 @@ def derivation(
         steps.append(Step((words,)))
     steps += integration_steps(solutions)
     if quantity != "reliability":
-        steps.append(final_step(quantity, result, "R", whole=True))
+        steps.append(final_step(quantity, result, "R", in_full=True))
     elif solutions:
         steps.append(Step(("Hence",), Display(Printer(), [("R(t)", [result])])))
     more = conditions.derived_conditions(model, closed_forms.unguarded(result)[0], solutions)
@@ -196,7 +197,7 @@ def integration_steps(solutions: list[ClosedForm]) -> list[Step]:
     return steps
 
 
-def worked(model: Lifetime, quantity: str) -> tuple[Expr, list[ClosedForm]]:
+def result_and_integrals(model: Lifetime, quantity: str) -> tuple[Expr, list[ClosedForm]]:
     """A result, and the integrals behind it: also those that a unit's own formula stands for."""
     with closed_forms.working() as solutions:
         result = getattr(model, quantity)()
@@ -205,7 +206,7 @@ def worked(model: Lifetime, quantity: str) -> tuple[Expr, list[ClosedForm]]:
     return result, solutions if not result.has(sp.Integral) or quantity != "reliability" else []
 
 
-def _short(x: Node, letter: str, longest: int) -> list[Expr]:
+def _short_closed_form(x: Node, letter: str, longest: int) -> list[Expr]:
     """The closed form, if there is one of readable length."""
     summed = sizes.is_sized(x) or any(summation_index(y) is not None for y in (x, *x.parts))
     if exact.short_exact_sf(x) is None and not summed:
@@ -222,9 +223,9 @@ def reliability_steps(
     with exact.deriving():
         last = _node_step(notation, model, (subject,), {"R": head})
         steps, repeated = [], False
-        for alike, letters in notation.order(model):
-            group = [part for part in alike if notation.is_news(part, letters)]
-            repeated |= group != alike
+        for identical, letters in notation.order(model):
+            group = [part for part in identical if notation.mark_defined(part, letters)]
+            repeated |= group != identical
             if not group:
                 continue
             labels = [notation.label(part) for part in group]
@@ -244,9 +245,9 @@ def reliability_steps(
 
 
 def clause(x: Node, value: Callable[[Expr], str]) -> tuple[str, ...]:
-    """What a node is, as words and mathematics by turns."""
-    words, own = [""], describe(x).clause
-    for piece in (own,) if isinstance(own, str) else own:
+    """The predicate that describes a node, as words and mathematics by turns."""
+    words, phrase = [""], describe(x).clause
+    for piece in (phrase,) if isinstance(phrase, str) else phrase:
         if isinstance(piece, str):
             words[-1] += in_text(piece)
         else:
@@ -260,7 +261,7 @@ def _node_step(
     description = describe(x)
     words = clause(x, notation.value)
     sentence = [*who[:-1], f"{who[-1]} {words[0]}", *words[1:]]
-    sentence[-1] += AS_THE_FIRST * is_polynomial(x)
+    sentence[-1] += IDENTICAL_PARTS_NOTE * is_polynomial(x)
     given = [(names.name_tex(s), notation.value(v)) for s, v in description.letters.items()]
     for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
         sentence[-1] += ", " if i else " with "
@@ -279,22 +280,22 @@ def _node_step(
             continue
         sides = [definition]
         is_standby = description.integrates and letter == "R"
-        if is_standby and (closed := _short(x, "R", _LONGEST_STANDBY)):
+        if is_standby and (closed := _short_closed_form(x, "R", _LONGEST_STANDBY)):
             setup = sf_rule(x, t, moments.SET_UP)
             if tree_size(setup) <= _LONGEST_INTEGRAL and not setup.has(sp.Piecewise):
                 sides.append(setup)
             sides += closed
         elif definition.has(AppliedUndef):
-            sides += _short(x, letter, _LONGEST_RESULT)
+            sides += _short_closed_form(x, letter, _LONGEST_RESULT)
         display.rows.append((f"{head}(t)", list(dict.fromkeys(sides))))
     sentence[-1] += ":" if display.rows else "."
     return Step(tuple(sentence), display if display.rows else None)
 
 
 def final_step(
-    quantity: str, result: Expr | None, head: str, left: str | None = None, whole: bool = False
+    quantity: str, result: Expr | None, head: str, left: str | None = None, in_full: bool = False
 ) -> Step:
-    """From the reliability ``head(t)`` to another result, which if long needs ``whole``."""
+    """From the reliability ``head(t)`` to another result, which if long needs ``in_full``."""
     sf, pdf = sp.Function("R"), sp.Function("f")
 
     def area(k: int, low: Expr = sp.S.Zero) -> Expr:
@@ -315,7 +316,7 @@ def final_step(
     }[quantity]
     sides = [definition]
     if result is not None and not result.has(sp.Integral):
-        if whole or tree_size(result) <= _LONGEST_RESULT:
+        if in_full or tree_size(result) <= _LONGEST_RESULT:
             sides.append(result)
         else:
             words += " (its closed form is too long to show)"
@@ -324,11 +325,11 @@ def final_step(
 
 
 def condition_steps(*models: interference.Load, more: Iterable[Relation] = ()) -> list[Step]:
-    found = list(dict.fromkeys(chain(*map(conditions.range_conditions, models), more)))
-    return [Step(("These formulas hold",), Display(Printer(), conditions=found))] if found else []
+    needed = list(dict.fromkeys(chain(*map(conditions.range_conditions, models), more)))
+    return [Step(("These formulas hold",), Display(Printer(), conditions=needed))] if needed else []
 
 
-def _stress(model: StressStrength, cycles: Expr) -> Derivation:
+def _stress_strength_derivation(model: StressStrength, cycles: Expr) -> Derivation:
     stress, strength = loads(model)
     notation = DerivationNotation(stress, strength)
     steps = reliability_steps(notation, stress, "The stress", "R_X")
@@ -341,7 +342,7 @@ def _stress(model: StressStrength, cycles: Expr) -> Derivation:
         x = sp.Dummy("x", real=True)
         sides = [sp.Integral(pdf(x) * sf(x) ** cycles, (x, -sp.oo, sp.oo))]
     elif not has_atoms(stress):
-        # Mass at a single stress is no part of the density, so this would not be the result.
+        # Mass at a single stress is not part of the density, so this would not be the result.
         written = partial(formulas.density, stress), partial(formulas.reliability, strength)
         sides = [
             nodes.integral(lambda x: f(x) * r(x) ** cycles, sp.S.Zero, sp.oo)  # noqa: B023
@@ -355,7 +356,7 @@ def _stress(model: StressStrength, cycles: Expr) -> Derivation:
     return Derivation(steps + condition_steps(stress, strength), result)
 
 
-def _factor(
+def _factor_derivation(
     system: Lifetime,
     better: Lifetime,
     quantity: str,
@@ -371,7 +372,7 @@ def _factor(
     ):
         steps += reliability_steps(notation, x, subject, f"R_{{{mark}}}")
         if quantity == "mref":
-            mean, solutions = worked(x, "mttf")
+            mean, solutions = result_and_integrals(x, "mttf")
             steps += integration_steps(solutions)
             steps.append(final_step("mttf", mean, f"R_{{{mark}}}", f"\\mathrm{{MTTF}}_{{{mark}}}"))
     if quantity == "mref":

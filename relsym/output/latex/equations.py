@@ -1,4 +1,8 @@
-"""Chains of equations, laid out when the width is known."""
+"""Displayed equations and the steps of a derivation, for ``latex``, ``derivation`` and reports.
+
+A ``Display`` keeps its SymPy expressions until the width is known, and ``line_breaking`` then sets
+them. Repeated sums can be abbreviated, by greedy common-subexpression elimination.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -38,7 +42,10 @@ def has_long_fraction(expr: Expr) -> bool:
 
 
 def _decimals(expr: Expr) -> Expr | None:
-    """Large coefficients may cancel, so they get more figures. ``None`` if floats have too few."""
+    """Fractions rounded to decimals, or ``None`` if floats have too few figures.
+
+    Large coefficients may cancel, so they get more figures.
+    """
     if expr.is_number:
         return sp.Float(f"{expr.evalf(20, maxn=2000):.{FIGURES}g}", 20)
     numbers = [x for x in subexpressions(expr) if x.is_Rational]
@@ -59,15 +66,15 @@ def _provided(expr: Any) -> tuple[Any, tuple[Any, ...]]:
     """A result that is finite, or known, only under conditions: its formula, and those."""
     if not isinstance(expr, sp.Piecewise) or expr.args[1:] not in ((), ((sp.oo, True),)):
         return expr, ()
-    value, holds = expr.args[0]
-    if any(map(is_time, holds.free_symbols)):
+    value, condition = expr.args[0]
+    if any(map(is_time, condition.free_symbols)):
         return expr, ()
     value, more = _provided(value)
-    return value, (*more, *sp.ordered(sp.And.make_args(holds)))
+    return value, (*more, *sp.ordered(sp.And.make_args(condition)))
 
 
 def proviso(result: sp.Basic, left: str) -> list[str]:
-    """That a factor lies in (0, 1], if this is the formula of one. ``left`` is any name of it."""
+    """The condition that a factor lies in (0, 1], if its formula needs it. ``left`` names it."""
     words = f"0 < {left} \\leq 1" if left else "\\text{that this lies in } (0, 1]"
     return [words] if may_not_exist(result) else []
 
@@ -90,19 +97,19 @@ class Display(Tagged, tag="display"):
         rows = [(left, [*sides[:-1], _provided(sides[-1])[0]]) for left, sides in self.rows]
         more = [r for _, sides in self.rows for r in _provided(sides[-1])[1]]
         conditions = list(dict.fromkeys([*self.conditions, *more]))
-        own = replace(self, rows=rows, conditions=conditions)._with_named_polynomials()
-        return self.printer.formula(lambda: own._lines(room))
+        display = replace(self, rows=rows, conditions=conditions)._with_named_polynomials()
+        return self.printer.formula(lambda: display._lines(room))
 
     def _with_named_polynomials(self) -> Self:
         """A polynomial over whose roots a sum runs is stated below it."""
-        sides = sp.Tuple(*[side for _, own in self.rows + self.where for side in own])
+        sides = sp.Tuple(*[side for _, item in self.rows + self.where for side in item])
         totals = [node for node in subexpressions(sides) if isinstance(node, sp.RootSum)]
         if not totals:
             return self
         polynomials = list(dict.fromkeys((total.expr, total.args[2]) for total in totals))
         calls = {
-            (own, x): sp.Function(f"Delta_{n}" if polynomials[1:] else "Delta")(x)
-            for n, (own, x) in enumerate(polynomials, 1)
+            (item, x): sp.Function(f"Delta_{n}" if polynomials[1:] else "Delta")(x)
+            for n, (item, x) in enumerate(polynomials, 1)
         }
         sums = {
             total: built(
@@ -113,10 +120,10 @@ class Display(Tagged, tag="display"):
             for total in totals
         }
         rows, where = (
-            [(left, list(map(rewritten(sums.get), own))) for left, own in block]
+            [(left, list(map(rewritten(sums.get), item))) for left, item in block]
             for block in (self.rows, self.where)
         )
-        where += [(self.printer.tex(call), [own]) for (own, _), call in calls.items()]
+        where += [(self.printer.tex(call), [item]) for (item, _), call in calls.items()]
         return replace(self, rows=rows, where=where)
 
     def _lines(self, room: float) -> list[DisplayLine]:
@@ -156,12 +163,12 @@ class Display(Tagged, tag="display"):
             if width(left) > room / 3:
                 lines.append(DisplayLine("", left))
                 left = "{}"
-            rough = _decimals(sides[-1]) if self.rounded and has_long_fraction(sides[-1]) else None
+            short = _decimals(sides[-1]) if self.rounded and has_long_fraction(sides[-1]) else None
             lines += equation(
-                self.printer, left, sides if rough is None else sides[:-1], room, indent
+                self.printer, left, sides if short is None else sides[:-1], room, indent
             )
-            if rough is not None:
-                first, *rest = equation(self.printer, left, [rough], room, indent)
+            if short is not None:
+                first, *rest = equation(self.printer, left, [short], room, indent)
                 start = "\\approx" + (first.right[1:] if left else f" {first.right}")
                 lines += [DisplayLine(left if len(sides) == 1 else "", start), *rest]
         return lines
@@ -217,7 +224,7 @@ class Abbreviations:
     """Gives a sum one letter in all of some displays, which none of them uses otherwise."""
 
     def __init__(self, displays: Iterable[Display]) -> None:
-        sides = [x for own in displays for _, sides in own.rows + own.where for x in sides]
+        sides = [x for d in displays for _, sides in d.rows + d.where for x in sides]
         taken = {Printer().tex(s) for x in sides for s in x.atoms(sp.Symbol)} | set("FR")
         names = (f"{c}{n or ''}" for n in count() for c in ascii_uppercase)
         self._free = (s for s in map(sp.Symbol, names) if Printer().tex(s) not in taken)

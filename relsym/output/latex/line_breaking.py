@@ -1,9 +1,8 @@
-"""Break formulas into lines that fit a width.
+"""Break long formulas into lines that fit a width, for ``Display``.
 
-Lengths are points. The widths of signs, and the room left for signs and brackets, are empirical:
-the tests compile the results, and fail on any line that is too long.
-
-The default widths of text, in points.
+An expression is cut recursively at its terms, factors and brackets, and the pieces fill the lines
+greedily. Lengths are points, estimated from the LaTeX. The widths of signs, and the room left for
+signs and brackets, are empirical: the tests compile the results, and fail on a line too long.
 """
 
 import re
@@ -85,7 +84,7 @@ class DisplayLine:
     right: str
 
 
-class Breaker:
+class LineBreaker:
     """Cuts an expression into pieces, each narrower than ``room``, that may start a line."""
 
     def __init__(self, printer: Printer, room: float) -> None:
@@ -93,7 +92,7 @@ class Breaker:
 
     def lines(self, expr: Expr) -> list[str]:
         rows, used = [""], 0.0
-        for piece in self._whole(expr, self._room):
+        for piece in self._standalone(expr, self._room):
             size = width(piece)
             if rows[-1] and (
                 used + size > self._room or (_FRESH in piece and used > self._room / 4)
@@ -106,7 +105,7 @@ class Breaker:
             rows[-1], used = f"{rows[-1]} {piece}".strip(), used + size + (12 if starts_row else 0)
         return rows
 
-    def _whole(self, expr: Expr, room: float) -> list[str]:
+    def _standalone(self, expr: Expr, room: float) -> list[str]:
         """The pieces of what stands alone, or in brackets already."""
         if not isinstance(expr, sp.CRootOf):
             return self._pieces(expr, room)
@@ -125,11 +124,11 @@ class Breaker:
         if expr.is_Add:
             pieces, broken = [], False
             for i, (sign, term) in enumerate(printer.terms(expr)):
-                own = self._factor(term, room - 13)
+                part = self._factor(term, room - 13)
                 # A term that takes several lines starts on one of its own, as does the next.
-                fresh = _FRESH if i > 0 and (len(own) > 1 or broken) else ""
-                pieces += _around(fresh + (f"{sign} " if i or sign == "-" else ""), own, "")
-                broken = len(own) > 1
+                fresh = _FRESH if i > 0 and (len(part) > 1 or broken) else ""
+                pieces += _around(fresh + (f"{sign} " if i or sign == "-" else ""), part, "")
+                broken = len(part) > 1
             return pieces
         if isinstance(expr, sp.CRootOf):
             return self._inside("", expr, "", room)
@@ -156,13 +155,13 @@ class Breaker:
             )
         if expr.args and isinstance(expr, sp.Function | sp.Max | sp.Min):
             head = printer.spelling.get(expr.func) or _head(expr)
-            parts = [self._whole(arg, room - width(head) - 14) for arg in expr.args]
-            joined = [p for own in parts[:-1] for p in _around("", own, ",")] + parts[-1]
+            parts = [self._standalone(arg, room - width(head) - 14) for arg in expr.args]
+            joined = [p for part in parts[:-1] for p in _around("", part, ",")] + parts[-1]
             return _around(f"{head}\\Bigl[", joined, "\\Bigr]")
         return [tex]
 
     def _inside(self, before: str, expr: Expr, after: str, room: float) -> list[str]:
-        pieces = self._whole(expr, max(room - max(width(before), width(after)) - 14, 90))
+        pieces = self._standalone(expr, max(room - max(width(before), width(after)) - 14, 90))
         size = "bigg" if any("\\Bigl" in piece for piece in pieces) else "Big"
         return _around(f"{before} \\{size}l[".lstrip(), pieces, f"\\{size}r]{after}", room)
 
@@ -199,9 +198,9 @@ class Breaker:
 
     def _cases(self, expr: Expr, room: float) -> list[str]:
         pieces = []
-        for value, holds in expr.args:
+        for value, condition in expr.args:
             pieces += self._pieces(value, room - 14)
-            pieces.append(f"\\quad {self._printer.case(holds)};\\quad")
+            pieces.append(f"\\quad {self._printer.case(condition)};\\quad")
         pieces[-1] = pieces[-1].removesuffix(";\\quad")
         return _around("\\Bigl\\{", pieces, "\\Bigr\\}")
 
@@ -235,19 +234,19 @@ def equation(
 def _equation(
     printer: Printer, left: str, sides: list[Expr], room: float, indent: float
 ) -> list[DisplayLine]:
-    breaker = Breaker(printer, room - indent - (14 if left else 0) - 12)
+    breaker = LineBreaker(printer, room - indent - (14 if left else 0) - 12)
     lines: list[DisplayLine] = []
     for side in sides:
         cases = [(side, None)]
         if side.is_Piecewise and width(printer.tex(side)) > room - indent - 26:
             cases = list(side.args)
-        for value, holds in cases:
+        for value, condition in cases:
             first, *others = breaker.lines(value)
-            opening = holds is not None or not lines
+            opening = condition is not None or not lines
             lines.append(DisplayLine(left if opening else "", f"= {first}" if left else first))
             lines += [DisplayLine("", f"\\quad {{}}{row}") for row in others]
-            if holds is not None:
-                case, last = f"\\qquad {printer.case(holds)}", lines[-1]
+            if condition is not None:
+                case, last = f"\\qquad {printer.case(condition)}", lines[-1]
                 if width(last.right + case) <= room - indent:
                     lines[-1] = DisplayLine(last.left, f"{last.right} {case}")
                 else:
@@ -263,7 +262,7 @@ def aligned(lines: list[DisplayLine], environment: str = "aligned") -> str:
 
 
 ARTICLE_WIDTH = 345.0
-"""That of LaTeX's 10-point article."""
+"""The text width of LaTeX's 10-point article."""
 
 TEXT_WIDTH = 450.0
-"""That of a whole document."""
+"""The default text width of a report."""

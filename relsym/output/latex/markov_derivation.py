@@ -1,4 +1,8 @@
-"""The steps of a derivation that rest on a Markov chain: its equations, and their solution."""
+"""The steps of ``rs.derivation`` that rest on a Markov chain: its states, equations and solution.
+
+It writes Kolmogorov's forward equations, the balance equations of the steady state, and those of
+the mean time to absorption. Independent modules are then combined by the structure function.
+"""
 
 from __future__ import annotations
 
@@ -57,12 +61,12 @@ def _states(chain: Chain, subject: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _flows(chain: Chain, i: int, names: list[Expr]) -> tuple[Expr, Expr]:
-    """Into a state, and out of it."""
+    """The probability flow into a state, and that out of it."""
     inward = _sum([(rate, names[a]) for a, b, rate in chain.edges if b == i])
     return inward, _sum([(sp.Add(*[rate for a, _, rate in chain.edges if a == i]), names[i])])
 
 
-def _in_time(chain: Chain) -> Step:
+def _forward_equations(chain: Chain) -> Step:
     printer = Printer()
     names = _indexed(printer, "P_{{{}}}", chain)
     flows = (_flows(chain, i, names) for i in range(len(names)))
@@ -71,7 +75,7 @@ def _in_time(chain: Chain) -> Step:
     return Step(("From ", start, ", the chances of the states follow"), Display(printer, rows))
 
 
-def _balance(chain: Chain) -> Iterator[Step]:
+def _balance_equations(chain: Chain) -> Iterator[Step]:
     printer = Printer()
     names = _indexed(printer, "\\pi_{{{}}}", chain)
     flows = (_flows(chain, i, names) for i in range(len(names)))
@@ -81,15 +85,15 @@ def _balance(chain: Chain) -> Iterator[Step]:
     words = "In the long run the flow out of each state balances the flow into it:"
     yield Step((words,), Display(printer, [*rows, ("1", [sp.Add(*names)])]))
     with suppress(LimitError), deriving():
-        chances = solution(chain).probabilities()
-        if chances and tree_size(sp.Tuple(*chances)) <= _LONGEST:
-            rows = [(printer.tex(name), [p]) for name, p in zip(names, chances, strict=True)]
+        values = solution(chain).probabilities()
+        if values and tree_size(sp.Tuple(*values)) <= _LONGEST:
+            rows = [(printer.tex(name), [p]) for name, p in zip(names, values, strict=True)]
             several = chain.graph.classes.max() > 0
             words = "The solution that follows from the start is" if several else "The solution is"
             yield Step((words,), Display(printer, rows))
 
 
-def _means(chain: Chain) -> Step:
+def _mean_time_equations(chain: Chain) -> Step:
     printer = Printer()
     names = _indexed(printer, "m_{{{}}}", chain)
     rows = []
@@ -101,15 +105,15 @@ def _means(chain: Chain) -> Step:
 
 
 def lifetime_steps(model: Node, mean: bool) -> Iterator[Step]:
-    """The equations of each chain by which a lifetime answers."""
-    found = list(dict.fromkeys(chains_in(model)))
-    for n, chain in enumerate(found[:_MOST_MODULES], 1):
-        who = f"Markov chain {n} of the model" if found[1:] else "The Markov chain of the model"
+    """The equations of each Markov chain on which a lifetime rests."""
+    chains = list(dict.fromkeys(chains_in(model)))
+    for n, chain in enumerate(chains[:_MOST_MODULES], 1):
+        who = f"Markov chain {n} of the model" if chains[1:] else "The Markov chain of the model"
         yield Step(_states(chain, (who,)))
         if chain.graph.size <= _MOST_STATES:
-            yield _in_time(chain)
-            if mean and len(found) == 1 and not chain.has_atoms:
-                yield _means(chain)
+            yield _forward_equations(chain)
+            if mean and len(chains) == 1 and not chain.has_atoms:
+                yield _mean_time_equations(chain)
 
 
 class _SubsystemNames:
@@ -118,13 +122,13 @@ class _SubsystemNames:
     def __init__(self, model: Node) -> None:
         self._notation = DerivationNotation(model)
         self.printer, self.label = self._notation.printer, self._notation.label
-        self.found: dict[Node, None] = {}
+        self.parts: dict[Node, None] = {}
         self.integral: Callable[..., Expr] = self._notation.integral
 
     def sf(self, x: Node, time: Expr) -> Expr:
         if is_structure(x) or has_copies(x):
             return sf_rule(x, time, self)
-        self.found[x] = None
+        self.parts[x] = None
         function = self._notation.function("A", x)
         if time != sp.oo:
             return function(time)
@@ -155,7 +159,7 @@ def _module_steps(x: Node, who: tuple[str, ...], left: str, time: Expr) -> Itera
         (chain,) = chains_in(x)
         yield Step(_states(chain, who))
         if chain.graph.size <= _MOST_STATES:
-            yield from _balance(chain) if time == sp.oo else [_in_time(chain)]
+            yield from _balance_equations(chain) if time == sp.oo else [_forward_equations(chain)]
         who, words = ("",), "The sum over the states that are up is its availability"
     sentence = (*who[:-1], f"{who[-1]}{words}{':' if sides else ', which is too long to show.'}")
     yield Step(sentence, Display(Printer(), [(left, sides)]) if sides else None)
@@ -171,11 +175,11 @@ def availability_steps(model: Node, subject: str, head: str, time: Expr) -> Iter
     modules = _SubsystemNames(model)
     with deriving():
         folded = modules.sf(model, time)
-    for x in list(modules.found)[:_MOST_MODULES]:
+    for x in list(modules.parts)[:_MOST_MODULES]:
         label = modules.label(x)
         yield from _module_steps(x, ("Part ", label, ""), f"A_{{{label}}}{at}", time)
-    if len(modules.found) > _MOST_MODULES:
-        yield Step((f"The other {len(modules.found) - _MOST_MODULES} parts go likewise.",))
+    if len(modules.parts) > _MOST_MODULES:
+        yield Step((f"The other {len(modules.parts) - _MOST_MODULES} parts go likewise.",))
     words = f"{subject} has independent parts, so its structure combines their availabilities"
     if tree_size(folded) <= _LONGEST:
         yield Step((f"{words}:",), Display(modules.printer, [(head + at, [folded])]))
@@ -199,7 +203,7 @@ PLANT_QUANTITIES = {
 
 
 def plant_formula(plant: Plant, quantity: str, time: Expr) -> tuple[str, Expr]:
-    """Its left-hand side, and itself."""
+    """The left-hand side and the formula of a quantity of a repairable system."""
     left = PLANT_QUANTITIES[quantity][0]
     if time == sp.oo:
         return left, getattr(plant, quantity)()

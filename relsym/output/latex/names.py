@@ -1,7 +1,7 @@
-r"""The name of a symbol, as LaTeX and as plain text.
+r"""The name of a symbol as LaTeX, for the printer, and as plain text, for diagrams.
 
-A name such as ``lambda_1``, ``\hat{\theta}^*`` or ``R^C(t)`` is parsed, and written anew from its
-parts, so only the commands that are listed here reach LaTeX. Any other name is text.
+A name such as ``lambda_1``, ``\hat{\theta}^*`` or ``R^C(t)`` is parsed by recursive descent and
+written anew, so only the commands that are listed here reach LaTeX. Any other name is text.
 """
 
 import re
@@ -33,8 +33,10 @@ _HIGH |= {sign: sign for sign in "*′†⋆"}
 _LOWERED = str.maketrans({low: digit for digit, low in _LOW.items() if digit.isdigit()})
 _CURLY = dict(zip("BEFHILMR", "ℬℰℱℋℐℒℳℛ", strict=True))
 _IN_DEJAVU = re.compile("[ -~¡-\u024fΆΈ-ΊΌΎ-ΡΣ-\u04ff\u1e00-\u1ef9–—‘’“”…−]")
-_OWN = {*"".join([*_LETTERS.values(), *_LETTERLIKE.values(), *_SIGNS.values(), *ACCENTS.values()])}
-_OWN |= {*_LOW.values(), *_HIGH.values(), *_CURLY.values()}
+_MATH_CHARACTERS = {
+    *"".join([*_LETTERS.values(), *_LETTERLIKE.values(), *_SIGNS.values(), *ACCENTS.values()])
+}
+_MATH_CHARACTERS |= {*_LOW.values(), *_HIGH.values(), *_CURLY.values()}
 
 
 class _Written(NamedTuple):
@@ -51,7 +53,7 @@ def _has_accent_and_script(tex: str) -> bool:
 
 
 def shielded(tex: str) -> str:
-    """A group that may take scripts, whatever scripts it holds.
+    """A group that may take scripts, whatever scripts it contains.
 
     TeX drops the braces around a lone accent, and would then find two subscripts on it.
     """
@@ -84,7 +86,7 @@ def _script_text(mark: str, text: str) -> str:
 
 
 class _NameParser:
-    """``inner`` is true in a script or an argument, where numbers and signs may stand."""
+    """A parser of one name. ``inner`` marks a script or an argument, which may have signs."""
 
     def __init__(self, name: str) -> None:
         self._rest = re.sub("[₀-₉]+", lambda m: f"_{{{m[0].translate(_LOWERED)}}}", name)
@@ -92,14 +94,14 @@ class _NameParser:
         self._styled = False
 
     def _take(self, pattern: str) -> str:
-        found = match[0] if (match := re.match(pattern, self._rest)) else ""
-        self._rest = self._rest[len(found) :]
-        return found
+        text = match[0] if (match := re.match(pattern, self._rest)) else ""
+        self._rest = self._rest[len(text) :]
+        return text
 
     def _need(self, pattern: str) -> str:
-        if not (found := self._take(pattern)):
+        if not (text := self._take(pattern)):
             raise _NotMathematicsError
-        return found
+        return text
 
     def items(self, inner: bool = False, closing: str = "") -> list[_Written]:
         """Up to the closing bracket, or else to the end of the name."""
@@ -127,10 +129,10 @@ class _NameParser:
                 primes += 1
             else:
                 scripts[mark].append(self._argument(True))
-        for mark, own in scripts.items():
+        for mark, written in scripts.items():
             count = primes if mark == "^" else 0
-            if own or count:
-                tex, text = _joined(own, ",")
+            if written or count:
+                tex, text = _joined(written, ",")
                 tex, text = "\\prime " * count + tex, text and _script_text(mark, text)
                 parts.append(_Written(f"{mark}{{{tex}}}", "′" * count + text))
         if not inner and self._rest.startswith("("):
@@ -219,4 +221,6 @@ def is_compound(name: str) -> bool:
 def name_text(name: str) -> str:
     """The nearest plain text, such as ``λ₁``. What DejaVu Sans may lack becomes a code point."""
     text = visible(_joined(_parsed(name)).text)
-    return "".join(c if c in _OWN or _IN_DEJAVU.match(c) else code_point(c) for c in text)
+    return "".join(
+        c if c in _MATH_CHARACTERS or _IN_DEJAVU.match(c) else code_point(c) for c in text
+    )

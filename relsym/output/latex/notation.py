@@ -1,4 +1,8 @@
-"""Names for the functions of a system's parts, so that its formulas stay folded."""
+"""Folded formulas: a system's reliability in named functions of its parts, such as ``R_1(t)``.
+
+``Notation`` is the ``FunctionProvider`` that does this for every derivation. Its policy for labels
+is ``DerivationNotation`` here, or ``ReportNotation`` in ``reports.subject``.
+"""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -35,15 +39,15 @@ from relsym.symbolic.expressions import subexpressions
 _LONGEST_NAME, _KEPT_OF_NAME = 18, 12
 """A longer name would not do as a subscript, and is cut short and numbered."""
 
-_MOST_KINDS = 3
-"""The kinds of part up to which a network is tried as a polynomial."""
+_MOST_TYPES = 3
+"""The number of non-identical parts up to which a network is tried as a polynomial."""
 
 FORMULAS = {"R": formulas.reliability, "f": formulas.density}
 _RULES = {"R": sf_rule, "f": pdf_rule}
 
 
-class _Alike:
-    """Gives each part the functions of the first that is like it."""
+class _IdenticalParts:
+    """Gives each part the functions of the first that is identical to it."""
 
     def __init__(self, x: Node, of: FunctionProvider) -> None:
         self._of, self.integral = of, of.integral
@@ -57,9 +61,9 @@ class _Alike:
 
 
 def is_polynomial(x: Node) -> bool:
-    """Whether it is a network whose parts are of so few kinds that each is written as its first."""
-    kinds = len(set(map(unnamed, x.parts)))
-    few = kinds == 1 or (kinds <= _MOST_KINDS and 2 * kinds <= len(x.parts))
+    """Whether a node is a network of so few types of part that each is written as its first."""
+    types = len(set(map(unnamed, x.parts)))
+    few = types == 1 or (types <= _MOST_TYPES and 2 * types <= len(x.parts))
     return few and isinstance(describe(x).figure, Mesh) and not shared_names(x)
 
 
@@ -91,9 +95,9 @@ def _collected(nested: Expr) -> Expr:
 
 
 def indices_in(part: Node) -> set[Expr]:
-    """The indices on which it depends, and which it does not itself run over."""
-    own = {summation_index(node) for node in walk(part)}
-    return set().union(*[symbol.free_symbols for symbol in part.free_symbols]) - own
+    """The summation indices on which a part depends, and over which it does not itself run."""
+    bound = {summation_index(node) for node in walk(part)}
+    return set().union(*[symbol.free_symbols for symbol in part.free_symbols]) - bound
 
 
 class Notation(ABC):
@@ -146,7 +150,7 @@ class Notation(ABC):
         if not x.parts:
             return FORMULAS[letter](x, t)
         if is_polynomial(x):
-            return _collected(_RULES[letter](x, t, _Alike(x, self)))
+            return _collected(_RULES[letter](x, t, _IdenticalParts(x, self)))
         return _RULES[letter](x, t, self)
 
 
@@ -163,9 +167,9 @@ class DerivationNotation(Notation):
         self._stem = "u" if self._taken else ""
         self._labels: dict[Node, str] = {}
         self._functions: dict[tuple[str, Node], Any] = {}
-        found = (summation_index(node) for x in systems for node in walk(x))
-        self._indices = list(dict.fromkeys(index for index in found if index is not None))
-        self._told: dict[tuple[str, str], Node] = {}
+        indices = (summation_index(node) for x in systems for node in walk(x))
+        self._indices = list(dict.fromkeys(index for index in indices if index is not None))
+        self._defined: dict[tuple[str, str], Node] = {}
 
     def label(self, part: Node) -> str:
         """The subscript of a part: its name, or else a letter for its role and a number."""
@@ -181,8 +185,8 @@ class DerivationNotation(Notation):
                 text = next(s for n in count(1) if (s := f"{stem}{n}") not in self._taken)
                 self._taken.add(text)
                 text = f"\\mathrm{{{text}}}" if stem else text
-                held = [i for i in self._indices if i == index or i in indices_in(part)]
-                self._labels[part] = ",".join([text, *map(self.printer.tex, held)])
+                indices = [i for i in self._indices if i == index or i in indices_in(part)]
+                self._labels[part] = ",".join([text, *map(self.printer.tex, indices)])
             else:
                 plain = part.name.isascii() and part.name.isalnum() and len(part.name) == 1
                 short = part.name
@@ -217,26 +221,26 @@ class DerivationNotation(Notation):
         """For each part, how many were mentioned before it."""
         return {part: n for n, part in enumerate(self._labels)}
 
-    def is_news(self, part: Node, letters: set[str]) -> bool:
-        """Note that these functions are being defined, and say if any was not, or as another."""
+    def mark_defined(self, part: Node, letters: set[str]) -> bool:
+        """Note that some functions of a part are being defined, and return whether that is new."""
         entries = {(letter, self.label(part)): part for letter in letters}
-        known = entries.items() <= self._told.items()
-        self._told |= entries
+        known = entries.items() <= self._defined.items()
+        self._defined |= entries
         return not known
 
     def order(self, root: Node) -> list[tuple[list[Node], set[str]]]:
-        """The parts that the root's formula rests on, each after its own; alike ones together."""
-        found: dict[Node, tuple[list[Node], set[str]]] = {}
+        """The parts that the root's formula uses, bottom up, with identical ones in one group."""
+        groups: dict[Node, tuple[list[Node], set[str]]] = {}
 
         def visit(x: Node) -> None:
             for part, letters in list(self._calls[x].items()):
                 bare = unnamed(part)
-                group, known = found.get(bare, ([], set()))
+                group, known = groups.get(bare, ([], set()))
                 if new := letters - known:
                     for letter in sorted(new):
                         self.definition_or_none(part, letter)
                     visit(part)
-                found[bare] = group if part in group else [*group, part], known | letters
+                groups[bare] = group if part in group else [*group, part], known | letters
 
         visit(root)
-        return list(found.values())
+        return list(groups.values())

@@ -1,4 +1,4 @@
-"""Numbers in LaTeX."""
+"""Numbers in LaTeX, as exact decimals or with a power of ten, for formulas, tables and reports."""
 
 from typing import Any
 

@@ -1,11 +1,8 @@
-"""SymPy expressions in LaTeX, in the order in which a person writes them.
+"""A subclass of SymPy's ``LatexPrinter`` that sets all of relsym's formulas as a paper would.
 
 A product goes constant, power of t, bracket, exponential. A sum goes from its slowest exponential
-to its fastest, and then by rising power of t.
-
-What the printer looks for in an expression, to set it as a person would.
-
-Special functions and roots of polynomials in LaTeX, as a paper gives them.
+to its fastest, and then by rising power of t. Special functions have their usual notation, and a
+root of a polynomial is named by an isolating interval or a nearby point.
 """
 
 import re
@@ -32,7 +29,7 @@ def is_time(symbol: Any) -> bool:
     )
 
 
-def timed(expr: Expr) -> bool:
+def has_time(expr: Expr) -> bool:
     return any(map(is_time, expr.free_symbols))
 
 
@@ -83,6 +80,8 @@ def scaled_time(expr: Expr) -> tuple[Expr, str, Expr] | None:
     return (time, text, shape) if exact else None
 
 
+# --- Special functions and roots of polynomials
+
 HEADS = {
     sp.gamma: "\\Gamma",
     sp.uppergamma: "\\Gamma",
@@ -99,7 +98,7 @@ _ROOT_DIGITS = 30
 
 @cached(64)
 def _interval(root: Expr) -> tuple[Expr, Expr]:
-    """The widest step on a decimal scale that holds this real root and no other."""
+    """The widest step on a decimal scale that contains this real root and no other."""
     poly = root.poly
     isolated = poly.intervals(sqf=True, fast=True)
 
@@ -125,10 +124,10 @@ def _interval(root: Expr) -> tuple[Expr, Expr]:
 def _point(root: Expr) -> tuple[Expr, Expr]:
     """The parts of a short number that is much nearer to this complex root than to any other."""
     values = [r.eval_approx(_ROOT_DIGITS) for r in root.poly.all_roots(radicals=False)]
-    own = values.pop(root.index)
-    gap = min(abs(own - value) for value in values)
+    z = values.pop(root.index)
+    gap = min(abs(z - value) for value in values)
     scale = next(10**k for k in count(1) if gap * 10**k > 4 or k == _ROOT_DIGITS)
-    real, imaginary = (sp.floor(x * scale + sp.S.Half) / scale for x in own.as_real_imag())
+    real, imaginary = (sp.floor(x * scale + sp.S.Half) / scale for x in z.as_real_imag())
     return real, imaginary
 
 
@@ -148,15 +147,15 @@ class SpecialFunctions(LatexPrinter):  # type: ignore[misc]
         terms = (c * UNKNOWN**k for (k,), c in root.poly.terms())
         return [*place, "\\text{ of }"], sp.Add(*terms)
 
-    def whole(self, expr: Expr) -> str:
-        """For a place where nothing stands beside it, so that a root needs no brackets."""
+    def standalone(self, expr: Expr) -> str:
+        """An expression with nothing beside it, so that a root needs no brackets."""
         if not isinstance(expr, sp.CRootOf):
             return str(self._print(expr))
         words, polynomial = self.root(expr)
         return " ".join([*words, self.tex(polynomial)])
 
     def _print_ComplexRootOf(self, expr: Expr) -> str:
-        return str(self.bracket(self.whole(expr)))
+        return str(self.bracket(self.standalone(expr)))
 
     def _print_log(self, expr: Expr, exp: str | None = None) -> str:
         if not isinstance(expr.args[0], sp.CRootOf):
@@ -196,10 +195,12 @@ class SpecialFunctions(LatexPrinter):  # type: ignore[misc]
             tex = f"{self.tex(sp.Pow(z, a, evaluate=False))} "
             tex += self._special("U", (a, 1 + a - b, z), None)
             return tex if exp is None else f"{self.bracket(tex)}^{{{exp}}}"
-        lists = [", ".join(map(self.inline, own)) for own in (expr.ap, expr.bq, [expr.argument])]
+        lists = [", ".join(map(self.inline, args)) for args in (expr.ap, expr.bq, [expr.argument])]
         tex = f"{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}({'; '.join(lists)})"
         return tex if exp is None else f"{tex}^{{{exp}}}"
 
+
+# --- The printer
 
 _SORTED_TERMS = 200
 """Past this many terms, SymPy's own order of a polynomial is too slow to ask for. Empirical."""
@@ -228,7 +229,7 @@ class _NumberStyle:
 
 
 class Printer(SpecialFunctions, Tagged, tag="printer"):
-    """``spelling`` gives the LaTeX of chosen symbols and functions."""
+    """The LaTeX printer. ``spelling`` gives the LaTeX of chosen symbols and functions."""
 
     def __init__(self, spelling: Mapping[Any, str] | None = None) -> None:
         super().__init__({"ln_notation": True})
@@ -271,7 +272,7 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
     def tex(self, expr: Any) -> str:
         if self._writing:
             return str(self._print(expr))
-        return self.formula(lambda: self.whole(expr))
+        return self.formula(lambda: self.standalone(expr))
 
     def _decimal(self, number: Expr, typed: bool = False, root: bool = False) -> str | None:
         """Note a positive fraction, and give its decimal if the formula is in decimals.
@@ -334,7 +335,7 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
         return number_tex(expr, 15) if 1e-300 < abs(expr) < 1e300 else scientific(str(expr))
 
     def inline(self, expr: Expr) -> str:
-        """With slashes for fractions, as in an exponent."""
+        """An expression with slashes for fractions, as in an exponent."""
         before, self._inline = self._inline, True
         try:
             return self.tex(expr)
@@ -353,13 +354,15 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
         if n.is_Number and n < 0:
             return self._print_Mul(expr)
         if n == S.Half:
-            return f"\\sqrt{{{self.whole(base)}}}"
+            return f"\\sqrt{{{self.standalone(base)}}}"
         if isinstance(base, AppliedUndef):
             return self._print_Function(base, self.exponent(n))
         if base.func in HEADS:
             return self._print_gamma(base, self.exponent(n))
-        scaled = base.is_Mul and timed(base) and all(x.as_base_exp()[0].is_Atom for x in base.args)
-        tex = self.inline(base) if scaled else self.whole(base)
+        scaled = (
+            base.is_Mul and has_time(base) and all(x.as_base_exp()[0].is_Atom for x in base.args)
+        )
+        tex = self.inline(base) if scaled else self.standalone(base)
         simple = (
             (base.is_Symbol and not is_compound(base.name))
             or base.is_NumberSymbol
@@ -380,13 +383,13 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
 
         def key(term: Expr) -> tuple[Any, ...]:
             factors = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
-            rate = sum(-magnitude(n) for base, n in factors if base is S.Exp1 and timed(n))
+            rate = sum(-magnitude(n) for base, n in factors if base is S.Exp1 and has_time(n))
             degree = sum(magnitude(n) for base, n in factors if is_time(base))
             if all(isinstance(base, AppliedUndef) or base.is_Number for base, _ in factors):
                 degree = (
                     sum(magnitude(n) for base, n in factors if not base.is_Number) if lone else 0
                 )
-            kind = (term.has(*OPERATORS, sp.Piecewise), term.has(sp.Function) and timed(term))
+            kind = (term.has(*OPERATORS, sp.Piecewise), term.has(sp.Function) and has_time(term))
             return kind, rate, degree, order[term]
 
         if len(expr.args) <= _SORTED_TERMS and expr.is_polynomial():
@@ -396,7 +399,7 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
         order = {term: i for i, term in enumerate(ordered)}
         signed = [self.signed(term) for term in sorted(ordered, key=key)]
         first = next((i for i, (sign, _) in enumerate(signed) if sign == "+"), 0)
-        if not timed(signed[0][1]) or not expr.has(sp.Function):
+        if not has_time(signed[0][1]) or not expr.has(sp.Function):
             signed.insert(0, signed.pop(first))
         return signed
 
@@ -422,7 +425,7 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
         return text[2:] if text[0] == "+" else "-" + text[2:]
 
     def factors(self, expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
-        """Above the line, below it, and what follows the fraction."""
+        """The factors of a product's numerator, of its denominator, and after the fraction."""
         above, below, after = [], [], []
         for factor in sp.Mul.make_args(expr):
             base, n = factor.as_base_exp()
@@ -435,8 +438,8 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
                 below.append(base if n == -1 else sp.Pow(base, -n, evaluate=False))
             else:
                 above.append(factor)
-        if not self._inline and not any(map(timed, below)):
-            after = [f for f in above if timed(f) or isinstance(f, (*OPERATORS, sp.exp))]
+        if not self._inline and not any(map(has_time, below)):
+            after = [f for f in above if has_time(f) or isinstance(f, (*OPERATORS, sp.exp))]
             above = [f for f in above if f not in after]
             if not above and not all(f.is_number for f in below):  # t/a, and not (1/a) t
                 above = [
@@ -452,7 +455,7 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
             rank = 0 if base.is_Number else 2 if is_time(base) and not self._inline else 1
             rank = rank if base.is_Atom or base.is_Indexed else 4 if base.is_Function else 3
             weight = str(base.base) != "p" if base.is_Indexed else True
-            kind = last, timed(factor), not factor.is_Number
+            kind = last, has_time(factor), not factor.is_Number
             return kind, rank, weight, sp.default_sort_key(base)
 
         return sorted(above, key=key), sorted(below, key=key), sorted(after, key=key)
@@ -489,7 +492,7 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
         number = expr.as_coeff_Mul()[0]
         if number.is_Rational and below == [number.q]:
             # Halves and quarters were most likely typed as decimals only in a rate.
-            self._decimal(number, number.q % 5 == 0 or (self._inline and timed(expr)))
+            self._decimal(number, number.q % 5 == 0 or (self._inline and has_time(expr)))
         if not below:
             return self.row(above + after)
         if self._inline:
@@ -531,11 +534,11 @@ class Printer(SpecialFunctions, Tagged, tag="printer"):
 
     def _print_Piecewise(self, expr: Expr) -> str:
         rows = [
-            f"\\displaystyle {self.tex(value)} & {self.case(holds)}" for value, holds in expr.args
+            f"\\displaystyle {self.tex(value)} & {self.case(test)}" for value, test in expr.args
         ]
         return "\\begin{cases} " + " \\\\[1ex] ".join(rows) + " \\end{cases}"
 
-    def case(self, holds: Any) -> str:
-        if holds.is_Relational and is_time(holds.rhs) and not timed(holds.lhs):
-            holds = holds.reversed
-        return "\\text{otherwise}" if holds == sp.true else f"\\text{{if }} {self.inline(holds)}"
+    def case(self, test: Any) -> str:
+        if test.is_Relational and is_time(test.rhs) and not has_time(test.lhs):
+            test = test.reversed
+        return "\\text{otherwise}" if test == sp.true else f"\\text{{if }} {self.inline(test)}"

@@ -1,4 +1,7 @@
-"""LaTeX for anything."""
+"""``rs.latex``: LaTeX for a formula, a quantity of a model, a table or a plain value.
+
+It dispatches on the type. A lifetime is written in the functions of its parts, by ``notation``.
+"""
 
 from __future__ import annotations
 
@@ -104,8 +107,8 @@ def latex(
         display = Display(Printer(), rows, conditions=anything.conditions())
     elif isinstance(anything, StressStrength):
         display = Display(Printer(), [(names.name_tex(name or "R"), [anything.reliability()])])
-        own = [relation for x in loads(anything) for relation in range_conditions(x)]
-        display.conditions = list(dict.fromkeys(own))
+        ranges = [relation for x in loads(anything) for relation in range_conditions(x)]
+        display.conditions = list(dict.fromkeys(ranges))
     elif interference.is_on_line(anything):
         sides = [sf_rule(anything, x := sp.Symbol("x", real=True), moments.EXPANDED)]
         display = Display(Printer(), [(names.name_tex(name or f"R({x})"), sides)])
@@ -126,7 +129,7 @@ def latex(
 
 
 def plant_quantity(quantity: str) -> str:
-    """The default stands for the availability."""
+    """The quantity of a repairable system. The default, "reliability", means availability."""
     return (
         "availability" if quantity == "reliability" else one_of(quantity, "quantity", PlantQuantity)
     )
