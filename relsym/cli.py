@@ -5,12 +5,12 @@ A front end to ``FaultTree`` by argparse. A thread shows the progress of a long 
 
 from __future__ import annotations
 
-import argparse
 import io
 import os
 import sys
 import threading
 import warnings
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -35,12 +35,12 @@ _OPTIONS = {
 """The library's messages name arguments, and the command's name options."""
 
 
-class _ArgumentParser(argparse.ArgumentParser):
+class _ArgumentParser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"relsym: {message}; see relsym --help\n")
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser() -> ArgumentParser:
     parser = _ArgumentParser(
         prog="relsym",
         description="Print the exact probability of the top event of a fault tree.",
@@ -89,9 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _answer(
-    read: Callable[..., Any], options: argparse.Namespace, doing: Callable[[str], None]
-) -> str:
+def _answer(read: Callable[..., Any], options: Namespace, doing: Callable[[str], None]) -> str:
     doing("reading")
     tree, time = read(*options.files, top=options.top, time_unit=options.time_unit), options.time
     params = _values(options.set)
@@ -128,9 +126,7 @@ def _progress() -> Iterator[Callable[[str], None]]:
     done, stages = threading.Event(), ["starting"]
 
     def show() -> None:
-        if done.wait(_PROGRESS_DELAY):
-            return
-        if sys.stderr.isatty():
+        if not done.wait(_PROGRESS_DELAY) and sys.stderr.isatty():
             with tqdm(bar_format="relsym: {desc} [{elapsed}]", desc=stages[-1], leave=False) as bar:
                 while not done.wait(_TICK):
                     bar.set_description_str(stages[-1])

@@ -58,9 +58,8 @@ class CutSets(Tabular, Tagged, list[frozenset[str]], tag="cut_sets"):
         heads, columns = [("", "order")], [[str(len(cut)) for cut in self]]
         if self.probabilities:
             heads.append(("", "probability"))
-            columns.append(
-                [f"{self.probabilities[cut]:.{(figures or _FIGURES) - 1}e}" for cut in self]
-            )
+            decimals = (figures or _FIGURES) - 1
+            columns.append([f"{self.probabilities[cut]:.{decimals}e}" for cut in self])
         cells = list(zip(*columns, strict=True))
         return Sheet(self.title, ("rank", "events"), self._labels(), heads, cells)
 
@@ -94,16 +93,12 @@ def ranked_cut_sets(
         listed = every.listed(most, weights, least * (1 - _CUTOFF_SLACK))
     except LimitError as error:
         raise LimitError(f"{error}; give a lower max_order or a higher cutoff") from None
-    products = {
-        frozenset(wired.labels[i] for i in places): prod(
-            sorted(weights[i] for i in places), start=1.0
-        )
-        for places in listed
-    }
-    sets = sorted(
-        products,
-        key=lambda cut: (-float(f"{products[cut]:.{_TIED_FIGURES}g}"), len(cut), sorted(cut)),
-    )
+    products = {}
+    for places in listed:
+        names = frozenset(wired.labels[i] for i in places)
+        products[names] = prod(sorted(weights[i] for i in places), start=1.0)
+    rounded = {cut: float(f"{p:.{_TIED_FIGURES}g}") for cut, p in products.items()}
+    sets = sorted(products, key=lambda cut: (-rounded[cut], len(cut), sorted(cut)))
     title = "Minimal cut sets" + (f" at t = {float(t):.15g}" if shows_time else "")
     return CutSets(sets, products if known and (shows_time or not tree.timed) else {}, title)
 

@@ -235,10 +235,8 @@ class DynamicStateSpace:
         due = self._conflict_set(state)
         for x in due:
             if state[x] == UNDRAWN:
-                draws = self._draws(x)
-                return StateExits(
-                    False, [[(1, p, self._after(state, x, code)) for p, code in draws]]
-                )
+                draws = [(1, p, self._after(state, x, code)) for p, code in self._draws(x)]
+                return StateExits(False, [draws])
         weights = self._weights(state)
         firsts = [x for x in due if weights.get(x, 1)] or due
         forcers = [y for x in due for y in self._graph.forcers[x] if state[y] == FAILED]

@@ -188,9 +188,8 @@ class GalileoTree:
             self.items[name.text] = item = self._definition(name, words)
             outline.define(name.text, Gate("or", item.inputs, item.place))
         self._check_names()
-        order = topological_order(
-            self.items, lambda x: self.items[x].inputs, lambda x: self.items[x][1]
-        )
+        items = self.items
+        order = topological_order(items, lambda x: items[x].inputs, lambda x: items[x].place)
         self.items = {name: self._connected(name) for name in order}
         self.top = self._top(texts[0].file, top, tops)
 

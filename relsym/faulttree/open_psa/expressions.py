@@ -210,9 +210,7 @@ class MefEvaluator:
         if not cases:
             return otherwise
         with element.place.blamed(f"in {element}"):
-            expr = bounded(
-                piecewise([(x.expr, condition) for x, condition in cases], otherwise.expr)
-            )
+            expr = bounded(piecewise([(x.expr, test) for x, test in cases], otherwise.expr))
         return MefValue(expr, repaired=otherwise.repaired or any(x.repaired for x, _ in cases))
 
     def _histogram(self, element: XmlElement) -> MefValue:

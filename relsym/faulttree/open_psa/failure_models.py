@@ -169,10 +169,8 @@ def _after_periods(rows: list[tuple[Expr, Expr]], up: Expr, periods: Expr) -> li
         sums = [S.Zero, S.Zero]
         for i, root in enumerate(roots):
             p, q = roots[:i] + roots[i + 1 :]
-            size, angle = (
-                _real_power(fraction(abs(root)), periods),
-                fraction(mp.arg(root)) * periods,
-            )
+            size = _real_power(fraction(abs(root)), periods)
+            angle = fraction(mp.arg(root)) * periods
             for j, (x0, x1, x2) in enumerate(zip(*states, strict=True)):
                 weight = (x2 - (p + q) * x1 + p * q * x0) / ((root - p) * (root - q))
                 real, imaginary = fraction(mp.re(weight)), fraction(mp.im(weight))

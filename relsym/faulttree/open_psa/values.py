@@ -56,13 +56,8 @@ class MefValue(NamedTuple):
         if self.law is not None or self.repaired or self.expr.is_number:
             return self.law
         left = 1 - self.expr
-        if (
-            isinstance(left, sp.exp)
-            and (rate := -left.args[0] / t).is_number
-            and rational(rate) > 0
-        ):
-            return Exponential(rate=rate)
-        return None
+        rate = -left.args[0] / t if isinstance(left, sp.exp) else S.Zero
+        return Exponential(rate=rate) if rate.is_number and rational(rate) > 0 else None
 
     def times(self, share: Expr) -> MefValue:
         """That share of a probability. The rest of the units never fail by this cause."""
