@@ -280,7 +280,7 @@ def test_two_methods_of_one_design_and_a_switch_like_a_unit(tmp_path):
     source = study.report(tmp_path / "a.tex", levels=LEVELS).read_text()
     assert "$R^{C}(t) = R^{W}(t)$" in source
     assert "R^{W}(t) &= R_{a}^{W}(t) R_{b}(t)" in source.replace(") = R_", ") &= R_")
-    assert "whose life is like that of $a$" in source
+    assert "whose life is distributed as that of $a$" in source
     assert "$S$" not in source
 
 

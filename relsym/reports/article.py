@@ -51,7 +51,7 @@ _SPECIAL = {
     sp.beta: ("\\mathrm{B}(a, b)", "beta function"),
     sp.betainc: ("\\mathrm{B}_{z}(a, b)", "incomplete beta function; with two ends, between them"),
     sp.betainc_regularized: ("\\mathrm{I}_{z}(a, b)", "regularized incomplete beta function"),
-    sp.harmonic: ("H_{z}", "harmonic number, $1 + 1/2 + \\dots + 1/z$ for a whole $z$"),
+    sp.harmonic: ("H_{z}", "harmonic number, $1 + 1/2 + \\dots + 1/z$ for an integer $z$"),
     sp.polygamma: ("\\psi(z)", "digamma function; with a mark, its derivatives"),
     sp.erf: ("\\operatorname{erf}(z)", "error function"),
     sp.erfc: ("\\operatorname{erfc}(z)", "complementary error function"),
@@ -102,7 +102,7 @@ def _assumptions(subject: StudySubject) -> Iterable[str]:
         item += f" The label{'s' * (len(unnamed) > 1)} {listed(map(subject.part, unnamed))} "
         item += "stand for types" if len(unnamed) > 1 else "stands for a type"
         indexed = " but for their index" * any(map(summation_index, walk(system)))
-        item += f": parts of one type are alike{indexed}, and are different units."
+        item += f": parts of one type are identical{indexed}, and are different units."
     yield item
     if any(map(is_mixture, walk(system))):
         yield "A unit that is a mixture follows just one of its modes, drawn at random at time 0."
@@ -335,7 +335,7 @@ def _designs(subject: StudySubject, writer: Writer, deriver: DerivationWriter) -
         switch = subject.part(design.switch) if design.switch else ""
         if design.switch and not subject.is_switch(design.switch):
             twin = "the system" if design.switch == subject.system else switch
-            switch = f"(whose life is like that of {twin})"
+            switch = f"(whose life is distributed as that of {twin})"
         words = explained(design.rule, lambda value: _value(subject, design, value), switch)  # noqa: B023
         writer.paragraph(words, f"Figure~\\ref{{{figure.label}}} shows the design.")
         if (mark := subject.functions.scripts[design.model][1]) != design.mark:

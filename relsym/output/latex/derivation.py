@@ -50,7 +50,7 @@ _PIECEWISE_WEIGHT = 5
 _MOST_STEPS, _MOST_LABELS, _MOST_INTEGRALS = 40, 8, 14
 """The parts that get a step each, the labels that one step lists, and the integrals shown."""
 
-IDENTICAL_PARTS_NOTE = " (like parts are written as the first of them)"
+IDENTICAL_PARTS_NOTE = " (identical parts are written as the first of them)"
 
 
 class Derivation(Tagged, tag="derivation"):
@@ -305,7 +305,7 @@ def final_step(
 
     words, definition = {
         "unreliability": ("The unreliability is its complement", 1 - sf(t)),
-        "density": ("The density is minus its slope", -sp.Derivative(sf(t), t)),
+        "density": ("The density is minus its derivative", -sp.Derivative(sf(t), t)),
         "hazard": ("The hazard is the density over the reliability", pdf(t) / sf(t)),
         "mean_residual_life": (
             "The mean residual life is its tail over its value",

@@ -72,7 +72,8 @@ def _forward_equations(chain: Chain) -> Step:
     flows = (_flows(chain, i, names) for i in range(len(names)))
     rows = [(f"P_{{{i}}}'", [inward - outward]) for i, (inward, outward) in enumerate(flows)]
     start = ", ".join(f"P_{{{i}}}(0) = {printer.inline(p)}" for i, p in chain.start.items())
-    return Step(("From ", start, ", the chances of the states follow"), Display(printer, rows))
+    words = "From ", start, ", the probabilities of the states follow"
+    return Step(words, Display(printer, rows))
 
 
 def _balance_equations(chain: Chain) -> Iterator[Step]:
