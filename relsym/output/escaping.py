@@ -1,38 +1,16 @@
-"""Keep a user's text as text in each format."""
+"""Escape a user's names and captions for LaTeX, Matplotlib and CSV, so that they stay plain text.
+
+Every writer of output calls it. Tables map the special characters; one that the format cannot set
+is written as its code point.
+"""
 
 import re
 import unicodedata
 from collections.abc import Callable
 from typing import Any
 
-GREEK = {
-    unicodedata.lookup(f"GREEK SMALL LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"): name
-    for name in [
-        "alpha",
-        "beta",
-        "gamma",
-        "delta",
-        "epsilon",
-        "zeta",
-        "eta",
-        "theta",
-        "iota",
-        "kappa",
-        "lambda",
-        "mu",
-        "nu",
-        "xi",
-        "pi",
-        "rho",
-        "sigma",
-        "tau",
-        "upsilon",
-        "phi",
-        "chi",
-        "psi",
-        "omega",
-    ]
-}
+GREEK = {c: unicodedata.name(c).split()[-1].lower() for c in "αβγδεζηθικλμνξπρστυφχψω"}
+GREEK["λ"] = "lambda"  # Unicode spells it "lamda"
 GREEK |= {c.upper(): GREEK[c].title() for c in "γδθλξπσυφψω"} | {"µ": "mu"}
 
 LETTERS = {name: letter for letter, name in reversed(GREEK.items())}
@@ -46,15 +24,8 @@ ACCENTS |= {"acute": "\u0301", "grave": "\u0300", "mathring": "\u030a"}
 """The accents of mathematics, each with its combining character."""
 
 _SIGNS = {"°": r"{}^{\circ}", "±": r"{\pm}", "×": r"{\times}", "≤": r"{\leq}", "≥": r"{\geq}"}
-_SIGNS |= {
-    "<": "{<}",
-    ">": "{>}",
-    "|": "{|}",
-    "\\": r"{\backslash}",
-    "~": r"{\sim}",
-    "∞": r"\infty{}",
-}
-_SIGNS |= {"^": r"\hat{\ }", '"': "{''}", "`": r"\grave{\ }"}
+_SIGNS |= {"<": "{<}", ">": "{>}", "|": "{|}", "\\": r"{\backslash}", "~": r"{\sim}"}
+_SIGNS |= {"∞": r"\infty{}", "^": r"\hat{\ }", '"': "{''}", "`": r"\grave{\ }"}
 _SIGNS |= {letter: f"\\{name}{{}}" for letter, name in GREEK.items()}
 _PLAIN = str.maketrans({"–": "-", "—": "-", "−": "-", "‘": "'", "’": "'", "“": '"', "”": '"'})
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030b\u030c"
@@ -94,10 +65,8 @@ def _characters(text: str) -> str:
 
 def in_math(text: str) -> str:
     """Upright text in a formula. Signs stay outside ``\\text``, so that MathJax reads them."""
-    runs = re.findall(
-        f"[{re.escape(''.join(_SIGNS))}#$%&_{{}}]|[^{re.escape(''.join(_SIGNS))}#$%&_{{}}]+",
-        _characters(text),
-    )
+    special = re.escape("".join(_SIGNS)) + "#$%&_{}"
+    runs = re.findall(f"[{special}]|[^{special}]+", _characters(text))
     return "".join(
         _SIGNS.get(run) or (f"\\{run}" if run in "#$%&_{}" else f"\\text{{{run}}}") for run in runs
     )
@@ -136,7 +105,7 @@ def _in_plot_tex(text: str, has: Callable[[str], bool] = lambda _: False) -> str
     """Text for a plot that LaTeX sets, with no package. ``has`` tells what else its font has.
 
     Matplotlib escapes nothing reliably, and turns an escaped dollar into a bare one for PGF. So
-    the result holds no dollar.
+    the result contains no dollar.
     """
 
     def letter(c: str) -> str:
@@ -150,11 +119,11 @@ def _in_plot_tex(text: str, has: Callable[[str], bool] = lambda _: False) -> str
         return _PLOT_TEXT.get(c) or (c if _characters(c) == c or has(c) else code_point(c))
 
     def cluster(match: re.Match[str]) -> str:
-        base, *marks = list(unicodedata.normalize("NFD", whole := match[0]))
-        plain = len(whole) == 1 and (_characters(whole) == whole or has(whole))
+        base, *marks = list(unicodedata.normalize("NFD", glyph := match[0]))
+        plain = len(glyph) == 1 and (_characters(glyph) == glyph or has(glyph))
         known = (base.isascii() and base.isalnum()) or base in _PLOT_SIGNS
         if plain or not marks or not known or not set(marks) <= set(_MARKS):
-            return "".join(map(letter, whole))
+            return "".join(map(letter, glyph))
         tex = _PLOT_SIGNS.get(base, base)
         for mark in marks[:_MOST_MARKS]:
             tex = f"\\{_MARKS[mark]}{{{tex}}}"

@@ -208,7 +208,7 @@ def test_a_document_of_ones_own_cites_and_rounds(tmp_path):
     assert f"\\caption{{One}}\\label{{{cited[1]}}}" in source
     assert f"\\caption{{Empty.}}\\label{{{cited[2]}}}" in source
     assert f"\\mathrm{{MTTF}} \\approx {10713845 / 3720087:.6g}." in source
-    with pytest.raises(rs.RelsymError, match="a paragraph cannot hold"):
+    with pytest.raises(rs.RelsymError, match="a paragraph cannot contain"):
         rs.report(tmp_path / "a.tex", "Title", {"All": [["See ", table]]})
 
 
@@ -279,7 +279,7 @@ def test_two_methods_of_one_design_and_a_switch_like_a_unit(tmp_path):
     source = study.report(tmp_path / "a.tex", levels=LEVELS).read_text()
     assert "$R^{C}(t) = R^{W}(t)$" in source
     assert "R^{W}(t) &= R_{a}^{W}(t) R_{b}(t)" in source.replace(") = R_", ") &= R_")
-    assert "whose life is like that of $a$" in source
+    assert "whose life is distributed as that of $a$" in source
     assert "$S$" not in source
 
 

@@ -1,13 +1,14 @@
-"""Step-by-step derivations.
+"""``rs.derivation``: the steps from the parts of a model to a result, as sentences and equations.
 
-Nothing is retyped for display. Each definition is the node's own rule run on named functions, each
-integral is the same rule run on the parts' formulas, and each result is what the model returns.
+Nothing is retyped for display. Each definition is the node's own rule run on named functions (see
+``notation``), each integral is the same rule run on the parts' formulas, and each result is what
+the model returns. Steps that rest on a Markov chain come from ``markov_derivation``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Literal, cast
@@ -20,17 +21,17 @@ from relsym.core.arguments import Names, Reducible, Relation, Value, one_of
 from relsym.core.node import Node
 from relsym.core.parameters import parameter, t
 from relsym.equivalence.factor_formulas import formula_or_number
-from relsym.equivalence.factors import RHO, reduced
-from relsym.errors import InputError, LimitError
+from relsym.equivalence.factors import reduced
+from relsym.errors import InputError, LimitError, NoClosedForm
 from relsym.lifetime import closed_forms, conditions, exact, formulas, moments, sizes
 from relsym.lifetime.base import Lifetime, lifetime
 from relsym.lifetime.inspection import describe, has_atoms, sf_rule, summation_index
 from relsym.lifetime.results import nodes
 from relsym.output.escaping import in_text
-from relsym.output.latex import equations, line_breaking, markov_derivation, names
-from relsym.output.latex.equations import Abbreviations, Display
+from relsym.output.latex import line_breaking, markov_derivation, names
+from relsym.output.latex.equations import Abbreviations, Display, Step, factor_step
 from relsym.output.latex.line_breaking import ARTICLE_WIDTH
-from relsym.output.latex.notation import Notation, is_polynomial
+from relsym.output.latex.notation import FORMULAS, DerivationNotation, is_polynomial
 from relsym.output.latex.printer import Printer
 from relsym.output.latex.quantities import QUANTITIES, PlantQuantity, Quantity, plant_quantity
 from relsym.pickles import Tagged
@@ -47,19 +48,9 @@ _PIECEWISE_WEIGHT = 5
 """How much more room a formula takes when it is set in cases."""
 
 _MOST_STEPS, _MOST_LABELS, _MOST_INTEGRALS = 40, 8, 14
-"""The parts that get a step each, the like parts that one step lists, and the integrals shown."""
+"""The parts that get a step each, the labels that one step lists, and the integrals shown."""
 
-AS_THE_FIRST = " (like parts are written as the first of them)"
-
-
-@dataclass(frozen=True)
-class Step(Tagged, tag="derivation_step"):
-    sentence: tuple[str, ...]
-    """Plain words and mathematics by turns. A user's names occur only in the mathematics."""
-    display: Display | None = None
-
-    def words(self) -> str:
-        return "".join(f"${part}$" if i % 2 else part for i, part in enumerate(self.sentence))
+IDENTICAL_PARTS_NOTE = " (identical parts are written as the first of them)"
 
 
 class Derivation(Tagged, tag="derivation"):
@@ -83,8 +74,8 @@ class Derivation(Tagged, tag="derivation"):
         str
             Paragraphs and ``align*`` displays, which need ``amsmath``.
         """
-        own = (step.display for step in self._steps if step.display)
-        blocks, names = [], Abbreviations(own) if abbreviate else None
+        displays = (step.display for step in self._steps if step.display)
+        blocks, names = [], Abbreviations(displays) if abbreviate else None
         for step in self._steps:
             blocks.append(step.words())
             if step.display:
@@ -152,25 +143,25 @@ def derivation(
     if isinstance(model, Plant):
         time, options = formulas.read_time(t), (better, reduce, "failure" if of == "rate" else of)
         if quantity == "aref":
-            said, result = markov_derivation.factor_steps(model, time, *options)
+            steps, result = markov_derivation.factor_steps(model, time, *options)
         else:
-            said, result = markov_derivation.plant_steps(model, plant_quantity(quantity), time)
+            steps, result = markov_derivation.plant_steps(model, plant_quantity(quantity), time)
         plants = [x for x in (model, better) if isinstance(x, Plant)]
         provided = condition_steps(more=[r for x in plants for r in x.conditions()])
-        return Derivation([Step(*own) for own in said] + provided, result)
+        return Derivation(steps + provided, result)
     if t != sp.oo:
         raise InputError("t= is only for a Repairable or a MarkovChain")
     if isinstance(model, StressStrength):
         one_of(quantity, "quantity", ["reliability"])
-        return _stress(model, parameter(cycles, "cycles"))
+        return _stress_strength_derivation(model, parameter(cycles, "cycles"))
     lifetime(model, "model")
     if one_of(quantity, "quantity", [*QUANTITIES, "sref", "mref"]) not in QUANTITIES:
-        return _factor(
+        return _factor_derivation(
             model, lifetime(better, "better"), quantity, reduce, level, cast(Reducible, of)
         )
-    steps = [Step(*own) for own in markov_derivation.lifetime_steps(model, quantity == "mttf")]
-    steps += reliability_steps(Notation(model), model, "The system", "R")
-    result, solutions = worked(model, quantity)
+    steps = list(markov_derivation.lifetime_steps(model, quantity == "mttf"))
+    steps += reliability_steps(DerivationNotation(model), model, "The system", "R")
+    result, solutions = result_and_integrals(model, quantity)
     if solutions and sizes.is_sized(model) and quantity != "reliability":
         words = (
             "By the binomial theorem the reliability is a sum of powers, each with its integral."
@@ -178,7 +169,7 @@ def derivation(
         steps.append(Step((words,)))
     steps += integration_steps(solutions)
     if quantity != "reliability":
-        steps.append(final_step(quantity, result, "R", whole=True))
+        steps.append(final_step(quantity, result, "R", in_full=True))
     elif solutions:
         steps.append(Step(("Hence",), Display(Printer(), [("R(t)", [result])])))
     more = conditions.derived_conditions(model, closed_forms.unguarded(result)[0], solutions)
@@ -206,7 +197,7 @@ def integration_steps(solutions: list[ClosedForm]) -> list[Step]:
     return steps
 
 
-def worked(model: Lifetime, quantity: str) -> tuple[Expr, list[ClosedForm]]:
+def result_and_integrals(model: Lifetime, quantity: str) -> tuple[Expr, list[ClosedForm]]:
     """A result, and the integrals behind it: also those that a unit's own formula stands for."""
     with closed_forms.working() as solutions:
         result = getattr(model, quantity)()
@@ -215,36 +206,35 @@ def worked(model: Lifetime, quantity: str) -> tuple[Expr, list[ClosedForm]]:
     return result, solutions if not result.has(sp.Integral) or quantity != "reliability" else []
 
 
-def _short(x: Node, letter: str, longest: int) -> list[Expr]:
+def _short_closed_form(x: Node, letter: str, longest: int) -> list[Expr]:
     """The closed form, if there is one of readable length."""
     summed = sizes.is_sized(x) or any(summation_index(y) is not None for y in (x, *x.parts))
     if exact.short_exact_sf(x) is None and not summed:
         return []
-    result = (formulas.reliability if letter == "R" else formulas.density)(x, t)
+    result = FORMULAS[letter](x, t)
     weight = _PIECEWISE_WEIGHT if result.has(sp.Piecewise) else 1
     return [result] if tree_size(result) * weight <= longest else []
 
 
-def reliability_steps(notation: Notation, model: Node, subject: str, head: str) -> list[Step]:
+def reliability_steps(
+    notation: DerivationNotation, model: Node, subject: str, head: str
+) -> list[Step]:
     """From the parts up to the reliability of the model, which is written ``head(t)``."""
     with exact.deriving():
         last = _node_step(notation, model, (subject,), {"R": head})
         steps, repeated = [], False
-        for alike, letters in notation.order(model):
-            group = [part for part in alike if notation.is_news(part, letters)]
-            repeated |= group != alike
+        for identical, letters in notation.order(model):
+            group = [part for part in identical if notation.mark_defined(part, letters)]
+            repeated |= group != identical
             if not group:
                 continue
             labels = [notation.label(part) for part in group]
             who = ["Part " if len(group) == 1 else "Each of "]
             for i, label in enumerate(labels[:_MOST_LABELS], 1):
-                who += [
-                    label,
-                    "" if i == len(labels) else " and " if i == len(labels) - 1 else ", ",
-                ]
-            who[-1] += (
-                f"and {len(labels) - _MOST_LABELS} more" if len(labels) > _MOST_LABELS else ""
-            )
+                joint = "" if i == len(labels) else " and " if i == len(labels) - 1 else ", "
+                who += [label, joint]
+            if len(labels) > _MOST_LABELS:
+                who[-1] += f"and {len(labels) - _MOST_LABELS} more"
             heads = {letter: f"{letter}_{{{labels[0]}}}" for letter in sorted(letters)}
             steps.append(_node_step(notation, group[0], tuple(who), heads))
     if len(steps) > _MOST_STEPS:
@@ -254,22 +244,24 @@ def reliability_steps(notation: Notation, model: Node, subject: str, head: str) 
     return [*steps, last]
 
 
-def clause(x: Node, value: Callable[[Expr], str]) -> list[str]:
-    """What a node is, as words and mathematics by turns."""
-    words, own = [""], describe(x).clause
-    for piece in (own,) if isinstance(own, str) else own:
+def clause(x: Node, value: Callable[[Expr], str]) -> tuple[str, ...]:
+    """The predicate that describes a node, as words and mathematics by turns."""
+    words, phrase = [""], describe(x).clause
+    for piece in (phrase,) if isinstance(phrase, str) else phrase:
         if isinstance(piece, str):
             words[-1] += in_text(piece)
         else:
             words += [value(piece), ""]
-    return words
+    return tuple(words)
 
 
-def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[str, str]) -> Step:
+def _node_step(
+    notation: DerivationNotation, x: Node, who: tuple[str, ...], heads: dict[str, str]
+) -> Step:
     description = describe(x)
     words = clause(x, notation.value)
     sentence = [*who[:-1], f"{who[-1]} {words[0]}", *words[1:]]
-    sentence[-1] += AS_THE_FIRST * is_polynomial(x)
+    sentence[-1] += IDENTICAL_PARTS_NOTE * is_polynomial(x)
     given = [(names.name_tex(s), notation.value(v)) for s, v in description.letters.items()]
     for i, (letter, value) in enumerate(pair for pair in given if pair[0] != pair[1]):
         sentence[-1] += ", " if i else " with "
@@ -282,31 +274,28 @@ def _node_step(notation: Notation, x: Node, who: tuple[str, ...], heads: dict[st
     for letter, head in heads.items():
         try:
             definition = notation.definition(x, letter)
-        except LimitError:
-            definition = None
-        if definition is None or tree_size(definition) > _LONGEST_DEFINITION:
+        except (LimitError, NoClosedForm):
+            continue
+        if tree_size(definition) > _LONGEST_DEFINITION:
             continue
         sides = [definition]
-        if (
-            description.integrates
-            and letter == "R"
-            and (closed := _short(x, "R", _LONGEST_STANDBY))
-        ):
+        is_standby = description.integrates and letter == "R"
+        if is_standby and (closed := _short_closed_form(x, "R", _LONGEST_STANDBY)):
             setup = sf_rule(x, t, moments.SET_UP)
             if tree_size(setup) <= _LONGEST_INTEGRAL and not setup.has(sp.Piecewise):
                 sides.append(setup)
             sides += closed
         elif definition.has(AppliedUndef):
-            sides += _short(x, letter, _LONGEST_RESULT)
+            sides += _short_closed_form(x, letter, _LONGEST_RESULT)
         display.rows.append((f"{head}(t)", list(dict.fromkeys(sides))))
     sentence[-1] += ":" if display.rows else "."
     return Step(tuple(sentence), display if display.rows else None)
 
 
 def final_step(
-    quantity: str, result: Expr | None, head: str, left: str | None = None, whole: bool = False
+    quantity: str, result: Expr | None, head: str, left: str | None = None, in_full: bool = False
 ) -> Step:
-    """From the reliability ``head(t)`` to another result, which if long needs ``whole``."""
+    """From the reliability ``head(t)`` to another result, which if long needs ``in_full``."""
     sf, pdf = sp.Function("R"), sp.Function("f")
 
     def area(k: int, low: Expr = sp.S.Zero) -> Expr:
@@ -316,7 +305,7 @@ def final_step(
 
     words, definition = {
         "unreliability": ("The unreliability is its complement", 1 - sf(t)),
-        "density": ("The density is minus its slope", -sp.Derivative(sf(t), t)),
+        "density": ("The density is minus its derivative", -sp.Derivative(sf(t), t)),
         "hazard": ("The hazard is the density over the reliability", pdf(t) / sf(t)),
         "mean_residual_life": (
             "The mean residual life is its tail over its value",
@@ -327,7 +316,7 @@ def final_step(
     }[quantity]
     sides = [definition]
     if result is not None and not result.has(sp.Integral):
-        if whole or tree_size(result) <= _LONGEST_RESULT:
+        if in_full or tree_size(result) <= _LONGEST_RESULT:
             sides.append(result)
         else:
             words += " (its closed form is too long to show)"
@@ -336,13 +325,13 @@ def final_step(
 
 
 def condition_steps(*models: interference.Load, more: Iterable[Relation] = ()) -> list[Step]:
-    found = list(dict.fromkeys(chain(*map(conditions.range_conditions, models), more)))
-    return [Step(("These formulas hold",), Display(Printer(), conditions=found))] if found else []
+    needed = list(dict.fromkeys(chain(*map(conditions.range_conditions, models), more)))
+    return [Step(("These formulas hold",), Display(Printer(), conditions=needed))] if needed else []
 
 
-def _stress(model: StressStrength, cycles: Expr) -> Derivation:
+def _stress_strength_derivation(model: StressStrength, cycles: Expr) -> Derivation:
     stress, strength = loads(model)
-    notation = Notation(stress, strength)
+    notation = DerivationNotation(stress, strength)
     steps = reliability_steps(notation, stress, "The stress", "R_X")
     steps += reliability_steps(notation, strength, "The strength", "R_Y")
     with closed_forms.working() as solutions:
@@ -353,7 +342,7 @@ def _stress(model: StressStrength, cycles: Expr) -> Derivation:
         x = sp.Dummy("x", real=True)
         sides = [sp.Integral(pdf(x) * sf(x) ** cycles, (x, -sp.oo, sp.oo))]
     elif not has_atoms(stress):
-        # Mass at a single stress is no part of the density, so this would not be the result.
+        # Mass at a single stress is not part of the density, so this would not be the result.
         written = partial(formulas.density, stress), partial(formulas.reliability, strength)
         sides = [
             nodes.integral(lambda x: f(x) * r(x) ** cycles, sp.S.Zero, sp.oo)  # noqa: B023
@@ -367,7 +356,7 @@ def _stress(model: StressStrength, cycles: Expr) -> Derivation:
     return Derivation(steps + condition_steps(stress, strength), result)
 
 
-def _factor(
+def _factor_derivation(
     system: Lifetime,
     better: Lifetime,
     quantity: str,
@@ -376,14 +365,14 @@ def _factor(
     of: Reducible,
 ) -> Derivation:
     model = reduced(system, reduce, of)
-    steps, notation = [], Notation(model, better)
+    steps, notation = [], DerivationNotation(model, better)
     for x, subject, mark in (
         (model, "The reduced system", r"\rho"),
         (better, "The better system", "B"),
     ):
         steps += reliability_steps(notation, x, subject, f"R_{{{mark}}}")
         if quantity == "mref":
-            mean, solutions = worked(x, "mttf")
+            mean, solutions = result_and_integrals(x, "mttf")
             steps += integration_steps(solutions)
             steps.append(final_step("mttf", mean, f"R_{{{mark}}}", f"\\mathrm{{MTTF}}_{{{mark}}}"))
     if quantity == "mref":
@@ -392,14 +381,6 @@ def _factor(
         raise InputError('the derivation of "sref" needs level=')
     else:
         equation = rf"R_{{\rho}}(t) = R_{{B}}(t) = {Printer().inline(parameter(level, 'level'))}"
-    result, closed = formula_or_number(system, better, level, reduce, of)
-    display = Display(
-        Printer(),
-        [(Printer().tex(RHO), [result])],
-        conditions=equations.proviso(result, Printer().tex(RHO)),
-        approximately=not result.is_Float,
-    )
-    steps.append(
-        Step(("Solving ", equation, " gives" if closed else " numerically gives"), display)
-    )
+    result, is_closed = formula_or_number(system, better, level, reduce, of)
+    steps.append(factor_step(equation, result, is_closed))
     return Derivation(steps + condition_steps(system, better), result)

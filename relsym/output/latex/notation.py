@@ -1,5 +1,10 @@
-"""Names for the functions of a system's parts, so that its formulas stay folded."""
+"""Folded formulas: a system's reliability in named functions of its parts, such as ``R_1(t)``.
 
+``Notation`` is the ``FunctionProvider`` that does this for every derivation. Its policy for labels
+is ``DerivationNotation`` here, or ``ReportNotation`` in ``reports.subject``.
+"""
+
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
 from functools import reduce
@@ -34,13 +39,15 @@ from relsym.symbolic.expressions import subexpressions
 _LONGEST_NAME, _KEPT_OF_NAME = 18, 12
 """A longer name would not do as a subscript, and is cut short and numbered."""
 
+_MOST_TYPES = 3
+"""The number of non-identical parts up to which a network is tried as a polynomial."""
 
-_MOST_KINDS = 3
-"""The kinds of part up to which a network is tried as a polynomial."""
+FORMULAS = {"R": formulas.reliability, "f": formulas.density}
+_RULES = {"R": sf_rule, "f": pdf_rule}
 
 
-class _Alike:
-    """Gives each part the functions of the first that is like it."""
+class _IdenticalParts:
+    """Gives each part the functions of the first that is identical to it."""
 
     def __init__(self, x: Node, of: FunctionProvider) -> None:
         self._of, self.integral = of, of.integral
@@ -54,18 +61,14 @@ class _Alike:
 
 
 def is_polynomial(x: Node) -> bool:
-    """Whether it is a network whose parts are of so few kinds that each is written as its first."""
-    kinds = len(set(map(unnamed, x.parts)))
-    few = kinds == 1 or (kinds <= _MOST_KINDS and 2 * kinds <= len(x.parts))
+    """Whether a node is a network of so few types of part that each is written as its first."""
+    types = len(set(map(unnamed, x.parts)))
+    few = types == 1 or (types <= _MOST_TYPES and 2 * types <= len(x.parts))
     return few and isinstance(describe(x).figure, Mesh) and not shared_names(x)
 
 
-def folded(x: Node, letter: str, of: FunctionProvider) -> Expr:
-    """The reliability "R" or the density "f" of a node that has parts, in their functions."""
-    rule = sf_rule if letter == "R" else pdf_rule
-    if not is_polynomial(x):
-        return rule(x, t, of)
-    nested = rule(x, t, _Alike(x, of))
+def _collected(nested: Expr) -> Expr:
+    """A polynomial in named functions, multiplied out and collected in those of degree 1."""
     calls = [node for node in subexpressions(nested) if isinstance(node, AppliedUndef)]
     ring, *variables = sp.ring([sp.Dummy() for _ in calls], sp.QQ)
     known = dict(zip(calls, variables, strict=True))
@@ -92,31 +95,81 @@ def folded(x: Node, letter: str, of: FunctionProvider) -> Expr:
 
 
 def indices_in(part: Node) -> set[Expr]:
-    """The indices on which it depends, and which it does not itself run over."""
-    own = {summation_index(node) for node in walk(part)}
-    return set().union(*[symbol.free_symbols for symbol in part.free_symbols]) - own
+    """The summation indices on which a part depends, and over which it does not itself run."""
+    bound = {summation_index(node) for node in walk(part)}
+    return set().union(*[symbol.free_symbols for symbol in part.free_symbols]) - bound
 
 
-class Notation:
-    """Stands in for the written-out functions when a node builds its own formula.
+class Notation(ABC):
+    """Runs a node's rule on named functions, such as ``R_1(t)``, and not on its parts' formulas.
+
+    A subclass is a policy for labels: which parts have a function, and how that is written.
+    """
+
+    variable = "x"
+    """The variable of integration."""
+
+    def __init__(self, system: Node, spelling: dict[Any, str]) -> None:
+        self.printer, self._spelling = Printer(spelling), spelling
+        self._current: Any = system
+        """The node that is being defined."""
+        self.used: set[tuple[str, Any]] = set()
+        """The letter and the part of each function that some definition calls."""
+        self._calls: dict[Node, dict[Node, set[str]]] = defaultdict(dict)
+        """For each node, the parts whose functions its definition calls, and their letters."""
+
+    @abstractmethod
+    def _owner(self, part: Any) -> Node | None:
+        """The node whose functions stand for a part, or ``None`` if the part is written out."""
+
+    @abstractmethod
+    def function(self, letter: str, part: Any) -> Any:
+        """The SymPy function that ``printer`` writes as a letter with the label of a part."""
+
+    def _call(self, letter: str, part: Node, time: Expr) -> Expr:
+        if (owner := self._owner(part)) is not None:
+            self.used.add((letter, owner))
+            self._calls[self._current].setdefault(owner, set()).add(letter)
+            return self.function(letter, owner)(time)
+        if not part.parts:
+            return FORMULAS[letter](part, time)
+        return _RULES[letter](part, time, self)
+
+    def sf(self, part: Node, time: Expr) -> Expr:
+        return self._call("R", part, time)
+
+    def pdf(self, part: Node, time: Expr) -> Expr:
+        return self._call("f", part, time)
+
+    def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
+        return integral(integrand, sp.S.Zero, time, self.variable)
+
+    def definition(self, x: Node, letter: str) -> Expr:
+        """The reliability "R" or the density "f" of a node, in the functions of its parts."""
+        self._current = x
+        if not x.parts:
+            return FORMULAS[letter](x, t)
+        if is_polynomial(x):
+            return _collected(_RULES[letter](x, t, _IdenticalParts(x, self)))
+        return _RULES[letter](x, t, self)
+
+
+class DerivationNotation(Notation):
+    """The labels of ``derivation`` and ``latex``: a part's name, or else a number.
 
     Systems that are shown together share one, so that a part has the same label in each.
     """
 
     def __init__(self, *systems: Node) -> None:
-        self.printer = Printer(spelling := dict[Any, str]())
-        self._spelling = spelling
+        super().__init__(systems[0], {})
         self._taken = {name for x in systems for name in x.names}
         self.symbols = {self.printer.tex(s) for x in systems for s in x.free_symbols}
         self._stem = "u" if self._taken else ""
         self._labels: dict[Node, str] = {}
         self._functions: dict[tuple[str, Node], Any] = {}
-        self._current = systems[0]
-        found = (summation_index(node) for x in systems for node in walk(x))
-        self._indices = list(dict.fromkeys(index for index in found if index is not None))
-        self._told: dict[tuple[str, str], Node] = {}
-        self.uses: dict[Node, dict[Node, set[str]]] = defaultdict(dict)
-        """For each node, the parts whose functions its formula holds, and which of them."""
+        indices = (summation_index(node) for x in systems for node in walk(x))
+        self._indices = list(dict.fromkeys(index for index in indices if index is not None))
+        self._defined: dict[tuple[str, str], Node] = {}
 
     def label(self, part: Node) -> str:
         """The subscript of a part: its name, or else a letter for its role and a number."""
@@ -127,65 +180,36 @@ class Notation:
                 self._labels[part] = self.printer.tex(index)
             elif part.name is None:
                 switch = describe(self._current).switch
-                stem = (
-                    "s"
-                    if switch is not None and self._current.parts[switch] == part
-                    else self._stem
-                )
+                is_switch = switch is not None and self._current.parts[switch] == part
+                stem = "s" if is_switch else self._stem
                 text = next(s for n in count(1) if (s := f"{stem}{n}") not in self._taken)
                 self._taken.add(text)
                 text = f"\\mathrm{{{text}}}" if stem else text
-                held = [i for i in self._indices if i == index or i in indices_in(part)]
-                self._labels[part] = ",".join([text, *map(self.printer.tex, held)])
+                indices = [i for i in self._indices if i == index or i in indices_in(part)]
+                self._labels[part] = ",".join([text, *map(self.printer.tex, indices)])
             else:
                 plain = part.name.isascii() and part.name.isalnum() and len(part.name) == 1
-                short = (
-                    part.name
-                    if len(part.name) <= _LONGEST_NAME
-                    else f"{part.name[:_KEPT_OF_NAME]}...{len(self._labels)}"
-                )
+                short = part.name
+                if len(short) > _LONGEST_NAME:
+                    short = f"{short[:_KEPT_OF_NAME]}...{len(self._labels)}"
                 self._labels[part] = part.name if plain else in_math(short)
         return self._labels[part]
 
     def function(self, letter: str, part: Node) -> Any:
         if (letter, part) not in self._functions:
-            function = self._functions[letter, part] = sp.Function(
-                f"{letter}{len(self._functions):05}"
-            )
+            function = sp.Function(f"{letter}{len(self._functions):05}")
+            self._functions[letter, part] = function
             self._spelling[function] = f"{letter}_{{{self.label(part)}}}"
         return self._functions[letter, part]
 
-    def is_used(self, letter: str, part: Node) -> bool:
-        return (letter, part) in self._functions
+    def _owner(self, part: Node) -> Node | None:
+        """An unnamed series or parallel group is written out in the structure that contains it."""
+        is_inline = part.name is None and is_structure(self._current) and describe(part).inline
+        return None if is_inline else part
 
-    def _call(self, letter: str, part: Node, time: Expr) -> Expr:
-        self.uses[self._current].setdefault(part, set()).add(letter)
-        return self.function(letter, part)(time)
-
-    def _is_inline(self, part: Node) -> bool:
-        """An unnamed series or parallel group is written out in the structure that holds it."""
-        return part.name is None and is_structure(self._current) and describe(part).inline
-
-    def sf(self, part: Node, time: Expr) -> Expr:
-        if self._is_inline(part):
-            return sf_rule(part, time, self)
-        return self._call("R", part, time)
-
-    def pdf(self, part: Node, time: Expr) -> Expr:
-        if self._is_inline(part):
-            return pdf_rule(part, time, self)
-        return self._call("f", part, time)
-
-    def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
-        return integral(integrand, sp.S.Zero, time)
-
-    def definition(self, x: Node, letter: str = "R") -> Expr | None:
-        """A function of a node in those of its parts; ``None`` if it has no formula."""
-        self._current = x
+    def definition_or_none(self, x: Node, letter: str) -> Expr | None:
         try:
-            if x.parts:
-                return folded(x, letter, self)
-            return (formulas.reliability if letter == "R" else formulas.density)(x, t)
+            return self.definition(x, letter)
         except NoClosedForm:
             return None
 
@@ -197,26 +221,26 @@ class Notation:
         """For each part, how many were mentioned before it."""
         return {part: n for n, part in enumerate(self._labels)}
 
-    def is_news(self, part: Node, letters: set[str]) -> bool:
-        """Note that these functions are being defined, and say if any was not, or as another."""
+    def mark_defined(self, part: Node, letters: set[str]) -> bool:
+        """Note that some functions of a part are being defined, and return whether that is new."""
         entries = {(letter, self.label(part)): part for letter in letters}
-        known = entries.items() <= self._told.items()
-        self._told |= entries
+        known = entries.items() <= self._defined.items()
+        self._defined |= entries
         return not known
 
     def order(self, root: Node) -> list[tuple[list[Node], set[str]]]:
-        """The parts that the root's formula rests on, each after its own; alike ones together."""
-        found: dict[Node, tuple[list[Node], set[str]]] = {}
+        """The parts that the root's formula uses, bottom up, with identical ones in one group."""
+        groups: dict[Node, tuple[list[Node], set[str]]] = {}
 
         def visit(x: Node) -> None:
-            for part, letters in list(self.uses[x].items()):
+            for part, letters in list(self._calls[x].items()):
                 bare = unnamed(part)
-                group, known = found.get(bare, ([], set()))
+                group, known = groups.get(bare, ([], set()))
                 if new := letters - known:
                     for letter in sorted(new):
-                        self.definition(part, letter)
+                        self.definition_or_none(part, letter)
                     visit(part)
-                found[bare] = group if part in group else [*group, part], known | letters
+                groups[bare] = group if part in group else [*group, part], known | letters
 
         visit(root)
-        return list(found.values())
+        return list(groups.values())

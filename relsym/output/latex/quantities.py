@@ -1,4 +1,7 @@
-"""LaTeX for anything."""
+"""``rs.latex``: LaTeX for a formula, a quantity of a model, a table or a plain value.
+
+It dispatches on the type. A lifetime is written in the functions of its parts, by ``notation``.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ from relsym.output.escaping import in_math
 from relsym.output.latex import equations, line_breaking, markov_derivation, names, numerals
 from relsym.output.latex.equations import Display
 from relsym.output.latex.line_breaking import ARTICLE_WIDTH
-from relsym.output.latex.notation import Notation
+from relsym.output.latex.notation import DerivationNotation
 from relsym.output.latex.printer import Printer
 from relsym.prove.statement import Check
 from relsym.repair.plant import Plant
@@ -104,8 +107,8 @@ def latex(
         display = Display(Printer(), rows, conditions=anything.conditions())
     elif isinstance(anything, StressStrength):
         display = Display(Printer(), [(names.name_tex(name or "R"), [anything.reliability()])])
-        own = [relation for x in loads(anything) for relation in range_conditions(x)]
-        display.conditions = list(dict.fromkeys(own))
+        ranges = [relation for x in loads(anything) for relation in range_conditions(x)]
+        display.conditions = list(dict.fromkeys(ranges))
     elif interference.is_on_line(anything):
         sides = [sf_rule(anything, x := sp.Symbol("x", real=True), moments.EXPANDED)]
         display = Display(Printer(), [(names.name_tex(name or f"R({x})"), sides)])
@@ -126,41 +129,39 @@ def latex(
 
 
 def plant_quantity(quantity: str) -> str:
-    """The default stands for the availability."""
+    """The quantity of a repairable system. The default, "reliability", means availability."""
     return (
         "availability" if quantity == "reliability" else one_of(quantity, "quantity", PlantQuantity)
     )
 
 
 def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> Display:
-    left, notation = names.name_tex(name or QUANTITIES[quantity]), Notation(x)
+    left, notation = names.name_tex(name or QUANTITIES[quantity]), DerivationNotation(x)
     display = Display(notation.printer, conditions=range_conditions(x))
     folded = None
     if not expand and quantity in ("reliability", "unreliability", "density"):
         with deriving():
-            folded = notation.definition(x, "f" if quantity == "density" else "R")
+            folded = notation.definition_or_none(x, "f" if quantity == "density" else "R")
             display.where = _parts(notation, x)
     if folded is None:
         with closed_forms.working() as solutions:
             result = getattr(x, quantity)()
         display.rows = [(left, [result])]
-        display.conditions = [
-            *display.conditions,
-            *conditions.derived_conditions(x, result, solutions),
-        ]
+        more = conditions.derived_conditions(x, result, solutions)
+        display.conditions = [*display.conditions, *more]
     else:
         display.rows = [(left, [1 - folded if quantity == "unreliability" else folded])]
     return display
 
 
-def _parts(notation: Notation, x: Lifetime) -> list[tuple[str, list[sp.Expr]]]:
+def _parts(notation: DerivationNotation, x: Lifetime) -> list[tuple[str, list[sp.Expr]]]:
     """The definitions of the parts, in the order of their first mention."""
     rows = []
     groups, ranks = notation.order(x), notation.ranks()
     for group, letters in sorted(groups, key=lambda y: ranks[y[0][0]]):
         for letter in sorted(letters):
-            if (definition := notation.definition(group[0], letter)) is not None:
-                users = [part for part in group if notation.is_used(letter, part)]
+            if (definition := notation.definition_or_none(group[0], letter)) is not None:
+                users = [part for part in group if (letter, part) in notation.used]
                 first, *others = (f"{letter}_{{{notation.label(part)}}}(t)" for part in users)
                 rows.append((first, [definition]))
                 same = notation.function(letter, users[0])(t)
