@@ -16,9 +16,9 @@ from trees import TIME, event, gate, read, ref, x
 import relsym as rs
 from relsym.core import node
 from relsym.core.node import Node
-from relsym.core.tree import walk
 from relsym.repair.plant import availability_model_of
 from relsym.repair.process import StateProcess, UpIndicator
+from relsym.repair.repairable import _assigned
 from relsym.repair.state_spaces import HasStateSpace
 
 MOVES = [("new", "worn", 1), ("worn", "out", 2), ("out", "new", 5), ("worn", "new", 0.5)]
@@ -58,12 +58,23 @@ def assert_frequencies(outcomes, expected):
     assert (abs(np.mean(outcomes, axis=0) - expected) <= 4 * errors).all()
 
 
+def outermost_indicators(x):
+    if isinstance(x, UpIndicator):
+        return [x]
+    return [y for part in x.parts for y in outermost_indicators(part)]
+
+
+def test_independent_units_need_no_second_tree():
+    plant = rs.Repairable(rs.k_out_of_n(2, E(1), E(2), E(3)), E(9))
+    assert availability_model_of(plant) is _assigned(plant._first)
+
+
 def test_a_process_is_no_lifetime_and_neither_is_its_indicator(tmp_path):
     for process in (CHAIN, PAIR, process_of(tmp_path, LAWS["full test"])):
         assert isinstance(process, StateProcess) and not isinstance(process, rs.Lifetime)
     mixed = rs.Repairable(rs.series(E(1).named("a"), E(2).named("b")), {"a": E(3)})
     for plant in (CHAIN, PAIR, mixed):
-        (indicator,) = (y for y in walk(availability_model_of(plant)) if isinstance(y, UpIndicator))
+        (indicator,) = outermost_indicators(availability_model_of(plant))
         assert not isinstance(indicator, rs.Lifetime)
     assert isinstance(PAIR.first_failure(), rs.Lifetime)
 

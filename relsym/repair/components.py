@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from itertools import cycle, takewhile
 from math import inf
 
@@ -40,6 +40,7 @@ from relsym.repair.process import (
     IndependentProcess,
     MarkovProcess,
     SamplePath,
+    UpIndicator,
     binary_probabilities,
     drawn_times,
     require_events,
@@ -123,8 +124,12 @@ _CYCLES_DRAWN = 16
 """The lives and the repairs of a sample path that are drawn at a time."""
 
 
-class RepairableComponent(HasStateSpace, ChainModel):
-    """One unit, with its time to repair if it has one, and the keys of the shocks that fail it."""
+class RepairableComponent(HasStateSpace, UpIndicator, ChainModel):
+    """One unit, with its time to repair if it has one, and the keys of the shocks that fail it.
+
+    Inside a ``ChainIndicator`` it supplies its state space. Directly in an availability model it
+    depends on no other unit, and is the up-indicator of its alternating renewal process.
+    """
 
     _traits = Traits(noun="unit")
     parts: tuple[Lifetime, ...]
@@ -160,18 +165,12 @@ class RepairableComponent(HasStateSpace, ChainModel):
             )
         return replace(units, shocks=self._options["shocks"])
 
-    def _chain(self) -> Chain:
-        return chain_of(unnamed(self), None, False)
+    @property
+    def _process(self) -> IndependentProcess:
+        return AlternatingRenewalProcess(self)
 
-    def _has_atoms(self) -> bool:
-        return True
-
-    def _indicator(self) -> Node:
-        """Its up-indicator, where it depends on no other unit."""
-        label = self._options["label"]
-        return ChainIndicator(AlternatingRenewalProcess, *self.parts, label=label)._renamed(
-            self.name
-        )
+    def _chain(self) -> Chain | None:
+        return self._process._chain()
 
 
 @cached(4096)
@@ -250,16 +249,12 @@ class AlternatingRenewalProcess(IndependentProcess):
     Its long run needs only the two means. Its transient is that of its Markov chain, if it has one.
     """
 
-    def __init__(self, life: Lifetime, repair: Lifetime, label: str | None) -> None:
-        self._times, self._label = (life, repair), label
-
-    @cached_property
-    def _unit(self) -> RepairableComponent:
-        return RepairableComponent(*self._times, self._label)
+    def __init__(self, unit: RepairableComponent) -> None:
+        self._unit, self._times = unit, unit.parts
 
     @property
     def _transient(self) -> MarkovProcess:
-        return DependentUnits(self._unit, None)
+        return DependentUnits(unnamed(self._unit), None)
 
     def first_failure(self) -> Lifetime:
         return self._times[0]
@@ -304,7 +299,7 @@ class AlternatingRenewalProcess(IndependentProcess):
         return RenewalKernel(*kernels, self._transient._kernel, self._no_long_run())
 
     def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
-        return binary_probabilities(self._unit._indicator(), time)
+        return binary_probabilities(self._unit, time)
 
     def _breakpoints_within(self, start: float, end: float) -> list[float]:
         """Each renewal convolves the two times, which adds their breakpoints."""
@@ -330,9 +325,9 @@ class AlternatingRenewalProcess(IndependentProcess):
 
 
 def is_indicator(x: Node) -> bool:
-    return isinstance(x, ChainIndicator)
+    return isinstance(x, ChainIndicator | RepairableComponent)
 
 
 def is_alternating(x: Node) -> bool:
     """Whether it is the indicator of one unit with its own crew. Its parts are the two times."""
-    return isinstance(x, ChainIndicator) and isinstance(x._process, AlternatingRenewalProcess)
+    return isinstance(x, RepairableComponent)

@@ -20,7 +20,7 @@ from relsym.repair.components import (
     units_of,
 )
 from relsym.repair.load_sharing import LoadSharing
-from relsym.repair.process import ChainIndicator
+from relsym.repair.process import ChainIndicator, UpIndicator
 from relsym.repair.spare_pool import SparePoolGroup, enclosed, sharing_units
 from relsym.systems.copies import labelled
 from relsym.systems.k_out_of_n import KOutOfN, is_series
@@ -78,9 +78,7 @@ def availability_model(system: Node, crews: int | None) -> Node:
     def apart(x: Node) -> Node:
         if not is_repaired(x):
             return _unrepaired(x)
-        if isinstance(x, RepairableComponent):
-            return x._indicator()
-        if isinstance(x, ChainIndicator):
+        if isinstance(x, UpIndicator):
             return x
         if x._traits.structure or x._traits.copies:
             return x._with(parts=map(apart, x.parts))

@@ -58,6 +58,9 @@ class ChainModel(SolvedByChain):
     def _joint_tail(self, system: Node, time: Expr) -> Expr | None:
         return state_space_builder.as_one_chain(system, lambda solved: solved.tail(time))
 
+    def _describe(self) -> Description:
+        return Description("follows a Markov chain")
+
 
 def chains_in(x: Node) -> Iterator[Chain]:
     """The Markov chains by which a model and its parts answer."""
@@ -126,9 +129,6 @@ class MarkovLifetime(Lifetime, ChainModel, HasStateSpace, SymbolicSize, Shortcut
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return None if of == "hazard" else self
-
-    def _describe(self) -> Description:
-        return Description("follows a Markov chain")
 
 
 class _AnyChainKernel(Kernel):

@@ -18,7 +18,6 @@ import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.core.description import Description
 from relsym.core.node import FunctionProvider, Node, SymbolicSize
 from relsym.errors import LimitError
 from relsym.lifetime import formulas, numbers, simulation, sizes, structure_function
@@ -167,9 +166,6 @@ class ChainIndicator(UpIndicator, ChainModel, SymbolicSize):
 
     def _kernel(self) -> Kernel:
         return kernel_by_size(self) if self._open_sizes() else super()._kernel()
-
-    def _describe(self) -> Description:
-        return Description("follows a Markov chain")
 
 
 class MarkovProcess(IndependentProcess):
