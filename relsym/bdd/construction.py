@@ -66,9 +66,8 @@ class Manager:
         self._own.add_vars(variables)
         self.false: Function = self._own.empty() if sets else self._own.false()
         self.true: Function = self._own.base() if sets else self._own.true()
-        self.variables: list[Function] = list(
-            map(self._own.singleton if sets else self._own.var, range(variables))
-        )
+        variable = self._own.singleton if sets else self._own.var
+        self.variables: list[Function] = list(map(variable, range(variables)))
 
     def require_room(self) -> None:
         """Stop before the library starts to collect garbage in the background.
@@ -92,9 +91,8 @@ class Manager:
 
     def load(self, diagram: Diagram, root: int, inputs: Sequence[Function]) -> Function:
         """A diagram, with a function in place of each of its variables."""
-        return diagram.fold(
-            root, self.false, self.true, lambda v, a, b: self.choose(inputs[v], a, b)
-        )
+        false, true = self.false, self.true
+        return diagram.fold(root, false, true, lambda v, a, b: self.choose(inputs[v], a, b))
 
     def freeze(self, roots: Sequence[Function]) -> tuple[Diagram, list[int]]:
         """The nodes under some functions, and the row of each of those."""

@@ -70,9 +70,8 @@ class Diagram:
     def nodes(self) -> list[tuple[int, int, int]]:
         """The variable and the two branches of each, for work that goes node by node."""
         require_nodes(len(self))
-        return list(
-            zip(self.variables.tolist(), self.high.tolist(), self.low.tolist(), strict=True)
-        )
+        columns = self.variables.tolist(), self.high.tolist(), self.low.tolist()
+        return list(zip(*columns, strict=True))
 
     @cached_property
     def layers(self) -> list[tuple[int, slice]]:
@@ -109,9 +108,8 @@ class Diagram:
             keys = a[places].astype(np.int64) << 32 | b[places]
             ends = [0, *(np.flatnonzero(np.diff(tops)) + 1).tolist(), len(tops)]
             for i, j in pairwise(ends if len(tops) else ()):
-                waiting[int(tops[i])].append(
-                    (keys[i:j].copy(), found, places[i:j].astype(np.int32))
-                )
+                request = keys[i:j].copy(), found, places[i:j].astype(np.int32)
+                waiting[int(tops[i])].append(request)
             return found
 
         roots, layers, count = requested(first, second), [], 0

@@ -65,9 +65,8 @@ class MinimalSets:
     def count(self) -> int:
         counts = [0, 1]
         for element, within, without in self._rows[2:]:
-            counts.append(
-                (1 if element < 0 else counts[element]) * counts[within] + counts[without]
-            )
+            choices = 1 if element < 0 else counts[element]
+            counts.append(choices * counts[within] + counts[without])
         return counts[self._root]
 
     def listed(
@@ -105,9 +104,8 @@ class MinimalSets:
                 if without:
                     stack.append((without, size, product, chosen, later))
                 if element < 0:
-                    stack.append(
-                        (within, size + 1, product * best[element], (~element, chosen), later)
-                    )
+                    chosen = ~element, chosen
+                    stack.append((within, size + 1, product * best[element], chosen, later))
                 else:
                     size, product = size + fewest[within], product * best[within]
                     stack.append((element, size, product, chosen, (within, later)))
@@ -153,9 +151,8 @@ def _monotone(table: DiagramGate, count: int, value: int, most: int | None) -> D
             whole = _folded(manager, table, manager.choose)
             tests = manager.variables if value == TRUE else [~x for x in manager.variables]
             excess = manager.at_least(most + 1, tests)
-            diagram, (root,) = manager.freeze(
-                [whole & ~excess if value == TRUE else whole | excess]
-            )
+            truncated = whole & ~excess if value == TRUE else whole | excess
+            diagram, (root,) = manager.freeze([truncated])
         table = DiagramGate(diagram, root)
     with managed(count, _room(table.diagram)) as manager:
         if value == TRUE:

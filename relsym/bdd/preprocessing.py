@@ -201,16 +201,12 @@ def independent(root: _K, inputs: Callable[[_K], Iterable[_K]]) -> set[_K]:
     return found
 
 
-def _modules(circuit: Circuit, root: int) -> set[int]:
-    return independent(root >> 1, circuit.input_nodes)
-
-
 class _Parting(Pass):
     """Makes new modules of the inputs of an "and" or an "or" that share nothing with the others."""
 
     def __init__(self, circuit: Circuit, root: int) -> None:
         super().__init__(circuit, root)
-        self._modules = _modules(circuit, root)
+        self._modules = independent(root >> 1, circuit.input_nodes)
         neighbours = defaultdict(list)
         # A module has one side that faces its users, and one that faces its inputs.
         for node in self.nodes:
@@ -247,7 +243,7 @@ def split(circuit: Circuit, root: int, count: int) -> tuple[list[Module], int]:
     plus 1 if it is negated.
     """
     circuit, root = _Parting(circuit, root).run()
-    modules = _modules(circuit, root)
+    modules = independent(root >> 1, circuit.input_nodes)
     found: list[Module] = []
     numbers: dict[int, int] = {}
     flipped = {0: 1}

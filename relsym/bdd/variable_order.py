@@ -23,9 +23,8 @@ def canonical(circuit: Circuit, root: int) -> tuple[Circuit, int, list[int]]:
     new = Circuit()
     copies: dict[int, int] = {}
     numbers: list[int] = []
-    for node in graph.search(
-        lambda x: (-graph.depth[x], -graph.uses[x], graph.size[x], colours[x])
-    ):
+    order = graph.search(lambda x: (-graph.depth[x], -graph.uses[x], graph.size[x], colours[x]))
+    for node in order:
         rule, inputs = circuit.gates[node]
         if inputs:
             copies[node] = new.gate(rule, [copies[x >> 1] ^ x & 1 for x in inputs])

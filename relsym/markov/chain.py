@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -36,12 +36,20 @@ class TransitionGraph:
     sources: Array
     targets: Array
 
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The source and the target of each edge."""
+        return list(zip(self.sources.tolist(), self.targets.tolist(), strict=True))
+
     @cached_property
     def successors(self) -> list[list[int]]:
-        found: list[list[int]] = [[] for _ in range(self.size)]
-        for source, target in zip(self.sources.tolist(), self.targets.tolist(), strict=True):
-            found[source].append(target)
-        return found
+        targets: list[list[int]] = [[] for _ in range(self.size)]
+        for source, target in self.pairs:
+            targets[source].append(target)
+        return targets
+
+    def with_edges(self, kept: Array | list[bool]) -> TransitionGraph:
+        return TransitionGraph(self.size, self.sources[kept], self.targets[kept])
 
     def reached(self, starts: Iterable[int]) -> Array:
         """A mask of the states that can follow some."""
@@ -67,10 +75,8 @@ class TransitionGraph:
                 else:
                     seen[state] = True
                     stack.append((state, iter(self.successors[state])))
-        before, roots = (
-            TransitionGraph(self.size, self.targets, self.sources).successors,
-            [-1] * self.size,
-        )
+        before = TransitionGraph(self.size, self.targets, self.sources).successors
+        roots = [-1] * self.size
         for root in reversed(order):
             waiting = [root]
             for state in waiting:
@@ -124,29 +130,23 @@ class Chain:
 
     @property
     def edges(self) -> list[tuple[int, int, Expr]]:
-        ends = self.graph.sources.tolist(), self.graph.targets.tolist()
-        return list(zip(*ends, self.rates, strict=True))
+        return [(i, j, rate) for (i, j), rate in zip(self.graph.pairs, self.rates, strict=True)]
 
     @property
     def has_atoms(self) -> bool:
         """For one that stops when it goes down, whether that may be at once, or never."""
-        return bool(
-            (self.up & (self.graph.classes >= 0)).any() or not self.up[list(self.start)].all()
-        )
+        may_stay_up = (self.up & (self.graph.classes >= 0)).any()
+        return bool(may_stay_up or not self.up[list(self.start)].all())
 
     def critical_rates(self, is_positive: Callable[[Expr], bool]) -> list[Expr]:
         """The rates that may be 0, if that could split off a closed class of states."""
         doubtful = [rate for rate in dict.fromkeys(self.rates) if not is_positive(rate)]
-        graph, sure = self.graph, [rate not in doubtful for rate in self.rates]
-        without = TransitionGraph(graph.size, graph.sources[sure], graph.targets[sure])
-        return doubtful if without.classes.max() > graph.classes.max() else []
+        without = self.graph.with_edges([rate not in doubtful for rate in self.rates])
+        return doubtful if without.classes.max() > self.graph.classes.max() else []
 
     def absorbing(self) -> Chain:
         """The chain that stops when it first goes down. Its last state stands for all of those."""
-        running = self.up[self.graph.sources]
-        graph = replace(
-            self.graph, sources=self.graph.sources[running], targets=self.graph.targets[running]
-        )
+        graph = self.graph.with_edges(self.up[self.graph.sources])
         kept = np.flatnonzero(graph.reached(self.start) & self.up).tolist()
         places, down = {state: i for i, state in enumerate(kept)}, len(kept)
         start: dict[int, Expr] = {}

@@ -42,9 +42,7 @@ class Elimination:
     ) -> None:
         onward: list[dict[int, Any]] = [{} for _ in range(graph.size)]
         before: list[dict[int, None]] = [{} for _ in range(graph.size)]
-        for i, j, rate in zip(
-            graph.sources.tolist(), graph.targets.tolist(), rates[:, 0], strict=True
-        ):
+        for (i, j), rate in zip(graph.pairs, rates[:, 0], strict=True):
             onward[i][j], before[j][i] = rate, None
 
         def key(k: int) -> tuple[int, int]:
@@ -141,18 +139,15 @@ def are_few(graph: TransitionGraph) -> bool:
 
 def _over_one(ratios: Sequence[Ratio]) -> tuple[list[Any], Any]:
     """The numerators over their least common denominator, and that."""
-    below = reduce(
-        lambda a, b: a if a == b else product(a, b / a.gcd(b)), [x.bottom for x in ratios]
-    )
+    denominators = [x.bottom for x in ratios]
+    below = reduce(lambda a, b: a if a == b else product(a, b / a.gcd(b)), denominators)
     return [product(x.top, below / x.bottom) for x in ratios], below
 
 
 class Minors:
     def __init__(self, graph: TransitionGraph, rates: Array, exits: Array) -> None:
         self._columns: list[_Column] = [[(j, rate)] for j, rate in enumerate(exits[:, 0])]
-        for i, j, rate in zip(
-            graph.sources.tolist(), graph.targets.tolist(), rates[:, 0], strict=True
-        ):
+        for (i, j), rate in zip(graph.pairs, rates[:, 0], strict=True):
             self._columns[i][0] = i, self._columns[i][0][1] + rate
             self._columns[j].append((i, -rate))
 

@@ -156,6 +156,9 @@ _WIDE_BITS = 70
 """The precision of mpmath where only its range is needed."""
 
 
+_Computation = Callable[[ValuedChain, Solver], Array]
+
+
 def precise_elimination(graph: TransitionGraph, rates: Array, exits: Array) -> Elimination:
     left = [_MOST_PRODUCTS]
 
@@ -185,28 +188,20 @@ def likely_state(chain: ValuedChain, members: Array) -> int:
 def limits(chain: ValuedChain) -> Array:
     """The three rewards in the long run."""
 
-    def work(own: ValuedChain, solver: Solver) -> Array:
-        return long_run(own, own.rewards, solver, likely_state)
-
-    return _solved(chain, work, True)
+    return _solved(chain, lambda x, solver: long_run(x, x.rewards, solver, likely_state), True)
 
 
 def state_limits(chain: ValuedChain) -> Array:
     """The probability of each state in the long run."""
 
-    def work(own: ValuedChain, solver: Solver) -> Array:
-        return long_run(own, own.indicators, solver, likely_state)
-
-    return _solved(chain, work, False)
+    return _solved(chain, lambda x, solver: long_run(x, x.indicators, solver, likely_state), False)
 
 
 def moments(chain: ValuedChain, order: int) -> Array:
     return _solved(chain, lambda own, solver: moment(own, order, solver)[None], False)[0]
 
 
-def _solved(
-    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], are_rewards: bool
-) -> Array:
+def _solved(chain: ValuedChain, work: _Computation, are_rewards: bool) -> Array:
     points, size = np.arange(chain.start.shape[1]), chain.graph.size
     if chain.start.dtype == object:
         return np.hstack([work(chain.at([i]), precise_elimination) for i in points])
@@ -214,9 +209,7 @@ def _solved(
     return np.hstack([_in_floats(chain.at(some), work, are_rewards) for some in batches])
 
 
-def _in_floats(
-    chain: ValuedChain, work: Callable[[ValuedChain, Solver], Array], are_rewards: bool
-) -> Array:
+def _in_floats(chain: ValuedChain, work: _Computation, are_rewards: bool) -> Array:
     """An underflow changes a rate, which moves a probability by that times the longest stay."""
     stays: list[FloatSojourn] = []
 

@@ -93,9 +93,7 @@ class ChainKernel(Kernel):
         values = [*chain.rates, *(chain.start.get(i, S.Zero) for i in range(size))]
         # A large chain has many multiples of a few rates.
         distinct = {value: i for i, value in enumerate(dict.fromkeys(values))}
-        numbers, bases = zip(
-            *[value.as_coeff_Mul(rational=True) for value in distinct], strict=True
-        )
+        numbers, bases = zip(*[x.as_coeff_Mul(rational=True) for x in distinct], strict=True)
         places = {base: i for i, base in enumerate(dict.fromkeys(bases))}
         self._bases, self._numbers = list(map(Quantity, places)), numbers
         self._floats = np.array([Quantity(number).number for number in numbers])
@@ -168,9 +166,7 @@ class ChainKernel(Kernel):
         env, count, ends = env.only(self.symbols), self._count(env), []
         for chain, _ in self._batches(env, count):
             if (transient := chain.graph.classes < 0).any():
-                stay = ValuedChain(
-                    chain.graph, chain.rates, transient[:, None] + chain.start * 0, transient
-                )
+                stay = replace(chain, start=transient[:, None] + chain.start * 0, up=transient)
                 ends += [1 / chain.rates.max(), float_elimination.moments(stay, 1).max()]
         logs = np.log(np.clip(ends or [1.0], 1e-300, 1e300))
         centres = np.append(np.arange(logs.min(), logs.max(), _SCALE_STEP), logs.max())

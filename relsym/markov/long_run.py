@@ -44,10 +44,7 @@ class ValuedChain:
         """The first point says which rates and probabilities are 0."""
         used = rates[:, 0].astype(bool)
         if not used.all():
-            graph, rates = (
-                TransitionGraph(graph.size, graph.sources[used], graph.targets[used]),
-                rates[used],
-            )
+            graph, rates = graph.with_edges(used), rates[used]
         kept = graph.reached(np.flatnonzero(start[:, 0].astype(bool)).tolist())
         if kept.all():
             return cls(graph, rates, start, up)

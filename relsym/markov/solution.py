@@ -101,9 +101,8 @@ class Inverse:
         """At a root of a factor of the denominator, what multiplies each power of the time."""
         own, orders = self._field.coefficients, range(order)
         series = _taylor(own(self._transform.top), root, orders)
-        series = _divided(
-            series, _taylor(own(self._transform.bottom / factor**order), root, orders)
-        )
+        cofactor = _taylor(own(self._transform.bottom / factor**order), root, orders)
+        series = _divided(series, cofactor)
         rest = _taylor(own(factor), root, range(1, order + 1))
         for _ in orders:
             series = _divided(series, rest)
@@ -112,9 +111,8 @@ class Inverse:
     def _simple(self, factor: Any, order: int) -> list[Term]:
         low, high = self._field.coefficients(factor)
         rate, residues = low / high, self._residues(factor, order, -low / high)
-        return [
-            (self._field.factored(rate), k, self._field.factored(c)) for k, c in enumerate(residues)
-        ]
+        factored = self._field.factored
+        return [(factored(rate), k, factored(c)) for k, c in enumerate(residues)]
 
     def exppoly(self) -> ExpPoly | None:
         """In the algebra, if every pole is a rational function."""
@@ -144,17 +142,12 @@ class Inverse:
         centre, scale, square = map(field.factored, (root.plain, root.radical, root.square))
         if square.is_negative:
             angle = scale * (width := sp.sqrt(-square)) * t
-            return (
-                2 * sp.exp(sp.Mul(centre, t)) * (even * sp.cos(angle) + odd / width * sp.sin(angle))
-            )
+            oscillation = even * sp.cos(angle) + odd / width * sp.sin(angle)
+            return 2 * sp.exp(sp.Mul(centre, t)) * oscillation
         width, total = field.square_root(root.square), field.factored(b)
-        return sp.Add(
-            *[
-                (even + sp.Mul(sign, odd, 1 / width))
-                * sp.exp(sp.Mul(-scale, total - sign * width, t))
-                for sign in (1, -1)
-            ]
-        )
+        weights = {sign: even + sp.Mul(sign, odd, 1 / width) for sign in (1, -1)}
+        terms = [c * sp.exp(sp.Mul(-scale, total - sign * width, t)) for sign, c in weights.items()]
+        return sp.Add(*terms)
 
     def _of_many(self, factor: Any, order: int, t: Expr) -> Expr:
         field = self._field
@@ -222,11 +215,8 @@ class ChainSolution:
         chain, size = self._valued, self._chain.graph.size
         if chain.graph.size < size:
             return None
-        return list(
-            map(
-                self._field.factored, long_run.long_run(chain, chain.indicators, self._solver)[:, 0]
-            )
-        )
+        ratios = long_run.long_run(chain, chain.indicators, self._solver)[:, 0]
+        return list(map(self._field.factored, ratios))
 
     def moment(self, order: int) -> Expr:
         """For a chain that stops when it goes down, a moment of the time that this takes."""

@@ -27,6 +27,9 @@ _FINER, _CALLS_PER_PRODUCT = 256, 0.1
 """In mpmath the series has so many terms that a shorter step pays. And what a product is charged.
 Empirical."""
 
+_SCALE = 2.0**500
+"""Floats are stored times this, clear of the subnormal ones, which are slow."""
+
 _SAME = 8
 """Units of rounding within which a square is the matrix itself, so the long run has come."""
 
@@ -38,9 +41,8 @@ def uniformisation_rates(chain: ValuedChain) -> tuple[Array, Array]:
     """A power of 2 that is well over each rate of leaving a state, and those over it."""
     leaving = chain.leaving(np.ones(chain.graph.size, dtype=bool))
     if leaving.dtype == object:
-        uniform_rate = np.array(
-            [mp.ldexp(1, mp.mag(x * _RATE_MARGIN)) if x else mp.one for x in leaving.max(axis=0)]
-        )
+        fastest = leaving.max(axis=0) * _RATE_MARGIN
+        uniform_rate = np.array([mp.ldexp(1, mp.mag(x)) if x else mp.one for x in fastest])
     else:
         uniform_rate = np.ldexp(1.0, np.frexp(leaving.max(axis=0) * _RATE_MARGIN)[1])
     return uniform_rate, leaving / uniform_rate
@@ -151,13 +153,9 @@ def squaring_cost(chain: ValuedChain, longest: float) -> float:
     """About how many products the matrices take. ``longest`` is the log of a time to base 2."""
     levels = longest + math.log2(float(uniformisation_rates(chain)[0].max()) * _FINER)
     size = chain.graph.size
-    return (min(max(levels, 0), _ENDLESS) + 1) * size**3 + (size + 30) * size * (
-        len(chain.rates) + size
-    )
+    series = (size + 30) * size * (len(chain.rates) + size)
+    return (min(max(levels, 0), _ENDLESS) + 1) * size**3 + series
 
-
-_SCALE = 2.0**500
-"""Floats are held times this, clear of the subnormal ones, which are slow."""
 
 _CONVERGED = 2000
 """Units of rounding within which two shapes are one. Empirical."""
@@ -233,11 +231,8 @@ class Uniformisation:
 
     def _window(self, mean: float) -> float:
         """How far from its mean a Poisson count matters, even to a very small value."""
-        tail = (
-            750
-            if not self._xp.precise
-            else 750 + self._chain.graph.size - float(self._xp.log(self._xp.eps))
-        )
+        xp, size = self._xp, self._chain.graph.size
+        tail = 750 + size - float(xp.log(xp.eps)) if xp.precise else 750
         return math.sqrt(2 * tail * mean) + tail
 
     def _up_to(self, mean: float) -> tuple[Array, float] | None:
@@ -252,12 +247,8 @@ class Uniformisation:
                 vector /= vector.sum() / self._scale
                 known.append(rewards @ vector)
             converged = self._has_converged(vector)
-            if (
-                converged
-                and self._absorbing
-                and self._final
-                and (shape := self._final[0]) is not None
-            ):
+            shape = self._final[0] if self._final else None
+            if converged and self._absorbing and shape is not None:
                 # Its hazard goes into an exponent, so it must have every digit.
                 vector[self._watched] = shape * vector[self._watched].sum()
                 known[-1] = rewards @ vector
@@ -270,11 +261,8 @@ class Uniformisation:
         return np.hstack([sequence, self._decayed(known[-1], decay)]), last
 
     def _hazard(self, rewards: Array) -> Array:
-        return (
-            rewards[[FREQUENCY]] / rewards[UP]
-            if self._absorbing and rewards[UP]
-            else rewards[:1] * 0
-        )
+        decays = self._absorbing and rewards[UP]
+        return rewards[[FREQUENCY]] / rewards[UP] if decays else rewards[:1] * 0
 
     def _decayed(self, rewards: Array, logs: Array) -> Array:
         """The rewards once what is up has been multiplied by some factors."""
@@ -304,9 +292,7 @@ class Uniformisation:
         for i in np.flatnonzero(~late):
             result[:, i] = self._poisson_mixture(sequence, means[i])
         if late.any():
-            then, since = (
-                self._poisson_mixture(sequence, xp.full(1, last)[0]),
-                xp.full(1, last) / self._rate,
-            )
+            mean = xp.full(1, last)
+            then, since = self._poisson_mixture(sequence, mean[0]), mean / self._rate
             result[:, late] = self._decayed(then, (since - times[late]) * self._hazard(then))
         return result

@@ -109,11 +109,8 @@ class _SpareNamer:
             if not all(map(self._is_bare, rest)) or (size == 1 and first[0].name is not None):
                 continue
             whole = first[0] if size == 1 else KOutOfN(1, first)
-            if (
-                len(rest) == 1
-                and rest[0]._traits.copies
-                and shape(rest[0].parts[0]) == shape(whole)
-            ):
+            copied = rest[0].parts[0] if len(rest) == 1 and rest[0]._traits.copies else None
+            if copied is not None and shape(copied) == shape(whole):
                 return x._with(parts=[*first, self._like(rest[0], whole)])
             if len(rest) % size:
                 continue
@@ -176,9 +173,8 @@ class _RepairAssigner:
         if _is_grouped(x) and not (whole and unlabelled(x) is x):
             whole = whole or isinstance(x, PoolPosition | LoadSharing)
             units = x.parts[:1] if isinstance(x, SeriesWithShock) else x.parts
-            found: Node = x._with(
-                parts=[*(self.visit(p, around, whole) for p in units), *x.parts[len(units) :]]
-            )
+            visited = [self.visit(part, around, whole) for part in units]
+            found: Node = x._with(parts=[*visited, *x.parts[len(units) :]])
         else:
             if (repair := around.repair) is not None and not whole and _hides_units(x):
                 raise InputError(

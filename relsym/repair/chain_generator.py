@@ -64,10 +64,8 @@ def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr
     found: list[tuple[Expr, Counts]] = []
     for n in range(count + 1):
         own = sp.binomial(count, n) * probability**n
-        found += [
-            (own * p, added(others, phase, n))
-            for p, others in multinomial_outcomes(count - n, rest)
-        ]
+        others = multinomial_outcomes(count - n, rest)
+        found += [(own * p, added(counts, phase, n)) for p, counts in others]
         require_states(len(found))
     return found
 
@@ -124,9 +122,8 @@ def _initial_phases(life: PhaseType, stored: bool) -> _InitialPhases:
     on_start = tuple((probability / (1 - dead), phase) for probability, phase in live)
     if len(live) == 1 and not stored:
         return _InitialPhases(life.start, ((S.One, live[0][1]),))
-    return _InitialPhases(
-        ((1 - dead, UNSTARTED), *([(dead, ABSORBED)] if dead != 0 else [])), on_start
-    )
+    new = (1 - dead, UNSTARTED), *([(dead, ABSORBED)] if dead != 0 else [])
+    return _InitialPhases(new, on_start)
 
 
 class ChainGenerator:
@@ -140,25 +137,17 @@ class ChainGenerator:
         self._pool_of: dict[int, int] = {}
         """For the entry of a unit that a pool replaces, the entry of that pool."""
         self._place(root, {})
-        stored = {
-            at + x.offsets[1]
-            for x, at in self._placed
-            if isinstance(x, SparePoolSpace) and x.dormancy == 0
-        }
+        pools = [(x, at) for x, at in self._placed if isinstance(x, SparePoolSpace)]
+        stored = {at + x.offsets[1] for x, at in pools if x.dormancy == 0}
         self._initial = {at: _initial_phases(x.life, at in stored) for at, x in self._units.items()}
-        self._crew_queue = [
-            at for at, x in self._units.items() if x.repair and at not in self._pool_of
-        ]
+        self._has_unstarted = any(x.new[0][1] == UNSTARTED for x in self._initial.values())
+        repaired = [at for at, x in self._units.items() if x.repair]
+        self._crew_queue = [at for at in repaired if at not in self._pool_of]
         self._pool_queues = defaultdict(list)
         for at, pool_at in self._pool_of.items():
             self._pool_queues[pool_at].append(at)
-        self._switching = [
-            (x, at) for x, at in self._placed if isinstance(x, StandbySpace | SparePoolSpace)
-        ]
-        self._unstarted = [
-            at for at, initial in self._initial.items() if initial.new[0][1] == UNSTARTED
-        ]
-        self._unstarted = list(self._units) if self._unstarted else []
+        switching = StandbySpace, SparePoolSpace
+        self._switching = [(x, at) for x, at in self._placed if isinstance(x, switching)]
 
     def _place(self, x: StateSpace, pools: Mapping[Hashable, int]) -> None:
         at = len(self._start)
@@ -195,10 +184,7 @@ class ChainGenerator:
     def _events(self, state: StateVector) -> Iterator[tuple[Expr, StateVector]]:
         for x, at, speed, copies in self._running(state):
             if isinstance(x, ShockSpace) and speed != 0:
-                yield (
-                    scaled(scaled(x.rate, speed), copies),
-                    self._after_shock(x, at, state),
-                )
+                yield (scaled(scaled(x.rate, speed), copies), self._after_shock(x, at, state))
             if not isinstance(x, LumpedUnits):
                 continue
             lumped = state[at]
@@ -211,9 +197,8 @@ class ChainGenerator:
             for phase, count in lumped.in_repair:
                 for rate, to in x.repair.moves[phase] if x.repair else ():
                     after, left = list(state), added(lumped.in_repair, phase, -1)
-                    after[at] = lumped._replace(
-                        in_repair=left if to == ABSORBED else added(left, to, 1)
-                    )
+                    in_repair = left if to == ABSORBED else added(left, to, 1)
+                    after[at] = lumped._replace(in_repair=in_repair)
                     outcomes = self._renew(at, 1, after) if to == ABSORBED else [(S.One, after)]
                     yield from ((scaled(scaled(rate, p), count * copies), s) for p, s in outcomes)
 
@@ -227,9 +212,7 @@ class ChainGenerator:
             if at in self._pool_of:
                 self._enter(state, self._pool_of[at], ABSORBED, count)
 
-    def _distribute(
-        self, at: int, count: int, choices: WeightedPhases, state: StateVector
-    ) -> Outcomes:
+    def _draw(self, at: int, count: int, choices: WeightedPhases, state: StateVector) -> Outcomes:
         outcomes = []
         for probability, counts in multinomial_outcomes(count, choices):
             outcomes.append((probability, after := list(state)))
@@ -238,7 +221,7 @@ class ChainGenerator:
         return outcomes
 
     def _renew(self, at: int, count: int, state: StateVector) -> Outcomes:
-        return self._distribute(at, count, self._initial[at].new, state)
+        return self._draw(at, count, self._initial[at].new, state)
 
     def _after_shock(self, x: ShockSpace, at: int, state: StateVector) -> StateVector:
         after = list(state)
@@ -277,9 +260,8 @@ class ChainGenerator:
         if not spares and self._units[pool_at].repair:
             return None
         if not spares:
-            return [
-                (S.One, [x._replace(waiting=()) if i in queue else x for i, x in enumerate(state)])
-            ]
+            emptied = [x._replace(waiting=()) if i in queue else x for i, x in enumerate(state)]
+            return [(S.One, emptied)]
         outcomes = []
         for probability, at, served in next_in_queue(state, queue):
             for phase, count in spares:
@@ -289,16 +271,13 @@ class ChainGenerator:
         return outcomes
 
     def _start_units(self, state: StateVector) -> Outcomes | None:
-        if not any(
-            state[at].working and state[at].working[0][0] == UNSTARTED for at in self._unstarted
-        ):
+        if not any((c := state[at].working) and c[0][0] == UNSTARTED for at in self._units):
             return None
-        for _, at, speed, _ in (
-            own for own in self._running(state) if isinstance(own[0], LumpedUnits)
-        ):
-            if speed != 0 and (counts := state[at].working) and counts[0][0] == UNSTARTED:
+        for x, at, speed, _ in self._running(state):
+            counts = state[at].working if isinstance(x, LumpedUnits) and speed != 0 else ()
+            if counts and counts[0][0] == UNSTARTED:
                 after = [*state[:at], state[at]._replace(working=counts[1:]), *state[at + 1 :]]
-                return self._distribute(at, counts[0][1], self._initial[at].on_start, after)
+                return self._draw(at, counts[0][1], self._initial[at].on_start, after)
         return None
 
     def _assign_crews(self, state: StateVector) -> Outcomes | None:
@@ -332,19 +311,18 @@ class ChainGenerator:
         """With ``stop``, ``None`` stands for every state in which the whole is down."""
         for x, at in self._switching:
             if isinstance(x, SparePoolSpace):
-                outcomes = self._then(
-                    outcomes, partial(self._install_spare, at + x.offsets[1]), True
-                )
+                step = partial(self._install_spare, at + x.offsets[1])
+                outcomes = self._then(outcomes, step, again=True)
             else:
-                outcomes = self._then(
-                    outcomes, partial(x.immediate_transitions, before=before, at=at)
-                )
+                step = partial(x.immediate_transitions, before=before, at=at)
+                outcomes = self._then(outcomes, step)
         if stop:
             works = [self._root.working(state, 0) for _, state in outcomes]
-            yield from ((own[0], None) for own, up in zip(outcomes, works, strict=True) if not up)
+            yield from ((p, None) for (p, _), up in zip(outcomes, works, strict=True) if not up)
             outcomes = [own for own, up in zip(outcomes, works, strict=True) if up]
-        outcomes = self._then(outcomes, self._start_units, True) if self._unstarted else outcomes
-        for probability, state in self._then(outcomes, self._assign_crews, True):
+        if self._has_unstarted:
+            outcomes = self._then(outcomes, self._start_units, again=True)
+        for probability, state in self._then(outcomes, self._assign_crews, again=True):
             for queue in (self._crew_queue, *self._pool_queues.values()):
                 renumber_queue(state, queue)
             for space, at in self._placed:
@@ -369,10 +347,7 @@ class ChainGenerator:
                 require_states(len(states), most)
             return numbers[state]
 
-        first = [
-            (number(state), probability)
-            for probability, state in self._tangible_states(outcomes, None, stop)
-        ]
+        first = [(number(state), p) for p, state in self._tangible_states(outcomes, None, stop)]
         edges = []
         for i, own in enumerate(states):
             for rate, after in self._events(before := list(own)):
@@ -408,11 +383,9 @@ class ChainGenerator:
         several = x.count > 1 or at in self._pool_queues
         for phase, count in lumped.working if len(x.life.moves) > 1 else ():
             say(count, "new" if phase == UNSTARTED else f"in phase {phase + 1}")
+        phased = x.repair and len(x.repair.moves) > 1
         for phase, count in lumped.in_repair:
-            say(
-                count,
-                f"in repair phase {phase + 1}" if x.repair and x.repair.moves[1:] else "in repair",
-            )
+            say(count, f"in repair phase {phase + 1}" if phased else "in repair")
         for place, count in lumped.waiting:
             lines = self._pool_queues.get(self._pool_of.get(at, -1), self._crew_queue)
             say(count, "waiting" + (f" (turn {place + 1})" if len(lines) > 2 else ""))

@@ -92,9 +92,8 @@ def _fails_with(root: Lifetime, names: Collection[str]) -> bool:
             return bool(x._combine([sp.S(int(not fails(y))) for y in x._inputs()], sp.S.One) == 0)
         if isinstance(x, SparePoolGroup) and not all(fails(y) for y in x._places(x.parts[0])):
             return False
-        grouped = x._traits.copies or isinstance(
-            x, StandbyGroup | LoadSharing | SparePoolGroup | PoolPosition
-        )
+        groups = StandbyGroup, LoadSharing, SparePoolGroup, PoolPosition
+        grouped = x._traits.copies or isinstance(x, groups)
         return grouped and all(map(fails, _branches(x)))
 
     return fails(root)
@@ -110,11 +109,8 @@ class SeriesWithShock(KOutOfN, tag="struck"):
         self._build(parts=[target, shock], options={"k": 2, "on": names, "covered": covered})
 
     def _requirements(self) -> Iterator[Requirement]:
-        for node in walk(self.parts[0]):
-            if node._traits.copies:
-                yield Requirement(
-                    "n, the number of units that a shock fails,", node._values["n"], "size"
-                )
+        for n in (x._values["n"] for x in walk(self.parts[0]) if x._traits.copies):
+            yield Requirement("n, the number of units that a shock fails,", n, "size")
 
     def _reduced_along(self, names: Collection[str]) -> tuple[int, ...]:
         own = set(self._options["on"])
@@ -159,8 +155,6 @@ def common_cause(system: Lifetime, *, on: Names, beta: Value) -> Lifetime:
     names = chosen(lifetime(system, "system"), on, "on")
     if not names:
         raise InputError("on must name the units that have a common cause")
-    share, units = (
-        parameter(beta, "beta", "probability"),
-        identical_units(system, names, "a common cause"),
-    )
+    share = parameter(beta, "beta", "probability")
+    units = identical_units(system, names, "a common cause")
     return system if share == 0 else with_shock(system, names, units[0], share)

@@ -63,21 +63,12 @@ class TwoStateKernel(Kernel):
         super().__init__((), self._failure_rate.symbols | self._repair_rate.symbols)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        xp, failure_rate, repair_rate = (
-            env.xp,
-            self._failure_rate.at(env),
-            self._repair_rate.at(env),
-        )
-        total = np.where(failure_rate == 0, failure_rate + 1, failure_rate + repair_rate)
+        xp, lam, mu = env.xp, self._failure_rate.at(env), self._repair_rate.at(env)
+        total = np.where(lam == 0, lam + 1, lam + mu)
         if which == "cdf":
-            return failure_rate / total * -xp.expm1(-total * time.value)
-        up = (
-            np.where(
-                failure_rate == 0, total, repair_rate + failure_rate * xp.exp(-total * time.value)
-            )
-            / total
-        )
-        return up if which == "sf" else up * failure_rate
+            return lam / total * -xp.expm1(-total * time.value)
+        up = np.where(lam == 0, total, mu + lam * xp.exp(-total * time.value)) / total
+        return up if which == "sf" else up * lam
 
 
 class RenewalKernel(Kernel):
@@ -314,10 +305,8 @@ class AlternatingRenewalProcess(IndependentProcess):
         def transitions() -> Iterator[float]:
             yield (now := 0.0)
             while True:
-                durations = np.column_stack(
-                    [drawn_times(x, _CYCLES_DRAWN, rng) for x in self._times]
-                )
-                yield from (times := now + np.cumsum(durations))
+                cycles = [drawn_times(x, _CYCLES_DRAWN, rng) for x in self._times]
+                yield from (times := now + np.cumsum(np.column_stack(cycles)))
                 now = times[-1]
 
         times = takewhile(lambda time: time <= end, transitions())

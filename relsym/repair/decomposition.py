@@ -27,9 +27,10 @@ from relsym.systems.k_out_of_n import KOutOfN, is_series
 
 
 def _unrepaired(x: Node) -> Node:
-    return rewrite_outermost(
-        x, lambda y: y.parts[0]._renamed(y.name) if isinstance(y, RepairableComponent) else None
-    )
+    def life(y: Node) -> Node | None:
+        return y.parts[0]._renamed(y.name) if isinstance(y, RepairableComponent) else None
+
+    return rewrite_outermost(x, life)
 
 
 def _crew_demand(x: Node, seen: set[str]) -> Expr:
@@ -45,9 +46,9 @@ def _crew_demand(x: Node, seen: set[str]) -> Expr:
     if isinstance(x, LoadSharing):
         return x._sizes[1] * own[0]
     spares = x._values.get("spares", S.Zero)
-    return sp.Add(
-        *own, spares if isinstance(x, SparePoolGroup) else (spares - 1) * own[1] if spares else 0
-    )
+    if isinstance(x, SparePoolGroup):
+        return sp.Add(*own, spares)
+    return sp.Add(*own, (spares - 1) * own[1] if spares else 0)
 
 
 def _limited_crews(parts: list[Node], crews: int | None) -> int | None:

@@ -84,9 +84,8 @@ class LoadSharing(MarkovLifetime, tag="load_sharing"):
     def _sample(self, draws: Draws) -> Array:
         """All the survivors have one age, which passes each unit's life in turn."""
         (k, n), loads = self._sizes, self._values["loads"]
-        ages = np.sort([simulation.afresh(draws, self.parts[0]) for _ in range(n)], axis=0)[
-            : n - k + 1
-        ]
+        lives = [simulation.afresh(draws, self.parts[0]) for _ in range(n)]
+        ages = np.sort(lives, axis=0)[: n - k + 1]
         gaps = np.diff(ages, axis=0, prepend=0)
         time: Any = sum(gap / draws.value(load) for gap, load in zip(gaps, loads, strict=False))
         return np.where(ages[-1] < np.inf, time, np.inf)

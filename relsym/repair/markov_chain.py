@@ -67,9 +67,8 @@ class MarkovChain(Plant, tag="markov_chain"):
         places: dict[Hashable, int] = {}
         edges, rates = [], []
         for source, target, rate in map(_triple, sequence(transitions, "transitions")):
-            edges.append(
-                (places.setdefault(source, len(places)), places.setdefault(target, len(places)))
-            )
+            i, j = places.setdefault(source, len(places)), places.setdefault(target, len(places))
+            edges.append((i, j))
             rates.append(rate)
         if not edges:
             raise InputError("transitions must hold at least one (from, to, rate), but is empty")
@@ -84,16 +83,10 @@ class MarkovChain(Plant, tag="markov_chain"):
         total = sp.Add(*weights)
         if total.is_Rational and abs(total - 1) <= SLACK:
             weights = [weight / total for weight in weights]
-        first = ChainFirstPassage(
-            {"rates": sp.Tuple(*rates, sympify=False), "chances": sp.Tuple(*weights)},
-            {
-                "edges": tuple(edges),
-                "starts": starts,
-                "up": _up(up, places),
-                "labels": tuple(map(str, places)),
-            },
-        )
-        vars(self).update(_first=first, states=tuple(places))
+        values = {"rates": sp.Tuple(*rates, sympify=False), "chances": sp.Tuple(*weights)}
+        labels = tuple(map(str, places))
+        options = {"edges": tuple(edges), "starts": starts, "up": _up(up, places), "labels": labels}
+        vars(self).update(_first=ChainFirstPassage(values, options), states=tuple(places))
 
     def _availability_model(self) -> Node:
         return ChainIndicator(_GivenChain, self._first)
@@ -156,12 +149,9 @@ def _triple(item: Any) -> tuple[Hashable, Hashable, Expr]:
         raise InputError(
             f"the transition from {shown(source)} leads to the same state; leave it out"
         )
+    read = _rate if type(rate) in (int, float) else _rate.__wrapped__
     try:
-        return (
-            source,
-            target,
-            _rate(rate) if type(rate) in (int, float) else _rate.__wrapped__(rate),
-        )
+        return source, target, read(rate)
     except (InputError, InputTypeError):
         parameter(rate, f"the rate from {shown(source)} to {shown(target)}", "nonnegative")
         raise

@@ -114,32 +114,28 @@ class PeriodicallyTestedUnit(StateProcess):
         if time <= self.first:
             return after(time)[_WORKING, :]
         rest, tested = self.interval - self.duration, start * after(self.duration) * end
-        periods = (
-            _LONG_RUN if time == sp.oo else sp.ceiling((time - self.first) / self.interval) - 1
-        )
+        elapsed = time - self.first
+        periods = _LONG_RUN if time == sp.oo else sp.ceiling(elapsed / self.interval) - 1
         before_test = after(self.first)[_WORKING, :] * (tested * after(rest)) ** int(periods)
         if time == sp.oo:
             spent = start * integral(self.duration) + tested * integral(rest)
             return before_test * spent / number(self.interval)
-        if (since := time - self.first - periods * self.interval) <= self.duration:
+        if (since := elapsed - periods * self.interval) <= self.duration:
             return before_test * start * after(since)
         return before_test * tested * after(since - self.duration)
 
     def _breakpoints_within(self, start: float, end: float) -> list[float]:
         first, interval = float(self.first), float(self.interval)
         require_events((end - max(start, first)) / interval)
-        tests = range(
-            max(int((start - first) / interval) - 1, 0), int((end - first) / interval) + 2
-        )
+        earliest, latest = (int((time - first) / interval) for time in (start, end))
+        tests = range(max(earliest - 1, 0), latest + 2)
         edges = (self.first + k * self.interval + x for k in tests for x in {0, self.duration})
         return sorted({point for point in map(float, edges) if start < point <= end})
 
     def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
         generator, starting, ending = (np.array(x.tolist(), dtype=float) for x in self._matrices())
-        rates, up = (
-            np.maximum(generator, 0),
-            (True, self.available_in_test != 0, False, False, False),
-        )
+        rates_from = np.maximum(generator, 0).__getitem__
+        up = True, self.available_in_test != 0, False, False, False
         first, interval, duration = map(float, (self.first, self.interval, self.duration))
 
         def visits() -> Iterator[Visit]:
@@ -147,9 +143,7 @@ class PeriodicallyTestedUnit(StateProcess):
             for k in count():
                 for offset, jump in (0, starting), (duration, ending):
                     edge = max(first + k * interval + offset, now)
-                    for time, entered in markov_jumps(
-                        rates.__getitem__, state, now, min(edge, end), rng
-                    ):
+                    for time, entered in markov_jumps(rates_from, state, now, min(edge, end), rng):
                         yield time, _STATES[state := entered], up[entered]
                     if edge >= end:
                         return

@@ -182,18 +182,16 @@ class Plant(StateProcess, Tagged):
         return expression.answer(question, partial(expression.result_at, formula, time))
 
     def _mean_duration(self, measure: AvailabilityMeasure) -> Expr:
-        measures: list[AvailabilityMeasure] = [measure, "frequency"]
-        share, frequency = (
-            process.measure_formula(self._availability_model(), own, sp.oo) for own in measures
-        )
+        model = self._availability_model()
+        share = process.measure_formula(model, measure, sp.oo)
+        frequency = process.measure_formula(model, "frequency", sp.oo)
         if frequency == 0:
             raise InputError(
                 "in the long run this model stays up or stays down, so its spells have no mean; "
                 "first_failure().mttf() gives that of the first"
             )
-        above, below = (
-            _PlantQuestion(name, [self], {}).answer() for name in (measure, "failure_frequency")
-        )
+        above = _PlantQuestion(measure, [self], {}).answer()
+        below = _PlantQuestion("failure_frequency", [self], {}).answer()
         return expression.result(solution.as_one_fraction(share / frequency), above / below)
 
     def up(self, t: Numbers = inf, *, digits: int | None = None, params: Params = None) -> Result:

@@ -181,9 +181,8 @@ class MarkovProcess(IndependentProcess):
 
     def _formula(self, measure: AvailabilityMeasure, time: Expr) -> Expr:
         rewards = {"availability": long_run.UP, "unavailability": long_run.DOWN}
-        return state_space_builder.mean_reward(
-            self._chain(), rewards.get(measure, long_run.FREQUENCY), time
-        )
+        reward = rewards.get(measure, long_run.FREQUENCY)
+        return state_space_builder.mean_reward(self._chain(), reward, time)
 
     def _kernel(self) -> Kernel:
         return ChainKernel(self._chain())

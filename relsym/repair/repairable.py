@@ -151,10 +151,8 @@ def reduced_availability_model(
     """That with a factor on the failure rates or the times to repair of some parts."""
     if of == "failure":
         return _availability_model(plant.improve(Reduction(factor), names)._first)
-    found = decomposition.availability_model(
-        assignment.assigned(plant.system, plant._first._repairs, RepairFactor(names, factor)),
-        plant.crews,
-    )
+    system = assignment.assigned(plant.system, plant._first._repairs, RepairFactor(names, factor))
+    found = decomposition.availability_model(system, plant.crews)
     if factor not in found.free_symbols:
         raise InputError("nothing that reduce names is repaired, so it has no time to repair")
     return found
@@ -192,10 +190,8 @@ class FirstFailure(EquivalentLifetime, ChainModel, tag="first_failure"):
         units = {name: name.rpartition("~")[0] if name in new else name for name in system.names}
         if lost := repairs.keys() - units.values():
             raise InputError(f"this change removes {min(lost)!r}, which has a time to repair")
-        own: assignment.Repairs = {
-            name: repairs[unit] for name, unit in units.items() if unit in repairs
-        }
-        return type(self)(system, own, self._crews)._renamed(self.name)
+        kept: assignment.Repairs = {name: repairs[x] for name, x in units.items() if x in repairs}
+        return type(self)(system, kept, self._crews)._renamed(self.name)
 
     def _names_in_use(self) -> list[str]:
         return [name for name in self._options["on"] if name is not None]

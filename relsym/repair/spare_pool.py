@@ -24,9 +24,14 @@ from relsym.lifetime.base import Improvement, Lifetime
 from relsym.lifetime.inspection import bare, notes, unit_names
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
-from relsym.repair import state_spaces
 from relsym.repair.markov_lifetimes import EquivalentLifetime, MarkovLifetime
-from relsym.repair.state_spaces import LumpedUnits, SparePoolSpace, StateSpace, StateSpaceProvider
+from relsym.repair.state_spaces import (
+    ABSORBED,
+    LumpedUnits,
+    SparePoolSpace,
+    StateSpace,
+    StateSpaceProvider,
+)
 from relsym.systems.improvements import Cold, Warm
 from relsym.systems.k_out_of_n import KOutOfN
 
@@ -61,9 +66,8 @@ def enclosed(
             places = {i for i, part in enumerate(x.parts) if holds(part)}
             places, count = sharing_units(x.parts, places) if x._shares else places, len(x.parts)
             if len(places) == 1:
-                return x._with(
-                    parts=[visit(p) if i in places else p for i, p in enumerate(x.parts)]
-                )
+                parts = [visit(part) if i in places else part for i, part in enumerate(x.parts)]
+                return x._with(parts=parts)
             if len(places) < count and (k := threshold_of(x)) in (1, count):
                 inner = KOutOfN(1 if k == 1 else len(places), [x.parts[i] for i in sorted(places)])
                 rest = [part for i, part in enumerate(x.parts) if i not in places]
@@ -125,10 +129,8 @@ class Pool(Improvement, tag="pool"):
         def opens(x: Node) -> bool:
             return not x._traits.copies and not isinstance(x, SparePoolGroup)
 
-        pooled = enclosed(
-            rewrite_outermost(system, served), lambda x: _is_pool_position(x, key), wrap, opens
-        )
-        return cast(Lifetime, pooled)
+        marked = rewrite_outermost(system, served)
+        return cast(Lifetime, enclosed(marked, lambda x: _is_pool_position(x, key), wrap, opens))
 
 
 def _is_chosen(x: Lifetime, names: frozenset[str] | None) -> bool:
@@ -220,12 +222,9 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
         dormancy = self._values["dormancy"]
         for other in others:
             assert isinstance(other, LumpedUnits)
-            dead_at_start = any(
-                phase == state_spaces.ABSORBED for x in (spare, other) for _, phase in x.life.start
-            )
-            if other.repair != spare.repair or (
-                other.life != spare.life and (dormancy or dead_at_start)
-            ):
+            dead_at_start = any(i == ABSORBED for x in (spare, other) for _, i in x.life.start)
+            life_differs = other.life != spare.life and (dormancy or dead_at_start)
+            if other.repair != spare.repair or life_differs:
                 raise InputError(
                     f"the units {spare.label!r} and {other.label!r} share spares, so they must be "
                     "alike in life and in repair; change them together"
@@ -248,10 +247,9 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
         simulation.afresh(draws, system, lambda x: note(x) if _is_pool_position(x, key) else None)
         ends = np.array([simulation.afresh(draws, place.parts[0]) for place in places])
         every, dormancy = np.arange(draws.size), draws.value(self._values["dormancy"])
+        units = dict.fromkeys(place.parts[0] for place in places)
         for _ in range(int(self._values["spares"])):
-            lives = {
-                x: simulation.afresh(draws, x) for x in dict.fromkeys(p.parts[0] for p in places)
-            }
+            lives = {x: simulation.afresh(draws, x) for x in units}
             first = ends.argmin(axis=0)
             life = np.array([lives[place.parts[0]] for place in places])[first, every]
             ends[first, every] += np.fmax(life - dormancy * ends[first, every], 0)

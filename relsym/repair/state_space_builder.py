@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 from sympy import Expr
@@ -76,16 +76,14 @@ class StateSpaceBuilder:
         if not function.monotone:
             raise InputError("a unit that a mixture shares with the rest has no Markov chain here")
 
+        fold = partial(function.diagram.fold, function.root)
+
         @cache
         def works(states: tuple[int, ...]) -> int:
-            return function.diagram.fold(
-                function.root, 0, 1, lambda v, high, low: high if states[v] else low
-            )
+            return int(fold(0, 1, lambda v, high, low: high if states[v] else low))
 
         shapes: dict[tuple[int, int, int], int] = {}
-        function.diagram.fold(
-            function.root, -1, -2, lambda *node: shapes.setdefault(node, len(shapes))
-        )
+        fold(-1, -2, lambda *node: shapes.setdefault(node, len(shapes)))
         shape = tuple(shapes) if 0 < len(shapes) <= _SAME_SHAPE else x
         return BooleanSpace(tuple(map(self, function.variables)), shape, works)
 
@@ -156,9 +154,7 @@ def _phase_type(x: Node) -> PhaseType:
     if isinstance(x, ScaledClock):
         return _phase_type_of(x.parts[0]).faster(x._factor)
     if x._traits.mixture:
-        return phase_type.mixed(
-            (weight, _phase_type_of(mode)) for weight, mode in weighted_modes(x)
-        )
+        return phase_type.mixed((p, _phase_type_of(mode)) for p, mode in weighted_modes(x))
     if (space := StateSpaceBuilder()._composed(x)) is not None:
         return phase_type.of_chain(ChainGenerator(space, None).chain(stop=True))
     with deriving():

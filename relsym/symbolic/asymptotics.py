@@ -25,7 +25,7 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from relsym.caching import cached
 from relsym.errors import LimitError
 from relsym.symbolic.coefficients import SYMBOLIC_STEP, flatten, times
-from relsym.symbolic.expressions import is_singular, raised, runs_away, substitute
+from relsym.symbolic.expressions import NOT_FINITE, is_singular, raised, runs_away, substitute
 from relsym.symbolic.factoring import is_zero, tidy
 from relsym.symbolic.piecewise import PIECEWISE_FUNCTIONS, STEPPED, as_piecewise
 from relsym.symbolic.work_limits import allowance, spend
@@ -92,11 +92,7 @@ def sign_of(value: Expr) -> int | None:
 @cached(4096)
 def trend(scale: Scale) -> int | None:
     """1 if it grows, -1 if it tends to 0, and 0 for 1; ``None`` if that depends on symbols."""
-    leading = [
-        multiple
-        for base, multiple in scale
-        if not any(_outgrows(other, base) for other, _ in scale)
-    ]
+    leading = [c for base, c in scale if not any(_outgrows(other, base) for other, _ in scale)]
     signs = set(map(sign_of, leading))
     return signs.pop() if len(signs) == 1 else None if signs else 0
 
@@ -227,9 +223,8 @@ class Expansion:
             return self
         scale, multiple, rest = self.lead()
         front = self.like(raised(multiple, n), _product(ONE, scale, flatten(n)))
-        return front * rest.series(
-            lambda k: sp.Mul(*[n - i for i in range(k)]) / sp.factorial(k)  # binomial
-        )
+        # The binomial series.
+        return front * rest.series(lambda k: sp.Mul(*[n - i for i in range(k)]) / sp.factorial(k))
 
     def exp(self) -> Expansion:
         try:
@@ -259,8 +254,6 @@ _MOST_DERIVATIVES = 10
 
 _POLES_IN_ORDER = (sp.lowergamma, sp.betainc, sp.betainc_regularized, sp.lerchphi)
 """SymPy does not see that these are infinite at some parameters that are not positive."""
-
-_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
 
 
 def limit(expr: Expr, x: Expr, point: Expr) -> Expr:
@@ -300,7 +293,7 @@ class _Expander:
 
     def _by_rule(self, expr: Expr) -> Expansion:
         if not expr.has(self._x):
-            if expr.has(*_NOT_FINITE) and not expr.has(sp.Integral):
+            if expr.has(*NOT_FINITE) and not expr.has(sp.Integral):
                 raise NoLimit
             return self._like(expr)
         if expr.is_Add or expr.is_Mul:
@@ -375,9 +368,8 @@ class _Expander:
         if isinstance(call, sp.polylog) and last and end == 0:
             return z.series(lambda k: S(k) ** -a if k else S.Zero)
         if isinstance(call, sp.atan | sp.acot) and end.is_infinite:
-            small = z.power(S.NegativeOne).series(
-                lambda k: sp.Rational((-1) ** (k // 2) * (k % 2), k or 1)
-            )
+            inverse = z.power(S.NegativeOne)
+            small = inverse.series(lambda k: sp.Rational((-1) ** (k // 2) * (k % 2), k or 1))
             return small if isinstance(call, sp.acot) else like(sp.atan(end)) + -small
         if isinstance(call, sp.gamma | sp.polygamma) and end.is_Integer and end <= 0:
             # A pole is taken out by the recurrence, DLMF 5.5.1 or 5.15.5.
@@ -422,7 +414,7 @@ class _Expander:
                 derivatives.append(derivatives[-1].diff(y))
             known = k < _MOST_DERIVATIVES and not derivatives[k].has(sp.Derivative, sp.meijerg)
             value = substitute(derivatives[k], {y: end}) if known else sp.nan
-            if value.has(*_NOT_FINITE, sp.I) or any(map(is_singular, value.atoms(sp.Function))):
+            if value.has(*NOT_FINITE, sp.I) or any(map(is_singular, value.atoms(sp.Function))):
                 raise NoLimit
             return value / sp.factorial(k)
 

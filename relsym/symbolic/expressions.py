@@ -59,7 +59,7 @@ _MOST_EXPONENT = 2**4096
 """``exp(-x)`` is 0 once a float ``x`` is past this. SymPy would work out an exponent that long."""
 
 _RANGED = (sp.Sum, sp.Product)
-_NOT_FINITE = (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.AccumBounds)
+NOT_FINITE = (sp.oo, -sp.oo, sp.zoo, sp.nan, sp.AccumBounds)
 
 _MOST_DEGREE = 8
 """SymPy finds the sign of a polynomial from the roots of all its derivatives. Empirical."""
@@ -217,7 +217,7 @@ def _rebuilt(node: Basic, args: tuple[Basic, ...], values: Mapping[Basic, Basic]
         return sp.nan  # SymPy would take f(zoo) for a number, and its product with 0 for 0
     if node.is_Pow:
         return raised(*args)
-    if node.is_Mul and sp.S.Zero in args and not any(arg.has(*_NOT_FINITE) for arg in args):
+    if node.is_Mul and sp.S.Zero in args and not any(arg.has(*NOT_FINITE) for arg in args):
         return sp.S.Zero  # SymPy would ask the sign of each factor, by isolating its roots
     if node.is_Mul:
         return _multiplied(args)
@@ -270,11 +270,9 @@ def is_singular(call: Basic) -> bool:
     """Whether it may be infinite, though SymPy leaves it standing and takes 0 times it for 0."""
     if isinstance(call, sp.uppergamma | sp.expint):
         order = call.args[0] if isinstance(call, sp.uppergamma) else call.args[0] - 1
-        return (
-            call.args[1] == 0
-            and order.is_positive is not True
-            and (order.is_number or order.is_nonpositive is True)
-        )
+        if call.args[1] != 0 or order.is_positive:
+            return False
+        return bool(order.is_number or order.is_nonpositive)
     if isinstance(call, sp.betainc):
         a, b, low, high = call.args
         return bool((low == 0 and a.is_nonpositive) or (high == 1 and b.is_nonpositive))

@@ -169,9 +169,8 @@ def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
         return []
     inner = expr.xreplace({e: sp.exp(parts[e][0]) * u ** (n / step) for e, n in ratios.items()})
     if not inner.has(x):
-        return [
-            r for root in invert(inner, u, value) for r in invert(step * first, x, sp.log(root))
-        ]
+        roots = invert(inner, u, value)
+        return [r for root in roots for r in invert(step * first, x, sp.log(root))]
     line, rate = flatten(inner / u), _ratio(step * first, x)
     slope = line.diff(x)
     if slope.has(x, u) or line.has(u) or rate.has(x):
@@ -185,18 +184,14 @@ def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
 def _through_part(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
     """Solve first for a power or a function, where all that varies is whole powers of that."""
     u = sp.Dummy(positive=True)
-    powers = [
-        node.as_base_exp() for node in subexpressions(expr) if node.is_Pow or node.is_Function
-    ]
+    powers = [e.as_base_exp() for e in subexpressions(expr) if e.is_Pow or e.is_Function]
     for base in dict.fromkeys(b for b, n in powers if b.has(x) and not n.has(x)):
         own = [n for b, n in powers if b == base and (n != 1 or base.is_Function)]
         ratios = [_ratio(n, own[0]) for n in own]
         if not all(ratio.is_Rational for ratio in ratios):
             continue
-        step = reduce(sp.Rational.gcd, ratios)
-        if (base == x and (step * own[0]).is_Integer) or max(
-            map(abs, ratios)
-        ) > _MOST_DEGREE * step:
+        step, highest = reduce(sp.Rational.gcd, ratios), max(map(abs, ratios))
+        if (base == x and (step * own[0]).is_Integer) or highest > _MOST_DEGREE * step:
             continue
         inner = expr.xreplace({base**n: u ** (r / step) for n, r in zip(own, ratios, strict=True)})
         if not inner.has(x) and inner != u:

@@ -65,9 +65,8 @@ def _in_pieces(expr: Expr, t: Expr) -> Expr:
 
 def conditions_of(expr: Expr, t: Expr) -> list[Relational]:
     """The conditions on the time, those of ``Max``, ``Abs`` and the like included."""
-    return [
-        c for c in subexpressions(_in_pieces(expr, t)) if isinstance(c, Relational) and c.has(t)
-    ]
+    nodes = subexpressions(_in_pieces(expr, t))
+    return [c for c in nodes if isinstance(c, Relational) and c.has(t)]
 
 
 def _probes(roots: list[Expr], expr: Expr, t: Expr) -> Iterator[dict[Expr, Expr]]:

@@ -172,14 +172,8 @@ class PiecewiseExpPoly:
         """The function as SymPy, valid for every order of the starts."""
         pieces = self.pieces()
         if pieces is None:
-            return Add(
-                *[
-                    sp.Piecewise((f.expression(t - s), t >= s), (0, True))
-                    if s != 0
-                    else f.expression(t)
-                    for s, f in self.parts.items()
-                ]
-            )
+            terms = ((s, f.expression(t - s)) for s, f in self.parts.items())
+            return Add(*[sp.Piecewise((f, t >= s), (0, True)) if s != 0 else f for s, f in terms])
         return by_interval([(start, f.expression(t - start)) for start, f in pieces], t)
 
 
@@ -238,12 +232,9 @@ class Measure:
         results = []
         for r, k, c in f.parts.get(S.Zero, ()):
             for j in range(k + 1):
-                early = PiecewiseExpPoly.of(ExpPoly([(r, j, Integer(comb(k, j)))])).faster(
-                    head_start
-                )
-                results.append(
-                    self.weighted(early).convolve(PiecewiseExpPoly.of(ExpPoly([(r, k - j, c)])))
-                )
+                early = PiecewiseExpPoly.of(ExpPoly([(r, j, Integer(comb(k, j)))]))
+                late = PiecewiseExpPoly.of(ExpPoly([(r, k - j, c)]))
+                results.append(self.weighted(early.faster(head_start)).convolve(late))
         return PiecewiseExpPoly.sum(results)
 
 

@@ -92,9 +92,8 @@ def factors_if_short(p: Any) -> tuple[int, list[tuple[Any, int]]]:
     degrees = [n for n in rest.degrees() if n]
     short = len(p) <= _MOST_TERMS and len(degrees) <= _MOST_SYMBOLS
     short = short and sum(degrees) <= _MOST_DEGREES
-    factors = [
-        (x, int(n)) for x, n in zip(p.context().gens(), monomial.degrees(), strict=True) if n
-    ]
+    powers = zip(p.context().gens(), monomial.degrees(), strict=True)
+    factors = [(x, int(n)) for x, n in powers if n]
     if degrees:
         factors += irreducible_factors(rest)[1] if short else [(rest, 1)]
     return int(monomial.leading_coefficient()), factors
@@ -134,10 +133,8 @@ class Ratio:
         if not other or not self:
             return self._lifted(0)
         other = self._lifted(other)
-        (a, d, _), (c, b, _) = (
-            _cancelled(self.top, other.bottom),
-            _cancelled(other.top, self.bottom),
-        )
+        a, d, _ = _cancelled(self.top, other.bottom)
+        c, b, _ = _cancelled(other.top, self.bottom)
         return Ratio(product(a, c), product(b, d))
 
     def __truediv__(self, other: Ratio | int) -> Ratio:
@@ -167,9 +164,8 @@ def _is_arithmetic(expr: Expr) -> bool:
 
 def scaled(number: Expr, expr: Expr) -> Expr:
     """Their product. Left to itself, SymPy would multiply a number into a lone bracket."""
-    return (
-        sp.Mul(number, expr, evaluate=False) if expr.is_Add and abs(number) != 1 else number * expr
-    )
+    is_bracket = expr.is_Add and abs(number) != 1
+    return sp.Mul(number, expr, evaluate=False) if is_bracket else number * expr
 
 
 class Field:
@@ -251,9 +247,7 @@ class Field:
         """One of the two, with the squares taken out."""
         outside, inside = [], []
         for factor in sp.Mul.make_args(self.factored(ratio)):
-            base, n = (
-                factor.as_base_exp() if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-            )
+            base, n = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
             outside.append(base ** (n // 2))
             inside.append(base ** (n % 2))
         return sp.Mul(*outside, sp.sqrt(sp.Mul(*inside)))

@@ -270,9 +270,7 @@ def expanded(expr: Expr, variables: Set[Expr], apart: Set[Expr]) -> list[Expande
     for term in _BinomialExpansion(variables, apart).opened(ExpandedTerm(S.One, {expr: S.One})):
         coefficient, powers, limits = _without_idle_sums(term)
         groups[tuple(sp.ordered(powers.items())), limits].append(coefficient)
-    terms = [
-        ExpandedTerm(Add(*own), dict(powers), limits) for (powers, limits), own in groups.items()
-    ]
+    terms = [ExpandedTerm(Add(*cs), dict(ps), limits) for (ps, limits), cs in groups.items()]
     return [term for term in terms if term.coefficient != 0]
 
 
@@ -326,9 +324,8 @@ class _BinomialExpansion:
                 raise NoExpansion
             *inner, (old, low, high) = base.limits
             j = _index(len(rest.limits), not low.is_positive)
-            body = substitute(
-                built(sp.Sum, base.function, *inner) if inner else base.function, {old: j}
-            )
+            body = built(sp.Sum, base.function, *inner) if inner else base.function
+            body = substitute(body, {old: j})
             rest = rest._replace(limits=(*rest.limits, (j, low, high)))
             yield self._times(rest, (body, S.One), (base, n - 1))
         elif not base.is_Add:

@@ -101,10 +101,8 @@ class _Cutter:
             yield from self.cut(_given(expr, relation, self._holds(relation)), low, high)
             return
         slope = gap.diff(x)
-        root, way = (
-            sp.expand_mul(-gap.xreplace({x: S.Zero}) / slope),
-            self._k.sign(self._k.read(slope)),
-        )
+        root = sp.expand_mul(-gap.xreplace({x: S.Zero}) / slope)
+        way = self._k.sign(self._k.read(slope))
         if not way:
             raise NoRule
         if self._is_before(root, low):
@@ -250,9 +248,8 @@ class _Work:
         if integrand.has(sp.nan) or integrand in (sp.oo, sp.zoo):
             raise NoRule
         terms = read(search.terms.where(span.positive), integrand, self._problem.x)
-        found = search.at_once(terms, SearchNode(span)) or search.each(
-            terms, SearchNode(span), not self._partly
-        )
+        node = SearchNode(span)
+        found = search.at_once(terms, node) or search.each(terms, node, not self._partly)
         return _Subintegral(integrand, (ends[0], ends[1]), span, *found)
 
     def solution(self, exists: Boolean | None) -> ClosedForm:
@@ -266,17 +263,14 @@ class _Work:
             raise NoRule
         entries = [entry for part in parts for entry in part.entries]
         total = Add(*[part.value for part in parts])
-        subtracts = len(parts) > 1 or any(
-            term.could_extract_minus_sign() for term in Add.make_args(flatten(total))
-        )
+        subtracts = len(parts) > 1 or _has_minus_sign(total)
         value = self._paper(total)
         value += Add(*[self._left(own) for own in stretches if own.rest])
         assumed = relations(self._k, [e.amount for e in entries if isinstance(e, Assumed)])
         needs = [amount for part in parts for amount in _needs(part)]
         continued = bool(needs) and not self._is_implied(needs, sp.And.make_args(exists))
-        return ClosedForm(
-            value, exists, assumed, lambda: self._steps(entries), continued, subtracts
-        )
+        steps = partial(self._steps, entries)
+        return ClosedForm(value, exists, assumed, steps, continued, subtracts)
 
     def exists(self) -> Boolean | None:
         """The exact condition of convergence, or ``None`` if it is not found."""
@@ -312,11 +306,8 @@ class _Work:
             return False
         doubtful = [*self._problem.nonnegative]
         doubtful += [s for s in self._problem.integrand.free_symbols if s.is_nonnegative]
-        zeros = {
-            self._k.read(e)
-            for e in doubtful
-            if not e.is_positive and e not in self._problem.positive
-        }
+        positive = self._problem.positive
+        zeros = {self._k.read(e) for e in doubtful if not e.is_positive and e not in positive}
         for factor in Mul.make_args(one_fraction(constant) or constant):
             base, n = factor.as_base_exp()
             if self._k.sign(n) != -1 and base is not S.Exp1:
@@ -339,12 +330,8 @@ class _Work:
         return own._replace(closed=kept, rest=add(own.rest, *lost))
 
     def _is_implied(self, amounts: list[Expr], sure: tuple[Boolean, ...]) -> bool:
-        k = Constants(
-            [
-                *self._problem.positive,
-                *(r.gts - r.lts for r in sure if isinstance(r, sp.Gt | sp.Lt)),
-            ]
-        )
+        gaps = [r.gts - r.lts for r in sure if isinstance(r, sp.Gt | sp.Lt)]
+        k = Constants([*self._problem.positive, *gaps])
         own = relations(self._k, amounts)
         return all(r != S.false and k.sign(k.read(r.gts - r.lts)) == 1 for r in own)
 
@@ -372,6 +359,10 @@ class _Work:
 
         change = step.change and (step.change[0], self._k.restored(step.change[1]))
         return step._replace(before=shown(step.before), after=shown(step.after), change=change)
+
+
+def _has_minus_sign(expr: Expr) -> bool:
+    return any(term.could_extract_minus_sign() for term in Add.make_args(flatten(expr)))
 
 
 def _needs(part: Closed) -> list[Expr]:

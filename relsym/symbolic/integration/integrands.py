@@ -320,9 +320,8 @@ class _IntegrandReader:
             base, n = factor.as_base_exp()
             if base.is_Add and base.has(self._x) and n.is_Integer and (own := self.sum(base)):
                 multiple, product = self._terms.factored(own, whole)
-                result = multiply(
-                    result, {joined((), product, n): self._terms.k.power(multiple, n)}
-                )
+                power = {joined((), product, n): self._terms.k.power(multiple, n)}
+                result = multiply(result, power)
             else:
                 result = multiply(result, self.sum(factor))
         return result
@@ -352,9 +351,8 @@ def _log_slope(terms: Terms, base: Base) -> Sum:
         return slope
     if base.kind == "call":
         outer = base.head(*base.orders, _ARGUMENT, evaluate=False).fdiff(len(base.orders) + 1)
-        slope = multiply(
-            slope, _IntegrandReader(terms, _ARGUMENT, base.inner, lambda c: c).sum(outer)
-        )
+        reader = _IntegrandReader(terms, _ARGUMENT, base.inner, lambda c: c)
+        slope = multiply(slope, reader.sum(outer))
     return multiply(slope, single(base, S.NegativeOne))
 
 

@@ -110,11 +110,8 @@ class Shape:
 
     @property
     def features(self) -> set[str]:
-        found = {
-            name
-            for name in ("a", "b", "c", "logs", "geometric")
-            if getattr(self, name) not in (0, None)
-        }
+        names = "a", "b", "c", "logs", "geometric"
+        found = {name for name in names if getattr(self, name) not in (0, None)}
         found |= {self.call.head.__name__} if self.call else set()
         return found | ({"line" if len(self.lines) == 1 else "lines"} if self.lines else set())
 
@@ -169,11 +166,9 @@ class Shape:
 
     def exclude_poles(self) -> None:
         """A term may have a pole inside the range, which other terms cancel."""
+        limits = self.low, self.high
         for m, p in self.lines:
-            ends = [
-                m * sp.sign(x) if x.is_infinite else self.line_at(m, x)
-                for x in (self.low, self.high)
-            ]
+            ends = [m * sp.sign(x) if x.is_infinite else self.line_at(m, x) for x in limits]
             if p.is_integer and 0 not in ends:
                 way = self.k.sign(ends[0]) or self.k.sign(ends[1]) or 1
                 self.assumes(*[way * end for end in ends])

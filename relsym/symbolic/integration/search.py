@@ -463,9 +463,8 @@ class IntegralSearch:
         terms = self.terms.where(change.positive or self.k.sign(low) in (0, 1))
         slope = scaled(derivative(terms, change.old), S(change.way))
         new = multiply(terms.put(a, change.old), slope)
-        later = SearchNode(
-            Range(low, high, terms.positive), (*place.changes, kind), place.depth + 1
-        )
+        span = Range(low, high, terms.positive)
+        later = SearchNode(span, (*place.changes, kind), place.depth + 1)
         x, u = self._letters[len(place.changes) :][:2]
 
         def written() -> tuple[Any, ...]:

@@ -69,16 +69,12 @@ class Simplifier:
                 yield sp.gamma(z, evaluate=False), sp.gamma(start, evaluate=False) * rising
         psis = [f.args for f in calls if isinstance(f, sp.polygamma)]
         for m, z in psis:
-            if shifts := [
-                n for j, w in psis if j == m and (n := z - w).is_Integer and 0 < n <= _MOST_SHIFT
-            ]:
+            gaps = [z - w for j, w in psis if j == m]
+            if shifts := [n for n in gaps if n.is_Integer and 0 < n <= _MOST_SHIFT]:
                 start = z - max(shifts)
                 steps = Add(*[(start + j) ** (-m - 1) for j in range(max(shifts))])
-                lower = sp.polygamma(m, start, evaluate=False)
-                yield (
-                    sp.polygamma(m, z, evaluate=False),
-                    lower + (-1) ** m * sp.factorial(m) * steps,
-                )
+                lower = sp.polygamma(m, start, evaluate=False) + (-1) ** m * sp.factorial(m) * steps
+                yield sp.polygamma(m, z, evaluate=False), lower
         tails = [f for f in calls if isinstance(f, sp.erfc)]
         for f, g in combinations(tails, 2):
             if f.args[0] + g.args[0] == 0:
@@ -210,9 +206,8 @@ def _common(products: list[tuple[Expr, ...]], joined: Callable[[tuple[Expr, ...]
     """A sum of products, with what they share outside."""
     if len(products) == 1:
         return joined(products[0])
-    shared = [
-        f for f in products[0] if not f.is_Rational and all(p.count(f) == 1 for p in products)
-    ]
+    symbolic = [f for f in products[0] if not f.is_Rational]
+    shared = [f for f in symbolic if all(p.count(f) == 1 for p in products)]
     inner = Add(*[joined(tuple(f for f in own if f not in shared)) for own in products])
     if not shared or not inner.is_Add:
         return joined((*shared, inner))

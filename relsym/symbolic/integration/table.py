@@ -29,6 +29,11 @@ from relsym.symbolic.integration.rules import (
     upper_gamma,
 )
 
+ROOT_PI = sp.sqrt(sp.pi)
+
+
+# --- Powers of linear factors
+
 
 @rule("the integral of a power", "Gradshteyn and Ryzhik 2.722", may="logs")
 def power(f: Shape) -> Expr:
@@ -134,10 +139,8 @@ def beta_part(f: Shape) -> Expr | None:
     if way < 0:
         a, b, ends = s, p + 1, [flatten(-m * x) for x in (f.low, f.high)]
     else:
-        ends = [
-            S.One if x == sp.oo else k.ratio(flatten(m * x), f.line_at(m, x))
-            for x in (f.low, f.high)
-        ]
+        limits = f.low, f.high
+        ends = [S.One if x == sp.oo else k.ratio(flatten(m * x), f.line_at(m, x)) for x in limits]
         a, b = s, -p - s
     if k.sign(flatten(ends[1] - 1)) == 0 or (a.is_Integer and f.low != 0):
         a, b, ends = b, a, [flatten(k.factored(flatten(1 - z))) for z in reversed(ends)]
@@ -170,10 +173,7 @@ def euler(f: Shape) -> Expr | None:
     return multiple * k.power(h, s) * k.beta(s, r) * value
 
 
-_POWERS = (power, beta, beta_half_line, rational, beta_part, euler)
-
-
-ROOT_PI = sp.sqrt(sp.pi)
+# --- Exponentials of x, x**2 or 1/x
 
 
 def decays(f: Shape, rate: Expr) -> None:
@@ -376,9 +376,8 @@ def gamma_slope(f: Shape) -> Expr | None:
     decays(f, f.a)
     s, z = f.s, times(f.a, f.low)
     if s == 0:
-        rest = (
-            (sp.EulerGamma + k.log(z)) ** 2 / 2 + sp.pi**2 / 12 - z * hyper(k, [1] * 3, [2] * 3, -z)
-        )
+        series = hyper(k, [1] * 3, [2] * 3, -z)
+        rest = (sp.EulerGamma + k.log(z)) ** 2 / 2 + sp.pi**2 / 12 - z * series
     elif s.is_Integer and s < 0:
         return None
     else:
@@ -387,10 +386,7 @@ def gamma_slope(f: Shape) -> Expr | None:
     return k.power(f.a, -s) * (k.log(f.low) * upper_gamma(k, s, z) + rest)
 
 
-_EXPONENTIALS = (
-    *(gamma, elementary, gamma_part, logarithmic, gauss, inverse_gauss, bessel, geometric),
-    *(kummer, tricomi, cylinder, gamma_slope),
-)
+# --- Laplace, Mellin and other transforms of special functions
 
 
 def _multiple(f: Shape, power: Expr) -> Expr:
@@ -498,15 +494,14 @@ def bessel_i(f: Shape) -> Expr:
     decays(f, b)
     f.needs(half := (f.s + order) / 2)
     series = hyper(k, [half], [order + 1], k.ratio(flatten(m**2), 4 * b))
-    return (
-        k.power(m / 2, order)
-        * k.power(b, -half)
-        * k.gamma(half)
-        / (2 * k.gamma(order + 1))
-        * series
-    )
+    front = k.power(m / 2, order) * k.power(b, -half)
+    return front * k.gamma(half) / (2 * k.gamma(order + 1)) * series
 
 
-_TRANSFORMS = (gamma_tail, error_tail, gamma_sum, error_on_line, wave, bessel_k, bessel_i)
-
-TABLE = (*_POWERS, *_EXPONENTIALS, *_TRANSFORMS)
+TABLE = (
+    *(power, beta, beta_half_line, rational, beta_part, euler),
+    *(gamma, elementary, gamma_part, logarithmic, gauss, inverse_gauss, bessel, geometric),
+    *(kummer, tricomi, cylinder, gamma_slope),
+    *(gamma_tail, error_tail, gamma_sum, error_on_line, wave, bessel_k, bessel_i),
+)
+"""Every rule, in the order in which they are tried."""
