@@ -94,7 +94,7 @@ def test_the_shock_is_reduced_only_with_all_its_units(structure):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: rs.series(E(1), E(2)).improve(rs.Pool(1)), "must be alike"),
+        (lambda: rs.series(E(1), E(2)).improve(rs.Pool(1)), "must be identical"),
         (lambda: rs.Pool(-1), "spares must be a whole number"),
         (
             lambda: rs.standby(*named(E(1), "ab")).improve(rs.Pool(1), ["a", "b"]),

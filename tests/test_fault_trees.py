@@ -237,7 +237,7 @@ def test_the_diagram_depends_on_the_structure_alone(tmp_path):
 
 
 def test_a_diagram_that_explodes_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("relsym.bdd.construction._HEATS", ((1000, 1),))
+    monkeypatch.setattr("relsym.bdd.construction._ROUNDS", ((1000, 1),))
     monkeypatch.setattr(limits, "MODULE_NODES", 20_000)
     tree = read(tmp_path, *tangle(2, [f"e{i}" for i in range(150)]))
     with pytest.raises(rs.LimitError, match="20,000 nodes"):

@@ -85,7 +85,7 @@ ROWS = {
         (x ** (s - 1) * exp(-a * x - b * x**2), 0, oo),
         (x ** (s - 1) * exp(m * x - b * x**2), 0, oo),
     ],
-    "gamma_slope": [(log(x) * exp(-a * x) / x, h, oo), (log(x) * exp(-a * x) * x**m, h, oo)],
+    "gamma_derivative": [(log(x) * exp(-a * x) / x, h, oo), (log(x) * exp(-a * x) * x**m, h, oo)],
     "gamma_tail": [
         (x ** (s - 1) * uppergamma(r, b * x), 0, oo),
         (x ** (s - 1) * exp(-a * x) * uppergamma(r, b * x), 0, oo),

@@ -105,7 +105,7 @@ SWITCHED = x("or", x("and", ref("some"), x("not", ref("switch"))), x("and", ref(
 
 @pytest.fixture
 def few_nodes(lowered, monkeypatch):
-    monkeypatch.setattr("relsym.bdd.construction._HEATS", ((1000, 1),))
+    monkeypatch.setattr("relsym.bdd.construction._ROUNDS", ((1000, 1),))
     lowered("MODULE_NODES", 20_000)
 
 

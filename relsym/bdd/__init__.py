@@ -1,1 +1,1 @@
-"""Boolean functions: from a circuit of gates to binary decision diagrams, and to minimal sets."""
+"""Boolean functions: from circuits of gates to binary decision diagrams (BDDs) and minimal sets."""

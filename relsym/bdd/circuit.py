@@ -1,7 +1,7 @@
-"""Boolean functions as graphs of gates, in which equal gates are one.
+"""Boolean circuits with structural hashing, in which systems and fault trees state their logic.
 
 A *literal* is twice the number of a node, plus 1 if it is negated. Node 0 is the constant, so the
-literals 0 and 1 are false and true. A gate comes after its inputs.
+literals 0 and 1 are false and true. A gate comes after its inputs, and equal gates are one node.
 """
 
 from __future__ import annotations
@@ -31,10 +31,10 @@ class Circuit:
         self._literals = {gate: 2 * node for node, gate in enumerate(self.gates) if node}
 
     def _literal(self, gate: Gate) -> int:
-        if (found := self._literals.get(gate)) is None:
+        if (literal := self._literals.get(gate)) is None:
             self.gates.append(gate)
-            found = self._literals[gate] = 2 * len(self.gates) - 2
-        return found
+            literal = self._literals[gate] = 2 * len(self.gates) - 2
+        return literal
 
     def variable(self, number: int) -> int:
         return self._literal((number, ()))
@@ -67,11 +67,11 @@ class Circuit:
         if isinstance(rule, int):
             return self.at_least(rule, literals)
         if rule.root <= TRUE or min(literals) <= TRUE:
-            return self.spelt_out(rule, literals)
+            return self.expanded(rule, literals)
         return self._literal((rule, tuple(literals)))
 
-    def spelt_out(self, table: DiagramGate, literals: Sequence[int]) -> int:
-        """A table as plain gates, with no negation."""
+    def expanded(self, table: DiagramGate, literals: Sequence[int]) -> int:
+        """A diagram gate as "and" and "or" gates, with no negation."""
         return table.diagram.fold(
             table.root, FALSE, TRUE, lambda v, a, b: self.any_of([self.all_of([literals[v], a]), b])
         )
@@ -98,6 +98,6 @@ class Circuit:
         new = {0: FALSE}
         for node in other.under(root):
             rule, inputs = other.gates[node]
-            own = [new[x >> 1] ^ x & 1 for x in inputs]
-            new[node] = self.gate(rule, own) if own else literals[other.number(node)]
+            mapped = [new[x >> 1] ^ x & 1 for x in inputs]
+            new[node] = self.gate(rule, mapped) if mapped else literals[other.number(node)]
         return new[root >> 1] ^ root & 1

@@ -1,4 +1,4 @@
-"""The decision diagram of "the sink can be reached", built by sweeping a frontier over a graph.
+"""The BDD of two-terminal connectivity in a network, by frontier-based search.
 
 After some links are decided, all that matters is which frontier vertices reach which. Equal states
 merge, so the cost follows the width of the graph and not its number of paths.
@@ -18,7 +18,7 @@ Edge = tuple[int, int, int | None]
 # other frontier vertex those that it reaches. All are bit masks.
 _State = tuple[int, int, int, tuple[tuple[int, int], ...]]
 
-_LEAST_ROOM = 1000
+_SPARE_NODES = 1000
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,14 @@ class TwoTerminalGraph:
         onward = defaultdict(list)
         for u, v, _ in self.arcs():
             onward[u].append(v)
-        found = {0: 0}
+        distances = {0: 0}
         queue = [0]
         for u in queue:
             for v in onward[u]:
-                if v not in found:
-                    found[v] = found[u] + 1
+                if v not in distances:
+                    distances[v] = distances[u] + 1
                     queue.append(v)
-        return found
+        return distances
 
 
 def connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
@@ -74,7 +74,7 @@ def connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
         require_nodes(count)
     slots = [slot for _, _, slot in steps if slot is not None]
     variable = len(slots)
-    with managed(len(slots), 2 * count + _LEAST_ROOM) as manager:
+    with managed(len(slots), 2 * count + _SPARE_NODES) as manager:
         ends = [manager.false, manager.true]
         nodes = ends + [manager.false] * len(states)
         for (_, _, slot), row in zip(reversed(steps), reversed(moves), strict=True):

@@ -1,11 +1,9 @@
-"""Decision diagrams of a circuit: one for the whole, or one for each module.
+"""Build the binary decision diagrams of a circuit: one for the whole, or one for each module.
 
-The one door to OxiDD, which does all the operations on decision diagrams.
-
-A manager serves one computation, in one thread, and only arrays outlive it. So nothing of the
-library is shared, cached or pickled, and its memory goes back when the computation ends.
-
-Rid a circuit of its negations, if its function is monotone in spite of them.
+Structure functions and fault trees call it. Several variable orders are tried under a growing
+budget of nodes. Only this module imports OxiDD, which does all the operations. A manager serves one
+computation in one thread, and only arrays outlive it: nothing of the library is shared, cached or
+pickled, and its memory goes back when the computation ends.
 """
 
 import os
@@ -62,23 +60,23 @@ class Manager:
         kind: Any = ZBDDManager if sets else BDDManager
         with _STARTING, _stack_of(_STACK_BYTES + _FRAME_BYTES * variables):
             # With two workers, operations run on the workers' stacks and not on the caller's.
-            self._own = kind(self._most, min(most // 2, _MOST_CACHE), 2 if self._deep else 1)
-        self._own.add_vars(variables)
-        self.false: Function = self._own.empty() if sets else self._own.false()
-        self.true: Function = self._own.base() if sets else self._own.true()
-        variable = self._own.singleton if sets else self._own.var
+            self._oxidd = kind(self._most, min(most // 2, _MOST_CACHE), 2 if self._deep else 1)
+        self._oxidd.add_vars(variables)
+        self.false: Function = self._oxidd.empty() if sets else self._oxidd.false()
+        self.true: Function = self._oxidd.base() if sets else self._oxidd.true()
+        variable = self._oxidd.singleton if sets else self._oxidd.var
         self.variables: list[Function] = list(map(variable, range(variables)))
 
-    def require_room(self) -> None:
+    def require_capacity(self) -> None:
         """Stop before the library starts to collect garbage in the background.
 
         What fits after that depends on the timing of threads, and the work has no bound.
         """
-        if self._own.gc_count() or self._own.approx_num_inner_nodes() > _FULL * self._most:
+        if self._oxidd.gc_count() or self._oxidd.approx_num_inner_nodes() > _FULL * self._most:
             raise MemoryError
 
     def choose(self, test: Function, high: Function, low: Function) -> Function:
-        self.require_room()
+        self.require_capacity()
         return test.ite(high, low)
 
     def at_least(self, k: int, inputs: Sequence[Function]) -> Function:
@@ -86,7 +84,7 @@ class Manager:
         if len(inputs) > _MOST_IN_TURN and k in (1, len(inputs)):
             # By halves, as each input in turn would rebuild much of what the others have made.
             halves = inputs[: len(inputs) // 2], inputs[len(inputs) // 2 :]
-            inputs, k = [self.at_least(min(k, len(own)), own) for own in halves], min(k, 2)
+            inputs, k = [self.at_least(min(k, len(half)), half) for half in halves], min(k, 2)
         return at_least(k, inputs, self.false, self.true, self.choose)
 
     def load(self, diagram: Diagram, root: int, inputs: Sequence[Function]) -> Function:
@@ -96,11 +94,11 @@ class Manager:
 
     def freeze(self, roots: Sequence[Function]) -> tuple[Diagram, list[int]]:
         """The nodes under some functions, and the row of each of those."""
-        found = None
-        if not self._deep and self._own.num_inner_nodes() > _WORTH_A_FILE:
+        exported = None
+        if not self._deep and self._oxidd.num_inner_nodes() > _WORTH_A_FILE:
             with suppress(OSError):
-                found = self._exported(roots)
-        table, tops = found or self._walked(roots)
+                exported = self._exported(roots)
+        table, tops = exported or self._walked(roots)
         order = np.argsort(-table[:, 0], kind="stable")
         rows = np.empty(len(table) + 2, np.int32)
         rows[:2], rows[order + 2] = (FALSE, TRUE), np.arange(2, len(rows))
@@ -111,10 +109,10 @@ class Manager:
         numbers, queue, table = {self.false: FALSE, self.true: TRUE}, [], []
 
         def number(node: Function) -> int:
-            if (found := numbers.get(node)) is None:
-                found = numbers[node] = len(numbers)
+            if (row := numbers.get(node)) is None:
+                row = numbers[node] = len(numbers)
                 queue.append(node)
-            return found
+            return row
 
         tops = list(map(number, roots))
         for node in queue:
@@ -128,7 +126,7 @@ class Manager:
             return None
         with tempfile.TemporaryDirectory(prefix="relsym-") as folder:
             path = os.path.join(folder, "diagram")
-            self._own.export_dddmp(path, [self.false, self.true, *roots], ascii=True)
+            self._oxidd.export_dddmp(path, [self.false, self.true, *roots], ascii=True)
             with open(path, encoding="ascii") as file:
                 lines = map(str.split, iter(file.readline, ".nodes\n"))
                 header = {words[0]: words[1:] for words in lines}
@@ -163,14 +161,16 @@ def managed(variables: int, most: int, sets: bool = False) -> Iterator[Manager]:
         raise too_large(most) from None
 
 
-_HEATS = ((30_000, 3), (300_000, 2), (1_200_000, 1))
+# --- From a circuit to diagrams
+
+_ROUNDS = ((30_000, 3), (300_000, 2), (1_200_000, 1))
 """The nodes that each order may make, and how many of those that got furthest go on. Empirical."""
 
-_ROOM = 8
+_NODES_PER_KEPT = 8
 """The nodes that may be made for each that a diagram of a whole circuit may keep. Empirical."""
 
 
-class _Built:
+class _OrderedDiagram:
     """A diagram, and what each of its variables stands for."""
 
     def __init__(self, table: DiagramGate, order: Sequence[int]) -> None:
@@ -184,11 +184,11 @@ class ModuleDiagram(NamedTuple):
     inputs: Sequence[int]
     negations: bool = False
     """Whether it may fail to be monotone."""
-    built: _Built | None = None
+    built: _OrderedDiagram | None = None
     """Keeps its diagram at hand for any other module of the same shape."""
 
 
-_BY_SHAPE: WeakValueDictionary[Hashable, _Built] = WeakValueDictionary()
+_BY_SHAPE: WeakValueDictionary[Hashable, _OrderedDiagram] = WeakValueDictionary()
 
 
 def whole(circuit: Circuit, root: int, count: int) -> tuple[DiagramGate, list[int]]:
@@ -200,12 +200,14 @@ def whole(circuit: Circuit, root: int, count: int) -> tuple[DiagramGate, list[in
     def others() -> Iterator[list[int]]:
         inputs = [x >> 1 for node in circuit.under(root) for x in circuit.gates[node][1]]
         if len(set(inputs)) < len(inputs):
-            own, top, numbers = canonical(circuit, root)
-            for order in chain([list(range(len(numbers)))], orders(own, top)):
+            renumbered, top, numbers = canonical(circuit, root)
+            for order in chain([list(range(len(numbers)))], orders(renumbered, top)):
                 yield list(dict.fromkeys([*(numbers[i] for i in order), *given]))
 
-    built = _race(circuit, root, chain([given], others()), _ROOM * limits.DIAGRAM_NODES)
-    require_nodes(len(built.table.diagram) if built else _ROOM * limits.DIAGRAM_NODES)
+    built = _try_orders(
+        circuit, root, chain([given], others()), _NODES_PER_KEPT * limits.DIAGRAM_NODES
+    )
+    require_nodes(len(built.table.diagram) if built else _NODES_PER_KEPT * limits.DIAGRAM_NODES)
     assert built
     return built.table, list(built.order)
 
@@ -240,43 +242,47 @@ def _step(module: Module) -> ModuleDiagram:
         return ModuleDiagram(rule, [inputs[circuit.number(x >> 1)] for x in literals])
     circuit, root, numbers = canonical(circuit, root)
     if (built := _BY_SHAPE.get(shape := (*circuit.gates, root))) is None:
-        entrants = chain([list(range(len(numbers)))], orders(circuit, root))
-        if (built := _race(circuit, root, entrants, limits.MODULE_NODES)) is None:
+        candidates = chain([list(range(len(numbers)))], orders(circuit, root))
+        if (built := _try_orders(circuit, root, candidates, limits.MODULE_NODES)) is None:
             raise too_large(limits.MODULE_NODES)
         _BY_SHAPE[shape] = built
     return ModuleDiagram(built.table, [inputs[numbers[i]] for i in built.order], negations, built)
 
 
-def _race(circuit: Circuit, root: int, entrants: Iterable[list[int]], most: int) -> _Built | None:
-    """The diagram in the first order that finishes, as the room grows and the field narrows."""
+def _try_orders(
+    circuit: Circuit, root: int, candidates: Iterable[list[int]], most: int
+) -> _OrderedDiagram | None:
+    """The diagram in the first order that finishes, as the budget grows and fewer orders go on."""
     rule, inputs = circuit.gates[root >> 1]
     if isinstance(rule, DiagramGate) and not root & 1:
         # A network's diagram is ready, if its inputs are the variables in their own order.
         given = [(circuit.gates[x >> 1], x & 1) for x in inputs]
         if given == [((i, ()), 0) for i in range(len(inputs))]:
-            return _Built(rule, next(iter(entrants)))
-    for room, going_on in (*_HEATS, (most, 0)):
+            return _OrderedDiagram(rule, next(iter(candidates)))
+    for budget, kept in (*_ROUNDS, (most, 0)):
         reached = []
-        for order in entrants:
-            outcome = _attempt(circuit, root, order, room)
+        for order in candidates:
+            outcome = _attempt(circuit, root, order, budget)
             if isinstance(outcome, DiagramGate):
-                return _Built(outcome, order)
+                return _OrderedDiagram(outcome, order)
             reached.append((outcome, order))
-        entrants = [order for _, order in sorted(reached, key=lambda pair: -pair[0])[:going_on]]
+        candidates = [order for _, order in sorted(reached, key=lambda pair: -pair[0])[:kept]]
     return None
 
 
-def _attempt(circuit: Circuit, root: int, order: list[int], room: int) -> DiagramGate | int:
-    """The diagram, or else the node at which the room ran out."""
-    manager, nodes = Manager(len(order), room), circuit.under(root)
+def _attempt(circuit: Circuit, root: int, order: list[int], budget: int) -> DiagramGate | int:
+    """The diagram, or else the node at which the budget ran out."""
+    manager, nodes = Manager(len(order), budget), circuit.under(root)
     variables = dict(zip(order, manager.variables, strict=True))
     last_use = {x >> 1: node for node in nodes for x in circuit.gates[node][1]}
     functions: dict[int, Function] = {}
     for node in nodes:
         rule, inputs = circuit.gates[node]
         try:
-            own = [~functions[x >> 1] if x & 1 else functions[x >> 1] for x in inputs]
-            result = _apply(manager, rule, own) if own else variables[circuit.number(node)]
+            operands = [~functions[x >> 1] if x & 1 else functions[x >> 1] for x in inputs]
+            result = (
+                _apply(manager, rule, operands) if operands else variables[circuit.number(node)]
+            )
             functions[node] = ~result if 2 * node + 1 == root else result
         except MemoryError:
             return node
@@ -294,13 +300,16 @@ def _apply(manager: Manager, rule: int | DiagramGate, inputs: list[Function]) ->
     return manager.at_least(rule, inputs)
 
 
+# --- Removing the negations of a monotone function
+
+
 def without_negations(circuit: Circuit, root: int, count: int) -> tuple[Circuit, int] | None:
     """The same function of ``count`` variables in plain gates; ``None`` if it is not monotone."""
     return _by_de_morgan(circuit, root) or _by_diagrams(circuit, root, count)
 
 
 def _by_de_morgan(circuit: Circuit, root: int) -> tuple[Circuit, int] | None:
-    """It serves if every way down to a variable passes an even number of negations."""
+    """Push negations down by De Morgan's laws, if each path to a variable has an even number."""
     signs = {root >> 1: root & 1}
     nodes = circuit.under(root)
     for node in reversed(nodes):
@@ -314,9 +323,9 @@ def _by_de_morgan(circuit: Circuit, root: int) -> tuple[Circuit, int] | None:
     for node in nodes:
         k, inputs = circuit.gates[node]
         assert isinstance(k, int)
-        own = [copies[x >> 1] for x in inputs]
-        needed = len(own) - k + 1 if signs[node] else k
-        copies[node] = new.at_least(needed, own) if own else new.variable(k)
+        mapped = [copies[x >> 1] for x in inputs]
+        needed = len(mapped) - k + 1 if signs[node] else k
+        copies[node] = new.at_least(needed, mapped) if mapped else new.variable(k)
     return new, copies[root >> 1]
 
 
@@ -332,7 +341,7 @@ def _by_diagrams(circuit: Circuit, root: int, count: int) -> tuple[Circuit, int]
             continue
         if isinstance(rule, int):
             needed.update(inputs)
-        elif negations and rule.diagram.falls_somewhere():
+        elif negations and rule.diagram.is_non_monotone():
             return None
         else:
             needed.update(inputs[variable] for variable, _ in rule.diagram.layers)
@@ -345,13 +354,15 @@ def _as_gates(
     new = Circuit()
     literals = list(map(new.variable, range(count)))
 
-    def exactly(table: DiagramGate, own: list[int]) -> int:
-        return table.diagram.fold(table.root, FALSE, TRUE, lambda v, a, b: new.choose(own[v], a, b))
+    def exactly(table: DiagramGate, args: list[int]) -> int:
+        return table.diagram.fold(
+            table.root, FALSE, TRUE, lambda v, a, b: new.choose(args[v], a, b)
+        )
 
     for rule, inputs, *_ in steps:
-        own = [literals[i] for i in inputs]
+        args = [literals[i] for i in inputs]
         if isinstance(rule, int):
-            literals.append(new.at_least(rule, own))
+            literals.append(new.at_least(rule, args))
         else:
-            literals.append((exactly if with_negations else new.spelt_out)(rule, own))
+            literals.append((exactly if with_negations else new.expanded)(rule, args))
     return new, literals[-1]

@@ -1,4 +1,7 @@
-"""Finished decision diagrams, as plain arrays. ``boolean/`` builds them."""
+"""Ordered binary decision diagrams as immutable arrays, which ``construction`` builds.
+
+Probabilities, formulas and importances are folds over the nodes, from the terminals up.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -100,17 +103,17 @@ class Diagram:
 
         def requested(a: Rows, b: Rows) -> Rows:
             """An array that will hold the pairs' nodes, counted from the top as -1, -2, ..."""
-            found: Rows = ((a == TRUE) & (b == FALSE)).astype(np.int32)
-            places = np.flatnonzero((a != b) & (a != FALSE) & (b != TRUE) & (found == 0))
+            nodes: Rows = ((a == TRUE) & (b == FALSE)).astype(np.int32)
+            places = np.flatnonzero((a != b) & (a != FALSE) & (b != TRUE) & (nodes == 0))
             tops = self.variables[np.maximum(a, b)[places]]
             order = np.argsort(tops, kind="stable")
             places, tops = places[order], tops[order]
             keys = a[places].astype(np.int64) << 32 | b[places]
             ends = [0, *(np.flatnonzero(np.diff(tops)) + 1).tolist(), len(tops)]
             for i, j in pairwise(ends if len(tops) else ()):
-                request = keys[i:j].copy(), found, places[i:j].astype(np.int32)
+                request = keys[i:j].copy(), nodes, places[i:j].astype(np.int32)
                 waiting[int(tops[i])].append(request)
-            return found
+            return nodes
 
         roots, layers, count = requested(first, second), [], 0
         for variable, _ in reversed(self.layers):
@@ -118,8 +121,8 @@ class Diagram:
                 continue
             keys, ranks = np.unique(np.concatenate([r[0] for r in requests]), return_inverse=True)
             done = 0
-            for _, found, places in requests:
-                found[places] = -1 - count - ranks[done : (done := done + len(places))]
+            for _, nodes, places in requests:
+                nodes[places] = -1 - count - ranks[done : (done := done + len(places))]
             if (count := count + len(keys)) > limits.MODULE_NODES:
                 raise too_large(limits.MODULE_NODES)
             pair = np.stack([keys >> 32, keys & 0xFFFFFFFF])[:, ::-1]
@@ -127,13 +130,13 @@ class Diagram:
             below = [np.where(here, branch[pair], pair) for branch in (self.high, self.low)]
             layers.append((variable, requested(*np.hstack(below)).reshape(2, -1)))
         layers.reverse()
-        branches = np.hstack([np.empty((2, 0), np.int32), *(own for _, own in layers)])
+        branches = np.hstack([np.empty((2, 0), np.int32), *(x for _, x in layers)])
         for rows in (branches, roots):
             rows[rows < 0] += count + 2
-        variables = np.repeat([v for v, _ in layers], [own.shape[1] for _, own in layers] or 0)
+        variables = np.repeat([v for v, _ in layers], [x.shape[1] for _, x in layers] or 0)
         return Diagram(variables, *branches), roots
 
-    def falls_somewhere(self) -> bool:
+    def is_non_monotone(self) -> bool:
         """Whether a variable that turns true can turn some node false."""
         high, low = self.high[2:], self.low[2:]
         if (high == FALSE).any() or (low == TRUE).any():

@@ -1,7 +1,8 @@
-"""The minimal sets of variables that force a function's value: counted, or listed in part.
+"""Minimal cut sets and minimal path sets: counted, or listed with cut-offs on order and weight.
 
-They are held as a zero-suppressed diagram (Rauzy, Reliab. Eng. Syst. Saf. 40, 1993), in which a
-module stands for the family of its own sets.
+They are the minimal sets of variables that force a function's value. They are stored as a
+zero-suppressed diagram (ZBDD; Rauzy, Reliab. Eng. Syst. Saf. 40, 1993), in which a module stands
+for the family of its own sets.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -14,13 +15,13 @@ from relsym.bdd.construction import Function, Manager, ModuleDiagram, managed
 from relsym.bdd.diagram import TRUE, Diagram, at_least
 from relsym.errors import LimitError
 
-_Chain: TypeAlias = tuple[Any, ...] | None
+_LinkedList: TypeAlias = tuple[Any, ...] | None
 """A list that shares its tail with others: an item, perhaps more about it, and the rest."""
 
 _VISITS_PER_SET = 100
 """The nodes that a listing may visit for each set of the stated limit. Empirical."""
 
-_ROOM_PER_NODE, _LEAST_ROOM = 200, 20_000
+_CAPACITY_PER_NODE, _LEAST_CAPACITY = 200, 20_000
 """The nodes that a manager is given, for each of a diagram and at least. Empirical."""
 
 
@@ -43,13 +44,13 @@ class MinimalSets:
         self._rows = [(0, 0, 0), (0, 1, 1)]
         elements = [~variable for variable in range(count)]
         for rule, inputs, negations, _ in steps:
-            own = [elements[i] for i in inputs]
+            members = [elements[i] for i in inputs]
             if isinstance(rule, DiagramGate):
-                table = _monotone(rule, len(own), value, most) if negations else rule
-                elements.append(self._added(*_minimal(table, len(own), value), own))
+                table = _monotone(rule, len(members), value, most) if negations else rule
+                elements.append(self._added(*_minimal(table, len(members), value), members))
             else:
-                needed = rule if value == TRUE else len(own) - rule + 1
-                elements.append(at_least(needed, own, 0, 1, self._row))
+                needed = rule if value == TRUE else len(members) - rule + 1
+                elements.append(at_least(needed, members, 0, 1, self._row))
         self._root = elements[-1]
 
     def _row(self, element: int, within: int, without: int) -> int:
@@ -58,7 +59,7 @@ class MinimalSets:
 
     def _added(self, diagram: Diagram, root: int, elements: list[int]) -> int:
         rows = [0, 1]
-        for variable, high, low in _inner(diagram):
+        for variable, high, low in _inner_nodes(diagram):
             rows.append(self._row(elements[variable], rows[high], rows[low]))
         return rows[root]
 
@@ -89,13 +90,15 @@ class MinimalSets:
     def _search(
         self, most: int, least: float, fewest: list[float], best: list[float]
     ) -> list[list[int]]:
-        found: list[list[int]] = []
+        sets: list[list[int]] = []
         # A row to choose a set from; the size and the product of the rest at their best, which is
         # the variables chosen and the rows still to come; and those two.
-        stack: list[tuple[int, float, float, _Chain, _Chain]] = [(self._root, 0, 1.0, None, None)]
+        stack: list[tuple[int, float, float, _LinkedList, _LinkedList]] = [
+            (self._root, 0, 1.0, None, None)
+        ]
         for _ in range(_VISITS_PER_SET * limits.SETS):
             if not stack:
-                return found
+                return sets
             row, size, product, chosen, later = stack.pop()
             if size + fewest[row] > most or product * best[row] < least:
                 continue
@@ -112,49 +115,53 @@ class MinimalSets:
             elif later:
                 row, later = later
                 stack.append((row, size - fewest[row], product / (best[row] or 1), chosen, later))
-            elif len(found) == limits.SETS:
+            elif len(sets) == limits.SETS:
                 break
             else:
-                found.append(members := [])
+                sets.append(members := [])
                 while chosen:
                     variable, chosen = chosen
                     members.append(variable)
         raise too_many()
 
 
-def _inner(diagram: Diagram) -> Iterator[tuple[int, int, int]]:
+def _inner_nodes(diagram: Diagram) -> Iterator[tuple[int, int, int]]:
     for variable, rows in diagram.layers:
         for high, low in zip(diagram.high[rows].tolist(), diagram.low[rows].tolist(), strict=True):
             yield variable, high, low
 
 
-def _room(diagram: Diagram, factor: int = 1) -> int:
-    return min(_LEAST_ROOM + _ROOM_PER_NODE * factor * len(diagram), limits.SET_NODES)
+def _capacity(diagram: Diagram, factor: int = 1) -> int:
+    return min(_LEAST_CAPACITY + _CAPACITY_PER_NODE * factor * len(diagram), limits.SET_NODES)
 
 
 def _minimal(table: DiagramGate, count: int, value: int) -> tuple[Diagram, int]:
-    with managed(count, _room(table.diagram), sets=True) as manager:
-        found = [manager.false, manager.true] if value == TRUE else [manager.true, manager.false]
-        for variable, high, low in _inner(table.diagram):
-            near, far = (found[high], found[low]) if value == TRUE else (found[low], found[high])
+    with managed(count, _capacity(table.diagram), sets=True) as manager:
+        families = [manager.false, manager.true] if value == TRUE else [manager.true, manager.false]
+        for variable, high, low in _inner_nodes(table.diagram):
+            near, far = (
+                (families[high], families[low])
+                if value == TRUE
+                else (families[low], families[high])
+            )
             # It is monotone, so a minimal set that also forces the far branch is minimal there.
-            found.append(manager.variables[variable].make_node(near - far, far))
-            manager.require_room()
-        sets, (top,) = manager.freeze([found[table.root]])
+            families.append(manager.variables[variable].make_node(near - far, far))
+            manager.require_capacity()
+        sets, (top,) = manager.freeze([families[table.root]])
     return sets, top
 
 
 def _monotone(table: DiagramGate, count: int, value: int, most: int | None) -> DiagramGate:
     """The function that has the value if this one has it with some fewer variables at the value."""
     if most is not None and most < count:
-        with managed(count, _room(table.diagram, most + 1)) as manager:
-            whole = _folded(manager, table, manager.choose)
+        with managed(count, _capacity(table.diagram, most + 1)) as manager:
+            function = _folded(manager, table, manager.choose)
             tests = manager.variables if value == TRUE else [~x for x in manager.variables]
             excess = manager.at_least(most + 1, tests)
-            truncated = whole & ~excess if value == TRUE else whole | excess
+            truncated = function & ~excess if value == TRUE else function | excess
             diagram, (root,) = manager.freeze([truncated])
         table = DiagramGate(diagram, root)
-    with managed(count, _room(table.diagram)) as manager:
+    with managed(count, _capacity(table.diagram)) as manager:
         if value == TRUE:
             closed = _folded(manager, table, lambda test, high, low: test.ite(high | low, low))
         else:
@@ -166,8 +173,8 @@ def _monotone(table: DiagramGate, count: int, value: int, most: int | None) -> D
 def _folded(
     manager: Manager, table: DiagramGate, step: Callable[[Function, Function, Function], Function]
 ) -> Function:
-    found = [manager.false, manager.true]
-    for variable, high, low in _inner(table.diagram):
-        found.append(step(manager.variables[variable], found[high], found[low]))
-        manager.require_room()
-    return found[table.root]
+    functions = [manager.false, manager.true]
+    for variable, high, low in _inner_nodes(table.diagram):
+        functions.append(step(manager.variables[variable], functions[high], functions[low]))
+        manager.require_capacity()
+    return functions[table.root]

@@ -1,9 +1,8 @@
-"""Rewrite a circuit so that it has more modules, and fewer gates between them.
+"""Simplify a circuit and split it into modules, before ``construction`` builds their diagrams.
 
-Each pass applies one rule wherever it fits, all at once. So the result does not depend on the order
-in which the gates were made.
-
-Split a circuit into modules: gates that share no variable with anything outside them.
+A module is a gate that shares no variable with anything outside it. Coalescing, factoring and
+grouping of gates give more modules, and the algorithm of Dutuit and Rauzy finds them. Each pass
+applies one rule wherever it fits, all at once, so the order of the gates does not matter.
 """
 
 from collections import Counter, defaultdict
@@ -21,15 +20,15 @@ _MOST_ROUNDS, _MOST_VISITS = 8, 400_000
 def simplified(circuit: Circuit, root: int) -> tuple[Circuit, int]:
     visits = 0
     for _ in range(_MOST_ROUNDS):
-        factoring = _Factoring(*_Merging(circuit, root).run())
+        factoring = _Factoring(*_Coalescing(circuit, root).run())
         circuit, root = factoring.run()
         if not factoring.changed or (visits := visits + len(circuit.gates)) > _MOST_VISITS:
             break
-    return _Grouping(*_Merging(circuit, root).run()).run()
+    return _Grouping(*_Coalescing(circuit, root).run()).run()
 
 
 def junction(gate: Gate, negated: int = 0) -> bool | None:
-    """True if it takes all of its inputs, false if any one, and else ``None``.
+    """True for an "and" gate, false for an "or" gate, and ``None`` for any other.
 
     A gate that is negated counts as the dual gate over the negations of its inputs.
     """
@@ -70,7 +69,7 @@ class Pass:
         raise NotImplementedError
 
 
-class _Merging(Pass):
+class _Coalescing(Pass):
     """a or (b or c) is one gate, if nothing else uses the inner one."""
 
     def __init__(self, circuit: Circuit, root: int) -> None:
@@ -113,15 +112,15 @@ class _Factoring(Pass):
             for factor in terms[x]:
                 holders[factor].append(x)
         common = defaultdict(set)
-        for factor, own in holders.items():
-            if len(own) > 1:
-                common[frozenset(own)].add(factor)
+        for factor, xs in holders.items():
+            if len(xs) > 1:
+                common[frozenset(xs)].add(factor)
         # A set of terms is factored if it is larger than any other set that shares a term with it.
         sizes = defaultdict(list)
         for group, factors in common.items():
             for x in group:
                 sizes[x].append((len(group), len(factors)))
-        best = {x: max(own) for x, own in sizes.items() if own.count(max(own)) == 1}
+        best = {x: max(xs) for x, xs in sizes.items() if xs.count(max(xs)) == 1}
         kept, made = inputs - absorbed, []
         for group, factors in common.items():
             if all(best.get(x) == (len(group), len(factors)) for x in group):
@@ -151,9 +150,9 @@ class _Grouping(Pass):
                 places[x >> 1].append(2 * node + (x & 1 ^ bool(every)))
         # The first place decides the sign with which a node enters its group.
         self._groups = {
-            node: tuple(place ^ own[0] & 1 for place in own)
-            for node, own in places.items()
-            if len(own) > 1 and node not in barred
+            node: tuple(place ^ uses[0] & 1 for place in uses)
+            for node, uses in places.items()
+            if len(uses) > 1 and node not in barred
         }
         numbers = {group: i for i, group in enumerate(self._groups.values())}
         self._numbers = {node: numbers[group] for node, group in self._groups.items()}
@@ -162,7 +161,7 @@ class _Grouping(Pass):
         groups = defaultdict(list)
         for x in self.gates[node][1]:
             groups[self._numbers.get(x >> 1, -x)].append(self.copy(x))
-        return joined(self.new, every, [self._group(every, own) for own in groups.values()])
+        return joined(self.new, every, [self._group(every, xs) for xs in groups.values()])
 
     def _group(self, every: bool, literals: list[int]) -> int:
         """A group and its negation are one gate, in the form with the fewer negations."""
@@ -170,6 +169,8 @@ class _Grouping(Pass):
             return joined(self.new, not every, [x ^ 1 for x in literals]) ^ 1
         return joined(self.new, every, literals)
 
+
+# --- Modules
 
 _K = TypeVar("_K", bound=Hashable)
 
@@ -191,17 +192,17 @@ def independent(root: _K, inputs: Callable[[_K], Iterable[_K]]) -> set[_K]:
                 break
         else:
             ends[stack.pop()[0]] = clock
-    found = set()
+    modules = set()
     for node, end in ends.items():
         earliest = min([first[x] for x in inputs(node)], default=clock + 1)
         latest = max([last[x] for x in inputs(node)], default=0)
         if first[node] < earliest and latest <= end:
-            found.add(node)
+            modules.add(node)
         first[node], last[node] = min(first[node], earliest), max(last[node], latest)
-    return found
+    return modules
 
 
-class _Parting(Pass):
+class _ModuleCreation(Pass):
     """Makes new modules of the inputs of an "and" or an "or" that share nothing with the others."""
 
     def __init__(self, circuit: Circuit, root: int) -> None:
@@ -224,7 +225,7 @@ class _Parting(Pass):
                 groups[self._leaders[x >> 1]].append(self.copy(x))
             else:
                 groups[0 if alone else x].append(self.copy(x))
-        return joined(self.new, every, [joined(self.new, every, own) for own in groups.values()])
+        return joined(self.new, every, [joined(self.new, every, xs) for xs in groups.values()])
 
 
 class Module(NamedTuple):
@@ -242,9 +243,9 @@ def split(circuit: Circuit, root: int, count: int) -> tuple[list[Module], int]:
     That literal is a constant, or else twice one more than the number of a variable or a module,
     plus 1 if it is negated.
     """
-    circuit, root = _Parting(circuit, root).run()
+    circuit, root = _ModuleCreation(circuit, root).run()
     modules = independent(root >> 1, circuit.input_nodes)
-    found: list[Module] = []
+    parts: list[Module] = []
     numbers: dict[int, int] = {}
     flipped = {0: 1}
     for node in circuit.under(root):
@@ -258,24 +259,24 @@ def split(circuit: Circuit, root: int, count: int) -> tuple[list[Module], int]:
         else:
             flipped[node] = 1 - rule.diagram.value(rule.root, states)
         if node in modules:
-            numbers[node] = count + len(found)
-            found.append(_cut_out(circuit, node, numbers, flipped))
+            numbers[node] = count + len(parts)
+            parts.append(_cut_out(circuit, node, numbers, flipped))
     if root >> 1 == 0:
-        return found, root
-    return found, 2 * numbers[root >> 1] + 2 + (root & 1 ^ flipped[root >> 1])
+        return parts, root
+    return parts, 2 * numbers[root >> 1] + 2 + (root & 1 ^ flipped[root >> 1])
 
 
 def _cut_out(
     circuit: Circuit, top: int, numbers: dict[int, int], flipped: dict[int, int]
 ) -> Module:
     inner = closure([top], lambda x: () if x != top and x in numbers else circuit.input_nodes(x))
-    own, copies = Circuit(), {0: FALSE}
+    module, copies = Circuit(), {0: FALSE}
     inputs: list[int] = []
     for node in sorted(inner):
         if node != top and node in numbers:
-            copies[node] = own.variable(len(inputs)) ^ flipped[node]
+            copies[node] = module.variable(len(inputs)) ^ flipped[node]
             inputs.append(numbers[node])
         else:
             rule, literals = circuit.gates[node]
-            copies[node] = own.gate(rule, [copies[x >> 1] ^ x & 1 for x in literals])
-    return Module(own, copies[top] ^ flipped[top], inputs)
+            copies[node] = module.gate(rule, [copies[x >> 1] ^ x & 1 for x in literals])
+    return Module(module, copies[top] ^ flipped[top], inputs)

@@ -1,7 +1,7 @@
-"""Orders of the variables of a circuit, on which the size of its diagram depends.
+"""Variable-ordering heuristics, which ``construction`` tries in turn for a small diagram.
 
-No rule is best for all circuits, so there are several. Each breaks its ties by the numbers of the
-nodes, which ``canonical`` takes from the structure alone.
+No rule is best for all circuits, so there are several: depth-first searches and dynamic weights.
+Each breaks ties by the numbers of the nodes, which ``canonical`` takes from the structure alone.
 """
 
 from collections import Counter, defaultdict
@@ -53,21 +53,21 @@ def _colours(circuit: Circuit, root: int) -> dict[int, int]:
             for node in sweep:
                 around = sorted([(colours[x], role) for x, role in neighbours[node]])
                 colours[node] = hash((colours[node], *around))
-        alike = defaultdict(list)
+        by_colour = defaultdict(list)
         for node in nodes:
-            alike[colours[node]].append(node)
-        if len(alike) == classes or len(alike) == len(nodes):
-            # What is still alike is symmetric, so one of its kind is marked to settle the rest.
-            # Variables that stand side by side wherever they occur can stay alike.
+            by_colour[colours[node]].append(node)
+        if len(by_colour) == classes or len(by_colour) == len(nodes):
+            # What is still tied is symmetric, so one of its kind is marked to settle the rest.
+            # Variables that stand side by side wherever they occur can stay tied.
             tied = [
                 colour
-                for colour, (first, *others) in alike.items()
+                for colour, (first, *others) in by_colour.items()
                 if any(below[x] or above[x] != above[first] for x in others)
             ]
             if not tied:
                 break
-            colours[alike[min(tied)][0]] += 1
-        classes = len(alike)
+            colours[by_colour[min(tied)][0]] += 1
+        classes = len(by_colour)
     return colours
 
 
@@ -78,7 +78,7 @@ def orders(circuit: Circuit, root: int) -> Iterator[list[int]]:
     def variables(nodes: list[int]) -> list[int]:
         return [circuit.number(node) for node in nodes if not graph.inputs[node]]
 
-    count = sum(not own for own in graph.inputs.values())
+    count = sum(not inputs for inputs in graph.inputs.values())
     if count * graph.uses.total() <= _MOST_WEIGHING:
         yield variables(graph.by_weight())
     if count <= _MOST_MASKED:
@@ -93,13 +93,13 @@ class _InputGraph:
         self._top, gates = root >> 1, circuit.gates
         self.inputs = {node: [x >> 1 for x in gates[node][1]] for node in circuit.under(root)}
         self._ordered = {node for node in self.inputs if not isinstance(gates[node][0], int)}
-        self.uses = Counter(x for own in self.inputs.values() for x in own)
+        self.uses = Counter(x for inputs in self.inputs.values() for x in inputs)
         self.depth: dict[int, int] = {}
         self.size: dict[int, int] = {}
         """The variables under a node, each counted as often as it occurs, up to a bound."""
-        for node, own in self.inputs.items():
-            self.depth[node] = 1 + max([self.depth[x] for x in own], default=0)
-            self.size[node] = min(sum([self.size[x] for x in own]), 1 << 62) or 1
+        for node, inputs in self.inputs.items():
+            self.depth[node] = 1 + max([self.depth[x] for x in inputs], default=0)
+            self.size[node] = min(sum([self.size[x] for x in inputs]), 1 << 62) or 1
 
     def search(self, key: Callable[[int], Any]) -> list[int]:
         """The nodes as a depth-first search leaves them, which takes the least key first."""
@@ -110,26 +110,26 @@ class _InputGraph:
     ) -> list[int]:
         def opened(node: int) -> tuple[int, Iterator[int]]:
             seen.add(node)
-            # The inputs of a table are already in the order that suits it.
+            # The inputs of a diagram gate are already in the order that suits it.
             return node, (iter if node in self._ordered else in_turn)(self.inputs[node])
 
         seen: set[int] = set()
-        found, stack = [], [opened(self._top)]
+        order, stack = [], [opened(self._top)]
         while stack:
             if (node := next((x for x in stack[-1][1] if x not in seen), None)) is not None:
                 stack.append(opened(node))
             else:
-                found.append(stack.pop()[0])
-                left(found[-1])
-        return found
+                order.append(stack.pop()[0])
+                left(order[-1])
+        return order
 
     def by_fewest_new(self) -> list[int]:
         """Depth first, each time into the input that has the fewest variables not yet placed."""
         masks: dict[int, int] = {}
         count = placed = 0
-        for node, own in self.inputs.items():
-            masks[node] = 0 if own else 1 << (count := count + 1)
-            for x in own:
+        for node, below in self.inputs.items():
+            masks[node] = 0 if below else 1 << (count := count + 1)
+            for x in below:
                 masks[node] |= masks[x]
 
         def key(x: int) -> tuple[int, int, int, int]:
@@ -152,22 +152,22 @@ class _InputGraph:
 
         This is the dynamic weight assignment of Minato, Ishiura and Yajima (DAC 1990).
         """
-        gates = {node: own for node, own in self.inputs.items() if own}
-        waiting, found = [node for node in self.inputs if node not in gates], []
+        gates = {node: inputs for node, inputs in self.inputs.items() if inputs}
+        waiting, order = [node for node in self.inputs if node not in gates], []
         while waiting:
             weights = dict.fromkeys(self.inputs, 0.0)
             weights[self._top] = 1.0
-            for node, own in reversed(gates.items()):
-                share = weights[node] / len(own)
-                for x in own:
+            for node, inputs in reversed(gates.items()):
+                share = weights[node] / len(inputs)
+                for x in inputs:
                     weights[x] += share
-            found.append(heaviest := max(waiting, key=weights.__getitem__))
+            order.append(heaviest := max(waiting, key=weights.__getitem__))
             waiting.remove(heaviest)
             gone = {heaviest}
-            for node, own in list(gates.items()):
-                if not gone.isdisjoint(own):
-                    gates[node] = [x for x in own if x not in gone]
+            for node, inputs in list(gates.items()):
+                if not gone.isdisjoint(inputs):
+                    gates[node] = [x for x in inputs if x not in gone]
                     if not gates[node]:
                         gone.add(node)
                         del gates[node]
-        return found
+        return order

@@ -1,1 +1,4 @@
-"""Solvers for continuous-time Markov chains, exact and numeric. ``repair`` makes the chains."""
+"""Solvers for continuous-time Markov chains (``chain``), which the package ``repair`` generates.
+
+``solution`` is the entry for formulas, and ``kernel`` for numbers.
+"""

@@ -1,4 +1,8 @@
-"""A continuous-time Markov chain as plain data: its transition graph, rates and start."""
+"""A continuous-time Markov chain as plain data: its transition graph, rates and initial state.
+
+``repair`` and the dynamic fault trees make it, and every solver reads it. The graph finds the
+closed communicating classes from its strongly connected components, by Kosaraju's algorithm.
+"""
 
 from __future__ import annotations
 
@@ -63,7 +67,7 @@ class TransitionGraph:
 
     @cached_property
     def _components(self) -> Array:
-        """For each state, one of those that it both reaches and is reached by, after Kosaraju."""
+        """For each state, a representative of its strongly connected component."""
         seen, order = [False] * self.size, []
         for root in range(self.size):
             stack = [] if seen[root] else [(root, iter(self.successors[root]))]
@@ -91,12 +95,12 @@ class TransitionGraph:
 
     @cached_property
     def classes(self) -> Array:
-        """For each state the number of its closed class, or -1 if it is left for good."""
-        own = self._components
-        closed = ~np.isin(own, own[self.sources[own[self.sources] != own[self.targets]]])
-        found = np.full(self.size, -1)
-        found[closed] = np.unique(own[closed], return_inverse=True)[1]
-        return found
+        """For each state the number of its closed class, or -1 if it is transient."""
+        roots = self._components
+        closed = ~np.isin(roots, roots[self.sources[roots[self.sources] != roots[self.targets]]])
+        classes = np.full(self.size, -1)
+        classes[closed] = np.unique(roots[closed], return_inverse=True)[1]
+        return classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +138,7 @@ class Chain:
 
     @property
     def has_atoms(self) -> bool:
-        """For one that stops when it goes down, whether that may be at once, or never."""
+        """For an absorbing chain, whether it may go down at once, or never."""
         may_stay_up = (self.up & (self.graph.classes >= 0)).any()
         return bool(may_stay_up or not self.up[list(self.start)].all())
 

@@ -1,14 +1,9 @@
-"""The time that a chain spends in each of some states before it leaves them.
+"""The mean sojourn times of a chain in its transient states, exactly or in mpmath.
 
-States are eliminated as by Grassmann, Taksar and Heyman (Oper. Res. 33, 1985): a state's rate of
-leaving is the sum of its edges, never a diagonal, so nothing is subtracted. The entries may be of
-any field. Arrays have a last axis for the points, which is of length 1 here.
-
-The time that a small chain with many symbols spends in each state, by Cramer's rule.
-
-Elimination multiplies and divides long polynomials by long ones. Expanding the determinants column
-by column, with each minor kept (Gentleman and Johnson, ACM TOMS 2, 1976), only ever multiplies a
-long one by an entry. The minors can be exponentially many, which the edges tell beforehand.
+``Elimination`` is the GTH algorithm (Grassmann, Taksar and Heyman, Oper. Res. 33, 1985): a state's
+exit rate is the sum of its edges, never a diagonal, so nothing is subtracted. The entries may be of
+any field. ``Minors`` is Cramer's rule, for a small chain with many symbols. Both are solvers for
+``long_run``, whose arrays have a last axis for the points; here it is of length 1.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -31,7 +26,7 @@ class _EliminatedState(NamedTuple):
 
 
 class Elimination:
-    """The state with the fewest pairs of edges in and out goes first, and state 0 on a tie last."""
+    """GTH elimination in Markowitz order: fewest pairs of edges first; on a tie, state 0 last."""
 
     def __init__(
         self,
@@ -74,34 +69,36 @@ class Elimination:
 
     def _entries(self, start: Array) -> list[Any]:
         """For each state, the time in it that is not owed to a state that goes after it."""
-        found = list(start[:, 0])
+        times = list(start[:, 0])
         for k, leaving, onward, _ in self._steps:
-            if found[k]:
-                found[k] = found[k] / leaving
+            if times[k]:
+                times[k] = times[k] / leaving
                 for j, rate in onward.items():
-                    found[j] = found[j] + found[k] * rate
-        return found
+                    times[j] = times[j] + times[k] * rate
+        return times
 
     def times(self, start: Array) -> Array:
-        """The mean time in each state, from the chances of starting there."""
-        found = self._entries(start)
+        """The mean time in each state, from the probabilities of starting there."""
+        times = self._entries(start)
         for k, leaving, _, inward in reversed(self._steps):
             if inward:
-                found[k] = found[k] + sum(found[i] * rate for i, rate in inward.items()) / leaving
-        return np.array(found, dtype=object)[:, None]
+                times[k] = times[k] + sum(times[i] * rate for i, rate in inward.items()) / leaving
+        return np.array(times, dtype=object)[:, None]
 
     def earned(self, start: Array, rewards: Array) -> Array:
-        """The same, summed with each row of rewards. No other state's time is worked out."""
+        """Those times summed with each row of rewards, without back substitution for each state."""
         entries, totals = self._entries(start), []
-        for own in rewards[:, :, 0].tolist():
+        for row in rewards[:, :, 0].tolist():
             for k, leaving, _, inward in self._steps:
-                if own[k] and inward:
-                    gain = own[k] / leaving
+                if row[k] and inward:
+                    gain = row[k] / leaving
                     for i, rate in inward.items():
-                        own[i] = own[i] + rate * gain
-            totals.append(sum(a * b for a, b in zip(entries, own, strict=True)))
+                        row[i] = row[i] + rate * gain
+            totals.append(sum(a * b for a, b in zip(entries, row, strict=True)))
         return np.array(totals, dtype=object)[:, None]
 
+
+# --- Cramer's rule
 
 _MOST_STATES, _MOST_MINORS = 26, 30_000
 """Past these, elimination is quicker. Empirical."""
@@ -110,34 +107,34 @@ _Column = list[tuple[int, Any]]
 """The entries that are not 0, each after its row."""
 
 
-def _steps(rows: Sequence[Sequence[int]]) -> Iterator[list[tuple[int, int, int]]]:
+def _expansion(rows: Sequence[Sequence[int]]) -> Iterator[list[tuple[int, int, int]]]:
     """For each column: the rows of a minor as bits, the entry that it takes, and the sign of that.
 
     There is one row more than columns, so a minor that has missed two rows leads nowhere.
     """
-    last = {row: column for column, own in enumerate(rows) for row in own}
+    last = {row: column for column, nonzero in enumerate(rows) for row in nonzero}
     minors, passed = {0}, 0
-    for column, own in enumerate(rows):
-        passed |= sum(1 << row for row in own if last[row] == column)
-        found = [
+    for column, nonzero in enumerate(rows):
+        passed |= sum(1 << row for row in nonzero if last[row] == column)
+        terms = [
             (used, place, -1 if (used >> row).bit_count() % 2 else 1)
             for used in sorted(minors)
-            for place, row in enumerate(own)
+            for place, row in enumerate(nonzero)
             if not used >> row & 1 and (passed & ~(used | 1 << row)).bit_count() < 2
         ]
-        minors = {used | 1 << own[place] for used, place, _ in found}
-        yield found
+        minors = {used | 1 << nonzero[place] for used, place, _ in terms}
+        yield terms
 
 
-def are_few(graph: TransitionGraph) -> bool:
+def has_few_minors(graph: TransitionGraph) -> bool:
     if graph.size > _MOST_STATES:
         return False
     rows = [[j, *graph.sources[graph.targets == j].tolist()] for j in range(graph.size)]
     rows[0].append(graph.size)
-    return all(len(step) < _MOST_MINORS / 4 for step in _steps(rows))
+    return all(len(step) < _MOST_MINORS / 4 for step in _expansion(rows))
 
 
-def _over_one(ratios: Sequence[Ratio]) -> tuple[list[Any], Any]:
+def _common_denominator(ratios: Sequence[Ratio]) -> tuple[list[Any], Any]:
     """The numerators over their least common denominator, and that."""
     denominators = [x.bottom for x in ratios]
     below = reduce(lambda a, b: a if a == b else product(a, b / a.gcd(b)), denominators)
@@ -145,6 +142,13 @@ def _over_one(ratios: Sequence[Ratio]) -> tuple[list[Any], Any]:
 
 
 class Minors:
+    """Cramer's rule by minor expansion (Gentleman and Johnson, ACM TOMS 2, 1976).
+
+    Elimination multiplies and divides long polynomials by long ones. Expanding column by column,
+    with each minor kept, only multiplies a long one by an entry. The minors can be exponentially
+    many, which ``has_few_minors`` tells beforehand from the edges.
+    """
+
     def __init__(self, graph: TransitionGraph, rates: Array, exits: Array) -> None:
         self._columns: list[_Column] = [[(j, rate)] for j, rate in enumerate(exits[:, 0])]
         for (i, j), rate in zip(graph.pairs, rates[:, 0], strict=True):
@@ -153,19 +157,22 @@ class Minors:
 
     def _solved(self, start: Array) -> tuple[list[Any], Any]:
         """The numerators of the times, and their denominator. The start is the last row."""
-        size, (given, below) = len(self._columns), _over_one(start[:, 0])
+        size, (given, below) = len(self._columns), _common_denominator(start[:, 0])
         columns = [
-            [*column, *([(size, Ratio(own))] if not own.is_zero() else [])]
-            for column, own in zip(self._columns, given, strict=True)
+            [*column, *([(size, Ratio(x))] if not x.is_zero() else [])]
+            for column, x in zip(self._columns, given, strict=True)
         ]
         rows = [[row for row, _ in column] for column in columns]
         minors, zero = {0: below**0}, below * 0
-        for column, own, step in zip(columns, rows, _steps(rows), strict=True):
-            entries, found = _over_one([entry for _, entry in column])[0], dict[int, Any]()
+        for column, x, step in zip(columns, rows, _expansion(rows), strict=True):
+            entries, larger = (
+                _common_denominator([entry for _, entry in column])[0],
+                dict[int, Any](),
+            )
             for used, place, sign in step:
-                term, key = product(minors[used], entries[place] * sign), used | 1 << own[place]
-                found[key] = found[key] + term if key in found else term
-            minors = found
+                term, key = product(minors[used], entries[place] * sign), used | 1 << x[place]
+                larger[key] = larger[key] + term if key in larger else term
+            minors = larger
         every = (1 << size + 1) - 1
         tops = [minors.get(every ^ 1 << i, zero) * (-1) ** (size - 1 - i) for i in range(size)]
         return tops, product(minors[every ^ 1 << size], below)

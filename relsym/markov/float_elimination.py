@@ -1,9 +1,8 @@
-"""The time that a chain spends in each of some states, in floats.
+"""The steady state and the absorption moments of a chain, in floats, for ``kernel``.
 
-This is the elimination of ``algebra.markov.elimination``, a block of states at a time. Sparse
-rounds remove states of which no two are joined, and the rest are inverted by halves.
-
-The long run and the moments of a chain: in floats, or in mpmath where underflow did harm.
+This is the GTH algorithm of ``elimination``, a block of states at a time. Sparse rounds remove
+independent sets of states, and the rest are inverted by recursive halving. Where underflow may have
+changed a result, it is computed again in mpmath.
 """
 
 from collections.abc import Callable
@@ -50,13 +49,13 @@ def _inverted(rates: Array, exits: Array) -> Array:
     a, b = slice(size // 2), slice(size // 2, size)
     first = _inverted(rates[:, a, a], exits[:, a] + rates[:, a, b].sum(axis=2, keepdims=True))
     onward, back = first @ rates[:, a, b], rates[:, b, a] @ first
-    found = np.empty(rates.shape)
-    found[:, b, b] = second = _inverted(
+    inverse = np.empty(rates.shape)
+    inverse[:, b, b] = second = _inverted(
         rates[:, b, b] + rates[:, b, a] @ onward, exits[:, b] + back @ exits[:, a]
     )
-    found[:, a, b], found[:, b, a] = onward @ second, second @ back
-    found[:, a, a] = first + found[:, a, b] @ back
-    return found
+    inverse[:, a, b], inverse[:, b, a] = onward @ second, second @ back
+    inverse[:, a, a] = first + inverse[:, a, b] @ back
+    return inverse
 
 
 def _independent_set(rates: Any) -> Array:
@@ -77,7 +76,7 @@ def _independent_set(rates: Any) -> Array:
 
 
 class FloatSojourn:
-    """More than ``DENSE`` states are solved at one point only."""
+    """Mean sojourn times in floats. More than ``DENSE`` states are solved at one point only."""
 
     def __init__(self, graph: TransitionGraph, rates: Array, exits: Array) -> None:
         self._rounds: list[_EliminationRound] = []
@@ -116,10 +115,12 @@ class FloatSojourn:
         for step in self._rounds:
             entered.append(start[step.gone])
             start = start[~step.gone] + step.onward.T @ entered[-1]
-        found = (start.T[:, None] @ self._inverse)[:, 0].T
-        for step, own in zip(self._rounds[::-1], entered[::-1], strict=True):
-            found = _merged(step.gone, (own + step.inward.T @ found) / step.leaving[:, None], found)
-        return found
+        times = (start.T[:, None] @ self._inverse)[:, 0].T
+        for step, inflow in zip(self._rounds[::-1], entered[::-1], strict=True):
+            times = _merged(
+                step.gone, (inflow + step.inward.T @ times) / step.leaving[:, None], times
+            )
+        return times
 
     def earned(self, start: Array, rewards: Array) -> Array:
         return (self.times(start) * rewards).sum(axis=1)
@@ -127,24 +128,26 @@ class FloatSojourn:
     def longest(self) -> Array:
         """At each point, the longest mean stay from any state."""
         size = len(self._rounds[0].gone) if self._rounds else self._inverse.shape[1]
-        reward, own = np.ones((size, len(self._inverse))), []
+        reward, direct = np.ones((size, len(self._inverse))), []
         for step in self._rounds:
-            own.append(reward[step.gone] / step.leaving[:, None])
-            reward = reward[~step.gone] + step.inward @ own[-1]
-        found = (self._inverse @ reward.T[:, :, None])[:, :, 0].T
-        for step, first in zip(self._rounds[::-1], own[::-1], strict=True):
-            found = _merged(step.gone, first + step.onward @ found, found)
-        return found.max(axis=0)
+            direct.append(reward[step.gone] / step.leaving[:, None])
+            reward = reward[~step.gone] + step.inward @ direct[-1]
+        stays = (self._inverse @ reward.T[:, :, None])[:, :, 0].T
+        for step, first in zip(self._rounds[::-1], direct[::-1], strict=True):
+            stays = _merged(step.gone, first + step.onward @ stays, stays)
+        return stays.max(axis=0)
 
 
 def _merged(mask: Array, inside: Array, outside: Array) -> Array:
-    found = np.empty((len(mask), inside.shape[1]))
-    found[mask], found[~mask] = inside, outside
-    return found
+    merged = np.empty((len(mask), inside.shape[1]))
+    merged[mask], merged[~mask] = inside, outside
+    return merged
 
+
+# --- The steady state and the moments
 
 _MOST_PRODUCTS = 2_000_000
-"""Those of one elimination in mpmath: about ten seconds."""
+"""The multiplications of one elimination in mpmath: about ten seconds."""
 
 _CELLS = 1 << 21
 """The entries of the matrices that are inverted together."""
@@ -152,7 +155,7 @@ _CELLS = 1 << 21
 _HARMLESS = 1e-14
 """The share of a value that underflow may have changed."""
 
-_WIDE_BITS = 70
+_EXTENDED_RANGE_BITS = 70
 """The precision of mpmath where only its range is needed."""
 
 
@@ -174,7 +177,7 @@ def precise_elimination(graph: TransitionGraph, rates: Array, exits: Array) -> E
 
 
 def likely_state(chain: ValuedChain, members: Array) -> int:
-    """Where the fastest edges lead. From an unlikely home, cycles would be too long for floats."""
+    """A regeneration state: where the fastest edges lead. A rare one's cycles would overflow."""
     order = np.argsort(chain.rates[:, 0].astype(float), kind="stable")
     fastest = np.arange(chain.graph.size)
     fastest[chain.graph.sources[order]] = chain.graph.targets[order]
@@ -198,7 +201,7 @@ def state_limits(chain: ValuedChain) -> Array:
 
 
 def moments(chain: ValuedChain, order: int) -> Array:
-    return _solved(chain, lambda own, solver: moment(own, order, solver)[None], False)[0]
+    return _solved(chain, lambda x, solver: moment(x, order, solver)[None], False)[0]
 
 
 def _solved(chain: ValuedChain, work: _Computation, are_rewards: bool) -> Array:
@@ -217,17 +220,17 @@ def _in_floats(chain: ValuedChain, work: _Computation, are_rewards: bool) -> Arr
         stays.append(FloatSojourn(graph, rates, exits))
         return stays[-1]
 
-    found = work(chain, solver)
+    values = work(chain, solver)
     fastest = np.maximum(chain.rates.max(axis=0, initial=0), 1)
     doubt = sum((stay.longest() for stay in stays), 0 * fastest) * fastest * UNDERFLOW
     if are_rewards:
         scaled = doubt * np.array([[1], [1], [0]]) + doubt * fastest * np.array([[0], [0], [1]])
-        sure = (scaled <= _HARMLESS * found) | (found + scaled < SMALLEST_PROMISED)
+        sure = (scaled <= _HARMLESS * values) | (values + scaled < SMALLEST_PROMISED)
     else:
-        sure = (doubt <= _HARMLESS) & ~np.isnan(found)
+        sure = (doubt <= _HARMLESS) & ~np.isnan(values)
     for i in np.flatnonzero(~sure.all(axis=0)):
-        with mp.workprec(_WIDE_BITS):
+        with mp.workprec(_EXTENDED_RANGE_BITS):
             rates, start = (elementwise(mp.mpf)(x[:, [i]]) for x in (chain.rates, chain.start))
-            wide = ValuedChain(chain.graph, rates, start, chain.up)
-            found[:, i] = PRECISE.array(work(wide, precise_elimination)[:, 0]).astype(float)
-    return found
+            extended = ValuedChain(chain.graph, rates, start, chain.up)
+            values[:, i] = PRECISE.array(work(extended, precise_elimination)[:, 0]).astype(float)
+    return values

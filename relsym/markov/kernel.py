@@ -1,7 +1,8 @@
-"""The numbers of a Markov chain, by scaling and squaring or by uniformisation.
+"""The numeric kernel of a Markov chain: it chooses a solver for each time and parameter point.
 
-The kernel gives the probability of being up and the rate of going down. If the chain is absorbed
-there, those are the reliability and the density of a lifetime. Else it is that of an up-indicator.
+Finite times go to ``transient``, and the long run and the moments to ``float_elimination``. The
+kernel gives the probability of being up and the rate of going down. For an absorbing chain those
+are a reliability and a density; for any other, an availability and a failure frequency.
 """
 
 from collections.abc import Iterator
@@ -51,7 +52,7 @@ _ROUNDING = 30, 4
 
 
 class _TransientSolver:
-    """Of a chain at one point, by whichever way is cheaper."""
+    """Solves a chain at one point by uniformisation or by squaring, whichever is cheaper."""
 
     def __init__(self, chain: ValuedChain) -> None:
         self._chain, self._precise = chain, chain.start.dtype == object
@@ -70,8 +71,8 @@ class _TransientSolver:
         if work and self._squaring is None:
             if work not in self._uniformised:
                 self._uniformised[work] = Uniformisation(chain, work)
-            if (found := self._uniformised[work].rewards(times)) is not None:
-                return found
+            if (rewards := self._uniformised[work].rewards(times)) is not None:
+                return rewards
         if not squared:
             raise LimitError(
                 f"following these {size:,} states to the time {float(times.max()):.3g} is past the "
@@ -104,13 +105,14 @@ class ChainKernel(Kernel):
         self.has_atoms = chain.has_atoms
 
     def _valued(self, env: Env, size: int) -> Iterator[tuple[ValuedChain, Array]]:
-        """The chain for each lot of points at which the same rates are 0."""
+        """The chain for each group of points at which the same rates are 0."""
         env, chain = env.only(self.symbols).asking(0.0, nested=False), self._chain
         bases = columns([base.at(env) for base in self._bases], size)
         numbers = env.xp.array(self._numbers) if env.xp.precise else self._floats
         values = bases.T[self._base_of] * numbers[:, None]
         if not (values >= 0).all():
-            raise InputError(f"a rate or a chance of this chain is negative: {float(values.min())}")
+            least = float(values.min())
+            raise InputError(f"a rate or a probability of this chain is negative: {least}")
         patterns = np.unique((bases != 0).astype(bool), axis=0, return_inverse=True)[1].ravel()
         for pattern in range(patterns.max() + 1):
             rows = np.flatnonzero(patterns == pattern)
@@ -122,31 +124,33 @@ class ChainKernel(Kernel):
         env = env.only(self.symbols)
         if env.varies and not env.xp.precise and self._chain.graph.size <= _TOGETHER:
             for rows in chunks(np.arange(size), max(1, _CELLS // self._chain.graph.size**2)):
-                yield from ((own, rows[i]) for own, i in self._valued(env.take(rows), len(rows)))
+                yield from (
+                    (chain, rows[i]) for chain, i in self._valued(env.take(rows), len(rows))
+                )
             return
         for one, rows in env.distinct(size):
             point = tuple((symbol, values[0]) for symbol, values in one.columns.items())
             yield _at_point(self, point, env.xp, mp.prec if env.xp.precise else 0), rows
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        times, found = time.value, env.xp.full(time.size, np.nan)
+        times, values = time.value, env.xp.full(time.size, np.nan)
         times = np.where(times < 0, 0 * times, times)
         for chain, rows in self._batches(env, time.size):
             single = chain.start.shape[1] == 1
             if (endless := times[rows] == np.inf).any():
-                own = _limits(chain) if single else float_elimination.limits(chain.at(endless))
-                found[rows[endless]] = own[ROWS[which]]
+                steady = _limits(chain) if single else float_elimination.limits(chain.at(endless))
+                values[rows[endless]] = steady[ROWS[which]]
             if (finite := times[rows] < np.inf).any():
-                way = _transient(chain) if single else ScalingAndSquaring(chain.at(finite))
-                found[rows[finite]] = way.rewards(times[rows[finite]])[ROWS[which]]
-        return found
+                solver = _transient(chain) if single else ScalingAndSquaring(chain.at(finite))
+                values[rows[finite]] = solver.rewards(times[rows[finite]])[ROWS[which]]
+        return values
 
     def moment(self, order: int, env: Env, size: int) -> Array:
-        found = env.xp.full(size, np.inf)
+        moments = env.xp.full(size, np.inf)
         for chain, rows in self._batches(env, size):
             if not may_stay_up(chain):
-                found[rows] = float_elimination.moments(chain, order)
-        return found
+                moments[rows] = float_elimination.moments(chain, order)
+        return moments
 
     def nested_quadratures_of_mean(self) -> int:
         return 0
@@ -170,11 +174,11 @@ class ChainKernel(Kernel):
                 ends += [1 / chain.rates.max(), float_elimination.moments(stay, 1).max()]
         logs = np.log(np.clip(ends or [1.0], 1e-300, 1e300))
         centres = np.append(np.arange(logs.min(), logs.max(), _SCALE_STEP), logs.max())
-        found = [make_scales(centres, np.ones(len(centres)))]
+        scales = [make_scales(centres, np.ones(len(centres)))]
         if _SMOOTH_STATES < self._chain.graph.size <= _ALWAYS_SQUARED:
             for row in np.unique(np.linspace(0, count - 1, _SCANNED_POINTS).astype(int)):
-                found.append(self._scanned(env.take([row]), np.exp(centres)))
-        merged = merge_scales(found)
+                scales.append(self._scanned(env.take([row]), np.exp(centres)))
+        merged = merge_scales(scales)
         self._scales = None if self.symbols else merged
         return merged
 
@@ -202,7 +206,7 @@ def in_floats(chain: Chain) -> tuple[Array, Array]:
 
 
 def state_probabilities(chain: Chain, time: float) -> Array:
-    """For a chain with no symbols: that of each state at a time, which may be infinite."""
+    """For a chain with no symbols: the state probabilities at a time, which may be infinite."""
     require_states(size := chain.graph.size, MOST_SQUARED)
     rates, start = in_floats(chain)
     # Numbers in place of the mask tell which states can still be reached where a rate is 0.

@@ -1,6 +1,8 @@
-"""The long run of a chain, and the moments of its time to go down, in any arithmetic.
+"""The steady state of a chain and the moments of its time to absorption, in any arithmetic.
 
-Arrays have a last axis for the points. All the points have the same edges.
+Each closed class is solved by the renewal-reward theorem over the returns to one state, and
+weighted by its absorption probability. The caller, ``solution`` or ``float_elimination``, supplies
+the solver for sojourn times. Arrays have a last axis for the points, which all have the same edges.
 """
 
 from __future__ import annotations
@@ -19,7 +21,7 @@ UP, DOWN, FREQUENCY = range(3)
 
 
 class Sojourn(Protocol):
-    """The stay of a chain among states that it is sure to leave."""
+    """The mean times and accumulated rewards of a chain in states that it is sure to leave."""
 
     def times(self, start: Array) -> Array: ...
 
@@ -32,7 +34,7 @@ Solver = Callable[[TransitionGraph, Array, Array], Sojourn]
 
 @dataclass(frozen=True, eq=False)
 class ValuedChain:
-    """A chain with values for its rates. None is 0, and every state can be reached."""
+    """A chain with values for its rates. No rate is 0, and every state can be reached."""
 
     graph: TransitionGraph
     rates: Array
@@ -92,9 +94,9 @@ class ValuedChain:
             edges = transient[graph.sources] & ~transient[graph.targets]
             flows = times[graph.sources[edges]] * self.rates[edges]
             entered = entered + self.summed(edges, graph.targets, flows)
-        found = self.start[: classes.max() + 1] * 0
-        np.add.at(found, classes[~transient], entered[~transient])
-        return found
+        totals = self.start[: classes.max() + 1] * 0
+        np.add.at(totals, classes[~transient], entered[~transient])
+        return totals
 
     def cycle(
         self, members: Array, regeneration: int, solver: Solver
@@ -138,7 +140,7 @@ def may_stay_up(chain: ValuedChain) -> bool:
 
 
 def moment(chain: ValuedChain, order: int, solver: Solver) -> Array:
-    """For one that is sure to stop, the mean of a power of the time that it takes."""
+    """A moment of the time to absorption, for a chain that is sure to be absorbed."""
     if not chain.up.any():
         return chain.start[0] * 0
     stay, start = chain.among(chain.up, solver), chain.start[chain.up]

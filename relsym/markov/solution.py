@@ -1,6 +1,8 @@
-"""The exact answers of a chain.
+"""Formulas for a Markov chain: its steady state, its absorption moments and its transient.
 
-From a rational Laplace transform back to a function of time, by residues.
+The lifetimes and processes of ``repair`` call ``solution``. It eliminates states over the field of
+rational functions of the rates. A transient is found as its Laplace transform, and inverted by
+residues: in radicals for linear and quadratic factors, and else as a sum over the roots.
 """
 
 from __future__ import annotations
@@ -21,7 +23,7 @@ from relsym.caching import cached
 from relsym.errors import LimitError
 from relsym.markov import long_run
 from relsym.markov.chain import Array, Chain, TransitionGraph
-from relsym.markov.elimination import Elimination, Minors, are_few
+from relsym.markov.elimination import Elimination, Minors, has_few_minors
 from relsym.markov.long_run import DOWN, UP, Sojourn, ValuedChain
 from relsym.symbolic.coefficients import flatten
 from relsym.symbolic.exppoly import ExpPoly, Term
@@ -30,7 +32,7 @@ from relsym.symbolic.root_sum import RootSum
 from relsym.symbolic.work_limits import allowance, spend, tree_size
 
 VARIABLE = sp.Dummy("s")
-"""That of the transform. It is variable 0 of the field."""
+"""The Laplace variable. It is variable 0 of the field."""
 
 
 _root = cache(sp.Dummy)
@@ -56,40 +58,40 @@ class _Surd:
         return _Surd(plain, self.plain * other.radical + self.radical * other.plain, self.square)
 
     def __truediv__(self, other: _Surd) -> _Surd:
-        twin = _Surd(other.plain, -other.radical, other.square)
-        return self * twin * (other * twin).plain ** -1
+        conjugate = _Surd(other.plain, -other.radical, other.square)
+        return self * conjugate * (other * conjugate).plain ** -1
 
 
 def _taylor(coefficients: list[Ratio], point: Any, orders: range) -> list[Any]:
     """Some coefficients of a polynomial about a point."""
-    found = []
+    series = []
     for j in orders:
         value = point * 0
         for k in range(len(coefficients) - 1, j - 1, -1):
             value = value * point + coefficients[k] * comb(k, j)
-        found.append(value)
-    return found
+        series.append(value)
+    return series
 
 
-def _divided(top: list[Any], bottom: list[Any]) -> list[Any]:
+def _series_quotient(top: list[Any], bottom: list[Any]) -> list[Any]:
     """The quotient of two power series."""
-    found: list[Any] = []
+    quotient: list[Any] = []
     for k, value in enumerate(top):
-        for j, known in enumerate(found):
+        for j, known in enumerate(quotient):
             value = value + known * bottom[k - j] * -1
-        found.append(value / bottom[0])
-    return found
+        quotient.append(value / bottom[0])
+    return quotient
 
 
-class Inverse:
-    """The function whose transform is a proper fraction."""
+class InverseLaplace:
+    """The inverse Laplace transform of a proper rational function, by residues."""
 
     def __init__(self, field: Field, transform: Ratio) -> None:
         self._field, self._transform = field, transform
         factors = irreducible_factors(transform.bottom)[1] if transform else []
         self._poles = [(p, n) for p, n in factors if p.degrees()[0]]
         self.degree = max((int(p.degrees()[0]) for p, _ in self._poles), default=1)
-        """That of the longest polynomial whose roots are poles."""
+        """The highest degree of an irreducible factor of the denominator."""
         if self.degree > limits.FORMULA_POLES:
             raise LimitError(
                 f"this formula sums over the roots of a polynomial of degree {self.degree}, which "
@@ -99,13 +101,13 @@ class Inverse:
 
     def _residues(self, factor: Any, order: int, root: Any) -> list[Any]:
         """At a root of a factor of the denominator, what multiplies each power of the time."""
-        own, orders = self._field.coefficients, range(order)
-        series = _taylor(own(self._transform.top), root, orders)
-        cofactor = _taylor(own(self._transform.bottom / factor**order), root, orders)
-        series = _divided(series, cofactor)
-        rest = _taylor(own(factor), root, range(1, order + 1))
+        listed, orders = self._field.coefficients, range(order)
+        series = _taylor(listed(self._transform.top), root, orders)
+        cofactor = _taylor(listed(self._transform.bottom / factor**order), root, orders)
+        series = _series_quotient(series, cofactor)
+        rest = _taylor(listed(factor), root, range(1, order + 1))
         for _ in orders:
-            series = _divided(series, rest)
+            series = _series_quotient(series, rest)
         return [series[-1 - k] * self._field(sp.Rational(1, factorial(k))) for k in orders]
 
     def _simple(self, factor: Any, order: int) -> list[Term]:
@@ -115,30 +117,32 @@ class Inverse:
         return [(factored(rate), k, factored(c)) for k, c in enumerate(residues)]
 
     def exppoly(self) -> ExpPoly | None:
-        """In the algebra, if every pole is a rational function."""
+        """The function as an exponential polynomial, if every pole is a rational function."""
         if self.degree > 1:
             return None
         terms = (term for pole in self._poles for term in self._simple(*pole))
         return ExpPoly((flatten(rate), k, flatten(c)) for rate, k, c in terms)
 
     def expression(self, t: Expr) -> Expr:
-        ways = {1: self._of_one, 2: self._of_two}
-        return sp.Add(*[ways.get(p.degrees()[0], self._of_many)(p, n, t) for p, n in self._poles])
+        ways = {1: self._of_linear, 2: self._of_quadratic}
+        return sp.Add(
+            *[ways.get(p.degrees()[0], self._of_higher_degree)(p, n, t) for p, n in self._poles]
+        )
 
     def _polynomial(self, coefficients: list[Ratio], x: Expr) -> Expr:
         return sp.Add(*[self._field.factored(c) * x**k for k, c in enumerate(coefficients)])
 
-    def _of_one(self, factor: Any, order: int, t: Expr) -> Expr:
+    def _of_linear(self, factor: Any, order: int, t: Expr) -> Expr:
         terms = self._simple(factor, order)
         return sp.Add(*[c * t**k for _, k, c in terms]) * sp.exp(-sp.Mul(terms[0][0], t))
 
-    def _of_two(self, factor: Any, order: int, t: Expr) -> Expr:
+    def _of_quadratic(self, factor: Any, order: int, t: Expr) -> Expr:
         field, (c, b, a) = self._field, self._field.coefficients(factor)
         half = (a * 2) ** -1
         root = _Surd(-b * half, half, b * b - a * c * 4)
         residues = self._residues(factor, order, root)
-        even = self._polynomial([own.plain for own in residues], t)
-        odd = self._polynomial([own.radical * root.square for own in residues], t)
+        even = self._polynomial([x.plain for x in residues], t)
+        odd = self._polynomial([x.radical * root.square for x in residues], t)
         centre, scale, square = map(field.factored, (root.plain, root.radical, root.square))
         if square.is_negative:
             angle = scale * (width := sp.sqrt(-square)) * t
@@ -149,9 +153,9 @@ class Inverse:
         terms = [c * sp.exp(sp.Mul(-scale, total - sign * width, t)) for sign, c in weights.items()]
         return sp.Add(*terms)
 
-    def _of_many(self, factor: Any, order: int, t: Expr) -> Expr:
+    def _of_higher_degree(self, factor: Any, order: int, t: Expr) -> Expr:
         field = self._field
-        names = {getattr(x, "name", "") for own in field.variables[1:] for x in own.free_symbols}
+        names = {getattr(x, "name", "") for v in field.variables[1:] for x in v.free_symbols}
         free = (name for n in range(1, len(names) + 2) if (name := "s" * n) not in names)
         s = _root(next(free))
 
@@ -179,13 +183,15 @@ the second, and grows by no more than the third. Empirical."""
 
 
 class ChainSolution:
+    """The exact results of one chain, each computed when it is first asked for."""
+
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self._field = Field([*chain.rates, *chain.start.values()], VARIABLE)
-        self._inverses: dict[int | None, Inverse] = {}
+        self._inverses: dict[int | None, InverseLaplace] = {}
 
     def _solver(self, graph: TransitionGraph, rates: Array, exits: Array) -> Sojourn:
-        if len(self._field.variables) > _MANY_VARIABLES and are_few(graph):
+        if len(self._field.variables) > _MANY_VARIABLES and has_few_minors(graph):
             return Minors(graph, rates, exits)
         return Elimination(graph, rates, exits, spend)
 
@@ -211,7 +217,7 @@ class ChainSolution:
         return self._field.factored((self._valued.rewards[reward] * self._valued.start).sum())
 
     def probabilities(self) -> list[Expr] | None:
-        """That of each state in the long run, unless some are cut off by a rate of 0."""
+        """The steady-state probability of each state, unless some are cut off by a rate of 0."""
         chain, size = self._valued, self._chain.graph.size
         if chain.graph.size < size:
             return None
@@ -225,18 +231,18 @@ class ChainSolution:
         return self._field.factored(long_run.moment(self._valued, order, self._solver)[0])
 
     def _transform(self, reward: int) -> Ratio:
-        """It is the reward that is earned before an independent end at the rate of the variable."""
+        """The Laplace transform: the reward accumulated before an independent end at the rate s."""
         chain, variable = self._valued, self._field(VARIABLE)
         stay = self._solver(chain.graph, chain.rates, chain.start * 0 + variable)
-        found: Ratio = stay.earned(chain.start, chain.rewards[reward : reward + 1])[0, 0]
-        return found
+        transform: Ratio = stay.earned(chain.start, chain.rewards[reward : reward + 1])[0, 0]
+        return transform
 
-    def transient(self, reward: int) -> Inverse:
+    def transient(self, reward: int) -> InverseLaplace:
         """The mean of a reward, as a function of time."""
         if reward not in self._inverses:
             up = self._transform(UP if reward == DOWN else reward)
             transform = self._field(VARIABLE) ** -1 - up if reward == DOWN else up
-            self._inverses[reward] = Inverse(self._field, transform)
+            self._inverses[reward] = InverseLaplace(self._field, transform)
         return self._inverses[reward]
 
     def tail(self, t: Expr) -> Expr:
@@ -245,7 +251,7 @@ class ChainSolution:
             return sp.oo
         mean = long_run.moment(self._valued, 1, self._solver)[0]
         transform = (mean - self._transform(UP)) / self._field(VARIABLE)
-        return Inverse(self._field, transform).expression(t)
+        return InverseLaplace(self._field, transform).expression(t)
 
 
 solution: Callable[[Chain], ChainSolution] = cached(64)(ChainSolution)
@@ -271,11 +277,11 @@ def roots_in(expr: Expr, x: Expr) -> list[Expr] | None:
             return None
         roots = []
         for factor, _ in irreducible_factors(field(expr).top)[1]:
-            own = field.coefficients(factor)
-            if len(own) == 2:
-                roots.append(field.factored(-own[0] / own[1]))
-            elif len(own) == 3:
-                c, b, a = own
+            terms = field.coefficients(factor)
+            if len(terms) == 2:
+                roots.append(field.factored(-terms[0] / terms[1]))
+            elif len(terms) == 3:
+                c, b, a = terms
                 middle, below = field.factored(-b), field.factored(a * 2)
                 width = field.square_root(b * b - a * c * 4)
                 roots += [(middle + width) / below, (middle - width) / below]

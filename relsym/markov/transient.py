@@ -1,13 +1,7 @@
-"""The transient of a large Markov chain, by uniformisation: one sparse product for each jump.
+"""The state probabilities of a Markov chain at finite times, in floats or mpmath, for ``kernel``.
 
-It ends early once the probabilities have reached their limit, which elimination gives beforehand.
-That is the steady state or, for an absorbing chain, the quasi-stationary distribution.
-
-The state probabilities of a Markov chain at a time, by scaling and squaring.
-
-The shortest step is a series of uniformisation, whose terms are not negative. Each square has its
-rows scaled to sum to 1, as the errors would otherwise double with it. A time is the sum of the
-steps of its binary digits, and a rest that the series covers.
+There are two methods, neither of which subtracts: scaling and squaring of the matrix exponential
+for a small chain, and uniformisation with steady-state detection for a large one.
 """
 
 import math
@@ -55,15 +49,21 @@ def _product(a: Array, b: Array) -> Array:
     # On mpmath's bare tuples, which is several times quicker than on its numbers.
     columns = [[(j, x._mpf_) for j, x in enumerate(column) if x] for column in b[0].T]
     charge(_CALLS_PER_PRODUCT * len(a[0]) * sum(map(len, columns)))
-    bits, found = mp.prec, np.empty((1, len(a[0]), len(columns)), dtype=object)
-    for i, row in enumerate([x._mpf_ for x in own] for own in a[0]):
-        sums = (mpf_sum([mpf_mul(row[j], x) for j, x in own], bits, "n") for own in columns)
-        found[0, i] = list(map(mp.make_mpf, sums))
-    return found
+    bits, product = mp.prec, np.empty((1, len(a[0]), len(columns)), dtype=object)
+    for i, row in enumerate([x._mpf_ for x in line] for line in a[0]):
+        sums = (mpf_sum([mpf_mul(row[j], x) for j, x in line], bits, "n") for line in columns)
+        product[0, i] = list(map(mp.make_mpf, sums))
+    return product
 
 
 class ScalingAndSquaring:
-    """In mpmath the chain has one point. In floats it may have many, each with its own times."""
+    """The matrix exponential by scaling and squaring.
+
+    The shortest step is a series of uniformisation, whose terms are not negative. Each square has
+    its rows scaled to sum to 1, as the errors would otherwise double with it. A time is the sum of
+    the steps of its binary digits, and a rest that the series covers. In mpmath the chain has one
+    point; in floats it may have many, each with its own times.
+    """
 
     def __init__(self, chain: ValuedChain) -> None:
         self._chain, graph = chain, chain.graph
@@ -109,7 +109,7 @@ class ScalingAndSquaring:
         return steps[:count]
 
     def _digits(self, times: Array) -> tuple[Array, Array, Array]:
-        """Each time in shortest steps: a whole number, the place of its last digit, and a rest."""
+        """Each time in shortest steps: an integer, the place of its last digit, and a rest."""
         if self._xp.precise:
             counts = times * self._rate
             counts = np.where(counts > 2**_ENDLESS, mp.mpf(2) ** _ENDLESS, counts)
@@ -122,11 +122,11 @@ class ScalingAndSquaring:
         return integer.astype(np.int64), last, rest
 
     def rewards(self, times: Array) -> Array:
-        """At finite times: any number for one point, or one for each point."""
+        """The mean rewards at finite times: any number for one point, or one for each point."""
         return (self._chain.rewards * self._scaled(times).T).sum(axis=1) / self._scale
 
     def probabilities(self, times: Array) -> Array:
-        """Likewise, with a column for each state."""
+        """The state probabilities at such times, with a column for each state."""
         return self._scaled(times) / self._scale
 
     def _scaled(self, times: Array) -> Array:
@@ -158,17 +158,22 @@ def squaring_cost(chain: ValuedChain, longest: float) -> float:
 
 
 _CONVERGED = 2000
-"""Units of rounding within which two shapes are one. Empirical."""
+"""Units of rounding within which two distributions are equal. Empirical."""
 
-_MOST_ITERATIONS, _LOOK_EVERY = 200, 16
-"""Of inverse iteration; and the jumps between looks at the shape."""
+_MOST_ITERATIONS, _TEST_EVERY = 200, 16
+"""Of inverse iteration; and the jumps between tests of convergence."""
 
 _STEP_COST = 2500
 """What a jump costs in floats beyond its edges, counted in edges. Empirical."""
 
 
 class Uniformisation:
-    """For a chain at one point, within ``work`` products."""
+    """Uniformisation at one point, within ``work`` products: a sparse product for each jump.
+
+    It ends early once the probabilities have reached their limit, which elimination gives
+    beforehand. That is the steady state or, for an absorbing chain, the quasi-stationary
+    distribution.
+    """
 
     def __init__(self, chain: ValuedChain, work: float) -> None:
         self._chain, graph = chain, chain.graph
@@ -223,7 +228,7 @@ class Uniformisation:
             return True
         if self._absorbing:
             return False
-        # What is amiss never grows, and a state within the rounding is not amiss.
+        # The total deviation never grows, and a state within the rounding adds nothing to it.
         gaps = abs(watched / total - shape)
         deviation = gaps[gaps > shape * (_CONVERGED * self._xp.eps)].sum()
         least = min(self._chain.rewards[:, :, 0] @ shape / [1, 1, self._rate])
@@ -236,13 +241,13 @@ class Uniformisation:
         return math.sqrt(2 * tail * mean) + tail
 
     def _up_to(self, mean: float) -> tuple[Array, float] | None:
-        """The rewards after each jump, and the mean count past which only the shape's law acts."""
+        """The rewards after each jump, and the mean count past which only the limit matters."""
         rewards, (known, vector, converged) = self._chain.rewards[:, :, 0], self._progress
         known = list(known)
         while not converged and len(known) <= mean + self._window(mean):
             if len(known) >= self._most:
                 return None
-            for _ in range(_LOOK_EVERY):
+            for _ in range(_TEST_EVERY):
                 vector = np.add.reduceat(vector[self._sources] * self._jumps, self._firsts)
                 vector /= vector.sum() / self._scale
                 known.append(rewards @ vector)
@@ -266,9 +271,9 @@ class Uniformisation:
 
     def _decayed(self, rewards: Array, logs: Array) -> Array:
         """The rewards once what is up has been multiplied by some factors."""
-        found = rewards[:, None] * self._xp.exp(logs)
-        found[DOWN] = rewards[DOWN] - self._xp.expm1(logs) * rewards[UP]
-        return found
+        decayed = rewards[:, None] * self._xp.exp(logs)
+        decayed[DOWN] = rewards[DOWN] - self._xp.expm1(logs) * rewards[UP]
+        return decayed
 
     def _poisson_mixture(self, sequence: Array, mean: Array) -> Array:
         """The mean of the rewards after a Poisson number of jumps."""
@@ -283,11 +288,11 @@ class Uniformisation:
         return sequence[:, : len(weights)] @ weights / weights.sum() / self._scale
 
     def rewards(self, times: Array) -> Array | None:
-        """At finite times; or ``None`` if that is past the work."""
+        """The mean rewards at finite times; or ``None`` if that is past the work."""
         means, xp = times * self._rate, self._xp
-        if (found := self._up_to(float(means.max()))) is None:
+        if (jumps := self._up_to(float(means.max()))) is None:
             return None
-        sequence, last = found
+        sequence, last = jumps
         result, late = xp.full((3, len(times)), 0), means > last
         for i in np.flatnonzero(~late):
             result[:, i] = self._poisson_mixture(sequence, means[i])

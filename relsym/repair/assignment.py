@@ -1,9 +1,9 @@
-"""Give each unit of a system its time to repair, and each shock its units.
+"""Assign to each unit of a system its time to repair, and to each common-cause shock its units.
 
-Name the spares of a system that was improved before it was given its repair.
-
-Copies lose the names of their units, and so are told by their shape. That is settled once, when a
-plant is built. The spares that it gets later are named as they are made.
+``Repairable`` calls ``assigned``, which rewrites the system into repairable components. Before
+that, ``with_named_spares`` finds the spares of a system that was improved before it was given its
+repair. Copies lose the names of their units, and so are recognised by their shape. That is settled
+once, when a plant is built; the spares that it gets later are named as they are made.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ from relsym.systems.reductions import ScaledClock
 from relsym.systems.standby import StandbyGroup
 
 Repairs = Mapping[str | None, Lifetime]
-"""By name. The key ``None`` is for every unit."""
+"""The times to repair, by name. The key ``None`` is for every unit."""
 
 
 def unlabelled(x: Lifetime) -> Lifetime:
@@ -43,13 +43,13 @@ def unlabelled(x: Lifetime) -> Lifetime:
 
 @cached(4096)
 def shape(x: Lifetime) -> tuple[Any, ...]:
-    """All but its names."""
+    """A key that is equal for lifetimes which differ only in their names."""
     x = unlabelled(x)
     return type(x), *map(frozenset, (x._values.items(), x._options.items())), *map(shape, x.parts)
 
 
 def _is_given(name: str | None) -> bool:
-    """Whether a user gave it. A copy of a unit has a name such as "pump~2"."""
+    """Whether a user gave this name. A copy of a unit has one such as "pump~2"."""
     return name is not None and "~" not in name
 
 
@@ -61,23 +61,26 @@ def _unsure(spare: Lifetime, model: Lifetime) -> InputError:
 
 
 class _SpareNamer:
+    """Gives each spare a name such as "pump~2", and under it the repair of its unit."""
+
     def __init__(self, system: Lifetime, repairs: Repairs) -> None:
         self.repairs, self._taken = dict(repairs), set(system.names)
 
     def _is_mapped(self, x: Lifetime) -> bool:
         return any(name in self.repairs for name in (x.name, *x._units, *x._modes))
 
-    def _like(self, spare: Lifetime, model: Lifetime) -> Lifetime:
+    def _name_spare(self, spare: Lifetime, model: Lifetime) -> Lifetime:
+        """The spare, with fresh names that take the repairs of the same places in ``model``."""
         if not self._is_mapped(model) or _is_given(spare.name) or spare.name in self.repairs:
             return spare
         if model.name is None and unlabelled(model) is not model:
-            return self._like(spare, model.parts[0])
+            return self._name_spare(spare, model.parts[0])
         many = spare._traits.copies and model.name is None and not model._traits.copies
         if many or unlabelled(spare) is not spare:
-            return spare._with(parts=[self._like(spare.parts[0], model)])
+            return spare._with(parts=[self._name_spare(spare.parts[0], model)])
         if any(map(self._is_mapped, model.parts)):
             if (type(spare), len(spare.parts)) == (type(model), len(model.parts)):
-                spare = spare._with(parts=map(self._like, spare.parts, model.parts))
+                spare = spare._with(parts=map(self._name_spare, spare.parts, model.parts))
             elif not self._is_mapped(spare):
                 raise _unsure(spare, model)
         if model.name not in self.repairs:
@@ -93,37 +96,37 @@ class _SpareNamer:
             return x
         if isinstance(x, StandbyGroup):
             first, end = x.parts[0], len(x.parts) - x._options["timed_switch"]
-            spares = [self._like(part, first) for part in x.parts[1:end]]
+            spares = [self._name_spare(part, first) for part in x.parts[1:end]]
             spares = list(map(labelled, spares)) if copies_of(x) else spares
             return x._with(parts=[first, *spares, *x.parts[end:]])
-        return self._hot(x) if threshold_of(x) == 1 else x
+        return self._hot_spares(x) if threshold_of(x) == 1 else x
 
     def _is_bare(self, x: Lifetime) -> bool:
         return not any(_is_given(name) or name in self.repairs for name in unit_names(x))
 
-    def _hot(self, x: Lifetime) -> Lifetime:
+    def _hot_spares(self, x: Lifetime) -> Lifetime:
         """The copies of a parallel group are merged with it, so the original may be many parts."""
         parts = x.parts
         for size in range(1, len(parts)):
             first, rest = parts[:size], parts[size:]
             if not all(map(self._is_bare, rest)) or (size == 1 and first[0].name is not None):
                 continue
-            whole = first[0] if size == 1 else KOutOfN(1, first)
+            group = first[0] if size == 1 else KOutOfN(1, first)
             copied = rest[0].parts[0] if len(rest) == 1 and rest[0]._traits.copies else None
-            if copied is not None and shape(copied) == shape(whole):
-                return x._with(parts=[*first, self._like(rest[0], whole)])
+            if copied is not None and shape(copied) == shape(group):
+                return x._with(parts=[*first, self._name_spare(rest[0], group)])
             if len(rest) % size:
                 continue
             pairs = list(zip(rest, cycle(first)))
             if all(shape(copy) == shape(model) for copy, model in pairs):
-                return x._with(parts=[*first, *(self._like(*pair) for pair in pairs)])
+                return x._with(parts=[*first, *(self._name_spare(*pair) for pair in pairs)])
             if all(map(self._is_mapped, first)) and all(_resembles(*pair) for pair in pairs):
                 raise _unsure(*pairs[0])
         return x
 
 
 def _resembles(copy: Lifetime, model: Lifetime) -> bool:
-    """Whether it may have been a copy before the model was changed."""
+    """Whether ``copy`` may have been a copy of the model before that was changed."""
     return not copy._modes and (model.name is not None or copy._traits.structure)
 
 
@@ -150,8 +153,8 @@ class _Inherited(NamedTuple):
 
 
 def _scaled(repair: Lifetime, factor: Expr) -> Lifetime:
-    own = repair._reduced(1 / factor, "time") if not repair.parts else None
-    return own if isinstance(own, Lifetime) else ScaledClock(repair, 1 / factor)
+    reduced = repair._reduced(1 / factor, "time") if not repair.parts else None
+    return reduced if isinstance(reduced, Lifetime) else ScaledClock(repair, 1 / factor)
 
 
 class _RepairAssigner:
@@ -167,16 +170,16 @@ class _RepairAssigner:
         scaled = self._scaling is not None and name in (self._scaling.names or ())
         return _Inherited(self._repairs.get(name, around.repair), name, around.scaled or scaled)
 
-    def visit(self, x: Lifetime, around: _Inherited, whole: bool = False) -> Node:
-        """A part that is replaced, or bears a load, as a ``whole`` is one unit."""
+    def visit(self, x: Lifetime, around: _Inherited, as_unit: bool = False) -> Node:
+        """A part that is replaced, or bears a load, as a whole is one unit: ``as_unit`` says so."""
         around = self._within(x.name, around)
-        if _is_grouped(x) and not (whole and unlabelled(x) is x):
-            whole = whole or isinstance(x, PoolPosition | LoadSharing)
+        if _is_grouped(x) and not (as_unit and unlabelled(x) is x):
+            as_unit = as_unit or isinstance(x, PoolPosition | LoadSharing)
             units = x.parts[:1] if isinstance(x, SeriesWithShock) else x.parts
-            visited = [self.visit(part, around, whole) for part in units]
-            found: Node = x._with(parts=[*visited, *x.parts[len(units) :]])
+            visited = [self.visit(part, around, as_unit) for part in units]
+            node: Node = x._with(parts=[*visited, *x.parts[len(units) :]])
         else:
-            if (repair := around.repair) is not None and not whole and _hides_units(x):
+            if (repair := around.repair) is not None and not as_unit and _hides_units(x):
                 raise InputError(
                     f"the units inside {shown(x)} cannot be repaired one by one, as they are in a "
                     "dynamic module, or are delayed, aged or reduced as a whole. Build it from "
@@ -184,12 +187,12 @@ class _RepairAssigner:
                 )
             if repair is not None and self._scaling is not None and around.scaled:
                 repair = _scaled(repair, self._scaling.factor)
-            found = RepairableComponent(unnamed(x), repair, around.label)._renamed(x.name)
-        if x.name in self._units and self._named.setdefault(str(x.name), found) != found:
+            node = RepairableComponent(unnamed(x), repair, around.label)._renamed(x.name)
+        if x.name in self._units and self._named.setdefault(str(x.name), node) != node:
             raise InputError(
                 f"{x.name!r} is one unit, but gets two times to repair; name it in repair"
             )
-        return found
+        return node
 
 
 def _is_grouped(x: Lifetime) -> bool:
@@ -210,7 +213,7 @@ def assigned(system: Lifetime, repairs: Repairs, scaling: RepairFactor | None = 
     """The system with each unit as a repairable component, and a scope for each shock on those."""
     assigner = _RepairAssigner(system, repairs, scaling)
     everything = scaling is not None and scaling.names is None
-    found = assigner.visit(system, _Inherited(repairs.get(None), None, everything))
+    model = assigner.visit(system, _Inherited(repairs.get(None), None, everything))
     wanted = {*repairs, *(scaling.names or () if scaling else ())} - {None}
     for name in sorted(map(str, wanted - assigner.used)):
         around = next(x for x in walk(system) if name in x.names and x.name != name)
@@ -222,7 +225,7 @@ def assigned(system: Lifetime, repairs: Repairs, scaling: RepairFactor | None = 
             f"{name!r} lies inside {shown(around)}, which is repaired as one unit; name that"
         )
     has_shocks = any(isinstance(x, SeriesWithShock) for x in walk(system))
-    return _with_shock_scopes(found) if has_shocks else found
+    return _with_shock_scopes(model) if has_shocks else model
 
 
 def _with_shock_scopes(scope: Node) -> Node:
@@ -273,7 +276,7 @@ def _shock_scope(part: Node, shock: Node) -> Node:
         target, names = x.parts[0], x._options["on"]
         if not x._options["covered"] and set(names).isdisjoint(target.names):
             raise InputError("this copy has lost the names of its common cause; add that last")
-        found = marked(target, None if x._options["covered"] else names)
-        return found if x.name is None else KOutOfN(1, [found])._renamed(x.name)
+        struck = marked(target, None if x._options["covered"] else names)
+        return struck if x.name is None else KOutOfN(1, [struck])._renamed(x.name)
 
     return ShockScope(_with_shock_scopes(rewrite_outermost(part, rule)), unnamed(shock), key)

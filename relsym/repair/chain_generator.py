@@ -1,9 +1,10 @@
 """Generate the Markov chain of a state space, by a breadth-first search of its reachable states.
 
-After each event, whatever takes no time is done in this order: spares take over, units that start
-draw their first phase, and free crews take the units that have waited longest.
+``state_space_builder`` calls it. Identical units are lumped: only counted, by phase and by place in
+a queue. After each event the immediate transitions follow in this order: spares take over, units
+that start draw their first phase, and free crews take waiting units.
 
-Count lumped identical units: in their phases, and in their first-come, first-served queues.
+The queue discipline is ``first_come_first_served``, whose docstring says how to add another.
 """
 
 from collections import defaultdict
@@ -35,9 +36,6 @@ from relsym.repair.state_spaces import (
     WeightedPhases,
 )
 
-END_OF_QUEUE = 1 << 60
-"""The place in a queue of those that have just joined it. Equal places are served at random."""
-
 
 @cached(1 << 14)
 def scaled(a: Expr, b: Expr | int) -> Expr:
@@ -45,9 +43,9 @@ def scaled(a: Expr, b: Expr | int) -> Expr:
 
 
 def added(counts: Counts, key: int, more: int) -> Counts:
-    found = dict(counts)
-    found[key] = found.get(key, 0) + more
-    return tuple(sorted([pair for pair in found.items() if pair[1]]))
+    merged = dict(counts)
+    merged[key] = merged.get(key, 0) + more
+    return tuple(sorted([pair for pair in merged.items() if pair[1]]))
 
 
 def total(counts: Counts) -> int:
@@ -61,19 +59,31 @@ def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr
     if not rest or not count:
         return [(probability**count, ((phase, count),) if count else ())]
     require_states(count)
-    found: list[tuple[Expr, Counts]] = []
+    outcomes: list[tuple[Expr, Counts]] = []
     for n in range(count + 1):
-        own = sp.binomial(count, n) * probability**n
+        weight = sp.binomial(count, n) * probability**n
         others = multinomial_outcomes(count - n, rest)
-        found += [(own * p, added(counts, phase, n)) for p, counts in others]
-        require_states(len(found))
-    return found
+        outcomes += [(weight * p, added(counts, phase, n)) for p, counts in others]
+        require_states(len(outcomes))
+    return outcomes
 
 
-def next_in_queue(
+# --- The queue discipline
+
+END_OF_QUEUE = 1 << 60
+"""The place in a queue of units that have just joined it. Equal places are served at random."""
+
+
+def first_come_first_served(
     state: StateVector, queue: Sequence[int]
 ) -> Iterator[tuple[Expr, int, StateVector]]:
-    """Who may be served next: the probability, its entry, and the state once it has left."""
+    """Each unit that may be served next: the probability, its entry, and the state without it.
+
+    ``queue`` lists the entries of the state whose units wait for the same crews or pool. Another
+    discipline is a function of this signature, which ``ChainGenerator._assign_crews`` calls in
+    place of this one. What it ranks by, such as a priority, must be a field of ``LumpedUnits``, so
+    that units which differ in it are not lumped. Pre-emption belongs in ``_assign_crews`` itself.
+    """
     heads = [(state[at].waiting[0], at) for at in queue if state[at].waiting]
     first = min(place for (place, _), _ in heads)
     tied = [(count, at) for (place, count), at in heads if place == first]
@@ -88,17 +98,19 @@ def renumber_queue(state: StateVector, queue: Sequence[int]) -> None:
     entries = sorted([(place, at, n) for at in queue for place, n in state[at].waiting])
     if not entries:
         return
-    found: dict[int, dict[int, int]] = {at: {} for _, at, _ in entries}
+    queues: dict[int, dict[int, int]] = {at: {} for _, at, _ in entries}
     number, lone = -1, None
     for _, same in groupby(entries, lambda entry: entry[0]):
         tied = list(same)
         number += len(tied) > 1 or tied[0][1] != lone
         lone = tied[0][1] if len(tied) == 1 else None
         for _, at, n in tied:
-            found[at][number] = found[at].get(number, 0) + n
-    for at, places in found.items():
+            queues[at][number] = queues[at].get(number, 0) + n
+    for at, places in queues.items():
         state[at] = state[at]._replace(waiting=tuple(places.items()))
 
+
+# --- The search of the states
 
 _MOST_WORK, _EVENT_COST = 6_000_000, 8
 """The entries that all the events of one chain may touch, and what an event costs beside them:
@@ -114,7 +126,7 @@ class _InitialPhases(NamedTuple):
 
 
 def _initial_phases(life: PhaseType, stored: bool) -> _InitialPhases:
-    """A unit draws its phase only when it first runs, so those that wait cold are all alike."""
+    """A unit draws its phase only when it first runs, so those that wait cold are identical."""
     live = tuple(pair for pair in life.start if pair[1] != ABSORBED)
     dead = Add(*[probability for probability, phase in life.start if phase == ABSORBED])
     if not live:
@@ -127,6 +139,8 @@ def _initial_phases(life: PhaseType, stored: bool) -> _InitialPhases:
 
 
 class ChainGenerator:
+    """Lists the states and transitions of a state space. With ``crews=None`` no unit waits."""
+
     def __init__(self, root: StateSpace, crews: int | None) -> None:
         self._root, self._crews, self._work = root, crews, 0
         self._require_work(root.width * root.width // 8)
@@ -151,7 +165,7 @@ class ChainGenerator:
 
     def _place(self, x: StateSpace, pools: Mapping[Hashable, int]) -> None:
         at = len(self._start)
-        self._start += x.own
+        self._start += x.initial_entries
         if isinstance(x, LumpedUnits):
             self._units[at] = x
             if x.pool in pools:
@@ -176,9 +190,9 @@ class ChainGenerator:
         """Each space with its place, its speed, and the identical ones that it stands for."""
         waiting = [(self._root, 0, S.One, 1)]
         for x, at, speed, copies in waiting:
-            for i, own, n in x.running(state, at) if x.children else ():
-                own = speed if own is S.One else scaled(speed, own)
-                waiting.append((x.children[i], at + x.offsets[i], own, copies * n))
+            for i, pace, n in x.running(state, at) if x.children else ():
+                pace = speed if pace is S.One else scaled(speed, pace)
+                waiting.append((x.children[i], at + x.offsets[i], pace, copies * n))
         return iter(waiting)
 
     def _events(self, state: StateVector) -> Iterator[tuple[Expr, StateVector]]:
@@ -239,11 +253,11 @@ class ChainGenerator:
         while outcomes:
             going: dict[tuple[Hashable, ...], Expr] = {}
             for probability, state in outcomes:
-                if (found := step(state)) is None:
+                if (results := step(state)) is None:
                     done.append((probability, state))
                     continue
-                self._require_work(len(found) * (len(state) + _EVENT_COST))
-                for p, after in found:
+                self._require_work(len(results) * (len(state) + _EVENT_COST))
+                for p, after in results:
                     if p != 0:
                         known, p = going.get(key := tuple(after)), scaled(probability, p)
                         going[key] = p if known is None else known + p
@@ -263,7 +277,7 @@ class ChainGenerator:
             emptied = [x._replace(waiting=()) if i in queue else x for i, x in enumerate(state)]
             return [(S.One, emptied)]
         outcomes = []
-        for probability, at, served in next_in_queue(state, queue):
+        for probability, at, served in first_come_first_served(state, queue):
             for phase, count in spares:
                 outcomes.append((probability * count / total(spares), after := list(served)))
                 after[pool_at] = state[pool_at]._replace(working=added(spares, phase, -1))
@@ -281,6 +295,7 @@ class ChainGenerator:
         return None
 
     def _assign_crews(self, state: StateVector) -> Outcomes | None:
+        """Start the next repair if a crew is free. The queue discipline chooses the unit."""
         queue = [at for at in self._crew_queue if state[at].waiting]
         if not queue:
             return None
@@ -289,7 +304,7 @@ class ChainGenerator:
             free = self._crews - sum([total(state[at].in_repair) for at in self._crew_queue])
         if not free:
             return None
-        count, turns = 1, next_in_queue(state, queue)
+        count, turns = 1, first_come_first_served(state, queue)
         if free >= waiting:
             count, after = total(state[queue[0]].waiting), list(state)
             after[queue[0]] = state[queue[0]]._replace(waiting=())
@@ -308,7 +323,10 @@ class ChainGenerator:
     def _tangible_states(
         self, outcomes: Outcomes, before: StateVector | None, stop: bool
     ) -> Iterator[tuple[Expr, tuple[Hashable, ...] | None]]:
-        """With ``stop``, ``None`` stands for every state in which the whole is down."""
+        """The states in which time passes, once all immediate transitions are done.
+
+        With ``stop``, ``None`` stands for every state in which the system is down.
+        """
         for x, at in self._switching:
             if isinstance(x, SparePoolSpace):
                 step = partial(self._install_spare, at + x.offsets[1])
@@ -319,7 +337,7 @@ class ChainGenerator:
         if stop:
             works = [self._root.working(state, 0) for _, state in outcomes]
             yield from ((p, None) for (p, _), up in zip(outcomes, works, strict=True) if not up)
-            outcomes = [own for own, up in zip(outcomes, works, strict=True) if up]
+            outcomes = [outcome for outcome, up in zip(outcomes, works, strict=True) if up]
         if self._has_unstarted:
             outcomes = self._then(outcomes, self._start_units, again=True)
         for probability, state in self._then(outcomes, self._assign_crews, again=True):
@@ -332,7 +350,7 @@ class ChainGenerator:
     # --- The chain
 
     def chain(self, stop: bool, most: int = limits.STATES) -> Chain:
-        """With ``stop`` it ends on going down, in its last state."""
+        """The Markov chain. With ``stop``, going down absorbs it in its last state."""
         outcomes: Outcomes = [(S.One, self._start)]
         for at, x in self._units.items():
             require_states(0 if stop or not any(x.life.moves) else x.count, most)
@@ -349,8 +367,8 @@ class ChainGenerator:
 
         first = [(number(state), p) for p, state in self._tangible_states(outcomes, None, stop)]
         edges = []
-        for i, own in enumerate(states):
-            for rate, after in self._events(before := list(own)):
+        for i, vector in enumerate(states):
+            for rate, after in self._events(before := list(vector)):
                 self._require_work(len(after) + _EVENT_COST)
                 for probability, state in self._tangible_states([(S.One, after)], before, stop):
                     edges.append((i, number(state), scaled(rate, probability)))
@@ -360,14 +378,15 @@ class ChainGenerator:
         return Chain.of(
             ((i, j % size, rate) for i, j, rate in edges),
             {i: Add(*probabilities) for i, probabilities in start.items()},
-            [stop or bool(self._root.working(list(own), 0)) for own in states] + [False] * stop,
+            [stop or bool(self._root.working(list(vector), 0)) for vector in states]
+            + [False] * stop,
             lambda i: self._label(list(states[i])) if i < len(states) else ["down"],
         )
 
     def _label(self, state: StateVector) -> list[str]:
-        news = [(x.label, self._describe_units(at, state[at])) for at, x in self._units.items()]
-        named = len({label for label, _ in news}) > 1
-        lines = [f"{label}: {text}" if named else text for label, text in news if text]
+        texts = [(x.label, self._describe_units(at, state[at])) for at, x in self._units.items()]
+        named = len({label for label, _ in texts}) > 1
+        lines = [f"{label}: {text}" if named else text for label, text in texts if text]
         for x, at in self._placed:
             if isinstance(x, StandbySpace) and state[at]:
                 lines.append(f"spare {state[at]} in service")
@@ -377,17 +396,17 @@ class ChainGenerator:
         """What is not as new about some units."""
         x, words = self._units[at], []
 
-        def say(count: int, text: str) -> None:
+        def report(count: int, text: str) -> None:
             words.extend([f"{count} {text}" if several else text] if count else [])
 
         several = x.count > 1 or at in self._pool_queues
         for phase, count in lumped.working if len(x.life.moves) > 1 else ():
-            say(count, "new" if phase == UNSTARTED else f"in phase {phase + 1}")
+            report(count, "new" if phase == UNSTARTED else f"in phase {phase + 1}")
         phased = x.repair and len(x.repair.moves) > 1
         for phase, count in lumped.in_repair:
-            say(count, f"in repair phase {phase + 1}" if phased else "in repair")
+            report(count, f"in repair phase {phase + 1}" if phased else "in repair")
         for place, count in lumped.waiting:
             lines = self._pool_queues.get(self._pool_of.get(at, -1), self._crew_queue)
-            say(count, "waiting" + (f" (turn {place + 1})" if len(lines) > 2 else ""))
-        say(0 if x.repair else x.count - total(lumped.working) - total(lumped.waiting), "failed")
+            report(count, "waiting" + (f" (turn {place + 1})" if len(lines) > 2 else ""))
+        report(0 if x.repair else x.count - total(lumped.working) - total(lumped.waiting), "failed")
         return ", ".join(words)

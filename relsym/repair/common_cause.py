@@ -1,6 +1,7 @@
-"""The beta-factor model: a shock that fails several like units at once.
+"""Common-cause failures by the beta-factor model: one shock fails several identical units at once.
 
-Put a shock in series with the units that it fails.
+``common_cause`` moves a share of each unit's hazard to the shock, and puts that in series with the
+parts that it fails. Under repair, ``assignment`` turns the shock into an event of the chain.
 """
 
 from __future__ import annotations
@@ -30,10 +31,10 @@ from relsym.systems.structure import Structure
 
 
 def with_shock(system: Lifetime, names: frozenset[str], unit: Lifetime, share: Expr) -> Lifetime:
-    """The system with a share of the hazard of the named units, all like ``unit``, as a shock."""
+    """The system with a share of the hazard of the named units, each a ``unit``, as a shock."""
     listed = tuple(sorted(names))
 
-    def own(x: Lifetime) -> Lifetime | None:
+    def reduced(x: Lifetime) -> Lifetime | None:
         return _share_of(unnamed(x), 1 - share)._renamed(x.name) if x.name in names else None
 
     def struck(x: Lifetime, shock: Lifetime) -> Lifetime:
@@ -47,18 +48,20 @@ def with_shock(system: Lifetime, names: frozenset[str], unit: Lifetime, share: E
                 "not supported. Name all its units, or list copies one by one."
             )
         targets.add(x)
-        return SeriesWithShock(rewrite_outermost(x, own), shock, listed, _is_covered(x, names))
+        return SeriesWithShock(rewrite_outermost(x, reduced), shock, listed, _is_covered(x, names))
 
     name, targets = f"CC({','.join(listed)})", set[Lifetime]()
     while name in system.names:
         name += "'"
-    found = struck(system, shock := _share_of(_plain(unit), share)._renamed(name))
+    shocked = struck(system, shock := _share_of(_plain(unit), share)._renamed(name))
     # Labels may be used again in another system, whose shock is another.
-    return found if len(targets) > 1 else rewrite(found, lambda x: unnamed(x) if x == shock else x)
+    return (
+        shocked if len(targets) > 1 else rewrite(shocked, lambda x: unnamed(x) if x == shock else x)
+    )
 
 
 def _plain(unit: Lifetime) -> Lifetime:
-    """Without the marks of a pool."""
+    """The unit without its names and its pool positions."""
     return bare(rewrite(unit, lambda x: x.parts[0] if isinstance(x, PoolPosition) else x))
 
 
@@ -67,8 +70,8 @@ def _share_of(unit: Lifetime, share: Expr) -> Lifetime:
         return unit._with(parts=[_share_of(unit.parts[0], share)])
     if share == 1:
         return unit
-    if not unit.parts and (own := unit._reduced(share, "hazard")) is not None:
-        return cast(Lifetime, own)
+    if not unit.parts and (reduced := unit._reduced(share, "hazard")) is not None:
+        return cast(Lifetime, reduced)
     return Fixed(reliability=1) if share == 0 else ScaledHazard(unit, share)
 
 
@@ -100,7 +103,7 @@ def _fails_with(root: Lifetime, names: Collection[str]) -> bool:
 
 
 class SeriesWithShock(KOutOfN, tag="struck"):
-    """A part in series with a shock. Under repair the shock is no unit, but fails those named."""
+    """A part in series with a shock. Under repair the shock is an event that fails named units."""
 
     def __init__(
         self, target: Lifetime, shock: Lifetime, names: tuple[str, ...], covered: bool
@@ -113,8 +116,8 @@ class SeriesWithShock(KOutOfN, tag="struck"):
             yield Requirement("n, the number of units that a shock fails,", n, "size")
 
     def _reduced_along(self, names: Collection[str]) -> tuple[int, ...]:
-        own = set(self._options["on"])
-        return (1,) if own <= set(names) and not own.isdisjoint(self.parts[0].names) else ()
+        struck = set(self._options["on"])
+        return (1,) if struck <= set(names) and not struck.isdisjoint(self.parts[0].names) else ()
 
     def _describe(self) -> Description:
         clause = "works until it fails by itself or the shock comes"
@@ -122,7 +125,7 @@ class SeriesWithShock(KOutOfN, tag="struck"):
 
 
 def common_cause(system: Lifetime, *, on: Names, beta: Value) -> Lifetime:
-    """Make a share of the hazard of some like units one shock that fails them all.
+    """Make a share of the hazard of some identical units one shock that fails them all.
 
     Each keeps its own distribution. Where they are separate components, the shock is one more,
     named as in "CC(a,b)". A reduction of all the units reduces the shock too.

@@ -1,6 +1,8 @@
-"""Repairable components, and the processes that they make: alone, or dependent on one another.
+"""Repairable components, which ``assignment`` makes, and the state processes that they form.
 
-The kernels of the up-indicator of an alternating renewal process: a unit with its own crew.
+A unit with its own crew is an alternating renewal process, with a closed form for exponential times
+and the renewal-reward theorem for the long run of any others. Units that share crews, spares, a
+load or shocks are one Markov chain. ``decomposition`` chooses between the two.
 """
 
 from __future__ import annotations
@@ -56,7 +58,7 @@ from relsym.repair.state_spaces import (
 
 
 class TwoStateKernel(Kernel):
-    """Both times are exponential."""
+    """The availability of a unit whose life and time to repair are both exponential."""
 
     def __init__(self, failure_rate: Expr, repair_rate: Expr) -> None:
         self._failure_rate, self._repair_rate = Quantity(failure_rate), Quantity(repair_rate)
@@ -72,7 +74,7 @@ class TwoStateKernel(Kernel):
 
 
 class RenewalKernel(Kernel):
-    """In the long run only the means matter. Before that, it takes a chain."""
+    """The availability of any other unit: from the two means in the long run, else by a chain."""
 
     def __init__(
         self, life: Kernel, repair: Kernel, chain: Callable[[], Kernel], endless: Exception
@@ -88,12 +90,12 @@ class RenewalKernel(Kernel):
         return 30 + 4 * minus_log
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        found, early = env.xp.full(time.size, 0), time.value < np.inf
+        values, early = env.xp.full(time.size, 0), time.value < np.inf
         if early.any():
-            found[early] = self._chain().values(which, time.take(early), env.take(early))
+            values[early] = self._chain().values(which, time.take(early), env.take(early))
         if not early.all():
-            found[~early] = self._long_run(which, env.take(~early), int((~early).sum()))
-        return found
+            values[~early] = self._long_run(which, env.take(~early), int((~early).sum()))
+        return values
 
     def _long_run(self, which: DistributionFunction, env: Env, size: int) -> Array:
         xp, env = env.xp, env.only(self.symbols)
@@ -166,14 +168,14 @@ class RepairableComponent(HasStateSpace, UpIndicator, ChainModel):
 
 @cached(4096)
 def is_repaired(x: Node) -> bool:
-    """Whether some unit in it is."""
+    """Whether some unit in a model is repaired."""
     if isinstance(x, RepairableComponent):
         return x._repair is not None
     return any(map(is_repaired, x.parts))
 
 
 def units_of(x: Node) -> Iterator[RepairableComponent]:
-    """Once for each place."""
+    """The repairable components of a model, once for each place in which they occur."""
     if isinstance(x, RepairableComponent):
         yield x
     for part in () if isinstance(x, RepairableComponent) else x.parts:

@@ -1,4 +1,8 @@
-"""Split a repaired system into independent parts, so that each has the least chain or none."""
+"""Split a repaired system into independent modules, so that each has the smallest chain or none.
+
+``Repairable`` calls ``availability_model`` and ``first_passage_time``. Units depend on one another
+if they share too few crews, a standby group, a spare pool, a load or a common cause.
+"""
 
 from __future__ import annotations
 
@@ -42,17 +46,17 @@ def _crew_demand(x: Node, seen: set[str]) -> Expr:
         return S.One
     if x._traits.copies:
         return x._values["n"] * _crew_demand(x.parts[0], set())
-    own = [_crew_demand(part, seen) for part in x.parts]
+    demands = [_crew_demand(part, seen) for part in x.parts]
     if isinstance(x, LoadSharing):
-        return x._sizes[1] * own[0]
+        return x._sizes[1] * demands[0]
     spares = x._values.get("spares", S.Zero)
     if isinstance(x, SparePoolGroup):
-        return sp.Add(*own, spares)
-    return sp.Add(*own, (spares - 1) * own[1] if spares else 0)
+        return sp.Add(*demands, spares)
+    return sp.Add(*demands, (spares - 1) * demands[1] if spares else 0)
 
 
 def _limited_crews(parts: list[Node], crews: int | None) -> int | None:
-    """The crews, unless there is one for every unit."""
+    """The number of crews, or ``None`` if there is one for every unit."""
     if crews is None:
         return None
     seen: set[str] = set()
@@ -86,7 +90,7 @@ def availability_model(system: Node, crews: int | None) -> Node:
         return ChainIndicator(DependentUnits, unnamed(x), crews=None)._renamed(x.name)
 
     timed = [x for x in set(units_of(system)) if is_repaired(x) and all(map(_is_discrete, x.parts))]
-    if timed and _crew_demand(_only(system, timed), set()) != 1:
+    if timed and _crew_demand(_repairing_only(system, timed), set()) != 1:
         raise InputError(
             f"the life and the repair of {min(x._subject for x in timed)} take only fixed times, "
             "as do another's. They can stay in step for ever, and are then not independent."
@@ -94,7 +98,7 @@ def availability_model(system: Node, crews: int | None) -> Node:
     return apart(system)
 
 
-def _only(system: Node, kept: list[RepairableComponent]) -> Node:
+def _repairing_only(system: Node, kept: list[RepairableComponent]) -> Node:
     """The system in which only some units are repaired."""
 
     def rule(x: Node) -> Node | None:
@@ -115,8 +119,10 @@ def _in_series(x: Node) -> Iterator[Node]:
         while left:
             places = sharing_units(x.parts, {min(left)}) if x._shares else {min(left)}
             left -= places
-            own = [x.parts[i] for i in sorted(places)]
-            yield from _in_series(own[0]) if len(set(own)) == 1 else [KOutOfN(len(own), own)]
+            module = [x.parts[i] for i in sorted(places)]
+            yield from (
+                _in_series(module[0]) if len(set(module)) == 1 else [KOutOfN(len(module), module)]
+            )
 
 
 def _lacks_redundancy(x: Node) -> bool:
@@ -131,13 +137,13 @@ def first_passage_time(system: Node, crews: int | None) -> Node:
     """The time until a system of repairable components first goes down."""
     parts = list(_in_series(system))
     redundant = [x for x in parts if not _lacks_redundancy(x)]
-    found = [unnamed(_unrepaired(x)) for x in parts if _lacks_redundancy(x)]
+    times = [unnamed(_unrepaired(x)) for x in parts if _lacks_redundancy(x)]
     if _limited_crews(redundant, crews):
-        whole = redundant[0] if len(redundant) == 1 else KOutOfN(len(redundant), redundant)
-        found.append(FirstPassageTime(unnamed(whole), crews))
+        joint = redundant[0] if len(redundant) == 1 else KOutOfN(len(redundant), redundant)
+        times.append(FirstPassageTime(unnamed(joint), crews))
     else:
-        found += map(_with_own_crews, redundant)
-    return found[0] if len(found) == 1 else KOutOfN(len(found), found)
+        times += map(_with_own_crews, redundant)
+    return times[0] if len(times) == 1 else KOutOfN(len(times), times)
 
 
 def _with_own_crews(x: Node) -> Node:

@@ -1,4 +1,7 @@
-"""Like units that age faster as fewer of them carry the load."""
+"""Load sharing: a k-out-of-n group of identical units that age faster as fewer carry the load.
+
+It is the cumulative exposure model, solved as a Markov chain, or simulated for any lifetime.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ from relsym.systems.series_parallel import k_out_of_n
 
 
 def load_sharing(k: int, unit: Lifetime, *, n: int, loads: Iterable[Value]) -> Lifetime:
-    """Like units, of which ``k`` must work, and which age faster as others fail.
+    """Identical units, of which ``k`` must work, and which age faster as others fail.
 
     Parameters
     ----------
@@ -93,11 +96,10 @@ class LoadSharing(MarkovLifetime, tag="load_sharing"):
     def _describe(self) -> Description:
         k, n = self._sizes
         loads = [x for load in self._values["loads"] for x in (", ", load)][1:]
-        clause = (
-            f"works while at least {k} of its {n} like units do, and as they fail those left age"
-        )
+        clause = f"works while at least {k} of its {n} identical units do, and as they fail those"
         caption = (f"{k} of {n}; loads ", *(loads if len(loads) < 8 else [*loads[:4], "…"]))
-        return Description((f"{clause} at the speeds ", *loads), Parallel(caption, sp.Integer(n)))
+        phrase = (f"{clause} left age at the speeds ", *loads)
+        return Description(phrase, Parallel(caption, sp.Integer(n)))
 
     def _call(self) -> str:
         (k, n), loads = self._sizes, ", ".join(map(as_typed, self._values["loads"]))

@@ -1,4 +1,7 @@
-"""A Markov chain that a user writes."""
+"""The public ``MarkovChain``: a continuous-time Markov chain given by a list of its transitions.
+
+This module checks the input, and stores it in the chain's first-passage time. ``markov`` solves it.
+"""
 
 from __future__ import annotations
 
@@ -71,7 +74,7 @@ class MarkovChain(Plant, tag="markov_chain"):
             edges.append((i, j))
             rates.append(rate)
         if not edges:
-            raise InputError("transitions must hold at least one (from, to, rate), but is empty")
+            raise InputError("transitions must contain at least one (from, to, rate), but is empty")
         chain.require_states(len(places))
         probabilities = start if isinstance(start, Mapping) else {_known(start, places, "start"): 1}
         starts = tuple(places[_known(state, places, "start")] for state in probabilities)
@@ -102,7 +105,7 @@ class MarkovChain(Plant, tag="markov_chain"):
 
 
 class _GivenChain(MarkovProcess):
-    """Its first-passage time holds all its transitions."""
+    """The process of a ``MarkovChain``, read from its first-passage time, which stores it all."""
 
     def __init__(self, first: Lifetime, states: Sequence[Hashable] = ()) -> None:
         self._first, self._names = first, states
@@ -181,13 +184,13 @@ def _call(x: Lifetime, states: tuple[Hashable, ...]) -> str:
     pairs = zip(edges, x._values["rates"], strict=True)
     listed = ", ".join(f"({states[i]!r}, {states[j]!r}, {as_typed(r)})" for (i, j), r in pairs)
     start = dict(zip([states[i] for i in starts], x._values["chances"], strict=True))
-    working = [state for state, own in zip(states, up, strict=True) if own]
+    working = [state for state, is_up in zip(states, up, strict=True) if is_up]
     first = start if starts[1:] else states[starts[0]]
     return f"MarkovChain([{listed}], start={first!r}, up={working})"
 
 
 class ChainFirstPassage(AbsorptionTime, tag="passage"):
-    """The time until a written chain first goes down."""
+    """The time until a ``MarkovChain`` first goes down."""
 
     _traits = Traits(noun="Markov chain")
 

@@ -1,4 +1,8 @@
-"""The bases of the kinds that answer by a Markov chain, or by another lifetime."""
+"""Base classes of the models that are solved as a Markov chain, or as an equivalent lifetime.
+
+Load sharing, spare pools, first failures and dynamic fault trees derive from them. A subclass gives
+its chain, its state space or its equivalent, and inherits its formulas, moments and kernel.
+"""
 
 from __future__ import annotations
 
@@ -74,7 +78,7 @@ def chains_in(x: Node) -> Iterator[Chain]:
 
 
 def kernel_by_size(x: SymbolicSize) -> Kernel:
-    """For a node that has another Markov chain at each size."""
+    """The kernel of a node that has another Markov chain at each value of a symbolic size."""
     return BySize(
         _AnyChainKernel(),
         x._symbols,
@@ -106,8 +110,8 @@ class MarkovLifetime(Lifetime, ChainModel, HasStateSpace, SymbolicSize, Shortcut
             return None
         if not chain.graph.is_acyclic:
             return None
-        found = solution.solution(chain).transient(long_run.UP).exppoly()
-        return None if found is None else PiecewiseExpPoly.of(found)
+        poly = solution.solution(chain).transient(long_run.UP).exppoly()
+        return None if poly is None else PiecewiseExpPoly.of(poly)
 
     def _divisors(self) -> set[Expr]:
         return exact.divisors(self)
@@ -119,8 +123,8 @@ class MarkovLifetime(Lifetime, ChainModel, HasStateSpace, SymbolicSize, Shortcut
             return super()._has_atoms()
 
     def _open_sizes(self) -> frozenset[Expr]:
-        own = sp.Tuple(*[self._values[key] for key in self._traits.sizes])
-        return symbols_in(own).union(*map(size_symbols, self.parts))
+        counts = sp.Tuple(*[self._values[key] for key in self._traits.sizes])
+        return symbols_in(counts).union(*map(size_symbols, self.parts))
 
     def _kernel(self) -> Kernel:
         if self._open_sizes():
@@ -137,7 +141,7 @@ class _AnyChainKernel(Kernel):
 
 
 class EquivalentLifetime(Lifetime, HasStateSpace, Shortcuts):
-    """It has the distribution of another lifetime; by default, of its first part."""
+    """A lifetime with the distribution of another; by default, of its first part."""
 
     def _equivalent(self) -> Node:
         return self.parts[0]
@@ -178,7 +182,7 @@ class EquivalentLifetime(Lifetime, HasStateSpace, Shortcuts):
 
 
 class AbsorptionTime(MarkovLifetime):
-    """As a part of a larger chain it is one unit, whatever goes on inside."""
+    """A time to absorption that counts as one phase-type unit in any larger chain."""
 
     def _phase_type(self, of: Callable[[Node], PhaseType]) -> PhaseType | None:
         return phase_type.of_chain(self._chain())

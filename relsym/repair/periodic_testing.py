@@ -1,6 +1,7 @@
-"""A unit whose failure stays hidden until a periodic test, as a multi-phase Markov process.
+"""A unit whose failure stays hidden until a periodic proof test, as a multi-phase Markov process.
 
-Between the start and the end of a test it is a Markov chain, and at each of those it makes a jump.
+It is a Markov chain between the starts and ends of tests, and jumps at each of those. Its state
+probabilities are products of matrix exponentials. Fault trees use it for their tested events.
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ _BITS, _LONG_RUN = 400, 2**200
 
 @dataclass(frozen=True)
 class PeriodicallyTestedUnit(StateProcess):
-    """A unit that is in repair when a test starts is left out of that test.
+    """A unit that is tested at ``first`` and after each ``interval``, unless it is then in repair.
 
     At the very time of a test, the probabilities are those from just before it.
     """
@@ -51,7 +52,7 @@ class PeriodicallyTestedUnit(StateProcess):
     first: Expr
     repair_rate: Expr = sp.oo
     duration: Expr = S.Zero
-    """That of a test."""
+    """The length of a test."""
     failure_rate_in_test: Expr = S.Zero
     failure_by_test: Expr = S.Zero
     """The probability that the start of a test fails it."""

@@ -1,4 +1,7 @@
-"""Phase-type times: read from a reliability, joined in a mixture, or taken from a chain."""
+"""Phase-type distributions: read from a reliability, joined in a mixture, or taken from a chain.
+
+``state_space_builder`` needs one for each life and each time to repair in a Markov chain.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -29,7 +32,10 @@ def constant_rate(law: PhaseType) -> Expr | None:
 
 
 def of_reliability(sf: PiecewiseExpPoly) -> PhaseType | None:
-    """If it is a mixture of Erlang times, 0 and infinity. Stages of one rate are shared."""
+    """The phases of a mixture of Erlang times, 0 and infinity; ``None`` for any other time.
+
+    Stages of one rate are shared.
+    """
     if not sf.is_smooth:
         return None
     rows: dict[Expr, dict[int, Expr]] = defaultdict(dict)
@@ -54,7 +60,7 @@ def mixed(modes: Iterable[tuple[Expr, PhaseType]]) -> PhaseType:
     for weight, mode in modes:
         places = {ABSORBED: ABSORBED} | {i: len(moves) + i for i in range(len(mode.moves))}
         start += [(weight * probability, places[phase]) for probability, phase in mode.start]
-        moves += [tuple((rate, places[to]) for rate, to in own) for own in mode.moves]
+        moves += [tuple((rate, places[to]) for rate, to in row) for row in mode.moves]
     return PhaseType(_choices(start), tuple(moves))
 
 

@@ -1,4 +1,8 @@
-"""The state processes that a user holds: what a repaired system and a Markov chain answer alike."""
+"""``Plant``, the public state process: the methods that ``Repairable`` and ``MarkovChain`` share.
+
+Availability, unavailability and failure frequency come from the plant's availability model (see
+``process``), by the same machinery as the formulas and numbers of a lifetime.
+"""
 
 from __future__ import annotations
 
@@ -31,14 +35,14 @@ class Plant(StateProcess, Tagged):
     """Something that goes down and comes up again. It is an immutable value."""
 
     _first: Lifetime
-    """The time until it first goes down, which holds all its parameters."""
+    """The time until it first goes down, which contains all its parameters."""
 
     def _availability_model(self) -> Node:
         """The structure of independent up-indicators that gives its formulas and numbers."""
         raise NotImplementedError
 
     def _process(self) -> StateProcess:
-        """The one that has its states."""
+        """The process that gives its states and sample paths."""
         raise NotImplementedError
 
     def _numeric_process(self) -> StateProcess:
@@ -57,7 +61,7 @@ class Plant(StateProcess, Tagged):
     def _joint_chain(self, most: int) -> Chain:
         raise NotImplementedError
 
-    def _like(self, first: Lifetime) -> Self:
+    def _with_first(self, first: Lifetime) -> Self:
         return self._from_state(self._state() | {"_first": first})
 
     def __eq__(self, other: object) -> bool:
@@ -86,7 +90,7 @@ class Plant(StateProcess, Tagged):
         -------
         Repairable or MarkovChain
         """
-        return self._like(self._first.subs(values))
+        return self._with_first(self._first.subs(values))
 
     def first_failure(self) -> Lifetime:
         """The time until it first goes down.
@@ -270,7 +274,7 @@ class _PlantQuestion(Question, tag="plant_question"):
 
 
 def plant(value: Any, what: str) -> Plant:
-    """The value, if it is one."""
+    """The value, checked to be a plant."""
     if not isinstance(value, Plant):
         hint = "; wrap it in Repairable()" if isinstance(value, Lifetime) else ""
         raise InputTypeError(

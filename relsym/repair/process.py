@@ -1,10 +1,18 @@
 """State processes: stochastic processes on finitely many states, each of which is up or down.
 
-A process is no lifetime, since it can come up again; its first failure is one. Independent
-processes combine by a structure function as independent lifetimes do. ``UpIndicator`` is the one
-adapter for that, and a structure of indicators and lifetimes is called an *availability model*.
+A process is not a lifetime, since it can come up again; the time to its first failure is one.
+Independent processes combine by a structure function as independent lifetimes do. ``UpIndicator``
+is the one adapter for that, and a structure of indicators and lifetimes is an *availability model*.
+Plants and fault trees get its formulas from ``measure_formula``, and simulate it by ``model_path``.
 
-The formulas of an availability model, by its structure function from those of its variables.
+A new kind of process derives from the most specific of these that fits:
+
+- ``StateProcess``: state probabilities, breakpoints, sample paths and the first failure. See
+  ``periodic_testing.PeriodicallyTestedUnit``, a model of proof tests.
+- ``IndependentProcess``: also formulas and a kernel, so that it can be a part of a system. See
+  ``components.AlternatingRenewalProcess``, which admits general times to repair.
+- ``MarkovProcess``: gives its chain and its first failure, and inherits the rest. See
+  ``components.DependentUnits``.
 """
 
 from __future__ import annotations
@@ -44,6 +52,7 @@ _MOST_EVENTS = 200_000
 
 
 def require_events(count: float) -> None:
+    """Refuse a window of time with more transitions or breakpoints than the limit."""
     if count > _MOST_EVENTS:
         raise LimitError(
             f"this process is past the limit of {_MOST_EVENTS:,} transitions or breakpoints in "
@@ -52,7 +61,7 @@ def require_events(count: float) -> None:
 
 
 class SamplePath(NamedTuple):
-    """One realisation. It is in ``states[i]`` from ``times[i]`` on, and the first time is 0."""
+    """One realisation of a process: it is in ``states[i]`` from ``times[i]`` on, starting at 0."""
 
     times: Array
     states: tuple[Hashable, ...]
@@ -60,7 +69,7 @@ class SamplePath(NamedTuple):
 
     @classmethod
     def of(cls, visits: Iterable[Visit]) -> SamplePath:
-        """Visits that take no time, or change nothing, are left out."""
+        """The path through some visits, less those that take no time or change nothing."""
         kept: list[Visit] = []
         for count, visit in enumerate(visits):
             require_events(count)
@@ -73,30 +82,41 @@ class SamplePath(NamedTuple):
 
     @classmethod
     def binary(cls, times: Iterable[float], up: Iterable[bool]) -> SamplePath:
-        """With the states "up" and "down"."""
+        """A path on the states "up" and "down". ``up`` may be longer than ``times``."""
         return cls.of((t, "up" if x else "down", x) for t, x in zip(times, up, strict=False))
 
     def is_up(self, times: Array) -> Array:
+        """Whether it is up at each time. At a transition, the new state counts."""
         return self.up[np.searchsorted(self.times, times, side="right") - 1]
 
 
 class StateProcess:
-    """Its parameters must be numbers for the methods with an underscore, which work in floats."""
+    """A stochastic process in continuous time on finitely many states, each up or down.
+
+    It need not be Markov. A state is any hashable value. The methods with an underscore work in
+    floats, so the parameters must be numbers for them.
+    """
 
     def first_failure(self) -> Lifetime:
         """The time until it first goes down."""
         raise NotImplementedError
 
     def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
-        """At a time; by default in the long run, which if it is periodic is a period's average."""
+        """The probability of each state at a time, by default in the long run.
+
+        The long run of a periodic process is its average over a period.
+        """
         raise NotImplementedError
 
     def _breakpoints_within(self, start: float, end: float) -> list[float]:
-        """The times in (start, end], in order, at which those probabilities may not be smooth."""
+        """The times in (start, end], in order, where the state probabilities may not be smooth.
+
+        They are asked for by window, since a periodic process has infinitely many.
+        """
         raise NotImplementedError
 
     def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
-        """From time 0 to ``end``."""
+        """Simulate the process from time 0 to ``end``, with all randomness drawn from ``rng``."""
         raise NotImplementedError
 
 
@@ -104,19 +124,19 @@ class IndependentProcess(StateProcess):
     """A process that can be a variable of a structure function, through an ``UpIndicator``."""
 
     def _formula(self, measure: AvailabilityMeasure, time: Expr) -> Expr:
-        """At a time, which may be ``oo``."""
+        """The availability, unavailability or failure frequency at a time, which may be ``oo``."""
         raise NotImplementedError
 
     def _kernel(self) -> Kernel:
-        """That of its indicator."""
+        """Those three in numbers, as the ``sf``, ``cdf`` and ``pdf`` of a kernel."""
         raise NotImplementedError
 
     def _chain(self) -> Chain | None:
-        """The Markov chain by which it answers."""
+        """The Markov chain that gives its transient, if it uses one."""
         return None
 
     def _open_sizes(self) -> frozenset[Expr]:
-        """The symbols at each value of which that is another chain."""
+        """The symbolic sizes, such as a number of spares, whose values each give another chain."""
         return frozenset()
 
 
@@ -147,7 +167,10 @@ class UpIndicator(Node):
 
 
 class ChainIndicator(UpIndicator, ChainModel, SymbolicSize):
-    """That of ``kind(*parts, **options)``, whose transient comes from a Markov chain."""
+    """The up-indicator of the process ``kind(*parts, **options)``, solved by its Markov chain.
+
+    It stores the arguments and not the process, so that ``subs`` and equality work as for any node.
+    """
 
     def __init__(self, kind: type[IndependentProcess], *parts: Node, **options: Hashable) -> None:
         self._build({}, parts, {"kind": kind, **options})
@@ -169,13 +192,13 @@ class ChainIndicator(UpIndicator, ChainModel, SymbolicSize):
 
 
 class MarkovProcess(IndependentProcess):
-    """A Markov chain in continuous time that goes on while it is down."""
+    """A continuous-time Markov chain that goes on while it is down. ``markov`` solves it."""
 
     def _chain(self) -> Chain:
         raise NotImplementedError
 
     def _states(self) -> Sequence[Hashable]:
-        """By default, each has its number and its description, as in a state diagram."""
+        """The states in the chain's order; by default, each one's number and description."""
         chain = self._chain()
         return [(i, ", ".join(chain.label(i))) for i in range(chain.graph.size)]
 
@@ -207,6 +230,7 @@ class MarkovProcess(IndependentProcess):
 
 
 def drawn_state(weights: Array, rng: np.random.Generator) -> int:
+    """A random index, with probabilities in proportion to the weights."""
     totals = np.cumsum(weights)
     return int(np.searchsorted(totals, rng.random() * totals[-1], side="right"))
 
@@ -223,7 +247,7 @@ def markov_jumps(
 
 
 class SystemProcess(StateProcess):
-    """That of an availability model. Its states are "up" and "down"."""
+    """The process of a whole availability model, seen only as "up" or "down"."""
 
     def __init__(self, model: Node, first_failure: Callable[[], Lifetime]) -> None:
         self._model, self._first_failure = model, first_failure
@@ -250,7 +274,7 @@ class SystemProcess(StateProcess):
 
 
 def binary_probabilities(model: Node, time: float) -> dict[Hashable, float]:
-    """That an availability model is up, and that it is down, each to its own relative error."""
+    """The availability and the unavailability of a model, each to its own relative error."""
     up, down = (numbers.distribution_function(model, x, time, None, None) for x in ("sf", "cdf"))
     return {"up": float(up), "down": float(down)}
 
@@ -273,6 +297,7 @@ def model_path(model: Node, end: float, rng: np.random.Generator) -> SamplePath:
 
 
 def drawn_times(x: Node, count: int, rng: np.random.Generator) -> Array:
+    """Independent random values of a lifetime."""
     return simulation.simulate(numbers.to_sample(x, None), count, rng, None)
 
 
@@ -297,6 +322,10 @@ class _Availabilities:
 @whatever_the_tail
 @deriving()
 def measure_formula(model: Node, measure: AvailabilityMeasure, time: Expr) -> Expr:
+    """The availability, unavailability or failure frequency of an availability model.
+
+    The structure function combines those of its variables. The time may be ``oo``.
+    """
     if time.is_extended_negative:
         return sp.S(int(measure == "availability"))
     if measure == "unavailability" and isinstance(model, UpIndicator):

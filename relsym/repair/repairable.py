@@ -1,4 +1,8 @@
-"""A system whose units are repaired."""
+"""The public ``Repairable``: a system with times to repair and crews, and its first failure.
+
+``assignment`` turns the units into repairable components, and ``decomposition`` splits those into
+independent processes. The queue discipline of the crews is in ``chain_generator``.
+"""
 
 from __future__ import annotations
 
@@ -78,7 +82,7 @@ class Repairable(Plant, tag="repairable"):
         repairs: assignment.Repairs
         if isinstance(repair, Mapping):
             chosen(system, list(repair), "repair")
-            repairs = {str(name): _time(own, f"repair[{name!r}]") for name, own in repair.items()}
+            repairs = {str(name): _time(x, f"repair[{name!r}]") for name, x in repair.items()}
         else:
             repairs = {None: _time(repair, "repair")}
         system, repairs = assignment.with_named_spares(system, repairs)
@@ -122,7 +126,7 @@ class Repairable(Plant, tag="repairable"):
             return Repairable(system, self.repair, self.crews)
         first = first._with(parts=[system, *first.parts[1:]])
         _assigned(first)
-        return self._like(first)
+        return self._with_first(first)
 
     def _availability_model(self) -> Node:
         return _availability_model(self._first)
@@ -148,18 +152,18 @@ def _time(value: Any, what: str) -> Lifetime:
 def reduced_availability_model(
     plant: Repairable, names: frozenset[str] | None, of: FactorTarget, factor: Expr
 ) -> Node:
-    """That with a factor on the failure rates or the times to repair of some parts."""
+    """The availability model with a factor on the failure rates or repair times of some parts."""
     if of == "failure":
         return _availability_model(plant.improve(Reduction(factor), names)._first)
     system = assignment.assigned(plant.system, plant._first._repairs, RepairFactor(names, factor))
-    found = decomposition.availability_model(system, plant.crews)
-    if factor not in found.free_symbols:
+    model = decomposition.availability_model(system, plant.crews)
+    if factor not in model.free_symbols:
         raise InputError("nothing that reduce names is repaired, so it has no time to repair")
-    return found
+    return model
 
 
 class FirstFailure(EquivalentLifetime, ChainModel, tag="first_failure"):
-    """Its parts are the system, and then the times to repair."""
+    """The first failure of a ``Repairable``. Its parts are the system, then the repair times."""
 
     _traits = Traits(noun="repaired subsystem")
 

@@ -1,6 +1,8 @@
-"""Spares that several units share.
+"""Spare pools: cold or warm spares that several identical units share, first come, first served.
 
-Find the least part of a system that some of its units tie together.
+``Pool`` marks each unit as a ``PoolPosition``, and wraps the smallest independent module around
+them in a ``SparePoolGroup``, which is solved as a Markov chain or simulated. ``enclosed`` finds
+that module, and does so for shared crews and common causes too.
 """
 
 from __future__ import annotations
@@ -40,8 +42,8 @@ def sharing_units(parts: tuple[Node, ...], places: set[int]) -> set[int]:
     """Those places, and the places of all parts that share a unit with them, however far on."""
     names = list(map(unit_names, parts))
     while True:
-        own = set().union(*[names[i] for i in places])
-        if not (more := {i for i, other in enumerate(names) if other & own} - places):
+        reached = set().union(*[names[i] for i in places])
+        if not (more := {i for i, other in enumerate(names) if other & reached} - places):
             return places
         places = places | more
 
@@ -52,18 +54,18 @@ def enclosed(
     wrap: Callable[[Node], Node],
     opens: Callable[[Node], bool] = lambda x: x._traits.structure,
 ) -> Node:
-    """The system with ``wrap`` around the least independent part that holds every member.
+    """The system with ``wrap`` around the smallest independent part that has every member.
 
     A series or a parallel group is split for that. Only nodes that ``opens`` are looked into.
     """
 
     @cache
-    def holds(x: Node) -> bool:
-        return is_member(x) or any(map(holds, x.parts))
+    def has_member(x: Node) -> bool:
+        return is_member(x) or any(map(has_member, x.parts))
 
     def visit(x: Node) -> Node:
         if not is_member(x) and opens(x):
-            places = {i for i, part in enumerate(x.parts) if holds(part)}
+            places = {i for i, part in enumerate(x.parts) if has_member(part)}
             places, count = sharing_units(x.parts, places) if x._shares else places, len(x.parts)
             if len(places) == 1:
                 parts = [visit(part) if i in places else part for i, part in enumerate(x.parts)]
@@ -82,7 +84,7 @@ def enclosed(
 class Pool(Improvement, tag="pool"):
     """Add spares that the improved units share. Each goes to the first that needs it.
 
-    The units must be alike, and phase-type except for ``rvs``. With no names, they are all the
+    The units must be identical, and phase-type except for ``rvs``. With no names, they are all the
     units of the system.
 
     Parameters
@@ -123,8 +125,8 @@ class Pool(Improvement, tag="pool"):
         def wrap(x: Node) -> Node:
             if not isinstance(x, PoolPosition):
                 return SparePoolGroup(x, key, self.spares, self.dormancy)
-            own = Warm(self.dormancy, self.spares) if self.dormancy != 0 else Cold(self.spares)
-            return own(x.parts[0])
+            standby = Warm(self.dormancy, self.spares) if self.dormancy != 0 else Cold(self.spares)
+            return standby(x.parts[0])
 
         def opens(x: Node) -> bool:
             return not x._traits.copies and not isinstance(x, SparePoolGroup)
@@ -138,7 +140,7 @@ def _is_chosen(x: Lifetime, names: frozenset[str] | None) -> bool:
 
 
 def identical_units(system: Lifetime, names: frozenset[str] | None, what: str) -> list[Lifetime]:
-    """The parts with some names, or all the units, if they are alike and none is in another."""
+    """The parts with some names, or all the units, if identical and none is in another."""
 
     def outermost(x: Lifetime) -> Iterator[Lifetime]:
         for part in () if _is_chosen(x, names) else dict.fromkeys(x.parts):
@@ -151,7 +153,8 @@ def identical_units(system: Lifetime, names: frozenset[str] | None, what: str) -
     for unit in units[1:]:
         if bare(unit) != bare(units[0]):
             raise InputError(
-                f"the units of {what} must be alike, but {shown(units[0])} and {shown(unit)} differ"
+                f"the units of {what} must be identical, but {shown(units[0])} and {shown(unit)} "
+                "differ"
             )
     return units
 
@@ -176,15 +179,15 @@ class PoolPosition(EquivalentLifetime, tag="served"):
         return replace(of.unit(self.parts[0]), pool=self._options["pool"])
 
     def _describe(self) -> Description:
-        own = (*notes(self.parts[0]), ("from the pool",))
-        return Description("is replaced from the pool", notes=own)
+        lines = (*notes(self.parts[0]), ("from the pool",))
+        return Description("is replaced from the pool", notes=lines)
 
     def _call(self) -> str:
         return repr(self.parts[0])
 
 
 class SparePoolGroup(MarkovLifetime, tag="pooled"):
-    """A spare that is put in a place lasts as that place's first unit does."""
+    """A system with a spare pool. A spare that is put in a place lasts as its first unit does."""
 
     _traits = Traits(noun="group that shares spares", sizes=("spares",))
 
@@ -208,7 +211,7 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
         elif not isinstance(x, SparePoolGroup) and any(_is_pool_position(y, key) for y in walk(x)):
             raise InputError(
                 f"a unit that shares a pool cannot be inside a {x._traits.noun}, as it is in "
-                f"{shown(x)}; put them in series, in parallel, in a vote or in a network"
+                f"{shown(x)}; put them in series, in parallel, in k-out-of-n or in a network"
             )
 
     def _check(self) -> None:
@@ -227,7 +230,7 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
             if other.repair != spare.repair or life_differs:
                 raise InputError(
                     f"the units {spare.label!r} and {other.label!r} share spares, so they must be "
-                    "alike in life and in repair; change them together"
+                    "identical in life and in repair; change them together"
                 )
         count = of.integer(self._values["spares"])
         spares = replace(spare, count=count, pool=None, label="pool")

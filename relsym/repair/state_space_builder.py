@@ -1,4 +1,8 @@
-"""Build the state space, the phase-type form and the Markov chain of a model, kind by kind."""
+"""Build the state space, the phase-type form and the Markov chain of a model, kind by kind.
+
+``chain_of`` is the entry for every lifetime and process that is solved as a chain. The rules for
+units, structures, copies and standby groups are here; other kinds implement ``HasStateSpace``.
+"""
 
 from __future__ import annotations
 
@@ -96,8 +100,8 @@ class StateSpaceBuilder:
 
     def unit(self, x: Node, repair: Node | None = None) -> LumpedUnits:
         of = self.labelled(x.name)
-        if repair is None and isinstance(own := of._composed(x), LumpedUnits):
-            return own
+        if repair is None and isinstance(space := of._composed(x), LumpedUnits):
+            return space
         return of._one(x, repair)
 
     def _one(self, x: Node, repair: Node | None) -> LumpedUnits:
@@ -112,10 +116,10 @@ class StateSpaceBuilder:
             who = "a unit" if self._label is None else f"the unit {self._label!r}"
             raise NotPhaseType(
                 f"the {what} of {who}, {shown(unnamed(x))}, is not phase-type, so it has no exact "
-                "Markov chain, which this answer needs. Exponential, Gamma of whole shape, Lindley "
-                "and their mixtures are. Any times serve for the long run of independent units "
-                "with their own crews and no standby, and rvs() simulates what has no repair and "
-                "at most one pool."
+                "Markov chain, which this answer needs. Exponential, Gamma of integer shape, "
+                "Lindley and their mixtures are. Any times serve for the long run of independent "
+                "units with their own crews and no standby, and rvs() simulates what has no repair "
+                "and at most one pool."
             ) from error
 
     @staticmethod
@@ -131,11 +135,11 @@ class StateSpaceBuilder:
 
 def _k_out_of_n(k: int, parts: Iterable[tuple[StateSpace, int]]) -> StateSpace:
     """Identical units are lumped, and other identical parts become neighbours."""
-    alike: dict[StateSpace, list[tuple[StateSpace, int]]] = {}
+    groups: dict[StateSpace, list[tuple[StateSpace, int]]] = {}
     for part, count in parts:
-        alike.setdefault(part, []).extend([(part, count)] if count else [])
+        groups.setdefault(part, []).extend([(part, count)] if count else [])
     children: list[StateSpace] = []
-    for first, same in alike.items():
+    for first, same in groups.items():
         if isinstance(first, LumpedUnits) and same:
             labels = dict.fromkeys(getattr(part, "label", "") for part, _ in same)
             children.append(replace(first, count=sum(n for _, n in same), label="/".join(labels)))
@@ -158,10 +162,10 @@ def _phase_type(x: Node) -> PhaseType:
     if (space := StateSpaceBuilder()._composed(x)) is not None:
         return phase_type.of_chain(ChainGenerator(space, None).chain(stop=True))
     with deriving():
-        found = None if (sf := exact_sf(x)) is None else phase_type.of_reliability(sf)
-    if found is None:
+        law = None if (sf := exact_sf(x)) is None else phase_type.of_reliability(sf)
+    if law is None:
         raise NotPhaseType(shown(x))
-    return found
+    return law
 
 
 def _phase_type_of(x: Node) -> PhaseType:
@@ -172,12 +176,12 @@ def _phase_type_of(x: Node) -> PhaseType:
 def chain_of(
     x: Node, crews: int | None = None, stop: bool = True, most: int = limits.STATES
 ) -> Chain:
-    """With ``stop`` it ends when the model first goes down, in its last state."""
+    """The Markov chain of a model. With ``stop``, going down absorbs it in its last state."""
     return ChainGenerator(StateSpaceBuilder()(x), crews).chain(stop, most)
 
 
 def mean_reward(chain: Chain, reward: int, time: Expr) -> Expr:
-    """At a time, which may be ``oo``."""
+    """The formula of a chain's expected reward rate at a time, which may be ``oo``."""
     solved = solution(chain)
     if time == 0:
         return solved.at_start(reward)
@@ -185,7 +189,7 @@ def mean_reward(chain: Chain, reward: int, time: Expr) -> Expr:
 
 
 def as_one_chain(x: Node, answer: Callable[[ChainSolution], Expr]) -> Expr | None:
-    """An answer for a lifetime that holds a chain, if all of it is phase-type and it is small."""
+    """An answer for a lifetime that contains a chain, if all of it is phase-type and small."""
     try:
         with allowance(_JOINT_STEPS):
             return answer(solution(chain_of(x)))

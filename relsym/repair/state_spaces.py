@@ -1,6 +1,6 @@
 """State-space descriptions of components and groups, from which a Markov chain is generated.
 
-A ``StateSpace`` holds no state itself. The state of a model is a flat vector, in which each space
+A ``StateSpace`` stores no state itself. The state of a model is a flat vector, in which each space
 has a slice: its own entries, and then those of its children. Equal spaces are interchangeable, so
 sorting their slices lumps the states that differ only in which is which.
 """
@@ -30,13 +30,13 @@ Counts: TypeAlias = tuple[tuple[int, int], ...]
 
 
 class PhaseType(NamedTuple):
-    """A phase-type time."""
+    """A phase-type distribution: its initial probabilities, and the rates out of each phase."""
 
     start: WeightedPhases
     moves: tuple[WeightedPhases, ...]
 
     def faster(self, speed: Expr) -> PhaseType:
-        moves = (tuple((rate * speed, to) for rate, to in own) for own in self.moves)
+        moves = (tuple((rate * speed, to) for rate, to in row) for row in self.moves)
         return PhaseType(self.start, tuple(moves))
 
 
@@ -50,23 +50,26 @@ class UnitCounts(NamedTuple):
 
 @dataclass(frozen=True)
 class StateSpace:
+    """The states of one part of a model. Its methods take a state and its slice's start, ``at``."""
+
     children: tuple[StateSpace, ...]
 
-    own: ClassVar[tuple[Hashable, ...]] = ()
+    initial_entries: ClassVar[tuple[Hashable, ...]] = ()
     """Its own entries at the start."""
 
     @cached_property
     def offsets(self) -> list[int]:
         """Where each child begins in its slice, and where the last ends."""
-        return list(accumulate([child.width for child in self.children], initial=len(self.own)))
+        widths = [child.width for child in self.children]
+        return list(accumulate(widths, initial=len(self.initial_entries)))
 
     @property
     def width(self) -> int:
         return self.offsets[-1]
 
     def working(self, state: StateVector, at: int) -> int:
-        """1 or 0; for lumped units, how many."""
-        return self.children[0].working(state, at + len(self.own))
+        """Whether it works, as 1 or 0; for lumped units, how many do."""
+        return self.children[0].working(state, at + len(self.initial_entries))
 
     def running(self, state: StateVector, at: int) -> Iterator[tuple[int, Expr, int]]:
         """Children by their places, with their speeds and how many each stands for."""
@@ -111,7 +114,7 @@ class LumpedUnits(StateSpace):
     """The key of the pool that replaces them. Their places then wait for it, and not for a crew."""
     label: str = field(default="", compare=False)
 
-    own = (UnitCounts(),)
+    initial_entries = (UnitCounts(),)
 
     def working(self, state: StateVector, at: int) -> int:
         return sum([count for _, count in state[at].working])
@@ -155,7 +158,7 @@ class BooleanSpace(StateSpace):
 
 @dataclass(frozen=True)
 class LoadSharingSpace(StateSpace):
-    """Its one child is lumped units. The last load holds for any further failures."""
+    """A load-sharing group of lumped units. The last load applies to any further failures."""
 
     k: int
     count: int
@@ -180,7 +183,7 @@ class StandbySpace(StateSpace):
     success: Expr
     dormancy: Expr
 
-    own = (0,)
+    initial_entries = (0,)
 
     @cached_property
     def _interchangeable(self) -> bool:
@@ -262,7 +265,7 @@ class StateSpaceProvider(Protocol):
         """A size, which must have its value by now."""
 
     def labelled(self, label: str | None) -> StateSpaceProvider:
-        """The same, with a name for the units that have none."""
+        """A provider with this name for the units that have none."""
 
 
 class HasStateSpace(Node):

@@ -1,8 +1,8 @@
-"""Limits at 0 from the right and at infinity. Unlike ``sympy.limit``, the work is bounded.
+"""Limits at 0 from the right and at infinity, by asymptotic expansions with a bounded remainder.
 
-Expansions as a variable grows without bound, with an honest remainder.
+Distributions and the integrator use it in place of ``sympy.limit``, whose work has no bound.
 
-A *scale* is ``exp`` of a sum of multiples of simpler scales that grow, and is held as the set of
+A *scale* is ``exp`` of a sum of multiples of simpler scales that grow, and is stored as the set of
 those pairs. So ``log(x)`` is ``exp`` of the base ``log(log(x))``, ``x`` is ``exp(log(x))``, and
 ``x**p * exp(-x**2)`` has two pairs. An expansion is a sum of multiples of scales, and of terms that
 are only bounded by one.
@@ -76,8 +76,8 @@ def outgrows(a: Scale, b: Scale) -> bool:
     return _compare(a, b) == 1
 
 
-def tame(value: Expr) -> Expr:
-    """The same, if SymPy may be asked about it, as it is by a power or a function of it."""
+def _checked(value: Expr) -> Expr:
+    """The value, if SymPy can find its sign in bounded time, as a power or function of it asks."""
     if runs_away(value):
         raise NoLimit
     return value
@@ -129,8 +129,8 @@ class Expansion:
         dropped: list[Scale] = []
         for scale in ranked[length:]:
             # Where the order depends on symbols, one that was sorted late may have few above it.
-            late = any(_compare(own, scale) == 1 for own in dropped)
-            late = late or sum(_compare(own, scale) == 1 for own in held) >= length
+            late = any(_compare(x, scale) == 1 for x in dropped)
+            late = late or sum(_compare(x, scale) == 1 for x in held) >= length
             (dropped if late else held).append(scale)
         for bound in (*bounds, *dropped):
             if not self._covers(bound):
@@ -165,7 +165,7 @@ class Expansion:
             for b, d in other.terms.items()
         ]
         pairs = ((self.bounds, other.scales), (other.bounds, self.scales))
-        bounds = [_product(a, b) for own, others in pairs for a in own for b in others]
+        bounds = [_product(a, b) for errors, others in pairs for a in errors for b in others]
         return Expansion(self.length, terms, bounds)
 
     def lead(self) -> tuple[Scale, Expr, Expansion]:
@@ -175,7 +175,7 @@ class Expansion:
         scale, *others = self.scales
         if any(_compare(scale, other) != 1 for other in others):
             raise NoLimit
-        multiple = tame(tidy(self.terms[scale]))
+        multiple = _checked(tidy(self.terms[scale]))
         if multiple.is_number and multiple.is_zero is not False:
             raise NoLimit
         rest = Expansion(self.length, list(self.terms.items())[1:], self.bounds)
@@ -195,10 +195,10 @@ class Expansion:
         if not self.scales:
             return 0
         signs = set(map(sign_of, self.terms.values()))
-        found = signs.pop() if len(signs) == 1 and not self.bounds else sign_of(self.lead()[1])
-        if found is None:
+        sign = signs.pop() if len(signs) == 1 and not self.bounds else sign_of(self.lead()[1])
+        if sign is None:
             raise NoLimit
-        return found
+        return sign
 
     def limit(self) -> Expr:
         if any(trend(scale) == 1 for scale in self.terms):
@@ -234,7 +234,7 @@ class Expansion:
             if trend(scale) != 1 or sign_of(multiple) != -1:
                 raise
             return self.like(1, frozenset([(scale, flatten(multiple / 2))])).bounding()
-        front = self.like(sp.exp(tame(constant)), frozenset(growing.items()))
+        front = self.like(sp.exp(_checked(constant)), frozenset(growing.items()))
         return front * rest.series(lambda k: 1 / sp.factorial(k))
 
     def log(self) -> Expansion:
@@ -245,6 +245,8 @@ class Expansion:
         front = Expansion(self.length, ordered) + self.like(sp.log(multiple))
         return front + rest.series(lambda k: sp.Rational((-1) ** (k + 1), k) if k else S.Zero)
 
+
+# --- Expanding an expression
 
 _LENGTHS, _STEPS = (2, 4, 8, 16, 32, 64), 200_000
 """The numbers of terms that are tried in turn, and the steps spent in all. Empirical."""
@@ -352,7 +354,7 @@ class _Expander:
         z, like, a = self.of(argument), self._like, call.args[0]
         if isinstance(call, sp.exp | sp.log):
             return z.exp() if isinstance(call, sp.exp) else z.log()
-        end = tame(z.limit())
+        end = _checked(z.limit())
         if isinstance(call, sp.erf | sp.erfc) and end.is_infinite:
             size = z if end > 0 else -z
             inverse = size.power(S.NegativeOne)

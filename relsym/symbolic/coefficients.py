@@ -1,4 +1,4 @@
-"""Arithmetic on coefficients and rates.
+"""Fast arithmetic on the coefficients and rates of exponential polynomials and integrands.
 
 Both are SymPy sums of monomials. A denominator is one more factor of a monomial and is never
 multiplied out, so like terms merge by themselves and no greatest common divisor is taken.
@@ -32,7 +32,7 @@ def times(a: Expr, b: Expr) -> Expr:
 def least_cost(left: Iterable[Expr], right: Iterable[Expr]) -> int:
     """The steps that ``times`` takes at least on every pair from two lists."""
     sizes = [[0 if c.is_Rational else len(Add.make_args(c)) for c in s] for s in (left, right)]
-    (a, m), (b, n) = ((sum(own), own.count(0)) for own in sizes)
+    (a, m), (b, n) = ((sum(side), side.count(0)) for side in sizes)
     return SYMBOLIC_STEP * (a * b + a * n + m * b) + m * n
 
 
@@ -47,7 +47,7 @@ def _product(x: Expr, y: Expr) -> Expr:
 
 
 def power(a: Expr, n: int) -> Expr:
-    """Raise a sum of monomials to a whole power that is not negative."""
+    """Raise a sum of monomials to an integer power that is not negative."""
     if a.is_Rational:
         return sp.Rational(a.p**n, a.q**n)
     if not a.is_Add:

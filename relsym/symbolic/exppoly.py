@@ -1,4 +1,8 @@
-"""Exponential polynomials: sums of ``c * t**k * exp(-r*t)``."""
+"""Exponential polynomials: sums of ``c * t**k * exp(-r*t)``, with symbolic rates and coefficients.
+
+They are closed under products, integrals and convolution (by partial fractions), and so give the
+exact reliability of systems of exponential and Erlang units, standby groups included.
+"""
 
 from __future__ import annotations
 
@@ -164,7 +168,7 @@ def _convolve(r: Expr, j: int, s: Expr, k: int, c: Expr) -> Iterator[Term]:
         yield r, j + k + 1, times(c, sp.Rational(scale, factorial(j + k + 1)))
         return
     below = inverse(s - r)
-    for rate, own, other, gap in ((r, j, k, below), (s, k, j, -below)):
-        for i in range(own + 1):
-            number = sp.Rational((-1) ** i * comb(other + i, i) * scale, factorial(own - i))
-            yield rate, own - i, times(c, times(number, power(gap, other + i + 1)))
+    for rate, degree, other, gap in ((r, j, k, below), (s, k, j, -below)):
+        for i in range(degree + 1):
+            number = sp.Rational((-1) ** i * comb(other + i, i) * scale, factorial(degree - i))
+            yield rate, degree - i, times(c, times(number, power(gap, other + i + 1)))

@@ -1,6 +1,7 @@
-"""Build SymPy expressions without setting off the automatic rewriting that can run for hours.
+"""Build and rewrite SymPy expressions without the automatic evaluation that can take hours.
 
-A way for deep code to report to a caller far above it, in this thread alone.
+Every layer uses these in place of ``**``, ``subs`` and ``diff``, to avoid SymPy's slow or wrong
+paths. ``Collector`` lets deep code report to a caller far above it, as of a rounded exponent.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ _T = TypeVar("_T")
 
 
 class Collector(Generic[_T]):
-    """Calling it opens a block, whose list gets each item that is added inside."""
+    """A thread-local log. Calling it opens a block, whose list gets each item added inside."""
 
     def __init__(self, name: str, passed_on: bool = False) -> None:
         """What is ``passed_on`` also reaches the blocks around the innermost."""
@@ -32,18 +33,18 @@ class Collector(Generic[_T]):
 
     @contextmanager
     def __call__(self) -> Iterator[list[_T]]:
-        found: list[_T] = []
-        token = self._open.set(found)
+        items: list[_T] = []
+        token = self._open.set(items)
         try:
-            yield found
+            yield items
         finally:
             self._open.reset(token)
             if self._passed_on:
-                self.add(*found)
+                self.add(*items)
 
     def add(self, *items: _T) -> None:
-        if (found := self._open.get()) is not None:
-            found += [item for item in items if item not in found]
+        if (log := self._open.get()) is not None:
+            log += [item for item in items if item not in log]
 
 
 _MOST_DENOMINATOR, _MOST_BITS = 1000, 7000
@@ -72,13 +73,13 @@ _MOST_SPAN_BITS = 2000
 
 _COUNTED = (sp.harmonic, sp.factorial, sp.binomial, sp.gamma, sp.polygamma)
 _MOST_COUNTED = 2000
-"""SymPy works these out term by term at a whole number, so past this one they are left standing."""
+"""SymPy works these out term by term at an integer, so past this one they are left unevaluated."""
 
 _MOST_ORDER = 8
 """Likewise for the order of ``lowergamma``, whose terms cancel near 0. Empirical."""
 
 _MASK = "relsym_standing_"
-"""Pickles hold it, so it stays."""
+"""The prefix of a masked call's name. Pickles contain it, so it stays."""
 
 roundings = Collector[Expr]("relsym_rounded")
 """Collects the exponents that become floats. A term that rounds to 1 leaves no other trace."""
@@ -160,10 +161,10 @@ def slope(expr: Expr, x: Expr) -> Expr:
     calls = expr.atoms(sp.uppergamma, sp.lowergamma)
     orders = {a: sp.Dummy() for a in sp.ordered(f.args[0] for f in calls) if a.is_Rational}
     masks = {f: f.func(orders[f.args[0]], f.args[1]) for f in calls if f.args[0] in orders}
-    found = expr.xreplace(masks).diff(x).xreplace({new: old for old, new in masks.items()})
+    result = expr.xreplace(masks).diff(x).xreplace({new: old for old, new in masks.items()})
     back = {mask: a for a, mask in orders.items()}
-    powers = [p for p in found.atoms(sp.Pow) if p.exp.has(*back)] if back else []
-    return substitute(found, back | {p: _by_primes(p.base, p.exp.xreplace(back)) for p in powers})
+    powers = [p for p in result.atoms(sp.Pow) if p.exp.has(*back)] if back else []
+    return substitute(result, back | {p: _by_primes(p.base, p.exp.xreplace(back)) for p in powers})
 
 
 def _by_primes(base: Expr, n: Expr) -> Expr:
@@ -184,10 +185,10 @@ def substitute(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
             return values.get(node, node)
         if isinstance(node, _RANGED) and (bound := hidden(node)):
             return ranged(node, bound)
-        if (found := done.get(node)) is None:
+        if (new := done.get(node)) is None:
             args = pieces(node) if node.is_Piecewise else tuple(map(visit, node.args))
-            found = done[node] = node if args == node.args else _rebuilt(node, args, values)
-        return found
+            new = done[node] = node if args == node.args else _rebuilt(node, args, values)
+        return new
 
     def hidden(node: Basic) -> set[Basic]:
         """An index can be renamed, but a value for its namesake is not meant for it."""
@@ -201,13 +202,13 @@ def substitute(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
 
     def pieces(node: Basic) -> tuple[Basic, ...]:
         """A piece that does not apply may have no meaning, or take long."""
-        found = []
+        new = []
         for piece, condition in node.args:
             if (holds := visit(condition)) is not sp.false:
-                found.append(sp.Tuple(visit(piece), holds))
+                new.append(sp.Tuple(visit(piece), holds))
             if holds is sp.true:
                 break
-        return tuple(found) or (sp.Tuple(sp.nan, True),)
+        return tuple(new) or (sp.Tuple(sp.nan, True),)
 
     return visit(expr) if values else expr
 
@@ -246,7 +247,7 @@ def _is_counted(node: Basic, args: Sequence[Basic]) -> bool:
 
 
 def masked(expr: Basic) -> Basic:
-    """With a mere name for each call that is left standing, as a copy of it would be worked out."""
+    """With a mere name for each call that is left unevaluated, as a copy would evaluate it."""
 
     def rule(node: Basic) -> Basic | None:
         if not _is_counted(node, node.args):
@@ -267,7 +268,7 @@ def unmasked(expr: Basic) -> Basic:
 
 
 def is_singular(call: Basic) -> bool:
-    """Whether it may be infinite, though SymPy leaves it standing and takes 0 times it for 0."""
+    """Whether it may be infinite, though SymPy leaves it as it is and takes 0 times it for 0."""
     if isinstance(call, sp.uppergamma | sp.expint):
         order = call.args[0] if isinstance(call, sp.uppergamma) else call.args[0] - 1
         if call.args[1] != 0 or order.is_positive:
@@ -309,8 +310,8 @@ def rewritten(rule: Callable[[Basic], Basic | None]) -> Callable[[Basic], Basic]
 
     def visit(node: Basic) -> Basic:
         if node not in done:
-            found = rule(node)
-            done[node] = held(node, list(map(visit, node.args))) if found is None else found
+            new = rule(node)
+            done[node] = held(node, list(map(visit, node.args))) if new is None else new
         return done[node]
 
     return visit

@@ -1,4 +1,4 @@
-"""Turn a coefficient into the form that a person would print.
+"""Cancel and factor a coefficient into the form that a person would print.
 
 ``sympy.factor`` and ``sympy.cancel`` can run for minutes. Here FLINT cancels and factors, within
 bounds on the size of each polynomial. Whatever would grow past a printable size is left as a sum.
@@ -52,21 +52,21 @@ def is_zero(expr: Expr) -> bool:
 
 def denominators(expr: Expr) -> set[Expr]:
     """The irreducible factors that an expression divides by."""
-    found: set[Expr] = set()
+    divisors: set[Expr] = set()
     for item in expr.atoms(sp.Pow):
         if item.exp.is_negative and not item.base.is_number:
             factored = one_fraction(item.base) or item.base
             pairs = (factor.as_base_exp() for factor in Mul.make_args(factored))
-            found |= {base for base, n in pairs if not base.is_number and not n.is_negative}
-    return found
+            divisors |= {base for base, n in pairs if not base.is_number and not n.is_negative}
+    return divisors
 
 
 def _shorter(expr: Expr, slack: float) -> Expr:
     if expr.is_Atom:
         return expr
-    whole = one_fraction(expr)
-    if whole is not None and (not expr.is_Add or tree_size(whole) <= slack * tree_size(expr)):
-        return whole
+    joined = one_fraction(expr)
+    if joined is not None and (not expr.is_Add or tree_size(joined) <= slack * tree_size(expr)):
+        return joined
     groups = defaultdict(list)
     for term in Add.make_args(expr):
         below = frozenset(f.base for f in Mul.make_args(term) if f.is_Pow and f.exp.is_negative)

@@ -1,7 +1,8 @@
-"""Solve ``f(x) = value`` for the kinds of function that reliabilities and mean lives are.
+"""Solve ``f(x) = value`` in closed form, for quantiles, equivalence factors and breakpoints.
 
-The results are every branch that algebra offers. The caller picks the one that is meant. Work is
-charged to the current allowance before it is done.
+Outer functions are inverted one by one, down to a polynomial in ``x``, in an exponential or in a
+power, or to Lambert's W. The results are every branch that algebra offers, and the caller picks the
+one that is meant. Work is charged to the current allowance before it is done.
 """
 
 from functools import reduce
@@ -39,7 +40,7 @@ def invert(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
     if shift != 0:
         return invert(rest, x, value - shift)
     spend(_NODE_COST * tree_size(expr))
-    # A sum that is a constant stays as it is written, so that it cancels against its like.
+    # A sum that is a constant stays as it is written, so that it cancels against an equal one.
     masks = {total: sp.Dummy() for total in sp.ordered(expr.atoms(sp.Sum)) if not total.has(x)}
     factored = sp.factor_terms(expr.xreplace(masks)).xreplace({v: k for k, v in masks.items()})
     factor, rest = factored.as_independent(x, as_Add=False)
@@ -121,8 +122,8 @@ def _polynomial_roots(coefficients: list[Expr]) -> list[Expr]:
         outer, *inner = moving.decompose()
         if inner:
             roots = _polynomial_roots(_shifted(outer, c[-1]))
-            for own in inner:
-                roots = [r for v in roots for r in _polynomial_roots(_shifted(own, -v))]
+            for poly in inner:
+                roots = [r for v in roots for r in _polynomial_roots(_shifted(poly, -v))]
             return roots
     if not any(c[1:-1]):
         return [raised(-c[-1] / c[0], sp.Rational(1, degree))]
@@ -152,7 +153,7 @@ def _cubic_roots(b: Expr, c: Expr, d: Expr) -> list[Expr]:
 
 
 def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
-    """Solve first for the one exponential of which all the others are whole powers."""
+    """Solve first for the one exponential of which all the others are integer powers."""
     parts = {
         item: flatten(item.exp).as_independent(x, as_Add=True)
         for item in expr.atoms(sp.exp)
@@ -182,20 +183,22 @@ def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
 
 
 def _through_part(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
-    """Solve first for a power or a function, where all that varies is whole powers of that."""
+    """Solve first for a power or a function, where all that varies is an integer power of it."""
     u = sp.Dummy(positive=True)
     powers = [e.as_base_exp() for e in subexpressions(expr) if e.is_Pow or e.is_Function]
     for base in dict.fromkeys(b for b, n in powers if b.has(x) and not n.has(x)):
-        own = [n for b, n in powers if b == base and (n != 1 or base.is_Function)]
-        ratios = [_ratio(n, own[0]) for n in own]
+        orders = [n for b, n in powers if b == base and (n != 1 or base.is_Function)]
+        ratios = [_ratio(n, orders[0]) for n in orders]
         if not all(ratio.is_Rational for ratio in ratios):
             continue
         step, highest = reduce(sp.Rational.gcd, ratios), max(map(abs, ratios))
-        if (base == x and (step * own[0]).is_Integer) or highest > _MOST_DEGREE * step:
+        if (base == x and (step * orders[0]).is_Integer) or highest > _MOST_DEGREE * step:
             continue
-        inner = expr.xreplace({base**n: u ** (r / step) for n, r in zip(own, ratios, strict=True)})
+        inner = expr.xreplace(
+            {base**n: u ** (r / step) for n, r in zip(orders, ratios, strict=True)}
+        )
         if not inner.has(x) and inner != u:
-            part = base ** (step * own[0])
+            part = base ** (step * orders[0])
             return [r for root in invert(inner, u, value) for r in invert(part, x, root)]
     return []
 

@@ -1,4 +1,8 @@
-"""Cut an expression in time at the places where it changes formula."""
+"""Split an expression in time at its breakpoints, the times at which it changes formula.
+
+Distributions use it on a reliability with ``Piecewise``, ``Max``, ``Abs`` and the like. Breakpoints
+are the roots of the conditions, and symbolic ones are ordered at trial values of their symbols.
+"""
 
 from collections.abc import Iterator
 from itertools import islice, pairwise, permutations
@@ -24,13 +28,13 @@ _MOST_ORDERS, _ROOT_STEPS = 24, 100_000
 """The orders of the symbols that are tried, and the steps spent on one condition. Empirical."""
 
 _ODDS = [sp.Rational(3, 2) ** n for n in range(-30, 31, 2)]
-"""Where along a stretch a condition that is not linear is tested, for a root that was missed."""
+"""Where in an interval a condition that is not linear is tested, for a root that was missed."""
 
 
 def split(expr: Expr, t: Expr) -> Pieces | None:
     """The pieces, or ``None`` if the times at which they start cannot be found.
 
-    A stretch that no condition covers gets ``nan``. Times that hold symbols are taken in the order
+    An interval that no condition covers gets ``nan``. Times with symbols are taken in the order
     that leaves the most pieces in use, and failing that in which they are written.
     """
     if any(call.has(t) for call in expr.atoms(*STEPPED)):
@@ -39,10 +43,10 @@ def split(expr: Expr, t: Expr) -> Pieces | None:
     conditions = conditions_of(expr, t)
     if not conditions:
         return [(S.Zero, expr)]
-    found = [_roots(condition.lhs - condition.rhs, t) for condition in conditions]
-    if None in found:
+    solved = [_roots(condition.lhs - condition.rhs, t) for condition in conditions]
+    if None in solved:
         return None
-    roots = list(dict.fromkeys(root for own in found for root in own or ()))
+    roots = list(dict.fromkeys(root for some in solved for root in some or ()))
 
     def cut(probe: dict[Expr, Expr]) -> Pieces | None:
         placed = {root.xreplace(probe): root for root in roots}
@@ -75,16 +79,16 @@ def _probes(roots: list[Expr], expr: Expr, t: Expr) -> Iterator[dict[Expr, Expr]
     others = list(sp.ordered(symbols_in(expr) - {t, *moving}))
     fixed = sorted(root for root in roots if root.is_number and root.is_positive)
     rising = [_FIRST_PROBE * _PROBE_RATIO**i for i in range(len(moving) + len(others))]
-    ladders = [rising]
+    sequences = [rising]
     for low, high in pairwise([S.Zero, *fixed, 2 * fixed[-1]] if fixed and moving else []):
-        ladders.append([low + (high - low) * value / (2 * rising[-1]) for value in rising])
-    for ladder in ladders:
+        sequences.append([low + (high - low) * value / (2 * rising[-1]) for value in rising])
+    for values in sequences:
         for order in islice(permutations(moving), _MOST_ORDERS):
-            yield dict(zip((*order, *others), ladder, strict=True))
+            yield dict(zip((*order, *others), values, strict=True))
 
 
 def _throughout(condition: Relational, t: Expr, left: Expr, right: Expr) -> Relational | None:
-    """Whether a condition holds on a stretch; ``None`` if it is seen to change there."""
+    """Whether a condition holds on an interval; ``None`` if it is seen to change there."""
     gap = condition.lhs - condition.rhs if isinstance(condition, Relational) else S.Zero
     odds = [S.One] if not gap.diff(t).has(t) else _ODDS
     if right == sp.oo:

@@ -1,9 +1,8 @@
-"""Exponential polynomials that start at different times.
+"""Piecewise exponential polynomials: the exact reliabilities of systems with delays and jumps.
 
-A function on ``t >= 0`` is held as the sum over ``s`` of ``P_s(t - s)``, each switched on at ``s``.
-Unlike a list of intervals, this needs no order among the starts, so they may be symbols.
-
-Read a SymPy expression as an exponential polynomial where it is one.
+A function on ``t >= 0`` is stored as the sum over ``s`` of ``P_s(t - s)``, each switched on at
+``s``. Unlike a list of intervals, this needs no order among the starts, so they may be symbols.
+``as_piecewise_exppoly`` recognises such a function in a SymPy expression.
 """
 
 from __future__ import annotations
@@ -238,6 +237,8 @@ class Measure:
         return PiecewiseExpPoly.sum(results)
 
 
+# --- Recognition in a SymPy expression
+
 Pieces = list[tuple[Expr, Expr]]
 """Ordered starts, the first being 0, each with the formula that holds from there."""
 
@@ -285,7 +286,7 @@ def _read(expr: Expr, t: Expr) -> ExpPoly | None:
 
 
 def as_piecewise_exppoly(pieces: Pieces, t: Expr) -> PiecewiseExpPoly | None:
-    """The pieces in the algebra, or ``None`` if one of them lies outside it."""
+    """The pieces as one function, or ``None`` if one is not an exponential polynomial."""
     parts = []
     before = ExpPoly()
     for start, expr in pieces:
@@ -299,20 +300,20 @@ def as_piecewise_exppoly(pieces: Pieces, t: Expr) -> PiecewiseExpPoly | None:
 
 
 def antiderivative(expr: Expr, t: Expr) -> Expr | None:
-    """Integrate term by term, where each is in the algebra, a wave or a power of a line."""
+    """Integrate a sum of exponential polynomials, sinusoids and powers of linear factors."""
     terms = []
     for term in Add.make_args(sp.expand_mul(expr, deep=False)):
         if (poly := _read(term, t)) is not None:
             terms.append(poly.antiderivative().expression(t))
             continue
         constant, rest = term.as_independent(t, as_Add=False)
-        wave = isinstance(rest, sp.sin | sp.cos)
-        base, exponent = (rest.args[0], S.One) if wave else rest.as_base_exp()
+        sinusoid = isinstance(rest, sp.sin | sp.cos)
+        base, exponent = (rest.args[0], S.One) if sinusoid else rest.as_base_exp()
         if exponent.has(t) or not base.is_polynomial(t):
             return None
         if (slope := base.diff(t)).has(t) or slope == 0:
             return None
-        if wave:
+        if sinusoid:
             terms.append(-constant * rest.fdiff() / slope)
         elif exponent == -1:
             terms.append(constant * sp.log(base) / slope)

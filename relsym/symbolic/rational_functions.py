@@ -1,6 +1,7 @@
 """Rational functions in lowest terms, and their factors, on FLINT's polynomials over the integers.
 
-Whatever in an expression is not a sum, a product or an integer power is one more variable.
+They serve ``factoring`` and the exact solution of Markov chains. Whatever in an expression is not a
+sum, a product or an integer power is one more variable.
 """
 
 from __future__ import annotations
@@ -100,6 +101,8 @@ def factors_if_short(p: Any) -> tuple[int, list[tuple[Any, int]]]:
 
 
 class Ratio:
+    """A rational function in lowest terms."""
+
     __slots__ = ("bottom", "top")
 
     def __init__(self, top: Any, bottom: Any = None) -> None:
@@ -151,7 +154,7 @@ class Ratio:
 
 
 def _is_negative(p: Any) -> bool:
-    """With a half for each variable, as 1 - p reads better than p - 1."""
+    """Whether it is negative with a half for each variable, as 1 - p reads better than p - 1."""
     if min(p.coeffs()) > 0:
         return False
     degree = int(p.total_degree())
@@ -183,19 +186,19 @@ class Field:
         self._known = dict(zip(self.variables, map(Ratio, self._ring.gens()), strict=True))
 
     def __call__(self, expr: Expr) -> Ratio:
-        if (found := self._known.get(expr)) is None:
+        if (ratio := self._known.get(expr)) is None:
             if expr.is_Rational:
-                found = Ratio(self._ring.constant(int(expr.p)), self._ring.constant(int(expr.q)))
+                ratio = Ratio(self._ring.constant(int(expr.p)), self._ring.constant(int(expr.q)))
             elif expr.is_Pow:
                 if (n := abs(int(expr.exp))) > self._longest:
                     raise TooLong
                 spend(n)
                 base = self(expr.base) ** int(sp.sign(expr.exp))
-                found = self._fold(mul, [base] * max(n, 1))
+                ratio = self._fold(mul, [base] * max(n, 1))
             else:
-                found = self._fold(add if expr.is_Add else mul, map(self, expr.args))
-            self._known[expr] = found
-        return found
+                ratio = self._fold(add if expr.is_Add else mul, map(self, expr.args))
+            self._known[expr] = ratio
+        return ratio
 
     def _fold(self, operation: Callable[[Ratio, Ratio], Ratio], ratios: Iterable[Ratio]) -> Ratio:
         for result in accumulate(ratios, operation):
@@ -205,7 +208,7 @@ class Field:
         return result
 
     def coefficients(self, p: Any) -> list[Ratio]:
-        """Those of the powers of variable 0, from the lowest."""
+        """The coefficients of the powers of variable 0, from the lowest."""
         rows: list[dict[tuple[int, ...], Any]] = [{} for _ in range(p.degrees()[0] + 1)]
         for (k, *others), number in p.terms():
             rows[k][0, *others] = number
@@ -219,17 +222,17 @@ class Field:
         powers = {pair: self.variables[pair[0]] ** pair[1] for pair in set().union(*terms)}
         if not all(type(self.variables[i]) is sp.Symbol for i, _ in powers):
             pairs = zip(numbers, terms, strict=True)
-            return sp.Add(*[sp.Mul(n, *map(powers.get, own)) for n, own in pairs])
+            return sp.Add(*[sp.Mul(n, *map(powers.get, term)) for n, term in pairs])
         known: dict[Any, Expr] = {**powers, **{n: sp.Integer(n) for n in set(numbers)}}
         order = cmp_to_key(sp.Basic.compare)
         ranks = {key: i for i, key in enumerate(sorted(known, key=lambda key: order(known[key])))}
         atoms = [known[key] for key in ranks]
         listed = [
-            sorted([ranks[key] for key in (own if n == 1 and own else [n, *own])])
-            for n, own in zip(numbers, terms, strict=True)
+            sorted([ranks[key] for key in (term if n == 1 and term else [n, *term])])
+            for n, term in zip(numbers, terms, strict=True)
         ]
-        listed.sort(key=lambda own: (len(own), own))
-        products = [sp.Mul._from_args([atoms[i] for i in own], True) for own in listed]
+        listed.sort(key=lambda term: (len(term), term))
+        products = [sp.Mul._from_args([atoms[i] for i in term], True) for term in listed]
         return sp.Add._from_args(products, True)
 
     def factored(self, ratio: Ratio | int) -> Expr:
@@ -244,7 +247,7 @@ class Field:
         return scaled(number, sp.Mul(*powers))
 
     def square_root(self, ratio: Ratio) -> Expr:
-        """One of the two, with the squares taken out."""
+        """A square root of either sign, with the squares taken out."""
         outside, inside = [], []
         for factor in sp.Mul.make_args(self.factored(ratio)):
             base, n = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)

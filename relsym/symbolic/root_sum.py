@@ -1,4 +1,7 @@
-"""A sum over the roots of a polynomial, as SymPy's own class but with nothing factored."""
+"""A sum over the roots of a polynomial, as SymPy's own class but with nothing factored.
+
+The transient of a Markov chain has one for each irreducible factor of degree 3 or more.
+"""
 
 from typing import Any
 
@@ -10,8 +13,10 @@ from relsym.symbolic.expressions import substitute
 
 
 class RootSum(sp.RootSum):  # type: ignore[misc]
-    """Its polynomial has a term for each power. The roots are distinct, and their real parts are
-    negative, as they are poles of a chain."""
+    """A sum over the poles of a chain, which are distinct and have negative real parts.
+
+    Its polynomial is written with a term for each power.
+    """
 
     __slots__ = ()
 
@@ -46,8 +51,8 @@ class RootSum(sp.RootSum):  # type: ignore[misc]
         polynomial, function, x = self.args
         moving = -polynomial.diff(s) / polynomial.diff(x)
         (root,), term = function.variables, function.expr
-        slope = term.diff(s) + term.diff(root) * substitute(moving, {x: root})
-        return RootSum(polynomial, sp.Lambda(root, slope), x)
+        derivative = term.diff(s) + term.diff(root) * substitute(moving, {x: root})
+        return RootSum(polynomial, sp.Lambda(root, derivative), x)
 
     def _eval_evalf(self, bits: int) -> None:
         """SymPy's own has no bound on its error. A result evaluates its sums itself."""
@@ -81,16 +86,16 @@ class _StoredRootSum(Tagged, tag="root_sum"):
 
 def _by_power(polynomial: Expr, x: Expr) -> list[Expr]:
     """The coefficients from the highest power, with nothing multiplied out that need not be."""
-    found: dict[int, Expr] = {}
+    by_degree: dict[int, Expr] = {}
     for term in sp.Add.make_args(polynomial):
         factor, power = term.as_independent(x, as_Add=False)
         if power != 1 and power.as_base_exp()[0] != x:
             return list(sp.Poly(polynomial, x).all_coeffs())
         k = int(power.as_base_exp()[1]) if power != 1 else 0
-        found[k] = found.get(k, sp.S.Zero) + factor
-    return [found.get(k, sp.S.Zero) for k in range(max(found), -1, -1)]
+        by_degree[k] = by_degree.get(k, sp.S.Zero) + factor
+    return [by_degree.get(k, sp.S.Zero) for k in range(max(by_degree), -1, -1)]
 
 
 def coefficients(total: Any) -> list[Expr]:
-    """Those of the polynomial of any ``RootSum``, from the highest power."""
+    """The coefficients of the polynomial of any ``RootSum``, from the highest power."""
     return _by_power(total.args[0], total.args[2])

@@ -1,8 +1,8 @@
-"""Finite sums, closed where the sum is classical. The range may be empty, but not run backwards.
+"""Finite sums and products with symbolic limits, for systems with a symbolic number of units.
 
-Whole powers and indexed products, in the form that a paper would print.
-
-Multiply out a polynomial whose exponents are symbols, by the binomial theorem.
+``summed`` closes the classical sums: Faulhaber's, geometric, harmonic, binomial and those of order
+statistics. A range may be empty, but not run backwards. ``expanded`` multiplies out a polynomial
+whose exponents are symbols, by the binomial theorem.
 """
 
 from __future__ import annotations
@@ -44,12 +44,12 @@ def summed(term: Expr, limit: Limit) -> Expr:
     """The sum of a term over a range. What is left as a ``Sum`` has its constant factor outside."""
     j = limit[0]
     outside, inside = _parted(term, j)
-    if (whole := _closed(inside, limit)) is not None:
-        return outside * whole
+    if (total := _closed(inside, limit)) is not None:
+        return outside * total
     factors = Mul.make_args(inside)
     if len(sums := [f for f in factors if f.is_Add]) == 1:
         others = Mul(*[f for f in factors if not f.is_Add])
-        terms = [_parted(others * own, j) for own in sums[0].args]
+        terms = [_parted(others * x, j) for x in sums[0].args]
         closed = [(front, _closed(rest, limit)) for front, rest in terms]
         if all(value is not None for _, value in closed):
             return outside * Add(*[front * value for front, value in closed])
@@ -102,8 +102,8 @@ def _closed(term: Expr, limit: Limit) -> Expr | None:
         else:
             return None
     read = _BinomialSummand(*limit, ratio, polynomial, frozenset(binomials), shift, order)
-    found = next((value for rule in _RULES if (value := rule(read)) is not None), None)
-    return None if found is None else front * found
+    total = next((value for rule in _RULES if (value := rule(read)) is not None), None)
+    return None if total is None else front * total
 
 
 def _of_powers(f: _BinomialSummand) -> Expr | None:
@@ -146,8 +146,8 @@ def _order_statistic(f: _BinomialSummand) -> Expr | None:
     the mean of U**c for the k-th least of n uniform numbers. Higher r are derivatives in c.
     """
     k, n, c = f.low, f.high, f.shift
-    own = {(n, f.j)} | (set() if k in (0, 1) else {(f.j - 1, k - 1)})
-    if f.binomials != own or f.ratio != -1 or f.polynomial != 1 or k == 0:
+    expected = {(n, f.j)} | (set() if k in (0, 1) else {(f.j - 1, k - 1)})
+    if f.binomials != expected or f.ratio != -1 or f.polynomial != 1 or k == 0:
         return None
     if not f.order:
         return S.NegativeOne**k
@@ -177,8 +177,11 @@ _RULES: tuple[Callable[[_BinomialSummand], Expr | None], ...] = (
 )
 
 
+# --- Integer powers and indexed products, in the form that a paper would print
+
+
 def power(base: Expr, n: Expr) -> Expr:
-    """``base ** n`` for a whole ``n``, which goes into each piece and each exponential."""
+    """``base ** n`` for an integer ``n``, which goes into each piece and each exponential."""
     if base.is_Piecewise and base.args[-1].cond == S.true:
         return sp.Piecewise(*[(power(piece, n), holds) for piece, holds in base.args])
     factors = Mul.make_args(base)
@@ -187,7 +190,7 @@ def power(base: Expr, n: Expr) -> Expr:
 
 
 def scattered(expr: Expr) -> Expr:
-    """With each whole power of a product as a product of powers, which may then merge."""
+    """With each integer power of a product as a product of powers, which may then merge."""
     powers = [p for p in expr.atoms(sp.Pow) if p.base.is_Mul and p.exp.is_integer]
     return expr.xreplace({p: Mul(*[factor**p.exp for factor in p.base.args]) for p in powers})
 
@@ -198,9 +201,9 @@ def merged(product: Expr) -> Expr:
     for factor in Mul.make_args(product):
         base, n = factor.args if factor.is_Pow else (factor, S.One)
         exponents[base].append(n)
-    if all(len(own) == 1 for own in exponents.values()):
+    if all(len(ns) == 1 for ns in exponents.values()):
         return product
-    return Mul(*[base ** Add(*own) for base, own in exponents.items()])
+    return Mul(*[base ** Add(*ns) for base, ns in exponents.items()])
 
 
 def gathered_powers(expr: Expr) -> Expr:
@@ -209,20 +212,20 @@ def gathered_powers(expr: Expr) -> Expr:
     for term in Add.make_args(expr):
         factors = [gathered_powers(f) if f.is_Add else f for f in Mul.make_args(merged(term))]
         terms.append(Mul.make_args(merged(Mul(*factors))))
-    shared = [f for f in terms[0] if not f.is_number and all(f in own for own in terms)]
-    return Mul(*shared, Add(*[Mul(*[f for f in own if f not in shared]) for own in terms]))
+    shared = [f for f in terms[0] if not f.is_number and all(f in fs for fs in terms)]
+    return Mul(*shared, Add(*[Mul(*[f for f in fs if f not in shared]) for fs in terms]))
 
 
 def multiplied(factor: Expr, limit: Limit) -> Expr:
     """A product over a range. Powers of a fixed base, as of e, become a sum in the exponent."""
     index, low, high = limit
     outside, inside = [], []
-    for own in Mul.make_args(factor):
-        base, n = own.as_base_exp()
-        if not own.has(index):
-            outside.append(power(own, high - low + 1))
+    for part in Mul.make_args(factor):
+        base, n = part.as_base_exp()
+        if not part.has(index):
+            outside.append(power(part, high - low + 1))
         elif base.has(index) or base == 0:
-            inside.append(own)
+            inside.append(part)
         else:
             outside.append(base ** summed(sp.expand_power_base(n), limit))
     return Mul(*outside, *([built(sp.Product, Mul(*inside), limit)] if inside else []))
@@ -235,6 +238,8 @@ def indices(taken: Iterable[Expr], letters: str = "ijlrs") -> Iterable[Expr]:
     return (sp.Symbol(name, integer=True, nonnegative=True) for name in free)
 
 
+# --- Binomial expansion with symbolic exponents
+
 _MOST_NESTED = 4
 """With more sums inside one another, an integral is the better formula. Chosen by eye."""
 
@@ -243,7 +248,7 @@ _STEP = 100
 
 
 class NoExpansion(Exception):
-    """The polynomial holds a power of a sum of symbolic length, or its sums nest too deeply."""
+    """The polynomial has a power of a sum of symbolic length, or its sums nest too deeply."""
 
 
 class ExpandedTerm(NamedTuple):
@@ -261,10 +266,10 @@ def _index(depth: int, from_zero: bool) -> Expr:
 
 
 def expanded(expr: Expr, variables: Set[Expr], apart: Set[Expr]) -> list[ExpandedTerm]:
-    """The terms, each with powers of the variables alone. Every exponent must be a whole number.
+    """The terms, each with powers of the variables alone. Every exponent must be an integer.
 
     The constant of a bracket gets a term of its own, so that it can cancel, unless the bracket
-    holds none of the variables in ``apart``.
+    contains none of the variables in ``apart``.
     """
     groups = defaultdict(list)
     for term in _BinomialExpansion(variables, apart).opened(ExpandedTerm(S.One, {expr: S.One})):
@@ -312,11 +317,11 @@ class _BinomialExpansion:
         if len(term.limits) > _MOST_NESTED:
             raise NoExpansion
         # The largest first, as what is inside it may join another.
-        base = max(sp.ordered(brackets), key=lambda own: len(list(sp.preorder_traversal(own))))
+        base = max(sp.ordered(brackets), key=lambda x: len(list(sp.preorder_traversal(x))))
         n = term.powers[base]
         rest = term._replace(powers={b: m for b, m in term.powers.items() if b != base})
-        for own in self._ways(rest, base, n):
-            yield from self.opened(own)
+        for x in self._ways(rest, base, n):
+            yield from self.opened(x)
 
     def _ways(self, rest: ExpandedTerm, base: Expr, n: Expr) -> Iterator[ExpandedTerm]:
         if isinstance(base, sp.Sum):
@@ -331,12 +336,12 @@ class _BinomialExpansion:
         elif not base.is_Add:
             yield self._times(rest, (base, n))
         elif n == 1:
-            yield from (self._times(rest, (own, n)) for own in base.args)
+            yield from (self._times(rest, (x, n)) for x in base.args)
         else:
             yield from self._binomial(rest, base, n)
 
     def _binomial(self, rest: ExpandedTerm, base: Expr, n: Expr) -> Iterator[ExpandedTerm]:
-        constant = Add(*[own for own in base.args if not self._varies(own)])
+        constant = Add(*[x for x in base.args if not self._varies(x)])
         first = constant if constant != 0 else next(sp.ordered(base.args))
         second = base - first
         if n.is_Integer:

@@ -1,4 +1,8 @@
-"""Bounds on symbolic work, so that nothing hangs."""
+"""Bounds on symbolic work, so that nothing hangs.
+
+A caller opens an ``allowance`` of steps, and the algebra inside charges it by ``spend``. Steps are
+counted and not timed, so a refusal does not depend on the speed of the machine.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

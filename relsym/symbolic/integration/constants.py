@@ -40,8 +40,8 @@ class Diverges(NoRule):
     """A term has no integral alone, though it may with others."""
 
 
-def is_whole(n: Expr) -> bool:
-    """``is_integer``, which is slow, is asked only of what holds a whole symbol."""
+def is_integer(n: Expr) -> bool:
+    """``n.is_integer``, which is slow, and so is asked only if ``n`` has an integer symbol."""
     return bool(n.is_Integer or (any(s.is_integer for s in n.free_symbols) and n.is_integer))
 
 
@@ -67,8 +67,8 @@ class Constants:
         self._logs: dict[Expr, Expr] = {}
         self._known: list[Expr] = []
         for fact in known:
-            if not fact.is_number and self.sign(own := self.read(fact)) is None:
-                self._know(own)
+            if not fact.is_number and self.sign(amount := self.read(fact)) is None:
+                self._know(amount)
 
     def _know(self, fact: Expr) -> None:
         """A log gets a symbol of its own, so that its sign shows wherever it goes."""
@@ -76,7 +76,7 @@ class Constants:
         if isinstance(rest, sp.log):
             self._logs[rest] = sp.sign(way) * (inside := sp.Dummy("log", positive=True))
             self._symbols[inside] = sp.sign(way) * self.restored(rest)
-            self._read = {key: own for key, own in self._read.items() if not own.has(rest)}
+            self._read = {key: value for key, value in self._read.items() if not value.has(rest)}
         self._known.append(fact)
         self._signs.clear()
 
@@ -91,7 +91,7 @@ class Constants:
         return self._read[expr]
 
     def exponent(self, expr: Expr) -> Expr:
-        """The same, but a float is taken as the decimal that it stands for."""
+        """As ``read``, but a float is taken as the decimal that it stands for."""
         decimals = {x: sp.Rational(to_str(x._mpf_, _SURE_DIGITS)) for x in expr.atoms(sp.Float)}
         return self.read(expr.xreplace(decimals) if expr.is_Atom or expr.is_Add else expr)
 
@@ -124,20 +124,20 @@ class Constants:
         args = list(map(self.read, expr.args))
         if isinstance(expr, sp.beta):
             return self.beta(args[0], args[-1])
-        own = {sp.exp: self.exp, sp.log: self.log, sp.gamma: self.gamma}.get(expr.func)
-        return own(*args) if own else held(expr, args)
+        method = {sp.exp: self.exp, sp.log: self.log, sp.gamma: self.gamma}.get(expr.func)
+        return method(*args) if method else held(expr, args)
 
     def _symbol(self, expr: Expr) -> Expr:
         if isinstance(expr, sp.Symbol) and expr.is_positive:
             return expr
-        own = isinstance(expr, sp.Symbol | sp.Indexed)
-        name, whole = str(expr) if own else "c", (own and expr.is_integer) or None
-        if own and (expr in self._positive or expr.is_nonnegative):
-            inside = way = sp.Dummy(name, positive=True, integer=whole)
-        elif own and (-expr in self._positive or expr.is_nonpositive):
-            way = -(inside := sp.Dummy(name, positive=True, integer=whole))
+        plain = isinstance(expr, sp.Symbol | sp.Indexed)
+        name, integer = str(expr) if plain else "c", (plain and expr.is_integer) or None
+        if plain and (expr in self._positive or expr.is_nonnegative):
+            inside = way = sp.Dummy(name, positive=True, integer=integer)
+        elif plain and (-expr in self._positive or expr.is_nonpositive):
+            way = -(inside := sp.Dummy(name, positive=True, integer=integer))
         else:
-            inside = way = sp.Dummy(name, real=True, nonzero=True, integer=whole)
+            inside = way = sp.Dummy(name, real=True, nonzero=True, integer=integer)
         self._symbols[inside] = expr if way is inside else -expr
         return way
 
@@ -208,19 +208,19 @@ class Constants:
             return 1
         if expr.is_extended_negative or self._follows(-expr, _CHAINED):
             return -1
-        other = self.factored(self._with_chances(expr)) if expr.is_Add else expr
+        other = self.factored(self._with_odds(expr)) if expr.is_Add else expr
         return None if other == expr else self.sign(other)
 
-    def _with_chances(self, expr: Expr) -> Expr:
+    def _with_odds(self, expr: Expr) -> Expr:
         """Each exponential that lies under 1 as ``1/(1 + odds)``, whose sums then show a sign."""
-        chances: dict[Expr, Expr] = {}
-        found = {}
+        odds_of: dict[Expr, Expr] = {}
+        images = {}
         for node in sp.ordered(expr.atoms(sp.exp)):
             n, core = node.exp.as_coeff_Mul()
             if n.is_Integer and abs(n) <= _MOST_ROOT and (way := self.sign(core)):
-                odds = chances.setdefault(core, sp.Dummy(positive=True))
-                found[node] = (1 + odds) ** (way * n)
-        return expr.xreplace(found)
+                odds = odds_of.setdefault(core, sp.Dummy(positive=True))
+                images[node] = (1 + odds) ** (way * n)
+        return expr.xreplace(images)
 
     def _follows(self, expr: Expr, depth: int) -> bool:
         """Whether it is a sum of multiples of known facts, and of positive terms."""
@@ -241,8 +241,8 @@ class Constants:
             return expr
         terms = list(map(_powers, expr.args))
         nested = any(base.is_Add and core == 1 for term in terms for base, core in term)
-        if nested and (whole := one_fraction(expr)) is not None:
-            return whole
+        if nested and (joined := one_fraction(expr)) is not None:
+            return joined
         outside = []
         for base, core in dict.fromkeys(key for term in terms for key in term):
             least = min(term.get((base, core), S.Zero) for term in terms)
@@ -262,7 +262,7 @@ class Constants:
         return flatten(one_fraction(above / below) or above / below)
 
     def power(self, base: Expr, n: Expr | int) -> Expr:
-        """``base**n``, for a whole ``n`` or a positive base."""
+        """``base**n``, for an integer ``n`` or a positive base."""
         n = S(n)
         if n in (0, 1) or base == 1:
             return base if n else S.One
@@ -272,7 +272,7 @@ class Constants:
             return base if way > 0 else sp.oo if base == 0 else S.Zero
         if n.is_Integer and base.is_Add:
             return power(base, int(n)) if n > 0 else flatten(self.factored(base) ** n)
-        if is_whole(n) and self.sign(base) != 1:
+        if is_integer(n) and self.sign(base) != 1:
             return flatten(raised(base, n))
         pairs = self._positive_factors(base)
         parts = [self._single(b, e) for b, m in pairs for e in Add.make_args(times(m, n))]
@@ -300,7 +300,7 @@ class Constants:
         doubtful = S.One
         for factor in Mul.make_args(self.factored(expr)):
             base, n = (factor, S.One) if factor.is_Rational else factor.as_base_exp()
-            way = self.sign(base) if is_whole(n) else 1
+            way = self.sign(base) if is_integer(n) else 1
             if way is None and n.is_even:
                 yield sp.Abs(base, evaluate=False), n
             elif not way:
@@ -349,19 +349,19 @@ class Constants:
         if x.is_Rational and x > 0:
             return sp.log(x)
         logs = [(sp.log(base), n) for base, n in self._positive_factors(x)]
-        return Add(*[times(n, self._logs.get(own, own)) for own, n in logs])
+        return Add(*[times(n, self._logs.get(log, log)) for log, n in logs])
 
     def gamma(self, x: Expr) -> Expr:
         return sp.gamma(x, evaluate=bool(x.is_Rational and abs(x) <= _MOST_FACTORIAL))
 
     def beta(self, a: Expr, b: Expr) -> Expr:
-        for whole, other in sorted([(a, b), (b, a)], key=lambda p: p[0] if p[0].is_Integer else 0):
-            if whole.is_Integer and 0 < whole <= _MOST_FACTORIAL:
-                return self.gamma(whole) * Mul(*[inverse(other + j) for j in range(whole)])
+        for n, other in sorted([(a, b), (b, a)], key=lambda p: p[0] if p[0].is_Integer else 0):
+            if n.is_Integer and 0 < n <= _MOST_FACTORIAL:
+                return self.gamma(n) * Mul(*[inverse(other + j) for j in range(n)])
         return self.gamma(a) * self.gamma(b) / self.gamma(a + b)
 
 
 def _powers(term: Expr) -> dict[tuple[Expr, Expr], Expr]:
-    """The number ``n`` of each factor ``base ** (n * core)`` that is no number."""
+    """The number ``n`` of each factor ``base ** (n * core)`` that is not a number."""
     pairs = [f.as_base_exp() for f in Mul.make_args(term) if not f.is_number]
     return {(base, n.as_coeff_Mul()[1]): n.as_coeff_Mul()[0] for base, n in pairs}

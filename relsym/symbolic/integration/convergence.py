@@ -1,4 +1,7 @@
-"""What an integrand or an antiderivative does at an end of its range."""
+"""The limit of an antiderivative, and the convergence of an integral, at an end of the range.
+
+Both come from an asymptotic expansion there; convergence by comparison with ``x**p * log(x)**m``.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -24,7 +27,7 @@ from relsym.symbolic.asymptotics import (
 from relsym.symbolic.coefficients import flatten, times
 from relsym.symbolic.integration.constants import Constants, Diverges, NoRule
 from relsym.symbolic.integration.integrands import Base, Sum, X, expression
-from relsym.symbolic.integration.rules import Ledger, erfc, upper_gamma
+from relsym.symbolic.integration.rules import IntegrationRecord, erfc, upper_gamma
 from relsym.symbolic.work_limits import allowance
 
 _T = TypeVar("_T")
@@ -44,8 +47,8 @@ def _at(k: Constants, a: Sum, x: Expr) -> Expr:
         if base.head is sp.uppergamma and (inner != 0 or k.sign(base.orders[0]) == 1):
             inner = flatten(upper_gamma(k, base.orders[0], inner))
         elif base.head:
-            own: Any = {sp.log: k.log, sp.erfc: erfc}.get(base.head, base.head)
-            inner = own(*base.orders, inner)
+            function: Any = {sp.log: k.log, sp.erfc: erfc}.get(base.head, base.head)
+            inner = function(*base.orders, inner)
         if inner.has(sp.oo, -sp.oo, sp.zoo) or (value := k.power(inner, n)) == sp.oo:
             raise NoRule
         return value
@@ -66,23 +69,23 @@ def _near(
     raise NoRule
 
 
-def value_at(k: Constants, ledger: Ledger, a: Sum, end: Expr, way: int) -> Expr:
-    """The limit. A power that may or may not vanish is left out, and entered as a need."""
+def value_at(k: Constants, record: IntegrationRecord, a: Sum, end: Expr, way: int) -> Expr:
+    """The limit. A power that may or may not vanish is left out, and recorded as a condition."""
     if not end.is_infinite:
         with suppress(NoRule):
             return _at(k, a, end)
 
-    def reading(found: Expansion) -> Expr:
-        if any(trend(bound) in (0, 1) for bound in found.bounds):
-            if any(trend(scale) == 1 for scale in found.terms):
+    def reading(series: Expansion) -> Expr:
+        if any(trend(bound) in (0, 1) for bound in series.bounds):
+            if any(trend(scale) == 1 for scale in series.terms):
                 raise Diverges
             raise TooShort
-        for scale in found.scales:
+        for scale in series.scales:
             if trend(scale) == 1:
                 raise Diverges
             if trend(scale) is None:
-                ledger.need(-order_of(scale)[0])
-        return found.terms.get(ONE, S.Zero)
+                record.need(-order_of(scale)[0])
+        return series.terms.get(ONE, S.Zero)
 
     return _near(partial(expression, a), end, way, reading)
 
@@ -116,19 +119,19 @@ def convergence(
             return k.sign(amount(scale)) != 1
         return True
 
-    def reading(found: Expansion) -> list[tuple[Expr, Expr]]:
-        slow = [scale for scale in found.scales if is_slow(scale)]
-        sure = [scale for scale in slow if scale in found.terms and is_sure(found.terms[scale])]
-        doubtful = [scale for scale in slow if not any(outgrows(own, scale) for own in sure)]
-        if any(scale not in found.terms for scale in doubtful):
+    def reading(series: Expansion) -> list[tuple[Expr, Expr]]:
+        slow = [scale for scale in series.scales if is_slow(scale)]
+        sure = [scale for scale in slow if scale in series.terms and is_sure(series.terms[scale])]
+        doubtful = [scale for scale in slow if not any(outgrows(s, scale) for s in sure)]
+        if any(scale not in series.terms for scale in doubtful):
             raise TooShort
         for pair in combinations(doubtful, 2):
             # Two powers that may be equal must not cancel.
             ordered = outgrows(*pair) or outgrows(*pair[::-1])
-            if not ordered and any(k.sign(found.terms[scale]) != 1 for scale in pair):
+            if not ordered and any(k.sign(series.terms[scale]) != 1 for scale in pair):
                 raise NoLimit
-        if any(k.sign(found.terms[scale]) == -1 for scale in doubtful if scale in sure[:1]):
+        if any(k.sign(series.terms[scale]) == -1 for scale in doubtful if scale in sure[:1]):
             raise NoLimit
-        return [(amount(s), S.One if s in sure else found.terms[s]) for s in doubtful]
+        return [(amount(s), S.One if s in sure else series.terms[s]) for s in doubtful]
 
     return _near(integrand, end, way, reading)

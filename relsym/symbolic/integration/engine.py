@@ -1,6 +1,8 @@
 """One definite integral, from its integrand to its closed form and the conditions of that.
 
-Cut a range where the integrand changes formula, in each order that the cuts can have.
+Moments and convolutions call ``integrate``. It cuts the range at the breakpoints of the integrand,
+in each order that they can have. ``search`` integrates each segment, ``convergence`` tells where
+the integral exists, and ``simplification`` tidies the result.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -21,27 +23,35 @@ from relsym.symbolic.factoring import one_fraction
 from relsym.symbolic.integration.constants import Constants, NoRule
 from relsym.symbolic.integration.convergence import convergence
 from relsym.symbolic.integration.integrands import Sum, add, expression, is_known, read
-from relsym.symbolic.integration.rules import Assumed, Entry, IntegrationStep, Needed, Taken
-from relsym.symbolic.integration.search import Closed, IntegralSearch, Range, SearchNode
+from relsym.symbolic.integration.rules import (
+    AssumedPositive,
+    ConvergenceCondition,
+    Entry,
+    IntegrationStep,
+    LazyStep,
+)
+from relsym.symbolic.integration.search import IntegralSearch, IntegratedPart, Range, SearchNode
 from relsym.symbolic.integration.simplification import Simplifier, relations, strongest
 from relsym.symbolic.work_limits import allowance, tree_size
 
-Stretch = tuple[Expr, Expr, Expr]
+Segment = tuple[Expr, Expr, Expr]
 """An integrand with no pieces, and the ends between which it holds."""
 
-_MOST_CASES, _MOST_STRETCHES = 12, 200
+_MOST_CASES, _MOST_SEGMENTS = 12, 200
 """Past these, an integral is shorter than its closed form. Chosen by eye."""
 
 
 class CutOrder(NamedTuple):
+    """One order of the breakpoints, with the conditions for it and the segments that it gives."""
+
     conditions: tuple[Relational, ...]
     stated: tuple[Relational, ...]
     """Those of the conditions that the failure of the earlier cases does not imply."""
     known: tuple[Expr, ...]
-    stretches: list[Stretch]
+    segments: list[Segment]
 
 
-class _Open(Exception):
+class _UndecidedRelation(Exception):
     """A relation among the constants is neither true nor false, and the next step needs it."""
 
     def __init__(self, relation: Relational) -> None:
@@ -50,20 +60,20 @@ class _Open(Exception):
 
 def cases(expr: Expr, x: Expr, low: Expr, high: Expr, known: tuple[Expr, ...]) -> list[CutOrder]:
     """Where two cuts meet, the cases on either side have one limit."""
-    found, waiting = [], [CutOrder((), (), known, [])]
+    orders, waiting = [], [CutOrder((), (), known, [])]
     while waiting:
         case = waiting.pop()
         try:
             cutter = _Cutter(Constants(case.known), x, case.conditions, (high, low))
-            found.append(case._replace(stretches=list(cutter.cut(expr, low, high))))
-        except _Open as fork:
+            orders.append(case._replace(segments=list(cutter.cut(expr, low, high))))
+        except _UndecidedRelation as fork:
             for relation, new in ((~fork.relation, ()), (fork.relation, (fork.relation,))):
                 gap = () if relation.rel_op in ("==", "!=") else (relation.gts - relation.lts,)
                 conditions, stated = (*case.conditions, relation), (*case.stated, *new)
                 waiting.append(CutOrder(conditions, stated, (*case.known, *gap), []))
-        if len(found) + len(waiting) > _MOST_CASES:
+        if len(orders) + len(waiting) > _MOST_CASES:
             raise NoRule
-    return found
+    return orders
 
 
 def _relations(expr: Expr) -> Iterator[Relational]:
@@ -85,17 +95,17 @@ class _Cutter:
         self._k, self._x, self._decided, self._count = k, x, decided, 0
         self._moving = [end for end in ends if end.is_Symbol]
 
-    def cut(self, expr: Expr, low: Expr, high: Expr) -> Iterator[Stretch]:
+    def cut(self, expr: Expr, low: Expr, high: Expr) -> Iterator[Segment]:
         x = self._x
         relations = list(_relations(expr))
-        straight = [r for r in relations if _is_straight(r.lhs - r.rhs, x)]
-        if not straight:
+        linear = [r for r in relations if _is_linear(r.lhs - r.rhs, x)]
+        if not linear:
             self._count += 1
-            if relations or self._count > _MOST_STRETCHES:
+            if relations or self._count > _MOST_SEGMENTS:
                 raise NoRule
             yield from [(expr, low, high)] if expr != 0 else []
             return
-        relation = straight[0]
+        relation = linear[0]
         gap = relation.lhs - relation.rhs
         if not gap.has(x):
             yield from self.cut(_given(expr, relation, self._holds(relation)), low, high)
@@ -123,7 +133,7 @@ class _Cutter:
         gap = sp.expand_mul(b - a)
         for end in self._moving:
             if (slope := gap.diff(end)).is_Rational and slope != 0:
-                # The earlier stretch of that end comes first.
+                # The earlier segment of that end comes first.
                 root = sp.expand_mul(end - gap / slope)
                 return self._holds(sp.Lt(end, root, evaluate=False)) == bool(slope < 0)
         return self._holds(sp.Le(a, b, evaluate=False))
@@ -133,17 +143,19 @@ class _Cutter:
             return relation in self._decided
         sign = self._k.sign(self._k.read(relation.lhs - relation.rhs))
         if sign is None:
-            raise _Open(relation)
+            raise _UndecidedRelation(relation)
         return bool(relation.func(sign, 0))
 
 
-def _is_straight(gap: Expr, x: Expr) -> bool:
+def _is_linear(gap: Expr, x: Expr) -> bool:
     return bool(gap.is_polynomial(x)) and not gap.diff(x).has(x)
 
 
 def _given(expr: Expr, relation: Relational, holds: object) -> Expr:
     return substitute(expr, {relation: S.true if holds else S.false})
 
+
+# --- The integral
 
 _STEPS = 400_000
 """The steps spent on one integral. Empirical."""
@@ -156,7 +168,7 @@ Ends: TypeAlias = Literal["nowhere", "at infinity", "anywhere"]
 
 
 class DefiniteIntegral(NamedTuple):
-    """The integrand must be real and finite inside the range, for the values that are meant.
+    """An integral to find. For the values meant, the integrand is real and finite in the range.
 
     If the integral may diverge, the integrand must not be negative either.
     """
@@ -194,19 +206,19 @@ def integrate(problem: DefiniteIntegral) -> ClosedForm | None:
     length = () if low.is_infinite or high.is_infinite else (high - low,)
     known = (*problem.positive, *problem.nonnegative, *length)
     with suppress(NoRule, LimitError, RecursionError), allowance(_STEPS, apart=True):
-        found = cases(integrand, x, low, high, known)
-        works = [_Work(problem, case, len(found) == 1) for case in found]
+        orders = cases(integrand, x, low, high, known)
+        works = [_CaseIntegral(problem, case, len(orders) == 1) for case in orders]
         exists, *others = (work.exists() for work in works)
-        if any(own != exists for own in others):
+        if any(s != exists for s in others):
             return None
         if exists == S.false:
             return ClosedForm(sp.oo, exists, (), list)
         with suppress(NoRule):
             solutions = [work.solution(exists) for work in works]
-            pairs = zip(solutions, found, strict=True)
-            value = sp.Piecewise(*[(own.value, sp.And(*case.stated)) for own, case in pairs])
-            assumed = tuple(dict.fromkeys(r for own in solutions for r in own.assumed))
-            subtracts = any(own.subtracts for own in solutions)
+            pairs = zip(solutions, orders, strict=True)
+            value = sp.Piecewise(*[(s.value, sp.And(*case.stated)) for s, case in pairs])
+            assumed = tuple(dict.fromkeys(r for s in solutions for r in s.assumed))
+            subtracts = any(s.subtracts for s in solutions)
             return solutions[0]._replace(value=value, assumed=assumed, subtracts=subtracts)
         if exists not in (None, S.true):
             return ClosedForm(problem.unevaluated(integrand, (x, low, high)), exists, (), list)
@@ -226,22 +238,22 @@ class _Subintegral(NamedTuple):
     integrand: Expr
     ends: tuple[Expr, Expr]
     span: Range
-    closed: list[Closed]
+    closed: list[IntegratedPart]
     rest: Sum
     diverges: bool
 
 
-class _Work:
-    """The integral in one case."""
+class _CaseIntegral:
+    """The integral for one order of the breakpoints."""
 
     def __init__(self, problem: DefiniteIntegral, case: CutOrder, alone: bool) -> None:
         self._problem, self._partly = problem, problem.partly and alone
         self._k = Constants(case.known)
         self._search = IntegralSearch(self._k, problem.x, problem.unevaluated)
-        self._paper = Simplifier(self._k)
-        self._stretches = [self._stretch(*own) for own in case.stretches]
+        self._simplify = Simplifier(self._k)
+        self._segments = [self._segment(*segment) for segment in case.segments]
 
-    def _stretch(self, integrand: Expr, *ends: Expr) -> _Subintegral:
+    def _segment(self, integrand: Expr, *ends: Expr) -> _Subintegral:
         k, search = self._k, self._search
         low, high = map(k.read, ends)
         span = Range(low, high, self._problem.x.is_positive or k.sign(low) in (0, 1))
@@ -249,24 +261,24 @@ class _Work:
             raise NoRule
         terms = read(search.terms.where(span.positive), integrand, self._problem.x)
         node = SearchNode(span)
-        found = search.at_once(terms, node) or search.each(terms, node, not self._partly)
-        return _Subintegral(integrand, (ends[0], ends[1]), span, *found)
+        parts = search.at_once(terms, node) or search.each(terms, node, not self._partly)
+        return _Subintegral(integrand, (ends[0], ends[1]), span, *parts)
 
     def solution(self, exists: Boolean | None) -> ClosedForm:
-        stretches = self._stretches
-        if exists is None or any(own.rest for own in stretches):
+        segments = self._segments
+        if exists is None or any(sub.rest for sub in segments):
             exists = S.true if exists is None else exists
             # A continuation is right only in the sum of all terms, and only where that converges.
-            stretches = [self._converging(own, exists) for own in stretches]
-        parts = [part for own in stretches for part in own.closed]
-        if any(own.rest for own in stretches) and not (self._partly and parts):
+            segments = [self._converging(sub, exists) for sub in segments]
+        parts = [part for sub in segments for part in sub.closed]
+        if any(sub.rest for sub in segments) and not (self._partly and parts):
             raise NoRule
         entries = [entry for part in parts for entry in part.entries]
         total = Add(*[part.value for part in parts])
         subtracts = len(parts) > 1 or _has_minus_sign(total)
-        value = self._paper(total)
-        value += Add(*[self._left(own) for own in stretches if own.rest])
-        assumed = relations(self._k, [e.amount for e in entries if isinstance(e, Assumed)])
+        value = self._simplify(total)
+        value += Add(*[self._remainder(sub) for sub in segments if sub.rest])
+        assumed = relations(self._k, [e.amount for e in entries if isinstance(e, AssumedPositive)])
         needs = [amount for part in parts for amount in _needs(part)]
         continued = bool(needs) and not self._is_implied(needs, sp.And.make_args(exists))
         steps = partial(self._steps, entries)
@@ -274,27 +286,27 @@ class _Work:
 
     def exists(self) -> Boolean | None:
         """The exact condition of convergence, or ``None`` if it is not found."""
-        found, doubt, k = [], self._problem.may_diverge, self._k
-        for own in self._stretches if doubt != "nowhere" else ():
-            unsure = own.rest and tree_size(own.integrand) <= _MOST_LEFT
-            if unsure or own.diverges or any(map(_needs, own.closed)):
-                for end, way in ((own.span.high, 1), (own.span.low, -1)):
+        conditions, doubt, k = [], self._problem.may_diverge, self._k
+        for sub in self._segments if doubt != "nowhere" else ():
+            unsure = sub.rest and tree_size(sub.integrand) <= _MOST_LEFT
+            if unsure or sub.diverges or any(map(_needs, sub.closed)):
+                for end, way in ((sub.span.high, 1), (sub.span.low, -1)):
                     if end.is_infinite or doubt == "anywhere":
-                        if (pairs := self._convergence(own, end, way)) is None:
+                        if (pairs := self._convergence(sub, end, way)) is None:
                             return None
-                        found += pairs
+                        conditions += pairs
         return strongest(
-            sp.And(*relations(k, [amount])) | sp.Eq(self._paper(multiple), 0)
-            for amount, multiple in found
+            sp.And(*relations(k, [amount])) | sp.Eq(self._simplify(multiple), 0)
+            for amount, multiple in conditions
         )
 
     def _convergence(
-        self, own: _Subintegral, end: Expr, way: int
+        self, sub: _Subintegral, end: Expr, way: int
     ) -> list[tuple[Expr, Expr]] | None:
         """As it is written nothing cancels in it; multiplied out, fewer powers are in doubt."""
         x = self._problem.x
-        terms = add(own.rest, *(part.terms for part in own.closed))
-        written = partial(_at, self._k.within(own.integrand, x), x)
+        terms = add(sub.rest, *(part.terms for part in sub.closed))
+        written = partial(_at, self._k.within(sub.integrand, x), x)
         for integrand in (written, partial(expression, terms)) if is_known(terms) else ():
             with suppress(NoRule):
                 return convergence(self._k, integrand, end, way, self._is_sure)
@@ -317,45 +329,45 @@ class _Work:
                     return False
         return True
 
-    def _converging(self, own: _Subintegral, exists: Boolean) -> _Subintegral:
+    def _converging(self, sub: _Subintegral, exists: Boolean) -> _Subintegral:
         """With each part given back to the rest that may diverge where the whole does not.
 
         Beside an integral, a hypergeometric part is no gain either.
         """
         sure = tuple(sp.ordered(sp.And.make_args(exists)))
-        kept = [part for part in own.closed if self._is_implied(_needs(part), sure)]
-        if any(stretch.rest for stretch in self._stretches):
+        kept = [part for part in sub.closed if self._is_implied(_needs(part), sure)]
+        if any(segment.rest for segment in self._segments):
             kept = [part for part in kept if not part.value.has(sp.hyper)]
-        lost = [part.terms for part in own.closed if not any(part is one for one in kept)]
-        return own._replace(closed=kept, rest=add(own.rest, *lost))
+        lost = [part.terms for part in sub.closed if not any(part is one for one in kept)]
+        return sub._replace(closed=kept, rest=add(sub.rest, *lost))
 
     def _is_implied(self, amounts: list[Expr], sure: tuple[Boolean, ...]) -> bool:
         gaps = [r.gts - r.lts for r in sure if isinstance(r, sp.Gt | sp.Lt)]
         k = Constants([*self._problem.positive, *gaps])
-        own = relations(self._k, amounts)
-        return all(r != S.false and k.sign(k.read(r.gts - r.lts)) == 1 for r in own)
+        needed = relations(self._k, amounts)
+        return all(r != S.false and k.sign(k.read(r.gts - r.lts)) == 1 for r in needed)
 
-    def _left(self, own: _Subintegral) -> Expr:
-        x, rest = self._problem.x, own.integrand
-        if own.closed:
-            rest = self._k.restored(expression(own.rest, x))
-            if tree_size(rest) > max(_MOST_LEFT, _MOST_GROWTH * tree_size(own.integrand)):
+    def _remainder(self, sub: _Subintegral) -> Expr:
+        x, rest = self._problem.x, sub.integrand
+        if sub.closed:
+            rest = self._k.restored(expression(sub.rest, x))
+            if tree_size(rest) > max(_MOST_LEFT, _MOST_GROWTH * tree_size(sub.integrand)):
                 raise NoRule
         number, rest = rest.as_coeff_Mul()
-        return number * self._problem.unevaluated(rest, (x, *own.ends))
+        return number * self._problem.unevaluated(rest, (x, *sub.ends))
 
     def _steps(self, entries: list[Entry]) -> list[IntegrationStep]:
         """The first step of each kind."""
-        first: dict[object, Taken] = {}
+        first: dict[object, LazyStep] = {}
         for entry in entries:
-            if isinstance(entry, Taken):
+            if isinstance(entry, LazyStep):
                 first.setdefault(entry.kind, entry)
-        return [self._shown(taken.written()) for taken in first.values()]
+        return [self._shown(step.written()) for step in first.values()]
 
     def _shown(self, step: IntegrationStep) -> IntegrationStep:
         def shown(expr: Expr) -> Expr:
             integrals = [term for term in Add.make_args(expr) if isinstance(term, sp.Integral)]
-            return self._paper(expr - Add(*integrals)) + Add(*map(self._k.restored, integrals))
+            return self._simplify(expr - Add(*integrals)) + Add(*map(self._k.restored, integrals))
 
         change = step.change and (step.change[0], self._k.restored(step.change[1]))
         return step._replace(before=shown(step.before), after=shown(step.after), change=change)
@@ -365,8 +377,8 @@ def _has_minus_sign(expr: Expr) -> bool:
     return any(term.could_extract_minus_sign() for term in Add.make_args(flatten(expr)))
 
 
-def _needs(part: Closed) -> list[Expr]:
-    return [entry.amount for entry in part.entries if isinstance(entry, Needed)]
+def _needs(part: IntegratedPart) -> list[Expr]:
+    return [entry.amount for entry in part.entries if isinstance(entry, ConvergenceCondition)]
 
 
 def _at(expr: Expr, x: Expr, value: Expr) -> Expr:

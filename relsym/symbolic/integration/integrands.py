@@ -1,9 +1,8 @@
-"""The normal form of an integrand: a sum of constant multiples of products of powers.
+"""The normal form in which ``search`` works: a sum of constant multiples of products of powers.
 
 A base is the variable, the exponential of one product, a bracket with a term of 1 or -1, or a call
 of a function. Equal bases are one object, so ``(b/(b + t))**q`` and ``exp(-q*log(1 + t/b))`` meet.
-
-From SymPy expressions to the normal form, and derivatives within it.
+``read`` takes a SymPy expression to this form, and ``derivative`` differentiates within it.
 """
 
 from __future__ import annotations
@@ -20,7 +19,7 @@ from sympy.core.function import AppliedUndef
 
 from relsym.symbolic.coefficients import SYMBOLIC_STEP, least_cost, times, total
 from relsym.symbolic.expressions import raised
-from relsym.symbolic.integration.constants import Constants, NoRule, cancelled, is_whole
+from relsym.symbolic.integration.constants import Constants, NoRule, cancelled, is_integer
 from relsym.symbolic.work_limits import afford, spend
 
 Product: TypeAlias = tuple[tuple["Base", Expr], ...]
@@ -40,7 +39,7 @@ class Base:
     orders: tuple[Expr, ...] = ()
     """The earlier arguments of a call, which are constant."""
     rank: int = 0
-    slopes: dict[bool, Sum] = field(default_factory=dict)
+    rates: dict[bool, Sum] = field(default_factory=dict)
     """The derivative of its log, by whether the variable is positive, once it is known."""
 
 
@@ -60,11 +59,11 @@ def gather(terms: Iterable[tuple[Product, Expr]]) -> Sum:
     groups = defaultdict(list)
     for product, multiple in terms:
         groups[product].append(multiple)
-    return {product: c for product, own in groups.items() if (c := total(own)) is not S.Zero}
+    return {product: c for product, cs in groups.items() if (c := total(cs)) is not S.Zero}
 
 
 def add(*sums: Sum) -> Sum:
-    return gather(item for own in sums for item in own.items())
+    return gather(item for a in sums for item in a.items())
 
 
 def joined(a: Product, b: Product, n: Expr | int = 1) -> Product:
@@ -88,7 +87,7 @@ def scaled(a: Sum, multiple: Expr) -> Sum:
 
 
 def power_of(product: Product, base: Base = X) -> Expr:
-    return next((n for own, n in product if own is base), S.Zero)
+    return next((n for b, n in product if b is base), S.Zero)
 
 
 def in_powers(a: Sum) -> dict[Expr, Expr] | None:
@@ -152,8 +151,8 @@ class Terms:
         return self._bases[key]
 
     def _is_positive(self, base: Base, n: Expr) -> bool:
-        """A real integrand has a power that is not whole only of what is positive."""
-        if base.kind == "exp" or not is_whole(n):
+        """A real integrand has a non-integer power only of what is positive."""
+        if base.kind == "exp" or not is_integer(n):
             return True
         if base.kind == "bracket":
             return all(self._splits(*item) for item in base.inner.items())
@@ -162,16 +161,16 @@ class Terms:
     def _splits(self, product: Product, multiple: Expr) -> bool:
         return self.k.sign(multiple) == 1 and all(self._is_positive(*pair) for pair in product)
 
-    def factored(self, a: Sum, whole: bool) -> tuple[Expr, Product]:
-        """A sum as one term, whose power is that of each factor. Unless ``whole``, it is > 0."""
+    def factored(self, a: Sum, integer: bool) -> tuple[Expr, Product]:
+        """A sum as one term, whose power is that of each factor. Unless ``integer``, it is > 0."""
         if len(a) == 1:
             ((product, multiple),) = a.items()
             doubtful = [n for base, n in product if not self._is_positive(base, n)]
             lone = len(doubtful) == 1 and doubtful[0].is_odd and self.k.sign(multiple) == 1
-            if whole or lone or not doubtful:
+            if integer or lone or not doubtful:
                 return multiple, product
         pivots = [
-            (pivot, c if whole else way * c)
+            (pivot, c if integer else way * c)
             for pivot, c in a.items()
             if (way := self.k.sign(c)) and self._splits(pivot, way * c)
         ][:_MOST_PIVOTS]
@@ -190,18 +189,22 @@ class Terms:
         if n.is_Integer and n >= 0 and len(a) > 1:
             afford(SYMBOLIC_STEP * int(n) ** 2)
             return reduce(multiply, [a] * int(n), ONE)
-        multiple, product = self.factored(a, is_whole(n))
+        multiple, product = self.factored(a, is_integer(n))
         return {joined((), product, n): self.k.power(multiple, n)}
 
     def expanded(self, a: Sum) -> Sum:
-        """With each bracket whose power has become a whole number multiplied out."""
+        """With each bracket whose power has become an integer multiplied out."""
 
         def term(product: Product, multiple: Expr) -> Sum:
-            whole = [(b, n) for b, n in product if b.kind == "bracket" and n.is_Integer and n > 0]
-            rest = {tuple(pair for pair in product if pair not in whole): multiple}
-            if not whole:
+            brackets = [
+                (b, n) for b, n in product if b.kind == "bracket" and n.is_Integer and n > 0
+            ]
+            rest = {tuple(pair for pair in product if pair not in brackets): multiple}
+            if not brackets:
                 return rest
-            return self.expanded(reduce(multiply, [self.power(b.inner, n) for b, n in whole], rest))
+            return self.expanded(
+                reduce(multiply, [self.power(b.inner, n) for b, n in brackets], rest)
+            )
 
         return add(*[term(*item) for item in a.items()])
 
@@ -222,8 +225,8 @@ class Terms:
         terms = [constant(self.k.log(multiple))]
         for base, n in product:
             inner = base.inner if base.kind == "bracket" else single(base)
-            own = base.inner if base.kind == "exp" else single(self.base("call", inner, sp.log))
-            terms.append(scaled(own, n))
+            log = base.inner if base.kind == "exp" else single(self.base("call", inner, sp.log))
+            terms.append(scaled(log, n))
         return add(*terms)
 
     def call(self, head: Any, orders: tuple[Expr, ...], a: Sum) -> Sum:
@@ -235,20 +238,22 @@ class Terms:
 
     def put(self, a: Sum, image: Sum, done: dict[Base, Sum] | None = None) -> Sum:
         """With something in place of the variable."""
-        found = {X: image} if done is None else done
+        images = {X: image} if done is None else done
 
         def factor(base: Base, n: Expr) -> Sum:
-            if base not in found:
-                inner = self.put(base.inner, image, found)
-                found[base] = self.call(base.head, base.orders, inner) if base.head else inner
-            own = found[base]
-            return self.exp(scaled(own, n)) if base.kind == "exp" else self.power(own, n)
+            if base not in images:
+                inner = self.put(base.inner, image, images)
+                images[base] = self.call(base.head, base.orders, inner) if base.head else inner
+            new = images[base]
+            return self.exp(scaled(new, n)) if base.kind == "exp" else self.power(new, n)
 
         terms = ((c, [factor(*pair) for pair in product]) for product, c in a.items())
         return add(*[reduce(multiply, factors, constant(c)) for c, factors in terms])
 
 
-_SPELLINGS: dict[Any, Callable[..., Expr]] = {
+# --- Reading and differentiating
+
+_REWRITES: dict[Any, Callable[..., Expr]] = {
     sp.sinh: lambda x: (exp(x) - exp(-x)) / 2,
     sp.cosh: lambda x: (exp(x) + exp(-x)) / 2,
     sp.tanh: lambda x: (1 - exp(-2 * x)) / (1 + exp(-2 * x)),
@@ -300,26 +305,26 @@ class _IntegrandReader:
         if expr.is_Pow:
             n = terms.k.exponent(expr.exp) if expr.exp.has(sp.Float) else self._fixed(expr.exp)
             plain = n.is_Integer and n > 0
-            base = self.sum(expr.base) if plain else self._term(expr.base, is_whole(n))
+            base = self.sum(expr.base) if plain else self._term(expr.base, is_integer(n))
             return terms.power(base, n)
         if expr.is_Function and not any(arg.has(x) for arg in expr.args[:-1]):
-            if expr.func in _SPELLINGS:
-                return self.sum(_SPELLINGS[expr.func](*expr.args))
+            if expr.func in _REWRITES:
+                return self.sum(_REWRITES[expr.func](*expr.args))
             if isinstance(expr, _SMOOTH) and not isinstance(expr, AppliedUndef):
                 inner = expr.args[-1]
                 argument = self._term(inner, False) if expr.func is sp.log else self.sum(inner)
                 return terms.call(expr.func, tuple(map(self._fixed, expr.args[:-1])), argument)
         return single(terms.base("other", {}, expr))
 
-    def _term(self, expr: Expr, whole: bool) -> Sum:
+    def _term(self, expr: Expr, integer: bool) -> Sum:
         """The base of a power. A product of sums is not multiplied out."""
         if expr.is_Add or not (expr.is_Mul or expr.is_Pow) or not expr.has(self._x):
             return self.sum(expr)
         result = ONE
         for factor in sp.Mul.make_args(expr):
             base, n = factor.as_base_exp()
-            if base.is_Add and base.has(self._x) and n.is_Integer and (own := self.sum(base)):
-                multiple, product = self._terms.factored(own, whole)
+            if base.is_Add and base.has(self._x) and n.is_Integer and (inner := self.sum(base)):
+                multiple, product = self._terms.factored(inner, integer)
                 power = {joined((), product, n): self._terms.k.power(multiple, n)}
                 result = multiply(result, power)
             else:
@@ -328,35 +333,35 @@ class _IntegrandReader:
 
 
 def _times(a: Sum, b: Sum) -> Sum:
-    """A long sum with many unlike factors has no closed form, and is not worth multiplying out."""
+    """A long sum of many distinct factors has no closed form, and is not worth multiplying out."""
     if len(a) * len(b) > _LONG and max(map(len, a)) > _MOST_FACTORS:
         raise NoRule
     return multiply(a, b)
 
 
-def log_slope(terms: Terms, base: Base) -> Sum:
+def log_derivative(terms: Terms, base: Base) -> Sum:
     """The derivative of the log of a base."""
     if base is X:
         return single(X, -1)
-    if terms.positive not in base.slopes:
-        base.slopes[terms.positive] = _log_slope(terms, base)
-    return base.slopes[terms.positive]
+    if terms.positive not in base.rates:
+        base.rates[terms.positive] = _log_derivative(terms, base)
+    return base.rates[terms.positive]
 
 
-def _log_slope(terms: Terms, base: Base) -> Sum:
+def _log_derivative(terms: Terms, base: Base) -> Sum:
     if base.kind == "other":
         raise NoRule
-    slope = derivative(terms, base.inner)
+    rate = derivative(terms, base.inner)
     if base.kind == "exp":
-        return slope
+        return rate
     if base.kind == "call":
         outer = base.head(*base.orders, _ARGUMENT, evaluate=False).fdiff(len(base.orders) + 1)
         reader = _IntegrandReader(terms, _ARGUMENT, base.inner, lambda c: c)
-        slope = multiply(slope, reader.sum(outer))
-    return multiply(slope, single(base, S.NegativeOne))
+        rate = multiply(rate, reader.sum(outer))
+    return multiply(rate, single(base, S.NegativeOne))
 
 
 def derivative(terms: Terms, a: Sum) -> Sum:
-    slopes = {base: log_slope(terms, base) for base in {b: 0 for p in a for b, _ in p}}
-    parts = (multiply({p: c}, scaled(slopes[b], n)) for p, c in a.items() for b, n in p)
+    rates = {base: log_derivative(terms, base) for base in {b: 0 for p in a for b, _ in p}}
+    parts = (multiply({p: c}, scaled(rates[b], n)) for p, c in a.items() for b, n in p)
     return add(*parts)

@@ -1,8 +1,8 @@
-"""What a rule of the table sees of a term, and how a rule is declared.
+"""What the base integrals in ``table`` are written with.
 
-What a closed form rests on: its conditions, and the steps that led to it.
-
-Special functions for the table, each in the most elementary form that it has.
+``Shape`` is the pattern that a term is matched to, and ``rule`` declares an integral of some
+shapes. ``IntegrationRecord`` collects the conditions and the steps on which a closed form rests.
+The special functions at the end each take their most elementary form, by recurrences of the DLMF.
 """
 
 from __future__ import annotations
@@ -31,30 +31,32 @@ class IntegrationStep(NamedTuple):
     """The new variable, and what it is in the old one."""
 
 
-class Needed(NamedTuple):
-    """Some term converges just if this is positive. Else its value is a continuation."""
+class ConvergenceCondition(NamedTuple):
+    """An amount that is positive just if some term converges. Else its value is a continuation."""
 
     amount: Expr
 
 
-class Assumed(NamedTuple):
-    """The result was derived for this being positive."""
+class AssumedPositive(NamedTuple):
+    """An amount that the derivation took to be positive."""
 
     amount: Expr
 
 
-class Taken(NamedTuple):
-    """A step, which is written out only if it is asked for."""
+class LazyStep(NamedTuple):
+    """A step of the derivation, which is written out only if it is asked for."""
 
     kind: tuple[object, ...]
     """Steps of one kind differ only in their constants."""
     written: Callable[[], IntegrationStep]
 
 
-Entry = Needed | Assumed | Taken
+Entry = ConvergenceCondition | AssumedPositive | LazyStep
 
 
-class Ledger:
+class IntegrationRecord:
+    """The conditions of convergence, the assumptions and the steps of one derivation."""
+
     def __init__(self, k: Constants) -> None:
         self._k = k
         self.entries: list[Entry] = []
@@ -62,18 +64,18 @@ class Ledger:
     def need(self, *amounts: Expr) -> None:
         for amount in map(flatten, amounts):
             if (sign := self._k.sign(amount)) is None:
-                self.entries.append(Needed(amount))
+                self.entries.append(ConvergenceCondition(amount))
             elif sign <= 0:
                 raise Diverges
 
     def assume(self, *amounts: Expr) -> None:
         for amount in map(flatten, amounts):
             if (sign := self._k.sign(amount)) is None and not amount.is_number:
-                self.entries.append(Assumed(amount))
+                self.entries.append(AssumedPositive(amount))
             elif sign != 1:
                 raise NoRule
 
-    def way(self, amount: Expr) -> int:
+    def assumed_sign(self, amount: Expr) -> int:
         """The sign of a constant. If it is open, the one that it is written with is assumed."""
         sign = self._k.sign(amount) or (-1 if amount.could_extract_minus_sign() else 1)
         self.assume(sign * amount)
@@ -92,7 +94,7 @@ class Shape:
     """``x**(s - 1) * exp(-a*x - b*x**2 - c/x) * log(x)**logs``, times lines and a call."""
 
     k: Constants
-    ledger: Ledger
+    record: IntegrationRecord
     low: Expr
     high: Expr
     positive: bool
@@ -111,9 +113,9 @@ class Shape:
     @property
     def features(self) -> set[str]:
         names = "a", "b", "c", "logs", "geometric"
-        found = {name for name in names if getattr(self, name) not in (0, None)}
-        found |= {self.call.head.__name__} if self.call else set()
-        return found | ({"line" if len(self.lines) == 1 else "lines"} if self.lines else set())
+        present = {name for name in names if getattr(self, name) not in (0, None)}
+        present |= {self.call.head.__name__} if self.call else set()
+        return present | ({"line" if len(self.lines) == 1 else "lines"} if self.lines else set())
 
     @property
     def is_half_line(self) -> bool:
@@ -121,16 +123,16 @@ class Shape:
 
     @property
     def degree(self) -> int | None:
-        """The power of x, if it is a whole number that is not negative."""
+        """The power of x, if it is an integer that is not negative."""
         return int(self.s) - 1 if self.s.is_Integer and self.s > 0 else None
 
     def needs(self, *amounts: Expr) -> None:
         """The integral converges just if each of these is positive."""
-        self.ledger.need(*amounts)
+        self.record.need(*amounts)
 
     def assumes(self, *amounts: Expr) -> None:
         """The rule holds if each of these is positive."""
-        self.ledger.assume(*amounts)
+        self.record.assume(*amounts)
 
     def line_at(self, m: Expr, x: Expr) -> Expr:
         """``1 + m*x``."""
@@ -148,8 +150,8 @@ class Shape:
             raise NoRule
         k, low = self.k, self.low
         multiple, s, lines = k.exp(-self.a * low), S.One, []
-        own = [(self.line_at(m, low), m, p) for m, p in self.lines]
-        for start, slope, p in own + ([(low, S.One, self.s - 1)] if self.s != 1 else []):
+        starts = [(self.line_at(m, low), m, p) for m, p in self.lines]
+        for start, slope, p in starts + ([(low, S.One, self.s - 1)] if self.s != 1 else []):
             multiple *= k.power(start if start != 0 else slope, p)
             if start == 0:
                 s += p
@@ -224,12 +226,14 @@ def rule(
     return lambda value: Rule(title, source, required, required | set(may.split()), late, value)
 
 
+# --- Special functions
+
 MOST_TERMS = 60
 """The length up to which a recurrence is written out. Chosen by eye."""
 
 
 def is_count(n: Expr, least: int = 0) -> bool:
-    """Whether it is a whole number from ``least`` on, and small enough to sum over."""
+    """Whether it is an integer from ``least`` on, and small enough to sum over."""
     return bool(n.is_Integer and least <= n <= MOST_TERMS)
 
 
@@ -240,7 +244,7 @@ def erfc(z: Expr) -> Expr:
 
 
 def upper_gamma(k: Constants, s: Expr, z: Expr) -> Expr:
-    """At whole and half orders by DLMF 8.8.2, from DLMF 8.4.4 to 8.4.6."""
+    """The upper incomplete gamma; at integer and half orders by DLMF 8.8.2 and 8.4.4 to 8.4.6."""
     if z in (0, sp.oo):
         return k.gamma(s) if z == 0 else S.Zero
     if not is_count(abs(2 * s)):
@@ -289,19 +293,21 @@ def polygamma(order: int, z: Expr) -> Expr:
 
 def log_moment(n: int, cumulant: Callable[[int], Expr]) -> Expr:
     """The ``n``-th derivative of a function over the function, from those of its log."""
-    found, cumulants = [S.One], [flatten(cumulant(j)) for j in range(1, n + 1)]
+    moments, cumulants = [S.One], [flatten(cumulant(j)) for j in range(1, n + 1)]
     for m in range(n):
-        found.append(Add(*[comb(m, j) * times(cumulants[j], found[m - j]) for j in range(m + 1)]))
-    return found[n]
+        moments.append(
+            Add(*[comb(m, j) * times(cumulants[j], moments[m - j]) for j in range(m + 1)])
+        )
+    return moments[n]
 
 
 def hyper(k: Constants, above: Sequence[Expr], below: Sequence[Expr], z: Expr) -> Expr:
     if (z := flatten(z)) == 0:
         return S.One
-    found = sp.hyper(list(map(S, above)), list(map(S, below)), z)
-    if not found.bq and len(found.ap) < 2:
-        return k.power(flatten(1 - z), -found.ap[0]) if found.ap else k.exp(z)
-    return found
+    series = sp.hyper(list(map(S, above)), list(map(S, below)), z)
+    if not series.bq and len(series.ap) < 2:
+        return k.power(flatten(1 - z), -series.ap[0]) if series.ap else k.exp(z)
+    return series
 
 
 def lerch(k: Constants, z: Expr, s: Expr, v: Expr) -> Expr:

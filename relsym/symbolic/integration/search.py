@@ -1,11 +1,8 @@
-"""The search for a closed form: the table, a change of variable, or an antiderivative to subtract.
+"""The depth-first search for the closed form of an integral, which ``engine`` runs.
 
-A term that converges only for some values of its symbols gets its analytic continuation, and the
-ledger says so. A sum of such values is right wherever the sum of the terms converges.
-
-Changes of variable, each proposed by something that an integrand holds.
-
-Antiderivatives that are guessed from an integrand, and what each leaves to integrate.
+It tries the ``table``, exact differentials, integration by parts and the changes of variable in
+``CHANGES``. A term that converges only for some values of its symbols gets its analytic
+continuation, as the record says. A sum of those is right wherever the sum of the terms converges.
 """
 
 from __future__ import annotations
@@ -38,20 +35,20 @@ from relsym.symbolic.integration.integrands import (
     inside,
     is_known,
     joined,
-    log_slope,
+    log_derivative,
     multiply,
     power_of,
     scaled,
     single,
 )
 from relsym.symbolic.integration.rules import (
+    ConvergenceCondition,
     Entry,
+    IntegrationRecord,
     IntegrationStep,
-    Ledger,
-    Needed,
+    LazyStep,
     Rule,
     Shape,
-    Taken,
     is_count,
 )
 from relsym.symbolic.integration.table import TABLE, partial_fractions
@@ -68,6 +65,9 @@ class Range(NamedTuple):
     """Whether the variable is known to be positive on it."""
 
 
+# --- Changes of variable, each suggested by a part of the integrand
+
+
 class Change(NamedTuple):
     old: Sum
     """The old variable in the new."""
@@ -82,14 +82,16 @@ Proposal = Callable[[], Change]
 """A change is worked out only when its turn comes, since it may assume a sign."""
 
 
-def by_power(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Proposal]:
+def by_power(a: Sum, span: Range, terms: Terms, record: IntegrationRecord) -> Iterator[Proposal]:
     """``u = x**c``, for a power inside a bracket, an exponential or a function."""
     k = terms.k
-    found = [(outer.head, n) for outer, base, n in inside(a) if base is X]
-    inner = [(head, n) for head, n in found if head is not sp.log]
+    powers = [(outer.head, n) for outer, base, n in inside(a) if base is X]
+    inner = [(head, n) for head, n in powers if head is not sp.log]
 
     def change(c: Expr) -> Change:
-        return Change(single(X, k.power(c, -1)), ledger.way(c), lambda x: k.power(x, c), True)
+        return Change(
+            single(X, k.power(c, -1)), record.assumed_sign(c), lambda x: k.power(x, c), True
+        )
 
     for c in dict.fromkeys(n for _, n in inner if n != 1 and span.positive):
         ratios = [(head, k.ratio(n, c)) for head, n in inner]
@@ -97,16 +99,18 @@ def by_power(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Prop
             yield lambda c=c: change(c)  # type: ignore[misc]
 
 
-def by_exp(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Proposal]:
+def by_exp(a: Sum, span: Range, terms: Terms, record: IntegrationRecord) -> Iterator[Proposal]:
     """``u = exp(r*x)``, for an exponential inside something else."""
-    k, found = terms.k, list(inside(a))
-    rates = [(outer, n) for outer, base, n in found if base.kind == "exp" and _is_plain(base.inner)]
-    bare = any(base is X and not (o.kind == "exp" and _is_plain(o.inner)) for o, base, _ in found)
+    k, nested = terms.k, list(inside(a))
+    rates = [
+        (outer, n) for outer, base, n in nested if base.kind == "exp" and _is_plain(base.inner)
+    ]
+    bare = any(base is X and not (o.kind == "exp" and _is_plain(o.inner)) for o, base, _ in nested)
     if bare or not all(power_of(p).is_Integer and power_of(p) >= 0 for p in a):
         return
 
     def change(rate: Expr, falling: bool) -> Change:
-        way = ledger.way(rate)
+        way = record.assumed_sign(rate)
         rate, way = (-rate, -1) if falling and way > 0 else (rate, way)
         old = scaled(terms.where(True).log(single(X)), k.power(rate, -1))
         return Change(old, way, lambda x: k.exp(way * x if x.is_infinite else rate * x), True)
@@ -115,8 +119,8 @@ def by_exp(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Propos
         yield lambda rate=rate, falling=falling: change(rate, falling)  # type: ignore[misc]
 
 
-def by_log(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Proposal]:
-    """``u = log(x)``, if the log lies inside something else or has a power that is not whole."""
+def by_log(a: Sum, span: Range, terms: Terms, record: IntegrationRecord) -> Iterator[Proposal]:
+    """``u = log(x)``, if the log lies inside something else or has a non-integer power."""
     k = terms.k
     odd = [base for p in a for base, n in p if not (n.is_Integer and n > 0)]
     if not any(b.head is sp.log and _is_plain(b.inner) for b in odd + [b for _, b, _ in inside(a)]):
@@ -126,11 +130,11 @@ def by_log(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Propos
     yield lambda: Change(old, way, lambda x: way * k.log(x), False)
 
 
-def by_line(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Proposal]:
+def by_line(a: Sum, span: Range, terms: Terms, record: IntegrationRecord) -> Iterator[Proposal]:
     """``u`` is the distance from the root of a line: first of those inside something else."""
     k = terms.k
     powers = [(base, n) for _, base, n in inside(a)] + [pair for p in a for pair in p]
-    # A bracket under a power that is not whole is positive.
+    # A bracket under a non-integer power is positive.
     lines = {
         line: base.kind == "bracket" and not n.is_integer
         for base, n in powers
@@ -138,7 +142,7 @@ def by_line(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Propo
     }
 
     def change(start: Expr, slope: Expr, positive: bool) -> Change:
-        way, over = ledger.way(slope), k.power(slope, -1)
+        way, over = record.assumed_sign(slope), k.power(slope, -1)
         old = add(constant(-times(start, over)), single(X, 1, over))
 
         def new(x: Expr) -> Expr:
@@ -148,7 +152,7 @@ def by_line(a: Sum, span: Range, terms: Terms, ledger: Ledger) -> Iterator[Propo
 
     for (start, slope), positive in lines.items():
         if k.sign(slope) or span.high == sp.oo:
-            yield lambda own=(start, slope, positive): change(*own)  # type: ignore[misc]
+            yield lambda args=(start, slope, positive): change(*args)  # type: ignore[misc]
 
 
 def _is_plain(a: Sum) -> bool:
@@ -158,37 +162,39 @@ def _is_plain(a: Sum) -> bool:
 CHANGES = (by_log, by_power, by_exp, by_line)
 
 
+# --- Guessed antiderivatives, and what each leaves to integrate
+
 Guess = Callable[[Terms, Sum], tuple[str, Sum, Sum]]
 """Gives its name, a function, and the integrand less the derivative of that."""
 
 
-def _less(a: Sum, slope: Sum) -> Sum:
-    left = add(a, scaled(slope, S.NegativeOne))
-    return {p: c for p, c in left.items() if p not in slope or p not in a or not is_zero(c)}
+def _less(a: Sum, b: Sum) -> Sum:
+    left = add(a, scaled(b, S.NegativeOne))
+    return {p: c for p, c in left.items() if p not in b or p not in a or not is_zero(c)}
 
 
 def exact_differential(terms: Terms, a: Sum) -> tuple[str, Sum, Sum]:
     """A density times a power of its own reliability, whatever that is, and sums of such."""
-    found: Sum = {}
+    primitive: Sum = {}
     while a:
         for guess in _guesses(terms, a):
             if (left := _less(a, derivative(terms, guess))).keys() < a.keys():
-                found, a = add(found, guess), left
+                primitive, a = add(primitive, guess), left
                 break
         else:
             raise NoRule
-    return "the chain rule", found, a
+    return "the chain rule", primitive, a
 
 
 def _guesses(terms: Terms, a: Sum) -> Iterator[Sum]:
-    """Each product whose derivative holds the first term, with the multiple that matches it."""
+    """Each product whose derivative has the first term, with the multiple that matches it."""
     product, c = next(iter(a.items()))
     for base, _ in reversed(product):
-        for factor in log_slope(terms, base) if base is not X else ():
+        for factor in log_derivative(terms, base) if base is not X else ():
             guess = joined(product, factor, -1)
-            slope = derivative(terms, {guess: S.One})
-            if product in slope and slope.keys() <= a.keys():
-                yield {guess: terms.k.ratio(c, slope[product])}
+            derived = derivative(terms, {guess: S.One})
+            if product in derived and derived.keys() <= a.keys():
+                yield {guess: terms.k.ratio(c, derived[product])}
 
 
 def by_parts(terms: Terms, a: Sum) -> tuple[str, Sum, Sum]:
@@ -199,11 +205,11 @@ def by_parts(terms: Terms, a: Sum) -> tuple[str, Sum, Sum]:
             raise NoRule
         (n,) = bare
         front = terms.log(single(X)) if n == -1 else single(X, n + 1, terms.k.power(n + 1, -1))
-        found = multiply(multiply(a, single(X, -n)), front)
+        primitive = multiply(multiply(a, single(X, -n)), front)
     else:
-        found = multiply(a, _front(terms, next(iter(a))))
-    rest = _less(a, derivative(terms, found))
-    return "integration by parts", found, min(rest, _over_one_denominator(terms, rest), key=len)
+        primitive = multiply(a, _front(terms, next(iter(a))))
+    rest = _less(a, derivative(terms, primitive))
+    return "integration by parts", primitive, min(rest, _over_one_denominator(terms, rest), key=len)
 
 
 def _over_one_denominator(terms: Terms, a: Sum) -> Sum:
@@ -224,7 +230,7 @@ def _front(terms: Terms, product: Product) -> Sum:
     calls = [(base, n) for base, n in product if base.kind == "call"]
     others = [(base, n) for base, n in product if base.kind != "call" and base is not X]
     m = power_of(product)
-    if not calls or not all(is_count(n) and base.head not in _WAVES for base, n in calls):
+    if not calls or not all(is_count(n) and base.head not in _NEVER_SIMPLER for base, n in calls):
         raise NoRule
     if not others and m != -1:
         return single(X, 1, terms.k.power(m + 1, -1))
@@ -244,7 +250,7 @@ def _front(terms: Terms, product: Product) -> Sum:
     return single(X, 1 - top, terms.k.power(times(top, rates[top]), -1))
 
 
-_WAVES = (sp.sin, sp.cos, sp.besselk, sp.besseli)
+_NEVER_SIMPLER = (sp.sin, sp.cos, sp.besselk, sp.besseli)
 """Functions that no derivative makes simpler."""
 
 
@@ -257,10 +263,12 @@ def partial_fractions_of(terms: Terms, product: Product) -> Sum | None:
     lines, powers = zip(*poles.values(), strict=True)
     rest = tuple(pair for pair in product if pair[0] not in poles)
     return {
-        joined(rest, tuple(zip(poles, map(S, own), strict=True))): c
-        for own, c in partial_fractions(terms.k, lines, tuple(map(int, powers))).items()
+        joined(rest, tuple(zip(poles, map(S, ns), strict=True))): c
+        for ns, c in partial_fractions(terms.k, lines, tuple(map(int, powers))).items()
     }
 
+
+# --- The search
 
 _MOST_CHANGES, _MOST_NESTED = 5, 24
 """The changes of variable on one way to the table, and the steps of any kind. Empirical."""
@@ -298,7 +306,7 @@ class SearchNode(NamedTuple):
         return self._replace(depth=self.depth + 1)
 
 
-class Closed(NamedTuple):
+class IntegratedPart(NamedTuple):
     terms: Sum
     value: Expr
     entries: list[Entry]
@@ -306,26 +314,28 @@ class Closed(NamedTuple):
 
 class IntegralSearch:
     def __init__(self, k: Constants, x: Expr, unevaluated: Callable[..., Expr]) -> None:
-        self.k, self.ledger, self.terms = k, Ledger(k), Terms(k, False, {})
+        self.k, self.record, self.terms = k, IntegrationRecord(k), Terms(k, False, {})
         self._letters, self._unevaluated = [x, *_LETTERS], unevaluated
         self._dead_ends = 0
         self._done: dict[Any, tuple[Expr, list[Entry]] | type[NoRule]] = {}
 
-    def at_once(self, a: Sum, place: SearchNode) -> tuple[list[Closed], Sum, bool] | None:
+    def at_once(self, a: Sum, place: SearchNode) -> tuple[list[IntegratedPart], Sum, bool] | None:
         """A short sum that is an exact differential, whose terms alone give special functions."""
-        entries = self.ledger.entries
+        entries = self.record.entries
         try:
             if 1 < len(a) <= _FEW and is_known(a) and any(len(product) > 1 for product in a):
                 value = self._by_guess(exact_differential, a, place)
                 if not value.has(*_NOT_FINITE):
-                    return [Closed(a, value, entries[:])], {}, False
+                    return [IntegratedPart(a, value, entries[:])], {}, False
         except NoRule:
             pass
         finally:
             entries.clear()
         return None
 
-    def each(self, a: Sum, place: SearchNode, all_or_none: bool) -> tuple[list[Closed], Sum, bool]:
+    def each(
+        self, a: Sum, place: SearchNode, all_or_none: bool
+    ) -> tuple[list[IntegratedPart], Sum, bool]:
         """The parts of a sum that close, the rest, and whether some of that diverges alone."""
         rest, diverging = {}, {}
         failures: Counter[Any] = Counter()
@@ -338,7 +348,7 @@ class IntegralSearch:
                 if failures[bases] >= _MOST_FAILURES:
                     raise NoRule
                 value, entries = self._remembered({product: S.One}, place)
-                closed.append(Closed({product: c}, c * value, entries))
+                closed.append(IntegratedPart({product: c}, c * value, entries))
             except Diverges:
                 rest[product] = diverging[product] = c
             except NoRule:
@@ -347,11 +357,11 @@ class IntegralSearch:
         for group in (rest, diverging)[: 1 if all_or_none or rest == diverging else 2]:
             if len(group) > 1:
                 with suppress(NoRule):
-                    closed.append(Closed(group, *self._remembered(group, place)))
+                    closed.append(IntegratedPart(group, *self._remembered(group, place)))
                     return closed, {p: c for p, c in rest.items() if p not in group}, False
         return closed, rest, bool(diverging)
 
-    def _in_bulk(self, a: Sum, place: SearchNode) -> Iterator[Closed]:
+    def _in_bulk(self, a: Sum, place: SearchNode) -> Iterator[IntegratedPart]:
         """Many terms that differ only in the rate of one exponential, from one integral."""
         groups: dict[Product, dict[Product, Expr]] = defaultdict(dict)
         for product in a:
@@ -364,15 +374,17 @@ class IntegralSearch:
                 if len(rates) > _MANY:
                     value, entries = self._remembered({general: S.One}, place)
                     values = [a[p] * self.k.put(value, {_RATE: r}) for p, r in rates.items()]
-                    plain = all(isinstance(entry, Taken) for entry in entries)
+                    plain = all(isinstance(entry, LazyStep) for entry in entries)
                     if plain and not (total := Add(*values)).has(*_NOT_FINITE):
-                        yield Closed({product: a[product] for product in rates}, total, entries)
+                        yield IntegratedPart(
+                            {product: a[product] for product in rates}, total, entries
+                        )
 
     def _whole(self, a: Sum, place: SearchNode) -> Expr:
         closed, rest, diverges = self.each(a, place, True)
         if rest:
             raise Diverges if diverges else NoRule
-        self.ledger.entries += [entry for part in closed for entry in part.entries]
+        self.record.entries += [entry for part in closed for entry in part.entries]
         return Add(*[part.value for part in closed])
 
     def _remembered(self, a: Sum, place: SearchNode) -> tuple[Expr, list[Entry]]:
@@ -381,12 +393,12 @@ class IntegralSearch:
         if key not in self._done:
             self._done[key] = NoRule  # which also ends any circle
             self._done[key] = self._first_way(a, place)
-        if isinstance(found := self._done[key], type):
-            raise found
-        return found
+        if isinstance(outcome := self._done[key], type):
+            raise outcome
+        return outcome
 
     def _first_way(self, a: Sum, place: SearchNode) -> tuple[Expr, list[Entry]] | type[NoRule]:
-        failure, entries = NoRule, self.ledger.entries
+        failure, entries = NoRule, self.record.entries
         if place.depth > _MOST_NESTED or not is_known(a):
             return failure
         mark = len(entries)
@@ -410,9 +422,9 @@ class IntegralSearch:
         terms, late = self.terms.where(place.span.positive), []
         if len(a) == 1:
             (product,) = a
-            shape = Shape(self.k, self.ledger, *place.span)
-            own = shape.features if shape.take(product) else None
-            rules = [r for r in TABLE if own is not None and r.required <= own <= r.allowed]
+            shape = Shape(self.k, self.record, *place.span)
+            has = shape.features if shape.take(product) else None
+            rules = [r for r in TABLE if has is not None and r.required <= has <= r.allowed]
             yield from (partial(self._by_rule, r, shape, a, place) for r in rules if not r.late)
             late = [partial(self._by_rule, r, shape, a, place) for r in rules if r.late]
             if split := partial_fractions_of(terms, product):
@@ -423,11 +435,11 @@ class IntegralSearch:
         if nested or len(a) > 1:
             yield partial(self._by_guess, exact_differential, a, place)
         yield partial(self._by_guess, by_parts, a, place)
-        # Only a whole power of x lets a shift turn a hypergeometric integral into a simpler one.
+        # Only with an integer power of x can a shift simplify a hypergeometric integral.
         shift = not late or shape.degree is not None
         for kind in CHANGES if len(place.changes) < _MOST_CHANGES else ():
             if place.changes[-1:] != (kind,) and (shift or kind is not by_line):
-                for proposal in kind(a, place.span, terms, self.ledger):
+                for proposal in kind(a, place.span, terms, self.record):
                     yield partial(self._by_change, kind, proposal, a, place)
         if len(a) == 1 and not nested:
             yield partial(self._by_guess, exact_differential, a, place)
@@ -443,8 +455,10 @@ class IntegralSearch:
         self, title: str, a: Sum, place: SearchNode, rest: Callable[[], Any], source: str = ""
     ) -> None:
         kind = title, place.changes, frozenset(base for p in a for base, _ in p if base is not X)
-        self.ledger.entries.append(
-            Taken(kind, lambda: IntegrationStep(title, source, self._integral(a, place), *rest()))
+        self.record.entries.append(
+            LazyStep(
+                kind, lambda: IntegrationStep(title, source, self._integral(a, place), *rest())
+            )
         )
 
     def _by_rule(self, rule: Rule, shape: Shape, a: Sum, place: SearchNode) -> Expr:
@@ -461,8 +475,8 @@ class IntegralSearch:
             raise NoRule
         low, high = (S.Zero if self.k.sign(end) == 0 else end for end in ends)
         terms = self.terms.where(change.positive or self.k.sign(low) in (0, 1))
-        slope = scaled(derivative(terms, change.old), S(change.way))
-        new = multiply(terms.put(a, change.old), slope)
+        jacobian = scaled(derivative(terms, change.old), S(change.way))
+        new = multiply(terms.put(a, change.old), jacobian)
         span = Range(low, high, terms.positive)
         later = SearchNode(span, (*place.changes, kind), place.depth + 1)
         x, u = self._letters[len(place.changes) :][:2]
@@ -475,27 +489,27 @@ class IntegralSearch:
         return self._whole(new, later)
 
     def _by_guess(self, guess: Guess, a: Sum, place: SearchNode) -> Expr:
-        title, found, rest = guess(self.terms.where(place.span.positive), a)
+        title, primitive, rest = guess(self.terms.where(place.span.positive), a)
         for base, n in (pair for product in a for pair in product if pair[1].is_negative):
-            shape = Shape(self.k, self.ledger, *place.span)
+            shape = Shape(self.k, self.record, *place.span)
             if shape.take(((base, n),)):
                 shape.exclude_poles()
             elif base is X:
                 raise NoRule
         ends = zip(place.span[:2], (-1, 1), strict=True)
-        edge = Add(*[way * value_at(self.k, self.ledger, found, end, way) for end, way in ends])
+        edge = Add(*[way * value_at(self.k, self.record, primitive, end, way) for end, way in ends])
         self._note(title, a, place, lambda: (edge + (self._integral(rest, place) if rest else 0),))
         return edge + self._whole(rest, place.deeper())
 
     def _regulated(self, a: Sum, place: SearchNode) -> Expr:
         """Terms that diverge alone, each continued in a further power of x that then goes to 0."""
-        entries, small = self.ledger.entries, sp.Dummy(positive=True)
+        entries, small = self.record.entries, sp.Dummy(positive=True)
         closed, rest, _ = self.each(multiply(a, single(X, _REGULATOR)), place.deeper(), True)
         if rest:
             raise NoRule
         for entry in (entry for part in closed for entry in part.entries):
-            if isinstance(entry, Needed):
-                entry = Needed(entry.amount.xreplace({_REGULATOR: S.Zero}))
+            if isinstance(entry, ConvergenceCondition):
+                entry = ConvergenceCondition(entry.amount.xreplace({_REGULATOR: S.Zero}))
             entries.append(entry)
         total = flatten(Add(*[part.value for part in closed])).xreplace({_REGULATOR: small})
         if (value := limit(total, small, S.Zero)).is_infinite:

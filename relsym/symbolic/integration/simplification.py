@@ -1,6 +1,7 @@
-"""A closed form as a paper would print it: like terms gathered, and common factors outside.
+"""Simplify a closed form as a paper would print it, and write its conditions as inequalities.
 
-Conditions as a person would write them.
+``engine`` calls it last. Like terms are gathered and common factors taken out, and gamma functions
+are joined by the recurrence, duplication and reflection formulas.
 """
 
 from collections import defaultdict
@@ -36,7 +37,7 @@ class Simplifier:
     def _sum(self, value: Expr) -> Expr:
         value = flatten(value) if len(Add.make_args(value)) <= _MOST_TERMS else value
         if len(Add.make_args(value)) > _MOST_TERMS:
-            return _common([Mul.make_args(term) for term in value.args], lambda own: Mul(*own))
+            return _common([Mul.make_args(term) for term in value.args], lambda cs: Mul(*cs))
         calls = [node for node in subexpressions(value) if node.is_Function]
         if changed := dict(self._related(calls)):
             value = flatten(value.xreplace(changed))
@@ -54,8 +55,8 @@ class Simplifier:
             rational, special = self._parted(term)
             groups[special].append(rational)
         products = []
-        for special, own in groups.items():
-            if (multiple := tidy(flatten(Add(*own)) if len(own) > 1 else own[0])) != 0:
+        for special, cs in groups.items():
+            if (multiple := tidy(flatten(Add(*cs)) if len(cs) > 1 else cs[0])) != 0:
                 products.append(_with_gammas([*Mul.make_args(multiple), *special]))
         return _common(products, _joined) if products else S.Zero
 
@@ -93,12 +94,12 @@ class Simplifier:
         exponent = powers.pop(S.Exp1, S.Zero)
         for base, n in ((base, cancelled(n)) for base, n in powers.items()):
             number = n.as_coeff_Add()[0]
-            whole = S(floor(number) if n.is_Integer or not base.is_Rational else 0)
+            integer = S(floor(number) if n.is_Integer or not base.is_Rational else 0)
             if base.is_Function:
                 special.append(self._inner(base) ** n)
             else:
-                rational.append(base**whole)
-                special += [base ** (n - whole)] if n != whole else []
+                rational.append(base**integer)
+                special += [base ** (n - integer)] if n != integer else []
         if (exponent := self._inner(exponent)) != 0:
             special.append(sp.exp(exponent, evaluate=False))
         return Mul(*rational), tuple(sorted(special, key=sp.default_sort_key))
@@ -108,14 +109,14 @@ class Simplifier:
             return node
         if node not in self._arguments:
             if isinstance(node, sp.hyper):
-                found = sp.hyper(node.ap, node.bq, self._inner(node.argument))
+                tidied = sp.hyper(node.ap, node.bq, self._inner(node.argument))
             elif isinstance(node, sp.gamma | sp.polygamma | sp.harmonic):
-                found = held(node, [*node.args[:-1], _mixed(node.args[-1])])
+                tidied = held(node, [*node.args[:-1], _mixed(node.args[-1])])
             elif node.is_Function and not isinstance(node, sp.exp):
-                found = held(node, [*node.args[:-1], self._inner(node.args[-1])])
+                tidied = held(node, [*node.args[:-1], self._inner(node.args[-1])])
             else:
-                found = self._sum(node)
-            self._arguments[node] = found
+                tidied = self._sum(node)
+            self._arguments[node] = tidied
         return self._arguments[node]
 
 
@@ -158,8 +159,8 @@ def _with_gammas(factors: list[Expr]) -> tuple[Expr, ...]:
             rest, z = lower, z + 1
     for z, w in combinations_with_replacement(list(gammas), 2):
         for way in (1, -1):
-            own = [way * gammas[z] - (z == w), way * gammas[w], -way * gammas.get(z + w, 0)]
-            if min(own) >= 1:
+            counts = [way * gammas[z] - (z == w), way * gammas[w], -way * gammas.get(z + w, 0)]
+            if min(counts) >= 1:
                 rest *= sp.beta(z, w, evaluate=False) ** way
                 move(S(way), [z, w], [z + w])
     left = [sp.gamma(z, evaluate=False) ** n for z, n in gammas.items() if n]
@@ -176,18 +177,18 @@ def _joined(factors: tuple[Expr, ...]) -> Expr:
             plain.append(factor)
         else:
             powers[base] += n
-    alike: dict[Expr, list[tuple[Expr, int, Expr]]] = defaultdict(list)
+    by_power: dict[Expr, list[tuple[Expr, int, Expr]]] = defaultdict(list)
     for base, n in powers.items():
         number, rest = cancelled(n).as_coeff_Add()
         way = -1 if rest.could_extract_minus_sign() else 1
-        alike[way * rest].append((base, way, number))
-    for n, own in alike.items():
-        if n != 0 and len(own) > 1:
-            ways = {way for _, way, _ in own}
+        by_power[way * rest].append((base, way, number))
+    for n, group in by_power.items():
+        if n != 0 and len(group) > 1:
+            ways = {way for _, way, _ in group}
             sign = ways.pop() if len(ways) == 1 else 1
-            plain.append(Mul(*[base ** (sign * way) for base, way, _ in own]) ** (sign * n))
-        shared = n if len(own) == 1 else 0
-        plain += [base ** (number + way * shared) for base, way, number in own]
+            plain.append(Mul(*[base ** (sign * way) for base, way, _ in group]) ** (sign * n))
+        shared = n if len(group) == 1 else 0
+        plain += [base ** (number + way * shared) for base, way, number in group]
     number = Mul(*[f for f in plain if f.is_Rational])
     rest = [f for f in plain if not f.is_Rational]
     for i, factor in enumerate(rest):
@@ -208,7 +209,7 @@ def _common(products: list[tuple[Expr, ...]], joined: Callable[[tuple[Expr, ...]
         return joined(products[0])
     symbolic = [f for f in products[0] if not f.is_Rational]
     shared = [f for f in symbolic if all(p.count(f) == 1 for p in products)]
-    inner = Add(*[joined(tuple(f for f in own if f not in shared)) for own in products])
+    inner = Add(*[joined(tuple(f for f in fs if f not in shared)) for fs in products])
     if not shared or not inner.is_Add:
         return joined((*shared, inner))
     content, inner = inner.primitive() if len(products) <= _MOST_TERMS else (S.One, inner)
@@ -217,8 +218,8 @@ def _common(products: list[tuple[Expr, ...]], joined: Callable[[tuple[Expr, ...]
 
 def relations(k: Constants, amounts: Iterable[Expr]) -> tuple[Boolean, ...]:
     """That each amount is positive, in the user's symbols: ``c*k > 1`` for ``k - 1/c``."""
-    found = (_relation(k, amount) for amount in dict.fromkeys(amounts))
-    return tuple(r for r in dict.fromkeys(found) if r != S.true)
+    written = (_relation(k, amount) for amount in dict.fromkeys(amounts))
+    return tuple(r for r in dict.fromkeys(written) if r != S.true)
 
 
 def _relation(k: Constants, amount: Expr) -> Boolean:
@@ -236,12 +237,12 @@ def _relation(k: Constants, amount: Expr) -> Boolean:
 
 def strongest(conditions: Iterable[Boolean]) -> Boolean:
     """Their conjunction, in which ``q > 2`` stands for ``q > 1`` too."""
-    own = sp.And.make_args(sp.And(*conditions))
-    bounds = [r for r in own if isinstance(r, sp.Gt | sp.Lt) and r.rhs.is_number]
+    parts = sp.And.make_args(sp.And(*conditions))
+    bounds = [r for r in parts if isinstance(r, sp.Gt | sp.Lt) and r.rhs.is_number]
     weaker = {
         r
         for r in bounds
         for s in bounds
         if (r.func, r.lhs) == (s.func, s.lhs) and r.func(s.rhs, r.rhs) == S.true
     }
-    return sp.And(*[r for r in own if r not in weaker])
+    return sp.And(*[r for r in parts if r not in weaker])

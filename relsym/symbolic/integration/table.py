@@ -1,10 +1,8 @@
-"""The base integrals, in the order in which they are tried.
+"""The table of base integrals, to which ``search`` reduces each term of an integrand.
 
-Base integrals of powers of straight lines.
-
-Base integrals with an exponential of ``x``, ``x**2`` or ``1/x``.
-
-Base integrals that hold a special function: its Laplace and Mellin transforms, and the like.
+To add one, write a function of a ``rules.Shape`` under ``@rule``, which names its source and the
+factors that it takes. State convergence by ``f.needs`` and any other condition by ``f.assumes``.
+List it in ``TABLE`` at the end, and give it ``ROWS`` in the tests, which check it by quadrature.
 """
 
 from collections import defaultdict
@@ -82,25 +80,25 @@ def beta_half_line(f: Shape) -> Expr | None:
 def partial_fractions(
     k: Constants, lines: Sequence[tuple[Expr, Expr]], powers: tuple[int, ...]
 ) -> dict[tuple[int, ...], Expr]:
-    """A product of whole powers of lines, as a sum of products in which a pole stands alone."""
+    """A product of integer powers of linear factors, as a sum of terms with one pole each."""
     done: dict[tuple[int, ...], Expr] = defaultdict(lambda: S.Zero)
     waiting = {powers: S.One}
     while waiting:
-        own = max(waiting, key=lambda each: sum(map(abs, each)))
-        multiple, i = waiting.pop(own), own.index(min(own))
-        j = next((j for j, n in enumerate(own) if n and j != i), None)
-        if own[i] >= 0 or j is None:
-            done[own] += multiple
+        ns = max(waiting, key=lambda each: sum(map(abs, each)))
+        multiple, i = waiting.pop(ns), ns.index(min(ns))
+        j = next((j for j, n in enumerate(ns) if n and j != i), None)
+        if ns[i] >= 0 or j is None:
+            done[ns] += multiple
             continue
         (a, b), (c, d) = lines[i], lines[j]
         cross = flatten(b * c - a * d)
         # b * (c + d x) - d * (a + b x) is constant.
-        if own[j] < 0:
+        if ns[j] < 0:
             moves = [(0, 1, k.ratio(b, cross)), (1, 0, k.ratio(-d, cross))]
         else:
             moves = [(0, -1, k.ratio(cross, b)), (1, -1, k.ratio(d, b))]
         for first, second, share in moves:
-            new = tuple(n + first * (m == i) + second * (m == j) for m, n in enumerate(own))
+            new = tuple(n + first * (m == i) + second * (m == j) for m, n in enumerate(ns))
             waiting[new] = waiting.get(new, S.Zero) + times(multiple, share)
     return done
 
@@ -114,11 +112,11 @@ def rational(f: Shape) -> Expr | None:
     if f.high == sp.oo:
         f.needs(-1 - sum(powers))
     terms = []
-    for own, multiple in partial_fractions(k, lines, tuple(map(int, powers))).items():
-        i = next((i for i, n in enumerate(own) if n), 0)
-        if any(own[i + 1 :]):
+    for ns, multiple in partial_fractions(k, lines, tuple(map(int, powers))).items():
+        i = next((i for i, n in enumerate(ns) if n), 0)
+        if any(ns[i + 1 :]):
             return None
-        (a, m), n = lines[i], own[i] + 1
+        (a, m), n = lines[i], ns[i] + 1
         # At infinity the logs of x cancel, and leave those of the slopes.
         ends = [m if x == sp.oo else f.line_at(m, x) if a else x for x in (f.low, f.high)]
         if 0 in ends and n <= 0:
@@ -231,7 +229,7 @@ def logarithmic(f: Shape) -> Expr | None:
     k, a, h, n = f.k, f.a, f.high, f.degree
     if f.logs != 1 or f.low != 0 or n is None or not is_count(S(n)):
         return None
-    z, way = times(a, h), f.ledger.way(a)
+    z, way = times(a, h), f.record.assumed_sign(a)
     tail = upper_gamma(k, S.Zero, z) if way > 0 else -sp.Ei(-z)
     total = (k.log(h) * (1 - k.exp(-z)) - tail - k.log(way * z) - sp.EulerGamma) / a
     plain = (1 - k.exp(-z)) / a
@@ -249,7 +247,7 @@ def gauss(f: Shape) -> Expr | None:
     finite = f.low.is_finite is not False and f.high.is_finite is not False
     if not finite:
         decays(f, b)
-    way = f.ledger.way(b)
+    way = f.record.assumed_sign(b)
     root, shift = k.sqrt(way * b), k.ratio(a, 2 * b)
 
     def area(x: Expr) -> Expr:
@@ -259,11 +257,11 @@ def gauss(f: Shape) -> Expr | None:
     def edge(j: int) -> Expr:
         return f.between(lambda x: S.Zero if x.is_infinite else x**j * k.exp(-a * x - b * x**2))
 
-    found = [ROOT_PI / (2 * root) * k.exp(a * shift / 2) * f.between(area)]
+    moments = [ROOT_PI / (2 * root) * k.exp(a * shift / 2) * f.between(area)]
     for j in range(n):
-        lower = j * found[j - 1] - a * found[j] - edge(j)
-        found.append(flatten(lower * k.power(2 * b, -1)))
-    return found[n]
+        lower = j * moments[j - 1] - a * moments[j] - edge(j)
+        moments.append(flatten(lower * k.power(2 * b, -1)))
+    return moments[n]
 
 
 @rule("the integral of the inverse Gaussian", "DLMF 7.7.7 and 7.7.8", has="a c")
@@ -287,15 +285,15 @@ def inverse_gauss(f: Shape) -> Expr | None:
             lambda x: S.Zero if x in (0, sp.oo) else k.power(x, s) * k.exp(-a * x - c / x)
         )
 
-    found = {S.Half: (tail(-1) + tail(1)) / k.sqrt(a), -S.Half: (tail(-1) - tail(1)) / k.sqrt(c)}
-    while f.s not in found:
+    moments = {S.Half: (tail(-1) + tail(1)) / k.sqrt(a), -S.Half: (tail(-1) - tail(1)) / k.sqrt(c)}
+    while f.s not in moments:
         if f.s > 0:
-            s = max(found)
-            found[s + 1] = flatten((s * found[s] + c * found[s - 1] - edge(s)) / a)
+            s = max(moments)
+            moments[s + 1] = flatten((s * moments[s] + c * moments[s - 1] - edge(s)) / a)
         else:
-            s = min(found)
-            found[s - 1] = flatten((edge(s) - s * found[s] + a * found[s + 1]) / c)
-    return found[f.s]
+            s = min(moments)
+            moments[s - 1] = flatten((edge(s) - s * moments[s] + a * moments[s + 1]) / c)
+    return moments[f.s]
 
 
 @rule("the integral of the Bessel function K", "DLMF 10.32.10", has="a c")
@@ -369,7 +367,7 @@ def cylinder(f: Shape) -> Expr | None:
 
 
 @rule("the derivative of the incomplete gamma integral", "DLMF 8.7.3", has="a logs", late=True)
-def gamma_slope(f: Shape) -> Expr | None:
+def gamma_derivative(f: Shape) -> Expr | None:
     k = f.k
     if f.logs != 1 or f.low == 0 or f.high != sp.oo:
         return None
@@ -501,7 +499,7 @@ def bessel_i(f: Shape) -> Expr:
 TABLE = (
     *(power, beta, beta_half_line, rational, beta_part, euler),
     *(gamma, elementary, gamma_part, logarithmic, gauss, inverse_gauss, bessel, geometric),
-    *(kummer, tricomi, cylinder, gamma_slope),
+    *(kummer, tricomi, cylinder, gamma_derivative),
     *(gamma_tail, error_tail, gamma_sum, error_on_line, wave, bessel_k, bessel_i),
 )
 """Every rule, in the order in which they are tried."""
