@@ -70,11 +70,15 @@ class Circuit:
             return self.expanded(rule, literals)
         return self._literal((rule, tuple(literals)))
 
-    def expanded(self, table: DiagramGate, literals: Sequence[int]) -> int:
-        """A diagram gate as "and" and "or" gates, with no negation."""
-        return table.diagram.fold(
-            table.root, FALSE, TRUE, lambda v, a, b: self.any_of([self.all_of([literals[v], a]), b])
-        )
+    def expanded(self, table: DiagramGate, literals: Sequence[int], negations: bool = False) -> int:
+        """A diagram gate as "and" and "or" gates. Only a monotone one can do without negations."""
+
+        def step(v: int, high: int, low: int) -> int:
+            if negations:
+                return self.choose(literals[v], high, low)
+            return self.any_of([self.all_of([literals[v], high]), low])
+
+        return table.diagram.fold(table.root, FALSE, TRUE, step)
 
     def has_negations(self, root: int) -> bool:
         literals = [root, *(x for node in self.under(root) for x in self.gates[node][1])]

@@ -38,8 +38,7 @@ class TwoTerminalGraph:
         onward = defaultdict(list)
         for u, v, _ in self.arcs():
             onward[u].append(v)
-        distances = {0: 0}
-        queue = [0]
+        distances, queue = {0: 0}, [0]
         for u in queue:
             for v in onward[u]:
                 if v not in distances:
@@ -53,8 +52,7 @@ def connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
     steps = _steps(graph)
     last = {vertex: i for i, (u, v, _) in enumerate(steps) for vertex in (u, v)}
     states: list[_State] = [(1, 2, 0, ())]
-    moves = []
-    count = 0
+    moves, count = [], 0
     for i, (u, v, slot) in enumerate(steps):
         keep = ~sum(1 << vertex for vertex in {u, v} if last[vertex] == i)
         numbers: dict[_State, int] = {}

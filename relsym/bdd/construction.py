@@ -204,10 +204,9 @@ def whole(circuit: Circuit, root: int, count: int) -> tuple[DiagramGate, list[in
             for order in chain([list(range(len(numbers)))], orders(renumbered, top)):
                 yield list(dict.fromkeys([*(numbers[i] for i in order), *given]))
 
-    built = _try_orders(
-        circuit, root, chain([given], others()), _NODES_PER_KEPT * limits.DIAGRAM_NODES
-    )
-    require_nodes(len(built.table.diagram) if built else _NODES_PER_KEPT * limits.DIAGRAM_NODES)
+    budget = _NODES_PER_KEPT * limits.DIAGRAM_NODES
+    built = _try_orders(circuit, root, chain([given], others()), budget)
+    require_nodes(len(built.table.diagram) if built else budget)
     assert built
     return built.table, list(built.order)
 
@@ -279,10 +278,8 @@ def _attempt(circuit: Circuit, root: int, order: list[int], budget: int) -> Diag
     for node in nodes:
         rule, inputs = circuit.gates[node]
         try:
-            operands = [~functions[x >> 1] if x & 1 else functions[x >> 1] for x in inputs]
-            result = (
-                _apply(manager, rule, operands) if operands else variables[circuit.number(node)]
-            )
+            args = [~functions[x >> 1] if x & 1 else functions[x >> 1] for x in inputs]
+            result = _apply(manager, rule, args) if args else variables[circuit.number(node)]
             functions[node] = ~result if 2 * node + 1 == root else result
         except MemoryError:
             return node
@@ -354,15 +351,10 @@ def _as_gates(
     new = Circuit()
     literals = list(map(new.variable, range(count)))
 
-    def exactly(table: DiagramGate, args: list[int]) -> int:
-        return table.diagram.fold(
-            table.root, FALSE, TRUE, lambda v, a, b: new.choose(args[v], a, b)
-        )
-
     for rule, inputs, *_ in steps:
         args = [literals[i] for i in inputs]
         if isinstance(rule, int):
             literals.append(new.at_least(rule, args))
         else:
-            literals.append((exactly if with_negations else new.expanded)(rule, args))
+            literals.append(new.expanded(rule, args, with_negations))
     return new, literals[-1]

@@ -45,9 +45,8 @@ def at_least(
     needing = {0: true}
     for done, test in enumerate(reversed(inputs), 1):
         needs = range(max(1, k - len(inputs) + done), min(k, done) + 1)
-        needing = {0: true} | {
-            j: choose(test, needing[j - 1], needing.get(j, false)) for j in needs
-        }
+        row = {j: choose(test, needing[j - 1], needing.get(j, false)) for j in needs}
+        needing = {0: true} | row
     return needing.get(max(k, 0), false)
 
 

@@ -93,9 +93,8 @@ class MinimalSets:
         sets: list[list[int]] = []
         # A row to choose a set from; the size and the product of the rest at their best, which is
         # the variables chosen and the rows still to come; and those two.
-        stack: list[tuple[int, float, float, _LinkedList, _LinkedList]] = [
-            (self._root, 0, 1.0, None, None)
-        ]
+        stack: list[tuple[int, float, float, _LinkedList, _LinkedList]]
+        stack = [(self._root, 0, 1.0, None, None)]
         for _ in range(_VISITS_PER_SET * limits.SETS):
             if not stack:
                 return sets
@@ -137,18 +136,14 @@ def _capacity(diagram: Diagram, factor: int = 1) -> int:
 
 def _minimal(table: DiagramGate, count: int, value: int) -> tuple[Diagram, int]:
     with managed(count, _capacity(table.diagram), sets=True) as manager:
-        families = [manager.false, manager.true] if value == TRUE else [manager.true, manager.false]
+        sets = [manager.false, manager.true] if value == TRUE else [manager.true, manager.false]
         for variable, high, low in _inner_nodes(table.diagram):
-            near, far = (
-                (families[high], families[low])
-                if value == TRUE
-                else (families[low], families[high])
-            )
+            near, far = (sets[high], sets[low]) if value == TRUE else (sets[low], sets[high])
             # It is monotone, so a minimal set that also forces the far branch is minimal there.
-            families.append(manager.variables[variable].make_node(near - far, far))
+            sets.append(manager.variables[variable].make_node(near - far, far))
             manager.require_capacity()
-        sets, (top,) = manager.freeze([families[table.root]])
-    return sets, top
+        diagram, (top,) = manager.freeze([sets[table.root]])
+    return diagram, top
 
 
 def _monotone(table: DiagramGate, count: int, value: int, most: int | None) -> DiagramGate:

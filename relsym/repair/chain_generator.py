@@ -116,6 +116,7 @@ _MOST_WORK, _EVENT_COST = 6_000_000, 8
 """The entries that all the events of one chain may touch, and what an event costs beside them:
 some ten seconds. Empirical."""
 
+_State = tuple[Hashable, ...]
 _Immediate = Callable[[StateVector], Outcomes | None]
 
 
@@ -251,7 +252,7 @@ class ChainGenerator:
         """Each outcome after a step; with ``again``, until it has no more to do."""
         done: Outcomes = []
         while outcomes:
-            going: dict[tuple[Hashable, ...], Expr] = {}
+            going: dict[_State, Expr] = {}
             for probability, state in outcomes:
                 if (results := step(state)) is None:
                     done.append((probability, state))
@@ -322,7 +323,7 @@ class ChainGenerator:
 
     def _tangible_states(
         self, outcomes: Outcomes, before: StateVector | None, stop: bool
-    ) -> Iterator[tuple[Expr, tuple[Hashable, ...] | None]]:
+    ) -> Iterator[tuple[Expr, _State | None]]:
         """The states in which time passes, once all immediate transitions are done.
 
         With ``stop``, ``None`` stands for every state in which the system is down.
@@ -355,10 +356,10 @@ class ChainGenerator:
         for at, x in self._units.items():
             require_states(0 if stop or not any(x.life.moves) else x.count, most)
             outcomes = self._then(outcomes, partial(self._renew, at, x.count))
-        states: list[tuple[Hashable, ...]] = []
-        numbers: dict[tuple[Hashable, ...] | None, int] = {None: -1}
+        states: list[_State] = []
+        numbers: dict[_State | None, int] = {None: -1}
 
-        def number(state: tuple[Hashable, ...] | None) -> int:
+        def number(state: _State | None) -> int:
             if state is not None and state not in numbers:
                 numbers[state] = len(states)
                 states.append(state)
@@ -375,11 +376,11 @@ class ChainGenerator:
         size, start = len(states) + stop, defaultdict(list)
         for i, probability in first:
             start[i % size].append(probability)
+        up = [stop or bool(self._root.working(list(vector), 0)) for vector in states]
         return Chain.of(
             ((i, j % size, rate) for i, j, rate in edges),
             {i: Add(*probabilities) for i, probabilities in start.items()},
-            [stop or bool(self._root.working(list(vector), 0)) for vector in states]
-            + [False] * stop,
+            up + [False] * stop,
             lambda i: self._label(list(states[i])) if i < len(states) else ["down"],
         )
 

@@ -53,11 +53,9 @@ def with_shock(system: Lifetime, names: frozenset[str], unit: Lifetime, share: E
     name, targets = f"CC({','.join(listed)})", set[Lifetime]()
     while name in system.names:
         name += "'"
-    shocked = struck(system, shock := _share_of(_plain(unit), share)._renamed(name))
+    model = struck(system, shock := _share_of(_plain(unit), share)._renamed(name))
     # Labels may be used again in another system, whose shock is another.
-    return (
-        shocked if len(targets) > 1 else rewrite(shocked, lambda x: unnamed(x) if x == shock else x)
-    )
+    return model if len(targets) > 1 else rewrite(model, lambda x: unnamed(x) if x == shock else x)
 
 
 def _plain(unit: Lifetime) -> Lifetime:

@@ -7,6 +7,7 @@ if they share too few crews, a standby group, a spare pool, a load or a common c
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import sympy as sp
 from sympy import Expr, S
@@ -73,12 +74,10 @@ def _is_discrete(x: Node) -> bool:
 
 def availability_model(system: Node, crews: int | None) -> Node:
     """A system of repairable components as a structure of independent up-indicators."""
+    repaired = set(filter(is_repaired, units_of(system)))
     if _limited_crews([system], crews):
-        system = enclosed(
-            system,
-            lambda x: isinstance(x, RepairableComponent) and is_repaired(x),
-            lambda x: ChainIndicator(DependentUnits, x, crews=crews),
-        )
+        wrap = partial(ChainIndicator, DependentUnits, crews=crews)
+        system = enclosed(system, lambda x: x in repaired, wrap)
 
     def apart(x: Node) -> Node:
         if not is_repaired(x):
@@ -89,7 +88,7 @@ def availability_model(system: Node, crews: int | None) -> Node:
             return x._with(parts=map(apart, x.parts))
         return ChainIndicator(DependentUnits, unnamed(x), crews=None)._renamed(x.name)
 
-    timed = [x for x in set(units_of(system)) if is_repaired(x) and all(map(_is_discrete, x.parts))]
+    timed = [x for x in repaired if all(map(_is_discrete, x.parts))]
     if timed and _crew_demand(_repairing_only(system, timed), set()) != 1:
         raise InputError(
             f"the life and the repair of {min(x._subject for x in timed)} take only fixed times, "
@@ -109,8 +108,7 @@ def _repairing_only(system: Node, kept: list[RepairableComponent]) -> Node:
 
 def _in_series(x: Node) -> Iterator[Node]:
     """Independent parts, of which the first to go down brings the whole down."""
-    group = copies_of(x)
-    if group is not None and group.rule != "spares" and group.n == 1:
+    if (copies := copies_of(x)) is not None and copies.rule != "spares" and copies.n == 1:
         yield from map(labelled, _in_series(x.parts[0]))
     elif not is_series(x) or not is_repaired(x):
         yield x
@@ -119,10 +117,8 @@ def _in_series(x: Node) -> Iterator[Node]:
         while left:
             places = sharing_units(x.parts, {min(left)}) if x._shares else {min(left)}
             left -= places
-            module = [x.parts[i] for i in sorted(places)]
-            yield from (
-                _in_series(module[0]) if len(set(module)) == 1 else [KOutOfN(len(module), module)]
-            )
+            tied = [x.parts[i] for i in sorted(places)]
+            yield from _in_series(tied[0]) if len(set(tied)) == 1 else [KOutOfN(len(tied), tied)]
 
 
 def _lacks_redundancy(x: Node) -> bool:

@@ -79,12 +79,8 @@ def chains_in(x: Node) -> Iterator[Chain]:
 
 def kernel_by_size(x: SymbolicSize) -> Kernel:
     """The kernel of a node that has another Markov chain at each value of a symbolic size."""
-    return BySize(
-        _AnyChainKernel(),
-        x._symbols,
-        x._open_sizes(),
-        lambda at: compilation.kernel_of(sizes.at_sizes(x, at)),
-    )
+    any_size = _AnyChainKernel(), x._symbols, x._open_sizes()
+    return BySize(*any_size, lambda at: compilation.kernel_of(sizes.at_sizes(x, at)))
 
 
 class MarkovLifetime(Lifetime, ChainModel, HasStateSpace, SymbolicSize, Shortcuts):
@@ -127,9 +123,7 @@ class MarkovLifetime(Lifetime, ChainModel, HasStateSpace, SymbolicSize, Shortcut
         return symbols_in(counts).union(*map(size_symbols, self.parts))
 
     def _kernel(self) -> Kernel:
-        if self._open_sizes():
-            return kernel_by_size(self)
-        return ChainKernel(self._chain())
+        return kernel_by_size(self) if self._open_sizes() else ChainKernel(self._chain())
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return None if of == "hazard" else self

@@ -305,18 +305,16 @@ class _Availabilities:
     """Provides the gates with each part's availability and frequency, not multiplied out."""
 
     def sf(self, x: Node, time: Expr) -> Expr:
-        return self._of(x, x._sf_formula, formulas.reliability, time)
+        return x._sf_formula(time, self) if _may_recover(x) else formulas.reliability(x, time)
 
     def pdf(self, x: Node, time: Expr) -> Expr:
-        return self._of(x, x._pdf_formula, formulas.density, time)
-
-    def _of(
-        self, x: Node, rule: Callable[..., Expr], unrepaired: Callable[..., Expr], time: Expr
-    ) -> Expr:
-        by_rule = isinstance(x, UpIndicator) or x._traits.structure or x._traits.copies
-        return rule(time, self) if by_rule else unrepaired(x, time)
+        return x._pdf_formula(time, self) if _may_recover(x) else formulas.density(x, time)
 
     integral = EXPANDED.integral
+
+
+def _may_recover(x: Node) -> bool:
+    return isinstance(x, UpIndicator) or x._traits.structure or x._traits.copies
 
 
 @whatever_the_tail

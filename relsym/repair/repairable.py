@@ -13,9 +13,8 @@ from typing import Any, Literal, Self, TypeAlias
 from sympy import Expr
 
 from relsym.caching import cached
-from relsym.core import description
 from relsym.core.arguments import Names, Reducible
-from relsym.core.description import Description, Series
+from relsym.core.description import Description, Phrase, Series
 from relsym.core.node import Node
 from relsym.core.tree import Traits, chosen, unnamed
 from relsym.errors import InputError, InputTypeError, LimitError, NoClosedForm
@@ -211,9 +210,8 @@ class FirstFailure(EquivalentLifetime, ChainModel, tag="first_failure"):
 
     def _describe(self) -> Description:
         crews = {None: "a crew each", 1: "1 crew"}.get(self._crews, f"{self._crews} crews")
-        clause: description.Phrase = (
-            f"lasts until it first goes down, while its units are repaired with {crews}",
-        )
+        words = f"lasts until it first goes down, while its units are repaired with {crews}"
+        clause: Phrase = (words,)
         times = list(dict.fromkeys(self.parts[1:]))
         if len(times) == 1 and exact.short_exact_sf(times[0]) is not None:
             clause += (" in a mean time of ", formulas.moment(times[0], 1))

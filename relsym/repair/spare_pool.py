@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -142,10 +142,10 @@ def _is_chosen(x: Lifetime, names: frozenset[str] | None) -> bool:
 def identical_units(system: Lifetime, names: frozenset[str] | None, what: str) -> list[Lifetime]:
     """The parts with some names, or all the units, if identical and none is in another."""
 
-    def outermost(x: Lifetime) -> Iterator[Lifetime]:
-        for part in () if _is_chosen(x, names) else dict.fromkeys(x.parts):
-            yield from outermost(part)
-        yield from [x] if _is_chosen(x, names) else []
+    def outermost(x: Lifetime) -> list[Lifetime]:
+        if _is_chosen(x, names):
+            return [x]
+        return [unit for part in dict.fromkeys(x.parts) for unit in outermost(part)]
 
     units = list(dict.fromkeys(outermost(system)))
     if inner := sorted((names or set()) - {unit.name for unit in units}):
@@ -238,16 +238,17 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
 
     def _sample(self, draws: Draws) -> Array | None:
         """Each spare in turn goes to the place that fails first, unless it has died waiting."""
-        system, key = sizes.written_out(self.parts[0], named_stay=False), self._options["pool"]
+        system = sizes.written_out(self.parts[0], named_stay=False)
         if any(isinstance(x, SparePoolGroup) for x in walk(system)):
             return None
+        is_place = partial(_is_pool_position, key=self._options["pool"])
         places: list[Node] = []
 
         def note(place: Node) -> Array:
             places.append(place)
             return np.zeros(draws.size)
 
-        simulation.afresh(draws, system, lambda x: note(x) if _is_pool_position(x, key) else None)
+        simulation.afresh(draws, system, lambda x: note(x) if is_place(x) else None)
         ends = np.array([simulation.afresh(draws, place.parts[0]) for place in places])
         every, dormancy = np.arange(draws.size), draws.value(self._values["dormancy"])
         units = dict.fromkeys(place.parts[0] for place in places)
@@ -257,9 +258,7 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
             life = np.array([lives[place.parts[0]] for place in places])[first, every]
             ends[first, every] += np.fmax(life - dormancy * ends[first, every], 0)
         rows = iter(ends)
-        return simulation.afresh(
-            draws, system, lambda x: next(rows) if _is_pool_position(x, key) else None
-        )
+        return simulation.afresh(draws, system, lambda x: next(rows) if is_place(x) else None)
 
     def _letters(self) -> dict[str, Letter]:
         return {"dormancy": Letter("d", "share of the clock by which a waiting spare ages", (0, 1))}

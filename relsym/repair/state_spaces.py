@@ -219,10 +219,8 @@ class StandbySpace(StateSpace):
                 return None
         if not ready or not all(self._of(i, state, at) for i in switch):
             return None
-        return [
-            (self.success, [*state[:at], ready[0], *state[at + 1 :]]),
-            (1 - self.success, state),
-        ]
+        switched = [*state[:at], ready[0], *state[at + 1 :]]
+        return [(self.success, switched), (1 - self.success, state)]
 
     def sort(self, state: StateVector, at: int) -> None:
         if self._interchangeable:

@@ -107,12 +107,8 @@ class ExpPoly:
 
     def convolve(self, other: ExpPoly) -> ExpPoly:
         """The integral of ``f(x) * g(t - x)`` from 0 to ``t``."""
-        return ExpPoly(
-            term
-            for r, j, a in self
-            for s, k, b in other
-            for term in _convolve(r, j, s, k, times(a, b))
-        )
+        pairs = (_convolve(r, j, s, k, times(a, b)) for r, j, a in self for s, k, b in other)
+        return ExpPoly(term for terms in pairs for term in terms)
 
     def at_zero(self) -> Expr:
         return Add(*[c for _, k, c in self if k == 0])

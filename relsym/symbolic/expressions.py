@@ -122,13 +122,8 @@ def _rounded_root(x: Expr, bits: int) -> Expr:
 
 def has_long_polynomial(expr: Basic) -> bool:
     """Whether SymPy may take minutes over a question of sign, which its constructors ask."""
-    return any(
-        node.is_Add
-        and len(node.args) > _MOST_DEGREE
-        and len(node.free_symbols) == 1
-        and node.is_polynomial()
-        for node in subexpressions(expr)
-    )
+    long_sums = (x for x in subexpressions(expr) if x.is_Add and len(x.args) > _MOST_DEGREE)
+    return any(len(x.free_symbols) == 1 and x.is_polynomial() for x in long_sums)
 
 
 @cached(4096)

@@ -154,11 +154,8 @@ def _cubic_roots(b: Expr, c: Expr, d: Expr) -> list[Expr]:
 
 def _through_exponential(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
     """Solve first for the one exponential of which all the others are integer powers."""
-    parts = {
-        item: flatten(item.exp).as_independent(x, as_Add=True)
-        for item in expr.atoms(sp.exp)
-        if item.has(x)
-    }
+    exponentials = (e for e in expr.atoms(sp.exp) if e.has(x))
+    parts = {e: flatten(e.exp).as_independent(x, as_Add=True) for e in exponentials}
     if not parts:
         return []
     first = sp.factor_terms(next(iter(sp.ordered(varying for _, varying in parts.values()))))
@@ -194,9 +191,8 @@ def _through_part(expr: Expr, x: Expr, value: Expr) -> list[Expr]:
         step, highest = reduce(sp.Rational.gcd, ratios), max(map(abs, ratios))
         if (base == x and (step * orders[0]).is_Integer) or highest > _MOST_DEGREE * step:
             continue
-        inner = expr.xreplace(
-            {base**n: u ** (r / step) for n, r in zip(orders, ratios, strict=True)}
-        )
+        pairs = zip(orders, ratios, strict=True)
+        inner = expr.xreplace({base**n: u ** (r / step) for n, r in pairs})
         if not inner.has(x) and inner != u:
             part = base ** (step * orders[0])
             return [r for root in invert(inner, u, value) for r in invert(part, x, root)]

@@ -90,9 +90,8 @@ class PiecewiseExpPoly:
         if speed == 0:
             return PiecewiseExpPoly.constant(self.at(S.Zero))
         speed = flatten(speed)
-        return PiecewiseExpPoly(
-            (times(s, inverse(speed)), f.faster(speed)) for s, f in self.parts.items()
-        )
+        parts = self.parts.items()
+        return PiecewiseExpPoly((times(s, inverse(speed)), f.faster(speed)) for s, f in parts)
 
     def derivative(self) -> PiecewiseExpPoly:
         """The derivative between the jumps."""
@@ -124,9 +123,7 @@ class PiecewiseExpPoly:
 
     def limit(self) -> ExpPoly:
         """The polynomial that is left once everything has started and decayed."""
-        still = (
-            ExpPoly(term for term in f if term[0] == 0).advanced(-s) for s, f in self.parts.items()
-        )
+        still = (ExpPoly(x for x in f if x[0] == 0).advanced(-s) for s, f in self.parts.items())
         return ExpPoly(term for term in ExpPoly(chain(*still)) if not is_zero(term[2]))
 
     def tail(self) -> PiecewiseExpPoly:

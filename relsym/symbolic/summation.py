@@ -8,7 +8,7 @@ whose exponents are symbols, by the binomial theorem.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cache
 from itertools import chain, count
 from math import comb
@@ -168,13 +168,7 @@ def _order_statistic(f: _BinomialSummand) -> Expr | None:
     return S.NegativeOne**k * (1 - share * rest) / c**f.order
 
 
-_RULES: tuple[Callable[[_BinomialSummand], Expr | None], ...] = (
-    _of_powers,
-    _geometric,
-    _harmonic,
-    _binomial,
-    _order_statistic,
-)
+_RULES = (_of_powers, _geometric, _harmonic, _binomial, _order_statistic)
 
 
 # --- Integer powers and indexed products, in the form that a paper would print

@@ -196,15 +196,11 @@ class Terms:
         """With each bracket whose power has become an integer multiplied out."""
 
         def term(product: Product, multiple: Expr) -> Sum:
-            brackets = [
-                (b, n) for b, n in product if b.kind == "bracket" and n.is_Integer and n > 0
-            ]
-            rest = {tuple(pair for pair in product if pair not in brackets): multiple}
-            if not brackets:
+            sums = [(b, n) for b, n in product if b.kind == "bracket" and n.is_Integer and n > 0]
+            rest = {tuple(pair for pair in product if pair not in sums): multiple}
+            if not sums:
                 return rest
-            return self.expanded(
-                reduce(multiply, [self.power(b.inner, n) for b, n in brackets], rest)
-            )
+            return self.expanded(reduce(multiply, [self.power(b.inner, n) for b, n in sums], rest))
 
         return add(*[term(*item) for item in a.items()])
 

@@ -295,9 +295,8 @@ def log_moment(n: int, cumulant: Callable[[int], Expr]) -> Expr:
     """The ``n``-th derivative of a function over the function, from those of its log."""
     moments, cumulants = [S.One], [flatten(cumulant(j)) for j in range(1, n + 1)]
     for m in range(n):
-        moments.append(
-            Add(*[comb(m, j) * times(cumulants[j], moments[m - j]) for j in range(m + 1)])
-        )
+        terms = [comb(m, j) * times(cumulants[j], moments[m - j]) for j in range(m + 1)]
+        moments.append(Add(*terms))
     return moments[n]
 
 

@@ -89,9 +89,8 @@ def by_power(a: Sum, span: Range, terms: Terms, record: IntegrationRecord) -> It
     inner = [(head, n) for head, n in powers if head is not sp.log]
 
     def change(c: Expr) -> Change:
-        return Change(
-            single(X, k.power(c, -1)), record.assumed_sign(c), lambda x: k.power(x, c), True
-        )
+        old = single(X, k.power(c, -1))
+        return Change(old, record.assumed_sign(c), lambda x: k.power(x, c), True)
 
     for c in dict.fromkeys(n for _, n in inner if n != 1 and span.positive):
         ratios = [(head, k.ratio(n, c)) for head, n in inner]
@@ -102,9 +101,7 @@ def by_power(a: Sum, span: Range, terms: Terms, record: IntegrationRecord) -> It
 def by_exp(a: Sum, span: Range, terms: Terms, record: IntegrationRecord) -> Iterator[Proposal]:
     """``u = exp(r*x)``, for an exponential inside something else."""
     k, nested = terms.k, list(inside(a))
-    rates = [
-        (outer, n) for outer, base, n in nested if base.kind == "exp" and _is_plain(base.inner)
-    ]
+    rates = [(outer, n) for outer, b, n in nested if b.kind == "exp" and _is_plain(b.inner)]
     bare = any(base is X and not (o.kind == "exp" and _is_plain(o.inner)) for o, base, _ in nested)
     if bare or not all(power_of(p).is_Integer and power_of(p) >= 0 for p in a):
         return
@@ -376,9 +373,7 @@ class IntegralSearch:
                     values = [a[p] * self.k.put(value, {_RATE: r}) for p, r in rates.items()]
                     plain = all(isinstance(entry, LazyStep) for entry in entries)
                     if plain and not (total := Add(*values)).has(*_NOT_FINITE):
-                        yield IntegratedPart(
-                            {product: a[product] for product in rates}, total, entries
-                        )
+                        yield IntegratedPart({p: a[p] for p in rates}, total, entries)
 
     def _whole(self, a: Sum, place: SearchNode) -> Expr:
         closed, rest, diverges = self.each(a, place, True)
@@ -455,11 +450,8 @@ class IntegralSearch:
         self, title: str, a: Sum, place: SearchNode, rest: Callable[[], Any], source: str = ""
     ) -> None:
         kind = title, place.changes, frozenset(base for p in a for base, _ in p if base is not X)
-        self.record.entries.append(
-            LazyStep(
-                kind, lambda: IntegrationStep(title, source, self._integral(a, place), *rest())
-            )
-        )
+        step = partial(IntegrationStep, title, source)
+        self.record.entries.append(LazyStep(kind, lambda: step(self._integral(a, place), *rest())))
 
     def _by_rule(self, rule: Rule, shape: Shape, a: Sum, place: SearchNode) -> Expr:
         shape.exclude_poles()

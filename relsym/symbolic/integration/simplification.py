@@ -239,10 +239,6 @@ def strongest(conditions: Iterable[Boolean]) -> Boolean:
     """Their conjunction, in which ``q > 2`` stands for ``q > 1`` too."""
     parts = sp.And.make_args(sp.And(*conditions))
     bounds = [r for r in parts if isinstance(r, sp.Gt | sp.Lt) and r.rhs.is_number]
-    weaker = {
-        r
-        for r in bounds
-        for s in bounds
-        if (r.func, r.lhs) == (s.func, s.lhs) and r.func(s.rhs, r.rhs) == S.true
-    }
+    pairs = ((r, s) for r in bounds for s in bounds if (r.func, r.lhs) == (s.func, s.lhs))
+    weaker = {r for r, s in pairs if r.func(s.rhs, r.rhs) == S.true}
     return sp.And(*[r for r in parts if r not in weaker])

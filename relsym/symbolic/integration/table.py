@@ -219,9 +219,8 @@ def gamma_part(f: Shape) -> Expr | None:
         return f.between(lambda x: sp.Ei(flatten(-a * x))) if s == 0 else None
     if f.low == 0:
         return k.power(a, -s) * lower_gamma(k, s, times(a, f.high))
-    return k.power(a, -s) * f.between(
-        lambda x: -upper_gamma(k, s, x if x == sp.oo else times(a, x))
-    )
+    area = f.between(lambda x: -upper_gamma(k, s, x if x == sp.oo else times(a, x)))
+    return k.power(a, -s) * area
 
 
 @rule("the exponential integral", "DLMF 6.2.3 and 6.2.4", has="a logs")
