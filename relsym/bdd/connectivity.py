@@ -1,4 +1,4 @@
-"""The decision diagram of "the sink can be reached", built by sweeping a frontier over a graph.
+"""The BDD of two-terminal connectivity in a network, by frontier-based search.
 
 After some links are decided, all that matters is which frontier vertices reach which. Equal states
 merge, so the cost follows the width of the graph and not its number of paths.
@@ -18,7 +18,7 @@ Edge = tuple[int, int, int | None]
 # other frontier vertex those that it reaches. All are bit masks.
 _State = tuple[int, int, int, tuple[tuple[int, int], ...]]
 
-_LEAST_ROOM = 1000
+_SPARE_NODES = 1000
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,13 @@ class TwoTerminalGraph:
         onward = defaultdict(list)
         for u, v, _ in self.arcs():
             onward[u].append(v)
-        found = {0: 0}
-        queue = [0]
+        distances, queue = {0: 0}, [0]
         for u in queue:
             for v in onward[u]:
-                if v not in found:
-                    found[v] = found[u] + 1
+                if v not in distances:
+                    distances[v] = distances[u] + 1
                     queue.append(v)
-        return found
+        return distances
 
 
 def connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
@@ -53,8 +52,7 @@ def connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
     steps = _steps(graph)
     last = {vertex: i for i, (u, v, _) in enumerate(steps) for vertex in (u, v)}
     states: list[_State] = [(1, 2, 0, ())]
-    moves = []
-    count = 0
+    moves, count = [], 0
     for i, (u, v, slot) in enumerate(steps):
         keep = ~sum(1 << vertex for vertex in {u, v} if last[vertex] == i)
         numbers: dict[_State, int] = {}
@@ -74,7 +72,7 @@ def connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
         require_nodes(count)
     slots = [slot for _, _, slot in steps if slot is not None]
     variable = len(slots)
-    with managed(len(slots), 2 * count + _LEAST_ROOM) as manager:
+    with managed(len(slots), 2 * count + _SPARE_NODES) as manager:
         ends = [manager.false, manager.true]
         nodes = ends + [manager.false] * len(states)
         for (_, _, slot), row in zip(reversed(steps), reversed(moves), strict=True):

@@ -1,9 +1,10 @@
 """Generate the Markov chain of a state space, by a breadth-first search of its reachable states.
 
-After each event, whatever takes no time is done in this order: spares take over, units that start
-draw their first phase, and free crews take the units that have waited longest.
+``state_space_builder`` calls it. Identical units are lumped: only counted, by phase and by place in
+a queue. After each event the immediate transitions follow in this order: spares take over, units
+that start draw their first phase, and free crews take waiting units.
 
-Count lumped identical units: in their phases, and in their first-come, first-served queues.
+The queue discipline is ``first_come_first_served``, whose docstring says how to add another.
 """
 
 from collections import defaultdict
@@ -35,9 +36,6 @@ from relsym.repair.state_spaces import (
     WeightedPhases,
 )
 
-END_OF_QUEUE = 1 << 60
-"""The place in a queue of those that have just joined it. Equal places are served at random."""
-
 
 @cached(1 << 14)
 def scaled(a: Expr, b: Expr | int) -> Expr:
@@ -45,9 +43,9 @@ def scaled(a: Expr, b: Expr | int) -> Expr:
 
 
 def added(counts: Counts, key: int, more: int) -> Counts:
-    found = dict(counts)
-    found[key] = found.get(key, 0) + more
-    return tuple(sorted([pair for pair in found.items() if pair[1]]))
+    merged = dict(counts)
+    merged[key] = merged.get(key, 0) + more
+    return tuple(sorted([pair for pair in merged.items() if pair[1]]))
 
 
 def total(counts: Counts) -> int:
@@ -61,21 +59,31 @@ def multinomial_outcomes(count: int, choices: WeightedPhases) -> list[tuple[Expr
     if not rest or not count:
         return [(probability**count, ((phase, count),) if count else ())]
     require_states(count)
-    found: list[tuple[Expr, Counts]] = []
+    outcomes: list[tuple[Expr, Counts]] = []
     for n in range(count + 1):
-        own = sp.binomial(count, n) * probability**n
-        found += [
-            (own * p, added(others, phase, n))
-            for p, others in multinomial_outcomes(count - n, rest)
-        ]
-        require_states(len(found))
-    return found
+        weight = sp.binomial(count, n) * probability**n
+        others = multinomial_outcomes(count - n, rest)
+        outcomes += [(weight * p, added(counts, phase, n)) for p, counts in others]
+        require_states(len(outcomes))
+    return outcomes
 
 
-def next_in_queue(
+# --- The queue discipline
+
+END_OF_QUEUE = 1 << 60
+"""The place in a queue of units that have just joined it. Equal places are served at random."""
+
+
+def first_come_first_served(
     state: StateVector, queue: Sequence[int]
 ) -> Iterator[tuple[Expr, int, StateVector]]:
-    """Who may be served next: the probability, its entry, and the state once it has left."""
+    """Each unit that may be served next: the probability, its entry, and the state without it.
+
+    ``queue`` lists the entries of the state whose units wait for the same crews or pool. Another
+    discipline is a function of this signature, which ``ChainGenerator._assign_crews`` calls in
+    place of this one. What it ranks by, such as a priority, must be a field of ``LumpedUnits``, so
+    that units which differ in it are not lumped. Pre-emption belongs in ``_assign_crews`` itself.
+    """
     heads = [(state[at].waiting[0], at) for at in queue if state[at].waiting]
     first = min(place for (place, _), _ in heads)
     tied = [(count, at) for (place, count), at in heads if place == first]
@@ -90,22 +98,25 @@ def renumber_queue(state: StateVector, queue: Sequence[int]) -> None:
     entries = sorted([(place, at, n) for at in queue for place, n in state[at].waiting])
     if not entries:
         return
-    found: dict[int, dict[int, int]] = {at: {} for _, at, _ in entries}
+    queues: dict[int, dict[int, int]] = {at: {} for _, at, _ in entries}
     number, lone = -1, None
     for _, same in groupby(entries, lambda entry: entry[0]):
         tied = list(same)
         number += len(tied) > 1 or tied[0][1] != lone
         lone = tied[0][1] if len(tied) == 1 else None
         for _, at, n in tied:
-            found[at][number] = found[at].get(number, 0) + n
-    for at, places in found.items():
+            queues[at][number] = queues[at].get(number, 0) + n
+    for at, places in queues.items():
         state[at] = state[at]._replace(waiting=tuple(places.items()))
 
+
+# --- The search of the states
 
 _MOST_WORK, _EVENT_COST = 6_000_000, 8
 """The entries that all the events of one chain may touch, and what an event costs beside them:
 some ten seconds. Empirical."""
 
+_State = tuple[Hashable, ...]
 _Immediate = Callable[[StateVector], Outcomes | None]
 
 
@@ -116,7 +127,7 @@ class _InitialPhases(NamedTuple):
 
 
 def _initial_phases(life: PhaseType, stored: bool) -> _InitialPhases:
-    """A unit draws its phase only when it first runs, so those that wait cold are all alike."""
+    """A unit draws its phase only when it first runs, so those that wait cold are identical."""
     live = tuple(pair for pair in life.start if pair[1] != ABSORBED)
     dead = Add(*[probability for probability, phase in life.start if phase == ABSORBED])
     if not live:
@@ -124,12 +135,13 @@ def _initial_phases(life: PhaseType, stored: bool) -> _InitialPhases:
     on_start = tuple((probability / (1 - dead), phase) for probability, phase in live)
     if len(live) == 1 and not stored:
         return _InitialPhases(life.start, ((S.One, live[0][1]),))
-    return _InitialPhases(
-        ((1 - dead, UNSTARTED), *([(dead, ABSORBED)] if dead != 0 else [])), on_start
-    )
+    new = (1 - dead, UNSTARTED), *([(dead, ABSORBED)] if dead != 0 else [])
+    return _InitialPhases(new, on_start)
 
 
 class ChainGenerator:
+    """Lists the states and transitions of a state space. With ``crews=None`` no unit waits."""
+
     def __init__(self, root: StateSpace, crews: int | None) -> None:
         self._root, self._crews, self._work = root, crews, 0
         self._require_work(root.width * root.width // 8)
@@ -140,29 +152,21 @@ class ChainGenerator:
         self._pool_of: dict[int, int] = {}
         """For the entry of a unit that a pool replaces, the entry of that pool."""
         self._place(root, {})
-        stored = {
-            at + x.offsets[1]
-            for x, at in self._placed
-            if isinstance(x, SparePoolSpace) and x.dormancy == 0
-        }
+        pools = [(x, at) for x, at in self._placed if isinstance(x, SparePoolSpace)]
+        stored = {at + x.offsets[1] for x, at in pools if x.dormancy == 0}
         self._initial = {at: _initial_phases(x.life, at in stored) for at, x in self._units.items()}
-        self._crew_queue = [
-            at for at, x in self._units.items() if x.repair and at not in self._pool_of
-        ]
+        self._has_unstarted = any(x.new[0][1] == UNSTARTED for x in self._initial.values())
+        repaired = [at for at, x in self._units.items() if x.repair]
+        self._crew_queue = [at for at in repaired if at not in self._pool_of]
         self._pool_queues = defaultdict(list)
         for at, pool_at in self._pool_of.items():
             self._pool_queues[pool_at].append(at)
-        self._switching = [
-            (x, at) for x, at in self._placed if isinstance(x, StandbySpace | SparePoolSpace)
-        ]
-        self._unstarted = [
-            at for at, initial in self._initial.items() if initial.new[0][1] == UNSTARTED
-        ]
-        self._unstarted = list(self._units) if self._unstarted else []
+        switching = StandbySpace, SparePoolSpace
+        self._switching = [(x, at) for x, at in self._placed if isinstance(x, switching)]
 
     def _place(self, x: StateSpace, pools: Mapping[Hashable, int]) -> None:
         at = len(self._start)
-        self._start += x.own
+        self._start += x.initial_entries
         if isinstance(x, LumpedUnits):
             self._units[at] = x
             if x.pool in pools:
@@ -187,18 +191,15 @@ class ChainGenerator:
         """Each space with its place, its speed, and the identical ones that it stands for."""
         waiting = [(self._root, 0, S.One, 1)]
         for x, at, speed, copies in waiting:
-            for i, own, n in x.running(state, at) if x.children else ():
-                own = speed if own is S.One else scaled(speed, own)
-                waiting.append((x.children[i], at + x.offsets[i], own, copies * n))
+            for i, pace, n in x.running(state, at) if x.children else ():
+                pace = speed if pace is S.One else scaled(speed, pace)
+                waiting.append((x.children[i], at + x.offsets[i], pace, copies * n))
         return iter(waiting)
 
     def _events(self, state: StateVector) -> Iterator[tuple[Expr, StateVector]]:
         for x, at, speed, copies in self._running(state):
             if isinstance(x, ShockSpace) and speed != 0:
-                yield (
-                    scaled(scaled(x.rate, speed), copies),
-                    self._after_shock(x, at, state),
-                )
+                yield (scaled(scaled(x.rate, speed), copies), self._after_shock(x, at, state))
             if not isinstance(x, LumpedUnits):
                 continue
             lumped = state[at]
@@ -211,9 +212,8 @@ class ChainGenerator:
             for phase, count in lumped.in_repair:
                 for rate, to in x.repair.moves[phase] if x.repair else ():
                     after, left = list(state), added(lumped.in_repair, phase, -1)
-                    after[at] = lumped._replace(
-                        in_repair=left if to == ABSORBED else added(left, to, 1)
-                    )
+                    in_repair = left if to == ABSORBED else added(left, to, 1)
+                    after[at] = lumped._replace(in_repair=in_repair)
                     outcomes = self._renew(at, 1, after) if to == ABSORBED else [(S.One, after)]
                     yield from ((scaled(scaled(rate, p), count * copies), s) for p, s in outcomes)
 
@@ -227,9 +227,7 @@ class ChainGenerator:
             if at in self._pool_of:
                 self._enter(state, self._pool_of[at], ABSORBED, count)
 
-    def _distribute(
-        self, at: int, count: int, choices: WeightedPhases, state: StateVector
-    ) -> Outcomes:
+    def _draw(self, at: int, count: int, choices: WeightedPhases, state: StateVector) -> Outcomes:
         outcomes = []
         for probability, counts in multinomial_outcomes(count, choices):
             outcomes.append((probability, after := list(state)))
@@ -238,7 +236,7 @@ class ChainGenerator:
         return outcomes
 
     def _renew(self, at: int, count: int, state: StateVector) -> Outcomes:
-        return self._distribute(at, count, self._initial[at].new, state)
+        return self._draw(at, count, self._initial[at].new, state)
 
     def _after_shock(self, x: ShockSpace, at: int, state: StateVector) -> StateVector:
         after = list(state)
@@ -254,13 +252,13 @@ class ChainGenerator:
         """Each outcome after a step; with ``again``, until it has no more to do."""
         done: Outcomes = []
         while outcomes:
-            going: dict[tuple[Hashable, ...], Expr] = {}
+            going: dict[_State, Expr] = {}
             for probability, state in outcomes:
-                if (found := step(state)) is None:
+                if (results := step(state)) is None:
                     done.append((probability, state))
                     continue
-                self._require_work(len(found) * (len(state) + _EVENT_COST))
-                for p, after in found:
+                self._require_work(len(results) * (len(state) + _EVENT_COST))
+                for p, after in results:
                     if p != 0:
                         known, p = going.get(key := tuple(after)), scaled(probability, p)
                         going[key] = p if known is None else known + p
@@ -277,11 +275,10 @@ class ChainGenerator:
         if not spares and self._units[pool_at].repair:
             return None
         if not spares:
-            return [
-                (S.One, [x._replace(waiting=()) if i in queue else x for i, x in enumerate(state)])
-            ]
+            emptied = [x._replace(waiting=()) if i in queue else x for i, x in enumerate(state)]
+            return [(S.One, emptied)]
         outcomes = []
-        for probability, at, served in next_in_queue(state, queue):
+        for probability, at, served in first_come_first_served(state, queue):
             for phase, count in spares:
                 outcomes.append((probability * count / total(spares), after := list(served)))
                 after[pool_at] = state[pool_at]._replace(working=added(spares, phase, -1))
@@ -289,19 +286,17 @@ class ChainGenerator:
         return outcomes
 
     def _start_units(self, state: StateVector) -> Outcomes | None:
-        if not any(
-            state[at].working and state[at].working[0][0] == UNSTARTED for at in self._unstarted
-        ):
+        if not any((c := state[at].working) and c[0][0] == UNSTARTED for at in self._units):
             return None
-        for _, at, speed, _ in (
-            own for own in self._running(state) if isinstance(own[0], LumpedUnits)
-        ):
-            if speed != 0 and (counts := state[at].working) and counts[0][0] == UNSTARTED:
+        for x, at, speed, _ in self._running(state):
+            counts = state[at].working if isinstance(x, LumpedUnits) and speed != 0 else ()
+            if counts and counts[0][0] == UNSTARTED:
                 after = [*state[:at], state[at]._replace(working=counts[1:]), *state[at + 1 :]]
-                return self._distribute(at, counts[0][1], self._initial[at].on_start, after)
+                return self._draw(at, counts[0][1], self._initial[at].on_start, after)
         return None
 
     def _assign_crews(self, state: StateVector) -> Outcomes | None:
+        """Start the next repair if a crew is free. The queue discipline chooses the unit."""
         queue = [at for at in self._crew_queue if state[at].waiting]
         if not queue:
             return None
@@ -310,7 +305,7 @@ class ChainGenerator:
             free = self._crews - sum([total(state[at].in_repair) for at in self._crew_queue])
         if not free:
             return None
-        count, turns = 1, next_in_queue(state, queue)
+        count, turns = 1, first_come_first_served(state, queue)
         if free >= waiting:
             count, after = total(state[queue[0]].waiting), list(state)
             after[queue[0]] = state[queue[0]]._replace(waiting=())
@@ -328,23 +323,25 @@ class ChainGenerator:
 
     def _tangible_states(
         self, outcomes: Outcomes, before: StateVector | None, stop: bool
-    ) -> Iterator[tuple[Expr, tuple[Hashable, ...] | None]]:
-        """With ``stop``, ``None`` stands for every state in which the whole is down."""
+    ) -> Iterator[tuple[Expr, _State | None]]:
+        """The states in which time passes, once all immediate transitions are done.
+
+        With ``stop``, ``None`` stands for every state in which the system is down.
+        """
         for x, at in self._switching:
             if isinstance(x, SparePoolSpace):
-                outcomes = self._then(
-                    outcomes, partial(self._install_spare, at + x.offsets[1]), True
-                )
+                step = partial(self._install_spare, at + x.offsets[1])
+                outcomes = self._then(outcomes, step, again=True)
             else:
-                outcomes = self._then(
-                    outcomes, partial(x.immediate_transitions, before=before, at=at)
-                )
+                step = partial(x.immediate_transitions, before=before, at=at)
+                outcomes = self._then(outcomes, step)
         if stop:
             works = [self._root.working(state, 0) for _, state in outcomes]
-            yield from ((own[0], None) for own, up in zip(outcomes, works, strict=True) if not up)
-            outcomes = [own for own, up in zip(outcomes, works, strict=True) if up]
-        outcomes = self._then(outcomes, self._start_units, True) if self._unstarted else outcomes
-        for probability, state in self._then(outcomes, self._assign_crews, True):
+            yield from ((p, None) for (p, _), up in zip(outcomes, works, strict=True) if not up)
+            outcomes = [outcome for outcome, up in zip(outcomes, works, strict=True) if up]
+        if self._has_unstarted:
+            outcomes = self._then(outcomes, self._start_units, again=True)
+        for probability, state in self._then(outcomes, self._assign_crews, again=True):
             for queue in (self._crew_queue, *self._pool_queues.values()):
                 renumber_queue(state, queue)
             for space, at in self._placed:
@@ -354,45 +351,43 @@ class ChainGenerator:
     # --- The chain
 
     def chain(self, stop: bool, most: int = limits.STATES) -> Chain:
-        """With ``stop`` it ends on going down, in its last state."""
+        """The Markov chain. With ``stop``, going down absorbs it in its last state."""
         outcomes: Outcomes = [(S.One, self._start)]
         for at, x in self._units.items():
             require_states(0 if stop or not any(x.life.moves) else x.count, most)
             outcomes = self._then(outcomes, partial(self._renew, at, x.count))
-        states: list[tuple[Hashable, ...]] = []
-        numbers: dict[tuple[Hashable, ...] | None, int] = {None: -1}
+        states: list[_State] = []
+        numbers: dict[_State | None, int] = {None: -1}
 
-        def number(state: tuple[Hashable, ...] | None) -> int:
+        def number(state: _State | None) -> int:
             if state is not None and state not in numbers:
                 numbers[state] = len(states)
                 states.append(state)
                 require_states(len(states), most)
             return numbers[state]
 
-        first = [
-            (number(state), probability)
-            for probability, state in self._tangible_states(outcomes, None, stop)
-        ]
+        first = [(number(state), p) for p, state in self._tangible_states(outcomes, None, stop)]
         edges = []
-        for i, own in enumerate(states):
-            for rate, after in self._events(before := list(own)):
+        for i, vector in enumerate(states):
+            for rate, after in self._events(before := list(vector)):
                 self._require_work(len(after) + _EVENT_COST)
                 for probability, state in self._tangible_states([(S.One, after)], before, stop):
                     edges.append((i, number(state), scaled(rate, probability)))
         size, start = len(states) + stop, defaultdict(list)
         for i, probability in first:
             start[i % size].append(probability)
+        up = [stop or bool(self._root.working(list(vector), 0)) for vector in states]
         return Chain.of(
             ((i, j % size, rate) for i, j, rate in edges),
             {i: Add(*probabilities) for i, probabilities in start.items()},
-            [stop or bool(self._root.working(list(own), 0)) for own in states] + [False] * stop,
+            up + [False] * stop,
             lambda i: self._label(list(states[i])) if i < len(states) else ["down"],
         )
 
     def _label(self, state: StateVector) -> list[str]:
-        news = [(x.label, self._describe_units(at, state[at])) for at, x in self._units.items()]
-        named = len({label for label, _ in news}) > 1
-        lines = [f"{label}: {text}" if named else text for label, text in news if text]
+        texts = [(x.label, self._describe_units(at, state[at])) for at, x in self._units.items()]
+        named = len({label for label, _ in texts}) > 1
+        lines = [f"{label}: {text}" if named else text for label, text in texts if text]
         for x, at in self._placed:
             if isinstance(x, StandbySpace) and state[at]:
                 lines.append(f"spare {state[at]} in service")
@@ -402,19 +397,17 @@ class ChainGenerator:
         """What is not as new about some units."""
         x, words = self._units[at], []
 
-        def say(count: int, text: str) -> None:
+        def report(count: int, text: str) -> None:
             words.extend([f"{count} {text}" if several else text] if count else [])
 
         several = x.count > 1 or at in self._pool_queues
         for phase, count in lumped.working if len(x.life.moves) > 1 else ():
-            say(count, "new" if phase == UNSTARTED else f"in phase {phase + 1}")
+            report(count, "new" if phase == UNSTARTED else f"in phase {phase + 1}")
+        phased = x.repair and len(x.repair.moves) > 1
         for phase, count in lumped.in_repair:
-            say(
-                count,
-                f"in repair phase {phase + 1}" if x.repair and x.repair.moves[1:] else "in repair",
-            )
+            report(count, f"in repair phase {phase + 1}" if phased else "in repair")
         for place, count in lumped.waiting:
             lines = self._pool_queues.get(self._pool_of.get(at, -1), self._crew_queue)
-            say(count, "waiting" + (f" (turn {place + 1})" if len(lines) > 2 else ""))
-        say(0 if x.repair else x.count - total(lumped.working) - total(lumped.waiting), "failed")
+            report(count, "waiting" + (f" (turn {place + 1})" if len(lines) > 2 else ""))
+        report(0 if x.repair else x.count - total(lumped.working) - total(lumped.waiting), "failed")
         return ", ".join(words)

@@ -1,13 +1,15 @@
-"""Repairable components, and the processes that they make: alone, or dependent on one another.
+"""Repairable components, which ``assignment`` makes, and the state processes that they form.
 
-The kernels of the up-indicator of an alternating renewal process: a unit with its own crew.
+A unit with its own crew is an alternating renewal process, with a closed form for exponential times
+and the renewal-reward theorem for the long run of any others. Units that share crews, spares, a
+load or shocks are one Markov chain. ``decomposition`` chooses between the two.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from itertools import cycle, takewhile
 from math import inf
 
@@ -40,6 +42,7 @@ from relsym.repair.process import (
     IndependentProcess,
     MarkovProcess,
     SamplePath,
+    UpIndicator,
     binary_probabilities,
     drawn_times,
     require_events,
@@ -55,32 +58,23 @@ from relsym.repair.state_spaces import (
 
 
 class TwoStateKernel(Kernel):
-    """Both times are exponential."""
+    """The availability of a unit whose life and time to repair are both exponential."""
 
     def __init__(self, failure_rate: Expr, repair_rate: Expr) -> None:
         self._failure_rate, self._repair_rate = Quantity(failure_rate), Quantity(repair_rate)
         super().__init__((), self._failure_rate.symbols | self._repair_rate.symbols)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        xp, failure_rate, repair_rate = (
-            env.xp,
-            self._failure_rate.at(env),
-            self._repair_rate.at(env),
-        )
-        total = np.where(failure_rate == 0, failure_rate + 1, failure_rate + repair_rate)
+        xp, lam, mu = env.xp, self._failure_rate.at(env), self._repair_rate.at(env)
+        total = np.where(lam == 0, lam + 1, lam + mu)
         if which == "cdf":
-            return failure_rate / total * -xp.expm1(-total * time.value)
-        up = (
-            np.where(
-                failure_rate == 0, total, repair_rate + failure_rate * xp.exp(-total * time.value)
-            )
-            / total
-        )
-        return up if which == "sf" else up * failure_rate
+            return lam / total * -xp.expm1(-total * time.value)
+        up = np.where(lam == 0, total, mu + lam * xp.exp(-total * time.value)) / total
+        return up if which == "sf" else up * lam
 
 
 class RenewalKernel(Kernel):
-    """In the long run only the means matter. Before that, it takes a chain."""
+    """The availability of any other unit: from the two means in the long run, else by a chain."""
 
     def __init__(
         self, life: Kernel, repair: Kernel, chain: Callable[[], Kernel], endless: Exception
@@ -96,12 +90,12 @@ class RenewalKernel(Kernel):
         return 30 + 4 * minus_log
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        found, early = env.xp.full(time.size, 0), time.value < np.inf
+        values, early = env.xp.full(time.size, 0), time.value < np.inf
         if early.any():
-            found[early] = self._chain().values(which, time.take(early), env.take(early))
+            values[early] = self._chain().values(which, time.take(early), env.take(early))
         if not early.all():
-            found[~early] = self._long_run(which, env.take(~early), int((~early).sum()))
-        return found
+            values[~early] = self._long_run(which, env.take(~early), int((~early).sum()))
+        return values
 
     def _long_run(self, which: DistributionFunction, env: Env, size: int) -> Array:
         xp, env = env.xp, env.only(self.symbols)
@@ -123,8 +117,12 @@ _CYCLES_DRAWN = 16
 """The lives and the repairs of a sample path that are drawn at a time."""
 
 
-class RepairableComponent(HasStateSpace, ChainModel):
-    """One unit, with its time to repair if it has one, and the keys of the shocks that fail it."""
+class RepairableComponent(HasStateSpace, UpIndicator, ChainModel):
+    """One unit, with its time to repair if it has one, and the keys of the shocks that fail it.
+
+    Inside a ``ChainIndicator`` it supplies its state space. Directly in an availability model it
+    depends on no other unit, and is the up-indicator of its alternating renewal process.
+    """
 
     _traits = Traits(noun="unit")
     parts: tuple[Lifetime, ...]
@@ -160,30 +158,24 @@ class RepairableComponent(HasStateSpace, ChainModel):
             )
         return replace(units, shocks=self._options["shocks"])
 
-    def _chain(self) -> Chain:
-        return chain_of(unnamed(self), None, False)
+    @property
+    def _process(self) -> IndependentProcess:
+        return AlternatingRenewalProcess(self)
 
-    def _has_atoms(self) -> bool:
-        return True
-
-    def _indicator(self) -> Node:
-        """Its up-indicator, where it depends on no other unit."""
-        label = self._options["label"]
-        return ChainIndicator(AlternatingRenewalProcess, *self.parts, label=label)._renamed(
-            self.name
-        )
+    def _chain(self) -> Chain | None:
+        return self._process._chain()
 
 
 @cached(4096)
 def is_repaired(x: Node) -> bool:
-    """Whether some unit in it is."""
+    """Whether some unit in a model is repaired."""
     if isinstance(x, RepairableComponent):
         return x._repair is not None
     return any(map(is_repaired, x.parts))
 
 
 def units_of(x: Node) -> Iterator[RepairableComponent]:
-    """Once for each place."""
+    """The repairable components of a model, once for each place in which they occur."""
     if isinstance(x, RepairableComponent):
         yield x
     for part in () if isinstance(x, RepairableComponent) else x.parts:
@@ -250,16 +242,12 @@ class AlternatingRenewalProcess(IndependentProcess):
     Its long run needs only the two means. Its transient is that of its Markov chain, if it has one.
     """
 
-    def __init__(self, life: Lifetime, repair: Lifetime, label: str | None) -> None:
-        self._times, self._label = (life, repair), label
-
-    @cached_property
-    def _unit(self) -> RepairableComponent:
-        return RepairableComponent(*self._times, self._label)
+    def __init__(self, unit: RepairableComponent) -> None:
+        self._unit, self._times = unit, unit.parts
 
     @property
     def _transient(self) -> MarkovProcess:
-        return DependentUnits(self._unit, None)
+        return DependentUnits(unnamed(self._unit), None)
 
     def first_failure(self) -> Lifetime:
         return self._times[0]
@@ -304,7 +292,7 @@ class AlternatingRenewalProcess(IndependentProcess):
         return RenewalKernel(*kernels, self._transient._kernel, self._no_long_run())
 
     def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
-        return binary_probabilities(self._unit._indicator(), time)
+        return binary_probabilities(self._unit, time)
 
     def _breakpoints_within(self, start: float, end: float) -> list[float]:
         """Each renewal convolves the two times, which adds their breakpoints."""
@@ -319,10 +307,8 @@ class AlternatingRenewalProcess(IndependentProcess):
         def transitions() -> Iterator[float]:
             yield (now := 0.0)
             while True:
-                durations = np.column_stack(
-                    [drawn_times(x, _CYCLES_DRAWN, rng) for x in self._times]
-                )
-                yield from (times := now + np.cumsum(durations))
+                cycles = [drawn_times(x, _CYCLES_DRAWN, rng) for x in self._times]
+                yield from (times := now + np.cumsum(np.column_stack(cycles)))
                 now = times[-1]
 
         times = takewhile(lambda time: time <= end, transitions())
@@ -330,9 +316,9 @@ class AlternatingRenewalProcess(IndependentProcess):
 
 
 def is_indicator(x: Node) -> bool:
-    return isinstance(x, ChainIndicator)
+    return isinstance(x, ChainIndicator | RepairableComponent)
 
 
 def is_alternating(x: Node) -> bool:
     """Whether it is the indicator of one unit with its own crew. Its parts are the two times."""
-    return isinstance(x, ChainIndicator) and isinstance(x._process, AlternatingRenewalProcess)
+    return isinstance(x, RepairableComponent)

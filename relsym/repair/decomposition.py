@@ -1,8 +1,13 @@
-"""Split a repaired system into independent parts, so that each has the least chain or none."""
+"""Split a repaired system into independent modules, so that each has the smallest chain or none.
+
+``Repairable`` calls ``availability_model`` and ``first_passage_time``. Units depend on one another
+if they share too few crews, a standby group, a spare pool, a load or a common cause.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import sympy as sp
 from sympy import Expr, S
@@ -20,16 +25,17 @@ from relsym.repair.components import (
     units_of,
 )
 from relsym.repair.load_sharing import LoadSharing
-from relsym.repair.process import ChainIndicator
+from relsym.repair.process import ChainIndicator, UpIndicator
 from relsym.repair.spare_pool import SparePoolGroup, enclosed, sharing_units
 from relsym.systems.copies import labelled
 from relsym.systems.k_out_of_n import KOutOfN, is_series
 
 
 def _unrepaired(x: Node) -> Node:
-    return rewrite_outermost(
-        x, lambda y: y.parts[0]._renamed(y.name) if isinstance(y, RepairableComponent) else None
-    )
+    def life(y: Node) -> Node | None:
+        return y.parts[0]._renamed(y.name) if isinstance(y, RepairableComponent) else None
+
+    return rewrite_outermost(x, life)
 
 
 def _crew_demand(x: Node, seen: set[str]) -> Expr:
@@ -41,17 +47,17 @@ def _crew_demand(x: Node, seen: set[str]) -> Expr:
         return S.One
     if x._traits.copies:
         return x._values["n"] * _crew_demand(x.parts[0], set())
-    own = [_crew_demand(part, seen) for part in x.parts]
+    demands = [_crew_demand(part, seen) for part in x.parts]
     if isinstance(x, LoadSharing):
-        return x._sizes[1] * own[0]
+        return x._sizes[1] * demands[0]
     spares = x._values.get("spares", S.Zero)
-    return sp.Add(
-        *own, spares if isinstance(x, SparePoolGroup) else (spares - 1) * own[1] if spares else 0
-    )
+    if isinstance(x, SparePoolGroup):
+        return sp.Add(*demands, spares)
+    return sp.Add(*demands, (spares - 1) * demands[1] if spares else 0)
 
 
 def _limited_crews(parts: list[Node], crews: int | None) -> int | None:
-    """The crews, unless there is one for every unit."""
+    """The number of crews, or ``None`` if there is one for every unit."""
     if crews is None:
         return None
     seen: set[str] = set()
@@ -68,26 +74,22 @@ def _is_discrete(x: Node) -> bool:
 
 def availability_model(system: Node, crews: int | None) -> Node:
     """A system of repairable components as a structure of independent up-indicators."""
+    repaired = set(filter(is_repaired, units_of(system)))
     if _limited_crews([system], crews):
-        system = enclosed(
-            system,
-            lambda x: isinstance(x, RepairableComponent) and is_repaired(x),
-            lambda x: ChainIndicator(DependentUnits, x, crews=crews),
-        )
+        wrap = partial(ChainIndicator, DependentUnits, crews=crews)
+        system = enclosed(system, lambda x: x in repaired, wrap)
 
     def apart(x: Node) -> Node:
         if not is_repaired(x):
             return _unrepaired(x)
-        if isinstance(x, RepairableComponent):
-            return x._indicator()
-        if isinstance(x, ChainIndicator):
+        if isinstance(x, UpIndicator):
             return x
         if x._traits.structure or x._traits.copies:
             return x._with(parts=map(apart, x.parts))
         return ChainIndicator(DependentUnits, unnamed(x), crews=None)._renamed(x.name)
 
-    timed = [x for x in set(units_of(system)) if is_repaired(x) and all(map(_is_discrete, x.parts))]
-    if timed and _crew_demand(_only(system, timed), set()) != 1:
+    timed = [x for x in repaired if all(map(_is_discrete, x.parts))]
+    if timed and _crew_demand(_repairing_only(system, timed), set()) != 1:
         raise InputError(
             f"the life and the repair of {min(x._subject for x in timed)} take only fixed times, "
             "as do another's. They can stay in step for ever, and are then not independent."
@@ -95,7 +97,7 @@ def availability_model(system: Node, crews: int | None) -> Node:
     return apart(system)
 
 
-def _only(system: Node, kept: list[RepairableComponent]) -> Node:
+def _repairing_only(system: Node, kept: list[RepairableComponent]) -> Node:
     """The system in which only some units are repaired."""
 
     def rule(x: Node) -> Node | None:
@@ -106,8 +108,7 @@ def _only(system: Node, kept: list[RepairableComponent]) -> Node:
 
 def _in_series(x: Node) -> Iterator[Node]:
     """Independent parts, of which the first to go down brings the whole down."""
-    group = copies_of(x)
-    if group is not None and group.rule != "spares" and group.n == 1:
+    if (copies := copies_of(x)) is not None and copies.rule != "spares" and copies.n == 1:
         yield from map(labelled, _in_series(x.parts[0]))
     elif not is_series(x) or not is_repaired(x):
         yield x
@@ -116,8 +117,8 @@ def _in_series(x: Node) -> Iterator[Node]:
         while left:
             places = sharing_units(x.parts, {min(left)}) if x._shares else {min(left)}
             left -= places
-            own = [x.parts[i] for i in sorted(places)]
-            yield from _in_series(own[0]) if len(set(own)) == 1 else [KOutOfN(len(own), own)]
+            tied = [x.parts[i] for i in sorted(places)]
+            yield from _in_series(tied[0]) if len(set(tied)) == 1 else [KOutOfN(len(tied), tied)]
 
 
 def _lacks_redundancy(x: Node) -> bool:
@@ -132,13 +133,13 @@ def first_passage_time(system: Node, crews: int | None) -> Node:
     """The time until a system of repairable components first goes down."""
     parts = list(_in_series(system))
     redundant = [x for x in parts if not _lacks_redundancy(x)]
-    found = [unnamed(_unrepaired(x)) for x in parts if _lacks_redundancy(x)]
+    times = [unnamed(_unrepaired(x)) for x in parts if _lacks_redundancy(x)]
     if _limited_crews(redundant, crews):
-        whole = redundant[0] if len(redundant) == 1 else KOutOfN(len(redundant), redundant)
-        found.append(FirstPassageTime(unnamed(whole), crews))
+        joint = redundant[0] if len(redundant) == 1 else KOutOfN(len(redundant), redundant)
+        times.append(FirstPassageTime(unnamed(joint), crews))
     else:
-        found += map(_with_own_crews, redundant)
-    return found[0] if len(found) == 1 else KOutOfN(len(found), found)
+        times += map(_with_own_crews, redundant)
+    return times[0] if len(times) == 1 else KOutOfN(len(times), times)
 
 
 def _with_own_crews(x: Node) -> Node:

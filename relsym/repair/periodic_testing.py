@@ -1,6 +1,7 @@
-"""A unit whose failure stays hidden until a periodic test, as a multi-phase Markov process.
+"""A unit whose failure stays hidden until a periodic proof test, as a multi-phase Markov process.
 
-Between the start and the end of a test it is a Markov chain, and at each of those it makes a jump.
+It is a Markov chain between the starts and ends of tests, and jumps at each of those. Its state
+probabilities are products of matrix exponentials. Fault trees use it for their tested events.
 """
 
 from __future__ import annotations
@@ -41,7 +42,7 @@ _BITS, _LONG_RUN = 400, 2**200
 
 @dataclass(frozen=True)
 class PeriodicallyTestedUnit(StateProcess):
-    """A unit that is in repair when a test starts is left out of that test.
+    """A unit that is tested at ``first`` and after each ``interval``, unless it is then in repair.
 
     At the very time of a test, the probabilities are those from just before it.
     """
@@ -51,7 +52,7 @@ class PeriodicallyTestedUnit(StateProcess):
     first: Expr
     repair_rate: Expr = sp.oo
     duration: Expr = S.Zero
-    """That of a test."""
+    """The length of a test."""
     failure_rate_in_test: Expr = S.Zero
     failure_by_test: Expr = S.Zero
     """The probability that the start of a test fails it."""
@@ -114,32 +115,28 @@ class PeriodicallyTestedUnit(StateProcess):
         if time <= self.first:
             return after(time)[_WORKING, :]
         rest, tested = self.interval - self.duration, start * after(self.duration) * end
-        periods = (
-            _LONG_RUN if time == sp.oo else sp.ceiling((time - self.first) / self.interval) - 1
-        )
+        elapsed = time - self.first
+        periods = _LONG_RUN if time == sp.oo else sp.ceiling(elapsed / self.interval) - 1
         before_test = after(self.first)[_WORKING, :] * (tested * after(rest)) ** int(periods)
         if time == sp.oo:
             spent = start * integral(self.duration) + tested * integral(rest)
             return before_test * spent / number(self.interval)
-        if (since := time - self.first - periods * self.interval) <= self.duration:
+        if (since := elapsed - periods * self.interval) <= self.duration:
             return before_test * start * after(since)
         return before_test * tested * after(since - self.duration)
 
     def _breakpoints_within(self, start: float, end: float) -> list[float]:
         first, interval = float(self.first), float(self.interval)
         require_events((end - max(start, first)) / interval)
-        tests = range(
-            max(int((start - first) / interval) - 1, 0), int((end - first) / interval) + 2
-        )
+        earliest, latest = (int((time - first) / interval) for time in (start, end))
+        tests = range(max(earliest - 1, 0), latest + 2)
         edges = (self.first + k * self.interval + x for k in tests for x in {0, self.duration})
         return sorted({point for point in map(float, edges) if start < point <= end})
 
     def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
         generator, starting, ending = (np.array(x.tolist(), dtype=float) for x in self._matrices())
-        rates, up = (
-            np.maximum(generator, 0),
-            (True, self.available_in_test != 0, False, False, False),
-        )
+        rates_from = np.maximum(generator, 0).__getitem__
+        up = True, self.available_in_test != 0, False, False, False
         first, interval, duration = map(float, (self.first, self.interval, self.duration))
 
         def visits() -> Iterator[Visit]:
@@ -147,9 +144,7 @@ class PeriodicallyTestedUnit(StateProcess):
             for k in count():
                 for offset, jump in (0, starting), (duration, ending):
                     edge = max(first + k * interval + offset, now)
-                    for time, entered in markov_jumps(
-                        rates.__getitem__, state, now, min(edge, end), rng
-                    ):
+                    for time, entered in markov_jumps(rates_from, state, now, min(edge, end), rng):
                         yield time, _STATES[state := entered], up[entered]
                     if edge >= end:
                         return

@@ -1,4 +1,8 @@
-"""A system whose units are repaired."""
+"""The public ``Repairable``: a system with times to repair and crews, and its first failure.
+
+``assignment`` turns the units into repairable components, and ``decomposition`` splits those into
+independent processes. The queue discipline of the crews is in ``chain_generator``.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +13,8 @@ from typing import Any, Literal, Self, TypeAlias
 from sympy import Expr
 
 from relsym.caching import cached
-from relsym.core import description
 from relsym.core.arguments import Names, Reducible
-from relsym.core.description import Description, Series
+from relsym.core.description import Description, Phrase, Series
 from relsym.core.node import Node
 from relsym.core.tree import Traits, chosen, unnamed
 from relsym.errors import InputError, InputTypeError, LimitError, NoClosedForm
@@ -78,7 +81,7 @@ class Repairable(Plant, tag="repairable"):
         repairs: assignment.Repairs
         if isinstance(repair, Mapping):
             chosen(system, list(repair), "repair")
-            repairs = {str(name): _time(own, f"repair[{name!r}]") for name, own in repair.items()}
+            repairs = {str(name): _time(x, f"repair[{name!r}]") for name, x in repair.items()}
         else:
             repairs = {None: _time(repair, "repair")}
         system, repairs = assignment.with_named_spares(system, repairs)
@@ -122,7 +125,7 @@ class Repairable(Plant, tag="repairable"):
             return Repairable(system, self.repair, self.crews)
         first = first._with(parts=[system, *first.parts[1:]])
         _assigned(first)
-        return self._like(first)
+        return self._with_first(first)
 
     def _availability_model(self) -> Node:
         return _availability_model(self._first)
@@ -148,20 +151,18 @@ def _time(value: Any, what: str) -> Lifetime:
 def reduced_availability_model(
     plant: Repairable, names: frozenset[str] | None, of: FactorTarget, factor: Expr
 ) -> Node:
-    """That with a factor on the failure rates or the times to repair of some parts."""
+    """The availability model with a factor on the failure rates or repair times of some parts."""
     if of == "failure":
         return _availability_model(plant.improve(Reduction(factor), names)._first)
-    found = decomposition.availability_model(
-        assignment.assigned(plant.system, plant._first._repairs, RepairFactor(names, factor)),
-        plant.crews,
-    )
-    if factor not in found.free_symbols:
+    system = assignment.assigned(plant.system, plant._first._repairs, RepairFactor(names, factor))
+    model = decomposition.availability_model(system, plant.crews)
+    if factor not in model.free_symbols:
         raise InputError("nothing that reduce names is repaired, so it has no time to repair")
-    return found
+    return model
 
 
 class FirstFailure(EquivalentLifetime, ChainModel, tag="first_failure"):
-    """Its parts are the system, and then the times to repair."""
+    """The first failure of a ``Repairable``. Its parts are the system, then the repair times."""
 
     _traits = Traits(noun="repaired subsystem")
 
@@ -192,10 +193,8 @@ class FirstFailure(EquivalentLifetime, ChainModel, tag="first_failure"):
         units = {name: name.rpartition("~")[0] if name in new else name for name in system.names}
         if lost := repairs.keys() - units.values():
             raise InputError(f"this change removes {min(lost)!r}, which has a time to repair")
-        own: assignment.Repairs = {
-            name: repairs[unit] for name, unit in units.items() if unit in repairs
-        }
-        return type(self)(system, own, self._crews)._renamed(self.name)
+        kept: assignment.Repairs = {name: repairs[x] for name, x in units.items() if x in repairs}
+        return type(self)(system, kept, self._crews)._renamed(self.name)
 
     def _names_in_use(self) -> list[str]:
         return [name for name in self._options["on"] if name is not None]
@@ -211,9 +210,8 @@ class FirstFailure(EquivalentLifetime, ChainModel, tag="first_failure"):
 
     def _describe(self) -> Description:
         crews = {None: "a crew each", 1: "1 crew"}.get(self._crews, f"{self._crews} crews")
-        clause: description.Phrase = (
-            f"lasts until it first goes down, while its units are repaired with {crews}",
-        )
+        words = f"lasts until it first goes down, while its units are repaired with {crews}"
+        clause: Phrase = (words,)
         times = list(dict.fromkeys(self.parts[1:]))
         if len(times) == 1 and exact.short_exact_sf(times[0]) is not None:
             clause += (" in a mean time of ", formulas.moment(times[0], 1))

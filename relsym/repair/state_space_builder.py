@@ -1,10 +1,14 @@
-"""Build the state space, the phase-type form and the Markov chain of a model, kind by kind."""
+"""Build the state space, the phase-type form and the Markov chain of a model, kind by kind.
+
+``chain_of`` is the entry for every lifetime and process that is solved as a chain. The rules for
+units, structures, copies and standby groups are here; other kinds implement ``HasStateSpace``.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
 from sympy import Expr
@@ -76,16 +80,14 @@ class StateSpaceBuilder:
         if not function.monotone:
             raise InputError("a unit that a mixture shares with the rest has no Markov chain here")
 
+        fold = partial(function.diagram.fold, function.root)
+
         @cache
         def works(states: tuple[int, ...]) -> int:
-            return function.diagram.fold(
-                function.root, 0, 1, lambda v, high, low: high if states[v] else low
-            )
+            return int(fold(0, 1, lambda v, high, low: high if states[v] else low))
 
         shapes: dict[tuple[int, int, int], int] = {}
-        function.diagram.fold(
-            function.root, -1, -2, lambda *node: shapes.setdefault(node, len(shapes))
-        )
+        fold(-1, -2, lambda *node: shapes.setdefault(node, len(shapes)))
         shape = tuple(shapes) if 0 < len(shapes) <= _SAME_SHAPE else x
         return BooleanSpace(tuple(map(self, function.variables)), shape, works)
 
@@ -98,8 +100,8 @@ class StateSpaceBuilder:
 
     def unit(self, x: Node, repair: Node | None = None) -> LumpedUnits:
         of = self.labelled(x.name)
-        if repair is None and isinstance(own := of._composed(x), LumpedUnits):
-            return own
+        if repair is None and isinstance(space := of._composed(x), LumpedUnits):
+            return space
         return of._one(x, repair)
 
     def _one(self, x: Node, repair: Node | None) -> LumpedUnits:
@@ -114,10 +116,10 @@ class StateSpaceBuilder:
             who = "a unit" if self._label is None else f"the unit {self._label!r}"
             raise NotPhaseType(
                 f"the {what} of {who}, {shown(unnamed(x))}, is not phase-type, so it has no exact "
-                "Markov chain, which this answer needs. Exponential, Gamma of whole shape, Lindley "
-                "and their mixtures are. Any times serve for the long run of independent units "
-                "with their own crews and no standby, and rvs() simulates what has no repair and "
-                "at most one pool."
+                "Markov chain, which this answer needs. Exponential, Gamma of integer shape, "
+                "Lindley and their mixtures are. Any times serve for the long run of independent "
+                "units with their own crews and no standby, and rvs() simulates what has no repair "
+                "and at most one pool."
             ) from error
 
     @staticmethod
@@ -133,11 +135,11 @@ class StateSpaceBuilder:
 
 def _k_out_of_n(k: int, parts: Iterable[tuple[StateSpace, int]]) -> StateSpace:
     """Identical units are lumped, and other identical parts become neighbours."""
-    alike: dict[StateSpace, list[tuple[StateSpace, int]]] = {}
+    groups: dict[StateSpace, list[tuple[StateSpace, int]]] = {}
     for part, count in parts:
-        alike.setdefault(part, []).extend([(part, count)] if count else [])
+        groups.setdefault(part, []).extend([(part, count)] if count else [])
     children: list[StateSpace] = []
-    for first, same in alike.items():
+    for first, same in groups.items():
         if isinstance(first, LumpedUnits) and same:
             labels = dict.fromkeys(getattr(part, "label", "") for part, _ in same)
             children.append(replace(first, count=sum(n for _, n in same), label="/".join(labels)))
@@ -156,16 +158,14 @@ def _phase_type(x: Node) -> PhaseType:
     if isinstance(x, ScaledClock):
         return _phase_type_of(x.parts[0]).faster(x._factor)
     if x._traits.mixture:
-        return phase_type.mixed(
-            (weight, _phase_type_of(mode)) for weight, mode in weighted_modes(x)
-        )
+        return phase_type.mixed((p, _phase_type_of(mode)) for p, mode in weighted_modes(x))
     if (space := StateSpaceBuilder()._composed(x)) is not None:
         return phase_type.of_chain(ChainGenerator(space, None).chain(stop=True))
     with deriving():
-        found = None if (sf := exact_sf(x)) is None else phase_type.of_reliability(sf)
-    if found is None:
+        law = None if (sf := exact_sf(x)) is None else phase_type.of_reliability(sf)
+    if law is None:
         raise NotPhaseType(shown(x))
-    return found
+    return law
 
 
 def _phase_type_of(x: Node) -> PhaseType:
@@ -176,12 +176,12 @@ def _phase_type_of(x: Node) -> PhaseType:
 def chain_of(
     x: Node, crews: int | None = None, stop: bool = True, most: int = limits.STATES
 ) -> Chain:
-    """With ``stop`` it ends when the model first goes down, in its last state."""
+    """The Markov chain of a model. With ``stop``, going down absorbs it in its last state."""
     return ChainGenerator(StateSpaceBuilder()(x), crews).chain(stop, most)
 
 
 def mean_reward(chain: Chain, reward: int, time: Expr) -> Expr:
-    """At a time, which may be ``oo``."""
+    """The formula of a chain's expected reward rate at a time, which may be ``oo``."""
     solved = solution(chain)
     if time == 0:
         return solved.at_start(reward)
@@ -189,7 +189,7 @@ def mean_reward(chain: Chain, reward: int, time: Expr) -> Expr:
 
 
 def as_one_chain(x: Node, answer: Callable[[ChainSolution], Expr]) -> Expr | None:
-    """An answer for a lifetime that holds a chain, if all of it is phase-type and it is small."""
+    """An answer for a lifetime that contains a chain, if all of it is phase-type and small."""
     try:
         with allowance(_JOINT_STEPS):
             return answer(solution(chain_of(x)))

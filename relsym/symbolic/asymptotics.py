@@ -1,8 +1,8 @@
-"""Limits at 0 from the right and at infinity. Unlike ``sympy.limit``, the work is bounded.
+"""Limits at 0 from the right and at infinity, by asymptotic expansions with a bounded remainder.
 
-Expansions as a variable grows without bound, with an honest remainder.
+Distributions and the integrator use it in place of ``sympy.limit``, whose work has no bound.
 
-A *scale* is ``exp`` of a sum of multiples of simpler scales that grow, and is held as the set of
+A *scale* is ``exp`` of a sum of multiples of simpler scales that grow, and is stored as the set of
 those pairs. So ``log(x)`` is ``exp`` of the base ``log(log(x))``, ``x`` is ``exp(log(x))``, and
 ``x**p * exp(-x**2)`` has two pairs. An expansion is a sum of multiples of scales, and of terms that
 are only bounded by one.
@@ -25,7 +25,7 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from relsym.caching import cached
 from relsym.errors import LimitError
 from relsym.symbolic.coefficients import SYMBOLIC_STEP, flatten, times
-from relsym.symbolic.expressions import is_singular, raised, runs_away, substitute
+from relsym.symbolic.expressions import NOT_FINITE, is_singular, raised, runs_away, substitute
 from relsym.symbolic.factoring import is_zero, tidy
 from relsym.symbolic.piecewise import PIECEWISE_FUNCTIONS, STEPPED, as_piecewise
 from relsym.symbolic.work_limits import allowance, spend
@@ -76,8 +76,8 @@ def outgrows(a: Scale, b: Scale) -> bool:
     return _compare(a, b) == 1
 
 
-def tame(value: Expr) -> Expr:
-    """The same, if SymPy may be asked about it, as it is by a power or a function of it."""
+def _checked(value: Expr) -> Expr:
+    """The value, if SymPy can find its sign in bounded time, as a power or function of it asks."""
     if runs_away(value):
         raise NoLimit
     return value
@@ -92,11 +92,7 @@ def sign_of(value: Expr) -> int | None:
 @cached(4096)
 def trend(scale: Scale) -> int | None:
     """1 if it grows, -1 if it tends to 0, and 0 for 1; ``None`` if that depends on symbols."""
-    leading = [
-        multiple
-        for base, multiple in scale
-        if not any(_outgrows(other, base) for other, _ in scale)
-    ]
+    leading = [c for base, c in scale if not any(_outgrows(other, base) for other, _ in scale)]
     signs = set(map(sign_of, leading))
     return signs.pop() if len(signs) == 1 else None if signs else 0
 
@@ -133,8 +129,8 @@ class Expansion:
         dropped: list[Scale] = []
         for scale in ranked[length:]:
             # Where the order depends on symbols, one that was sorted late may have few above it.
-            late = any(_compare(own, scale) == 1 for own in dropped)
-            late = late or sum(_compare(own, scale) == 1 for own in held) >= length
+            late = any(_compare(x, scale) == 1 for x in dropped)
+            late = late or sum(_compare(x, scale) == 1 for x in held) >= length
             (dropped if late else held).append(scale)
         for bound in (*bounds, *dropped):
             if not self._covers(bound):
@@ -169,7 +165,7 @@ class Expansion:
             for b, d in other.terms.items()
         ]
         pairs = ((self.bounds, other.scales), (other.bounds, self.scales))
-        bounds = [_product(a, b) for own, others in pairs for a in own for b in others]
+        bounds = [_product(a, b) for errors, others in pairs for a in errors for b in others]
         return Expansion(self.length, terms, bounds)
 
     def lead(self) -> tuple[Scale, Expr, Expansion]:
@@ -179,7 +175,7 @@ class Expansion:
         scale, *others = self.scales
         if any(_compare(scale, other) != 1 for other in others):
             raise NoLimit
-        multiple = tame(tidy(self.terms[scale]))
+        multiple = _checked(tidy(self.terms[scale]))
         if multiple.is_number and multiple.is_zero is not False:
             raise NoLimit
         rest = Expansion(self.length, list(self.terms.items())[1:], self.bounds)
@@ -199,10 +195,10 @@ class Expansion:
         if not self.scales:
             return 0
         signs = set(map(sign_of, self.terms.values()))
-        found = signs.pop() if len(signs) == 1 and not self.bounds else sign_of(self.lead()[1])
-        if found is None:
+        sign = signs.pop() if len(signs) == 1 and not self.bounds else sign_of(self.lead()[1])
+        if sign is None:
             raise NoLimit
-        return found
+        return sign
 
     def limit(self) -> Expr:
         if any(trend(scale) == 1 for scale in self.terms):
@@ -227,9 +223,8 @@ class Expansion:
             return self
         scale, multiple, rest = self.lead()
         front = self.like(raised(multiple, n), _product(ONE, scale, flatten(n)))
-        return front * rest.series(
-            lambda k: sp.Mul(*[n - i for i in range(k)]) / sp.factorial(k)  # binomial
-        )
+        # The binomial series.
+        return front * rest.series(lambda k: sp.Mul(*[n - i for i in range(k)]) / sp.factorial(k))
 
     def exp(self) -> Expansion:
         try:
@@ -239,7 +234,7 @@ class Expansion:
             if trend(scale) != 1 or sign_of(multiple) != -1:
                 raise
             return self.like(1, frozenset([(scale, flatten(multiple / 2))])).bounding()
-        front = self.like(sp.exp(tame(constant)), frozenset(growing.items()))
+        front = self.like(sp.exp(_checked(constant)), frozenset(growing.items()))
         return front * rest.series(lambda k: 1 / sp.factorial(k))
 
     def log(self) -> Expansion:
@@ -251,6 +246,8 @@ class Expansion:
         return front + rest.series(lambda k: sp.Rational((-1) ** (k + 1), k) if k else S.Zero)
 
 
+# --- Expanding an expression
+
 _LENGTHS, _STEPS = (2, 4, 8, 16, 32, 64), 200_000
 """The numbers of terms that are tried in turn, and the steps spent in all. Empirical."""
 
@@ -259,8 +256,6 @@ _MOST_DERIVATIVES = 10
 
 _POLES_IN_ORDER = (sp.lowergamma, sp.betainc, sp.betainc_regularized, sp.lerchphi)
 """SymPy does not see that these are infinite at some parameters that are not positive."""
-
-_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
 
 
 def limit(expr: Expr, x: Expr, point: Expr) -> Expr:
@@ -300,7 +295,7 @@ class _Expander:
 
     def _by_rule(self, expr: Expr) -> Expansion:
         if not expr.has(self._x):
-            if expr.has(*_NOT_FINITE) and not expr.has(sp.Integral):
+            if expr.has(*NOT_FINITE) and not expr.has(sp.Integral):
                 raise NoLimit
             return self._like(expr)
         if expr.is_Add or expr.is_Mul:
@@ -359,7 +354,7 @@ class _Expander:
         z, like, a = self.of(argument), self._like, call.args[0]
         if isinstance(call, sp.exp | sp.log):
             return z.exp() if isinstance(call, sp.exp) else z.log()
-        end = tame(z.limit())
+        end = _checked(z.limit())
         if isinstance(call, sp.erf | sp.erfc) and end.is_infinite:
             size = z if end > 0 else -z
             inverse = size.power(S.NegativeOne)
@@ -375,9 +370,8 @@ class _Expander:
         if isinstance(call, sp.polylog) and last and end == 0:
             return z.series(lambda k: S(k) ** -a if k else S.Zero)
         if isinstance(call, sp.atan | sp.acot) and end.is_infinite:
-            small = z.power(S.NegativeOne).series(
-                lambda k: sp.Rational((-1) ** (k // 2) * (k % 2), k or 1)
-            )
+            inverse = z.power(S.NegativeOne)
+            small = inverse.series(lambda k: sp.Rational((-1) ** (k // 2) * (k % 2), k or 1))
             return small if isinstance(call, sp.acot) else like(sp.atan(end)) + -small
         if isinstance(call, sp.gamma | sp.polygamma) and end.is_Integer and end <= 0:
             # A pole is taken out by the recurrence, DLMF 5.5.1 or 5.15.5.
@@ -422,7 +416,7 @@ class _Expander:
                 derivatives.append(derivatives[-1].diff(y))
             known = k < _MOST_DERIVATIVES and not derivatives[k].has(sp.Derivative, sp.meijerg)
             value = substitute(derivatives[k], {y: end}) if known else sp.nan
-            if value.has(*_NOT_FINITE, sp.I) or any(map(is_singular, value.atoms(sp.Function))):
+            if value.has(*NOT_FINITE, sp.I) or any(map(is_singular, value.atoms(sp.Function))):
                 raise NoLimit
             return value / sp.factorial(k)
 

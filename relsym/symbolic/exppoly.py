@@ -1,4 +1,8 @@
-"""Exponential polynomials: sums of ``c * t**k * exp(-r*t)``."""
+"""Exponential polynomials: sums of ``c * t**k * exp(-r*t)``, with symbolic rates and coefficients.
+
+They are closed under products, integrals and convolution (by partial fractions), and so give the
+exact reliability of systems of exponential and Erlang units, standby groups included.
+"""
 
 from __future__ import annotations
 
@@ -103,12 +107,8 @@ class ExpPoly:
 
     def convolve(self, other: ExpPoly) -> ExpPoly:
         """The integral of ``f(x) * g(t - x)`` from 0 to ``t``."""
-        return ExpPoly(
-            term
-            for r, j, a in self
-            for s, k, b in other
-            for term in _convolve(r, j, s, k, times(a, b))
-        )
+        pairs = (_convolve(r, j, s, k, times(a, b)) for r, j, a in self for s, k, b in other)
+        return ExpPoly(term for terms in pairs for term in terms)
 
     def at_zero(self) -> Expr:
         return Add(*[c for _, k, c in self if k == 0])
@@ -164,7 +164,7 @@ def _convolve(r: Expr, j: int, s: Expr, k: int, c: Expr) -> Iterator[Term]:
         yield r, j + k + 1, times(c, sp.Rational(scale, factorial(j + k + 1)))
         return
     below = inverse(s - r)
-    for rate, own, other, gap in ((r, j, k, below), (s, k, j, -below)):
-        for i in range(own + 1):
-            number = sp.Rational((-1) ** i * comb(other + i, i) * scale, factorial(own - i))
-            yield rate, own - i, times(c, times(number, power(gap, other + i + 1)))
+    for rate, degree, other, gap in ((r, j, k, below), (s, k, j, -below)):
+        for i in range(degree + 1):
+            number = sp.Rational((-1) ** i * comb(other + i, i) * scale, factorial(degree - i))
+            yield rate, degree - i, times(c, times(number, power(gap, other + i + 1)))

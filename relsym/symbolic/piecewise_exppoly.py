@@ -1,9 +1,8 @@
-"""Exponential polynomials that start at different times.
+"""Piecewise exponential polynomials: the exact reliabilities of systems with delays and jumps.
 
-A function on ``t >= 0`` is held as the sum over ``s`` of ``P_s(t - s)``, each switched on at ``s``.
-Unlike a list of intervals, this needs no order among the starts, so they may be symbols.
-
-Read a SymPy expression as an exponential polynomial where it is one.
+A function on ``t >= 0`` is stored as the sum over ``s`` of ``P_s(t - s)``, each switched on at
+``s``. Unlike a list of intervals, this needs no order among the starts, so they may be symbols.
+``as_piecewise_exppoly`` recognises such a function in a SymPy expression.
 """
 
 from __future__ import annotations
@@ -91,9 +90,8 @@ class PiecewiseExpPoly:
         if speed == 0:
             return PiecewiseExpPoly.constant(self.at(S.Zero))
         speed = flatten(speed)
-        return PiecewiseExpPoly(
-            (times(s, inverse(speed)), f.faster(speed)) for s, f in self.parts.items()
-        )
+        parts = self.parts.items()
+        return PiecewiseExpPoly((times(s, inverse(speed)), f.faster(speed)) for s, f in parts)
 
     def derivative(self) -> PiecewiseExpPoly:
         """The derivative between the jumps."""
@@ -125,9 +123,7 @@ class PiecewiseExpPoly:
 
     def limit(self) -> ExpPoly:
         """The polynomial that is left once everything has started and decayed."""
-        still = (
-            ExpPoly(term for term in f if term[0] == 0).advanced(-s) for s, f in self.parts.items()
-        )
+        still = (ExpPoly(x for x in f if x[0] == 0).advanced(-s) for s, f in self.parts.items())
         return ExpPoly(term for term in ExpPoly(chain(*still)) if not is_zero(term[2]))
 
     def tail(self) -> PiecewiseExpPoly:
@@ -172,14 +168,8 @@ class PiecewiseExpPoly:
         """The function as SymPy, valid for every order of the starts."""
         pieces = self.pieces()
         if pieces is None:
-            return Add(
-                *[
-                    sp.Piecewise((f.expression(t - s), t >= s), (0, True))
-                    if s != 0
-                    else f.expression(t)
-                    for s, f in self.parts.items()
-                ]
-            )
+            terms = ((s, f.expression(t - s)) for s, f in self.parts.items())
+            return Add(*[sp.Piecewise((f, t >= s), (0, True)) if s != 0 else f for s, f in terms])
         return by_interval([(start, f.expression(t - start)) for start, f in pieces], t)
 
 
@@ -238,14 +228,13 @@ class Measure:
         results = []
         for r, k, c in f.parts.get(S.Zero, ()):
             for j in range(k + 1):
-                early = PiecewiseExpPoly.of(ExpPoly([(r, j, Integer(comb(k, j)))])).faster(
-                    head_start
-                )
-                results.append(
-                    self.weighted(early).convolve(PiecewiseExpPoly.of(ExpPoly([(r, k - j, c)])))
-                )
+                early = PiecewiseExpPoly.of(ExpPoly([(r, j, Integer(comb(k, j)))]))
+                late = PiecewiseExpPoly.of(ExpPoly([(r, k - j, c)]))
+                results.append(self.weighted(early.faster(head_start)).convolve(late))
         return PiecewiseExpPoly.sum(results)
 
+
+# --- Recognition in a SymPy expression
 
 Pieces = list[tuple[Expr, Expr]]
 """Ordered starts, the first being 0, each with the formula that holds from there."""
@@ -294,7 +283,7 @@ def _read(expr: Expr, t: Expr) -> ExpPoly | None:
 
 
 def as_piecewise_exppoly(pieces: Pieces, t: Expr) -> PiecewiseExpPoly | None:
-    """The pieces in the algebra, or ``None`` if one of them lies outside it."""
+    """The pieces as one function, or ``None`` if one is not an exponential polynomial."""
     parts = []
     before = ExpPoly()
     for start, expr in pieces:
@@ -308,20 +297,20 @@ def as_piecewise_exppoly(pieces: Pieces, t: Expr) -> PiecewiseExpPoly | None:
 
 
 def antiderivative(expr: Expr, t: Expr) -> Expr | None:
-    """Integrate term by term, where each is in the algebra, a wave or a power of a line."""
+    """Integrate a sum of exponential polynomials, sinusoids and powers of linear factors."""
     terms = []
     for term in Add.make_args(sp.expand_mul(expr, deep=False)):
         if (poly := _read(term, t)) is not None:
             terms.append(poly.antiderivative().expression(t))
             continue
         constant, rest = term.as_independent(t, as_Add=False)
-        wave = isinstance(rest, sp.sin | sp.cos)
-        base, exponent = (rest.args[0], S.One) if wave else rest.as_base_exp()
+        sinusoid = isinstance(rest, sp.sin | sp.cos)
+        base, exponent = (rest.args[0], S.One) if sinusoid else rest.as_base_exp()
         if exponent.has(t) or not base.is_polynomial(t):
             return None
         if (slope := base.diff(t)).has(t) or slope == 0:
             return None
-        if wave:
+        if sinusoid:
             terms.append(-constant * rest.fdiff() / slope)
         elif exponent == -1:
             terms.append(constant * sp.log(base) / slope)
