@@ -1,4 +1,9 @@
-"""The stated limits. docs/limits.md explains each one."""
+"""The limits on size and work past which a call raises ``LimitError`` in place of running on.
+
+They bound formulas, decision diagrams, models, files, Markov chains and searches. The limits on
+work count operations, not time, so they do not depend on the machine. docs/limits.md explains each
+one.
+"""
 
 TERMS = 20_000
 """Terms in one expanded formula."""
@@ -16,7 +21,7 @@ MODULE_NODES = 15_000_000
 """Nodes made while the decision diagram of one module is built for numbers."""
 
 SET_NODES = 5_000_000
-"""The same, while the minimal paths or cuts of one module are found."""
+"""Nodes made while the minimal path or cut sets of one module are found."""
 
 SETS = 200_000
 """Minimal paths or cuts in one list, and entries in one survival signature."""
@@ -40,13 +45,13 @@ FILE_DEPTH = 10_000
 """XML elements inside one another. Gates that refer to each other by name may go to any depth."""
 
 COPIES = 10**15
-"""Like copies in one group. Floats hold every whole number up to here."""
+"""Identical copies in one group. Floats represent every integer up to here."""
 
 FEW_COPIES = 32
-"""Like copies whose formulas are multiplied out, as if they were listed."""
+"""Identical copies whose formulas are multiplied out, as if they were listed."""
 
 LISTED_COPIES = 2000
-"""Like copies that each count as a component, in cut sets and importances."""
+"""Identical copies that each count as a component, in cut sets and importances."""
 
 INDEXED_PARTS = 5000
 """Parts of one group with an index, once they have a number."""
@@ -67,7 +72,7 @@ STATES = 50_000
 """States of one Markov chain."""
 
 DENSE_STATES = 7000
-"""States of one that are left, all tied to one another, once the loosely tied are eliminated."""
+"""States of a chain in the dense block that is left after sparse elimination."""
 
 FORMULA_POLES = 40
 """The degree of a polynomial over whose roots a formula sums."""
@@ -79,7 +84,7 @@ EMPIRICAL_STEPS = 100
 """Times of failure in an ``Empirical`` lifetime, for a formula in the time."""
 
 EMPIRICAL_DIGITS = 4000
-"""Digits in an exact value of one. Python prints no integer of over 4,300."""
+"""Digits in an exact value of such a lifetime. Python prints no integer of over 4,300."""
 
 MOMENT = 1000
 """The order of a moment."""

@@ -1,1 +1,1 @@
-"""What a model is: an immutable tree of nodes, and what each kind of node must state."""
+"""The model as an immutable tree of nodes, and the protocol that each kind of node implements."""

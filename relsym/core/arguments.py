@@ -1,4 +1,7 @@
-"""The types of the public calls' arguments, and the checks that all of them share."""
+"""Type aliases for the arguments of the public calls, and the validation that those calls share.
+
+Each check returns the value in a standard form, or raises an input error that names the argument.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -28,7 +31,7 @@ Result: TypeAlias = float | mp.mpf | NDArray[Any]
 Relation: TypeAlias = sp.logic.boolalg.Boolean | bool
 
 Names: TypeAlias = str | Iterable[str] | None
-"""One name, several, or ``None`` for the whole."""
+"""One name, several, or ``None`` for the whole system."""
 
 Reducible: TypeAlias = Literal["rate", "hazard", "time"]
 """What a reduction multiplies."""

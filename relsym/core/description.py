@@ -1,6 +1,7 @@
-"""What a node says of itself, for the layer that words and draws it.
+"""The description of a node, from which ``output`` and ``reports`` write text and block diagrams.
 
-It is plain data, with no markup: escaping, formatting and layout are not the node's business.
+``Node._describe`` returns it. It is plain data with no markup: the caller does the escaping,
+formatting and layout.
 """
 
 from collections.abc import Mapping
@@ -13,13 +14,13 @@ from relsym.bdd.connectivity import TwoTerminalGraph
 
 
 class Part(NamedTuple):
-    """In a phrase, the name of the part at this place, or else its notes."""
+    """A phrase's reference to a part, which prints as that part's name, or else its notes."""
 
     place: int
 
 
 class Letter(NamedTuple):
-    """What stands for a parameter where a document derives in letters."""
+    """The symbol that replaces a numeric parameter where a report derives a general formula."""
 
     name: str
     meaning: str
@@ -40,7 +41,7 @@ class Series:
 
     caption: Phrase = ()
     copies: Expr | None = None
-    """How many its last part stands for, as in the other figures."""
+    """How many copies its last part stands for, as in the other figures."""
     drawn: int | None = None
     """How many of its parts are on the wire, if not all."""
 

@@ -1,14 +1,10 @@
-"""The node protocol: all that the queries know of a kind of model.
+"""The node protocol: the methods through which every algorithm reads a model.
 
-``Node`` is the core. A kind states its parameters and parts (by calling ``_build``), one rule for
-each way of answering, and a description. The other classes are optional protocols: a kind that has
-more to say inherits one, and the queries test for it by ``isinstance``. ``Distribution`` and
-``Structure`` derive every rule from one formula or one Boolean function, and suit most kinds.
-
-The methods have an underscore because they are no part of the public interface. Only ``queries``
-and ``models`` call them; the layers above go through ``queries``.
-
-The words in which a structure states its structure function. All of them keep it monotone.
+A kind of node passes its parameters and parts to ``_build``, and implements the rules of ``Node``:
+formulas, numeric kernel, sampling and description. Its subclasses here are optional protocols,
+which callers test by ``isinstance``. ``Distribution`` and ``Structure`` derive every rule from one
+formula or one structure function, and suit most kinds. The methods have an underscore as they are
+not public; code that only inspects a model goes through ``lifetime.inspection``.
 """
 
 from __future__ import annotations
@@ -35,10 +31,12 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
+# --- The monotone gates from which a structure builds its structure function
+
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """That something works. It is an event and no truth value, and combines by ``&`` and ``|``."""
+    """The event that something works. It is not a truth value, and combines by ``&`` and ``|``."""
 
     gates: Gates
     node: int
@@ -57,7 +55,7 @@ class State:
 
 
 class Gates:
-    """Builds states in a circuit. ``variable(place, label)`` gives the literal of a part."""
+    """Builds monotone gates in a circuit. ``variable(place, label)`` gives a part's literal."""
 
     def __init__(
         self, circuit: Circuit, count: int, variable: Callable[[int, str | None], int]
@@ -66,7 +64,7 @@ class Gates:
         self._parts: dict[int, State] = {}
 
     def works(self, place: int, label: str | None = None) -> State:
-        """The part at a place works. ``label`` is what cut sets call it if it has no name."""
+        """The event that a part works. ``label`` is what cut sets call it if it has no name."""
         if (place := self._places[place]) not in self._parts:
             self._parts[place] = State(self, self._variable(place, label))
         return self._parts[place]
@@ -85,7 +83,7 @@ class Gates:
         return State(self, self._circuit.gate(DiagramGate(other, root), list(map(_node, states))))
 
     def wire(self, other: Circuit, root: int, states: Iterable[State]) -> State:
-        """The same for another circuit."""
+        """Another monotone circuit, with a state in place of each of its variables."""
         return State(self, self._circuit.compose(other, root, list(map(_node, states))))
 
     def finish(self, state: State) -> int:
@@ -101,6 +99,9 @@ def _node(state: Any) -> int:
     return state.node
 
 
+# --- The protocol of every node
+
+
 _N = TypeVar("_N", bound="Node")
 
 
@@ -112,7 +113,7 @@ class FunctionProvider(Protocol):
     def pdf(self, part: Node, time: Expr) -> Expr: ...
 
     def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
-        """From 0 to a time, of something made from the parts of ``x``."""
+        """The integral from 0 to a time of a function made from the parts of ``x``."""
 
 
 class Draws(Protocol):
@@ -133,7 +134,7 @@ ExactProvider = Callable[["Node"], PiecewiseExpPoly]
 
 
 class Summation(NamedTuple):
-    """Says that a node follows its one part, for ``index`` from 1 to ``count``, with ``weight``."""
+    """A mixture over an index: the one part with ``weight``, for ``index`` from 1 to ``count``."""
 
     index: Expr
     count: Expr
@@ -144,7 +145,7 @@ Rule: TypeAlias = Literal["series", "parallel", "vote", "spares"]
 
 
 class Group(NamedTuple):
-    """Says that ``k`` of ``n`` parts must work, or that a unit has ``n`` spares."""
+    """The size of a group: ``k`` of ``n`` parts must work, or a unit has ``n`` spares."""
 
     rule: Rule
     k: Expr
@@ -156,7 +157,7 @@ class Group(NamedTuple):
 
 
 class Node(Tree):
-    """The defaults suit a node that only combines its parts."""
+    """A unit or a subsystem in a model. The defaults suit a node that only combines its parts."""
 
     parts: tuple[Node, ...]
 
@@ -190,7 +191,7 @@ class Node(Tree):
         raise self._unstated("_sf_formula")
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        """The density, likewise."""
+        """The density, in terms of the functions of the parts."""
         raise self._unstated("_pdf_formula")
 
     def _has_atoms(self) -> bool:
@@ -202,7 +203,7 @@ class Node(Tree):
         return set().union(*[part._breakpoints() for part in self.parts])
 
     def _kernel(self) -> Kernel:
-        """What computes its numbers."""
+        """The kernel that evaluates its distribution numerically."""
         raise self._unstated("_kernel")
 
     def _sample(self, draws: Draws) -> Array | None:
@@ -243,26 +244,26 @@ class Node(Tree):
 
 
 class Improvable(Node):
-    """Takes a reduction, and can be duplicated. Every lifetime does."""
+    """A node that can be reduced and duplicated, as every lifetime can."""
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
-        """This node with its own share of a reduction; that of its parts is seen to after.
+        """This node with its own parameters reduced; its parts are reduced afterwards.
 
-        ``None`` if its parameters cannot express it. The node is then wrapped whole.
+        ``None`` if its parameters cannot express the reduction. The whole node is then wrapped.
         """
         untimed = not self._values or self._traits.pointwise
         return self if of == "rate" or (of == "time" and untimed) else None
 
     def _names_in_use(self) -> Collection[str]:
-        """Those inside it that its parameters refer to. A copy of "a" is then named as "a~2"."""
+        """The inner names that its parameters refer to. A copy of "a" is then named "a~2"."""
         return ()
 
     def _unreduced(self) -> Collection[int]:
-        """The places of the parts that are no units, and that its own reduction leaves alone."""
+        """The places of the parts that are not units, and that its own reduction leaves alone."""
         return ()
 
     def _reduced_along(self, names: Collection[str]) -> Collection[int]:
-        """The places of the parts that take a reduction because those with some names do."""
+        """The places of the parts that are reduced whenever the parts with these names are."""
         return ()
 
     def _improves_as_falls(self, factor: Expr) -> bool:
@@ -271,14 +272,14 @@ class Improvable(Node):
 
 
 class Shortcuts(Node):
-    """Knows closed forms, or saves time. ``None`` means that there is no shortcut."""
+    """A node with closed forms or faster routes. Each method gives ``None`` if it has none."""
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
         """The reliability as a piecewise exponential polynomial, given that each part has one."""
         return None
 
     def _divisors(self) -> set[Expr]:
-        """What that form divides by beyond its parts' forms. It holds where none of these is 0."""
+        """The divisors that this node adds to its parts' exact forms. None of them may be 0."""
         return set()
 
     def _moment_formula(self, k: int) -> Expr | None:
@@ -295,10 +296,10 @@ class Shortcuts(Node):
 
 
 class BooleanStructure(Node):
-    """Its state is a Boolean function of the states of its parts."""
+    """A node whose state is a Boolean function of the states of its parts."""
 
     def _structure_function(self, gates: Gates) -> State:
-        """That it works, in terms of the states of its parts."""
+        """The event that it works, in terms of the states of its parts."""
         raise self._unstated("_structure_function")
 
     def _threshold(self) -> int | None:
@@ -307,34 +308,34 @@ class BooleanStructure(Node):
 
 
 class IdenticalCopies(Node):
-    """Repeats one part. Only a series, a parallel or a k-out-of-n group can be listed."""
+    """A node that repeats one part. Only series, parallel and k-out-of-n groups can be listed."""
 
     def _copies(self) -> Group:
         raise self._unstated("_copies")
 
     def _listing(self, parts: Sequence[Node]) -> Node:
-        """The same structure on parts that are listed."""
+        """The equivalent structure with each copy listed as a part."""
         raise self._unstated("_listing")
 
     def _with_one_apart(self, one: Node) -> Node | None:
-        """The same with one of the copies listed, if the rest are then a group."""
+        """The equivalent structure with one copy listed, if the rest then form a group."""
         return None
 
 
 class SymbolicSize(Node):
-    """Its shape depends on a number of parts, modes or spares, which may be a symbol."""
+    """A node whose number of parts, modes or spares may be a symbol."""
 
     def _open_sizes(self) -> frozenset[Expr]:
         """The symbols whose values turn it into another kind, which then gives its numbers."""
         raise self._unstated("_open_sizes")
 
     def _summation(self) -> Summation | None:
-        """If it is a mixture over an index: that sum."""
+        """The weighted sum, if it is a mixture over an index."""
         return None
 
 
 class CensoredTail(Node):
-    """Its reliability may be unknown past some time."""
+    """A node of right-censored data, whose reliability may be unknown past some time."""
 
     def _completions(self) -> Sequence[Node]:
         """Itself with each of the tails to try; none if it is known throughout."""
@@ -342,22 +343,22 @@ class CensoredTail(Node):
 
 
 class SolvedByChain(Node):
-    """Answers by a Markov chain, so a system that holds it is best taken as one chain too."""
+    """A node solved as a Markov chain. A system around it is best taken as one chain too."""
 
     def _transition_rates(self) -> Sequence[Expr] | None:
-        """Those of its own chain, or ``None`` if it has none, or that cannot be generated."""
+        """The rates of its own chain, or ``None`` if it has none, or that cannot be generated."""
         raise self._unstated("_transition_rates")
 
     def _critical_rates(self, is_positive: Callable[[Expr], bool]) -> Sequence[Expr]:
-        """Those that may be 0, if that could split off a closed class of states."""
+        """The rates that may be 0, if that could split off a closed class of states."""
         raise self._unstated("_critical_rates")
 
     def _joint_moment(self, system: Node, k: int) -> Expr | None:
-        """A moment of a system that holds it, if all of that makes one small chain."""
+        """A moment of a system that contains it, if all of that makes one small chain."""
         raise self._unstated("_joint_moment")
 
     def _joint_tail(self, system: Node, time: Expr) -> Expr | None:
-        """Likewise, the integral of its reliability from a time on."""
+        """The integral of such a system's reliability from a time on, under the same condition."""
         raise self._unstated("_joint_tail")
 
 
@@ -373,7 +374,7 @@ def threshold_of(x: Node) -> int | None:
 
 
 def open_sizes_of(x: Node) -> frozenset[Expr]:
-    """Its own, without those of its parts."""
+    """The symbols in a node's own sizes, without those of its parts."""
     return x._open_sizes() if isinstance(x, SymbolicSize) else frozenset()
 
 

@@ -1,4 +1,8 @@
-"""The time symbol, and what the parameters of a model must satisfy."""
+"""The time symbol ``t``, and the validation of a model's parameters against their ranges.
+
+A node lists its ranges as ``Requirement`` objects. The same object checks a constructor's argument,
+checks the arrays in ``params=``, and gives the SymPy relations that ``conditions()`` reports.
+"""
 
 from typing import Any, Literal, NamedTuple
 
@@ -27,13 +31,13 @@ _WORDS = {
     "probability": "be from 0 to 1",
     "factor": "be above 0 and at most 1",
     "one": "be 1",
-    "count": f"be a whole number from 0 to {limits.COPIES:.0e}",
-    "size": f"be a whole number from 1 to {limits.COPIES:.0e}",
+    "count": f"be an integer from 0 to {limits.COPIES:.0e}",
+    "size": f"be an integer from 1 to {limits.COPIES:.0e}",
 }
 _LEAST_WHOLE = {"count": 0, "size": 1}
 
 _WHOLE_SLACK = 4e-16
-"""The share by which a size that is worked out in floats, as n/49 is, may miss a whole number."""
+"""The relative error by which a size computed in floats, such as n/49, may miss an integer."""
 
 
 def parameter(value: Any, what: str, within: Range | None = None) -> Expr:
@@ -54,7 +58,7 @@ def is_symbolic(value: Any) -> bool:
 
 
 def size(value: Any, what: str, least: int = 0) -> Expr:
-    """A number of parts: a whole number, or an expression that will be checked when it is one."""
+    """A number of parts: an integer, or an expression that is checked once it is a number."""
     if is_symbolic(value):
         return parameter(value, what, "count")
     if (number := integer(value, what, least)) > limits.COPIES:
@@ -72,7 +76,7 @@ def as_typed(value: Any) -> str:
 
 
 def _plain(x: Expr, single: bool) -> bool:
-    """Whether it is built from positive numbers and symbols that may be positive.
+    """Whether an expression is built from positive numbers and symbols that may be positive.
 
     Nothing can be wrong with that, and asking SymPy would take a millisecond.
     """
@@ -88,7 +92,7 @@ def _plain(x: Expr, single: bool) -> bool:
 
 
 class Requirement(NamedTuple):
-    """That an expression in the parameters, called ``what`` in messages, lies in a range."""
+    """The range in which an expression of the parameters must lie. Messages call it ``what``."""
 
     what: str
     expr: Expr
@@ -102,7 +106,7 @@ class Requirement(NamedTuple):
         if self.range == "one":
             return [abs(x - 1) <= SLACK if x.is_number else sp.Eq(x, 1)]
         if self.range in _LEAST_WHOLE:
-            less = sp.Add(*[-own for own in sp.Add.make_args(x) if own.could_extract_minus_sign()])
+            less = sp.Add(*[-y for y in sp.Add.make_args(x) if y.could_extract_minus_sign()])
             return [x + less >= less + _LEAST_WHOLE[self.range]]
         if self.range == "real" or (self.or_zero and x == 0):
             return []

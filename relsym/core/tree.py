@@ -1,8 +1,8 @@
-"""The tree behind every model: immutable values with parameters, parts and names.
+"""The immutable tree behind every model: its parameters, parts and names, and traversals of it.
 
-Nothing here differs between kinds of node. One name is one physical unit wherever it occurs, except
-on the parts of a mixture, where it labels a mode, and inside a group of copies, where it labels
-that part in each of them. Both are kept as modes.
+``Node`` builds on ``Tree``, and nothing here differs between kinds of node. One name is one
+physical unit wherever it occurs, except on the parts of a mixture, where it labels a mode, and
+inside a group of copies, where it labels that part in each copy. Both exceptions are kept as modes.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ _NAMES_LISTED = 40
 
 @dataclass(frozen=True)
 class Traits:
-    """Facts about a kind that let the queries do more. It is always safe to claim none."""
+    """Properties of a kind of node that let the algorithms do more. It is safe to claim none."""
 
     noun: str = "subsystem"
     """What an error message calls it."""
@@ -53,11 +53,11 @@ class Traits:
     numeric_only: bool = False
     """It has no formula."""
     whole_line: bool = False
-    """It may be negative, so it is a stress or a strength, and no lifetime."""
+    """It may be negative, so it is a stress or a strength, and not a lifetime."""
 
 
 class Tree(Tagged):
-    """Equality, copying and the bookkeeping of names."""
+    """An immutable node with equality by value, copying, and an index of the names inside it."""
 
     _traits: ClassVar[Traits] = Traits()
 
@@ -118,14 +118,14 @@ class Tree(Tagged):
         own_modes: dict[str, Tree] = {}
         shares = False
         for part in self.parts:
-            found = list(part._units.items())
+            named = list(part._units.items())
             if part.name is not None and self._traits.mixture:
                 _agree(part.name, own_modes.setdefault(part.name, part), part)
             elif part.name is not None:
-                found.append((part.name, part))
-            shares = shares or any(n in units or n in modes for n, _ in found)
+                named.append((part.name, part))
+            shares = shares or any(n in units or n in modes for n, _ in named)
             shares = shares or any(name in units for name in part._modes)
-            for name, unit in found:
+            for name, unit in named:
                 _agree(name, units.setdefault(name, unit), unit)
             modes.update(part._modes)
         modes.update(own_modes)
@@ -143,7 +143,7 @@ class Tree(Tagged):
             )
 
     def _check(self) -> None:
-        """Refuse a node that is no lifetime."""
+        """Refuse a node that is not a valid lifetime."""
         if self._shares and not self._traits.mixture:
             Sharing(self).check()
 
@@ -285,7 +285,7 @@ def unnamed(node: _T) -> _T:
 
 
 def walk(root: _T) -> Iterator[_T]:
-    """Each different node once, parts before the whole."""
+    """Each distinct node once, in post-order: parts before the whole."""
     seen: set[_T] = set()
 
     def visit(node: _T) -> Iterator[_T]:
@@ -337,14 +337,14 @@ def substituted(root: _T, given: Mapping[Expr, Expr]) -> _T:
 
 
 def refuse_capture(root: Tree, given: Mapping[Expr, Expr]) -> None:
-    """A value that holds the index of a group would come to differ from part to part."""
+    """Refuse a value that contains a group's index, as it would differ from part to part."""
     for node in walk(root):
         if (index := node._options.get("index")) is None:
             continue
         for symbol, value in given.items():
             if symbol in node._symbols and not symbol.has(index) and index in value.free_symbols:
                 raise InputError(
-                    f"the value of {symbol} holds {index}, which is the index that over= runs "
+                    f"the value of {symbol} contains {index}, which is the index that over= runs "
                     "through. Use another letter, or write the part with that index from the start."
                 )
 
