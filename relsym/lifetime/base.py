@@ -1,4 +1,9 @@
-"""The class of every model that a user holds, and its methods that make new ones."""
+"""``Lifetime``, the base class of every model that a user builds, and that of the improvements.
+
+The methods that make new lifetimes (``named``, ``delayed``, ``aged``, ``subs``, ``improve``) are
+here. Those that give formulas and numbers are inherited from ``formula_methods`` and
+``numeric_methods``.
+"""
 
 from __future__ import annotations
 
@@ -92,16 +97,16 @@ class Lifetime(FormulaMethods, NumericMethods, DerivedMethods, Improvable):
         return self if time == 0 else Delayed(unnamed(self), time)._renamed(self.name)
 
     def aged(self, age: Value) -> Lifetime:
-        """The lifetime that is left to one that still works at an age.
+        """The residual life at an age: the time left to a system that has survived to it.
 
-        Knowing that a system works ties its units together, so the result is one component. It can
-        share no unit with the rest of a system. A name inside it still chooses that part for
-        ``improve``, which then holds from new.
+        Knowing that a system works makes its units dependent, so the result is one component. It
+        can share no unit with the rest of a system. A name inside it still chooses that part for
+        ``improve``, which then applies from time 0.
 
         Parameters
         ----------
         age : number or expression
-            Not negative. Some must survive to it.
+            Not negative. The reliability there must not be 0.
 
         Returns
         -------
@@ -181,7 +186,7 @@ class Lifetime(FormulaMethods, NumericMethods, DerivedMethods, Improvable):
         digits: int | None = None,
         params: Params = None,
     ) -> Mapping[str, Result]:
-        """How much each component matters to the system, as numbers.
+        """The importance measure of every component, as numbers.
 
         Parameters
         ----------
@@ -218,11 +223,11 @@ class Lifetime(FormulaMethods, NumericMethods, DerivedMethods, Improvable):
 
 
 class Delayed(DelayRules, Lifetime, tag="delayed"):
-    """What ``Lifetime.delayed`` makes."""
+    """A lifetime shifted by a delay, as ``Lifetime.delayed`` returns it."""
 
 
 class Aged(AgeRules, Lifetime, tag="aged"):
-    """What ``Lifetime.aged`` makes."""
+    """The residual life at an age, as ``Lifetime.aged`` returns it."""
 
 
 Method: TypeAlias = Callable[[Lifetime], Lifetime]
@@ -230,7 +235,7 @@ Method: TypeAlias = Callable[[Lifetime], Lifetime]
 
 
 class Improvement(Tagged):
-    """A method that sees the whole system, and not only the part that it improves."""
+    """An improvement method that sees the whole system, and not only the part that it improves."""
 
     def _apply(self, system: Lifetime, names: frozenset[str] | None) -> Lifetime:
         raise NotImplementedError

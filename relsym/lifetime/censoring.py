@@ -1,8 +1,8 @@
-"""Answers about data that end in a censored time, past which the reliability is not known.
+"""Results for right-censored data, whose reliability is unknown past the last, censored time.
 
-The node itself refuses to be read there. A query runs instead on a few tails that the data allow:
-the longest, the shortest and one between. It has an answer if they agree.
-Those tails fall by jumps, so a query about a density must first ask for the reliability.
+The node itself refuses to be read there. A formula or numeric call runs instead on a few tails that
+the data allow (the longest, the shortest and one between), and has a result if they agree. Those
+tails fall by jumps, so a call for a density must first ask for the reliability.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 SOON_AFTER = 1 + sp.Rational(1, 10**11)
-"""By this multiple of the last time, the tails that are tried have parted."""
+"""The multiple of the last time by which the trial tails differ from one another."""
 
 
 @cached(256)
@@ -42,7 +42,7 @@ def _tails(x: Node) -> Sequence[Node]:
 
 
 def _completed(x: Node, i: int) -> Node:
-    return rewrite(x, lambda node: own[i] if (own := _tails(node)) else node)
+    return rewrite(x, lambda node: tails[i] if (tails := _tails(node)) else node)
 
 
 def whatever_the_tail(query: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -56,7 +56,7 @@ def whatever_the_tail(query: Callable[_P, _R]) -> Callable[_P, _R]:
         digits = signature(query).bind(*args, **options).arguments.get("digits")
         outcomes: list[Any] = []
         for i in range(max(map(len, each))):
-            given: Any = [own[i] if own else x for x, own in zip(args, each, strict=True)]
+            given: Any = [models[i] if models else x for x, models in zip(args, each, strict=True)]
             try:
                 outcomes.append(query(*given, **options))
             except RelsymError as error:

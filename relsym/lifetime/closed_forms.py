@@ -1,8 +1,9 @@
-"""Every integral of a model's functions, in closed form where there is one.
+"""Closed forms of the integrals of a model's functions, for moments, convolutions and the like.
 
-What a model tells the integration engine about its symbols.
-
-Moments that are finite only under a condition: ``Piecewise((value, condition), (oo, True))``.
+``closed_integral`` calls ``symbolic.integration`` with the signs that the model's ranges give its
+symbols. Any other sign that the integrator assumes is tested at sample points, and split into cases
+if the model allows both. A moment that is finite only under a condition is written as
+``Piecewise((value, condition), (oo, True))``.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -33,6 +34,9 @@ from relsym.symbolic.integration.engine import (
 )
 from relsym.symbolic.integration.simplification import strongest
 
+# --- What a model implies about its symbols
+
+
 _USUAL = [sp.Rational(value) for value in ("7/10", "3", "3/10", "3/2")]
 _UNUSUAL = [sp.Rational(value) for value in ("-1/2", "-4", "1/10", "5/4", "8")]
 """Arbitrary values: at which a part may be a lifetime, and at which a condition may fail."""
@@ -45,19 +49,19 @@ def ranges(models: Iterable[Node]) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
     """The expressions that are required to be positive, and those that may also be 0."""
     positive, nonnegative = [], []
     for node in chain(*map(walk, models)):
-        for own in node._requirements() if node._symbols else ():
-            if own.range in ("positive", "factor", "size"):
-                positive.append(own.expr)
-            elif own.range in ("nonnegative", "probability", "count"):
-                nonnegative.append(own.expr)
-            if own.range in ("probability", "factor"):
-                nonnegative.append(1 - own.expr)
-    first, second = ([e for e in own if not e.is_number] for own in (positive, nonnegative))
+        for q in node._requirements() if node._symbols else ():
+            if q.range in ("positive", "factor", "size"):
+                positive.append(q.expr)
+            elif q.range in ("nonnegative", "probability", "count"):
+                nonnegative.append(q.expr)
+            if q.range in ("probability", "factor"):
+                nonnegative.append(1 - q.expr)
+    first, second = ([e for e in side if not e.is_number] for side in (positive, nonnegative))
     return tuple(dict.fromkeys(first)), tuple(dict.fromkeys(second))
 
 
 def is_implied(models: Iterable[Node], relation: Boolean) -> bool:
-    """Whether some unit is found to be no lifetime wherever a relation fails.
+    """Whether some unit is found not to be a lifetime wherever a relation fails.
 
     This is by trial, so such a relation still belongs among the conditions.
     """
@@ -108,6 +112,9 @@ def _accepts(x: Node, pairs: tuple[tuple[Expr, Expr], ...]) -> bool:
     return True
 
 
+# --- Moments that are finite only under a condition
+
+
 def guarded(value: Expr, exists: Boolean) -> Expr:
     if exists in (S.true, S.false):
         return value if exists else sp.oo
@@ -115,7 +122,7 @@ def guarded(value: Expr, exists: Boolean) -> Expr:
 
 
 def unguarded(moment: Expr) -> tuple[Expr, Boolean]:
-    """The value where it is finite, and where that is."""
+    """Split a moment into its finite value and the condition under which it is finite."""
     if moment == sp.oo:
         return S.Zero, S.false
     if moment.is_Piecewise and moment.args[1:] == ((sp.oo, True),):
@@ -130,9 +137,12 @@ def combined(
     values, conditions = zip(*map(unguarded, moments), strict=True)
     if weights is not None:
         pairs = zip(conditions, weights, strict=True)
-        conditions = tuple(own if own == S.true else own | sp.Eq(w, 0) for own, w in pairs)
+        conditions = tuple(c if c == S.true else c | sp.Eq(w, 0) for c, w in pairs)
     exists = strongest(conditions)
     return sp.oo if exists == S.false else guarded(rule(*values), exists)
+
+
+# --- The integrals
 
 
 _MOST_FORKS = 2
@@ -142,7 +152,7 @@ _DEAD_ENDS = (sp.betainc, sp.hyper, sp.lerchphi, sp.polylog)
 """Inside another integral no rule takes these, and they are slower than a second quadrature."""
 
 working = Collector[ClosedForm]("relsym_working", passed_on=True)
-"""Collects the integrals that are closed inside the block."""
+"""Collects the closed forms of the integrals that are solved inside the block."""
 
 
 def closed_integral(
@@ -177,36 +187,36 @@ def _solved(
     models: Sequence[Node], problem: DefiniteIntegral, signs: tuple[Boolean, ...], forks: int
 ) -> tuple[Expr, Boolean]:
     """The value and where it is finite. A sign that the models leave open makes two cases."""
-    found = integrate(problem)
-    doubts = [r for r in found.assumed if not is_implied(models, r)] if found else []
-    if found is None or (doubts and not forks) or _loses_digits(problem, found):
+    solution = integrate(problem)
+    doubts = [r for r in solution.assumed if not is_implied(models, r)] if solution else []
+    if solution is None or (doubts and not forks) or _loses_digits(problem, solution):
         return Integral(problem.integrand, (problem.x, problem.low, problem.high)), S.true
     if not doubts:
-        working.add(found._replace(assumed=(*found.assumed, *signs)))
-        return found.value, found.exists
+        working.add(solution._replace(assumed=(*solution.assumed, *signs)))
+        return solution.value, solution.exists
     cases = doubts[0], doubts[0].func(doubts[0].rhs, doubts[0].lhs)
     known = (problem._replace(positive=(*problem.positive, r.gts - r.lts)) for r in cases)
-    values, exists = zip(*[_solved(models, own, signs, forks - 1) for own in known], strict=True)
+    values, exists = zip(*[_solved(models, p, signs, forks - 1) for p in known], strict=True)
     pieces = [(v, r) for v, r, e in zip(values, cases, exists, strict=True) if e != S.false]
-    # Between the two cases neither formula is vouched for, and their limit is taken.
+    # At the boundary between the two cases neither formula is proved, so their limit is taken.
     value = pieces[0][0] if len(dict(pieces)) == 1 else sp.Piecewise(*pieces)
     return value, sp.And(*[~r | e for r, e in zip(cases, exists, strict=True)])
 
 
-def _loses_digits(problem: DefiniteIntegral, found: ClosedForm) -> bool:
-    """Whether a chance holds floats, whose 30 digits a difference such as ``1 - R`` may use up."""
-    if problem.may_diverge == "at infinity" or not sp.Tuple(problem.integrand, found.value).has(
+def _loses_digits(problem: DefiniteIntegral, solution: ClosedForm) -> bool:
+    """Whether a probability has floats, whose 30 digits may cancel, as in ``1 - R``."""
+    if problem.may_diverge == "at infinity" or not sp.Tuple(problem.integrand, solution.value).has(
         sp.Float
     ):
         return False
-    return found.subtracts or (problem.low, problem.high) != (0, sp.oo)
+    return solution.subtracts or (problem.low, problem.high) != (0, sp.oo)
 
 
 def _known(models: Sequence[Node], expr: Expr) -> tuple[tuple[Expr, ...], ...]:
     """What is required to be positive or not negative, and the symbols that are found positive."""
     positive, nonnegative = ranges(models)
-    own = frozenset().union(*[model._symbols for model in models]) - {*positive, *nonnegative}
-    unsigned = [s for s in sp.ordered(own & symbols_in(expr)) if s.is_nonnegative is None]
+    symbols = frozenset().union(*[model._symbols for model in models]) - {*positive, *nonnegative}
+    unsigned = [s for s in sp.ordered(symbols & symbols_in(expr)) if s.is_nonnegative is None]
     return positive, nonnegative, tuple(s for s in unsigned if is_implied(models, s > 0))
 
 
@@ -216,7 +226,7 @@ def neat_for(model: Node, expr: Expr) -> Expr:
 
 
 def in_order(models: Sequence[Node], expr: Expr) -> Expr:
-    """With each ``Max`` settled whose order the ranges of the parameters fix."""
+    """The expression with each ``Max`` resolved whose order the ranges of the parameters fix."""
     if not any(isinstance(node, sp.Max) for node in subexpressions(expr)):
         return expr
     k = Constants(chain(*ranges(models)))
@@ -224,8 +234,8 @@ def in_order(models: Sequence[Node], expr: Expr) -> Expr:
     def latest(*times: Expr) -> Expr:
         return sp.Max(*[a for a in times if all(k.sign(k.read(b - a)) != 1 for b in times)])
 
-    found = expr.replace(sp.Max, latest)
-    return expr if found == expr else neatened(found, ())
+    resolved = expr.replace(sp.Max, latest)
+    return expr if resolved == expr else neatened(resolved, ())
 
 
 def limit_for(model: Node, expr: Expr, x: Expr, point: Expr) -> Expr:
@@ -237,13 +247,13 @@ def limit_for(model: Node, expr: Expr, x: Expr, point: Expr) -> Expr:
 
 
 def _cancels(x: Node) -> bool:
-    """Whether its terms must stay together: those of ``1 - F(t)``, or of a closed convolution."""
+    """Whether a node's terms must stay together: as in ``1 - F(t)``, or a closed convolution."""
     if x.parts:
         return x._describe().integrates
     sf = x._sf_formula(t, None)  # type: ignore[arg-type]  # a leaf asks for no other's
     pieces = [piece for piece, _ in sf.args] if sf.is_Piecewise else [sf]
     sums = [f for piece in pieces for f in sp.Mul.make_args(piece) if f.is_Add and f.has(t)]
     return sf.has(sp.erf, sp.lowergamma) or any(
-        not own.is_polynomial(t) and any(term.could_extract_minus_sign() for term in own.args)
-        for own in sums
+        not s.is_polynomial(t) and any(term.could_extract_minus_sign() for term in s.args)
+        for s in sums
     )

@@ -1,4 +1,8 @@
-"""Compile a model to a kernel, with equal nodes evaluated once."""
+"""Compile a model to the kernel that the numeric calls evaluate.
+
+The tree becomes one straight-line program (``numeric.kernels.program``), in which equal nodes share
+a slot and are evaluated once. The kernel takes its mean from an exact formula where that is cheap.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -98,4 +102,4 @@ def moment_formula(x: Node, k: int, precise: bool) -> Expr | None:
     if result is None or (x._symbols and tree_size(result) > _MEAN_NODES):
         return None
     doubtful = result.has(sp.Integral, sp.Float, sp.oo, sp.Max, sp.Limit)
-    return None if doubtful or any(own.assumed for own in solutions) else result
+    return None if doubtful or any(s.assumed for s in solutions) else result

@@ -1,4 +1,9 @@
-"""The relations among the symbols that a model's formulas assume."""
+"""``conditions()``: the relations among a model's symbols under which its formulas hold.
+
+They are collected from the ranges of the parameters, the divisors of the closed forms, the signs
+that the integrator assumed, and the rates that a Markov chain needs to be positive.
+``requirements`` gives ``lifetime.results`` a form that it can test on arrays.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -22,31 +27,31 @@ from relsym.symbolic.integration.engine import ClosedForm
 
 
 def conditions(x: Node) -> list[Relation]:
-    """Those of the reliability, and those under which the mean is finite and has its formula."""
-    found, mean = range_conditions(x), S.One
+    """The conditions of the reliability, and those under which the mean is finite and valid."""
+    relations, mean = range_conditions(x), S.One
     if x._symbols and not any(node._traits.numeric_only for node in walk(x)):
         with suppress(LimitError), working() as solutions:
             if short_exact_sf(x) is None:
                 mean = moment(x, 1)
-        found += derived_conditions(x, mean, solutions)
-    return list(dict.fromkeys(found))
+        relations += derived_conditions(x, mean, solutions)
+    return list(dict.fromkeys(relations))
 
 
 def derived_conditions(x: Node, result: Expr, solutions: list[ClosedForm]) -> list[Relation]:
     """What a closed form rests on beyond the ranges of the parameters."""
     value, exists = unguarded(result)
-    found = [r for own in solutions for r in own.assumed] + list(sp.And.make_args(exists))
+    needed = [r for s in solutions for r in s.assumed] + list(sp.And.make_args(exists))
     # That a weight is 0 is no condition of the model.
-    found = [r for r in found if r not in (S.true, S.false) and not isinstance(r, sp.Eq)]
-    known = Constants(chain(*ranges([x]), (r.gts - r.lts for r in found if r.is_Relational)))
+    needed = [r for r in needed if r not in (S.true, S.false) and not isinstance(r, sp.Eq)]
+    known = Constants(chain(*ranges([x]), (r.gts - r.lts for r in needed if r.is_Relational)))
     powers = value.atoms(sp.Pow) if solutions else ()
     below = {power.base for power in powers if power.exp.is_negative and not power.base.is_number}
     for divisor in sp.ordered(
         d for d in below if d.is_polynomial() and symbols_in(d) <= x._symbols
     ):
         if known.sign(known.read(divisor)) is None:
-            found.append(_is_not_zero(divisor))
-    return [r for r in found if symbols_in(r) <= x._symbols]
+            needed.append(_is_not_zero(divisor))
+    return [r for r in needed if symbols_in(r) <= x._symbols]
 
 
 def _sides(expr: Expr) -> tuple[Expr, Expr]:
@@ -66,9 +71,9 @@ def positivity(expr: Expr) -> Relation:
 
 
 def parameter_ranges(x: Node) -> list[Relation]:
-    """What its symbols must meet for it to be a lifetime."""
-    found = [r for node in walk(x) for q in node._requirements() for r in q.relations()]
-    return found + [sp.Eq(weighted_sum(S.One, [own]), 1, evaluate=False) for own in summations(x)]
+    """The relations that a model's symbols must meet for it to be a lifetime."""
+    stated = [r for node in walk(x) for q in node._requirements() for r in q.relations()]
+    return stated + [sp.Eq(weighted_sum(S.One, [s]), 1, evaluate=False) for s in summations(x)]
 
 
 @cached(64)
@@ -81,17 +86,17 @@ def requirements(x: Node, zeros: bool) -> list[Requirement]:
     if not x._symbols:
         return []
     zeros = zeros and not _chains(x)
-    found = [q._replace(or_zero=q.or_zero and zeros) for n in walk(x) for q in n._requirements()]
+    stated = [q._replace(or_zero=q.or_zero and zeros) for n in walk(x) for q in n._requirements()]
     for s in sp.ordered(x._symbols):
         if s.is_nonnegative or s.is_nonpositive:
             size, strict = s if s.is_nonnegative else -s, s.is_nonzero and not zeros
-            found.append(Requirement(str(s), size, "positive" if strict else "nonnegative"))
-            found += [Requirement(str(s), size, "count")] if s.is_integer else []
-    return found + [Requirement("a rate", rate, "positive") for rate in needed_rates(x)]
+            stated.append(Requirement(str(s), size, "positive" if strict else "nonnegative"))
+            stated += [Requirement(str(s), size, "count")] if s.is_integer else []
+    return stated + [Requirement("a rate", rate, "positive") for rate in needed_rates(x)]
 
 
 def _chains(x: Node) -> dict[SolvedByChain, Sequence[Expr]]:
-    """The transition rates of each node that holds symbols and has a Markov chain."""
+    """The transition rates of each node that contains symbols and has a Markov chain."""
     pairs = ((y, y._transition_rates()) for y in nodes_with(SolvedByChain, x) if y._symbols)
     return {node: rates for node, rates in pairs if rates is not None}
 
@@ -114,7 +119,7 @@ def needed_rates(x: Node) -> list[Expr]:
 
 
 def _primitive(rate: Expr) -> Expr:
-    """Without its factors that are plainly positive."""
+    """A rate without its factors that are plainly positive."""
     factors = sp.Mul.make_args(rate.as_content_primitive()[1])
     return sp.Mul(*[factor for factor in factors if not factor.is_positive])
 
@@ -123,13 +128,13 @@ def chain_conditions(x: Node) -> list[Relation]:
     """The ranges of the parameters, and the rates that must not vanish."""
     needed = needed_rates(x)
     weaker = [rate >= 0 for rate in chain(*_chains(x).values()) if _primitive(rate) in needed]
-    found = [r for r in parameter_ranges(x) if r not in weaker] + list(map(positivity, needed))
-    return [relation for relation in dict.fromkeys(found) if relation != sp.true]
+    stated = [r for r in parameter_ranges(x) if r not in weaker] + list(map(positivity, needed))
+    return [relation for relation in dict.fromkeys(stated) if relation != sp.true]
 
 
 def range_conditions(x: Node) -> list[Relation]:
     """The ranges of the parameters, and the rates that must not vanish, or must differ."""
-    found, sums = chain_conditions(x), summations(x)
+    stated, sums = chain_conditions(x), summations(x)
     model, indexed = instances(x) if sums else (x, [])
     with deriving():
         divisors = all_divisors(model)
@@ -137,8 +142,8 @@ def range_conditions(x: Node) -> list[Relation]:
         # Where the indices meet, the sum has a term of its own.
         meeting = [sp.Eq(a.index, b.index) for a, b in combinations(indexed, 2)]
         excused = [same for same in meeting if divisor.xreplace({same.rhs: same.lhs}) == 0]
-        found.append(sp.Or(_is_not_zero(divisor), *excused))
-    return [relation for relation in dict.fromkeys(found) if relation != sp.true]
+        stated.append(sp.Or(_is_not_zero(divisor), *excused))
+    return [relation for relation in dict.fromkeys(stated) if relation != sp.true]
 
 
 def _may_vanish(divisors: set[Expr], x: Node) -> list[Expr]:

@@ -1,7 +1,9 @@
-"""What follows from the structure alone: minimal paths and cuts, and signatures.
+"""Minimal path and cut sets, Samaniego's signature and the survival signature of a system.
 
-A component is whatever is not a structure. An unnamed one is labelled by its edge, as ``"u-v"``,
-or by its place in the nearest named subsystem, as ``"pump#2"``. Like copies are listed first.
+The sets come from the decision diagrams of its modules (``bdd.minimal_sets``), and the signatures
+from counting working states on one diagram. A component is any node that is not a structure. An
+unnamed one is labelled by its edge, as ``"u-v"``, or by its place in the nearest named subsystem,
+as ``"pump#2"``. Groups of identical copies are first expanded into single components.
 """
 
 from collections.abc import Collection, Iterable
@@ -30,10 +32,10 @@ _SIGNATURE_WORK = 500 * limits.SETS
 
 def wired_components(system: Node, whole: Collection[str] = ()) -> StructureCircuit:
     """The system as a function of its components, with the named subsystems counted as such."""
-    found = wiring(system, lambda node: node.name in whole)
-    if not found.monotone:
+    circuit = wiring(system, lambda node: node.name in whole)
+    if not circuit.monotone:
         raise InputError(NO_STRUCTURE)
-    return found
+    return circuit
 
 
 def components(system: Node, whole: Collection[str] = ()) -> StructureFunction:
@@ -57,21 +59,21 @@ def family(
 
     ``most`` says that no larger set will be asked for.
     """
-    found = wired_components(written_out(system))
-    helps = any(step.negations for step in found.steps)
-    return _family(system, working, most if helps else None), found
+    circuit = wired_components(written_out(system))
+    helps = any(step.negations for step in circuit.steps)
+    return _family(system, working, most if helps else None), circuit
 
 
 @cached(8)
 def _family(system: Node, working: bool, most: int | None) -> MinimalSets:
-    found = wired_components(written_out(system))
-    return MinimalSets(found.steps, len(found.variables), TRUE if working else FALSE, most)
+    circuit = wired_components(written_out(system))
+    return MinimalSets(circuit.steps, len(circuit.variables), TRUE if working else FALSE, most)
 
 
 def minimal_sets(system: Node, working: bool) -> list[frozenset[str]]:
-    unlisted, found = family(system, working)
+    unlisted, circuit = family(system, working)
     try:
-        sets = [frozenset(found.labels[i] for i in own) for own in unlisted.listed()]
+        sets = [frozenset(circuit.labels[i] for i in indices) for indices in unlisted.listed()]
     except LimitError as error:
         raise LimitError(
             f"{error}. Reliability, importance and signatures do not need the list."

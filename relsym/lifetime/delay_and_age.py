@@ -1,9 +1,8 @@
-"""The rules of a lifetime that cannot fail before a delay.
+"""The node rules of a delayed lifetime, R(t - delay), and of a residual life, R(age + t) / R(age).
 
-Every lifetime can be delayed, so ``Lifetime`` has to know this kind. The rules therefore stand on
-the bare protocol, and ``lifetime.Delayed`` joins them to the public methods.
-
-The rules of the lifetime that is left at an age. ``lifetime.Aged`` gives them public methods.
+Every lifetime has ``delayed`` and ``aged``, so ``Lifetime`` has to know these two kinds. The rules
+therefore derive from the bare node protocol, and ``base.Delayed`` and ``base.Aged`` add the public
+methods.
 """
 
 from __future__ import annotations
@@ -93,8 +92,8 @@ class DelayRules(Improvable, Shortcuts):
         return exact.ONE - (exact.ONE - of(self.parts[0])).delayed(self._delay)
 
     def _moment_formula(self, k: int) -> Expr:
-        def shifted(*own: Expr) -> Expr:
-            return sp.Add(*[comb(k, j) * self._delay ** (k - j) * m for j, m in enumerate(own)])
+        def shifted(*lower: Expr) -> Expr:
+            return sp.Add(*[comb(k, j) * self._delay ** (k - j) * m for j, m in enumerate(lower)])
 
         return closed_forms.combined(
             shifted, [formulas.moment(self.parts[0], j) for j in range(k + 1)]
@@ -102,7 +101,7 @@ class DelayRules(Improvable, Shortcuts):
 
 
 class AgeRules(Shortcuts):
-    """``R(age + t) / R(age)``.
+    """The residual life at an age, with reliability ``R(age + t) / R(age)``.
 
     A reduction of the rate gives the better unit at the same age. One of the hazard or of the time
     acts on the life that is left.

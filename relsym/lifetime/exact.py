@@ -1,4 +1,9 @@
-"""What the algebra knows of a model: its reliability as a piecewise exponential polynomial."""
+"""The reliability of a model as a piecewise exponential polynomial, where it has that form.
+
+Such functions ("the algebra") are closed under products, convolution and integration, so
+``formulas`` tries them first: they give exact densities and moments with no general integration.
+Each node builds its form from those of its parts, under a limit on work.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -63,7 +68,7 @@ def _required(function: PiecewiseExpPoly | None) -> PiecewiseExpPoly:
 
 
 def short_exact_sf(x: Node, steps: int = _SHORT_STEPS) -> PiecewiseExpPoly | None:
-    """The same, if it is short enough to be of use."""
+    """``exact_sf``, or ``None`` if that is too long to be of use."""
     try:
         with allowance(steps):
             function = exact_sf(x)
@@ -73,7 +78,7 @@ def short_exact_sf(x: Node, steps: int = _SHORT_STEPS) -> PiecewiseExpPoly | Non
 
 
 def divisors(x: Node) -> set[Expr]:
-    """What the coefficients of that form divide by."""
+    """The divisors in the coefficients of a model's exact form."""
     function = exact_sf(x)
     polys = function.parts.values() if function else ()
     printed = [c for poly in polys for row in poly.tidied().values() for c in row.values()]
@@ -92,7 +97,7 @@ def measure(x: Node, sf: PiecewiseExpPoly) -> Measure:
 
 
 def decaying(sf: PiecewiseExpPoly) -> tuple[PiecewiseExpPoly, Boolean]:
-    """A reliability less the chance of never failing, and the condition that this is 0."""
+    """A reliability less the probability of never failing, and the condition that this is 0."""
     if not len(never := sf.limit()):
         return sf, S.true
     return sf - PiecewiseExpPoly.of(never), sp.Eq(tidy(never.at_zero()), 0)

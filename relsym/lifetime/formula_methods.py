@@ -1,4 +1,8 @@
-"""The methods of a lifetime that give exact answers. Each hands over to one query."""
+"""The public methods of ``Lifetime`` that give exact results: formulas, cut sets and signatures.
+
+Each calls ``formulas``, ``importance``, ``conditions`` or ``cut_sets``. A formula is then wrapped
+by ``results.expression``, so that it stays accurate when it is evaluated.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +33,7 @@ class FormulaMethods(Node):
         return self._answer(method, partial(expression.result_at, formula, time), t=time, **options)
 
     def reliability(self, t: Value = t) -> Expr:
-        """The probability of working after a time.
+        """The reliability: the probability of surviving past a time.
 
         Parameters
         ----------
@@ -39,12 +43,12 @@ class FormulaMethods(Node):
         Returns
         -------
         Expr
-            R(t). It holds an ``Integral`` where there is no closed form.
+            R(t). It contains an ``Integral`` where there is no closed form.
         """
         return self._of_time("reliability", partial(formulas.reliability, self), t)
 
     def unreliability(self, t: Value = t) -> Expr:
-        """The probability of having failed by a time.
+        """The unreliability: the probability of having failed by a time.
 
         Parameters
         ----------
@@ -59,7 +63,7 @@ class FormulaMethods(Node):
         return self._of_time("unreliability", lambda time: 1 - formulas.reliability(self, time), t)
 
     def density(self, t: Value = t) -> Expr:
-        """Minus the slope of the reliability. Mass at a single time is not part of it.
+        """The failure density: minus the derivative of the reliability, without any point masses.
 
         Parameters
         ----------
@@ -74,7 +78,7 @@ class FormulaMethods(Node):
         return self._of_time("density", partial(formulas.density, self), t)
 
     def hazard(self, t: Value = t) -> Expr:
-        """The failure rate of a system that still works.
+        """The hazard rate: the failure rate of a system that still works.
 
         Parameters
         ----------
@@ -89,7 +93,7 @@ class FormulaMethods(Node):
         return self._of_time("hazard", partial(formulas.hazard, self), t)
 
     def mean_residual_life(self, t: Value = t) -> Expr:
-        """The mean of the time left to a system that still works.
+        """The mean residual life: the expected time left to a system that still works.
 
         Parameters
         ----------
@@ -145,7 +149,7 @@ class FormulaMethods(Node):
         return self._answer("variance", partial(formulas.variance, self))
 
     def conditions(self) -> list[Relation]:
-        """What the formulas assume, and the symbols' own assumptions do not ensure.
+        """The relations that the formulas assume, beyond the assumptions of the symbols.
 
         Returns
         -------
@@ -162,7 +166,7 @@ class FormulaMethods(Node):
         return conditions.conditions(self)
 
     def importance(self, name: str, kind: importance.Importance = "birnbaum", t: Value = t) -> Expr:
-        """How much one component matters to the system.
+        """An importance measure of one component, as a formula.
 
         Parameters
         ----------
@@ -184,7 +188,7 @@ class FormulaMethods(Node):
         )
 
     def min_paths(self) -> list[frozenset[str]]:
-        """The least sets of components that keep the system working.
+        """The minimal path sets: the least sets of components that keep the system working.
 
         Returns
         -------
@@ -194,7 +198,7 @@ class FormulaMethods(Node):
         return cut_sets.minimal_sets(self, working=True)
 
     def min_cuts(self) -> list[frozenset[str]]:
-        """The least sets of components whose failure stops the system.
+        """The minimal cut sets: the least sets of components whose failure stops the system.
 
         Returns
         -------
@@ -209,7 +213,7 @@ class FormulaMethods(Node):
         Returns
         -------
         tuple of Rational
-            The chance that the i-th failure stops the system, were all components alike.
+            The probability that the i-th failure stops the system, for i.i.d. components.
 
         Examples
         --------
@@ -220,7 +224,7 @@ class FormulaMethods(Node):
         return cut_sets.signature(self)
 
     def survival_signature(self, types: Iterable[Iterable[str]]) -> dict[tuple[int, ...], Rational]:
-        """The chance that the system works, given how many components of each type do.
+        """The probability that the system works, given how many components of each type work.
 
         Parameters
         ----------
@@ -230,6 +234,6 @@ class FormulaMethods(Node):
         Returns
         -------
         dict
-            From the counts of working components, one for each type, to that chance.
+            From the counts of working components, one for each type, to that probability.
         """
         return cut_sets.survival_signature(self, types)

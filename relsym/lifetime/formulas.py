@@ -1,12 +1,9 @@
-"""The SymPy answers of a model.
+"""Derive a model's formulas: reliability, density, hazard rate, mean residual life and moments.
 
-Each is sought in this order: a shortcut of the node itself, the algebra of exponential polynomials,
-and last the definition, whose integrals are closed where the engine can.
-
-Formulas of a model that holds sums over a symbolic number of modes.
-
-A system is linear in the distribution of each of its units. So its result is a weighted sum, over
-the mode of each such unit, of the result of an ordinary system, which the algebra derives.
+Each is sought in this order: a shortcut of the node itself, the algebra of exponential polynomials
+(``exact``), and last the definition, with its integrals in closed form where possible. A system is
+linear in the distribution of each unit. So with indexed mixtures, its result is a weighted sum,
+over the mode of each such unit, of the result of an ordinary system.
 """
 
 from collections import defaultdict
@@ -66,18 +63,20 @@ from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly, by_interval
 from relsym.symbolic.summation import gathered_powers, merged
 from relsym.symbolic.work_limits import tree_size
 
+# --- Sums over a symbolic number of modes
+
 
 def summations(x: Node) -> list[Summation]:
     """The sums anywhere in a model. Each has a symbol as its count."""
-    return [own for node in walk(x) if (own := summation_of(node))] if x._symbols else []
+    return [s for node in walk(x) if (s := summation_of(node))] if x._symbols else []
 
 
 def weighted_sum(term: Expr, sums: list[Summation]) -> Expr:
     if not sums:
         return term
     number, rest = term.as_coeff_Mul()
-    ranges = [(own.index, 1, own.count) for own in reversed(sums)]
-    return number * sp.Sum(sp.Mul(*[own.weight for own in sums], rest), *ranges)
+    ranges = [(s.index, 1, s.count) for s in reversed(sums)]
+    return number * sp.Sum(sp.Mul(*[s.weight for s in sums], rest), *ranges)
 
 
 def instances(x: Node) -> tuple[Node, list[Summation]]:
@@ -88,37 +87,37 @@ def instances(x: Node) -> tuple[Node, list[Summation]]:
     values = (value for node in walk(x) for value in node._values.values())
     taken = {str(symbol) for value in values for symbol in value.free_symbols}
     names = (n for n in (*"jkl", *(f"i{n}" for n in range(2, 30))) if n not in taken)
-    found: list[Summation] = []
+    sums: list[Summation] = []
     units: dict[str | None, Node] = {}
 
     def visit(node: Node) -> Node:
         if node.name in units:
             return units[node.name]
-        if own := summation_of(node):
-            index = sp.Symbol(next(names), integer=True, positive=True) if found else own.index
-            found.append(Summation(index, own.count, own.weight.xreplace({own.index: index})))
-            if len(found) > limits.INDEXED_MIXTURES:
+        if s := summation_of(node):
+            index = sp.Symbol(next(names), integer=True, positive=True) if sums else s.index
+            sums.append(Summation(index, s.count, s.weight.xreplace({s.index: index})))
+            if len(sums) > limits.INDEXED_MIXTURES:
                 raise LimitError(
                     f"this system is past the limit of {limits.INDEXED_MIXTURES} indexed mixtures. "
                     "Give the number of modes by subs()."
                 )
-            result = substituted(node.parts[0], {own.index: index})._renamed(node.name)
+            result = substituted(node.parts[0], {s.index: index})._renamed(node.name)
         else:
             result = node._with(parts=map(visit, node.parts)) if node._traits.linear else node
         if node.name in x._units:
             units[node.name] = result
         return result
 
-    return visit(unnamed(x)), found
+    return visit(unnamed(x)), sums
 
 
 def summed(x: Node, result: Callable[[Node], Expr]) -> Expr:
     """A result that is linear in each unit, summed over the modes if there are any."""
     if not summations(x):
         return result(x)
-    model, found = instances(x)
-    generic, indices = result(model), [own.index for own in found]
-    if not found:
+    model, sums = instances(x)
+    generic, indices = result(model), [s.index for s in sums]
+    if not sums:
         return generic
     value, exists = unguarded(generic)
     if exists.has(*indices):
@@ -127,18 +126,18 @@ def summed(x: Node, result: Callable[[Node], Expr]) -> Expr:
 
 
 def _over_modes(x: Node, generic: Expr, result: Callable[[Node], Expr]) -> Expr:
-    model, found = instances(x)
-    indices = [own.index for own in found]
+    model, modes = instances(x)
+    indices = [s.index for s in modes]
     divisors = denominators(generic)
     if any(d.xreplace({j: i}) == 0 for d in divisors for i in indices for j in indices if i != j):
-        return weighted_sum(_with_diagonals(model, indices, result, generic), found)
-    # The weights sum to 1, so a term needs only the sums over the indices that it holds. Sums that
-    # are alike can then take the first indices, which lets their terms merge.
+        return weighted_sum(_with_diagonals(model, indices, result, generic), modes)
+    # The weights sum to 1, so a term needs only the sums over the indices that it has. Sums that
+    # are identical can then take the first indices, which lets their terms merge.
     alike = len({unnamed(node) for node in walk(x) if summation_of(node)}) == 1
     groups = defaultdict(list)
     for term in sp.Add.make_args(generic):
-        used = [own for own in found if term.has(own.index)]
-        target = found[: len(used)] if alike else used
+        used = [s for s in modes if term.has(s.index)]
+        target = modes[: len(used)] if alike else used
         renaming = {a.index: b.index for a, b in zip(used, target, strict=True)}
         groups[tuple(target)].append(term.xreplace(renaming))
     return sp.Add(*[weighted_sum(sp.Add(*terms), list(sums)) for sums, terms in groups.items()])
@@ -154,6 +153,9 @@ def _with_diagonals(
         holds = sp.And(*[sp.Eq(i, j) for j, i in equal.items()])
         cases.append((result(substituted(model, equal)), holds))
     return sp.Piecewise(*cases, (generic, True))
+
+
+# --- Formulas
 
 
 _TIME, _LEVEL = sp.symbols("t u", cls=sp.Dummy, positive=True)
@@ -177,11 +179,11 @@ def reliability(x: Node, time: Expr) -> Expr:
 
 
 def _known_at(x: Node, time: Expr) -> Node:
-    """With any tail on censored data, if the reliability and so the density is known then."""
-    if not (own := completions(x)):
+    """The model with any tail on its censored data, if its density is known at that time."""
+    if not (completed := completions(x)):
         return x
     reliability(x, time * SOON_AFTER if time.is_number else time)
-    return own[0]
+    return completed[0]
 
 
 @deriving()
@@ -189,8 +191,8 @@ def density(x: Node, time: Expr) -> Expr:
     x = _known_at(x, time)
     if time.is_extended_negative:
         return S.Zero
-    found = summed(x, lambda y: EXPANDED.pdf(y, time))
-    return gathered_powers(found) if is_sized(x) else found
+    pdf = summed(x, lambda y: EXPANDED.pdf(y, time))
+    return gathered_powers(pdf) if is_sized(x) else pdf
 
 
 @deriving()
@@ -204,8 +206,8 @@ def hazard(x: Node, time: Expr) -> Expr:
     if S.Zero in below:
         return S.NaN  # a result then takes the limit of the general formula
     # Dividing by an exponential would negate its argument, and it would no longer cancel.
-    found = quotient(sp.Mul(*above - below), sp.Mul(*below - above))
-    return merged(found) if is_sized(x) else found
+    ratio = quotient(sp.Mul(*above - below), sp.Mul(*below - above))
+    return merged(ratio) if is_sized(x) else ratio
 
 
 @whatever_the_tail
@@ -227,7 +229,7 @@ def mean_residual_life(x: Node, time: Expr) -> Expr:
     tail = summed(x, lambda y: _tail(y, time))
     if tail.has(sp.Integral) and _diverges(x, 1):
         return S.Infinity
-    return combined(lambda own: _over_reliability(x, own, reliability(x, time)), [tail])
+    return combined(lambda area: _over_reliability(x, area, reliability(x, time)), [tail])
 
 
 def _over_reliability(x: Node, tail: Expr, sf: Expr) -> Expr:
@@ -251,8 +253,8 @@ def _tail(x: Node, time: Expr) -> Expr:
         function, exists = decaying(function)
         return guarded(function.tail().expression(time), exists)
     chained = next(nodes_with(SolvedByChain, x), None)
-    found = None if chained is None else chained._joint_tail(x, time)
-    return integrated_moment(x, 1, time) if found is None else found
+    area = None if chained is None else chained._joint_tail(x, time)
+    return integrated_moment(x, 1, time) if area is None else area
 
 
 def _quotient(top: PiecewiseExpPoly, bottom: PiecewiseExpPoly, time: Expr) -> Expr:
@@ -299,7 +301,7 @@ def _moment(x: Node, k: int) -> tuple[Expr, list[ClosedForm]]:
 
 @deriving()
 def integrate_units(x: Node, k: int) -> None:
-    """Put on record the working of each unit's moment, which its own formula skips."""
+    """Collect the integral behind each unit's moment for a derivation; its own formula skips it."""
     for unit in dict.fromkeys(unnamed(node) for node in walk(x) if not node.parts):
         if not isinstance(unit, SolvedByChain) and exact_sf(unit) is None:
             integrated_moment(unit, k)
@@ -320,7 +322,7 @@ def _diverges(x: Node, k: int) -> bool:
 
 
 def gathered(expr: Expr) -> Expr:
-    """Tidy a sum of moments, unless it is long or holds more than algebra."""
+    """Tidy a sum of moments, unless it is long or contains more than algebra."""
     if expr.has(sp.oo, sp.Integral, sp.Piecewise, *RANGED) or tree_size(expr) > _TIDIED_NODES:
         return expr
     return min(tidy(flatten(expr), slack=1), expr, key=tree_size)
@@ -333,8 +335,8 @@ def variance(x: Node) -> Expr:
             return second
 
         def spread(square: Expr, mean: Expr) -> Expr:
-            found = gathered(square - mean**2)
-            return found if exact_sf(x) is not None else neat_for(x, found)
+            gap = gathered(square - mean**2)
+            return gap if exact_sf(x) is not None else neat_for(x, gap)
 
         return combined(spread, [second, moment(x, 1)])
 
@@ -381,9 +383,9 @@ def expectation(
     ``function`` is that function in the algebra, if it lies there, and ``source`` the model that it
     is made from.
     """
-    own, models = exact_sf(x), [x, source]
-    if own is not None and function is not None:
-        return in_order(models, measure(x, own).weighted(function).total())
+    sf, models = exact_sf(x), [x, source]
+    if sf is not None and function is not None:
+        return in_order(models, measure(x, sf).weighted(function).total())
     masses = [mass * formula(time, EXPANDED) for time, mass in atoms(x).items()]
     smooth = closed_integral(
         models, lambda u: EXPANDED.pdf(x, u) * formula(u, EXPANDED), S.Zero, sp.oo, partly=True

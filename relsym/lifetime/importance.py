@@ -1,6 +1,8 @@
-"""How much one component matters to a system.
+"""Importance measures of components: Birnbaum, criticality, Fussell-Vesely and the others.
 
-The importance of every component at once, as numbers. ``importance`` has the formulas.
+``importance`` derives the formula for one component, mostly by pivotal decomposition: it compares
+the system with that component perfect and failed. ``importances`` gives numbers for all the
+components at once, from one compiled program (``numeric.kernels.importance``).
 """
 
 from collections.abc import Hashable, Sequence
@@ -127,7 +129,7 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
 
 
 def _tie(system: Node, name: str, instant: Expr) -> Expr:
-    """What a unit gains if the failures at an instant come in random order, and not its own last.
+    """The Barlow-Proschan term for simultaneous failures, taken in random order and not its last.
 
     Each component has a uniform place in the instant, so its reliability falls in a straight line.
     """
@@ -156,15 +158,15 @@ def _tie(system: Node, name: str, instant: Expr) -> Expr:
 
 
 def _structural(function: StructureCircuit, variable: int) -> Expr:
-    def vote(k: int, chances: Sequence[Ring], one: Ring) -> Ring:
-        return at_least(k, chances, one - one, one, lambda p, a, b: blend(p, a, one - p, b))
+    def k_out_of_n(k: int, inputs: Sequence[Ring], one: Ring) -> Ring:
+        return at_least(k, inputs, one - one, one, lambda p, a, b: blend(p, a, one - p, b))
 
-    def chance(state: int) -> Ring:
-        chances = [Fraction(1, 2)] * len(function.variables)
-        chances[variable] = Fraction(state)
-        return by_steps(function.steps, chances, Fraction(1), vote)
+    def sf(state: int) -> Ring:
+        halves = [Fraction(1, 2)] * len(function.variables)
+        halves[variable] = Fraction(state)
+        return by_steps(function.steps, halves, Fraction(1), k_out_of_n)
 
-    return sp.Rational(chance(1) - chance(0))
+    return sp.Rational(sf(1) - sf(0))
 
 
 class _Cuts(Shortcuts):
@@ -174,8 +176,8 @@ class _Cuts(Shortcuts):
 
     def __init__(self, function: StructureCircuit, cuts: list[list[int]]) -> None:
         places = {v: i for i, v in enumerate(sorted({v for cut in cuts for v in cut}))}
-        own = tuple(tuple(places[v] for v in cut) for cut in cuts)
-        self._build(parts=[function.variables[v] for v in places], options={"cuts": own})
+        indices = tuple(tuple(places[v] for v in cut) for cut in cuts)
+        self._build(parts=[function.variables[v] for v in places], options={"cuts": indices})
 
     def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
         circuit = Circuit()
@@ -195,10 +197,15 @@ class _Cuts(Shortcuts):
         return result
 
 
+# --- Every component at once, as numbers
+
+
 _TIMELESS = ("barlow_proschan", "structural")
 
 
 class Measured(NamedTuple):
+    """The importances of all the components of a system, from which their table is made."""
+
     kind: str
     labels: tuple[str, ...]
     values: Array
@@ -262,10 +269,10 @@ def _at_its_sizes(system: Node, params: Params) -> Node:
 
 @cached(32)
 def _compiled(system: Node) -> tuple[Program, tuple[str, ...], list[Node]]:
-    """Each module is a gate, so no diagram is larger than it need be."""
-    found, program = wired_components(written_out(system)), Builder()
+    """A system's program, labels and components. Each module is a gate, to keep diagrams small."""
+    circuit, program = wired_components(written_out(system)), Builder()
     slot_of = compiler(program)
-    # Like components share a slot, so each gets a gate to have one of its own.
-    slots = [program.k_out_of_n(1, [slot_of(unit)]) for unit in found.variables]
-    kernel = program.finish([program.modules(found.steps, slots), *slots])
-    return cast(Program, kernel), tuple(found.labels), found.variables
+    # Identical components share a slot, so each gets a gate to have one of its own.
+    slots = [program.k_out_of_n(1, [slot_of(unit)]) for unit in circuit.variables]
+    kernel = program.finish([program.modules(circuit.steps, slots), *slots])
+    return cast(Program, kernel), tuple(circuit.labels), circuit.variables

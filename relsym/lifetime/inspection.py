@@ -1,4 +1,8 @@
-"""What the layers above the models may ask of a single node."""
+"""Read-only questions about a model's nodes: their kind, description, names and sizes.
+
+The output, the reports, the prover and the equivalence factors call these functions, and so need
+not use the underscored methods of the node protocol.
+"""
 
 from __future__ import annotations
 
@@ -76,8 +80,8 @@ def size_symbols(x: Node) -> set[Expr]:
     """The symbols in its numbers of parts, modes and spares, less the indices that it runs over."""
     nodes = list(walk(x)) if x._symbols else []
     sizes = [n for node in nodes for key, n in node._values.items() if key in node._traits.sizes]
-    found = set(symbols_in(sp.Tuple(*sizes))).union(*[open_sizes_of(node) for node in nodes])
-    return found - set(map(summation_index, nodes))
+    symbols = set(symbols_in(sp.Tuple(*sizes))).union(*[open_sizes_of(node) for node in nodes])
+    return symbols - set(map(summation_index, nodes))
 
 
 def is_mixture(x: Node) -> bool:
@@ -90,8 +94,8 @@ def has_copies(x: Node) -> bool:
 
 def shared_names(x: Node) -> list[str]:
     """The units that are used in more than one place."""
-    found = (name for node in walk(x) if node._shares for name in Sharing(node).repeated())
-    return list(dict.fromkeys(found))
+    names = (name for node in walk(x) if node._shares for name in Sharing(node).repeated())
+    return list(dict.fromkeys(names))
 
 
 def unit_count(x: Node) -> int:
@@ -115,7 +119,7 @@ def improves_as_falls(x: Node, factor: Expr, exempt: frozenset[str] = frozenset(
 
 
 def bare(x: _N) -> _N:
-    """Without the names that its distribution does not depend on."""
+    """The model without the names that its distribution does not depend on."""
     needed = set(shared_names(x)).union(*[y._names_in_use() for y in nodes_with(Improvable, x)])
 
     def plain(node: _N) -> _N:

@@ -1,9 +1,9 @@
-"""The functions of a lifetime in full, and the moments that follow from them.
+"""Moments by integrating the reliability, and the providers of a model's functions written in full.
 
-The moments of a system of symbolic size, or of very many copies.
-
-The reliability is a polynomial in a few functions of time, with the sizes among its exponents. The
-binomial theorem turns it into sums of monomials, and the engine integrates each for any exponents.
+``formulas`` calls these where the algebra of exponential polynomials does not apply. With a
+symbolic or very large size, the reliability is a polynomial in a few functions of time, with the
+sizes among its exponents. The binomial theorem turns it into sums of monomials, and each of those
+is integrated for general exponents.
 """
 
 from collections.abc import Callable, Iterable
@@ -39,10 +39,13 @@ from relsym.symbolic.summation import (
 )
 from relsym.symbolic.work_limits import allowance, require_size, tree_size
 
+# --- Systems of symbolic or very large size
+
+
 _X = sp.Dummy("x", positive=True)
 
 _STEPS = 200_000
-"""The algebra after which the integral is left standing. Empirical."""
+"""The steps of algebra after which the integral is left unevaluated. Empirical."""
 
 _MOST_EMPTY = 4
 """The sizes that may be 0 whose cases are gone through one by one. Chosen by eye."""
@@ -80,12 +83,12 @@ class _InPowers:
             return self._masked(self._full.sf(x, time), frozenset())
         if (group := copies_of(x)) is None:
             return x._sf_formula(time, self)
-        p, vote = self.sf(x.parts[0], time), group.rule == "vote"
-        k, n = self._size(group.k, vote), self._size(group.n, vote)
+        p, k_of_n = self.sf(x.parts[0], time), group.rule == "vote"
+        k, n = self._size(group.k, k_of_n), self._size(group.n, k_of_n)
         if group.rule == "series" or self._view != "whole":
             dead = group.rule == "parallel" and self._view != "tail" and not n.is_positive
             return S.Zero if dead else p**k
-        if not vote:
+        if not k_of_n:
             return 1 - (1 - p) ** n
         j = sp.Dummy(integer=True, positive=True)
         ways = sp.binomial(j - 1, k - 1) * sp.binomial(n, j)
@@ -126,7 +129,7 @@ def sized_moment(x: Node, k: int, start: Expr, full: FunctionProvider) -> Expr:
 
 
 def _ends(never: Expr) -> Boolean:
-    """That the chance of never failing is 0. It holds ``0**n`` for a size that may be."""
+    """The condition that the system fails in the end. ``never`` has ``0**n`` if a size may be 0."""
     empty = list(sp.ordered(p for p in never.atoms(sp.Pow) if p.base == 0))
     if not empty or len(empty) > _MOST_EMPTY:
         return sp.Eq(never, 0)
@@ -149,8 +152,8 @@ class _SizedMoment:
         self._functions = {mask: f for f, mask in of.functions.items()}
         self._sizes = {mask: size for size, mask in of.sizes.items()}
         decaying = {mask for mask, f in self._functions.items() if f != _X}
-        # The constant terms add up to the chance of never failing, which is 0 for a finite moment.
-        self._terms = [own for own in expanded(sf, self._functions.keys(), decaying) if own.powers]
+        # The constant terms sum to the probability of never failing: 0 for a finite moment.
+        self._terms = [m for m in expanded(sf, self._functions.keys(), decaying) if m.powers]
         self._exponents = {
             mask: sp.Dummy(name, positive=True)
             for mask, name in zip(self._functions, _letters(len(self._functions)), strict=True)
@@ -164,23 +167,23 @@ class _SizedMoment:
             value, exists = self._area(term)
             parts.append(_nested(merged(term.coefficient * scattered(value)), term.limits))
             sure &= exists == S.true
-        found = self._named(Add(*parts))
+        area = self._named(Add(*parts))
         huge = any(n.is_Integer and n > limits.SUM_TERMS for n in self._sizes.values())
-        if found.has(sp.nan, sp.zoo) or (huge and found.has(sp.Sum)):
+        if area.has(sp.nan, sp.zoo) or (huge and area.has(sp.Sum)):
             raise NoExpansion
-        return found, S(sure)
+        return area, S(sure)
 
     def condition(self) -> Boolean:
         """That every term converges. Each condition is linear in an index, so the ends decide."""
-        found = []
+        needed = []
         for term in self._terms:
-            own = [self._area(term)[1]]
+            ends = [self._area(term)[1]]
             for j, low, high in reversed(term.limits):
-                own = [substitute(r, {j: end}) for r in own for end in (low, high)]
+                ends = [substitute(r, {j: end}) for r in ends for end in (low, high)]
                 if low == 1:
                     raise NoExpansion  # a unit's own formula has a constant that cancels
-            found += own
-        return strongest([substitute(own, self._sizes) for own in found])
+            needed += ends
+        return strongest([substitute(r, self._sizes) for r in needed])
 
     def _area(self, term: ExpandedTerm) -> tuple[Expr, Boolean]:
         """The integral of a monomial, and where it converges."""
@@ -198,15 +201,15 @@ class _SizedMoment:
             elif not n.is_positive and self._functions[mask].is_Piecewise:
                 raise NoExpansion
         back = {self._exponents[mask]: n for mask, n in term.powers.items()}
-        whole = substitute(value, back).replace(sp.gamma, _as_factorial)
-        return whole, substitute(exists, back)
+        area = substitute(value, back).replace(sp.gamma, _as_factorial)
+        return area, substitute(exists, back)
 
     def _integrated(self, integrand: Expr) -> tuple[Expr, Boolean]:
         totals = {s: sp.Dummy("S", positive=True) for s in integrand.atoms(sp.Sum) if not s.has(_X)}
         plain, k = substitute(integrand, totals), self._k
         if plain.has(sp.Sum, sp.Product, sp.Integral):
             raise NoExpansion
-        found = closed_integral(
+        area = closed_integral(
             [self._x],
             lambda u: k * u ** (k - 1) * substitute(plain, {_X: u}),
             self._start,
@@ -214,14 +217,14 @@ class _SizedMoment:
             "t" if self._start == 0 else "x",
             may_diverge="at infinity",
         )
-        if found == sp.oo or found.has(sp.Integral):
+        if area == sp.oo or area.has(sp.Integral):
             raise NoExpansion
-        return unguarded(substitute(found, {mask: total for total, mask in totals.items()}))
+        return unguarded(substitute(area, {mask: total for total, mask in totals.items()}))
 
     def _named(self, expr: Expr) -> Expr:
-        """With the sizes put back, and a letter for each index."""
+        """The expression with the sizes put back, and a letter for each index."""
         sums = [node for node in subexpressions(expr) if isinstance(node, sp.Sum)]
-        bound = {j for own in sums for j in own.variables if j.is_Dummy}
+        bound = {j for s in sums for j in s.variables if j.is_Dummy}
         letters = iter(indices([expr, *self._sizes.values(), *self._x._symbols]))
         names = {name: next(letters) for name in sorted({j.name for j in bound})}
         return substitute(expr, self._sizes | {j: names[j.name] for j in bound})
@@ -236,8 +239,8 @@ def _raised(function: Expr, n: Expr) -> Expr:
         return sp.Piecewise(*[(_raised(piece, n), holds) for piece, holds in function.args])
     if function.is_Mul and not any(f.could_extract_minus_sign() for f in function.args):
         return Mul(*[_raised(f, n) for f in function.args])
-    base, own = function.as_base_exp()
-    return base ** (own * n)
+    base, power = function.as_base_exp()
+    return base ** (power * n)
 
 
 def _as_factorial(z: Expr) -> Expr:
@@ -248,6 +251,9 @@ def _nested(term: Expr, ranges: tuple[Limit, ...]) -> Expr:
     for limit in reversed(ranges):
         term = summed(term, limit)
     return term
+
+
+# --- Functions in full, and their moments
 
 
 class _Expanded:
@@ -274,14 +280,14 @@ class _Expanded:
 
 
 class _SetUp(_Expanded):
-    """The same, but a node's own integrals are left standing."""
+    """Provides the functions in full, but leaves a node's own integrals unevaluated."""
 
     def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
         return integral(integrand, S.Zero, time)
 
 
 class InLevels(_Expanded):
-    """The same, but a unit like a given one has a ``level`` as its reliability."""
+    """Provides the functions in full, with ``level`` as the reliability of copies of one unit."""
 
     def __init__(self, unit: Node, level: Expr) -> None:
         self._unit, self._level = unnamed(unit), level
@@ -318,6 +324,6 @@ def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
     ways = [by_reliability] if x.parts or x._has_atoms() else [by_reliability, by_density]
     density_first = isinstance(x, Shortcuts) and x._is_given_by_density()
     first, *others = reversed(ways) if density_first else ways
-    if (found := first()).has(sp.Integral, sp.hyper) and others:
-        return min(found, others[0](), key=lambda own: (own.has(sp.Integral), own.has(sp.hyper)))
-    return found
+    if (area := first()).has(sp.Integral, sp.hyper) and others:
+        return min(area, others[0](), key=lambda a: (a.has(sp.Integral), a.has(sp.hyper)))
+    return area

@@ -1,4 +1,8 @@
-"""The numeric answers of a model: check the arguments, and run its kernel over them."""
+"""The work behind the numeric calls of a lifetime: ``sf``, ``isf``, ``mean``, ``var`` and the rest.
+
+Each function validates its arguments and ``params``, broadcasts them into a ``Batch``, and runs the
+model's compiled kernel over it, in floats or to ``digits`` in mpmath.
+"""
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import partial
@@ -87,10 +91,10 @@ def _check(x: Node, env: Env, size: int) -> None:
 
 @cached(256)
 def _checks(x: Node) -> list[tuple[Requirement, Quantity]]:
-    found = dict.fromkeys(
+    stated = dict.fromkeys(
         q for node in walk(x) for q in node._requirements() if not q.expr.is_number
     )
-    return [(requirement, Quantity(requirement.expr)) for requirement in found]
+    return [(requirement, Quantity(requirement.expr)) for requirement in stated]
 
 
 def read_levels(value: Numbers, what: str = "level", ends: bool = True) -> Array:
@@ -195,10 +199,10 @@ def fractile(
     kernel, factor = kernel_of(x), Quantity(unit.expr)
 
     def compute(env: Env, size: int) -> tuple[Array, Array]:
-        found = fractiles(kernel, env, size)
-        if (found.times == np.inf).any():
+        solved = fractiles(kernel, env, size)
+        if (solved.times == np.inf).any():
             require_whole_tail(x)
-        return found.times * factor.at(env), found.errors
+        return solved.times * factor.at(env), solved.errors
 
     return batch.answer(compute, root_job("the fractile", (kernel,)), digits)
 
@@ -212,16 +216,16 @@ def mean(x: Node, digits: int | None, params: Params) -> Result:
 
 def to_sample(x: Node, params: Params) -> Node:
     """The model with any tails, if its distribution is the same with all, as its mean shows."""
-    if not (own := completions(x)):
+    if not (completed := completions(x)):
         return x
     if np.isinf(mean(x, None, params)).any():
         raise InputError(UNKNOWN_TAIL)
-    return own[0]
+    return completed[0]
 
 
 @whatever_the_tail
 def spread(x: Node, root: bool, digits: int | None, params: Params) -> Result:
-    """The variance, or its root. A formula serves where it would for the mean."""
+    """The variance, or with ``root`` the standard deviation. A formula serves as for the mean."""
     batch, kernel = Batch(bind([x], params)), kernel_of(x)
     general = deviation if root else variance
     formula = _spread_formula(x, root, digits is not None)
@@ -241,7 +245,7 @@ def spread(x: Node, root: bool, digits: int | None, params: Params) -> Result:
 
 @cached(256)
 def _spread_formula(x: Node, root: bool, precise: bool) -> Formula | None:
-    """It may cancel as much as it likes, since it is evaluated with a bound on its error."""
+    """The formula for the variance or its root. It may cancel, as its error is bounded when run."""
     first, second = moment_formula(x, 1, precise), moment_formula(x, 2, precise)
     if first is None or second is None:
         return None

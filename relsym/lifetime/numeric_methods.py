@@ -1,6 +1,6 @@
-"""The methods of a lifetime that give numbers, under SciPy's names. Each hands over to a query.
+"""The numeric calls of ``Lifetime``, under SciPy's names, from ``sf`` to ``rvs``.
 
-The methods of a lifetime that give its logs, hazards and spread as numbers.
+This module has their signatures and documentation. ``numbers`` and ``simulation`` do the work.
 """
 
 from __future__ import annotations
@@ -78,7 +78,7 @@ class NumericMethods(Node):
         return numbers.distribution_function(self, "pdf", t, digits, params)
 
     def isf(self, level: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
-        """The time at which the reliability falls to a level.
+        """The inverse survival function: the time at which the reliability falls to a level.
 
         Parameters
         ----------
@@ -97,7 +97,7 @@ class NumericMethods(Node):
         return numbers.fractile(self, "sf", level, 1, digits, params)
 
     def ppf(self, level: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
-        """The time at which the unreliability rises to a level.
+        """The quantile function: the time at which the unreliability rises to a level.
 
         Parameters
         ----------
@@ -123,14 +123,14 @@ class NumericMethods(Node):
         digits: int | None = None,
         params: Params = None,
     ) -> Result:
-        """A fractile as the papers tabulate it.
+        """A scaled fractile, as papers on reliability equivalence tabulate it.
 
         Parameters
         ----------
         level : number or array
             The reliability, from 0 to 1.
         scale : number, array or expression, default 1
-            What the time is multiplied by. It may hold symbols.
+            What the time is multiplied by. It may contain symbols.
         digits : int, optional
             Give mpmath numbers that are correct to this many digits.
         params : dict, optional
@@ -167,7 +167,7 @@ class NumericMethods(Node):
         *,
         params: Params = None,
     ) -> Result:
-        """Simulate lifetimes, unit by unit and changeover by changeover.
+        """Draw lifetimes by Monte Carlo simulation of the units and the changeovers.
 
         No derived formula is used, so this checks them.
 
@@ -233,7 +233,7 @@ class DerivedMethods(Node):
         return numbers.log_function(self, "cdf", t, digits, params)
 
     def hf(self, t: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
-        """The hazard as a number.
+        """The hazard rate as a number.
 
         Parameters
         ----------
@@ -271,7 +271,7 @@ class DerivedMethods(Node):
         Returns
         -------
         float or ndarray
-            -log R(t), which takes in any mass at single times.
+            -log R(t), which includes any point masses.
         """
         return numbers.cumulative_hazard(self, t, digits, params)
 
@@ -313,7 +313,7 @@ class DerivedMethods(Node):
         Returns
         -------
         float or ndarray
-            It keeps its digits however narrow the lifetime is; ``inf`` where it diverges.
+            Accurate however narrow the distribution is; ``inf`` where it diverges.
 
         Examples
         --------
@@ -335,7 +335,7 @@ class DerivedMethods(Node):
         Returns
         -------
         float or ndarray
-            The root of ``var``.
+            The square root of ``var``.
         """
         return numbers.spread(self, True, digits, params)
 

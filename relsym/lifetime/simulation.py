@@ -1,4 +1,8 @@
-"""Draw lifetimes by simulating the units."""
+"""Monte Carlo simulation of lifetimes, for ``rvs``.
+
+Each node draws its lifetimes from those of its parts, by ``Node._sample``. One with no such rule is
+drawn by inverse transform sampling of its reliability.
+"""
 
 from __future__ import annotations
 
@@ -91,7 +95,7 @@ def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
         wanted = tuple(integer(n, "size", least=0) for n in lengths)
         given["size"] = np.broadcast_to(0.0, wanted)
         if Batch(given).shape != wanted:
-            raise InputError(f"size {wanted} must hold the shape of params, {shape}")
+            raise InputError(f"size {wanted} must include the shape of params, {shape}")
     try:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):

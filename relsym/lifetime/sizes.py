@@ -1,4 +1,8 @@
-"""Models with a symbolic size or with groups of copies, and the plain ones that they stand for."""
+"""Turn models with symbolic sizes, or with groups of identical copies, into explicit ones.
+
+The numeric calls and the simulation substitute values for the sizes. Cut sets, signatures and
+importance measures need each copy as a component, so they have the groups written out.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Collection
@@ -39,12 +43,12 @@ def at_sizes(x: Node, sizes: Sizes) -> Node:
 def one_of_the_copies(system: Node, label: str) -> tuple[Node, str]:
     """The system with one copy of a labelled part as a component, and the name that it has there.
 
-    The copies are alike, so which one does not matter.
+    The copies are identical, so which one does not matter.
     """
 
     def places(x: Node) -> int:
-        unlike = x._traits.copies and copies_of(x) is None and label in x._modes
-        return 2 if unlike else (x.name == label) + sum(map(places, x.parts))
+        varied = x._traits.copies and copies_of(x) is None and label in x._modes
+        return 2 if varied else (x.name == label) + sum(map(places, x.parts))
 
     def visit(x: Node) -> Node:
         if label not in x._modes and label not in x._units:
@@ -55,7 +59,7 @@ def one_of_the_copies(system: Node, label: str) -> tuple[Node, str]:
 
     if places(system) > 1:
         raise InputError(
-            f"{label!r} labels parts in unlike places. With whole sizes, ask for one of them, "
+            f"{label!r} labels parts in non-identical places. With integer sizes, ask for one, "
             f"such as {label + '[1]'!r}."
         )
     apart = visit(system)
@@ -79,8 +83,8 @@ def written_out(system: Node, whole: Collection[str] = (), named_stay: bool = Tr
         return fresh(name) if (new := f"{name}[{counts[name]}]") in taken else new
 
     def numbered(part: Node) -> Node:
-        own = [name for name in (part.name, *part._units) if name is not None]
-        names = {name: fresh(name) for name in own}
+        inner = [name for name in (part.name, *part._units) if name is not None]
+        names = {name: fresh(name) for name in inner}
         return rewrite(part, lambda x: x._renamed(names.get(x.name or "", x.name)))
 
     def visit(x: Node) -> Node:
@@ -89,12 +93,12 @@ def written_out(system: Node, whole: Collection[str] = (), named_stay: bool = Tr
         if x.name in whole or not (x._traits.structure or x._traits.copies):
             return x
         if x._traits.structure:
-            found = x._with(parts=map(visit, x.parts))
+            listed = x._with(parts=map(visit, x.parts))
         else:
-            found = _listed(x, lambda: visit(numbered(x.parts[0])), named_stay)
+            listed = _listed(x, lambda: visit(numbered(x.parts[0])), named_stay)
         if x.name is not None:
-            done[x.name] = found
-        return found
+            done[x.name] = listed
+        return listed
 
     return visit(system)
 

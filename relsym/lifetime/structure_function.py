@@ -1,15 +1,9 @@
-"""The structure function of a system: as a circuit of gates, and as decision diagrams.
+"""The structure function of a system, as a circuit of gates and as binary decision diagrams.
 
 A module is a part that shares no unit with anything outside it. The function has a variable for
-each module, so one unit in several places is exact and independent subsystems stay folded.
-
-The one node that queries make for themselves: an event whose probability does not change.
-
-Multiply and divide without having SymPy ask whether the operands are finite.
-
-It asks that to multiply by 0, or to divide by a sum of two terms. For a constant it finds out
-numerically, in a time that doubles with each level of nesting; with one symbol, it may look for the
-roots of a polynomial. Probabilities are finite, so the question can be skipped.
+each module, so a unit in several places is treated exactly, and independent subsystems stay folded.
+Structures get their reliability from it by Shannon decomposition; cut sets and importance measures
+start from it too.
 """
 
 from __future__ import annotations
@@ -49,7 +43,7 @@ from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
 
 class ConstantEvent(Shortcuts):
-    """Stands for a perfect or a dead component, or for the choice of a mode. ``Fixed`` is one."""
+    """An event of constant probability: a perfect or failed unit, a mode's choice, ``Fixed``."""
 
     _traits = Traits(pointwise=True)
 
@@ -82,11 +76,17 @@ class ConstantEvent(Shortcuts):
 
 
 def product(a: Any, b: Any) -> Any:
-    """``a * b``, for anything that can be multiplied."""
+    """``a * b`` for probabilities in any ring, without SymPy asking whether they are finite.
+
+    It asks that to multiply by 0, or to divide by a sum of two terms. For a constant it finds out
+    numerically, in a time that doubles with each level of nesting; with one symbol, it may look for
+    the roots of a polynomial.
+    """
     return S.Zero if a is S.Zero or b is S.Zero else a * b
 
 
 def quotient(above: Expr, below: Expr) -> Expr:
+    """``above / below``, without that question of finiteness: see ``product``."""
     number, rest = above.as_coeff_Mul()
     factors = [] if rest is S.One else list(sp.Mul.make_args(rest))
     cancels = any(factor.as_base_exp()[0] == below for factor in factors)
@@ -118,7 +118,7 @@ class StructureFunction:
 
 @dataclass
 class StructureCircuit:
-    """The same as a circuit, which costs little however large its diagram would be."""
+    """A system as a circuit of gates, which costs little however large its diagram would be."""
 
     circuit: Circuit = field(default_factory=Circuit)
     root: int = 0
@@ -138,11 +138,11 @@ class StructureCircuit:
         return StructureFunction(*table, variables, labels, self.monotone)
 
 
-def probability(diagram: Diagram, root: int, chances: Sequence[Ring], one: Ring) -> Ring:
+def probability(diagram: Diagram, root: int, inputs: Sequence[Ring], one: Ring) -> Ring:
     """The probability that a diagram is true, from that of each of its variables."""
-    complements = [one - chance for chance in chances]
+    complements = [one - p for p in inputs]
     return diagram.fold(
-        root, one - one, one, lambda v, high, low: blend(chances[v], high, complements[v], low)
+        root, one - one, one, lambda v, high, low: blend(inputs[v], high, complements[v], low)
     )
 
 
@@ -253,7 +253,7 @@ def weighted_modes(mixture: Node) -> list[tuple[sp.Expr, Node]]:
 
 
 def interchangeable(system: Node, mark: Callable[[Node], Hashable]) -> list[tuple[Node, Node]]:
-    """Pairs of siblings that can be swapped: alike but for names, with equal marks throughout."""
+    """Pairs of interchangeable siblings: identical but for names, with equal marks throughout."""
     sharing = Sharing(system)
 
     def shape(x: Node) -> tuple[Any, ...]:

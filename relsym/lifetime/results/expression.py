@@ -1,10 +1,9 @@
-"""The root of a result, which keeps its source under arithmetic, ``subs`` and ``diff``.
+"""The top node of a result, which keeps its ``ExactForm`` under arithmetic, ``subs`` and ``diff``.
 
-``subs`` on a result: what it then shows, and what that is evaluated from.
-
-SymPy rounds at each step once a float is put in, and gives nan for 0/0. So the general formula is
-kept with the exact values; a number is worked out from those, and 0/0 becomes its limit. Where the
-formula does not hold, or has no limit that algebra finds, it is derived afresh.
+Every public call that returns a formula wraps it here. SymPy rounds at each step once a float is
+put in, and gives nan for 0/0. So ``subs`` keeps the general formula with the exact values; a number
+is worked out from those, and 0/0 becomes its limit. Where the formula does not hold, or has no
+limit that algebra finds, it is derived afresh from the model.
 """
 
 from __future__ import annotations
@@ -48,6 +47,8 @@ from relsym.symbolic.expressions import (
 
 
 class Substituted(NamedTuple):
+    """The outcome of ``subs``: the expression that is shown, and what it is evaluated from."""
+
     shown: Expr
     source: Source
 
@@ -76,7 +77,7 @@ def independent(plain: Expr, args: tuple[Any, ...], simultaneous: bool) -> dict[
 
 
 def inside_ranges(plain: Expr, pairs: Point) -> dict[Expr, Expr]:
-    """The values for entries, such as r[1], that the formula holds only as r[i] in a range."""
+    """The values for entries, such as r[1], that the formula contains only as r[i] in a range."""
     entries = {s: value for s, value in pairs.items() if s.is_Indexed and not plain.has(s)}
     bases = {x.base for x in running_entries(plain)} if entries else ()
     return {s: value for s, value in entries.items() if s.base in bases}
@@ -99,23 +100,23 @@ def in_turn(args: tuple[Any, ...]) -> list[Any]:
 
 
 def substituted(shown: Expr, source: Source, pairs: Point) -> Substituted:
-    """With values for some symbols, all at once."""
+    """A result with values for some symbols, all substituted at once."""
     symbols, meaning = symbols_in(shown), source.meaning
     used = {s: value for s, value in pairs.items() if s in symbols}
     if meaning is None or not used.keys() <= symbols_in(meaning):
         return _in_formula(shown, source._replace(meaning=None), used)
     meaning = substitute(meaning, {s: exact(value, "a value") for s, value in pairs.items()})
-    found = None
+    outcome = None
     if values.may_hold(meaning):
-        found = _in_formula(shown, source._replace(meaning=meaning), used)
-        if isinstance(meaning, Answer) and meaning.is_factor and found.shown.is_number:
+        outcome = _in_formula(shown, source._replace(meaning=meaning), used)
+        if isinstance(meaning, Answer) and meaning.is_factor and outcome.shown.is_number:
             # The symbols on which its existence depends may have cancelled.
-            exists = is_undefined(found.shown) or values.is_factor(found.source.exact)
-            found = found if exists else None
-        if found is not None and not is_undefined(found.shown):
-            return found
+            exists = is_undefined(outcome.shown) or values.is_factor(outcome.source.exact)
+            outcome = outcome if exists else None
+        if outcome is not None and not is_undefined(outcome.shown):
+            return outcome
     if (fresh := values.rederived(meaning)) is None:
-        return found or Substituted.exactly(values.nan_or_refusal(meaning), None)
+        return outcome or Substituted.exactly(values.nan_or_refusal(meaning), None)
     bits = min((x._prec for x in sp.Tuple(shown, *used.values()).atoms(sp.Float)), default=0)
     number = bits and not fresh.exact.free_symbols and not fresh.formula.has(sp.Integral, sp.nan)
     return Substituted(values.number(fresh, bits) if number else fresh.exact, fresh)
@@ -145,9 +146,9 @@ def _in_formula(plain: Expr, source: Source, used: Point) -> Substituted:
 
 def _put(formula: Expr, given: Mapping[Expr, Expr]) -> Expr:
     """The formula with some symbols replaced, or its limit if that makes it 0/0."""
-    found = at_point(formula, given, t)
-    limit = limit_at(formula, given, t) if is_undefined(found) else None
-    return found if limit is None else limit
+    value = at_point(formula, given, t)
+    limit = limit_at(formula, given, t) if is_undefined(value) else None
+    return value if limit is None else limit
 
 
 def is_undefined(expr: Expr) -> bool:
@@ -160,14 +161,14 @@ def settled(shown: Expr, source: Source, bits: int) -> Substituted:
     left, undefined = symbols_in(formula) - point.keys(), is_undefined(shown)
     undefined |= isinstance(shown, sp.Limit) and not isinstance(formula, sp.Limit)
     if undefined and (left or not bits):
-        found = limit_at(formula, point, t)
-        if found is not None and (left or not found.has(sp.Float)):
-            return Substituted.exactly(found, meaning)
+        limit = limit_at(formula, point, t)
+        if limit is not None and (left or not limit.has(sp.Float)):
+            return Substituted.exactly(limit, meaning)
     rounded = shown.is_Atom or (shown.has(sp.Float) and not shown.has(sp.Integral))
     if not left and (undefined or (bits and rounded)):
         # What has no value as it stands is for the caller to derive afresh.
-        own = source._replace(meaning=None) if undefined and not bits else source
-        return Substituted.exactly(recomputed(shown, own, bits or EXPONENT_BITS), None)
+        target = source._replace(meaning=None) if undefined and not bits else source
+        return Substituted.exactly(recomputed(shown, target, bits or EXPONENT_BITS), None)
     if undefined and point.get(t) == 0 and shrunk(formula, point):
         # The limit depends on the symbols that are left.
         others = {s: value for s, value in point.items() if s != t}
@@ -190,6 +191,9 @@ def recomputed(shown: Expr, source: Source, bits: int) -> Expr:
             raise
         return shown
     return shown if shown.is_Rational and (value - shown).is_zero else value
+
+
+# --- The top node
 
 
 _OPERATORS = ("add", "sub", "mul", "truediv", "pow")
@@ -219,10 +223,10 @@ def meaning_of(expr: sp.Basic) -> Expr | None:
 def answer(question: Question, formula: Callable[[], Expr]) -> Expr:
     """The result that answers a question, with all that its derivation has assumed."""
     with closed_forms.working() as solutions:
-        found = formula()
-    assumed = (r.gts - r.lts for own in solutions for r in own.assumed if hasattr(r, "gts"))
+        expr = formula()
+    assumed = (r.gts - r.lts for s in solutions for r in s.assumed if hasattr(r, "gts"))
     question.assumed = tuple(dict.fromkeys(assumed))
-    return result(_provided(found, question), question.answer())
+    return result(_provided(expr, question), question.answer())
 
 
 def _provided(expr: Expr, question: Question) -> Expr:
@@ -238,27 +242,29 @@ def _provided(expr: Expr, question: Question) -> Expr:
 def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
     """The result for a function of time, at a time that may be a number."""
     with empty_ranges() as empty, roundings() as floats:
-        found = formula(time)
+        value = formula(time)
     if empty and shrunk(general := formula(t), {t: time}):
         return result(general).subs(t, time)
-    rounded = found.has(sp.Float) or ((floats or found in (0, 1)) and time not in (0, sp.oo))
-    undefined = is_undefined(found)
+    rounded = value.has(sp.Float) or ((floats or value in (0, 1)) and time not in (0, sp.oo))
+    undefined = is_undefined(value)
     if time.is_number and time.is_extended_nonnegative and (rounded or undefined):
         # Floats may have cancelled, or this is 0/0 at an end. The general formula settles either.
         try:
             general = formula(t)
         except InputError:  # censored data have a value at this time, but no formula for all
-            return result(found)
+            return result(value)
         if not general.has(t):
             return result(general)
-        own = Source(general, {t: time}, None)
-        if floats and symbols_in(general) == {t} and not found.has(sp.Integral):
-            return recomputed(found, own, EXPONENT_BITS)
-        return _rooted(*settled(found, own, EXPONENT_BITS if rounded else 0))
-    return result(found)
+        form = Source(general, {t: time}, None)
+        if floats and symbols_in(general) == {t} and not value.has(sp.Integral):
+            return recomputed(value, form, EXPONENT_BITS)
+        return _rooted(*settled(value, form, EXPONENT_BITS if rounded else 0))
+    return result(value)
 
 
 class _ResultExpression(Evaluated):
+    """The mixin that makes the top node of a SymPy expression a result."""
+
     __slots__ = ()
 
     _op_priority = _PRIORITY
@@ -281,7 +287,7 @@ class _ResultExpression(Evaluated):
     @property
     def _may_lose_a_rate(self) -> bool:
         """Whether a rate of a chain may be 0, where the formula says nothing of the value."""
-        return any(own.doubtful_rates for own in Source.of(self).answers)
+        return any(a.doubtful_rates for a in Source.of(self).answers)
 
     def as_numer_denom(self) -> tuple[Expr, Expr]:
         """``Eq`` and ``Ne`` would go on to ask a plain numerator whether it is 0."""
@@ -297,16 +303,16 @@ class _ResultExpression(Evaluated):
     def subs(self, *args: Any, **options: Any) -> Expr:
         if len(args) == 1 and not isinstance(args[0], Mapping | sp.Dict):
             args = (list(args[0]),)
-        plain, own = self._bare, Source.of(self)
+        plain, form = self._bare, Source.of(self)
         if lambdify.is_algorithm():
-            own = own._replace(meaning=None)
+            form = form._replace(meaning=None)
         pairs = independent(plain, args, options.get("simultaneous", False))
-        if entries := inside_ranges(plain, pairs) if own.meaning is not None else {}:
+        if entries := inside_ranges(plain, pairs) if form.meaning is not None else {}:
             sized = self.subs({s: value for s, value in pairs.items() if s not in entries})
             return _rooted(*written_out(Source.of(sized))).subs(entries)
         if pairs:
-            return _rooted(*substituted(plain, own, pairs))
-        if own.meaning is not None and len(steps := in_turn(args)) > 1 and not options:
+            return _rooted(*substituted(plain, form, pairs))
+        if form.meaning is not None and len(steps := in_turn(args)) > 1 and not options:
             return reduce(lambda expr, pair: expr.subs(*pair), steps, self)
         found = plain.subs(*args, **options)
         return self if found == plain else result(found) if isinstance(found, Expr) else found
@@ -315,25 +321,25 @@ class _ResultExpression(Evaluated):
         """The same inside another expression, where SymPy compares classes to find ``old``."""
         if old.is_Symbol and not hints and not lambdify.is_algorithm():
             return self.subs(old, new) if self.has(old) else self
-        found = self._bare._subs(
+        expr = self._bare._subs(
             old._bare if isinstance(old, _ResultExpression) else old, new, **hints
         )
-        return self if found == self else found
+        return self if expr == self else expr
 
     def diff(self, *symbols: Any, **options: Any) -> Expr:
-        shown, own = self._bare.diff(*symbols, **options), Source.of(self)
+        shown, form = self._bare.diff(*symbols, **options), Source.of(self)
         if not isinstance(shown, Expr) or shown.is_Number or shown.has(sp.Derivative):
             return shown
         symbols = symbols or tuple(self.free_symbols)
-        formula = shown if self._formula is None else own.exact.diff(*symbols, **options)
+        formula = shown if self._formula is None else form.exact.diff(*symbols, **options)
         return _combined(
-            shown, formula, None if own.meaning is None else own.meaning.diff(*symbols)
+            shown, formula, None if form.meaning is None else form.meaning.diff(*symbols)
         )
 
     def __neg__(self) -> Expr:
-        shown, own = -self._bare, Source.of(self)
-        formula = shown if self._formula is None else -own.exact
-        return _combined(shown, formula, None if own.meaning is None else -own.meaning)
+        shown, form = -self._bare, Source.of(self)
+        formula = shown if self._formula is None else -form.exact
+        return _combined(shown, formula, None if form.meaning is None else -form.meaning)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         if self._meaning is not None:
@@ -348,8 +354,8 @@ class _ResultExpression(Evaluated):
         def renamed(expr: Expr) -> Expr:
             return reduce(lambda x, rule: x.xreplace(rule), self._renaming, expr)
 
-        found = lambdify.call(Source.of(self), renamed, printer)
-        return printer._print(self._bare, *args, **options) if found is None else found
+        code = lambdify.call(Source.of(self), renamed, printer)
+        return printer._print(self._bare, *args, **options) if code is None else code
 
     _numpycode = _pythoncode = _mpmathcode = _code
 
@@ -360,16 +366,16 @@ class _ResultExpression(Evaluated):
 
         Any other caller gets a plain expression, even with nothing replaced.
         """
-        found, changed = self._bare._xreplace(rule)
-        if found.is_Number or lambdify.lambdify_frame() is None:
-            return found, changed
-        root = _rooted(found, Source.of(self))
-        root._renaming = (*self._renaming, dict(rule))
-        return root, True
+        expr, changed = self._bare._xreplace(rule)
+        if expr.is_Number or lambdify.lambdify_frame() is None:
+            return expr, changed
+        node = _rooted(expr, Source.of(self))
+        node._renaming = (*self._renaming, dict(rule))
+        return node, True
 
     @property
     def args(self) -> tuple[Any, ...]:
-        """To the search for common subexpressions in ``lambdify``, a root is one piece.
+        """To the search for common subexpressions in ``lambdify``, a result is one piece.
 
         The search would rebuild it plain, and work out its parts before any condition is checked.
         It must still see the symbols, so as not to take their names.
@@ -380,29 +386,29 @@ class _ResultExpression(Evaluated):
 
 
 def _sign_fact(name: str) -> property:
-    def fact(root: _ResultExpression) -> Any:
-        found = getattr(root._bare, name)
-        return None if found is None or root._may_lose_a_rate else found
+    def fact(node: _ResultExpression) -> Any:
+        truth = getattr(node._bare, name)
+        return None if truth is None or node._may_lose_a_rate else truth
 
     return property(fact)
 
 
 def _operator(name: str) -> Callable[[_ResultExpression, Any], Any]:
-    """Arithmetic acts alike on what is shown, on the exact formula and on the meaning."""
+    """Arithmetic acts alike on what is shown, on the exact formula and on the answer expression."""
 
-    def method(root: _ResultExpression, other: Any) -> Any:
-        shown = getattr(root._bare, name)(
+    def method(node: _ResultExpression, other: Any) -> Any:
+        shown = getattr(node._bare, name)(
             other._bare if isinstance(other, _ResultExpression) else other
         )
         if not isinstance(shown, Expr) or not shown.is_commutative:
             return shown
         other = sp.sympify(other, strict=True)
-        first = Source.of(root)
+        first = Source.of(node)
         second = Source.of(
             other if isinstance(other, _ResultExpression) else exact(other, "an operand")
         )
         left, right = first.exact, second.exact
-        as_shown = left == root and right == other
+        as_shown = left == node and right == other
         formula = shown if as_shown else getattr(left, name)(right)
         if first.meaning is second.meaning is None:
             return _combined(shown, formula, None)
@@ -459,30 +465,30 @@ def _printed(node: Expr, printer: Any, *args: Any, **options: Any) -> Any:
     return printer._print(plain.xreplace(names), *args, **options)
 
 
-def _rooted(shown: Expr, own: Source) -> Expr:
+def _rooted(shown: Expr, form: Source) -> Expr:
     long = any(map(_is_long, subexpressions(shown)))
-    modelled = own.meaning is not None and bool(answers_in(own.meaning))
+    modelled = form.meaning is not None and bool(answers_in(form.meaning))
     if shown.is_Atom and not long and not (modelled and shown.is_Symbol):
         return shown
     kind: Any = shown.func if isinstance(shown, _ResultExpression) else type(shown)
-    root = recast(shown, _subclass(kind, long))
-    if own.point or own.formula != shown:
-        root._formula, root._point = own.formula, own.point
+    node = recast(shown, _subclass(kind, long))
+    if form.point or form.formula != shown:
+        node._formula, node._point = form.formula, form.point
     if modelled:
-        root._meaning = own.meaning
-    return root
+        node._meaning = form.meaning
+    return node
 
 
 @cache
 def _subclass(kind: Any, long: bool) -> Any:
     """Whatever SymPy builds from a node of this class is of the class ``kind`` again."""
     members = {name: getattr(kind, name) for name in _BUILDERS if hasattr(kind, name)}
-    own = {
+    overrides = {
         "_plain": getattr(kind, "_plain", kind),
         "func": property(lambda _: kind),
         "__new__": lambda _, *args, **options: kind(*args, **options),
         "__module__": __name__,
     }
-    own |= {name: _sign_fact(name) for name in _SIGN_FACTS}
+    overrides |= {name: _sign_fact(name) for name in _SIGN_FACTS}
     printers = dict.fromkeys(("_sympystr", "_latex", "_pretty") if long else (), _printed)
-    return type(kind)(kind.__name__, (_ResultExpression, kind), members | own | printers)
+    return type(kind)(kind.__name__, (_ResultExpression, kind), members | overrides | printers)

@@ -1,24 +1,10 @@
-"""What ``lambdify`` gets for a result: a call of relsym's own evaluation.
+"""Make ``sympy.lambdify`` of a result call relsym's own evaluation, so that it stays accurate.
 
-SymPy's printers let a node print itself. So a root prints as the call of a function, which is put
-into the namespace of the code that ``lambdify`` is writing.
-
-Which part of SymPy is calling a result's hook, read from the call stack.
-
-A result must act as the plain expression towards SymPy's algorithms, and as more than that towards
-``lambdify`` and the user. SymPy's hooks do not say who calls them. Were one of these tests to fail
-under a later SymPy, ``tests/test_lambdify.py`` or ``tests/test_conditions.py`` would show it.
-
-A result at one point after another, as a root finder or a quadrature calls lambdified code.
-
-Arrays cost more than the whole of such a call. So the formula, its running error bound and its
-conditions are compiled to plain Python, which gives up on a point where any of them fails.
-
-Compile a function of NumPy arrays to one of Python floats, by tracing its operations.
-
-NumPy takes a microsecond for each operation on a single number, and Python's own arithmetic a
-fiftieth of that. So the function is run once on placeholders, which record what is done to them,
-and the record is written out as Python. The code holds only numbers and names that are made here.
+A result prints itself as the call of a ``Lambdified``, which is put into the namespace of the code
+that ``lambdify`` is writing. Arrays go to ``values``. For scalars, as from a root finder, NumPy
+takes a microsecond an operation and Python a fiftieth of that. So the formula, its running error
+bound and its conditions are compiled to plain Python by tracing, which gives up where any of them
+fails.
 """
 
 from __future__ import annotations
@@ -61,6 +47,11 @@ from relsym.numeric.precision import mp
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import rewritten, subexpressions
 
+# --- Which part of SymPy is calling, read from the call stack
+# A result must act as the plain expression towards SymPy's algorithms, and as more than that
+# towards lambdify and the user. SymPy's hooks do not say who calls them. The tests of lambdify and
+# of conditions would show it if one of these checks failed under a later SymPy.
+
 _SUBSTITUTING = ("subs", "_subs", "_eval_subs", "fallback", "wrapper")
 """SymPy's functions that lie between the caller of ``subs`` and a node deep in the expression."""
 
@@ -101,6 +92,9 @@ def is_algorithm() -> bool:
     """Whether ``subs`` is called by the likes of ``solve`` and ``limit``, which try any values."""
     package, _, rest = _caller(_SUBSTITUTING)[0].partition(".")
     return package == "sympy" and not rest.startswith(("matrices", "tensor"))
+
+
+# --- Tracing: from a function of NumPy arrays to one of Python floats
 
 
 _LOGIC = {
@@ -174,7 +168,11 @@ class _Traced(NDArrayOperatorsMixin):
 
 
 def traced(function: Callable[..., Any], arity: int) -> Callable[..., Any]:
-    """The same function for floats. An operation that Python refuses, such as 1/0, gives nan."""
+    """The same function for floats. An operation that Python refuses, such as 1/0, gives nan.
+
+    The function is run once on placeholders, which record what is done to them, and the record is
+    written out as Python. That code contains only numbers and names that are made here.
+    """
     record: list[_Traced] = []
     arguments = [_Traced(record, f"x{i}") for i in range(arity)]
     with np.errstate(all="ignore"):
@@ -187,7 +185,7 @@ def traced(function: Callable[..., Any], arity: int) -> Callable[..., Any]:
     codes: dict[int, tuple[str, int]] = {}
 
     def code(operand: Any) -> tuple[str, int]:
-        """Its Python, and how deeply that nests."""
+        """The Python code of an operand, and how deeply that nests."""
         if isinstance(operand, _Traced):
             return codes[id(operand)]
         if callable(operand):
@@ -210,6 +208,9 @@ def traced(function: Callable[..., Any], arity: int) -> Callable[..., Any]:
     exec("\n".join([*lines, f" return {code(result)[0]}"]), namespace)
     compiled: Callable[..., Any] = namespace["function"]
     return compiled
+
+
+# --- A result at one point after another
 
 
 _MOST_NODES, _MOST_TERMS = 3000, 100
@@ -238,15 +239,15 @@ class ScalarFormula:
         """The value as an mpmath number; or ``None``, as wherever floats give up."""
         floats = list(map(float, arguments))
         exact_floats = all(floats[i] == arguments[i] for i in self._fixed)
-        own = self._compiled_for(floats) if self._fixed else self._general
-        if own.formula is None or not exact_floats or math.isnan(own.in_floats(*floats)):
+        code = self._compiled_for(floats) if self._fixed else self._general
+        if code.formula is None or not exact_floats or math.isnan(code.in_floats(*floats)):
             return None
         with mp.workprec(bits + GUARD_BITS):
             given = (mp.mpf(repr(float(x)) if isinstance(x, float) else x) for x in arguments)
             env = Env(
                 {s: np.array([x]) for s, x in zip(self._symbols, given, strict=True)}, PRECISE
             )
-            (value,), (error,) = own.formula.bounded(env, 1)
+            (value,), (error,) = code.formula.bounded(env, 1)
             return value if value and error <= mp.ldexp(abs(value), -bits) else None
 
     @cached_property
@@ -255,7 +256,7 @@ class ScalarFormula:
         polynomial whose roots are summed, and parameters that their models must check."""
         formula, answers = self._source.formula, self._source.answers
         inside = [total.expr for total in formula.atoms(sp.RootSum)]
-        inside += [x for own in answers if own.question.has_checks for x in own.parameters]
+        inside += [x for a in answers if a.question.has_checks for x in a.parameters]
         symbols = sizes_in(formula) | symbols_in(sp.Tuple(*inside))
         return [i for i, symbol in enumerate(self._symbols) if symbol in symbols]
 
@@ -265,33 +266,33 @@ class ScalarFormula:
 
     def _compiled_for(self, arguments: Sequence[float]) -> _Compiled:
         """Compiling pays only if those arguments stay the same, so it waits for a second call."""
-        (before, own), now = self._last, [arguments[i] for i in self._fixed]
+        (before, code), now = self._last, [arguments[i] for i in self._fixed]
         if now != before or not all(map(math.isfinite, now)):
-            own = None
-        elif own is None:
-            own = self._compiled({self._symbols[i]: exact(arguments[i], "") for i in self._fixed})
-        self._last = now, own
-        return own or _Compiled()
+            code = None
+        elif code is None:
+            code = self._compiled({self._symbols[i]: exact(arguments[i], "") for i in self._fixed})
+        self._last = now, code
+        return code or _Compiled()
 
     def _compiled(self, fixed: dict[Expr, Expr]) -> _Compiled:
         source, known = self._source, frozenset(self._symbols)
         point = {**source.point, **fixed}
         values.check(source.answers, Batch(columns(fixed)))
         formula = rewritten(point.get)(unrolled(source.formula, point, _MOST_TERMS))
-        conditions = [own for x in source.answers for own in (*x.conditions, *x.existence)]
-        conditions = [own for own in conditions if symbols_in(own.expr) <= known]
+        conditions = [q for x in source.answers for q in (*x.conditions, *x.existence)]
+        conditions = [q for q in conditions if symbols_in(q.expr) <= known]
 
         def checked(*arguments: Any) -> Any:
             given = dict(zip(self._symbols, arguments, strict=True))
             inputs = {symbol: as_decimal(x) for symbol, x in given.items()}
             value, error = Operations().run(compiled(formula, known), inputs)
             good = (error <= abs(value) * CLOSED_FORM_PROMISE + UNDERFLOW) & (error < np.inf)
-            for own in conditions:
-                if own.expr in given:
-                    good = good & own.is_met(given[own.expr])
+            for q in conditions:
+                if q.expr in given:
+                    good = good & q.is_met(given[q.expr])
                 else:
-                    x, doubt = Operations().run(compiled(own.expr, known), inputs)
-                    good = good & own.is_met(x - doubt) & own.is_met(x + doubt)
+                    x, doubt = Operations().run(compiled(q.expr, known), inputs)
+                    good = good & q.is_met(x - doubt) & q.is_met(x + doubt)
             return np.where(good, value, np.nan)
 
         if len(subexpressions(formula)) > _MOST_NODES:
@@ -302,6 +303,9 @@ class ScalarFormula:
             return _Compiled()
         # A float in a formula stands for a decimal, which only the other ways read it as.
         return _Compiled(function, None if formula.has(sp.Float) else Formula(formula, True))
+
+
+# --- The call that lambdify prints
 
 
 _TARGETS = {
@@ -347,7 +351,9 @@ def call(source: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str |
     hidden = {s for s in symbols_in(sp.Tuple(*source.answers)) if s in offered}
     symbols, name = list(sp.ordered(shown | hidden | entries | tables)), next(_names)
     frame.f_locals["namespace"][name] = Lambdified(source, symbols, target)
-    written = {own: x for x, own in placeholders.items()} | {base: base.label for base in tables}
+    written = {dummy: x for x, dummy in placeholders.items()} | {
+        base: base.label for base in tables
+    }
     return f"{name}({', '.join(printer._print(renamed(written.get(s, s))) for s in symbols)})"
 
 
@@ -366,8 +372,8 @@ class Lambdified:
             value = self._scalar.in_floats(*map(float, arguments))
             if value == value:
                 return self._float(value)
-        found = values.floats(self._source, self._read(arguments))
-        return self._float(found) if isinstance(found, float) else found
+        array = values.floats(self._source, self._read(arguments))
+        return self._float(array) if isinstance(array, float) else array
 
     def _in_mpmath(self, arguments: tuple[Any, ...]) -> Any:
         is_scalar = all(type(x) in _SCALARS or type(x) is mpmath.mpf for x in arguments)

@@ -1,10 +1,9 @@
-"""Nodes that are equal to SymPy's own, but that relsym evaluates; and the integral that is one.
+"""SymPy nodes that equal the plain ones, but that relsym evaluates and differentiates.
 
-The value of a formula at one point, as ``float`` and ``N`` ask for it.
-
-Leibniz's rule for an integrand that may jump, or be singular, at places that move.
-
-Where two such places meet, the integral has a kink, and its derivative is that from the right.
+``Evaluated`` sends ``float`` and ``N`` to ``numeric.formula_values``, and is the base of every
+result. ``Integral`` is the unevaluated integral in formulas. It is differentiated by Leibniz's
+rule, allowing for jumps and singularities of the integrand at places that move. Where two such
+places meet, the integral has a kink, and its derivative is taken from the right.
 """
 
 from __future__ import annotations
@@ -48,6 +47,9 @@ from relsym.symbolic.piecewise import PIECEWISE_FUNCTIONS, STEPPED, as_piecewise
 from relsym.symbolic.root_sum import RootSum
 from relsym.symbolic.work_limits import require_size, tree_size
 
+# --- The value of a formula at one point
+
+
 Point = Mapping[Expr, Expr]
 
 _PLAIN_BITS = 100
@@ -69,10 +71,10 @@ def as_float(formula: Expr, point: Point) -> float:
     return checked_float(formula_values(formula, Batch(columns(point)), demand, t))
 
 
-def checked_float(found: ValuesWithErrors) -> float:
-    """Within the promise, or a warning if it falls just short, or an error."""
-    _require(found.errors[0], _TOLERATED)
-    return float(check_accuracy("the formula", *found)[0])
+def checked_float(estimate: ValuesWithErrors) -> float:
+    """A float within the stated accuracy; a warning if it falls just short, or else an error."""
+    _require(estimate.errors[0], _TOLERATED)
+    return float(check_accuracy("the formula", *estimate)[0])
 
 
 def as_number(formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
@@ -96,7 +98,7 @@ def _number(formula: Expr, pairs: tuple[tuple[Expr, Expr], ...], bits: int, insi
         _require(error, _TOLERATED)
         if depth == 1 and error > wanted:
             closer = meeting(Demand(wanted, False, _BRIEFLY))
-            value, error = min((value, error), closer, key=lambda found: found[1])
+            value, error = min((value, error), closer, key=lambda pair: pair[1])
     if not value or not mp.isfinite(value):
         return sp.S.Zero if not value else sp.S(float(value))
     return sp.Float(value._mpf_, precision=min(bits, -mp.mag(error)) if error > wanted else bits)
@@ -111,6 +113,9 @@ def _require(error: Any, tolerance: Any) -> None:
         )
 
 
+# --- Leibniz's rule
+
+
 _JUMPING = (*STEPPED, sp.DiracDelta, sp.SingularityFunction, sp.atan2, sp.acot, sp.arg)
 """Functions whose jumps show in no condition."""
 
@@ -118,11 +123,11 @@ _NO_VALUE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.Limit, sp.AccumBounds)
 
 
 class _Unsure(Exception):
-    """The rule may not hold."""
+    """Leibniz's rule may not hold for this integrand."""
 
 
 def derivative(integral: Expr, s: Expr) -> Expr | None:
-    """That of a definite integral, or ``None`` if it is not sure."""
+    """The derivative of a definite integral, or ``None`` if Leibniz's rule may not hold."""
     *inner, (x, low, high) = integral.limits
     function = integral.func(integral.function, *inner) if inner else integral.function
     if x in integral.free_symbols:
@@ -142,7 +147,7 @@ def derivative(integral: Expr, s: Expr) -> Expr | None:
 
 
 def _apart(expr: Expr, taken: Set[Expr]) -> Expr:
-    """With new variables for those inner integrals that use one of some symbols as theirs."""
+    """The expression with new variables for the inner integrals whose variable is in ``taken``."""
 
     def renamed(node: Expr) -> Expr:
         *inner, (x, *ends) = node.limits
@@ -174,16 +179,16 @@ class _Integrand:
             if isinstance(node, Relational):
                 self._read(node)
             elif isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_nonnegative):
-                own = line(node.args[0], x)
-                poles += [own.root] if own and own.slope != 0 and own.root.has(s) else []
+                base = line(node.args[0], x)
+                poles += [base.root] if base and base.slope != 0 and base.root.has(s) else []
         roots = [root for root, _ in self._cuts.values()]
         self._places = list(dict.fromkeys([*self._ends, *roots, *poles]))
 
     def _read(self, condition: Expr) -> None:
-        own = line(condition.lhs - condition.rhs, self._x)
-        if own and own.slope.is_positive is not None and own.slope.is_nonzero:
-            past = ("<" in condition.rel_op) != own.slope.is_positive
-            self._cuts[condition] = own.root, past
+        gap = line(condition.lhs - condition.rhs, self._x)
+        if gap and gap.slope.is_positive is not None and gap.slope.is_nonzero:
+            past = ("<" in condition.rel_op) != gap.slope.is_positive
+            self._cuts[condition] = gap.root, past
         elif condition.has(self._s):
             raise _Unsure
 
@@ -234,10 +239,10 @@ class _Integrand:
             return self._from_parts(node, place, side)
         except _Unsure:
             step = sp.Dummy(positive=True)
-            found = limit_of(substitute(node, {self._x: place + side * step}), step, False)
-            if not isinstance(node, Expr) or _has_no_value(found):
+            limit = limit_of(substitute(node, {self._x: place + side * step}), step, False)
+            if not isinstance(node, Expr) or _has_no_value(limit):
                 raise
-            return found
+            return limit
 
     def _from_parts(self, node: Expr, place: Expr, side: int) -> Expr:
         at = {self._x: place}
@@ -249,25 +254,28 @@ class _Integrand:
         if isinstance(node, sp.Integral):
             if len(node.limits[-1]) == 3 and substitute(length(node), at).is_zero:
                 raise _Unsure
-            found = substitute(node, at)
+            value = substitute(node, at)
         elif isinstance(node, AppliedUndef | sp.Derivative | sp.Subs | sp.Sum):
-            found = node.subs(at)
-        elif own := line(node, self._x):
-            found = flatten(own.slope * place + own.shift)
+            value = node.subs(at)
+        elif linear := line(node, self._x):
+            value = flatten(linear.slope * place + linear.shift)
         else:
             args = [self._towards(arg, place, side) for arg in node.args]
             if node.is_Pow and args[0].is_zero and not args[1].is_positive:
                 raise _Unsure
-            found = substitute(node, dict(zip(node.args, args, strict=True)))
-        if _has_no_value(found):
+            value = substitute(node, dict(zip(node.args, args, strict=True)))
+        if _has_no_value(value):
             raise _Unsure
-        return found
+        return value
 
 
 def _has_no_value(expr: Expr) -> bool:
     if isinstance(expr, sp.Integral):
         return _has_no_value(expr.function)
     return any(map(_has_no_value, expr.args)) if expr.has(sp.Integral) else expr.has(*_NO_VALUE)
+
+
+# --- The nodes
 
 
 _MOST_FOLDED = 3
@@ -284,8 +292,8 @@ def recast(node: Expr, kind: Any) -> Any:
     """The same node in another class, with nothing worked out again."""
     twin = object.__new__(kind)
     state: Any = object.__getstate__(node)
-    own, slots = state
-    for name, value in ((own or {}) | slots).items():
+    attributes, slots = state
+    for name, value in ((attributes or {}) | slots).items():
         if name not in ("_formula", "_point", "_meaning", "_renaming"):
             setattr(twin, name, value)
     # SymPy copies a class's own table before it writes to it, but would write to that of another.
@@ -301,20 +309,20 @@ def source(expr: Expr) -> tuple[Expr, Point]:
 
 
 def real_numbers(pairs: Mapping[Any, Any]) -> dict[Expr, Expr]:
-    """Those of the replacements that put a real number for a symbol, with the numbers exact."""
-    found: dict[Expr, Expr] = {}
+    """The replacements that put a real number for a symbol, with the numbers made exact."""
+    reals: dict[Expr, Expr] = {}
     for symbol, value in pairs.items():
         try:
             number = exact(value, "a value")
         except RelsymError:
             continue
         if isinstance(symbol, sp.Symbol | sp.Indexed) and number.is_number:
-            found |= {symbol: number} if number.is_extended_real else {}
-    return found
+            reals |= {symbol: number} if number.is_extended_real else {}
+    return reals
 
 
 class Evaluated(Expr):  # type: ignore[misc]
-    """Comes first among the bases of a subclass of the SymPy class ``_plain``."""
+    """A mixin, first among the bases, that takes over evaluating the SymPy class ``_plain``."""
 
     __slots__ = ()
 
@@ -355,8 +363,8 @@ class Evaluated(Expr):  # type: ignore[misc]
     def evalf(self, n: Any = _FLOAT_DIGITS, subs: Any = None, *args: Any, **options: Any) -> Expr:
         n = _FLOAT_DIGITS if n is None else n
         if (closed := self._closed(subs)) is None:
-            found = self.subs(subs) if subs else self
-            plain = recast(found, found.func) if isinstance(found, Evaluated) else found
+            expr = self.subs(subs) if subs else self
+            plain = recast(expr, expr.func) if isinstance(expr, Evaluated) else expr
             return Expr.evalf(plain, n, None, *args, **options)
         try:
             value = self._as_number(*closed, dps_to_prec(n) + 4, insist=n > _FLOAT_DIGITS)
@@ -375,7 +383,7 @@ class Evaluated(Expr):  # type: ignore[misc]
 
 
 def _evalf(node: Evaluated, bits: int, options: dict[str, Any]) -> Any:
-    """SymPy's hook for a part. Unlike ``_eval_evalf``, it can own up to fewer bits than asked."""
+    """SymPy's hook for a part. Unlike ``_eval_evalf``, it can report fewer bits than asked."""
     if (closed := Evaluated._closed(node, options.get("subs"))) is None:
         raise NotImplementedError
     try:
@@ -391,7 +399,7 @@ evalf_table[RootSum] = _evalf
 
 
 class Derivative(sp.Derivative):  # type: ignore[misc]
-    """One of an integral that was not found. For its value SymPy would integrate, without end."""
+    """An integral's unevaluated derivative. For its value SymPy would integrate, without end."""
 
     def _eval_subs(self, old: Expr, new: Expr) -> Expr:
         if old not in self.variables:
@@ -405,7 +413,7 @@ class Derivative(sp.Derivative):  # type: ignore[misc]
 
 
 class Integral(Evaluated, sp.Integral):  # type: ignore[misc]
-    """It keeps this class in whatever is built from it."""
+    """The integral in formulas, which keeps this class in whatever is built from it."""
 
     _plain = sp.Integral
 
@@ -424,8 +432,8 @@ class Integral(Evaluated, sp.Integral):  # type: ignore[misc]
     def _eval_derivative(self, s: Expr) -> Expr:
         if any(len(ends) < 3 for ends in self.limits):
             return super()._eval_derivative(s)
-        found = derivative(self, s) if s in self.free_symbols else S.Zero
-        return Derivative(self, s) if found is None else found
+        value = derivative(self, s) if s in self.free_symbols else S.Zero
+        return Derivative(self, s) if value is None else value
 
     def _eval_subs(self, old: Expr, new: Expr) -> Expr:
         if old in self.free_symbols and self in shrunk(self, {old: new}):

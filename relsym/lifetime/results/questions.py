@@ -1,9 +1,9 @@
-"""What a formula answers, and where it holds.
+"""The link from a formula back to its model: what was asked, and where the formula holds.
 
-A result keeps its *meaning*: itself, written in ``Answer`` nodes. Each stands for one question to a
-model, such as its reliability, and has an argument for the time and for each symbol. So SymPy does
-the arithmetic, ``subs`` and the chain rule on a meaning, and each node can still check its
-arguments, give its values by the model's numeric call, or derive its formula afresh.
+A result keeps its *answer expression*: itself, written in ``Answer`` nodes. Each stands for one
+``Question`` to a model, such as its reliability, and has an argument for the time and for each
+symbol. So SymPy does the arithmetic, ``subs`` and the chain rule on it, and each node can still
+check its arguments, give its values by the model's numeric call, or derive its formula afresh.
 """
 
 from __future__ import annotations
@@ -105,33 +105,33 @@ class Question(Tagged, tag="question"):
 
     @cached_property
     def variable(self) -> str | None:
-        """The option, such as the time, that holds symbols."""
+        """The option, such as the time, that contains symbols."""
         given = ((key, self.options.get(key)) for key in _VARIABLES)
         return next((key for key, x in given if isinstance(x, Expr) and not x.is_number), None)
 
     @cached_property
     def nodes(self) -> list[Node]:
-        """Those of its models that hold symbols."""
+        """The nodes of its models that contain symbols."""
         return [node for x in self.models if x._symbols for node in walk(x) if node._symbols]
 
     @cached_property
     def indices(self) -> set[Expr]:
-        """Those over which its groups run."""
+        """The indices over which the groups in its models run."""
         return {node._options.get("index") for node in self.nodes} - {None}
 
     @cached_property
     def symbols(self) -> tuple[Expr, ...]:
-        """One for each argument of an ``Answer``. ``t`` stands for the ``variable``."""
-        own = frozenset().union(*[model._symbols for model in self.models])
-        own |= set() if self.factor is None else symbols_in(self.factor) - {t}
-        free = (symbol for symbol in own if not symbol.has(*self.indices))
+        """A symbol for each argument of an ``Answer``. ``t`` stands for the ``variable``."""
+        used = frozenset().union(*[model._symbols for model in self.models])
+        used |= set() if self.factor is None else symbols_in(self.factor) - {t}
+        free = (symbol for symbol in used if not symbol.has(*self.indices))
         return (*([t] if self.variable else []), *sp.ordered(free))
 
     @cached_property
     def ranges(self) -> list[Requirement]:
         """What its symbols must meet for the models to exist."""
-        stated = (own for node in self.nodes for own in node._requirements())
-        return [own for own in stated if set() < symbols_in(own.expr) <= set(self.symbols)]
+        stated = (q for node in self.nodes for q in node._requirements())
+        return [q for q in stated if set() < symbols_in(q.expr) <= set(self.symbols)]
 
     @cached_property
     def needed_rates(self) -> list[Expr]:
@@ -139,16 +139,16 @@ class Question(Tagged, tag="question"):
         if not any(map(inspection.has_chains, self.models)):
             return []
         rates = [rate for model in self.models for rate in conditions.needed_rates(model)]
-        rates += [own.expr for own in self.ranges if own.or_zero and own.range == "positive"]
+        rates += [q.expr for q in self.ranges if q.or_zero and q.range == "positive"]
         return rates + [s for s in self.symbols if s.is_positive]
 
     def conditions(self, zeros: bool) -> list[Requirement]:
-        """Where all of these are met the formula holds, or is 0/0."""
-        found = [Requirement("", *own) for own in _VARIABLES.get(self.variable or "", ())]
-        found += chain(*[conditions.requirements(model, zeros) for model in self.models])
-        found += [Requirement("", own, "positive") for own in self.assumed]
-        distinct, known = {own[1:]: own for own in found}.values(), set(self.symbols)
-        return [own for own in distinct if set() < symbols_in(own.expr) <= known]
+        """The requirements under which the formula holds, or is 0/0."""
+        needed = [Requirement("", *q) for q in _VARIABLES.get(self.variable or "", ())]
+        needed += chain(*[conditions.requirements(model, zeros) for model in self.models])
+        needed += [Requirement("", q, "positive") for q in self.assumed]
+        distinct, known = {q[1:]: q for q in needed}.values(), set(self.symbols)
+        return [q for q in distinct if set() < symbols_in(q.expr) <= known]
 
     @cached_property
     def has_checks(self) -> bool:
@@ -156,9 +156,9 @@ class Question(Tagged, tag="question"):
         return bool(self.indices) or any(node._has_checks() for node in self.nodes)
 
     def answer(self) -> Answer:
-        """The one whose arguments are its own symbols."""
-        own = (self.options[self.variable or ""] if s == t else s for s in self.symbols)
-        return Answer(self, (), *own)
+        """The ``Answer`` whose arguments are the question's own symbols."""
+        args = (self.options[self.variable or ""] if s == t else s for s in self.symbols)
+        return Answer(self, (), *args)
 
 
 class Answer(Expr):  # type: ignore[misc]
@@ -184,8 +184,8 @@ class Answer(Expr):  # type: ignore[misc]
         return _StoredAnswer(self.question, self.varied, self.args).__reduce__()
 
     def _eval_derivative(self, s: Expr) -> Expr:
-        moving = ((own, arg.diff(s)) for own, arg in self.arguments.items() if arg.has(s))
-        return sp.Add(*[self._partial(own) * rate for own, rate in moving])
+        moving = ((x, arg.diff(s)) for x, arg in self.arguments.items() if arg.has(s))
+        return sp.Add(*[self._partial(x) * rate for x, rate in moving])
 
     def _partial(self, symbol: Expr) -> Expr:
         sign = {"reliability": -1, "unreliability": 1}.get(self.question.name)
@@ -213,15 +213,15 @@ class Answer(Expr):  # type: ignore[misc]
 
     @cached_property
     def conditions(self) -> list[Requirement]:
-        """Those of the question. A derivative has no other way to its value at a rate of 0."""
+        """The question's conditions here. A derivative has no other route to a rate of 0."""
         put, general = rewritten(self.arguments.get), self.question.conditions(bool(self.varied))
         return [condition._replace(expr=put(condition.expr)) for condition in general]
 
     @cached_property
     def doubtful_rates(self) -> list[Expr]:
         """The ``needed_rates`` of its question that may be 0 here."""
-        found = map(rewritten(self.arguments.get), self.question.needed_rates)
-        return [rate for rate in found if not (rate.is_number or rate.is_positive)]
+        rates = map(rewritten(self.arguments.get), self.question.needed_rates)
+        return [rate for rate in rates if not (rate.is_number or rate.is_positive)]
 
     @property
     def is_factor(self) -> bool:
@@ -241,8 +241,8 @@ class Answer(Expr):  # type: ignore[misc]
         ``None`` if a parameter has come to depend on the time.
         """
         timed = {s for s, value in self.arguments.items() if s != t and value.has(t)}
-        found = self._subjects({s: x for s, x in self.arguments.items() if s not in timed})
-        return None if timed else found
+        models = self._subjects({s: x for s, x in self.arguments.items() if s not in timed})
+        return None if timed else models
 
     def has_values(self, symbols: Set[Any]) -> bool:
         """Whether its models can give numbers, given values for these."""
@@ -263,9 +263,9 @@ class Answer(Expr):  # type: ignore[misc]
         options = question.options | (
             {question.variable: now.get(t, t)} if question.variable else {}
         )
-        found = question.formula(*self._subjects(now), **options)
-        found = found.diff(*self.varied) if self.varied and found is not sp.nan else found
-        return found.subs(later, simultaneous=True) if later else found
+        expr = question.formula(*self._subjects(now), **options)
+        expr = expr.diff(*self.varied) if self.varied and expr is not sp.nan else expr
+        return expr.subs(later, simultaneous=True) if later else expr
 
 
 @cached(256)

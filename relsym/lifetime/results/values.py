@@ -1,4 +1,4 @@
-"""The values of a result, by the first of these ways that gives them.
+"""Evaluate a result for ``evaluate``, ``N`` and ``lambdify``, by the first of these that succeeds.
 
 1. Where its conditions hold and the model is slow, the formula in floats under an error bound.
 2. The numeric calls of its models, with the arithmetic on them under an error bound.
@@ -7,9 +7,6 @@
 
 The second and the last refuse values for which there is no such model.
 
-Where the answers in a meaning hold: their conditions, tested on arrays of values.
-
-``evaluate``: the values of a formula on arrays, or to many digits.
 """
 
 from __future__ import annotations
@@ -54,6 +51,9 @@ from relsym.numeric.singularities import at_point
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import rewritten, substitute
 
+# --- Where the answers hold: their conditions, tested on arrays
+
+
 quantity = cached(4096)(Quantity)
 
 
@@ -71,7 +71,7 @@ def check(answers: Iterable[Answer], batch: Batch) -> None:
 def domain_masks(answers: Iterable[Answer], batch: Batch) -> tuple[Array, Array]:
     """The points at which their formulas hold, and those at which a factor is known not to exist.
 
-    A condition on a symbol that has no value is passed over: the formula does not hold that symbol.
+    A condition on a symbol that has no value is skipped: the formula does not contain that symbol.
     """
     valid, exists, absent = (np.full(batch.size, start) for start in (True, True, False))
     for answer in answers:
@@ -89,7 +89,7 @@ def may_hold(meaning: Expr) -> bool:
         with suppress(LimitError):
             _ = answer.subjects
     try:
-        check([own for own in answers_in(meaning) if not own.question.indices], Batch({}))
+        check([a for a in answers_in(meaning) if not a.question.indices], Batch({}))
     except InputError:  # a model with those values in it exists, but has other formulas
         return False
     return bool(domain_masks(answers_in(meaning), Batch({}))[0].all())
@@ -107,25 +107,28 @@ def nan_or_refusal(meaning: Expr) -> Expr:
 
 def is_factor(number: Expr) -> bool:
     try:
-        found = formula_values(number, Batch({}), Demand(PROMISE), t)
+        estimate = formula_values(number, Batch({}), Demand(PROMISE), t)
     except InputError:
         return False
-    return bool(0 < check_accuracy("the factor", *found)[0] <= 1 + CLOSED_FORM_PROMISE)
+    return bool(0 < check_accuracy("the factor", *estimate)[0] <= 1 + CLOSED_FORM_PROMISE)
 
 
 def _measured(conditions: Iterable[Requirement], batch: Batch) -> list[tuple[Requirement, Array]]:
-    """Each with the values of its expression, which are nan where it has none."""
-    env, found = batch.env(), []
-    for own in conditions:
-        if quantity(own.expr).symbols <= batch.keys:
+    """Each condition with the values of its expression, which are nan where it has none."""
+    env, pairs = batch.env(), []
+    for q in conditions:
+        if quantity(q.expr).symbols <= batch.keys:
             column = np.full(1, np.nan)
             with suppress(InputError, AccuracyError, LimitError), np.errstate(all="ignore"):
-                if own.expr.has(*OPEN_ENDED, *RANGED):
-                    column = formula_values(own.expr, batch, Demand(PROMISE), t).values
+                if q.expr.has(*OPEN_ENDED, *RANGED):
+                    column = formula_values(q.expr, batch, Demand(PROMISE), t).values
                 else:
-                    column = quantity(own.expr).at(env)
-            found.append((own, column))
-    return found
+                    column = quantity(q.expr).at(env)
+            pairs.append((q, column))
+    return pairs
+
+
+# --- Values in floats and in many digits
 
 
 _MARGIN = 8
@@ -141,17 +144,17 @@ _CANCELS = "It may cancel, which a numeric call of the model, such as cdf() or m
 
 
 class Source(NamedTuple):
-    """What an expression is evaluated from."""
+    """What a result is evaluated from, as opposed to the rounded expression that it may show."""
 
     formula: Expr
     point: Point
     """Exact values for some symbols of the formula."""
     meaning: Expr | None
-    """The same in ``Answer`` nodes, with those values in it; ``None`` if no model stands behind."""
+    """The result in ``Answer`` nodes, with those values in it; ``None`` if it has no model."""
 
     @classmethod
     def of(cls, expr: Expr) -> Source:
-        """That of a result, or of an expression that has results inside it."""
+        """The exact form of a result, or of an expression that has results inside it."""
         if isinstance(expr, Evaluated):
             return cls(*source(expr), expr._meaning)
         meaning = rewritten(_own_meaning)(expr)
@@ -168,16 +171,16 @@ class Source(NamedTuple):
 
 
 def _own_meaning(node: Expr) -> Expr | None:
-    """Under an integral or the like, a result has no one value at a point, so it stays."""
+    """A result's answer expression. Under an integral or the like, it is left as it is."""
     binds = isinstance(node, (*OPEN_ENDED, sp.Derivative, sp.Lambda, sp.Subs))
-    return own if (own := getattr(node, "_meaning", None)) is not None else node if binds else None
+    return x if (x := getattr(node, "_meaning", None)) is not None else node if binds else None
 
 
 def floats(source: Source, given: Mapping[Hashable, Array]) -> Any:
     """The values as floats; with a warning if they fall just short of the promise."""
     batch = Batch({**given, **columns(source.point)})
-    found = values(source, batch, promised(source.formula))
-    return batch.shaped(check_accuracy("the formula", *found, _CANCELS))
+    estimate = values(source, batch, promised(source.formula))
+    return batch.shaped(check_accuracy("the formula", *estimate, _CANCELS))
 
 
 def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
@@ -185,17 +188,17 @@ def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any
     batch = Batch({**given, **columns(source.point)})
     try:
         demand = to_digits(source.formula, digits)
-        found = values(source, batch, demand)
-        if not (found.errors <= demand.tolerance).all():
+        estimate = values(source, batch, demand)
+        if not (estimate.errors <= demand.tolerance).all():
             raise AccuracyError(
                 f"the formula could not be confirmed to {digits} digits within the limit on work"
             )
     except _REFUSALS:
         alone = source.meaning
-        if not isinstance(alone, Answer) or (own := _numeric_call(alone, batch, digits)) is None:
+        if not isinstance(alone, Answer) or (array := _numeric_call(alone, batch, digits)) is None:
             raise
-        return batch.shaped(np.broadcast_to(own, batch.size).copy())
-    return batch.shaped(exported(found.values))
+        return batch.shaped(np.broadcast_to(array, batch.size).copy())
+    return batch.shaped(exported(estimate.values))
 
 
 def as_float(source: Source) -> float:
@@ -243,9 +246,9 @@ def values(source: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
         if not (mask := unsettled & allowed).any():
             return
         rows = slice(None) if (everywhere := mask.all()) else np.flatnonzero(mask)
-        if (found := way(batch if everywhere else Batch(batch.columns(rows)))) is not None:
-            result.values[rows], result.errors[rows] = found
-            unsettled[rows] = ~(found.errors <= demand.tolerance)
+        if (estimate := way(batch if everywhere else Batch(batch.columns(rows)))) is not None:
+            result.values[rows], result.errors[rows] = estimate
+            unsettled[rows] = ~(estimate.errors <= demand.tolerance)
 
     check(answers, batch)
     masks = cache(partial(domain_masks, answers, batch))
@@ -263,8 +266,8 @@ def values(source: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
             attempt(lambda some: formula_values(formula, some, demand, t), holds)
             unsettled &= ~holds
         for row in np.flatnonzero(unsettled):
-            found = _alone(source, Batch(batch.columns([row])), holds[row], demand)
-            result.values[row], result.errors[row] = found.values[0], found.errors[0]
+            estimate = _alone(source, Batch(batch.columns([row])), holds[row], demand)
+            result.values[row], result.errors[row] = estimate.values[0], estimate.errors[0]
     return result
 
 
@@ -287,18 +290,17 @@ def _alone(source: Source, one: Batch, holds: bool, demand: Demand) -> ValuesWit
 def rederived(meaning: Expr) -> Source | None:
     """A result derived from models with its arguments in them; ``None`` if that changes none."""
     fresh = {answer: answer.rederived() for answer in answers_in(meaning)}
-    if all(own is None for own in fresh.values()):
+    if all(x is None for x in fresh.values()):
         return None
-    if any(own is None and answer.varied for answer, own in fresh.items()):
+    if any(x is None and answer.varied for answer, x in fresh.items()):
         return None
     sources = {
-        answer: Source.of(_as_asked(answer) if own is None else own)
-        for answer, own in fresh.items()
+        answer: Source.of(_as_asked(answer) if x is None else x) for answer, x in fresh.items()
     }
     if isinstance(meaning, Answer):
         return sources[meaning]
-    formulas = {answer: own.exact for answer, own in sources.items()}
-    meanings = {answer: own.meaning for answer, own in sources.items() if own.meaning is not None}
+    formulas = {answer: x.exact for answer, x in sources.items()}
+    meanings = {answer: x.meaning for answer, x in sources.items() if x.meaning is not None}
     whole = substitute(meaning, formulas | meanings)
     return Source(substitute(meaning, formulas), {}, whole if answers_in(whole) else None)
 
@@ -321,7 +323,7 @@ def _is_slow(answer: Answer) -> bool:
 
 
 def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Array | None:
-    """Its values, or ``None`` if it has no such call, or that would have to round an argument."""
+    """An answer's values; ``None`` if it has no numeric call, or that would round an argument."""
     question, options = answer.question, dict(answer.question.options)
     if answer.varied or not answer.has_values(batch.keys):
         return None
@@ -333,10 +335,10 @@ def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Ar
             return None
         else:
             options["t"] = quantity(argument).at(batch.env())
-    found = question.numbers(
+    array = question.numbers(
         *answer.subjects or (), params=batch.columns(), digits=digits, **options
     )
-    return None if found is None else np.ravel(found)
+    return None if array is None else np.ravel(array)
 
 
 def _by_models(meaning: Expr | None, batch: Batch) -> ValuesWithErrors | None:
@@ -347,19 +349,19 @@ def _by_models(meaning: Expr | None, batch: Batch) -> ValuesWithErrors | None:
     undefined = np.full(batch.size, False)
     for answer, symbol in placeholders.items():
         try:
-            if (found := _numeric_call(answer, batch)) is None:
+            if (array := _numeric_call(answer, batch)) is None:
                 return None
         except (AccuracyError, LimitError):
             return None
         if answer == meaning:
-            return ValuesWithErrors(found, np.zeros(1))
+            return ValuesWithErrors(array, np.zeros(1))
         promise = PROMISE if answer.question.takes_quadrature else CLOSED_FORM_PROMISE
-        known |= {symbol: found, (ERROR, symbol): abs(found) * (promise / _MARGIN) + TINY}
-        undefined |= np.isnan(found)
+        known |= {symbol: array, (ERROR, symbol): abs(array) * (promise / _MARGIN) + TINY}
+        undefined |= np.isnan(array)
     if depth_of(skeleton) or not symbols_in(skeleton) <= batch.keys | known.keys():
         return None
-    own, errors = _in_floats(skeleton, batch, known)
-    return ValuesWithErrors(np.where(undefined, np.nan, own), np.where(undefined, 0, errors))
+    total, errors = _in_floats(skeleton, batch, known)
+    return ValuesWithErrors(np.where(undefined, np.nan, total), np.where(undefined, 0, errors))
 
 
 @cached(256)
@@ -370,7 +372,7 @@ def _with_placeholders(meaning: Expr) -> tuple[Expr, dict[Answer, Expr]]:
 
 @cached(256)
 def _complemented(meaning: Expr) -> Expr | None:
-    """With 1 - F for each R and the converse, so that 1 - R is F; ``None`` if it has neither."""
+    """Put 1 - F for each R and the converse, so that 1 - R is F; ``None`` if there is neither."""
     other = substitute(meaning, {answer: answer.complement() for answer in answers_in(meaning)})
     return None if other == meaning else other
 
@@ -378,9 +380,9 @@ def _complemented(meaning: Expr) -> Expr | None:
 def _in_floats(
     expr: Expr, batch: Batch, more: dict[Hashable, Array] | None = None
 ) -> ValuesWithErrors:
-    own, errors = in_floats(expr, batch.env().adding(more or {}), batch.size)
-    relative = np.where(errors <= UNDERFLOW, 0, errors / abs(own))
-    return ValuesWithErrors(own, np.where(np.isfinite(own) & (relative < 1), relative, np.inf))
+    array, errors = in_floats(expr, batch.env().adding(more or {}), batch.size)
+    relative = np.where(errors <= UNDERFLOW, 0, errors / abs(array))
+    return ValuesWithErrors(array, np.where(np.isfinite(array) & (relative < 1), relative, np.inf))
 
 
 def evaluate(
