@@ -1,1 +1,1 @@
-"""Lifetime distributions: a file for each named family, typed formulas, data, and SciPy's."""
+"""Lifetime distributions: a file for each family, and those from a formula, data or SciPy."""

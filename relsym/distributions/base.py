@@ -1,4 +1,9 @@
-"""The base of the distributions. A new one states its parameters and its reliability."""
+"""``Distribution``, the base class of the named families, such as ``Weibull`` and ``Gamma``.
+
+A family declares its parameters and its reliability function. The density, the checks, the
+reductions and the kernel are derived from those, and it may add cancellation-free formulas, moments
+and a sampler for speed.
+"""
 
 from __future__ import annotations
 
@@ -29,10 +34,12 @@ from relsym.symbolic.expressions import slope, substitute
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
 RATE, SCALE = mul, truediv
-"""The two usual ways in which a parameter takes a reduction's factor."""
+"""The two usual ways in which a reduction's factor acts on a parameter."""
 
 
 class Parameter(NamedTuple):
+    """A parameter of a family: its keyword, symbol and range, and how a reduction changes it."""
+
     keyword: str
     letter: str
     """The symbol that stands for it in a document."""
@@ -58,15 +65,15 @@ class Distribution(Lifetime, Shortcuts):
     """The class itself, as the key of the caches below."""
 
     def __init_subclass__(cls, tag: str | None = None) -> None:
-        if not all(isinstance(own, Parameter) for own in cls._declared):
+        if not all(isinstance(p, Parameter) for p in cls._declared):
             raise InputTypeError(f"_declared of {cls.__name__} must be a tuple of Parameter")
-        for own in cls._declared:
-            one_of(own.range, f"the range of {own.keyword}", Range)
+        for p in cls._declared:
+            one_of(p.range, f"the range of {p.keyword}", Range)
         super().__init_subclass__(tag)
         cls._kind = cls
 
     def __init__(self, **values: Value) -> None:
-        kind, keywords = type(self).__name__, [own.keyword for own in self._declared]
+        kind, keywords = type(self).__name__, [p.keyword for p in self._declared]
         if values.keys() != set(keywords):
             raise InputTypeError(f"{kind} takes the parameters {keywords}, not {list(values)}")
         self._build({key: parameter(values[key], f"{key} of {kind}") for key in keywords})
@@ -100,16 +107,16 @@ class Distribution(Lifetime, Shortcuts):
     def _never_fails(self) -> bool:
         if not self._zero_rate:
             return False
-        for own in self._declared:
-            if own.reduced is RATE and self._values[own.keyword] is not sp.S.Zero:
+        for p in self._declared:
+            if p.reduced is RATE and self._values[p.keyword] is not sp.S.Zero:
                 return False
         return True
 
     def _requirements(self) -> Iterator[Requirement]:
-        for own in self._declared:
-            what = f"{own.keyword} of {type(self).__name__}"
-            or_zero = self._zero_rate and own.reduced is RATE
-            yield Requirement(what, self._values[own.keyword], own.range, or_zero)
+        for p in self._declared:
+            what = f"{p.keyword} of {type(self).__name__}"
+            or_zero = self._zero_rate and p.reduced is RATE
+            yield Requirement(what, self._values[p.keyword], p.range, or_zero)
         # Only now, as the formula has no meaning outside the ranges.
         yield from custom._requirements() if (custom := self._as_custom) else ()
 
@@ -163,16 +170,14 @@ class Distribution(Lifetime, Shortcuts):
     def _letters(self) -> dict[str, Letter]:
         title = self._title or type(self).__name__
 
-        def letter(own: Parameter) -> Letter:
-            role = own.keyword if own.keyword in ("shape", "scale", "rate", "mean") else "parameter"
-            return Letter(
-                own.letter, f"{role} of the {title} distribution", real=own.range == "real"
-            )
+        def letter(p: Parameter) -> Letter:
+            role = p.keyword if p.keyword in ("shape", "scale", "rate", "mean") else "parameter"
+            return Letter(p.letter, f"{role} of the {title} distribution", real=p.range == "real")
 
-        return {own.keyword: letter(own) for own in self._declared}
+        return {p.keyword: letter(p) for p in self._declared}
 
     def _describe(self) -> Description:
-        letters = {own.letter: self._values[own.keyword] for own in self._declared}
+        letters = {p.letter: self._values[p.keyword] for p in self._declared}
         notes = (type(self).__name__,), (letters,)
         title = self._title or type(self).__name__
         return Description(f"has the {title} distribution", notes=notes, letters=letters)
@@ -199,8 +204,8 @@ def _with_rate(kind: Any, values: Mapping[str, Expr], factor: Expr) -> dict[str,
 def _symbols(kind: Any) -> dict[str, Expr]:
     """A symbol for each parameter, known to be positive if the parameter is."""
     return {
-        own.keyword: sp.Symbol(own.keyword, real=True, positive=own.range == "positive" or None)
-        for own in kind._declared
+        p.keyword: sp.Symbol(p.keyword, real=True, positive=p.range == "positive" or None)
+        for p in kind._declared
     }
 
 

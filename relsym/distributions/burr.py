@@ -1,4 +1,4 @@
-"""The Burr XII distribution."""
+"""The Burr XII distribution, with a power-law tail. The log-logistic shares its formulas."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from relsym.symbolic.expressions import raised
 
 
 class BurrXII(Distribution, tag="burr_xii"):
-    """``R(t) = (1 + (t/scale)**c)**-k``.
+    """The Burr XII distribution: ``R(t) = (1 + (t/scale)**c)**-k``.
 
     Parameters
     ----------
@@ -54,7 +54,7 @@ class BurrXII(Distribution, tag="burr_xii"):
             -k * c * stable_functions.expm1(-log_base) / t,
             centre=sp.log(scale) - sp.log(1 + k) / c,
             width=1 / c,
-            # The rounding of t/scale is multiplied by c, and by about the less of k and x.
+            # The rounding of t/scale is multiplied by c, and by about the lesser of k and x.
             rounding=lambda x: 3 * c * (2 + 2 * k * x / (k + x)) + 6 * (x + 1),
             heavy=True,
         )

@@ -1,4 +1,8 @@
-"""A lifetime written as a formula."""
+"""``Custom``: a lifetime given by a formula for its reliability, density or hazard rate.
+
+This is the node. ``custom_formula`` splits the formula into pieces, integrates it where it can, and
+checks that it is a distribution; ``custom_kernels`` evaluates it numerically.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +40,7 @@ those that fail a quick one. Empirical."""
 
 
 class Custom(Lifetime, Shortcuts, tag="custom"):
-    """A lifetime from one formula in ``rs.t``. What is no lifetime is refused.
+    """A lifetime from one formula in ``rs.t``. A formula that is not a distribution is refused.
 
     An exponential polynomial, piecewise or not, is recognised and gets every closed form.
 
@@ -77,7 +81,7 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         expr = exact(value, f"{what} of Custom")
         expr = expr.xreplace({s: t for s in expr.free_symbols if getattr(s, "name", "") == "t"})
         if unknown := expr.atoms(AppliedUndef, sp.Integral, sp.Sum, sp.Derivative, sp.DiracDelta):
-            raise InputError(f"{what} of Custom must be a plain formula, but holds {unknown.pop()}")
+            raise InputError(f"{what} of Custom must be a plain formula, but has {unknown.pop()}")
         symbols = tuple(sp.ordered(symbols_in(expr) - {t}))
         if rate is not None and rate not in symbols:
             listed = ", ".join(map(str, symbols)) or "none"
@@ -125,7 +129,7 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         return substitute(expr, self._arguments)
 
     def _specific(self) -> CustomFormula:
-        """The formula with the values in, as its integral may divide by one that is now 0."""
+        """The formula with the values in, as its integral may divide by one that is 0."""
         general = self._general
         if self._values["arguments"].args == general.symbols:
             return general
@@ -177,26 +181,26 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         return factor not in self._symbols
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        own = self._specific()
-        if own.reliability is not None:
+        formula = self._specific()
+        if formula.reliability is not None:
             if time == sp.oo:
-                return closed_forms.limit_for(self, own.reliability[-1][1], t, time)
-            value = _at(own.reliability, time)
+                return closed_forms.limit_for(self, formula.reliability[-1][1], t, time)
+            value = _at(formula.reliability, time)
             if time == 0 and _is_unsettled(value):
-                return closed_forms.limit_for(self, _at(own.reliability, t), t, time)
+                return closed_forms.limit_for(self, _at(formula.reliability, t), t, time)
             return value
-        given = partial(_at, own.given)
-        if own.what == "density":
+        given = partial(_at, formula.given)
+        if formula.what == "density":
             return closed_forms.closed_integral([self], given, time, sp.oo)
         total = closed_forms.closed_integral([self], given, S.Zero, time, may_diverge="anywhere")
         return sp.exp(-total)
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        own = self._specific()
-        if own.what == "reliability":
-            return _at([(start, -slope(expr, t)) for start, expr in own.given], time)
-        given = _at(own.given, time)
-        return given if own.what == "density" else given * self._sf_formula(time, of)
+        formula = self._specific()
+        if formula.what == "reliability":
+            return _at([(start, -slope(expr, t)) for start, expr in formula.given], time)
+        given = _at(formula.given, time)
+        return given if formula.what == "density" else given * self._sf_formula(time, of)
 
     def _has_atoms(self) -> bool:
         return self._general.has_atoms

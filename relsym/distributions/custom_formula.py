@@ -1,6 +1,8 @@
-"""The formula of a Custom lifetime: in pieces, integrated where a rule does it, and checked.
+"""Read and validate the formula of a ``Custom`` lifetime.
 
-Check that a formula is a lifetime, on a grid laid over its own scales and breakpoints.
+The formula is split into pieces at its breakpoints, and a density or a hazard rate is integrated
+term by term where a rule does it. It is then checked numerically to be a distribution (real, in
+range, monotone, of total mass 1), on a grid laid over its own scales and breakpoints.
 """
 
 from dataclasses import dataclass
@@ -40,6 +42,9 @@ from relsym.symbolic.piecewise_exppoly import (
     as_piecewise_exppoly,
 )
 
+# --- The numerical check
+
+
 _FLOOR = NEGLIGIBLE
 """Values under this are not checked, and so need no digits."""
 
@@ -66,7 +71,7 @@ _NEARLY_ZERO = 1e-300
 
 
 def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
-    """Why the formula is no lifetime, or ``None``."""
+    """Why the formula is not a lifetime, or ``None``."""
     try:
         with np.errstate(all="ignore"), muted():
             return _fault(what, given, t, kernel, env)
@@ -78,7 +83,7 @@ def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> 
 
 def suspects(formula: PiecewiseFormula, what: str, kernel: CustomKernel, env: Env) -> Array:
     """The rows of a sweep that fail a quick check in floats, on one coarse grid for all."""
-    size, found = max(map(len, env.columns.values())), []
+    size, failing = max(map(len, env.columns.values())), []
     with np.errstate(all="ignore"), muted():
         times = np.unique(np.append(_spaced(kernel, env, _SWEEP_STEP), _ORDINARY_TIMES))
         for rows in chunks(np.arange(size), _SWEEP_CELLS // len(times)):
@@ -93,8 +98,8 @@ def suspects(formula: PiecewiseFormula, what: str, kernel: CustomKernel, env: En
             wrong = bad.any(axis=1)
             if what == "density":
                 wrong |= ~(abs(_totals(kernel, env.take(rows), len(rows)) - 1) <= _TOTAL_SLACK)
-            found.append(rows[wrong])
-    return np.concatenate(found)
+            failing.append(rows[wrong])
+    return np.concatenate(failing)
 
 
 def _totals(kernel: CustomKernel, env: Env, size: int) -> Array:
@@ -170,12 +175,17 @@ def _typical(times: Array) -> float:
     return float(times[np.argmin(abs(np.log(times + _NEARLY_ZERO)))])
 
 
+# --- The formula
+
+
 _TRIAL_VALUES = (1.0, 0.5, 3.0, 0.3, 7.0, 1e3, 1e-3, -0.5)
 """Empirical: values under and over 1, of both signs, since a formula's range is not known."""
 
 
 @dataclass(frozen=True, eq=False)
 class CustomFormula:
+    """The formula of a ``Custom`` lifetime in its own symbols, and what is derived from it."""
+
     what: str
     """Which function was given: the reliability, the density or the hazard."""
     given: Pieces
@@ -220,8 +230,8 @@ class CustomFormula:
             parts = [
                 tail.parts[s].advanced(start - s) for s in set(ordered[: i + 1]) & set(tail.parts)
             ]
-            whole = PiecewiseExpPoly.sum(map(PiecewiseExpPoly.of, parts))
-            pieces.append((start, whole.expression(t - start)))
+            piece = PiecewiseExpPoly.sum(map(PiecewiseExpPoly.of, parts))
+            pieces.append((start, piece.expression(t - start)))
         return pieces
 
     def _by_powers(self) -> Pieces | None:
@@ -274,10 +284,10 @@ class CustomFormula:
         """Whether the reliability that was derived holds for every value of the symbols."""
         if self.what == "reliability":
             return True
-        own = {p.base for _, e in self.given for p in e.atoms(sp.Pow) if p.exp.is_negative}
+        divisors = {p.base for _, e in self.given for p in e.atoms(sp.Pow) if p.exp.is_negative}
         positive = {s: sp.Dummy(positive=True) for s in self.symbols}
         return all(
-            p.base in own or p.base.xreplace(positive).is_nonzero
+            p.base in divisors or p.base.xreplace(positive).is_nonzero
             for _, expr in self.reliability or []
             for p in expr.atoms(sp.Pow)
             if p.exp.is_negative
@@ -286,29 +296,29 @@ class CustomFormula:
     @cached_property
     def deciding(self) -> frozenset[Expr]:
         """The symbols that may decide which pieces there are, and not just where they start."""
-        gaps = [own.lhs - own.rhs for own in conditions_of(self.expr, t)]
+        gaps = [c.lhs - c.rhs for c in conditions_of(self.expr, t)]
         return frozenset().union(*[symbols_in(gap) for gap in gaps if not _is_plain(gap)]) - {t}
 
     def _keeps_its_pieces(self, point: dict[Expr, Expr]) -> bool:
         """Whether the pieces that were found for the symbols are those at some values."""
-        own = split(substitute(self.expr, point), t)
-        if own is None:
+        actual = split(substitute(self.expr, point), t)
+        if actual is None:
             return False
         general = [(substitute(a, point), substitute(piece, point)) for a, piece in self.given]
         if not all(start.is_real for start, _ in general):
             return False
-        starts = sorted({start for start, _ in own + general if start >= 0})
+        starts = sorted({start for start, _ in actual + general if start >= 0})
         times = [(a + b) / 2 for a, b in pairwise([*starts, 2 * starts[-1] + 1])]
 
         def value(pieces: Pieces, time: Expr) -> Expr:
             piece = next(piece for start, piece in reversed(pieces) if start <= time)
             return S.Zero if piece is sp.nan else substitute(piece, {t: time}).evalf()
 
-        pairs = [(value(own, time), value(general, time)) for time in times]
+        pairs = [(value(actual, time), value(general, time)) for time in times]
         return all(a == b or abs(a - b) <= SLACK * abs(a) for a, b in pairs)
 
     def suspects(self, env: Env) -> Array:
-        """The rows of a sweep at which it may be no lifetime."""
+        """The rows of a sweep at which it may not be a lifetime."""
         return suspects(self._function, self.what, self.kernel, env)
 
     @cached_property
@@ -317,7 +327,7 @@ class CustomFormula:
 
     @cached(1024)
     def fault(self, point: tuple[float, ...]) -> str | None:
-        """Why this is no lifetime at these values of the symbols, or ``None``."""
+        """Why this is not a lifetime at these values of the symbols, or ``None``."""
         env = Env({s: np.array([v]) for s, v in zip(self.symbols, point, strict=True)})
         values = dict(zip(self.symbols, point, strict=True))
         at = ", ".join(f"{s} = {v:g}" for s, v in values.items())
@@ -327,9 +337,9 @@ class CustomFormula:
             return (
                 f"{self.expr} has other pieces at {at} than in symbols; give the values by subs()"
             )
-        if (found := fault(self.what, self.given, t, self.kernel, env)) is None:
+        if (why := fault(self.what, self.given, t, self.kernel, env)) is None:
             return None
-        return f"{self.expr} is not the {self.what} of a lifetime{at and ' at ' + at}: {found}"
+        return f"{self.expr} is not the {self.what} of a lifetime{at and ' at ' + at}: {why}"
 
 
 def _is_plain(gap: Expr) -> bool:
@@ -362,7 +372,7 @@ def read_formula(what: str, expr: Expr, symbols: tuple[Expr, ...]) -> CustomForm
 def probe(formula: CustomFormula) -> None:
     """Refuse a formula in symbols that is a lifetime at none of a spread of values."""
     count, faults = len(formula.symbols), []
-    # All the symbols alike; then each different; then in rising and in falling order.
+    # All the symbols equal; then each different; then in rising and in falling order.
     points = [(value,) * count for value in _TRIAL_VALUES]
     points += [
         tuple(np.roll(_TRIAL_VALUES * count, -i)[:count][::way])

@@ -1,8 +1,9 @@
-"""Kernels for a lifetime written as a formula of which nothing is known in advance.
+"""Numeric kernels of a ``Custom`` lifetime, from its reliability, density or hazard rate.
 
-The kernel of a lifetime whose reliability is known as a formula.
-
-A formula in time, in pieces: its values, and its limit at infinity.
+Nothing is known of the formula in advance. It is evaluated piece by piece under an error bound, in
+mpmath where floats cancel, and its characteristic scales are found by sampling it. A density or a
+hazard rate with no antiderivative is integrated by quadrature, and interpolated where that is
+costly.
 """
 
 from collections.abc import Callable
@@ -35,6 +36,9 @@ from relsym.numeric.tails.rules import far_tail
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.piecewise_exppoly import Pieces
 
+# --- A piecewise formula in time
+
+
 _T, _SINCE = sp.Dummy("t", nonnegative=True), sp.Dummy("s")
 """The time, whose sign lets powers of its powers cancel; and the time since a breakpoint."""
 
@@ -58,13 +62,13 @@ _VANISHING = 1e-50
 
 
 class PiecewiseFormula:
-    """A formula in time for each stretch between breakpoints."""
+    """A formula in time for each interval between breakpoints."""
 
     def __init__(self, pieces: Pieces, t: Expr) -> None:
         self.starts = [Quantity(start) for start, _ in pieces]
         self.exprs = [expr.xreplace({t: _T}) for _, expr in pieces]
-        found = [symbols_in(expr) for piece in pieces for expr in piece]
-        self.symbols: frozenset[Expr] = frozenset().union(*found) - {t}
+        used = [symbols_in(expr) for piece in pieces for expr in piece]
+        self.symbols: frozenset[Expr] = frozenset().union(*used) - {t}
         self._formulas: dict[tuple[int, int], Formula] = {}
 
     def formula(self, piece: int, origin: int = 0) -> Formula:
@@ -164,6 +168,9 @@ def complement(expr: Expr) -> Expr:
     return 1 - sp.exp(sp.Add(*logs), evaluate=False)
 
 
+# --- The kernels
+
+
 MOST_SCANS = 1024
 """Sets of parameter values whose scales one kernel keeps. Empirical."""
 
@@ -204,7 +211,7 @@ _CLOSER = 1e-7
 
 
 class CustomKernel(InterpolatedKernel):
-    """Finds its characteristic scales by sampling the function."""
+    """The base of these kernels. It finds the characteristic scales by sampling the formula."""
 
     def __init__(self, given: PiecewiseFormula) -> None:
         super().__init__((), given.symbols)
@@ -224,18 +231,18 @@ class CustomKernel(InterpolatedKernel):
                 f(c) for c in env.columns.values() if len(c) > 1 for f in (np.argmin, np.argmax)
             ]
             some = rows[:: len(rows) // _SCANNED_ROWS] + [env.take([i]) for i in ends]
-            found = merge_scales(map(self._scanned, some))
-            if len(found) and found[:, 1].min() >= NARROW:
-                between = np.arange(found[0, 0], found[-1, 0], _FILL_STEP)
-                return merge_scales([found, make_scales(between, 1.0)])
+            scales = merge_scales(map(self._scanned, some))
+            if len(scales) and scales[:, 1].min() >= NARROW:
+                between = np.arange(scales[0, 0], scales[-1, 0], _FILL_STEP)
+                return merge_scales([scales, make_scales(between, 1.0)])
         return merge_scales(map(self._scanned, rows))
 
     def _scanned(self, env: Env) -> Array:
         key = frozenset(env.key())
-        found = self._scans.get(key)
-        if found is None:
-            found = self._scans[key] = self._scan(env.asking(0.0), self.hints(env))
-        return found
+        scales = self._scans.get(key)
+        if scales is None:
+            scales = self._scans[key] = self._scan(env.asking(0.0), self.hints(env))
+        return scales
 
     def hints(self, env: Env) -> Array:
         """Times that the formula itself suggests: its constants, and points on every piece."""
@@ -266,11 +273,11 @@ class CustomKernel(InterpolatedKernel):
         lost = xp.isnan(values)
         if what in ("sf", "cdf") and (rows := lost & (t == 0)).any():
             tiny = xp.full(int(rows.sum()), NEARLY_ZERO) ** (1 + mp.dps if xp.precise else 1)
-            values[rows] = found = function(Time(tiny), env.take(rows))
-            if what == "cdf" and (found > 0).any():
+            values[rows] = near = function(Time(tiny), env.take(rows))
+            if what == "cdf" and (near > 0).any():
                 # What still falls on the way to 0 is no mass at 0.
                 closer = function(Time(tiny * _CLOSER), env.take(rows))
-                values[rows] = np.where(2 * closer < found, xp.full(1, 0), found)
+                values[rows] = np.where(2 * closer < near, xp.full(1, 0), near)
         if (rows := xp.isnan(values) & (t > 0)).any():
             if not (first := float(t[rows][0])):
                 raise AccuracyError(
@@ -280,7 +287,7 @@ class CustomKernel(InterpolatedKernel):
         return values
 
     def _spared(self, what: str, time: Time, env: Env) -> Array:
-        """The same; but the nodes of a quadrature that would need mpmath are interpolated."""
+        """As ``_direct``, but the nodes of a quadrature that would need mpmath are interpolated."""
         env = env.only(self.symbols)
         if not env.nested or env.xp.precise or env.varies:
             return self._direct(what, time, env)
@@ -288,13 +295,13 @@ class CustomKernel(InterpolatedKernel):
         values[time.value == np.inf] = 0
         if (rows := np.isnan(values)).any():
             work = partial(self._interpolated, what, time.take(rows), env, _WORTH_INTERPOLATING)
-            if (found := within(limits.SECONDS, work)) is None:
+            if (fitted := within(limits.SECONDS, work)) is None:
                 charge(0)  # it may be a caller's allowance that has run out
                 raise AccuracyError(
                     "a Custom formula takes too long to integrate, as it cancels over many digits "
                     "or has a slow special function"
                 )
-            values[rows] = found
+            values[rows] = fitted
         return values
 
     def _integrand(self, time: Time, env: Env) -> Array:
@@ -310,12 +317,14 @@ class CustomKernel(InterpolatedKernel):
                 return self._integrand(x, local.take(i))
 
             breakpoints, scales = self.breakpoints(local), self.scales(local.using(FLOAT))
-            found = integrate_outward(given, t, upward, breakpoints, scales, env)
-            result[rows] = check_accuracy("the integral of a Custom formula", *found)
+            areas = integrate_outward(given, t, upward, breakpoints, scales, env)
+            result[rows] = check_accuracy("the integral of a Custom formula", *areas)
         return result
 
 
 class FromDensity(CustomKernel):
+    """The kernel of a given density, whose ``sf`` and ``cdf`` are found by quadrature."""
+
     def __init__(self, pieces: Pieces, t: Expr) -> None:
         super().__init__(PiecewiseFormula(pieces, t))
         self.nested_quadratures, self.moments_by_density = 1, True
@@ -364,6 +373,8 @@ class FromDensity(CustomKernel):
 
 
 class FromHazard(CustomKernel):
+    """The kernel of a given hazard rate, whose cumulative hazard is found by quadrature."""
+
     def __init__(self, pieces: Pieces, t: Expr) -> None:
         super().__init__(PiecewiseFormula(pieces, t))
         self.nested_quadratures, self.has_atoms = 1, True
@@ -450,6 +461,8 @@ _SCAN_FLOOR = 1e-13
 
 
 class FromReliability(CustomKernel):
+    """The kernel of a reliability that is known as a formula."""
+
     def __init__(self, pieces: Pieces, t: Expr, density: Pieces | None = None) -> None:
         super().__init__(PiecewiseFormula(pieces, t))
         self._functions |= {
@@ -532,7 +545,7 @@ class FromReliability(CustomKernel):
 
 
 class _IntegratedHazard(PreciseTail):
-    """A ``Custom`` hazard is its own far tail."""
+    """The far tail of a given hazard rate, whose ``logsf`` is minus its integral."""
 
     kernel: FromHazard
 

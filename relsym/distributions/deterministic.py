@@ -1,4 +1,4 @@
-"""The deterministic distribution."""
+"""The deterministic (degenerate) distribution, which has all its mass at one time."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from relsym.numeric.arithmetic import Array
 
 
 class Deterministic(Distribution, tag="deterministic"):
-    """``R(t) = Piecewise((1, t < time), (0, True))``: it fails at a known time.
+    """A lifetime that ends at a known time: ``R(t) = Piecewise((1, t < time), (0, True))``.
 
     As a strength, it bears only a stress that is strictly less.
 

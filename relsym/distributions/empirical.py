@@ -1,6 +1,8 @@
-"""The Kaplan-Meier estimate from observed times.
+"""``Empirical``: the Kaplan-Meier (product-limit) estimate from right-censored life data.
 
-Observed times, some of them censored: read, checked, and counted into steps.
+``Observations`` checks and sorts the data, and counts them into steps in exact fractions. Past a
+last time that is censored, the reliability follows the chosen tail; with none, the node offers the
+trial tails that ``lifetime.censoring`` compares.
 """
 
 from __future__ import annotations
@@ -45,20 +47,20 @@ _JUST_AFTER = Rational(1, 10**12)
 
 @dataclass(frozen=True)
 class Observations(Tagged, tag="observations"):
-    """In order of time, and at one time the failures first."""
+    """Observed times with failure flags, in order of time, and at a tie the failures first."""
 
     times: tuple[Expr, ...]
     failed: tuple[bool, ...]
 
     @cached_property
     def steps(self) -> list[Jump]:
-        found, at_risk = [], len(self.times)
+        jumps, at_risk = [], len(self.times)
         for time, rows in groupby(range(at_risk), self.times.__getitem__):
             flags = [self.failed[row] for row in rows]
             if failures := sum(flags):
-                found.append(Jump(time, Fraction(at_risk - failures, at_risk)))
+                jumps.append(Jump(time, Fraction(at_risk - failures, at_risk)))
             at_risk -= len(flags)
-        return found
+        return jumps
 
     @cached_property
     def kernel(self) -> StepFunction:
@@ -66,7 +68,7 @@ class Observations(Tagged, tag="observations"):
 
     @cached_property
     def ended(self) -> Observations:
-        """The same, but the units that are censored at the last time fail then."""
+        """The same data, but the units that are censored at the last time fail then."""
         last = self.times[-1]
         flags = (flag or time == last for time, flag in zip(self.times, self.failed, strict=True))
         return Observations(self.times, tuple(flags))
@@ -149,7 +151,7 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         right-censored). By default all are failures. Two Series must have the same index.
     tail : {"flat", "zero", "exponential"}, optional
         The reliability past a last time T that is censored: R(T) for ever, 0 from T on, or
-        ``R(T) ** (t / T)``. With none, whatever depends on that stretch is refused.
+        ``R(T) ** (t / T)``. With none, whatever depends on later times is refused.
 
     References
     ----------
@@ -192,7 +194,7 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
 
     @property
     def _data(self) -> Observations:
-        """Those that give the steps."""
+        """The observations that give the steps."""
         return self._observed.ended if self._tail == "zero" else self._observed
 
     @property
@@ -217,8 +219,8 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         data = self._observed
         ways = (data, "flat"), (data.prolonged(1), None), (data.prolonged(2), None)
         return [
-            self._from_state(self._state() | {"options": {"observations": own, "tail": tail}})
-            for own, tail in ways
+            self._from_state(self._state() | {"options": {"observations": rows, "tail": tail}})
+            for rows, tail in ways
         ]
 
     def _requirements(self) -> list[Requirement]:
@@ -229,15 +231,15 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
 
     def _pieces(self) -> list[tuple[Expr, Expr]]:
         """Each time of failure, after 0 if that is not one, with the reliability from then on."""
-        own = self._data.steps
-        if len(own) > limits.EMPIRICAL_STEPS:
+        steps = self._data.steps
+        if len(steps) > limits.EMPIRICAL_STEPS:
             raise LimitError(
-                f"this Empirical lifetime has {len(own):,} times of failure, past the limit of "
+                f"this Empirical lifetime has {len(steps):,} times of failure, past the limit of "
                 f"{limits.EMPIRICAL_STEPS} for a formula in the time. {WAY_ROUND}"
             )
-        levels = accumulate([step.kept for step in own], mul)
-        found = {s.time / self._speed: sp.Rational(p) for s, p in zip(own, levels, strict=True)}
-        return list(({sp.S.Zero: sp.S.One} | found).items())
+        levels = accumulate([step.kept for step in steps], mul)
+        after = {s.time / self._speed: sp.Rational(p) for s, p in zip(steps, levels, strict=True)}
+        return list(({sp.S.Zero: sp.S.One} | after).items())
 
     def _level(self, clock: Expr) -> Expr:
         """The product of the steps up to a time of the data."""
@@ -250,7 +252,7 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
 
     @property
     def _rate(self) -> Expr:
-        """That of an exponential tail."""
+        """The rate of the exponential tail."""
         return sp.log(1 / self._level(sp.oo)) / self._last
 
     def _in_tail(self, time: Expr) -> Expr:
@@ -288,8 +290,8 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         return True
 
     def _breakpoints(self) -> set[Expr]:
-        own = {step.time / self._speed for step in self._data.steps}
-        return (own if self._tail == "flat" else own | {self._last}) - {0}
+        times = {step.time / self._speed for step in self._data.steps}
+        return (times if self._tail == "flat" else times | {self._last}) - {0}
 
     def _unscaled_kernel(self) -> Kernel:
         data = self._data
@@ -347,12 +349,12 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         total = Fraction(0)
         for time, kept in reversed(self._data.steps):
             total = _short(kept * total + (1 - kept) * Fraction(time.p, time.q) ** k)
-        found = sp.Rational(total) / self._speed**k
+        moment = sp.Rational(total) / self._speed**k
         if self._tail == "exponential":
             level, rate = self._level(sp.oo), self._rate
             terms = (sp.ff(k, j) * self._last ** (k - j) / rate**j for j in range(k + 1))
-            found += level * sp.Add(*terms)
-        return found
+            moment += level * sp.Add(*terms)
+        return moment
 
 
 def _typed(value: Any) -> str:

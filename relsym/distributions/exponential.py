@@ -1,4 +1,4 @@
-"""The exponential distribution."""
+"""The exponential distribution: a constant hazard rate, and the simplest exponential polynomial."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
 
 class Exponential(Distribution, tag="exponential"):
-    """A constant hazard: ``R(t) = exp(-rate * t)``.
+    """The exponential distribution, with a constant hazard rate: ``R(t) = exp(-rate * t)``.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The exponentiated Weibull distribution."""
+"""The exponentiated Weibull distribution, whose hazard rate can have a bathtub shape."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from relsym.numeric.kernels.families import StableFormulas
 from relsym.symbolic.expressions import decayed, raised
 
 _MOST_TERMS = 100
-"""The whole power up to which a moment is given as a sum, with a term for each."""
+"""The integer power up to which a moment is given as a sum, with a term for each."""
 
 
 class ExponentiatedWeibull(Distribution, tag="exponentiated_weibull"):
-    """``R(t) = 1 - (1 - exp(-(t/scale)**shape))**power``.
+    """The exponentiated Weibull distribution: ``R(t) = 1 - (1 - exp(-(t/scale)**shape))**power``.
 
     Parameters
     ----------
@@ -27,7 +27,7 @@ class ExponentiatedWeibull(Distribution, tag="exponentiated_weibull"):
     scale : number or expression
         Positive. The rate is ``1/scale``, so a reduction divides it.
     power : number or expression
-        Positive. A whole power is that many Weibull units in parallel.
+        Positive. An integer power is that many Weibull units in parallel.
 
     References
     ----------

@@ -10,7 +10,7 @@ from relsym.lifetime.structure_function import ConstantEvent
 
 
 class Fixed(ConstantEvent, Lifetime, tag="fixed"):
-    """``R(t) = reliability``: it works for ever with that probability, and is else dead at 0.
+    """A constant reliability: it works for ever with that probability, or else fails at time 0.
 
     It has no rate, so reduce it with ``of="hazard"``.
 

@@ -1,4 +1,8 @@
-"""Lifetimes taken from SciPy."""
+"""``from_scipy``: wrap a continuous SciPy distribution as a lifetime that gives floats only.
+
+Frozen distributions, histograms and SciPy's newer random variables are accepted. The node keeps the
+SciPy object with a delay and a time scale, on which reductions act; ``scipy_kernels`` evaluates it.
+"""
 
 from __future__ import annotations
 
@@ -85,8 +89,8 @@ def read_scipy(distribution: Any, what: str) -> Any:
 
     if isinstance(distribution, scipy.stats.rv_continuous) and not distribution.numargs:
         # One of SciPy's own families is more likely a slip than its standard member.
-        own = type(getattr(scipy.stats, distribution.name, None)) is not type(distribution)
-        distribution = distribution.freeze() if own else distribution
+        custom = type(getattr(scipy.stats, distribution.name, None)) is not type(distribution)
+        distribution = distribution.freeze() if custom else distribution
     frozen = hasattr(distribution, "dist") and hasattr(distribution, "kwds")
     kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
     if kinds & {"rv_discrete", "DiscreteDistribution"}:
@@ -150,7 +154,7 @@ class _Pickler(pickle.Pickler):
 
 
 def source_of(distribution: Any) -> tuple[FrozenDistribution, float]:
-    """The source, and the delay that comes before it."""
+    """The wrapped SciPy distribution, and the delay that comes before it."""
     import scipy.stats
 
     start = float(distribution.support()[0])
@@ -179,7 +183,7 @@ def draws_from(source: FrozenDistribution, size: int, rng: np.random.Generator) 
 
 
 class SciPyLifetime(Lifetime, tag="scipy"):
-    """``delay + (X - origin) / speed``, where X follows the SciPy distribution."""
+    """A SciPy lifetime: ``delay + (X - origin) / speed``, where X has the SciPy distribution."""
 
     _traits = Traits(numeric_only=True)
 
@@ -210,12 +214,12 @@ class SciPyLifetime(Lifetime, tag="scipy"):
 
     def _kernel(self) -> Kernel:
         source, delay = self._options["source"], self._values["delay"]
-        own: Kernel
-        if found := scipy_kernels.bins(source.distribution):
-            own = Histogram(found[0] - source.origin, found[1])
+        base: Kernel
+        if bins := scipy_kernels.bins(source.distribution):
+            base = Histogram(bins[0] - source.origin, bins[1])
         else:
-            own = SciPyAdapter(source.distribution, source.origin)
-        kernel = Clock(own, self._values["speed"])
+            base = SciPyAdapter(source.distribution, source.origin)
+        kernel = Clock(base, self._values["speed"])
         return Delay(kernel, delay) if delay != 0 else kernel
 
     def _sample(self, draws: Draws) -> Array:

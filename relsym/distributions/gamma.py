@@ -1,4 +1,4 @@
-"""The gamma distribution."""
+"""The gamma distribution, which for an integer shape is the Erlang: an exponential polynomial."""
 
 from __future__ import annotations
 
@@ -15,22 +15,22 @@ from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.families import StableFormulas
 
 _LONGEST_POLYNOMIAL = 500
-"""The whole shape up to which the reliability is written out, with a term for each stage."""
+"""The integer shape up to which the reliability is written out, with a term for each stage."""
 
 
 class Gamma(Distribution, tag="gamma"):
-    """``R(t) = uppergamma(shape, rate * t) / gamma(shape)``.
+    """The gamma distribution: ``R(t) = uppergamma(shape, rate * t) / gamma(shape)``.
 
     The density is proportional to ``t**(shape - 1) * exp(-rate * t)``.
 
     Parameters
     ----------
     shape : number or expression
-        Positive. A whole shape up to 500 gets every closed form.
+        Positive. An integer shape up to 500 gets every closed form.
     rate : number or expression, optional
         Positive, or 0 for a unit that never fails. A reduction multiplies it.
     scale : number or expression, optional
-        ``1/rate``. Give one of the two; ``parameters`` holds the rate.
+        ``1/rate``. Give one of the two; ``parameters`` has the rate.
 
     References
     ----------
@@ -71,7 +71,7 @@ class Gamma(Distribution, tag="gamma"):
             centre=sp.log((shape + 1) / rate),
             width=1 / sp.sqrt(shape),
             # Terms as large as shape * log(shape) cancel in the exponent. For a large shape they
-            # do not, and the rounding of x counts by the slope. The margins are empirical.
+            # do not, and the rounding of x counts by the derivative. The margins are empirical.
             rounding=lambda exponent: (
                 6 * exponent
                 + sp.Piecewise(

@@ -1,4 +1,4 @@
-"""The Gompertz distribution."""
+"""The Gompertz distribution, whose hazard rate grows exponentially with age."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from relsym.symbolic.expressions import decayed
 
 
 class Gompertz(Distribution, tag="gompertz"):
-    """The hazard is ``a * exp(b * t)``, so ``R(t) = exp(-a * (exp(b * t) - 1) / b)``.
+    """The Gompertz distribution: hazard ``a * exp(b*t)``, ``R(t) = exp(-a * (exp(b*t) - 1) / b)``.
 
     Parameters
     ----------

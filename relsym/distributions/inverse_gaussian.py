@@ -1,4 +1,4 @@
-"""The inverse Gaussian distribution."""
+"""The inverse Gaussian (Wald) distribution, a first-passage time of Brownian motion."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from relsym.symbolic.expressions import decayed
 
 
 class InverseGaussian(Distribution, tag="inverse_gaussian"):
-    """The time at which a Brownian motion with drift first reaches a threshold.
+    """The inverse Gaussian distribution: the first-passage time of a Brownian motion with drift.
 
     ``R(t) = (erfc(sqrt(shape / (2*t)) * (t/mean - 1))
     - exp(2*shape/mean) * erfc(sqrt(shape / (2*t)) * (t/mean + 1))) / 2``.

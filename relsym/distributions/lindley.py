@@ -21,8 +21,9 @@ from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
 
 class Lindley3(Distribution, tag="lindley3"):
-    """``R(t) = (1 + beta * theta * t / (alpha * theta + beta)) * exp(-theta * t)``.
+    """The three-parameter Lindley distribution.
 
+    ``R(t) = (1 + beta * theta * t / (alpha * theta + beta)) * exp(-theta * t)``.
     The density is proportional to ``(alpha + beta * t) * exp(-theta * t)``.
 
     Parameters
@@ -61,15 +62,15 @@ class Lindley3(Distribution, tag="lindley3"):
 
     @staticmethod
     def _stable(t: Expr, alpha: Expr, beta: Expr, theta: Expr) -> StableFormulas:
-        x, whole = theta * t, alpha * theta + beta
+        x, total = theta * t, alpha * theta + beta
         return StableFormulas(
             sf=Lindley3._sf(t, alpha, beta, theta),
             cdf=(
                 -alpha * theta * stable_functions.expm1(-x)
                 + beta * stable_functions.gamma_below(2, x)
             )
-            / whole,
-            pdf=theta * (alpha * theta + beta * x) / whole * sp.exp(-x),
+            / total,
+            pdf=theta * (alpha * theta + beta * x) / total * sp.exp(-x),
             centre=-sp.log(theta),
         )
 
@@ -92,7 +93,7 @@ class Lindley3(Distribution, tag="lindley3"):
 
 
 class Lindley(Distribution, tag="lindley"):
-    """``R(t) = (1 + theta * t / (theta + 1)) * exp(-theta * t)``.
+    """The Lindley distribution: ``R(t) = (1 + theta * t / (theta + 1)) * exp(-theta * t)``.
 
     The density is proportional to ``(1 + t) * exp(-theta * t)``.
 

@@ -1,4 +1,4 @@
-"""The linear failure rate distribution."""
+"""The linear failure rate distribution: an exponential and a Rayleigh unit in series."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from relsym.numeric.kernels.families import StableFormulas
 
 
 class LinearFailureRate(Distribution, tag="linear_failure_rate"):
-    """The hazard is ``a + b * t``, so ``R(t) = exp(-a * t - b * t**2 / 2)``.
+    """A linear hazard rate ``a + b * t``, so that ``R(t) = exp(-a * t - b * t**2 / 2)``.
 
     Reducing its rate multiplies both parameters, and so the hazard.
 

@@ -1,4 +1,4 @@
-"""The log-logistic distribution."""
+"""The log-logistic (Fisk) distribution, which is evaluated as a Burr XII with k = 1."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from relsym.symbolic.expressions import raised
 
 
 class LogLogistic(Distribution, tag="log_logistic"):
-    """``R(t) = 1 / (1 + (t/scale)**shape)``: the log of the lifetime is logistic.
+    """The log-logistic distribution: ``R(t) = 1 / (1 + (t/scale)**shape)``.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The lognormal distribution."""
+"""The lognormal distribution, of a lifetime whose logarithm is normal."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from relsym.numeric.kernels.families import StableFormulas
 
 
 class LogNormal(Distribution, tag="lognormal"):
-    """``R(t) = erfc((log(t) - mu) / (sigma * sqrt(2))) / 2``: the log of the lifetime is normal.
+    """The lognormal distribution: ``R(t) = erfc((log(t) - mu) / (sigma * sqrt(2))) / 2``.
 
     Parameters
     ----------

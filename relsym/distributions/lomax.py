@@ -1,4 +1,4 @@
-"""The Lomax distribution."""
+"""The Lomax (Pareto type II) distribution, with a falling hazard rate and a power-law tail."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from relsym.symbolic.expressions import raised
 
 
 class Lomax(Distribution, tag="lomax"):
-    """``R(t) = (1 + t/scale)**-shape``: the Pareto distribution of the second kind.
+    """The Lomax distribution, or Pareto of the second kind: ``R(t) = (1 + t/scale)**-shape``.
 
     Parameters
     ----------

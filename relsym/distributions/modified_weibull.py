@@ -1,4 +1,4 @@
-"""The modified Weibull distribution."""
+"""The modified Weibull distribution: an exponential and a Weibull unit in series."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ from relsym.symbolic.expressions import decayed, raised
 
 
 class ModifiedWeibull(Distribution, tag="modified_weibull"):
-    """``R(t) = exp(-a * t - b * t**shape)``: an exponential and a Weibull unit in series.
+    """The modified Weibull distribution: ``R(t) = exp(-a * t - b * t**shape)``.
 
-    Reducing its rate multiplies ``a`` and ``b``, and so the hazard.
+    It is an exponential and a Weibull unit in series. Reducing its rate multiplies ``a`` and ``b``,
+    and so the hazard.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The Rayleigh distribution."""
+"""The Rayleigh distribution, which is a Weibull of shape 2."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from relsym.symbolic.expressions import decayed
 
 
 class Rayleigh(Distribution, tag="rayleigh"):
-    """``R(t) = exp(-t**2 / (2 * scale**2))``: the hazard rises in proportion to the age.
+    """The Rayleigh distribution: ``R(t) = exp(-t**2 / (2 * scale**2))``, with a linear hazard.
 
     Parameters
     ----------

@@ -1,12 +1,10 @@
-"""Find the breakpoints of a density that is known only by its values: jumps in it or in its slope.
+"""Find the breakpoints and the end behaviour of a density known only by its values, as SciPy's is.
 
-Gauss rules miss a breakpoint that lies between their last node and the end of a panel, and then
-agree on a wrong value. So breakpoints are found beforehand, by a rule that includes the ends.
-
-A density next to an end of its support, where rounding the time leaves few digits in the gap.
-
-There it is fitted as a power of the gap times a smooth function. That keeps its relative accuracy
-however small the gap is, and spares the quadrature from chasing noise.
+Gauss rules miss a jump or a kink between their last node and the end of a panel, and then agree on
+a wrong value. So ``scipy_kernels`` finds breakpoints beforehand, by bisecting the panels on which a
+Chebyshev interpolant, which includes the ends, does not converge. Next to an end of the support,
+rounding the time leaves few digits in the gap. There the density is fitted as a power of the gap
+times a smooth function, which keeps its relative accuracy and keeps noise out of the quadrature.
 """
 
 from __future__ import annotations
@@ -20,6 +18,9 @@ from numpy.polynomial import Chebyshev, chebyshev
 
 from relsym.numeric.arithmetic import EPS, Array
 
+# --- Breakpoints
+
+
 _DEGREE = 16
 """The degree of the polynomial that a smooth panel must match. Empirical."""
 
@@ -31,7 +32,7 @@ _SPLIT = 0.5 - np.pi / 1000
 """Off centre, so that no cut falls on a round number and hides a breakpoint there."""
 
 _SMOOTH_BY = 9
-"""The number of splits after which a panel that is still rough holds a breakpoint. Empirical."""
+"""The number of splits after which a panel that is still rough contains a breakpoint. Empirical."""
 
 _MOST_PANELS, _MOST_CUTS = 40_000, 200
 """Bounds on the panels in one round, and on the first cuts, which are an octave apart.
@@ -64,15 +65,15 @@ def find_breakpoints(
     density: Callable[[Array], Array], marks: Array, ends: list[float]
 ) -> list[float]:
     """The breakpoints between the ``ends`` of the support. ``marks`` are times around its bulk."""
-    found = np.array(ends)
+    points = np.array(ends)
     for low, high in reversed(_rough(density, _first_cuts(marks, ends))[_SMOOTH_BY:]):
         # The narrowest panel places a breakpoint, and accounts for the wider ones around it.
         reach = _SAME_WITHIN * (high - low)
-        new = np.searchsorted(found, low - reach) == np.searchsorted(found, high + reach, "right")
+        new = np.searchsorted(points, low - reach) == np.searchsorted(points, high + reach, "right")
         new[1:] &= ~new[:-1] | (low[1:] > (high + reach)[:-1])
         places = [_place(density, a, b) for a, b in zip(low[new], high[new], strict=True)]
-        found = np.union1d(found, places)
-    return [float(time) for time in found if ends[0] < time < ends[1]]
+        points = np.union1d(points, places)
+    return [float(time) for time in points if ends[0] < time < ends[1]]
 
 
 def _first_cuts(marks: Array, ends: list[float]) -> Array:
@@ -80,13 +81,13 @@ def _first_cuts(marks: Array, ends: list[float]) -> Array:
     if not len(marks):
         return marks
     first, last = max(ends[0], marks.min() / _BELOW_BULK), min(ends[1], marks.max() * _ABOVE_BULK)
-    wide = np.geomspace(first, last, int(np.clip(np.log2(last) - np.log2(first), 2, _MOST_CUTS)))
-    cuts = np.unique(np.clip(np.concatenate([marks, wide]), first, last))
+    octaves = np.geomspace(first, last, int(np.clip(np.log2(last) - np.log2(first), 2, _MOST_CUTS)))
+    cuts = np.unique(np.clip(np.concatenate([marks, octaves]), first, last))
     return np.concatenate([[first], cuts[:-1] + _SPLIT * np.diff(cuts), [last]])
 
 
 def _rough(density: Callable[[Array], Array], cuts: Array) -> list[tuple[Array, Array]]:
-    """After each round of splitting, the panels on which the density is no polynomial."""
+    """After each round of splitting, the panels on which the density is not a polynomial."""
     low, high = cuts[:-1], cuts[1:]
     rounds: list[tuple[Array, Array]] = []
     while 0 < len(low) <= _MOST_PANELS:
@@ -118,6 +119,9 @@ def _place(density: Callable[[Array], Array], low: float, high: float) -> float:
     return next(time for time in rounded if low <= time <= high)
 
 
+# --- The ends of the support
+
+
 _JACOBI_NODES = 12
 """Nodes of the rule that integrates a fit. Empirical."""
 
@@ -136,7 +140,7 @@ _END_TOLERANCE, _MOST_POWER = 2e-13, 100
 
 @dataclass(frozen=True)
 class End:
-    """At gaps under ``reach``, the density is ``(gap / reach)**power * exp(smooth(gap))``."""
+    """Within ``reach`` of an end, the density is ``(gap / reach)**power * exp(smooth(gap))``."""
 
     reach: float
     power: float

@@ -1,13 +1,9 @@
-"""The kernel of a SciPy distribution.
+"""Numeric kernels of a SciPy distribution and of a histogram, for ``from_scipy``.
 
 SciPy's density is the more reliable of its functions: ``sf`` is often ``1 - cdf``, and ``cdf`` can
-be a quadrature that fails far out. Then both are taken from the density instead.
-
-Call a SciPy distribution of either style, with no noise and with no change to the process.
-
-The kernel of a histogram, whose breakpoints are known and whose tails are exact sums.
-
-The far tails of a SciPy distribution: from its logs where it has them, or else not at all.
+be a quadrature that fails far out. Both are then found by integrating the density instead. The far
+tails come from SciPy's logs where it has them, and are otherwise not given. A histogram has known
+breakpoints, and its tails are exact sums.
 """
 
 from collections.abc import Iterator
@@ -33,6 +29,7 @@ _NEW_STYLE = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
 
 
 def call(distribution: Any, name: str, *args: Any) -> Array:
+    """Call a method of a SciPy distribution of either style, with floating-point errors muted."""
     import scipy.special
 
     name = name if hasattr(distribution, name) else _NEW_STYLE[name]
@@ -45,7 +42,7 @@ def call(distribution: Any, name: str, *args: Any) -> Array:
 
 
 def integrates(distribution: Any) -> bool:
-    """Whether its ``cdf`` or ``sf`` is QUADPACK's integral of the density.
+    """Whether a distribution's ``cdf`` or ``sf`` is QUADPACK's integral of the density.
 
     That is good to 1e-8 at best, and tells of failure only by a warning, so it is never used.
     """
@@ -96,6 +93,9 @@ def bins(distribution: Any) -> tuple[Array, Array] | None:
     return values.get("loc", 0.0) + values.get("scale", 1.0) * edges, masses / masses.sum()
 
 
+# --- The kernels
+
+
 _LEVELS = np.array([1e-6, 1e-3, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-3, 1 - 1e-6])
 _MEDIAN = 4
 """The levels whose quantiles mark out the bulk, and the place of 0.5 among them. Empirical."""
@@ -129,7 +129,7 @@ _POLE = (
 
 
 class SciPyAdapter(InterpolatedKernel):
-    """The distribution of ``X - origin``."""
+    """The kernel of ``X - origin``, where X follows a SciPy distribution."""
 
     def __init__(self, distribution: Any, origin: float) -> None:
         """Any mass under ``origin`` is slight, and is counted as mass at 0."""
@@ -154,8 +154,8 @@ class SciPyAdapter(InterpolatedKernel):
 
     def total(self) -> float:
         """The integral of the density."""
-        found = self._integral("sf", np.zeros(1))
-        return float(check_accuracy("the integral of a SciPy density", *found)[0])
+        area = self._integral("sf", np.zeros(1))
+        return float(check_accuracy("the integral of a SciPy density", *area)[0])
 
     def in_tails(self, t: Array) -> Array:
         return (t < self._quantiles[0]) | (t > self._quantiles[-1])
@@ -217,9 +217,9 @@ class SciPyAdapter(InterpolatedKernel):
         return integrate_outward(density, t, which == "sf", breakpoints, self._scanned, _ENV)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
-        found = (self._integral(what, t) for t in chunks(time.value))
+        areas = (self._integral(what, t) for t in chunks(time.value))
         return np.concatenate(
-            [check_accuracy("the integral of a SciPy density", *x) for x in found]
+            [check_accuracy("the integral of a SciPy density", *x) for x in areas]
         )
 
     def _has_cdf(self) -> bool:
@@ -252,7 +252,7 @@ class SciPyAdapter(InterpolatedKernel):
     @cached_property
     def _fitted_ends(self) -> list[tuple[float, int, End]]:
         """Each end at which SciPy loses digits, the way into the support, and its fit."""
-        found = []
+        fits = []
         for point, way in zip(self.ends, (1, -1), strict=True):
             if (end := point + self._origin) == np.inf or (way > 0 and self._clipped):
                 continue
@@ -267,8 +267,8 @@ class SciPyAdapter(InterpolatedKernel):
                 if np.allclose(self._given("cdf", t), fit.mass(t), _END_TOLERANCE, 0):
                     continue
             if fit:
-                found.append((point, way, fit))
-        return found
+                fits.append((point, way, fit))
+        return fits
 
     @cached_property
     def _unresolved(self) -> Array:
@@ -323,7 +323,7 @@ class SciPyAdapter(InterpolatedKernel):
 
 
 class Histogram(Kernel):
-    """A constant density between edges. They may be negative, and so may the times."""
+    """The kernel of a piecewise constant density. Its edges, and the times, may be negative."""
 
     def __init__(self, edges: Array, masses: Array) -> None:
         super().__init__()
@@ -345,10 +345,10 @@ class Histogram(Kernel):
         if which == "pdf":
             return height
         if which == "cdf":
-            whole, gap = self._below[place], base - self._starts[place] + offset
+            mass, gap = self._below[place], base - self._starts[place] + offset
         else:
-            whole, gap = self._above[place], self._ends[place] - base - offset
-        return whole + np.where(height > 0, height * np.maximum(gap, 0), 0)
+            mass, gap = self._above[place], self._ends[place] - base - offset
+        return mass + np.where(height > 0, height * np.maximum(gap, 0), 0)
 
     def scales(self, env: Env) -> Array:
         return make_scales(np.log(np.diff(self.edges).max(keepdims=True)), np.ones(1))
@@ -358,6 +358,9 @@ class Histogram(Kernel):
 
     def mean(self, env: Env, size: int) -> Array:
         return np.full(size, self._mean)
+
+
+# --- The far tails
 
 
 _UNDERFLOWED, _FADING = -750, -670
@@ -370,7 +373,7 @@ _OCTAVES = 2.0 ** np.arange(1000)
 
 
 class SciPyTail(FarTail):
-    """SciPy's ``logpdf`` is often just the log of its ``pdf``, and likewise for the others."""
+    """The far tails from SciPy's logs, which are often just logs of values that underflow."""
 
     kernel: SciPyAdapter
     least = 1e-150

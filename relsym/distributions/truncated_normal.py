@@ -1,4 +1,4 @@
-"""The truncated normal distribution."""
+"""The normal distribution truncated at 0, so that it is a lifetime."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from relsym.numeric.kernels.families import StableFormulas
 
 
 class TruncatedNormal(Distribution, tag="truncated_normal"):
-    """A normal variable, given that it is positive.
+    """The truncated normal distribution: a normal variable, given that it is positive.
 
     ``R(t) = erfc((t - mu) / (sigma * sqrt(2))) / erfc(-mu / (sigma * sqrt(2)))``.
 
@@ -23,7 +23,7 @@ class TruncatedNormal(Distribution, tag="truncated_normal"):
     Parameters
     ----------
     mu : number or expression
-        The mean of the normal distribution before it is cut at 0: any real number.
+        The mean of the normal distribution before it is truncated at 0: any real number.
     sigma : number or expression
         Its standard deviation, which is positive.
 

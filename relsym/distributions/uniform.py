@@ -1,4 +1,4 @@
-"""The uniform distribution."""
+"""The continuous uniform distribution, whose reliability is piecewise linear."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from relsym.numeric.arithmetic import Array
 
 
 class Uniform(Distribution, tag="uniform"):
-    """``R(t) = Min(1, Max(0, (high - t) / (high - low)))``: a constant density between two times.
+    """The uniform distribution: ``R(t) = Min(1, Max(0, (high - t) / (high - low)))``.
 
-    A reduction of the rate divides both.
+    A reduction of the rate divides both times.
 
     Parameters
     ----------
@@ -53,12 +53,12 @@ class Uniform(Distribution, tag="uniform"):
         return rng.uniform(low, high, size)
 
     def _requirements(self) -> Iterator[Requirement]:
-        own = super()._requirements()
-        yield from islice(own, len(self._declared))
+        inherited = super()._requirements()
+        yield from islice(inherited, len(self._declared))
         # Ahead of the checks of the formula, which divides by it.
         width = self._values["high"] - self._values["low"]
         yield Requirement("high - low of Uniform", width, "positive")
-        yield from own
+        yield from inherited
 
     def _reduced(self, factor: Expr, of: Reducible) -> Node | None:
         return super()._reduced(factor, "rate" if of == "time" else of)

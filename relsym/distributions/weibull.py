@@ -1,4 +1,4 @@
-"""The Weibull distribution."""
+"""The two-parameter Weibull distribution, whose hazard rate is a power of the age."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from relsym.symbolic.expressions import decayed, raised
 
 
 class Weibull(Distribution, tag="weibull"):
-    """``R(t) = exp(-(t/scale)**shape)``.
+    """The Weibull distribution: ``R(t) = exp(-(t/scale)**shape)``.
 
     Parameters
     ----------
