@@ -1,4 +1,8 @@
-"""A structure that is a whole circuit of gates, as a large or a deep fault tree needs."""
+"""A structure given as one circuit of gates, as a large or a deep fault tree needs.
+
+``faulttree`` builds it. Its reliability is found module by module: by the k-out-of-n recurrence for
+a plain gate, and otherwise on the module's binary decision diagram.
+"""
 
 from __future__ import annotations
 
@@ -27,7 +31,7 @@ _MOST_BITS = 2_500_000_000
 
 
 class CircuitStructure(Structure, tag="logic"):
-    """Its parts are the variables of the circuit. Gates are no nodes, and so cost no nesting.
+    """A circuit whose variables are the parts. Its gates are not nodes, and so cost no nesting.
 
     With negations it serves ``FaultTree`` for its numbers, and a user only for simulation.
     """
@@ -51,11 +55,11 @@ class CircuitStructure(Structure, tag="logic"):
             return super()._combine(reliabilities, one)
         if sum(x.q.bit_length() for x in reliabilities if isinstance(x, sp.Rational)) > _LONGEST:
             raise _too_long()
-        found = by_steps(wired.steps, reliabilities, one, vote, _of_table)
-        if isinstance(found, sp.Expr):
+        sf = by_steps(wired.steps, reliabilities, one, vote, _of_table)
+        if isinstance(sf, sp.Expr):
             # Its parts recur, so it can be far longer to walk or to print than it was to build.
-            require_size(tree_size(found))
-        return found
+            require_size(tree_size(sf))
+        return sf
 
     def _has_atoms(self) -> bool:
         wired = outer_wiring(self)
@@ -76,22 +80,22 @@ def _too_long() -> LimitError:
     return LimitError(f"the exact fraction for this fault tree is past the limit. {WAY_ROUND}")
 
 
-def _of_table(table: DiagramGate, chances: Sequence[Ring], one: Ring) -> Ring:
-    """Fractions go over one denominator, as whole numbers, since reducing each is slow."""
+def _of_table(table: DiagramGate, inputs: Sequence[Ring], one: Ring) -> Ring:
+    """A diagram's probability. Fractions go over one denominator, as reducing each is slow."""
     diagram, root = table
-    if not (isinstance(one, sp.Expr) and all(isinstance(x, sp.Rational) for x in chances)):
+    if not (isinstance(one, sp.Expr) and all(isinstance(x, sp.Rational) for x in inputs)):
         if len(diagram) > limits.TERMS:
             raise LimitError(
                 f"the formula of this fault tree is past the limit of {limits.TERMS:,} nodes in "
                 f"a decision diagram. {WAY_ROUND}"
             )
-        return probability(diagram, root, chances, one)
-    common = prod(x.q for x in chances)
+        return probability(diagram, root, inputs, one)
+    common = prod(x.q for x in inputs)
     if len(diagram) * common.bit_length() > _MOST_BITS:
         raise _too_long()
     values = np.zeros(len(diagram), dtype=object)
     values[1] = common
     for variable, rows in diagram.layers:
-        p, q = chances[variable].p, chances[variable].q
+        p, q = inputs[variable].p, inputs[variable].q
         values[rows] = (values[diagram.high[rows]] * p + values[diagram.low[rows]] * (q - p)) // q
     return sp.Rational(values[root], common)

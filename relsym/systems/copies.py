@@ -1,6 +1,8 @@
-"""Like, independent copies of one part: in series, in parallel, or in a vote.
+"""Series, parallel and k-out-of-n groups of one repeated part, whose size may be a symbol.
 
-One part for each value of an index, in series, in parallel, or in a vote.
+``Copies`` (from ``n=``) has independent, identical copies, and its formulas are powers and binomial
+sums. ``Indexed`` (from ``over=``) has one part for each value of an index; its formulas are
+products, and it becomes a listed system once its sizes are numbers.
 """
 
 from __future__ import annotations
@@ -50,13 +52,13 @@ _N = TypeVar("_N", bound=Node)
 
 
 class Grouped(Lifetime):
-    """What copies share with parts that have an index: a rule, ``n``, and for a vote ``k``."""
+    """The base of both kinds of group: a rule, ``n``, and for a k-out-of-n group ``k``."""
 
     _traits = Traits(noun="group of copies", pointwise=True, copies=True, sizes=("k", "n"))
 
     def _start(self, part: Node, group: Group, **options: Any) -> None:
-        own = {"k": group.k} if group.rule == "vote" else {}
-        self._build({**own, "n": group.n}, [part], {"rule": group.rule, **options})
+        needed = {"k": group.k} if group.rule == "vote" else {}
+        self._build({**needed, "n": group.n}, [part], {"rule": group.rule, **options})
 
     @property
     def _group(self) -> Group:
@@ -95,7 +97,7 @@ class Grouped(Lifetime):
 
 
 class Copies(Grouped, IdenticalCopies, Shortcuts, tag="copies"):
-    """A few are treated as if they were listed. More, or a symbolic number, give powers."""
+    """Identical copies. A few are treated as if listed; more, or a symbolic number, give powers."""
 
     def __init__(self, part: Node, rule: Rule, n: Expr, k: Expr | None = None) -> None:
         self._start(part, Group.of(rule, n, k))
@@ -232,6 +234,8 @@ def _instance(part: Lifetime, index: Expr, place: int) -> Lifetime:
 
 
 class Indexed(Grouped, SymbolicSize, tag="indexed"):
+    """A group with one part for each value of an index, from 1 to a symbolic ``n``."""
+
     def __init__(self, part: Lifetime, group: Group, index: Expr) -> None:
         self._start(part, group, index=index)
 
@@ -252,7 +256,7 @@ class Indexed(Grouped, SymbolicSize, tag="indexed"):
         if n > limits.INDEXED_PARTS:
             raise LimitError(
                 f"{int(n):,} parts with an index are past the limit of {limits.INDEXED_PARTS:,}. "
-                "Like parts, by n=, have no such limit."
+                "Identical parts, by n=, have no such limit."
             )
         parts = [_instance(part, index, place) for place in range(1, n + 1)]
         return KOutOfN(int(k), parts)._renamed(self.name)
@@ -267,15 +271,15 @@ class Indexed(Grouped, SymbolicSize, tag="indexed"):
         """The product over the index. A part's function under a name has the index in that name."""
         if self._group.rule == "vote":
             raise NoClosedForm(
-                "a vote among a symbolic number of unlike parts has no formula. Give k and n by "
-                "subs(), or use a numeric call with params=."
+                "a k-out-of-n group of non-identical parts has no formula for a symbolic size. "
+                "Give k and n by subs(), or use a numeric call with params=."
             )
         if factor.has(AppliedUndef):
             return built(sp.Product, factor, self._limit)
         return multiplied(factor, self._limit)
 
     def _deciding(self, time: Expr, of: FunctionProvider) -> Expr:
-        """The chance that a part leaves it to the others: that it works, or in parallel fails."""
+        """The probability that a part leaves it to the others: it works, or in parallel fails."""
         p = of.sf(self.parts[0], time)
         return p if self._group.rule == "series" else 1 - p
 
@@ -285,17 +289,17 @@ class Indexed(Grouped, SymbolicSize, tag="indexed"):
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         (part,), (i, _, n) = self.parts, self._limit
-        chance, f = self._deciding(time, of), of.pdf(part, time)
-        every = self._all(chance)
-        if chance.has(AppliedUndef):
-            return every * built(sp.Sum, f / chance, self._limit)
+        p, f = self._deciding(time, of), of.pdf(part, time)
+        every = self._all(p)
+        if p.has(AppliedUndef):
+            return every * built(sp.Sum, f / p, self._limit)
         may_vanish = any(x._has_atoms() or x._breakpoints() for x in walk(part))
-        if self._group.rule == "series" and chance != 0 and not may_vanish:
-            return every * summed(f / chance, self._limit)
-        j = next(iter(indices([chance, f, i, n])))
-        other = substitute(chance, {i: j})
+        if self._group.rule == "series" and p != 0 and not may_vanish:
+            return every * summed(f / p, self._limit)
+        j = next(iter(indices([p, f, i, n])))
+        other = substitute(p, {i: j})
         ranges = (j, S.One, i - 1), (j, i + 1, n)
-        return built(sp.Sum, f * sp.Mul(*[multiplied(other, own) for own in ranges]), self._limit)
+        return built(sp.Sum, f * sp.Mul(*[multiplied(other, r) for r in ranges]), self._limit)
 
     def _breakpoints(self) -> set[Expr]:
         """Those that move with the index are left out, as only jumps are sought among them."""

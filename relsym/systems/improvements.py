@@ -1,4 +1,9 @@
-"""The ways to improve a unit, a mode, a subsystem or the whole."""
+"""The improvement methods that ``improve`` applies: reduction, and duplication by spares.
+
+``Reduction`` scales the rate, the hazard or the time of the chosen parts. ``Hot``, ``Cold``,
+``Warm`` and ``Imperfect`` give each of them active or standby redundancy. Each rewrites the model's
+tree, and can act on a unit, a mode, a subsystem or the whole system.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +33,7 @@ Convention: TypeAlias = Literal["changeover", "renewal"]
 
 @dataclass(frozen=True, repr=False)
 class Reduction(Improvement, tag="reduction"):
-    """Buy a better unit.
+    """The reduction method: replace a part with a better one, by a factor.
 
     Parameters
     ----------
@@ -63,21 +68,23 @@ class Reduction(Improvement, tag="reduction"):
 
         @cache
         def reduce(x: Lifetime) -> Lifetime:
-            own = cast(Lifetime | None, x._reduced(self.factor, self.of))
-            if own is None:
+            node = cast(Lifetime | None, x._reduced(self.factor, self.of))
+            if node is None:
                 wrapper = ScaledHazard if self.of == "hazard" else ScaledClock
                 return wrapper(unnamed(x), self.factor)._renamed(x.name)
-            kept = own._unreduced()
-            return own._with(parts=[p if i in kept else reduce(p) for i, p in enumerate(own.parts)])
+            kept = node._unreduced()
+            return node._with(
+                parts=[p if i in kept else reduce(p) for i, p in enumerate(node.parts)]
+            )
 
         def within(scope: Lifetime) -> Lifetime:
             """A name inside a group of copies means one unit only within one copy."""
             # A rate or a clock belongs to the units, so one is reduced wherever else it is used.
-            own = {name for x in walk(scope) if x in wanted for name in x._units}
-            own = set() if self.of == "hazard" else own & scope._units.keys()
+            units = {name for x in walk(scope) if x in wanted for name in x._units}
+            units = set() if self.of == "hazard" else units & scope._units.keys()
 
             def rule(x: Lifetime) -> Lifetime | None:
-                if x in wanted or x.name in own:
+                if x in wanted or x.name in units:
                     return reduce(x)
                 if along := x._reduced_along(covered):
                     return x._with(
@@ -100,7 +107,7 @@ class Reduction(Improvement, tag="reduction"):
 
 
 class Duplication(Improvement):
-    """Adds spares, which are independent copies of the unit."""
+    """The base of the methods that add spares, which are independent copies of the unit."""
 
     spares: Value
 
@@ -170,7 +177,7 @@ class Duplication(Improvement):
 
 @dataclass(frozen=True, repr=False)
 class Hot(Duplication, tag="hot"):
-    """Add spares that run in parallel from the start.
+    """Hot duplication: add spares that run in parallel from the start.
 
     Parameters
     ----------
@@ -187,7 +194,7 @@ class Hot(Duplication, tag="hot"):
 
 @dataclass(frozen=True, repr=False)
 class Cold(Duplication, tag="cold"):
-    """Add spares that do not age until a perfect switch brings them in.
+    """Cold standby: add spares that do not age until a perfect switch brings them in.
 
     Parameters
     ----------
@@ -203,12 +210,12 @@ class Cold(Duplication, tag="cold"):
 
 @dataclass(frozen=True, repr=False)
 class Warm(Duplication, tag="warm"):
-    """Add spares that age slowly while they wait.
+    """Warm standby: add spares that age slowly while they wait.
 
     Parameters
     ----------
     dormancy : number or expression
-        A waiting spare ages at this many times the clock: 0 is cold, and 1 is hot.
+        A waiting spare ages at this fraction of a running unit's speed: 0 is cold, and 1 is hot.
     spares : int or expression, default 1
         How many each improved part gets; at most 100, or 10,000 for ``rvs``.
     """
@@ -229,7 +236,7 @@ class Warm(Duplication, tag="warm"):
 
 @dataclass(frozen=True, repr=False)
 class Imperfect(Duplication, tag="imperfect"):
-    """Add cold spares behind a switch that can fail.
+    """Standby with imperfect switching: add cold spares behind a switch that can fail.
 
     Parameters
     ----------

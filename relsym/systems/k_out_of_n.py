@@ -1,4 +1,8 @@
-"""Series, parallel and k-out-of-n systems of listed parts."""
+"""The node of a series, parallel or k-out-of-n system whose parts are listed.
+
+With independent parts, its reliability is a product, a binomial sum, or the recurrence on the
+number of working parts. With a shared unit it falls back on the decision diagram of ``Structure``.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +30,7 @@ _STEPS_PER_STATE = 30
 """What one entry of the k-out-of-n recurrence is charged, in steps of algebra. Empirical."""
 
 _MOST_NESTED = 6
-"""The parts of a vote whose formula is still nested part by part, which reads best."""
+"""The parts of a k-out-of-n formula that is still nested part by part, which reads best."""
 
 
 def is_series(x: Node) -> bool:
@@ -34,7 +38,7 @@ def is_series(x: Node) -> bool:
 
 
 class KOutOfN(Structure, tag="k_out_of_n"):
-    """With no shared unit it needs no decision diagram, and its rules are the textbook's."""
+    """A system that works while at least ``k`` of its listed parts do."""
 
     _traits = replace(Structure._traits, symmetric=True)
 
@@ -94,7 +98,7 @@ class KOutOfN(Structure, tag="k_out_of_n"):
 
 
 def vote(k: int, reliabilities: Sequence[Ring], one: Ring) -> Ring:
-    """The chance that at least ``k`` independent parts work."""
+    """The probability that at least ``k`` independent parts work."""
     n = len(reliabilities)
     if k == n:
         return _product(reliabilities)
@@ -116,22 +120,22 @@ def _product(factors: Sequence[Ring]) -> Ring:
 
 
 def _by_halves(k: int, pairs: Sequence[tuple[Expr, Expr]]) -> Expr:
-    """That at least ``k`` parts work, nested only as deeply as the log of their number.
+    """The probability that at least ``k`` parts work, by divide and conquer to limit nesting.
 
     SymPy evaluates each factor of a product twice, so its time doubles with each level.
     """
 
     @cache
-    def chance(low: int, high: int, count: int, or_more: bool) -> Expr:
+    def share(low: int, high: int, count: int, or_more: bool) -> Expr:
         if high - low == 1 or (or_more and count == 0):
             return sp.S.One if or_more and count == 0 else pairs[low][1 - count]
         middle = (low + high) // 2
         fewest, most = max(0, count - (high - middle)), min(count, middle - low)
         terms = []
         for j in range(fewest, most + 1):
-            first = chance(low, middle, j, or_more and j == count)
-            second = chance(middle, high, count - j, or_more)
+            first = share(low, middle, j, or_more and j == count)
+            second = share(middle, high, count - j, or_more)
             terms.append(product(first, second))
         return sp.Add(*terms)
 
-    return chance(0, len(pairs), k, True)
+    return share(0, len(pairs), k, True)

@@ -1,4 +1,8 @@
-"""The same models with letters for their numbers, so that a document can derive in general."""
+"""Replace the numeric parameters of some models by symbols, so that a report can derive in general.
+
+Each node offers a letter for each parameter (``Node._letters``). Parameters of one kind and one
+value get one symbol, with a subscript where several would share a letter.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -18,12 +22,14 @@ _N = TypeVar("_N", bound=Node)
 
 @dataclass(frozen=True)
 class Lettered(Generic[_N]):
+    """Some models with symbols for their numbers, and what those symbols stand for."""
+
     twins: dict[_N, _N]
     """Every node of the models, and the same in letters."""
     values: dict[Expr, Expr]
     """The number that each new letter stands for."""
     meanings: dict[Expr, str]
-    """Of those letters, and of the models' own symbols where one is a whole parameter."""
+    """The description of each letter, and of each of the models' symbols that is a parameter."""
 
 
 def _entries(node: Node) -> Iterator[tuple[str, int | None, Letter, Expr]]:
@@ -31,7 +37,7 @@ def _entries(node: Node) -> Iterator[tuple[str, int | None, Letter, Expr]]:
     for key, letter in node._letters().items():
         value = node._values[key]
         if isinstance(value, sp.Tuple):
-            yield from ((key, place, letter, own) for place, own in enumerate(value))
+            yield from ((key, place, letter, x) for place, x in enumerate(value))
         else:
             yield key, None, letter, value
 
@@ -57,9 +63,9 @@ def lettered(models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str
                     slots[letter.name].setdefault(slot, (letter, value, rank == 0))
                     owners[slot] |= {owner} if owner else set()
     used, symbols, values = set(taken), {}, {}
-    for name, own in slots.items():
-        lone = len(own) == 1 or sum(first for *_, first in own.values()) == 1
-        for n, (slot, (letter, value, _)) in enumerate(own.items()):
+    for name, uses in slots.items():
+        lone = len(uses) == 1 or sum(first for *_, first in uses.values()) == 1
+        for n, (slot, (letter, value, _)) in enumerate(uses.items()):
             wishes = [name] if (lone and n == 0) or len(owners[slot]) > 1 else []
             wishes += [f"{name}_{{{owner}}}" for owner in owners[slot] if len(owners[slot]) == 1]
             numbered = (f"{name}_{{{i}}}" for i in count(1))
@@ -74,8 +80,8 @@ def lettered(models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str
 
 
 def _changes(node: Node, symbols: Mapping[Hashable, Expr]) -> dict[str, Expr]:
-    found: dict[str, Expr] = {}
+    values: dict[str, Expr] = {}
     for key, place, letter, value in _entries(node):
         new = symbols.get(_slot(node, key, place, letter), value)
-        found[key] = new if place is None else sp.Tuple(*found.get(key, ()), new)
-    return found
+        values[key] = new if place is None else sp.Tuple(*values.get(key, ()), new)
+    return values

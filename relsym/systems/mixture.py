@@ -1,6 +1,7 @@
-"""A unit that fails in one of several modes.
+"""Mixtures: a unit that follows one of several failure modes, each with its own probability.
 
-Mixtures of a symbolic number of modes. ``queries.sums`` derives their formulas.
+Every function of a ``Mixture`` is the weighted sum of those of its modes. An ``IndexedMixture`` has
+a symbolic number of modes, and ``lifetime.formulas`` derives its formulas as SymPy sums.
 """
 
 from __future__ import annotations
@@ -63,7 +64,7 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
         require_aligned({"parts": parts, "weights": weights})
         modes = [lifetime(part, "each part of Mixture") for part in sequence(parts, "parts")]
         if not modes:
-            raise InputError("parts of Mixture must hold at least one lifetime, but is empty")
+            raise InputError("parts of Mixture must contain at least one lifetime, but is empty")
         if weights is None:
             weights = [sp.Rational(1, len(modes))] * len(modes)
         given = [parameter(w, "each weight of Mixture") for w in sequence(weights, "weights")]
@@ -130,7 +131,7 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
     def _moment_formula(self, k: int) -> Expr:
         weights, modes = zip(*structure_function.weighted_modes(self), strict=True)
         moments = [formulas.moment(mode, k) for mode in modes]
-        return closed_forms.combined(lambda *own: sp.Add(*map(mul, weights, own)), moments, weights)
+        return closed_forms.combined(lambda *m: sp.Add(*map(mul, weights, m)), moments, weights)
 
 
 def split_probability(whole: Lifetime, share: Expr) -> Lifetime:

@@ -1,4 +1,8 @@
-"""Networks that work while the sink can be reached from the source."""
+"""Two-terminal networks, which work while a path joins the source to the sink.
+
+``network`` validates the graph. Its structure function is the decision diagram that
+``bdd.connectivity`` builds, with the state of a part in place of each edge or node.
+"""
 
 from __future__ import annotations
 
@@ -102,7 +106,7 @@ def _connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
 
 
 class Network(Structure, tag="network"):
-    """The edges and failing vertices of its graph give the places of their parts."""
+    """A two-terminal network. Each edge or vertex that can fail has the index of its part."""
 
     def __init__(
         self, graph: TwoTerminalGraph, labels: tuple[str, ...], parts: Iterable[Lifetime]
@@ -133,25 +137,25 @@ class Network(Structure, tag="network"):
 
     def _structure_function(self, gates: Gates) -> State:
         """The graph's own diagram, with the state of a part in place of each of its variables."""
-        own, root, slots = _connection(self._graph)
+        table, root, slots = _connection(self._graph)
         labels = self._options["labels"]
         names = {slot: f"{labels[u]}-{labels[v]}" for u, v, slot in self._graph.edges}
         # The parts that no path can use come last, and get their labels too.
         order = dict.fromkeys([*slots, *range(len(self.parts))])
-        return gates.compose(own, root, [gates.works(slot, names.get(slot)) for slot in order])
+        return gates.compose(table, root, [gates.works(slot, names.get(slot)) for slot in order])
 
     def _sample(self, draws: Draws) -> Array:
         """The time until which each vertex stays connected, relaxed until nothing changes."""
         graph = self._graph
         lives: dict[int | None, Any] = {None: np.inf}
         lives.update(enumerate(draws(part) for part in self.parts))
-        own = dict(graph.vertex_slots)
+        slots = dict(graph.vertex_slots)
         until = np.zeros((len(self._options["labels"]), draws.size))
-        until[0] = lives[own.get(0)]
+        until[0] = lives[slots.get(0)]
         while True:
             before = until.copy()
             for u, v, slot in graph.arcs():
-                through = np.minimum(until[u], np.minimum(lives[slot], lives[own.get(v)]))
+                through = np.minimum(until[u], np.minimum(lives[slot], lives[slots.get(v)]))
                 np.maximum(until[v], through, out=until[v])
             if np.array_equal(before, until):
                 return until[1]

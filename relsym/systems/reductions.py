@@ -1,8 +1,7 @@
-"""What the wrappers of a reduction share.
+"""Nodes for a reduction that a part's own parameters cannot express, which ``Reduction`` adds.
 
-A lifetime on a scaled clock.
-
-Proportional hazards: a lifetime whose hazard is a multiple of another's.
+``ScaledClock`` is the accelerated life model, R(factor * t). ``ScaledHazard`` is the proportional
+hazards model, R(t) ** factor.
 """
 
 from __future__ import annotations
@@ -64,15 +63,15 @@ class Reduced(Lifetime, Shortcuts):
         return {"factor": Letter("c", f"factor on the {self._of} of a part", (1,))}
 
     def _describe(self) -> Description:
-        own = (f"{self._of} × ", self._factor)
-        return Description(self._clause, notes=(*notes(self.parts[0]), own))
+        note = (f"{self._of} × ", self._factor)
+        return Description(self._clause, notes=(*notes(self.parts[0]), note))
 
     def _call(self) -> str:
         return f"{self.parts[0]!r}.improve(Reduction({as_typed(self._factor)}, of={self._of!r}))"
 
 
 class ScaledClock(Reduced, tag="scaled_clock"):
-    """``R(factor * t)``."""
+    """The accelerated life model: ``R(factor * t)``."""
 
     _of, _clause = "time", "runs on a scaled clock"
     _traits = Traits(noun="subsystem on a scaled clock", linear=True)
@@ -100,7 +99,7 @@ class ScaledClock(Reduced, tag="scaled_clock"):
 
 
 class ScaledHazard(Reduced, tag="scaled_hazard"):
-    """``R(t) ** factor``."""
+    """The proportional hazards model: ``R(t) ** factor``."""
 
     _of, _clause = "hazard", "has its hazard multiplied"
     _traits = Traits(noun="subsystem whose hazard is scaled", pointwise=True)

@@ -1,4 +1,8 @@
-"""The calls that put parts in series, in parallel, or to a vote."""
+"""The public calls that build series, parallel, k-out-of-n and series-parallel systems.
+
+They check their arguments, and return a ``KOutOfN`` for listed parts, or a group from ``copies``
+for ``n=`` or ``over=``.
+"""
 
 from __future__ import annotations
 
@@ -24,14 +28,14 @@ Over: TypeAlias = tuple[sp.Symbol, Value, Value]
 
 
 def series(*parts: Lifetime, n: Value | None = None, over: Over | None = None) -> Lifetime:
-    """A system that works while all its parts do.
+    """A series system, which works while all its parts do.
 
     Parameters
     ----------
     *parts : Lifetime
         One or more, or one list of them.
     n : int or expression, optional
-        Makes it so many independent copies of one part. With none, it always works.
+        Makes it that many independent copies of one part. With 0, it always works.
     over : tuple, optional
         ``(i, 1, n)`` makes it one part for each ``i``, from one that is written with ``i``.
 
@@ -53,14 +57,14 @@ def series(*parts: Lifetime, n: Value | None = None, over: Over | None = None) -
 
 
 def parallel(*parts: Lifetime, n: Value | None = None, over: Over | None = None) -> Lifetime:
-    """A system that works while any of its parts does.
+    """A parallel system, which works while any of its parts does.
 
     Parameters
     ----------
     *parts : Lifetime
         One or more, or one list of them.
     n : int or expression, optional
-        Makes it so many independent copies of one part. With none, it never works.
+        Makes it that many independent copies of one part. With 0, it never works.
     over : tuple, optional
         ``(i, 1, n)`` makes it one part for each ``i``, from one that is written with ``i``.
 
@@ -83,16 +87,16 @@ def parallel(*parts: Lifetime, n: Value | None = None, over: Over | None = None)
 def k_out_of_n(
     k: Value, *parts: Lifetime, n: Value | None = None, over: Over | None = None
 ) -> Lifetime:
-    """A system that works while enough of its parts do.
+    """A k-out-of-n:G system, which works while at least ``k`` of its parts do.
 
     Parameters
     ----------
     k : int or expression
         How many must work, from 1 to all.
     *parts : Lifetime
-        One or more, or one list of them. They need not be alike.
+        One or more, or one list of them. They need not be identical.
     n : int or expression, optional
-        Makes it so many independent copies of one part. It is at least ``k``.
+        Makes it that many independent copies of one part. It is at least ``k``.
     over : tuple, optional
         ``(i, 1, n)`` makes it one part for each ``i``, from one that is written with ``i``.
 
@@ -111,7 +115,7 @@ def k_out_of_n(
     if is_symbolic(k):
         if len(set(given)) > 1 or given[0].name is not None or given[0]._units:
             raise InputError(
-                f"a symbolic k, as {k} is, needs like parts: write k_out_of_n(k, unit, n=...)"
+                f"a symbolic k such as {k} needs identical parts: write k_out_of_n(k, unit, n=...)"
             )
         return Copies(given[0], "vote", sp.Integer(len(given)), size(k, "k", 1))
     return KOutOfN(integer(k, "k", most=len(given)), given)
@@ -164,7 +168,7 @@ def _group(
     rule: Rule, parts: list[Lifetime], n: Value | None, over: Over | None, k: Expr | None = None
 ) -> Lifetime:
     if n is not None and over is not None:
-        raise InputError("give n= for like copies or over= for parts with an index, not both")
+        raise InputError("give n= for identical copies or over= for parts with an index, not both")
     if len(parts) > 1:
         raise InputError(
             f"{'over' if n is None else 'n'}= repeats one part, but {len(parts)} are given; "
@@ -188,7 +192,7 @@ def _groups(
 ) -> list[Lifetime]:
     given = sequence(sizes, "sizes")
     if not given:
-        raise InputError("sizes must hold at least one size, but is empty")
+        raise InputError("sizes must contain at least one size, but is empty")
     if any(map(is_symbolic, given)):
         unit = lifetime(unit, "unit")
         counts = [size(n, "each of sizes", 1) for n in given]
@@ -198,8 +202,8 @@ def _groups(
 
     def copy(name: str) -> Lifetime:
         inner = unit._units
-        own = rewrite(unit, lambda x: x._renamed(f"{name}.{x.name}") if x.name in inner else x)
-        return own._renamed(name)
+        renamed = rewrite(unit, lambda x: x._renamed(f"{name}.{x.name}") if x.name in inner else x)
+        return renamed._renamed(name)
 
     return [join(*[copy(f"{i}.{j}") for j in range(1, n + 1)]) for i, n in enumerate(counts, 1)]
 

@@ -1,4 +1,9 @@
-"""Standby groups. ``numeric.kernels.standby_convolution`` states the model behind their rules."""
+"""Standby redundancy: cold or warm spares that take over in order, behind a switch that may fail.
+
+The reliability is a recursion of convolutions over the times at which each spare is called on;
+``standby_convolution`` states the model. It is carried out exactly for exponential polynomials, and
+otherwise written with integrals. The kernels are in ``standby_closed_form`` and ``standby_tails``.
+"""
 
 from __future__ import annotations
 
@@ -41,20 +46,20 @@ def standby(
     switch: Lifetime | Value | None = None,
     dormancy: Value = 0,
 ) -> Lifetime:
-    """A unit whose spares take over, in order, as each running unit fails.
+    """A standby group: a unit whose spares take over, in order, as each running unit fails.
 
     Parameters
     ----------
     primary : Lifetime
         The unit that runs first.
     *spares : Lifetime
-        From 1 to 100, or to 10,000 for ``rvs``. One that has died waiting is passed over without
+        From 1 to 100, or to 10,000 for ``rvs``. One that has failed waiting is skipped without
         a changeover.
     switch : Lifetime, number or expression, optional
-        The lifetime of one switch that must be alive at every changeover, or the probability that
+        The lifetime of one switch that must be working at every changeover, or the probability that
         each succeeds. A failed changeover ends the group. By default the switch is perfect.
     dormancy : number or expression, default 0
-        A waiting spare ages at this many times the clock: 0 is cold, and 1 is hot.
+        A waiting spare ages at this fraction of a running unit's speed: 0 is cold, and 1 is hot.
 
     Returns
     -------
@@ -89,17 +94,17 @@ def read_switch(switch: Any) -> Lifetime | Expr:
     if isinstance(switch, Lifetime):
         return switch
     try:
-        chance = parameter(1 if switch is None else switch, "switch")
+        success = parameter(1 if switch is None else switch, "switch")
     except InputTypeError:
         raise InputTypeError(
             f"switch must be a probability or a lifetime, not {shown(switch)}"
         ) from None
-    Requirement("switch, as a probability,", chance, "probability").check()
-    return chance
+    Requirement("switch, as a probability,", success, "probability").check()
+    return success
 
 
 class _Calls(NamedTuple):
-    """When a spare is called on: a density and masses at single times, as SymPy formulas."""
+    """The distribution of the time at which a spare is called on: a density and point masses."""
 
     density: Callable[[Expr], Expr]
     atoms: list[tuple[Expr, Expr]]
@@ -118,7 +123,7 @@ class _Calls(NamedTuple):
 
 
 class StandbyGroup(Lifetime, Shortcuts):
-    """Its parts are the primary, the spares and, if it is a lifetime, the switch."""
+    """The base of standby groups. The parts are the primary, the spares and any timed switch."""
 
     def __init__(
         self, units: Sequence[Lifetime], switch: Lifetime | Expr, dormancy: Expr, **more: Expr
@@ -177,6 +182,8 @@ class StandbyGroup(Lifetime, Shortcuts):
 
 
 class Standby(StandbyGroup, tag="standby"):
+    """A standby group whose spares are listed."""
+
     _traits = Traits(noun="standby group", linear=True)
 
     @property
@@ -264,7 +271,7 @@ class Standby(StandbyGroup, tag="standby"):
         return time if time == sp.oo else time - (1 - self._dormancy) * x
 
     def _dead(self, spare: Lifetime, time: Expr, of: FunctionProvider) -> Expr:
-        """The chance that a spare has died waiting."""
+        """The probability that a spare has failed while waiting."""
         if self._dormancy == 0:
             return 1 - EXPANDED.sf(spare, S.Zero)
         return 1 - of.sf(spare, self._dormancy * time)
@@ -273,12 +280,12 @@ class Standby(StandbyGroup, tag="standby"):
         return of.sf(self._switch, time) if self._switch else S.One
 
     def _breakpoints(self) -> set[Expr]:
-        found = self.parts[0]._breakpoints()
-        found |= self._switch._breakpoints() if self._switch else set()
+        points = self.parts[0]._breakpoints()
+        points |= self._switch._breakpoints() if self._switch else set()
         for spare in self._spares:
             ages = spare._breakpoints()
-            found |= {age + (1 - self._dormancy) * x for x in (0, *found) for age in ages}
-        return found
+            points |= {age + (1 - self._dormancy) * x for x in (0, *points) for age in ages}
+        return points
 
     def _kernel(self) -> Kernel:
         require_spares(len(self._spares))
@@ -348,11 +355,11 @@ class Standby(StandbyGroup, tag="standby"):
             running = started.weighted(of(self._switch)) if self._switch else started
             terms.append(running.convolve(sf, dormancy))
             if k < len(spares):
-                own = exact.measure(spare, sf)
-                failing = Measure(started.convolve(own.density, dormancy), {})
-                if dormancy != 0 or own.atoms:
+                life = exact.measure(spare, sf)
+                failing = Measure(started.convolve(life.density, dormancy), {})
+                if dormancy != 0 or life.atoms:
                     failing += calls.weighted((exact.ONE - sf).faster(dormancy))
-                for age, mass in own.atoms.items():
+                for age, mass in life.atoms.items():
                     if age != 0:
                         failing += started.delayed(age).weighted(PiecewiseExpPoly.constant(mass))
                 calls = failing
@@ -367,7 +374,7 @@ class Standby(StandbyGroup, tag="standby"):
         if self._dormancy != 0 or (self._has_atoms() and exact.exact_sf(self) is not None):
             return None
         units, success = (self.parts[0], *self._spares), self._success
-        # A spare that is dead from the start is passed over, and takes no chance with the switch.
+        # A spare that has failed from the start is skipped, and makes no demand on the switch.
         if (self._switch or success != 1) and any(EXPANDED.sf(x, S.Zero) != 1 for x in units[1:]):
             return None
         if self._switch:
@@ -379,17 +386,17 @@ class Standby(StandbyGroup, tag="standby"):
         def total(*moments: Expr) -> Expr:
             after = [S.One] + [S.Zero] * k
             for start in reversed(range(0, len(moments), k + 1)):
-                own = moments[start : start + k + 1]
-                # The moments of "this unit, then with some chance all the later ones".
+                life = moments[start : start + k + 1]
+                # The moments of "this unit, then with some probability all the later ones".
                 later = [
-                    sp.Add(*[comb(n, j) * own[n - j] * after[j] for j in range(1, n + 1)])
+                    sp.Add(*[comb(n, j) * life[n - j] * after[j] for j in range(1, n + 1)])
                     for n in range(k + 1)
                 ]
-                after = [own[n] + success * later[n] for n in range(k + 1)]
+                after = [life[n] + success * later[n] for n in range(k + 1)]
             return formulas.gathered(after[k])
 
         moments = [formulas.moment(unit, j) for unit in units for j in range(k + 1)]
-        chance = success if not self._switch or self._switch._breakpoints() else S.One
+        reached = success if not self._switch or self._switch._breakpoints() else S.One
         return closed_forms.combined(
-            total, moments, [S.One] * (k + 1) + [chance] * (len(moments) - k - 1)
+            total, moments, [S.One] * (k + 1) + [reached] * (len(moments) - k - 1)
         )

@@ -1,8 +1,8 @@
-"""A standby group with a symbolic number of like spares.
+"""A standby group with a symbolic number of identical spares, as ``Cold(spares=n)`` makes.
 
-The sum of any number of lives, for a unit that is a gamma or a blend of two of one rate.
-
-The functions of a group whose formula exists for each number of spares, but not for all.
+Where a life is a gamma, or a mixture of two gammas of one rate, the sum of any number of lives has
+a formula in ``n``. Other groups have a formula for each number of spares but not for all, so their
+reliability and density are unevaluated functions, which expand once ``n`` is a number.
 """
 
 from __future__ import annotations
@@ -45,11 +45,14 @@ from relsym.symbolic.summation import indices, merged, summed
 from relsym.systems.reductions import ScaledClock
 from relsym.systems.standby import Standby, StandbyGroup, require_spares
 
+# --- Sums of gamma lives
+
+
 _CHANCES = sp.symbols("p q w v", cls=sp.Dummy, positive=True)
 
 
 class Lives(NamedTuple):
-    """A life is a gamma of some shape or, with the chance ``extra``, of one more: so is Lindley's.
+    """A gamma life whose shape is 1 more with the probability ``extra``, as Lindley's is.
 
     A sum of such lives is a gamma whose shape has a binomial number added.
     """
@@ -73,8 +76,8 @@ class Lives(NamedTuple):
     def pdf(self, count: Expr, time: Expr, taken: list[Expr]) -> Expr:
         def of_shape(shape: Expr) -> Expr:
             x = self.rate * time
-            whole = _factorial(shape - 1) if self.shape.is_Integer else _gamma(shape)
-            return self.rate * _power(x, shape - 1) * sp.exp(-x) / whole
+            norm = _factorial(shape - 1) if self.shape.is_Integer else _gamma(shape)
+            return self.rate * _power(x, shape - 1) * sp.exp(-x) / norm
 
         return self._blended(of_shape, count, [time, *taken])
 
@@ -82,8 +85,8 @@ class Lives(NamedTuple):
         if self.extra == 0:
             return of_shape(count * self.shape)
         j, w = next(iter(indices([count, *self, *taken], "jlrs"))), self.extra
-        chance = sp.binomial(count, j) * _power(w, j) * _power(tidy(1 - w), count - j)
-        return summed(merged(chance) * of_shape(count * self.shape + j), (j, S.Zero, count))
+        weight = sp.binomial(count, j) * _power(w, j) * _power(tidy(1 - w), count - j)
+        return summed(merged(weight) * of_shape(count * self.shape + j), (j, S.Zero, count))
 
     def stopped(self, spares: int, success: Expr) -> Kernel:
         """A cold group as a mixture of gammas, by the number of lives and their extra shapes."""
@@ -96,12 +99,12 @@ class Lives(NamedTuple):
                 share = sp.Mul(reached, comb(count, j), w**j, v ** (count - j))
                 weights[count * self.shape + j].append(share)
         modes = [kernel_of(Gamma(shape=shape, rate=self.rate)) for shape in weights]
-        mixed = Mixed(modes, [sp.Add(*own) for own in weights.values()])
-        own = {s: s for s in sp.ordered(mixed.symbols - set(_CHANCES))}
-        return SubstitutedKernel(mixed, own | dict(zip(_CHANCES, values, strict=True)))
+        mixed = Mixed(modes, [sp.Add(*shares) for shares in weights.values()])
+        same = {s: s for s in sp.ordered(mixed.symbols - set(_CHANCES))}
+        return SubstitutedKernel(mixed, same | dict(zip(_CHANCES, values, strict=True)))
 
     def poisson(self, most: Expr, time: Expr, success: Expr) -> Expr:
-        """That at most so many exponential lives have ended, and each changeover has succeeded."""
+        """The probability that at most ``most`` exponential lives end, and no changeover fails."""
         i, x = next(iter(indices([most, time, success, self.rate]))), self.rate * time
         return sp.exp(-x) * built(sp.Sum, _power(success * x, i) / _factorial(i), (i, S.Zero, most))
 
@@ -156,6 +159,9 @@ def lives_of(unit: Node) -> Lives | None:
     return Lives(rate, S(2), S.Zero) if extra == 1 else Lives(rate, S.One, extra)
 
 
+# --- Functions that stay unevaluated until the number of spares is known
+
+
 def pending(group: Node, which: str, time: Expr) -> Expr:
     group = unnamed(group)
     return _StandbyFunction(_ModelAtom(group, which), time, *sp.ordered(group._symbols))
@@ -184,7 +190,7 @@ class _ModelAtom(sp.AtomicExpr):  # type: ignore[misc]
 
 
 class _StandbyFunction(Pending):
-    """Its arguments are the group, the time, and a value for each of the group's symbols.
+    """An unevaluated ``sf`` or ``pdf`` of a group, a time, and a value for each of its symbols.
 
     It turns into the group's own formula as soon as the number of spares is a number.
     """
@@ -216,9 +222,9 @@ class _StandbyFunction(Pending):
 
     def _sympystr(self, printer: Any) -> str:
         model, time, *values = self.args
-        own = substituted(model.group, _given(model, tuple(values)))
+        group = substituted(model.group, _given(model, tuple(values)))
         call = "reliability" if model.which == "sf" else "density"
-        return f"{own!r}.{call}({printer._print(time)})"
+        return f"{group!r}.{call}({printer._print(time)})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         letter = "R" if self.args[0].which == "sf" else "f"
@@ -246,12 +252,15 @@ class _StoredStandbyFunction(Tagged, tag="spared"):
         return model if state["args"] is None else _StandbyFunction(model, *state["args"])
 
 
+# --- The node
+
+
 _MOST_ORDER = 12
 """A moment of a higher order is left to its integral, since its formula fills pages."""
 
 
 class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spares"):
-    """Its parts are the primary, one spare for all, and the switch if that is a lifetime.
+    """A standby group whose parts are the primary, one spare for all, and any timed switch.
 
     Its spares are either warm or behind a switch, as an improvement makes them.
     """
@@ -297,7 +306,7 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
 
     @property
     def _lives(self) -> Lives | None:
-        """The sums of its units' lives, if those are alike and have a formula."""
+        """The sums of its units' lives, if those are identical and have a formula."""
         first, second = map(lives_of, self.parts[:2])
         return first if first == second else None
 
@@ -344,10 +353,10 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
         def called(x: Expr) -> Expr:
             return lives.pdf(i, x, [*self._symbols]) * of.sf(switch, x)
 
-        own = getattr(EXPANDED, which)
-        running = of.integral(self, lambda x: called(x) * own(self.parts[1], time - x), time)
+        full = getattr(EXPANDED, which)
+        running = of.integral(self, lambda x: called(x) * full(self.parts[1], time - x), time)
         term = running if which == "sf" else running - called(time)
-        return own(self.parts[0], time) + summed(term, (i, S.One, n))
+        return full(self.parts[0], time) + summed(term, (i, S.One, n))
 
     def _breakpoints(self) -> set[Expr]:
         """They matter only as the places of jumps, of which there would be a symbolic number."""
@@ -382,7 +391,7 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
     def _describe(self) -> Description:
         kind, proviso, caption, place = self._words()
         group = f"is a {kind} standby group with "
-        clause = group, self._count, f" like spares, each of which takes over in its turn{proviso}"
+        clause = group, self._count, f" identical spares, each of which takes over in turn{proviso}"
         figure = Switched(1, (self._count, " spares, ", *caption), self._count)
         return Description(clause, figure, switch=place)
 
@@ -411,10 +420,10 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
                 lives.warm_moment(k, n, self._dormancy) if lives and lives.is_exponential else None
             )
         if not self._is_plain_sum and EXPANDED.sf(spare, S.Zero) != 1:
-            return None  # a spare that is dead from the start takes no chance with the switch
+            return None  # a spare that has failed from the start makes no demand on the switch
         first = p
         if self._switch:
-            if k > 1 or not ((own := lives_of(self._switch)) and own.is_exponential):
+            if k > 1 or not ((life := lives_of(self._switch)) and life.is_exponential):
                 return None
             # Such a switch is as good as new at each changeover.
             first, p = (formulas.probability_less(x, self._switch) for x in (primary, spare))
@@ -438,8 +447,8 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
             return formulas.gathered(_joined(list(before), after, k))
 
         moments = [formulas.moment(unit, j) for unit in (primary, spare) for j in range(k + 1)]
-        alike = moments[: k + 1] == moments[k + 1 :]
-        return combined(total, moments, None if alike else [S.One] * (k + 1) + [n * p] * (k + 1))
+        same = moments[: k + 1] == moments[k + 1 :]
+        return combined(total, moments, None if same else [S.One] * (k + 1) + [n * p] * (k + 1))
 
 
 def _joined(first: list[Expr], second: list[Expr], k: int) -> Expr:

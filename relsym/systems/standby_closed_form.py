@@ -1,11 +1,10 @@
-"""A standby group that has a closed form.
-
-Numbers from an exponential polynomial with numeric coefficients, free of cancellation.
+"""Kernels of a standby group whose reliability is an exponential polynomial, free of cancellation.
 
 Terms cancel when their rates differ by less than about ``1/t``: at small times, or for nearly equal
 rates. Such a cluster is then summed as one power series times the exponential of its fastest rate,
 with the cancellation done once, in high precision, on the coefficients. The clusters are formed
-afresh for each band of times: band ``n`` ends at ``4**n``.
+afresh for each band of times: band ``n`` ends at ``4**n``. With symbols, the formula is evaluated
+under an error bound, and derived afresh where it cancels.
 """
 
 from collections import defaultdict
@@ -68,7 +67,7 @@ _STEP_ROUNDING = 8
 
 
 class TermSum:
-    """Tries the plain sum in floats, then the clustered series, then mpmath."""
+    """Evaluates an exponential polynomial: plainly, then by clustered series, then in mpmath."""
 
     def __init__(self, poly: ExpPoly) -> None:
         self._poly = poly
@@ -218,6 +217,9 @@ def _sum(groups: list[_Group], t: Array, floor: float) -> tuple[Array, Array]:
     return values, (errors <= _SUM_TOLERANCE * values + floor) & (values < np.inf)
 
 
+# --- The kernels
+
+
 _T = sp.Dummy("t")
 
 _MOST_DERIVATIONS = 32
@@ -266,7 +268,7 @@ class _Exact(Kernel):
 
 
 class ExactStandby(_Exact):
-    """A closed form with no symbols."""
+    """The kernel of a closed form with no symbols."""
 
     def _compile(self, function: PiecewiseExpPoly) -> Any:
         return [(Quantity(start), TermSum(poly)) for start, poly in function.pieces() or []]
@@ -287,7 +289,7 @@ class ExactStandby(_Exact):
 
 
 class SymbolicExactStandby(_Exact):
-    """A closed form in symbols, compiled once.
+    """The kernel of a closed form in symbols, compiled once.
 
     Where it is 0/0, or cancels at many times for the same values, the group is derived afresh with
     those values in it. So it is with delays, whose order depends on the values.

@@ -65,6 +65,8 @@ def require_few(spares: int) -> None:
 
 
 class StandbyByConvolution(InterpolatedKernel):
+    """The kernel of a standby group by nested quadrature, with each stage interpolated."""
+
     _integrate, _distinct = staticmethod(integrate), staticmethod(distinct)
 
     def __init__(
@@ -150,7 +152,7 @@ class StandbyByConvolution(InterpolatedKernel):
             def final(x: Time, rows: Array, e: Env, none_left: Array = none_left) -> Array:
                 if not self._switch:
                     return pick(q, rows) + pick(p, rows) * none_left[rows]
-                # The chance that the switch died after x, from whichever function is smaller.
+                # The probability that the switch failed after x, from the smaller function.
                 since = np.where(
                     dead[rows] < 0.5,
                     dead[rows] - self._switch.values("cdf", x, e),
@@ -205,26 +207,26 @@ class StandbyByConvolution(InterpolatedKernel):
 
     def _atoms(self, k: int, env: Env, size: int) -> list[tuple[Array, Array]]:
         """The times at which ``m_k`` has mass, with the masses."""
-        found = self._atoms_of(self._primary, env, size)
+        masses = self._atoms_of(self._primary, env, size)
         d = self._dormancy.at(env)
         for spare in self._spares[:k]:
-            own = self._atoms_of(spare, env, size)
-            if (d == 1).any() and any((age > 0).any() for age, _ in own):
+            jumps = self._atoms_of(spare, env, size)
+            if (d == 1).any() and any((age > 0).any() for age, _ in jumps):
                 raise LimitError(
                     "several spares with a dormancy of 1 and a jump in their reliability after "
                     "time 0 are not supported; use parallel() or a dormancy below 1"
                 )
             merged: dict[Any, tuple[Array, Array]] = {}
-            for x, mass in found:
+            for x, mass in masses:
                 onward = [(x, mass * spare.values("cdf", self._aged(Time(x), env), env))]
-                for age, share in own:
+                for age, share in jumps:
                     used = np.where(age > d * x, mass * share * self._success.at(env), 0 * mass)
                     onward.append((age + (1 - d) * x, used))
                 for time, part in onward:
                     key = tuple(time.tolist())
                     merged[key] = time, part + (merged[key][1] if key in merged else 0)
-            found = [(time, mass) for time, mass in merged.values() if (mass > 0).any()]
-        return found
+            masses = [(time, mass) for time, mass in merged.values() if (mass > 0).any()]
+        return masses
 
     def _over(self, k: int, weight: _Weight, time: Time, env: Env) -> Array:
         """Integrate over the part of ``m_k`` up to each time."""
@@ -281,23 +283,23 @@ class StandbyByConvolution(InterpolatedKernel):
     def _stage_breakpoints(self, k: int, env: Env) -> list[Array]:
         """The positive times at which the density of ``m_k`` changes formula."""
         d, zero = self._dormancy.at(env), env.xp.full(1, 0)
-        found = self._primary.breakpoints(env)
+        times = self._primary.breakpoints(env)
         for spare in self._spares[:k]:
             own_points = spare.breakpoints(env)
-            for points in (found, own_points):  # ahead of their product, which may be vast
+            for points in (times, own_points):  # ahead of their product, which may be vast
                 self._require_few(points)
             pairs = product(
-                [zero, *found, *(self._switch.breakpoints(env) if self._switch else [])],
+                [zero, *times, *(self._switch.breakpoints(env) if self._switch else [])],
                 own_points,
             )
-            found = found + [point + (1 - d) * x for x, point in pairs]
+            times = times + [point + (1 - d) * x for x, point in pairs]
             if not self._cold:
-                found += [np.where(d > 0, env.xp.divide(point, d), point) for point in own_points]
-            found = self._require_few(found)
-        return found
+                times += [np.where(d > 0, env.xp.divide(point, d), point) for point in own_points]
+            times = self._require_few(times)
+        return times
 
     def _require_few(self, points: list[Array]) -> list[Array]:
-        """The distinct ones, if they are within the limit."""
+        """The distinct points, if they are within the limit."""
         if len(points := self._distinct(points)) > _MOST_BREAKPOINTS:
             raise LimitError(
                 f"this standby group changes formula at over {_MOST_BREAKPOINTS} times, "
@@ -316,15 +318,15 @@ class StandbyByConvolution(InterpolatedKernel):
         latest, stages = self._primary.scales(env), []
         switch = self._switch.scales(env) if self._switch else NO_SCALES
         for spare in self._spares:
-            own = spare.scales(env)
-            waiting = scales_of_product(own, 1 / d[d > _LEAST_DORMANCY])
-            stages.append(merge_scales([latest, own, waiting, switch]))
+            life = spare.scales(env)
+            waiting = scales_of_product(life, 1 / d[d > _LEAST_DORMANCY])
+            stages.append(merge_scales([latest, life, waiting, switch]))
             # With a spare that may be dead, or broad terms, the earlier scales stay.
             kept = latest if self.has_atoms or not self._cold else latest[latest[:, 1] > _BROAD]
             started = latest if self._cold else scales_of_product(latest, 1 - d)
-            latest = merge_scales([kept, own[own[:, 1] > _BROAD], scales_of_sum(started, own)])
+            latest = merge_scales([kept, life[life[:, 1] > _BROAD], scales_of_sum(started, life)])
             if self.has_atoms or not self._cold:
-                latest = merge_scales([latest, own, waiting])
+                latest = merge_scales([latest, life, waiting])
         stages.append(latest)
         self._known = None if self.symbols else stages
         return stages
@@ -353,13 +355,13 @@ class StandbyByConvolution(InterpolatedKernel):
         if not self._means_add:
             return super().mean(env, size)
         env = env.only(self.symbols)
-        total, chance = self._primary.mean(env, size), self._success.at(env)
+        total, reached = self._primary.mean(env, size), self._success.at(env)
         if self._switch:
             forever = Time(env.xp.full(size, np.inf))
-            chance = self._over(0, lambda x, _a, _r, e: self._alive(x, e), forever, env)
+            reached = self._over(0, lambda x, _a, _r, e: self._alive(x, e), forever, env)
         for spare in self._spares:
-            total = total + np.where(chance > 0, chance * spare.mean(env, size), chance)
-            chance = chance * self._success.at(env)
+            total = total + np.where(reached > 0, reached * spare.mean(env, size), reached)
+            reached = reached * self._success.at(env)
         return total
 
 

@@ -1,9 +1,10 @@
-"""The far tails of a standby group with no closed form, as integrals of wide numbers.
-
-A standby group whose units have many breakpoints, as histograms do.
+"""Two refinements of the kernel in ``standby_convolution``: many breakpoints, and far
+tails.
 
 Quadrature and interpolation allow for a singularity at every breakpoint, at hundreds of nodes each.
-Between close breakpoints there is seldom one, so a plain polynomial is tried first.
+Between close breakpoints, as a histogram has, there is seldom one, so Gauss-Legendre rules and
+Chebyshev series are tried first. In the far tails, where floats underflow, the convolution integral
+is taken in logarithms.
 """
 
 from collections.abc import Callable
@@ -23,24 +24,29 @@ from relsym.numeric.tails.log_tails import LOG_NOISE, FarTail, PreciseTail, log_
 from relsym.numeric.tails.rules import far_tail, log_of
 from relsym.systems.standby_convolution import StandbyByConvolution
 
+# --- Many breakpoints
+
+
 _MANY = 8
 """The breakpoints from which plain polynomials are tried. Empirical."""
 
 _SHORT = 4
-"""A stretch of at most so many of the finest scale can hide nothing between nodes. Empirical."""
+"""An interval of at most this many finest scales hides nothing between nodes. Empirical."""
 
 _LOW, _HIGH, _DEGREE, _TAIL = 6, 8, 12, 3
 """The nodes of two Gauss rules; the degree of an interpolant, and the terms that judge it."""
 
 _TOLERANCE = 1e-12
-"""The relative error of one stretch: a hundredth of what is promised."""
+"""The relative error of one interval: a hundredth of what is promised."""
 
 _BLOCK, _MOST_TABLES = 2000, 64
-"""The stretches whose nodes are evaluated at once, and the interpolants kept. Empirical."""
+"""The intervals whose nodes are evaluated at once, and the interpolants kept. Empirical."""
 
 _SINGULAR_NODES, _SINGULAR_TIMES, _BREAKPOINTS_PER_NODE = 300, 500, 40
-"""What a stretch with singular ends takes to integrate, and to interpolate; and the breakpoints of
-a spare that double the cost of a node. Empirical."""
+"""The nodes to integrate, and to interpolate, an interval with singular ends.
+
+Then the breakpoints of a spare that double the cost of a node. Empirical.
+"""
 
 _MOST_NODES = 4e7
 """The nodes spent on one interpolant: about five seconds."""
@@ -77,10 +83,10 @@ def _integrate_pieces(
         areas[some] = high @ _RULES[1][1]
         errors[some] = abs(areas[some] - low @ _RULES[0][1])
     if len(hard := np.flatnonzero(~(errors <= _TOLERANCE * areas) | ~np.isfinite(areas))):
-        ends, own = np.column_stack([left[hard], right[hard]]), rows[hard]
-        places = None if spots is None else spots[own]
+        ends, owner = np.column_stack([left[hard], right[hard]]), rows[hard]
+        places = None if spots is None else spots[owner]
         areas[hard], reached = integrate(
-            lambda x, i: integrand(x, own[i]), ends, scales, env, places
+            lambda x, i: integrand(x, owner[i]), ends, scales, env, places
         )
         errors[hard] = reached * areas[hard]
     total, error = (np.bincount(rows, part, size).astype(float) for part in (areas, errors))
@@ -100,6 +106,8 @@ def _apart(times: Array) -> Array:
 
 
 class StandbyInPieces(StandbyByConvolution):
+    """The convolution kernel, with plain polynomials tried first between close breakpoints."""
+
     _integrate, _distinct = staticmethod(_integrate_pieces), staticmethod(_merged)
 
     @cached_property
@@ -124,10 +132,10 @@ class StandbyInPieces(StandbyByConvolution):
         nodes = 0.0
         for k in [what - 1] if isinstance(what, int) else range(len(self._spares)):
             edges = _apart(np.append(self._breakpoints_of(k, env), 0.0))
-            own, scales = len(self._spares[k].breakpoints(env)), self._stages(env)[k]
+            count, scales = len(self._spares[k].breakpoints(env)), self._stages(env)[k]
             short = len(edges) < 2 or np.median(np.diff(edges)) <= _SHORT * _finest(scales)
-            each = (_LOW + _HIGH if short else _SINGULAR_NODES) * (len(edges) + own) / 2
-            nodes += (each + _SINGULAR_NODES) * (1 + own / _BREAKPOINTS_PER_NODE)
+            each = (_LOW + _HIGH if short else _SINGULAR_NODES) * (len(edges) + count) / 2
+            nodes += (each + _SINGULAR_NODES) * (1 + count / _BREAKPOINTS_PER_NODE)
         if nodes * times > _MOST_NODES:
             raise LimitError(
                 f"this standby group changes formula at {len(self.breakpoints(env))} times, too "
@@ -170,6 +178,9 @@ class StandbyInPieces(StandbyByConvolution):
         return edges, np.where(fits[:, None], series, np.nan)
 
 
+# --- The far tails
+
+
 _INTERPOLATED = 1e-13
 """The relative error in the log of a part that is itself interpolated. Empirical."""
 
@@ -189,9 +200,9 @@ class _Pair(NamedTuple):
 
 
 class StandbyTail(PreciseTail):
-    """``sf`` is one integral over a pair. So are the others, if the pair is a plain one.
+    """A group's far tail: ``sf`` is one integral over a pair, as all are for a plain pair.
 
-    Where it is not, the hazard is a slope. What is left takes mpmath.
+    For any other pair, the hazard is a numerical derivative. What is left takes mpmath.
     """
 
     kernel: StandbyByConvolution
@@ -235,17 +246,19 @@ class StandbyTail(PreciseTail):
             errors = errors + _INTERPOLATED * np.where(np.isfinite(logs), abs(logs), 0)
         if which == "cdf":
             return logs, errors
-        own = log_of(alone, which, time, env)
+        rest = log_of(alone, which, time, env)
         if which == "pdf":
-            own += self._switched(time, env, lambda: log_of(spare, "cdf", Time(d * t), env), True)
+            rest += self._switched(time, env, lambda: log_of(spare, "cdf", Time(d * t), env), True)
         for x, mass in atoms(first, env, len(t)) if first.has_atoms else []:
             if len(rows := np.flatnonzero(x <= t)):
-                own[rows] = np.logaddexp(own[rows], np.log(mass[rows]) + after(Time(x[rows]), rows))
-        total = np.logaddexp(own, logs)
+                rest[rows] = np.logaddexp(
+                    rest[rows], np.log(mass[rows]) + after(Time(x[rows]), rows)
+                )
+        total = np.logaddexp(rest, logs)
         return total, errors * np.exp(np.fmin(logs - total, 0)) + LOG_NOISE * abs(total)
 
     def _switched(self, x: Time, env: Env, then: Callable[[], Array], or_not: bool) -> Array:
-        """The log of the chance of a changeover at ``x`` and then an event; ``or_not`` of none."""
+        """The log probability of a changeover at ``x`` and then an event; ``or_not`` of none."""
         group, switch = self.kernel, self.kernel._switch
         success = np.log(group._success.at(env))
         logs = success + then() + (log_of(switch, "sf", x, env) if switch else 0)

@@ -1,4 +1,9 @@
-"""The base of the coherent structures. A new one states its structure function, and its picture."""
+"""``Structure``, the base class of the coherent systems: k-out-of-n, networks and fault trees.
+
+A subclass states its structure function and its description. The reliability follows by Shannon
+decomposition on a decision diagram, the density by the chain rule, and samples by evaluating the
+gates on the lifetimes of the parts.
+"""
 
 from __future__ import annotations
 
@@ -40,7 +45,7 @@ _MOST_BY_PART = 6
 
 
 class Structure(Lifetime, BooleanStructure, Shortcuts):
-    """Works or not according to which of its parts do, and never the worse for one more working.
+    """A monotone system: its state depends on those of its parts, and a repair never harms it.
 
     ``_structure_function`` and ``_describe`` are required. Every other rule follows from the first.
     """
@@ -72,7 +77,7 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         """By the chain rule, with a symbol standing for each input's reliability."""
         inputs = self._inputs()
-        # At one time, unlike inputs can have equal reliabilities.
+        # At one time, non-identical inputs can have equal reliabilities.
         values = [(of.sf(x, time), of.pdf(x, time)) for x in inputs]
         masks = {value: sp.Dummy() for value in values}
         folded = self._combine([masks[value] for value in values], sp.S.One)
@@ -98,17 +103,17 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
         root = gates.finish(self._structure_function(gates))
         if root in (diagram.FALSE, diagram.TRUE):
             return np.full(draws.size, np.inf if root == diagram.TRUE else 0.0)
-        found: dict[int, Array] = {}
+        times: dict[int, Array] = {}
         nodes = circuit.under(root)
         last_use = {x >> 1: node for node in nodes for x in circuit.gates[node][1]}
         for node in nodes:
             rule, inputs = circuit.gates[node]
-            own = [_signed(found[x >> 1], x) for x in inputs]
-            found[node] = _life(rule, own) if own else lives[circuit.number(node)]
+            given = [_signed(times[x >> 1], x) for x in inputs]
+            times[node] = _life(rule, given) if given else lives[circuit.number(node)]
             for x in inputs:
                 if last_use[x >> 1] == node:
-                    found.pop(x >> 1, None)
-        return _signed(found[root >> 1], root)
+                    times.pop(x >> 1, None)
+        return _signed(times[root >> 1], root)
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
         result: PiecewiseExpPoly = self._combine(list(map(of, self._inputs())), ONE)
@@ -148,24 +153,24 @@ def _all(factors: Sequence[Expr]) -> Expr:
     return sp.S.Zero if sp.S.Zero in factors else sp.Mul(*factors)
 
 
-def _along(polynomial: Expr, values: dict[Expr, Expr], slopes: dict[Expr, Expr]) -> Expr:
-    """The slope of a polynomial from those of its symbols, with each subexpression taken once."""
+def _along(polynomial: Expr, values: dict[Expr, Expr], derivatives: dict[Expr, Expr]) -> Expr:
+    """A polynomial's derivative from those of its symbols, by forward-mode differentiation."""
 
     @cache
     def pair(expr: Expr) -> tuple[Expr, Expr]:
         if not expr.args:
-            return values.get(expr, expr), slopes.get(expr, sp.S.Zero)
-        own, rates = zip(*map(pair, expr.args), strict=True)
+            return values.get(expr, expr), derivatives.get(expr, sp.S.Zero)
+        args, rates = zip(*map(pair, expr.args), strict=True)
         if expr.is_Add:
-            return sp.Add(*own), sp.Add(*rates)
+            return sp.Add(*args), sp.Add(*rates)
         if expr.is_Pow:
-            return own[0] ** own[1], product(own[1] * own[0] ** (own[1] - 1), rates[0])
-        if all(x.is_Rational and x for x in own) and all(x.is_Rational for x in rates):
-            whole = sp.Mul(*own)
-            return whole, whole * sp.Add(*[rate / x for rate, x in zip(rates, own, strict=True)])
-        require_size(len(own) ** 2)
-        terms = [_all([rate, *own[:i], *own[i + 1 :]]) for i, rate in enumerate(rates)]
-        return _all(own), sp.Add(*terms)
+            return args[0] ** args[1], product(args[1] * args[0] ** (args[1] - 1), rates[0])
+        if all(x.is_Rational and x for x in args) and all(x.is_Rational for x in rates):
+            value = sp.Mul(*args)
+            return value, value * sp.Add(*[rate / x for rate, x in zip(rates, args, strict=True)])
+        require_size(len(args) ** 2)
+        terms = [_all([rate, *args[:i], *args[i + 1 :]]) for i, rate in enumerate(rates)]
+        return _all(args), sp.Add(*terms)
 
     return pair(polynomial)[1]
 
@@ -176,5 +181,5 @@ def _fixed(value: object, what: str) -> Hashable:
     if isinstance(value, float | np.floating | Expr):
         value = exact(value, what)
     if not isinstance(value, Hashable) or getattr(value, "free_symbols", None):
-        raise InputTypeError(f"{what} must be hashable and hold no symbol, but is {shown(value)}")
+        raise InputTypeError(f"{what} must be hashable and have no symbol, but is {shown(value)}")
     return value
