@@ -1,8 +1,7 @@
-"""What the distributions on the whole line share.
+"""Distributions on the whole real line, which can be a stress or a strength but not a lifetime.
 
-The normal distribution.
-
-A SciPy distribution that may be negative.
+They are ``Normal``, and any SciPy distribution that may be negative. Their base class has the few
+public methods, and explains the error if a method of lifetimes is called.
 """
 
 from __future__ import annotations
@@ -37,7 +36,7 @@ class NoLifetime(InputTypeError, AttributeError):
 
 
 class OnLine(Node):
-    """Its formulas and its kernel take values of either sign."""
+    """A distribution on the real line. Its formulas and its kernel take values of either sign."""
 
     _traits = Traits(whole_line=True)
 
@@ -67,7 +66,7 @@ class OnLine(Node):
         return substituted(self, {s: parameter(v, f"the value of {s}") for s, v in pairs})
 
     def conditions(self) -> list[Relation]:
-        """What the formulas assume, and the symbols' own assumptions do not ensure.
+        """The relations that the formulas assume, beyond the assumptions of the symbols.
 
         Returns
         -------
@@ -76,7 +75,7 @@ class OnLine(Node):
         return conditions.range_conditions(self)
 
     def sf(self, x: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
-        """The probability of a greater value.
+        """The survival function: the probability of a greater value.
 
         Parameters
         ----------
@@ -94,7 +93,7 @@ class OnLine(Node):
         return self._number("sf", x, digits, params)
 
     def cdf(self, x: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
-        """The probability of a value that is no greater.
+        """The distribution function: the probability of a value that is no greater.
 
         Parameters
         ----------
@@ -150,9 +149,9 @@ class OnLine(Node):
 
 
 class Normal(OnLine, tag="normal"):
-    """``R(x) = erfc((x - mu) / (sigma * sqrt(2))) / 2``, on the whole line.
+    """The normal distribution: ``R(x) = erfc((x - mu) / (sigma * sqrt(2))) / 2``.
 
-    It may be negative, so it is no lifetime. It serves as the stress or the strength of a
+    It may be negative, so it is not a lifetime. It serves as the stress or the strength of a
     ``StressStrength``, and has ``sf``, ``cdf``, ``pdf``, ``subs`` and ``parameters``.
 
     Parameters
@@ -198,7 +197,7 @@ class Normal(OnLine, tag="normal"):
 
 
 def normal_above(z: Expr) -> Expr:
-    """SymPy would write ``erfc(-x)`` as ``2 - erfc(x)``, which cancels where ``x`` is negative."""
+    """The standard normal tail. SymPy would put ``erfc(-x)`` as ``2 - erfc(x)``, which cancels."""
     return sp.erfc(z / sp.sqrt(2), evaluate=z == 0) / 2
 
 

@@ -1,6 +1,8 @@
-"""Stress against strength.
+"""``StressStrength``: the probability that a random stress lies under a random strength.
 
-A stress against strengths, where each is a lifetime or lies on the whole line.
+It is the interference integral of the strength's reliability over the distribution of the stress,
+each a lifetime or a distribution on the real line. The formula is in closed form for two normals,
+or where the integrator finds one. The number comes from the quadrature in ``kernels``.
 """
 
 from __future__ import annotations
@@ -120,8 +122,8 @@ def formula(stress: Load, strength: Load, cycles: Expr) -> Expr:
         return normal_above(gap / sp.sqrt(sigma**2 + spread**2))
 
     def both_sides(z: Expr) -> Expr:
-        chances = (normal_above((gap + way * sigma * z) / spread) ** cycles for way in (1, -1))
-        return normal_density(z) * sp.Add(*chances)
+        tails = (normal_above((gap + way * sigma * z) / spread) ** cycles for way in (1, -1))
+        return normal_density(z) * sp.Add(*tails)
 
     return integral(both_sides, S.Zero, sp.oo, "z")
 
@@ -134,7 +136,7 @@ def _under_normal(stress: Any, strength: Normal, cycles: Expr) -> Expr:
 
 
 def _outlasting(normal: OnLine, x: Lifetime) -> Expr:
-    """The chance that a normal value lies between 0 and a lifetime."""
+    """The probability that a normal value lies between 0 and a lifetime."""
     return closed_integral(
         [normal, x], lambda u: EXPANDED.pdf(normal, u) * EXPANDED.sf(x, u), S.Zero, sp.oo
     )
@@ -145,7 +147,7 @@ _CYCLES = sp.Dummy("n", positive=True)
 
 @dataclass(frozen=True, kw_only=True)
 class StressStrength(Tagged, tag="stress_strength"):
-    """One stress against independent strengths, one for each cycle.
+    """The stress-strength model: one stress against independent strengths, one for each cycle.
 
     The reliability is the integral of ``R_strength(x) ** cycles`` over the distribution of the
     stress.
@@ -155,7 +157,7 @@ class StressStrength(Tagged, tag="stress_strength"):
     stress : Lifetime, Normal or SciPy distribution
         The distribution of the load, which is the same in every cycle.
     strength : Lifetime, Normal or SciPy distribution
-        That of the strength in each cycle. It shares no named unit with the stress.
+        The distribution of the strength in each cycle. It shares no named unit with the stress.
 
     Examples
     --------
@@ -203,7 +205,7 @@ class StressStrength(Tagged, tag="stress_strength"):
     def probability(
         self, cycles: Numbers = 1, *, digits: int | None = None, params: Params = None
     ) -> Result:
-        """The same probability as a number.
+        """The probability that the stress is under every strength, as a number.
 
         Parameters
         ----------
@@ -231,11 +233,7 @@ class StressStrength(Tagged, tag="stress_strength"):
 
 @whatever_the_tail
 def _probability(
-    stress: Load,
-    strength: Load,
-    cycles: Expr,
-    batch: Batch,
-    digits: int | None,
+    stress: Load, strength: Load, cycles: Expr, batch: Batch, digits: int | None
 ) -> Result:
     kernels, compute = numbers(stress, strength, cycles)
     return batch.answer(compute, Job("the probability", kernels, integrals=1), digits)
@@ -253,5 +251,5 @@ class _StressQuestion(Question, tag="stress_question"):
 
 
 def loads(model: StressStrength) -> tuple[Load, Load]:
-    """The stress and the strength, which by now are relsym's own."""
+    """The stress and the strength, as the nodes that ``__post_init__`` has made of them."""
     return cast(Load, model.stress), cast(Load, model.strength)

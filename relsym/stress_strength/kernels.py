@@ -1,6 +1,9 @@
-"""Kernels of a stress or a strength that may be negative. They take times of either sign.
+"""The stress-strength probability by quadrature, and kernels of distributions on the real line.
 
-The probability that a stress lies strictly under a strength.
+Such a distribution is split into two halves, each a function of the distance from a point, so that
+the quadrature for lifetimes serves. The probability that the stress is strictly under the strength
+is the integral of its density times the strength's ``sf``. Mass past the range of floats is added
+as a power law, or integrated in log time with mpmath.
 """
 
 from collections.abc import Callable
@@ -30,6 +33,9 @@ from relsym.numeric.quadrature import integrate
 from relsym.numeric.scales import make_scales, merge_scales, narrow_scales
 from relsym.numeric.stable_functions import lambdify, normal_below
 
+# --- Kernels on the real line
+
+
 _BULK_SIGMAS = 3.3
 """All but a thousandth of a normal distribution lies within so many standard deviations."""
 
@@ -41,7 +47,7 @@ _TOTAL_SLACK = 1e-9
 
 
 class RealLineKernel(Kernel):
-    """Its scales are distances from its ``marks``."""
+    """A kernel that takes values of either sign. Its scales are distances from its ``marks``."""
 
     def marks(self, env: Env) -> list[Array]:
         """The values at which its density has a peak or changes formula."""
@@ -127,7 +133,7 @@ class _Half:
 
 
 def _centre(distribution: Any) -> float:
-    """Where to part a distribution. At 0 the distance from a pole keeps all its digits."""
+    """Where to split a distribution. At 0 the distance from a pole keeps all its digits."""
     start, end = map(float, distribution.support())
     if 0 in (start, end):
         return 0.0
@@ -139,7 +145,7 @@ def _centre(distribution: Any) -> float:
 
 
 class SciPyLine(RealLineKernel):
-    """Each half is a lifetime, so the adapter finds its breakpoints and mends its tail."""
+    """A SciPy distribution as two lifetimes, whose breakpoints and tails the adapter finds."""
 
     def __init__(self, distribution: Any) -> None:
         super().__init__()
@@ -182,12 +188,12 @@ class SciPyLine(RealLineKernel):
         marks = [np.array([self._centre])]
         for way, (_, half) in self._halves.items():
             peaks = np.exp(narrow_scales(half.scales(env))[:, :1])
-            marks += [self._centre + way * own for own in (*half.breakpoints(env), *peaks)]
+            marks += [self._centre + way * x for x in (*half.breakpoints(env), *peaks)]
         return marks
 
     def scales(self, env: Env) -> Array:
-        own = merge_scales(half.scales(env) for _, half in self._halves.values())
-        return make_scales(own[:, 0] + np.log(own[:, 1]), np.ones(1))
+        both = merge_scales(half.scales(env) for _, half in self._halves.values())
+        return make_scales(both[:, 0] + np.log(both[:, 1]), np.ones(1))
 
     def bulk(self, env: Env) -> tuple[float, float]:
         reach = {way: half.reach(2 * _BULK_LEVEL) for way, (_, half) in self._halves.items()}
@@ -203,7 +209,7 @@ class HistogramLine(Histogram, RealLineKernel):
 
 
 def scipy_line(distribution: Any) -> RealLineKernel:
-    return HistogramLine(*found) if (found := bins(distribution)) else SciPyLine(distribution)
+    return HistogramLine(*table) if (table := bins(distribution)) else SciPyLine(distribution)
 
 
 class Side(Kernel):
@@ -225,6 +231,9 @@ class Side(Kernel):
     def breakpoints(self, env: Env) -> list[Array]:
         marks = (self._way * mark for mark in self._line.marks(env))
         return [np.maximum(mark, env.xp.full(1, 0)) for mark in marks if (mark > 0).any()]
+
+
+# --- The interference integral
 
 
 _EDGES = (1e-280, 1e280)
@@ -308,8 +317,8 @@ def _between(first: Kernel, second: Kernel, ends: tuple[float, ...], env: Env, s
         points = np.minimum(np.maximum(points, cuts[0]), cuts[1])
         # Without panels all the way, a power law would be summed past the edge.
         scales.append(make_scales(np.log(np.geomspace(ends[0], ends[1], _SPANS)), np.ones(1)))
-    found = integrate(integrand, points, merge_scales(scales), env)
-    return check_accuracy("the probability", *found)
+    area = integrate(integrand, points, merge_scales(scales), env)
+    return check_accuracy("the probability", *area)
 
 
 def _edges(first: Kernel, second: Kernel, env: Env) -> tuple[float, ...]:
@@ -384,13 +393,13 @@ def _past_edge(first: Kernel, second: Kernel, edge: float, way: int, env: Env) -
         with mp.workdps(mp.dps if xp.precise else _DIGITS):
             return integrate(integrand, xp.array([[0, np.inf]] * 2), _LOG_SCALES, env)
 
-    found = None
+    areas = None
     if first.has_digits and second.has_digits:
-        found = work() if xp.precise else within(_MOST_SECONDS, work)
-    if found is None or not abs(found[0][1] - mass[0]) <= PROMISE * mass[0]:
+        areas = work() if xp.precise else within(_MOST_SECONDS, work)
+    if areas is None or not abs(areas[0][1] - mass[0]) <= PROMISE * mass[0]:
         raise AccuracyError(
             f"the probability could not be computed: {float(mass[0]):.2g} of the stress lies "
             f"{'over' if way > 0 else 'under'} {edge:.0e}, where floats end. Raising both stress "
             "and strength to one power leaves the probability as it is"
         )
-    return check_accuracy("the probability", *found)[:1]
+    return check_accuracy("the probability", *areas)[:1]
