@@ -1,10 +1,9 @@
-"""Which components to duplicate, and how, within a budget.
+"""The redundancy allocation problem of ``best_designs``: which parts to duplicate within a budget.
 
-Branch and bound over the choice made for each variable of a decision diagram.
-
-The bound lets the choices still open adapt to the time and to the states of the variables before
-them. No real design can do better than that, and one backward pass over the diagram computes it for
-every node and every amount of money left.
+It is solved exactly, by branch and bound over the choice made for each variable of the system's
+decision diagram. The bound lets the choices still open adapt to the time and to the states of the
+variables before them. No real design can do better than that, and one backward pass of dynamic
+programming computes it for every node and every amount of money left.
 """
 
 from collections.abc import Mapping, Sequence
@@ -58,7 +57,7 @@ _BATCH_CELLS, _LEAST_BATCH, _MOST_BATCH = 100_000, 16, 1024
 
 @dataclass(frozen=True)
 class Choice:
-    """A cost in whole units, and the chances of working and of having failed at each time."""
+    """An option for one component: its integer cost, and its ``sf`` and ``cdf`` at each time."""
 
     cost: int
     works: Array
@@ -137,7 +136,7 @@ class BranchAndBound:
         stack = [
             (np.full(1, np.inf), np.ones((1, 1, len(self._weights))), money, np.empty((1, 0), int))
         ]
-        values, found = np.empty(0), np.empty((0, levels), int)
+        values, designs = np.empty(0), np.empty((0, levels), int)
         threshold, seen, most = -np.inf, 0, 2 * count + 10
         while stack:
             batch = stack.pop()
@@ -145,9 +144,9 @@ class BranchAndBound:
             if not len(bound):
                 continue
             if (level := made.shape[1]) == levels:
-                values, found = np.append(values, bound), np.vstack([found, made])
+                values, designs = np.append(values, bound), np.vstack([designs, made])
                 order = np.argsort(-values, kind="stable")[:most]
-                values, found = values[order], found[order]
+                values, designs = values[order], designs[order]
                 if len(values) >= count:
                     threshold = values[count - 1] - MARGIN * abs(values[count - 1]) - 1e-300
                 if len(values) == most:
@@ -159,7 +158,9 @@ class BranchAndBound:
                     "Offer fewer components or methods."
                 )
             stack += self._children(level, moves[level], reach, money, made, threshold)
-        return [tuple(row) for row in found[values >= min(threshold, values[:count][-1])].tolist()]
+        return [
+            tuple(row) for row in designs[values >= min(threshold, values[:count][-1])].tolist()
+        ]
 
     def _children(
         self,
@@ -203,6 +204,9 @@ class BranchAndBound:
         return ceiling
 
 
+# --- From costs and methods to ranked designs
+
+
 _Offers = dict[str, list[tuple[str, Expr]]]
 """For each name, the labels of the methods on offer, with their costs."""
 
@@ -215,6 +219,8 @@ _TIE_FIGURES = 12
 
 @dataclass(frozen=True)
 class Design(Tagged, tag="design"):
+    """One design in a ranking: its spares, cost, value and equivalence factor, and the system."""
+
     spares: dict[str, str]
     """The label of the method used on each improved component."""
     cost: float
@@ -373,7 +379,7 @@ def _search(
 
 
 def _twins(system: Lifetime, offers: _Offers) -> list[tuple[list[str], list[str]]]:
-    """The names on offer in pairs of sibling subsystems that are alike, prices included."""
+    """The names on offer in pairs of sibling subsystems that are identical, prices included."""
     pairs = interchangeable(system, lambda x: tuple(offers[x.name]) if x.name in offers else None)
     named = [[[name for name in part.names if name in offers] for part in pair] for pair in pairs]
     return [(first, second) for first, second in named if first]

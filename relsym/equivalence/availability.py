@@ -1,4 +1,8 @@
-"""The availability equivalence factor, as a number and as a formula."""
+"""The availability equivalence factor of a repairable system: ``aref`` and ``aref_formula``.
+
+The number is the root, found by ``factor_search``, at which the log odds of being up match those of
+the better design. The formula solves the same equation in the unavailabilities.
+"""
 
 from __future__ import annotations
 
@@ -90,12 +94,7 @@ def aref(
 
 @whatever_the_tail
 def _factor(
-    original: Node,
-    model: Node,
-    goal: Node,
-    batch: Batch,
-    strict: bool,
-    digits: int | None,
+    original: Node, model: Node, goal: Node, batch: Batch, strict: bool, digits: int | None
 ) -> Result:
     return _Availability(original, model).answer(goal, batch, strict, digits)
 
@@ -193,7 +192,7 @@ def _sides(kernel: Kernel, env: Env, size: int) -> list[Array]:
 
 
 class _Availability(FactorEquation):
-    """The gain is in the log of the odds of being up. Scarce crews can make it fall, then rise."""
+    """The equation for ``aref``, in log odds. Scarce crews can make the gain fall, then rise."""
 
     _means = False
 

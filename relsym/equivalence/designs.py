@@ -1,4 +1,8 @@
-"""Every mean, fractile and factor of a set of designs, each design and reduction compiled once."""
+"""The means, fractiles and equivalence factors of a grid of designs, for the tables of a ``Study``.
+
+Each design and each reduction is compiled once. Small designs are evaluated together in one
+program, in floats, and any cell whose accuracy is in doubt is redone by the single call.
+"""
 
 from __future__ import annotations
 
@@ -32,8 +36,6 @@ from relsym.numeric.kernels.program import CHOICE
 from relsym.numeric.points import Env, spread
 from relsym.pickles import Tagged
 
-"""Wraps a list of tasks, to show how far the work has come."""
-
 _MOST_TOGETHER, _FEW_UNITS, _FEW_POINTS = 24, 20, 200
 """Empirical: the designs in one joint program, and the units and points up to which it pays."""
 
@@ -63,7 +65,7 @@ class Grid:
 def labelled(methods: Any) -> dict[str, Method]:
     """Methods under short labels: those given, else their kinds where these differ."""
     if isinstance(methods, Mapping):
-        found = {str(label): read_method(m, "each of methods") for label, m in methods.items()}
+        by_label = {str(label): read_method(m, "each of methods") for label, m in methods.items()}
     else:
         given = [read_method(m, "each of methods") for m in sequence(methods, "methods")]
         kinds = [getattr(m, "__name__", type(m).__name__).strip("<>") for m in given]
@@ -79,10 +81,10 @@ def labelled(methods: Any) -> dict[str, Method]:
             s if short.count(s) == 1 else f"{s} {short[: i + 1].count(s)}"
             for i, s in enumerate(short)
         ]
-        found = dict(zip(names, given, strict=True))
-    if not found:
-        raise InputError("methods must hold at least one method, but is empty")
-    return found
+        by_label = dict(zip(names, given, strict=True))
+    if not by_label:
+        raise InputError("methods must contain at least one method, but is empty")
+    return by_label
 
 
 class Designs(Tagged, tag="designs"):
@@ -119,13 +121,13 @@ class Designs(Tagged, tag="designs"):
         return vars(self) | {"_kernels": {}, "_recent": {}}
 
     def _sets(self, sets: Iterable[Names] | None, what: str) -> list[tuple[str, ...] | None]:
-        found = [
+        given = [
             chosen(self.system, s, what) for s in sequence([None] if sets is None else sets, what)
         ]
-        if not found:
-            raise InputError(f"{what} must hold at least one set of names, but is empty")
+        if not given:
+            raise InputError(f"{what} must contain at least one set of names, but is empty")
         order = self.system.names
-        return [None if names is None else tuple(n for n in order if n in names) for names in found]
+        return [None if names is None else tuple(n for n in order if n in names) for names in given]
 
     @cached_property
     def _axes(self) -> tuple[Axis, Axis, Axis]:
@@ -140,14 +142,14 @@ class Designs(Tagged, tag="designs"):
 
     def mttf(self, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
-        found = self._cells(
+        cells = self._cells(
             Batch(given),
             lambda batch, group: (self._means(batch, group)[0], 0),
             lambda x: numbers.mean(x, digits, given),
             digits,
         )
-        values = found[1:].reshape(*self._shape, *found.shape[1:])
-        return Grid((*self._axes[1:], *swept), values, found[0], digits)
+        values = cells[1:].reshape(*self._shape, *cells.shape[1:])
+        return Grid((*self._axes[1:], *swept), values, cells[0], digits)
 
     def fractiles(self, levels: Any, scale: Any, digits: int | None, params: Params) -> Grid:
         if np.ndim(scale):
@@ -160,14 +162,14 @@ class Designs(Tagged, tag="designs"):
             (times, errors, _), _, env = self._fractiles(batch, group)
             return times * Quantity(unit.expr).at(env), errors
 
-        found = self._cells(
+        cells = self._cells(
             Batch({"sf": heights, **given}),
             together,
             lambda x: numbers.fractile(x, "sf", heights, scale, digits, given),
             digits,
         )
-        values = np.moveaxis(found[1:].reshape(*self._shape, *found.shape[1:]), 2, 0)
-        return Grid((axis, *self._axes[1:], *swept), values, found[0], digits)
+        values = np.moveaxis(cells[1:].reshape(*self._shape, *cells.shape[1:]), 2, 0)
+        return Grid((axis, *self._axes[1:], *swept), values, cells[0], digits)
 
     def sref(self, levels: Any, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
@@ -192,15 +194,16 @@ class Designs(Tagged, tag="designs"):
         for i, length in enumerate(shape):
             lines = {s: np.moveaxis(np.broadcast_to(v, shape), i, 0) for s, v in given.items()}
             lines = {s: v.reshape(length, -1) for s, v in lines.items() if v.size}
-            own = {
+            varying = {
                 str(s): v[:, 0]
                 for s, v in lines.items()
                 if (v == v[:, :1]).all() and (v != v[0]).any()
             }
             labels = [
-                ", ".join(f"{float(v[n]):g}" for v in own.values()) or str(n) for n in range(length)
+                ", ".join(f"{float(v[n]):g}" for v in varying.values()) or str(n)
+                for n in range(length)
             ]
-            axes.append(Axis(", ".join(own) or f"case {i + 1}", tuple(labels)))
+            axes.append(Axis(", ".join(varying) or f"case {i + 1}", tuple(labels)))
         return given, axes
 
     def _groups(self, batch: Batch, digits: int | None) -> list[range]:
@@ -303,14 +306,14 @@ class Designs(Tagged, tag="designs"):
             (len(sets), len(self._all), batch.size), float if digits is None else object
         )
         for group, chunk in _progress([(g, c) for g in groups if g != range(1) for c in chunks]):
-            # The system itself comes first, and is no design.
+            # The system itself comes first, and is not a design.
             designs = range(max(group.start, 1), group.stop)
             doubtful = np.full((len(chunk), len(designs), batch.size), True)
             if self._in_floats(batch, digits):
                 with np.errstate(all="ignore"):
-                    found, quadratures, env = targets(batch, group)
+                    goals, quadratures, env = targets(batch, group)
                     size = len(designs) * batch.size
-                    env = env.adding(kind.at(found, quadratures, env)).take(slice(-size, None))
+                    env = env.adding(kind.at(goals, quadratures, env)).take(slice(-size, None))
                     each = _for_each(env, size, len(chunk))
                     values, errors, _ = questions[chunk].solve(each, doubtful.size)
                 result[np.ix_(chunk, designs)] = values.reshape(doubtful.shape)

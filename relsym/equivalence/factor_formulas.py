@@ -1,9 +1,8 @@
 """Equivalence factors, and the hazard ratio of a reduction, as formulas.
 
-Solve for a factor or a time in closed form, and pick the root that is meant.
-
-Algebra offers several branches. Each is put back into the equation at a spread of points, in high
-precision, so that neither a branch nor a refusal rests on a badly conditioned number.
+The equation for the factor, or for a fractile, is solved by ``symbolic.inversion``, which may offer
+several branches. Each is put back into the equation at a spread of points, in high precision, so
+that neither a branch nor a refusal rests on a badly conditioned number.
 """
 
 from __future__ import annotations
@@ -58,9 +57,9 @@ def solve(
     then: Mapping[Expr, Expr] | None = None,
     factor: bool = True,
 ) -> Expr | None:
-    """The largest root of ``expr = value`` in (0, 1] or, if it is no ``factor``, the least over 0.
+    """The largest root of ``expr = value`` in (0, 1] or, with no ``factor``, the least over 0.
 
-    ``then`` holds expressions that are put in for symbols afterwards.
+    ``then`` has expressions that are put in for symbols afterwards.
     """
     mask = value if tree_size(value) < _MASKED_FROM else sp.Dummy()
     later = {**({} if mask == value else {mask: value}), **(then or {})}
@@ -89,6 +88,8 @@ def neat(expr: Expr) -> Expr:
 
 
 class _RootTest:
+    """Chooses among the candidate roots of an equation, by testing them at sample points."""
+
     def __init__(
         self, expr: Expr, unknown: Expr, value: Expr, later: dict[Expr, Expr], factor: bool
     ) -> None:
@@ -109,13 +110,13 @@ class _RootTest:
             with mp.workprec(_BITS), np.errstate(all="ignore"):
                 values = dict(point)
                 values |= {s: self._value(expr, values) for s, expr in self._later.items()}
-                found = {root: self._value(root, values) for root in roots}
-                found = {root: x for root, x in found.items() if self._in_range(x)}
-                fits = {root: self._fits(x, values) for root, x in found.items()}
+                xs = {root: self._value(root, values) for root in roots}
+                xs = {root: x for root, x in xs.items() if self._in_range(x)}
+                fits = {root: self._fits(x, values) for root, x in xs.items()}
                 kept = [root for root in kept if fits.get(root) is not False]
-                if answers := [x for root, x in found.items() if fits[root]]:
+                if answers := [x for root, x in xs.items() if fits[root]]:
                     informed, answer = True, max(answers) if self._factor else min(answers)
-                    kept = [root for root in kept if _agree(found.get(root, mp.nan), answer)]
+                    kept = [root for root in kept if _agree(xs.get(root, mp.nan), answer)]
         # With no symbols, the one point is all that there is.
         return kept[:1] if informed else kept if symbols else []
 
@@ -140,16 +141,19 @@ class _RootTest:
             compiled = self._compiled[expr]
             xp = FLOAT if compiled.depth else PRECISE
             env = Env({s: xp.array(values[s]) for s in compiled.symbols}, xp)
-            found = within(_SECONDS, partial(compiled.bounded, env, 1))
+            ball = within(_SECONDS, partial(compiled.bounded, env, 1))
         except InputError:
             return mp.nan
-        if found is None or not found[1][0] <= _KNOWN * abs(found[0][0]):
+        if ball is None or not ball[1][0] <= _KNOWN * abs(ball[0][0]):
             return mp.nan
-        return mp.mpf(found[0][0])
+        return mp.mpf(ball[0][0])
 
 
 def _agree(a: Any, b: Any) -> bool:
     return bool(abs(a - b) <= _AGREEMENT * abs(b))
+
+
+# --- The public formulas
 
 
 _TIME = sp.Dummy("t", positive=True)
@@ -217,7 +221,7 @@ def sref_formula(
     reduce: Names = None,
     of: Reducible = "rate",
 ) -> Expr:
-    """``sref`` as a formula.
+    """The survival equivalence factor, ``sref``, as a formula.
 
     Parameters
     ----------
@@ -260,9 +264,9 @@ def sref_formula(
     given += [height > 0, height < 1]
     if (time := solve(goal, _TIME, height, given, factor=False)) is None:
         raise no_formula("the time at which the better system falls to the level", "sref")
-    if (found := solve(sf, RHO, height, given, {_TIME: time})) is not None:
+    if (root := solve(sf, RHO, height, given, {_TIME: time})) is not None:
         options = {"level": height, "reduce": reduce, "of": of}
-        return FactorQuestion("sref", [system, better], options).answered(_neat(found, system))
+        return FactorQuestion("sref", [system, better], options).answered(_neat(root, system))
     if height.is_number and not system.free_symbols | better.free_symbols:
         require_a_factor(partial(sref, system, better, level=height, reduce=reduce, of=of))
     raise no_formula("the factor", "sref")
@@ -274,21 +278,21 @@ def _sref_in_time(
     """The factor at which the two reliabilities meet at a time."""
     sf, goal = _sf(reduced(system, reduce, of)), _sf(lifetime(better, "better"))
     given = [*_conditions(system, better), sp.Gt(_TIME, 0, evaluate=False)]
-    if (found := solve(sf, RHO, goal, given)) is None:
+    if (root := solve(sf, RHO, goal, given)) is None:
         raise no_formula("the factor", "sref")
     question = FactorQuestion(
         "sref_in_time", [system, better], {"reduce": reduce, "of": of, "t": t}
     )
-    return question.answered(expression.result_at(lambda x: substitute(found, {_TIME: x}), t))
+    return question.answered(expression.result_at(lambda x: substitute(root, {_TIME: x}), t))
 
 
 class FactorQuestion(Question, tag="factor_question"):
-    """Its subjects are the system and the better design."""
+    """A request for an equivalence factor. Its subjects are the system and the better design."""
 
     takes_quadrature = True
 
     def answered(self, formula: Expr) -> Expr:
-        """The result; nan if it is a number that is no factor."""
+        """The result; nan if it is a number that is not a factor."""
         if formula.is_number and not values.is_factor(formula):
             return sp.nan
         self.factor = None if formula.is_number else formula
@@ -326,8 +330,8 @@ def kept(names: Names) -> Names:
 
 def may_not_exist(result: sp.Basic) -> bool:
     """Whether this is the formula of a factor, and its symbols decide whether there is one."""
-    meaning = expression.meaning_of(result)
-    return isinstance(meaning, Answer) and meaning.is_factor and bool(result.free_symbols)
+    answer = expression.meaning_of(result)
+    return isinstance(answer, Answer) and answer.is_factor and bool(result.free_symbols)
 
 
 def _sf(x: Lifetime) -> Expr:
@@ -348,7 +352,7 @@ def _conditions(*models: Lifetime) -> list[Relation]:
 
 
 def require_a_factor(number: Callable[..., Any]) -> None:
-    """That there is no factor at all is the more useful thing to be told."""
+    """Raise ``NoEquivalence`` if no factor exists, which is more useful than ``NoClosedForm``."""
     with suppress(AccuracyError, LimitError):
         number(strict=True)
 
@@ -375,7 +379,7 @@ def formula_or_number(
 def hazard_ratio(
     system: Lifetime, factor: Value, *, reduce: Names = None, of: Reducible = "rate", t: Value = t
 ) -> Expr:
-    """The hazard after a reduction over the hazard before it.
+    """The hazard ratio: the hazard rate after a reduction, divided by that before it.
 
     Parameters
     ----------

@@ -1,12 +1,10 @@
-"""Find the factor in (0, 1] at which a reduced system meets a target, or that there is none.
+"""Root finding for the equivalence factors: the factor in (0, 1] that meets a target, if any does.
 
-The unknown is ``x = -log(factor)``. ``gain(factor, env)`` is by how much the reduced system beats
-the target, on a log scale. The column ``"noise"`` is its rounding error in units of the precision.
-
-Equivalence factors from the difference of two systems, where it is lost in their totals.
-
-Independent parts that both have in series, or in parallel, only multiply the difference of their
-reliabilities: by their own reliability, or unreliability. What remains of each is its *core*.
+The unknown is ``x = -log(factor)``, and ``gain(factor, env)`` is by how much the reduced system
+beats the target, on a log scale. The column ``"noise"`` is its rounding error in units of the
+precision. The root is bracketed by growing steps if the gain is monotone, or else on a grid, and
+then solved by ``numeric.roots``. Where two systems differ by less than that noise, ``Difference``
+takes out what they have in common.
 """
 
 from __future__ import annotations
@@ -72,22 +70,23 @@ _GOOD_GUESS = 0.01
 """The largest doubt at which a guess from a sample is tried. Empirical."""
 
 _SLOPE_STEP = 0.01
-"""The step in ``x`` over which a slope is measured where a short one would show noise.
-Empirical."""
+"""The step in ``x`` for a difference quotient, where a short one would show noise. Empirical."""
 
 _CLEAR_RISE, _CLEAR_SLOPE, _LEAST_SLOPE = 4, 1e8, 200
-"""In ties, the rise over that step that is believed. In units of noise, the slope that needs no
-such step, and the least that gives an estimate of the error. Empirical."""
+"""In ties, the rise over that step that is believed. In units of noise, the derivative that needs
+no such step, and the least that gives an estimate of the error. Empirical."""
 
 
 class Factors(NamedTuple):
+    """The factors at a number of points, nan where there is none, with their relative errors."""
+
     factors: Array
     errors: Array
     closest: Array
     """Where there is no factor, the gain that comes nearest to 0."""
 
-    def put(self, rows: Array, found: Factors) -> None:
-        for column, values in zip(self, found, strict=True):
+    def put(self, rows: Array, other: Factors) -> None:
+        for column, values in zip(self, other, strict=True):
             column[rows] = values
 
 
@@ -110,6 +109,8 @@ def factors(gain: Gain, env: Env, size: int, monotone: bool, smooth: bool) -> Fa
 
 
 class _FactorSearch:
+    """The state of the search at each point: its bracket, its sign and its result."""
+
     def __init__(self, gain: Gain, env: Env, size: int, smooth: bool) -> None:
         self.gain, self.env, self.xp, self.smooth = gain, env, env.xp, smooth
         self.noise = spread(env.columns["noise"], size) * env.xp.eps
@@ -136,8 +137,8 @@ class _FactorSearch:
             x = self.xp.array(-np.log(rough.factors[rows]))
             step = self.xp.array(_POLISH_SAFETY * rough.errors[rows] + roots.POLISH_STEP)
             self.sign[rows] = np.where(rough.closest[rows] > 0, -1, 1)
-            found = roots.expand(lambda x, i: self.f(x, rows[i]), x, step, _LIMIT, self.xp)
-            self._note(rows, *found)
+            bracket = roots.expand(lambda x, i: self.f(x, rows[i]), x, step, _LIMIT, self.xp)
+            self._note(rows, *bracket)
             self._solve(rows)
         return np.flatnonzero(~sure)
 
@@ -180,30 +181,30 @@ class _FactorSearch:
             column[rows] = values
 
     def _climb(self, rows: Array, passed: float = 0.0) -> None:
-        """Try ever smaller factors, but soon ask whether even the limit is enough."""
+        """Bracket a monotone gain by ever smaller factors, but ask soon if the limit is enough."""
         low, high, below, above = self.bracket
-        rungs, retreats = [rung for rung in _LADDER if rung > passed], 0
-        while rungs and len(rows):
-            rung = rungs.pop(0)
-            x = self.xp.full(len(rows), rung)
+        trials, retreats = [trial for trial in _LADDER if trial > passed], 0
+        while trials and len(rows):
+            trial = trials.pop(0)
+            x = self.xp.full(len(rows), trial)
             try:
-                with nullcontext() if rung == _LIMIT else muted():  # only the sign matters
+                with nullcontext() if trial == _LIMIT else muted():  # only the sign matters
                     value = self.f(x, rows)
             except AccuracyError:
-                # A rung may be out of reach where the root is not.
-                if rung != _LIMIT:
+                # A trial point may be out of reach where the root is not.
+                if trial != _LIMIT:
                     if (retreats := retreats + 1) > _RETREATS:
                         raise
-                    rungs[:0] = (passed + rung) / 2, rung
+                    trials[:0] = (passed + trial) / 2, trial
                 continue
-            met = value > self.tie[rows] if rung == _LIMIT else value >= 0
+            met = value > self.tie[rows] if trial == _LIMIT else value >= 0
             high[rows[met]], above[rows[met]] = x[met], value[met]
-            if rung == _LIMIT:
+            if trial == _LIMIT:
                 self._require_level(rows[~met], value[~met])
                 self._give_up(rows[~met], value[~met])
                 rows = rows[met]
             else:
-                rows, passed = rows[~met], rung
+                rows, passed = rows[~met], trial
                 low[rows], below[rows] = x[~met], value[~met]
         if self.xp.isnan(high[rows]).any():
             raise AccuracyError("the factor is too small to be found, if there is one")
@@ -257,7 +258,7 @@ class _FactorSearch:
         for zoom in range(_ZOOMS + 1):
             best = np.argmax(values, axis=1)
             top = values[np.arange(len(rows)), best]
-            # A gain that is greatest at the end of the grid hides no bump.
+            # A gain that is greatest at the end of the grid hides no local maximum.
             flat = ~(top - values[:, -1] > self.tie[rows]) | (zoom == _ZOOMS)
             self._give_up(rows[flat], top[flat])
             rows, xs, values, best = rows[~flat], xs[~flat], values[~flat], best[~flat]
@@ -271,9 +272,9 @@ class _FactorSearch:
     def _probe(self, rows: Array, xs: Array, values: Array, new: Array) -> tuple[Array, ...]:
         """Add places to those that were tried. Note each crossing, and return the other rows."""
         with muted():  # only the sign matters
-            found = self.f(new.ravel(), rows.repeat(new.shape[1])).reshape(new.shape)
-        found = np.where(self.xp.isnan(found), self.xp.full(1, -np.inf), found)
-        xs, values = np.hstack([xs, new]), np.hstack([values, found])
+            gains = self.f(new.ravel(), rows.repeat(new.shape[1])).reshape(new.shape)
+        gains = np.where(self.xp.isnan(gains), self.xp.full(1, -np.inf), gains)
+        xs, values = np.hstack([xs, new]), np.hstack([values, gains])
         order = np.argsort(xs, axis=1)
         xs, values = np.take_along_axis(xs, order, 1), np.take_along_axis(values, order, 1)
         met = (values > self.tie[rows, None]).any(axis=1)
@@ -282,15 +283,18 @@ class _FactorSearch:
         return rows[~met], xs[~met], values[~met]
 
     def _solve(self, rows: Array) -> None:
-        x, slopes = roots.solve(self.f, self.bracket, rows, self.xp, self.smooth)
+        x, rates = roots.solve(self.f, self.bracket, rows, self.xp, self.smooth)
         self.result.factors[rows] = self.xp.exp(-x)
         if self.xp.precise:
             return
         noise = self.noise[rows]
-        if (flat := slopes < _CLEAR_SLOPE * noise).any():
-            # So small a slope is lost in the noise of a short step.
-            slopes[flat] = abs(self.f(x[flat] + _SLOPE_STEP, rows[flat])) / _SLOPE_STEP
-        self.result.errors[rows] = np.where(slopes > _LEAST_SLOPE * noise, noise / slopes, np.inf)
+        if (flat := rates < _CLEAR_SLOPE * noise).any():
+            # So small a derivative is lost in the noise of a short step.
+            rates[flat] = abs(self.f(x[flat] + _SLOPE_STEP, rows[flat])) / _SLOPE_STEP
+        self.result.errors[rows] = np.where(rates > _LEAST_SLOPE * noise, noise / rates, np.inf)
+
+
+# --- Factors from the difference of two systems
 
 
 _NOISE = 1000
@@ -301,18 +305,23 @@ _STEP = 1e-6
 
 
 class Difference:
-    """A system that is reduced by an unknown factor, less a better one."""
+    """A system that is reduced by an unknown factor, less a better one.
+
+    Independent parts that both have in series, or in parallel, only multiply the difference of
+    their reliabilities: by their own reliability, or unreliability. What remains of each system is
+    its *core*.
+    """
 
     def __init__(self, reduced: Node, better: Node, factor: Expr, monotone: bool) -> None:
         self._factor, self._monotone = factor, monotone
         self.common: list[tuple[DistributionFunction, Kernel]] = []
         while (k := threshold(reduced)) in (1, len(reduced.parts)):
             in_series = k == len(reduced.parts)
-            own, other = _inputs(reduced, in_series), _inputs(better, in_series)
-            if not (both := own & other):
+            ours, other = _inputs(reduced, in_series), _inputs(better, in_series)
+            if not (both := ours & other):
                 break
             rest, reduced, better = (
-                _joined(parts.elements(), in_series) for parts in (both, own - both, other - both)
+                _joined(parts.elements(), in_series) for parts in (both, ours - both, other - both)
             )
             self.common.append(("sf" if in_series else "cdf", kernel_of(rest)))
         self._reduced, self._better = kernel_of(reduced), kernel_of(better)
@@ -328,10 +337,10 @@ class Difference:
         noise = _NOISE + np.where(xp.finite(odds), abs(odds) + moved, 0)
 
         def gain(factor: Array, env: Env) -> Array:
-            own = _log_odds(self._reduced, env.adding({self._factor: factor}), len(factor))
-            # Where neither can fail yet, the root is the end of a stretch of such factors.
-            sure = (own == env.columns["odds"]) & ~env.xp.finite(own)
-            return np.where(sure, env.xp.array(1.0 * (factor < 1)), own - env.columns["odds"])
+            ours = _log_odds(self._reduced, env.adding({self._factor: factor}), len(factor))
+            # Where neither can fail yet, the root is the end of an interval of such factors.
+            sure = (ours == env.columns["odds"]) & ~env.xp.finite(ours)
+            return np.where(sure, env.xp.array(1.0 * (factor < 1)), ours - env.columns["odds"])
 
         weight = sum(log_function(kernel, which, env, size)[0] for which, kernel in self.common)
         matters, smooth = weight > -np.inf, env.columns["jump"] == 0
@@ -346,8 +355,8 @@ class Difference:
             return unsettled(size, env.xp)._replace(errors=np.zeros(size))
         if env.xp.precise:
             return unsettled(size, env.xp)
-        found = [self._area(self._better, np.full(size, side), env) for side in (False, True)]
-        over, under = (np.where(errors <= PROMISE, area, np.inf) for area, errors in found)
+        areas = [self._area(self._better, np.full(size, side), env) for side in (False, True)]
+        over, under = (np.where(errors <= PROMISE, area, np.inf) for area, errors in areas)
         least = np.minimum(over, under)
 
         def gain(factor: Array, env: Env) -> Array:
@@ -394,9 +403,9 @@ def _inputs(x: Node, in_series: bool) -> Counter[Node]:
 
 
 def _joined(parts: Iterable[Node], in_series: bool) -> Node:
-    if len(own := list(parts)) > 1:
-        return KOutOfN(len(own) if in_series else 1, own)
-    return own[0] if own else Fixed(reliability=int(in_series))
+    if len(listed := list(parts)) > 1:
+        return KOutOfN(len(listed) if in_series else 1, listed)
+    return listed[0] if listed else Fixed(reliability=int(in_series))
 
 
 def _log_odds(kernel: Kernel, env: Env, size: int) -> Array:

@@ -1,4 +1,9 @@
-"""Reliability equivalence factors as numbers."""
+"""The survival and mean reliability equivalence factors as numbers: ``sref`` and ``mref``.
+
+A factor is the reduction of some parts at which a system matches a better design: in a fractile, in
+its mean, or in its reliability at a mission time. Each kind is a ``FactorEquation``, which states
+the target and the gain over it. ``factor_search`` finds the root.
+"""
 
 from __future__ import annotations
 
@@ -47,7 +52,7 @@ _AMPLE = 1e30
 """A part whose mean is this many times the target need not have it computed. Arbitrary."""
 
 _JUST_BEFORE, _BESIDE_A_JUMP = 32, 10
-"""The roundings by which a time lies clearly before a jump, and the slope that is assumed there,
+"""The roundings by which a time lies clearly before a jump, and the derivative assumed there,
 where the time itself is exact. Empirical."""
 
 _UNSETTLED = (
@@ -215,16 +220,16 @@ def _reduce(system: Lifetime, names: frozenset[str] | None, of: Reducible) -> tu
 
 
 class FactorEquation:
-    """Which factor on some parts of a system meets the target that a better system sets."""
+    """The equation for the factor at which a system meets the target that a better one sets."""
 
     _means: bool
 
     def __init__(self, system: Lifetime, sets: Sequence[Names], of: Reducible) -> None:
         """With several sets of parts, the column ``CHOICE`` says which is reduced."""
         self._system: Node = system
-        found = [_reduction(system, names, of) for names in sets]
-        self._monotone = all(monotone for _, monotone in found)
-        self._models: list[Node] = [model for model, _ in found]
+        pairs = [_reduction(system, names, of) for names in sets]
+        self._monotone = all(monotone for _, monotone in pairs)
+        self._models: list[Node] = [model for model, _ in pairs]
         self.kernel = compilation.kernel_of_each(self._models)
 
     @staticmethod
@@ -245,19 +250,19 @@ class FactorEquation:
         return factor_search.unsettled(size, env.xp)
 
     def solve(self, env: Env, size: int) -> Factors:
-        """The factors, in an environment that holds the target."""
+        """The factors, in an environment that contains the target."""
         result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
         rows = np.flatnonzero(env.xp.finite(spread(env.columns["target"], size)))
         if len(rows):
             smooth = not self.kernel.breakpoints(env.adding({RHO: env.xp.full(1, 1)}))
-            found = factor_search.factors(
+            solved = factor_search.factors(
                 self._gain, env.take(rows), len(rows), self._monotone, smooth
             )
-            result.put(rows, found)
+            result.put(rows, solved)
         return result._replace(errors=np.maximum(result.errors, env.columns.get("error", 0)))
 
     def _settled(self, better: Node, env: Env, size: int) -> Factors:
-        """From the totals; and where they leave a doubt, from the difference.
+        """The factors from the systems' totals; and where those leave a doubt, from the difference.
 
         mpmath gives no estimates of the errors, so there the difference comes first.
         """
@@ -276,10 +281,10 @@ class FactorEquation:
         )
         result = first(env, size)
         if len(rows := np.flatnonzero(result.errors > PROMISE)):
-            found = second(env.take(rows), len(rows))
-            kept = (found.errors < result.errors[rows]) | env.xp.precise
-            result.factors[rows[kept]] = found.factors[kept]
-            result.errors[rows[kept]] = found.errors[kept]
+            redone = second(env.take(rows), len(rows))
+            kept = (redone.errors < result.errors[rows]) | env.xp.precise
+            result.factors[rows[kept]] = redone.factors[kept]
+            result.errors[rows[kept]] = redone.errors[kept]
         return result
 
     def answer(self, better: Node, batch: Batch, strict: bool, digits: int | None) -> Any:
@@ -292,8 +297,8 @@ class FactorEquation:
 
         job = numbers.root_job("the factor", (self.kernel, goal), self._means)
         result = batch.answer(compute, replace(job, unsettled=_UNSETTLED), digits)
-        found = np.ma.compressed(result).astype(float) if strict else np.zeros(0)
-        if len(missing := np.flatnonzero(np.isnan(found))):
+        floats = np.ma.compressed(result).astype(float) if strict else np.zeros(0)
+        if len(missing := np.flatnonzero(np.isnan(floats))):
             with np.errstate(all="ignore"):
                 env = batch.env(rows=missing[:1])
                 env = env.adding(self.target(goal, env, 1))
@@ -309,6 +314,8 @@ class FactorEquation:
 
 
 class Survival(FactorEquation):
+    """The equation for ``sref``: equal fractiles at a level of reliability."""
+
     _means = False
 
     @staticmethod
@@ -316,12 +323,12 @@ class Survival(FactorEquation):
         return Survival.at(fractiles.fractiles(better, env, size), better.nested_quadratures, env)
 
     @staticmethod
-    def at(found: Fractiles, quadratures: int, env: Env) -> Columns:
-        xp, (times, errors, slopes), size = env.xp, found, len(found.times)
-        # A few roundings each in the level, and in the time, which counts by the slope there.
-        jump = ~(slopes < roots.MOST_SLOPE)
-        slopes = np.where(jump, _BESIDE_A_JUMP, slopes)
-        noise = 4 * Level(env, size).noise / xp.eps + slopes * (4 + abs(xp.log(times)))
+    def at(solved: Fractiles, quadratures: int, env: Env) -> Columns:
+        xp, (times, errors, rates), size = env.xp, solved, len(solved.times)
+        # A few roundings each in the level, and in the time, which counts by the derivative.
+        jump = ~(rates < roots.MOST_SLOPE)
+        rates = np.where(jump, _BESIDE_A_JUMP, rates)
+        noise = 4 * Level(env, size).noise / xp.eps + rates * (4 + abs(xp.log(times)))
         return {
             "target": np.where((times > 0) & (times < np.inf), times, xp.full(1, np.nan)),
             "noise": noise * _FRACTILE_NOISE[quadratures > 0],
@@ -342,9 +349,9 @@ class Survival(FactorEquation):
         if not self.kernel.has_atoms:
             return self._gain_at(factor, env)
         before = self._gain_at(factor, env, 1 - _JUST_BEFORE * env.xp.eps)
-        if (whole := (factor == 1) & (before > 0)).any():
-            after = self._gain_at(factor[whole], env.take(whole))
-            before[whole] = np.maximum(after, env.xp.full(1, 0))
+        if (unreduced := (factor == 1) & (before > 0)).any():
+            after = self._gain_at(factor[unreduced], env.take(unreduced))
+            before[unreduced] = np.maximum(after, env.xp.full(1, 0))
         return before
 
     def _shortfall(self, env: Env, gain: float) -> str:
@@ -361,7 +368,7 @@ class Survival(FactorEquation):
 
 
 class Mission(Survival):
-    """The same, with the level set by the better system at the time in the column ``"t"``."""
+    """As ``Survival``, with the level of the better system at the time in the column ``"t"``."""
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
@@ -381,6 +388,8 @@ class Mission(Survival):
 
 
 class Mean(FactorEquation):
+    """The equation for ``mref``: equal mean times to failure."""
+
     _means = True
 
     @staticmethod
