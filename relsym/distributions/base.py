@@ -230,12 +230,10 @@ def _is_stable(kind: Any) -> bool:
 
 @cache
 def _falls_from_1_to_0(kind: Any) -> bool:
-    """Whether it is shown to have no mass at any single time, whatever its parameters."""
+    """Whether a family is shown to have no mass at any single time, whatever its parameters."""
     sf = kind._sf(t, **_symbols(kind))
-    return _is_smooth(kind) and (
-        asymptotics.limit(sf, t, sp.S.Zero),
-        asymptotics.limit(sf, t, sp.oo),
-    ) == (1, 0)
+    ends = (asymptotics.limit(sf, t, end) for end in (sp.S.Zero, sp.oo))
+    return _is_smooth(kind) and tuple(ends) == (1, 0)
 
 
 @cache

@@ -117,9 +117,8 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         if not fixed:
             return super()._with(values or {}, parts)
         for symbol, value in fixed.items():
-            Requirement(
-                f"{symbol} of Custom", value, "positive" if symbol.is_positive else "real"
-            ).check()
+            label = f"{symbol} of Custom"
+            Requirement(label, value, "positive" if symbol.is_positive else "real").check()
         formula = substitute(formula, fixed)
         twin = Custom(**{what: formula}, rate=rate if formula.has(rate or t) else None)
         arguments = sp.Tuple(*[given[s] for s in twin._options["symbols"]])
@@ -138,9 +137,8 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
 
     def _keywords(self) -> dict[str, Any]:
         formula, rate = self._put(self._options["formula"]), self._options["rate"]
-        return {self._options["what"]: formula} | (
-            {} if rate is None else {"rate": self._put(rate)}
-        )
+        keywords = {self._options["what"]: formula}
+        return keywords if rate is None else keywords | {"rate": self._put(rate)}
 
     def _requirements(self) -> Iterator[Requirement]:
         for symbol, value in self._arguments.items():

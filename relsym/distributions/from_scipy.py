@@ -114,12 +114,8 @@ def read_scipy(distribution: Any, what: str) -> Any:
 
 def _rounding(distribution: Any) -> float:
     """How far from 0 a support may start by the rounding of ``loc + scale * a`` alone."""
-    loc = (
-        scipy_kernels.frozen_values(distribution).get("loc", 0)
-        if hasattr(distribution, "dist")
-        else 0
-    )
-    return SAME_TIME * EPS * abs(float(loc))
+    values = scipy_kernels.frozen_values(distribution) if hasattr(distribution, "dist") else {}
+    return SAME_TIME * EPS * abs(float(values.get("loc", 0)))
 
 
 @dataclass(frozen=True)

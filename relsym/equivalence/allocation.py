@@ -177,10 +177,8 @@ class BranchAndBound:
         children = []
         for n, choice in enumerate(self._choices[level]):
             rows = np.flatnonzero((money >= choice.cost) & (n <= ceiling))
-            onward, left = (
-                choice.works * high[rows] + choice.fails * low[rows],
-                money[rows] - choice.cost,
-            )
+            onward = choice.works * high[rows] + choice.fails * low[rows]
+            left = money[rows] - choice.cost
             table = self._bounds[level + 1][(left // self._unit).astype(int)]
             bound = np.einsum("snt,snt->s", onward, table)
             keep = bound > threshold
@@ -189,9 +187,8 @@ class BranchAndBound:
         joined = [np.concatenate(arrays) for arrays in zip(*children, strict=True)]
         order = np.argsort(-joined[0], kind="stable")
         size = max(_LEAST_BATCH, min(_MOST_BATCH, _BATCH_CELLS // high[0].size))
-        return [tuple(a[order[i : i + size]] for a in joined) for i in range(0, len(order), size)][
-            ::-1
-        ]
+        starts = reversed(range(0, len(order), size))
+        return [tuple(a[order[i : i + size]] for a in joined) for i in starts]
 
     def _ceiling(self, level: int, made: Array) -> Array:
         """The greatest choice that keeps each twin, in dictionary order, at most its first."""
@@ -310,15 +307,8 @@ def rank(
         design = build(spares)
         value = float(design.mean() if time is None else design.sf(time))
         cost = float(sum(cost for _, cost in taken.values()))
-        finalists.append(
-            (
-                float(f"{design.cdf(time) if early else -value:.{_TIE_FIGURES}g}"),
-                cost,
-                spares,
-                value,
-                design,
-            )
-        )
+        order = float(f"{design.cdf(time) if early else -value:.{_TIE_FIGURES}g}")
+        finalists.append((order, cost, spares, value, design))
     finalists.sort(key=lambda row: row[:2])
     return [
         Design(spares, cost, value, question.answer(design, batch, False, None), design)

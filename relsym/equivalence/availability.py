@@ -106,7 +106,7 @@ def aref_formula(
     of: FactorTarget = "failure",
     t: Value = sp.oo,
 ) -> Expr:
-    """``aref`` as a formula.
+    """The availability equivalence factor, ``aref``, as a formula.
 
     Parameters
     ----------
@@ -140,25 +140,22 @@ def aref_formula(
     """
     reduce = kept(reduce)
     model, goal = reduced(plant, reduce, of), availability_model_of(read_plant(better, "better"))
-    time, given = (
-        formulas.read_time(t),
-        [
-            *conditions.parameter_ranges(availability_model_of(plant)),
-            *conditions.parameter_ranges(goal),
-        ],
-    )
+    time = formulas.read_time(t)
+    given = [
+        r for x in (availability_model_of(plant), goal) for r in conditions.parameter_ranges(x)
+    ]
     if time.has(parameters.t) and time != parameters.t:
         return aref_formula(plant, better, reduce, of, parameters.t).subs(parameters.t, time)
-    own, target = (process.measure_formula(x, "unavailability", time) for x in (model, goal))
-    if (roots := solution.roots_in(own - target, RHO)) is not None:
-        found = factor_formulas.sound_root(roots, own, RHO, target, given)
+    down, target = (process.measure_formula(x, "unavailability", time) for x in (model, goal))
+    if (roots := solution.roots_in(down - target, RHO)) is not None:
+        root = factor_formulas.sound_root(roots, down, RHO, target, given)
     else:
-        found = factor_formulas.solve(own, RHO, target, given)
-    if found is not None:
+        root = factor_formulas.solve(down, RHO, target, given)
+    if root is not None:
         question = _AvailabilityQuestion(
             "aref", [plant, better], {"reduce": reduce, "of": of, "t": time}
         )
-        return question.answered(solution.as_one_fraction(found) if roots is None else found)
+        return question.answered(solution.as_one_fraction(root) if roots is None else root)
     if not (plant.free_symbols or better.free_symbols or time.free_symbols):
         require_a_factor(partial(aref, plant, better, reduce, of, inf if time == sp.oo else time))
     raise no_formula("the factor", "aref")

@@ -91,12 +91,7 @@ class Designs(Tagged, tag="designs"):
     """A system, with each set of parts in ``duplicate`` improved by each of ``methods``."""
 
     def __init__(
-        self,
-        system: Lifetime,
-        methods: Any,
-        duplicate: Any,
-        reduce: Any,
-        of: Reducible,
+        self, system: Lifetime, methods: Any, duplicate: Any, reduce: Any, of: Reducible
     ) -> None:
         self.system = lifetime(system, "system")
         methods = labelled(methods)
@@ -104,10 +99,8 @@ class Designs(Tagged, tag="designs"):
         """Their labels. A method itself may be a lambda, which no pickle can hold."""
         self.rules = tuple(m if isinstance(m, Improvement) else None for m in methods.values())
         """Each method, unless it is a function of the user's."""
-        self.duplicate, self.reduce = (
-            self._sets(duplicate, "duplicate"),
-            self._sets(reduce, "reduce"),
-        )
+        self.duplicate = self._sets(duplicate, "duplicate")
+        self.reduce = self._sets(reduce, "reduce")
         self.of = one_of(of, "of", Reducible)
         self.improved = [
             system.improve(method, names) for names in self.duplicate for method in methods.values()
@@ -233,27 +226,18 @@ class Designs(Tagged, tag="designs"):
 
     def _joint(self, batch: Batch, group: range) -> tuple[Kernel, Env, int]:
         """The kernel of a group of designs, and the points of the batch for each in turn."""
-        return (
-            self._kernel(group),
-            _for_each(batch.env(), batch.size, len(group)),
-            batch.size * len(group),
-        )
+        count = len(group)
+        return self._kernel(group), _for_each(batch.env(), batch.size, count), batch.size * count
 
     def _means(self, batch: Batch, group: range) -> tuple[Array, int, Env]:
         kernel, env, size = self._joint(batch, group)
-        return (
-            self._once(batch, group, lambda: spread(kernel.mean(env, size), size)),
-            kernel.nested_quadratures,
-            env,
-        )
+        means = self._once(batch, group, lambda: spread(kernel.mean(env, size), size))
+        return means, kernel.nested_quadratures, env
 
     def _fractiles(self, batch: Batch, group: range) -> tuple[Fractiles, int, Env]:
         kernel, env, size = self._joint(batch, group)
-        return (
-            self._once(batch, group, lambda: fractiles(kernel, env, size)),
-            kernel.nested_quadratures,
-            env,
-        )
+        times = self._once(batch, group, lambda: fractiles(kernel, env, size))
+        return times, kernel.nested_quadratures, env
 
     def _once(self, batch: Batch, group: range, compute: Callable[[], Any]) -> Any:
         """The factors need the means and fractiles that another table may just have found."""

@@ -93,12 +93,8 @@ class _RootTest:
     def __init__(
         self, expr: Expr, unknown: Expr, value: Expr, later: dict[Expr, Expr], factor: bool
     ) -> None:
-        self._sides, self._unknown, self._later, self._factor = (
-            (expr, value),
-            unknown,
-            later,
-            factor,
-        )
+        self._sides, self._unknown = (expr, value), unknown
+        self._later, self._factor = later, factor
         self._compiled: dict[Expr, Expression] = {}
 
     def survivors(self, roots: list[Expr], given: list[Relation]) -> list[Expr]:
@@ -165,7 +161,7 @@ FACTOR_FIGURES = 12
 def mref_formula(
     system: Lifetime, better: Lifetime, *, reduce: Names = None, of: Reducible = "rate"
 ) -> Expr:
-    """``mref`` as a formula.
+    """The mean equivalence factor, ``mref``, as a formula.
 
     Parameters
     ----------
@@ -200,14 +196,12 @@ def mref_formula(
     mean = formulas.moment(model, 1).replace(
         lambda e: isinstance(e, sp.Sum) and e.has(RHO), sp.factor_terms
     )
-    (value, exists), given = (
-        closed_forms.unguarded(target),
-        [*system.conditions(), *better.conditions()],
-    )
-    if exists != sp.false and (found := solve(mean, RHO, value, given)) is not None:
+    value, exists = closed_forms.unguarded(target)
+    given = [*system.conditions(), *better.conditions()]
+    if exists != sp.false and (root := solve(mean, RHO, value, given)) is not None:
         # With an infinite mean to match there is no factor, whatever the formula would give.
         question = FactorQuestion("mref", [system, better], {"reduce": reduce, "of": of})
-        return question.answered(sp.Piecewise((_neat(found, system), exists)))
+        return question.answered(sp.Piecewise((_neat(root, system), exists)))
     if not system.free_symbols | better.free_symbols:
         require_a_factor(partial(mref, system, better, reduce=reduce, of=of))
     raise no_formula("the mean factor", "mref")
@@ -340,11 +334,8 @@ def _sf(x: Lifetime) -> Expr:
 
 def _neat(factor: Expr, system: Lifetime) -> Expr:
     """Special functions leave exponentials that cancel."""
-    return (
-        closed_forms.neat_for(system, factor)
-        if factor.has(sp.erfc, sp.erfcinv, sp.gamma)
-        else factor
-    )
+    special = factor.has(sp.erfc, sp.erfcinv, sp.gamma)
+    return closed_forms.neat_for(system, factor) if special else factor
 
 
 def _conditions(*models: Lifetime) -> list[Relation]:

@@ -391,8 +391,7 @@ class Difference:
         result = unsettled(len(usable), env.xp)
         if len(rows := np.flatnonzero(usable)):
             smooth = self._is_smooth(env)
-            found = factors(gain, env.take(rows), len(rows), self._monotone, smooth)
-            result.put(rows, found)
+            result.put(rows, factors(gain, env.take(rows), len(rows), self._monotone, smooth))
         return result
 
 

@@ -108,15 +108,10 @@ def sref(
     >>> round(rs.sref(system, system.improve(rs.Hot(), on="a"), reduce="a", level=0.9), 6)
     0.088322
     """
-    batch = Batch(
-        {
-            "sf": numbers.read_levels(level, ends=False),
-            **numbers.bind(_pair(system, better), params, level=level),
-        }
-    )
-    return factor_of(
-        Survival, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits
-    )
+    levels = numbers.read_levels(level, ends=False)
+    batch = Batch({"sf": levels, **numbers.bind(_pair(system, better), params, level=level)})
+    names = chosen(system, reduce, "reduce")
+    return factor_of(Survival, system, better, names, of, batch, strict, digits)
 
 
 def mref(
@@ -160,9 +155,8 @@ def mref(
     0.5
     """
     batch = Batch(numbers.bind(_pair(system, better), params))
-    return factor_of(
-        Mean, system, better, chosen(system, reduce, "reduce"), of, batch, strict, digits
-    )
+    names = chosen(system, reduce, "reduce")
+    return factor_of(Mean, system, better, names, of, batch, strict, digits)
 
 
 def mission_factor(

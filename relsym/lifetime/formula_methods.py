@@ -119,7 +119,7 @@ class FormulaMethods(Node):
         return self._answer("mttf", partial(formulas.moment, self, 1))
 
     def moment(self, k: int) -> Expr:
-        """The mean of a power of the lifetime.
+        """The k-th raw moment: the mean of a power of the lifetime.
 
         Parameters
         ----------
@@ -132,11 +132,9 @@ class FormulaMethods(Node):
             The moment about 0; ``oo`` where it diverges.
         """
         k = integer(k, "k", least=0, most=limits.MOMENT)
-        return (
-            self.mttf()
-            if k == 1
-            else self._answer("moment", partial(formulas.moment, self, k), k=k)
-        )
+        if k == 1:
+            return self.mttf()
+        return self._answer("moment", partial(formulas.moment, self, k), k=k)
 
     def variance(self) -> Expr:
         """The variance of the lifetime.

@@ -234,11 +234,8 @@ def mean_residual_life(x: Node, time: Expr) -> Expr:
 
 def _over_reliability(x: Node, tail: Expr, sf: Expr) -> Expr:
     """The quotient: piece by piece if they have the same pieces, up to the end of life."""
-    cuts = [
-        [c.canonical if c.is_Relational else c for _, c in own.args]
-        for own in (tail, sf)
-        if own.is_Piecewise
-    ]
+    pair = [f for f in (tail, sf) if f.is_Piecewise]
+    cuts = [[c.canonical if c.is_Relational else c for _, c in f.args] for f in pair]
     if len(cuts) < 2 or cuts[0] != cuts[1]:
         return neat_for(x, quotient(tail, sf))
     pieces = [(a.expr, b.expr, b.cond) for a, b in zip(tail.args, sf.args, strict=True)]

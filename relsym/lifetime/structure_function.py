@@ -148,18 +148,18 @@ def probability(diagram: Diagram, root: int, inputs: Sequence[Ring], one: Ring) 
 
 def by_steps(
     steps: Sequence[ModuleDiagram],
-    chances: Sequence[Ring],
+    leaves: Sequence[Ring],
     one: Ring,
-    vote: Callable[[int, Sequence[Ring], Ring], Ring],
-    table: Callable[[DiagramGate, Sequence[Ring], Ring], Ring] = lambda own, *rest: probability(
-        *own, *rest
+    at_least: Callable[[int, Sequence[Ring], Ring], Ring],
+    table: Callable[[DiagramGate, Sequence[Ring], Ring], Ring] = lambda gate, *rest: probability(
+        *gate, *rest
     ),
 ) -> Ring:
-    """The same, module by module. ``vote`` gives the chance that at least so many inputs hold."""
-    values = list(chances)
+    """The probability of a circuit, module by module. ``at_least`` is that of a k-out-of-n gate."""
+    values = list(leaves)
     for rule, inputs, *_ in steps:
-        own = [values[i] for i in inputs]
-        values.append(vote(rule, own, one) if isinstance(rule, int) else table(rule, own, one))
+        given = [values[i] for i in inputs]
+        values.append((at_least if isinstance(rule, int) else table)(rule, given, one))
     return values[-1]
 
 

@@ -179,9 +179,8 @@ class SciPyLine(RealLineKernel):
                     other = self._halves.get(-way, (0.0,))[0]
                     values[rows] = other + mass * half.values("cdf", distance, env)
                 else:
-                    values[rows] = mass * half.values(
-                        "pdf" if which == "pdf" else "sf", distance, env
-                    )
+                    side: DistributionFunction = "pdf" if which == "pdf" else "sf"
+                    values[rows] = mass * half.values(side, distance, env)
         return values
 
     def marks(self, env: Env) -> list[Array]:
@@ -262,17 +261,16 @@ def probability_less(first: Kernel, second: Kernel, env: Env, size: int) -> Arra
 def probability_under(
     stress: Kernel, strength: Kernel, cycles: sp.Expr, env: Env, size: int
 ) -> tuple[Array, Array]:
-    """The same if either may be negative, with its relative error. ``cycles`` is for a ``Line``."""
+    """P(stress < strength) and its relative error. ``cycles`` acts on a real-line strength."""
     lines = [kernel for kernel in (stress, strength) if isinstance(kernel, RealLineKernel)]
 
     def sides(way: int) -> tuple[Kernel, Kernel]:
         first = Side(stress, way) if isinstance(stress, RealLineKernel) else stress
-        return first, Side(strength, way, cycles) if isinstance(
-            strength, RealLineKernel
-        ) else strength
+        second = Side(strength, way, cycles) if isinstance(strength, RealLineKernel) else strength
+        return first, second
 
     if env.xp.precise and len(lines) == 2:
-        # One side of 0 may hold next to nothing, and then needs no digits of its own.
+        # One side of 0 may contain next to nothing, and then needs no digits of its own.
         rough = probability_under(stress, strength, cycles, env.using(FLOAT), size)[0]
         env = env.asking(rough.min() * env.xp.eps)
     total = probability_less(*sides(1), env, size)

@@ -127,10 +127,8 @@ class Duplication(Improvement):
     ) -> Lifetime:
         """``used`` are names that something around the system refers to."""
         taken = set(system.names)
-        kept = {
-            *used,
-            *(name for x in nodes_with(Improvable, system) for name in x._names_in_use()),
-        }
+        in_use = (name for x in nodes_with(Improvable, system) for name in x._names_in_use())
+        kept = {*used, *in_use}
         return each_improved(
             system, names, lambda unit: self._join(unit, self._copies(unit, system, taken, kept))
         )
@@ -142,9 +140,8 @@ class Duplication(Improvement):
 
         A unit that is shared inside the original, or whose name is ``kept``, gets a new name.
         """
-        shared = list(
-            dict.fromkeys([*Sharing(unit).repeated(), *sorted(kept & unit._units.keys())])
-        )
+        repeated = Sharing(unit).repeated()
+        shared = list(dict.fromkeys([*repeated, *sorted(kept & unit._units.keys())]))
 
         def copy() -> Lifetime:
             names: dict[str | None, str | None] = dict.fromkeys([*system._units, *unit._units])

@@ -127,13 +127,8 @@ class Network(Structure, tag="network"):
             for u, v, slot in graph.edges
         )
         nodes = {labels[v]: unnamed(self.parts[slot]) for v, slot in graph.vertex_slots}
-        ends = {"source": labels[0], "sink": labels[1]}
-        return {
-            "edges": edges,
-            **ends,
-            "nodes": MappingProxyType(nodes),
-            "directed": graph.directed,
-        }
+        given = {"edges": edges, "source": labels[0], "sink": labels[1]}
+        return given | {"nodes": MappingProxyType(nodes), "directed": graph.directed}
 
     def _structure_function(self, gates: Gates) -> State:
         """The graph's own diagram, with the state of a part in place of each of its variables."""

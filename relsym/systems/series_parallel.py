@@ -223,6 +223,5 @@ def _is_parallel(x: Node) -> bool:
 def _merged(parts: list[Lifetime], alike: Callable[[Node], bool]) -> list[Lifetime]:
     """Open unnamed parts of the same kind, so that building in a loop does not nest."""
     opened = [x.name is None and type(x) is KOutOfN and alike(x) for x in parts]
-    return [
-        inner for x, own in zip(parts, opened, strict=True) for inner in (x.parts if own else [x])
-    ]
+    pairs = zip(parts, opened, strict=True)
+    return [inner for x, is_open in pairs for inner in (x.parts if is_open else [x])]

@@ -299,11 +299,8 @@ class Standby(StandbyGroup, tag="standby"):
         switch = spares.pop() if self._switch else None
         general = StandbyWithTails(primary, spares, switch, self._success, self._dormancy)
         patient = len(spares) > _FEW_SPARES and not self._symbols
-        function = (
-            exact.short_exact_sf(self, limits.ALGEBRA_STEPS)
-            if patient
-            else exact.short_exact_sf(self)
-        )
+        steps = (limits.ALGEBRA_STEPS,) if patient else ()
+        function = exact.short_exact_sf(self, *steps)
         if function is None or any(c.has(sp.Float) for f in function.parts.values() for *_, c in f):
             return general
         if not self._symbols:

@@ -346,10 +346,9 @@ class StandbyByConvolution(InterpolatedKernel):
     def nested_quadratures_of_mean(self) -> int:
         if not self._means_add:
             return super().nested_quadratures_of_mean()
-        own = [self.nested_quadratures] if self._switch else []
-        return max(
-            own + [part.nested_quadratures_of_mean() for part in (self._primary, *self._spares)]
-        )
+        switch = [self.nested_quadratures] if self._switch else []
+        units = self._primary, *self._spares
+        return max(switch + [part.nested_quadratures_of_mean() for part in units])
 
     def mean(self, env: Env, size: int) -> Array:
         if not self._means_add:

@@ -92,10 +92,8 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
         )
 
     def _has_atoms(self) -> bool:
-        return super()._has_atoms() or structure_function.outer_wiring(self).root in (
-            diagram.FALSE,
-            diagram.TRUE,
-        )
+        constants = diagram.FALSE, diagram.TRUE
+        return super()._has_atoms() or structure_function.outer_wiring(self).root in constants
 
     def _sample(self, draws: Draws) -> Array:
         circuit, lives = Circuit(), [draws(part) for part in self.parts]
