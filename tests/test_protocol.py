@@ -170,7 +170,7 @@ SLIPS = [
     (lambda: structure(lambda g: g.all_of([0, 1]))(L, L).sf(1), "made of states, not of 0"),
     (lambda: structure(lambda g: True)(L).mttf(), "made of states, not of True"),
     (lambda: Consecutive(L, 0.9, k=2), "each part of Consecutive must be a lifetime"),
-    (lambda: Consecutive(L, k=a), "k of Consecutive must be hashable and hold no symbol"),
+    (lambda: Consecutive(L, k=a), "k of Consecutive must be hashable and have no symbol"),
     (lambda: Consecutive(L, k={}), "must be hashable"),
     (lambda: family(lambda t, b: 1 - sp.exp(-b * t))(b=1), "it rises"),
     (lambda: family(lambda t, b: 1 - t / b)(b=3), "negative"),

@@ -151,7 +151,7 @@ def test_latex_and_diagrams_show_the_size():
         (lambda: rs.series(E(1), E(2), n=3), "repeats one part"),
         (lambda: rs.series(E(i), n=3, over=(i, 1, 3)), "not both"),
         (lambda: rs.series(E(i), over=(i, 1, i)), "its own index"),
-        (lambda: rs.k_out_of_n(k, E(1), E(2)), "needs like parts"),
+        (lambda: rs.k_out_of_n(k, E(1), E(2)), "needs identical parts"),
         (lambda: rs.series(E(1), n=10**16), "limit"),
     ],
 )

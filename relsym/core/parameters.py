@@ -67,7 +67,7 @@ def size(value: Any, what: str, least: int = 0) -> Expr:
 
 
 def as_typed(value: Any) -> str:
-    """A parameter as a user would type it: a decimal where a float can hold that exactly."""
+    """A parameter as a user would type it: a decimal where a float can represent that exactly."""
     if not isinstance(value, Expr):
         return repr(value)
     if value.is_Rational and 1e-300 < abs(value) < 1e300 and sp.Rational(shown(value)) == value:

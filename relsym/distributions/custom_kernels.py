@@ -275,7 +275,7 @@ class CustomKernel(InterpolatedKernel):
             tiny = xp.full(int(rows.sum()), NEARLY_ZERO) ** (1 + mp.dps if xp.precise else 1)
             values[rows] = near = function(Time(tiny), env.take(rows))
             if what == "cdf" and (near > 0).any():
-                # What still falls on the way to 0 is no mass at 0.
+                # What still falls on the way to 0 is not mass at 0.
                 closer = function(Time(tiny * _CLOSER), env.take(rows))
                 values[rows] = np.where(2 * closer < near, xp.full(1, 0), near)
         if (rows := xp.isnan(values) & (t > 0)).any():

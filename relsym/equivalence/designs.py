@@ -96,7 +96,7 @@ class Designs(Tagged, tag="designs"):
         self.system = lifetime(system, "system")
         methods = labelled(methods)
         self.methods = tuple(methods)
-        """Their labels. A method itself may be a lambda, which no pickle can hold."""
+        """Their labels. A method itself may be a lambda, which cannot be pickled."""
         self.rules = tuple(m if isinstance(m, Improvement) else None for m in methods.values())
         """Each method, unless it is a function of the user's."""
         self.duplicate = self._sets(duplicate, "duplicate")

@@ -172,7 +172,7 @@ class _FactorSearch:
             return
         self.sign[rows] = np.where(start < 0, 1, -1)
         self.bracket.low[rows], self.bracket.below[rows] = self.xp.full(1, 0), -abs(start)
-        (self._climb if monotone else self._scan)(rows)
+        (self._step_out if monotone else self._scan)(rows)
         if len(rows := rows[~self.xp.isnan(self.bracket.high[rows])]):
             self._solve(rows)
 
@@ -180,7 +180,7 @@ class _FactorSearch:
         for column, values in zip(self.bracket, ends, strict=True):
             column[rows] = values
 
-    def _climb(self, rows: Array, passed: float = 0.0) -> None:
+    def _step_out(self, rows: Array, passed: float = 0.0) -> None:
         """Bracket a monotone gain by ever smaller factors, but ask soon if the limit is enough."""
         low, high, below, above = self.bracket
         trials, retreats = [trial for trial in _LADDER if trial > passed], 0
@@ -252,7 +252,7 @@ class _FactorSearch:
         if len(rows) and (rising := self._rises(rows, values)).any():
             some = rows[rising]
             self.bracket.low[some], self.bracket.below[some] = xs[rising, -1], values[rising, -1]
-            self._climb(some, _GRID[-1])
+            self._step_out(some, _GRID[-1])
             left = self.xp.isnan(self.bracket.high[rows])
             rows, xs, values = rows[left], xs[left], values[left]
         for zoom in range(_ZOOMS + 1):

@@ -41,7 +41,7 @@ def derived_conditions(x: Node, result: Expr, solutions: list[ClosedForm]) -> li
     """What a closed form rests on beyond the ranges of the parameters."""
     value, exists = unguarded(result)
     needed = [r for s in solutions for r in s.assumed] + list(sp.And.make_args(exists))
-    # That a weight is 0 is no condition of the model.
+    # That a weight is 0 is not a condition of the model.
     needed = [r for r in needed if r not in (S.true, S.false) and not isinstance(r, sp.Eq)]
     known = Constants(chain(*ranges([x]), (r.gts - r.lts for r in needed if r.is_Relational)))
     powers = value.atoms(sp.Pow) if solutions else ()

@@ -33,7 +33,7 @@ class _NotExact(Exception):
 
 @contextmanager
 def deriving() -> Iterator[None]:
-    """Hold one derivation to the stated limits."""
+    """Keep one derivation within the stated limits."""
     try:
         with allowance():
             yield

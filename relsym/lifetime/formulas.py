@@ -133,11 +133,11 @@ def _over_modes(x: Node, generic: Expr, result: Callable[[Node], Expr]) -> Expr:
         return weighted_sum(_with_diagonals(model, indices, result, generic), modes)
     # The weights sum to 1, so a term needs only the sums over the indices that it has. Sums that
     # are identical can then take the first indices, which lets their terms merge.
-    alike = len({unnamed(node) for node in walk(x) if summation_of(node)}) == 1
+    same = len({unnamed(node) for node in walk(x) if summation_of(node)}) == 1
     groups = defaultdict(list)
     for term in sp.Add.make_args(generic):
         used = [s for s in modes if term.has(s.index)]
-        target = modes[: len(used)] if alike else used
+        target = modes[: len(used)] if same else used
         renaming = {a.index: b.index for a, b in zip(used, target, strict=True)}
         groups[tuple(target)].append(term.xreplace(renaming))
     return sp.Add(*[weighted_sum(sp.Add(*terms), list(sums)) for sums, terms in groups.items()])

@@ -262,9 +262,9 @@ def interchangeable(system: Node, mark: Callable[[Node], Hashable]) -> list[tupl
 
     pairs: list[tuple[Node, Node]] = []
     for node in walk(system):
-        alike = defaultdict(list)
+        by_shape = defaultdict(list)
         for part in node.parts if node._traits.symmetric else ():
             if sharing.is_alone(part):
-                alike[shape(part)].append(part)
-        pairs += [pair for group in alike.values() for pair in pairwise(group)]
+                by_shape[shape(part)].append(part)
+        pairs += [pair for group in by_shape.values() for pair in pairwise(group)]
     return pairs

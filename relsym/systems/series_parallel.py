@@ -220,8 +220,8 @@ def _is_parallel(x: Node) -> bool:
     return isinstance(x, KOutOfN) and x._k == 1
 
 
-def _merged(parts: list[Lifetime], alike: Callable[[Node], bool]) -> list[Lifetime]:
+def _merged(parts: list[Lifetime], same_kind: Callable[[Node], bool]) -> list[Lifetime]:
     """Open unnamed parts of the same kind, so that building in a loop does not nest."""
-    opened = [x.name is None and type(x) is KOutOfN and alike(x) for x in parts]
+    opened = [x.name is None and type(x) is KOutOfN and same_kind(x) for x in parts]
     pairs = zip(parts, opened, strict=True)
     return [inner for x, is_open in pairs for inner in (x.parts if is_open else [x])]

@@ -50,11 +50,11 @@ class Substituted(NamedTuple):
     """The outcome of ``subs``: the expression that is shown, and what it is evaluated from."""
 
     shown: Expr
-    source: Source
+    form: Source
 
     @classmethod
-    def exactly(cls, formula: Expr, meaning: Expr | None) -> Substituted:
-        return cls(formula, Source(formula, {}, meaning))
+    def exactly(cls, formula: Expr, answer_expr: Expr | None) -> Substituted:
+        return cls(formula, Source(formula, {}, answer_expr))
 
 
 def independent(plain: Expr, args: tuple[Any, ...], simultaneous: bool) -> dict[Expr, Expr]:
@@ -83,9 +83,9 @@ def inside_ranges(plain: Expr, pairs: Point) -> dict[Expr, Expr]:
     return {s: value for s, value in entries.items() if s.base in bases}
 
 
-def written_out(source: Source) -> Substituted:
+def written_out(form: Source) -> Substituted:
     """The formula derived afresh for the sizes that it has got, so that each entry stands in it."""
-    fresh = source if not running_entries(source.formula) else values.rederived(source.meaning)
+    fresh = form if not running_entries(form.formula) else values.rederived(form.meaning)
     if fresh is None or running_entries(fresh.formula):
         raise InputError("give the size a value before, or with, those of the indexed entries")
     return Substituted(fresh.exact, fresh)
@@ -99,33 +99,35 @@ def in_turn(args: tuple[Any, ...]) -> list[Any]:
     return [(s, args[0][s]) for s in sp.ordered(args[0].keys())] if plain else []
 
 
-def substituted(shown: Expr, source: Source, pairs: Point) -> Substituted:
+def substituted(shown: Expr, form: Source, pairs: Point) -> Substituted:
     """A result with values for some symbols, all substituted at once."""
-    symbols, meaning = symbols_in(shown), source.meaning
+    symbols, answer_expr = symbols_in(shown), form.meaning
     used = {s: value for s, value in pairs.items() if s in symbols}
-    if meaning is None or not used.keys() <= symbols_in(meaning):
-        return _in_formula(shown, source._replace(meaning=None), used)
-    meaning = substitute(meaning, {s: exact(value, "a value") for s, value in pairs.items()})
+    if answer_expr is None or not used.keys() <= symbols_in(answer_expr):
+        return _in_formula(shown, form._replace(meaning=None), used)
+    answer_expr = substitute(
+        answer_expr, {s: exact(value, "a value") for s, value in pairs.items()}
+    )
     outcome = None
-    if values.may_hold(meaning):
-        outcome = _in_formula(shown, source._replace(meaning=meaning), used)
-        if isinstance(meaning, Answer) and meaning.is_factor and outcome.shown.is_number:
+    if values.may_hold(answer_expr):
+        outcome = _in_formula(shown, form._replace(meaning=answer_expr), used)
+        if isinstance(answer_expr, Answer) and answer_expr.is_factor and outcome.shown.is_number:
             # The symbols on which its existence depends may have cancelled.
-            exists = is_undefined(outcome.shown) or values.is_factor(outcome.source.exact)
+            exists = is_undefined(outcome.shown) or values.is_factor(outcome.form.exact)
             outcome = outcome if exists else None
         if outcome is not None and not is_undefined(outcome.shown):
             return outcome
-    if (fresh := values.rederived(meaning)) is None:
-        return outcome or Substituted.exactly(values.nan_or_refusal(meaning), None)
+    if (fresh := values.rederived(answer_expr)) is None:
+        return outcome or Substituted.exactly(values.nan_or_refusal(answer_expr), None)
     bits = min((x._prec for x in sp.Tuple(shown, *used.values()).atoms(sp.Float)), default=0)
     number = bits and not fresh.exact.free_symbols and not fresh.formula.has(sp.Integral, sp.nan)
     return Substituted(values.number(fresh, bits) if number else fresh.exact, fresh)
 
 
-def _in_formula(plain: Expr, source: Source, used: Point) -> Substituted:
+def _in_formula(plain: Expr, form: Source, used: Point) -> Substituted:
     if not used:
-        return Substituted(plain, source)
-    (formula, point, meaning), numbers = source, real_numbers(used)
+        return Substituted(plain, form)
+    (formula, point, answer_expr), numbers = form, real_numbers(used)
     # SymPy would not see that a range from 0 to 0.0 is empty.
     zeros = {s: x for s, x in numbers.items() if x == 0 and plain.has(sp.Integral)}
     shown = at_point(plain, {**used, **zeros}, t)
@@ -140,7 +142,7 @@ def _in_formula(plain: Expr, source: Source, used: Point) -> Substituted:
         if is_undefined(shown) and not is_undefined(formula):
             shown = at_point(formula, point, t)
     return settled(
-        shown, Source(formula, point, meaning), min((x._prec for x in floats), default=0)
+        shown, Source(formula, point, answer_expr), min((x._prec for x in floats), default=0)
     )
 
 
@@ -155,37 +157,37 @@ def is_undefined(expr: Expr) -> bool:
     return bool(expr.has(sp.nan, sp.zoo))
 
 
-def settled(shown: Expr, source: Source, bits: int) -> Substituted:
+def settled(shown: Expr, form: Source, bits: int) -> Substituted:
     """``shown`` is SymPy's value of the formula at the point, perhaps in floats of some bits."""
-    formula, point, meaning = source
+    formula, point, answer_expr = form
     left, undefined = symbols_in(formula) - point.keys(), is_undefined(shown)
     undefined |= isinstance(shown, sp.Limit) and not isinstance(formula, sp.Limit)
     if undefined and (left or not bits):
         limit = limit_at(formula, point, t)
         if limit is not None and (left or not limit.has(sp.Float)):
-            return Substituted.exactly(limit, meaning)
+            return Substituted.exactly(limit, answer_expr)
     rounded = shown.is_Atom or (shown.has(sp.Float) and not shown.has(sp.Integral))
     if not left and (undefined or (bits and rounded)):
         # What has no value as it stands is for the caller to derive afresh.
-        target = source._replace(meaning=None) if undefined and not bits else source
+        target = form._replace(meaning=None) if undefined and not bits else form
         return Substituted.exactly(recomputed(shown, target, bits or EXPONENT_BITS), None)
     if undefined and point.get(t) == 0 and shrunk(formula, point):
         # The limit depends on the symbols that are left.
         others = {s: value for s, value in point.items() if s != t}
-        return Substituted(sp.Limit(substitute(formula, others), t, 0), source)
+        return Substituted(sp.Limit(substitute(formula, others), t, 0), form)
     if not undefined and left != symbols_in(shown):
         # A piece was chosen or a factor vanished, unless floats have cancelled.
-        source = Source(source.exact, {}, meaning)
-        if symbols_in(source.formula) != symbols_in(shown):
-            return Substituted(source.formula, source)
-        if not source.formula.has(*left):
-            return settled(shown, source, bits)
-    return Substituted(shown, source)
+        form = Source(form.exact, {}, answer_expr)
+        if symbols_in(form.formula) != symbols_in(shown):
+            return Substituted(form.formula, form)
+        if not form.formula.has(*left):
+            return settled(shown, form, bits)
+    return Substituted(shown, form)
 
 
-def recomputed(shown: Expr, source: Source, bits: int) -> Expr:
+def recomputed(shown: Expr, form: Source, bits: int) -> Expr:
     try:
-        value = values.number(source, bits)
+        value = values.number(form, bits)
     except InputError:
         if shown.is_Number and shown.is_finite:
             raise
@@ -211,13 +213,13 @@ _LONGEST_BITS = 2000
 """Python refuses to print an integer of over 4,300 digits, and can be set to stop at 640."""
 
 
-def result(expr: Expr, meaning: Expr | None = None) -> Expr:
+def result(expr: Expr, answer_expr: Expr | None = None) -> Expr:
     """An expression as it is handed to the user."""
-    return _rooted(expr, Source(*source(expr), meaning))
+    return _as_result(expr, Source(*source(expr), answer_expr))
 
 
 def meaning_of(expr: sp.Basic) -> Expr | None:
-    return expr._meaning if isinstance(expr, _ResultExpression) else None
+    return expr._answer_expr if isinstance(expr, _ResultExpression) else None
 
 
 def answer(question: Question, formula: Callable[[], Expr]) -> Expr:
@@ -258,7 +260,7 @@ def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
         form = Source(general, {t: time}, None)
         if floats and symbols_in(general) == {t} and not value.has(sp.Integral):
             return recomputed(value, form, EXPONENT_BITS)
-        return _rooted(*settled(value, form, EXPONENT_BITS if rounded else 0))
+        return _as_result(*settled(value, form, EXPONENT_BITS if rounded else 0))
     return result(value)
 
 
@@ -295,10 +297,10 @@ class _ResultExpression(Evaluated):
         return (self, sp.S.One) if hidden else self._bare.as_numer_denom()
 
     def _as_float(self, formula: Expr, point: Point) -> float:
-        return values.as_float(Source(formula, point, self._meaning))
+        return values.as_float(Source(formula, point, self._answer_expr))
 
     def _as_number(self, formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
-        return values.number(Source(formula, point, self._meaning), bits, insist)
+        return values.number(Source(formula, point, self._answer_expr), bits, insist)
 
     def subs(self, *args: Any, **options: Any) -> Expr:
         if len(args) == 1 and not isinstance(args[0], Mapping | sp.Dict):
@@ -309,13 +311,13 @@ class _ResultExpression(Evaluated):
         pairs = independent(plain, args, options.get("simultaneous", False))
         if entries := inside_ranges(plain, pairs) if form.meaning is not None else {}:
             sized = self.subs({s: value for s, value in pairs.items() if s not in entries})
-            return _rooted(*written_out(Source.of(sized))).subs(entries)
+            return _as_result(*written_out(Source.of(sized))).subs(entries)
         if pairs:
-            return _rooted(*substituted(plain, form, pairs))
+            return _as_result(*substituted(plain, form, pairs))
         if form.meaning is not None and len(steps := in_turn(args)) > 1 and not options:
             return reduce(lambda expr, pair: expr.subs(*pair), steps, self)
-        found = plain.subs(*args, **options)
-        return self if found == plain else result(found) if isinstance(found, Expr) else found
+        new = plain.subs(*args, **options)
+        return self if new == plain else result(new) if isinstance(new, Expr) else new
 
     def _subs(self, old: Expr, new: Expr, **hints: Any) -> Expr:
         """The same inside another expression, where SymPy compares classes to find ``old``."""
@@ -342,11 +344,11 @@ class _ResultExpression(Evaluated):
         return _combined(shown, formula, None if form.meaning is None else -form.meaning)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        if self._meaning is not None:
-            alone = _rooted(self._bare, Source.of(self)._replace(meaning=None))
-            return _StoredResult(alone, masked(self._meaning)).__reduce__()
+        if self._answer_expr is not None:
+            alone = _as_result(self._bare, Source.of(self)._replace(meaning=None))
+            return _StoredResult(alone, masked(self._answer_expr)).__reduce__()
         formula = None if self._formula is None else masked(self._formula)
-        return _StoredRoot(masked(self._bare), formula, dict(self._point)).__reduce__()
+        return _StoredFormula(masked(self._bare), formula, dict(self._point)).__reduce__()
 
     # --- What lambdify needs
 
@@ -369,7 +371,7 @@ class _ResultExpression(Evaluated):
         expr, changed = self._bare._xreplace(rule)
         if expr.is_Number or lambdify.lambdify_frame() is None:
             return expr, changed
-        node = _rooted(expr, Source.of(self))
+        node = _as_result(expr, Source.of(self))
         node._renaming = (*self._renaming, dict(rule))
         return node, True
 
@@ -423,13 +425,13 @@ for _name in (f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")):
     setattr(_ResultExpression, _name, _operator(_name))
 
 
-def _combined(shown: Expr, formula: Expr, meaning: Expr | None) -> Expr:
+def _combined(shown: Expr, formula: Expr, answer_expr: Expr | None) -> Expr:
     """Floats may have cancelled in what is shown, and have taken symbols with them."""
     lost = formula is not shown and symbols_in(formula) != symbols_in(shown)
-    return _rooted(formula if lost else shown, Source(formula, {}, meaning))
+    return _as_result(formula if lost else shown, Source(formula, {}, answer_expr))
 
 
-class _StoredRoot(Tagged, tag="formula"):
+class _StoredFormula(Tagged, tag="formula"):
     def __init__(self, shown: Expr, formula: Expr | None, point: Point) -> None:
         self.shown, self.formula, self.point = shown, formula, point
 
@@ -437,12 +439,12 @@ class _StoredRoot(Tagged, tag="formula"):
     def _from_state(cls, state: dict[str, Any]) -> Any:
         shown = unmasked(state["shown"])
         formula = shown if state["formula"] is None else unmasked(state["formula"])
-        return _rooted(shown, Source(formula, state["point"], None))
+        return _as_result(shown, Source(formula, state["point"], None))
 
 
 class _StoredResult(Tagged, tag="result"):
-    def __init__(self, root: Expr, meaning: Expr) -> None:
-        self.root, self.meaning = root, meaning
+    def __init__(self, shown: Expr, answer_expr: Expr) -> None:
+        vars(self).update(root=shown, meaning=answer_expr)  # the keys that pickles have
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Any:
@@ -465,7 +467,7 @@ def _printed(node: Expr, printer: Any, *args: Any, **options: Any) -> Any:
     return printer._print(plain.xreplace(names), *args, **options)
 
 
-def _rooted(shown: Expr, form: Source) -> Expr:
+def _as_result(shown: Expr, form: Source) -> Expr:
     long = any(map(_is_long, subexpressions(shown)))
     modelled = form.meaning is not None and bool(answers_in(form.meaning))
     if shown.is_Atom and not long and not (modelled and shown.is_Symbol):
@@ -475,7 +477,7 @@ def _rooted(shown: Expr, form: Source) -> Expr:
     if form.point or form.formula != shown:
         node._formula, node._point = form.formula, form.point
     if modelled:
-        node._meaning = form.meaning
+        node._answer_expr = form.meaning
     return node
 
 

@@ -224,8 +224,8 @@ class _Compiled(NamedTuple):
 
 
 class ScalarFormula:
-    def __init__(self, source: Source, symbols: list[Expr]) -> None:
-        self._source, self._symbols = source, symbols
+    def __init__(self, form: Source, symbols: list[Expr]) -> None:
+        self._form, self._symbols = form, symbols
         self._last: tuple[list[float] | None, _Compiled | None] = None, None
 
     @cached_property
@@ -254,7 +254,7 @@ class ScalarFormula:
     def _fixed(self) -> list[int]:
         """The places of the arguments that the code is compiled for: sizes, the symbols in a
         polynomial whose roots are summed, and parameters that their models must check."""
-        formula, answers = self._source.formula, self._source.answers
+        formula, answers = self._form.formula, self._form.answers
         inside = [total.expr for total in formula.atoms(sp.RootSum)]
         inside += [x for a in answers if a.question.has_checks for x in a.parameters]
         symbols = sizes_in(formula) | symbols_in(sp.Tuple(*inside))
@@ -275,11 +275,11 @@ class ScalarFormula:
         return code or _Compiled()
 
     def _compiled(self, fixed: dict[Expr, Expr]) -> _Compiled:
-        source, known = self._source, frozenset(self._symbols)
-        point = {**source.point, **fixed}
-        values.check(source.answers, Batch(columns(fixed)))
-        formula = rewritten(point.get)(unrolled(source.formula, point, _MOST_TERMS))
-        conditions = [q for x in source.answers for q in (*x.conditions, *x.existence)]
+        form, known = self._form, frozenset(self._symbols)
+        point = {**form.point, **fixed}
+        values.check(form.answers, Batch(columns(fixed)))
+        formula = rewritten(point.get)(unrolled(form.formula, point, _MOST_TERMS))
+        conditions = [q for x in form.answers for q in (*x.conditions, *x.existence)]
         conditions = [q for q in conditions if symbols_in(q.expr) <= known]
 
         def checked(*arguments: Any) -> Any:
@@ -329,28 +329,28 @@ def _target(printer: Any, modules: list[Any]) -> str | None:
     return None if target == "math" and "math" not in modules and math not in modules else target
 
 
-def call(source: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | None:
+def call(form: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | None:
     """The code for a result, or ``None`` if it is to go out as printed."""
-    if (frame := lambdify_frame()) is None or source.formula.has(*_NOT_EVALUATED):
+    if (frame := lambdify_frame()) is None or form.formula.has(*_NOT_EVALUATED):
         return None
     modules, offered = (sp.flatten([frame.f_locals[name]]) for name in ("modules", "args"))
     # A function of the user's is worked out by the caller, and passed like a symbol.
-    placeholders = {x: sp.Dummy() for x in source.formula.atoms(AppliedUndef, MatrixElement)}
-    bound = symbols_in(sp.Tuple(*placeholders)) - symbols_in(source.formula)
+    placeholders = {x: sp.Dummy() for x in form.formula.atoms(AppliedUndef, MatrixElement)}
+    bound = symbols_in(sp.Tuple(*placeholders)) - symbols_in(form.formula)
     if (target := _target(printer, modules)) is None or bound:
         return None
     masked = rewritten(placeholders.get)
-    formula, meaning = masked(source.formula), source.meaning
-    source = Source(formula, source.point, None if meaning is None else masked(meaning))
+    formula, answer_expr = masked(form.formula), form.meaning
+    form = Source(formula, form.point, None if answer_expr is None else masked(answer_expr))
     # For r[i] in a sum, the whole of r is passed, unless the caller offers its entries one by one.
     running = running_entries(formula)
     bases = {x.base for x in running}
     entries = {x for x in offered if isinstance(x, sp.Indexed) and x.base in bases}
     tables = bases - {x.base for x in entries}
-    shown = symbols_in(formula) - source.point.keys() - running
-    hidden = {s for s in symbols_in(sp.Tuple(*source.answers)) if s in offered}
+    shown = symbols_in(formula) - form.point.keys() - running
+    hidden = {s for s in symbols_in(sp.Tuple(*form.answers)) if s in offered}
     symbols, name = list(sp.ordered(shown | hidden | entries | tables)), next(_names)
-    frame.f_locals["namespace"][name] = Lambdified(source, symbols, target)
+    frame.f_locals["namespace"][name] = Lambdified(form, symbols, target)
     written = {dummy: x for x, dummy in placeholders.items()} | {
         base: base.label for base in tables
     }
@@ -360,10 +360,10 @@ def call(source: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str |
 class Lambdified:
     """A result as a function of its symbols, for the numbers of NumPy, ``math`` or mpmath."""
 
-    def __init__(self, source: Source, symbols: list[Expr], target: str) -> None:
-        self._source, self._symbols, self._precise = source, symbols, target == "mpmath"
+    def __init__(self, form: Source, symbols: list[Expr], target: str) -> None:
+        self._form, self._symbols, self._precise = form, symbols, target == "mpmath"
         self._float: Callable[[float], Any] = np.float64 if target == "numpy" else float
-        self._scalar = ScalarFormula(source, symbols)
+        self._scalar = ScalarFormula(form, symbols)
 
     def __call__(self, *arguments: Any) -> Any:
         if self._precise:
@@ -372,14 +372,14 @@ class Lambdified:
             value = self._scalar.in_floats(*map(float, arguments))
             if value == value:
                 return self._float(value)
-        array = values.floats(self._source, self._read(arguments))
+        array = values.floats(self._form, self._read(arguments))
         return self._float(array) if isinstance(array, float) else array
 
     def _in_mpmath(self, arguments: tuple[Any, ...]) -> Any:
         is_scalar = all(type(x) in _SCALARS or type(x) is mpmath.mpf for x in arguments)
         if is_scalar and (value := self._scalar.to_bits(arguments, mpmath.mp.prec)) is not None:
             return mpmath.mpf(value)
-        return +values.precise(self._source, self._read(arguments), mpmath.mp.dps + 1)
+        return +values.precise(self._form, self._read(arguments), mpmath.mp.dps + 1)
 
     def _read(self, arguments: tuple[Any, ...]) -> dict[Hashable, Array]:
         given: dict[Expr, Any] = {}

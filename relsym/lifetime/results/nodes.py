@@ -294,7 +294,7 @@ def recast(node: Expr, kind: Any) -> Any:
     state: Any = object.__getstate__(node)
     attributes, slots = state
     for name, value in ((attributes or {}) | slots).items():
-        if name not in ("_formula", "_point", "_meaning", "_renaming"):
+        if name not in ("_formula", "_point", "_answer_expr", "_renaming"):
             setattr(twin, name, value)
     # SymPy copies a class's own table before it writes to it, but would write to that of another.
     twin._assumptions = node._assumptions if node.is_Symbol else kind.default_assumptions
@@ -329,7 +329,7 @@ class Evaluated(Expr):  # type: ignore[misc]
     _plain: Any
     _formula: Expr | None = None
     _point: Point = MappingProxyType({})
-    _meaning: Expr | None = None
+    _answer_expr: Expr | None = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -369,7 +369,7 @@ class Evaluated(Expr):  # type: ignore[misc]
         try:
             value = self._as_number(*closed, dps_to_prec(n) + 4, insist=n > _FLOAT_DIGITS)
         except InputError:
-            if self._meaning is not None:
+            if self._answer_expr is not None:
                 raise
             # It has no real value, so let SymPy give the complex one.
             value = Expr.evalf(recast(self, self._plain), n, subs, *args, **options)

@@ -287,5 +287,5 @@ class _StoredAnswer(Tagged, tag="answer"):
 
 
 @cached(256)
-def answers_in(meaning: Expr) -> list[Answer]:
-    return [node for node in subexpressions(meaning) if isinstance(node, Answer)]
+def answers_in(answer_expr: Expr) -> list[Answer]:
+    return [node for node in subexpressions(answer_expr) if isinstance(node, Answer)]

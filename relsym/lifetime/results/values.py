@@ -59,12 +59,12 @@ quantity = cached(4096)(Quantity)
 
 def check(answers: Iterable[Answer], batch: Batch) -> None:
     """Let the models refuse what no condition expresses, such as a ``Custom`` that rises."""
-    for answer in (own for own in answers if own.question.has_checks):
+    for answer in (a for a in answers if a.question.has_checks):
         given = {s: quantity(value) for s, value in answer.arguments.items() if s != t}
-        if all(own.symbols <= batch.keys for own in given.values()):
+        if all(q.symbols <= batch.keys for q in given.values()):
             entries = {s: x for s, x in batch.columns().items() if isinstance(s, sp.Indexed)}
             with np.errstate(all="ignore"):
-                params = {s: own.at(batch.env()) for s, own in given.items()}
+                params = {s: q.at(batch.env()) for s, q in given.items()}
             numbers.bind(answer.question.models, entries | params)
 
 
@@ -83,21 +83,21 @@ def domain_masks(answers: Iterable[Answer], batch: Batch) -> tuple[Array, Array]
     return valid & exists, valid & absent
 
 
-def may_hold(meaning: Expr) -> bool:
+def may_hold(answer_expr: Expr) -> bool:
     """Whether no condition fails whose symbols all have values. A model may refuse those values."""
-    for answer in answers_in(meaning):
+    for answer in answers_in(answer_expr):
         with suppress(LimitError):
             _ = answer.subjects
     try:
-        check([a for a in answers_in(meaning) if not a.question.indices], Batch({}))
+        check([a for a in answers_in(answer_expr) if not a.question.indices], Batch({}))
     except InputError:  # a model with those values in it exists, but has other formulas
         return False
-    return bool(domain_masks(answers_in(meaning), Batch({}))[0].all())
+    return bool(domain_masks(answers_in(answer_expr), Batch({}))[0].all())
 
 
-def nan_or_refusal(meaning: Expr) -> Expr:
+def nan_or_refusal(answer_expr: Expr) -> Expr:
     """The outcome for a result that does not hold, and cannot be derived afresh."""
-    if domain_masks(answers_in(meaning), Batch({}))[1].all():
+    if domain_masks(answers_in(answer_expr), Batch({}))[1].all():
         return sp.nan
     raise InputError(
         "this derivative does not hold at these values, which are outside the conditions() of its "
@@ -156,9 +156,9 @@ class Source(NamedTuple):
     def of(cls, expr: Expr) -> Source:
         """The exact form of a result, or of an expression that has results inside it."""
         if isinstance(expr, Evaluated):
-            return cls(*source(expr), expr._meaning)
-        meaning = rewritten(_own_meaning)(expr)
-        return cls(expr, {}, meaning if answers_in(meaning) else None)
+            return cls(*source(expr), expr._answer_expr)
+        answer_expr = rewritten(_answer_expr_in)(expr)
+        return cls(expr, {}, answer_expr if answers_in(answer_expr) else None)
 
     @property
     def exact(self) -> Expr:
@@ -170,73 +170,73 @@ class Source(NamedTuple):
         return [] if self.meaning is None else answers_in(self.meaning)
 
 
-def _own_meaning(node: Expr) -> Expr | None:
+def _answer_expr_in(node: Expr) -> Expr | None:
     """A result's answer expression. Under an integral or the like, it is left as it is."""
     binds = isinstance(node, (*OPEN_ENDED, sp.Derivative, sp.Lambda, sp.Subs))
-    return x if (x := getattr(node, "_meaning", None)) is not None else node if binds else None
+    return x if (x := getattr(node, "_answer_expr", None)) is not None else node if binds else None
 
 
-def floats(source: Source, given: Mapping[Hashable, Array]) -> Any:
+def floats(form: Source, given: Mapping[Hashable, Array]) -> Any:
     """The values as floats; with a warning if they fall just short of the promise."""
-    batch = Batch({**given, **columns(source.point)})
-    estimate = values(source, batch, promised(source.formula))
+    batch = Batch({**given, **columns(form.point)})
+    estimate = values(form, batch, promised(form.formula))
     return batch.shaped(check_accuracy("the formula", *estimate, _CANCELS))
 
 
-def precise(source: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
+def precise(form: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
     """The values as mpmath numbers that are correct to so many digits."""
-    batch = Batch({**given, **columns(source.point)})
+    batch = Batch({**given, **columns(form.point)})
     try:
-        demand = to_digits(source.formula, digits)
-        estimate = values(source, batch, demand)
+        demand = to_digits(form.formula, digits)
+        estimate = values(form, batch, demand)
         if not (estimate.errors <= demand.tolerance).all():
             raise AccuracyError(
                 f"the formula could not be confirmed to {digits} digits within the limit on work"
             )
     except _REFUSALS:
-        alone = source.meaning
+        alone = form.meaning
         if not isinstance(alone, Answer) or (array := _numeric_call(alone, batch, digits)) is None:
             raise
         return batch.shaped(np.broadcast_to(array, batch.size).copy())
     return batch.shaped(exported(estimate.values))
 
 
-def as_float(source: Source) -> float:
+def as_float(form: Source) -> float:
     """The float of a result with no symbols. A closed form gives its last digit, so comes first."""
-    if source.meaning is None:
-        return nodes.as_float(source.formula, source.point)
-    if not depth_of(source.formula):
-        return float(number(source, _FLOAT_BITS))
-    return nodes.checked_float(values(source, Batch(columns(source.point)), Demand(PROMISE)))
+    if form.meaning is None:
+        return nodes.as_float(form.formula, form.point)
+    if not depth_of(form.formula):
+        return float(number(form, _FLOAT_BITS))
+    return nodes.checked_float(values(form, Batch(columns(form.point)), Demand(PROMISE)))
 
 
-def number(source: Source, bits: int, insist: bool = False) -> Expr:
+def number(form: Source, bits: int, insist: bool = False) -> Expr:
     """A result with no symbols as a SymPy float of so many bits; or fewer, unless we ``insist``."""
-    formula, point, meaning = source
-    if meaning is None:
+    formula, point, answer_expr = form
+    if answer_expr is None:
         return nodes.as_number(formula, point, bits, insist)
-    meaning = substitute(meaning, point)
+    answer_expr = substitute(answer_expr, point)
     try:
         with suppress(InputError):
-            if may_hold(meaning):
+            if may_hold(answer_expr):
                 return nodes.as_number(formula, point, bits, insist)
-        if (fresh := rederived(meaning)) is not None:
+        if (fresh := rederived(answer_expr)) is not None:
             return sp.nan if fresh.formula is sp.nan else number(fresh, bits, insist)
     except (AccuracyError, LimitError):
         pass
     digits = prec_to_dps(bits) if insist or not depth_of(formula) else None
-    value = floats(source, {}) if digits is None else precise(source, {}, digits)
+    value = floats(form, {}) if digits is None else precise(form, {}, digits)
     finite = 0 < abs(value) < np.inf
     return sp.Float(value, digits or _SURE_DIGITS) if finite else exact(value, "the value")
 
 
-def values(source: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
+def values(form: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
     """The values at the broadcast points, flattened."""
-    formula, _, meaning = source
-    xp, answers = FLOAT if demand.floats else PRECISE, source.answers
-    if formula is sp.nan and meaning is None:
+    formula, _, answer_expr = form
+    xp, answers = FLOAT if demand.floats else PRECISE, form.answers
+    if formula is sp.nan and answer_expr is None:
         return ValuesWithErrors(xp.full(batch.size, np.nan), xp.full(batch.size, 0))
-    if meaning is None or not batch.size:
+    if answer_expr is None or not batch.size:
         return formula_values(formula, batch, demand, t)
     require_values(set() if formula.has(*RANGED) else symbols_in(formula), batch.keys)
     result = ValuesWithErrors(xp.full(batch.size, np.nan), xp.full(batch.size, np.inf))
@@ -256,8 +256,8 @@ def values(source: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
         if demand.floats:
             if not depth_of(formula) and any(map(_is_slow, answers)):
                 attempt(partial(_in_floats, formula), masks()[0])
-            attempt(partial(_by_models, meaning))
-            attempt(lambda some: _by_models(_complemented(meaning), some))
+            attempt(partial(_by_models, answer_expr))
+            attempt(lambda some: _by_models(_complemented(answer_expr), some))
         if not unsettled.any():
             return result
         holds, absent = masks()
@@ -266,43 +266,43 @@ def values(source: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
             attempt(lambda some: formula_values(formula, some, demand, t), holds)
             unsettled &= ~holds
         for row in np.flatnonzero(unsettled):
-            estimate = _alone(source, Batch(batch.columns([row])), holds[row], demand)
+            estimate = _alone(form, Batch(batch.columns([row])), holds[row], demand)
             result.values[row], result.errors[row] = estimate.values[0], estimate.errors[0]
     return result
 
 
-def _alone(source: Source, one: Batch, holds: bool, demand: Demand) -> ValuesWithErrors:
+def _alone(form: Source, one: Batch, holds: bool, demand: Demand) -> ValuesWithErrors:
     """The value at one point: of the formula if it holds and has one, or else of a fresh one."""
-    known = {s: one.exactly(s, 0) for s in symbols_in(source.meaning) & one.keys}
-    meaning = substitute(source.meaning, known)
+    known = {s: one.exactly(s, 0) for s in symbols_in(form.meaning) & one.keys}
+    answer_expr = substitute(form.meaning, known)
     try:
         if holds:
-            return formula_values(source.formula, one, demand, t)
+            return formula_values(form.formula, one, demand, t)
     except _REFUSALS:
-        if (fresh := rederived(meaning)) is None:
+        if (fresh := rederived(answer_expr)) is None:
             raise
     else:
-        fresh = rederived(meaning) or Source(nan_or_refusal(meaning), {}, None)
+        fresh = rederived(answer_expr) or Source(nan_or_refusal(answer_expr), {}, None)
     fresh = fresh._replace(formula=fresh.exact, point={})
     return values(fresh, one, demand)
 
 
-def rederived(meaning: Expr) -> Source | None:
+def rederived(answer_expr: Expr) -> Source | None:
     """A result derived from models with its arguments in them; ``None`` if that changes none."""
-    fresh = {answer: answer.rederived() for answer in answers_in(meaning)}
+    fresh = {answer: answer.rederived() for answer in answers_in(answer_expr)}
     if all(x is None for x in fresh.values()):
         return None
     if any(x is None and answer.varied for answer, x in fresh.items()):
         return None
-    sources = {
+    forms = {
         answer: Source.of(_as_asked(answer) if x is None else x) for answer, x in fresh.items()
     }
-    if isinstance(meaning, Answer):
-        return sources[meaning]
-    formulas = {answer: x.exact for answer, x in sources.items()}
-    meanings = {answer: x.meaning for answer, x in sources.items() if x.meaning is not None}
-    whole = substitute(meaning, formulas | meanings)
-    return Source(substitute(meaning, formulas), {}, whole if answers_in(whole) else None)
+    if isinstance(answer_expr, Answer):
+        return forms[answer_expr]
+    formulas = {answer: x.exact for answer, x in forms.items()}
+    answer_exprs = {answer: x.meaning for answer, x in forms.items() if x.meaning is not None}
+    whole = substitute(answer_expr, formulas | answer_exprs)
+    return Source(substitute(answer_expr, formulas), {}, whole if answers_in(whole) else None)
 
 
 def _as_asked(answer: Answer) -> Expr:
@@ -341,10 +341,10 @@ def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Ar
     return None if array is None else np.ravel(array)
 
 
-def _by_models(meaning: Expr | None, batch: Batch) -> ValuesWithErrors | None:
-    if meaning is None:
+def _by_models(answer_expr: Expr | None, batch: Batch) -> ValuesWithErrors | None:
+    if answer_expr is None:
         return None
-    skeleton, placeholders = _with_placeholders(meaning)
+    skeleton, placeholders = _with_placeholders(answer_expr)
     known: dict[Hashable, Array] = {}
     undefined = np.full(batch.size, False)
     for answer, symbol in placeholders.items():
@@ -353,7 +353,7 @@ def _by_models(meaning: Expr | None, batch: Batch) -> ValuesWithErrors | None:
                 return None
         except (AccuracyError, LimitError):
             return None
-        if answer == meaning:
+        if answer == answer_expr:
             return ValuesWithErrors(array, np.zeros(1))
         promise = PROMISE if answer.question.takes_quadrature else CLOSED_FORM_PROMISE
         known |= {symbol: array, (ERROR, symbol): abs(array) * (promise / _MARGIN) + TINY}
@@ -365,16 +365,18 @@ def _by_models(meaning: Expr | None, batch: Batch) -> ValuesWithErrors | None:
 
 
 @cached(256)
-def _with_placeholders(meaning: Expr) -> tuple[Expr, dict[Answer, Expr]]:
-    placeholders = {answer: sp.Dummy() for answer in answers_in(meaning)}
-    return rewritten(placeholders.get)(meaning), placeholders
+def _with_placeholders(answer_expr: Expr) -> tuple[Expr, dict[Answer, Expr]]:
+    placeholders = {answer: sp.Dummy() for answer in answers_in(answer_expr)}
+    return rewritten(placeholders.get)(answer_expr), placeholders
 
 
 @cached(256)
-def _complemented(meaning: Expr) -> Expr | None:
+def _complemented(answer_expr: Expr) -> Expr | None:
     """Put 1 - F for each R and the converse, so that 1 - R is F; ``None`` if there is neither."""
-    other = substitute(meaning, {answer: answer.complement() for answer in answers_in(meaning)})
-    return None if other == meaning else other
+    other = substitute(
+        answer_expr, {answer: answer.complement() for answer in answers_in(answer_expr)}
+    )
+    return None if other == answer_expr else other
 
 
 def _in_floats(
@@ -417,16 +419,16 @@ def evaluate(
     if isinstance(formula, sp.NDimArray):
         each = [evaluate(x, params, digits=digits) for x in formula.reshape(len(formula))]
         return np.array(each).reshape(formula.shape + np.shape(each[0] if each else 0))
-    source = Source.of(_read(formula))
-    expr = source.formula
+    form = Source.of(_read(formula))
+    expr = form.formula
     if expr.has(sp.Subs):
         raise InputError("a Derivative that is left unevaluated cannot be evaluated numerically")
-    given, modelled = numbers.read_params(params), symbols_in(sp.Tuple(*source.answers))
-    used = symbols_in(expr) - source.point.keys() - modelled
+    given, modelled = numbers.read_params(params), symbols_in(sp.Tuple(*form.answers))
+    used = symbols_in(expr) - form.point.keys() - modelled
     for symbol, column in given.items():
         if symbol in used or (isinstance(symbol, sp.Indexed) and expr.has(symbol.base)):
             _check_assumptions(symbol, np.ma.compressed(column))
-    return floats(source, given) if digits is None else precise(source, given, digits)
+    return floats(form, given) if digits is None else precise(form, given, digits)
 
 
 def _check_assumptions(symbol: Any, column: Array) -> None:
