@@ -19,7 +19,7 @@ import relsym as rs
 from relsym import limits
 from relsym.bdd import construction
 from relsym.caching import clear_caches
-from relsym.lifetime.cut_sets import wired_components
+from relsym.lifetime.cut_sets import component_circuit
 from relsym.numeric.tails import gate_derivatives
 from relsym.output.block_diagram import layout
 
@@ -230,7 +230,7 @@ def test_the_diagram_depends_on_the_structure_alone(tmp_path):
         clear_caches()
         names = [f"n{i}" for i in random.Random(seed).sample(range(1000), 24)]
         tree = read(tmp_path, *tangle(1, names, random.Random(seed)))
-        steps = wired_components(tree.system).steps
+        steps = component_circuit(tree.system).steps
         return tuple(len(step.rule.diagram) for step in steps if not isinstance(step.rule, int))
 
     assert len({sizes(seed) for seed in range(5)}) == 1

@@ -34,9 +34,9 @@ _WORDS = {
     "count": f"be an integer from 0 to {limits.COPIES:.0e}",
     "size": f"be an integer from 1 to {limits.COPIES:.0e}",
 }
-_LEAST_WHOLE = {"count": 0, "size": 1}
+_LEAST_INTEGER = {"count": 0, "size": 1}
 
-_WHOLE_SLACK = 4e-16
+_INTEGER_SLACK = 4e-16
 """The relative error by which a size computed in floats, such as n/49, may miss an integer."""
 
 
@@ -105,9 +105,9 @@ class Requirement(NamedTuple):
         x = self.expr
         if self.range == "one":
             return [abs(x - 1) <= SLACK if x.is_number else sp.Eq(x, 1)]
-        if self.range in _LEAST_WHOLE:
+        if self.range in _LEAST_INTEGER:
             less = sp.Add(*[-y for y in sp.Add.make_args(x) if y.could_extract_minus_sign()])
-            return [x + less >= less + _LEAST_WHOLE[self.range]]
+            return [x + less >= less + _LEAST_INTEGER[self.range]]
         if self.range == "real" or (self.or_zero and x == 0):
             return []
         low = x > 0 if self.range in _STRICT else x >= 0
@@ -116,7 +116,7 @@ class Requirement(NamedTuple):
     def check(self) -> None:
         """Refuse a number, or a symbol whose assumptions rule it out."""
         x = self.expr
-        if self.range in _LEAST_WHOLE:
+        if self.range in _LEAST_INTEGER:
             if x.is_integer is False or (x.is_number and not (x.is_Integer and x <= limits.COPIES)):
                 raise self._error(x)
         elif x.is_Rational:
@@ -139,9 +139,9 @@ class Requirement(NamedTuple):
             return abs(values) < np.inf
         if self.range == "one":
             return abs(values - 1) <= SLACK
-        if self.range in _LEAST_WHOLE:
-            integer = abs(values - np.rint(values)) <= np.minimum(values * _WHOLE_SLACK, 1e-3)
-            return (values >= _LEAST_WHOLE[self.range]) & (values <= limits.COPIES) & integer
+        if self.range in _LEAST_INTEGER:
+            integer = abs(values - np.rint(values)) <= np.minimum(values * _INTEGER_SLACK, 1e-3)
+            return (values >= _LEAST_INTEGER[self.range]) & (values <= limits.COPIES) & integer
         low = values > 0 if self.range in _STRICT and not self.or_zero else values >= 0
         return low & (values <= 1 if self.range in ("probability", "factor") else values < np.inf)
 

@@ -17,10 +17,10 @@ from relsym.caching import cached
 from relsym.core.parameters import SLACK, t
 from relsym.distributions.custom_kernels import (
     CustomKernel,
-    FromDensity,
-    FromHazard,
-    FromReliability,
+    DensityKernel,
+    HazardKernel,
     PiecewiseFormula,
+    ReliabilityKernel,
     float_values_or_nan,
     plain_values_or_nan,
 )
@@ -104,7 +104,7 @@ def suspects(formula: PiecewiseFormula, what: str, kernel: CustomKernel, env: En
 
 def _totals(kernel: CustomKernel, env: Env, size: int) -> Array:
     """The integrals of a density."""
-    if isinstance(kernel, FromDensity):
+    if isinstance(kernel, DensityKernel):
         return kernel.total(env, size)
     return kernel.values("sf", Time(np.zeros(size)), env)
 
@@ -271,10 +271,10 @@ class CustomFormula:
     def kernel(self) -> CustomKernel:
         kernel: CustomKernel
         if self.reliability is None or not self._safe:
-            kernel = (FromDensity if self.what == "density" else FromHazard)(self.given, t)
+            kernel = (DensityKernel if self.what == "density" else HazardKernel)(self.given, t)
         else:
             density = self.given if self.what == "density" else None
-            kernel = FromReliability(self.reliability, t, density)
+            kernel = ReliabilityKernel(self.reliability, t, density)
         kernel.has_atoms = self.has_atoms
         kernel.symbols = frozenset(self.symbols)
         return kernel

@@ -322,7 +322,7 @@ class CustomKernel(InterpolatedKernel):
         return result
 
 
-class FromDensity(CustomKernel):
+class DensityKernel(CustomKernel):
     """The kernel of a given density, whose ``sf`` and ``cdf`` are found by quadrature."""
 
     def __init__(self, pieces: Pieces, t: Expr) -> None:
@@ -372,7 +372,7 @@ class FromDensity(CustomKernel):
         return scan_scales(lambda t: self.given(Time(t), env, cheap_values_or_nan), None, hints)
 
 
-class FromHazard(CustomKernel):
+class HazardKernel(CustomKernel):
     """The kernel of a given hazard rate, whose cumulative hazard is found by quadrature."""
 
     def __init__(self, pieces: Pieces, t: Expr) -> None:
@@ -460,7 +460,7 @@ _SCAN_FLOOR = 1e-13
 """The absolute error of ``sf`` in a scan, well under the falls that a scan looks for."""
 
 
-class FromReliability(CustomKernel):
+class ReliabilityKernel(CustomKernel):
     """The kernel of a reliability that is known as a formula."""
 
     def __init__(self, pieces: Pieces, t: Expr, density: Pieces | None = None) -> None:
@@ -547,7 +547,7 @@ class FromReliability(CustomKernel):
 class _IntegratedHazard(PreciseTail):
     """The far tail of a given hazard rate, whose ``logsf`` is minus its integral."""
 
-    kernel: FromHazard
+    kernel: HazardKernel
 
     def _log(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
         if which != "sf":
@@ -558,4 +558,4 @@ class _IntegratedHazard(PreciseTail):
         return self.kernel.given(time, env), np.zeros(time.size)
 
 
-far_tail.register(FromHazard, _IntegratedHazard)
+far_tail.register(HazardKernel, _IntegratedHazard)

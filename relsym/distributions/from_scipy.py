@@ -23,7 +23,7 @@ from relsym.core.node import Draws, FunctionProvider, Node
 from relsym.core.parameters import Requirement, parameter
 from relsym.core.tree import Traits
 from relsym.distributions import scipy_kernels
-from relsym.distributions.scipy_kernels import Histogram, SciPyAdapter
+from relsym.distributions.scipy_kernels import HistogramKernel, SciPyAdapter
 from relsym.errors import InputError, InputTypeError, NoClosedForm
 from relsym.lifetime.base import Lifetime
 from relsym.numeric.arithmetic import EPS, SAME_TIME, Array
@@ -212,7 +212,7 @@ class SciPyLifetime(Lifetime, tag="scipy"):
         source, delay = self._options["source"], self._values["delay"]
         base: Kernel
         if bins := scipy_kernels.bins(source.distribution):
-            base = Histogram(bins[0] - source.origin, bins[1])
+            base = HistogramKernel(bins[0] - source.origin, bins[1])
         else:
             base = SciPyAdapter(source.distribution, source.origin)
         kernel = Clock(base, self._values["speed"])

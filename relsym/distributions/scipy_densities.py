@@ -139,7 +139,7 @@ _END_TOLERANCE, _MOST_POWER = 2e-13, 100
 
 
 @dataclass(frozen=True)
-class End:
+class EndFit:
     """Within ``reach`` of an end, the density is ``(gap / reach)**power * exp(smooth(gap))``."""
 
     reach: float
@@ -164,7 +164,7 @@ class End:
         return self.reach * (gap / self.reach) ** (self.power + 1) * rest
 
 
-def fit_end(density: Callable[[Array], Array], end: float, inner: float) -> End | None:
+def fit_end(density: Callable[[Array], Array], end: float, inner: float) -> EndFit | None:
     """The fit on part of the way from ``end`` to ``inner``; ``None`` if no power describes it."""
     for part in _PARTS:
         reach = abs(inner - end) / part
@@ -184,5 +184,5 @@ def fit_end(density: Callable[[Array], Array], end: float, inner: float) -> End 
         fits = abs(basis[:, 1:] @ series - logs).max() < _END_TOLERANCE
         # The power must be integrable, and the smooth part must vary little.
         if fits and -1 < power < _MOST_POWER and abs(series[1:]).sum() < 1:
-            return End(reach, power, Chebyshev(series, domain=(0, reach)))
+            return EndFit(reach, power, Chebyshev(series, domain=(0, reach)))
     return None

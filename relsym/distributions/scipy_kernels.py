@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from relsym.distributions.scipy_densities import End, find_breakpoints, fit_end
+from relsym.distributions.scipy_densities import EndFit, find_breakpoints, fit_end
 from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import EPS, NEGLIGIBLE, SAME_TIME, Array
@@ -250,7 +250,7 @@ class SciPyAdapter(InterpolatedKernel):
         return bool(errors.max() < _TAIL_TOLERANCE < gaps.max() and gaps[0] < _MEDIAN_TOLERANCE)
 
     @cached_property
-    def _fitted_ends(self) -> list[tuple[float, int, End]]:
+    def _fitted_ends(self) -> list[tuple[float, int, EndFit]]:
         """Each end at which SciPy loses digits, the way into the support, and its fit."""
         fits = []
         for point, way in zip(self.ends, (1, -1), strict=True):
@@ -322,7 +322,7 @@ class SciPyAdapter(InterpolatedKernel):
         ]
 
 
-class Histogram(Kernel):
+class HistogramKernel(Kernel):
     """The kernel of a piecewise constant density. Its edges, and the times, may be negative."""
 
     def __init__(self, edges: Array, masses: Array) -> None:
@@ -412,4 +412,4 @@ class SciPyTail(FarTail):
 
 
 far_tail.register(SciPyAdapter, SciPyTail)
-extended.register(Histogram, without_underflow)
+extended.register(HistogramKernel, without_underflow)

@@ -20,7 +20,7 @@ from relsym.core.arguments import Names, Reducible, sequence
 from relsym.core.parameters import Requirement
 from relsym.core.tree import chosen
 from relsym.equivalence.designs import labelled
-from relsym.equivalence.factors import Mean, Mission
+from relsym.equivalence.factors import MeanEquation, MissionEquation
 from relsym.errors import InputError, InputTypeError, LimitError
 from relsym.lifetime.base import Lifetime, Method, lifetime
 from relsym.lifetime.compilation import kernel_of
@@ -56,7 +56,7 @@ _BATCH_CELLS, _LEAST_BATCH, _MOST_BATCH = 100_000, 16, 1024
 
 
 @dataclass(frozen=True)
-class Choice:
+class ComponentOption:
     """An option for one component: its integer cost, and its ``sf`` and ``cdf`` at each time."""
 
     cost: int
@@ -75,7 +75,7 @@ class BranchAndBound:
         diagram: Diagram,
         root: int,
         ends: tuple[float, float],
-        choices: Sequence[Sequence[Choice]],
+        choices: Sequence[Sequence[ComponentOption]],
         weights: Array,
         budget: int,
         twins: Sequence[tuple[list[int], list[int]]],
@@ -275,7 +275,7 @@ def rank(
     offers = _offers(system, known, costs)
     money, count = _amount(budget, "budget"), integer(top, "top", most=limits.DESIGNS)
     time = None if mission is None else _amount(mission, "mission")
-    question = (Mean if time is None else Mission)(system, [reduce], of)
+    question = (MeanEquation if time is None else MissionEquation)(system, [reduce], of)
     batch = Batch({} if time is None else {"t": read(time, "mission")})
 
     def build(spares: dict[str, str]) -> Lifetime:
@@ -347,9 +347,9 @@ def _search(
 ) -> BranchAndBound:
     unit = lcm(budget.q, *[cost.q for options in offers.values() for _, cost in options])
 
-    def choice(x: Lifetime, cost: Any) -> Choice:
+    def choice(x: Lifetime, cost: Any) -> ComponentOption:
         kernel = kernel_of(x)
-        return Choice(
+        return ComponentOption(
             int(cost * unit), kernel.values("sf", times, Env()), kernel.values("cdf", times, Env())
         )
 

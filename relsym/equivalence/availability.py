@@ -96,7 +96,7 @@ def aref(
 def _factor(
     original: Node, model: Node, goal: Node, batch: Batch, strict: bool, digits: int | None
 ) -> Result:
-    return _Availability(original, model).answer(goal, batch, strict, digits)
+    return _AvailabilityEquation(original, model).answer(goal, batch, strict, digits)
 
 
 def aref_formula(
@@ -188,7 +188,7 @@ def _sides(kernel: Kernel, env: Env, size: int) -> list[Array]:
     return [kernel.values(which, time, env) for which in ("sf", "cdf")]
 
 
-class _Availability(FactorEquation):
+class _AvailabilityEquation(FactorEquation):
     """The equation for ``aref``, in log odds. Scarce crews can make the gain fall, then rise."""
 
     _means = False

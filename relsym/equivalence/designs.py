@@ -17,7 +17,7 @@ import numpy as np
 from relsym.core.arguments import Names, Params, Reducible, one_of, sequence
 from relsym.core.parameters import Requirement
 from relsym.core.tree import chosen
-from relsym.equivalence.factors import Mean, Survival, factor_of
+from relsym.equivalence.factors import MeanEquation, SurvivalEquation, factor_of
 from relsym.errors import InputError
 from relsym.lifetime import numbers
 from relsym.lifetime.base import Improvement, Lifetime, Method, lifetime, read_method
@@ -167,12 +167,14 @@ class Designs(Tagged, tag="designs"):
     def sref(self, levels: Any, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
         heights, axis = _levels(levels, len(swept), ends=False)
-        values = self._factors(Survival, self._fractiles, Batch({"sf": heights, **given}), digits)
+        values = self._factors(
+            SurvivalEquation, self._fractiles, Batch({"sf": heights, **given}), digits
+        )
         return Grid((axis, *self._axes, *swept), np.moveaxis(values, 3, 0), None, digits)
 
     def mref(self, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
-        values = self._factors(Mean, self._means, Batch(given), digits)
+        values = self._factors(MeanEquation, self._means, Batch(given), digits)
         return Grid((*self._axes, *swept), values, None, digits)
 
     @property
@@ -274,7 +276,7 @@ class Designs(Tagged, tag="designs"):
 
     def _factors(
         self,
-        kind: type[Survival | Mean],
+        kind: type[SurvivalEquation | MeanEquation],
         targets: Callable[..., Any],
         batch: Batch,
         digits: int | None,

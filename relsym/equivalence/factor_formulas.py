@@ -335,7 +335,7 @@ def _sf(x: Lifetime) -> Expr:
 def _neat(factor: Expr, system: Lifetime) -> Expr:
     """Special functions leave exponentials that cancel."""
     special = factor.has(sp.erfc, sp.erfcinv, sp.gamma)
-    return closed_forms.neat_for(system, factor) if special else factor
+    return closed_forms.simplified_for(system, factor) if special else factor
 
 
 def _conditions(*models: Lifetime) -> list[Relation]:

@@ -40,10 +40,10 @@ Gain = Callable[[Array, Env], Array]
 _LIMIT = -float(np.log(limits.SMALLEST_FACTOR))
 """The ``x`` that stands for a perfect unit."""
 
-_LADDER = (0.4, 1.0, 2.2, _LIMIT, 5.0, 8.0, 12.0, 30.0, 80.0, 200.0)
+_TRIAL_POINTS = (0.4, 1.0, 2.2, _LIMIT, 5.0, 8.0, 12.0, 30.0, 80.0, 200.0)
 """The values of ``x`` tried in turn for a monotone gain. Empirical."""
 
-_RETREATS = 4
+_HALVINGS = 4
 """How often half a step is tried where a whole one cannot be computed. Empirical."""
 
 _GRID = np.concatenate([-np.log(np.arange(0.975, 0.02, -0.025)), np.geomspace(4, 70, 17)])
@@ -69,10 +69,10 @@ _POLISH_SAFETY = 10
 _GOOD_GUESS = 0.01
 """The largest doubt at which a guess from a sample is tried. Empirical."""
 
-_SLOPE_STEP = 0.01
+_LONG_STEP = 0.01
 """The step in ``x`` for a difference quotient, where a short one would show noise. Empirical."""
 
-_CLEAR_RISE, _CLEAR_SLOPE, _LEAST_SLOPE = 4, 1e8, 200
+_CLEAR_RISE, _CLEAR_DERIVATIVE, _LEAST_DERIVATIVE = 4, 1e8, 200
 """In ties, the rise over that step that is believed. In units of noise, the derivative that needs
 no such step, and the least that gives an estimate of the error. Empirical."""
 
@@ -162,10 +162,10 @@ class _FactorSearch:
         if tied.any():
             self.result.factors[rows[tied]] = self.xp.full(1, 1)
             # How far the root may be from 1 depends on how much a small reduction gains.
-            rise = abs(self.f(self.xp.full(int(tied.sum()), _SLOPE_STEP), rows[tied]))
+            rise = abs(self.f(self.xp.full(int(tied.sum()), _LONG_STEP), rows[tied]))
             doubt = self.xp.divide(abs(start[tied]) + self.noise[rows[tied]], rise).astype(float)
             resolved = rise > _CLEAR_RISE * self.tie[rows[tied]]
-            self.result.errors[rows[tied]] = np.where(resolved, _SLOPE_STEP * doubt, np.inf)
+            self.result.errors[rows[tied]] = np.where(resolved, _LONG_STEP * doubt, np.inf)
         open_ = ~tied & ((start < 0) if monotone else ~self.xp.isnan(start))
         rows, start = rows[open_], start[open_]
         if not len(rows):
@@ -183,7 +183,7 @@ class _FactorSearch:
     def _step_out(self, rows: Array, passed: float = 0.0) -> None:
         """Bracket a monotone gain by ever smaller factors, but ask soon if the limit is enough."""
         low, high, below, above = self.bracket
-        trials, retreats = [trial for trial in _LADDER if trial > passed], 0
+        trials, retreats = [trial for trial in _TRIAL_POINTS if trial > passed], 0
         while trials and len(rows):
             trial = trials.pop(0)
             x = self.xp.full(len(rows), trial)
@@ -193,7 +193,7 @@ class _FactorSearch:
             except AccuracyError:
                 # A trial point may be out of reach where the root is not.
                 if trial != _LIMIT:
-                    if (retreats := retreats + 1) > _RETREATS:
+                    if (retreats := retreats + 1) > _HALVINGS:
                         raise
                     trials[:0] = (passed + trial) / 2, trial
                 continue
@@ -288,10 +288,12 @@ class _FactorSearch:
         if self.xp.precise:
             return
         noise = self.noise[rows]
-        if (flat := rates < _CLEAR_SLOPE * noise).any():
+        if (flat := rates < _CLEAR_DERIVATIVE * noise).any():
             # So small a derivative is lost in the noise of a short step.
-            rates[flat] = abs(self.f(x[flat] + _SLOPE_STEP, rows[flat])) / _SLOPE_STEP
-        self.result.errors[rows] = np.where(rates > _LEAST_SLOPE * noise, noise / rates, np.inf)
+            rates[flat] = abs(self.f(x[flat] + _LONG_STEP, rows[flat])) / _LONG_STEP
+        self.result.errors[rows] = np.where(
+            rates > _LEAST_DERIVATIVE * noise, noise / rates, np.inf
+        )
 
 
 # --- Factors from the difference of two systems
@@ -304,7 +306,7 @@ _STEP = 1e-6
 """The relative step in time over which the derivative of the log odds is taken. Arbitrary."""
 
 
-class Difference:
+class SystemDifference:
     """A system that is reduced by an unknown factor, less a better one.
 
     Independent parts that both have in series, or in parallel, only multiply the difference of

@@ -20,7 +20,7 @@ from relsym.core.arguments import Names, Numbers, Params, Reducible, Result, one
 from relsym.core.node import Node
 from relsym.core.tree import chosen
 from relsym.equivalence import factor_search
-from relsym.equivalence.factor_search import Difference, Factors
+from relsym.equivalence.factor_search import Factors, SystemDifference
 from relsym.errors import AccuracyError, InputError, NoEquivalence
 from relsym.lifetime import compilation, numbers
 from relsym.lifetime.base import Lifetime, lifetime
@@ -111,7 +111,7 @@ def sref(
     levels = numbers.read_levels(level, ends=False)
     batch = Batch({"sf": levels, **numbers.bind(_pair(system, better), params, level=level)})
     names = chosen(system, reduce, "reduce")
-    return factor_of(Survival, system, better, names, of, batch, strict, digits)
+    return factor_of(SurvivalEquation, system, better, names, of, batch, strict, digits)
 
 
 def mref(
@@ -156,7 +156,7 @@ def mref(
     """
     batch = Batch(numbers.bind(_pair(system, better), params))
     names = chosen(system, reduce, "reduce")
-    return factor_of(Mean, system, better, names, of, batch, strict, digits)
+    return factor_of(MeanEquation, system, better, names, of, batch, strict, digits)
 
 
 def mission_factor(
@@ -170,7 +170,7 @@ def mission_factor(
 ) -> Any:
     """The factor at which the two reliabilities meet at a time."""
     batch = Batch({"t": read(t, "t"), **numbers.bind([system, better], params, t=t)})
-    return factor_of(Mission, system, better, reduce, of, batch, False, digits)
+    return factor_of(MissionEquation, system, better, reduce, of, batch, False, digits)
 
 
 def _pair(system: Any, better: Any) -> list[Lifetime]:
@@ -240,7 +240,7 @@ class FactorEquation:
     def _shortfall(self, env: Env, gain: float) -> str:
         raise NotImplementedError
 
-    def _by_difference(self, gap: Difference, env: Env, size: int) -> Factors:
+    def _by_difference(self, gap: SystemDifference, env: Env, size: int) -> Factors:
         return factor_search.unsettled(size, env.xp)
 
     def solve(self, env: Env, size: int) -> Factors:
@@ -264,7 +264,7 @@ class FactorEquation:
         def by_difference(env: Env, size: int) -> Factors:
             result = factor_search.unsettled(size, env.xp)
             rows = np.flatnonzero(env.xp.finite(spread(env.columns["target"], size)))
-            gap = Difference(self._models[0], better, RHO, self._monotone)
+            gap = SystemDifference(self._models[0], better, RHO, self._monotone)
             if gap.common and len(rows):
                 with suppress(AccuracyError):
                     result.put(rows, self._by_difference(gap, env.take(rows), len(rows)))
@@ -307,14 +307,16 @@ class FactorEquation:
         return "the closest that any reduction comes is"
 
 
-class Survival(FactorEquation):
+class SurvivalEquation(FactorEquation):
     """The equation for ``sref``: equal fractiles at a level of reliability."""
 
     _means = False
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
-        return Survival.at(fractiles.fractiles(better, env, size), better.nested_quadratures, env)
+        return SurvivalEquation.at(
+            fractiles.fractiles(better, env, size), better.nested_quadratures, env
+        )
 
     @staticmethod
     def at(solved: Fractiles, quadratures: int, env: Env) -> Columns:
@@ -330,7 +332,7 @@ class Survival(FactorEquation):
             "jump": 1.0 * jump,
         }
 
-    def _by_difference(self, gap: Difference, env: Env, size: int) -> Factors:
+    def _by_difference(self, gap: SystemDifference, env: Env, size: int) -> Factors:
         return gap.at_fractile(env, size)
 
     def _gain_at(self, factor: Array, env: Env, share: Any = 1) -> Array:
@@ -361,7 +363,7 @@ class Survival(FactorEquation):
         )
 
 
-class Mission(Survival):
+class MissionEquation(SurvivalEquation):
     """As ``Survival``, with the level of the better system at the time in the column ``"t"``."""
 
     @staticmethod
@@ -381,14 +383,14 @@ class Mission(Survival):
         return self._gain_at(factor, env)
 
 
-class Mean(FactorEquation):
+class MeanEquation(FactorEquation):
     """The equation for ``mref``: equal mean times to failure."""
 
     _means = True
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:
-        return Mean.at(spread(better.mean(env, size), size), better.nested_quadratures, env)
+        return MeanEquation.at(spread(better.mean(env, size), size), better.nested_quadratures, env)
 
     @staticmethod
     def at(means: Array, quadratures: int, env: Env) -> Columns:
@@ -404,7 +406,7 @@ class Mean(FactorEquation):
             means = self._means_at(factor, env.adding({RHO: factor}))
         return env.xp.log(means / env.columns["target"])
 
-    def _by_difference(self, gap: Difference, env: Env, size: int) -> Factors:
+    def _by_difference(self, gap: SystemDifference, env: Env, size: int) -> Factors:
         return gap.in_mean(env, size)
 
     def _means_at(self, factor: Array, env: Env) -> Array:

@@ -145,10 +145,10 @@ def combined(
 # --- The integrals
 
 
-_MOST_FORKS = 2
+_MOST_CASE_SPLITS = 2
 """The open signs for which both cases are derived. Chosen by eye."""
 
-_DEAD_ENDS = (sp.betainc, sp.hyper, sp.lerchphi, sp.polylog)
+_NOT_INTEGRABLE = (sp.betainc, sp.hyper, sp.lerchphi, sp.polylog)
 """Inside another integral no rule takes these, and they are slower than a second quadrature."""
 
 working = Collector[ClosedForm]("relsym_working", passed_on=True)
@@ -177,8 +177,8 @@ def closed_integral(
     known = (*positive, *signed), (*nonnegative, low) if low.free_symbols else nonnegative
     partly = partly and not any(map(_cancels, chain(*map(walk, models))))
     problem = DefiniteIntegral(function, x, low, high, *known, may_diverge, partly, Integral)
-    value, exists = _solved(models, problem, tuple(s > 0 for s in signed), _MOST_FORKS)
-    if sp.Tuple(low, high).has(sp.Dummy) and value.has(*_DEAD_ENDS):
+    value, exists = _solved(models, problem, tuple(s > 0 for s in signed), _MOST_CASE_SPLITS)
+    if sp.Tuple(low, high).has(sp.Dummy) and value.has(*_NOT_INTEGRABLE):
         value = Integral(function, (x, low, high))
     return guarded(value, exists)
 
@@ -220,7 +220,7 @@ def _known(models: Sequence[Node], expr: Expr) -> tuple[tuple[Expr, ...], ...]:
     return positive, nonnegative, tuple(s for s in unsigned if is_implied(models, s > 0))
 
 
-def neat_for(model: Node, expr: Expr) -> Expr:
+def simplified_for(model: Node, expr: Expr) -> Expr:
     """A closed form of a model with its factors cancelled and gathered, if that is shorter."""
     return neatened(expr, chain(*_known([model], expr)))
 

@@ -21,7 +21,7 @@ from relsym.core.arguments import sequence
 from relsym.core.node import Node
 from relsym.errors import InputError, LimitError
 from relsym.lifetime.sizes import written_out
-from relsym.lifetime.structure_function import StructureCircuit, StructureFunction, wiring
+from relsym.lifetime.structure_function import StructureCircuit, StructureFunction, circuit_of
 from relsym.numeric.inputs import shown
 
 NO_STRUCTURE = "this system has no single structure, as a unit in a mixture is also used outside it"
@@ -30,16 +30,16 @@ _SIGNATURE_WORK = 500 * limits.SETS
 """The most entries of a signature times nodes of its diagram, which bounds the time. Empirical."""
 
 
-def wired_components(system: Node, whole: Collection[str] = ()) -> StructureCircuit:
+def component_circuit(system: Node, whole: Collection[str] = ()) -> StructureCircuit:
     """The system as a function of its components, with the named subsystems counted as such."""
-    circuit = wiring(system, lambda node: node.name in whole)
+    circuit = circuit_of(system, lambda node: node.name in whole)
     if not circuit.monotone:
         raise InputError(NO_STRUCTURE)
     return circuit
 
 
 def components(system: Node, whole: Collection[str] = ()) -> StructureFunction:
-    return wired_components(system, whole).function
+    return component_circuit(system, whole).function
 
 
 def require_component(function: StructureFunction | StructureCircuit, name: str, what: str) -> int:
@@ -59,14 +59,14 @@ def family(
 
     ``most`` says that no larger set will be asked for.
     """
-    circuit = wired_components(written_out(system))
+    circuit = component_circuit(written_out(system))
     helps = any(step.negations for step in circuit.steps)
     return _family(system, working, most if helps else None), circuit
 
 
 @cached(8)
 def _family(system: Node, working: bool, most: int | None) -> MinimalSets:
-    circuit = wired_components(written_out(system))
+    circuit = component_circuit(written_out(system))
     return MinimalSets(circuit.steps, len(circuit.variables), TRUE if working else FALSE, most)
 
 
@@ -86,7 +86,7 @@ def signature(system: Node) -> tuple[sp.Rational, ...]:
     if function.root == TRUE:
         raise InputError("this system has no signature, since it works with every component failed")
     n = len(function.variables)
-    works = _chances(function, [0] * n, [n])
+    works = _probabilities(function, [0] * n, [n])
     return tuple(a - b for a, b in pairwise(works[(count,)] for count in range(n, -1, -1)))
 
 
@@ -102,10 +102,10 @@ def survival_signature(
         raise InputError(f"types must list each component once, but has {twice!r} twice")
     if missing := [label for label in function.labels if label not in names]:
         raise InputError(f"types must list every component, but lacks {shown(missing)}")
-    return _chances(function, [kinds[i] for i in range(len(kinds))], [len(g) for g in groups])
+    return _probabilities(function, [kinds[i] for i in range(len(kinds))], [len(g) for g in groups])
 
 
-def _chances(
+def _probabilities(
     function: StructureFunction, kinds: list[int], sizes: list[int]
 ) -> dict[tuple[int, ...], sp.Rational]:
     """Expand the reliability as a polynomial in one probability per type, and count states."""

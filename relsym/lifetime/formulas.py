@@ -34,7 +34,7 @@ from relsym.lifetime.closed_forms import (
     combined,
     guarded,
     in_order,
-    neat_for,
+    simplified_for,
     unguarded,
     working,
 )
@@ -48,7 +48,7 @@ from relsym.lifetime.exact import (
     measure,
     short_exact_sf,
 )
-from relsym.lifetime.moments import EXPANDED, InLevels, integrated_moment
+from relsym.lifetime.moments import EXPANDED, FunctionsAtLevel, integrated_moment
 from relsym.lifetime.sizes import is_sized
 from relsym.lifetime.structure_function import quotient
 from relsym.numeric.finite_sums import RANGED
@@ -237,11 +237,11 @@ def _over_reliability(x: Node, tail: Expr, sf: Expr) -> Expr:
     pair = [f for f in (tail, sf) if f.is_Piecewise]
     cuts = [[c.canonical if c.is_Relational else c for _, c in f.args] for f in pair]
     if len(cuts) < 2 or cuts[0] != cuts[1]:
-        return neat_for(x, quotient(tail, sf))
+        return simplified_for(x, quotient(tail, sf))
     pieces = [(a.expr, b.expr, b.cond) for a, b in zip(tail.args, sf.args, strict=True)]
     while pieces[-1][1] == 0:
         pieces.pop()
-    return sp.Piecewise(*[(neat_for(x, quotient(a, b)), holds) for a, b, holds in pieces])
+    return sp.Piecewise(*[(simplified_for(x, quotient(a, b)), holds) for a, b, holds in pieces])
 
 
 def _tail(x: Node, time: Expr) -> Expr:
@@ -333,7 +333,7 @@ def variance(x: Node) -> Expr:
 
         def spread(square: Expr, mean: Expr) -> Expr:
             gap = gathered(square - mean**2)
-            return gap if exact_sf(x) is not None else neat_for(x, gap)
+            return gap if exact_sf(x) is not None else simplified_for(x, gap)
 
         return combined(spread, [second, moment(x, 1)])
 
@@ -390,9 +390,11 @@ def expectation(
     if (
         smooth.has(sp.Integral)
         and not masses
-        and not formula(_TIME, InLevels(x, _LEVEL)).has(_TIME)
+        and not formula(_TIME, FunctionsAtLevel(x, _LEVEL)).has(_TIME)
     ):
         # It depends on time only through the unit's own reliability, which is uniform.
         never = EXPANDED.sf(x, sp.oo)
-        return closed_integral(models, lambda u: formula(_TIME, InLevels(x, u)), never, S.One, "u")
+        return closed_integral(
+            models, lambda u: formula(_TIME, FunctionsAtLevel(x, u)), never, S.One, "u"
+        )
     return sp.Add(smooth, *masses)

@@ -26,7 +26,7 @@ from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.censoring import whatever_the_tail
 from relsym.lifetime.closed_forms import closed_integral
 from relsym.lifetime.compilation import compiler, kernel_of
-from relsym.lifetime.cut_sets import require_component, wired_components
+from relsym.lifetime.cut_sets import component_circuit, require_component
 from relsym.lifetime.exact import ONE, deriving, short_exact_sf
 from relsym.lifetime.formulas import atoms, expectation, jump_at, read_time, reliability, summations
 from relsym.lifetime.inspection import size_symbols
@@ -38,7 +38,7 @@ from relsym.lifetime.structure_function import (
     Ring,
     StructureCircuit,
     blend,
-    by_steps,
+    by_modules,
     probability,
     quotient,
 )
@@ -83,7 +83,7 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
         system = written_out(system, {name} & system._units.keys())
     if name not in system.names:
         raise InputError(f"the name {name!r} is unknown; the names are {shown(list(system.names))}")
-    function = wired_components(system, {name})
+    function = component_circuit(system, {name})
     variable = require_component(function, name, "name")
     unit = function.variables[variable]
 
@@ -98,7 +98,7 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
     if kind == "fussell_vesely":
         every = MinimalSets(function.steps, len(function.variables), FALSE).listed()
         cuts = sorted(sorted(cut) for cut in every if variable in cut)
-        return quotient(failed(_Cuts(function, cuts)), failed(system))
+        return quotient(failed(_CutSetUnion(function, cuts)), failed(system))
     perfect, dead = given(S.One), given(S.Zero)
     if kind == "risk_achievement_worth":
         return quotient(failed(dead), failed(system))
@@ -164,12 +164,12 @@ def _structural(function: StructureCircuit, variable: int) -> Expr:
     def sf(state: int) -> Ring:
         halves = [Fraction(1, 2)] * len(function.variables)
         halves[variable] = Fraction(state)
-        return by_steps(function.steps, halves, Fraction(1), k_out_of_n)
+        return by_modules(function.steps, halves, Fraction(1), k_out_of_n)
 
     return sp.Rational(sf(1) - sf(0))
 
 
-class _Cuts(Shortcuts):
+class _CutSetUnion(Shortcuts):
     """The system that fails once all the components of one of the given cuts have failed."""
 
     _traits = Traits(pointwise=True, linear=True)
@@ -270,7 +270,7 @@ def _at_its_sizes(system: Node, params: Params) -> Node:
 @cached(32)
 def _compiled(system: Node) -> tuple[Program, tuple[str, ...], list[Node]]:
     """A system's program, labels and components. Each module is a gate, to keep diagrams small."""
-    circuit, program = wired_components(written_out(system)), Builder()
+    circuit, program = component_circuit(written_out(system)), Builder()
     slot_of = compiler(program)
     # Identical components share a slot, so each gets a gate to have one of its own.
     slots = [program.k_out_of_n(1, [slot_of(unit)]) for unit in circuit.variables]

@@ -53,7 +53,7 @@ _MOST_EMPTY = 4
 _View = Literal["whole", "tail", "tail when empty"]
 
 
-class _InPowers:
+class _PolynomialFunctions:
     """Provides reliabilities as polynomials in symbols that stand for functions of time.
 
     In the views of the tail, a group keeps only the copies that it needs. That changes the
@@ -147,7 +147,7 @@ def _ends(never: Expr) -> Boolean:
 class _SizedMoment:
     def __init__(self, x: Node, k: int, start: Expr, full: FunctionProvider, view: _View) -> None:
         self._x, self._k, self._start = x, k, start
-        of = _InPowers(full, view)
+        of = _PolynomialFunctions(full, view)
         sf = of.sf(x, _X)
         self._functions = {mask: f for f, mask in of.functions.items()}
         self._sizes = {mask: size for size, mask in of.sizes.items()}
@@ -256,7 +256,7 @@ def _nested(term: Expr, ranges: tuple[Limit, ...]) -> Expr:
 # --- Functions in full, and their moments
 
 
-class _Expanded:
+class _FullFunctions:
     """Provides the functions of a lifetime in full: multiplied out if that is short."""
 
     def sf(self, x: Node, time: Expr) -> Expr:
@@ -279,14 +279,14 @@ class _Expanded:
         return closed_integral([x], integrand, S.Zero, time)
 
 
-class _SetUp(_Expanded):
+class _UnevaluatedIntegrals(_FullFunctions):
     """Provides the functions in full, but leaves a node's own integrals unevaluated."""
 
     def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
         return integral(integrand, S.Zero, time)
 
 
-class InLevels(_Expanded):
+class FunctionsAtLevel(_FullFunctions):
     """Provides the functions in full, with ``level`` as the reliability of copies of one unit."""
 
     def __init__(self, unit: Node, level: Expr) -> None:
@@ -298,7 +298,7 @@ class InLevels(_Expanded):
         return x._sf_formula(time, self) if x._traits.pointwise else EXPANDED.sf(x, time)
 
 
-EXPANDED, SET_UP = _Expanded(), _SetUp()
+EXPANDED, SET_UP = _FullFunctions(), _UnevaluatedIntegrals()
 
 
 def _sized(expr: Expr) -> Expr:

@@ -29,7 +29,7 @@ _DRAWS_AT_ONCE = 1 << 23
 """Lifetimes of units that are held at one time, which is 64 MB."""
 
 
-class _Run:
+class _Simulation:
     """One run of ``size`` systems. A named unit is drawn once, however often it is used."""
 
     def __init__(
@@ -72,14 +72,14 @@ def afresh(
     draws: Draws, part: Node, given: Callable[[Node], Array | None] = lambda _: None
 ) -> Array:
     """The lifetimes of an independent copy of a part, in which some nodes may have theirs given."""
-    assert isinstance(draws, _Run)
-    return _Run(part, draws.rng, draws._env, draws.size, given)(part)
+    assert isinstance(draws, _Simulation)
+    return _Simulation(part, draws.rng, draws._env, draws.size, given)(part)
 
 
 def _lives(x: Node, rng: np.random.Generator, env: Env, size: int) -> Array:
     """A model whose shape depends on a symbol is simulated for each value of that in turn."""
     if not (sizes := open_sizes(x)):
-        return _Run(x, rng, env, size)(x)
+        return _Simulation(x, rng, env, size)(x)
     result = np.empty(size)
     for one, rows in env.only(sizes).distinct(size):
         result[rows] = _lives(at_sizes(x, one.key()), rng, env.take(rows), len(rows))

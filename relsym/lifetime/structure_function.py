@@ -146,7 +146,7 @@ def probability(diagram: Diagram, root: int, inputs: Sequence[Ring], one: Ring) 
     )
 
 
-def by_steps(
+def by_modules(
     steps: Sequence[ModuleDiagram],
     leaves: Sequence[Ring],
     one: Ring,
@@ -167,30 +167,30 @@ def blend(p: Ring, high: Ring, q: Ring, low: Ring) -> Ring:
     return product(p, high) + product(q, low)
 
 
-def wiring(system: Node, whole: Callable[[Node], bool]) -> StructureCircuit:
+def circuit_of(system: Node, whole: Callable[[Node], bool]) -> StructureCircuit:
     """The circuit over the outermost modules that are to be kept ``whole``, or cannot be opened."""
-    return _Walk(system, whole).wiring
+    return _CircuitBuilder(system, whole).wiring
 
 
 def structure_function(system: Node, whole: Callable[[Node], bool]) -> StructureFunction:
-    return wiring(system, whole).function
+    return circuit_of(system, whole).function
 
 
-def outer_wiring(system: Node) -> StructureCircuit:
+def outer_circuit(system: Node) -> StructureCircuit:
     """The circuit over the outermost modules inside a structure."""
-    return _outer_wiring(unnamed(system))
+    return _outer_circuit(unnamed(system))
 
 
 @cached(32)
-def _outer_wiring(system: Node) -> StructureCircuit:
-    return wiring(system, lambda node: node is not system)
+def _outer_circuit(system: Node) -> StructureCircuit:
+    return circuit_of(system, lambda node: node is not system)
 
 
 def modules(system: Node) -> StructureFunction:
-    return outer_wiring(system).function
+    return outer_circuit(system).function
 
 
-class _Walk:
+class _CircuitBuilder:
     """Walks down a system, and makes a variable of each node that it does not open."""
 
     def __init__(self, system: Node, whole: Callable[[Node], bool]) -> None:

@@ -28,14 +28,14 @@ from relsym.numeric.inputs import read
 from relsym.numeric.kernels.base import DistributionFunction
 from relsym.numeric.kernels.batch import Batch, Job
 from relsym.numeric.points import Env, Time, spread
-from relsym.stress_strength.kernels import NormalLine, RealLineKernel, scipy_line
+from relsym.stress_strength.kernels import NormalKernel, RealLineKernel, scipy_line
 
 
 class NoLifetime(InputTypeError, AttributeError):
     """A method of lifetimes was asked of something else."""
 
 
-class OnLine(Node):
+class OnRealLine(Node):
     """A distribution on the real line. Its formulas and its kernel take values of either sign."""
 
     _traits = Traits(whole_line=True)
@@ -148,7 +148,7 @@ class OnLine(Node):
             raise NoLifetime(f"{self!r} has no {name}(): {WHOLE_LINE}")
 
 
-class Normal(OnLine, tag="normal"):
+class Normal(OnRealLine, tag="normal"):
     """The normal distribution: ``R(x) = erfc((x - mu) / (sigma * sqrt(2))) / 2``.
 
     It may be negative, so it is not a lifetime. It serves as the stress or the strength of a
@@ -188,7 +188,7 @@ class Normal(OnLine, tag="normal"):
         return normal_density(self._standard(time)) / self._values["sigma"]
 
     def _kernel(self) -> RealLineKernel:
-        return NormalLine(self._values["mu"], self._values["sigma"])
+        return NormalKernel(self._values["mu"], self._values["sigma"])
 
     def _describe(self) -> Description:
         letters = dict(self._values)
@@ -205,7 +205,7 @@ def normal_density(z: Expr) -> Expr:
     return sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)
 
 
-class SciPyOnLine(OnLine, tag="scipy_on_line"):
+class SciPyOnRealLine(OnRealLine, tag="scipy_on_line"):
     _traits = Traits(whole_line=True, numeric_only=True)
 
     def __init__(self, source: FrozenDistribution) -> None:

@@ -46,8 +46,8 @@ from relsym.numeric.kernels.batch import Batch, Compute, Job
 from relsym.pickles import Tagged
 from relsym.stress_strength.distributions import (
     Normal,
-    OnLine,
-    SciPyOnLine,
+    OnRealLine,
+    SciPyOnRealLine,
     normal_above,
     normal_density,
 )
@@ -57,16 +57,16 @@ from relsym.systems.reductions import ScaledHazard
 if TYPE_CHECKING:
     from typing_extensions import TypeIs
 
-Load: TypeAlias = Lifetime | OnLine
+Load: TypeAlias = Lifetime | OnRealLine
 """A stress or a strength."""
 
 
-def is_on_line(value: object) -> TypeIs[OnLine]:
-    return isinstance(value, OnLine)
+def is_on_line(value: object) -> TypeIs[OnRealLine]:
+    return isinstance(value, OnRealLine)
 
 
 def read_load(value: Any, what: str) -> Load:
-    if isinstance(value, Lifetime | OnLine):
+    if isinstance(value, Lifetime | OnRealLine):
         return value
     if not is_scipy(value):
         raise InputTypeError(
@@ -74,10 +74,10 @@ def read_load(value: Any, what: str) -> Load:
             f"distribution, not {shown(value)}"
         )
     value = read_scipy(value, what)
-    return from_scipy(value) if value.support()[0] >= 0 else SciPyOnLine(source_of(value)[0])
+    return from_scipy(value) if value.support()[0] >= 0 else SciPyOnRealLine(source_of(value)[0])
 
 
-def bulk(x: OnLine, params: Params) -> tuple[float, float]:
+def bulk(x: OnRealLine, params: Params) -> tuple[float, float]:
     """The range that a plot should show."""
     batch = Batch(bind([x], params))
     if batch.shape:
@@ -93,8 +93,8 @@ def _weakest(strength: Lifetime, cycles: Expr) -> Lifetime:
 def numbers(stress: Load, strength: Load, cycles: Expr) -> tuple[tuple[Kernel, ...], Compute]:
     """The two kernels, and what computes the probability from them."""
     with np.errstate(all="ignore"):
-        first = stress._line if isinstance(stress, OnLine) else kernel_of(stress)
-        if isinstance(strength, OnLine):
+        first = stress._line if isinstance(stress, OnRealLine) else kernel_of(stress)
+        if isinstance(strength, OnRealLine):
             second: Kernel = strength._line
         else:
             second = kernel_of(_weakest(strength, cycles))
@@ -135,7 +135,7 @@ def _under_normal(stress: Any, strength: Normal, cycles: Expr) -> Expr:
     return formulas.expectation(stress, None, lambda x, of: of.sf(strength, x) ** cycles, strength)
 
 
-def _outlasting(normal: OnLine, x: Lifetime) -> Expr:
+def _outlasting(normal: OnRealLine, x: Lifetime) -> Expr:
     """The probability that a normal value lies between 0 and a lifetime."""
     return closed_integral(
         [normal, x], lambda u: EXPANDED.pdf(normal, u) * EXPANDED.sf(x, u), S.Zero, sp.oo

@@ -15,7 +15,7 @@ import sympy as sp
 
 from relsym.caching import cached
 from relsym.distributions.scipy_kernels import (
-    Histogram,
+    HistogramKernel,
     SciPyAdapter,
     bins,
     call,
@@ -71,7 +71,7 @@ def _normal_below(precise: bool) -> Callable[..., Array]:
     return lambdify([z := sp.Symbol("z")], normal_below(z), precise)
 
 
-class NormalLine(RealLineKernel):
+class NormalKernel(RealLineKernel):
     def __init__(self, mu: sp.Expr, sigma: sp.Expr) -> None:
         self._mu, self._sigma = Quantity(mu), Quantity(sigma)
         self._root = Quantity(sp.sqrt(2 * sp.pi))
@@ -100,7 +100,7 @@ class NormalLine(RealLineKernel):
         return EPS * depth * (depth + 2 * abs(self._mu.at(env)) / self._sigma.at(env))
 
 
-class _Half:
+class _SciPyHalf:
     """One side of a centre, in the interface of SciPy's distributions. The left is mirrored."""
 
     def __init__(self, whole: Any, centre: float, way: int) -> None:
@@ -144,7 +144,7 @@ def _centre(distribution: Any) -> float:
     return 0.0 if start < 0 < end else float(middle)
 
 
-class SciPyLine(RealLineKernel):
+class SciPyLineKernel(RealLineKernel):
     """A SciPy distribution as two lifetimes, whose breakpoints and tails the adapter finds."""
 
     def __init__(self, distribution: Any) -> None:
@@ -152,7 +152,7 @@ class SciPyLine(RealLineKernel):
         self.has_digits, self.open_tail = False, True
         whole, shift = unshifted(distribution)
         centre, ends = _centre(whole), whole.support()
-        halves = {way: _Half(whole, centre, way) for way in (-1, 1) if centre != ends[way > 0]}
+        halves = {way: _SciPyHalf(whole, centre, way) for way in (-1, 1) if centre != ends[way > 0]}
         if not abs((total := sum(half.mass for half in halves.values())) - 1) < _TOTAL_SLACK:
             raise AccuracyError(
                 f"the density of this SciPy distribution sums to {total:.10g}, not 1, or has a "
@@ -199,7 +199,7 @@ class SciPyLine(RealLineKernel):
         return self._centre - reach.get(-1, 0), self._centre + reach.get(1, 0)
 
 
-class HistogramLine(Histogram, RealLineKernel):
+class HistogramLineKernel(HistogramKernel, RealLineKernel):
     def marks(self, env: Env) -> list[Array]:
         return list(self.edges[:, None])
 
@@ -208,10 +208,14 @@ class HistogramLine(Histogram, RealLineKernel):
 
 
 def scipy_line(distribution: Any) -> RealLineKernel:
-    return HistogramLine(*table) if (table := bins(distribution)) else SciPyLine(distribution)
+    return (
+        HistogramLineKernel(*table)
+        if (table := bins(distribution))
+        else SciPyLineKernel(distribution)
+    )
 
 
-class Side(Kernel):
+class HalfLine(Kernel):
     """One side of 0, as a function of the distance from 0. ``sf`` is raised to a power."""
 
     def __init__(self, line: RealLineKernel, way: int, power: sp.Expr = sp.S.One) -> None:
@@ -265,8 +269,10 @@ def probability_under(
     lines = [kernel for kernel in (stress, strength) if isinstance(kernel, RealLineKernel)]
 
     def sides(way: int) -> tuple[Kernel, Kernel]:
-        first = Side(stress, way) if isinstance(stress, RealLineKernel) else stress
-        second = Side(strength, way, cycles) if isinstance(strength, RealLineKernel) else strength
+        first = HalfLine(stress, way) if isinstance(stress, RealLineKernel) else stress
+        second = (
+            HalfLine(strength, way, cycles) if isinstance(strength, RealLineKernel) else strength
+        )
         return first, second
 
     if env.xp.precise and len(lines) == 2:
@@ -338,7 +344,7 @@ def _is_in_range(kernel: Kernel) -> bool:
 
 def _mass_beyond(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
     """A bound on what the times past the edges add, which a quadrature in floats cannot see."""
-    if isinstance(first, Side) or (not first.symbols and _is_in_range(first)):
+    if isinstance(first, HalfLine) or (not first.symbols and _is_in_range(first)):
         return np.zeros(size)
     count = size if env.varies else 1
     low, high = (Time(np.full(count, edge)) for edge in _EDGES)

@@ -18,9 +18,9 @@ from relsym.bdd.circuit import Circuit, DiagramGate
 from relsym.core.description import Description
 from relsym.core.node import Gates, Node, State
 from relsym.errors import LimitError
-from relsym.lifetime.structure_function import Ring, by_steps, outer_wiring, probability
+from relsym.lifetime.structure_function import Ring, by_modules, outer_circuit, probability
 from relsym.symbolic.work_limits import WAY_ROUND, require_size, tree_size
-from relsym.systems.k_out_of_n import vote
+from relsym.systems.k_out_of_n import at_least_k
 from relsym.systems.structure import Structure
 
 _LONGEST = 50_000
@@ -47,22 +47,22 @@ class CircuitStructure(Structure, tag="logic"):
         return gates.wire(Circuit(self._options["gates"]), self._options["root"], states)
 
     def _inputs(self) -> Sequence[Node]:
-        wired = outer_wiring(self)
+        wired = outer_circuit(self)
         return wired.variables if wired.monotone else super()._inputs()
 
     def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
-        if not (wired := outer_wiring(self)).monotone:
+        if not (wired := outer_circuit(self)).monotone:
             return super()._combine(reliabilities, one)
         if sum(x.q.bit_length() for x in reliabilities if isinstance(x, sp.Rational)) > _LONGEST:
             raise _too_long()
-        sf = by_steps(wired.steps, reliabilities, one, vote, _of_table)
+        sf = by_modules(wired.steps, reliabilities, one, at_least_k, _of_table)
         if isinstance(sf, sp.Expr):
             # Its parts recur, so it can be far longer to walk or to print than it was to build.
             require_size(tree_size(sf))
         return sf
 
     def _has_atoms(self) -> bool:
-        wired = outer_wiring(self)
+        wired = outer_circuit(self)
         return super()._has_atoms() or wired.circuit.has_negations(wired.root)
 
     def _describe(self) -> Description:

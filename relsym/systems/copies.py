@@ -51,7 +51,7 @@ from relsym.systems.k_out_of_n import KOutOfN
 _N = TypeVar("_N", bound=Node)
 
 
-class Grouped(Lifetime):
+class RepeatedPart(Lifetime):
     """The base of both kinds of group: a rule, ``n``, and for a k-out-of-n group ``k``."""
 
     _traits = Traits(noun="group of copies", pointwise=True, copies=True, sizes=("k", "n"))
@@ -96,7 +96,7 @@ class Grouped(Lifetime):
         return f"{start}{self.parts[0]!r}, {size})"
 
 
-class Copies(Grouped, IdenticalCopies, Shortcuts, tag="copies"):
+class Copies(RepeatedPart, IdenticalCopies, Shortcuts, tag="copies"):
     """Identical copies. A few are treated as if listed; more, or a symbolic number, give powers."""
 
     def __init__(self, part: Node, rule: Rule, n: Expr, k: Expr | None = None) -> None:
@@ -233,7 +233,7 @@ def _instance(part: Lifetime, index: Expr, place: int) -> Lifetime:
     return labelled(substituted(part, {index: sp.Integer(place)}))
 
 
-class Indexed(Grouped, SymbolicSize, tag="indexed"):
+class Indexed(RepeatedPart, SymbolicSize, tag="indexed"):
     """A group with one part for each value of an index, from 1 to a symbolic ``n``."""
 
     def __init__(self, part: Lifetime, group: Group, index: Expr) -> None:

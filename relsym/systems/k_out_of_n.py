@@ -61,7 +61,7 @@ class KOutOfN(Structure, tag="k_out_of_n"):
     def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
         if self._shares:
             return super()._combine(reliabilities, one)
-        return vote(self._k, reliabilities, one)
+        return at_least_k(self._k, reliabilities, one)
 
     def _has_atoms(self) -> bool:
         return Node._has_atoms(self)
@@ -97,7 +97,7 @@ class KOutOfN(Structure, tag="k_out_of_n"):
         return slots[0] if len(slots) == 1 else program.k_out_of_n(self._k, slots)
 
 
-def vote(k: int, reliabilities: Sequence[Ring], one: Ring) -> Ring:
+def at_least_k(k: int, reliabilities: Sequence[Ring], one: Ring) -> Ring:
     """The probability that at least ``k`` independent parts work."""
     n = len(reliabilities)
     if k == n:

@@ -103,7 +103,7 @@ def read_switch(switch: Any) -> Lifetime | Expr:
     return success
 
 
-class _Calls(NamedTuple):
+class _CallTimes(NamedTuple):
     """The distribution of the time at which a spare is called on: a density and point masses."""
 
     density: Callable[[Expr], Expr]
@@ -215,18 +215,18 @@ class Standby(StandbyGroup, tag="standby"):
             terms.append(-self._success * starting)
         return sp.Add(*terms)
 
-    def _calls(self, of: FunctionProvider) -> Iterator[tuple[Lifetime, _Calls]]:
+    def _calls(self, of: FunctionProvider) -> Iterator[tuple[Lifetime, _CallTimes]]:
         """Each spare, with the times at which it is next in line."""
         require_spares(len(self._spares))
         standby_convolution.require_few(len(self._spares))
         primary = self.parts[0]
         atoms = list(formulas.atoms(primary).items())
-        calls = _Calls(partial(of.pdf, primary), atoms, partial(of.integral, self))
+        calls = _CallTimes(partial(of.pdf, primary), atoms, partial(of.integral, self))
         for spare in self._spares:
             yield spare, calls
             calls = self._next_calls(spare, calls, of)
 
-    def _next_calls(self, spare: Lifetime, calls: _Calls, of: FunctionProvider) -> _Calls:
+    def _next_calls(self, spare: Lifetime, calls: _CallTimes, of: FunctionProvider) -> _CallTimes:
         """The next spare is called on when this one fails in service, or is found dead."""
         success, dormancy = self._success, self._dormancy
 
@@ -244,12 +244,12 @@ class Standby(StandbyGroup, tag="standby"):
             for x, a in calls.atoms
             for age, b in formulas.atoms(spare).items()
         ]
-        return _Calls(density, [pair for pair in masses if pair[1] != 0], calls.integral)
+        return _CallTimes(density, [pair for pair in masses if pair[1] != 0], calls.integral)
 
     def _failing(
         self,
         spare: Lifetime,
-        calls: _Calls,
+        calls: _CallTimes,
         weight: Callable[[Expr], Expr],
         time: Expr,
         of: FunctionProvider,

@@ -48,10 +48,10 @@ from relsym.systems.standby import Standby, StandbyGroup, require_spares
 # --- Sums of gamma lives
 
 
-_CHANCES = sp.symbols("p q w v", cls=sp.Dummy, positive=True)
+_SYMBOLS = sp.symbols("p q w v", cls=sp.Dummy, positive=True)
 
 
-class Lives(NamedTuple):
+class GammaLife(NamedTuple):
     """A gamma life whose shape is 1 more with the probability ``extra``, as Lindley's is.
 
     A sum of such lives is a gamma whose shape has a binomial number added.
@@ -91,7 +91,7 @@ class Lives(NamedTuple):
     def stopped(self, spares: int, success: Expr) -> Kernel:
         """A cold group as a mixture of gammas, by the number of lives and their extra shapes."""
         values = success, 1 - success, self.extra, tidy(1 - self.extra)
-        p, q, w, v = (x if x in (0, 1) else name for x, name in zip(values, _CHANCES, strict=True))
+        p, q, w, v = (x if x in (0, 1) else name for x, name in zip(values, _SYMBOLS, strict=True))
         weights = defaultdict(list)
         for count in range(1 if p != 1 else spares + 1, spares + 2):
             reached = p ** (count - 1) * (q if count <= spares else 1)
@@ -100,8 +100,8 @@ class Lives(NamedTuple):
                 weights[count * self.shape + j].append(share)
         modes = [kernel_of(Gamma(shape=shape, rate=self.rate)) for shape in weights]
         mixed = Mixed(modes, [sp.Add(*shares) for shares in weights.values()])
-        same = {s: s for s in sp.ordered(mixed.symbols - set(_CHANCES))}
-        return SubstitutedKernel(mixed, same | dict(zip(_CHANCES, values, strict=True)))
+        same = {s: s for s in sp.ordered(mixed.symbols - set(_SYMBOLS))}
+        return SubstitutedKernel(mixed, same | dict(zip(_SYMBOLS, values, strict=True)))
 
     def poisson(self, most: Expr, time: Expr, success: Expr) -> Expr:
         """The probability that at most ``most`` exponential lives end, and no changeover fails."""
@@ -146,9 +146,9 @@ def _gamma(z: Expr) -> Expr:
 
 
 @cached(128)
-def lives_of(unit: Node) -> Lives | None:
+def gamma_life(unit: Node) -> GammaLife | None:
     if isinstance(unit, Gamma) and not unit._never_fails:
-        return Lives(unit.parameters["rate"], unit.parameters["shape"], S.Zero)
+        return GammaLife(unit.parameters["rate"], unit.parameters["shape"], S.Zero)
     function = short_exact_sf(unit)
     if function is None or not function.is_smooth or not len(function):
         return None
@@ -156,7 +156,7 @@ def lives_of(unit: Node) -> Lives | None:
     if others or rate == 0 or max(powers) > 1 or not is_zero(powers.get(0, S.Zero) - 1):
         return None
     extra = tidy(powers.get(1, S.Zero) / rate)
-    return Lives(rate, S(2), S.Zero) if extra == 1 else Lives(rate, S.One, extra)
+    return GammaLife(rate, S(2), S.Zero) if extra == 1 else GammaLife(rate, S.One, extra)
 
 
 # --- Functions that stay unevaluated until the number of spares is known
@@ -305,9 +305,9 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
         return Group("spares", S.One, self._count)
 
     @property
-    def _lives(self) -> Lives | None:
+    def _lives(self) -> GammaLife | None:
         """The sums of its units' lives, if those are identical and have a formula."""
-        first, second = map(lives_of, self.parts[:2])
+        first, second = map(gamma_life, self.parts[:2])
         return first if first == second else None
 
     @property
@@ -423,7 +423,7 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
             return None  # a spare that has failed from the start makes no demand on the switch
         first = p
         if self._switch:
-            if k > 1 or not ((life := lives_of(self._switch)) and life.is_exponential):
+            if k > 1 or not ((life := gamma_life(self._switch)) and life.is_exponential):
                 return None
             # Such a switch is as good as new at each changeover.
             first, p = (formulas.probability_less(x, self._switch) for x in (primary, spare))

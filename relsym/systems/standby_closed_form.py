@@ -66,7 +66,7 @@ _STEP_ROUNDING = 8
 """The units of rounding allowed to each step of a series, which has three operations."""
 
 
-class TermSum:
+class ExpPolyEvaluator:
     """Evaluates an exponential polynomial: plainly, then by clustered series, then in mpmath."""
 
     def __init__(self, poly: ExpPoly) -> None:
@@ -229,7 +229,7 @@ _WORTH_DERIVING = 12
 """From this many doubtful times with the same values, deriving replaces mpmath. Empirical."""
 
 
-class _Exact(Kernel):
+class _ClosedFormStandby(Kernel):
     """Takes its values from a formula, and all else from the general kernel of the same group."""
 
     def __init__(self, sf: PiecewiseExpPoly, general: Kernel) -> None:
@@ -267,11 +267,13 @@ class _Exact(Kernel):
         raise NotImplementedError
 
 
-class ExactStandby(_Exact):
+class ExactStandby(_ClosedFormStandby):
     """The kernel of a closed form with no symbols."""
 
     def _compile(self, function: PiecewiseExpPoly) -> Any:
-        return [(Quantity(start), TermSum(poly)) for start, poly in function.pieces() or []]
+        return [
+            (Quantity(start), ExpPolyEvaluator(poly)) for start, poly in function.pieces() or []
+        ]
 
     def _finite(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         pieces = self._functions[which]
@@ -288,7 +290,7 @@ class ExactStandby(_Exact):
         return result
 
 
-class SymbolicExactStandby(_Exact):
+class SymbolicExactStandby(_ClosedFormStandby):
     """The kernel of a closed form in symbols, compiled once.
 
     Where it is 0/0, or cancels at many times for the same values, the group is derived afresh with

@@ -189,7 +189,7 @@ class StandbyWithTails(StandbyInPieces):
     """The kernel that models use, for which the tail below is registered."""
 
 
-class _Pair(NamedTuple):
+class _UnitAndSpare(NamedTuple):
     """A group as one unit and one spare, either of which may stand for several."""
 
     first: Kernel
@@ -271,16 +271,16 @@ class StandbyTail(PreciseTail):
 far_tail.register(StandbyWithTails, StandbyTail)
 
 
-def _as_pair(group: StandbyByConvolution) -> _Pair | None:
+def _as_pair(group: StandbyByConvolution) -> _UnitAndSpare | None:
     primary, spares, switch = group._primary, group._spares, group._switch
     success, dormancy = group._success.expr, group._dormancy.expr
     if len(spares) == 1:
-        return _Pair(primary, spares[0], primary)
+        return _UnitAndSpare(primary, spares[0], primary)
     if success == 1:
         first = StandbyWithTails(primary, spares[:-1], None, success, dormancy)
         alone = switch and StandbyWithTails(primary, spares[:-1], switch, success, dormancy)
-        return _Pair(first, spares[-1], alone or first)
+        return _UnitAndSpare(first, spares[-1], alone or first)
     if dormancy == 0 and not any(spare.has_atoms for spare in spares):
         later = StandbyWithTails(spares[0], spares[1:], None, success, dormancy)
-        return _Pair(primary, later, primary)
+        return _UnitAndSpare(primary, later, primary)
     return None

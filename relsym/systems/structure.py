@@ -93,7 +93,7 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
 
     def _has_atoms(self) -> bool:
         constants = diagram.FALSE, diagram.TRUE
-        return super()._has_atoms() or structure_function.outer_wiring(self).root in constants
+        return super()._has_atoms() or structure_function.outer_circuit(self).root in constants
 
     def _sample(self, draws: Draws) -> Array:
         circuit, lives = Circuit(), [draws(part) for part in self.parts]
@@ -118,7 +118,7 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
         return result
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int:
-        wired = structure_function.outer_wiring(self)
+        wired = structure_function.outer_circuit(self)
         if wired.monotone:
             return program.modules(wired.steps, list(map(slot_of, wired.variables)))
         function = wired.function

@@ -6,7 +6,6 @@
 4. The formula that is derived afresh for that one point.
 
 The second and the last refuse values for which there is no such model.
-
 """
 
 from __future__ import annotations
