@@ -1,8 +1,6 @@
 """The limits on size and work past which a call raises ``LimitError`` in place of running on.
 
-They bound formulas, decision diagrams, models, files, Markov chains and searches. The limits on
-work count operations, not time, so they do not depend on the machine. docs/limits.md explains each
-one.
+They bound formulas, diagrams, models, files, chains and searches. docs/limits.md explains each.
 """
 
 TERMS = 20_000

@@ -43,9 +43,8 @@ def one_of(value: _Option, what: str, allowed: Any) -> _Option:
     """The value, if it is among those of a ``Literal`` type or of a collection."""
     options: Collection[str] = get_args(allowed) or allowed
     if not isinstance(value, str) or value not in options:
-        raise InputError(
-            f"{what} must be one of {', '.join(map(repr, options))}, not {shown(value)}"
-        )
+        listed = ", ".join(map(repr, options))
+        raise InputError(f"{what} must be one of {listed}, not {shown(value)}")
     return value
 
 

@@ -1,7 +1,6 @@
 """The description of a node, from which ``output`` and ``reports`` write text and block diagrams.
 
-``Node._describe`` returns it. It is plain data with no markup: the caller does the escaping,
-formatting and layout.
+``Node._describe`` returns it as plain data. Escaping, formatting and layout are left to the caller.
 """
 
 from collections.abc import Mapping

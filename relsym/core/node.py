@@ -101,7 +101,6 @@ def _node(state: Any) -> int:
 
 # --- The protocol of every node
 
-
 _N = TypeVar("_N", bound="Node")
 
 
@@ -142,6 +141,7 @@ class Summation(NamedTuple):
 
 
 Rule: TypeAlias = Literal["series", "parallel", "vote", "spares"]
+"""The kind of a group. "vote" is k-out-of-n; pickles have these strings."""
 
 
 class Group(NamedTuple):

@@ -82,9 +82,8 @@ def _plain(x: Expr, single: bool) -> bool:
     """
     if x.is_Symbol:
         facts = x.assumptions0
-        return (
-            facts.get("positive", True) and facts.get("finite", True) and not facts.get("integer")
-        )
+        possible = facts.get("positive", True) and facts.get("finite", True)
+        return possible and not facts.get("integer")
     if x.is_Rational:
         return bool(x.p > 0)
     bases = x.args[:1] if x.is_Pow and x.exp.is_Integer else x.args if x.is_Add or x.is_Mul else ()
@@ -121,11 +120,8 @@ class Requirement(NamedTuple):
                 raise self._error(x)
         elif x.is_Rational:
             within = self.range in ("positive", "nonnegative", "real") or x.p <= x.q
-            if (
-                (x.p > 0 or (x.p == 0 and self.range not in _STRICT))
-                and within
-                and (self.range != "one" or x.p == x.q)
-            ):
+            signed = x.p > 0 or (x.p == 0 and self.range not in _STRICT)
+            if signed and within and (self.range != "one" or x.p == x.q):
                 return
         elif self.range != "one" and _plain(x, self.range in ("probability", "factor")):
             return

@@ -138,9 +138,8 @@ class Tree(Tagged):
 
     def _check_name(self, name: str | None) -> None:
         if name in self._units or name in self._modes:
-            raise InputError(
-                f"the name {name!r} is on two different lifetimes: one inside the other"
-            )
+            clash = f"the name {name!r} is on two different lifetimes"
+            raise InputError(f"{clash}: one inside the other")
 
     def _check(self) -> None:
         """Refuse a node that is not a valid lifetime."""
@@ -155,7 +154,8 @@ class Tree(Tagged):
     @property
     def free_symbols(self) -> set[Expr]:
         """The symbols that need values before it can give numbers."""
-        return set(self._symbols) - {node._options.get("index") for node in _groups(self)}
+        nodes = walk(self) if self._symbols else ()
+        return set(self._symbols) - {x._options.get("index") for x in nodes if x._traits.copies}
 
     def _with(
         self, values: Mapping[str, Expr] = _NOTHING, parts: Iterable[Tree] | None = None
@@ -203,10 +203,6 @@ class Tree(Tagged):
 
     def __delattr__(self, key: str) -> None:
         self.__setattr__(key, None)
-
-
-def _groups(root: Tree) -> Iterator[Tree]:
-    return (node for node in (walk(root) if root._symbols else ()) if node._traits.copies)
 
 
 def _agree(name: str, first: Tree, second: Tree) -> None:

@@ -20,8 +20,7 @@ from relsym.core.arguments import Reducible, Value
 from relsym.core.description import Description
 from relsym.core.node import ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.core.parameters import Requirement, as_typed, t
-from relsym.distributions import custom_formula
-from relsym.distributions.custom_formula import CustomFormula
+from relsym.distributions.custom_formula import CustomFormula, probe, read_formula
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime import closed_forms
 from relsym.lifetime.base import Lifetime
@@ -93,14 +92,13 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         options = {"what": what, "formula": expr, "symbols": symbols, "rate": rate}
         self._build({"arguments": sp.Tuple(*symbols)}, (), options)
         if symbols:
-            custom_formula.probe(self._general)
+            probe(self._general)
 
     @property
     def _general(self) -> CustomFormula:
         """The formula in its own symbols."""
-        return custom_formula.read_formula(
-            *[self._options[key] for key in ("what", "formula", "symbols")]
-        )
+        options = self._options
+        return read_formula(options["what"], options["formula"], options["symbols"])
 
     @property
     def _arguments(self) -> dict[Expr, Expr]:
@@ -108,9 +106,8 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
 
     def _with(self, values: Mapping[str, Expr] | None = None, parts: Any = None) -> Custom:
         """A number for a symbol that decides which pieces there are goes into the formula."""
-        what, formula, symbols, rate = (
-            self._options[key] for key in ("what", "formula", "symbols", "rate")
-        )
+        keys = "what", "formula", "symbols", "rate"
+        what, formula, symbols, rate = (self._options[key] for key in keys)
         given = dict(zip(symbols, (values or self._values)["arguments"], strict=True))
         deciding = self._general.deciding - {rate}
         fixed = {s: value for s, value in given.items() if s in deciding and value.is_number}

@@ -16,6 +16,7 @@ from sympy import Expr, S
 from relsym.caching import cached
 from relsym.core.parameters import SLACK, t
 from relsym.distributions.custom_kernels import (
+    NEARLY_ZERO,
     CustomKernel,
     DensityKernel,
     HazardKernel,
@@ -44,7 +45,6 @@ from relsym.symbolic.piecewise_exppoly import (
 
 # --- The numerical check
 
-
 _FLOOR = NEGLIGIBLE
 """Values under this are not checked, and so need no digits."""
 
@@ -66,15 +66,12 @@ _THINNING = 10
 _EARLIEST, _LATEST = 1e-30, 1e30
 """The range of the times that are checked. Empirical."""
 
-_NEARLY_ZERO = 1e-300
-"""Keeps the log of the time 0 finite."""
 
-
-def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
+def _fault(what: str, given: Pieces, kernel: CustomKernel, env: Env) -> str | None:
     """Why the formula is not a lifetime, or ``None``."""
     try:
         with np.errstate(all="ignore"), muted():
-            return _fault(what, given, t, kernel, env)
+            return _first_fault(what, given, kernel, env)
     except InputError as error:
         return str(error)
     except AccuracyError:
@@ -92,9 +89,8 @@ def suspects(formula: PiecewiseFormula, what: str, kernel: CustomKernel, env: En
             values = formula(grid, local, plain_values_or_nan).reshape(len(rows), -1)
             bad = values < -_FLOOR
             if what == "reliability":
-                bad |= (
-                    values > np.fmin(np.fmin.accumulate(values, axis=1), 1) * (1 + _SLACK) + _FLOOR
-                )
+                least = np.fmin(np.fmin.accumulate(values, axis=1), 1)
+                bad |= values > least * (1 + _SLACK) + _FLOOR
             wrong = bad.any(axis=1)
             if what == "density":
                 wrong |= ~(abs(_totals(kernel, env.take(rows), len(rows)) - 1) <= _TOTAL_SLACK)
@@ -109,22 +105,20 @@ def _totals(kernel: CustomKernel, env: Env, size: int) -> Array:
     return kernel.values("sf", Time(np.zeros(size)), env)
 
 
-def _fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
+def _first_fault(what: str, given: Pieces, kernel: CustomKernel, env: Env) -> str | None:
     breakpoints = np.ravel(kernel.breakpoints(env))
     if (np.diff(np.append(0, breakpoints)) < 0).any():
         return "its pieces are out of order"
     # A look at ordinary times spares the search for scales in a plainly wrong formula.
     times, plain = _ORDINARY_TIMES, None
     if what == "reliability":
-        plain = _fault_at(what, given, t, kernel, env, times)
+        plain = _fault_at(what, given, kernel, env, times)
     elif len(given) == 1 and np.isnan(kernel.given(Time(times), env)).all():
         plain = "it is not a real number at t = 1"
-    return plain or _fault_at(what, given, t, kernel, env, _grid(kernel, breakpoints, env))
+    return plain or _fault_at(what, given, kernel, env, _grid(kernel, breakpoints, env))
 
 
-def _fault_at(
-    what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env, times: Array
-) -> str | None:
+def _fault_at(what: str, given: Pieces, kernel: CustomKernel, env: Env, times: Array) -> str | None:
     if what != "reliability":
         formula = PiecewiseFormula(given, t)
         if what == "hazard":
@@ -172,11 +166,10 @@ def _grid(kernel: CustomKernel, breakpoints: Array, env: Env) -> Array:
 
 def _typical(times: Array) -> float:
     """Of the times at which something is wrong, the one nearest to 1, which reads best."""
-    return float(times[np.argmin(abs(np.log(times + _NEARLY_ZERO)))])
+    return float(times[np.argmin(abs(np.log(times + NEARLY_ZERO)))])
 
 
 # --- The formula
-
 
 _TRIAL_VALUES = (1.0, 0.5, 3.0, 0.3, 7.0, 1e3, 1e-3, -0.5)
 """Empirical: values under and over 1, of both signs, since a formula's range is not known."""
@@ -227,9 +220,8 @@ class CustomFormula:
         pieces = []
         for i, start in enumerate(ordered):
             # The starts are in order here, whatever their symbols.
-            parts = [
-                tail.parts[s].advanced(start - s) for s in set(ordered[: i + 1]) & set(tail.parts)
-            ]
+            begun = set(ordered[: i + 1]) & set(tail.parts)
+            parts = [tail.parts[s].advanced(start - s) for s in begun]
             piece = PiecewiseExpPoly.sum(map(PiecewiseExpPoly.of, parts))
             pieces.append((start, piece.expression(t - start)))
         return pieces
@@ -243,9 +235,7 @@ class CustomFormula:
             if rise is None:
                 return None
             if end == sp.oo:
-                powers = [
-                    term.as_independent(t, as_Add=False)[1] for term in sp.Add.make_args(rise)
-                ]
+                powers = [x.as_independent(t, as_Add=False)[1] for x in sp.Add.make_args(rise)]
                 if rise != 0 and not all(p.is_Pow and sign(p.exp) == -1 for p in powers):
                     return None
                 sf = -rise
@@ -299,7 +289,7 @@ class CustomFormula:
         gaps = [c.lhs - c.rhs for c in conditions_of(self.expr, t)]
         return frozenset().union(*[symbols_in(gap) for gap in gaps if not _is_plain(gap)]) - {t}
 
-    def _keeps_its_pieces(self, point: dict[Expr, Expr]) -> bool:
+    def _keeps_pieces(self, point: dict[Expr, Expr]) -> bool:
         """Whether the pieces that were found for the symbols are those at some values."""
         actual = split(substitute(self.expr, point), t)
         if actual is None:
@@ -328,16 +318,14 @@ class CustomFormula:
     @cached(1024)
     def fault(self, point: tuple[float, ...]) -> str | None:
         """Why this is not a lifetime at these values of the symbols, or ``None``."""
-        env = Env({s: np.array([v]) for s, v in zip(self.symbols, point, strict=True)})
         values = dict(zip(self.symbols, point, strict=True))
+        env = Env({s: np.array([v]) for s, v in values.items()})
         at = ", ".join(f"{s} = {v:g}" for s, v in values.items())
-        if self.deciding and not self._keeps_its_pieces(
-            {s: exact(v, "") for s, v in values.items()}
-        ):
+        if self.deciding and not self._keeps_pieces({s: exact(v, "") for s, v in values.items()}):
             return (
                 f"{self.expr} has other pieces at {at} than in symbols; give the values by subs()"
             )
-        if (why := fault(self.what, self.given, t, self.kernel, env)) is None:
+        if (why := _fault(self.what, self.given, self.kernel, env)) is None:
             return None
         return f"{self.expr} is not the {self.what} of a lifetime{at and ' at ' + at}: {why}"
 
@@ -383,9 +371,8 @@ def probe(formula: CustomFormula) -> None:
     for point in dict.fromkeys(points):
         pairs = list(zip(formula.symbols, point, strict=True))
         if all(value > 0 or not s.is_nonnegative for s, value in pairs):
-            faults.append(
-                formula.fault(tuple(float(-v if s.is_nonpositive else v) for s, v in pairs))
-            )
+            signed = tuple(float(-v if s.is_nonpositive else v) for s, v in pairs)
+            faults.append(formula.fault(signed))
             # Values that are all 1 would hide a missing normalising constant.
             if faults[-1] is None and point != points[0]:
                 return

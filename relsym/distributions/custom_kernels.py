@@ -38,7 +38,6 @@ from relsym.symbolic.piecewise_exppoly import Pieces
 
 # --- A piecewise formula in time
 
-
 _T, _SINCE = sp.Dummy("t", nonnegative=True), sp.Dummy("s")
 """The time, whose sign lets powers of its powers cancel; and the time since a breakpoint."""
 
@@ -170,7 +169,6 @@ def complement(expr: Expr) -> Expr:
 
 # --- The kernels
 
-
 MOST_SCANS = 1024
 """Sets of parameter values whose scales one kernel keeps. Empirical."""
 
@@ -227,9 +225,8 @@ class CustomKernel(InterpolatedKernel):
         size = max(map(len, env.columns.values()), default=1)
         rows = [one for one, _ in env.distinct(size)]
         if len(rows) > _SCANNED_ROWS:
-            ends = [
-                f(c) for c in env.columns.values() if len(c) > 1 for f in (np.argmin, np.argmax)
-            ]
+            varying = [c for c in env.columns.values() if len(c) > 1]
+            ends = [f(c) for c in varying for f in (np.argmin, np.argmax)]
             some = rows[:: len(rows) // _SCANNED_ROWS] + [env.take([i]) for i in ends]
             scales = merge_scales(map(self._scanned, some))
             if len(scales) and scales[:, 1].min() >= NARROW:
@@ -239,8 +236,7 @@ class CustomKernel(InterpolatedKernel):
 
     def _scanned(self, env: Env) -> Array:
         key = frozenset(env.key())
-        scales = self._scans.get(key)
-        if scales is None:
+        if (scales := self._scans.get(key)) is None:
             scales = self._scans[key] = self._scan(env.asking(0.0), self.hints(env))
         return scales
 
@@ -433,14 +429,12 @@ class HazardKernel(CustomKernel):
 
     def _scan(self, env: Env, hints: Array) -> Array:
         totals = self._sketch(env)
-        return scan_scales(
-            lambda t: (
-                self.given(Time(t), env, cheap_values_or_nan)
-                * np.exp(-np.interp(t, _SKETCH, totals))
-            ),
-            None,
-            hints,
-        )
+
+        def density(t: Array) -> Array:
+            hazard = self.given(Time(t), env, cheap_values_or_nan)
+            return hazard * np.exp(-np.interp(t, _SKETCH, totals))
+
+        return scan_scales(density, None, hints)
 
 
 def _lower_sums(hazard: Array) -> Array:

@@ -13,7 +13,7 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, groupby
 from operator import mul
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 import sympy as sp
@@ -34,9 +34,8 @@ from relsym.numeric.kernels.families import Constant
 from relsym.numeric.kernels.step_functions import ExponentialTail, Jump, StepFunction, UnknownTail
 from relsym.numeric.kernels.transforms import Clock
 from relsym.pickles import Tagged
-from relsym.symbolic import piecewise_exppoly
 from relsym.symbolic.expressions import raised
-from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
+from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly, by_interval
 from relsym.symbolic.work_limits import WAY_ROUND
 
 _TIMES, _FAILED = "times of Empirical", "failed of Empirical"
@@ -184,13 +183,11 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
 
     @property
     def _observed(self) -> Observations:
-        data: Observations = self._options["observations"]
-        return data
+        return cast(Observations, self._options["observations"])
 
     @property
     def _tail(self) -> Tail | None:
-        tail: Tail | None = self._options["tail"]
-        return tail
+        return cast("Tail | None", self._options["tail"])
 
     @property
     def _data(self) -> Observations:
@@ -270,21 +267,17 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         clock = time if time == sp.oo else time * self._speed
         known = time == sp.oo or clock.is_comparable
         if not self._has_tail_at(time):
-            return (
-                self._level(clock) if known else piecewise_exppoly.by_interval(self._pieces(), time)
-            )
+            return self._level(clock) if known else by_interval(self._pieces(), time)
         tail = self._in_tail(time)
         if known:
             return tail if clock >= self._data.times[-1] else self._level(clock)
-        return piecewise_exppoly.by_interval(
-            list((dict(self._pieces()) | {self._last: tail}).items()), time
-        )
+        return by_interval(list((dict(self._pieces()) | {self._last: tail}).items()), time)
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         if not self._has_tail_at(time):
             return sp.S.Zero
         tail = self._rate * self._in_tail(time)
-        return piecewise_exppoly.by_interval([(sp.S.Zero, sp.S.Zero), (self._last, tail)], time)
+        return by_interval([(sp.S.Zero, sp.S.Zero), (self._last, tail)], time)
 
     def _has_atoms(self) -> bool:
         return True

@@ -9,9 +9,9 @@ from sympy import Expr
 from relsym.core.arguments import Reducible, Value
 from relsym.core.node import ExactProvider, Node
 from relsym.distributions.base import RATE, Distribution, Parameter
-from relsym.numeric import stable_functions
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.families import StableFormulas
+from relsym.numeric.stable_functions import expm1
 from relsym.symbolic.coefficients import flatten
 from relsym.symbolic.exppoly import ExpPoly
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
@@ -49,9 +49,7 @@ class Exponential(Distribution, tag="exponential"):
     @staticmethod
     def _stable(t: Expr, rate: Expr) -> StableFormulas:
         sf = sp.exp(-rate * t)
-        return StableFormulas(
-            sf, -stable_functions.expm1(-rate * t), rate * sf, centre=-sp.log(rate)
-        )
+        return StableFormulas(sf, -expm1(-rate * t), rate * sf, centre=-sp.log(rate))
 
     @staticmethod
     def _draw(rng: np.random.Generator, size: int, rate: Array) -> Array:

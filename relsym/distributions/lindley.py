@@ -12,9 +12,9 @@ from relsym.core.arguments import Value
 from relsym.core.node import ExactProvider
 from relsym.core.parameters import Requirement
 from relsym.distributions.base import RATE, Distribution, Parameter
-from relsym.numeric import stable_functions
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.families import StableFormulas
+from relsym.numeric.stable_functions import expm1, gamma_below
 from relsym.symbolic.coefficients import flatten
 from relsym.symbolic.exppoly import ExpPoly
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
@@ -65,11 +65,7 @@ class Lindley3(Distribution, tag="lindley3"):
         x, total = theta * t, alpha * theta + beta
         return StableFormulas(
             sf=Lindley3._sf(t, alpha, beta, theta),
-            cdf=(
-                -alpha * theta * stable_functions.expm1(-x)
-                + beta * stable_functions.gamma_below(2, x)
-            )
-            / total,
+            cdf=(-alpha * theta * expm1(-x) + beta * gamma_below(2, x)) / total,
             pdf=theta * (alpha * theta + beta * x) / total * sp.exp(-x),
             centre=-sp.log(theta),
         )

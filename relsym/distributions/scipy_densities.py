@@ -20,7 +20,6 @@ from relsym.numeric.arithmetic import EPS, Array
 
 # --- Breakpoints
 
-
 _DEGREE = 16
 """The degree of the polynomial that a smooth panel must match. Empirical."""
 
@@ -120,7 +119,6 @@ def _place(density: Callable[[Array], Array], low: float, high: float) -> float:
 
 
 # --- The ends of the support
-
 
 _JACOBI_NODES = 12
 """Nodes of the rule that integrates a fit. Empirical."""

@@ -95,7 +95,6 @@ def bins(distribution: Any) -> tuple[Array, Array] | None:
 
 # --- The kernels
 
-
 _LEVELS = np.array([1e-6, 1e-3, 0.1, 0.25, 0.5, 0.75, 0.9, 1 - 1e-3, 1 - 1e-6])
 _MEDIAN = 4
 """The levels whose quantiles mark out the bulk, and the place of 0.5 among them. Empirical."""
@@ -122,6 +121,7 @@ _END_PROBE, _END_TOLERANCE = 1e-12, 1e-9
 _ROUNDING = 4
 """The steps between floats by which a time near a breakpoint may be off. Empirical."""
 
+_INTEGRAL = "the integral of a SciPy density"
 _POLE = (
     "It has mass closer to one point than floats can tell apart; shift that point to 0, or write "
     "the distribution with Custom"
@@ -155,7 +155,7 @@ class SciPyAdapter(InterpolatedKernel):
     def total(self) -> float:
         """The integral of the density."""
         area = self._integral("sf", np.zeros(1))
-        return float(check_accuracy("the integral of a SciPy density", *area)[0])
+        return float(check_accuracy(_INTEGRAL, *area)[0])
 
     def in_tails(self, t: Array) -> Array:
         return (t < self._quantiles[0]) | (t > self._quantiles[-1])
@@ -182,7 +182,7 @@ class SciPyAdapter(InterpolatedKernel):
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         t = time.value
         if which == "pdf" and time.offset is not None and env is not _ENV:
-            check_accuracy("the integral of a SciPy density", t, self._unresolved, _POLE)
+            check_accuracy(_INTEGRAL, t, self._unresolved, _POLE)
         if which == "pdf" or not self._from_density:
             values = self._given(which, t)
         else:
@@ -218,9 +218,7 @@ class SciPyAdapter(InterpolatedKernel):
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         areas = (self._integral(what, t) for t in chunks(time.value))
-        return np.concatenate(
-            [check_accuracy("the integral of a SciPy density", *x) for x in areas]
-        )
+        return np.concatenate([check_accuracy(_INTEGRAL, *x) for x in areas])
 
     def _has_cdf(self) -> bool:
         if self._integrates or not hasattr(self._distribution, "sample"):
@@ -317,9 +315,7 @@ class SciPyAdapter(InterpolatedKernel):
         return self._scanned
 
     def breakpoints(self, env: Env) -> list[Array]:
-        return [
-            np.array([time]) for time in self.ends + self._inner_breakpoints if 0 < time < np.inf
-        ]
+        return [np.array([t]) for t in self.ends + self._inner_breakpoints if 0 < t < np.inf]
 
 
 class HistogramKernel(Kernel):
@@ -361,7 +357,6 @@ class HistogramKernel(Kernel):
 
 
 # --- The far tails
-
 
 _UNDERFLOWED, _FADING = -750, -670
 """No float has a log under the first. A tail under the second has some mass that underflows."""

@@ -26,11 +26,7 @@ from relsym.lifetime.base import Lifetime, Method, lifetime
 from relsym.lifetime.compilation import kernel_of
 from relsym.lifetime.cut_sets import require_component
 from relsym.lifetime.numbers import bind
-from relsym.lifetime.structure_function import (
-    StructureFunction,
-    interchangeable,
-    structure_function,
-)
+from relsym.lifetime.structure_function import StructureFunction, circuit_of, interchangeable
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, integer, read, require_aligned, require_values, shown
 from relsym.numeric.kernels.batch import Batch
@@ -203,7 +199,6 @@ class BranchAndBound:
 
 # --- From costs and methods to ranked designs
 
-
 _Offers = dict[str, list[tuple[str, Expr]]]
 """For each name, the labels of the methods on offer, with their costs."""
 
@@ -284,9 +279,8 @@ def rank(
             design = design.improve(known[label], on=name)
         return design
 
-    function = structure_function(
-        system, lambda x: x.name in offers or not any(n in offers for n in x.names)
-    )
+    circuit = circuit_of(system, lambda x: x.name in offers or offers.keys().isdisjoint(x.names))
+    function = circuit.function
     for name in offers:
         require_component(function, name, "costs")
     boldest = [build({n: m for n in offers if m in dict(offers[n])}) for m in known]

@@ -364,7 +364,7 @@ class SurvivalEquation(FactorEquation):
 
 
 class MissionEquation(SurvivalEquation):
-    """As ``Survival``, with the level of the better system at the time in the column ``"t"``."""
+    """The equation for equal reliabilities at the mission time in the column ``"t"``."""
 
     @staticmethod
     def target(better: Kernel, env: Env, size: int) -> Columns:

@@ -21,7 +21,7 @@ from relsym.errors import InputError, InputTypeError
 from relsym.lifetime import importance
 from relsym.lifetime.delay_and_age import AgeRules, DelayRules
 from relsym.lifetime.formula_methods import FormulaMethods
-from relsym.lifetime.numeric_methods import DerivedMethods, NumericMethods
+from relsym.lifetime.numeric_methods import NumericMethods
 from relsym.numeric.inputs import shown
 from relsym.pickles import Tagged
 
@@ -31,7 +31,7 @@ WHOLE_LINE = (
 )
 
 
-class Lifetime(FormulaMethods, NumericMethods, DerivedMethods, Improvable):
+class Lifetime(FormulaMethods, NumericMethods, Improvable):
     """A distribution, a mixture, a standby group or a whole system.
 
     Lifetimes are immutable values. The methods with reliability names give SymPy expressions, and

@@ -36,7 +36,6 @@ from relsym.symbolic.integration.simplification import strongest
 
 # --- What a model implies about its symbols
 
-
 _USUAL = [sp.Rational(value) for value in ("7/10", "3", "3/10", "3/2")]
 _UNUSUAL = [sp.Rational(value) for value in ("-1/2", "-4", "1/10", "5/4", "8")]
 """Arbitrary values: at which a part may be a lifetime, and at which a condition may fail."""
@@ -84,10 +83,8 @@ def _points(x: Node) -> Iterator[dict[Expr, Expr]]:
     for step in (0, 1, -1):
         for first in range(len(_USUAL)):
             values = (_USUAL[(first + step * i) % len(_USUAL)] for i in range(len(symbols)))
-            yield {
-                s: sp.ceiling(v) if s.is_integer else v
-                for s, v in zip(symbols, values, strict=True)
-            }
+            pairs = zip(symbols, values, strict=True)
+            yield {s: sp.ceiling(v) if s.is_integer else v for s, v in pairs}
 
 
 def _fails(relation: Boolean, point: dict[Expr, Expr]) -> bool:
@@ -143,7 +140,6 @@ def combined(
 
 
 # --- The integrals
-
 
 _MOST_CASE_SPLITS = 2
 """The open signs for which both cases are derived. Chosen by eye."""
@@ -205,9 +201,8 @@ def _solved(
 
 def _loses_digits(problem: DefiniteIntegral, solution: ClosedForm) -> bool:
     """Whether a probability has floats, whose 30 digits may cancel, as in ``1 - R``."""
-    if problem.may_diverge == "at infinity" or not sp.Tuple(problem.integrand, solution.value).has(
-        sp.Float
-    ):
+    both = sp.Tuple(problem.integrand, solution.value)
+    if problem.may_diverge == "at infinity" or not both.has(sp.Float):
         return False
     return solution.subtracts or (problem.low, problem.high) != (0, sp.oo)
 

@@ -66,9 +66,8 @@ def own_kernel(x: Node) -> Kernel:
 
 def by_size(x: Node, typical: Node) -> Kernel:
     """The kernel of a node that becomes another kind once its sizes have values."""
-    return BySize(
-        kernel_of(typical), x._symbols, open_sizes_of(x), lambda at: kernel_of(at_sizes(x, at))
-    )
+    sizes = open_sizes_of(x)
+    return BySize(kernel_of(typical), x._symbols, sizes, lambda at: kernel_of(at_sizes(x, at)))
 
 
 def require_whole_tail(x: Node) -> None:
@@ -87,11 +86,9 @@ def moment_formula(x: Node, k: int, precise: bool) -> Expr | None:
     For floats, that is only a unit's own formula. Many digits are worth a search.
     """
     require_whole_tail(x)
-    if ((x.parts or isinstance(x, SolvedByChain)) and not precise) or any(
-        node._traits.numeric_only for node in walk(x)
-    ):
+    if (x.parts or isinstance(x, SolvedByChain)) and not precise:
         return None
-    if is_sized(x) or open_sizes(x):
+    if any(node._traits.numeric_only for node in walk(x)) or is_sized(x) or open_sizes(x):
         return None
     try:
         with allowance(_MEAN_STEPS), working() as solutions:

@@ -46,9 +46,8 @@ def derived_conditions(x: Node, result: Expr, solutions: list[ClosedForm]) -> li
     known = Constants(chain(*ranges([x]), (r.gts - r.lts for r in needed if r.is_Relational)))
     powers = value.atoms(sp.Pow) if solutions else ()
     below = {power.base for power in powers if power.exp.is_negative and not power.base.is_number}
-    for divisor in sp.ordered(
-        d for d in below if d.is_polynomial() and symbols_in(d) <= x._symbols
-    ):
+    divisors = (d for d in below if d.is_polynomial() and symbols_in(d) <= x._symbols)
+    for divisor in sp.ordered(divisors):
         if known.sign(known.read(divisor)) is None:
             needed.append(_is_not_zero(divisor))
     return [r for r in needed if symbols_in(r) <= x._symbols]
@@ -152,13 +151,8 @@ def _may_vanish(divisors: set[Expr], x: Node) -> list[Expr]:
     signed = {q.expr: sp.Dummy(nonnegative=True) for q in stated if q.range != "real"}
     for q in stated:
         if q.range in ("positive", "factor"):
-            signed |= {
-                f.as_base_exp()[0]: sp.Dummy(positive=True) for f in sp.Mul.make_args(q.expr)
-            }
+            factors = sp.Mul.make_args(q.expr)
+            signed |= {f.as_base_exp()[0]: sp.Dummy(positive=True) for f in factors}
     signed = {s: d for s, d in signed.items() if s in symbols_in(s) and not s.is_positive}
     sure = [sp.expand(q.expr) for q in stated if q.range == "positive"]
-    return [
-        divisor
-        for divisor in divisors
-        if divisor.xreplace(signed).is_nonzero is not True and divisor not in sure
-    ]
+    return [d for d in divisors if d.xreplace(signed).is_nonzero is not True and d not in sure]

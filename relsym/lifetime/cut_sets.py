@@ -38,10 +38,6 @@ def component_circuit(system: Node, whole: Collection[str] = ()) -> StructureCir
     return circuit
 
 
-def components(system: Node, whole: Collection[str] = ()) -> StructureFunction:
-    return component_circuit(system, whole).function
-
-
 def require_component(function: StructureFunction | StructureCircuit, name: str, what: str) -> int:
     if name not in function.labels:
         raise InputError(
@@ -82,7 +78,7 @@ def minimal_sets(system: Node, working: bool) -> list[frozenset[str]]:
 
 
 def signature(system: Node) -> tuple[sp.Rational, ...]:
-    function = components(written_out(system, named_stay=False))
+    function = component_circuit(written_out(system, named_stay=False)).function
     if function.root == TRUE:
         raise InputError("this system has no signature, since it works with every component failed")
     n = len(function.variables)
@@ -95,7 +91,7 @@ def survival_signature(
 ) -> dict[tuple[int, ...], sp.Rational]:
     groups = [list(map(str, sequence(g, "each of types"))) for g in sequence(types, "types")]
     names = [name for group in groups for name in group]
-    function = components(written_out(system, names), set(names))
+    function = component_circuit(written_out(system, names), set(names)).function
     kinds = {require_component(function, n, "types"): i for i, g in enumerate(groups) for n in g}
     if len(kinds) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
@@ -124,7 +120,4 @@ def _probabilities(
     for n in sizes:
         ways = [[comb(n - k, j - k) if j >= k else 0 for j in range(n + 1)] for k in range(n + 1)]
         counts = np.tensordot(counts, np.array(ways, dtype=object), axes=(0, 0))
-    return {
-        index: sp.Rational(counts[index], prod(map(comb, sizes, index)))
-        for index in np.ndindex(*shape)
-    }
+    return {i: sp.Rational(counts[i], prod(map(comb, sizes, i))) for i in np.ndindex(*shape)}

@@ -95,9 +95,8 @@ class DelayRules(Improvable, Shortcuts):
         def shifted(*lower: Expr) -> Expr:
             return sp.Add(*[comb(k, j) * self._delay ** (k - j) * m for j, m in enumerate(lower)])
 
-        return closed_forms.combined(
-            shifted, [formulas.moment(self.parts[0], j) for j in range(k + 1)]
-        )
+        moments = [formulas.moment(self.parts[0], j) for j in range(k + 1)]
+        return closed_forms.combined(shifted, moments)
 
 
 class AgeRules(Shortcuts):
@@ -172,9 +171,8 @@ class AgeRules(Shortcuts):
         for start, poly in of(self.parts[0]).parts.items():
             if (order := 1 if start == 0 else sign(age - start)) is None:
                 return None
-            parts.append(
-                (S.Zero, poly.advanced(age - start)) if order >= 0 else (start - age, poly)
-            )
+            part = (S.Zero, poly.advanced(age - start)) if order >= 0 else (start - age, poly)
+            parts.append(part)
         later = PiecewiseExpPoly(parts)
         alive = later.parts[S.Zero].at_zero() if S.Zero in later.parts else S.Zero
         if alive == 0:

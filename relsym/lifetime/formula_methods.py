@@ -181,9 +181,8 @@ class FormulaMethods(Node):
         Expr
             The measure, as docs/interface.md defines it.
         """
-        return self._of_time(
-            "importance", partial(importance.importance, self, name, kind), t, name=name, kind=kind
-        )
+        formula = partial(importance.importance, self, name, kind)
+        return self._of_time("importance", formula, t, name=name, kind=kind)
 
     def min_paths(self) -> list[frozenset[str]]:
         """The minimal path sets: the least sets of components that keep the system working.

@@ -8,6 +8,7 @@ over the mode of each such unit, of the result of an ordinary system.
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -157,7 +158,6 @@ def _with_diagonals(
 
 # --- Formulas
 
-
 _TIME, _LEVEL = sp.symbols("t u", cls=sp.Dummy, positive=True)
 _INSTANT = sp.Dummy("t", nonnegative=True)
 
@@ -218,14 +218,11 @@ def mean_residual_life(x: Node, time: Expr) -> Expr:
         return moment(x, 1) - time
     if time == sp.oo and EXPANDED.sf(x, time).is_positive:
         return S.Infinity
-    function = short_exact_sf(x)
-    if function is not None:
+    if (function := short_exact_sf(x)) is not None:
         function, exists = decaying(function)
-        return (
-            guarded(_quotient(function.tail(), function, time), exists)
-            if exists != S.false
-            else sp.oo
-        )
+        if exists == S.false:
+            return sp.oo
+        return guarded(_quotient(function.tail(), function, time), exists)
     tail = summed(x, lambda y: _tail(y, time))
     if tail.has(sp.Integral) and _diverges(x, 1):
         return S.Infinity
@@ -245,8 +242,7 @@ def _over_reliability(x: Node, tail: Expr, sf: Expr) -> Expr:
 
 
 def _tail(x: Node, time: Expr) -> Expr:
-    function = short_exact_sf(x)
-    if function is not None:
+    if (function := short_exact_sf(x)) is not None:
         function, exists = decaying(function)
         return guarded(function.tail().expression(time), exists)
     chained = next(nodes_with(SolvedByChain, x), None)
@@ -387,14 +383,9 @@ def expectation(
     smooth = closed_integral(
         models, lambda u: EXPANDED.pdf(x, u) * formula(u, EXPANDED), S.Zero, sp.oo, partly=True
     )
-    if (
-        smooth.has(sp.Integral)
-        and not masses
-        and not formula(_TIME, FunctionsAtLevel(x, _LEVEL)).has(_TIME)
-    ):
+    unsolved = smooth.has(sp.Integral) and not masses
+    if unsolved and not formula(_TIME, FunctionsAtLevel(x, _LEVEL)).has(_TIME):
         # It depends on time only through the unit's own reliability, which is uniform.
-        never = EXPANDED.sf(x, sp.oo)
-        return closed_integral(
-            models, lambda u: formula(_TIME, FunctionsAtLevel(x, u)), never, S.One, "u"
-        )
+        never, at_level = EXPANDED.sf(x, sp.oo), partial(FunctionsAtLevel, x)
+        return closed_integral(models, lambda u: formula(_TIME, at_level(u)), never, S.One, "u")
     return sp.Add(smooth, *masses)

@@ -142,10 +142,8 @@ def _tie(system: Node, name: str, instant: Expr) -> Expr:
         return ConstantEvent(after + (1 - place) * mass)._renamed(x.name)
 
     def given(state: Expr) -> Expr:
-        fixed = rewrite(
-            within, lambda x: ConstantEvent(state)._renamed(name) if x.name == name else x
-        )
-        return EXPANDED.sf(fixed, S.One)
+        event = ConstantEvent(state)._renamed(name)
+        return EXPANDED.sf(rewrite(within, lambda x: event if x.name == name else x), S.One)
 
     within = rewrite_outermost(system, falling)
     if not (birnbaum := given(S.One) - given(S.Zero)).has(place):
@@ -198,7 +196,6 @@ class _CutSetUnion(Shortcuts):
 
 
 # --- Every component at once, as numbers
-
 
 _TIMELESS = ("barlow_proschan", "structural")
 

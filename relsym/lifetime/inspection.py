@@ -11,8 +11,7 @@ from typing import TypeVar, cast
 import sympy as sp
 from sympy import Expr
 
-from relsym.core import description
-from relsym.core.description import Description
+from relsym.core.description import Description, Phrase
 from relsym.core.node import (
     FunctionProvider,
     Improvable,
@@ -34,7 +33,7 @@ def describe(x: Node) -> Description:
     return x._describe()
 
 
-def notes(x: Node) -> tuple[description.Phrase, ...]:
+def notes(x: Node) -> tuple[Phrase, ...]:
     """What a node is, in the few words that fit into one box."""
     return x._describe().notes or ((f"{x._unit_count} units",),)
 

@@ -6,7 +6,7 @@ sizes among its exponents. The binomial theorem turns it into sums of monomials,
 is integrated for general exponents.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import product
@@ -24,23 +24,14 @@ from relsym.lifetime.closed_forms import closed_integral, guarded, unguarded
 from relsym.lifetime.exact import ONE, short_exact_sf
 from relsym.lifetime.results.nodes import integral
 from relsym.lifetime.sizes import is_sized
+from relsym.symbolic import summation
 from relsym.symbolic.expressions import built, subexpressions, substitute
 from relsym.symbolic.factoring import tidy
 from relsym.symbolic.integration.simplification import strongest
-from relsym.symbolic.summation import (
-    ExpandedTerm,
-    Limit,
-    NoExpansion,
-    expanded,
-    indices,
-    merged,
-    scattered,
-    summed,
-)
+from relsym.symbolic.summation import ExpandedTerm, Limit, NoExpansion, merged, summed
 from relsym.symbolic.work_limits import allowance, require_size, tree_size
 
 # --- Systems of symbolic or very large size
-
 
 _X = sp.Dummy("x", positive=True)
 
@@ -75,11 +66,8 @@ class _PolynomialFunctions:
 
     def sf(self, x: Node, time: Expr) -> Expr:
         traits = x._traits
-        if (
-            not is_sized(x)
-            or open_sizes_of(x)
-            or not (traits.structure or traits.mixture or traits.copies)
-        ):
+        opens = traits.structure or traits.mixture or traits.copies
+        if not is_sized(x) or open_sizes_of(x) or not opens:
             return self._masked(self._full.sf(x, time), frozenset())
         if (group := copies_of(x)) is None:
             return x._sf_formula(time, self)
@@ -153,10 +141,12 @@ class _SizedMoment:
         self._sizes = {mask: size for size, mask in of.sizes.items()}
         decaying = {mask for mask, f in self._functions.items() if f != _X}
         # The constant terms sum to the probability of never failing: 0 for a finite moment.
-        self._terms = [m for m in expanded(sf, self._functions.keys(), decaying) if m.powers]
+        self._terms = [
+            m for m in summation.expanded(sf, self._functions.keys(), decaying) if m.powers
+        ]
         self._exponents = {
-            mask: sp.Dummy(name, positive=True)
-            for mask, name in zip(self._functions, _letters(len(self._functions)), strict=True)
+            mask: sp.Dummy("s" if len(self._functions) == 1 else f"s{n}", positive=True)
+            for n, mask in enumerate(self._functions, 1)
         }
         self._known: dict[Expr, tuple[Expr, Boolean]] = {}
 
@@ -165,7 +155,9 @@ class _SizedMoment:
         parts, sure = [], True
         for term in self._terms:
             value, exists = self._area(term)
-            parts.append(_nested(merged(term.coefficient * scattered(value)), term.limits))
+            parts.append(
+                _nested(merged(term.coefficient * summation.scattered(value)), term.limits)
+            )
             sure &= exists == S.true
         area = self._named(Add(*parts))
         huge = any(n.is_Integer and n > limits.SUM_TERMS for n in self._sizes.values())
@@ -209,14 +201,7 @@ class _SizedMoment:
         plain, k = substitute(integrand, totals), self._k
         if plain.has(sp.Sum, sp.Product, sp.Integral):
             raise NoExpansion
-        area = closed_integral(
-            [self._x],
-            lambda u: k * u ** (k - 1) * substitute(plain, {_X: u}),
-            self._start,
-            sp.oo,
-            "t" if self._start == 0 else "x",
-            may_diverge="at infinity",
-        )
+        area = _tail(self._start, self._x, lambda u: k * u ** (k - 1) * substitute(plain, {_X: u}))
         if area == sp.oo or area.has(sp.Integral):
             raise NoExpansion
         return unguarded(substitute(area, {mask: total for total, mask in totals.items()}))
@@ -225,13 +210,14 @@ class _SizedMoment:
         """The expression with the sizes put back, and a letter for each index."""
         sums = [node for node in subexpressions(expr) if isinstance(node, sp.Sum)]
         bound = {j for s in sums for j in s.variables if j.is_Dummy}
-        letters = iter(indices([expr, *self._sizes.values(), *self._x._symbols]))
+        letters = iter(summation.indices([expr, *self._sizes.values(), *self._x._symbols]))
         names = {name: next(letters) for name in sorted({j.name for j in bound})}
         return substitute(expr, self._sizes | {j: names[j.name] for j in bound})
 
 
-def _letters(count: int) -> Iterable[str]:
-    return ["s"] if count == 1 else [f"s{n + 1}" for n in range(count)]
+def _tail(start: Expr, x: Node, integrand: Callable[[Expr], Expr], partly: bool = False) -> Expr:
+    name, ends = "t" if start == 0 else "x", (start, sp.oo)
+    return closed_integral([x], integrand, *ends, name, may_diverge="at infinity", partly=partly)
 
 
 def _raised(function: Expr, n: Expr) -> Expr:
@@ -262,16 +248,14 @@ class _FullFunctions:
     def sf(self, x: Node, time: Expr) -> Expr:
         if time in (0, sp.oo) and not x._has_atoms():
             return S.One if time == 0 else S.Zero
-        function = short_exact_sf(x)
-        if function is None:
+        if (function := short_exact_sf(x)) is None:
             return _sized(x._sf_formula(time, self))
         return tidy(function.limit().at_zero()) if time == sp.oo else function.expression(time)
 
     def pdf(self, x: Node, time: Expr) -> Expr:
         if time == sp.oo:
             return S.Zero
-        function = short_exact_sf(x)
-        if function is None:
+        if (function := short_exact_sf(x)) is None:
             return _sized(x._pdf_formula(time, self))
         return (ONE - function).derivative().expression(time)
 
@@ -310,10 +294,7 @@ def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
     """The integral of ``k * u**(k - 1) * R(u)`` from a time on."""
     if is_sized(x):
         return sized_moment(x, k, start, EXPANDED)
-    name = "t" if start == 0 else "x"
-    over = partial(
-        closed_integral, [x], low=start, high=sp.oo, name=name, may_diverge="at infinity"
-    )
+    over = partial(_tail, start, x)
 
     def by_density() -> Expr:
         return over(lambda u: (u**k - start**k) * EXPANDED.pdf(x, u))

@@ -91,10 +91,8 @@ def _check(x: Node, env: Env, size: int) -> None:
 
 @cached(256)
 def _checks(x: Node) -> list[tuple[Requirement, Quantity]]:
-    stated = dict.fromkeys(
-        q for node in walk(x) for q in node._requirements() if not q.expr.is_number
-    )
-    return [(requirement, Quantity(requirement.expr)) for requirement in stated]
+    stated = (q for node in walk(x) for q in node._requirements() if not q.expr.is_number)
+    return [(q, Quantity(q.expr)) for q in dict.fromkeys(stated)]
 
 
 def read_levels(value: Numbers, what: str = "level", ends: bool = True) -> Array:
@@ -178,9 +176,8 @@ def hazard(x: Node, t: Numbers, digits: int | None, params: Params) -> Result:
 
 def mean_residual_life(x: Node, t: Numbers, digits: int | None, params: Params) -> Result:
     require_whole_tail(x)
-    return _of_time(
-        x, "the mean residual life", distribution_functions.mean_residual_life, t, digits, params, 1
-    )
+    compute = distribution_functions.mean_residual_life
+    return _of_time(x, "the mean residual life", compute, t, digits, params, 1)
 
 
 @whatever_the_tail

@@ -187,8 +187,6 @@ class NumericMethods(Node):
         """
         return simulation.simulate(numbers.to_sample(self, params), size, rng, params)
 
-
-class DerivedMethods(Node):
     def logsf(self, t: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
         """The log of the reliability.
 

@@ -30,9 +30,8 @@ def is_sized(x: Node) -> bool:
 @cached(256)
 def open_sizes(x: Node) -> frozenset[Expr]:
     """The symbols that must have values before anything else is known of a model's shape."""
-    return open_sizes_of(x) or frozenset().union(
-        *map(open_sizes, set(x.parts) if x._symbols else ())
-    )
+    parts = x.parts if x._symbols else ()
+    return open_sizes_of(x) or frozenset().union(*map(open_sizes, set(parts)))
 
 
 @cached(1024)

@@ -150,16 +150,14 @@ def by_modules(
     steps: Sequence[ModuleDiagram],
     leaves: Sequence[Ring],
     one: Ring,
-    at_least: Callable[[int, Sequence[Ring], Ring], Ring],
-    table: Callable[[DiagramGate, Sequence[Ring], Ring], Ring] = lambda gate, *rest: probability(
-        *gate, *rest
-    ),
+    gate: Callable[[int, Sequence[Ring], Ring], Ring],
+    table: Callable[[DiagramGate, Sequence[Ring], Ring], Ring] = lambda g, *x: probability(*g, *x),
 ) -> Ring:
-    """The probability of a circuit, module by module. ``at_least`` is that of a k-out-of-n gate."""
+    """The probability of a circuit, module by module. ``gate`` gives that of a k-out-of-n gate."""
     values = list(leaves)
     for rule, inputs, *_ in steps:
-        given = [values[i] for i in inputs]
-        values.append((at_least if isinstance(rule, int) else table)(rule, given, one))
+        ps = [values[i] for i in inputs]
+        values.append(gate(rule, ps, one) if isinstance(rule, int) else table(rule, ps, one))
     return values[-1]
 
 
@@ -170,10 +168,6 @@ def blend(p: Ring, high: Ring, q: Ring, low: Ring) -> Ring:
 def circuit_of(system: Node, whole: Callable[[Node], bool]) -> StructureCircuit:
     """The circuit over the outermost modules that are to be kept ``whole``, or cannot be opened."""
     return _CircuitBuilder(system, whole).wiring
-
-
-def structure_function(system: Node, whole: Callable[[Node], bool]) -> StructureFunction:
-    return circuit_of(system, whole).function
 
 
 def outer_circuit(system: Node) -> StructureCircuit:

@@ -26,13 +26,12 @@ from relsym.distributions.from_scipy import (
     source_of,
 )
 from relsym.errors import InputError, InputTypeError
-from relsym.lifetime import formulas
 from relsym.lifetime.base import Lifetime
 from relsym.lifetime.censoring import whatever_the_tail
 from relsym.lifetime.closed_forms import closed_integral
 from relsym.lifetime.compilation import kernel_of
 from relsym.lifetime.exact import deriving
-from relsym.lifetime.formulas import summed
+from relsym.lifetime.formulas import expectation, probability_less, summed
 from relsym.lifetime.inspection import unit_names
 from relsym.lifetime.moments import EXPANDED
 from relsym.lifetime.numbers import bind
@@ -106,7 +105,7 @@ def numbers(stress: Load, strength: Load, cycles: Expr) -> tuple[tuple[Kernel, .
 def formula(stress: Load, strength: Load, cycles: Expr) -> Expr:
     if isinstance(stress, Lifetime) and isinstance(strength, Lifetime):
         weakest = _weakest(strength, cycles)
-        return summed(stress, lambda x: formulas.probability_less(x, weakest))
+        return summed(stress, lambda x: probability_less(x, weakest))
     for load in (stress, strength):
         if load._traits.numeric_only:
             load._sf_formula(S.Zero, EXPANDED)  # which says that there is none
@@ -132,7 +131,7 @@ def _under_normal(stress: Any, strength: Normal, cycles: Expr) -> Expr:
     mu, sigma = strength.parameters["mu"], strength.parameters["sigma"]
     if cycles == 1 and not (above := _outlasting(strength, stress)).has(sp.Integral):
         return normal_above(-mu / sigma) - above
-    return formulas.expectation(stress, None, lambda x, of: of.sf(strength, x) ** cycles, strength)
+    return expectation(stress, None, lambda x, of: of.sf(strength, x) ** cycles, strength)
 
 
 def _outlasting(normal: OnRealLine, x: Lifetime) -> Expr:

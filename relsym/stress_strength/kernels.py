@@ -14,14 +14,8 @@ import numpy as np
 import sympy as sp
 
 from relsym.caching import cached
-from relsym.distributions.scipy_kernels import (
-    HistogramKernel,
-    SciPyAdapter,
-    bins,
-    call,
-    integrates,
-    unshifted,
-)
+from relsym.distributions import scipy_kernels
+from relsym.distributions.scipy_kernels import HistogramKernel, SciPyAdapter, call, integrates
 from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import PROMISE, check_accuracy
 from relsym.numeric.arithmetic import EPS, FLOAT, PRECISE, SMALLEST_PROMISED, UNDERFLOW, Array
@@ -34,7 +28,6 @@ from relsym.numeric.scales import make_scales, merge_scales, narrow_scales
 from relsym.numeric.stable_functions import lambdify, normal_below
 
 # --- Kernels on the real line
-
 
 _BULK_SIGMAS = 3.3
 """All but a thousandth of a normal distribution lies within so many standard deviations."""
@@ -150,7 +143,7 @@ class SciPyLineKernel(RealLineKernel):
     def __init__(self, distribution: Any) -> None:
         super().__init__()
         self.has_digits, self.open_tail = False, True
-        whole, shift = unshifted(distribution)
+        whole, shift = scipy_kernels.unshifted(distribution)
         centre, ends = _centre(whole), whole.support()
         halves = {way: _SciPyHalf(whole, centre, way) for way in (-1, 1) if centre != ends[way > 0]}
         if not abs((total := sum(half.mass for half in halves.values())) - 1) < _TOTAL_SLACK:
@@ -208,11 +201,8 @@ class HistogramLineKernel(HistogramKernel, RealLineKernel):
 
 
 def scipy_line(distribution: Any) -> RealLineKernel:
-    return (
-        HistogramLineKernel(*table)
-        if (table := bins(distribution))
-        else SciPyLineKernel(distribution)
-    )
+    table = scipy_kernels.bins(distribution)
+    return HistogramLineKernel(*table) if table else SciPyLineKernel(distribution)
 
 
 class HalfLine(Kernel):
@@ -237,7 +227,6 @@ class HalfLine(Kernel):
 
 
 # --- The interference integral
-
 
 _EDGES = (1e-280, 1e280)
 """The times between which floats serve, with room for quadrature to probe past them."""
@@ -270,10 +259,9 @@ def probability_under(
 
     def sides(way: int) -> tuple[Kernel, Kernel]:
         first = HalfLine(stress, way) if isinstance(stress, RealLineKernel) else stress
-        second = (
-            HalfLine(strength, way, cycles) if isinstance(strength, RealLineKernel) else strength
-        )
-        return first, second
+        if isinstance(strength, RealLineKernel):
+            return first, HalfLine(strength, way, cycles)
+        return first, strength
 
     if env.xp.precise and len(lines) == 2:
         # One side of 0 may contain next to nothing, and then needs no digits of its own.

@@ -68,9 +68,8 @@ class CircuitStructure(Structure, tag="logic"):
     def _describe(self) -> Description:
         gates = sum(bool(inputs) for _, inputs in self._options["gates"])
         size = f"{gates:,} gates on {len(self.parts):,} parts"
-        return Description(
-            f"works until its fault tree, of {size}, has failed", notes=(("fault tree",), (size,))
-        )
+        clause = f"works until its fault tree, of {size}, has failed"
+        return Description(clause, notes=(("fault tree",), (size,)))
 
     def _call(self) -> str:
         return f"<fault tree on {len(self.parts):,} parts>"

@@ -162,9 +162,8 @@ class Copies(RepeatedPart, IdenticalCopies, Shortcuts, tag="copies"):
 
     def _kernel(self) -> Kernel:
         rule, k, n = self._group
-        return BinomialKernel(
-            kernel_of(self.parts[0]), k, n, rule != "vote" and not (n.is_Integer and n > 0)
-        )
+        may_be_empty = rule != "vote" and not (n.is_Integer and n > 0)
+        return BinomialKernel(kernel_of(self.parts[0]), k, n, may_be_empty)
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:
         if self._few is None:

@@ -8,7 +8,7 @@ tree, and can act on a unit, a mode, a subsystem or the whole system.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import Any, Literal, TypeAlias, cast
 
@@ -73,9 +73,8 @@ class Reduction(Improvement, tag="reduction"):
                 wrapper = ScaledHazard if self.of == "hazard" else ScaledClock
                 return wrapper(unnamed(x), self.factor)._renamed(x.name)
             kept = node._unreduced()
-            return node._with(
-                parts=[p if i in kept else reduce(p) for i, p in enumerate(node.parts)]
-            )
+            parts = [p if i in kept else reduce(p) for i, p in enumerate(node.parts)]
+            return node._with(parts=parts)
 
         def within(scope: Lifetime) -> Lifetime:
             """A name inside a group of copies means one unit only within one copy."""
@@ -87,12 +86,9 @@ class Reduction(Improvement, tag="reduction"):
                 if x in wanted or x.name in units:
                     return reduce(x)
                 if along := x._reduced_along(covered):
-                    return x._with(
-                        parts=[
-                            reduce(part) if i in along else rewrite_outermost(part, rule)
-                            for i, part in enumerate(x.parts)
-                        ]
-                    )
+                    inside = partial(rewrite_outermost, rule=rule)
+                    parts = [reduce(p) if i in along else inside(p) for i, p in enumerate(x.parts)]
+                    return x._with(parts=parts)
                 return x._with(parts=map(within, x.parts)) if x._traits.copies else None
 
             return rewrite_outermost(scope, rule)

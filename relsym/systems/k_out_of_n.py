@@ -77,12 +77,9 @@ class KOutOfN(Structure, tag="k_out_of_n"):
         else:
             count = "all" if k == n else "any" if k == 1 else f"at least {k}"
             which = f"{count} of its {n} parts {'does' if k == 1 else 'do'}"
-        return Description(
-            f"works while {which}"
-            + (" (conditioning on each shared unit)" if self._shares else ""),
-            Series() if k == n else Parallel((f"{k} of {n}",) if k > 1 else ()),
-            inline=k in (1, n),
-        )
+        which += " (conditioning on each shared unit)" if self._shares else ""
+        figure = Series() if k == n else Parallel((f"{k} of {n}",) if k > 1 else ())
+        return Description(f"works while {which}", figure, inline=k in (1, n))
 
     def _call(self) -> str:
         parts = ", ".join(map(repr, self.parts))
@@ -109,9 +106,9 @@ def at_least_k(k: int, reliabilities: Sequence[Ring], one: Ring) -> Ring:
         p, q = reliabilities[0], failed[0]
         return sp.Add(*[comb(n, j) * p**j * q ** (n - j) for j in range(k, n + 1)])
     spend(_STEPS_PER_STATE * k * (n - k + 1))
-    if isinstance(one, Expr) and n > _MOST_NESTED:
-        return _by_halves(k, list(zip(reliabilities, failed, strict=True)))
     pairs = list(zip(reliabilities, failed, strict=True))
+    if isinstance(one, Expr) and n > _MOST_NESTED:
+        return _by_halves(k, pairs)
     return at_least(k, pairs, one - one, one, lambda pq, a, b: blend(pq[0], a, pq[1], b))
 
 

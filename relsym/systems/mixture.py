@@ -28,8 +28,9 @@ from relsym.core.parameters import SLACK, Requirement, as_typed, parameter
 from relsym.core.tree import Traits
 from relsym.distributions.fixed import Fixed
 from relsym.errors import InputError, InputTypeError
-from relsym.lifetime import closed_forms, compilation, formulas, structure_function
+from relsym.lifetime import closed_forms, compilation, formulas
 from relsym.lifetime.base import Lifetime, lifetime
+from relsym.lifetime.structure_function import weighted_modes
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import integer, require_aligned, shown
 from relsym.numeric.kernels.base import Kernel
@@ -86,29 +87,19 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
         yield Requirement("the sum of the weights of Mixture", sp.Add(*weights), "one")
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        return sp.Add(
-            *[
-                weight * of.sf(mode, time)
-                for weight, mode in structure_function.weighted_modes(self)
-            ]
-        )
+        return sp.Add(*[weight * of.sf(mode, time) for weight, mode in weighted_modes(self)])
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        return sp.Add(
-            *[
-                weight * of.pdf(mode, time)
-                for weight, mode in structure_function.weighted_modes(self)
-            ]
-        )
+        return sp.Add(*[weight * of.pdf(mode, time) for weight, mode in weighted_modes(self)])
 
     def _kernel(self) -> Kernel:
-        weights, modes = zip(*structure_function.weighted_modes(self), strict=True)
+        weights, modes = zip(*weighted_modes(self), strict=True)
         return Mixed([compilation.kernel_of(mode) for mode in modes], weights)
 
     def _sample(self, draws: Draws) -> Array:
         left = draws.rng.random(draws.size)
         result = np.empty(draws.size)
-        for weight, mode in structure_function.weighted_modes(self):
+        for weight, mode in weighted_modes(self):
             result = np.where(left >= 0, draws(mode), result)
             left = left - draws.value(weight)
         return result
@@ -124,12 +115,10 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
         return f"Mixture({list(self.parts)}, weights=[{weights}])"
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
-        return PiecewiseExpPoly.sum(
-            of(mode).scaled(w) for w, mode in structure_function.weighted_modes(self)
-        )
+        return PiecewiseExpPoly.sum(of(mode).scaled(w) for w, mode in weighted_modes(self))
 
     def _moment_formula(self, k: int) -> Expr:
-        weights, modes = zip(*structure_function.weighted_modes(self), strict=True)
+        weights, modes = zip(*weighted_modes(self), strict=True)
         moments = [formulas.moment(mode, k) for mode in modes]
         return closed_forms.combined(lambda *m: sp.Add(*map(mul, weights, m)), moments, weights)
 

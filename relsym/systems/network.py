@@ -12,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from relsym.bdd import connectivity
-from relsym.bdd.connectivity import TwoTerminalGraph
+from relsym.bdd.connectivity import TwoTerminalGraph, connection
 from relsym.bdd.diagram import Diagram
 from relsym.caching import cached
 from relsym.core.arguments import sequence
@@ -102,7 +101,7 @@ def network(
 
 @cached(16)
 def _connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
-    return connectivity.connection(graph)
+    return connection(graph)
 
 
 class Network(Structure, tag="network"):
@@ -116,9 +115,7 @@ class Network(Structure, tag="network"):
 
     @property
     def _graph(self) -> TwoTerminalGraph:
-        return TwoTerminalGraph(
-            self._options["edges"], self._options["nodes"], self._options["directed"]
-        )
+        return TwoTerminalGraph(*[self._options[key] for key in ("edges", "nodes", "directed")])
 
     def _keywords(self) -> dict[str, Any]:
         graph, labels = self._graph, self._options["labels"]

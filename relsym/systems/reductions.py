@@ -127,9 +127,8 @@ class ScaledHazard(Reduced, tag="scaled_hazard"):
         terms = list(function.parts.get(sp.S.Zero, ())) if function.is_smooth else []
         if len(terms) == 1 and terms[0][1] == 0:
             rate, _, c = terms[0]
-            return PiecewiseExpPoly.of(
-                ExpPoly([(times(rate, flatten(power)), 0, raised(c, power))])
-            )
+            term = times(rate, flatten(power)), 0, raised(c, power)
+            return PiecewiseExpPoly.of(ExpPoly([term]))
         return function ** int(power) if power.is_Integer else None
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int | None:

@@ -20,8 +20,7 @@ from relsym.core.tree import rewrite, substituted, unnamed
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.base import Lifetime, lifetime
 from relsym.numeric.inputs import integer, shown
-from relsym.systems import copies
-from relsym.systems.copies import Copies
+from relsym.systems.copies import Copies, over_index
 from relsym.systems.k_out_of_n import KOutOfN, is_series
 
 Over: TypeAlias = tuple[sp.Symbol, Value, Value]
@@ -184,7 +183,7 @@ def _group(
     if low.has(index):
         raise InputError(f"the size must not depend on its own index {index}")
     part = part if low == 1 else substituted(part, {index: index + low - 1})
-    return copies.over_index(part, rule, index, high - low + 1, k)
+    return over_index(part, rule, index, high - low + 1, k)
 
 
 def _groups(

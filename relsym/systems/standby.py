@@ -17,15 +17,15 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym import limits
-from relsym.core import description
 from relsym.core.arguments import Reducible, Value
-from relsym.core.description import Description, Letter, Part, Switched
+from relsym.core.description import Description, Letter, Part, Phrase, Switched
 from relsym.core.node import Draws, ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.core.parameters import Requirement, as_typed, parameter
 from relsym.core.tree import Traits
 from relsym.errors import InputError, InputTypeError, LimitError
-from relsym.lifetime import closed_forms, compilation, exact, formulas
+from relsym.lifetime import closed_forms, exact, formulas
 from relsym.lifetime.base import Delayed, Lifetime, lifetime
+from relsym.lifetime.compilation import kernel_of
 from relsym.lifetime.moments import EXPANDED
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
@@ -165,12 +165,11 @@ class StandbyGroup(Lifetime, Shortcuts):
             "dormancy": Letter("d", "share of the clock by which a waiting spare ages", (0, 1)),
         }
 
-    def _words(self) -> tuple[str, str, description.Phrase, int | None]:
+    def _words(self) -> tuple[str, str, Phrase, int | None]:
         """Its kind, the condition on a changeover, a caption, and the place of a timed switch."""
         kind = "cold" if self._dormancy == 0 else "warm"
-        caption: description.Phrase = (
-            (kind,) if self._dormancy == 0 else (kind, ", dormancy ", self._dormancy)
-        )
+        caption: Phrase = (kind,)
+        caption += () if self._dormancy == 0 else (", dormancy ", self._dormancy)
         proviso, place = "", None
         if self._switch:
             proviso, place = " while the switch is alive", len(self.parts) - 1
@@ -236,14 +235,10 @@ class Standby(StandbyGroup, tag="standby"):
             return failing if dead == 0 else failing + dead * calls.density(y)
 
         masses = [(x, mass * self._dead(spare, x, of)) for x, mass in calls.atoms]
-        masses += [
-            (
-                age + (1 - dormancy) * x,
-                sp.Piecewise((success * a * b, age > dormancy * x), (0, True)),
-            )
-            for x, a in calls.atoms
-            for age, b in formulas.atoms(spare).items()
-        ]
+        for x, a in calls.atoms:
+            for age, b in formulas.atoms(spare).items():
+                weight = sp.Piecewise((success * a * b, age > dormancy * x), (0, True))
+                masses.append((age + (1 - dormancy) * x, weight))
         return _CallTimes(density, [pair for pair in masses if pair[1] != 0], calls.integral)
 
     def _failing(
@@ -261,9 +256,8 @@ class Standby(StandbyGroup, tag="standby"):
             if age != 0 and dormancy != 1:
                 x = (time - age) / (1 - dormancy)
                 rate = mass * calls.density(x) * weight(x) / (1 - dormancy)
-                terms.append(
-                    sp.Piecewise((rate, (time > age) & (dormancy * time < age)), (0, True))
-                )
+                in_service = (time > age) & (dormancy * time < age)
+                terms.append(sp.Piecewise((rate, in_service), (0, True)))
         return self._success * sp.Add(*terms)
 
     def _age(self, time: Expr, x: Expr) -> Expr:
@@ -294,8 +288,8 @@ class Standby(StandbyGroup, tag="standby"):
             delays = [part._delay for part in self.parts if isinstance(part, Delayed)]
             if delays:
                 bare = [x.parts[0] if isinstance(x, Delayed) else x for x in self.parts]
-                return compilation.kernel_of(Delayed(self._with(parts=bare), sp.Add(*delays)))
-        primary, *spares = map(compilation.kernel_of, self.parts)
+                return kernel_of(Delayed(self._with(parts=bare), sp.Add(*delays)))
+        primary, *spares = map(kernel_of, self.parts)
         switch = spares.pop() if self._switch else None
         general = StandbyWithTails(primary, spares, switch, self._success, self._dormancy)
         patient = len(spares) > _FEW_SPARES and not self._symbols
@@ -305,9 +299,7 @@ class Standby(StandbyGroup, tag="standby"):
             return general
         if not self._symbols:
             return ExactStandby(function, general)
-        return SymbolicExactStandby(
-            function, general, lambda at: compilation.kernel_of(self.subs(dict(at)))
-        )
+        return SymbolicExactStandby(function, general, lambda at: kernel_of(self.subs(dict(at))))
 
     def _sample(self, draws: Draws) -> Array:
         success, dormancy = draws.value(self._success), draws.value(self._dormancy)
@@ -394,6 +386,5 @@ class Standby(StandbyGroup, tag="standby"):
 
         moments = [formulas.moment(unit, j) for unit in units for j in range(k + 1)]
         reached = success if not self._switch or self._switch._breakpoints() else S.One
-        return closed_forms.combined(
-            total, moments, [S.One] * (k + 1) + [reached] * (len(moments) - k - 1)
-        )
+        weights = [S.One] * (k + 1) + [reached] * (len(moments) - k - 1)
+        return closed_forms.combined(total, moments, weights)

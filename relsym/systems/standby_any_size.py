@@ -47,7 +47,6 @@ from relsym.systems.standby import Standby, StandbyGroup, require_spares
 
 # --- Sums of gamma lives
 
-
 _SYMBOLS = sp.symbols("p q w v", cls=sp.Dummy, positive=True)
 
 
@@ -232,9 +231,8 @@ class _StandbyFunction(Pending):
         return call if exp is None else f"{call}^{{{exp}}}"
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        return _StoredStandbyFunction(
-            self.args[0].group, self.args[0].which, self.args[1:]
-        ).__reduce__()
+        model = self.args[0]
+        return _StoredStandbyFunction(model.group, model.which, self.args[1:]).__reduce__()
 
 
 def _given(model: _ModelAtom, values: tuple[Expr, ...]) -> dict[Expr, Expr]:
@@ -253,7 +251,6 @@ class _StoredStandbyFunction(Tagged, tag="spared"):
 
 
 # --- The node
-
 
 _MOST_ORDER = 12
 """A moment of a higher order is left to its integral, since its formula fills pages."""
@@ -399,10 +396,10 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
         count, (primary, spare) = f"spares={self._count}", self.parts[:2]
         if self._switch or self._success != 1:
             method = f"Imperfect({as_typed(self._switch or self._success)}, {count})"
+        elif self._dormancy:
+            method = f"Warm({as_typed(self._dormancy)}, {count})"
         else:
-            method = (
-                f"Warm({as_typed(self._dormancy)}, {count})" if self._dormancy else f"Cold({count})"
-            )
+            method = f"Cold({count})"
         other = "" if primary == spare else f" <each spare: {spare!r}>"
         return f"{primary!r}.improve({method}){other}"
 
@@ -411,14 +408,12 @@ class IdenticalSpares(StandbyGroup, IdenticalCopies, SymbolicSize, tag="like_spa
 
     def _moment_formula(self, k: int) -> Expr | None:
         primary, spare = self.parts[:2]
-        n, p, i = self._count, self._success, self._index()
+        n, p, d, i = self._count, self._success, self._dormancy, self._index()
         if k > _MOST_ORDER:
             return None
-        if self._dormancy != 0:
+        if d != 0:
             lives = self._lives
-            return (
-                lives.warm_moment(k, n, self._dormancy) if lives and lives.is_exponential else None
-            )
+            return lives.warm_moment(k, n, d) if lives and lives.is_exponential else None
         if not self._is_plain_sum and EXPANDED.sf(spare, S.Zero) != 1:
             return None  # a spare that has failed from the start makes no demand on the switch
         first = p

@@ -92,9 +92,8 @@ class ExpPolyEvaluator:
         if start.any():
             values[rows[start]] = env.xp.array(self._at_zero)
         if len(rows := rows[~start]):
-            values[rows] = escalate(
-                self._bounded, Env({"t": t[rows]}, env.xp, env.floor), len(rows)
-            )
+            local = Env({"t": t[rows]}, env.xp, env.floor)
+            values[rows] = escalate(self._bounded, local, len(rows))
         return values
 
     @cached_property
@@ -105,8 +104,7 @@ class ExpPolyEvaluator:
     def _terms(self) -> list[tuple[Any, list[Any]]]:
         """Rising rates, each with its coefficients from the lowest power, in mpmath."""
         bits = mp.prec
-        terms = self._precise.get(bits)
-        if terms is None:
+        if (terms := self._precise.get(bits)) is None:
             grouped: dict[Any, dict[int, Any]] = defaultdict(dict)
             for rate, k, coefficient in self._poly:
                 grouped[rate][k] = to_mpf(coefficient)
@@ -219,7 +217,6 @@ def _sum(groups: list[_Group], t: Array, floor: float) -> tuple[Array, Array]:
 
 # --- The kernels
 
-
 _T = sp.Dummy("t")
 
 _MOST_DERIVATIONS = 32
@@ -243,9 +240,8 @@ class _ClosedFormStandby(Kernel):
             function = self._sf
             if which != "sf":
                 function = PiecewiseExpPoly.constant(1) - function
-            self._functions[which] = self._compile(
-                function.derivative() if which == "pdf" else function
-            )
+            function = function.derivative() if which == "pdf" else function
+            self._functions[which] = self._compile(function)
         forever = time.base == np.inf
         if not forever.any():
             # Under the caller's floor, rounding can leave a value just below 0.
@@ -271,9 +267,7 @@ class ExactStandby(_ClosedFormStandby):
     """The kernel of a closed form with no symbols."""
 
     def _compile(self, function: PiecewiseExpPoly) -> Any:
-        return [
-            (Quantity(start), ExpPolyEvaluator(poly)) for start, poly in function.pieces() or []
-        ]
+        return [(Quantity(start), ExpPolyEvaluator(f)) for start, f in function.pieces() or []]
 
     def _finite(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         pieces = self._functions[which]
@@ -330,11 +324,8 @@ class SymbolicExactStandby(_ClosedFormStandby):
         rows = np.flatnonzero(doubtful)
         for one, some in env.take(rows).distinct(len(rows)):
             some = rows[some]
-            if (
-                self._sf.is_smooth
-                and len(some) < _WORTH_DERIVING
-                and (time.take(some).value > 0).all()
-            ):
+            few = len(some) < _WORTH_DERIVING
+            if self._sf.is_smooth and few and (time.take(some).value > 0).all():
                 values[some] = formula.multiprecision_pass(timed.take(some), len(some))
                 some = some[~env.xp.finite(values[some])]
             if len(some):

@@ -233,13 +233,13 @@ class StandbyByConvolution(InterpolatedKernel):
         xp, size, t = env.xp, time.size, time.value
         spare, d = self._spares[k], self._dormancy.at(env)
         pace = spread(1 - d, size)
-        own_points = spare.breakpoints(env)
+        spare_cuts = spare.breakpoints(env)
         inner = env.asking(env.floor, nested=True)
 
         def age_at(x: Time, rows: Array) -> Time:
             # Written so that it is exactly 0 at x = t for a cold spare.
             base = (t[rows] - x.base) + pick(d, rows) * x.base
-            for point in own_points:
+            for point in spare_cuts:
                 near = abs(base - pick(point, rows)) <= t[rows] * (SAME_TIME * xp.eps)
                 base = np.where(near & (base < np.inf), pick(point, rows), base)
             return Time(base, None if x.offset is None else x.offset * -pace[rows])
@@ -250,9 +250,9 @@ class StandbyByConvolution(InterpolatedKernel):
 
         # Cut also where the spare's age, at t or at the changeover, is one of its breakpoints.
         cuts = self._breakpoints_of(k, env)
-        cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in own_points]
+        cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in spare_cuts]
         if not self._cold:
-            cuts += [np.where(d > 0, xp.divide(point, d), t) for point in own_points]
+            cuts += [np.where(d > 0, xp.divide(point, d), t) for point in spare_cuts]
         cuts = np.minimum(np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None])
         scales = self._stages(env.using(FLOAT))[k]
         spots = None
@@ -285,16 +285,14 @@ class StandbyByConvolution(InterpolatedKernel):
         d, zero = self._dormancy.at(env), env.xp.full(1, 0)
         times = self._primary.breakpoints(env)
         for spare in self._spares[:k]:
-            own_points = spare.breakpoints(env)
-            for points in (times, own_points):  # ahead of their product, which may be vast
+            spare_cuts = spare.breakpoints(env)
+            for points in (times, spare_cuts):  # ahead of their product, which may be vast
                 self._require_few(points)
-            pairs = product(
-                [zero, *times, *(self._switch.breakpoints(env) if self._switch else [])],
-                own_points,
-            )
+            switch = self._switch.breakpoints(env) if self._switch else []
+            pairs = product([zero, *times, *switch], spare_cuts)
             times = times + [point + (1 - d) * x for x, point in pairs]
             if not self._cold:
-                times += [np.where(d > 0, env.xp.divide(point, d), point) for point in own_points]
+                times += [np.where(d > 0, env.xp.divide(point, d), point) for point in spare_cuts]
             times = self._require_few(times)
         return times
 

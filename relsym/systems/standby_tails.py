@@ -26,7 +26,6 @@ from relsym.systems.standby_convolution import StandbyByConvolution
 
 # --- Many breakpoints
 
-
 _MANY = 8
 """The breakpoints from which plain polynomials are tried. Empirical."""
 
@@ -83,12 +82,10 @@ def _integrate_pieces(
         areas[some] = high @ _RULES[1][1]
         errors[some] = abs(areas[some] - low @ _RULES[0][1])
     if len(hard := np.flatnonzero(~(errors <= _TOLERANCE * areas) | ~np.isfinite(areas))):
-        ends, owner = np.column_stack([left[hard], right[hard]]), rows[hard]
-        places = None if spots is None else spots[owner]
-        areas[hard], reached = integrate(
-            lambda x, i: integrand(x, owner[i]), ends, scales, env, places
-        )
-        errors[hard] = reached * areas[hard]
+        ends, row = np.column_stack([left[hard], right[hard]]), rows[hard]
+        places = None if spots is None else spots[row]
+        areas[hard], error = integrate(lambda x, i: integrand(x, row[i]), ends, scales, env, places)
+        errors[hard] = error * areas[hard]
     total, error = (np.bincount(rows, part, size).astype(float) for part in (areas, errors))
     return total, np.where(error == 0, 0, error / total)
 
@@ -180,7 +177,6 @@ class StandbyInPieces(StandbyByConvolution):
 
 # --- The far tails
 
-
 _INTERPOLATED = 1e-13
 """The relative error in the log of a part that is itself interpolated. Empirical."""
 
@@ -251,9 +247,8 @@ class StandbyTail(PreciseTail):
             rest += self._switched(time, env, lambda: log_of(spare, "cdf", Time(d * t), env), True)
         for x, mass in atoms(first, env, len(t)) if first.has_atoms else []:
             if len(rows := np.flatnonzero(x <= t)):
-                rest[rows] = np.logaddexp(
-                    rest[rows], np.log(mass[rows]) + after(Time(x[rows]), rows)
-                )
+                jump = np.log(mass[rows]) + after(Time(x[rows]), rows)
+                rest[rows] = np.logaddexp(rest[rows], jump)
         total = np.logaddexp(rest, logs)
         return total, errors * np.exp(np.fmin(logs - total, 0)) + LOG_NOISE * abs(total)
 

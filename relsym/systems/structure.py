@@ -27,10 +27,9 @@ from relsym.core.node import (
 )
 from relsym.core.tree import Traits
 from relsym.errors import InputError, InputTypeError
-from relsym.lifetime import structure_function
 from relsym.lifetime.base import Lifetime, lifetime
 from relsym.lifetime.exact import ONE
-from relsym.lifetime.structure_function import product
+from relsym.lifetime.structure_function import Ring, modules, outer_circuit, probability, product
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown
 from relsym.numeric.kernels.program import Builder
@@ -62,14 +61,12 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
 
     def _inputs(self) -> Sequence[Node]:
         """Independent lifetimes that it is a function of."""
-        return structure_function.modules(self).variables
+        return modules(self).variables
 
-    def _combine(
-        self, reliabilities: Sequence[structure_function.Ring], one: structure_function.Ring
-    ) -> structure_function.Ring:
+    def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
         """Its reliability, from those of its inputs."""
-        function = structure_function.modules(self)
-        return structure_function.probability(function.diagram, function.root, reliabilities, one)
+        function = modules(self)
+        return probability(function.diagram, function.root, reliabilities, one)
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         return self._combine([of.sf(x, time) for x in self._inputs()], sp.S.One)
@@ -87,13 +84,11 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
             return _along(folded, back, densities)
         each = _DERIVATIVE_GROWTH * tree_size(folded) + sum(map(tree_size, back.values()))
         require_size(each * len(masks))
-        return sp.Add(
-            *[product(f, folded.diff(mask).xreplace(back)) for mask, f in densities.items()]
-        )
+        return sp.Add(*[product(f, folded.diff(x).xreplace(back)) for x, f in densities.items()])
 
     def _has_atoms(self) -> bool:
         constants = diagram.FALSE, diagram.TRUE
-        return super()._has_atoms() or structure_function.outer_circuit(self).root in constants
+        return super()._has_atoms() or outer_circuit(self).root in constants
 
     def _sample(self, draws: Draws) -> Array:
         circuit, lives = Circuit(), [draws(part) for part in self.parts]
@@ -118,7 +113,7 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
         return result
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int:
-        wired = structure_function.outer_circuit(self)
+        wired = outer_circuit(self)
         if wired.monotone:
             return program.modules(wired.steps, list(map(slot_of, wired.variables)))
         function = wired.function
@@ -139,11 +134,9 @@ def _life(rule: int | DiagramGate, lives: Sequence[Array]) -> Array:
     if isinstance(rule, int):
         return np.sort(lives, axis=0)[-rule].copy()
     # It lasts as long as it can without a part, or with that part while the part lasts.
+    ends = np.zeros_like(lives[0]), np.full_like(lives[0], np.inf)
     return rule.diagram.fold(
-        rule.root,
-        np.zeros_like(lives[0]),
-        np.full_like(lives[0], np.inf),
-        lambda v, high, low: np.maximum(low, np.minimum(lives[v], high)),
+        rule.root, *ends, lambda v, high, low: np.maximum(low, np.minimum(lives[v], high))
     )
 
 

@@ -20,15 +20,8 @@ from sympy import Expr
 from relsym.core.parameters import t
 from relsym.errors import InputError
 from relsym.lifetime import closed_forms, conditions
-from relsym.lifetime.results import lambdify, values
-from relsym.lifetime.results.nodes import (
-    Evaluated,
-    Point,
-    empty_ranges,
-    real_numbers,
-    recast,
-    source,
-)
+from relsym.lifetime.results import lambdify, nodes, values
+from relsym.lifetime.results.nodes import Evaluated, Point, recast, source
 from relsym.lifetime.results.questions import Answer, Question, answers_in
 from relsym.lifetime.results.values import Source
 from relsym.numeric.finite_sums import running_entries
@@ -105,9 +98,7 @@ def substituted(shown: Expr, form: Source, pairs: Point) -> Substituted:
     used = {s: value for s, value in pairs.items() if s in symbols}
     if answer_expr is None or not used.keys() <= symbols_in(answer_expr):
         return _in_formula(shown, form._replace(meaning=None), used)
-    answer_expr = substitute(
-        answer_expr, {s: exact(value, "a value") for s, value in pairs.items()}
-    )
+    answer_expr = substitute(answer_expr, {s: exact(x, "a value") for s, x in pairs.items()})
     outcome = None
     if values.may_hold(answer_expr):
         outcome = _in_formula(shown, form._replace(meaning=answer_expr), used)
@@ -127,7 +118,7 @@ def substituted(shown: Expr, form: Source, pairs: Point) -> Substituted:
 def _in_formula(plain: Expr, form: Source, used: Point) -> Substituted:
     if not used:
         return Substituted(plain, form)
-    (formula, point, answer_expr), numbers = form, real_numbers(used)
+    (formula, point, answer_expr), numbers = form, nodes.real_numbers(used)
     # SymPy would not see that a range from 0 to 0.0 is empty.
     zeros = {s: x for s, x in numbers.items() if x == 0 and plain.has(sp.Integral)}
     shown = at_point(plain, {**used, **zeros}, t)
@@ -141,9 +132,8 @@ def _in_formula(plain: Expr, form: Source, used: Point) -> Substituted:
         formula = _put(formula, others)
         if is_undefined(shown) and not is_undefined(formula):
             shown = at_point(formula, point, t)
-    return settled(
-        shown, Source(formula, point, answer_expr), min((x._prec for x in floats), default=0)
-    )
+    bits = min((x._prec for x in floats), default=0)
+    return settled(shown, Source(formula, point, answer_expr), bits)
 
 
 def _put(formula: Expr, given: Mapping[Expr, Expr]) -> Expr:
@@ -197,7 +187,6 @@ def recomputed(shown: Expr, form: Source, bits: int) -> Expr:
 
 # --- The top node
 
-
 _OPERATORS = ("add", "sub", "mul", "truediv", "pow")
 
 _PRIORITY = 10.0005
@@ -243,7 +232,7 @@ def _provided(expr: Expr, question: Question) -> Expr:
 
 def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
     """The result for a function of time, at a time that may be a number."""
-    with empty_ranges() as empty, roundings() as floats:
+    with nodes.empty_ranges() as empty, roundings() as floats:
         value = formula(time)
     if empty and shrunk(general := formula(t), {t: time}):
         return result(general).subs(t, time)
@@ -323,9 +312,7 @@ class _ResultExpression(Evaluated):
         """The same inside another expression, where SymPy compares classes to find ``old``."""
         if old.is_Symbol and not hints and not lambdify.is_algorithm():
             return self.subs(old, new) if self.has(old) else self
-        expr = self._bare._subs(
-            old._bare if isinstance(old, _ResultExpression) else old, new, **hints
-        )
+        expr = self._bare._subs(_plain(old), new, **hints)
         return self if expr == self else expr
 
     def diff(self, *symbols: Any, **options: Any) -> Expr:
@@ -334,9 +321,8 @@ class _ResultExpression(Evaluated):
             return shown
         symbols = symbols or tuple(self.free_symbols)
         formula = shown if self._formula is None else form.exact.diff(*symbols, **options)
-        return _combined(
-            shown, formula, None if form.meaning is None else form.meaning.diff(*symbols)
-        )
+        answer_expr = None if form.meaning is None else form.meaning.diff(*symbols)
+        return _combined(shown, formula, answer_expr)
 
     def __neg__(self) -> Expr:
         shown, form = -self._bare, Source.of(self)
@@ -387,6 +373,10 @@ class _ResultExpression(Evaluated):
         return tuple(self._bare.atoms(sp.Symbol)) if step == "_find_repeated" else ()
 
 
+def _plain(x: Any) -> Any:
+    return x._bare if isinstance(x, _ResultExpression) else x
+
+
 def _sign_fact(name: str) -> property:
     def fact(node: _ResultExpression) -> Any:
         truth = getattr(node._bare, name)
@@ -399,16 +389,13 @@ def _operator(name: str) -> Callable[[_ResultExpression, Any], Any]:
     """Arithmetic acts alike on what is shown, on the exact formula and on the answer expression."""
 
     def method(node: _ResultExpression, other: Any) -> Any:
-        shown = getattr(node._bare, name)(
-            other._bare if isinstance(other, _ResultExpression) else other
-        )
+        shown = getattr(node._bare, name)(_plain(other))
         if not isinstance(shown, Expr) or not shown.is_commutative:
             return shown
         other = sp.sympify(other, strict=True)
         first = Source.of(node)
-        second = Source.of(
-            other if isinstance(other, _ResultExpression) else exact(other, "an operand")
-        )
+        is_result = isinstance(other, _ResultExpression)
+        second = Source.of(other if is_result else exact(other, "an operand"))
         left, right = first.exact, second.exact
         as_shown = left == node and right == other
         formula = shown if as_shown else getattr(left, name)(right)

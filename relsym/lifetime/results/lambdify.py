@@ -96,7 +96,6 @@ def is_algorithm() -> bool:
 
 # --- Tracing: from a function of NumPy arrays to one of Python floats
 
-
 _LOGIC = {
     "less": "({} < {})",
     "less_equal": "({} <= {})",
@@ -212,7 +211,6 @@ def traced(function: Callable[..., Any], arity: int) -> Callable[..., Any]:
 
 # --- A result at one point after another
 
-
 _MOST_NODES, _MOST_TERMS = 3000, 100
 """The nodes of a formula, and the terms of its sums, past which the model's numeric call is within
 the target of ``python -m benchmarks lambdify``."""
@@ -307,7 +305,6 @@ class ScalarFormula:
 
 # --- The call that lambdify prints
 
-
 _TARGETS = {
     NumPyPrinter: "numpy",
     SciPyPrinter: "numpy",
@@ -351,9 +348,7 @@ def call(form: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | N
     hidden = {s for s in symbols_in(sp.Tuple(*form.answers)) if s in offered}
     symbols, name = list(sp.ordered(shown | hidden | entries | tables)), next(_names)
     frame.f_locals["namespace"][name] = Lambdified(form, symbols, target)
-    written = {dummy: x for x, dummy in placeholders.items()} | {
-        base: base.label for base in tables
-    }
+    written = {s: x for x, s in placeholders.items()} | {base: base.label for base in tables}
     return f"{name}({', '.join(printer._print(renamed(written.get(s, s))) for s in symbols)})"
 
 

@@ -49,7 +49,6 @@ from relsym.symbolic.work_limits import require_size, tree_size
 
 # --- The value of a formula at one point
 
-
 Point = Mapping[Expr, Expr]
 
 _PLAIN_BITS = 100
@@ -114,7 +113,6 @@ def _require(error: Any, tolerance: Any) -> None:
 
 
 # --- Leibniz's rule
-
 
 _JUMPING = (*STEPPED, sp.DiracDelta, sp.SingularityFunction, sp.atan2, sp.acot, sp.arg)
 """Functions whose jumps show in no condition."""
@@ -248,9 +246,8 @@ class _Integrand:
         at = {self._x: place}
         if node.is_Piecewise:
             pairs = [(piece, substitute(holds, at)) for piece, holds in node.args]
-            return sp.Piecewise(
-                *[(self._towards(p, place, side), holds) for p, holds in pairs if holds != sp.false]
-            )
+            pairs = [(self._towards(p, place, side), c) for p, c in pairs if c != sp.false]
+            return sp.Piecewise(*pairs)
         if isinstance(node, sp.Integral):
             if len(node.limits[-1]) == 3 and substitute(length(node), at).is_zero:
                 raise _Unsure
@@ -276,7 +273,6 @@ def _has_no_value(expr: Expr) -> bool:
 
 
 # --- The nodes
-
 
 _MOST_FOLDED = 3
 """The most ``Piecewise`` parts that SymPy may fold together in an integral. Empirical."""

@@ -62,9 +62,8 @@ class Question(Tagged, tag="question"):
         self.serial_number = next(_serial_numbers)
 
     def _state(self) -> dict[str, Any]:
-        return {
-            key: vars(self)[key] for key in ("name", "subjects", "options", "assumed", "factor")
-        }
+        keys = "name", "subjects", "options", "assumed", "factor"
+        return {key: vars(self)[key] for key in keys}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
@@ -260,10 +259,8 @@ class Answer(Expr):  # type: ignore[misc]
         captured = symbols_in(sp.Tuple(*now.values())) & later.keys()
         if captured or now.items() <= question.answer().arguments.items():
             return None
-        options = question.options | (
-            {question.variable: now.get(t, t)} if question.variable else {}
-        )
-        expr = question.formula(*self._subjects(now), **options)
+        variable = {question.variable: now.get(t, t)} if question.variable else {}
+        expr = question.formula(*self._subjects(now), **question.options | variable)
         expr = expr.diff(*self.varied) if self.varied and expr is not sp.nan else expr
         return expr.subs(later, simultaneous=True) if later else expr
 

@@ -129,7 +129,6 @@ def _measured(conditions: Iterable[Requirement], batch: Batch) -> list[tuple[Req
 
 # --- Values in floats and in many digits
 
-
 _MARGIN = 8
 """A numeric call is taken to be this many times better than its promise, as it is but in the
 steepest tails, so that a few operations on its value still meet that."""
@@ -293,9 +292,7 @@ def rederived(answer_expr: Expr) -> Source | None:
         return None
     if any(x is None and answer.varied for answer, x in fresh.items()):
         return None
-    forms = {
-        answer: Source.of(_as_asked(answer) if x is None else x) for answer, x in fresh.items()
-    }
+    forms = {a: Source.of(_as_asked(a) if x is None else x) for a, x in fresh.items()}
     if isinstance(answer_expr, Answer):
         return forms[answer_expr]
     formulas = {answer: x.exact for answer, x in forms.items()}
@@ -315,9 +312,8 @@ def _is_slow(answer: Answer) -> bool:
     """Whether its numeric call may take much longer than a closed form."""
     question = answer.question
     with suppress(LimitError):
-        return question.takes_quadrature or any(
-            isinstance(x, SolvedByChain) for x in question.nodes
-        )
+        chains = (isinstance(x, SolvedByChain) for x in question.nodes)
+        return question.takes_quadrature or any(chains)
     return True
 
 
@@ -334,9 +330,8 @@ def _numeric_call(answer: Answer, batch: Batch, digits: int | None = None) -> Ar
             return None
         else:
             options["t"] = quantity(argument).at(batch.env())
-    array = question.numbers(
-        *answer.subjects or (), params=batch.columns(), digits=digits, **options
-    )
+    subjects = answer.subjects or ()
+    array = question.numbers(*subjects, params=batch.columns(), digits=digits, **options)
     return None if array is None else np.ravel(array)
 
 
@@ -372,9 +367,7 @@ def _with_placeholders(answer_expr: Expr) -> tuple[Expr, dict[Answer, Expr]]:
 @cached(256)
 def _complemented(answer_expr: Expr) -> Expr | None:
     """Put 1 - F for each R and the converse, so that 1 - R is F; ``None`` if there is neither."""
-    other = substitute(
-        answer_expr, {answer: answer.complement() for answer in answers_in(answer_expr)}
-    )
+    other = substitute(answer_expr, {a: a.complement() for a in answers_in(answer_expr)})
     return None if other == answer_expr else other
 
 
