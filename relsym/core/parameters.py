@@ -1,4 +1,8 @@
-"""The time symbol, and what the parameters of a model must satisfy."""
+"""The time symbol ``t``, and the validation of a model's parameters against their ranges.
+
+A node lists its ranges as ``Requirement`` objects. The same object checks a constructor's argument,
+checks the arrays in ``params=``, and gives the SymPy relations that ``conditions()`` reports.
+"""
 
 from typing import Any, Literal, NamedTuple
 
@@ -27,13 +31,13 @@ _WORDS = {
     "probability": "be from 0 to 1",
     "factor": "be above 0 and at most 1",
     "one": "be 1",
-    "count": f"be a whole number from 0 to {limits.COPIES:.0e}",
-    "size": f"be a whole number from 1 to {limits.COPIES:.0e}",
+    "count": f"be an integer from 0 to {limits.COPIES:.0e}",
+    "size": f"be an integer from 1 to {limits.COPIES:.0e}",
 }
-_LEAST_WHOLE = {"count": 0, "size": 1}
+_LEAST_INTEGER = {"count": 0, "size": 1}
 
-_WHOLE_SLACK = 4e-16
-"""The share by which a size that is worked out in floats, as n/49 is, may miss a whole number."""
+_INTEGER_SLACK = 4e-16
+"""The relative error by which a size computed in floats, such as n/49, may miss an integer."""
 
 
 def parameter(value: Any, what: str, within: Range | None = None) -> Expr:
@@ -54,7 +58,7 @@ def is_symbolic(value: Any) -> bool:
 
 
 def size(value: Any, what: str, least: int = 0) -> Expr:
-    """A number of parts: a whole number, or an expression that will be checked when it is one."""
+    """A number of parts: an integer, or an expression that is checked once it is a number."""
     if is_symbolic(value):
         return parameter(value, what, "count")
     if (number := integer(value, what, least)) > limits.COPIES:
@@ -63,7 +67,7 @@ def size(value: Any, what: str, least: int = 0) -> Expr:
 
 
 def as_typed(value: Any) -> str:
-    """A parameter as a user would type it: a decimal where a float can hold that exactly."""
+    """A parameter as a user would type it: a decimal where a float can represent that exactly."""
     if not isinstance(value, Expr):
         return repr(value)
     if value.is_Rational and 1e-300 < abs(value) < 1e300 and sp.Rational(shown(value)) == value:
@@ -72,15 +76,14 @@ def as_typed(value: Any) -> str:
 
 
 def _plain(x: Expr, single: bool) -> bool:
-    """Whether it is built from positive numbers and symbols that may be positive.
+    """Whether an expression is built from positive numbers and symbols that may be positive.
 
     Nothing can be wrong with that, and asking SymPy would take a millisecond.
     """
     if x.is_Symbol:
         facts = x.assumptions0
-        return (
-            facts.get("positive", True) and facts.get("finite", True) and not facts.get("integer")
-        )
+        possible = facts.get("positive", True) and facts.get("finite", True)
+        return possible and not facts.get("integer")
     if x.is_Rational:
         return bool(x.p > 0)
     bases = x.args[:1] if x.is_Pow and x.exp.is_Integer else x.args if x.is_Add or x.is_Mul else ()
@@ -88,7 +91,7 @@ def _plain(x: Expr, single: bool) -> bool:
 
 
 class Requirement(NamedTuple):
-    """That an expression in the parameters, called ``what`` in messages, lies in a range."""
+    """The range in which an expression of the parameters must lie. Messages call it ``what``."""
 
     what: str
     expr: Expr
@@ -101,9 +104,9 @@ class Requirement(NamedTuple):
         x = self.expr
         if self.range == "one":
             return [abs(x - 1) <= SLACK if x.is_number else sp.Eq(x, 1)]
-        if self.range in _LEAST_WHOLE:
-            less = sp.Add(*[-own for own in sp.Add.make_args(x) if own.could_extract_minus_sign()])
-            return [x + less >= less + _LEAST_WHOLE[self.range]]
+        if self.range in _LEAST_INTEGER:
+            less = sp.Add(*[-y for y in sp.Add.make_args(x) if y.could_extract_minus_sign()])
+            return [x + less >= less + _LEAST_INTEGER[self.range]]
         if self.range == "real" or (self.or_zero and x == 0):
             return []
         low = x > 0 if self.range in _STRICT else x >= 0
@@ -112,16 +115,13 @@ class Requirement(NamedTuple):
     def check(self) -> None:
         """Refuse a number, or a symbol whose assumptions rule it out."""
         x = self.expr
-        if self.range in _LEAST_WHOLE:
+        if self.range in _LEAST_INTEGER:
             if x.is_integer is False or (x.is_number and not (x.is_Integer and x <= limits.COPIES)):
                 raise self._error(x)
         elif x.is_Rational:
             within = self.range in ("positive", "nonnegative", "real") or x.p <= x.q
-            if (
-                (x.p > 0 or (x.p == 0 and self.range not in _STRICT))
-                and within
-                and (self.range != "one" or x.p == x.q)
-            ):
+            signed = x.p > 0 or (x.p == 0 and self.range not in _STRICT)
+            if signed and within and (self.range != "one" or x.p == x.q):
                 return
         elif self.range != "one" and _plain(x, self.range in ("probability", "factor")):
             return
@@ -135,9 +135,9 @@ class Requirement(NamedTuple):
             return abs(values) < np.inf
         if self.range == "one":
             return abs(values - 1) <= SLACK
-        if self.range in _LEAST_WHOLE:
-            integer = abs(values - np.rint(values)) <= np.minimum(values * _WHOLE_SLACK, 1e-3)
-            return (values >= _LEAST_WHOLE[self.range]) & (values <= limits.COPIES) & integer
+        if self.range in _LEAST_INTEGER:
+            integer = abs(values - np.rint(values)) <= np.minimum(values * _INTEGER_SLACK, 1e-3)
+            return (values >= _LEAST_INTEGER[self.range]) & (values <= limits.COPIES) & integer
         low = values > 0 if self.range in _STRICT and not self.or_zero else values >= 0
         return low & (values <= 1 if self.range in ("probability", "factor") else values < np.inf)
 

@@ -1,4 +1,8 @@
-"""A lifetime written as a formula."""
+"""``Custom``: a lifetime given by a formula for its reliability, density or hazard rate.
+
+This is the node. ``custom_formula`` splits the formula into pieces, integrates it where it can, and
+checks that it is a distribution; ``custom_kernels`` evaluates it numerically.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +20,7 @@ from relsym.core.arguments import Reducible, Value
 from relsym.core.description import Description
 from relsym.core.node import ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.core.parameters import Requirement, as_typed, t
-from relsym.distributions import custom_formula
-from relsym.distributions.custom_formula import CustomFormula
+from relsym.distributions.custom_formula import CustomFormula, probe, read_formula
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime import closed_forms
 from relsym.lifetime.base import Lifetime
@@ -36,7 +39,7 @@ those that fail a quick one. Empirical."""
 
 
 class Custom(Lifetime, Shortcuts, tag="custom"):
-    """A lifetime from one formula in ``rs.t``. What is no lifetime is refused.
+    """A lifetime from one formula in ``rs.t``. A formula that is not a distribution is refused.
 
     An exponential polynomial, piecewise or not, is recognised and gets every closed form.
 
@@ -77,7 +80,7 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         expr = exact(value, f"{what} of Custom")
         expr = expr.xreplace({s: t for s in expr.free_symbols if getattr(s, "name", "") == "t"})
         if unknown := expr.atoms(AppliedUndef, sp.Integral, sp.Sum, sp.Derivative, sp.DiracDelta):
-            raise InputError(f"{what} of Custom must be a plain formula, but holds {unknown.pop()}")
+            raise InputError(f"{what} of Custom must be a plain formula, but has {unknown.pop()}")
         symbols = tuple(sp.ordered(symbols_in(expr) - {t}))
         if rate is not None and rate not in symbols:
             listed = ", ".join(map(str, symbols)) or "none"
@@ -89,14 +92,13 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         options = {"what": what, "formula": expr, "symbols": symbols, "rate": rate}
         self._build({"arguments": sp.Tuple(*symbols)}, (), options)
         if symbols:
-            custom_formula.probe(self._general)
+            probe(self._general)
 
     @property
     def _general(self) -> CustomFormula:
         """The formula in its own symbols."""
-        return custom_formula.read_formula(
-            *[self._options[key] for key in ("what", "formula", "symbols")]
-        )
+        options = self._options
+        return read_formula(options["what"], options["formula"], options["symbols"])
 
     @property
     def _arguments(self) -> dict[Expr, Expr]:
@@ -104,18 +106,16 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
 
     def _with(self, values: Mapping[str, Expr] | None = None, parts: Any = None) -> Custom:
         """A number for a symbol that decides which pieces there are goes into the formula."""
-        what, formula, symbols, rate = (
-            self._options[key] for key in ("what", "formula", "symbols", "rate")
-        )
+        keys = "what", "formula", "symbols", "rate"
+        what, formula, symbols, rate = (self._options[key] for key in keys)
         given = dict(zip(symbols, (values or self._values)["arguments"], strict=True))
         deciding = self._general.deciding - {rate}
         fixed = {s: value for s, value in given.items() if s in deciding and value.is_number}
         if not fixed:
             return super()._with(values or {}, parts)
         for symbol, value in fixed.items():
-            Requirement(
-                f"{symbol} of Custom", value, "positive" if symbol.is_positive else "real"
-            ).check()
+            label = f"{symbol} of Custom"
+            Requirement(label, value, "positive" if symbol.is_positive else "real").check()
         formula = substitute(formula, fixed)
         twin = Custom(**{what: formula}, rate=rate if formula.has(rate or t) else None)
         arguments = sp.Tuple(*[given[s] for s in twin._options["symbols"]])
@@ -125,7 +125,7 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         return substitute(expr, self._arguments)
 
     def _specific(self) -> CustomFormula:
-        """The formula with the values in, as its integral may divide by one that is now 0."""
+        """The formula with the values in, as its integral may divide by one that is 0."""
         general = self._general
         if self._values["arguments"].args == general.symbols:
             return general
@@ -134,9 +134,8 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
 
     def _keywords(self) -> dict[str, Any]:
         formula, rate = self._put(self._options["formula"]), self._options["rate"]
-        return {self._options["what"]: formula} | (
-            {} if rate is None else {"rate": self._put(rate)}
-        )
+        keywords = {self._options["what"]: formula}
+        return keywords if rate is None else keywords | {"rate": self._put(rate)}
 
     def _requirements(self) -> Iterator[Requirement]:
         for symbol, value in self._arguments.items():
@@ -177,26 +176,26 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
         return factor not in self._symbols
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        own = self._specific()
-        if own.reliability is not None:
+        formula = self._specific()
+        if formula.reliability is not None:
             if time == sp.oo:
-                return closed_forms.limit_for(self, own.reliability[-1][1], t, time)
-            value = _at(own.reliability, time)
+                return closed_forms.limit_for(self, formula.reliability[-1][1], t, time)
+            value = _at(formula.reliability, time)
             if time == 0 and _is_unsettled(value):
-                return closed_forms.limit_for(self, _at(own.reliability, t), t, time)
+                return closed_forms.limit_for(self, _at(formula.reliability, t), t, time)
             return value
-        given = partial(_at, own.given)
-        if own.what == "density":
+        given = partial(_at, formula.given)
+        if formula.what == "density":
             return closed_forms.closed_integral([self], given, time, sp.oo)
         total = closed_forms.closed_integral([self], given, S.Zero, time, may_diverge="anywhere")
         return sp.exp(-total)
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        own = self._specific()
-        if own.what == "reliability":
-            return _at([(start, -slope(expr, t)) for start, expr in own.given], time)
-        given = _at(own.given, time)
-        return given if own.what == "density" else given * self._sf_formula(time, of)
+        formula = self._specific()
+        if formula.what == "reliability":
+            return _at([(start, -slope(expr, t)) for start, expr in formula.given], time)
+        given = _at(formula.given, time)
+        return given if formula.what == "density" else given * self._sf_formula(time, of)
 
     def _has_atoms(self) -> bool:
         return self._general.has_atoms

@@ -1,6 +1,8 @@
-"""The formula of a Custom lifetime: in pieces, integrated where a rule does it, and checked.
+"""Read and validate the formula of a ``Custom`` lifetime.
 
-Check that a formula is a lifetime, on a grid laid over its own scales and breakpoints.
+The formula is split into pieces at its breakpoints, and a density or a hazard rate is integrated
+term by term where a rule does it. It is then checked numerically to be a distribution (real, in
+range, monotone, of total mass 1), on a grid laid over its own scales and breakpoints.
 """
 
 from dataclasses import dataclass
@@ -14,11 +16,12 @@ from sympy import Expr, S
 from relsym.caching import cached
 from relsym.core.parameters import SLACK, t
 from relsym.distributions.custom_kernels import (
+    NEARLY_ZERO,
     CustomKernel,
-    FromDensity,
-    FromHazard,
-    FromReliability,
+    DensityKernel,
+    HazardKernel,
     PiecewiseFormula,
+    ReliabilityKernel,
     float_values_or_nan,
     plain_values_or_nan,
 )
@@ -39,6 +42,8 @@ from relsym.symbolic.piecewise_exppoly import (
     antiderivative,
     as_piecewise_exppoly,
 )
+
+# --- The numerical check
 
 _FLOOR = NEGLIGIBLE
 """Values under this are not checked, and so need no digits."""
@@ -61,15 +66,12 @@ _THINNING = 10
 _EARLIEST, _LATEST = 1e-30, 1e30
 """The range of the times that are checked. Empirical."""
 
-_NEARLY_ZERO = 1e-300
-"""Keeps the log of the time 0 finite."""
 
-
-def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
-    """Why the formula is no lifetime, or ``None``."""
+def _fault(what: str, given: Pieces, kernel: CustomKernel, env: Env) -> str | None:
+    """Why the formula is not a lifetime, or ``None``."""
     try:
         with np.errstate(all="ignore"), muted():
-            return _fault(what, given, t, kernel, env)
+            return _first_fault(what, given, kernel, env)
     except InputError as error:
         return str(error)
     except AccuracyError:
@@ -78,7 +80,7 @@ def fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> 
 
 def suspects(formula: PiecewiseFormula, what: str, kernel: CustomKernel, env: Env) -> Array:
     """The rows of a sweep that fail a quick check in floats, on one coarse grid for all."""
-    size, found = max(map(len, env.columns.values())), []
+    size, failing = max(map(len, env.columns.values())), []
     with np.errstate(all="ignore"), muted():
         times = np.unique(np.append(_spaced(kernel, env, _SWEEP_STEP), _ORDINARY_TIMES))
         for rows in chunks(np.arange(size), _SWEEP_CELLS // len(times)):
@@ -87,39 +89,36 @@ def suspects(formula: PiecewiseFormula, what: str, kernel: CustomKernel, env: En
             values = formula(grid, local, plain_values_or_nan).reshape(len(rows), -1)
             bad = values < -_FLOOR
             if what == "reliability":
-                bad |= (
-                    values > np.fmin(np.fmin.accumulate(values, axis=1), 1) * (1 + _SLACK) + _FLOOR
-                )
+                least = np.fmin(np.fmin.accumulate(values, axis=1), 1)
+                bad |= values > least * (1 + _SLACK) + _FLOOR
             wrong = bad.any(axis=1)
             if what == "density":
                 wrong |= ~(abs(_totals(kernel, env.take(rows), len(rows)) - 1) <= _TOTAL_SLACK)
-            found.append(rows[wrong])
-    return np.concatenate(found)
+            failing.append(rows[wrong])
+    return np.concatenate(failing)
 
 
 def _totals(kernel: CustomKernel, env: Env, size: int) -> Array:
     """The integrals of a density."""
-    if isinstance(kernel, FromDensity):
+    if isinstance(kernel, DensityKernel):
         return kernel.total(env, size)
     return kernel.values("sf", Time(np.zeros(size)), env)
 
 
-def _fault(what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env) -> str | None:
+def _first_fault(what: str, given: Pieces, kernel: CustomKernel, env: Env) -> str | None:
     breakpoints = np.ravel(kernel.breakpoints(env))
     if (np.diff(np.append(0, breakpoints)) < 0).any():
         return "its pieces are out of order"
     # A look at ordinary times spares the search for scales in a plainly wrong formula.
     times, plain = _ORDINARY_TIMES, None
     if what == "reliability":
-        plain = _fault_at(what, given, t, kernel, env, times)
+        plain = _fault_at(what, given, kernel, env, times)
     elif len(given) == 1 and np.isnan(kernel.given(Time(times), env)).all():
         plain = "it is not a real number at t = 1"
-    return plain or _fault_at(what, given, t, kernel, env, _grid(kernel, breakpoints, env))
+    return plain or _fault_at(what, given, kernel, env, _grid(kernel, breakpoints, env))
 
 
-def _fault_at(
-    what: str, given: Pieces, t: Expr, kernel: CustomKernel, env: Env, times: Array
-) -> str | None:
+def _fault_at(what: str, given: Pieces, kernel: CustomKernel, env: Env, times: Array) -> str | None:
     if what != "reliability":
         formula = PiecewiseFormula(given, t)
         if what == "hazard":
@@ -167,8 +166,10 @@ def _grid(kernel: CustomKernel, breakpoints: Array, env: Env) -> Array:
 
 def _typical(times: Array) -> float:
     """Of the times at which something is wrong, the one nearest to 1, which reads best."""
-    return float(times[np.argmin(abs(np.log(times + _NEARLY_ZERO)))])
+    return float(times[np.argmin(abs(np.log(times + NEARLY_ZERO)))])
 
+
+# --- The formula
 
 _TRIAL_VALUES = (1.0, 0.5, 3.0, 0.3, 7.0, 1e3, 1e-3, -0.5)
 """Empirical: values under and over 1, of both signs, since a formula's range is not known."""
@@ -176,6 +177,8 @@ _TRIAL_VALUES = (1.0, 0.5, 3.0, 0.3, 7.0, 1e3, 1e-3, -0.5)
 
 @dataclass(frozen=True, eq=False)
 class CustomFormula:
+    """The formula of a ``Custom`` lifetime in its own symbols, and what is derived from it."""
+
     what: str
     """Which function was given: the reliability, the density or the hazard."""
     given: Pieces
@@ -217,11 +220,10 @@ class CustomFormula:
         pieces = []
         for i, start in enumerate(ordered):
             # The starts are in order here, whatever their symbols.
-            parts = [
-                tail.parts[s].advanced(start - s) for s in set(ordered[: i + 1]) & set(tail.parts)
-            ]
-            whole = PiecewiseExpPoly.sum(map(PiecewiseExpPoly.of, parts))
-            pieces.append((start, whole.expression(t - start)))
+            begun = set(ordered[: i + 1]) & set(tail.parts)
+            parts = [tail.parts[s].advanced(start - s) for s in begun]
+            piece = PiecewiseExpPoly.sum(map(PiecewiseExpPoly.of, parts))
+            pieces.append((start, piece.expression(t - start)))
         return pieces
 
     def _by_powers(self) -> Pieces | None:
@@ -233,9 +235,7 @@ class CustomFormula:
             if rise is None:
                 return None
             if end == sp.oo:
-                powers = [
-                    term.as_independent(t, as_Add=False)[1] for term in sp.Add.make_args(rise)
-                ]
+                powers = [x.as_independent(t, as_Add=False)[1] for x in sp.Add.make_args(rise)]
                 if rise != 0 and not all(p.is_Pow and sign(p.exp) == -1 for p in powers):
                     return None
                 sf = -rise
@@ -261,10 +261,10 @@ class CustomFormula:
     def kernel(self) -> CustomKernel:
         kernel: CustomKernel
         if self.reliability is None or not self._safe:
-            kernel = (FromDensity if self.what == "density" else FromHazard)(self.given, t)
+            kernel = (DensityKernel if self.what == "density" else HazardKernel)(self.given, t)
         else:
             density = self.given if self.what == "density" else None
-            kernel = FromReliability(self.reliability, t, density)
+            kernel = ReliabilityKernel(self.reliability, t, density)
         kernel.has_atoms = self.has_atoms
         kernel.symbols = frozenset(self.symbols)
         return kernel
@@ -274,10 +274,10 @@ class CustomFormula:
         """Whether the reliability that was derived holds for every value of the symbols."""
         if self.what == "reliability":
             return True
-        own = {p.base for _, e in self.given for p in e.atoms(sp.Pow) if p.exp.is_negative}
+        divisors = {p.base for _, e in self.given for p in e.atoms(sp.Pow) if p.exp.is_negative}
         positive = {s: sp.Dummy(positive=True) for s in self.symbols}
         return all(
-            p.base in own or p.base.xreplace(positive).is_nonzero
+            p.base in divisors or p.base.xreplace(positive).is_nonzero
             for _, expr in self.reliability or []
             for p in expr.atoms(sp.Pow)
             if p.exp.is_negative
@@ -286,29 +286,29 @@ class CustomFormula:
     @cached_property
     def deciding(self) -> frozenset[Expr]:
         """The symbols that may decide which pieces there are, and not just where they start."""
-        gaps = [own.lhs - own.rhs for own in conditions_of(self.expr, t)]
+        gaps = [c.lhs - c.rhs for c in conditions_of(self.expr, t)]
         return frozenset().union(*[symbols_in(gap) for gap in gaps if not _is_plain(gap)]) - {t}
 
-    def _keeps_its_pieces(self, point: dict[Expr, Expr]) -> bool:
+    def _keeps_pieces(self, point: dict[Expr, Expr]) -> bool:
         """Whether the pieces that were found for the symbols are those at some values."""
-        own = split(substitute(self.expr, point), t)
-        if own is None:
+        actual = split(substitute(self.expr, point), t)
+        if actual is None:
             return False
         general = [(substitute(a, point), substitute(piece, point)) for a, piece in self.given]
         if not all(start.is_real for start, _ in general):
             return False
-        starts = sorted({start for start, _ in own + general if start >= 0})
+        starts = sorted({start for start, _ in actual + general if start >= 0})
         times = [(a + b) / 2 for a, b in pairwise([*starts, 2 * starts[-1] + 1])]
 
         def value(pieces: Pieces, time: Expr) -> Expr:
             piece = next(piece for start, piece in reversed(pieces) if start <= time)
             return S.Zero if piece is sp.nan else substitute(piece, {t: time}).evalf()
 
-        pairs = [(value(own, time), value(general, time)) for time in times]
+        pairs = [(value(actual, time), value(general, time)) for time in times]
         return all(a == b or abs(a - b) <= SLACK * abs(a) for a, b in pairs)
 
     def suspects(self, env: Env) -> Array:
-        """The rows of a sweep at which it may be no lifetime."""
+        """The rows of a sweep at which it may not be a lifetime."""
         return suspects(self._function, self.what, self.kernel, env)
 
     @cached_property
@@ -317,19 +317,17 @@ class CustomFormula:
 
     @cached(1024)
     def fault(self, point: tuple[float, ...]) -> str | None:
-        """Why this is no lifetime at these values of the symbols, or ``None``."""
-        env = Env({s: np.array([v]) for s, v in zip(self.symbols, point, strict=True)})
+        """Why this is not a lifetime at these values of the symbols, or ``None``."""
         values = dict(zip(self.symbols, point, strict=True))
+        env = Env({s: np.array([v]) for s, v in values.items()})
         at = ", ".join(f"{s} = {v:g}" for s, v in values.items())
-        if self.deciding and not self._keeps_its_pieces(
-            {s: exact(v, "") for s, v in values.items()}
-        ):
+        if self.deciding and not self._keeps_pieces({s: exact(v, "") for s, v in values.items()}):
             return (
                 f"{self.expr} has other pieces at {at} than in symbols; give the values by subs()"
             )
-        if (found := fault(self.what, self.given, t, self.kernel, env)) is None:
+        if (why := _fault(self.what, self.given, self.kernel, env)) is None:
             return None
-        return f"{self.expr} is not the {self.what} of a lifetime{at and ' at ' + at}: {found}"
+        return f"{self.expr} is not the {self.what} of a lifetime{at and ' at ' + at}: {why}"
 
 
 def _is_plain(gap: Expr) -> bool:
@@ -362,7 +360,7 @@ def read_formula(what: str, expr: Expr, symbols: tuple[Expr, ...]) -> CustomForm
 def probe(formula: CustomFormula) -> None:
     """Refuse a formula in symbols that is a lifetime at none of a spread of values."""
     count, faults = len(formula.symbols), []
-    # All the symbols alike; then each different; then in rising and in falling order.
+    # All the symbols equal; then each different; then in rising and in falling order.
     points = [(value,) * count for value in _TRIAL_VALUES]
     points += [
         tuple(np.roll(_TRIAL_VALUES * count, -i)[:count][::way])
@@ -373,9 +371,8 @@ def probe(formula: CustomFormula) -> None:
     for point in dict.fromkeys(points):
         pairs = list(zip(formula.symbols, point, strict=True))
         if all(value > 0 or not s.is_nonnegative for s, value in pairs):
-            faults.append(
-                formula.fault(tuple(float(-v if s.is_nonpositive else v) for s, v in pairs))
-            )
+            signed = tuple(float(-v if s.is_nonpositive else v) for s, v in pairs)
+            faults.append(formula.fault(signed))
             # Values that are all 1 would hide a missing normalising constant.
             if faults[-1] is None and point != points[0]:
                 return

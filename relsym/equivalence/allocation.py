@@ -1,10 +1,9 @@
-"""Which components to duplicate, and how, within a budget.
+"""The redundancy allocation problem of ``best_designs``: which parts to duplicate within a budget.
 
-Branch and bound over the choice made for each variable of a decision diagram.
-
-The bound lets the choices still open adapt to the time and to the states of the variables before
-them. No real design can do better than that, and one backward pass over the diagram computes it for
-every node and every amount of money left.
+It is solved exactly, by branch and bound over the choice made for each variable of the system's
+decision diagram. The bound lets the choices still open adapt to the time and to the states of the
+variables before them. No real design can do better than that, and one backward pass of dynamic
+programming computes it for every node and every amount of money left.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,17 +20,13 @@ from relsym.core.arguments import Names, Reducible, sequence
 from relsym.core.parameters import Requirement
 from relsym.core.tree import chosen
 from relsym.equivalence.designs import labelled
-from relsym.equivalence.factors import Mean, Mission
+from relsym.equivalence.factors import MeanEquation, MissionEquation
 from relsym.errors import InputError, InputTypeError, LimitError
 from relsym.lifetime.base import Lifetime, Method, lifetime
 from relsym.lifetime.compilation import kernel_of
 from relsym.lifetime.cut_sets import require_component
 from relsym.lifetime.numbers import bind
-from relsym.lifetime.structure_function import (
-    StructureFunction,
-    interchangeable,
-    structure_function,
-)
+from relsym.lifetime.structure_function import StructureFunction, circuit_of, interchangeable
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, integer, read, require_aligned, require_values, shown
 from relsym.numeric.kernels.batch import Batch
@@ -57,8 +52,8 @@ _BATCH_CELLS, _LEAST_BATCH, _MOST_BATCH = 100_000, 16, 1024
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A cost in whole units, and the chances of working and of having failed at each time."""
+class ComponentOption:
+    """An option for one component: its integer cost, and its ``sf`` and ``cdf`` at each time."""
 
     cost: int
     works: Array
@@ -76,7 +71,7 @@ class BranchAndBound:
         diagram: Diagram,
         root: int,
         ends: tuple[float, float],
-        choices: Sequence[Sequence[Choice]],
+        choices: Sequence[Sequence[ComponentOption]],
         weights: Array,
         budget: int,
         twins: Sequence[tuple[list[int], list[int]]],
@@ -137,7 +132,7 @@ class BranchAndBound:
         stack = [
             (np.full(1, np.inf), np.ones((1, 1, len(self._weights))), money, np.empty((1, 0), int))
         ]
-        values, found = np.empty(0), np.empty((0, levels), int)
+        values, designs = np.empty(0), np.empty((0, levels), int)
         threshold, seen, most = -np.inf, 0, 2 * count + 10
         while stack:
             batch = stack.pop()
@@ -145,9 +140,9 @@ class BranchAndBound:
             if not len(bound):
                 continue
             if (level := made.shape[1]) == levels:
-                values, found = np.append(values, bound), np.vstack([found, made])
+                values, designs = np.append(values, bound), np.vstack([designs, made])
                 order = np.argsort(-values, kind="stable")[:most]
-                values, found = values[order], found[order]
+                values, designs = values[order], designs[order]
                 if len(values) >= count:
                     threshold = values[count - 1] - MARGIN * abs(values[count - 1]) - 1e-300
                 if len(values) == most:
@@ -159,7 +154,9 @@ class BranchAndBound:
                     "Offer fewer components or methods."
                 )
             stack += self._children(level, moves[level], reach, money, made, threshold)
-        return [tuple(row) for row in found[values >= min(threshold, values[:count][-1])].tolist()]
+        return [
+            tuple(row) for row in designs[values >= min(threshold, values[:count][-1])].tolist()
+        ]
 
     def _children(
         self,
@@ -176,10 +173,8 @@ class BranchAndBound:
         children = []
         for n, choice in enumerate(self._choices[level]):
             rows = np.flatnonzero((money >= choice.cost) & (n <= ceiling))
-            onward, left = (
-                choice.works * high[rows] + choice.fails * low[rows],
-                money[rows] - choice.cost,
-            )
+            onward = choice.works * high[rows] + choice.fails * low[rows]
+            left = money[rows] - choice.cost
             table = self._bounds[level + 1][(left // self._unit).astype(int)]
             bound = np.einsum("snt,snt->s", onward, table)
             keep = bound > threshold
@@ -188,9 +183,8 @@ class BranchAndBound:
         joined = [np.concatenate(arrays) for arrays in zip(*children, strict=True)]
         order = np.argsort(-joined[0], kind="stable")
         size = max(_LEAST_BATCH, min(_MOST_BATCH, _BATCH_CELLS // high[0].size))
-        return [tuple(a[order[i : i + size]] for a in joined) for i in range(0, len(order), size)][
-            ::-1
-        ]
+        starts = reversed(range(0, len(order), size))
+        return [tuple(a[order[i : i + size]] for a in joined) for i in starts]
 
     def _ceiling(self, level: int, made: Array) -> Array:
         """The greatest choice that keeps each twin, in dictionary order, at most its first."""
@@ -202,6 +196,8 @@ class BranchAndBound:
                 ceiling = np.where(tied, np.minimum(ceiling, made[:, first[n]]), ceiling)
         return ceiling
 
+
+# --- From costs and methods to ranked designs
 
 _Offers = dict[str, list[tuple[str, Expr]]]
 """For each name, the labels of the methods on offer, with their costs."""
@@ -215,6 +211,8 @@ _TIE_FIGURES = 12
 
 @dataclass(frozen=True)
 class Design(Tagged, tag="design"):
+    """One design in a ranking: its spares, cost, value and equivalence factor, and the system."""
+
     spares: dict[str, str]
     """The label of the method used on each improved component."""
     cost: float
@@ -272,7 +270,7 @@ def rank(
     offers = _offers(system, known, costs)
     money, count = _amount(budget, "budget"), integer(top, "top", most=limits.DESIGNS)
     time = None if mission is None else _amount(mission, "mission")
-    question = (Mean if time is None else Mission)(system, [reduce], of)
+    question = (MeanEquation if time is None else MissionEquation)(system, [reduce], of)
     batch = Batch({} if time is None else {"t": read(time, "mission")})
 
     def build(spares: dict[str, str]) -> Lifetime:
@@ -281,9 +279,8 @@ def rank(
             design = design.improve(known[label], on=name)
         return design
 
-    function = structure_function(
-        system, lambda x: x.name in offers or not any(n in offers for n in x.names)
-    )
+    circuit = circuit_of(system, lambda x: x.name in offers or offers.keys().isdisjoint(x.names))
+    function = circuit.function
     for name in offers:
         require_component(function, name, "costs")
     boldest = [build({n: m for n in offers if m in dict(offers[n])}) for m in known]
@@ -304,15 +301,8 @@ def rank(
         design = build(spares)
         value = float(design.mean() if time is None else design.sf(time))
         cost = float(sum(cost for _, cost in taken.values()))
-        finalists.append(
-            (
-                float(f"{design.cdf(time) if early else -value:.{_TIE_FIGURES}g}"),
-                cost,
-                spares,
-                value,
-                design,
-            )
-        )
+        order = float(f"{design.cdf(time) if early else -value:.{_TIE_FIGURES}g}")
+        finalists.append((order, cost, spares, value, design))
     finalists.sort(key=lambda row: row[:2])
     return [
         Design(spares, cost, value, question.answer(design, batch, False, None), design)
@@ -351,9 +341,9 @@ def _search(
 ) -> BranchAndBound:
     unit = lcm(budget.q, *[cost.q for options in offers.values() for _, cost in options])
 
-    def choice(x: Lifetime, cost: Any) -> Choice:
+    def choice(x: Lifetime, cost: Any) -> ComponentOption:
         kernel = kernel_of(x)
-        return Choice(
+        return ComponentOption(
             int(cost * unit), kernel.values("sf", times, Env()), kernel.values("cdf", times, Env())
         )
 
@@ -373,7 +363,7 @@ def _search(
 
 
 def _twins(system: Lifetime, offers: _Offers) -> list[tuple[list[str], list[str]]]:
-    """The names on offer in pairs of sibling subsystems that are alike, prices included."""
+    """The names on offer in pairs of sibling subsystems that are identical, prices included."""
     pairs = interchangeable(system, lambda x: tuple(offers[x.name]) if x.name in offers else None)
     named = [[[name for name in part.names if name in offers] for part in pair] for pair in pairs]
     return [(first, second) for first, second in named if first]

@@ -1,4 +1,8 @@
-"""Every mean, fractile and factor of a set of designs, each design and reduction compiled once."""
+"""The means, fractiles and equivalence factors of a grid of designs, for the tables of a ``Study``.
+
+Each design and each reduction is compiled once. Small designs are evaluated together in one
+program, in floats, and any cell whose accuracy is in doubt is redone by the single call.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ import numpy as np
 from relsym.core.arguments import Names, Params, Reducible, one_of, sequence
 from relsym.core.parameters import Requirement
 from relsym.core.tree import chosen
-from relsym.equivalence.factors import Mean, Survival, factor_of
+from relsym.equivalence.factors import MeanEquation, SurvivalEquation, factor_of
 from relsym.errors import InputError
 from relsym.lifetime import numbers
 from relsym.lifetime.base import Improvement, Lifetime, Method, lifetime, read_method
@@ -31,8 +35,6 @@ from relsym.numeric.kernels.fractiles import Fractiles, fractiles
 from relsym.numeric.kernels.program import CHOICE
 from relsym.numeric.points import Env, spread
 from relsym.pickles import Tagged
-
-"""Wraps a list of tasks, to show how far the work has come."""
 
 _MOST_TOGETHER, _FEW_UNITS, _FEW_POINTS = 24, 20, 200
 """Empirical: the designs in one joint program, and the units and points up to which it pays."""
@@ -63,7 +65,7 @@ class Grid:
 def labelled(methods: Any) -> dict[str, Method]:
     """Methods under short labels: those given, else their kinds where these differ."""
     if isinstance(methods, Mapping):
-        found = {str(label): read_method(m, "each of methods") for label, m in methods.items()}
+        by_label = {str(label): read_method(m, "each of methods") for label, m in methods.items()}
     else:
         given = [read_method(m, "each of methods") for m in sequence(methods, "methods")]
         kinds = [getattr(m, "__name__", type(m).__name__).strip("<>") for m in given]
@@ -79,33 +81,26 @@ def labelled(methods: Any) -> dict[str, Method]:
             s if short.count(s) == 1 else f"{s} {short[: i + 1].count(s)}"
             for i, s in enumerate(short)
         ]
-        found = dict(zip(names, given, strict=True))
-    if not found:
-        raise InputError("methods must hold at least one method, but is empty")
-    return found
+        by_label = dict(zip(names, given, strict=True))
+    if not by_label:
+        raise InputError("methods must contain at least one method, but is empty")
+    return by_label
 
 
 class Designs(Tagged, tag="designs"):
     """A system, with each set of parts in ``duplicate`` improved by each of ``methods``."""
 
     def __init__(
-        self,
-        system: Lifetime,
-        methods: Any,
-        duplicate: Any,
-        reduce: Any,
-        of: Reducible,
+        self, system: Lifetime, methods: Any, duplicate: Any, reduce: Any, of: Reducible
     ) -> None:
         self.system = lifetime(system, "system")
         methods = labelled(methods)
         self.methods = tuple(methods)
-        """Their labels. A method itself may be a lambda, which no pickle can hold."""
+        """Their labels. A method itself may be a lambda, which cannot be pickled."""
         self.rules = tuple(m if isinstance(m, Improvement) else None for m in methods.values())
         """Each method, unless it is a function of the user's."""
-        self.duplicate, self.reduce = (
-            self._sets(duplicate, "duplicate"),
-            self._sets(reduce, "reduce"),
-        )
+        self.duplicate = self._sets(duplicate, "duplicate")
+        self.reduce = self._sets(reduce, "reduce")
         self.of = one_of(of, "of", Reducible)
         self.improved = [
             system.improve(method, names) for names in self.duplicate for method in methods.values()
@@ -119,13 +114,13 @@ class Designs(Tagged, tag="designs"):
         return vars(self) | {"_kernels": {}, "_recent": {}}
 
     def _sets(self, sets: Iterable[Names] | None, what: str) -> list[tuple[str, ...] | None]:
-        found = [
+        given = [
             chosen(self.system, s, what) for s in sequence([None] if sets is None else sets, what)
         ]
-        if not found:
-            raise InputError(f"{what} must hold at least one set of names, but is empty")
+        if not given:
+            raise InputError(f"{what} must contain at least one set of names, but is empty")
         order = self.system.names
-        return [None if names is None else tuple(n for n in order if n in names) for names in found]
+        return [None if names is None else tuple(n for n in order if n in names) for names in given]
 
     @cached_property
     def _axes(self) -> tuple[Axis, Axis, Axis]:
@@ -140,14 +135,14 @@ class Designs(Tagged, tag="designs"):
 
     def mttf(self, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
-        found = self._cells(
+        cells = self._cells(
             Batch(given),
             lambda batch, group: (self._means(batch, group)[0], 0),
             lambda x: numbers.mean(x, digits, given),
             digits,
         )
-        values = found[1:].reshape(*self._shape, *found.shape[1:])
-        return Grid((*self._axes[1:], *swept), values, found[0], digits)
+        values = cells[1:].reshape(*self._shape, *cells.shape[1:])
+        return Grid((*self._axes[1:], *swept), values, cells[0], digits)
 
     def fractiles(self, levels: Any, scale: Any, digits: int | None, params: Params) -> Grid:
         if np.ndim(scale):
@@ -160,24 +155,26 @@ class Designs(Tagged, tag="designs"):
             (times, errors, _), _, env = self._fractiles(batch, group)
             return times * Quantity(unit.expr).at(env), errors
 
-        found = self._cells(
+        cells = self._cells(
             Batch({"sf": heights, **given}),
             together,
             lambda x: numbers.fractile(x, "sf", heights, scale, digits, given),
             digits,
         )
-        values = np.moveaxis(found[1:].reshape(*self._shape, *found.shape[1:]), 2, 0)
-        return Grid((axis, *self._axes[1:], *swept), values, found[0], digits)
+        values = np.moveaxis(cells[1:].reshape(*self._shape, *cells.shape[1:]), 2, 0)
+        return Grid((axis, *self._axes[1:], *swept), values, cells[0], digits)
 
     def sref(self, levels: Any, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
         heights, axis = _levels(levels, len(swept), ends=False)
-        values = self._factors(Survival, self._fractiles, Batch({"sf": heights, **given}), digits)
+        values = self._factors(
+            SurvivalEquation, self._fractiles, Batch({"sf": heights, **given}), digits
+        )
         return Grid((axis, *self._axes, *swept), np.moveaxis(values, 3, 0), None, digits)
 
     def mref(self, digits: int | None, params: Params) -> Grid:
         given, swept = self._bind(params)
-        values = self._factors(Mean, self._means, Batch(given), digits)
+        values = self._factors(MeanEquation, self._means, Batch(given), digits)
         return Grid((*self._axes, *swept), values, None, digits)
 
     @property
@@ -192,15 +189,16 @@ class Designs(Tagged, tag="designs"):
         for i, length in enumerate(shape):
             lines = {s: np.moveaxis(np.broadcast_to(v, shape), i, 0) for s, v in given.items()}
             lines = {s: v.reshape(length, -1) for s, v in lines.items() if v.size}
-            own = {
+            varying = {
                 str(s): v[:, 0]
                 for s, v in lines.items()
                 if (v == v[:, :1]).all() and (v != v[0]).any()
             }
             labels = [
-                ", ".join(f"{float(v[n]):g}" for v in own.values()) or str(n) for n in range(length)
+                ", ".join(f"{float(v[n]):g}" for v in varying.values()) or str(n)
+                for n in range(length)
             ]
-            axes.append(Axis(", ".join(own) or f"case {i + 1}", tuple(labels)))
+            axes.append(Axis(", ".join(varying) or f"case {i + 1}", tuple(labels)))
         return given, axes
 
     def _groups(self, batch: Batch, digits: int | None) -> list[range]:
@@ -230,27 +228,18 @@ class Designs(Tagged, tag="designs"):
 
     def _joint(self, batch: Batch, group: range) -> tuple[Kernel, Env, int]:
         """The kernel of a group of designs, and the points of the batch for each in turn."""
-        return (
-            self._kernel(group),
-            _for_each(batch.env(), batch.size, len(group)),
-            batch.size * len(group),
-        )
+        count = len(group)
+        return self._kernel(group), _for_each(batch.env(), batch.size, count), batch.size * count
 
     def _means(self, batch: Batch, group: range) -> tuple[Array, int, Env]:
         kernel, env, size = self._joint(batch, group)
-        return (
-            self._once(batch, group, lambda: spread(kernel.mean(env, size), size)),
-            kernel.nested_quadratures,
-            env,
-        )
+        means = self._once(batch, group, lambda: spread(kernel.mean(env, size), size))
+        return means, kernel.nested_quadratures, env
 
     def _fractiles(self, batch: Batch, group: range) -> tuple[Fractiles, int, Env]:
         kernel, env, size = self._joint(batch, group)
-        return (
-            self._once(batch, group, lambda: fractiles(kernel, env, size)),
-            kernel.nested_quadratures,
-            env,
-        )
+        times = self._once(batch, group, lambda: fractiles(kernel, env, size))
+        return times, kernel.nested_quadratures, env
 
     def _once(self, batch: Batch, group: range, compute: Callable[[], Any]) -> Any:
         """The factors need the means and fractiles that another table may just have found."""
@@ -287,7 +276,7 @@ class Designs(Tagged, tag="designs"):
 
     def _factors(
         self,
-        kind: type[Survival | Mean],
+        kind: type[SurvivalEquation | MeanEquation],
         targets: Callable[..., Any],
         batch: Batch,
         digits: int | None,
@@ -303,14 +292,14 @@ class Designs(Tagged, tag="designs"):
             (len(sets), len(self._all), batch.size), float if digits is None else object
         )
         for group, chunk in _progress([(g, c) for g in groups if g != range(1) for c in chunks]):
-            # The system itself comes first, and is no design.
+            # The system itself comes first, and is not a design.
             designs = range(max(group.start, 1), group.stop)
             doubtful = np.full((len(chunk), len(designs), batch.size), True)
             if self._in_floats(batch, digits):
                 with np.errstate(all="ignore"):
-                    found, quadratures, env = targets(batch, group)
+                    goals, quadratures, env = targets(batch, group)
                     size = len(designs) * batch.size
-                    env = env.adding(kind.at(found, quadratures, env)).take(slice(-size, None))
+                    env = env.adding(kind.at(goals, quadratures, env)).take(slice(-size, None))
                     each = _for_each(env, size, len(chunk))
                     values, errors, _ = questions[chunk].solve(each, doubtful.size)
                 result[np.ix_(chunk, designs)] = values.reshape(doubtful.shape)

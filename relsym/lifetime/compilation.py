@@ -1,4 +1,8 @@
-"""Compile a model to a kernel, with equal nodes evaluated once."""
+"""Compile a model to the kernel that the numeric calls evaluate.
+
+The tree becomes one straight-line program (``numeric.kernels.program``), in which equal nodes share
+a slot and are evaluated once. The kernel takes its mean from an exact formula where that is cheap.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -62,9 +66,8 @@ def own_kernel(x: Node) -> Kernel:
 
 def by_size(x: Node, typical: Node) -> Kernel:
     """The kernel of a node that becomes another kind once its sizes have values."""
-    return BySize(
-        kernel_of(typical), x._symbols, open_sizes_of(x), lambda at: kernel_of(at_sizes(x, at))
-    )
+    sizes = open_sizes_of(x)
+    return BySize(kernel_of(typical), x._symbols, sizes, lambda at: kernel_of(at_sizes(x, at)))
 
 
 def require_whole_tail(x: Node) -> None:
@@ -83,11 +86,9 @@ def moment_formula(x: Node, k: int, precise: bool) -> Expr | None:
     For floats, that is only a unit's own formula. Many digits are worth a search.
     """
     require_whole_tail(x)
-    if ((x.parts or isinstance(x, SolvedByChain)) and not precise) or any(
-        node._traits.numeric_only for node in walk(x)
-    ):
+    if (x.parts or isinstance(x, SolvedByChain)) and not precise:
         return None
-    if is_sized(x) or open_sizes(x):
+    if any(node._traits.numeric_only for node in walk(x)) or is_sized(x) or open_sizes(x):
         return None
     try:
         with allowance(_MEAN_STEPS), working() as solutions:
@@ -98,4 +99,4 @@ def moment_formula(x: Node, k: int, precise: bool) -> Expr | None:
     if result is None or (x._symbols and tree_size(result) > _MEAN_NODES):
         return None
     doubtful = result.has(sp.Integral, sp.Float, sp.oo, sp.Max, sp.Limit)
-    return None if doubtful or any(own.assumed for own in solutions) else result
+    return None if doubtful or any(s.assumed for s in solutions) else result

@@ -1,7 +1,9 @@
-"""What follows from the structure alone: minimal paths and cuts, and signatures.
+"""Minimal path and cut sets, Samaniego's signature and the survival signature of a system.
 
-A component is whatever is not a structure. An unnamed one is labelled by its edge, as ``"u-v"``,
-or by its place in the nearest named subsystem, as ``"pump#2"``. Like copies are listed first.
+The sets come from the decision diagrams of its modules (``bdd.minimal_sets``), and the signatures
+from counting working states on one diagram. A component is any node that is not a structure. An
+unnamed one is labelled by its edge, as ``"u-v"``, or by its place in the nearest named subsystem,
+as ``"pump#2"``. Groups of identical copies are first expanded into single components.
 """
 
 from collections.abc import Collection, Iterable
@@ -19,7 +21,7 @@ from relsym.core.arguments import sequence
 from relsym.core.node import Node
 from relsym.errors import InputError, LimitError
 from relsym.lifetime.sizes import written_out
-from relsym.lifetime.structure_function import StructureCircuit, StructureFunction, wiring
+from relsym.lifetime.structure_function import StructureCircuit, StructureFunction, circuit_of
 from relsym.numeric.inputs import shown
 
 NO_STRUCTURE = "this system has no single structure, as a unit in a mixture is also used outside it"
@@ -28,16 +30,12 @@ _SIGNATURE_WORK = 500 * limits.SETS
 """The most entries of a signature times nodes of its diagram, which bounds the time. Empirical."""
 
 
-def wired_components(system: Node, whole: Collection[str] = ()) -> StructureCircuit:
+def component_circuit(system: Node, whole: Collection[str] = ()) -> StructureCircuit:
     """The system as a function of its components, with the named subsystems counted as such."""
-    found = wiring(system, lambda node: node.name in whole)
-    if not found.monotone:
+    circuit = circuit_of(system, lambda node: node.name in whole)
+    if not circuit.monotone:
         raise InputError(NO_STRUCTURE)
-    return found
-
-
-def components(system: Node, whole: Collection[str] = ()) -> StructureFunction:
-    return wired_components(system, whole).function
+    return circuit
 
 
 def require_component(function: StructureFunction | StructureCircuit, name: str, what: str) -> int:
@@ -57,21 +55,21 @@ def family(
 
     ``most`` says that no larger set will be asked for.
     """
-    found = wired_components(written_out(system))
-    helps = any(step.negations for step in found.steps)
-    return _family(system, working, most if helps else None), found
+    circuit = component_circuit(written_out(system))
+    helps = any(step.negations for step in circuit.steps)
+    return _family(system, working, most if helps else None), circuit
 
 
 @cached(8)
 def _family(system: Node, working: bool, most: int | None) -> MinimalSets:
-    found = wired_components(written_out(system))
-    return MinimalSets(found.steps, len(found.variables), TRUE if working else FALSE, most)
+    circuit = component_circuit(written_out(system))
+    return MinimalSets(circuit.steps, len(circuit.variables), TRUE if working else FALSE, most)
 
 
 def minimal_sets(system: Node, working: bool) -> list[frozenset[str]]:
-    unlisted, found = family(system, working)
+    unlisted, circuit = family(system, working)
     try:
-        sets = [frozenset(found.labels[i] for i in own) for own in unlisted.listed()]
+        sets = [frozenset(circuit.labels[i] for i in indices) for indices in unlisted.listed()]
     except LimitError as error:
         raise LimitError(
             f"{error}. Reliability, importance and signatures do not need the list."
@@ -80,11 +78,11 @@ def minimal_sets(system: Node, working: bool) -> list[frozenset[str]]:
 
 
 def signature(system: Node) -> tuple[sp.Rational, ...]:
-    function = components(written_out(system, named_stay=False))
+    function = component_circuit(written_out(system, named_stay=False)).function
     if function.root == TRUE:
         raise InputError("this system has no signature, since it works with every component failed")
     n = len(function.variables)
-    works = _chances(function, [0] * n, [n])
+    works = _probabilities(function, [0] * n, [n])
     return tuple(a - b for a, b in pairwise(works[(count,)] for count in range(n, -1, -1)))
 
 
@@ -93,17 +91,17 @@ def survival_signature(
 ) -> dict[tuple[int, ...], sp.Rational]:
     groups = [list(map(str, sequence(g, "each of types"))) for g in sequence(types, "types")]
     names = [name for group in groups for name in group]
-    function = components(written_out(system, names), set(names))
+    function = component_circuit(written_out(system, names), set(names)).function
     kinds = {require_component(function, n, "types"): i for i, g in enumerate(groups) for n in g}
     if len(kinds) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"types must list each component once, but has {twice!r} twice")
     if missing := [label for label in function.labels if label not in names]:
         raise InputError(f"types must list every component, but lacks {shown(missing)}")
-    return _chances(function, [kinds[i] for i in range(len(kinds))], [len(g) for g in groups])
+    return _probabilities(function, [kinds[i] for i in range(len(kinds))], [len(g) for g in groups])
 
 
-def _chances(
+def _probabilities(
     function: StructureFunction, kinds: list[int], sizes: list[int]
 ) -> dict[tuple[int, ...], sp.Rational]:
     """Expand the reliability as a polynomial in one probability per type, and count states."""
@@ -122,7 +120,4 @@ def _chances(
     for n in sizes:
         ways = [[comb(n - k, j - k) if j >= k else 0 for j in range(n + 1)] for k in range(n + 1)]
         counts = np.tensordot(counts, np.array(ways, dtype=object), axes=(0, 0))
-    return {
-        index: sp.Rational(counts[index], prod(map(comb, sizes, index)))
-        for index in np.ndindex(*shape)
-    }
+    return {i: sp.Rational(counts[i], prod(map(comb, sizes, i))) for i in np.ndindex(*shape)}

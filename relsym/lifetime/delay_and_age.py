@@ -1,9 +1,8 @@
-"""The rules of a lifetime that cannot fail before a delay.
+"""The node rules of a delayed lifetime, R(t - delay), and of a residual life, R(age + t) / R(age).
 
-Every lifetime can be delayed, so ``Lifetime`` has to know this kind. The rules therefore stand on
-the bare protocol, and ``lifetime.Delayed`` joins them to the public methods.
-
-The rules of the lifetime that is left at an age. ``lifetime.Aged`` gives them public methods.
+Every lifetime has ``delayed`` and ``aged``, so ``Lifetime`` has to know these two kinds. The rules
+therefore derive from the bare node protocol, and ``base.Delayed`` and ``base.Aged`` add the public
+methods.
 """
 
 from __future__ import annotations
@@ -93,16 +92,15 @@ class DelayRules(Improvable, Shortcuts):
         return exact.ONE - (exact.ONE - of(self.parts[0])).delayed(self._delay)
 
     def _moment_formula(self, k: int) -> Expr:
-        def shifted(*own: Expr) -> Expr:
-            return sp.Add(*[comb(k, j) * self._delay ** (k - j) * m for j, m in enumerate(own)])
+        def shifted(*lower: Expr) -> Expr:
+            return sp.Add(*[comb(k, j) * self._delay ** (k - j) * m for j, m in enumerate(lower)])
 
-        return closed_forms.combined(
-            shifted, [formulas.moment(self.parts[0], j) for j in range(k + 1)]
-        )
+        moments = [formulas.moment(self.parts[0], j) for j in range(k + 1)]
+        return closed_forms.combined(shifted, moments)
 
 
 class AgeRules(Shortcuts):
-    """``R(age + t) / R(age)``.
+    """The residual life at an age, with reliability ``R(age + t) / R(age)``.
 
     A reduction of the rate gives the better unit at the same age. One of the hazard or of the time
     acts on the life that is left.
@@ -173,9 +171,8 @@ class AgeRules(Shortcuts):
         for start, poly in of(self.parts[0]).parts.items():
             if (order := 1 if start == 0 else sign(age - start)) is None:
                 return None
-            parts.append(
-                (S.Zero, poly.advanced(age - start)) if order >= 0 else (start - age, poly)
-            )
+            part = (S.Zero, poly.advanced(age - start)) if order >= 0 else (start - age, poly)
+            parts.append(part)
         later = PiecewiseExpPoly(parts)
         alive = later.parts[S.Zero].at_zero() if S.Zero in later.parts else S.Zero
         if alive == 0:

@@ -1,6 +1,8 @@
-"""How much one component matters to a system.
+"""Importance measures of components: Birnbaum, criticality, Fussell-Vesely and the others.
 
-The importance of every component at once, as numbers. ``importance`` has the formulas.
+``importance`` derives the formula for one component, mostly by pivotal decomposition: it compares
+the system with that component perfect and failed. ``importances`` gives numbers for all the
+components at once, from one compiled program (``numeric.kernels.importance``).
 """
 
 from collections.abc import Hashable, Sequence
@@ -24,7 +26,7 @@ from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.censoring import whatever_the_tail
 from relsym.lifetime.closed_forms import closed_integral
 from relsym.lifetime.compilation import compiler, kernel_of
-from relsym.lifetime.cut_sets import require_component, wired_components
+from relsym.lifetime.cut_sets import component_circuit, require_component
 from relsym.lifetime.exact import ONE, deriving, short_exact_sf
 from relsym.lifetime.formulas import atoms, expectation, jump_at, read_time, reliability, summations
 from relsym.lifetime.inspection import size_symbols
@@ -36,7 +38,7 @@ from relsym.lifetime.structure_function import (
     Ring,
     StructureCircuit,
     blend,
-    by_steps,
+    by_modules,
     probability,
     quotient,
 )
@@ -81,7 +83,7 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
         system = written_out(system, {name} & system._units.keys())
     if name not in system.names:
         raise InputError(f"the name {name!r} is unknown; the names are {shown(list(system.names))}")
-    function = wired_components(system, {name})
+    function = component_circuit(system, {name})
     variable = require_component(function, name, "name")
     unit = function.variables[variable]
 
@@ -96,7 +98,7 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
     if kind == "fussell_vesely":
         every = MinimalSets(function.steps, len(function.variables), FALSE).listed()
         cuts = sorted(sorted(cut) for cut in every if variable in cut)
-        return quotient(failed(_Cuts(function, cuts)), failed(system))
+        return quotient(failed(_CutSetUnion(function, cuts)), failed(system))
     perfect, dead = given(S.One), given(S.Zero)
     if kind == "risk_achievement_worth":
         return quotient(failed(dead), failed(system))
@@ -127,7 +129,7 @@ def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
 
 
 def _tie(system: Node, name: str, instant: Expr) -> Expr:
-    """What a unit gains if the failures at an instant come in random order, and not its own last.
+    """The Barlow-Proschan term for simultaneous failures, taken in random order and not its last.
 
     Each component has a uniform place in the instant, so its reliability falls in a straight line.
     """
@@ -140,10 +142,8 @@ def _tie(system: Node, name: str, instant: Expr) -> Expr:
         return ConstantEvent(after + (1 - place) * mass)._renamed(x.name)
 
     def given(state: Expr) -> Expr:
-        fixed = rewrite(
-            within, lambda x: ConstantEvent(state)._renamed(name) if x.name == name else x
-        )
-        return EXPANDED.sf(fixed, S.One)
+        event = ConstantEvent(state)._renamed(name)
+        return EXPANDED.sf(rewrite(within, lambda x: event if x.name == name else x), S.One)
 
     within = rewrite_outermost(system, falling)
     if not (birnbaum := given(S.One) - given(S.Zero)).has(place):
@@ -156,26 +156,26 @@ def _tie(system: Node, name: str, instant: Expr) -> Expr:
 
 
 def _structural(function: StructureCircuit, variable: int) -> Expr:
-    def vote(k: int, chances: Sequence[Ring], one: Ring) -> Ring:
-        return at_least(k, chances, one - one, one, lambda p, a, b: blend(p, a, one - p, b))
+    def k_out_of_n(k: int, inputs: Sequence[Ring], one: Ring) -> Ring:
+        return at_least(k, inputs, one - one, one, lambda p, a, b: blend(p, a, one - p, b))
 
-    def chance(state: int) -> Ring:
-        chances = [Fraction(1, 2)] * len(function.variables)
-        chances[variable] = Fraction(state)
-        return by_steps(function.steps, chances, Fraction(1), vote)
+    def sf(state: int) -> Ring:
+        halves = [Fraction(1, 2)] * len(function.variables)
+        halves[variable] = Fraction(state)
+        return by_modules(function.steps, halves, Fraction(1), k_out_of_n)
 
-    return sp.Rational(chance(1) - chance(0))
+    return sp.Rational(sf(1) - sf(0))
 
 
-class _Cuts(Shortcuts):
+class _CutSetUnion(Shortcuts):
     """The system that fails once all the components of one of the given cuts have failed."""
 
     _traits = Traits(pointwise=True, linear=True)
 
     def __init__(self, function: StructureCircuit, cuts: list[list[int]]) -> None:
         places = {v: i for i, v in enumerate(sorted({v for cut in cuts for v in cut}))}
-        own = tuple(tuple(places[v] for v in cut) for cut in cuts)
-        self._build(parts=[function.variables[v] for v in places], options={"cuts": own})
+        indices = tuple(tuple(places[v] for v in cut) for cut in cuts)
+        self._build(parts=[function.variables[v] for v in places], options={"cuts": indices})
 
     def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
         circuit = Circuit()
@@ -195,10 +195,14 @@ class _Cuts(Shortcuts):
         return result
 
 
+# --- Every component at once, as numbers
+
 _TIMELESS = ("barlow_proschan", "structural")
 
 
 class Measured(NamedTuple):
+    """The importances of all the components of a system, from which their table is made."""
+
     kind: str
     labels: tuple[str, ...]
     values: Array
@@ -262,10 +266,10 @@ def _at_its_sizes(system: Node, params: Params) -> Node:
 
 @cached(32)
 def _compiled(system: Node) -> tuple[Program, tuple[str, ...], list[Node]]:
-    """Each module is a gate, so no diagram is larger than it need be."""
-    found, program = wired_components(written_out(system)), Builder()
+    """A system's program, labels and components. Each module is a gate, to keep diagrams small."""
+    circuit, program = component_circuit(written_out(system)), Builder()
     slot_of = compiler(program)
-    # Like components share a slot, so each gets a gate to have one of its own.
-    slots = [program.k_out_of_n(1, [slot_of(unit)]) for unit in found.variables]
-    kernel = program.finish([program.modules(found.steps, slots), *slots])
-    return cast(Program, kernel), tuple(found.labels), found.variables
+    # Identical components share a slot, so each gets a gate to have one of its own.
+    slots = [program.k_out_of_n(1, [slot_of(unit)]) for unit in circuit.variables]
+    kernel = program.finish([program.modules(circuit.steps, slots), *slots])
+    return cast(Program, kernel), tuple(circuit.labels), circuit.variables

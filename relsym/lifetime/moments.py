@@ -1,12 +1,12 @@
-"""The functions of a lifetime in full, and the moments that follow from them.
+"""Moments by integrating the reliability, and the providers of a model's functions written in full.
 
-The moments of a system of symbolic size, or of very many copies.
-
-The reliability is a polynomial in a few functions of time, with the sizes among its exponents. The
-binomial theorem turns it into sums of monomials, and the engine integrates each for any exponents.
+``formulas`` calls these where the algebra of exponential polynomials does not apply. With a
+symbolic or very large size, the reliability is a polynomial in a few functions of time, with the
+sizes among its exponents. The binomial theorem turns it into sums of monomials, and each of those
+is integrated for general exponents.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import product
@@ -24,25 +24,19 @@ from relsym.lifetime.closed_forms import closed_integral, guarded, unguarded
 from relsym.lifetime.exact import ONE, short_exact_sf
 from relsym.lifetime.results.nodes import integral
 from relsym.lifetime.sizes import is_sized
+from relsym.symbolic import summation
 from relsym.symbolic.expressions import built, subexpressions, substitute
 from relsym.symbolic.factoring import tidy
 from relsym.symbolic.integration.simplification import strongest
-from relsym.symbolic.summation import (
-    ExpandedTerm,
-    Limit,
-    NoExpansion,
-    expanded,
-    indices,
-    merged,
-    scattered,
-    summed,
-)
+from relsym.symbolic.summation import ExpandedTerm, Limit, NoExpansion, merged, summed
 from relsym.symbolic.work_limits import allowance, require_size, tree_size
+
+# --- Systems of symbolic or very large size
 
 _X = sp.Dummy("x", positive=True)
 
 _STEPS = 200_000
-"""The algebra after which the integral is left standing. Empirical."""
+"""The steps of algebra after which the integral is left unevaluated. Empirical."""
 
 _MOST_EMPTY = 4
 """The sizes that may be 0 whose cases are gone through one by one. Chosen by eye."""
@@ -50,7 +44,7 @@ _MOST_EMPTY = 4
 _View = Literal["whole", "tail", "tail when empty"]
 
 
-class _InPowers:
+class _PolynomialFunctions:
     """Provides reliabilities as polynomials in symbols that stand for functions of time.
 
     In the views of the tail, a group keeps only the copies that it needs. That changes the
@@ -72,20 +66,17 @@ class _InPowers:
 
     def sf(self, x: Node, time: Expr) -> Expr:
         traits = x._traits
-        if (
-            not is_sized(x)
-            or open_sizes_of(x)
-            or not (traits.structure or traits.mixture or traits.copies)
-        ):
+        opens = traits.structure or traits.mixture or traits.copies
+        if not is_sized(x) or open_sizes_of(x) or not opens:
             return self._masked(self._full.sf(x, time), frozenset())
         if (group := copies_of(x)) is None:
             return x._sf_formula(time, self)
-        p, vote = self.sf(x.parts[0], time), group.rule == "vote"
-        k, n = self._size(group.k, vote), self._size(group.n, vote)
+        p, k_of_n = self.sf(x.parts[0], time), group.rule == "vote"
+        k, n = self._size(group.k, k_of_n), self._size(group.n, k_of_n)
         if group.rule == "series" or self._view != "whole":
             dead = group.rule == "parallel" and self._view != "tail" and not n.is_positive
             return S.Zero if dead else p**k
-        if not vote:
+        if not k_of_n:
             return 1 - (1 - p) ** n
         j = sp.Dummy(integer=True, positive=True)
         ways = sp.binomial(j - 1, k - 1) * sp.binomial(n, j)
@@ -126,7 +117,7 @@ def sized_moment(x: Node, k: int, start: Expr, full: FunctionProvider) -> Expr:
 
 
 def _ends(never: Expr) -> Boolean:
-    """That the chance of never failing is 0. It holds ``0**n`` for a size that may be."""
+    """The condition that the system fails in the end. ``never`` has ``0**n`` if a size may be 0."""
     empty = list(sp.ordered(p for p in never.atoms(sp.Pow) if p.base == 0))
     if not empty or len(empty) > _MOST_EMPTY:
         return sp.Eq(never, 0)
@@ -144,16 +135,18 @@ def _ends(never: Expr) -> Boolean:
 class _SizedMoment:
     def __init__(self, x: Node, k: int, start: Expr, full: FunctionProvider, view: _View) -> None:
         self._x, self._k, self._start = x, k, start
-        of = _InPowers(full, view)
+        of = _PolynomialFunctions(full, view)
         sf = of.sf(x, _X)
         self._functions = {mask: f for f, mask in of.functions.items()}
         self._sizes = {mask: size for size, mask in of.sizes.items()}
         decaying = {mask for mask, f in self._functions.items() if f != _X}
-        # The constant terms add up to the chance of never failing, which is 0 for a finite moment.
-        self._terms = [own for own in expanded(sf, self._functions.keys(), decaying) if own.powers]
+        # The constant terms sum to the probability of never failing: 0 for a finite moment.
+        self._terms = [
+            m for m in summation.expanded(sf, self._functions.keys(), decaying) if m.powers
+        ]
         self._exponents = {
-            mask: sp.Dummy(name, positive=True)
-            for mask, name in zip(self._functions, _letters(len(self._functions)), strict=True)
+            mask: sp.Dummy("s" if len(self._functions) == 1 else f"s{n}", positive=True)
+            for n, mask in enumerate(self._functions, 1)
         }
         self._known: dict[Expr, tuple[Expr, Boolean]] = {}
 
@@ -162,25 +155,27 @@ class _SizedMoment:
         parts, sure = [], True
         for term in self._terms:
             value, exists = self._area(term)
-            parts.append(_nested(merged(term.coefficient * scattered(value)), term.limits))
+            parts.append(
+                _nested(merged(term.coefficient * summation.scattered(value)), term.limits)
+            )
             sure &= exists == S.true
-        found = self._named(Add(*parts))
+        area = self._named(Add(*parts))
         huge = any(n.is_Integer and n > limits.SUM_TERMS for n in self._sizes.values())
-        if found.has(sp.nan, sp.zoo) or (huge and found.has(sp.Sum)):
+        if area.has(sp.nan, sp.zoo) or (huge and area.has(sp.Sum)):
             raise NoExpansion
-        return found, S(sure)
+        return area, S(sure)
 
     def condition(self) -> Boolean:
         """That every term converges. Each condition is linear in an index, so the ends decide."""
-        found = []
+        needed = []
         for term in self._terms:
-            own = [self._area(term)[1]]
+            ends = [self._area(term)[1]]
             for j, low, high in reversed(term.limits):
-                own = [substitute(r, {j: end}) for r in own for end in (low, high)]
+                ends = [substitute(r, {j: end}) for r in ends for end in (low, high)]
                 if low == 1:
                     raise NoExpansion  # a unit's own formula has a constant that cancels
-            found += own
-        return strongest([substitute(own, self._sizes) for own in found])
+            needed += ends
+        return strongest([substitute(r, self._sizes) for r in needed])
 
     def _area(self, term: ExpandedTerm) -> tuple[Expr, Boolean]:
         """The integral of a monomial, and where it converges."""
@@ -198,37 +193,31 @@ class _SizedMoment:
             elif not n.is_positive and self._functions[mask].is_Piecewise:
                 raise NoExpansion
         back = {self._exponents[mask]: n for mask, n in term.powers.items()}
-        whole = substitute(value, back).replace(sp.gamma, _as_factorial)
-        return whole, substitute(exists, back)
+        area = substitute(value, back).replace(sp.gamma, _as_factorial)
+        return area, substitute(exists, back)
 
     def _integrated(self, integrand: Expr) -> tuple[Expr, Boolean]:
         totals = {s: sp.Dummy("S", positive=True) for s in integrand.atoms(sp.Sum) if not s.has(_X)}
         plain, k = substitute(integrand, totals), self._k
         if plain.has(sp.Sum, sp.Product, sp.Integral):
             raise NoExpansion
-        found = closed_integral(
-            [self._x],
-            lambda u: k * u ** (k - 1) * substitute(plain, {_X: u}),
-            self._start,
-            sp.oo,
-            "t" if self._start == 0 else "x",
-            may_diverge="at infinity",
-        )
-        if found == sp.oo or found.has(sp.Integral):
+        area = _tail(self._start, self._x, lambda u: k * u ** (k - 1) * substitute(plain, {_X: u}))
+        if area == sp.oo or area.has(sp.Integral):
             raise NoExpansion
-        return unguarded(substitute(found, {mask: total for total, mask in totals.items()}))
+        return unguarded(substitute(area, {mask: total for total, mask in totals.items()}))
 
     def _named(self, expr: Expr) -> Expr:
-        """With the sizes put back, and a letter for each index."""
+        """The expression with the sizes put back, and a letter for each index."""
         sums = [node for node in subexpressions(expr) if isinstance(node, sp.Sum)]
-        bound = {j for own in sums for j in own.variables if j.is_Dummy}
-        letters = iter(indices([expr, *self._sizes.values(), *self._x._symbols]))
+        bound = {j for s in sums for j in s.variables if j.is_Dummy}
+        letters = iter(summation.indices([expr, *self._sizes.values(), *self._x._symbols]))
         names = {name: next(letters) for name in sorted({j.name for j in bound})}
         return substitute(expr, self._sizes | {j: names[j.name] for j in bound})
 
 
-def _letters(count: int) -> Iterable[str]:
-    return ["s"] if count == 1 else [f"s{n + 1}" for n in range(count)]
+def _tail(start: Expr, x: Node, integrand: Callable[[Expr], Expr], partly: bool = False) -> Expr:
+    name, ends = "t" if start == 0 else "x", (start, sp.oo)
+    return closed_integral([x], integrand, *ends, name, may_diverge="at infinity", partly=partly)
 
 
 def _raised(function: Expr, n: Expr) -> Expr:
@@ -236,8 +225,8 @@ def _raised(function: Expr, n: Expr) -> Expr:
         return sp.Piecewise(*[(_raised(piece, n), holds) for piece, holds in function.args])
     if function.is_Mul and not any(f.could_extract_minus_sign() for f in function.args):
         return Mul(*[_raised(f, n) for f in function.args])
-    base, own = function.as_base_exp()
-    return base ** (own * n)
+    base, power = function.as_base_exp()
+    return base ** (power * n)
 
 
 def _as_factorial(z: Expr) -> Expr:
@@ -250,22 +239,23 @@ def _nested(term: Expr, ranges: tuple[Limit, ...]) -> Expr:
     return term
 
 
-class _Expanded:
+# --- Functions in full, and their moments
+
+
+class _FullFunctions:
     """Provides the functions of a lifetime in full: multiplied out if that is short."""
 
     def sf(self, x: Node, time: Expr) -> Expr:
         if time in (0, sp.oo) and not x._has_atoms():
             return S.One if time == 0 else S.Zero
-        function = short_exact_sf(x)
-        if function is None:
+        if (function := short_exact_sf(x)) is None:
             return _sized(x._sf_formula(time, self))
         return tidy(function.limit().at_zero()) if time == sp.oo else function.expression(time)
 
     def pdf(self, x: Node, time: Expr) -> Expr:
         if time == sp.oo:
             return S.Zero
-        function = short_exact_sf(x)
-        if function is None:
+        if (function := short_exact_sf(x)) is None:
             return _sized(x._pdf_formula(time, self))
         return (ONE - function).derivative().expression(time)
 
@@ -273,15 +263,15 @@ class _Expanded:
         return closed_integral([x], integrand, S.Zero, time)
 
 
-class _SetUp(_Expanded):
-    """The same, but a node's own integrals are left standing."""
+class _UnevaluatedIntegrals(_FullFunctions):
+    """Provides the functions in full, but leaves a node's own integrals unevaluated."""
 
     def integral(self, x: Node, integrand: Callable[[Expr], Expr], time: Expr) -> Expr:
         return integral(integrand, S.Zero, time)
 
 
-class InLevels(_Expanded):
-    """The same, but a unit like a given one has a ``level`` as its reliability."""
+class FunctionsAtLevel(_FullFunctions):
+    """Provides the functions in full, with ``level`` as the reliability of copies of one unit."""
 
     def __init__(self, unit: Node, level: Expr) -> None:
         self._unit, self._level = unnamed(unit), level
@@ -292,7 +282,7 @@ class InLevels(_Expanded):
         return x._sf_formula(time, self) if x._traits.pointwise else EXPANDED.sf(x, time)
 
 
-EXPANDED, SET_UP = _Expanded(), _SetUp()
+EXPANDED, SET_UP = _FullFunctions(), _UnevaluatedIntegrals()
 
 
 def _sized(expr: Expr) -> Expr:
@@ -304,10 +294,7 @@ def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
     """The integral of ``k * u**(k - 1) * R(u)`` from a time on."""
     if is_sized(x):
         return sized_moment(x, k, start, EXPANDED)
-    name = "t" if start == 0 else "x"
-    over = partial(
-        closed_integral, [x], low=start, high=sp.oo, name=name, may_diverge="at infinity"
-    )
+    over = partial(_tail, start, x)
 
     def by_density() -> Expr:
         return over(lambda u: (u**k - start**k) * EXPANDED.pdf(x, u))
@@ -318,6 +305,6 @@ def integrated_moment(x: Node, k: int, start: Expr = S.Zero) -> Expr:
     ways = [by_reliability] if x.parts or x._has_atoms() else [by_reliability, by_density]
     density_first = isinstance(x, Shortcuts) and x._is_given_by_density()
     first, *others = reversed(ways) if density_first else ways
-    if (found := first()).has(sp.Integral, sp.hyper) and others:
-        return min(found, others[0](), key=lambda own: (own.has(sp.Integral), own.has(sp.hyper)))
-    return found
+    if (area := first()).has(sp.Integral, sp.hyper) and others:
+        return min(area, others[0](), key=lambda a: (a.has(sp.Integral), a.has(sp.hyper)))
+    return area

@@ -1,15 +1,9 @@
-"""The structure function of a system: as a circuit of gates, and as decision diagrams.
+"""The structure function of a system, as a circuit of gates and as binary decision diagrams.
 
 A module is a part that shares no unit with anything outside it. The function has a variable for
-each module, so one unit in several places is exact and independent subsystems stay folded.
-
-The one node that queries make for themselves: an event whose probability does not change.
-
-Multiply and divide without having SymPy ask whether the operands are finite.
-
-It asks that to multiply by 0, or to divide by a sum of two terms. For a constant it finds out
-numerically, in a time that doubles with each level of nesting; with one symbol, it may look for the
-roots of a polynomial. Probabilities are finite, so the question can be skipped.
+each module, so a unit in several places is treated exactly, and independent subsystems stay folded.
+Structures get their reliability from it by Shannon decomposition; cut sets and importance measures
+start from it too.
 """
 
 from __future__ import annotations
@@ -49,7 +43,7 @@ from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
 
 class ConstantEvent(Shortcuts):
-    """Stands for a perfect or a dead component, or for the choice of a mode. ``Fixed`` is one."""
+    """An event of constant probability: a perfect or failed unit, a mode's choice, ``Fixed``."""
 
     _traits = Traits(pointwise=True)
 
@@ -82,11 +76,17 @@ class ConstantEvent(Shortcuts):
 
 
 def product(a: Any, b: Any) -> Any:
-    """``a * b``, for anything that can be multiplied."""
+    """``a * b`` for probabilities in any ring, without SymPy asking whether they are finite.
+
+    It asks that to multiply by 0, or to divide by a sum of two terms. For a constant it finds out
+    numerically, in a time that doubles with each level of nesting; with one symbol, it may look for
+    the roots of a polynomial.
+    """
     return S.Zero if a is S.Zero or b is S.Zero else a * b
 
 
 def quotient(above: Expr, below: Expr) -> Expr:
+    """``above / below``, without that question of finiteness: see ``product``."""
     number, rest = above.as_coeff_Mul()
     factors = [] if rest is S.One else list(sp.Mul.make_args(rest))
     cancels = any(factor.as_base_exp()[0] == below for factor in factors)
@@ -118,7 +118,7 @@ class StructureFunction:
 
 @dataclass
 class StructureCircuit:
-    """The same as a circuit, which costs little however large its diagram would be."""
+    """A system as a circuit of gates, which costs little however large its diagram would be."""
 
     circuit: Circuit = field(default_factory=Circuit)
     root: int = 0
@@ -138,28 +138,26 @@ class StructureCircuit:
         return StructureFunction(*table, variables, labels, self.monotone)
 
 
-def probability(diagram: Diagram, root: int, chances: Sequence[Ring], one: Ring) -> Ring:
+def probability(diagram: Diagram, root: int, inputs: Sequence[Ring], one: Ring) -> Ring:
     """The probability that a diagram is true, from that of each of its variables."""
-    complements = [one - chance for chance in chances]
+    complements = [one - p for p in inputs]
     return diagram.fold(
-        root, one - one, one, lambda v, high, low: blend(chances[v], high, complements[v], low)
+        root, one - one, one, lambda v, high, low: blend(inputs[v], high, complements[v], low)
     )
 
 
-def by_steps(
+def by_modules(
     steps: Sequence[ModuleDiagram],
-    chances: Sequence[Ring],
+    leaves: Sequence[Ring],
     one: Ring,
-    vote: Callable[[int, Sequence[Ring], Ring], Ring],
-    table: Callable[[DiagramGate, Sequence[Ring], Ring], Ring] = lambda own, *rest: probability(
-        *own, *rest
-    ),
+    gate: Callable[[int, Sequence[Ring], Ring], Ring],
+    table: Callable[[DiagramGate, Sequence[Ring], Ring], Ring] = lambda g, *x: probability(*g, *x),
 ) -> Ring:
-    """The same, module by module. ``vote`` gives the chance that at least so many inputs hold."""
-    values = list(chances)
+    """The probability of a circuit, module by module. ``gate`` gives that of a k-out-of-n gate."""
+    values = list(leaves)
     for rule, inputs, *_ in steps:
-        own = [values[i] for i in inputs]
-        values.append(vote(rule, own, one) if isinstance(rule, int) else table(rule, own, one))
+        ps = [values[i] for i in inputs]
+        values.append(gate(rule, ps, one) if isinstance(rule, int) else table(rule, ps, one))
     return values[-1]
 
 
@@ -167,30 +165,26 @@ def blend(p: Ring, high: Ring, q: Ring, low: Ring) -> Ring:
     return product(p, high) + product(q, low)
 
 
-def wiring(system: Node, whole: Callable[[Node], bool]) -> StructureCircuit:
+def circuit_of(system: Node, whole: Callable[[Node], bool]) -> StructureCircuit:
     """The circuit over the outermost modules that are to be kept ``whole``, or cannot be opened."""
-    return _Walk(system, whole).wiring
+    return _CircuitBuilder(system, whole).wiring
 
 
-def structure_function(system: Node, whole: Callable[[Node], bool]) -> StructureFunction:
-    return wiring(system, whole).function
-
-
-def outer_wiring(system: Node) -> StructureCircuit:
+def outer_circuit(system: Node) -> StructureCircuit:
     """The circuit over the outermost modules inside a structure."""
-    return _outer_wiring(unnamed(system))
+    return _outer_circuit(unnamed(system))
 
 
 @cached(32)
-def _outer_wiring(system: Node) -> StructureCircuit:
-    return wiring(system, lambda node: node is not system)
+def _outer_circuit(system: Node) -> StructureCircuit:
+    return circuit_of(system, lambda node: node is not system)
 
 
 def modules(system: Node) -> StructureFunction:
-    return outer_wiring(system).function
+    return outer_circuit(system).function
 
 
-class _Walk:
+class _CircuitBuilder:
     """Walks down a system, and makes a variable of each node that it does not open."""
 
     def __init__(self, system: Node, whole: Callable[[Node], bool]) -> None:
@@ -253,7 +247,7 @@ def weighted_modes(mixture: Node) -> list[tuple[sp.Expr, Node]]:
 
 
 def interchangeable(system: Node, mark: Callable[[Node], Hashable]) -> list[tuple[Node, Node]]:
-    """Pairs of siblings that can be swapped: alike but for names, with equal marks throughout."""
+    """Pairs of interchangeable siblings: identical but for names, with equal marks throughout."""
     sharing = Sharing(system)
 
     def shape(x: Node) -> tuple[Any, ...]:
@@ -262,9 +256,9 @@ def interchangeable(system: Node, mark: Callable[[Node], Hashable]) -> list[tupl
 
     pairs: list[tuple[Node, Node]] = []
     for node in walk(system):
-        alike = defaultdict(list)
+        by_shape = defaultdict(list)
         for part in node.parts if node._traits.symmetric else ():
             if sharing.is_alone(part):
-                alike[shape(part)].append(part)
-        pairs += [pair for group in alike.values() for pair in pairwise(group)]
+                by_shape[shape(part)].append(part)
+        pairs += [pair for group in by_shape.values() for pair in pairwise(group)]
     return pairs

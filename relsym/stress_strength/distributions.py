@@ -1,8 +1,7 @@
-"""What the distributions on the whole line share.
+"""Distributions on the whole real line, which can be a stress or a strength but not a lifetime.
 
-The normal distribution.
-
-A SciPy distribution that may be negative.
+They are ``Normal``, and any SciPy distribution that may be negative. Their base class has the few
+public methods, and explains the error if a method of lifetimes is called.
 """
 
 from __future__ import annotations
@@ -29,15 +28,15 @@ from relsym.numeric.inputs import read
 from relsym.numeric.kernels.base import DistributionFunction
 from relsym.numeric.kernels.batch import Batch, Job
 from relsym.numeric.points import Env, Time, spread
-from relsym.stress_strength.kernels import NormalLine, RealLineKernel, scipy_line
+from relsym.stress_strength.kernels import NormalKernel, RealLineKernel, scipy_line
 
 
 class NoLifetime(InputTypeError, AttributeError):
     """A method of lifetimes was asked of something else."""
 
 
-class OnLine(Node):
-    """Its formulas and its kernel take values of either sign."""
+class OnRealLine(Node):
+    """A distribution on the real line. Its formulas and its kernel take values of either sign."""
 
     _traits = Traits(whole_line=True)
 
@@ -67,7 +66,7 @@ class OnLine(Node):
         return substituted(self, {s: parameter(v, f"the value of {s}") for s, v in pairs})
 
     def conditions(self) -> list[Relation]:
-        """What the formulas assume, and the symbols' own assumptions do not ensure.
+        """The relations that the formulas assume, beyond the assumptions of the symbols.
 
         Returns
         -------
@@ -76,7 +75,7 @@ class OnLine(Node):
         return conditions.range_conditions(self)
 
     def sf(self, x: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
-        """The probability of a greater value.
+        """The survival function: the probability of a greater value.
 
         Parameters
         ----------
@@ -94,7 +93,7 @@ class OnLine(Node):
         return self._number("sf", x, digits, params)
 
     def cdf(self, x: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
-        """The probability of a value that is no greater.
+        """The distribution function: the probability of a value that is no greater.
 
         Parameters
         ----------
@@ -149,10 +148,10 @@ class OnLine(Node):
             raise NoLifetime(f"{self!r} has no {name}(): {WHOLE_LINE}")
 
 
-class Normal(OnLine, tag="normal"):
-    """``R(x) = erfc((x - mu) / (sigma * sqrt(2))) / 2``, on the whole line.
+class Normal(OnRealLine, tag="normal"):
+    """The normal distribution: ``R(x) = erfc((x - mu) / (sigma * sqrt(2))) / 2``.
 
-    It may be negative, so it is no lifetime. It serves as the stress or the strength of a
+    It may be negative, so it is not a lifetime. It serves as the stress or the strength of a
     ``StressStrength``, and has ``sf``, ``cdf``, ``pdf``, ``subs`` and ``parameters``.
 
     Parameters
@@ -189,7 +188,7 @@ class Normal(OnLine, tag="normal"):
         return normal_density(self._standard(time)) / self._values["sigma"]
 
     def _kernel(self) -> RealLineKernel:
-        return NormalLine(self._values["mu"], self._values["sigma"])
+        return NormalKernel(self._values["mu"], self._values["sigma"])
 
     def _describe(self) -> Description:
         letters = dict(self._values)
@@ -198,7 +197,7 @@ class Normal(OnLine, tag="normal"):
 
 
 def normal_above(z: Expr) -> Expr:
-    """SymPy would write ``erfc(-x)`` as ``2 - erfc(x)``, which cancels where ``x`` is negative."""
+    """The standard normal tail. SymPy would put ``erfc(-x)`` as ``2 - erfc(x)``, which cancels."""
     return sp.erfc(z / sp.sqrt(2), evaluate=z == 0) / 2
 
 
@@ -206,7 +205,7 @@ def normal_density(z: Expr) -> Expr:
     return sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)
 
 
-class SciPyOnLine(OnLine, tag="scipy_on_line"):
+class SciPyOnRealLine(OnRealLine, tag="scipy_on_line"):
     _traits = Traits(whole_line=True, numeric_only=True)
 
     def __init__(self, source: FrozenDistribution) -> None:

@@ -1,6 +1,8 @@
-"""Stress against strength.
+"""``StressStrength``: the probability that a random stress lies under a random strength.
 
-A stress against strengths, where each is a lifetime or lies on the whole line.
+It is the interference integral of the strength's reliability over the distribution of the stress,
+each a lifetime or a distribution on the real line. The formula is in closed form for two normals,
+or where the integrator finds one. The number comes from the quadrature in ``kernels``.
 """
 
 from __future__ import annotations
@@ -24,13 +26,12 @@ from relsym.distributions.from_scipy import (
     source_of,
 )
 from relsym.errors import InputError, InputTypeError
-from relsym.lifetime import formulas
 from relsym.lifetime.base import Lifetime
 from relsym.lifetime.censoring import whatever_the_tail
 from relsym.lifetime.closed_forms import closed_integral
 from relsym.lifetime.compilation import kernel_of
 from relsym.lifetime.exact import deriving
-from relsym.lifetime.formulas import summed
+from relsym.lifetime.formulas import expectation, probability_less, summed
 from relsym.lifetime.inspection import unit_names
 from relsym.lifetime.moments import EXPANDED
 from relsym.lifetime.numbers import bind
@@ -44,8 +45,8 @@ from relsym.numeric.kernels.batch import Batch, Compute, Job
 from relsym.pickles import Tagged
 from relsym.stress_strength.distributions import (
     Normal,
-    OnLine,
-    SciPyOnLine,
+    OnRealLine,
+    SciPyOnRealLine,
     normal_above,
     normal_density,
 )
@@ -55,16 +56,16 @@ from relsym.systems.reductions import ScaledHazard
 if TYPE_CHECKING:
     from typing_extensions import TypeIs
 
-Load: TypeAlias = Lifetime | OnLine
+Load: TypeAlias = Lifetime | OnRealLine
 """A stress or a strength."""
 
 
-def is_on_line(value: object) -> TypeIs[OnLine]:
-    return isinstance(value, OnLine)
+def is_on_line(value: object) -> TypeIs[OnRealLine]:
+    return isinstance(value, OnRealLine)
 
 
 def read_load(value: Any, what: str) -> Load:
-    if isinstance(value, Lifetime | OnLine):
+    if isinstance(value, Lifetime | OnRealLine):
         return value
     if not is_scipy(value):
         raise InputTypeError(
@@ -72,10 +73,10 @@ def read_load(value: Any, what: str) -> Load:
             f"distribution, not {shown(value)}"
         )
     value = read_scipy(value, what)
-    return from_scipy(value) if value.support()[0] >= 0 else SciPyOnLine(source_of(value)[0])
+    return from_scipy(value) if value.support()[0] >= 0 else SciPyOnRealLine(source_of(value)[0])
 
 
-def bulk(x: OnLine, params: Params) -> tuple[float, float]:
+def bulk(x: OnRealLine, params: Params) -> tuple[float, float]:
     """The range that a plot should show."""
     batch = Batch(bind([x], params))
     if batch.shape:
@@ -91,8 +92,8 @@ def _weakest(strength: Lifetime, cycles: Expr) -> Lifetime:
 def numbers(stress: Load, strength: Load, cycles: Expr) -> tuple[tuple[Kernel, ...], Compute]:
     """The two kernels, and what computes the probability from them."""
     with np.errstate(all="ignore"):
-        first = stress._line if isinstance(stress, OnLine) else kernel_of(stress)
-        if isinstance(strength, OnLine):
+        first = stress._line if isinstance(stress, OnRealLine) else kernel_of(stress)
+        if isinstance(strength, OnRealLine):
             second: Kernel = strength._line
         else:
             second = kernel_of(_weakest(strength, cycles))
@@ -104,7 +105,7 @@ def numbers(stress: Load, strength: Load, cycles: Expr) -> tuple[tuple[Kernel, .
 def formula(stress: Load, strength: Load, cycles: Expr) -> Expr:
     if isinstance(stress, Lifetime) and isinstance(strength, Lifetime):
         weakest = _weakest(strength, cycles)
-        return summed(stress, lambda x: formulas.probability_less(x, weakest))
+        return summed(stress, lambda x: probability_less(x, weakest))
     for load in (stress, strength):
         if load._traits.numeric_only:
             load._sf_formula(S.Zero, EXPANDED)  # which says that there is none
@@ -120,8 +121,8 @@ def formula(stress: Load, strength: Load, cycles: Expr) -> Expr:
         return normal_above(gap / sp.sqrt(sigma**2 + spread**2))
 
     def both_sides(z: Expr) -> Expr:
-        chances = (normal_above((gap + way * sigma * z) / spread) ** cycles for way in (1, -1))
-        return normal_density(z) * sp.Add(*chances)
+        tails = (normal_above((gap + way * sigma * z) / spread) ** cycles for way in (1, -1))
+        return normal_density(z) * sp.Add(*tails)
 
     return integral(both_sides, S.Zero, sp.oo, "z")
 
@@ -130,11 +131,11 @@ def _under_normal(stress: Any, strength: Normal, cycles: Expr) -> Expr:
     mu, sigma = strength.parameters["mu"], strength.parameters["sigma"]
     if cycles == 1 and not (above := _outlasting(strength, stress)).has(sp.Integral):
         return normal_above(-mu / sigma) - above
-    return formulas.expectation(stress, None, lambda x, of: of.sf(strength, x) ** cycles, strength)
+    return expectation(stress, None, lambda x, of: of.sf(strength, x) ** cycles, strength)
 
 
-def _outlasting(normal: OnLine, x: Lifetime) -> Expr:
-    """The chance that a normal value lies between 0 and a lifetime."""
+def _outlasting(normal: OnRealLine, x: Lifetime) -> Expr:
+    """The probability that a normal value lies between 0 and a lifetime."""
     return closed_integral(
         [normal, x], lambda u: EXPANDED.pdf(normal, u) * EXPANDED.sf(x, u), S.Zero, sp.oo
     )
@@ -145,7 +146,7 @@ _CYCLES = sp.Dummy("n", positive=True)
 
 @dataclass(frozen=True, kw_only=True)
 class StressStrength(Tagged, tag="stress_strength"):
-    """One stress against independent strengths, one for each cycle.
+    """The stress-strength model: one stress against independent strengths, one for each cycle.
 
     The reliability is the integral of ``R_strength(x) ** cycles`` over the distribution of the
     stress.
@@ -155,7 +156,7 @@ class StressStrength(Tagged, tag="stress_strength"):
     stress : Lifetime, Normal or SciPy distribution
         The distribution of the load, which is the same in every cycle.
     strength : Lifetime, Normal or SciPy distribution
-        That of the strength in each cycle. It shares no named unit with the stress.
+        The distribution of the strength in each cycle. It shares no named unit with the stress.
 
     Examples
     --------
@@ -203,7 +204,7 @@ class StressStrength(Tagged, tag="stress_strength"):
     def probability(
         self, cycles: Numbers = 1, *, digits: int | None = None, params: Params = None
     ) -> Result:
-        """The same probability as a number.
+        """The probability that the stress is under every strength, as a number.
 
         Parameters
         ----------
@@ -231,11 +232,7 @@ class StressStrength(Tagged, tag="stress_strength"):
 
 @whatever_the_tail
 def _probability(
-    stress: Load,
-    strength: Load,
-    cycles: Expr,
-    batch: Batch,
-    digits: int | None,
+    stress: Load, strength: Load, cycles: Expr, batch: Batch, digits: int | None
 ) -> Result:
     kernels, compute = numbers(stress, strength, cycles)
     return batch.answer(compute, Job("the probability", kernels, integrals=1), digits)
@@ -253,5 +250,5 @@ class _StressQuestion(Question, tag="stress_question"):
 
 
 def loads(model: StressStrength) -> tuple[Load, Load]:
-    """The stress and the strength, which by now are relsym's own."""
+    """The stress and the strength, as the nodes that ``__post_init__`` has made of them."""
     return cast(Load, model.stress), cast(Load, model.strength)

@@ -1,6 +1,9 @@
-"""Kernels of a stress or a strength that may be negative. They take times of either sign.
+"""The stress-strength probability by quadrature, and kernels of distributions on the real line.
 
-The probability that a stress lies strictly under a strength.
+Such a distribution is split into two halves, each a function of the distance from a point, so that
+the quadrature for lifetimes serves. The probability that the stress is strictly under the strength
+is the integral of its density times the strength's ``sf``. Mass past the range of floats is added
+as a power law, or integrated in log time with mpmath.
 """
 
 from collections.abc import Callable
@@ -11,14 +14,8 @@ import numpy as np
 import sympy as sp
 
 from relsym.caching import cached
-from relsym.distributions.scipy_kernels import (
-    Histogram,
-    SciPyAdapter,
-    bins,
-    call,
-    integrates,
-    unshifted,
-)
+from relsym.distributions import scipy_kernels
+from relsym.distributions.scipy_kernels import HistogramKernel, SciPyAdapter, call, integrates
 from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import PROMISE, check_accuracy
 from relsym.numeric.arithmetic import EPS, FLOAT, PRECISE, SMALLEST_PROMISED, UNDERFLOW, Array
@@ -29,6 +26,8 @@ from relsym.numeric.precision import mp, within
 from relsym.numeric.quadrature import integrate
 from relsym.numeric.scales import make_scales, merge_scales, narrow_scales
 from relsym.numeric.stable_functions import lambdify, normal_below
+
+# --- Kernels on the real line
 
 _BULK_SIGMAS = 3.3
 """All but a thousandth of a normal distribution lies within so many standard deviations."""
@@ -41,7 +40,7 @@ _TOTAL_SLACK = 1e-9
 
 
 class RealLineKernel(Kernel):
-    """Its scales are distances from its ``marks``."""
+    """A kernel that takes values of either sign. Its scales are distances from its ``marks``."""
 
     def marks(self, env: Env) -> list[Array]:
         """The values at which its density has a peak or changes formula."""
@@ -65,7 +64,7 @@ def _normal_below(precise: bool) -> Callable[..., Array]:
     return lambdify([z := sp.Symbol("z")], normal_below(z), precise)
 
 
-class NormalLine(RealLineKernel):
+class NormalKernel(RealLineKernel):
     def __init__(self, mu: sp.Expr, sigma: sp.Expr) -> None:
         self._mu, self._sigma = Quantity(mu), Quantity(sigma)
         self._root = Quantity(sp.sqrt(2 * sp.pi))
@@ -94,7 +93,7 @@ class NormalLine(RealLineKernel):
         return EPS * depth * (depth + 2 * abs(self._mu.at(env)) / self._sigma.at(env))
 
 
-class _Half:
+class _SciPyHalf:
     """One side of a centre, in the interface of SciPy's distributions. The left is mirrored."""
 
     def __init__(self, whole: Any, centre: float, way: int) -> None:
@@ -127,7 +126,7 @@ class _Half:
 
 
 def _centre(distribution: Any) -> float:
-    """Where to part a distribution. At 0 the distance from a pole keeps all its digits."""
+    """Where to split a distribution. At 0 the distance from a pole keeps all its digits."""
     start, end = map(float, distribution.support())
     if 0 in (start, end):
         return 0.0
@@ -138,15 +137,15 @@ def _centre(distribution: Any) -> float:
     return 0.0 if start < 0 < end else float(middle)
 
 
-class SciPyLine(RealLineKernel):
-    """Each half is a lifetime, so the adapter finds its breakpoints and mends its tail."""
+class SciPyLineKernel(RealLineKernel):
+    """A SciPy distribution as two lifetimes, whose breakpoints and tails the adapter finds."""
 
     def __init__(self, distribution: Any) -> None:
         super().__init__()
         self.has_digits, self.open_tail = False, True
-        whole, shift = unshifted(distribution)
+        whole, shift = scipy_kernels.unshifted(distribution)
         centre, ends = _centre(whole), whole.support()
-        halves = {way: _Half(whole, centre, way) for way in (-1, 1) if centre != ends[way > 0]}
+        halves = {way: _SciPyHalf(whole, centre, way) for way in (-1, 1) if centre != ends[way > 0]}
         if not abs((total := sum(half.mass for half in halves.values())) - 1) < _TOTAL_SLACK:
             raise AccuracyError(
                 f"the density of this SciPy distribution sums to {total:.10g}, not 1, or has a "
@@ -173,28 +172,27 @@ class SciPyLine(RealLineKernel):
                     other = self._halves.get(-way, (0.0,))[0]
                     values[rows] = other + mass * half.values("cdf", distance, env)
                 else:
-                    values[rows] = mass * half.values(
-                        "pdf" if which == "pdf" else "sf", distance, env
-                    )
+                    side: DistributionFunction = "pdf" if which == "pdf" else "sf"
+                    values[rows] = mass * half.values(side, distance, env)
         return values
 
     def marks(self, env: Env) -> list[Array]:
         marks = [np.array([self._centre])]
         for way, (_, half) in self._halves.items():
             peaks = np.exp(narrow_scales(half.scales(env))[:, :1])
-            marks += [self._centre + way * own for own in (*half.breakpoints(env), *peaks)]
+            marks += [self._centre + way * x for x in (*half.breakpoints(env), *peaks)]
         return marks
 
     def scales(self, env: Env) -> Array:
-        own = merge_scales(half.scales(env) for _, half in self._halves.values())
-        return make_scales(own[:, 0] + np.log(own[:, 1]), np.ones(1))
+        both = merge_scales(half.scales(env) for _, half in self._halves.values())
+        return make_scales(both[:, 0] + np.log(both[:, 1]), np.ones(1))
 
     def bulk(self, env: Env) -> tuple[float, float]:
         reach = {way: half.reach(2 * _BULK_LEVEL) for way, (_, half) in self._halves.items()}
         return self._centre - reach.get(-1, 0), self._centre + reach.get(1, 0)
 
 
-class HistogramLine(Histogram, RealLineKernel):
+class HistogramLineKernel(HistogramKernel, RealLineKernel):
     def marks(self, env: Env) -> list[Array]:
         return list(self.edges[:, None])
 
@@ -203,10 +201,11 @@ class HistogramLine(Histogram, RealLineKernel):
 
 
 def scipy_line(distribution: Any) -> RealLineKernel:
-    return HistogramLine(*found) if (found := bins(distribution)) else SciPyLine(distribution)
+    table = scipy_kernels.bins(distribution)
+    return HistogramLineKernel(*table) if table else SciPyLineKernel(distribution)
 
 
-class Side(Kernel):
+class HalfLine(Kernel):
     """One side of 0, as a function of the distance from 0. ``sf`` is raised to a power."""
 
     def __init__(self, line: RealLineKernel, way: int, power: sp.Expr = sp.S.One) -> None:
@@ -226,6 +225,8 @@ class Side(Kernel):
         marks = (self._way * mark for mark in self._line.marks(env))
         return [np.maximum(mark, env.xp.full(1, 0)) for mark in marks if (mark > 0).any()]
 
+
+# --- The interference integral
 
 _EDGES = (1e-280, 1e280)
 """The times between which floats serve, with room for quadrature to probe past them."""
@@ -253,17 +254,17 @@ def probability_less(first: Kernel, second: Kernel, env: Env, size: int) -> Arra
 def probability_under(
     stress: Kernel, strength: Kernel, cycles: sp.Expr, env: Env, size: int
 ) -> tuple[Array, Array]:
-    """The same if either may be negative, with its relative error. ``cycles`` is for a ``Line``."""
+    """P(stress < strength) and its relative error. ``cycles`` acts on a real-line strength."""
     lines = [kernel for kernel in (stress, strength) if isinstance(kernel, RealLineKernel)]
 
     def sides(way: int) -> tuple[Kernel, Kernel]:
-        first = Side(stress, way) if isinstance(stress, RealLineKernel) else stress
-        return first, Side(strength, way, cycles) if isinstance(
-            strength, RealLineKernel
-        ) else strength
+        first = HalfLine(stress, way) if isinstance(stress, RealLineKernel) else stress
+        if isinstance(strength, RealLineKernel):
+            return first, HalfLine(strength, way, cycles)
+        return first, strength
 
     if env.xp.precise and len(lines) == 2:
-        # One side of 0 may hold next to nothing, and then needs no digits of its own.
+        # One side of 0 may contain next to nothing, and then needs no digits of its own.
         rough = probability_under(stress, strength, cycles, env.using(FLOAT), size)[0]
         env = env.asking(rough.min() * env.xp.eps)
     total = probability_less(*sides(1), env, size)
@@ -308,8 +309,8 @@ def _between(first: Kernel, second: Kernel, ends: tuple[float, ...], env: Env, s
         points = np.minimum(np.maximum(points, cuts[0]), cuts[1])
         # Without panels all the way, a power law would be summed past the edge.
         scales.append(make_scales(np.log(np.geomspace(ends[0], ends[1], _SPANS)), np.ones(1)))
-    found = integrate(integrand, points, merge_scales(scales), env)
-    return check_accuracy("the probability", *found)
+    area = integrate(integrand, points, merge_scales(scales), env)
+    return check_accuracy("the probability", *area)
 
 
 def _edges(first: Kernel, second: Kernel, env: Env) -> tuple[float, ...]:
@@ -331,7 +332,7 @@ def _is_in_range(kernel: Kernel) -> bool:
 
 def _mass_beyond(first: Kernel, second: Kernel, env: Env, size: int) -> Array:
     """A bound on what the times past the edges add, which a quadrature in floats cannot see."""
-    if isinstance(first, Side) or (not first.symbols and _is_in_range(first)):
+    if isinstance(first, HalfLine) or (not first.symbols and _is_in_range(first)):
         return np.zeros(size)
     count = size if env.varies else 1
     low, high = (Time(np.full(count, edge)) for edge in _EDGES)
@@ -384,13 +385,13 @@ def _past_edge(first: Kernel, second: Kernel, edge: float, way: int, env: Env) -
         with mp.workdps(mp.dps if xp.precise else _DIGITS):
             return integrate(integrand, xp.array([[0, np.inf]] * 2), _LOG_SCALES, env)
 
-    found = None
+    areas = None
     if first.has_digits and second.has_digits:
-        found = work() if xp.precise else within(_MOST_SECONDS, work)
-    if found is None or not abs(found[0][1] - mass[0]) <= PROMISE * mass[0]:
+        areas = work() if xp.precise else within(_MOST_SECONDS, work)
+    if areas is None or not abs(areas[0][1] - mass[0]) <= PROMISE * mass[0]:
         raise AccuracyError(
             f"the probability could not be computed: {float(mass[0]):.2g} of the stress lies "
             f"{'over' if way > 0 else 'under'} {edge:.0e}, where floats end. Raising both stress "
             "and strength to one power leaves the probability as it is"
         )
-    return check_accuracy("the probability", *found)[:1]
+    return check_accuracy("the probability", *areas)[:1]

@@ -1,9 +1,14 @@
-"""The ways to improve a unit, a mode, a subsystem or the whole."""
+"""The improvement methods that ``improve`` applies: reduction, and duplication by spares.
+
+``Reduction`` scales the rate, the hazard or the time of the chosen parts. ``Hot``, ``Cold``,
+``Warm`` and ``Imperfect`` give each of them active or standby redundancy. Each rewrites the model's
+tree, and can act on a unit, a mode, a subsystem or the whole system.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import Any, Literal, TypeAlias, cast
 
@@ -28,7 +33,7 @@ Convention: TypeAlias = Literal["changeover", "renewal"]
 
 @dataclass(frozen=True, repr=False)
 class Reduction(Improvement, tag="reduction"):
-    """Buy a better unit.
+    """The reduction method: replace a part with a better one, by a factor.
 
     Parameters
     ----------
@@ -63,29 +68,27 @@ class Reduction(Improvement, tag="reduction"):
 
         @cache
         def reduce(x: Lifetime) -> Lifetime:
-            own = cast(Lifetime | None, x._reduced(self.factor, self.of))
-            if own is None:
+            node = cast(Lifetime | None, x._reduced(self.factor, self.of))
+            if node is None:
                 wrapper = ScaledHazard if self.of == "hazard" else ScaledClock
                 return wrapper(unnamed(x), self.factor)._renamed(x.name)
-            kept = own._unreduced()
-            return own._with(parts=[p if i in kept else reduce(p) for i, p in enumerate(own.parts)])
+            kept = node._unreduced()
+            parts = [p if i in kept else reduce(p) for i, p in enumerate(node.parts)]
+            return node._with(parts=parts)
 
         def within(scope: Lifetime) -> Lifetime:
             """A name inside a group of copies means one unit only within one copy."""
             # A rate or a clock belongs to the units, so one is reduced wherever else it is used.
-            own = {name for x in walk(scope) if x in wanted for name in x._units}
-            own = set() if self.of == "hazard" else own & scope._units.keys()
+            units = {name for x in walk(scope) if x in wanted for name in x._units}
+            units = set() if self.of == "hazard" else units & scope._units.keys()
 
             def rule(x: Lifetime) -> Lifetime | None:
-                if x in wanted or x.name in own:
+                if x in wanted or x.name in units:
                     return reduce(x)
                 if along := x._reduced_along(covered):
-                    return x._with(
-                        parts=[
-                            reduce(part) if i in along else rewrite_outermost(part, rule)
-                            for i, part in enumerate(x.parts)
-                        ]
-                    )
+                    inside = partial(rewrite_outermost, rule=rule)
+                    parts = [reduce(p) if i in along else inside(p) for i, p in enumerate(x.parts)]
+                    return x._with(parts=parts)
                 return x._with(parts=map(within, x.parts)) if x._traits.copies else None
 
             return rewrite_outermost(scope, rule)
@@ -100,7 +103,7 @@ class Reduction(Improvement, tag="reduction"):
 
 
 class Duplication(Improvement):
-    """Adds spares, which are independent copies of the unit."""
+    """The base of the methods that add spares, which are independent copies of the unit."""
 
     spares: Value
 
@@ -120,10 +123,8 @@ class Duplication(Improvement):
     ) -> Lifetime:
         """``used`` are names that something around the system refers to."""
         taken = set(system.names)
-        kept = {
-            *used,
-            *(name for x in nodes_with(Improvable, system) for name in x._names_in_use()),
-        }
+        in_use = (name for x in nodes_with(Improvable, system) for name in x._names_in_use())
+        kept = {*used, *in_use}
         return each_improved(
             system, names, lambda unit: self._join(unit, self._copies(unit, system, taken, kept))
         )
@@ -135,9 +136,8 @@ class Duplication(Improvement):
 
         A unit that is shared inside the original, or whose name is ``kept``, gets a new name.
         """
-        shared = list(
-            dict.fromkeys([*Sharing(unit).repeated(), *sorted(kept & unit._units.keys())])
-        )
+        repeated = Sharing(unit).repeated()
+        shared = list(dict.fromkeys([*repeated, *sorted(kept & unit._units.keys())]))
 
         def copy() -> Lifetime:
             names: dict[str | None, str | None] = dict.fromkeys([*system._units, *unit._units])
@@ -170,7 +170,7 @@ class Duplication(Improvement):
 
 @dataclass(frozen=True, repr=False)
 class Hot(Duplication, tag="hot"):
-    """Add spares that run in parallel from the start.
+    """Hot duplication: add spares that run in parallel from the start.
 
     Parameters
     ----------
@@ -187,7 +187,7 @@ class Hot(Duplication, tag="hot"):
 
 @dataclass(frozen=True, repr=False)
 class Cold(Duplication, tag="cold"):
-    """Add spares that do not age until a perfect switch brings them in.
+    """Cold standby: add spares that do not age until a perfect switch brings them in.
 
     Parameters
     ----------
@@ -203,12 +203,12 @@ class Cold(Duplication, tag="cold"):
 
 @dataclass(frozen=True, repr=False)
 class Warm(Duplication, tag="warm"):
-    """Add spares that age slowly while they wait.
+    """Warm standby: add spares that age slowly while they wait.
 
     Parameters
     ----------
     dormancy : number or expression
-        A waiting spare ages at this many times the clock: 0 is cold, and 1 is hot.
+        A waiting spare ages at this fraction of a running unit's speed: 0 is cold, and 1 is hot.
     spares : int or expression, default 1
         How many each improved part gets; at most 100, or 10,000 for ``rvs``.
     """
@@ -229,7 +229,7 @@ class Warm(Duplication, tag="warm"):
 
 @dataclass(frozen=True, repr=False)
 class Imperfect(Duplication, tag="imperfect"):
-    """Add cold spares behind a switch that can fail.
+    """Standby with imperfect switching: add cold spares behind a switch that can fail.
 
     Parameters
     ----------

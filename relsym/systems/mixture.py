@@ -1,6 +1,7 @@
-"""A unit that fails in one of several modes.
+"""Mixtures: a unit that follows one of several failure modes, each with its own probability.
 
-Mixtures of a symbolic number of modes. ``queries.sums`` derives their formulas.
+Every function of a ``Mixture`` is the weighted sum of those of its modes. An ``IndexedMixture`` has
+a symbolic number of modes, and ``lifetime.formulas`` derives its formulas as SymPy sums.
 """
 
 from __future__ import annotations
@@ -27,8 +28,9 @@ from relsym.core.parameters import SLACK, Requirement, as_typed, parameter
 from relsym.core.tree import Traits
 from relsym.distributions.fixed import Fixed
 from relsym.errors import InputError, InputTypeError
-from relsym.lifetime import closed_forms, compilation, formulas, structure_function
+from relsym.lifetime import closed_forms, compilation, formulas
 from relsym.lifetime.base import Lifetime, lifetime
+from relsym.lifetime.structure_function import weighted_modes
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import integer, require_aligned, shown
 from relsym.numeric.kernels.base import Kernel
@@ -63,7 +65,7 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
         require_aligned({"parts": parts, "weights": weights})
         modes = [lifetime(part, "each part of Mixture") for part in sequence(parts, "parts")]
         if not modes:
-            raise InputError("parts of Mixture must hold at least one lifetime, but is empty")
+            raise InputError("parts of Mixture must contain at least one lifetime, but is empty")
         if weights is None:
             weights = [sp.Rational(1, len(modes))] * len(modes)
         given = [parameter(w, "each weight of Mixture") for w in sequence(weights, "weights")]
@@ -85,29 +87,19 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
         yield Requirement("the sum of the weights of Mixture", sp.Add(*weights), "one")
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        return sp.Add(
-            *[
-                weight * of.sf(mode, time)
-                for weight, mode in structure_function.weighted_modes(self)
-            ]
-        )
+        return sp.Add(*[weight * of.sf(mode, time) for weight, mode in weighted_modes(self)])
 
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
-        return sp.Add(
-            *[
-                weight * of.pdf(mode, time)
-                for weight, mode in structure_function.weighted_modes(self)
-            ]
-        )
+        return sp.Add(*[weight * of.pdf(mode, time) for weight, mode in weighted_modes(self)])
 
     def _kernel(self) -> Kernel:
-        weights, modes = zip(*structure_function.weighted_modes(self), strict=True)
+        weights, modes = zip(*weighted_modes(self), strict=True)
         return Mixed([compilation.kernel_of(mode) for mode in modes], weights)
 
     def _sample(self, draws: Draws) -> Array:
         left = draws.rng.random(draws.size)
         result = np.empty(draws.size)
-        for weight, mode in structure_function.weighted_modes(self):
+        for weight, mode in weighted_modes(self):
             result = np.where(left >= 0, draws(mode), result)
             left = left - draws.value(weight)
         return result
@@ -123,14 +115,12 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
         return f"Mixture({list(self.parts)}, weights=[{weights}])"
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
-        return PiecewiseExpPoly.sum(
-            of(mode).scaled(w) for w, mode in structure_function.weighted_modes(self)
-        )
+        return PiecewiseExpPoly.sum(of(mode).scaled(w) for w, mode in weighted_modes(self))
 
     def _moment_formula(self, k: int) -> Expr:
-        weights, modes = zip(*structure_function.weighted_modes(self), strict=True)
+        weights, modes = zip(*weighted_modes(self), strict=True)
         moments = [formulas.moment(mode, k) for mode in modes]
-        return closed_forms.combined(lambda *own: sp.Add(*map(mul, weights, own)), moments, weights)
+        return closed_forms.combined(lambda *m: sp.Add(*map(mul, weights, m)), moments, weights)
 
 
 def split_probability(whole: Lifetime, share: Expr) -> Lifetime:

@@ -1,4 +1,8 @@
-"""Networks that work while the sink can be reached from the source."""
+"""Two-terminal networks, which work while a path joins the source to the sink.
+
+``network`` validates the graph. Its structure function is the decision diagram that
+``bdd.connectivity`` builds, with the state of a part in place of each edge or node.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from relsym.bdd import connectivity
-from relsym.bdd.connectivity import TwoTerminalGraph
+from relsym.bdd.connectivity import TwoTerminalGraph, connection
 from relsym.bdd.diagram import Diagram
 from relsym.caching import cached
 from relsym.core.arguments import sequence
@@ -98,11 +101,11 @@ def network(
 
 @cached(16)
 def _connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
-    return connectivity.connection(graph)
+    return connection(graph)
 
 
 class Network(Structure, tag="network"):
-    """The edges and failing vertices of its graph give the places of their parts."""
+    """A two-terminal network. Each edge or vertex that can fail has the index of its part."""
 
     def __init__(
         self, graph: TwoTerminalGraph, labels: tuple[str, ...], parts: Iterable[Lifetime]
@@ -112,9 +115,7 @@ class Network(Structure, tag="network"):
 
     @property
     def _graph(self) -> TwoTerminalGraph:
-        return TwoTerminalGraph(
-            self._options["edges"], self._options["nodes"], self._options["directed"]
-        )
+        return TwoTerminalGraph(*[self._options[key] for key in ("edges", "nodes", "directed")])
 
     def _keywords(self) -> dict[str, Any]:
         graph, labels = self._graph, self._options["labels"]
@@ -123,35 +124,30 @@ class Network(Structure, tag="network"):
             for u, v, slot in graph.edges
         )
         nodes = {labels[v]: unnamed(self.parts[slot]) for v, slot in graph.vertex_slots}
-        ends = {"source": labels[0], "sink": labels[1]}
-        return {
-            "edges": edges,
-            **ends,
-            "nodes": MappingProxyType(nodes),
-            "directed": graph.directed,
-        }
+        given = {"edges": edges, "source": labels[0], "sink": labels[1]}
+        return given | {"nodes": MappingProxyType(nodes), "directed": graph.directed}
 
     def _structure_function(self, gates: Gates) -> State:
         """The graph's own diagram, with the state of a part in place of each of its variables."""
-        own, root, slots = _connection(self._graph)
+        table, root, slots = _connection(self._graph)
         labels = self._options["labels"]
         names = {slot: f"{labels[u]}-{labels[v]}" for u, v, slot in self._graph.edges}
         # The parts that no path can use come last, and get their labels too.
         order = dict.fromkeys([*slots, *range(len(self.parts))])
-        return gates.compose(own, root, [gates.works(slot, names.get(slot)) for slot in order])
+        return gates.compose(table, root, [gates.works(slot, names.get(slot)) for slot in order])
 
     def _sample(self, draws: Draws) -> Array:
         """The time until which each vertex stays connected, relaxed until nothing changes."""
         graph = self._graph
         lives: dict[int | None, Any] = {None: np.inf}
         lives.update(enumerate(draws(part) for part in self.parts))
-        own = dict(graph.vertex_slots)
+        slots = dict(graph.vertex_slots)
         until = np.zeros((len(self._options["labels"]), draws.size))
-        until[0] = lives[own.get(0)]
+        until[0] = lives[slots.get(0)]
         while True:
             before = until.copy()
             for u, v, slot in graph.arcs():
-                through = np.minimum(until[u], np.minimum(lives[slot], lives[own.get(v)]))
+                through = np.minimum(until[u], np.minimum(lives[slot], lives[slots.get(v)]))
                 np.maximum(until[v], through, out=until[v])
             if np.array_equal(before, until):
                 return until[1]

@@ -1,4 +1,9 @@
-"""Standby groups. ``numeric.kernels.standby_convolution`` states the model behind their rules."""
+"""Standby redundancy: cold or warm spares that take over in order, behind a switch that may fail.
+
+The reliability is a recursion of convolutions over the times at which each spare is called on;
+``standby_convolution`` states the model. It is carried out exactly for exponential polynomials, and
+otherwise written with integrals. The kernels are in ``standby_closed_form`` and ``standby_tails``.
+"""
 
 from __future__ import annotations
 
@@ -12,15 +17,15 @@ import sympy as sp
 from sympy import Expr, S
 
 from relsym import limits
-from relsym.core import description
 from relsym.core.arguments import Reducible, Value
-from relsym.core.description import Description, Letter, Part, Switched
+from relsym.core.description import Description, Letter, Part, Phrase, Switched
 from relsym.core.node import Draws, ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.core.parameters import Requirement, as_typed, parameter
 from relsym.core.tree import Traits
 from relsym.errors import InputError, InputTypeError, LimitError
-from relsym.lifetime import closed_forms, compilation, exact, formulas
+from relsym.lifetime import closed_forms, exact, formulas
 from relsym.lifetime.base import Delayed, Lifetime, lifetime
+from relsym.lifetime.compilation import kernel_of
 from relsym.lifetime.moments import EXPANDED
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
@@ -41,20 +46,20 @@ def standby(
     switch: Lifetime | Value | None = None,
     dormancy: Value = 0,
 ) -> Lifetime:
-    """A unit whose spares take over, in order, as each running unit fails.
+    """A standby group: a unit whose spares take over, in order, as each running unit fails.
 
     Parameters
     ----------
     primary : Lifetime
         The unit that runs first.
     *spares : Lifetime
-        From 1 to 100, or to 10,000 for ``rvs``. One that has died waiting is passed over without
+        From 1 to 100, or to 10,000 for ``rvs``. One that has failed waiting is skipped without
         a changeover.
     switch : Lifetime, number or expression, optional
-        The lifetime of one switch that must be alive at every changeover, or the probability that
+        The lifetime of one switch that must be working at every changeover, or the probability that
         each succeeds. A failed changeover ends the group. By default the switch is perfect.
     dormancy : number or expression, default 0
-        A waiting spare ages at this many times the clock: 0 is cold, and 1 is hot.
+        A waiting spare ages at this fraction of a running unit's speed: 0 is cold, and 1 is hot.
 
     Returns
     -------
@@ -89,17 +94,17 @@ def read_switch(switch: Any) -> Lifetime | Expr:
     if isinstance(switch, Lifetime):
         return switch
     try:
-        chance = parameter(1 if switch is None else switch, "switch")
+        success = parameter(1 if switch is None else switch, "switch")
     except InputTypeError:
         raise InputTypeError(
             f"switch must be a probability or a lifetime, not {shown(switch)}"
         ) from None
-    Requirement("switch, as a probability,", chance, "probability").check()
-    return chance
+    Requirement("switch, as a probability,", success, "probability").check()
+    return success
 
 
-class _Calls(NamedTuple):
-    """When a spare is called on: a density and masses at single times, as SymPy formulas."""
+class _CallTimes(NamedTuple):
+    """The distribution of the time at which a spare is called on: a density and point masses."""
 
     density: Callable[[Expr], Expr]
     atoms: list[tuple[Expr, Expr]]
@@ -118,7 +123,7 @@ class _Calls(NamedTuple):
 
 
 class StandbyGroup(Lifetime, Shortcuts):
-    """Its parts are the primary, the spares and, if it is a lifetime, the switch."""
+    """The base of standby groups. The parts are the primary, the spares and any timed switch."""
 
     def __init__(
         self, units: Sequence[Lifetime], switch: Lifetime | Expr, dormancy: Expr, **more: Expr
@@ -160,12 +165,11 @@ class StandbyGroup(Lifetime, Shortcuts):
             "dormancy": Letter("d", "share of the clock by which a waiting spare ages", (0, 1)),
         }
 
-    def _words(self) -> tuple[str, str, description.Phrase, int | None]:
+    def _words(self) -> tuple[str, str, Phrase, int | None]:
         """Its kind, the condition on a changeover, a caption, and the place of a timed switch."""
         kind = "cold" if self._dormancy == 0 else "warm"
-        caption: description.Phrase = (
-            (kind,) if self._dormancy == 0 else (kind, ", dormancy ", self._dormancy)
-        )
+        caption: Phrase = (kind,)
+        caption += () if self._dormancy == 0 else (", dormancy ", self._dormancy)
         proviso, place = "", None
         if self._switch:
             proviso, place = " while the switch is alive", len(self.parts) - 1
@@ -177,6 +181,8 @@ class StandbyGroup(Lifetime, Shortcuts):
 
 
 class Standby(StandbyGroup, tag="standby"):
+    """A standby group whose spares are listed."""
+
     _traits = Traits(noun="standby group", linear=True)
 
     @property
@@ -208,18 +214,18 @@ class Standby(StandbyGroup, tag="standby"):
             terms.append(-self._success * starting)
         return sp.Add(*terms)
 
-    def _calls(self, of: FunctionProvider) -> Iterator[tuple[Lifetime, _Calls]]:
+    def _calls(self, of: FunctionProvider) -> Iterator[tuple[Lifetime, _CallTimes]]:
         """Each spare, with the times at which it is next in line."""
         require_spares(len(self._spares))
         standby_convolution.require_few(len(self._spares))
         primary = self.parts[0]
         atoms = list(formulas.atoms(primary).items())
-        calls = _Calls(partial(of.pdf, primary), atoms, partial(of.integral, self))
+        calls = _CallTimes(partial(of.pdf, primary), atoms, partial(of.integral, self))
         for spare in self._spares:
             yield spare, calls
             calls = self._next_calls(spare, calls, of)
 
-    def _next_calls(self, spare: Lifetime, calls: _Calls, of: FunctionProvider) -> _Calls:
+    def _next_calls(self, spare: Lifetime, calls: _CallTimes, of: FunctionProvider) -> _CallTimes:
         """The next spare is called on when this one fails in service, or is found dead."""
         success, dormancy = self._success, self._dormancy
 
@@ -229,20 +235,16 @@ class Standby(StandbyGroup, tag="standby"):
             return failing if dead == 0 else failing + dead * calls.density(y)
 
         masses = [(x, mass * self._dead(spare, x, of)) for x, mass in calls.atoms]
-        masses += [
-            (
-                age + (1 - dormancy) * x,
-                sp.Piecewise((success * a * b, age > dormancy * x), (0, True)),
-            )
-            for x, a in calls.atoms
-            for age, b in formulas.atoms(spare).items()
-        ]
-        return _Calls(density, [pair for pair in masses if pair[1] != 0], calls.integral)
+        for x, a in calls.atoms:
+            for age, b in formulas.atoms(spare).items():
+                weight = sp.Piecewise((success * a * b, age > dormancy * x), (0, True))
+                masses.append((age + (1 - dormancy) * x, weight))
+        return _CallTimes(density, [pair for pair in masses if pair[1] != 0], calls.integral)
 
     def _failing(
         self,
         spare: Lifetime,
-        calls: _Calls,
+        calls: _CallTimes,
         weight: Callable[[Expr], Expr],
         time: Expr,
         of: FunctionProvider,
@@ -254,9 +256,8 @@ class Standby(StandbyGroup, tag="standby"):
             if age != 0 and dormancy != 1:
                 x = (time - age) / (1 - dormancy)
                 rate = mass * calls.density(x) * weight(x) / (1 - dormancy)
-                terms.append(
-                    sp.Piecewise((rate, (time > age) & (dormancy * time < age)), (0, True))
-                )
+                in_service = (time > age) & (dormancy * time < age)
+                terms.append(sp.Piecewise((rate, in_service), (0, True)))
         return self._success * sp.Add(*terms)
 
     def _age(self, time: Expr, x: Expr) -> Expr:
@@ -264,7 +265,7 @@ class Standby(StandbyGroup, tag="standby"):
         return time if time == sp.oo else time - (1 - self._dormancy) * x
 
     def _dead(self, spare: Lifetime, time: Expr, of: FunctionProvider) -> Expr:
-        """The chance that a spare has died waiting."""
+        """The probability that a spare has failed while waiting."""
         if self._dormancy == 0:
             return 1 - EXPANDED.sf(spare, S.Zero)
         return 1 - of.sf(spare, self._dormancy * time)
@@ -273,12 +274,12 @@ class Standby(StandbyGroup, tag="standby"):
         return of.sf(self._switch, time) if self._switch else S.One
 
     def _breakpoints(self) -> set[Expr]:
-        found = self.parts[0]._breakpoints()
-        found |= self._switch._breakpoints() if self._switch else set()
+        points = self.parts[0]._breakpoints()
+        points |= self._switch._breakpoints() if self._switch else set()
         for spare in self._spares:
             ages = spare._breakpoints()
-            found |= {age + (1 - self._dormancy) * x for x in (0, *found) for age in ages}
-        return found
+            points |= {age + (1 - self._dormancy) * x for x in (0, *points) for age in ages}
+        return points
 
     def _kernel(self) -> Kernel:
         require_spares(len(self._spares))
@@ -287,23 +288,18 @@ class Standby(StandbyGroup, tag="standby"):
             delays = [part._delay for part in self.parts if isinstance(part, Delayed)]
             if delays:
                 bare = [x.parts[0] if isinstance(x, Delayed) else x for x in self.parts]
-                return compilation.kernel_of(Delayed(self._with(parts=bare), sp.Add(*delays)))
-        primary, *spares = map(compilation.kernel_of, self.parts)
+                return kernel_of(Delayed(self._with(parts=bare), sp.Add(*delays)))
+        primary, *spares = map(kernel_of, self.parts)
         switch = spares.pop() if self._switch else None
         general = StandbyWithTails(primary, spares, switch, self._success, self._dormancy)
         patient = len(spares) > _FEW_SPARES and not self._symbols
-        function = (
-            exact.short_exact_sf(self, limits.ALGEBRA_STEPS)
-            if patient
-            else exact.short_exact_sf(self)
-        )
+        steps = (limits.ALGEBRA_STEPS,) if patient else ()
+        function = exact.short_exact_sf(self, *steps)
         if function is None or any(c.has(sp.Float) for f in function.parts.values() for *_, c in f):
             return general
         if not self._symbols:
             return ExactStandby(function, general)
-        return SymbolicExactStandby(
-            function, general, lambda at: compilation.kernel_of(self.subs(dict(at)))
-        )
+        return SymbolicExactStandby(function, general, lambda at: kernel_of(self.subs(dict(at))))
 
     def _sample(self, draws: Draws) -> Array:
         success, dormancy = draws.value(self._success), draws.value(self._dormancy)
@@ -348,11 +344,11 @@ class Standby(StandbyGroup, tag="standby"):
             running = started.weighted(of(self._switch)) if self._switch else started
             terms.append(running.convolve(sf, dormancy))
             if k < len(spares):
-                own = exact.measure(spare, sf)
-                failing = Measure(started.convolve(own.density, dormancy), {})
-                if dormancy != 0 or own.atoms:
+                life = exact.measure(spare, sf)
+                failing = Measure(started.convolve(life.density, dormancy), {})
+                if dormancy != 0 or life.atoms:
                     failing += calls.weighted((exact.ONE - sf).faster(dormancy))
-                for age, mass in own.atoms.items():
+                for age, mass in life.atoms.items():
                     if age != 0:
                         failing += started.delayed(age).weighted(PiecewiseExpPoly.constant(mass))
                 calls = failing
@@ -367,7 +363,7 @@ class Standby(StandbyGroup, tag="standby"):
         if self._dormancy != 0 or (self._has_atoms() and exact.exact_sf(self) is not None):
             return None
         units, success = (self.parts[0], *self._spares), self._success
-        # A spare that is dead from the start is passed over, and takes no chance with the switch.
+        # A spare that has failed from the start is skipped, and makes no demand on the switch.
         if (self._switch or success != 1) and any(EXPANDED.sf(x, S.Zero) != 1 for x in units[1:]):
             return None
         if self._switch:
@@ -379,17 +375,16 @@ class Standby(StandbyGroup, tag="standby"):
         def total(*moments: Expr) -> Expr:
             after = [S.One] + [S.Zero] * k
             for start in reversed(range(0, len(moments), k + 1)):
-                own = moments[start : start + k + 1]
-                # The moments of "this unit, then with some chance all the later ones".
+                life = moments[start : start + k + 1]
+                # The moments of "this unit, then with some probability all the later ones".
                 later = [
-                    sp.Add(*[comb(n, j) * own[n - j] * after[j] for j in range(1, n + 1)])
+                    sp.Add(*[comb(n, j) * life[n - j] * after[j] for j in range(1, n + 1)])
                     for n in range(k + 1)
                 ]
-                after = [own[n] + success * later[n] for n in range(k + 1)]
+                after = [life[n] + success * later[n] for n in range(k + 1)]
             return formulas.gathered(after[k])
 
         moments = [formulas.moment(unit, j) for unit in units for j in range(k + 1)]
-        chance = success if not self._switch or self._switch._breakpoints() else S.One
-        return closed_forms.combined(
-            total, moments, [S.One] * (k + 1) + [chance] * (len(moments) - k - 1)
-        )
+        reached = success if not self._switch or self._switch._breakpoints() else S.One
+        weights = [S.One] * (k + 1) + [reached] * (len(moments) - k - 1)
+        return closed_forms.combined(total, moments, weights)

@@ -1,11 +1,10 @@
-"""A standby group that has a closed form.
-
-Numbers from an exponential polynomial with numeric coefficients, free of cancellation.
+"""Kernels of a standby group whose reliability is an exponential polynomial, free of cancellation.
 
 Terms cancel when their rates differ by less than about ``1/t``: at small times, or for nearly equal
 rates. Such a cluster is then summed as one power series times the exponential of its fastest rate,
 with the cancellation done once, in high precision, on the coefficients. The clusters are formed
-afresh for each band of times: band ``n`` ends at ``4**n``.
+afresh for each band of times: band ``n`` ends at ``4**n``. With symbols, the formula is evaluated
+under an error bound, and derived afresh where it cancels.
 """
 
 from collections import defaultdict
@@ -67,8 +66,8 @@ _STEP_ROUNDING = 8
 """The units of rounding allowed to each step of a series, which has three operations."""
 
 
-class TermSum:
-    """Tries the plain sum in floats, then the clustered series, then mpmath."""
+class ExpPolyEvaluator:
+    """Evaluates an exponential polynomial: plainly, then by clustered series, then in mpmath."""
 
     def __init__(self, poly: ExpPoly) -> None:
         self._poly = poly
@@ -93,9 +92,8 @@ class TermSum:
         if start.any():
             values[rows[start]] = env.xp.array(self._at_zero)
         if len(rows := rows[~start]):
-            values[rows] = escalate(
-                self._bounded, Env({"t": t[rows]}, env.xp, env.floor), len(rows)
-            )
+            local = Env({"t": t[rows]}, env.xp, env.floor)
+            values[rows] = escalate(self._bounded, local, len(rows))
         return values
 
     @cached_property
@@ -106,8 +104,7 @@ class TermSum:
     def _terms(self) -> list[tuple[Any, list[Any]]]:
         """Rising rates, each with its coefficients from the lowest power, in mpmath."""
         bits = mp.prec
-        terms = self._precise.get(bits)
-        if terms is None:
+        if (terms := self._precise.get(bits)) is None:
             grouped: dict[Any, dict[int, Any]] = defaultdict(dict)
             for rate, k, coefficient in self._poly:
                 grouped[rate][k] = to_mpf(coefficient)
@@ -218,6 +215,8 @@ def _sum(groups: list[_Group], t: Array, floor: float) -> tuple[Array, Array]:
     return values, (errors <= _SUM_TOLERANCE * values + floor) & (values < np.inf)
 
 
+# --- The kernels
+
 _T = sp.Dummy("t")
 
 _MOST_DERIVATIONS = 32
@@ -227,7 +226,7 @@ _WORTH_DERIVING = 12
 """From this many doubtful times with the same values, deriving replaces mpmath. Empirical."""
 
 
-class _Exact(Kernel):
+class _ClosedFormStandby(Kernel):
     """Takes its values from a formula, and all else from the general kernel of the same group."""
 
     def __init__(self, sf: PiecewiseExpPoly, general: Kernel) -> None:
@@ -241,9 +240,8 @@ class _Exact(Kernel):
             function = self._sf
             if which != "sf":
                 function = PiecewiseExpPoly.constant(1) - function
-            self._functions[which] = self._compile(
-                function.derivative() if which == "pdf" else function
-            )
+            function = function.derivative() if which == "pdf" else function
+            self._functions[which] = self._compile(function)
         forever = time.base == np.inf
         if not forever.any():
             # Under the caller's floor, rounding can leave a value just below 0.
@@ -265,11 +263,11 @@ class _Exact(Kernel):
         raise NotImplementedError
 
 
-class ExactStandby(_Exact):
-    """A closed form with no symbols."""
+class ExactStandby(_ClosedFormStandby):
+    """The kernel of a closed form with no symbols."""
 
     def _compile(self, function: PiecewiseExpPoly) -> Any:
-        return [(Quantity(start), TermSum(poly)) for start, poly in function.pieces() or []]
+        return [(Quantity(start), ExpPolyEvaluator(f)) for start, f in function.pieces() or []]
 
     def _finite(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         pieces = self._functions[which]
@@ -286,8 +284,8 @@ class ExactStandby(_Exact):
         return result
 
 
-class SymbolicExactStandby(_Exact):
-    """A closed form in symbols, compiled once.
+class SymbolicExactStandby(_ClosedFormStandby):
+    """The kernel of a closed form in symbols, compiled once.
 
     Where it is 0/0, or cancels at many times for the same values, the group is derived afresh with
     those values in it. So it is with delays, whose order depends on the values.
@@ -326,11 +324,8 @@ class SymbolicExactStandby(_Exact):
         rows = np.flatnonzero(doubtful)
         for one, some in env.take(rows).distinct(len(rows)):
             some = rows[some]
-            if (
-                self._sf.is_smooth
-                and len(some) < _WORTH_DERIVING
-                and (time.take(some).value > 0).all()
-            ):
+            few = len(some) < _WORTH_DERIVING
+            if self._sf.is_smooth and few and (time.take(some).value > 0).all():
                 values[some] = formula.multiprecision_pass(timed.take(some), len(some))
                 some = some[~env.xp.finite(values[some])]
             if len(some):

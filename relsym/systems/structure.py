@@ -1,4 +1,9 @@
-"""The base of the coherent structures. A new one states its structure function, and its picture."""
+"""``Structure``, the base class of the coherent systems: k-out-of-n, networks and fault trees.
+
+A subclass states its structure function and its description. The reliability follows by Shannon
+decomposition on a decision diagram, the density by the chain rule, and samples by evaluating the
+gates on the lifetimes of the parts.
+"""
 
 from __future__ import annotations
 
@@ -22,10 +27,9 @@ from relsym.core.node import (
 )
 from relsym.core.tree import Traits
 from relsym.errors import InputError, InputTypeError
-from relsym.lifetime import structure_function
 from relsym.lifetime.base import Lifetime, lifetime
 from relsym.lifetime.exact import ONE
-from relsym.lifetime.structure_function import product
+from relsym.lifetime.structure_function import Ring, modules, outer_circuit, probability, product
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import exact, shown
 from relsym.numeric.kernels.program import Builder
@@ -40,7 +44,7 @@ _MOST_BY_PART = 6
 
 
 class Structure(Lifetime, BooleanStructure, Shortcuts):
-    """Works or not according to which of its parts do, and never the worse for one more working.
+    """A monotone system: its state depends on those of its parts, and a repair never harms it.
 
     ``_structure_function`` and ``_describe`` are required. Every other rule follows from the first.
     """
@@ -57,14 +61,12 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
 
     def _inputs(self) -> Sequence[Node]:
         """Independent lifetimes that it is a function of."""
-        return structure_function.modules(self).variables
+        return modules(self).variables
 
-    def _combine(
-        self, reliabilities: Sequence[structure_function.Ring], one: structure_function.Ring
-    ) -> structure_function.Ring:
+    def _combine(self, reliabilities: Sequence[Ring], one: Ring) -> Ring:
         """Its reliability, from those of its inputs."""
-        function = structure_function.modules(self)
-        return structure_function.probability(function.diagram, function.root, reliabilities, one)
+        function = modules(self)
+        return probability(function.diagram, function.root, reliabilities, one)
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         return self._combine([of.sf(x, time) for x in self._inputs()], sp.S.One)
@@ -72,7 +74,7 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         """By the chain rule, with a symbol standing for each input's reliability."""
         inputs = self._inputs()
-        # At one time, unlike inputs can have equal reliabilities.
+        # At one time, non-identical inputs can have equal reliabilities.
         values = [(of.sf(x, time), of.pdf(x, time)) for x in inputs]
         masks = {value: sp.Dummy() for value in values}
         folded = self._combine([masks[value] for value in values], sp.S.One)
@@ -82,15 +84,11 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
             return _along(folded, back, densities)
         each = _DERIVATIVE_GROWTH * tree_size(folded) + sum(map(tree_size, back.values()))
         require_size(each * len(masks))
-        return sp.Add(
-            *[product(f, folded.diff(mask).xreplace(back)) for mask, f in densities.items()]
-        )
+        return sp.Add(*[product(f, folded.diff(x).xreplace(back)) for x, f in densities.items()])
 
     def _has_atoms(self) -> bool:
-        return super()._has_atoms() or structure_function.outer_wiring(self).root in (
-            diagram.FALSE,
-            diagram.TRUE,
-        )
+        constants = diagram.FALSE, diagram.TRUE
+        return super()._has_atoms() or outer_circuit(self).root in constants
 
     def _sample(self, draws: Draws) -> Array:
         circuit, lives = Circuit(), [draws(part) for part in self.parts]
@@ -98,24 +96,24 @@ class Structure(Lifetime, BooleanStructure, Shortcuts):
         root = gates.finish(self._structure_function(gates))
         if root in (diagram.FALSE, diagram.TRUE):
             return np.full(draws.size, np.inf if root == diagram.TRUE else 0.0)
-        found: dict[int, Array] = {}
+        times: dict[int, Array] = {}
         nodes = circuit.under(root)
         last_use = {x >> 1: node for node in nodes for x in circuit.gates[node][1]}
         for node in nodes:
             rule, inputs = circuit.gates[node]
-            own = [_signed(found[x >> 1], x) for x in inputs]
-            found[node] = _life(rule, own) if own else lives[circuit.number(node)]
+            given = [_signed(times[x >> 1], x) for x in inputs]
+            times[node] = _life(rule, given) if given else lives[circuit.number(node)]
             for x in inputs:
                 if last_use[x >> 1] == node:
-                    found.pop(x >> 1, None)
-        return _signed(found[root >> 1], root)
+                    times.pop(x >> 1, None)
+        return _signed(times[root >> 1], root)
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly:
         result: PiecewiseExpPoly = self._combine(list(map(of, self._inputs())), ONE)
         return result
 
     def _compile(self, program: Builder, slot_of: Callable[[Node], int]) -> int:
-        wired = structure_function.outer_wiring(self)
+        wired = outer_circuit(self)
         if wired.monotone:
             return program.modules(wired.steps, list(map(slot_of, wired.variables)))
         function = wired.function
@@ -136,11 +134,9 @@ def _life(rule: int | DiagramGate, lives: Sequence[Array]) -> Array:
     if isinstance(rule, int):
         return np.sort(lives, axis=0)[-rule].copy()
     # It lasts as long as it can without a part, or with that part while the part lasts.
+    ends = np.zeros_like(lives[0]), np.full_like(lives[0], np.inf)
     return rule.diagram.fold(
-        rule.root,
-        np.zeros_like(lives[0]),
-        np.full_like(lives[0], np.inf),
-        lambda v, high, low: np.maximum(low, np.minimum(lives[v], high)),
+        rule.root, *ends, lambda v, high, low: np.maximum(low, np.minimum(lives[v], high))
     )
 
 
@@ -148,24 +144,24 @@ def _all(factors: Sequence[Expr]) -> Expr:
     return sp.S.Zero if sp.S.Zero in factors else sp.Mul(*factors)
 
 
-def _along(polynomial: Expr, values: dict[Expr, Expr], slopes: dict[Expr, Expr]) -> Expr:
-    """The slope of a polynomial from those of its symbols, with each subexpression taken once."""
+def _along(polynomial: Expr, values: dict[Expr, Expr], derivatives: dict[Expr, Expr]) -> Expr:
+    """A polynomial's derivative from those of its symbols, by forward-mode differentiation."""
 
     @cache
     def pair(expr: Expr) -> tuple[Expr, Expr]:
         if not expr.args:
-            return values.get(expr, expr), slopes.get(expr, sp.S.Zero)
-        own, rates = zip(*map(pair, expr.args), strict=True)
+            return values.get(expr, expr), derivatives.get(expr, sp.S.Zero)
+        args, rates = zip(*map(pair, expr.args), strict=True)
         if expr.is_Add:
-            return sp.Add(*own), sp.Add(*rates)
+            return sp.Add(*args), sp.Add(*rates)
         if expr.is_Pow:
-            return own[0] ** own[1], product(own[1] * own[0] ** (own[1] - 1), rates[0])
-        if all(x.is_Rational and x for x in own) and all(x.is_Rational for x in rates):
-            whole = sp.Mul(*own)
-            return whole, whole * sp.Add(*[rate / x for rate, x in zip(rates, own, strict=True)])
-        require_size(len(own) ** 2)
-        terms = [_all([rate, *own[:i], *own[i + 1 :]]) for i, rate in enumerate(rates)]
-        return _all(own), sp.Add(*terms)
+            return args[0] ** args[1], product(args[1] * args[0] ** (args[1] - 1), rates[0])
+        if all(x.is_Rational and x for x in args) and all(x.is_Rational for x in rates):
+            value = sp.Mul(*args)
+            return value, value * sp.Add(*[rate / x for rate, x in zip(rates, args, strict=True)])
+        require_size(len(args) ** 2)
+        terms = [_all([rate, *args[:i], *args[i + 1 :]]) for i, rate in enumerate(rates)]
+        return _all(args), sp.Add(*terms)
 
     return pair(polynomial)[1]
 
@@ -176,5 +172,5 @@ def _fixed(value: object, what: str) -> Hashable:
     if isinstance(value, float | np.floating | Expr):
         value = exact(value, what)
     if not isinstance(value, Hashable) or getattr(value, "free_symbols", None):
-        raise InputTypeError(f"{what} must be hashable and hold no symbol, but is {shown(value)}")
+        raise InputTypeError(f"{what} must be hashable and have no symbol, but is {shown(value)}")
     return value

@@ -1,10 +1,9 @@
-"""The root of a result, which keeps its source under arithmetic, ``subs`` and ``diff``.
+"""The top node of a result, which keeps its ``ExactForm`` under arithmetic, ``subs`` and ``diff``.
 
-``subs`` on a result: what it then shows, and what that is evaluated from.
-
-SymPy rounds at each step once a float is put in, and gives nan for 0/0. So the general formula is
-kept with the exact values; a number is worked out from those, and 0/0 becomes its limit. Where the
-formula does not hold, or has no limit that algebra finds, it is derived afresh.
+Every public call that returns a formula wraps it here. SymPy rounds at each step once a float is
+put in, and gives nan for 0/0. So ``subs`` keeps the general formula with the exact values; a number
+is worked out from those, and 0/0 becomes its limit. Where the formula does not hold, or has no
+limit that algebra finds, it is derived afresh from the model.
 """
 
 from __future__ import annotations
@@ -21,15 +20,8 @@ from sympy import Expr
 from relsym.core.parameters import t
 from relsym.errors import InputError
 from relsym.lifetime import closed_forms, conditions
-from relsym.lifetime.results import lambdify, values
-from relsym.lifetime.results.nodes import (
-    Evaluated,
-    Point,
-    empty_ranges,
-    real_numbers,
-    recast,
-    source,
-)
+from relsym.lifetime.results import lambdify, nodes, values
+from relsym.lifetime.results.nodes import Evaluated, Point, recast, source
 from relsym.lifetime.results.questions import Answer, Question, answers_in
 from relsym.lifetime.results.values import Source
 from relsym.numeric.finite_sums import running_entries
@@ -48,12 +40,14 @@ from relsym.symbolic.expressions import (
 
 
 class Substituted(NamedTuple):
+    """The outcome of ``subs``: the expression that is shown, and what it is evaluated from."""
+
     shown: Expr
-    source: Source
+    form: Source
 
     @classmethod
-    def exactly(cls, formula: Expr, meaning: Expr | None) -> Substituted:
-        return cls(formula, Source(formula, {}, meaning))
+    def exactly(cls, formula: Expr, answer_expr: Expr | None) -> Substituted:
+        return cls(formula, Source(formula, {}, answer_expr))
 
 
 def independent(plain: Expr, args: tuple[Any, ...], simultaneous: bool) -> dict[Expr, Expr]:
@@ -76,15 +70,15 @@ def independent(plain: Expr, args: tuple[Any, ...], simultaneous: bool) -> dict[
 
 
 def inside_ranges(plain: Expr, pairs: Point) -> dict[Expr, Expr]:
-    """The values for entries, such as r[1], that the formula holds only as r[i] in a range."""
+    """The values for entries, such as r[1], that the formula contains only as r[i] in a range."""
     entries = {s: value for s, value in pairs.items() if s.is_Indexed and not plain.has(s)}
     bases = {x.base for x in running_entries(plain)} if entries else ()
     return {s: value for s, value in entries.items() if s.base in bases}
 
 
-def written_out(source: Source) -> Substituted:
+def written_out(form: Source) -> Substituted:
     """The formula derived afresh for the sizes that it has got, so that each entry stands in it."""
-    fresh = source if not running_entries(source.formula) else values.rederived(source.meaning)
+    fresh = form if not running_entries(form.formula) else values.rederived(form.meaning)
     if fresh is None or running_entries(fresh.formula):
         raise InputError("give the size a value before, or with, those of the indexed entries")
     return Substituted(fresh.exact, fresh)
@@ -98,33 +92,33 @@ def in_turn(args: tuple[Any, ...]) -> list[Any]:
     return [(s, args[0][s]) for s in sp.ordered(args[0].keys())] if plain else []
 
 
-def substituted(shown: Expr, source: Source, pairs: Point) -> Substituted:
-    """With values for some symbols, all at once."""
-    symbols, meaning = symbols_in(shown), source.meaning
+def substituted(shown: Expr, form: Source, pairs: Point) -> Substituted:
+    """A result with values for some symbols, all substituted at once."""
+    symbols, answer_expr = symbols_in(shown), form.meaning
     used = {s: value for s, value in pairs.items() if s in symbols}
-    if meaning is None or not used.keys() <= symbols_in(meaning):
-        return _in_formula(shown, source._replace(meaning=None), used)
-    meaning = substitute(meaning, {s: exact(value, "a value") for s, value in pairs.items()})
-    found = None
-    if values.may_hold(meaning):
-        found = _in_formula(shown, source._replace(meaning=meaning), used)
-        if isinstance(meaning, Answer) and meaning.is_factor and found.shown.is_number:
+    if answer_expr is None or not used.keys() <= symbols_in(answer_expr):
+        return _in_formula(shown, form._replace(meaning=None), used)
+    answer_expr = substitute(answer_expr, {s: exact(x, "a value") for s, x in pairs.items()})
+    outcome = None
+    if values.may_hold(answer_expr):
+        outcome = _in_formula(shown, form._replace(meaning=answer_expr), used)
+        if isinstance(answer_expr, Answer) and answer_expr.is_factor and outcome.shown.is_number:
             # The symbols on which its existence depends may have cancelled.
-            exists = is_undefined(found.shown) or values.is_factor(found.source.exact)
-            found = found if exists else None
-        if found is not None and not is_undefined(found.shown):
-            return found
-    if (fresh := values.rederived(meaning)) is None:
-        return found or Substituted.exactly(values.nan_or_refusal(meaning), None)
+            exists = is_undefined(outcome.shown) or values.is_factor(outcome.form.exact)
+            outcome = outcome if exists else None
+        if outcome is not None and not is_undefined(outcome.shown):
+            return outcome
+    if (fresh := values.rederived(answer_expr)) is None:
+        return outcome or Substituted.exactly(values.nan_or_refusal(answer_expr), None)
     bits = min((x._prec for x in sp.Tuple(shown, *used.values()).atoms(sp.Float)), default=0)
     number = bits and not fresh.exact.free_symbols and not fresh.formula.has(sp.Integral, sp.nan)
     return Substituted(values.number(fresh, bits) if number else fresh.exact, fresh)
 
 
-def _in_formula(plain: Expr, source: Source, used: Point) -> Substituted:
+def _in_formula(plain: Expr, form: Source, used: Point) -> Substituted:
     if not used:
-        return Substituted(plain, source)
-    (formula, point, meaning), numbers = source, real_numbers(used)
+        return Substituted(plain, form)
+    (formula, point, answer_expr), numbers = form, nodes.real_numbers(used)
     # SymPy would not see that a range from 0 to 0.0 is empty.
     zeros = {s: x for s, x in numbers.items() if x == 0 and plain.has(sp.Integral)}
     shown = at_point(plain, {**used, **zeros}, t)
@@ -138,59 +132,60 @@ def _in_formula(plain: Expr, source: Source, used: Point) -> Substituted:
         formula = _put(formula, others)
         if is_undefined(shown) and not is_undefined(formula):
             shown = at_point(formula, point, t)
-    return settled(
-        shown, Source(formula, point, meaning), min((x._prec for x in floats), default=0)
-    )
+    bits = min((x._prec for x in floats), default=0)
+    return settled(shown, Source(formula, point, answer_expr), bits)
 
 
 def _put(formula: Expr, given: Mapping[Expr, Expr]) -> Expr:
     """The formula with some symbols replaced, or its limit if that makes it 0/0."""
-    found = at_point(formula, given, t)
-    limit = limit_at(formula, given, t) if is_undefined(found) else None
-    return found if limit is None else limit
+    value = at_point(formula, given, t)
+    limit = limit_at(formula, given, t) if is_undefined(value) else None
+    return value if limit is None else limit
 
 
 def is_undefined(expr: Expr) -> bool:
     return bool(expr.has(sp.nan, sp.zoo))
 
 
-def settled(shown: Expr, source: Source, bits: int) -> Substituted:
+def settled(shown: Expr, form: Source, bits: int) -> Substituted:
     """``shown`` is SymPy's value of the formula at the point, perhaps in floats of some bits."""
-    formula, point, meaning = source
+    formula, point, answer_expr = form
     left, undefined = symbols_in(formula) - point.keys(), is_undefined(shown)
     undefined |= isinstance(shown, sp.Limit) and not isinstance(formula, sp.Limit)
     if undefined and (left or not bits):
-        found = limit_at(formula, point, t)
-        if found is not None and (left or not found.has(sp.Float)):
-            return Substituted.exactly(found, meaning)
+        limit = limit_at(formula, point, t)
+        if limit is not None and (left or not limit.has(sp.Float)):
+            return Substituted.exactly(limit, answer_expr)
     rounded = shown.is_Atom or (shown.has(sp.Float) and not shown.has(sp.Integral))
     if not left and (undefined or (bits and rounded)):
         # What has no value as it stands is for the caller to derive afresh.
-        own = source._replace(meaning=None) if undefined and not bits else source
-        return Substituted.exactly(recomputed(shown, own, bits or EXPONENT_BITS), None)
+        target = form._replace(meaning=None) if undefined and not bits else form
+        return Substituted.exactly(recomputed(shown, target, bits or EXPONENT_BITS), None)
     if undefined and point.get(t) == 0 and shrunk(formula, point):
         # The limit depends on the symbols that are left.
         others = {s: value for s, value in point.items() if s != t}
-        return Substituted(sp.Limit(substitute(formula, others), t, 0), source)
+        return Substituted(sp.Limit(substitute(formula, others), t, 0), form)
     if not undefined and left != symbols_in(shown):
         # A piece was chosen or a factor vanished, unless floats have cancelled.
-        source = Source(source.exact, {}, meaning)
-        if symbols_in(source.formula) != symbols_in(shown):
-            return Substituted(source.formula, source)
-        if not source.formula.has(*left):
-            return settled(shown, source, bits)
-    return Substituted(shown, source)
+        form = Source(form.exact, {}, answer_expr)
+        if symbols_in(form.formula) != symbols_in(shown):
+            return Substituted(form.formula, form)
+        if not form.formula.has(*left):
+            return settled(shown, form, bits)
+    return Substituted(shown, form)
 
 
-def recomputed(shown: Expr, source: Source, bits: int) -> Expr:
+def recomputed(shown: Expr, form: Source, bits: int) -> Expr:
     try:
-        value = values.number(source, bits)
+        value = values.number(form, bits)
     except InputError:
         if shown.is_Number and shown.is_finite:
             raise
         return shown
     return shown if shown.is_Rational and (value - shown).is_zero else value
 
+
+# --- The top node
 
 _OPERATORS = ("add", "sub", "mul", "truediv", "pow")
 
@@ -207,22 +202,22 @@ _LONGEST_BITS = 2000
 """Python refuses to print an integer of over 4,300 digits, and can be set to stop at 640."""
 
 
-def result(expr: Expr, meaning: Expr | None = None) -> Expr:
+def result(expr: Expr, answer_expr: Expr | None = None) -> Expr:
     """An expression as it is handed to the user."""
-    return _rooted(expr, Source(*source(expr), meaning))
+    return _as_result(expr, Source(*source(expr), answer_expr))
 
 
 def meaning_of(expr: sp.Basic) -> Expr | None:
-    return expr._meaning if isinstance(expr, _ResultExpression) else None
+    return expr._answer_expr if isinstance(expr, _ResultExpression) else None
 
 
 def answer(question: Question, formula: Callable[[], Expr]) -> Expr:
     """The result that answers a question, with all that its derivation has assumed."""
     with closed_forms.working() as solutions:
-        found = formula()
-    assumed = (r.gts - r.lts for own in solutions for r in own.assumed if hasattr(r, "gts"))
+        expr = formula()
+    assumed = (r.gts - r.lts for s in solutions for r in s.assumed if hasattr(r, "gts"))
     question.assumed = tuple(dict.fromkeys(assumed))
-    return result(_provided(found, question), question.answer())
+    return result(_provided(expr, question), question.answer())
 
 
 def _provided(expr: Expr, question: Question) -> Expr:
@@ -237,28 +232,30 @@ def _provided(expr: Expr, question: Question) -> Expr:
 
 def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
     """The result for a function of time, at a time that may be a number."""
-    with empty_ranges() as empty, roundings() as floats:
-        found = formula(time)
+    with nodes.empty_ranges() as empty, roundings() as floats:
+        value = formula(time)
     if empty and shrunk(general := formula(t), {t: time}):
         return result(general).subs(t, time)
-    rounded = found.has(sp.Float) or ((floats or found in (0, 1)) and time not in (0, sp.oo))
-    undefined = is_undefined(found)
+    rounded = value.has(sp.Float) or ((floats or value in (0, 1)) and time not in (0, sp.oo))
+    undefined = is_undefined(value)
     if time.is_number and time.is_extended_nonnegative and (rounded or undefined):
         # Floats may have cancelled, or this is 0/0 at an end. The general formula settles either.
         try:
             general = formula(t)
         except InputError:  # censored data have a value at this time, but no formula for all
-            return result(found)
+            return result(value)
         if not general.has(t):
             return result(general)
-        own = Source(general, {t: time}, None)
-        if floats and symbols_in(general) == {t} and not found.has(sp.Integral):
-            return recomputed(found, own, EXPONENT_BITS)
-        return _rooted(*settled(found, own, EXPONENT_BITS if rounded else 0))
-    return result(found)
+        form = Source(general, {t: time}, None)
+        if floats and symbols_in(general) == {t} and not value.has(sp.Integral):
+            return recomputed(value, form, EXPONENT_BITS)
+        return _as_result(*settled(value, form, EXPONENT_BITS if rounded else 0))
+    return result(value)
 
 
 class _ResultExpression(Evaluated):
+    """The mixin that makes the top node of a SymPy expression a result."""
+
     __slots__ = ()
 
     _op_priority = _PRIORITY
@@ -281,7 +278,7 @@ class _ResultExpression(Evaluated):
     @property
     def _may_lose_a_rate(self) -> bool:
         """Whether a rate of a chain may be 0, where the formula says nothing of the value."""
-        return any(own.doubtful_rates for own in Source.of(self).answers)
+        return any(a.doubtful_rates for a in Source.of(self).answers)
 
     def as_numer_denom(self) -> tuple[Expr, Expr]:
         """``Eq`` and ``Ne`` would go on to ask a plain numerator whether it is 0."""
@@ -289,58 +286,55 @@ class _ResultExpression(Evaluated):
         return (self, sp.S.One) if hidden else self._bare.as_numer_denom()
 
     def _as_float(self, formula: Expr, point: Point) -> float:
-        return values.as_float(Source(formula, point, self._meaning))
+        return values.as_float(Source(formula, point, self._answer_expr))
 
     def _as_number(self, formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
-        return values.number(Source(formula, point, self._meaning), bits, insist)
+        return values.number(Source(formula, point, self._answer_expr), bits, insist)
 
     def subs(self, *args: Any, **options: Any) -> Expr:
         if len(args) == 1 and not isinstance(args[0], Mapping | sp.Dict):
             args = (list(args[0]),)
-        plain, own = self._bare, Source.of(self)
+        plain, form = self._bare, Source.of(self)
         if lambdify.is_algorithm():
-            own = own._replace(meaning=None)
+            form = form._replace(meaning=None)
         pairs = independent(plain, args, options.get("simultaneous", False))
-        if entries := inside_ranges(plain, pairs) if own.meaning is not None else {}:
+        if entries := inside_ranges(plain, pairs) if form.meaning is not None else {}:
             sized = self.subs({s: value for s, value in pairs.items() if s not in entries})
-            return _rooted(*written_out(Source.of(sized))).subs(entries)
+            return _as_result(*written_out(Source.of(sized))).subs(entries)
         if pairs:
-            return _rooted(*substituted(plain, own, pairs))
-        if own.meaning is not None and len(steps := in_turn(args)) > 1 and not options:
+            return _as_result(*substituted(plain, form, pairs))
+        if form.meaning is not None and len(steps := in_turn(args)) > 1 and not options:
             return reduce(lambda expr, pair: expr.subs(*pair), steps, self)
-        found = plain.subs(*args, **options)
-        return self if found == plain else result(found) if isinstance(found, Expr) else found
+        new = plain.subs(*args, **options)
+        return self if new == plain else result(new) if isinstance(new, Expr) else new
 
     def _subs(self, old: Expr, new: Expr, **hints: Any) -> Expr:
         """The same inside another expression, where SymPy compares classes to find ``old``."""
         if old.is_Symbol and not hints and not lambdify.is_algorithm():
             return self.subs(old, new) if self.has(old) else self
-        found = self._bare._subs(
-            old._bare if isinstance(old, _ResultExpression) else old, new, **hints
-        )
-        return self if found == self else found
+        expr = self._bare._subs(_plain(old), new, **hints)
+        return self if expr == self else expr
 
     def diff(self, *symbols: Any, **options: Any) -> Expr:
-        shown, own = self._bare.diff(*symbols, **options), Source.of(self)
+        shown, form = self._bare.diff(*symbols, **options), Source.of(self)
         if not isinstance(shown, Expr) or shown.is_Number or shown.has(sp.Derivative):
             return shown
         symbols = symbols or tuple(self.free_symbols)
-        formula = shown if self._formula is None else own.exact.diff(*symbols, **options)
-        return _combined(
-            shown, formula, None if own.meaning is None else own.meaning.diff(*symbols)
-        )
+        formula = shown if self._formula is None else form.exact.diff(*symbols, **options)
+        answer_expr = None if form.meaning is None else form.meaning.diff(*symbols)
+        return _combined(shown, formula, answer_expr)
 
     def __neg__(self) -> Expr:
-        shown, own = -self._bare, Source.of(self)
-        formula = shown if self._formula is None else -own.exact
-        return _combined(shown, formula, None if own.meaning is None else -own.meaning)
+        shown, form = -self._bare, Source.of(self)
+        formula = shown if self._formula is None else -form.exact
+        return _combined(shown, formula, None if form.meaning is None else -form.meaning)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        if self._meaning is not None:
-            alone = _rooted(self._bare, Source.of(self)._replace(meaning=None))
-            return _StoredResult(alone, masked(self._meaning)).__reduce__()
+        if self._answer_expr is not None:
+            alone = _as_result(self._bare, Source.of(self)._replace(meaning=None))
+            return _StoredResult(alone, masked(self._answer_expr)).__reduce__()
         formula = None if self._formula is None else masked(self._formula)
-        return _StoredRoot(masked(self._bare), formula, dict(self._point)).__reduce__()
+        return _StoredFormula(masked(self._bare), formula, dict(self._point)).__reduce__()
 
     # --- What lambdify needs
 
@@ -348,8 +342,8 @@ class _ResultExpression(Evaluated):
         def renamed(expr: Expr) -> Expr:
             return reduce(lambda x, rule: x.xreplace(rule), self._renaming, expr)
 
-        found = lambdify.call(Source.of(self), renamed, printer)
-        return printer._print(self._bare, *args, **options) if found is None else found
+        code = lambdify.call(Source.of(self), renamed, printer)
+        return printer._print(self._bare, *args, **options) if code is None else code
 
     _numpycode = _pythoncode = _mpmathcode = _code
 
@@ -360,16 +354,16 @@ class _ResultExpression(Evaluated):
 
         Any other caller gets a plain expression, even with nothing replaced.
         """
-        found, changed = self._bare._xreplace(rule)
-        if found.is_Number or lambdify.lambdify_frame() is None:
-            return found, changed
-        root = _rooted(found, Source.of(self))
-        root._renaming = (*self._renaming, dict(rule))
-        return root, True
+        expr, changed = self._bare._xreplace(rule)
+        if expr.is_Number or lambdify.lambdify_frame() is None:
+            return expr, changed
+        node = _as_result(expr, Source.of(self))
+        node._renaming = (*self._renaming, dict(rule))
+        return node, True
 
     @property
     def args(self) -> tuple[Any, ...]:
-        """To the search for common subexpressions in ``lambdify``, a root is one piece.
+        """To the search for common subexpressions in ``lambdify``, a result is one piece.
 
         The search would rebuild it plain, and work out its parts before any condition is checked.
         It must still see the symbols, so as not to take their names.
@@ -379,30 +373,31 @@ class _ResultExpression(Evaluated):
         return tuple(self._bare.atoms(sp.Symbol)) if step == "_find_repeated" else ()
 
 
+def _plain(x: Any) -> Any:
+    return x._bare if isinstance(x, _ResultExpression) else x
+
+
 def _sign_fact(name: str) -> property:
-    def fact(root: _ResultExpression) -> Any:
-        found = getattr(root._bare, name)
-        return None if found is None or root._may_lose_a_rate else found
+    def fact(node: _ResultExpression) -> Any:
+        truth = getattr(node._bare, name)
+        return None if truth is None or node._may_lose_a_rate else truth
 
     return property(fact)
 
 
 def _operator(name: str) -> Callable[[_ResultExpression, Any], Any]:
-    """Arithmetic acts alike on what is shown, on the exact formula and on the meaning."""
+    """Arithmetic acts alike on what is shown, on the exact formula and on the answer expression."""
 
-    def method(root: _ResultExpression, other: Any) -> Any:
-        shown = getattr(root._bare, name)(
-            other._bare if isinstance(other, _ResultExpression) else other
-        )
+    def method(node: _ResultExpression, other: Any) -> Any:
+        shown = getattr(node._bare, name)(_plain(other))
         if not isinstance(shown, Expr) or not shown.is_commutative:
             return shown
         other = sp.sympify(other, strict=True)
-        first = Source.of(root)
-        second = Source.of(
-            other if isinstance(other, _ResultExpression) else exact(other, "an operand")
-        )
+        first = Source.of(node)
+        is_result = isinstance(other, _ResultExpression)
+        second = Source.of(other if is_result else exact(other, "an operand"))
         left, right = first.exact, second.exact
-        as_shown = left == root and right == other
+        as_shown = left == node and right == other
         formula = shown if as_shown else getattr(left, name)(right)
         if first.meaning is second.meaning is None:
             return _combined(shown, formula, None)
@@ -417,13 +412,13 @@ for _name in (f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")):
     setattr(_ResultExpression, _name, _operator(_name))
 
 
-def _combined(shown: Expr, formula: Expr, meaning: Expr | None) -> Expr:
+def _combined(shown: Expr, formula: Expr, answer_expr: Expr | None) -> Expr:
     """Floats may have cancelled in what is shown, and have taken symbols with them."""
     lost = formula is not shown and symbols_in(formula) != symbols_in(shown)
-    return _rooted(formula if lost else shown, Source(formula, {}, meaning))
+    return _as_result(formula if lost else shown, Source(formula, {}, answer_expr))
 
 
-class _StoredRoot(Tagged, tag="formula"):
+class _StoredFormula(Tagged, tag="formula"):
     def __init__(self, shown: Expr, formula: Expr | None, point: Point) -> None:
         self.shown, self.formula, self.point = shown, formula, point
 
@@ -431,12 +426,12 @@ class _StoredRoot(Tagged, tag="formula"):
     def _from_state(cls, state: dict[str, Any]) -> Any:
         shown = unmasked(state["shown"])
         formula = shown if state["formula"] is None else unmasked(state["formula"])
-        return _rooted(shown, Source(formula, state["point"], None))
+        return _as_result(shown, Source(formula, state["point"], None))
 
 
 class _StoredResult(Tagged, tag="result"):
-    def __init__(self, root: Expr, meaning: Expr) -> None:
-        self.root, self.meaning = root, meaning
+    def __init__(self, shown: Expr, answer_expr: Expr) -> None:
+        vars(self).update(root=shown, meaning=answer_expr)  # the keys that pickles have
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Any:
@@ -459,30 +454,30 @@ def _printed(node: Expr, printer: Any, *args: Any, **options: Any) -> Any:
     return printer._print(plain.xreplace(names), *args, **options)
 
 
-def _rooted(shown: Expr, own: Source) -> Expr:
+def _as_result(shown: Expr, form: Source) -> Expr:
     long = any(map(_is_long, subexpressions(shown)))
-    modelled = own.meaning is not None and bool(answers_in(own.meaning))
+    modelled = form.meaning is not None and bool(answers_in(form.meaning))
     if shown.is_Atom and not long and not (modelled and shown.is_Symbol):
         return shown
     kind: Any = shown.func if isinstance(shown, _ResultExpression) else type(shown)
-    root = recast(shown, _subclass(kind, long))
-    if own.point or own.formula != shown:
-        root._formula, root._point = own.formula, own.point
+    node = recast(shown, _subclass(kind, long))
+    if form.point or form.formula != shown:
+        node._formula, node._point = form.formula, form.point
     if modelled:
-        root._meaning = own.meaning
-    return root
+        node._answer_expr = form.meaning
+    return node
 
 
 @cache
 def _subclass(kind: Any, long: bool) -> Any:
     """Whatever SymPy builds from a node of this class is of the class ``kind`` again."""
     members = {name: getattr(kind, name) for name in _BUILDERS if hasattr(kind, name)}
-    own = {
+    overrides = {
         "_plain": getattr(kind, "_plain", kind),
         "func": property(lambda _: kind),
         "__new__": lambda _, *args, **options: kind(*args, **options),
         "__module__": __name__,
     }
-    own |= {name: _sign_fact(name) for name in _SIGN_FACTS}
+    overrides |= {name: _sign_fact(name) for name in _SIGN_FACTS}
     printers = dict.fromkeys(("_sympystr", "_latex", "_pretty") if long else (), _printed)
-    return type(kind)(kind.__name__, (_ResultExpression, kind), members | own | printers)
+    return type(kind)(kind.__name__, (_ResultExpression, kind), members | overrides | printers)
