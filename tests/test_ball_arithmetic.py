@@ -197,3 +197,13 @@ def test_work_is_counted():
 
     assert within(0.02, lambda: work(2)) is not None
     assert within(0.02, lambda: work(40)) is None
+
+
+@pytest.mark.parametrize("tiny", [1e-200, 1e-300])
+def test_a_denominator_that_cancels_far_is_not_a_pole(tiny):
+    """By Taylor's series, each ratio is its limit at 0 to hundreds of digits."""
+    unit = rs.Custom(hazard=rs.t**2 / (sp.cosh(rs.t) - 1) + 1)
+    assert unit.pdf(tiny) == pytest.approx(3, rel=1e-12)
+    unit = rs.Exponential(rate=x**2 / (1 - sp.cos(x)))
+    assert unit.mean(params={x: tiny}) == pytest.approx(0.5, rel=1e-12)
+    assert unit.subs({x: tiny}).mean() == pytest.approx(0.5, rel=1e-12)

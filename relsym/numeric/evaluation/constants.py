@@ -29,8 +29,8 @@ _MOST_BITS, _MOST_SPECIAL_BITS = 1 << 15, 1 << 12
 Empirical."""
 
 _TIE_FACTOR, _TIE_BITS = 4, 1200
-"""An infinity, a nan or a tie may come from rounding. It is believed only past this multiple of the
-first precision, plus so many bits. Empirical."""
+"""A nan or a tie may come from rounding. It is believed from the last precision that is within this
+multiple of the first, plus so many bits. An inexact infinity waits for the very last. Empirical."""
 
 NOTHING = mp.ldexp(1, -1100)
 """A value lost in an error under this, at the last precision, is 0. No float is so small."""
@@ -76,11 +76,8 @@ def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
             ((value, error),) = run(
                 steps, lambda s: [to_arb(*_atom(*s.details))], ties and believed
             )
-            if error <= mp.ldexp(abs(value), -bits) < mp.inf or (
-                believed and not mp.isfinite(value)
-            ):
-                break
-            if not error:
+            accurate = error <= mp.ldexp(abs(value), -bits) < mp.inf
+            if accurate or not error or (believed and mp.isnan(value)):
                 break
     return value, error
 

@@ -169,9 +169,9 @@ def escalate(
             values, errors = bounded(env.take(rows).using(PRECISE), len(rows))
             sizes, finite = abs(values), PRECISE.finite(values)
             done = finite & (errors <= sizes * tolerance + floor)
-            done |= ~finite & ((errors == 0) | believed)
+            done |= (~finite & (errors == 0)) | (PRECISE.isnan(values) & believed)
             if bits == ladder[-1][0]:
-                done |= sizes + errors < NOTHING
+                done |= ~finite | (sizes + errors < NOTHING)
             # A value no larger than its error has not even a sign.
             values = np.where(finite & (errors >= sizes), PRECISE.full(1, 0), values)
             result[rows[done]] = values[done]
