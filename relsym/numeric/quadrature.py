@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from relsym.caching import cached
-from relsym.numeric.arithmetic import EPS, SAME_TIME, UNDERFLOW, Array
+from relsym.numeric.arithmetic import EPS, FLOAT, SAME_TIME, UNDERFLOW, Arithmetic, Array
 from relsym.numeric.points import Env, Time
 from relsym.numeric.precision import mp
 from relsym.numeric.scales import LOG_RANGE, NARROW, ONWARD, narrow_scales, panel_edges
@@ -254,6 +254,13 @@ def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tupl
     owner, distance = np.append(half.repeat(_HIGH), end), np.append(inside, np.exp(at))
     time = Time(adaptive.anchor[owner], adaptive.way[owner] * distance)
     return time, np.append(inside * radius * weights[:_HIGH, 0], np.exp(at))
+
+
+def gauss_legendre(count: int, xp: Arithmetic = FLOAT) -> tuple[Array, Array]:
+    """The nodes and weights of the Gauss-Legendre rule on [0, 1]."""
+    rule = mp.gauss_quadrature if xp.precise else np.polynomial.legendre.leggauss
+    nodes, weights = (xp.array(list(column)) for column in rule(int(count)))
+    return (1 + nodes) / 2, weights / 2
 
 
 @cache

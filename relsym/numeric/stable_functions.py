@@ -27,13 +27,14 @@ from relsym.numeric.evaluation.mpmath_functions import (
     temme_term,
 )
 from relsym.numeric.precision import mp, mp_exp, mp_expm1, mp_log1p, mp_power
+from relsym.numeric.quadrature import gauss_legendre
 from relsym.numeric.scipy_special import scipy_special
 
 _erfc, _erfcx, _log_ndtr = map(scipy_special, ("erfc", "erfcx", "log_ndtr"))
 
 _ROOT_2, _ROOT_PI = np.sqrt(2), np.sqrt(np.pi)
 
-_NODES, _SHORT = 7, 0.25
+(_NODES, _WEIGHTS), _SHORT = gauss_legendre(7), 0.25
 """A Gauss rule of so many nodes is exact to rounding on this share of the distance over which its
 integrand changes."""
 
@@ -43,16 +44,9 @@ _FAR, _LAPLACE_TERMS = 4, 24
 _GUARD_BITS = 10
 
 
-@cache
-def _rule() -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    return (1 + nodes) / 2, weights / 2
-
-
 def _average(function: Callable[[Array], Array], start: Array, step: Array) -> Array:
     """Term by term, so that a value does not depend on its place in the array."""
-    nodes, weights = _rule()
-    return sum(weights[:, None] * function(start + step * nodes[:, None]))
+    return sum(_WEIGHTS[:, None] * function(start + step * _NODES[:, None]))
 
 
 def hazard(z: Array) -> Array:

@@ -21,7 +21,7 @@ from relsym.numeric.kernels.families import Leaves
 from relsym.numeric.kernels.program import Program
 from relsym.numeric.points import Env, Time, columns
 from relsym.numeric.precision import mp
-from relsym.numeric.quadrature import integrate
+from relsym.numeric.quadrature import gauss_legendre, integrate
 from relsym.numeric.tails.extended_range import EXTENDED, Leading, Semiring
 from relsym.numeric.tails.gate_derivatives import Partial, cells, partials
 from relsym.numeric.tails.rules import blocks, extended, extended_inputs, known, leaf
@@ -343,7 +343,7 @@ class ImportanceMeasure:
         for row, unit in enumerate(units):
             for time, mass in jumps.get(unit, ()):
                 masses[row, np.searchsorted(times, time, side="right") - 1] += mass
-        places, weights = _gauss_legendre(((masses > 0).sum(axis=0).max() + 1) // 2, xp)
+        places, weights = gauss_legendre(((masses > 0).sum(axis=0).max() + 1) // 2, xp)
         at, node = np.divmod(np.arange(len(times) * len(places)), len(places))
         for rows in blocks(program, len(at)):
             time, fall, u = Time(times[at[rows]]), masses[:, at[rows]], places[node[rows]]
@@ -353,10 +353,3 @@ class ImportanceMeasure:
             birnbaum, _ = self._fraction(unused, unused, Semiring(xp), within)
             total += (birnbaum * fall * weights[node[rows]]).sum(axis=1)
         return total
-
-
-def _gauss_legendre(count: int, xp: Arithmetic) -> tuple[Array, Array]:
-    """The nodes and weights on [0, 1]."""
-    rule = mp.gauss_quadrature if xp.precise else np.polynomial.legendre.leggauss
-    nodes, weights = (xp.array(list(column)) for column in rule(int(count)))
-    return (1 + nodes) / 2, weights / 2

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from numpy.polynomial.legendre import leggauss
 
 from relsym.errors import AccuracyError, LimitError
 from relsym.numeric.accuracy import check_accuracy
@@ -25,7 +24,7 @@ from relsym.numeric.kernels.base import DistributionFunction, Kernel, atoms, chu
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.points import Env, Time, columns, neighbours, spread
 from relsym.numeric.precision import mp
-from relsym.numeric.quadrature import integrate
+from relsym.numeric.quadrature import gauss_legendre, integrate
 from relsym.numeric.scales import make_scales, merge_scales, narrow_scales, panel_edges
 from relsym.numeric.tails.extended_range import EXTENDED
 from relsym.numeric.tails.log_tails import FarTail, PreciseTail, exponent_bits, log_integral
@@ -99,7 +98,7 @@ _DIFFERENCE = 0.25
 _ALL_FAILED, _DIFFERENCE_NOISE = 800, 1e-11
 """A gain past which ``sf`` underflows; and a bound on the relative error of a cumulative hazard."""
 
-_RULES = [((1 + x) / 2, w / 2) for x, w in map(leggauss, (7, 10))]
+_RULES = gauss_legendre(7), gauss_legendre(10)
 _AGREEMENT = 1e-12
 """Two Gauss rules on [0, 1], and how closely they must agree. The finer is then far better."""
 
