@@ -23,7 +23,7 @@ from relsym.numeric.points import Env, Time, columns
 from relsym.numeric.precision import mp
 from relsym.numeric.quadrature import gauss_legendre, integrate
 from relsym.numeric.tails.extended_range import EXTENDED, Leading, Semiring
-from relsym.numeric.tails.gate_derivatives import Partial, cells, partials
+from relsym.numeric.tails.gate_derivatives import Partial, cells, forward_pass
 from relsym.numeric.tails.rules import blocks, extended, extended_inputs, known, leaf
 
 _SOON, _SOONER = (1e-20, 1e-30), (1e-180, 1e-270)
@@ -249,14 +249,11 @@ class ImportanceMeasure:
             return self._forced(sf, cdf, ring)
         wanted = _RATIOS.get(kind, ("critical",))
         p, q = (ring.full((program.rows, size), 0) for _ in range(2))
-        p[: len(sf)], q[: len(sf)], row, passed = sf, cdf, len(sf), []
-        for gate, inputs in program.steps:
-            own = partials(gate, p[inputs], q[inputs], ring, wanted)
-            out = slice(row, row := row + inputs.shape[1])
-            p[out], q[out] = own.sf, own.cdf
+        p[: len(sf)], q[: len(sf)], passed = sf, cdf, []
+        for step in forward_pass(program, p, q, ring, wanted):
             if components is not None:
                 p[program.roots[1:]], q[program.roots[1:]] = components
-            passed.append((inputs, out, own.each))
+            passed.append(step)
         whole = {name: ring.full((program.rows, size), name != "failed") for name in wanted}
         for inputs, out, each in reversed(passed):
             for name, table in whole.items():
@@ -285,11 +282,8 @@ class ImportanceMeasure:
         found = []
         for some in chunks(np.arange(len(rows)), max(1, _CELLS // width)):
             p, q = (ring.full((program.rows, len(some)), 0) for _ in range(2))
-            p[: len(sf)], q[: len(sf)], row = sf[:, some % size], cdf[:, some % size], len(sf)
-            for gate, inputs in program.steps:
-                own = partials(gate, p[inputs], q[inputs], ring, ())
-                out = slice(row, row := row + inputs.shape[1])
-                p[out], q[out] = own.sf, own.cdf
+            p[: len(sf)], q[: len(sf)] = sf[:, some % size], cdf[:, some % size]
+            for _, out, _ in forward_pass(program, p, q, ring, ()):
                 here = np.flatnonzero((rows[some] >= out.start) & (rows[some] < out.stop))
                 for table, value in ((p, perfect), (q, not perfect)):
                     table[rows[some][here], here] = ring.full((1,), value)

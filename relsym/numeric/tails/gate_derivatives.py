@@ -10,6 +10,7 @@ This subtracts, so floats are doubled: a result is right to about 1e-30 of the c
 the difference of. Those are the chances of failing or of working, whichever are smaller.
 """
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from relsym.caching import cached
 from relsym.errors import InputError, LimitError
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluation.double_double import two_product, two_sum
-from relsym.numeric.kernels.program import Decision, Gate, KOutOfNGate, Layers
+from relsym.numeric.kernels.program import Decision, Gate, KOutOfNGate, Layers, Program
 from relsym.numeric.tails.extended_range import Semiring
 
 _Pair = tuple[Array, Array]
@@ -83,7 +84,21 @@ def cells(gate: Gate) -> int:
     return 4 * len(gate.diagram)
 
 
-def partials(
+def forward_pass(
+    program: Program, p: Array, q: Array, ring: Semiring, wanted: tuple[Partial, ...]
+) -> Iterator[tuple[Array, slice, dict[Partial, Array]]]:
+    """Fill the gates' rows of the tables of ``sf`` and ``cdf``, from the rows of the parts.
+
+    Each step yields the rows that it read, those that it wrote, and its partials.
+    """
+    row = program.first_gate
+    for gate, inputs in program.steps:
+        out = slice(row, row := row + inputs.shape[1])
+        p[out], q[out], each = _partials(gate, p[inputs], q[inputs], ring, wanted)
+        yield inputs, out, each
+
+
+def _partials(
     gate: Gate, p: Array, q: Array, ring: Semiring, wanted: tuple[Partial, ...]
 ) -> Partials:
     if isinstance(gate, Decision):

@@ -38,7 +38,7 @@ from relsym.numeric.stable_functions import (
     scaled_power,
 )
 from relsym.numeric.tails.extended_range import EXTENDED
-from relsym.numeric.tails.gate_derivatives import Partial, cells, partials
+from relsym.numeric.tails.gate_derivatives import Partial, cells, forward_pass
 from relsym.numeric.tails.log_tails import (
     STEEP,
     FarTail,
@@ -324,7 +324,7 @@ def extended_inputs(program: Program, wanted: Wanted, time: Time, env: Env) -> F
 
 
 def blocks(program: Program, size: int) -> Iterator[slice]:
-    """Slices of the times, short enough for ``partials`` on all the gates of a program."""
+    """Slices of the times, short enough for ``forward_pass`` on all the gates of a program."""
     held = program.rows + sum(cells(gate) * inputs.shape[1] for gate, inputs in program.steps)
     step = max(1, _CELLS // held)
     return (slice(first, first + step) for first in range(0, size, step))
@@ -338,18 +338,14 @@ def _program(program: Program, wanted: Wanted, time: Time, env: Env) -> Function
     for rows in blocks(program, time.size):
         here, local = time.take(rows), env.take(rows)
         given = extended_inputs(program, names, here, local)
-        row = len(given["sf"])
         tables = {name: np.empty((program.rows, 2, here.size)) for name in names}
         for name, table in tables.items():
-            table[:row] = given[name]
-        for gate, inputs in program.steps:
-            own = partials(gate, tables["sf"][inputs], tables["cdf"][inputs], EXTENDED, slopes)
-            out = slice(row, row := row + inputs.shape[1])
-            tables["sf"][out], tables["cdf"][out] = own.sf, own.cdf
+            table[: program.first_gate] = given[name]
+        sf, cdf = tables["sf"], tables["cdf"]
+        for inputs, out, each in forward_pass(program, sf, cdf, EXTENDED, slopes):
             if slopes:
-                tables["pdf"][out] = EXTENDED.sum(
-                    EXTENDED.mul(own.each["critical"], tables["pdf"][inputs])
-                )
+                rates = EXTENDED.mul(each["critical"], tables["pdf"][inputs])
+                tables["pdf"][out] = EXTENDED.sum(rates)
         for name, table in tables.items():
             found[name][:, rows] = table[program.roots[0]]
     return found
