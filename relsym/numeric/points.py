@@ -64,6 +64,9 @@ class Time(NamedTuple):
     def take(self, rows: Any) -> Time:
         return Time(self.base[rows], None if self.offset is None else self.offset[rows])
 
+    def scaled(self, factor: Array) -> Time:
+        return Time(self.base * factor, None if self.offset is None else self.offset * factor)
+
     def since(self, start: Array, xp: Arithmetic) -> Time:
         """The time since ``start``. A base that differs from it by rounding alone is equal."""
         gap = self.base - start

@@ -92,7 +92,7 @@ class Kernel:
         )
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
-        """The log of ``sf``, and the hazard, if floats can give them where ``sf`` underflows."""
+        """The log of ``sf`` and the hazard where ``sf`` underflows, for a kernel with no mpmath."""
         return None
 
     def mean(self, env: Env, size: int) -> Array:

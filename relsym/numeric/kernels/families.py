@@ -155,12 +155,6 @@ class Leaves(Kernel):
         arguments = [a.astype(float, copy=False) for a in self._arguments(env)]
         return np.atleast_2d(self.family.function(name)(first, *arguments))
 
-    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
-        if not any(isinstance(f, sp.exp) for f in sp.Mul.make_args(self.family.formulas.sf)):
-            return None
-        log_sf, hazard = (self._shape(name, env, time.value)[0] for name in ("log_sf", "hazard"))
-        return np.nan_to_num(log_sf, nan=-np.inf), np.nan_to_num(hazard)
-
     def scales(self, env: Env) -> Array:
         def around(centre: str, width: str) -> Array:
             centres = self._shape(centre, env)

@@ -91,13 +91,12 @@ class Clock(_Altered, _MeanOfParts):
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         speed = self._amount.at(env)
-        scaled = Time(time.base * speed, None if time.offset is None else time.offset * speed)
-        values = self._inner.values(which, scaled, env)
+        values = self._inner.values(which, time.scaled(speed), env)
         return values * speed if which == "pdf" else values
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
         speed = self._amount.at(env)
-        logs = self._inner.log_tail(Time(time.value * speed), env)
+        logs = self._inner.log_tail(time.scaled(speed), env)
         return logs and (logs[0], logs[1] * speed)
 
     def scales(self, env: Env) -> Array:

@@ -15,6 +15,7 @@ import sympy as sp
 
 from relsym.caching import cached
 from relsym.errors import AccuracyError
+from relsym.numeric import stable_functions
 from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import EXACT_INTEGERS, SMALLEST_PROMISED, UNDERFLOW, Array
 from relsym.numeric.kernels.base import DistributionFunction, Kernel
@@ -30,13 +31,8 @@ from relsym.numeric.kernels.transforms import (
     SubstitutedKernel,
 )
 from relsym.numeric.points import Env, Time, spread
-from relsym.numeric.stable_functions import (
-    gamma_above,
-    gamma_below,
-    lambdify,
-    normal_below,
-    scaled_power,
-)
+from relsym.numeric.scipy_special import scipy_special
+from relsym.numeric.stable_functions import gamma_above, gamma_below, lambdify, normal_below
 from relsym.numeric.tails.extended_range import EXTENDED
 from relsym.numeric.tails.gate_derivatives import Partial, cells, forward_pass
 from relsym.numeric.tails.log_tails import (
@@ -75,29 +71,25 @@ def _tail(family: Family, which: DistributionFunction) -> _Tail | None:
         return None
     if which == "sf":
         return compiled(formulas.log_sf, formulas.hazard)
-    if (total := -formulas.log_sf).func == scaled_power:
+    if (total := -formulas.log_sf).func == stable_functions.scaled_power:
         _, scale, shape = total.args
         return compiled(shape * (sp.log(t) - sp.log(scale)), shape / t)
     return None
 
 
 def _normal_tail(z: Array, slope: Array) -> tuple[Array, Array]:
-    from scipy.special import erfcx, log_ndtr
-
-    return log_ndtr(z), abs(slope) * np.sqrt(2 / np.pi) / erfcx(-z / np.sqrt(2))
+    return scipy_special("log_ndtr")(z), abs(slope) * stable_functions.hazard(-z)
 
 
 def _gamma_tail(above: bool, a: Array, x: Array, speed: Array) -> tuple[Array, Array]:
     """By Legendre's continued fraction above, and Kummer's series below."""
-    from scipy.special import gammaln
-
     ratio = np.zeros(np.broadcast(a, x).shape)
     for n in range(_GAMMA_TERMS, 0, -1):
         ratio = n * (a - n) / (x - a + 2 * n + 1 + ratio) if above else x / (a + n) * (1 + ratio)
     # This is x times the density over the tail.
     ratio = x - a + 1 + ratio if above else a / (1 + ratio)
     usable = (a <= _MOST_SHAPE) & (x > _LEAST_FAR if above else (x < a / 2) & (x > UNDERFLOW))
-    logs = a * np.log(x) - x - gammaln(a) - np.log(ratio)
+    logs = a * np.log(x) - x - scipy_special("gammaln")(a) - np.log(ratio)
     return np.where(usable, logs, np.inf), speed * ratio / x
 
 
@@ -249,13 +241,10 @@ def _delay(kernel: Delay, wanted: Wanted, time: Time, env: Env) -> Functions:
 @extended.register
 def _clock(kernel: Clock, wanted: Wanted, time: Time, env: Env) -> Functions:
     speed = kernel._amount.at(env)
-    scaled = Time(time.base * speed, None if time.offset is None else time.offset * speed)
-    found = extended(kernel.parts[0], wanted, scaled, env)
-    return (
-        found | {"pdf": EXTENDED.mul(found["pdf"], EXTENDED.of(speed))}
-        if "pdf" in wanted
-        else found
-    )
+    found = extended(kernel.parts[0], wanted, time.scaled(speed), env)
+    if "pdf" in wanted:
+        return found | {"pdf": EXTENDED.mul(found["pdf"], EXTENDED.of(speed))}
+    return found
 
 
 @extended.register
@@ -287,7 +276,8 @@ class Powered(ProportionalHazards):
 def _powered(kernel: ProportionalHazards, wanted: Wanted, time: Time, env: Env) -> Functions:
     inner, power = kernel.parts[0], kernel._amount.at(env)
     total = -log_of(inner, "sf", time, env)
-    found = _from_total(power * total)
+    found: Functions = {"sf": EXTENDED.exp(-power * total)}
+    found["cdf"] = EXTENDED.of(-np.expm1(-power * total))
     if "cdf" in wanted or "pdf" in wanted:
         found["pdf"] = EXTENDED.mul(found["sf"], EXTENDED.of(power * hazard_of(inner, time, env)))
         found["pdf"][:, total == np.inf] = EXTENDED.full((1,), 0)
@@ -299,11 +289,6 @@ def _powered(kernel: ProportionalHazards, wanted: Wanted, time: Time, env: Env) 
                     own[name], EXTENDED.of(spread(power, time.size)[early])
                 )
     return found
-
-
-def _from_total(total: Array) -> Functions:
-    """``sf`` and ``cdf`` from the cumulative hazard."""
-    return {"sf": EXTENDED.exp(-total), "cdf": EXTENDED.of(-np.expm1(-total))}
 
 
 @extended.register
