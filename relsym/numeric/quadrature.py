@@ -24,6 +24,12 @@ from relsym.numeric.points import Env, Time
 from relsym.numeric.precision import mp
 from relsym.numeric.scales import LOG_RANGE, NARROW, ONWARD, narrow_scales, panel_edges
 
+Integrand = Callable[[Time, Array], Array]
+"""Takes the nodes, and for each the number of the integral that it belongs to.
+
+It may return two factors, whose product could overflow before it is weighted.
+"""
+
 _CUT_WIDTH, _CUT_GAP = NARROW / 4, 1e-3
 """A scale under this width gets a cut, unless another lies within this share of its distance from
 a breakpoint. Empirical."""
@@ -50,11 +56,7 @@ _MOST_NODES = 1 << 15
 
 
 def _tanh_sinh(
-    integrand: Callable[[Time, Array], Array],
-    breakpoints: Array,
-    scales: Array,
-    spots: Array | None,
-    floor: Any,
+    integrand: Integrand, breakpoints: Array, scales: Array, spots: Array | None, floor: Any
 ) -> tuple[Array, Array]:
     """The counterpart in mpmath of ``adaptive.integrate``."""
     totals, errors = [], []
@@ -104,9 +106,7 @@ def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
 class _TrapezoidSums:
     """The trapezoid sums over one stretch, with a step of ``2**-level``."""
 
-    def __init__(
-        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, scales: Array
-    ) -> None:
+    def __init__(self, integrand: Integrand, row: int, a: Any, b: Any, scales: Array) -> None:
         self.integrand, self.row, self.a, self.b = integrand, row, a, b
         self.endless = b == mp.inf
         centres = scales[:, 0] if len(scales) else np.zeros(1)
@@ -156,12 +156,6 @@ class _TrapezoidSums:
         heights = heights[0] * heights[1] if isinstance(heights, tuple) else heights
         return heights * weight * self.scale
 
-
-Integrand = Callable[[Time, Array], Array]
-"""Takes the nodes, and for each the number of the integral that it belongs to.
-
-It may return two factors, whose product could overflow before it is weighted.
-"""
 
 _TOLERANCE = 1e-12
 """The error of one panel relative to the whole integral: a hundredth of what is promised."""

@@ -35,8 +35,8 @@ multiple of the first, plus so many bits. An inexact infinity waits for the very
 NOTHING = mp.ldexp(1, -1100)
 """A value lost in an error under this, at the last precision, is 0. No float is so small."""
 
-_MOST_CONSTANTS = 4096
-"""The size of the cache. Empirical."""
+MOST_CONSTANTS = 4096
+"""The size of the cache of constants, in each arithmetic. Empirical."""
 
 _NAMED = {
     S.Pi: mp.pi,
@@ -64,7 +64,7 @@ def precisions(bits: int, steps: list[Instruction] | None = None) -> list[tuple[
     return [(rung, GROWTH * rung > believed) for rung in ladder]
 
 
-@cached(_MOST_CONSTANTS)
+@cached(MOST_CONSTANTS)
 def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
     """The value to so many bits if they can be found, and otherwise with a larger error."""
     if expr.is_Atom:

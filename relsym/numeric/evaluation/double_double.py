@@ -14,7 +14,7 @@ from sympy import Expr, S
 
 from relsym.caching import cached
 from relsym.numeric.arithmetic import EPS, PRECISE, TINY, Array
-from relsym.numeric.evaluation.constants import constant, real_part
+from relsym.numeric.evaluation.constants import MOST_CONSTANTS, constant, real_part
 from relsym.numeric.evaluation.floats import (
     CONSTANT_BITS,
     EXACT,
@@ -104,9 +104,6 @@ _LARGEST, _BEYOND, _MODEST = 2.0**44, 2.0**60, 2.0**36
 """``exp`` of more than the first is only known to be huge or tiny, and is marked by the second as
 its exponent. It stays so under a factor whose exponent is less than the third."""
 
-_MOST_CONSTANTS = 4096
-"""The size of the cache. Empirical."""
-
 
 @cache
 def _powers_of_2() -> tuple[Array, Array, tuple[float, float]]:
@@ -125,7 +122,7 @@ def _sines() -> DoubleDouble:
     return normal(high, low, abs(low) * (2 * EPS), 0.0)
 
 
-@cached(_MOST_CONSTANTS)
+@cached(MOST_CONSTANTS)
 def _constant(expr: Expr) -> DoubleDouble:
     with mp.workprec(CONSTANT_BITS):
         value, error = real_part(constant(expr, CONSTANT_BITS))

@@ -19,7 +19,7 @@ from relsym.caching import cached
 from relsym.numeric.arithmetic import EPS, EXACT_INTEGERS, TINY, Array
 from relsym.numeric.evaluation.balls import RELATIONS, roots
 from relsym.numeric.evaluation.compiler import Instruction
-from relsym.numeric.evaluation.constants import constant, real_part
+from relsym.numeric.evaluation.constants import MOST_CONSTANTS, constant, real_part
 from relsym.numeric.evaluation.mpmath_functions import BOUNDED_SLOPE, ELEMENTARY, MONOTONE
 from relsym.numeric.precision import mp
 from relsym.numeric.scipy_special import quietly
@@ -185,9 +185,6 @@ OUTWARD = 1 + 2.0**-30
 
 CONSTANT_BITS = 110
 """A constant is computed to this precision, which fills a pair of floats."""
-
-_MOST_CONSTANTS = 4096
-"""The size of the cache. Empirical."""
 
 _SECANT = 2.0**-30
 """The relative step over which the slope of a special function is measured: far over the rounding,
@@ -373,7 +370,7 @@ def _growth(size: Array, x: Array, dx: Array) -> Array:
     return error
 
 
-@cached(_MOST_CONSTANTS)
+@cached(MOST_CONSTANTS)
 def _constant(expr: Expr) -> Bounded:
     if expr.is_Rational and max(abs(expr.p), expr.q) < EXACT_INTEGERS:
         value = np.array([expr.p / expr.q])

@@ -16,7 +16,7 @@ from relsym.numeric.scales import make_scales, merge_scales, scales_of_product, 
 _LEAST_WIDTH = 1e-6
 """A scale that is narrower after a delay is left to the breakpoint at the delay. Empirical."""
 
-_TAIL_DIGITS = 20
+TAIL_DIGITS = 20
 """The digits of mpmath where only its range is needed: a few more than a float has."""
 
 _GATHERED = 1e-40
@@ -165,7 +165,7 @@ class ProportionalHazards(_Altered):
         """Where the inner ``sf`` is known to be a true 0, and not an underflow."""
         env = env.only(self._inner.symbols)
         if self._inner.has_digits and not self._inner.nested_quadratures and not env.varies:
-            with mp.workdps(_TAIL_DIGITS):
+            with mp.workdps(TAIL_DIGITS):
                 for end in sorted(self._inner.breakpoints(precise := env.using(PRECISE))):
                     if self._inner.values("sf", Time(end), precise)[0] == 0:
                         return time.since(end.astype(float), env.xp).value >= 0

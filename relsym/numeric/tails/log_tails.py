@@ -3,7 +3,6 @@
 Integrals of a function that is known by its log, and may lie far outside the range of floats.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,14 +13,12 @@ from relsym.numeric.accuracy import PROMISE, check_accuracy
 from relsym.numeric.arithmetic import EPS, PRECISE, SMALLEST_PROMISED, UNDERFLOW, Array
 from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
+from relsym.numeric.kernels.transforms import TAIL_DIGITS
 from relsym.numeric.points import Env, Time
 from relsym.numeric.precision import mp, within
-from relsym.numeric.quadrature import integrate
+from relsym.numeric.quadrature import Integrand, integrate
 from relsym.numeric.scales import make_scales
 from relsym.numeric.tails.extended_range import EXTENDED
-
-LogIntegrand = Callable[[Time, Array], Array]
-"""Takes the nodes, and for each the number of the integral that it belongs to."""
 
 LOG_NOISE = 8 * EPS
 """The relative error assumed in the log of a value. Empirical."""
@@ -45,7 +42,7 @@ _ROWS = 64
 """Integrals taken together. They share their scales, so more would cost more each. Empirical."""
 
 
-def log_integral(log_of: LogIntegrand, cuts: Array, peaked: bool = False) -> tuple[Array, Array]:
+def log_integral(log_of: Integrand, cuts: Array, peaked: bool = False) -> tuple[Array, Array]:
     """The logs of the integrals across each row of ``cuts``, and their absolute errors.
 
     With ``peaked`` the mass may lie in a narrow peak between two cuts, and not only next to one.
@@ -60,7 +57,7 @@ def log_integral(log_of: LogIntegrand, cuts: Array, peaked: bool = False) -> tup
     return logs, errors
 
 
-def _scaled(log_of: LogIntegrand, cuts: Array, peaked: bool) -> tuple[Array, Array]:
+def _scaled(log_of: Integrand, cuts: Array, peaked: bool) -> tuple[Array, Array]:
     top, anchor, offset = _top(log_of, cuts)
     if peaked:
         offset = _zoom(log_of, cuts, anchor, offset)
@@ -84,7 +81,7 @@ def _scaled(log_of: LogIntegrand, cuts: Array, peaked: bool) -> tuple[Array, Arr
     return top, noise
 
 
-def _heights(log_of: LogIntegrand, anchors: Array, offsets: Array) -> Array:
+def _heights(log_of: Integrand, anchors: Array, offsets: Array) -> Array:
     """The log of the integrand at a matrix of places with a row for each integral; 0 skips one."""
     heights = np.full(offsets.shape, -np.inf)
     if (live := offsets != 0).any():
@@ -93,7 +90,7 @@ def _heights(log_of: LogIntegrand, anchors: Array, offsets: Array) -> Array:
     return heights
 
 
-def _top(log_of: LogIntegrand, cuts: Array) -> tuple[Array, Array, Array]:
+def _top(log_of: Integrand, cuts: Array) -> tuple[Array, Array, Array]:
     """Roughly the log of each integral, and the cut and the offset at which most of it lies."""
     left, right = cuts[:, :-1], cuts[:, 1:]
     endless = right == np.inf
@@ -107,7 +104,7 @@ def _top(log_of: LogIntegrand, cuts: Array) -> tuple[Array, Array, Array]:
     return heights[best], anchors[best], offsets[best]
 
 
-def _zoom(log_of: LogIntegrand, cuts: Array, anchor: Array, offset: Array) -> Array:
+def _zoom(log_of: Integrand, cuts: Array, anchor: Array, offset: Array) -> Array:
     """The offset of the highest point near each given one."""
     width = 1.0
     for _ in range(_ZOOMS):
@@ -125,9 +122,6 @@ Functions = dict[DistributionFunction, Array]
 
 STEEP = 1e-20
 """Under this ``sf`` the rounding of its exponent shows, so a hazard is no plain ``pdf / sf``."""
-
-_DIGITS = 20
-"""The digits of mpmath where only its range is needed: a few more than a float has."""
 
 _WORTH_INTERPOLATING = 150
 """The times from which a few panels cost less than all of them. Empirical."""
@@ -279,7 +273,7 @@ class PreciseTail(FarTail):
         return found
 
     def _precisely(self, what: Any, time: Time, env: Env) -> Array:
-        with mp.workdps(_DIGITS):
+        with mp.workdps(TAIL_DIGITS):
             at = Time(*[None if part is None else PRECISE.array(part) for part in time])
             env = env.using(PRECISE)
             if what == "hazard":

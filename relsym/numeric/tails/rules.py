@@ -16,7 +16,7 @@ import sympy as sp
 from relsym.caching import cached
 from relsym.errors import AccuracyError
 from relsym.numeric import stable_functions
-from relsym.numeric.accuracy import check_accuracy
+from relsym.numeric.accuracy import CLOSED_FORM_PROMISE, check_accuracy
 from relsym.numeric.arithmetic import EXACT_INTEGERS, SMALLEST_PROMISED, UNDERFLOW, Array
 from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.kernels.families import Constant, Family, Leaves
@@ -133,9 +133,6 @@ def _precise_tail(kernel: Leaves, row: int) -> PreciseTail:
 
 ALL: Wanted = ("sf", "cdf", "pdf")
 
-_SLOPE_TOLERANCE = 1e-12
-"""The error promised for a closed form, which a hazard that is found as a slope must meet."""
-
 _CELLS = 1 << 21
 """Wide numbers that the gates of a program hold at once: 32 MB."""
 
@@ -206,7 +203,7 @@ class _RoundedTail(PreciseTail):
 
     def hazards(self, log_sf: Array, time: Time, env: Env) -> Array:
         hazards, errors = self._slope(log_sf, time, env)
-        if self.has_digits and (rows := ~(errors < _SLOPE_TOLERANCE)).any():
+        if self.has_digits and (rows := ~(errors < CLOSED_FORM_PROMISE)).any():
             hazards[rows], errors[rows] = self._hazard(time.take(rows), env.take(rows))
         return check_accuracy("the hazard in a far tail", hazards, errors)
 
