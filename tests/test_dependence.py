@@ -95,7 +95,7 @@ def test_the_shock_is_reduced_only_with_all_its_units(structure):
     ("call", "cause"),
     [
         (lambda: rs.series(E(1), E(2)).improve(rs.Pool(1)), "must be alike"),
-        (lambda: rs.Pool(-1), "spares must be a whole number"),
+        (lambda: rs.Pool(-1), "spares must be an integer"),
         (
             lambda: rs.standby(*named(E(1), "ab")).improve(rs.Pool(1), ["a", "b"]),
             "inside a standby",

@@ -336,7 +336,7 @@ EDGES = [(0, 1, 1), (1, 0, 2)]
         (lambda: rs.MarkovChain(EDGES, start=0, up=[True, False]), "not flags"),
         (lambda: rs.MarkovChain(EDGES, start=0, up={0: True, 1: False}), "not flags"),
         (lambda: Repairable(PAIR, 0.5), "a time to repair, such as"),
-        (lambda: Repairable(PAIR, E(1), crews=0), "crews must be a whole number"),
+        (lambda: Repairable(PAIR, E(1), crews=0), "crews must be an integer"),
         (lambda: Repairable(PAIR, W(2, 1), crews=1).up(), "time to repair of the unit 'a'"),
         (lambda: Repairable(PAIR, {}).mean_up_time(), "stays up or stays down"),
         (lambda: Repairable(rs.series(E(1), n=10**6), E(1), 2).up(), "50,000 states"),

@@ -232,7 +232,7 @@ def test_evaluate_takes_sums_and_arrays():
         (lambda: rs.evaluate(sp.sqrt(a - 2), {a: [3, 1]}), "no real value.*a = 1"),
         (lambda: rs.evaluate(1 / (a - b), {a: 1, b: 1}), "no real value"),
         (lambda: rs.evaluate(sp.Function("f")(a), {a: 1}), "f cannot be evaluated"),
-        (lambda: rs.evaluate(sp.Sum(1 / k**2, (k, 1, sp.oo))), "whole numbers"),
+        (lambda: rs.evaluate(sp.Sum(1 / k**2, (k, 1, sp.oo))), "are integers"),
         (lambda: rs.evaluate(hot(W(1.23456789, 3)).reliability(), {t: 1}, digits=40), "30-digit"),
         pytest.param(
             lambda: float(rs.standby(*[W(2, 1)] * 4).unreliability(1e-3)),

@@ -141,8 +141,8 @@ def test_latex_and_diagrams_show_the_size():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: rs.series(E(1), n=2.5), "whole"),
-        (lambda: rs.series(E(1), n=-1), "whole"),
+        (lambda: rs.series(E(1), n=2.5), "an integer"),
+        (lambda: rs.series(E(1), n=-1), "an integer"),
         (lambda: rs.k_out_of_n(4, E(1), n=3), "k must be at most n"),
         (lambda: rs.k_out_of_n(k, E(1), n=n).subs({k: 4, n: 3}), "k must be at most n"),
         (lambda: rs.k_out_of_n(k, E(1), n=n).sf(1, params={k: 4, n: [5, 3]}), "k must be at most"),

@@ -1,4 +1,8 @@
-"""The promised accuracy, and what is said when it is missed."""
+"""The relative errors that the numeric calls promise, and the check of an error estimate.
+
+Each quadrature hands its estimate to ``check_accuracy``, which warns if the promise is missed and
+raises if the result is useless.
+"""
 
 import warnings
 from collections.abc import Iterator

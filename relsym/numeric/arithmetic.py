@@ -1,7 +1,7 @@
-"""Two arithmetics with one interface, so that every algorithm is written once.
+"""Double and arbitrary precision behind one interface, so that each algorithm is written once.
 
-``FLOAT`` works on float arrays. ``PRECISE`` works on object arrays of mpmath numbers at the current
-working precision, and gives infinities and nan where mpmath itself would raise.
+``FLOAT`` works on float arrays. ``PRECISE`` works on object arrays of mpmath numbers at the working
+precision, and gives infinities and nan where mpmath would raise. Kernels get either as ``env.xp``.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ SMALLEST_PROMISED = 1e-290
 """The smallest value for which docs/accuracy.md promises a relative error."""
 
 NEGLIGIBLE = 1e-200
-"""A value under this counts as nothing where only the shape of a function matters. Empirical."""
+"""A value under this counts as 0 where only the shape of a function matters. Empirical."""
 
 SUBNORMAL = 1e-320
 """An absolute error far under ``UNDERFLOW``, but not yet rounded to 0."""

@@ -1,4 +1,7 @@
-"""Finite sums and products, written out."""
+"""Unroll the finite sums and products of a formula, once their limits are integers.
+
+Formulas for a symbolic number of components pass through here before they are evaluated or tested.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -41,7 +44,7 @@ def running_entries(expr: Expr) -> set[Expr]:
 
 
 def unrolled(expr: Any, sizes: Mapping[Expr, Expr], most: int = limits.SUM_TERMS) -> Any:
-    """The expression with each range term by term, but for those that are endless or too long."""
+    """The expression with each range term by term, but for those that are infinite or too long."""
     if isinstance(expr, Pending):
         return substitute(expr, {s: n for s, n in sizes.items() if s in symbols_in(expr.size)})
     if not isinstance(expr, RANGED):

@@ -1,7 +1,8 @@
-"""The values of any formula, each to a relative error, or a clear refusal.
+"""Evaluate any formula to a given relative error, for ``evaluate`` and the symbolic results.
 
-Floats come first. The points whose error bound is too large are redone in pairs of floats, and
-then in mpmath at rising precision. Where the formula is 0/0, its limit is found by algebra.
+Floats come first. Points whose error bound is too large are redone in double-double arithmetic, and
+then in ball arithmetic at rising precision. At 0/0 the limit is taken symbolically. What is still
+unknown is refused.
 """
 
 from collections.abc import Iterator, Mapping
@@ -59,8 +60,8 @@ _MOST_BITS, _MOST_BITS_OF_INTEGRAL = 1200, 100
 _ROWS = (1024, 16)
 """The points of a closed form, and of an integral, that share one allowance of work. Empirical."""
 
-_WORTH_PAIRS = 16
-"""Fewer points than this take only milliseconds in mpmath."""
+_WORTH_DOUBLE_DOUBLE = 16
+"""Fewer points than this take only milliseconds in ball arithmetic."""
 
 _ZERO_STEPS = 100_000
 """The steps of algebra spent on showing that a value is 0. Empirical."""
@@ -71,7 +72,7 @@ _MOST_IN_LIMIT = 120
 _FITTED_DIGITS = 25
 """The digits that are sure where an exponent is a float of 30. The margin is empirical."""
 
-_PATIENCE = 12
+_WORK_FACTOR = 12
 """How many times more work is allowed for digits that were asked for."""
 
 _WITH_PARAMETERS = (
@@ -89,10 +90,12 @@ _WITH_PARAMETERS = (
 
 
 class Demand(NamedTuple):
+    """The accuracy that is asked for, and the work allowed for it."""
+
     tolerance: Any
-    """The relative error that is wanted."""
+    """Relative."""
     floats: bool = True
-    """Whether the results are floats, in which an underflow is no error."""
+    """Whether the results are floats, in which an underflow is not an error."""
     seconds: float = limits.SECONDS
 
 
@@ -117,10 +120,10 @@ def to_digits(expr: Expr, digits: Any) -> Demand:
     count = checked_digits(digits, depth_of(expr), "the formula")
     if count > _FITTED_DIGITS and any(x._prec >= EXPONENT_BITS for x in expr.atoms(sp.Float)):
         raise LimitError(
-            f"this formula holds 30-digit floats, so digits={count} is past its limit of "
+            f"this formula contains 30-digit floats, so digits={count} is past its limit of "
             f"{_FITTED_DIGITS}; the numeric calls of the model have no such limit"
         )
-    return Demand(mp.mpf(10) ** -(count + 1), False, _PATIENCE * limits.SECONDS)
+    return Demand(mp.mpf(10) ** -(count + 1), False, _WORK_FACTOR * limits.SECONDS)
 
 
 def in_floats(expr: Expr, env: Env, size: int) -> Bounded:
@@ -133,22 +136,24 @@ def in_floats(expr: Expr, env: Env, size: int) -> Bounded:
 
 def formula_values(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> ValuesWithErrors:
     """The values at the broadcast points, flattened. ``t`` is the symbol of the time."""
-    found = _at_face_value(expr, batch, demand, t)
-    if (nudged := _nudged(expr)) is not expr:
+    result = _as_written(expr, batch, demand, t)
+    if (moved := _perturbed(expr)) is not expr:
         # What rounding took from the formula, no precision brings back.
-        other = _at_face_value(nudged, batch, demand, t)
+        other = _as_written(moved, batch, demand, t)
         sure = demand.tolerance if demand.tolerance * 10 ** (_FITTED_DIGITS + 2) > 1 else FLOAT.eps
         with np.errstate(all="ignore"):
-            gap, size = abs(found.values - other.values), abs(found.values)
-            lost = gap > size * (found.errors + other.errors + 2 * sure) + UNDERFLOW * demand.floats
-            found.errors[lost] = gap[lost] / np.maximum(gap, size)[lost]
+            gap, size = abs(result.values - other.values), abs(result.values)
+            lost = (
+                gap > size * (result.errors + other.errors + 2 * sure) + UNDERFLOW * demand.floats
+            )
+            result.errors[lost] = gap[lost] / np.maximum(gap, size)[lost]
             if demand.floats and not depth_of(expr):
                 outside = np.flatnonzero((size < UNDERFLOW) | (size == np.inf))
-                found.errors[_may_be_in_range(expr, nudged, batch, outside, t)] = 1
-    return found
+                result.errors[_may_be_in_range(expr, moved, batch, outside, t)] = 1
+    return result
 
 
-def _may_be_in_range(expr: Expr, nudged: Expr, batch: Batch, rows: Array, t: Expr) -> Array:
+def _may_be_in_range(expr: Expr, moved: Expr, batch: Batch, rows: Array, t: Expr) -> Array:
     """Of the rows that overflow or underflow, those where rounding alone may be the cause.
 
     That takes an exponent so large that its 30 digits do not reach the decimal point.
@@ -162,15 +167,15 @@ def _may_be_in_range(expr: Expr, nudged: Expr, batch: Batch, rows: Array, t: Exp
 
     def unsure(row: int) -> bool:
         one = Batch({s: np.array(v, dtype=object) for s, v in _point(expr, batch, row).items()})
-        own = [_at_face_value(x, one, Demand(PROMISE, False), t).values[0] for x in (expr, nudged)]
-        first, second = (mp.log(abs(value)) for value in own)
+        both = [_as_written(x, one, Demand(PROMISE, False), t).values[0] for x in (expr, moved)]
+        first, second = (mp.log(abs(value)) for value in both)
         return bool(first != second and not abs(first - second) < abs(first) / 2)
 
     return np.array([row for row in rows[huge] if unsure(row)], int)
 
 
 @cached(64)
-def _nudged(expr: Expr) -> Expr:
+def _perturbed(expr: Expr) -> Expr:
     """The formula with each float that was rounded moved by its own few units in the last place."""
     long = {abs(x) for x in expr.atoms(sp.Float) if x._prec >= EXPONENT_BITS}
     rounded = sorted(x for x in long if len(_digits(x)) > _FITTED_DIGITS)
@@ -185,7 +190,7 @@ def _digits(x: Expr) -> str:
     return str(x).split("e")[0].replace(".", "").strip("0")
 
 
-def _at_face_value(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> ValuesWithErrors:
+def _as_written(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> ValuesWithErrors:
     xp = FLOAT if demand.floats else PRECISE
     result = ValuesWithErrors(xp.full(batch.size, np.nan), xp.full(batch.size, np.inf))
     with np.errstate(all="ignore"):
@@ -193,8 +198,8 @@ def _at_face_value(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> ValuesW
             if len(some := np.setdiff1d(rows, _on_poles(plain, batch, rows), assume_unique=True)):
                 result.values[some], result.errors[some] = _values(plain, batch, some, demand)
             for row in rows[result.errors[rows] == np.inf]:
-                found = _by_algebra(plain, _point(plain, batch, row), demand, t)
-                result.values[row], result.errors[row] = found.values[0], found.errors[0]
+                one = _by_algebra(plain, _point(plain, batch, row), demand, t)
+                result.values[row], result.errors[row] = one.values[0], one.errors[0]
     return result
 
 
@@ -228,7 +233,7 @@ def _plain_forms(expr: Expr, batch: Batch, rows: Array) -> Iterator[tuple[Expr, 
             yield from _plain_forms(plain, batch, rows[some])
         else:
             raise LimitError(
-                "a sum or a product in a formula has a value only if its ends are whole numbers in "
+                "a sum or a product in a formula has a value only if its ends are integers in "
                 f"rising order, with at most {limits.SUM_TERMS:,} terms in all. For a larger size, "
                 "use a numeric call of the model, such as mean() or sf(), with params="
             )
@@ -240,9 +245,9 @@ def _limit_at(point: Mapping[Expr, Expr], node: Expr) -> Expr | None:
     function, x, end, way = node.args
     known = end == sp.oo or (end == 0 and str(way) == "+")
     function = substitute(function, {s: value for s, value in point.items() if s != x})
-    if not known or (found := _limit(function, x, end)).has(sp.Limit):
+    if not known or (result := _limit(function, x, end)).has(sp.Limit):
         raise AccuracyError(f"the limit as {x} tends to {end} was not found; use a numeric call")
-    return found
+    return result
 
 
 def _limit(function: Expr, x: Expr, end: Expr) -> Expr:
@@ -254,7 +259,7 @@ _compiled, _formula = cached(64)(Expression), cached(64)(Formula)
 
 @cached(64)
 def _in_decimals(expr: Expr) -> Expr:
-    """Each float as the decimal that it prints as, and nothing worked out with that."""
+    """Each float as the decimal that it prints as, with the formula left unevaluated."""
 
     def rule(node: Expr) -> Expr | None:
         if node.is_Pow and node.exp.is_Float:
@@ -287,8 +292,10 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> ValuesWith
             result.values[some] = values if demand.floats else PRECISE.array(values)
             result.errors[some] = np.where(np.isfinite(values) & (relative < 1), relative, np.inf)
     doubtful = np.flatnonzero(result.errors > demand.tolerance)
-    if demand.floats and not expression.depth and len(doubtful) >= _WORTH_PAIRS:
-        values, errors = _formula(expr).in_pairs(batch.columns(rows[doubtful]), len(doubtful))
+    if demand.floats and not expression.depth and len(doubtful) >= _WORTH_DOUBLE_DOUBLE:
+        values, errors = _formula(expr).in_double_double(
+            batch.columns(rows[doubtful]), len(doubtful)
+        )
         good = (errors <= abs(values) * demand.tolerance) & np.isfinite(values)
         result.values[doubtful[good]], result.errors[doubtful[good]] = (
             values[good],
@@ -298,7 +305,7 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> ValuesWith
     if expression.depth >= len(limits.DIGITS):
         return result
     for some in chunks(doubtful, _ROWS[expression.depth > 0]):
-        climb = partial(_climb, expression, batch, rows, some, demand, result)
+        climb = partial(_raise_precision, expression, batch, rows, some, demand, result)
         if not within(demand.seconds, climb):
             left = doubtful[doubtful >= some[0]]
             if not expression.depth:  # 0/0 is for algebra, however long the digits took
@@ -308,7 +315,7 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> ValuesWith
     return result
 
 
-def _climb(
+def _raise_precision(
     expression: Expression,
     batch: Batch,
     rows: Array,
@@ -327,7 +334,7 @@ def _climb(
             values, errors = expression.bounded(batch.env(PRECISE, rows[some]), len(some))
             exact_zero = (errors == 0) | (abs(values) + errors < SUBNORMAL) & demand.floats
             relative = np.where(exact_zero, 0, PRECISE.divide(errors, abs(values)))
-        if not expression.depth:  # an unbounded ball may hold a pole, whatever its midpoint is
+        if not expression.depth:  # an unbounded ball may contain a pole, whatever its midpoint is
             values[errors == np.inf] = mp.nan
         finite = PRECISE.finite(values)
         relative[~(relative < 1) | ~finite] = np.inf
@@ -350,9 +357,9 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
     if not cause:
         with suppress(LimitError), allowance(_ZERO_STEPS):
             exactly = sp.S.Zero if is_zero(flatten(exactly)) else exactly
-        found = _values(exactly, Batch({}), np.arange(1), demand)
-        if found.errors[0] < np.inf or abs(found.values[0]) < np.inf:
-            return found
+        result = _values(exactly, Batch({}), np.arange(1), demand)
+        if result.errors[0] < np.inf or abs(result.values[0]) < np.inf:
+            return result
     at = ", ".join(f"{symbol} = {shown(value)}" for symbol, value in point.items())
     if cause and len(expr.atoms(sp.binomial, *_WITH_PARAMETERS)) > _MOST_IN_LIMIT:
         raise LimitError(
@@ -364,10 +371,10 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
     if exactly is None and depth_of(expr):
         exactly = part_by_part(expr, point, t)
     if exactly is not None:
-        found = _values(exactly, Batch({}), np.arange(1), demand)
-        if found.errors[0] < np.inf:
-            return found
-    if not depth_of(expr) and (near := _from_beside(expr, point, demand)) is not None:
+        result = _values(exactly, Batch({}), np.arange(1), demand)
+        if result.errors[0] < np.inf:
+            return result
+    if not depth_of(expr) and (near := _from_neighbours(expr, point, demand)) is not None:
         return near
     if not cause and not depth_of(expr) and runs_away(as_given):
         raise AccuracyError(
@@ -380,7 +387,9 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
     )
 
 
-def _from_beside(expr: Expr, point: dict[Expr, Expr], demand: Demand) -> ValuesWithErrors | None:
+def _from_neighbours(
+    expr: Expr, point: dict[Expr, Expr], demand: Demand
+) -> ValuesWithErrors | None:
     """A removable singularity in the parameter of a special function, which algebra cannot expand.
 
     The value is that on which points very near it agree, from each side and at two distances.

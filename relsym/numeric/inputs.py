@@ -1,4 +1,7 @@
-"""Read numbers as people bring them. A float means the decimal that it prints as."""
+"""Validate and convert the numbers and arrays that users pass to any public call.
+
+They become float arrays or exact SymPy numbers. A float means the decimal that it prints as.
+"""
 
 import numbers
 import reprlib
@@ -22,7 +25,7 @@ _brief = reprlib.Repr()
 _brief.maxother = _brief.maxstring = _QUOTED_LENGTH
 
 _LONG, _LARGEST = 10 ** (_QUOTED_LENGTH - 2), 10**308
-"""A whole number that is too long to quote is shown as a float, if it is one."""
+"""An integer that is too long to quote is shown as a float, if it is one."""
 
 _MOST_DECIMAL_EXPONENT, _MOST_BINARY_EXPONENT = 9999, 40_000
 """Past these a number is read as 0 or infinity, which bounds the length of its fraction.
@@ -99,9 +102,9 @@ def binary_fraction(raw: tuple[int, int, int, int]) -> sp.Expr:
 
 
 def integer(value: Any, what: str, least: int = 1, most: int | None = None) -> int:
-    """A whole number within bounds."""
+    """An integer within bounds."""
     allowed = f"of at least {least}" if most is None else f"from {least} to {most}"
-    message = f"{what} must be a whole number {allowed}, not {shown(value)}"
+    message = f"{what} must be an integer {allowed}, not {shown(value)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputTypeError(message)
     number = exact(value, what)
@@ -115,7 +118,7 @@ def read(value: Any, what: str) -> Array:
 
     A masked array keeps its mask, and what lies under the mask is not read.
     """
-    if isinstance(value, np.ma.MaskedArray) or _holds_masks(value):
+    if isinstance(value, np.ma.MaskedArray) or _contains_masks(value):
         return _masked(value, what)
     if hasattr(type(value), "unit") or hasattr(type(value), "units"):
         raise InputTypeError(f"{what} must be plain numbers, not {shown(value)}, which has a unit")
@@ -168,17 +171,17 @@ def require_values(symbols: Set[sp.Expr], given: Set[Any], way: str = "subs() or
 
 
 def unmasked(array: Array, what: str) -> Array:
-    """For an answer that has no place for a mask."""
+    """The data of an array, for an answer that cannot be masked."""
     if np.ma.is_masked(array):
         raise InputError(f"{what} must have no masked entries here; leave them out")
     return np.ma.getdata(array)
 
 
-def _holds_masks(value: Any) -> bool:
+def _contains_masks(value: Any) -> bool:
     if not isinstance(value, list | tuple):
         return False
     kinds = set(map(type, value))
-    nested = bool(kinds & {list, tuple}) and any(map(_holds_masks, value))
+    nested = bool(kinds & {list, tuple}) and any(map(_contains_masks, value))
     return nested or any(issubclass(kind, np.ma.MaskedArray) for kind in kinds)
 
 
@@ -206,6 +209,6 @@ def complement(levels: Array) -> Array:
 
 
 def exact_complement(levels: Array) -> Array:
-    """The same with no rounding at all, for work to many digits."""
+    """``1 - level`` with no rounding at all, for work to many digits."""
     flat = [1 - (Fraction(repr(x)) if isinstance(x, float) else x) for x in levels.ravel().tolist()]
     return np.array(flat, dtype=object).reshape(levels.shape)

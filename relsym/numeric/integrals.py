@@ -1,13 +1,8 @@
-"""A formula with its integrals, and an integral with the formula in it. Each holds the other.
+"""Evaluate formulas that contain definite integrals, perhaps nested, with error bounds.
 
-A formula in which a symbol stands for each integral.
-
-Restate each ``1 - p`` in a formula so that it keeps its digits where ``p`` is close to 1.
-
-In a far tail, ``1 - (1 - exp(-x))**2`` needs about ``x`` digits as it is written, and none extra
-in this form. Every rule is an identity wherever it has a value.
-
-The errors of an integrand's own values, summed up for each integral as its nodes come in.
+This serves ``formula_values`` and the search for counterexamples. Each integral is replaced by a
+symbol and computed by ``quadrature``; its integrand is again such a formula. The rounding errors of
+an integrand are summed over the nodes, and an inner integral is interpolated where that pays.
 """
 
 from __future__ import annotations
@@ -36,10 +31,10 @@ from relsym.numeric.evaluation.floats import Bounded
 from relsym.numeric.evaluation.formula import ERROR, TOLERANCE, Formula
 from relsym.numeric.integrand_scales import (
     AffineFunction,
-    Humps,
+    IntegrandPeaks,
     line,
-    masked_lines,
-    meetings,
+    masked_affine,
+    root_coincidences,
     switches,
 )
 from relsym.numeric.kernels.base import chunks
@@ -56,10 +51,16 @@ _add, _times = partial(sp.Add, evaluate=False), partial(sp.Mul, evaluate=False)
 
 
 def with_stable_complements(expr: Expr) -> Expr:
+    """Rewrite each ``1 - p`` so that it keeps its digits where ``p`` is close to 1.
+
+    In a far tail, ``1 - (1 - exp(-x))**2`` needs about ``x`` digits as it is written, and none
+    extra in this form. Every rule is an identity wherever it has a value.
+    """
+
     def rule(node: Expr) -> Expr | None:
         """Terms whose weights cancel are the same sum of their complements, negated."""
-        terms = {term: _weighed(term) for term in node.args} if node.is_Add else {}
-        plain = [term for term, (_, chances) in terms.items() if not chances]
+        terms = {term: _split_weight(term) for term in node.args} if node.is_Add else {}
+        plain = [term for term, (_, parts) in terms.items() if not parts]
         others = [term for term in terms if term not in plain]
         total = sp.Add(*[terms[term][0] for term in plain])
         against = [x for x in others if (terms[x][0] * total).could_extract_minus_sign()]
@@ -74,7 +75,7 @@ def with_stable_complements(expr: Expr) -> Expr:
         if len(factors) == 1:
             return single(factors[0])
         first, second = factors[: len(factors) // 2], factors[len(factors) // 2 :]
-        return _add(product(first), _times(*map(stable, map(_chance, first)), product(second)))
+        return _add(product(first), _times(*map(stable, map(_probability, first)), product(second)))
 
     def single(factor: Expr) -> Expr:
         if isinstance(factor, sp.exp):
@@ -84,7 +85,7 @@ def with_stable_complements(expr: Expr) -> Expr:
         if isinstance(factor, sp.erfc):
             return _times(S.Half, held(factor, [_times(-1, factor.args[0])]))
         if isinstance(factor, sp.uppergamma):
-            return _times(sp.lowergamma(*factor.args, evaluate=False), 1 / _top(factor))
+            return _times(sp.lowergamma(*factor.args, evaluate=False), 1 / _normaliser(factor))
         if factor.is_Piecewise:
             pairs = [held(pair, [stable(1 - pair.expr), pair.cond]) for pair in factor.args]
             return held(factor, pairs)
@@ -94,30 +95,30 @@ def with_stable_complements(expr: Expr) -> Expr:
     return stable(expr)
 
 
-def _top(factor: Expr) -> Expr:
+def _normaliser(factor: Expr) -> Expr:
     """What a factor must be divided by to be a probability."""
     if factor.is_Pow:
-        return _top(factor.base) ** factor.exp
+        return _normaliser(factor.base) ** factor.exp
     if isinstance(factor, sp.uppergamma):
         return sp.gamma(factor.args[0])
     return S(2) if isinstance(factor, sp.erfc) else S.One
 
 
-def _chance(factor: Expr) -> Expr:
-    return factor if (top := _top(factor)) == 1 else _times(factor, 1 / top)
+def _probability(factor: Expr) -> Expr:
+    return factor if (top := _normaliser(factor)) == 1 else _times(factor, 1 / top)
 
 
-def _weighed(term: Expr) -> tuple[Expr, list[Expr]]:
+def _split_weight(term: Expr) -> tuple[Expr, list[Expr]]:
     """A term as a plain weight, and the factors that may be probabilities."""
-    weights, chances = [], []
+    weights, probabilities = [], []
     for factor in sp.Mul.make_args(term):
         base = factor.base if factor.is_Pow else factor
         if base.is_Atom or isinstance(base, sp.gamma):
             weights.append(factor)
         else:
-            weights.append(_top(factor))
-            chances.append(factor)
-    return sp.Mul(*weights), chances
+            weights.append(_normaliser(factor))
+            probabilities.append(factor)
+    return sp.Mul(*weights), probabilities
 
 
 _LOST_BITS = 20
@@ -140,7 +141,9 @@ def masked_integrals(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
     return rewritten(rule)(expr), {mask: integral for integral, mask in masks.items()}
 
 
-class Skeleton:
+class OuterFormula:
+    """A formula with a symbol for each integral, as given and with stable complements."""
+
     def __init__(self, expr: Expr, masks: frozenset[Expr]) -> None:
         self._expr, self._masks = expr, masks
         self.symbols = symbols_in(expr)
@@ -188,14 +191,14 @@ class Skeleton:
 
     @cached_property
     def _paths(self) -> dict[Expr, list[_Path]]:
-        """For each integral, the ways to it. Those under another way to it are left out."""
-        found: dict[Expr, list[_Path]] = defaultdict(list)
+        """For each integral, the paths to it. Those that extend another path are left out."""
+        paths: dict[Expr, list[_Path]] = defaultdict(list)
         stack: list[tuple[Expr, _Path]] = [(self._expr, frozenset())]
         while stack:
             node, path = stack.pop()
-            if any(other <= path for other in found[node]):
+            if any(other <= path for other in paths[node]):
                 continue
-            found[node].append(path)
+            paths[node].append(path)
             if not node.is_Piecewise:
                 stack += [(arg, path) for arg in node.args]
                 continue
@@ -203,7 +206,7 @@ class Skeleton:
                 known = condition != sp.true and not condition.has(*self._masks)
                 stack += [(condition, path), (piece, path | {(condition, True)} if known else path)]
                 path = path | {(condition, False)} if known else path
-        return {mask: found[mask] for mask in self._masks}
+        return {mask: paths[mask] for mask in self._masks}
 
     @cached_property
     def _tests(self) -> dict[Expr, Formula]:
@@ -214,41 +217,44 @@ class Skeleton:
         }
 
 
-_CLEAN = 1e5
-"""In units of rounding, the relative error up to which a value is sound. For floats it is a tenth
-of what is promised."""
+_ACCURATE = 1e5
+"""In units of rounding, the relative error up to which a value is accurate. For floats it is a
+tenth of what is promised."""
 
 _UNEVEN = 3
 """A margin for the average over the nodes, which are not evenly spaced. Empirical."""
 
 _SPAN = 40
-"""About the width in log distance over which a height that is not sound can last. Empirical."""
+"""About the width in log distance over which an inaccurate height can last. Empirical."""
 
 
 class ErrorTally:
-    """A height is a value times its distance from the breakpoint, which is its weight."""
+    """Sums the errors of an integrand's values for each integral, as its nodes come in.
+
+    A height is a value times its distance from the breakpoint, which is its weight.
+    """
 
     def __init__(self, xp: Arithmetic, size: int) -> None:
         self._xp = xp
         self._peak, self._excess, self._heights, self._errors = (xp.full(size, 0) for _ in range(4))
         self._signs = np.zeros((2, size), dtype=bool)
 
-    def _sound(self, values: Array, errors: Array) -> Array:
-        return self._xp.finite(values) & (errors <= abs(values) * (_CLEAN * self._xp.eps))
+    def _accurate(self, values: Array, errors: Array) -> Array:
+        return self._xp.finite(values) & (errors <= abs(values) * (_ACCURATE * self._xp.eps))
 
     def doubtful(self, values: Array, errors: Array, distance: Array, rows: Array) -> Array:
-        """Which values are neither sound, nor too small to matter to their integral."""
-        sound = self._sound(values, errors)
-        np.maximum.at(self._peak, rows[sound], abs(values * distance)[sound])
+        """Which values are neither accurate, nor too small to matter to their integral."""
+        accurate = self._accurate(values, errors)
+        np.maximum.at(self._peak, rows[accurate], abs(values * distance)[accurate])
         small = errors * distance <= self._peak[rows] * self._xp.eps
         if not self._xp.precise:
             small |= errors < NEGLIGIBLE
-        return ~(sound | small)
+        return ~(accurate | small)
 
     def add(self, values: Array, errors: Array, distance: Array, rows: Array) -> None:
         """Count the errors: in proportion to the integral where that is tighter, else in full."""
         xp, heights = self._xp, errors * distance
-        large = self._sound(values, errors) & (heights * _SPAN > self._peak[rows] * xp.eps)
+        large = self._accurate(values, errors) & (heights * _SPAN > self._peak[rows] * xp.eps)
         np.add.at(self._heights, rows[large], abs(values * distance)[large])
         np.add.at(self._errors, rows[large], heights[large])
         self._signs[(values[large] < 0).astype(int), rows[large]] = True
@@ -266,7 +272,7 @@ _EXTRA_BITS = (64, 400, 2000, 8000)
 """The extra precisions at which a doubtful value of an integrand is tried again. Empirical."""
 
 _CUT_ROUNDING = 30
-"""How many times the relative error in the length of a stretch its integral may have. Empirical."""
+"""The relative error of an integral, over that of the length of its interval. Empirical."""
 
 _WORTH_INTERPOLATING = 2000
 """The nodes from which an inner integral is interpolated. Empirical."""
@@ -279,15 +285,13 @@ _FIT_FOR_INTERPOLATION, _INTERPOLATED = 1e-11, 3e-12
 
 
 class Expression:
-    """A compiled formula that may hold definite integrals."""
+    """A compiled formula that may contain definite integrals."""
 
     def __init__(self, expr: Expr, along: Expr | None = None) -> None:
         """``along`` is the variable, if the formula is itself an integrand."""
         expr, integrals = masked_integrals(expr)
         self._along = along
-        self._integrals = {
-            mask: _CompiledIntegral(integral) for mask, integral in integrals.items()
-        }
+        self._integrals = {mask: _CompiledIntegral(node) for mask, node in integrals.items()}
         inner = self._integrals.values()
         self.depth: int = max((integral.depth for integral in inner), default=0)
         """How many quadratures lie inside one another."""
@@ -295,22 +299,22 @@ class Expression:
         self.switches += [gap for integral in inner for gap in integral.switches]
         self.lines: dict[Expr, AffineFunction] = {}
         if along is not None:
-            expr, self.lines = masked_lines(expr, along, integrals.keys())
-            own = self.lines | {along: AffineFunction(S.One, S.Zero)}
-            self._humps = Humps(expr, own, frozenset(integrals))
-        self._skeleton = Skeleton(expr, frozenset(integrals))
-        used = self._skeleton.symbols.union(*[integral.symbols for integral in inner])
+            expr, self.lines = masked_affine(expr, along, integrals.keys())
+            affine = self.lines | {along: AffineFunction(S.One, S.Zero)}
+            self._peaks = IntegrandPeaks(expr, affine, frozenset(integrals))
+        self._outer = OuterFormula(expr, frozenset(integrals))
+        used = self._outer.symbols.union(*[integral.symbols for integral in inner])
         self.symbols: frozenset[Expr] = used - integrals.keys() - self.lines.keys()
 
     def bounded(self, env: Env, size: int) -> Bounded:
         """Values and bounds on their absolute errors, in the arithmetic of ``env``."""
-        return self._skeleton.bounded(self._integrated(env, size), size)
+        return self._outer.bounded(self._integrated(env, size), size)
 
     def _integrated(self, env: Env, size: int) -> Env:
         """The points, with a column for each integral and one for its error."""
         for mask, integral in self._integrals.items():
             values, errors = env.xp.full(size, 0), env.xp.full(size, 0)
-            if len(rows := np.flatnonzero(self._skeleton.needs(mask, env, size))):
+            if len(rows := np.flatnonzero(self._outer.needs(mask, env, size))):
                 values[rows], errors[rows] = integral.at(env.take(rows), len(rows), self._along)
             env = env.adding({mask: values, (ERROR, mask): errors})
         return env
@@ -318,26 +322,26 @@ class Expression:
     def heights(self, env: Env, tally: ErrorTally, distance: Array, rows: Array) -> Array:
         """The values at the nodes of a quadrature. Those that need it are redone in mpmath."""
         xp, env = env.xp, self._integrated(env, len(rows))
-        values, errors = self._skeleton.bounded(env, len(rows))
+        values, errors = self._outer.bounded(env, len(rows))
         for extra in _EXTRA_BITS:
             again = tally.doubtful(values, errors, distance, rows)
             if self.depth or extra > _EXTRA_BITS[0]:
-                # More digits mend neither the error of an inner integral, nor a lack of any value.
+                # More digits cure neither the error of an inner integral, nor a lack of any value.
                 lost = ~xp.finite(values + errors)
                 again &= lost & (extra == _EXTRA_BITS[0]) if self.depth else ~xp.isnan(values)
             if not again.any():
                 break
             with mp.workprec((mp.prec if xp.precise else np.finfo(float).nmant) + extra):
-                found = self._skeleton.bounded(env.take(again).using(PRECISE), int(again.sum()))
-            values[again], errors[again] = found
+                redone = self._outer.bounded(env.take(again).using(PRECISE), int(again.sum()))
+            values[again], errors[again] = redone
             errors[again] += abs(values[again]) * xp.eps
         tally.add(values, errors, distance, rows)
         return np.where(xp.finite(values), values, xp.full(1, 0))
 
     def scales(self, env: Env) -> Array:
-        """For an integrand. Where they depend on its own variable, that is taken as 1."""
+        """The characteristic scales of an integrand. In them, its variable is taken as 1."""
         env = env.adding({self._along: np.ones(1)})
-        return self._humps.scales(env, [i.integrand.scales(env) for i in self._integrals.values()])
+        return self._peaks.scales(env, [i.integrand.scales(env) for i in self._integrals.values()])
 
 
 class _CompiledIntegral:
@@ -348,35 +352,39 @@ class _CompiledIntegral:
         function = integral.func(integral.function, *inner) if inner else integral.function
         self.integrand = Expression(function, self._x)
         self.depth = self.integrand.depth + 1
-        found = [line(gap, self._x) for gap in dict.fromkeys(self.integrand.switches)]
-        found += [AffineFunction(S.One, -end) for end in ends if not end.is_infinite]
-        hard = {own.root: own for own in found if own and own.slope != 0}
-        level = [own.shift for own in found if own and own.slope == 0]
-        self.switches: list[Expr] = level + meetings(hard.values())
+        lines = [line(gap, self._x) for gap in dict.fromkeys(self.integrand.switches)]
+        lines += [AffineFunction(S.One, -end) for end in ends if not end.is_infinite]
+        hard = {f.root: f for f in lines if f and f.slope != 0}
+        level = [f.shift for f in lines if f and f.slope == 0]
+        self.switches: list[Expr] = level + root_coincidences(hard.values())
         """Expressions in the other symbols, at whose zeros its value changes formula."""
-        roots = hard | {own.root: own for own in self.integrand.lines.values()}
-        self._roots = [_CompiledLine(own) for own in roots.values()]
-        self._lines = {mask: _CompiledLine(own) for mask, own in self.integrand.lines.items()}
+        roots = hard | {f.root: f for f in self.integrand.lines.values()}
+        self._roots = [_CompiledAffine(f) for f in roots.values()]
+        self._lines = {mask: _CompiledAffine(f) for mask, f in self.integrand.lines.items()}
         self._ends = [Expression(flatten(end)) for end in ends]
-        parts: list[Expression | _CompiledLine] = [*self._ends, *self._roots, *self._lines.values()]
+        parts: list[Expression | _CompiledAffine] = [
+            *self._ends,
+            *self._roots,
+            *self._lines.values(),
+        ]
         self.symbols: frozenset[Expr] = frozenset().union(
             self.integrand.symbols - {self._x}, *[part.symbols for part in parts]
         )
-        self._functions: dict[Expr, _Interpolated | None] = {}
+        self._functions: dict[Expr, _InterpolatedIntegral | None] = {}
 
     def at(self, env: Env, size: int, along: Expr | None) -> Bounded:
-        """Its values, and their errors. ``along`` is the variable of any integral around it."""
+        """The values and their errors. ``along`` is the variable of any enclosing integral."""
         env = env.only(self.symbols)
         if not env.varies:
             values, errors = self.direct(env, 1)
             return spread(values, size), spread(errors, size)
         if not env.xp.precise and along in self.symbols and (env.columns[along] >= 0).all():
             if along not in self._functions:
-                self._functions[along] = _Interpolated(self, along)
+                self._functions[along] = _InterpolatedIntegral(self, along)
             if (function := self._functions[along]) is not None:
                 try:
                     return function.bounded(env, size)
-                except _Unfit:
+                except _NotInterpolable:
                     self._functions[along] = None
         return self.direct(env, size)
 
@@ -390,17 +398,17 @@ class _CompiledIntegral:
         xp = env.xp
         (first, first_error), (last, last_error) = (end.bounded(env, size) for end in self._ends)
         low, high = np.minimum(first, last)[:, None], np.maximum(first, last)[:, None]
-        roots = columns([xp.full(1, 0), *(own.root(env) for own in self._roots)], size)
+        roots = columns([xp.full(1, 0), *(f.root(env) for f in self._roots)], size)
         roots = np.where(xp.finite(roots), roots, xp.full(1, 0))
         cuts = np.sort(np.hstack([low, high, np.minimum(np.maximum(roots, low), high)]), axis=1)
         values, errors = xp.full(size, 0), xp.full(size, 0)
         for side in (1, -1):
             if (side * cuts > 0).any():
                 ahead = np.maximum(side * cuts, xp.full(1, 0))
-                found, bounds = self._one_side(side, ahead, side * roots, env)
-                values, errors = values + found, errors + bounds
+                areas, bounds = self._one_side(side, ahead, side * roots, env)
+                values, errors = values + areas, errors + bounds
         if not env.nested:
-            # A stretch that is short beside its ends has a length with few digits.
+            # An interval that is short beside its ends has a length with few digits.
             gaps: Array = np.diff(cuts, axis=1)
             slack: Array = abs(cuts[:, 1:]) * xp.eps
             for end, error in ((first, first_error), (last, last_error)):
@@ -442,11 +450,11 @@ class _CompiledIntegral:
         return totals, own + tally.errors(totals) + np.where(empty, 0, SMALLEST_PROMISED)
 
 
-class _CompiledLine:
-    """Equal roots, and ends that equal them, get the very same number from the same formula."""
+class _CompiledAffine:
+    """An affine function. Equal roots, and ends that equal them, get the very same number."""
 
-    def __init__(self, own: AffineFunction) -> None:
-        self._parts = [Expression(part) for part in (*own, own.root)]
+    def __init__(self, f: AffineFunction) -> None:
+        self._parts = [Expression(part) for part in (*f, f.root)]
         self.symbols: frozenset[Expr] = frozenset().union(*[p.symbols for p in self._parts])
 
     def at(self, env: Env) -> Sequence[Array]:
@@ -461,11 +469,11 @@ class _CompiledLine:
         return part.bounded(env, size)[0]
 
 
-class _Unfit(Exception):
+class _NotInterpolable(Exception):
     """A function is negative or noisy somewhere, so its log cannot be interpolated."""
 
 
-class _Interpolated(InterpolatedKernel):
+class _InterpolatedIntegral(InterpolatedKernel):
     """An inner integral as a function of the outer variable, so that costs add and not multiply."""
 
     def __init__(self, integral: _CompiledIntegral, along: Expr) -> None:
@@ -474,12 +482,12 @@ class _Interpolated(InterpolatedKernel):
         self.nested_quadratures, self._floor = integral.depth, SMALLEST_PROMISED
 
     @cached_property
-    def _switches(self) -> list[_CompiledLine]:
+    def _switches(self) -> list[_CompiledAffine]:
         lines = (line(gap, self._along) for gap in self._integral.switches)
-        return [_CompiledLine(own) for own in lines if own and own.slope != 0]
+        return [_CompiledAffine(f) for f in lines if f and f.slope != 0]
 
     def breakpoints(self, env: Env) -> list[Array]:
-        return [root for own in self._switches if 0 < (root := own.root(env))[0] < np.inf]
+        return [root for f in self._switches if 0 < (root := f.root(env))[0] < np.inf]
 
     def scales(self, env: Env) -> Array:
         return self._integral.integrand.scales(env.adding({self._along: np.ones(1)}))
@@ -494,6 +502,6 @@ class _Interpolated(InterpolatedKernel):
         values, errors = self._integral.direct(env.adding({self._along: time.value}), time.size)
         floor = (errors - values * _FIT_FOR_INTERPOLATION).max(initial=0)
         if not floor < _MOST_FLOOR:
-            raise _Unfit
+            raise _NotInterpolable
         self._floor = max(self._floor, floor)
         return values

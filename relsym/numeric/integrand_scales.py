@@ -1,12 +1,9 @@
-"""The characteristic scales of an integrand, read off the products in it.
+"""Find the breakpoints and characteristic scales of a symbolic integrand, for ``integrals``.
 
-The factors of a product that count from one root, as those of a unit's density do, form a hump. It
-is searched for in logs, where it shows from afar however narrow it is, and whatever lies over it.
-
-The straight lines in an integrand, such as the age ``t - x`` of a spare.
-
-An integrand changes formula, or is singular, where one of them is 0. Each becomes a symbol of its
-own, whose value is reckoned from that zero and so keeps its digits next to it.
+An integrand changes formula, or is singular, at the root of an affine function such as the age ``t
+- x`` of a spare. Each such function becomes a symbol, measured from its root so as to keep its
+digits there. The factors of a product that share a root, as those of a density do, form a peak. A
+grid search in logs finds it from afar, however narrow it is and whatever lies over it.
 """
 
 from collections import defaultdict
@@ -65,10 +62,12 @@ def line(expr: Expr, x: Expr) -> AffineFunction | None:
     )
 
 
-def masked_lines(expr: Expr, x: Expr, opaque: Set[Expr]) -> tuple[Expr, dict[Expr, AffineFunction]]:
+def masked_affine(
+    expr: Expr, x: Expr, opaque: Set[Expr]
+) -> tuple[Expr, dict[Expr, AffineFunction]]:
     """The expression with a symbol for each line that may cross 0, and the line of each symbol.
 
-    The ``opaque`` symbols stand for integrals, and so are no part of any line.
+    The ``opaque`` symbols stand for integrals, and so are not part of any line.
     """
     masks: dict[AffineFunction, Expr] = {}
 
@@ -76,12 +75,12 @@ def masked_lines(expr: Expr, x: Expr, opaque: Set[Expr]) -> tuple[Expr, dict[Exp
         if isinstance(node, Relational):
             gap = rule(node.lhs - node.rhs)
             return None if gap is None else held(node, [gap, S.Zero])
-        found = line(node, x) if node.is_Add and not node.has(*opaque) else None
-        if found is None or 0 in found or (x.is_nonnegative and sign(found.root) == -1):
+        affine = line(node, x) if node.is_Add and not node.has(*opaque) else None
+        if affine is None or 0 in affine or (x.is_nonnegative and sign(affine.root) == -1):
             return None
-        return masks.setdefault(found, sp.Dummy(real=True))
+        return masks.setdefault(affine, sp.Dummy(real=True))
 
-    return rewritten(rule)(expr), {mask: own for own, mask in masks.items()}
+    return rewritten(rule)(expr), {mask: f for f, mask in masks.items()}
 
 
 def switches(expr: Expr) -> Iterator[Expr]:
@@ -95,10 +94,10 @@ def switches(expr: Expr) -> Iterator[Expr]:
             yield from (a - b for a, b in combinations(node.args, 2))
 
 
-def meetings(lines: Iterable[AffineFunction]) -> list[Expr]:
+def root_coincidences(lines: Iterable[AffineFunction]) -> list[Expr]:
     """Expressions that are 0 where two of the lines have the same root."""
-    found = (flatten(a.slope * b.shift - b.slope * a.shift) for a, b in combinations(lines, 2))
-    return list(dict.fromkeys(gap.primitive()[1] for gap in found if not gap.is_number))
+    gaps = (flatten(a.slope * b.shift - b.slope * a.shift) for a, b in combinations(lines, 2))
+    return list(dict.fromkeys(gap.primitive()[1] for gap in gaps if not gap.is_number))
 
 
 _GRID = np.r_[np.arange(-690.0, -60, 10), np.arange(-60, 60), np.arange(60, 700, 10)]
@@ -114,13 +113,13 @@ _MOST_ROWS, _MOST_KEPT = 600, 256
 """The sets of parameter values that are searched at once, and the searches kept. Empirical."""
 
 
-class Humps:
+class IntegrandPeaks:
     def __init__(
         self, expr: Expr, lines: Mapping[Expr, AffineFunction], opaque: frozenset[Expr]
     ) -> None:
-        """``lines`` holds each symbol that varies, and ``opaque`` those that cannot be had here."""
-        roots = {symbol: own.root for symbol, own in lines.items()}
-        found: dict[Expr, dict[tuple[Expr, ...], None]] = defaultdict(dict)
+        """``lines`` has each symbol that varies, and ``opaque`` those with no value here."""
+        roots = {symbol: f.root for symbol, f in lines.items()}
+        products: dict[Expr, dict[tuple[Expr, ...], None]] = defaultdict(dict)
         taken: set[Expr] = set(functions := expr.atoms(sp.Lambda))
         bound = {x for function in functions for x in function.variables}
         for node in subexpressions(expr):
@@ -129,26 +128,28 @@ class Humps:
                 simple = factor.is_Pow or (factor.is_Function and not factor.is_Piecewise)
                 symbols = factor.free_symbols if simple or factor in roots else set()
                 symbols = set() if symbols & bound else symbols
-                own = {roots[symbol] for symbol in symbols & roots.keys()}
-                if len(own) == 1 and not symbols & opaque and isinstance(factor, Expr):
-                    groups[own.pop()].append(factor)
+                zeros = {roots[symbol] for symbol in symbols & roots.keys()}
+                if len(zeros) == 1 and not symbols & opaque and isinstance(factor, Expr):
+                    groups[zeros.pop()].append(factor)
                     taken.add(factor)
             for root, factors in groups.items():
                 bases = (factor.as_base_exp()[0] for factor in factors)
                 if not all(base in roots or isinstance(base, sp.log) for base in bases):
-                    found[root][tuple(factors)] = None
-        self._groups = [[_Hump(factors, lines) for factors in own] for own in found.values()]
+                    products[root][tuple(factors)] = None
+        self._groups = [
+            [_ProductPeaks(factors, lines) for factors in group] for group in products.values()
+        ]
 
     def scales(self, env: Env, inner: list[Array]) -> Array:
-        """Its scales with those of the integrals in it, and the sums that a convolution has."""
+        """The scales of the peaks, those of inner integrals, and the sums of a convolution."""
         total = NO_SCALES
-        groups = [merge_scales(hump.scales(env) for hump in group) for group in self._groups]
-        for own in groups + inner:
-            total = merge_scales([total, own, scales_of_sum(total, own)])
+        groups = [merge_scales(peaks.scales(env) for peaks in group) for group in self._groups]
+        for part in groups + inner:
+            total = merge_scales([total, part, scales_of_sum(total, part)])
         return total
 
 
-class _Hump:
+class _ProductPeaks:
     def __init__(self, factors: tuple[Expr, ...], lines: Mapping[Expr, AffineFunction]) -> None:
         self._powers = [tuple(map(Formula, factor.as_base_exp())) for factor in factors]
         used = frozenset().union(*[f.symbols for pair in self._powers for f in pair])
@@ -164,9 +165,9 @@ class _Hump:
         rows = np.array([spread(column, size) for column in columns]).reshape(-1, size).T
         rows = np.unique(rows, axis=0) if size > 1 else rows
         rows = rows[:: 1 + len(rows) // _MOST_ROWS]
-        if (found := self._known.get(key := rows.tobytes())) is None:
-            found = self._known[key] = self._search(rows)
-        return found
+        if (scales := self._known.get(key := rows.tobytes())) is None:
+            scales = self._known[key] = self._search(rows)
+        return scales
 
     def _search(self, values: Array) -> Array:
         """The peaks on both sides of the root, for each row of values of the symbols."""

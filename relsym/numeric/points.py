@@ -1,4 +1,8 @@
-"""Where a kernel is evaluated: the times, and the values of the symbols at each."""
+"""The points at which kernels and formulas are evaluated.
+
+``Time`` has the times, and ``Env`` the arithmetic and the values of the symbols. A column with a
+single entry stands for that value at every point.
+"""
 
 from __future__ import annotations
 

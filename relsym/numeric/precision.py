@@ -1,12 +1,9 @@
-"""The working precision: a private mpmath context with one for each thread, and a lock for Arb's.
+"""The working precision of mpmath and Arb, the budget of work, and guarded exp, log and power.
 
 ``mpmath.mp`` belongs to the caller, and its precision is global. A context for each thread would
-not do: a cached number computes at the precision of the context that made it. So there is one
-context, and the few fields in which mpmath 1.3 keeps its precision are made local to the thread.
-
-Every function of mpmath asks for that precision, so the same place counts the work that is done.
-
-mpmath's exponential, logarithm and power, guarded against astronomical arguments.
+not do: a cached number computes at the precision of the context that made it. So relsym has one
+private context, whose fields of precision (as of mpmath 1.3) are thread-local. Every function of
+mpmath reads them, so the same place counts the work. Arb's precision is global, and has a lock.
 """
 
 import math
@@ -28,7 +25,7 @@ _DOUBLING_BITS = 400
 """The precision at which a call takes twice as long as at a low one. Empirical."""
 
 _ARB_DOUBLING_BITS = 4000
-"""The same for an operation of Arb: at 4,000 bits, sums of exponentials cost under 2 calls."""
+"""That precision for Arb: at 4,000 bits, sums of exponentials cost under 2 calls."""
 
 _SERIES_CALLS = 10
 """What a special function costs at a low precision, in calls. Empirical."""
@@ -94,7 +91,7 @@ def with_arb_precision(bits: int, function: Callable[..., _T], *args: Any) -> _T
     """Call a function with Arb's precision set. No other code may set it, or compute without this.
 
     python-flint has one precision for the whole process. A thread outside relsym takes no lock, so
-    it may see this one, or set its own meanwhile. Balls then get wider, and still hold their value.
+    it may see this one, or set its own meanwhile. Balls get wider, but still enclose the value.
     """
     with _ARB_LOCK:
         outer = flint.ctx.prec
@@ -161,7 +158,7 @@ def mp_exp(x: Any) -> Any:
         return mp.exp(x)
     if size >= MOST_EXPONENT_BITS:
         return mp.nan if x.imag else mp.inf if x.real > 0 else mp.zero
-    # mpmath would raise e to a whole x by squaring, once for each of its bits.
+    # mpmath would raise e to an integer x by squaring, once for each of its bits.
     with mp.extraprec(size + _POWER_BITS):
         twos = int(x.real / mp.ln2)
         rest = x - twos * mp.ln2

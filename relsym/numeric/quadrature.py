@@ -1,14 +1,10 @@
-"""Many integrals at once, each to a relative error of the area under the size of its integrand.
+"""Adaptive quadrature of many integrals at once, for moments, convolutions and formulas.
 
-Every stretch between breakpoints is halved, and each half is integrated in the log of the distance
-from its breakpoint. There a power singularity or a heavy tail becomes an exponential, and every
-unit of time looks the same. Panels start at the model's characteristic scales and are bisected
-until two Gauss rules agree. The last of each end is summed as the power law that it has become.
-
-Quadrature to many digits: the double exponential rules of Takahasi and Mori (1974).
-
-``mpmath.quad`` uses the same rules, but judges the absolute error and rounds its nodes onto the end
-points, which loses tails and singular densities.
+Errors are relative to the integral of the absolute value. In floats, each interval between
+breakpoints is halved, and each half is integrated in the log of the distance from its breakpoint,
+where a power singularity or a heavy tail is an exponential and the unit of time does not matter.
+Panels start at the characteristic scales, and are bisected until two Gauss-Legendre rules agree.
+What lies past the last is summed as a power law. In mpmath the rule is tanh-sinh.
 """
 
 from collections.abc import Callable
@@ -35,7 +31,7 @@ _CUT_WIDTH, _CUT_GAP = NARROW / 4, 1e-3
 a breakpoint. Empirical."""
 
 _MOST_LEVELS, _LAST_ABSCISSA = 11, 11
-"""A stretch fails at this many halvings of the step, or if its terms matter past this.
+"""An interval fails at this many halvings of the step, or if its terms matter past this.
 Empirical."""
 
 _EXTRA_LEVELS, _MOST_FORCED = 2, 8
@@ -45,7 +41,7 @@ _SETTLED_DIGITS = 0.75
 """The share of the working digits on which two levels must agree. Empirical."""
 
 _LEAST_SEARCH = 6
-"""Steps taken each way before a stretch whose terms are all 0 is believed. Empirical."""
+"""Steps taken each way before an interval whose terms are all 0 is believed. Empirical."""
 
 _TRIM_BELOW, _TRIM_MARGIN = 1000, 3
 """Later levels skip the ends where terms are this far under rounding, but for so many steps.
@@ -58,7 +54,11 @@ _MOST_NODES = 1 << 15
 def _tanh_sinh(
     integrand: Integrand, breakpoints: Array, scales: Array, spots: Array | None, floor: Any
 ) -> tuple[Array, Array]:
-    """The counterpart in mpmath of ``adaptive.integrate``."""
+    """The double exponential rules of Takahasi and Mori (1974), in mpmath.
+
+    ``mpmath.quad`` uses the same rules, but judges the absolute error and rounds its nodes onto the
+    end points, which loses tails and singular densities.
+    """
     totals, errors = [], []
     centres = np.exp(narrow_scales(scales, _CUT_WIDTH)[:, 0])
     for row, points in enumerate(breakpoints):
@@ -69,21 +69,21 @@ def _tanh_sinh(
             gap = _CUT_GAP * min(abs(cut - point) for point in (0, *points))
             if inside and all(abs(cut - other) > gap for other in cuts):
                 cuts.append(mp.mpf(cut))
-        stretches = [
+        pieces = [
             _TrapezoidSums(integrand, row, a, b, scales)
             for a, b in pairwise(sorted(cuts))
             if b - a > SAME_TIME * mp.eps * a
         ]
         while True:
-            total, area = mp.fsum(s.value for s in stretches), mp.fsum(s.area for s in stretches)
+            total, area = mp.fsum(s.value for s in pieces), mp.fsum(s.area for s in pieces)
             # Each level doubles the digits, so the last change far overstates the error.
             allowed = area * mp.eps**_SETTLED_DIGITS + floor
-            unsettled = [s for s in stretches if s.change > allowed or s.level < s.least_level]
+            unsettled = [s for s in pieces if s.change > allowed or s.level < s.least_level]
             open_ = [s for s in unsettled if s.level < _MOST_LEVELS]
             if not open_:
                 break
-            for stretch in open_:
-                stretch.refine()
+            for piece in open_:
+                piece.refine()
         totals.append(total)
         # Only parts of opposite signs can cancel.
         lost = float((area - abs(total)) * mp.eps**_SETTLED_DIGITS / abs(total)) if total else 0
@@ -93,7 +93,7 @@ def _tanh_sinh(
 
 @cached(_MOST_NODES)
 def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
-    """The distance from the nearer end, and the weight, on a stretch of unit length or scale."""
+    """The distance from the nearer end, and the weight, on an interval of unit length or scale."""
     growth = mp.exp(u)
     sinh, cosh = mp.pi * (growth - 1 / growth) / 2, mp.pi * (growth + 1 / growth) / 2
     if endless:
@@ -104,7 +104,7 @@ def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
 
 
 class _TrapezoidSums:
-    """The trapezoid sums over one stretch, with a step of ``2**-level``."""
+    """The trapezoid sums over one interval, with a step of ``2**-level``."""
 
     def __init__(self, integrand: Integrand, row: int, a: Any, b: Any, scales: Array) -> None:
         self.integrand, self.row, self.a, self.b = integrand, row, a, b
@@ -179,7 +179,7 @@ _MOST_WORK, _MOST_GROWTH = 60_000, 10
 their first ones. Only an integrand that oscillates hundreds of times needs more. Empirical."""
 
 _PAST_BREAKPOINT = 6
-"""The panels of an endless stretch reach at least this far past the log of its start. Empirical."""
+"""Panels on an infinite interval reach this far or more past the log of its start. Empirical."""
 
 _UNDER_TOP, _UNDER_GRID = np.array([0.5, 4.0, 12.0]), np.array([2.0, 4.0, 8.0])
 """Every half gets edges this far under its top, each rounded down to its grid. Empirical."""
@@ -233,15 +233,15 @@ def integrate(
             np.exp(edges := panel_edges(narrow)), (len(breakpoints), len(edges))
         )
         spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
-    return _Adaptive(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
+    return _AdaptiveGauss(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
 
 
 def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tuple[Time, Array]:
     """The nodes and weights that one integral settles on, for use on many that resemble it."""
-    adaptive = _Adaptive(integrand, np.sort(breakpoints)[None, :])
+    adaptive = _AdaptiveGauss(integrand, np.sort(breakpoints)[None, :])
     adaptive.run(scales, np.exp(panel_edges(narrow_scales(scales)))[None, :], UNDERFLOW)
     half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
-    nodes, weights = _rule()
+    nodes, weights = _gauss_pair()
     radius = (high - low)[:, None] / 2
     inside = np.exp(low[:, None] + radius * (1 + nodes[:_HIGH]))
     # What is left at an end is counted as one more node.
@@ -258,7 +258,7 @@ def gauss_legendre(count: int, xp: Arithmetic = FLOAT) -> tuple[Array, Array]:
 
 
 @cache
-def _rule() -> tuple[Array, Array]:
+def _gauss_pair() -> tuple[Array, Array]:
     """The nodes of both rules on [-1, 1], and their weights as two columns."""
     (x, w), (y, v) = (np.polynomial.legendre.leggauss(n) for n in (_HIGH, _LOW))
     weights = np.zeros((_HIGH + _LOW, 2))
@@ -266,7 +266,7 @@ def _rule() -> tuple[Array, Array]:
     return np.concatenate([x, y]), weights
 
 
-class _Adaptive:
+class _AdaptiveGauss:
     def __init__(self, integrand: Integrand, breakpoints: Array) -> None:
         self.integrand, self.size = integrand, len(breakpoints)
         left, right = breakpoints[:, :-1], breakpoints[:, 1:]
@@ -374,7 +374,7 @@ class _Adaptive:
         self, half: Array, low: Array, high: Array, end: Array, at: Array, way: Array, stride: Array
     ) -> tuple[Array, ...]:
         """The integrals over the panels and their errors, those past the ends, and their decays."""
-        nodes, weights = _rule()
+        nodes, weights = _gauss_pair()
         radius = (high - low)[:, None] / 2
         # The product keeps the digits that adding a small step to a large log would lose.
         inside = np.exp(low)[:, None] * np.exp(radius * (1 + nodes))

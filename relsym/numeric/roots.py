@@ -1,7 +1,7 @@
-"""Bracket and solve many monotone equations at once, in either arithmetic.
+"""Bracket and solve many monotone equations at once, for fractiles and equivalence factors.
 
-SciPy's elementwise solver has the same method but cannot work in mpmath, and stops on any zero
-where a generalised inverse needs the first one.
+The method is Chandrupatla's, in either arithmetic. SciPy's elementwise solver has it too, but
+cannot work in mpmath, and stops on any zero where a generalised inverse needs the first one.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Quick trial points for formulas, within the symbols' assumptions and some relations."""
+"""Seeded random values for the symbols of a formula, for spot checks and counterexamples.
+
+Rejection sampling keeps them within the symbols' assumptions and the given relations.
+"""
 
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -1,7 +1,7 @@
-"""Where a lifetime changes, and how abruptly: what quadrature needs so as to miss nothing.
+"""The characteristic scales of a lifetime: where its density has a peak or a bend, and how wide.
 
-These are its characteristic scales, held as rows of (log of a time, width in log time).
-A width is at most 1.
+Quadrature and interpolation lay their first panels around them, so as to miss no narrow feature. A
+scale is a row (log of a time, width in log time), and a width is at most 1.
 """
 
 from collections.abc import Callable, Iterable
@@ -76,10 +76,10 @@ def make_scales(centres: Array, widths: Array) -> Array:
 
 
 def merge_scales(groups: Iterable[Array]) -> Array:
-    found = [group for group in groups if len(group)]
-    if len(found) <= 1:
-        return found[0] if found else NO_SCALES
-    return make_scales(*np.concatenate(found).T)
+    filled = [group for group in groups if len(group)]
+    if len(filled) <= 1:
+        return filled[0] if filled else NO_SCALES
+    return make_scales(*np.concatenate(filled).T)
 
 
 def scales_of_product(scales: Array, factors: Array) -> Array:
@@ -102,12 +102,12 @@ def panel_edges(scales: Array) -> Array:
     flank would fall between the edge and the first node, and go unseen.
     """
     centres, widths = scales[:, :1], scales[:, 1:]
-    found = [_on_grid(centres + widths * _REACH, widths * _SPACING)]
+    edges = [_on_grid(centres + widths * _REACH, widths * _SPACING)]
     if (widths < NARROW).any():
         steps = widths * _FLANK_STEPS
         steps = np.where((steps <= _FLANK_REACH) & (widths < NARROW), steps, widths)
-        found += [_on_grid(centres + way * _FLANK_REACH * steps, 2 * steps) for way in (-1, 1)]
-    cuts = np.unique(np.concatenate(found))
+        edges += [_on_grid(centres + way * _FLANK_REACH * steps, 2 * steps) for way in (-1, 1)]
+    cuts = np.unique(np.concatenate(edges))
     gaps = np.flatnonzero(cuts[1:] - cuts[:-1] > _WIDE_GAP)
     if len(gaps):
         after = cuts[gaps, None] + ONWARD

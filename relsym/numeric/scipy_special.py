@@ -1,4 +1,4 @@
-"""SciPy's special functions, loaded on first use, and deaf to ``scipy.special.seterr``."""
+"""SciPy's special functions, imported on first use and unaffected by ``scipy.special.seterr``."""
 
 from collections.abc import Callable
 

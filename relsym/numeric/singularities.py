@@ -1,6 +1,8 @@
-"""The limit of a formula, by algebra, at a point where it is 0/0.
+"""Symbolic limits of a formula at its removable singularities, for the evaluation of results.
 
-Integrals whose ends meet. Poles can keep one from 0, as in the density of a standby group.
+Where a formula is 0/0, its limit must be the same from several directions. An integral whose limits
+meet need not tend to 0 if it has poles, as in the density of a standby group; it is replaced by its
+leading term, which is a beta integral.
 """
 
 from collections.abc import Mapping, Set
@@ -17,7 +19,7 @@ from relsym.symbolic.factoring import is_zero
 
 _UNSETTLED = (sp.Limit, sp.nan, sp.zoo, sp.oo, -sp.oo)
 
-_SLACK = sp.Dummy(real=True)
+_REMAINDER = sp.Dummy(real=True)
 """Scales the remainder after a leading term. A limit that it drops out of holds for any."""
 
 
@@ -33,47 +35,47 @@ def length(integral: Expr) -> Expr:
 @cached(256)
 def with_poles(expr: Expr) -> tuple[Expr, ...]:
     """The integrals in a formula that need not tend to 0 as their ends meet."""
-    symbols, found = symbols_in(expr), []
+    symbols, integrals = symbols_in(expr), []
     for node in subexpressions(expr):
         if isinstance(node, sp.Integral) and len(node.limits[-1]) == 3:
             moving = symbols_in(length(node))
             finite = not length(node).has(sp.oo, -sp.oo)
-            if finite and moving <= symbols and not _is_tame(node.function, moving):
-                found.append(node)
-    return tuple(found)
+            if finite and moving <= symbols and not _is_bounded(node.function, moving):
+                integrals.append(node)
+    return tuple(integrals)
 
 
-def _is_tame(node: Expr, moving: Set[Expr]) -> bool:
+def _is_bounded(node: Expr, moving: Set[Expr]) -> bool:
     """Whether all that moves with the ends is plainly bounded."""
     if node.is_Atom or not node.has(*moving) or isinstance(node, sp.erf | sp.erfc):
         return True
     if isinstance(node, sp.uppergamma | sp.lowergamma):
         return bool(node.args[0].is_positive) and not node.args[0].has(*moving)
     if node.is_Piecewise:
-        return all(_is_tame(pair.expr, moving) for pair in node.args)
+        return all(_is_bounded(pair.expr, moving) for pair in node.args)
     if node.is_Pow and not node.exp.is_nonnegative:
         return False
     plain = node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, sp.exp | sp.Max | sp.Min)
-    return bool(plain) and all(_is_tame(arg, moving) for arg in node.args)
+    return bool(plain) and all(_is_bounded(arg, moving) for arg in node.args)
 
 
 def shrunk(expr: Expr, point: Mapping[Expr, Expr]) -> list[Expr]:
-    """Those of the integrals with poles whose ends meet at a point."""
+    """The integrals with poles whose ends meet at a point."""
     return [node for node in with_poles(expr) if substitute(length(node), point).is_zero]
 
 
 def at_point(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr:
     """``substitute``, but an integral whose ends meet is its limit if that is finite, else nan."""
-    ends = {node: _last_value(node, point, t) for node in shrunk(expr, point)}
+    ends = {node: _collapsed_value(node, point, t) for node in shrunk(expr, point)}
     return substitute(expr, {**point, **ends})
 
 
-def _last_value(integral: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr:
+def _collapsed_value(integral: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr:
     step, symbols = sp.Dummy(positive=True), symbols_in(length(integral))
     moved = t if t in symbols else next(sp.ordered(symbols & point.keys()), t)
     near = substitute(integral, {**point, moved: point.get(moved, moved) + step})
-    found = limit_of(near, step, in_time=moved == t)
-    return sp.nan if found.has(*_UNSETTLED) else found
+    value = limit_of(near, step, in_time=moved == t)
+    return sp.nan if value.has(*_UNSETTLED) else value
 
 
 def limit_of(expr: Expr, step: Expr, in_time: bool) -> Expr:
@@ -82,18 +84,18 @@ def limit_of(expr: Expr, step: Expr, in_time: bool) -> Expr:
     ``in_time`` vouches that only a time moves, so that no integrand narrows to a spike.
     """
     with suppress(_NoPower):
-        if (led := _led(expr, step, in_time)) != expr:
-            found = limit(led, step, S.Zero)
-            if not found.has(_SLACK, sp.Limit):
-                return found
+        if (leading := _leading_form(expr, step, in_time)) != expr:
+            value = limit(leading, step, S.Zero)
+            if not value.has(_REMAINDER, sp.Limit):
+                return value
     return limit(expr, step, S.Zero)
 
 
-def _led(expr: Expr, step: Expr, in_time: bool) -> Expr:
+def _leading_form(expr: Expr, step: Expr, in_time: bool) -> Expr:
     if not expr.has(sp.Integral) or not expr.has(step):
         return expr
     if not isinstance(expr, sp.Integral):
-        return expr.func(*[_led(arg, step, in_time) for arg in expr.args])
+        return expr.func(*[_leading_form(arg, step, in_time) for arg in expr.args])
     if len(expr.limits[-1]) < 3 or limit(span := flatten(length(expr)), step, S.Zero) != 0:
         return expr
     *inner, (x, low, _) = expr.limits
@@ -101,14 +103,14 @@ def _led(expr: Expr, step: Expr, in_time: bool) -> Expr:
     if any(x in node.variables for node in function.atoms(sp.Integral)):
         function = function.replace(lambda e: isinstance(e, sp.Integral), lambda e: e.as_dummy())
     odds = sp.Dummy(positive=True)
-    height = span * _led(substitute(function, {x: low + span / (1 + odds)}), step, in_time)
+    height = span * _leading_form(substitute(function, {x: low + span / (1 + odds)}), step, in_time)
     if height == 0:
         return S.Zero
     # The size of the remainder is unknown, but it falls as some power, and so faster than this.
-    rest = _SLACK * sp.Dummy(real=True) / sp.log(step)
+    rest = _REMAINDER * sp.Dummy(real=True) / sp.log(step)
     order = limit(sp.log(height) / sp.log(step), step, S.Zero)
     if not order.has(*_UNSETTLED, odds):
-        area = _area(limit(height / step**order, step, S.Zero), odds)
+        area = _beta_integral(limit(height / step**order, step, S.Zero), odds)
         if area is not None:
             return area * step**order * (1 + rest)
     if in_time and limit(height, step, S.Zero) == 0:
@@ -116,18 +118,18 @@ def _led(expr: Expr, step: Expr, in_time: bool) -> Expr:
     raise _NoPower
 
 
-def _area(height: Expr, odds: Expr) -> Expr | None:
+def _beta_integral(height: Expr, odds: Expr) -> Expr | None:
     """The integral of ``c u**p (1 - u)**q`` over ``u = 1 / (1 + odds)``, from 0 to 1."""
-    if height == 0 or height.has(*_UNSETTLED, _SLACK):
+    if height == 0 or height.has(*_UNSETTLED, _REMAINDER):
         return None
-    # Its log has the slope q/odds - (p + q)/(1 + odds), and it is a product of such powers.
-    slope = S.Zero
+    # Its log has the derivative q/odds - (p + q)/(1 + odds); it is a product of such powers.
+    derivative = S.Zero
     for factor in sp.Mul.make_args(height):
         base, exponent = factor.as_base_exp()
         if factor.has(odds) and (exponent.has(odds) or not base.is_rational_function(odds)):
             return None
-        slope += exponent * base.diff(odds) / base
-    line = sp.cancel(slope * odds * (1 + odds))
+        derivative += exponent * base.diff(odds) / base
+    line = sp.cancel(derivative * odds * (1 + odds))
     q, p = line.xreplace({odds: S.Zero}), -sp.cancel(line.diff(odds))
     if p.has(odds) or not ((p + 1).is_positive and (q + 1).is_positive):
         return None
@@ -136,7 +138,7 @@ def _area(height: Expr, odds: Expr) -> Expr | None:
 
 
 _DIRECTIONS = [(sp.Rational(a, 7), sp.Rational(b, 11)) for a, b in ((3, 5), (-3, 5), (-2, 26))]
-"""Arbitrary ways into a point, two of them opposite: symbol ``i`` moves at ``a * b**i``."""
+"""Arbitrary directions into a point, two of them opposite: symbol ``i`` moves at ``a * b**i``."""
 
 
 def nearby(point: Mapping[Expr, Expr], step: Expr) -> list[dict[Expr, Expr]]:
@@ -151,7 +153,7 @@ def nearby(point: Mapping[Expr, Expr], step: Expr) -> list[dict[Expr, Expr]]:
 def limit_at(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr | None:
     """The limit at a point: in time alone at an end of it, or else the same from all sides.
 
-    A time at which an integral starts is such an end. The values may hold other symbols.
+    A time at which an integral starts is such an end. The values may contain other symbols.
     """
     step = sp.Dummy(positive=True)
     point = {s: point[s] for s in sp.ordered(symbols_in(expr) & point.keys())}
@@ -164,12 +166,12 @@ def limit_at(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr | None:
         ways.insert(0, [{t: time + step}])
     for way in ways:
         moves = [move for n, move in enumerate(way) if move not in way[:n]]
-        found = (
+        values = (
             limit_of(substitute(expr, point | move), step, move.keys() == {t}) for move in moves
         )
-        if (first := next(found)).has(sp.Limit, sp.nan, sp.zoo):
+        if (first := next(values)).has(sp.Limit, sp.nan, sp.zoo):
             continue
-        if all(other == first or is_zero(flatten(other - first)) for other in found):
+        if all(other == first or is_zero(flatten(other - first)) for other in values):
             return first
     return None
 
@@ -182,8 +184,8 @@ def part_by_part(expr: Expr, point: dict[Expr, Expr], t: Expr) -> Expr | None:
         if not value.has(sp.nan, sp.zoo) or isinstance(node, sp.Integral):
             return value
         if not node.has(sp.Integral):
-            found = limit_at(node, point, t)
-            return sp.nan if found is None or found.has(sp.oo, -sp.oo) else found
+            result = limit_at(node, point, t)
+            return sp.nan if result is None or result.has(sp.oo, -sp.oo) else result
         if node.is_Piecewise:
             return next((part(e) for e, holds in node.args if substitute(holds, point)), sp.nan)
         if node.is_Add or node.is_Mul:
@@ -191,5 +193,5 @@ def part_by_part(expr: Expr, point: dict[Expr, Expr], t: Expr) -> Expr | None:
             return node.func(part(closed), *[part(a) for a in node.args if a.has(sp.Integral)])
         return part(node.base) ** node.exp if node.is_Pow and node.exp.is_Integer else sp.nan
 
-    found = part(expr)
-    return None if found.has(sp.nan, sp.zoo) else found
+    result = part(expr)
+    return None if result.has(sp.nan, sp.zoo) else result

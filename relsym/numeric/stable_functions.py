@@ -1,15 +1,9 @@
-"""Functions that keep their digits where the textbook form cancels, and lambdifying with them.
+"""Numerically stable special functions, in which the distributions write their formulas.
 
-Differences of normal tails, which cancel as they are written, in floats and in mpmath.
-
-The truncated normal distribution has a difference of their logs, and the inverse Gaussian one of
-``erfcx(x) = exp(x**2) * erfc(x)``. Over a short step, floats integrate the derivative instead.
-mpmath takes as many more bits as will cancel.
-
-The gamma distribution in floats at any shape.
-
-For a large shape SciPy cuts short its series of the lower tail, and the terms in the exponent of
-the density cancel. Both are written here in the distance from the shape instead.
+Each is an undefined SymPy function, which ``lambdify`` compiles for floats or for mpmath. The
+truncated normal and inverse Gaussian distributions need differences of normal tails: of their logs,
+and of ``erfcx(x) = exp(x**2) * erfc(x)``. Over a short step floats integrate the derivative
+instead, and mpmath adds the bits that will cancel. A large gamma shape takes Temme's expansion.
 """
 
 from collections.abc import Callable, Sequence
@@ -50,12 +44,12 @@ def _average(function: Callable[[Array], Array], start: Array, step: Array) -> A
 
 
 def hazard(z: Array) -> Array:
-    """That of the standard normal distribution."""
+    """The hazard of the standard normal distribution."""
     return _ROOT_2 / _ROOT_PI / _erfcx(z / _ROOT_2)
 
 
-def gain(start: Array, step: Array, end: Array) -> Array:
-    """The integral of that hazard. ``end`` is ``start + step``, with digits of its own."""
+def _hazard_integral(start: Array, step: Array, end: Array) -> Array:
+    """The integral of the normal hazard. ``end`` is ``start + step``, with digits of its own."""
     start, step, end = np.broadcast_arrays(*np.atleast_1d(start, step, end))
     result = np.empty(start.shape)
     short = step * (1 + abs(start)) < _SHORT
@@ -68,7 +62,7 @@ def gain(start: Array, step: Array, end: Array) -> Array:
     return result
 
 
-def _fall(x: Array) -> Array:
+def _minus_erfcx_prime(x: Array) -> Array:
     """Minus the derivative of ``erfcx``."""
     result, far = 2 / _ROOT_PI - 2 * x * _erfcx(x), x > _FAR
     x, rest = x[far], 0.0
@@ -86,13 +80,13 @@ def passage(u: Array, step: Array) -> tuple[Array, Array]:
     u, step = np.broadcast_arrays(*np.atleast_1d(u, step))
     bell, second = np.exp(-u * u), _erfcx(u + step)
     cdf = (_erfc(-u) + bell * second) / 2
-    total, pace = -np.log1p(-cdf), step * bell / (2 * _ROOT_PI * (1 - cdf))
+    total, scaled = -np.log1p(-cdf), step * bell / (2 * _ROOT_PI * (1 - cdf))
     late = cdf > 0.5
     u, step = u[late], step[late]
     slope, short = (_erfcx(u) - second[late]) / step, step < _SHORT * (1 + abs(u))
-    slope[short] = _average(_fall, u[short], step[short])
-    total[late], pace[late] = u * u - np.log(step / 2) - np.log(slope), 1 / (_ROOT_PI * slope)
-    return total, pace
+    slope[short] = _average(_minus_erfcx_prime, u[short], step[short])
+    total[late], scaled[late] = u * u - np.log(step / 2) - np.log(slope), 1 / (_ROOT_PI * slope)
+    return total, scaled
 
 
 def _mp_erfcx(x: Any) -> Any:
@@ -105,7 +99,7 @@ def mp_hazard(z: Any) -> Any:
     return mp.sqrt(2 / mp.pi) / _mp_erfcx(z / mp.sqrt(2)) if z < mp.inf else z
 
 
-def mp_gain(start: Any, step: Any, end: Any) -> Any:
+def _mp_hazard_integral(start: Any, step: Any, end: Any) -> Any:
     reach = step * (1 + abs(start))
     if reach < mp.eps:
         return step * mp_hazard(start)
@@ -115,10 +109,10 @@ def mp_gain(start: Any, step: Any, end: Any) -> Any:
         end = start + step if reach < 1 else end
         if start >= 0:
             return step * (start + end) / 2 + mp.log(mp_hazard(end) / mp_hazard(start))
-        return _mp_total(end) - _mp_total(start)
+        return _mp_cumulative_hazard(end) - _mp_cumulative_hazard(start)
 
 
-def _mp_total(z: Any) -> Any:
+def _mp_cumulative_hazard(z: Any) -> Any:
     """The cumulative hazard of the standard normal distribution."""
     if z < 0:
         return -mp_log1p(-erfc(-z / mp.sqrt(2)) / 2)
@@ -133,7 +127,7 @@ def mp_passage(u: Any, step: Any) -> tuple[Any, Any]:
         bell = mp_exp(-u * u)
         if (cdf := (erfc(-u) + bell * _mp_erfcx(u + step)) / 2) < 0.5:
             return -mp_log1p(-cdf), step * bell / (2 * root * (1 - cdf))
-    # Over a step shorter than this, the slope is the same to rounding.
+    # Over a step shorter than this, the difference quotient is the same to rounding.
     size = 1 + abs(u)
     stride = max(step, size * mp.eps)
     with mp.extraprec(_GUARD_BITS + max(mp.mag(size / stride), 0)):
@@ -142,7 +136,8 @@ def mp_passage(u: Any, step: Any) -> tuple[Any, Any]:
 
 
 LARGE_SHAPE = 1000
-"""From this shape on, the first term that the expansions below leave out is under 1e-15."""
+"""From this shape on, the expansions below leave out under 1e-15. They are needed as SciPy cuts
+short its series of the lower tail, and the terms in the exponent of the density cancel."""
 
 _CENTRE = 4
 """Within so many standard deviations SciPy has the same expansion, without cancelling."""
@@ -215,9 +210,9 @@ exprel = sp.Function("exp_relative")
 normal_hazard = sp.Function("normal_hazard")
 """The hazard of the standard normal distribution."""
 normal_gain = sp.Function("normal_gain")
-"""Its integral, given the start, the length and the end of the stretch."""
+"""The integral of the normal hazard, given the start, the length and the end of the interval."""
 passage_total, passage_pace = sp.Function("passage_total"), sp.Function("passage_pace")
-"""The two results of ``normal_tails.passage``."""
+"""The cumulative hazard of an inverse Gaussian lifetime, and the time times its hazard."""
 
 _SHARED_TIMES, _SHARED_UNITS = 64, 8
 """From this many times and units on, units of one shape share a power. Empirical."""
@@ -257,7 +252,7 @@ def _log1p_power(t: Array, scale: Array, shape: Array) -> Array:
     return result
 
 
-def _twice(a: Array, root: Array) -> Array:
+def _times_square(a: Array, root: Array) -> Array:
     return np.where(a == 0, 0, a * root * root)
 
 
@@ -271,11 +266,11 @@ _FLOAT: dict[str, Any] = {
     "normal_below": scipy_special("ndtr"),
     "scaled_power": _scaled_power,
     "log1p_power": _log1p_power,
-    "times_power": lambda a, t, shape: _twice(a, t ** (shape / 2)),
-    "times_exp": lambda a, x: _twice(a, np.exp(x / 2)),
+    "times_power": lambda a, t, shape: _times_square(a, t ** (shape / 2)),
+    "times_exp": lambda a, x: _times_square(a, np.exp(x / 2)),
     "exp_relative": lambda x: np.where(x == 0, 1, np.expm1(x) / x),
     "normal_hazard": hazard,
-    "normal_gain": gain,
+    "normal_gain": _hazard_integral,
     "passage_total": lambda u, step: passage(u, step)[0],
     "passage_pace": lambda u, step: passage(u, step)[1],
 }
@@ -295,7 +290,7 @@ _PRECISE: dict[str, Any] = {
     "times_exp": lambda a, x: a * mp_exp(x),
     "exp_relative": lambda x: mp_expm1(x) / x if x else mp.one,
     "normal_hazard": mp_hazard,
-    "normal_gain": mp_gain,
+    "normal_gain": _mp_hazard_integral,
     "passage_total": lambda u, step: mp_passage(u, step)[0],
     "passage_pace": lambda u, step: mp_passage(u, step)[1],
 }
@@ -325,5 +320,5 @@ def _printer(precise: bool) -> Any:
     def call(self: Any, expr: sp.Expr) -> str:
         return f"{expr.func.__name__}({', '.join(map(self._print, expr.args))})"
 
-    own = {f"_print_{name}": call for name in (_PRECISE if precise else _FLOAT)}
-    return type("Printer", (MpmathPrinter if precise else SciPyPrinter,), own)
+    methods = {f"_print_{name}": call for name in (_PRECISE if precise else _FLOAT)}
+    return type("Printer", (MpmathPrinter if precise else SciPyPrinter,), methods)

@@ -1,4 +1,4 @@
-"""Special functions in Arb, by SymPy's names, and the conversions between Arb and mpmath.
+"""Special functions in Arb for ``balls``, by SymPy's names, and conversions to and from mpmath.
 
 Arb's bounds are proved, but it neither makes up for the digits that a series cancels, nor can it be
 interrupted. So a function is tried at a few rising precisions, and only at moderate parameters.
@@ -79,9 +79,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "gamma_above": _on_last("gamma_upper", regularized=1),
     "normal_below": lambda z: (-z / arb(2).sqrt()).erfc() / 2,
     "erf2inv": lambda x, y: (y + x.erf()).erfinv(),
-    "LambertW": lambda x, branch=None: x.lambertw(
-        0 if branch is None else int(branch.unique_fmpz())
-    ),
+    "LambertW": lambda x, k=None: x.lambertw(0 if k is None else int(k.unique_fmpz())),
     "beta": lambda a, b=None: (
         a.gamma() ** 2 * (2 * a).rgamma() if b is None else a.gamma() * b.gamma() * (a + b).rgamma()
     ),

@@ -1,10 +1,9 @@
-"""The last tier of evaluation: ball arithmetic in Arb, on one real or complex number at a time.
+"""The last tier of ``Formula``: ball arithmetic in Arb, one real or complex number at a time.
 
 Arb gives nan at infinities, poles and jumps, so the rules add those. An infinite midpoint with a
 finite radius is exactly infinite. An infinite radius says that nothing is known, though more
-precision may help; a midpoint of nan says that there is no value.
-
-The roots of a polynomial whose coefficients are balls: FLINT isolates those of the midpoints.
+precision may help; a midpoint of nan says that there is no value. Polynomial roots are enclosed
+around those that FLINT isolates for the midpoints of the coefficients.
 """
 
 import operator
@@ -29,12 +28,12 @@ from relsym.numeric.evaluation.probing import NARROW, special_value
 from relsym.numeric.precision import MOST_EXPONENT_BITS, charge_arithmetic, mp, with_arb_precision
 
 _MOST_SPAN = 1 << 17
-"""The bits from the least coefficient to the greatest, as they become whole numbers. Arbitrary."""
+"""The bits from the least coefficient to the greatest, as they become integers. Arbitrary."""
 
 
 @cached(256)
 def roots(coefficients: tuple[Ball, ...], bits: int) -> list[Ball] | None:
-    """Each with a bound on its error; or ``None`` unless they are shown to be distinct.
+    """The roots of a polynomial as balls, or ``None`` unless they are shown to be distinct.
 
     The coefficients run from the highest power, and ``bits`` is the working precision.
     """
@@ -159,8 +158,8 @@ class _ArbRules:
         return -a  # not a.neg(), which in python-flint may return its argument unchanged
 
     def root(self, k: int, *coefficients: Any) -> Any:
-        found = roots(tuple(map(from_arb, coefficients)), self.bits)
-        return _NAN if found is None else to_arb(*found[k])
+        balls = roots(tuple(map(from_arb, coefficients)), self.bits)
+        return _NAN if balls is None else to_arb(*balls[k])
 
     def absolute(self, a: Any) -> Any:
         return abs(a)
@@ -177,7 +176,7 @@ class _ArbRules:
         signed = all(_is_known(x) and abs(x) > 0 for x in factors)
         return middle.mid() if signed else _widened(middle)
 
-    def whole_power(self, n: int, a: Any) -> Any:
+    def integer_power(self, n: int, a: Any) -> Any:
         a = a if n > 0 else self._reciprocal(a)
         # Arb's own power of a ball whose midpoint is 0 is nan.
         return self.multiply(*[a] * abs(n))

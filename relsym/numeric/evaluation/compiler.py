@@ -1,6 +1,7 @@
-"""Compile an expression to a list of steps, each one of the few operations that all rules know.
+"""Compile a SymPy expression to a straight-line program, with common subexpressions shared.
 
-No SymPy expression is built on the way, as building one evaluates what was left unevaluated.
+Its few operations are implemented by the rules of ``floats``, ``double_double`` and ``balls``. No
+SymPy expression is built on the way, as building one evaluates what was left unevaluated.
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from relsym.errors import InputError
 from relsym.symbolic.root_sum import coefficients
 
 _MOST_MULTIPLIED = 16
-"""The highest whole power that is taken by repeated multiplication. Empirical."""
+"""The highest integer power that is taken by repeated multiplication. Empirical."""
 
 _ONE_ARGUMENT = {
     "exp": "exp",
@@ -28,7 +29,7 @@ _ONE_ARGUMENT = {
 }
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh"}
 _OWN_NAMES = {"gamma_below", "gamma_above", "normal_below"}
-"""Those of relsym's own undefined functions that may be evaluated with a bound."""
+"""The functions of ``stable_functions`` that may be evaluated with a bound."""
 
 OPEN_ENDED = (sp.Integral, sp.Sum, sp.Product, sp.Limit)
 """Numbers that take more than a fixed list of steps."""
@@ -56,9 +57,9 @@ class _Compiler:
         self._places: dict[Any, int] = {}
 
     def place(self, expr: Any) -> int:
-        if (found := self._places.get(expr)) is None:
-            found = self._places[expr] = self._translate(expr)
-        return found
+        if (index := self._places.get(expr)) is None:
+            index = self._places[expr] = self._translate(expr)
+        return index
 
     def _emit(self, operation: str, args: Sequence[int] = (), *details: Any) -> int:
         self.steps.append(Instruction(operation, tuple(args), details))
@@ -88,7 +89,7 @@ class _Compiler:
         if expr.is_Pow:
             base, n = expr.args
             if n.is_Integer and 0 < abs(n.p) <= _MOST_MULTIPLIED:
-                return self._on("whole_power", [base], n.p)
+                return self._on("integer_power", [base], n.p)
             return self._on("exp", [n]) if base is S.Exp1 else self._on("power", expr.args)
         if isinstance(expr, sp.UnevaluatedExpr):
             return self.place(expr.args[0])
@@ -121,16 +122,16 @@ class _Compiler:
     def _call(self, expr: Expr, name: str, args: Sequence[Any]) -> int:
         if name == "log" and len(args) == 2:
             top, bottom = (self._on("log", [arg]) for arg in args)
-            return self._emit("multiply", [top, self._emit("whole_power", [bottom], -1)])
+            return self._emit("multiply", [top, self._emit("integer_power", [bottom], -1)])
         if name == "log" and args[0].is_Add and args[0].args[0] is S.One:
             return self._emit("log1p", [self._sum(args[0].args[1:])])
-        own = name in _OWN_NAMES or name in ("exp_minus_1", "log_1_plus")
-        if (isinstance(expr, AppliedUndef) and not own) or isinstance(expr, OPEN_ENDED):
+        defined = name in _OWN_NAMES or name in ("exp_minus_1", "log_1_plus")
+        if (isinstance(expr, AppliedUndef) and not defined) or isinstance(expr, OPEN_ENDED):
             raise InputError(f"{name} cannot be evaluated numerically here")
         if name in _ONE_ARGUMENT:
             return self._on(_ONE_ARGUMENT[name], args)
         if name in _RECIPROCALS:
-            return self._emit("whole_power", [self._on("function", args, _RECIPROCALS[name])], -1)
+            return self._emit("integer_power", [self._on("function", args, _RECIPROCALS[name])], -1)
         if name == "erf2":
             low, high = (self._on("function", [arg], "erfc") for arg in args)
             return self._emit("add", [low, self._negated(high)])
@@ -171,9 +172,9 @@ class _Compiler:
             return self._negated(self._emit("floor", [self._negated(self.place(args[0]))]))
         if name in ("frac", "Mod"):
             x, unit = self.place(args[0]), self.place(args[1] if name == "Mod" else S.One)
-            ratio = self._emit("multiply", [x, self._emit("whole_power", [unit], -1)])
-            whole = self._emit("multiply", [unit, self._emit("floor", [ratio])])
-            return self._emit("add", [x, self._negated(whole)])
+            ratio = self._emit("multiply", [x, self._emit("integer_power", [unit], -1)])
+            multiple = self._emit("multiply", [unit, self._emit("floor", [ratio])])
+            return self._emit("add", [x, self._negated(multiple)])
         return None
 
     def _condition(self, expr: Any) -> int:

@@ -1,6 +1,6 @@
-"""The value of an expression with no symbols, with a bound on its error.
+"""Evaluate an expression with no symbols, in ball arithmetic at rising precision.
 
-SymPy's ``evalf`` would change the precision of the caller's mpmath, and has no such bound.
+SymPy's ``evalf`` would change the precision of the caller's mpmath, and gives no error bound.
 """
 
 import threading
@@ -58,10 +58,10 @@ def precisions(bits: int, steps: list[Instruction] | None = None) -> list[tuple[
     first = bits + GUARD_BITS
     believed = _TIE_FACTOR * first + _TIE_BITS
     most = max((_MOST_SPECIAL_BITS if special else _MOST_BITS) + first, believed)
-    ladder = [first if special else max(first, _FREE_BITS)]
-    while GROWTH * ladder[-1] <= most:
-        ladder.append(GROWTH * ladder[-1])
-    return [(rung, GROWTH * rung > believed) for rung in ladder]
+    schedule = [first if special else max(first, _FREE_BITS)]
+    while GROWTH * schedule[-1] <= most:
+        schedule.append(GROWTH * schedule[-1])
+    return [(prec, GROWTH * prec > believed) for prec in schedule]
 
 
 @cached(MOST_CONSTANTS)
@@ -83,7 +83,7 @@ def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
 
 
 def real_part(ball: Ball) -> Ball:
-    """The same, if the number may be real."""
+    """A ball as a real one, or ``UNKNOWN`` if its value cannot be real."""
     value, error = ball
     if isinstance(value, mp.mpf):
         return ball
@@ -128,11 +128,11 @@ def _atom(expr: Expr) -> Ball:
 
 def _root(root: Any) -> Ball:
     """All the roots come from FLINT, and SymPy's exact isolation says which one is meant."""
-    found = roots(tuple(map(_atom, root.poly.all_coeffs())), mp.prec)
-    if found is None:
+    balls = roots(tuple(map(_atom, root.poly.all_coeffs())), mp.prec)
+    if balls is None:
         return UNKNOWN
-    apart = min(abs(a - b) for (a, _), (b, _) in combinations(found, 2))
+    apart = min(abs(a - b) for (a, _), (b, _) in combinations(balls, 2))
     step = sp.Integer(2) ** (mp.mag(apart) - 6)  # well under half of the least distance
     near = mp.mpc(*[_atom(part)[0] for part in root.eval_rational(step, step).as_real_imag()])
-    value, error = min(found, key=lambda ball: abs(ball[0] - near))
+    value, error = min(balls, key=lambda ball: abs(ball[0] - near))
     return (value, error) if 4 * error < apart else UNKNOWN

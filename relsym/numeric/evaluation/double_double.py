@@ -1,9 +1,8 @@
-"""The rules in pairs of floats with an exponent of their own: more digits, and no overflow.
+"""The second tier of ``Formula``: double-double arithmetic with a separate exponent.
 
-They stand between floats and mpmath, which is a hundred times slower on an array. Unlike
-``longdouble`` they are the same on every platform.
-
-Pairs of floats with their own exponent, and the exact sums and products of Dekker (1971).
+It rests on the error-free sums and products of Dekker (1971), and has twice the digits of a float
+and no overflow. On an array it is far faster than arbitrary precision, and unlike ``longdouble`` it
+is the same on every platform.
 """
 
 from functools import cache, reduce
@@ -66,7 +65,7 @@ def shifted(x: Array, bits: Array) -> Array:
     return np.ldexp(x, np.minimum(np.maximum(bits, -MOST_SHIFT), MOST_SHIFT).astype(np.intc))
 
 
-def normal(high: Array, low: Array, error: Array, exponent: Any) -> DoubleDouble:
+def normalised(high: Array, low: Array, error: Array, exponent: Any) -> DoubleDouble:
     high, low = two_sum(high, low)
     size = np.maximum(abs(high), error)
     shift = -np.frexp(size)[1]
@@ -119,7 +118,7 @@ def _sines() -> DoubleDouble:
     with mp.workprec(CONSTANT_BITS):
         turn = [pair(mp.sinpi(mp.mpf(i) / (2 * _TABLE))) for i in range(4 * _TABLE)]
     high, low = np.array(turn).T
-    return normal(high, low, abs(low) * (2 * EPS), 0.0)
+    return normalised(high, low, abs(low) * (2 * EPS), 0.0)
 
 
 @cached(MOST_CONSTANTS)
@@ -132,14 +131,14 @@ def _constant(expr: Expr) -> DoubleDouble:
             return DoubleDouble(*np.full((4, 1), np.nan))
         high, low = pair(mp.ldexp(value, -exponent))
         bound = float(mp.ldexp(error, -exponent)) + abs(low) * EPS
-    return normal(np.array([high]), np.array([low]), np.array([bound]), float(exponent))
+    return normalised(np.array([high]), np.array([low]), np.array([bound]), float(exponent))
 
 
 def as_decimals(column: Array) -> DoubleDouble:
     """Floats as the decimals that they print as, or exact SymPy numbers."""
     with mp.workprec(CONSTANT_BITS):
         high, low = np.array(list(map(pair, PRECISE.array(column)))).T
-    return normal(high, low, abs(low) * (2 * EPS), 0.0)
+    return normalised(high, low, abs(low) * (2 * EPS), 0.0)
 
 
 class DoubleDoubleRules(ArrayRules):
@@ -148,7 +147,7 @@ class DoubleDoubleRules(ArrayRules):
         """Whether any number so far is only known to be huge or tiny."""
 
     def given(self, a: Bounded) -> DoubleDouble:
-        return a if isinstance(a, DoubleDouble) else normal(a[0], EXACT, a[1], 0.0)
+        return a if isinstance(a, DoubleDouble) else normalised(a[0], EXACT, a[1], 0.0)
 
     def result(self, a: DoubleDouble) -> Bounded:
         error = shifted(a.error + abs(a.low), a.exponent)
@@ -175,7 +174,7 @@ class DoubleDoubleRules(ArrayRules):
             high, carry = two_sum(high, part) if i else (part, EXACT)
             low = low + (carry + term.low * scale)
             error, size = error + term.error * scale, size + abs(part)
-        total = normal(high, low, error + size * (_ROUNDING * len(terms) ** 2 / 4), exponent)
+        total = normalised(high, low, error + size * (_ROUNDING * len(terms) ** 2 / 4), exponent)
         if not self._beyond:
             return total
         signs = [np.where(abs(x.exponent) > _MODEST, np.sign(x.high), 0) for x in terms]
@@ -189,25 +188,25 @@ class DoubleDoubleRules(ArrayRules):
         high, low = two_product(a.high, b.high)
         low = low + (a.high * b.low + a.low * b.high)
         error = a.error * (abs(b.high) + b.error) + abs(a.high) * b.error + abs(high) * _ROUNDING
-        product = normal(high, low, error, a.exponent + b.exponent)
+        product = normalised(high, low, error, a.exponent + b.exponent)
         if not self._beyond:
             return product
         least, most = np.minimum(a.exponent, b.exponent), np.maximum(a.exponent, b.exponent)
         opposed = (np.minimum(-least, most) > _MODEST) & (np.maximum(-least, most) > _BEYOND / 2)
         return known(~opposed, product)
 
-    def whole_power(self, n: int, a: DoubleDouble) -> DoubleDouble:
+    def integer_power(self, n: int, a: DoubleDouble) -> DoubleDouble:
         if n < 0:
             first = 1 / a.high
             high, low = two_product(first, a.high)
             second = ((1 - high) - low - first * a.low) * first
             size = abs(a.high)
             error = np.where(2 * a.error < size, a.error / (size * (size - a.error)), np.nan)
-            a = normal(first, second, error + abs(first) * _ROUNDING, -a.exponent)
-            return self.whole_power(-n, a)
+            a = normalised(first, second, error + abs(first) * _ROUNDING, -a.exponent)
+            return self.integer_power(-n, a)
         if n == 1:
             return a
-        half = self.whole_power(n // 2, a)
+        half = self.integer_power(n // 2, a)
         return self.multiply(half, half, a) if n % 2 else self.multiply(half, half)
 
     def power(self, a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
@@ -237,7 +236,7 @@ class DoubleDoubleRules(ArrayRules):
         high, low = two_sum(base, gain)
         low = low + (gain_low + base * rise_low + base_low * (1 + rise))
         error = high * (dx * HIGHER_ORDERS + abs(x) * _ROUNDING + _EXP_ROUNDING)
-        value = normal(high, low, error, exponent)
+        value = normalised(high, low, error, exponent)
         if (plain := (abs(x) < _LARGEST) & (dx < FIRST_ORDER)).all():
             return value
         # All that is known is an upper bound or, for a huge value, that it is huge.
@@ -297,8 +296,8 @@ class DoubleDoubleRules(ArrayRules):
             for divisor, tail in zip((6, 2), tails, strict=True)
         )
         places = [(count + (quarters + i) * _TABLE) % (4 * _TABLE) for i in (0, 1)]
-        at, slope = (DoubleDouble(*[part[i.astype(int)] for part in _sines()]) for i in places)
-        value = self.add(self.multiply(at, cosine), self.multiply(slope, r, sinc))
+        at, derivative = (DoubleDouble(*[part[i.astype(int)] for part in _sines()]) for i in places)
+        value = self.add(self.multiply(at, cosine), self.multiply(derivative, r, sinc))
         anything = known(a.error < np.inf, DoubleDouble(EXACT, EXACT, EXACT + 1, EXACT))
         return where(x + dx < FIRST_ORDER, value, anything)
 
@@ -308,7 +307,7 @@ class DoubleDoubleRules(ArrayRules):
         odd = self.negative(self.expm1(self.multiply(size, _constant(S(-2)))))
         even = self.add(_constant(S(2)), self.negative(odd))
         if name == "tanh":
-            value = self.multiply(odd, self.whole_power(-1, even))
+            value = self.multiply(odd, self.integer_power(-1, even))
         else:
             value = self.multiply(
                 odd if name == "sinh" else even, self.exp(size), _constant(S.Half)
@@ -343,7 +342,7 @@ class DoubleDoubleRules(ArrayRules):
             ]
         found = self.given(Operations().function(name, *floats))
         if name == "erfc" and (tail := floats[0][0] > 1).any():
-            decay = self.exp(self.negative(self.whole_power(2, x)))
+            decay = self.exp(self.negative(self.integer_power(2, x)))
             scaled = self.given(Operations().function("erfcx", *floats))
             return where(tail, self.multiply(scaled, decay), found)
         return found

@@ -1,11 +1,9 @@
-"""The rules in floats: for each operation, its values and bounds on their errors.
+"""The first tier of ``Formula``: running error analysis in floats.
 
-Where a bound would take more than a line it is infinite or nan, and other rules get the point.
-
-The special functions that are trusted in floats: where, and to what error.
-
-All the others, and these outside their regions, are left to mpmath. The errors are empirical: about
-twice the worst that a comparison with mpmath has shown, as the tests repeat.
+Each operation gives values and bounds on their errors. Where a bound is not simple it is infinite
+or nan, and the next tier gets the point. NumPy's and SciPy's special functions are used only in
+listed regions. Their errors there are empirical: about twice the worst that a comparison with
+mpmath has shown, as the tests repeat.
 """
 
 from collections.abc import Callable
@@ -20,17 +18,17 @@ from relsym.numeric.arithmetic import EPS, EXACT_INTEGERS, TINY, Array
 from relsym.numeric.evaluation.balls import RELATIONS, roots
 from relsym.numeric.evaluation.compiler import Instruction
 from relsym.numeric.evaluation.constants import MOST_CONSTANTS, constant, real_part
-from relsym.numeric.evaluation.mpmath_functions import BOUNDED_SLOPE, ELEMENTARY, MONOTONE
+from relsym.numeric.evaluation.mpmath_functions import BOUNDED_DERIVATIVE, ELEMENTARY, MONOTONE
 from relsym.numeric.precision import mp
 from relsym.numeric.scipy_special import quietly
 
 _NUMPY = frozenset(getattr(np, name) for name in ELEMENTARY)
 
 
-class Trusted(NamedTuple):
+class TrustedFunction(NamedTuple):
     function: Callable[..., Array]
     units: Callable[..., Any]
-    """Its relative error in units of rounding, given the value and then the arguments."""
+    """The relative error in units of rounding, given the value and then the arguments."""
     region: Callable[..., Any] = lambda *_: True
 
     def __call__(self, *args: Array) -> tuple[Array, Array]:
@@ -54,7 +52,7 @@ def _between(x: Array, low: float, high: float) -> Array:
     return (x >= low) & (x <= high)
 
 
-_ELEMENTARY = {(name, 1): Trusted(getattr(np, name), _flat(8)) for name in ELEMENTARY}
+_ELEMENTARY = {(name, 1): TrustedFunction(getattr(np, name), _flat(8)) for name in ELEMENTARY}
 
 
 def _gamma_units(value: Array, a: Array, x: Array) -> Array:
@@ -70,7 +68,7 @@ def _gamma_region(a: Array, x: Array) -> Array:
     return _between(a, 1e-3, 150) & (x >= 0)
 
 
-def _whole(n: Array, low: int, high: int) -> Array:
+def _is_integer(n: Array, low: int, high: int) -> Array:
     return _between(n, low, high) & (n == np.rint(n))
 
 
@@ -78,22 +76,24 @@ def _whole(n: Array, low: int, high: int) -> Array:
 def _special() -> dict[tuple[str, int], Any]:
     import scipy.special as sc
 
-    below = Trusted(sc.gammainc, _gamma_units, _gamma_region)
-    above = Trusted(sc.gammaincc, _gamma_units, _gamma_region)
-    gamma = Trusted(sc.gamma, _flat(24), lambda x: x > 0)
-    beta = Trusted(
+    below = TrustedFunction(sc.gammainc, _gamma_units, _gamma_region)
+    above = TrustedFunction(sc.gammaincc, _gamma_units, _gamma_region)
+    gamma = TrustedFunction(sc.gamma, _flat(24), lambda x: x > 0)
+    beta = TrustedFunction(
         sc.beta,
         lambda v, a, b: 48 + 2 * (a + b) * np.log(a + b + 1),
         lambda a, b: (np.minimum(a, b) > 1e-3) & (a + b < 170),
     )
-    share = Trusted(
+    share = TrustedFunction(
         lambda a, b, _, x: sc.betainc(a, b, x),
         lambda v, a, b, _, x: 64 + 4 * (a + b) + 2 * _depth(v),
         lambda a, b, low, x: beta.region(a, b) & (low == 0) & ((x == 0) | _between(x, TINY, 1)),
     )
 
-    def times(first: Trusted, second: Trusted, count: int) -> Callable[..., tuple[Array, Array]]:
-        """A regularised function, times its whole, which takes the first arguments."""
+    def times(
+        first: TrustedFunction, second: TrustedFunction, count: int
+    ) -> Callable[..., tuple[Array, Array]]:
+        """A regularised function, times the complete one, which takes the first arguments."""
 
         def call(*args: Array) -> tuple[Array, Array]:
             (u, du), (v, dv) = first(*args), second(*args[:count])
@@ -109,15 +109,15 @@ def _special() -> dict[tuple[str, int], Any]:
         return lambda n, x: function(n, np.minimum(x, 1e8)) * np.exp(sign * x)
 
     return {
-        ("erf", 1): Trusted(sc.erf, _flat(8)),
-        ("erfc", 1): Trusted(sc.erfc, lambda v, x: 32 + 2 * _depth(v)),
-        ("erfcx", 1): Trusted(sc.erfcx, _flat(16), lambda x: x >= 0),
-        ("erfi", 1): Trusted(sc.erfi, lambda v, x: 400 + 2 * x * x),
-        ("erfinv", 1): Trusted(sc.erfinv, _flat(16)),
-        ("erfcinv", 1): Trusted(sc.erfcinv, _flat(16), lambda x: x > 2 * TINY),
-        ("normal_below", 1): Trusted(sc.ndtr, lambda v, x: 32 + 6 * _depth(v)),
+        ("erf", 1): TrustedFunction(sc.erf, _flat(8)),
+        ("erfc", 1): TrustedFunction(sc.erfc, lambda v, x: 32 + 2 * _depth(v)),
+        ("erfcx", 1): TrustedFunction(sc.erfcx, _flat(16), lambda x: x >= 0),
+        ("erfi", 1): TrustedFunction(sc.erfi, lambda v, x: 400 + 2 * x * x),
+        ("erfinv", 1): TrustedFunction(sc.erfinv, _flat(16)),
+        ("erfcinv", 1): TrustedFunction(sc.erfcinv, _flat(16), lambda x: x > 2 * TINY),
+        ("normal_below", 1): TrustedFunction(sc.ndtr, lambda v, x: 32 + 6 * _depth(v)),
         ("gamma", 1): gamma,
-        ("loggamma", 1): Trusted(sc.gammaln, lambda v, x: 8 + 8 / abs(v), lambda x: x > 0),
+        ("loggamma", 1): TrustedFunction(sc.gammaln, lambda v, x: 8 + 8 / abs(v), lambda x: x > 0),
         ("beta", 2): beta,
         ("gamma_below", 2): below,
         ("gamma_above", 2): above,
@@ -125,43 +125,43 @@ def _special() -> dict[tuple[str, int], Any]:
         ("uppergamma", 2): times(above, gamma, 1),
         ("betainc_regularized", 4): share,
         ("betainc", 4): times(share, beta, 2),
-        ("polygamma", 2): Trusted(
+        ("polygamma", 2): TrustedFunction(
             polygamma,
             lambda v, n, x: 32 + np.where(n == 0, 8 / abs(v), 0),
-            lambda n, x: _whole(n, 0, 10) & _between(x, 1e-20, 1e7),
+            lambda n, x: _is_integer(n, 0, 10) & _between(x, 1e-20, 1e7),
         ),
-        ("harmonic", 1): Trusted(
+        ("harmonic", 1): TrustedFunction(
             lambda n: np.where(n == 0, 0, sc.psi(n + 1) + np.euler_gamma),
             _flat(24),
             lambda n: (n == 0) | (n >= 0.5),
         ),
-        ("zeta", 2): Trusted(
+        ("zeta", 2): TrustedFunction(
             sc.zeta,
             lambda v, s, x: 32 + 4 * s,
             lambda s, x: _between(s, 1.01, 12) & _between(x, 1e-20, 1e7),
         ),
-        ("expint", 2): Trusted(
+        ("expint", 2): TrustedFunction(
             lambda n, x: sc.expn(np.nan_to_num(n).clip(0, 50).astype(int), x),
             _flat(100),
-            lambda n, x: _whole(n, 1, 50) & (x >= 0),
+            lambda n, x: _is_integer(n, 1, 50) & (x >= 0),
         ),
-        ("Ei", 1): Trusted(sc.expi, _flat(48), lambda x: (x < 0) | _between(x, 1, 39)),
-        ("Si", 1): Trusted(lambda x: sc.sici(x)[0], _flat(16)),
-        ("LambertW", 1): Trusted(
+        ("Ei", 1): TrustedFunction(sc.expi, _flat(48), lambda x: (x < 0) | _between(x, 1, 39)),
+        ("Si", 1): TrustedFunction(lambda x: sc.sici(x)[0], _flat(16)),
+        ("LambertW", 1): TrustedFunction(
             lambda x: sc.lambertw(x, tol=1e-12).real, _flat(16), lambda x: x > -0.3
         ),
-        ("besselk", 2): Trusted(
+        ("besselk", 2): TrustedFunction(
             scaled(sc.kve, -1),
             lambda v, n, x: np.where(n == np.rint(n), 100, 1500) + 4 * _depth(v) * (x < 2),
             lambda n, x: (abs(n) <= 20) & (x > 1e-100),
         ),
-        ("besseli", 2): Trusted(
+        ("besseli", 2): TrustedFunction(
             sc.iv,
             lambda v, n, x: 100 + 4 * _depth(v),
             lambda n, x: _between(n, 0, 20) & (x > 1e-10),
         ),
-        ("elliptic_k", 1): Trusted(sc.ellipk, _flat(16), lambda m: _between(m, 0, 1)),
-        ("elliptic_e", 1): Trusted(sc.ellipe, _flat(16), lambda m: _between(m, 0, 1)),
+        ("elliptic_k", 1): TrustedFunction(sc.ellipk, _flat(16), lambda m: _between(m, 0, 1)),
+        ("elliptic_e", 1): TrustedFunction(sc.ellipe, _flat(16), lambda m: _between(m, 0, 1)),
     }
 
 
@@ -184,11 +184,11 @@ OUTWARD = 1 + 2.0**-30
 """The factor that covers the rounding of a bound itself."""
 
 CONSTANT_BITS = 110
-"""A constant is computed to this precision, which fills a pair of floats."""
+"""A constant is computed to this precision, which fills a double-double number."""
 
 _SECANT = 2.0**-30
-"""The relative step over which the slope of a special function is measured: far over the rounding,
-and far under the distance in which a trusted function bends."""
+"""The relative step over which the derivative of a special function is measured: far over the
+rounding, and far under the distance in which a trusted function bends."""
 
 EXACT = np.zeros(1)
 """An error that is this very object marks an exact value."""
@@ -214,13 +214,13 @@ class ArrayRules:
         return a[0], a[1]
 
     def root(self, k: int, *coefficients: Any) -> Any:
-        """One that is complex, or that differs from point to point, is left to mpmath."""
+        """A polynomial root. If it is complex, or differs between points, it is left to Arb."""
         pairs, value, error = list(map(self.result, coefficients)), np.nan, np.inf
         if all(np.ptp(a) == 0 for a, _ in pairs):
             with mp.workprec(CONSTANT_BITS):
                 balls = tuple((mp.mpf(a[0]), mp.mpf(doubt.max())) for a, doubt in pairs)
-                if (found := roots(balls, CONSTANT_BITS)) and not found[k][0].imag:
-                    value, error = map(float, found[k])
+                if (zeros := roots(balls, CONSTANT_BITS)) and not zeros[k][0].imag:
+                    value, error = map(float, zeros[k])
         return self.given((np.full(1, value), np.full(1, error + abs(value) * EPS)))
 
     @staticmethod
@@ -239,6 +239,8 @@ class ArrayRules:
 
 
 class Operations(ArrayRules):
+    """The rules in floats: each operation gives values, and bounds on their errors."""
+
     def constant(self, expr: Expr) -> Bounded:
         return _constant(expr)
 
@@ -267,7 +269,7 @@ class Operations(ArrayRules):
             value, error = value * v, error + TINY
         return value, error + abs(value) * ((len(factors) - 1) * EPS)
 
-    def whole_power(self, n: int, a: Bounded) -> Bounded:
+    def integer_power(self, n: int, a: Bounded) -> Bounded:
         value = base = a[0]
         for _ in range(abs(n) - 1):
             value = value * base
@@ -326,7 +328,7 @@ class Operations(ArrayRules):
             return np.full(1, np.nan), np.full(1, np.nan)
         values = [v for v, _ in args]
         value, error = function(*values)
-        if name in BOUNDED_SLOPE:
+        if name in BOUNDED_DERIVATIVE:
             return value, error + args[0][1]
         for i, (x, dx) in enumerate(args):
             if dx is EXACT:

@@ -1,7 +1,7 @@
-"""Evaluate any SymPy expression together with a bound on its rounding error.
+"""Evaluate a SymPy expression with a bound on its rounding error, for kernels and parameters.
 
 The bound is carried through each operation (running error analysis). Points at which it is too
-large are redone in pairs of floats, and then in Arb's balls at rising precision.
+large are redone in double-double arithmetic, and then in Arb's balls at rising precision.
 """
 
 from collections.abc import Callable, Mapping
@@ -31,10 +31,10 @@ ERROR = "error"
 """The column ``(ERROR, symbol)`` bounds the error of a symbol whose value was computed."""
 
 _NESTED_TOLERANCE = 1e-12
-"""The same at the node of a quadrature, whose result is promised a hundred times as much."""
+"""The bound at the node of a quadrature, whose result is promised a hundred times as much."""
 
-_WORTH_WIDE = 4
-"""Fewer points than this cost less in Arb than in pairs of floats. Empirical."""
+_WORTH_DOUBLE_DOUBLE = 4
+"""Fewer points than this cost less in Arb than in double-double. Empirical."""
 
 _FLOAT_BITS = 53
 
@@ -42,7 +42,7 @@ _SMALLEST, _LARGEST = 1e-307, 1e307
 """The sizes of a parameter at which both it and its reciprocal are normal floats."""
 
 
-class _Precise(ArrayRules):
+class _BallRules(ArrayRules):
     """Ball arithmetic, on arrays of mpmath numbers."""
 
     def __init__(self, ties: bool = False) -> None:
@@ -68,7 +68,7 @@ class Formula:
 
     Inputs count as exact, which is right for a function that is well conditioned in them however
     badly it is written. With ``decimals`` their own rounding counts too, as it must for ``1 - p``;
-    but a whole float, and an mpmath number that fills under a quarter of its bits, are not rounded.
+    but an integer, and an mpmath number that fills under a quarter of its bits, are not rounded.
     """
 
     def __init__(self, expr: Expr, decimals: bool = False) -> None:
@@ -89,34 +89,34 @@ class Formula:
             return env.xp.full(size, 0), np.ones(size, dtype=bool)
         values, errors = self.bounded(env, size)
         doubtful = ~meets(values, errors, env)
-        if not self._decimals and len(rows := np.flatnonzero(doubtful)) >= _WORTH_WIDE:
+        if not self._decimals and len(rows := np.flatnonzero(doubtful)) >= _WORTH_DOUBLE_DOUBLE:
             better, errors = self._under(DoubleDoubleRules(), env.take(rows), len(rows))
             good = meets(better, errors, env)
             values[rows[good]], doubtful[rows[good]] = better[good], False
         return values, doubtful
 
-    def in_pairs(self, columns: Mapping[Any, Array], size: int) -> Bounded:
-        """Values and bounds from pairs of floats, which also hold the inputs as they were given."""
+    def in_double_double(self, columns: Mapping[Any, Array], size: int) -> Bounded:
+        """Values and bounds in double-double, with the inputs as the decimals that were given."""
         inputs: Any = {symbol: as_decimals(columns[symbol]) for symbol in self.symbols}
         value, error = DoubleDoubleRules().run(self._steps, inputs)
         return spread(value, size), spread(error, size)
 
     def multiprecision_pass(self, env: Env, size: int) -> Array:
         """Values from ball arithmetic, at whatever precision each point needs."""
-        ladder = precisions(mp.prec if env.xp.precise else _FLOAT_BITS, self._steps)
-        ties = dict(ladder)
+        schedule = precisions(mp.prec if env.xp.precise else _FLOAT_BITS, self._steps)
+        ties = dict(schedule)
 
         def bounded(points: Env, count: int) -> Bounded:
-            return self._under(_Precise(ties[mp.prec]), points, count)
+            return self._under(_BallRules(ties[mp.prec]), points, count)
 
-        return escalate(bounded, env.only(self.symbols), size, ladder)
+        return escalate(bounded, env.only(self.symbols), size, schedule)
 
     def bounded(self, env: Env, size: int) -> Bounded:
         """Values and bounds on their absolute errors, in the arithmetic of ``env``.
 
         Where nothing is known the bound is infinite or nan. Next to a jump it spans the jump.
         """
-        return self._under(_Precise() if env.xp.precise else Operations(), env, size)
+        return self._under(_BallRules() if env.xp.precise else Operations(), env, size)
 
     def _under(self, rules: ArrayRules, env: Env, size: int) -> Bounded:
         if not size:
@@ -154,15 +154,15 @@ def escalate(
     bounded: Callable[[Env, int], Bounded],
     env: Env,
     size: int,
-    ladder: list[tuple[int, bool]] | None = None,
+    schedule: list[tuple[int, bool]] | None = None,
 ) -> Array:
     """Raise the precision, point by point, until each error bound is negligible; or give nan."""
     tolerance = env.xp.eps
     floor = env.floor if env.xp.precise else max(env.floor, SUBNORMAL)
-    ladder = ladder or precisions(mp.prec if env.xp.precise else _FLOAT_BITS)
+    schedule = schedule or precisions(mp.prec if env.xp.precise else _FLOAT_BITS)
     result = PRECISE.full(size, np.nan)
     rows = np.arange(size)
-    for bits, believed in ladder:
+    for bits, believed in schedule:
         if not len(rows):
             break
         with mp.workprec(bits):
@@ -170,7 +170,7 @@ def escalate(
             sizes, finite = abs(values), PRECISE.finite(values)
             done = finite & (errors <= sizes * tolerance + floor)
             done |= (~finite & (errors == 0)) | (PRECISE.isnan(values) & believed)
-            if bits == ladder[-1][0]:
+            if bits == schedule[-1][0]:
                 done |= ~finite | (sizes + errors < NOTHING)
             # A value no larger than its error has not even a sign.
             values = np.where(finite & (errors >= sizes), PRECISE.full(1, 0), values)
@@ -209,8 +209,8 @@ class Quantity:
     @cached_property
     def _formula(self) -> tuple[Formula, dict[Expr, "Quantity"]]:
         """With a symbol for each integral or sum, which no list of steps can give."""
-        found = [part for part in sp.ordered(self.expr.atoms(*OPEN_ENDED)) if part.is_number]
-        masks = {part: sp.Dummy(f"part{i}") for i, part in enumerate(found)}
+        constants = [part for part in sp.ordered(self.expr.atoms(*OPEN_ENDED)) if part.is_number]
+        masks = {part: sp.Dummy(f"part{i}") for i, part in enumerate(constants)}
         parts = {mask: Quantity(part) for part, mask in masks.items()}
         return Formula(self.expr.xreplace(masks), decimals=True), parts
 

@@ -1,8 +1,8 @@
-"""Special functions at single points, by SymPy's names and with its order of arguments.
+"""Special functions in mpmath at single points, by SymPy's names and order of arguments.
 
-Arb is asked first. mpmath has the other functions, the limits at infinity, and large parameters.
-
-Special functions whose series, in mpmath, grow with a parameter and are not counted as work.
+They serve ``probing`` and ``stable_functions``. Arb is asked first; mpmath has the other functions
+and the limits at infinity. Its series grow with a parameter and escape the budget of work, so at
+large parameters they are charged, or replaced by continued fractions or Temme's expansion.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -53,7 +53,7 @@ def legendre_fraction(a: Any, x: Any) -> Any:
     return continued_fraction(first, ((n * (a - n), first + 2 * n) for n in count(1)))
 
 
-def incomplete_beta(a: Any, b: Any, low: Any, high: Any, whole: Callable[..., Any]) -> Any:
+def incomplete_beta(a: Any, b: Any, low: Any, high: Any, beta: Callable[..., Any]) -> Any:
     """By the fraction of DLMF 8.17.22, on the side of the mean on which that converges."""
     real = not any(x.imag for x in (a, b, low, high))
     if not real or not 0 <= low <= high <= 1:
@@ -80,7 +80,7 @@ def incomplete_beta(a: Any, b: Any, low: Any, high: Any, whole: Callable[..., An
 
     def up_to(x: Any) -> Any:
         if b > 0 and x * (a + b + 2) > a + 1:
-            return whole(a, b) - (part(b, a, mp.fsub(1, x, exact=True)) if x < 1 else 0)
+            return beta(a, b) - (part(b, a, mp.fsub(1, x, exact=True)) if x < 1 else 0)
         return part(a, b, x) if 0 < x < 1 else mp.inf if x else mp.zero
 
     with mp.extraprec(2 * mp.mag(abs(a) + abs(b)) + cancelled + _SERIES_GUARD_BITS):
@@ -88,7 +88,7 @@ def incomplete_beta(a: Any, b: Any, low: Any, high: Any, whole: Callable[..., An
 
 
 def hypergeometric(above: list[Any], below: list[Any], z: Any) -> Any:
-    """Where parameters are a whole number apart, mpmath's expansion at infinity takes minutes."""
+    """Where parameters are an integer apart, mpmath's expansion at infinity takes minutes."""
     if len(above) != len(below) or len(above) < 2:
         return charged(mp.hyper, [*above, *below], above, below, z)
     size = float(min(abs(z), _LARGEST_SUMMED))
@@ -136,8 +136,8 @@ MONOTONE: dict[str, tuple[float, float]] = {
 }
 """Functions that are monotone in their last argument, and the interval on which they are."""
 
-BOUNDED_SLOPE = frozenset(("sin", "cos", "tanh", "atan", "asinh", "sinc", "Si"))
-"""Functions with no slope above 1 on the real line."""
+BOUNDED_DERIVATIVE = frozenset(("sin", "cos", "tanh", "atan", "asinh", "sinc", "Si"))
+"""Functions whose derivative is at most 1 in size on the real line."""
 
 ELEMENTARY = frozenset(
     a + f + h for a in ("", "a") for f in ("sin", "cos", "tan") for h in ("", "h")
@@ -150,7 +150,7 @@ WITH_LIMITS = ELEMENTARY | {"gamma", "loggamma", "Ei", "Si", "Ci", "fresnels", "
 MOST_STEPS = 10_000
 """The largest order, or distance below 0, that mpmath may take by a recurrence. Empirical."""
 
-WHOLE_ARGUMENT = {
+INTEGER_ARGUMENT = {
     "polygamma": 0,
     "LambertW": 1,
     "stieltjes": 0,
@@ -158,7 +158,7 @@ WHOLE_ARGUMENT = {
     "euler": 0,
     "bell": 0,
 }
-"""The place of an argument that mpmath takes only as a whole number."""
+"""The place of an argument that mpmath takes only as an integer."""
 
 
 def regularised_gamma(a: Any, x: Any, above: bool) -> Any:
@@ -203,8 +203,8 @@ def temme_term(k: int) -> tuple[int, tuple[Fraction, ...]]:
     if not k:
         return -1, (Fraction(1),)
     multiple, before = temme_term(k - 1)
-    slopes = [Fraction(0), *(-j * c for j, c in enumerate(before, 1)), Fraction(0)]
-    rest = (a + b for a, b in pairwise(slopes))
+    derivative = [Fraction(0), *(-j * c for j, c in enumerate(before, 1)), Fraction(0)]
+    rest = (a + b for a, b in pairwise(derivative))
     return -(2 * k - 1) * multiple, ((-1) ** k * _stirling(k), *rest)
 
 

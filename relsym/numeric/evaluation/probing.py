@@ -1,6 +1,6 @@
-"""Estimate the error of a special function by probing it at the ends of its arguments' errors.
+"""Estimate the error of a special function by evaluating it at perturbed arguments.
 
-This serves where Arb lacks the function, or gives a wide ball.
+``balls`` falls back on this where Arb lacks the function, or gives a wide ball.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,7 +33,7 @@ _MOST_CORNER_ARGUMENTS = 4
 def special_value(name: Any, args: list[Any], errors: list[Any]) -> Ball:
     """The value, and a bound on its error. The errors must be finite."""
     function = mpmath_functions.mp_function(name)
-    if (whole := mpmath_functions.WHOLE_ARGUMENT.get(name, len(args))) < len(args):
+    if (whole := mpmath_functions.INTEGER_ARGUMENT.get(name, len(args))) < len(args):
         nearest = mp.nint(args[whole].real)
         if (
             not abs(args[whole] - nearest) <= errors[whole] < NARROW
@@ -64,7 +64,7 @@ def _is_astronomical(x: Any) -> bool:
 class _Probe:
     """Bounds the change of a special function by its values at the ends of the arguments' errors.
 
-    That is a bound where the function is monotone, or smooth across so short a stretch. The probes
+    That is a bound where the function is monotone, or smooth on so short an interval. The probes
     have fewer guard bits than the value, so they also show where mpmath has lost digits.
     """
 

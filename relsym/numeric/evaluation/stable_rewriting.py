@@ -1,4 +1,4 @@
-"""Stable rewriting: restate a formula in time that cancels in a tail, as ``1 - F(t)`` does.
+"""Rewrite a ``Custom`` formula against cancellation in a tail, such as that of ``1 - F(t)``.
 
 Each subexpression is written as ``lead * (1 + rest)``, where ``rest`` vanishes in that tail. Leads
 then cancel exactly, in SymPy, and rests pass through ``log1p`` and ``expm1``. Every rule is an
@@ -41,7 +41,7 @@ _MOST_STEPS = 40_000
 _MOST_FORMS = 64
 """Stable forms that one formula keeps. Empirical."""
 
-_STAND_IN_BASE, _STAND_IN_SPREAD = 0.6, 0.23
+_TRIAL_BASE, _TRIAL_SPREAD = 0.6, 0.23
 """Arbitrary, but with a sum under 1."""
 
 _PROBE_BITS = 300
@@ -119,16 +119,16 @@ class RewrittenFormula(Formula):
             return self._forms[key]
         expr = self._expr
         if self._t in self.symbols and tree_size(expr) <= _LARGEST:
-            point = {s: _stand_in(values[i], i) for i, s in enumerate(self._parameters)}
+            point = {s: _representative(values[i], i) for i, s in enumerate(self._parameters)}
             with mp.workprec(_PROBE_BITS), allowance(_MOST_STEPS), suppress(LimitError):
-                expr = _Rewriter(self._t, {self._t: tail[0], **point}, tail[1]).whole(expr)
+                expr = _Rewriter(self._t, {self._t: tail[0], **point}, tail[1]).rewrite(expr)
         form = self._forms[key] = None if expr == self._expr else Formula(expr)
         return form
 
 
-def _stand_in(value: Any, place: int) -> float:
+def _representative(value: Any, place: int) -> float:
     """A number, different for each place, with the sign of ``value`` and over 1 if it is."""
-    size = _STAND_IN_BASE + _STAND_IN_SPREAD / (place + 1) + (1 if abs(value) > 1 else 0)
+    size = _TRIAL_BASE + _TRIAL_SPREAD / (place + 1) + (1 if abs(value) > 1 else 0)
     return -size if value < 0 else size
 
 
@@ -140,7 +140,7 @@ class _Rewriter:
         self._env = Env({s: PRECISE.array(value) for s, value in point.items()}, PRECISE)
         self._forms: dict[Expr, _Form] = {}
 
-    def whole(self, expr: Expr) -> Expr:
+    def rewrite(self, expr: Expr) -> Expr:
         lead, rest = self._form(expr)
         return lead * (1 + rest)
 
@@ -157,7 +157,7 @@ class _Rewriter:
     def _by_rule(self, expr: Expr) -> _Form:
         if expr.is_Add:
             lead, rest = self._sum(map(self._form, expr.args))
-            innermost = not any(own.has(self._t) for x in expr.args for own in x.atoms(sp.Add))
+            innermost = not any(s.has(self._t) for x in expr.args for s in x.atoms(sp.Add))
             if self._keeps_sums and innermost and lead.has(self._t):
                 return expr, S.Zero
             return lead, rest
@@ -206,7 +206,7 @@ class _Rewriter:
             or any(x.has(self._t) for x in fixed)
         ):
             return call, S.Zero
-        (lead, rest), u = self._form(argument), self.whole(argument)
+        (lead, rest), u = self._form(argument), self.rewrite(argument)
         value = self._value(u)
         small, large = abs(value) < _SMALL, abs(value) > _LARGE
         settles = small or not lead.has(self._t)

@@ -1,4 +1,8 @@
-"""The kernel, which is a lifetime as numbers, and the helpers that kernels share."""
+"""The base class ``Kernel``: the numerical form of a lifetime, to which every model is compiled.
+
+A kernel gives ``sf``, ``cdf`` and ``pdf`` on arrays, and the scales and breakpoints that quadrature
+needs. Its atoms (point masses) are found here too, as jumps at the breakpoints.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +32,7 @@ _JUMP_SHARE, _JUMP_LEAST = 1e-250, 1e-307
 """A jump is measured over this share of its time, plus the least that is still a normal float."""
 
 _JUMP_NOISE = 1000
-"""A jump within this many units of rounding is no mass. Empirical."""
+"""A jump within this many units of rounding is not an atom. Empirical."""
 
 _LEAST_SINGULAR = 1e-9
 """A density with a smaller power of the distance in its mass is past every quadrature."""
@@ -70,9 +74,9 @@ class Kernel:
         """The characteristic scales for all the points of a float environment together."""
         if self._scales is not None:
             return self._scales
-        found = scales.merge_scales(part.scales(env) for part in self.parts)
-        self._scales = None if self.symbols else found
-        return found
+        merged = scales.merge_scales(part.scales(env) for part in self.parts)
+        self._scales = None if self.symbols else merged
+        return merged
 
     def breakpoints(self, env: Env) -> list[Array]:
         """Positive times at which the formula changes."""
@@ -154,14 +158,14 @@ def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
     xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
     times, count = kernel.breakpoints(env), size if env.varies else 1
     zero = xp.full(count, 0)
-    found = [(zero, kernel.values("cdf", Time(zero), env))]
+    pairs = [(zero, kernel.values("cdf", Time(zero), env))]
     if times:
         # All at once, with a row for each breakpoint. Of those that coincide, the first has it all.
         grid = np.sort(columns(times, count)).T
         apart = np.diff(grid, axis=0, prepend=zero[None]) > grid * (SAME_TIME * xp.eps)
         masses = _jumps(kernel, grid.ravel(), env.take(np.tile(np.arange(count), len(grid))))
-        found += zip(grid, np.where(apart, masses.reshape(grid.shape), zero), strict=True)
-    return [(spread(time, size), spread(mass, size)) for time, mass in found if (mass > 0).any()]
+        pairs += zip(grid, np.where(apart, masses.reshape(grid.shape), zero), strict=True)
+    return [(spread(time, size), spread(mass, size)) for time, mass in pairs if (mass > 0).any()]
 
 
 def _jumps(kernel: Kernel, time: Array, env: Env) -> Array:
@@ -185,7 +189,7 @@ def _jumps(kernel: Kernel, time: Array, env: Env) -> Array:
 def _singular_mass(
     kernel: Kernel, time: Array, step: Array, jump: Array, env: Env
 ) -> tuple[Array, Array]:
-    """What a singular density holds within the step before a time, and the error of that.
+    """The mass of a singular density within the step before a time, and the error of that.
 
     It looks like part of a jump, but a quadrature of the density counts it too.
     """

@@ -1,4 +1,4 @@
-"""Run a computation over broadcast arguments, in floats or to a number of digits.
+"""Drive every numeric call: broadcast its arguments, and compute in floats or to many digits.
 
 A float result comes with an estimate of its error, and the points that miss their target are redone
 in mpmath. A result to many digits is accepted only when two working precisions agree on it.
@@ -166,9 +166,9 @@ class Batch:
 
     def shaped(self, values: Array) -> Any:
         if self._shown is not None:
-            whole = np.full(len(self._shown), np.nan, dtype=values.dtype)
-            whole[self._shown] = values
-            return np.ma.masked_array(whole, ~self._shown).reshape(self.shape)[()]
+            full = np.full(len(self._shown), np.nan, dtype=values.dtype)
+            full[self._shown] = values
+            return np.ma.masked_array(full, ~self._shown).reshape(self.shape)[()]
         return values.reshape(self.shape) if self.shape else values.tolist()[0]
 
     def _floats(self, compute: Compute, job: Job, values: Array, errors: Array) -> Array:

@@ -1,8 +1,8 @@
-"""A vote among like, independent copies, at a cost that does not grow with their number.
+"""The kernel of k-out-of-n identical, independent components, at a cost independent of n.
 
-The binomial distribution of any size, from a chance ``p`` and its complement ``q``.
-
-Each function takes its digits from the smaller of the two, and no sum here has a negative term.
+Its reliability is a binomial tail: an incomplete beta function in floats, and a sum in mpmath. Each
+function takes a probability ``p`` and its complement ``q``, and draws its digits from the smaller
+of the two. No sum here has a negative term.
 """
 
 from typing import Any
@@ -39,28 +39,28 @@ def _logs(n: Array, p: Array, q: Array, xp: Arithmetic) -> Array:
 
 
 def at_least(k: Array, n: Array, p: Array, q: Array, xp: Arithmetic) -> Array:
-    """The chance that ``k`` or more of ``n`` independent events hold."""
+    """The probability that ``k`` or more of ``n`` independent events occur."""
     k, n, p, q = np.broadcast_arrays(k, n, p, q)
-    every, some, found = k == n, (k == 1) & (n != 1), xp.full(len(p), 0)
-    found[every] = xp.exp(_logs(n[every], p[every], q[every], xp))
-    found[some] = abs(xp.expm1(_logs(n[some], q[some], p[some], xp)))
+    every, some, tail = k == n, (k == 1) & (n != 1), xp.full(len(p), 0)
+    tail[every] = xp.exp(_logs(n[every], p[every], q[every], xp))
+    tail[some] = abs(xp.expm1(_logs(n[some], q[some], p[some], xp)))
     if xp.precise and (rest := ~every & ~some).any():
-        found[rest] = elementwise(_precise_tail, 4)(k[rest], n[rest], p[rest], q[rest])
+        tail[rest] = elementwise(_precise_tail, 4)(k[rest], n[rest], p[rest], q[rest])
     elif not xp.precise and not (every | some).all():
         low, high, others = ~every & ~some & (p <= q), ~every & ~some & ~(p <= q), n - k + 1
-        found[low] = scipy_special("betainc")(k[low], others[low], p[low])
-        found[high] = scipy_special("betaincc")(others[high], k[high], q[high])
-    return found
+        tail[low] = scipy_special("betainc")(k[low], others[low], p[low])
+        tail[high] = scipy_special("betaincc")(others[high], k[high], q[high])
+    return tail
 
 
 def exactly(k: Array, n: Array, p: Array, q: Array, xp: Arithmetic) -> Array:
-    """The chance that just ``k`` do."""
+    """The probability that exactly ``k`` of ``n`` independent events occur."""
     k, n, p, q = np.broadcast_arrays(k, n, p, q)
-    found = xp.exp(_logs(k, p, q, xp) + _logs(n - k, q, p, xp))
+    mass = xp.exp(_logs(k, p, q, xp) + _logs(n - k, q, p, xp))
     if (inner := (k > 0) & (k < n) & (p > 0) & (q > 0)).any():
         term = elementwise(_precise_term, 4) if xp.precise else _saddle_point
-        found[inner] = term(k[inner], n[inner], p[inner], q[inner])
-    return found
+        mass[inner] = term(k[inner], n[inner], p[inner], q[inner])
+    return mass
 
 
 def _saddle_point(k: Array, n: Array, p: Array, q: Array) -> Array:
@@ -94,7 +94,7 @@ def _precise_tail(k: Any, n: Any, p: Any, q: Any) -> Any:
     # A float that is only being improved is better left as it is.
     charge(float(terms) / _TERMS_PER_CALL if terms <= _MOST_TERMS else 1e30)
     if terms > _MOST_TERMS:
-        raise LimitError(f"a vote among {int(n):,} copies is past the limit for digits=")
+        raise LimitError(f"k out of {int(n):,} copies is past the limit for digits=")
     # In fixed point, which is twenty times as fast.
     total, term, odds, last = 0, 1 << bits, int(mp.ldexp(p / q, bits)), int(n)
     for j in range(int(first), last + 1):
@@ -109,7 +109,7 @@ _FEW = 4
 """So few copies fail on the scales of one. Empirical."""
 
 _OWN_ROUNDING = 4
-"""The units of rounding in a chance, beyond those that its kernel reports. Empirical."""
+"""The units of rounding in a probability, beyond those that its kernel reports. Empirical."""
 
 
 class BinomialKernel(Kernel):
@@ -141,20 +141,20 @@ class BinomialKernel(Kernel):
         return bool((self._sizes(env)[0] == 0).any()) or self._inner.may_last(env)
 
     def rounding(self, minus_log: Array, env: Env) -> Array:
-        """A relative change in the chance of one copy counts by the slope of the tail."""
+        """A relative change in the probability of one copy is amplified by the tail."""
         k, n = self._sizes(env)
         fewer = np.maximum(np.minimum(k, n - k + 1), 1)
-        slope = 1 + minus_log + np.sqrt((fewer - 1) * (1 + 2 * minus_log))
+        elasticity = 1 + minus_log + np.sqrt((fewer - 1) * (1 + 2 * minus_log))
         usual = spread(1 + np.log((n + 1) / fewer) / _OWN_ROUNDING, len(minus_log))
-        own = slope * (self._inner.rounding(usual, env) + _OWN_ROUNDING)
-        return own + self._inner.rounding(minus_log, env)
+        amplified = elasticity * (self._inner.rounding(usual, env) + _OWN_ROUNDING)
+        return amplified + self._inner.rounding(minus_log, env)
 
     def scales(self, env: Env) -> Array:
         """The deciding failure comes near one fractile of a copy, the nearer the more there are."""
         if self._scales is not None:
             return self._scales
         env = env.only(self.symbols).asking(0.0, nested=False)
-        found, (k, n) = self._inner.scales(env), self._sizes(env)
+        scales, (k, n) = self._inner.scales(env), self._sizes(env)
         size = max(map(len, env.columns.values()), default=1)
         if len(rows := np.flatnonzero(spread(n, size) > _FEW)):
             k, others = spread(k, size)[rows], spread(n - k + 1, size)[rows]
@@ -165,14 +165,14 @@ class BinomialKernel(Kernel):
                 times = fractiles(self._inner, levels.adding({"cdf": 1 / (1 + odds)}), len(odds))[0]
             early, late = np.log(times.reshape(2, -1))
             known = np.isfinite(early + late) & (early < late)
-            own = make_scales((early + late)[known] / 2, (late - early)[known] / 2)
-            found = merge_scales([found, own])
-        self._scales = None if self.symbols else found
-        return found
+            narrow = make_scales((early + late)[known] / 2, (late - early)[known] / 2)
+            scales = merge_scales([scales, narrow])
+        self._scales = None if self.symbols else scales
+        return scales
 
 
 @extended.register
-def _vote(kernel: BinomialKernel, wanted: Wanted, time: Time, env: Env) -> Functions:
+def _binomial(kernel: BinomialKernel, wanted: Wanted, time: Time, env: Env) -> Functions:
     if kernel.as_power is None:
         return extended.dispatch(Kernel)(kernel, wanted, time, env)
     return extended(kernel.as_power, wanted, time, env)

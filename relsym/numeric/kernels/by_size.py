@@ -1,4 +1,7 @@
-"""A model that has another shape at each size, and so another kernel."""
+"""The kernel of a model whose structure depends on a symbolic size, such as a number of spares.
+
+The points are grouped by size, and a kernel is compiled and cached for each size that occurs.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -23,8 +26,6 @@ _MOST_KEPT = 2048
 
 
 class BySize(Kernel):
-    """Sorts the points by their sizes, and hands each lot to the kernel of that size."""
-
     def __init__(
         self,
         typical: Kernel,
@@ -38,7 +39,7 @@ class BySize(Kernel):
         self._sizes, self._of_size = sizes, of_size
         self._kernels = BoundedCache[Sizes, Kernel](_MOST_KEPT)
 
-    def lots(self, env: Env, size: int | None = None) -> Iterator[tuple[Kernel, Array, Env]]:
+    def groups(self, env: Env, size: int | None = None) -> Iterator[tuple[Kernel, Array, Env]]:
         env = env.only(self.symbols)
         if size is None:
             size = max(map(len, env.columns.values()))
@@ -47,23 +48,23 @@ class BySize(Kernel):
                 kernel = self._kernels[key] = self._of_size(key)
             # A probe that gives every symbol some value gives it to the base of an indexed one.
             lacking = [s for s in kernel.symbols - env.columns.keys() if s.is_Indexed]
-            own = env.adding({s: env.columns[s.base] for s in lacking if s.base in env.columns})
-            yield kernel, rows, own.take(rows)
+            local = env.adding({s: env.columns[s.base] for s in lacking if s.base in env.columns})
+            yield kernel, rows, local.take(rows)
 
     def gathered(self, env: Env, size: int, work: Callable[[Kernel, Array, Env], Any]) -> Array:
         result = env.xp.full(size, 0)
-        for kernel, rows, own in self.lots(env, size):
-            result[rows] = work(kernel, rows, own)
+        for kernel, rows, local in self.groups(env, size):
+            result[rows] = work(kernel, rows, local)
         return result
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        def work(kernel: Kernel, rows: Array, own: Env) -> Array:
+        def work(kernel: Kernel, rows: Array, local: Env) -> Array:
             if env.xp.precise and kernel.nested_quadratures > self.nested_quadratures:
                 raise LimitError(
                     f"at this size a value takes {kernel.nested_quadratures} nested quadratures, "
                     "which is past the limit for mpmath. Leave digits= out for floats."
                 )
-            return kernel.values(which, time.take(rows), own)
+            return kernel.values(which, time.take(rows), local)
 
         return self.gathered(env, time.size, work)
 
@@ -80,37 +81,37 @@ class BySize(Kernel):
         return self.parts[0].nested_quadratures_of_mean()
 
     def may_last(self, env: Env) -> bool:
-        return any(kernel.may_last(own) for kernel, _, own in self.lots(env))
+        return any(kernel.may_last(local) for kernel, _, local in self.groups(env))
 
     def scales(self, env: Env) -> Array:
-        return merge_scales(kernel.scales(own) for kernel, _, own in self.lots(env))
+        return merge_scales(kernel.scales(local) for kernel, _, local in self.groups(env))
 
     def breakpoints(self, env: Env) -> list[Array]:
-        """A point with fewer than others borrows one of theirs, which does no harm."""
-        lots = [(kernel.breakpoints(own), rows) for kernel, rows, own in self.lots(env)]
-        if len(lots) == 1:
-            return lots[0][0]
-        size, found = sum(len(rows) for _, rows in lots), list[Array]()
-        for times, rows in lots:
-            found += [spread(time[:1], size).copy() for time in times[len(found) :]]
-            for column, time in zip(found, times, strict=False):
+        """A point with fewer breakpoints than others borrows one of theirs, which does no harm."""
+        groups = [(kernel.breakpoints(local), rows) for kernel, rows, local in self.groups(env)]
+        if len(groups) == 1:
+            return groups[0][0]
+        size, columns = sum(len(rows) for _, rows in groups), list[Array]()
+        for times, rows in groups:
+            columns += [spread(time[:1], size).copy() for time in times[len(columns) :]]
+            for column, time in zip(columns, times, strict=False):
                 column[rows] = time
-        return distinct(found)
+        return distinct(columns)
 
 
 @extended.register
 def _by_size(kernel: BySize, wanted: Wanted, time: Time, env: Env) -> Functions:
-    found: Functions = {name: np.empty((2, time.size)) for name in wanted}
-    for own, rows, local in kernel.lots(env, time.size):
-        values = extended(own, wanted, time.take(rows), local)
+    result: Functions = {name: np.empty((2, time.size)) for name in wanted}
+    for part, rows, local in kernel.groups(env, time.size):
+        values = extended(part, wanted, time.take(rows), local)
         for name in wanted:
-            found[name][:, rows] = values[name]
-    return found
+            result[name][:, rows] = values[name]
+    return result
 
 
 @variance.register
 def _variances(kernel: BySize, env: Env, size: int) -> tuple[Array, Array]:
     values, errors = env.xp.full(size, 0), np.zeros(size)
-    for own, rows, local in kernel.lots(env, size):
-        values[rows], errors[rows] = variance(own, local, len(rows))
+    for part, rows, local in kernel.groups(env, size):
+        values[rows], errors[rows] = variance(part, local, len(rows))
     return values, errors

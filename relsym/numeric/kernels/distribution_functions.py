@@ -1,11 +1,9 @@
-"""``sf``, ``cdf`` and ``pdf`` at any times, with an estimate of the rounding error of each.
+"""Evaluate a kernel at any times, with error estimates, for the numeric calls of a lifetime.
 
-The logs of ``sf`` and ``cdf``, the hazard and the mean residual life, at any times.
-
-The limit of a density from the right, where its formula is zero times infinity.
-
-It is read at four times that are evenly spaced in the log of the distance. A limit is given only if
-the readings follow a law that has one: a power, a log, or a constant with a power that dies away.
+The functions are ``sf``, ``cdf``, ``pdf``, the logs of the first two, the hazard and the mean
+residual life. Where a density is zero times infinity, its right-hand limit is extrapolated from
+four times evenly spaced in the log of the distance. A limit is given only if those readings follow
+a power, a log, or a constant plus a decaying power (Aitken's method).
 """
 
 from collections.abc import Callable
@@ -48,13 +46,13 @@ from relsym.numeric.tails.residual_life import (
 )
 from relsym.numeric.tails.rules import far_hazard, known, log_of
 
-_RUNGS = np.arange(1, 5)[:, None]
+_READINGS = np.arange(1, 5)[:, None]
 
 _STRIDE, _CLOSER_POWER, _EARLIEST = 69.0, 2, -690.0
 """The step in log time, from the first scale down; in mpmath it grows by the log of this power of
 the rounding unit. Empirical. And the log of the least time for floats."""
 
-_ROUNDED_SHARES, _ROUNDED_UNIT = np.exp2(-16.0 - 6 * _RUNGS), 2.0**-7
+_ROUNDED_SHARES, _ROUNDED_UNIT = np.exp2(-16.0 - 6 * _READINGS), 2.0**-7
 """A group with no closed form rounds its times, so after a breakpoint the distances are powers of
 two: these shares of the first scale, or of this share of the time if that is more."""
 
@@ -98,8 +96,8 @@ def density_after(kernel: Kernel, t: Array, env: Env) -> Array:
         noise = noise / EPS * xp.eps
         stride = _STRIDE - _CLOSER_POWER * mp.log(xp.eps)
     else:
-        stride = np.clip((first - _EARLIEST) / len(_RUNGS), 1, _STRIDE)
-    gaps = xp.exp(first - xp.array(_RUNGS) * stride)
+        stride = np.clip((first - _EARLIEST) / len(_READINGS), 1, _STRIDE)
+    gaps = xp.exp(first - xp.array(_READINGS) * stride)
     if kernel.nested_quadratures and (t > 0).any():
         unit = np.maximum(np.exp(first), t.astype(float) * _ROUNDED_UNIT)
         shares = _ROUNDED_SHARES * np.exp2(np.ceil(np.log2(unit)))
@@ -119,20 +117,20 @@ def _is_uncancelled(kernel: Kernel) -> bool:
 
 def _readings(kernel: Kernel, t: Array, gaps: Array, env: Env) -> Array:
     """The density, with a row for each distance."""
-    shape = len(_RUNGS), len(t)
-    rows = np.tile(np.arange(len(t)), len(_RUNGS))
+    shape = len(_READINGS), len(t)
+    rows = np.tile(np.arange(len(t)), len(_READINGS))
     time = Time(t[rows], np.broadcast_to(gaps, shape).ravel())
     return kernel.values("pdf", time, env.take(rows)).reshape(shape)
 
 
 def _deep_limit(kernel: Kernel, t: Array, env: Env, noise: Any) -> tuple[Array, Array]:
-    """From times that only mpmath can hold."""
+    """The limit from times that only mpmath can represent."""
     slack = SAME_TIME * env.xp.eps
     with mp.workprec((mp.prec if env.xp.precise else 53) + _DEEP_BITS):
         t, env = PRECISE.array(t), env.using(PRECISE)
         for point in kernel.breakpoints(env):
             t = np.where(abs(t - point) <= point * slack, point, t)
-        gaps = PRECISE.exp(PRECISE.array(_RUNGS) * -_DEEP_STRIDE)
+        gaps = PRECISE.exp(PRECISE.array(_READINGS) * -_DEEP_STRIDE)
         return _limit(_readings(kernel, t, gaps, env), noise * slack, True, PRECISE)
 
 
@@ -160,8 +158,8 @@ def _trend(logs: Array, noise: Any, alike: bool) -> Array:
     way = np.where(slopes[-1] > 0, 1, -1)
     steady = (slopes * way > noise).all(axis=0)
     # Each three readings fix the two powers in ``t**a * log(t)**b``.
-    own = np.diff(np.log(_RUNGS), axis=0)
-    powers = slopes[1:] - bends * (own[1:] / np.diff(own, axis=0))
+    log_steps = np.diff(np.log(_READINGS), axis=0)
+    powers = slopes[1:] - bends * (log_steps[1:] / np.diff(log_steps, axis=0))
     is_power = abs(powers[1] - powers[0]) < _SAME_POWER * powers[1] * way
     is_log = (abs(powers) <= np.maximum(noise, CLOSED_FORM_PROMISE)).all(axis=0)
     fades = abs(bends[1]) <= _FADING * abs(bends[0]) + noise
@@ -257,7 +255,7 @@ def beside_breakpoints(kernel: Kernel, t: Array, env: Env) -> Array:
     return near
 
 
-def _touchy(kernel: Kernel, t: Array, env: Env) -> Array:
+def _is_sensitive(kernel: Kernel, t: Array, env: Env) -> Array:
     """Where rounding the time may show in a far tail, as it does all over a narrow lifetime."""
     narrow = kernel.rounding(np.zeros(len(t)), env) * _NEAR > 1
     return beside_breakpoints(kernel, t, env) | narrow
@@ -295,7 +293,7 @@ def log_function(
 
         logs[lost] = known(far(Time(t[lost]), env.take(lost)))
         if kernel.has_digits:
-            errors += sensitivity(far, t, logs, lost & _touchy(kernel, t, env), env)
+            errors += sensitivity(far, t, logs, lost & _is_sensitive(kernel, t, env), env)
     if xp.precise and which == "sf":
         refuse(overflowed(kernel, t, logs == -np.inf, env), t)
     return logs, errors
@@ -319,7 +317,7 @@ def hazard(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
         if (beyond := overflowed(kernel, t, far & np.isnan(hazards), env)).any():
             hazards[beyond] = hazard_beyond(kernel, t[beyond], env.take(beyond))
         if kernel.has_digits:
-            rows = far & _touchy(kernel, t, env)
+            rows = far & _is_sensitive(kernel, t, env)
             errors += sensitivity(lambda x, e: far_hazard(kernel, x, e)[0], t, hazards, rows, env)
     return hazards, errors
 

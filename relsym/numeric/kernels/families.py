@@ -1,4 +1,8 @@
-"""Kernels for single distributions whose formulas are known to be stable in floats."""
+"""Kernels of the built-in distributions, and of a constant reliability.
+
+Each family states formulas that are stable in floats. They are lambdified once, and evaluated for
+all the components of that family in a system as one array.
+"""
 
 from __future__ import annotations
 
@@ -87,7 +91,7 @@ class Family:
 
 
 class Leaves(Kernel):
-    """Distributions of one kind, evaluated as one array with a row for each."""
+    """The components of one family in a system, as one array with a row for each."""
 
     def __init__(self, family: Family, rows: Sequence[Sequence[sp.Expr]]) -> None:
         self.family, self.count = family, len(rows)
@@ -176,7 +180,7 @@ class Leaves(Kernel):
 
 
 class Constant(Kernel):
-    """Works for ever with some probability, and is otherwise dead at 0."""
+    """Works for ever with some probability, and otherwise has failed at time 0."""
 
     def __init__(self, reliability: sp.Expr) -> None:
         self._functions = {"sf": Quantity(reliability), "cdf": Quantity(1 - reliability)}

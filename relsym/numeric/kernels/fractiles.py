@@ -1,7 +1,7 @@
-"""The generalised inverse: the first time at which ``sf`` is at or under a level.
+"""Fractiles (quantiles) of a kernel: the first time at which ``sf`` is at or under a level.
 
-Equations are solved for the log of the cumulative hazard against the log of time, where a Weibull
-lifetime is a straight line and both tails keep their digits.
+``roots`` solves for the log of the cumulative hazard against the log of time, where a Weibull
+lifetime is a straight line and both tails keep their digits. Jumps are found by binary search.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,7 @@ _PRECISE_NOISE = 64
 
 _CLEAR, _LEAST_DOUBT = 3, 1e-11
 """A level is clearly missed or passed at this multiple of the noise. A root with more than the
-least doubt, or in a lifetime with breakpoints, is checked for a flat stretch. Empirical."""
+least doubt, or in a lifetime with breakpoints, is checked for a flat interval. Empirical."""
 
 _TIE_DIGITS = 60
 """A level that equals the reliability at a breakpoint to so many digits is met there. Arbitrary."""
@@ -103,7 +103,7 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
     result = Fractiles(xp.full(size, 0), np.zeros(size), np.zeros(size))
 
     def excess(t: Array, rows: Array) -> Array:
-        # A level that is met to within rounding counts as met, so a flat stretch gives its start.
+        # A level that is met to within rounding counts as met, so a flat interval gives its start.
         return level.excess(kernel, t, rows, env.take(rows)) + level.noise[rows]
 
     first, endless = level.cdf == 0, level.sf == 0
@@ -129,51 +129,51 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
 
     start, step = _start(kernel, level, env, rows)
     bracket = roots.expand(f, start, step, _LOG_BOUND_PRECISE if xp.precise else _LOG_BOUND, xp)
-    found = np.flatnonzero(xp.finite(bracket.low) & xp.finite(bracket.high))
+    live = np.flatnonzero(xp.finite(bracket.low) & xp.finite(bracket.high))
     result.times[rows[bracket.high == np.inf]] = xp.full(1, np.inf)
-    if len(found) < len(rows):
+    if len(live) < len(rows):
         if xp.precise:
             raise AccuracyError("a fractile lies past every range, even that of mpmath")
-        result.errors[np.delete(rows, found)] = np.inf  # past the range of floats
+        result.errors[np.delete(rows, live)] = np.inf  # past the range of floats
     if points is not None:
         points = pick(points, rows)
-    if points is not None and kernel.has_atoms and len(found):
-        times = _jumps(lambda t, i: excess(t, rows[i]), bracket, found, points, xp)
+    if points is not None and kernel.has_atoms and len(live):
+        times = _jumps(lambda t, i: excess(t, rows[i]), bracket, live, points, xp)
         jumped = ~xp.isnan(times)
-        if len(some := found[jumped]):
+        if len(some := live[jumped]):
             result.times[rows[some]], result.slopes[rows[some]] = times[jumped], roots.MOST_SLOPE
             after = f(xp.log(times[jumped]) + _LEAST_DOUBT, some)
             tied = after <= _CLEAR * level.noise[rows[some]]
             doubt = np.inf if mp.dps < _TIE_DIGITS else 0
             result.errors[rows[some[tied]]] = doubt if xp.precise else _END_ERROR
-        found = found[~jumped]
-    if not len(found):
+        live = live[~jumped]
+    if not len(live):
         return result
-    z, slopes = roots.solve(f, bracket, found, xp, smooth=not breakpoints)
-    rows_found, times = rows[found], xp.exp(z)
-    snapped, beside = np.full((2, len(found)), False)
-    for point in neighbours(list(pick(points, found).T), times) if points is not None else []:
+    z, slopes = roots.solve(f, bracket, live, xp, smooth=not breakpoints)
+    solved, times = rows[live], xp.exp(z)
+    snapped, beside = np.full((2, len(live)), False)
+    for point in neighbours(list(pick(points, live).T), times) if points is not None else []:
         near = abs(times - point) <= point * (abs(z) + roots.LEAST_SIZE) * (_SNAP * xp.eps)
         beside |= abs(times - point) <= point * _LEAST_DOUBT
         times, snapped = np.where(near, point, times), snapped | near
-    result.times[rows_found], result.slopes[rows_found] = times, slopes
+    result.times[solved], result.slopes[solved] = times, slopes
     if not xp.precise:
-        noise = level.noise[rows_found]
+        noise = level.noise[solved]
         errors = _ERROR_SAFETY * noise / slopes
         if len(some := np.flatnonzero((errors > _LEAST_DOUBT) | bool(breakpoints))):
-            width = _flat(lambda z, i: f(z, found[some[i]]), z[some], errors[some], noise[some])
-            # A stretch that starts at a breakpoint is flat by design, and its start is meant.
+            width = _flat(lambda z, i: f(z, live[some[i]]), z[some], errors[some], noise[some])
+            # An interval that starts at a breakpoint is flat by design, and its start is meant.
             errors[some] = np.where(snapped[some], np.minimum(width, _END_ERROR), width)
-        result.errors[rows_found] = errors
+        result.errors[solved] = errors
     elif mp.dps < _TIE_DIGITS and not kernel.nested_quadratures:
-        result.errors[rows_found[beside]] = np.inf
+        result.errors[solved[beside]] = np.inf
     return result
 
 
 def _jumps(
     excess: roots.Function, bracket: Bracket, rows: Array, points: Array, xp: Arithmetic
 ) -> Array:
-    """The breakpoint at which each level is jumped over, or nan; the bracket then holds none."""
+    """The breakpoint at which each level is jumped over, or nan; the bracket then contains none."""
     times, live = xp.full(len(rows), np.nan), np.arange(len(rows))
     count = points.shape[1]
     points = np.broadcast_to(points, (len(bracket.low), count))
@@ -204,13 +204,13 @@ def _first(holds: Callable[[Array, Array], Array], size: int, count: int) -> Arr
     low, high = np.zeros(size, dtype=int), np.full(size, count)
     while len(rows := np.flatnonzero(low < high)):
         middle = (low[rows] + high[rows]) // 2
-        found = holds(rows, middle).astype(bool)
-        high[rows[found]], low[rows[~found]] = middle[found], middle[~found] + 1
+        true = holds(rows, middle).astype(bool)
+        high[rows[true]], low[rows[~true]] = middle[true], middle[~true] + 1
     return low
 
 
 def _flat(f: roots.Function, z: Array, errors: Array, noise: Array) -> Array:
-    """The errors of roots, raised to the width of the stretch on which each level is nearly met."""
+    """The errors of roots, raised to the width of the interval where each level is nearly met."""
     step = np.clip(2 * np.nan_to_num(errors, nan=1), _LEAST_DOUBT, 1)
     both, ways = np.tile(np.arange(len(z)), 2), np.repeat([-1.0, 1.0], len(z))
     steps, live = step[both], np.arange(2 * len(z))

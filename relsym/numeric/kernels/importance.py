@@ -1,9 +1,8 @@
-"""The importance of every component of a program, in one pass up its gates and one down.
+"""Importance measures of all the components of a system, by reverse-mode differentiation.
 
-The program's roots are the system and then its components. Each row is the input of one gate at
-most, so what holds for a row follows from what holds for that gate's.
-
-How the chance of failure of each part of a program starts: as a power of a small time.
+One pass goes up the gates of a ``Program``, whose roots are the system and then its components, and
+one comes down. Each row is the input of one gate at most, so its partials follow from that gate's.
+At time 0 a ratio is 0/0, and its limit comes from the leading power of each part's ``cdf``.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +21,7 @@ from relsym.numeric.kernels.program import Program
 from relsym.numeric.points import Env, Time, columns
 from relsym.numeric.precision import mp
 from relsym.numeric.quadrature import gauss_legendre, integrate
-from relsym.numeric.tails.extended_range import EXTENDED, Leading, Semiring
+from relsym.numeric.tails.extended_range import EXTENDED, LeadingOrder, Semiring
 from relsym.numeric.tails.gate_derivatives import Partial, cells, forward_pass
 from relsym.numeric.tails.rules import blocks, extended, extended_inputs, known, leaf
 
@@ -55,7 +54,7 @@ some twenty orders of magnitude apart."""
 
 
 def leading_terms(
-    program: Program, ring: Leading, env: Env, size: int
+    program: Program, ring: LeadingOrder, env: Env, size: int
 ) -> tuple[Array, Array, Array, Any]:
     """``sf`` and ``cdf`` of the parts just after 0, and for each point a relative error.
 
@@ -72,9 +71,9 @@ def leading_terms(
 
 
 def _terms(
-    program: Program, ring: Leading, env: Env, size: int, shares: list[Any]
+    program: Program, ring: LeadingOrder, env: Env, size: int, shares: list[Any]
 ) -> tuple[Array, Array, Array, Any]:
-    """From readings at two shares of the first scale."""
+    """The leading terms, from readings at two shares of the first scale."""
     xp, zero = env.xp, Time(env.xp.full(size, 0))
     sf, cdf = (program.inputs(name, zero, env) for name in ("sf", "cdf"))
     scales = program.scales(env.using(FLOAT))
@@ -169,10 +168,10 @@ _RATIOS: dict[str, tuple[Partial, ...]] = {
     "risk_reduction_worth": ("critical", "failed"),
     "fussell_vesely": ("cut",),
 }
-"""The kinds that are ratios of chances of failure, and what each needs of the gates."""
+"""The kinds that are ratios of probabilities of failure, and what each needs of the gates."""
 
 _CELLS = 1 << 23
-"""The numbers that are held at once where each component takes a pass."""
+"""The numbers that are stored at once where each component takes a pass."""
 
 
 class ImportanceMeasure:
@@ -208,8 +207,12 @@ class ImportanceMeasure:
     def _at_start(self, env: Env, size: int) -> tuple[Array, Array]:
         """The limit of a ratio at time 0, and its relative error."""
         xp = env.xp
-        p, q, errors, doubt = leading_terms(self._program, Leading(xp), env, size)
-        rings = [Leading(xp), Leading(xp, doubt)] if doubt and xp.precise else [Leading(xp)]
+        p, q, errors, doubt = leading_terms(self._program, LeadingOrder(xp), env, size)
+        rings = (
+            [LeadingOrder(xp), LeadingOrder(xp, doubt)]
+            if doubt and xp.precise
+            else [LeadingOrder(xp)]
+        )
         found = [ring.ratio(*self._fraction(p, q, ring)) for ring in rings]
         if (abs(found[0] - found[-1]) > 0).any():
             raise AccuracyError(
@@ -233,10 +236,10 @@ class ImportanceMeasure:
             small = (np.minimum(above, below) < SMALLEST_PROMISED) & (below < FLOAT.eps)
             lost = small.any(axis=0) & (here.value > 0)
             if self._extended and not xp.precise and lost.any():
-                own = extended_inputs(
+                far = extended_inputs(
                     self._program, ("sf", "cdf"), here.take(lost), local.take(lost)
                 )
-                fraction = self._fraction(known(own["sf"]), known(own["cdf"]), EXTENDED)
+                fraction = self._fraction(known(far["sf"]), known(far["cdf"]), EXTENDED)
                 values[:, rows][:, lost] = EXTENDED.ratio(*fraction)
         return values
 
@@ -254,18 +257,18 @@ class ImportanceMeasure:
             if components is not None:
                 p[program.roots[1:]], q[program.roots[1:]] = components
             passed.append(step)
-        whole = {name: ring.full((program.rows, size), name != "failed") for name in wanted}
+        system = {name: ring.full((program.rows, size), name != "failed") for name in wanted}
         for inputs, out, each in reversed(passed):
-            for name, table in whole.items():
+            for name, table in system.items():
                 if name == "failed":
-                    through = ring.mul(whole["critical"][out], each[name])
+                    through = ring.mul(system["critical"][out], each[name])
                     table[inputs] = ring.add(table[out], through)
                 else:
                     table[inputs] = ring.mul(table[out], each[name])
         failed, units = q[program.roots[:1]], program.roots[1:]
         if kind == "risk_reduction_worth":
-            return failed, whole["failed"][units]
-        weight, one = whole[wanted[0]][units], ring.full((1, size), 1)
+            return failed, system["failed"][units]
+        weight, one = system[wanted[0]][units], ring.full((1, size), 1)
         if kind == "risk_achievement_worth":
             return ring.add(failed, ring.mul(p[units], weight)), failed
         if kind in _RATIOS or kind == "improvement_potential":
@@ -329,7 +332,7 @@ class ImportanceMeasure:
         xp, program, units = env.xp, self._program, self._units()
         total = xp.full(self._count, 0)
         jumps = {unit: atoms(unit, env, 1) for unit in dict.fromkeys(units) if unit.has_atoms}
-        if not (every := [time for own in jumps.values() for time, _ in own]):
+        if not (every := [time for pairs in jumps.values() for time, _ in pairs]):
             return total
         times = np.unique(np.concatenate(every))
         times = times[np.append(True, np.diff(times) > times[1:] * (SAME_TIME * xp.eps))]

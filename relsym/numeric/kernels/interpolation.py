@@ -1,7 +1,7 @@
-"""Interpolate a costly positive function, so that nested quadratures add in cost, not multiply.
+"""Piecewise Chebyshev interpolation, so that nested quadratures add in cost and do not multiply.
 
-Its log is held as Chebyshev panels in the log of the distance from the neighbouring breakpoints.
-A panel is built when a point first falls in it, and bisected until its coefficients have died away.
+The log of a costly positive function is fitted in the log of the distance from the neighbouring
+breakpoints. A panel is built when a point first falls in it, and bisected until it has converged.
 """
 
 from __future__ import annotations
@@ -55,7 +55,7 @@ _ROUNDING_NOISE, _UNDERFLOW_NOISE = 8 * EPS, 50 * UNDERFLOW
 """The relative and the absolute noise allowed to a value. Empirical."""
 
 _NOISE_DAMPING, _MOST_NOISE = 4, 0.1
-"""A coefficient may hold the noise over this; with more than the most a panel is unfit.
+"""A coefficient may carry the noise over this; with more than the most a panel is unfit.
 Empirical."""
 
 _ZERO_BELOW = 1000 * UNDERFLOW
@@ -137,20 +137,20 @@ class _Interpolant:
         starts = np.unique(np.append(breakpoints, 0.0))
         self._starts = starts[np.append(True, np.diff(starts) > SAME_TIME * EPS * starts[1:])]
         ends = np.append(self._starts[1:], np.inf)
-        self._stretches = [
+        self._runs = [
             _PanelRun(function, a, b, scales) for a, b in zip(self._starts, ends, strict=True)
         ]
 
     def __call__(self, time: Time, otherwise: Callable[[Array], Array] | None = None) -> Array:
-        """``otherwise`` may stand in for the function at the times that no panel serves."""
+        """``otherwise`` may replace the function at the times that no panel serves."""
         t = time.value
-        stretch = np.searchsorted(self._starts, t, side="right") - 1
+        run = np.searchsorted(self._starts, t, side="right") - 1
         if time.offset is not None:
-            stretch -= (t == self._starts[stretch]) & (time.offset < 0) & (stretch > 0)
+            run -= (t == self._starts[run]) & (time.offset < 0) & (run > 0)
         values = np.full(len(t), np.nan)
-        for i in np.unique(stretch) if len(self._starts) > 1 else [0]:
-            rows = stretch == i
-            values[rows] = self._stretches[i](time.take(rows))
+        for i in np.unique(run) if len(self._starts) > 1 else [0]:
+            rows = run == i
+            values[rows] = self._runs[i](time.take(rows))
         if (direct := np.isnan(values)).any():
             values[direct] = (otherwise or self._function)(t[direct])
         return values
@@ -199,7 +199,7 @@ class _PanelRun:
                 break
             panels = self._panels = self._built(panels, np.flatnonzero(wanted))
         x = (2 * z - edges[panel] - edges[panel + 1]) / (edges[panel + 1] - edges[panel])
-        # Past the last panel the function is a power law, stretch is a straight line here.
+        # Past the last panel the function is a power law, which is a straight line here.
         near = np.clip(x, -1, 1)
         logs = _series(near, coefficients, panel)
         if len(beyond := np.flatnonzero(inside & (x != near))):

@@ -1,7 +1,7 @@
-"""A moment as the area under ``sf``, however wide or heavy the tail.
+"""The mean and higher moments of a kernel, by quadrature of ``sf``, however heavy the tail.
 
 The *height* is the log of ``t**order * sf(t)``, whose exponential is integrated over log time. A
-quadrature takes the first straight stretch of it for a power law that goes on for ever. So unless
+quadrature takes the first straight segment of it for a power law that goes on for ever. So unless
 ``sf`` has plainly ended, the heights are surveyed to the end of the floats, and then in mpmath.
 """
 
@@ -230,7 +230,7 @@ class _MomentQuadrature:
         return values, errors
 
     def _precise_heights(self, start: float, gaps: Array) -> Array:
-        """At these logs of time after the start."""
+        """The heights at these logs of time after the start."""
         with mp.workprec(_BEYOND_BITS + int(np.log2(gaps.max() + LOG_RANGE))):
             places = PRECISE.array(gaps) + mp.mpf(start)
             env = self.env.using(PRECISE).asking(0.0, nested=False)

@@ -1,10 +1,9 @@
-"""Compose independent parts through gates, without ever expanding the system.
+"""The kernel of a system: independent parts combined by k-out-of-n gates and decision diagrams.
 
-Every rule here adds and multiplies numbers that are not negative, so relative errors do not grow.
-``sf`` needs only the ``sf`` of the parts, and ``cdf`` only their ``cdf``: in a monotone system the
-absolute error of ``1 - p`` is weighted by a probability no larger than the result.
-
-The gates of a program. Each takes arrays with axes (input, gate, time).
+The structure function is never expanded. Gates take arrays with axes (input, gate, time), and only
+add and multiply non-negative numbers, so relative errors do not grow. ``sf`` needs only the ``sf``
+of the parts, and ``cdf`` only their ``cdf``: in a monotone system the absolute error of ``1 - p``
+is weighted by a probability no larger than the result.
 """
 
 from __future__ import annotations
@@ -51,12 +50,12 @@ class KOutOfNGate:
         if which != "pdf":
             return _at_least(k if which == "sf" else failures, given[which])
         if k <= failures:
-            return _deciding(k - 1, given["sf"], given["cdf"], given["pdf"], xp)
-        return _deciding(failures - 1, given["cdf"], given["sf"], given["pdf"], xp)
+            return _critical_rate(k - 1, given["sf"], given["cdf"], given["pdf"], xp)
+        return _critical_rate(failures - 1, given["cdf"], given["sf"], given["pdf"], xp)
 
 
 def _at_least(k: int, p: Array) -> Array:
-    """The chance that at least ``k`` independent events hold, given the chance of each."""
+    """The probability that at least ``k`` independent events occur, given that of each."""
     n = len(p)
     if k == n:
         return p.prod(axis=0)
@@ -71,47 +70,47 @@ def _at_least(k: int, p: Array) -> Array:
         return p[0]
     if min(k, n - k) >= _WORTH_GROUPING and p.dtype == float:
         return _at_least_by_groups(k, p)
-    # Row j is the chance that at least j of the inputs so far hold. Only rows that can still
+    # Row j is the probability that at least j of the inputs so far occur. Only rows that can still
     # lead to k are kept up to date.
-    chance = np.zeros((k + 1, *p.shape[1:]), dtype=p.dtype)
-    chance[0] = 1
-    gain = np.empty_like(chance)
+    tail = np.zeros((k + 1, *p.shape[1:]), dtype=p.dtype)
+    tail[0] = 1
+    gain = np.empty_like(tail)
     q = 1 - p
     for i in range(n):
         low, high = max(1, k - (n - 1 - i)), min(k, i + 1) + 1
-        np.multiply(chance[low - 1 : high - 1], p[i], out=gain[low:high])
-        chance[low:high] *= q[i]
-        chance[low:high] += gain[low:high]
-    return chance[k]
+        np.multiply(tail[low - 1 : high - 1], p[i], out=gain[low:high])
+        tail[low:high] *= q[i]
+        tail[low:high] += gain[low:high]
+    return tail[k]
 
 
 def _at_least_by_groups(k: int, p: Array, size: int = _GROUP) -> Array:
-    """The same, taking several inputs at a time, which halves the passes over memory."""
+    """``_at_least``, taking several inputs at a time, which halves the passes over memory."""
     count, rest = -(-len(p) // size), p.shape[1:]
     padded = np.zeros((count * size, *rest))
     padded[: len(p)] = p
     inputs = padded.reshape(size, count, *rest)
-    # Row j is the chance that exactly j of the inputs of each group hold.
+    # Row j is the probability that exactly j of the inputs of each group occur.
     exactly = np.zeros((size + 1, count, *rest))
     exactly[0] = 1
     for i, holds in enumerate(inputs, 1):
         gain = exactly[:i] * holds
         exactly[:i] *= 1 - holds
         exactly[1 : i + 1] += gain
-    # Row size + j is the chance that at least j hold so far, which is 1 for j <= 0.
-    chance = np.zeros((size + k + 1, *rest))
-    chance[: size + 1] = 1
-    windows = np.moveaxis(sliding_window_view(chance, size + 1, axis=0), -1, 1)
+    # Row size + j is the probability that at least j occur so far, which is 1 for j <= 0.
+    tail = np.zeros((size + k + 1, *rest))
+    tail[: size + 1] = 1
+    windows = np.moveaxis(sliding_window_view(tail, size + 1, axis=0), -1, 1)
     for group in range(count):
         low, high = max(1, k - size * (count - 1 - group)), min(k, size * (group + 1)) + 1
-        chance[size + low : size + high] = np.einsum(
+        tail[size + low : size + high] = np.einsum(
             "jwgt,wgt->jgt", windows[low:high], exactly[::-1, group]
         )
-    return chance[-1]
+    return tail[-1]
 
 
-def _deciding(count: int, p: Array, q: Array, density: Array, xp: Arithmetic) -> Array:
-    """The rate at which an input fails while exactly ``count`` of the others hold."""
+def _critical_rate(count: int, p: Array, q: Array, density: Array, xp: Arithmetic) -> Array:
+    """The rate at which an input fails while exactly ``count`` others are in the state of ``p``."""
     exactly = xp.full((count + 1, *p.shape[1:]), 0)
     rate = exactly.copy()
     exactly[0] = xp.full(1, 1)
@@ -161,16 +160,16 @@ class Layers:
         """The table, given the values of false and true and what each layer adds."""
         table = np.empty((self.height, *p.shape[1:]), dtype=p.dtype)
         table[0], table[1] = xp.full(1, ends[0]), xp.full(1, ends[1])
-        chances = np.stack([p, q], axis=1)
+        weights = np.stack([p, q], axis=1)
         for i, (variable, rows, branches) in enumerate(self.steps):
             below = table.take(branches, axis=0)
-            np.einsum("bngt,bgt->ngt", below, chances[variable], out=table[rows])
+            np.einsum("bngt,bgt->ngt", below, weights[variable], out=table[rows])
             if extra is not None:
                 table[rows] += extra(i, variable)
         return table
 
 
-class Decision:
+class BddGate:
     """Works while a decision diagram over its inputs is true.
 
     If it is not ``monotone``, that is either in inputs that never change, or by ``negations``.
@@ -207,16 +206,16 @@ class Decision:
         return table[self._layers.place[self.root]]
 
 
-Gate = KOutOfNGate | Decision
+Gate = KOutOfNGate | BddGate
 
-_DECISIONS: WeakValueDictionary[tuple[Diagram, int, bool, bool], Decision] = WeakValueDictionary()
+_BDD_GATES: WeakValueDictionary[tuple[Diagram, int, bool, bool], BddGate] = WeakValueDictionary()
 
 
-def decision(diagram: Diagram, root: int, monotone: bool, negations: bool) -> Decision:
+def bdd_gate(diagram: Diagram, root: int, monotone: bool, negations: bool) -> BddGate:
     """One gate serves every program with this diagram, as those of a system's improvements do."""
     key = diagram, root, monotone, negations
-    if (gate := _DECISIONS.get(key)) is None:
-        gate = _DECISIONS[key] = Decision(*key)
+    if (gate := _BDD_GATES.get(key)) is None:
+        gate = _BDD_GATES[key] = BddGate(*key)
     return gate
 
 
@@ -267,17 +266,17 @@ class Builder:
         return self._gate(KOutOfNGate(k, len(inputs)), inputs)
 
     def decision(self, diagram: Diagram, root: int, inputs: Sequence[int], monotone: bool) -> int:
-        return self._gate(decision(diagram, root, monotone, False), inputs)
+        return self._gate(bdd_gate(diagram, root, monotone, False), inputs)
 
     def modules(self, steps: Sequence[ModuleDiagram], variables: Sequence[int]) -> int:
         """A gate for each step, given the slots of the variables."""
         slots = list(variables)
         for rule, inputs, negations, _ in steps:
-            own = [slots[i] for i in inputs]
+            args = [slots[i] for i in inputs]
             if isinstance(rule, int):
-                slots.append(self.k_out_of_n(rule, own))
+                slots.append(self.k_out_of_n(rule, args))
             else:
-                slots.append(self._gate(decision(*rule, not negations, negations), own))
+                slots.append(self._gate(bdd_gate(*rule, not negations, negations), args))
         return slots[-1]
 
     def _gate(self, gate: Gate, inputs: Sequence[int]) -> int:
@@ -288,7 +287,7 @@ class Builder:
     def finish(self, roots: Sequence[int]) -> Kernel:
         """The kernel of one slot, or of several that the column ``CHOICE`` chooses among.
 
-        Like leaves, and like gates of one height, become one array.
+        Leaves of one family, and identical gates of one height, become one array.
         """
         batches = [Leaves(family, [p for _, p in rows]) for family, rows in self._leaves.items()]
         parts = [*batches, *(kernel for _, kernel in self._kernels)]
@@ -318,7 +317,7 @@ class Program(Kernel):
         self._both = any(not gate.monotone for gate, _ in steps)
         width = max([rows] + [gate.width for gate, _ in steps])
         self._block = max(min(_LEAST_BLOCK, _MOST_CELLS // width), _CELLS // width, 1)
-        nodes = sum(len(gate.diagram) for gate, _ in steps if isinstance(gate, Decision))
+        nodes = sum(len(gate.diagram) for gate, _ in steps if isinstance(gate, BddGate))
         self.size += nodes // _NODES_PER_UNIT
         self.has_atoms |= any(gate.constant for gate, _ in steps)
 
@@ -329,9 +328,9 @@ class Program(Kernel):
         # A part with no closed form is cheaper on many times at once, as it can then interpolate.
         span = max(self._block, _SLOW_CELLS // len(self.parts))
         for first in range(0, time.size, span):
-            wide = slice(first, first + span)
+            outer = slice(first, first + span)
             slow = {
-                (i, name): part.values(name, time.take(wide), env.take(wide))
+                (i, name): part.values(name, time.take(outer), env.take(outer))
                 for i, part in enumerate(self.parts)
                 for name in self._needed(which)
                 if part.nested_quadratures

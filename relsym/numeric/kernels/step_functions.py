@@ -1,4 +1,8 @@
-"""The kernels of a reliability that falls by jumps, perhaps many thousands, and of its tail."""
+"""Kernels of ``Empirical`` lifetimes: a step function with up to many thousands of jumps.
+
+Its values are the product-limit (Kaplan-Meier) products, in a table. After a censored last time
+comes an exponential tail, or a refusal.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -45,7 +49,7 @@ class _StepTable(NamedTuple):
 
 
 class StepFunction(Kernel):
-    """The steps are in order of time."""
+    """A reliability that falls by jumps, which are given in order of time."""
 
     def __init__(self, steps: Sequence[Jump]) -> None:
         super().__init__()
@@ -106,7 +110,7 @@ class StepFunction(Kernel):
         return self._moment_about(0, order, env.xp).repeat(size)
 
     def variance(self, env: Env, size: int) -> tuple[Array, Array]:
-        """With the relative error that the rounding of the times leaves in it."""
+        """The variance, and the relative error that the rounding of the times leaves in it."""
         mean = self._moment_about(0, 1, env.xp)
         values = self._moment_about(mean, 2, env.xp)
         spread = len(self._steps) > 1 and not env.xp.precise and mean[0] < np.inf
@@ -162,8 +166,8 @@ class ExponentialTail(_Tail):
         return values
 
     def scales(self, env: Env) -> Array:
-        own = make_scales(-np.log(self._start(env)[2]), np.ones(1))
-        return merge_scales([self._steps.scales(env), own])
+        tail = make_scales(-np.log(self._start(env)[2]), np.ones(1))
+        return merge_scales([self._steps.scales(env), tail])
 
     def nested_quadratures_of_mean(self) -> int:
         return 0

@@ -1,4 +1,7 @@
-"""Kernels that mix, delay or change the speed of other kernels, or give proportional hazards."""
+"""Kernels built from others: mixtures, delays, accelerated time and proportional hazards.
+
+Two more wrap a kernel, to substitute expressions for its symbols or to supply a closed-form mean.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -34,6 +37,8 @@ class _MeanOfParts(Kernel):
 
 
 class Mixed(_MeanOfParts):
+    """A finite mixture."""
+
     def __init__(self, parts: Sequence[Kernel], weights: Sequence[sp.Expr]) -> None:
         self._weights = [Quantity(weight) for weight in weights]
         super().__init__(parts, frozenset().union(*[w.symbols for w in self._weights]))
@@ -56,7 +61,7 @@ def _sum(terms: list[Array]) -> Array:
     return _sum(terms[:half]) + _sum(terms[half:]) if half else terms[0]
 
 
-class _Altered(Kernel):
+class _Transformed(Kernel):
     """One kernel and one parameter."""
 
     def __init__(self, inner: Kernel, amount: sp.Expr) -> None:
@@ -64,7 +69,9 @@ class _Altered(Kernel):
         super().__init__([inner], self._amount.symbols)
 
 
-class Delay(_Altered, _MeanOfParts):
+class Delay(_Transformed, _MeanOfParts):
+    """The inner lifetime, shifted by a failure-free time."""
+
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         since = time.since(self._amount.at(env), env.xp)
         result = env.xp.full(time.size, which == "sf")
@@ -74,9 +81,9 @@ class Delay(_Altered, _MeanOfParts):
         return result
 
     def scales(self, env: Env) -> Array:
-        own, delays = self._inner.scales(env), np.unique(self._amount.at(env))
-        later = scales_of_sum(own, np.stack([np.log(delays), 0 * delays], axis=1))
-        return merge_scales([own, later[later[:, 1] > _LEAST_WIDTH]])
+        inner, delays = self._inner.scales(env), np.unique(self._amount.at(env))
+        later = scales_of_sum(inner, np.stack([np.log(delays), 0 * delays], axis=1))
+        return merge_scales([inner, later[later[:, 1] > _LEAST_WIDTH]])
 
     def breakpoints(self, env: Env) -> list[Array]:
         delay = self._amount.at(env)
@@ -86,8 +93,8 @@ class Delay(_Altered, _MeanOfParts):
         return self._amount.at(env) + self._inner.mean(env, size)
 
 
-class Clock(_Altered, _MeanOfParts):
-    """The inner lifetime at ``speed * t``."""
+class Clock(_Transformed, _MeanOfParts):
+    """Accelerated failure time: the inner lifetime at ``speed * t``."""
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         speed = self._amount.at(env)
@@ -116,7 +123,7 @@ class Clock(_Altered, _MeanOfParts):
         return None if left is None else left / speed
 
 
-class ProportionalHazards(_Altered):
+class ProportionalHazards(_Transformed):
     """The inner ``sf`` raised to a power, which multiplies the hazard."""
 
     def __init__(self, inner: Kernel, amount: sp.Expr) -> None:
@@ -176,7 +183,7 @@ class ProportionalHazards(_Altered):
     ) -> tuple[Array, Array]:
         """The log of the inner ``sf``, and its hazard, where they underflow in floats.
 
-        This serves where there are only floats. ``tails.wide.Powered`` adds the way for the rest.
+        This serves where there are only floats. ``tails.rules`` has a subclass for the rest.
         """
         known = self._inner.log_tail(time, env)
         log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
@@ -189,9 +196,9 @@ class ProportionalHazards(_Altered):
 
     def scales(self, env: Env) -> Array:
         # A large power moves the failures into the lower tail of the inner lifetime.
-        own = self._inner.scales(env)
+        inner = self._inner.scales(env)
         reach = np.arange(0.0, np.log(max(self._amount.at(env).max(), 1)) + 1, _SCALE_STEP)
-        return make_scales(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
+        return make_scales(inner[:, :1] - inner[:, 1:] * reach, inner[:, 1:])
 
 
 class SubstitutedKernel(_MeanOfParts):

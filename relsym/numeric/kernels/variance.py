@@ -1,4 +1,7 @@
-"""The variance, which is never the small difference of two large moments."""
+"""The variance and standard deviation of a kernel, without cancellation.
+
+A broad lifetime takes the difference of its moments. A narrow one is integrated about its mean.
+"""
 
 from functools import singledispatch
 
@@ -43,8 +46,8 @@ def variance(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
         broad = (second[rows] > _BROAD * mean**2) & (not xp.precise)
         result[rows[broad]] = (second[rows] - mean**2)[broad]
         for some in chunks(np.flatnonzero(~broad)):
-            own = rows[some]
-            result[own], errors[own] = _about(kernel, mean[some], env.take(own))
+            narrow = rows[some]
+            result[narrow], errors[narrow] = _about_mean(kernel, mean[some], env.take(narrow))
     return result, errors
 
 
@@ -63,7 +66,7 @@ def deviation(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
     return values**0.5 * unit, errors
 
 
-def _about(kernel: Kernel, mean: Array, env: Env) -> tuple[Array, Array]:
+def _about_mean(kernel: Kernel, mean: Array, env: Env) -> tuple[Array, Array]:
     """From the moments about a time near the mean: integrals of ``cdf`` below, and ``sf`` above."""
     xp, size, inner = env.xp, len(mean), env.asking(0.0, nested=True)
     centre, points = xp.array(mean), kernel.breakpoints(env)
@@ -78,13 +81,13 @@ def _about(kernel: Kernel, mean: Array, env: Env) -> tuple[Array, Array]:
     def area(order: int, late: bool) -> tuple[Array, Array]:
         def integrand(x: Time, rows: Array) -> Array:
             with mp.extraprec(steepness):
-                chance = kernel.values("sf" if late else "cdf", x, inner.take(rows))
+                tail = kernel.values("sf" if late else "cdf", x, inner.take(rows))
             gap = abs(x.base - centre[rows] + (0 if x.offset is None else x.offset))
-            return chance if order == 1 else np.where(chance > 0, 2 * gap * chance, chance)
+            return tail if order == 1 else np.where(tail > 0, 2 * gap * tail, tail)
 
-        own = (np.maximum if late else np.minimum)(cuts, centre[:, None])
-        found, errors = integrate(integrand, own, scales, inner)
-        return found, errors * found.astype(float)
+        ends = (np.maximum if late else np.minimum)(cuts, centre[:, None])
+        areas, errors = integrate(integrand, ends, scales, inner)
+        return areas, errors * areas.astype(float)
 
     (below, first), (above, second) = area(2, False), area(2, True)
     shift = area(1, True)[0] - area(1, False)[0]
@@ -108,7 +111,7 @@ def _unchanged(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
 
 
 @variance.register
-def _bound(kernel: SubstitutedKernel, env: Env, size: int) -> tuple[Array, Array]:
+def _substituted(kernel: SubstitutedKernel, env: Env, size: int) -> tuple[Array, Array]:
     return variance(kernel.parts[0], kernel.inside(env), size)
 
 

@@ -1,1 +1,1 @@
-"""Tails past the range of floats, and what rests on them: logs, hazards and residual lives."""
+"""Tails that underflow in floats, in extended range: their logs, hazards and residual lives."""

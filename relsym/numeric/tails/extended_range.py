@@ -1,8 +1,8 @@
-"""Three ways to hold arrays of numbers that are not negative, and to add and multiply them.
+"""Semirings of non-negative arrays: plain numbers, extended-range numbers and leading terms.
 
-A gate needs nothing more, so one algorithm serves in the range of floats, past it, and in the limit
-at time 0. The last axis of an array is that of the times. Where a number takes two entries, they
-lie on the axis before it.
+A gate only adds and multiplies, so one algorithm serves in the range of floats, past it, and in the
+limit at time 0. The last axis of an array is that of the times. Where a number takes two entries,
+they lie on the axis before it.
 """
 
 from typing import Any
@@ -70,7 +70,7 @@ def _run_of(starts: Any, size: int) -> Array:
 
 
 class ExtendedRange(Semiring):
-    """Floats with no underflow: ``exp(level) * mantissa``, where the level is a whole number.
+    """Floats with no underflow: ``exp(level) * mantissa``, where the level is an integer.
 
     Logs alone would not do. A density and a reliability of exp(-1e6) share their level, so their
     ratio keeps all its digits, where the difference of their logs would lose six.
@@ -123,7 +123,7 @@ class ExtendedRange(Semiring):
         return x / y * root * root
 
 
-class Leading(Semiring):
+class LeadingOrder(Semiring):
     """Functions of a small time by their leading terms, ``exp(log) * t**order``."""
 
     def __init__(self, xp: Arithmetic, doubt: Any = 0) -> None:

@@ -1,13 +1,8 @@
-"""A gate's reliability together with how it depends on each input, in any ring.
+"""A gate's reliability and its partial derivatives, for importances and extended-range tails.
 
-Each number is the chance of an event, summed over the ways it can happen. Nothing is subtracted,
-except in a diagram that has negations or is very large.
-Inputs have the axes (input, gate, ..., time), and ``p`` and ``q`` are their ``sf`` and ``cdf``.
-
-How much likelier each node of a diagram is to be true with its variable than without.
-
-This subtracts, so floats are doubled: a result is right to about 1e-30 of the chances that it is
-the difference of. Those are the chances of failing or of working, whichever are smaller.
+Each number is the probability of an event, summed in any semiring over the ways it can happen.
+Nothing is subtracted, except in a diagram that has negations or is very large. Inputs have the axes
+(input, gate, ..., time), and ``p`` and ``q`` are their ``sf`` and ``cdf``.
 """
 
 from collections.abc import Iterator
@@ -22,21 +17,25 @@ from relsym.caching import cached
 from relsym.errors import InputError, LimitError
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluation.double_double import two_product, two_sum
-from relsym.numeric.kernels.program import Decision, Gate, KOutOfNGate, Layers, Program
+from relsym.numeric.kernels.program import BddGate, Gate, KOutOfNGate, Layers, Program
 from relsym.numeric.tails.extended_range import Semiring
 
 _Pair = tuple[Array, Array]
 
 
-def gaps(diagram: Diagram, p: Array, q: Array) -> Array:
-    """A row for each node. ``p`` and ``q`` have a row for each variable, and sum to 1."""
+def cofactor_differences(diagram: Diagram, p: Array, q: Array) -> Array:
+    """For each node, how much likelier it is to be true with its variable than without.
+
+    ``p`` and ``q`` have a row for each variable, and sum to 1. The subtraction is in double-double:
+    it is right to about 1e-30 of the probabilities of failing or of working, whichever are smaller.
+    """
     # The smaller of the two has all its digits, and the other is made its exact complement.
     rest = two_sum(np.ones_like(p), -np.minimum(p, q))
     p_pair = np.where(p < q, p, rest[0]), np.where(p < q, 0 * p, rest[1])
     q_pair = np.where(p < q, rest[0], q), np.where(p < q, rest[1], 0 * p)
 
     def by(value: int) -> _Pair:
-        """The differences in the chance of a value, and the sizes of what was subtracted."""
+        """The differences in the probability of a value, and the sizes of what was subtracted."""
         main, tail = (np.zeros((len(diagram), *p.shape[1:]), p.dtype) for _ in range(2))
         main[value] = 1
         for v, rows in diagram.layers:
@@ -58,8 +57,8 @@ def _product(a: _Pair, b: _Pair) -> _Pair:
 
 
 Partial = Literal["critical", "failed", "cut"]
-"""For an input, the chance that: the gate works with it and not without; the gate has failed though
-the input is perfect; all the others of some minimal cut that holds it have failed."""
+"""For an input, the probability that: the gate works with it and not without; the gate has failed
+though the input is perfect; all the others of some minimal cut that contains it have failed."""
 
 _MOST_CUT_WORK = 3_000_000
 """Inputs times nodes of a diagram whose cuts are followed, input by input: some ten seconds."""
@@ -78,7 +77,7 @@ class Partials(NamedTuple):
 
 
 def cells(gate: Gate) -> int:
-    """About how many numbers are held at once, for one gate at one time."""
+    """About how many numbers are stored at once, for one gate at one time."""
     if isinstance(gate, KOutOfNGate):
         return gate.n * (1 + min(gate.k, gate.n - gate.k + 1))
     return 4 * len(gate.diagram)
@@ -101,7 +100,7 @@ def forward_pass(
 def _partials(
     gate: Gate, p: Array, q: Array, ring: Semiring, wanted: tuple[Partial, ...]
 ) -> Partials:
-    if isinstance(gate, Decision):
+    if isinstance(gate, BddGate):
         return _of_diagram(gate, p, q, ring, wanted)
     # Count whichever decides sooner: the inputs that work, or those that have failed.
     failures = gate.n - gate.k + 1
@@ -120,7 +119,7 @@ def _partials(
 def _count(
     hit: Array, miss: Array, ring: Semiring, needed: int, events: list[Array]
 ) -> tuple[Array, Array, list[Array]]:
-    """The chances of under ``needed`` hits and of no fewer; and of each event among the others.
+    """The probabilities of under ``needed`` hits, of no fewer, and of events among the others.
 
     An event marks numbers of hits from 0 to ``needed``, where the last stands for any more too.
     """
@@ -132,37 +131,40 @@ def _count(
         later = np.concatenate([ring.mul(now[:-1], b), now[-1:]])
         later[1:] = ring.add(later[1:], ring.mul(now[:-1], a))
         before = [*before, later] if events else [later]
-    found = []
+    per_event = []
     for event in events:
-        # Row j is the chance of the event, given j hits before the inputs that are passed.
+        # Row j is the probability of the event, given j hits before the inputs that are passed.
         after = np.concatenate([ring.full((1, *shape[1:]), int(marked)) for marked in (0, 1)])
         after, each = after[event.astype(int)], np.empty_like(hit)
         for i in reversed(range(len(hit))):
             each[i] = ring.sum(ring.mul(before[i], after))
             after[:-1] = ring.blend(hit[i], after[1:], miss[i], after[:-1])
-        found.append(each)
-    return ring.sum(before[-1][:-1]), before[-1][-1], found
+        per_event.append(each)
+    return ring.sum(before[-1][:-1]), before[-1][-1], per_event
 
 
 def _count_to_one(
     hit: Array, miss: Array, ring: Semiring, _: int, events: list[Array]
 ) -> tuple[Array, Array, list[Array]]:
-    """The same for a series or a parallel gate, by halves, so that its size costs no loop."""
+    """``_count`` for a series or a parallel gate, by halves, so that its size costs no loop."""
     empty = np.stack([ring.full((1, hit.shape[1], hit.shape[-1]), value) for value in (1, 0)])
 
     def join(a: Array, b: Array) -> Array:
         return np.stack([ring.mul(a[0], b[0]), ring.add(a[1], ring.mul(a[0], b[1]))])
 
-    def halve(own: Array) -> tuple[Array, Array]:
-        """Takes and gives pairs of the chances of no hit and of some: of all, and of the others."""
-        if (count := own.shape[1]) == 1:
-            return own[:, 0], empty
-        own = np.concatenate([own, empty], axis=1) if count % 2 else own
-        total, outside = halve(join(own[:, ::2], own[:, 1::2]))
+    def halve(pairs: Array) -> tuple[Array, Array]:
+        """Pairs of the probabilities of no hit and of some: among all, and among the others."""
+        if (count := pairs.shape[1]) == 1:
+            return pairs[:, 0], empty
+        pairs = np.concatenate([pairs, empty], axis=1) if count % 2 else pairs
+        total, outside = halve(join(pairs[:, ::2], pairs[:, 1::2]))
         if not events:
             return total, outside
-        others = np.empty_like(own)
-        others[:, ::2], others[:, 1::2] = join(outside, own[:, 1::2]), join(outside, own[:, ::2])
+        others = np.empty_like(pairs)
+        others[:, ::2], others[:, 1::2] = (
+            join(outside, pairs[:, 1::2]),
+            join(outside, pairs[:, ::2]),
+        )
         return total, others[:, :count]
 
     (none, some), others = halve(np.stack([miss, hit]))
@@ -171,7 +173,7 @@ def _count_to_one(
 
 
 def _table(layers: Layers, value: int, p: Array, q: Array, ring: Semiring) -> Array:
-    """For each node, the chance that it has a value."""
+    """For each node, the probability that it has a value."""
     table = ring.full((layers.height, p.shape[1], p.shape[-1]), 0)
     table[layers.place[value]] = ring.full((p.shape[1], p.shape[-1]), 1)
     for variable, rows, (high, low) in layers.steps:
@@ -182,7 +184,7 @@ def _table(layers: Layers, value: int, p: Array, q: Array, ring: Semiring) -> Ar
 class _Edges:
     """The edges of a diagram, among rows that every node keeps. The first leads to the root."""
 
-    def __init__(self, gate: Decision) -> None:
+    def __init__(self, gate: BddGate) -> None:
         diagram = gate.diagram
         self.layers = layers = Layers(diagram, np.arange(len(diagram)))
         self.root = layers.place[gate.root]
@@ -203,7 +205,7 @@ _edges = cached(32)(_Edges)
 
 
 def _of_diagram(
-    gate: Decision, p: Array, q: Array, ring: Semiring, wanted: tuple[Partial, ...]
+    gate: BddGate, p: Array, q: Array, ring: Semiring, wanted: tuple[Partial, ...]
 ) -> Partials:
     edges, shape = _edges(gate), (p.shape[1], p.shape[-1])
     works, fails = (_table(edges.layers, value, p, q, ring) for value in (TRUE, FALSE))
@@ -217,25 +219,25 @@ def _of_diagram(
         each["cut"] = _table(layers, TRUE, p, q, ring)[rows]
     if {"critical", "failed"} & set(wanted):
         if gate.negations or (len(gate.diagram) > _MOST_PAIRED and type(ring) is Semiring):
-            critical = gaps(gate.diagram, p, q)
+            critical = cofactor_differences(gate.diagram, p, q)
             decisive = [nodes for _, nodes in gate.diagram.layers]
         else:
             layers, decisive = gate.critical
             critical = _table(layers, TRUE, p, q, ring)
-        # Down from the root: the chance that the states of the inputs lead along each edge.
+        # Down from the root: the probability that the states of the inputs lead along each edge.
         flow, done = ring.full((len(edges.targets), *shape), 1), 1
-        for (variable, rows, (high, _)), own in zip(
+        for (variable, rows, (high, _)), place in zip(
             reversed(edges.layers.steps), reversed(decisive), strict=True
         ):
             firsts = edges.firsts[rows.start : rows.stop + 1]
             reach = ring.sums(
                 flow[edges.by_target[firsts[0] : firsts[-1]]], firsts[:-1] - firsts[0]
             )
-            for chance in (p[variable], q[variable]):
-                flow[done : done + len(reach)] = ring.mul(reach, chance)
+            for weight in (p[variable], q[variable]):
+                flow[done : done + len(reach)] = ring.mul(reach, weight)
                 done += len(reach)
             if "critical" in wanted:
-                each["critical"][variable] = ring.sum(ring.mul(reach, critical[own]))
+                each["critical"][variable] = ring.sum(ring.mul(reach, critical[place]))
             if "failed" in wanted:
                 each["failed"][variable] = ring.sum(ring.mul(reach, fails[high]))
         if "failed" in wanted:
@@ -255,8 +257,8 @@ def _add_skipping(failed: Array, failing: Array, edges: _Edges, ring: Semiring) 
 
 
 @cached(32)
-def _cuts(gate: Decision, inputs: int) -> tuple[Layers, Array]:
-    """For each input, the diagram of "all the others of a minimal cut that holds it have failed".
+def _cuts(gate: BddGate, inputs: int) -> tuple[Layers, Array]:
+    """For each input, the diagram of "all the others of some minimal cut with it have failed".
 
     That is so just if the input would be critical, were some of the failed inputs to work again.
     """
@@ -276,11 +278,11 @@ def _cuts(gate: Decision, inputs: int) -> tuple[Layers, Array]:
 
 
 def _closures(manager: Manager, diagram: Diagram, root: int) -> list[Function]:
-    whole = manager.load(diagram, root, manager.variables)
+    structure = manager.load(diagram, root, manager.variables)
     closed = {end: end for end in (manager.false, manager.true)}
     roots = []
     for test in manager.variables:
-        critical = whole.exists(test) & ~whole.forall(test)
+        critical = structure.exists(test) & ~structure.forall(test)
         stack = [critical]
         while stack:
             if (node := stack.pop()) in closed:

@@ -1,6 +1,7 @@
-"""The functions of one kernel where they underflow, as wide numbers.
+"""The far tails of a kernel that has no rule in ``rules``, computed by way of their logs.
 
-Integrals of a function that is known by its log, and may lie far outside the range of floats.
+The logs come from mpmath, or from ``log_integral``: a quadrature of a function that is known by its
+log, scaled by its peak. They are interpolated, and returned as extended-range numbers.
 """
 
 from functools import partial
@@ -24,10 +25,10 @@ LOG_NOISE = 8 * EPS
 """The relative error assumed in the log of a value. Empirical."""
 
 _SHARES = np.concatenate([np.linspace(1, 0.125, 8), np.exp(-np.r_[3:12, 12:40:3, 40:300:40])])
-"""Where the top is sought: shares of half a stretch, from each of its ends. Empirical."""
+"""Where the top is sought: shares of half an interval, from each of its ends. Empirical."""
 
 _ENDLESS = np.exp(30)
-"""In a stretch with no end, the shares are those of this multiple of its start. Empirical."""
+"""In an infinite interval, the shares are those of this multiple of its start. Empirical."""
 
 _ZOOM, _ZOOMS = np.linspace(-1, 1, 9), 14
 """Each look at a peak narrows it fourfold, so these place it to 1e-8, and its log to rounding."""
@@ -50,10 +51,10 @@ def log_integral(log_of: Integrand, cuts: Array, peaked: bool = False) -> tuple[
     logs, errors = np.zeros((2, len(cuts)))
     for rows in chunks(np.arange(len(cuts)), _ROWS):
 
-        def own(time: Time, some: Array, rows: Array = rows) -> Array:
+        def chunk(time: Time, some: Array, rows: Array = rows) -> Array:
             return log_of(time, rows[some])
 
-        logs[rows], errors[rows] = _scaled(own, np.sort(cuts[rows], axis=1), peaked)
+        logs[rows], errors[rows] = _scaled(chunk, np.sort(cuts[rows], axis=1), peaked)
     return logs, errors
 
 
@@ -118,10 +119,10 @@ def _zoom(log_of: Integrand, cuts: Array, anchor: Array, offset: Array) -> Array
 
 Wanted = tuple[DistributionFunction, ...]
 Functions = dict[DistributionFunction, Array]
-"""Wide numbers: those that are wanted, and perhaps more. nan stands where one cannot be had."""
+"""In extended range: the functions that are wanted, and perhaps more. An unknown value is nan."""
 
 STEEP = 1e-20
-"""Under this ``sf`` the rounding of its exponent shows, so a hazard is no plain ``pdf / sf``."""
+"""Under this ``sf`` the rounding of its exponent shows, so a hazard is not plain ``pdf / sf``."""
 
 _WORTH_INTERPOLATING = 150
 """The times from which a few panels cost less than all of them. Empirical."""
@@ -157,11 +158,11 @@ class FarTail(InterpolatedKernel):
         """The log of a function, and its absolute error."""
         raise NotImplementedError
 
-    def wide(self, wanted: Wanted, time: Time, env: Env) -> Functions:
+    def extended(self, wanted: Wanted, time: Time, env: Env) -> Functions:
         env, t = env.only(self.symbols).asking(0.0), time.value
         names: Wanted = ("sf", "cdf", "pdf") if "pdf" in wanted and len(wanted) > 1 else wanted
         plain = {name: self.kernel.values(name, time, env) for name in names}
-        found = {name: EXTENDED.of(values) for name, values in plain.items()}
+        result = {name: EXTENDED.of(values) for name, values in plain.items()}
 
         def far(what: str, rows: Array) -> Array:
             offset, ending = np.zeros(1) if time.offset is None else time.offset, rows & False
@@ -185,18 +186,18 @@ class FarTail(InterpolatedKernel):
             lost = (plain[name] < self.least) & (t > 0) & (t < np.inf)
             if name == "pdf" and "sf" in names:
                 late = (plain["sf"] < self.least) & (t < np.inf)
-                lost &= ~late & (EXTENDED.level(found["cdf"]) > -np.inf)
-                if (late := late & (EXTENDED.level(found["sf"]) > -np.inf)).any():
-                    found[name][:, late] = EXTENDED.mul(
-                        found["sf"][:, late], EXTENDED.of(far("hazard", late))
+                lost &= ~late & (EXTENDED.level(result["cdf"]) > -np.inf)
+                if (late := late & (EXTENDED.level(result["sf"]) > -np.inf)).any():
+                    result[name][:, late] = EXTENDED.mul(
+                        result["sf"][:, late], EXTENDED.of(far("hazard", late))
                     )
             elif name != "pdf" and lost.any():
                 lost &= ~self._is_outside(name, time, env)
             if lost.any():
-                found[name][:, lost] = EXTENDED.exp(-far(name, lost))
-            if (spare := np.isnan(found[name][1]) & (plain[name] >= UNDERFLOW)).any():
-                found[name][:, spare] = EXTENDED.of(plain[name][spare])
-        return found
+                result[name][:, lost] = EXTENDED.exp(-far(name, lost))
+            if (spare := np.isnan(result[name][1]) & (plain[name] >= UNDERFLOW)).any():
+                result[name][:, spare] = EXTENDED.of(plain[name][spare])
+        return result
 
     def _is_outside(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         """Where a breakpoint shows ``sf`` or ``cdf`` to be a true 0, which saves asking there."""
@@ -224,19 +225,19 @@ class FarTail(InterpolatedKernel):
         """The hazard and its relative error.
 
         The difference of two huge logs has few digits. The cumulative hazard still has them all,
-        and so far out it is smooth, so its slope serves instead.
+        and so far out it is smooth, so its derivative serves instead.
         """
         (log_sf, first), (log_pdf, second) = (self._log(name, time, env) for name in ("sf", "pdf"))
         hazards = np.exp(log_pdf - log_sf)
         errors = np.where(np.isfinite(log_sf) & np.isfinite(log_pdf), first + second, 0)
         if len(rows := np.flatnonzero(errors > PROMISE / 10)):
-            slopes, doubt = self._slope(log_sf[rows], time.take(rows), env.take(rows))
+            derivatives, doubt = self._slope(log_sf[rows], time.take(rows), env.take(rows))
             better = doubt < errors[rows]
-            hazards[rows[better]], errors[rows[better]] = slopes[better], doubt[better]
+            hazards[rows[better]], errors[rows[better]] = derivatives[better], doubt[better]
         return hazards, errors
 
     def _slope(self, log_sf: Array, time: Time, env: Env) -> tuple[Array, Array]:
-        """The hazard as the slope of the cumulative hazard, and its relative error."""
+        """The hazard as the derivative of the cumulative hazard, and its relative error."""
         t, steps = time.value, np.exp(_STRIDE * np.append(_STEPS, -_STEPS))
         rows = np.arange(len(t)).repeat(len(steps))
         logs = self._log("sf", Time(np.outer(t, steps).ravel()), env.take(rows))[0]
@@ -262,15 +263,15 @@ class PreciseTail(FarTail):
         if not self.has_digits:
             return np.full(time.size, np.nan)
         work = partial(self._precisely, what, time, env)
-        found = None
+        values = None
         if self.nested_quadratures <= 1:
-            found = within(_MOST_SECONDS, work) if self.nested_quadratures else work()
-        if found is None:
+            values = within(_MOST_SECONDS, work) if self.nested_quadratures else work()
+        if values is None:
             raise AccuracyError(
                 "this tail is past the range of floats, and its quadrature in mpmath would take "
                 "minutes; digits= waits for it"
             )
-        return found
+        return values
 
     def _precisely(self, what: Any, time: Time, env: Env) -> Array:
         with mp.workdps(TAIL_DIGITS):

@@ -1,6 +1,8 @@
-"""The life that is left at an age, all of which follows from the hazard gained since that age.
+"""The residual life of a kernel at an age: conditional reliability and mean residual life.
 
-Times at which even the log of ``sf`` is out of range, though something still survives.
+Both follow from the increment of the cumulative hazard since that age. Where that cancels as a
+difference, the hazard is integrated instead. Where even the log of ``sf`` overflows, the hazard
+comes from mpmath, and the mean residual life is its reciprocal.
 """
 
 from typing import Any
@@ -42,21 +44,21 @@ def overflowed(kernel: Kernel, t: Array, lost: Array, env: Env) -> Array:
 
     A life can end only at 0 or at a breakpoint, so the last of those tells.
     """
-    xp, found = env.xp, lost & (t > 0) & (t < np.inf)
-    if not found.any():
-        return found
-    t, env = t[found], env.only(kernel.symbols).take(found)
+    xp, alive = env.xp, lost & (t > 0) & (t < np.inf)
+    if not alive.any():
+        return alive
+    t, env = t[alive], env.only(kernel.symbols).take(alive)
     last = xp.full(len(t), 0)
     for point in kernel.breakpoints(env):
         passed = point * (1 - _PAST * xp.eps) <= t
         last = np.where(passed, np.maximum(last, point * (1 + _PAST * xp.eps)), last)
     last, places = (last, slice(None)) if env.varies else np.unique(last, return_inverse=True)
-    found[found] = (log_of(kernel, "sf", Time(last), env) > -np.inf)[places]
-    return found
+    alive[alive] = (log_of(kernel, "sf", Time(last), env) > -np.inf)[places]
+    return alive
 
 
 def refuse(rows: Array, t: Array) -> None:
-    """Raise if there is any such time."""
+    """Raise if the log of ``sf`` has overflowed at any of the times."""
     if rows.any():
         raise AccuracyError(
             f"at the time {float(t[rows][0]):.15g} the reliability is not 0, but is too small for "
@@ -90,7 +92,7 @@ _BULK = 1e-30
 """From this ``sf`` up, the rounding of its exponent is small, and a plain ratio serves."""
 
 _NO_AREA = 1e-60
-"""A chance under this adds nothing to an integral, even in a heavy tail. Empirical."""
+"""A probability under this adds nothing to an integral, even in a heavy tail. Empirical."""
 
 _DIFFERENCE = 0.25
 """A gain of this share of the cumulative hazard loses under a digit as a difference."""
@@ -135,12 +137,12 @@ def _ahead(kernel: Kernel, age: Array, env: Env) -> list[Array]:
 
 def _scales_after(kernel: Kernel, age: Array, env: Env) -> Array:
     """Characteristic scales of the time since each age, leaving out the narrow ones ahead."""
-    pace = hazard_of(kernel, Time(spread(age, _rows(env, age))), env)
-    own = kernel.scales(env)
+    hazard = hazard_of(kernel, Time(spread(age, _rows(env, age))), env)
+    scales = kernel.scales(env)
     # With no hazard to speak of as yet, the first failures come at the lifetime's own scales.
-    times = np.append(1 / pace[(pace > 0) & (pace < np.inf)], age[(age > 0) & (age < np.inf)])
-    logs = np.minimum(np.log(times), np.max(np.append(own[:, 0], np.log(age))))
-    return merge_scales([own, make_scales(logs, np.ones(len(logs)))])
+    times = np.append(1 / hazard[(hazard > 0) & (hazard < np.inf)], age[(age > 0) & (age < np.inf)])
+    logs = np.minimum(np.log(times), np.max(np.append(scales[:, 0], np.log(age))))
+    return merge_scales([scales, make_scales(logs, np.ones(len(logs)))])
 
 
 def _rows(env: Env, age: Array) -> int:
@@ -155,16 +157,18 @@ def _spots(kernel: Kernel, age: Array, env: Env) -> Array | None:
     return times - age.astype(float)[:, None]
 
 
-def gained(kernel: Kernel, age: Array, since: Time, env: Env, enough: float = np.inf) -> Array:
+def hazard_increment(
+    kernel: Kernel, age: Array, since: Time, env: Env, enough: float = np.inf
+) -> Array:
     """The cumulative hazard from ``age`` to ``age + since``. Past ``enough`` it may be rough."""
     xp, floor, env = env.xp, env.floor, env.asking(0.0)
     if xp.precise:
-        return _gained_precisely(kernel, spread(age, since.size), since, env)
+        return _precise_increment(kernel, spread(age, since.size), since, env)
     start = -log_of(kernel, "sf", Time(spread(age, _rows(env, age))), env)
     gains = -log_of(kernel, "sf", _later(kernel, age, since, env), env) - start
     start, age = spread(start, since.size), spread(age, since.size)
     if enough < np.inf:
-        # A tail that cannot be had is under the range of floats, which may be enough to know.
+        # A tail that cannot be computed is under the range of floats, which may be enough to know.
         least = max(floor, _NO_AREA if env.nested else SMALLEST_PROMISED)
         gains[np.isnan(gains) & (np.log(UNDERFLOW) + start < np.log(least))] = np.inf
     cancelled = (gains < _DIFFERENCE * start) & (gains < enough + _DIFFERENCE_NOISE * start)
@@ -175,8 +179,8 @@ def gained(kernel: Kernel, age: Array, since: Time, env: Env, enough: float = np
     return gains
 
 
-def _gained_precisely(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
-    """The difference, with as many more bits as it cancels."""
+def _precise_increment(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
+    """The increment as a difference, with as many more bits as it cancels."""
     gains, rows = PRECISE.full(since.size, 0), np.flatnonzero(since.value > 0)
     later, wanted = _later(kernel, age, since, env), mp.prec
     extra = _GUARD_BITS
@@ -184,8 +188,8 @@ def _gained_precisely(kernel: Kernel, age: Array, since: Time, env: Env) -> Arra
     while len(rows) and extra < most:
         with mp.workprec(wanted + extra):
             start = -log_of(kernel, "sf", Time(age[rows]), env.take(rows))
-            gains[rows] = found = -log_of(kernel, "sf", later.take(rows), env.take(rows)) - start
-        rows, extra = rows[found < start * mp.ldexp(1, -extra)], 4 * extra
+            gains[rows] = gain = -log_of(kernel, "sf", later.take(rows), env.take(rows)) - start
+        rows, extra = rows[gain < start * mp.ldexp(1, -extra)], 4 * extra
     if len(rows) and kernel.nested_quadratures and not env.nested:
         raise LimitError(
             "so short a time after so great an age is past the limit for digits= with a lifetime "
@@ -242,19 +246,19 @@ def _jumps(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array, Arra
     A small jump is a difference of large values, so mpmath measures it where it can.
     """
     exact = kernel.has_digits and not kernel.nested_quadratures
-    env, found = env.only(kernel.symbols), []
+    env, jumps = env.only(kernel.symbols), []
     with mp.workdps(_JUMP_DIGITS):
         env = env.using(PRECISE) if exact else env
         for time, mass in atoms(kernel, env, size if env.varies else 1):
             sf = kernel.values("sf", Time(time), env)
             jump = env.xp.log1p(env.xp.divide(mass, sf)).astype(float)
             error = np.where(mass > 0, 0 if exact else EPS * np.minimum(1, (1 - sf) / sf), 0)
-            found.append((time.astype(float), np.where(mass > 0, jump, 0), error))
-    return found
+            jumps.append((time.astype(float), np.where(mass > 0, jump, 0), error))
+    return jumps
 
 
-def surviving(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
-    """The chance of lasting so much longer, for one that works at ``age``."""
+def conditional_sf(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
+    """The probability of lasting so much longer, for one that works at ``age``."""
     xp, asked, env = env.xp, env, env.asking(0.0)
     start = kernel.values("sf", Time(spread(age, _rows(env, age))), env)
     if xp.precise:
@@ -270,7 +274,7 @@ def surviving(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
         # What has underflowed may come back into range. A quadrature has no use for it.
         far[rows] = (sf < SMALLEST_PROMISED) & (not env.nested)
     if far.any():
-        gains = gained(kernel, age[far], since.take(far), asked.take(far), _ALL_FAILED)
+        gains = hazard_increment(kernel, age[far], since.take(far), asked.take(far), _ALL_FAILED)
         result[far] = np.exp(-gains)
     return result
 
@@ -286,9 +290,11 @@ class Residual(Kernel):
         xp, env = env.xp, env.only(self.symbols)
         age = self.age.at(env)
         if which == "cdf":
-            values = -xp.expm1(-gained(self.inner, age, time, env.asking(FLOAT.eps), _ALL_FAILED))
+            values = -xp.expm1(
+                -hazard_increment(self.inner, age, time, env.asking(FLOAT.eps), _ALL_FAILED)
+            )
         else:
-            values = surviving(self.inner, age, time, env)
+            values = conditional_sf(self.inner, age, time, env)
         if which != "pdf":
             return known(values)
         if len(rows := np.flatnonzero((known(values) > 0) & (time.base < np.inf))):
@@ -300,7 +306,7 @@ class Residual(Kernel):
         return _ahead(self.inner, self.age.at(env), env)
 
     def rounding(self, minus_log: Array, env: Env) -> Array:
-        """That of the two inner values, as far as their ratio or difference is used."""
+        """The rounding of the two inner values, as far as their ratio or difference is used."""
         age = self.age.at(env := env.only(self.symbols))
         start = -log_of(self.inner, "sf", Time(spread(age, _rows(env, age))), env)
         start = np.minimum(start, minus_log / _DIFFERENCE - np.log(_BULK))
@@ -310,13 +316,13 @@ class Residual(Kernel):
         if self._scales is not None:
             return self._scales
         env = env.only(self.symbols)
-        age, own = self.age.at(env), narrow_scales(self.inner.scales(env))
-        gaps = np.exp(own[:, :1]) - np.unique(age)
-        widths = own[:, 1:] * np.exp(own[:, :1]) / gaps
+        age, narrow = self.age.at(env), narrow_scales(self.inner.scales(env))
+        gaps = np.exp(narrow[:, :1]) - np.unique(age)
+        widths = narrow[:, 1:] * np.exp(narrow[:, :1]) / gaps
         ahead = make_scales(np.log(gaps[gaps > 0]), widths[gaps > 0])
-        found = merge_scales([_scales_after(self.inner, age, env), ahead])
-        self._scales = None if self.symbols else found
-        return found
+        scales = merge_scales([_scales_after(self.inner, age, env), ahead])
+        self._scales = None if self.symbols else scales
+        return scales
 
     def mean(self, env: Env, size: int) -> Array:
         env = env.only(self.symbols)
@@ -332,10 +338,10 @@ class _ResidualTail(FarTail):
             t = time.value
             cuts = np.minimum(columns([0 * t, t, *self.breakpoints(env)], len(t)), t[:, None])
             return log_integral(lambda x, rows: self._log("pdf", x, env.take(rows))[0], cuts)
-        logs = -gained(inner, age, time, env)
+        logs = -hazard_increment(inner, age, time, env)
         if which == "pdf":
-            found = extended(inner, ("sf", "pdf"), _later(inner, age, time, env), env)
-            hazards = EXTENDED.log(found["pdf"]) - EXTENDED.log(found["sf"])
+            tail = extended(inner, ("sf", "pdf"), _later(inner, age, time, env), env)
+            hazards = EXTENDED.log(tail["pdf"]) - EXTENDED.log(tail["sf"])
             logs = np.where(logs == -np.inf, logs, logs + hazards)
         return logs, np.zeros(time.size)
 
@@ -375,14 +381,14 @@ class _MeanLeft(InterpolatedKernel):
         return self._interpolated("mean", time, env)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
-        found = (self._areas(time.value[r], env.take(r)) for r in chunks(np.arange(time.size)))
-        return np.concatenate([check_accuracy("the mean residual life", *pair) for pair in found])
+        areas = (self._areas(time.value[r], env.take(r)) for r in chunks(np.arange(time.size)))
+        return np.concatenate([check_accuracy("the mean residual life", *pair) for pair in areas])
 
     def _areas(self, age: Array, env: Env) -> tuple[Array, Array]:
         (kernel,), xp, inner = self.parts, env.xp, env.asking(0.0, nested=True)
 
         def integrand(since: Time, rows: Array) -> Array:
-            return known(surviving(kernel, age[rows], since, inner.take(rows)))
+            return known(conditional_sf(kernel, age[rows], since, inner.take(rows)))
 
         cuts = columns([xp.full(1, 0), xp.full(1, np.inf), *_ahead(kernel, age, env)], len(age))
         scales = _scales_after(kernel, age.astype(float), env.using(FLOAT))

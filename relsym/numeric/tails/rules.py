@@ -1,9 +1,8 @@
-"""``sf``, ``cdf`` and ``pdf`` of any kernel as wide numbers, and its hazards from those.
+"""``sf``, ``cdf`` and ``pdf`` of any kernel in extended range, and from them logs and hazards.
 
-A kernel that combines others has a rule here, or registers one in its own module. Any other kernel
-is taken to mpmath where it underflows.
-
-Single distributions as wide numbers: from their formulas where those show the log, in floats.
+``extended`` dispatches on the kernel. One that combines others has a rule here, or registers one in
+its own module. A distribution takes the log from its formula, in floats, where that shows it. Any
+other kernel goes to ``log_tails`` where it underflows.
 """
 
 from collections.abc import Callable, Iterator
@@ -44,7 +43,7 @@ from relsym.numeric.tails.log_tails import (
     precise_hazard,
 )
 
-_Tail = Callable[..., tuple[Array, Array]]
+_LogTail = Callable[..., tuple[Array, Array]]
 """Takes the times and the parameters. Gives the log of a tail, or inf where it does not serve,
 and the density over that tail."""
 
@@ -54,18 +53,18 @@ which the continued fraction has converged."""
 
 
 @cache
-def _tail(family: Family, which: DistributionFunction) -> _Tail | None:
+def _tail(family: Family, which: DistributionFunction) -> _LogTail | None:
     formulas, t = family.formulas, family.time
 
-    def compiled(*exprs: sp.Expr) -> _Tail:
+    def compiled(*exprs: sp.Expr) -> _LogTail:
         first, second = (lambdify([t, *family.parameters], expr, False) for expr in exprs)
         return lambda *args: (first(*args), second(*args))
 
-    if (own := getattr(formulas, which)).func == normal_below:
-        standard = compiled(own.args[0], own.args[0].diff(t))
+    if (formula := getattr(formulas, which)).func == normal_below:
+        standard = compiled(formula.args[0], formula.args[0].diff(t))
         return lambda *args: _normal_tail(*standard(*args))
-    if own.func in (gamma_above, gamma_below):
-        shapes, speeds = compiled(*own.args), compiled(own.args[1].diff(t), t)
+    if formula.func in (gamma_above, gamma_below):
+        shapes, speeds = compiled(*formula.args), compiled(formula.args[1].diff(t), t)
         return lambda *args: _gamma_tail(which == "sf", *shapes(*args), speeds(*args)[0])
     if not any(isinstance(factor, sp.exp) for factor in sp.Mul.make_args(formulas.sf)):
         return None
@@ -77,12 +76,12 @@ def _tail(family: Family, which: DistributionFunction) -> _Tail | None:
     return None
 
 
-def _normal_tail(z: Array, slope: Array) -> tuple[Array, Array]:
-    return scipy_special("log_ndtr")(z), abs(slope) * stable_functions.hazard(-z)
+def _normal_tail(z: Array, dz_dt: Array) -> tuple[Array, Array]:
+    return scipy_special("log_ndtr")(z), abs(dz_dt) * stable_functions.hazard(-z)
 
 
 def _gamma_tail(above: bool, a: Array, x: Array, speed: Array) -> tuple[Array, Array]:
-    """By Legendre's continued fraction above, and Kummer's series below."""
+    """A gamma tail, by Legendre's continued fraction above, and Kummer's series below."""
     ratio = np.zeros(np.broadcast(a, x).shape)
     for n in range(_GAMMA_TERMS, 0, -1):
         ratio = n * (a - n) / (x - a + 2 * n + 1 + ratio) if above else x / (a + n) * (1 + ratio)
@@ -94,11 +93,11 @@ def _gamma_tail(above: bool, a: Array, x: Array, speed: Array) -> tuple[Array, A
 
 
 def extended_leaves(kernel: Leaves, wanted: Wanted, time: Time, env: Env) -> Functions:
-    """With a row for each distribution."""
+    """The functions in extended range, with a row for each distribution."""
     t, shape = time.value, (kernel.count, time.size)
     names: Wanted = ("sf", "cdf", "pdf") if "pdf" in wanted else wanted
     plain = {name: np.broadcast_to(kernel.matrix(name, time, env), shape) for name in names}
-    found = {name: EXTENDED.of(values) for name, values in plain.items()}
+    result = {name: EXTENDED.of(values) for name, values in plain.items()}
     inside = (t > 0) & (t < np.inf)
     lost = {name: (values < SMALLEST_PROMISED) & inside for name, values in plain.items()}
     for which in (name for name in names if name != "pdf"):
@@ -106,19 +105,19 @@ def extended_leaves(kernel: Leaves, wanted: Wanted, time: Time, env: Env) -> Fun
         if far.any() and (tail := _tail(kernel.family, which)):
             logs, rates = (np.broadcast_to(x, shape) for x in tail(t, *kernel._arguments(env)))
             far &= logs != np.inf
-            own: Functions = {which: EXTENDED.exp(np.fmax(logs, -np.inf))}
+            tails: Functions = {which: EXTENDED.exp(np.fmax(logs, -np.inf))}
             if "pdf" in names:
-                own["pdf"] = EXTENDED.mul(own[which], EXTENDED.of(np.nan_to_num(rates)))
-            for name, values in own.items():
-                found[name] = np.where(far[:, None], values, found[name])
+                tails["pdf"] = EXTENDED.mul(tails[which], EXTENDED.of(np.nan_to_num(rates)))
+            for name, values in tails.items():
+                result[name] = np.where(far[:, None], values, result[name])
                 lost[name] &= ~far
     missing = np.any([lost[name] for name in wanted], axis=0)
     for row in np.flatnonzero(missing.any(axis=1)):
         some = missing[row]
-        precise = _precise_tail(kernel, int(row)).wide(wanted, time.take(some), env.take(some))
+        precise = _precise_tail(kernel, int(row)).extended(wanted, time.take(some), env.take(some))
         for name in wanted:
-            found[name][row][:, some] = precise[name]
-    return found
+            result[name][row][:, some] = precise[name]
+    return result
 
 
 def leaf(kernel: Leaves, row: int) -> Leaves:
@@ -134,7 +133,7 @@ def _precise_tail(kernel: Leaves, row: int) -> PreciseTail:
 ALL: Wanted = ("sf", "cdf", "pdf")
 
 _CELLS = 1 << 21
-"""Wide numbers that the gates of a program hold at once: 32 MB."""
+"""Extended-range numbers that the gates of a program store at once: 32 MB."""
 
 
 @singledispatch
@@ -150,8 +149,8 @@ def _tail_of(kernel: Kernel) -> FarTail:
 
 @singledispatch
 def extended(kernel: Kernel, wanted: Wanted, time: Time, env: Env) -> Functions:
-    """Some functions of a kernel, in floats. Ask for a density together with what divides it."""
-    return _tail_of(kernel).wide(wanted, time, env)
+    """Functions of a kernel in extended range. Ask for a density along with what divides it."""
+    return _tail_of(kernel).extended(wanted, time, env)
 
 
 def log_of(kernel: Kernel, which: DistributionFunction, time: Time, env: Env) -> Array:
@@ -184,9 +183,9 @@ def hazard_of(kernel: Kernel, time: Time, env: Env) -> Array:
 
 
 def far_hazard(kernel: Kernel, time: Time, env: Env) -> tuple[Array, Array]:
-    """The hazard from wide numbers, and the log of ``sf``. Both are nan if they cannot be had."""
-    found = extended(kernel, ("sf", "pdf"), time, env)
-    sf, pdf = found["sf"], found["pdf"]
+    """The hazard by way of extended range, and the log of ``sf``. Both are nan if unknown."""
+    both = extended(kernel, ("sf", "pdf"), time, env)
+    sf, pdf = both["sf"], both["pdf"]
     hazards, logs = EXTENDED.ratio(pdf, sf), EXTENDED.log(sf)
     # Levels this large are rounded as they are added, so they no longer cancel in a ratio.
     if (rounded := (logs < -EXACT_INTEGERS / 2) & (logs > -np.inf)).any():
@@ -220,28 +219,28 @@ def _known_mean(kernel: KnownMean, wanted: Wanted, time: Time, env: Env) -> Func
 
 
 @extended.register
-def _bound(kernel: SubstitutedKernel, wanted: Wanted, time: Time, env: Env) -> Functions:
+def _substituted(kernel: SubstitutedKernel, wanted: Wanted, time: Time, env: Env) -> Functions:
     return extended(kernel.parts[0], wanted, time, kernel.inside(env))
 
 
 @extended.register
 def _delay(kernel: Delay, wanted: Wanted, time: Time, env: Env) -> Functions:
     since = time.since(kernel._amount.at(env), env.xp)
-    found = {name: EXTENDED.full((time.size,), name == "sf") for name in wanted}
+    result = {name: EXTENDED.full((time.size,), name == "sf") for name in wanted}
     if (started := since.value >= 0).any():
         inner = extended(kernel.parts[0], wanted, since.take(started), env.take(started))
         for name in wanted:
-            found[name][:, started] = inner[name]
-    return found
+            result[name][:, started] = inner[name]
+    return result
 
 
 @extended.register
 def _clock(kernel: Clock, wanted: Wanted, time: Time, env: Env) -> Functions:
     speed = kernel._amount.at(env)
-    found = extended(kernel.parts[0], wanted, time.scaled(speed), env)
+    inner = extended(kernel.parts[0], wanted, time.scaled(speed), env)
     if "pdf" in wanted:
-        return found | {"pdf": EXTENDED.mul(found["pdf"], EXTENDED.of(speed))}
-    return found
+        return inner | {"pdf": EXTENDED.mul(inner["pdf"], EXTENDED.of(speed))}
+    return inner
 
 
 @extended.register
@@ -256,7 +255,7 @@ def _mixed(kernel: Mixed, wanted: Wanted, time: Time, env: Env) -> Functions:
 
 
 class Powered(ProportionalHazards):
-    """Takes a tail that underflows from wide numbers, which is far quicker than from mpmath."""
+    """Takes a tail that underflows from extended range, which is far quicker than mpmath."""
 
     def _far(
         self, which: DistributionFunction, time: Time, env: Env, unseen: Array
@@ -273,19 +272,19 @@ class Powered(ProportionalHazards):
 def _powered(kernel: ProportionalHazards, wanted: Wanted, time: Time, env: Env) -> Functions:
     inner, power = kernel.parts[0], kernel._amount.at(env)
     total = -log_of(inner, "sf", time, env)
-    found: Functions = {"sf": EXTENDED.exp(-power * total)}
-    found["cdf"] = EXTENDED.of(-np.expm1(-power * total))
+    result: Functions = {"sf": EXTENDED.exp(-power * total)}
+    result["cdf"] = EXTENDED.of(-np.expm1(-power * total))
     if "cdf" in wanted or "pdf" in wanted:
-        found["pdf"] = EXTENDED.mul(found["sf"], EXTENDED.of(power * hazard_of(inner, time, env)))
-        found["pdf"][:, total == np.inf] = EXTENDED.full((1,), 0)
-        # So early, the power only multiplies the chance of failure.
+        result["pdf"] = EXTENDED.mul(result["sf"], EXTENDED.of(power * hazard_of(inner, time, env)))
+        result["pdf"][:, total == np.inf] = EXTENDED.full((1,), 0)
+        # So early, the power only multiplies the probability of failure.
         if (early := total * np.maximum(power, 1) < STEEP).any():
-            own = extended(inner, ("cdf", "pdf"), time.take(early), env.take(early))
+            start = extended(inner, ("cdf", "pdf"), time.take(early), env.take(early))
             for name in ALL[1:]:
-                found[name][:, early] = EXTENDED.mul(
-                    own[name], EXTENDED.of(spread(power, time.size)[early])
+                result[name][:, early] = EXTENDED.mul(
+                    start[name], EXTENDED.of(spread(power, time.size)[early])
                 )
-    return found
+    return result
 
 
 @extended.register
@@ -315,8 +314,8 @@ def blocks(program: Program, size: int) -> Iterator[slice]:
 @extended.register
 def _program(program: Program, wanted: Wanted, time: Time, env: Env) -> Functions:
     names: Wanted = ALL if "pdf" in wanted else ("sf", "cdf")
-    slopes: tuple[Partial, ...] = ("critical",) if "pdf" in wanted else ()
-    found: dict[Any, Array] = {name: np.empty((2, time.size)) for name in names}
+    partials: tuple[Partial, ...] = ("critical",) if "pdf" in wanted else ()
+    result: dict[Any, Array] = {name: np.empty((2, time.size)) for name in names}
     for rows in blocks(program, time.size):
         here, local = time.take(rows), env.take(rows)
         given = extended_inputs(program, names, here, local)
@@ -324,17 +323,17 @@ def _program(program: Program, wanted: Wanted, time: Time, env: Env) -> Function
         for name, table in tables.items():
             table[: program.first_gate] = given[name]
         sf, cdf = tables["sf"], tables["cdf"]
-        for inputs, out, each in forward_pass(program, sf, cdf, EXTENDED, slopes):
-            if slopes:
+        for inputs, out, each in forward_pass(program, sf, cdf, EXTENDED, partials):
+            if partials:
                 rates = EXTENDED.mul(each["critical"], tables["pdf"][inputs])
                 tables["pdf"][out] = EXTENDED.sum(rates)
         for name, table in tables.items():
-            found[name][:, rows] = table[program.roots[0]]
-    return found
+            result[name][:, rows] = table[program.roots[0]]
+    return result
 
 
 def known(values: Array) -> Array:
-    """The values, unless some rest on a tail that could not be had."""
+    """The values, unless some rest on a tail that could not be computed."""
     if values.dtype == float and np.isnan(values).any():
         raise AccuracyError(
             "this needs a tail past the range of floats, which SciPy cannot supply for this "
