@@ -283,10 +283,10 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> ValuesWith
     if demand.tolerance > FLOAT.eps and (demand.floats or expression.depth):
         for some in chunks(np.arange(len(rows)), _ROWS[0] if expression.depth else len(rows)):
             run = partial(expression.bounded, batch.env(rows=rows[some]), len(some))
-            if (found := within(limits.SECONDS * (1 + len(some) / _ROWS[1]), run)) is None:
+            if (bounded := within(limits.SECONDS * (1 + len(some) / _ROWS[1]), run)) is None:
                 result.errors[some[0] :] = 1
                 return result
-            values, errors = found
+            values, errors = bounded
             floor = UNDERFLOW if demand.floats else 0
             relative = np.where(errors <= floor, 0, errors / abs(values))
             result.values[some] = values if demand.floats else PRECISE.array(values)
@@ -297,16 +297,14 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> ValuesWith
             batch.columns(rows[doubtful]), len(doubtful)
         )
         good = (errors <= abs(values) * demand.tolerance) & np.isfinite(values)
-        result.values[doubtful[good]], result.errors[doubtful[good]] = (
-            values[good],
-            demand.tolerance,
-        )
+        result.values[doubtful[good]] = values[good]
+        result.errors[doubtful[good]] = demand.tolerance
         doubtful = doubtful[~good]
     if expression.depth >= len(limits.DIGITS):
         return result
     for some in chunks(doubtful, _ROWS[expression.depth > 0]):
-        climb = partial(_raise_precision, expression, batch, rows, some, demand, result)
-        if not within(demand.seconds, climb):
+        refine = partial(_raise_precision, expression, batch, rows, some, demand, result)
+        if not within(demand.seconds, refine):
             left = doubtful[doubtful >= some[0]]
             if not expression.depth:  # 0/0 is for algebra, however long the digits took
                 left = left[xp.finite(result.values[left])]
@@ -399,13 +397,12 @@ def _from_neighbours(
     near = sp.Integer(2) ** (int(mp.mag(demand.tolerance)) - 2 * _GUARD_BITS)
     moves = nearby(point, near) + nearby(point, near / 2**_GUARD_BITS)[:1]
     columns = {s: np.array([(point | move)[s] for move in moves], dtype=object) for s in point}
-    found = _values(expr, Batch(columns), np.arange(len(moves)), demand._replace(floats=False))
-    value = found.values[-1]
-    if not all(found.errors <= demand.tolerance) or not value or not mp.isfinite(value):
+    result = _values(expr, Batch(columns), np.arange(len(moves)), demand._replace(floats=False))
+    value = result.values[-1]
+    if not all(result.errors <= demand.tolerance) or not value or not mp.isfinite(value):
         return None
-    if max(abs(found.values / value - 1)) > 2 * demand.tolerance:
+    if max(abs(result.values / value - 1)) > 2 * demand.tolerance:
         return None
-    xp = FLOAT if demand.floats else PRECISE
-    return ValuesWithErrors(
-        xp.full(1, 1) * (float(value) if demand.floats else value), xp.full(1, 1) * demand.tolerance
-    )
+    one = (FLOAT if demand.floats else PRECISE).full(1, 1)
+    value = float(value) if demand.floats else value
+    return ValuesWithErrors(one * value, one * demand.tolerance)

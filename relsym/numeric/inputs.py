@@ -65,14 +65,10 @@ def exact(value: Any, what: str) -> sp.Expr:
         return sp.Rational(*value.as_integer_ratio())
     if hasattr(value, "_mpf_"):
         return _decimal(value._mpf_, None) if mp.isfinite(value) else exact(float(value), what)
-    hint = (
-        " Strings are never parsed; use sympy.Symbol for a symbol."
-        if isinstance(value, str)
-        else ""
-    )
+    hint = " Strings are never parsed; use sympy.Symbol for a symbol."
     raise InputTypeError(
         f"{what} must be a number or a SymPy expression, not the {type(value).__name__} "
-        f"{shown(value)}.{hint}"
+        f"{shown(value)}.{hint if isinstance(value, str) else ''}"
     )
 
 

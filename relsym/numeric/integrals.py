@@ -423,31 +423,30 @@ class _CompiledIntegral:
     def _one_side(self, side: int, cuts: Array, roots: Array, env: Env) -> Bounded:
         """The integral over the positive ``x`` or, as if mirrored, over the negative."""
         xp, tally = env.xp, ErrorTally(env.xp, len(cuts))
-        lines = {mask: own.at(env) for mask, own in self._lines.items()}
+        lines = {mask: f.at(env) for mask, f in self._lines.items()}
         inner = env.asking(0.0 if xp.precise else NEGLIGIBLE, nested=True)
 
         def integrand(x: Time, rows: Array) -> Array:
             base, offset = side * x.base, 0 if x.offset is None else side * x.offset
-            found: dict[Any, Array] = {self._x: base + offset, (ERROR, self._x): xp.full(1, 0)}
-            for mask, own in lines.items():
-                slope, shift, root = (pick(part, rows) for part in own)
+            nodes: dict[Any, Array] = {self._x: base + offset, (ERROR, self._x): xp.full(1, 0)}
+            for mask, f in lines.items():
+                slope, shift, root = (pick(part, rows) for part in f)
                 gap = base - root
                 gap = np.where(abs(gap) <= abs(root) * (SAME_TIME * xp.eps), xp.full(1, 0), gap)
-                found[mask] = np.where(slope == 0, shift, slope * (gap + offset))
-                found[ERROR, mask] = xp.full(1, 0)
+                nodes[mask] = np.where(slope == 0, shift, slope * (gap + offset))
+                nodes[ERROR, mask] = xp.full(1, 0)
             distance = x.base if x.offset is None else abs(x.offset)
-            return self.integrand.heights(inner.take(rows).adding(found), tally, distance, rows)
+            return self.integrand.heights(inner.take(rows).adding(nodes), tally, distance, rows)
 
         scales, spots = self.integrand.scales(env.using(FLOAT)), None
         if len(narrow := narrow_scales(scales)):
             away = np.exp(narrow[:, 0] if xp.precise else panel_edges(narrow))
             spots = (roots.astype(float)[:, :, None] + np.r_[away, -away]).reshape(len(cuts), -1)
         totals, relative = integrate(integrand, cuts, scales, env.asking(0.0), spots)
-        own = np.where(
-            relative < np.inf, abs(totals) * (relative + 10 * xp.eps), xp.full(1, np.inf)
-        )
+        errors = abs(totals) * (relative + 10 * xp.eps)
+        errors = np.where(relative < np.inf, errors, xp.full(1, np.inf))
         empty = xp.precise | (cuts[:, 0] == cuts[:, -1])
-        return totals, own + tally.errors(totals) + np.where(empty, 0, SMALLEST_PROMISED)
+        return totals, errors + tally.errors(totals) + np.where(empty, 0, SMALLEST_PROMISED)
 
 
 class _CompiledAffine:

@@ -37,7 +37,7 @@ class AffineFunction(NamedTuple):
 
 
 def line(expr: Expr, x: Expr) -> AffineFunction | None:
-    """The expression as a line in ``x``, which may be level, or ``None``."""
+    """The expression as an affine function of ``x``, which may be constant, or ``None``."""
     if expr == x:
         return AffineFunction(S.One, S.Zero)
     if not expr.has(x):
@@ -46,20 +46,18 @@ def line(expr: Expr, x: Expr) -> AffineFunction | None:
         return None
     lines = []
     for arg in expr.args:
-        if (found := line(arg, x)) is None:
+        if (affine := line(arg, x)) is None:
             return None
-        lines.append(found)
+        lines.append(affine)
     if expr.is_Add:
         return AffineFunction(*(sp.Add(*column) for column in zip(*lines, strict=True)))
-    sloping = [own for own in lines if own.slope != 0]
-    level = sp.Mul(*[own.shift for own in lines if own.slope == 0])
+    sloping = [f for f in lines if f.slope != 0]
+    level = sp.Mul(*[f.shift for f in lines if f.slope == 0])
     if len(sloping) > 1:
         return None
-    return (
-        AffineFunction(*(level * part for part in sloping[0]))
-        if sloping
-        else AffineFunction(S.Zero, level)
-    )
+    if not sloping:
+        return AffineFunction(S.Zero, level)
+    return AffineFunction(*(level * part for part in sloping[0]))
 
 
 def masked_affine(
@@ -153,10 +151,9 @@ class _ProductPeaks:
     def __init__(self, factors: tuple[Expr, ...], lines: Mapping[Expr, AffineFunction]) -> None:
         self._powers = [tuple(map(Formula, factor.as_base_exp())) for factor in factors]
         used = frozenset().union(*[f.symbols for pair in self._powers for f in pair])
-        self._slopes = {s: Formula(own.slope) for s, own in lines.items() if s in used}
-        self._symbols = list(
-            used.union(*[slope.symbols for slope in self._slopes.values()]) - lines.keys()
-        )
+        self._slopes = {s: Formula(g.slope) for s, g in lines.items() if s in used}
+        used = used.union(*[slope.symbols for slope in self._slopes.values()])
+        self._symbols = list(used - lines.keys())
         self._known = BoundedCache[bytes, Array](_MOST_KEPT)
 
     def scales(self, env: Env) -> Array:
@@ -175,9 +172,8 @@ class _ProductPeaks:
         values = np.tile(values, (2, 1))
         heights = self._heights(values, sides, np.tile(_GRID, (len(sides), 1)))
         before, here, after = heights[:, :-2], heights[:, 1:-1], heights[:, 2:]
-        rows, places = np.nonzero(
-            (here > before + _LEAST_RISE) & (here >= after) & (before > -np.inf)
-        )
+        peaks = (here > before + _LEAST_RISE) & (here >= after) & (before > -np.inf)
+        rows, places = np.nonzero(peaks)
         centres = _GRID[places + 1]
         widths = np.maximum(centres - _GRID[places], _GRID[places + 2] - centres)
         live = np.arange(len(rows))
@@ -188,7 +184,7 @@ class _ProductPeaks:
             heights = np.fmax(self._heights(values[rows[live]], sides[rows[live]], z), -np.inf)
             each, best = np.arange(len(live)), 2 + np.argmax(heights[:, 2:-2], axis=1)
             fall = heights[each, best] - np.minimum(*(heights[each, best + i] for i in (-2, 2)))
-            # Near its top a hump falls as the square of the distance, by 2 at two widths.
+            # Near its top a peak falls as the square of the distance, by 2 at two widths.
             step, seen = widths[live] * (_ZOOM[1] - _ZOOM[0]), fall <= 2
             width = np.minimum(step * np.sqrt(2 / fall), widths[live])
             centres[live], widths[live] = z[each, best], np.where(seen, width, step)

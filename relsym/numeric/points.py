@@ -74,9 +74,8 @@ class Time(NamedTuple):
     def since(self, start: Array, xp: Arithmetic) -> Time:
         """The time since ``start``. A base that differs from it by rounding alone is equal."""
         gap = self.base - start
-        return Time(
-            np.where(abs(gap) <= start * (_SAME_START * xp.eps), xp.full(1, 0), gap), self.offset
-        )
+        same = abs(gap) <= start * (_SAME_START * xp.eps)
+        return Time(np.where(same, xp.full(1, 0), gap), self.offset)
 
 
 @dataclass(frozen=True)

@@ -222,16 +222,15 @@ def integrate(
 ) -> tuple[Array, Array]:
     """Integrate from the least to the greatest entry in each row of ``breakpoints``.
 
-    ``scales`` are distances from a breakpoint. ``spots`` holds, for each row, further places
+    ``scales`` are distances from a breakpoint. ``spots`` gives, for each row, further places
     where panels should meet. Returns the integrals and estimates of their relative errors.
     """
     breakpoints = np.sort(breakpoints, axis=1)
     if env.xp.precise:
         return _tanh_sinh(integrand, breakpoints, scales, spots, env.floor)
     if len(narrow := narrow_scales(scales)):
-        shared = np.broadcast_to(
-            np.exp(edges := panel_edges(narrow)), (len(breakpoints), len(edges))
-        )
+        edges = np.exp(panel_edges(narrow))
+        shared = np.broadcast_to(edges, (len(breakpoints), len(edges)))
         spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
     return _AdaptiveGauss(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
 
@@ -321,9 +320,8 @@ class _AdaptiveGauss:
             error += np.bincount(rows[~again], errors[~again], self.size)
             split, extend = again[: len(half)], again[len(half) :]
             if self.size == 1:
-                self.settled.append(
-                    (half[~split], low[~split], high[~split], end[~extend], at[~extend])
-                )
+                panels = half[~split], low[~split], high[~split]
+                self.settled.append((*panels, end[~extend], at[~extend]))
             if not again.any():
                 break
             half, low, high = half[split], low[split], high[split]
@@ -343,9 +341,8 @@ class _AdaptiveGauss:
             slow = (decays[extend] > _LEAST_DECAY) & (decays[extend] < _SLOW_DECAY)
             stride = np.where(slow, np.maximum(room, 1), 1)
         settled = (error <= _FLOOR_SLACK * floor) | (done == np.inf)
-        return done, np.where(settled, 0, error / abs(done)) + np.where(
-            self.broken, _BROKEN_ERROR, 0
-        )
+        relative = np.where(settled, 0, error / abs(done))
+        return done, relative + np.where(self.broken, _BROKEN_ERROR, 0)
 
     def _layout(self, scales: Array, spots: Array | None) -> tuple[Array, ...]:
         """The first panels (half, low, high) and open ends (half, place, direction)."""
@@ -400,17 +397,17 @@ class _AdaptiveGauss:
 
     def _heights(self, distance: Array, owner: Array) -> Array:
         rows = self.row[owner]
-        time = (
-            Time(distance) if self.plain else Time(self.anchor[owner], self.way[owner] * distance)
-        )
-        found = self.integrand(time, rows)
-        if isinstance(found, tuple):
+        time = Time(distance)
+        if not self.plain:
+            time = Time(self.anchor[owner], self.way[owner] * distance)
+        values = self.integrand(time, rows)
+        if isinstance(values, tuple):
             # The distance goes first to the factor that it brings nearer to 1.
-            first, second = found
+            first, second = values
             near = (abs(first) > abs(second)) == (distance < 1)
             heights = np.where(near, (first * distance) * second, first * (second * distance))
         else:
-            heights = found * distance
+            heights = values * distance
         if not np.isfinite(heights.sum()):
             lost = ~np.isfinite(heights)
             self.broken[rows[lost & (distance > _NEAREST) & (distance < _FARTHEST)]] = True

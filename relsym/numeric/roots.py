@@ -62,23 +62,19 @@ class Roots(NamedTuple):
 def expand(f: Function, x: Array, step: Array, bound: float, xp: Arithmetic) -> Bracket:
     """Step out from ``x`` until the sign changes. An end not found within the bound is infinite."""
     rows = np.arange(len(x))
-    found = Bracket(*(xp.full(len(x), end) for end in (-np.inf, np.inf, -np.inf, np.inf)))
+    bracket = Bracket(*(xp.full(len(x), end) for end in (-np.inf, np.inf, -np.inf, np.inf)))
     while len(rows):
         value = f(x, rows)
         short = value < 0
-        for column, news, wanted in zip(
-            found, (x, x, value, value), (short, ~short) * 2, strict=True
-        ):
+        updates = zip(bracket, (x, x, value, value), (short, ~short) * 2, strict=True)
+        for column, news, wanted in updates:
             column[rows] = np.where(wanted, news, column[rows])
-        going = short & (found.high[rows] == np.inf) & (x < bound)
-        going |= ~short & (found.low[rows] == -np.inf) & (x > -bound)
-        rows, x, step = (
-            rows[going],
-            np.where(short, x + step, x - step)[going],
-            step[going] * GROWTH,
-        )
+        going = short & (bracket.high[rows] == np.inf) & (x < bound)
+        going |= ~short & (bracket.low[rows] == -np.inf) & (x > -bound)
+        x = np.where(short, x + step, x - step)
+        rows, x, step = rows[going], x[going], step[going] * GROWTH
         x = np.minimum(np.maximum(x, xp.full(1, -bound)), xp.full(1, bound))
-    return found
+    return bracket
 
 
 def solve(f: Function, bracket: Bracket, rows: Array, xp: Arithmetic, smooth: bool) -> Roots:

@@ -46,20 +46,18 @@ def points(exprs: Sequence[Expr], given: Sequence[Any], count: int) -> Iterator[
     """Seeded points within the symbols' assumptions and the given relations, plainest first."""
     rng = random.Random(0)
     bounds = list(sp.ordered(sizes_in(sp.Tuple(*exprs, *given))))
-    found = 0
+    made = 0
     for turn in range(_DRAWS_PER_POINT * count):
         point = {s: sp.Integer(2 + turn % 2 if turn < 4 else rng.randint(1, 4)) for s in bounds}
         relations = [unrolled(relation, point) for relation in given]
-        symbols = symbols_in(
-            sp.Tuple(*[unrolled(e, point) if point else e for e in exprs], *relations)
-        )
-        symbols -= point.keys()
+        plain = [unrolled(e, point) if point else e for e in exprs]
+        symbols = symbols_in(sp.Tuple(*plain, *relations)) - point.keys()
         point |= {s: _draw(s, rng, turn % count, count) for s in sp.ordered(symbols)}
         for equation in (r for r in relations if isinstance(r, sp.Eq)):
             point |= _solved(equation, point)
         if allowed(point, relations):
             yield point
-            if (found := found + 1) == count or not point:
+            if (made := made + 1) == count or not point:
                 return
 
 
@@ -82,9 +80,8 @@ def _draw(symbol: Expr, rng: random.Random, turn: int, count: int) -> Expr:
     """Near 1 for the first third of the points, then ever further off. The spread is empirical."""
     value = sp.Rational(rng.randint(1, 199), 100)
     if 3 * turn >= count:
-        value *= sp.Integer(10) ** rng.choice(
-            [-1, 0, 1] if 3 * turn < 2 * count else [-3, 0, 2, 3, 6]
-        )
+        powers = [-1, 0, 1] if 3 * turn < 2 * count else [-3, 0, 2, 3, 6]
+        value *= sp.Integer(10) ** rng.choice(powers)
     if symbol.is_integer:
         value = sp.Integer(rng.randint(1, 3 + turn))
     signed = [-value, value] if 2 * turn >= count and rng.random() < 0.5 else [value, -value]

@@ -134,10 +134,10 @@ def scan_scales(
     new, z = z, np.empty(0)
     for _ in range(_MOST_ROUNDS):
         times = np.exp(new)
-        found = np.log(times * density(times))  # the height: the log of the density of log time
-        found = np.where(np.isfinite(found), found, _NO_HEIGHT)
+        logs = np.log(times * density(times))  # the height: the log of the density of log time
+        logs = np.where(np.isfinite(logs), logs, _NO_HEIGHT)
         order = np.argsort(np.append(z, new))
-        z, height = np.append(z, new)[order], np.append(height, found)[order]
+        z, height = np.append(z, new)[order], np.append(height, logs)[order]
         peak = np.zeros(len(z), dtype=bool)
         peak[1:-1] = (height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])
         peak &= height > height.max() - _LOWEST_PEAK
@@ -161,10 +161,7 @@ def scan_scales(
         widths.append(min(fallen.min(initial=1.0) / _WIDTHS_TO_FALL, 1))
     # Where a slow tail is cut off far out, there is no peak to show it.
     bend = np.diff(np.diff(height) / np.diff(z))
-    bent = (
-        (bend < _SHARP_BEND)
-        & (height[1:-1] > height.max() - _LOWEST_PEAK)
-        & (height[2:] > _NO_HEIGHT)
-    )
+    bent = (bend < _SHARP_BEND) & (height[1:-1] > height.max() - _LOWEST_PEAK)
+    bent &= height[2:] > _NO_HEIGHT
     firsts = z[1:-1][bent & ~np.append(False, bent[:-1])][:_MOST_FOUND]
     return make_scales(np.append(centres, firsts), np.append(widths, np.ones(len(firsts))))

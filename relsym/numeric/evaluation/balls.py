@@ -293,11 +293,8 @@ class _ArbRules:
         if value is not None and value.rel_accuracy_bits() > max(given // 2, 0):
             return value
         probed = to_arb(*special_value(name, *map(list, zip(*map(from_arb, args), strict=True))))
-        return (
-            probed
-            if value is None or (probed.is_finite() and probed.rad() < value.rad())
-            else value
-        )
+        better = value is None or (probed.is_finite() and probed.rad() < value.rad())
+        return probed if better else value
 
 
 def _is_nan(x: Any) -> bool:

@@ -71,11 +71,10 @@ def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
         with mp.workprec(bits):
             return _atom(expr)
     steps = compiled(expr, frozenset(), fold=False)
-    for rung, believed in precisions(bits, steps):
-        with mp.workprec(rung):
-            ((value, error),) = run(
-                steps, lambda s: [to_arb(*_atom(*s.details))], ties and believed
-            )
+    for prec, believed in precisions(bits, steps):
+        with mp.workprec(prec):
+            balls = run(steps, lambda s: [to_arb(*_atom(*s.details))], ties and believed)
+            value, error = balls[0]
             accurate = error <= mp.ldexp(abs(value), -bits) < mp.inf
             if accurate or not error or (believed and mp.isnan(value)):
                 break

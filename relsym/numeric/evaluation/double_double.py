@@ -70,9 +70,8 @@ def normalised(high: Array, low: Array, error: Array, exponent: Any) -> DoubleDo
     size = np.maximum(abs(high), error)
     shift = -np.frexp(size)[1]
     exponent = np.where(size == 0, ZERO, exponent - shift)
-    return DoubleDouble(
-        np.ldexp(high, shift), np.ldexp(low, shift), np.ldexp(error, shift), exponent
-    )
+    high, low, error = np.ldexp(high, shift), np.ldexp(low, shift), np.ldexp(error, shift)
+    return DoubleDouble(high, low, error, exponent)
 
 
 def where(condition: Array, a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
@@ -309,9 +308,8 @@ class DoubleDoubleRules(ArrayRules):
         if name == "tanh":
             value = self.multiply(odd, self.integer_power(-1, even))
         else:
-            value = self.multiply(
-                odd if name == "sinh" else even, self.exp(size), _constant(S.Half)
-            )
+            factor = odd if name == "sinh" else even
+            value = self.multiply(factor, self.exp(size), _constant(S.Half))
         return value if name == "cosh" else where(a.high < 0, self.negative(value), value)
 
     def floor(self, a: DoubleDouble) -> DoubleDouble:
@@ -337,12 +335,11 @@ class DoubleDoubleRules(ArrayRules):
             # These have settled long before floats end.
             far = (x.exponent > MOST_SHIFT / 4) & (2 * x.error < abs(x.high))
             ((v, e),) = floats
-            floats = [
-                (np.where(far, np.sign(v) * 2.0 ** (MOST_SHIFT / 4 - 3), v), np.where(far, 0, e))
-            ]
-        found = self.given(Operations().function(name, *floats))
+            edge = np.sign(v) * 2.0 ** (MOST_SHIFT / 4 - 3)
+            floats = [(np.where(far, edge, v), np.where(far, 0, e))]
+        value = self.given(Operations().function(name, *floats))
         if name == "erfc" and (tail := floats[0][0] > 1).any():
             decay = self.exp(self.negative(self.integer_power(2, x)))
             scaled = self.given(Operations().function("erfcx", *floats))
-            return where(tail, self.multiply(scaled, decay), found)
-        return found
+            return where(tail, self.multiply(scaled, decay), value)
+        return value

@@ -33,14 +33,12 @@ _MOST_CORNER_ARGUMENTS = 4
 def special_value(name: Any, args: list[Any], errors: list[Any]) -> Ball:
     """The value, and a bound on its error. The errors must be finite."""
     function = mpmath_functions.mp_function(name)
-    if (whole := mpmath_functions.INTEGER_ARGUMENT.get(name, len(args))) < len(args):
-        nearest = mp.nint(args[whole].real)
-        if (
-            not abs(args[whole] - nearest) <= errors[whole] < NARROW
-            or abs(nearest) > mpmath_functions.MOST_STEPS
-        ):
+    if (place := mpmath_functions.INTEGER_ARGUMENT.get(name, len(args))) < len(args):
+        nearest = mp.nint(args[place].real)
+        integral = abs(args[place] - nearest) <= errors[place] < NARROW
+        if not integral or abs(nearest) > mpmath_functions.MOST_STEPS:
             return mp.nan, mp.inf
-        args[whole], errors[whole] = int(nearest), mp.zero
+        args[place], errors[place] = int(nearest), mp.zero
     real = not any(x.imag for x in args)
     branch = name == "LambertW" and len(args) > 1
     domain = mpmath_functions.MONOTONE.get(name) if real and not branch else None

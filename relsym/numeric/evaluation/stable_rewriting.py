@@ -90,20 +90,15 @@ class RewrittenFormula(Formula):
 
     def multiprecision_pass(self, env: Env, size: int) -> Array:
         """For a quadrature, times past the last sample that does not underflow are left at 0."""
-        if (
-            env.xp.precise
-            or not env.nested
-            or size < _WORTH_SAMPLING
-            or self._t not in self.symbols
-        ):
+        sampled = env.nested and size >= _WORTH_SAMPLING and self._t in self.symbols
+        if env.xp.precise or not sampled:
             return super().multiprecision_pass(env, size)
         values = np.zeros(size)
         for _, rows in env.only(self.symbols - {self._t}).distinct(size):
             rows = rows[np.argsort(spread(env.columns[self._t], size)[rows])]
             sample = np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).astype(int))
-            seen = np.flatnonzero(
-                super().multiprecision_pass(env.take(rows[sample]), len(sample)) != 0
-            )
+            tried = super().multiprecision_pass(env.take(rows[sample]), len(sample))
+            seen = np.flatnonzero(tried != 0)
             if len(rows := rows[: np.append(sample, len(rows))[seen.max(initial=-1) + 1]]):
                 values[rows] = super().multiprecision_pass(env.take(rows), len(rows))
         return values
@@ -194,17 +189,11 @@ class _Rewriter:
 
     def _function(self, call: Expr) -> _Form:
         *fixed, argument = call.args
-        if (
-            isinstance(call, sp.betainc | sp.betainc_regularized)
-            and argument == 1
-            and fixed[2] != 0
-        ):
+        is_beta = isinstance(call, sp.betainc | sp.betainc_regularized)
+        if is_beta and argument == 1 and fixed[2] != 0:
             return self._form(call.func(fixed[1], fixed[0], 0, 1 - fixed[2]))
-        if (
-            not call.is_Function
-            or not isinstance(argument, Expr)
-            or any(x.has(self._t) for x in fixed)
-        ):
+        plain = call.is_Function and isinstance(argument, Expr)
+        if not plain or any(x.has(self._t) for x in fixed):
             return call, S.Zero
         (lead, rest), u = self._form(argument), self.rewrite(argument)
         value = self._value(u)
@@ -223,8 +212,8 @@ class _Rewriter:
         if kind == sp.log and not lead.has(self._t):
             terms = [sp.log(lead), log1p(rest)]
         elif kind in (sp.sin, sp.cos) and settles:
-            at, slope = kind(limit), kind(self._t).fdiff().xreplace({self._t: limit})
-            terms = [at, slope * held(sp.sin, gap), -2 * at * held(sp.sin, gap / 2) ** 2]
+            at, derivative = kind(limit), kind(self._t).fdiff().xreplace({self._t: limit})
+            terms = [at, derivative * held(sp.sin, gap), -2 * at * held(sp.sin, gap / 2) ** 2]
         elif kind == sp.tanh and large:
             return self._form(sign - 2 * sign / (1 + sp.exp(2 * sign * u)))
         elif kind == sp.erf and large:

@@ -208,9 +208,8 @@ def evaluate(
             values[usual] = kernel.values(which, Time(t[usual]), env.take(usual))
     if which == "pdf":
         for start in [xp.full(1, 0), *neighbours(kernel.breakpoints(env), t)]:
-            unknown = (Time(t).since(start, xp).base == 0) & (
-                xp.isnan(values) | (kernel.nested_quadratures > 0)
-            )
+            unknown = Time(t).since(start, xp).base == 0
+            unknown &= xp.isnan(values) | (kernel.nested_quadratures > 0)
             if unknown.any():
                 values[unknown] = density_after(kernel, t[unknown], env.take(unknown))
     values = np.where(values < 0, xp.full(1, 0), values)
@@ -234,9 +233,8 @@ def _rounding(
     near = np.zeros(len(t), dtype=bool)
     for point in neighbours(kernel.breakpoints(env), t):
         gap = abs(t - point)
-        near |= (gap < point * (1 + minus_log) * _NEAR) & (
-            (gap > 0) | (kernel.nested_quadratures == 0)
-        )
+        counts = (gap > 0) | (kernel.nested_quadratures == 0)
+        near |= (gap < point * (1 + minus_log) * _NEAR) & counts
     if near.any():
         # There the time since the breakpoint has few digits, so measure the effect of rounding.
         here = values[near]

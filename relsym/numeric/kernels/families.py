@@ -84,9 +84,8 @@ class Family:
         if (name, precise) not in self._compiled:
             formula = getattr(self.formulas, name)
             formula = formula(self.time) if name == "rounding" else formula
-            self._compiled[name, precise] = lambdify(
-                [self.time, *self.parameters], formula, precise
-            )
+            args = [self.time, *self.parameters]
+            self._compiled[name, precise] = lambdify(args, formula, precise)
         return self._compiled[name, precise]
 
 

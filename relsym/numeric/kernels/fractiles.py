@@ -241,15 +241,13 @@ def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, 
         return np.full(len(rows), centre), np.ones(len(rows))
     # One look at the curve places all the levels to a few per cent.
     z = centre + _CURVE
-    curve = np.log(
-        -np.log(kernel.values("sf", Time(np.exp(z)), env.take(rows[:1]).asking(_CURVE_FLOOR)))
-    )
+    sf = kernel.values("sf", Time(np.exp(z)), env.take(rows[:1]).asking(_CURVE_FLOOR))
+    curve = np.log(-np.log(sf))
     known = np.isfinite(curve)
     if not known.any():
         return np.full(len(rows), centre), np.ones(len(rows))
-    return np.interp(np.log(level.hazard[rows]), curve[known], z[known]), np.full(
-        len(rows), _CURVE_STEP
-    )
+    start = np.interp(np.log(level.hazard[rows]), curve[known], z[known])
+    return start, np.full(len(rows), _CURVE_STEP)
 
 
 def _ends_of_support(

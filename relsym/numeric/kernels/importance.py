@@ -152,14 +152,12 @@ def _part(program: Program, row: int) -> Kernel:
 
 def _far_reading(part: Kernel, t: Array, env: Env) -> tuple[Array, Array]:
     """The power, and the log of the cumulative hazard, where they may underflow."""
-    found = extended(part, ("cdf", "pdf"), Time(t), env)
-    log = known(EXTENDED.log(found["cdf"]))
+    tail = extended(part, ("cdf", "pdf"), Time(t), env)
+    log = known(EXTENDED.log(tail["cdf"]))
     failed = np.exp(log)
-    stretch = np.where(failed > FLOAT.eps, -np.log1p(-failed) / failed, 1)
-    order = EXTENDED.ratio(EXTENDED.mul(found["pdf"], EXTENDED.of(t)), found["cdf"]) / (
-        stretch * (1 - failed)
-    )
-    return order, log + np.log(stretch)
+    factor = np.where(failed > FLOAT.eps, -np.log1p(-failed) / failed, 1)
+    order = EXTENDED.ratio(EXTENDED.mul(tail["pdf"], EXTENDED.of(t)), tail["cdf"])
+    return order / (factor * (1 - failed)), log + np.log(factor)
 
 
 _RATIOS: dict[str, tuple[Partial, ...]] = {
@@ -208,18 +206,14 @@ class ImportanceMeasure:
         """The limit of a ratio at time 0, and its relative error."""
         xp = env.xp
         p, q, errors, doubt = leading_terms(self._program, LeadingOrder(xp), env, size)
-        rings = (
-            [LeadingOrder(xp), LeadingOrder(xp, doubt)]
-            if doubt and xp.precise
-            else [LeadingOrder(xp)]
-        )
-        found = [ring.ratio(*self._fraction(p, q, ring)) for ring in rings]
-        if (abs(found[0] - found[-1]) > 0).any():
+        rings = [LeadingOrder(xp, d) for d in ([0, doubt] if doubt and xp.precise else [0])]
+        limits = [ring.ratio(*self._fraction(p, q, ring)) for ring in rings]
+        if (abs(limits[0] - limits[-1]) > 0).any():
             raise AccuracyError(
                 "the limit of the importance at time 0 cannot be found, as two causes of failure "
                 "start with nearly the same powers of t and of log(t); ask at a time after 0"
             )
-        return found[0], errors
+        return limits[0], errors
 
     def _at(self, time: Time, env: Env) -> Array:
         xp, ring = env.xp, Semiring(env.xp)
@@ -279,10 +273,9 @@ class ImportanceMeasure:
         """With negations the pass down would subtract, so each component gets a pass up instead."""
         program, size, perfect = self._program, sf.shape[-1], self._kind == "risk_reduction_worth"
         rows = np.append(program.roots[1:], -1).repeat(size)
-        width = max(
-            program.rows, *(cells(gate) * inputs.shape[1] for gate, inputs in program.steps)
-        )
-        found = []
+        widths = (cells(gate) * inputs.shape[1] for gate, inputs in program.steps)
+        width = max(program.rows, *widths)
+        results = []
         for some in chunks(np.arange(len(rows)), max(1, _CELLS // width)):
             p, q = (ring.full((program.rows, len(some)), 0) for _ in range(2))
             p[: len(sf)], q[: len(sf)] = sf[:, some % size], cdf[:, some % size]
@@ -290,8 +283,8 @@ class ImportanceMeasure:
                 here = np.flatnonzero((rows[some] >= out.start) & (rows[some] < out.stop))
                 for table, value in ((p, perfect), (q, not perfect)):
                     table[rows[some][here], here] = ring.full((1,), value)
-            found.append(q[program.roots[0]])
-        forced, failed = np.split(np.concatenate(found).reshape(-1, size), [self._count])
+            results.append(q[program.roots[0]])
+        forced, failed = np.split(np.concatenate(results).reshape(-1, size), [self._count])
         return (failed, forced) if perfect else (forced, failed)
 
     def _structural(self, env: Env) -> Array:
@@ -299,7 +292,7 @@ class ImportanceMeasure:
         return self._fraction(half, half, Semiring(env.xp))[0][:, 0]
 
     def _final(self, env: Env) -> Array:
-        """For each component, the chance that its failure is the one that stops the system."""
+        """Barlow-Proschan importance: the probability that a component's failure is fatal."""
         xp, program, inner = env.xp, self._program, env.asking(0.0, nested=True)
         seen: dict[tuple[Array, Array], Array] = {}
 
@@ -311,16 +304,15 @@ class ImportanceMeasure:
             keys = list(zip(x.base[firsts], offset[firsts], strict=True))
             if new := [i for i, key in zip(firsts, keys, strict=True) if key not in seen]:
                 time = Time(x.base[new], offset[new])
-                rates = self._at(time, inner) * program.at_rows(
-                    "pdf", program.roots[1:], time, inner
-                )
+                densities = program.at_rows("pdf", program.roots[1:], time, inner)
+                rates = self._at(time, inner) * densities
                 seen.update(zip(zip(x.base[new], offset[new], strict=True), rates.T, strict=True))
             low, high = rows.min(), rows.max() + 1
             return np.array([seen[key][low:high] for key in keys])[places, rows - low]
 
         cuts = columns([xp.full(1, 0), xp.full(1, np.inf), *program.breakpoints(env)], self._count)
-        found = integrate(integrand, cuts, program.scales(env.using(FLOAT)), inner)
-        total = check_accuracy("the importance", *found)
+        areas = integrate(integrand, cuts, program.scales(env.using(FLOAT)), inner)
+        total = check_accuracy("the importance", *areas)
         return total + self._at_atoms(env) if program.has_atoms else total
 
     def _at_atoms(self, env: Env) -> Array:

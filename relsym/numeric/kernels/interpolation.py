@@ -171,13 +171,9 @@ class _PanelRun:
         cuts = np.concatenate([inner, inner.min() - _OUTER_EDGES, inner.max() + _OUTER_EDGES])
         edges = np.unique(np.clip(cuts, low, max(high, low + 1)))
         count = len(edges) - 1
+        coefficients = np.zeros((count, _DEGREE + 1))
         # Replaced whole, so an interrupt leaves it sound, and two threads at worst repeat work.
-        self._panels: _Panels = (
-            edges,
-            np.full(count, _PENDING),
-            np.zeros(count),
-            np.zeros((count, _DEGREE + 1)),
-        )
+        self._panels: _Panels = edges, np.full(count, _PENDING), np.zeros(count), coefficients
 
     def _place(self, time: Time) -> Array:
         """The variable of the panels: ``log(t - a)``, less ``log(b - t)`` if ``b`` is finite."""
@@ -233,17 +229,12 @@ class _PanelRun:
         ready &= (values > 0).all(axis=1) & (noise < _MOST_NOISE)
         zero = values.max(axis=1) < _ZERO_BELOW
         state[panels] = np.where(zero, _ZERO, np.where(ready, _READY, _DIRECT))
-        split = (
-            ~zero & ~ready & (bisections[panels] < _MOST_BISECTIONS) & (values < np.inf).any(axis=1)
-        )
+        split = ~zero & ~ready & (bisections[panels] < _MOST_BISECTIONS)
+        split &= (values < np.inf).any(axis=1)
         state[panels[split]] = _PENDING
         bisections[panels[split]] += 1
         copies = np.ones(len(state), dtype=int)
         copies[panels[split]] = 2
         edges = np.sort(np.append(edges, middle[split]))
-        return (
-            edges,
-            state.repeat(copies),
-            bisections.repeat(copies),
-            coefficients.repeat(copies, 0),
-        )
+        state, bisections = state.repeat(copies), bisections.repeat(copies)
+        return edges, state, bisections, coefficients.repeat(copies, 0)

@@ -129,7 +129,7 @@ class _MomentQuadrature:
     def integrate(
         self, floor: Any, cuts: Array | None = None, end: float = np.inf
     ) -> tuple[Array, Array]:
-        """From 0 to the end, with nothing after the cuts."""
+        """The integral from 0 to the end, with nothing after the cuts."""
         env, xp = self.env, self.env.xp
         inner = env.asking(floor, nested=True)
 
@@ -138,9 +138,8 @@ class _MomentQuadrature:
             if cuts is None:
                 values = self.kernel.values(self.which, time, inner.take(rows))
             elif (kept := t <= cuts[rows]).any():
-                values[kept] = self.kernel.values(
-                    self.which, time.take(kept), inner.take(rows[kept])
-                )
+                local = inner.take(rows[kept])
+                values[kept] = self.kernel.values(self.which, time.take(kept), local)
             if not xp.precise:
                 np.maximum.at(self._furthest, rows, t)
                 np.maximum.at(self.last, rows, t * (values > UNDERFLOW))
@@ -149,9 +148,8 @@ class _MomentQuadrature:
             weighted = t**n * values
             if not xp.precise and not np.isfinite(weighted.sum()):
                 weighted = np.where(np.isfinite(weighted), weighted, (t * values ** (1 / n)) ** n)
-            return np.where(
-                values > 0, weighted * (self.order if self.which == "sf" else 1), values
-            )
+            factor = self.order if self.which == "sf" else 1
+            return np.where(values > 0, weighted * factor, values)
 
         breakpoints = [xp.full(1, 0), *self.kernel.breakpoints(env), xp.full(1, end)]
         return integrate(integrand, columns(breakpoints, self.size), self.scales, env)
@@ -196,9 +194,8 @@ class _MomentQuadrature:
             values, errors = np.full(self.size, np.inf), np.zeros(self.size)
             if len(rows := np.flatnonzero(~enough)):
                 rest = _MomentQuadrature(self.kernel, self.order, self.env.take(rows), len(rows))
-                values[rows], errors[rows] = rest.surveyed(
-                    _Survey(places, heights[rows], cuts[rows])
-                )
+                part = _Survey(places, heights[rows], cuts[rows])
+                values[rows], errors[rows] = rest.surveyed(part)
             return values, errors
         slopes = np.diff(heights) / np.diff(places)
         bent = ~(abs(np.diff(slopes)) < _STRAIGHT) & (places[1:-1] > places[len(_NEAR) - 1])
@@ -219,8 +216,8 @@ class _MomentQuadrature:
         for row in np.flatnonzero(~sound):
             if precise:
                 one = _MomentQuadrature(self.kernel, self.order, self.env.take([row]), 1)
-                if (found := one.past_the_floats()) is not None:
-                    values[row], errors[row] = found
+                if (beyond := one.past_the_floats()) is not None:
+                    values[row], errors[row] = beyond
                 elif values[row] == np.inf or errors[row] <= PROMISE:
                     errors[row] = np.inf
             elif not falls[row] and final[row] > before[row] - _STRAIGHT:
@@ -264,9 +261,8 @@ class _MomentQuadrature:
             def tail(gap: Time, _: Array) -> Array:
                 return np.exp(self._precise_heights(start, gap.value) - top)
 
-            scales = make_scales(
-                np.log(gaps[heights > top + np.log(_UNSEEN)][:: len(_BEYOND)]), 1.0
-            )
+            seen = gaps[heights > top + np.log(_UNSEEN)]
+            scales = make_scales(np.log(seen[:: len(_BEYOND)]), 1.0)
             (rest,), (doubt,) = integrate(tail, np.array([[0, np.inf]]), scales, Env())
             rest *= np.exp(top) * (self.order if self.which == "sf" else 1)
             value, error = value + rest, (value * error + rest * doubt) / (value + rest)

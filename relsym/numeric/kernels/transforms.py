@@ -144,9 +144,8 @@ class ProportionalHazards(_Transformed):
         log_sf = xp.log(sf)
         # Near 1, the digits of the log of sf are in cdf.
         if (early := sf > 0.5).any():
-            log_sf[early] = xp.log1p(
-                -self._inner.values("cdf", time.take(early), exact.take(early))
-            )
+            cdf = self._inner.values("cdf", time.take(early), exact.take(early))
+            log_sf[early] = xp.log1p(-cdf)
         hazard: Array = None
         if which == "pdf":
             hazard = xp.divide(self._inner.values("pdf", time, exact), sf)

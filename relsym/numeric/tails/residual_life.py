@@ -223,12 +223,10 @@ def _integrated(
             hard |= (gap > 0) & (gap < t)
     for rows in chunks(np.flatnonzero(hard)):
         cuts = np.minimum(columns([xp.full(1, 0), t, *ahead], len(t)), t[:, None])[rows]
-        scales, spots = (
-            kernel.scales(env.take(rows).using(FLOAT)),
-            _spots(kernel, age[rows], env.take(rows)),
-        )
-        found = integrate(lambda x, i: hazard(x, rows[i]), cuts, scales, inner, spots)  # noqa: B023
-        gains[rows] = check_accuracy("the integral of the hazard", *found)
+        scales = kernel.scales(env.take(rows).using(FLOAT))
+        spots = _spots(kernel, age[rows], env.take(rows))
+        areas = integrate(lambda x, i: hazard(x, rows[i]), cuts, scales, inner, spots)  # noqa: B023
+        gains[rows] = check_accuracy("the integral of the hazard", *areas)
     passed = np.any([(gap > 0) & (gap <= t + SAME_TIME * EPS * (age + t)) for gap in ahead], axis=0)
     if kernel.has_atoms and len(rows := np.flatnonzero(passed)):
         later, noise = _later(kernel, age, since, env).take(rows), np.zeros(len(rows))

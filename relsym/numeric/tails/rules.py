@@ -163,9 +163,8 @@ def log_of(kernel: Kernel, which: DistributionFunction, time: Time, env: Env) ->
         logs[high] = xp.log1p(-other)
     least = SMALLEST_PROMISED if kernel.has_digits else STEEP
     if not xp.precise and (lost := values < least).any():
-        logs[lost] = EXTENDED.log(
-            extended(kernel, (which,), time.take(lost), env.take(lost))[which]
-        )
+        tail = extended(kernel, (which,), time.take(lost), env.take(lost))
+        logs[lost] = EXTENDED.log(tail[which])
     return logs
 
 
