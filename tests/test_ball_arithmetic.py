@@ -207,3 +207,8 @@ def test_a_denominator_that_cancels_far_is_not_a_pole(tiny):
     unit = rs.Exponential(rate=x**2 / (1 - sp.cos(x)))
     assert unit.mean(params={x: tiny}) == pytest.approx(0.5, rel=1e-12)
     assert unit.subs({x: tiny}).mean() == pytest.approx(0.5, rel=1e-12)
+
+
+def test_a_pole_at_a_rounded_decimal_stays_infinite():
+    with np.errstate(all="ignore"):
+        assert Formula(1 / (1 - 200 * x), decimals=True)(Env({x: np.array([0.005])}), 1) == inf

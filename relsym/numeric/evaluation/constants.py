@@ -29,8 +29,8 @@ _MOST_BITS, _MOST_SPECIAL_BITS = 1 << 15, 1 << 12
 Empirical."""
 
 _TIE_FACTOR, _TIE_BITS = 4, 1200
-"""A nan or a tie may come from rounding. It is believed from the last precision that is within this
-multiple of the first, plus so many bits. An inexact infinity waits for the very last. Empirical."""
+"""A nan or a tie may come from rounding. It stands from the last precision within this multiple
+of the first, plus so many bits; so does an infinity, unless later ones disprove it. Empirical."""
 
 NOTHING = mp.ldexp(1, -1100)
 """A value lost in an error under this, at the last precision, is 0. No float is so small."""
@@ -70,15 +70,17 @@ def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
     if expr.is_Atom:
         with mp.workprec(bits):
             return _atom(expr)
-    steps = compiled(expr, frozenset(), fold=False)
+    steps, pole = compiled(expr, frozenset(), fold=False), None
     for prec, believed in precisions(bits, steps):
         with mp.workprec(prec):
             balls = run(steps, lambda s: [to_arb(*_atom(*s.details))], ties and believed)
             value, error = balls[0]
-            accurate = error <= mp.ldexp(abs(value), -bits) < mp.inf
-            if accurate or not error or (believed and mp.isnan(value)):
+            if not error or error <= mp.ldexp(abs(value), -bits) < mp.inf:
+                return value, error
+            if believed and mp.isnan(value):
                 break
-    return value, error
+            pole = (value, error) if believed and mp.isinf(value) else pole
+    return pole or (value, error)
 
 
 def real_part(ball: Ball) -> Ball:

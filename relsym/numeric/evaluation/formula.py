@@ -171,10 +171,12 @@ def escalate(
             done = finite & (errors <= sizes * tolerance + floor)
             done |= (~finite & (errors == 0)) | (PRECISE.isnan(values) & believed)
             if bits == schedule[-1][0]:
-                done |= ~finite | (sizes + errors < NOTHING)
+                done |= sizes + errors < NOTHING
             # A value no larger than its error has not even a sign.
             values = np.where(finite & (errors >= sizes), PRECISE.full(1, 0), values)
-            result[rows[done]] = values[done]
+            # An inexact infinity may be a denominator that cancels, so the search goes on.
+            kept = (done | (~finite & believed)) & ~PRECISE.isnan(values)
+            result[rows[kept]] = values[kept]
         rows = rows[~done]
     return result if env.xp.precise else result.astype(float)
 
