@@ -1,12 +1,9 @@
-"""The characteristic scales of an integrand, read off the products in it.
+"""Find the breakpoints and characteristic scales of a symbolic integrand, for ``integrals``.
 
-The factors of a product that count from one root, as those of a unit's density do, form a hump. It
-is searched for in logs, where it shows from afar however narrow it is, and whatever lies over it.
-
-The straight lines in an integrand, such as the age ``t - x`` of a spare.
-
-An integrand changes formula, or is singular, where one of them is 0. Each becomes a symbol of its
-own, whose value is reckoned from that zero and so keeps its digits next to it.
+An integrand changes formula, or is singular, at the root of an affine function such as the age ``t
+- x`` of a spare. Each such function becomes a symbol, measured from its root so as to keep its
+digits there. The factors of a product that share a root, as those of a density do, form a peak. A
+grid search in logs finds it from afar, however narrow it is and whatever lies over it.
 """
 
 from collections import defaultdict
@@ -40,7 +37,7 @@ class AffineFunction(NamedTuple):
 
 
 def line(expr: Expr, x: Expr) -> AffineFunction | None:
-    """The expression as a line in ``x``, which may be level, or ``None``."""
+    """The expression as an affine function of ``x``, which may be constant, or ``None``."""
     if expr == x:
         return AffineFunction(S.One, S.Zero)
     if not expr.has(x):
@@ -49,26 +46,26 @@ def line(expr: Expr, x: Expr) -> AffineFunction | None:
         return None
     lines = []
     for arg in expr.args:
-        if (found := line(arg, x)) is None:
+        if (affine := line(arg, x)) is None:
             return None
-        lines.append(found)
+        lines.append(affine)
     if expr.is_Add:
         return AffineFunction(*(sp.Add(*column) for column in zip(*lines, strict=True)))
-    sloping = [own for own in lines if own.slope != 0]
-    level = sp.Mul(*[own.shift for own in lines if own.slope == 0])
+    sloping = [f for f in lines if f.slope != 0]
+    level = sp.Mul(*[f.shift for f in lines if f.slope == 0])
     if len(sloping) > 1:
         return None
-    return (
-        AffineFunction(*(level * part for part in sloping[0]))
-        if sloping
-        else AffineFunction(S.Zero, level)
-    )
+    if not sloping:
+        return AffineFunction(S.Zero, level)
+    return AffineFunction(*(level * part for part in sloping[0]))
 
 
-def masked_lines(expr: Expr, x: Expr, opaque: Set[Expr]) -> tuple[Expr, dict[Expr, AffineFunction]]:
+def masked_affine(
+    expr: Expr, x: Expr, opaque: Set[Expr]
+) -> tuple[Expr, dict[Expr, AffineFunction]]:
     """The expression with a symbol for each line that may cross 0, and the line of each symbol.
 
-    The ``opaque`` symbols stand for integrals, and so are no part of any line.
+    The ``opaque`` symbols stand for integrals, and so are not part of any line.
     """
     masks: dict[AffineFunction, Expr] = {}
 
@@ -76,12 +73,12 @@ def masked_lines(expr: Expr, x: Expr, opaque: Set[Expr]) -> tuple[Expr, dict[Exp
         if isinstance(node, Relational):
             gap = rule(node.lhs - node.rhs)
             return None if gap is None else held(node, [gap, S.Zero])
-        found = line(node, x) if node.is_Add and not node.has(*opaque) else None
-        if found is None or 0 in found or (x.is_nonnegative and sign(found.root) == -1):
+        affine = line(node, x) if node.is_Add and not node.has(*opaque) else None
+        if affine is None or 0 in affine or (x.is_nonnegative and sign(affine.root) == -1):
             return None
-        return masks.setdefault(found, sp.Dummy(real=True))
+        return masks.setdefault(affine, sp.Dummy(real=True))
 
-    return rewritten(rule)(expr), {mask: own for own, mask in masks.items()}
+    return rewritten(rule)(expr), {mask: f for f, mask in masks.items()}
 
 
 def switches(expr: Expr) -> Iterator[Expr]:
@@ -95,10 +92,10 @@ def switches(expr: Expr) -> Iterator[Expr]:
             yield from (a - b for a, b in combinations(node.args, 2))
 
 
-def meetings(lines: Iterable[AffineFunction]) -> list[Expr]:
+def root_coincidences(lines: Iterable[AffineFunction]) -> list[Expr]:
     """Expressions that are 0 where two of the lines have the same root."""
-    found = (flatten(a.slope * b.shift - b.slope * a.shift) for a, b in combinations(lines, 2))
-    return list(dict.fromkeys(gap.primitive()[1] for gap in found if not gap.is_number))
+    gaps = (flatten(a.slope * b.shift - b.slope * a.shift) for a, b in combinations(lines, 2))
+    return list(dict.fromkeys(gap.primitive()[1] for gap in gaps if not gap.is_number))
 
 
 _GRID = np.r_[np.arange(-690.0, -60, 10), np.arange(-60, 60), np.arange(60, 700, 10)]
@@ -114,13 +111,13 @@ _MOST_ROWS, _MOST_KEPT = 600, 256
 """The sets of parameter values that are searched at once, and the searches kept. Empirical."""
 
 
-class Humps:
+class IntegrandPeaks:
     def __init__(
         self, expr: Expr, lines: Mapping[Expr, AffineFunction], opaque: frozenset[Expr]
     ) -> None:
-        """``lines`` holds each symbol that varies, and ``opaque`` those that cannot be had here."""
-        roots = {symbol: own.root for symbol, own in lines.items()}
-        found: dict[Expr, dict[tuple[Expr, ...], None]] = defaultdict(dict)
+        """``lines`` has each symbol that varies, and ``opaque`` those with no value here."""
+        roots = {symbol: f.root for symbol, f in lines.items()}
+        products: dict[Expr, dict[tuple[Expr, ...], None]] = defaultdict(dict)
         taken: set[Expr] = set(functions := expr.atoms(sp.Lambda))
         bound = {x for function in functions for x in function.variables}
         for node in subexpressions(expr):
@@ -129,33 +126,34 @@ class Humps:
                 simple = factor.is_Pow or (factor.is_Function and not factor.is_Piecewise)
                 symbols = factor.free_symbols if simple or factor in roots else set()
                 symbols = set() if symbols & bound else symbols
-                own = {roots[symbol] for symbol in symbols & roots.keys()}
-                if len(own) == 1 and not symbols & opaque and isinstance(factor, Expr):
-                    groups[own.pop()].append(factor)
+                zeros = {roots[symbol] for symbol in symbols & roots.keys()}
+                if len(zeros) == 1 and not symbols & opaque and isinstance(factor, Expr):
+                    groups[zeros.pop()].append(factor)
                     taken.add(factor)
             for root, factors in groups.items():
                 bases = (factor.as_base_exp()[0] for factor in factors)
                 if not all(base in roots or isinstance(base, sp.log) for base in bases):
-                    found[root][tuple(factors)] = None
-        self._groups = [[_Hump(factors, lines) for factors in own] for own in found.values()]
+                    products[root][tuple(factors)] = None
+        self._groups = [
+            [_ProductPeaks(factors, lines) for factors in group] for group in products.values()
+        ]
 
     def scales(self, env: Env, inner: list[Array]) -> Array:
-        """Its scales with those of the integrals in it, and the sums that a convolution has."""
+        """The scales of the peaks, those of inner integrals, and the sums of a convolution."""
         total = NO_SCALES
-        groups = [merge_scales(hump.scales(env) for hump in group) for group in self._groups]
-        for own in groups + inner:
-            total = merge_scales([total, own, scales_of_sum(total, own)])
+        groups = [merge_scales(peaks.scales(env) for peaks in group) for group in self._groups]
+        for part in groups + inner:
+            total = merge_scales([total, part, scales_of_sum(total, part)])
         return total
 
 
-class _Hump:
+class _ProductPeaks:
     def __init__(self, factors: tuple[Expr, ...], lines: Mapping[Expr, AffineFunction]) -> None:
         self._powers = [tuple(map(Formula, factor.as_base_exp())) for factor in factors]
         used = frozenset().union(*[f.symbols for pair in self._powers for f in pair])
-        self._slopes = {s: Formula(own.slope) for s, own in lines.items() if s in used}
-        self._symbols = list(
-            used.union(*[slope.symbols for slope in self._slopes.values()]) - lines.keys()
-        )
+        self._slopes = {s: Formula(g.slope) for s, g in lines.items() if s in used}
+        used = used.union(*[slope.symbols for slope in self._slopes.values()])
+        self._symbols = list(used - lines.keys())
         self._known = BoundedCache[bytes, Array](_MOST_KEPT)
 
     def scales(self, env: Env) -> Array:
@@ -164,9 +162,9 @@ class _Hump:
         rows = np.array([spread(column, size) for column in columns]).reshape(-1, size).T
         rows = np.unique(rows, axis=0) if size > 1 else rows
         rows = rows[:: 1 + len(rows) // _MOST_ROWS]
-        if (found := self._known.get(key := rows.tobytes())) is None:
-            found = self._known[key] = self._search(rows)
-        return found
+        if (scales := self._known.get(key := rows.tobytes())) is None:
+            scales = self._known[key] = self._search(rows)
+        return scales
 
     def _search(self, values: Array) -> Array:
         """The peaks on both sides of the root, for each row of values of the symbols."""
@@ -174,9 +172,8 @@ class _Hump:
         values = np.tile(values, (2, 1))
         heights = self._heights(values, sides, np.tile(_GRID, (len(sides), 1)))
         before, here, after = heights[:, :-2], heights[:, 1:-1], heights[:, 2:]
-        rows, places = np.nonzero(
-            (here > before + _LEAST_RISE) & (here >= after) & (before > -np.inf)
-        )
+        peaks = (here > before + _LEAST_RISE) & (here >= after) & (before > -np.inf)
+        rows, places = np.nonzero(peaks)
         centres = _GRID[places + 1]
         widths = np.maximum(centres - _GRID[places], _GRID[places + 2] - centres)
         live = np.arange(len(rows))
@@ -187,7 +184,7 @@ class _Hump:
             heights = np.fmax(self._heights(values[rows[live]], sides[rows[live]], z), -np.inf)
             each, best = np.arange(len(live)), 2 + np.argmax(heights[:, 2:-2], axis=1)
             fall = heights[each, best] - np.minimum(*(heights[each, best + i] for i in (-2, 2)))
-            # Near its top a hump falls as the square of the distance, by 2 at two widths.
+            # Near its top a peak falls as the square of the distance, by 2 at two widths.
             step, seen = widths[live] * (_ZOOM[1] - _ZOOM[0]), fall <= 2
             width = np.minimum(step * np.sqrt(2 / fall), widths[live])
             centres[live], widths[live] = z[each, best], np.where(seen, width, step)

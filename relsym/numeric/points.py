@@ -1,4 +1,8 @@
-"""Where a kernel is evaluated: the times, and the values of the symbols at each."""
+"""The points at which kernels and formulas are evaluated.
+
+``Time`` has the times, and ``Env`` the arithmetic and the values of the symbols. A column with a
+single entry stands for that value at every point.
+"""
 
 from __future__ import annotations
 
@@ -64,12 +68,14 @@ class Time(NamedTuple):
     def take(self, rows: Any) -> Time:
         return Time(self.base[rows], None if self.offset is None else self.offset[rows])
 
+    def scaled(self, factor: Array) -> Time:
+        return Time(self.base * factor, None if self.offset is None else self.offset * factor)
+
     def since(self, start: Array, xp: Arithmetic) -> Time:
         """The time since ``start``. A base that differs from it by rounding alone is equal."""
         gap = self.base - start
-        return Time(
-            np.where(abs(gap) <= start * (_SAME_START * xp.eps), xp.full(1, 0), gap), self.offset
-        )
+        same = abs(gap) <= start * (_SAME_START * xp.eps)
+        return Time(np.where(same, xp.full(1, 0), gap), self.offset)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,10 @@
-"""Many integrals at once, each to a relative error of the area under the size of its integrand.
+"""Adaptive quadrature of many integrals at once, for moments, convolutions and formulas.
 
-Every stretch between breakpoints is halved, and each half is integrated in the log of the distance
-from its breakpoint. There a power singularity or a heavy tail becomes an exponential, and every
-unit of time looks the same. Panels start at the model's characteristic scales and are bisected
-until two Gauss rules agree. The last of each end is summed as the power law that it has become.
-
-Quadrature to many digits: the double exponential rules of Takahasi and Mori (1974).
-
-``mpmath.quad`` uses the same rules, but judges the absolute error and rounds its nodes onto the end
-points, which loses tails and singular densities.
+Errors are relative to the integral of the absolute value. In floats, each interval between
+breakpoints is halved, and each half is integrated in the log of the distance from its breakpoint,
+where a power singularity or a heavy tail is an exponential and the unit of time does not matter.
+Panels start at the characteristic scales, and are bisected until two Gauss-Legendre rules agree.
+What lies past the last is summed as a power law. In mpmath the rule is tanh-sinh.
 """
 
 from collections.abc import Callable
@@ -19,17 +15,23 @@ from typing import Any
 import numpy as np
 
 from relsym.caching import cached
-from relsym.numeric.arithmetic import EPS, SAME_TIME, UNDERFLOW, Array
+from relsym.numeric.arithmetic import EPS, FLOAT, SAME_TIME, UNDERFLOW, Arithmetic, Array
 from relsym.numeric.points import Env, Time
 from relsym.numeric.precision import mp
 from relsym.numeric.scales import LOG_RANGE, NARROW, ONWARD, narrow_scales, panel_edges
+
+Integrand = Callable[[Time, Array], Array]
+"""Takes the nodes, and for each the number of the integral that it belongs to.
+
+It may return two factors, whose product could overflow before it is weighted.
+"""
 
 _CUT_WIDTH, _CUT_GAP = NARROW / 4, 1e-3
 """A scale under this width gets a cut, unless another lies within this share of its distance from
 a breakpoint. Empirical."""
 
 _MOST_LEVELS, _LAST_ABSCISSA = 11, 11
-"""A stretch fails at this many halvings of the step, or if its terms matter past this.
+"""An interval fails at this many halvings of the step, or if its terms matter past this.
 Empirical."""
 
 _EXTRA_LEVELS, _MOST_FORCED = 2, 8
@@ -39,7 +41,7 @@ _SETTLED_DIGITS = 0.75
 """The share of the working digits on which two levels must agree. Empirical."""
 
 _LEAST_SEARCH = 6
-"""Steps taken each way before a stretch whose terms are all 0 is believed. Empirical."""
+"""Steps taken each way before an interval whose terms are all 0 is believed. Empirical."""
 
 _TRIM_BELOW, _TRIM_MARGIN = 1000, 3
 """Later levels skip the ends where terms are this far under rounding, but for so many steps.
@@ -50,13 +52,13 @@ _MOST_NODES = 1 << 15
 
 
 def _tanh_sinh(
-    integrand: Callable[[Time, Array], Array],
-    breakpoints: Array,
-    scales: Array,
-    spots: Array | None,
-    floor: Any,
+    integrand: Integrand, breakpoints: Array, scales: Array, spots: Array | None, floor: Any
 ) -> tuple[Array, Array]:
-    """The counterpart in mpmath of ``adaptive.integrate``."""
+    """The double exponential rules of Takahasi and Mori (1974), in mpmath.
+
+    ``mpmath.quad`` uses the same rules, but judges the absolute error and rounds its nodes onto the
+    end points, which loses tails and singular densities.
+    """
     totals, errors = [], []
     centres = np.exp(narrow_scales(scales, _CUT_WIDTH)[:, 0])
     for row, points in enumerate(breakpoints):
@@ -67,21 +69,21 @@ def _tanh_sinh(
             gap = _CUT_GAP * min(abs(cut - point) for point in (0, *points))
             if inside and all(abs(cut - other) > gap for other in cuts):
                 cuts.append(mp.mpf(cut))
-        stretches = [
+        pieces = [
             _TrapezoidSums(integrand, row, a, b, scales)
             for a, b in pairwise(sorted(cuts))
             if b - a > SAME_TIME * mp.eps * a
         ]
         while True:
-            total, area = mp.fsum(s.value for s in stretches), mp.fsum(s.area for s in stretches)
+            total, area = mp.fsum(s.value for s in pieces), mp.fsum(s.area for s in pieces)
             # Each level doubles the digits, so the last change far overstates the error.
             allowed = area * mp.eps**_SETTLED_DIGITS + floor
-            unsettled = [s for s in stretches if s.change > allowed or s.level < s.least_level]
+            unsettled = [s for s in pieces if s.change > allowed or s.level < s.least_level]
             open_ = [s for s in unsettled if s.level < _MOST_LEVELS]
             if not open_:
                 break
-            for stretch in open_:
-                stretch.refine()
+            for piece in open_:
+                piece.refine()
         totals.append(total)
         # Only parts of opposite signs can cancel.
         lost = float((area - abs(total)) * mp.eps**_SETTLED_DIGITS / abs(total)) if total else 0
@@ -91,7 +93,7 @@ def _tanh_sinh(
 
 @cached(_MOST_NODES)
 def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
-    """The distance from the nearer end, and the weight, on a stretch of unit length or scale."""
+    """The distance from the nearer end, and the weight, on an interval of unit length or scale."""
     growth = mp.exp(u)
     sinh, cosh = mp.pi * (growth - 1 / growth) / 2, mp.pi * (growth + 1 / growth) / 2
     if endless:
@@ -102,11 +104,9 @@ def _node(u: float, endless: bool, _bits: int) -> tuple[Any, Any]:
 
 
 class _TrapezoidSums:
-    """The trapezoid sums over one stretch, with a step of ``2**-level``."""
+    """The trapezoid sums over one interval, with a step of ``2**-level``."""
 
-    def __init__(
-        self, integrand: Callable[[Time, Array], Array], row: int, a: Any, b: Any, scales: Array
-    ) -> None:
+    def __init__(self, integrand: Integrand, row: int, a: Any, b: Any, scales: Array) -> None:
         self.integrand, self.row, self.a, self.b = integrand, row, a, b
         self.endless = b == mp.inf
         centres = scales[:, 0] if len(scales) else np.zeros(1)
@@ -157,12 +157,6 @@ class _TrapezoidSums:
         return heights * weight * self.scale
 
 
-Integrand = Callable[[Time, Array], Array]
-"""Takes the nodes, and for each the number of the integral that it belongs to.
-
-It may return two factors, whose product could overflow before it is weighted.
-"""
-
 _TOLERANCE = 1e-12
 """The error of one panel relative to the whole integral: a hundredth of what is promised."""
 
@@ -185,7 +179,7 @@ _MOST_WORK, _MOST_GROWTH = 60_000, 10
 their first ones. Only an integrand that oscillates hundreds of times needs more. Empirical."""
 
 _PAST_BREAKPOINT = 6
-"""The panels of an endless stretch reach at least this far past the log of its start. Empirical."""
+"""Panels on an infinite interval reach this far or more past the log of its start. Empirical."""
 
 _UNDER_TOP, _UNDER_GRID = np.array([0.5, 4.0, 12.0]), np.array([2.0, 4.0, 8.0])
 """Every half gets edges this far under its top, each rounded down to its grid. Empirical."""
@@ -228,26 +222,25 @@ def integrate(
 ) -> tuple[Array, Array]:
     """Integrate from the least to the greatest entry in each row of ``breakpoints``.
 
-    ``scales`` are distances from a breakpoint. ``spots`` holds, for each row, further places
+    ``scales`` are distances from a breakpoint. ``spots`` gives, for each row, further places
     where panels should meet. Returns the integrals and estimates of their relative errors.
     """
     breakpoints = np.sort(breakpoints, axis=1)
     if env.xp.precise:
         return _tanh_sinh(integrand, breakpoints, scales, spots, env.floor)
     if len(narrow := narrow_scales(scales)):
-        shared = np.broadcast_to(
-            np.exp(edges := panel_edges(narrow)), (len(breakpoints), len(edges))
-        )
+        edges = np.exp(panel_edges(narrow))
+        shared = np.broadcast_to(edges, (len(breakpoints), len(edges)))
         spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
-    return _Adaptive(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
+    return _AdaptiveGauss(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
 
 
 def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tuple[Time, Array]:
     """The nodes and weights that one integral settles on, for use on many that resemble it."""
-    adaptive = _Adaptive(integrand, np.sort(breakpoints)[None, :])
+    adaptive = _AdaptiveGauss(integrand, np.sort(breakpoints)[None, :])
     adaptive.run(scales, np.exp(panel_edges(narrow_scales(scales)))[None, :], UNDERFLOW)
     half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
-    nodes, weights = _rule()
+    nodes, weights = _gauss_pair()
     radius = (high - low)[:, None] / 2
     inside = np.exp(low[:, None] + radius * (1 + nodes[:_HIGH]))
     # What is left at an end is counted as one more node.
@@ -256,8 +249,15 @@ def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tupl
     return time, np.append(inside * radius * weights[:_HIGH, 0], np.exp(at))
 
 
+def gauss_legendre(count: int, xp: Arithmetic = FLOAT) -> tuple[Array, Array]:
+    """The nodes and weights of the Gauss-Legendre rule on [0, 1]."""
+    rule = mp.gauss_quadrature if xp.precise else np.polynomial.legendre.leggauss
+    nodes, weights = (xp.array(list(column)) for column in rule(int(count)))
+    return (1 + nodes) / 2, weights / 2
+
+
 @cache
-def _rule() -> tuple[Array, Array]:
+def _gauss_pair() -> tuple[Array, Array]:
     """The nodes of both rules on [-1, 1], and their weights as two columns."""
     (x, w), (y, v) = (np.polynomial.legendre.leggauss(n) for n in (_HIGH, _LOW))
     weights = np.zeros((_HIGH + _LOW, 2))
@@ -265,7 +265,7 @@ def _rule() -> tuple[Array, Array]:
     return np.concatenate([x, y]), weights
 
 
-class _Adaptive:
+class _AdaptiveGauss:
     def __init__(self, integrand: Integrand, breakpoints: Array) -> None:
         self.integrand, self.size = integrand, len(breakpoints)
         left, right = breakpoints[:, :-1], breakpoints[:, 1:]
@@ -320,9 +320,8 @@ class _Adaptive:
             error += np.bincount(rows[~again], errors[~again], self.size)
             split, extend = again[: len(half)], again[len(half) :]
             if self.size == 1:
-                self.settled.append(
-                    (half[~split], low[~split], high[~split], end[~extend], at[~extend])
-                )
+                panels = half[~split], low[~split], high[~split]
+                self.settled.append((*panels, end[~extend], at[~extend]))
             if not again.any():
                 break
             half, low, high = half[split], low[split], high[split]
@@ -342,9 +341,8 @@ class _Adaptive:
             slow = (decays[extend] > _LEAST_DECAY) & (decays[extend] < _SLOW_DECAY)
             stride = np.where(slow, np.maximum(room, 1), 1)
         settled = (error <= _FLOOR_SLACK * floor) | (done == np.inf)
-        return done, np.where(settled, 0, error / abs(done)) + np.where(
-            self.broken, _BROKEN_ERROR, 0
-        )
+        relative = np.where(settled, 0, error / abs(done))
+        return done, relative + np.where(self.broken, _BROKEN_ERROR, 0)
 
     def _layout(self, scales: Array, spots: Array | None) -> tuple[Array, ...]:
         """The first panels (half, low, high) and open ends (half, place, direction)."""
@@ -373,7 +371,7 @@ class _Adaptive:
         self, half: Array, low: Array, high: Array, end: Array, at: Array, way: Array, stride: Array
     ) -> tuple[Array, ...]:
         """The integrals over the panels and their errors, those past the ends, and their decays."""
-        nodes, weights = _rule()
+        nodes, weights = _gauss_pair()
         radius = (high - low)[:, None] / 2
         # The product keeps the digits that adding a small step to a large log would lose.
         inside = np.exp(low)[:, None] * np.exp(radius * (1 + nodes))
@@ -399,17 +397,17 @@ class _Adaptive:
 
     def _heights(self, distance: Array, owner: Array) -> Array:
         rows = self.row[owner]
-        time = (
-            Time(distance) if self.plain else Time(self.anchor[owner], self.way[owner] * distance)
-        )
-        found = self.integrand(time, rows)
-        if isinstance(found, tuple):
+        time = Time(distance)
+        if not self.plain:
+            time = Time(self.anchor[owner], self.way[owner] * distance)
+        values = self.integrand(time, rows)
+        if isinstance(values, tuple):
             # The distance goes first to the factor that it brings nearer to 1.
-            first, second = found
+            first, second = values
             near = (abs(first) > abs(second)) == (distance < 1)
             heights = np.where(near, (first * distance) * second, first * (second * distance))
         else:
-            heights = found * distance
+            heights = values * distance
         if not np.isfinite(heights.sum()):
             lost = ~np.isfinite(heights)
             self.broken[rows[lost & (distance > _NEAREST) & (distance < _FARTHEST)]] = True

@@ -1,6 +1,6 @@
-"""The value of an expression with no symbols, with a bound on its error.
+"""Evaluate an expression with no symbols, in ball arithmetic at rising precision.
 
-SymPy's ``evalf`` would change the precision of the caller's mpmath, and has no such bound.
+SymPy's ``evalf`` would change the precision of the caller's mpmath, and gives no error bound.
 """
 
 import threading
@@ -29,14 +29,14 @@ _MOST_BITS, _MOST_SPECIAL_BITS = 1 << 15, 1 << 12
 Empirical."""
 
 _TIE_FACTOR, _TIE_BITS = 4, 1200
-"""An infinity, a nan or a tie may come from rounding. It is believed only past this multiple of the
-first precision, plus so many bits. Empirical."""
+"""A nan or a tie may come from rounding. It stands from the last precision within this multiple
+of the first, plus so many bits; so does an infinity, unless later ones disprove it. Empirical."""
 
 NOTHING = mp.ldexp(1, -1100)
 """A value lost in an error under this, at the last precision, is 0. No float is so small."""
 
-_MOST_CONSTANTS = 4096
-"""The size of the cache. Empirical."""
+MOST_CONSTANTS = 4096
+"""The size of the cache of constants, in each arithmetic. Empirical."""
 
 _NAMED = {
     S.Pi: mp.pi,
@@ -58,35 +58,33 @@ def precisions(bits: int, steps: list[Instruction] | None = None) -> list[tuple[
     first = bits + GUARD_BITS
     believed = _TIE_FACTOR * first + _TIE_BITS
     most = max((_MOST_SPECIAL_BITS if special else _MOST_BITS) + first, believed)
-    ladder = [first if special else max(first, _FREE_BITS)]
-    while GROWTH * ladder[-1] <= most:
-        ladder.append(GROWTH * ladder[-1])
-    return [(rung, GROWTH * rung > believed) for rung in ladder]
+    schedule = [first if special else max(first, _FREE_BITS)]
+    while GROWTH * schedule[-1] <= most:
+        schedule.append(GROWTH * schedule[-1])
+    return [(prec, GROWTH * prec > believed) for prec in schedule]
 
 
-@cached(_MOST_CONSTANTS)
+@cached(MOST_CONSTANTS)
 def constant(expr: Expr, bits: int, ties: bool = False) -> Ball:
     """The value to so many bits if they can be found, and otherwise with a larger error."""
     if expr.is_Atom:
         with mp.workprec(bits):
             return _atom(expr)
-    steps = compiled(expr, frozenset(), fold=False)
-    for rung, believed in precisions(bits, steps):
-        with mp.workprec(rung):
-            ((value, error),) = run(
-                steps, lambda s: [to_arb(*_atom(*s.details))], ties and believed
-            )
-            if error <= mp.ldexp(abs(value), -bits) < mp.inf or (
-                believed and not mp.isfinite(value)
-            ):
+    steps, pole = compiled(expr, frozenset(), fold=False), None
+    for prec, believed in precisions(bits, steps):
+        with mp.workprec(prec):
+            balls = run(steps, lambda s: [to_arb(*_atom(*s.details))], ties and believed)
+            value, error = balls[0]
+            if not error or error <= mp.ldexp(abs(value), -bits) < mp.inf:
+                return value, error
+            if believed and mp.isnan(value):
                 break
-            if not error:
-                break
-    return value, error
+            pole = (value, error) if believed and mp.isinf(value) else pole
+    return pole or (value, error)
 
 
 def real_part(ball: Ball) -> Ball:
-    """The same, if the number may be real."""
+    """A ball as a real one, or ``UNKNOWN`` if its value cannot be real."""
     value, error = ball
     if isinstance(value, mp.mpf):
         return ball
@@ -131,11 +129,11 @@ def _atom(expr: Expr) -> Ball:
 
 def _root(root: Any) -> Ball:
     """All the roots come from FLINT, and SymPy's exact isolation says which one is meant."""
-    found = roots(tuple(map(_atom, root.poly.all_coeffs())), mp.prec)
-    if found is None:
+    balls = roots(tuple(map(_atom, root.poly.all_coeffs())), mp.prec)
+    if balls is None:
         return UNKNOWN
-    apart = min(abs(a - b) for (a, _), (b, _) in combinations(found, 2))
+    apart = min(abs(a - b) for (a, _), (b, _) in combinations(balls, 2))
     step = sp.Integer(2) ** (mp.mag(apart) - 6)  # well under half of the least distance
     near = mp.mpc(*[_atom(part)[0] for part in root.eval_rational(step, step).as_real_imag()])
-    value, error = min(found, key=lambda ball: abs(ball[0] - near))
+    value, error = min(balls, key=lambda ball: abs(ball[0] - near))
     return (value, error) if 4 * error < apart else UNKNOWN

@@ -1,9 +1,8 @@
-"""The rules in pairs of floats with an exponent of their own: more digits, and no overflow.
+"""The second tier of ``Formula``: double-double arithmetic with a separate exponent.
 
-They stand between floats and mpmath, which is a hundred times slower on an array. Unlike
-``longdouble`` they are the same on every platform.
-
-Pairs of floats with their own exponent, and the exact sums and products of Dekker (1971).
+It rests on the error-free sums and products of Dekker (1971), and has twice the digits of a float
+and no overflow. On an array it is far faster than arbitrary precision, and unlike ``longdouble`` it
+is the same on every platform.
 """
 
 from functools import cache, reduce
@@ -14,7 +13,7 @@ from sympy import Expr, S
 
 from relsym.caching import cached
 from relsym.numeric.arithmetic import EPS, PRECISE, TINY, Array
-from relsym.numeric.evaluation.constants import constant, real_part
+from relsym.numeric.evaluation.constants import MOST_CONSTANTS, constant, real_part
 from relsym.numeric.evaluation.floats import (
     CONSTANT_BITS,
     EXACT,
@@ -66,14 +65,13 @@ def shifted(x: Array, bits: Array) -> Array:
     return np.ldexp(x, np.minimum(np.maximum(bits, -MOST_SHIFT), MOST_SHIFT).astype(np.intc))
 
 
-def normal(high: Array, low: Array, error: Array, exponent: Any) -> DoubleDouble:
+def normalised(high: Array, low: Array, error: Array, exponent: Any) -> DoubleDouble:
     high, low = two_sum(high, low)
     size = np.maximum(abs(high), error)
     shift = -np.frexp(size)[1]
     exponent = np.where(size == 0, ZERO, exponent - shift)
-    return DoubleDouble(
-        np.ldexp(high, shift), np.ldexp(low, shift), np.ldexp(error, shift), exponent
-    )
+    high, low, error = np.ldexp(high, shift), np.ldexp(low, shift), np.ldexp(error, shift)
+    return DoubleDouble(high, low, error, exponent)
 
 
 def where(condition: Array, a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
@@ -104,9 +102,6 @@ _LARGEST, _BEYOND, _MODEST = 2.0**44, 2.0**60, 2.0**36
 """``exp`` of more than the first is only known to be huge or tiny, and is marked by the second as
 its exponent. It stays so under a factor whose exponent is less than the third."""
 
-_MOST_CONSTANTS = 4096
-"""The size of the cache. Empirical."""
-
 
 @cache
 def _powers_of_2() -> tuple[Array, Array, tuple[float, float]]:
@@ -122,10 +117,10 @@ def _sines() -> DoubleDouble:
     with mp.workprec(CONSTANT_BITS):
         turn = [pair(mp.sinpi(mp.mpf(i) / (2 * _TABLE))) for i in range(4 * _TABLE)]
     high, low = np.array(turn).T
-    return normal(high, low, abs(low) * (2 * EPS), 0.0)
+    return normalised(high, low, abs(low) * (2 * EPS), 0.0)
 
 
-@cached(_MOST_CONSTANTS)
+@cached(MOST_CONSTANTS)
 def _constant(expr: Expr) -> DoubleDouble:
     with mp.workprec(CONSTANT_BITS):
         value, error = real_part(constant(expr, CONSTANT_BITS))
@@ -135,14 +130,14 @@ def _constant(expr: Expr) -> DoubleDouble:
             return DoubleDouble(*np.full((4, 1), np.nan))
         high, low = pair(mp.ldexp(value, -exponent))
         bound = float(mp.ldexp(error, -exponent)) + abs(low) * EPS
-    return normal(np.array([high]), np.array([low]), np.array([bound]), float(exponent))
+    return normalised(np.array([high]), np.array([low]), np.array([bound]), float(exponent))
 
 
 def as_decimals(column: Array) -> DoubleDouble:
     """Floats as the decimals that they print as, or exact SymPy numbers."""
     with mp.workprec(CONSTANT_BITS):
         high, low = np.array(list(map(pair, PRECISE.array(column)))).T
-    return normal(high, low, abs(low) * (2 * EPS), 0.0)
+    return normalised(high, low, abs(low) * (2 * EPS), 0.0)
 
 
 class DoubleDoubleRules(ArrayRules):
@@ -151,7 +146,7 @@ class DoubleDoubleRules(ArrayRules):
         """Whether any number so far is only known to be huge or tiny."""
 
     def given(self, a: Bounded) -> DoubleDouble:
-        return a if isinstance(a, DoubleDouble) else normal(a[0], EXACT, a[1], 0.0)
+        return a if isinstance(a, DoubleDouble) else normalised(a[0], EXACT, a[1], 0.0)
 
     def result(self, a: DoubleDouble) -> Bounded:
         error = shifted(a.error + abs(a.low), a.exponent)
@@ -178,7 +173,7 @@ class DoubleDoubleRules(ArrayRules):
             high, carry = two_sum(high, part) if i else (part, EXACT)
             low = low + (carry + term.low * scale)
             error, size = error + term.error * scale, size + abs(part)
-        total = normal(high, low, error + size * (_ROUNDING * len(terms) ** 2 / 4), exponent)
+        total = normalised(high, low, error + size * (_ROUNDING * len(terms) ** 2 / 4), exponent)
         if not self._beyond:
             return total
         signs = [np.where(abs(x.exponent) > _MODEST, np.sign(x.high), 0) for x in terms]
@@ -192,25 +187,25 @@ class DoubleDoubleRules(ArrayRules):
         high, low = two_product(a.high, b.high)
         low = low + (a.high * b.low + a.low * b.high)
         error = a.error * (abs(b.high) + b.error) + abs(a.high) * b.error + abs(high) * _ROUNDING
-        product = normal(high, low, error, a.exponent + b.exponent)
+        product = normalised(high, low, error, a.exponent + b.exponent)
         if not self._beyond:
             return product
         least, most = np.minimum(a.exponent, b.exponent), np.maximum(a.exponent, b.exponent)
         opposed = (np.minimum(-least, most) > _MODEST) & (np.maximum(-least, most) > _BEYOND / 2)
         return known(~opposed, product)
 
-    def whole_power(self, n: int, a: DoubleDouble) -> DoubleDouble:
+    def integer_power(self, n: int, a: DoubleDouble) -> DoubleDouble:
         if n < 0:
             first = 1 / a.high
             high, low = two_product(first, a.high)
             second = ((1 - high) - low - first * a.low) * first
             size = abs(a.high)
             error = np.where(2 * a.error < size, a.error / (size * (size - a.error)), np.nan)
-            a = normal(first, second, error + abs(first) * _ROUNDING, -a.exponent)
-            return self.whole_power(-n, a)
+            a = normalised(first, second, error + abs(first) * _ROUNDING, -a.exponent)
+            return self.integer_power(-n, a)
         if n == 1:
             return a
-        half = self.whole_power(n // 2, a)
+        half = self.integer_power(n // 2, a)
         return self.multiply(half, half, a) if n % 2 else self.multiply(half, half)
 
     def power(self, a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
@@ -240,7 +235,7 @@ class DoubleDoubleRules(ArrayRules):
         high, low = two_sum(base, gain)
         low = low + (gain_low + base * rise_low + base_low * (1 + rise))
         error = high * (dx * HIGHER_ORDERS + abs(x) * _ROUNDING + _EXP_ROUNDING)
-        value = normal(high, low, error, exponent)
+        value = normalised(high, low, error, exponent)
         if (plain := (abs(x) < _LARGEST) & (dx < FIRST_ORDER)).all():
             return value
         # All that is known is an upper bound or, for a huge value, that it is huge.
@@ -300,8 +295,8 @@ class DoubleDoubleRules(ArrayRules):
             for divisor, tail in zip((6, 2), tails, strict=True)
         )
         places = [(count + (quarters + i) * _TABLE) % (4 * _TABLE) for i in (0, 1)]
-        at, slope = (DoubleDouble(*[part[i.astype(int)] for part in _sines()]) for i in places)
-        value = self.add(self.multiply(at, cosine), self.multiply(slope, r, sinc))
+        at, derivative = (DoubleDouble(*[part[i.astype(int)] for part in _sines()]) for i in places)
+        value = self.add(self.multiply(at, cosine), self.multiply(derivative, r, sinc))
         anything = known(a.error < np.inf, DoubleDouble(EXACT, EXACT, EXACT + 1, EXACT))
         return where(x + dx < FIRST_ORDER, value, anything)
 
@@ -311,11 +306,10 @@ class DoubleDoubleRules(ArrayRules):
         odd = self.negative(self.expm1(self.multiply(size, _constant(S(-2)))))
         even = self.add(_constant(S(2)), self.negative(odd))
         if name == "tanh":
-            value = self.multiply(odd, self.whole_power(-1, even))
+            value = self.multiply(odd, self.integer_power(-1, even))
         else:
-            value = self.multiply(
-                odd if name == "sinh" else even, self.exp(size), _constant(S.Half)
-            )
+            factor = odd if name == "sinh" else even
+            value = self.multiply(factor, self.exp(size), _constant(S.Half))
         return value if name == "cosh" else where(a.high < 0, self.negative(value), value)
 
     def floor(self, a: DoubleDouble) -> DoubleDouble:
@@ -341,12 +335,11 @@ class DoubleDoubleRules(ArrayRules):
             # These have settled long before floats end.
             far = (x.exponent > MOST_SHIFT / 4) & (2 * x.error < abs(x.high))
             ((v, e),) = floats
-            floats = [
-                (np.where(far, np.sign(v) * 2.0 ** (MOST_SHIFT / 4 - 3), v), np.where(far, 0, e))
-            ]
-        found = self.given(Operations().function(name, *floats))
+            edge = np.sign(v) * 2.0 ** (MOST_SHIFT / 4 - 3)
+            floats = [(np.where(far, edge, v), np.where(far, 0, e))]
+        value = self.given(Operations().function(name, *floats))
         if name == "erfc" and (tail := floats[0][0] > 1).any():
-            decay = self.exp(self.negative(self.whole_power(2, x)))
+            decay = self.exp(self.negative(self.integer_power(2, x)))
             scaled = self.given(Operations().function("erfcx", *floats))
-            return where(tail, self.multiply(scaled, decay), found)
-        return found
+            return where(tail, self.multiply(scaled, decay), value)
+        return value

@@ -1,4 +1,4 @@
-"""Stable rewriting: restate a formula in time that cancels in a tail, as ``1 - F(t)`` does.
+"""Rewrite a ``Custom`` formula against cancellation in a tail, such as that of ``1 - F(t)``.
 
 Each subexpression is written as ``lead * (1 + rest)``, where ``rest`` vanishes in that tail. Leads
 then cancel exactly, in SymPy, and rests pass through ``log1p`` and ``expm1``. Every rule is an
@@ -41,7 +41,7 @@ _MOST_STEPS = 40_000
 _MOST_FORMS = 64
 """Stable forms that one formula keeps. Empirical."""
 
-_STAND_IN_BASE, _STAND_IN_SPREAD = 0.6, 0.23
+_TRIAL_BASE, _TRIAL_SPREAD = 0.6, 0.23
 """Arbitrary, but with a sum under 1."""
 
 _PROBE_BITS = 300
@@ -90,20 +90,15 @@ class RewrittenFormula(Formula):
 
     def multiprecision_pass(self, env: Env, size: int) -> Array:
         """For a quadrature, times past the last sample that does not underflow are left at 0."""
-        if (
-            env.xp.precise
-            or not env.nested
-            or size < _WORTH_SAMPLING
-            or self._t not in self.symbols
-        ):
+        sampled = env.nested and size >= _WORTH_SAMPLING and self._t in self.symbols
+        if env.xp.precise or not sampled:
             return super().multiprecision_pass(env, size)
         values = np.zeros(size)
         for _, rows in env.only(self.symbols - {self._t}).distinct(size):
             rows = rows[np.argsort(spread(env.columns[self._t], size)[rows])]
             sample = np.unique(np.linspace(0, len(rows) - 1, _SAMPLES).astype(int))
-            seen = np.flatnonzero(
-                super().multiprecision_pass(env.take(rows[sample]), len(sample)) != 0
-            )
+            tried = super().multiprecision_pass(env.take(rows[sample]), len(sample))
+            seen = np.flatnonzero(tried != 0)
             if len(rows := rows[: np.append(sample, len(rows))[seen.max(initial=-1) + 1]]):
                 values[rows] = super().multiprecision_pass(env.take(rows), len(rows))
         return values
@@ -119,16 +114,16 @@ class RewrittenFormula(Formula):
             return self._forms[key]
         expr = self._expr
         if self._t in self.symbols and tree_size(expr) <= _LARGEST:
-            point = {s: _stand_in(values[i], i) for i, s in enumerate(self._parameters)}
+            point = {s: _representative(values[i], i) for i, s in enumerate(self._parameters)}
             with mp.workprec(_PROBE_BITS), allowance(_MOST_STEPS), suppress(LimitError):
-                expr = _Rewriter(self._t, {self._t: tail[0], **point}, tail[1]).whole(expr)
+                expr = _Rewriter(self._t, {self._t: tail[0], **point}, tail[1]).rewrite(expr)
         form = self._forms[key] = None if expr == self._expr else Formula(expr)
         return form
 
 
-def _stand_in(value: Any, place: int) -> float:
+def _representative(value: Any, place: int) -> float:
     """A number, different for each place, with the sign of ``value`` and over 1 if it is."""
-    size = _STAND_IN_BASE + _STAND_IN_SPREAD / (place + 1) + (1 if abs(value) > 1 else 0)
+    size = _TRIAL_BASE + _TRIAL_SPREAD / (place + 1) + (1 if abs(value) > 1 else 0)
     return -size if value < 0 else size
 
 
@@ -140,7 +135,7 @@ class _Rewriter:
         self._env = Env({s: PRECISE.array(value) for s, value in point.items()}, PRECISE)
         self._forms: dict[Expr, _Form] = {}
 
-    def whole(self, expr: Expr) -> Expr:
+    def rewrite(self, expr: Expr) -> Expr:
         lead, rest = self._form(expr)
         return lead * (1 + rest)
 
@@ -157,7 +152,7 @@ class _Rewriter:
     def _by_rule(self, expr: Expr) -> _Form:
         if expr.is_Add:
             lead, rest = self._sum(map(self._form, expr.args))
-            innermost = not any(own.has(self._t) for x in expr.args for own in x.atoms(sp.Add))
+            innermost = not any(s.has(self._t) for x in expr.args for s in x.atoms(sp.Add))
             if self._keeps_sums and innermost and lead.has(self._t):
                 return expr, S.Zero
             return lead, rest
@@ -194,19 +189,13 @@ class _Rewriter:
 
     def _function(self, call: Expr) -> _Form:
         *fixed, argument = call.args
-        if (
-            isinstance(call, sp.betainc | sp.betainc_regularized)
-            and argument == 1
-            and fixed[2] != 0
-        ):
+        is_beta = isinstance(call, sp.betainc | sp.betainc_regularized)
+        if is_beta and argument == 1 and fixed[2] != 0:
             return self._form(call.func(fixed[1], fixed[0], 0, 1 - fixed[2]))
-        if (
-            not call.is_Function
-            or not isinstance(argument, Expr)
-            or any(x.has(self._t) for x in fixed)
-        ):
+        plain = call.is_Function and isinstance(argument, Expr)
+        if not plain or any(x.has(self._t) for x in fixed):
             return call, S.Zero
-        (lead, rest), u = self._form(argument), self.whole(argument)
+        (lead, rest), u = self._form(argument), self.rewrite(argument)
         value = self._value(u)
         small, large = abs(value) < _SMALL, abs(value) > _LARGE
         settles = small or not lead.has(self._t)
@@ -223,8 +212,8 @@ class _Rewriter:
         if kind == sp.log and not lead.has(self._t):
             terms = [sp.log(lead), log1p(rest)]
         elif kind in (sp.sin, sp.cos) and settles:
-            at, slope = kind(limit), kind(self._t).fdiff().xreplace({self._t: limit})
-            terms = [at, slope * held(sp.sin, gap), -2 * at * held(sp.sin, gap / 2) ** 2]
+            at, derivative = kind(limit), kind(self._t).fdiff().xreplace({self._t: limit})
+            terms = [at, derivative * held(sp.sin, gap), -2 * at * held(sp.sin, gap / 2) ** 2]
         elif kind == sp.tanh and large:
             return self._form(sign - 2 * sign / (1 + sp.exp(2 * sign * u)))
         elif kind == sp.erf and large:

@@ -1,4 +1,8 @@
-"""Kernels for single distributions whose formulas are known to be stable in floats."""
+"""Kernels of the built-in distributions, and of a constant reliability.
+
+Each family states formulas that are stable in floats. They are lambdified once, and evaluated for
+all the components of that family in a system as one array.
+"""
 
 from __future__ import annotations
 
@@ -80,14 +84,13 @@ class Family:
         if (name, precise) not in self._compiled:
             formula = getattr(self.formulas, name)
             formula = formula(self.time) if name == "rounding" else formula
-            self._compiled[name, precise] = lambdify(
-                [self.time, *self.parameters], formula, precise
-            )
+            args = [self.time, *self.parameters]
+            self._compiled[name, precise] = lambdify(args, formula, precise)
         return self._compiled[name, precise]
 
 
 class Leaves(Kernel):
-    """Distributions of one kind, evaluated as one array with a row for each."""
+    """The components of one family in a system, as one array with a row for each."""
 
     def __init__(self, family: Family, rows: Sequence[Sequence[sp.Expr]]) -> None:
         self.family, self.count = family, len(rows)
@@ -155,12 +158,6 @@ class Leaves(Kernel):
         arguments = [a.astype(float, copy=False) for a in self._arguments(env)]
         return np.atleast_2d(self.family.function(name)(first, *arguments))
 
-    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
-        if not any(isinstance(f, sp.exp) for f in sp.Mul.make_args(self.family.formulas.sf)):
-            return None
-        log_sf, hazard = (self._shape(name, env, time.value)[0] for name in ("log_sf", "hazard"))
-        return np.nan_to_num(log_sf, nan=-np.inf), np.nan_to_num(hazard)
-
     def scales(self, env: Env) -> Array:
         def around(centre: str, width: str) -> Array:
             centres = self._shape(centre, env)
@@ -182,7 +179,7 @@ class Leaves(Kernel):
 
 
 class Constant(Kernel):
-    """Works for ever with some probability, and is otherwise dead at 0."""
+    """Works for ever with some probability, and otherwise has failed at time 0."""
 
     def __init__(self, reliability: sp.Expr) -> None:
         self._functions = {"sf": Quantity(reliability), "cdf": Quantity(1 - reliability)}

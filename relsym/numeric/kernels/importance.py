@@ -1,9 +1,8 @@
-"""The importance of every component of a program, in one pass up its gates and one down.
+"""Importance measures of all the components of a system, by reverse-mode differentiation.
 
-The program's roots are the system and then its components. Each row is the input of one gate at
-most, so what holds for a row follows from what holds for that gate's.
-
-How the chance of failure of each part of a program starts: as a power of a small time.
+One pass goes up the gates of a ``Program``, whose roots are the system and then its components, and
+one comes down. Each row is the input of one gate at most, so its partials follow from that gate's.
+At time 0 a ratio is 0/0, and its limit comes from the leading power of each part's ``cdf``.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,9 +20,9 @@ from relsym.numeric.kernels.families import Leaves
 from relsym.numeric.kernels.program import Program
 from relsym.numeric.points import Env, Time, columns
 from relsym.numeric.precision import mp
-from relsym.numeric.quadrature import integrate
-from relsym.numeric.tails.extended_range import EXTENDED, Leading, Semiring
-from relsym.numeric.tails.gate_derivatives import Partial, cells, partials
+from relsym.numeric.quadrature import gauss_legendre, integrate
+from relsym.numeric.tails.extended_range import EXTENDED, LeadingOrder, Semiring
+from relsym.numeric.tails.gate_derivatives import Partial, cells, forward_pass
 from relsym.numeric.tails.rules import blocks, extended, extended_inputs, known, leaf
 
 _SOON, _SOONER = (1e-20, 1e-30), (1e-180, 1e-270)
@@ -55,7 +54,7 @@ some twenty orders of magnitude apart."""
 
 
 def leading_terms(
-    program: Program, ring: Leading, env: Env, size: int
+    program: Program, ring: LeadingOrder, env: Env, size: int
 ) -> tuple[Array, Array, Array, Any]:
     """``sf`` and ``cdf`` of the parts just after 0, and for each point a relative error.
 
@@ -72,9 +71,9 @@ def leading_terms(
 
 
 def _terms(
-    program: Program, ring: Leading, env: Env, size: int, shares: list[Any]
+    program: Program, ring: LeadingOrder, env: Env, size: int, shares: list[Any]
 ) -> tuple[Array, Array, Array, Any]:
-    """From readings at two shares of the first scale."""
+    """The leading terms, from readings at two shares of the first scale."""
     xp, zero = env.xp, Time(env.xp.full(size, 0))
     sf, cdf = (program.inputs(name, zero, env) for name in ("sf", "cdf"))
     scales = program.scales(env.using(FLOAT))
@@ -153,14 +152,12 @@ def _part(program: Program, row: int) -> Kernel:
 
 def _far_reading(part: Kernel, t: Array, env: Env) -> tuple[Array, Array]:
     """The power, and the log of the cumulative hazard, where they may underflow."""
-    found = extended(part, ("cdf", "pdf"), Time(t), env)
-    log = known(EXTENDED.log(found["cdf"]))
+    tail = extended(part, ("cdf", "pdf"), Time(t), env)
+    log = known(EXTENDED.log(tail["cdf"]))
     failed = np.exp(log)
-    stretch = np.where(failed > FLOAT.eps, -np.log1p(-failed) / failed, 1)
-    order = EXTENDED.ratio(EXTENDED.mul(found["pdf"], EXTENDED.of(t)), found["cdf"]) / (
-        stretch * (1 - failed)
-    )
-    return order, log + np.log(stretch)
+    factor = np.where(failed > FLOAT.eps, -np.log1p(-failed) / failed, 1)
+    order = EXTENDED.ratio(EXTENDED.mul(tail["pdf"], EXTENDED.of(t)), tail["cdf"])
+    return order / (factor * (1 - failed)), log + np.log(factor)
 
 
 _RATIOS: dict[str, tuple[Partial, ...]] = {
@@ -169,10 +166,10 @@ _RATIOS: dict[str, tuple[Partial, ...]] = {
     "risk_reduction_worth": ("critical", "failed"),
     "fussell_vesely": ("cut",),
 }
-"""The kinds that are ratios of chances of failure, and what each needs of the gates."""
+"""The kinds that are ratios of probabilities of failure, and what each needs of the gates."""
 
 _CELLS = 1 << 23
-"""The numbers that are held at once where each component takes a pass."""
+"""The numbers that are stored at once where each component takes a pass."""
 
 
 class ImportanceMeasure:
@@ -208,15 +205,15 @@ class ImportanceMeasure:
     def _at_start(self, env: Env, size: int) -> tuple[Array, Array]:
         """The limit of a ratio at time 0, and its relative error."""
         xp = env.xp
-        p, q, errors, doubt = leading_terms(self._program, Leading(xp), env, size)
-        rings = [Leading(xp), Leading(xp, doubt)] if doubt and xp.precise else [Leading(xp)]
-        found = [ring.ratio(*self._fraction(p, q, ring)) for ring in rings]
-        if (abs(found[0] - found[-1]) > 0).any():
+        p, q, errors, doubt = leading_terms(self._program, LeadingOrder(xp), env, size)
+        rings = [LeadingOrder(xp, d) for d in ([0, doubt] if doubt and xp.precise else [0])]
+        limits = [ring.ratio(*self._fraction(p, q, ring)) for ring in rings]
+        if (abs(limits[0] - limits[-1]) > 0).any():
             raise AccuracyError(
                 "the limit of the importance at time 0 cannot be found, as two causes of failure "
                 "start with nearly the same powers of t and of log(t); ask at a time after 0"
             )
-        return found[0], errors
+        return limits[0], errors
 
     def _at(self, time: Time, env: Env) -> Array:
         xp, ring = env.xp, Semiring(env.xp)
@@ -233,10 +230,10 @@ class ImportanceMeasure:
             small = (np.minimum(above, below) < SMALLEST_PROMISED) & (below < FLOAT.eps)
             lost = small.any(axis=0) & (here.value > 0)
             if self._extended and not xp.precise and lost.any():
-                own = extended_inputs(
+                far = extended_inputs(
                     self._program, ("sf", "cdf"), here.take(lost), local.take(lost)
                 )
-                fraction = self._fraction(known(own["sf"]), known(own["cdf"]), EXTENDED)
+                fraction = self._fraction(known(far["sf"]), known(far["cdf"]), EXTENDED)
                 values[:, rows][:, lost] = EXTENDED.ratio(*fraction)
         return values
 
@@ -249,26 +246,23 @@ class ImportanceMeasure:
             return self._forced(sf, cdf, ring)
         wanted = _RATIOS.get(kind, ("critical",))
         p, q = (ring.full((program.rows, size), 0) for _ in range(2))
-        p[: len(sf)], q[: len(sf)], row, passed = sf, cdf, len(sf), []
-        for gate, inputs in program.steps:
-            own = partials(gate, p[inputs], q[inputs], ring, wanted)
-            out = slice(row, row := row + inputs.shape[1])
-            p[out], q[out] = own.sf, own.cdf
+        p[: len(sf)], q[: len(sf)], passed = sf, cdf, []
+        for step in forward_pass(program, p, q, ring, wanted):
             if components is not None:
                 p[program.roots[1:]], q[program.roots[1:]] = components
-            passed.append((inputs, out, own.each))
-        whole = {name: ring.full((program.rows, size), name != "failed") for name in wanted}
+            passed.append(step)
+        system = {name: ring.full((program.rows, size), name != "failed") for name in wanted}
         for inputs, out, each in reversed(passed):
-            for name, table in whole.items():
+            for name, table in system.items():
                 if name == "failed":
-                    through = ring.mul(whole["critical"][out], each[name])
+                    through = ring.mul(system["critical"][out], each[name])
                     table[inputs] = ring.add(table[out], through)
                 else:
                     table[inputs] = ring.mul(table[out], each[name])
         failed, units = q[program.roots[:1]], program.roots[1:]
         if kind == "risk_reduction_worth":
-            return failed, whole["failed"][units]
-        weight, one = whole[wanted[0]][units], ring.full((1, size), 1)
+            return failed, system["failed"][units]
+        weight, one = system[wanted[0]][units], ring.full((1, size), 1)
         if kind == "risk_achievement_worth":
             return ring.add(failed, ring.mul(p[units], weight)), failed
         if kind in _RATIOS or kind == "improvement_potential":
@@ -279,22 +273,18 @@ class ImportanceMeasure:
         """With negations the pass down would subtract, so each component gets a pass up instead."""
         program, size, perfect = self._program, sf.shape[-1], self._kind == "risk_reduction_worth"
         rows = np.append(program.roots[1:], -1).repeat(size)
-        width = max(
-            program.rows, *(cells(gate) * inputs.shape[1] for gate, inputs in program.steps)
-        )
-        found = []
+        widths = (cells(gate) * inputs.shape[1] for gate, inputs in program.steps)
+        width = max(program.rows, *widths)
+        results = []
         for some in chunks(np.arange(len(rows)), max(1, _CELLS // width)):
             p, q = (ring.full((program.rows, len(some)), 0) for _ in range(2))
-            p[: len(sf)], q[: len(sf)], row = sf[:, some % size], cdf[:, some % size], len(sf)
-            for gate, inputs in program.steps:
-                own = partials(gate, p[inputs], q[inputs], ring, ())
-                out = slice(row, row := row + inputs.shape[1])
-                p[out], q[out] = own.sf, own.cdf
+            p[: len(sf)], q[: len(sf)] = sf[:, some % size], cdf[:, some % size]
+            for _, out, _ in forward_pass(program, p, q, ring, ()):
                 here = np.flatnonzero((rows[some] >= out.start) & (rows[some] < out.stop))
                 for table, value in ((p, perfect), (q, not perfect)):
                     table[rows[some][here], here] = ring.full((1,), value)
-            found.append(q[program.roots[0]])
-        forced, failed = np.split(np.concatenate(found).reshape(-1, size), [self._count])
+            results.append(q[program.roots[0]])
+        forced, failed = np.split(np.concatenate(results).reshape(-1, size), [self._count])
         return (failed, forced) if perfect else (forced, failed)
 
     def _structural(self, env: Env) -> Array:
@@ -302,7 +292,7 @@ class ImportanceMeasure:
         return self._fraction(half, half, Semiring(env.xp))[0][:, 0]
 
     def _final(self, env: Env) -> Array:
-        """For each component, the chance that its failure is the one that stops the system."""
+        """Barlow-Proschan importance: the probability that a component's failure is fatal."""
         xp, program, inner = env.xp, self._program, env.asking(0.0, nested=True)
         seen: dict[tuple[Array, Array], Array] = {}
 
@@ -314,16 +304,15 @@ class ImportanceMeasure:
             keys = list(zip(x.base[firsts], offset[firsts], strict=True))
             if new := [i for i, key in zip(firsts, keys, strict=True) if key not in seen]:
                 time = Time(x.base[new], offset[new])
-                rates = self._at(time, inner) * program.at_rows(
-                    "pdf", program.roots[1:], time, inner
-                )
+                densities = program.at_rows("pdf", program.roots[1:], time, inner)
+                rates = self._at(time, inner) * densities
                 seen.update(zip(zip(x.base[new], offset[new], strict=True), rates.T, strict=True))
             low, high = rows.min(), rows.max() + 1
             return np.array([seen[key][low:high] for key in keys])[places, rows - low]
 
         cuts = columns([xp.full(1, 0), xp.full(1, np.inf), *program.breakpoints(env)], self._count)
-        found = integrate(integrand, cuts, program.scales(env.using(FLOAT)), inner)
-        total = check_accuracy("the importance", *found)
+        areas = integrate(integrand, cuts, program.scales(env.using(FLOAT)), inner)
+        total = check_accuracy("the importance", *areas)
         return total + self._at_atoms(env) if program.has_atoms else total
 
     def _at_atoms(self, env: Env) -> Array:
@@ -335,7 +324,7 @@ class ImportanceMeasure:
         xp, program, units = env.xp, self._program, self._units()
         total = xp.full(self._count, 0)
         jumps = {unit: atoms(unit, env, 1) for unit in dict.fromkeys(units) if unit.has_atoms}
-        if not (every := [time for own in jumps.values() for time, _ in own]):
+        if not (every := [time for pairs in jumps.values() for time, _ in pairs]):
             return total
         times = np.unique(np.concatenate(every))
         times = times[np.append(True, np.diff(times) > times[1:] * (SAME_TIME * xp.eps))]
@@ -343,7 +332,7 @@ class ImportanceMeasure:
         for row, unit in enumerate(units):
             for time, mass in jumps.get(unit, ()):
                 masses[row, np.searchsorted(times, time, side="right") - 1] += mass
-        places, weights = _gauss_legendre(((masses > 0).sum(axis=0).max() + 1) // 2, xp)
+        places, weights = gauss_legendre(((masses > 0).sum(axis=0).max() + 1) // 2, xp)
         at, node = np.divmod(np.arange(len(times) * len(places)), len(places))
         for rows in blocks(program, len(at)):
             time, fall, u = Time(times[at[rows]]), masses[:, at[rows]], places[node[rows]]
@@ -353,10 +342,3 @@ class ImportanceMeasure:
             birnbaum, _ = self._fraction(unused, unused, Semiring(xp), within)
             total += (birnbaum * fall * weights[node[rows]]).sum(axis=1)
         return total
-
-
-def _gauss_legendre(count: int, xp: Arithmetic) -> tuple[Array, Array]:
-    """The nodes and weights on [0, 1]."""
-    rule = mp.gauss_quadrature if xp.precise else np.polynomial.legendre.leggauss
-    nodes, weights = (xp.array(list(column)) for column in rule(int(count)))
-    return (1 + nodes) / 2, weights / 2

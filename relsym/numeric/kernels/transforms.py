@@ -1,4 +1,7 @@
-"""Kernels that mix, delay or change the speed of other kernels, or give proportional hazards."""
+"""Kernels built from others: mixtures, delays, accelerated time and proportional hazards.
+
+Two more wrap a kernel, to substitute expressions for its symbols or to supply a closed-form mean.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -16,7 +19,7 @@ from relsym.numeric.scales import make_scales, merge_scales, scales_of_product, 
 _LEAST_WIDTH = 1e-6
 """A scale that is narrower after a delay is left to the breakpoint at the delay. Empirical."""
 
-_TAIL_DIGITS = 20
+TAIL_DIGITS = 20
 """The digits of mpmath where only its range is needed: a few more than a float has."""
 
 _GATHERED = 1e-40
@@ -34,6 +37,8 @@ class _MeanOfParts(Kernel):
 
 
 class Mixed(_MeanOfParts):
+    """A finite mixture."""
+
     def __init__(self, parts: Sequence[Kernel], weights: Sequence[sp.Expr]) -> None:
         self._weights = [Quantity(weight) for weight in weights]
         super().__init__(parts, frozenset().union(*[w.symbols for w in self._weights]))
@@ -56,7 +61,7 @@ def _sum(terms: list[Array]) -> Array:
     return _sum(terms[:half]) + _sum(terms[half:]) if half else terms[0]
 
 
-class _Altered(Kernel):
+class _Transformed(Kernel):
     """One kernel and one parameter."""
 
     def __init__(self, inner: Kernel, amount: sp.Expr) -> None:
@@ -64,7 +69,9 @@ class _Altered(Kernel):
         super().__init__([inner], self._amount.symbols)
 
 
-class Delay(_Altered, _MeanOfParts):
+class Delay(_Transformed, _MeanOfParts):
+    """The inner lifetime, shifted by a failure-free time."""
+
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         since = time.since(self._amount.at(env), env.xp)
         result = env.xp.full(time.size, which == "sf")
@@ -74,9 +81,9 @@ class Delay(_Altered, _MeanOfParts):
         return result
 
     def scales(self, env: Env) -> Array:
-        own, delays = self._inner.scales(env), np.unique(self._amount.at(env))
-        later = scales_of_sum(own, np.stack([np.log(delays), 0 * delays], axis=1))
-        return merge_scales([own, later[later[:, 1] > _LEAST_WIDTH]])
+        inner, delays = self._inner.scales(env), np.unique(self._amount.at(env))
+        later = scales_of_sum(inner, np.stack([np.log(delays), 0 * delays], axis=1))
+        return merge_scales([inner, later[later[:, 1] > _LEAST_WIDTH]])
 
     def breakpoints(self, env: Env) -> list[Array]:
         delay = self._amount.at(env)
@@ -86,18 +93,17 @@ class Delay(_Altered, _MeanOfParts):
         return self._amount.at(env) + self._inner.mean(env, size)
 
 
-class Clock(_Altered, _MeanOfParts):
-    """The inner lifetime at ``speed * t``."""
+class Clock(_Transformed, _MeanOfParts):
+    """Accelerated failure time: the inner lifetime at ``speed * t``."""
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         speed = self._amount.at(env)
-        scaled = Time(time.base * speed, None if time.offset is None else time.offset * speed)
-        values = self._inner.values(which, scaled, env)
+        values = self._inner.values(which, time.scaled(speed), env)
         return values * speed if which == "pdf" else values
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
         speed = self._amount.at(env)
-        logs = self._inner.log_tail(Time(time.value * speed), env)
+        logs = self._inner.log_tail(time.scaled(speed), env)
         return logs and (logs[0], logs[1] * speed)
 
     def scales(self, env: Env) -> Array:
@@ -117,7 +123,7 @@ class Clock(_Altered, _MeanOfParts):
         return None if left is None else left / speed
 
 
-class ProportionalHazards(_Altered):
+class ProportionalHazards(_Transformed):
     """The inner ``sf`` raised to a power, which multiplies the hazard."""
 
     def __init__(self, inner: Kernel, amount: sp.Expr) -> None:
@@ -138,9 +144,8 @@ class ProportionalHazards(_Altered):
         log_sf = xp.log(sf)
         # Near 1, the digits of the log of sf are in cdf.
         if (early := sf > 0.5).any():
-            log_sf[early] = xp.log1p(
-                -self._inner.values("cdf", time.take(early), exact.take(early))
-            )
+            cdf = self._inner.values("cdf", time.take(early), exact.take(early))
+            log_sf[early] = xp.log1p(-cdf)
         hazard: Array = None
         if which == "pdf":
             hazard = xp.divide(self._inner.values("pdf", time, exact), sf)
@@ -166,7 +171,7 @@ class ProportionalHazards(_Altered):
         """Where the inner ``sf`` is known to be a true 0, and not an underflow."""
         env = env.only(self._inner.symbols)
         if self._inner.has_digits and not self._inner.nested_quadratures and not env.varies:
-            with mp.workdps(_TAIL_DIGITS):
+            with mp.workdps(TAIL_DIGITS):
                 for end in sorted(self._inner.breakpoints(precise := env.using(PRECISE))):
                     if self._inner.values("sf", Time(end), precise)[0] == 0:
                         return time.since(end.astype(float), env.xp).value >= 0
@@ -177,7 +182,7 @@ class ProportionalHazards(_Altered):
     ) -> tuple[Array, Array]:
         """The log of the inner ``sf``, and its hazard, where they underflow in floats.
 
-        This serves where there are only floats. ``tails.wide.Powered`` adds the way for the rest.
+        This serves where there are only floats. ``tails.rules`` has a subclass for the rest.
         """
         known = self._inner.log_tail(time, env)
         log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
@@ -190,9 +195,9 @@ class ProportionalHazards(_Altered):
 
     def scales(self, env: Env) -> Array:
         # A large power moves the failures into the lower tail of the inner lifetime.
-        own = self._inner.scales(env)
+        inner = self._inner.scales(env)
         reach = np.arange(0.0, np.log(max(self._amount.at(env).max(), 1)) + 1, _SCALE_STEP)
-        return make_scales(own[:, :1] - own[:, 1:] * reach, own[:, 1:])
+        return make_scales(inner[:, :1] - inner[:, 1:] * reach, inner[:, 1:])
 
 
 class SubstitutedKernel(_MeanOfParts):
