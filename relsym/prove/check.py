@@ -5,7 +5,7 @@ The verdict on an inequality.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count, product
@@ -25,7 +25,7 @@ from relsym.prove import box_bounds, degenerate_cases, inequalities, statement
 from relsym.prove.cases import Case, whole
 from relsym.prove.counterexamples.equations import Evidence
 from relsym.prove.counterexamples.inequalities import OrderEvidence
-from relsym.prove.counterexamples.points import find
+from relsym.prove.counterexamples.points import Drawn, find
 from relsym.prove.counterexamples.trials import Finding, OrderTrial, Trial, divides_by_zero
 from relsym.prove.identities import Proof, prove
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE, REAL
@@ -33,73 +33,16 @@ from relsym.prove.statement import NO_POINT, UNDEFINED, Check, Statement
 from relsym.symbolic.expressions import EXPONENT_BITS, substitute
 from relsym.symbolic.work_limits import allowance
 
-_ORDER_WITNESS_TURNS, _ORDER_WITNESS_STEPS, _WITNESS_SECONDS = 8, 200_000, 2.0
-"""The searches for a point at which a proof says something, and their work. Empirical."""
-
 _CASES_STEPS = 150_000
 """The algebra that divides a claim into the cases in which points are sought. Empirical."""
-
-
-def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
-    """Whether the first side less the second has one of these signs."""
-    complex_ = [x for x in statement.symbols if not x.is_real]
-    unordered = signs & NEGATIVE and any(
-        getattr(x, "base", x) not in statement.compared for x in complex_
-    )
-    if any(x.is_real is False for x in complex_):
-        return Check("undecided", reason="one of its symbols is not real")
-    found = None if unordered else inequalities.argument(statement, signs, inequalities.QUICK_STEPS)
-    if found and _order_has_witness(statement, [whole(statement)]):
-        return Check("proved", argument=found)
-    with allowance(_CASES_STEPS):
-        cases = prove(statement, whole(statement))
-    if not cases.open and not cases.closed:
-        return UNDEFINED if cases.undefined else NO_POINT
-    # Where the sides are equal, a weak inequality needs no points.
-    left = (cases.open if signs & NIL else cases.closed + cases.open) or cases.closed
-    evidence = OrderEvidence(statement, rtol, signs)
-    if not (found or unordered):
-        if not cases.open and signs & NIL:
-            found = "equality of the sides"
-        elif not evidence.refutes(left[0]):
-            # Bounds on the symbols suit the first, and make the algebra of the second long.
-            first, second = (
-                (box_bounds, inequalities) if statement.given else (inequalities, box_bounds)
-            )
-            found = first.argument(statement, signs) or second.argument(statement, signs)
-    if found and _order_has_witness(statement, cases.open + cases.closed):
-        return Check("proved", argument=found)
-    result = evidence.verdict(Proof(open=left, complete=cases.complete))
-    if unordered and result.verdict == "undecided":
-        return replace(result, reason="no proof was found, and only real points are tried")
-    return result
-
-
-def _order_has_witness(statement: Statement, cases: list[Case]) -> bool:
-    """Whether some point meets the given relations, and has real values on both sides."""
-
-    def search() -> bool:
-        for turn, case in product(range(_ORDER_WITNESS_TURNS), cases):
-            point = find(statement, case, turn)
-            if point is None:
-                continue
-            # A sum that is 0/0 on its diagonal is not saved by a point at which it is empty.
-            if statement.has(sp.Sum, sp.Product) and divides_by_zero(statement, point):
-                return False
-            if OrderTrial(statement, case, point, sp.S.Zero, False, REAL, None).has_values():
-                return True
-        return False
-
-    with suppress(LimitError), allowance(_ORDER_WITNESS_STEPS):
-        return bool(within(_WITNESS_SECONDS, search))
-    return False
 
 
 _FITTED = sp.Rational(1, 10**22)
 """The least ``rtol`` against a formula with 30-digit floats. The margin is empirical."""
 
-_WITNESS_TURNS, _WITNESS_STEPS = 8, 400_000
-"""The searches for a point at which a proof says something, and their algebra. Empirical."""
+_WITNESS_TURNS, _WITNESS_STEPS, _ORDER_WITNESS_STEPS, _WITNESS_SECONDS = 8, 400_000, 200_000, 2.0
+"""The searches for a witness; their algebra for an equation; and their algebra and their work in
+mpmath for an inequality. Empirical."""
 
 _SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "!=": POSITIVE | NEGATIVE}
 """What a relation says of its larger side less its smaller."""
@@ -400,20 +343,74 @@ def _decide(statement: Statement, rtol: Expr) -> Check:
     return result
 
 
+def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
+    """Whether the first side less the second has one of these signs."""
+    complex_ = [x for x in statement.symbols if not x.is_real]
+    unordered = signs & NEGATIVE and any(
+        getattr(x, "base", x) not in statement.compared for x in complex_
+    )
+    if any(x.is_real is False for x in complex_):
+        return Check("undecided", reason="one of its symbols is not real")
+    found = None if unordered else inequalities.argument(statement, signs, inequalities.QUICK_STEPS)
+    if found and _order_has_witness(statement, [whole(statement)]):
+        return Check("proved", argument=found)
+    with allowance(_CASES_STEPS):
+        cases = prove(statement, whole(statement))
+    if not cases.open and not cases.closed:
+        return UNDEFINED if cases.undefined else NO_POINT
+    # Where the sides are equal, a weak inequality needs no points.
+    left = (cases.open if signs & NIL else cases.closed + cases.open) or cases.closed
+    evidence = OrderEvidence(statement, rtol, signs)
+    if not (found or unordered):
+        if not cases.open and signs & NIL:
+            found = "equality of the sides"
+        elif not evidence.refutes(left[0]):
+            # Bounds on the symbols suit the first, and make the algebra of the second long.
+            first, second = (
+                (box_bounds, inequalities) if statement.given else (inequalities, box_bounds)
+            )
+            found = first.argument(statement, signs) or second.argument(statement, signs)
+    if found and _order_has_witness(statement, cases.open + cases.closed):
+        return Check("proved", argument=found)
+    result = evidence.verdict(Proof(open=left, complete=cases.complete))
+    if unordered and result.verdict == "undecided":
+        return replace(result, reason="no proof was found, and only real points are tried")
+    return result
+
+
+def _witness_candidates(
+    statement: Statement, cases: list[Case], doubtful: Callable[[Case], bool] = lambda _: False
+) -> Iterator[tuple[Case, Drawn]]:
+    """Points that meet the given relations. A proof is vacuous unless the sides exist at one.
+
+    They end at a division by 0 in a ``doubtful`` case, or in a claim with a sum: one that is 0/0 on
+    its diagonal is not saved by a point at which it is empty.
+    """
+    sums = statement.has(sp.Sum, sp.Product)
+    for turn, case in product(range(_WITNESS_TURNS), cases):
+        if (point := find(statement, case, turn)) is not None:
+            if (sums or doubtful(case)) and divides_by_zero(statement, point):
+                return
+            yield case, point
+
+
 def _has_witness(statement: Statement, proof: Proof) -> bool:
     """Whether some point meets the given relations, and has both sides defined."""
-    delicate = proof.improper or statement.has(sp.Sum, sp.Product)
-    if not (statement.given or proof.undefined or delicate):
+    if not (
+        statement.given or proof.undefined or proof.improper or statement.has(sp.Sum, sp.Product)
+    ):
         return True
+    points = _witness_candidates(statement, proof.closed, lambda c: proof.improper or c.unsolved)
+    trials = (Trial(statement, case, point, sp.S.Zero) for case, point in points)
     with suppress(LimitError), allowance(_WITNESS_STEPS):
-        for turn, case in product(range(_WITNESS_TURNS), proof.closed):
-            point = find(statement, case, turn)
-            if point is None:
-                continue
-            # A sum that is 0/0 on its diagonal is not saved by a point at which it is empty.
-            if (delicate or case.unsolved) and divides_by_zero(statement, point):
-                return False
-            trial = Trial(statement, case, point, sp.S.Zero)
-            if not proof.improper or trial.run().finding is Finding.AGREES:
-                return True
+        return any(not proof.improper or x.run().finding is Finding.AGREES for x in trials)
+    return False
+
+
+def _order_has_witness(statement: Statement, cases: list[Case]) -> bool:
+    """Whether some point meets the given relations, and has real values on both sides."""
+    points = _witness_candidates(statement, cases)
+    trials = (OrderTrial(statement, *x, sp.S.Zero, False, REAL, None) for x in points)
+    with suppress(LimitError), allowance(_ORDER_WITNESS_STEPS):
+        return bool(within(_WITNESS_SECONDS, lambda: any(x.has_values() for x in trials)))
     return False
