@@ -33,6 +33,7 @@ from relsym.prove import inequalities
 from relsym.prove.box import Box, box_of
 from relsym.prove.cases import as_fact
 from relsym.prove.coupling import Oracle, Stochastic
+from relsym.prove.degenerate_cases import linear_root
 from relsym.prove.interval_arithmetic import (
     Enclosure,
     Interval,
@@ -267,10 +268,8 @@ def _is_continuous(expr: Expr, box: Box, x: Expr) -> bool:
 
 def _is_removable(expr: Expr, pole: Expr, box: Box, x: Expr) -> bool:
     """Whether both limits are finite and equal where a linear denominator is 0, as at a = b."""
-    factor = derivative(pole, x)
-    if not (factor.is_nonzero and not factor.has(x)):
+    if (root := linear_root(pole, x)) is None:
         return False
-    root = -substitute(pole, {x: sp.S.Zero}) / factor
     return bool(sp.expand(_limit(expr, box, x, root, 1) - _limit(expr, box, x, root, -1)) == 0)
 
 

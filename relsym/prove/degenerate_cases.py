@@ -73,15 +73,19 @@ def factors(rate: Expr) -> Iterator[Expr]:
             yield base
 
 
+def linear_root(gap: Expr, x: Expr) -> Expr | None:
+    """The value of a symbol at which an expression that is linear in it vanishes."""
+    slope = gap.diff(x)
+    linear = slope.is_nonzero and not slope.has(x)
+    return -substitute(gap, {x: sp.S.Zero}) / slope if linear else None
+
+
 def root(gap: Expr) -> dict[Expr, Expr] | None:
     """The one value of some symbol at which an expression vanishes."""
     symbols = sp.ordered(s for s in symbols_in(gap) if s.is_Symbol)
-    for symbol in sorted(symbols, key=lambda s: bool(s.is_integer)):
-        slope = gap.diff(symbol)
-        if not slope.has(symbol) and slope.is_nonzero:
-            value = -substitute(gap, {symbol: sp.S.Zero}) / slope
-            if value.is_integer or not symbol.is_integer:
-                return {symbol: value}
+    for x in sorted(symbols, key=lambda s: bool(s.is_integer)):
+        if (value := linear_root(gap, x)) is not None and (value.is_integer or not x.is_integer):
+            return {x: value}
     return None
 
 
