@@ -276,6 +276,10 @@ class Statement:
         rounded = dict.fromkeys(self.of(sp.floor, sp.ceiling), sp.S.One)
         return set(symbols_in(sp.Tuple(*ends, *places).xreplace(rounded)))
 
+    def is_integer(self, x: Expr) -> bool:
+        """Whether a symbol takes only integers: by its assumptions, or as a size."""
+        return bool(x.is_integer or x in self.sizes)
+
     @cached_property
     def quadratures(self) -> int:
         """How many integrals lie inside one another."""

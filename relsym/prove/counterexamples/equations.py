@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain, combinations, islice, product, repeat, zip_longest
+from itertools import chain, combinations, islice, product, repeat
 from typing import Any
 
 import sympy as sp
@@ -25,12 +25,15 @@ from relsym.prove.cases import Case, as_fact
 from relsym.prove.counterexamples.points import (
     NEAR_TURNS,
     Drawn,
+    PointKey,
     aimed,
+    beside,
     climb,
     edges,
     find,
     listed,
     moved,
+    round_robin,
 )
 from relsym.prove.counterexamples.trials import Finding, Result, Trial
 from relsym.prove.counterexamples.values import Outside, PointEvaluator
@@ -86,14 +89,13 @@ _SUMMED = (23, 64, 201, 600, 1999)
 _FURTHER = (2000, 10**4 + 1, 10**6, 10**6 + 1)
 """The sizes, odd and even; and those that follow if no sum runs up to them. Arbitrary."""
 
-_MOST_EDGES, _INSIDE = 6, sp.Rational(1, 10**6)
-"""The edges at which large sizes are tried too, and the share by which one that is not allowed
-itself is approached. Arbitrary."""
+_MOST_EDGES = 6
+"""The edges at which large sizes are tried too. Arbitrary."""
 
 
 def _whole(statement: Statement, case: Case, point: Drawn) -> list[Expr]:
     free = (x for x in sp.ordered(point) if x not in case.values and point[x].is_Integer)
-    return [x for x in free if x.is_integer or x in statement.sizes]
+    return list(filter(statement.is_integer, free))
 
 
 def at_large_sizes(statement: Statement, case: Case, base: Drawn) -> Iterator[Drawn]:
@@ -115,8 +117,7 @@ def at_large_sizes(statement: Statement, case: Case, base: Drawn) -> Iterator[Dr
 def _at_edges(statement: Statement, case: Case, base: Drawn, sizes: list[Expr]) -> Iterator[Drawn]:
     for x in sp.ordered(base.keys() - {*sizes, *case.values}) if case.facts else ():
         for edge, near in edges(statement, case, base, x).items():
-            values = edge, near * (1 - _INSIDE), near * (1 + _INSIDE)
-            points = (moved(statement, case, base, {x: value}) for value in values)
+            points = (moved(statement, case, base, {x: value}) for value in beside(edge, near))
             yield from islice(filter(None, points), 1)
 
 
@@ -193,7 +194,7 @@ class _CaseTally:
     """What the points of one case have shown."""
 
     case: Case
-    findings: dict[frozenset[tuple[Expr, Expr]], Finding] = field(default_factory=dict)
+    findings: dict[PointKey, Finding] = field(default_factory=dict)
     """By the values that the search fixed or the trial drew."""
     found: int = 0
     """How many searches gave a point, new or not."""
@@ -225,7 +226,7 @@ class Evidence:
         self._agreeing: list[Drawn] = []
         self._digits = 0.0
         """The most digits to which the sides were seen to agree."""
-        self._shares: dict[frozenset[tuple[Expr, Expr]], tuple[float | None, Case, Drawn]] = {}
+        self._shares: dict[PointKey, tuple[float | None, Case, Drawn]] = {}
         """For each point: the share of ``rtol`` that the difference takes, if the sides agree."""
         self._stalled = False
         self._obstacle = ""
@@ -264,15 +265,7 @@ class Evidence:
 
     def _search_sizes(self) -> None:
         if not self._stalled:
-            self._stage(_LARGE_WORK, self._large)
-
-    def _large(self) -> None:
-        columns = [
-            zip(repeat(tally.case), at_large_sizes(self._statement, tally.case, base))
-            for tally, base in self._bases()
-        ]
-        for case, point in filter(None, chain.from_iterable(zip_longest(*columns))):
-            self._share(case, point)
+            self._stage(_LARGE_WORK, partial(self._sweep, at_large_sizes))
 
     def _refuted(self, case: Case, point: Drawn, result: Result) -> Check:
         """The verdict, at the least sizes that a short search finds."""
@@ -339,13 +332,17 @@ class Evidence:
                     self._count(tally, point, NEAR_TURNS)
                 tally.listed = None not in found
 
-    def _aim(self) -> None:
+    def _sweep(self, source: Callable[[Statement, Case, Drawn], Iterator[Drawn]]) -> None:
+        """Try the points that a source derives from the first of each case. The cases alternate."""
         columns = [
-            zip(repeat(tally.case), islice(aimed(self._statement, tally.case, base), _MOST_AIMED))
+            zip(repeat(tally.case), source(self._statement, tally.case, base))
             for tally, base in self._bases()
         ]
-        for case, point in filter(None, chain.from_iterable(zip_longest(*columns))):
+        for case, point in round_robin(columns):
             self._share(case, point)
+
+    def _aim(self) -> None:
+        self._sweep(lambda *start: islice(aimed(*start), _MOST_AIMED))
 
     def _climb(self) -> None:
         starts = [start for start in self._shares.values() if (start[0] or 0) > _LEAST_SHARE]
@@ -354,11 +351,11 @@ class Evidence:
 
     def _share(self, case: Case, point: Drawn) -> float | None:
         """Try an aimed point. It may refute, but is no obstacle: edges are often singular."""
-        if frozenset(point.items()) not in self._shares:
+        if point.key not in self._shares:
             digits = self._digits
             self._run(case, point, False)
             self._digits = digits  # an exact agreement at 0 says nothing of long numbers
-        return self._shares[frozenset(point.items())][0]
+        return self._shares[point.key][0]
 
     def _run(self, case: Case, point: Drawn, patient: bool) -> Finding:
         trial = self._trial(case, point)
@@ -366,7 +363,7 @@ class Evidence:
         self._stalled |= trial.stalled
         self._record(case, point, result)
         share = result.share if result.finding is Finding.AGREES else None
-        self._shares[frozenset(point.items())] = share, case, point
+        self._shares[point.key] = share, case, point
         return result.finding
 
     def _thorough(self) -> None:
@@ -429,16 +426,15 @@ class Evidence:
         self._count(tally, point, turn)
 
     def _count(self, tally: _CaseTally, point: Drawn, turn: int) -> None:
-        if frozenset(point.items()) in tally.findings:
+        if point.key in tally.findings:
             return
         # After an obstacle only a refutation can change the verdict, and most are plain.
         finding = self._run(tally.case, point, not self._obstacle)
-        key = frozenset(point.items())
-        if key not in tally.findings and finding in (Finding.AGREES, Finding.UNCLEAR):
+        if point.key not in tally.findings and finding in (Finding.AGREES, Finding.UNCLEAR):
             self._tried.append((tally.case, point))
             if finding is Finding.AGREES:
                 self._agreeing.append(point)
-        tally.findings[key] = finding
+        tally.findings[point.key] = finding
         # Far out, values are often lost. That a side has none at all is telling anywhere.
         if finding is Finding.NO_VALUE or (finding is Finding.UNCLEAR and turn < NEAR_TURNS):
             self._note(_OBSTACLES[finding] + at(_in_order(point)))

@@ -9,7 +9,6 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from itertools import product
 from typing import Any
@@ -25,13 +24,13 @@ from relsym.numeric.sample_points import Point
 from relsym.prove import box
 from relsym.prove.cases import Case, Empty, reader
 from relsym.prove.counterexamples.equations import Evidence
-from relsym.prove.counterexamples.points import Drawn, edges, moved
+from relsym.prove.counterexamples.points import Drawn, PointKey, edges, moved
 from relsym.prove.counterexamples.trials import Finding, OrderTrial, Result, Trial, reduced_gap
 from relsym.prove.counterexamples.values import enclosure
 from relsym.prove.identities import Proof
 from relsym.prove.inequalities import SIGN_RULES
 from relsym.prove.normal_form.equations import solutions
-from relsym.prove.normal_form.polynomial import NoNormalForm, Polynomial, Undefined, digits
+from relsym.prove.normal_form.polynomial import NoNormalForm, Polynomial, Undefined
 from relsym.prove.normal_form.reader import Reader, Split
 from relsym.prove.normal_form.signs import NEGATIVE, NIL
 from relsym.prove.positivity.algebraic import along_a_line, dips, from_below, square_free
@@ -54,14 +53,10 @@ _CORNER_POWERS = (0, 1, -1, 2, -2, 4, -4, 9, -9, 30, -30)
 """The powers of ten by which several symbols move at once. Arbitrary."""
 
 
-def is_whole(statement: Statement, x: Expr) -> bool:
-    return bool(x.is_integer or x in statement.sizes)
-
-
 def tails(statement: Statement, x: Expr, power: int, edges: list[Expr]) -> Iterator[Expr]:
     """Far out, and as close to 0 and to each edge of the symbol's range."""
     large = sp.Integer(10) ** power
-    if is_whole(statement, x):
+    if statement.is_integer(x):
         if x not in statement.sizes and power <= max(TAILS):
             yield from (large, large + 1, -large, -large - 1)
         return
@@ -72,7 +67,7 @@ def tails(statement: Statement, x: Expr, power: int, edges: list[Expr]) -> Itera
 
 def grid(statement: Statement, x: Expr, edges: list[Expr]) -> list[Expr]:
     """Values in rising order, thick enough to show the valleys of the gap."""
-    if is_whole(statement, x):
+    if statement.is_integer(x):
         values = list(map(sp.Integer, _SIZES + (() if x in statement.sizes else _LARGE_SIZES)))
     else:
         shares = [sp.Rational(n, 100) for n in (70, 85, 95, 99, 101, 105, 120, 150)]
@@ -85,7 +80,7 @@ def corner(statement: Statement, base: Drawn, free: list[Expr], turn: int) -> Po
     rng, changes = random.Random(turn), {}
     common = rng.choice(_CORNER_POWERS)
     for x in free:
-        if is_whole(statement, x):
+        if statement.is_integer(x):
             changes[x] = sp.Integer(rng.choice(_SIZES))
         else:
             power = rng.choice((0, common, common) if turn % 2 else _CORNER_POWERS)
@@ -112,12 +107,10 @@ def at_roots(statement: Statement, base: Drawn, x: Expr) -> Iterator[Expr]:
 def _crossings(read: Reader, top: Polynomial) -> Iterator[Polynomial]:
     """Equations for such places, if the numerator is a polynomial in one monomial."""
     ring = read.ring
-    groups = top.grouped(lambda m: tuple(pair for pair in digits(m) if ring.atoms[pair[0]].free))
-    monomials = [Polynomial.term(1, powers) for powers in groups]
-    if (line := along_a_line(monomials)) is None:
+    monomials, parts = zip(*top.collected(lambda index: ring.atoms[index].free), strict=True)
+    if (line := along_a_line(list(monomials))) is None:
         return
     unit, powers = line
-    parts = [part * m**-1 for m, part in zip(monomials, groups.values(), strict=True)]
     if whole := from_below(ring, enclosure, dict(zip(powers, parts, strict=True))):
         for way in (1, -1):  # the denominator may have either sign
             yield from (unit - u for u in dict.fromkeys(dips([way * c for c in whole])))
@@ -145,7 +138,7 @@ def descend(
                 misses += 1
             if step is None or misses % 2 or not to_mpf(a - b) < step < to_mpf(c - b):
                 step = _GOLDEN * to_mpf(a - b if c - b == shorter else c - b)
-            x = b + (sp.Integer(int(mp.nint(step))) if whole else _short(step))
+            x = b + (sp.Integer(int(mp.nint(step))) if whole else sp.Rational(mp.nstr(step, 4)))
         if x in (a, b, c) or (fx := height(x)) is None:
             break
         if fx < fb:
@@ -169,12 +162,6 @@ def _to_vertex(points: list[tuple[Expr, Any]]) -> Any:
     if not (curvature := _curvature(points)) > 0:
         return None
     return (to_mpf(y - x) - (fy - fx) / to_mpf(y - x) / curvature) / 2
-
-
-def _short(step: Any) -> Expr:
-    """The step to four figures."""
-    value = Fraction(mp.nstr(step, 4))
-    return sp.Rational(value.numerator, value.denominator)
 
 
 _TAIL_WORK, _WORK, _QUADRATURE_WORK = (300_000, 0.8), (150_000, 0.4), (60_000, 0.2)
@@ -206,7 +193,7 @@ class OrderEvidence(Evidence):
         self._signs = signs
         self._box = box.box_of(statement.symbols, statement.given) if statement.given else {}
         self._reduced: dict[int, tuple[Case, Expr | None]] = {}
-        self._results: dict[frozenset[tuple[Expr, Expr]], Result] = {}
+        self._results: dict[PointKey, Result] = {}
 
     def _trial(self, case: Case, point: Drawn) -> Trial:
         if id(case) not in self._reduced:
@@ -221,7 +208,7 @@ class OrderEvidence(Evidence):
         return OrderTrial(self._statement, case, point, self._rtol, self._stalled, self._signs, gap)
 
     def _record(self, case: Case, point: Drawn, result: Result) -> None:
-        self._results[frozenset(point.items())] = result
+        self._results[point.key] = result
         super()._record(case, point, result)
 
     def refutes(self, case: Case) -> bool:
@@ -299,9 +286,9 @@ class OrderEvidence(Evidence):
         charge(1)  # ends a stage whose work has run out
         if (point := moved(self._statement, case, base, changes)) is None:
             return None
-        if frozenset(point.items()) not in self._results:
+        if point.key not in self._results:
             self._run(case, point, not self._statement.quadratures)
-        return point, self._results[frozenset(point.items())]
+        return point, self._results[point.key]
 
     def _edges_of(self, case: Case, base: Drawn, x: Expr) -> list[Expr]:
         found = edges(self._statement, case, base, x) if case.facts else {}
@@ -311,7 +298,7 @@ class OrderEvidence(Evidence):
         for case, base, x in self._lines() if not self._statement.quadratures else ():
             with suppress(LimitError), allowance(_ROOT_STEPS):
                 for root in at_roots(self._statement, base, x):
-                    whole = is_whole(self._statement, x) and root.is_Rational
+                    whole = self._statement.is_integer(x) and root.is_Rational
                     for value in (sp.floor(root), sp.ceiling(root)) if whole else (root,):
                         self._at(case, base, {x: value})
 
@@ -354,7 +341,7 @@ class OrderEvidence(Evidence):
         triples = [line[n : n + 3] for n in range(len(line) - 2)]
         valleys = [three for three in triples if three[0][1] > three[1][1] <= three[2][1]]
         valleys.sort(key=lambda three: abs(seen[three[1][0]][1].share))
-        whole = is_whole(self._statement, x)
+        whole = self._statement.is_integer(x)
         floors = [descend(three, height, whole)[0] for three in valleys[:_VALLEYS]]
         if not floors:
             return base

@@ -12,12 +12,12 @@ a step towards a larger error.
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from itertools import chain, pairwise, product, zip_longest
 from math import ceil, floor, prod
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 from sympy import Expr
@@ -35,6 +35,8 @@ from relsym.prove.statement import Fact, Statement
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.work_limits import spend
 
+_T = TypeVar("_T")
+
 NEAR_TURNS = 10
 """In so many turns the values are near 1. Later ones are far larger or smaller. Empirical."""
 
@@ -47,6 +49,9 @@ _TRIAL_COST = 100
 
 _MOST_INSTANCES = 400
 """The instances of a relation that holds for every index. Empirical."""
+
+
+PointKey = frozenset[tuple[Expr, Expr]]
 
 
 class Drawn(dict[Expr, Expr]):
@@ -64,6 +69,11 @@ class Drawn(dict[Expr, Expr]):
         ):
             self[key] = draw(self._statement, key, self.turn)
         return super().get(key, default)
+
+    @property
+    def key(self) -> PointKey:
+        """The values drawn so far, as the key of a dictionary."""
+        return frozenset(self.items())
 
 
 def draw(statement: Statement, symbol: Expr, turn: int) -> Expr:
@@ -154,7 +164,7 @@ def _guess(statement: Statement, case: Case, turn: int) -> Drawn | None:
         return None
     for x in inputs if turn % 2 == 0 else ():
         # Weights that sum to 1 are small.
-        if not x.is_integer and x not in statement.sizes:
+        if not statement.is_integer(x):
             point[x] = draw(statement, x, turn) / 10 ** len(str(len(inputs)))
     return _completed(statement, case, point)
 
@@ -299,7 +309,7 @@ class _PointSearch:
         between = [_short(a + (b - a) * share, (b - a) / 100) for a, b in pairwise(cuts)]
         beyond = [ceil(cuts[-1]) + step, floor(cuts[0]) - step]
         options = between + beyond
-        if x.is_integer or x in self.statement.sizes:
+        if self.statement.is_integer(x):
             options = [Fraction(round(v)) for v in options]
             options += [Fraction(floor(cut) + k) for cut in cuts for k in (1, 0, -1)]
         inner = list(dict.fromkeys(map(_rational, options)))
@@ -345,18 +355,23 @@ def aimed(statement: Statement, case: Case, base: Drawn) -> Iterator[Drawn]:
         yield corner
     for source in (_at_edges, _at_numbers):
         columns = [_moves(x, source(statement, case, base, x), statement) for x in free]
-        for change in filter(None, chain.from_iterable(zip_longest(*columns))):
-            if (point := moved(statement, case, base, change)) is not None:
-                yield point
+        points = (moved(statement, case, base, change) for change in round_robin(columns))
+        yield from filter(None, points)
 
 
-def _is_whole(statement: Statement, x: Expr) -> bool:
-    return bool(x.is_integer or x in statement.sizes)
+def round_robin(columns: Iterable[Iterable[_T]]) -> Iterator[_T]:
+    """The first of each column, then the second of each, and so on."""
+    return filter(None, chain.from_iterable(zip_longest(*columns)))
+
+
+def beside(edge: Expr, near: Expr) -> tuple[Expr, Expr, Expr]:
+    """An edge, which may itself be excluded, and a value close to it on either side."""
+    return edge, near * (1 - _CLOSE), near * (1 + _CLOSE)
 
 
 def _moves(x: Expr, values: Iterator[Expr], statement: Statement) -> Iterator[Point]:
     for value in values:
-        if _is_whole(statement, x):
+        if statement.is_integer(x):
             yield from ({x: whole} for whole in {sp.floor(value): 0, sp.ceiling(value): 0})
         else:
             yield {x: value}
@@ -364,13 +379,13 @@ def _moves(x: Expr, values: Iterator[Expr], statement: Statement) -> Iterator[Po
 
 def _at_edges(statement: Statement, case: Case, base: Drawn, x: Expr) -> Iterator[Expr]:
     yield sp.S.Zero
-    if _is_whole(statement, x):
+    if statement.is_integer(x):
         yield from (sp.S.One, -sp.S.One)
     for edge, near in edges(statement, case, base, x).items() if case.facts else ():
-        if _is_whole(statement, x):
+        if statement.is_integer(x):
             yield from (near, near - 1, near + 1)
         elif near:
-            yield from (edge, near * (1 - _CLOSE), near * (1 + _CLOSE))
+            yield from beside(edge, near)
 
 
 def _at_numbers(statement: Statement, case: Case, base: Drawn, x: Expr) -> Iterator[Expr]:
@@ -380,7 +395,7 @@ def _at_numbers(statement: Statement, case: Case, base: Drawn, x: Expr) -> Itera
     numbers = sorted({abs(n) for n in statement.numbers if _is_far(n)}, key=_telling)
     for n in numbers[:_MOST_NUMBERS]:
         large = max(n, 1 / n)
-        if _is_whole(statement, x):
+        if statement.is_integer(x):
             yield from (large, large + 1, -large)
         else:
             yield from (n, n * _BESIDE, 1 / n, -n)
@@ -418,7 +433,7 @@ def climb(
         step, best = 0.5, share(point) or 0.0
         for _ in range(_MOST_MOVES):
             seen = []
-            for value in _around(point[x], step, _is_whole(statement, x)):
+            for value in _around(point[x], step, statement.is_integer(x)):
                 other = moved(statement, case, point, {x: value})
                 if other is not None and (found := share(other)) is not None:
                     seen.append((found, other))
@@ -429,7 +444,7 @@ def climb(
                 step, best, point = min(2 * step, _MOST_STEP), top, there
             else:
                 step /= 4
-                ended |= _is_whole(statement, x) and bool(4 * step * abs(point[x]) <= 1)
+                ended |= statement.is_integer(x) and bool(4 * step * abs(point[x]) <= 1)
             if ended or step < _LEAST_STEP:
                 break
 
@@ -455,7 +470,7 @@ def listed(statement: Statement, case: Case) -> list[Point] | None:
         for x, atom in list(read.variables.items()):
             if free >> atom.index & 1:
                 bounds = read.facts.interval(*atom.poly.terms)
-                if not (bounds and _is_whole(statement, x)):
+                if not (bounds and statement.is_integer(x)):
                     return None
                 low, high = min(bounds), max(bounds)
                 gaps = atom.poly - low, -atom.poly + high

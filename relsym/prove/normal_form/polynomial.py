@@ -193,6 +193,12 @@ class Polynomial:
             groups[key(m)][m] = c
         return {k: Polynomial(g, self.below, self.atoms, self.reach) for k, g in groups.items()}
 
+    def collected(self, chosen: Callable[[int], object]) -> list[tuple[Polynomial, Polynomial]]:
+        """The monomials in the chosen atoms, each with its coefficient."""
+        groups = self.grouped(lambda m: tuple(pair for pair in digits(m) if chosen(pair[0])))
+        monomials = [Polynomial.term(1, powers) for powers in groups]
+        return [(m, part * m**-1) for m, part in zip(monomials, groups.values(), strict=True)]
+
     def by_power(self, atom: int, step: int = 1) -> dict[int, Polynomial]:
         """The coefficient of each power of the atom whose digit is a multiple of ``step``."""
         groups = self.grouped(lambda m: digit(m, atom) // step)

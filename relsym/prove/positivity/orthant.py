@@ -158,9 +158,7 @@ class Orthant(ABC):
     ) -> list[tuple[Polynomial, Polynomial]]:
         """The form as a sum of monomials in the chosen atoms, each with its coefficient."""
         indices = {atom.index for atom in self.atoms(poly) if chosen(atom)}
-        groups = poly.grouped(lambda m: tuple(pair for pair in digits(m) if pair[0] in indices))
-        monomials = [Polynomial.term(1, powers) for powers in groups]
-        return [(m, part * m**-1) for m, part in zip(monomials, groups.values(), strict=True)]
+        return poly.collected(indices.__contains__)
 
     def all_shown(self, parts: Iterable[Polynomial], strict: bool, depth: int) -> Steps | None:
         """A proof that no part is negative and, if ``strict``, that one is positive."""
