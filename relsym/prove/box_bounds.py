@@ -84,14 +84,6 @@ def _by_formula(
     return _BoxClaim(gap, box, strict, moved).argument()
 
 
-def direction(expr: Expr, box: Box, x: Expr) -> int:
-    """1 if it is shown not to fall with a symbol, -1 if not to rise, and else 0."""
-    with suppress(NoNormalForm):
-        own = _BoxClaim(expr, box, False, ())
-        return own.direction(own.real[x])
-    return 0
-
-
 def _finite_pieces(side: Expr, box: Box) -> Expr:
     """Without the pieces that lie outside the box. An infinite one must not cancel, as oo - oo."""
 
@@ -469,4 +461,7 @@ def _direction(part: Lifetime, x: Expr, box: Box) -> int:
     u, sf = sp.Dummy("u", positive=True), part.reliability()
     if not all(_is_valid_throughout(own, box) for own in Source.of(sf).answers):
         return 0
-    return direction(substitute(sf, {t: u}), box | {u: (sp.S.Zero, sp.oo)}, x)
+    with suppress(NoNormalForm):
+        claim = _BoxClaim(substitute(sf, {t: u}), box | {u: (sp.S.Zero, sp.oo)}, False, ())
+        return claim.direction(claim.real[x])
+    return 0

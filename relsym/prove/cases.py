@@ -15,10 +15,11 @@ from sympy.core.relational import Relational
 
 from relsym.prove.counterexamples.values import RULES, enclosure
 from relsym.prove.normal_form.equations import solutions
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.polynomial import NoNormalForm, Undefined
 from relsym.prove.normal_form.reader import Reader, Split, declared_signs
 from relsym.prove.normal_form.signs import COMPLEX, NIL, REAL, RELATIONS
-from relsym.prove.statement import Fact, Statement
+from relsym.prove.statement import Statement
 
 _T = TypeVar("_T")
 

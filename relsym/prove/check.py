@@ -242,11 +242,7 @@ def _check(
     answers = [own for side in sides for own in Source.of(side).answers]
     early: list[Expr] = []
     if signs is not None:
-        early = [
-            time
-            for time in degenerate_cases.times(answers)
-            if not prove_order(time, 0, False, given)
-        ]
+        early = [x for x in degenerate_cases.times(answers) if not prove_order(x, 0, False, given)]
         ranges = [*degenerate_cases.ranges(answers, sides), *(time >= 0 for time in early)]
         given = list(dict.fromkeys(given + ranges))
     rates = [

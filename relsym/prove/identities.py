@@ -21,7 +21,6 @@ from relsym.prove.cases import Case, as_fact, divide
 from relsym.prove.counterexamples.values import RULES, enclosure
 from relsym.prove.every_size.context import (
     Context,
-    Fact,
     Range,
     fresh,
     minus,
@@ -36,12 +35,13 @@ from relsym.prove.every_size.context import (
 from relsym.prove.every_size.products import read_product
 from relsym.prove.every_size.prover import MOST_INDUCTIONS, vanishes
 from relsym.prove.every_size.sums import read_binomial
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.operators import vanishes_termwise
 from relsym.prove.normal_form.polynomial import NoNormalForm, Polynomial, Undefined
 from relsym.prove.normal_form.reader import Reader, Split
 from relsym.prove.normal_form.signs import ANY, NIL
 from relsym.prove.normal_form.special_functions import CLASSICAL, SPECIAL
-from relsym.prove.statement import SWITCHES, Statement
+from relsym.prove.statement import INFINITIES, SWITCHES, Statement
 from relsym.symbolic.work_limits import allowance, spend
 
 _QUICK_STEPS, _STEPS = 50_000, 250_000
@@ -142,8 +142,6 @@ _ALL_STEPS, _CASE_STEPS = 600_000, 350_000
 _CLASSICAL_STEPS = 100_000
 """The algebra of the second reading of a case. Empirical."""
 
-_INFINITE = type(sp.oo), type(-sp.oo)
-
 
 class _Outcome(Enum):
     EQUAL = auto()
@@ -200,7 +198,7 @@ def prove(
 
 
 def _equal(statement: Statement) -> _Outcome:
-    return _Outcome.EQUAL_IF_FINITE if statement.has(sp.Integral, *_INFINITE) else _Outcome.EQUAL
+    return _Outcome.EQUAL_IF_FINITE if statement.has(sp.Integral, *INFINITIES) else _Outcome.EQUAL
 
 
 def _unfinished(proof: Proof, start: Case) -> Proof:

@@ -101,13 +101,11 @@ def lone_points(expr: Expr, derivative: Expr, x: Expr) -> list[Any]:
     return [condition for condition in found if condition is not sp.false]
 
 
-Fact = tuple[Expr, int]
-"""A gap, and the set of signs that it has."""
-
 SWITCHES = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside, sp.KroneckerDelta)
 """The functions that change formula where some gap changes sign."""
 
 STEPS = (sp.floor, sp.ceiling, sp.frac, sp.Mod)
+INFINITIES = type(sp.oo), type(-sp.oo)
 
 _MOST_DIFFERENTIATED = 4000
 """The nodes that SymPy differentiates for one claim, in about a second. Empirical."""

@@ -100,8 +100,7 @@ class CurveComparison:
             self.compared = 1
             return (None, mp.mpf(high) - low) if high < low * (1 - _MARGIN) else None
         near, far = self._times()
-        found = self._at(near)
-        if found is not None:
+        if (found := self._at(near)) is not None:
             return found
         nested = any(kernel.nested_quadratures for kernel in kernels)
         self._foreign, self._in_floats = self._in_floats and not nested, nested

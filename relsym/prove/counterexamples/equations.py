@@ -39,10 +39,11 @@ from relsym.prove.counterexamples.trials import Finding, Result, Trial
 from relsym.prove.counterexamples.values import Outside, PointEvaluator
 from relsym.prove.identities import Proof, prove
 from relsym.prove.indexed_relations import put
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.polynomial import NoNormalForm, Undefined
 from relsym.prove.normal_form.reader import Split
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, POSITIVE
-from relsym.prove.statement import STEPS, Check, Fact, Statement, at
+from relsym.prove.statement import STEPS, Check, Statement, at
 from relsym.symbolic.expressions import outermost
 from relsym.symbolic.work_limits import allowance, spend
 

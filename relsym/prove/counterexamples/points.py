@@ -28,10 +28,11 @@ from relsym.prove.cases import Case, Empty, as_fact, reader
 from relsym.prove.counterexamples.values import RULES, Outside, PointEvaluator, enclosure
 from relsym.prove.indexed_relations import put
 from relsym.prove.normal_form.equations import solutions
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.polynomial import NoNormalForm, Undefined
 from relsym.prove.normal_form.reader import Reader, Split
 from relsym.prove.normal_form.signs import NIL, NONNEGATIVE
-from relsym.prove.statement import Fact, Statement
+from relsym.prove.statement import Statement
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.work_limits import spend
 

@@ -31,7 +31,7 @@ from relsym.prove.inequalities import SIGN_RULES
 from relsym.prove.normal_form.polynomial import NoNormalForm, Undefined
 from relsym.prove.normal_form.reader import Reader, Split
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, POSITIVE
-from relsym.prove.statement import Statement
+from relsym.prove.statement import INFINITIES, Statement
 from relsym.symbolic.work_limits import allowance
 
 _MARGIN = 1000
@@ -57,8 +57,6 @@ _SECONDS, _STEPS, _EXACT_STEPS = 1.5, 150_000, 30_000
 
 _HURRIED_SECONDS = 0.1
 """The work on one value with an integral, once another has taken all that it may. Empirical."""
-
-_INFINITE = type(sp.oo), type(-sp.oo)
 
 
 class Finding(Enum):
@@ -206,7 +204,7 @@ class Trial:
         result: Ball | Finding = Finding.NO_VALUE
         with suppress(NoValue, Split, Undefined):
             piece = values.read.piece(side)
-            if self._statement.has(*_INFINITE) and (way := values.infinite(piece)):
+            if self._statement.has(*INFINITIES) and (way := values.infinite(piece)):
                 return Ball(way * mp.inf, mp.zero)
             result = values(piece)
             if result.clear(needed):

@@ -14,20 +14,17 @@ from typing import Any
 
 import sympy as sp
 from sympy import Expr
-from sympy.core.function import Application
 from sympy.integrals.transforms import IntegralTransform
-from sympy.logic.boolalg import Boolean
 
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.polynomial import UNIT, ZERO, NoNormalForm, Polynomial, Undefined
-from relsym.prove.normal_form.reader import Reader, Split, declared_signs
+from relsym.prove.normal_form.reader import PLAIN_NODES, Reader, Split, declared_signs
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
-from relsym.symbolic.expressions import built, held, outermost, subexpressions
+from relsym.symbolic.expressions import BIG_OPERATORS, built, held, outermost, subexpressions
 from relsym.symbolic.work_limits import spend
 
-OPERATORS = (sp.Sum, sp.Product, sp.Integral)
-
-_PLAIN = (sp.Atom, sp.Add, sp.Mul, sp.Pow, Application, Boolean, sp.Tuple, sp.Indexed)
-_ALSO_PLAIN = (sp.IndexedBase, sp.UnevaluatedExpr)
+OPAQUE = (*BIG_OPERATORS, sp.Piecewise)
+"""The nodes inside which the same expression may stand for another thing."""
 
 _NODE_COST = 5
 """The steps that building one node costs. Empirical."""
@@ -79,7 +76,7 @@ def rebuilt(node: Any, args: list[Any]) -> Any:
     spend(_NODE_COST)
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
-    if isinstance(node, OPERATORS):
+    if isinstance(node, BIG_OPERATORS):
         return built(outermost(node)[0], *args)
     if node.is_Add or node.is_Mul:
         return (plus if node.is_Add else times)(*args)
@@ -117,7 +114,7 @@ def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
     """Replace free symbols. No value may hold the variable of an operator, unless it binds it."""
 
     def rule(node: Any) -> Any:
-        if isinstance(node, OPERATORS) and node.args[-1][0] in values:
+        if isinstance(node, BIG_OPERATORS) and node.args[-1][0] in values:
             kind, term, (x, *ends) = outermost(node)
             inside = {name: value for name, value in values.items() if name != x}
             return built(kind, put(term, inside), (x, *[put(end, values) for end in ends]))
@@ -133,23 +130,20 @@ def standardised(expr: Any) -> Any:
     """
 
     def rule(node: Any) -> Any:
-        if isinstance(node, OPERATORS) and len(node.args[-1]) == 3:
+        if isinstance(node, BIG_OPERATORS) and len(node.args[-1]) == 3:
             kind, term, (x, *ends) = outermost(node)
             term, *ends = map(standardised, (term, *ends))
-            heights = [int(inner.args[1][0].name[1:]) for inner in nodes(term, *OPERATORS)]
+            heights = [int(inner.args[1][0].name[1:]) for inner in nodes(term, *BIG_OPERATORS)]
             height = 1 + max(heights, default=0)
             name = sp.Dummy(f"h{height}", dummy_index=height)
             return built(kind, put(term, {x: name}), (name, *ends))
-        plain = isinstance(node, _PLAIN + _ALSO_PLAIN) and not isinstance(node, IntegralTransform)
+        plain = isinstance(node, PLAIN_NODES) and not isinstance(node, IntegralTransform)
         if not plain or (isinstance(node, sp.Symbol) and not node.is_commutative):
             raise NoNormalForm  # it may bind a variable in a way of its own
         return None
 
     return replaced(expr, rule)
 
-
-Fact = tuple[Expr, int]
-"""A gap, and the set of signs that it has."""
 
 Range = tuple[Expr, Expr, Expr]
 """An index, with its first and last value."""
@@ -262,8 +256,8 @@ class Context:
                     return self.settled(self.read.piece(node))
             elif isinstance(node, SWITCHES):
                 with suppress(*UNREADABLE):
-                    return node if nodes(node, *OPERATORS) else self.tidy(node)
-            return node if isinstance(node, OPERATORS) else None
+                    return node if nodes(node, *BIG_OPERATORS) else self.tidy(node)
+            return node if isinstance(node, BIG_OPERATORS) else None
 
         return replaced(expr, rule)
 

@@ -10,8 +10,8 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from relsym.prove.every_size import context as syntax
 from relsym.prove.every_size.context import (
+    OPAQUE,
     Context,
     Zero,
     factors,
@@ -54,7 +54,7 @@ def _opened(expr: Expr, context: Context) -> dict[Expr, tuple[MultipleSum, int]]
     def rule(node: Any) -> Any:
         if isinstance(node, sp.Product) and (opened := forwards(node, context)):
             found[node] = MultipleSum(opened[0], (opened[1],)), opened[2]
-        return node if isinstance(node, (*syntax.OPERATORS, sp.Piecewise)) else None
+        return node if isinstance(node, OPAQUE) else None
 
     replaced(expr, rule)
     return found
@@ -65,9 +65,7 @@ def _product(term: MultipleSum) -> Expr:
 
 
 def _with(expr: Expr, values: dict[Expr, Expr]) -> Expr:
-    """Inside an operator, the same product may stand for another thing."""
-    closed = (*syntax.OPERATORS, sp.Piecewise)
-    return replaced(expr, lambda x: values.get(x, x) if isinstance(x, closed) else None)
+    return replaced(expr, lambda x: values.get(x, x) if isinstance(x, OPAQUE) else None)
 
 
 def cut(expr: Expr, context: Context) -> Expr | None:
@@ -101,7 +99,7 @@ def joined(expr: Expr, context: Context) -> Expr | None:
 
     def rule(node: Any) -> Expr | None:
         if not (node.is_Mul or node.is_Pow) or (node.is_Pow and not node.exp.is_Integer):
-            return node if isinstance(node, (*syntax.OPERATORS, sp.Piecewise)) else None
+            return node if isinstance(node, OPAQUE) else None
         groups, rest = defaultdict(list), []
         for base, n in factors(node):
             if base in found:

@@ -16,7 +16,7 @@ from sympy.core.function import Application
 
 from relsym.prove.every_size import products
 from relsym.prove.every_size.context import (
-    OPERATORS,
+    OPAQUE,
     SWITCHES,
     UNREADABLE,
     Context,
@@ -47,7 +47,7 @@ from relsym.prove.every_size.sums import (
 from relsym.prove.normal_form.polynomial import NoNormalForm
 from relsym.prove.normal_form.reader import Split
 from relsym.prove.normal_form.signs import ANY, NIL, NONNEGATIVE, POSITIVE, REAL
-from relsym.symbolic.expressions import outermost
+from relsym.symbolic.expressions import BIG_OPERATORS, outermost
 
 _FINITE = (sp.Sum, sp.Product)
 
@@ -70,7 +70,7 @@ def masked(expr: Expr, context: Context) -> tuple[Expr, Context]:
             return node
         if inside and isinstance(node, sp.Sum) and not (bound and _holds(node, bound)):
             return letters.setdefault(node, sp.Dummy())
-        if isinstance(node, OPERATORS):
+        if isinstance(node, BIG_OPERATORS):
             term = visit(node.args[0], (*bound, node.args[1][0]), inside)
             return rebuilt(node, [term, node.args[1]])
         if isinstance(node, sp.Piecewise):  # the facts may speak of its conditions
@@ -111,7 +111,7 @@ def identified(expr: Expr, context: Context, zero: Zero) -> Expr:
         for place, arg in zip(_places(node), node.args, strict=False):
             if isinstance(arg, Expr) and not arg.is_Number:
                 groups[place][arg] = None
-        return node if isinstance(node, (*OPERATORS, sp.Piecewise)) else None
+        return node if isinstance(node, OPAQUE) else None
 
     replaced(expr, collect)
     values: dict[Expr, Expr] = {}
@@ -127,7 +127,7 @@ def identified(expr: Expr, context: Context, zero: Zero) -> Expr:
     def rule(node: Any) -> Any:
         if _places(node) and any(arg in values for arg in node.args):
             return rebuilt(node, [values.get(arg, arg) for arg in node.args])
-        return node if isinstance(node, (*OPERATORS, sp.Piecewise)) else None
+        return node if isinstance(node, OPAQUE) else None
 
     return replaced(expr, rule) if values else expr
 

@@ -25,7 +25,6 @@ from sympy import Expr
 from sympy.core.relational import Relational
 
 from relsym.prove.every_size.context import (
-    OPERATORS,
     UNREADABLE,
     Context,
     Range,
@@ -52,7 +51,7 @@ from relsym.prove.normal_form.polynomial import (
 from relsym.prove.normal_form.reader import Reader, Split
 from relsym.prove.normal_form.signs import NEGATIVE, NONNEGATIVE
 from relsym.prove.normal_form.special_functions import CLASSICAL, SPECIAL
-from relsym.symbolic.expressions import built, outermost
+from relsym.symbolic.expressions import BIG_OPERATORS, built, outermost
 from relsym.symbolic.work_limits import spend
 
 MOST_RANGES = 4
@@ -463,7 +462,7 @@ def remainder(terms: list[MultipleSum], context: Context, zero: Zero) -> list[Mu
 def _cancels_anywhere(body: Expr, context: Context) -> bool:
     """Most terms cancel whatever their indices, which spares the facts of a range."""
     with suppress(Split, NoNormalForm):
-        plain = not nodes(body, *SPECIAL, *OPERATORS)
+        plain = not nodes(body, *SPECIAL, *BIG_OPERATORS)
         return plain and cancels(context.read, body)
     return False
 

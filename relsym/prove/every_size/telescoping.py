@@ -98,14 +98,10 @@ class Summand:
         for atom in list(ring.atoms) if len(poly) > 1 else ():
             known = atom.value
             spend(1)
-            if (
-                known is None
-                or len(known) < 2
-                or known == poly
-                or max(known.terms) > max(poly.terms)
-            ):
+            if known is None or len(known) < 2 or known == poly:
                 continue
-            if held.issuperset(known.held()) and known.content() == ONE:
+            smaller = max(known.terms) <= max(poly.terms) and held.issuperset(known.held())
+            if smaller and known.content() == ONE:
                 quotient, rest = divided(poly, known)
                 if not rest:
                     return atom.poly * self._lowest(quotient)

@@ -25,6 +25,9 @@ from relsym.prove.normal_form.signs import (
 )
 from relsym.symbolic.work_limits import spend
 
+Fact = tuple[Expr, int]
+"""A gap (the difference of two sides), and the set of signs that it has."""
+
 Enclosure = Callable[[Expr], tuple[Fraction, Fraction] | None]
 """Gives bounds on a real constant, if it can."""
 

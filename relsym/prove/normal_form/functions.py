@@ -15,7 +15,7 @@ from relsym.prove.normal_form.polynomial import ONE, ZERO, NoNormalForm, Polynom
 from relsym.prove.normal_form.reader import Reader, Rule
 from relsym.prove.normal_form.signs import ANY, COMPLEX, NEGATIVE, NIL, NONNEGATIVE, POSITIVE, REAL
 
-_HALF = Fraction(1, 2)
+HALF = Fraction(1, 2)
 _GAMMA = sp.gamma(sp.Dummy())
 
 _DEFINITIONS: dict[Any, Callable[..., Expr]] = {
@@ -139,8 +139,8 @@ def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
         if steps < 0:  # a pole, whose reciprocal SymPy takes as 0
             raise NoNormalForm
         result = ONE
-    elif start.number == _HALF:
-        result = read.powers.power(read.powers.pi, ONE * _HALF)
+    elif start.number == HALF:
+        result = read.powers.power(read.powers.pi, ONE * HALF)
     else:
         sure = read.facts.surely(start, POSITIVE)
         result = read.call(sp.gamma, start, signs=POSITIVE if sure else ANY, regular=sure)
@@ -165,16 +165,14 @@ def _binomial(read: Reader, call: Expr) -> Polynomial | None:
     if not natural:
         return None
     below = any_gamma(read, k + 1) * any_gamma(read, n - k + 1)
-    return any_gamma(read, n + 1) * read.ring.whole_power(below, -1)
+    return read.ring.quotient(any_gamma(read, n + 1), below)
 
 
 def _beta(read: Reader, call: Expr) -> Polynomial | None:
     a, b = read(call.args[0]), read(call.args[-1])
     if not (read.facts.surely(a, POSITIVE) and read.facts.surely(b, POSITIVE)):
         return None
-    return (
-        any_gamma(read, a) * any_gamma(read, b) * read.ring.whole_power(any_gamma(read, a + b), -1)
-    )
+    return read.ring.quotient(any_gamma(read, a) * any_gamma(read, b), any_gamma(read, a + b))
 
 
 def _rising_factorial(read: Reader, call: Expr) -> Polynomial | None:
@@ -185,7 +183,7 @@ def _rising_factorial(read: Reader, call: Expr) -> Polynomial | None:
         return _rising(x, int(k.number))
     if not (read.facts.surely(x, POSITIVE) and read.facts.surely(x + k, POSITIVE)):
         return None
-    return any_gamma(read, x + k) * read.ring.whole_power(any_gamma(read, x), -1)
+    return read.ring.quotient(any_gamma(read, x + k), any_gamma(read, x))
 
 
 def upper_gamma_of(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | None:
@@ -197,7 +195,7 @@ def upper_gamma_of(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | N
     start, powers = a - steps, read.powers
     if start.number == 1:
         result = powers.exp(-x)
-    elif start.number == _HALF:
+    elif start.number == HALF:
         result = any_gamma(read, start) * _erfc(read, powers.power(x, start))
     else:
         sure = read.facts.surely(start, POSITIVE) and read.facts.surely(x, NONNEGATIVE)

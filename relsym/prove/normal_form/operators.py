@@ -57,12 +57,8 @@ class _FormIntegral:
     """A limit is a form, or SymPy's ``oo`` or ``-oo``."""
 
     def __init__(self, read: Reader, x: Expr, index: Atom, ends: list[Any]) -> None:
-        self.read, self.x, self.index, self.ends = (
-            read.binding({x: index.poly}, index),
-            x,
-            index,
-            ends,
-        )
+        self.read = read.binding({x: index.poly}, index)
+        self.x, self.index, self.ends = x, index, ends
 
     def of(self, term: Expr) -> Polynomial | None:
         powers: dict[Expr, Expr] = defaultdict(lambda: sp.S.Zero)

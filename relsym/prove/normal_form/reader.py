@@ -19,7 +19,9 @@ from typing import Any
 
 import sympy as sp
 from sympy import Expr
+from sympy.core.function import Application
 from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
 
 from relsym.prove.normal_form.facts import Enclosure, Facts
 from relsym.prove.normal_form.polynomial import (
@@ -169,6 +171,13 @@ class Powers:
 Rule = Callable[["Reader", Any], Polynomial | None]
 """The form of a call of some function, or ``None`` to leave it as an atom."""
 
+PLAIN_NODES = (
+    *(sp.Atom, sp.Add, sp.Mul, sp.Pow, sp.Tuple, sp.Indexed, sp.IndexedBase, sp.UnevaluatedExpr),
+    *(Application, Boolean),
+)
+"""Besides sums, products and integrals, the nodes that the reader looks into. It keeps any other as
+it is written, so no variable in one can be changed."""
+
 _NODE_COST = 2
 """The steps that reading one node costs. Empirical."""
 
@@ -264,7 +273,7 @@ class Reader:
                 return form
         except Varies:
             pass
-        if isinstance(expr, sp.core.function.Application):
+        if isinstance(expr, Application):
             try:
                 return self.call(expr.func, *map(self._part, expr.args))
             except (Undefined, Split):

@@ -195,6 +195,9 @@ class Ring:
                 return ZERO
         return poly**n
 
+    def quotient(self, top: Polynomial, below: Polynomial) -> Polynomial:
+        return top * self.whole_power(below, -1)
+
     def reduced(self, poly: Polynomial) -> Polynomial:
         """The same in partial fractions, which with one denominator is a canonical form."""
         once = self._in_fractions(poly)

@@ -12,18 +12,15 @@ those of the NIST Digital Library of Mathematical Functions.
 
 from __future__ import annotations
 
-from fractions import Fraction
 from math import ceil, floor
 
 import sympy as sp
 from sympy import Expr
 
-from relsym.prove.normal_form.functions import gamma_of, upper_gamma_of
+from relsym.prove.normal_form.functions import HALF, gamma_of, upper_gamma_of
 from relsym.prove.normal_form.polynomial import ONE, ZERO, NoNormalForm, Polynomial
 from relsym.prove.normal_form.reader import Reader, Rule
 from relsym.prove.normal_form.signs import ANY, COMPLEX, NEGATIVE, NIL, NONNEGATIVE, POSITIVE
-
-HALF = Fraction(1, 2)
 
 MOST_DENOMINATOR = 24
 """The denominator of a constant term up to which an argument is doubled or reflected. Arbitrary."""
@@ -52,10 +49,6 @@ def divides(read: Reader, poly: Polynomial) -> bool:
     atoms = [read.ring.atoms[index] for index in poly.held()]
     plain = all(atom.value is None and atom.exponent is None for atom in atoms)
     return bool(poly) and (plain or not read.facts.signs(poly) & NIL)
-
-
-def over(read: Reader, top: Polynomial, below: Polynomial) -> Polynomial:
-    return top * read.ring.whole_power(below, -1)
 
 
 def gamma(read: Reader, z: Polynomial) -> Polynomial:
@@ -93,27 +86,25 @@ def _reflection(read: Reader, z: Polynomial) -> Polynomial:
     else:
         angle = powers.i * powers.pi * z
         sine = (powers.exp(-angle) - powers.exp(angle)) * powers.i * HALF
-    return over(read, over(read, powers.pi, sine), gamma(read, -z + 1))
+    return read.ring.quotient(read.ring.quotient(powers.pi, sine), gamma(read, -z + 1))
 
 
 def _is_doubled(z: Polynomial) -> bool:
     """Doubling ends with a constant term over 1/2; for a number, odd below or at most 1/4."""
     below = z.constant.denominator
-    if below > MOST_DENOMINATOR or z.constant > HALF:
-        return False
-    if z.number is None:
-        return True
+    if z.number is None or not _needs_doubling(z):
+        return _needs_doubling(z)
     return below > 2 and (below % 4 == 2 or (below % 4 == 0 and 4 * z.number > 1))
 
 
 def _duplication(read: Reader, z: Polynomial) -> Polynomial:
     """gamma(z) gamma(z + 1/2) = 2**(1 - 2z) sqrt(pi) gamma(2z), DLMF 5.5.5."""
     front = read.powers.power(ONE * 2, z * -2 + 1) * gamma_of(read, ONE * HALF)
-    return over(read, front * gamma(read, z * 2), gamma(read, z + HALF))
+    return read.ring.quotient(front * gamma(read, z * 2), gamma(read, z + HALF))
 
 
 def _complete_beta(read: Reader, a: Polynomial, b: Polynomial) -> Polynomial:
-    return over(read, gamma(read, a) * gamma(read, b), gamma(read, a + b))
+    return read.ring.quotient(gamma(read, a) * gamma(read, b), gamma(read, a + b))
 
 
 def _upper_gamma(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | None:
@@ -127,7 +118,9 @@ def _upper_gamma(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | Non
     for k in reversed(range(steps)):
         if not divides(read, a + k):
             return None
-        result = over(read, result - read.powers.power(x, a + k) * read.powers.exp(-x), a + k)
+        result = read.ring.quotient(
+            result - read.powers.power(x, a + k) * read.powers.exp(-x), a + k
+        )
     return result
 
 
@@ -148,7 +141,7 @@ def _beta_between(read: Reader, call: Expr) -> Polynomial | None:
     low, high = (_beta_below(read, a, b, x) for x in ends)
     if isinstance(call, sp.betainc):
         return high - low
-    return over(read, high - low, _complete_beta(read, a, b))
+    return read.ring.quotient(high - low, _complete_beta(read, a, b))
 
 
 def _beta_below(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> Polynomial:
@@ -162,20 +155,20 @@ def _beta_below(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> Po
         return read.powers.power(x, p) * read.powers.power(-x + 1, q)
 
     for k in range(p_steps):
-        result = over(read, result * (p + k) - edge(p + k, q), p + k + q)
+        result = read.ring.quotient(result * (p + k) - edge(p + k, q), p + k + q)
     for k in range(-1, p_steps - 1, -1):
-        result = over(read, result * (p + k + q) + edge(p + k, q), p + k)
+        result = read.ring.quotient(result * (p + k + q) + edge(p + k, q), p + k)
     for k in range(q_steps):
-        result = over(read, result * (q + k) + edge(a, q + k), a + q + k)
+        result = read.ring.quotient(result * (q + k) + edge(a, q + k), a + q + k)
     for k in range(-1, q_steps - 1, -1):
-        result = over(read, result * (a + q + k) - edge(a, q + k), q + k)
+        result = read.ring.quotient(result * (a + q + k) - edge(a, q + k), q + k)
     return result
 
 
 def _lowest_beta(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> Polynomial:
     """B_x(a, b) + B_(1-x)(b, a) = B(a, b), DLMF 8.17.4. Of the two, one is the atom."""
     if b == ONE:
-        return over(read, read.powers.power(x, a), a)
+        return read.ring.quotient(read.powers.power(x, a), a)
     way = (x - HALF) or read.ring.reduced(a - b)
     if not way:
         return _complete_beta(read, a, b) * HALF
@@ -183,14 +176,6 @@ def _lowest_beta(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> P
         return _complete_beta(read, a, b) - _lowest_beta(read, b, a, -x + 1)
     return read.call(sp.betainc, a, b, ZERO, x, signs=NONNEGATIVE)
 
-
-GAMMAS: dict[type, Rule] = {
-    sp.gamma: lambda read, call: gamma(read, read(call.args[0])),
-    sp.uppergamma: lambda read, call: _upper_gamma(read, *map(read, call.args)),
-    sp.Ei: _exponential_integral,
-    sp.betainc: _beta_between,
-    sp.betainc_regularized: _beta_between,
-}
 
 _MOST_EVEN_ORDER = 100
 """The order up to which SymPy is asked for zeta as a power of pi. Arbitrary."""
@@ -277,11 +262,11 @@ def _lerch(read: Reader, z: Polynomial, s: Polynomial, a: Polynomial) -> Polynom
         return _hurwitz(read, s, a) if read.facts.surely(s - 1, POSITIVE) else None
     start, steps = lowered_positive(read, a)
     if s == start == ONE:
-        result = over(read, -read.powers.log(-z + 1), z)
+        result = read.ring.quotient(-read.powers.log(-z + 1), z)
     else:
         result = read.call(sp.lerchphi, z, s, start, regular=False)
     for k in range(steps):
-        result = over(read, result - read.powers.power(start + k, -s), z)
+        result = read.ring.quotient(result - read.powers.power(start + k, -s), z)
     for k in range(-1, steps - 1, -1):
         result = result * z + read.powers.power(start + k, -s)
     return result
@@ -305,9 +290,9 @@ def _bessel_k(read: Reader, call: Expr) -> Polynomial | None:
     order = v - steps
     below, result = _lowest_k(read, order - 1, x), _lowest_k(read, order, x)
     for k in range(steps):
-        below, result = result, below + over(read, result * (order + k) * 2, x)
+        below, result = result, below + read.ring.quotient(result * (order + k) * 2, x)
     for k in range(-1, steps - 1, -1):
-        below, result = result - over(read, below * (order + k) * 2, x), below
+        below, result = result - read.ring.quotient(below * (order + k) * 2, x), below
     return result
 
 
@@ -326,7 +311,11 @@ def _lowest_k(read: Reader, v: Polynomial, x: Polynomial) -> Polynomial:
 
 
 CLASSICAL: dict[type, Rule] = {
-    **GAMMAS,
+    sp.gamma: lambda read, call: gamma(read, read(call.args[0])),
+    sp.uppergamma: lambda read, call: _upper_gamma(read, *map(read, call.args)),
+    sp.Ei: _exponential_integral,
+    sp.betainc: _beta_between,
+    sp.betainc_regularized: _beta_between,
     sp.polygamma: lambda read, call: _polygamma(read, *map(read, call.args)),
     sp.digamma: lambda read, call: _digamma(read, read(call.args[0])),
     sp.trigamma: lambda read, call: _polygamma(read, ONE, read(call.args[0])),

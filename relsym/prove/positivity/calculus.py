@@ -33,7 +33,6 @@ from relsym.prove.normal_form.ring import Atom
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
 from relsym.prove.normal_form.special_functions import lowered, lowered_positive
 from relsym.prove.positivity.orthant import (
-    OPERATORS,
     NumericalScreen,
     Orthant,
     Steps,
@@ -42,7 +41,7 @@ from relsym.prove.positivity.orthant import (
     every,
     named,
 )
-from relsym.symbolic.expressions import built, outermost
+from relsym.symbolic.expressions import BIG_OPERATORS, built, outermost
 
 _X, _A = sp.Dummy("x"), sp.Dummy("a")
 _SLOPES = {
@@ -97,7 +96,7 @@ def require_defined(space: Orthant, poly: Polynomial, x: Atom) -> None:
         elif atom.logarithm_of is not None:
             parts = [space.ring.atoms[atom.logarithm_of].poly]
             sure = space.plainly(parts[0]) == POSITIVE
-        elif isinstance(call := call_of(atom), OPERATORS):
+        elif isinstance(call := call_of(atom), BIG_OPERATORS):
             # A term that is undefined for one size is so for all larger ones.
             parts, sure = [], not (isinstance(call, sp.Integral) or call.args[0].has(x.expr))
         elif call is not None and call.func in (*_SLOPES, sp.gamma, sp.harmonic):
@@ -458,7 +457,7 @@ def by_real_sizes(space: Orthant, poly: Polynomial, strict: bool, depth: int) ->
     """It holds at 1, and at every real number over 1."""
     for n in space.movable(poly):
         calls = [call_of(atom) for atom in space.ring.atoms if depends(atom, n)]
-        if n.integer and not any(isinstance(call, (*OPERATORS, sp.harmonic)) for call in calls):
+        if n.integer and not any(isinstance(call, (*BIG_OPERATORS, sp.harmonic)) for call in calls):
             values = ONE, space.fresh(n.expr.name).poly + 1
             return every(space.shows(substituted(space, poly, n, v), strict, depth) for v in values)
     return None

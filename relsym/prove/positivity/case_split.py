@@ -22,11 +22,10 @@ from typing import Any
 
 import sympy as sp
 from sympy import Expr
-from sympy.core.function import Application
-from sympy.logic.boolalg import Boolean
 
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.polynomial import UNIT, NoNormalForm, Polynomial, Undefined
-from relsym.prove.normal_form.reader import Split, declared_signs
+from relsym.prove.normal_form.reader import PLAIN_NODES, Split, declared_signs
 from relsym.prove.normal_form.ring import Atom
 from relsym.prove.normal_form.signs import (
     COMPLEX,
@@ -42,9 +41,7 @@ from relsym.prove.normal_form.signs import (
 from relsym.prove.positivity.algebraic import factors
 from relsym.prove.positivity.orthant import (
     COEFFICIENTS,
-    OPERATORS,
     Claim,
-    Fact,
     General,
     Setting,
     Steps,
@@ -52,14 +49,8 @@ from relsym.prove.positivity.orthant import (
     every,
 )
 from relsym.prove.positivity.search import DEPTHS, SignSearch
-from relsym.symbolic.expressions import rewritten, subexpressions
+from relsym.symbolic.expressions import BIG_OPERATORS, rewritten, subexpressions
 from relsym.symbolic.work_limits import spend
-
-_UNDERSTOOD = (
-    *(sp.Atom, sp.Add, sp.Mul, sp.Pow, sp.Tuple, sp.Indexed, sp.IndexedBase, sp.UnevaluatedExpr),
-    *(Application, Boolean, *OPERATORS),
-)
-"""The reader keeps any other node as it is written, so no variable in it could be changed."""
 
 _CONTINUOUS = (
     *(sp.Atom, sp.Add, sp.Mul, sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma),
@@ -82,7 +73,7 @@ class Prepared:
         spend(_NODE_COST * len(everything))
         if not all(map(_is_understood, everything)):
             raise NoNormalForm
-        operators = [node for node in nodes if isinstance(node, OPERATORS)]
+        operators = [node for node in nodes if isinstance(node, BIG_OPERATORS)]
         ranged = {x.base for node in operators for x in node.atoms(sp.Indexed)}
         plain = {}
         for x in nodes:
@@ -108,9 +99,9 @@ class Prepared:
 
 
 def _is_understood(node: Any) -> bool:
-    if isinstance(node, OPERATORS):
+    if isinstance(node, BIG_OPERATORS):
         return all(len(limit) == 3 for limit in node.limits)
-    return isinstance(node, _UNDERSTOOD)
+    return isinstance(node, PLAIN_NODES)
 
 
 def interior(claim: Prepared) -> tuple[Fact, ...] | None:

@@ -17,22 +17,17 @@ import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.prove.normal_form.facts import Enclosure, Facts
+from relsym.prove.normal_form.facts import Enclosure, Fact, Facts
 from relsym.prove.normal_form.polynomial import UNIT, Polynomial, digits
 from relsym.prove.normal_form.reader import Powers, Reader, Rule
 from relsym.prove.normal_form.ring import Atom, Ring
 from relsym.prove.normal_form.signs import ANY, COMPLEX, NEGATIVE, POSITIVE, negated
 from relsym.symbolic.work_limits import spend
 
-Fact = tuple[Expr, int]
-"""A gap, and the set of signs that it has."""
-
 Steps = tuple[str, ...]
 """The names of the arguments in a proof. It is never empty, so a proof is true."""
 
 COEFFICIENTS: Steps = ("signs of coefficients",)
-
-OPERATORS = (sp.Sum, sp.Product, sp.Integral)
 
 _FIRST_NAME = 1000
 """Variables are numbered from here, past the indices of the normal form. Arbitrary."""

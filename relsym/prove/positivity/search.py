@@ -14,6 +14,7 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.errors import LimitError
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.polynomial import (
     ONE,
     UNIT,
@@ -40,9 +41,7 @@ from relsym.prove.positivity import algebraic, calculus
 from relsym.prove.positivity.calculus import peeling, require_defined, substituted
 from relsym.prove.positivity.orthant import (
     COEFFICIENTS,
-    OPERATORS,
     Claim,
-    Fact,
     NumericalScreen,
     Orthant,
     Setting,
@@ -51,14 +50,14 @@ from relsym.prove.positivity.orthant import (
     every,
     named,
 )
-from relsym.symbolic.expressions import outermost
+from relsym.symbolic.expressions import BIG_OPERATORS, outermost
 from relsym.symbolic.work_limits import allowance, spend
 
 _NAME = "comparison term by term"
 
 
 def is_operator(atom: Atom) -> bool:
-    return isinstance(call_of(atom), OPERATORS)
+    return isinstance(call_of(atom), BIG_OPERATORS)
 
 
 def operator_signs(space: Orthant, operator: Expr) -> int:
@@ -318,7 +317,7 @@ class SignSearch(Orthant):
             inside = self.ring.atoms[atom.logarithm_of].poly
             return self.sign(inside - 1) & REAL if self.plainly(inside) == POSITIVE else ANY
         call = call_of(atom)
-        if isinstance(call, OPERATORS):
+        if isinstance(call, BIG_OPERATORS):
             return operator_signs(self, call)
         if not atom.free and (bounds := self.setting.enclose(atom.expr)):
             return POSITIVE if bounds[0] > 0 else NEGATIVE
