@@ -11,7 +11,7 @@ import sympy as sp
 from sympy import Eq, Piecewise, Product, Sum, binomial, exp, factorial, gamma, harmonic
 
 import relsym as rs
-from relsym.prove.cases import whole
+from relsym.prove.cases import root_case
 from relsym.prove.identities import for_all_sizes
 from relsym.prove.statement import Statement
 
@@ -40,7 +40,7 @@ def lindley_reversed(size):
 def is_proved(claimed, derived, given=()):
     """By the algebra alone, which no point then guards."""
     statement = Statement(sp.S(claimed), sp.S(derived), given)
-    return for_all_sizes(statement, whole(statement), induction=True)
+    return for_all_sizes(statement, root_case(statement), induction=True)
 
 
 TRUE = [

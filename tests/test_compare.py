@@ -141,7 +141,7 @@ def test_conditions_that_nothing_meets_prove_nothing():
     [
         ((E(1), 2), "better"),
         ((E(1), E(2), "median"), "order"),
-        ((E(1), E(2), "mean", [t < 1]), "must not hold the time"),
+        ((E(1), E(2), "mean", [t < 1]), "must not contain the time"),
     ],
 )
 def test_a_wrong_call_is_explained(arguments, message):

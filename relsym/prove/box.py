@@ -1,4 +1,7 @@
-"""The box of parameters that some relations allow, and its corners."""
+"""The box of parameters that some relations allow: an interval for each symbol.
+
+``box_bounds`` proves inequalities over the box, and ``counterexamples`` tries its corners.
+"""
 
 from __future__ import annotations
 
@@ -20,22 +23,22 @@ INSETS = (sp.S.Zero, sp.Rational(1, 10**6), sp.Rational(1, 10**30))
 """The relative distances from a corner at which it is tried, as it may be excluded or singular."""
 
 _MOST_CORNERS = 64
-"""The corners that are listed at each of those: all those of six symbols."""
+"""The corners that are listed at each inset: all those of six symbols."""
 
 
 def box_of(symbols: Iterable[Expr], given: Iterable[Any]) -> Box:
-    """From the assumptions, and from each relation that is linear in a symbol or its reciprocal.
+    """The box from the assumptions, and from each relation linear in a symbol or its reciprocal.
 
-    Other relations are left out, so the box holds every point that meets them all.
+    Other relations are left out, so the box contains every point that meets them all.
     """
     box, facts = {}, list(filter(None, map(as_fact, given)))
     for x in symbols:
         lows, highs = [-sp.oo], [sp.oo]
         declared = POSITIVE * (x.is_positive is not False) | NEGATIVE * (x.is_negative is not False)
         for gap, signs in [(x, declared | NIL * (x.is_zero is not False)), *facts]:
-            if (found := _root(gap, x)) is None:
+            if (crossing := _root(gap, x)) is None:
                 continue
-            root, (below, above) = found[0], (NEGATIVE, POSITIVE)[:: found[1]]
+            root, (below, above) = crossing[0], (NEGATIVE, POSITIVE)[:: crossing[1]]
             low = high = root
             if x.is_integer:
                 low, high = sp.floor(root) + 1, sp.ceiling(root) - 1
@@ -75,7 +78,7 @@ def near_ends(box: Box, x: Expr, inset: Expr) -> list[Expr]:
 
 
 def corners(box: Box, insets: Iterable[Expr]) -> Iterator[Point]:
-    """At each inset in turn. Not all of them meet the relations from which the box was read."""
+    """The corners at each inset in turn. Not all meet the relations that the box was read from."""
     for inset in insets:
         for values in islice(product(*[near_ends(box, x, inset) for x in box]), _MOST_CORNERS):
             yield dict(zip(box, values, strict=True))

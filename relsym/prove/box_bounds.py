@@ -1,12 +1,9 @@
-"""Prove an inequality over a box of parameters, by monotonicity and by interval arithmetic.
+"""Prove an inequality over a box of parameters, by monotonicity and interval branch and bound.
 
-Each symbol in which the difference of the sides is monotone moves to the end of its range at which
-that is least. What is left goes to branch and bound, or to the exact proofs if it may touch 0.
-
-Prove a bound over a box, with the monotonicity of the models behind its formulas.
-
-The terms of a mean cancel, which hides its monotonicity. But a model that is stochastically smaller
-at one end of a symbol's range has its least reliability and mean there, whatever their formulas.
+Each symbol in which the gap is monotone moves to the end of its range at which the gap is least.
+Cancelling terms hide the monotonicity of a mean, so it is first sought in the models: one that is
+stochastically smaller at an end has its least reliability and mean there. What is left goes to
+branch and bound, or to the exact proofs if it may touch 0. ``check`` calls ``argument``.
 """
 
 from __future__ import annotations
@@ -32,7 +29,7 @@ from relsym.numeric.precision import mp
 from relsym.prove import inequalities
 from relsym.prove.box import Box, box_of
 from relsym.prove.cases import as_fact
-from relsym.prove.coupling import Oracle, Stochastic
+from relsym.prove.coupling import Oracle, StochasticOrder
 from relsym.prove.degenerate_cases import linear_root
 from relsym.prove.interval_arithmetic import (
     Enclosure,
@@ -78,14 +75,14 @@ def _by_formula(
 ) -> str | None:
     """What proves that the sides are in order. The ``moved`` symbols are at their worst already."""
     gap = _finite_pieces(larger, box) - _finite_pieces(smaller, box)
-    lasts = [own[-1] for call in gap.atoms(sp.Sum, sp.Product) for own in call.limits]
+    lasts = [ends[-1] for call in gap.atoms(sp.Sum, sp.Product) for ends in call.limits]
     if not all(last.is_integer or last.is_Symbol or last.is_infinite for last in lasts):
         raise NoNormalForm  # intervals would pass over the points where a sum ends at a fraction
     return _BoxClaim(gap, box, strict, moved).argument()
 
 
 def _finite_pieces(side: Expr, box: Box) -> Expr:
-    """Without the pieces that lie outside the box. An infinite one must not cancel, as oo - oo."""
+    """A side less the pieces outside the box. An infinite one must not cancel, as oo - oo."""
 
     def rule(node: Any) -> Expr | None:
         if node in (sp.oo, -sp.oo):
@@ -136,7 +133,7 @@ class _BoxClaim:
         return [x for x in waiting if self._box[x][0] != self._box[x][1]]
 
     def _with(self, x: Expr) -> Iterator[tuple[Any, Expr, Box]]:
-        """Each part that has a symbol, with its box. That of an integrand holds its range too."""
+        """Each part that has a symbol, with its box. That of an integrand includes its range."""
         for key, part in self._parts.items():
             if part.has(x):
                 yield key, part, self._box | ({key[0]: key[1:]} if key else {})
@@ -150,7 +147,7 @@ class _BoxClaim:
         return 0
 
     def _move_to_end(self, x: Expr, way: int) -> None:
-        """Fix it where the gap is least. If that has no limit there, it is left to bisection."""
+        """Fix a symbol where the gap is least. With no limit there, it is left to bisection."""
         end = self._box[x][way < 0]
         with suppress(NoNormalForm):
             self._parts |= {k: _at_end(part, box, x, end, way) for k, part, box in self._with(x)}
@@ -195,11 +192,11 @@ def _intervals(box: Box) -> dict[Expr, Interval]:
 
 
 def _centre(box: dict[Expr, Interval]) -> dict[Expr, Interval]:
-    return {x: own if _is_point(own) else halves(own)[0].b for x, own in box.items()}
+    return {x: span if _is_point(span) else halves(span)[0].b for x, span in box.items()}
 
 
 def _generic_point(box: dict[Expr, Interval]) -> dict[Expr, Interval]:
-    """Near the centre, but off the diagonals, on which a formula may be 0/0."""
+    """A point near the centre, but off the diagonals, on which a formula may be 0/0."""
     point = _centre(box)
     for k, x in enumerate(x for x in box if not _is_point(box[x])):
         point[x] += (halves(halves(box[x])[1])[0].b - point[x]) / (k + 2)
@@ -266,7 +263,7 @@ def _is_removable(expr: Expr, pole: Expr, box: Box, x: Expr) -> bool:
 
 
 def _at_end(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
-    """Its limit at an end. Where that is its value the symbol stays, and no power is worked out."""
+    """The limit at an end. Where that is the value the symbol stays, and no power is worked out."""
     if end.is_finite and end:
         bounds = Enclosure(_intervals(box | {x: (end, end)}))
         bounds(expr)
@@ -276,25 +273,25 @@ def _at_end(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
 
 
 def _limit(expr: Expr, box: Box, x: Expr, end: Expr, way: int) -> Expr:
-    """From above if ``way`` is 1, and else from below."""
+    """The limit at an end: from above if ``way`` is 1, and else from below."""
     h = sp.Dummy("h", positive=True)
     # A limit holds for nearly all values of the other symbols, so those that are fixed go in first.
     fixed = {y: low for y, (low, high) in box.items() if low == high}
     near = -way / h if end.is_infinite else substitute(end, fixed) + way * h
-    found = limit(substitute(expr, fixed | {x: near}), h, sp.S.Zero)
-    if found.has(*_NO_LIMIT):
+    value = limit(substitute(expr, fixed | {x: near}), h, sp.S.Zero)
+    if value.has(*_NO_LIMIT):
         raise NoNormalForm
-    return found
+    return value
 
 
 def _is_point(x: Interval) -> bool:
-    """A fixed value is an interval as narrow as its rounding."""
+    """Whether an interval is a fixed value, which is as narrow as its rounding."""
     return bool(width(x) <= mp.ldexp(abs(cut(x)), -45))
 
 
 def _branch_and_bound(parts: dict[Any, Expr], box: dict[Expr, Interval], strict: bool) -> bool:
     gap = _total(parts)
-    box = {x: own for x, own in box.items() if gap.has(x)}
+    box = {x: cell for x, cell in box.items() if gap.has(x)}
     free = [x for x in box if not _is_point(box[x])]
     quadrature = gap.has(sp.Integral, sp.Sum, sp.Product)
     order = 1 if quadrature else _ORDERS.get(len(free), 1)
@@ -314,8 +311,8 @@ def _branch_and_bound(parts: dict[Any, Expr], box: dict[Expr, Interval], strict:
             with suppress(NoNormalForm):
                 waiting = [(box, 0)]
                 while waiting:
-                    own, depth = waiting.pop()
-                    left = _unsettled(formula, Enclosure(own, rtol), order, strict, depth)
+                    cell, depth = waiting.pop()
+                    left = _unsettled(formula, Enclosure(cell, rtol), order, strict, depth)
                     waiting += [(smaller, depth + 1) for smaller in left]
                 return True
     return False
@@ -324,7 +321,7 @@ def _branch_and_bound(parts: dict[Any, Expr], box: dict[Expr, Interval], strict:
 def _unsettled(
     formula: Callable[..., Expr], bounds: Enclosure, order: int, strict: bool, depth: int
 ) -> list[dict[Expr, Interval]]:
-    """The boxes that are left of one: none, a face, or two halves. ``Unknown`` gives the claim up.
+    """The boxes left of one: none, a face, or two halves. ``NoNormalForm`` gives the claim up.
 
     ``formula`` gives the gap, differentiated by the symbols that it is passed.
     """
@@ -337,12 +334,12 @@ def _unsettled(
     @cache
     def enclosed(*symbols: Expr) -> Interval:
         """A derivative, narrowed by the mean value theorem as far as the order goes."""
-        found = bounds(formula(*symbols))
+        direct = bounds(formula(*symbols))
         with suppress(NoNormalForm):
             if len(symbols) < order and bounds.continuous and not bounds.kinks:
                 terms = (enclosed(*sp.ordered([*symbols, x])) * (box[x] - centre(x)) for x in free)
-                return min(found, sum(terms, centre(formula(*symbols))), key=width)
-        return found
+                return min(direct, sum(terms, centre(formula(*symbols))), key=width)
+        return direct
 
     gradient = {}
     with suppress(NoNormalForm):
@@ -354,11 +351,11 @@ def _unsettled(
     central = centre(formula())
     if not free or depth > _MOST_DEPTH or (width(central) < mp.inf and not holds(central)):
         raise NoNormalForm
-    for x, own in gradient.items():
-        end = box[x].a if ends(own)[0] >= 0 else box[x].b if ends(own)[1] <= 0 else None
+    for x, deriv in gradient.items():
+        end = box[x].a if ends(deriv)[0] >= 0 else box[x].b if ends(deriv)[1] <= 0 else None
         if end is not None and width(end) == 0:
             return [box | {x: end}]
-    changes = {x: own * (box[x] - centre(x)) for x, own in gradient.items()}
+    changes = {x: deriv * (box[x] - centre(x)) for x, deriv in gradient.items()}
     if len(changes) == len(free) and holds(sum(changes.values(), central)):
         return []
     sizes = {x: width(changes[x]) if x in changes else mp.inf for x in free}
@@ -366,6 +363,8 @@ def _unsettled(
     x = widest[depth % len(widest)]
     return [box | {x: half} for half in halves(box[x])]
 
+
+# --- Monotonicity of the models behind the formulas
 
 _ALL_STEPS, _MODEL_STEPS, _COUPLING_STEPS = 3_000_000, 1_000_000, 400_000
 """The work on one bound, on its models, and on those in one symbol, at about 250,000 steps a
@@ -387,8 +386,8 @@ def argument(statement: Statement, signs: int) -> str | None:
             corner = _worst_ends(meanings[0] - meanings[1], box)
             larger, smaller = (_defined_at(corner, *x) for x in zip(sides, meanings, strict=True))
             face = box | {x: (end, end) for x, end in corner.items()}
-            if found := _by_formula(larger, smaller, face, not signs & NIL, corner):
-                return found
+            if words := _by_formula(larger, smaller, face, not signs & NIL, corner):
+                return words
     return None
 
 
@@ -401,27 +400,27 @@ def _defined_at(corner: dict[Expr, Expr], side: Expr, meaning: Expr) -> Expr:
 
 def _worst_ends(gap: Expr, box: Box) -> dict[Expr, Expr]:
     """For some symbols, the end of the range at which a sum of multiples of answers is least."""
-    found: dict[Expr, Expr] = {}
+    corner: dict[Expr, Expr] = {}
     with suppress(LimitError), allowance(_MODEL_STEPS):
         answers = answers_in(gap)
         if (
             answers
             and symbols_in(gap) <= box.keys()
-            and all(_is_valid_throughout(own, box) for own in answers)
+            and all(_is_valid_throughout(answer, box) for answer in answers)
         ):
             for x in (x for x in box if gap.has(x) and box[x][0] != box[x][1]):
                 with suppress(RelsymError), allowance(_COUPLING_STEPS):
                     terms = [term for term in sp.Add.make_args(gap) if term.has(x)]
                     for end in (end for end in box[x] if end.is_finite and end):
                         if all(_is_least_at(term, box, x, end) for term in terms):
-                            found[x] = end
+                            corner[x] = end
                             break
-    return found
+    return corner
 
 
 def _is_valid_throughout(answer: Answer, box: Box) -> bool:
-    """Whether its model exists, and has this formula, throughout the box."""
-    relations = (r for own in answer.conditions for r in own.relations() if r != sp.true)
+    """Whether the model of an answer exists, and has this formula, throughout the box."""
+    relations = (r for x in answer.conditions for r in x.relations() if r != sp.true)
     return not answer.question.has_checks and all(
         fact and shows(fact[0], box, fact[1], closed=True) for fact in map(as_fact, relations)
     )
@@ -448,18 +447,18 @@ def _is_least_at(term: Expr, box: Box, x: Expr, end: Expr) -> bool:
     inwards = 1 if end == box[x][0] else -1
     (model,), time = answer.subjects, answer.arguments.get(t, sp.S.Zero)
     models = (model.subs({x: end}) if x in model.free_symbols else model, model)
-    theorems = Stochastic(Oracle(at_most, by_formula))
+    theorems = StochasticOrder(Oracle(at_most, by_formula))
     return at_most(*(time, substitute(time, {x: end}))[::way]) and (
         theorems(*models[::way]) is not None
     )
 
 
 def _direction(part: Lifetime, x: Expr, box: Box) -> int:
-    """1 if its reliability is shown not to fall with a symbol at any time, -1 if not to rise."""
+    """1 if a part's reliability is shown never to fall with a symbol, -1 if never to rise."""
     if inspection.is_structure(part) or inspection.has_copies(part) or inspection.has_chains(part):
         return 0
     u, sf = sp.Dummy("u", positive=True), part.reliability()
-    if not all(_is_valid_throughout(own, box) for own in Source.of(sf).answers):
+    if not all(_is_valid_throughout(answer, box) for answer in Source.of(sf).answers):
         return 0
     with suppress(NoNormalForm):
         claim = _BoxClaim(substitute(sf, {t: u}), box | {u: (sp.S.Zero, sp.oo)}, False, ())

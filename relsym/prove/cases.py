@@ -1,7 +1,7 @@
-"""Divide a claim into cases, so that in each every condition is settled and every equation solved.
+"""Case analysis: split a claim until each case settles every condition and solves every equation.
 
-The cases may overlap, and one may be empty. Together they hold every point that meets the given
-relations.
+``identities`` proves the cases one by one, and ``counterexamples`` seeks points in those left open.
+They may overlap, and one may be empty. Together they cover the given relations.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ class Case:
         return replace(self, facts=self.facts + facts)
 
 
-class Empty(Exception):
+class EmptyCase(Exception):
     """The facts contradict each other."""
 
 
@@ -49,16 +49,16 @@ def as_fact(relation: Any) -> Fact | None:
     return relation.lhs - relation.rhs, RELATIONS[relation.rel_op]
 
 
-def whole(statement: Statement) -> Case:
-    """The case that holds all the others."""
+def root_case(statement: Statement) -> Case:
+    """The case that contains all the others."""
     return Case(tuple(filter(None, map(as_fact, statement.given))))
 
 
 def reader(statement: Statement, case: Case) -> Reader:
     """A reader under the facts of a case. A fact that it cannot read is left out."""
     read = Reader(RULES, case.values, statement.compared, enclosure)
-    own = [(x, declared_signs(x)) for x in case.values if x.is_symbol]
-    waiting = [*own, *case.facts]
+    declared = [(x, declared_signs(x)) for x in case.values if x.is_symbol]
+    waiting = [*declared, *case.facts]
     while waiting:
         # One fact may settle the piece that another is about.
         split: Split | None = None
@@ -66,14 +66,14 @@ def reader(statement: Statement, case: Case) -> Reader:
         for fact in waiting:
             try:
                 if not read.facts.assume(read(fact[0]), fact[1]):
-                    raise Empty
+                    raise EmptyCase
             except Split as asked:
                 split, left = split or asked, [*left, fact]
             except NoNormalForm:
                 continue
             except Undefined:
-                if not fact[1] & COMPLEX and fact in whole(statement).facts:
-                    raise Empty from None
+                if not fact[1] & COMPLEX and fact in root_case(statement).facts:
+                    raise EmptyCase from None
         if split and len(left) == len(waiting):
             raise split
         waiting = left
@@ -83,7 +83,7 @@ def reader(statement: Statement, case: Case) -> Reader:
 def divide(
     statement: Statement, start: Case, work: Callable[[Reader], _T]
 ) -> Iterator[tuple[Case, _T]]:
-    """Each case that may hold a point, with the result of some work that can ask for a split."""
+    """Each case that may contain a point, with the result of some work that can ask for a split."""
     waiting = [start]
     while waiting:
         case = waiting.pop()
@@ -96,7 +96,7 @@ def divide(
                 yield solved, work(read)
             else:
                 waiting += solved
-        except Empty:
+        except EmptyCase:
             continue
         except Split as split:
             if any((split.gap, way) in case.facts for way in split.ways):
@@ -121,14 +121,14 @@ def _solved(read: Reader, case: Case) -> Case | list[Case]:
             form = read(gap)
             if read.facts.signs(form) != NIL or read.ring.vanishes(form):
                 continue
-            found = solutions(read, form)
+            roots = solutions(read, form)
         except (NoNormalForm, Undefined):
             unsolved |= signs == NIL
             continue
-        if found is None or any(x in case.values for x, _ in found):
+        if roots is None or any(x in case.values for x, _ in roots):
             unsolved = True
         else:
-            return [replace(case, values={**case.values, x: value}) for x, value in found]
+            return [replace(case, values={**case.values, x: value}) for x, value in roots]
     for x, atom in list(read.variables.items()) if case.facts else ():
         # Strict inequalities can leave an integer only one value.
         for bound in read.facts.interval(*atom.poly.terms) if atom.integer else ():

@@ -1,6 +1,8 @@
-"""The verdict on a claim: a proof if there is one, and else what the points show.
+"""``check``: the verdict on an equation or an inequality between formulas.
 
-The verdict on an inequality.
+A proof comes from ``identities``, ``inequalities`` or ``box_bounds``, and needs a witness: a point
+at which the claim is not vacuous. Failing that, ``counterexamples`` tries points. The degenerate
+cases of a model, such as a rate of 0, are checked with formulas of their own.
 """
 
 from __future__ import annotations
@@ -22,11 +24,11 @@ from relsym.lifetime.results.values import Source
 from relsym.numeric.inputs import exact, shown
 from relsym.numeric.precision import within
 from relsym.prove import box_bounds, degenerate_cases, inequalities, statement
-from relsym.prove.cases import Case, whole
-from relsym.prove.counterexamples.equations import Evidence
-from relsym.prove.counterexamples.inequalities import OrderEvidence
-from relsym.prove.counterexamples.points import Drawn, find
-from relsym.prove.counterexamples.trials import Finding, OrderTrial, Trial, divides_by_zero
+from relsym.prove.cases import Case, root_case
+from relsym.prove.counterexamples.equations import EquationSearch
+from relsym.prove.counterexamples.inequalities import InequalitySearch
+from relsym.prove.counterexamples.points import TrialPoint, find
+from relsym.prove.counterexamples.trials import Finding, InequalityTrial, Trial, divides_by_zero
 from relsym.prove.identities import Proof, prove
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE, REAL
 from relsym.prove.statement import NO_POINT, UNDEFINED, Check, Statement
@@ -47,8 +49,8 @@ mpmath for an inequality. Empirical."""
 _SIGNS = {">": POSITIVE, ">=": NONNEGATIVE, "!=": POSITIVE | NEGATIVE}
 """What a relation says of its larger side less its smaller."""
 
-_MOST_EDGES = 64
-"""The cases of one claim in which rates are 0 or equal: all the zeros of six rates. Arbitrary."""
+_MOST_DEGENERATE = 64
+"""The degenerate cases of one claim that are tried: all the zeros of six rates. Arbitrary."""
 
 _TOO_DEEP = Check("undecided", reason="the formulas are nested too deeply")
 
@@ -70,11 +72,11 @@ def check(
         The formula in doubt, such as one that a paper prints. Or an inequality, an ``Eq``, an
         ``Ne``, or an ``And`` of those.
     derived : number or expression
-        The formula to hold it against. After a relation, this place may hold ``given``.
+        The formula to compare it with. After a relation, this argument may be ``given``.
     given : list of SymPy relations, optional
         What may be assumed besides the symbols' own assumptions, such as ``conditions()``.
     rtol : float, default 0
-        For a claim that holds rounded numbers: by what share of ``derived`` it may be off.
+        For a claim with rounded numbers: by what fraction of ``derived`` it may be off.
 
     Returns
     -------
@@ -132,7 +134,7 @@ def prove_order(
     given: Iterable[Relation] = (),
     quick: bool = True,
 ) -> str | None:
-    """The argument of a short exact proof of the same, or ``None``, which shows nothing.
+    """The argument of a short exact proof of the inequality, or ``None``, which shows nothing.
 
     No point is sought, so anything follows from relations that contradict each other.
     """
@@ -155,7 +157,7 @@ def prove_bound(larger: Value, smaller: Value, given: Iterable[Relation] = ()) -
 
 
 def _is_relation(value: Any) -> bool:
-    """SymPy counts a symbol as a Boolean."""
+    """Whether it is a SymPy relation. SymPy counts a symbol as a Boolean too."""
     return isinstance(value, Boolean) and not isinstance(value, Expr)
 
 
@@ -163,7 +165,7 @@ def read_relations(given: Any) -> list[Any]:
     relations = sequence(given, "given")
     for relation in relations:
         if not (_is_relation(relation) or isinstance(relation, bool)):
-            raise InputTypeError(f"given must hold SymPy relations, not {shown(relation)}")
+            raise InputTypeError(f"given must contain SymPy relations, not {shown(relation)}")
     return list(map(sp.S, relations))
 
 
@@ -214,14 +216,14 @@ def _check_relation(relation: Any, given: list[Any], rtol: Expr) -> Check:
 def _weakest(results: list[Check]) -> Check:
     """The verdict on a conjunction, none of whose parts is refuted."""
     for verdict in ("undecided", "numerical"):
-        if found := [result for result in results if result.verdict == verdict]:
-            return min(found, key=lambda result: result.points)
+        if matches := [result for result in results if result.verdict == verdict]:
+            return min(matches, key=lambda result: result.points)
     arguments = dict.fromkeys(result.argument for result in results if result.argument)
     return Check("proved", argument="; ".join(arguments))
 
 
 def _exact(sides: tuple[Expr, Expr]) -> tuple[Expr, Expr]:
-    """What relsym rounded in ``subs`` must not refute anything."""
+    """The sides with exact numbers, as what relsym rounded in ``subs`` must not refute anything."""
     if sides[0] == sides[1]:
         return sides
     return substitute(*nodes.source(sides[0])), substitute(*nodes.source(sides[1]))
@@ -235,11 +237,12 @@ def _check(
     others: Iterable[Expr] = (),
     tried: Iterator[int] | None = None,
 ) -> Check:
-    """``signs`` are those that the first side less the second may have, or None for an equation.
+    """The verdict over all cases. ``signs`` are those allowed of the gap, or None for an equation.
 
-    The formulas serve the case in which no edge is reached. In each other, one is the first at 0.
+    The formulas serve the generic case. In each degenerate one, some rate or divisor is the first
+    that is 0.
     """
-    answers = [own for side in sides for own in Source.of(side).answers]
+    answers = [x for side in sides for x in Source.of(side).answers]
     early: list[Expr] = []
     if signs is not None:
         early = [x for x in degenerate_cases.times(answers) if not prove_order(x, 0, False, given)]
@@ -248,19 +251,19 @@ def _check(
     rates = [
         r for r in degenerate_cases.doubtful_rates(answers) if not prove_order(r, 0, True, given)
     ]
-    off_edge = {rate: rate > 0 for rate in rates}
-    inside = [*given, *off_edge.values()]
+    generic = {rate: rate > 0 for rate in rates}
+    inside = [*given, *generic.values()]
     results = [_check_formulas(sides, signs, inside, rtol, others)]
     if results[0].verdict == "refuted":
         return results[0]
     if signs is not None and results[0].verdict == "proved":
         for pole in degenerate_cases.poles(sides, strict=signs != NONNEGATIVE):
             if not any(prove_order(way * pole, 0, True, inside) for way in (1, -1)):
-                off_edge.setdefault(pole, sp.Ne(pole, 0))
+                generic.setdefault(pole, sp.Ne(pole, 0))
     tried = tried or count()
-    for k, edge in enumerate(off_edge):
-        known = given + list(off_edge.values())[:k]
-        for factor in degenerate_cases.factors(edge):
+    for k, zero in enumerate(generic):
+        known = given + list(generic.values())[:k]
+        for factor in degenerate_cases.factors(zero):
             results.append(_check_at_zero(factor, sides, signs, known, rtol, others, tried))
             if results[-1].verdict == "refuted":
                 return results[-1]
@@ -268,11 +271,11 @@ def _check(
         reason = f"a formula does not hold before time 0; add {time >= 0} to given"
         results.append(Check("undecided", reason=reason))
     results = [result for result in results if result != NO_POINT] or [NO_POINT]
-    return results[0] if all(own.verdict == "proved" for own in results) else _weakest(results)
+    return results[0] if all(x.verdict == "proved" for x in results) else _weakest(results)
 
 
 def _check_at_zero(
-    edge: Expr,
+    zero: Expr,
     sides: tuple[Expr, Expr],
     signs: int | None,
     given: list[Any],
@@ -280,18 +283,19 @@ def _check_at_zero(
     others: Iterable[Expr],
     tried: Iterator[int],
 ) -> Check:
-    if (root := degenerate_cases.root(edge)) and next(tried) < _MOST_EDGES:
+    """The verdict in the degenerate case in which a factor is 0."""
+    if (root := degenerate_cases.root(zero)) and next(tried) < _MOST_DEGENERATE:
         ((symbol, value),) = root.items()
         with suppress(LimitError, NoClosedForm):
             if (claim := degenerate_cases.restricted(sides, given, symbol, value)) is None:
                 return NO_POINT
             kept = statement.free_in(sp.Tuple(*sides, *others))
             others = list(sp.ordered(x for x in kept if x.name != symbol.name))
-            found = _check(claim[0], signs, claim[1], rtol, others, tried)
-            if (point := found.counterexample) is None:
-                return found
-            return replace(found, counterexample=point | {symbol: substitute(value, point)})
-    reason = f"a model has other formulas where {edge} is 0; add its conditions() to given"
+            result = _check(claim[0], signs, claim[1], rtol, others, tried)
+            if (point := result.counterexample) is None:
+                return result
+            return replace(result, counterexample=point | {symbol: substitute(value, point)})
+    reason = f"a model has other formulas where {zero} is 0; add its conditions() to given"
     return Check("undecided", reason=reason)
 
 
@@ -311,25 +315,29 @@ def _check_formulas(
             rtol = max(rtol, _FITTED)
     try:
         statement = Statement(*sides, given, others, meanings)
-        return _decide(statement, rtol) if signs is None else decide(statement, signs, rtol)
+        return (
+            _decide_equation(statement, rtol)
+            if signs is None
+            else _decide_inequality(statement, signs, rtol)
+        )
     except RecursionError:
         return _TOO_DEEP
 
 
 def _side(value: Any, what: str) -> Expr:
-    """The floats inside an expression are left for the statement, which visits each node once."""
+    """One side of a claim. Floats inside it are left to ``Statement``, which visits each once."""
     compound = isinstance(value, Expr) and value.args and value.is_commutative is not False
     return value if compound else exact(value, what)
 
 
-def _decide(statement: Statement, rtol: Expr) -> Check:
-    evidence = Evidence(statement, rtol)
-    proof = prove(statement, whole(statement), evidence.refutes)
+def _decide_equation(statement: Statement, rtol: Expr) -> Check:
+    search = EquationSearch(statement, rtol)
+    proof = prove(statement, root_case(statement), search.refutes)
     if not proof.open and not proof.closed:
         return UNDEFINED if proof.undefined else NO_POINT
     if not proof.open and _has_witness(statement, proof):
         return Check("proved")
-    result = evidence.verdict(proof if proof.open else replace(proof, open=proof.closed))
+    result = search.verdict(proof if proof.open else replace(proof, open=proof.closed))
     if result.verdict == "undecided" and statement.given and not (proof.open and proof.complete):
         # The relations are beyond the search, but the claim may not need them.
         statement = Statement(*statement.sides, ())
@@ -339,36 +347,38 @@ def _decide(statement: Statement, rtol: Expr) -> Check:
     return result
 
 
-def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
-    """Whether the first side less the second has one of these signs."""
+def _decide_inequality(statement: Statement, signs: int, rtol: Expr) -> Check:
+    """The verdict on an inequality: the first side less the second has one of these signs."""
     complex_ = [x for x in statement.symbols if not x.is_real]
     unordered = signs & NEGATIVE and any(
         getattr(x, "base", x) not in statement.compared for x in complex_
     )
     if any(x.is_real is False for x in complex_):
         return Check("undecided", reason="one of its symbols is not real")
-    found = None if unordered else inequalities.argument(statement, signs, inequalities.QUICK_STEPS)
-    if found and _order_has_witness(statement, [whole(statement)]):
-        return Check("proved", argument=found)
+    argument = (
+        None if unordered else inequalities.argument(statement, signs, inequalities.QUICK_STEPS)
+    )
+    if argument and _order_has_witness(statement, [root_case(statement)]):
+        return Check("proved", argument=argument)
     with allowance(_CASES_STEPS):
-        cases = prove(statement, whole(statement))
+        cases = prove(statement, root_case(statement))
     if not cases.open and not cases.closed:
         return UNDEFINED if cases.undefined else NO_POINT
     # Where the sides are equal, a weak inequality needs no points.
     left = (cases.open if signs & NIL else cases.closed + cases.open) or cases.closed
-    evidence = OrderEvidence(statement, rtol, signs)
-    if not (found or unordered):
+    search = InequalitySearch(statement, rtol, signs)
+    if not (argument or unordered):
         if not cases.open and signs & NIL:
-            found = "equality of the sides"
-        elif not evidence.refutes(left[0]):
+            argument = "equality of the sides"
+        elif not search.refutes(left[0]):
             # Bounds on the symbols suit the first, and make the algebra of the second long.
             first, second = (
                 (box_bounds, inequalities) if statement.given else (inequalities, box_bounds)
             )
-            found = first.argument(statement, signs) or second.argument(statement, signs)
-    if found and _order_has_witness(statement, cases.open + cases.closed):
-        return Check("proved", argument=found)
-    result = evidence.verdict(Proof(open=left, complete=cases.complete))
+            argument = first.argument(statement, signs) or second.argument(statement, signs)
+    if argument and _order_has_witness(statement, cases.open + cases.closed):
+        return Check("proved", argument=argument)
+    result = search.verdict(Proof(open=left, complete=cases.complete))
     if unordered and result.verdict == "undecided":
         return replace(result, reason="no proof was found, and only real points are tried")
     return result
@@ -376,7 +386,7 @@ def decide(statement: Statement, signs: int, rtol: Expr) -> Check:
 
 def _witness_candidates(
     statement: Statement, cases: list[Case], doubtful: Callable[[Case], bool] = lambda _: False
-) -> Iterator[tuple[Case, Drawn]]:
+) -> Iterator[tuple[Case, TrialPoint]]:
     """Points that meet the given relations. A proof is vacuous unless the sides exist at one.
 
     They end at a division by 0 in a ``doubtful`` case, or in a claim with a sum: one that is 0/0 on
@@ -406,7 +416,7 @@ def _has_witness(statement: Statement, proof: Proof) -> bool:
 def _order_has_witness(statement: Statement, cases: list[Case]) -> bool:
     """Whether some point meets the given relations, and has real values on both sides."""
     points = _witness_candidates(statement, cases)
-    trials = (OrderTrial(statement, *x, sp.S.Zero, False, REAL, None) for x in points)
+    trials = (InequalityTrial(statement, *x, sp.S.Zero, False, REAL, None) for x in points)
     with suppress(LimitError), allowance(_ORDER_WITNESS_STEPS):
         return bool(within(_WITNESS_SECONDS, lambda: any(x.has_values() for x in trials)))
     return False

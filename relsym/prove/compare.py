@@ -1,4 +1,8 @@
-"""The verdict on two designs."""
+"""``compare``: the verdict on two designs in the stochastic, the hazard rate or the mean order.
+
+It tries the theorems of ``coupling``, then the numerical search of ``counterexamples.designs``, and
+last the inequality between the two formulas, with its degenerate cases.
+"""
 
 from __future__ import annotations
 
@@ -24,8 +28,8 @@ from relsym.numeric.precision import within
 from relsym.prove import degenerate_cases
 from relsym.prove.check import check_order, prove_bound, prove_order, read_relations
 from relsym.prove.counterexamples import designs
-from relsym.prove.counterexamples.designs import Trials
-from relsym.prove.coupling import Hazard, Oracle, Stochastic
+from relsym.prove.counterexamples.designs import DesignTrials
+from relsym.prove.coupling import HazardOrder, Oracle, StochasticOrder
 from relsym.prove.statement import Check
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import substitute
@@ -37,7 +41,7 @@ _THEOREM_STEPS, _FORMULA_STEPS = 500_000, 150_000
 _CHECK_STEPS, _CHECK_SECONDS = 700_000, 1.5
 """The algebra, and the work in mpmath, on the inequality between two formulas. Empirical."""
 
-_LONGEST_PART, _LONGEST_WHOLE = 300, 3000
+_LONGEST_PART, _LONGEST_DESIGN = 300, 3000
 """The nodes in the formulas of two parts, and of two designs, that are worth a proof. Empirical."""
 
 _MOST_PARTS, _PART_STEPS = 16, 5_000_000
@@ -46,11 +50,11 @@ _MOST_PARTS, _PART_STEPS = 16, 5_000_000
 _FIRST_POINTS = 3
 """The sets of values that are tried before the parts are compared. Empirical."""
 
-_MOST_EDGES = 4
-"""The edges, such as two equal rates, that are taken as cases of their own. Empirical."""
+_MOST_DEGENERATE = 4
+"""The degenerate cases, such as two equal rates, that may lie inside one another. Empirical."""
 
 _PLAIN = "formulas: "
-"""Marks an argument that is no theorem."""
+"""Marks an argument that is not a theorem."""
 
 
 def compare(
@@ -77,7 +81,7 @@ def compare(
     -------
     Check
         As from ``check``: true only if proved. A proof names its ``argument``, and a
-        ``counterexample`` holds the symbols and the time ``rs.t``.
+        ``counterexample`` contains the symbols and the time ``rs.t``.
 
     Examples
     --------
@@ -95,20 +99,20 @@ def compare(
     ]
     if any(relation.has(t) for relation in relations):
         raise InputError(
-            "given must not hold the time, as an order is about all times; for a stretch of time "
+            "given must not contain the time, as an order is about all times; for an interval "
             "use check(better.reliability() >= worse.reliability(), given)"
         )
-    new = _twins(pair, relations)
+    new = _merged_symbols(pair, relations)
     pair = pair[0].subs(_keys(pair[0], new)), pair[1].subs(_keys(pair[1], new))
-    relations = designs.with_own_letters([substitute(r, new) for r in relations], pair)
-    result = _decide(*pair, order, relations, _MOST_EDGES)
+    relations = designs.with_fresh_indices([substitute(r, new) for r in relations], pair)
+    result = _decide(*pair, order, relations, _MOST_DEGENERATE)
     if result.counterexample is None:
         return result
     point = dict(result.counterexample)
-    for old, twin in new.items():
-        point |= {s.xreplace({twin: old}): v for s, v in result.counterexample.items()}
-    own = {s for x in (worse, better) for s in x.free_symbols}
-    made = [twin for twin in new.values() if not any(s.has(twin) for s in own)]
+    for old, joint in new.items():
+        point |= {s.xreplace({joint: old}): v for s, v in result.counterexample.items()}
+    symbols = {s for x in (worse, better) for s in x.free_symbols}
+    made = [joint for joint in new.values() if not any(s.has(joint) for s in symbols)]
     return replace(result, counterexample={s: v for s, v in point.items() if not s.has(*made)})
 
 
@@ -116,25 +120,25 @@ def _label(symbol: Expr) -> Expr:
     return symbol.base if isinstance(symbol, sp.Indexed) else symbol
 
 
-def _twins(pair: tuple[Lifetime, ...], given: list[Any]) -> dict[Expr, Expr]:
-    """One symbol for each name, as in ``check``, and a whole one for each size."""
+def _merged_symbols(pair: tuple[Lifetime, ...], given: list[Any]) -> dict[Expr, Expr]:
+    """One symbol for each name, as in ``check``, and an integer one for each size."""
     sizes = {_label(s) for x in pair for s in size_symbols(x)}
-    found = {_label(s) for x in pair for s in x.free_symbols}
-    found |= {_label(s) for s in symbols_in(sp.Tuple(*given))}
-    twins = {}
-    for symbol in (s for s in found if not s.is_Dummy):
-        alike = [s for s in found if (type(s), s.name) == (type(symbol), symbol.name)]
+    labels = {_label(s) for x in pair for s in x.free_symbols}
+    labels |= {_label(s) for s in symbols_in(sp.Tuple(*given))}
+    merged = {}
+    for symbol in (s for s in labels if not s.is_Dummy):
+        alike = [s for s in labels if (type(s), s.name) == (type(symbol), symbol.name)]
         facts = {pair for s in alike for pair in s.assumptions0.items()}
         facts |= {("integer", True)} if sizes.intersection(alike) else set()
         if len(dict(facts)) < len(facts):
             raise InputError(f"the assumptions on the symbols named {symbol} contradict each other")
-        if (twin := type(symbol)(symbol.name, **dict(facts))) != symbol:
-            twins[symbol] = twin
-    return twins
+        if (joint := type(symbol)(symbol.name, **dict(facts))) != symbol:
+            merged[symbol] = joint
+    return merged
 
 
-def _keys(x: Lifetime, twins: dict[Expr, Expr]) -> dict[Expr, Expr]:
-    return {s: s.xreplace(twins) for s in x.free_symbols if _label(s) in twins}
+def _keys(x: Lifetime, merged: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    return {s: s.xreplace(merged) for s in x.free_symbols if _label(s) in merged}
 
 
 def _decide(
@@ -145,12 +149,12 @@ def _decide(
     depth: int,
     brief: bool = False,
 ) -> Check:
-    """If ``brief``, only a proof is wanted, so few points are tried."""
+    """The verdict. If ``brief``, only a proof is wanted, so few points are tried."""
     ranges = [r for r in dict.fromkeys(given + designs.ranges((worse, better))) if r != sp.true]
     asked = dict.fromkeys(
         [*given, *conditions.parameter_ranges(worse), *conditions.parameter_ranges(better)]
     )
-    trials = Trials(worse, better, order, [r for r in asked if r != sp.true])
+    trials = DesignTrials(worse, better, order, [r for r in asked if r != sp.true])
     if (argument := _by_theorems(worse, better, order, ranges)) and (
         not given or trials.has_a_point()
     ):
@@ -158,28 +162,28 @@ def _decide(
     if size_symbols(worse) or size_symbols(better):
         if (sampled := trials.run(_FIRST_POINTS)).verdict == "refuted":
             return sampled
-        argument = _by_theorems(worse, better, order, ranges, _Parts(given))
+        argument = _by_theorems(worse, better, order, ranges, _PartComparison(given))
         if argument and (sampled.points or trials.has_a_point()):
             return Check("proved", argument=argument)
     sampled = trials.run(_FIRST_POINTS if brief else None)
     if sampled.verdict == "refuted":
         return sampled
-    found = _by_formulas(worse, better, order, ranges, brief)
-    if order == "mean" and not brief and (found is None or found.verdict == "undecided"):
-        found = _by_bounds(worse, better, ranges) or found
-    if found is None or found.verdict == "undecided":
-        return sampled if found is None or sampled.points else found
-    if found.verdict == "refuted":
-        return found if trials.allows(found.counterexample or {}) else sampled
-    for edge in _edges(worse, better, order, ranges):
-        case = _on_edge(worse, better, order, given, edge, depth)
+    result = _by_formulas(worse, better, order, ranges, brief)
+    if order == "mean" and not brief and (result is None or result.verdict == "undecided"):
+        result = _by_bounds(worse, better, ranges) or result
+    if result is None or result.verdict == "undecided":
+        return sampled if result is None or sampled.points else result
+    if result.verdict == "refuted":
+        return result if trials.allows(result.counterexample or {}) else sampled
+    for gap in _degenerate_gaps(worse, better, order, ranges):
+        case = _degenerate_case(worse, better, order, given, gap, depth)
         if case is None or case.verdict != "proved":
             return sampled if case is None or case.verdict != "refuted" else case
-    return found
+    return result
 
 
 def _sides(worse: Lifetime, better: Lifetime, order: designs.Order) -> tuple[Expr, Expr] | None:
-    """What is claimed to be the larger, and the smaller."""
+    """The formula that is claimed to be the larger, and the smaller."""
     with suppress(LimitError, NoClosedForm), allowance(_FORMULA_STEPS):
         if order == "mean":
             return formulas.moment(better, 1), formulas.moment(worse, 1)
@@ -196,7 +200,7 @@ def _usable(sides: tuple[Expr, Expr] | None, longest: int) -> tuple[Expr, Expr] 
     return None if not sides or both.has(Pending) or tree_size(both) > longest else sides
 
 
-def _edges(
+def _degenerate_gaps(
     worse: Lifetime, better: Lifetime, order: designs.Order, ranges: list[Any]
 ) -> Iterator[Expr]:
     """What the formulas divide by, and the rates that a mean needs, unless shown not to be 0."""
@@ -214,37 +218,37 @@ def _edges(
             yield gap
 
 
-def _on_edge(
+def _degenerate_case(
     worse: Lifetime, better: Lifetime, order: designs.Order, given: list[Any], gap: Expr, depth: int
 ) -> Check | None:
-    """The same question where a gap is 0, for which the formulas are derived afresh."""
+    """The verdict where a gap is 0, for which the formulas are derived afresh."""
     if not depth or (root := degenerate_cases.root(gap)) is None:
         return None
     ((symbol, value),) = root.items()
     if not value.free_symbols <= designs.parameters((worse, better)):
-        return None  # the edge is that of one part among many
-    own = [substitute(r, root) for r in given] + degenerate_cases.signs_for(symbol, value)
-    if sp.false in own:
+        return None  # the case concerns one part among many
+    relations = [substitute(r, root) for r in given] + degenerate_cases.signs_for(symbol, value)
+    if sp.false in relations:
         return Check("proved")
     try:
         pair = worse.subs(root), better.subs(root)
     except InputError:
-        return Check("proved")  # there they are no lifetimes
-    found = _decide(*pair, order, own, depth - 1)
-    if (point := found.counterexample) is None:
-        return found
-    # On the edge the designs may have lost a symbol of its equation.
+        return Check("proved")  # there they are not lifetimes
+    result = _decide(*pair, order, relations, depth - 1)
+    if (point := result.counterexample) is None:
+        return result
+    # In this case the designs may have lost a symbol of its equation.
     point = {s: sp.S(-1 if s.is_nonpositive else 1) for s in value.free_symbols} | point
     point[symbol] = substitute(value, point)
     allowed = sp.false not in [substitute(relation, point) for relation in given]
     allowed &= sample_points.fits(point[symbol], symbol)
-    return replace(found, counterexample=point) if allowed else None
+    return replace(result, counterexample=point) if allowed else None
 
 
 def _by_formulas(
     worse: Lifetime, better: Lifetime, order: designs.Order, ranges: list[Any], brief: bool
 ) -> Check | None:
-    if (sides := _usable(_sides(worse, better, order), _LONGEST_WHOLE)) is None:
+    if (sides := _usable(_sides(worse, better, order), _LONGEST_DESIGN)) is None:
         return None
     # The numeric calls have been tried, and are quicker than the integrals of a formula.
     integrals = sp.Tuple(*sides).has(sp.Integral)
@@ -257,14 +261,14 @@ def _by_formulas(
 
 
 def _by_bounds(worse: Lifetime, better: Lifetime, ranges: list[Any]) -> Check | None:
-    """Of the means only, as two reliabilities touch at time 0, where no interval settles it."""
-    sides = _usable(_sides(worse, better, "mean"), _LONGEST_WHOLE)
+    """A proof for the means over a box. Reliabilities touch at time 0, which defeats intervals."""
+    sides = _usable(_sides(worse, better, "mean"), _LONGEST_DESIGN)
     argument = sides and prove_bound(better.mttf(), worse.mttf(), given=ranges)
     return Check("proved", argument=argument) if argument else None
 
 
-class _Parts:
-    """Puts the whole question to parts of no symbolic size, for a proof that a theorem lifts."""
+class _PartComparison:
+    """Compares parts of no symbolic size in full, so that a theorem can lift the proof."""
 
     def __init__(self, given: list[Any]) -> None:
         self._given, self._left = given, _MOST_PARTS
@@ -273,10 +277,10 @@ class _Parts:
         if self._left <= 0 or size_symbols(worse) or size_symbols(better):
             return None
         with allowance(_PART_STEPS, apart=True):
-            found = _decide(worse, better, order, self._given, _MOST_EDGES, brief=True)
+            result = _decide(worse, better, order, self._given, _MOST_DEGENERATE, brief=True)
         # A refutation is quick, and a proof that fails is slow.
-        self._left -= {"refuted": 1, "proved": 3}.get(found.verdict, _MOST_PARTS)
-        return found.argument or "equal formulas" if found.verdict == "proved" else None
+        self._left -= {"refuted": 1, "proved": 3}.get(result.verdict, _MOST_PARTS)
+        return result.argument or "equal formulas" if result.verdict == "proved" else None
 
 
 def _by_theorems(
@@ -284,15 +288,15 @@ def _by_theorems(
     better: Lifetime,
     order: designs.Order,
     ranges: list[Any],
-    parts: _Parts | None = None,
+    parts: _PartComparison | None = None,
 ) -> str | None:
-    own: designs.Order = "hazard" if order == "hazard" else "stochastic"
+    kind: designs.Order = "hazard" if order == "hazard" else "stochastic"
 
     def proved(larger: Expr, smaller: Expr) -> str | None:
-        """That some weights sum to 1 seldom helps with one part, and is in the way."""
+        """A proof, first without the relations on sums, which seldom help with one part."""
         plain = [r for r in ranges if not r.has(sp.Sum)]
-        found = prove_order(larger, smaller, given=plain)
-        return found if found or plain == ranges else prove_order(larger, smaller, given=ranges)
+        words = prove_order(larger, smaller, given=plain)
+        return words if words or plain == ranges else prove_order(larger, smaller, given=ranges)
 
     @cache
     def at_most(a: Expr, b: Expr) -> bool:
@@ -300,19 +304,19 @@ def _by_theorems(
         return bool(gap.is_nonnegative or (not gap.is_number and proved(b, a)))
 
     def by_formula(a: Lifetime, b: Lifetime) -> str | None:
-        """For two units, or a unit and its improvement, if no edge needs a case of its own."""
+        """A proof for two units, or a unit and its improvement, that have no degenerate case."""
         if parts is not None:
-            return (argument := parts(a, b, own)) and f"{_PLAIN}{argument}"
+            return (argument := parts(a, b, kind)) and f"{_PLAIN}{argument}"
         if (a.parts and b.parts) or sp.Tuple(
             *conditions.range_conditions(a), *conditions.range_conditions(b)
         ).has(sp.Ne):
             return None
-        sides = _usable(_sides(a, b, own), _LONGEST_PART)
+        sides = _usable(_sides(a, b, kind), _LONGEST_PART)
         if sides is None or sp.Tuple(*sides).has(sp.Integral):
             return None
         return (argument := proved(*sides)) and f"{_PLAIN}{argument}"
 
-    theorems = (Hazard if own == "hazard" else Stochastic)(Oracle(at_most, by_formula))
+    theorems = (HazardOrder if kind == "hazard" else StochasticOrder)(Oracle(at_most, by_formula))
     with suppress(LimitError, RecursionError), allowance(_THEOREM_STEPS):
         if (proof := theorems(worse, better)) is not None:
             return _worded(proof)

@@ -1,8 +1,8 @@
-"""The classical theorems by which one design outlasts another, whatever its lifetimes are.
+"""Theorems on the stochastic and hazard rate orders, for ``compare`` and ``box_bounds``.
 
 A proof in the stochastic order is a coupling: it pairs each independent part of the worse design
-with one of the better that lasts at least as long. See Shaked and Shanthikumar, Stochastic Orders
-(2007), chapter 1, and Barlow and Proschan (1975), chapter 2.
+with one of the better that lasts at least as long, by bipartite matching. See Shaked and
+Shanthikumar, Stochastic Orders (2007), chapter 1, and Barlow and Proschan (1975), chapter 2.
 """
 
 from __future__ import annotations
@@ -30,8 +30,8 @@ from relsym.systems.reductions import Reduced, ScaledHazard
 from relsym.systems.standby import StandbyGroup
 from relsym.systems.standby_any_size import IdenticalSpares
 
-Proof: TypeAlias = tuple[str, ...] | None
-"""The arguments that it uses, of which there are none between like parts."""
+Theorems: TypeAlias = tuple[str, ...] | None
+"""The theorems that a proof uses: none between identical parts. ``None`` if there is no proof."""
 
 MONOTONE = "a coherent system is monotone in its parts"
 REDUNDANT = "a part in parallel can only help, and one in series only harm"
@@ -40,41 +40,43 @@ BY_PARTS = "spares for the parts beat spares for the whole"
 SPARES = "a standby group gains by more spares, a better switch and a lower dormancy"
 REDUCED = "a slower clock, a lower hazard or a longer delay lengthens a life"
 HAZARDS_ADD = "hazards in series add"
-LIKE_PARTS = "the order statistics of like parts are in the hazard order"
+IDENTICAL_PARTS = "the order statistics of identical parts are in the hazard order"
 
 _STEP, _MOST_PAIRS = 20, 400
 """The cost of one pair of parts, and the pairs that are tried besides the likely. Empirical."""
 
 
 class Oracle(NamedTuple):
+    """What the theorems may ask of the algebra."""
+
     at_most: Callable[[Expr, Expr], bool]
     """Whether one parameter is proved to be at most another."""
     by_formula: Callable[[Lifetime, Lifetime], str | None]
     """An argument that two parts are in order, from their formulas."""
 
 
-def _all(proofs: Iterable[Proof], *more: str) -> Proof:
-    found = list(more)
+def _all(proofs: Iterable[Theorems], *more: str) -> Theorems:
+    theorems = list(more)
     for proof in proofs:
         if proof is None:
             return None
-        found += proof
-    return tuple(dict.fromkeys(found))
+        theorems += proof
+    return tuple(dict.fromkeys(theorems))
 
 
-def _first(proofs: Iterable[Proof]) -> Proof:
+def _first(proofs: Iterable[Theorems]) -> Theorems:
     return next((proof for proof in proofs if proof is not None), None)
 
 
 def _is_coherent(x: Lifetime) -> bool:
-    """A fault tree's system may negate the events that do not depend on the time."""
+    """Whether it is a coherent structure. A fault tree may negate its time-independent events."""
     if isinstance(x, CircuitStructure):
         return not Circuit(x._options["gates"]).has_negations(x._options["root"])
     return x._traits.structure
 
 
 def _as_group(x: Lifetime) -> tuple[Group, Lifetime]:
-    """It as a vote among like copies, if only of one."""
+    """A lifetime as a k-out-of-n group of identical copies, if only of one."""
     if isinstance(x, Copies):
         return x._group, x.parts[0]
     if isinstance(x, KOutOfN) and not x._shares:
@@ -93,17 +95,17 @@ def _as_group(x: Lifetime) -> tuple[Group, Lifetime]:
 
 class _OrderTheorems:
     def __init__(self, oracle: Oracle) -> None:
-        self._oracle, self._known = oracle, dict[tuple[Lifetime, Lifetime], Proof]()
+        self._oracle, self._known = oracle, dict[tuple[Lifetime, Lifetime], Theorems]()
 
     def _at_most(self, *pairs: tuple[Expr, Expr]) -> bool:
         return all(a == b or self._oracle.at_most(a, b) for a, b in pairs)
 
     def _needs_less(self, worse: Group, better: Group) -> bool:
-        """Whether it needs no more parts to work, and can lose no fewer."""
+        """Whether the better group needs no more parts to work, and can lose no fewer."""
         return self._at_most((better.k, worse.k), (worse.n - worse.k, better.n - better.k))
 
-    def __call__(self, worse: Lifetime, better: Lifetime) -> Proof:
-        """For two lifetimes that share no unit with anything else."""
+    def __call__(self, worse: Lifetime, better: Lifetime) -> Theorems:
+        """A proof for two lifetimes that share no unit with anything else."""
         spend(_STEP)
         pair = worse, better = bare(worse), bare(better)
         if pair not in self._known:
@@ -111,14 +113,14 @@ class _OrderTheorems:
             self._known[pair] = () if worse == better else _first(self._ways(worse, better))
         return self._known[pair]
 
-    def _ways(self, worse: Lifetime, better: Lifetime) -> Iterator[Proof]:
+    def _ways(self, worse: Lifetime, better: Lifetime) -> Iterator[Theorems]:
         raise NotImplementedError
 
-    def _by_formula(self, worse: Lifetime, better: Lifetime) -> Proof:
+    def _by_formula(self, worse: Lifetime, better: Lifetime) -> Theorems:
         argument = self._oracle.by_formula(worse, better)
         return None if argument is None else (argument,)
 
-    def _factors(self, worse: Lifetime, better: Lifetime, of: Any) -> Proof:
+    def _factors(self, worse: Lifetime, better: Lifetime, of: Any) -> Theorems:
         """Whether the better is the worse under a reduction, with a factor read off the two."""
         ratios = [better._values["factor"]] if isinstance(better, Reduced) else []
         for a, b in zip(walk(worse), walk(better), strict=False):
@@ -136,10 +138,10 @@ class _OrderTheorems:
         return None
 
 
-class Stochastic(_OrderTheorems):
+class StochasticOrder(_OrderTheorems):
     """Proves that one lifetime is at least as reliable as another at all times."""
 
-    def _ways(self, worse: Lifetime, better: Lifetime) -> Iterator[Proof]:
+    def _ways(self, worse: Lifetime, better: Lifetime) -> Iterator[Theorems]:
         yield _Coupling(self, worse, better).opened(worse, better)
         (first, a), (second, b) = _as_group(worse), _as_group(better)
         if (a, b) != (worse, better) and self._needs_less(first, second):
@@ -148,7 +150,7 @@ class Stochastic(_OrderTheorems):
         if first.k == 1 and first.n != 1 and (a._traits.copies or _is_coherent(a)):
             yield self._part_by_part(a, first.n, better)
         if type(worse) is type(better):
-            yield self._like_kinds(worse, better)
+            yield self._same_kinds(worse, better)
         if isinstance(better, StandbyGroup):
             yield from self._spared(worse, better)
         if isinstance(better, Delayed) or (
@@ -158,14 +160,14 @@ class Stochastic(_OrderTheorems):
         yield self._factors(worse, better, "time")
         yield self._by_formula(worse, better)
 
-    def _part_by_part(self, system: Lifetime, n: Expr, better: Lifetime) -> Proof:
-        """For ``n`` like systems in parallel, by way of one with ``n`` of each part."""
+    def _part_by_part(self, system: Lifetime, n: Expr, better: Lifetime) -> Theorems:
+        """A proof for ``n`` identical systems in parallel, through one with ``n`` of each part."""
         if system._shares or system._options.get("index") in n.free_symbols:
             return None
         spared = system._with(parts=[Copies(part, "parallel", n) for part in system.parts])
         return _all([self(spared, better)], BY_PARTS)
 
-    def _like_kinds(self, worse: Any, better: Any) -> Proof:
+    def _same_kinds(self, worse: Any, better: Any) -> Theorems:
         parts = map(self, worse.parts, better.parts)
         if isinstance(worse, Delayed) and self._at_most((worse._delay, better._delay)):
             return _all(parts, *([] if worse._delay == better._delay else [REDUCED]))
@@ -179,7 +181,7 @@ class Stochastic(_OrderTheorems):
             return _all(parts, MONOTONE)
         return None
 
-    def _spared(self, worse: Lifetime, better: StandbyGroup) -> Iterator[Proof]:
+    def _spared(self, worse: Lifetime, better: StandbyGroup) -> Iterator[Theorems]:
         yield _all([self(worse, better.parts[0])], SPARES)
         if isinstance(worse, StandbyGroup):
             yield self._both_spared(worse, better)
@@ -190,7 +192,7 @@ class Stochastic(_OrderTheorems):
                 rest = [Copies(rest[0], "parallel", better._count)]
             yield _all([self(worse, KOutOfN(1, [primary, *rest]))], SUM)
 
-    def _both_spared(self, worse: StandbyGroup, better: StandbyGroup) -> Proof:
+    def _both_spared(self, worse: StandbyGroup, better: StandbyGroup) -> Theorems:
         (few, spares), (many, others) = _spares_of(worse), _spares_of(better)
         if not self._at_most(
             (few, many), (worse._success, better._success), (better._dormancy, worse._dormancy)
@@ -207,7 +209,7 @@ class Stochastic(_OrderTheorems):
                 return None
             switches = [self(worse._switch, better._switch)]
         # A unit that lasts longer puts off a changeover, when the switch may be dead; and one that
-        # is passed over as dead takes no chance with the switch. Neither harms a perfect switch.
+        # is passed over as dead does not risk the switch. Neither harms a perfect switch.
         passed_over = worse._dormancy != 0 or any(x._has_atoms() for x in worse.parts)
         risky = better._switch is not None or (better._success != 1 and passed_over)
         if risky and (worse._dormancy != better._dormancy or any(a != b for a, b in pairs)):
@@ -221,16 +223,16 @@ def _spares_of(x: StandbyGroup) -> tuple[Expr, Sequence[Lifetime]]:
 
 
 class _Coupling:
-    """Goes down two structures together. A unit that is used twice meets only its namesake."""
+    """Couples two structures part by part. A unit that is used twice meets only its namesake."""
 
-    def __init__(self, proves: Stochastic, worse: Lifetime, better: Lifetime) -> None:
+    def __init__(self, proves: StochasticOrder, worse: Lifetime, better: Lifetime) -> None:
         self._proves, self._sharing = proves, (Sharing(worse), Sharing(better))
-        self._repeated = [set(own.repeated()) for own in self._sharing]
+        self._repeated = [set(x.repeated()) for x in self._sharing]
 
     def _is_repeated(self, x: Lifetime, side: int) -> bool:
         return x.name in self._repeated[side]
 
-    def _pair(self, worse: Lifetime, better: Lifetime) -> Proof:
+    def _pair(self, worse: Lifetime, better: Lifetime) -> Theorems:
         spend(_STEP)
         fixed = self._is_repeated(worse, 0), self._is_repeated(better, 1)
         if any(fixed) and worse.name != better.name:
@@ -239,32 +241,34 @@ class _Coupling:
             return () if unnamed(worse) == unnamed(better) else self.opened(worse, better)
         return self._proves(worse, better)
 
-    def opened(self, worse: Lifetime, better: Lifetime) -> Proof:
+    def opened(self, worse: Lifetime, better: Lifetime) -> Theorems:
         shapes = [(type(x), x._values, x._options, len(x.parts)) for x in (worse, better)]
         alike = shapes[0] == shapes[1] and (_is_coherent(worse) or worse._traits.mixture)
         proof = _all(map(self._pair, worse.parts, better.parts), MONOTONE) if alike else None
         return self._by_matching(worse, better, True, True) if proof is None else proof
 
-    def _vote(self, x: Lifetime, side: int) -> tuple[int, Sequence[Lifetime]] | None:
-        """Its threshold and its parts, with a series inside a series opened, and so in parallel."""
+    def _as_k_out_of_n(self, x: Lifetime, side: int) -> tuple[int, Sequence[Lifetime]] | None:
+        """The k and the parts of a k-out-of-n system, nested series and parallels opened."""
         if isinstance(x, Copies) and x._few is not None and x._group.n != 1:
             return int(x._group.k), [labelled(x.parts[0])] * int(x._group.n)
         if not isinstance(x, KOutOfN):
             return None
         parts: list[Lifetime] = []
         for part in x.parts:
-            inner = None if self._is_repeated(part, side) else self._vote(part, side)
+            inner = None if self._is_repeated(part, side) else self._as_k_out_of_n(part, side)
             alike = inner and (
                 x._k == inner[0] == 1 or (is_series(x) and inner[0] == len(inner[1]))
             )
             parts += inner[1] if inner and alike and len(x.parts) > 1 else [part]
         return len(parts) if is_series(x) else x._k, parts
 
-    def _by_matching(self, worse: Lifetime, better: Lifetime, first: bool, second: bool) -> Proof:
-        """Each side is opened as a vote, if it may be, or counts as one part."""
+    def _by_matching(
+        self, worse: Lifetime, better: Lifetime, first: bool, second: bool
+    ) -> Theorems:
+        """Match parts. Each side is opened as k-out-of-n, if it may be, or counts as one part."""
         alone = [(1, [worse]), (1, [better])]
-        left = self._vote(worse, 0) if first else None
-        right = self._vote(better, 1) if second else None
+        left = self._as_k_out_of_n(worse, 0) if first else None
+        right = self._as_k_out_of_n(better, 1) if second else None
         plain = [(x._k, x.parts) if isinstance(x, KOutOfN) else None for x in (worse, better)]
         ways: list[tuple[Any, Any]] = [(left, right), (alone[0], right), (left, alone[1])]
         ways += [(left and plain[0], right and plain[1]), (left, right and plain[1])]
@@ -273,7 +277,7 @@ class _Coupling:
 
     def _matched(
         self, k: int, ours: Sequence[Lifetime], needed: int, theirs: Sequence[Lifetime]
-    ) -> Proof:
+    ) -> Theorems:
         """If ``k`` of ours work, so do the partners of all but those that have none."""
         least = needed + len(ours) - k
         if least > min(len(ours), len(theirs)):
@@ -297,17 +301,19 @@ class _Coupling:
             place(i, set())
             if len(partners) == least:
                 same = (k, len(ours)) == (needed, len(theirs))
-                return _all((own for _, own in partners.values()), MONOTONE if same else REDUNDANT)
+                return _all(
+                    (used for _, used in partners.values()), MONOTONE if same else REDUNDANT
+                )
         return None
 
 
-class Hazard(_OrderTheorems):
+class HazardOrder(_OrderTheorems):
     """Proves that the reliability of the better over that of the worse never falls."""
 
-    def _ways(self, worse: Lifetime, better: Lifetime) -> Iterator[Proof]:
+    def _ways(self, worse: Lifetime, better: Lifetime) -> Iterator[Theorems]:
         (first, a), (second, b) = _as_group(worse), _as_group(better)
         if a == b and self._needs_less(first, second):
-            yield (LIKE_PARTS,)
+            yield (IDENTICAL_PARTS,)
         in_series = first.k == first.n and second.k == second.n and (a, b) != (worse, better)
         if in_series and self._at_most((second.n, first.n)):
             yield _all([self(a, b)], HAZARDS_ADD)
@@ -325,12 +331,12 @@ class Hazard(_OrderTheorems):
         yield self._factors(worse, better, "hazard")
         yield self._by_formula(worse, better)
 
-    def _in_series(self, ours: list[Lifetime], theirs: Sequence[Lifetime]) -> Proof:
+    def _in_series(self, ours: list[Lifetime], theirs: Sequence[Lifetime]) -> Theorems:
         changed, proofs = [], []
         for part in theirs:
             ours.remove(part) if part in ours else changed.append(part)
         for part in changed:
-            place = next((i for i, own in enumerate(ours) if self(own, part) is not None), None)
+            place = next((i for i, x in enumerate(ours) if self(x, part) is not None), None)
             if place is None:
                 return None
             proofs.append(self(ours.pop(place), part))

@@ -1,7 +1,8 @@
-"""Where the formulas in a claim do not give the values of their models.
+"""The degenerate cases of a claim, in which its formulas do not give the values of their models.
 
-Outside its ranges there is no model. Where a rate of a chain is 0 the value may jump. Where a
-formula is 0/0, as at two equal rates, the value is its limit.
+Outside its ranges there is no model. Where a rate of a Markov chain is 0 the value may jump. Where
+a formula is 0/0, as at two equal rates, the value is its limit. ``check`` and ``compare`` solve for
+one symbol there, and derive the formulas afresh.
 """
 
 from __future__ import annotations
@@ -30,24 +31,26 @@ _SIGNS = {
 
 
 def doubtful_rates(answers: list[Answer]) -> list[Expr]:
-    """Those that the formulas need to be positive, and that their symbols do not make so."""
-    return list(dict.fromkeys(x for own in answers for x in own.doubtful_rates))
+    """The rates that the formulas need to be positive, and that their symbols do not make so."""
+    return list(dict.fromkeys(x for answer in answers for x in answer.doubtful_rates))
 
 
 def ranges(answers: list[Answer], sides: tuple[Expr, Expr]) -> list[Any]:
     """The relations among the symbols of the sides under which the models exist."""
-    found, symbols = [], symbols_in(sp.Tuple(*sides))
+    relations, symbols = [], symbols_in(sp.Tuple(*sides))
     for answer in answers:
-        for own in answer.question.ranges:
-            closed = "nonnegative" if own.or_zero and own.range == "positive" else own.range
-            found += Requirement("", substitute(own.expr, answer.arguments), closed).relations()
-    return [relation for relation in found if set() < symbols_in(relation) <= symbols]
+        for need in answer.question.ranges:
+            closed = "nonnegative" if need.or_zero and need.range == "positive" else need.range
+            relations += Requirement(
+                "", substitute(need.expr, answer.arguments), closed
+            ).relations()
+    return [relation for relation in relations if set() < symbols_in(relation) <= symbols]
 
 
 def times(answers: list[Answer]) -> list[Expr]:
-    """Those of the formulas that may be negative, where no formula holds."""
-    found = (own.arguments[t] for own in answers if own.question.variable == "t")
-    return [time for time in dict.fromkeys(found) if not time.is_nonnegative]
+    """The time arguments that may be negative, where no formula is valid."""
+    arguments = (x.arguments[t] for x in answers if x.question.variable == "t")
+    return [time for time in dict.fromkeys(arguments) if not time.is_nonnegative]
 
 
 def poles(sides: tuple[Expr, Expr], strict: bool) -> list[Expr]:
@@ -57,17 +60,17 @@ def poles(sides: tuple[Expr, Expr], strict: bool) -> list[Expr]:
     """
     results = sp.Tuple(*[side for side in sides if Source.of(side).answers])
     powers = (x for x in subexpressions(results) if x.is_Pow and x.exp.is_negative)
-    found = {x for power in powers for x in factors(power.base) if x.is_polynomial()}
+    divisors = {x for power in powers for x in factors(power.base) if x.is_polynomial()}
     free = symbols_in(results)
     return [
         pole
-        for pole in sp.ordered(found)
+        for pole in sp.ordered(divisors)
         if symbols_in(pole) <= free and (strict or any(s.is_integer for s in symbols_in(pole)))
     ]
 
 
 def factors(rate: Expr) -> Iterator[Expr]:
-    """Those of which one is 0 where the rate is."""
+    """The factors of a rate, of which one is 0 where the rate is."""
     for base, exponent in (factor.as_base_exp() for factor in sp.Mul.make_args(rate)):
         if not (base.is_nonzero or exponent.is_negative):
             yield base
@@ -112,7 +115,7 @@ def restricted(
     if sp.false in given:
         return None
     try:
-        left, right = (expression.result(*own).subs(point) for own in results)
+        left, right = (expression.result(*pair).subs(point) for pair in results)
     except InputError:
         return None
     if sp.Tuple(left, right).has(sp.nan, sp.zoo):
@@ -121,7 +124,7 @@ def restricted(
 
 
 def _divisors(meaning: Expr) -> Iterator[Expr]:
-    """What it divides by, outside the answers of its models."""
+    """The divisors in an expression, outside the answers of its models."""
     if meaning.is_Pow and meaning.exp.is_negative and not meaning.has(Answer):
         yield meaning.base
     for part in meaning.args if meaning.is_Add or meaning.is_Mul or meaning.is_Pow else ():

@@ -1,6 +1,8 @@
-"""The attempt to prove a claim, case by case.
+"""The exact proof of an equation, for ``check``: in each case the difference of the sides is
+reduced to its normal form, which must vanish.
 
-Hand a case of a claim to the proofs for every size.
+A case that stays open is read again with the identities of the special functions. If it has sums,
+products or powers of symbolic size, it goes to ``every_size``.
 """
 
 from __future__ import annotations
@@ -59,20 +61,22 @@ def for_all_sizes(statement: Statement, case: Case, induction: bool) -> bool:
         if not _has_sizes(gap):
             return False
         gap, context = standardised(gap), _context(statement, case)
-        # Each value may hold the symbols that were solved for after it.
+        # Each value may contain the symbols that were solved for after it.
         for x, value in case.values.items():
             if x.is_symbol:
                 values = {x: standardised(value)}
                 gap, context = put(gap, values), context.put(values)
-        whole = {x: fresh() for x in _undeclared_sizes(gap)}
-        return vanishes(put(gap, whole), context.put(whole), MOST_INDUCTIONS if induction else 0)
+        integers = {x: fresh() for x in _undeclared_sizes(gap)}
+        return vanishes(
+            put(gap, integers), context.put(integers), MOST_INDUCTIONS if induction else 0
+        )
     return False
 
 
 def _has_sizes(expr: Expr) -> bool:
     exponents = [node.exp for node in nodes(expr, sp.Pow) if not node.exp.is_Number]
-    whole = any(x.is_integer for x in nodes(sp.Tuple(*exponents), sp.Symbol, sp.Indexed))
-    return whole or bool(nodes(expr, sp.Sum, sp.Product))
+    integers = any(x.is_integer for x in nodes(sp.Tuple(*exponents), sp.Symbol, sp.Indexed))
+    return integers or bool(nodes(expr, sp.Sum, sp.Product))
 
 
 def _context(statement: Statement, case: Case) -> Context:
@@ -98,8 +102,8 @@ def _context(statement: Statement, case: Case) -> Context:
 
 def _switches(expr: Any) -> list[Any]:
     """The functions that change formula, and for a ``Piecewise`` its pairs."""
-    found = nodes(expr, *SWITCHES)
-    return [x for node in found for x in (node.args if node.is_Piecewise else [node])]
+    switches = nodes(expr, *SWITCHES)
+    return [x for node in switches for x in (node.args if node.is_Piecewise else [node])]
 
 
 def _one(gap: Expr) -> list[tuple[Expr, Expr]]:
@@ -111,33 +115,35 @@ def _one(gap: Expr) -> list[tuple[Expr, Expr]]:
 
 
 def _general(statement: Statement) -> list[tuple[Range, Fact]]:
-    found = []
+    facts = []
     for relation in statement.given:
         indices, fact = statement.general_in(relation), as_fact(relation)
         if len(indices) == 1 and fact is not None:
             low, high = map(standardised, statement.ranges[indices[0]])
             x = fresh()
-            found.append(((x, low, high), (put(standardised(fact[0]), {indices[0]: x}), fact[1])))
-    return found
+            facts.append(((x, low, high), (put(standardised(fact[0]), {indices[0]: x}), fact[1])))
+    return facts
 
 
 def _undeclared_sizes(expr: Expr) -> list[Expr]:
-    """The symbols that must be whole for the end of a range to be."""
-    found = []
+    """The symbols that must be integers for the end of a range to be."""
+    sizes = []
 
     def rule(node: Any) -> Any:
         for end in node.args[1][1:] if isinstance(node, sp.Sum | sp.Product) else ():
             open_ = [part for part in sp.Add.make_args(end) if not part.is_integer]
             if len(open_) == 1 and isinstance(x := open_[0], sp.Symbol) and not x.is_Dummy:
-                found.append(x)
+                sizes.append(x)
         return node if isinstance(node, sp.Piecewise) else None
 
     replaced(expr, rule)
-    return [x for x in dict.fromkeys(found) if x.is_integer is None]
+    return [x for x in dict.fromkeys(sizes) if x.is_integer is None]
 
+
+# --- The proof, case by case
 
 _ALL_STEPS, _CASE_STEPS = 600_000, 350_000
-"""The algebra of a whole proof, which is a second or two, and of one case in it. Empirical."""
+"""The algebra of an entire proof, which is a second or two, and of one case in it. Empirical."""
 
 _CLASSICAL_STEPS = 100_000
 """The algebra of the second reading of a case. Empirical."""
@@ -165,13 +171,13 @@ class Proof:
     improper: bool = False
     """Whether it cancels parts that may not be finite, such as integrals."""
     complete: bool = True
-    """Whether the cases cover the claim, and each holds one piece of each side."""
+    """Whether the cases cover the claim, and each has one piece of each side."""
 
 
 def prove(
     statement: Statement, start: Case, give_up: Callable[[Case], bool] | None = None
 ) -> Proof:
-    """``give_up`` is asked, until a case stays open, whether the rest can be left."""
+    """Prove each case. ``give_up`` is asked, until one stays open, whether the rest can be left."""
     proof = Proof()
     try:
         with allowance(_ALL_STEPS):
@@ -206,7 +212,7 @@ def _unfinished(proof: Proof, start: Case) -> Proof:
 
 
 def _without_cases(statement: Statement, start: Case) -> Proof | None:
-    """Where the cases are too many, the two sides may still be built of the same switches."""
+    """A proof that takes the switches as atoms, for a claim whose cases are too many."""
     if not statement.has(*SWITCHES):
         return None
     read = Reader({kind: rule for kind, rule in RULES.items() if kind not in SWITCHES}, {})

@@ -1,7 +1,7 @@
-"""Relations such as ``p[i] < 1``, whose index is no parameter and so stands for every entry.
+"""Instantiate relations such as ``p[i] < 1``, which are universally quantified over an index.
 
-Such a relation is put at each place where a claim has an entry of one of its bases. One that ties
-neighbours, as ``r[i] <= r[i + 1]`` does, is put all the way from the first entry to the last.
+``Statement`` puts such a relation at each place where a claim has an entry of one of its bases. One
+that ties neighbours, as ``r[i] <= r[i + 1]`` does, is put from the first entry to the last.
 """
 
 from __future__ import annotations
@@ -49,16 +49,16 @@ def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
 
 
 def general_indices(relation: Any, parameters: Collection[Expr]) -> list[Expr]:
-    """The free letters in its indices that are no parameters."""
-    return [x for x in index_letters(relation) if x not in parameters]
+    """The free symbols in the indices of a relation that are not parameters."""
+    return [x for x in index_symbols(relation) if x not in parameters]
 
 
 @cached(_MOST_KEPT)
-def index_letters(relation: Any) -> tuple[Expr, ...]:
+def index_symbols(relation: Any) -> tuple[Expr, ...]:
     entries = relation.atoms(sp.Indexed)
-    letters = sp.Tuple(*[index for entry in entries for index in entry.indices]).atoms(sp.Symbol)
-    letters -= {entry.base.label for entry in entries}
-    return tuple(sp.ordered(letters & relation.free_symbols)) if letters else ()
+    names = sp.Tuple(*[index for entry in entries for index in entry.indices]).atoms(sp.Symbol)
+    names -= {entry.base.label for entry in entries}
+    return tuple(sp.ordered(names & relation.free_symbols)) if names else ()
 
 
 def spread(
@@ -74,19 +74,19 @@ def spread(
     places: Places = defaultdict(dict)
     for part in (claim, *(r for r, indices in general.items() if not indices)):
         _gather(part, {}, places)
-    letters: dict[tuple[Expr, Span], Expr] = {}
-    found: dict[Any, list[Any]] = {}
+    names: dict[tuple[Expr, Span], Expr] = {}
+    instances: dict[Any, list[Any]] = {}
     # An instance may bring up an entry that another relation is about.
     for _ in filter(None, general.values()):
-        before = found
-        found = {r: list(_instances(r, own, places, letters)) for r, own in general.items()}
-        ranges = {x: span for (_, span), x in letters.items()}
-        if found == before:
+        before = instances
+        instances = {r: list(_instances(r, xs, places, names)) for r, xs in general.items()}
+        ranges = {x: span for (_, span), x in names.items()}
+        if instances == before:
             break
-        for relation, own in found.items():
-            for instance in own if general[relation] else ():
+        for relation, xs in instances.items():
+            for instance in xs if general[relation] else ():
                 _gather(instance, ranges, places)
-    result = list(dict.fromkeys(x for r, own in found.items() for x in own or [r]))
+    result = list(dict.fromkeys(x for r, xs in instances.items() for x in xs or [r]))
     return result, {x: span for x, span in ranges.items() if any(r.has(x) for r in result)}
 
 
@@ -94,15 +94,15 @@ def at_entries(
     relations: Iterable[Any], entries: Iterable[Expr], parameters: Collection[Expr]
 ) -> list[Any]:
     """The relations at some single entries, each instance written out."""
-    found, ranges = spread(relations, sp.Tuple(*sp.ordered(entries)), parameters)
+    result, ranges = spread(relations, sp.Tuple(*sp.ordered(entries)), parameters)
     for x, (low, high) in ranges.items():
         if low.is_Rational and high.is_Rational:
             if high - low > limits.SUM_TERMS:
                 raise LimitError(f"a relation has over {limits.SUM_TERMS:,} instances here")
             values = list(map(sp.Integer, range(sp.ceiling(low), sp.floor(high) + 1)))
-            each = [put(r, {x: n}) for r in found if r.has(x) for n in values]
-            found = [r for r in found if not r.has(x)] + each
-    return found
+            each = [put(r, {x: n}) for r in result if r.has(x) for n in values]
+            result = [r for r in result if not r.has(x)] + each
+    return result
 
 
 def _gather(expr: sp.Basic, ranges: Mapping[Expr, Span], places: Places) -> None:
@@ -126,7 +126,7 @@ def _gather(expr: sp.Basic, ranges: Mapping[Expr, Span], places: Places) -> None
 
 
 def _line(index: Expr, x: Expr) -> tuple[Expr, Expr] | None:
-    """The slope and the offset of an index that is linear in a letter."""
+    """The slope and the offset of an index that is linear in a symbol."""
     offset, term = index.as_independent(x, as_Add=True)
     slope = term / x
     return (slope, offset) if slope.is_Rational and slope else None
@@ -141,14 +141,14 @@ def _end(index: Expr, ranges: Mapping[Expr, Span], last: int) -> Expr:
 
 
 def _instances(
-    relation: Any, indices: list[Expr], places: Places, letters: dict[tuple[Expr, Span], Expr]
+    relation: Any, indices: list[Expr], places: Places, names: dict[tuple[Expr, Span], Expr]
 ) -> Iterator[Any]:
     def value(x: Expr, span: Span) -> Expr:
         if span[0] == span[1]:
             return span[0]
         facts = {"positive": True} if span[0].is_positive else {}
-        fresh = sp.Symbol(f"{x.name}#{len(letters)}", integer=True, **facts)
-        return letters.setdefault((x, span), fresh)
+        fresh = sp.Symbol(f"{x.name}#{len(names)}", integer=True, **facts)
+        return names.setdefault((x, span), fresh)
 
     columns = [[value(x, span) for span in _spans(relation, x, places)] for x in indices]
     for row in product(*columns):
@@ -156,7 +156,7 @@ def _instances(
 
 
 def _spans(relation: Any, x: Expr, places: Places) -> list[Span]:
-    """The values of a letter at which a relation is about entries that occur."""
+    """The values of an index at which a relation is about entries that occur."""
     offsets: dict[tuple[str, int, Expr], list[Expr]] = defaultdict(list)
     for entry in sp.ordered(relation.atoms(sp.Indexed)):
         for position, index in enumerate(entry.indices):
@@ -166,13 +166,13 @@ def _spans(relation: Any, x: Expr, places: Places) -> list[Span]:
         raise InputError(
             f"a relation for every {x} needs an index that is linear in it: {relation}"
         )
-    found: list[Span] = []
-    for (name, position, slope), own in offsets.items():
+    result: list[Span] = []
+    for (name, position, slope), shifts in offsets.items():
         taken = list(places[name, position])
-        if len(set(own)) == 1:
-            spans = [(low - own[0], high - own[0]) for low, high in taken]
+        if len(set(shifts)) == 1:
+            spans = [(low - shifts[0], high - shifts[0]) for low, high in taken]
         else:
-            firsts, lasts = _extremes(own, -1), _extremes(own, 1)
+            firsts, lasts = _extremes(shifts, -1), _extremes(shifts, 1)
             lows = _extremes([low - c for low, _ in taken for c in firsts], -1)
             highs = _extremes([high - c for _, high in taken for c in lasts], 1)
             spans = list(product(lows, highs))
@@ -182,14 +182,14 @@ def _spans(relation: Any, x: Expr, places: Places) -> list[Span]:
             if abs(slope) != 1:
                 low, high = sp.ceiling(low), sp.floor(high)
             if (length := high - low).is_Integer and length < (_MOST_WRITTEN if single else 0):
-                found += [(low + n, low + n) for n in range(length + 1)]
+                result += [(low + n, low + n) for n in range(length + 1)]
             else:
-                found.append((low, high))
-    return list(dict.fromkeys(found))
+                result.append((low, high))
+    return list(dict.fromkeys(result))
 
 
 def _extremes(values: list[Expr], way: int) -> list[Expr]:
-    """Those that no other is seen to pass in one direction."""
+    """The values that no other is seen to pass in one direction."""
     kept: list[Expr] = []
     for value in dict.fromkeys(values):
         if not any((way * (other - value)).is_extended_nonnegative for other in kept):

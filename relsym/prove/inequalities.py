@@ -1,4 +1,7 @@
-"""The attempt to prove an inequality."""
+"""The exact proof of an inequality, for ``check`` and ``box_bounds``.
+
+It turns a ``Statement`` into a claim of ``positivity``, and puts the steps of the proof in words.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ from relsym.prove.counterexamples.values import RULES, enclosure
 from relsym.prove.indexed_relations import put
 from relsym.prove.positivity.calculus import extended
 from relsym.prove.positivity.case_split import prove
-from relsym.prove.positivity.orthant import COEFFICIENTS, Claim, General, Setting, Steps
+from relsym.prove.positivity.orthant import COEFFICIENTS, Claim, IndexedFact, Setting, Steps
 from relsym.prove.statement import Statement
 from relsym.symbolic.expressions import outermost, rewritten
 from relsym.symbolic.work_limits import allowance, spend
@@ -36,13 +39,13 @@ names. Arbitrary."""
 def argument(statement: Statement, signs: int, steps: int = FULL_STEPS) -> str | None:
     """What proves that the first side less the second has one of these signs, where it exists."""
     with suppress(LimitError), allowance(steps):
-        if found := prove(_claim(statement, signs), Setting(SIGN_RULES, rigorous, prove)):
-            return _in_words(found)
+        if proof := prove(_claim(statement, signs), Setting(SIGN_RULES, rigorous, prove)):
+            return _in_words(proof)
     return None
 
 
 def rigorous(constant: Expr) -> tuple[Fraction, Fraction] | None:
-    """The error of a quadrature is only an estimate, so it has no place in a proof."""
+    """Proved bounds on a constant. None for an integral, whose error is only estimated."""
     spend(_ENCLOSURE_COST)
     return None if constant.has(sp.Integral) else enclosure(constant)
 
@@ -56,11 +59,11 @@ def _claim(statement: Statement, signs: int) -> Claim:
             conditions += [] if fact else [relation]
         elif fact and len(indices) == 1:
             low, high = statement.ranges[indices[0]]
-            general.append(General(*fact, indices[0], low, high))
+            general.append(IndexedFact(*fact, indices[0], low, high))
             facts += [(put(fact[0], {indices[0]: n}), fact[1]) for n in _short(low, high) or ()]
     larger, smaller = map(_written_out, statement.sides)
-    whole = frozenset(statement.sizes)
-    return Claim(larger, smaller, signs, tuple(facts), tuple(conditions), tuple(general), whole)
+    sizes = frozenset(statement.sizes)
+    return Claim(larger, smaller, signs, tuple(facts), tuple(conditions), tuple(general), sizes)
 
 
 def _short(low: Expr, high: Expr) -> list[Expr] | None:

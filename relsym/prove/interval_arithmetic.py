@@ -1,7 +1,9 @@
-"""Interval arithmetic: bounds on a formula while each symbol ranges over an interval.
+"""Interval arithmetic: bounds on a formula while each symbol ranges over an interval, for
+``box_bounds`` and for the long sums in ``counterexamples``.
 
-The arithmetic is mpmath's, rounded outwards, in a private context whose precision never changes.
-A function is bounded by its values at the ends of a monotone stretch, each with its error bound.
+The arithmetic is mpmath's, rounded outwards, in a private context whose precision never changes. A
+function is bounded by its values at the ends of an interval on which it is monotone, each with its
+error bound; an integral or a sum, by the midpoint rule with its remainder.
 """
 
 from __future__ import annotations
@@ -25,7 +27,7 @@ from relsym.prove.normal_form.polynomial import NoNormalForm
 from relsym.symbolic.work_limits import spend, tree_size
 
 Interval: TypeAlias = Any
-"""One of mpmath's. Its ends may be infinite."""
+"""An interval of mpmath's. Its ends may be infinite."""
 
 _BITS = 128
 """Enough for an unreliability of 1e-30 that is written as a sum of terms near 1."""
@@ -121,7 +123,7 @@ def derivative(expr: Expr, x: Expr) -> Expr:
 
 
 def regularised(expr: Expr) -> Expr:
-    """So that ``uppergamma(a, z) / gamma(a)`` is one function, which is monotone in a."""
+    """With ``uppergamma(a, z) / gamma(a)`` as one function, which is monotone in a."""
     calls = [f for f in expr.atoms(sp.uppergamma) if not f.args[0].is_number]
     return expr.xreplace({f: sp.gamma(f.args[0]) * _GAMMA_ABOVE(*f.args) for f in calls})
 
@@ -129,7 +131,7 @@ def regularised(expr: Expr) -> Expr:
 class Enclosure:
     """Bounds on formulas over a box, which hold wherever they are defined.
 
-    A call raises ``Unknown`` if a part may not be real, or has no rule.
+    A call raises ``NoNormalForm`` if a part may not be real, or has no rule.
     """
 
     def __init__(self, box: Mapping[Expr, Interval], rtol: float = 1e-3) -> None:
@@ -148,10 +150,10 @@ class Enclosure:
         return not (self.poles or self.jumps)
 
     def __call__(self, expr: Expr) -> Interval:
-        if (found := self._known.get(expr)) is None:
+        if (bounds := self._known.get(expr)) is None:
             spend(1 + len(expr.args))
-            found = self._known[expr] = self._by_rule(expr)
-        return found
+            bounds = self._known[expr] = self._by_rule(expr)
+        return bounds
 
     def _by_rule(self, expr: Expr) -> Interval:
         if not expr.args:
@@ -162,8 +164,8 @@ class Enclosure:
         if expr.is_Pow:
             return self._power(*expr.args)
         if expr.is_Piecewise:
-            found = [end for piece in self.pieces(expr) for end in ends(self(piece))]
-            return between(min(found), max(found))
+            values = [end for piece in self.pieces(expr) for end in ends(self(piece))]
+            return between(min(values), max(values))
         if isinstance(expr, sp.Integral | sp.Sum | sp.Product):
             return self._over_range(expr)
         self.kinks |= expr.func in (sp.Max, sp.Min, sp.Abs)
@@ -180,12 +182,12 @@ class Enclosure:
 
     def _positive(self, expr: Expr, singular: bool = True) -> Interval:
         """An argument that must not be negative, and at whose zeros a function may be singular."""
-        low = ends(found := self(expr))[0]
+        low = ends(bounds := self(expr))[0]
         if low < 0:
             raise NoNormalForm
         if singular and not low:
             self.poles.add(expr)
-        return found
+        return bounds
 
     def _power(self, base: Expr, exponent: Expr) -> Interval:
         if exponent.is_Integer:
@@ -215,13 +217,13 @@ class Enclosure:
         return _monotone(name, x, order, rising=_RISING[call.func])
 
     def pieces(self, expr: Expr) -> list[Expr]:
-        """Those of a ``Piecewise`` that may apply somewhere in the box."""
-        found = []
+        """The pieces of a ``Piecewise`` that may apply somewhere in the box."""
+        pieces = []
         for piece, condition in expr.args:
             if (holds := self._holds(condition)) is not False:
-                found.append(piece)
+                pieces.append(piece)
             if holds:
-                return found
+                return pieces
             self.jumps |= holds is None
         raise NoNormalForm
 
@@ -229,14 +231,14 @@ class Enclosure:
         if condition is sp.true:
             return True
         if isinstance(condition, sp.And | sp.Or):
-            found, decisive = set(map(self._holds, condition.args)), isinstance(condition, sp.Or)
-            return decisive if decisive in found else None if None in found else not decisive
+            truths, decisive = set(map(self._holds, condition.args)), isinstance(condition, sp.Or)
+            return decisive if decisive in truths else None if None in truths else not decisive
         if not condition.is_Relational:
             raise NoNormalForm
         low, high = ends(self(condition.lhs) - self(condition.rhs))
         gaps = (low, high, 0) if low < 0 < high else (low, high)
-        found = {bool(RELATIONS[condition.rel_op](gap, 0)) for gap in gaps}
-        return found.pop() if len(found) == 1 else None
+        truths = {bool(RELATIONS[condition.rel_op](gap, 0)) for gap in gaps}
+        return truths.pop() if len(truths) == 1 else None
 
     def _over_range(self, expr: Expr) -> Interval:
         if len(expr.limits) != 1 or len(expr.limits[0]) != 3:
@@ -305,13 +307,13 @@ def _monotone(name: str, x: Interval, *orders: Interval, rising: bool) -> Interv
 
 
 def _gamma(x: Interval) -> Interval:
-    """It is convex on the positive line."""
+    """Bounds on the gamma function, which is convex on the positive line."""
     low, high = ends(x)
     values = [_monotone("gamma", end, rising=True) for end in (x.a, x.b)]
     if low <= ends(_GAMMA_TURN)[1] and high >= ends(_GAMMA_TURN)[0]:
         values.append(_LEAST_GAMMA)
-    found = [end for value in values for end in ends(value)]
-    return between(min(found), max(found))
+    bounds = [end for value in values for end in ends(value)]
+    return between(min(bounds), max(bounds))
 
 
 _PLAIN: dict[Any, Callable[[Interval], Interval]] = {
@@ -333,18 +335,18 @@ class _Cell(NamedTuple):
 class _Quadrature:
     """The adaptive midpoint rule, with its remainder bounded by Taylor's theorem.
 
-    A ``discrete`` cell holds the integers from its lower end to just under its upper.
+    A ``discrete`` cell contains the integers from its lower end to just under its upper.
     """
 
     def __init__(self, outer: Enclosure, term: Expr, x: Expr, discrete: bool) -> None:
         self._outer, self._term, self._x, self._discrete = outer, term, x, discrete
         self._derivatives = [term]
-        """Those of even order. A sum gets the fourth too, as it refutes only by a wide margin."""
+        """The even derivatives. A sum gets the fourth too, as it refutes only by a wide margin."""
         for _ in range(2 if discrete else 1):
             self._derivatives.append(derivative(derivative(self._derivatives[-1], x), x))
 
-    def over(self, stretch: Interval) -> Enclosure:
-        return Enclosure({**self._outer.box, self._x: stretch})
+    def over(self, span: Interval) -> Enclosure:
+        return Enclosure({**self._outer.box, self._x: span})
 
     def total(self, low: Any, high: Any) -> Interval:
         cells = [self._cell(low, high)]
@@ -374,11 +376,11 @@ class _Quadrature:
 
     def _cell(self, low: Any, high: Any) -> _Cell:
         value, central = between(mp.ninf, mp.inf), iv.zero
-        stretch = between(low, high - 1 if self._discrete else high)
-        inner = self.over(stretch)
+        span = between(low, high - 1 if self._discrete else high)
+        inner = self.over(span)
         if high < mp.inf:
             length = between(high, high) - between(low, low)
-            middle = self.over((stretch.a + stretch.b) / 2)
+            middle = self.over((span.a + span.b) / 2)
             central = length * middle(self._term)
             with suppress(NoNormalForm):
                 value = length * inner(self._term)
@@ -392,7 +394,7 @@ class _Quadrature:
         if width(value) < mp.inf:
             self._outer.jumps |= not self._is_regular(inner)
         excess = mp.inf if width(value) == mp.inf else max(width(value) - width(central), 0)
-        return _Cell(excess if width(stretch) else 0, low, high, value)
+        return _Cell(excess if width(span) else 0, low, high, value)
 
     def _weights(self, n: Interval) -> list[Interval]:
         """The totals of (x - middle)**k / k! over a cell of length n, for even k."""
@@ -407,15 +409,15 @@ class _Quadrature:
 
     def _end(self, term: Expr, inner: Enclosure) -> Interval:
         """A bound on the integral of the absolute value out to 0 or infinity, by a power of x."""
-        stretch = inner.box[self._x]
-        start, way = (stretch.b, 1) if 0 in stretch else (stretch.a, -1)
+        span = inner.box[self._x]
+        start, way = (span.b, 1) if 0 in span else (span.a, -1)
         size, power = start, iv.one
         for factor in sp.Mul.make_args(term):
             bounds = inner(factor)
             with suppress(NoNormalForm):
-                own, first = self._elasticity(factor, inner), self.over(start)(factor)
-                if ends(way * own)[0] > mp.ninf:
-                    power, bounds = power + own, first
+                elasticity, first = self._elasticity(factor, inner), self.over(start)(factor)
+                if ends(way * elasticity)[0] > mp.ninf:
+                    power, bounds = power + elasticity, first
             size *= abs(bounds)
         if ends(way * power)[0] <= 0 or not self._is_regular(inner):
             raise NoNormalForm

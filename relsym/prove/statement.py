@@ -1,11 +1,8 @@
-"""A claim as it is put to the test: exact, with one symbol for each name, and derivatives done.
+"""``Statement``, a claim as the prover takes it, and ``Check``, the result that it gives.
 
-Where SymPy's derivative is not the derivative.
-
-SymPy differentiates piece by piece, and under an integral sign. That misses a jump that moves
-through the range, and is wrong on a piece that is a single point.
-
-The result of a check.
+A statement has exact numbers, one symbol for each name, and its derivatives done. SymPy
+differentiates piece by piece, and under an integral sign. That misses a jump that moves through the
+range, and is wrong on a piece that is a single point, so there a derivative is left undone.
 """
 
 from __future__ import annotations
@@ -28,7 +25,7 @@ from relsym.numeric.inputs import exact, shown
 from relsym.numeric.precision import mp
 from relsym.numeric.sample_points import Point
 from relsym.pickles import Tagged
-from relsym.prove.indexed_relations import at_entries, general_indices, index_letters, put, spread
+from relsym.prove.indexed_relations import at_entries, general_indices, index_symbols, put, spread
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import built, subexpressions
 from relsym.symbolic.work_limits import tree_size
@@ -80,25 +77,25 @@ def lone_points(expr: Expr, derivative: Expr, x: Expr) -> list[Any]:
     Elsewhere SymPy gives the derivative from one side, which is the derivative if there is one.
     """
     steps = [node for node in subexpressions(expr) if isinstance(node, sp.sign | sp.Heaviside)]
-    found, closed = [sp.Eq(node.args[0], 0) for node in steps if node.has(x)], []
+    doubts, closed = [sp.Eq(node.args[0], 0) for node in steps if node.has(x)], []
     for node in subexpressions(sp.Tuple(expr, derivative)):
         if not (isinstance(node, Relational | sp.KroneckerDelta) and node.has(x)):
             continue
         gap = node.args[0] - node.args[1]
         if not isinstance(node, Relational) or node.rel_op in ("==", "!="):
-            found.append(sp.Eq(gap, 0))
+            doubts.append(sp.Eq(gap, 0))
         elif not gap.is_infinite:
             # The cut belongs to the side on which this gap is positive.
             gap = gap if node.rel_op in (">=", "<") else -gap
             closed.append((sp.Eq(gap, 0), gap.diff(x)))
-    found += [cut & sp.Eq(slope, 0) for cut, slope in closed]
-    if not any(all((way * slope).is_nonnegative for _, slope in closed) for way in (1, -1)):
+    doubts += [cut & sp.Eq(deriv, 0) for cut, deriv in closed]
+    if not any(all((way * deriv).is_nonnegative for _, deriv in closed) for way in (1, -1)):
         if len(closed) > _MOST_PAIRED:
-            found += [cut for cut, _ in closed]
+            doubts += [cut for cut, _ in closed]
         else:
             pairs = combinations(closed, 2)
-            found += [one & other for (one, p), (other, q) in pairs if not (p * q).is_nonnegative]
-    return [condition for condition in found if condition is not sp.false]
+            doubts += [one & other for (one, p), (other, q) in pairs if not (p * q).is_nonnegative]
+    return [condition for condition in doubts if condition is not sp.false]
 
 
 SWITCHES = (sp.Piecewise, sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside, sp.KroneckerDelta)
@@ -112,7 +109,7 @@ _MOST_DIFFERENTIATED = 4000
 
 
 class Statement:
-    """Two sides, and the relations under which they are said to be equal, or in order.
+    """Two sides, and the relations under which they are claimed to be equal, or in order.
 
     A point gives values to the ``others`` too: the symbols of the rest of a conjunction. The
     ``meanings`` are the sides in the ``Answer`` nodes of their models, if they have any.
@@ -126,25 +123,26 @@ class Statement:
         others: Iterable[Expr] = (),
         meanings: tuple[Expr | None, ...] = (None, None),
     ) -> None:
-        whole = sp.Tuple(claimed, derived, sp.Tuple(*others), *given)
-        self._nodes = subexpressions(whole)
-        self._spellings = _spellings(whole, self._nodes)
-        joined = {name: _joined(found) for name, found in self._spellings.items()}
+        exprs = sp.Tuple(claimed, derived, sp.Tuple(*others), *given)
+        self._nodes = subexpressions(exprs)
+        self._spellings = _spellings(exprs, self._nodes)
+        joined = {name: _joined(group) for name, group in self._spellings.items()}
         if joined or self.of(sp.Float, sp.Derivative, sp.Subs):
             self._differentiated = 0
-            whole = self._prepared(whole, joined, {})
-            self._nodes = subexpressions(whole)
-        self.sides: tuple[Expr, Expr] = whole[0], whole[1]
+            exprs = self._prepared(exprs, joined, {})
+            self._nodes = subexpressions(exprs)
+        self.sides: tuple[Expr, Expr] = exprs[0], exprs[1]
         self.meanings = [
-            side if own is None else own for side, own in zip(self.sides, meanings, strict=True)
+            side if meaning is None else meaning
+            for side, meaning in zip(self.sides, meanings, strict=True)
         ]
-        self._others = whole[2]
-        self.given: list[Any] = [part for item in whole[3:] for part in sp.And.make_args(item)]
+        self._others = exprs[2]
+        self.given: list[Any] = [part for item in exprs[3:] for part in sp.And.make_args(item)]
         self.ranges: dict[Expr, tuple[Expr, Expr]] = {}
         """The range of each index that a given relation is meant for, every value."""
         self._general: list[Any] = []
-        if self.has(sp.Indexed) and any(map(index_letters, self.given)):
-            self._spread(whole[:3])
+        if self.has(sp.Indexed) and any(map(index_symbols, self.given)):
+            self._spread(exprs[:3])
 
     def _spread(self, claim: sp.Tuple) -> None:
         """Put each relation such as ``p[i] < 1`` at the entries that the claim has."""
@@ -155,14 +153,14 @@ class Statement:
             self._nodes = subexpressions(sp.Tuple(claim, *self.given))
 
     def instances(self, point: Point) -> list[Any]:
-        """Such relations at the entries of a point, which covers ranges that are not linear."""
+        """The relations for every index at the entries of a point, for nonlinear ranges too."""
         entries = [x for x in point if x.is_Indexed]
         if not (self._general and entries):
             return []
         sizes = {x: n for x, n in point.items() if x.is_Symbol and x in self.sizes}
         sizes = {x: n for x, n in sizes.items() if x in self._parameters}
-        found = at_entries([put(r, sizes) for r in self._general], entries, self._parameters)
-        return [r for r in found if free_in(r) <= point.keys()]
+        relations = at_entries([put(r, sizes) for r in self._general], entries, self._parameters)
+        return [r for r in relations if free_in(r) <= point.keys()]
 
     def of(self, *kinds: Any) -> list[Any]:
         return [node for node in self._nodes if isinstance(node, kinds)]
@@ -198,7 +196,7 @@ class Statement:
         return node if same else node.func(*args)
 
     def _derivative(self, expr: Expr, *orders: Any) -> Expr:
-        """Left undone where SymPy would get it wrong, or take too long."""
+        """A derivative, left undone where SymPy would get it wrong, or take too long."""
         result, undone, doubts = expr, sp.Derivative(expr, *orders), []
         for x, count in orders:
             if not count.is_Integer:
@@ -235,31 +233,31 @@ class Statement:
         """The symbols, and the bases of indexed ones, that are put in order and so are real."""
         orders = [r for r in self.of(Relational) if r.rel_op not in ("==", "!=")]
         ordered = [x for node in orders + self.of(sp.Max, sp.Min, sp.Heaviside) for x in node.args]
-        found = set()
+        real = set()
         for side in ordered:
             # Only a sum of multiples: x**2 < 1 holds for x = I.
             for term in sp.Add.make_args(side):
                 factors = [f for f in sp.Mul.make_args(term) if not f.is_real]
                 if len(factors) == 1 and isinstance(factors[0], sp.Symbol | sp.Indexed):
-                    found.add(getattr(factors[0], "base", factors[0]))
-        return found
+                    real.add(getattr(factors[0], "base", factors[0]))
+        return real
 
     @property
     def general_indices(self) -> list[Expr]:
         return list(self.ranges)
 
     def general_in(self, relation: Any) -> list[Expr]:
-        """Those of one relation."""
+        """The general indices of one relation."""
         return [i for i in self.ranges if relation.has(i)]
 
     def at_ends(self) -> list[Any]:
-        """The instances of such relations at the two ends of the ranges, if those are not empty."""
-        found = []
+        """The relations for every index, put at the ends of ranges that are not empty."""
+        instances = []
         for relation in self.given:
             if indices := self.general_in(relation):
                 for ends in product(*[self.ranges[i] for i in indices]):
-                    found.append(put(relation, dict(zip(indices, ends, strict=True))))
-        return found
+                    instances.append(put(relation, dict(zip(indices, ends, strict=True))))
+        return instances
 
     @cached_property
     def dummies(self) -> list[Expr]:
@@ -268,7 +266,7 @@ class Statement:
 
     @cached_property
     def sizes(self) -> set[Expr]:
-        """The symbols that must be whole: those in an index, or at the end of a sum."""
+        """The symbols that must be integers: those in an index, or at the end of a sum."""
         ends = [end for n in self.of(sp.Sum, sp.Product) for _, *pair in n.limits for end in pair]
         places = [index for node in self.of(sp.Indexed) for index in node.indices]
         rounded = dict.fromkeys(self.of(sp.floor, sp.ceiling), sp.S.One)
@@ -300,12 +298,12 @@ class Statement:
 
 def free_in(expr: sp.Basic) -> frozenset[Expr]:
     """The free symbols. SymPy counts ``p[i]`` among them even inside a sum over ``i``."""
-    found = symbols_in(expr)
-    if all(index.is_Integer for x in found for index in getattr(x, "indices", ())):
-        return found
+    symbols = symbols_in(expr)
+    if all(index.is_Integer for x in symbols for index in getattr(x, "indices", ())):
+        return symbols
     free = expr.free_symbols
     return frozenset(
-        x for x in found if all(i.free_symbols <= free for i in getattr(x, "indices", ()))
+        x for x in symbols if all(i.free_symbols <= free for i in getattr(x, "indices", ()))
     )
 
 
@@ -318,14 +316,14 @@ def _is_named(node: Any) -> bool:
     return isinstance(node, sp.Symbol) and not isinstance(node, sp.Dummy)
 
 
-def _spellings(whole: sp.Tuple, nodes: list[Any]) -> dict[str, list[Expr]]:
+def _spellings(exprs: sp.Tuple, nodes: list[Any]) -> dict[str, list[Expr]]:
     """The free symbols of each name that several symbols have."""
     by_name = defaultdict(list)
     for node in filter(_is_named, nodes):
         by_name[node.name].append(node)
-    clashes = {name: found for name, found in by_name.items() if len(found) > 1}
-    free = whole.free_symbols if clashes else set()
-    return {name: [s for s in found if s in free] or found[:1] for name, found in clashes.items()}
+    clashes = {name: group for name, group in by_name.items() if len(group) > 1}
+    free = exprs.free_symbols if clashes else set()
+    return {name: [s for s in group if s in free] or group[:1] for name, group in clashes.items()}
 
 
 def _joined(symbols: list[Expr]) -> Expr:

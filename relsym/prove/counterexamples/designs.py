@@ -1,8 +1,9 @@
-"""Hold two designs against each other at values of their symbols, by their numeric calls.
+"""The search for a counterexample to an order between two designs, for ``compare``.
 
-Hold two kernels against each other at one set of parameters, far into both tails.
-
-What may be assumed of two designs whose parts have an index.
+``DesignTrials`` draws sizes and parameters, tries the corners of ``given`` and large sizes, and
+lowers the sizes of a counterexample. At each set of values, ``CurveComparison`` compares the means,
+or the logs of the reliabilities or hazards on a grid of times that reaches far into both tails.
+``ranges`` gives what may be assumed of designs whose parts have an index.
 """
 
 from __future__ import annotations
@@ -55,25 +56,25 @@ _LATE = np.array([1.5, 3, 10, 100, 1e4, 1e8, 1e20, 1e100])
 _BETWEEN, _SLOW_BETWEEN = 8, 2
 """Times as multiples of the first and the last that matter, and those between two that do."""
 
-STRETCHES = range(len(_EARLY) + len(_LATE))
-NEARER = STRETCHES[:-2]
-"""The stretches of the tails, and those without the furthest on each side."""
+BANDS = range(len(_EARLY) + len(_LATE))
+NEARER = BANDS[:-2]
+"""The bands of times in the tails, and those without the furthest on each side."""
 
 _EARLIEST, _LATEST = 1e-300, 1e300
 """The range of those times."""
 
 _MARGIN, _BESIDE = 1e-8, 1e-4
-"""The share by which a value must fall short, a hundred times the promised error; and the share of
-its time by which a jump is approached."""
+"""The fraction by which a value must fall short, a hundred times the promised error; and the
+relative distance at which a jump is approached."""
 
 _INSTANT = 1e-13
-"""The share of its time within which a jump lies, however that time was rounded."""
+"""The fraction of its time within which a jump lies, however that time was rounded."""
 
 _FOREIGN_MARGIN = 10 * USELESS
-"""The share by which a value must fall short in a far tail of SciPy's, where it may be rough."""
+"""The fraction by which a value must fall short in a far tail of SciPy's, where it may be rough."""
 
 _SECONDS = 0.4
-"""The work in mpmath on each stretch of a tail. Empirical."""
+"""The work in mpmath on each band of a tail. Empirical."""
 
 
 def is_slow(kernels: list[Kernel]) -> bool:
@@ -81,7 +82,7 @@ def is_slow(kernels: list[Kernel]) -> bool:
 
 
 class CurveComparison:
-    """The worse kernel and the better."""
+    """Compares two kernels, the worse and then the better, at one set of parameters."""
 
     def __init__(self, kernels: list[Kernel], order: Order, env: Env) -> None:
         self._kernels, self._order, self._env = kernels, order, env
@@ -90,36 +91,36 @@ class CurveComparison:
         """Whether the values are SciPy's far tails, where a 0 may be a mere underflow."""
         self.compared = 0
         """The times at which both had a value, or 1 for the means."""
-        self.stretch: int | None = None
-        """Which stretch of the tails showed a shortfall, if one did."""
+        self.band: int | None = None
+        """Which band of the tails showed a shortfall, if one did."""
 
-    def shortfall(self, stretches: Iterable[int] = STRETCHES) -> Shortfall | None:
+    def shortfall(self, bands: Iterable[int] = BANDS) -> Shortfall | None:
         kernels = self._kernels
         if self._order == "mean":
             low, high = (kernel.mean(self._env, 1)[0] for kernel in kernels)
             self.compared = 1
             return (None, mp.mpf(high) - low) if high < low * (1 - _MARGIN) else None
         near, far = self._times()
-        if (found := self._at(near)) is not None:
-            return found
+        if (deficit := self._at(near)) is not None:
+            return deficit
         nested = any(kernel.nested_quadratures for kernel in kernels)
         self._foreign, self._in_floats = self._in_floats and not nested, nested
         quietly = muted if self._foreign else nullcontext
         if self._order == "hazard":
             with suppress(RelsymError, AccuracyWarning), quietly():
-                found = self._at_jumps()
-        if found is None and not nested:
+                deficit = self._at_jumps()
+        if deficit is None and not nested:
             # Each tail is tried as far as it can be computed.
-            for stretch in stretches:
+            for band in bands:
                 with suppress(RelsymError, AccuracyWarning), quietly():
-                    if found := within(_SECONDS, partial(self._at, far[stretch])):
-                        self.stretch = stretch
+                    if deficit := within(_SECONDS, partial(self._at, far[band])):
+                        self.band = band
                         break
-        return found
+        return deficit
 
     def _breakpoints(self) -> Array:
-        found = (x for kernel in self._kernels for x in kernel.breakpoints(self._env))
-        return np.unique(np.concatenate([[0.0], *found]))
+        points = (x for kernel in self._kernels for x in kernel.breakpoints(self._env))
+        return np.unique(np.concatenate([[0.0], *points]))
 
     def _times(self) -> tuple[Array, list[Array]]:
         """The times at which either design changes much, and those further out in each tail."""
@@ -136,7 +137,7 @@ class CurveComparison:
         if not self._in_floats:
             return [log_of(kernel, which, time, self._env) for kernel in self._kernels]
         values = (kernel.values(which, time, self._env) for kernel in self._kernels)
-        return [np.log(np.maximum(own, SMALLEST_PROMISED)) for own in values]
+        return [np.log(np.maximum(x, SMALLEST_PROMISED)) for x in values]
 
     def _at(self, times: Array) -> Shortfall | None:
         logs = self._logs("sf", Time(times))
@@ -157,7 +158,7 @@ class CurveComparison:
         return np.where(logs == -np.inf, np.nan, logs) if self._foreign else logs
 
     def _worst(self, times: Array, low: Array, high: Array) -> Shortfall | None:
-        """From the logs of what should be the lower and the higher. The plainest case is given."""
+        """The largest shortfall, from the logs of what should be the lower and the higher."""
         self.compared += int((~np.isnan(low) & ~np.isnan(high)).sum())
         margin = _FOREIGN_MARGIN if self._foreign else _MARGIN
         short = (low > high + margin * (1 + abs(low))) & np.isfinite(low)
@@ -168,7 +169,7 @@ class CurveComparison:
         return exact(times[place], "t"), -mp.exp(sizes[place])
 
     def _at_jumps(self) -> Shortfall | None:
-        """At a jump the hazard is the share of those still alive that fail just then.
+        """A shortfall at a jump, where the hazard is the fraction of survivors that fail just then.
 
         It is all of them where a life ends for certain, with a jump or without.
         """
@@ -179,46 +180,48 @@ class CurveComparison:
             before[before <= np.log(SMALLEST_PROMISED)] = np.nan
             after[0, after[0] <= np.log(SMALLEST_PROMISED)] = np.nan
         low, high = after - before
-        # Each share is a difference of logs, and is only as close as those are.
+        # Each fraction is a difference of logs, and is only as close as those are.
         noise = _MARGIN * np.nan_to_num(abs(before), posinf=0).sum(axis=0)
         return self._worst(points, low, np.where(high + noise < low, high, np.maximum(high, low)))
 
 
 def parameters(pair: Sequence[Lifetime]) -> set[Expr]:
-    """The free symbols and the letters in their indices, less those that a group runs over."""
-    found: set[Expr] = set()
+    """The free symbols and those in their indices, less the indices that a group runs over."""
+    symbols: set[Expr] = set()
     for x in pair:
-        found |= sp.Tuple(*x.free_symbols).free_symbols - set(map(summation_index, walk(x)))
-    return found
+        symbols |= sp.Tuple(*x.free_symbols).free_symbols - set(map(summation_index, walk(x)))
+    return symbols
 
 
-def with_own_letters(given: list[Any], pair: Sequence[Lifetime]) -> list[Any]:
-    """A relation for every index gets a letter that no group has, and is not taken for its."""
+def with_fresh_indices(given: list[Any], pair: Sequence[Lifetime]) -> list[Any]:
+    """The relations, each general index renamed so that it is not taken for that of a group."""
     free = parameters(pair)
     return [
         put(r, {i: sp.Symbol(f"{i.name}'", integer=True) for i in indices})
         if (indices := general_indices(r, free))
         else r
-        for whole in given
-        for r in sp.And.make_args(whole)
+        for conjunction in given
+        for r in sp.And.make_args(conjunction)
     ]
 
 
 def ranges(pair: Sequence[Lifetime]) -> list[Any]:
     """The ranges of the parameters. A proof takes one with an index for every entry of its bases,
     so it is left out if a design has other entries, or does not ask it of them."""
-    own, free = [parameter_ranges(x) for x in pair], parameters(pair)
+    required, free = [parameter_ranges(x) for x in pair], parameters(pair)
 
     def is_everywhere(relation: Any) -> bool:
         named = relation.atoms(sp.Indexed)
         bases = {entry.base for entry in named}
-        for x, asked in zip(pair, own, strict=True):
+        for x, asked in zip(pair, required, strict=True):
             entries = {s for s in x.free_symbols if s.is_Indexed and s.base in bases}
             if entries and not (relation in asked and entries <= named):
                 return _over_one_range(pair, bases)
         return True
 
-    return [r for found in own for r in found if not general_indices(r, free) or is_everywhere(r)]
+    return [
+        r for listed in required for r in listed if not general_indices(r, free) or is_everywhere(r)
+    ]
 
 
 def _over_one_range(pair: Sequence[Lifetime], bases: set[Expr]) -> bool:
@@ -243,17 +246,19 @@ _CORNERS, _SLOW_CORNERS = 32, 16
 _MOST_LOWERINGS = 50
 """The trials in the search for the least size that refutes. Arbitrary."""
 
-_Trial = tuple[Point, list[Lifetime]]
+_Sample = tuple[Point, list[Lifetime]]
 """Values for all the symbols, and the two designs at those sizes."""
 
 
-class Trials:
+class DesignTrials:
+    """Tries two designs at one set of values after another."""
+
     def __init__(self, worse: Lifetime, better: Lifetime, order: Order, given: list[Any]) -> None:
         self._pair, self._order, self._given = (worse, better), order, given
         self._waiting, self._slow = self._every_point(), False
         self._count = self._compared = 0
         """The sets of values that were tried, and the points in all, each time being one."""
-        self._stretch: int | None = None
+        self._band: int | None = None
         self._listed = {s for x in self._pair for node in walk(x) for s in open_sizes(node)}
         self._listed |= _picking(self._pair)
 
@@ -269,7 +274,7 @@ class Trials:
             return True
         return check_order(0, 1, given=self._given).verdict == "refuted"
 
-    def _points(self, count: int) -> Iterator[_Trial]:
+    def _points(self, count: int) -> Iterator[_Sample]:
         """Values for the sizes first, since those decide which other symbols there are."""
         if not _ready_sizes(list(self._pair)):
             yield from self._at_sizes({}, 0, 0, count)
@@ -277,7 +282,7 @@ class Trials:
         for turn in range(2 * len(_SIZES)):
             yield from self._at_sizes({}, turn, turn // 3, 2 + turn // 3)
 
-    def _at_sizes(self, fixed: Point, turn: int, first: int, count: int) -> Iterator[_Trial]:
+    def _at_sizes(self, fixed: Point, turn: int, first: int, count: int) -> Iterator[_Sample]:
         with suppress(RelsymError, TypeError):
             sizes, pair = self._sized(fixed, turn)
             symbols = list(sp.ordered({s for x in pair for s in x.free_symbols}))
@@ -290,13 +295,13 @@ class Trials:
                     yield sizes | point, pair
 
     def _relations(self, sizes: Point, pair: list[Lifetime]) -> list[Any]:
-        """A relation such as ``p[i] < 1`` holds for each entry that the designs have."""
+        """The given relations at some sizes, with ``p[i] < 1`` put at each entry of the designs."""
         relations = [substitute(unrolled(r, sizes), sizes) for r in self._given]
         entries = {s for x in pair for s in x.free_symbols}.union(sizes)
-        found = at_entries(relations, [s for s in entries if s.is_Indexed], parameters(pair))
-        return [substitute(r if r in relations else r.doit(), sizes) for r in found]
+        instances = at_entries(relations, [s for s in entries if s.is_Indexed], parameters(pair))
+        return [substitute(r if r in relations else r.doit(), sizes) for r in instances]
 
-    def _sized(self, fixed: Point, turn: int) -> _Trial:
+    def _sized(self, fixed: Point, turn: int) -> _Sample:
         sizes: Point = {}
         pair = list(self._pair)
         while waiting := _ready_sizes(pair):
@@ -309,8 +314,8 @@ class Trials:
             pair = [x.subs({s: sizes[s] for s in waiting}) for x in pair]
         return sizes, pair
 
-    def _large_points(self) -> Iterator[_Trial]:
-        """Each size large alone, and all at once. A listed part with a quadrature is too slow."""
+    def _large_points(self) -> Iterator[_Sample]:
+        """Points with each size large, then all. Listed parts with a quadrature are too slow."""
         symbols = _ready_sizes(list(self._pair))
         listed = _LISTED if self._order == "mean" else _LISTED[:-2]
         for step, large in enumerate(_LARGE):
@@ -320,7 +325,7 @@ class Trials:
             for fixed in [{s: n} for s, n in sizes.items()] + [sizes] * (len(sizes) > 1):
                 yield from islice(self._at_sizes(fixed, 1, 0, 3), 1)
 
-    def _every_point(self) -> Iterator[_Trial]:
+    def _every_point(self) -> Iterator[_Sample]:
         for turn, trial in enumerate(self._points(_POINTS), 1):
             yield trial
             if turn >= (_SLOW_POINTS if self._slow else _POINTS):
@@ -328,8 +333,8 @@ class Trials:
         yield from islice(self._corners(), _SLOW_CORNERS if self._slow else _CORNERS)
         yield from islice(self._large_points(), _SLOW_POINTS // 2 if self._slow else _POINTS)
 
-    def _corners(self) -> Iterator[_Trial]:
-        """Those of the box that the relations bound, with the sizes at its corners too."""
+    def _corners(self) -> Iterator[_Sample]:
+        """The corners of the box that the relations bound, with the sizes at its corners too."""
         symbols = list(sp.ordered({s for x in self._pair for s in x.free_symbols}))
         bounds = box.box_of(symbols, self._given)
         if bounds == box.box_of(symbols, ()):
@@ -345,39 +350,37 @@ class Trials:
                     yield sizes | point, pair
 
     def run(self, most: int | None = None) -> Check:
-        """Refuted or undecided. It goes on from where it last stopped."""
+        """Try more values, from where it last stopped. The verdict is refuted or undecided."""
         for point, pair in islice(self._waiting, most):
             with suppress(RelsymError, AccuracyWarning):
                 self._slow |= is_slow(list(map(kernel_of, pair)))
-                stretches = STRETCHES if self._count < _ENOUGH else NEARER
-                if (found := self._refutation(point, pair, stretches)) is not None:
-                    return self._lowered(found, point)
+                bands = BANDS if self._count < _ENOUGH else NEARER
+                if (result := self._refutation(point, pair, bands)) is not None:
+                    return self._lowered(result, point)
                 self._count += 1
         if self._count >= (_ENOUGH if any(x.free_symbols for x in self._pair) else 1):
             return sampled(self._compared)
         reason = "no proof was found, and too few points could be compared"
         return Check("undecided", points=self._compared, reason=reason)
 
-    def _refutation(
-        self, point: Point, pair: list[Lifetime], stretches: Iterable[int]
-    ) -> Check | None:
+    def _refutation(self, point: Point, pair: list[Lifetime], bands: Iterable[int]) -> Check | None:
         with np.errstate(all="ignore"):
             env = Env({s: Quantity(value).at(Env()) for s, value in point.items()})
-            race = CurveComparison(list(map(kernel_of, pair)), self._order, env)
-            found = race.shortfall(stretches)
-        self._compared += race.compared
-        if found is None:
+            curves = CurveComparison(list(map(kernel_of, pair)), self._order, env)
+            shortfall = curves.shortfall(bands)
+        self._compared += curves.compared
+        if shortfall is None:
             return None
-        (time, difference), self._stretch = found, race.stretch
+        (time, difference), self._band = shortfall, curves.band
         return Check("refuted", point if time is None else point | {t: time}, exported(difference))
 
-    def _lowered(self, found: Check, point: Point) -> Check:
-        """The same at the least sizes that a short search finds, the other symbols staying."""
-        own = [] if self._stretch is None else [self._stretch]
+    def _lowered(self, result: Check, point: Point) -> Check:
+        """The refutation at the least sizes that a short search finds. Other symbols stay."""
+        known = [] if self._band is None else [self._band]
         left = _SLOW_POINTS if self._slow else _MOST_LOWERINGS
 
         def fails(symbol: Expr, size: int) -> bool:
-            nonlocal found, point, left
+            nonlocal result, point, left
             if left <= 0 or not sample_points.fits(sp.Integer(size), symbol):
                 return False
             with suppress(RelsymError, AccuracyWarning, TypeError):
@@ -389,19 +392,19 @@ class Trials:
                     bind(pair, rest)
                     left -= 1
                     # What a large size spoils shows first in the early tail, which is slow.
-                    stretches = own or [0] * (size > max(_SIZES))
-                    if (lower := self._refutation(sizes | rest, pair, stretches)) is not None:
-                        found, point = lower, sizes | rest
+                    bands = known or [0] * (size > max(_SIZES))
+                    if (lower := self._refutation(sizes | rest, pair, bands)) is not None:
+                        result, point = lower, sizes | rest
                         return True
             return False
 
         for symbol in _ready_sizes(list(self._pair)):
             sample_points.least_size(int(point[symbol]), partial(fails, symbol))
-        return found
+        return result
 
 
 def _ready_sizes(pair: list[Lifetime]) -> list[Expr]:
-    """The sizes that can be given values now, and the letters that pick one entry, as in ``r[k]``.
+    """The sizes that can be given values now, and the indices that pick one entry, as in ``r[k]``.
 
     A size such as ``m[i]`` waits for its index.
     """
@@ -411,5 +414,5 @@ def _ready_sizes(pair: list[Lifetime]) -> list[Expr]:
 
 def _picking(pair: Sequence[Lifetime]) -> set[Expr]:
     indices = (i for x in pair for s in x.free_symbols for i in getattr(s, "indices", ()))
-    found: set[Expr] = {s for s in sp.Tuple(*indices).free_symbols if s.is_Symbol}
-    return found and found & parameters(pair)
+    symbols: set[Expr] = {s for s in sp.Tuple(*indices).free_symbols if s.is_Symbol}
+    return symbols and symbols & parameters(pair)

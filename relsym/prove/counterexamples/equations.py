@@ -1,8 +1,9 @@
-"""Try the cases that a proof left open at points, until one differs or enough agree.
+"""The search for a counterexample to an equation, in the cases that ``check`` could not prove.
 
-The pieces of a formula that no case of a proof tells apart: steps, and those in an operator.
-
-Points at large sizes, and the way back from one that refutes to the least that does.
+It runs in stages of bounded work, until a point refutes the claim or enough agree: random points
+near 1, among them one in each piece that no case tells apart (steps, and switches inside a sum or
+an integral); points far out; aimed points; a higher precision; and large sizes. The sizes of a
+counterexample are then lowered by bisection.
 """
 
 from __future__ import annotations
@@ -24,19 +25,19 @@ from relsym.numeric.sample_points import Point, least_size
 from relsym.prove.cases import Case, as_fact
 from relsym.prove.counterexamples.points import (
     NEAR_TURNS,
-    Drawn,
     PointKey,
+    TrialPoint,
     aimed,
     beside,
+    boundaries,
     climb,
-    edges,
     find,
     listed,
     moved,
     round_robin,
 )
-from relsym.prove.counterexamples.trials import Finding, Result, Trial
-from relsym.prove.counterexamples.values import Outside, PointEvaluator
+from relsym.prove.counterexamples.trials import Finding, Trial, TrialResult
+from relsym.prove.counterexamples.values import InvalidRange, PointEvaluator
 from relsym.prove.identities import Proof, prove
 from relsym.prove.indexed_relations import put
 from relsym.prove.normal_form.facts import Fact
@@ -52,8 +53,8 @@ _PIECE_COST = 200
 
 
 def hidden_pieces(expr: Any, inside: bool = False) -> list[Fact]:
-    """A fact for each. A switch within a range shows by where it lies against the two ends."""
-    found: list[Fact] = []
+    """A fact for each piece that no case tells apart. A switch in a range shows at its ends."""
+    facts: list[Fact] = []
     waiting, seen = [expr], {expr}
     for node in waiting:
         parts = node.args
@@ -63,15 +64,15 @@ def hidden_pieces(expr: Any, inside: bool = False) -> list[Fact]:
                 spend(_PIECE_COST)
                 ends = [end for end in parts if not end.is_infinite]
                 gaps = [put(gap, {x: end}) for end in ends] if x in gap.free_symbols else [gap]
-                found += [(moved, signs) for moved in gaps]
+                facts += [(moved, signs) for moved in gaps]
         elif inside or isinstance(node, (*STEPS, sp.Abs, sp.sign)):
-            found += _of(node)
+            facts += _pieces_of(node)
         waiting += [part for part in parts if part not in seen]
         seen.update(parts)
-    return [fact for fact in dict.fromkeys(found) if fact[0].free_symbols]
+    return [fact for fact in dict.fromkeys(facts) if fact[0].free_symbols]
 
 
-def _of(node: Any) -> Iterator[Fact]:
+def _pieces_of(node: Any) -> Iterator[Fact]:
     """The pieces of one node. Where it has no jump, the boundary needs no point."""
     signs, gaps = [NEGATIVE, POSITIVE, NIL], []
     if isinstance(node, Relational | sp.KroneckerDelta):
@@ -90,40 +91,45 @@ _SUMMED = (23, 64, 201, 600, 1999)
 _FURTHER = (2000, 10**4 + 1, 10**6, 10**6 + 1)
 """The sizes, odd and even; and those that follow if no sum runs up to them. Arbitrary."""
 
-_MOST_EDGES = 6
-"""The edges at which large sizes are tried too. Arbitrary."""
+_MOST_BOUNDARIES = 6
+"""The boundaries at which large sizes are tried too. Arbitrary."""
 
 
-def _whole(statement: Statement, case: Case, point: Drawn) -> list[Expr]:
+def _integer_symbols(statement: Statement, case: Case, point: TrialPoint) -> list[Expr]:
     free = (x for x in sp.ordered(point) if x not in case.values and point[x].is_Integer)
     return list(filter(statement.is_integer, free))
 
 
-def at_large_sizes(statement: Statement, case: Case, base: Drawn) -> Iterator[Drawn]:
-    """Each size large alone, and all at once. The cheapest come first."""
-    if not (sizes := _whole(statement, case, base)):
+def at_large_sizes(statement: Statement, case: Case, base: TrialPoint) -> Iterator[TrialPoint]:
+    """Points with each size large alone, and with all at once. The cheapest come first."""
+    if not (sizes := _integer_symbols(statement, case, base)):
         return
     summed = any(x in statement.sizes for x in sizes)
-    bases = [base, *islice(_at_edges(statement, case, base, sizes), 1 if summed else _MOST_EDGES)]
+    bases = [
+        base,
+        *islice(_at_boundaries(statement, case, base, sizes), 1 if summed else _MOST_BOUNDARIES),
+    ]
     for size in _SUMMED + _FURTHER:
-        own = [x for x in sizes if size in _SUMMED or x not in statement.sizes]
-        changes = [{x: sp.Integer(size)} for x in own]
-        if len(own) > 1:
-            top = max(1, *[abs(base[x]) for x in own])
-            changes.append({x: size * base[x] // top for x in own})
+        large = [x for x in sizes if size in _SUMMED or x not in statement.sizes]
+        changes = [{x: sp.Integer(size)} for x in large]
+        if len(large) > 1:
+            top = max(1, *[abs(base[x]) for x in large])
+            changes.append({x: size * base[x] // top for x in large})
         points = (moved(statement, case, start, change) for start in bases for change in changes)
         yield from filter(None, points)
 
 
-def _at_edges(statement: Statement, case: Case, base: Drawn, sizes: list[Expr]) -> Iterator[Drawn]:
+def _at_boundaries(
+    statement: Statement, case: Case, base: TrialPoint, sizes: list[Expr]
+) -> Iterator[TrialPoint]:
     for x in sp.ordered(base.keys() - {*sizes, *case.values}) if case.facts else ():
-        for edge, near in edges(statement, case, base, x).items():
-            points = (moved(statement, case, base, {x: value}) for value in beside(edge, near))
+        for bound, near in boundaries(statement, case, base, x).items():
+            points = (moved(statement, case, base, {x: value}) for value in beside(bound, near))
             yield from islice(filter(None, points), 1)
 
 
 def lower_sizes(
-    statement: Statement, case: Case, point: Drawn, refutes: Callable[[Drawn], bool]
+    statement: Statement, case: Case, point: TrialPoint, refutes: Callable[[TrialPoint], bool]
 ) -> None:
     """Lower one size after another while ``refutes``, which keeps what it finds."""
     best = point
@@ -133,14 +139,14 @@ def lower_sizes(
         # Entries are drawn afresh, so that none is left over from the larger size.
         plain = {y: v for y, v in best.items() if not y.is_Indexed or y in statement.symbols}
         for values in chain([plain], [best] * (len(plain) < len(best))):
-            start = Drawn(statement, best.turn, values)
+            start = TrialPoint(statement, best.turn, values)
             other = moved(statement, case, start, {x: sp.Integer(size)})
             if other is not None and refutes(other):
                 best = other
                 return True
         return False
 
-    for x in _whole(statement, case, point):
+    for x in _integer_symbols(statement, case, point):
         if x in best and best[x] > 0:
             least_size(int(best[x]), partial(fails, x))
 
@@ -162,14 +168,14 @@ _NEAR_WORK, _FAR_WORK, _THOROUGH_WORK = (800_000, 3.0), (300_000, 1.0), (200_000
 """The steps of algebra, and the seconds of mpmath, for each stage. Empirical."""
 
 _AIMED_WORK, _CLIMB_WORK = (300_000, 1.0), (400_000, 1.5)
-"""The same for the aimed points, and for the climbs. Empirical."""
+"""The steps and the seconds for the aimed points, and for the climbs. Empirical."""
 
 _LARGE_WORK, _LOWERING_WORK = (250_000, 1.5), (500_000, 3.0)
-"""The same for large sizes, and for the least size that refutes. Empirical."""
+"""The steps and the seconds for large sizes, and for the least size that refutes. Empirical."""
 
 _MOST_AIMED, _CLIMBS, _LEAST_SHARE = 60, 3, 1e-7
-"""The aimed points in a case; the points that a climb starts from, and the least share of ``rtol``
-that is worth one. Empirical."""
+"""The aimed points in a case; the points that a climb starts from, and the least fraction of
+``rtol`` that is worth one. Empirical."""
 
 _SEARCH_STEPS = 60_000
 """The algebra of one search for a point. Empirical."""
@@ -197,41 +203,41 @@ class _CaseTally:
     case: Case
     findings: dict[PointKey, Finding] = field(default_factory=dict)
     """By the values that the search fixed or the trial drew."""
-    found: int = 0
+    hits: int = 0
     """How many searches gave a point, new or not."""
-    first: Drawn | None = None
+    first: TrialPoint | None = None
     listed: bool = False
     """Whether the case is shown to have only a few points, and each was tried."""
 
     def count(self, finding: Finding) -> int:
-        return sum(own is finding for own in self.findings.values())
+        return sum(x is finding for x in self.findings.values())
 
     @property
     def repeats(self) -> bool:
         """Whether the search keeps coming back to the same few points, and all are settled."""
         settled = self.count(Finding.AGREES) + self.count(Finding.SINGULAR)
-        return 0 < 2 * len(self.findings) <= self.found and settled == len(self.findings)
+        return 0 < 2 * len(self.findings) <= self.hits and settled == len(self.findings)
 
     @property
     def exhausted(self) -> bool:
         return self.listed and self.repeats
 
 
-class Evidence:
-    """What the points show. The first obstacle that is met is the reason for "undecided"."""
+class EquationSearch:
+    """The search, and what its points show. The first obstacle is the reason for "undecided"."""
 
     def __init__(self, statement: Statement, rtol: Expr) -> None:
         self._statement, self._rtol = statement, rtol
         self._tallies: list[_CaseTally] = []
-        self._tried: list[tuple[Case, Drawn]] = []
-        self._agreeing: list[Drawn] = []
+        self._tried: list[tuple[Case, TrialPoint]] = []
+        self._agreeing: list[TrialPoint] = []
         self._digits = 0.0
         """The most digits to which the sides were seen to agree."""
-        self._shares: dict[PointKey, tuple[float | None, Case, Drawn]] = {}
-        """For each point: the share of ``rtol`` that the difference takes, if the sides agree."""
+        self._shares: dict[PointKey, tuple[float | None, Case, TrialPoint]] = {}
+        """For each point: the fraction of ``rtol`` that is used, if the sides agree."""
         self._stalled = False
         self._obstacle = ""
-        self._refutation: tuple[Case, Drawn, Result] | None = None
+        self._refutation: tuple[Case, TrialPoint, TrialResult] | None = None
 
     def refutes(self, case: Case) -> bool:
         """Whether the first point of a case settles the claim, which spares the other cases."""
@@ -240,7 +246,7 @@ class Evidence:
         return self._refutation is not None
 
     def verdict(self, proof: Proof) -> Check:
-        """The near points must all be tried. The later stages go as far as their work allows."""
+        """Run the stages. The near points must all be tried; the others, as far as work allows."""
         statement = self._statement
         self._tallies += map(_CaseTally, proof.open[len(self._tallies) :])
         if statement.has(*_OF_COMPLEX) and not all(x.is_real for x in statement.symbols):
@@ -268,14 +274,14 @@ class Evidence:
         if not self._stalled:
             self._stage(_LARGE_WORK, partial(self._sweep, at_large_sizes))
 
-    def _refuted(self, case: Case, point: Drawn, result: Result) -> Check:
+    def _refuted(self, case: Case, point: TrialPoint, result: TrialResult) -> Check:
         """The verdict, at the least sizes that a short search finds."""
 
-        def refutes(other: Drawn) -> bool:
+        def refutes(other: TrialPoint) -> bool:
             nonlocal point, result
-            found = self._trial(case, other).run(patient=False)
-            if found.finding is Finding.DIFFERS:
-                point, result = other, found
+            outcome = self._trial(case, other).run(patient=False)
+            if outcome.finding is Finding.DIFFERS:
+                point, result = other, outcome
             return point is other
 
         steps, seconds = _LOWERING_WORK
@@ -291,7 +297,7 @@ class Evidence:
         self._stage(_CLIMB_WORK, self._climb)
 
     def _stage(self, bounds: tuple[int, float], work: Callable[[], None]) -> bool:
-        """Whether the work came to its end."""
+        """Run one stage within its bounds, and say whether it came to its end."""
 
         def run() -> bool:
             work()
@@ -315,10 +321,10 @@ class Evidence:
             if not any(self._meets(point, fact) for point in self._agreeing):
                 self._cover(proof, fact)
 
-    def _trial(self, case: Case, point: Drawn) -> Trial:
+    def _trial(self, case: Case, point: TrialPoint) -> Trial:
         return Trial(self._statement, case, point, self._rtol, self._stalled)
 
-    def _bases(self) -> list[tuple[_CaseTally, Drawn]]:
+    def _bases(self) -> list[tuple[_CaseTally, TrialPoint]]:
         """Each case with its first point."""
         return [(tally, tally.first) for tally in self._tallies if tally.first is not None]
 
@@ -327,13 +333,13 @@ class Evidence:
         for tally, base in self._bases():
             if tally.repeats and (points := listed(self._statement, tally.case)) is not None:
                 missing = [p for p in points if not any(p.items() <= k for k in tally.findings)]
-                found = [moved(self._statement, tally.case, base, p) for p in missing]
-                for point in filter(None, found):
-                    tally.found += 2
+                others = [moved(self._statement, tally.case, base, p) for p in missing]
+                for point in filter(None, others):
+                    tally.hits += 2
                     self._count(tally, point, NEAR_TURNS)
-                tally.listed = None not in found
+                tally.listed = None not in others
 
-    def _sweep(self, source: Callable[[Statement, Case, Drawn], Iterator[Drawn]]) -> None:
+    def _sweep(self, source: Callable[[Statement, Case, TrialPoint], Iterator[TrialPoint]]) -> None:
         """Try the points that a source derives from the first of each case. The cases alternate."""
         columns = [
             zip(repeat(tally.case), source(self._statement, tally.case, base))
@@ -350,15 +356,15 @@ class Evidence:
         for _, case, point in sorted(starts, key=lambda start: -(start[0] or 0))[:_CLIMBS]:
             climb(self._statement, case, point, partial(self._share, case))
 
-    def _share(self, case: Case, point: Drawn) -> float | None:
-        """Try an aimed point. It may refute, but is no obstacle: edges are often singular."""
+    def _share(self, case: Case, point: TrialPoint) -> float | None:
+        """The fraction of ``rtol`` used at an aimed point. It may refute, but is often singular."""
         if point.key not in self._shares:
             digits = self._digits
             self._run(case, point, False)
             self._digits = digits  # an exact agreement at 0 says nothing of long numbers
         return self._shares[point.key][0]
 
-    def _run(self, case: Case, point: Drawn, patient: bool) -> Finding:
+    def _run(self, case: Case, point: TrialPoint, patient: bool) -> Finding:
         trial = self._trial(case, point)
         result = trial.run(patient)
         self._stalled |= trial.stalled
@@ -372,6 +378,7 @@ class Evidence:
             self._record(case, point, self._trial(case, point).thorough())
 
     def _weigh(self) -> None:
+        """Note an obstacle if the points that agree are too few, or agree too roughly."""
         for tally in self._tallies:
             if tally.case.unsolved:
                 self._note("not every solution of an equation could be found")
@@ -383,9 +390,9 @@ class Evidence:
         if len(self._agreeing) < (1 if finite else _ENOUGH):
             self._note("too few points could be compared")
         if self._digits < self._statement.longest_number + _SPARE_DIGITS:
-            self._note("it holds a number with more digits than could be compared")
+            self._note("it contains a number with more digits than could be compared")
 
-    def _meets(self, point: Drawn, fact: Fact) -> bool:
+    def _meets(self, point: TrialPoint, fact: Fact) -> bool:
         read = PointEvaluator(point).read
         with suppress(NoNormalForm, Undefined, Split):
             return read.facts.surely(read(fact[0]), fact[1])
@@ -420,13 +427,13 @@ class Evidence:
                 if isinstance(symbol, sp.Indexed):
                     point[symbol] = point.get(PointEvaluator(point).key(symbol))
                 point.get(symbol)
-        except (LimitError, NoNormalForm, Undefined, Outside, Split):
+        except (LimitError, NoNormalForm, Undefined, InvalidRange, Split):
             return
-        tally.found += 1
+        tally.hits += 1
         tally.first = point if tally.first is None else tally.first
         self._count(tally, point, turn)
 
-    def _count(self, tally: _CaseTally, point: Drawn, turn: int) -> None:
+    def _count(self, tally: _CaseTally, point: TrialPoint, turn: int) -> None:
         if point.key in tally.findings:
             return
         # After an obstacle only a refutation can change the verdict, and most are plain.
@@ -436,11 +443,11 @@ class Evidence:
             if finding is Finding.AGREES:
                 self._agreeing.append(point)
         tally.findings[point.key] = finding
-        # Far out, values are often lost. That a side has none at all is telling anywhere.
+        # Far out, values are often lost. That a side has none at all counts anywhere.
         if finding is Finding.NO_VALUE or (finding is Finding.UNCLEAR and turn < NEAR_TURNS):
             self._note(_OBSTACLES[finding] + at(_in_order(point)))
 
-    def _record(self, case: Case, point: Drawn, result: Result) -> None:
+    def _record(self, case: Case, point: TrialPoint, result: TrialResult) -> None:
         if result.finding is Finding.DIFFERS:
             self._refutation = case, point, result
             raise _Refuted
@@ -448,5 +455,5 @@ class Evidence:
             self._digits = max(self._digits, result.digits)
 
 
-def _in_order(point: Drawn) -> Point:
+def _in_order(point: TrialPoint) -> Point:
     return {x: point[x] for x in sp.ordered(point)}

@@ -1,6 +1,8 @@
-"""Search for a point at which an inequality fails: where equations are tried, and further.
+"""The search for a counterexample to an inequality: that of ``equations``, with further stages.
 
-The values of one symbol at which an inequality is likely to fail, while the others stay.
+These try the corners of the box of ``given``, and move one symbol at a time: far into the tails, to
+the roots of the gap (by root isolation), and to its local minima (from a grid, by parabolic
+interpolation and golden-section search).
 """
 
 from __future__ import annotations
@@ -22,10 +24,16 @@ from relsym.numeric.arithmetic import to_mpf
 from relsym.numeric.precision import charge, mp
 from relsym.numeric.sample_points import Point
 from relsym.prove import box
-from relsym.prove.cases import Case, Empty, reader
-from relsym.prove.counterexamples.equations import Evidence
-from relsym.prove.counterexamples.points import Drawn, PointKey, edges, moved
-from relsym.prove.counterexamples.trials import Finding, OrderTrial, Result, Trial, reduced_gap
+from relsym.prove.cases import Case, EmptyCase, reader
+from relsym.prove.counterexamples.equations import EquationSearch
+from relsym.prove.counterexamples.points import PointKey, TrialPoint, boundaries, moved
+from relsym.prove.counterexamples.trials import (
+    Finding,
+    InequalityTrial,
+    Trial,
+    TrialResult,
+    reduced_gap,
+)
 from relsym.prove.counterexamples.values import enclosure
 from relsym.prove.identities import Proof
 from relsym.prove.inequalities import SIGN_RULES
@@ -47,35 +55,35 @@ _GRID = [sp.Rational(m) * sp.Integer(10) ** e for e in range(-3, 3) for m in (1,
 """The values among which the gap is searched for its minima. Arbitrary."""
 
 _MOST_STEPS, _GOLDEN, _DIGITS = 40, 0.382, 80
-"""Of a descent: its steps, the share of a step that is not by a parabola, and its precision."""
+"""Of a minimisation: its steps, the fraction in a golden-section step, and its precision."""
 
 _CORNER_POWERS = (0, 1, -1, 2, -2, 4, -4, 9, -9, 30, -30)
 """The powers of ten by which several symbols move at once. Arbitrary."""
 
 
-def tails(statement: Statement, x: Expr, power: int, edges: list[Expr]) -> Iterator[Expr]:
-    """Far out, and as close to 0 and to each edge of the symbol's range."""
+def tails(statement: Statement, x: Expr, power: int, boundaries: list[Expr]) -> Iterator[Expr]:
+    """Values far out, and as close to 0 and to each boundary of the symbol's range."""
     large = sp.Integer(10) ** power
     if statement.is_integer(x):
         if x not in statement.sizes and power <= max(TAILS):
             yield from (large, large + 1, -large, -large - 1)
         return
     yield from (large, 1 / large, -large, -1 / large)
-    for edge in edges if power <= max(TAILS) else ():
-        yield from (edge * (1 - 1 / large), edge * (1 + 1 / large))
+    for bound in boundaries if power <= max(TAILS) else ():
+        yield from (bound * (1 - 1 / large), bound * (1 + 1 / large))
 
 
-def grid(statement: Statement, x: Expr, edges: list[Expr]) -> list[Expr]:
-    """Values in rising order, thick enough to show the valleys of the gap."""
+def grid(statement: Statement, x: Expr, boundaries: list[Expr]) -> list[Expr]:
+    """Values in rising order, dense enough to bracket the local minima of the gap."""
     if statement.is_integer(x):
         values = list(map(sp.Integer, _SIZES + (() if x in statement.sizes else _LARGE_SIZES)))
     else:
         shares = [sp.Rational(n, 100) for n in (70, 85, 95, 99, 101, 105, 120, 150)]
-        values = _GRID + [edge * share for edge in edges for share in shares]
+        values = _GRID + [bound * share for bound in boundaries for share in shares]
     return sorted({sp.S.Zero, *values, *[-value for value in values]})
 
 
-def corner(statement: Statement, base: Drawn, free: list[Expr], turn: int) -> Point:
+def corner(statement: Statement, base: TrialPoint, free: list[Expr], turn: int) -> Point:
     """Several symbols far out at once. In odd turns those that move keep their ratios."""
     rng, changes = random.Random(turn), {}
     common = rng.choice(_CORNER_POWERS)
@@ -88,7 +96,7 @@ def corner(statement: Statement, base: Drawn, free: list[Expr], turn: int) -> Po
     return changes
 
 
-def at_roots(statement: Statement, base: Drawn, x: Expr) -> Iterator[Expr]:
+def at_roots(statement: Statement, base: TrialPoint, x: Expr) -> Iterator[Expr]:
     """Where root isolation shows the gap to be negative, and where it is exactly 0."""
     others = {y: value for y, value in base.items() if y != x}
     for way in (1,) if x.is_nonnegative else (1, -1):
@@ -105,24 +113,24 @@ def at_roots(statement: Statement, base: Drawn, x: Expr) -> Iterator[Expr]:
 
 
 def _crossings(read: Reader, top: Polynomial) -> Iterator[Polynomial]:
-    """Equations for such places, if the numerator is a polynomial in one monomial."""
+    """Equations for the dips and double roots of a numerator, if polynomial in one monomial."""
     ring = read.ring
     monomials, parts = zip(*top.collected(lambda index: ring.atoms[index].free), strict=True)
     if (line := along_a_line(list(monomials))) is None:
         return
     unit, powers = line
-    if whole := from_below(ring, enclosure, dict(zip(powers, parts, strict=True))):
+    if dense := from_below(ring, enclosure, dict(zip(powers, parts, strict=True))):
         for way in (1, -1):  # the denominator may have either sign
-            yield from (unit - u for u in dict.fromkeys(dips([way * c for c in whole])))
-        for factor, power in square_free(whole):
+            yield from (unit - u for u in dict.fromkeys(dips([way * c for c in dense])))
+        for factor, power in square_free(dense):
             if power > 1:
                 yield Polynomial.sum(unit**n * c for n, c in enumerate(reversed(factor)))
 
 
-def descend(
-    bracket: list[tuple[Expr, Any]], height: Callable[[Expr], Any], whole: bool
+def minimise(
+    bracket: list[tuple[Expr, Any]], height: Callable[[Expr], Any], integer: bool
 ) -> tuple[Expr, Any]:
-    """The lowest value and its height, from three of which the middle one is lowest.
+    """A local minimum and its height, from three values of which the middle one is lowest.
 
     Steps go to the vertex of a parabola, and by the golden section where that makes no headway.
     """
@@ -138,7 +146,7 @@ def descend(
                 misses += 1
             if step is None or misses % 2 or not to_mpf(a - b) < step < to_mpf(c - b):
                 step = _GOLDEN * to_mpf(a - b if c - b == shorter else c - b)
-            x = b + (sp.Integer(int(mp.nint(step))) if whole else sp.Rational(mp.nstr(step, 4)))
+            x = b + (sp.Integer(int(mp.nint(step))) if integer else sp.Rational(mp.nstr(step, 4)))
         if x in (a, b, c) or (fx := height(x)) is None:
             break
         if fx < fb:
@@ -169,45 +177,47 @@ _TAIL_WORK, _WORK, _QUADRATURE_WORK = (300_000, 0.8), (150_000, 0.4), (60_000, 0
 search, without an integral and with one. Empirical."""
 
 _BOX_WORK = 400_000, 1.5
-"""The same for the corners of ``given``. It serves the false bounds of ``test_box_bounds.py``."""
+"""The work on the corners of ``given``. It serves the false bounds of ``test_box_bounds.py``."""
 
 _REDUCING_STEPS, _ROOT_STEPS = 30_000, 50_000
 """The algebra of the difference of the sides, and of its roots in one symbol. Empirical."""
 
-_FAR_POINTS, _VALLEYS, _ROUNDS = 40, 2, 3
-"""The points at which several symbols are far out; the valleys of a line that are descended into;
+_FAR_POINTS, _MINIMA, _ROUNDS = 40, 2, 3
+"""The points at which several symbols are far out; the local minima of a line that are refined;
 and how often each symbol has its turn. Empirical."""
 
 _LONG_SUMS = 10**5, 10**10, 10**30
 """The lengths at which a sum is tried last, in interval arithmetic. Arbitrary."""
 
 _TOUCHING = 1e-25
-"""The share of the sides under which the floor of a valley may be 0. Arbitrary."""
+"""The relative size under which a local minimum may be 0. Arbitrary."""
 
 
-class OrderEvidence(Evidence):
-    """The evidence that the first side less the second has one of some signs."""
+class InequalitySearch(EquationSearch):
+    """The search for a point at which the first side less the second has none of some signs."""
 
     def __init__(self, statement: Statement, rtol: Expr, signs: int) -> None:
         super().__init__(statement, rtol)
         self._signs = signs
         self._box = box.box_of(statement.symbols, statement.given) if statement.given else {}
         self._reduced: dict[int, tuple[Case, Expr | None]] = {}
-        self._results: dict[PointKey, Result] = {}
+        self._results: dict[PointKey, TrialResult] = {}
 
-    def _trial(self, case: Case, point: Drawn) -> Trial:
+    def _trial(self, case: Case, point: TrialPoint) -> Trial:
         if id(case) not in self._reduced:
             self._reduced[id(case)] = case, None
             with (
-                suppress(NoNormalForm, Undefined, Split, Empty, LimitError),
+                suppress(NoNormalForm, Undefined, Split, EmptyCase, LimitError),
                 allowance(_REDUCING_STEPS),
             ):
                 gap = reduced_gap(reader(self._statement, case), self._statement)
                 self._reduced[id(case)] = case, gap
         gap = self._reduced[id(case)][1]
-        return OrderTrial(self._statement, case, point, self._rtol, self._stalled, self._signs, gap)
+        return InequalityTrial(
+            self._statement, case, point, self._rtol, self._stalled, self._signs, gap
+        )
 
-    def _record(self, case: Case, point: Drawn, result: Result) -> None:
+    def _record(self, case: Case, point: TrialPoint, result: TrialResult) -> None:
         self._results[point.key] = result
         super()._record(case, point, result)
 
@@ -219,13 +229,15 @@ class OrderEvidence(Evidence):
 
     def verdict(self, proof: Proof) -> Check:
         """Points can refute an inequality, but any number of them leaves it undecided."""
-        found = super().verdict(proof)
-        if found.verdict == "refuted":
-            return found
+        outcome = super().verdict(proof)
+        if outcome.verdict == "refuted":
+            return outcome
         count = sum(result.finding is Finding.AGREES for result in self._results.values())
-        return sampled(count) if found else replace(found, points=count)
+        return sampled(count) if outcome else replace(outcome, points=count)
 
-    def _at_corners(self, case: Case, base: Drawn, insets: Sequence[Expr]) -> Iterator[Drawn]:
+    def _at_corners(
+        self, case: Case, base: TrialPoint, insets: Sequence[Expr]
+    ) -> Iterator[TrialPoint]:
         """Try the corners of the box that lie in a case, one at a time."""
         free = self._free(case, base)
         for corner in box.corners(self._box, insets):
@@ -237,10 +249,13 @@ class OrderEvidence(Evidence):
         for inset, (tally, first) in product(insets, self._bases()):
             base = next(self._at_corners(tally.case, first, [inset]), first)
             for x in self._free(tally.case, base) * 2:
-                values = [*box.near_ends(self._box, x, inset), *self._edges_of(tally.case, base, x)]
+                values = [
+                    *box.near_ends(self._box, x, inset),
+                    *self._boundaries_of(tally.case, base, x),
+                ]
                 tried = filter(None, (self._at(tally.case, base, {x: v}) for v in values))
-                found = [pair for pair in tried if pair[1].difference is not None]
-                base = min(found, key=lambda pair: pair[1].difference)[0] if found else base
+                known = [pair for pair in tried if pair[1].difference is not None]
+                base = min(known, key=lambda pair: pair[1].difference)[0] if known else base
 
     def _every_corner(self) -> None:
         for tally, base in self._bases():
@@ -255,7 +270,7 @@ class OrderEvidence(Evidence):
             self._stage(_BOX_WORK, partial(self._to_worst_corner, box.INSETS))
             self._stage(_BOX_WORK, self._every_corner)
         self._stage(_TAIL_WORK, partial(self._tails, TAILS))
-        for stage in (self._roots, self._valleys, self._far_points, partial(self._tails, further)):
+        for stage in (self._roots, self._minima, self._far_points, partial(self._tails, further)):
             self._stage(work, stage)
         gaps = [result.difference for result in self._results.values() if result.difference]
         if self._signs & NEGATIVE and min(gaps, default=0) < 0 < max(gaps, default=0):
@@ -271,17 +286,19 @@ class OrderEvidence(Evidence):
             if x in self._statement.sizes:
                 self._at(case, base, {x: sp.Integer(size)})
 
-    def _lines(self) -> Iterator[tuple[Case, Drawn, Expr]]:
+    def _lines(self) -> Iterator[tuple[Case, TrialPoint, Expr]]:
         for tally, base in self._bases():
             yield from ((tally.case, base, x) for x in self._free(tally.case, base))
 
     @staticmethod
-    def _free(case: Case, base: Drawn) -> list[Expr]:
+    def _free(case: Case, base: TrialPoint) -> list[Expr]:
         """The symbols that can move. The time comes first, in case the work runs out."""
         free = [x for x in sp.ordered(base) if x not in case.values and base[x].is_Rational]
         return sorted(free, key=lambda x: str(x) != t.name)
 
-    def _at(self, case: Case, base: Drawn, changes: Point) -> tuple[Drawn, Result] | None:
+    def _at(
+        self, case: Case, base: TrialPoint, changes: Point
+    ) -> tuple[TrialPoint, TrialResult] | None:
         """The trial of a moved point, if that lies in the case."""
         charge(1)  # ends a stage whose work has run out
         if (point := moved(self._statement, case, base, changes)) is None:
@@ -290,22 +307,22 @@ class OrderEvidence(Evidence):
             self._run(case, point, not self._statement.quadratures)
         return point, self._results[point.key]
 
-    def _edges_of(self, case: Case, base: Drawn, x: Expr) -> list[Expr]:
-        found = edges(self._statement, case, base, x) if case.facts else {}
-        return [near for near in found.values() if near]
+    def _boundaries_of(self, case: Case, base: TrialPoint, x: Expr) -> list[Expr]:
+        bounds = boundaries(self._statement, case, base, x) if case.facts else {}
+        return [near for near in bounds.values() if near]
 
     def _roots(self) -> None:
         for case, base, x in self._lines() if not self._statement.quadratures else ():
             with suppress(LimitError), allowance(_ROOT_STEPS):
                 for root in at_roots(self._statement, base, x):
-                    whole = self._statement.is_integer(x) and root.is_Rational
-                    for value in (sp.floor(root), sp.ceiling(root)) if whole else (root,):
+                    integer = self._statement.is_integer(x) and root.is_Rational
+                    for value in (sp.floor(root), sp.ceiling(root)) if integer else (root,):
                         self._at(case, base, {x: value})
 
     def _tails(self, powers: Sequence[int]) -> None:
-        found = [(*line, self._edges_of(*line)) for line in self._lines()]
+        lines = [(*line, self._boundaries_of(*line)) for line in self._lines()]
         for power in powers:
-            for case, base, x, near in found:
+            for case, base, x, near in lines:
                 for value in tails(self._statement, x, power, near):
                     self._at(case, base, {x: value})
 
@@ -315,8 +332,8 @@ class OrderEvidence(Evidence):
                 if len(free := self._free(tally.case, base)) > 1:
                     self._at(tally.case, base, corner(self._statement, base, free, turn))
 
-    def _valleys(self) -> None:
-        """Move one symbol after another to the floor of a valley of the gap."""
+    def _minima(self) -> None:
+        """Move one symbol after another to a local minimum of the gap (coordinate descent)."""
         for tally, base in self._bases():
             free = self._free(tally.case, base)
             for _ in range(_ROUNDS if len(free) > 1 else 1):
@@ -326,8 +343,8 @@ class OrderEvidence(Evidence):
                 if base == start:
                     break
 
-    def _lowest(self, case: Case, base: Drawn, x: Expr) -> Drawn:
-        seen: dict[Expr, tuple[Drawn, Result]] = {}
+    def _lowest(self, case: Case, base: TrialPoint, x: Expr) -> TrialPoint:
+        seen: dict[Expr, tuple[TrialPoint, TrialResult]] = {}
 
         def height(value: Expr) -> Any:
             if (tried := self._at(case, base, {x: value})) is None:
@@ -336,18 +353,18 @@ class OrderEvidence(Evidence):
             gap = tried[1].difference
             return abs(gap) if gap is not None and mp.isfinite(gap) else None
 
-        values = sorted({base[x], *grid(self._statement, x, self._edges_of(case, base, x))})
-        line = [(value, found) for value in values if (found := height(value)) is not None]
+        values = sorted({base[x], *grid(self._statement, x, self._boundaries_of(case, base, x))})
+        line = [(value, h) for value in values if (h := height(value)) is not None]
         triples = [line[n : n + 3] for n in range(len(line) - 2)]
-        valleys = [three for three in triples if three[0][1] > three[1][1] <= three[2][1]]
-        valleys.sort(key=lambda three: abs(seen[three[1][0]][1].share))
-        whole = self._statement.is_integer(x)
-        floors = [descend(three, height, whole)[0] for three in valleys[:_VALLEYS]]
-        if not floors:
+        brackets = [three for three in triples if three[0][1] > three[1][1] <= three[2][1]]
+        brackets.sort(key=lambda three: abs(seen[three[1][0]][1].share))
+        integer = self._statement.is_integer(x)
+        minima = [minimise(three, height, integer)[0] for three in brackets[:_MINIMA]]
+        if not minima:
             return base
-        point, result = min((seen[value] for value in floors), key=lambda pair: pair[1].difference)
-        depth = min(three[0][1] for three in valleys)
-        if not (self._signs & NIL or whole) and abs(result.difference) < _TOUCHING * depth:
+        point, result = min((seen[value] for value in minima), key=lambda pair: pair[1].difference)
+        depth = min(three[0][1] for three in brackets)
+        if not (self._signs & NIL or integer) and abs(result.difference) < _TOUCHING * depth:
             rounded = {y: sp.Float(point[y], 6) for y in self._free(case, point)}
             self._note(f"the sides seem to touch{at(rounded)}")
         return point

@@ -1,12 +1,9 @@
-"""Exact points inside a case.
+"""Exact trial points that satisfy the relations of a case, for the search for counterexamples.
 
-The symbols that the relations tie together get their values one at a time. Each keeps the value
-drawn for it if the relations can still be met, and else moves onto or between their roots.
-
-Points that are aimed, where the drawn ones may have missed a difference.
-
-Each is a drawn point with one symbol moved: to an edge of its range, to a number in the claim, or
-a step towards a larger error.
+``find`` draws seeded random values, one set for each *turn*. Symbols that the relations tie
+together are assigned one at a time: each keeps its value if the relations can still be met, and
+else moves onto or between their roots. ``aimed`` moves one symbol of such a point to a boundary of
+its range or to a number in the claim, and ``climb`` maximises the error by coordinate search.
 """
 
 from __future__ import annotations
@@ -24,8 +21,8 @@ from sympy import Expr
 
 from relsym.errors import LimitError
 from relsym.numeric.sample_points import SPARE_VALUES, Point, fits
-from relsym.prove.cases import Case, Empty, as_fact, reader
-from relsym.prove.counterexamples.values import RULES, Outside, PointEvaluator, enclosure
+from relsym.prove.cases import Case, EmptyCase, as_fact, reader
+from relsym.prove.counterexamples.values import RULES, InvalidRange, PointEvaluator, enclosure
 from relsym.prove.indexed_relations import put
 from relsym.prove.normal_form.equations import solutions
 from relsym.prove.normal_form.facts import Fact
@@ -42,7 +39,7 @@ NEAR_TURNS = 10
 """In so many turns the values are near 1. Later ones are far larger or smaller. Empirical."""
 
 _FAR_POWERS = (1, -1, 2, -2, 3, -4, 6)
-_WHOLE = (3, 2, 1, 4, 0, 5, 7, 6, 2, 9)
+_INTEGERS = (3, 2, 1, 4, 0, 5, 7, 6, 2, 9)
 """The powers of ten of the far turns, and the integers of the near ones. Arbitrary."""
 
 _TRIAL_COST = 100
@@ -55,7 +52,7 @@ _MOST_INSTANCES = 400
 PointKey = frozenset[tuple[Expr, Expr]]
 
 
-class Drawn(dict[Expr, Expr]):
+class TrialPoint(dict[Expr, Expr]):
     """A point that draws the value of a symbol when it is first asked for."""
 
     def __init__(self, statement: Statement, turn: int, values: Point) -> None:
@@ -84,10 +81,10 @@ def draw(statement: Statement, symbol: Expr, turn: int) -> Expr:
     far = turn - NEAR_TURNS
     if symbol.is_integer or size:
         # Every integer meets each of the small values, and at a turn of its own.
-        place = turn if turn < 2 and size else turn + random.Random(name).randrange(len(_WHOLE))
-        n = _WHOLE[place % len(_WHOLE)] if far < 0 else rng.randint(1, 12 + 3 * far)
+        place = turn if turn < 2 and size else turn + random.Random(name).randrange(len(_INTEGERS))
+        n = _INTEGERS[place % len(_INTEGERS)] if far < 0 else rng.randint(1, 12 + 3 * far)
         if turn % 3 == 2 and far < 0:
-            n = rng.choice(_WHOLE)
+            n = rng.choice(_INTEGERS)
         values = [sp.Integer(n + k) for k in range(4) if n or k or symbol.is_integer]
     else:
         value = sp.Rational(10 * rng.randrange(20) + rng.choice((1, 3, 7, 9)), 100)
@@ -99,24 +96,24 @@ def draw(statement: Statement, symbol: Expr, turn: int) -> Expr:
         values = [value]
     way = -1 if not size and turn > 1 and (turn == 3 or rng.random() < 0.5) else 1
     options = [way * v for v in values] + [-way * v for v in values] + list(SPARE_VALUES)
-    if (found := next((v for v in map(sp.S, options) if fits(v, symbol)), None)) is None:
+    if (chosen := next((v for v in map(sp.S, options) if fits(v, symbol)), None)) is None:
         raise NoNormalForm
-    return found
+    return chosen
 
 
-def find(statement: Statement, case: Case, turn: int) -> Drawn | None:
+def find(statement: Statement, case: Case, turn: int) -> TrialPoint | None:
     """A point that is sure to meet the given relations and the facts of the case."""
     search = _PointSearch(statement, case, turn)
     try:
         if (point := _guess(statement, case, turn)) is not None and search.meets(point):
             return point
-        point = Drawn(statement, turn, search.run({}))
+        point = TrialPoint(statement, turn, search.run({}))
         return point if search.meets(point) else None
-    except (NoNormalForm, Undefined, Empty):
+    except (NoNormalForm, Undefined, EmptyCase):
         return None
 
 
-def moved(statement: Statement, case: Case, base: Drawn, changes: Point) -> Drawn | None:
+def moved(statement: Statement, case: Case, base: TrialPoint, changes: Point) -> TrialPoint | None:
     """The point with some values changed, if it is still sure to lie in the case."""
     if not all(_is_plain(x) and _allows(statement, x, value) for x, value in changes.items()):
         return None
@@ -124,20 +121,20 @@ def moved(statement: Statement, case: Case, base: Drawn, changes: Point) -> Draw
     solved = {x: value for x, value in case.values.items() if _is_plain(x)}
     kept = {x: value for x, value in base.items() if x not in solved and _is_plain(x)}
     search = _PointSearch(statement, case, base.turn)
-    with suppress(NoNormalForm, Undefined, Empty, Outside, Split):
-        point = Drawn(statement, base.turn, kept | changes)
-        found = _completed(statement, Case(values=solved), point) if solved else point
-        if found is None:  # a solution that is not rational
-            found = Drawn(statement, base.turn, search.run(kept | changes))
-        if search.meets(found):
+    with suppress(NoNormalForm, Undefined, EmptyCase, InvalidRange, Split):
+        point = TrialPoint(statement, base.turn, kept | changes)
+        full = _completed(statement, Case(values=solved), point) if solved else point
+        if full is None:  # a solution that is not rational
+            full = TrialPoint(statement, base.turn, search.run(kept | changes))
+        if search.meets(full):
             # An entry such as p[n] is another name for the one that the sizes now pick.
             for x in (x for x in base if x.is_Indexed and not _is_plain(x)):
-                found[x] = found.get(PointEvaluator(found).key(x))
-            return found
+                full[x] = full.get(PointEvaluator(full).key(x))
+            return full
     return None
 
 
-def meets_every_instance(statement: Statement, point: Drawn) -> bool:
+def meets_every_instance(statement: Statement, point: TrialPoint) -> bool:
     """Whether the entries that were drawn for a point meet the relations for every index."""
     read = Reader(RULES, point, enclose=enclosure)
     with suppress(Split, NoNormalForm, Undefined, LimitError):
@@ -145,10 +142,10 @@ def meets_every_instance(statement: Statement, point: Drawn) -> bool:
     return False
 
 
-def edges(statement: Statement, case: Case, base: Drawn, x: Expr) -> dict[Expr, Expr]:
+def boundaries(statement: Statement, case: Case, base: TrialPoint, x: Expr) -> dict[Expr, Expr]:
     """Where a symbol may leave the case while the others stay, each with a fraction near it."""
     search = _PointSearch(statement, case, base.turn)
-    with suppress(NoNormalForm, Undefined, Empty):
+    with suppress(NoNormalForm, Undefined, EmptyCase):
         read, facts = search.assuming(
             {y: value for y, value in base.items() if y != x and y not in case.values}
         )
@@ -157,9 +154,9 @@ def edges(statement: Statement, case: Case, base: Drawn, x: Expr) -> dict[Expr, 
     return {}
 
 
-def _guess(statement: Statement, case: Case, turn: int) -> Drawn | None:
+def _guess(statement: Statement, case: Case, turn: int) -> TrialPoint | None:
     """The values as drawn, and the solved symbols from them. It spares most searches."""
-    point = Drawn(statement, turn, {})
+    point = TrialPoint(statement, turn, {})
     inputs = symbols_in(sp.Tuple(*case.values.values())) - case.values.keys()
     if not all(map(_is_plain, [*inputs, *case.values])):
         return None
@@ -170,8 +167,8 @@ def _guess(statement: Statement, case: Case, turn: int) -> Drawn | None:
     return _completed(statement, case, point)
 
 
-def _completed(statement: Statement, case: Case, point: Drawn) -> Drawn | None:
-    """With the symbols for which an equation was solved."""
+def _completed(statement: Statement, case: Case, point: TrialPoint) -> TrialPoint | None:
+    """The point with values for the symbols for which an equation was solved."""
     for x, value in reversed(list(case.values.items())):
         try:
             number = Reader(RULES, point)(value).number
@@ -198,10 +195,12 @@ def _allows(statement: Statement, x: Expr, value: Expr) -> bool:
 
 
 class _PointSearch:
+    """Assigns the symbols of a case one at a time, so that its relations stay satisfiable."""
+
     def __init__(self, statement: Statement, case: Case, turn: int) -> None:
         self.statement, self.turn, self.rng = statement, turn, random.Random(turn)
         self.last = list(case.values)[::-1]
-        # A case may be split on an index of a relation, which is no symbol of the point.
+        # A case may be split on an index of a relation, which is not a symbol of the point.
         indices = statement.general_indices
         solved = [(x - value, NIL) for x, value in case.values.items()]
         self.facts = [f for f in (*case.facts, *solved) if not (indices and f[0].has(*indices))]
@@ -225,7 +224,7 @@ class _PointSearch:
                 spend(_TRIAL_COST * len(values))
                 yield put(relation, dict(zip(indices, map(sp.Integer, values), strict=True)))
 
-    def meets(self, point: Drawn) -> bool:
+    def meets(self, point: TrialPoint) -> bool:
         read = Reader(RULES, point, enclose=enclosure)
         try:
             facts = all(read.facts.surely(read(gap), signs) for gap, signs in self.facts)
@@ -248,9 +247,9 @@ class _PointSearch:
             except Split as split:
                 ways = [way for way in split.ways if (split.gap, way) not in facts]
                 waiting += [[*facts, (split.gap, way)] for way in self.rng.sample(ways, len(ways))]
-            except Empty:
+            except EmptyCase:
                 continue
-        raise Empty
+        raise EmptyCase
 
     def run(self, point: Point) -> Point:
         """Give values to the symbols that the point lacks."""
@@ -265,16 +264,16 @@ class _PointSearch:
             self.rng.shuffle(waiting)
             x = min(waiting, key=self._rank)
             for value in self._candidates(read, facts, x):
-                with suppress(Empty):
+                with suppress(EmptyCase):
                     if _allows(self.statement, x, value):
                         read, facts = self.assuming(point | {x: value})
                         point[x] = value
                         break
             else:
-                raise Empty
+                raise EmptyCase
 
     def _rank(self, x: Expr) -> tuple[int, int]:
-        """Sizes come first, and what an equation was solved for last."""
+        """The order of assignment: sizes first, and what an equation was solved for last."""
         late = (
             self.last.index(x) + 1 if x in self.last and not (x.is_integer and self.turn % 2) else 0
         )
@@ -331,8 +330,10 @@ def _rational(value: Fraction) -> Expr:
     return sp.Rational(value.numerator, value.denominator)
 
 
+# --- Points aimed where the random ones may have missed a difference
+
 _CLOSE = sp.Rational(1, 10**6)
-"""The share of an edge by which a point lies beside it. Arbitrary."""
+"""The relative distance from a boundary at which a point lies beside it. Arbitrary."""
 
 _BESIDE = sp.Rational(65, 64)
 """The factor to a point beside a number, at which itself the claim may be singular. Arbitrary."""
@@ -348,13 +349,13 @@ _LEAST_STEP, _MOST_STEP, _MOST_MOVES, _FLAT = 1e-7, 100.0, 40, 1e-3
 error under which it stops. Empirical."""
 
 
-def aimed(statement: Statement, case: Case, base: Drawn) -> Iterator[Drawn]:
-    """Points at the edges, and then at the numbers. The symbols take turns."""
+def aimed(statement: Statement, case: Case, base: TrialPoint) -> Iterator[TrialPoint]:
+    """Points at the boundaries, and then at the numbers of the claim. The symbols alternate."""
     free = [x for x in sp.ordered(base) if x not in case.values]
     zeros = {x: sp.S.Zero for x in free if x.is_zero is None}
     if len(zeros) > 1 and (corner := moved(statement, case, base, zeros)) is not None:
         yield corner
-    for source in (_at_edges, _at_numbers):
+    for source in (_at_boundaries, _at_numbers):
         columns = [_moves(x, source(statement, case, base, x), statement) for x in free]
         points = (moved(statement, case, base, change) for change in round_robin(columns))
         yield from filter(None, points)
@@ -365,35 +366,35 @@ def round_robin(columns: Iterable[Iterable[_T]]) -> Iterator[_T]:
     return filter(None, chain.from_iterable(zip_longest(*columns)))
 
 
-def beside(edge: Expr, near: Expr) -> tuple[Expr, Expr, Expr]:
-    """An edge, which may itself be excluded, and a value close to it on either side."""
-    return edge, near * (1 - _CLOSE), near * (1 + _CLOSE)
+def beside(bound: Expr, near: Expr) -> tuple[Expr, Expr, Expr]:
+    """A boundary, which may itself be excluded, and a value close to it on either side."""
+    return bound, near * (1 - _CLOSE), near * (1 + _CLOSE)
 
 
 def _moves(x: Expr, values: Iterator[Expr], statement: Statement) -> Iterator[Point]:
     for value in values:
         if statement.is_integer(x):
-            yield from ({x: whole} for whole in {sp.floor(value): 0, sp.ceiling(value): 0})
+            yield from ({x: n} for n in {sp.floor(value): 0, sp.ceiling(value): 0})
         else:
             yield {x: value}
 
 
-def _at_edges(statement: Statement, case: Case, base: Drawn, x: Expr) -> Iterator[Expr]:
+def _at_boundaries(statement: Statement, case: Case, base: TrialPoint, x: Expr) -> Iterator[Expr]:
     yield sp.S.Zero
     if statement.is_integer(x):
         yield from (sp.S.One, -sp.S.One)
-    for edge, near in edges(statement, case, base, x).items() if case.facts else ():
+    for bound, near in boundaries(statement, case, base, x).items() if case.facts else ():
         if statement.is_integer(x):
             yield from (near, near - 1, near + 1)
         elif near:
-            yield from beside(edge, near)
+            yield from beside(bound, near)
 
 
-def _at_numbers(statement: Statement, case: Case, base: Drawn, x: Expr) -> Iterator[Expr]:
+def _at_numbers(statement: Statement, case: Case, base: TrialPoint, x: Expr) -> Iterator[Expr]:
     """The centres of the sums in the claim, and its numbers that are far from the drawn values."""
     roots = (_centre(node, x, base) for node in statement.sums)
     yield from [r for r in dict.fromkeys(roots) if r][:_MOST_NUMBERS]
-    numbers = sorted({abs(n) for n in statement.numbers if _is_far(n)}, key=_telling)
+    numbers = sorted({abs(n) for n in statement.numbers if _is_far(n)}, key=_extremeness)
     for n in numbers[:_MOST_NUMBERS]:
         large = max(n, 1 / n)
         if statement.is_integer(x):
@@ -406,11 +407,11 @@ def _is_far(number: Expr) -> bool:
     return bool(number and not _DRAWN_FROM < abs(number) < _DRAWN_TO)
 
 
-def _telling(number: Expr) -> tuple[Expr, Expr]:
+def _extremeness(number: Expr) -> tuple[Expr, Expr]:
     return -max(number, 1 / number), number
 
 
-def _centre(total: Expr, x: Expr, base: Drawn) -> Expr | None:
+def _centre(total: Expr, x: Expr, base: TrialPoint) -> Expr | None:
     """The root of a sum that is linear in the symbol, or the vertex of one that is quadratic."""
     parts, degrees = [sp.S.Zero] * 3, {x: 1, x**2: 2}
     for term in total.args:
@@ -426,9 +427,9 @@ def _centre(total: Expr, x: Expr, base: Drawn) -> Expr | None:
 
 
 def climb(
-    statement: Statement, case: Case, point: Drawn, share: Callable[[Drawn], float | None]
+    statement: Statement, case: Case, point: TrialPoint, share: Callable[[TrialPoint], float | None]
 ) -> None:
-    """Move one symbol after another to where ``share``, of the error allowed, is largest."""
+    """Move one symbol after another to maximise ``share``, the fraction of ``rtol`` used."""
     free = [x for x in sp.ordered(point) if x not in case.values and point[x].is_Rational]
     for x in free * min(len(free), 2):
         step, best = 0.5, share(point) or 0.0
@@ -436,10 +437,10 @@ def climb(
             seen = []
             for value in _around(point[x], step, statement.is_integer(x)):
                 other = moved(statement, case, point, {x: value})
-                if other is not None and (found := share(other)) is not None:
-                    seen.append((found, other))
+                if other is not None and (used := share(other)) is not None:
+                    seen.append((used, other))
             flat = best * min(_FLAT, (1 - best) / 10)
-            ended = bool(seen) and all(abs(found - best) <= flat for found, _ in seen)
+            ended = bool(seen) and all(abs(used - best) <= flat for used, _ in seen)
             top, there = max(seen, key=lambda pair: pair[0], default=(best, point))
             if top > best:
                 step, best, point = min(2 * step, _MOST_STEP), top, there
@@ -450,10 +451,10 @@ def climb(
                 break
 
 
-def _around(value: Expr, step: float, whole: bool) -> list[Expr]:
-    """Short decimals on either side of a value. The step is a share of it."""
+def _around(value: Expr, step: float, integer: bool) -> list[Expr]:
+    """Short decimals on either side of a value, at a relative step."""
     up, down = (value * sp.Rational(1 + step) ** way for way in (1, -1))
-    if whole:
+    if integer:
         low, high = sorted((up, down))
         return [min(sp.floor(low), value - 1), max(sp.ceiling(high), value + 1)]
     figures = 3 + len(str(round(1 / step)))
@@ -464,7 +465,7 @@ def _around(value: Expr, step: float, whole: bool) -> list[Expr]:
 
 def listed(statement: Statement, case: Case) -> list[Point] | None:
     """The values of the free symbols in a case that is shown to have only a few."""
-    with suppress(NoNormalForm, Undefined, Split, Empty):
+    with suppress(NoNormalForm, Undefined, Split, EmptyCase):
         read = reader(statement, case)
         free = read.ring.free(*map(read, statement.symbols))
         spans = {}
@@ -490,6 +491,6 @@ def _may_hold(statement: Statement, case: Case, point: Point) -> bool:
     try:
         with suppress(Split):
             reader(statement, Case(case.facts, {**case.values, **point}))
-    except Empty:
+    except EmptyCase:
         return False
     return True

@@ -1,6 +1,7 @@
-"""Hold the two sides of a claim against each other at one point.
+"""Compare the two sides of a claim at one point, for the searches and the witnesses of ``check``.
 
-Hold an inequality against one point.
+The sides are evaluated as balls, at a rising precision. A difference counts only if it far exceeds
+their error bounds and, unless quadratures are nested, comes out the same at a second precision.
 """
 
 from __future__ import annotations
@@ -17,13 +18,13 @@ from sympy import Expr
 from relsym.errors import LimitError
 from relsym.numeric.arithmetic import to_mpf
 from relsym.numeric.precision import mp, within
-from relsym.prove.cases import Case, Empty, reader
-from relsym.prove.counterexamples.points import Drawn, meets_every_instance
+from relsym.prove.cases import Case, EmptyCase, reader
+from relsym.prove.counterexamples.points import TrialPoint, meets_every_instance
 from relsym.prove.counterexamples.values import (
     FLOAT_DIGITS,
     Ball,
+    InvalidRange,
     NoValue,
-    Outside,
     PointEvaluator,
     enclosure,
 )
@@ -63,7 +64,7 @@ class Finding(Enum):
     AGREES = auto()
     DIFFERS = auto()
     SINGULAR = auto()
-    """The point is no instance of the claim, as where it divides by 0 by chance."""
+    """The point is not an instance of the claim, as where it happens to divide by 0."""
     NO_VALUE = auto()
     """A side is not real, or has a part that cannot be evaluated."""
     UNCLEAR = auto()
@@ -72,7 +73,7 @@ class Finding(Enum):
 
 
 @dataclass(frozen=True)
-class Result:
+class TrialResult:
     finding: Finding
     difference: Any = None
     digits: float = inf
@@ -81,7 +82,7 @@ class Result:
     """If they agree within ``rtol``: how much of it the difference takes."""
 
 
-def divides_by_zero(statement: Statement, point: Drawn) -> bool:
+def divides_by_zero(statement: Statement, point: TrialPoint) -> bool:
     """Whether a side is seen to be undefined. In numbers, ``exp(-1/0)`` would pass for 0."""
     read = PointEvaluator(point).read
     for side in statement.sides:
@@ -99,8 +100,10 @@ def _twice(digits: int, quadrature: bool) -> tuple[int, int]:
 
 
 class Trial:
+    """The comparison of the sides of an equation at one point."""
+
     def __init__(
-        self, statement: Statement, case: Case, point: Drawn, rtol: Expr, hurried: bool = False
+        self, statement: Statement, case: Case, point: TrialPoint, rtol: Expr, hurried: bool = False
     ) -> None:
         self._seconds = _HURRIED_SECONDS if hurried else _SECONDS
         self.stalled = False
@@ -108,39 +111,41 @@ class Trial:
         self._statement, self._case, self._point, self._rtol = statement, case, point, rtol
         self._integrals = statement.quadratures > 0
         first = min(_DIGITS + 2 * statement.longest_number, _MOST_DIGITS)
-        self._ladder = [first, min(_GROWTH * first, _MOST_DIGITS)]
+        self._precisions = [first, min(_GROWTH * first, _MOST_DIGITS)]
         if self._integrals:
-            self._ladder = [FLOAT_DIGITS] if self._nested else [FLOAT_DIGITS, _QUADRATURE_DIGITS]
+            self._precisions = (
+                [FLOAT_DIGITS] if self._nested else [FLOAT_DIGITS, _QUADRATURE_DIGITS]
+            )
 
-    def run(self, patient: bool = True) -> Result:
-        """At the first precision that tells; or, with no patience, only at the lowest."""
+    def run(self, patient: bool = True) -> TrialResult:
+        """The result at the first precision that decides; or, if not ``patient``, at the lowest."""
         # An integral that takes too long may diverge, which is not to be passed over.
-        result = Result(Finding.UNCLEAR if self._integrals else Finding.TOO_LONG)
-        for digits in self._ladder if patient else self._ladder[:1]:
-            if (found := self._confirmed(digits)) is None:
-                self.stalled = self._integrals and digits == self._ladder[0]
+        result = TrialResult(Finding.UNCLEAR if self._integrals else Finding.TOO_LONG)
+        for digits in self._precisions if patient else self._precisions[:1]:
+            if (outcome := self._confirmed(digits)) is None:
+                self.stalled = self._integrals and digits == self._precisions[0]
                 break
-            if (result := found).finding is not Finding.UNCLEAR:
+            if (result := outcome).finding is not Finding.UNCLEAR:
                 break
         return result
 
-    def thorough(self) -> Result:
+    def thorough(self) -> TrialResult:
         """Look for a difference far under the usual precision."""
         exact = None if self._rtol else self._exactly()
-        return exact or self._confirmed(self._ladder[-1]) or Result(Finding.TOO_LONG)
+        return exact or self._confirmed(self._precisions[-1]) or TrialResult(Finding.TOO_LONG)
 
-    def _confirmed(self, digits: int) -> Result | None:
-        found = self._at(digits, self._seconds)
-        if found is None or found.finding is not Finding.DIFFERS:
-            return found
-        again = found if self._nested else self._at(_twice(digits, self._integrals)[1], _SECONDS)
+    def _confirmed(self, digits: int) -> TrialResult | None:
+        result = self._at(digits, self._seconds)
+        if result is None or result.finding is not Finding.DIFFERS:
+            return result
+        again = result if self._nested else self._at(_twice(digits, self._integrals)[1], _SECONDS)
         if again and again.finding is Finding.DIFFERS:
-            first, second = found.difference, again.difference
+            first, second = result.difference, again.difference
             if not mp.isfinite(first) or abs(first - second) <= abs(second) / 100:
                 regular = mp.isnan(first) or not divides_by_zero(self._statement, self._point)
                 regular = regular and meets_every_instance(self._statement, self._point)
-                return again if regular else Result(Finding.SINGULAR)
-        return Result(Finding.UNCLEAR)
+                return again if regular else TrialResult(Finding.SINGULAR)
+        return TrialResult(Finding.UNCLEAR)
 
     @property
     def _nested(self) -> bool:
@@ -155,10 +160,10 @@ class Trial:
     def _needed(self) -> int:
         return _QUADRATURE_AGREEMENT if self._integrals else _AGREEING_DIGITS
 
-    def _at(self, digits: int, seconds: float) -> Result | None:
-        """``None`` if the work runs out."""
+    def _at(self, digits: int, seconds: float) -> TrialResult | None:
+        """The result at one precision, or ``None`` if the work runs out."""
 
-        def work() -> Result:
+        def work() -> TrialResult:
             with mp.workdps(digits), allowance(_STEPS):
                 return self._compare()
 
@@ -167,37 +172,37 @@ class Trial:
         except (LimitError, NoNormalForm):
             return None
 
-    def _compare(self) -> Result:
+    def _compare(self) -> TrialResult:
         needed = self._needed
         try:
             left, right = (self._side(side, needed) for side in self._statement.sides)
-        except Outside:
-            return Result(Finding.SINGULAR)
+        except InvalidRange:
+            return TrialResult(Finding.SINGULAR)
         if left is Finding.SINGULAR or right is Finding.SINGULAR:
             for side, ball, other in zip(
                 self._statement.sides, (left, right), (right, left), strict=True
             ):
                 finite = isinstance(other, Ball) and other.clear(needed)
                 if ball is Finding.SINGULAR and finite and self._undefined_throughout(side):
-                    return Result(Finding.DIFFERS, mp.nan)
-            return Result(Finding.SINGULAR)
+                    return TrialResult(Finding.DIFFERS, mp.nan)
+            return TrialResult(Finding.SINGULAR)
         if not (isinstance(left, Ball) and isinstance(right, Ball)):
-            return Result(Finding.NO_VALUE)
+            return TrialResult(Finding.NO_VALUE)
         if left == right and mp.isinf(left.value) and not left.error:
-            return Result(Finding.AGREES)
+            return TrialResult(Finding.AGREES)
         gap, error = left.value - right.value, left.error + right.error
         if not mp.isfinite(error):
-            return Result(Finding.UNCLEAR)
+            return TrialResult(Finding.UNCLEAR)
         allowed = abs(right.value) * to_mpf(self._rtol) if mp.isfinite(right.value) else 0
         if abs(gap) > allowed + self._margin * (error + mp.eps * allowed):
-            return Result(Finding.DIFFERS, gap)
+            return TrialResult(Finding.DIFFERS, gap)
         if abs(gap) + 2 * error < allowed:
-            return Result(Finding.AGREES, share=float(abs(gap) / allowed))
+            return TrialResult(Finding.AGREES, share=float(abs(gap) / allowed))
         close = abs(gap) <= allowed + 2 * error and left.clear(needed) and right.clear(needed)
         if not close:
-            return Result(Finding.UNCLEAR)
+            return TrialResult(Finding.UNCLEAR)
         digits = inf if allowed or not error else float(mp.log10(abs(right.value) / error))
-        return Result(Finding.AGREES, digits=digits)
+        return TrialResult(Finding.AGREES, digits=digits)
 
     def _side(self, side: Expr, needed: int) -> Ball | Finding:
         values = PointEvaluator(self._point)
@@ -230,7 +235,7 @@ class Trial:
                 reader(self._statement, case)(side)
             except Undefined:
                 return True
-            except (NoNormalForm, Empty):
+            except (NoNormalForm, EmptyCase):
                 return False
             except Split as split:
                 with suppress(NoNormalForm, Undefined, Split):
@@ -241,10 +246,10 @@ class Trial:
                         continue
             return False
 
-    def _exactly(self) -> Result | None:
+    def _exactly(self) -> TrialResult | None:
         """A difference so small that it shows only once the rest has cancelled exactly."""
 
-        def work() -> Result | None:
+        def work() -> TrialResult | None:
             values = PointEvaluator(self._point)
             left, right = map(values.read, self._statement.sides)
             balls = []
@@ -258,10 +263,10 @@ class Trial:
             same = abs(first.value - second.value) < abs(second.value) / 100
             sure = same and all(ball.clear(_QUADRATURE_AGREEMENT) for ball in balls)
             sure = sure and meets_every_instance(self._statement, self._point)
-            return Result(Finding.DIFFERS, second.value) if sure else None
+            return TrialResult(Finding.DIFFERS, second.value) if sure else None
 
         with (
-            suppress(NoValue, Outside, Split, NoNormalForm, Undefined, LimitError),
+            suppress(NoValue, InvalidRange, Split, NoNormalForm, Undefined, LimitError),
             allowance(_EXACT_STEPS),
         ):
             return within(_SECONDS, work)
@@ -281,18 +286,18 @@ SERIES = (
 """Functions that mpmath sums in loops whose work is not counted. They get only one precision."""
 
 
-class OrderTrial(Trial):
-    """The sides "agree" if their difference has one of the signs, and "differ" if it has not.
+class InequalityTrial(Trial):
+    """The trial of an inequality. Its sides "agree" if their difference has one of the signs.
 
-    ``reduced`` is the difference with whatever cancels gone. It tells where both sides are as close
-    to 1, or to one exponential, as they are far out in a tail.
+    ``reduced`` is the difference with whatever cancels gone. It serves where both sides are as
+    close to 1, or to one exponential, as they are far out in a tail.
     """
 
     def __init__(
         self,
         statement: Statement,
         case: Case,
-        point: Drawn,
+        point: TrialPoint,
         rtol: Expr,
         hurried: bool,
         signs: int,
@@ -301,64 +306,66 @@ class OrderTrial(Trial):
         super().__init__(statement, case, point, rtol, hurried)
         self._signs, self._reduced = signs, reduced
         if statement.has(*SERIES):
-            self._ladder = self._ladder[:1]
+            self._precisions = self._precisions[:1]
 
-    def thorough(self) -> Result:
-        return self._confirmed(self._ladder[-1]) or Result(Finding.TOO_LONG)
+    def thorough(self) -> TrialResult:
+        return self._confirmed(self._precisions[-1]) or TrialResult(Finding.TOO_LONG)
 
     def has_values(self) -> bool:
         """Whether both sides are real, or plainly infinite."""
         return self.run(patient=not self._integrals).finding is Finding.AGREES
 
-    def _compare(self) -> Result:
+    def _compare(self) -> TrialResult:
         if self._is_at_a_pole():
             raise NoNormalForm
         try:
             left, right = (self._side(side, 0) for side in self._statement.sides)
-        except Outside:
-            return Result(Finding.SINGULAR)
+        except InvalidRange:
+            return TrialResult(Finding.SINGULAR)
         if Finding.SINGULAR in (left, right):
-            return Result(Finding.SINGULAR)
+            return TrialResult(Finding.SINGULAR)
         if not (isinstance(left, Ball) and isinstance(right, Ball)):
-            return Result(Finding.NO_VALUE)
+            return TrialResult(Finding.NO_VALUE)
         if left == right and not left.error:
-            return self._found(NIL, mp.zero)
+            return self._of_sign(NIL, mp.zero)
         gap = Ball(left.value - right.value, left.error + right.error)
         size = abs(left.value) + abs(right.value)
         allowed = size * to_mpf(self._rtol) / 2 if mp.isfinite(size) else 0
-        if not self._tells(gap, 0) and self._reduced is not None and not allowed:
-            with suppress(NoValue, Outside, NoNormalForm):
+        if not self._is_significant(gap, 0) and self._reduced is not None and not allowed:
+            with suppress(NoValue, InvalidRange, NoNormalForm):
                 closer = PointEvaluator(self._point)(self._reduced)
-                gap = closer if self._tells(closer, 0) else gap
-        if self._tells(gap, 0 if gap.value > 0 else allowed):
+                gap = closer if self._is_significant(closer, 0) else gap
+        if self._is_significant(gap, 0 if gap.value > 0 else allowed):
             share = float(gap.value / size) if mp.isfinite(size) and size else 1.0
-            return self._found(POSITIVE if gap.value > 0 else NEGATIVE, gap.value, share)
+            return self._of_sign(POSITIVE if gap.value > 0 else NEGATIVE, gap.value, share)
         if self._are_equal():
-            return self._found(NIL, mp.zero)
+            return self._of_sign(NIL, mp.zero)
         return self._too_close(left, right, allowed)
 
     def _is_at_a_pole(self) -> bool:
-        """mpmath takes minutes over an incomplete beta function near a negative whole parameter."""
+        """Whether an incomplete beta function is near a pole, where mpmath takes minutes."""
         for call in self._statement.of(sp.betainc, sp.betainc_regularized):
-            with suppress(NoValue, Outside):
+            with suppress(NoValue, InvalidRange):
                 order = PointEvaluator(self._point)(call.args[0]).value
                 if order < -_MOST_POLE and abs(order - mp.nint(order)) < _NEAR_POLE:
                     return True
         return False
 
-    def _tells(self, gap: Ball, allowed: float) -> bool:
+    def _is_significant(self, gap: Ball, allowed: float) -> bool:
         return bool(abs(gap.value) > allowed + self._margin * gap.error)
 
-    def _found(self, sign: int, gap: float, share: float = 0.0) -> Result:
-        return Result(Finding.AGREES if sign & self._signs else Finding.DIFFERS, gap, share=share)
+    def _of_sign(self, sign: int, gap: float, share: float = 0.0) -> TrialResult:
+        return TrialResult(
+            Finding.AGREES if sign & self._signs else Finding.DIFFERS, gap, share=share
+        )
 
-    def _too_close(self, left: Ball, right: Ball, allowed: float) -> Result:
-        """Sides that agree as those of an equation do meet a weak inequality."""
-        last = self._integrals or mp.dps >= self._ladder[-1]
+    def _too_close(self, left: Ball, right: Ball, allowed: float) -> TrialResult:
+        """The result for sides that agree as an equation's do, and so meet a weak inequality."""
+        last = self._integrals or mp.dps >= self._precisions[-1]
         clear = left.clear(self._needed) and right.clear(self._needed)
         if not (clear and (allowed or (last and self._signs & NIL))):
-            return Result(Finding.UNCLEAR)
-        return Result(Finding.AGREES)
+            return TrialResult(Finding.UNCLEAR)
+        return TrialResult(Finding.AGREES)
 
     def _are_equal(self) -> bool:
         read = Reader(SIGN_RULES, self._point, enclose=enclosure)

@@ -1,10 +1,9 @@
-"""The value of a formula at an exact point, with a bound on its error.
+"""The value of a formula at an exact point as a ball (midpoint and error bound), for ``trials``.
 
 Conditions and steps are settled exactly, in the normal form, and sums are taken term by term. The
-rest goes to the numeric layer. No number is put into a SymPy expression, where it could set off
-work without bound.
-
-Bounds on the tail of a series: of rational terms, or with an algebraic ratio between terms.
+tail of a series is summed by the Euler-Maclaurin formula if its terms are rational, and else
+bounded by the ratio test. The rest goes to ``relsym.numeric``. No number is put into a SymPy
+expression, where it could set off work without bound.
 """
 
 from __future__ import annotations
@@ -63,7 +62,7 @@ _START_OVER_RADIUS = 64
 """How far beyond its poles a rational term is expanded; each power then gains six bits."""
 
 _MOST_DEGREE = 40
-"""Arbitrary."""
+"""The highest power of one factor in a rational term. Arbitrary."""
 
 
 @dataclass(frozen=True)
@@ -99,11 +98,11 @@ class RationalTail:
         spend((start - first) * (len(self.top) + len(self.below)))
         units = sum(self._at(i) // unit for i in range(first, start))
         errors, share = start - first, Fraction(radius, start)
-        found: dict[int, Fraction] = {}
+        series: dict[int, Fraction] = {}
         for k in count(degree - max(self.top)):
-            earlier = sum(c * found.get(k - degree + n, 0) for n, c in self.below.items())
-            found[k] = (self.top.get(degree - k, Fraction(0)) - earlier) / lead
-            for term in _power_sum(found[k] / unit, k, start):
+            earlier = sum(c * series.get(k - degree + n, 0) for n, c in self.below.items())
+            series[k] = (self.top.get(degree - k, Fraction(0)) - earlier) / lead
+            for term in _power_sum(series[k] / unit, k, start):
                 units, errors = units + floor(term), errors + 2
             if most * (start + 1) * share ** (k + 1) / (1 - share) < unit:
                 break
@@ -132,7 +131,7 @@ def _power_sum(c: Fraction, k: int, start: int) -> Iterator[Fraction]:
 
 @cache
 def _bernoulli(n: int) -> Fraction:
-    """For an even n, by the recurrence, which needs no floating point."""
+    """The Bernoulli number for an even n, by the recurrence, which needs no floating point."""
     earlier = sum(comb(n + 1, j) * _bernoulli(j) for j in range(0, n, 2))
     return Fraction(1, 2) - Fraction(earlier, n + 1) if n else Fraction(1)
 
@@ -173,14 +172,14 @@ def tail_ratio(read: Reader, term: Expr, index: Expr) -> Callable[[int], float] 
         this, following = (
             ring.factored(read.binding({index: i.poly + k}, i)(term)) for k in (0, 1)
         )
-        ((monomial, number),) = following * ring.whole_power(this, -1)
+        ((monomial, number),) = following * ring.integer_power(this, -1)
         constant, factors = [], []
         for place, value in digits(monomial):
             if (atom := ring.atoms[place]).free:
                 if atom.exponent is not None:
                     return None
-                own = _coefficients(atom.poly if atom.value is None else atom.value, i)
-                factors.append(({k: abs(c) for k, c in own.items()}, Fraction(value, UNIT)))
+                terms = _coefficients(atom.poly if atom.value is None else atom.value, i)
+                factors.append(({k: abs(c) for k, c in terms.items()}, Fraction(value, UNIT)))
             else:
                 constant.append((place, value))
         degree = sum(max(sizes) * n for sizes, n in factors)
@@ -201,12 +200,12 @@ def _log(x: Fraction) -> float:
 
 
 def _coefficients(poly: Polynomial, i: Atom) -> dict[int, Fraction]:
-    found = {}
+    by_degree = {}
     for value, coefficient in poly.by_power(i.index).items():
         if value % UNIT or coefficient.number is None:
             raise NoNormalForm
-        found[value // UNIT] = coefficient.number
-    return found
+        by_degree[value // UNIT] = coefficient.number
+    return by_degree
 
 
 def _spread(factors: list[_Factor], n: int) -> float:
@@ -220,6 +219,8 @@ def _spread(factors: list[_Factor], n: int) -> float:
         result += _log(1 + share if exponent > 0 else 1 - share) * exponent
     return result
 
+
+# --- Values at a point
 
 RULES = FUNCTIONS | OPERATORS
 
@@ -269,8 +270,8 @@ class NoValue(Exception):
     """Here the formula has no real value, or none that can be found."""
 
 
-class Outside(Exception):
-    """The point is no instance of the formula: a range is not whole, or runs backwards."""
+class InvalidRange(Exception):
+    """At this point an index or an end of a range is not an integer, or a range runs backwards."""
 
 
 class PointEvaluator:
@@ -288,7 +289,7 @@ class PointEvaluator:
         return inner
 
     def __call__(self, expr: Expr) -> Ball:
-        """Raises ``NoValue``, ``Outside``, or ``Unknown`` if the work is too long."""
+        """Raises ``NoValue``, ``InvalidRange``, or ``NoNormalForm`` if it takes too long."""
         try:
             return self._ball(expr)
         except (Split, Undefined):
@@ -318,8 +319,8 @@ class PointEvaluator:
     def _ball(self, expr: Expr) -> Ball:
         if expr.is_Rational:
             value = mp.mpf(expr.p) / expr.q
-            whole = expr.q == 1 and expr.p.bit_length() < mp.prec
-            return Ball(value, mp.zero if whole else 2 * abs(value) * mp.eps)
+            exact = expr.q == 1 and expr.p.bit_length() < mp.prec
+            return Ball(value, mp.zero if exact else 2 * abs(value) * mp.eps)
         if expr in self._indices:
             return self._ball(sp.Integer(self._indices[expr]))
         if isinstance(expr, sp.Symbol | sp.Indexed):
@@ -361,11 +362,11 @@ class PointEvaluator:
         """The symbol with numbers for its indices."""
         if not isinstance(symbol, sp.Indexed):
             return symbol
-        return symbol.base[tuple(map(self._whole, symbol.indices))]
+        return symbol.base[tuple(map(self._integer, symbol.indices))]
 
-    def _whole(self, expr: Expr) -> int:
+    def _integer(self, expr: Expr) -> int:
         if (number := self.read(expr).number) is None or number.denominator != 1:
-            raise Outside
+            raise InvalidRange
         return number.numerator
 
     def _integrand(self, expr: Expr) -> Expr:
@@ -385,9 +386,9 @@ class PointEvaluator:
         return rewritten(rule)(expr)
 
     def _range(self, low: Expr, high: Expr) -> range:
-        first, last = self._whole(low), self._whole(high)
+        first, last = self._integer(low), self._integer(high)
         if last < first - 1:
-            raise Outside
+            raise InvalidRange
         if last - first > _MOST_TERMS:
             raise NoNormalForm
         return range(first, last + 1)
@@ -398,11 +399,11 @@ class PointEvaluator:
             raise NoValue
         if high.is_infinite:
             with suppress(NoValue):
-                return self._series(term, index, self._whole(low))
+                return self._series(term, index, self._integer(low))
             return _total(
-                [self._series(t, index, self._whole(low)) for t in sp.Add.make_args(term)]
+                [self._series(t, index, self._integer(low)) for t in sp.Add.make_args(term)]
             )
-        first, last = self._whole(low), self._whole(high)
+        first, last = self._integer(low), self._integer(high)
         if last - first > _MOST_TERMS:
             return self._enclosed(built(kind, term, (index, first, last)))
         terms = [self._at(index, n)._ball(term) for n in self._range(low, high)]
@@ -479,7 +480,7 @@ def _compiled(expr: Expr) -> tuple[Formula | Expression, dict[Expr, Expr], int, 
 
 
 def _bounded(formula: Formula | Expression, inputs: dict[Expr, Ball]) -> Ball:
-    """The one crossing to the numeric layer."""
+    """Evaluate a compiled formula on balls. This is the one call of the numeric layer."""
     xp = FLOAT if isinstance(formula, Expression) and mp.dps <= FLOAT_DIGITS else PRECISE
     columns: dict[Any, Any] = {}
     for name, (value, error) in inputs.items():
@@ -499,7 +500,7 @@ def enclosure(constant: Expr) -> tuple[Fraction, Fraction] | None:
 
     def work() -> tuple[Fraction, Fraction] | None:
         for precision in _ENCLOSING_DIGITS:
-            with mp.workdps(precision), suppress(NoValue, Outside, NoNormalForm):
+            with mp.workdps(precision), suppress(NoValue, InvalidRange, NoNormalForm):
                 ball = PointEvaluator({})(constant)
                 if ball.value and ball.clear(5) and abs(mp.mag(ball.value)) < _ENCLOSING_BITS:
                     middle, slack = _fraction(ball.value), 100 * _fraction(ball.error)

@@ -1,6 +1,7 @@
-"""What is assumed at one place in a proof.
+"""``Context``, the facts assumed at one place in a proof of ``every_size``, and its expressions.
 
-Build and take apart expressions with nothing worked out, so that no pole is cancelled unseen.
+Expressions are built and taken apart unevaluated, so that no pole is cancelled unseen. The normal
+form decides signs and orders under the facts.
 """
 
 from __future__ import annotations
@@ -52,7 +53,7 @@ def power(base: Expr, exponent: Any) -> Expr:
 
 
 def factors(expr: Expr) -> Iterator[tuple[Expr, int]]:
-    """The bases of a product, each with its whole exponent."""
+    """The bases of a product, each with its integer exponent."""
     if expr.is_Mul:
         for arg in expr.args:
             yield from factors(arg)
@@ -63,9 +64,9 @@ def factors(expr: Expr) -> Iterator[tuple[Expr, int]]:
 
 
 def nodes(expr: Any, *kinds: Any) -> list[Any]:
-    found = subexpressions(expr)
-    spend(1 + len(found) // 3)
-    return [node for node in found if isinstance(node, kinds)]
+    parts = subexpressions(expr)
+    spend(1 + len(parts) // 3)
+    return [node for node in parts if isinstance(node, kinds)]
 
 
 def mentions(expr: Any, *names: Expr) -> bool:
@@ -89,7 +90,7 @@ def rebuilt(node: Any, args: list[Any]) -> Any:
 
 
 def _gathered(place: Expr) -> Expr:
-    """A subscript with its like terms gathered, so that one symbol has one spelling."""
+    """A subscript with its terms collected, so that one symbol has one spelling."""
     return place.func(*map(_gathered, place.args)) if place.is_Add or place.is_Mul else place
 
 
@@ -101,17 +102,17 @@ def replaced(expr: Any, rule: Callable[[Any], Any]) -> Any:
         if isinstance(node, sp.IndexedBase):
             return node
         if node not in done:
-            found = rule(node)
-            if found is None:
-                found = rebuilt(node, list(map(visit, node.args))) if node.args else node
-            done[node] = found
+            new = rule(node)
+            if new is None:
+                new = rebuilt(node, list(map(visit, node.args))) if node.args else node
+            done[node] = new
         return done[node]
 
     return visit(expr)
 
 
 def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
-    """Replace free symbols. No value may hold the variable of an operator, unless it binds it."""
+    """Replace free symbols. No value may contain an operator's variable, unless it binds it."""
 
     def rule(node: Any) -> Any:
         if isinstance(node, BIG_OPERATORS) and node.args[-1][0] in values:
@@ -124,7 +125,7 @@ def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
 
 
 def standardised(expr: Any) -> Any:
-    """Each operator with one range, and a variable that is named by how many operators it holds.
+    """Each operator with one range, and a variable that is named by how many operators it contains.
 
     So none of them can capture a free symbol, and copies of one sum are one expression.
     """
@@ -148,7 +149,7 @@ def standardised(expr: Any) -> Any:
 Range = tuple[Expr, Expr, Expr]
 """An index, with its first and last value."""
 
-Zero = Callable[[Expr, "Context"], bool]
+ZeroTest = Callable[[Expr, "Context"], bool]
 """Whether a formula is shown to be 0 wherever it is defined."""
 
 UNREADABLE = (Split, NoNormalForm, Undefined)
@@ -159,6 +160,8 @@ SWITCHES = (sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside, sp.KroneckerDelta)
 
 @dataclass(frozen=True)
 class Context:
+    """The facts assumed at one place in a proof, with a reader that knows them."""
+
     new_reader: Callable[[], Reader]
     facts: tuple[Fact, ...] = ()
     general: tuple[tuple[Range, Fact], ...] = ()
@@ -229,11 +232,11 @@ class Context:
         return self.read.has_sign(self.read(b) - self.read(a), NONNEGATIVE)
 
     def distance(self, a: Expr, b: Expr) -> int | None:
-        """``b - a``, if that is a whole number."""
+        """``b - a``, if that is an integer."""
         number = (self.read(b) - self.read(a)).number
         return int(number) if number is not None and number.denominator == 1 else None
 
-    def is_whole(self, expr: Expr) -> bool:
+    def is_integer(self, expr: Expr) -> bool:
         return expr not in (sp.oo, -sp.oo) and self.read.ring.is_integer(self.read(expr))
 
     def tidy(self, expr: Expr) -> Expr:
@@ -266,7 +269,7 @@ class Context:
         for gap, signs in reversed(self.facts):
             with suppress(*UNREADABLE):
                 # Among integers, a strict inequality may leave one value.
-                step = {NEGATIVE: 1, POSITIVE: -1}.get(signs, 0) if self.is_whole(gap) else 0
+                step = {NEGATIVE: 1, POSITIVE: -1}.get(signs, 0) if self.is_integer(gap) else 0
                 level = plus(gap, step)
                 if self.read(level).number is None and self.surely(level, NIL):
                     for x in reversed(list(self.read.variables)):

@@ -1,14 +1,8 @@
-"""Induction on a size, with a recurrence that one of the sums or products obeys.
+"""Induction on a size, for ``prover``, with a recurrence that one of the sums or products obeys.
 
 To show that E(n) is 0, find coefficients for which E(n + J) + ... + a(n) E(n) loses a sum. If that
 combination is 0 from some size on, where E and the coefficients are all defined, then J base cases
 do the rest. The sizes below are taken one by one. For J = 0 this is plain telescoping.
-
-Whether a formula has a value at every size, as induction and telescoping need.
-
-At fixed sizes, a formula may still have poles at special values of its other symbols, as 1/(i + c)
-has. Those do no harm: an identity that holds around them holds, by continuity, wherever its sides
-are defined. So a divisor only has to be no identical 0, and nothing may jump with such a symbol.
 """
 
 from __future__ import annotations
@@ -27,7 +21,7 @@ from relsym.prove.every_size.context import (
     SWITCHES,
     UNREADABLE,
     Context,
-    Zero,
+    ZeroTest,
     at_most,
     factors,
     fresh,
@@ -61,7 +55,7 @@ from relsym.symbolic.work_limits import spend
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, sp.UnevaluatedExpr)
 _GAMMAS = {sp.gamma: 0, sp.factorial: 1}
-"""With what each adds to its argument."""
+"""The gamma functions, with what each adds to its argument."""
 
 
 def is_defined(expr: Expr, context: Context) -> bool:
@@ -71,6 +65,13 @@ def is_defined(expr: Expr, context: Context) -> bool:
 
 
 class _Domain:
+    """Whether a formula has a value at every size, as induction and telescoping need.
+
+    Poles at special values of other symbols, as in 1/(i + c), do no harm: an identity that holds
+    around them holds, by continuity, wherever its sides are defined. So a divisor only must not be
+    identically 0, and nothing may jump with such a symbol.
+    """
+
     def __init__(self, context: Context) -> None:
         self._context, self._ring = context, context.read.ring
         self._known: dict[Expr, bool] = {}
@@ -94,7 +95,7 @@ class _Domain:
         if isinstance(expr, sp.Sum | sp.Product):
             return (opened := self._inside(expr)) is not None and opened[0].has(opened[1])
         if isinstance(expr, sp.Piecewise):
-            pieces = all(self.has(piece) and _all_whole(test) for piece, test in args)
+            pieces = all(self.has(piece) and _all_integer(test) for piece, test in args)
             return pieces and args[-1][1] is sp.true
         if expr.is_Pow and args[0].func in _GAMMAS and args[1].is_Integer and args[1] < 0:
             return self.has(args[0].args[0])  # the reciprocal is 0 at a pole
@@ -103,11 +104,11 @@ class _Domain:
         if expr.is_Add or expr.is_Mul or isinstance(expr, (*_ENTIRE, AppliedUndef)):
             return True
         if expr.is_Pow:
-            signs = NONNEGATIVE if context.is_whole(args[1]) else POSITIVE
+            signs = NONNEGATIVE if context.is_integer(args[1]) else POSITIVE
             return context.surely(args[1], signs) or self._not_nil(args[0])
-        if isinstance(expr, (*SWITCHES, sp.floor, sp.ceiling)) and _all_whole(expr):
+        if isinstance(expr, (*SWITCHES, sp.floor, sp.ceiling)) and _all_integer(expr):
             return True
-        # What holds no whole number is the same at every size, and is itself a mere letter.
+        # What contains no integer is the same at every size, and is a mere constant.
         return self._of_function(expr) or not any(x.is_integer for x in _symbols(expr))
 
     def _of_function(self, call: Any) -> bool:
@@ -117,9 +118,9 @@ class _Domain:
         if isinstance(call, sp.log):
             return all(map(self._not_nil, args))
         if isinstance(call, sp.binomial):
-            return context.is_whole(args[1]) or self._off_poles(plus(args[0], 1))
+            return context.is_integer(args[1]) or self._off_poles(plus(args[0], 1))
         if isinstance(call, sp.RisingFactorial | sp.FallingFactorial):
-            return context.is_whole(args[1]) and context.surely(args[1], NONNEGATIVE)
+            return context.is_integer(args[1]) and context.surely(args[1], NONNEGATIVE)
         if isinstance(call, sp.harmonic):
             return self._off_poles(plus(args[0], 1))
         if isinstance(call, sp.polygamma):
@@ -135,13 +136,13 @@ class _Domain:
     def _inside(self, operator: Expr) -> tuple[_Domain, Expr] | None:
         context, index = self._context, fresh()
         _, term, (x, low, high) = outermost(operator)
-        whole = all(self.has(end) and context.is_whole(end) for end in (low, high))
-        if not (whole and context.surely(plus(minus(high, low), 1), NONNEGATIVE)):
+        integer = all(self.has(end) and context.is_integer(end) for end in (low, high))
+        if not (integer and context.surely(plus(minus(high, low), 1), NONNEGATIVE)):
             return None
         return _Domain(context.within((index, low, high))), put(term, {x: index})
 
     def _not_nil(self, expr: Expr) -> bool:
-        """For what is known to be defined."""
+        """Whether an expression that is known to be defined is not identically 0."""
         if expr.is_Mul or expr.is_Pow:
             parts = expr.args if expr.is_Mul else expr.args[:1]
             return all(self.has(part) and self._not_nil(part) for part in parts)
@@ -159,7 +160,7 @@ class _Domain:
         return any(self._coefficients(self._context.read(expr)).values())
 
     def _off_poles(self, expr: Expr) -> bool:
-        """Whether it is positive, or moves with a symbol that is not whole."""
+        """Whether it is positive, or moves with a symbol that is not an integer."""
         if self._context.surely(expr, POSITIVE):
             return True
         return any(
@@ -184,7 +185,7 @@ class _Domain:
         }
 
     def _moves(self, atom: Atom) -> bool:
-        """Whether it is a symbol that is not whole, or the exponential of a product of such."""
+        """Whether it is a non-integer symbol, or the exponential of a product of such."""
         if atom.exponent is not None:
             inner = [self._ring.atoms[place] for place in atom.exponent.held()]
             return bool(inner) and all(a.exponent is None and self._moves(a) for a in inner)
@@ -200,7 +201,7 @@ def _symbols(expr: Any) -> list[Expr]:
     return [x for x in nodes(expr, sp.Symbol, sp.Indexed) if x not in labels]
 
 
-def _all_whole(expr: Any) -> bool:
+def _all_integer(expr: Any) -> bool:
     return all(x.is_integer for x in _symbols(expr))
 
 
@@ -213,12 +214,14 @@ _MARGINS = ((0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (1, 2))
 _DIFFERENCE = Recurrence([sp.S.NegativeOne, sp.S.One])
 
 
-def by_induction(terms: list[MultipleSum], context: Context, zero: Zero, check: Zero) -> bool:
-    """``zero`` proves the base cases and the step, and ``check`` verifies single terms."""
+def by_induction(
+    terms: list[MultipleSum], context: Context, zero: ZeroTest, check: ZeroTest
+) -> bool:
+    """Prove a total 0. ``zero`` proves base cases and steps; ``check`` verifies single terms."""
     for size, way in _sizes(terms, context):
         n = fresh()
         values = {size: times(way, n)}
-        line = _line(Context(context.new_reader, context.facts).put(values), n, values, size)
+        line = _size_range(Context(context.new_reader, context.facts).put(values), n, values, size)
         if line and _Induction([term.put(values) for term in terms], line, zero, check).holds():
             return True
     return False
@@ -229,15 +232,15 @@ def _sizes(terms: list[MultipleSum], context: Context) -> list[tuple[Expr, int]]
     limits = [limit for term in terms for limit in term.ranges]
     limits += [node.args[1] for term in terms for node in nodes(term.body, sp.Product)]
     bound = [limit[0] for limit in limits]
-    found = []
+    sizes = []
     for side, growing in ((2, 1), (1, -1)):
         for end in (limit[side] for limit in limits if not mentions(limit[side], *bound)):
             with suppress(*UNREADABLE):
                 for place in context.read(end).held():
                     x = context.read.ring.atoms[place].expr
                     if x.is_symbol and x.is_integer and (line := context.line(end, x)):
-                        found.append((x, growing if line[0] > 0 else -growing))
-    return list(dict.fromkeys([*found, *[(x, -way) for x, way in found]]))
+                        sizes.append((x, growing if line[0] > 0 else -growing))
+    return list(dict.fromkeys([*sizes, *[(x, -way) for x, way in sizes]]))
 
 
 @dataclass(frozen=True)
@@ -258,13 +261,15 @@ class _SizeRange:
         return self.at(plus(self.n, steps)).adding(at_most(plus(self.least, skipped), self.n))
 
 
-def _line(context: Context, n: Expr, values: dict[Expr, Expr], size: Expr) -> _SizeRange | None:
-    """Of the facts on the size only its bounds are kept, so that more is proved than was asked."""
+def _size_range(
+    context: Context, n: Expr, values: dict[Expr, Expr], size: Expr
+) -> _SizeRange | None:
+    """The range of the size. Only its bounds are kept, so more is proved than was asked."""
     rest = Context(context.new_reader, tuple(f for f in context.facts if not mentions(f[0], n)))
     ring, lower, upper = context.read.ring, list[Expr](), list[Expr]()
     for gap, signs in context.facts:
         try:
-            line = context.line(gap, n) if mentions(gap, n) and context.is_whole(gap) else None
+            line = context.line(gap, n) if mentions(gap, n) and context.is_integer(gap) else None
         except UNREADABLE:
             continue
         if not line or not line[0]:
@@ -274,13 +279,13 @@ def _line(context: Context, n: Expr, values: dict[Expr, Expr], size: Expr) -> _S
             raise Split(put(gap, {n: put(values[size], {n: size})}), NEGATIVE, POSITIVE)
         for row, strict in rows(context.read(gap), signs):
             slope, offset = context.line(ring.expression(row), n) or line
-            edge = (offset - int(strict)) * (-1 / slope)
-            if edge.number is not None:
-                edge = edge * 0 + (-(-edge.number // 1) if slope > 0 else edge.number // 1)
-            if ring.is_integer(edge):
-                (lower if slope > 0 else upper).append(ring.expression(edge))
+            end = (offset - int(strict)) * (-1 / slope)
+            if end.number is not None:
+                end = end * 0 + (-(-end.number // 1) if slope > 0 else end.number // 1)
+            if ring.is_integer(end):
+                (lower if slope > 0 else upper).append(ring.expression(end))
     # A base case of very many terms could not be written out.
-    lower = [edge for edge in lower if not (edge.is_Integer and edge > MOST_TERMS)]
+    lower = [end for end in lower if not (end.is_Integer and end > MOST_TERMS)]
     if not lower:
         return None
     least = lower[0]
@@ -290,14 +295,16 @@ def _line(context: Context, n: Expr, values: dict[Expr, Expr], size: Expr) -> _S
 
 
 class _Induction:
-    def __init__(self, terms: list[MultipleSum], line: _SizeRange, zero: Zero, check: Zero) -> None:
-        self._terms, self._line, self._zero, self._check = terms, line, zero, check
+    def __init__(
+        self, terms: list[MultipleSum], line: _SizeRange, zero: ZeroTest, check: ZeroTest
+    ) -> None:
+        self._terms, self._size_range, self._zero, self._check = terms, line, zero, check
         self._n, self._total = line.n, total(terms)
         self._base = cache(self._holds_at)
 
     def _holds_at(self, skipped: int) -> bool:
-        size = self._line.least + skipped
-        return self._zero(put(self._total, {self._n: size}), self._line.at(size))
+        size = self._size_range.least + skipped
+        return self._zero(put(self._total, {self._n: size}), self._size_range.at(size))
 
     def holds(self) -> bool:
         for recurrence, chosen in self._recurrences() if self._base(0) else ():
@@ -305,20 +312,20 @@ class _Induction:
             for skipped in range(_MOST_SKIPPED + 1):
                 if (left := self._step(recurrence, chosen, skipped)) is not None:
                     bases = all(map(self._base, range(skipped + order)))
-                    return bases and self._zero(total(left), self._line.after(skipped, order))
+                    return bases and self._zero(total(left), self._size_range.after(skipped, order))
         return False
 
     def _recurrences(self) -> Iterator[tuple[Recurrence, MultipleSum | None]]:
-        """Those of the terms whose ranges move, the deepest first; then the plain difference."""
+        """The recurrences of the terms whose ranges move, deepest first; then the difference."""
         for term in sorted(self._terms, key=lambda term: -len(term.ranges)):
             limits = [*term.ranges, *[node.args[1] for node in nodes(term.body, sp.Product)]]
             if any(mentions(plus(*limit[1:]), self._n) for limit in limits):
                 with suppress(*UNREADABLE):
-                    yield from ((found, term) for found in self._of(term))
+                    yield from ((x, term) for x in self._of(term))
         yield _DIFFERENCE, None
 
     def _of(self, term: MultipleSum) -> Iterator[Recurrence]:
-        n, context = self._n, self._line.after(0)
+        n, context = self._n, self._size_range.after(0)
         gained, rest = [], []
         for base, exponent in factors(term.body):
             if not mentions(base, n):
@@ -348,10 +355,10 @@ class _Induction:
     ) -> list[MultipleSum] | None:
         """The combination, if it is sound past the sizes that are skipped."""
         weights = recurrence.coefficients
-        context = self._line.after(skipped, len(weights) - 1)
+        context = self._size_range.after(skipped, len(weights) - 1)
         if not is_defined(plus(*weights), context):
             return None
-        if not is_defined(self._total, self._line.after(skipped)):
+        if not is_defined(self._total, self._size_range.after(skipped)):
             return None
         left: list[MultipleSum] = []
         for term in self._terms:
@@ -360,18 +367,18 @@ class _Induction:
                 for j, weight in enumerate(weights)
             ]
             if term is chosen and recurrence.certificate is not None:
-                found = self._telescoped(copies, recurrence.certificate, context)
+                parts = self._telescoped(copies, recurrence.certificate, context)
             else:
-                found = self._combined(copies, context)
-            if found is None:
+                parts = self._combined(copies, context)
+            if parts is None:
                 return None
-            left += found
+            left += parts
         return left
 
     def _combined(self, copies: list[MultipleSum], context: Context) -> list[MultipleSum] | None:
-        if (found := _overlap(copies, context)) is None:
+        if (overlap := _overlap(copies, context)) is None:
             return None
-        common, ends = found
+        common, ends = overlap
         moving = common.ranges or nodes(common.body, sp.Product)
         gone = moving and self._check(common.body, context.within(*common.ranges))
         return ends if gone else [common, *ends]
@@ -380,9 +387,9 @@ class _Induction:
         self, copies: list[MultipleSum], certificate: Expr, context: Context
     ) -> list[MultipleSum] | None:
         for margins in _MARGINS:
-            if (found := _overlap(copies, context, margins)) is None:
+            if (overlap := _overlap(copies, context, margins)) is None:
                 continue
-            common, ends = found
+            common, ends = overlap
             ((i, low, high),) = common.ranges
             if is_defined(certificate, context.within((i, low, plus(high, 1)))):
                 gain = minus(put(certificate, {i: plus(i, 1)}), certificate)
@@ -399,7 +406,7 @@ def _without_poles(expr: Expr, context: Context) -> Expr:
     def rule(node: Expr) -> Expr | None:
         if node.is_Pow and isinstance(node.base, sp.gamma) and node.exp.is_negative:
             (z,) = node.base.args
-            return sp.S.Zero if context.is_whole(z) and context.surely(z, NONPOSITIVE) else None
+            return sp.S.Zero if context.is_integer(z) and context.surely(z, NONPOSITIVE) else None
         return None
 
     return replaced(expr, rule)
@@ -414,8 +421,8 @@ def _overlap(
         index, low, high = copies[0].ranges[level]
         firsts, lasts = [], []
         for copy in copies:
-            _, *own = copy.ranges[level]
-            first, last = context.distance(low, own[0]), context.distance(high, own[1])
+            _, *limits = copy.ranges[level]
+            first, last = context.distance(low, limits[0]), context.distance(high, limits[1])
             if first is None or last is None or max(abs(first), abs(last)) > MOST_PEELED:
                 return None
             firsts.append(first)

@@ -1,4 +1,8 @@
-"""Products over a range: cut to shared stretches, matched with one another, and read."""
+"""Products of symbolic length, for ``prover``: cut into shared segments, joined and matched.
+
+``read_product`` is their rule for ``Reader``. It writes a product of linear factors in gamma
+functions, and one of positive factors as the exponential of a sum.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from sympy import Expr
 from relsym.prove.every_size.context import (
     OPAQUE,
     Context,
-    Zero,
+    ZeroTest,
     factors,
     minus,
     nodes,
@@ -29,7 +33,7 @@ from relsym.prove.every_size.sums import (
     covers,
     cuts_of,
     forwards,
-    stretches,
+    segments,
 )
 from relsym.prove.normal_form.functions import any_gamma
 from relsym.prove.normal_form.operators import OPERATORS, operator_atom, range_index, summed
@@ -49,15 +53,15 @@ from relsym.symbolic.expressions import built, outermost
 
 def _opened(expr: Expr, context: Context) -> dict[Expr, tuple[MultipleSum, int]]:
     """The products that lie in no other operator, each as a factor and a range, and a power."""
-    found = {}
+    products = {}
 
     def rule(node: Any) -> Any:
         if isinstance(node, sp.Product) and (opened := forwards(node, context)):
-            found[node] = MultipleSum(opened[0], (opened[1],)), opened[2]
+            products[node] = MultipleSum(opened[0], (opened[1],)), opened[2]
         return node if isinstance(node, OPAQUE) else None
 
     replaced(expr, rule)
-    return found
+    return products
 
 
 def _product(term: MultipleSum) -> Expr:
@@ -69,18 +73,18 @@ def _with(expr: Expr, values: dict[Expr, Expr]) -> Expr:
 
 
 def cut(expr: Expr, context: Context) -> Expr | None:
-    """Each product as one for each stretch that their ranges leave, if that is new."""
-    found = {
+    """Each product as one for each segment that their ranges leave, if that is new."""
+    opened = {
         node: (by_subscripts(term, context), way)
         for node, (term, way) in _opened(expr, context).items()
     }
-    terms = [term for term, _ in found.values()]
+    terms = [term for term, _ in opened.values()]
     ends = [end for term in terms for _, low, high in term.ranges for end in (low, plus(high, 1))]
-    spans = stretches([*ends, *[x for term in terms for x in cuts_of(term, context)]], context)
+    spans = segments([*ends, *[x for term in terms for x in cuts_of(term, context)]], context)
     if len(spans) == 1 and not nodes(expr, sp.Piecewise):
         return None
     values = {}
-    for node, (term, way) in found.items():
+    for node, (term, way) in opened.items():
         ((index, low, high),) = term.ranges
         parts = []
         for first, last in (span for span in spans if covers(low, high, span, context)):
@@ -95,15 +99,15 @@ def cut(expr: Expr, context: Context) -> Expr | None:
 
 def joined(expr: Expr, context: Context) -> Expr | None:
     """Products that multiply one another over one range become one, if there are any."""
-    found, sizes = _opened(expr, context), [0]
+    opened, sizes = _opened(expr, context), [0]
 
     def rule(node: Any) -> Expr | None:
         if not (node.is_Mul or node.is_Pow) or (node.is_Pow and not node.exp.is_Integer):
             return node if isinstance(node, OPAQUE) else None
         groups, rest = defaultdict(list), []
         for base, n in factors(node):
-            if base in found:
-                term, way = found[base]
+            if base in opened:
+                term, way = opened[base]
                 groups[term.ranges[0][1:]].append((term, n * way))
             else:
                 rest.append(power(replaced(base, rule), n))
@@ -118,7 +122,7 @@ def joined(expr: Expr, context: Context) -> Expr | None:
     return result if max(sizes) > 1 else None
 
 
-def matched(expr: Expr, context: Context, zero: Zero) -> Expr:
+def matched(expr: Expr, context: Context, zero: ZeroTest) -> Expr:
     """Products of the same factors, in the same order or in reverse, become one expression."""
     models: list[MultipleSum] = []
     values = {}
@@ -139,7 +143,7 @@ def matched(expr: Expr, context: Context, zero: Zero) -> Expr:
 
 
 def read_product(read: Reader, operator: Expr) -> Polynomial | None:
-    """Factor by factor: a constant, an exponential, a line or a positive factor is multiplied."""
+    """A product, in closed form in its constant, exponential, linear and positive factors."""
     _, term, (x, *limits) = outermost(operator)
     if not any(end in (sp.oo, -sp.oo) for end in limits):
         ends = low, high = [read(end) for end in limits]
@@ -148,7 +152,7 @@ def read_product(read: Reader, operator: Expr) -> Polynomial | None:
             inner, body = read.binding({x: index.poly}, index), ONE
             try:
                 for base, n in factors(term):
-                    body *= read.ring.whole_power(read.ring.factored(inner(base)), n)
+                    body *= read.ring.integer_power(read.ring.factored(inner(base)), n)
                 if body:
                     return _multiplied(read, inner, body, ends)
             except Undefined:  # the range may be empty
@@ -170,14 +174,14 @@ def _multiplied(
         elif atom.exponent is not None:
             result *= powers.exp(summed(read, atom.exponent * share, index, ends))
         elif share.denominator == 1 and (line := _of_line(read, inside, index, ends)):
-            result *= ring.whole_power(line, int(share))
+            result *= ring.integer_power(line, int(share))
         elif read.facts.surely(inside, POSITIVE):
             result *= powers.exp(
                 summed(read, ring.reduced(powers.log(inside) * share), index, ends)
             )
         elif share.denominator == 1:
-            whole = operator_atom(read, sp.Product, ring.reduced(inside), index, ends)
-            result *= ring.whole_power(whole, int(share))
+            opaque = operator_atom(read, sp.Product, ring.reduced(inside), index, ends)
+            result *= ring.integer_power(opaque, int(share))
         else:
             result *= operator_atom(read, sp.Product, atom.power(value), index, ends)
     return result * powers.power(constant, ends[1] - ends[0] + 1)
@@ -192,10 +196,10 @@ def _of_line(
         return None
     if read.facts.signs(parts[UNIT]).bit_count() > 1:
         return None
-    offset = parts.get(0, ONE * 0) * ring.whole_power(parts[UNIT], -1)
+    offset = parts.get(0, ONE * 0) * ring.integer_power(parts[UNIT], -1)
     count = ends[1] - ends[0] + 1
     for start, way in ((ends[0] + offset, 1), (-ends[1] - offset, -1)):
         if read.facts.surely(start, POSITIVE) and read.facts.surely(start + count, POSITIVE):
-            rising = any_gamma(read, start + count) * ring.whole_power(any_gamma(read, start), -1)
+            rising = any_gamma(read, start + count) * ring.integer_power(any_gamma(read, start), -1)
             return rising * read.powers.power(parts[UNIT] * way, count)
     return None

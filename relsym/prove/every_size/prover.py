@@ -1,6 +1,8 @@
-"""The order in which the methods are tried.
+"""``vanishes``, the proof that a formula is 0 for every size, which ``identities`` calls.
 
-Sums in which a formula is not linear: in a divisor, or in the argument of a function.
+It tries the normal form, ``products``, ``sums`` and ``induction``, in that order. A sum in which
+the formula is not linear (in a divisor, or in the argument of a function) is first identified with
+equal ones, replaced by a symbol, or cleared from the denominator.
 """
 
 from __future__ import annotations
@@ -20,7 +22,7 @@ from relsym.prove.every_size.context import (
     SWITCHES,
     UNREADABLE,
     Context,
-    Zero,
+    ZeroTest,
     factors,
     fresh,
     mentions,
@@ -62,14 +64,14 @@ def _places(node: Any) -> list[tuple[Any, int]]:
 
 
 def masked(expr: Expr, context: Context) -> tuple[Expr, Context]:
-    """With a letter for each such sum that holds no index, which makes the claim more general."""
-    letters: dict[Expr, Expr] = {}
+    """The formula with a symbol for each nonlinear sum free of indices: a more general claim."""
+    masks: dict[Expr, Expr] = {}
 
     def visit(node: Any, bound: tuple[Expr, ...], inside: bool) -> Any:
         if not node.args or not nodes(node, sp.Sum):
             return node
-        if inside and isinstance(node, sp.Sum) and not (bound and _holds(node, bound)):
-            return letters.setdefault(node, sp.Dummy())
+        if inside and isinstance(node, sp.Sum) and not (bound and _has_free(node, bound)):
+            return masks.setdefault(node, sp.Dummy())
         if isinstance(node, BIG_OPERATORS):
             term = visit(node.args[0], (*bound, node.args[1][0]), inside)
             return rebuilt(node, [term, node.args[1]])
@@ -80,10 +82,10 @@ def masked(expr: Expr, context: Context) -> tuple[Expr, Context]:
         return rebuilt(node, [visit(arg, bound, inside) for arg in node.args])
 
     expr = visit(expr, (), False)
-    return expr, context.adding(*[(x, _signs(node, context)) for node, x in letters.items()])
+    return expr, context.adding(*[(x, _signs(node, context)) for node, x in masks.items()])
 
 
-def _holds(node: Any, names: tuple[Expr, ...]) -> bool:
+def _has_free(node: Any, names: tuple[Expr, ...]) -> bool:
     """Whether one of the symbols is free in it."""
     return put(node, dict.fromkeys(names, sp.Dummy())) != node if mentions(node, *names) else False
 
@@ -92,8 +94,8 @@ def _signs(total: Expr, context: Context) -> int:
     _, term, (x, low, high) = outermost(total)
     with suppress(*UNREADABLE):
         if (
-            context.is_whole(low)
-            and context.is_whole(high)
+            context.is_integer(low)
+            and context.is_integer(high)
             and context.in_order(low, plus(high, 1))
         ):
             index = fresh()
@@ -103,7 +105,7 @@ def _signs(total: Expr, context: Context) -> int:
     return ANY
 
 
-def identified(expr: Expr, context: Context, zero: Zero) -> Expr:
+def identified(expr: Expr, context: Context, zero: ZeroTest) -> Expr:
     """Equal divisors become one expression, and so do equal arguments of one function."""
     groups: dict[Any, dict[Expr, None]] = defaultdict(dict)
 
@@ -141,9 +143,10 @@ def fraction(expr: Expr) -> tuple[Expr, dict[Expr, int]]:
             common |= {base: max(n, common.get(base, 0)) for base, n in below.items()}
         tops = [
             times(
-                top, *[power(x, n - own.get(x, 0)) for x, n in common.items() if n > own.get(x, 0)]
+                top,
+                *[power(x, n - lost.get(x, 0)) for x, n in common.items() if n > lost.get(x, 0)],
             )
-            for top, own in parts
+            for top, lost in parts
         ]
         return plus(*tops), common
     tops, below = [], defaultdict[Expr, int](int)
@@ -151,9 +154,9 @@ def fraction(expr: Expr) -> tuple[Expr, dict[Expr, int]]:
         if n < 0 and nodes(base, sp.Sum):
             below[base] -= n
         elif n > 0 and base.is_Add:
-            top, own = fraction(base)
+            top, lost = fraction(base)
             tops.append(power(top, n))
-            for x, count in own.items():
+            for x, count in lost.items():
                 below[x] += count * n
         else:
             tops.append(power(base, n))
@@ -168,7 +171,7 @@ def vanishes(expr: Expr, context: Context, depth: int) -> bool:
     """Whether a formula is shown to be 0 wherever it is defined and the facts hold.
 
     ``depth`` is how many inductions may lie inside one another. Raises ``Undefined`` where the
-    formula is seen to have no value in a whole case, as on the diagonal of a double sum.
+    formula is seen to have no value throughout a case, as on the diagonal of a double sum.
     """
     while not context.empty and (values := context.solution()):
         if (solved := context.put(values)).facts[len(values) :] == context.facts:
@@ -194,8 +197,8 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
         return cancels(context.read, expr)
     expr = identified(expr, context, zero)
     simple, knowing = masked(expr, context)
-    if simple != expr and ((found := zero(simple, knowing)) or not depth):
-        return found
+    if simple != expr and ((proved := zero(simple, knowing)) or not depth):
+        return proved
     if nodes(expr, sp.Product):
         if _by_products(expr, context, zero):
             return True
@@ -211,7 +214,7 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
     return bool(below) and _by_terms(top, context, depth)
 
 
-def _by_products(expr: Expr, context: Context, zero: Zero) -> bool:
+def _by_products(expr: Expr, context: Context, zero: ZeroTest) -> bool:
     if cancels(context.read, products.matched(expr, context, zero)):
         return True
     together = products.joined(expr, context)

@@ -1,13 +1,9 @@
-"""A formula as a list of multiple sums, and the points at which their ranges are cut.
+"""Compare multiple sums term by term, for ``prover``, by reindexing and splitting their ranges.
 
-Compare multiple sums term by term.
-
-The ranges are cut into stretches that they share, and the indices in one stretch are put in every
-order, ties included. A *cell* is what is left: so many rising indices in each stretch. Each term of
+The ranges are cut into segments that they share, and the indices in one segment are put in every
+order, ties included. A *cell* is what is left: so many rising indices in each segment. Each term of
 each sum lies in one cell, whatever the names and the order of its indices, so the sums cancel if
-their terms do in every cell.
-
-The test that ends every proof for all sizes: the normal form, with what whole numbers add.
+their terms do in every cell. ``cancels`` is the zero test that ends every proof for all sizes.
 """
 
 from __future__ import annotations
@@ -28,7 +24,7 @@ from relsym.prove.every_size.context import (
     UNREADABLE,
     Context,
     Range,
-    Zero,
+    ZeroTest,
     fresh,
     mentions,
     minus,
@@ -58,7 +54,7 @@ MOST_RANGES = 4
 """The sums that may lie inside one another. Empirical."""
 
 MOST_PEELED = 12
-"""The longest stretch of a range that is written term by term. Arbitrary."""
+"""The longest segment of a range that is written term by term. Arbitrary."""
 
 _TERM_COST = 20
 """The steps that making one term costs. Empirical."""
@@ -109,7 +105,7 @@ def total(terms: Iterable[MultipleSum]) -> Expr:
 
 
 def flattened(expr: Expr, context: Context, nested: bool = True) -> list[MultipleSum]:
-    """Products of sums become multiple sums. Without ``nested``, a sum in a sum stays in the body.
+    """A formula as multiple sums. Without ``nested``, a sum in a sum stays in the body.
 
     Raises ``Split`` where a range may run either way.
     """
@@ -122,10 +118,10 @@ def flattened(expr: Expr, context: Context, nested: bool = True) -> list[Multipl
         if node.is_Add:
             return [term for arg in node.args for term in visit(arg, outer)]
         if node.is_Mul or (node.is_Pow and node.exp.is_Integer and 0 < node.exp <= MOST_RANGES):
-            found = [MultipleSum(sp.S.One)]
+            terms = [MultipleSum(sp.S.One)]
             for arg in node.args if node.is_Mul else [node.base] * int(node.exp):
-                found = [a * b for b in visit(arg, outer) for a in found]
-            return found
+                terms = [a * b for b in visit(arg, outer) for a in terms]
+            return terms
         if not isinstance(node, sp.Sum) or not (opened := forwards(node, context, outer)):
             return [MultipleSum(node)]
         body, limit, way = opened
@@ -140,7 +136,7 @@ def forwards(
 ) -> tuple[Expr, Range, int] | None:
     """The term, its range under a new index, and -1 if that had to be turned round; else 1."""
     _, term, (x, low, high) = outermost(operator)
-    if not (context.is_whole(low) and context.is_whole(high)):
+    if not (context.is_integer(low) and context.is_integer(high)):
         return None
     way, indices = 1, [index for index, _, _ in outer]
     if mentions(plus(low, high), *indices):
@@ -154,7 +150,7 @@ def forwards(
 
 
 def by_subscripts(term: MultipleSum, context: Context) -> MultipleSum:
-    """Shifted or reflected so that, for each index, the first subscript that holds it is plain."""
+    """A sum shifted or reflected so that the first subscript with each index is that index."""
     for level, index in enumerate(term.indices):
         others = [x for x in term.indices if x != index]
         lines = []
@@ -172,31 +168,31 @@ def by_subscripts(term: MultipleSum, context: Context) -> MultipleSum:
 
 
 def _is_free(expr: Any) -> bool:
-    """Whether it holds no variable of an operator, which alone are dummies that are not whole."""
+    """Whether it contains no bound variable. Only those are dummies that are not integers."""
     return all(x.is_integer for x in nodes(expr, sp.Dummy))
 
 
 def cuts_of(term: MultipleSum, context: Context) -> list[Expr]:
-    """The first value of each stretch in which the pieces of the body may differ."""
+    """The first value of each segment in which the pieces of the body may differ."""
     switches = nodes(term.body, Relational, sp.KroneckerDelta, sp.Max, sp.Min)
     gaps = [(minus(*node.args[:2]), getattr(node, "rel_op", "==")) for node in switches]
     gaps += [(node.args[0], "==") for node in nodes(term.body, sp.Abs, sp.sign, sp.Heaviside)]
-    found = []
+    cuts = []
     for gap, relation in gaps:
         indices = [index for index in term.indices if mentions(gap, index)]
         with suppress(*UNREADABLE):
-            if len(indices) != 1 or not _is_free(gap) or not context.is_whole(gap):
+            if len(indices) != 1 or not _is_free(gap) or not context.is_integer(gap):
                 continue
             if (line := context.line(gap, indices[0])) and abs(line[0]) == 1:
                 root = line[1] * -line[0]
                 before, after = (("<", ">="), ("<=", ">"))[:: int(line[0])]
                 steps = [0] if relation in before else [1] if relation in after else [0, 1]
-                found += [context.read.ring.expression(root + step) for step in steps]
-    return found
+                cuts += [context.read.ring.expression(root + step) for step in steps]
+    return cuts
 
 
-def stretches(cuts: Iterable[Expr], context: Context) -> list[tuple[Expr, Expr]]:
-    """The first and last values between neighbouring cuts. A short stretch comes as its points.
+def segments(cuts: Iterable[Expr], context: Context) -> list[tuple[Expr, Expr]]:
+    """The first and last values between neighbouring cuts. A short segment comes as its points.
 
     Raises ``Split`` where the order of two cuts is open.
     """
@@ -204,27 +200,27 @@ def stretches(cuts: Iterable[Expr], context: Context) -> list[tuple[Expr, Expr]]
     for cut in dict.fromkeys(map(context.tidy, cuts)):
         later = (n for n, other in enumerate(order) if context.decide_order(cut, other))
         order.insert(next(later, len(order)), cut)
-    found = []
+    spans = []
     for first, end in pairwise(order):
         length = context.distance(first, end)
         if length is not None and length <= MOST_PEELED:
-            found += [(first + k, first + k) for k in range(length)]
+            spans += [(first + k, first + k) for k in range(length)]
         else:
-            found.append((first, end - 1))
-    return found
+            spans.append((first, end - 1))
+    return spans
 
 
-def covers(low: Expr, high: Expr, stretch: tuple[Expr, Expr], context: Context) -> bool:
-    """Whether a stretch lies in a range whose ends are among the cuts."""
-    return context.in_order(low, stretch[0]) and context.in_order(stretch[1], high)
+def covers(low: Expr, high: Expr, segment: tuple[Expr, Expr], context: Context) -> bool:
+    """Whether a segment lies in a range whose ends are among the cuts."""
+    return context.in_order(low, segment[0]) and context.in_order(segment[1], high)
 
 
 def read_binomial(read: Reader, call: Expr) -> Polynomial | None:
-    """It is 0 for a whole k that is negative, or past a natural n."""
+    """A binomial coefficient, which is 0 for an integer k that is negative or past a natural n."""
     n, k = map(read, call.args)
-    surely, whole = read.facts.surely, read.ring.is_integer
-    past = whole(n) and surely(n, NONNEGATIVE) and surely(n - k, NEGATIVE)
-    if whole(k) and (past or surely(k, NEGATIVE)):
+    surely, integer = read.facts.surely, read.ring.is_integer
+    past = integer(n) and surely(n, NONNEGATIVE) and surely(n - k, NEGATIVE)
+    if integer(k) and (past or surely(k, NEGATIVE)):
         return ZERO
     return FUNCTIONS[sp.binomial](read, call)
 
@@ -246,7 +242,7 @@ def _vanishes(read: Reader, form: Polynomial) -> bool:
     if vanishes_termwise(ring, form):
         return True
     if not any(
-        atom.exponent is not None and _whole_part(read, atom.exponent) for atom in ring.atoms
+        atom.exponent is not None and _integer_part(read, atom.exponent) for atom in ring.atoms
     ):
         return False
     return ring.vanishes(_gathered(read, form)) or ring.vanishes(
@@ -254,17 +250,17 @@ def _vanishes(read: Reader, form: Polynomial) -> bool:
     )
 
 
-def _whole_part(read: Reader, exponent: Polynomial) -> tuple[tuple[int, int], ...]:
-    """The factors of an exponent of one term that are powers of whole numbers."""
+def _integer_part(read: Reader, exponent: Polynomial) -> tuple[tuple[int, int], ...]:
+    """The factors of an exponent of one term that are powers of integers."""
     ((monomial, _),) = exponent
     atoms = read.ring.atoms
     return tuple((a, n) for a, n in digits(monomial) if atoms[a].integer and n > 0 and not n % UNIT)
 
 
 def _gathered(read: Reader, form: Polynomial) -> Polynomial:
-    """In each term, the powers with one whole exponent as a single power.
+    """In each term, the powers with one integer exponent as a single power.
 
-    A**k * B**k is (A*B)**k for a whole k, whatever the signs. Two such powers are one atom if
+    A**k * B**k is (A*B)**k for an integer k, whatever the signs. Two such powers are one atom if
     their bases are equal, so no base is ever factored.
     """
     ring, terms = read.ring, []
@@ -273,14 +269,14 @@ def _gathered(read: Reader, form: Polynomial) -> Polynomial:
         term = Polynomial.term(number)
         for place, value in digits(monomial):
             exponent = ring.atoms[place].exponent
-            if exponent is not None and (whole := _whole_part(read, exponent)):
-                rest = exponent * Polynomial.term(1, whole) ** -1
-                bases[whole] *= read.powers.exp(rest * Fraction(value, UNIT))
+            if exponent is not None and (count := _integer_part(read, exponent)):
+                rest = exponent * Polynomial.term(1, count) ** -1
+                bases[count] *= read.powers.exp(rest * Fraction(value, UNIT))
             else:
                 term *= ring.atoms[place].power(value)
-        for whole, base in bases.items():
+        for count, base in bases.items():
             if not ring.vanishes(base - 1):
-                term *= read.call(sp.Pow, base, Polynomial.term(1, whole))
+                term *= read.call(sp.Pow, base, Polynomial.term(1, count))
         terms.append(term)
     return Polynomial.sum(terms)
 
@@ -307,17 +303,17 @@ def _from_zero(term: MultipleSum) -> MultipleSum:
 
 
 def lined_up(terms: list[MultipleSum], context: Context) -> list[MultipleSum]:
-    """With plain subscripts, and each single sum moved to be a multiple of another if it can."""
-    found: list[MultipleSum] = []
-    guide = _Guide(context)
+    """The sums with plain subscripts, a single one moved to be a multiple of another if it can."""
+    aligned: list[MultipleSum] = []
+    guide = _TermMatcher(context)
     for term in (by_subscripts(term, context) for term in terms):
         if len(term.ranges) == 1:
-            models = [other for other in found if len(other.ranges) == 1]
+            models = [other for other in aligned if len(other.ranges) == 1]
             models.sort(key=lambda other: _overhang(term, other, context) is None)
             options = ((other, t) for other in models for t in _moves(term, other, context))
             term = next((t for other, t in options if guide.proportional(t, other)), term)
-        found.append(term)
-    return found
+        aligned.append(term)
+    return aligned
 
 
 def _overhang(term: MultipleSum, model: MultipleSum, context: Context) -> int | None:
@@ -339,7 +335,7 @@ def _moves(term: MultipleSum, model: MultipleSum, context: Context) -> Iterator[
         yield term.moved(0, -1, context.tidy(plus(low, high) if low == 0 else high))
 
 
-class _Guide:
+class _TermMatcher:
     """Tells which terms look alike. It may be careless, since any move leaves a sum as it was."""
 
     def __init__(self, context: Context) -> None:
@@ -351,7 +347,7 @@ class _Guide:
     def _binomial(read: Reader, call: Expr) -> Polynomial:
         n, k = map(read, call.args)
         below = gamma_of(read, k + 1) * gamma_of(read, n - k + 1)
-        return gamma_of(read, n + 1) * read.ring.whole_power(below, -1)
+        return gamma_of(read, n + 1) * read.ring.integer_power(below, -1)
 
     def _at_two_places(self, term: MultipleSum) -> list[Polynomial]:
         if term not in self._forms:
@@ -373,14 +369,14 @@ def _padded(terms: list[MultipleSum], one: Expr, context: Context) -> list[Multi
     degrees = [_degree(term.body, weights) for term in terms]
     if len(set(degrees)) == 1 or max(degrees) - min(degrees) > MOST_RANGES:
         return None
-    found = []
+    padded = []
     for term, degree in zip(terms, degrees, strict=True):
         parts = [term]
         for _ in range(max(degrees) - degree):
             ones = [by_subscripts(t, context) for t in flattened(one, context)]
             parts = [a * b for a in parts for b in ones]
-        found += parts
-    return found
+        padded += parts
+    return padded
 
 
 def _degree(expr: Expr, base: Expr) -> int:
@@ -400,7 +396,7 @@ def _degree(expr: Expr, base: Expr) -> int:
 
 
 def _boxed(term: MultipleSum, context: Context) -> MultipleSum:
-    """With ranges that do not depend on one another, and a body that is 0 outside the old ones."""
+    """The sum over independent ranges, with a body that is 0 outside the old ones."""
     body, box = term.body, list[Range]()
     for index, *ends in term.ranges:
         if mentions(plus(*ends), *term.indices):
@@ -416,8 +412,8 @@ def _boxed(term: MultipleSum, context: Context) -> MultipleSum:
     return MultipleSum(body, tuple(box))
 
 
-def without_pairs(terms: list[MultipleSum], context: Context, zero: Zero) -> list[MultipleSum]:
-    """Less the single sums that cancel over one range, whose ends then need no order."""
+def without_pairs(terms: list[MultipleSum], context: Context, zero: ZeroTest) -> list[MultipleSum]:
+    """The terms less the single sums that cancel over one range, whose ends then need no order."""
     groups: dict[tuple[Expr, ...], list[MultipleSum]] = defaultdict(list)
     for term in terms:
         if len(term.ranges) == 1 and not nodes(term.body, sp.Piecewise):
@@ -430,12 +426,14 @@ def without_pairs(terms: list[MultipleSum], context: Context, zero: Zero) -> lis
     return terms
 
 
-def remainder(terms: list[MultipleSum], context: Context, zero: Zero) -> list[MultipleSum] | None:
+def remainder(
+    terms: list[MultipleSum], context: Context, zero: ZeroTest
+) -> list[MultipleSum] | None:
     """What is left of the total, or ``None`` if a cell of several indices does not cancel."""
     cuts = [cut for term in terms for cut in cuts_of(term, context)]
     terms = [_boxed(term, context) for term in terms]
     ends = [end for term in terms for _, low, high in term.ranges for end in (low, high + 1)]
-    spans = stretches([*ends, *cuts], context)
+    spans = segments([*ends, *cuts], context)
     names = [[fresh() for _ in range(MOST_RANGES)] for _ in spans]
     cells: dict[tuple[int, ...], list[Expr]] = defaultdict(list)
     for term in terms:
@@ -470,7 +468,7 @@ def _cancels_anywhere(body: Expr, context: Context) -> bool:
 def _placings(
     term: MultipleSum, spans: list[tuple[Expr, Expr]], context: Context
 ) -> Iterator[tuple[tuple[tuple[int, int | None], ...], tuple[int, ...]]]:
-    """For each index a stretch and its rank there, and how many ranks each stretch has."""
+    """For each index a segment and its rank there, and how many ranks each segment has."""
     choices = [
         [
             (n, rank)

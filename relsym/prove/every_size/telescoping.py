@@ -1,4 +1,4 @@
-"""Suggest a recurrence for a sum, by the algorithms of Gosper and Zeilberger.
+"""Suggest a recurrence for a sum to ``induction``, by creative telescoping (Gosper, Zeilberger).
 
 Nothing here is trusted: the caller verifies each suggestion. No polynomial is factored, and no
 common divisor is sought. Terms come in factors, and the linear system is triangular.
@@ -53,7 +53,7 @@ class Summand:
         self._varying = read.ring.free(*map(read, indices))
         self._form = ONE
         for base, n in factors(body):
-            self._form *= self._ring.whole_power(self._ring.factored(read(base)), n)
+            self._form *= self._ring.integer_power(self._ring.factored(read(base)), n)
         if not self._form:
             raise NoNormalForm
         self._form = self._lowest(self._form)
@@ -64,7 +64,7 @@ class Summand:
         return None if self._ring.free(ratio) & self._varying else self._ring.expression(ratio)
 
     def recurrence(self) -> Recurrence | None:
-        """Of the lowest order, for a sum over one index. Raises ``Unknown`` for other terms."""
+        """The lowest recurrence of a sum over one index. Other terms raise ``NoNormalForm``."""
         return next(filter(None, map(self._of_order, range(_MOST_ORDER + 1))), None)
 
     def _ratio(self, x: Expr, step: int) -> Polynomial:
@@ -73,8 +73,8 @@ class Summand:
         result = ONE
         for place, value in digits(monomial):
             if ring.atoms[place].free & self._read(x).atoms:
-                own = ring.atoms[place].power(value)
-                result *= ring.factored(moved(ring.expression(own))) * own**-1
+                factor = ring.atoms[place].power(value)
+                result *= ring.factored(moved(ring.expression(factor))) * factor**-1
         return result
 
     def _lowest(self, poly: Polynomial) -> Polynomial:
@@ -110,7 +110,7 @@ class Summand:
     def _split(self, monomial: Polynomial) -> tuple[Polynomial, _Factors]:
         """The part that is free of the index, and the polynomials in it."""
         ((powers, number),) = self._lowest(monomial)
-        constant, found = Polynomial.term(number), _Factors()
+        constant, parts = Polynomial.term(number), _Factors()
         for place, value in digits(powers):
             atom = self._ring.atoms[place]
             if not atom.free & self._varying:
@@ -120,11 +120,11 @@ class Summand:
             else:
                 poly = atom.poly if atom.value is None else atom.value
                 self._coefficients(poly)
-                found[poly] += value // UNIT
-        return constant, found
+                parts[poly] += value // UNIT
+        return constant, parts
 
     def _coefficients(self, poly: Polynomial) -> list[Polynomial]:
-        """By rising degree in the index."""
+        """The coefficients of a polynomial, by rising degree in the index."""
         parts = poly.by_power(self._varying.bit_length() - 1)
         degree = max(parts, default=0) // UNIT
         if any(n < 0 or n % UNIT for n in parts) or degree > 2 * _MOST_DEGREE:
@@ -158,9 +158,9 @@ class Summand:
             parts.update(below)
             sides.append(constant * _expanded(parts) * _expanded(c))
         lower = _Factors({self._shifted(poly, -1): n for poly, n in b.items()})
-        if (found := self._solved(a, _expanded(lower), sides)) is None:
+        if (solution := self._solved(a, _expanded(lower), sides)) is None:
             return None
-        weights, x = found
+        weights, x = solution
         front = self._single(lower) * (self._single(c) * self._single(below)) ** -1
         certificate = self._lowest(self._ring.factored(x) * front * self._form)
         coefficients = list(map(self._ring.expression, weights))
@@ -198,7 +198,7 @@ class Summand:
                 continue
             if self._ring.vanishes(u * second[-1] - self._shifted(v, shift) * first[-1]):
                 top[u], below[v] = top[u] - count, below[v] - count
-                constant *= (first[-1] * self._ring.whole_power(second[-1], -1)) ** count
+                constant *= (first[-1] * self._ring.integer_power(second[-1], -1)) ** count
                 for k in range(shift):
                     c[self._shifted(v, k)] += count
         return constant * _expanded(top), +below, c
@@ -228,7 +228,7 @@ class Summand:
         if len(first) == len(second) and self._ring.vanishes(first[-1] - second[-1]):
             degree += 1
             if len(first) > 1:
-                gap = (second[-2] - first[-2]) * self._ring.whole_power(first[-1], -1)
+                gap = (second[-2] - first[-2]) * self._ring.integer_power(first[-1], -1)
                 special = self._lowest(gap).number
                 if special is not None and special.denominator == 1 and special <= _MOST_DEGREE:
                     degree = max(degree, int(special))

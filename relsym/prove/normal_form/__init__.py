@@ -1,5 +1,5 @@
-"""A normal form in which equal formulas cancel, reached in bounded work.
+"""The normal form of all the proofs, in which equal formulas cancel, reached in bounded work.
 
-A formula becomes a polynomial in atoms. Every step is an identity wherever the formula is defined,
-so a form that vanishes is a proof. One that does not vanish shows nothing.
+``reader`` turns a formula into a polynomial in atoms, called its *form*. Each step is an identity
+where the formula is defined, so a form that vanishes is a proof; any other shows nothing.
 """

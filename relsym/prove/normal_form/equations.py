@@ -1,4 +1,8 @@
-"""Every solution of an equation between forms, where they can all be found."""
+"""Solve an equation between forms completely, for the case analysis and the search for points.
+
+It factors, solves linear and quadratic factors, and undoes logarithms and exponentials. If that may
+miss a solution, it gives none.
+"""
 
 from __future__ import annotations
 
@@ -36,15 +40,15 @@ def solutions(read: Reader, gap: Polynomial, depth: int = _MOST_PEELED) -> Solut
     rest = top * content**-1
     ((monomial, _),) = content * factor
     zeros = [ring.atoms[a] for a, value in digits(monomial) if value > 0]
-    found: Solutions = []
+    roots: Solutions = []
     for atom in zeros:
         if read.facts.signs(atom.poly) & NIL:
             inner = _set(read, atom, [ZERO], depth)
             if inner is None:
                 return None
-            found += inner
+            roots += inner
     others = [] if len(rest) == 1 else _of_sum(read, rest, depth)
-    return None if others is None else found + others
+    return None if others is None else roots + others
 
 
 def _set(read: Reader, atom: Atom, values: list[Polynomial], depth: int) -> Solutions | None:
@@ -78,8 +82,8 @@ def _of_sum(read: Reader, poly: Polynomial, depth: int) -> Solutions | None:
             options.append((rank, atom, by_degree))
     for _, atom, by_degree in sorted(options, key=lambda option: option[0]):
         roots = _roots(read, atom, by_degree)
-        if roots is not None and (found := _set(read, atom, roots, depth)) is not None:
-            return found
+        if roots is not None and (solved := _set(read, atom, roots, depth)) is not None:
+            return solved
     if len(poly) == 2:
         # Two quantities that are not negative, nor both 0, are equal if their logarithms are.
         (m, a), (n, b) = poly
@@ -103,7 +107,7 @@ def _roots(read: Reader, atom: Atom, terms: dict[int, Polynomial]) -> list[Polyn
         return _by_factors(read, atom, terms)
     if read.has_sign(terms[degree], NIL, ANY):
         return None
-    inverse = read.ring.whole_power(terms[degree], -1)
+    inverse = read.ring.integer_power(terms[degree], -1)
     if degree == 1:
         return [-terms.get(0, ZERO) * inverse]
     middle = terms.get(1, ZERO) * inverse * Fraction(-1, 2)
@@ -116,7 +120,7 @@ def _roots(read: Reader, atom: Atom, terms: dict[int, Polynomial]) -> list[Polyn
 
 
 def _by_factors(read: Reader, atom: Atom, terms: dict[int, Polynomial]) -> list[Polynomial] | None:
-    """The roots of a polynomial with whole coefficients whose factors are at most quadratic."""
+    """The roots of a polynomial with integer coefficients whose factors are at most quadratic."""
     if max(terms) > _MOST_DEGREE:
         return None
     dense = []

@@ -1,4 +1,8 @@
-"""What is known of signs: from the atoms themselves, and from the relations that are assumed."""
+"""The signs that a form can have under the relations that are assumed, as ``Reader`` needs them.
+
+They follow from the signs of the atoms, from numerical bounds on constants, and from
+Fourier-Motzkin elimination, with the inequalities among integers tightened by rounding.
+"""
 
 from __future__ import annotations
 
@@ -28,14 +32,14 @@ from relsym.symbolic.work_limits import spend
 Fact = tuple[Expr, int]
 """A gap (the difference of two sides), and the set of signs that it has."""
 
-Enclosure = Callable[[Expr], tuple[Fraction, Fraction] | None]
+ConstantBounds = Callable[[Expr], tuple[Fraction, Fraction] | None]
 """Gives bounds on a real constant, if it can."""
 
 
 class Facts:
-    """The signs that a polynomial can have. The answer may hold too many, and never too few."""
+    """The signs that a polynomial can have. The answer may include too many, and never too few."""
 
-    def __init__(self, ring: Ring, enclose: Enclosure | None = None) -> None:
+    def __init__(self, ring: Ring, enclose: ConstantBounds | None = None) -> None:
         self._ring, self._enclose = ring, enclose
         self._known: dict[Polynomial, int] = {}
         self._rows: list[Row] = []
@@ -63,7 +67,7 @@ class Facts:
         if (number := poly.number) is not None:
             return signs.sign_of(number)
         if poly not in self._answers:
-            # The facts may hold an atom that stands for this very polynomial.
+            # The facts may contain an atom that stands for this very polynomial.
             self._answers[poly] = ANY
             self._answers[poly] = self._signs(poly)
         return self._answers[poly]
@@ -73,23 +77,23 @@ class Facts:
 
     def interval(self, monomial: int) -> list[Fraction]:
         """The bounds that the facts put on a monomial."""
-        found = signs.eliminated(self._system([]), monomial) or []
-        return [Fraction(-poly.terms.get(0, 0), poly.terms[monomial]) for poly, _ in found]
+        implied = signs.eliminated(self._system([]), monomial) or []
+        return [Fraction(-poly.terms.get(0, 0), poly.terms[monomial]) for poly, _ in implied]
 
     def _signs(self, poly: Polynomial) -> int:
-        found = self.plainly(poly)
-        if found in (NEGATIVE, POSITIVE):
-            return found
+        possible = self.plainly(poly)
+        if possible in (NEGATIVE, POSITIVE):
+            return possible
         forms = self._forms(poly)
         for form in forms:
-            found &= self.plainly(form) & self._known.get(form, ANY)
-        if found.bit_count() > 1 and not self._ring.free(poly):
-            found &= self._of_constant(poly)
+            possible &= self.plainly(form) & self._known.get(form, ANY)
+        if possible.bit_count() > 1 and not self._ring.free(poly):
+            possible &= self._of_constant(poly)
         for form in forms:
             for sign in (NEGATIVE, POSITIVE, NIL):
-                if found & sign and found != sign and self._impossible(form, sign):
-                    found &= ~sign
-        return found
+                if possible & sign and possible != sign and self._impossible(form, sign):
+                    possible &= ~sign
+        return possible
 
     def _forms(self, poly: Polynomial) -> list[Polynomial]:
         """Polynomials of the same sign: itself, and what is left without positive factors."""
@@ -119,13 +123,13 @@ class Facts:
         return total
 
     def _of_monomial(self, monomial: int) -> int:
-        found = POSITIVE
+        possible = POSITIVE
         for pair in digits(monomial):
-            found = signs.of_product(found, self._of_power(*pair))
-        return found
+            possible = signs.of_product(possible, self._of_power(*pair))
+        return possible
 
     def _of_power(self, index: int, value: int) -> int:
-        """0 stays possible under a negative exponent, where the atom may be only formal."""
+        """The signs of a power of an atom. A formal atom may be 0 under a negative exponent too."""
         atom = self._ring.atoms[index]
         signs = atom.signs if atom.value is None else self.signs(atom.value)
         if atom.exponent is not None and (atom.value is not None or signs & NEGATIVE):
@@ -168,13 +172,13 @@ class Facts:
 
     def _rows_of_monomial(self, monomial: int, signs: int) -> list[Row]:
         alone = Polynomial.term(1, digits(monomial))
-        found = list(map(self._tightened, rows(alone, signs)))
+        implied = list(map(self._tightened, rows(alone, signs)))
         if not self._ring.free(alone) and (bounds := self._bounds(alone)):
-            found += [(alone - bounds[0], False), (-alone + bounds[1], False)]
-        return found
+            implied += [(alone - bounds[0], False), (-alone + bounds[1], False)]
+        return implied
 
     def _tightened(self, row: Row) -> Row:
-        """Among integers, 2n > 1 is n >= 1."""
+        """A row rounded among integers, where 2n > 1 is n >= 1."""
         poly, strict = row
         if not (step := gcd(*[c for m, c in poly.terms.items() if m])):
             return row

@@ -1,4 +1,8 @@
-"""What the normal form knows of each function."""
+"""The rewrite rules by which ``Reader`` puts each function into the normal form.
+
+Trigonometric functions become exponentials, piecewise ones split into cases, and gamma functions
+follow their recurrences. DLMF is the NIST Digital Library of Mathematical Functions.
+"""
 
 from __future__ import annotations
 
@@ -96,11 +100,11 @@ def _sign(read: Reader, call: Expr) -> Polynomial | None:
 
 def _floor(read: Reader, x: Polynomial) -> Polynomial:
     x = read.ring.reduced(x)
-    whole = floor(x.constant)
+    shift = floor(x.constant)
     if x.number is not None or read.ring.is_integer(x - x.constant):
-        return x - x.constant + whole
+        return x - x.constant + shift
     real = not read.facts.signs(x) & COMPLEX
-    return read.call(sp.floor, x - whole, signs=REAL if real else ANY, integer=real) + whole
+    return read.call(sp.floor, x - shift, signs=REAL if real else ANY, integer=real) + shift
 
 
 def _odd(read: Reader, func: Any, x: Polynomial) -> Polynomial:
@@ -115,7 +119,7 @@ def _odd(read: Reader, func: Any, x: Polynomial) -> Polynomial:
 
 
 def _erfc(read: Reader, x: Polynomial) -> Polynomial:
-    """The tail is the atom, so that a tiny difference from 1 is not lost in it."""
+    """erfc. The tail is the atom, so that a tiny difference from 1 is not lost in it."""
     if not (x := read.ring.reduced(x)):
         return ONE
     if x.lead < 0:
@@ -131,7 +135,7 @@ def _rising(start: Polynomial, count: int) -> Polynomial:
 
 
 def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
-    """By the recurrence, DLMF 5.5.1, from the argument whose constant term is in (0, 1]."""
+    """gamma(z) by the recurrence, DLMF 5.5.1, from the argument with a constant term in (0, 1]."""
     z = read.ring.reduced(z)
     steps = ceil(z.constant) - 1
     start = z - steps
@@ -150,7 +154,7 @@ def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
 
 
 def any_gamma(read: Reader, z: Polynomial) -> Polynomial:
-    """By whichever rule the reader has for it."""
+    """gamma(z), by whichever rule the reader has for it."""
     return read.binding({_GAMMA.args[0]: z})(_GAMMA)
 
 

@@ -1,12 +1,9 @@
-"""Sums, products and integrals in the normal form.
+"""Sums, products and integrals in the normal form, as rules for ``Reader``.
 
-The variable that one runs over is an atom of its own, named by how deep it lies. Sums and integrals
-are linear, so each becomes a combination of atoms, one for each monomial in that variable.
-
-Definite integrals of ``k g' g**p`` and ``k g' exp(g)``, where ``k`` and ``p`` are constant.
-
-The antiderivative is exact if ``g`` is smooth inside the range, which is checked part by part on
-the way to its limit at each end.
+The bound variable is an atom of its own, named by its depth. By linearity a sum or an integral
+becomes a combination of atoms, one for each monomial in that variable. Integrals of ``k g' g**p``
+and ``k g' exp(g)``, with ``k`` and ``p`` constant, are done by substitution. That is exact if ``g``
+is smooth inside the range, which is checked part by part on the way to its limit at each end.
 """
 
 from __future__ import annotations
@@ -44,17 +41,17 @@ class _NoAntiderivative(Exception):
 def by_chain_rule(
     read: Reader, integrand: Expr, x: Expr, index: Atom, ends: list[Any]
 ) -> Polynomial | None:
-    """The integral over ``x``, whose atom is ``index``, if it or each of its terms is such."""
+    """The integral over ``x``, whose atom is ``index``, if each term yields to substitution."""
     if index.signs & COMPLEX:
         return None
     integral = _FormIntegral(read, x, index, ends)
     parts = [integral.of(term) for term in sp.Add.make_args(integrand)]
-    found = [part for part in parts if part is not None]
-    return Polynomial.sum(found) if len(found) == len(parts) else None
+    done = [part for part in parts if part is not None]
+    return Polynomial.sum(done) if len(done) == len(parts) else None
 
 
 class _FormIntegral:
-    """A limit is a form, or SymPy's ``oo`` or ``-oo``."""
+    """Integration by substitution. A limit at an end is a form, or SymPy's ``oo`` or ``-oo``."""
 
     def __init__(self, read: Reader, x: Expr, index: Atom, ends: list[Any]) -> None:
         self.read = read.binding({x: index.poly}, index)
@@ -81,8 +78,8 @@ class _FormIntegral:
         limits = [self._limit(g, end) for end in self.ends]
         spend(_DERIVATIVE_COST * tree_size(g))
         outer = read.powers.power(read(base), read(exponent))
-        k = ring.factored(read(term)) * ring.whole_power(read(g.diff(self.x)), -1)
-        k = ring.reduced(k * ring.whole_power(outer, -1))
+        k = ring.factored(read(term)) * ring.integer_power(read(g.diff(self.x)), -1)
+        k = ring.reduced(k * ring.integer_power(outer, -1))
         if ring.free(k) >> self.index.index & 1:
             raise _NoAntiderivative
         if base is sp.E:
@@ -93,7 +90,7 @@ class _FormIntegral:
             raise _NoAntiderivative
         else:
             low, high = (self._power(read(g), limit, raised) for limit in limits)
-            k *= ring.whole_power(raised, -1)
+            k *= ring.integer_power(raised, -1)
         if not (isinstance(low, Polynomial) and isinstance(high, Polynomial)):
             raise _NoAntiderivative
         return k * (high - low)
@@ -221,18 +218,18 @@ def summed(
 def _written_out(
     read: Reader, kind: Any, term: Expr, x: Expr, low: Polynomial, count: int
 ) -> Polynomial:
-    """A range that runs backwards counts against the total, as it does in SymPy."""
+    """Term by term. A range that runs backwards counts against the total, as it does in SymPy."""
     terms = [read.binding({x: low + k})(term) for k in range(min(count, 0), max(count, 0))]
     if kind is sp.Sum:
         return Polynomial.sum(terms) * (-1 if count < 0 else 1)
     result = ONE
     for factor in terms:
         result *= factor
-    return read.ring.whole_power(result, -1) if count < 0 else result
+    return read.ring.integer_power(result, -1) if count < 0 else result
 
 
 def range_index(read: Reader, kind: Any, low: Any, high: Any, level: int) -> Atom:
-    """The variable, with the signs that its range allows. A single point of an integral is nil."""
+    """The variable, with the signs that its range allows. An integral ignores single points."""
     ends = [
         read.facts.signs(e) if isinstance(e, Polynomial) else POSITIVE if e > 0 else REAL
         for e in (low, high)
@@ -256,7 +253,7 @@ def operator_atom(
     ring, forms = read.ring, [end for end in ends if isinstance(end, Polynomial)]
     free = ring.free(body, *forms)
     for variable in members(free):
-        # An indexed symbol is a variable itself, and goes with the index that it holds.
+        # An indexed symbol is a variable itself, and goes with the index that it contains.
         if ring.atoms[variable].free >> index.index & 1:
             free &= ~(1 << variable)
 

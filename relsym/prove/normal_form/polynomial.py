@@ -1,7 +1,7 @@
-"""Polynomials in numbered atoms, whose exponents may be negative and fractional.
+"""The sparse polynomials of the normal form, in numbered atoms with rational exponents of any sign.
 
-A monomial is one integer, with a signed digit for the exponent of each atom. So monomials multiply
-by addition, and compare in the lexicographic order in which later atoms lead.
+A monomial is one integer, with a signed digit for the exponent of each atom (Kronecker
+substitution). So monomials multiply by addition, and compare lexicographically, later atoms first.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ Number = int | Fraction
 _Key = TypeVar("_Key", bound=Hashable)
 
 UNIT = lcm(*range(1, 21)) * 10**17
-"""The digit of the exponent 1. Small fractions and the decimals of a float are then whole."""
+"""The digit of the exponent 1. Small fractions and the decimals of a float are then integers."""
 
 _WIDTH = 128
 """The bits of a digit, which leave room for exponents up to 10**12."""
@@ -55,7 +55,7 @@ def digit(monomial: int, atom: int) -> int:
 
 
 def members(mask: int) -> Iterator[int]:
-    """The atoms in a set that is held as bits, the latest first."""
+    """The atoms in a set that is stored as bits, the latest first."""
     while mask:
         atom = mask.bit_length() - 1
         yield atom
@@ -63,7 +63,7 @@ def members(mask: int) -> Iterator[int]:
 
 
 class Polynomial:
-    """Whole coefficients by monomial, over one denominator. It is never changed."""
+    """Integer coefficients by monomial, over one denominator. It is immutable."""
 
     __slots__ = ("atoms", "below", "reach", "terms")
 
@@ -75,7 +75,7 @@ class Polynomial:
         self.terms = terms if tidy else {m: c // common for m, c in terms.items() if c}
         self.below = below // common
         self.atoms = atoms
-        """As bits, the atoms that it holds, and perhaps some that have cancelled."""
+        """As bits, the atoms that occur in it, and perhaps some that have cancelled."""
         self.reach = reach
         """A bound on the digits, which keeps one from running into the next."""
 
@@ -148,7 +148,7 @@ class Polynomial:
         return Polynomial(terms, self.below * other.below, atoms, self.reach + other.reach)
 
     def __pow__(self, n: int) -> Polynomial:
-        """A whole power, which may be negative only for a single term."""
+        """An integer power, which may be negative only for a single term."""
         if len(self) == 1:
             ((m, c),) = self.terms.items()
             if (self._bits() - 1) * abs(n) > _MOST_BITS:
@@ -166,7 +166,7 @@ class Polynomial:
 
     @property
     def number(self) -> Fraction | None:
-        """Its value, if it holds no atom."""
+        """Its value, if it contains no atom."""
         if len(self) > 1 or any(self.terms):
             return None
         return Fraction(self.terms.get(0, 0), self.below)
@@ -181,7 +181,7 @@ class Polynomial:
         return Fraction(self.terms[max(self.terms)], self.below)
 
     def held(self) -> list[int]:
-        """The atoms that it really holds, the latest first."""
+        """The atoms that really occur in it, the latest first."""
         spend(len(self))
         return sorted({atom for m in self.terms for atom, _ in digits(m)}, reverse=True)
 
@@ -205,7 +205,7 @@ class Polynomial:
         return {n: part * Polynomial.term(1, [(atom, -n * step)]) for n, part in groups.items()}
 
     def content(self) -> Polynomial:
-        """The single term that leaves coprime whole coefficients and no common atom. Positive."""
+        """The single term that leaves coprime integer coefficients and no common atom. Positive."""
         spend(len(self) * self.atoms.bit_count() // _PRODUCTS_PER_STEP)
         lowest = [(a, min(digit(m, a) for m in self.terms)) for a in members(self.atoms)]
         return Polynomial.term(Fraction(gcd(*self.terms.values()), self.below), lowest)

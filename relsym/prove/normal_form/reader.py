@@ -1,12 +1,7 @@
-"""Read SymPy expressions into the normal form, under the facts of one case.
+"""``Reader`` turns SymPy expressions into the normal form, under the facts of one case.
 
-What the form knows of each function is a rule, such as those in ``functions.py``. Where the facts
-do not say which piece applies, the reader raises ``Split``, and the caller takes both cases.
-
-Exponentials, logarithms and powers in the normal form, on their principal branches.
-
-A power is ``exp(exponent * log(base))``. Only factors that are not negative leave a logarithm. One
-that may be 0 counts as positive: where the power exists at 0 it is continuous there.
+Each function has a rule, such as those in ``functions``. Where the facts do not say which piece
+applies, the reader raises ``Split``, and the caller takes both cases.
 """
 
 from __future__ import annotations
@@ -23,7 +18,7 @@ from sympy.core.function import Application
 from sympy.core.relational import Relational
 from sympy.logic.boolalg import Boolean
 
-from relsym.prove.normal_form.facts import Enclosure, Facts
+from relsym.prove.normal_form.facts import ConstantBounds, Facts
 from relsym.prove.normal_form.polynomial import (
     ONE,
     UNIT,
@@ -53,6 +48,12 @@ _TRIAL_DIVISORS = range(2, 200)
 
 
 class Powers:
+    """Exponentials, logarithms and powers in the normal form, on their principal branches.
+
+    A power is ``exp(exponent * log(base))``. Only factors that are not negative leave a logarithm.
+    One that may be 0 counts as positive: where the power exists at 0 it is continuous there.
+    """
+
     def __init__(self, ring: Ring, facts: Facts) -> None:
         self._ring, self._facts = ring, facts
         self._minus = ring.standing_for(-ONE)
@@ -62,7 +63,7 @@ class Powers:
 
     def power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
         if (n := exponent.number) is not None and n.denominator == 1:
-            return self._ring.whole_power(base, n.numerator)
+            return self._ring.integer_power(base, n.numerator)
         if self._ring.vanishes(base):
             signs = self._facts.signs(exponent)
             if signs == POSITIVE:
@@ -88,9 +89,9 @@ class Powers:
             return ring.atoms[atoms[0].logarithm_of].power(value)
         if ring.is_integer(monomial * self._turn**-1):
             # exp(2 pi i n) is 1, though its roots are not.
-            whole = Atom(lambda: sp.S.One, value=ONE, exponent=monomial * 2)
-            whole.free = ring.free(monomial)
-            return ring.atom((sp.exp, monomial), lambda: whole).power(value // 2)
+            root = Atom(lambda: sp.S.One, value=ONE, exponent=monomial * 2)
+            root.free = ring.free(monomial)
+            return ring.atom((sp.exp, monomial), lambda: root).power(value // 2)
 
         def make() -> Atom:
             regular = all(atom.regular or atom.logarithm_of is None for atom in atoms)
@@ -155,13 +156,13 @@ class Powers:
     def _log_of_atom(self, atom: Atom) -> Polynomial:
         def make() -> Atom:
             inside = atom.poly if atom.value is None else atom.value
-            own = self._facts.signs(inside)
-            signs = self._facts.signs(inside - 1) & REAL if within(own, NONNEGATIVE) else ANY
+            inner = self._facts.signs(inside)
+            signs = self._facts.signs(inside - 1) & REAL if within(inner, NONNEGATIVE) else ANY
             return Atom(
                 lambda: sp.log(atom.expr),
                 signs,
                 free=atom.free,
-                regular=not own & NIL,
+                regular=not inner & NIL,
                 logarithm_of=atom.index,
             )
 
@@ -190,14 +191,14 @@ class Split(Exception):
 
 
 class Varies(NoNormalForm):
-    """A condition changes over the range of a sum or an integral, so it is no case to split on."""
+    """A condition changes over the range of a sum or an integral, so no split can settle it."""
 
 
 def declared_signs(symbol: Expr) -> int:
     """The signs that a symbol's own assumptions allow."""
     facts = {NEGATIVE: symbol.is_negative, NIL: symbol.is_zero, POSITIVE: symbol.is_positive}
-    found = sum(sign for sign, holds in facts.items() if holds is not False)
-    return found if symbol.is_extended_real else found | COMPLEX
+    signs = sum(sign for sign, holds in facts.items() if holds is not False)
+    return signs if symbol.is_extended_real else signs | COMPLEX
 
 
 class Reader:
@@ -211,7 +212,7 @@ class Reader:
         rules: Mapping[type, Rule],
         values: Mapping[Expr, Expr],
         real: Collection[Expr] = (),
-        enclose: Enclosure | None = None,
+        enclose: ConstantBounds | None = None,
     ) -> None:
         self.ring = Ring()
         self.facts = Facts(self.ring, enclose)
@@ -314,7 +315,7 @@ class Reader:
             self._waiting.remove(key)
 
     def valued(self, atom: Atom) -> Polynomial:
-        """An atom that is no symbol, or the value that an equation has given it."""
+        """An atom that is not a symbol, or the value that an equation has given it."""
         if all(isinstance(key, sp.Symbol | sp.Indexed) for key in self.values):
             return atom.poly
         form = self._value(atom.expr)
@@ -385,7 +386,7 @@ class Reader:
         raise Split(self.ring.expression(gap), signs & wanted, signs & ~wanted)
 
     def _may_diverge(self, gap: Polynomial) -> bool:
-        """Whether it holds a part of an integral or a series, which alone may diverge."""
+        """Whether it contains a part of an integral or a series, which alone may diverge."""
         atoms = (self.ring.atoms[index] for index in gap.held())
         return any(atom.summand is not None and not atom.regular for atom in atoms)
 

@@ -1,7 +1,7 @@
-"""The atoms of a normal form, and the test for 0.
+"""The polynomial ring of the normal form: its atoms, the zero test, and partial fractions.
 
-An atom may stand for a polynomial in earlier atoms: a denominator, or what is under a root. Its
-whole powers are multiplied out only in the test, so no greatest common divisor is ever taken.
+``Reader`` makes the atoms. One may stand for a polynomial in earlier atoms: a denominator, or a
+radicand. Its integer powers are multiplied out only in the zero test, so no gcd is ever taken.
 """
 
 from __future__ import annotations
@@ -38,12 +38,12 @@ _PLAIN_EXPONENT = 100
 """The numerator and denominator of an exponent that SymPy may put on a number. Empirical."""
 
 _MOST_MULTIPLIED = 6
-"""A higher power of a sum is kept whole until the test for 0. Empirical."""
+"""A higher power of a sum is not expanded until the test for 0. Empirical."""
 
 
 @dataclass(eq=False)
 class Atom:
-    """A quantity that the polynomials treat as a letter. A power of it is the principal one."""
+    """An indeterminate of the polynomials. A power of it is the principal one."""
 
     write: Callable[[], Expr]
     signs: int = ANY
@@ -58,7 +58,7 @@ class Atom:
     """If it is ``exp(x)``: x. Its power q is then ``exp(q*x)``, principal or not."""
     logarithm_of: int | None = None
     summand: Polynomial | None = None
-    """If it is a sum or an integral: its term, times a letter for the operation and the range."""
+    """If it is a sum or an integral: its term, times an atom for the operation and the range."""
     index: int = 0
 
     @cached_property
@@ -83,7 +83,7 @@ class Ring:
         self._standing = 0
         """As bits, the atoms that stand for a polynomial."""
         self._involved = 0
-        """Those, and the atoms in their polynomials."""
+        """Those atoms, and the atoms in their polynomials."""
         self._factored: dict[Polynomial, Polynomial] = {}
 
     def atom(self, key: Hashable, make: Callable[[], Atom], variable: bool = False) -> Atom:
@@ -113,11 +113,11 @@ class Ring:
 
     def free(self, *polys: Polynomial) -> int:
         """As bits, the variables on which the polynomials depend."""
-        found = 0
+        mask = 0
         for poly in polys:
             for atom in poly.held():
-                found |= self.atoms[atom].free
-        return found
+                mask |= self.atoms[atom].free
+        return mask
 
     def regular(self, poly: Polynomial) -> bool:
         return all(self.atoms[atom].regular for atom in poly.held())
@@ -137,7 +137,7 @@ class Ring:
         return sp.Add(*terms)
 
     def _factor(self, atom: Atom, n: Expr) -> Expr:
-        """A long power of a number is held, since SymPy would work it out or factor the number."""
+        """A long power of a number stays unevaluated, as SymPy would work it out or factor it."""
         spend(_EXPRESSION_COST)
         plain = bool(atom.free) or max(abs(n.p), n.q) <= _PLAIN_EXPONENT
         if atom.exponent is None:
@@ -147,7 +147,7 @@ class Ring:
         return power if plain else sp.UnevaluatedExpr(power)
 
     def cleared(self, poly: Polynomial) -> tuple[Polynomial, Polynomial]:
-        """A numerator in which no whole power stands for a polynomial, and its monomial factor."""
+        """A numerator where no integer power stands for a polynomial, and its monomial factor."""
         factor, waiting = ONE, self._standing
         while poly and (left := poly.atoms & waiting):
             atom = self.atoms[left.bit_length() - 1]
@@ -175,7 +175,7 @@ class Ring:
         return not any(self.cleared(group)[0] for group in groups.values())
 
     def factored(self, poly: Polynomial) -> Polynomial:
-        """The same as a single term, or 0."""
+        """A form as a single term, or 0."""
         if len(poly) < 2:
             return poly
         if poly not in self._factored:
@@ -186,7 +186,7 @@ class Ring:
             self._factored[poly] = top * factor
         return self._factored[poly]
 
-    def whole_power(self, poly: Polynomial, n: int) -> Polynomial:
+    def integer_power(self, poly: Polynomial, n: int) -> Polynomial:
         if not 0 <= n <= _MOST_MULTIPLIED:
             poly = self.factored(poly)
             if not poly:
@@ -196,10 +196,10 @@ class Ring:
         return poly**n
 
     def quotient(self, top: Polynomial, below: Polynomial) -> Polynomial:
-        return top * self.whole_power(below, -1)
+        return top * self.integer_power(below, -1)
 
     def reduced(self, poly: Polynomial) -> Polynomial:
-        """The same in partial fractions, which with one denominator is a canonical form."""
+        """A form in partial fractions, which with one denominator is canonical."""
         once = self._in_fractions(poly)
         # A fraction within a fraction leaves a numerator that was written out too late.
         nested = (poly.atoms & self._standing).bit_count() > 1 and once != poly

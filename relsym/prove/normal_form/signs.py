@@ -1,4 +1,7 @@
-"""Sets of possible signs, and what linear inequalities allow."""
+"""The arithmetic of sets of signs, stored as bits, and Fourier-Motzkin elimination.
+
+``facts`` uses both to find the signs that a form can have under some linear inequalities.
+"""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -9,7 +12,7 @@ from relsym.prove.normal_form.polynomial import Polynomial, digits
 from relsym.symbolic.work_limits import spend
 
 NEGATIVE, NIL, POSITIVE, COMPLEX = 1, 2, 4, 8
-"""A set of signs is a sum of these. The last stands for any value that is not real."""
+"""A set of signs is a sum of these. ``NIL`` is zero, and ``COMPLEX`` any value that is not real."""
 
 NONNEGATIVE, NONPOSITIVE = NIL | POSITIVE, NIL | NEGATIVE
 REAL = NEGATIVE | NIL | POSITIVE

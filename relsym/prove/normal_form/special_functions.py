@@ -1,13 +1,9 @@
-"""The rules for a second reading, where the first leaves a claim in special functions open.
+"""The identities of the gamma, beta, zeta, Lerch and Bessel functions, as rules for ``Reader``.
 
-They may divide by what can be 0, and hide the sign of a function. So they serve only the final
-test for 0, and never to settle a condition or to find a value. The numbers are those of the NIST
-Digital Library of Mathematical Functions.
-
-The classical identities of the gamma and beta functions, complete and incomplete.
-
-Each rule writes its function in one that stands for a whole class of arguments. The numbers are
-those of the NIST Digital Library of Mathematical Functions.
+``identities`` and ``every_size`` use them on a claim that the first reading leaves open.
+Recurrence, reflection and duplication reduce each function to one argument of its class. The rules
+may divide by what can be 0 and hide a sign, so they serve only the final zero test, never a
+condition or a value. DLMF is the NIST Digital Library of Mathematical Functions.
 """
 
 from __future__ import annotations
@@ -33,7 +29,7 @@ def lowered(z: Polynomial) -> tuple[Polynomial, int]:
 
 
 def lowered_positive(read: Reader, z: Polynomial) -> tuple[Polynomial, int]:
-    """The same for a positive ``z``, but raised again until it is known to be positive."""
+    """As ``lowered`` for a positive ``z``, but raised again until it is known to be positive."""
     start, steps = lowered(z)
     while steps > 0 and not read.facts.surely(start, POSITIVE):
         start, steps = start + 1, steps - 1
@@ -52,7 +48,7 @@ def divides(read: Reader, poly: Polynomial) -> bool:
 
 
 def gamma(read: Reader, z: Polynomial) -> Polynomial:
-    """By the recurrence (DLMF 5.5.1), and then by reflection and duplication."""
+    """gamma(z) by the recurrence (DLMF 5.5.1), and then by reflection and duplication."""
     start, steps = lowered(z := read.ring.reduced(z))
     if _is_reflected(read, start):
         result = _reflection(read, start)
@@ -61,12 +57,12 @@ def gamma(read: Reader, z: Polynomial) -> Polynomial:
     else:
         return gamma_of(read, z)
     for k in range(min(steps, 0), max(steps, 0)):
-        result *= read.ring.whole_power(read.ring.factored(start + k), 1 if steps > 0 else -1)
+        result *= read.ring.integer_power(read.ring.factored(start + k), 1 if steps > 0 else -1)
     return result
 
 
 def _is_reflected(read: Reader, z: Polynomial) -> bool:
-    """True for at most one of z and 1 - z, and not where the sine may be 0 for whole symbols."""
+    """True for at most one of z and 1 - z, and not where the sine may be 0 for integer symbols."""
     if z.number is not None:
         return HALF < z.number < 1 and z.number.denominator <= MOST_DENOMINATOR
     moving = z - z.constant
@@ -131,7 +127,7 @@ def _exponential_integral(read: Reader, call: Expr) -> Polynomial | None:
 
 
 def _beta_between(read: Reader, call: Expr) -> Polynomial | None:
-    """For positive parameters, and ends from 0 to 1."""
+    """The incomplete beta function, for positive parameters and ends from 0 to 1."""
     a, b, *ends = (read.ring.reduced(read(arg)) for arg in call.args)
     surely = read.facts.surely
     if not (surely(a, POSITIVE) and surely(b, POSITIVE)):
@@ -196,7 +192,7 @@ def _inverse_powers(read: Reader, start: Polynomial, steps: int, s: Polynomial) 
 
 
 def _digamma(read: Reader, z: Polynomial) -> Polynomial:
-    """By the recurrence and duplication, DLMF 5.5.2 and 5.5.8, with the value at 1, 5.4.12."""
+    """psi(z) by recurrence and duplication, DLMF 5.5.2 and 5.5.8, from its value at 1, 5.4.12."""
     start, steps = lowered(read.ring.reduced(z))
     if start == ONE:
         result = -read(sp.EulerGamma)
@@ -209,12 +205,12 @@ def _digamma(read: Reader, z: Polynomial) -> Polynomial:
 
 
 def _hurwitz(read: Reader, s: Polynomial, z: Polynomial) -> Polynomial | None:
-    """zeta(s, z) for a positive z or a whole s, by DLMF 25.11.3 and 25.11.15."""
+    """zeta(s, z) for a positive z or an integer s, by DLMF 25.11.3 and 25.11.15."""
     s, z = read.ring.reduced(s), read.ring.reduced(z)
-    whole = read.ring.is_integer(s)
-    if s == ONE or not (whole or read.facts.surely(z, POSITIVE)):
+    integer = read.ring.is_integer(s)
+    if s == ONE or not (integer or read.facts.surely(z, POSITIVE)):
         return None
-    start, steps = lowered(z) if whole else lowered_positive(read, z)
+    start, steps = lowered(z) if integer else lowered_positive(read, z)
     order = s.number or 0
     if start == ONE and 0 < order <= _MOST_EVEN_ORDER and order % 2 == 0:
         result = read(sp.zeta(int(order)))
@@ -234,7 +230,7 @@ def _zeta(read: Reader, call: Expr) -> Polynomial | None:
 
 
 def _polygamma(read: Reader, n: Polynomial, z: Polynomial) -> Polynomial | None:
-    """For a whole n > 0 it is (-1)**(n + 1) n! zeta(n + 1, z), DLMF 25.11.12."""
+    """For an integer n > 0 it is (-1)**(n + 1) n! zeta(n + 1, z), DLMF 25.11.12."""
     if not n:
         return _digamma(read, z)
     if not (read.ring.is_integer(n) and read.facts.surely(n, POSITIVE)):
@@ -245,16 +241,16 @@ def _polygamma(read: Reader, n: Polynomial, z: Polynomial) -> Polynomial | None:
 
 
 def _harmonic(read: Reader, call: Expr) -> Polynomial | None:
-    """As a difference of digamma or zeta functions, DLMF 5.4.14 and 25.11.4."""
+    """A harmonic number as a difference of digamma or zeta functions, DLMF 5.4.14 and 25.11.4."""
     n, s = (*map(read, call.args), ONE)[:2]
     if read.ring.vanishes(s - 1):
         return _digamma(read, n + 1) - _digamma(read, ONE)
-    whole, tail = _hurwitz(read, s, ONE), _hurwitz(read, s, n + 1)
-    return None if whole is None or tail is None else whole - tail
+    total, tail = _hurwitz(read, s, ONE), _hurwitz(read, s, n + 1)
+    return None if total is None or tail is None else total - tail
 
 
 def _lerch(read: Reader, z: Polynomial, s: Polynomial, a: Polynomial) -> Polynomial | None:
-    """For a positive a, by DLMF 25.14.4; at z = 1 it is zeta, 25.14.2; at s = a = 1 a logarithm."""
+    """Lerch's Phi for a > 0, DLMF 25.14.4: zeta at z = 1, 25.14.2; a logarithm at s = a = 1."""
     z, s, a = map(read.ring.reduced, (z, s, a))
     if not (read.facts.surely(a, POSITIVE) and divides(read, z)):
         return None
@@ -281,7 +277,7 @@ def _polylog(read: Reader, call: Expr) -> Polynomial | None:
 
 
 def _bessel_k(read: Reader, call: Expr) -> Polynomial | None:
-    """From two neighbouring orders, by K(v + 1) = K(v - 1) + 2v/x K(v), DLMF 10.29.1."""
+    """Bessel K from two neighbouring orders, by K(v + 1) = K(v - 1) + 2v/x K(v), DLMF 10.29.1."""
     v, x = (read.ring.reduced(read(arg)) for arg in call.args)
     if not divides(read, x):
         return None
@@ -302,7 +298,7 @@ def _upright(v: Polynomial) -> Polynomial:
 
 
 def _lowest_k(read: Reader, v: Polynomial, x: Polynomial) -> Polynomial:
-    """At order 1/2 it is elementary, DLMF 10.39.2."""
+    """K at the lowest order. At 1/2 it is elementary, DLMF 10.39.2."""
     v, powers = _upright(v), read.powers
     if v.number == HALF:
         return powers.power(powers.pi * HALF, v) * powers.power(x, -v) * powers.exp(-x)

@@ -1,8 +1,8 @@
-"""Arguments that treat a form as a polynomial in its atoms.
+"""The arguments of ``search`` that treat a form as a polynomial in its atoms: root isolation,
+factors, discriminants, coefficients, logarithms and Taylor bounds.
 
-The sign of a polynomial in one unknown on the positive numbers, by Descartes' rule of signs.
-
-Coefficients are whole, and the highest comes first.
+Roots on the positive line are isolated by Descartes' rule of signs with bisection. There a
+polynomial is a list of integer coefficients, the highest first.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import sympy as sp
 from flint import fmpz_poly
 from sympy import Expr
 
-from relsym.prove.normal_form.facts import Enclosure
+from relsym.prove.normal_form.facts import ConstantBounds
 from relsym.prove.normal_form.functions import gamma_of
 from relsym.prove.normal_form.polynomial import ONE, UNIT, NoNormalForm, Polynomial, digit, digits
 from relsym.prove.normal_form.ring import Atom, Ring
@@ -65,15 +65,15 @@ def square_free(poly: list[int]) -> list[tuple[list[int], int]]:
 
 
 def is_positive(poly: list[int], strict: bool) -> bool:
-    """Whether it is positive, or not negative, at every positive number."""
+    """Whether a polynomial is positive, or not negative, at every positive number."""
     if poly[0] <= 0:
         return False
     crossing = [factor for factor, n in square_free(poly) if strict or n % 2]
-    return not any(found for factor in crossing for _, _, found in _intervals(factor))
+    return not any(root for factor in crossing for _, _, root in _intervals(factor))
 
 
 def dips(poly: list[int]) -> Iterator[Fraction]:
-    """Positive numbers, from between its roots, at which it is negative."""
+    """Positive numbers, from between the roots of a polynomial, at which it is negative."""
     simple = prod((fmpz_poly(factor[::-1]) for factor, _ in square_free(poly)), start=fmpz_poly(1))
     for low, high, _ in _intervals(_listed(simple)):
         for share in (low, (low + high) / 2, high):
@@ -96,22 +96,22 @@ def _weight(poly: list[int]) -> int:
 def _intervals(poly: list[int]) -> Iterator[tuple[Fraction, Fraction, bool]]:
     """Bisect the range of u / (1 + u) until each part has one root or none, and say which.
 
-    On a part, the polynomial is held in Bernstein's basis, with the binomials left in. A part that
+    On a part, the polynomial is in the Bernstein basis, with the binomials left in. A part that
     touches an end or a root goes on while it has a root, so each root has a point on either side.
     """
     waiting = [(poly, Fraction(0), Fraction(1))]
     while waiting:
-        own, low, high = waiting.pop()
-        changes = sum(a != b for a, b in pairwise(c > 0 for c in own if c))
-        if changes == 0 or (changes == 1 and low > 0 and high < 1 and own[0] and own[-1]):
+        p, low, high = waiting.pop()
+        changes = sum(a != b for a, b in pairwise(c > 0 for c in p if c))
+        if changes == 0 or (changes == 1 and low > 0 and high < 1 and p[0] and p[-1]):
             yield low, high, changes == 1
             continue
         if changes % 2:
             yield low, high, True
         middle = (low + high) / 2
-        if not sum(own):
+        if not sum(p):
             yield middle, middle, True
-        waiting += [(_upper_half(own[::-1])[::-1], low, middle), (_upper_half(own), middle, high)]
+        waiting += [(_upper_half(p[::-1])[::-1], low, middle), (_upper_half(p), middle, high)]
 
 
 def _upper_half(poly: list[int]) -> list[int]:
@@ -120,6 +120,8 @@ def _upper_half(poly: list[int]) -> list[int]:
     shifted = _listed(fmpz_poly(poly[::-1])(fmpz_poly([1, 2])))
     return [0] * (len(poly) - len(shifted)) + shifted
 
+
+# --- The arguments
 
 ROOTS = "root isolation"
 
@@ -131,15 +133,15 @@ _TAYLOR_ORDERS = (3, 12)
 
 
 def from_below(
-    ring: Ring, enclose: Enclosure, coefficients: dict[int, Polynomial]
+    ring: Ring, enclose: ConstantBounds, coefficients: dict[int, Polynomial]
 ) -> list[int] | None:
     """A multiple of the polynomial with these constant coefficients, rounded down where needed."""
     bounds = {}
     for n, c in coefficients.items():
         if (number := c.number) is not None or ring.vanishes(c):
             bounds[n] = number or Fraction(0)
-        elif found := enclose(ring.expression(c)):
-            bounds[n] = found[0]
+        elif interval := enclose(ring.expression(c)):
+            bounds[n] = interval[0]
         else:
             return None
     scale = lcm(*[bound.denominator for bound in bounds.values()])
@@ -155,8 +157,8 @@ def by_roots(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Step
     line = along_a_line(list(monomials))
     if line is None or any(space.plainly(m) != POSITIVE for m in monomials):
         return None
-    whole = from_below(space.ring, space.setting.enclose, dict(zip(line[1], parts, strict=True)))
-    return (ROOTS,) if whole and is_positive(whole, strict) else None
+    dense = from_below(space.ring, space.setting.enclose, dict(zip(line[1], parts, strict=True)))
+    return (ROOTS,) if dense and is_positive(dense, strict) else None
 
 
 def by_ranges(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
@@ -171,9 +173,9 @@ def by_ranges(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Ste
                 relaxed = _horner(scaled, u)
                 changed.append(atom.poly)
     for family in _families(space, relaxed):
-        if found := _in_growing(space, relaxed, family):
-            relaxed = _horner(found[1], space.fresh("u").poly + 1)
-            changed.append(found[0] ** -1)
+        if growing := _in_growing(space, relaxed, family):
+            relaxed = _horner(growing[1], space.fresh("u").poly + 1)
+            changed.append(growing[0] ** -1)
     steps = space.shows(relaxed, strict, depth) if changed else None
     if steps and len(changed) == 1 and ROOTS in steps:
         label = f"{ROOTS} in {_spelled(space.ring.expression(changed[0]))}"
@@ -184,14 +186,14 @@ def by_ranges(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Ste
 def by_taylor(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
     """The exponential of a positive number is a partial sum of its series, and something more."""
     families = _families(space, poly)
-    if len(families) != 1 or not (found := _in_growing(space, poly, families[0])):
+    if len(families) != 1 or not (growing := _in_growing(space, poly, families[0])):
         return None
-    x = space.powers.log(found[0])
-    if len(x) > 1 or not any(space.ring.free(c) & space.ring.free(x) for c in found[1].values()):
+    x = space.powers.log(growing[0])
+    if len(x) > 1 or not any(space.ring.free(c) & space.ring.free(x) for c in growing[1].values()):
         return None
     for order in _TAYLOR_ORDERS:
         series = _horner({k: ONE * Fraction(1, factorial(k)) for k in range(order + 1)}, x)
-        if steps := space.shows(_horner(found[1], series + space.fresh("u").poly), strict, depth):
+        if steps := space.shows(_horner(growing[1], series + space.fresh("u").poly), strict, depth):
             return named("a bound from the exponential series", steps)
     return None
 
@@ -208,7 +210,7 @@ def _horner(coefficients: dict[int, Polynomial], u: Polynomial) -> Polynomial:
 
 
 def _upper_bound(space: Orthant, atom: Atom) -> Polynomial | None:
-    """What the tail of an integral is under, while it is over 0."""
+    """The upper bound of erfc or an upper incomplete gamma function, whose lower bound is 0."""
     call = call_of(atom)
     if call is None or call.func not in (sp.erfc, sp.uppergamma) or not atom.free:
         return None
@@ -220,13 +222,13 @@ def _upper_bound(space: Orthant, atom: Atom) -> Polynomial | None:
 
 def _families(space: Orthant, poly: Polynomial) -> list[set[int]]:
     """The exponentials, with those together that are powers with one exponent."""
-    found = defaultdict(set)
+    families = defaultdict(set)
     for atom in space.atoms(poly):
         if atom.exponent is not None and atom.free and atom.signs == POSITIVE:
             logs = [a for a in space.atoms(atom.exponent) if a.logarithm_of is not None]
             exponent = atom.exponent * logs[0].power(-UNIT) if logs else atom.exponent
-            found[exponent, bool(logs)].add(atom.index)
-    return list(found.values())
+            families[exponent, bool(logs)].add(atom.index)
+    return list(families.values())
 
 
 def _in_growing(
@@ -259,17 +261,17 @@ def factors(space: Orthant, poly: Polynomial) -> tuple[Fraction, list[tuple[Poly
             held = [(i, int(n) * step) for (i, step), n in zip(pairs, powers, strict=True)]
             yield Polynomial.term(int(c), held)
 
-    number, found = factors_if_short(polynomial_ring(len(indices)).from_dict(terms))
-    return Fraction(number, poly.below), [(Polynomial.sum(back(p)), n) for p, n in found]
+    number, parts = factors_if_short(polynomial_ring(len(indices)).from_dict(terms))
+    return Fraction(number, poly.below), [(Polynomial.sum(back(p)), n) for p, n in parts]
 
 
 def by_factors(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
     """Each factor is a square, or has a sign."""
-    number, found = factors(space, poly)
-    if sum(n for _, n in found) < 2 or not all(space.is_real(factor) for factor, _ in found):
+    number, parts = factors(space, poly)
+    if sum(n for _, n in parts) < 2 or not all(space.is_real(factor) for factor, _ in parts):
         return None
     signs, proofs = POSITIVE if number > 0 else NEGATIVE, []
-    for factor, n in found:
+    for factor, n in parts:
         if n % 2 or strict:
             if not (steps := space.shows(factor, strict, depth)):
                 steps = space.shows(-factor, strict, depth)
@@ -338,6 +340,6 @@ def by_exponentials(space: Orthant, poly: Polynomial, strict: bool, depth: int) 
     if any(c != common * ratio for (_, c), ratio in zip(logs, ratios, strict=True)):
         return None
     total = Polynomial.sum(m * ratio for (m, _), ratio in zip(logs, ratios, strict=True))
-    total += (poly - total * common) * space.ring.whole_power(common, -1)
+    total += (poly - total * common) * space.ring.integer_power(common, -1)
     gap = space.powers.exp(total * lcm(*[ratio.denominator for ratio in ratios])) - 1
     return named("monotonicity of powers", space.shows(gap, strict, depth))

@@ -1,8 +1,8 @@
-"""Arguments from an end of a variable's range: by the derivative, and by induction.
+"""The arguments of ``search`` that start from an end of a variable's range: monotonicity, repeated
+derivatives (Laguerre's rule of signs) and induction.
 
-Substitution, derivatives and limits of forms. Each raises ``Unknown`` where it is not sure.
-
-What a proof of a sign needs to know of functions, beyond the rules of the normal form.
+They rest on the substitutions, derivatives and limits of forms here, each of which raises
+``NoNormalForm`` where it is not sure, and on further rules for ``Reader`` that keep signs visible.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ from relsym.prove.positivity.orthant import (
 from relsym.symbolic.expressions import BIG_OPERATORS, built, outermost
 
 _X, _A = sp.Dummy("x"), sp.Dummy("a")
-_SLOPES = {
+_DERIVATIVES = {
     sp.erfc: -2 * sp.exp(-(_X**2)) / sp.sqrt(sp.pi),
     sp.erfi: 2 * sp.exp(_X**2) / sp.sqrt(sp.pi),
     sp.atan: 1 / (1 + _X**2),
@@ -64,16 +64,16 @@ def substituted(
 
     def power(atom: Atom, n: Fraction) -> Polynomial:
         if atom.exponent is not None:
-            return powers.exp(whole(atom.exponent) * n)
+            return powers.exp(replaced(atom.exponent) * n)
         if atom.value is not None:
-            base = whole(atom.value)
+            base = replaced(atom.value)
         elif atom.logarithm_of is not None:
-            base = powers.log(whole(space.ring.atoms[atom.logarithm_of].poly))
+            base = powers.log(replaced(space.ring.atoms[atom.logarithm_of].poly))
         else:
             base = inner(atom.expr)
         return powers.power(base, ONE * n)
 
-    def whole(form: Polynomial) -> Polynomial:
+    def replaced(form: Polynomial) -> Polynomial:
         parts = []
         for monomial, part in space.collected(form, lambda atom: depends(atom, x)):
             for index, n in digits(*monomial.terms):
@@ -81,11 +81,11 @@ def substituted(
             parts.append(part)
         return Polynomial.sum(parts)
 
-    return whole(poly)
+    return replaced(poly)
 
 
 def require_defined(space: Orthant, poly: Polynomial, x: Atom) -> None:
-    """That no value of the variable is a pole or a branch point."""
+    """Raise ``NoNormalForm`` if some value of the variable may be a pole or a branch point."""
     for atom in space.atoms(poly):
         if not depends(atom, x) or atom is x:
             continue
@@ -99,7 +99,7 @@ def require_defined(space: Orthant, poly: Polynomial, x: Atom) -> None:
         elif isinstance(call := call_of(atom), BIG_OPERATORS):
             # A term that is undefined for one size is so for all larger ones.
             parts, sure = [], not (isinstance(call, sp.Integral) or call.args[0].has(x.expr))
-        elif call is not None and call.func in (*_SLOPES, sp.gamma, sp.harmonic):
+        elif call is not None and call.func in (*_DERIVATIVES, sp.gamma, sp.harmonic):
             parts, sure = (
                 list(map(space.read, call.args)),
                 atom.regular and space.is_real(atom.poly),
@@ -119,37 +119,37 @@ def require_defined(space: Orthant, poly: Polynomial, x: Atom) -> None:
 
 
 def derivative(space: Orthant, poly: Polynomial, x: Atom) -> Polynomial:
-    """Of a form that has passed ``require_defined``."""
+    """The derivative of a form that has passed ``require_defined``."""
     parts = []
     for atom in space.atoms(poly):
         if depends(atom, x):
             # atom**n gives n * atom**n times the derivative of the log of the atom.
             powers = poly.by_power(atom.index).items()
             scaled = Polynomial.sum(c * atom.power(n) * Fraction(n, UNIT) for n, c in powers if n)
-            parts.append(scaled * _log_slope(space, atom, x))
+            parts.append(scaled * _log_derivative(space, atom, x))
     return Polynomial.sum(parts)
 
 
-def _log_slope(space: Orthant, atom: Atom, x: Atom) -> Polynomial:
+def _log_derivative(space: Orthant, atom: Atom, x: Atom) -> Polynomial:
     if atom.exponent is not None:
         return derivative(space, atom.exponent, x)
     if atom is x:
-        slope = ONE
+        deriv = ONE
     elif atom.value is not None:
-        slope = derivative(space, atom.value, x)
+        deriv = derivative(space, atom.value, x)
     elif atom.logarithm_of is not None:
-        slope = _log_slope(space, space.ring.atoms[atom.logarithm_of], x)
+        deriv = _log_derivative(space, space.ring.atoms[atom.logarithm_of], x)
     else:
         call, args = _smooth_call(space, atom, x)
-        outer = space.read.binding({_A: args[0], _X: args[-1]})(_SLOPES[call.func])
-        slope = outer * derivative(space, args[-1], x)
-    return slope * atom.power(-UNIT)
+        outer = space.read.binding({_A: args[0], _X: args[-1]})(_DERIVATIVES[call.func])
+        deriv = outer * derivative(space, args[-1], x)
+    return deriv * atom.power(-UNIT)
 
 
 def _smooth_call(space: Orthant, atom: Atom, x: Atom) -> tuple[Expr, list[Polynomial]]:
     """A call in which only the last argument moves, and stays where the function is smooth."""
     call = call_of(atom)
-    if call is None or call.func not in _SLOPES:
+    if call is None or call.func not in _DERIVATIVES:
         raise NoNormalForm
     args = list(map(space.read, call.args))
     if space.ring.free(*args[:-1]) >> x.index & 1 or not all(map(space.is_real, args)):
@@ -249,6 +249,8 @@ def _raise(space: Orthant, term: _LeadingTerm, atom: Atom, n: Polynomial, x: Ato
         raise NoNormalForm
 
 
+# --- Rules for the reader
+
 _END = sp.Dummy("end")
 
 _MOST_PEELED = 8
@@ -256,6 +258,8 @@ _MOST_PEELED = 8
 
 
 def extended(rules: Mapping[type, Rule]) -> dict[type, Rule]:
+    """The rules, extended to empty integrals, power series at 0, gamma and harmonic numbers."""
+
     def integral(read: Reader, call: Expr) -> Polynomial | None:
         _, *ends = call.args[-1]
         finite = len(ends) == 2 and not any(end.is_infinite for end in ends)
@@ -294,7 +298,7 @@ def _gamma(read: Reader, call: Expr) -> Polynomial:
 
 
 def _harmonic(read: Reader, call: Expr) -> Polynomial | None:
-    """By the recurrence, from an argument whose constant term is under 1."""
+    """A harmonic number by the recurrence, from an argument whose constant term is under 1."""
     z = read.ring.reduced(read(call.args[0]))
     order = call.args[1] if len(call.args) > 1 else sp.S.One
     if not (order.is_Integer and order > 0 and read.facts.surely(z, NONNEGATIVE)):
@@ -303,7 +307,7 @@ def _harmonic(read: Reader, call: Expr) -> Polynomial | None:
     if not (0 <= steps <= MOST_TERMS and read.facts.surely(z - steps, NONNEGATIVE)):
         steps = 0
     start = z - steps
-    terms = [read.ring.whole_power(start + k + 1, -int(order)) for k in range(steps)]
+    terms = [read.ring.integer_power(start + k + 1, -int(order)) for k in range(steps)]
     if start:
         args = [start] if order == 1 else [start, read(order)]
         terms.append(read.call(sp.harmonic, *args, signs=read.facts.signs(start) | POSITIVE))
@@ -334,6 +338,8 @@ def peeling(rules: Mapping[type, Rule]) -> dict[type, Rule]:
     return {sp.Sum: rule, sp.Product: rule}
 
 
+# --- The arguments
+
 _MOST_DIVISORS = 4
 """The positive factors that are divided out in turn before a step. Empirical."""
 
@@ -361,7 +367,7 @@ def _is_linear(space: Orthant, atom: Atom, x: Atom) -> bool:
 
 
 def _descend(space: Orthant, poly: Polynomial, x: Atom, strict: bool, depth: int) -> Steps | None:
-    gauge = NumericalScreen(space)
+    screen = NumericalScreen(space)
     proofs: list[Steps] = []
     while poly:
         if space.plainly(poly) == POSITIVE:
@@ -372,18 +378,18 @@ def _descend(space: Orthant, poly: Polynomial, x: Atom, strict: bool, depth: int
         if not (steps := steps or space.shows(start, False, depth)):
             return None
         proofs.append(steps)
-        poly = derivative(space, poly * _exponentials(space, gauge, poly, x)[0] ** -1, x)
+        poly = derivative(space, poly * _exponentials(space, screen, poly, x)[0] ** -1, x)
     return None if strict else every(proofs)
 
 
 def _exponentials(
-    space: Orthant, gauge: NumericalScreen, poly: Polynomial, x: Atom
+    space: Orthant, screen: NumericalScreen, poly: Polynomial, x: Atom
 ) -> list[Polynomial]:
     """The products of exponentials in the terms. The one that seems to grow least comes first."""
 
     def growth(monomial: Polynomial) -> float:
-        slopes = gauge(derivative(space, monomial, x) * monomial**-1) if not x.integer else 0
-        return float(np.nan_to_num(slopes, posinf=0, neginf=0).sum())
+        rates = screen(derivative(space, monomial, x) * monomial**-1) if not x.integer else 0
+        return float(np.nan_to_num(rates, posinf=0, neginf=0).sum())
 
     def chosen(atom: Atom) -> bool:
         return atom.exponent is not None and depends(atom, x) and atom.signs == POSITIVE
@@ -405,20 +411,20 @@ def _quotients(space: Orthant, poly: Polynomial, x: Atom) -> Iterator[Polynomial
     exponentials = _exponentials(space, NumericalScreen(space), poly, x)
     divisors += [exponentials[0], ONE, *exponentials[:0:-1]]
     for divisor in list(dict.fromkeys(divisors))[:_MOST_DIVISORS]:
-        yield poly * space.ring.whole_power(divisor, -1)
+        yield poly * space.ring.integer_power(divisor, -1)
 
 
 def by_monotonicity(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
-    """It starts from a value that is not negative, at 0 or at infinity, and rises from there."""
+    """A form that is not negative at 0, or at infinity, and rises from there."""
     for x in space.movable(poly):
         if x.integer or all(atom is x or not depends(atom, x) for atom in space.atoms(poly)):
             continue
         with suppress(NoNormalForm, Undefined):
             for quotient in _quotients(space, poly, x):
                 require_defined(space, quotient, x)
-                slope = derivative(space, quotient, x)
+                deriv = derivative(space, quotient, x)
                 for way in (1, -1):
-                    if steps := _from_end(space, quotient, slope * way, x, way, strict, depth):
+                    if steps := _from_end(space, quotient, deriv * way, x, way, strict, depth):
                         return named(f"monotonicity in {x.expr.name}", steps)
     return None
 
@@ -435,7 +441,7 @@ def _from_end(
 
 
 def by_induction(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
-    """It holds at 1, and it does not fall from one integer to the next."""
+    """A form that has its sign at 1, and does not fall from one integer to the next."""
     read = space.read.with_rules(peeling(space.setting.rules))
     for n in space.movable(poly):
         if not n.integer:
@@ -454,7 +460,7 @@ def by_induction(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> 
 
 
 def by_real_sizes(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
-    """It holds at 1, and at every real number over 1."""
+    """A form in an integer that has its sign at 1, and at every real number over 1."""
     for n in space.movable(poly):
         calls = [call_of(atom) for atom in space.ring.atoms if depends(atom, n)]
         if n.integer and not any(isinstance(call, (*BIG_OPERATORS, sp.harmonic)) for call in calls):

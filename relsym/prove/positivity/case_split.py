@@ -1,14 +1,9 @@
-"""Divide a claim into cases that are orthants, and prove each.
+"""Prove an inequality by dividing it into cases that are orthants, for ``prove.inequalities``.
 
-Boundaries, such as t = 0, are cases of their own. So inside a case every variable is positive, and
-a strict inequality needs no other arguments than a weak one.
-
-A claim made ready for division into cases.
-
-Changes of variable after which a fact holds of itself.
-
-If a fact says that a variable x is over r, then x = r + s; if under r, then x = r / (1 + s). The
-new variable s is positive, and otherwise free.
+Constraints are eliminated by slack variables: x > r becomes x = r + s, and x < r becomes x = r / (1
++ s), with s positive and otherwise free. Boundaries, such as t = 0, are cases of their own. So
+inside a case every variable is positive, and a strict inequality needs no other arguments than a
+weak one. ``search`` then proves each case.
 """
 
 from __future__ import annotations
@@ -42,7 +37,7 @@ from relsym.prove.positivity.algebraic import factors
 from relsym.prove.positivity.orthant import (
     COEFFICIENTS,
     Claim,
-    General,
+    IndexedFact,
     Setting,
     Steps,
     depends,
@@ -56,14 +51,14 @@ _CONTINUOUS = (
     *(sp.Atom, sp.Add, sp.Mul, sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma),
     *(sp.Abs, sp.Max, sp.Min),
 )
-"""On real arguments, wherever they are finite."""
+"""The nodes that are continuous on real arguments, wherever they are finite."""
 
 _NODE_COST = 4
 """The steps that preparing one node costs. Empirical."""
 
 
-class Prepared:
-    """Its indexed symbols are plain ones, unless a sum may run over them."""
+class PreparedClaim:
+    """A claim ready for division. Its indexed symbols are plain, unless a sum may run over them."""
 
     def __init__(self, claim: Claim, setting: Setting) -> None:
         gaps = [gap for gap, _ in claim.facts]
@@ -84,7 +79,7 @@ class Prepared:
         self.sides = loosened(claim.larger), loosened(claim.smaller)
         self.facts = tuple((loosened(gap), signs) for gap, signs in claim.facts)
         self.conditions = tuple(map(loosened, claim.conditions))
-        self.signs, self.general, self.whole = claim.signs, claim.general, claim.whole
+        self.signs, self.general, self.integers = claim.signs, claim.general, claim.integers
         self.everywhere = claim.everywhere
         self.infinite = sp.oo in nodes or -sp.oo in nodes
         self.real = {x.base for x in everything if isinstance(x, sp.Indexed)}
@@ -104,7 +99,7 @@ def _is_understood(node: Any) -> bool:
     return isinstance(node, PLAIN_NODES)
 
 
-def interior(claim: Prepared) -> tuple[Fact, ...] | None:
+def interior(claim: PreparedClaim) -> tuple[Fact, ...] | None:
     """The facts made strict, if a weak inequality carries over from there to the boundary.
 
     It does if the sides are continuous and the facts are linear, provided that some point meets
@@ -116,10 +111,10 @@ def interior(claim: Prepared) -> tuple[Fact, ...] | None:
         return None
     facts = []
     for gap, signs in claim.facts:
-        whole = [bool(x.is_integer or x in claim.whole) for x in gap.free_symbols]
+        integer = [bool(x.is_integer or x in claim.integers) for x in gap.free_symbols]
         terms = [term.as_coeff_Mul()[1] for term in sp.Add.make_args(gap)]
-        if not all(whole):
-            if any(whole) or not all(term.is_Symbol or term == 1 for term in terms):
+        if not all(integer):
+            if any(integer) or not all(term.is_Symbol or term == 1 for term in terms):
                 return None
             signs = signs & ~NIL if signs in (NONNEGATIVE, NONPOSITIVE) else signs
         facts.append((gap, signs))
@@ -141,7 +136,7 @@ _MOST_LISTED = 24
 
 @dataclass(frozen=True)
 class _PowerBound:
-    """The fact, as the sign of ``x**power - root``."""
+    """A fact solved for a variable, as the sign of ``x**power - root``."""
 
     x: Atom
     power: Expr
@@ -165,8 +160,8 @@ def changes(space: SignSearch, gap: Polynomial, sign: int) -> list[dict[Expr, Ex
         for bound in sorted(bounds, key=lambda bound: bound.sign == NEGATIVE):
             if space.sign(bound.root) not in (POSITIVE, NIL):
                 doubts.append(space.primitive(bound.root)[1])
-            elif (found := _solved(space, bound)) is not None:
-                return found
+            elif (options := _solved(space, bound)) is not None:
+                return options
     else:
         doubts = [atom.value for atom in space.atoms(factor) if atom.value is not None]
     for doubt in doubts:
@@ -176,7 +171,7 @@ def changes(space: SignSearch, gap: Polynomial, sign: int) -> list[dict[Expr, Ex
 
 
 def is_polynomial(space: SignSearch, poly: Polynomial) -> bool:
-    """Whether it holds only free variables, so that it is real everywhere."""
+    """Whether a form contains only free variables, so that it is real everywhere."""
     return all(atom in space.movable(poly) for atom in space.atoms(poly))
 
 
@@ -191,9 +186,9 @@ def _bounds(
             continue
         lead = parts[max(parts)]
         if (way := space.sign(lead)) in (NEGATIVE, POSITIVE):
-            root = -parts[0] * space.ring.whole_power(lead, -1)
-            own = sign if way == POSITIVE else negated(sign)
-            bounds.append(_PowerBound(x, sp.Rational(max(parts), UNIT), root, own))
+            root = -parts[0] * space.ring.integer_power(lead, -1)
+            side = sign if way == POSITIVE else negated(sign)
+            bounds.append(_PowerBound(x, sp.Rational(max(parts), UNIT), root, side))
         else:
             doubts.append(lead)
     return bounds, doubts
@@ -202,13 +197,13 @@ def _bounds(
 def _solved(space: SignSearch, bound: _PowerBound) -> list[dict[Expr, Expr]] | None:
     x, root = bound.x.expr, space.ring.expression(bound.root)
     if bound.x.integer:
-        return _whole(space, bound) if bound.power == 1 else None
+        return _solved_in_integers(space, bound) if bound.power == 1 else None
     s = space.setting.variable(x.name)
     value = {POSITIVE: root + s, NIL: root, NEGATIVE: root / (1 + s)}[bound.sign]
     return [{x: value if bound.power == 1 else sp.Pow(value, 1 / bound.power, evaluate=False)}]
 
 
-def _whole(space: SignSearch, bound: _PowerBound) -> list[dict[Expr, Expr]] | None:
+def _solved_in_integers(space: SignSearch, bound: _PowerBound) -> list[dict[Expr, Expr]] | None:
     x, number = bound.x.expr, bound.root.number
     s = space.setting.variable(x.name, integer=True)
     if number is None:
@@ -233,7 +228,7 @@ _MOST_GUESSES, _MOST_CUTS = 4, 6
 @dataclass(frozen=True)
 class _Subcase:
     waiting: tuple[Fact, ...]
-    """The facts that are still to be absorbed."""
+    """The facts that are still to be eliminated."""
     values: Mapping[Expr, Expr] = field(default_factory=dict)
     kept: tuple[Fact, ...] = ()
     """The facts that could not be."""
@@ -242,28 +237,30 @@ class _Subcase:
     guesses: int = _MOST_GUESSES
 
 
-class _False(Exception):
+class _SeemsFalse(Exception):
     """The claim seems to fail in some case, so that further cuts are of no use."""
 
 
 def prove(claim: Claim, setting: Setting) -> Steps | None:
     """The steps of a proof, if one is found. Raises ``LimitError`` past the allowance."""
-    with suppress(NoNormalForm, Undefined, _False):
-        prepared = Prepared(claim, setting)
+    with suppress(NoNormalForm, Undefined, _SeemsFalse):
+        prepared = PreparedClaim(claim, setting)
         if (inner := interior(prepared)) is not None:
-            division = _Division(prepared, setting, open_only=True)
+            division = _CaseSplitter(prepared, setting, open_only=True)
             steps = division.prove(_Subcase(inner))
             if not steps or (division.inhabited and not division.undefined):
                 return steps
-        return _Division(prepared, setting).prove(_Subcase(prepared.facts))
+        return _CaseSplitter(prepared, setting).prove(_Subcase(prepared.facts))
     return None
 
 
-class _Division:
-    def __init__(self, claim: Prepared, setting: Setting, open_only: bool = False) -> None:
+class _CaseSplitter:
+    """Divides a claim into orthants, recursively, and proves each."""
+
+    def __init__(self, claim: PreparedClaim, setting: Setting, open_only: bool = False) -> None:
         self._claim, self._setting, self._open_only = claim, setting, open_only
         self.inhabited = False
-        """Whether some case is sure to hold a point."""
+        """Whether some case is sure to contain a point."""
         self.undefined = False
         """Whether a side is undefined in some case."""
 
@@ -275,9 +272,9 @@ class _Division:
                 return every(map(self.prove, cases))
         space = SignSearch(self._setting, case.values, self._claim.real)
         named = sp.Tuple(*case.values.values()).atoms(sp.Dummy)
-        space.own = named - case.values.keys()
+        space.positives = named - case.values.keys()
         try:
-            return self._absorb(space, case) if case.waiting else self._conclude(space, case)
+            return self._eliminate(space, case) if case.waiting else self._conclude(space, case)
         except Split as split:
             if split.gap in case.asked:
                 return None
@@ -288,15 +285,15 @@ class _Division:
         return every(self.prove(replace(case, waiting=((gap, way), *case.waiting))) for way in ways)
 
     def _values(self, x: Expr) -> list[Expr]:
-        whole = bool(x.is_integer or x in self._claim.whole)
-        signs, u = declared_signs(x), self._setting.variable(x.name, whole)
-        if self._open_only and not whole and signs & (POSITIVE | NEGATIVE):
+        integer = bool(x.is_integer or x in self._claim.integers)
+        signs, u = declared_signs(x), self._setting.variable(x.name, integer)
+        if self._open_only and not integer and signs & (POSITIVE | NEGATIVE):
             signs &= ~NIL
         values = {POSITIVE: u, NIL: sp.S.Zero, NEGATIVE: -u}
         return [value for sign, value in values.items() if signs & sign]
 
-    def _absorb(self, space: SignSearch, case: _Subcase) -> Steps | None:
-        """Deal with one fact. One that cannot be read is left out."""
+    def _eliminate(self, space: SignSearch, case: _Subcase) -> Steps | None:
+        """Eliminate one constraint by a change of variable. One that cannot be read is left out."""
         (gap, signs), rest = case.waiting[0], replace(case, waiting=case.waiting[1:])
         try:
             if not self._assume(space, case):
@@ -308,15 +305,15 @@ class _Division:
             if within(possible, signs):
                 return self.prove(rest)
             ways = [way for way in (POSITIVE, NIL, NEGATIVE) if way & signs & possible]
-            found = (
+            solved = (
                 [None] if signs & possible & COMPLEX else [changes(space, form, w) for w in ways]
             )
         except (NoNormalForm, Undefined):
             self.undefined = True
             return self.prove(rest)
-        if None in found:
+        if None in solved:
             return self.prove(replace(rest, kept=(*case.kept, (gap, signs))))
-        options = [change for option in found for change in option or ()]
+        options = [change for option in solved for change in option or ()]
         return every(self.prove(replace(rest, values={**case.values, **c})) for c in options)
 
     def _assume(self, space: SignSearch, case: _Subcase) -> bool:
@@ -350,12 +347,12 @@ class _Division:
             return COEFFICIENTS if gap & self._claim.signs else None
         strict = not self._claim.signs & NIL
         sides = [gap, -gap] if self._claim.signs & NEGATIVE else [gap]
-        possible = [side for side in sides if not space.gauge.is_negative_somewhere(side)]
+        possible = [side for side in sides if not space.screen.is_negative_somewhere(side)]
         if not possible and len(sides) == 1:
-            raise _False
+            raise _SeemsFalse
         if space.ring.vanishes(gap):
             if strict and not case.kept:
-                raise _False
+                raise _SeemsFalse
             return None if strict else COEFFICIENTS
         for depth in DEPTHS:
             for side in possible:
@@ -380,7 +377,7 @@ class _Division:
         return POSITIVE if ways[0] > ways[1] else NEGATIVE if ways[0] < ways[1] else NIL
 
 
-def _in_variables(space: SignSearch, fact: General) -> General:
+def _in_variables(space: SignSearch, fact: IndexedFact) -> IndexedFact:
     """A fact for every index in the variables of the case, which it then ties down."""
     parts = []
     for part in (fact.gap, fact.low, fact.high):
@@ -388,7 +385,7 @@ def _in_variables(space: SignSearch, fact: General) -> General:
             space.frozen |= space.ring.free(form := space.read(part))
             part = space.ring.expression(form)
         parts.append(part)
-    return General(parts[0], fact.signs, fact.variable, parts[1], parts[2])
+    return IndexedFact(parts[0], fact.signs, fact.variable, parts[1], parts[2])
 
 
 def _read(space: SignSearch, side: Expr) -> Polynomial:

@@ -1,6 +1,7 @@
-"""Normal forms in positive variables, and what the arguments about their signs share.
+"""What the arguments here share: ``Claim``, and ``Orthant``, a case of it in positive variables.
 
-Forms in floats at a few points. This only steers the search, and proves nothing.
+``NumericalScreen`` evaluates forms in floats at random points. It only steers the search away from
+what is false, and proves nothing.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.prove.normal_form.facts import Enclosure, Fact, Facts
+from relsym.prove.normal_form.facts import ConstantBounds, Fact, Facts
 from relsym.prove.normal_form.polynomial import UNIT, Polynomial, digits
 from relsym.prove.normal_form.reader import Powers, Reader, Rule
 from relsym.prove.normal_form.ring import Atom, Ring
@@ -33,7 +34,7 @@ _FIRST_NAME = 1000
 """Variables are numbered from here, past the indices of the normal form. Arbitrary."""
 
 
-class General(NamedTuple):
+class IndexedFact(NamedTuple):
     """A fact that holds for every value of an index in a range."""
 
     gap: Expr
@@ -47,7 +48,7 @@ class General(NamedTuple):
 class Claim:
     """That ``larger - smaller`` has one of some signs, wherever it is defined and the facts hold.
 
-    All symbols are real, and those in ``whole`` are integers.
+    All symbols are real, and those in ``integers`` are integers.
     """
 
     larger: Expr
@@ -56,8 +57,8 @@ class Claim:
     facts: tuple[Fact, ...] = ()
     conditions: tuple[Any, ...] = ()
     """What is given besides the facts, such as an ``Or``."""
-    general: tuple[General, ...] = ()
-    whole: frozenset[Expr] = frozenset()
+    general: tuple[IndexedFact, ...] = ()
+    integers: frozenset[Expr] = frozenset()
     everywhere: bool = False
     """Whether no case may be passed over as undefined. A term that comes from a normal form can
     be undefined where the term of the formula is not, as exp(c log i) is at i = 0."""
@@ -68,7 +69,7 @@ class Setting:
     """What one proof shares with the proofs of its parts."""
 
     rules: Mapping[type, Rule]
-    enclose: Enclosure
+    enclose: ConstantBounds
     prove: Callable[[Claim, Setting], Steps | None]
     numbers: Iterator[int] = field(default_factory=lambda: count(_FIRST_NAME))
 
@@ -81,7 +82,9 @@ class Setting:
 class _ProvedFacts(Facts):
     """Facts that ask for a proof of the sign of each denominator and base that they meet."""
 
-    def __init__(self, ring: Ring, enclose: Enclosure, sign: Callable[[Polynomial], int]) -> None:
+    def __init__(
+        self, ring: Ring, enclose: ConstantBounds, sign: Callable[[Polynomial], int]
+    ) -> None:
         super().__init__(ring, enclose)
         self._atoms, self._prove, self._seen = ring.atoms, sign, 0
         self._proved: dict[Polynomial, int] = {}
@@ -95,8 +98,8 @@ class _ProvedFacts(Facts):
             atom = self._atoms[new.bit_length() - 1]
             self._seen |= 1 << atom.index
             if atom.value is not None and len(atom.value) > 1:
-                found = self._prove(atom.value)
-                self._proved[atom.value], self._proved[-atom.value] = found, negated(found)
+                signs = self._prove(atom.value)
+                self._proved[atom.value], self._proved[-atom.value] = signs, negated(signs)
         return super().plainly(poly)
 
 
@@ -109,12 +112,12 @@ class Orthant(ABC):
         self.ring = read.ring
         self.facts = read.facts = _ProvedFacts(self.ring, setting.enclose, self.sign)
         self.powers = read.powers = Powers(self.ring, self.facts)
-        self.own: set[Expr] = set()
+        self.positives: set[Expr] = set()
         """The positive variables."""
         self.frozen = 0
         """As bits, the variables that a fact ties down, which no argument may move."""
         self.kept: list[Fact] = []
-        self.general: list[General] = []
+        self.general: list[IndexedFact] = []
         """The facts that no change of variable has absorbed, in these variables."""
 
     @abstractmethod
@@ -133,7 +136,7 @@ class Orthant(ABC):
         return not self.plainly(poly) & COMPLEX
 
     def fresh(self, name: str) -> Atom:
-        self.own.add(symbol := self.setting.variable(name))
+        self.positives.add(symbol := self.setting.variable(name))
         self.read(symbol)
         return self.read.variables[symbol]
 
@@ -141,9 +144,9 @@ class Orthant(ABC):
         """The variables of a form that range freely. Those in the most atoms come first."""
         free = self.ring.free(poly) & ~self.frozen
         variables = self.read.variables.items()
-        found = [atom for x, atom in variables if free >> atom.index & 1 and x in self.own]
+        atoms = [atom for x, atom in variables if free >> atom.index & 1 and x in self.positives]
         held = self.atoms(poly)
-        return sorted(found, key=lambda x: -sum(depends(atom, x) for atom in held if atom is not x))
+        return sorted(atoms, key=lambda x: -sum(depends(atom, x) for atom in held if atom is not x))
 
     def atoms(self, poly: Polynomial) -> list[Atom]:
         return [self.ring.atoms[index] for index in poly.held()]
@@ -161,8 +164,8 @@ class Orthant(ABC):
         steps = every(self.shows(part, False, depth) for part in items)
         if not (steps and strict):
             return steps
-        found = next(filter(None, (self.shows(part, True, depth) for part in items)), None)
-        return found and steps + found
+        positive = next(filter(None, (self.shows(part, True, depth) for part in items)), None)
+        return positive and steps + positive
 
 
 def every(proofs: Iterable[Steps | None]) -> Steps | None:
@@ -195,7 +198,7 @@ _SPREADS = np.repeat([0.5, 1.5, 3.0, 6.0], 8)
 """For each point, the most by which the log of a variable differs from 0. Arbitrary."""
 
 _NOISE, _LEAST = 1e-7, 1e-200
-"""The share of its terms under which a sum is lost, and the least size that counts. Empirical."""
+"""The relative size under which a sum is lost, and the least size that counts. Empirical."""
 
 _FUNCTIONS = {sp.erfc: math.erfc, sp.gamma: math.gamma, sp.atan: math.atan}
 _MOST_ARGUMENT = 25
@@ -203,6 +206,8 @@ _MOST_ARGUMENT = 25
 
 
 class NumericalScreen:
+    """Forms in floats at a few random points, which rule out a sign cheaply."""
+
     def __init__(self, space: Orthant) -> None:
         self._space = space
         self._values: dict[int, Any] = {}
@@ -237,8 +242,8 @@ class NumericalScreen:
             else:
                 values = self._plain(atom)
                 self._values[atom.index] = np.log(abs(values)), np.sign(values)
-        found: tuple[Any, Any] = self._values[atom.index]
-        return found
+        pair: tuple[Any, Any] = self._values[atom.index]
+        return pair
 
     def _plain(self, atom: Atom) -> Any:
         if atom.value is not None:
@@ -249,7 +254,7 @@ class NumericalScreen:
         if (call := call_of(atom)) is not None and call.func in _FUNCTIONS:
             inner, function = self(self._space.read(call.args[0])), _FUNCTIONS[call.func]
             return np.array([function(x) if _LEAST < x < _MOST_ARGUMENT else np.nan for x in inner])
-        if atom.expr in self._space.own:
+        if atom.expr in self._space.positives:
             rng = random.Random(atom.index)
             logs = _SPREADS * [rng.uniform(-1, 1) for _ in _SPREADS]
             return np.floor(np.exp(abs(logs))) if atom.integer else np.exp(logs)

@@ -1,6 +1,7 @@
-"""The search for a proof of the sign of one form.
+"""The search for a proof of the sign of one form on an orthant, for ``case_split``.
 
-Sums, products and integrals, by their terms. Each term is a claim of its own.
+``SignSearch`` is a depth-limited search over the arguments of ``algebraic`` and ``calculus``, and
+over the termwise comparison of sums, products and integrals, where each term is a claim.
 """
 
 from __future__ import annotations
@@ -88,7 +89,10 @@ def _length(space: Orthant, kind: Any, limit: Any) -> Polynomial | None:
 def _each(space: Orthant, kind: Any, limit: Any, term: Expr, strict: bool) -> Steps | None:
     """A proof for every term in the range."""
     index, low, high = limit
-    if any(x.is_Dummy and x not in space.own for x in sp.Tuple(term, limit).free_symbols - {index}):
+    if any(
+        x.is_Dummy and x not in space.positives
+        for x in sp.Tuple(term, limit).free_symbols - {index}
+    ):
         return None  # it lies inside another operator
     inside = POSITIVE if kind is sp.Integral else NONNEGATIVE
     facts = [(gap, inside) for gap in (index - low, high - index) if not gap.has(sp.oo, -sp.oo)]
@@ -100,7 +104,7 @@ def _each(space: Orthant, kind: Any, limit: Any, term: Expr, strict: bool) -> St
         POSITIVE if strict else NONNEGATIVE,
         (*facts, *space.kept),
         general=tuple(space.general),
-        whole=frozenset(() if kind is sp.Integral else (index,)),
+        integers=frozenset(() if kind is sp.Integral else (index,)),
         everywhere=True,
     )
     return (_NAME,) if space.setting.prove(claim, space.setting) else None
@@ -150,7 +154,7 @@ def by_terms(space: Orthant, poly: Polynomial, strict: bool, depth: int) -> Step
     if others or not rest or not length or key[1].has(sp.oo, -sp.oo):
         return None
     # What stands outside is spread evenly over the range.
-    share = space.ring.expression(rest * space.ring.whole_power(length, -1))
+    share = space.ring.expression(rest * space.ring.integer_power(length, -1))
     spreads = space.sign(length) == POSITIVE and key[1][0] not in share.free_symbols
     return named(_NAME, joined(key, strict, share)) if spreads else None
 
@@ -214,7 +218,7 @@ _ARGUMENTS = (
     calculus.by_real_sizes,
     algebraic.by_taylor,
 )
-"""In the order in which they are tried: the cheap and decisive first."""
+"""The arguments, in the order in which they are tried: the cheap and decisive first."""
 
 DEPTHS, _SIGN_DEPTH = (3, 6), 5
 """How deeply arguments nest: in the passes over a claim, and for a part's sign. Empirical."""
@@ -224,6 +228,8 @@ _ARGUMENT_STEPS, _SIGN_STEPS, _CALL_COST = 150_000, 40_000, 40
 
 
 class SignSearch(Orthant):
+    """An orthant that seeks the sign of a form by trying each argument in turn."""
+
     def __init__(self, setting: Setting, values: Mapping[Expr, Expr], real: Iterable[Expr]) -> None:
         self._proofs: dict[tuple[Polynomial, bool], Steps] = {}
         self._tried: dict[tuple[Polynomial, bool], int] = {}
@@ -231,7 +237,7 @@ class SignSearch(Orthant):
         self._signs: dict[Polynomial, int] = {}
         self._examined = 0
         super().__init__(setting, values, real)
-        self.gauge = NumericalScreen(self)
+        self.screen = NumericalScreen(self)
 
     def shows(self, poly: Polynomial, strict: bool, depth: int) -> Steps | None:
         wanted = POSITIVE if strict else NONNEGATIVE
@@ -267,7 +273,7 @@ class SignSearch(Orthant):
         wanted, free = POSITIVE if strict else NONNEGATIVE, self.ring.free(poly)
         if not free and (bounds := self.setting.enclose(self.ring.expression(poly))):
             return ("an enclosure of constants",) if bounds[0] > 0 else None
-        if self.gauge.is_negative_somewhere(poly):
+        if self.screen.is_negative_somewhere(poly):
             return None
         if free & self.frozen and self.facts.surely(poly, wanted):
             return ("the given relations",)
@@ -282,10 +288,10 @@ class SignSearch(Orthant):
         if not poly:
             return NIL
         if poly not in self._signs:
-            found = self._signs[poly] = self.plainly(poly)
-            if found not in (NEGATIVE, POSITIVE):
+            signs = self._signs[poly] = self.plainly(poly)
+            if signs not in (NEGATIVE, POSITIVE):
                 with suppress(NoNormalForm, Undefined, Split, LimitError), allowance(_SIGN_STEPS):
-                    self._signs[poly] = found & self._sign(poly)
+                    self._signs[poly] = signs & self._sign(poly)
         return self._signs[poly]
 
     def _sign(self, poly: Polynomial) -> int:
