@@ -133,6 +133,5 @@ def _solved(read: Reader, case: Case) -> Case | list[Case]:
         # Strict inequalities can leave an integer only one value.
         for bound in read.facts.interval(*atom.poly.terms) if atom.integer else ():
             if read.facts.surely(atom.poly - bound, NIL):
-                value = Rational(bound.numerator, bound.denominator)
-                return [replace(case, values={**case.values, x: value})]
+                return [replace(case, values={**case.values, x: Rational(bound)})]
     return replace(case, unsolved=unsolved)

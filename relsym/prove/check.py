@@ -30,6 +30,7 @@ from relsym.prove.counterexamples.inequalities import InequalitySearch
 from relsym.prove.counterexamples.points import TrialPoint, find
 from relsym.prove.counterexamples.trials import Finding, InequalityTrial, Trial, divides_by_zero
 from relsym.prove.identities import Proof, prove
+from relsym.prove.inequalities import FULL_STEPS, QUICK_STEPS
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE, REAL
 from relsym.prove.statement import NO_POINT, UNDEFINED, Check, Statement
 from relsym.symbolic.expressions import EXPONENT_BITS, substitute
@@ -141,7 +142,7 @@ def prove_order(
     sides = _exact((_side(larger, "larger"), _side(smaller, "smaller")))
     with suppress(RecursionError):
         statement = Statement(*sides, read_relations(given))
-        steps = inequalities.QUICK_STEPS if quick else inequalities.FULL_STEPS
+        steps = QUICK_STEPS if quick else FULL_STEPS
         return inequalities.argument(statement, POSITIVE if strict else NONNEGATIVE, steps)
     return None
 
@@ -205,9 +206,8 @@ def _check_relation(relation: Any, given: list[Any], rtol: Expr) -> Check:
         turned = part.rel_op in ("<", "<=")
         left, right = (_side(side, "a side") for side in part.args)
         signs = _SIGNS.get(part.rel_op.replace("<", ">"))
-        results.append(
-            _check((right, left) if turned else (left, right), signs, given, rtol, symbols)
-        )
+        sides = (right, left) if turned else (left, right)
+        results.append(_check(sides, signs, given, rtol, symbols))
         if results[-1].verdict == "refuted":
             return results[-1]
     return _weakest(results)
@@ -248,10 +248,8 @@ def _check(
         early = [x for x in degenerate_cases.times(answers) if not prove_order(x, 0, False, given)]
         ranges = [*degenerate_cases.ranges(answers, sides), *(time >= 0 for time in early)]
         given = list(dict.fromkeys(given + ranges))
-    rates = [
-        r for r in degenerate_cases.doubtful_rates(answers) if not prove_order(r, 0, True, given)
-    ]
-    generic = {rate: rate > 0 for rate in rates}
+    rates = degenerate_cases.doubtful_rates(answers)
+    generic = {rate: rate > 0 for rate in rates if not prove_order(rate, 0, True, given)}
     inside = [*given, *generic.values()]
     results = [_check_formulas(sides, signs, inside, rtol, others)]
     if results[0].verdict == "refuted":
@@ -315,11 +313,9 @@ def _check_formulas(
             rtol = max(rtol, _FITTED)
     try:
         statement = Statement(*sides, given, others, meanings)
-        return (
-            _decide_equation(statement, rtol)
-            if signs is None
-            else _decide_inequality(statement, signs, rtol)
-        )
+        if signs is None:
+            return _decide_equation(statement, rtol)
+        return _decide_inequality(statement, signs, rtol)
     except RecursionError:
         return _TOO_DEEP
 
@@ -355,9 +351,7 @@ def _decide_inequality(statement: Statement, signs: int, rtol: Expr) -> Check:
     )
     if any(x.is_real is False for x in complex_):
         return Check("undecided", reason="one of its symbols is not real")
-    argument = (
-        None if unordered else inequalities.argument(statement, signs, inequalities.QUICK_STEPS)
-    )
+    argument = None if unordered else inequalities.argument(statement, signs, QUICK_STEPS)
     if argument and _order_has_witness(statement, [root_case(statement)]):
         return Check("proved", argument=argument)
     with allowance(_CASES_STEPS):
@@ -402,9 +396,8 @@ def _witness_candidates(
 
 def _has_witness(statement: Statement, proof: Proof) -> bool:
     """Whether some point meets the given relations, and has both sides defined."""
-    if not (
-        statement.given or proof.undefined or proof.improper or statement.has(sp.Sum, sp.Product)
-    ):
+    delicate = proof.improper or statement.has(sp.Sum, sp.Product)
+    if not (statement.given or proof.undefined or delicate):
         return True
     points = _witness_candidates(statement, proof.closed, lambda c: proof.improper or c.unsolved)
     trials = (Trial(statement, case, point, sp.S.Zero) for case, point in points)

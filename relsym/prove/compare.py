@@ -155,9 +155,8 @@ def _decide(
         [*given, *conditions.parameter_ranges(worse), *conditions.parameter_ranges(better)]
     )
     trials = DesignTrials(worse, better, order, [r for r in asked if r != sp.true])
-    if (argument := _by_theorems(worse, better, order, ranges)) and (
-        not given or trials.has_a_point()
-    ):
+    argument = _by_theorems(worse, better, order, ranges)
+    if argument and (not given or trials.has_a_point()):
         return Check("proved", argument=argument)
     if size_symbols(worse) or size_symbols(better):
         if (sampled := trials.run(_FIRST_POINTS)).verdict == "refuted":
@@ -326,7 +325,6 @@ def _by_theorems(
 def _worded(proof: tuple[str, ...]) -> str:
     theorems = [f"that {words}" for words in proof if not words.startswith(_PLAIN)]
     others = [words.removeprefix(_PLAIN) for words in proof if words.startswith(_PLAIN)]
-    named = (
-        [f"the theorem{'s' * (len(theorems) > 1)} {', and '.join(theorems)}"] if theorems else []
-    )
+    noun = "the theorems" if len(theorems) > 1 else "the theorem"
+    named = [f"{noun} {', and '.join(theorems)}"] if theorems else []
     return ", with ".join(named + others) or "the two being the same"

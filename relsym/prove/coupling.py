@@ -301,9 +301,7 @@ class _Coupling:
             place(i, set())
             if len(partners) == least:
                 same = (k, len(ours)) == (needed, len(theirs))
-                return _all(
-                    (used for _, used in partners.values()), MONOTONE if same else REDUNDANT
-                )
+                return _all((x for _, x in partners.values()), MONOTONE if same else REDUNDANT)
         return None
 
 

@@ -39,11 +39,9 @@ def ranges(answers: list[Answer], sides: tuple[Expr, Expr]) -> list[Any]:
     """The relations among the symbols of the sides under which the models exist."""
     relations, symbols = [], symbols_in(sp.Tuple(*sides))
     for answer in answers:
-        for need in answer.question.ranges:
-            closed = "nonnegative" if need.or_zero and need.range == "positive" else need.range
-            relations += Requirement(
-                "", substitute(need.expr, answer.arguments), closed
-            ).relations()
+        for x in answer.question.ranges:
+            closed = "nonnegative" if x.or_zero and x.range == "positive" else x.range
+            relations += Requirement("", substitute(x.expr, answer.arguments), closed).relations()
     return [relation for relation in relations if set() < symbols_in(relation) <= symbols]
 
 

@@ -66,17 +66,15 @@ def for_all_sizes(statement: Statement, case: Case, induction: bool) -> bool:
             if x.is_symbol:
                 values = {x: standardised(value)}
                 gap, context = put(gap, values), context.put(values)
-        integers = {x: fresh() for x in _undeclared_sizes(gap)}
-        return vanishes(
-            put(gap, integers), context.put(integers), MOST_INDUCTIONS if induction else 0
-        )
+        sizes = {x: fresh() for x in _undeclared_sizes(gap)}
+        return vanishes(put(gap, sizes), context.put(sizes), MOST_INDUCTIONS if induction else 0)
     return False
 
 
 def _has_sizes(expr: Expr) -> bool:
     exponents = [node.exp for node in nodes(expr, sp.Pow) if not node.exp.is_Number]
-    integers = any(x.is_integer for x in nodes(sp.Tuple(*exponents), sp.Symbol, sp.Indexed))
-    return integers or bool(nodes(expr, sp.Sum, sp.Product))
+    sizes = any(x.is_integer for x in nodes(sp.Tuple(*exponents), sp.Symbol, sp.Indexed))
+    return sizes or bool(nodes(expr, sp.Sum, sp.Product))
 
 
 def _context(statement: Statement, case: Case) -> Context:
@@ -230,9 +228,8 @@ def _compare(read: Reader, statement: Statement) -> _Outcome:
             _settle(read, sp.Tuple(*statement.sides), set())
         left, right = map(read.piece, statement.sides)
     except (NoNormalForm, Undefined):
-        return (
-            _Outcome.OPEN_IN_PIECES if len(set(statement.sides)) > 1 else _same(statement.sides[0])
-        )
+        left, right = statement.sides
+        return _same(left) if left == right else _Outcome.OPEN_IN_PIECES
     try:
         with allowance(_CASE_STEPS):
             first, second = _form(read, left), _form(read, right)

@@ -202,9 +202,7 @@ class Statement:
             if not count.is_Integer:
                 return undone
             for _ in range(count):
-                widest = max(
-                    len(node.args) if node.is_Mul else 1 for node in subexpressions(result)
-                )
+                widest = max(len(y.args) if y.is_Mul else 1 for y in subexpressions(result))
                 self._differentiated += tree_size(result) * (1 + widest // 10)
                 if self._differentiated > _MOST_DIFFERENTIATED or misses_a_jump(result, x):
                     return undone
@@ -242,10 +240,6 @@ class Statement:
                     real.add(getattr(factors[0], "base", factors[0]))
         return real
 
-    @property
-    def general_indices(self) -> list[Expr]:
-        return list(self.ranges)
-
     def general_in(self, relation: Any) -> list[Expr]:
         """The general indices of one relation."""
         return [i for i in self.ranges if relation.has(i)]
@@ -282,17 +276,9 @@ class Statement:
         return _depth(sp.Tuple(*self.sides)) if self.has(sp.Integral) else 0
 
     @cached_property
-    def numbers(self) -> list[Expr]:
-        return self.of(sp.Rational)
-
-    @cached_property
-    def sums(self) -> list[Expr]:
-        return self.of(sp.Add)
-
-    @cached_property
     def longest_number(self) -> int:
         """The digits of the longest numerator or denominator."""
-        bits = [max(abs(n.p), n.q).bit_length() for n in self.numbers]
+        bits = [max(abs(n.p), n.q).bit_length() for n in self.of(sp.Rational)]
         return int(max(bits, default=0)) * 3 // 10 + 1
 
 
@@ -391,6 +377,4 @@ def sampled(points: int) -> Check:
 def at(point: Point) -> str:
     """Where something happens, as the end of a sentence. Symbols of one name are one."""
     values = {str(symbol): shown(value) for symbol, value in point.items()}
-    return (
-        " at " + ", ".join(f"{name} = {value}" for name, value in values.items()) if point else ""
-    )
+    return " at " + ", ".join(f"{x} = {value}" for x, value in values.items()) if point else ""

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext, suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -219,9 +219,7 @@ def ranges(pair: Sequence[Lifetime]) -> list[Any]:
                 return _over_one_range(pair, bases)
         return True
 
-    return [
-        r for listed in required for r in listed if not general_indices(r, free) or is_everywhere(r)
-    ]
+    return [r for r in chain(*required) if not general_indices(r, free) or is_everywhere(r)]
 
 
 def _over_one_range(pair: Sequence[Lifetime], bases: set[Expr]) -> bool:

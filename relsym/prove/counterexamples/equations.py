@@ -105,10 +105,8 @@ def at_large_sizes(statement: Statement, case: Case, base: TrialPoint) -> Iterat
     if not (sizes := _integer_symbols(statement, case, base)):
         return
     summed = any(x in statement.sizes for x in sizes)
-    bases = [
-        base,
-        *islice(_at_boundaries(statement, case, base, sizes), 1 if summed else _MOST_BOUNDARIES),
-    ]
+    others = _at_boundaries(statement, case, base, sizes)
+    bases = [base, *islice(others, 1 if summed else _MOST_BOUNDARIES)]
     for size in _SUMMED + _FURTHER:
         large = [x for x in sizes if size in _SUMMED or x not in statement.sizes]
         changes = [{x: sp.Integer(size)} for x in large]
@@ -341,10 +339,8 @@ class EquationSearch:
 
     def _sweep(self, source: Callable[[Statement, Case, TrialPoint], Iterator[TrialPoint]]) -> None:
         """Try the points that a source derives from the first of each case. The cases alternate."""
-        columns = [
-            zip(repeat(tally.case), source(self._statement, tally.case, base))
-            for tally, base in self._bases()
-        ]
+        starts = [(tally.case, base) for tally, base in self._bases()]
+        columns = [zip(repeat(case), source(self._statement, case, base)) for case, base in starts]
         for case, point in round_robin(columns):
             self._share(case, point)
 
@@ -411,10 +407,7 @@ class EquationSearch:
                 self._try(tally, turn)
                 if tally.count(Finding.AGREES) or (tally.repeats and len(tallies) == 1):
                     return
-        if not all(
-            tally.findings and tally.count(Finding.SINGULAR) == len(tally.findings)
-            for tally in tallies
-        ):
+        if any(set(tally.findings.values()) != {Finding.SINGULAR} for tally in tallies):
             self._note(f"a piece that begins where {fact[0]} = 0 could not be tried")
 
     def _try(self, tally: _CaseTally, turn: int) -> None:

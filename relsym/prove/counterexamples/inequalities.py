@@ -27,13 +27,7 @@ from relsym.prove import box
 from relsym.prove.cases import Case, EmptyCase, reader
 from relsym.prove.counterexamples.equations import EquationSearch
 from relsym.prove.counterexamples.points import PointKey, TrialPoint, boundaries, moved
-from relsym.prove.counterexamples.trials import (
-    Finding,
-    InequalityTrial,
-    Trial,
-    TrialResult,
-    reduced_gap,
-)
+from relsym.prove.counterexamples.trials import Finding, InequalityTrial, TrialResult, reduced_gap
 from relsym.prove.counterexamples.values import enclosure
 from relsym.prove.identities import Proof
 from relsym.prove.inequalities import SIGN_RULES
@@ -203,19 +197,18 @@ class InequalitySearch(EquationSearch):
         self._reduced: dict[int, tuple[Case, Expr | None]] = {}
         self._results: dict[PointKey, TrialResult] = {}
 
-    def _trial(self, case: Case, point: TrialPoint) -> Trial:
+    def _trial(self, case: Case, point: TrialPoint) -> InequalityTrial:
+        statement = self._statement
         if id(case) not in self._reduced:
             self._reduced[id(case)] = case, None
             with (
                 suppress(NoNormalForm, Undefined, Split, EmptyCase, LimitError),
                 allowance(_REDUCING_STEPS),
             ):
-                gap = reduced_gap(reader(self._statement, case), self._statement)
+                gap = reduced_gap(reader(statement, case), statement)
                 self._reduced[id(case)] = case, gap
         gap = self._reduced[id(case)][1]
-        return InequalityTrial(
-            self._statement, case, point, self._rtol, self._stalled, self._signs, gap
-        )
+        return InequalityTrial(statement, case, point, self._rtol, self._stalled, self._signs, gap)
 
     def _record(self, case: Case, point: TrialPoint, result: TrialResult) -> None:
         self._results[point.key] = result
@@ -249,10 +242,7 @@ class InequalitySearch(EquationSearch):
         for inset, (tally, first) in product(insets, self._bases()):
             base = next(self._at_corners(tally.case, first, [inset]), first)
             for x in self._free(tally.case, base) * 2:
-                values = [
-                    *box.near_ends(self._box, x, inset),
-                    *self._boundaries_of(tally.case, base, x),
-                ]
+                values = box.near_ends(self._box, x, inset) + self._bounds(tally.case, base, x)
                 tried = filter(None, (self._at(tally.case, base, {x: v}) for v in values))
                 known = [pair for pair in tried if pair[1].difference is not None]
                 base = min(known, key=lambda pair: pair[1].difference)[0] if known else base
@@ -307,7 +297,7 @@ class InequalitySearch(EquationSearch):
             self._run(case, point, not self._statement.quadratures)
         return point, self._results[point.key]
 
-    def _boundaries_of(self, case: Case, base: TrialPoint, x: Expr) -> list[Expr]:
+    def _bounds(self, case: Case, base: TrialPoint, x: Expr) -> list[Expr]:
         bounds = boundaries(self._statement, case, base, x) if case.facts else {}
         return [near for near in bounds.values() if near]
 
@@ -320,7 +310,7 @@ class InequalitySearch(EquationSearch):
                         self._at(case, base, {x: value})
 
     def _tails(self, powers: Sequence[int]) -> None:
-        lines = [(*line, self._boundaries_of(*line)) for line in self._lines()]
+        lines = [(*line, self._bounds(*line)) for line in self._lines()]
         for power in powers:
             for case, base, x, near in lines:
                 for value in tails(self._statement, x, power, near):
@@ -353,7 +343,7 @@ class InequalitySearch(EquationSearch):
             gap = tried[1].difference
             return abs(gap) if gap is not None and mp.isfinite(gap) else None
 
-        values = sorted({base[x], *grid(self._statement, x, self._boundaries_of(case, base, x))})
+        values = sorted({base[x], *grid(self._statement, x, self._bounds(case, base, x))})
         line = [(value, h) for value in values if (h := height(value)) is not None]
         triples = [line[n : n + 3] for n in range(len(line) - 2)]
         brackets = [three for three in triples if three[0][1] > three[1][1] <= three[2][1]]

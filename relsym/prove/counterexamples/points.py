@@ -60,11 +60,8 @@ class TrialPoint(dict[Expr, Expr]):
         self._statement, self.turn = statement, turn
 
     def get(self, key: Any, default: Any = None) -> Any:
-        if (
-            key not in self
-            and _is_plain(key)
-            and (not key.is_Dummy or key in self._statement.dummies)
-        ):
+        missing = key not in self and _is_plain(key)
+        if missing and (not key.is_Dummy or key in self._statement.dummies):
             self[key] = draw(self._statement, key, self.turn)
         return super().get(key, default)
 
@@ -146,11 +143,12 @@ def boundaries(statement: Statement, case: Case, base: TrialPoint, x: Expr) -> d
     """Where a symbol may leave the case while the others stay, each with a fraction near it."""
     search = _PointSearch(statement, case, base.turn)
     with suppress(NoNormalForm, Undefined, EmptyCase):
-        read, facts = search.assuming(
-            {y: value for y, value in base.items() if y != x and y not in case.values}
-        )
+        others = {y: value for y, value in base.items() if y != x and y not in case.values}
+        read, facts = search.assuming(others)
         if x in read.variables:
-            return {root: _rational(near) for root, near in search.roots(read, facts, x)[0].items()}
+            return {
+                root: sp.Rational(near) for root, near in search.roots(read, facts, x)[0].items()
+            }
     return {}
 
 
@@ -176,7 +174,7 @@ def _completed(statement: Statement, case: Case, point: TrialPoint) -> TrialPoin
             return None
         if number is None or x in point:
             return None
-        point[x] = _rational(number)
+        point[x] = sp.Rational(number)
     return point if all(_allows(statement, x, value) for x, value in point.items()) else None
 
 
@@ -191,7 +189,7 @@ def _allows(statement: Statement, x: Expr, value: Expr) -> bool:
     if x in statement.sizes or x.is_rational is not None or x.is_algebraic is not None:
         return False
     bounds = enclosure(value)
-    return fits(_rational(bounds[0]), x) if bounds else x.is_real is not True and fits(value, x)
+    return fits(sp.Rational(bounds[0]), x) if bounds else x.is_real is not True and fits(value, x)
 
 
 class _PointSearch:
@@ -201,7 +199,7 @@ class _PointSearch:
         self.statement, self.turn, self.rng = statement, turn, random.Random(turn)
         self.last = list(case.values)[::-1]
         # A case may be split on an index of a relation, which is not a symbol of the point.
-        indices = statement.general_indices
+        indices = statement.ranges
         solved = [(x - value, NIL) for x, value in case.values.items()]
         self.facts = [f for f in (*case.facts, *solved) if not (indices and f[0].has(*indices))]
 
@@ -216,9 +214,8 @@ class _PointSearch:
             if any(end is None for pair in ends for end in pair):
                 continue
             spans = [range(ceil(low or 0), floor(high or 0) + 1) for low, high in ends]
-            for count, values in enumerate(
-                product(*[span[: _MOST_INSTANCES + 1] for span in spans])
-            ):
+            rows = product(*[span[: _MOST_INSTANCES + 1] for span in spans])
+            for count, values in enumerate(rows):
                 if count == _MOST_INSTANCES:
                     raise NoNormalForm
                 spend(_TRIAL_COST * len(values))
@@ -254,7 +251,7 @@ class _PointSearch:
     def run(self, point: Point) -> Point:
         """Give values to the symbols that the point lacks."""
         read, facts = self.assuming(point)
-        ends = [e for i in self.statement.general_indices for e in self.statement.ranges[i]]
+        ends = [end for span in self.statement.ranges.values() for end in span]
         while True:
             for end in ends:
                 read(end)
@@ -274,9 +271,8 @@ class _PointSearch:
 
     def _rank(self, x: Expr) -> tuple[int, int]:
         """The order of assignment: sizes first, and what an equation was solved for last."""
-        late = (
-            self.last.index(x) + 1 if x in self.last and not (x.is_integer and self.turn % 2) else 0
-        )
+        solved = x in self.last and not (x.is_integer and self.turn % 2)
+        late = self.last.index(x) + 1 if solved else 0
         return late, 0 if x in self.statement.sizes else 1 if x.is_integer else 2
 
     def roots(
@@ -284,7 +280,7 @@ class _PointSearch:
     ) -> tuple[dict[Expr, Fraction], list[Expr]]:
         """Where a fact may change: the real values, each with a fraction near it, and others."""
         (monomial,) = read.variables[x].poly.terms
-        roots = {_rational(bound): bound for bound in read.facts.interval(monomial)}
+        roots = {sp.Rational(bound): bound for bound in read.facts.interval(monomial)}
         unreal = []
         for gap, _ in facts:
             with suppress(NoNormalForm, Undefined, Split):
@@ -312,7 +308,7 @@ class _PointSearch:
         if self.statement.is_integer(x):
             options = [Fraction(round(v)) for v in options]
             options += [Fraction(floor(cut) + k) for cut in cuts for k in (1, 0, -1)]
-        inner = list(dict.fromkeys(map(_rational, options)))
+        inner = list(dict.fromkeys(map(sp.Rational, options)))
         yield from self.rng.sample(inner, len(inner))
         yield from self.rng.sample(list(roots), len(roots))
         yield from unreal
@@ -324,10 +320,6 @@ def _short(value: Fraction, slack: Fraction) -> Fraction:
     while scale * slack < 1:
         scale *= 10
     return Fraction(round(value * scale), scale)
-
-
-def _rational(value: Fraction) -> Expr:
-    return sp.Rational(value.numerator, value.denominator)
 
 
 # --- Points aimed where the random ones may have missed a difference
@@ -392,9 +384,9 @@ def _at_boundaries(statement: Statement, case: Case, base: TrialPoint, x: Expr) 
 
 def _at_numbers(statement: Statement, case: Case, base: TrialPoint, x: Expr) -> Iterator[Expr]:
     """The centres of the sums in the claim, and its numbers that are far from the drawn values."""
-    roots = (_centre(node, x, base) for node in statement.sums)
+    roots = (_centre(node, x, base) for node in statement.of(sp.Add))
     yield from [r for r in dict.fromkeys(roots) if r][:_MOST_NUMBERS]
-    numbers = sorted({abs(n) for n in statement.numbers if _is_far(n)}, key=_extremeness)
+    numbers = sorted({abs(n) for n in statement.of(sp.Rational) if _is_far(n)}, key=_extremeness)
     for n in numbers[:_MOST_NUMBERS]:
         large = max(n, 1 / n)
         if statement.is_integer(x):

@@ -110,12 +110,14 @@ class Trial:
         """Whether the work ran out on an integral, at the lowest precision."""
         self._statement, self._case, self._point, self._rtol = statement, case, point, rtol
         self._integrals = statement.quadratures > 0
+        self._nested = statement.quadratures > 1
+        """Whether quadratures lie inside one another, which is practical only in floats."""
+        self._margin = _MARGIN**2 if self._nested else _MARGIN
+        self._needed = _QUADRATURE_AGREEMENT if self._integrals else _AGREEING_DIGITS
         first = min(_DIGITS + 2 * statement.longest_number, _MOST_DIGITS)
         self._precisions = [first, min(_GROWTH * first, _MOST_DIGITS)]
         if self._integrals:
-            self._precisions = (
-                [FLOAT_DIGITS] if self._nested else [FLOAT_DIGITS, _QUADRATURE_DIGITS]
-            )
+            self._precisions = [FLOAT_DIGITS] + ([] if self._nested else [_QUADRATURE_DIGITS])
 
     def run(self, patient: bool = True) -> TrialResult:
         """The result at the first precision that decides; or, if not ``patient``, at the lowest."""
@@ -147,19 +149,6 @@ class Trial:
                 return again if regular else TrialResult(Finding.SINGULAR)
         return TrialResult(Finding.UNCLEAR)
 
-    @property
-    def _nested(self) -> bool:
-        """Whether quadratures lie inside one another, which is practical only in floats."""
-        return self._statement.quadratures > 1
-
-    @property
-    def _margin(self) -> int:
-        return _MARGIN**2 if self._nested else _MARGIN
-
-    @property
-    def _needed(self) -> int:
-        return _QUADRATURE_AGREEMENT if self._integrals else _AGREEING_DIGITS
-
     def _at(self, digits: int, seconds: float) -> TrialResult | None:
         """The result at one precision, or ``None`` if the work runs out."""
 
@@ -179,9 +168,8 @@ class Trial:
         except InvalidRange:
             return TrialResult(Finding.SINGULAR)
         if left is Finding.SINGULAR or right is Finding.SINGULAR:
-            for side, ball, other in zip(
-                self._statement.sides, (left, right), (right, left), strict=True
-            ):
+            first, second = self._statement.sides
+            for side, ball, other in (first, left, right), (second, right, left):
                 finite = isinstance(other, Ball) and other.clear(needed)
                 if ball is Finding.SINGULAR and finite and self._undefined_throughout(side):
                     return TrialResult(Finding.DIFFERS, mp.nan)
@@ -355,9 +343,8 @@ class InequalityTrial(Trial):
         return bool(abs(gap.value) > allowed + self._margin * gap.error)
 
     def _of_sign(self, sign: int, gap: float, share: float = 0.0) -> TrialResult:
-        return TrialResult(
-            Finding.AGREES if sign & self._signs else Finding.DIFFERS, gap, share=share
-        )
+        finding = Finding.AGREES if sign & self._signs else Finding.DIFFERS
+        return TrialResult(finding, gap, share=share)
 
     def _too_close(self, left: Ball, right: Ball, allowed: float) -> TrialResult:
         """The result for sides that agree as an equation's do, and so meet a weak inequality."""

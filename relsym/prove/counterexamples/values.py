@@ -169,10 +169,8 @@ def tail_ratio(read: Reader, term: Expr, index: Expr) -> Callable[[int], float] 
     ring = read.ring
     i = _index(read)
     try:
-        this, following = (
-            ring.factored(read.binding({index: i.poly + k}, i)(term)) for k in (0, 1)
-        )
-        ((monomial, number),) = following * ring.integer_power(this, -1)
+        this, after = (ring.factored(read.binding({index: i.poly + k}, i)(term)) for k in (0, 1))
+        ((monomial, number),) = after * ring.integer_power(this, -1)
         constant, factors = [], []
         for place, value in digits(monomial):
             if (atom := ring.atoms[place]).free:
@@ -334,7 +332,7 @@ class PointEvaluator:
         if isinstance(expr, _JUMPS):
             with suppress(NoNormalForm, Split):
                 if (number := self.read(expr).number) is not None:
-                    return self._ball(sp.Rational(number.numerator, number.denominator))
+                    return self._ball(sp.Rational(number))
         if isinstance(expr, sp.Integral):
             expr = self._integrand(expr)
         try:
@@ -354,9 +352,8 @@ class PointEvaluator:
             return False
         if isinstance(call, sp.uppergamma) and first > 0:  # the numeric layer has its own methods
             return False
-        return bool(
-            (max if isinstance(call, _BETAS) else min)(abs(first), abs(second)) > _MOST_ORDER
-        )
+        order = (max if isinstance(call, _BETAS) else min)(abs(first), abs(second))
+        return bool(order > _MOST_ORDER)
 
     def key(self, symbol: Expr) -> Expr:
         """The symbol with numbers for its indices."""
@@ -397,14 +394,12 @@ class PointEvaluator:
         index, low, high = limit
         if low.is_infinite or (high.is_infinite and (kind is sp.Product or high < 0)):
             raise NoValue
+        first = self._integer(low)
         if high.is_infinite:
             with suppress(NoValue):
-                return self._series(term, index, self._integer(low))
-            return _total(
-                [self._series(t, index, self._integer(low)) for t in sp.Add.make_args(term)]
-            )
-        first, last = self._integer(low), self._integer(high)
-        if last - first > _MOST_TERMS:
+                return self._series(term, index, first)
+            return _total([self._series(t, index, first) for t in sp.Add.make_args(term)])
+        if (last := self._integer(high)) - first > _MOST_TERMS:
             return self._enclosed(built(kind, term, (index, first, last)))
         terms = [self._at(index, n)._ball(term) for n in self._range(low, high)]
         return _total(terms) if kind is sp.Sum else _product(terms)

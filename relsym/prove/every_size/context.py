@@ -149,7 +149,7 @@ def standardised(expr: Any) -> Any:
 Range = tuple[Expr, Expr, Expr]
 """An index, with its first and last value."""
 
-ZeroTest = Callable[[Expr, "Context"], bool]
+IsZero = Callable[[Expr, "Context"], bool]
 """Whether a formula is shown to be 0 wherever it is defined."""
 
 UNREADABLE = (Split, NoNormalForm, Undefined)

@@ -21,7 +21,7 @@ from relsym.prove.every_size.context import (
     SWITCHES,
     UNREADABLE,
     Context,
-    ZeroTest,
+    IsZero,
     at_most,
     factors,
     fresh,
@@ -163,9 +163,8 @@ class _Domain:
         """Whether it is positive, or moves with a symbol that is not an integer."""
         if self._context.surely(expr, POSITIVE):
             return True
-        return any(
-            sure and key for key, sure in self._coefficients(self._context.read(expr)).items()
-        )
+        coefficients = self._coefficients(self._context.read(expr))
+        return any(sure and key for key, sure in coefficients.items())
 
     def _coefficients(self, form: Polynomial) -> dict[tuple[tuple[int, int], ...], bool]:
         """By the monomials in atoms that move independently: whether the coefficient is never 0."""
@@ -214,9 +213,7 @@ _MARGINS = ((0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (1, 2))
 _DIFFERENCE = Recurrence([sp.S.NegativeOne, sp.S.One])
 
 
-def by_induction(
-    terms: list[MultipleSum], context: Context, zero: ZeroTest, check: ZeroTest
-) -> bool:
+def by_induction(terms: list[MultipleSum], context: Context, zero: IsZero, check: IsZero) -> bool:
     """Prove a total 0. ``zero`` proves base cases and steps; ``check`` verifies single terms."""
     for size, way in _sizes(terms, context):
         n = fresh()
@@ -296,7 +293,7 @@ def _size_range(
 
 class _Induction:
     def __init__(
-        self, terms: list[MultipleSum], line: _SizeRange, zero: ZeroTest, check: ZeroTest
+        self, terms: list[MultipleSum], line: _SizeRange, zero: IsZero, check: IsZero
     ) -> None:
         self._terms, self._size_range, self._zero, self._check = terms, line, zero, check
         self._n, self._total = line.n, total(terms)

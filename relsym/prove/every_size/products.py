@@ -17,7 +17,7 @@ from sympy import Expr
 from relsym.prove.every_size.context import (
     OPAQUE,
     Context,
-    ZeroTest,
+    IsZero,
     factors,
     minus,
     nodes,
@@ -64,20 +64,14 @@ def _opened(expr: Expr, context: Context) -> dict[Expr, tuple[MultipleSum, int]]
     return products
 
 
-def _product(term: MultipleSum) -> Expr:
-    return built(sp.Product, term.body, *term.ranges)
-
-
 def _with(expr: Expr, values: dict[Expr, Expr]) -> Expr:
     return replaced(expr, lambda x: values.get(x, x) if isinstance(x, OPAQUE) else None)
 
 
 def cut(expr: Expr, context: Context) -> Expr | None:
     """Each product as one for each segment that their ranges leave, if that is new."""
-    opened = {
-        node: (by_subscripts(term, context), way)
-        for node, (term, way) in _opened(expr, context).items()
-    }
+    products = _opened(expr, context).items()
+    opened = {node: (by_subscripts(term, context), way) for node, (term, way) in products}
     terms = [term for term, _ in opened.values()]
     ends = [end for term in terms for _, low, high in term.ranges for end in (low, plus(high, 1))]
     spans = segments([*ends, *[x for term in terms for x in cuts_of(term, context)]], context)
@@ -122,7 +116,7 @@ def joined(expr: Expr, context: Context) -> Expr | None:
     return result if max(sizes) > 1 else None
 
 
-def matched(expr: Expr, context: Context, zero: ZeroTest) -> Expr:
+def matched(expr: Expr, context: Context, zero: IsZero) -> Expr:
     """Products of the same factors, in the same order or in reverse, become one expression."""
     models: list[MultipleSum] = []
     values = {}
@@ -138,7 +132,7 @@ def matched(expr: Expr, context: Context, zero: ZeroTest) -> Expr:
         options = product(models, (1, -1))
         model = next((other for other, order in options if same(term, other, order)), term)
         models += [term] if model is term else []
-        values[node] = power(_product(model), way)
+        values[node] = power(built(sp.Product, model.body, *model.ranges), way)
     return _with(expr, values)
 
 
@@ -176,9 +170,8 @@ def _multiplied(
         elif share.denominator == 1 and (line := _of_line(read, inside, index, ends)):
             result *= ring.integer_power(line, int(share))
         elif read.facts.surely(inside, POSITIVE):
-            result *= powers.exp(
-                summed(read, ring.reduced(powers.log(inside) * share), index, ends)
-            )
+            log = ring.reduced(powers.log(inside) * share)
+            result *= powers.exp(summed(read, log, index, ends))
         elif share.denominator == 1:
             opaque = operator_atom(read, sp.Product, ring.reduced(inside), index, ends)
             result *= ring.integer_power(opaque, int(share))

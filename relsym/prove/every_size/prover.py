@@ -22,7 +22,7 @@ from relsym.prove.every_size.context import (
     SWITCHES,
     UNREADABLE,
     Context,
-    ZeroTest,
+    IsZero,
     factors,
     fresh,
     mentions,
@@ -93,11 +93,7 @@ def _has_free(node: Any, names: tuple[Expr, ...]) -> bool:
 def _signs(total: Expr, context: Context) -> int:
     _, term, (x, low, high) = outermost(total)
     with suppress(*UNREADABLE):
-        if (
-            context.is_integer(low)
-            and context.is_integer(high)
-            and context.in_order(low, plus(high, 1))
-        ):
+        if all(map(context.is_integer, (low, high))) and context.in_order(low, plus(high, 1)):
             index = fresh()
             inside, term = context.within((index, low, high)), put(term, {x: index})
             signs = next((s for s in (POSITIVE, NONNEGATIVE, REAL) if inside.surely(term, s)), ANY)
@@ -105,7 +101,7 @@ def _signs(total: Expr, context: Context) -> int:
     return ANY
 
 
-def identified(expr: Expr, context: Context, zero: ZeroTest) -> Expr:
+def identified(expr: Expr, context: Context, zero: IsZero) -> Expr:
     """Equal divisors become one expression, and so do equal arguments of one function."""
     groups: dict[Any, dict[Expr, None]] = defaultdict(dict)
 
@@ -214,7 +210,7 @@ def _attempt(expr: Expr, context: Context, depth: int) -> bool:
     return bool(below) and _by_terms(top, context, depth)
 
 
-def _by_products(expr: Expr, context: Context, zero: ZeroTest) -> bool:
+def _by_products(expr: Expr, context: Context, zero: IsZero) -> bool:
     if cancels(context.read, products.matched(expr, context, zero)):
         return True
     together = products.joined(expr, context)

@@ -23,8 +23,8 @@ from sympy.core.relational import Relational
 from relsym.prove.every_size.context import (
     UNREADABLE,
     Context,
+    IsZero,
     Range,
-    ZeroTest,
     fresh,
     mentions,
     minus,
@@ -241,9 +241,7 @@ def _vanishes(read: Reader, form: Polynomial) -> bool:
     ring = read.ring
     if vanishes_termwise(ring, form):
         return True
-    if not any(
-        atom.exponent is not None and _integer_part(read, atom.exponent) for atom in ring.atoms
-    ):
+    if not any(a.exponent is not None and _integer_part(read, a.exponent) for a in ring.atoms):
         return False
     return ring.vanishes(_gathered(read, form)) or ring.vanishes(
         _gathered(read, ring.cleared(form)[0])
@@ -412,7 +410,7 @@ def _boxed(term: MultipleSum, context: Context) -> MultipleSum:
     return MultipleSum(body, tuple(box))
 
 
-def without_pairs(terms: list[MultipleSum], context: Context, zero: ZeroTest) -> list[MultipleSum]:
+def without_pairs(terms: list[MultipleSum], context: Context, zero: IsZero) -> list[MultipleSum]:
     """The terms less the single sums that cancel over one range, whose ends then need no order."""
     groups: dict[tuple[Expr, ...], list[MultipleSum]] = defaultdict(list)
     for term in terms:
@@ -426,9 +424,7 @@ def without_pairs(terms: list[MultipleSum], context: Context, zero: ZeroTest) ->
     return terms
 
 
-def remainder(
-    terms: list[MultipleSum], context: Context, zero: ZeroTest
-) -> list[MultipleSum] | None:
+def remainder(terms: list[MultipleSum], context: Context, zero: IsZero) -> list[MultipleSum] | None:
     """What is left of the total, or ``None`` if a cell of several indices does not cancel."""
     cuts = [cut for term in terms for cut in cuts_of(term, context)]
     terms = [_boxed(term, context) for term in terms]

@@ -62,9 +62,8 @@ def _set(read: Reader, atom: Atom, values: list[Polynomial], depth: int) -> Solu
     if atom.value is not None:
         return solutions(read, atom.value - values[0], depth - 1)
     assert atom.logarithm_of is not None
-    return solutions(
-        read, read.ring.atoms[atom.logarithm_of].poly - read.powers.exp(values[0]), depth - 1
-    )
+    inside = read.ring.atoms[atom.logarithm_of].poly
+    return solutions(read, inside - read.powers.exp(values[0]), depth - 1)
 
 
 def _of_sum(read: Reader, poly: Polynomial, depth: int) -> Solutions | None:
@@ -91,11 +90,8 @@ def _of_sum(read: Reader, poly: Polynomial, depth: int) -> Solutions | None:
         signs = [read.facts.plainly(side) for side in sides]
         if a * b < 0 and POSITIVE in signs and not (signs[0] | signs[1]) & ~NONNEGATIVE:
             logs = read.powers.log(sides[0]) - read.powers.log(sides[1])
-            return (
-                _of_sum(read, logs, depth - 1)
-                if len(logs) > 1 < depth
-                else solutions(read, logs, depth - 1)
-            )
+            solve = _of_sum if len(logs) > 1 and depth > 1 else solutions
+            return solve(read, logs, depth - 1)
     return None
 
 

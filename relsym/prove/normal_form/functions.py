@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
-from math import ceil, floor
+from math import ceil, floor, prod
 from typing import Any
 
 import sympy as sp
@@ -113,9 +113,8 @@ def _odd(read: Reader, func: Any, x: Polynomial) -> Polynomial:
         return ZERO
     way = 1 if x.lead > 0 else -1
     signs = read.facts.signs(x * way)
-    return (
-        read.call(func, x * way, signs=ANY if signs & COMPLEX or func is sp.asin else signs) * way
-    )
+    signs = ANY if signs & COMPLEX or func is sp.asin else signs
+    return read.call(func, x * way, signs=signs) * way
 
 
 def _erfc(read: Reader, x: Polynomial) -> Polynomial:
@@ -128,10 +127,7 @@ def _erfc(read: Reader, x: Polynomial) -> Polynomial:
 
 
 def _rising(start: Polynomial, count: int) -> Polynomial:
-    result = ONE
-    for k in range(count):
-        result *= start + k
-    return result
+    return prod((start + k for k in range(count)), start=ONE)
 
 
 def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
@@ -204,9 +200,8 @@ def upper_gamma_of(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | N
     else:
         sure = read.facts.surely(start, POSITIVE) and read.facts.surely(x, NONNEGATIVE)
         regular = sure or not read.facts.signs(x) & NIL
-        result = read.call(
-            sp.uppergamma, start, x, signs=POSITIVE if sure else ANY, regular=regular
-        )
+        signs = POSITIVE if sure else ANY
+        result = read.call(sp.uppergamma, start, x, signs=signs, regular=regular)
     for k in range(steps):
         result = result * (start + k) + powers.power(x, start + k) * powers.exp(-x)
     return result

@@ -9,6 +9,7 @@ is smooth inside the range, which is checked part by part on the way to its limi
 from __future__ import annotations
 
 from collections import defaultdict
+from math import prod
 from typing import Any
 
 import sympy as sp
@@ -120,9 +121,7 @@ class _FormIntegral:
             if len(set(infinite)) > 1:
                 raise _NoAntiderivative
             return infinite[0] if infinite else Polynomial.sum(finite)
-        product = ONE
-        for part in finite:
-            product *= part
+        product = prod(finite, start=ONE)
         return sp.Mul(self._strict_sign(product), *infinite) if infinite else product
 
     def _strict_sign(self, form: Polynomial) -> int:
@@ -222,9 +221,7 @@ def _written_out(
     terms = [read.binding({x: low + k})(term) for k in range(min(count, 0), max(count, 0))]
     if kind is sp.Sum:
         return Polynomial.sum(terms) * (-1 if count < 0 else 1)
-    result = ONE
-    for factor in terms:
-        result *= factor
+    result = prod(terms, start=ONE)
     return read.ring.integer_power(result, -1) if count < 0 else result
 
 

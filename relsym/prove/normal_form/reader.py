@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Mapping
 from copy import copy
 from fractions import Fraction
+from math import prod
 from typing import Any
 
 import sympy as sp
@@ -256,10 +257,8 @@ class Reader:
         if expr.is_Add:
             return Polynomial.sum(map(self, expr.args))
         if expr.is_Mul:
-            result, *factors = sorted(map(self, expr.args), key=len)
-            for factor in factors:
-                result *= factor
-            return result
+            first, *factors = sorted(map(self, expr.args), key=len)
+            return prod(factors, start=first)
         if expr.is_Pow:
             return self.powers.power(self(expr.base), self(expr.exp))
         if isinstance(expr, sp.Symbol | sp.Indexed):
@@ -346,11 +345,9 @@ class Reader:
             except TypeError:  # a comparison of numbers that are not real
                 raise NoNormalForm from None
             # Not every function takes evaluate=False, and these two need their constructor.
-            return (
-                func(*parts, evaluate=False)
-                if func in (sp.Max, sp.Min)
-                else Expr.__new__(func, *parts)
-            )
+            if func in (sp.Max, sp.Min):
+                return func(*parts, evaluate=False)
+            return Expr.__new__(func, *parts)
 
         def make() -> Atom:
             return Atom(write, free=self.ring.free(*_forms_in(same)), **traits)

@@ -100,10 +100,8 @@ def require_defined(space: Orthant, poly: Polynomial, x: Atom) -> None:
             # A term that is undefined for one size is so for all larger ones.
             parts, sure = [], not (isinstance(call, sp.Integral) or call.args[0].has(x.expr))
         elif call is not None and call.func in (*_DERIVATIVES, sp.gamma, sp.harmonic):
-            parts, sure = (
-                list(map(space.read, call.args)),
-                atom.regular and space.is_real(atom.poly),
-            )
+            parts = list(map(space.read, call.args))
+            sure = atom.regular and space.is_real(atom.poly)
         else:
             parts, sure = [], isinstance(atom.expr, sp.Indexed)
         if not sure:

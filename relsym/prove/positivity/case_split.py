@@ -305,9 +305,8 @@ class _CaseSplitter:
             if within(possible, signs):
                 return self.prove(rest)
             ways = [way for way in (POSITIVE, NIL, NEGATIVE) if way & signs & possible]
-            solved = (
-                [None] if signs & possible & COMPLEX else [changes(space, form, w) for w in ways]
-            )
+            real = not signs & possible & COMPLEX
+            solved = [changes(space, form, way) for way in ways] if real else [None]
         except (NoNormalForm, Undefined):
             self.undefined = True
             return self.prove(rest)
