@@ -1,9 +1,9 @@
 """Prove an inequality by dividing it into cases that are orthants, for ``prove.inequalities``.
 
-Constraints are eliminated by slack variables: x > r becomes x = r + s, and x < r becomes x = r / (1
-+ s), with s positive and otherwise free. Boundaries, such as t = 0, are cases of their own. So
-inside a case every variable is positive, and a strict inequality needs no other arguments than a
-weak one. ``search`` then proves each case.
+Constraints are eliminated by a slack variable s, which is positive and otherwise free: x > r
+becomes x = r + s, and x < r becomes x = r / (1 + s). Boundaries, such as t = 0, are cases of their
+own. So inside a case every variable is positive, and a strict inequality needs no other arguments
+than a weak one. ``search`` then proves each case.
 """
 
 from __future__ import annotations
