@@ -1,6 +1,8 @@
-"""The attempt to prove a claim, case by case.
+"""The exact proof of an equation, for ``check``: in each case the difference of the sides is
+reduced to its normal form, which must vanish.
 
-Hand a case of a claim to the proofs for every size.
+A case that stays open is read again with the identities of the special functions. If it has sums,
+products or powers of symbolic size, it goes to ``every_size``.
 """
 
 from __future__ import annotations
@@ -21,7 +23,6 @@ from relsym.prove.cases import Case, as_fact, divide
 from relsym.prove.counterexamples.values import RULES, enclosure
 from relsym.prove.every_size.context import (
     Context,
-    Fact,
     Range,
     fresh,
     minus,
@@ -36,12 +37,13 @@ from relsym.prove.every_size.context import (
 from relsym.prove.every_size.products import read_product
 from relsym.prove.every_size.prover import MOST_INDUCTIONS, vanishes
 from relsym.prove.every_size.sums import read_binomial
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.operators import vanishes_termwise
 from relsym.prove.normal_form.polynomial import NoNormalForm, Polynomial, Undefined
 from relsym.prove.normal_form.reader import Reader, Split
 from relsym.prove.normal_form.signs import ANY, NIL
 from relsym.prove.normal_form.special_functions import CLASSICAL, SPECIAL
-from relsym.prove.statement import SWITCHES, Statement
+from relsym.prove.statement import INFINITIES, SWITCHES, Statement
 from relsym.symbolic.work_limits import allowance, spend
 
 _QUICK_STEPS, _STEPS = 50_000, 250_000
@@ -59,20 +61,20 @@ def for_all_sizes(statement: Statement, case: Case, induction: bool) -> bool:
         if not _has_sizes(gap):
             return False
         gap, context = standardised(gap), _context(statement, case)
-        # Each value may hold the symbols that were solved for after it.
+        # Each value may contain the symbols that were solved for after it.
         for x, value in case.values.items():
             if x.is_symbol:
                 values = {x: standardised(value)}
                 gap, context = put(gap, values), context.put(values)
-        whole = {x: fresh() for x in _undeclared_sizes(gap)}
-        return vanishes(put(gap, whole), context.put(whole), MOST_INDUCTIONS if induction else 0)
+        sizes = {x: fresh() for x in _undeclared_sizes(gap)}
+        return vanishes(put(gap, sizes), context.put(sizes), MOST_INDUCTIONS if induction else 0)
     return False
 
 
 def _has_sizes(expr: Expr) -> bool:
     exponents = [node.exp for node in nodes(expr, sp.Pow) if not node.exp.is_Number]
-    whole = any(x.is_integer for x in nodes(sp.Tuple(*exponents), sp.Symbol, sp.Indexed))
-    return whole or bool(nodes(expr, sp.Sum, sp.Product))
+    sizes = any(x.is_integer for x in nodes(sp.Tuple(*exponents), sp.Symbol, sp.Indexed))
+    return sizes or bool(nodes(expr, sp.Sum, sp.Product))
 
 
 def _context(statement: Statement, case: Case) -> Context:
@@ -98,8 +100,8 @@ def _context(statement: Statement, case: Case) -> Context:
 
 def _switches(expr: Any) -> list[Any]:
     """The functions that change formula, and for a ``Piecewise`` its pairs."""
-    found = nodes(expr, *SWITCHES)
-    return [x for node in found for x in (node.args if node.is_Piecewise else [node])]
+    switches = nodes(expr, *SWITCHES)
+    return [x for node in switches for x in (node.args if node.is_Piecewise else [node])]
 
 
 def _one(gap: Expr) -> list[tuple[Expr, Expr]]:
@@ -111,38 +113,38 @@ def _one(gap: Expr) -> list[tuple[Expr, Expr]]:
 
 
 def _general(statement: Statement) -> list[tuple[Range, Fact]]:
-    found = []
+    facts = []
     for relation in statement.given:
         indices, fact = statement.general_in(relation), as_fact(relation)
         if len(indices) == 1 and fact is not None:
             low, high = map(standardised, statement.ranges[indices[0]])
             x = fresh()
-            found.append(((x, low, high), (put(standardised(fact[0]), {indices[0]: x}), fact[1])))
-    return found
+            facts.append(((x, low, high), (put(standardised(fact[0]), {indices[0]: x}), fact[1])))
+    return facts
 
 
 def _undeclared_sizes(expr: Expr) -> list[Expr]:
-    """The symbols that must be whole for the end of a range to be."""
-    found = []
+    """The symbols that must be integers for the end of a range to be."""
+    sizes = []
 
     def rule(node: Any) -> Any:
         for end in node.args[1][1:] if isinstance(node, sp.Sum | sp.Product) else ():
             open_ = [part for part in sp.Add.make_args(end) if not part.is_integer]
             if len(open_) == 1 and isinstance(x := open_[0], sp.Symbol) and not x.is_Dummy:
-                found.append(x)
+                sizes.append(x)
         return node if isinstance(node, sp.Piecewise) else None
 
     replaced(expr, rule)
-    return [x for x in dict.fromkeys(found) if x.is_integer is None]
+    return [x for x in dict.fromkeys(sizes) if x.is_integer is None]
 
+
+# --- The proof, case by case
 
 _ALL_STEPS, _CASE_STEPS = 600_000, 350_000
-"""The algebra of a whole proof, which is a second or two, and of one case in it. Empirical."""
+"""The algebra of an entire proof, which is a second or two, and of one case in it. Empirical."""
 
 _CLASSICAL_STEPS = 100_000
 """The algebra of the second reading of a case. Empirical."""
-
-_INFINITE = type(sp.oo), type(-sp.oo)
 
 
 class _Outcome(Enum):
@@ -167,13 +169,13 @@ class Proof:
     improper: bool = False
     """Whether it cancels parts that may not be finite, such as integrals."""
     complete: bool = True
-    """Whether the cases cover the claim, and each holds one piece of each side."""
+    """Whether the cases cover the claim, and each has one piece of each side."""
 
 
 def prove(
     statement: Statement, start: Case, give_up: Callable[[Case], bool] | None = None
 ) -> Proof:
-    """``give_up`` is asked, until a case stays open, whether the rest can be left."""
+    """Prove each case. ``give_up`` is asked, until one stays open, whether the rest can be left."""
     proof = Proof()
     try:
         with allowance(_ALL_STEPS):
@@ -200,7 +202,7 @@ def prove(
 
 
 def _equal(statement: Statement) -> _Outcome:
-    return _Outcome.EQUAL_IF_FINITE if statement.has(sp.Integral, *_INFINITE) else _Outcome.EQUAL
+    return _Outcome.EQUAL_IF_FINITE if statement.has(sp.Integral, *INFINITIES) else _Outcome.EQUAL
 
 
 def _unfinished(proof: Proof, start: Case) -> Proof:
@@ -208,7 +210,7 @@ def _unfinished(proof: Proof, start: Case) -> Proof:
 
 
 def _without_cases(statement: Statement, start: Case) -> Proof | None:
-    """Where the cases are too many, the two sides may still be built of the same switches."""
+    """A proof that takes the switches as atoms, for a claim whose cases are too many."""
     if not statement.has(*SWITCHES):
         return None
     read = Reader({kind: rule for kind, rule in RULES.items() if kind not in SWITCHES}, {})
@@ -226,9 +228,8 @@ def _compare(read: Reader, statement: Statement) -> _Outcome:
             _settle(read, sp.Tuple(*statement.sides), set())
         left, right = map(read.piece, statement.sides)
     except (NoNormalForm, Undefined):
-        return (
-            _Outcome.OPEN_IN_PIECES if len(set(statement.sides)) > 1 else _same(statement.sides[0])
-        )
+        left, right = statement.sides
+        return _same(left) if left == right else _Outcome.OPEN_IN_PIECES
     try:
         with allowance(_CASE_STEPS):
             first, second = _form(read, left), _form(read, right)

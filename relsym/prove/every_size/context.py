@@ -1,6 +1,7 @@
-"""What is assumed at one place in a proof.
+"""``Context``, the facts assumed at one place in a proof of ``every_size``, and its expressions.
 
-Build and take apart expressions with nothing worked out, so that no pole is cancelled unseen.
+Expressions are built and taken apart unevaluated, so that no pole is cancelled unseen. The normal
+form decides signs and orders under the facts.
 """
 
 from __future__ import annotations
@@ -14,20 +15,17 @@ from typing import Any
 
 import sympy as sp
 from sympy import Expr
-from sympy.core.function import Application
 from sympy.integrals.transforms import IntegralTransform
-from sympy.logic.boolalg import Boolean
 
+from relsym.prove.normal_form.facts import Fact
 from relsym.prove.normal_form.polynomial import UNIT, ZERO, NoNormalForm, Polynomial, Undefined
-from relsym.prove.normal_form.reader import Reader, Split, declared_signs
+from relsym.prove.normal_form.reader import PLAIN_NODES, Reader, Split, declared_signs
 from relsym.prove.normal_form.signs import NEGATIVE, NIL, NONNEGATIVE, POSITIVE
-from relsym.symbolic.expressions import built, held, outermost, subexpressions
+from relsym.symbolic.expressions import BIG_OPERATORS, built, held, outermost, subexpressions
 from relsym.symbolic.work_limits import spend
 
-OPERATORS = (sp.Sum, sp.Product, sp.Integral)
-
-_PLAIN = (sp.Atom, sp.Add, sp.Mul, sp.Pow, Application, Boolean, sp.Tuple, sp.Indexed)
-_ALSO_PLAIN = (sp.IndexedBase, sp.UnevaluatedExpr)
+OPAQUE = (*BIG_OPERATORS, sp.Piecewise)
+"""The nodes inside which the same expression may stand for another thing."""
 
 _NODE_COST = 5
 """The steps that building one node costs. Empirical."""
@@ -55,7 +53,7 @@ def power(base: Expr, exponent: Any) -> Expr:
 
 
 def factors(expr: Expr) -> Iterator[tuple[Expr, int]]:
-    """The bases of a product, each with its whole exponent."""
+    """The bases of a product, each with its integer exponent."""
     if expr.is_Mul:
         for arg in expr.args:
             yield from factors(arg)
@@ -66,9 +64,9 @@ def factors(expr: Expr) -> Iterator[tuple[Expr, int]]:
 
 
 def nodes(expr: Any, *kinds: Any) -> list[Any]:
-    found = subexpressions(expr)
-    spend(1 + len(found) // 3)
-    return [node for node in found if isinstance(node, kinds)]
+    parts = subexpressions(expr)
+    spend(1 + len(parts) // 3)
+    return [node for node in parts if isinstance(node, kinds)]
 
 
 def mentions(expr: Any, *names: Expr) -> bool:
@@ -79,7 +77,7 @@ def rebuilt(node: Any, args: list[Any]) -> Any:
     spend(_NODE_COST)
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
-    if isinstance(node, OPERATORS):
+    if isinstance(node, BIG_OPERATORS):
         return built(outermost(node)[0], *args)
     if node.is_Add or node.is_Mul:
         return (plus if node.is_Add else times)(*args)
@@ -92,7 +90,7 @@ def rebuilt(node: Any, args: list[Any]) -> Any:
 
 
 def _gathered(place: Expr) -> Expr:
-    """A subscript with its like terms gathered, so that one symbol has one spelling."""
+    """A subscript with its terms collected, so that one symbol has one spelling."""
     return place.func(*map(_gathered, place.args)) if place.is_Add or place.is_Mul else place
 
 
@@ -104,20 +102,20 @@ def replaced(expr: Any, rule: Callable[[Any], Any]) -> Any:
         if isinstance(node, sp.IndexedBase):
             return node
         if node not in done:
-            found = rule(node)
-            if found is None:
-                found = rebuilt(node, list(map(visit, node.args))) if node.args else node
-            done[node] = found
+            new = rule(node)
+            if new is None:
+                new = rebuilt(node, list(map(visit, node.args))) if node.args else node
+            done[node] = new
         return done[node]
 
     return visit(expr)
 
 
 def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
-    """Replace free symbols. No value may hold the variable of an operator, unless it binds it."""
+    """Replace free symbols. No value may contain an operator's variable, unless it binds it."""
 
     def rule(node: Any) -> Any:
-        if isinstance(node, OPERATORS) and node.args[-1][0] in values:
+        if isinstance(node, BIG_OPERATORS) and node.args[-1][0] in values:
             kind, term, (x, *ends) = outermost(node)
             inside = {name: value for name, value in values.items() if name != x}
             return built(kind, put(term, inside), (x, *[put(end, values) for end in ends]))
@@ -127,20 +125,20 @@ def put(expr: Any, values: Mapping[Expr, Expr]) -> Any:
 
 
 def standardised(expr: Any) -> Any:
-    """Each operator with one range, and a variable that is named by how many operators it holds.
+    """Each operator with one range, and a variable that is named by how many operators it contains.
 
     So none of them can capture a free symbol, and copies of one sum are one expression.
     """
 
     def rule(node: Any) -> Any:
-        if isinstance(node, OPERATORS) and len(node.args[-1]) == 3:
+        if isinstance(node, BIG_OPERATORS) and len(node.args[-1]) == 3:
             kind, term, (x, *ends) = outermost(node)
             term, *ends = map(standardised, (term, *ends))
-            heights = [int(inner.args[1][0].name[1:]) for inner in nodes(term, *OPERATORS)]
+            heights = [int(inner.args[1][0].name[1:]) for inner in nodes(term, *BIG_OPERATORS)]
             height = 1 + max(heights, default=0)
             name = sp.Dummy(f"h{height}", dummy_index=height)
             return built(kind, put(term, {x: name}), (name, *ends))
-        plain = isinstance(node, _PLAIN + _ALSO_PLAIN) and not isinstance(node, IntegralTransform)
+        plain = isinstance(node, PLAIN_NODES) and not isinstance(node, IntegralTransform)
         if not plain or (isinstance(node, sp.Symbol) and not node.is_commutative):
             raise NoNormalForm  # it may bind a variable in a way of its own
         return None
@@ -148,13 +146,10 @@ def standardised(expr: Any) -> Any:
     return replaced(expr, rule)
 
 
-Fact = tuple[Expr, int]
-"""A gap, and the set of signs that it has."""
-
 Range = tuple[Expr, Expr, Expr]
 """An index, with its first and last value."""
 
-Zero = Callable[[Expr, "Context"], bool]
+IsZero = Callable[[Expr, "Context"], bool]
 """Whether a formula is shown to be 0 wherever it is defined."""
 
 UNREADABLE = (Split, NoNormalForm, Undefined)
@@ -165,6 +160,8 @@ SWITCHES = (sp.Max, sp.Min, sp.Abs, sp.sign, sp.Heaviside, sp.KroneckerDelta)
 
 @dataclass(frozen=True)
 class Context:
+    """The facts assumed at one place in a proof, with a reader that knows them."""
+
     new_reader: Callable[[], Reader]
     facts: tuple[Fact, ...] = ()
     general: tuple[tuple[Range, Fact], ...] = ()
@@ -235,11 +232,11 @@ class Context:
         return self.read.has_sign(self.read(b) - self.read(a), NONNEGATIVE)
 
     def distance(self, a: Expr, b: Expr) -> int | None:
-        """``b - a``, if that is a whole number."""
+        """``b - a``, if that is an integer."""
         number = (self.read(b) - self.read(a)).number
         return int(number) if number is not None and number.denominator == 1 else None
 
-    def is_whole(self, expr: Expr) -> bool:
+    def is_integer(self, expr: Expr) -> bool:
         return expr not in (sp.oo, -sp.oo) and self.read.ring.is_integer(self.read(expr))
 
     def tidy(self, expr: Expr) -> Expr:
@@ -262,8 +259,8 @@ class Context:
                     return self.settled(self.read.piece(node))
             elif isinstance(node, SWITCHES):
                 with suppress(*UNREADABLE):
-                    return node if nodes(node, *OPERATORS) else self.tidy(node)
-            return node if isinstance(node, OPERATORS) else None
+                    return node if nodes(node, *BIG_OPERATORS) else self.tidy(node)
+            return node if isinstance(node, BIG_OPERATORS) else None
 
         return replaced(expr, rule)
 
@@ -272,7 +269,7 @@ class Context:
         for gap, signs in reversed(self.facts):
             with suppress(*UNREADABLE):
                 # Among integers, a strict inequality may leave one value.
-                step = {NEGATIVE: 1, POSITIVE: -1}.get(signs, 0) if self.is_whole(gap) else 0
+                step = {NEGATIVE: 1, POSITIVE: -1}.get(signs, 0) if self.is_integer(gap) else 0
                 level = plus(gap, step)
                 if self.read(level).number is None and self.surely(level, NIL):
                     for x in reversed(list(self.read.variables)):

@@ -1,11 +1,15 @@
-"""What the normal form knows of each function."""
+"""The rewrite rules by which ``Reader`` puts each function into the normal form.
+
+Trigonometric functions become exponentials, piecewise ones split into cases, and gamma functions
+follow their recurrences. DLMF is the NIST Digital Library of Mathematical Functions.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
-from math import ceil, floor
+from math import ceil, floor, prod
 from typing import Any
 
 import sympy as sp
@@ -15,7 +19,7 @@ from relsym.prove.normal_form.polynomial import ONE, ZERO, NoNormalForm, Polynom
 from relsym.prove.normal_form.reader import Reader, Rule
 from relsym.prove.normal_form.signs import ANY, COMPLEX, NEGATIVE, NIL, NONNEGATIVE, POSITIVE, REAL
 
-_HALF = Fraction(1, 2)
+HALF = Fraction(1, 2)
 _GAMMA = sp.gamma(sp.Dummy())
 
 _DEFINITIONS: dict[Any, Callable[..., Expr]] = {
@@ -96,11 +100,11 @@ def _sign(read: Reader, call: Expr) -> Polynomial | None:
 
 def _floor(read: Reader, x: Polynomial) -> Polynomial:
     x = read.ring.reduced(x)
-    whole = floor(x.constant)
+    shift = floor(x.constant)
     if x.number is not None or read.ring.is_integer(x - x.constant):
-        return x - x.constant + whole
+        return x - x.constant + shift
     real = not read.facts.signs(x) & COMPLEX
-    return read.call(sp.floor, x - whole, signs=REAL if real else ANY, integer=real) + whole
+    return read.call(sp.floor, x - shift, signs=REAL if real else ANY, integer=real) + shift
 
 
 def _odd(read: Reader, func: Any, x: Polynomial) -> Polynomial:
@@ -109,13 +113,12 @@ def _odd(read: Reader, func: Any, x: Polynomial) -> Polynomial:
         return ZERO
     way = 1 if x.lead > 0 else -1
     signs = read.facts.signs(x * way)
-    return (
-        read.call(func, x * way, signs=ANY if signs & COMPLEX or func is sp.asin else signs) * way
-    )
+    signs = ANY if signs & COMPLEX or func is sp.asin else signs
+    return read.call(func, x * way, signs=signs) * way
 
 
 def _erfc(read: Reader, x: Polynomial) -> Polynomial:
-    """The tail is the atom, so that a tiny difference from 1 is not lost in it."""
+    """erfc. The tail is the atom, so that a tiny difference from 1 is not lost in it."""
     if not (x := read.ring.reduced(x)):
         return ONE
     if x.lead < 0:
@@ -124,14 +127,11 @@ def _erfc(read: Reader, x: Polynomial) -> Polynomial:
 
 
 def _rising(start: Polynomial, count: int) -> Polynomial:
-    result = ONE
-    for k in range(count):
-        result *= start + k
-    return result
+    return prod((start + k for k in range(count)), start=ONE)
 
 
 def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
-    """By the recurrence, DLMF 5.5.1, from the argument whose constant term is in (0, 1]."""
+    """gamma(z) by the recurrence, DLMF 5.5.1, from the argument with a constant term in (0, 1]."""
     z = read.ring.reduced(z)
     steps = ceil(z.constant) - 1
     start = z - steps
@@ -139,8 +139,8 @@ def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
         if steps < 0:  # a pole, whose reciprocal SymPy takes as 0
             raise NoNormalForm
         result = ONE
-    elif start.number == _HALF:
-        result = read.powers.power(read.powers.pi, ONE * _HALF)
+    elif start.number == HALF:
+        result = read.powers.power(read.powers.pi, ONE * HALF)
     else:
         sure = read.facts.surely(start, POSITIVE)
         result = read.call(sp.gamma, start, signs=POSITIVE if sure else ANY, regular=sure)
@@ -150,7 +150,7 @@ def gamma_of(read: Reader, z: Polynomial) -> Polynomial:
 
 
 def any_gamma(read: Reader, z: Polynomial) -> Polynomial:
-    """By whichever rule the reader has for it."""
+    """gamma(z), by whichever rule the reader has for it."""
     return read.binding({_GAMMA.args[0]: z})(_GAMMA)
 
 
@@ -165,16 +165,14 @@ def _binomial(read: Reader, call: Expr) -> Polynomial | None:
     if not natural:
         return None
     below = any_gamma(read, k + 1) * any_gamma(read, n - k + 1)
-    return any_gamma(read, n + 1) * read.ring.whole_power(below, -1)
+    return read.ring.quotient(any_gamma(read, n + 1), below)
 
 
 def _beta(read: Reader, call: Expr) -> Polynomial | None:
     a, b = read(call.args[0]), read(call.args[-1])
     if not (read.facts.surely(a, POSITIVE) and read.facts.surely(b, POSITIVE)):
         return None
-    return (
-        any_gamma(read, a) * any_gamma(read, b) * read.ring.whole_power(any_gamma(read, a + b), -1)
-    )
+    return read.ring.quotient(any_gamma(read, a) * any_gamma(read, b), any_gamma(read, a + b))
 
 
 def _rising_factorial(read: Reader, call: Expr) -> Polynomial | None:
@@ -185,7 +183,7 @@ def _rising_factorial(read: Reader, call: Expr) -> Polynomial | None:
         return _rising(x, int(k.number))
     if not (read.facts.surely(x, POSITIVE) and read.facts.surely(x + k, POSITIVE)):
         return None
-    return any_gamma(read, x + k) * read.ring.whole_power(any_gamma(read, x), -1)
+    return read.ring.quotient(any_gamma(read, x + k), any_gamma(read, x))
 
 
 def upper_gamma_of(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | None:
@@ -197,14 +195,13 @@ def upper_gamma_of(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | N
     start, powers = a - steps, read.powers
     if start.number == 1:
         result = powers.exp(-x)
-    elif start.number == _HALF:
+    elif start.number == HALF:
         result = any_gamma(read, start) * _erfc(read, powers.power(x, start))
     else:
         sure = read.facts.surely(start, POSITIVE) and read.facts.surely(x, NONNEGATIVE)
         regular = sure or not read.facts.signs(x) & NIL
-        result = read.call(
-            sp.uppergamma, start, x, signs=POSITIVE if sure else ANY, regular=regular
-        )
+        signs = POSITIVE if sure else ANY
+        result = read.call(sp.uppergamma, start, x, signs=signs, regular=regular)
     for k in range(steps):
         result = result * (start + k) + powers.power(x, start + k) * powers.exp(-x)
     return result

@@ -1,29 +1,22 @@
-"""The rules for a second reading, where the first leaves a claim in special functions open.
+"""The identities of the gamma, beta, zeta, Lerch and Bessel functions, as rules for ``Reader``.
 
-They may divide by what can be 0, and hide the sign of a function. So they serve only the final
-test for 0, and never to settle a condition or to find a value. The numbers are those of the NIST
-Digital Library of Mathematical Functions.
-
-The classical identities of the gamma and beta functions, complete and incomplete.
-
-Each rule writes its function in one that stands for a whole class of arguments. The numbers are
-those of the NIST Digital Library of Mathematical Functions.
+``identities`` and ``every_size`` use them on a claim that the first reading leaves open.
+Recurrence, reflection and duplication reduce each function to one argument of its class. The rules
+may divide by what can be 0 and hide a sign, so they serve only the final zero test, never a
+condition or a value. DLMF is the NIST Digital Library of Mathematical Functions.
 """
 
 from __future__ import annotations
 
-from fractions import Fraction
 from math import ceil, floor
 
 import sympy as sp
 from sympy import Expr
 
-from relsym.prove.normal_form.functions import gamma_of, upper_gamma_of
+from relsym.prove.normal_form.functions import HALF, gamma_of, upper_gamma_of
 from relsym.prove.normal_form.polynomial import ONE, ZERO, NoNormalForm, Polynomial
 from relsym.prove.normal_form.reader import Reader, Rule
 from relsym.prove.normal_form.signs import ANY, COMPLEX, NEGATIVE, NIL, NONNEGATIVE, POSITIVE
-
-HALF = Fraction(1, 2)
 
 MOST_DENOMINATOR = 24
 """The denominator of a constant term up to which an argument is doubled or reflected. Arbitrary."""
@@ -36,7 +29,7 @@ def lowered(z: Polynomial) -> tuple[Polynomial, int]:
 
 
 def lowered_positive(read: Reader, z: Polynomial) -> tuple[Polynomial, int]:
-    """The same for a positive ``z``, but raised again until it is known to be positive."""
+    """As ``lowered`` for a positive ``z``, but raised again until it is known to be positive."""
     start, steps = lowered(z)
     while steps > 0 and not read.facts.surely(start, POSITIVE):
         start, steps = start + 1, steps - 1
@@ -54,12 +47,8 @@ def divides(read: Reader, poly: Polynomial) -> bool:
     return bool(poly) and (plain or not read.facts.signs(poly) & NIL)
 
 
-def over(read: Reader, top: Polynomial, below: Polynomial) -> Polynomial:
-    return top * read.ring.whole_power(below, -1)
-
-
 def gamma(read: Reader, z: Polynomial) -> Polynomial:
-    """By the recurrence (DLMF 5.5.1), and then by reflection and duplication."""
+    """gamma(z) by the recurrence (DLMF 5.5.1), and then by reflection and duplication."""
     start, steps = lowered(z := read.ring.reduced(z))
     if _is_reflected(read, start):
         result = _reflection(read, start)
@@ -68,12 +57,12 @@ def gamma(read: Reader, z: Polynomial) -> Polynomial:
     else:
         return gamma_of(read, z)
     for k in range(min(steps, 0), max(steps, 0)):
-        result *= read.ring.whole_power(read.ring.factored(start + k), 1 if steps > 0 else -1)
+        result *= read.ring.integer_power(read.ring.factored(start + k), 1 if steps > 0 else -1)
     return result
 
 
 def _is_reflected(read: Reader, z: Polynomial) -> bool:
-    """True for at most one of z and 1 - z, and not where the sine may be 0 for whole symbols."""
+    """True for at most one of z and 1 - z, and not where the sine may be 0 for integer symbols."""
     if z.number is not None:
         return HALF < z.number < 1 and z.number.denominator <= MOST_DENOMINATOR
     moving = z - z.constant
@@ -93,27 +82,25 @@ def _reflection(read: Reader, z: Polynomial) -> Polynomial:
     else:
         angle = powers.i * powers.pi * z
         sine = (powers.exp(-angle) - powers.exp(angle)) * powers.i * HALF
-    return over(read, over(read, powers.pi, sine), gamma(read, -z + 1))
+    return read.ring.quotient(read.ring.quotient(powers.pi, sine), gamma(read, -z + 1))
 
 
 def _is_doubled(z: Polynomial) -> bool:
     """Doubling ends with a constant term over 1/2; for a number, odd below or at most 1/4."""
     below = z.constant.denominator
-    if below > MOST_DENOMINATOR or z.constant > HALF:
-        return False
-    if z.number is None:
-        return True
+    if z.number is None or not _needs_doubling(z):
+        return _needs_doubling(z)
     return below > 2 and (below % 4 == 2 or (below % 4 == 0 and 4 * z.number > 1))
 
 
 def _duplication(read: Reader, z: Polynomial) -> Polynomial:
     """gamma(z) gamma(z + 1/2) = 2**(1 - 2z) sqrt(pi) gamma(2z), DLMF 5.5.5."""
     front = read.powers.power(ONE * 2, z * -2 + 1) * gamma_of(read, ONE * HALF)
-    return over(read, front * gamma(read, z * 2), gamma(read, z + HALF))
+    return read.ring.quotient(front * gamma(read, z * 2), gamma(read, z + HALF))
 
 
 def _complete_beta(read: Reader, a: Polynomial, b: Polynomial) -> Polynomial:
-    return over(read, gamma(read, a) * gamma(read, b), gamma(read, a + b))
+    return read.ring.quotient(gamma(read, a) * gamma(read, b), gamma(read, a + b))
 
 
 def _upper_gamma(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | None:
@@ -127,7 +114,9 @@ def _upper_gamma(read: Reader, a: Polynomial, x: Polynomial) -> Polynomial | Non
     for k in reversed(range(steps)):
         if not divides(read, a + k):
             return None
-        result = over(read, result - read.powers.power(x, a + k) * read.powers.exp(-x), a + k)
+        result = read.ring.quotient(
+            result - read.powers.power(x, a + k) * read.powers.exp(-x), a + k
+        )
     return result
 
 
@@ -138,7 +127,7 @@ def _exponential_integral(read: Reader, call: Expr) -> Polynomial | None:
 
 
 def _beta_between(read: Reader, call: Expr) -> Polynomial | None:
-    """For positive parameters, and ends from 0 to 1."""
+    """The incomplete beta function, for positive parameters and ends from 0 to 1."""
     a, b, *ends = (read.ring.reduced(read(arg)) for arg in call.args)
     surely = read.facts.surely
     if not (surely(a, POSITIVE) and surely(b, POSITIVE)):
@@ -148,7 +137,7 @@ def _beta_between(read: Reader, call: Expr) -> Polynomial | None:
     low, high = (_beta_below(read, a, b, x) for x in ends)
     if isinstance(call, sp.betainc):
         return high - low
-    return over(read, high - low, _complete_beta(read, a, b))
+    return read.ring.quotient(high - low, _complete_beta(read, a, b))
 
 
 def _beta_below(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> Polynomial:
@@ -162,20 +151,20 @@ def _beta_below(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> Po
         return read.powers.power(x, p) * read.powers.power(-x + 1, q)
 
     for k in range(p_steps):
-        result = over(read, result * (p + k) - edge(p + k, q), p + k + q)
+        result = read.ring.quotient(result * (p + k) - edge(p + k, q), p + k + q)
     for k in range(-1, p_steps - 1, -1):
-        result = over(read, result * (p + k + q) + edge(p + k, q), p + k)
+        result = read.ring.quotient(result * (p + k + q) + edge(p + k, q), p + k)
     for k in range(q_steps):
-        result = over(read, result * (q + k) + edge(a, q + k), a + q + k)
+        result = read.ring.quotient(result * (q + k) + edge(a, q + k), a + q + k)
     for k in range(-1, q_steps - 1, -1):
-        result = over(read, result * (a + q + k) - edge(a, q + k), q + k)
+        result = read.ring.quotient(result * (a + q + k) - edge(a, q + k), q + k)
     return result
 
 
 def _lowest_beta(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> Polynomial:
     """B_x(a, b) + B_(1-x)(b, a) = B(a, b), DLMF 8.17.4. Of the two, one is the atom."""
     if b == ONE:
-        return over(read, read.powers.power(x, a), a)
+        return read.ring.quotient(read.powers.power(x, a), a)
     way = (x - HALF) or read.ring.reduced(a - b)
     if not way:
         return _complete_beta(read, a, b) * HALF
@@ -183,14 +172,6 @@ def _lowest_beta(read: Reader, a: Polynomial, b: Polynomial, x: Polynomial) -> P
         return _complete_beta(read, a, b) - _lowest_beta(read, b, a, -x + 1)
     return read.call(sp.betainc, a, b, ZERO, x, signs=NONNEGATIVE)
 
-
-GAMMAS: dict[type, Rule] = {
-    sp.gamma: lambda read, call: gamma(read, read(call.args[0])),
-    sp.uppergamma: lambda read, call: _upper_gamma(read, *map(read, call.args)),
-    sp.Ei: _exponential_integral,
-    sp.betainc: _beta_between,
-    sp.betainc_regularized: _beta_between,
-}
 
 _MOST_EVEN_ORDER = 100
 """The order up to which SymPy is asked for zeta as a power of pi. Arbitrary."""
@@ -211,7 +192,7 @@ def _inverse_powers(read: Reader, start: Polynomial, steps: int, s: Polynomial) 
 
 
 def _digamma(read: Reader, z: Polynomial) -> Polynomial:
-    """By the recurrence and duplication, DLMF 5.5.2 and 5.5.8, with the value at 1, 5.4.12."""
+    """psi(z) by recurrence and duplication, DLMF 5.5.2 and 5.5.8, from its value at 1, 5.4.12."""
     start, steps = lowered(read.ring.reduced(z))
     if start == ONE:
         result = -read(sp.EulerGamma)
@@ -224,12 +205,12 @@ def _digamma(read: Reader, z: Polynomial) -> Polynomial:
 
 
 def _hurwitz(read: Reader, s: Polynomial, z: Polynomial) -> Polynomial | None:
-    """zeta(s, z) for a positive z or a whole s, by DLMF 25.11.3 and 25.11.15."""
+    """zeta(s, z) for a positive z or an integer s, by DLMF 25.11.3 and 25.11.15."""
     s, z = read.ring.reduced(s), read.ring.reduced(z)
-    whole = read.ring.is_integer(s)
-    if s == ONE or not (whole or read.facts.surely(z, POSITIVE)):
+    integer = read.ring.is_integer(s)
+    if s == ONE or not (integer or read.facts.surely(z, POSITIVE)):
         return None
-    start, steps = lowered(z) if whole else lowered_positive(read, z)
+    start, steps = lowered(z) if integer else lowered_positive(read, z)
     order = s.number or 0
     if start == ONE and 0 < order <= _MOST_EVEN_ORDER and order % 2 == 0:
         result = read(sp.zeta(int(order)))
@@ -249,7 +230,7 @@ def _zeta(read: Reader, call: Expr) -> Polynomial | None:
 
 
 def _polygamma(read: Reader, n: Polynomial, z: Polynomial) -> Polynomial | None:
-    """For a whole n > 0 it is (-1)**(n + 1) n! zeta(n + 1, z), DLMF 25.11.12."""
+    """For an integer n > 0 it is (-1)**(n + 1) n! zeta(n + 1, z), DLMF 25.11.12."""
     if not n:
         return _digamma(read, z)
     if not (read.ring.is_integer(n) and read.facts.surely(n, POSITIVE)):
@@ -260,16 +241,16 @@ def _polygamma(read: Reader, n: Polynomial, z: Polynomial) -> Polynomial | None:
 
 
 def _harmonic(read: Reader, call: Expr) -> Polynomial | None:
-    """As a difference of digamma or zeta functions, DLMF 5.4.14 and 25.11.4."""
+    """A harmonic number as a difference of digamma or zeta functions, DLMF 5.4.14 and 25.11.4."""
     n, s = (*map(read, call.args), ONE)[:2]
     if read.ring.vanishes(s - 1):
         return _digamma(read, n + 1) - _digamma(read, ONE)
-    whole, tail = _hurwitz(read, s, ONE), _hurwitz(read, s, n + 1)
-    return None if whole is None or tail is None else whole - tail
+    total, tail = _hurwitz(read, s, ONE), _hurwitz(read, s, n + 1)
+    return None if total is None or tail is None else total - tail
 
 
 def _lerch(read: Reader, z: Polynomial, s: Polynomial, a: Polynomial) -> Polynomial | None:
-    """For a positive a, by DLMF 25.14.4; at z = 1 it is zeta, 25.14.2; at s = a = 1 a logarithm."""
+    """Lerch's Phi for a > 0, DLMF 25.14.4: zeta at z = 1, 25.14.2; a logarithm at s = a = 1."""
     z, s, a = map(read.ring.reduced, (z, s, a))
     if not (read.facts.surely(a, POSITIVE) and divides(read, z)):
         return None
@@ -277,11 +258,11 @@ def _lerch(read: Reader, z: Polynomial, s: Polynomial, a: Polynomial) -> Polynom
         return _hurwitz(read, s, a) if read.facts.surely(s - 1, POSITIVE) else None
     start, steps = lowered_positive(read, a)
     if s == start == ONE:
-        result = over(read, -read.powers.log(-z + 1), z)
+        result = read.ring.quotient(-read.powers.log(-z + 1), z)
     else:
         result = read.call(sp.lerchphi, z, s, start, regular=False)
     for k in range(steps):
-        result = over(read, result - read.powers.power(start + k, -s), z)
+        result = read.ring.quotient(result - read.powers.power(start + k, -s), z)
     for k in range(-1, steps - 1, -1):
         result = result * z + read.powers.power(start + k, -s)
     return result
@@ -296,7 +277,7 @@ def _polylog(read: Reader, call: Expr) -> Polynomial | None:
 
 
 def _bessel_k(read: Reader, call: Expr) -> Polynomial | None:
-    """From two neighbouring orders, by K(v + 1) = K(v - 1) + 2v/x K(v), DLMF 10.29.1."""
+    """Bessel K from two neighbouring orders, by K(v + 1) = K(v - 1) + 2v/x K(v), DLMF 10.29.1."""
     v, x = (read.ring.reduced(read(arg)) for arg in call.args)
     if not divides(read, x):
         return None
@@ -305,9 +286,9 @@ def _bessel_k(read: Reader, call: Expr) -> Polynomial | None:
     order = v - steps
     below, result = _lowest_k(read, order - 1, x), _lowest_k(read, order, x)
     for k in range(steps):
-        below, result = result, below + over(read, result * (order + k) * 2, x)
+        below, result = result, below + read.ring.quotient(result * (order + k) * 2, x)
     for k in range(-1, steps - 1, -1):
-        below, result = result - over(read, below * (order + k) * 2, x), below
+        below, result = result - read.ring.quotient(below * (order + k) * 2, x), below
     return result
 
 
@@ -317,7 +298,7 @@ def _upright(v: Polynomial) -> Polynomial:
 
 
 def _lowest_k(read: Reader, v: Polynomial, x: Polynomial) -> Polynomial:
-    """At order 1/2 it is elementary, DLMF 10.39.2."""
+    """K at the lowest order. At 1/2 it is elementary, DLMF 10.39.2."""
     v, powers = _upright(v), read.powers
     if v.number == HALF:
         return powers.power(powers.pi * HALF, v) * powers.power(x, -v) * powers.exp(-x)
@@ -326,7 +307,11 @@ def _lowest_k(read: Reader, v: Polynomial, x: Polynomial) -> Polynomial:
 
 
 CLASSICAL: dict[type, Rule] = {
-    **GAMMAS,
+    sp.gamma: lambda read, call: gamma(read, read(call.args[0])),
+    sp.uppergamma: lambda read, call: _upper_gamma(read, *map(read, call.args)),
+    sp.Ei: _exponential_integral,
+    sp.betainc: _beta_between,
+    sp.betainc_regularized: _beta_between,
     sp.polygamma: lambda read, call: _polygamma(read, *map(read, call.args)),
     sp.digamma: lambda read, call: _digamma(read, read(call.args[0])),
     sp.trigamma: lambda read, call: _polygamma(read, ONE, read(call.args[0])),
