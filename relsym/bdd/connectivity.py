@@ -47,7 +47,7 @@ class TwoTerminalGraph:
         return distances
 
 
-def connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
+def connectivity_diagram(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
     """The diagram, its root, and the slot that each of its variables stands for."""
     steps = _steps(graph)
     last = {vertex: i for i, (u, v, _) in enumerate(steps) for vertex in (u, v)}

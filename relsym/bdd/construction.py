@@ -191,7 +191,7 @@ class ModuleDiagram(NamedTuple):
 _BY_SHAPE: WeakValueDictionary[Hashable, _OrderedDiagram] = WeakValueDictionary()
 
 
-def whole(circuit: Circuit, root: int, count: int) -> tuple[DiagramGate, list[int]]:
+def monolithic(circuit: Circuit, root: int, count: int) -> tuple[DiagramGate, list[int]]:
     """One diagram, and the variable at each of its levels: as numbered, if that order will do."""
     given = list(range(count))
     if root <= TRUE:

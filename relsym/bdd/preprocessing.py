@@ -175,7 +175,7 @@ class _Grouping(Pass):
 _K = TypeVar("_K", bound=Hashable)
 
 
-def independent(root: _K, inputs: Callable[[_K], Iterable[_K]]) -> set[_K]:
+def find_modules(root: _K, inputs: Callable[[_K], Iterable[_K]]) -> set[_K]:
     """The nodes of a graph under which nothing is reached except through them, leaves included.
 
     One search dates each visit, and a node is a module if all the visits under it fall between its
@@ -207,7 +207,7 @@ class _ModuleCreation(Pass):
 
     def __init__(self, circuit: Circuit, root: int) -> None:
         super().__init__(circuit, root)
-        self._modules = independent(root >> 1, circuit.input_nodes)
+        self._modules = find_modules(root >> 1, circuit.input_nodes)
         neighbours = defaultdict(list)
         # A module has one side that faces its users, and one that faces its inputs.
         for node in self.nodes:
@@ -244,7 +244,7 @@ def split(circuit: Circuit, root: int, count: int) -> tuple[list[Module], int]:
     plus 1 if it is negated.
     """
     circuit, root = _ModuleCreation(circuit, root).run()
-    modules = independent(root >> 1, circuit.input_nodes)
+    modules = find_modules(root >> 1, circuit.input_nodes)
     parts: list[Module] = []
     numbers: dict[int, int] = {}
     flipped = {0: 1}

@@ -30,7 +30,7 @@ from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.families import Constant, Family, StableFormulas
 from relsym.numeric.kernels.program import Builder
 from relsym.symbolic import asymptotics, piecewise, piecewise_exppoly
-from relsym.symbolic.expressions import slope, substitute
+from relsym.symbolic.expressions import differentiate, substitute
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
 RATE, SCALE = mul, truediv
@@ -146,7 +146,7 @@ class Distribution(Lifetime, Shortcuts):
         if custom := self._as_custom:
             return custom._pdf_formula(time, of)
         sf = self._sf(t, **self._values)
-        density = (-sf.exp).diff(t) * sf if isinstance(sf, sp.exp) else -slope(sf, t)
+        density = (-sf.exp).diff(t) * sf if isinstance(sf, sp.exp) else -differentiate(sf, t)
         return asymptotics.limit(density, t, time) if time == 0 else substitute(density, {t: time})
 
     def _has_atoms(self) -> bool:

@@ -30,7 +30,7 @@ from relsym.numeric.kernels.transforms import SubstitutedKernel
 from relsym.numeric.points import Env
 from relsym.symbolic import piecewise_exppoly
 from relsym.symbolic.coefficients import symbols_in
-from relsym.symbolic.expressions import slope, substitute
+from relsym.symbolic.expressions import differentiate, substitute
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
 
 _CHECKED_ROWS = 24
@@ -193,7 +193,7 @@ class Custom(Lifetime, Shortcuts, tag="custom"):
     def _pdf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
         formula = self._specific()
         if formula.what == "reliability":
-            return _at([(start, -slope(expr, t)) for start, expr in formula.given], time)
+            return _at([(start, -differentiate(expr, t)) for start, expr in formula.given], time)
         given = _at(formula.given, time)
         return given if formula.what == "density" else given * self._sf_formula(time, of)
 

@@ -32,7 +32,7 @@ from relsym.numeric.kernels import step_functions
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.families import Constant
 from relsym.numeric.kernels.step_functions import ExponentialTail, Jump, StepFunction, UnknownTail
-from relsym.numeric.kernels.transforms import Clock
+from relsym.numeric.kernels.transforms import AcceleratedKernel
 from relsym.pickles import Tagged
 from relsym.symbolic.expressions import raised
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly, by_interval
@@ -295,7 +295,7 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
 
     def _kernel(self) -> Kernel:
         kernel = self._unscaled_kernel()
-        return kernel if self._speed == 1 else Clock(kernel, self._speed)
+        return kernel if self._speed == 1 else AcceleratedKernel(kernel, self._speed)
 
     def _sample(self, draws: Draws) -> Array:
         if self._is_open:

@@ -29,7 +29,7 @@ from relsym.lifetime.base import Lifetime
 from relsym.numeric.arithmetic import EPS, SAME_TIME, Array
 from relsym.numeric.inputs import exact, shown
 from relsym.numeric.kernels.base import Kernel
-from relsym.numeric.kernels.transforms import Clock, Delay
+from relsym.numeric.kernels.transforms import AcceleratedKernel, Delay
 from relsym.pickles import Tagged
 
 
@@ -215,7 +215,7 @@ class SciPyLifetime(Lifetime, tag="scipy"):
             base = HistogramKernel(bins[0] - source.origin, bins[1])
         else:
             base = SciPyAdapter(source.distribution, source.origin)
-        kernel = Clock(base, self._values["speed"])
+        kernel = AcceleratedKernel(base, self._values["speed"])
         return Delay(kernel, delay) if delay != 0 else kernel
 
     def _sample(self, draws: Draws) -> Array:

@@ -53,7 +53,7 @@ class TruncatedNormal(Distribution, tag="truncated_normal"):
         z, peak = (t - mu) / sigma, (mu + abs(mu)) / 2
         steep = peak / sigma
         return StableFormulas.from_hazard(
-            stable_functions.normal_gain(-mu / sigma, t / sigma, z),
+            stable_functions.normal_hazard_integral(-mu / sigma, t / sigma, z),
             stable_functions.normal_hazard(z) / sigma,
             centre=sp.log(peak + sigma / (1 + abs(mu) / sigma)),
             width=1 / (1 + steep),

@@ -24,7 +24,7 @@ from relsym.equivalence.factor_formulas import FactorQuestion, kept, no_formula,
 from relsym.equivalence.factors import RHO, Columns, FactorEquation
 from relsym.errors import AccuracyError, InputError, InputTypeError
 from relsym.lifetime import compilation, conditions, formulas, numbers
-from relsym.lifetime.censoring import whatever_the_tail
+from relsym.lifetime.censoring import for_any_tail
 from relsym.markov import solution
 from relsym.numeric import points
 from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
@@ -92,7 +92,7 @@ def aref(
     return _factor(availability_model_of(plant), model, goal, batch, strict, digits)
 
 
-@whatever_the_tail
+@for_any_tail
 def _factor(
     original: Node, model: Node, goal: Node, batch: Batch, strict: bool, digits: int | None
 ) -> Result:

@@ -29,7 +29,7 @@ from relsym.lifetime.results.questions import Answer, Question
 from relsym.numeric import sample_points
 from relsym.numeric.arithmetic import FLOAT, PRECISE
 from relsym.numeric.finite_sums import RANGED
-from relsym.numeric.integrals import Expression
+from relsym.numeric.integrals import FormulaWithIntegrals
 from relsym.numeric.points import Env
 from relsym.numeric.precision import mp, within
 from relsym.symbolic.coefficients import symbols_in
@@ -95,7 +95,7 @@ class _RootTest:
     ) -> None:
         self._sides, self._unknown = (expr, value), unknown
         self._later, self._factor = later, factor
-        self._compiled: dict[Expr, Expression] = {}
+        self._compiled: dict[Expr, FormulaWithIntegrals] = {}
 
     def survivors(self, roots: list[Expr], given: list[Relation]) -> list[Expr]:
         """The first root that is the answer wherever there is one; or all that may be."""
@@ -133,7 +133,7 @@ class _RootTest:
         """A number, or nan unless it is real and sure."""
         try:
             if expr not in self._compiled:
-                self._compiled[expr] = Expression(expr)
+                self._compiled[expr] = FormulaWithIntegrals(expr)
             compiled = self._compiled[expr]
             xp = FLOAT if compiled.depth else PRECISE
             env = Env({s: xp.array(values[s]) for s in compiled.symbols}, xp)
@@ -324,7 +324,7 @@ def kept(names: Names) -> Names:
 
 def may_not_exist(result: sp.Basic) -> bool:
     """Whether this is the formula of a factor, and its symbols decide whether there is one."""
-    answer = expression.meaning_of(result)
+    answer = expression.answer_expr_of(result)
     return isinstance(answer, Answer) and answer.is_factor and bool(result.free_symbols)
 
 

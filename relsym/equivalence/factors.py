@@ -24,7 +24,7 @@ from relsym.equivalence.factor_search import Factors, SystemDifference
 from relsym.errors import AccuracyError, InputError, NoEquivalence
 from relsym.lifetime import compilation, numbers
 from relsym.lifetime.base import Lifetime, lifetime
-from relsym.lifetime.censoring import whatever_the_tail
+from relsym.lifetime.censoring import for_any_tail
 from relsym.lifetime.inspection import improves_as_falls
 from relsym.numeric import roots
 from relsym.numeric.accuracy import PROMISE
@@ -177,7 +177,7 @@ def _pair(system: Any, better: Any) -> list[Lifetime]:
     return [lifetime(system, "system"), lifetime(better, "better")]
 
 
-@whatever_the_tail
+@for_any_tail
 def factor_of(
     kind: type[FactorEquation],
     system: Lifetime,

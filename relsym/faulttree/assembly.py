@@ -13,7 +13,7 @@ from sympy import Expr
 from relsym.bdd.circuit import Circuit
 from relsym.bdd.construction import without_negations
 from relsym.bdd.diagram import FALSE, TRUE
-from relsym.bdd.preprocessing import independent
+from relsym.bdd.preprocessing import find_modules
 from relsym.core.node import Node
 from relsym.core.parameters import t
 from relsym.distributions.custom import Custom
@@ -168,7 +168,7 @@ class _Nesting:
         self, circuit: Circuit, root: int, units: dict[int, Lifetime], names: dict[int, str]
     ) -> None:
         self._circuit, self._units, self._names = circuit, units, names
-        self._modules = independent(root >> 1, self._inputs)
+        self._modules = find_modules(root >> 1, self._inputs)
 
     def _inputs(self, node: int) -> list[int]:
         return [x >> 1 for x in self._circuit.gates[node][1]]

@@ -52,7 +52,7 @@ def decode(data: bytes, file: str) -> Text:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
-        raise InputError(f"{file}, line {line}: this is binary data, and no fault tree")
+        raise InputError(f"{file}, line {line}: this is binary data, and not a fault tree")
     if not text.strip():
         raise InputError(f"{file}, line 1: the file is empty")
     return Text(file, unicodedata.normalize("NFC", text))

@@ -45,7 +45,7 @@ def _completed(x: Node, i: int) -> Node:
     return rewrite(x, lambda node: tails[i] if (tails := _tails(node)) else node)
 
 
-def whatever_the_tail(query: Callable[_P, _R]) -> Callable[_P, _R]:
+def for_any_tail(query: Callable[_P, _R]) -> Callable[_P, _R]:
     """Complete the models among a query's positional arguments, and refuse if that matters."""
 
     @wraps(query)

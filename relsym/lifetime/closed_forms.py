@@ -30,7 +30,7 @@ from relsym.symbolic.integration.engine import (
     DefiniteIntegral,
     Ends,
     integrate,
-    neatened,
+    simplified_closed_form,
 )
 from relsym.symbolic.integration.simplification import strongest
 
@@ -217,7 +217,7 @@ def _known(models: Sequence[Node], expr: Expr) -> tuple[tuple[Expr, ...], ...]:
 
 def simplified_for(model: Node, expr: Expr) -> Expr:
     """A closed form of a model with its factors cancelled and gathered, if that is shorter."""
-    return neatened(expr, chain(*_known([model], expr)))
+    return simplified_closed_form(expr, chain(*_known([model], expr)))
 
 
 def in_order(models: Sequence[Node], expr: Expr) -> Expr:
@@ -230,7 +230,7 @@ def in_order(models: Sequence[Node], expr: Expr) -> Expr:
         return sp.Max(*[a for a in times if all(k.sign(k.read(b - a)) != 1 for b in times)])
 
     resolved = expr.replace(sp.Max, latest)
-    return expr if resolved == expr else neatened(resolved, ())
+    return expr if resolved == expr else simplified_closed_form(resolved, ())
 
 
 def limit_for(model: Node, expr: Expr, x: Expr, point: Expr) -> Expr:

@@ -126,8 +126,8 @@ class AgeRules(Shortcuts):
         with np.errstate(all="ignore"):
             ages = spread(Quantity(self._age).at(env), size)
             kernel = compilation.kernel_of(self.parts[0])
-            dead = rules.known(rules.log_of(kernel, "sf", Time(ages), env)) == -np.inf
-            residual_life.refuse(residual_life.overflowed(kernel, ages, dead, env), ages)
+            dead = rules.require_known(rules.log_of(kernel, "sf", Time(ages), env)) == -np.inf
+            residual_life.refuse_overflow(residual_life.overflowed(kernel, ages, dead, env), ages)
         if dead.any():
             raise InputError(
                 f"nothing survives to the age {ages[dead][0]:.15g}: the reliability of "

@@ -29,7 +29,7 @@ from relsym.core.node import (
 )
 from relsym.core.tree import substituted, unnamed, walk
 from relsym.errors import AccuracyError, InputError, LimitError
-from relsym.lifetime.censoring import SOON_AFTER, completions, whatever_the_tail
+from relsym.lifetime.censoring import SOON_AFTER, completions, for_any_tail
 from relsym.lifetime.closed_forms import (
     closed_integral,
     combined,
@@ -172,7 +172,7 @@ def read_time(time: Value) -> Expr:
     return value
 
 
-@whatever_the_tail
+@for_any_tail
 @deriving()
 def reliability(x: Node, time: Expr) -> Expr:
     return S.One if time.is_extended_negative else summed(x, lambda y: EXPANDED.sf(y, time))
@@ -210,7 +210,7 @@ def hazard(x: Node, time: Expr) -> Expr:
     return merged(ratio) if is_sized(x) else ratio
 
 
-@whatever_the_tail
+@for_any_tail
 @deriving()
 def mean_residual_life(x: Node, time: Expr) -> Expr:
     require_whole_tail(x)
@@ -268,7 +268,7 @@ def _quotient(top: PiecewiseExpPoly, bottom: PiecewiseExpPoly, time: Expr) -> Ex
     return top.expression(time) / bottom.expression(time)
 
 
-@whatever_the_tail
+@for_any_tail
 @deriving()
 def moment(x: Node, k: int) -> Expr:
     require_whole_tail(x)

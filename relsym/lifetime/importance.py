@@ -23,7 +23,7 @@ from relsym.core.arguments import Numbers, Params, Value, one_of
 from relsym.core.node import ExactProvider, FunctionProvider, Node, Shortcuts
 from relsym.core.tree import Traits, rewrite, rewrite_outermost, substituted, unnamed, walk
 from relsym.errors import InputError, InputTypeError
-from relsym.lifetime.censoring import whatever_the_tail
+from relsym.lifetime.censoring import for_any_tail
 from relsym.lifetime.closed_forms import closed_integral
 from relsym.lifetime.compilation import compiler, kernel_of
 from relsym.lifetime.cut_sets import component_circuit, require_component
@@ -72,7 +72,7 @@ def read_kind(kind: Any) -> str:
     return str(one_of(kind, "kind", Importance))
 
 
-@whatever_the_tail
+@for_any_tail
 def importance(system: Node, name: str, kind: str, time: Value) -> Expr:
     if isinstance(name, bool) or not isinstance(name, str | int):
         raise InputTypeError(f"name must be the name of one component, not {shown(name)}")
@@ -181,7 +181,7 @@ class _CutSetUnion(Shortcuts):
         circuit = Circuit()
         cuts = [list(map(circuit.variable, cut)) for cut in self._options["cuts"]]
         root = circuit.any_of(map(circuit.all_of, cuts))
-        table, order = construction.whole(circuit, root, len(reliabilities))
+        table, order = construction.monolithic(circuit, root, len(reliabilities))
         return one - probability(*table, [one - reliabilities[i] for i in order], one)
 
     def _sf_formula(self, time: Expr, of: FunctionProvider) -> Expr:
@@ -200,7 +200,7 @@ class _CutSetUnion(Shortcuts):
 _TIMELESS = ("barlow_proschan", "structural")
 
 
-class Measured(NamedTuple):
+class ImportanceValues(NamedTuple):
     """The importances of all the components of a system, from which their table is made."""
 
     kind: str
@@ -213,7 +213,7 @@ class Measured(NamedTuple):
 
 def importances(
     system: Node, t: Numbers | None, kind: str, digits: int | None, params: Params
-) -> Measured:
+) -> ImportanceValues:
     kind = read_kind(kind)
     if t is None and kind not in _TIMELESS:
         raise InputTypeError(f"the kind {kind!r} depends on the time, so it needs t")
@@ -223,10 +223,10 @@ def importances(
     values = _values(system, kind, given, digits)
     shown = {str(key): array for key, array in symbols.items() if array.ndim}
     arguments = shown if t is None else {"t": given["t"], **shown}
-    return Measured(kind, _compiled(system)[1], values, arguments)
+    return ImportanceValues(kind, _compiled(system)[1], values, arguments)
 
 
-@whatever_the_tail
+@for_any_tail
 def _values(system: Node, kind: str, given: dict[Hashable, Array], digits: int | None) -> Array:
     program, labels, units = _compiled(system)
     points = Batch(given)

@@ -156,7 +156,7 @@ class _SizedMoment:
         for term in self._terms:
             value, exists = self._area(term)
             parts.append(
-                _nested(merged(term.coefficient * summation.scattered(value)), term.limits)
+                _nested(merged(term.coefficient * summation.distributed_powers(value)), term.limits)
             )
             sure &= exists == S.true
         area = self._named(Add(*parts))

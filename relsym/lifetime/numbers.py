@@ -18,7 +18,7 @@ from relsym.core.node import Node
 from relsym.core.parameters import Requirement
 from relsym.core.tree import walk
 from relsym.errors import InputError
-from relsym.lifetime.censoring import SOON_AFTER, completions, whatever_the_tail
+from relsym.lifetime.censoring import SOON_AFTER, completions, for_any_tail
 from relsym.lifetime.compilation import kernel_of, moment_formula, require_whole_tail
 from relsym.lifetime.sizes import at_sizes, open_sizes
 from relsym.numeric.accuracy import CLOSED_FORM_PROMISE, PROMISE
@@ -126,7 +126,7 @@ def read_scale(scale: Any) -> tuple[Requirement, dict[Hashable, Array]]:
 _OfTime = Callable[[Kernel, Env, int], tuple[Array, Array]]
 
 
-@whatever_the_tail
+@for_any_tail
 def _of_time(
     x: Node, what: str, compute: _OfTime, t: Numbers, digits: int | None, params: Params, n: int = 0
 ) -> Result:
@@ -180,7 +180,7 @@ def mean_residual_life(x: Node, t: Numbers, digits: int | None, params: Params) 
     return _of_time(x, "the mean residual life", compute, t, digits, params, 1)
 
 
-@whatever_the_tail
+@for_any_tail
 def fractile(
     x: Node,
     which: DistributionFunction,
@@ -204,7 +204,7 @@ def fractile(
     return batch.answer(compute, root_job("the fractile", (kernel,)), digits)
 
 
-@whatever_the_tail
+@for_any_tail
 def mean(x: Node, digits: int | None, params: Params) -> Result:
     batch, kernel = Batch(bind([x], params)), kernel_of(x)
     job = Job("the mean", (kernel,), means=True)
@@ -220,7 +220,7 @@ def to_sample(x: Node, params: Params) -> Node:
     return completed[0]
 
 
-@whatever_the_tail
+@for_any_tail
 def spread(x: Node, root: bool, digits: int | None, params: Params) -> Result:
     """The variance, or with ``root`` the standard deviation. A formula serves as for the mean."""
     batch, kernel = Batch(bind([x], params)), kernel_of(x)

@@ -68,7 +68,7 @@ class _Simulation:
             ) from None
 
 
-def afresh(
+def draw_copy(
     draws: Draws, part: Node, given: Callable[[Node], Array | None] = lambda _: None
 ) -> Array:
     """The lifetimes of an independent copy of a part, in which some nodes may have theirs given."""

@@ -133,7 +133,7 @@ class StructureCircuit:
 
     @cached_property
     def function(self) -> StructureFunction:
-        table, order = construction.whole(self.circuit, self.root, len(self.variables))
+        table, order = construction.monolithic(self.circuit, self.root, len(self.variables))
         variables, labels = [self.variables[i] for i in order], [self.labels[i] for i in order]
         return StructureFunction(*table, variables, labels, self.monotone)
 

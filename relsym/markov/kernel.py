@@ -155,7 +155,7 @@ class ChainKernel(Kernel):
     def nested_quadratures_of_mean(self) -> int:
         return 0
 
-    def may_last(self, env: Env) -> bool:
+    def may_be_defective(self, env: Env) -> bool:
         return any(may_stay_up(chain) for chain, _ in self._batches(env, self._count(env)))
 
     def _count(self, env: Env) -> int:

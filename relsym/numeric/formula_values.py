@@ -23,28 +23,28 @@ from relsym.numeric.evaluation.floats import Bounded
 from relsym.numeric.evaluation.formula import Formula
 from relsym.numeric.finite_sums import RANGED, sizes_in, unrolled
 from relsym.numeric.inputs import exact, require_values, shown
-from relsym.numeric.integrals import Expression
+from relsym.numeric.integrals import FormulaWithIntegrals
 from relsym.numeric.kernels.base import chunks
 from relsym.numeric.kernels.batch import Batch, checked_digits
 from relsym.numeric.points import Env
 from relsym.numeric.precision import mp, within
 from relsym.numeric.singularities import (
     at_point,
-    length,
+    collapsed_integrals,
+    interval_length,
     limit_at,
     limit_of,
     nearby,
     part_by_part,
-    shrunk,
     with_poles,
 )
 from relsym.symbolic.asymptotics import limit
 from relsym.symbolic.coefficients import flatten, symbols_in
 from relsym.symbolic.expressions import (
     EXPONENT_BITS,
+    has_unbounded_evaluation,
     held,
     rewritten,
-    runs_away,
     subexpressions,
     substitute,
 )
@@ -206,10 +206,12 @@ def _as_written(expr: Expr, batch: Batch, demand: Demand, t: Expr) -> ValuesWith
 def _on_poles(expr: Expr, batch: Batch, rows: Array) -> Array:
     """The rows at which the ends of an integral with poles meet, where quadrature gives 0."""
     near = np.zeros(len(rows), dtype=bool)
-    for span in set(map(length, with_poles(expr))):
+    for span in set(map(interval_length, with_poles(expr))):
         values, errors = _compiled(span).bounded(batch.env(rows=rows), len(rows))
         near |= abs(values) <= errors
-    return np.array([row for row in rows[near] if shrunk(expr, _point(expr, batch, row))], int)
+    return np.array(
+        [row for row in rows[near] if collapsed_integrals(expr, _point(expr, batch, row))], int
+    )
 
 
 def _point(expr: Expr, batch: Batch, row: int) -> dict[Expr, Expr]:
@@ -254,7 +256,7 @@ def _limit(function: Expr, x: Expr, end: Expr) -> Expr:
     return limit_of(function, x, False) if end == 0 else limit(function, x, end)
 
 
-_compiled, _formula = cached(64)(Expression), cached(64)(Formula)
+_compiled, _formula = cached(64)(FormulaWithIntegrals), cached(64)(Formula)
 
 
 @cached(64)
@@ -314,7 +316,7 @@ def _values(expr: Expr, batch: Batch, rows: Array, demand: Demand) -> ValuesWith
 
 
 def _raise_precision(
-    expression: Expression,
+    expression: FormulaWithIntegrals,
     batch: Batch,
     rows: Array,
     some: Array,
@@ -374,7 +376,7 @@ def _by_algebra(expr: Expr, point: dict[Expr, Expr], demand: Demand, t: Expr) ->
             return result
     if not depth_of(expr) and (near := _from_neighbours(expr, point, demand)) is not None:
         return near
-    if not cause and not depth_of(expr) and runs_away(as_given):
+    if not cause and not depth_of(expr) and has_unbounded_evaluation(as_given):
         raise AccuracyError(
             f"the terms of the formula cancel too far{at and ' at ' + at} for any digit to be "
             "confirmed; a model's numeric calls serve everywhere"

@@ -32,7 +32,7 @@ from relsym.numeric.evaluation.formula import ERROR, TOLERANCE, Formula
 from relsym.numeric.integrand_scales import (
     AffineFunction,
     IntegrandPeaks,
-    line,
+    as_affine,
     masked_affine,
     root_coincidences,
     switches,
@@ -284,7 +284,7 @@ _FIT_FOR_INTERPOLATION, _INTERPOLATED = 1e-11, 3e-12
 """The largest relative error of a value that is interpolated, and the usual one of the result."""
 
 
-class Expression:
+class FormulaWithIntegrals:
     """A compiled formula that may contain definite integrals."""
 
     def __init__(self, expr: Expr, along: Expr | None = None) -> None:
@@ -350,9 +350,9 @@ class _CompiledIntegral:
         if len(ends) != 2:
             raise InputError(f"an integral over {self._x} needs two limits to have a value")
         function = integral.func(integral.function, *inner) if inner else integral.function
-        self.integrand = Expression(function, self._x)
+        self.integrand = FormulaWithIntegrals(function, self._x)
         self.depth = self.integrand.depth + 1
-        lines = [line(gap, self._x) for gap in dict.fromkeys(self.integrand.switches)]
+        lines = [as_affine(gap, self._x) for gap in dict.fromkeys(self.integrand.switches)]
         lines += [AffineFunction(S.One, -end) for end in ends if not end.is_infinite]
         hard = {f.root: f for f in lines if f and f.slope != 0}
         level = [f.shift for f in lines if f and f.slope == 0]
@@ -361,8 +361,8 @@ class _CompiledIntegral:
         roots = hard | {f.root: f for f in self.integrand.lines.values()}
         self._roots = [_CompiledAffine(f) for f in roots.values()]
         self._lines = {mask: _CompiledAffine(f) for mask, f in self.integrand.lines.items()}
-        self._ends = [Expression(flatten(end)) for end in ends]
-        parts: list[Expression | _CompiledAffine] = [
+        self._ends = [FormulaWithIntegrals(flatten(end)) for end in ends]
+        parts: list[FormulaWithIntegrals | _CompiledAffine] = [
             *self._ends,
             *self._roots,
             *self._lines.values(),
@@ -453,7 +453,7 @@ class _CompiledAffine:
     """An affine function. Equal roots, and ends that equal them, get the very same number."""
 
     def __init__(self, f: AffineFunction) -> None:
-        self._parts = [Expression(part) for part in (*f, f.root)]
+        self._parts = [FormulaWithIntegrals(part) for part in (*f, f.root)]
         self.symbols: frozenset[Expr] = frozenset().union(*[p.symbols for p in self._parts])
 
     def at(self, env: Env) -> Sequence[Array]:
@@ -463,7 +463,7 @@ class _CompiledAffine:
     def root(self, env: Env) -> Array:
         return self._value(self._parts[-1], env)
 
-    def _value(self, part: Expression, env: Env) -> Array:
+    def _value(self, part: FormulaWithIntegrals, env: Env) -> Array:
         size = max((len(env.columns[symbol]) for symbol in self.symbols), default=1)
         return part.bounded(env, size)[0]
 
@@ -482,7 +482,7 @@ class _InterpolatedIntegral(InterpolatedKernel):
 
     @cached_property
     def _switches(self) -> list[_CompiledAffine]:
-        lines = (line(gap, self._along) for gap in self._integral.switches)
+        lines = (as_affine(gap, self._along) for gap in self._integral.switches)
         return [_CompiledAffine(f) for f in lines if f and f.slope != 0]
 
     def breakpoints(self, env: Env) -> list[Array]:

@@ -36,7 +36,7 @@ class AffineFunction(NamedTuple):
         return flatten(-self.shift / self.slope)
 
 
-def line(expr: Expr, x: Expr) -> AffineFunction | None:
+def as_affine(expr: Expr, x: Expr) -> AffineFunction | None:
     """The expression as an affine function of ``x``, which may be constant, or ``None``."""
     if expr == x:
         return AffineFunction(S.One, S.Zero)
@@ -46,7 +46,7 @@ def line(expr: Expr, x: Expr) -> AffineFunction | None:
         return None
     lines = []
     for arg in expr.args:
-        if (affine := line(arg, x)) is None:
+        if (affine := as_affine(arg, x)) is None:
             return None
         lines.append(affine)
     if expr.is_Add:
@@ -73,7 +73,7 @@ def masked_affine(
         if isinstance(node, Relational):
             gap = rule(node.lhs - node.rhs)
             return None if gap is None else held(node, [gap, S.Zero])
-        affine = line(node, x) if node.is_Add and not node.has(*opaque) else None
+        affine = as_affine(node, x) if node.is_Add and not node.has(*opaque) else None
         if affine is None or 0 in affine or (x.is_nonnegative and sign(affine.root) == -1):
             return None
         return masks.setdefault(affine, sp.Dummy(real=True))

@@ -27,7 +27,7 @@ class _NoPower(Exception):
     """An integral is not known to start as a power."""
 
 
-def length(integral: Expr) -> Expr:
+def interval_length(integral: Expr) -> Expr:
     _, low, high = integral.limits[-1]
     return high - low
 
@@ -38,8 +38,8 @@ def with_poles(expr: Expr) -> tuple[Expr, ...]:
     symbols, integrals = symbols_in(expr), []
     for node in subexpressions(expr):
         if isinstance(node, sp.Integral) and len(node.limits[-1]) == 3:
-            moving = symbols_in(length(node))
-            finite = not length(node).has(sp.oo, -sp.oo)
+            moving = symbols_in(interval_length(node))
+            finite = not interval_length(node).has(sp.oo, -sp.oo)
             if finite and moving <= symbols and not _is_bounded(node.function, moving):
                 integrals.append(node)
     return tuple(integrals)
@@ -59,19 +59,19 @@ def _is_bounded(node: Expr, moving: Set[Expr]) -> bool:
     return bool(plain) and all(_is_bounded(arg, moving) for arg in node.args)
 
 
-def shrunk(expr: Expr, point: Mapping[Expr, Expr]) -> list[Expr]:
+def collapsed_integrals(expr: Expr, point: Mapping[Expr, Expr]) -> list[Expr]:
     """The integrals with poles whose ends meet at a point."""
-    return [node for node in with_poles(expr) if substitute(length(node), point).is_zero]
+    return [node for node in with_poles(expr) if substitute(interval_length(node), point).is_zero]
 
 
 def at_point(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr:
     """``substitute``, but an integral whose ends meet is its limit if that is finite, else nan."""
-    ends = {node: _collapsed_value(node, point, t) for node in shrunk(expr, point)}
+    ends = {node: _collapsed_value(node, point, t) for node in collapsed_integrals(expr, point)}
     return substitute(expr, {**point, **ends})
 
 
 def _collapsed_value(integral: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr:
-    step, symbols = sp.Dummy(positive=True), symbols_in(length(integral))
+    step, symbols = sp.Dummy(positive=True), symbols_in(interval_length(integral))
     moved = t if t in symbols else next(sp.ordered(symbols & point.keys()), t)
     near = substitute(integral, {**point, moved: point.get(moved, moved) + step})
     value = limit_of(near, step, in_time=moved == t)
@@ -96,7 +96,7 @@ def _leading_form(expr: Expr, step: Expr, in_time: bool) -> Expr:
         return expr
     if not isinstance(expr, sp.Integral):
         return expr.func(*[_leading_form(arg, step, in_time) for arg in expr.args])
-    if len(expr.limits[-1]) < 3 or limit(span := flatten(length(expr)), step, S.Zero) != 0:
+    if len(expr.limits[-1]) < 3 or limit(span := flatten(interval_length(expr)), step, S.Zero) != 0:
         return expr
     *inner, (x, low, _) = expr.limits
     function = expr.func(expr.function, *inner) if inner else expr.function
@@ -162,7 +162,9 @@ def limit_at(expr: Expr, point: Mapping[Expr, Expr], t: Expr) -> Expr | None:
         ways.insert(0, nearby(edge, step))
     if (time := point.get(t)) in (0, sp.oo):
         ways.insert(0, [{t: step if time == 0 else 1 / step}])
-    elif time is not None and any(length(node).has(t) for node in shrunk(expr, point)):
+    elif time is not None and any(
+        interval_length(node).has(t) for node in collapsed_integrals(expr, point)
+    ):
         ways.insert(0, [{t: time + step}])
     for way in ways:
         moves = [move for n, move in enumerate(way) if move not in way[:n]]

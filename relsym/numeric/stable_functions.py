@@ -209,7 +209,7 @@ exprel = sp.Function("exp_relative")
 """``(exp(x) - 1) / x``, and 1 at 0."""
 normal_hazard = sp.Function("normal_hazard")
 """The hazard of the standard normal distribution."""
-normal_gain = sp.Function("normal_gain")
+normal_hazard_integral = sp.Function("normal_gain")
 """The integral of the normal hazard, given the start, the length and the end of the interval."""
 passage_total, passage_pace = sp.Function("passage_total"), sp.Function("passage_pace")
 """The cumulative hazard of an inverse Gaussian lifetime, and the time times its hazard."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from relsym.core.arguments import Result
-from relsym.lifetime.importance import Measured
+from relsym.lifetime.importance import ImportanceValues
 from relsym.numeric.inputs import shown
 from relsym.output.table_layout import Sheet
 from relsym.output.tables import Tabular, import_extra, number_cells
@@ -37,7 +37,7 @@ _FIGURES, _TIED_FIGURES = 6, 11
 class Importances(Tabular, Tagged, Mapping[str, Result], tag="importances"):
     """Importance by component. The largest comes first; with arrays, the largest on average."""
 
-    def __init__(self, measured: Measured, digits: int | None) -> None:
+    def __init__(self, measured: ImportanceValues, digits: int | None) -> None:
         self._digits = digits and int(digits)
         kind, labels, values, arguments = measured
         shape = values.shape[1:]

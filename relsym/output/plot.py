@@ -262,7 +262,9 @@ def stress_strength(
         raise InputTypeError(f"model must be a StressStrength, not {shown(model)}")
     pair = loads(model)
     ranges = [
-        interference.bulk(y, params) if interference.is_on_line(y) else (0, _horizon([y], params))
+        interference.bulk(y, params)
+        if interference.is_on_real_line(y)
+        else (0, _horizon([y], params))
         for y in pair
     ]
     x = np.linspace(np.min(ranges), np.max(ranges), _DENSITY_POINTS)

@@ -24,7 +24,7 @@ from relsym.lifetime import inspection
 from relsym.lifetime.base import Lifetime
 from relsym.lifetime.results import expression
 from relsym.lifetime.results.questions import Answer, Question, answers_in
-from relsym.lifetime.results.values import Source
+from relsym.lifetime.results.values import ExactForm
 from relsym.numeric.precision import mp
 from relsym.prove import inequalities
 from relsym.prove.box import Box, box_of
@@ -52,7 +52,7 @@ from relsym.symbolic.work_limits import afford, allowance
 
 _MONOTONE_STEPS, _SYMBOL_STEPS, _BISECTION_STEPS = 1_200_000, 300_000, 500_000
 """The work on the monotonicity of a formula, on that in one symbol, and on branch and bound, at
-about 250,000 steps a second. ``python tests/test_box_bounds.py 0 300`` shows what they prove."""
+about 250,000 steps a second. ``python -m tests.prove.test_box_bounds 0 300`` tests them."""
 
 _LONG = 10**20
 """A larger denominator comes from the 30-digit floats in a formula with a fitted shape."""
@@ -368,7 +368,7 @@ def _unsettled(
 
 _ALL_STEPS, _MODEL_STEPS, _COUPLING_STEPS = 3_000_000, 1_000_000, 400_000
 """The work on one bound, on its models, and on those in one symbol, at about 250,000 steps a
-second. ``python tests/test_box_bounds.py 0 300`` shows what they prove."""
+second. ``python -m tests.prove.test_box_bounds 0 300`` tests them."""
 
 _SENSES = {"reliability": 1, "mttf": 1, "unreliability": -1}
 """1 for what rises with the stochastic order of a lifetime, and -1 for what falls."""
@@ -458,7 +458,7 @@ def _direction(part: Lifetime, x: Expr, box: Box) -> int:
     if inspection.is_structure(part) or inspection.has_copies(part) or inspection.has_chains(part):
         return 0
     u, sf = sp.Dummy("u", positive=True), part.reliability()
-    if not all(_is_valid_throughout(answer, box) for answer in Source.of(sf).answers):
+    if not all(_is_valid_throughout(answer, box) for answer in ExactForm.of(sf).answers):
         return 0
     with suppress(NoNormalForm):
         claim = _BoxClaim(substitute(sf, {t: u}), box | {u: (sp.S.Zero, sp.oo)}, False, ())

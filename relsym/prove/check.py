@@ -20,7 +20,7 @@ from sympy.logic.boolalg import Boolean
 from relsym.core.arguments import Relation, Value, sequence
 from relsym.errors import InputError, InputTypeError, LimitError, NoClosedForm
 from relsym.lifetime.results import expression, nodes
-from relsym.lifetime.results.values import Source
+from relsym.lifetime.results.values import ExactForm
 from relsym.numeric.inputs import exact, shown
 from relsym.numeric.precision import within
 from relsym.prove import box_bounds, degenerate_cases, inequalities, statement
@@ -151,7 +151,7 @@ def prove_bound(larger: Value, smaller: Value, given: Iterable[Relation] = ()) -
     """As ``prove_order``, by monotonicity and interval arithmetic over the box of ``given``."""
     sides = _side(larger, "larger"), _side(smaller, "smaller")
     with suppress(RecursionError):
-        relations, meanings = read_relations(given), tuple(map(expression.meaning_of, sides))
+        relations, meanings = read_relations(given), tuple(map(expression.answer_expr_of, sides))
         statement = Statement(*_exact(sides), relations, (), meanings)
         return box_bounds.argument(statement, NONNEGATIVE)
     return None
@@ -226,7 +226,9 @@ def _exact(sides: tuple[Expr, Expr]) -> tuple[Expr, Expr]:
     """The sides with exact numbers, as what relsym rounded in ``subs`` must not refute anything."""
     if sides[0] == sides[1]:
         return sides
-    return substitute(*nodes.source(sides[0])), substitute(*nodes.source(sides[1]))
+    return substitute(*nodes.formula_and_point(sides[0])), substitute(
+        *nodes.formula_and_point(sides[1])
+    )
 
 
 def _check(
@@ -242,7 +244,7 @@ def _check(
     The formulas serve the generic case. In each degenerate one, some rate or divisor is the first
     that is 0.
     """
-    answers = [x for side in sides for x in Source.of(side).answers]
+    answers = [x for side in sides for x in ExactForm.of(side).answers]
     early: list[Expr] = []
     if signs is not None:
         early = [x for x in degenerate_cases.times(answers) if not prove_order(x, 0, False, given)]
@@ -304,7 +306,7 @@ def _check_formulas(
     rtol: Expr,
     others: Iterable[Expr],
 ) -> Check:
-    meanings = tuple(map(expression.meaning_of, sides))
+    meanings = tuple(map(expression.answer_expr_of, sides))
     if sides[0] != sides[1]:
         sides = _exact(sides)
         # Nor must the rounding of a long exponent.

@@ -17,7 +17,7 @@ from relsym.core.parameters import Requirement, t
 from relsym.errors import InputError
 from relsym.lifetime.results import expression
 from relsym.lifetime.results.questions import Answer
-from relsym.lifetime.results.values import Source
+from relsym.lifetime.results.values import ExactForm
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import subexpressions, substitute
 
@@ -56,7 +56,7 @@ def poles(sides: tuple[Expr, Expr], strict: bool) -> list[Expr]:
 
     A weak one holds there by continuity, unless an integer makes that an isolated point.
     """
-    results = sp.Tuple(*[side for side in sides if Source.of(side).answers])
+    results = sp.Tuple(*[side for side in sides if ExactForm.of(side).answers])
     powers = (x for x in subexpressions(results) if x.is_Pow and x.exp.is_negative)
     divisors = {x for power in powers for x in factors(power.base) if x.is_polynomial()}
     free = symbols_in(results)
@@ -104,7 +104,7 @@ def restricted(
     """
     symbols = symbols_in(sp.Tuple(symbol, *sides, *given))
     point = {s: value for s in symbols if s.name == symbol.name}
-    results = [(side, Source.of(side).meaning) for side in sides]
+    results = [(side, ExactForm.of(side).answer_expr) for side in sides]
     # A divisor that cancels here must still rule out the points at which it is 0.
     divisors = (x for side, meaning in results for x in _divisors(meaning or side))
     defined = [sp.Ne(x, 0) for x in divisors if x.has(*point)]

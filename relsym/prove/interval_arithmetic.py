@@ -51,7 +51,7 @@ _GAMMA_TURN, _LEAST_GAMMA = iv.mpf(["1.4616", "1.4617"]), iv.mpf("0.8856")
 
 _FUNCTION_COST, _SPECIAL_COST, _BUILDING_COST = 8, 80, 4
 """In nodes of arithmetic: an exponential or a logarithm, a special function, and building one
-node, as a derivative or an expansion does. From a profile of ``tests/test_box_bounds.py``."""
+node, as a derivative or an expansion does. From a profile of ``test_box_bounds.py``."""
 
 _MOST_ORDER = 500
 """Past this order mpmath may sum a special function for minutes, as in the trials of claims."""

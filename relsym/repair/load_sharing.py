@@ -87,7 +87,7 @@ class LoadSharing(MarkovLifetime, tag="load_sharing"):
     def _sample(self, draws: Draws) -> Array:
         """All the survivors have one age, which passes each unit's life in turn."""
         (k, n), loads = self._sizes, self._values["loads"]
-        lives = [simulation.afresh(draws, self.parts[0]) for _ in range(n)]
+        lives = [simulation.draw_copy(draws, self.parts[0]) for _ in range(n)]
         ages = np.sort(lives, axis=0)[: n - k + 1]
         gaps = np.diff(ages, axis=0, prepend=0)
         time: Any = sum(gap / draws.value(load) for gap, load in zip(gaps, loads, strict=False))

@@ -30,7 +30,7 @@ from relsym.core.node import FunctionProvider, Node, SymbolicSize
 from relsym.errors import LimitError
 from relsym.lifetime import formulas, numbers, simulation, sizes, structure_function
 from relsym.lifetime.base import Lifetime
-from relsym.lifetime.censoring import whatever_the_tail
+from relsym.lifetime.censoring import for_any_tail
 from relsym.lifetime.exact import deriving
 from relsym.lifetime.moments import EXPANDED
 from relsym.markov import kernel, long_run
@@ -317,7 +317,7 @@ def _may_recover(x: Node) -> bool:
     return isinstance(x, UpIndicator) or x._traits.structure or x._traits.copies
 
 
-@whatever_the_tail
+@for_any_tail
 @deriving()
 def measure_formula(model: Node, measure: AvailabilityMeasure, time: Expr) -> Expr:
     """The availability, unavailability or failure frequency of an availability model.

@@ -248,17 +248,17 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
             places.append(place)
             return np.zeros(draws.size)
 
-        simulation.afresh(draws, system, lambda x: note(x) if is_place(x) else None)
-        ends = np.array([simulation.afresh(draws, place.parts[0]) for place in places])
+        simulation.draw_copy(draws, system, lambda x: note(x) if is_place(x) else None)
+        ends = np.array([simulation.draw_copy(draws, place.parts[0]) for place in places])
         every, dormancy = np.arange(draws.size), draws.value(self._values["dormancy"])
         units = dict.fromkeys(place.parts[0] for place in places)
         for _ in range(int(self._values["spares"])):
-            lives = {x: simulation.afresh(draws, x) for x in units}
+            lives = {x: simulation.draw_copy(draws, x) for x in units}
             first = ends.argmin(axis=0)
             life = np.array([lives[place.parts[0]] for place in places])[first, every]
             ends[first, every] += np.fmax(life - dormancy * ends[first, every], 0)
         rows = iter(ends)
-        return simulation.afresh(draws, system, lambda x: next(rows) if is_place(x) else None)
+        return simulation.draw_copy(draws, system, lambda x: next(rows) if is_place(x) else None)
 
     def _letters(self) -> dict[str, Letter]:
         return {"dormancy": Letter("d", "share of the clock by which a waiting spare ages", (0, 1))}

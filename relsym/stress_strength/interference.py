@@ -27,7 +27,7 @@ from relsym.distributions.from_scipy import (
 )
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.base import Lifetime
-from relsym.lifetime.censoring import whatever_the_tail
+from relsym.lifetime.censoring import for_any_tail
 from relsym.lifetime.closed_forms import closed_integral
 from relsym.lifetime.compilation import kernel_of
 from relsym.lifetime.exact import deriving
@@ -60,7 +60,7 @@ Load: TypeAlias = Lifetime | OnRealLine
 """A stress or a strength."""
 
 
-def is_on_line(value: object) -> TypeIs[OnRealLine]:
+def is_on_real_line(value: object) -> TypeIs[OnRealLine]:
     return isinstance(value, OnRealLine)
 
 
@@ -100,7 +100,7 @@ def numbers(stress: Load, strength: Load, cycles: Expr) -> tuple[tuple[Kernel, .
     return (first, second), partial(probability_under, first, second, cycles)
 
 
-@whatever_the_tail
+@for_any_tail
 @deriving()
 def formula(stress: Load, strength: Load, cycles: Expr) -> Expr:
     if isinstance(stress, Lifetime) and isinstance(strength, Lifetime):
@@ -230,7 +230,7 @@ class StressStrength(Tagged, tag="stress_strength"):
         return _probability(*loads(self), count, batch, digits)
 
 
-@whatever_the_tail
+@for_any_tail
 def _probability(
     stress: Load, strength: Load, cycles: Expr, batch: Batch, digits: int | None
 ) -> Result:

@@ -25,7 +25,13 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from relsym.caching import cached
 from relsym.errors import LimitError
 from relsym.symbolic.coefficients import SYMBOLIC_STEP, flatten, times
-from relsym.symbolic.expressions import NOT_FINITE, is_singular, raised, runs_away, substitute
+from relsym.symbolic.expressions import (
+    NOT_FINITE,
+    has_unbounded_evaluation,
+    is_singular,
+    raised,
+    substitute,
+)
 from relsym.symbolic.factoring import is_zero, tidy
 from relsym.symbolic.piecewise import PIECEWISE_FUNCTIONS, STEPPED, as_piecewise
 from relsym.symbolic.work_limits import allowance, spend
@@ -78,13 +84,13 @@ def outgrows(a: Scale, b: Scale) -> bool:
 
 def _checked(value: Expr) -> Expr:
     """The value, if SymPy can find its sign in bounded time, as a power or function of it asks."""
-    if runs_away(value):
+    if has_unbounded_evaluation(value):
         raise NoLimit
     return value
 
 
 def sign_of(value: Expr) -> int | None:
-    if runs_away(value):
+    if has_unbounded_evaluation(value):
         return None
     return 1 if value.is_extended_positive else -1 if value.is_extended_negative else None
 

@@ -127,14 +127,14 @@ def has_long_polynomial(expr: Basic) -> bool:
 
 
 @cached(4096)
-def runs_away(expr: Basic) -> bool:
+def has_unbounded_evaluation(expr: Basic) -> bool:
     """Whether SymPy's evaluation of some constant in it may take any precision, and any time.
 
     It finds a constant's sign, and whether it is 0, by ``evalf``. Where the large terms of a sum
     cancel at the first precision and leave a tiny one, that tries next with enough digits to hold
     both, whatever ``maxn`` says. Beside ``exp(-10**8)`` those are 43 million.
     """
-    if any(map(runs_away, expr.args)):
+    if any(map(has_unbounded_evaluation, expr.args)):
         return True
     terms = [term for term in expr.args if term.is_number] if expr.is_Add else []
     if len(terms) < 3:
@@ -151,7 +151,7 @@ def decayed(x: Expr) -> Expr:
     return sp.S.Zero if x.is_Float and x > _MOST_EXPONENT else sp.exp(-x)
 
 
-def slope(expr: Expr, x: Expr) -> Expr:
+def differentiate(expr: Expr, x: Expr) -> Expr:
     """The derivative. In that of an incomplete gamma function, a rate's power stays exact."""
     calls = expr.atoms(sp.uppergamma, sp.lowergamma)
     orders = {a: sp.Dummy() for a in sp.ordered(f.args[0] for f in calls) if a.is_Rational}

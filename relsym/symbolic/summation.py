@@ -183,7 +183,7 @@ def power(base: Expr, n: Expr) -> Expr:
     return Mul(raised(rest, n), *[sp.exp(f.exp * n) for f in factors if isinstance(f, sp.exp)])
 
 
-def scattered(expr: Expr) -> Expr:
+def distributed_powers(expr: Expr) -> Expr:
     """With each integer power of a product as a product of powers, which may then merge."""
     powers = [p for p in expr.atoms(sp.Pow) if p.base.is_Mul and p.exp.is_integer]
     return expr.xreplace({p: Mul(*[factor**p.exp for factor in p.base.args]) for p in powers})

@@ -176,7 +176,7 @@ class Copies(RepeatedPart, IdenticalCopies, Shortcuts, tag="copies"):
         if self._few is None:
             return None
         _, k, n = self._group
-        lives = [simulation.afresh(draws, self.parts[0]) for _ in range(n)]
+        lives = [simulation.draw_copy(draws, self.parts[0]) for _ in range(n)]
         return np.sort(lives, axis=0)[-int(k)]
 
     def _describe(self) -> Description:

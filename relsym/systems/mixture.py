@@ -34,7 +34,7 @@ from relsym.lifetime.structure_function import weighted_modes
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import integer, require_aligned, shown
 from relsym.numeric.kernels.base import Kernel
-from relsym.numeric.kernels.transforms import Mixed
+from relsym.numeric.kernels.transforms import MixtureKernel
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import substitute
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
@@ -94,7 +94,7 @@ class Mixture(Lifetime, Shortcuts, tag="mixture"):
 
     def _kernel(self) -> Kernel:
         weights, modes = zip(*weighted_modes(self), strict=True)
-        return Mixed([compilation.kernel_of(mode) for mode in modes], weights)
+        return MixtureKernel([compilation.kernel_of(mode) for mode in modes], weights)
 
     def _sample(self, draws: Draws) -> Array:
         left = draws.rng.random(draws.size)

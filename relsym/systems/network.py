@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from relsym.bdd.connectivity import TwoTerminalGraph, connection
+from relsym.bdd.connectivity import TwoTerminalGraph, connectivity_diagram
 from relsym.bdd.diagram import Diagram
 from relsym.caching import cached
 from relsym.core.arguments import sequence
@@ -101,7 +101,7 @@ def network(
 
 @cached(16)
 def _connection(graph: TwoTerminalGraph) -> tuple[Diagram, int, list[int]]:
-    return connection(graph)
+    return connectivity_diagram(graph)
 
 
 class Network(Structure, tag="network"):

@@ -25,8 +25,8 @@ from relsym.lifetime.inspection import notes
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
-from relsym.numeric.kernels.transforms import Clock
-from relsym.numeric.tails.rules import Powered
+from relsym.numeric.kernels.transforms import AcceleratedKernel
+from relsym.numeric.tails.rules import ExtendedProportionalHazards
 from relsym.symbolic.coefficients import flatten, times
 from relsym.symbolic.exppoly import ExpPoly
 from relsym.symbolic.expressions import raised
@@ -86,7 +86,7 @@ class ScaledClock(Reduced, tag="scaled_clock"):
         return {point / self._factor for point in super()._breakpoints()}
 
     def _kernel(self) -> Kernel:
-        return Clock(kernel_of(self.parts[0]), self._factor)
+        return AcceleratedKernel(kernel_of(self.parts[0]), self._factor)
 
     def _sample(self, draws: Draws) -> Array:
         return draws(self.parts[0]) / draws.value(self._factor)
@@ -118,7 +118,7 @@ class ScaledHazard(Reduced, tag="scaled_hazard"):
         return sp.Piecewise((density, sf > 0), (0, True)) if may_end else density
 
     def _kernel(self) -> Kernel:
-        return Powered(kernel_of(self.parts[0]), self._factor)
+        return ExtendedProportionalHazards(kernel_of(self.parts[0]), self._factor)
 
     def _exact_sf(self, of: ExactProvider) -> PiecewiseExpPoly | None:
         if (distributed := self._distributed()) is not None:

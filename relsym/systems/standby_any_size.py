@@ -36,7 +36,7 @@ from relsym.numeric.inputs import exact
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.by_size import BySize, Sizes
 from relsym.numeric.kernels.program import Builder
-from relsym.numeric.kernels.transforms import Mixed, SubstitutedKernel
+from relsym.numeric.kernels.transforms import MixtureKernel, SubstitutedKernel
 from relsym.pickles import Tagged
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import built, substitute
@@ -98,7 +98,7 @@ class GammaLife(NamedTuple):
                 share = sp.Mul(reached, comb(count, j), w**j, v ** (count - j))
                 weights[count * self.shape + j].append(share)
         modes = [kernel_of(Gamma(shape=shape, rate=self.rate)) for shape in weights]
-        mixed = Mixed(modes, [sp.Add(*shares) for shares in weights.values()])
+        mixed = MixtureKernel(modes, [sp.Add(*shares) for shares in weights.values()])
         same = {s: s for s in sp.ordered(mixed.symbols - set(_SYMBOLS))}
         return SubstitutedKernel(mixed, same | dict(zip(_SYMBOLS, values, strict=True)))
 

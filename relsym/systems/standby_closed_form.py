@@ -250,7 +250,7 @@ class _ClosedFormStandby(Kernel):
         if self.has_atoms and which != "pdf" and not self.symbols:
             limit = self._sf.limit().at_zero()
             result = 0 * result + Quantity(limit if which == "sf" else 1 - limit).at(env)
-        elif which != "pdf" and self.may_last(env):
+        elif which != "pdf" and self.may_be_defective(env):
             result[forever] = self._general.values(which, time.take(forever), env.take(forever))
         if (rows := ~forever).any():
             result[rows] = abs(self._finite(which, time.take(rows), env.take(rows)))

@@ -89,7 +89,7 @@ class StandbyByConvolution(InterpolatedKernel):
         require_few(len(self._spares))
         result = env.xp.full(time.size, which == "cdf")
         rows = time.base < np.inf
-        if which != "pdf" and not rows.all() and self.may_last(env):
+        if which != "pdf" and not rows.all() and self.may_be_defective(env):
             rows[:] = True
         if rows.any():
             result[rows] = self._interpolated(which, time.take(rows), env.take(rows))

@@ -217,7 +217,7 @@ class StandbyTail(PreciseTail):
             return FarTail._hazard(self, time, env)
         if self._pair is None:
             return super()._hazard(time, env)
-        return self._slope(self._log("sf", time, env)[0], time, env)
+        return self._hazard_by_differences(self._log("sf", time, env)[0], time, env)
 
     def _log(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
         if self._pair is None or not (which == "sf" or self._is_plain(env, time.size)):

@@ -7,7 +7,7 @@ import sympy as sp
 
 import relsym as rs
 from relsym.symbolic.asymptotics import limit
-from relsym.symbolic.expressions import runs_away
+from relsym.symbolic.expressions import has_unbounded_evaluation
 
 pytestmark = pytest.mark.usefixtures("as_printed")
 
@@ -33,9 +33,13 @@ def _fail_rather_than_hang(monkeypatch):
 def test_only_a_sum_that_both_cancels_and_has_a_tiny_term_runs_away():
     with pytest.raises(pytest.fail.Exception, match="bits"):
         LOST.evalf(2)
-    assert runs_away(LOST) and runs_away(x + LOST) and runs_away(x * LOST + 1)
+    assert (
+        has_unbounded_evaluation(LOST)
+        and has_unbounded_evaluation(x + LOST)
+        and has_unbounded_evaluation(x * LOST + 1)
+    )
     for tame in (LOST + 2, sp.erf(9) - 1 + sp.uppergamma(THIRD, 50), sp.exp(-FAR) - 1 + x):
-        assert not runs_away(tame)
+        assert not has_unbounded_evaluation(tame)
         tame.evalf(2)
 
 

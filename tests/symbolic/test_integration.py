@@ -9,7 +9,7 @@ import sympy as sp
 from sympy import Rational, S, erfc, exp, log, oo, sqrt, uppergamma
 
 from relsym.symbolic.asymptotics import limit
-from relsym.symbolic.integration.engine import DefiniteIntegral, integrate, neatened
+from relsym.symbolic.integration.engine import DefiniteIntegral, integrate, simplified_closed_form
 from relsym.symbolic.integration.table import TABLE
 
 x = sp.Symbol("x", positive=True)
@@ -274,7 +274,7 @@ def _closed_looking(rng):
 
 def check_neatening(seed):
     expr, point = _closed_looking(random.Random(seed))
-    neat = neatened(expr, point)
+    neat = simplified_closed_form(expr, point)
     before, after = (
         e.xreplace({s: sp.Float(v, 50) for s, v in point.items()}).n(40) for e in (expr, neat)
     )

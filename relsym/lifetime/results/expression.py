@@ -21,12 +21,12 @@ from relsym.core.parameters import t
 from relsym.errors import InputError
 from relsym.lifetime import closed_forms, conditions
 from relsym.lifetime.results import lambdify, nodes, values
-from relsym.lifetime.results.nodes import Evaluated, Point, recast, source
+from relsym.lifetime.results.nodes import Evaluated, Point, formula_and_point, recast
 from relsym.lifetime.results.questions import Answer, Question, answers_in
-from relsym.lifetime.results.values import Source
+from relsym.lifetime.results.values import ExactForm
 from relsym.numeric.finite_sums import running_entries
 from relsym.numeric.inputs import exact
-from relsym.numeric.singularities import at_point, limit_at, shrunk
+from relsym.numeric.singularities import at_point, collapsed_integrals, limit_at
 from relsym.pickles import Tagged
 from relsym.symbolic.coefficients import symbols_in
 from relsym.symbolic.expressions import (
@@ -43,11 +43,11 @@ class Substituted(NamedTuple):
     """The outcome of ``subs``: the expression that is shown, and what it is evaluated from."""
 
     shown: Expr
-    form: Source
+    form: ExactForm
 
     @classmethod
     def exactly(cls, formula: Expr, answer_expr: Expr | None) -> Substituted:
-        return cls(formula, Source(formula, {}, answer_expr))
+        return cls(formula, ExactForm(formula, {}, answer_expr))
 
 
 def independent(plain: Expr, args: tuple[Any, ...], simultaneous: bool) -> dict[Expr, Expr]:
@@ -76,9 +76,9 @@ def inside_ranges(plain: Expr, pairs: Point) -> dict[Expr, Expr]:
     return {s: value for s, value in entries.items() if s.base in bases}
 
 
-def written_out(form: Source) -> Substituted:
+def written_out(form: ExactForm) -> Substituted:
     """The formula derived afresh for the sizes that it has got, so that each entry stands in it."""
-    fresh = form if not running_entries(form.formula) else values.rederived(form.meaning)
+    fresh = form if not running_entries(form.formula) else values.rederived(form.answer_expr)
     if fresh is None or running_entries(fresh.formula):
         raise InputError("give the size a value before, or with, those of the indexed entries")
     return Substituted(fresh.exact, fresh)
@@ -92,16 +92,16 @@ def in_turn(args: tuple[Any, ...]) -> list[Any]:
     return [(s, args[0][s]) for s in sp.ordered(args[0].keys())] if plain else []
 
 
-def substituted(shown: Expr, form: Source, pairs: Point) -> Substituted:
+def substituted(shown: Expr, form: ExactForm, pairs: Point) -> Substituted:
     """A result with values for some symbols, all substituted at once."""
-    symbols, answer_expr = symbols_in(shown), form.meaning
+    symbols, answer_expr = symbols_in(shown), form.answer_expr
     used = {s: value for s, value in pairs.items() if s in symbols}
     if answer_expr is None or not used.keys() <= symbols_in(answer_expr):
-        return _in_formula(shown, form._replace(meaning=None), used)
+        return _in_formula(shown, form._replace(answer_expr=None), used)
     answer_expr = substitute(answer_expr, {s: exact(x, "a value") for s, x in pairs.items()})
     outcome = None
     if values.may_hold(answer_expr):
-        outcome = _in_formula(shown, form._replace(meaning=answer_expr), used)
+        outcome = _in_formula(shown, form._replace(answer_expr=answer_expr), used)
         if isinstance(answer_expr, Answer) and answer_expr.is_factor and outcome.shown.is_number:
             # The symbols on which its existence depends may have cancelled.
             exists = is_undefined(outcome.shown) or values.is_factor(outcome.form.exact)
@@ -115,7 +115,7 @@ def substituted(shown: Expr, form: Source, pairs: Point) -> Substituted:
     return Substituted(values.number(fresh, bits) if number else fresh.exact, fresh)
 
 
-def _in_formula(plain: Expr, form: Source, used: Point) -> Substituted:
+def _in_formula(plain: Expr, form: ExactForm, used: Point) -> Substituted:
     if not used:
         return Substituted(plain, form)
     (formula, point, answer_expr), numbers = form, nodes.real_numbers(used)
@@ -133,7 +133,7 @@ def _in_formula(plain: Expr, form: Source, used: Point) -> Substituted:
         if is_undefined(shown) and not is_undefined(formula):
             shown = at_point(formula, point, t)
     bits = min((x._prec for x in floats), default=0)
-    return settled(shown, Source(formula, point, answer_expr), bits)
+    return settled(shown, ExactForm(formula, point, answer_expr), bits)
 
 
 def _put(formula: Expr, given: Mapping[Expr, Expr]) -> Expr:
@@ -147,7 +147,7 @@ def is_undefined(expr: Expr) -> bool:
     return bool(expr.has(sp.nan, sp.zoo))
 
 
-def settled(shown: Expr, form: Source, bits: int) -> Substituted:
+def settled(shown: Expr, form: ExactForm, bits: int) -> Substituted:
     """``shown`` is SymPy's value of the formula at the point, perhaps in floats of some bits."""
     formula, point, answer_expr = form
     left, undefined = symbols_in(formula) - point.keys(), is_undefined(shown)
@@ -159,15 +159,15 @@ def settled(shown: Expr, form: Source, bits: int) -> Substituted:
     rounded = shown.is_Atom or (shown.has(sp.Float) and not shown.has(sp.Integral))
     if not left and (undefined or (bits and rounded)):
         # What has no value as it stands is for the caller to derive afresh.
-        target = form._replace(meaning=None) if undefined and not bits else form
+        target = form._replace(answer_expr=None) if undefined and not bits else form
         return Substituted.exactly(recomputed(shown, target, bits or EXPONENT_BITS), None)
-    if undefined and point.get(t) == 0 and shrunk(formula, point):
+    if undefined and point.get(t) == 0 and collapsed_integrals(formula, point):
         # The limit depends on the symbols that are left.
         others = {s: value for s, value in point.items() if s != t}
         return Substituted(sp.Limit(substitute(formula, others), t, 0), form)
     if not undefined and left != symbols_in(shown):
         # A piece was chosen or a factor vanished, unless floats have cancelled.
-        form = Source(form.exact, {}, answer_expr)
+        form = ExactForm(form.exact, {}, answer_expr)
         if symbols_in(form.formula) != symbols_in(shown):
             return Substituted(form.formula, form)
         if not form.formula.has(*left):
@@ -175,7 +175,7 @@ def settled(shown: Expr, form: Source, bits: int) -> Substituted:
     return Substituted(shown, form)
 
 
-def recomputed(shown: Expr, form: Source, bits: int) -> Expr:
+def recomputed(shown: Expr, form: ExactForm, bits: int) -> Expr:
     try:
         value = values.number(form, bits)
     except InputError:
@@ -204,10 +204,10 @@ _LONGEST_BITS = 2000
 
 def result(expr: Expr, answer_expr: Expr | None = None) -> Expr:
     """An expression as it is handed to the user."""
-    return _as_result(expr, Source(*source(expr), answer_expr))
+    return _as_result(expr, ExactForm(*formula_and_point(expr), answer_expr))
 
 
-def meaning_of(expr: sp.Basic) -> Expr | None:
+def answer_expr_of(expr: sp.Basic) -> Expr | None:
     return expr._answer_expr if isinstance(expr, _ResultExpression) else None
 
 
@@ -234,7 +234,7 @@ def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
     """The result for a function of time, at a time that may be a number."""
     with nodes.empty_ranges() as empty, roundings() as floats:
         value = formula(time)
-    if empty and shrunk(general := formula(t), {t: time}):
+    if empty and collapsed_integrals(general := formula(t), {t: time}):
         return result(general).subs(t, time)
     rounded = value.has(sp.Float) or ((floats or value in (0, 1)) and time not in (0, sp.oo))
     undefined = is_undefined(value)
@@ -246,7 +246,7 @@ def result_at(formula: Callable[[Expr], Expr], time: Expr) -> Expr:
             return result(value)
         if not general.has(t):
             return result(general)
-        form = Source(general, {t: time}, None)
+        form = ExactForm(general, {t: time}, None)
         if floats and symbols_in(general) == {t} and not value.has(sp.Integral):
             return recomputed(value, form, EXPONENT_BITS)
         return _as_result(*settled(value, form, EXPONENT_BITS if rounded else 0))
@@ -278,7 +278,7 @@ class _ResultExpression(Evaluated):
     @property
     def _may_lose_a_rate(self) -> bool:
         """Whether a rate of a chain may be 0, where the formula says nothing of the value."""
-        return any(a.doubtful_rates for a in Source.of(self).answers)
+        return any(a.doubtful_rates for a in ExactForm.of(self).answers)
 
     def as_numer_denom(self) -> tuple[Expr, Expr]:
         """``Eq`` and ``Ne`` would go on to ask a plain numerator whether it is 0."""
@@ -286,24 +286,24 @@ class _ResultExpression(Evaluated):
         return (self, sp.S.One) if hidden else self._bare.as_numer_denom()
 
     def _as_float(self, formula: Expr, point: Point) -> float:
-        return values.as_float(Source(formula, point, self._answer_expr))
+        return values.as_float(ExactForm(formula, point, self._answer_expr))
 
     def _as_number(self, formula: Expr, point: Point, bits: int, insist: bool = False) -> Expr:
-        return values.number(Source(formula, point, self._answer_expr), bits, insist)
+        return values.number(ExactForm(formula, point, self._answer_expr), bits, insist)
 
     def subs(self, *args: Any, **options: Any) -> Expr:
         if len(args) == 1 and not isinstance(args[0], Mapping | sp.Dict):
             args = (list(args[0]),)
-        plain, form = self._bare, Source.of(self)
+        plain, form = self._bare, ExactForm.of(self)
         if lambdify.is_algorithm():
-            form = form._replace(meaning=None)
+            form = form._replace(answer_expr=None)
         pairs = independent(plain, args, options.get("simultaneous", False))
-        if entries := inside_ranges(plain, pairs) if form.meaning is not None else {}:
+        if entries := inside_ranges(plain, pairs) if form.answer_expr is not None else {}:
             sized = self.subs({s: value for s, value in pairs.items() if s not in entries})
-            return _as_result(*written_out(Source.of(sized))).subs(entries)
+            return _as_result(*written_out(ExactForm.of(sized))).subs(entries)
         if pairs:
             return _as_result(*substituted(plain, form, pairs))
-        if form.meaning is not None and len(steps := in_turn(args)) > 1 and not options:
+        if form.answer_expr is not None and len(steps := in_turn(args)) > 1 and not options:
             return reduce(lambda expr, pair: expr.subs(*pair), steps, self)
         new = plain.subs(*args, **options)
         return self if new == plain else result(new) if isinstance(new, Expr) else new
@@ -316,22 +316,22 @@ class _ResultExpression(Evaluated):
         return self if expr == self else expr
 
     def diff(self, *symbols: Any, **options: Any) -> Expr:
-        shown, form = self._bare.diff(*symbols, **options), Source.of(self)
+        shown, form = self._bare.diff(*symbols, **options), ExactForm.of(self)
         if not isinstance(shown, Expr) or shown.is_Number or shown.has(sp.Derivative):
             return shown
         symbols = symbols or tuple(self.free_symbols)
         formula = shown if self._formula is None else form.exact.diff(*symbols, **options)
-        answer_expr = None if form.meaning is None else form.meaning.diff(*symbols)
+        answer_expr = None if form.answer_expr is None else form.answer_expr.diff(*symbols)
         return _combined(shown, formula, answer_expr)
 
     def __neg__(self) -> Expr:
-        shown, form = -self._bare, Source.of(self)
+        shown, form = -self._bare, ExactForm.of(self)
         formula = shown if self._formula is None else -form.exact
-        return _combined(shown, formula, None if form.meaning is None else -form.meaning)
+        return _combined(shown, formula, None if form.answer_expr is None else -form.answer_expr)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         if self._answer_expr is not None:
-            alone = _as_result(self._bare, Source.of(self)._replace(meaning=None))
+            alone = _as_result(self._bare, ExactForm.of(self)._replace(answer_expr=None))
             return _StoredResult(alone, masked(self._answer_expr)).__reduce__()
         formula = None if self._formula is None else masked(self._formula)
         return _StoredFormula(masked(self._bare), formula, dict(self._point)).__reduce__()
@@ -342,7 +342,7 @@ class _ResultExpression(Evaluated):
         def renamed(expr: Expr) -> Expr:
             return reduce(lambda x, rule: x.xreplace(rule), self._renaming, expr)
 
-        code = lambdify.call(Source.of(self), renamed, printer)
+        code = lambdify.call(ExactForm.of(self), renamed, printer)
         return printer._print(self._bare, *args, **options) if code is None else code
 
     _numpycode = _pythoncode = _mpmathcode = _code
@@ -357,7 +357,7 @@ class _ResultExpression(Evaluated):
         expr, changed = self._bare._xreplace(rule)
         if expr.is_Number or lambdify.lambdify_frame() is None:
             return expr, changed
-        node = _as_result(expr, Source.of(self))
+        node = _as_result(expr, ExactForm.of(self))
         node._renaming = (*self._renaming, dict(rule))
         return node, True
 
@@ -393,16 +393,16 @@ def _operator(name: str) -> Callable[[_ResultExpression, Any], Any]:
         if not isinstance(shown, Expr) or not shown.is_commutative:
             return shown
         other = sp.sympify(other, strict=True)
-        first = Source.of(node)
+        first = ExactForm.of(node)
         is_result = isinstance(other, _ResultExpression)
-        second = Source.of(other if is_result else exact(other, "an operand"))
+        second = ExactForm.of(other if is_result else exact(other, "an operand"))
         left, right = first.exact, second.exact
         as_shown = left == node and right == other
         formula = shown if as_shown else getattr(left, name)(right)
-        if first.meaning is second.meaning is None:
+        if first.answer_expr is second.answer_expr is None:
             return _combined(shown, formula, None)
-        left = left if first.meaning is None else first.meaning
-        right = right if second.meaning is None else second.meaning
+        left = left if first.answer_expr is None else first.answer_expr
+        right = right if second.answer_expr is None else second.answer_expr
         return _combined(shown, formula, getattr(left, name)(right))
 
     return method
@@ -415,7 +415,7 @@ for _name in (f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")):
 def _combined(shown: Expr, formula: Expr, answer_expr: Expr | None) -> Expr:
     """Floats may have cancelled in what is shown, and have taken symbols with them."""
     lost = formula is not shown and symbols_in(formula) != symbols_in(shown)
-    return _as_result(formula if lost else shown, Source(formula, {}, answer_expr))
+    return _as_result(formula if lost else shown, ExactForm(formula, {}, answer_expr))
 
 
 class _StoredFormula(Tagged, tag="formula"):
@@ -426,7 +426,7 @@ class _StoredFormula(Tagged, tag="formula"):
     def _from_state(cls, state: dict[str, Any]) -> Any:
         shown = unmasked(state["shown"])
         formula = shown if state["formula"] is None else unmasked(state["formula"])
-        return _as_result(shown, Source(formula, state["point"], None))
+        return _as_result(shown, ExactForm(formula, state["point"], None))
 
 
 class _StoredResult(Tagged, tag="result"):
@@ -454,9 +454,9 @@ def _printed(node: Expr, printer: Any, *args: Any, **options: Any) -> Any:
     return printer._print(plain.xreplace(names), *args, **options)
 
 
-def _as_result(shown: Expr, form: Source) -> Expr:
+def _as_result(shown: Expr, form: ExactForm) -> Expr:
     long = any(map(_is_long, subexpressions(shown)))
-    modelled = form.meaning is not None and bool(answers_in(form.meaning))
+    modelled = form.answer_expr is not None and bool(answers_in(form.answer_expr))
     if shown.is_Atom and not long and not (modelled and shown.is_Symbol):
         return shown
     kind: Any = shown.func if isinstance(shown, _ResultExpression) else type(shown)
@@ -464,7 +464,7 @@ def _as_result(shown: Expr, form: Source) -> Expr:
     if form.point or form.formula != shown:
         node._formula, node._point = form.formula, form.point
     if modelled:
-        node._answer_expr = form.meaning
+        node._answer_expr = form.answer_expr
     return node
 
 

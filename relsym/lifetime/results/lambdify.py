@@ -32,12 +32,12 @@ from relsym.errors import InputError
 from relsym.lifetime import numbers
 from relsym.lifetime.results import values
 from relsym.lifetime.results.nodes import columns
-from relsym.lifetime.results.values import Source
+from relsym.lifetime.results.values import ExactForm
 from relsym.numeric.accuracy import CLOSED_FORM_PROMISE
 from relsym.numeric.arithmetic import PRECISE, UNDERFLOW, Array
 from relsym.numeric.evaluation.compiler import compiled
 from relsym.numeric.evaluation.constants import GUARD_BITS
-from relsym.numeric.evaluation.floats import Operations
+from relsym.numeric.evaluation.floats import FloatRules
 from relsym.numeric.evaluation.formula import Formula, as_decimal
 from relsym.numeric.finite_sums import running_entries, sizes_in, unrolled
 from relsym.numeric.inputs import binary_fraction, exact
@@ -222,7 +222,7 @@ class _Compiled(NamedTuple):
 
 
 class ScalarFormula:
-    def __init__(self, form: Source, symbols: list[Expr]) -> None:
+    def __init__(self, form: ExactForm, symbols: list[Expr]) -> None:
         self._form, self._symbols = form, symbols
         self._last: tuple[list[float] | None, _Compiled | None] = None, None
 
@@ -283,13 +283,13 @@ class ScalarFormula:
         def checked(*arguments: Any) -> Any:
             given = dict(zip(self._symbols, arguments, strict=True))
             inputs = {symbol: as_decimal(x) for symbol, x in given.items()}
-            value, error = Operations().run(compiled(formula, known), inputs)
+            value, error = FloatRules().run(compiled(formula, known), inputs)
             good = (error <= abs(value) * CLOSED_FORM_PROMISE + UNDERFLOW) & (error < np.inf)
             for q in conditions:
                 if q.expr in given:
                     good = good & q.is_met(given[q.expr])
                 else:
-                    x, doubt = Operations().run(compiled(q.expr, known), inputs)
+                    x, doubt = FloatRules().run(compiled(q.expr, known), inputs)
                     good = good & q.is_met(x - doubt) & q.is_met(x + doubt)
             return np.where(good, value, np.nan)
 
@@ -326,7 +326,7 @@ def _target(printer: Any, modules: list[Any]) -> str | None:
     return None if target == "math" and "math" not in modules and math not in modules else target
 
 
-def call(form: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | None:
+def call(form: ExactForm, renamed: Callable[[Expr], Expr], printer: Any) -> str | None:
     """The code for a result, or ``None`` if it is to go out as printed."""
     if (frame := lambdify_frame()) is None or form.formula.has(*_NOT_EVALUATED):
         return None
@@ -337,8 +337,8 @@ def call(form: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | N
     if (target := _target(printer, modules)) is None or bound:
         return None
     masked = rewritten(placeholders.get)
-    formula, answer_expr = masked(form.formula), form.meaning
-    form = Source(formula, form.point, None if answer_expr is None else masked(answer_expr))
+    formula, answer_expr = masked(form.formula), form.answer_expr
+    form = ExactForm(formula, form.point, None if answer_expr is None else masked(answer_expr))
     # For r[i] in a sum, the whole of r is passed, unless the caller offers its entries one by one.
     running = running_entries(formula)
     bases = {x.base for x in running}
@@ -355,7 +355,7 @@ def call(form: Source, renamed: Callable[[Expr], Expr], printer: Any) -> str | N
 class Lambdified:
     """A result as a function of its symbols, for the numbers of NumPy, ``math`` or mpmath."""
 
-    def __init__(self, form: Source, symbols: list[Expr], target: str) -> None:
+    def __init__(self, form: ExactForm, symbols: list[Expr], target: str) -> None:
         self._form, self._symbols, self._precise = form, symbols, target == "mpmath"
         self._float: Callable[[float], Any] = np.float64 if target == "numpy" else float
         self._scalar = ScalarFormula(form, symbols)

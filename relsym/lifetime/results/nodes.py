@@ -29,10 +29,10 @@ from relsym.numeric.accuracy import PROMISE, check_accuracy
 from relsym.numeric.arithmetic import EPS, Array
 from relsym.numeric.formula_values import Demand, ValuesWithErrors, depth_of, formula_values
 from relsym.numeric.inputs import exact
-from relsym.numeric.integrand_scales import line
+from relsym.numeric.integrand_scales import as_affine
 from relsym.numeric.kernels.batch import Batch
 from relsym.numeric.precision import mp
-from relsym.numeric.singularities import at_point, length, limit_of, shrunk
+from relsym.numeric.singularities import at_point, collapsed_integrals, interval_length, limit_of
 from relsym.pickles import Tagged
 from relsym.symbolic.coefficients import flatten, symbols_in
 from relsym.symbolic.expressions import (
@@ -177,13 +177,13 @@ class _Integrand:
             if isinstance(node, Relational):
                 self._read(node)
             elif isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_nonnegative):
-                base = line(node.args[0], x)
+                base = as_affine(node.args[0], x)
                 poles += [base.root] if base and base.slope != 0 and base.root.has(s) else []
         roots = [root for root, _ in self._cuts.values()]
         self._places = list(dict.fromkeys([*self._ends, *roots, *poles]))
 
     def _read(self, condition: Expr) -> None:
-        gap = line(condition.lhs - condition.rhs, self._x)
+        gap = as_affine(condition.lhs - condition.rhs, self._x)
         if gap and gap.slope.is_positive is not None and gap.slope.is_nonzero:
             past = ("<" in condition.rel_op) != gap.slope.is_positive
             self._cuts[condition] = gap.root, past
@@ -249,12 +249,12 @@ class _Integrand:
             pairs = [(self._towards(p, place, side), c) for p, c in pairs if c != sp.false]
             return sp.Piecewise(*pairs)
         if isinstance(node, sp.Integral):
-            if len(node.limits[-1]) == 3 and substitute(length(node), at).is_zero:
+            if len(node.limits[-1]) == 3 and substitute(interval_length(node), at).is_zero:
                 raise _Unsure
             value = substitute(node, at)
         elif isinstance(node, AppliedUndef | sp.Derivative | sp.Subs | sp.Sum):
             value = node.subs(at)
-        elif linear := line(node, self._x):
+        elif linear := as_affine(node, self._x):
             value = flatten(linear.slope * place + linear.shift)
         else:
             args = [self._towards(arg, place, side) for arg in node.args]
@@ -297,7 +297,7 @@ def recast(node: Expr, kind: Any) -> Any:
     return twin
 
 
-def source(expr: Expr) -> tuple[Expr, Point]:
+def formula_and_point(expr: Expr) -> tuple[Expr, Point]:
     """What to evaluate for an expression: a formula, and exact values for some of its symbols."""
     if not isinstance(expr, Evaluated):
         return expr, {}
@@ -342,7 +342,7 @@ class Evaluated(Expr):  # type: ignore[misc]
 
     def _closed(self, subs: Any = None) -> tuple[Expr, Point] | None:
         """The formula with a value for each of its symbols, if there is one."""
-        formula, point = source(self)
+        formula, point = formula_and_point(self)
         point = {**real_numbers(subs or {}), **point}
         return (formula, point) if symbols_in(formula) <= point.keys() else None
 
@@ -432,7 +432,7 @@ class Integral(Evaluated, sp.Integral):  # type: ignore[misc]
         return Derivative(self, s) if value is None else value
 
     def _eval_subs(self, old: Expr, new: Expr) -> Expr:
-        if old in self.free_symbols and self in shrunk(self, {old: new}):
+        if old in self.free_symbols and self in collapsed_integrals(self, {old: new}):
             return at_point(self, {old: new}, t)
         return super()._eval_subs(old, new)
 

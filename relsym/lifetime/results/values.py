@@ -27,7 +27,7 @@ from relsym.core.parameters import Requirement, t
 from relsym.errors import AccuracyError, InputError, InputTypeError, LimitError
 from relsym.lifetime import numbers
 from relsym.lifetime.results import nodes
-from relsym.lifetime.results.nodes import Evaluated, Point, columns, source
+from relsym.lifetime.results.nodes import Evaluated, Point, columns, formula_and_point
 from relsym.lifetime.results.questions import Answer, answers_in
 from relsym.numeric.accuracy import CLOSED_FORM_PROMISE, PROMISE, check_accuracy
 from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, UNDERFLOW, Array
@@ -141,20 +141,20 @@ _REFUSALS = (InputError, AccuracyError, LimitError)
 _CANCELS = "It may cancel, which a numeric call of the model, such as cdf() or mean(), does not"
 
 
-class Source(NamedTuple):
+class ExactForm(NamedTuple):
     """What a result is evaluated from, as opposed to the rounded expression that it may show."""
 
     formula: Expr
     point: Point
     """Exact values for some symbols of the formula."""
-    meaning: Expr | None
+    answer_expr: Expr | None
     """The result in ``Answer`` nodes, with those values in it; ``None`` if it has no model."""
 
     @classmethod
-    def of(cls, expr: Expr) -> Source:
+    def of(cls, expr: Expr) -> ExactForm:
         """The exact form of a result, or of an expression that has results inside it."""
         if isinstance(expr, Evaluated):
-            return cls(*source(expr), expr._answer_expr)
+            return cls(*formula_and_point(expr), expr._answer_expr)
         answer_expr = rewritten(_answer_expr_in)(expr)
         return cls(expr, {}, answer_expr if answers_in(answer_expr) else None)
 
@@ -165,7 +165,7 @@ class Source(NamedTuple):
 
     @property
     def answers(self) -> list[Answer]:
-        return [] if self.meaning is None else answers_in(self.meaning)
+        return [] if self.answer_expr is None else answers_in(self.answer_expr)
 
 
 def _answer_expr_in(node: Expr) -> Expr | None:
@@ -174,14 +174,14 @@ def _answer_expr_in(node: Expr) -> Expr | None:
     return x if (x := getattr(node, "_answer_expr", None)) is not None else node if binds else None
 
 
-def floats(form: Source, given: Mapping[Hashable, Array]) -> Any:
+def floats(form: ExactForm, given: Mapping[Hashable, Array]) -> Any:
     """The values as floats; with a warning if they fall just short of the promise."""
     batch = Batch({**given, **columns(form.point)})
     estimate = values(form, batch, promised(form.formula))
     return batch.shaped(check_accuracy("the formula", *estimate, _CANCELS))
 
 
-def precise(form: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
+def precise(form: ExactForm, given: Mapping[Hashable, Array], digits: Any) -> Any:
     """The values as mpmath numbers that are correct to so many digits."""
     batch = Batch({**given, **columns(form.point)})
     try:
@@ -192,23 +192,23 @@ def precise(form: Source, given: Mapping[Hashable, Array], digits: Any) -> Any:
                 f"the formula could not be confirmed to {digits} digits within the limit on work"
             )
     except _REFUSALS:
-        alone = form.meaning
+        alone = form.answer_expr
         if not isinstance(alone, Answer) or (array := _numeric_call(alone, batch, digits)) is None:
             raise
         return batch.shaped(np.broadcast_to(array, batch.size).copy())
     return batch.shaped(exported(estimate.values))
 
 
-def as_float(form: Source) -> float:
+def as_float(form: ExactForm) -> float:
     """The float of a result with no symbols. A closed form gives its last digit, so comes first."""
-    if form.meaning is None:
+    if form.answer_expr is None:
         return nodes.as_float(form.formula, form.point)
     if not depth_of(form.formula):
         return float(number(form, _FLOAT_BITS))
     return nodes.checked_float(values(form, Batch(columns(form.point)), Demand(PROMISE)))
 
 
-def number(form: Source, bits: int, insist: bool = False) -> Expr:
+def number(form: ExactForm, bits: int, insist: bool = False) -> Expr:
     """A result with no symbols as a SymPy float of so many bits; or fewer, unless we ``insist``."""
     formula, point, answer_expr = form
     if answer_expr is None:
@@ -228,7 +228,7 @@ def number(form: Source, bits: int, insist: bool = False) -> Expr:
     return sp.Float(value, digits or _SURE_DIGITS) if finite else exact(value, "the value")
 
 
-def values(form: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
+def values(form: ExactForm, batch: Batch, demand: Demand) -> ValuesWithErrors:
     """The values at the broadcast points, flattened."""
     formula, _, answer_expr = form
     xp, answers = FLOAT if demand.floats else PRECISE, form.answers
@@ -259,7 +259,7 @@ def values(form: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
         if not unsettled.any():
             return result
         holds, absent = masks()
-        attempt(partial(values, Source(sp.nan, {}, None), demand=demand), absent)
+        attempt(partial(values, ExactForm(sp.nan, {}, None), demand=demand), absent)
         with suppress(*_REFUSALS):
             attempt(lambda some: formula_values(formula, some, demand, t), holds)
             unsettled &= ~holds
@@ -269,10 +269,10 @@ def values(form: Source, batch: Batch, demand: Demand) -> ValuesWithErrors:
     return result
 
 
-def _alone(form: Source, one: Batch, holds: bool, demand: Demand) -> ValuesWithErrors:
+def _alone(form: ExactForm, one: Batch, holds: bool, demand: Demand) -> ValuesWithErrors:
     """The value at one point: of the formula if it holds and has one, or else of a fresh one."""
-    known = {s: one.exactly(s, 0) for s in symbols_in(form.meaning) & one.keys}
-    answer_expr = substitute(form.meaning, known)
+    known = {s: one.exactly(s, 0) for s in symbols_in(form.answer_expr) & one.keys}
+    answer_expr = substitute(form.answer_expr, known)
     try:
         if holds:
             return formula_values(form.formula, one, demand, t)
@@ -280,25 +280,27 @@ def _alone(form: Source, one: Batch, holds: bool, demand: Demand) -> ValuesWithE
         if (fresh := rederived(answer_expr)) is None:
             raise
     else:
-        fresh = rederived(answer_expr) or Source(nan_or_refusal(answer_expr), {}, None)
+        fresh = rederived(answer_expr) or ExactForm(nan_or_refusal(answer_expr), {}, None)
     fresh = fresh._replace(formula=fresh.exact, point={})
     return values(fresh, one, demand)
 
 
-def rederived(answer_expr: Expr) -> Source | None:
+def rederived(answer_expr: Expr) -> ExactForm | None:
     """A result derived from models with its arguments in them; ``None`` if that changes none."""
     fresh = {answer: answer.rederived() for answer in answers_in(answer_expr)}
     if all(x is None for x in fresh.values()):
         return None
     if any(x is None and answer.varied for answer, x in fresh.items()):
         return None
-    forms = {a: Source.of(_as_asked(a) if x is None else x) for a, x in fresh.items()}
+    forms = {a: ExactForm.of(_as_asked(a) if x is None else x) for a, x in fresh.items()}
     if isinstance(answer_expr, Answer):
         return forms[answer_expr]
     formulas = {answer: x.exact for answer, x in forms.items()}
-    answer_exprs = {answer: x.meaning for answer, x in forms.items() if x.meaning is not None}
+    answer_exprs = {
+        answer: x.answer_expr for answer, x in forms.items() if x.answer_expr is not None
+    }
     whole = substitute(answer_expr, formulas | answer_exprs)
-    return Source(substitute(answer_expr, formulas), {}, whole if answers_in(whole) else None)
+    return ExactForm(substitute(answer_expr, formulas), {}, whole if answers_in(whole) else None)
 
 
 def _as_asked(answer: Answer) -> Expr:
@@ -411,7 +413,7 @@ def evaluate(
     if isinstance(formula, sp.NDimArray):
         each = [evaluate(x, params, digits=digits) for x in formula.reshape(len(formula))]
         return np.array(each).reshape(formula.shape + np.shape(each[0] if each else 0))
-    form = Source.of(_read(formula))
+    form = ExactForm.of(_read(formula))
     expr = form.formula
     if expr.has(sp.Subs):
         raise InputError("a Derivative that is left unevaluated cannot be evaluated numerically")

@@ -21,7 +21,7 @@ from relsym.numeric.evaluation.floats import (
     HIGHER_ORDERS,
     ArrayRules,
     Bounded,
-    Operations,
+    FloatRules,
 )
 from relsym.numeric.precision import mp
 
@@ -313,7 +313,7 @@ class DoubleDoubleRules(ArrayRules):
         return value if name == "cosh" else where(a.high < 0, self.negative(value), value)
 
     def floor(self, a: DoubleDouble) -> DoubleDouble:
-        return self.given(Operations().floor(self.result(a)))
+        return self.given(FloatRules().floor(self.result(a)))
 
     def compare(self, relation: str, a: DoubleDouble, b: DoubleDouble) -> Array:
         gap = self.add(a, self.negative(b))
@@ -337,9 +337,9 @@ class DoubleDoubleRules(ArrayRules):
             ((v, e),) = floats
             edge = np.sign(v) * 2.0 ** (MOST_SHIFT / 4 - 3)
             floats = [(np.where(far, edge, v), np.where(far, 0, e))]
-        value = self.given(Operations().function(name, *floats))
+        value = self.given(FloatRules().function(name, *floats))
         if name == "erfc" and (tail := floats[0][0] > 1).any():
             decay = self.exp(self.negative(self.integer_power(2, x)))
-            scaled = self.given(Operations().function("erfcx", *floats))
+            scaled = self.given(FloatRules().function("erfcx", *floats))
             return where(tail, self.multiply(scaled, decay), value)
         return value

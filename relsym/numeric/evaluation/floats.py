@@ -238,7 +238,7 @@ class ArrayRules:
         return 1 - a
 
 
-class Operations(ArrayRules):
+class FloatRules(ArrayRules):
     """The rules in floats: each operation gives values, and bounds on their errors."""
 
     def constant(self, expr: Expr) -> Bounded:

@@ -19,7 +19,7 @@ from relsym.numeric.evaluation.balls import run
 from relsym.numeric.evaluation.compiler import OPEN_ENDED, Instruction, compiled
 from relsym.numeric.evaluation.constants import NOTHING, constant, number, precisions, real_part
 from relsym.numeric.evaluation.double_double import DoubleDoubleRules, as_decimals
-from relsym.numeric.evaluation.floats import EXACT, ArrayRules, Bounded, Operations
+from relsym.numeric.evaluation.floats import EXACT, ArrayRules, Bounded, FloatRules
 from relsym.numeric.points import Env, spread
 from relsym.numeric.precision import mp
 from relsym.symbolic.coefficients import symbols_in
@@ -116,7 +116,7 @@ class Formula:
 
         Where nothing is known the bound is infinite or nan. Next to a jump it spans the jump.
         """
-        return self._under(_BallRules() if env.xp.precise else Operations(), env, size)
+        return self._under(_BallRules() if env.xp.precise else FloatRules(), env, size)
 
     def _under(self, rules: ArrayRules, env: Env, size: int) -> Bounded:
         if not size:

@@ -89,10 +89,10 @@ class Kernel:
             worst = np.maximum(worst, part.rounding(minus_log, env))
         return worst
 
-    def may_last(self, env: Env) -> bool:
+    def may_be_defective(self, env: Env) -> bool:
         """Whether there may be mass at infinity, as there is where a rate is given as 0."""
         return self.has_atoms or (
-            bool(self.symbols) and any(part.may_last(env) for part in self.parts)
+            bool(self.symbols) and any(part.may_be_defective(env) for part in self.parts)
         )
 
     def log_tail(self, time: Time, env: Env) -> tuple[Array, Array] | None:
@@ -119,7 +119,7 @@ class Kernel:
         if xp.precise and self.open_tail:
             with suppress(AccuracyError), muted():  # floats may not reach a finite value
                 finite = self.moment(order, env.using(FLOAT), size) < np.inf
-        elif self.may_last(env):
+        elif self.may_be_defective(env):
             finite = self.values("sf", Time(result), env) == 0
         for rows in chunks(np.flatnonzero(finite)):
             result[rows] = check_accuracy(

@@ -22,7 +22,7 @@ from relsym.numeric.scales import make_scales, merge_scales
 from relsym.numeric.scipy_special import scipy_special
 from relsym.numeric.stable_functions import deviance
 from relsym.numeric.tails.log_tails import Functions, Wanted
-from relsym.numeric.tails.rules import Powered, extended
+from relsym.numeric.tails.rules import ExtendedProportionalHazards, extended
 
 _STIRLING = (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
 _STIRLING_FROM = 16
@@ -119,7 +119,9 @@ class BinomialKernel(Kernel):
         self._inner, self._k, self._n = inner, Quantity(k), Quantity(n)
         super().__init__([inner], self._k.symbols | self._n.symbols)
         self.has_atoms |= may_be_empty
-        self.as_power = Powered(inner, n) if k == n and not inner.has_digits else None
+        self.as_power = (
+            ExtendedProportionalHazards(inner, n) if k == n and not inner.has_digits else None
+        )
         """SciPy has no mpmath for a far tail, but that of a series is a multiple of its logs."""
 
     def _sizes(self, env: Env) -> list[Array]:
@@ -137,8 +139,8 @@ class BinomialKernel(Kernel):
         rates = n * exactly(k - 1, n - 1, p, q, xp) * self._inner.values("pdf", time, env)
         return np.where(n > 0, rates, 0 * n)
 
-    def may_last(self, env: Env) -> bool:
-        return bool((self._sizes(env)[0] == 0).any()) or self._inner.may_last(env)
+    def may_be_defective(self, env: Env) -> bool:
+        return bool((self._sizes(env)[0] == 0).any()) or self._inner.may_be_defective(env)
 
     def rounding(self, minus_log: Array, env: Env) -> Array:
         """A relative change in the probability of one copy is amplified by the tail."""

@@ -80,8 +80,8 @@ class BySize(Kernel):
     def nested_quadratures_of_mean(self) -> int:
         return self.parts[0].nested_quadratures_of_mean()
 
-    def may_last(self, env: Env) -> bool:
-        return any(kernel.may_last(local) for kernel, _, local in self.groups(env))
+    def may_be_defective(self, env: Env) -> bool:
+        return any(kernel.may_be_defective(local) for kernel, _, local in self.groups(env))
 
     def scales(self, env: Env) -> Array:
         return merge_scales(kernel.scales(local) for kernel, _, local in self.groups(env))

@@ -27,10 +27,10 @@ from relsym.numeric.kernels.binomial import BinomialKernel
 from relsym.numeric.kernels.families import Constant, Leaves
 from relsym.numeric.kernels.program import Program
 from relsym.numeric.kernels.transforms import (
-    Clock,
+    AcceleratedKernel,
     Delay,
     KnownMean,
-    Mixed,
+    MixtureKernel,
     ProportionalHazards,
     SubstitutedKernel,
 )
@@ -42,9 +42,9 @@ from relsym.numeric.tails.residual_life import (
     mean_left,
     mean_left_beyond,
     overflowed,
-    refuse,
+    refuse_overflow,
 )
-from relsym.numeric.tails.rules import far_hazard, known, log_of
+from relsym.numeric.tails.rules import far_hazard, log_of, require_known
 
 _READINGS = np.arange(1, 5)[:, None]
 
@@ -64,10 +64,10 @@ _UNCANCELLED = (
     Constant,
     Program,
     SubstitutedKernel,
-    Clock,
+    AcceleratedKernel,
     Delay,
     KnownMean,
-    Mixed,
+    MixtureKernel,
     ProportionalHazards,
     BinomialKernel,
 )
@@ -289,11 +289,11 @@ def log_function(
         def far(time: Time, local: Env) -> Array:
             return log_of(kernel, which, time, local)
 
-        logs[lost] = known(far(Time(t[lost]), env.take(lost)))
+        logs[lost] = require_known(far(Time(t[lost]), env.take(lost)))
         if kernel.has_digits:
             errors += sensitivity(far, t, logs, lost & _is_sensitive(kernel, t, env), env)
     if xp.precise and which == "sf":
-        refuse(overflowed(kernel, t, logs == -np.inf, env), t)
+        refuse_overflow(overflowed(kernel, t, logs == -np.inf, env), t)
     return logs, errors
 
 
@@ -306,10 +306,10 @@ def hazard(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
         hazards[near], errors[near] = xp.divide(pdf, sf[near]), errors[near] + more
     if far.any() and xp.precise:
         hazards[far] = precise_hazard(kernel, Time(t[far]), env.take(far))
-        refuse(overflowed(kernel, t, sf == 0, env), t)
+        refuse_overflow(overflowed(kernel, t, sf == 0, env), t)
     elif far.any():
         hazards[far], logs = far_hazard(kernel, Time(t[far]), env.take(far))
-        known(np.where(logs > -np.inf, hazards[far], logs))
+        require_known(np.where(logs > -np.inf, hazards[far], logs))
         errors[far] = 0
         hazards[far] = np.where(logs > -np.inf, hazards[far], np.nan)
         if (beyond := overflowed(kernel, t, far & np.isnan(hazards), env)).any():
@@ -329,7 +329,7 @@ def mean_residual_life(kernel: Kernel, env: Env, size: int) -> tuple[Array, Arra
     if (rows := t >= 0).any():
         result[rows] = mean_left(kernel, t[rows], env.take(rows))
         if (beyond := overflowed(kernel, t, xp.isnan(result), env)).any():
-            refuse(beyond & xp.precise, t)
+            refuse_overflow(beyond & xp.precise, t)
             result[beyond] = mean_left_beyond(kernel, t[beyond], env.take(beyond))
     if kernel.has_digits and not xp.precise:
         near = beside_breakpoints(kernel, t, env)

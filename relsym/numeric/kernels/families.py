@@ -167,7 +167,7 @@ class Leaves(Kernel):
             return around("centre", "width")
         return merge_scales([around("centre", "width"), around("second_centre", "second_width")])
 
-    def may_last(self, env: Env) -> bool:
+    def may_be_defective(self, env: Env) -> bool:
         return bool(self.symbols) and bool(self._shape("centre", env).max() == np.inf)
 
     def rounding(self, minus_log: Array, env: Env) -> Array:

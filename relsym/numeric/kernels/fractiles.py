@@ -112,7 +112,7 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
         endless &= kernel.values("sf", Time(xp.full(size, 0)), env) != 0
     if kernel.has_atoms and len(rows):
         rows = rows[excess(xp.full(len(rows), 0), rows) < 0]
-    if len(rows) and kernel.may_last(env):
+    if len(rows) and kernel.may_be_defective(env):
         endless[rows] = excess(xp.full(len(rows), np.inf), rows) <= 2 * level.noise[rows]
         rows = rows[~endless[rows]]
     result.times[endless] = xp.full(1, np.inf)

@@ -23,7 +23,7 @@ from relsym.numeric.precision import mp
 from relsym.numeric.quadrature import gauss_legendre, integrate
 from relsym.numeric.tails.extended_range import EXTENDED, LeadingOrder, Semiring
 from relsym.numeric.tails.gate_derivatives import Partial, cells, forward_pass
-from relsym.numeric.tails.rules import blocks, extended, extended_inputs, known, leaf
+from relsym.numeric.tails.rules import blocks, extended, extended_inputs, leaf, require_known
 
 _SOON, _SOONER = (1e-20, 1e-30), (1e-180, 1e-270)
 """Shares of the first scale at which a power is read. The first pair seldom underflows."""
@@ -153,7 +153,7 @@ def _part(program: Program, row: int) -> Kernel:
 def _far_reading(part: Kernel, t: Array, env: Env) -> tuple[Array, Array]:
     """The power, and the log of the cumulative hazard, where they may underflow."""
     tail = extended(part, ("cdf", "pdf"), Time(t), env)
-    log = known(EXTENDED.log(tail["cdf"]))
+    log = require_known(EXTENDED.log(tail["cdf"]))
     failed = np.exp(log)
     factor = np.where(failed > FLOAT.eps, -np.log1p(-failed) / failed, 1)
     order = EXTENDED.ratio(EXTENDED.mul(tail["pdf"], EXTENDED.of(t)), tail["cdf"])
@@ -233,7 +233,9 @@ class ImportanceMeasure:
                 far = extended_inputs(
                     self._program, ("sf", "cdf"), here.take(lost), local.take(lost)
                 )
-                fraction = self._fraction(known(far["sf"]), known(far["cdf"]), EXTENDED)
+                fraction = self._fraction(
+                    require_known(far["sf"]), require_known(far["cdf"]), EXTENDED
+                )
                 values[:, rows][:, lost] = EXTENDED.ratio(*fraction)
         return values
 

@@ -36,7 +36,7 @@ class _MeanOfParts(Kernel):
         return max(part.nested_quadratures_of_mean() for part in self.parts)
 
 
-class Mixed(_MeanOfParts):
+class MixtureKernel(_MeanOfParts):
     """A finite mixture."""
 
     def __init__(self, parts: Sequence[Kernel], weights: Sequence[sp.Expr]) -> None:
@@ -93,7 +93,7 @@ class Delay(_Transformed, _MeanOfParts):
         return self._amount.at(env) + self._inner.mean(env, size)
 
 
-class Clock(_Transformed, _MeanOfParts):
+class AcceleratedKernel(_Transformed, _MeanOfParts):
     """Accelerated failure time: the inner lifetime at ``speed * t``."""
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
@@ -221,8 +221,8 @@ class SubstitutedKernel(_MeanOfParts):
     def breakpoints(self, env: Env) -> list[Array]:
         return self._inner.breakpoints(self.inside(env))
 
-    def may_last(self, env: Env) -> bool:
-        return self._inner.may_last(self.inside(env))
+    def may_be_defective(self, env: Env) -> bool:
+        return self._inner.may_be_defective(self.inside(env))
 
     def mean(self, env: Env, size: int) -> Array:
         return self._inner.mean(self.inside(env), size)

@@ -12,7 +12,7 @@ from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.kernels.base import Kernel, chunks
 from relsym.numeric.kernels.step_functions import StepFunction
-from relsym.numeric.kernels.transforms import Clock, Delay, KnownMean, SubstitutedKernel
+from relsym.numeric.kernels.transforms import AcceleratedKernel, Delay, KnownMean, SubstitutedKernel
 from relsym.numeric.points import Env, Time, columns, spread
 from relsym.numeric.precision import mp
 from relsym.numeric.quadrature import integrate
@@ -61,7 +61,7 @@ def deviation(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
     if not extreme.any():
         values, errors = variance(kernel, env, size)
         return values**0.5, errors
-    unit, scaled = env.xp.array(np.where(extreme, mean, 1)), Clock(kernel, _UNIT)
+    unit, scaled = env.xp.array(np.where(extreme, mean, 1)), AcceleratedKernel(kernel, _UNIT)
     values, errors = variance.dispatch(Kernel)(scaled, env.adding({_UNIT: unit}), size)
     return values**0.5 * unit, errors
 
@@ -116,6 +116,6 @@ def _substituted(kernel: SubstitutedKernel, env: Env, size: int) -> tuple[Array,
 
 
 @variance.register
-def _clock(kernel: Clock, env: Env, size: int) -> tuple[Array, Array]:
+def _clock(kernel: AcceleratedKernel, env: Env, size: int) -> tuple[Array, Array]:
     values, errors = variance(kernel.parts[0], env, size)
     return values / kernel._amount.at(env) ** 2, errors

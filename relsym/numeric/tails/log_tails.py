@@ -231,12 +231,14 @@ class FarTail(InterpolatedKernel):
         hazards = np.exp(log_pdf - log_sf)
         errors = np.where(np.isfinite(log_sf) & np.isfinite(log_pdf), first + second, 0)
         if len(rows := np.flatnonzero(errors > PROMISE / 10)):
-            derivatives, doubt = self._slope(log_sf[rows], time.take(rows), env.take(rows))
+            derivatives, doubt = self._hazard_by_differences(
+                log_sf[rows], time.take(rows), env.take(rows)
+            )
             better = doubt < errors[rows]
             hazards[rows[better]], errors[rows[better]] = derivatives[better], doubt[better]
         return hazards, errors
 
-    def _slope(self, log_sf: Array, time: Time, env: Env) -> tuple[Array, Array]:
+    def _hazard_by_differences(self, log_sf: Array, time: Time, env: Env) -> tuple[Array, Array]:
         """The hazard as the derivative of the cumulative hazard, and its relative error."""
         t, steps = time.value, np.exp(_STRIDE * np.append(_STEPS, -_STEPS))
         rows = np.arange(len(t)).repeat(len(steps))

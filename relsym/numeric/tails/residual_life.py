@@ -30,7 +30,7 @@ from relsym.numeric.quadrature import gauss_legendre, integrate
 from relsym.numeric.scales import make_scales, merge_scales, narrow_scales, panel_edges
 from relsym.numeric.tails.extended_range import EXTENDED
 from relsym.numeric.tails.log_tails import FarTail, PreciseTail, exponent_bits, log_integral
-from relsym.numeric.tails.rules import extended, far_tail, hazard_of, known, log_of
+from relsym.numeric.tails.rules import extended, far_tail, hazard_of, log_of, require_known
 
 _PAST = 32
 """So many units of rounding after a breakpoint, a time is past it in any arithmetic."""
@@ -57,7 +57,7 @@ def overflowed(kernel: Kernel, t: Array, lost: Array, env: Env) -> Array:
     return alive
 
 
-def refuse(rows: Array, t: Array) -> None:
+def refuse_overflow(rows: Array, t: Array) -> None:
     """Raise if the log of ``sf`` has overflowed at any of the times."""
     if rows.any():
         raise AccuracyError(
@@ -69,14 +69,14 @@ def refuse(rows: Array, t: Array) -> None:
 def hazard_beyond(kernel: Kernel, t: Array, env: Env) -> Array:
     """The hazard as a float, which may be in range where its integral is not."""
     hazards = PreciseTail(kernel).hazard(Time(t), env.only(kernel.symbols).asking(0.0))
-    refuse(np.isnan(hazards), t)
+    refuse_overflow(np.isnan(hazards), t)
     return hazards
 
 
 def mean_left_beyond(kernel: Kernel, t: Array, env: Env) -> Array:
     """The mean residual life as a float."""
     hazards = hazard_beyond(kernel, t, env)
-    refuse(~is_sudden(kernel, t, hazards, env), t)
+    refuse_overflow(~is_sudden(kernel, t, hazards, env), t)
     return 1 / hazards
 
 
@@ -294,8 +294,8 @@ class Residual(Kernel):
         else:
             values = conditional_sf(self.inner, age, time, env)
         if which != "pdf":
-            return known(values)
-        if len(rows := np.flatnonzero((known(values) > 0) & (time.base < np.inf))):
+            return require_known(values)
+        if len(rows := np.flatnonzero((require_known(values) > 0) & (time.base < np.inf))):
             later = _later(self.inner, age, time, env).take(rows)
             values[rows] *= hazard_of(self.inner, later, env.take(rows))
         return np.where(time.base < np.inf, values, xp.full(1, 0))
@@ -354,7 +354,7 @@ far_tail.register(Residual, _ResidualTail)
 def mean_left(kernel: Kernel, age: Array, env: Env) -> Array:
     """The mean residual life: infinite where the mean is, and nan where nothing is left."""
     xp, env = env.xp, env.only(kernel.symbols)
-    logs = known(log_of(kernel, "sf", Time(age), env))
+    logs = require_known(log_of(kernel, "sf", Time(age), env))
     alive = logs > -np.inf
     result: Array = np.where(alive, xp.full(1, np.inf), xp.full(1, np.nan))
     if kernel.open_tail or kernel.has_atoms:
@@ -386,7 +386,7 @@ class _MeanLeft(InterpolatedKernel):
         (kernel,), xp, inner = self.parts, env.xp, env.asking(0.0, nested=True)
 
         def integrand(since: Time, rows: Array) -> Array:
-            return known(conditional_sf(kernel, age[rows], since, inner.take(rows)))
+            return require_known(conditional_sf(kernel, age[rows], since, inner.take(rows)))
 
         cuts = columns([xp.full(1, 0), xp.full(1, np.inf), *_ahead(kernel, age, env)], len(age))
         scales = _scales_after(kernel, age.astype(float), env.using(FLOAT))

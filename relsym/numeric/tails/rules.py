@@ -22,10 +22,10 @@ from relsym.numeric.kernels.families import Constant, Family, Leaves
 from relsym.numeric.kernels.program import Program
 from relsym.numeric.kernels.step_functions import StepFunction
 from relsym.numeric.kernels.transforms import (
-    Clock,
+    AcceleratedKernel,
     Delay,
     KnownMean,
-    Mixed,
+    MixtureKernel,
     ProportionalHazards,
     SubstitutedKernel,
 )
@@ -200,7 +200,7 @@ class _RoundedTail(PreciseTail):
         return EXTENDED.log(extended(self.kernel, (which,), time, env)[which]), np.zeros(time.size)
 
     def hazards(self, log_sf: Array, time: Time, env: Env) -> Array:
-        hazards, errors = self._slope(log_sf, time, env)
+        hazards, errors = self._hazard_by_differences(log_sf, time, env)
         if self.has_digits and (rows := ~(errors < CLOSED_FORM_PROMISE)).any():
             hazards[rows], errors[rows] = self._hazard(time.take(rows), env.take(rows))
         return check_accuracy("the hazard in a far tail", hazards, errors)
@@ -234,7 +234,7 @@ def _delay(kernel: Delay, wanted: Wanted, time: Time, env: Env) -> Functions:
 
 
 @extended.register
-def _clock(kernel: Clock, wanted: Wanted, time: Time, env: Env) -> Functions:
+def _clock(kernel: AcceleratedKernel, wanted: Wanted, time: Time, env: Env) -> Functions:
     speed = kernel._amount.at(env)
     inner = extended(kernel.parts[0], wanted, time.scaled(speed), env)
     if "pdf" in wanted:
@@ -243,7 +243,7 @@ def _clock(kernel: Clock, wanted: Wanted, time: Time, env: Env) -> Functions:
 
 
 @extended.register
-def _mixed(kernel: Mixed, wanted: Wanted, time: Time, env: Env) -> Functions:
+def _mixed(kernel: MixtureKernel, wanted: Wanted, time: Time, env: Env) -> Functions:
     weights = [weight.at(env) for weight in kernel._weights]
     shares = [EXTENDED.of(weight / sum(weights)) for weight in weights]
     modes = [extended(part, wanted, time, env) for part in kernel.parts]
@@ -253,7 +253,7 @@ def _mixed(kernel: Mixed, wanted: Wanted, time: Time, env: Env) -> Functions:
     }
 
 
-class Powered(ProportionalHazards):
+class ExtendedProportionalHazards(ProportionalHazards):
     """Takes a tail that underflows from extended range, which is far quicker than mpmath."""
 
     def _far(
@@ -331,7 +331,7 @@ def _program(program: Program, wanted: Wanted, time: Time, env: Env) -> Function
     return result
 
 
-def known(values: Array) -> Array:
+def require_known(values: Array) -> Array:
     """The values, unless some rest on a tail that could not be computed."""
     if values.dtype == float and np.isnan(values).any():
         raise AccuracyError(

@@ -338,7 +338,7 @@ def _stress_strength_derivation(model: StressStrength, cycles: Expr) -> Derivati
         pdf, sf, result = sp.Function("f"), sp.Function("R"), model.reliability(cycles)
     steps += integration_steps(solutions)
     sides = []
-    if interference.is_on_line(stress):
+    if interference.is_on_real_line(stress):
         x = sp.Dummy("x", real=True)
         sides = [sp.Integral(pdf(x) * sf(x) ** cycles, (x, -sp.oo, sp.oo))]
     elif not has_atoms(stress):

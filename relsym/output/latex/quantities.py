@@ -109,7 +109,7 @@ def latex(
         display = Display(Printer(), [(names.name_tex(name or "R"), [anything.reliability()])])
         ranges = [relation for x in loads(anything) for relation in range_conditions(x)]
         display.conditions = list(dict.fromkeys(ranges))
-    elif interference.is_on_line(anything):
+    elif interference.is_on_real_line(anything):
         sides = [sf_rule(anything, x := sp.Symbol("x", real=True), moments.EXPANDED)]
         display = Display(Printer(), [(names.name_tex(name or f"R({x})"), sides)])
     elif isinstance(anything, sp.Basic) and not isinstance(anything, sp.Tuple):

@@ -27,7 +27,7 @@ from relsym.caching import cached
 from relsym.errors import RelsymError
 from relsym.numeric.arithmetic import FLOAT, PRECISE, to_mpf
 from relsym.numeric.evaluation.formula import ERROR, Formula
-from relsym.numeric.integrals import Expression
+from relsym.numeric.integrals import FormulaWithIntegrals
 from relsym.numeric.points import Env
 from relsym.numeric.precision import mp, within
 from relsym.prove import interval_arithmetic
@@ -448,7 +448,9 @@ def _product(factors: list[Ball]) -> Ball:
 
 
 @cached(_MOST_COMPILED)
-def _compiled(expr: Expr) -> tuple[Formula | Expression, dict[Expr, Expr], int, list[Expr]]:
+def _compiled(
+    expr: Expr,
+) -> tuple[Formula | FormulaWithIntegrals, dict[Expr, Expr], int, list[Expr]]:
     """A formula, what each of its inputs stands for, its size, and the calls that can be slow."""
     masks: dict[Expr, Expr] = {}
     size, slow = 0, []
@@ -467,16 +469,21 @@ def _compiled(expr: Expr) -> tuple[Formula | Expression, dict[Expr, Expr], int, 
     if isinstance(expr, sp.Integral):
         if expr.has(*_UNKNOWN):
             raise NoValue
-        return Expression(expr), {s: s for s in sp.ordered(symbols_in(expr))}, _MOST_TERMS, []
+        return (
+            FormulaWithIntegrals(expr),
+            {s: s for s in sp.ordered(symbols_in(expr))},
+            _MOST_TERMS,
+            [],
+        )
     formula = Formula(rewritten(rule)(expr))
     parts = {mask: node for node, mask in masks.items()}
     symbols = sp.ordered(formula.symbols - parts.keys())
     return formula, {s: s for s in symbols} | parts, size, slow
 
 
-def _bounded(formula: Formula | Expression, inputs: dict[Expr, Ball]) -> Ball:
+def _bounded(formula: Formula | FormulaWithIntegrals, inputs: dict[Expr, Ball]) -> Ball:
     """Evaluate a compiled formula on balls. This is the one call of the numeric layer."""
-    xp = FLOAT if isinstance(formula, Expression) and mp.dps <= FLOAT_DIGITS else PRECISE
+    xp = FLOAT if isinstance(formula, FormulaWithIntegrals) and mp.dps <= FLOAT_DIGITS else PRECISE
     columns: dict[Any, Any] = {}
     for name, (value, error) in inputs.items():
         columns[name], columns[ERROR, name] = xp.array(value), xp.array(error)

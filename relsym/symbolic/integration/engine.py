@@ -225,7 +225,7 @@ def integrate(problem: DefiniteIntegral) -> ClosedForm | None:
     return None
 
 
-def neatened(expr: Expr, known: Iterable[Expr]) -> Expr:
+def simplified_closed_form(expr: Expr, known: Iterable[Expr]) -> Expr:
     """Something made of closed forms, in the same style, if that is shorter."""
     if tree_size(expr) <= _MOST_LEFT and not expr.has(sp.Integral, sp.Sum, sp.Piecewise):
         with suppress(NoRule, LimitError), allowance(_STEPS // 4, apart=True):
