@@ -3,8 +3,8 @@
 The unknown is ``x = -log(factor)``, and ``gain(factor, env)`` is by how much the reduced system
 beats the target, on a log scale. The column ``"noise"`` is its rounding error in units of the
 precision. The root is bracketed by growing steps if the gain is monotone, or else on a grid, and
-then solved by ``numeric.roots``. Where two systems differ by less than that noise, ``SystemDifference``
-takes out what they have in common.
+then solved by ``numeric.roots``. Where two systems differ by less than that noise,
+``SystemDifference`` takes out what they have in common.
 """
 
 from __future__ import annotations

@@ -6,6 +6,7 @@ values. Under "public names" it has the public classes and functions.
 
 import contextlib
 import functools
+import re
 import tempfile
 from pathlib import Path
 
@@ -102,7 +103,10 @@ def verdict_answers(x):
 
 
 def derivation_answers(x):
-    return x.result, x.to_latex()
+    """Its sentences keep the wording of their release, so only their mathematics is compared."""
+    mathematics = re.findall(r"\$.*?\$|\\begin\{align.*?\\end\{align", x.to_latex(), re.DOTALL)
+    assert mathematics
+    return x.result, mathematics
 
 
 def error_answers(x):

@@ -219,7 +219,7 @@ class _Loader:
             return ""
         if not os.path.isfile(path):
             if len(fallbacks) != 1:
-                raise FileError(f"{include.place}: {include} names {shown(path)}, which is no file")
+                raise FileError(f"{include.place}: {include} names {shown(path)}, not a file")
             include.children = fallbacks
             return ""
         include.children = [root := self._parsed(load(path), is_included=True)]

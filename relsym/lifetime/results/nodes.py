@@ -55,7 +55,7 @@ _PLAIN_BITS = 100
 """The most bits that SymPy asks of a part when the whole is wanted as a float. Empirical."""
 
 _TOLERATED = 1e-8
-"""The relative error past which there is no value, as docs/accuracy.md states."""
+"""The relative error past which there is no value, as docs/limits.md states."""
 
 _BRIEFLY = 1.5
 """The seconds of work spent on the last digits of an integral that floats already give."""
