@@ -13,8 +13,6 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from relsym.loading import load_everything
-
 import relsym as rs
 from relsym.caching import clear_caches
 
@@ -71,7 +69,7 @@ def main():
         parser.error(f"{given.python} has no stormpy")
     if not (paths := sorted(given.folder.rglob("*.dft"))):
         parser.error(f"{given.folder} has no .dft file")
-    load_everything()
+    _ = rs.read  # loads the readers, before any clock starts
     verdicts, small, seconds = Counter(), Counter(), Counter()
     for path in paths:
         found, own = by_relsym(path, given.time)

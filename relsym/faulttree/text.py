@@ -1,11 +1,16 @@
-"""A file as text, however it was saved. charset-normalizer finds the encoding."""
+"""A file as text, however it was saved, for the readers of both formats.
 
+chardet tells the encodings apart.
+"""
+
+import codecs
 import os
+import re
 import unicodedata
 from typing import NamedTuple, TypeAlias
 
-from charset_normalizer import from_bytes
-from charset_normalizer.utils import any_specified_encoding
+import chardet
+from chardet.registry import lookup_encoding
 
 from relsym import limits
 from relsym.errors import FileError, InputError, InputTypeError, LimitError
@@ -13,15 +18,10 @@ from relsym.numeric.inputs import shown
 
 Path: TypeAlias = str | os.PathLike[str]
 
-_WIDE_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+_ENCODINGS = ["utf-8", "cp1252", *(f"utf-{n}{end}" for n in (16, 32) for end in ("", "-le", "-be"))]
+"""A short file is too little to guess a code page from, so any other must be declared."""
 
-_SAMPLE_BYTES, _MOST_NOISE = 32, 3
-"""The start of a file by which a reading is scored, and the score that rules it out. UTF-16 read as
-bytes scores 4, and a row of punctuation less than 3. A longer sample would have a language, by
-which the library drops code pages."""
-
-_DECLARATION_BYTES = 250
-"""How far into a file its encoding may be declared."""
+_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 
 
 class Text(NamedTuple):
@@ -48,7 +48,7 @@ def load(path: Path) -> Text:
 
 
 def decode(data: bytes, file: str) -> Text:
-    text = _characters(data, file).lstrip("\ufeff").rstrip("\x1a\0")
+    text = _characters(data.removeprefix(codecs.BOM_UTF8)).lstrip("\ufeff").rstrip("\x1a\0")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
@@ -58,28 +58,9 @@ def decode(data: bytes, file: str) -> Text:
     return Text(file, unicodedata.normalize("NFC", text))
 
 
-def _characters(data: bytes, file: str) -> str:
-    """The library's own ranking takes some short UTF-8 files for Windows-1252, so ours is fixed.
-
-    Editors change the encoding and leave the declaration, which therefore ranks below UTF-8.
-    """
-    ranked = ["utf_8", any_specified_encoding(data, _DECLARATION_BYTES) or "cp1252", "cp1252"]
-    matches = from_bytes(
-        data,
-        cp_isolation=ranked + _WIDE_ENCODINGS,
-        steps=1,
-        chunk_size=_SAMPLE_BYTES,
-        threshold=_MOST_NOISE,
-        preemptive_behaviour=False,
-        enable_fallback=False,
-    )
-    # The library groups readings by their hash, which Latin-1 text shares with its UTF-16 reading.
-    readings = [x for match in matches for x in (match, *match.submatch)]
-    best = min(readings, key=lambda x: [*ranked, x.encoding].index(x.encoding), default=None)
-    # Almost any bytes are valid UTF-16, but then spell no keyword.
-    if best is None or not min(str(best)[:1000], default="").isascii():
-        raise InputError(
-            f"{file}, line 1: this is binary data, or text that is cut short or in an unknown "
-            "encoding; save it as UTF-8"
-        )
-    return str(best)
+def _characters(data: bytes) -> str:
+    """A byte that the encoding lacks is kept as an escape, so that names stay distinct."""
+    declared = _DECLARATION.match(data)
+    offered = [*_ENCODINGS, (declared and lookup_encoding(declared[1].decode())) or "cp1252"]
+    detected = chardet.detect(data, include_encodings=offered, max_bytes=len(data) + 1)
+    return data.decode(detected["encoding"] or "cp1252", "backslashreplace")

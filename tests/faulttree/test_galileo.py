@@ -85,17 +85,30 @@ def test_a_short_file_keeps_its_accents(tmp_path, encoding, name, start):
 
 
 @pytest.mark.parametrize(
-    "data",
+    "comment",
     [
-        '"Tür" prob=1;'.encode("cp850"),
-        '"Tür" prob=1;\n'.encode("cp850"),
-        PLAIN.encode("utf-16")[:-1],
+        "// Größe für\n".encode("cp850"),
+        "// síť\n".encode("cp1250"),
+        "// ポンプ、故障。\n".encode("shift_jis"),
+        b"\xef\xbb\xbf" + "// é\n".encode("cp1252"),
+        "//ÉÈÊËÀÂÄÔÖÙÛÜÇ\n".encode(),
     ],
-    ids=range(3),
+    ids=range(5),
 )
-def test_a_file_in_no_known_encoding_is_refused(tmp_path, data):
-    (path := tmp_path / "tree.dft").write_bytes(data)
-    with pytest.raises(rs.RelsymError, match="cut short or in an unknown encoding"):
+def test_a_comment_in_any_code_page_does_no_harm(tmp_path, comment):
+    (path := tmp_path / "tree.dft").write_bytes(comment + b"toplevel A; A prob=0.25;")
+    assert rs.read(path).probability() == 0.25
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le"])
+def test_an_accent_far_into_a_file_is_kept(tmp_path, encoding):
+    (path := tmp_path / "tree.dft").write_text("\n" * 300_000 + "toplevel é; é prob=1;", encoding)
+    assert rs.read(path).events == ("é",)
+
+
+def test_a_file_that_ends_inside_a_character_is_refused(tmp_path):
+    (path := tmp_path / "tree.dft").write_bytes(PLAIN.encode("utf-16")[:-1])
+    with pytest.raises(rs.RelsymError, match="cut short"):
         rs.read(path)
 
 
