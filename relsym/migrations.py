@@ -16,33 +16,27 @@ from typing import Any
 import sympy as sp
 
 _GONE = [f"relsym.{x}" for x in ("algebra", "analysis", "formats", "models", "present", "queries")]
-"""The packages that old pickles name, with every module inside them."""
+"""The packages that old pickles name. Any module name inside them gets the same stand-in."""
 
-_TAGS = {
-    "Axis": "axis",
-    "Check": "check",
-    "Delayed": "delayed",
-    "Derivation": "derivation",
-    "Design": "design",
-    "Designs": "designs",
-    "Display": "display",
-    "HazardScaled": "scaled_hazard",
-    "KOutOfN": "k_out_of_n",
-    "Network": "network",
-    "Printer": "printer",
-    "Ranking": "ranking",
-    "Rescaled": "scaled_clock",
-    "SciPyLifetime": "scipy",
-    "Standby": "standby",
-    "Step": "derivation_step",
-    "Unavailability": "unavailability",
-    "Vote": "k_out_of_n",
-    "_Step": "derivation_step",
+_RENAMED = {
+    "DerivedMethods": "NumericMethods",
+    "Graph": "TwoTerminalGraph",
+    "HazardScaled": "ScaledHazard",
+    "LikeSpares": "IdenticalSpares",
+    "Logic": "CircuitStructure",
+    "OnLine": "OnRealLine",
+    "Passage": "ChainFirstPassage",
+    "Pooled": "SparePoolGroup",
+    "Rescaled": "ScaledClock",
+    "SciPyOnLine": "SciPyOnRealLine",
+    "Served": "PoolPosition",
+    "Source": "FrozenDistribution",
+    "Struck": "SeriesWithShock",
+    "Undefined": "AmbiguousTree",
+    "Vote": "KOutOfN",
+    "_Step": "Step",
 }
-"""The tags of the classes in those modules that are not public."""
-
-_PUBLIC_BASES = dict.fromkeys(["FormulaMethods", "NumericMethods", "DerivedMethods"], "Lifetime")
-"""A pickled method names the class that defines it. These are found through a public subclass."""
+"""The classes in those modules that have another name. No two classes of relsym share one."""
 
 _FIELDS = {
     "custom": ("*arguments", "what formula symbols rate"),
@@ -89,8 +83,14 @@ def load_all_tags() -> None:
         getattr(package, name)
 
 
-def _class(tag: str) -> Any:
-    return resolve_name("relsym.pickles:tagged")(tag)
+def _class(name: str) -> Any:
+    """The class of relsym that has a name."""
+    load_all_tags()
+    for key, module in sys.modules.copy().items():
+        kind = vars(module).get(name) if key.startswith("relsym.") else None
+        if isinstance(kind, type) and kind.__module__ == key:
+            return kind
+    raise AttributeError(name)
 
 
 def _node(kind: Any, values: Any, parts: Any, options: Any, name: str | None) -> Any:
@@ -110,27 +110,23 @@ def _node(kind: Any, values: Any, parts: Any, options: Any, name: str | None) ->
 def _scipy_source(*fields: Any) -> Any:
     """What ``relsym.models.distributions.foreign._unpickled`` did."""
     names = "key", "label", "distribution", "origin"
-    return _class("scipy_source")._from_state(dict(zip(names, fields, strict=True)))
+    return _class("FrozenDistribution")._from_state(dict(zip(names, fields, strict=True)))
+
+
+_STAND_INS: dict[str, Any] = {"restore": _node, "_unpickled": _scipy_source}
+_STAND_INS |= dict.fromkeys(["_Formula", "_progress"], SimpleNamespace)
+"""For functions and classes that have gone. The last two are read, and then dropped."""
 
 
 def _today(name: str) -> Any:
     """What stands for a name in a module that has gone."""
-    private = {
-        "restore": _node,
-        "_unpickled": _scipy_source,
-        "_progress": None,
-        "_Formula": SimpleNamespace,
-        "Graph": resolve_name("relsym.bdd.connectivity:TwoTerminalGraph"),
-        "Plant": resolve_name("relsym.repair.plant:Plant"),
-    }
-    if name in private:
-        return private[name]
-    if name in _TAGS:
-        return _class(_TAGS[name])
-    package, name = import_module("relsym"), _PUBLIC_BASES.get(name, name)
-    if name not in package.__all__:
+    if name in _STAND_INS:
+        return _STAND_INS[name]
+    if name.startswith("__"):  # tools ask every module for these, which must load nothing
         raise AttributeError(name)
-    return getattr(package, name)
+    if name in (package := import_module("relsym")).__all__:
+        return getattr(package, name)
+    return _class(_RENAMED.get(name, name))
 
 
 class _GoneModules:

@@ -1,4 +1,4 @@
-"""Display hooks: how a model shows itself, although it knows nothing of the output.
+"""Display hooks: a model's pictures and its table of importances, though it imports no output.
 
 A model asks for a view by name, and the top of the package says which function supplies it.
 """

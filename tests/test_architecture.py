@@ -9,6 +9,7 @@ import pytest
 import relsym as rs
 from relsym.core.node import Node
 from relsym.migrations import load_all_tags
+from relsym.repair.state_spaces import HasStateSpace
 from tests.support import ROOT
 
 load_all_tags()
@@ -92,6 +93,17 @@ def kinds(base=Node):
     for kind in base.__subclasses__():
         if kind.__module__.startswith("relsym"):
             yield from (kind, *kinds(kind))
+
+
+def test_a_kind_that_states_a_rule_has_its_protocol():
+    """Else its callers would pass the rule over."""
+    optional = [x for x in Node.__subclasses__() if x.__module__ == Node.__module__]
+    owners = {rule: x for x in (*optional, HasStateSpace) for rule in vars(x) if rule[:2] != "__"}
+    del owners["_tag"]
+    assert len(owners) > 20 and owners.keys().isdisjoint(dir(Node))
+    for kind in kinds():
+        for rule in owners.keys() & vars(kind).keys():
+            assert issubclass(kind, owners[rule]), (kind, rule)
 
 
 ABOVE = [m for m in SOURCE if m.split(".")[1:2] in (["equivalence"], ["output"], ["reports"])]

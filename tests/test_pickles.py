@@ -174,3 +174,11 @@ def test_the_classes_and_functions_of_a_release_are_todays(file):
     names = pickle.loads(pinned(file)["public names"])
     assert len(names) > 40
     assert names == {name: getattr(rs, name) for name in names}
+
+
+def test_the_classes_methods_and_errors_that_a_release_pickled_by_name_open():
+    classes, methods, errors = pinned("release-f1ea31f-classes")
+    assert len(classes) > 50 and len(methods) > 500
+    assert all(kind._tag == tag for tag, kind in classes.items())
+    assert methods == {(kind, name): getattr(getattr(rs, kind), name) for kind, name in methods}
+    assert len({type(error) for error in errors if isinstance(error, rs.RelsymError)}) == 11

@@ -1,9 +1,9 @@
 """Build the binary decision diagrams of a circuit: one for the whole, or one for each module.
 
 Structure functions and fault trees call it. Several variable orders are tried under a growing
-budget of nodes. Only this module imports OxiDD, which does all the operations. A manager serves one
-computation in one thread, and only arrays outlive it: nothing of the library is shared, cached or
-pickled, and its memory goes back when the computation ends.
+budget of nodes. It also tests a circuit with negations for monotonicity, and removes them. Only
+this module imports OxiDD. A ``Manager`` of its nodes serves one computation in one thread, and only
+arrays outlive it, so no object of OxiDD's is shared or pickled. ``circuit`` explains the literals.
 """
 
 import os
@@ -16,6 +16,8 @@ from typing import Any, NamedTuple, TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
+from oxidd.bdd import BDDManager
+from oxidd.zbdd import ZBDDManager
 
 from relsym import limits
 from relsym.bdd.circuit import Circuit, DiagramGate, Gate
@@ -53,9 +55,6 @@ class Manager:
     """Makes at most ``most`` nodes: of Boolean functions, or of families of ``sets``."""
 
     def __init__(self, variables: int, most: int, sets: bool = False) -> None:
-        from oxidd.bdd import BDDManager
-        from oxidd.zbdd import ZBDDManager
-
         self._deep, self._most = variables > _SHALLOW, int(most / _FULL) + 4 * variables
         kind: Any = ZBDDManager if sets else BDDManager
         with _STARTING, _stack_of(_STACK_BYTES + _FRAME_BYTES * variables):
@@ -178,7 +177,7 @@ class _OrderedDiagram:
 
 
 class ModuleDiagram(NamedTuple):
-    """A module. Its inputs are variables of the whole, or steps, numbered on from those."""
+    """One module. An input is a variable or, if its number is past theirs, an earlier module."""
 
     rule: int | DiagramGate
     inputs: Sequence[int]

@@ -2,104 +2,30 @@
 
 A kind of node passes its parameters and parts to ``_build``, and implements the rules of ``Node``:
 formulas, numeric kernel, sampling and description. Its subclasses here are optional protocols,
-which callers test by ``isinstance``. ``Distribution`` and ``Structure`` derive every rule from one
-formula or one structure function, and suit most kinds. The methods have an underscore as they are
-not public; code that only inspects a model goes through ``lifetime.inspection``.
+which callers test by ``isinstance``, and ``tree.Traits`` says what else algorithms may assume.
+``Distribution`` and ``Structure`` derive all of it from one formula or one structure function. The
+methods are not public; code that only inspects a model goes through ``lifetime.inspection``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, NoReturn, Protocol, TypeAlias, TypeVar
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.bdd.circuit import Circuit, DiagramGate
-from relsym.bdd.diagram import Diagram
 from relsym.core.arguments import Reducible
 from relsym.core.description import Description, Letter
+from relsym.core.gates import Gates, WorkingEvent
 from relsym.core.parameters import Requirement, as_typed
 from relsym.core.tree import Tree, walk
-from relsym.errors import InputTypeError
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import shown
 from relsym.numeric.kernels.base import Kernel
 from relsym.numeric.kernels.program import Builder
 from relsym.symbolic.piecewise_exppoly import PiecewiseExpPoly
-
-# --- The monotone gates from which a structure builds its structure function
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """The event that something works. It is not a truth value, and combines by ``&`` and ``|``."""
-
-    gates: Gates
-    node: int
-
-    def __and__(self, other: State) -> State:
-        return self.gates.all_of([self, other])
-
-    def __or__(self, other: State) -> State:
-        return self.gates.any_of([self, other])
-
-    def __bool__(self) -> NoReturn:
-        raise InputTypeError(
-            "a state is neither true nor false; in place of and, or, any() and all(), write &, |, "
-            "gates.any_of() and gates.all_of()"
-        )
-
-
-class Gates:
-    """Builds monotone gates in a circuit. ``variable(place, label)`` gives a part's literal."""
-
-    def __init__(
-        self, circuit: Circuit, count: int, variable: Callable[[int, str | None], int]
-    ) -> None:
-        self._circuit, self._places, self._variable = circuit, range(count), variable
-        self._parts: dict[int, State] = {}
-
-    def works(self, place: int, label: str | None = None) -> State:
-        """The event that a part works. ``label`` is what cut sets call it if it has no name."""
-        if (place := self._places[place]) not in self._parts:
-            self._parts[place] = State(self, self._variable(place, label))
-        return self._parts[place]
-
-    def at_least(self, k: int, states: Iterable[State]) -> State:
-        return State(self, self._circuit.at_least(k, list(map(_node, states))))
-
-    def all_of(self, states: Iterable[State]) -> State:
-        return self.at_least(len(states := list(states)), states)
-
-    def any_of(self, states: Iterable[State]) -> State:
-        return self.at_least(1, states)
-
-    def compose(self, other: Diagram, root: int, states: Iterable[State]) -> State:
-        """Another monotone diagram, with a state in place of each of its variables."""
-        return State(self, self._circuit.gate(DiagramGate(other, root), list(map(_node, states))))
-
-    def wire(self, other: Circuit, root: int, states: Iterable[State]) -> State:
-        """Another monotone circuit, with a state in place of each of its variables."""
-        return State(self, self._circuit.compose(other, root, list(map(_node, states))))
-
-    def finish(self, state: State) -> int:
-        """The literal of the result. A part that it ignores gets its variable all the same."""
-        for place in self._places:
-            self.works(place)
-        return _node(state)
-
-
-def _node(state: Any) -> int:
-    if not isinstance(state, State):
-        raise InputTypeError(f"a structure function is made of states, not of {shown(state)}")
-    return state.node
-
-
-# --- The protocol of every node
 
 _N = TypeVar("_N", bound="Node")
 
@@ -140,19 +66,19 @@ class Summation(NamedTuple):
     weight: Expr
 
 
-Rule: TypeAlias = Literal["series", "parallel", "vote", "spares"]
+GroupKind: TypeAlias = Literal["series", "parallel", "vote", "spares"]
 """The kind of a group. "vote" is k-out-of-n; pickles have these strings."""
 
 
 class Group(NamedTuple):
     """The size of a group: ``k`` of ``n`` parts must work, or a unit has ``n`` spares."""
 
-    rule: Rule
+    rule: GroupKind
     k: Expr
     n: Expr
 
     @classmethod
-    def of(cls, rule: Rule, n: Expr, k: Expr | None = None) -> Group:
+    def of(cls, rule: GroupKind, n: Expr, k: Expr | None = None) -> Group:
         return cls(rule, n if rule == "series" else k if rule == "vote" else sp.S.One, n)
 
 
@@ -298,7 +224,7 @@ class Shortcuts(Node):
 class BooleanStructure(Node):
     """A node whose state is a Boolean function of the states of its parts."""
 
-    def _structure_function(self, gates: Gates) -> State:
+    def _structure_function(self, gates: Gates) -> WorkingEvent:
         """The event that it works, in terms of the states of its parts."""
         raise self._unstated("_structure_function")
 

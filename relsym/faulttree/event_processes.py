@@ -65,7 +65,7 @@ class BasicEventProcess(IndependentProcess):
         self._share = self._parameters.pop("share", S.One)
 
     @cached_property
-    def _law(self) -> StateProcess | None:
+    def _maintenance(self) -> StateProcess | None:
         given = self._parameters
         if not given:
             return None
@@ -93,22 +93,22 @@ class BasicEventProcess(IndependentProcess):
         return _FormulaKernel(self._failed, self._what)
 
     def first_failure(self) -> Lifetime:
-        if self._law is not None:
-            return split_probability(self._law.first_failure(), self._share)
+        if self._maintenance is not None:
+            return split_probability(self._maintenance.first_failure(), self._share)
         if self._repaired:
             raise self._only_a_formula("its first failure or its sample paths")
         return Custom(reliability=1 - self._failed)
 
     def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
-        if self._law is None:
+        if self._maintenance is None:
             return binary_probabilities(Unavailability(self._failed, self._what), time)
-        share = float(self._share)
-        affected = {state: share * p for state, p in self._law._state_probabilities(time).items()}
+        share, given = float(self._share), self._maintenance._state_probabilities(time)
+        affected = {state: share * p for state, p in given.items()}
         return affected if self._share == 1 else affected | {_UNAFFECTED: float(1 - self._share)}
 
     def _breakpoints_within(self, start: float, end: float) -> list[float]:
-        if self._law is not None:
-            return self._law._breakpoints_within(start, end)
+        if self._maintenance is not None:
+            return self._maintenance._breakpoints_within(start, end)
         if not self._failed.has(Relational, sp.floor, sp.ceiling, sp.Abs, sp.Min, sp.Max):
             return []
         if self._repaired:
@@ -120,11 +120,11 @@ class BasicEventProcess(IndependentProcess):
         return sorted(point for point in points if start < point <= end)
 
     def _sample_path(self, end: float, rng: np.random.Generator) -> SamplePath:
-        if self._law is None:
+        if self._maintenance is None:
             return model_path(self.first_failure(), end, rng)
         if rng.random() >= float(self._share):
             return SamplePath.of([(0.0, _UNAFFECTED, True)])
-        return self._law._sample_path(end, rng)
+        return self._maintenance._sample_path(end, rng)
 
 
 class _FormulaKernel(Kernel):

@@ -70,7 +70,7 @@ class Gate(NamedTuple):
 
 
 def with_share(maintenance: Maintenance, share: Expr) -> Maintenance:
-    """The law of a share of the units. The rest never fail by this cause."""
+    """The parameters of a failure cause that strikes only with the probability ``share``."""
     given = dict(maintenance)
     return tuple((given | {"share": share * given.get("share", 1)}).items()) if given else ()
 

@@ -25,12 +25,12 @@ from relsym.bdd.construction import ModuleDiagram
 from relsym.bdd.diagram import Diagram
 from relsym.caching import cached
 from relsym.core.description import Description
+from relsym.core.gates import Gates
 from relsym.core.node import (
     BooleanStructure,
     Draws,
     ExactProvider,
     FunctionProvider,
-    Gates,
     Node,
     Shortcuts,
 )

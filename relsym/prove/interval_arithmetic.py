@@ -21,7 +21,7 @@ from sympy import Expr
 
 from relsym.caching import cached
 from relsym.numeric.evaluation.arb_functions import Ball
-from relsym.numeric.evaluation.balls import RELATIONS, Balls, Truth
+from relsym.numeric.evaluation.balls import RELATIONS, BallFunctions, Truth
 from relsym.numeric.precision import mp
 from relsym.prove.normal_form.polynomial import NoNormalForm
 from relsym.symbolic.work_limits import spend, tree_size
@@ -273,9 +273,11 @@ def _constant(expr: Expr) -> Interval:
     raise NoNormalForm
 
 
-def _from_ends(rule: Callable[[Balls, Ball], Ball], x: Interval, rising: bool = True) -> Interval:
+def _from_ends(
+    rule: Callable[[BallFunctions, Ball], Ball], x: Interval, rising: bool = True
+) -> Interval:
     with mp.workprec(_BITS):
-        values = [around(rule(Balls(), (end, mp.zero))) for end in dict.fromkeys(ends(x))]
+        values = [around(rule(BallFunctions(), (end, mp.zero))) for end in dict.fromkeys(ends(x))]
     return between(ends(values[0 if rising else -1])[0], ends(values[-1 if rising else 0])[1])
 
 
@@ -287,12 +289,12 @@ def _moderate(x: Interval) -> Interval:
 
 def _exp(x: Interval) -> Interval:
     spend(_FUNCTION_COST)
-    return _from_ends(Balls.exp, _moderate(x))
+    return _from_ends(BallFunctions.exp, _moderate(x))
 
 
 def _log(x: Interval) -> Interval:
     spend(_FUNCTION_COST)
-    return _from_ends(Balls.log, x)
+    return _from_ends(BallFunctions.log, x)
 
 
 def _monotone(name: str, x: Interval, *orders: Interval, rising: bool) -> Interval:
@@ -300,7 +302,7 @@ def _monotone(name: str, x: Interval, *orders: Interval, rising: bool) -> Interv
     if any(ends(abs(order))[1] > _MOST_ORDER for order in orders):
         raise NoNormalForm
 
-    def rule(balls: Balls, end: Ball) -> Ball:
+    def rule(balls: BallFunctions, end: Ball) -> Ball:
         return balls.function(name, *map(as_ball, orders), end)
 
     return _from_ends(rule, _moderate(x), rising)

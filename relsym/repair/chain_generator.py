@@ -268,7 +268,10 @@ class ChainGenerator:
         return done
 
     def _install_spare(self, pool_at: int, state: StateVector) -> Outcomes | None:
-        """A spare, chosen at random, takes the place that has been empty longest."""
+        """A spare, chosen at random, takes the place that has been empty longest.
+
+        Simulation has the same rule, in ``SparePoolGroup._sample``.
+        """
         spares, queue = state[pool_at].working, self._pool_queues[pool_at]
         if not any(state[at].waiting for at in queue):
             return None

@@ -38,7 +38,6 @@ from relsym.repair.markov_lifetimes import AbsorptionTime, ChainModel
 from relsym.repair.phase_type import constant_rate
 from relsym.repair.process import (
     AvailabilityMeasure,
-    ChainIndicator,
     IndependentProcess,
     MarkovProcess,
     SamplePath,
@@ -316,7 +315,7 @@ class AlternatingRenewalProcess(IndependentProcess):
 
 
 def is_indicator(x: Node) -> bool:
-    return isinstance(x, ChainIndicator | RepairableComponent)
+    return isinstance(x, UpIndicator)
 
 
 def is_alternating(x: Node) -> bool:

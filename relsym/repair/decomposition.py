@@ -27,7 +27,7 @@ from relsym.repair.components import (
 from relsym.repair.load_sharing import LoadSharing
 from relsym.repair.process import ChainIndicator, UpIndicator
 from relsym.repair.spare_pool import SparePoolGroup, enclosed, sharing_units
-from relsym.systems.copies import labelled
+from relsym.systems.copies import RepeatedPart, labelled
 from relsym.systems.k_out_of_n import KOutOfN, is_series
 
 
@@ -121,11 +121,15 @@ def _in_series(x: Node) -> Iterator[Node]:
             yield from _in_series(tied[0]) if len(set(tied)) == 1 else [KOutOfN(len(tied), tied)]
 
 
+def _are_copies_in_series(x: Node) -> bool:
+    return isinstance(x, RepeatedPart) and x._group.k == x._group.n
+
+
 def _lacks_redundancy(x: Node) -> bool:
     """Whether it is down as soon as a repair is needed, so that none is made before."""
     if isinstance(x, RepairableComponent) or not is_repaired(x):
         return True
-    in_series = is_series(x) or (x._traits.copies and x._group.k == x._group.n)  # type: ignore[attr-defined]
+    in_series = is_series(x) or _are_copies_in_series(x)
     return in_series and all(map(_lacks_redundancy, x.parts))
 
 
@@ -143,6 +147,6 @@ def first_passage_time(system: Node, crews: int | None) -> Node:
 
 
 def _with_own_crews(x: Node) -> Node:
-    if x._traits.copies and x._group.k == x._group.n:  # type: ignore[attr-defined]
+    if _are_copies_in_series(x):
         return unnamed(x._with(parts=[first_passage_time(x.parts[0], None)]))
     return FirstPassageTime(unnamed(x), None)

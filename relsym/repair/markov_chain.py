@@ -94,7 +94,7 @@ class MarkovChain(Plant, tag="markov_chain"):
     def _availability_model(self) -> Node:
         return ChainIndicator(_GivenChain, self._first)
 
-    def _process(self) -> StateProcess:
+    def _state_process(self) -> StateProcess:
         return _GivenChain(self._first, self.states)
 
     def _joint_chain(self, most: int) -> Chain:

@@ -1,7 +1,7 @@
 """A unit whose failure stays hidden until a periodic proof test, as a multi-phase Markov process.
 
 It is a Markov chain between the starts and ends of tests, and jumps at each of those. Its state
-probabilities are products of matrix exponentials. Fault trees use it for their tested events.
+probabilities are products of matrix exponentials. It is the process of a tree's tested event.
 """
 
 from __future__ import annotations

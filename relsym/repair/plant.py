@@ -41,13 +41,13 @@ class Plant(StateProcess, Tagged):
         """The structure of independent up-indicators that gives its formulas and numbers."""
         raise NotImplementedError
 
-    def _process(self) -> StateProcess:
+    def _state_process(self) -> StateProcess:
         """The process that gives its states and sample paths."""
         raise NotImplementedError
 
     def _numeric_process(self) -> StateProcess:
         numbers.bind([self._first], None)
-        return self._process()
+        return self._state_process()
 
     def _state_probabilities(self, time: float = inf) -> dict[Hashable, float]:
         return self._numeric_process()._state_probabilities(time)

@@ -3,7 +3,7 @@
 A process is not a lifetime, since it can come up again; the time to its first failure is one.
 Independent processes combine by a structure function as independent lifetimes do. ``UpIndicator``
 is the one adapter for that, and a structure of indicators and lifetimes is an *availability model*.
-Plants and fault trees get its formulas from ``measure_formula``, and simulate it by ``model_path``.
+``measure_formula`` gives its formulas, and ``model_path`` a sample path.
 
 A new kind of process derives from the most specific of these that fits:
 

@@ -130,7 +130,7 @@ class Repairable(Plant, tag="repairable"):
     def _availability_model(self) -> Node:
         return _availability_model(self._first)
 
-    def _process(self) -> StateProcess:
+    def _state_process(self) -> StateProcess:
         return _process(self)
 
     def _joint_chain(self, most: int) -> Chain:

@@ -237,7 +237,10 @@ class SparePoolGroup(MarkovLifetime, tag="pooled"):
         return SparePoolSpace((of(self.parts[0]), spares), self._options["pool"], dormancy)
 
     def _sample(self, draws: Draws) -> Array | None:
-        """Each spare in turn goes to the place that fails first, unless it has died waiting."""
+        """Each spare in turn goes to the place that fails first, unless it has died waiting.
+
+        The Markov chain has the same rule, in ``ChainGenerator._install_spare``.
+        """
         system = sizes.written_out(self.parts[0], named_stay=False)
         if any(isinstance(x, SparePoolGroup) for x in walk(system)):
             return None

@@ -1,7 +1,7 @@
 """Build and rewrite SymPy expressions without the automatic evaluation that can take hours.
 
-Every layer uses these in place of ``**``, ``subs`` and ``diff``, to avoid SymPy's slow or wrong
-paths. ``Collector`` lets deep code report to a caller far above it, as of a rounded exponent.
+Use these in place of ``**``, ``subs`` and ``diff`` wherever an operand may be huge or contain a sum
+or an integral. ``Collector`` lets deep code tell a distant caller, say, of a rounded exponent.
 """
 
 from __future__ import annotations
@@ -186,7 +186,7 @@ def substitute(expr: Basic, values: Mapping[Basic, Basic]) -> Basic:
         return new
 
     def hidden(node: Basic) -> set[Basic]:
-        """An index can be renamed, but a value for its namesake is not meant for it."""
+        """The bound variables that must not take a value meant for a free symbol of one name."""
         return {x for x in node.variables if x in values and not values[x].is_Symbol}
 
     def ranged(node: Basic, bound: set[Basic]) -> Basic:
@@ -242,7 +242,7 @@ def _is_counted(node: Basic, args: Sequence[Basic]) -> bool:
 
 
 def masked(expr: Basic) -> Basic:
-    """With a mere name for each call that is left unevaluated, as a copy would evaluate it."""
+    """Each unevaluated call as an undefined function, so that unpickling cannot evaluate it."""
 
     def rule(node: Basic) -> Basic | None:
         if not _is_counted(node, node.args):

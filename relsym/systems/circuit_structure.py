@@ -16,7 +16,8 @@ import sympy as sp
 from relsym import limits
 from relsym.bdd.circuit import Circuit, DiagramGate
 from relsym.core.description import Description
-from relsym.core.node import Gates, Node, State
+from relsym.core.gates import Gates, WorkingEvent
+from relsym.core.node import Node
 from relsym.errors import LimitError
 from relsym.lifetime.structure_function import Ring, by_modules, outer_circuit, probability
 from relsym.symbolic.work_limits import WAY_ROUND, require_size, tree_size
@@ -33,7 +34,7 @@ _MOST_BITS = 2_500_000_000
 class CircuitStructure(Structure, tag="logic"):
     """A circuit whose variables are the parts. Its gates are not nodes, and so cost no nesting.
 
-    With negations it serves ``FaultTree`` for its numbers, and a user only for simulation.
+    One with negations gives ``FaultTree`` its numbers, and reaches a user only for ``rvs``.
     """
 
     def __init__(self, circuit: Circuit, root: int, parts: Iterable[Node]) -> None:
@@ -42,7 +43,7 @@ class CircuitStructure(Structure, tag="logic"):
     def _keywords(self) -> dict[str, Any]:
         return {}
 
-    def _structure_function(self, gates: Gates) -> State:
+    def _structure_function(self, gates: Gates) -> WorkingEvent:
         states = map(gates.works, range(len(self.parts)))
         return gates.wire(Circuit(self._options["gates"]), self._options["root"], states)
 
@@ -55,7 +56,7 @@ class CircuitStructure(Structure, tag="logic"):
             return super()._combine(reliabilities, one)
         if sum(x.q.bit_length() for x in reliabilities if isinstance(x, sp.Rational)) > _LONGEST:
             raise _too_long()
-        sf = by_modules(wired.steps, reliabilities, one, at_least_k, _of_table)
+        sf = by_modules(wired.steps, reliabilities, one, at_least_k, _of_diagram)
         if isinstance(sf, sp.Expr):
             # Its parts recur, so it can be far longer to walk or to print than it was to build.
             require_size(tree_size(sf))
@@ -79,7 +80,7 @@ def _too_long() -> LimitError:
     return LimitError(f"the exact fraction for this fault tree is past the limit. {WAY_ROUND}")
 
 
-def _of_table(table: DiagramGate, inputs: Sequence[Ring], one: Ring) -> Ring:
+def _of_diagram(table: DiagramGate, inputs: Sequence[Ring], one: Ring) -> Ring:
     """A diagram's probability. Fractions go over one denominator, as reducing each is slow."""
     diagram, root = table
     if not (isinstance(one, sp.Expr) and all(isinstance(x, sp.Rational) for x in inputs)):

@@ -23,9 +23,9 @@ from relsym.core.node import (
     ExactProvider,
     FunctionProvider,
     Group,
+    GroupKind,
     IdenticalCopies,
     Node,
-    Rule,
     Shortcuts,
     SymbolicSize,
     shortcut_moment,
@@ -99,7 +99,7 @@ class RepeatedPart(Lifetime):
 class Copies(RepeatedPart, IdenticalCopies, Shortcuts, tag="copies"):
     """Identical copies. A few are treated as if listed; more, or a symbolic number, give powers."""
 
-    def __init__(self, part: Node, rule: Rule, n: Expr, k: Expr | None = None) -> None:
+    def __init__(self, part: Node, rule: GroupKind, n: Expr, k: Expr | None = None) -> None:
         self._start(part, Group.of(rule, n, k))
 
     def _keywords(self) -> dict[str, Any]:
@@ -215,7 +215,9 @@ def labelled(part: _N) -> _N | Lifetime:
     return Copies(part, "series", S.One) if named else part
 
 
-def over_index(part: Lifetime, rule: Rule, index: Expr, n: Expr, k: Expr | None = None) -> Lifetime:
+def over_index(
+    part: Lifetime, rule: GroupKind, index: Expr, n: Expr, k: Expr | None = None
+) -> Lifetime:
     """The parts for an index from 1 to ``n``."""
     if any(node._options.get("index") == index for node in walk(part)):
         raise InputError(f"the index {index} is already in use inside the part; choose another")

@@ -132,7 +132,7 @@ class Duplication(Improvement):
     def _copies(
         self, unit: Lifetime, system: Lifetime, taken: set[str], kept: set[str]
     ) -> list[Lifetime]:
-        """The spares, or one for all. They keep labels, but are none of the system's units.
+        """Copies of a unit as spares, or a single one that stands for all. None is shared.
 
         A unit that is shared inside the original, or whose name is ``kept``, gets a new name.
         """

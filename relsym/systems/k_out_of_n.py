@@ -18,7 +18,8 @@ from sympy import Expr
 
 from relsym.bdd.diagram import at_least
 from relsym.core.description import Description, Parallel, Series
-from relsym.core.node import Draws, Gates, Node, State
+from relsym.core.gates import Gates, WorkingEvent
+from relsym.core.node import Draws, Node
 from relsym.lifetime.structure_function import Ring, blend, product
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.program import Builder
@@ -49,7 +50,7 @@ class KOutOfN(Structure, tag="k_out_of_n"):
     def _k(self) -> int:
         return int(self._options["k"])
 
-    def _structure_function(self, gates: Gates) -> State:
+    def _structure_function(self, gates: Gates) -> WorkingEvent:
         return gates.at_least(self._k, map(gates.works, range(len(self.parts))))
 
     def _threshold(self) -> int:

@@ -17,7 +17,8 @@ from relsym.bdd.diagram import Diagram
 from relsym.caching import cached
 from relsym.core.arguments import sequence
 from relsym.core.description import Description, Mesh
-from relsym.core.node import Draws, Gates, State
+from relsym.core.gates import Gates, WorkingEvent
+from relsym.core.node import Draws
 from relsym.core.tree import unnamed
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.base import Lifetime, lifetime
@@ -127,7 +128,7 @@ class Network(Structure, tag="network"):
         given = {"edges": edges, "source": labels[0], "sink": labels[1]}
         return given | {"nodes": MappingProxyType(nodes), "directed": graph.directed}
 
-    def _structure_function(self, gates: Gates) -> State:
+    def _structure_function(self, gates: Gates) -> WorkingEvent:
         """The graph's own diagram, with the state of a part in place of each of its variables."""
         table, root, slots = _connection(self._graph)
         labels = self._options["labels"]

@@ -14,7 +14,7 @@ from sympy import Expr
 
 from relsym import limits
 from relsym.core.arguments import Value, sequence
-from relsym.core.node import Node, Rule
+from relsym.core.node import GroupKind, Node
 from relsym.core.parameters import is_symbolic, parameter, size
 from relsym.core.tree import rewrite, substituted, unnamed
 from relsym.errors import InputError, InputTypeError
@@ -164,7 +164,11 @@ def series_parallel(unit: Lifetime, sizes: Iterable[Value]) -> Lifetime:
 
 
 def _group(
-    rule: Rule, parts: list[Lifetime], n: Value | None, over: Over | None, k: Expr | None = None
+    rule: GroupKind,
+    parts: list[Lifetime],
+    n: Value | None,
+    over: Over | None,
+    k: Expr | None = None,
 ) -> Lifetime:
     if n is not None and over is not None:
         raise InputError("give n= for identical copies or over= for parts with an index, not both")

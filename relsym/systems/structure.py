@@ -16,12 +16,12 @@ from sympy import Expr
 
 from relsym.bdd import diagram
 from relsym.bdd.circuit import Circuit, DiagramGate
+from relsym.core.gates import Gates
 from relsym.core.node import (
     BooleanStructure,
     Draws,
     ExactProvider,
     FunctionProvider,
-    Gates,
     Node,
     Shortcuts,
 )

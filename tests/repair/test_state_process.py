@@ -1,9 +1,7 @@
-"""State processes against closed forms and matrix exponentials, and the protocols of a node."""
+"""State processes against closed forms and matrix exponentials."""
 
 import math
 import pickle
-from importlib import import_module
-from pkgutil import walk_packages
 
 import numpy as np
 import pytest
@@ -12,12 +10,9 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 import relsym as rs
-from relsym.core import node
-from relsym.core.node import Node
 from relsym.repair.plant import availability_model_of
 from relsym.repair.process import StateProcess, UpIndicator
 from relsym.repair.repairable import _assigned
-from relsym.repair.state_spaces import HasStateSpace
 from tests.support.systems import E, W, close
 from tests.support.trees import TIME, event, gate, read, ref, x
 
@@ -225,23 +220,3 @@ def test_an_event_that_is_never_repaired_goes_down_once(tmp_path, law, points, d
     sample = paths(process, 8, 100)
     assert {path.states for path in sample} == {("up",), ("up", "down")}
     assert_frequencies([not path.up[-1] for path in sample], down)
-
-
-def kinds(base):
-    for kind in base.__subclasses__():
-        yield from (kind, *kinds(kind))
-
-
-def test_a_kind_that_states_a_rule_has_its_protocol():
-    """Else the queries would pass the rule over."""
-    for module in walk_packages(rs.__path__, "relsym."):
-        import_module(module.name)
-    optional = [y for y in Node.__subclasses__() if y.__module__ == node.__name__]
-    owners = {
-        rule: y for y in (*optional, HasStateSpace) for rule in vars(y) if not rule.startswith("__")
-    }
-    del owners["_tag"]
-    assert len(owners) > 20 and owners.keys().isdisjoint(dir(Node))
-    for kind in kinds(Node):
-        for rule in owners.keys() & vars(kind).keys():
-            assert issubclass(kind, owners[rule]), (kind, rule)

@@ -106,5 +106,6 @@ def _shares(model: str, factors: dict[int, Expr], n: int) -> dict[int, Expr]:
     if model == "alpha-factor":
         total = sum(k * factors[k] for k in levels)
         return {k: k * factors[k] / total / comb(n - 1, k - 1) for k in levels}
+    # The multiple Greek letter (MGL) model.
     reaching = {k: prod((factors[j] for j in range(2, k + 1)), start=S.One) for k in levels}
     return {k: reaching[k] * (1 - factors.get(k + 1, 0)) / comb(n - 1, k - 1) for k in levels}

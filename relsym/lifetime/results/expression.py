@@ -21,7 +21,8 @@ from relsym.core.parameters import t
 from relsym.errors import InputError
 from relsym.lifetime import closed_forms, conditions
 from relsym.lifetime.results import lambdify, nodes, values
-from relsym.lifetime.results.nodes import Evaluated, Point, formula_and_point, recast
+from relsym.lifetime.results.nodes import Evaluated, formula_and_point, recast
+from relsym.lifetime.results.point_value import Point
 from relsym.lifetime.results.questions import Answer, Question, answers_in
 from relsym.lifetime.results.values import ExactForm
 from relsym.numeric.finite_sums import running_entries

@@ -31,7 +31,7 @@ from sympy.printing.pycode import MpmathPrinter, PythonCodePrinter
 from relsym.errors import InputError
 from relsym.lifetime import numbers
 from relsym.lifetime.results import values
-from relsym.lifetime.results.nodes import columns
+from relsym.lifetime.results.point_value import columns
 from relsym.lifetime.results.values import ExactForm
 from relsym.numeric.accuracy import CLOSED_FORM_PROMISE
 from relsym.numeric.arithmetic import PRECISE, UNDERFLOW, Array

@@ -26,8 +26,9 @@ from relsym.core.node import SolvedByChain
 from relsym.core.parameters import Requirement, t
 from relsym.errors import AccuracyError, InputError, InputTypeError, LimitError
 from relsym.lifetime import numbers
-from relsym.lifetime.results import nodes
-from relsym.lifetime.results.nodes import Evaluated, Point, columns, formula_and_point
+from relsym.lifetime.results import point_value
+from relsym.lifetime.results.nodes import Evaluated, formula_and_point
+from relsym.lifetime.results.point_value import Point, columns
 from relsym.lifetime.results.questions import Answer, answers_in
 from relsym.numeric.accuracy import CLOSED_FORM_PROMISE, PROMISE, check_accuracy
 from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, UNDERFLOW, Array
@@ -202,22 +203,22 @@ def precise(form: ExactForm, given: Mapping[Hashable, Array], digits: Any) -> An
 def as_float(form: ExactForm) -> float:
     """The float of a result with no symbols. A closed form gives its last digit, so comes first."""
     if form.answer_expr is None:
-        return nodes.as_float(form.formula, form.point)
+        return point_value.as_float(form.formula, form.point)
     if not depth_of(form.formula):
         return float(number(form, _FLOAT_BITS))
-    return nodes.checked_float(values(form, Batch(columns(form.point)), Demand(PROMISE)))
+    return point_value.checked_float(values(form, Batch(columns(form.point)), Demand(PROMISE)))
 
 
 def number(form: ExactForm, bits: int, insist: bool = False) -> Expr:
     """A result with no symbols as a SymPy float of so many bits; or fewer, unless we ``insist``."""
     formula, point, answer_expr = form
     if answer_expr is None:
-        return nodes.as_number(formula, point, bits, insist)
+        return point_value.as_number(formula, point, bits, insist)
     answer_expr = substitute(answer_expr, point)
     try:
         with suppress(InputError):
             if may_hold(answer_expr):
-                return nodes.as_number(formula, point, bits, insist)
+                return point_value.as_number(formula, point, bits, insist)
         if (fresh := rederived(answer_expr)) is not None:
             return sp.nan if fresh.formula is sp.nan else number(fresh, bits, insist)
     except (AccuracyError, LimitError):

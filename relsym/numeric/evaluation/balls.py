@@ -123,7 +123,7 @@ def _needed(steps: list[Instruction], results: list[list[Any]]) -> Iterator[int]
             done.add(place)
 
 
-class Balls:
+class BallFunctions:
     """Single functions of balls in mpmath, at the working precision."""
 
     def exp(self, a: Ball) -> Ball:

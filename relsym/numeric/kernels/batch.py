@@ -1,7 +1,8 @@
 """Drive every numeric call: broadcast its arguments, and compute in floats or to many digits.
 
-A float result comes with an estimate of its error, and the points that miss their target are redone
-in mpmath. A result to many digits is accepted only when two working precisions agree on it.
+A float result comes with an estimate of its error. Points that miss their target are redone in
+mpmath, within a budget and if the kernel can; the rest get a warning or an error past a tolerance.
+A result to many digits is accepted only when two working precisions agree on it.
 """
 
 import warnings
@@ -225,7 +226,7 @@ class Batch:
     ) -> tuple[Array, Array]:
         """Raise the precision until two runs agree.
 
-        A tie that the last run still finds stands, but does not show that there is no answer.
+        A tie at the last precision is accepted, but is not taken to show that no answer exists.
         """
         guards = _GUARDS[min(job.nested_quadratures, len(_GUARDS) - 1)]
         base = max(digits, _FLOAT_DIGITS) + self._extra_digits(rows)

@@ -1,8 +1,8 @@
-"""The kernel of k-out-of-n identical, independent components, at a cost independent of n.
+"""The kernel of k-out-of-n identical, independent components, for ``n=`` of any size.
 
-Its reliability is a binomial tail: an incomplete beta function in floats, and a sum in mpmath. Each
-function takes a probability ``p`` and its complement ``q``, and draws its digits from the smaller
-of the two. No sum here has a negative term.
+Its reliability is a binomial tail: in floats an incomplete beta function, at a cost independent of
+n; in mpmath a sum, whose terms grow as the root of n. Each function takes a probability ``p`` and
+its complement ``q``, and draws its digits from the smaller. No sum here has a negative term.
 """
 
 from typing import Any
@@ -106,7 +106,7 @@ def _precise_tail(k: Any, n: Any, p: Any, q: Any) -> Any:
 
 
 _FEW = 4
-"""So few copies fail on the scales of one. Empirical."""
+"""Up to so many copies have the characteristic scales of one. Empirical."""
 
 _OWN_ROUNDING = 4
 """The units of rounding in a probability, beyond those that its kernel reports. Empirical."""
@@ -122,7 +122,7 @@ class BinomialKernel(Kernel):
         self.as_power = (
             ExtendedProportionalHazards(inner, n) if k == n and not inner.has_digits else None
         )
-        """SciPy has no mpmath for a far tail, but that of a series is a multiple of its logs."""
+        """For a series of units with no mpmath, such as SciPy's: n times the log of one ``sf``."""
 
     def _sizes(self, env: Env) -> list[Array]:
         nearest = elementwise(mp.nint) if env.xp.precise else np.rint

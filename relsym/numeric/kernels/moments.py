@@ -1,8 +1,9 @@
 """The mean and higher moments of a kernel, by quadrature of ``sf``, however heavy the tail.
 
-The *height* is the log of ``t**order * sf(t)``, whose exponential is integrated over log time. A
-quadrature takes the first straight segment of it for a power law that goes on for ever. So unless
-``sf`` has plainly ended, the heights are surveyed to the end of the floats, and then in mpmath.
+The *height* is the log of ``t**order * sf(t)``, whose exponential is integrated over log time.
+Where the height is straight, the tail is a power law; but it may bend later, unseen by quadrature.
+So unless ``sf`` has plainly ended, the height is *surveyed*: sampled to the end of the floats, and
+then in mpmath. A kernel that sets ``moments_by_density`` has its density integrated instead.
 """
 
 from collections.abc import Iterator
@@ -41,10 +42,10 @@ _BEYOND = (np.arange(12.0), np.arange(12.0, 60, 3), np.array([60.0, 100, 300, 10
 """Past the floats, log time is surveyed at these powers of 2, each group at its own precision."""
 
 _BEYOND_BITS = 70
-"""The bits of a height after the point, there."""
+"""The bits after the binary point to which a height is computed in that survey."""
 
 _FALLEN = 1e6
-"""By the end of that survey a power of the time has fallen by far more, and one of its log less."""
+"""A fall in height over that survey which tells a power of t (far more) from one of log t."""
 
 _ENOUGH = ContextVar("relsym_enough", default=np.inf)
 

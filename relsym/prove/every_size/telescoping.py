@@ -1,7 +1,7 @@
 """Suggest a recurrence for a sum to ``induction``, by creative telescoping (Gosper, Zeilberger).
 
-Nothing here is trusted: the caller verifies each suggestion. No polynomial is factored, and no
-common divisor is sought. Terms come in factors, and the linear system is triangular.
+Nothing here is trusted: the caller verifies each suggestion. Terms already come in factors, so no
+factorisation or gcd is computed. ``normal_form.polynomial`` explains the digits of a monomial.
 """
 
 from __future__ import annotations

@@ -3,7 +3,8 @@
 ``identities`` and ``every_size`` use them on a claim that the first reading leaves open.
 Recurrence, reflection and duplication reduce each function to one argument of its class. The rules
 may divide by what can be 0 and hide a sign, so they serve only the final zero test, never a
-condition or a value. DLMF is the NIST Digital Library of Mathematical Functions.
+condition or a value. A new rule goes in ``CLASSICAL``. DLMF is NIST's Digital Library of
+Mathematical Functions.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
 """The normal form in which ``search`` works: a sum of constant multiples of products of powers.
 
-A base is the variable, the exponential of one product, a bracket with a term of 1 or -1, or a call
-of a function. Equal bases are one object, so ``(b/(b + t))**q`` and ``exp(-q*log(1 + t/b))`` meet.
+A base is the variable, the exponential of one product, a sum scaled so that one term is 1 or -1, a
+call of a function, or anything else as it stands. Equal bases are one object, so that
+``(b/(b + t))**q`` and ``exp(-q*log(1 + t/b))`` have the same form.
 ``read`` takes a SymPy expression to this form, and ``derivative`` differentiates within it.
 """
 
@@ -269,7 +270,7 @@ _SMOOTH = (
 """Functions whose last argument may vary. Any other is left as it stands."""
 
 _LONG, _MOST_FACTORS = 200, 5
-"""Both are empirical."""
+"""A product is given up past so many terms, if one has more factors than this. Empirical."""
 
 _ARGUMENT = sp.Dummy("y", real=True)
 
