@@ -18,8 +18,10 @@ from relsym.numeric.inputs import shown
 
 Path: TypeAlias = str | os.PathLike[str]
 
-_ENCODINGS = ["utf-8", "cp1252", *(f"utf-{n}{end}" for n in (16, 32) for end in ("", "-le", "-be"))]
-"""A short file is too little to guess a code page from, so any other must be declared."""
+_ENCODINGS = [f"utf-{n}{end}" for n in (16, 32) for end in ("", "-le", "-be")]
+_ENCODINGS += ["utf-8", "cp1252", "latin-1"]
+"""A short file is too little to guess a code page from, so any other must be declared. Latin-1 is
+for the five bytes that Windows-1252 lacks, as in a comment in another code page."""
 
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 
@@ -48,7 +50,7 @@ def load(path: Path) -> Text:
 
 
 def decode(data: bytes, file: str) -> Text:
-    text = _characters(data.removeprefix(codecs.BOM_UTF8)).lstrip("\ufeff").rstrip("\x1a\0")
+    text = _characters(data.removeprefix(codecs.BOM_UTF8), file).lstrip("\ufeff").rstrip("\x1a\0")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
@@ -58,9 +60,14 @@ def decode(data: bytes, file: str) -> Text:
     return Text(file, unicodedata.normalize("NFC", text))
 
 
-def _characters(data: bytes) -> str:
-    """A byte that the encoding lacks is kept as an escape, so that names stay distinct."""
+def _characters(data: bytes, file: str) -> str:
     declared = _DECLARATION.match(data)
     offered = [*_ENCODINGS, (declared and lookup_encoding(declared[1].decode())) or "cp1252"]
     detected = chardet.detect(data, include_encodings=offered, max_bytes=len(data) + 1)
-    return data.decode(detected["encoding"] or "cp1252", "backslashreplace")
+    try:
+        return data.decode(encoding := detected["encoding"] or "latin-1")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "ignore").count("\n") + 1
+        raise InputError(
+            f"{file}, line {line}: the file is cut short, or is not {encoding.upper()} throughout"
+        ) from None

@@ -106,10 +106,18 @@ def test_an_accent_far_into_a_file_is_kept(tmp_path, encoding):
     assert rs.read(path).events == ("é",)
 
 
-def test_a_file_that_ends_inside_a_character_is_refused(tmp_path):
-    (path := tmp_path / "tree.dft").write_bytes(PLAIN.encode("utf-16")[:-1])
-    with pytest.raises(rs.RelsymError, match="cut short"):
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-32", "utf-32-be"])
+def test_a_file_that_ends_inside_a_character_is_refused(tmp_path, encoding):
+    """What is left would be a valid tree."""
+    data = "toplevel A; A prob=0.25;\n// a note".encode(encoding)
+    (path := tmp_path / "tree.dft").write_bytes(data[:-1])
+    with pytest.raises(rs.RelsymError, match=r"line 2: the file is cut short|binary data"):
         rs.read(path)
+
+
+def test_a_byte_that_windows_1252_lacks_is_one_character_of_a_name(tmp_path):
+    (path := tmp_path / "tree.dft").write_bytes(b'toplevel "A\x81"; "A\x81" prob=1;')
+    assert rs.read(path).events == ("A\x81",)
 
 
 @pytest.mark.parametrize(
