@@ -256,6 +256,7 @@ def test_both_are_written_and_drawn_in_their_own_words():
 
 
 @needs_tex
+@pytest.mark.slow
 def test_their_report_compiles(tmp_path):
     study = rs.Study(LINE, [rs.Hot()], ["b"], ["b"])
     compile_cleanly(study.report(tmp_path / "line.tex", levels=[0.5]))

@@ -194,6 +194,7 @@ def test_values_match_the_markov_chain(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_every_call_and_formula_matches_the_definitions_in_any_family(seed):
     check_families(seed)
 

@@ -264,6 +264,7 @@ def test_a_failed_report_leaves_nothing_behind(tmp_path):
 
 
 @needs_tex
+@pytest.mark.slow
 def test_a_report_with_awkward_names_compiles(tmp_path):
     study = awkward_study()
     ranking = rs.best_designs(AWKWARD, methods=[rs.Hot()], costs=dict.fromkeys(NAMES, 1), budget=6)
@@ -274,6 +275,7 @@ def test_a_report_with_awkward_names_compiles(tmp_path):
 
 
 @needs_tex
+@pytest.mark.slow
 def test_a_report_with_every_kind_of_part_compiles(tmp_path):
     parts = [
         bridge([W(2, 1 + i).named(name) for i, name in enumerate("vwxyz")], nodes={"a": L}),

@@ -61,6 +61,7 @@ def test_plots_with_usetex(tmp_path):
 
 
 @needs("pdflatex", "pdftotext", "pgf.sty", "underscore.sty")
+@pytest.mark.slow
 def test_one_figure_as_pgf_and_then_without_latex(tmp_path):
     figure = sheet()
     with matplotlib.rc_context({"pgf.texsystem": "pdflatex"}):

@@ -139,6 +139,7 @@ def test_it_compiles(written, key):
 
 
 @needs_tex
+@pytest.mark.slow
 def test_two_bodies_go_into_a_journal_of_two_columns(tmp_path):
     study = rs.Study(S, THREE, ["a", "b"], ["a", "b"])
     study.report(tmp_path / "one.tex", levels=LEVELS, preamble=False, width=229)
@@ -171,6 +172,7 @@ def test_a_design_that_is_worse_or_lasts_for_ever(tmp_path):
     assert "is worse than the original" in source
 
 
+@pytest.mark.slow
 def test_no_formula_is_shown_that_is_undefined_at_the_values(tmp_path):
     b = sp.Symbol("b", positive=True)
     study = rs.Study(rs.standby(E(a), E(b)), [rs.Hot()])
