@@ -84,13 +84,20 @@ def load_all_tags() -> None:
 
 
 def _class(name: str) -> Any:
-    """The class of relsym that has a name."""
-    load_all_tags()
+    """The class of relsym that has a name. The features are loaded only if the core lacks it."""
+    if _loaded_class(name) is None:
+        load_all_tags()
+    if (kind := _loaded_class(name)) is None:
+        raise AttributeError(name)
+    return kind
+
+
+def _loaded_class(name: str) -> type | None:
     for key, module in sys.modules.copy().items():
         kind = vars(module).get(name) if key.startswith("relsym.") else None
         if isinstance(kind, type) and kind.__module__ == key:
             return kind
-    raise AttributeError(name)
+    return None
 
 
 def _node(kind: Any, values: Any, parts: Any, options: Any, name: str | None) -> Any:

@@ -9,14 +9,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 
 from relsym.caching import BoundedCache
 from relsym.errors import LimitError
 from relsym.numeric.arithmetic import EPS, SAME_TIME, Array
-from relsym.numeric.kernels.base import distinct
+from relsym.numeric.kernels.base import chunks, distinct
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature import Integrand, integrate
+from relsym.numeric.quadrature import Integrand, gauss_legendre, integrate
 from relsym.systems.standby_convolution import StandbyByConvolution
 
 _MANY = 8
@@ -43,7 +43,7 @@ Then the breakpoints of a spare that double the cost of a node. Empirical.
 _MOST_NODES = 4e7
 """The nodes spent on one interpolant: about five seconds."""
 
-_RULES = [legendre.leggauss(n) for n in (_LOW, _HIGH)]
+_RULES = gauss_legendre(_LOW), gauss_legendre(_HIGH)
 _NODES = chebyshev.chebpts1(_DEGREE + 1)
 _TRANSFORM = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
 
@@ -66,12 +66,12 @@ def _integrate_pieces(
     short = np.flatnonzero(right - left <= _SHORT * _finest(scales))
     if 2 * len(short) < len(rows):
         return integrate(integrand, breakpoints, scales, env, spots)
-    shares = (1 + np.concatenate([nodes for nodes, _ in _RULES])) / 2
-    for some in (short[i : i + _BLOCK] for i in range(0, len(short), _BLOCK)):
+    shares = np.concatenate([nodes for nodes, _ in _RULES])
+    for some in chunks(short, _BLOCK):
         length = (right - left)[some]
         time = Time(left[some].repeat(len(shares)), np.outer(length, shares).ravel())
         heights = np.multiply(*integrand(time, rows[some].repeat(len(shares))))
-        low, high = np.split(heights.reshape(len(some), -1) * length[:, None] / 2, [_LOW], axis=1)
+        low, high = np.split(heights.reshape(len(some), -1) * length[:, None], [_LOW], axis=1)
         areas[some] = high @ _RULES[1][1]
         errors[some] = abs(areas[some] - low @ _RULES[0][1])
     if len(hard := np.flatnonzero(~(errors <= _TOLERANCE * areas) | ~np.isfinite(areas))):
