@@ -13,6 +13,7 @@ import math
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -221,6 +222,20 @@ class Table(Tabular, Tagged, tag="table"):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.values, dtype=dtype, copy=copy)
+
+    def _cells(self, swept: int = 0) -> Any:
+        """Its values and then its original's, along one axis before the last ``swept``."""
+        rest = self.values.shape[self.values.ndim - swept :]
+        parts = [self.values] if self.original is None else [self.values, self.original]
+        return np.concatenate([np.asarray(part, float).reshape(-1, *rest) for part in parts])
+
+    def _with_cells(self, cells: Any) -> Table:
+        table = copy(self)
+        values, original = np.split(cells, [self.values.size])
+        table.values, table._digits = values.reshape(self.values.shape), None
+        if self.original is not None:
+            table.original = original.reshape(np.shape(self.original))[()]
+        return table
 
     def _matrix(self) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]], Any]:
         rows, columns = (
