@@ -65,8 +65,11 @@ from relsym.systems.series_parallel import (
 from relsym.systems.standby import standby
 
 if TYPE_CHECKING:
+    from relsym.estimation.fit import fit
+    from relsym.estimation.intervals import interval
     from relsym.faulttree.tree import FaultTree, read
     from relsym.output import plot
+    from relsym.output.fit_tables import compare_fits
     from relsym.output.latex.derivation import derivation
     from relsym.output.latex.quantities import latex
     from relsym.output.tables import Table
@@ -126,10 +129,13 @@ __all__ = [
     "check",
     "common_cause",
     "compare",
+    "compare_fits",
     "derivation",
     "evaluate",
+    "fit",
     "from_scipy",
     "hazard_ratio",
+    "interval",
     "k_out_of_n",
     "latex",
     "load_sharing",
@@ -150,6 +156,9 @@ __all__ = [
 ]
 
 _ON_FIRST_USE = {
+    "fit": "relsym.estimation.fit",
+    "interval": "relsym.estimation.intervals",
+    "compare_fits": "relsym.output.fit_tables",
     "FaultTree": "relsym.faulttree.tree",
     "read": "relsym.faulttree.tree",
     "derivation": "relsym.output.latex.derivation",
@@ -183,4 +192,6 @@ def __dir__() -> list[str]:
 views.connect("block_diagram", "relsym.output.block_diagram:svg")
 views.connect("state_diagram", "relsym.output.state_diagram:svg")
 views.connect("importance_table", "relsym.output.importance_table:Importances")
+views.connect("fit_table", "relsym.output.fit_tables:FitTable")
+views.connect("interval_table", "relsym.output.fit_tables:IntervalTable")
 migrations.install()

@@ -152,6 +152,8 @@ def log_function(
     def compute(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
         return distribution_functions.log_function(kernel, which, env, size)
 
+    if which == "pdf":
+        _require_known(x, t, params)
     return _of_time(x, f"log{which}", compute, t, digits, params)
 
 

@@ -230,6 +230,30 @@ class NumericMethods(Node):
         """
         return numbers.log_function(self, "cdf", t, digits, params)
 
+    def logpdf(self, t: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
+        """The log of the density.
+
+        Parameters
+        ----------
+        t : number or array
+            The times.
+        digits : int, optional
+            Give mpmath numbers that are correct to this many digits.
+        params : dict, optional
+            A number or an array for each symbol, broadcast with the other arguments.
+
+        Returns
+        -------
+        float or ndarray
+            log f(t), also where f underflows. Where f is near 1, its error is absolute.
+
+        Examples
+        --------
+        >>> rs.Exponential(rate=1).improve(rs.Hot()).logpdf(1000)
+        -999.306852819...
+        """
+        return numbers.log_function(self, "pdf", t, digits, params)
+
     def hf(self, t: Numbers, *, digits: int | None = None, params: Params = None) -> Result:
         """The hazard rate as a number.
 

@@ -45,7 +45,12 @@ def check_accuracy(what: str, values: Array, errors: Array, cause: str = _ROUGH)
         raise AccuracyError(
             f"{what} could not be computed: the relative error reached is {worst:.0e}. {cause}"
         )
-    if worst > PROMISE and not _MUTED.get():
-        message = f"{what} has a relative error of up to {worst:.0e}, not {PROMISE:.0e}"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if worst > PROMISE:
+        warn(f"{what} has a relative error of up to {worst:.0e}, not {PROMISE:.0e}", 2)
     return values
+
+
+def warn(message: str, stacklevel: int) -> None:
+    """Give an ``AccuracyWarning``, unless those are muted."""
+    if not _MUTED.get():
+        warnings.warn(message, AccuracyWarning, stacklevel=stacklevel + 1)

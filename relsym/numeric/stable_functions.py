@@ -297,11 +297,20 @@ _PRECISE: dict[str, Any] = {
 
 
 def lambdify(args: Sequence[sp.Expr], expr: sp.Expr, precise: bool) -> Callable[..., Array]:
-    """Compile an expression in dummy symbols, for arrays of either arithmetic."""
+    """Compile an expression in dummy symbols, for arrays of either arithmetic.
+
+    In floats it may be a list of expressions, which then share their common parts.
+    """
     printer = _printer(precise)({"fully_qualified_modules": False, "allow_unknown_functions": True})
     names = _in_context() | _PRECISE if precise else dict(_FLOAT)
     function: Callable[..., Array] = sp.lambdify(
-        args, expr, [names], printer=printer, docstring_limit=0, use_imps=False
+        args,
+        expr,
+        [names],
+        printer=printer,
+        docstring_limit=0,
+        use_imps=False,
+        cse=isinstance(expr, list),
     )
     return elementwise(real(function), len(args)) if precise else function
 

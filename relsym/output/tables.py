@@ -7,11 +7,13 @@ Their base ``Tabular`` gives any result its text, HTML, LaTeX and CSV. A subclas
 from __future__ import annotations
 
 import csv
+import html
 import importlib
 import io
 import math
 import os
 import shutil
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from itertools import product
@@ -26,7 +28,7 @@ from relsym.equivalence.allocation import Design
 from relsym.errors import InputError, InputTypeError
 from relsym.numeric.inputs import integer, shown
 from relsym.output import files, table_layout
-from relsym.output.escaping import in_csv, in_text
+from relsym.output.escaping import in_csv, in_text, visible
 from relsym.output.latex.line_breaking import ARTICLE_WIDTH
 from relsym.output.table_layout import Sheet
 from relsym.pickles import Tagged
@@ -51,6 +53,8 @@ class Tabular:
     """The formats of anything that can be laid out as a sheet."""
 
     title: str
+    notes: tuple[str, ...] = ()
+    """Sentences that stand under the table."""
     _digits: int | None = None
     """The digits that were confirmed, if the values were asked for with ``digits=``."""
 
@@ -62,10 +66,16 @@ class Tabular:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._sheet().text(max(shutil.get_terminal_size((100, 0)).columns, 60))
+        room = max(shutil.get_terminal_size((100, 0)).columns, 60)
+        notes = [textwrap.fill(visible(note), room) for note in self.notes]
+        return "\n".join([self._sheet().text(room), *notes])
 
     def _repr_html_(self) -> str:
-        return self._sheet().html()
+        notes = (
+            f'\n<p class="tex2jax_ignore mathjax_ignore">{html.escape(visible(x))}</p>'
+            for x in self.notes
+        )
+        return self._sheet().html() + "".join(notes)
 
     def to_latex(
         self,
@@ -92,6 +102,10 @@ class Tabular:
         """
         figures = figures and min(integer(figures, "figures"), self._digits or figures)
         tabulars = self._sheet(figures).tabulars(width)
+        if self.notes:
+            tabulars[-1] += (
+                f"\n\\par\\smallskip\\noindent{{\\small {in_text(' '.join(self.notes))}}}"
+            )
         if caption is None:
             return "\n\n\\medskip\n".join(f"\\noindent{tabular}" for tabular in tabulars)
         floats = []

@@ -234,7 +234,14 @@ class Quantity:
             size = max(len(env.columns[symbol]) for symbol in self.symbols)
             formula, parts = self._formula
             env = env.adding({mask: part.at(env) for mask, part in parts.items()})
-            return formula(env.asking(0.0, nested=False), size)
+            # The same values often come in a run, once for each time, and each may need Arb.
+            starts = np.arange(size) == 0
+            for symbol in self.symbols:
+                column = spread(env.columns[symbol], size)
+                starts[1:] |= column[1:] != column[:-1]
+            rows = np.flatnonzero(starts)
+            values = formula(env.take(rows).asking(0.0, nested=False), len(rows))
+            return values[np.cumsum(starts) - 1]
         value = env.xp.full(1, 1)
         for factor, n in self._factors:
             value = value * factor.at(env) if n == 1 else env.xp.divide(value, factor.at(env))

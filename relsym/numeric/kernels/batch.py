@@ -5,7 +5,6 @@ mpmath, within a budget and if the kernel can; the rest get a warning or an erro
 A result to many digits is accepted only when two working precisions agree on it.
 """
 
-import warnings
 from collections.abc import Callable, Hashable, Set
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +13,8 @@ import numpy as np
 from sympy import Expr
 
 from relsym import limits
-from relsym.errors import AccuracyError, AccuracyWarning, InputError, LimitError
-from relsym.numeric.accuracy import PROMISE, USELESS
+from relsym.errors import AccuracyError, InputError, LimitError
+from relsym.numeric.accuracy import PROMISE, USELESS, warn
 from relsym.numeric.arithmetic import FLOAT, PRECISE, TINY, Arithmetic, Array
 from relsym.numeric.inputs import complement, exact, exact_complement, integer
 from relsym.numeric.kernels.base import Kernel
@@ -204,7 +203,7 @@ class Batch:
             within(_MOST_SECONDS if open_ended else _MOST_PLAIN_SECONDS, redo)
         if outside.any():
             message = f"{job.what} is past the range of floats; digits= gives its value"
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn(message, 4)
         worst = errors[doubtful].max()
         if job.unsettled and (worst > USELESS or np.isnan(values[errors > job.tolerated]).any()):
             raise AccuracyError(f"{job.what} could not be settled: {job.unsettled}")
@@ -213,7 +212,7 @@ class Batch:
             message = f"{job.what} is ill-conditioned here, and its relative error {reached}" + (
                 "; digits= gives a confirmed value" if job.has_digits else ""
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn(message, 4)
         return values
 
     def _confirm(

@@ -1,6 +1,6 @@
 """Evaluate a kernel at any times, with error estimates, for the numeric calls of a lifetime.
 
-The functions are ``sf``, ``cdf``, ``pdf``, the logs of the first two, the hazard and the mean
+The functions are ``sf``, ``cdf``, ``pdf``, their logs, the hazard and the mean
 residual life. Where a density is zero times infinity, its right-hand limit is extrapolated from
 four times evenly spaced in the log of the distance. A limit is given only if those readings follow
 a power, a log, or a constant plus a decaying power (Aitken's method).
@@ -274,17 +274,18 @@ def sensitivity(
 def log_function(
     kernel: Kernel, which: DistributionFunction, env: Env, size: int
 ) -> tuple[Array, Array]:
-    """The log of ``sf`` or ``cdf`` at the times in the column ``"t"``, and its relative error."""
+    """The log of a function at the times in the column ``"t"``, and its relative error."""
     xp, t = env.xp, spread(env.columns["t"], size)
     values, errors = evaluate(kernel, which, env, size)
     logs = xp.log(values)
     errors = errors / np.maximum(abs(logs.astype(float)), np.log(2))
-    if (high := values > 0.5).any():
+    if which != "pdf" and (high := values > 0.5).any():
         other: DistributionFunction = "cdf" if which == "sf" else "sf"
         rest, errors[high] = evaluate(kernel, other, env.take(high), int(high.sum()))
         logs[high] = xp.log1p(-rest) + 0  # the sum has no negative zero
     least = SMALLEST_PROMISED if kernel.has_digits else STEEP
-    if not xp.precise and (lost := (values < least) & (t >= 0)).any():
+    # At time 0 a density is a limit, which ``evaluate`` has taken.
+    if not xp.precise and (lost := (values < least) & (t > 0 if which == "pdf" else t >= 0)).any():
 
         def far(time: Time, local: Env) -> Array:
             return log_of(kernel, which, time, local)

@@ -1,0 +1,155 @@
+"""Why a likelihood has no maximum, in the names of the parameters.
+
+Symbols that the data cannot tell apart show as a loss of rank in the matrix of the rows' scores.
+The other causes show in the path of the search: what ran away, and whether the likelihood kept up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from relsym.estimation.likelihood import Likelihood
+from relsym.estimation.local_search import (
+    SAME_LOGLIK,
+    LocalSearch,
+    coordinates_at,
+    step_that_changes,
+)
+from relsym.estimation.parameter_space import Constraint
+from relsym.numeric.arithmetic import Array
+
+_STEP, _SINGULAR = 1e-5, 1e-6
+"""The step of the scores, and the singular value under which their rank is lost: about ten times
+the noise of a quadrature over the step."""
+
+_INVOLVED = 0.1
+"""The share of the largest component of a direction from which a symbol is named in it."""
+
+_FAR = 6.0
+"""The distance in coordinates, mostly logs, past which a symbol has run away."""
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _names(likelihood: Likelihood, places: Iterable[int]) -> str:
+    return listed([likelihood.space.symbols[i].name for i in places])
+
+
+def _cannot_tell(likelihood: Likelihood, places: Sequence[int], why: str) -> str:
+    names = _names(likelihood, places)
+    if len(places) == 1:
+        return f"the data do not determine {names}: {why}. Give it a value, or simplify the model"
+    return f"the data cannot tell {names} apart: {why}. Give one a value, or simplify the model"
+
+
+def unidentifiable(
+    likelihood: Likelihood, active: Sequence[Constraint], points: Iterable[Array]
+) -> str | None:
+    """The message, if at each of some ordinary points a change of symbols leaves every row as it is.
+
+    A threshold at a time of the data is fixed by that time, and not by its score.
+    """
+    involved: list[int] = []
+    for point in points:
+        coordinates = coordinates_at(likelihood, point, [c for c in active if c.kind != "range"])
+        if not len(coordinates.free):
+            return None
+        steps, x = _STEP * np.eye(len(coordinates.free)), coordinates.of(point)
+        if not likelihood.space.allows(coordinates.point(x + np.vstack([steps, -steps]))).all():
+            continue
+        forward, backward = (likelihood.rows(coordinates.point(x + s)) for s in (steps, -steps))
+        if not np.isfinite(scores := (forward - backward) / (2 * _STEP)).all():
+            continue
+        scores /= np.maximum(np.linalg.norm(scores, axis=0), 1)
+        scores /= np.maximum(np.linalg.norm(scores, axis=1), 0.01)[:, None]
+        sizes, axes = np.linalg.eigh(scores @ scores.T)
+        if sizes[0] > _SINGULAR**2:
+            return None
+        weights = np.linalg.norm(axes[:, sizes <= _SINGULAR**2], axis=1)
+        here = coordinates.free[weights > _INVOLVED**3].tolist()
+        involved = min(involved or here, here, key=len)
+    why = "different values give each row the same likelihood"
+    return _cannot_tell(likelihood, involved, why) if involved else None
+
+
+def idle_on_boundary(search: LocalSearch) -> str | None:
+    """The message, if a symbol lies on a boundary only because it has no effect."""
+    for constraint, normal in zip(search.active, search.coordinates.normals.T, strict=True):
+        if constraint.kind == "range" and not step_that_changes(
+            search.likelihood, search.point, normal, 10 * SAME_LOGLIK
+        ):
+            return _flat(search, np.flatnonzero(constraint.coefficients).tolist())
+    return None
+
+
+def _flat(search: LocalSearch, places: Sequence[int]) -> str:
+    values = zip(search.likelihood.space.symbols, search.point, strict=True)
+    at = ", ".join(f"{symbol.name} = {value:.6g}" for symbol, value in values)
+    return _cannot_tell(
+        search.likelihood, places, f"the likelihood is highest at {at}, and flat there"
+    )
+
+
+def no_maximum(search: LocalSearch) -> str:
+    """The message for a search that has failed."""
+    likelihood, coordinates = search.likelihood, search.coordinates
+    if (likelihood.data.upper == 0).any() and 0 not in likelihood.atoms:
+        return AT_TIME_ZERO
+    if search.loglik == np.inf:
+        moved = _names(likelihood, np.flatnonzero(search.active[-1].coefficients))
+        return (
+            f"the likelihood has no bound: the density at a failure becomes infinite as {moved} "
+            "moves a breakpoint to it. Give it a value, or give the failures as intervals, by upper="
+        )
+    end, value = search.ascent.path[-1]
+    move, _ = search.last_stretch(3)
+    if search.is_unbounded:
+        return (
+            f"the likelihood has no bound: it keeps rising as {_trends(search, move)}. The model "
+            "can put all of a mode at one time; it needs more distinct failures, or fewer symbols"
+        )
+    way = move / max(np.linalg.norm(move), 1e-300)
+    ahead, behind = (likelihood.at(coordinates.point(end + step)) - value for step in (way, -way))
+    ran = np.linalg.norm(search.last_stretch(np.inf)[0]) > _FAR
+    if (ran and ahead > -np.inf) or behind < -SAME_LOGLIK < ahead:
+        return (
+            f"the likelihood has no maximum: its log rises towards {round(value, 6) + 0:.6g} as "
+            f"{_trends(search, move)}. The data favour a limit of the model; fit that instead"
+        )
+    derivatives = likelihood.by_differences(coordinates, end)
+    if derivatives and abs(derivatives.gradient).max() < 1e-3 * np.sqrt(likelihood.units):
+        sizes, axes = np.linalg.eigh(-derivatives.hessian)
+        flat = np.linalg.norm(axes[:, sizes <= max(sizes[0], 1e-5 * likelihood.units)], axis=1)
+        return _flat(search, coordinates.free[flat > _INVOLVED].tolist())
+    values = ", ".join(
+        f"{s.name} = {v:.6g}" for s, v in zip(likelihood.space.symbols, search.point, strict=True)
+    )
+    return (
+        f"no maximum of the likelihood was found: at {values} it still rises, but is not smooth or "
+        "the model ceases to be a lifetime. Write the model so that each condition bounds one "
+        "symbol, or give start="
+    )
+
+
+AT_TIME_ZERO = (
+    "the data have a failure at time 0, where the density of this model is 0 or infinite, so the "
+    "likelihood has no maximum. Give that row an upper= time by which it had failed, or put a "
+    "Fixed unit in series for those that are dead on arrival"
+)
+
+
+def _trends(search: LocalSearch, move: Array) -> str:
+    """What the symbols do along a change of the coordinates."""
+    space, phrases = search.likelihood.space, []
+    slopes = search.coordinates.slopes(search.ascent.path[-1][0])[0]
+    for place, (i, step) in enumerate(zip(search.coordinates.free, move, strict=True)):
+        if abs(step) >= _INVOLVED * abs(move).max():
+            rises = step * slopes[i, place] > 0
+            end = space.upper[i] if rises else space.lower[i]
+            trend = f"tends to {end + 0:g}" if np.isfinite(end) else "grows" if rises else "falls"
+            phrases.append(f"{space.symbols[i].name} {trend}")
+    return listed(phrases)

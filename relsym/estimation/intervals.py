@@ -1,0 +1,295 @@
+"""``interval``: a confidence interval on any quantity of fitted symbols, by one of three methods.
+
+The profile likelihood is in ``profile.py``. The delta method and the bootstrap are here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from sympy import Expr, NDimArray
+
+from relsym import limits, views
+from relsym.core.arguments import Value, one_of
+from relsym.errors import InputError, InputTypeError, LimitError
+from relsym.estimation.diagnosis import listed
+from relsym.estimation.estimand import Estimand, FormulaOrFunction
+from relsym.estimation.fit import BySymbol, Fit
+from relsym.estimation.local_search import local_search
+from relsym.estimation.profile import Profile, cells_at, undefined_sides
+from relsym.estimation.region import Region
+from relsym.lifetime.numbers import read_levels
+from relsym.numeric.accuracy import muted
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import integer, shown
+from relsym.numeric.samples import read_rng
+from relsym.numeric.scipy_special import scipy_special
+from relsym.pickles import Tagged
+from relsym.symbolic.coefficients import symbols_in
+
+IntervalMethod: TypeAlias = Literal["profile", "delta", "bootstrap"]
+
+_SAMPLES = 1000
+
+_STEP = 0.01
+"""Of the central differences, in standard errors. They are of the fourth order."""
+
+_UNCHANGED = 1e-9
+"""A relative change that shows no dependence on a symbol: ten times the stated accuracy."""
+
+
+class Interval(views.Tabulated, Tagged, tag="interval"):
+    """A confidence interval. Each of its numbers has the form of the quantity.
+
+    Attributes
+    ----------
+    estimate, low, high : float, ndarray, dict or Table
+        An end is nan if the quantity ceases to exist before the interval does.
+    stderr : the same, or None
+        The standard error, from the delta method only.
+    confidence : float
+    method : str
+    notes : tuple of str
+        What a reader must know of it. They print under its table.
+    """
+
+    _view = "interval_table"
+
+    def __init__(self, estimand: Estimand, ends: _Ends, confidence: float, method: str) -> None:
+        self.estimate, self.low, self.high = map(
+            estimand.shaped, (estimand.value, ends.low, ends.high)
+        )
+        self.stderr = None if ends.stderr is None else estimand.shaped(ends.stderr)
+        self.confidence, self.method = confidence, method
+        self.notes = (*_on_existence(estimand.value, ends), *ends.notes)
+
+
+class _Ends(NamedTuple):
+    low: Array
+    high: Array
+    stderr: Array | None = None
+    notes: tuple[str, ...] = ()
+
+
+def interval(
+    quantity: FormulaOrFunction,
+    *fits: Fit,
+    confidence: Value = 0.95,
+    method: IntervalMethod = "profile",
+    samples: int | None = None,
+    rng: int | np.random.Generator | None = None,
+) -> Interval:
+    """A two-sided confidence interval on any quantity that depends on fitted symbols.
+
+    Parameters
+    ----------
+    quantity : expression or function
+        A formula in the fits' symbols, or a function of ``params`` that gives a number, an array,
+        a dict or a table. Each of its numbers gets an interval of its own.
+    *fits : Fit
+        Results of ``fit``, from independent data. No two may share a symbol.
+    confidence : float, default 0.95
+        Strictly between 0 and 1.
+    method : {"profile", "delta", "bootstrap"}, default "profile"
+        The profile likelihood; the estimate plus and minus a multiple of its standard error; or the
+        percentiles of the estimates from units that are drawn again with replacement.
+    samples : int, default 1000
+        For the bootstrap: the number of times that the data are drawn.
+    rng : int or numpy.random.Generator, optional
+        For the bootstrap: a seed, or the generator to draw from.
+
+    Returns
+    -------
+    Interval
+        With ``estimate``, ``low``, ``high``, ``notes`` and, for the delta method, ``stderr``.
+
+    Examples
+    --------
+    >>> result = rs.fit(rs.Exponential, [120, 340, 410, 730], failed=[1, 1, 0, 1])
+    >>> rs.interval(result.model.mttf(), result, confidence=0.9)
+    90 % profile-likelihood interval
+       estimate       low      high
+         533.33    234.08   1649.46
+    """
+    method, level = one_of(method, "method", IntervalMethod), _read_confidence(confidence)
+    if method != "bootstrap" and not (samples is None and rng is None):
+        raise InputError('samples and rng are for method="bootstrap" only')
+    estimates = estimates_of(fits)
+    if isinstance(quantity, Expr | NDimArray):
+        _require_fitted(quantity, estimates)
+    estimand = Estimand(quantity, estimates)
+    with np.errstate(all="ignore"), muted():
+        region = Region(fits)
+        if method == "bootstrap":
+            ends = _bootstrap(fits, region, estimand, level, samples, rng)
+        else:
+            ends = (_profile if method == "profile" else _delta)(fits, region, estimand, level)
+    return Interval(estimand, ends, level, method)
+
+
+def _read_confidence(confidence: Any) -> float:
+    if (level := read_levels(confidence, "confidence", ends=False)).ndim:
+        raise InputError(f"confidence must be one number, not {shown(confidence)}")
+    return float(level)
+
+
+def estimates_of(fits: Sequence[Any]) -> dict[Expr, float]:
+    """The ``params`` of independent fits together."""
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
+        given = next((f"a {type(x).__name__}" for x in fits if not isinstance(x, Fit)), "none")
+        raise InputTypeError(f"this needs one or more results of fit(), but was given {given}")
+    symbols = [symbol for fit in fits for symbol in fit.symbols]
+    if shared := sorted({s.name for s in symbols if symbols.count(s) > 1}):
+        raise InputError(
+            f"two of the fits estimate {listed(shared)}; give each fit symbols of its own, or fit "
+            "all the data of one model in one call"
+        )
+    return BySymbol(pair for fit in fits for pair in fit.params.items())
+
+
+def _require_fitted(formula: Expr | NDimArray, estimates: dict[Expr, float]) -> None:
+    if others := sorted(s.name for s in symbols_in(formula) - estimates.keys()):
+        raise InputError(
+            f"none of the fits estimates {listed(others)}, which the formula has; give the fit that "
+            "does, or a value by subs() or as in reliability(1000)"
+        )
+
+
+def _on_existence(estimates: Array, ends: _Ends) -> list[str]:
+    """The notes on cells that do not exist throughout."""
+    exists, count = ~np.isnan(estimates), len(estimates)
+    cases = {
+        "does not exist at the estimates": ~exists,
+        "does not exist over part of the confidence region, so its interval has no low end": exists
+        & np.isnan(ends.low),
+        "does not exist over part of the confidence region, so its interval has no high end": exists
+        & np.isnan(ends.high),
+    }
+    return [
+        f"{'The quantity' if count == 1 else f'In {cells.sum()} of the {count} cells, the quantity'} {what}."
+        for what, cells in cases.items()
+        if cells.any()
+    ]
+
+
+def _depends_on(region: Region, estimand: Estimand, coordinates: Array) -> Array:
+    """A mask of those among some coordinates that change any cell."""
+    result = coordinates.copy()
+    if coordinates.any():
+        moved = cells_at(estimand, region.points(_STEP * np.eye(region.size)[coordinates]))
+        same = np.isclose(moved, estimand.value, rtol=_UNCHANGED, atol=0, equal_nan=True)
+        result[coordinates] = ~same.all(axis=1)
+    return result
+
+
+def _profile(fits: Sequence[Fit], region: Region, estimand: Estimand, level: float) -> _Ends:
+    # The deviance of a threshold that one failure sets has two degrees of freedom, not one.
+    thresholds = int(_depends_on(region, estimand, region.thresholds).sum())
+    deviance = scipy_special("chdtri")(np.array(max(2 * thresholds, 1)), np.array(1 - level))
+    notes = [
+        "A threshold lies at a time of the data, so the interval is widened to be on the safe side."
+    ]
+    return _Ends(
+        *Profile(region, estimand, float(deviance)).ends(), notes=tuple(notes * bool(thresholds))
+    )
+
+
+def _gradients(region: Region, estimand: Estimand) -> Array:
+    """The change of each cell, across, for one standard error of each coordinate that has one."""
+    inside = ~np.isnan(region.errors)
+    steps = _STEP * np.array([1, -1, 2, -2])[:, None, None] * np.eye(region.size)[inside]
+    gradients = np.zeros((region.size, len(estimand.value)))
+    if inside.any():
+        cells = cells_at(estimand, region.points(steps.reshape(-1, region.size)))
+        ahead, behind, far_ahead, far_behind = cells.reshape(4, -1, len(estimand.value))
+        gradients[inside] = (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * _STEP)
+    return gradients * np.nan_to_num(region.errors)[:, None]
+
+
+def _delta(fits: Sequence[Fit], region: Region, estimand: Estimand, level: float) -> _Ends:
+    if _depends_on(region, estimand, np.isnan(region.errors)).any():
+        names = listed([symbol.name for fit in fits for symbol in fit.boundary])
+        raise InputError(
+            f"the delta method needs standard errors, and {names} has none, as its estimate lies "
+            'on a boundary; use method="profile"'
+        )
+    gradients = _gradients(region, estimand)
+    errors, multiple = (
+        np.linalg.norm(gradients, axis=0),
+        scipy_special("ndtri")(np.array((1 + level) / 2)),
+    )
+    # The points of the confidence ellipsoid at which the linear approximation has its ends.
+    extremes = np.nan_to_num(multiple * gradients / errors * region.errors[:, None]).T
+    low, high = (
+        np.where(
+            np.isnan(cells_at(estimand, region.points(side * extremes)).diagonal()),
+            np.nan,
+            estimand.value + side * multiple * errors,
+        )
+        for side in (-1, 1)
+    )
+    return _Ends(low, high, errors)
+
+
+def _bootstrap(
+    fits: Sequence[Fit], region: Region, estimand: Estimand, level: float, samples: Any, rng: Any
+) -> _Ends:
+    """A draw with no value ranks beyond the end towards which it lies; one with no fit, beyond both."""
+    count = integer(
+        _SAMPLES if samples is None else samples, "samples", int(np.ceil(2 / (1 - level) - 1e-9))
+    )
+    if count > limits.BOOTSTRAP_SAMPLES:
+        raise LimitError(
+            f"samples={count} is past the limit of {limits.BOOTSTRAP_SAMPLES:,} for a bootstrap"
+        )
+    if _depends_on(region, estimand, region.thresholds).any():
+        raise InputError(
+            "the bootstrap fails for a threshold that lies at a time of the data, as no draw can "
+            'move it outward; use method="profile"'
+        )
+    generator = read_rng(rng)
+    points = np.array(
+        [np.concatenate([_refitted(fit, generator) for fit in fits]) for _ in range(count)]
+    )
+    fitted = ~np.isnan(points).any(axis=1)
+    cells = np.full((count, len(estimand.value)), np.nan)
+    if fitted.any():
+        cells[fitted] = cells_at(estimand, points[fitted])
+    ends = np.empty((2, len(estimand.value)))
+    for cell, draws in enumerate(cells.T):
+        sides = _sides_of_gaps(points[fitted], draws[fitted])
+        for row, side in enumerate((-1, 1)):
+            beyond = np.isnan(draws) & (~fitted | (side in sides))
+            ranked = np.sort(
+                np.where(beyond, np.nan, np.where(np.isnan(draws), -np.inf, side * draws))
+            )
+            ends[row, cell] = side * ranked[min(int(count * (1 + level) / 2), count - 1)]
+    note = f"The likelihood has no maximum for {count - fitted.sum()} of the {count} draws; they count as beyond both ends."
+    return _Ends(*ends, notes=(note,) * (not fitted.all()))
+
+
+def _sides_of_gaps(points: Array, draws: Array) -> set[int]:
+    """The sides of the draws at which the quantity does not exist, by its regression on the others."""
+    if (
+        not (gaps := np.isnan(draws)).any()
+        or (known := np.isfinite(draws)).sum() <= points.shape[1]
+    ):
+        return {-1, 1}
+    z = (points - points[known].mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)
+    gradient = np.linalg.lstsq(z[known], draws[known] - draws[known].mean())[0]
+    return undefined_sides(z[gaps].mean(axis=0, keepdims=True), gradient)
+
+
+def _refitted(fit: Fit, rng: np.random.Generator) -> Array:
+    """The estimates from as many units, drawn with replacement; nan if there are none."""
+    counts = fit.data.counts
+    data = fit.data.recounted(
+        rng.multinomial(round(counts.sum()), counts / counts.sum()).astype(float)
+    )
+    if (data.upper < np.inf).any():
+        search = local_search(fit.likelihood.on(data), fit.point, fit.active)
+        if search.covariance is not None:
+            return search.point
+    return np.full(len(fit.point), np.nan)

@@ -1,0 +1,138 @@
+"""The maximum of a likelihood: the best of local searches from several starts, or an error.
+
+Large data are searched on a few hundred of their quantiles first. A search in which the likelihood
+has no bound gives way to any local maximum, as is usual for mixtures and thresholds. One that rises
+above that maximum towards a limit, or along a ridge, shows it to be no estimate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import islice
+
+import numpy as np
+
+from relsym.errors import InputError
+from relsym.estimation import diagnosis
+from relsym.estimation.life_data import LifeData
+from relsym.estimation.likelihood import Likelihood
+from relsym.estimation.local_search import SAME_LOGLIK, LocalSearch, local_search
+from relsym.estimation.parameter_space import ParameterSpace
+from relsym.estimation.starts import Starts, trial_values
+from relsym.numeric.arithmetic import Array
+from relsym.numeric.kernels.base import atoms
+
+_SEARCHED_ROWS, _REFINED = 400, 3
+"""The rows on which the starts are tried, and the best of them that go on to all the rows."""
+
+_STARTS_PER_SYMBOL = 3, 1
+"""As a rule; and for quadrature, or where one start should have done. The tests of mixtures and systems fix the first."""
+
+_WELL_CONDITIONED = 1e-3
+"""The least eigenvalue of the estimates' correlations from which their rank needs no test."""
+
+
+def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) -> LocalSearch:
+    if (data.upper == np.inf).all():
+        names = diagnosis.listed([symbol.name for symbol in space.symbols])
+        raise InputError(
+            f"the data have no failures, so the likelihood has no maximum in {names}: it keeps "
+            "rising as the model's lives grow longer"
+        )
+    likelihood = Likelihood(space, data, _atoms_hit(space, data))
+    sample = likelihood.on(data.thinned(_SEARCHED_ROWS))
+    starts = _starts(sample, start)
+    scattered = starts.scattered()
+    if space.has_open_ranges:
+        space.find_ranges(next(scattered))
+    searches = [(starts.first, local_search(sample, starts.first, space.equalities))]
+    size = len(space.symbols) - len(space.equalities)
+    # A given start chooses its maximum, and a named family of two parameters has only one.
+    single = len(start) == len(space.symbols) or (
+        size <= 2 and not space.model.parts and not any(map(space.is_typed, space.symbols))
+    )
+    if not single or searches[0][1].covariance is None:
+        more = islice(
+            scattered, size * _STARTS_PER_SYMBOL[single or likelihood.kernel.nested_quadratures > 0]
+        )
+        searches += [(point, local_search(sample, point, space.equalities)) for point in more]
+    ranked = _ranked(searches)
+    if sample is not likelihood:
+        ranked = _ranked(
+            [(point, _refined(likelihood, point, search)) for point, search in ranked[:_REFINED]]
+        )
+    best = ranked[0][1]
+    if fault := _fault(best, sample, starts):
+        raise InputError(fault)
+    return best
+
+
+def _starts(sample: Likelihood, start: Mapping[int, float]) -> Starts:
+    try:
+        return Starts(sample, start)
+    except InputError:
+        if (sample.data.upper == 0).any() and 0 not in sample.atoms:
+            raise InputError(diagnosis.AT_TIME_ZERO) from None
+        raise
+
+
+def _ranked(searches: list[tuple[Array, LocalSearch]]) -> list[tuple[Array, LocalSearch]]:
+    """One search for each height that was reached, the best first; a maximum wins a near tie."""
+
+    def merit(search: LocalSearch) -> tuple[bool, float]:
+        return not search.is_unbounded, search.loglik + 10 * SAME_LOGLIK * (
+            search.covariance is not None
+        )
+
+    ranked: list[tuple[Array, LocalSearch]] = []
+    for start, search in searches:
+        if not any(
+            merit(search)[0] == merit(other)[0]
+            and abs(merit(search)[1] - merit(other)[1]) < SAME_LOGLIK
+            for _, other in ranked
+        ):
+            ranked.append((start, search))
+    return sorted(ranked, key=lambda pair: merit(pair[1]), reverse=True)
+
+
+def _refined(likelihood: Likelihood, start: Array, search: LocalSearch) -> LocalSearch:
+    if search.covariance is None:
+        return local_search(likelihood, start, likelihood.space.equalities)
+    return local_search(likelihood, search.point, search.active)
+
+
+def _fault(best: LocalSearch, sample: Likelihood, starts: Starts) -> str | None:
+    if best.is_unbounded:
+        return diagnosis.no_maximum(best)
+    if (hessian := best.ascent.hessian) is not None and best.active == tuple(
+        sample.space.equalities
+    ):
+        scale = np.sqrt(-hessian.diagonal())
+        if np.linalg.eigvalsh(-hessian / np.outer(scale, scale))[0] > _WELL_CONDITIONED:
+            return None
+    if fault := diagnosis.unidentifiable(sample, best.active, islice(starts.scattered(), 4)):
+        return fault
+    return diagnosis.no_maximum(best) if hessian is None else diagnosis.idle_on_boundary(best)
+
+
+def _atoms_hit(space: ParameterSpace, data: LifeData) -> list[float]:
+    """The times of failures at which the model has a point mass, at ordinary values of its symbols."""
+    likelihood, failures = Likelihood(space, data.thinned(8)), data.lower[data.lower == data.upper]
+    breakpoints = space.model._breakpoints()
+    fixed = [0.0, *[float(time) for time in breakpoints if time.is_number]]
+    if not likelihood.kernel.has_atoms or (
+        len(fixed) > len(breakpoints) and not np.isin(failures, fixed).any()
+    ):
+        return []
+    rng, times = np.random.default_rng(0), set()
+    values = trial_values(space, likelihood.data.failure_times(), {}, False)
+    points = np.transpose([rng.choice(column.ravel(), 100) for column in values])
+    for point in islice((p for p in points[space.allows(points)] if not space.fault(p)), 8):
+        times |= {float(time[0]) for time, _ in atoms(likelihood.kernel, space.env(point[None]), 1)}
+    if not all(np.isclose(time, fixed, rtol=1e-12, atol=0).any() for time in times):
+        moving = sorted({s.name for time in breakpoints for s in time.free_symbols})
+        raise InputError(
+            f"the model has a point mass at a time that depends on {diagnosis.listed(moving)}, "
+            "which no likelihood can estimate; give that time a value"
+        )
+    return [time for time in fixed if np.isclose(time, list(times), rtol=1e-12, atol=0).any()]

@@ -1,0 +1,160 @@
+"""Newton's method in a trust region, from one start, with a fixed set of active constraints.
+
+SciPy's dogleg method takes the steps. It is given the Hessian with all its eigenvalues made
+negative, so that it leaves a saddle. Whether it has reached a maximum is decided here, afterwards.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relsym.estimation.likelihood import Derivatives, Likelihood
+from relsym.estimation.parameter_space import Coordinates
+from relsym.numeric.arithmetic import Array
+
+_MOST_STEPS, _LONGEST_STEP, _FARTHEST = 300, 6.0, 150.0
+"""Bounds on a search. A coordinate is a log or like one, so the last keeps well within the floats."""
+
+_STALLED, _NO_GAIN = 12, 1e-9
+"""A search ends once so many steps have together gained this much; each refusal quarters a step."""
+
+_ARRIVED = 1e-3
+"""The longest Newton step at a maximum. Where the likelihood only tends to a limit, it stays near 1."""
+
+_CLEAR = 100
+"""The times by which a curvature must exceed its noise."""
+
+
+class Ascent(NamedTuple):
+    """Where a search ended, and how it got there."""
+
+    path: list[tuple[Array, float]]
+    """The coordinates and the log-likelihood after each step."""
+    hessian: Array | None
+    """At the end, if that is a strict local maximum."""
+
+
+def ascend(
+    likelihood: Likelihood, coordinates: Coordinates, start: Array, refusals: float
+) -> Ascent:
+    """By the formulas if the kernel confirms them at the end, and else by differences.
+
+    It gives up once ``refusals`` steps have led to points that have no derivatives.
+    """
+    if not len(start):
+        return Ascent([(start, likelihood.at(coordinates.point(start)))], np.empty((0, 0)))
+
+    def is_lifetime(x: Array) -> bool:
+        return not likelihood.space.fault(coordinates.point(x))
+
+    def by(derivatives: Callable[[Coordinates, Array], Derivatives | None]) -> Ascent:
+        """The checks of a typed formula are slow, so they bar steps only if the end fails them."""
+        ascent = _search(partial(derivatives, coordinates), start, refusals)
+        if not ascent.path or is_lifetime(ascent.path[-1][0]):
+            return ascent
+        return _search(
+            lambda x: derivatives(coordinates, x) if is_lifetime(x) else None, start, refusals
+        )
+
+    if likelihood.formulas and (ascent := by(likelihood.by_formulas)).path:
+        end = ascent.path[-1][0]
+        if likelihood.confirms_formulas(coordinates, end):
+            return ascent
+    ascent = by(likelihood.by_differences)
+    return (
+        ascent if ascent.path else Ascent([(start, likelihood.at(coordinates.point(start)))], None)
+    )
+
+
+class _Quadratic(NamedTuple):
+    """Derivatives, with the concave model of them that the steps follow."""
+
+    derivatives: Derivatives
+    information: Array
+    step: Array
+
+    @property
+    def gain(self) -> float:
+        """What the step is expected to add to the log-likelihood."""
+        return float(self.derivatives.gradient @ self.step) / 2
+
+    @classmethod
+    def of(cls, derivatives: Derivatives) -> _Quadratic:
+        _, gradient, hessian, noise = derivatives
+        scale = np.sqrt(np.maximum(abs(hessian.diagonal()), noise))
+        sizes, axes = np.linalg.eigh(hessian / scale / scale[:, None])
+        sizes = np.maximum(abs(sizes), 1e-10 * max(abs(sizes).max(), 1))
+        step = axes @ (gradient / scale @ axes / sizes) / scale
+        return cls(derivatives, (axes * sizes) @ axes.T * scale * scale[:, None], step)
+
+
+def _search(
+    derivatives_at: Callable[[Array], Derivatives | None], start: Array, refusals: float
+) -> Ascent:
+    from scipy.optimize import minimize
+
+    models: dict[bytes, _Quadratic | None] = {}
+
+    def model(x: Array) -> _Quadratic | None:
+        if (key := x.tobytes()) not in models:
+            derivatives = derivatives_at(x) if abs(x - start).max() < _FARTHEST else None
+            models[key] = derivatives and _Quadratic.of(derivatives)
+        return models[key]
+
+    def cost(x: Array) -> tuple[float, Array]:
+        here = model(x)
+        return (-here.derivatives.value, -here.derivatives.gradient) if here else (np.inf, 0 * x)
+
+    def information(x: Array) -> Array:
+        here = model(x)
+        return here.information if here else np.eye(len(x))
+
+    def record(x: Array, *_: Any) -> None:
+        here = model(x)
+        assert here is not None
+        path.append((x, value := here.derivatives.value))
+        stalled = len(path) > _STALLED and value - path[-_STALLED][1] < _NO_GAIN
+        if stalled or here.gain < _unseen(value) or list(models.values()).count(None) >= refusals:
+            raise StopIteration
+
+    path: list[tuple[Array, float]] = []
+    if model(start) is None:
+        return Ascent(path, None)
+    options = {"gtol": 0, "maxiter": _MOST_STEPS, "max_trust_radius": _LONGEST_STEP}
+    with suppress(StopIteration):
+        record(start)
+        minimize(
+            cost,
+            start,
+            jac=True,
+            hess=information,
+            method="dogleg",
+            callback=record,
+            options=options,
+        )
+    # The last steps gain too little for a trust region to see, and are taken on trust.
+    x = path[-1][0]
+    for _ in range(3):
+        if not (here := model(x)) or not _is_maximum(here):
+            break
+        if here.gain < _unseen(here.derivatives.value) ** 2 or x is not path[-1][0]:
+            return Ascent([*path, (x, here.derivatives.value)], here.derivatives.hessian)
+        x = x + here.step
+    return Ascent(path, None)
+
+
+def _unseen(value: float) -> float:
+    """A gain that the rounding of a log-likelihood hides."""
+    return 1e-10 + 1e-13 * abs(value)
+
+
+def _is_maximum(model: _Quadratic) -> bool:
+    _, _, hessian, noise = model.derivatives
+    scale = np.sqrt(noise)
+    concave = np.linalg.eigvalsh(-hessian / scale / scale[:, None])[0] > _CLEAR
+    return bool(concave and abs(model.step).max() < _ARRIVED and model.gain < 1e-4)
