@@ -65,6 +65,7 @@ from relsym.systems.series_parallel import (
 from relsym.systems.standby import standby
 
 if TYPE_CHECKING:
+    from relsym.estimation.propagation import propagate
     from relsym.faulttree.tree import FaultTree, read
     from relsym.output import plot
     from relsym.output.latex.derivation import derivation
@@ -139,6 +140,7 @@ __all__ = [
     "parallel",
     "parallel_series",
     "plot",
+    "propagate",
     "read",
     "report",
     "series",
@@ -150,6 +152,7 @@ __all__ = [
 ]
 
 _ON_FIRST_USE = {
+    "propagate": "relsym.estimation.propagation",
     "FaultTree": "relsym.faulttree.tree",
     "read": "relsym.faulttree.tree",
     "derivation": "relsym.output.latex.derivation",

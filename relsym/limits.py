@@ -99,5 +99,8 @@ SMALLEST_FACTOR = 1e-200
 SEARCH_STEPS = 2_000_000
 """Partial designs examined in one search for the best designs."""
 
+SAMPLE_NUMBERS = 20_000_000
+"""Draws in one Monte Carlo sample, times the numbers that are kept of each: 160 MB."""
+
 DESIGNS = 1000
 """Designs in one ranking."""

@@ -29,7 +29,7 @@ BAD = [
     (lambda: E([1, 2]), "rate .* not the list"),
     (lambda: E(2 * t), "must not depend on the time"),
     (lambda: E(a).subs({a: -2}), "rate .* is -2"),
-    (lambda: E(a).subs({"a": 2}), "keys of subs must be the model's SymPy symbols"),
+    (lambda: E(a).subs({2 * a: 2}), "keys of subs must be the model's SymPy symbols"),
     (lambda: E(a - b).mean(params={a: [3, 1], b: 2}), r"rate .* is -1.0 \(as a - b"),
     (lambda: rs.series(E(a), E(b)).sf(1), "free symbols a, b"),
     (lambda: E(a).sf([1, 2], params={a: [1, 2, 3]}), r"do not broadcast.*t \(2,\), a \(3,\)"),

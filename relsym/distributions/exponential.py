@@ -8,7 +8,9 @@ from sympy import Expr
 
 from relsym.core.arguments import Reducible, Value
 from relsym.core.node import ExactProvider, Node
+from relsym.core.parameters import parameter
 from relsym.distributions.base import RATE, Distribution, Parameter
+from relsym.errors import InputTypeError
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.families import StableFormulas
 from relsym.numeric.stable_functions import expm1
@@ -22,8 +24,10 @@ class Exponential(Distribution, tag="exponential"):
 
     Parameters
     ----------
-    rate : number or expression
+    rate : number or expression, optional
         The failure rate: positive, or 0 for a unit that never fails. A reduction multiplies it.
+    mean : number or expression, optional
+        The MTTF, ``1/rate``. Give one of the two; ``parameters`` has the rate.
 
     References
     ----------
@@ -39,7 +43,11 @@ class Exponential(Distribution, tag="exponential"):
     _declared = (Parameter("rate", "lambda", reduced=RATE),)
     _zero_rate = True
 
-    def __init__(self, *, rate: Value) -> None:
+    def __init__(self, *, rate: Value | None = None, mean: Value | None = None) -> None:
+        if (rate is None) == (mean is None):
+            raise InputTypeError("Exponential needs exactly one of rate= and mean=")
+        if rate is None:
+            rate = 1 / parameter(mean, "mean of Exponential", "positive")
         super().__init__(rate=rate)
 
     @staticmethod

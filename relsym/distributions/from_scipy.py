@@ -83,17 +83,21 @@ def is_scipy(value: Any) -> bool:
     return any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__)
 
 
-def read_scipy(distribution: Any, what: str) -> Any:
-    """A continuous distribution with scalar parameters. One that needs none is frozen here."""
+def read_scipy(distribution: Any, what: str, discrete: bool = False) -> Any:
+    """A distribution with scalar parameters, which may be ``discrete`` only if that says so.
+
+    One that needs no parameters is frozen here.
+    """
     import scipy.stats
 
-    if isinstance(distribution, scipy.stats.rv_continuous) and not distribution.numargs:
+    families = scipy.stats.rv_continuous, scipy.stats.rv_discrete
+    if isinstance(distribution, families) and not distribution.numargs:
         # One of SciPy's own families is more likely a slip than its standard member.
         custom = type(getattr(scipy.stats, distribution.name, None)) is not type(distribution)
         distribution = distribution.freeze() if custom else distribution
     frozen = hasattr(distribution, "dist") and hasattr(distribution, "kwds")
     kinds = {kind.__name__ for kind in type(getattr(distribution, "dist", distribution)).__mro__}
-    if kinds & {"rv_discrete", "DiscreteDistribution"}:
+    if not discrete and kinds & {"rv_discrete", "DiscreteDistribution"}:
         raise InputError(f"{what} must be continuous, but is discrete")
     variable = all(hasattr(distribution, name) for name in ("ccdf", "icdf", "support"))
     if isinstance(distribution, type) or not (frozen or variable):
@@ -172,10 +176,10 @@ def source_of(distribution: Any) -> tuple[FrozenDistribution, float]:
     return FrozenDistribution(key, label, distribution, origin), delay
 
 
-def draws_from(source: FrozenDistribution, size: int, rng: np.random.Generator) -> Array:
-    if hasattr(source.distribution, "rvs"):
-        return source.distribution.rvs(size=size, random_state=rng)
-    return source.distribution.sample(size, rng=rng)
+def draws_from(distribution: Any, size: int, rng: np.random.Generator) -> Array:
+    if hasattr(distribution, "rvs"):
+        return distribution.rvs(size=size, random_state=rng)
+    return distribution.sample(size, rng=rng)
 
 
 class SciPyLifetime(Lifetime, tag="scipy"):
@@ -220,7 +224,7 @@ class SciPyLifetime(Lifetime, tag="scipy"):
 
     def _sample(self, draws: Draws) -> Array:
         source = self._options["source"]
-        sample = np.maximum(draws_from(source, draws.size, draws.rng), source.origin)
+        sample = np.maximum(draws_from(source.distribution, draws.size, draws.rng), source.origin)
         delay, speed = draws.value(self._values["delay"]), draws.value(self._values["speed"])
         return delay + (sample - source.origin) / speed
 

@@ -7,9 +7,12 @@ import sympy as sp
 from sympy import Expr
 
 from relsym.core.arguments import Value
+from relsym.core.parameters import parameter
 from relsym.distributions.base import Distribution, Parameter
+from relsym.errors import InputError, InputTypeError
 from relsym.numeric import stable_functions
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.inputs import shown
 from relsym.numeric.kernels.families import StableFormulas
 
 
@@ -18,10 +21,15 @@ class LogNormal(Distribution, tag="lognormal"):
 
     Parameters
     ----------
-    mu : number or expression
+    mu : number or expression, optional
         The mean of the log. The rate is ``exp(-mu)``, so a reduction subtracts its factor's log.
-    sigma : number or expression
+    sigma : number or expression, optional
         The standard deviation of the log, which is positive.
+    median : number or expression, optional
+        ``exp(mu)``, in place of ``mu``.
+    error_factor : number or expression, optional
+        The 95th percentile over the median, in place of ``sigma``. It is above 1.
+        ``parameters`` has ``mu`` and ``sigma``.
 
     References
     ----------
@@ -31,6 +39,8 @@ class LogNormal(Distribution, tag="lognormal"):
     --------
     >>> rs.LogNormal(mu=1, sigma=2).mttf()
     exp(3)
+    >>> rs.LogNormal(median=2, error_factor=3).ppf([0.5, 0.95]).round(10)
+    array([2., 6.])
     """
 
     _title = "lognormal"
@@ -39,7 +49,26 @@ class LogNormal(Distribution, tag="lognormal"):
         Parameter("sigma", "sigma"),
     )
 
-    def __init__(self, *, mu: Value, sigma: Value) -> None:
+    def __init__(
+        self,
+        *,
+        mu: Value | None = None,
+        sigma: Value | None = None,
+        median: Value | None = None,
+        error_factor: Value | None = None,
+    ) -> None:
+        if (mu is None) == (median is None) or (sigma is None) == (error_factor is None):
+            raise InputTypeError(
+                "LogNormal needs exactly one of mu= and median=, and one of sigma= and "
+                "error_factor="
+            )
+        if mu is None:
+            mu = sp.log(parameter(median, "median of LogNormal", "positive"))
+        if sigma is None:
+            ratio = parameter(error_factor, "error_factor of LogNormal", "positive")
+            if (ratio - 1).is_nonpositive:
+                raise InputError(f"error_factor of LogNormal must be above 1, but is {shown(ratio)}")
+            sigma = sp.log(ratio) / (sp.sqrt(2) * sp.erfinv(sp.Rational(9, 10)))
         super().__init__(mu=mu, sigma=sigma)
 
     @staticmethod

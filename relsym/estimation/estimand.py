@@ -7,9 +7,10 @@ A user's formula or function gives a number, an array, a dict or a table. Here e
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
+from math import prod
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -20,6 +21,7 @@ from relsym.errors import InputError, InputTypeError, NoEquivalence
 from relsym.lifetime.results.values import evaluate
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
+from relsym.numeric.samples import plain
 
 FormulaOrFunction: TypeAlias = Expr | sp.NDimArray | Callable[..., Any]
 """A formula in some symbols, or a function of their ``params``."""
@@ -31,10 +33,14 @@ _SAME = 1e-8
 """The relative gap within which a call on arrays agrees with a single call: 100 times the stated
 accuracy."""
 
+_SAME_SHAPE = "the quantity must have the same shape for all values of the symbols"
+
 
 @runtime_checkable
 class Labelled(Protocol):
     """A table of results. Arrays in ``params`` add their axes after its own."""
+
+    values: Any
 
     def _cells(self, swept: int = 0) -> Array:
         """Its numbers along the first axis, followed by the last ``swept`` axes."""
@@ -44,88 +50,109 @@ class Labelled(Protocol):
 
 
 class Estimand:
-    """A quantity, and the layout that it has at one point."""
+    """A quantity, and the layout that it has at one point. ``fixed`` has symbols that never vary."""
 
-    def __init__(self, quantity: FormulaOrFunction, point: Mapping[Expr, float]) -> None:
-        self._function, self._symbols = _function_of(quantity), list(point)
-        self._is_formula = isinstance(quantity, Expr | sp.NDimArray)
-        self._layout = self._function(dict(point))
-        self.value = self._flat(self._layout)
+    def __init__(
+        self,
+        quantity: FormulaOrFunction,
+        point: Mapping[Any, float],
+        fixed: Mapping[Any, Any] | None = None,
+    ) -> None:
+        self._function, self._symbols, self._fixed = _function_of(quantity), list(point), fixed
+        self._layout = layout = self._call(point.values())
+        self._shape = () if isinstance(layout, Labelled) else _floats(layout, layout).shape
+        self.value = self._flat(layout)
         """Its cells at that point."""
-        self._takes_arrays: bool | None = None
-
-    def shaped(self, cells: Array) -> Any:
+        self.shaped: Callable[[Array], Any] = partial(_shaped, layout, self._shape)
         """Cells as the float, array, dict or table that the quantity gives."""
-        layout = self._layout
-        if isinstance(layout, Labelled):
-            return layout._with_cells(cells)
-        if isinstance(layout, Mapping):
-            return dict(zip(layout, map(_plain, cells.reshape(self._shape)), strict=True))
-        return _plain(cells.reshape(self._shape))
+        self._is_formula = isinstance(quantity, Expr | sp.NDimArray)
+        self._on_arrays: Callable[[Array], Array] | None = None
 
     def at(self, points: Array) -> Array:
         """A row of cells for each row of values of the symbols."""
-        if self._takes_arrays is None and len(points) > 1:
-            self._takes_arrays = self._agrees_on_arrays(points[[0, len(points) // 2, -1]])
-        if not self._takes_arrays:
-            return np.array([self._alone(point) for point in points])
-        rows = max(_CELLS_AT_ONCE // len(self.value), 2)
-        return np.vstack([self._block(points[i : i + rows]) for i in range(0, len(points), rows)])
-
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return _floats(self._layout, self._layout).shape
-
-    def _flat(self, result: Any) -> Array:
-        return (
-            result._cells()
-            if isinstance(result, Labelled)
-            else _floats(result, self._layout).ravel()
-        )
-
-    def _alone(self, point: Array) -> Array:
-        try:
-            cells = self._flat(
-                self._function(dict(zip(self._symbols, point.tolist(), strict=True)))
-            )
-        except NoEquivalence:
-            return np.full(len(self.value), np.nan)
-        if len(cells) != len(self.value):
-            raise InputError("the quantity must have the same shape for all values of the symbols")
+        if len(points) <= 1:
+            return self._singly(points)
+        if self._on_arrays is None:
+            self._on_arrays = self._choose_route(points[[0, len(points) // 2, -1]])
+        cells = np.empty((len(points), len(self.value)))
+        step = max(_CELLS_AT_ONCE // max(len(self.value), 1), 2)
+        for start in range(0, len(points), step):
+            rows = slice(start, start + step)
+            try:
+                cells[rows] = self._on_arrays(points[rows])
+            except NoEquivalence:  # With ``strict=True``, a point with no factor raises for all.
+                cells[rows] = self._singly(points[rows])
         return cells
 
-    def _block(self, points: Array) -> Array:
-        """With ``strict=True``, one point that has no factor raises for all."""
-        with suppress(NoEquivalence):
-            return self._together(points)
-        return np.array([self._alone(point) for point in points])
+    def _call(self, values: Iterable[Any]) -> Any:
+        return self._function({**(self._fixed or {}), **dict(zip(self._symbols, values, strict=True))})
 
-    def _together(self, points: Array) -> Array:
-        """One call. A numeric call broadcasts, and the other quantities add an axis at the end."""
-        count, by_name = len(points), isinstance(self._layout, Mapping)
-        if isinstance(self._layout, Labelled) or self._is_formula:
-            result = self._function(dict(zip(self._symbols, points.T, strict=True)))
-            cells = result._cells(1) if isinstance(result, Labelled) else _floats(result, None)
-            return np.broadcast_to(cells.reshape(len(self.value), -1), (len(self.value), count)).T
-        shape = self._shape[by_name:]
-        columns = points.T.reshape(-1, count, *[1] * len(shape))
-        values = _floats(
-            self._function(dict(zip(self._symbols, columns, strict=True))), self._layout
-        )
-        values = np.moveaxis(values, 0, 1) if by_name else values
-        return np.broadcast_to(values, (count, *self._shape)).reshape(count, -1)
+    def _flat(self, result: Any) -> Array:
+        if isinstance(result, Labelled):
+            return result._cells()
+        return _floats(result, self._layout).ravel()
 
-    def _agrees_on_arrays(self, points: Array) -> bool:
-        if self._is_formula:
-            return True
-        singly = np.array([self._alone(point) for point in points])
-        try:
-            return np.allclose(self._block(points), singly, rtol=_SAME, atol=0, equal_nan=True)
-        except Exception:  # A function that was written for floats may fail in any way on arrays.
-            return False
+    def _singly(self, points: Array) -> Array:
+        cells = np.full((len(points), len(self.value)), np.nan)
+        for row, point in zip(cells, points, strict=True):
+            with suppress(NoEquivalence):
+                if len(flat := self._flat(self._call(point.tolist()))) != len(row):
+                    raise InputError(_SAME_SHAPE)
+                row[:] = flat
+        return cells
+
+    def _points_last(self, points: Array) -> Array:
+        """One call of a formula, a table or a list, which put the points on their last axis."""
+        result = self._call(points.T)
+        if isinstance(result, Labelled):
+            return result._cells(1).T
+        cells = _floats(result, self._layout, broadcast=False)
+        if cells.shape != (*self._shape, len(points)):
+            raise InputError(_SAME_SHAPE)
+        return cells.reshape(-1, len(points)).T
+
+    def _points_first(self, points: Array) -> Array:
+        """One numeric call, which broadcasts a first axis of points with its other arguments."""
+        by_name = isinstance(self._layout, Mapping)
+        columns = points.T.reshape(-1, len(points), *[1] * len(self._shape[by_name:]))
+        cells = _floats(self._call(columns), self._layout, broadcast=False)
+        cells = np.moveaxis(cells, 0, 1) if by_name else cells
+        if cells.shape != (len(points), *self._shape):
+            raise InputError(_SAME_SHAPE)
+        return cells.reshape(len(points), -1)
+
+    def _choose_route(self, points: Array) -> Callable[[Array], Array]:
+        """A call on arrays that gives what single calls give at some points, or else those.
+
+        A result without an axis for the points never serves: it may be their maximum, say.
+        """
+        if self._is_formula and self._symbols:
+            return self._points_last
+        expected = self._singly(points)
+        is_table = isinstance(self._layout, Labelled)
+        for route in [self._points_last] if is_table else [self._points_first, self._points_last]:
+            # A function that was written for floats may fail in any way on arrays.
+            with suppress(Exception):
+                if np.allclose(route(points), expected, rtol=_SAME, atol=0, equal_nan=True):
+                    return route
+        return self._singly
 
 
-def _function_of(quantity: FormulaOrFunction) -> Callable[[dict[Expr, Any]], Any]:
+def _shaped(layout: Any, shape: tuple[int, ...], cells: Array) -> Any:
+    """Rows of cells add a first axis to each array, and make a table a plain array."""
+    rows = cells.shape[:-1]
+    if isinstance(layout, Labelled):
+        if not rows:
+            return layout._with_cells(cells)
+        shape = np.shape(layout.values)
+        cells = cells[:, : prod(shape)]
+    values = cells.reshape(rows + shape)
+    if isinstance(layout, Mapping):
+        return dict(zip(layout, map(plain, np.moveaxis(values, len(rows), 0)), strict=True))
+    return plain(values)
+
+
+def _function_of(quantity: FormulaOrFunction) -> Callable[[dict[Any, Any]], Any]:
     if isinstance(quantity, Expr | sp.NDimArray):
         return partial(evaluate, quantity)
     if not callable(quantity):
@@ -139,19 +166,15 @@ def _function_of(quantity: FormulaOrFunction) -> Callable[[dict[Expr, Any]], Any
     return lambda params: quantity(params=params)
 
 
-def _floats(result: Any, layout: Any) -> Array:
+def _floats(result: Any, layout: Any, broadcast: bool = True) -> Array:
     """A result as an array. A dict is stacked in the order of the layout's keys."""
-    try:
+    values = result
+    with suppress(TypeError, ValueError, KeyError):
         if isinstance(result, Mapping):
-            result = np.broadcast_arrays(*[result[key] for key in layout])
-        if result is not None:
-            return np.asarray(result, dtype=float)
-    except (TypeError, ValueError):
-        pass
+            values = [result[key] for key in layout]
+            values = np.broadcast_arrays(*values) if broadcast else values
+        if (array := np.asarray(values)).dtype.kind in "biufO" and result is not None:
+            return array.astype(float, copy=False)
     raise InputTypeError(
         f"the quantity must give a number, an array, a dict or a table, not {shown(result)}"
     )
-
-
-def _plain(values: Array) -> Any:
-    return values if values.ndim else float(values)

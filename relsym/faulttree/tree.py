@@ -10,7 +10,7 @@ import os
 import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -50,9 +50,6 @@ def read_model(texts: Sequence[Text], top: str | None, time_unit: str | None = N
 
 
 _MOST_WARNINGS = 20
-
-Settings: TypeAlias = Mapping[Expr | str, Numbers] | None
-"""Values for the symbols of a tree, and probabilities for its basic events."""
 
 
 def read(
@@ -136,7 +133,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         return self._tree.structure.free_symbols
 
     def probability(
-        self, t: Numbers | None = None, *, digits: int | None = None, params: Settings = None
+        self, t: Numbers | None = None, *, digits: int | None = None, params: Params = None
     ) -> Result:
         """The probability of the top event, with no approximation and no cut-off.
 
@@ -177,7 +174,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         kind: importance.Importance = "birnbaum",
         *,
         digits: int | None = None,
-        params: Settings = None,
+        params: Params = None,
     ) -> Mapping[str, Result]:
         """How much each basic event matters to the top event.
 
@@ -221,7 +218,7 @@ class FaultTree(Tagged, tag="fault_tree"):
         cutoff: Value | None = None,
         *,
         t: Value | None = None,
-        params: Settings = None,
+        params: Params = None,
     ) -> CutSets:
         """The least sets of events whose failure, with all others working, is the top event.
 
@@ -251,11 +248,11 @@ class FaultTree(Tagged, tag="fault_tree"):
         time = None if t is None and not least else _time(tree, t)
         return cut_sets.ranked_cut_sets(tree, most, least, time, values, shows_time=t is not None)
 
-    def _with(self, params: Settings) -> tuple[AssembledTree, Params]:
+    def _with(self, params: Params) -> tuple[AssembledTree, dict[Expr, Any]]:
         """The tree with a symbol for each event that is set, and the values of its symbols."""
         tree = self._tree
         if not isinstance(params, Mapping):
-            return tree, params
+            return tree, numbers.resolved(params, [])
         symbols = {str(symbol): symbol for symbol in self.free_symbols}
         events, values = dict(tree.events), {}
         for key, value in params.items():

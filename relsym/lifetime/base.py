@@ -125,13 +125,13 @@ class Lifetime(FormulaMethods, NumericMethods, Improvable):
             time, part = time + part._age, part.parts[0]
         return Aged(part, time)._renamed(self.name)
 
-    def subs(self, values: Mapping[Expr, Value]) -> Lifetime:
+    def subs(self, values: Mapping[Expr | str, Value]) -> Lifetime:
         """The model with numbers or other expressions in place of symbols.
 
         Parameters
         ----------
         values : dict
-            From symbols to what replaces them, all at once.
+            From symbols, or their names, to what replaces them, all at once.
 
         Returns
         -------
@@ -145,7 +145,7 @@ class Lifetime(FormulaMethods, NumericMethods, Improvable):
         >>> pair.subs({a: 2, b: 2}).reliability()
         (2*t + 1)*exp(-2*t)
         """
-        pairs = by_symbol(values, "subs")
+        pairs = by_symbol(values, "subs", self.free_symbols).items()
         given = {s: parameter(v, f"the value of {s}") for s, v in pairs}
         refuse_capture(self, given)
         return substituted(self, given)

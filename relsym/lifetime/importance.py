@@ -5,7 +5,7 @@ the system with that component perfect and failed. ``importances`` gives numbers
 components at once, from one compiled program (``numeric.kernels.importance``).
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple, TypeAlias, cast, get_args
@@ -31,7 +31,7 @@ from relsym.lifetime.exact import ONE, deriving, short_exact_sf
 from relsym.lifetime.formulas import atoms, expectation, jump_at, read_time, reliability, summations
 from relsym.lifetime.inspection import size_symbols
 from relsym.lifetime.moments import EXPANDED
-from relsym.lifetime.numbers import bind, read_params
+from relsym.lifetime.numbers import bind, read_params, resolved
 from relsym.lifetime.sizes import one_of_the_copies, written_out
 from relsym.lifetime.structure_function import (
     ConstantEvent,
@@ -217,6 +217,7 @@ def importances(
     kind = read_kind(kind)
     if t is None and kind not in _TIMELESS:
         raise InputTypeError(f"the kind {kind!r} depends on the time, so it needs t")
+    params = resolved(params, [system])
     system = _at_its_sizes(system, params)
     symbols = {} if kind == "structural" else bind([system], params, t=t)
     given = {"t": read(0 if t is None else t, "t"), **symbols}
@@ -248,7 +249,7 @@ def _values(system: Node, kind: str, given: dict[Hashable, Array], digits: int |
     return Batch({**given, **entries}).answer(compute, job, digits)
 
 
-def _at_its_sizes(system: Node, params: Params) -> Node:
+def _at_its_sizes(system: Node, params: Mapping[Expr, Any]) -> Node:
     """The sizes decide which components there are, so each can have only one value."""
     given = read_params(params)
     while sizes := size_symbols(system) & given.keys():

@@ -4,8 +4,9 @@ Each function validates its arguments and ``params``, broadcasts them into a ``B
 model's compiled kernel over it, in floats or to ``digits`` in mpmath.
 """
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -47,11 +48,16 @@ def root_job(what: str, kernels: tuple[Kernel, ...], means: bool = False) -> Job
     return Job(what, kernels, means=means, evaluations=_ROOT_EVALUATIONS, tolerated=_ROOT_TOLERATED)
 
 
-def read_params(params: Params, **beside: Any) -> dict[Hashable, Array]:
+def resolved(params: Params, models: Iterable[Node], *more: Expr) -> dict[Expr, Any]:
+    """``params`` with a symbol for each name: one of the models, or of ``more`` expressions."""
+    groups = chain((x.free_symbols for x in models), map(symbols_in, more))
+    return {} if params is None else by_symbol(params, "params", chain.from_iterable(groups))
+
+
+def read_params(params: Mapping[Expr, Any], **beside: Any) -> dict[Hashable, Array]:
     """``beside`` has the other arguments with which they will be broadcast."""
-    pairs = [] if params is None else by_symbol(params, "params")
-    require_aligned(beside | {f"the value of {s} in params": value for s, value in pairs})
-    return {s: read(value, f"the value of {s} in params") for s, value in pairs}
+    require_aligned(beside | {f"the value of {s} in params": x for s, x in params.items()})
+    return {s: read(x, f"the value of {s} in params") for s, x in params.items()}
 
 
 def bind(
@@ -59,7 +65,7 @@ def bind(
 ) -> dict[Hashable, Array]:
     """The values of the symbols as arrays, checked to be complete and allowed."""
     models, extra = list(models), list(extra)
-    given = read_params(params, **beside)
+    given = read_params(resolved(params, models, *[q.expr for q in extra]), **beside)
     needed = set().union(*map(_needed, models), *[symbols_in(q.expr) for q in extra])
     require_values(needed, given.keys())
     if needed and (batch := Batch(given)).size:

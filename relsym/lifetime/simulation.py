@@ -14,7 +14,7 @@ from sympy import Expr
 
 from relsym.core.arguments import Params, Result, sequence
 from relsym.core.node import Draws, Node
-from relsym.errors import InputError, InputTypeError, LimitError
+from relsym.errors import InputError, LimitError
 from relsym.lifetime.compilation import kernel_of, require_whole_tail
 from relsym.lifetime.numbers import bind
 from relsym.lifetime.sizes import at_sizes, open_sizes
@@ -24,6 +24,7 @@ from relsym.numeric.inputs import integer, shown
 from relsym.numeric.kernels.batch import Batch
 from relsym.numeric.kernels.fractiles import fractiles
 from relsym.numeric.points import Env
+from relsym.numeric.samples import read_rng
 
 _DRAWS_AT_ONCE = 1 << 23
 """Lifetimes of units that are held at one time, which is 64 MB."""
@@ -96,12 +97,7 @@ def simulate(x: Node, size: Any, rng: Any, params: Params) -> Result:
         given["size"] = np.broadcast_to(0.0, wanted)
         if Batch(given).shape != wanted:
             raise InputError(f"size {wanted} must include the shape of params, {shape}")
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputTypeError(
-            f"rng must be a seed that is not negative, or a NumPy generator, not {shown(rng)}"
-        ) from None
+    generator = read_rng(rng)
     batch = Batch(given)
     result = np.empty(batch.size)
     block = max(1, _DRAWS_AT_ONCE // x._unit_count)

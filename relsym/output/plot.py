@@ -15,6 +15,7 @@ from relsym.core.arguments import Names, Numbers, Params, Reducible, one_of, seq
 from relsym.equivalence.factors import sref
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.base import Lifetime, lifetime
+from relsym.lifetime.numbers import resolved
 from relsym.numeric.inputs import read, shown
 from relsym.output import block_diagram, state_diagram
 from relsym.output.escaping import in_plot
@@ -136,6 +137,7 @@ def curves(
         ({"label": "original", "color": "black"}, lifetime(system, "system")),
         *_designs(designs, "designs"),
     ]
+    params = resolved(params, [x for _, x in lines])
     times = (
         np.linspace(0, _horizon([x for _, x in lines], params), _POINTS)
         if t is None
@@ -181,9 +183,11 @@ def factors(
     Axes
     """
     levels = np.linspace(0.01, 0.99, 99)
+    styled = _designs(designs, "designs")
+    params = resolved(params, [lifetime(system, "system"), *(x for _, x in styled)])
     lines = [
         (style, sref(system, x, reduce=reduce, level=levels, of=of, params=params))
-        for style, x in _designs(designs, "designs")
+        for style, x in styled
     ]
     ax = _axes(ax)
     for style, curve in lines:
@@ -226,6 +230,7 @@ def equivalence(
     """
     if np.ndim(level):
         raise InputError(f"level must be one number in a plot, not {shown(level)}")
+    params = resolved(params, [lifetime(system, "system"), lifetime(better, "better")])
     factor = sref(system, better, reduce=reduce, level=level, of=of, strict=True, params=params)
     time = float(better.isf(level, params=params))
     twin = system.improve(Reduction(factor, of), on=reduce)
@@ -261,6 +266,7 @@ def stress_strength(
     if not isinstance(model, StressStrength):
         raise InputTypeError(f"model must be a StressStrength, not {shown(model)}")
     pair = loads(model)
+    params = resolved(params, pair)
     ranges = [
         interference.bulk(y, params)
         if interference.is_on_real_line(y)

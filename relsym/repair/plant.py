@@ -78,13 +78,13 @@ class Plant(StateProcess, Tagged):
         """The symbols that need values before it can give numbers."""
         return self._first.free_symbols
 
-    def subs(self, values: Mapping[Expr, Value]) -> Self:
+    def subs(self, values: Mapping[Expr | str, Value]) -> Self:
         """The model with numbers or other expressions in place of symbols.
 
         Parameters
         ----------
         values : dict
-            From symbols to what replaces them, all at once.
+            From symbols, or their names, to what replaces them, all at once.
 
         Returns
         -------

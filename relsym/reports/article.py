@@ -55,6 +55,7 @@ _SPECIAL = {
     sp.polygamma: ("\\psi(z)", "digamma function; with a mark, its derivatives"),
     sp.erf: ("\\operatorname{erf}(z)", "error function"),
     sp.erfc: ("\\operatorname{erfc}(z)", "complementary error function"),
+    sp.erfinv: ("\\operatorname{erfinv}(z)", "inverse of the error function"),
     sp.erfcinv: ("\\operatorname{erfc}^{-1}(z)", "inverse of the complementary error function"),
     sp.expint: ("\\operatorname{E}_{a}(z)", "exponential integral"),
     sp.Ei: ("\\operatorname{Ei}(z)", "exponential integral"),

@@ -19,6 +19,7 @@ from relsym.equivalence import allocation
 from relsym.equivalence.designs import Designs, Grid
 from relsym.errors import InputError
 from relsym.lifetime.base import Lifetime, Method
+from relsym.lifetime.numbers import resolved
 from relsym.output.escaping import in_text
 from relsym.output.latex.line_breaking import TEXT_WIDTH
 from relsym.output.tables import Ranking, Table
@@ -192,13 +193,15 @@ class Study(Tagged, tag="study"):
             The file that was written.
         """
         writer, sections = Writer(path, width, preamble), read_sections(more or {})
-        if any(map(is_array, (params or {}).values())):
+        unit = parameter(scale, "scale")
+        params = resolved(params, [self._designs.system, *self._designs.improved], unit)
+        if any(map(is_array, params.values())):
             raise InputError("params must give one value for each symbol in a report, not an array")
         means = self.mttf(params=params), self.fractiles(levels, scale, params=params)
         factors = self.sref(levels, params=params), self.mref(params=params)
         if not len(heights := np.array(factors[0].axes["level"], float)):
             raise InputError("levels must have at least one level in a report, but is empty")
-        tables = StudyTables(*means, *factors, heights, parameter(scale, "scale"))
+        tables = StudyTables(*means, *factors, heights, unit)
         article.article(writer, self._designs, tables, params)
         add_sections(writer, sections)
         return writer.write(in_text(str(title)))

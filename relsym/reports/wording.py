@@ -48,9 +48,10 @@ def rounded(left: str, value: Any, figures: int = 4) -> str:
 
 def stated(value: Expr) -> str:
     """A given number after its sign of relation: exact, unless that would be hard to read."""
-    digits = str(sp.Float(value, 17)).partition("e")[0].strip("-0.").replace(".", "")
-    if value.is_Rational and (text := decimal(value)) and len(digits.rstrip("0")) <= 2 * FIGURES:
-        return f"= {text}"
+    if text := decimal(value):
+        digits = str(sp.Float(value, 17)).partition("e")[0].strip("-0.").replace(".", "")
+        if len(digits.rstrip("0")) <= 2 * FIGURES:
+            return f"= {text}"
     if (value.is_Integer and abs(value) < 10**15) or not has_long_fraction(value):
         return f"= {Printer().inline(value)}"
     exact = value.is_Rational and sp.Rational(f"{float(value):.{FIGURES}g}") == value

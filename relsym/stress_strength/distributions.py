@@ -50,19 +50,19 @@ class OnRealLine(Node):
         assert isinstance(kernel, RealLineKernel)
         return kernel
 
-    def subs(self, values: Mapping[Expr, Value]) -> Self:
+    def subs(self, values: Mapping[Expr | str, Value]) -> Self:
         """The distribution with numbers or other expressions in place of symbols.
 
         Parameters
         ----------
         values : dict
-            From symbols to what replaces them, all at once.
+            From symbols, or their names, to what replaces them, all at once.
 
         Returns
         -------
         Normal
         """
-        pairs = by_symbol(values, "subs")
+        pairs = by_symbol(values, "subs", self.free_symbols).items()
         return substituted(self, {s: parameter(v, f"the value of {s}") for s, v in pairs})
 
     def conditions(self) -> list[Relation]:

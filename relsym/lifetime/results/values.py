@@ -10,7 +10,7 @@ The second and the last refuse values for which there is no such model.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from mpmath.libmp import prec_to_dps
 from sympy import Expr
 
 from relsym.caching import cached
-from relsym.core.arguments import Params, Result, Value
+from relsym.core.arguments import Params, Result, Value, by_symbol
 from relsym.core.node import SolvedByChain
 from relsym.core.parameters import Requirement, t
 from relsym.errors import AccuracyError, InputError, InputTypeError, LimitError
@@ -394,7 +394,7 @@ def evaluate(
         worked out, and where it is 0/0 its limit is taken. Outside its conditions it gives what the
         numeric call of its model gives: a value, nan for a factor that does not exist, or an error.
     params : dict, optional
-        A number or an array for each symbol, ``rs.t`` included. They are broadcast together.
+        A number or an array for each symbol or its name, ``rs.t`` included, broadcast together.
         One that belongs to no model must have the sign of its symbol, or be 0, and be an integer
         if the symbol is.
     digits : int, optional
@@ -412,18 +412,32 @@ def evaluate(
     array([  1.47, 147.  ])
     """
     if isinstance(formula, sp.NDimArray):
-        each = [evaluate(x, params, digits=digits) for x in formula.reshape(len(formula))]
+        entries = list(formula.reshape(len(formula)))
+        params = _resolved(params, [ExactForm.of(_read(x)) for x in entries])
+        each = [evaluate(x, params, digits=digits) for x in entries]
         return np.array(each).reshape(formula.shape + np.shape(each[0] if each else 0))
     form = ExactForm.of(_read(formula))
     expr = form.formula
     if expr.has(sp.Subs):
         raise InputError("a Derivative that is left unevaluated cannot be evaluated numerically")
-    given, modelled = numbers.read_params(params), symbols_in(sp.Tuple(*form.answers))
+    given = numbers.read_params(_resolved(params, [form]))
+    modelled = symbols_in(sp.Tuple(*form.answers))
     used = symbols_in(expr) - form.point.keys() - modelled
     for symbol, column in given.items():
         if symbol in used or (isinstance(symbol, sp.Indexed) and expr.has(symbol.base)):
             _check_assumptions(symbol, np.ma.compressed(column))
     return floats(form, given) if digits is None else precise(form, given, digits)
+
+
+def _resolved(params: Params, forms: list[ExactForm]) -> dict[Expr, Any]:
+    """A name may be that of a model's symbol which has cancelled in the formula."""
+
+    def symbols() -> Iterator[Expr]:
+        for form in forms:
+            whole = sp.Tuple(form.formula, *form.answers)
+            yield from (symbols_in(whole) | whole.atoms(sp.Indexed)) - form.point.keys()
+
+    return {} if params is None else by_symbol(params, "params", symbols())
 
 
 def _check_assumptions(symbol: Any, column: Array) -> None:
