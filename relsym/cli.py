@@ -1,4 +1,4 @@
-"""The command ``relsym``: the probability of a fault tree, its importances and its cut sets.
+"""The command ``relsym``: a fault tree's probability, uncertainty, importances and cut sets.
 
 A front end to ``FaultTree`` by argparse. A thread shows the progress of a long run on stderr.
 """
@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 
 import relsym
 from relsym.errors import FileWarning, InputError, RelsymError
+from relsym.numeric.samples import DEFAULT_SAMPLES
 
 _PROGRESS_DELAY, _TICK = 3.0, 0.5
 """The seconds before progress is shown, and between its updates."""
@@ -28,11 +29,19 @@ _OPTIONS = {
     "with top=": "with --top",
     "time_unit=": "--time-unit",
     "time_unit": "--time-unit",
+    "samples=": "--samples ",
+    "samples must": "--samples must",
+    "rng must be a seed that is not negative, or a NumPy generator": "--seed must be 0 or more",
     "max_order": "--max-order",
     "higher cutoff": "higher --cutoff",
     "by subs() or params=": "by --set NAME=VALUE",
 }
 """The library's messages name arguments, and the command's name options."""
+
+_POINT_ESTIMATE = (
+    "this is a point estimate, with each random deviate at its mean; --uncertainty draws them"
+)
+_NO_DEVIATES = "the top event depends on no random deviate, so all the draws are equal"
 
 
 class _ArgumentParser(ArgumentParser):
@@ -52,6 +61,9 @@ def _parser() -> ArgumentParser:
     add("--time-unit", metavar="UNIT", help="its unit, such as hours; the file's are converted")
     add("--top", metavar="NAME", help="the top event, if it is not the only gate that none uses")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="a symbol or an event")
+    add("-u", "--uncertainty", action="store_true", help="draw the file's random deviates")
+    add("--samples", type=int, metavar="N", help=f"so many times; by default {DEFAULT_SAMPLES}")
+    add("--seed", type=int, metavar="N", help="with this seed; by default 0")
     add("-i", "--importances", action="store_true", help="rank the basic events")
     add("--kind", help=f"the measure of importance; the first is the default: {_KINDS}")
     add("-n", "--count", action="store_true", help="count the minimal cut sets")
@@ -68,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         read = relsym.read  # Loads the readers, before the clock of the progress starts.
         with warnings.catch_warnings(record=True) as caught, _progress() as doing:
             warnings.simplefilter("always", FileWarning)
-            text = _answer(read, options, doing)
+            text, note = _answer(read, options, doing)
     except RelsymError as error:
         message = str(error)
         for argument, option in _OPTIONS.items():
@@ -79,6 +91,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     for warning in caught:
         print(f"relsym: warning: {warning.message}", file=sys.stderr)
+    if note:
+        print(f"relsym: note: {note}", file=sys.stderr)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8" if options.csv else None, errors="backslashreplace")
     try:
@@ -89,12 +103,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _answer(read: Callable[..., Any], options: Namespace, doing: Callable[[str], None]) -> str:
+def _answer(
+    read: Callable[..., Any], options: Namespace, doing: Callable[[str], None]
+) -> tuple[str, str]:
+    """What to print, and what to say of the random deviates."""
     doing("reading")
     tree, time = read(*options.files, top=options.top, time_unit=options.time_unit), options.time
     params = _values(options.set)
     doing("computing the probability")
     asked: dict[str, Any] = {"probability": tree.probability(time, params=params)}
+    is_random = tree._has_deviates(params)
+    note = _POINT_ESTIMATE if is_random else ""
+    if options.uncertainty or options.samples is not None or options.seed is not None:
+        doing("drawing the deviates")
+        samples = DEFAULT_SAMPLES if options.samples is None else options.samples
+        sample = tree.uncertainty(time, samples=samples, rng=options.seed or 0, params=params)
+        asked["uncertainty"] = sample
+        note = (sample._remark if options.csv else "") if is_random else _NO_DEVIATES
     if options.importances or options.kind:
         doing("computing importances")
         asked["importances"] = tree.importances(time, options.kind or "birnbaum", params=params)
@@ -104,7 +129,7 @@ def _answer(read: Callable[..., Any], options: Namespace, doing: Callable[[str],
     if options.cut_sets or options.max_order is not None or options.cutoff is not None:
         doing("listing cut sets")
         asked["cut_sets"] = tree.cut_sets(options.max_order, options.cutoff, t=time, params=params)
-    return str(tree._summary(time, options.csv, **asked))
+    return str(tree._summary(time, options.csv, **asked)), note
 
 
 def _values(settings: Sequence[str]) -> dict[str, float]:

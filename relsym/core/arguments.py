@@ -25,7 +25,7 @@ Numbers: TypeAlias = Value | Sequence[Value] | ArrayLike
 """One number or an array of them: times, levels, or the values of a symbol."""
 
 Params: TypeAlias = Mapping[sp.Expr | str, Numbers] | None
-"""The values of a model's symbols, by symbol or by name. They broadcast with the other arguments."""
+"""The values of a model's symbols, by symbol or by name, broadcast with the other arguments."""
 
 Result: TypeAlias = float | mp.mpf | NDArray[Any]
 """A float for scalar arguments and an array for arrays; mpmath numbers under ``digits=``."""

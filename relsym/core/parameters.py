@@ -146,6 +146,9 @@ class Requirement(NamedTuple):
         if not (good := self.is_met(values)).all():
             raise self._error(values[~good][0], f" (as {self.expr}, with these params)")
 
+    def cause(self, value: Any) -> str:
+        """Why a value outside the range is refused."""
+        return f"{self.what} must {_WORDS[self.range]}, but is {shown(value)}"
+
     def _error(self, value: Any, origin: str = "") -> InputError:
-        origin += "; 0 is allowed too" if self.or_zero else ""
-        return InputError(f"{self.what} must {_WORDS[self.range]}, but is {shown(value)}{origin}")
+        return InputError(self.cause(value) + origin + "; 0 is allowed too" * self.or_zero)

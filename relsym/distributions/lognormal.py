@@ -67,7 +67,9 @@ class LogNormal(Distribution, tag="lognormal"):
         if sigma is None:
             ratio = parameter(error_factor, "error_factor of LogNormal", "positive")
             if (ratio - 1).is_nonpositive:
-                raise InputError(f"error_factor of LogNormal must be above 1, but is {shown(ratio)}")
+                raise InputError(
+                    f"error_factor of LogNormal must be above 1, but is {shown(ratio)}"
+                )
             sigma = sp.log(ratio) / (sp.sqrt(2) * sp.erfinv(sp.Rational(9, 10)))
         super().__init__(mu=mu, sigma=sigma)
 

@@ -50,7 +50,7 @@ class Labelled(Protocol):
 
 
 class Estimand:
-    """A quantity, and the layout that it has at one point. ``fixed`` has symbols that never vary."""
+    """A quantity, and the layout that it has at one point. ``fixed`` values never vary."""
 
     def __init__(
         self,
@@ -85,7 +85,9 @@ class Estimand:
         return cells
 
     def _call(self, values: Iterable[Any]) -> Any:
-        return self._function({**(self._fixed or {}), **dict(zip(self._symbols, values, strict=True))})
+        return self._function(
+            {**(self._fixed or {}), **dict(zip(self._symbols, values, strict=True))}
+        )
 
     def _flat(self, result: Any) -> Array:
         if isinstance(result, Labelled):

@@ -66,7 +66,7 @@ def propagate(
     """
     if not isinstance(distributions, Mapping):
         raise InputTypeError(
-            f"distributions must be a dict from symbols to distributions, not {shown(distributions)}"
+            f"distributions must be a dict with symbols as keys, not {shown(distributions)}"
         )
     fixed = {key: value for key, value in distributions.items() if _is_number(key, value)}
     random = {key: value for key, value in distributions.items() if key not in fixed}
@@ -92,7 +92,7 @@ def _is_number(key: Any, value: Any) -> bool:
         if exact(value, "").is_number:
             return True
     raise InputTypeError(
-        f"the distribution of {key} must be a lifetime such as LogNormal(median=1, error_factor=3), "
+        f"the distribution of {key} must be a lifetime such as Gamma(shape=2, rate=1), "
         f"a Normal, a SciPy distribution or one number, not {shown(value)}"
     )
 

@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 from sympy import Expr
 
 from relsym.bdd.circuit import Circuit
-from relsym.bdd.construction import without_negations
+from relsym.bdd.construction import ModuleDiagram, modular, without_negations
 from relsym.bdd.diagram import FALSE, TRUE
 from relsym.bdd.preprocessing import find_modules
 from relsym.core.node import Node
@@ -44,6 +44,7 @@ class AssembledTree:
         self.file, self.top = file, str(keys[-1])
         self.gates = {key: model.gates[key] for key in keys if key in model.gates}
         self.events = {str(key): model.events[str(key)] for key in keys if key in model.events}
+        self.operations, self.knows_deviates = model.operations, model.knows_deviates
         self._circuit = Circuit()
         literals: dict[Key, int] = {n: self._circuit.variable(i) for i, n in enumerate(self.events)}
         for key, gate in self.gates.items():
@@ -76,6 +77,11 @@ class AssembledTree:
     def structure(self) -> Lifetime:
         """The availability model of the tree, for numbers, formulas and cut sets."""
         return CircuitStructure(self._circuit, self._root, self._units)
+
+    @property
+    def steps(self) -> list[ModuleDiagram]:
+        """The decision diagrams of its modules, over the events in their order."""
+        return modular(self._circuit, self._root, len(self.events))
 
     def process(self, event: str) -> StateProcess:
         """The state process of a basic event."""
@@ -139,7 +145,7 @@ class AssembledTree:
 
     def _lifetime(self, unit: Node) -> Lifetime:
         name = str(unit.name)
-        law, place, repaired, share, _ = self.events[name]
+        law, place, repaired, share, *_ = self.events[name]
         if isinstance(unit, Lifetime):
             return unit
         if repaired:

@@ -17,6 +17,7 @@ from relsym.faulttree.assembly import AssembledTree
 from relsym.lifetime.cut_sets import family
 from relsym.lifetime.numbers import distribution_function
 from relsym.lifetime.structure_function import StructureCircuit
+from relsym.numeric.samples import Sample
 from relsym.output.escaping import visible
 from relsym.output.importance_table import Importances
 from relsym.output.table_layout import Sheet
@@ -108,6 +109,7 @@ def summary(
     t: float | None,
     as_csv: bool,
     probability: float,
+    uncertainty: Sample | None = None,
     count: int | None = None,
     importances: Importances | None = None,
     cut_sets: CutSets | None = None,
@@ -117,9 +119,12 @@ def summary(
         when = "" if t is None else f" at t = {t:.15g}"
         head = f"Probability of {visible(top)}{when}: {probability:.12g}"
         head += "" if count is None else f"\nMinimal cut sets: {count:,}"
-        tables = [repr(x) for x in (importances, cut_sets) if x is not None]
+        tables = [repr(x) for x in (uncertainty, importances, cut_sets) if x is not None]
         return "\n\n".join([head, *tables]) + "\n"
     records: list[list[Any]] = [["quantity", "name", "value"], ["probability", top, probability]]
+    if uncertainty is not None:
+        records.append(["draws", top, str(len(uncertainty))])
+        records += [[name, top, value] for name, value in uncertainty._statistics().items()]
     if count is not None:
         records.append(["cut set count", top, str(count)])
     if importances is not None:

@@ -75,6 +75,18 @@ def with_share(maintenance: Maintenance, share: Expr) -> Maintenance:
     return tuple((given | {"share": share * given.get("share", 1)}).items()) if given else ()
 
 
+Operand: TypeAlias = int | Expr | str
+"""The number of an earlier operation, a value that may contain the time, or an error's text."""
+
+
+class Operation(NamedTuple):
+    """One step of an expression that contains a random deviate."""
+
+    tag: str
+    operands: tuple[Operand, ...]
+    place: FileLine
+
+
 class Event(NamedTuple):
     """A basic event, which is independent of every other."""
 
@@ -86,6 +98,8 @@ class Event(NamedTuple):
     share: Expr = sp.S.One
     """The part of that probability that is its own, where a common-cause group splits it."""
     maintenance: Maintenance = ()
+    operation: int | None = None
+    """What draws its probability, if that is random. The law has the deviates at their means."""
 
 
 @dataclass
@@ -95,6 +109,9 @@ class TreeModel:
     top: str | None = None
     """By default, the one gate that is the input of none."""
     warnings: list[str] = field(default_factory=list)
+    operations: list[Operation] = field(default_factory=list)
+    knows_deviates: bool = True
+    """False if it comes from a pickle that has only their means."""
 
     def define(self, name: str, item: Gate | Event) -> None:
         if not name.strip():
@@ -112,6 +129,11 @@ class TreeModel:
         self._require_room(gate.place)
         self.gates[key := len(self.gates)] = gate
         return key
+
+    def operation(self, tag: str, operands: tuple[Operand, ...], place: FileLine) -> int:
+        """Add an operation, and return its number."""
+        self.operations.append(Operation(tag, operands, place))
+        return len(self.operations) - 1
 
     def _require_room(self, place: FileLine) -> None:
         if len(self.gates) + len(self.events) >= limits.UNITS:

@@ -22,15 +22,17 @@ from relsym.faulttree import cut_sets, model
 from relsym.faulttree.assembly import AssembledTree
 from relsym.faulttree.cut_sets import CutSets
 from relsym.faulttree.galileo import translation
-from relsym.faulttree.model import Event, FileLine, Gate, TreeModel
+from relsym.faulttree.model import Event, FileLine, Gate, Operation, TreeModel
 from relsym.faulttree.open_psa import units
 from relsym.faulttree.open_psa.reader import read_open_psa
 from relsym.faulttree.open_psa.units import require_nothing_to_convert
 from relsym.faulttree.text import Text, load
+from relsym.faulttree.uncertainty import timed_operation, uncertainty
 from relsym.lifetime import importance, numbers
 from relsym.lifetime.base import Lifetime
 from relsym.numeric import inputs
 from relsym.numeric.inputs import integer, shown
+from relsym.numeric.samples import DEFAULT_SAMPLES, Sample, Seed
 from relsym.output.importance_table import Importances
 from relsym.pickles import Tagged
 
@@ -137,6 +139,8 @@ class FaultTree(Tagged, tag="fault_tree"):
     ) -> Result:
         """The probability of the top event, with no approximation and no cut-off.
 
+        Each random deviate counts as its mean; ``uncertainty`` draws them.
+
         Parameters
         ----------
         t : number or array, optional
@@ -153,6 +157,41 @@ class FaultTree(Tagged, tag="fault_tree"):
         """
         tree, values = self._with(params)
         return tree.structure.cdf(_time(tree, t), digits=digits, params=values)
+
+    def uncertainty(
+        self,
+        t: Numbers | None = None,
+        *,
+        samples: int = DEFAULT_SAMPLES,
+        rng: Seed = None,
+        params: Params = None,
+    ) -> Sample:
+        """The probability of the top event over draws of the file's random deviates.
+
+        A parameter is drawn once for all the events that use it, and each draw's probability is
+        exact. A drawn probability outside [0, 1] is moved to the nearer end, which the result says.
+
+        Parameters
+        ----------
+        t : number or array, optional
+            The mission time. It is needed only if some event depends on it. All times share the
+            same draws.
+        samples : int, default 10000
+            The number of draws.
+        rng : int or Generator, optional
+            A seed, or a NumPy generator.
+        params : dict, optional
+            As for ``probability``. An event that is set is certain.
+
+        Returns
+        -------
+        Sample
+            It has ``mean``, its standard error ``stderr``, ``quantile(q)`` and ``values``.
+        """
+        tree, values = self._with(params)
+        if t is None and (place := timed_operation(tree)):
+            raise place.error("this depends on the time, so the mission time t is needed")
+        return uncertainty(tree, _time(tree, t), samples, rng, values)
 
     def formula(self, t: Value = t) -> Expr:
         """The probability of the top event as a formula.
@@ -271,8 +310,14 @@ class FaultTree(Tagged, tag="fault_tree"):
             if isinstance(event.law, Symbol) and event.law in values:
                 numbers.read_levels(values[event.law], f"the value for {shown(name)}")
         if events != tree.events:
-            tree = AssembledTree(TreeModel(tree.gates, events, tree.top), tree.file)
+            changed = TreeModel(
+                tree.gates, events, tree.top, [], tree.operations, tree.knows_deviates
+            )
+            tree = AssembledTree(changed, tree.file)
         return tree, values
+
+    def _has_deviates(self, params: Params) -> bool:
+        return any(x.operation is not None for x in self._with(params)[0].events.values())
 
     def _summary(self, t: float | None, as_csv: bool, **results: Any) -> str:
         return cut_sets.summary(self.top, t, as_csv, **results)
@@ -288,7 +333,17 @@ class FaultTree(Tagged, tag="fault_tree"):
         events = [(name, x.law, *x.place, x.repaired) for name, x in tree.events.items()]
         shares = {name: x.share for name, x in tree.events.items() if x.share != 1}
         maintenance = {name: x.maintenance for name, x in tree.events.items() if x.maintenance}
-        state = {"file": tree.file, "top": tree.top, "gates": gates, "events": events}
+        state: dict[str, Any] = {
+            "file": tree.file,
+            "top": tree.top,
+            "gates": gates,
+            "events": events,
+        }
+        if tree.knows_deviates:
+            state["operations"] = [(x.tag, x.operands, *x.place) for x in tree.operations]
+            state["random"] = {
+                name: x.operation for name, x in tree.events.items() if x.operation is not None
+            }
         return state | {"shares": shares, "maintenance": maintenance}
 
     @classmethod
@@ -302,7 +357,11 @@ class FaultTree(Tagged, tag="fault_tree"):
             events[name] = events[name]._replace(share=share)
         for name, maintenance in state["maintenance"].items():
             events[name] = events[name]._replace(maintenance=maintenance)
-        return cls(TreeModel(gates, events, state["top"]), state["file"])
+        for name, operation in state.get("random", {}).items():
+            events[name] = events[name]._replace(operation=operation)
+        steps = [Operation(tag, xs, FileLine(*at)) for tag, xs, *at in state.get("operations", ())]
+        stored = TreeModel(gates, events, state["top"], [], steps, "operations" in state)
+        return cls(stored, state["file"])
 
 
 def _time(tree: AssembledTree, t: Numbers | None) -> Numbers:

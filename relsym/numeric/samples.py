@@ -1,6 +1,6 @@
 """``Sample``: the draws of a Monte Carlo run and their statistics, and the arguments of such a run.
 
-No draw is ever left out. Where some are nan, so is each statistic, and ``undefined`` has their share.
+No draw is ever left out. Where some are nan, so is each statistic, and ``undefined`` says so.
 """
 
 from __future__ import annotations

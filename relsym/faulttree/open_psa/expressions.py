@@ -2,6 +2,7 @@
 
 A definition is public, or private to its fault tree or component. Parameters are evaluated once, in
 topological order and without recursion. The operators are in ``values`` and ``failure_models``.
+A random deviate counts as its mean, and ``random_expressions`` keeps what draws it.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -15,7 +16,9 @@ from relsym.core.parameters import t
 from relsym.errors import RelsymError
 from relsym.faulttree.model import TreeModel, defined_twice, number, topological_order, undefined
 from relsym.faulttree.open_psa.document import Unsupported, XmlElement
+from relsym.faulttree.open_psa.drawn_values import PROBABILITY
 from relsym.faulttree.open_psa.failure_models import BUILT_INS, histogram
+from relsym.faulttree.open_psa.random_expressions import RandomExpressions
 from relsym.faulttree.open_psa.units import MISSION_TIME, TimeUnits
 from relsym.faulttree.open_psa.values import (
     BINARY,
@@ -107,6 +110,7 @@ class MefEvaluator:
         self._names, self._model, self._units = parameters, model, units
         self._outcomes: dict[XmlElement, _Outcome] = {}
         self._applied = lru_cache(maxsize=4096)(_applied)
+        self._random = RandomExpressions(model, self._value)
         defined = parameters.defined
 
         def used(name: str) -> list[str]:
@@ -116,17 +120,21 @@ class MefEvaluator:
 
         for name in topological_order(defined, used, lambda name: defined[name].element.place):
             _, _, element, scope = defined[name]
-            outcome = self._outcome_of(element.require(1, 1)[0], scope, units.span(element))
+            outcome = self._outcome_of(root := element.require(1, 1)[0], scope, units.span(element))
             self._outcomes[element] = outcome
+            if root in self._random.numbers:
+                self._random.numbers[element] = self._random.numbers[root]
             if isinstance(outcome, RelsymError) and not isinstance(outcome, Unsupported):
                 raise outcome
 
     def inside(self, holder: XmlElement, scope: Scope) -> MefValue:
-        """The value of the one expression in an element."""
+        """The value of the one expression in an element, which is a probability."""
         self._outcome_of(element := holder.require(1, 1)[0], scope, self._units.default)
         value = self._value(element)
         self._units.require_probability(holder, self._source(element, scope))
-        return value
+        if (number := self._random.numbers.get(element)) is None:
+            return value
+        return value._replace(operation=self._model.operation(PROBABILITY, (number,), holder.place))
 
     def _source(self, element: XmlElement, scope: Scope) -> XmlElement:
         is_reference = element.tag == "parameter"
@@ -138,14 +146,27 @@ class MefEvaluator:
         for element in root.upwards():
             self._check(element)
             source = self._source(element, scope)
+            is_random = self._random.is_random(element, source)
             try:
+                if is_random:
+                    self._record(element, source, span)
                 outcome = self._worked_out(element) if source is element else self._value(source)
                 outcome = self._units.converted(outcome, element, source, span)
                 self._units.require_one_conversion(element, self._constant_factors(element))
             except RelsymError as error:
                 outcome = error.with_traceback(None)
+                if is_random and (
+                    element not in self._random.numbers or isinstance(error, Unsupported)
+                ):
+                    self._random.refuse(element, error)
             self._outcomes[element] = outcome
         return outcome
+
+    def _record(self, element: XmlElement, source: XmlElement, span: Expr) -> None:
+        _require_well_formed(element)
+        unit = self._units.converted(MefValue(S.One), element, source, span)
+        assert unit is not None
+        self._random.record(element, source, unit.expr)
 
     def _constant_factors(self, element: XmlElement) -> dict[XmlElement, Expr]:
         operands = element.children if element.tag in ("mul", "div") else ()
@@ -166,11 +187,7 @@ class MefEvaluator:
 
     def _worked_out(self, element: XmlElement) -> MefValue | None:
         tag, place, count = element.tag, element.place, len(element.children)
-        if tag in _UNSUPPORTED:
-            raise Unsupported(f"{place}: {element} is not supported")
-        if tag in BUILT_INS and count not in BUILT_INS[tag]:
-            counts = " or ".join(map(str, BUILT_INS[tag]))
-            raise place.error(f"{element} must have {counts} elements, but has {count}")
+        _require_well_formed(element)
         if tag in ("case", "bin"):
             return None
         if not count:
@@ -224,6 +241,19 @@ class MefEvaluator:
         )
         with element.place.blamed(f"in {element}"):
             return MefValue(bounded(histogram(bounds, [value for _, value in rows])))
+
+
+def _require_well_formed(element: XmlElement) -> None:
+    tag, place, count = element.tag, element.place, len(element.children)
+    if tag in _UNSUPPORTED:
+        raise Unsupported(f"{place}: {element} is not supported")
+    if tag in BUILT_INS and count not in BUILT_INS[tag]:
+        counts = " or ".join(map(str, BUILT_INS[tag]))
+        raise place.error(f"{element} must have {counts} elements, but has {count}")
+    if tag == "switch":
+        _pairs(element.children[:-1], "case")
+    elif tag == "histogram":
+        _pairs(element.children[1:], "bin")
 
 
 def _pairs(elements: Sequence[XmlElement], tag: str) -> list[list[XmlElement]]:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
-from sympy import Expr, S
+from sympy import S
 
 from relsym.errors import LimitError
 from relsym.faulttree.model import (
@@ -52,6 +52,7 @@ _INPUTS: dict[str, tuple[int, int | None]] = {
     "not": (1, 1),
     "imply": (2, 2),
 }
+_WHOLE = MefValue(S.One)
 _MOST_NESTED = 100
 """Components inside one another."""
 
@@ -148,12 +149,16 @@ class _OpenPsaReader:
             )
         return value
 
-    def _event(self, name: str, value: MefValue, place: FileLine, share: Expr = S.One) -> None:
+    def _event(self, name: str, value: MefValue, place: FileLine, part: MefValue = _WHOLE) -> None:
+        """``part`` is its share of the value."""
+        operation, share = value.operation, part.expr
+        if part != _WHOLE and (value.operation, part.operation) != (None, None):
+            operation = self.model.operation("mul", (value.operand, part.operand), place)
         if value.expr.is_number or share == 0:
             value, share = MefValue(share * value.expr), S.One
         with place.blamed(f"in {shown(name)}"):
             law = value.as_law()
-        event = Event(law or value.expr, place, value.repaired, share, value.maintenance)
+        event = Event(law or value.expr, place, value.repaired, share, value.maintenance, operation)
         self.model.define(name, event)
 
     def _refused(self, name: str, error: Unsupported, place: FileLine) -> None:
@@ -165,10 +170,10 @@ class _OpenPsaReader:
         refusal = None
         try:
             total = self._probability(group["name"], only_child(group, "distribution"), scope)
-            shares = causes(group, partial(self._expressions.inside, scope=scope))
+            shares = causes(group, partial(self._expressions.inside, scope=scope), self.model)
         except Unsupported as error:
             refusal, total = error, MefValue(S.Zero)
-            shares = [((i,), S.One) for i in range(len(names))]
+            shares = [((i,), _WHOLE) for i in range(len(names))]
         inputs = defaultdict(list)
         for places, share in shares:
             failed = sorted(names[i] for i in places)

@@ -16,7 +16,7 @@ from relsym.core.parameters import Range, Requirement, t
 from relsym.distributions.exponential import Exponential
 from relsym.distributions.fixed import Fixed
 from relsym.errors import InputError, LimitError
-from relsym.faulttree.model import Maintenance, with_share
+from relsym.faulttree.model import Maintenance, Operand, with_share
 from relsym.lifetime.base import Lifetime
 from relsym.numeric.evaluation.constants import number
 from relsym.numeric.inputs import binary_fraction
@@ -47,6 +47,12 @@ class MefValue(NamedTuple):
     condition: Any = None
     """If it is 1 or 0 according to the time, the relation that says when it is 1."""
     maintenance: Maintenance = ()
+    operation: int | None = None
+    """For a random probability, the operation that draws it. The rest is at the deviates' means."""
+
+    @property
+    def operand(self) -> Operand:
+        return self.expr if self.operation is None else self.operation
 
     @property
     def truth(self) -> Any:
