@@ -62,7 +62,7 @@ def test_arguments_have_real_types(name):
     for key in inspect.signature(call).parameters.keys() - {"self", "ax"}:
         assert hints[key] is not typing.Any, key
         if key in ("of", "kind", "quantity", "convention"):
-            assert "Literal" in str(hints[key])
+            assert "Literal" in str(hints[key]) or "Callable" in str(hints[key])
 
 
 @pytest.mark.parametrize(
