@@ -67,6 +67,7 @@ from relsym.systems.standby import standby
 if TYPE_CHECKING:
     from relsym.estimation.fit import fit
     from relsym.estimation.intervals import interval
+    from relsym.estimation.propagation import propagate
     from relsym.faulttree.tree import FaultTree, read
     from relsym.output import plot
     from relsym.output.fit_tables import compare_fits
@@ -145,6 +146,7 @@ __all__ = [
     "parallel",
     "parallel_series",
     "plot",
+    "propagate",
     "read",
     "report",
     "series",
@@ -159,6 +161,7 @@ _ON_FIRST_USE = {
     "fit": "relsym.estimation.fit",
     "interval": "relsym.estimation.intervals",
     "compare_fits": "relsym.output.fit_tables",
+    "propagate": "relsym.estimation.propagation",
     "FaultTree": "relsym.faulttree.tree",
     "read": "relsym.faulttree.tree",
     "derivation": "relsym.output.latex.derivation",

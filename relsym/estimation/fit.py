@@ -11,9 +11,9 @@ import sympy as sp
 from sympy import Expr
 
 from relsym import views
-from relsym.core.arguments import Numbers, Value
+from relsym.core.arguments import Numbers, Value, by_symbol
 from relsym.distributions.base import Distribution
-from relsym.errors import InputError, InputTypeError
+from relsym.errors import InputError
 from relsym.estimation.life_data import read_life_data
 from relsym.estimation.likelihood import Likelihood
 from relsym.estimation.local_search import LocalSearch
@@ -98,13 +98,12 @@ _shared_model = cache(_in_new_symbols)
 
 def _read_start(start: Any, symbols: list[Expr], space: ParameterSpace) -> dict[int, float]:
     """The starting values by the place of their symbol."""
-    if start is None:
-        return {}
-    if not isinstance(start, Mapping):
-        raise InputTypeError(f"start must be a dict from symbols to values, not {shown(start)}")
     values = {}
-    for key, value in start.items():
-        i = symbols.index(BySymbol(zip(symbols, symbols, strict=True))[key])
+    for symbol, value in by_symbol({} if start is None else start, "start", symbols).items():
+        if symbol not in symbols:
+            names = ", ".join(s.name for s in symbols)
+            raise InputError(f"start has {symbol}, which is not one of the model's symbols: {names}")
+        i = symbols.index(symbol)
         values[i] = float(exact(value, f"the start of {symbols[i].name}"))
         if not space.lower[i] <= values[i] <= space.upper[i]:
             raise InputError(
@@ -114,19 +113,12 @@ def _read_start(start: Any, symbols: list[Expr], space: ParameterSpace) -> dict[
     return values
 
 
-class UnknownSymbol(InputError, KeyError):
-    """A key that is none of a fit's symbols."""
-
-    __str__ = InputError.__str__
-
-
 class BySymbol(dict[Expr, Any]):
     """A dict from symbols, in which a symbol's name finds its value too."""
 
     def __missing__(self, key: Any) -> Any:
         if len(values := [value for symbol, value in self.items() if symbol.name == key]) != 1:
-            names = ", ".join(symbol.name for symbol in self)
-            raise UnknownSymbol(f"{shown(key)} is not one of the symbols of the fit: {names}")
+            raise KeyError(key)
         return values[0]
 
 
