@@ -102,7 +102,9 @@ def _read_start(start: Any, symbols: list[Expr], space: ParameterSpace) -> dict[
     for symbol, value in by_symbol({} if start is None else start, "start", symbols).items():
         if symbol not in symbols:
             names = ", ".join(s.name for s in symbols)
-            raise InputError(f"start has {symbol}, which is not one of the model's symbols: {names}")
+            raise InputError(
+                f"start has {symbol}, which is not one of the model's symbols: {names}"
+            )
         i = symbols.index(symbol)
         values[i] = float(exact(value, f"the start of {symbols[i].name}"))
         if not space.lower[i] <= values[i] <= space.upper[i]:

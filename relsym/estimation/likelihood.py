@@ -157,9 +157,12 @@ class Likelihood:
             steps = np.where(excess <= 1, steps, steps * np.maximum(0.5 / np.sqrt(excess), 0.05))
         return None
 
+    def rounding(self, value: float) -> float:
+        """The typical error of a value of the log-likelihood."""
+        return _NOISE[self.kernel.nested_quadratures > 0] * (abs(value) + self.units)
+
     def _noise(self, value: float, steps: Array) -> Array:
-        rounding = _NOISE[self.kernel.nested_quadratures > 0] * (abs(value) + self.units)
-        return 4 * rounding / steps**2
+        return 4 * self.rounding(value) / steps**2
 
     def confirms_formulas(self, coordinates: Coordinates, x: Array) -> bool:
         """Whether the formulas give what the kernel gives."""

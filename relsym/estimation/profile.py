@@ -16,13 +16,17 @@ import numpy as np
 from relsym.errors import RelsymError
 from relsym.estimation.estimand import Estimand
 from relsym.estimation.region import FARTHEST, Region
+from relsym.numeric.accuracy import PROMISE
 from relsym.numeric.arithmetic import Array
 
 _STEP = 1e-5
 """Of the forward differences, in standard errors. An end's error is about the square of theirs."""
 
-_TOLERANCE, _INSIDE = 1e-9, 1e-8
-"""That of SLSQP, and the excess of deviance with which a point still counts as in the region."""
+_TOLERANCE = 1e-8
+"""That of SLSQP: an end's error in standard errors, and half the excess of deviance that it allows."""
+
+_LEAST_SCALE = 0.03
+"""The share of a cell's range by which it is scaled where it is flat, as at an inner extreme."""
 
 _ABSURD = 400.0
 """A deviance at which the quantity is not worth evaluating. It is also the cost of a barred step."""
@@ -74,6 +78,8 @@ class Profile:
 
     def __init__(self, region: Region, estimand: Estimand, deviance: float) -> None:
         self._region, self._estimand, self._most = region, estimand, deviance
+        self._step = max(_STEP, np.sqrt(10 * region.noise))
+        self._tolerance = max(_TOLERANCE, 10 * region.noise)
         count = len(estimand.value)
         self._best = {side: np.full(count, -np.inf) for side in (-1, 1)}
         """The highest value so far of each cell times the side, and where it was met."""
@@ -126,7 +132,7 @@ class Profile:
         return deviance, cells
 
     def _remember(self, z: Array, deviance: float, cells: Array) -> None:
-        if deviance > self._most + _INSIDE:
+        if deviance > self._most + 3 * self._tolerance:
             return
         if (missing := np.isnan(cells)).any():
             self._gaps.append((z.copy(), missing))
@@ -139,10 +145,10 @@ class Profile:
         if (key := z.tobytes()) not in self._trials:
             self._trials[key] = None
             if self._region.are_lifetimes(z[None])[0]:
-                deviance, cells = self._values(np.vstack([z, z + _STEP * np.eye(len(z))]))
+                deviance, cells = self._values(np.vstack([z, z + self._step * np.eye(len(z))]))
                 self._remember(z, deviance[0], cells[0])
                 if (deviance < _ABSURD).all():
-                    slope, slopes = ((x[1:] - x[0]) / _STEP for x in (deviance, cells))
+                    slope, slopes = ((x[1:] - x[0]) / self._step for x in (deviance, cells))
                     self._trials[key] = _Trial(deviance[0], cells[0], slope, slopes)
         return self._trials[key]
 
@@ -166,23 +172,32 @@ class Profile:
         for _ in range(_RESTARTS):
             self._stop_if_settled(cell, side)
             start, before = self._where[side][cell].copy(), self._best[side][cell]
-            trial = self._trial(start)
-            steepness = (
-                np.linalg.norm(trial.slopes[:, cell]) / np.sqrt(self._most) if trial else np.nan
-            )
+            if (trial := self._trial(start)) is None or not np.isfinite(
+                trial.slopes[:, cell]
+            ).all():
+                self._barred = True
+                break
             # SLSQP does best if the Hessian of its Lagrangian is near the identity, as this makes it.
-            if steepness <= 1e-7 * abs(before) or scale / 3 < steepness < scale * 3:
+            steepness = float(np.linalg.norm(trial.slopes[:, cell]) / np.sqrt(self._most))
+            steepness = max(steepness, _LEAST_SCALE * self._size(cell, side))
+            if self._is_constant(cell) or not steepness or scale / 3 < steepness < scale * 3:
                 break
-            if not np.isfinite(steepness):
-                self._barred = True
-                break
-            scale = float(steepness)
-            if not self._by_slsqp(cell, side, start, scale):
-                self._barred = True
+            scale = steepness
+            self._barred |= not self._by_slsqp(cell, side, start, scale)
             if self._best[side][cell] == before:
                 break
         if self._barred:
             self._by_simplex(cell, side)
+
+    def _size(self, cell: int, side: int) -> float:
+        """The range of a cell so far or, if that is less, the size of this end."""
+        end, other = self._best[side][cell], self._best[-side][cell]
+        return float(min(end + other, abs(end) or np.inf, 1e300))
+
+    def _is_constant(self, cell: int) -> bool:
+        """Whether it has had one value, to its accuracy, at the centre and all round the rim."""
+        high, low = self._best[1][cell], -self._best[-1][cell]
+        return bool(high - low <= PROMISE * abs(high) and not self._missing_sides(cell))
 
     def _by_slsqp(self, cell: int, side: int, start: Array, scale: float) -> bool:
         from scipy.optimize import Bounds, minimize
@@ -214,7 +229,7 @@ class Profile:
             ),
             "jac": lambda z: -trial.slope / 2 if (trial := usable(z)) else 0 * z,
         }
-        bounds, options = Bounds(self._region.lowest, np.inf), {"ftol": _TOLERANCE}
+        bounds, options = Bounds(self._region.lowest, np.inf), {"ftol": self._tolerance}
         result = minimize(
             cost, start, jac=True, method="SLSQP", bounds=bounds, constraints=room, options=options
         )
@@ -236,12 +251,7 @@ class Profile:
 
         for size in (0.5, 0.05):
             start, origin = self._where[side][cell], self._best[side][cell]
-            width = origin + self._best[-side][cell]
-            scale = (
-                (width if 0 < width < np.inf else 1)
-                if origin == 0
-                else min(abs(origin), width or np.inf)
-            )
+            scale = self._size(cell, side) or abs(origin) or 1
             simplex = np.vstack([start, start + size * np.eye(len(start))])
             options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-7}
             minimize(

@@ -76,6 +76,8 @@ class Region:
         self.thresholds = np.concatenate([part.thresholds for part in self._parts]).astype(bool)
         """A mask of the coordinates that move a breakpoint off a time of the data."""
         self.size = len(self.errors)
+        self.noise = sum(fit.likelihood.rounding(fit.loglik) for fit in fits)
+        """The rounding error of the deviance."""
 
     def _split(self, z: Array) -> list[tuple[_FitRegion, Array]]:
         ends = np.cumsum([len(part.errors) for part in self._parts])
