@@ -32,8 +32,9 @@ from relsym.numeric.kernels.program import Builder
 from relsym.numeric.points import Env, Time, pick
 from relsym.numeric.samples import Sample, Seed, read_rng, read_samples
 
-_NUMBERS_AT_ONCE, _LEAST_DRAWS, _MOST_DRAWS = 1 << 23, 16, 1 << 16
-"""The values of operations that are held at one time, which is 64 MB; and the draws in a block."""
+_NUMBERS_AT_ONCE, _LEAST_DRAWS, _MOST_DRAWS = 1 << 23, 128, 1 << 16
+"""The values of operations that are held at one time, which is 64 MB; and the draws in a block, of
+which the least keeps NumPy's cost per call in proportion to the work."""
 
 
 def uncertainty(

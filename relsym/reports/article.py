@@ -8,14 +8,13 @@ Formulas are derived for the first sets of parts, and the tables cover all.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import sympy as sp
 from sympy import Expr
 
-from relsym.core.arguments import Params
 from relsym.core.parameters import t
 from relsym.core.tree import walk
 from relsym.equivalence.designs import Designs
@@ -275,7 +274,9 @@ _EFFECTS = {
 }
 
 
-def article(writer: Writer, study: Designs, tables: StudyTables, params: Params) -> None:
+def article(
+    writer: Writer, study: Designs, tables: StudyTables, params: Mapping[Expr, Any]
+) -> None:
     subject = StudySubject(study, params, tables.scale)
     deriver = DerivationWriter(subject, writer)
     deriver.prepare(subject.system, "")

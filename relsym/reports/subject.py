@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, count
@@ -17,7 +17,6 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from relsym.core.arguments import Params
 from relsym.core.description import Series
 from relsym.core.parameters import parameter
 from relsym.core.tree import walk
@@ -203,9 +202,9 @@ class ReportedDesign:
 class StudySubject:
     """The system and the designs of a study in letters, and the words for their parts."""
 
-    def __init__(self, study: Designs, params: Params, scale: Any) -> None:
+    def __init__(self, study: Designs, params: Mapping[Expr, Any], scale: Any) -> None:
         self.study, self.params = study, params
-        self.given = {s: parameter(value, str(s)) for s, value in (params or {}).items()}
+        self.given = {s: parameter(value, str(s)) for s, value in params.items()}
         rules = study.rules or (None,) * len(study.methods)
         models = [study.system, *study.improved[: len(rules)]]
         stated = [rule.switch if isinstance(rule, Imperfect) else None for rule in rules]

@@ -113,7 +113,10 @@ def _share(model: str, members: Array, size: Array, *factors: Array) -> Array:
 
 _RATE: dict[str, Range] = {"failure rate": "nonnegative"}
 _REPAIR: dict[str, Range] = {"repair rate": "nonnegative"}
-_TESTS: dict[str, Range] = {"time between tests": "positive", "first test": "nonnegative"}
+_TESTS: dict[str, Range] = {
+    "time between tests": "positive",
+    "time of the first test": "nonnegative",
+}
 _GLM = ArrayFunction(_repairable, {"failure on demand": "probability", **_RATE, **_REPAIR})
 
 _BUILT_INS = {
@@ -127,9 +130,16 @@ _BUILT_INS = {
     ("periodic-test", 5): ArrayFunction(_instant_test, _RATE | _REPAIR | _TESTS),
     ("periodic-test", 11): ArrayFunction(
         _general_test,
-        {**_RATE, "failure rate in a test": "nonnegative", **_REPAIR, **_TESTS}
-        | {"failure by a test": "probability", "length of a test": "nonnegative"}
-        | {"availability in a test": "real", "coverage": "probability"},
+        {
+            **_RATE,
+            "failure rate in a test": "nonnegative",
+            **_REPAIR,
+            **_TESTS,
+            "failure by a test": "probability",
+            "length of a test": "nonnegative",
+            "availability in a test": "real",
+            "coverage": "probability",
+        },
     ),
     (PROBABILITY, 1): ArrayFunction(np.positive, {PROBABILITY: "probability"}),
 }

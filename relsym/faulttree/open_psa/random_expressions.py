@@ -56,7 +56,7 @@ class RandomExpressions:
     def _operation(self, element: XmlElement) -> int:
         tag, operands = element.tag, tuple(map(self._operand, self._arguments(element)))
         if tag == "sub" and len(operands) == 2 and operands[0] is S.One:
-            inner = self._model.operations[operands[1]]
+            inner = self._model.operations[self.numbers[element.children[1]]]
             if inner.tag == "exp":  # 1 - exp(x) would cancel
                 tag, operands = "one-less-exp", inner.operands
         return self._model.operation(tag, operands, element.place)
