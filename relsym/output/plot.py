@@ -1,69 +1,46 @@
-"""``rs.plot``: Matplotlib plots of reliability curves, equivalence factors, loads and diagrams.
+"""``rs.plot``: Matplotlib plots of reliability curves, factors, loads, diagrams and fits.
 
 Each function evaluates the model on a grid, draws on the axes ``ax`` or new ones, and returns them.
+The plots of a fit against its data are in ``fit_plots``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from itertools import cycle
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from relsym.core.arguments import Names, Numbers, Params, Reducible, one_of, sequence
+from relsym.core.arguments import Names, Numbers, Params, Reducible, Value, one_of, sequence
 from relsym.equivalence.factors import sref
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.base import Lifetime, lifetime
 from relsym.lifetime.numbers import resolved
 from relsym.numeric.inputs import read, shown
 from relsym.output import block_diagram, state_diagram
-from relsym.output.escaping import in_plot
-from relsym.output.tables import import_extra
+from relsym.output.fit_plots import band, band_title, draw_band, fit, probability
+from relsym.output.fitted_units import FittedUnits, Fits
+from relsym.output.plot_style import COLOURS, POINTS, Axes, axes_of, draw_line, finish, styles
 from relsym.repair.plant import Plant
 from relsym.stress_strength import interference
 from relsym.stress_strength.interference import StressStrength, loads
 from relsym.systems.improvements import Reduction
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-else:
-    Axes = Any  # Matplotlib is optional, and slow to import
-
-__all__ = ["curves", "diagram", "equivalence", "factors", "stress_strength"]
+__all__ = ["curves", "diagram", "equivalence", "factors", "fit", "probability", "stress_strength"]
 
 Designs: TypeAlias = Lifetime | Iterable[Lifetime] | Mapping[str, Lifetime]
 
-# Colours that colour-blind readers can tell apart (Okabe and Ito), and dashes that survive print.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_DASHES = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
 _LABELS = {
     "reliability": "Reliability $R(t)$",
     "density": "Density $f(t)$",
     "hazard": "Hazard $h(t)$",
 }
 
-_POINTS, _DENSITY_POINTS = 400, 600
-"""The points on a curve, enough to look smooth."""
+_DENSITY_POINTS = 600
+"""The points on the density of a load, enough to look smooth."""
 
 _LEFT_AT_THE_END = 0.01
 """The share of the failures that lie past the right edge of a plot."""
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        pyplot = import_extra("matplotlib.pyplot", "plot")
-        _, ax = pyplot.subplots(figsize=(5.6, 3.5), layout="constrained")
-    if not hasattr(ax, "plot"):
-        raise InputTypeError(f"ax must be Matplotlib axes, not {shown(ax)}")
-    return ax
-
-
-def _finish(ax: Axes, x: str, y: str, right: float, top: float | None = None) -> Axes:
-    ax.set(xlabel=x, ylabel=y, xlim=(0, right), ylim=(0, top))
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False)
-    return ax
 
 
 def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
@@ -72,15 +49,8 @@ def _designs(designs: Any, what: str) -> list[tuple[dict[str, Any], Lifetime]]:
         designs = {"improved": designs}
     elif not isinstance(designs, Mapping):
         designs = {f"design {i}": x for i, x in enumerate(sequence(designs, what), 1)}
-    return [
-        ({"label": str(label), "color": colour, "linestyle": dash}, lifetime(x, f"each of {what}"))
-        for (label, x), colour, dash in zip(designs.items(), cycle(_COLOURS), cycle(_DASHES))
-    ]
-
-
-def _line(ax: Axes, x: Any, y: Any, style: dict[str, Any]) -> None:
-    style = style | {"label": in_plot(style["label"], ax)}
-    ax.plot(x, y, **style)
+    models = [lifetime(x, f"each of {what}") for x in designs.values()]
+    return list(zip(styles(designs), models, strict=True))
 
 
 def _horizon(models: list[Lifetime], params: Params) -> float:
@@ -109,6 +79,8 @@ def curves(
     quantity: Literal["reliability", "density", "hazard"] = "reliability",
     t: Numbers | None = None,
     params: Params = None,
+    fits: Fits = (),
+    confidence: Value | None = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
     """Plot a function of time for a system and its designs.
@@ -124,7 +96,11 @@ def curves(
     t : array, optional
         The times; by default, from 0 until nearly all have failed.
     params : dict, optional
-        One number for each symbol.
+        One number for each symbol that no fit estimates.
+    fits : Fit or list of Fit, optional
+        The fits of whose ``model`` the system is built. They give its symbols their values.
+    confidence : float or None, default 0.95
+        With ``fits``, that of a pointwise profile-likelihood band around each curve.
     ax : Axes, optional
         Where to draw; by default, on a new figure.
 
@@ -137,19 +113,26 @@ def curves(
         ({"label": "original", "color": "black"}, lifetime(system, "system")),
         *_designs(designs, "designs"),
     ]
-    params = resolved(params, [x for _, x in lines])
+    units = FittedUnits(fits, params, [x for _, x in lines], confidence)
+    params = units.params
     times = (
-        np.linspace(0, _horizon([x for _, x in lines], params), _POINTS)
+        np.linspace(0, _horizon([x for _, x in lines], params), POINTS)
         if t is None
         else read(t, "t").astype(float)
     )
     method = {"reliability": "sf", "density": "pdf", "hazard": "hf"}[quantity]
     values = [getattr(x, method)(times, params=params) for _, x in lines]
-    ax = _axes(ax)
-    for (style, _), curve in zip(lines, values, strict=True):
-        _line(ax, times, curve, style)
-    top = 1.02 if quantity == "reliability" else _ceiling(values)
-    return _finish(ax, "Time $t$", _LABELS[quantity], times.max(), top)
+    bands = [
+        band(units, x, getattr(x, method), times, curve)
+        for (_, x), curve in zip(lines, values, strict=True)
+    ]
+    ax = axes_of(ax)
+    for (style, _), curve, ends in zip(lines, values, bands, strict=True):
+        draw_line(ax, times, curve, style)
+        draw_band(ax, times, ends, style)
+    highs = [ends[1] for ends in bands if ends is not None]
+    top = 1.02 if quantity == "reliability" else _ceiling(values + highs)
+    return finish(ax, "Time $t$", _LABELS[quantity], times.max(), top, band_title(units))
 
 
 def factors(
@@ -189,10 +172,10 @@ def factors(
         (style, sref(system, x, reduce=reduce, level=levels, of=of, params=params))
         for style, x in styled
     ]
-    ax = _axes(ax)
+    ax = axes_of(ax)
     for style, curve in lines:
-        _line(ax, levels, curve, style)
-    return _finish(ax, r"Reliability level $\gamma$", r"Equivalence factor $\rho$", 1, 1)
+        draw_line(ax, levels, curve, style)
+    return finish(ax, r"Reliability level $\gamma$", r"Equivalence factor $\rho$", 1, 1)
 
 
 def equivalence(
@@ -236,7 +219,7 @@ def equivalence(
     twin = system.improve(Reduction(factor, of), on=reduce)
     end = max(min(_horizon([better], params), 4 * time), 1.2 * time)
     designs = {"improved": better, f"reduced by ρ = {factor:.4g}": twin}
-    ax = curves(system, designs, t=np.linspace(0, end, _POINTS), params=params, ax=ax)
+    ax = curves(system, designs, t=np.linspace(0, end, POINTS), params=params, ax=ax)
     ax.plot([0, time, time], [level, level, 0], color="grey", linewidth=0.8)
     ax.plot([time], [level], "o", color="black", markersize=4)
     ax.annotate(
@@ -275,18 +258,17 @@ def stress_strength(
     ]
     x = np.linspace(np.min(ranges), np.max(ranges), _DENSITY_POINTS)
     densities = [load.pdf(x, params=params) for load in pair]
-    ax = _axes(ax)
+    ax = axes_of(ax)
     for label, density, colour, dash in zip(
-        ("stress", "strength"), densities, _COLOURS[1::-1], ("--", "-"), strict=True
+        ("stress", "strength"), densities, COLOURS[1::-1], ("--", "-"), strict=True
     ):
         ax.plot(x, density, label=label, color=colour, linestyle=dash)
     ax.fill_between(
         x, np.minimum(densities[0], densities[1]), color="grey", alpha=0.25, linewidth=0
     )
-    _finish(ax, "Load", "Density", x[-1], _ceiling(densities))
-    ax.set_xlim(left=x[0])
     title = f"P(stress < strength) = {model.probability(params=params):.4g}"
-    ax.legend(frameon=False, title=in_plot(title, ax))
+    finish(ax, "Load", "Density", x[-1], _ceiling(densities), title)
+    ax.set_xlim(left=x[0])
     return ax
 
 
@@ -311,5 +293,5 @@ def diagram(system: Lifetime | Plant, *, ax: Axes | None = None) -> Axes:
         block = state_diagram.plant_layout(system)
     else:
         block = block_diagram.layout(lifetime(system, "system"))
-    block_diagram.draw(block, axes := _axes(ax), resize=ax is None)
+    block_diagram.draw(block, axes := axes_of(ax), resize=ax is None)
     return axes

@@ -212,4 +212,12 @@ def _boxed(text: str, room: float) -> str:
 
 
 def _number(text: str) -> str:
-    return "--" if text == NONE else scientific(text)
+    """A cell as mathematics: a number, an estimate with its interval, or else LaTeX already."""
+    if not re.fullmatch(rf"([-+\d.e(), ]|inf|{NONE})+", text):
+        return text
+    if text == NONE:
+        return "--"
+    text = re.sub(
+        r"-?(inf|\d[-+\d.e]*)", lambda number: scientific(number[0]), text.replace(" (", "~(")
+    )
+    return text.replace(NONE, "\\mbox{--}")

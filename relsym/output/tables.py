@@ -159,7 +159,12 @@ def _full(value: Any, digits: int | None) -> str:
 
 
 def number_cells(values: Sequence[Any], figures: int) -> list[str]:
-    """Numbers with the same decimals, but for those that would show too few figures."""
+    """Numbers with the same decimals, but for those that would show too few figures.
+
+    Cells that are text already stay as they are.
+    """
+    if all(isinstance(value, str) for value in values):
+        return list(values)
     sizes = [abs(float(v)) for v in values if 0 < abs(v) < math.inf]
     top = math.floor(math.log10(max(sizes, default=1) or 1))
     decimals = max(0, figures - 1 - max(top, 0 if top >= -1 else top))

@@ -1,14 +1,15 @@
 """The paper that ``Study.report`` writes, section by section, from templates of sentences.
 
 ``article`` gives the order: model and assumptions, notation, the original and the improved systems
-(from ``derivations``), equivalence factors, and the numbers and conclusions (from ``results``).
-Formulas are derived for the first sets of parts, and the tables cover all.
+(from ``derivations``), equivalence factors, any data (from ``fitted``), and the numbers and
+conclusions (from ``results``). Formulas are derived for the first sets of parts, and the tables
+cover all.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -32,8 +33,10 @@ from relsym.lifetime.inspection import (
 )
 from relsym.output.block_diagram import layout
 from relsym.output.escaping import in_text
+from relsym.output.fitted_units import FittedUnits
 from relsym.output.latex.line_breaking import DisplayLine, width
 from relsym.reports.derivations import MTTF, DerivationWriter
+from relsym.reports.fitted import data_section
 from relsym.reports.results import StudyTables, conclusions, results
 from relsym.reports.subject import ReportedDesign, StudySubject, subscript
 from relsym.reports.wording import REDUCED, capital, counted, explained, listed, title_of
@@ -108,6 +111,11 @@ def _assumptions(subject: StudySubject) -> Iterable[str]:
         yield "A unit that is a mixture follows just one of its modes, drawn at random at time 0."
     if any(isinstance(design.rule, Duplication) for design in designs):
         yield "A spare is an independent copy of its part, and a changeover takes no time."
+    if subject.units.fits:
+        yield (
+            "The units in the data are independent, and distributed as those that they stand for. "
+            "When a unit is observed says nothing of its lifetime."
+        )
     ranges = list(dict.fromkeys(r for x in models for r in parameter_ranges(x) if r != sp.true))
     symbols = set().union(*[x.free_symbols for x in models])
     if symbols:
@@ -274,10 +282,8 @@ _EFFECTS = {
 }
 
 
-def article(
-    writer: Writer, study: Designs, tables: StudyTables, params: Mapping[Expr, Any]
-) -> None:
-    subject = StudySubject(study, params, tables.scale)
+def article(writer: Writer, study: Designs, tables: StudyTables, units: FittedUnits) -> None:
+    subject = StudySubject(study, units, tables.scale)
     deriver = DerivationWriter(subject, writer)
     deriver.prepare(subject.system, "")
     deriver.prepare(subject.reduced, subject.factor)
@@ -297,6 +303,8 @@ def article(
     after, writer.blocks = writer.blocks, before
     notation(subject, writer, deriver.shown)
     writer.blocks += after
+    if units.fits:
+        data_section(subject, writer)
     conclusions(subject, writer, tables, results(subject, writer, tables, equations))
 
 

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 
+from relsym import views
 from relsym.core.arguments import sequence
 from relsym.errors import InputError, InputTypeError
 from relsym.lifetime.base import Lifetime
@@ -28,6 +29,8 @@ from relsym.output.tables import Tabular
 from relsym.reports.writer import Figure, Writer
 
 Sections: TypeAlias = Mapping[str, Iterable[object]]
+
+_Table: TypeAlias = Tabular | views.Tabulated
 
 _USER_SCALE = 0.85
 """Matplotlib's type is as large as that of the text, and a figure's should be smaller."""
@@ -50,10 +53,11 @@ def report(
     title : str
         Plain text.
     sections : dict
-        From each heading to a list of paragraphs (as plain text), formulas, derivations, tables,
-        lifetimes (drawn as diagrams) and Matplotlib axes. A pair ``(item, text)`` gives a figure
-        or table its caption, or a formula its left-hand side. A paragraph may also be a list of
-        text, formulas, and tables or figures of the document, which it then cites.
+        From each heading to a list of paragraphs (as plain text), formulas, derivations, tables
+        (as which fits and intervals count), lifetimes (drawn as diagrams) and Matplotlib axes. A
+        pair ``(item, text)`` gives a figure or table its caption, or a formula its left-hand side.
+        A paragraph may also be a list of text, formulas, and tables or figures of the document,
+        which it then cites.
     preamble : bool, default True
         Without it there is only the body, for ``\input``.
     width : float, default 450
@@ -83,7 +87,7 @@ def read_sections(sections: Any) -> dict[str, list[tuple[Any, Any]]]:
         for heading, items in sections.items()
     }
     for item, _ in (pair for pairs in entries.values() for pair in pairs):
-        if not (isinstance(item, str | list | Derivation | Tabular | sp.Basic) or _is_figure(item)):
+        if not (isinstance(item, str | list | Derivation | _Table | sp.Basic) or _is_figure(item)):
             raise InputTypeError(f"a report cannot contain {shown(item)}")
     return entries
 
@@ -98,8 +102,8 @@ def add_sections(writer: Writer, sections: Mapping[str, list[tuple[Any, Any]]]) 
     for n, pairs in enumerate(sections.values()):
         for i, (item, text) in enumerate(pairs):
             labels[n, i] = label = writer.label("item")
-            if isinstance(item, Tabular) or (_is_figure(item) and text):
-                kind = "Table" if isinstance(item, Tabular) else "Figure"
+            if isinstance(item, _Table) or (_is_figure(item) and text):
+                kind = "Table" if isinstance(item, _Table) else "Figure"
                 cited.setdefault(id(item), f"{kind}~\\ref{{{label}}}")
     for n, (heading, pairs) in enumerate(sections.items()):
         writer.section(in_text(str(heading)))
@@ -137,12 +141,12 @@ def _add(
     elif isinstance(item, Derivation):
         if text:
             writer.section(in_text(text), level="subsection*")
-        for step in item._steps:
-            writer.extend(step.words())
-            if step.display:
-                writer.equation(writer.lines(step.display))
-    elif isinstance(item, Tabular):
-        writer.table([item._sheet()], in_text(text or item.title), label)
+        writer.steps(item._steps)
+    elif isinstance(item, _Table):
+        table = item if isinstance(item, Tabular) else views.render(item._view, item)
+        caption = text or table.title
+        caption += "." * (bool(table.notes) and not caption.endswith("."))
+        writer.table([table._sheet()], in_text(" ".join([caption, *table.notes])), label)
     else:
         display = Display(Printer(), [(names.name_tex(text) if text else "", [item])])
         writer.equation(writer.lines(display), end)

@@ -7,7 +7,7 @@ stochastic ordering that ``compare`` has proved, refuted or left open, and says 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
@@ -23,16 +23,14 @@ from relsym.lifetime.base import Lifetime
 from relsym.output import plot
 from relsym.output.escaping import in_text
 from relsym.output.latex.numerals import decimal
-from relsym.output.tables import Table, import_extra
+from relsym.output.tables import Table
 from relsym.prove.compare import compare
 from relsym.reports.derivations import MTTF
+from relsym.reports.fitted import StudyIntervals
 from relsym.reports.subject import StudySubject
-from relsym.reports.wording import REDUCED, listed, rounded, stated
-from relsym.reports.writer import Figure, Writer
+from relsym.reports.wording import REDUCED, capital, counted, listed, rounded, stated
+from relsym.reports.writer import Figure, Writer, plot_style
 from relsym.systems.improvements import Reduction
-
-_PLOT_STYLE = {"font.size": 8, "lines.linewidth": 1.2, "legend.fontsize": 8}
-"""For a plot that is printed at its own size, beside 10-point text."""
 
 _LONGEST_NAME = 10
 
@@ -45,6 +43,7 @@ class StudyTables:
     mean: Table
     levels: Any
     scale: Expr
+    intervals: StudyIntervals | None
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ def results(
     cited = TableLabels(*(writer.label("table") for _ in range(4)))
     figures = _plots(subject, writer)
     curves = [f"\\ref{{{figure.label}}}" for figure in figures]
-    scale = decimal(tables.scale) or subject.printer.inline(tables.scale)
+    scale = decimal(tables.scale) or subject.printer.inline(tables.scale.xreplace(subject.renamed))
     scaled = "" if tables.scale == 1 else f", multiplied by ${scale}$"
     values = [f"${tex(s)} {stated(value)}$" for s, value in subject.values.items()]
     writer.section("Numerical results")
@@ -71,6 +70,7 @@ def results(
         f"Table~\\ref{{{cited.means}}} gives the mean time to failure of each design, and",
         f"Table~\\ref{{{cited.fractiles}}} its fractiles{scaled}.",
         "All entries are rounded to the places shown.",
+        *_on_intervals(tables),
         f"Figures~{curves[0]}, {curves[1]} and~{curves[2]} show the reliability,",
         "density and hazard when",
         f"{subject.chosen(study.duplicate[0])} {_verb(study.duplicate[0])} improved.",
@@ -84,20 +84,28 @@ def results(
     )
     level = tex(subject.level)
     none = " A dash means that there is none."
-    captions = (
+    captions = [
         "Mean time to failure.",
         f"Fractiles $t^{{{subject.method}}}$ at each level ${level}${scaled}.",
         f"Survival factors ${rho}^{{{subject.method}}}$ at each level ${level}$."
         + none * bool(np.isnan(tables.survival.values).any()),
         f"Mean factors $\\bar{{{rho}}}^{{{subject.method}}}$."
         + none * bool(np.isnan(tables.mean.values).any()),
-    )
+    ]
     headings = {
         "reduce": tuple(map(subject.heading, study.reduce)),
         "duplicate": tuple(map(subject.heading, study.duplicate)),
         "method": _names(subject),
     }
-    every = tables.means, tables.fractiles, tables.survival, tables.mean
+    every = [tables.means, tables.fractiles, tables.survival, tables.mean]
+    if tables.intervals:
+        every = [cells.printed() for cells in tables.intervals]
+        brackets = f" In brackets, {subject.units.percent}\\,\\% profile-likelihood intervals."
+        gap = " An end is a dash if the factor ceases to exist before the interval ends."
+        captions = [
+            caption + brackets + gap * bool(cells.open_ended() or cells.near_misses())
+            for caption, cells in zip(captions, tables.intervals, strict=True)
+        ]
     labels = vars(cited).values()
     for n, (table, caption, label) in enumerate(zip(every, captions, labels, strict=True)):
         renamed = copy(table)
@@ -106,6 +114,12 @@ def results(
         if n == 1:
             writer.figures(figures, among_tables=True)
     return cited
+
+
+def _on_intervals(tables: StudyTables) -> Iterator[str]:
+    if tables.intervals:
+        yield "Each is the value at the estimates, followed by its interval."
+        yield from map(in_text, dict.fromkeys(x for cells in tables.intervals for x in cells.notes))
 
 
 def _names(subject: StudySubject) -> tuple[str, ...]:
@@ -120,13 +134,19 @@ def _verb(names: tuple[str, ...] | None) -> str:
 
 
 def _plots(subject: StudySubject, writer: Writer) -> list[Figure]:
-    study, params = subject.study, subject.params
+    study, params, units = subject.study, subject.params, subject.units
     designs = dict(zip(_names(subject), study.improved, strict=False))
     improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
     plots = []
-    with import_extra("matplotlib", "plot").rc_context(_PLOT_STYLE):
+    with plot_style():
         for quantity in ("reliability", "density", "hazard"):
             options: dict[str, Any] = {"quantity": quantity, "params": params, "ax": writer.axes()}
+            if quantity == "reliability" and units.fits:
+                options |= {
+                    "params": units.fixed,
+                    "fits": units.fits,
+                    "confidence": units.confidence,
+                }
             ax = plot.curves(study.system, designs, **options)
             plots.append((ax, f"The {quantity}, with {improved} improved."))
         options = {"reduce": study.reduce[0], "of": study.of, "params": params, "ax": writer.axes()}
@@ -134,8 +154,6 @@ def _plots(subject: StudySubject, writer: Writer) -> list[Figure]:
         ax.set_xlabel(f"Level ${subject.printer.tex(subject.level)}$")
         ax.set_ylabel(f"Survival factor ${subject.factor}^{subject.method}$")
         plots.append((ax, f"The factor on {reduced} that matches improving {improved}."))
-        for ax, _ in plots:
-            ax.tick_params(labelsize=_PLOT_STYLE["font.size"])
     return [Figure(ax, caption, writer.label("figure")) for ax, caption in plots]
 
 
@@ -156,13 +174,36 @@ def conclusions(
     subject: StudySubject, writer: Writer, tables: StudyTables, cited: TableLabels
 ) -> None:
     writer.section("Conclusions")
+    if tables.intervals:
+        writer.paragraph(
+            "The rankings and trends below are those at the estimates. After each number stands its",
+            f"{subject.units.percent}\\,\\% profile-likelihood interval.",
+        )
     writer.paragraph(*_ranking(subject, tables, cited))
     writer.paragraph(
         *_best_to_improve(subject, tables),
         *_factors(subject, tables, cited),
         *_best_to_reduce(subject, tables),
     )
-    writer.paragraph(*_missing(subject, tables))
+    writer.paragraph(*_missing(subject, tables), *_missing_in_the_region(tables))
+
+
+def _quoted(
+    subject: StudySubject, left: str, value: float, quantity: Callable[..., Any], *models: Lifetime
+) -> str:
+    """A number with its interval, if it depends on a fit."""
+    result = subject.units.interval(quantity, *models)
+    return rounded(left, value, ends=result and (result.low, result.high))
+
+
+def _gain(subject: StudySubject, mark: str, value: float, design: Lifetime) -> str:
+    """The ratio of a design's mean to that of the original."""
+    system = subject.study.system
+
+    def ratio(params: Any) -> Any:
+        return np.divide(design.mean(params=params), system.mean(params=params))
+
+    return _quoted(subject, f"{MTTF}^{{{mark}}}/{MTTF}", value, ratio, system, design)
 
 
 def _is_tie(a: float, b: float) -> bool:
@@ -220,7 +261,7 @@ def _verdict(
             check = compare(*general)
     refuted = check is not None and check.verdict == "refuted"
     if symbols and (check is None or check.verdict != "proved"):
-        where, check = " at the stated values", None
+        where, check = f" at the {'estimates' if subject.units.fits else 'stated values'}", None
         with suppress(RelsymError):
             check = compare(
                 _at_stated_values(subject, given[0]), _at_stated_values(subject, given[1])
@@ -254,30 +295,31 @@ def _best_to_improve(subject: StudySubject, tables: StudyTables) -> Iterator[str
         return
     method = int(np.argmax(values.max(axis=0)))
     design = subject.designs[method]
+    column = study.improved[method :: len(study.methods)]
+    models = dict(zip(study.duplicate, column, strict=True))
     means = {
         s: row[method] for s, row in zip(study.duplicate, values, strict=True) if s and len(s) == 1
     }
     names = list(dict.fromkeys(x.name for x in subject.labels if x.names == (x.name,)))
     if design.rule is not None and 1 < len(names) <= _MOST_PARTS:
         with suppress(RelsymError):
-            means = {
-                (name,): study.system.improve(design.rule, name).mean(params=subject.params)
-                for name in names
-                if name is not None
-            }
+            singles = {(x,): study.system.improve(design.rule, x) for x in names if x is not None}
+            means = {s: x.mean(params=subject.params) for s, x in singles.items()}
+            models.update(singles.items())
     if len(means) < 2:
-        gain = rounded(f"{MTTF}^{{{design.mark}}}/{MTTF}", values[:, method].max() / original)
+        row = values[:, method].argmax()
+        gain = _gain(subject, design.mark, values[row, method] / original, column[row])
         yield f"The best design has {gain}."
         return
     top, low = max(means.values()), min(means.values())
     best = [s[0] for s, mean in means.items() if _is_tie(mean, top)]
-    gain = rounded(f"{MTTF}^{{{design.mark}}}/{MTTF}", top / original)
+    gain = _gain(subject, design.mark, top / original, models[(best[0],)])
     if len(best) == len(means):
         yield f"Each of {subject.chosen(best)} is as good to improve as another, with {gain}."
         return
     worst = [s[0] for s, mean in means.items() if _is_tie(mean, low)]
     which = subject.chosen(best) if len(best) == 1 else f"any of {subject.chosen(best)}"
-    least = rounded(f"{MTTF}^{{{design.mark}}}/{MTTF}", low / original)
+    least = _gain(subject, design.mark, low / original, models[(worst[0],)])
     yield f"Of {subject.chosen(s[0] for s in means)}, the best one to improve is {which},"
     yield f"with {gain}."
     yield f"The least is gained on {subject.chosen(worst)}, with {least}."
@@ -289,8 +331,12 @@ def _factors(subject: StudySubject, tables: StudyTables, cited: TableLabels) -> 
     if not rows:
         return
     factors = [
-        rounded(f"\\bar{{{rho}}}^{{{design.mark}}}", value)
-        for design, value in zip(subject.designs, values[rows[0]], strict=True)
+        rounded(
+            f"\\bar{{{rho}}}^{{{design.mark}}}",
+            value,
+            ends=tables.intervals.mean.at(rows[0], 0, n) if tables.intervals else None,
+        )
+        for n, (design, value) in enumerate(zip(subject.designs, values[rows[0]], strict=True))
         if not np.isnan(value)
     ]
     yield (
@@ -314,7 +360,8 @@ def _missing(subject: StudySubject, tables: StudyTables) -> Iterator[str]:
     study = subject.study
     gaps = [np.isnan(table.values) for table in (tables.survival, tables.mean)]
     if not any(absent.any() for absent in gaps):
-        yield "A factor exists in every case of the tables."
+        where = "At the estimates, a" if tables.intervals else "A"
+        yield f"{where} factor exists in every case of the tables."
         return
     shape = tables.means.values.shape
     times = np.stack([x.isf(tables.levels, params=subject.params) for x in study.improved], -1)
@@ -341,7 +388,7 @@ def _missing(subject: StudySubject, tables: StudyTables) -> Iterator[str]:
             ("the improved design has an infinite mean", (False, np.isinf(means))),
             ("the improved design starts under the level", (times == 0, False)),
             ("the improved design is worse than the original", worse),
-            (_falls_short(subject, limit[1], absent[1].any()), short),
+            (_falls_short(subject, study.reduce[n], limit[1], absent[1].any()), short),
             ("no reduction meets the improved design exactly", (True, True)),
         ):
             if any((mask & rest).any() for mask, rest in zip(masks, left, strict=True)):
@@ -356,21 +403,49 @@ def _missing(subject: StudySubject, tables: StudyTables) -> Iterator[str]:
         yield f"{len(sets) - _MOST_SETS} more sets lack some factors."
 
 
+def _missing_in_the_region(tables: StudyTables) -> Iterator[str]:
+    """The sentences on the factors of which the data leave it open whether they exist."""
+    if not tables.intervals:
+        return
+    kinds = {"survival": tables.intervals.survival, "mean": tables.intervals.mean}
+    cases = (
+        (
+            [cells.open_ended() for cells in kinds.values()],
+            "exist{s} at the estimates, but not over all of the confidence region: the data leave "
+            "it open whether any reduction can match the design",
+        ),
+        (
+            [cells.near_misses() for cells in kinds.values()],
+            "exist{s} in part of the confidence region, though not at the estimates",
+        ),
+    )
+    for counts, words in cases:
+        if some := [counted(n, f"{x} factor") for n, x in zip(counts, kinds, strict=True) if n]:
+            yield f"{capital(listed(some))} {words.format(s='s' * (sum(counts) == 1))}."
+    if not any(sum(counts) for counts, _ in cases):
+        yield "Each factor that exists there does so over the whole confidence region."
+
+
+def _nearly_perfect(subject: StudySubject, names: Any) -> Lifetime:
+    return subject.study.system.improve(Reduction(_NEARLY_PERFECT, subject.study.of), names)
+
+
 def _limit(subject: StudySubject, names: Any, times: Any) -> tuple[Any, float]:
     """The reliability at some times, and the mean, as the factor goes to 0."""
     sf: Any = np.full(times.shape, np.nan)
     mean = np.nan
     with suppress(RelsymError):
-        model = subject.study.system.improve(Reduction(_NEARLY_PERFECT, subject.study.of), names)
+        model = _nearly_perfect(subject, names)
         sf = model.sf(times, params=subject.params)
         mean = float(model.mean(params=subject.params))
     return sf, mean
 
 
-def _falls_short(subject: StudySubject, mean: float, with_mean: bool) -> str:
+def _falls_short(subject: StudySubject, names: Any, mean: float, with_mean: bool) -> str:
     words = f"the reduced system falls short even as ${subject.factor} \\to 0$"
     if with_mean and mean < np.inf:
-        words += f", where {rounded(f'{MTTF}_{{{subject.factor}}}', mean)}"
+        model, left = _nearly_perfect(subject, names), f"{MTTF}_{{{subject.factor}}}"
+        words += f", where {_quoted(subject, left, mean, model.mean, model)}"
     return words
 
 

@@ -19,19 +19,22 @@ from relsym.equivalence import allocation
 from relsym.equivalence.designs import Designs, Grid
 from relsym.errors import InputError
 from relsym.lifetime.base import Lifetime, Method
-from relsym.lifetime.numbers import resolved
 from relsym.output.escaping import in_text
+from relsym.output.fitted_units import Fits, FittedUnits
 from relsym.output.latex.line_breaking import TEXT_WIDTH
 from relsym.output.tables import Ranking, Table
 from relsym.pickles import Tagged
 from relsym.reports import article
 from relsym.reports.document import Sections, add_sections, read_sections
+from relsym.reports.fitted import study_intervals
 from relsym.reports.results import StudyTables
+from relsym.reports.wording import listed
 from relsym.reports.writer import Writer
 
 Methods: TypeAlias = Iterable[Method] | Mapping[str, Method]
 
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_FITTED_LEVELS = (0.1, 0.5, 0.9)
 
 
 class Study(Tagged, tag="study"):
@@ -158,9 +161,11 @@ class Study(Tagged, tag="study"):
         self,
         path: str | os.PathLike[str],
         *,
-        levels: Numbers = _LEVELS,
+        levels: Numbers | None = None,
         scale: Value = 1,
         params: Params = None,
+        fits: Fits = (),
+        confidence: Value = 0.95,
         title: str = "Reliability equivalence study",
         more: Sections | None = None,
         preamble: bool = True,
@@ -172,12 +177,18 @@ class Study(Tagged, tag="study"):
         ----------
         path : str or path
             The ``.tex`` file. The figures go beside it, and need Matplotlib.
-        levels : list, default 0.1 to 0.9
-            The reliabilities in the tables.
+        levels : list, optional
+            The reliabilities in the tables: by default 0.1 to 0.9, or with ``fits`` 0.1, 0.5 and
+            0.9, as each interval takes a search.
         scale : number or expression, default 1
             What each fractile is multiplied by.
         params : dict, optional
             One number for each symbol. The tables use them, and the derivations keep the symbols.
+        fits : Fit or list of Fit, optional
+            The fits of whose ``model`` the system is built. They stand for ``params`` of their
+            symbols. The report then has a section on the data, and an interval on each number.
+        confidence : float, default 0.95
+            That of the profile-likelihood intervals.
         title : str, optional
             Plain text.
         more : dict, optional
@@ -194,15 +205,29 @@ class Study(Tagged, tag="study"):
         """
         writer, sections = Writer(path, width, preamble), read_sections(more or {})
         unit = parameter(scale, "scale")
-        params = resolved(params, [self._designs.system, *self._designs.improved], unit)
+        models = [self._designs.system, *self._designs.improved]
+        units = FittedUnits(fits, params, models, confidence, unit)
+        if units.fits and confidence is None:
+            raise InputError(
+                "confidence must be a number; for no intervals, give params=fit.params"
+            )
+        if unused := [fit for fit in units.fits if fit not in units.fits_of(*models)]:
+            names = listed(symbol.name for symbol in unused[0].symbols)
+            raise InputError(f"one of the fits estimates {names}, which the study does not have")
+        params = units.params
+        if levels is None:
+            levels = _FITTED_LEVELS if units.fits else _LEVELS
         if any(map(is_array, params.values())):
             raise InputError("params must give one value for each symbol in a report, not an array")
         means = self.mttf(params=params), self.fractiles(levels, scale, params=params)
         factors = self.sref(levels, params=params), self.mref(params=params)
         if not len(heights := np.array(factors[0].axes["level"], float)):
             raise InputError("levels must have at least one level in a report, but is empty")
-        tables = StudyTables(*means, *factors, heights, unit)
-        article.article(writer, self._designs, tables, params)
+        intervals = None
+        if units.fits:
+            intervals = study_intervals(self._designs, units, [*means, *factors], heights, unit)
+        tables = StudyTables(*means, *factors, heights, unit, intervals)
+        article.article(writer, self._designs, tables, units)
         add_sections(writer, sections)
         return writer.write(in_text(str(title)))
 

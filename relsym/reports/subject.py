@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, count
@@ -35,6 +35,7 @@ from relsym.lifetime.inspection import (
 )
 from relsym.numeric.finite_sums import Pending
 from relsym.output.escaping import in_text
+from relsym.output.fitted_units import FittedUnits
 from relsym.output.latex.derivation import clause
 from relsym.output.latex.equations import Step
 from relsym.output.latex.names import name_tex
@@ -202,8 +203,9 @@ class ReportedDesign:
 class StudySubject:
     """The system and the designs of a study in letters, and the words for their parts."""
 
-    def __init__(self, study: Designs, params: Mapping[Expr, Any], scale: Any) -> None:
-        self.study, self.params = study, params
+    def __init__(self, study: Designs, units: FittedUnits, scale: Any) -> None:
+        self.study, self.units, params = study, units, units.params
+        self.params = params
         self.given = {s: parameter(value, str(s)) for s, value in params.items()}
         rules = study.rules or (None,) * len(study.methods)
         models = [study.system, *study.improved[: len(rules)]]
@@ -213,18 +215,20 @@ class StudySubject:
         # A switch that is identical to a part of the original has that part's function.
         twin_of = {bare(x): x for x in [*PartLabels(study.system), study.system]}
         switches = [x and twin_of.get(bare(x), x) for x in switches]
-        symbols = {s for x in models for s in x.free_symbols} | scale.free_symbols
+        fitted = [fit.model for fit in units.fits]
+        symbols = {s for x in (*models, *fitted) for s in x.free_symbols} | scale.free_symbols
         self.taken = {Printer().tex(y) for s in symbols for y in s.atoms(sp.Symbol)}
         names = {y.name for s in symbols for y in s.atoms(sp.Symbol)} | {"t", "x"}
         owners = _owners(
             study.system, PartLabels(study.system, (x for x in switches if x and x != study.system))
         )
-        letters = lettered(models, owners, names | {x.removeprefix("\\") for x in self.taken})
-        self.meanings, twins = letters.meanings, letters.twins
+        names |= {x.removeprefix("\\") for x in self.taken}
+        letters = lettered([*models, *fitted], owners, names)
+        self.meanings, self.renamed, twins = letters.meanings, letters.renamed, letters.twins
         self.values = letters.values | {
-            s: v for s, v in self.given.items() if s in symbols or s.is_Indexed
+            self.renamed.get(s, s): v for s, v in self.given.items() if s in symbols or s.is_Indexed
         }
-        self.taken |= set(map(Printer().tex, letters.values))
+        self.taken |= set(map(Printer().tex, [*letters.values, *self.renamed.values()]))
         self.system = twins[study.system]
         self.designs = [
             ReportedDesign(

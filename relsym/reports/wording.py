@@ -1,7 +1,7 @@
 """English phrases for the sections of a report: lists, numbers and the methods of improvement."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -36,14 +36,23 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def rounded(left: str, value: Any, figures: int = 4) -> str:
-    """A statement of a computed number."""
-    if math.isinf(value):
-        return f"${left} = \\infty$"
+def _rounded(value: Any, figures: int) -> str:
     text = f"{value:#.{figures}g}".removesuffix(".")
-    if "e" in text:
-        text = number_tex(value, figures)
-    return f"${left} \\approx {text}$"
+    return number_tex(value, figures) if "e" in text or math.isinf(value) else text
+
+
+def rounded(left: str, value: Any, figures: int = 4, ends: Sequence[float] | None = None) -> str:
+    """A statement of a computed number, with the ends of any interval. A missing end is nan."""
+    sign = "=" if math.isinf(value) else "\\approx"
+    statement = f"${left} {sign} {_rounded(value, figures)}$"
+    if ends is None:
+        return statement
+    low, high = (None if math.isnan(end) else f"${_rounded(end, figures)}$" for end in ends)
+    if low and high:
+        return f"{statement} ({low} to {high})" if low != high else f"{statement} (with no spread)"
+    if low or high:
+        return f"{statement} ({f'at least {low}' if low else f'at most {high}'}, where it exists)"
+    return f"{statement} (with neither end, as it may not exist)"
 
 
 def stated(value: Expr) -> str:

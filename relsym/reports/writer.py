@@ -19,7 +19,7 @@ from relsym.errors import InputError, InputTypeError
 from relsym.numeric.inputs import shown
 from relsym.output.block_diagram import Block, draw
 from relsym.output.files import writable, write_all
-from relsym.output.latex.equations import Display
+from relsym.output.latex.equations import Display, Step
 from relsym.output.latex.line_breaking import DisplayLine, aligned, width
 from relsym.output.table_layout import LINES_ON_A_PAGE, Sheet
 from relsym.output.tables import import_extra
@@ -120,6 +120,9 @@ to the size of those of the text."""
 _LEAST_SHARE = 0.8
 """How far figures shrink to stand side by side."""
 
+_PLOT_TYPE = 8
+"""The size of the type in a plot."""
+
 _UNBROKEN = 9
 """The lines of a display that stay on one page."""
 
@@ -148,6 +151,12 @@ class Figure:
     caption: str | None
     label: str
     scale: float = 1.0
+
+
+def plot_style() -> Any:
+    """For a plot that is printed at its own size, beside 10-point text."""
+    style = {"font.size": _PLOT_TYPE, "legend.fontsize": _PLOT_TYPE, "lines.linewidth": 1.2}
+    return import_extra("matplotlib", "plot").rc_context(style)
 
 
 def _fresh_axes(size: tuple[float, float]) -> Any:
@@ -235,6 +244,13 @@ class Writer:
         self.extend(body)
         return f"\\eqref{{{label}}}"
 
+    def steps(self, steps: Iterable[Step]) -> None:
+        """Continue the paragraph with the steps of a derivation."""
+        for step in steps:
+            self.extend(step.words())
+            if step.display:
+                self.equation(self.lines(step.display))
+
     def table(self, sheets: Sequence[Sheet], caption: str, label: str) -> None:
         """Add a table: in place in a full document, and as a float in a body, for two columns."""
         layout = _long_tables if self._preamble else _floating_tables
@@ -244,7 +260,9 @@ class Writer:
         """Axes of the size at which a plot is printed: two to a row, where there is room."""
         size = self.width if self.width < 2 * _LEAST_WIDTH else (self.width - _BETWEEN) / 2
         size = min(size - 2, 280) / 72.27
-        return _fresh_axes((size, 0.7 * size))
+        ax = _fresh_axes((size, 0.7 * size))
+        ax.tick_params(labelsize=_PLOT_TYPE)
+        return ax
 
     def diagram(self, block: Block, caption: str | None, label: str) -> Figure:
         draw(block, ax := _fresh_axes((1, 1)), resize=True)

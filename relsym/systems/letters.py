@@ -1,7 +1,8 @@
 """Replace the numeric parameters of some models by symbols, so that a report can derive in general.
 
 Each node offers a letter for each parameter (``Node._letters``). Parameters of one kind and one
-value get one symbol, with a subscript where several would share a letter.
+value get one symbol, with a subscript where several would share a letter. So do the symbols that a
+fit makes for a family, which are named by their keywords.
 """
 
 from collections import defaultdict
@@ -15,7 +16,7 @@ from sympy import Expr
 
 from relsym.core.description import Letter
 from relsym.core.node import Node
-from relsym.core.tree import walk
+from relsym.core.tree import substituted, walk
 
 _N = TypeVar("_N", bound=Node)
 
@@ -30,6 +31,8 @@ class Lettered(Generic[_N]):
     """The number that each new letter stands for."""
     meanings: dict[Expr, str]
     """The description of each letter, and of each of the models' symbols that is a parameter."""
+    renamed: dict[Expr, Expr]
+    """The letter for each symbol of a fitted family."""
 
 
 def _entries(node: Node) -> Iterator[tuple[str, int | None, Letter, Expr]]:
@@ -42,12 +45,26 @@ def _entries(node: Node) -> Iterator[tuple[str, int | None, Letter, Expr]]:
             yield key, None, letter, value
 
 
+def _is_fitted(key: str, value: Expr) -> bool:
+    return bool(value.is_Dummy and value.name == key)
+
+
 def _slot(node: Node, key: str, place: int | None, letter: Letter) -> Hashable:
     """Parameters of one meaning and one value are one letter."""
-    return letter, node._values[key], place
+    value = node._values[key]
+    return value if value.is_Dummy else (letter, value, place)
 
 
-def lettered(models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str]) -> Lettered[_N]:
+def usual_letters(models: Sequence[Node], taken: Iterable[str]) -> dict[Expr, Expr]:
+    """A letter for each symbol of a fitted family, which is not one of those ``taken``."""
+    if not any(s.is_Dummy for x in models for s in x.free_symbols):
+        return {}
+    return lettered(models, {}, taken, numbers=False).renamed
+
+
+def lettered(
+    models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str], numbers: bool = True
+) -> Lettered[_N]:
     """The first model has the first choice of letters, and labels serve as their subscripts."""
     slots: dict[str, dict[Hashable, tuple[Letter, Expr, bool]]] = defaultdict(dict)
     owners: dict[Hashable, set[str]] = defaultdict(set)
@@ -55,14 +72,15 @@ def lettered(models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str
     for rank, model in enumerate(models):
         for node in walk(model):
             for key, place, letter, value in _entries(node):
-                if value.is_Symbol or value.is_Indexed:
+                is_fitted = _is_fitted(key, value)
+                if (value.is_Symbol or value.is_Indexed) and not is_fitted:
                     meanings.setdefault(value, letter.meaning)
-                elif value.is_number and value not in letter.kept:
+                elif is_fitted or (numbers and value.is_number and value not in letter.kept):
                     owner = labels.get(node if place is None else node.parts[place])  # type: ignore[arg-type]
                     slot = _slot(node, key, place, letter)
                     slots[letter.name].setdefault(slot, (letter, value, rank == 0))
                     owners[slot] |= {owner} if owner else set()
-    used, symbols, values = set(taken), {}, {}
+    used, symbols, values, renamed = set(taken), {}, {}, {}
     for name, uses in slots.items():
         lone = len(uses) == 1 or sum(first for *_, first in uses.values()) == 1
         for n, (slot, (letter, value, _)) in enumerate(uses.items()):
@@ -70,13 +88,20 @@ def lettered(models: Sequence[_N], labels: Mapping[_N, str], taken: Iterable[str
             wishes += [f"{name}_{{{owner}}}" for owner in owners[slot] if len(owners[slot]) == 1]
             numbered = (f"{name}_{{{i}}}" for i in count(1))
             used.add(text := next(s for s in chain(wishes, numbered) if s not in used))
-            symbol = symbols[slot] = sp.Symbol(text, real=True, positive=not letter.real or None)
-            values[symbol], meanings[symbol] = value, letter.meaning
+            if value.is_Dummy:
+                symbol = renamed.setdefault(value, sp.Symbol(text, **value.assumptions0))
+                meanings.pop(value, None)
+            else:
+                symbol = sp.Symbol(text, real=True, positive=not letter.real or None)
+                symbols[slot], values[symbol] = symbol, value
+            meanings[symbol] = letter.meaning
     twins: dict[_N, _N] = {}
     for node in (node for model in models for node in walk(model)):
         if node not in twins:
             twins[node] = node._with(_changes(node, symbols), [twins[x] for x in node.parts])  # type: ignore[index]
-    return Lettered(twins, values, meanings)
+    if renamed:
+        twins = {node: substituted(twin, renamed) for node, twin in twins.items()}
+    return Lettered(twins, values, meanings, renamed)
 
 
 def _changes(node: Node, symbols: Mapping[Hashable, Expr]) -> dict[str, Expr]:

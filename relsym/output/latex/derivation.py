@@ -2,16 +2,17 @@
 
 Nothing is retyped for display. Each definition is the node's own rule run on named functions (see
 ``notation``), each integral is the same rule run on the parts' formulas, and each result is what
-the model returns. Steps that rest on a Markov chain come from ``markov_derivation``.
+the model returns. Steps that rest on a Markov chain come from ``markov_derivation``, and
+those of a likelihood from ``fit_derivation``.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Literal, cast
+from typing import Literal, TypeAlias, cast
 
 import sympy as sp
 from sympy import Expr
@@ -23,6 +24,7 @@ from relsym.core.parameters import parameter, t
 from relsym.equivalence.factor_formulas import formula_or_number
 from relsym.equivalence.factors import reduced
 from relsym.errors import InputError, LimitError, NoClosedForm
+from relsym.estimation.fit import Fit
 from relsym.lifetime import closed_forms, conditions, exact, formulas, moments, sizes
 from relsym.lifetime.base import Lifetime, lifetime
 from relsym.lifetime.inspection import describe, has_atoms, sf_rule, summation_index
@@ -30,10 +32,10 @@ from relsym.lifetime.results import nodes
 from relsym.output.escaping import in_text
 from relsym.output.latex import line_breaking, markov_derivation, names
 from relsym.output.latex.equations import Abbreviations, Display, Step, factor_step
+from relsym.output.latex.fit_derivation import FitSteps
 from relsym.output.latex.line_breaking import ARTICLE_WIDTH
 from relsym.output.latex.notation import FORMULAS, DerivationNotation, is_polynomial
 from relsym.output.latex.printer import Printer
-from relsym.output.latex.quantities import QUANTITIES, PlantQuantity, Quantity, plant_quantity
 from relsym.pickles import Tagged
 from relsym.repair.plant import Plant
 from relsym.repair.repairable import FactorTarget
@@ -41,6 +43,23 @@ from relsym.stress_strength import interference
 from relsym.stress_strength.interference import StressStrength, loads
 from relsym.symbolic.integration.engine import ClosedForm
 from relsym.symbolic.work_limits import tree_size
+from relsym.systems.letters import usual_letters
+
+Quantity: TypeAlias = Literal[
+    "reliability", "unreliability", "density", "hazard", "mean_residual_life", "mttf", "variance"
+]
+PlantQuantity: TypeAlias = Literal[
+    "availability", "unavailability", "failure_frequency", "mean_up_time", "mean_down_time"
+]
+QUANTITIES = {
+    "reliability": "R(t)",
+    "unreliability": "F(t)",
+    "density": "f(t)",
+    "hazard": "h(t)",
+    "mean_residual_life": "m(t)",
+    "mttf": "MTTF",
+    "variance": "Var(T)",
+}
 
 # The nodes in a formula that is still worth showing, all chosen by eye.
 _LONGEST_DEFINITION, _LONGEST_STANDBY, _LONGEST_INTEGRAL, _LONGEST_RESULT = 6000, 1500, 500, 300
@@ -56,7 +75,7 @@ IDENTICAL_PARTS_NOTE = " (identical parts are written as the first of them)"
 class Derivation(Tagged, tag="derivation"):
     """The steps to a result, which is in ``result``. It displays itself in a notebook."""
 
-    def __init__(self, steps: list[Step], result: Expr | None) -> None:
+    def __init__(self, steps: list[Step], result: Expr | Mapping[Expr, float] | None) -> None:
         self._steps, self.result = steps, result
 
     def to_latex(self, width: float = ARTICLE_WIDTH, *, abbreviate: bool = False) -> str:
@@ -97,7 +116,7 @@ class Derivation(Tagged, tag="derivation"):
 
 
 def derivation(
-    model: Lifetime | StressStrength | Plant,
+    model: Lifetime | StressStrength | Plant | Fit,
     quantity: Quantity | PlantQuantity | Literal["sref", "mref", "aref"] = "reliability",
     *,
     better: Lifetime | Plant | None = None,
@@ -111,12 +130,13 @@ def derivation(
 
     Parameters
     ----------
-    model : Lifetime, StressStrength, Repairable or MarkovChain
-        What the result is about.
+    model : Lifetime, StressStrength, Repairable, MarkovChain or Fit
+        What the result is about. A fit gives its likelihood, the likelihood equations, their
+        solution where it is closed, the estimates and the observed information.
     quantity : str, default "reliability"
         A formula of the lifetime, as in ``latex``, or "sref" or "mref". A ``StressStrength`` has
-        only a reliability. The last two have the names of their formulas, by default
-        "availability", and "aref".
+        only a reliability. A plant or a chain has the names of its formulas, by default
+        "availability", and "aref". A fit takes none.
     better : Lifetime, Repairable or MarkovChain, optional
         For a factor, the design to match.
     reduce : str or list of str, optional
@@ -133,7 +153,8 @@ def derivation(
     Returns
     -------
     Derivation
-        It has ``result`` and ``to_latex()``, and displays itself in a notebook.
+        It has ``result`` and ``to_latex()``, and displays itself in a notebook. The ``result`` is a
+        formula or a number; for a fit it is the estimates, as in its ``params``.
 
     Examples
     --------
@@ -151,14 +172,54 @@ def derivation(
         return Derivation(steps + provided, result)
     if t != sp.oo:
         raise InputError("t= is only for a Repairable or a MarkovChain")
+    if isinstance(model, Fit):
+        if quantity != "reliability":
+            raise InputError(f"a fit has no quantity; for {quantity!r}, derive it from fit.model")
+        _, letters = in_letters(model.model)
+        steps = fit_steps(model, letters, likelihood := FitSteps(model, letters))
+        return Derivation(steps + likelihood.estimates(), model.params)
     if isinstance(model, StressStrength):
         one_of(quantity, "quantity", ["reliability"])
         return _stress_strength_derivation(model, parameter(cycles, "cycles"))
     lifetime(model, "model")
-    if one_of(quantity, "quantity", [*QUANTITIES, "sref", "mref"]) not in QUANTITIES:
-        return _factor_derivation(
-            model, lifetime(better, "better"), quantity, reduce, level, cast(Reducible, of)
-        )
+    if one_of(quantity, "quantity", [*QUANTITIES, "sref", "mref"]) in QUANTITIES:
+        (model,), letters = in_letters(model)
+        derived = _lifetime_derivation(model, quantity)
+    else:
+        (model, better), letters = in_letters(model, lifetime(better, "better"))
+        derived = _factor_derivation(model, better, quantity, reduce, level, cast(Reducible, of))
+    if letters:
+        derived.result = sp.S(derived.result).subs({new: old for old, new in letters.items()})
+    return derived
+
+
+def plant_quantity(quantity: str) -> str:
+    """The quantity of a repairable system. The default, "reliability", means availability."""
+    return (
+        "availability" if quantity == "reliability" else one_of(quantity, "quantity", PlantQuantity)
+    )
+
+
+def in_letters(*models: Lifetime) -> tuple[list[Lifetime], dict[Expr, Expr]]:
+    """The models with the usual letter for each symbol of a fitted family, and those letters."""
+    symbols = {y for x in models for s in x.free_symbols for y in s.atoms(sp.Symbol)}
+    taken = (Printer().tex(s).removeprefix("\\") for s in symbols if not s.is_Dummy)
+    letters = usual_letters(models, taken)
+    return [x.subs(letters) if letters else x for x in models], letters
+
+
+def fit_steps(fit: Fit, letters: Mapping[Expr, Expr], likelihood: FitSteps) -> list[Step]:
+    """From the fitted model to the solution of its likelihood equations."""
+    model = fit.model.subs({s: letters[s] for s in fit.symbols if s in letters})
+    steps = list(markov_derivation.lifetime_steps(model, False))
+    steps += reliability_steps(DerivationNotation(model), model, "The model", "R")
+    if fit.data.tally()["exact"]:
+        density = formulas.density(model, t) if likelihood.is_closed else None
+        steps.append(final_step("density", density, "R"))
+    return steps + condition_steps(model) + likelihood.likelihood() + likelihood.equations()
+
+
+def _lifetime_derivation(model: Lifetime, quantity: str) -> Derivation:
     steps = list(markov_derivation.lifetime_steps(model, quantity == "mttf"))
     steps += reliability_steps(DerivationNotation(model), model, "The system", "R")
     result, solutions = result_and_integrals(model, quantity)

@@ -118,6 +118,10 @@ class LineBreaker:
         )
 
     def _pieces(self, expr: Expr, room: float) -> list[str]:
+        if isinstance(expr, sp.UnevaluatedExpr):
+            return self._pieces(expr.args[0], room)
+        if expr.is_Matrix:
+            return self._matrix([list(map(self._printer.tex, row)) for row in expr.tolist()], room)
         printer, tex = self._printer, self._printer.tex(expr)
         if width(tex) <= room:
             return [tex]
@@ -159,6 +163,16 @@ class LineBreaker:
             joined = [p for part in parts[:-1] for p in _around("", part, ",")] + parts[-1]
             return _around(f"{head}\\Bigl[", joined, "\\Bigr]")
         return [tex]
+
+    def _matrix(self, rows: list[list[str]], room: float) -> list[str]:
+        """A matrix that is too wide is written as the list of its rows."""
+        if sum(max(map(width, column)) + 10 for column in zip(*rows, strict=True)) + 10 <= room:
+            body = " \\\\ ".join(map(" & ".join, rows))
+            return [f"\\begin{{pmatrix}} {body} \\end{{pmatrix}}"]
+        pieces = []
+        for row in rows:
+            pieces += _around(f"{_FRESH}(", [f"{x},\\," for x in row[:-1]] + row[-1:], "),")
+        return _around("\\bigl(", [*pieces[:-1], pieces[-1][:-1]], "\\bigr)")
 
     def _inside(self, before: str, expr: Expr, after: str, room: float) -> list[str]:
         pieces = self._standalone(expr, max(room - max(width(before), width(after)) - 14, 90))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,6 +15,7 @@ import sympy as sp
 from relsym.core.arguments import Relation, one_of, sequence
 from relsym.core.parameters import t
 from relsym.errors import InputError, InputTypeError
+from relsym.estimation.fit import Fit
 from relsym.lifetime import closed_forms, conditions, moments
 from relsym.lifetime.base import Improvement, Lifetime
 from relsym.lifetime.conditions import range_conditions
@@ -23,6 +24,14 @@ from relsym.lifetime.inspection import sf_rule
 from relsym.numeric.inputs import exact, shown
 from relsym.output.escaping import in_math
 from relsym.output.latex import equations, line_breaking, markov_derivation, names, numerals
+from relsym.output.latex.derivation import (
+    QUANTITIES,
+    PlantQuantity,
+    Quantity,
+    derivation,
+    in_letters,
+    plant_quantity,
+)
 from relsym.output.latex.equations import Display
 from relsym.output.latex.line_breaking import ARTICLE_WIDTH
 from relsym.output.latex.notation import DerivationNotation
@@ -31,22 +40,6 @@ from relsym.prove.statement import Check
 from relsym.repair.plant import Plant
 from relsym.stress_strength import interference
 from relsym.stress_strength.interference import StressStrength, loads
-
-Quantity: TypeAlias = Literal[
-    "reliability", "unreliability", "density", "hazard", "mean_residual_life", "mttf", "variance"
-]
-PlantQuantity: TypeAlias = Literal[
-    "availability", "unavailability", "failure_frequency", "mean_up_time", "mean_down_time"
-]
-QUANTITIES = {
-    "reliability": "R(t)",
-    "unreliability": "F(t)",
-    "density": "f(t)",
-    "hazard": "h(t)",
-    "mean_residual_life": "m(t)",
-    "mttf": "MTTF",
-    "variance": "Var(T)",
-}
 
 
 def latex(
@@ -64,7 +57,7 @@ def latex(
     Parameters
     ----------
     anything : object
-        What is to be written.
+        What is to be written. A fit gives its ``derivation``; its own ``to_latex`` gives its table.
     name : str, optional
         The left-hand side, such as "R^C(t)".
     quantity : str, default "reliability"
@@ -97,9 +90,12 @@ def latex(
         raise InputError(f"width must be a number of points of at least 200, not {shown(width)}")
     if not isinstance(name, str | None):
         raise InputTypeError(f"name must be a string such as 'R^C(t)', not {shown(name)}")
+    if isinstance(anything, Fit):
+        return derivation(anything).to_latex(width, abbreviate=abbreviate)
     if hasattr(anything, "to_latex") and type(anything).__module__.startswith("relsym"):
         return str(anything.to_latex(width=width))
     if isinstance(anything, Lifetime):
+        (anything,), _ = in_letters(anything)
         display = _of_lifetime(anything, name, one_of(quantity, "quantity", Quantity), expand)
     elif isinstance(anything, Plant):
         left, formula = markov_derivation.plant_formula(anything, plant_quantity(quantity), sp.oo)
@@ -126,13 +122,6 @@ def latex(
     if abbreviate:
         display.abbreviate()
     return line_breaking.aligned(display.printer.formula(lambda: display.lines(width)))
-
-
-def plant_quantity(quantity: str) -> str:
-    """The quantity of a repairable system. The default, "reliability", means availability."""
-    return (
-        "availability" if quantity == "reliability" else one_of(quantity, "quantity", PlantQuantity)
-    )
 
 
 def _of_lifetime(x: Lifetime, name: str | None, quantity: str, expand: bool) -> Display:

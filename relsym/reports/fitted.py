@@ -1,0 +1,169 @@
+"""What the report of a study of fitted units adds: a section on the data, and its intervals.
+
+Each cell of a table gets its interval from the single call that gives it. An interval on the whole
+table would evaluate every cell at each step of each search.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from sympy import Expr
+
+from relsym.core.tree import walk
+from relsym.equivalence.designs import Designs
+from relsym.equivalence.factors import mref, sref
+from relsym.estimation.fit import Fit
+from relsym.lifetime.base import Lifetime
+from relsym.numeric.arithmetic import Array
+from relsym.output import plot
+from relsym.output.escaping import in_text
+from relsym.output.fit_tables import data_summary, interval_cell
+from relsym.output.fitted_units import FittedUnits
+from relsym.output.latex.derivation import fit_steps
+from relsym.output.latex.fit_derivation import FitSteps
+from relsym.output.table_layout import Sheet
+from relsym.output.tables import Table, number_cells
+from relsym.reports.subject import StudySubject
+from relsym.reports.wording import capital, listed
+from relsym.reports.writer import Figure, Writer, plot_style
+
+_FIGURES = 4
+"""The significant figures of a cell that holds an interval."""
+
+
+class CellIntervals(NamedTuple):
+    """The ends for each cell of a table, in the order of its values and then its original's."""
+
+    table: Table
+    low: Array
+    high: Array
+    notes: tuple[str, ...]
+    """Those of the intervals, except on existence, which the ends show."""
+
+    def printed(self) -> Table:
+        """The table with an estimate and its interval in each cell, as text."""
+        values = np.column_stack([self.table._cells(), self.low, self.high])
+        texts = np.reshape(number_cells(values.ravel().tolist(), _FIGURES), values.shape)
+        return self.table._with_cells(np.array([interval_cell(*x) for x in texts.tolist()], object))
+
+    def at(self, *index: int) -> tuple[float, float]:
+        place = np.ravel_multi_index(index, self.table.values.shape)
+        return self.low[place], self.high[place]
+
+    def open_ended(self) -> int:
+        """The cells that exist at the estimates, but not throughout the confidence region."""
+        return int((~np.isnan(self.table._cells()) & np.isnan(self.low + self.high)).sum())
+
+    def near_misses(self) -> int:
+        """The cells that do not exist at the estimates, but do in part of the region."""
+        return int((np.isnan(self.table._cells()) & ~np.isnan(np.fmin(self.low, self.high))).sum())
+
+
+class StudyIntervals(NamedTuple):
+    means: CellIntervals
+    fractiles: CellIntervals
+    survival: CellIntervals
+    mean: CellIntervals
+
+
+def study_intervals(
+    study: Designs, units: FittedUnits, tables: list[Table], levels: Array, scale: Expr
+) -> StudyIntervals:
+    """For the tables of means, fractiles, survival factors and mean factors."""
+    system, designs = study.system, study.improved
+    pairs = [(x, {"reduce": names, "of": study.of}) for names in study.reduce for x in designs]
+    times = [*product(levels, designs), *product(levels, [system])]
+    calls: list[list[tuple[Callable[..., Any], Lifetime]]] = [
+        [(x.mean, x) for x in (*designs, system)],
+        [(partial(x.fractile, level, scale=scale), x) for level, x in times],
+        [(partial(sref, system, x, level=y, **how), x) for y, (x, how) in product(levels, pairs)],
+        [(partial(mref, system, x, **how), x) for x, how in pairs],
+    ]
+    results = []
+    for table, cells in zip(tables, calls, strict=True):
+        ends, notes = np.tile(table._cells(), (2, 1)), []
+        for i, (call, design) in enumerate(cells):
+            if result := units.interval(call, system, design, scale):
+                ends[:, i] = result.low, result.high
+                notes += [x for x in result.notes if "not exist" not in x]
+        results.append(CellIntervals(table, ends[0], ends[1], tuple(dict.fromkeys(notes))))
+    return StudyIntervals(*results)
+
+
+def data_section(subject: StudySubject, writer: Writer) -> None:
+    units = subject.units
+    several = len(units.fits) > 1
+    writer.section("Data and estimates")
+    writer.paragraph(
+        "We estimate the parameters by maximum likelihood"
+        + f", from {len(units.fits)} independent sets of data" * several
+        + ".",
+        f"Every interval in this report is a two-sided {units.percent}\\,\\% profile-likelihood",
+        "interval: the range of its quantity over the confidence region, where twice the fall of",
+        "the log-likelihood from its maximum is within the quantile of $\\chi^2$ with one degree",
+        "of freedom. Each holds on its own, and not jointly with the others.",
+        "In this section $R$ and $f$ belong to the model that is fitted.",
+    )
+    for fit in units.fits:
+        _fit(subject, writer, fit)
+
+
+def _users(subject: StudySubject, fit: Fit) -> str:
+    """The smallest labelled parts that have a symbol of the fit, in words."""
+    letters = {subject.renamed.get(s, s) for s in fit.symbols}
+    users = [x for x in subject.labels if x.free_symbols & letters]
+    least = [x for x in users if not any(y in users for part in x.parts for y in walk(part))]
+    if not least:
+        return "the system" if subject.system.free_symbols & letters else "the improved designs"
+    switches = all(map(subject.is_switch, least))
+    noun = "the switch" if switches else subject.noun(least) + "s" * (len(least) > 1)
+    return f"{noun} {listed(map(subject.part, least))}"
+
+
+def _fit(subject: StudySubject, writer: Writer, fit: Fit) -> None:
+    units, users = subject.units, _users(subject, fit)
+    table, figure = writer.label("table"), writer.label("figure")
+    estimate = in_text(fit.nonparametric.name)
+    writer.section(capital(users), level="subsection")
+    writer.paragraph(f"The data are of {in_text(data_summary(fit))}.")
+    writer.steps(fit_steps(fit, subject.renamed, FitSteps(fit, subject.renamed, subject.taken)))
+    rows, notes = zip(*_estimates(subject, fit), strict=True)
+    writer.paragraph(
+        f"Table~\\ref{{{table}}} gives the estimates, with standard errors from the observed",
+        "information.",
+        "An estimate on a boundary has none." if fit.boundary else "",
+        *map(in_text, dict.fromkeys(note for some in notes for note in some)),
+        f"The log-likelihood is ${fit.loglik:.3f}$, the AIC ${fit.aic:.2f}$ and the BIC",
+        f"${fit.bic:.2f}$. The Kolmogorov--Smirnov distance from the {estimate} estimate is",
+        f"${fit.ks:.4f}$, and Figure~\\ref{{{figure}}} shows the two together.",
+    )
+    heads = ("symbol", "estimate", "standard error", "low", "high")
+    groups = ("", "", "", *[f"{units.percent} % interval"] * 2)
+    labels = [(_keyword(subject, symbol),) for symbol in fit.symbols]
+    sheet = Sheet("", ("parameter",), labels, list(zip(groups, heads, strict=True)), rows)
+    writer.table([sheet], f"The estimates for {users}.", table)
+    with plot_style():
+        ax = plot.fit(fit, confidence=units.confidence, ax=writer.axes())
+    caption = f"The fitted reliability of {users}, and the {estimate} estimate."
+    writer.figures([Figure(ax, caption, figure)], among_tables=True)
+
+
+def _keyword(subject: StudySubject, symbol: Expr) -> str:
+    """What a parameter is, as "shape", if it is known."""
+    meaning = subject.meanings.get(subject.renamed.get(symbol, symbol), "")
+    return meaning.partition(" of the ")[0].removeprefix("parameter")
+
+
+def _estimates(subject: StudySubject, fit: Fit) -> Iterator[tuple[list[str], tuple[str, ...]]]:
+    """The cells of each symbol's row, and the notes on its interval."""
+    for symbol, value in fit.params.items():
+        result = subject.units.interval(lambda params: params[symbol], symbol)  # noqa: B023
+        assert result is not None
+        letter = subject.printer.tex(subject.renamed.get(symbol, symbol))
+        numbers = [value, fit.stderr[symbol], result.low, result.high]
+        yield [letter, *(number_cells([x], _FIGURES + 1)[0] for x in numbers)], result.notes
