@@ -25,7 +25,7 @@ Fits: TypeAlias = Fit | Iterable[Fit]
 
 
 class FittedUnits:
-    """``params`` has the estimates and the ``fixed`` values. ``more`` may have symbols too."""
+    """``params`` has the estimates and the values given. ``more`` may have symbols too."""
 
     def __init__(
         self,
@@ -36,16 +36,16 @@ class FittedUnits:
         *more: Expr,
     ) -> None:
         self.fits: list[Fit] = [fits] if isinstance(fits, Fit) else list(sequence(fits, "fits"))
-        self.fixed = resolved(params, models, *more)
+        self._fixed = resolved(params, models, *more)
         estimates = estimates_of(self.fits) if self.fits else {}
-        if twice := [s.name for s in estimates if s in self.fixed]:
+        if twice := [s.name for s in estimates if s in self._fixed]:
             raise InputError(f"params gives {listed(twice)}, which one of the fits estimates")
         if self.fits and not self.fits_of(*models, *more):
             raise InputError(
                 "the system has none of the symbols of the fits; build it from fit.model, and not "
                 "from fit.lifetime, in which they are numbers already"
             )
-        self.params = self.fixed | estimates
+        self.params = self._fixed | estimates
         self.confidence = None
         """``None`` if no interval is wanted, or there is no fit to give one."""
         if confidence is not None:
@@ -68,5 +68,5 @@ class FittedUnits:
         if self.confidence is None or not (fits := self.fits_of(*holders)):
             return None
         return interval(
-            lambda values: quantity(params=self.fixed | values), *fits, confidence=self.confidence
+            lambda values: quantity(params=self._fixed | values), *fits, confidence=self.confidence
         )

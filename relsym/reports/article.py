@@ -114,7 +114,7 @@ def _assumptions(subject: StudySubject) -> Iterable[str]:
     if subject.units.fits:
         yield (
             "The units in the data are independent, and distributed as those that they stand for. "
-            "When a unit is observed says nothing of its lifetime."
+            "Any censoring or late entry is non-informative."
         )
     ranges = list(dict.fromkeys(r for x in models for r in parameter_ranges(x) if r != sp.true))
     symbols = set().union(*[x.free_symbols for x in models])

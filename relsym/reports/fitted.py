@@ -26,14 +26,28 @@ from relsym.output.fit_tables import data_summary, interval_cell
 from relsym.output.fitted_units import FittedUnits
 from relsym.output.latex.derivation import fit_steps
 from relsym.output.latex.fit_derivation import FitSteps
-from relsym.output.table_layout import Sheet
-from relsym.output.tables import Table, number_cells
+from relsym.output.table_layout import NONE, Sheet
+from relsym.output.tables import Table
 from relsym.reports.subject import StudySubject
-from relsym.reports.wording import capital, listed
+from relsym.reports.wording import capital, counted, listed
 from relsym.reports.writer import Figure, Writer, plot_style
 
-_FIGURES = 4
-"""The significant figures of a cell that holds an interval."""
+_FEWEST_FIGURES, _MOST_FIGURES = 3, 6
+
+
+def _texts(estimate: float, low: float, high: float, *more: float) -> list[str]:
+    """Numbers to so many figures that the width of the interval has about two."""
+    figures = _FEWEST_FIGURES
+    while figures < _MOST_FIGURES and 0 < (high - low) * 10.0 ** (figures - 2) < abs(estimate):
+        figures += 1
+
+    def text(x: float) -> str:
+        if not 1e-4 <= abs(x) < 1e6:
+            return NONE if np.isnan(x) else f"{x:.{figures - 1}e}" if x else "0"
+        exponent = int(f"{x:.{figures - 1}e}".partition("e")[2])
+        return f"{x:.{max(figures - 1 - exponent, 0)}f}"
+
+    return [text(x) for x in (estimate, low, high, *more)]
 
 
 class CellIntervals(NamedTuple):
@@ -47,9 +61,8 @@ class CellIntervals(NamedTuple):
 
     def printed(self) -> Table:
         """The table with an estimate and its interval in each cell, as text."""
-        values = np.column_stack([self.table._cells(), self.low, self.high])
-        texts = np.reshape(number_cells(values.ravel().tolist(), _FIGURES), values.shape)
-        return self.table._with_cells(np.array([interval_cell(*x) for x in texts.tolist()], object))
+        cells = zip(self.table._cells(), self.low, self.high, strict=True)
+        return self.table._with_cells(np.array([interval_cell(*_texts(*x)) for x in cells], object))
 
     def at(self, *index: int) -> tuple[float, float]:
         place = np.ravel_multi_index(index, self.table.values.shape)
@@ -101,7 +114,7 @@ def data_section(subject: StudySubject, writer: Writer) -> None:
     writer.section("Data and estimates")
     writer.paragraph(
         "We estimate the parameters by maximum likelihood"
-        + f", from {len(units.fits)} independent sets of data" * several
+        + f", from {counted(len(units.fits), 'independent set')} of data" * several
         + ".",
         f"Every interval in this report is a two-sided {units.percent}\\,\\% profile-likelihood",
         "interval: the range of its quantity over the confidence region, where twice the fall of",
@@ -128,7 +141,7 @@ def _users(subject: StudySubject, fit: Fit) -> str:
 def _fit(subject: StudySubject, writer: Writer, fit: Fit) -> None:
     units, users = subject.units, _users(subject, fit)
     table, figure = writer.label("table"), writer.label("figure")
-    estimate = in_text(fit.nonparametric.name)
+    estimate = fit.nonparametric.name.replace("–", "--")
     writer.section(capital(users), level="subsection")
     writer.paragraph(f"The data are of {in_text(data_summary(fit))}.")
     writer.steps(fit_steps(fit, subject.renamed, FitSteps(fit, subject.renamed, subject.taken)))
@@ -165,5 +178,5 @@ def _estimates(subject: StudySubject, fit: Fit) -> Iterator[tuple[list[str], tup
         result = subject.units.interval(lambda params: params[symbol], symbol)  # noqa: B023
         assert result is not None
         letter = subject.printer.tex(subject.renamed.get(symbol, symbol))
-        numbers = [value, fit.stderr[symbol], result.low, result.high]
-        yield [letter, *(number_cells([x], _FIGURES + 1)[0] for x in numbers)], result.notes
+        estimate, low, high, error = _texts(value, result.low, result.high, fit.stderr[symbol])
+        yield [letter, estimate, error, low, high], result.notes

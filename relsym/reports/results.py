@@ -63,7 +63,11 @@ def results(
     curves = [f"\\ref{{{figure.label}}}" for figure in figures]
     scale = decimal(tables.scale) or subject.printer.inline(tables.scale.xreplace(subject.renamed))
     scaled = "" if tables.scale == 1 else f", multiplied by ${scale}$"
-    values = [f"${tex(s)} {stated(value)}$" for s, value in subject.values.items()]
+    fitted = {subject.renamed.get(s, s) for fit in subject.units.fits for s in fit.symbols}
+    values = [
+        rounded(tex(s), float(value), 5) if s in fitted and value else f"${tex(s)} {stated(value)}$"
+        for s, value in subject.values.items()
+    ]
     writer.section("Numerical results")
     writer.paragraph(
         f"We take {listed(values, most=len(values))}." if values else "",
@@ -74,6 +78,7 @@ def results(
         f"Figures~{curves[0]}, {curves[1]} and~{curves[2]} show the reliability,",
         "density and hazard when",
         f"{subject.chosen(study.duplicate[0])} {_verb(study.duplicate[0])} improved.",
+        "The curves are those at the estimates." if tables.intervals else "",
     )
     dashed = any(np.isnan(table.values).any() for table in (tables.survival, tables.mean))
     writer.paragraph(
@@ -134,19 +139,13 @@ def _verb(names: tuple[str, ...] | None) -> str:
 
 
 def _plots(subject: StudySubject, writer: Writer) -> list[Figure]:
-    study, params, units = subject.study, subject.params, subject.units
+    study, params = subject.study, subject.params
     designs = dict(zip(_names(subject), study.improved, strict=False))
     improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
     plots = []
     with plot_style():
         for quantity in ("reliability", "density", "hazard"):
             options: dict[str, Any] = {"quantity": quantity, "params": params, "ax": writer.axes()}
-            if quantity == "reliability" and units.fits:
-                options |= {
-                    "params": units.fixed,
-                    "fits": units.fits,
-                    "confidence": units.confidence,
-                }
             ax = plot.curves(study.system, designs, **options)
             plots.append((ax, f"The {quantity}, with {improved} improved."))
         options = {"reduce": study.reduce[0], "of": study.of, "params": params, "ax": writer.axes()}
@@ -423,7 +422,7 @@ def _missing_in_the_region(tables: StudyTables) -> Iterator[str]:
         if some := [counted(n, f"{x} factor") for n, x in zip(counts, kinds, strict=True) if n]:
             yield f"{capital(listed(some))} {words.format(s='s' * (sum(counts) == 1))}."
     if not any(sum(counts) for counts, _ in cases):
-        yield "Each factor that exists there does so over the whole confidence region."
+        yield "Each factor that exists at the estimates does so over the whole confidence region."
 
 
 def _nearly_perfect(subject: StudySubject, names: Any) -> Lifetime:

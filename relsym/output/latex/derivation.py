@@ -212,7 +212,9 @@ def fit_steps(fit: Fit, letters: Mapping[Expr, Expr], likelihood: FitSteps) -> l
     """From the fitted model to the solution of its likelihood equations."""
     model = fit.model.subs({s: letters[s] for s in fit.symbols if s in letters})
     steps = list(markov_derivation.lifetime_steps(model, False))
-    steps += reliability_steps(DerivationNotation(model), model, "The model", "R")
+    notation = DerivationNotation(model)
+    notation.symbols |= likelihood.taken
+    steps += reliability_steps(notation, model, "The model", "R")
     if fit.data.tally()["exact"]:
         density = formulas.density(model, t) if likelihood.is_closed else None
         steps.append(final_step("density", density, "R"))

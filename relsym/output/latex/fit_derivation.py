@@ -77,7 +77,7 @@ class FitSteps:
             name = Printer().tex(symbol) if symbol.is_Indexed else letters.get(symbol, symbol).name
             names[symbol] = name + "'" * sum(x.rstrip("'") == name for x in names.values())
         self._equations = equations = LikelihoodEquations(fit, names)
-        self._taken = {*taken, *map(name_tex, names.values())}
+        self.taken = {*taken, *map(name_tex, names.values())}
         self._index = sp.Symbol(self._letter("i", "j", "h"), integer=True)
         kinds = equations.data.keys()
         sizes: dict[Group, Expr] = {"timed": self._size("n", "N")}
@@ -99,8 +99,8 @@ class FitSteps:
 
     def _letter(self, *preferred: str) -> str:
         names = chain(preferred, (f"{preferred[0]}_{n}" for n in count(1)))
-        name = next(name for name in names if name_tex(name) not in self._taken)
-        self._taken.add(name_tex(name))
+        name = next(name for name in names if name_tex(name) not in self.taken)
+        self.taken.add(name_tex(name))
         return name
 
     def _size(self, *preferred: str) -> Expr:
