@@ -89,13 +89,15 @@ class LifeData(Tagged, tag="life_data"):
         times = np.unique(np.concatenate([self.lower, self.upper, self.entered]))
         return times[times < np.inf]
 
-    def failure_times(self) -> Array:
-        """A typical positive time for each row that failed; if there is none, for any row."""
+    def failure_times(self, levels: Array) -> Array:
+        """Rough quantiles of the positive times of failure; if there is none, of any times."""
         middles = (self.lower + self.upper) / 2
-        for times in (middles[(middles > 0) & (middles < np.inf)], self.lower[self.lower > 0]):
-            if len(times):
-                return times
-        return np.ones(1)
+        for times in (middles, self.lower):
+            if len(rows := np.flatnonzero((times > 0) & (times < np.inf))):
+                rows = rows[np.argsort(times[rows])]
+                running = np.cumsum(self.counts[rows])
+                return times[rows[np.searchsorted(running, levels * running[-1])]]
+        return np.ones(len(levels))
 
     def recounted(self, counts: Array) -> LifeData:
         return replace(self, counts=counts)._take(np.flatnonzero(counts))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relsym.errors import AccuracyError, LimitError
+from relsym.errors import RelsymError
 from relsym.estimation.life_data import LifeData, Observation, Term
 from relsym.estimation.parameter_space import Coordinates, ParameterSpace
 from relsym.estimation.score import ScoreFormulas
@@ -92,7 +92,7 @@ class Likelihood:
             return self.formulas.rows(points)
         try:
             return np.hstack([self._logs(term, points, rough) for term in self._terms])
-        except (AccuracyError, LimitError):
+        except RelsymError:
             if len(points) == 1:
                 return np.full((1, len(self.weights)), np.nan)
             return np.vstack([self.rows(half, rough) for half in np.array_split(points, 2)])

@@ -145,7 +145,7 @@ def step_that_changes(
 
 def _steps(likelihood: Likelihood, signs: Sequence[int] = (1, -1)) -> Array:
     """Powers of ten, by size, wide enough for the cube of the unit of time."""
-    reach = int(3 * abs(np.log10(likelihood.data.failure_times()[0]))) + 10
+    reach = int(3 * abs(np.log10(likelihood.data.failure_times(np.array([0.5]))[0]))) + 10
     return np.outer(10.0 ** np.arange(-reach, reach + 1), signs).ravel()
 
 
@@ -157,7 +157,7 @@ def _constraint_reached(search: LocalSearch, point: Array) -> tuple[Array, Const
             free, origin, basis, _ = directions([*search.active, constraint], len(point))
             trials.append((origin + basis @ point[free], constraint))
     values = np.array([likelihood.at(trial) for trial, _ in trials])
-    if not trials or not values.max() >= likelihood.at(point) - SAME_LOGLIK:
+    if not values.max(initial=-np.inf) > likelihood.at(point) - SAME_LOGLIK:
         return None
     return trials[np.argmax(values >= values.max() - SAME_LOGLIK)]
 

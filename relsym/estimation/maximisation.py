@@ -18,7 +18,7 @@ from relsym.estimation.life_data import LifeData
 from relsym.estimation.likelihood import Likelihood
 from relsym.estimation.local_search import SAME_LOGLIK, LocalSearch, local_search
 from relsym.estimation.parameter_space import ParameterSpace
-from relsym.estimation.starts import Starts, trial_values
+from relsym.estimation.starts import Starts
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import atoms
 
@@ -41,11 +41,9 @@ def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) 
         )
     likelihood = Likelihood(space, data, _atoms_hit(space, data))
     sample = likelihood.on(data.thinned(_SEARCHED_ROWS))
-    starts = _starts(sample, start)
-    scattered = starts.scattered()
-    if space.has_open_ranges:
-        space.find_ranges(next(scattered))
-    searches = [(starts.first, local_search(sample, starts.first, space.equalities))]
+    starts = Starts(sample, start)
+    first = _first_start(starts, sample)
+    searches = [(first, local_search(sample, first, space.equalities))]
     size = len(space.symbols) - len(space.equalities)
     # A given start chooses its maximum, and a named family of two parameters has only one.
     single = len(start) == len(space.symbols) or (
@@ -53,7 +51,8 @@ def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) 
     )
     if not single or searches[0][1].covariance is None:
         more = islice(
-            scattered, size * _STARTS_PER_SYMBOL[single or likelihood.kernel.nested_quadratures > 0]
+            starts.scattered(),
+            size * _STARTS_PER_SYMBOL[single or likelihood.kernel.nested_quadratures > 0],
         )
         searches += [(point, local_search(sample, point, space.equalities)) for point in more]
     ranked = _ranked(searches)
@@ -67,9 +66,9 @@ def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) 
     return best
 
 
-def _starts(sample: Likelihood, start: Mapping[int, float]) -> Starts:
+def _first_start(starts: Starts, sample: Likelihood) -> Array:
     try:
-        return Starts(sample, start)
+        return starts.choose()
     except InputError:
         if (sample.data.upper == 0).any() and 0 not in sample.atoms:
             raise InputError(diagnosis.AT_TIME_ZERO) from None
@@ -124,10 +123,8 @@ def _atoms_hit(space: ParameterSpace, data: LifeData) -> list[float]:
         len(fixed) > len(breakpoints) and not np.isin(failures, fixed).any()
     ):
         return []
-    rng, times = np.random.default_rng(0), set()
-    values = trial_values(space, likelihood.data.failure_times(), {}, False)
-    points = np.transpose([rng.choice(column.ravel(), 100) for column in values])
-    for point in islice((p for p in points[space.allows(points)] if not space.fault(p)), 8):
+    times: set[float] = set()
+    for point in islice(Starts(likelihood, {}).anywhere(), 8):
         times |= {float(time[0]) for time, _ in atoms(likelihood.kernel, space.env(point[None]), 1)}
     if not all(np.isclose(time, fixed, rtol=1e-12, atol=0).any() for time in times):
         moving = sorted({s.name for time in breakpoints for s in time.free_symbols})

@@ -20,6 +20,7 @@ from relsym.core.node import Node
 from relsym.core.parameters import Requirement
 from relsym.core.tree import walk
 from relsym.errors import InputError
+from relsym.lifetime.censoring import completions
 from relsym.lifetime.inspection import size_symbols
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.evaluation.formula import Quantity
@@ -31,6 +32,9 @@ _USUAL_ENDS = np.array([-4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4])
 
 _BESIDE = 1e-3
 """The distance from such an end at which the formula is checked; from 0, a share of the value."""
+
+_TRIALS = 30
+"""The positive points, and the others, among which a valid one is sought to begin that from."""
 
 
 class Constraint(NamedTuple):
@@ -68,7 +72,8 @@ class ParameterSpace:
             for c in self.constraints
         )
         """Whether a step in the coordinates can cross a constraint."""
-        self.has_open_ranges = bool(self._checked)
+        if self._checked and (point := self._valid_point()) is not None:
+            self._find_ranges(point)
 
     def _linear(self, expr: Expr) -> tuple[tuple[float, ...], float] | None:
         """The coefficients and the constant of an expression that is linear in some symbols."""
@@ -108,7 +113,15 @@ class ParameterSpace:
             else:
                 self.upper[i] = min(self.upper[i], level / slope)
 
-    def find_ranges(self, point: Array) -> None:
+    def _valid_point(self) -> Array | None:
+        """Any point of ordinary size at which the typed formulas are lifetimes."""
+        rng, size = np.random.default_rng(0), len(self.symbols)
+        signs = np.vstack([np.ones((_TRIALS, size)), rng.choice([1, -1], (_TRIALS, size))])
+        free, origin, basis, _ = directions(self.equalities, size)
+        points = origin + (signs * rng.lognormal(-0.5, 1, signs.shape))[:, free] @ basis.T
+        return next((point for point in points[self.allows(points)] if not self.fault(point)), None)
+
+    def _find_ranges(self, point: Array) -> None:
         """Narrow the ranges to what typed formulas allow, by their checks around a valid point."""
         axes = np.eye(len(point))
         for i in np.flatnonzero([self.is_typed(s) for s in self.symbols]):
@@ -121,7 +134,6 @@ class ParameterSpace:
                         if not self.fault(there + step):
                             self._add_end(tuple(axes[i].tolist()), float(end), side, True)
                         break
-        self.has_open_ranges = False
 
     def is_typed(self, symbol: Expr) -> bool:
         """Whether it is in a formula that may be no lifetime at some values in the ranges."""
@@ -159,6 +171,10 @@ def _estimable(model: Node) -> list[Expr]:
         raise InputError(
             "the model has no symbols to estimate; put sympy.Symbol for some of its parameters, or "
             "give a family such as rs.Weibull, with no call"
+        )
+    if completions(model):
+        raise InputError(
+            "the model has Empirical data whose last time is censored; give them a tail="
         )
     if sizes := size_symbols(model) | {s for s in model._symbols if s.is_integer}:
         names = ", ".join(sorted(map(str, sizes)))

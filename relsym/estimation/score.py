@@ -89,7 +89,11 @@ def _compiled(model: Node, kind: Observation) -> _Compiled | None:
     time, upper, *plain = sp.symbols(f"x:{len(symbols) + 2}", real=True)
     ends = sp.Dummy(positive=True), sp.Dummy(positive=True)
     with suppress(RelsymError):
-        value = row_loglik(model, kind, *ends)
+        if kind == "interval":  # In logs, which do not underflow.
+            first, last = (row_loglik(model, "right", end, end) for end in ends)
+            value = first + sp.log(1 - sp.exp(last - first, evaluate=False))
+        else:
+            value = row_loglik(model, kind, *ends)
         elementary = all(isinstance(call, _ELEMENTARY) for call in value.atoms(sp.Function))
         if (
             elementary

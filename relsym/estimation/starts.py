@@ -1,8 +1,9 @@
 """Starting points for a fit, at any unit of time.
 
-A parameter is near a power of a typical time: 1 for a shape, the time for a scale, its reciprocal
-for a rate. Every combination of such values is tried on a few rows of the data, and the best at
-which each symbol has an effect of its own is the first start. The others scatter around it.
+Each symbol has a *dimension*: it is a pure number, as a shape is, or a power of a typical time, as a
+scale or a rate is. That power may be another symbol, as in ``b * t**k``. The combinations of
+dimensions are ranked on a few rows of the data, and the best gives the first start. The other starts
+keep its dimensions, and draw the numbers and the times at random.
 """
 
 from __future__ import annotations
@@ -12,62 +13,39 @@ from itertools import product
 from math import prod
 
 import numpy as np
+from sympy import Expr, Pow
 
+from relsym.caching import cached
+from relsym.core.parameters import t
+from relsym.core.tree import walk
+from relsym.distributions.base import Distribution
 from relsym.errors import InputError
 from relsym.estimation.likelihood import Likelihood
-from relsym.estimation.local_search import coordinates_at
 from relsym.estimation.parameter_space import ParameterSpace, directions
+from relsym.lifetime.formulas import reliability
 from relsym.numeric.arithmetic import Array
+
+# tests/estimation/test_recovery.py and test_systems.py, run on more seeds, fix these figures.
 
 _ROWS = 32
 """The rows on which the combinations are ranked."""
 
-_MOST_COMBINATIONS = 4000, 130
+_POWERS = np.array([1, -1, -2, 2, -3])
+
+_MOST_COMBINATIONS = 5000, 200
 """Those tried at once, for closed forms and for quadrature. Past it, a few symbols vary at a time."""
 
-_SHORTLIST, _NUDGE, _PENALTY = 24, 1e-5, 0.5
-"""So many of the best combinations are ranked again, with this weight on the logs of the singular
-values of their scores (as in Jeffreys's prior). Those come from this relative change of a symbol."""
+_NEAR, _SHORTLIST = 3.0, 10
+"""Those within this of the best log-likelihood per row are ranked again, but at most one in so many."""
 
-_UNEVEN = 0.15
-"""The share by which the symbols' values differ, so that no start makes two parts of a model equal."""
+_PENALTY, _NUDGE = 0.5, 1e-5
+"""The weight then of the logs of the singular values of their scores, and the step of those."""
 
 _MOST_CHECKED = 200
-"""The combinations that are checked against the conditions of a typed formula before giving up."""
+"""The combinations that are checked against the kernel and the conditions before giving up."""
 
-_SCATTER = 0.6
-"""The standard deviation of the further starts, in coordinates. The tests of mixtures fix it."""
-
-
-def trial_values(
-    space: ParameterSpace, times: Array, given: Mapping[int, float], signed: bool
-) -> list[Array]:
-    """The values to try for each symbol, as functions of a time: a column for each time."""
-    earliest, latest = np.full(len(times), times.min()), np.full(len(times), times.max())
-    powers = times ** np.array([[0], [1], [-1], [-2], [2]])
-    values = []
-    for i, (lower, upper) in enumerate(zip(space.lower, space.upper, strict=True)):
-        sizes = (
-            np.vstack([powers, [earliest / 2, latest * 2]]) if space.in_thresholds[i] else powers
-        )
-        sizes = sizes * (1 + _UNEVEN * np.cos(2 * i + 1))
-        if i in given:
-            values.append(np.full((1, len(times)), given[i]))
-        elif np.isfinite(upper - lower):
-            values.append(lower + (upper - lower) * np.array([[0.5], [0.2], [0.05]]) + 0 * times)
-        elif lower > -np.inf or upper < np.inf:
-            values.append(lower + sizes if lower > -np.inf else upper - sizes)
-        else:
-            logs = np.log(times) * [[1], [-1]]
-            sizes = np.vstack(
-                [
-                    sizes,
-                    0.5 + 0 * times,
-                    logs if signed or not space.is_typed(space.symbols[i]) else abs(logs),
-                ]
-            )
-            values.append(np.vstack([sizes, -sizes]) if signed else sizes)
-    return values
+_SCATTER = 0.8
+"""The standard deviation of the log of a pure number in the further starts."""
 
 
 class Starts:
@@ -75,20 +53,33 @@ class Starts:
 
     def __init__(self, likelihood: Likelihood, given: Mapping[int, float]) -> None:
         self._likelihood = likelihood.on(likelihood.data.thinned(_ROWS))
-        self._space, self._rng = likelihood.space, np.random.default_rng(0)
-        self._free, self._origin, self._basis, _ = directions(
-            self._space.equalities, len(self._space.symbols)
+        self._space, self._given, self._rng = likelihood.space, given, np.random.default_rng(0)
+        size = len(self._space.symbols)
+        self._free, self._origin, self._basis, _ = directions(self._space.equalities, size)
+        self._failures = self._likelihood.data.failure_times(np.linspace(0, 1, _ROWS + 1))
+        self._signed, self._most = (
+            False,
+            _MOST_COMBINATIONS[likelihood.kernel.nested_quadratures > 0],
         )
-        failures = np.sort(self._likelihood.data.failure_times())
-        self._times = np.append(failures[len(failures) // 2], failures)
-        # A typed formula is seldom a lifetime with a negative parameter, and checking is slow.
+        self._is_exponent = _exponents(self._space)
+        # No two are equal, nor is any 1, where two parts of a model would coincide.
+        self._numbers = np.exp(0.45 * np.cos(2.4 * np.arange(size) + 0.7))
+        self._times = self._failures[len(self._failures) // 2] * self._numbers[::-1] ** 0.5
+
+    def choose(self) -> Array:
+        """Settle the dimensions, and give the first start."""
         fault = None
-        for signed in (False, True):
-            self._values = trial_values(self._space, self._times, given, signed)
-            for self._choice in self._ranked()[:_MOST_CHECKED]:
-                self.first = self._points(self._choice[None])[0]
-                if not (fault := self._space.fault(self.first)):
-                    return
+        # A typed formula is seldom a lifetime with a negative symbol, and its checks are slow.
+        for self._signed in (False, True):
+            values = self._values(self._times, self._numbers)
+            choices = self._ranked(values)[:_MOST_CHECKED]
+            # Formulas can go on from where the kernel underflows, if nothing better is at hand.
+            for must_be_sound, self._choice in product((True, False), choices):
+                self._first = first = self._points(values, self._choice[None])[0]
+                if (not must_be_sound or self._is_sound(first)) and not (
+                    fault := self._space.fault(first)
+                ):
+                    return first
         raise InputError(
             "no values of the symbols were found at which the model could give these data"
             + (f": {fault}" if fault else "")
@@ -96,76 +87,114 @@ class Starts:
         )
 
     def scattered(self) -> Iterator[Array]:
-        """Further valid points without end, or the first again if none turns up."""
+        """Further starts without end; the first again whenever no valid one turns up."""
         while True:
+            trials = (p for spread in 0.7 ** np.arange(10) for p in self._scatter(spread))
             yield next(
-                (
-                    p
-                    for p in map(self._scatter, _SCATTER * 0.8 ** np.arange(12))
-                    if self._is_valid(p)
-                ),
-                self.first,
+                (p for p in trials if self._is_sound(p) and not self._space.fault(p)), self._first
             )
 
-    def _scatter(self, spread: float) -> Array:
-        """Each symbol takes the time of a failure of its own, and is then moved at random."""
-        point = self._points(
-            self._choice[None], self._rng.integers(len(self._times), size=len(self._choice))
-        )[0]
-        inside = np.where(
-            self._space.in_thresholds, self._rng.choice(self._times, len(point)), point
+    def anywhere(self) -> Iterator[Array]:
+        """Some valid points of any dimensions, whether or not the data are possible there."""
+        values = self._values(self._times, self._numbers)
+        points = self._points(
+            values, self._rng.integers(list(map(len, values)), size=(100, len(values)))
         )
-        point = next(filter(self._is_valid, (inside, point)), self.first)
-        coordinates = coordinates_at(self._likelihood, point, self._space.equalities)
-        return coordinates.point(
-            coordinates.of(point) + self._rng.normal(0, spread, len(self._free))
+        return (p for p in points[self._space.allows(points)] if not self._space.fault(p))
+
+    def _scatter(self, spread: float) -> Iterator[Array]:
+        """A point with any breakpoint among the failures, and then the same without that."""
+        failures = self._rng.choice(self._failures, len(self._times))
+        times = self._times * (failures / self._times) ** spread
+        numbers = self._numbers * np.exp(self._rng.normal(0, _SCATTER * spread, len(times)))
+        (point,) = self._points(self._values(times, numbers), self._choice[None])
+        if self._space.in_thresholds.any():
+            yield np.where(self._space.in_thresholds, failures, point)
+        yield point
+
+    def _is_sound(self, point: Array) -> bool:
+        """Whether the likelihood is finite, and owes nothing to a formula that has cancelled."""
+        (rough,), (value,) = (self._likelihood(point[None], rough) for rough in (True, False))
+        return bool(abs(rough - value) < 0.01)
+
+    def _values(self, times: Array, numbers: Array) -> list[Array]:
+        """For each symbol its value in each dimension, from a time and a pure number of its own."""
+        space, values = self._space, []
+        for i, (lower, upper) in enumerate(zip(space.lower, space.upper, strict=True)):
+            time, number, exponents = times[i], numbers[i], numbers[self._is_exponent]
+            powers = (
+                [] if self._is_exponent[i] else np.concatenate([_POWERS, -exponents, exponents])
+            )
+            sizes = np.append(number, np.power(time, powers))
+            if space.in_thresholds[i]:
+                outside = self._failures[0] / (1 + number), self._failures[-1] * (1 + number)
+                sizes = np.append(sizes, outside)
+            if i in self._given:
+                values.append(np.array([self._given[i] * (number / self._numbers[i]) ** 0.5]))
+            elif np.isfinite(upper - lower):
+                values.append(lower + (upper - lower) / (1 + np.array([1, 4, 20]) / number))
+            elif lower > -np.inf or upper < np.inf:
+                values.append(lower + sizes if lower > -np.inf else upper - sizes)
+            elif self._signed or not space.is_typed(space.symbols[i]):
+                values.append(np.outer([1, -1], [*sizes, np.log(time)]).ravel())
+            else:
+                values.append(np.append(sizes, [abs(np.log(time)), number / 2]))
+        return values
+
+    def _points(self, values: list[Array], choices: Array) -> Array:
+        return (
+            self._origin
+            + np.transpose([values[i][choices[:, i]] for i in self._free]) @ self._basis.T
         )
 
-    def _is_valid(self, point: Array) -> bool:
-        return bool(
-            np.isfinite(self._likelihood(point[None], rough=True)[0])
-        ) and not self._space.fault(point)
-
-    def _points(self, choices: Array, times: Array | None = None) -> Array:
-        columns = [
-            self._values[i][choices[:, i], 0 if times is None else times[i]] for i in self._free
-        ]
-        return self._origin + np.transpose(columns) @ self._basis.T
-
-    def _ranked(self) -> Array:
+    def _ranked(self, values: list[Array]) -> Array:
         """The combinations with a finite likelihood, the most promising first."""
-        counts = [len(self._values[i]) if i in self._free else 1 for i in range(len(self._values))]
-        most = _MOST_COMBINATIONS[self._likelihood.kernel.nested_quadratures > 0]
-        if prod(counts) <= most:
-            choices = self._by_likelihood(np.array(list(product(*map(range, counts)))))
-        else:
-            choices = self._by_likelihood(self._rng.integers(counts, size=(most, len(counts))))
-            width = max(int(np.log(most) / np.log(max(counts))), 1)
-            for first in [*range(0, len(counts) - 1, max(width - 1, 1))] * 2 * bool(len(choices)):
-                block = [
-                    range(n) if first <= i < first + width else [choices[0, i]]
-                    for i, n in enumerate(counts)
-                ]
-                choices = self._by_likelihood(np.array(list(product(*block))))
-        order = np.argsort(-self._penalised(self._points(choices[:_SHORTLIST])), kind="stable")
-        return np.vstack([choices[order], choices[_SHORTLIST:]])
+        counts = [len(values[i]) if i in self._free else 1 for i in range(len(values))]
+        if prod(counts) <= (most := self._most):
+            return self._sorted(values, np.array(list(product(*map(range, counts)))))
+        choices = self._sorted(values, self._rng.integers(counts, size=(most, len(counts))))
+        width = max(int(np.log(most) / np.log(max(counts))), 1)
+        for first in 2 * [*range(len(counts) - width + 1)] if len(choices) else []:
+            block = [
+                range(n) if first <= i < first + width else [choices[0, i]]
+                for i, n in enumerate(counts)
+            ]
+            choices = self._sorted(values, np.array(list(product(*block))))
+        return choices
 
-    def _by_likelihood(self, choices: Array) -> Array:
-        values = self._likelihood(self._points(choices), rough=True)
-        finite = np.flatnonzero(np.isfinite(values))
-        return choices[finite[np.argsort(-values[finite], kind="stable")]]
+    def _sorted(self, values: list[Array], choices: Array) -> Array:
+        logliks = self._likelihood(self._points(values, choices), rough=True)
+        finite = np.flatnonzero(np.isfinite(logliks))
+        choices = choices[finite[np.argsort(-logliks[finite], kind="stable")]]
+        near = (
+            logliks[finite] > logliks[finite].max(initial=-np.inf) - _NEAR * self._likelihood.units
+        )
+        if len(best := choices[: min(near.sum(), self._most // _SHORTLIST)]):
+            best[:] = best[np.argsort(-self._penalised(self._points(values, best)), kind="stable")]
+        return choices
 
     def _penalised(self, points: Array) -> Array:
-        """The log-likelihood per row, less a penalty for each direction in which it hardly changes."""
-        likelihood, count = self._likelihood, len(self._free)
+        """The log-likelihood per row, less a penalty for each direction in which it hardly changes.
+
+        As with Jeffreys's prior, that keeps a start from where a symbol has no effect of its own.
+        """
+        likelihood = self._likelihood
         nudged = points + _NUDGE * points.T[self._free, :, None] * self._basis.T[:, None]
-        rows = (
-            likelihood.rows(np.vstack([points, *nudged]), rough=True)
-            if len(points)
-            else np.empty(0)
-        )
-        rows = rows.reshape(1 + count, len(points), len(likelihood.weights))
+        rows = likelihood.rows(np.vstack([points, *nudged]), rough=True)
+        rows = rows.reshape(1 + len(nudged), len(points), -1)
         scores = np.nan_to_num((rows[1:] - rows[0]) / _NUDGE, nan=0, posinf=0, neginf=0)
         sizes = np.linalg.svd(scores.transpose(1, 0, 2), compute_uv=False)
         penalty = -np.log(np.clip(sizes, _NUDGE, 1)).sum(axis=1)
         return rows[0] @ likelihood.weights / likelihood.units - _PENALTY * penalty
+
+
+@cached(64)
+def _exponents(space: ParameterSpace) -> Array:
+    """A mask of the symbols that are alone in an exponent of the time, and so are pure numbers."""
+    exprs = []
+    for node in walk(space.model):
+        exprs += [value for value in node.parameters.values() if isinstance(value, Expr)]
+        exprs += [reliability(node, t)] if isinstance(node, Distribution) else []
+    powers = [power for expr in exprs for power in expr.atoms(Pow) if power.base.has(t)]
+    exponents = [power.exp.free_symbols for power in powers]
+    return np.array([{symbol} in exponents for symbol in space.symbols])
