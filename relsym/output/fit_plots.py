@@ -17,13 +17,13 @@ from relsym.errors import InputError
 from relsym.estimation.fit import Fit
 from relsym.estimation.intervals import estimates_of
 from relsym.lifetime.base import Lifetime
+from relsym.lifetime.inspection import notes
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.scipy_special import scipy_special
 from relsym.output.escaping import in_plot
 from relsym.output.fit_tables import model_name
 from relsym.output.fitted_units import FittedUnits
 from relsym.output.plot_style import DASHES, POINTS, Axes, axes_of, draw_line, finish, styles
-from relsym.lifetime.inspection import notes
 
 Paper: TypeAlias = Literal["weibull", "lognormal", "exponential", "loglogistic"]
 

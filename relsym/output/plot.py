@@ -19,7 +19,7 @@ from relsym.lifetime.numbers import resolved
 from relsym.numeric.inputs import read, shown
 from relsym.output import block_diagram, state_diagram
 from relsym.output.fit_plots import band, band_title, draw_band, fit, probability
-from relsym.output.fitted_units import FittedUnits, Fits
+from relsym.output.fitted_units import Fits, FittedUnits
 from relsym.output.plot_style import COLOURS, POINTS, Axes, axes_of, draw_line, finish, styles
 from relsym.repair.plant import Plant
 from relsym.stress_strength import interference
@@ -118,7 +118,7 @@ def curves(
     times = (
         np.linspace(0, _horizon([x for _, x in lines], params), POINTS)
         if t is None
-        else read(t, "t").astype(float)
+        else read(t, "t").astype(float).ravel()
     )
     method = {"reliability": "sf", "density": "pdf", "hazard": "hf"}[quantity]
     values = [getattr(x, method)(times, params=params) for _, x in lines]

@@ -12,7 +12,7 @@ from relsym.output.escaping import in_plot
 from relsym.output.tables import import_extra
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes as Axes  # noqa: PLC0414
+    from matplotlib.axes import Axes as Axes
 else:
     Axes = Any  # Matplotlib is optional, and slow to import
 

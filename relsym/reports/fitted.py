@@ -6,6 +6,7 @@ table would evaluate every cell at each step of each search.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -26,6 +27,7 @@ from relsym.output.fit_tables import data_summary, interval_cell
 from relsym.output.fitted_units import FittedUnits
 from relsym.output.latex.derivation import fit_steps
 from relsym.output.latex.fit_derivation import FitSteps
+from relsym.output.latex.names import name_text
 from relsym.output.table_layout import NONE, Sheet
 from relsym.output.tables import Table
 from relsym.reports.subject import StudySubject
@@ -157,9 +159,14 @@ def _fit(subject: StudySubject, writer: Writer, fit: Fit) -> None:
     )
     heads = ("symbol", "estimate", "standard error", "low", "high")
     groups = ("", "", "", *[f"{units.percent} % interval"] * 2)
-    labels = [(_keyword(subject, symbol),) for symbol in fit.symbols]
-    sheet = Sheet("", ("parameter",), labels, list(zip(groups, heads, strict=True)), rows)
-    writer.table([sheet], f"The estimates for {users}.", table)
+    names = [_keyword(subject, symbol) for symbol in fit.symbols]
+    columns, turned = list(zip(groups, heads, strict=True)), list(zip(*rows, strict=True))
+    stubs = [(f"{units.percent} % {head}" if group else head,) for group, head in columns]
+    sheets = [
+        Sheet("", ("parameter",), [(name,) for name in names], columns, rows),
+        Sheet("", ("",), stubs, [("", name) for name in names], turned),
+    ]
+    writer.table(sheets, f"The estimates for {users}.", table)
     with plot_style():
         ax = plot.fit(fit, confidence=units.confidence, ax=writer.axes())
     caption = f"The fitted reliability of {users}, and the {estimate} estimate."
@@ -167,9 +174,9 @@ def _fit(subject: StudySubject, writer: Writer, fit: Fit) -> None:
 
 
 def _keyword(subject: StudySubject, symbol: Expr) -> str:
-    """What a parameter is, as "shape", if it is known."""
+    """What a parameter is, as "shape"; or else its name."""
     meaning = subject.meanings.get(subject.renamed.get(symbol, symbol), "")
-    return meaning.partition(" of the ")[0].removeprefix("parameter")
+    return re.split(" of the |, ", meaning)[0].removeprefix("parameter") or name_text(symbol.name)
 
 
 def _estimates(subject: StudySubject, fit: Fit) -> Iterator[tuple[list[str], tuple[str, ...]]]:

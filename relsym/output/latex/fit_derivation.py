@@ -143,11 +143,10 @@ class FitSteps:
     def _named(self, term: Callable[..., Expr], *derivatives: Sequence[str]) -> Expr:
         """The sum over the data of a function of each factor, and of some of its derivatives."""
         columns = [self._probabilities(*by) for by in ((), *derivatives)]
-        sums = (
-            (-1 if group == "entry" else 1)
-            * self._over(sp.Sum, group, term(*[column[group] for column in columns]))
-            for group in self._equations.data
-        )
+        sums = []
+        for group in self._equations.data:
+            sign, body = term(*[column[group] for column in columns]).as_coeff_Mul()
+            sums.append((-sign if group == "entry" else sign) * self._over(sp.Sum, group, body))
         return sp.Add(*sums)
 
     def _display(self, rows: Iterable[tuple[str, Expr]]) -> Display:
@@ -168,12 +167,14 @@ class FitSteps:
             what = "times of failure" if "exact" in counts else "right-censored times"
             yield "There are ", size["timed"], f" {what}, ", time["timed"], "."
         if "left" in counts:
-            yield "There are ", size["left"], " failures before the times ", time["left"], "."
+            yield "There are ", size["left"], " failures by the times ", time["left"], "."
         if "interval" in counts:
             ends = f"({time['interval']}, {tex(self._upper)}]"
             yield "There are ", size["interval"], " failures in the intervals ", ends, "."
         if len(self._fit.likelihood.atoms):
-            yield ("A failure at a jump of the reliability counts as one in a vanishing interval.",)
+            yield (
+                "A failure at a jump of the reliability counts as one in an interval that shrinks to it.",
+            )
         if "entry" in counts:
             yield (
                 "Of all these units, ",
@@ -195,7 +196,9 @@ class FitSteps:
         steps = [Step(tuple(words), self._display([("L", sp.Mul(*products, evaluate=False))]))]
         if equations.tied:
             rows = [(self._tex(symbol), value) for symbol, value in equations.tied.items()]
-            steps.append(Step(("The model's constraints give",), self._display(rows)))
+            on_edge = {equations.symbols[s] for s in self._fit.boundary} & equations.tied.keys()
+            how = "The estimates lie on a boundary, where" if on_edge else "The constraints give"
+            steps.append(Step((how,), self._display(rows)))
         if (loglik := equations.loglik()) is None:
             return [*steps, Step(("Its log is",), self._display([("\\ell", self._named(sp.log))]))]
         where = "While each time stays in its piece of the formula, the" * equations.is_one_piece

@@ -120,7 +120,7 @@ class LikelihoodEquations:
     def terms(self) -> Terms | None:
         model, terms = self._fit.model, None
         if not (
-            unit_count(model) > _MOST_UNITS or has_chains(model) or len(self._fit.likelihood.atoms)
+            unit_count(model) > _MOST_UNITS or has_chains(model) or any(self._fit.likelihood.atoms)
         ):
             with suppress(RelsymError), allowance(_STEPS):
                 terms = {group: self._term(x) for group, x in self.data.items()}
