@@ -28,7 +28,7 @@ from relsym.output.plot_style import DASHES, POINTS, Axes, axes_of, draw_line, f
 Paper: TypeAlias = Literal["weibull", "lognormal", "exponential", "loglogistic"]
 
 _FIRST_BAND_TIMES, _MORE_BAND_TIMES, _BAND_TIMES = 7, 5, 32
-"""The times at which a band is computed: at first, in each refinement, and in all. Chosen by eye."""
+"""The times at which a band is computed: at first, in each round, and in all. Chosen by eye."""
 
 _BAND_ROWS = 200_000
 """A bound on the refined times by the rows of data: a band from many rows is slow, and narrow."""
@@ -45,7 +45,7 @@ _NO_FALL = 1e-7
 _PERCENTS = (50, 10, 90, 1, 99, 0.1, 99.9, *(10.0**-n for n in range(2, 13)), 20, 5, 70, 2, 30, 95)
 _PERCENTS += (80, 0.5, 0.2, 40, 60, 99.99, 0.05, 0.02, 98, 99.5, 3, 99.999)
 _TICK_GAP = 0.065
-"""The ticks of probability paper, the most wanted first, and their least share of the axis apart."""
+"""The ticks of probability paper, the most wanted first, and their least gap, of the axis."""
 
 _TIME_TICKS = 7
 """The most labels that fit along a logarithmic axis of time."""

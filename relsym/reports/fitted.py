@@ -91,7 +91,8 @@ def study_intervals(
 ) -> StudyIntervals:
     """For the tables of means, fractiles, survival factors and mean factors."""
     system, designs = study.system, study.improved
-    pairs = [(x, {"reduce": names, "of": study.of}) for names in study.reduce for x in designs]
+    options: list[dict[str, Any]] = [{"reduce": names, "of": study.of} for names in study.reduce]
+    pairs = [(x, how) for how in options for x in designs]
     times = [*product(levels, designs), *product(levels, [system])]
     calls: list[list[tuple[Callable[..., Any], Lifetime]]] = [
         [(x.mean, x) for x in (*designs, system)],

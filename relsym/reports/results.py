@@ -175,8 +175,8 @@ def conclusions(
     writer.section("Conclusions")
     if tables.intervals:
         writer.paragraph(
-            "The rankings and trends below are those at the estimates. After each number stands its",
-            f"{subject.units.percent}\\,\\% profile-likelihood interval.",
+            "The rankings and trends below are those at the estimates. After each number stands",
+            f"its {subject.units.percent}\\,\\% profile-likelihood interval.",
         )
     writer.paragraph(*_ranking(subject, tables, cited))
     writer.paragraph(
@@ -192,7 +192,7 @@ def _quoted(
 ) -> str:
     """A number with its interval, if it depends on a fit."""
     result = subject.units.interval(quantity, *models)
-    return rounded(left, value, ends=result and (result.low, result.high))
+    return rounded(left, value, ends=(result.low, result.high) if result else None)
 
 
 def _gain(subject: StudySubject, mark: str, value: float, design: Lifetime) -> str:

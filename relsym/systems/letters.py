@@ -80,7 +80,8 @@ def lettered(
                     slot = _slot(node, key, place, letter)
                     slots[letter.name].setdefault(slot, (letter, value, rank == 0))
                     owners[slot] |= {owner} if owner else set()
-    used, symbols, values, renamed = set(taken), {}, {}, {}
+    used, symbols, values = set(taken), {}, {}
+    renamed: dict[Expr, Expr] = {}
     for name, uses in slots.items():
         lone = len(uses) == 1 or sum(first for *_, first in uses.values()) == 1
         for n, (slot, (letter, value, _)) in enumerate(uses.items()):

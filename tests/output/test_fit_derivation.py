@@ -100,7 +100,7 @@ class Reader:
         }
 
         def total(x):
-            ((i, first, last),) = x.limits
+            ((_, first, last),) = x.limits
             terms = [
                 x.function.xreplace(
                     {y: self.columns[y.base.label.name][j - 1] for y in x.atoms(sp.Indexed)}

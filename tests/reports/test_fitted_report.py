@@ -40,7 +40,7 @@ def spread(values):
 
 def test_the_tables_have_the_intervals(path):
     tables = re.findall(r"\\endfoot\n(.*?)\\end\{longtable\}", path.read_text(), re.DOTALL)
-    estimates, means, fractiles, _, factors = (
+    estimates, means, fractiles, survival, factors = (
         re.findall(r"\$[^$]*\(.*?\)\$", table) or table for table in tables[:5]
     )
     assert numbers(estimates) == pytest.approx([RATES[0], RATES[0] / 2, *RATES[1:]], rel=5e-3)
@@ -49,6 +49,8 @@ def test_the_tables_have_the_intervals(path):
     assert [numbers(x) for x in means] == [spread(1 / total), spread(better)]
     originals = [spread(-np.log(level) / total) for level in (0.5, 0.8)]
     assert all(any(numbers(x) == original for x in fractiles) for original in originals)
+    for estimate, low, high in map(numbers, [*fractiles, *survival]):
+        assert not (estimate < low or high < estimate)
     assert numbers(factors[0]) == spread((1 / better - C) / RATES)
     assert numbers(factors[1]) == spread((1 / better - RATES) / C)
 

@@ -89,7 +89,9 @@ class FitSteps:
             sizes[group] = self._size(others[group], *"mqsMQS")
             self._times[group] = self._time()
             self._upper = self._time() if group == "interval" else self._upper
-        self._sizes = sizes if "exact" in kinds else sizes | {"exact": sp.S.Zero}
+        if "exact" not in kinds:
+            sizes["exact"] = sp.S.Zero
+        self._sizes = sizes
         self._generic = [name_tex(self._letter(x, "xi", "zeta", "nu")) for x in ("theta", "varphi")]
 
     @property
@@ -124,8 +126,9 @@ class FitSteps:
         """A formula with signs of summation, and the letters of the counts."""
 
         def rule(node: Expr) -> Expr | None:
-            group = GROUPS.get(node.func)
-            return group and self._over(sp.Sum, group, node.args[0])
+            if node.func not in GROUPS:
+                return None
+            return self._over(sp.Sum, GROUPS[node.func], node.args[0])
 
         return rewritten(rule)(formula.xreplace({COUNTS[g]: n for g, n in self._sizes.items()}))
 
@@ -156,7 +159,9 @@ class FitSteps:
 
     def _data(self) -> Iterator[Sentence]:
         counts, tex = self._equations.counts, self._tex
-        size = {group: f"{tex(x)} = {counts.get(group, 0)}" for group, x in self._sizes.items()}
+        size: dict[Group, str] = {
+            group: f"{tex(x)} = {counts.get(group, 0)}" for group, x in self._sizes.items()
+        }
         time = {group: tex(x) for group, x in self._times.items()}
         if "exact" in counts and "right" in counts:
             yield (
@@ -173,7 +178,9 @@ class FitSteps:
             yield "There are ", size["interval"], " failures in the intervals ", ends, "."
         if len(self._fit.likelihood.atoms):
             yield (
-                "A failure at a jump of the reliability counts as one in an interval that shrinks to it.",
+                "A failure at a jump of ",
+                "R",
+                " counts as one in an interval that shrinks to it.",
             )
         if "entry" in counts:
             yield (

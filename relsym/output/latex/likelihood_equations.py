@@ -1,7 +1,7 @@
 """The log-likelihood of a fit as a formula in sums over its data, its derivatives, and their roots.
 
-The term of one observation is differentiated, and then summed: whatever is free of the time is taken
-out of the sum. An equation is solved for a symbol that can be taken out of all its sums, by
+The term of one observation is differentiated, and then summed: whatever is free of the time is
+taken out of the sum. An equation is solved for a symbol that can be taken out of all its sums, by
 ``symbolic.inversion``. Of the roots, the one that equals the estimate is kept, and is put into the
 other equations.
 """
@@ -52,11 +52,11 @@ COUNTS["right"] = COUNTS["timed"] - COUNTS["exact"]
 GROUPS = {function: group for group, function in SUMS.items()}
 
 _MOST_UNITS, _LONGEST, _STEPS = 6, 220, 60_000
-"""The units of a model and the nodes of a formula that is still worth showing, chosen by eye; and the
-algebra spent on one step. The typed formulas of ``tests/output/test_fit_derivation.py`` need less."""
+"""The units of a model and the nodes of a formula that is still worth showing, chosen by eye; and
+the algebra spent on one step, of which ``tests/output/test_fit_derivation.py`` needs less."""
 
-_UNPRINTED = (sp.Integral, sp.Sum, sp.Product, sp.RootSum, sp.Piecewise, sp.Max, sp.Min, sp.meijerg)
-_UNPRINTED += (sp.Derivative, sp.Subs, sp.Heaviside, AppliedUndef, sp.nan, sp.zoo, sp.oo, -sp.oo)
+_UNPRINTED = [sp.Integral, sp.Sum, sp.Product, sp.RootSum, sp.Piecewise, sp.Max, sp.Min, sp.meijerg]
+_UNPRINTED += [sp.Derivative, sp.Subs, sp.Heaviside, AppliedUndef, sp.nan, sp.zoo, sp.oo, -sp.oo]
 
 _TIE = 1e-9
 """The share of a time within which a breakpoint lies on it, as a threshold does."""
@@ -238,7 +238,7 @@ class LikelihoodEquations:
         return None
 
     def _masked(self, equation: Expr, symbol: Expr) -> Expr | None:
-        """The equation by powers of a symbol, whose coefficients are masked, unless a sum keeps it."""
+        """The equation in powers of a symbol with masked coefficients, unless a sum keeps it."""
         sums = (x for x in equation.atoms(AppliedUndef) if x.has(symbol))
         opened = {x: _total(GROUPS[x.func], _separated(x.args[0], symbol)) for x in sums}
         equation = equation.xreplace(opened)
@@ -253,7 +253,7 @@ class LikelihoodEquations:
         )
 
     def _mask(self, formula: Expr) -> Expr:
-        """A positive symbol, with the sign that it has at the estimates, for each sum and bracket."""
+        """For each sum and bracket, a positive symbol times its sign at the estimates."""
 
         def rule(node: Expr) -> Expr | None:
             if not (isinstance(node, AppliedUndef) or (node.is_Add and node.has(AppliedUndef))):
