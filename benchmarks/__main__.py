@@ -14,7 +14,7 @@ import warnings
 import numpy as np
 import sympy as sp
 
-from benchmarks import closing, evaluation, models, repair
+from benchmarks import closing, evaluation, fitting, models, repair
 from benchmarks.cases import CASES
 from relsym.caching import clear_caches
 
@@ -131,6 +131,8 @@ def main():
         agreed.append(evaluation.compare())
     if words in "a large chain with repair":
         agreed.append(repair.large_chain())
+    if words in "the maxima of fits":
+        agreed.append(fitting.compare())
     if words in "scaling":
         scaling()
     return int(not all(agreed))

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 import relsym as rs
-from benchmarks import models, peers, repair
+from benchmarks import fitting, models, peers, repair
 
 LEVELS = np.arange(1, 100) / 100
 TIMES = np.linspace(1, 2000, 100_000)
@@ -36,6 +36,14 @@ def _relsym(work, prepare=tuple):
 
 def _parallel(n):
     return _relsym(lambda _: rs.parallel(*[rs.Exponential(rate=r) for r in RATES[:n]]).mttf())
+
+
+def _weibull_fit(rows):
+    ours, theirs = fitting.weibull, fitting.surpyval_weibull
+    return (
+        _relsym(ours, fitting.after_another_fit(ours, rows)),
+        Way("SurPyval", theirs, fitting.after_another_fit(theirs, rows), 2),
+    )
 
 
 def _lindley(alpha, beta, theta):
@@ -148,5 +156,11 @@ CASES = {
     "availability with repair, 200 identical and 2 crews": (
         _relsym(repair.two_crews),
         Way("scipy.linalg.expm, by hand", repair.scipy_two_crews, target=0.1),
+    ),
+    "censored Weibull fit, 30 rows": _weibull_fit(30),
+    "censored Weibull fit, 100,000 rows": _weibull_fit(100_000),
+    "fit and profile interval of a factor": (
+        _relsym(fitting.factor_interval),
+        Way("SciPy, by hand", fitting.scipy_factor_interval, target=0.3),
     ),
 }

@@ -100,7 +100,7 @@ def no_maximum(search: LocalSearch) -> str:
     if (likelihood.data.upper == 0).any() and 0 not in likelihood.atoms:
         return AT_TIME_ZERO
     if search.loglik == np.inf:
-        moved = _names(likelihood, np.flatnonzero(search.active[-1].coefficients))
+        moved = _names(likelihood, np.flatnonzero(likelihood.space.in_thresholds))
         return (
             f"the likelihood has no bound: the density at a failure becomes infinite as {moved} "
             "moves a breakpoint to it. Give it a value, or give the failures as intervals, by upper="
@@ -150,6 +150,6 @@ def _trends(search: LocalSearch, move: Array) -> str:
         if abs(step) >= _INVOLVED * abs(move).max():
             rises = step * slopes[i, place] > 0
             end = space.upper[i] if rises else space.lower[i]
-            trend = f"tends to {end + 0:g}" if np.isfinite(end) else "grows" if rises else "falls"
+            trend = f"tends to {end:g}" if np.isfinite(end) else "grows" if rises else "falls"
             phrases.append(f"{space.symbols[i].name} {trend}")
     return listed(phrases)

@@ -190,7 +190,7 @@ class _Columns:
 
     def _flat(self, name: str, value: Any) -> Array:
         if hasattr(type(value), "unit") or hasattr(type(value), "units"):
-            raise InputTypeError(f"{name} must be plain numbers, with no unit")
+            raise InputTypeError(f"{name} must be plain numbers; divide by a unit of time")
         try:
             array = np.asanyarray(value)
         except ValueError:  # Rows of unequal lengths, of which the first is then named.

@@ -39,6 +39,9 @@ _STEP, _SHRINKINGS, _SMOOTH = 0.005, 4, 1e-4
 """The step of the differences, and how often it may shrink until it and its double give curvatures
 that differ by this share. Extrapolation leaves about the square of that."""
 
+_LONGEST_FALL = 0.1
+"""A step shrinks too if it bends a row's log-likelihood by more, as its error would swamp a ridge."""
+
 _CONFIRMING_ROWS = 200
 """The rows on which the kernel checks the formulas. They include the extremes, which cancel most."""
 
@@ -73,7 +76,7 @@ class Likelihood:
         return ScoreFormulas.of(self.space.model, self._terms)
 
     def __call__(self, points: Array, rough: bool = False) -> Array:
-        """Its value at each row of ``points``. A ``rough`` one is quick, but may underflow or cancel."""
+        """Its value at each row of ``points``. A ``rough`` one comes from any formulas, and may cancel."""
         values = np.full(len(points), -np.inf)
         allowed = np.flatnonzero(self.space.allows(points))
         step = max(_VALUES_AT_ONCE // len(self.weights), 1)
@@ -91,13 +94,13 @@ class Likelihood:
         if rough and self.formulas:
             return self.formulas.rows(points)
         try:
-            return np.hstack([self._logs(term, points, rough) for term in self._terms])
+            return np.hstack([self._logs(term, points) for term in self._terms])
         except RelsymError:
             if len(points) == 1:
                 return np.full((1, len(self.weights)), np.nan)
-            return np.vstack([self.rows(half, rough) for half in np.array_split(points, 2)])
+            return np.vstack([self.rows(half) for half in np.array_split(points, 2)])
 
-    def _logs(self, term: Term, points: Array, rough: bool) -> Array:
+    def _logs(self, term: Term, points: Array) -> Array:
         env = self.space.env(points.repeat(len(term.times), axis=0) if len(points) > 1 else points)
         time, upper = (Time(np.tile(times, len(points))) for times in (term.times, term.upper))
         which = _FUNCTIONS.get(term.kind, "sf")
@@ -112,7 +115,7 @@ class Likelihood:
                 values[early] = end - start
         logs, lost = np.log(values), (values < SMALLEST_PROMISED).reshape(len(points), -1)
         few = lost.sum(axis=1, keepdims=True) <= 2 + _OUTLIERS * len(term.times)
-        if not rough and len(rows := np.flatnonzero(lost & few)):
+        if len(rows := np.flatnonzero(lost & few)):
             logs[rows] = log_of(self.kernel, which, time.take(rows), env.take(rows))
             if term.kind == "interval":
                 logs[rows] += np.log(
@@ -148,7 +151,9 @@ class Likelihood:
             near, wide = map(_central, np.split(changes, 2), (steps, 2 * steps))
             noise = self._noise(value, steps)
             gaps, sizes = abs(np.diag(near[1] - wide[1])), abs(np.diag(near[1])) + abs(near[0])
-            excess = np.nan_to_num(gaps / (_SMOOTH * sizes + noise), nan=np.inf)
+            falls = abs(np.diag(near[1])) * steps**2 / self.units
+            excess = np.maximum(gaps / (_SMOOTH * sizes + noise), falls / _LONGEST_FALL)
+            excess[np.isnan(excess)] = np.inf
             if (excess <= 1).all():
                 gradient, hessian = ((4 * a - b) / 3 for a, b in zip(near, wide, strict=True))
                 if np.isfinite(hessian).all():

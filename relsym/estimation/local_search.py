@@ -22,6 +22,9 @@ from relsym.numeric.arithmetic import Array
 SAME_LOGLIK = 1e-6
 """Log-likelihoods that differ by less are the same: the points are 0.001 standard errors apart."""
 
+BESIDE = 1e-9
+"""A share of a threshold by which it moves clear of its time of the data, but reaches no other."""
+
 _MOST_ROUNDS = 40
 """Changes of the active set in one search."""
 
@@ -71,7 +74,7 @@ class LocalSearch:
     @property
     def is_unbounded(self) -> bool:
         """Whether the likelihood is infinite, or rises like the log of what has run far away."""
-        if self.loglik == np.inf or self.covariance is not None:
+        if self.loglik == np.inf or not self.ascent.is_rising:
             return self.loglik == np.inf
         move, gain = self.last_stretch(1)
         ran = np.linalg.norm(self.last_stretch(np.inf)[0]) > 3
@@ -89,7 +92,7 @@ def local_search(likelihood: Likelihood, point: Array, active: Sequence[Constrai
             point, active = reached[0], [*active, reached[1]]
             refusals = _FEW_REFUSALS if likelihood.space.has_walls else np.inf
             if likelihood.at(point) == np.inf:
-                return _unfinished(likelihood, point, active)
+                return _unfinished(likelihood, point, active, np.inf)
         elif search.covariance is None and refusals < _MANY_REFUSALS:
             refusals *= 2
         elif search.covariance is None and (rescued or search.is_unbounded):
@@ -97,14 +100,30 @@ def local_search(likelihood: Likelihood, point: Array, active: Sequence[Constrai
         elif moved := _better_point(search, point):
             point, active, rescued = *moved, rescued or search.covariance is None
         else:
-            return search
-    return _unfinished(likelihood, point, active)
+            return _unfinished(likelihood, point, active, np.inf) if _is_at_pole(search) else search
+    return _unfinished(likelihood, point, active, likelihood.at(point))
 
 
-def _unfinished(likelihood: Likelihood, point: Array, active: Sequence[Constraint]) -> LocalSearch:
+def _is_at_pole(search: LocalSearch) -> bool:
+    """Whether the likelihood falls at once on both sides of a threshold, as beside an infinite density."""
+    for constraint, normal in zip(search.active, search.coordinates.normals.T, strict=True):
+        if constraint.kind == "threshold":
+            beside = search.point + np.outer([1, -1], BESIDE * constraint.level * normal)
+            if search.likelihood(beside).max() < search.loglik - _STEEP:
+                return True
+    return False
+
+
+def _unfinished(
+    likelihood: Likelihood, point: Array, active: Sequence[Constraint], loglik: float
+) -> LocalSearch:
     coordinates = coordinates_at(likelihood, point, active)
-    ascent = Ascent([(coordinates.of(point), likelihood.at(point))], None)
-    return LocalSearch(likelihood, tuple(active), coordinates, ascent)
+    return LocalSearch(
+        likelihood,
+        tuple(active),
+        coordinates,
+        Ascent([(coordinates.of(point), loglik)], None, True),
+    )
 
 
 def coordinates_at(

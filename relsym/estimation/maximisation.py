@@ -19,6 +19,7 @@ from relsym.estimation.likelihood import Likelihood
 from relsym.estimation.local_search import SAME_LOGLIK, LocalSearch, local_search
 from relsym.estimation.parameter_space import ParameterSpace
 from relsym.estimation.starts import Starts
+from relsym.lifetime.compilation import kernel_of
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.kernels.base import atoms
 
@@ -116,16 +117,16 @@ def _fault(best: LocalSearch, sample: Likelihood, starts: Starts) -> str | None:
 
 def _atoms_hit(space: ParameterSpace, data: LifeData) -> list[float]:
     """The times of failures at which the model has a point mass, at ordinary values of its symbols."""
-    likelihood, failures = Likelihood(space, data.thinned(8)), data.lower[data.lower == data.upper]
+    if not (kernel := kernel_of(space.model)).has_atoms:
+        return []
     breakpoints = space.model._breakpoints()
     fixed = [0.0, *[float(time) for time in breakpoints if time.is_number]]
-    if not likelihood.kernel.has_atoms or (
-        len(fixed) > len(breakpoints) and not np.isin(failures, fixed).any()
-    ):
+    all_fixed = len(fixed) > len(breakpoints)
+    if all_fixed and not np.isin(data.lower[data.lower == data.upper], fixed).any():
         return []
     times: set[float] = set()
-    for point in islice(Starts(likelihood, {}).anywhere(), 8):
-        times |= {float(time[0]) for time, _ in atoms(likelihood.kernel, space.env(point[None]), 1)}
+    for point in islice(Starts(Likelihood(space, data), {}).anywhere(), 8):
+        times |= {float(time[0]) for time, _ in atoms(kernel, space.env(point[None]), 1)}
     if not all(np.isclose(time, fixed, rtol=1e-12, atol=0).any() for time in times):
         moving = sorted({s.name for time in breakpoints for s in time.free_symbols})
         raise InputError(

@@ -26,6 +26,9 @@ _STALLED, _NO_GAIN = 12, 1e-9
 _ARRIVED = 1e-3
 """The longest Newton step at a maximum. Where the likelihood only tends to a limit, it stays near 1."""
 
+_SMALL_GAIN = 1e-4
+"""What a further step may promise at a point that counts as stationary: 0.01 standard errors off."""
+
 _CLEAR = 100
 """The times by which a curvature must exceed its noise."""
 
@@ -37,38 +40,44 @@ class Ascent(NamedTuple):
     """The coordinates and the log-likelihood after each step."""
     hessian: Array | None
     """At the end, if that is a strict local maximum."""
+    is_rising: bool
+    """Whether it was stopped while there was more to gain."""
 
 
 def ascend(
     likelihood: Likelihood, coordinates: Coordinates, start: Array, refusals: float
 ) -> Ascent:
-    """By the formulas if the kernel confirms them at the end, and else by differences.
+    """By the formulas as far as they go, if the kernel confirms them there, and else by differences.
 
     It gives up once ``refusals`` steps have led to points that have no derivatives.
     """
-    if not len(start):
-        return Ascent([(start, likelihood.at(coordinates.point(start)))], np.empty((0, 0)))
 
     def is_lifetime(x: Array) -> bool:
         return not likelihood.space.fault(coordinates.point(x))
 
-    def by(derivatives: Callable[[Coordinates, Array], Derivatives | None]) -> Ascent:
+    def by(derivatives: Callable[[Coordinates, Array], Derivatives | None], x: Array) -> Ascent:
         """The checks of a typed formula are slow, so they bar steps only if the end fails them."""
-        ascent = _search(partial(derivatives, coordinates), start, refusals)
+        ascent = _search(partial(derivatives, coordinates), x, refusals)
         if not ascent.path or is_lifetime(ascent.path[-1][0]):
             return ascent
         return _search(
-            lambda x: derivatives(coordinates, x) if is_lifetime(x) else None, start, refusals
+            lambda y: derivatives(coordinates, y) if is_lifetime(y) else None, x, refusals
         )
 
-    if likelihood.formulas and (ascent := by(likelihood.by_formulas)).path:
-        end = ascent.path[-1][0]
-        if likelihood.confirms_formulas(coordinates, end):
-            return ascent
-    ascent = by(likelihood.by_differences)
-    return (
-        ascent if ascent.path else Ascent([(start, likelihood.at(coordinates.point(start)))], None)
-    )
+    path: list[tuple[Array, float]] = []
+    if len(start) and likelihood.formulas:
+        ascent = by(likelihood.by_formulas, start)
+        if ascent.path and likelihood.confirms_formulas(coordinates, ascent.path[-1][0]):
+            if not ascent.is_rising:
+                return ascent
+            path = ascent.path
+    if (
+        len(start)
+        and (ascent := by(likelihood.by_differences, path[-1][0] if path else start)).path
+    ):
+        return ascent._replace(path=path + ascent.path)
+    path = path or [(start, likelihood.at(coordinates.point(start)))]
+    return Ascent(path, None, True) if len(start) else Ascent(path, np.empty((0, 0)), False)
 
 
 class _Quadratic(NamedTuple):
@@ -124,7 +133,7 @@ def _search(
 
     path: list[tuple[Array, float]] = []
     if model(start) is None:
-        return Ascent(path, None)
+        return Ascent(path, None, True)
     options = {"gtol": 0, "maxiter": _MOST_STEPS, "max_trust_radius": _LONGEST_STEP}
     with suppress(StopIteration):
         record(start)
@@ -143,9 +152,10 @@ def _search(
         if not (here := model(x)) or not _is_maximum(here):
             break
         if here.gain < _unseen(here.derivatives.value) ** 2 or x is not path[-1][0]:
-            return Ascent([*path, (x, here.derivatives.value)], here.derivatives.hessian)
+            return Ascent([*path, (x, here.derivatives.value)], here.derivatives.hessian, False)
         x = x + here.step
-    return Ascent(path, None)
+    end = model(path[-1][0])
+    return Ascent(path, None, end is None or end.gain > _SMALL_GAIN)
 
 
 def _unseen(value: float) -> float:
@@ -157,4 +167,4 @@ def _is_maximum(model: _Quadratic) -> bool:
     _, _, hessian, noise = model.derivatives
     scale = np.sqrt(noise)
     concave = np.linalg.eigvalsh(-hessian / scale / scale[:, None])[0] > _CLEAR
-    return bool(concave and abs(model.step).max() < _ARRIVED and model.gain < 1e-4)
+    return bool(concave and abs(model.step).max() < _ARRIVED and model.gain < _SMALL_GAIN)

@@ -109,9 +109,9 @@ class ParameterSpace:
         if len(involved := np.flatnonzero(coefficients)) == 1:
             i, slope = involved[0], coefficients[involved[0]]
             if side * slope > 0:
-                self.lower[i] = max(self.lower[i], level / slope)
+                self.lower[i] = max(self.lower[i], level / slope + 0)
             else:
-                self.upper[i] = min(self.upper[i], level / slope)
+                self.upper[i] = min(self.upper[i], level / slope + 0)
 
     def _valid_point(self) -> Array | None:
         """Any point of ordinary size at which the typed formulas are lifetimes."""

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from relsym.estimation.fit import Fit
-from relsym.estimation.local_search import coordinates_at, step_that_changes
+from relsym.estimation.local_search import BESIDE, coordinates_at, step_that_changes
 from relsym.estimation.parameter_space import Constraint
 from relsym.numeric.arithmetic import Array
 
@@ -51,7 +51,7 @@ class _FitRegion:
         """A step off a constraint that the likelihood feels, and the least coordinate along it."""
         likelihood, point, signs = self.fit.likelihood, self.fit.point, [1, -1]
         if constraint.kind == "threshold":
-            probe = 1e-9 * abs(constraint.level) * normal
+            probe = BESIDE * abs(constraint.level) * normal
             signs = [sign for sign in signs if likelihood.at(point + sign * probe) > -np.inf]
         step = step_that_changes(likelihood, point, normal, 0.2, signs or [1])
         step = step or step_that_changes(likelihood, point, normal, 1e-5, signs or [1])

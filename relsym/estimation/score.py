@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ _MOST_UNITS, _MOST_NODES = 6, 2500
 which differentiating takes longer than the differences that it saves: about half a second."""
 
 _ELEMENTARY = (sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.sinh, sp.cosh, sp.tanh, sp.atan)
-_ELEMENTARY += (sp.sin, sp.cos, sp.tan)
+_ELEMENTARY += (sp.loggamma, sp.sin, sp.cos, sp.tan)
 
 _BLOCK = 8192
 """Rows evaluated at once, so that the arrays stay in the cache (the benchmark of fits)."""
@@ -47,6 +48,8 @@ def log_factors(expr: Expr) -> Expr:
         base, exponent = factor.as_base_exp()
         if isinstance(factor, sp.exp):
             terms.append(factor.exp)
+        elif isinstance(base, sp.gamma):
+            terms.append(exponent * sp.loggamma(*base.args))
         elif base.is_positive or not exponent.is_integer:
             terms.append(
                 exponent * (log_factors(base) if base.is_Mul or base.is_Pow else sp.log(base))
@@ -138,16 +141,23 @@ class ScoreFormulas:
 
     def derivatives(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, the score and the Hessian."""
-        size = len(point)
-        totals = np.zeros(1 + size + size * (size + 1) // 2)
+        size, totals = len(point), quietly(self._totals, point)
+        return totals[0], totals[1 : 1 + size], totals[1 + size :][_triangle(size)]
+
+    def _totals(self, point: Array) -> Array:
+        totals: Any = 0
         for (_, times, upper, weights), code in self._pairs:
-            for start in range(0, len(times), _BLOCK):
-                rows = slice(start, start + _BLOCK)
-                values, counts = (
-                    quietly(code.derivatives, times[rows], upper[rows], *point),
-                    weights[rows],
+            for rows in (slice(i, i + _BLOCK) for i in range(0, len(times), _BLOCK)):
+                values, counts = code.derivatives(times[rows], upper[rows], *point), weights[rows]
+                totals += np.array(
+                    [x @ counts if getattr(x, "ndim", 0) else x * counts.sum() for x in values]
                 )
-                totals += [x @ counts if np.ndim(x) else x * counts.sum() for x in values]
-        hessian, triangle = np.empty((size, size)), np.triu_indices(size)
-        hessian[triangle] = hessian.T[triangle] = totals[1 + size :]
-        return totals[0], totals[1 : 1 + size], hessian
+        return totals
+
+
+@cache
+def _triangle(size: int) -> Array:
+    """For each entry of a symmetric matrix, its place in the upper triangle read by rows."""
+    places, upper = np.empty((size, size), dtype=int), np.triu_indices(size)
+    places[upper] = places.T[upper] = np.arange(len(upper[0]))
+    return places

@@ -39,7 +39,7 @@ _NEAR, _SHORTLIST = 3.0, 10
 """Those within this of the best log-likelihood per row are ranked again, but at most one in so many."""
 
 _PENALTY, _NUDGE = 0.5, 1e-5
-"""The weight then of the logs of the singular values of their scores, and the step of those."""
+"""The weight then of the logs of the norms and singular values of their scores, and the step of those."""
 
 _MOST_CHECKED = 200
 """The combinations that are checked against the kernel and the conditions before giving up."""
@@ -174,7 +174,7 @@ class Starts:
         return choices
 
     def _penalised(self, points: Array) -> Array:
-        """The log-likelihood per row, less a penalty for each direction in which it hardly changes.
+        """The log-likelihood per row, less a penalty for each symbol or direction that is idle.
 
         As with Jeffreys's prior, that keeps a start from where a symbol has no effect of its own.
         """
@@ -184,6 +184,7 @@ class Starts:
         rows = rows.reshape(1 + len(nudged), len(points), -1)
         scores = np.nan_to_num((rows[1:] - rows[0]) / _NUDGE, nan=0, posinf=0, neginf=0)
         sizes = np.linalg.svd(scores.transpose(1, 0, 2), compute_uv=False)
+        sizes = np.hstack([sizes, np.linalg.norm(scores, axis=2).T])
         penalty = -np.log(np.clip(sizes, _NUDGE, 1)).sum(axis=1)
         return rows[0] @ likelihood.weights / likelihood.units - _PENALTY * penalty
 

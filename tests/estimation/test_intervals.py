@@ -1,0 +1,272 @@
+"""Intervals against closed forms, a profile found by direct search, and their coverage."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import optimize, stats
+
+import relsym as rs
+from tests.estimation.test_fit import COUNTS, FAILED, TIMES, WORN
+from tests.support.systems import E, close
+
+a, b, p, q = sp.symbols("a b p q")
+DEVIANCE = stats.chi2.ppf(0.95, 1)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return rs.fit(rs.Weibull, TIMES, FAILED, counts=COUNTS)
+
+
+def pair(unit):
+    return rs.series(unit.named("a"), unit.named("b"))
+
+
+def weibull_loglik(shape, scale):
+    law = stats.weibull_min(shape, scale=scale)
+    return COUNTS @ np.where(FAILED, law.logpdf(TIMES), law.logsf(TIMES))
+
+
+def profile_ends(loglik, low, estimate, high, nuisance, deviance=DEVIANCE):
+    """Where the maximum of ``loglik(value, x)`` over x in a range has fallen by half the deviance."""
+
+    def profile(value):
+        options = {"xatol": 1e-9}
+        return -optimize.minimize_scalar(
+            lambda x: -loglik(value, x), bounds=nuisance, options=options
+        ).fun
+
+    floor = profile(estimate) - deviance / 2
+    return [
+        optimize.brentq(lambda x: profile(x) - floor, estimate, end, xtol=1e-300, rtol=1e-10)
+        for end in (low, high)
+    ]
+
+
+def hot_factor(shape):
+    """The mean factor of a hot spare in a pair: (1 + ρ^k)^(-1/k) = 2·2^(-1/k) - 3^(-1/k)."""
+    return ((2 * 2 ** (-1 / shape) - 3 ** (-1 / shape)) ** -shape - 1) ** (1 / shape)
+
+
+def ends(interval):
+    return [interval.low, interval.high]
+
+
+def test_the_factor_of_a_hot_spare(fit):
+    system = pair(fit.model)
+    better = system.improve(rs.Hot(), on="a")
+
+    def factor(params):
+        return rs.mref(system, better, reduce="a", params=params)
+
+    delta = rs.interval(factor, fit, method="delta")
+    assert [delta.estimate, delta.stderr] == close([0.494313467493, 0.0655978881732], 1e-9)
+    assert ends(delta) == close(
+        [delta.estimate + z * delta.stderr for z in (-1.959964, 1.959964)], 1e-7
+    )
+    shapes = profile_ends(weibull_loglik, 0.2, fit.params["shape"], 3, (2, 100))
+    profile = rs.interval(factor, fit)
+    assert ends(profile) == close(list(map(hot_factor, shapes)), 1e-7)
+    assert (profile.stderr, profile.notes) == (None, ())
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+def test_a_fractile_has_one_interval_however_the_model_is_written(unit):
+    def loglik(life, shape):
+        return weibull_loglik(shape, life / (-math.log(0.9)) ** (1 / shape))
+
+    fit = rs.fit(
+        rs.Custom(reliability=sp.exp(-a * rs.t**b)), np.multiply(TIMES, unit), FAILED, counts=COUNTS
+    )
+    life = (-sp.log(sp.Rational(9, 10)) / a) ** (1 / b) / unit
+    interval = rs.interval(life, fit, confidence=0.9)
+    expected = profile_ends(loglik, 0.01, interval.estimate, 6, (0.2, 4), stats.chi2.ppf(0.9, 1))
+    assert ends(interval) == close(expected, 1e-6)
+
+
+def test_a_tail_probability_keeps_its_relative_accuracy(fit):
+    def loglik(hazard, shape):
+        return weibull_loglik(shape, 100 / hazard ** (1 / shape))
+
+    interval = rs.interval(fit.model.reliability(100), fit)
+    hazards = profile_ends(loglik, 0.5, -math.log(interval.estimate), 500, (0.2, 3))
+    assert interval.low < 1e-30
+    assert ends(interval) == close(np.exp(-np.array(hazards[::-1])), 1e-5)
+
+
+def test_an_extreme_inside_the_region(fit):
+    shapes = profile_ends(weibull_loglik, 0.2, fit.params["shape"], 3, (2, 100))
+    interval = rs.interval(1 + (fit.symbols[0] - 1.2) ** 2, fit)
+    assert ends(interval) == close([1, 1 + (shapes[0] - 1.2) ** 2], 1e-7)
+
+
+def test_independent_fits_share_the_deviance():
+    first, second = rs.fit(E(a), [40], counts=3), rs.fit(E(b), [10], counts=5)
+
+    def loglik(total, share):
+        return (
+            3 * math.log(total * share)
+            - 120 * total * share
+            + 5 * math.log(total * (1 - share))
+            - 50 * total * (1 - share)
+        )
+
+    assert ends(rs.interval(a + b, first, second)) == close(
+        profile_ends(loglik, 0.01, 0.125, 1, (0.001, 0.999)), 1e-7
+    )
+    assert rs.interval(a + b, first, second, method="delta").stderr == close(
+        math.hypot(0.025 / 3**0.5, 0.1 / 5**0.5), 1e-8
+    )
+
+
+def test_a_table_has_the_intervals_of_its_cells(fit):
+    system = pair(fit.model)
+    study = rs.Study(system, [rs.Hot(), rs.Imperfect(0)], duplicate=["a", None], reduce=["a"])
+    interval = rs.interval(study.mttf, fit)
+    hot = system.improve(rs.Hot())
+    assert [interval.low.values[1, 0], interval.high.values[1, 0]] == close(
+        ends(rs.interval(hot.mean, fit)), 1e-6
+    )
+    assert [interval.low.original, interval.high.original] == close(
+        ends(rs.interval(system.mttf(), fit)), 1e-6
+    )
+    assert interval.estimate.axes == study.mttf(params=fit.params).axes
+    assert "6.14 (3.24, 23.15)" in repr(interval)
+    assert interval.to_csv().splitlines()[0] == "duplicate,method,estimate,low,high"
+
+
+def test_a_function_of_floats_and_a_dict(fit):
+    shape = fit.symbols[0]
+    interval = rs.interval(lambda params: {"log": math.log(params[shape]), "one": 1}, fit)
+    assert [interval.low["log"], interval.high["log"]] == close(
+        np.log(ends(rs.interval(shape, fit))), 1e-7
+    )
+    assert interval.low["one"] == interval.high["one"] == 1
+
+
+@pytest.mark.parametrize("method", ["profile", "delta", "bootstrap"])
+def test_a_factor_that_exists_over_part_of_the_region(method):
+    """A perfect unit matches a spare for the other only if its rate is over half of the other's."""
+    fit = rs.fit(E(a), WORN[:15] / WORN[:15].mean() / 0.45 * np.linspace(0.1, 1.9, 15) ** 2)
+    system = rs.series(E(fit.symbols[0]).named("a"), E(fit.params[a] * 1.1).named("b"))
+    better = system.improve(rs.Cold(), on="b")
+    options = {"samples": 200, "rng": 1} if method == "bootstrap" else {}
+    interval = rs.interval(
+        lambda x: rs.mref(system, better, reduce="a", params=x), fit, method=method, **options
+    )
+    assert math.isnan(interval.low) and 0 < interval.estimate < interval.high < 1
+    assert "does not exist over part of the confidence region" in repr(interval)
+
+
+def test_a_factor_that_exists_only_away_from_the_estimate():
+    fit = rs.fit(E(a), [2], counts=10)
+    system = rs.series(E(a).named("a"), E(1).named("b"))
+    better = system.improve(rs.Cold(), on="b")
+    interval = rs.interval(lambda x: rs.mref(system, better, reduce="a", params=x), fit)
+    rate = optimize.brentq(lambda r: 20 * (2 * r - 1 - math.log(2 * r)) - DEVIANCE, 0.5, 2)
+    assert np.isnan([interval.estimate, interval.low]).all()
+    assert interval.high == close(((rate + 1) ** 2 / (rate + 2) - 1) / rate, 1e-6)
+    assert interval.notes == ("The quantity does not exist at the estimates.",)
+
+
+def test_a_region_without_bound():
+    """The exponential, which is the Lomax's limit, lies within the region."""
+    times = stats.lomax(8).ppf((np.arange(40) + 0.5) / 40)
+    fit = rs.fit(rs.Lomax, times)
+    assert 2 * (fit.loglik - rs.fit(rs.Exponential, times).loglik) < DEVIANCE
+    shape = fit.symbols[0]
+    assert rs.interval(shape, fit).high == math.inf
+    assert rs.interval(1 / shape, fit).low == 0
+
+
+def test_an_estimate_on_a_boundary():
+    times = (WORN / 100) ** 2.3
+    fit = rs.fit(rs.LinearFailureRate(a=a, b=b), times)
+
+    def loglik(slope, rate):
+        return np.log(rate + slope * times).sum() - rate * times.sum() - slope * times @ times / 2
+
+    assert fit.boundary == (b,)
+    assert ends(rs.interval(b, fit)) == close([0, profile_ends(loglik, 5, 0, 5, (0.1, 3))[1]], 1e-6)
+    with pytest.raises(rs.RelsymError, match="b has none"):
+        rs.interval(a + b, fit, method="delta")
+    assert rs.interval(a, fit, method="delta").stderr == close(fit.stderr[a], 1e-8)
+
+
+def test_a_weight_whose_region_meets_the_sum_of_the_weights():
+    modes = [rs.Uniform(low=i, high=i + 1) for i in range(3)]
+    fit = rs.fit(rs.Mixture(modes, weights=[p, q, 1 - p - q]), [0.5, 1.5], counts=[3, 7])
+    expected = profile_ends(
+        lambda x, _: 3 * math.log(x) + 7 * math.log(1 - x), 0.01, 0.3, 0.9, (0, 1)
+    )
+    assert ends(rs.interval(p, fit)) == close(expected, 1e-6)
+
+
+def test_a_threshold_gets_its_exact_interval():
+    """With a known rate, n times the gap from the threshold to the first failure is exponential."""
+    fit = rs.fit(E(1).delayed(a), [5.3, 5.9, 6.4, 8])
+    interval = rs.interval(a, fit)
+    assert ends(interval) == close([5.3 + math.log(0.05) / 4, 5.3], 1e-7)
+    with pytest.raises(rs.RelsymError, match="bootstrap fails"):
+        rs.interval(a, fit, method="bootstrap")
+
+
+def test_the_bootstrap_gives_the_percentiles_of_the_mean():
+    fit = rs.fit(E(1 / a), WORN)
+    interval = rs.interval(a, fit, confidence=0.8, method="bootstrap", samples=500, rng=1)
+    means = np.random.default_rng(2).choice(WORN, (100_000, 50)).mean(axis=1)
+    # The standard error of each end is 0.077 deviations.
+    assert ends(interval) == pytest.approx(np.quantile(means, [0.1, 0.9]), abs=0.25 * means.std())
+
+
+def test_draws_with_no_failure_are_not_dropped():
+    fit = rs.fit(E(a), [1, 2], [1, 0], counts=[1, 9])
+    interval = rs.interval(a, fit, method="bootstrap", samples=50, rng=1)
+    assert np.isnan(ends(interval)).all()
+    assert "no maximum for" in interval.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda fit: rs.interval(fit.symbols[0]), "one or more results of fit"),
+        (lambda fit: rs.interval(fit.symbols[0], fit.params), "one or more results of fit"),
+        (lambda fit: rs.interval(fit.symbols[0], fit, fit), "two of the fits estimate scale and"),
+        (lambda fit: rs.interval(fit.model.reliability(), fit), "none of the fits estimates t"),
+        (lambda fit: rs.interval(0.5, fit), "function of params"),
+        (lambda fit: rs.interval(fit.model.mean, fit, confidence=95), "write 0.95"),
+        (lambda fit: rs.interval(fit.model.mean, fit, method="wald"), "one of 'profile'"),
+        (lambda fit: rs.interval(fit.model.mean, fit, samples=100), "bootstrap"),
+        (lambda fit: rs.interval(fit.model.mean, fit, method="bootstrap", samples=10), "least 40"),
+        (lambda fit: rs.interval(fit.model.mean, fit, method="bootstrap", samples=10**6), "limit"),
+    ],
+)
+def test_bad_arguments(fit, call, message):
+    with pytest.raises(rs.RelsymError, match=message):
+        call(fit)
+
+
+def coverage(runs):
+    """The shares of 90 % intervals that hold the true B10 life and factor, with 15 failures of 20."""
+    unit = rs.Weibull(shape=a, scale=b)
+    system, rng = pair(unit), np.random.default_rng(0)
+    better = system.improve(rs.Hot(), on="a")
+    truth = np.array([1000 * (-math.log(0.9)) ** (1 / 1.8), hot_factor(1.8)])
+
+    def quantities(params):
+        return [unit.isf(0.9, params=params), rs.mref(system, better, reduce="a", params=params)]
+
+    covered = np.zeros(2)
+    for _ in range(runs):
+        lives = np.sort(1000 * rng.weibull(1.8, 20))
+        fit = rs.fit(unit, np.minimum(lives, lives[14]), lives <= lives[14])
+        interval = rs.interval(quantities, fit, confidence=0.9)
+        covered += (interval.low <= truth) & (truth <= interval.high)
+    return covered / runs
+
+
+@pytest.mark.slow
+def test_intervals_cover_the_truth_as_often_as_they_say():
+    assert coverage(600) == pytest.approx(0.9, abs=0.04)
