@@ -86,7 +86,7 @@ def _censorings(unit, rng):
 
 
 def compare():
-    """Print how far relsym's log-likelihood is above SurPyval's, and return whether it never is less."""
+    """Print relsym's gain in log-likelihood over SurPyval, and return whether it never loses."""
     try:
         import surpyval
     except ImportError:

@@ -49,7 +49,8 @@ def _cannot_tell(likelihood: Likelihood, places: Sequence[int], why: str) -> str
 def unidentifiable(
     likelihood: Likelihood, active: Sequence[Constraint], points: Iterable[Array]
 ) -> str | None:
-    """The message, if at each of some ordinary points a change of symbols leaves every row as it is.
+    """The message, if at each of some ordinary points a change of symbols leaves every row as it
+    is.
 
     A threshold at a time of the data is fixed by that time, and not by its score.
     """
@@ -103,7 +104,7 @@ def no_maximum(search: LocalSearch) -> str:
         moved = _names(likelihood, np.flatnonzero(likelihood.space.in_thresholds))
         return (
             f"the likelihood has no bound: the density at a failure becomes infinite as {moved} "
-            "moves a breakpoint to it. Give it a value, or give the failures as intervals, by upper="
+            "moves a breakpoint to it. Give it a value, or give the failures as intervals"
         )
     end, value = search.ascent.path[-1]
     move, _ = search.last_stretch(3)

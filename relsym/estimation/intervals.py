@@ -152,26 +152,24 @@ def estimates_of(fits: Sequence[Any]) -> dict[Expr, float]:
 def _require_fitted(formula: Expr | NDimArray, estimates: dict[Expr, float]) -> None:
     if others := sorted(s.name for s in symbols_in(formula) - estimates.keys()):
         raise InputError(
-            f"none of the fits estimates {listed(others)}, which the formula has; give the fit that "
-            "does, or a value by subs() or as in reliability(1000)"
+            f"none of the fits estimates {listed(others)}, which the formula has; give the fit "
+            "that does, or a value by subs() or as in reliability(1000)"
         )
 
 
 def _on_existence(estimates: Array, ends: _Ends) -> list[str]:
     """The notes on cells that do not exist throughout."""
-    exists, count = ~np.isnan(estimates), len(estimates)
-    cases = {
-        "does not exist at the estimates": ~exists,
-        "does not exist over part of the confidence region, so its interval has no low end": exists
-        & np.isnan(ends.low),
-        "does not exist over part of the confidence region, so its interval has no high end": exists
-        & np.isnan(ends.high),
-    }
-    return [
-        f"{'The quantity' if count == 1 else f'In {cells.sum()} of the {count} cells, the quantity'} {what}."
-        for what, cells in cases.items()
-        if cells.any()
-    ]
+    exists, notes = ~np.isnan(estimates), []
+    partly = "over part of the confidence region, so its interval has no"
+    for where, cells in (
+        ("at the estimates", ~exists),
+        (f"{partly} low end", exists & np.isnan(ends.low)),
+        (f"{partly} high end", exists & np.isnan(ends.high)),
+    ):
+        if cells.any():
+            which = "The" if len(cells) == 1 else f"In {cells.sum()} of the {len(cells)} cells, the"
+            notes.append(f"{which} quantity does not exist {where}.")
+    return notes
 
 
 def _depends_on(region: Region, estimand: Estimand, coordinates: Array) -> Array:
@@ -180,7 +178,7 @@ def _depends_on(region: Region, estimand: Estimand, coordinates: Array) -> Array
     if coordinates.any():
         moved = cells_at(estimand, region.points(_STEP * np.eye(region.size)[coordinates]))
         same = np.isclose(moved, estimand.value, rtol=_UNCHANGED, atol=0, equal_nan=True)
-        result[coordinates] = ~same.all(axis=1)
+        result[coordinates] = ~np.all(same, axis=1)
     return result
 
 
@@ -236,7 +234,7 @@ def _delta(fits: Sequence[Fit], region: Region, estimand: Estimand, level: float
 def _bootstrap(
     fits: Sequence[Fit], region: Region, estimand: Estimand, level: float, samples: Any, rng: Any
 ) -> _Ends:
-    """A draw with no value ranks beyond the end towards which it lies; one with no fit, beyond both."""
+    """A draw with no value ranks beyond the end on its side; one with no fit, beyond both."""
     count = integer(
         _SAMPLES if samples is None else samples, "samples", int(np.ceil(2 / (1 - level) - 1e-9))
     )
@@ -266,12 +264,15 @@ def _bootstrap(
                 np.where(beyond, np.nan, np.where(np.isnan(draws), -np.inf, side * draws))
             )
             ends[row, cell] = side * ranked[min(int(count * (1 + level) / 2), count - 1)]
-    note = f"The likelihood has no maximum for {count - fitted.sum()} of the {count} draws; they count as beyond both ends."
-    return _Ends(*ends, notes=(note,) * (not fitted.all()))
+    note = (
+        f"The likelihood has no maximum for {count - fitted.sum()} of the {count} draws, which "
+        "count as beyond both ends."
+    )
+    return _Ends(ends[0], ends[1], notes=() if fitted.all() else (note,))
 
 
 def _sides_of_gaps(points: Array, draws: Array) -> set[int]:
-    """The sides of the draws at which the quantity does not exist, by its regression on the others."""
+    """The side of the draws at which the quantity does not exist, by regression on the rest."""
     if (
         not (gaps := np.isnan(draws)).any()
         or (known := np.isfinite(draws)).sum() <= points.shape[1]

@@ -23,7 +23,7 @@ Observation: TypeAlias = Literal["exact", "right", "left", "interval", "entry"]
 """A failure at a known time, one of the three kinds of censoring, or a late entry."""
 
 JUST_BEFORE = 1 - 1e-13
-"""A share of a time that lies before a jump there: the kernels take 6 roundings for the same time."""
+"""A share of a time that lies before a jump there, by more than the kernels take for rounding."""
 
 _SORTED_ROWS = 5000
 """Rows of one kind that are sorted to thin them. Sorting more gives a start that saves no step."""
@@ -76,12 +76,12 @@ class LifeData(Tagged, tag="life_data"):
             kinds["left"] |= massive & (lower == 0)
             kinds["interval"] |= massive & (lower > 0)
             lower = np.where(massive, lower * JUST_BEFORE, lower)
-        times = {"left": self.upper, "entry": self.entered}
+        times = dict.fromkeys(kinds, lower) | {"left": self.upper, "entry": self.entered}
         terms = []
         for kind, mask in kinds.items():
             if len(rows := np.flatnonzero(mask)):
                 weights = -self.counts[rows] if kind == "entry" else self.counts[rows]
-                terms.append(Term(kind, times.get(kind, lower)[rows], self.upper[rows], weights))
+                terms.append(Term(kind, times[kind][rows], self.upper[rows], weights))
         return terms
 
     def times(self) -> Array:
@@ -103,7 +103,7 @@ class LifeData(Tagged, tag="life_data"):
         return replace(self, counts=counts)._take(np.flatnonzero(counts))
 
     def thinned(self, most: int) -> LifeData:
-        """About so many rows with nearly the same likelihood: each kind's quantiles and extremes."""
+        """About so many rows with a like likelihood: each kind's quantiles and extremes."""
         if len(self) <= most:
             return self
         groups = [np.flatnonzero(m) for kind, m in self.kinds().items() if kind != "entry"]
@@ -174,7 +174,7 @@ class _Columns:
         self._labels = next(indexes, None)
 
     def read(self, name: str, default: Array | float) -> Array:
-        """A column of floats. ``times`` comes first, and one number stands for a whole other one."""
+        """A column of floats. ``times`` comes first; the others may each be one number."""
         if name != "times" and name not in self._given:
             return np.broadcast_to(default, self._length).astype(float)
         array = self._flat(name, self._given.get(name))

@@ -40,10 +40,10 @@ _STEP, _SHRINKINGS, _SMOOTH = 0.005, 4, 1e-4
 that differ by this share. Extrapolation leaves about the square of that."""
 
 _LONGEST_FALL = 0.1
-"""A step shrinks too if it bends a row's log-likelihood by more, as its error would swamp a ridge."""
+"""The most that a step may bend a row's log-likelihood, lest its error swamp a ridge."""
 
 _CONFIRMING_ROWS = 200
-"""The rows on which the kernel checks the formulas. They include the extremes, which cancel most."""
+"""The rows on which the kernel checks the formulas. The extremes are among them."""
 
 
 class Derivatives(NamedTuple):
@@ -76,7 +76,7 @@ class Likelihood:
         return ScoreFormulas.of(self.space.model, self._terms)
 
     def __call__(self, points: Array, rough: bool = False) -> Array:
-        """Its value at each row of ``points``. A ``rough`` one comes from any formulas, and may cancel."""
+        """Its value at each point. A ``rough`` one comes from any formulas, and may cancel."""
         values = np.full(len(points), -np.inf)
         allowed = np.flatnonzero(self.space.allows(points))
         step = max(_VALUES_AT_ONCE // len(self.weights), 1)
@@ -191,7 +191,7 @@ def _stencil(size: int) -> Array:
 
 
 def _central(changes: Array, steps: Array) -> tuple[Array, Array]:
-    """The gradient and the Hessian to the second order, from a function's changes on the stencil."""
+    """The gradient and the Hessian to the second order, from the changes on the stencil."""
     size, (forward, backward) = len(steps), changes.reshape(2, -1)
     even = forward + backward
     hessian = np.diag(even[:size])

@@ -105,7 +105,7 @@ def local_search(likelihood: Likelihood, point: Array, active: Sequence[Constrai
 
 
 def _is_at_pole(search: LocalSearch) -> bool:
-    """Whether the likelihood falls at once on both sides of a threshold, as beside an infinite density."""
+    """Whether the likelihood drops on both sides of a threshold, as at an infinite density."""
     for constraint, normal in zip(search.active, search.coordinates.normals.T, strict=True):
         if constraint.kind == "threshold":
             beside = search.point + np.outer([1, -1], BESIDE * constraint.level * normal)
@@ -199,7 +199,7 @@ def _near_constraints(likelihood: Likelihood, point: Array) -> Iterator[Constrai
 def _better_point(search: LocalSearch, point: Array) -> tuple[Array, list[Constraint]] | None:
     """The best step off one constraint or, if the search has failed, along one free symbol."""
     likelihood, coordinates = search.likelihood, search.coordinates
-    moves = [
+    moves: list[tuple[Array, list[Constraint], Constraint | None]] = [
         (normal, [other for other in search.active if other is not constraint], constraint)
         for constraint, normal in zip(search.active, coordinates.normals.T, strict=True)
         if constraint.kind != "equality"

@@ -27,7 +27,8 @@ _SEARCHED_ROWS, _REFINED = 400, 3
 """The rows on which the starts are tried, and the best of them that go on to all the rows."""
 
 _STARTS_PER_SYMBOL = 3, 1
-"""As a rule; and for quadrature, or where one start should have done. The tests of mixtures and systems fix the first."""
+"""As a rule; and for quadrature, or where one start should have done. The tests of mixtures and
+systems fix the first."""
 
 _WELL_CONDITIONED = 1e-3
 """The least eigenvalue of the estimates' correlations from which their rank needs no test."""
@@ -116,7 +117,7 @@ def _fault(best: LocalSearch, sample: Likelihood, starts: Starts) -> str | None:
 
 
 def _atoms_hit(space: ParameterSpace, data: LifeData) -> list[float]:
-    """The times of failures at which the model has a point mass, at ordinary values of its symbols."""
+    """The times of the model's point masses, if a failure may lie at one."""
     if not (kernel := kernel_of(space.model)).has_atoms:
         return []
     breakpoints = space.model._breakpoints()

@@ -18,16 +18,16 @@ from relsym.estimation.parameter_space import Coordinates
 from relsym.numeric.arithmetic import Array
 
 _MOST_STEPS, _LONGEST_STEP, _FARTHEST = 300, 6.0, 150.0
-"""Bounds on a search. A coordinate is a log or like one, so the last keeps well within the floats."""
+"""Bounds on a search. A coordinate is like a log, so the last keeps well within the floats."""
 
 _STALLED, _NO_GAIN = 12, 1e-9
 """A search ends once so many steps have together gained this much; each refusal quarters a step."""
 
 _ARRIVED = 1e-3
-"""The longest Newton step at a maximum. Where the likelihood only tends to a limit, it stays near 1."""
+"""The longest Newton step at a maximum. On the way to a limit, the step stays near 1."""
 
 _SMALL_GAIN = 1e-4
-"""What a further step may promise at a point that counts as stationary: 0.01 standard errors off."""
+"""What a further step may promise at a stationary point, which is then 0.01 errors off."""
 
 _CLEAR = 100
 """The times by which a curvature must exceed its noise."""
@@ -47,7 +47,8 @@ class Ascent(NamedTuple):
 def ascend(
     likelihood: Likelihood, coordinates: Coordinates, start: Array, refusals: float
 ) -> Ascent:
-    """By the formulas as far as they go, if the kernel confirms them there, and else by differences.
+    """By the formulas as far as they go, if the kernel confirms them there, and else by
+    differences.
 
     It gives up once ``refusals`` steps have led to points that have no derivatives.
     """

@@ -43,7 +43,7 @@ def survival_curve(data: LifeData) -> SurvivalCurve:
     exact, failed = data.lower == data.upper, data.upper < np.inf
     # Each row's failure lies after its ``lower``, as that of a row at risk does after its entry.
     lower = np.where(exact, np.nextafter(data.lower, -np.inf), data.lower)
-    lower[failed & (data.lower == 0)] = -1
+    lower = np.where(failed & (data.lower == 0), -1, lower)
     entered = np.minimum(np.where(data.entered > 0, data.entered, -1), lower)
     # A failure may have come just before a late entry, and so been outside what that row saw.
     ends = np.unique(data.upper[failed])

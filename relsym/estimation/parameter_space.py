@@ -65,7 +65,7 @@ class ParameterSpace:
                 self.constraints.append(Constraint("threshold", line[0], -line[1]))
         self.equalities = [c for c in self.constraints if c.kind == "equality"]
         thresholds = [c.coefficients for c in self.constraints if c.kind == "threshold"]
-        self.in_thresholds = np.any([np.zeros(len(self.symbols)), *thresholds], axis=0)
+        self.in_thresholds = np.reshape(thresholds, (-1, len(self.symbols))).any(axis=0)
         """A mask of the symbols that move a breakpoint."""
         self.has_walls = any(
             c.kind == "threshold" or (c.kind == "range" and np.count_nonzero(c.coefficients) > 1)

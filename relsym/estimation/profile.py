@@ -1,8 +1,8 @@
 """Profile-likelihood intervals: the least and the greatest of a quantity over a likelihood region.
 
 SciPy's SLSQP finds each end of each cell, subject to the bound on the deviance. Every point that is
-tried gives all the cells, so each search starts from the best point that any has met. Where the edge
-of the model's conditions or a kink blocks it, the Nelder-Mead method goes on from there.
+tried gives all the cells, so each search starts from the best point that any has met. Where the
+edge of the model's conditions or a kink blocks it, the Nelder-Mead method goes on from there.
 """
 
 from __future__ import annotations
@@ -23,23 +23,23 @@ _STEP = 1e-5
 """Of the forward differences, in standard errors. An end's error is about the square of theirs."""
 
 _TOLERANCE = 1e-8
-"""That of SLSQP: an end's error in standard errors, and half the excess of deviance that it allows."""
+"""That of SLSQP: an end's error in standard errors, and half the excess of deviance allowed."""
 
 _LEAST_SCALE = 0.03
 """The share of a cell's range by which it is scaled where it is flat, as at an inner extreme."""
 
 _ABSURD = 400.0
-"""A deviance at which the quantity is not worth evaluating. It is also the cost of a barred step."""
+"""A deviance at which the quantity is not worth evaluating, and the cost of a barred step."""
 
 _RESTARTS = 12
-"""Runs of SLSQP for one end. Each rescales the quantity, which may change by orders of magnitude."""
+"""Runs of SLSQP for one end. Each rescales the quantity, which may change many times over."""
 
 _LIMIT = 1e6
-"""A quantity that grows or shrinks by this factor, as a symbol runs away, tends to infinity or 0."""
+"""A quantity that changes by this factor, as a symbol runs away, tends to infinity or 0."""
 
 
 class _Trial(NamedTuple):
-    """The deviance and the cells at a point, and their gradients, with a row for each coordinate."""
+    """The deviance and the cells at a point, and their derivatives by each coordinate."""
 
     deviance: float
     cells: Array
@@ -52,7 +52,7 @@ class _Settled(Exception):
 
 
 def undefined_sides(directions: Array, gradient: Array) -> set[int]:
-    """Whether points at which a quantity does not exist lie towards its low end, -1, or its high."""
+    """The ends, -1 for low and 1 for high, towards which some directions lead."""
     if not len(directions):
         return set()
     cosines = directions @ gradient / np.linalg.norm(directions, axis=1) / np.linalg.norm(gradient)
@@ -177,7 +177,7 @@ class Profile:
             ).all():
                 self._barred = True
                 break
-            # SLSQP does best if the Hessian of its Lagrangian is near the identity, as this makes it.
+            # This brings the Hessian of the Lagrangian near the identity, where SLSQP starts.
             steepness = float(np.linalg.norm(trial.slopes[:, cell]) / np.sqrt(self._most))
             steepness = max(steepness, _LEAST_SCALE * self._size(cell, side))
             if self._is_constant(cell) or not steepness or scale / 3 < steepness < scale * 3:

@@ -66,7 +66,7 @@ class _FitRegion:
 
 
 class Region:
-    """Each method takes a row for each z. A point has the symbols of all the fits, in their order."""
+    """Each method takes a row for each z. A point has the symbols of all the fits, in order."""
 
     def __init__(self, fits: Sequence[Fit]) -> None:
         self._parts = list(map(_FitRegion, fits))

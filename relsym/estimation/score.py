@@ -34,8 +34,10 @@ _MOST_UNITS, _MOST_NODES = 6, 2500
 """The units of a model, and the nodes of a term times the square of the number of symbols, past
 which differentiating takes longer than the differences that it saves: about half a second."""
 
-_ELEMENTARY = (sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.sinh, sp.cosh, sp.tanh, sp.atan)
-_ELEMENTARY += (sp.loggamma, sp.sin, sp.cos, sp.tan)
+_ELEMENTARY = (
+    *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
+    *(sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh),
+)
 
 _BLOCK = 8192
 """Rows evaluated at once, so that the arrays stay in the cache (the benchmark of fits)."""

@@ -1,9 +1,9 @@
 """Starting points for a fit, at any unit of time.
 
-Each symbol has a *dimension*: it is a pure number, as a shape is, or a power of a typical time, as a
-scale or a rate is. That power may be another symbol, as in ``b * t**k``. The combinations of
-dimensions are ranked on a few rows of the data, and the best gives the first start. The other starts
-keep its dimensions, and draw the numbers and the times at random.
+Each symbol has a *dimension*: it is a pure number, as a shape is, or a power of a typical time, as
+a scale or a rate is. That power may be another symbol, as in ``b * t**k``. The combinations of
+dimensions are ranked on a few rows of the data, and the best gives the first start. The other
+starts keep its dimensions, and draw the numbers and the times at random.
 """
 
 from __future__ import annotations
@@ -33,13 +33,13 @@ _ROWS = 32
 _POWERS = np.array([1, -1, -2, 2, -3])
 
 _MOST_COMBINATIONS = 5000, 200
-"""Those tried at once, for closed forms and for quadrature. Past it, a few symbols vary at a time."""
+"""Those tried at once, for closed forms and for quadrature. Past it, few symbols vary at once."""
 
 _NEAR, _SHORTLIST = 3.0, 10
-"""Those within this of the best log-likelihood per row are ranked again, but at most one in so many."""
+"""Those this near the best log-likelihood per row are ranked again: at most one in so many."""
 
 _PENALTY, _NUDGE = 0.5, 1e-5
-"""The weight then of the logs of the norms and singular values of their scores, and the step of those."""
+"""The weight of the penalty in that second ranking, and the relative step of its scores."""
 
 _MOST_CHECKED = 200
 """The combinations that are checked against the kernel and the conditions before giving up."""
@@ -122,10 +122,8 @@ class Starts:
         space, values = self._space, []
         for i, (lower, upper) in enumerate(zip(space.lower, space.upper, strict=True)):
             time, number, exponents = times[i], numbers[i], numbers[self._is_exponent]
-            powers = (
-                [] if self._is_exponent[i] else np.concatenate([_POWERS, -exponents, exponents])
-            )
-            sizes = np.append(number, np.power(time, powers))
+            powers = np.concatenate([_POWERS, -exponents, exponents])
+            sizes = np.array([number]) if self._is_exponent[i] else np.append(number, time**powers)
             if space.in_thresholds[i]:
                 outside = self._failures[0] / (1 + number), self._failures[-1] * (1 + number)
                 sizes = np.append(sizes, outside)

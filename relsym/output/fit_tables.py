@@ -81,7 +81,8 @@ class FitTable(_Records):
         title = f"Fit of {model_name(fit)} to {data_summary(fit)}"
         super().__init__(title, ("parameter", "estimate", "standard error"), rows)
         self.notes = (
-            f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}, Kolmogorov–Smirnov distance {fit.ks:.4f}.",
+            f"Log-likelihood {fit.loglik:.3f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}, "
+            f"Kolmogorov–Smirnov distance {fit.ks:.4f}.",
         )
         if fit.boundary:
             names = listed([symbol.name for symbol in fit.boundary])
@@ -127,18 +128,20 @@ def compare_fits(*fits: Fit) -> FitComparison:
     Returns
     -------
     sequence of Fit
-        The best comes first. It prints as a table, and has ``to_latex``, ``to_csv`` and ``to_pandas``.
+        The best comes first. It prints as a table, and has ``to_latex``, ``to_csv`` and
+        ``to_pandas``.
     """
     if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise InputTypeError(
-            f"compare_fits needs results of fit(), each as an argument, not {shown([type(x).__name__ for x in fits])}"
+            f"compare_fits needs results of fit(), each as an argument, not "
+            f"{shown([type(x).__name__ for x in fits])}"
         )
     if not all(fit.data.is_same(fits[0].data) for fit in fits):
         raise InputError("the fits are of different data, so their likelihoods cannot be compared")
     if len({tuple(fit.likelihood.atoms) for fit in fits}) > 1:
         raise InputError(
-            "one model gives some failures a probability and another gives them a density, so their "
-            "likelihoods cannot be compared; give those failures as intervals, by upper="
+            "one model gives some failures a probability and another gives them a density, so "
+            "their likelihoods cannot be compared; give those failures as intervals, by upper="
         )
     names = list(map(model_name, fits))
     labels = [
@@ -149,7 +152,7 @@ def compare_fits(*fits: Fit) -> FitComparison:
 
 
 class IntervalTable(_Records):
-    """A row for each number of the quantity. A table keeps its layout, with the ends in its cells."""
+    """A row for each number of the quantity. A table keeps its layout, with ends in its cells."""
 
     def __init__(self, interval: Interval) -> None:
         self._interval, layout = interval, interval.estimate

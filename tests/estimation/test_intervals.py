@@ -30,7 +30,7 @@ def weibull_loglik(shape, scale):
 
 
 def profile_ends(loglik, low, estimate, high, nuisance, deviance=DEVIANCE):
-    """Where the maximum of ``loglik(value, x)`` over x in a range has fallen by half the deviance."""
+    """Where the maximum of ``loglik(value, x)`` over x has fallen by half the deviance."""
 
     def profile(value):
         options = {"xatol": 1e-9}
@@ -249,7 +249,7 @@ def test_bad_arguments(fit, call, message):
 
 
 def coverage(runs):
-    """The shares of 90 % intervals that hold the true B10 life and factor, with 15 failures of 20."""
+    """How often 90 % intervals hold the true B10 life and factor, with 15 failures of 20."""
     unit = rs.Weibull(shape=a, scale=b)
     system, rng = pair(unit), np.random.default_rng(0)
     better = system.improve(rs.Hot(), on="a")

@@ -1,4 +1,4 @@
-"""The Kaplan-Meier and Turnbull estimates, the Kolmogorov-Smirnov distance, and the tables of fits."""
+"""The Kaplan-Meier and Turnbull estimates, the distance from them, and the tables of fits."""
 
 import numpy as np
 import pytest

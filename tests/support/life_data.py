@@ -63,7 +63,7 @@ class Reference:
         return total if np.isfinite(total) else -np.inf
 
     def maximum(self, values, data):
-        """The log-likelihood that the simplex method reaches from some values, keeping their signs."""
+        """The log-likelihood that the simplex method reaches from some values."""
 
         def cost(x):
             return -self.loglik(values * np.exp(x), **data)
