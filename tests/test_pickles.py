@@ -19,6 +19,7 @@ from tests.support import DATA, ROOT
 from tests.support.pickled import (
     any_size,
     dynamic_module,
+    estimates,
     every_kind,
     fault_trees,
     formulas,
@@ -69,6 +70,15 @@ def test_a_pinned_fault_tree_still_answers():
     assert [tree.probability(0.1), system.cdf(0.1)] == close([fresh.probability(0.1)] * 2)
 
 
+def test_a_pinned_fit_still_gives_intervals():
+    fit, interval, comparison = pinned("estimates")
+    fresh = estimates()
+    assert list(map(repr, (fit, interval, comparison))) == list(map(repr, fresh))
+    assert list(fit.params.values()) == close([4 / 11.7, 0], 1e-9)
+    again, expected = (rs.interval(x.model.mean, x) for x in (fit, fresh[0]))
+    assert (again.low, again.high) == close((expected.low, expected.high), 1e-6)
+
+
 def test_pinned_formulas_still_evaluate():
     hazard, mean = pickle.loads((DATA / "formulas.pickle").read_bytes())
     assert float(hazard.subs(sp.Symbol("b", positive=True), 100.0)) == close(1.47)
@@ -109,7 +119,7 @@ def test_the_pinned_pickles_hold_every_tag():
     used |= {f"{kind}_question" for kind in ("plant", "stress", "factor", "availability")}
     load_all_tags()
     used |= {value._tag for value in [*fault_trees(), dynamic_module()]}
-    pinned_values = pinned("values-format-4").values()
+    pinned_values = [*pinned("values-format-4").values(), (DATA / "estimates.pickle").read_bytes()]
     words = {arg for data in pinned_values for _, arg, _ in pickletools.genops(data)}
     used |= words & set(pickles._CLASSES)
     own = {tag for tag, kind in pickles._CLASSES.items() if kind.__module__.startswith("relsym")}
@@ -119,7 +129,7 @@ def test_the_pinned_pickles_hold_every_tag():
 def test_a_new_pickle_names_no_module_inside_relsym():
     values = [every_kind(), *other_values(), *later_values(), *more_families(), *formulas()]
     values += [*any_size(), *fault_trees(), dynamic_module()]
-    values += [*repaired(), sum_over_roots(), *results()]
+    values += [*repaired(), sum_over_roots(), *results(), *estimates()]
     for kind in ("study", "ranking", "proof", "derivation", "formula of a tested tree"):
         values.append(SECOND_RELEASE[kind][0]())
     data = pickle.dumps(values, protocol=2)

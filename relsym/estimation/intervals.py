@@ -1,6 +1,6 @@
 """``interval``: a confidence interval on any quantity of fitted symbols, by one of three methods.
 
-The profile likelihood is in ``profile.py``. The delta method and the bootstrap are here.
+The delta method is here, and the others are in ``profile.py`` and ``bootstrap.py``.
 """
 
 from __future__ import annotations
@@ -11,27 +11,25 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from sympy import Expr, NDimArray
 
-from relsym import limits, views
+from relsym import views
 from relsym.core.arguments import Value, one_of
-from relsym.errors import InputError, InputTypeError, LimitError
+from relsym.errors import InputError, InputTypeError
+from relsym.estimation import bootstrap
 from relsym.estimation.diagnosis import listed
 from relsym.estimation.estimand import Estimand, FormulaOrFunction
 from relsym.estimation.fit import BySymbol, Fit
-from relsym.estimation.local_search import local_search
-from relsym.estimation.profile import Profile, cells_at, undefined_sides
+from relsym.estimation.profile import Profile, cells_at
 from relsym.estimation.region import Region
 from relsym.lifetime.numbers import read_levels
 from relsym.numeric.accuracy import muted
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.inputs import integer, shown
-from relsym.numeric.samples import read_rng
+from relsym.numeric.inputs import shown
+from relsym.numeric.samples import Seed, read_rng
 from relsym.numeric.scipy_special import scipy_special
 from relsym.pickles import Tagged
 from relsym.symbolic.coefficients import symbols_in
 
 IntervalMethod: TypeAlias = Literal["profile", "delta", "bootstrap"]
-
-_SAMPLES = 1000
 
 _STEP = 0.01
 """Of the central differences, in standard errors. They are of the fourth order."""
@@ -79,7 +77,7 @@ def interval(
     confidence: Value = 0.95,
     method: IntervalMethod = "profile",
     samples: int | None = None,
-    rng: int | np.random.Generator | None = None,
+    rng: Seed = None,
 ) -> Interval:
     """A two-sided confidence interval on any quantity that depends on fitted symbols.
 
@@ -110,8 +108,8 @@ def interval(
     >>> result = rs.fit(rs.Exponential, [120, 340, 410, 730], failed=[1, 1, 0, 1])
     >>> rs.interval(result.model.mttf(), result, confidence=0.9)
     90 % profile-likelihood interval
-       estimate       low      high
-         533.33    234.08   1649.46
+       estimate     low     high
+         533.33  234.82  1645.88
     """
     method, level = one_of(method, "method", IntervalMethod), _read_confidence(confidence)
     if method != "bootstrap" and not (samples is None and rng is None):
@@ -122,10 +120,12 @@ def interval(
     estimand = Estimand(quantity, estimates)
     with np.errstate(all="ignore"), muted():
         region = Region(fits)
-        if method == "bootstrap":
-            ends = _bootstrap(fits, region, estimand, level, samples, rng)
+        if method == "profile":
+            ends = _profile(region, estimand, level)
+        elif method == "delta":
+            ends = _delta(fits, region, estimand, level)
         else:
-            ends = (_profile if method == "profile" else _delta)(fits, region, estimand, level)
+            ends = _bootstrap(fits, region, estimand, level, samples, rng)
     return Interval(estimand, ends, level, method)
 
 
@@ -182,16 +182,13 @@ def _depends_on(region: Region, estimand: Estimand, coordinates: Array) -> Array
     return result
 
 
-def _profile(fits: Sequence[Fit], region: Region, estimand: Estimand, level: float) -> _Ends:
+def _profile(region: Region, estimand: Estimand, level: float) -> _Ends:
     # The deviance of a threshold that one failure sets has two degrees of freedom, not one.
     thresholds = int(_depends_on(region, estimand, region.thresholds).sum())
     deviance = scipy_special("chdtri")(np.array(max(2 * thresholds, 1)), np.array(1 - level))
-    notes = [
-        "A threshold lies at a time of the data, so the interval is widened to be on the safe side."
-    ]
-    return _Ends(
-        *Profile(region, estimand, float(deviance)).ends(), notes=tuple(notes * bool(thresholds))
-    )
+    low, high = Profile(region, estimand, float(deviance)).ends()
+    note = "A threshold lies at a time of the data, so the interval is widened to allow for that."
+    return _Ends(low, high, notes=(note,) if thresholds else ())
 
 
 def _gradients(region: Region, estimand: Estimand) -> Array:
@@ -214,83 +211,30 @@ def _delta(fits: Sequence[Fit], region: Region, estimand: Estimand, level: float
             'on a boundary; use method="profile"'
         )
     gradients = _gradients(region, estimand)
-    errors, multiple = (
-        np.linalg.norm(gradients, axis=0),
-        scipy_special("ndtri")(np.array((1 + level) / 2)),
-    )
+    errors = np.linalg.norm(gradients, axis=0)
+    multiple = scipy_special("ndtri")(np.array((1 + level) / 2))
     # The points of the confidence ellipsoid at which the linear approximation has its ends.
     extremes = np.nan_to_num(multiple * gradients / errors * region.errors[:, None]).T
-    low, high = (
-        np.where(
-            np.isnan(cells_at(estimand, region.points(side * extremes)).diagonal()),
-            np.nan,
-            estimand.value + side * multiple * errors,
-        )
-        for side in (-1, 1)
-    )
-    return _Ends(low, high, errors)
+
+    def end(side: int) -> Array:
+        there = cells_at(estimand, region.points(side * extremes)).diagonal()
+        return np.where(np.isnan(there), np.nan, estimand.value + side * multiple * errors)
+
+    return _Ends(end(-1), end(1), errors)
 
 
 def _bootstrap(
     fits: Sequence[Fit], region: Region, estimand: Estimand, level: float, samples: Any, rng: Any
 ) -> _Ends:
-    """A draw with no value ranks beyond the end on its side; one with no fit, beyond both."""
-    count = integer(
-        _SAMPLES if samples is None else samples, "samples", int(np.ceil(2 / (1 - level) - 1e-9))
-    )
-    if count > limits.BOOTSTRAP_SAMPLES:
-        raise LimitError(
-            f"samples={count} is past the limit of {limits.BOOTSTRAP_SAMPLES:,} for a bootstrap"
-        )
     if _depends_on(region, estimand, region.thresholds).any():
         raise InputError(
             "the bootstrap fails for a threshold that lies at a time of the data, as no draw can "
             'move it outward; use method="profile"'
         )
-    generator = read_rng(rng)
-    points = np.array(
-        [np.concatenate([_refitted(fit, generator) for fit in fits]) for _ in range(count)]
-    )
-    fitted = ~np.isnan(points).any(axis=1)
-    cells = np.full((count, len(estimand.value)), np.nan)
-    if fitted.any():
-        cells[fitted] = cells_at(estimand, points[fitted])
-    ends = np.empty((2, len(estimand.value)))
-    for cell, draws in enumerate(cells.T):
-        sides = _sides_of_gaps(points[fitted], draws[fitted])
-        for row, side in enumerate((-1, 1)):
-            beyond = np.isnan(draws) & (~fitted | (side in sides))
-            ranked = np.sort(
-                np.where(beyond, np.nan, np.where(np.isnan(draws), -np.inf, side * draws))
-            )
-            ends[row, cell] = side * ranked[min(int(count * (1 + level) / 2), count - 1)]
+    points = bootstrap.refitted(fits, level, samples, read_rng(rng))
+    low, high = bootstrap.percentiles(estimand, points, level)
     note = (
-        f"The likelihood has no maximum for {count - fitted.sum()} of the {count} draws, which "
-        "count as beyond both ends."
+        f"The likelihood has no maximum for {(failed := np.isnan(points[:, 0]).sum())} of the "
+        f"{len(points)} draws, which count as beyond both ends."
     )
-    return _Ends(ends[0], ends[1], notes=() if fitted.all() else (note,))
-
-
-def _sides_of_gaps(points: Array, draws: Array) -> set[int]:
-    """The side of the draws at which the quantity does not exist, by regression on the rest."""
-    if (
-        not (gaps := np.isnan(draws)).any()
-        or (known := np.isfinite(draws)).sum() <= points.shape[1]
-    ):
-        return {-1, 1}
-    z = (points - points[known].mean(axis=0)) / np.maximum(points.std(axis=0), 1e-300)
-    gradient = np.linalg.lstsq(z[known], draws[known] - draws[known].mean())[0]
-    return undefined_sides(z[gaps].mean(axis=0, keepdims=True), gradient)
-
-
-def _refitted(fit: Fit, rng: np.random.Generator) -> Array:
-    """The estimates from as many units, drawn with replacement; nan if there are none."""
-    counts = fit.data.counts
-    data = fit.data.recounted(
-        rng.multinomial(round(counts.sum()), counts / counts.sum()).astype(float)
-    )
-    if (data.upper < np.inf).any():
-        search = local_search(fit.likelihood.on(data), fit.point, fit.active)
-        if search.covariance is not None:
-            return search.point
-    return np.full(len(fit.point), np.nan)
+    return _Ends(low, high, notes=(note,) if failed else ())

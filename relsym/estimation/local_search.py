@@ -44,6 +44,7 @@ class LocalSearch:
     """The end of a search: a maximum if ``covariance`` is not ``None``."""
 
     likelihood: Likelihood
+    start: Array
     active: tuple[Constraint, ...]
     coordinates: Coordinates
     ascent: Ascent
@@ -81,27 +82,33 @@ class LocalSearch:
         return bool(ran and gain > _STEEP * np.linalg.norm(move))
 
 
-def local_search(likelihood: Likelihood, point: Array, active: Sequence[Constraint]) -> LocalSearch:
-    rescued, refusals = False, _FEW_REFUSALS if likelihood.space.has_walls else np.inf
+def local_search(likelihood: Likelihood, start: Array, active: Sequence[Constraint]) -> LocalSearch:
+    def abandoned(loglik: float) -> LocalSearch:
+        coordinates = coordinates_at(likelihood, point, active)
+        ascent = Ascent([(coordinates.of(point), loglik)], None, True)
+        return LocalSearch(likelihood, start, tuple(active), coordinates, ascent)
+
+    refusals = least_refusals = _FEW_REFUSALS if likelihood.space.has_walls else np.inf
+    point, was_rescued = start, False
     for _ in range(_MOST_ROUNDS):
         coordinates = coordinates_at(likelihood, point, active)
         ascent = ascend(likelihood, coordinates, coordinates.of(point), refusals)
-        search = LocalSearch(likelihood, tuple(active), coordinates, ascent)
+        search = LocalSearch(likelihood, start, tuple(active), coordinates, ascent)
         point = search.point if np.isfinite(search.point).all() else point
-        if search.covariance is None and (reached := _constraint_reached(search, point)):
-            point, active = reached[0], [*active, reached[1]]
-            refusals = _FEW_REFUSALS if likelihood.space.has_walls else np.inf
+        has_failed = search.covariance is None
+        if has_failed and (reached := _constraint_reached(search, point)):
+            point, active, refusals = reached[0], [*active, reached[1]], least_refusals
             if likelihood.at(point) == np.inf:
-                return _unfinished(likelihood, point, active, np.inf)
-        elif search.covariance is None and refusals < _MANY_REFUSALS:
+                return abandoned(np.inf)
+        elif has_failed and refusals < _MANY_REFUSALS:
             refusals *= 2
-        elif search.covariance is None and (rescued or search.is_unbounded):
+        elif has_failed and (was_rescued or search.is_unbounded):
             return search
-        elif moved := _better_point(search, point):
-            point, active, rescued = *moved, rescued or search.covariance is None
+        elif better := _better_point(search, point):
+            (point, active), was_rescued = better, was_rescued or has_failed
         else:
-            return _unfinished(likelihood, point, active, np.inf) if _is_at_pole(search) else search
-    return _unfinished(likelihood, point, active, likelihood.at(point))
+            return abandoned(np.inf) if _is_at_pole(search) else search
+    return abandoned(likelihood.at(point))
 
 
 def _is_at_pole(search: LocalSearch) -> bool:
@@ -114,18 +121,6 @@ def _is_at_pole(search: LocalSearch) -> bool:
     return False
 
 
-def _unfinished(
-    likelihood: Likelihood, point: Array, active: Sequence[Constraint], loglik: float
-) -> LocalSearch:
-    coordinates = coordinates_at(likelihood, point, active)
-    return LocalSearch(
-        likelihood,
-        tuple(active),
-        coordinates,
-        Ascent([(coordinates.of(point), loglik)], None, True),
-    )
-
-
 def coordinates_at(
     likelihood: Likelihood, point: Array, active: Sequence[Constraint]
 ) -> Coordinates:
@@ -134,10 +129,8 @@ def coordinates_at(
     free, _, basis, _ = directions(active, len(point))
     for i, direction in zip(free, basis.T, strict=True):
         if space.lower[i] == -np.inf and space.upper[i] == np.inf:
-            units[i] = (
-                step_that_changes(likelihood, point, direction, _STEEP * likelihood.units)
-                or units[i]
-            )
+            step = step_that_changes(likelihood, point, direction, _STEEP * likelihood.units)
+            units[i] = abs(step) or units[i]
     return Coordinates(space, active, point, units)
 
 
@@ -154,10 +147,8 @@ def step_that_changes(
     # A few at a time, as the kernels are slow at absurd values.
     for some in np.array_split(steps, len(steps) // 10):
         trials = point + some[:, None] * direction
-        if (
-            changed := likelihood.space.allows(trials)
-            & ~(abs(sample(trials, rough=True) - here) < by)
-        ).any():
+        is_same = abs(sample(trials, rough=True) - here) < by
+        if (changed := likelihood.space.allows(trials) & ~is_same).any():
             return float(some[changed][0])
     return 0
 
@@ -187,10 +178,8 @@ def _near_constraints(likelihood: Likelihood, point: Array) -> Iterator[Constrai
         if constraint.kind == "range":
             yield constraint
         elif constraint.kind == "threshold":
-            times, now = (
-                likelihood.data.times(),
-                np.dot(constraint.coefficients, point) - constraint.level,
-            )
+            times = likelihood.data.times()
+            now = np.dot(constraint.coefficients, point) - constraint.level
             nearest = float(times[np.argmin(abs(times - now))])
             for time in (nearest, nearest * JUST_BEFORE, nearest / JUST_BEFORE):
                 yield constraint._replace(level=constraint.level + time)

@@ -26,9 +26,8 @@ from relsym.numeric.kernels.base import atoms
 _SEARCHED_ROWS, _REFINED = 400, 3
 """The rows on which the starts are tried, and the best of them that go on to all the rows."""
 
-_STARTS_PER_SYMBOL = 3, 1
-"""As a rule; and for quadrature, or where one start should have done. The tests of mixtures and
-systems fix the first."""
+_STARTS_PER_SYMBOL = 3
+"""Fixed by tests/estimation/test_systems.py, run on more seeds."""
 
 _WELL_CONDITIONED = 1e-3
 """The least eigenvalue of the estimates' correlations from which their rank needs no test."""
@@ -45,27 +44,25 @@ def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) 
     sample = likelihood.on(data.thinned(_SEARCHED_ROWS))
     starts = Starts(sample, start)
     first = _first_start(starts, sample)
-    searches = [(first, local_search(sample, first, space.equalities))]
-    size = len(space.symbols) - len(space.equalities)
-    # A given start chooses its maximum, and a named family of two parameters has only one.
-    single = len(start) == len(space.symbols) or (
-        size <= 2 and not space.model.parts and not any(map(space.is_typed, space.symbols))
-    )
-    if not single or searches[0][1].covariance is None:
-        more = islice(
-            starts.scattered(),
-            size * _STARTS_PER_SYMBOL[single or likelihood.kernel.nested_quadratures > 0],
-        )
-        searches += [(point, local_search(sample, point, space.equalities)) for point in more]
-    ranked = _ranked(searches)
+    searches = [local_search(sample, first, space.equalities)]
+    for point in islice(starts.scattered(), _further_starts(searches[0], len(start))):
+        searches.append(local_search(sample, point, space.equalities))
     if sample is not likelihood:
-        ranked = _ranked(
-            [(point, _refined(likelihood, point, search)) for point, search in ranked[:_REFINED]]
-        )
-    best = ranked[0][1]
+        searches = [_refined(likelihood, search) for search in _ranked(searches)[:_REFINED]]
+    best = _ranked(searches)[0]
     if fault := _fault(best, sample, starts):
         raise InputError(fault)
     return best
+
+
+def _further_starts(first: LocalSearch, given: int) -> int:
+    """A user's start chooses its maximum, and a named family of two parameters has only one."""
+    space = first.likelihood.space
+    size = len(space.symbols) - len(space.equalities)
+    is_named = not space.model.parts and not any(map(space.is_typed, space.symbols))
+    if given == len(space.symbols) or (is_named and size <= 2):
+        return 0 if first.covariance is not None else size
+    return size if first.likelihood.kernel.nested_quadratures else size * _STARTS_PER_SYMBOL
 
 
 def _first_start(starts: Starts, sample: Likelihood) -> Array:
@@ -77,37 +74,33 @@ def _first_start(starts: Starts, sample: Likelihood) -> Array:
         raise
 
 
-def _ranked(searches: list[tuple[Array, LocalSearch]]) -> list[tuple[Array, LocalSearch]]:
-    """One search for each height that was reached, the best first; a maximum wins a near tie."""
-
-    def merit(search: LocalSearch) -> tuple[bool, float]:
-        return not search.is_unbounded, search.loglik + 10 * SAME_LOGLIK * (
-            search.covariance is not None
-        )
-
-    ranked: list[tuple[Array, LocalSearch]] = []
-    for start, search in searches:
-        if not any(
-            merit(search)[0] == merit(other)[0]
-            and abs(merit(search)[1] - merit(other)[1]) < SAME_LOGLIK
-            for _, other in ranked
-        ):
-            ranked.append((start, search))
-    return sorted(ranked, key=lambda pair: merit(pair[1]), reverse=True)
+def _ranked(searches: list[LocalSearch]) -> list[LocalSearch]:
+    """One search for each height that was reached, the best first."""
+    distinct: list[LocalSearch] = []
+    for search in searches:
+        if all(abs(_merit(search) - _merit(other)) > SAME_LOGLIK for other in distinct):
+            distinct.append(search)
+    return sorted(distinct, key=_merit, reverse=True)
 
 
-def _refined(likelihood: Likelihood, start: Array, search: LocalSearch) -> LocalSearch:
+def _merit(search: LocalSearch) -> float:
+    """A maximum wins a near tie, and a likelihood without bound comes last."""
+    if search.is_unbounded:
+        return -np.inf
+    return search.loglik + (0 if search.covariance is None else 10 * SAME_LOGLIK)
+
+
+def _refined(likelihood: Likelihood, search: LocalSearch) -> LocalSearch:
     if search.covariance is None:
-        return local_search(likelihood, start, likelihood.space.equalities)
+        return local_search(likelihood, search.start, likelihood.space.equalities)
     return local_search(likelihood, search.point, search.active)
 
 
 def _fault(best: LocalSearch, sample: Likelihood, starts: Starts) -> str | None:
     if best.is_unbounded:
         return diagnosis.no_maximum(best)
-    if (hessian := best.ascent.hessian) is not None and best.active == tuple(
-        sample.space.equalities
-    ):
+    hessian, is_interior = best.ascent.hessian, len(best.active) == len(sample.space.equalities)
+    if hessian is not None and is_interior:
         scale = np.sqrt(-hessian.diagonal())
         if np.linalg.eigvalsh(-hessian / np.outer(scale, scale))[0] > _WELL_CONDITIONED:
             return None

@@ -38,7 +38,7 @@ _LIMIT = 1e6
 """A quantity that changes by this factor, as a symbol runs away, tends to infinity or 0."""
 
 
-class _Trial(NamedTuple):
+class _Linearisation(NamedTuple):
     """The deviance and the cells at a point, and their derivatives by each coordinate."""
 
     deviance: float
@@ -86,7 +86,7 @@ class Profile:
         self._where = {side: np.zeros((count, region.size)) for side in (-1, 1)}
         self._gaps: list[tuple[Array, Array]] = []
         """Points of the region at which some cells do not exist, with a mask of those."""
-        self._trials: dict[bytes, _Trial | None] = {}
+        self._trials: dict[bytes, _Linearisation | None] = {}
         self._barred = False
         self._centre = np.zeros(region.size)
         self._trial(self._centre)
@@ -140,7 +140,7 @@ class Profile:
             better = side * cells > best
             best[better], self._where[side][better] = side * cells[better], z
 
-    def _trial(self, z: Array) -> _Trial | None:
+    def _trial(self, z: Array) -> _Linearisation | None:
         """``None`` where the model is no lifetime, or the likelihood is negligible."""
         if (key := z.tobytes()) not in self._trials:
             self._trials[key] = None
@@ -149,7 +149,7 @@ class Profile:
                 self._remember(z, deviance[0], cells[0])
                 if (deviance < _ABSURD).all():
                     slope, slopes = ((x[1:] - x[0]) / self._step for x in (deviance, cells))
-                    self._trials[key] = _Trial(deviance[0], cells[0], slope, slopes)
+                    self._trials[key] = _Linearisation(deviance[0], cells[0], slope, slopes)
         return self._trials[key]
 
     def _missing_sides(self, cell: int) -> set[int]:
@@ -204,7 +204,7 @@ class Profile:
 
         origin = self._best[side][cell]
 
-        def usable(z: Array) -> _Trial | None:
+        def usable(z: Array) -> _Linearisation | None:
             trial = self._trial(z)
             self._stop_if_settled(cell, side)
             if trial and np.isfinite(trial.slopes[:, cell]).all():

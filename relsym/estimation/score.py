@@ -71,7 +71,7 @@ def row_loglik(model: Node, kind: Observation, time: Expr, upper: Expr) -> Expr:
     return log_factors(1 - sf if kind == "left" else sf)
 
 
-class _Compiled(NamedTuple):
+class _RowFunctions(NamedTuple):
     """Functions of the time, the upper end and the symbols."""
 
     value: Callable[..., Any]
@@ -80,7 +80,7 @@ class _Compiled(NamedTuple):
 
 
 @cached(256)
-def _compiled(model: Node, kind: Observation) -> _Compiled | None:
+def _compiled(model: Node, kind: Observation) -> _RowFunctions | None:
     kernel, symbols = kernel_of(model), space_of(model).symbols
     numeric = has_chains(model) or any(node._traits.numeric_only for node in walk(model))
     if (
@@ -110,12 +110,12 @@ def _compiled(model: Node, kind: Observation) -> _Compiled | None:
     return None
 
 
-def _differentiated(value: Expr, ends: Sequence[Expr], symbols: Sequence[Expr]) -> _Compiled:
+def _differentiated(value: Expr, ends: Sequence[Expr], symbols: Sequence[Expr]) -> _RowFunctions:
     gradient = [value.diff(s) for s in symbols]
     pairs = combinations_with_replacement(range(len(symbols)), 2)
     hessian = [gradient[i].diff(symbols[j]) for i, j in pairs]
     arguments = [*ends, *symbols]
-    return _Compiled(
+    return _RowFunctions(
         lambdify(arguments, [value], False),
         lambdify(arguments, [value, *gradient, *hessian], False),
     )
@@ -124,7 +124,7 @@ def _differentiated(value: Expr, ends: Sequence[Expr], symbols: Sequence[Expr]) 
 class ScoreFormulas:
     """The compiled formulas of a model, with the terms of some data."""
 
-    def __init__(self, pairs: Sequence[tuple[Term, _Compiled]]) -> None:
+    def __init__(self, pairs: Sequence[tuple[Term, _RowFunctions]]) -> None:
         self._pairs = pairs
 
     @classmethod

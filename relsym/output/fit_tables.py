@@ -12,6 +12,7 @@ from relsym.errors import InputError, InputTypeError
 from relsym.estimation.diagnosis import listed
 from relsym.estimation.fit import Fit
 from relsym.estimation.intervals import Interval
+from relsym.lifetime.inspection import is_mixture
 from relsym.numeric.inputs import shown
 from relsym.output.table_layout import Sheet
 from relsym.output.tables import Table, Tabular, import_extra, number_cells
@@ -58,9 +59,8 @@ class _Records(Tabular):
 
 def model_name(fit: Fit) -> str:
     model = fit.model
-    return model.name or (
-        "system" if model.parts and type(model).__name__ != "Mixture" else type(model).__name__
-    )
+    kind = "mixture" if is_mixture(model) else "system" if model.parts else type(model).__name__
+    return model.name or kind
 
 
 def data_summary(fit: Fit) -> str:
@@ -102,6 +102,13 @@ class FitComparison(_Records, Tagged, Sequence[Fit], tag="fit_comparison"):
             for name, x in ranked
         ]
         super().__init__(f"Fits to {data_summary(self._fits[0])}", heads, rows)
+
+    def _state(self) -> dict[str, Any]:
+        return {"fits": [(row[0], fit) for row, fit in zip(self._rows, self._fits, strict=True)]}
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> FitComparison:
+        return cls(state["fits"])
 
     def __getitem__(self, index: Any) -> Any:
         return self._fits[index]

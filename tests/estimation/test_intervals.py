@@ -222,10 +222,12 @@ def test_the_bootstrap_gives_the_percentiles_of_the_mean():
 
 
 def test_draws_with_no_failure_are_not_dropped():
-    fit = rs.fit(E(a), [1, 2], [1, 0], counts=[1, 9])
-    interval = rs.interval(a, fit, method="bootstrap", samples=50, rng=1)
-    assert np.isnan(ends(interval)).all()
-    assert "no maximum for" in interval.notes[-1]
+    fit = rs.fit(E(a), [1, 2], [1, 0], counts=[3, 97])  # One draw in 21 has no failure.
+    with pytest.raises(rs.RelsymError, match="too many for the bootstrap"):
+        rs.interval(a, fit, method="bootstrap", samples=200, rng=1)
+    interval = rs.interval(a, fit, confidence=0.6, method="bootstrap", samples=200, rng=1)
+    assert "no maximum for" in interval.notes[0]
+    assert interval.low <= 2 / 198 * (1 + 1e-9) < 4 / 197 <= interval.high
 
 
 @pytest.mark.parametrize(

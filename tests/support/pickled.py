@@ -145,3 +145,10 @@ def repaired():
 
 def sum_over_roots():
     return rs.Repairable(rs.parallel(E(1), n=3), E(5), crews=1).first_failure().reliability()
+
+
+def estimates():
+    """A fit with late entries and an estimate on a boundary, an interval, and a comparison."""
+    data = {"times": [0.1, 0.2, 0.4, 3, 9], "failed": [1, 1, 1, 1, 0], "entered": [0, 0, 0, 1, 0]}
+    fit, other = rs.fit(rs.LinearFailureRate, **data), rs.fit(rs.Exponential, **data)
+    return fit, rs.interval(other.model.mean, other), rs.compare_fits(fit, other)
