@@ -66,6 +66,15 @@ SIMULATED_SPARES = 10_000
 QUADRATURE_SPARES = 25
 """Spares in one standby group that has no closed form."""
 
+STANDBY_BREAKPOINTS = 400
+"""Times at which a standby group changes formula, if it has no ``Empirical`` unit."""
+
+STANDBY_TERMS = 5_000_000
+"""Terms in one value of a standby group that has such units."""
+
+STANDBY_INTEGRAL_TERMS = 300_000_000
+"""Terms in one integral over the life of such a group."""
+
 STATES = 50_000
 """States of one Markov chain."""
 

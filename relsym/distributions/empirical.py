@@ -8,6 +8,7 @@ trial tails that ``lifetime.censoring`` compares.
 from __future__ import annotations
 
 import numbers
+from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -54,10 +55,10 @@ class Observations(Tagged, tag="observations"):
     @cached_property
     def steps(self) -> list[Jump]:
         jumps, at_risk = [], len(self.times)
-        for time, rows in groupby(range(at_risk), self.times.__getitem__):
+        for _, rows in groupby(range(at_risk), [(x.p, x.q) for x in self.times].__getitem__):
             flags = [self.failed[row] for row in rows]
             if failures := sum(flags):
-                jumps.append(Jump(time, Fraction(at_risk - failures, at_risk)))
+                jumps.append(Jump(self.times[-at_risk], Fraction(at_risk - failures, at_risk)))
             at_risk -= len(flags)
         return jumps
 
@@ -68,9 +69,8 @@ class Observations(Tagged, tag="observations"):
     @cached_property
     def ended(self) -> Observations:
         """The same data, but the units that are censored at the last time fail then."""
-        last = self.times[-1]
-        flags = (flag or time == last for time, flag in zip(self.times, self.failed, strict=True))
-        return Observations(self.times, tuple(flags))
+        first = bisect_left(self.times, self.times[-1])
+        return Observations(self.times, self.failed[:first] + (True,) * (len(self.times) - first))
 
     def prolonged(self, by: int) -> Observations:
         """Data with the same estimate up to the last time, in which every unit fails in the end.
@@ -108,9 +108,9 @@ def observed(times: Any, failed: Any) -> Observations:
             must = "decimals or fractions" if value.is_positive else "finite and not negative"
             raise InputError(f"{_TIMES} must be {must}, but has {shown(value)} at index {place}")
     flags = [True] * len(values) if failed is None else _flags(failed, len(values))
-    rows = sorted(zip(values, flags, strict=True), key=lambda row: not row[1])
-    rows.sort(key=lambda row: Fraction(row[0].p, row[0].q))
-    return Observations(*zip(*rows, strict=True))
+    keys = array if array.dtype == float else np.array([Fraction(x.p, x.q) for x in values])
+    order = np.lexsort([np.logical_not(flags), keys]).tolist()
+    return Observations(tuple(values[i] for i in order), tuple(flags[i] for i in order))
 
 
 def _flags(failed: Any, count: int) -> list[bool]:
@@ -120,7 +120,7 @@ def _flags(failed: Any, count: int) -> list[bool]:
     if len(flags) != count:
         raise InputError(f"{_FAILED} must have a flag for each of {count} times, not {len(flags)}")
     for place, flag in enumerate(flags):
-        if not (isinstance(flag, numbers.Real | np.bool_) and flag in (0, 1)):
+        if not (isinstance(flag, (int, np.bool_, numbers.Real)) and flag in (0, 1)):
             raise InputError(
                 f"{_FAILED} must be booleans, or 0 and 1, but has {shown(flag)} at index {place}"
             )

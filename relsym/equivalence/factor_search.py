@@ -387,7 +387,7 @@ class SystemDifference:
         return integrate(integrand, cuts, every.scales(env), inner)
 
     def _is_smooth(self, env: Env) -> bool:
-        return not self._reduced.breakpoints(env.adding({self._factor: env.xp.full(1, 1)}))
+        return not self._reduced.has_breakpoints(env.adding({self._factor: env.xp.full(1, 1)}))
 
     def _solve(self, gain: Gain, env: Env, usable: Array) -> Factors:
         result = unsettled(len(usable), env.xp)

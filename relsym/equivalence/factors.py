@@ -248,7 +248,7 @@ class FactorEquation:
         result = Factors(env.xp.full(size, np.nan), np.zeros(size), env.xp.full(size, np.nan))
         rows = np.flatnonzero(env.xp.finite(spread(env.columns["target"], size)))
         if len(rows):
-            smooth = not self.kernel.breakpoints(env.adding({RHO: env.xp.full(1, 1)}))
+            smooth = not self.kernel.has_breakpoints(env.adding({RHO: env.xp.full(1, 1)}))
             solved = factor_search.factors(
                 self._gain, env.take(rows), len(rows), self._monotone, smooth
             )

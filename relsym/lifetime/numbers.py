@@ -5,7 +5,6 @@ model's compiled kernel over it, in floats or to ``digits`` in mpmath.
 """
 
 from collections.abc import Callable, Hashable, Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ from relsym.numeric.kernels.distribution_functions import evaluate
 from relsym.numeric.kernels.fractiles import fractiles
 from relsym.numeric.kernels.step_functions import UNKNOWN_TAIL
 from relsym.numeric.kernels.variance import deviation, variance
-from relsym.numeric.points import Env
+from relsym.numeric.points import DECIMAL_TIMES, Env
 from relsym.symbolic.coefficients import symbols_in
 
 _ROOT_EVALUATIONS = 16
@@ -131,11 +130,12 @@ def _of_time(
     x: Node, what: str, compute: _OfTime, t: Numbers, digits: int | None, params: Params, n: int = 0
 ) -> Result:
     """A function of time that takes ``n`` quadratures on top of those in the kernel."""
-    batch = Batch({"t": read(t, "t"), **bind([x], params, t=t)})
+    batch = Batch({"t": (times := read(t, "t")), **bind([x], params, t=t)})
+    marks: dict[Hashable, Array] = {DECIMAL_TIMES: np.ones(1)} if times.dtype == float else {}
     kernel = kernel_of(x)
     target = PROMISE if kernel.nested_quadratures + n else CLOSED_FORM_PROMISE
     job = Job(what, (kernel,), integrals=n, target=target)
-    return batch.answer(partial(compute, kernel), job, digits)
+    return batch.answer(lambda env, size: compute(kernel, env.adding(marks), size), job, digits)
 
 
 def distribution_function(

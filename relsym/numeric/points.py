@@ -22,6 +22,12 @@ _SAME_START = 6
 _FEW_POINTS = 16
 """Up to so many breakpoints, looking at each costs less than a search. Empirical."""
 
+DECIMAL_TIMES = "decimal times"
+"""The key of a column which says that the times were given as floats, and so mean their decimals.
+
+A kernel that changes the time does not pass it on.
+"""
+
 
 def pick(values: Array, rows: Any) -> Array:
     """Select rows of an array in which a single entry stands for all."""
@@ -35,16 +41,27 @@ def spread(values: Array, size: int) -> Array:
 
 def columns(arrays: Sequence[Array], size: int) -> Array:
     """Stack arrays, each of one entry or of ``size``, as the columns of a matrix."""
+    if len(arrays) > _FEW_POINTS and len(flat := np.concatenate(arrays)) == len(arrays):
+        return flat[None].repeat(size, axis=0)
     return np.stack([spread(array, size) for array in arrays], axis=1)
 
 
-def neighbours(points: list[Array], t: Array) -> list[Array]:
-    """The breakpoints; or if they are many, just the one on either side of each time."""
+def nearest(points: list[Array], t: Array) -> list[Array]:
+    """The points; or if they are many, the last before each time and the first from it on."""
     if len(points) <= _FEW_POINTS or len(flat := np.concatenate(points)) > len(points):
         return points
     flat.sort(kind="stable")
     after = np.searchsorted(flat, t)
     return [flat[np.maximum(after - 1, 0)], flat[np.minimum(after, len(flat) - 1)]]
+
+
+def enclosing(points: list[Array], t: Array, xp: Arithmetic) -> tuple[Array, Array]:
+    """The last of the points before each time, or 0; and the first from it on, or infinity."""
+    before, after = xp.full(len(t), 0), xp.full(len(t), np.inf)
+    for point in points:
+        before = np.where((point < t) & (point > before), point, before)
+        after = np.where((point >= t) & (point < after), point, after)
+    return before, after
 
 
 class Time(NamedTuple):

@@ -5,12 +5,15 @@ breakpoints is halved, and each half is integrated in the log of the distance fr
 where a power singularity or a heavy tail is an exponential and the unit of time does not matter.
 Panels start at the characteristic scales, and are bisected until two Gauss-Legendre rules agree.
 What lies past the last is summed as a power law. In mpmath the rule is tanh-sinh.
+
+That allows for a singularity at every breakpoint, at hundreds of nodes each. Between close
+breakpoints there is seldom one, so where they are many, plain Gauss-Legendre rules are tried first.
 """
 
 from collections.abc import Callable
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -216,14 +219,33 @@ _NEAREST, _FARTHEST, _BROKEN_ERROR = 1e-290, 1e290, 1e-8
 """A height that is not finite counts as 0. Between these distances that is not put down to the
 range of floats, and the integral gets this error, which is enough for a warning."""
 
+MANY_BREAKPOINTS = 8
+"""From so many in one integral, plain rules are tried first."""
+
+SHORT = 4
+"""An interval of at most this many finest scales hides nothing between the nodes of those."""
+
+_PLAIN_RULES = (0.002, 2, 3), (SHORT, 6, 8)
+"""The longest interval, in finest scales, for each pair of plain rules, and their nodes. The first
+pair is off by some 1e-14 there, and serves the steps of tests/distributions/test_large_data.py."""
+
+_MOST_INTERVALS = 4096
+"""Intervals that are bisected together, which takes some 50 MB."""
+
 
 def integrate(
-    integrand: Integrand, breakpoints: Array, scales: Array, env: Env, spots: Array | None = None
+    integrand: Integrand,
+    breakpoints: Array,
+    scales: Array,
+    env: Env,
+    spots: Array | None = None,
+    plain: bool = False,
 ) -> tuple[Array, Array]:
     """Integrate from the least to the greatest entry in each row of ``breakpoints``.
 
     ``scales`` are distances from a breakpoint. ``spots`` gives, for each row, further places
-    where panels should meet. Returns the integrals and estimates of their relative errors.
+    where panels should meet. With ``plain`` the plain rules are tried however few breakpoints a row
+    has. Returns the integrals and estimates of their relative errors.
     """
     breakpoints = np.sort(breakpoints, axis=1)
     if env.xp.precise:
@@ -232,13 +254,71 @@ def integrate(
         edges = np.exp(panel_edges(narrow))
         shared = np.broadcast_to(edges, (len(breakpoints), len(edges)))
         spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
-    return _AdaptiveGauss(integrand, breakpoints).run(scales, spots, max(env.floor, UNDERFLOW))
+    size, floor, intervals = len(breakpoints), max(env.floor, UNDERFLOW), _intervals(breakpoints)
+    done, area, error = np.zeros((3, size))
+    if plain or breakpoints.shape[1] >= MANY_BREAKPOINTS:
+        for reach, low, high in _PLAIN_RULES:
+            short = intervals.right - intervals.left <= reach * finest(scales)
+            values, errors = _plain_gauss(integrand, intervals.take(short), low, high)
+            good = (errors <= _TOLERANCE * abs(values) + UNDERFLOW) & np.isfinite(values)
+            rows, short[short] = intervals.row[short][good], good
+            for total, part in ((done, values), (area, abs(values)), (error, errors)):
+                total += np.bincount(rows, part[good], size)
+            intervals = intervals.take(~short)
+    broken = np.zeros(size, dtype=bool)
+    for first in range(0, len(intervals.row), _MOST_INTERVALS):
+        some = intervals.take(slice(first, first + _MOST_INTERVALS))
+        adaptive = _AdaptiveGauss(integrand, some, size)
+        adaptive.run(scales, spots, floor, (done, area, error))
+        broken |= adaptive.broken
+    floors = floor * max(_FLOOR_SLACK, breakpoints.shape[1])
+    relative = np.where((error <= floors) | (done == np.inf), 0, error / abs(done))
+    return done, relative + np.where(broken, _BROKEN_ERROR, 0)
+
+
+def finest(scales: Array) -> float:
+    """The shortest time over which a lifetime with these scales changes much."""
+    return float((np.exp(scales[:, 0]) * scales[:, 1]).min(initial=_FARTHEST))
+
+
+class _Intervals(NamedTuple):
+    """The intervals between breakpoints, each with the number of its integral."""
+
+    row: Array
+    left: Array
+    right: Array
+
+    def take(self, some: Any) -> "_Intervals":
+        return _Intervals(*(column[some] for column in self))
+
+
+def _intervals(breakpoints: Array) -> _Intervals:
+    left, right = breakpoints[:, :-1], breakpoints[:, 1:]
+    apart = right - left > SAME_TIME * EPS * left
+    return _Intervals(np.nonzero(apart)[0], left[apart], right[apart])
+
+
+def _plain_gauss(
+    integrand: Integrand, intervals: _Intervals, low: int, high: int
+) -> tuple[Array, Array]:
+    """The integral over each interval by a Gauss rule, and its difference from a lower one."""
+    shares, weights = _gauss_pair(low, high)
+    both, step = np.empty((len(intervals.row), 2)), _BLOCK * (_LOW + _HIGH) // len(shares)
+    for first in range(0, len(both), step):
+        row, left, right = intervals.take(slice(first, first + step))
+        radius = (right - left)[:, None] / 2
+        time = Time(left.repeat(len(shares)), (radius * (1 + shares)).ravel())
+        values = integrand(time, row.repeat(len(shares)))
+        values = np.multiply(*values) if isinstance(values, tuple) else values
+        both[first : first + step] = values.reshape(len(row), -1) @ weights * radius
+    return both[:, 0], abs(both[:, 0] - both[:, 1])
 
 
 def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tuple[Time, Array]:
     """The nodes and weights that one integral settles on, for use on many that resemble it."""
-    adaptive = _AdaptiveGauss(integrand, np.sort(breakpoints)[None, :])
-    adaptive.run(scales, np.exp(panel_edges(narrow_scales(scales)))[None, :], UNDERFLOW)
+    adaptive = _AdaptiveGauss(integrand, _intervals(np.sort(breakpoints)[None, :]), 1)
+    spots = np.exp(panel_edges(narrow_scales(scales)))[None, :]
+    adaptive.run(scales, spots, UNDERFLOW, np.zeros((3, 1)))
     half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
     nodes, weights = _gauss_pair()
     radius = (high - low)[:, None] / 2
@@ -257,20 +337,18 @@ def gauss_legendre(count: int, xp: Arithmetic = FLOAT) -> tuple[Array, Array]:
 
 
 @cache
-def _gauss_pair() -> tuple[Array, Array]:
-    """The nodes of both rules on [-1, 1], and their weights as two columns."""
-    (x, w), (y, v) = (np.polynomial.legendre.leggauss(n) for n in (_HIGH, _LOW))
-    weights = np.zeros((_HIGH + _LOW, 2))
-    weights[:_HIGH, 0], weights[_HIGH:, 1] = w, v
+def _gauss_pair(low: int = _LOW, high: int = _HIGH) -> tuple[Array, Array]:
+    """The nodes of both rules on [-1, 1], and their weights as two columns, the higher first."""
+    (x, w), (y, v) = (np.polynomial.legendre.leggauss(n) for n in (high, low))
+    weights = np.zeros((high + low, 2))
+    weights[:high, 0], weights[high:, 1] = w, v
     return np.concatenate([x, y]), weights
 
 
 class _AdaptiveGauss:
-    def __init__(self, integrand: Integrand, breakpoints: Array) -> None:
-        self.integrand, self.size = integrand, len(breakpoints)
-        left, right = breakpoints[:, :-1], breakpoints[:, 1:]
-        rows, place = np.nonzero(right - left > SAME_TIME * EPS * left)
-        left, right = left[rows, place], right[rows, place]
+    def __init__(self, integrand: Integrand, intervals: _Intervals, size: int) -> None:
+        self.integrand, self.size = integrand, size
+        rows, left, right = intervals
         closed = right < np.inf
         # One entry for each half: its integral, its breakpoint, its direction and its length.
         self.row = np.concatenate([rows, rows[closed]])
@@ -281,10 +359,9 @@ class _AdaptiveGauss:
         self.settled: list[tuple[Array, ...]] = []
         self.broken = np.zeros(self.size, dtype=bool)
 
-    def run(self, scales: Array, spots: Array | None, floor: float) -> tuple[Array, Array]:
-        done, area, error = np.zeros((3, self.size))
-        if not len(self.row):
-            return done, error
+    def run(self, scales: Array, spots: Array | None, floor: float, sums: Any) -> None:
+        """Add to the integrals, to those of the absolute values, and to the absolute errors."""
+        done, area, error = sums
         half, low, high, end, at, way = self._layout(scales, spots)
         start, step, allowance = at, _FIRST_STEP, _MOST_WORK + _MOST_GROWTH * len(half)
         stride, history = np.ones(len(end)), [np.full(self.size, np.inf)] * 2
@@ -340,9 +417,6 @@ class _AdaptiveGauss:
             room = np.minimum(step, _FURTHEST - way * at) / _PROBES[-1]
             slow = (decays[extend] > _LEAST_DECAY) & (decays[extend] < _SLOW_DECAY)
             stride = np.where(slow, np.maximum(room, 1), 1)
-        settled = (error <= _FLOOR_SLACK * floor) | (done == np.inf)
-        relative = np.where(settled, 0, error / abs(done))
-        return done, relative + np.where(self.broken, _BROKEN_ERROR, 0)
 
     def _layout(self, scales: Array, spots: Array | None) -> tuple[Array, ...]:
         """The first panels (half, low, high) and open ends (half, place, direction)."""

@@ -20,7 +20,7 @@ from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import PROMISE, check_accuracy
 from relsym.numeric.arithmetic import EPS, FLOAT, PRECISE, SMALLEST_PROMISED, UNDERFLOW, Array
 from relsym.numeric.evaluation.formula import Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, atoms, chunks
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks, sum_over_atoms
 from relsym.numeric.points import Env, Time, columns
 from relsym.numeric.precision import mp, within
 from relsym.numeric.quadrature import integrate
@@ -291,8 +291,12 @@ def _probability_less(first: Kernel, second: Kernel, env: Env, size: int) -> Arr
         )
         total[row] = (low + _between(first, second, edges, one, 1) + high)[0]
     if first.has_atoms:
-        for time, mass in atoms(first, env, size):
-            total = total + mass * second.values("sf", Time(time), env)
+        total = total + sum_over_atoms(
+            first.atoms(env, size),
+            lambda time, rows: second.values("sf", Time(time), env.take(rows)),
+            xp.full(size, np.inf),
+            xp,
+        )
     return total
 
 

@@ -292,6 +292,8 @@ class Standby(StandbyGroup, tag="standby"):
         primary, *spares = map(kernel_of, self.parts)
         switch = spares.pop() if self._switch else None
         general = StandbyWithTails(primary, spares, switch, self._success, self._dormancy)
+        if self._is_plain_sum and general.sums_over_data:
+            general = self._with_data_first()
         patient = len(spares) > _FEW_SPARES and not self._symbols
         steps = (limits.ALGEBRA_STEPS,) if patient else ()
         function = exact.short_exact_sf(self, *steps)
@@ -300,6 +302,14 @@ class Standby(StandbyGroup, tag="standby"):
         if not self._symbols:
             return ExactStandby(function, general)
         return SymbolicExactStandby(function, general, lambda at: kernel_of(self.subs(dict(at))))
+
+    def _with_data_first(self) -> StandbyWithTails:
+        """The same sum, in the order that makes it a sum over atoms of one smooth function."""
+        kernels = [kernel for part in self.parts if (kernel := kernel_of(part)).steps_in_data]
+        kernels.sort(key=lambda kernel: kernel.steps_in_data)
+        if rest := [part for part in self.parts if not kernel_of(part).steps_in_data]:
+            kernels.append(kernel_of(self._with(parts=rest) if len(rest) > 1 else rest[0]))
+        return StandbyWithTails(kernels[0], kernels[1:], None, S.One, S.Zero)
 
     def _sample(self, draws: Draws) -> Array:
         success, dormancy = draws.value(self._success), draws.value(self._dormancy)

@@ -4,33 +4,37 @@ Let ``m_k`` be the measure of the times at which a unit fails and spare ``k`` is
 ``m_0`` the law of the primary. A spare that is switched in at ``x`` has the age
 ``t - (1 - dormancy) * x`` at ``t``. The switch is one lifetime, so if it is alive at a changeover
 it was alive at all the earlier ones, and only the last one counts. Each distribution function of
-the group is then a sum of integrals over the ``m_k`` whose integrands are not negative.
+the group is then a sum of integrals over the ``m_k`` whose integrands are not negative. Each is a
+quadrature of the density of ``m_k``, and a sum over its atoms.
 """
 
 from collections.abc import Callable, Sequence
-from itertools import product
-from typing import Any
+from functools import reduce
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import sympy as sp
 
 from relsym import limits
+from relsym.caching import BoundedCache
 from relsym.errors import LimitError
 from relsym.numeric.accuracy import check_accuracy
-from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Arithmetic, Array
 from relsym.numeric.evaluation.formula import Quantity
 from relsym.numeric.kernels.base import (
     MANY_INTEGRALS,
+    Atoms,
     DistributionFunction,
     Kernel,
-    atoms,
+    at_once,
     chunks,
     distinct,
+    sum_over_atoms,
 )
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.kernels.variance import variance
-from relsym.numeric.points import Env, Time, columns, pick, spread
-from relsym.numeric.quadrature import integrate
+from relsym.numeric.points import Env, Time, columns, nearest, pick, spread
+from relsym.numeric.quadrature import Integrand, integrate
 from relsym.numeric.scales import (
     NO_SCALES,
     merge_scales,
@@ -40,11 +44,17 @@ from relsym.numeric.scales import (
     scales_of_sum,
 )
 
+_T = TypeVar("_T")
+
+FEWER_TIMES = (
+    "Round the times of the data, so that fewer differ, or estimate by simulation with rvs()."
+)
+
 _Weight = Callable[[Time, Time, Array, Env], Array]
 """An integrand: takes the changeover times, the spare's ages, the rows and their environment."""
 
-_MOST_BREAKPOINTS = 400
-"""The limit that docs/limits.md states. Their number can multiply with each spare."""
+_MOST_STAGES = 4 * limits.QUADRATURE_SPARES
+"""The lists of atoms and of breakpoints that one kernel keeps: all of them."""
 
 _NEAR_BREAKPOINT = 1e-4
 """Within this share of a breakpoint, the error of an inner integral is not reported. Empirical."""
@@ -64,10 +74,30 @@ def require_few(spares: int) -> None:
         )
 
 
+def _atoms_of(part: Kernel, env: Env, size: int) -> Atoms:
+    return part.atoms(env, size) if part.has_atoms else Atoms(*[env.xp.full((0, 1), 0)] * 2)
+
+
+def _rows(points: list[Array], xp: Arithmetic) -> Array:
+    """Breakpoints as a matrix, with one column or with one for each point."""
+    return columns(points, max(map(len, points))).T if points else xp.full((0, 1), 0)
+
+
+def _stacked(parts: list[Array]) -> Array:
+    """Such matrices, one under another."""
+    width = max(part.shape[1] for part in parts)
+    return np.vstack([np.broadcast_to(part, (len(part), width)) for part in parts])
+
+
+def _runs(times: Array, xp: Arithmetic) -> tuple[Array, Array]:
+    """The order of the rows, and where each run starts of those that differ by rounding alone."""
+    times = times[order := np.lexsort(times.T)]
+    same = (abs(np.diff(times, axis=0)) <= times[:-1] * (SAME_TIME * xp.eps)).all(axis=1)
+    return order, np.flatnonzero(np.append(True, ~same)[: len(times)])
+
+
 class StandbyByConvolution(InterpolatedKernel):
     """The kernel of a standby group by nested quadrature, with each stage interpolated."""
-
-    _integrate, _distinct = staticmethod(integrate), staticmethod(distinct)
 
     def __init__(
         self,
@@ -84,6 +114,7 @@ class StandbyByConvolution(InterpolatedKernel):
         super().__init__(parts, self._success.symbols | self._dormancy.symbols)
         self.nested_quadratures += len(spares)
         self._known: list[Array] | None = None
+        self._listed = BoundedCache[Any, Any](_MOST_STAGES)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         require_few(len(self._spares))
@@ -96,9 +127,12 @@ class StandbyByConvolution(InterpolatedKernel):
         return result
 
     def _breakpoints_of(self, what: Any, env: Env) -> list[Array]:
-        stage = what if isinstance(what, int) else len(self._spares)
+        return list(self._cuts(what if isinstance(what, int) else len(self._spares), env))
+
+    def _cuts(self, k: int, env: Env) -> Array:
+        """The breakpoints of ``m_k`` and of the switch, a row for each."""
         switch = self._switch.breakpoints(env) if self._switch else []
-        return self._stage_breakpoints(stage, env) + switch
+        return _stacked([self._stage_breakpoints(k, env), _rows(switch, env.xp)])
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         """A distribution function of the group or, for a number ``k``, the density of ``m_k``."""
@@ -190,120 +224,191 @@ class StandbyByConvolution(InterpolatedKernel):
         self, k: int, weight: Callable[[Time, Array, Env], Any], time: Time, env: Env
     ) -> Array:
         """The rate at which spare ``k`` fails in service, weighted by when it was switched in."""
-        spare, t = self._spares[k], time.value
-        total = self._over(
-            k, lambda x, age, rows, e: spare.values("pdf", age, e) * weight(x, rows, e), time, env
-        )
-        for age, mass in self._atoms_of(spare, env, time.size):
-            pace = spread(1 - self._dormancy.at(env), time.size)
-            rows = np.flatnonzero((t > age) & (age > t * (1 - pace)) & (mass > 0))
-            if len(rows):
-                x, e = Time((t - age)[rows] / pace[rows]), env.take(rows)
-                total[rows] += self._density(k, x, e) * weight(x, rows, e) * (mass / pace)[rows]
+        spare, t, xp = self._spares[k], time.value, env.xp
+        pace, total = 1 - self._dormancy.at(env), xp.full(time.size, 0)
+
+        def running(x: Time, age: Time, rows: Array, e: Env) -> Array:
+            return spare.values("pdf", age, e) * weight(x, rows, e)
+
+        def jumping(age: Array, rows: Array) -> Array:
+            since, rates = time.take(rows).since(age, xp), xp.full(len(rows), 0)
+            # A value is the limit from the right, but a node must not fall on a pole.
+            begun = since.value > 0 if env.nested else since.value >= 0
+            if (some := begun & (age > t[rows] * (1 - pick(pace, rows)))).any():
+                rows, slope = rows[some], 1 / pick(pace, rows[some])
+                x, e = since.take(some).scaled(slope), env.take(rows)
+                rates[some] = self._density(k, x, e) * weight(x, rows, e) * slope
+            return rates
+
+        if (spare.density_start(env) <= t).any():
+            total = self._over(k, running, time, env)
+        if spare.has_atoms and (self._density_start(k, env) <= t).any():
+            total = total + sum_over_atoms(spare.atoms(env, time.size), jumping, t, xp)
         return total
 
-    def _atoms_of(self, part: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
-        return atoms(part, env, size) if part.has_atoms else []
+    def _density_start(self, k: int, env: Env) -> Array:
+        """A time before which ``m_k`` has no density."""
+        units = self._primary, *self._spares[:k]
+        starts: Array = reduce(np.minimum, [unit.density_start(env) for unit in units])
+        return starts
 
-    def _atoms(self, k: int, env: Env, size: int) -> list[tuple[Array, Array]]:
+    def density_start(self, env: Env) -> Array:
+        return self._density_start(len(self._spares), env)
+
+    def _kept(self, key: Any, env: Env, make: Callable[[], _T]) -> _T:
+        """Something that is the same at every call, if it is in floats and there are no symbols."""
+        if self.symbols or env.xp.precise:
+            return make()
+        if (value := self._listed.get(key)) is None:
+            value = self._listed[key] = make()
+        return cast(_T, value)
+
+    def _atoms(self, k: int, env: Env, size: int) -> Atoms:
         """The times at which ``m_k`` has mass, with the masses."""
-        masses = self._atoms_of(self._primary, env, size)
-        d = self._dormancy.at(env)
-        for spare in self._spares[:k]:
-            jumps = self._atoms_of(spare, env, size)
-            if (d == 1).any() and any((age > 0).any() for age, _ in jumps):
-                raise LimitError(
-                    "several spares with a dormancy of 1 and a jump in their reliability after "
-                    "time 0 are not supported; use parallel() or a dormancy below 1"
-                )
-            merged: dict[Any, tuple[Array, Array]] = {}
-            for x, mass in masses:
-                onward = [(x, mass * spare.values("cdf", self._aged(Time(x), env), env))]
-                for age, share in jumps:
-                    used = np.where(age > d * x, mass * share * self._success.at(env), 0 * mass)
-                    onward.append((age + (1 - d) * x, used))
-                for time, part in onward:
-                    key = tuple(time.tolist())
-                    merged[key] = time, part + (merged[key][1] if key in merged else 0)
-            masses = [(time, mass) for time, mass in merged.values() if (mass > 0).any()]
-        return masses
+        if k == 0:
+            return _atoms_of(self._primary, env, size)
+        return self._kept(("atoms", k), env, lambda: self._next_atoms(k - 1, env, size))
 
-    def _over(self, k: int, weight: _Weight, time: Time, env: Env) -> Array:
-        """Integrate over the part of ``m_k`` up to each time."""
+    def _next_atoms(self, k: int, env: Env, size: int) -> Atoms:
+        """Those of ``m_(k+1)``: spare ``k`` is found dead, or fails at one of its jumps."""
+        spare, d, width = self._spares[k], self._dormancy.at(env), size if env.varies else 1
+        (x, mass), (age, share) = self._atoms(k, env, size), _atoms_of(spare, env, size)
+        if (d == 1).any() and (age > 0).any():
+            raise LimitError(
+                "several spares with a dormancy of 1 and a jump in their reliability after "
+                "time 0 are not supported; use parallel() or a dormancy below 1"
+            )
+        if not len(x):
+            return Atoms(x, mass)
+        self._require_few_sums(len(x) * len(age))
+        x, mass = (np.broadcast_to(column, (len(x), width)) for column in (x, mass))
+        local = env.take(np.tile(np.arange(width), len(x)))
+        dead = spare.values("cdf", self._aged(Time(x.ravel()), local), local).reshape(x.shape)
+        age, share = age[:, None], share[:, None] * self._success.at(env)
+        times = np.vstack([x, (age + (1 - d) * x).reshape(-1, width)])
+        used = np.where(age > d * x * (1 + SAME_TIME * env.xp.eps), mass * share, 0 * mass)
+        masses = np.vstack([mass * dead, used.reshape(-1, width)])
+        times, masses = times[kept := (masses > 0).any(axis=1)], masses[kept]
+        order, firsts = _runs(times, env.xp)
+        return Atoms(times[order[firsts]], np.add.reduceat(masses[order], firsts))
+
+    def _over(self, k: int, weight: _Weight, time: Time, env: Env, whole: bool = False) -> Array:
+        """Integrate over the part of ``m_k`` up to each time.
+
+        With ``whole`` it is all of ``m_k``, and a later changeover has the spare's age at that one.
+        """
         xp, size, t = env.xp, time.size, time.value
         spare, d = self._spares[k], self._dormancy.at(env)
-        pace = spread(1 - d, size)
-        spare_cuts = spare.breakpoints(env)
-        inner = env.asking(env.floor, nested=True)
+        until = xp.full(size, np.inf) if whole else t
+        snaps = spare.has_breakpoints(env)
 
         def age_at(x: Time, rows: Array) -> Time:
             # Written so that it is exactly 0 at x = t for a cold spare.
-            base = (t[rows] - x.base) + pick(d, rows) * x.base
-            for point in spare_cuts:
-                near = abs(base - pick(point, rows)) <= t[rows] * (SAME_TIME * xp.eps)
-                base = np.where(near & (base < np.inf), pick(point, rows), base)
-            return Time(base, None if x.offset is None else x.offset * -pace[rows])
+            end, pace = t[rows], 1 - pick(d, rows)
+            if whole:
+                pace = np.where(x.since(end, xp).value > 0, pace - 1, pace)
+                end = np.maximum(end, x.base)
+            base = end - x.base if self._cold else (end - x.base) + pick(d, rows) * x.base
+            slack = np.where(end < np.inf, end * (SAME_TIME * xp.eps), 0) if snaps else 0
+            for point in spare.neighbours(base, env.take(rows)) if snaps else []:
+                base = np.where((abs(base - point) <= slack) & (point > 0), point, base)
+            return Time(base, None if x.offset is None else x.offset * -pace)
 
-        def integrand(x: Time, rows: Array) -> tuple[Array, Array]:
-            e = inner.take(rows)
-            return self._density(k, x, e.asking(0.0)), weight(x, age_at(x, rows), rows, e)
+        def at_atoms(x: Array, rows: Array) -> Array:
+            at = Time(np.minimum(x, until[rows]))
+            age = age_at(at, rows)
+            if time.offset is None:
+                return weight(at, age, rows, env.take(rows))
+            # Just before the mass arrives, as when the size of a jump is being measured.
+            rest, terms = (time.base[rows] - t[rows]) + time.offset[rows], xp.full(len(x), 0)
+            if (keep := (at.base < t[rows]) | (rest >= 0)).any():
+                age, rows = Time(age.base, rest).take(keep), rows[keep]
+                terms[keep] = weight(at.take(keep), age, rows, env.take(rows))
+            return terms
 
+        total = xp.full(size, 0)
+        if len(some := np.flatnonzero(self._density_start(k, env) < until)):
+            inner = env.asking(env.floor, nested=True)
+
+            def integrand(x: Time, rows: Array) -> tuple[Array, Array]:
+                e = inner.take(rows)
+                return self._density(k, x, e.asking(0.0)), weight(x, age_at(x, rows), rows, e)
+
+            for rows in chunks(some, at_once(self.steps_in_data, MANY_INTEGRALS)):
+                total[rows] = self._quadrature(
+                    k,
+                    lambda x, i, rows=rows: integrand(x, rows[i]),  # type: ignore[misc]
+                    t[rows],
+                    until[rows],
+                    env.take(rows),
+                )
+        if self.has_atoms:
+            total = total + sum_over_atoms(self._atoms(k, env, size), at_atoms, until, xp)
+        return total
+
+    def _quadrature(self, k: int, integrand: Integrand, t: Array, until: Array, env: Env) -> Array:
+        """The share of the density of ``m_k`` in such an integral."""
+        xp, d = env.xp, self._dormancy.at(env)
+        pace, ages = spread(1 - d, len(t)), _rows(self._spares[k].breakpoints(env), xp)
         # Cut also where the spare's age, at t or at the changeover, is one of its breakpoints.
-        cuts = self._breakpoints_of(k, env)
-        cuts += [np.where(pace > 0, xp.divide(t - point, pace), t) for point in spare_cuts]
+        parts = [xp.full((1, 1), 0), t[None], until[None], self._cuts(k, env)]
+        parts.append(np.where(pace > 0, xp.divide(t - ages, pace), t))
         if not self._cold:
-            cuts += [np.where(d > 0, xp.divide(point, d), t) for point in spare_cuts]
-        cuts = np.minimum(np.maximum(columns([xp.full(1, 0), t, *cuts], size), 0), t[:, None])
+            parts.append(np.where(d > 0, xp.divide(ages, d), t))
+        cuts = np.minimum(np.maximum(_stacked(parts), self._density_start(k, env)), until).T
         scales = self._stages(env.using(FLOAT))[k]
         spots = None
         if len(narrow := narrow_scales(scales)):
-            ages = np.exp(panel_edges(narrow) if not xp.precise else narrow[:, 0])
-            spots = (t.astype(float)[:, None] - ages) / pace.astype(float)[:, None]
-        total, errors = self._integrate(integrand, xp.array(cuts), scales, inner, spots)
-        if env.nested:
+            peaks = np.exp(panel_edges(narrow) if not xp.precise else narrow[:, 0])
+            spots = (t.astype(float)[:, None] - peaks) / pace.astype(float)[:, None]
+        inner = env.asking(env.floor, nested=True)
+        total, errors = integrate(integrand, xp.array(cuts), scales, inner, spots)
+        if env.nested and errors.any():
             # So close to a breakpoint of the group the time itself has too few digits, and the
             # outer quadrature gives the point no weight.
-            for point in self._stage_breakpoints(k + 1, env):
+            for point in self._stage_neighbours(k + 1, t, env):
                 errors[abs(t - point) < point * _NEAR_BREAKPOINT] = 0
-        check_accuracy("an integral over the changeover times", total, errors)
-        for x, mass in self._atoms(k, env, size) if self.has_atoms else []:
-            if len(rows := np.flatnonzero((Time(t).since(x, xp).base >= 0) & (mass > 0))):
-                at = Time(np.minimum(x, t)[rows])
-                age = age_at(at, rows)
-                if time.offset is not None:
-                    # Just before the mass arrives, as when the size of a jump is being measured.
-                    rest = (time.base[rows] - t[rows]) + time.offset[rows]
-                    age = Time(age.base, rest)
-                    keep = (at.base < t[rows]) | (rest >= 0)
-                    rows, at, age = rows[keep], at.take(keep), age.take(keep)
-                if len(rows):
-                    total[rows] += mass[rows] * weight(at, age, rows, env.take(rows))
-        return total
+        return check_accuracy("an integral over the changeover times", total, errors)
 
-    def _stage_breakpoints(self, k: int, env: Env) -> list[Array]:
-        """The positive times at which the density of ``m_k`` changes formula."""
-        d, zero = self._dormancy.at(env), env.xp.full(1, 0)
-        times = self._primary.breakpoints(env)
-        for spare in self._spares[:k]:
-            spare_cuts = spare.breakpoints(env)
-            for points in (times, spare_cuts):  # ahead of their product, which may be vast
-                self._require_few(points)
-            switch = self._switch.breakpoints(env) if self._switch else []
-            pairs = product([zero, *times, *switch], spare_cuts)
-            times = times + [point + (1 - d) * x for x, point in pairs]
+    def _stage_neighbours(self, k: int, t: Array, env: Env) -> list[Array]:
+        return nearest(list(self._stage_breakpoints(k, env)), t)
+
+    def _stage_breakpoints(self, k: int, env: Env) -> Array:
+        """The positive times at which the density of ``m_k`` changes formula, a row for each."""
+
+        def listed() -> Array:
+            if k == 0:
+                return _rows(self._primary.breakpoints(env), xp)
+            times, ages = self._stage_breakpoints(k - 1, env), self._spares[k - 1].breakpoints(env)
+            self._require_few(max(len(times), len(ages)))  # ahead of their product
+            if not ages:
+                return times
+            x, points = _stacked([xp.full((1, 1), 0), self._cuts(k - 1, env)]), _rows(ages, xp)
+            self._require_few_sums(len(x) * len(points))
+            sums = points[:, None] + (1 - d) * x
+            parts = [times, sums.reshape(-1, sums.shape[-1])]
             if not self._cold:
-                times += [np.where(d > 0, env.xp.divide(point, d), point) for point in spare_cuts]
-            times = self._require_few(times)
-        return times
+                parts.append(np.where(d > 0, xp.divide(points, d), points))
+            order, firsts = _runs(times := _stacked(parts), xp)
+            self._require_few(len(firsts))
+            return times[order[firsts]]
 
-    def _require_few(self, points: list[Array]) -> list[Array]:
-        """The distinct points, if they are within the limit."""
-        if len(points := self._distinct(points)) > _MOST_BREAKPOINTS:
+        xp, d = env.xp, self._dormancy.at(env)
+        return self._kept(("breakpoints", k), env, listed)
+
+    def _require_few(self, breakpoints: int) -> None:
+        if breakpoints > limits.STANDBY_BREAKPOINTS and not self.sums_over_data:
             raise LimitError(
-                f"this standby group changes formula at over {_MOST_BREAKPOINTS} times, "
+                f"this standby group changes formula at over {limits.STANDBY_BREAKPOINTS} times, "
                 "which is past the limit. Estimate by simulation with rvs()."
             )
-        return points
+
+    def _require_few_sums(self, count: float) -> None:
+        if count > limits.STANDBY_TERMS:
+            raise LimitError(
+                f"one value of this standby group takes about {count:.1g} terms, past the limit of "
+                f"{limits.STANDBY_TERMS:,}, as its units' times of failure combine. {FEWER_TIMES}"
+            )
 
     def breakpoints(self, env: Env) -> list[Array]:
         return distinct(self._breakpoints_of("sf", env))

@@ -9,18 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, atoms
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, atom_blocks
 from relsym.numeric.points import Env, Time, columns, spread
 from relsym.numeric.tails.log_tails import LOG_NOISE, FarTail, PreciseTail, log_integral
 from relsym.numeric.tails.rules import far_tail, log_of
-from relsym.systems.standby_breakpoints import StandbyInPieces
 from relsym.systems.standby_convolution import StandbyByConvolution
+from relsym.systems.standby_data import StandbyOverData, require_affordable
 
 _INTERPOLATED = 1e-13
 """The relative error in the log of a part that is itself interpolated. Empirical."""
 
+_TAIL_NODES = 300
+"""The nodes that ``log_integral`` spends on an interval, mostly to find the top."""
 
-class StandbyWithTails(StandbyInPieces):
+
+class StandbyWithTails(StandbyOverData):
     """The kernel that models use, for which the tail below is registered."""
 
 
@@ -49,7 +52,7 @@ class StandbyTail(PreciseTail):
     def _is_plain(self, env: Env, size: int) -> bool:
         if (pair := self._pair) is None or pair.alone is not pair.first:
             return False
-        return not any(part.has_atoms and atoms(part, env, size) for part in pair[:2])
+        return not any(part.has_atoms and len(part.atoms(env, size).times) for part in pair[:2])
 
     def _hazard(self, time: Time, env: Env) -> tuple[Array, Array]:
         if self._is_plain(env, time.size):
@@ -59,7 +62,13 @@ class StandbyTail(PreciseTail):
         return self._hazard_by_differences(self._log("sf", time, env)[0], time, env)
 
     def _log(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
-        if self._pair is None or not (which == "sf" or self._is_plain(env, time.size)):
+        if (self.kernel.density_start(env) == np.inf).all():  # a step function cannot underflow
+            return np.log(self.kernel.values(which, time, env)), np.zeros(time.size)
+        if self._pair is None or not (
+            which == "sf"
+            or (which == "cdf" and self._pair.alone is self._pair.first)
+            or self._is_plain(env, time.size)
+        ):
             return super()._log(which, time, env)
         (first, spare, alone), group, t = self._pair, self.kernel, time.value
         d, inner = spread(group._dormancy.at(env), len(t)), env.asking(0.0, nested=True)
@@ -72,22 +81,31 @@ class StandbyTail(PreciseTail):
         def integrand(x: Time, rows: Array) -> Array:
             return log_of(first, "pdf", x, inner.take(rows)) + after(x, rows)
 
-        cuts = [0 * t, t, *first.breakpoints(env)]
-        cuts += group._switch.breakpoints(env) if group._switch else []
-        cuts += [np.where(d < 1, (t - point) / (1 - d), t) for point in spare.breakpoints(env)]
-        within = np.clip(columns(cuts, len(t)), 0, t[:, None])
-        logs, errors = log_integral(integrand, within, peaked=True)
+        logs, errors = np.full(len(t), -np.inf), np.zeros(len(t))
+        if ((start := first.density_start(env)) < t).any():
+            cuts = [0 * t, t, *first.breakpoints(env)]
+            cuts += group._switch.breakpoints(env) if group._switch else []
+            ages = spare.breakpoints(env)
+            if group.sums_over_data:
+                nodes = _TAIL_NODES * (len(cuts) + len(ages))
+                group._require_few_sums(nodes)
+                require_affordable(nodes * len(t) * (first.terms(env) + spare.terms(env)))
+            cuts += [np.where(d < 1, (t - point) / (1 - d), t) for point in ages]
+            within = np.clip(columns(cuts, len(t)), start[:, None], t[:, None])
+            logs, errors = log_integral(integrand, within, peaked=True)
         if first.nested_quadratures or spare.nested_quadratures:
             errors = errors + _INTERPOLATED * np.where(np.isfinite(logs), abs(logs), 0)
-        if which == "cdf":
-            return logs, errors
-        rest = log_of(alone, which, time, env)
+        rest = np.full(len(t), -np.inf) if which == "cdf" else log_of(alone, which, time, env)
         if which == "pdf":
             rest += self._switched(time, env, lambda: log_of(spare, "cdf", Time(d * t), env), True)
-        for x, mass in atoms(first, env, len(t)) if first.has_atoms else []:
-            if len(rows := np.flatnonzero(x <= t)):
-                jump = np.log(mass[rows]) + after(Time(x[rows]), rows)
-                rest[rows] = np.logaddexp(rest[rows], jump)
+        blocks = atom_blocks(first.atoms(env, len(t)), len(t)) if first.has_atoms else ()
+        for rows, x, mass in blocks:
+            if (used := x <= t[rows, None]).any():
+                jumps = np.full(used.shape, -np.inf)
+                jumps[used] = np.log(mass[used]) + after(Time(x[used]), rows[used.nonzero()[0]])
+                top = np.nan_to_num(jumps.max(axis=1), nan=np.nan, neginf=0)
+                sums = np.exp(jumps - top[:, None]).sum(axis=1)
+                rest[rows] = np.logaddexp(rest[rows], top + np.log(sums))
         total = np.logaddexp(rest, logs)
         return total, errors * np.exp(np.fmin(logs - total, 0)) + LOG_NOISE * abs(total)
 

@@ -6,9 +6,10 @@ needs. Its atoms (point masses) are found here too, as jumps at the breakpoints.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Literal
+from itertools import chain
+from typing import Literal, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -16,9 +17,9 @@ import sympy as sp
 from relsym.errors import AccuracyError
 from relsym.numeric import quadrature, scales
 from relsym.numeric.accuracy import check_accuracy, muted
-from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, TINY, Arithmetic, Array
 from relsym.numeric.kernels import moments
-from relsym.numeric.points import Env, Time, columns, spread
+from relsym.numeric.points import Env, Time, columns, enclosing, nearest, pick
 
 DistributionFunction = Literal["sf", "cdf", "pdf"]
 
@@ -27,6 +28,12 @@ EXP_ROUNDING = 3
 
 MANY_INTEGRALS, _SOME_INTEGRALS = 512, 256
 """Integrals taken in one call, which bounds the memory. Empirical."""
+
+_MOST_CUTS = 1 << 20
+"""The breakpoints of all the integrals in one call: 8 MB, of which quadrature keeps ten copies."""
+
+_PAIRS = 1 << 15
+"""Pairs of an atom and a point in one block, whose arrays then stay in cache."""
 
 _JUMP_SHARE, _JUMP_LEAST = 1e-250, 1e-307
 """A jump is measured over this share of its time, plus the least that is still a normal float."""
@@ -41,6 +48,13 @@ _JUMP_POWER = 3
 """In mpmath the share for a jump is this power of the rounding unit. Empirical."""
 
 
+class Atoms(NamedTuple):
+    """Point masses, a row for each, with one column or with one for each point."""
+
+    times: Array
+    masses: Array
+
+
 class Kernel:
     """Evaluates a lifetime at times from 0 to infinity, each function to a small relative error.
 
@@ -48,6 +62,7 @@ class Kernel:
     """
 
     _scales: Array | None = None
+    _float_atoms: Atoms | None = None
 
     moments_by_density = False
     """Whether a moment integrates the density itself, which may save a level of quadrature."""
@@ -65,6 +80,10 @@ class Kernel:
         """Whether nothing is known of how fast ``sf`` falls past the last characteristic scale."""
         self.has_atoms: bool = any(part.has_atoms for part in parts)
         """Whether there may be mass at a single time, infinity included."""
+        self.steps_in_data: int = sum(part.steps_in_data for part in parts)
+        """How many jumps its parts take from data, which may be too many to visit one by one."""
+        self.sums_over_data: bool = any(part.sums_over_data for part in parts)
+        """Whether each value is a sum over those, so that its breakpoints may be past listing."""
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         """A new array with one value for each time."""
@@ -80,7 +99,37 @@ class Kernel:
 
     def breakpoints(self, env: Env) -> list[Array]:
         """Positive times at which the formula changes."""
-        return distinct([time for part in self.parts for time in part.breakpoints(env)])
+        lists = [times for part in self.parts if (times := part.breakpoints(env))]
+        return lists[0] if len(lists) == 1 else distinct(list(chain.from_iterable(lists)))
+
+    def neighbours(self, t: Array, env: Env) -> list[Array]:
+        """A few breakpoints, among them the last before each time and the first from it on.
+
+        An entry of 0 stands for none. Given ``DECIMAL_TIMES``, a kernel may leave out those of a
+        time that rounding cannot put on the wrong side of one.
+        """
+        if type(self).breakpoints is not Kernel.breakpoints:
+            return nearest(self.breakpoints(env), t)
+        return nearest([time for part in self.parts for time in part.neighbours(t, env)], t)
+
+    def has_breakpoints(self, env: Env) -> bool:
+        return bool(self.neighbours(env.xp.full(1, 1), env.take([0])))
+
+    def atoms(self, env: Env, size: int) -> Atoms:
+        """The masses at 0 and at the breakpoints."""
+        if self.symbols or env.xp.precise:
+            return _measured_atoms(self, env, size)
+        if self._float_atoms is None:
+            self._float_atoms = _measured_atoms(self, env, size)
+        return self._float_atoms
+
+    def terms(self, env: Env) -> float:
+        """About how many plain distributions one value takes, with the sums over data."""
+        return sum(part.terms(env) for part in self.parts) if self.sums_over_data else 1
+
+    def density_start(self, env: Env) -> Array:
+        """A time before which there is no density. It is infinite if all the mass is in atoms."""
+        return env.xp.full(1, 0)
 
     def rounding(self, minus_log: Array, env: Env) -> Array:
         """How many units of rounding error a float result of ``exp(-minus_log)`` can carry."""
@@ -121,22 +170,62 @@ class Kernel:
                 finite = self.moment(order, env.using(FLOAT), size) < np.inf
         elif self.may_be_defective(env):
             finite = self.values("sf", Time(result), env) == 0
-        for rows in chunks(np.flatnonzero(finite)):
-            result[rows] = check_accuracy(
-                "the mean", *moments.area(self, order, env.take(rows), len(rows))
-            )
+        for rows in chunks(np.flatnonzero(finite), at_once(self.steps_in_data)):
+            result[rows] = check_accuracy("the mean", *self.area(order, env.take(rows), len(rows)))
         return result
+
+    def area(self, order: int, env: Env, size: int) -> tuple[Array, Array]:
+        """The moments where no mass is at infinity, and their relative errors."""
+        return moments.area(self, order, env, size)
+
+    def weighted_area(self, weight: Kernel, order: int, env: Env) -> Array | None:
+        """A moment with the ``sf`` of a weight as a further factor, if it has a faster way."""
+        return None
 
 
 def distinct(times: list[Array]) -> list[Array]:
     """The same arrays without repeats."""
     if len(times) <= 1:
         return times
+    if len(times) > MANY_INTEGRALS and len(flat := np.concatenate(times)) == len(times):
+        return list(np.unique(flat)[:, None])
     return list({tuple(time.tolist()): time for time in times}.values())
 
 
 def chunks(rows: Array, size: int = _SOME_INTEGRALS) -> Iterator[Array]:
     return (rows[i : i + size] for i in range(0, len(rows), size))
+
+
+def at_once(breakpoints: int, most: int = _SOME_INTEGRALS) -> int:
+    """How many integrals to take in one call, if each has so many breakpoints."""
+    return max(1, min(most, _MOST_CUTS // (breakpoints + 1)))
+
+
+def breakpoint_between(kernel: Kernel, low: Array, high: Array, env: Env) -> Array:
+    """A breakpoint near the middle of each open interval, in log time; nan if it has none."""
+    xp = env.xp
+    middle = np.maximum(low, np.minimum(high, 1) * TINY) ** 0.5
+    middle = middle * np.minimum(high, np.maximum(low, 1 / TINY)) ** 0.5
+    before, after = enclosing(kernel.neighbours(middle, env), middle, xp)
+    later = np.where((after > low) & (after < high), after, xp.full(1, np.nan))
+    return np.where((before > low) & (before < high) & xp.isnan(later), before, later)
+
+
+def split_breakpoints(
+    kernel: Kernel, holds: Callable[[Array, Array], Array], env: Env, size: int = 1
+) -> tuple[Array, Array]:
+    """The last breakpoint before something holds, or 0; and the first from then on, or infinity.
+
+    ``holds`` takes times and their points. It is a bisection, which lists no breakpoints.
+    """
+    low, high, rows = env.xp.full(size, 0), env.xp.full(size, np.inf), np.arange(size)
+    while len(rows):
+        point = breakpoint_between(kernel, low[rows], high[rows], env.take(rows))
+        rows, point = rows[~env.xp.isnan(point)], point[~env.xp.isnan(point)]
+        if len(rows):
+            true = holds(point, rows).astype(bool)
+            high[rows[true]], low[rows[~true]] = point[true], point[~true]
+    return low, high
 
 
 def integrate_outward(
@@ -153,19 +242,47 @@ def integrate_outward(
     return quadrature.integrate(integrand, cuts, scales, env)
 
 
-def atoms(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array]]:
-    """The mass at 0 and at each of the breakpoints, as pairs of time and mass."""
+def _measured_atoms(kernel: Kernel, env: Env, size: int) -> Atoms:
     xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
-    times, count = kernel.breakpoints(env), size if env.varies else 1
-    zero = xp.full(count, 0)
-    pairs = [(zero, kernel.values("cdf", Time(zero), env))]
-    if times:
+    points, count = kernel.breakpoints(env), size if env.varies else 1
+    times = zero = xp.full((1, count), 0)
+    masses = kernel.values("cdf", Time(zero[0]), env)[None]
+    if points:
         # All at once, with a row for each breakpoint. Of those that coincide, the first has it all.
-        grid = np.sort(columns(times, count)).T
-        apart = np.diff(grid, axis=0, prepend=zero[None]) > grid * (SAME_TIME * xp.eps)
-        masses = _jumps(kernel, grid.ravel(), env.take(np.tile(np.arange(count), len(grid))))
-        pairs += zip(grid, np.where(apart, masses.reshape(grid.shape), zero), strict=True)
-    return [(spread(time, size), spread(mass, size)) for time, mass in pairs if (mass > 0).any()]
+        grid = np.sort(columns(points, count)).T
+        apart = np.diff(grid, axis=0, prepend=zero) > grid * (SAME_TIME * xp.eps)
+        jumps = _jumps(kernel, grid.ravel(), env.take(np.tile(np.arange(count), len(grid))))
+        times = np.vstack([zero, grid])
+        masses = np.vstack([masses, np.where(apart, jumps.reshape(grid.shape), zero)])
+    kept = (masses > 0).any(axis=1)
+    return Atoms(times[kept], masses[kept])
+
+
+def sum_over_atoms(
+    atoms: Atoms, term: Callable[[Array, Array], Array], until: Array, xp: Arithmetic
+) -> Array:
+    """For each point, the sum of the masses times ``term(times, points)``, in blocks.
+
+    The sum has the atoms up to the time ``until``, and those that miss it by rounding alone.
+    """
+    total = xp.full(len(until), 0)
+    for points, times, masses in atom_blocks(atoms, len(until)):
+        used = (times <= until[points, None] * (1 + SAME_TIME * xp.eps)) & (masses > 0)
+        if len(rows := points.repeat(used.sum(axis=1))):
+            terms = xp.full(used.shape, 0)
+            terms[used] = masses[used] * term(times[used], rows)
+            total[points] += terms.sum(axis=1)
+    return total
+
+
+def atom_blocks(atoms: Atoms, size: int) -> Iterator[tuple[Array, Array, Array]]:
+    """Some of the points, and some times and masses with a row for each, until all have met."""
+    for some in chunks(np.arange(len(atoms.times)), _PAIRS):
+        block = [column[some].T for column in atoms]
+        for points in chunks(np.arange(size), _PAIRS // len(some)):
+            shape = len(points), len(some)
+            times, masses = (np.broadcast_to(pick(column, points), shape) for column in block)
+            yield points, times, masses
 
 
 def _jumps(kernel: Kernel, time: Array, env: Env) -> Array:

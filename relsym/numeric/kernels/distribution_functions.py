@@ -34,7 +34,7 @@ from relsym.numeric.kernels.transforms import (
     ProportionalHazards,
     SubstitutedKernel,
 )
-from relsym.numeric.points import Env, Time, neighbours, spread
+from relsym.numeric.points import Env, Time, spread
 from relsym.numeric.precision import mp
 from relsym.numeric.tails.log_tails import STEEP, precise_hazard
 from relsym.numeric.tails.residual_life import (
@@ -128,7 +128,7 @@ def _deep_limit(kernel: Kernel, t: Array, env: Env, noise: Any) -> tuple[Array, 
     slack = SAME_TIME * env.xp.eps
     with mp.workprec((mp.prec if env.xp.precise else 53) + _DEEP_BITS):
         t, env = PRECISE.array(t), env.using(PRECISE)
-        for point in kernel.breakpoints(env):
+        for point in kernel.neighbours(t, env):
             t = np.where(abs(t - point) <= point * slack, point, t)
         gaps = PRECISE.exp(PRECISE.array(_READINGS) * -_DEEP_STRIDE)
         return _limit(_readings(kernel, t, gaps, env), noise * slack, True, PRECISE)
@@ -207,7 +207,7 @@ def evaluate(
         if usual.any():
             values[usual] = kernel.values(which, Time(t[usual]), env.take(usual))
     if which == "pdf":
-        for start in [xp.full(1, 0), *neighbours(kernel.breakpoints(env), t)]:
+        for start in [xp.full(1, 0), *kernel.neighbours(t, env)]:
             unknown = Time(t).since(start, xp).base == 0
             unknown &= xp.isnan(values) | (kernel.nested_quadratures > 0)
             if unknown.any():
@@ -231,7 +231,7 @@ def _rounding(
     if which == "pdf" and not kernel.nested_quadratures and t.min() < _TINY_TIME:
         errors[(scaled <= _LEAST_JUDGED) & (t < _TINY_TIME) & (t > 0)] = _UNDERFLOW_ERROR
     near = np.zeros(len(t), dtype=bool)
-    for point in neighbours(kernel.breakpoints(env), t):
+    for point in kernel.neighbours(t, env):
         gap = abs(t - point)
         counts = (gap > 0) | (kernel.nested_quadratures == 0)
         near |= (gap < point * (1 + minus_log) * _NEAR) & counts
@@ -248,7 +248,7 @@ def _rounding(
 def beside_breakpoints(kernel: Kernel, t: Array, env: Env) -> Array:
     """The times whose distance from a breakpoint has few digits."""
     near = np.full(len(t), False)
-    for point in neighbours(kernel.breakpoints(env), t):
+    for point in kernel.neighbours(t, env.only(kernel.symbols)):
         near |= (t != point) & (abs(t - point) < point * _NEAR)
     return near
 

@@ -4,16 +4,15 @@
 lifetime is a straight line and both tails keep their digits. Jumps are found by binary search.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from relsym.errors import AccuracyError
 from relsym.numeric import roots
-from relsym.numeric.arithmetic import FLOAT, Arithmetic, Array
-from relsym.numeric.kernels.base import Kernel
-from relsym.numeric.points import Env, Time, columns, neighbours, pick, spread
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
+from relsym.numeric.kernels.base import Kernel, breakpoint_between, split_breakpoints
+from relsym.numeric.points import Env, Time, enclosing, spread
 from relsym.numeric.precision import mp
 from relsym.numeric.roots import Bracket
 from relsym.numeric.scales import LOG_RANGE
@@ -116,11 +115,9 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
         endless[rows] = excess(xp.full(len(rows), np.inf), rows) <= 2 * level.noise[rows]
         rows = rows[~endless[rows]]
     result.times[endless] = xp.full(1, np.inf)
-    breakpoints = kernel.breakpoints(env)
-    points = np.sort(columns(breakpoints, max(map(len, breakpoints)))) if breakpoints else None
-    if points is not None and (first | endless).any():
-        each = np.broadcast_to(points, (size, len(breakpoints)))
-        _ends_of_support(kernel, level, env, result, each, first, endless)
+    broken = kernel.has_breakpoints(env)
+    if broken and (first | endless).any():
+        _ends_of_support(kernel, level, env, result, first, endless)
     if not len(rows):
         return result
 
@@ -135,10 +132,8 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
         if xp.precise:
             raise AccuracyError("a fractile lies past every range, even that of mpmath")
         result.errors[np.delete(rows, live)] = np.inf  # past the range of floats
-    if points is not None:
-        points = pick(points, rows)
-    if points is not None and kernel.has_atoms and len(live):
-        times = _jumps(lambda t, i: excess(t, rows[i]), bracket, live, points, xp)
+    if broken and kernel.has_atoms and len(live):
+        times = _jumps(kernel, lambda t, i: excess(t, rows[i]), bracket, live, env.take(rows))
         jumped = ~xp.isnan(times)
         if len(some := live[jumped]):
             result.times[rows[some]], result.slopes[rows[some]] = times[jumped], roots.MOST_SLOPE
@@ -149,10 +144,10 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
         live = live[~jumped]
     if not len(live):
         return result
-    z, slopes = roots.solve(f, bracket, live, xp, smooth=not breakpoints)
+    z, slopes = roots.solve(f, bracket, live, xp, smooth=not broken)
     solved, times = rows[live], xp.exp(z)
     snapped, beside = np.full((2, len(live)), False)
-    for point in neighbours(list(pick(points, live).T), times) if points is not None else []:
+    for point in kernel.neighbours(times, env.take(solved)) if broken else []:
         near = abs(times - point) <= point * (abs(z) + roots.LEAST_SIZE) * (_SNAP * xp.eps)
         beside |= abs(times - point) <= point * _LEAST_DOUBT
         times, snapped = np.where(near, point, times), snapped | near
@@ -160,7 +155,7 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
     if not xp.precise:
         noise = level.noise[solved]
         errors = _ERROR_SAFETY * noise / slopes
-        if len(some := np.flatnonzero((errors > _LEAST_DOUBT) | bool(breakpoints))):
+        if len(some := np.flatnonzero((errors > _LEAST_DOUBT) | broken)):
             width = _flat(lambda z, i: f(z, live[some[i]]), z[some], errors[some], noise[some])
             # An interval that starts at a breakpoint is flat by design, and its start is meant.
             errors[some] = np.where(snapped[some], np.minimum(width, _END_ERROR), width)
@@ -171,23 +166,19 @@ def fractiles(kernel: Kernel, env: Env, size: int) -> Fractiles:
 
 
 def _jumps(
-    excess: roots.Function, bracket: Bracket, rows: Array, points: Array, xp: Arithmetic
+    kernel: Kernel, excess: roots.Function, bracket: Bracket, rows: Array, env: Env
 ) -> Array:
     """The breakpoint at which each level is jumped over, or nan; the bracket then contains none."""
+    xp = env.xp
     times, live = xp.full(len(rows), np.nan), np.arange(len(rows))
-    count = points.shape[1]
-    points = np.broadcast_to(points, (len(bracket.low), count))
-
-    def after(ends: Array) -> Array:
-        return _first(lambda i, j: xp.log(points[rows[i], j]) > ends[rows[i]], len(rows), count)
-
-    # The breakpoints inside each bracket are those from the first of these up to the second.
-    start, stop = after(bracket.low), after(bracket.high)
-    while True:
-        if not len(live := live[start[live] < stop[live]]):
-            return times
-        some, middle = rows[live], (start[live] + stop[live]) // 2
-        z = xp.log(point := points[some, middle])
+    low, high = bracket.low[rows], bracket.high[rows]
+    low, high = xp.exp(low), xp.exp(high) * (1 + (abs(high) + SAME_TIME) * (2 * xp.eps))
+    while len(live):
+        point = breakpoint_between(kernel, low[live], high[live], env.take(rows[live]))
+        live, point = live[~xp.isnan(point)], point[~xp.isnan(point)]
+        if not len(live):
+            break
+        some, z = rows[live], xp.log(point)
         earlier = z - (abs(z) + roots.LEAST_SIZE) * (_SNAP * xp.eps)
         values = excess(np.append(point, xp.exp(earlier)), np.tile(some, 2))
         at, before = values[: len(some)], values[len(some) :]
@@ -195,18 +186,9 @@ def _jumps(
         bracket.low[some[short]], bracket.below[some[short]] = z[short], at[short]
         bracket.high[some[passed]], bracket.above[some[passed]] = earlier[passed], before[passed]
         times[live[~short & ~passed]] = point[~short & ~passed]
-        start[live[short]], stop[live[passed]] = middle[short] + 1, middle[passed]
+        low[live[short]], high[live[passed]] = point[short], point[passed]
         live = live[short | passed]
-
-
-def _first(holds: Callable[[Array, Array], Array], size: int, count: int) -> Array:
-    """For each row, the first of so many places from which on something holds, or the count."""
-    low, high = np.zeros(size, dtype=int), np.full(size, count)
-    while len(rows := np.flatnonzero(low < high)):
-        middle = (low[rows] + high[rows]) // 2
-        true = holds(rows, middle).astype(bool)
-        high[rows[true]], low[rows[~true]] = middle[true], middle[~true] + 1
-    return low
+    return times
 
 
 def _flat(f: roots.Function, z: Array, errors: Array, noise: Array) -> Array:
@@ -251,31 +233,21 @@ def _start(kernel: Kernel, level: Level, env: Env, rows: Array) -> tuple[Array, 
 
 
 def _ends_of_support(
-    kernel: Kernel,
-    level: Level,
-    env: Env,
-    result: Fractiles,
-    breakpoints: Array,
-    first: Array,
-    last: Array,
+    kernel: Kernel, level: Level, env: Env, result: Fractiles, first: Array, last: Array
 ) -> None:
     """Levels that are met only at an end of the support: a breakpoint, if not 0 or infinity."""
-    early, late, count = np.flatnonzero(first), np.flatnonzero(last), breakpoints.shape[1]
+    xp, early, late = env.xp, np.flatnonzero(first), np.flatnonzero(last)
 
-    def begun(some: Array, places: Array) -> Array:
-        rows = early[some]
-        before = np.where(places > 0, breakpoints[rows, places - 1], 0)
-        middle = Time((before + breakpoints[rows, places]) / 2)
-        return kernel.values("cdf", middle, env.take(rows)) != 0
+    def begun(point: Array, some: Array) -> Array:
+        local, just_before = env.take(early[some]), point * (1 - 2 * SAME_TIME * xp.eps)
+        before, _ = enclosing(kernel.neighbours(just_before, local), just_before, xp)
+        return kernel.values("cdf", Time((before + point) / 2), local) != 0
 
-    def met(some: Array, places: Array) -> Array:
-        rows = late[some]
-        sf = kernel.values("sf", Time(breakpoints[rows, places]), env.take(rows))
-        return sf <= level.sf[rows] * (1 + _LEVEL_SLACK * env.xp.eps)
+    def met(point: Array, some: Array) -> Array:
+        sf = kernel.values("sf", Time(point), env.take(late[some]))
+        return sf <= level.sf[late[some]] * (1 + _LEVEL_SLACK * xp.eps)
 
-    places = _first(begun, len(early), count) - 1
-    result.times[early[places >= 0]] = breakpoints[early, places][places >= 0]
-    places = _first(met, len(late), count)
-    result.times[late[places < count]] = breakpoints[late[places < count], places[places < count]]
+    result.times[early] = split_breakpoints(kernel, begun, env.take(early), len(early))[0]
+    result.times[late] = split_breakpoints(kernel, met, env.take(late), len(late))[1]
     if not env.xp.precise:
         result.errors[first | last] = _END_ERROR  # a float 0 may be an underflow

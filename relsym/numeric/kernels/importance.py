@@ -14,7 +14,7 @@ import numpy as np
 from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import FLOAT, SAME_TIME, SMALLEST_PROMISED, Arithmetic, Array
-from relsym.numeric.kernels.base import Kernel, atoms, chunks
+from relsym.numeric.kernels.base import Kernel, chunks
 from relsym.numeric.kernels.distribution_functions import beside_breakpoints, sensitivity
 from relsym.numeric.kernels.families import Leaves
 from relsym.numeric.kernels.program import Program
@@ -168,6 +168,9 @@ _RATIOS: dict[str, tuple[Partial, ...]] = {
 }
 """The kinds that are ratios of probabilities of failure, and what each needs of the gates."""
 
+_MANY_STEPS = 100
+"""With more steps in the data, the nodes of a quadrature are too many to keep."""
+
 _CELLS = 1 << 23
 """The numbers that are stored at once where each component takes a pass."""
 
@@ -298,17 +301,20 @@ class ImportanceMeasure:
         xp, program, inner = env.xp, self._program, env.asking(0.0, nested=True)
         seen: dict[tuple[Array, Array], Array] = {}
 
+        def rates(time: Time) -> Array:
+            return self._at(time, inner) * program.at_rows("pdf", program.roots[1:], time, inner)
+
         def integrand(x: Time, rows: Array) -> Array:
             # The integrals share nearly all their nodes, and one pass at a node serves them all.
             offset = xp.full(x.size, 0) if x.offset is None else x.offset
             codes = [np.unique(part, return_inverse=True)[1] for part in (x.base, offset)]
             _, firsts, places = np.unique(codes[0] * x.size + codes[1], True, True)
+            if program.steps_in_data > _MANY_STEPS:
+                return rates(x.take(firsts))[rows, places]
             keys = list(zip(x.base[firsts], offset[firsts], strict=True))
             if new := [i for i, key in zip(firsts, keys, strict=True) if key not in seen]:
-                time = Time(x.base[new], offset[new])
-                densities = program.at_rows("pdf", program.roots[1:], time, inner)
-                rates = self._at(time, inner) * densities
-                seen.update(zip(zip(x.base[new], offset[new], strict=True), rates.T, strict=True))
+                each = rates(Time(x.base[new], offset[new])).T
+                seen.update(zip(zip(x.base[new], offset[new], strict=True), each, strict=True))
             low, high = rows.min(), rows.max() + 1
             return np.array([seen[key][low:high] for key in keys])[places, rows - low]
 
@@ -325,15 +331,16 @@ class ImportanceMeasure:
         """
         xp, program, units = env.xp, self._program, self._units()
         total = xp.full(self._count, 0)
-        jumps = {unit: atoms(unit, env, 1) for unit in dict.fromkeys(units) if unit.has_atoms}
-        if not (every := [time for pairs in jumps.values() for time, _ in pairs]):
+        jumps = {unit: unit.atoms(env, 1) for unit in dict.fromkeys(units) if unit.has_atoms}
+        if not (every := [atoms.times[:, 0] for atoms in jumps.values() if len(atoms.times)]):
             return total
         times = np.unique(np.concatenate(every))
         times = times[np.append(True, np.diff(times) > times[1:] * (SAME_TIME * xp.eps))]
         masses = xp.full((self._count, len(times)), 0)
         for row, unit in enumerate(units):
-            for time, mass in jumps.get(unit, ()):
-                masses[row, np.searchsorted(times, time, side="right") - 1] += mass
+            if unit in jumps:
+                instants = np.searchsorted(times, jumps[unit].times[:, 0], side="right") - 1
+                np.add.at(masses[row], instants, jumps[unit].masses[:, 0])
         places, weights = gauss_legendre(((masses > 0).sum(axis=0).max() + 1) // 2, xp)
         at, node = np.divmod(np.arange(len(times) * len(places)), len(places))
         for rows in blocks(program, len(at)):

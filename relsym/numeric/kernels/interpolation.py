@@ -89,10 +89,14 @@ class InterpolatedKernel(Kernel):
     def _scales_of(self, what: Any, env: Env) -> Array:
         return self.scales(env)
 
+    def _interpolates(self, what: Any, env: Env) -> bool:
+        """Whether the function has few enough breakpoints for panels between each two."""
+        return not self.sums_over_data
+
     def _interpolated(self, what: Any, time: Time, env: Env, least: int = _WORTH_BUILDING) -> Array:
         """From the interpolant, if one set of values has at least so many times."""
         env = env.only(self.symbols)
-        if env.xp.precise:
+        if env.xp.precise or not self._interpolates(what, env):
             return self._direct(what, time, env)
         if env.nested and not env.varies and (what, frozenset(env.key())) in self._interpolants:
             return self._interpolant(what, env)(time, partial(self._at, what, env))

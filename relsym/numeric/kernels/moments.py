@@ -62,6 +62,7 @@ class _HasDistributionFunctions(Protocol):
     def values(self, which: Any, time: Time, env: Env) -> Array: ...
     def scales(self, env: Env) -> Array: ...
     def breakpoints(self, env: Env) -> list[Array]: ...
+    def neighbours(self, t: Array, env: Env) -> list[Array]: ...
 
 
 class _Survey(NamedTuple):
@@ -165,7 +166,8 @@ class _MomentQuadrature:
     @property
     def _start(self) -> float:
         """The log of a time by which every scale and breakpoint has passed."""
-        ends = [np.log(float(times.max())) for times in self.kernel.breakpoints(self.env)]
+        last = self.kernel.neighbours(self.env.xp.full(self.size, np.inf), self.env)
+        ends = [np.log(float(times.max())) for times in last]
         return float(max([*ends, self.scales[-1, 0] if len(self.scales) else 0.0]))
 
     def survey(self) -> _Survey:

@@ -22,7 +22,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from relsym.bdd.construction import ModuleDiagram
 from relsym.bdd.diagram import FALSE, TRUE, Diagram
 from relsym.numeric.arithmetic import Arithmetic, Array
-from relsym.numeric.kernels.base import DistributionFunction, Kernel
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks
 from relsym.numeric.kernels.families import Family, Leaves
 from relsym.numeric.points import Env, Time
 
@@ -342,6 +342,30 @@ class Program(Kernel):
                 result[rows] = self._run(which, time.take(rows), env.take(rows), known)
         return result
 
+    def area(self, order: int, env: Env, size: int) -> tuple[Array, Array]:
+        """A system is linear in a part that it has once, so one that sums over data is taken out.
+
+        What is left is the system with that part failed, and its Birnbaum importance as a weight.
+        """
+        heavy = [i for i, part in enumerate(self.parts) if part.sums_over_data]
+        if len(heavy) != 1 or self._both or env.xp.precise or self._uses(heavy[0]) != 1:
+            return super().area(order, env, size)
+        failed, birnbaum = (_Pivoted(self, heavy[0], gain) for gain in (False, True))
+        areas = np.zeros(size)
+        for one, rows in env.distinct(size):
+            if (gained := self.parts[heavy[0]].weighted_area(birnbaum, order, one)) is None:
+                return super().area(order, env, size)
+            areas[rows] = gained + failed.moment(order, one, 1)
+        return areas, np.zeros(size)
+
+    def _uses(self, place: int) -> int:
+        """How many independent copies of a part the system has."""
+        counts = [part.count if isinstance(part, Leaves) else 1 for part in self.parts]
+        uses = np.repeat(np.arange(len(counts)) == place, counts).astype(int)
+        for _, inputs in self.steps:
+            uses = np.append(uses, np.minimum(uses[inputs].sum(axis=0), 2))
+        return int(uses[self.roots].max())
+
     def _needed(self, which: DistributionFunction) -> tuple[DistributionFunction, ...]:
         """The functions of the parts that the gates need for this function of the system."""
         if which == "pdf":
@@ -387,3 +411,26 @@ class Program(Kernel):
         if len(self.roots) == 1:
             return table[self.roots[0]].copy()
         return table[self.roots[env.columns[CHOICE].astype(int)], np.arange(time.size)]
+
+
+class _Pivoted(Kernel):
+    """As its ``sf``, that of a system with one part failed, or what it gains if the part works."""
+
+    def __init__(self, system: Program, place: int, gain: bool) -> None:
+        others = [part for i, part in enumerate(system.parts) if i != place]
+        super().__init__(others, system.symbols)
+        self._system, self._place, self._gain = system, place, gain
+
+    def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
+        def given(name: DistributionFunction, works: bool, rows: Array) -> Array:
+            known = {(self._place, name): env.xp.full(len(rows), works == (name == "sf"))}
+            return self._system._run(name, time.take(rows), env.take(rows), known)
+
+        values = env.xp.full(time.size, 0)
+        for rows in chunks(np.arange(time.size), self._system._block):
+            values[rows] = failed = given("sf", False, rows)
+            if self._gain:
+                values[rows] = given("sf", True, rows) - failed
+                if len(rows := rows[failed > 0.5]):  # where the digits are in the other function
+                    values[rows] = given("cdf", False, rows) - given("cdf", True, rows)
+        return np.maximum(values, 0)

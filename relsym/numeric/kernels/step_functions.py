@@ -1,24 +1,27 @@
-"""Kernels of ``Empirical`` lifetimes: a step function with up to many thousands of jumps.
+"""Kernels of ``Empirical`` lifetimes: a step function with up to hundreds of thousands of jumps.
 
 Its values are the product-limit (Kaplan-Meier) products, in a table. After a censored last time
 comes an exponential tail, or a refusal.
 """
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cache, cached_property
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sympy import Expr
 
 from relsym.caching import BoundedCache
 from relsym.errors import InputError
-from relsym.numeric.arithmetic import FLOAT, Arithmetic, Array
+from relsym.numeric.arithmetic import EPS, FLOAT, Arithmetic, Array, to_mpf
 from relsym.numeric.evaluation.formula import Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, distinct
-from relsym.numeric.points import Env, Time
-from relsym.numeric.precision import mp
+from relsym.numeric.inputs import exact
+from relsym.numeric.kernels.base import Atoms, DistributionFunction, Kernel
+from relsym.numeric.points import DECIMAL_TIMES, Env, Time, spread
+from relsym.numeric.precision import charge, mp
 from relsym.numeric.scales import make_scales, merge_scales
 
 _FLOAT_BITS, _GUARD_BITS = 53, 100
@@ -26,6 +29,9 @@ _FLOAT_BITS, _GUARD_BITS = 53, 100
 
 _MOST_TABLES = 6
 """Floats, and the precisions through which one answer is confirmed."""
+
+_CLOSE = 64 * EPS
+"""Further than this share of its time from a step, no rounding puts a time on its other side."""
 
 UNKNOWN_TAIL = (
     "this depends on what follows the last time of an Empirical lifetime, which is censored, so "
@@ -39,9 +45,20 @@ class Jump(NamedTuple):
     """The share of those alive just before the time that outlive it."""
 
 
+class _LazyColumn:
+    """A column in mpmath whose entries are made as they are read, as most calls read few."""
+
+    def __init__(self, size: int, entry: Callable[[int], Any]) -> None:
+        self._size, self.entry = size, cache(entry)
+
+    def __getitem__(self, rows: Any) -> Array:
+        places = range(self._size)[rows] if isinstance(rows, slice) else rows.tolist()
+        charge(len(places))
+        return np.fromiter(map(self.entry, places), dtype=object)
+
+
 class _StepTable(NamedTuple):
     times: Array
-    middles: Array
     sf: Array
     """Before the first time, and from each on."""
     cdf: Array
@@ -53,7 +70,7 @@ class StepFunction(Kernel):
 
     def __init__(self, steps: Sequence[Jump]) -> None:
         super().__init__()
-        self.has_atoms, self._steps = True, steps
+        self.has_atoms, self.steps_in_data, self._steps = True, len(steps), steps
         self._tables = BoundedCache[int, _StepTable](_MOST_TABLES)
 
     def _table(self, xp: Arithmetic) -> _StepTable:
@@ -64,32 +81,68 @@ class StepFunction(Kernel):
 
     def _built(self, xp: Arithmetic) -> _StepTable:
         """In fixed point, since the exact fractions grow with every censored time."""
-        one = 1 << ((mp.prec if xp.precise else _FLOAT_BITS) + _GUARD_BITS)
-        shares = [step.kept for step in self._steps]
-        left = accumulate(shares, lambda n, q: n * q.numerator // q.denominator, initial=one)
-        sf = np.array(list(left), dtype=object)
+        one, steps = 1 << ((mp.prec if xp.precise else _FLOAT_BITS) + _GUARD_BITS), self._steps
+        shares = [step.kept for step in steps]
+        left = list(accumulate(shares, lambda n, q: n * q.numerator // q.denominator, initial=one))
         if xp.precise:
-            times, unit = xp.array([step.time for step in self._steps]), mp.mpf(one)
-        else:
-            times, unit = xp.array([Quantity(step.time).number for step in self._steps]), one
-        columns = [(n / unit).astype(times.dtype) for n in (sf, one - sf, -np.diff(sf))]
-        return _StepTable(times, (times[1:] + times[:-1]) / 2, *columns)
+            return _StepTable(
+                _LazyColumn(len(steps), lambda i: to_mpf(steps[i].time)),
+                _LazyColumn(len(left), lambda i: mp.mpf(left[i]) / one),
+                _LazyColumn(len(left), lambda i: mp.mpf(one - left[i]) / one),
+                _LazyColumn(len(steps), lambda i: mp.mpf(left[i] - left[i + 1]) / one),
+            )
+        for step in (*steps[:2], steps[-1]):
+            Quantity(step.time).at(Env())  # refuses a time past the range of floats
+        sf = np.array(left, dtype=object)
+        columns = [(n / one).astype(float) for n in (sf, one - sf, -np.diff(sf))]
+        return _StepTable(np.array([step.time.p / step.time.q for step in steps]), *columns)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         if which == "pdf":
             return env.xp.full(time.size, 0)
         return getattr(self._table(env.xp), which)[self._passed(time, env.xp)]
 
+    def _count_before(self, t: Array, xp: Arithmetic) -> Array:
+        """How many steps lie before each time."""
+        times = self._table(xp).times
+        if not xp.precise:
+            return np.searchsorted(times, t)
+        places = range(len(self._steps))
+        return np.array([bisect_left(places, x, key=times.entry) for x in t], dtype=int)
+
+    def _nearest(self, t: Array, xp: Arithmetic) -> Array:
+        """The step that is closest to each time."""
+        if not xp.precise:
+            return np.searchsorted(self._middles, t)
+        times, count = self._table(xp).times, self._count_before(t, xp)
+        before, after = np.maximum(count - 1, 0), np.minimum(count, len(self._steps) - 1)
+        return np.where(2 * t <= times[before] + times[after], before, after)
+
+    @cached_property
+    def _middles(self) -> Array:
+        times = self._table(FLOAT).times
+        return (times[1:] + times[:-1]) / 2
+
     def _passed(self, time: Time, xp: Arithmetic) -> Array:
         """How many steps lie at or before each time."""
-        table = self._table(xp)
-        nearest = np.searchsorted(table.middles, time.value)
-        return nearest + (time.since(table.times[nearest], xp).value >= 0)
+        closest = self._nearest(time.value, xp)
+        return closest + (time.since(self._table(xp).times[closest], xp).value >= 0)
 
     def mean_left(self, age: Array, env: Env) -> Array:
         table, passed = self._table(env.xp), self._passed(Time(age), env.xp)
-        areas = np.append(np.diff(table.times) * table.sf[1:-1], env.xp.full(1, 0))
-        return table.times[passed] - age + np.cumsum(areas[::-1])[::-1][passed] / table.sf[passed]
+        areas = self._float_areas if not env.xp.precise else self._areas(passed.min(), env.xp)
+        later = areas[len(self._steps) - 1 - passed]
+        return table.times[passed] - age + later / table.sf[passed]
+
+    def _areas(self, first: int, xp: Arithmetic) -> Array:
+        """The areas under ``sf`` from each step to the last, backwards as far as the first."""
+        table = self._table(xp)
+        areas = np.diff(table.times[first:]) * table.sf[first + 1 : -1]
+        return np.cumsum(np.append(areas, xp.full(1, 0))[::-1])
+
+    @cached_property
+    def _float_areas(self) -> Array:
+        return self._areas(0, FLOAT)
 
     def inverse(self, levels: Array) -> Array:
         """The first times at which ``cdf`` is over these floats."""
@@ -101,7 +154,30 @@ class StepFunction(Kernel):
         return make_scales(np.log(times[-1:] if times[-1] else np.ones(1)), np.ones(1))
 
     def breakpoints(self, env: Env) -> list[Array]:
-        return list(self._table(env.xp).times[int(self._steps[0].time == 0) :, None])
+        return list(self._table(env.xp).times[int(self._steps[0].time == 0) :][:, None])
+
+    def neighbours(self, t: Array, env: Env) -> list[Array]:
+        if self._steps[-1].time == 0:
+            return []
+        times, count = self._table(env.xp).times, self._count_before(t, env.xp)
+        last = len(self._steps) - 1
+        before, after = times[np.maximum(count - 1, 0)], times[np.minimum(count, last)]
+        if DECIMAL_TIMES not in env.columns or env.xp.precise:
+            return [before, after]
+        # Only a time next to a step is in doubt, and not even that if it is the step's own decimal.
+        following = np.append(times, np.inf)[np.minimum(count, last) + 1]
+        crowded = ((t <= before * (1 + _CLOSE)) & (count > 0)) | (following <= t * (1 + _CLOSE))
+        close = abs(t - after) <= after * _CLOSE
+        for row in np.flatnonzero((t == after) & ~crowded):
+            close[row] = exact(t[row], "t") != self._steps[count[row]].time
+        return [np.where(close | crowded, times[self._nearest(t, FLOAT)], 0)]
+
+    def atoms(self, env: Env, size: int) -> Atoms:
+        table = self._table(env.xp)
+        return Atoms(table.times[:][:, None], table.masses[:][:, None])
+
+    def density_start(self, env: Env) -> Array:
+        return env.xp.full(1, np.inf)
 
     def nested_quadratures_of_mean(self) -> int:
         return 0
@@ -121,7 +197,7 @@ class StepFunction(Kernel):
         if self._steps[-1].kept:
             return xp.full(1, np.inf)
         table = self._table(xp)
-        return (table.masses * (table.times - centre) ** order).sum(keepdims=True)
+        return (table.masses[:] * (table.times[:] - centre) ** order).sum(keepdims=True)
 
 
 class _Tail(Kernel):
@@ -132,7 +208,14 @@ class _Tail(Kernel):
         self._last = Quantity(last)
 
     def breakpoints(self, env: Env) -> list[Array]:
-        return distinct([*super().breakpoints(env), self._last.at(env)])
+        times, last = self.parts[0].breakpoints(env), self._last.at(env)
+        return times if times and times[-1] == last else [*times, last]
+
+    def neighbours(self, t: Array, env: Env) -> list[Array]:
+        return [*self.parts[0].neighbours(t, env), self._last.at(env)]
+
+    def density_start(self, env: Env) -> Array:
+        return self._last.at(env)
 
 
 class UnknownTail(_Tail):
@@ -165,6 +248,24 @@ class ExponentialTail(_Tail):
             values[late] = sf * xp.exp(-rate * since[late]) * (rate if which == "pdf" else 1)
         return values
 
+    def log_tail(self, time: Time, env: Env) -> tuple[Array, Array]:
+        rate = self._start(env)[2]
+        return -rate * time.value, spread(rate, time.size)
+
+    def atoms(self, env: Env, size: int) -> Atoms:
+        return self._steps.atoms(env, size)
+
+    def mean_left(self, age: Array, env: Env) -> Array:
+        xp, (sf, _, rate), last = env.xp, self._start(env), self._last.at(env)
+        result, table = xp.full(len(age), 1) / rate, self._steps._table(xp)
+        if (early := age < last).any():
+            passed, age = self._steps._passed(Time(age[early]), xp), age[early]
+            ends = np.append(table.times[:], last)
+            areas = np.append(np.diff(ends) * table.sf[1:], sf / rate)
+            later = np.cumsum(areas[::-1])[::-1][passed]
+            result[early] = ends[passed] - age + later / table.sf[passed]
+        return result
+
     def scales(self, env: Env) -> Array:
         tail = make_scales(-np.log(self._start(env)[2]), np.ones(1))
         return merge_scales([self._steps.scales(env), tail])
@@ -176,7 +277,7 @@ class ExponentialTail(_Tail):
         table, (sf, _, rate), beyond = self._steps._table(env.xp), self._start(env), 1
         for k in range(1, order + 1):
             beyond = self._last.at(env) ** k + k * beyond / rate
-        return ((table.masses * table.times**order).sum() + sf * beyond).repeat(size)
+        return ((table.masses[:] * table.times[:] ** order).sum() + sf * beyond).repeat(size)
 
     def inverse(self, levels: Array) -> Array:
         early = self._steps.inverse(levels)

@@ -11,8 +11,14 @@ import sympy as sp
 from relsym.numeric.accuracy import USELESS, check_accuracy
 from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
 from relsym.numeric.evaluation.formula import Formula, Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, distinct
-from relsym.numeric.points import Env, Time, pick, spread
+from relsym.numeric.kernels.base import (
+    Atoms,
+    DistributionFunction,
+    Kernel,
+    distinct,
+    split_breakpoints,
+)
+from relsym.numeric.points import Env, Time, columns, pick, spread
 from relsym.numeric.precision import mp
 from relsym.numeric.scales import make_scales, merge_scales, scales_of_product, scales_of_sum
 
@@ -89,6 +95,14 @@ class Delay(_Transformed, _MeanOfParts):
         delay = self._amount.at(env)
         return distinct([delay, *(delay + time for time in self._inner.breakpoints(env))])
 
+    def neighbours(self, t: Array, env: Env) -> list[Array]:
+        delay = self._amount.at(env)
+        inner = self._inner.neighbours(t - delay, env.only(self.symbols))
+        return [delay, *(delay + time for time in inner)]
+
+    def density_start(self, env: Env) -> Array:
+        return self._amount.at(env) + self._inner.density_start(env)
+
     def mean(self, env: Env, size: int) -> Array:
         return self._amount.at(env) + self._inner.mean(env, size)
 
@@ -110,9 +124,16 @@ class AcceleratedKernel(_Transformed, _MeanOfParts):
         return scales_of_product(self._inner.scales(env), 1 / self._amount.at(env))
 
     def breakpoints(self, env: Env) -> list[Array]:
-        times = self._inner.breakpoints(env)
-        speed = self._amount.at(env) if times else None
-        return [time / speed for time in times]
+        if not (times := self._inner.breakpoints(env)):
+            return []
+        return list(columns(times, max(map(len, times))).T / self._amount.at(env))
+
+    def neighbours(self, t: Array, env: Env) -> list[Array]:
+        speed = self._amount.at(env)
+        return [time / speed for time in self._inner.neighbours(t * speed, env.only(self.symbols))]
+
+    def density_start(self, env: Env) -> Array:
+        return self._inner.density_start(env) / self._amount.at(env)
 
     def mean(self, env: Env, size: int) -> Array:
         return self._inner.mean(env, size) / self._amount.at(env)
@@ -132,7 +153,7 @@ class ProportionalHazards(_Transformed):
         if self._amount.symbols or self._amount.number < _GATHERED:
             anywhere = Env(dict.fromkeys(inner.symbols, np.ones(1)))
             with np.errstate(all="ignore"):
-                self.has_atoms |= bool(inner.breakpoints(anywhere))
+                self.has_atoms |= inner.has_breakpoints(anywhere)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         xp, power, exact = env.xp, self._amount.at(env), env.asking(0.0)
@@ -172,9 +193,14 @@ class ProportionalHazards(_Transformed):
         env = env.only(self._inner.symbols)
         if self._inner.has_digits and not self._inner.nested_quadratures and not env.varies:
             with mp.workdps(TAIL_DIGITS):
-                for end in sorted(self._inner.breakpoints(precise := env.using(PRECISE))):
-                    if self._inner.values("sf", Time(end), precise)[0] == 0:
-                        return time.since(end.astype(float), env.xp).value >= 0
+                precise = env.using(PRECISE)
+                _, end = split_breakpoints(
+                    self._inner,
+                    lambda x, _: self._inner.values("sf", Time(x), precise) == 0,
+                    precise,
+                )
+            if end[0] < np.inf:
+                return time.since(end.astype(float), env.xp).value >= 0
         return np.full(time.size, False)
 
     def _far(
@@ -186,7 +212,8 @@ class ProportionalHazards(_Transformed):
         """
         known = self._inner.log_tail(time, env)
         log_sf, hazard = known or (np.full(time.size, -np.inf), np.zeros(time.size))
-        ends = [time.value >= end for end in self._inner.breakpoints(env)]
+        points = self._inner.neighbours(time.value, env.only(self.symbols))
+        ends = [(time.value >= end) & (end > 0) for end in points]
         unknown = (log_sf == -np.inf) & ~np.any(ends, axis=0)
         # A quadrature loses at most ``unseen``. A value asked for itself gets the gravest warning.
         errors = spread(unseen if env.nested else unseen * 0 + USELESS, time.size)
@@ -220,6 +247,9 @@ class SubstitutedKernel(_MeanOfParts):
 
     def breakpoints(self, env: Env) -> list[Array]:
         return self._inner.breakpoints(self.inside(env))
+
+    def neighbours(self, t: Array, env: Env) -> list[Array]:
+        return self._inner.neighbours(t, self.inside(env))
 
     def may_be_defective(self, env: Env) -> bool:
         return self._inner.may_be_defective(self.inside(env))
@@ -257,6 +287,15 @@ class KnownMean(Kernel):
 
     def mean_left(self, age: Array, env: Env) -> Array | None:
         return self._inner.mean_left(age, env)
+
+    def atoms(self, env: Env, size: int) -> Atoms:
+        return self._inner.atoms(env, size)
+
+    def weighted_area(self, weight: Kernel, order: int, env: Env) -> Array | None:
+        return self._inner.weighted_area(weight, order, env)
+
+    def density_start(self, env: Env) -> Array:
+        return self._inner.density_start(env)
 
     def nested_quadratures_of_mean(self) -> int:
         return 0 if self._formula(True) else self._inner.nested_quadratures_of_mean()

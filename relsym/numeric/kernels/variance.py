@@ -10,7 +10,7 @@ import sympy as sp
 
 from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import FLOAT, Array
-from relsym.numeric.kernels.base import Kernel, chunks
+from relsym.numeric.kernels.base import Kernel, at_once, chunks
 from relsym.numeric.kernels.step_functions import StepFunction
 from relsym.numeric.kernels.transforms import AcceleratedKernel, Delay, KnownMean, SubstitutedKernel
 from relsym.numeric.points import Env, Time, columns, spread
@@ -24,6 +24,9 @@ _LAST = np.finfo(float).max / 2
 
 _BROAD = 1.25
 """A second moment of this many squared means loses under a digit to their difference."""
+
+_FAIRLY_BROAD = 1.01
+"""This loses two, which is all that can be spared. It serves where little else would."""
 
 _SAME_CENTRE = 0.75
 """A mean that shares this part of its digits with a breakpoint is moved onto it. Empirical."""
@@ -43,9 +46,10 @@ def variance(kernel: Kernel, env: Env, size: int) -> tuple[Array, Array]:
     result = xp.full(size, np.inf)
     if len(rows := np.flatnonzero(second < np.inf)):
         mean = spread(kernel.mean(env.take(rows).using(FLOAT), len(rows)), len(rows))
-        broad = (second[rows] > _BROAD * mean**2) & (not xp.precise)
+        least = _FAIRLY_BROAD if kernel.sums_over_data else _BROAD
+        broad = (second[rows] > least * mean**2) & (not xp.precise)
         result[rows[broad]] = (second[rows] - mean**2)[broad]
-        for some in chunks(np.flatnonzero(~broad)):
+        for some in chunks(np.flatnonzero(~broad), at_once(kernel.steps_in_data)):
             narrow = rows[some]
             result[narrow], errors[narrow] = _about_mean(kernel, mean[some], env.take(narrow))
     return result, errors
@@ -70,7 +74,7 @@ def _about_mean(kernel: Kernel, mean: Array, env: Env) -> tuple[Array, Array]:
     """From the moments about a time near the mean: integrals of ``cdf`` below, and ``sf`` above."""
     xp, size, inner = env.xp, len(mean), env.asking(0.0, nested=True)
     centre, points = xp.array(mean), kernel.breakpoints(env)
-    for point in points:
+    for point in kernel.neighbours(centre, env):
         centre = np.where(abs(centre - point) <= point * FLOAT.eps**_SAME_CENTRE, point, centre)
     scales = kernel.scales(env.using(FLOAT))
     if xp.precise and (reach := _FLANK * scales[:, 1].min(initial=1)) < 1:

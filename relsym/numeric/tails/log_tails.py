@@ -11,8 +11,14 @@ import numpy as np
 
 from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import PROMISE, check_accuracy
-from relsym.numeric.arithmetic import EPS, PRECISE, SMALLEST_PROMISED, UNDERFLOW, Array
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks
+from relsym.numeric.arithmetic import EPS, PRECISE, SAME_TIME, SMALLEST_PROMISED, UNDERFLOW, Array
+from relsym.numeric.kernels.base import (
+    DistributionFunction,
+    Kernel,
+    at_once,
+    chunks,
+    split_breakpoints,
+)
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.kernels.transforms import TAIL_DIGITS
 from relsym.numeric.points import Env, Time
@@ -49,7 +55,7 @@ def log_integral(log_of: Integrand, cuts: Array, peaked: bool = False) -> tuple[
     With ``peaked`` the mass may lie in a narrow peak between two cuts, and not only next to one.
     """
     logs, errors = np.zeros((2, len(cuts)))
-    for rows in chunks(np.arange(len(cuts)), _ROWS):
+    for rows in chunks(np.arange(len(cuts)), at_once(cuts.shape[1] * len(_SHARES), _ROWS)):
 
         def chunk(time: Time, some: Array, rows: Array = rows) -> Array:
             return log_of(time, rows[some])
@@ -166,7 +172,7 @@ class FarTail(InterpolatedKernel):
 
         def far(what: str, rows: Array) -> Array:
             offset, ending = np.zeros(1) if time.offset is None else time.offset, rows & False
-            for point in self.breakpoints(env) if time.offset is not None else ():
+            for point in self.neighbours(t, env) if time.offset is not None else ():
                 ending |= rows & (abs(t - point) < point * _AT_AN_END)
             if ending.any():
                 # An interpolant takes a function for a power there, which a log is not.
@@ -178,7 +184,7 @@ class FarTail(InterpolatedKernel):
                     values[rest] = far(what, rest)
                 return values[rows]
             many = rows.sum() >= _WORTH_INTERPOLATING or (env.nested and self.nested_quadratures)
-            if many and not env.varies:
+            if many and not env.varies and self._interpolates(what, env):
                 return self._interpolant(what, env)(time.take(rows))
             return self._interpolated(what, time.take(rows), env.take(rows))
 
@@ -201,17 +207,24 @@ class FarTail(InterpolatedKernel):
 
     def _is_outside(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         """Where a breakpoint shows ``sf`` or ``cdf`` to be a true 0, which saves asking there."""
-        points = [] if env.varies else sorted(self.breakpoints(env), reverse=which == "cdf")
-        for point in points:
-            gap = time.since(point, env.xp).value
-            beyond = gap >= 0 if which == "sf" else gap <= 0
-            if (
-                beyond.any()
-                and self.kernel.values(which, Time(point), env)[0] <= 0
+        if env.varies:
+            return np.full(time.size, False)
+
+        t, slack = time.value, 1 + SAME_TIME * EPS
+
+        def passed(point: Array, _: Array) -> Array:
+            """Whether ``sf`` has ended by then, or ``cdf`` begun."""
+            idle = point[0] > t.max() * slack if which == "sf" else point[0] * slack < t.min()
+            zero = idle or (
+                self.kernel.values(which, Time(point), env)[0] <= 0
                 and self._log(which, Time(point), env)[0][0] == -np.inf
-            ):
-                return beyond
-        return np.full(time.size, False)
+            )
+            return np.array([zero == (which == "sf")])
+
+        start, end = split_breakpoints(self.kernel, passed, env)
+        if which == "sf":
+            return (end < np.inf) & (time.since(end, env.xp).value >= 0)
+        return (start > 0) & (time.since(start, env.xp).value <= 0)
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         """The hazard, or minus the log of a function. Interpolation needs them positive."""

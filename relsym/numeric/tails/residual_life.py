@@ -22,9 +22,17 @@ from relsym.numeric.arithmetic import (
     Array,
 )
 from relsym.numeric.evaluation.formula import Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, atoms, chunks, distinct
+from relsym.numeric.kernels.base import (
+    Atoms,
+    DistributionFunction,
+    Kernel,
+    at_once,
+    chunks,
+    distinct,
+    sum_over_atoms,
+)
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
-from relsym.numeric.points import Env, Time, columns, neighbours, spread
+from relsym.numeric.points import Env, Time, columns, enclosing, spread
 from relsym.numeric.precision import mp
 from relsym.numeric.quadrature import gauss_legendre, integrate
 from relsym.numeric.scales import make_scales, merge_scales, narrow_scales, panel_edges
@@ -48,10 +56,8 @@ def overflowed(kernel: Kernel, t: Array, lost: Array, env: Env) -> Array:
     if not alive.any():
         return alive
     t, env = t[alive], env.only(kernel.symbols).take(alive)
-    last = xp.full(len(t), 0)
-    for point in kernel.breakpoints(env):
-        passed = point * (1 - _PAST * xp.eps) <= t
-        last = np.where(passed, np.maximum(last, point * (1 + _PAST * xp.eps)), last)
+    later = t * (1 + _PAST * xp.eps)
+    last = enclosing(kernel.neighbours(later, env), later, xp)[0] * (1 + _PAST * xp.eps)
     last, places = (last, slice(None)) if env.varies else np.unique(last, return_inverse=True)
     alive[alive] = (log_of(kernel, "sf", Time(last), env) > -np.inf)[places]
     return alive
@@ -83,7 +89,7 @@ def mean_left_beyond(kernel: Kernel, t: Array, env: Env) -> Array:
 def is_sudden(kernel: Kernel, t: Array, hazards: Array, env: Env) -> Array:
     """Of some times far out in a tail, those at which the mean residual life is ``1 / hazard``."""
     sudden = hazards * t >= SUDDEN
-    for point in kernel.breakpoints(env):
+    for point in kernel.neighbours(t, env.only(kernel.symbols)):
         sudden &= abs(t - point) > point * (_PAST * env.xp.eps)
     return sudden
 
@@ -93,6 +99,13 @@ _BULK = 1e-30
 
 _NO_AREA = 1e-60
 """A probability under this adds nothing to an integral, even in a heavy tail. Empirical."""
+
+_PLAIN_LOG = 2000
+"""Down to minus this log of ``sf``, a difference of logs is good to 1e-12."""
+
+_WORTH_A_PASS = 8, 50
+"""The breakpoints from which ages share one pass; and if each set of values needs its own, at a
+cost of some milliseconds."""
 
 _DIFFERENCE = 0.25
 """A gain of this share of the cumulative hazard loses under a digit as a difference."""
@@ -120,19 +133,21 @@ def _later(kernel: Kernel, age: Array, since: Time, env: Env) -> Time:
     offset = zero if since.offset is None else since.offset
     total, short = age + since.base, since.base < age
     base, rest = np.where(short, age, total), np.where(short, since.base + offset, offset)
-    for point in neighbours(kernel.breakpoints(env), total):
+    for point in kernel.neighbours(total, env):
         slack = point * (SAME_TIME * env.xp.eps)
         hit = (abs(total - point) <= slack) & (point - age > slack)
         base, rest = np.where(hit, point, base), np.where(hit, offset, rest)
     return Time(base, rest)
 
 
-def _ahead(kernel: Kernel, age: Array, env: Env) -> list[Array]:
-    """The times from an age to the breakpoints, with 0 for those that are past."""
+def _ahead(kernel: Kernel, age: Array, env: Env, reach: Array = np.inf) -> list[Array]:
+    """The times from an age to the breakpoints within reach, with 0 for those that are past."""
     if not (points := kernel.breakpoints(env)):
         return []
     gaps = -Time(age).since(columns(points, max(map(len, points))).T, env.xp).base
-    return distinct(list(np.maximum(gaps[(gaps > 0).any(axis=1)], env.xp.full(1, 0))))
+    return distinct(
+        list(np.maximum(gaps[((gaps > 0) & (gaps < reach)).any(axis=1)], env.xp.full(1, 0)))
+    )
 
 
 def _scales_after(kernel: Kernel, age: Array, env: Env) -> Array:
@@ -209,7 +224,10 @@ def _integrated(
         local = inner.take(rows)
         return hazard_of(kernel, _later(kernel, age[rows], time, local), local)
 
-    ahead = _ahead(kernel, age, env)
+    later = _later(kernel, age, since, env)
+    just_after = age * (1 + SAME_TIME * EPS)
+    following = enclosing(kernel.neighbours(just_after, env), just_after, xp)[1]
+    passed = (following < np.inf) & (later.since(following, xp).value >= 0)
     gains, hard = xp.full(len(t), 0), t > 0
     if len(rows := np.flatnonzero(hard)):
         coarse, fine = (
@@ -219,40 +237,45 @@ def _integrated(
         gains[rows] = fine * t[rows]
         hard[rows] = ~(abs(fine - coarse) <= _AGREEMENT * fine)
         hard |= ~(abs(gains - rough) <= _DIFFERENCE_NOISE * start)
-        for gap in ahead:
-            hard |= (gap > 0) & (gap < t)
-    for rows in chunks(np.flatnonzero(hard)):
-        cuts = np.minimum(columns([xp.full(1, 0), t, *ahead], len(t)), t[:, None])[rows]
-        scales = kernel.scales(env.take(rows).using(FLOAT))
-        spots = _spots(kernel, age[rows], env.take(rows))
+        hard |= passed & (following - age < t)
+    for rows in chunks(np.flatnonzero(hard), at_once(kernel.steps_in_data)):
+        local = env.take(rows)
+        ahead = _ahead(kernel, age[rows], local, t[rows]) if passed[rows].any() else []
+        cuts = np.minimum(columns([xp.full(1, 0), t[rows], *ahead], len(rows)), t[rows, None])
+        scales, spots = kernel.scales(local.using(FLOAT)), _spots(kernel, age[rows], local)
         areas = integrate(lambda x, i: hazard(x, rows[i]), cuts, scales, inner, spots)  # noqa: B023
         gains[rows] = check_accuracy("the integral of the hazard", *areas)
-    passed = np.any([(gap > 0) & (gap <= t + SAME_TIME * EPS * (age + t)) for gap in ahead], axis=0)
     if kernel.has_atoms and len(rows := np.flatnonzero(passed)):
-        later, noise = _later(kernel, age, since, env).take(rows), np.zeros(len(rows))
-        for time, jump, error in _jumps(kernel, env.take(rows), len(rows)):
-            within = (Time(age[rows]).since(time, xp).base < 0) & (later.since(time, xp).value >= 0)
-            gains[rows] += np.where(within, jump, 0)
-            noise += np.where(within, error, 0)
+        jumps, noise = _jumps(kernel, age[rows], later.take(rows), env.take(rows))
+        gains[rows] += jumps
         check_accuracy("a jump in the hazard", gains, np.where(noise > 0, noise / gains[rows], 0))
     return gains
 
 
-def _jumps(kernel: Kernel, env: Env, size: int) -> list[tuple[Array, Array, Array]]:
-    """The times at which the cumulative hazard jumps, by how much, and the absolute errors.
+def _jumps(kernel: Kernel, age: Array, later: Time, env: Env) -> tuple[Array, Array]:
+    """The sum of the jumps in the cumulative hazard from each age to a later time, and its error.
 
     A small jump is a difference of large values, so mpmath measures it where it can.
     """
     exact = kernel.has_digits and not kernel.nested_quadratures
-    env, jumps = env.only(kernel.symbols), []
+    env, size = env.only(kernel.symbols), len(age)
     with mp.workdps(_JUMP_DIGITS):
-        env = env.using(PRECISE) if exact else env
-        for time, mass in atoms(kernel, env, size if env.varies else 1):
-            sf = kernel.values("sf", Time(time), env)
-            jump = env.xp.log1p(env.xp.divide(mass, sf)).astype(float)
-            error = np.where(mass > 0, 0 if exact else EPS * np.minimum(1, (1 - sf) / sf), 0)
-            jumps.append((time.astype(float), np.where(mass > 0, jump, 0), error))
-    return jumps
+        local = env.using(PRECISE) if exact else env
+        times, masses = kernel.atoms(local, size)
+        rows = np.tile(np.arange(times.shape[1]), len(times))
+        sf = kernel.values("sf", Time(times.ravel()), local.take(rows)).reshape(times.shape)
+        jumps = np.where(masses > 0, local.xp.log1p(local.xp.divide(masses, sf)).astype(float), 0)
+    errors = np.where(masses > 0, 0 if exact else EPS * np.minimum(1, (1 - sf) / sf), 0)
+
+    def within(time: Array, rows: Array) -> Array:
+        begun = Time(age[rows]).since(time, FLOAT).base < 0
+        return begun & (later.take(rows).since(time, FLOAT).value >= 0)
+
+    total, noise = (
+        sum_over_atoms(Atoms(times.astype(float), sizes), within, np.full(size, np.inf), FLOAT)
+        for sizes in (jumps, errors)
+    )
+    return total, noise
 
 
 def conditional_sf(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
@@ -302,6 +325,13 @@ class Residual(Kernel):
 
     def breakpoints(self, env: Env) -> list[Array]:
         return _ahead(self.inner, self.age.at(env), env)
+
+    def neighbours(self, t: Array, env: Env) -> list[Array]:
+        age, zero = self.age.at(env := env.only(self.symbols)), env.xp.full(1, 0)
+        if not self.steps_in_data:
+            return super().neighbours(t, env)
+        points = self.inner.neighbours(age + t, env)
+        return [np.maximum(-Time(age).since(point, env.xp).base, zero) for point in points]
 
     def rounding(self, minus_log: Array, env: Env) -> Array:
         """The rounding of the two inner values, as far as their ratio or difference is used."""
@@ -366,9 +396,79 @@ def mean_left(kernel: Kernel, age: Array, env: Env) -> Array:
         alive[rows] = ~is_sudden(kernel, age[rows], hazards, env.take(rows))
     if len(rows := np.flatnonzero(alive & (age < np.inf))):
         age, env = age[rows], env.take(rows)
-        left = kernel.mean_left(age, env)
-        result[rows] = _MeanLeft(kernel).at(Time(age), env) if left is None else left
+        if (left := kernel.mean_left(age, env)) is not None:
+            result[rows] = left
+        elif len(kernel.breakpoints(env.take([0]))) >= _WORTH_A_PASS[env.varies]:
+            for one, some in env.distinct(len(rows)):
+                result[rows[some]] = _mean_left_in_one_pass(kernel, age[some], one)
+        else:
+            result[rows] = _MeanLeft(kernel).at(Time(age), env)
     return result
+
+
+def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env) -> Array:
+    """For many breakpoints: the ages share the areas between them, summed from the right."""
+    xp, points = env.xp, np.ravel(kernel.breakpoints(env))
+    starts = np.unique(np.append(age, points[points > age.min()]))
+    logs = require_known(log_of(kernel, "sf", Time(starts), env))
+    place = np.searchsorted(starts, age, side="right") - 1
+    # An interval counts if the latest age before it is likely enough to reach it.
+    latest = np.zeros(len(starts), dtype=int)
+    latest[place] = place
+    fall = logs - logs[np.maximum.accumulate(latest)]
+    ends = np.append(starts[1:], xp.full(1, np.inf))
+    counts = (logs > -np.inf) & ((fall > np.log(_NO_AREA)) | (ends == np.inf) | xp.precise)
+    areas, errors = xp.full(len(starts), 0), np.zeros(len(starts))
+    areas[counts], errors[counts] = _areas_between(
+        kernel, starts[counts], ends[counts], logs[counts], env
+    )
+
+    def total(parts: Array) -> Array:
+        """The first interval is added last, as the logs of the others have fewer digits."""
+        weighted = np.append(xp.log(parts) + logs, xp.full(1, -np.inf))
+        if xp.precise:
+            onward = xp.log(np.cumsum(xp.exp(weighted)[::-1])[::-1])
+        else:
+            onward = np.logaddexp.accumulate(weighted[::-1])[::-1]
+        return parts[place] + xp.exp(onward[place + 1] - logs[place])
+
+    left = total(areas)
+    reached = total(np.where(errors > 0, errors * areas, 0 * areas)) / left
+    return check_accuracy("the mean residual life", left, reached.astype(float))
+
+
+def _areas_between(
+    kernel: Kernel, starts: Array, ends: Array, logs: Array, env: Env
+) -> tuple[Array, Array]:
+    """The area under ``sf`` on each interval, over ``sf`` at its start, whose log is given."""
+    xp, inner = env.xp, env.asking(0.0, nested=True)
+    rough, far = env.using(FLOAT), logs < -_PLAIN_LOG
+
+    def integrand(time: Time, rows: Array) -> Array:
+        values, near = xp.full(time.size, 0), ~far[rows]
+        if near.any():
+            values[near] = xp.exp(log_of(kernel, "sf", time.take(near), inner) - logs[rows[near]])
+        if not near.all():
+            age, late = starts[rows[~near]], time.take(~near)
+            values[~near] = conditional_sf(kernel, age, late.since(age, xp), inner)
+        return require_known(values)
+
+    # Each power of e in the log of ``sf`` has its own scales, which follow the hazard there.
+    depths = np.log(np.maximum(-logs.astype(float), -np.log(_BULK))).astype(int)
+    areas, errors = xp.full(len(starts), 0), np.zeros(len(starts))
+    for depth in np.unique(depths):
+        rows = np.flatnonzero(depths == depth)
+        hazard = hazard_of(kernel, Time(starts[rows[[0, -1]]].astype(float)), rough)
+        lives = -np.log(hazard[(hazard > 0) & (hazard < np.inf)])
+        scales = kernel.scales(rough)
+        scales = merge_scales(
+            [scales, make_scales(lives[lives < scales[:, 0].max(initial=0)], 1.0)]
+        )
+        cuts = np.column_stack([starts[rows], ends[rows]])
+        areas[rows], errors[rows] = integrate(
+            lambda x, i, rows=rows: integrand(x, rows[i]), cuts, scales, inner, plain=True
+        )
+    return areas, errors
 
 
 class _MeanLeft(InterpolatedKernel):

@@ -20,7 +20,7 @@ from relsym.numeric.arithmetic import EXACT_INTEGERS, SMALLEST_PROMISED, UNDERFL
 from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.kernels.families import Constant, Family, Leaves
 from relsym.numeric.kernels.program import Program
-from relsym.numeric.kernels.step_functions import StepFunction
+from relsym.numeric.kernels.step_functions import ExponentialTail, StepFunction
 from relsym.numeric.kernels.transforms import (
     AcceleratedKernel,
     Delay,
@@ -210,6 +210,18 @@ class _RoundedTail(PreciseTail):
 @extended.register(StepFunction)
 def without_underflow(kernel: Kernel, wanted: Wanted, time: Time, env: Env) -> Functions:
     return {name: EXTENDED.of(kernel.values(name, time, env)) for name in wanted}
+
+
+@extended.register
+def _exponential_tail(kernel: ExponentialTail, wanted: Wanted, time: Time, env: Env) -> Functions:
+    result = without_underflow(kernel, wanted, time, env)
+    if (far := kernel.values("sf", time, env) < STEEP).any():
+        logs, rates = kernel.log_tail(time.take(far), env)
+        sf = EXTENDED.exp(logs)
+        tails: Functions = {"sf": sf, "pdf": EXTENDED.mul(sf, EXTENDED.of(rates))}
+        for name in tails.keys() & result.keys():
+            result[name][:, far] = tails[name]
+    return result
 
 
 @extended.register
