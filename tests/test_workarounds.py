@@ -83,11 +83,15 @@ def test_spares_of_named_copies_are_simulated(method, mean):
 
 
 def test_a_standby_group_with_many_breakpoints_is_simulated():
-    times = np.sqrt(np.arange(2, 32))
+    times = np.sqrt(np.arange(2, 3002))
     group = rs.Empirical(times).improve(rs.Cold(2))
-    with refused(r"changes formula.*rvs\(\)"):
+    with refused(r"Round the times.*rvs\(\)"):
         group.sf(10)
+    assert rs.Empirical(times.round()).improve(rs.Cold(2)).sf(2) == pytest.approx(1)
     assert sample_mean(group) == near(3 * times.mean(), math.sqrt(3) * times.std())
+    mixed = rs.Mixture([rs.Deterministic(time=x) for x in times[:30]])
+    with refused(r"changes formula.*rvs\(\)"):
+        rs.standby(mixed, mixed, mixed, rs.Weibull(shape=2, scale=1)).sf(10)
 
 
 def tangled(folder, formula, law):

@@ -12,7 +12,7 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate, groupby
+from itertools import accumulate, pairwise
 from operator import mul
 from typing import Any, Literal, TypeAlias, cast
 
@@ -54,13 +54,12 @@ class Observations(Tagged, tag="observations"):
 
     @cached_property
     def steps(self) -> list[Jump]:
-        jumps, at_risk = [], len(self.times)
-        for _, rows in groupby(range(at_risk), [(x.p, x.q) for x in self.times].__getitem__):
-            flags = [self.failed[row] for row in rows]
-            if failures := sum(flags):
-                jumps.append(Jump(self.times[-at_risk], Fraction(at_risk - failures, at_risk)))
-            at_risk -= len(flags)
-        return jumps
+        times, size = self.times, len(self.times)
+        changes = [a.p != b.p or a.q != b.q for a, b in pairwise(times)]
+        firsts = np.flatnonzero([True, *changes])
+        failures = np.add.reduceat(np.array(self.failed, dtype=int), firsts)
+        pairs = zip(firsts[failures > 0].tolist(), failures[failures > 0].tolist(), strict=True)
+        return [Jump(times[row], size - row - count, size - row) for row, count in pairs]
 
     @cached_property
     def kernel(self) -> StepFunction:
@@ -69,22 +68,28 @@ class Observations(Tagged, tag="observations"):
     @cached_property
     def ended(self) -> Observations:
         """The same data, but the units that are censored at the last time fail then."""
-        first = bisect_left(self.times, self.times[-1])
+        first = self._first_survivor
         return Observations(self.times, self.failed[:first] + (True,) * (len(self.times) - first))
 
-    def prolonged(self, by: int) -> Observations:
+    @property
+    def _first_survivor(self) -> int:
+        """The first of the rows that are censored at the last time."""
+        tied = bisect_left(self.times, self.times[-1])
+        return tied + sum(self.failed[tied:])
+
+    @cached_property
+    def prolonged(self) -> list[Observations]:
         """Data with the same estimate up to the last time, in which every unit fails in the end.
 
-        Of those censored then, half fail just after it, and half ``by`` times as late. Each row is
-        taken twice, which changes no step.
+        Of those censored then, half fail just after it. The others do too in the first set, and
+        twice as late in the second. Each row is taken twice, which changes no step.
         """
-        last = self.times[-1]
-        soon = (last or 1) * _JUST_AFTER + last
-        rows = list(zip(self.times, self.failed, strict=True))
-        first = rows.index((last, False))
-        twice = [row for row in rows[:first] for _ in range(2)]
-        twice += [(time, True) for time in (soon, soon * by) for _ in rows[first:]]
-        return Observations(*zip(*twice, strict=True))
+        last, first = self.times[-1], self._first_survivor
+        soon, count = (last or 1) * _JUST_AFTER + last, len(self.times) - first
+        rows = np.arange(first).repeat(2).tolist()
+        times = tuple(self.times[row] for row in rows) + (soon,) * count
+        failed = tuple(self.failed[row] for row in rows) + (True,) * (2 * count)
+        return [Observations(times + (soon * by,) * count, failed) for by in (1, 2)]
 
     @cached_property
     def _hash(self) -> int:
@@ -214,7 +219,7 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         if not self._is_open:
             return []
         data = self._observed
-        ways = (data, "flat"), (data.prolonged(1), None), (data.prolonged(2), None)
+        ways = [(data, "flat"), *((rows, None) for rows in data.prolonged)]
         return [
             self._from_state(self._state() | {"options": {"observations": rows, "tail": tail}})
             for rows, tail in ways
@@ -340,7 +345,8 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         if self._tail == "flat":
             return sp.oo
         total = Fraction(0)
-        for time, kept in reversed(self._data.steps):
+        for step in reversed(self._data.steps):
+            time, kept = step.time, step.kept
             total = _short(kept * total + (1 - kept) * Fraction(time.p, time.q) ** k)
         moment = sp.Rational(total) / self._speed**k
         if self._tail == "exponential":

@@ -321,6 +321,7 @@ class StandbyByConvolution(InterpolatedKernel):
                 return weight(at, age, rows, env.take(rows))
             # Just before the mass arrives, as when the size of a jump is being measured.
             rest, terms = (time.base[rows] - t[rows]) + time.offset[rows], xp.full(len(x), 0)
+            rest = np.where(t[rows] < np.inf, rest, terms)
             if (keep := (at.base < t[rows]) | (rest >= 0)).any():
                 age, rows = Time(age.base, rest).take(keep), rows[keep]
                 terms[keep] = weight(at.take(keep), age, rows, env.take(rows))
@@ -397,7 +398,7 @@ class StandbyByConvolution(InterpolatedKernel):
         return self._kept(("breakpoints", k), env, listed)
 
     def _require_few(self, breakpoints: int) -> None:
-        if breakpoints > limits.STANDBY_BREAKPOINTS and not self.sums_over_data:
+        if breakpoints > limits.STANDBY_BREAKPOINTS and not self.steps_in_data:
             raise LimitError(
                 f"this standby group changes formula at over {limits.STANDBY_BREAKPOINTS} times, "
                 "which is past the limit. Estimate by simulation with rvs()."

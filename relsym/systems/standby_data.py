@@ -16,8 +16,15 @@ import sympy as sp
 from relsym import limits
 from relsym.errors import LimitError
 from relsym.numeric.accuracy import check_accuracy
-from relsym.numeric.arithmetic import FLOAT, Array
-from relsym.numeric.kernels.base import Atoms, Kernel, at_once, atom_blocks, chunks
+from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
+from relsym.numeric.kernels.base import (
+    LEAST_SF_WITH_AREA,
+    Atoms,
+    Kernel,
+    at_once,
+    atom_blocks,
+    chunks,
+)
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.points import DECIMAL_TIMES, Env, Time, enclosing
 from relsym.numeric.quadrature import integrate
@@ -35,8 +42,12 @@ _TERMS_PER_UNIT = 100
 _FEW_TIMES = 100
 """The changeover times from which a weighted area is interpolated: about five panels."""
 
-_LEAST_SF = 1e-250
-"""Under this reliability the area beyond it may underflow."""
+_WEIGHTED_TERMS = 300_000
+"""The terms that take as long as one weighted area that is interpolated: some 20 ms."""
+
+_MOST_TABULATED = 1_100_000
+"""The atoms of a group with no density that are kept in a table, as those of two units of 1,000
+rows are. An integral over them takes some 500 MB."""
 
 
 def require_affordable(terms: float) -> None:
@@ -46,6 +57,14 @@ def require_affordable(terms: float) -> None:
             f"past the limit of {limits.STANDBY_INTEGRAL_TERMS:,}, as each of its nodes is a sum "
             f"over the times of failure. {FEWER_TIMES}"
         )
+
+
+def _about_how_many(part: Kernel) -> int:
+    """The breakpoints of a part, as far as they can be counted without values for its symbols."""
+    if part.steps_in_data or part.symbols:
+        return part.steps_in_data
+    with np.errstate(all="ignore"):
+        return len(part.breakpoints(Env()))
 
 
 class StandbyOverData(StandbyInPieces):
@@ -60,7 +79,7 @@ class StandbyOverData(StandbyInPieces):
         dormancy: sp.Expr,
     ) -> None:
         super().__init__(primary, spares, switch, success, dormancy)
-        counts = [part.steps_in_data + 1 for part in self.parts]
+        counts = [1 + _about_how_many(part) for part in self.parts if self.steps_in_data]
         self.sums_over_data |= prod(counts) > limits.STANDBY_BREAKPOINTS
         if self.sums_over_data:
             self.size += prod(sorted(counts)[1:]) // _TERMS_PER_UNIT
@@ -76,9 +95,35 @@ class StandbyOverData(StandbyInPieces):
         return all(len(self._cuts(k, env.take([0]))) <= most for k in range(len(units)))
 
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
-        if self.sums_over_data:
-            self._require_few_sums(self._terms(env.take([0]))[-1])
-        return super()._direct(what, time, env)
+        if not self.sums_over_data:
+            return super()._direct(what, time, env)
+        self._require_few_sums(terms := self._terms(env.take([0]).using(FLOAT))[-1])
+        worth = env.nested or terms * time.size > _MOST_TABULATED or "table" in self._listed
+        if not (what in ("sf", "cdf") and worth and self._has_table(env)):
+            return super()._direct(what, time, env)
+        table = self._kept("table", env, lambda: self._table_of_atoms(env))
+        slack = SAME_TIME * FLOAT.eps * (1 if time.offset is None else np.copysign(1, time.offset))
+        return table[what][np.searchsorted(table["t"], time.value * (1 + slack), side="right")]
+
+    def _has_table(self, env: Env) -> bool:
+        """Whether the life of the group has atoms alone, and few enough to list."""
+        if self.symbols or env.xp.precise or self._switch or self.density_start(env)[0] < np.inf:
+            return False
+        last = self._atoms(len(self._spares) - 1, env, 1)
+        return len(last.times) * (1 + self._spares[-1].steps_in_data) <= _MOST_TABULATED
+
+    def _table_of_atoms(self, env: Env) -> dict[str, Array]:
+        """The group ends when no spare is left, or when the changeover to a live one fails."""
+        ends = [self._atoms(len(self._spares), env, 1)]
+        for k, spare in enumerate(self._spares):
+            x, mass = self._atoms(k, env, 1)
+            alive = spare.values("sf", self._aged(Time(x[:, 0]), env), env)
+            ends.append(Atoms(x, mass * alive[:, None] * self._failure.at(env)))
+        times, masses = (np.vstack(column)[:, 0] for column in zip(*ends, strict=True))
+        masses = masses[order := np.argsort(times, kind="stable")]
+        never = super()._direct("sf", Time(np.full(1, np.inf)), env)
+        sf = np.cumsum(np.append(masses, never)[::-1])[::-1]
+        return {"t": times[order], "sf": sf, "cdf": np.cumsum(np.append(0, masses))}
 
     def _terms(self, env: Env) -> list[float]:
         """The terms in an integral over each ``m_k``; and last, in one value of the group."""
@@ -102,17 +147,23 @@ class StandbyOverData(StandbyInPieces):
         return self._kept("terms", env, count)
 
     def terms(self, env: Env) -> float:
-        plain = not self.sums_over_data or self._interpolates("sf", env)
+        plain = not self.sums_over_data or self._interpolates("sf", env) or self._has_table(env)
         return 1 if plain else self._terms(env.take([0]).using(FLOAT))[-1]
 
     def breakpoints(self, env: Env) -> list[Array]:
         """Only a quadrature asks for all of them, so here its work is held to the limit."""
         if self.sums_over_data:
-            stepped = (self.density_start(env) == np.inf).all()
-            each = self.terms(env) * (_PLAIN_NODES if stepped else _SINGULAR_NODES)
-            require_affordable(each * max(part.steps_in_data for part in self.parts))
-            require_affordable(each * len(self._cuts(len(self._spares), env.take([0]))))
+            require_affordable(self._terms_of_integral(env.take([0]).using(FLOAT)))
         return super().breakpoints(env)
+
+    def _terms_of_integral(self, env: Env) -> float:
+        """The terms in a quadrature of ``sf`` over all the breakpoints."""
+        stepped = self.density_start(env)[0] == np.inf
+        each = self.terms(env) * (_PLAIN_NODES if stepped else _SINGULAR_NODES)
+        earlier, last = len(self._cuts(len(self._spares) - 1, env)), self._spares[-1].steps_in_data
+        if (most := (earlier + 1) * (last + 1)) > limits.STANDBY_TERMS:
+            return each * most
+        return each * len(self._cuts(len(self._spares), env))
 
     def neighbours(self, t: Array, env: Env) -> list[Array]:
         if not self.sums_over_data:
@@ -153,8 +204,14 @@ class StandbyOverData(StandbyInPieces):
                 after[some] = np.minimum(after[some], np.where(early, np.inf, sums).min(axis=1))
         return [before, np.where(after < np.inf, after, before)]
 
+    def _integrates_by_spare(self, env: Env) -> bool:
+        """That nests a quadrature for each spare, so an interpolant of ``sf`` may be cheaper."""
+        return self.sums_over_data and (len(self._spares) == 1 or not self._interpolates("sf", env))
+
     def mean_left(self, age: Array, env: Env) -> Array | None:
-        if not self.sums_over_data or (sf := self.values("sf", Time(age), env)).min() < _LEAST_SF:
+        if not self._integrates_by_spare(env):
+            return None
+        if (sf := self.values("sf", Time(age), env)).min() < LEAST_SF_WITH_AREA:
             return None
         total = _TailArea(self._primary).beyond(age, 0, env)
         for k, spare in enumerate(self._spares):
@@ -167,7 +224,7 @@ class StandbyOverData(StandbyInPieces):
         return total / sf
 
     def area(self, order: int, env: Env, size: int) -> tuple[Array, Array]:
-        if not self.sums_over_data:
+        if not self._integrates_by_spare(env):
             return super().area(order, env, size)
         self._require_few_sums(max(self._terms(env.take([0]).using(FLOAT))[:-1]))
         total, start = self._primary.moment(order, env, size), Time(env.xp.full(size, 0))
@@ -186,18 +243,27 @@ class StandbyOverData(StandbyInPieces):
             total = total + self._success.at(env) * self._over(k, share, start, env, whole=True)
         return total, np.zeros(size)
 
-    def weighted_area(self, weight: Kernel, order: int, env: Env) -> Array | None:
-        if not self.sums_over_data:
+    def weighted_area(self, weight: Kernel, order: int, env: Env, calls: int) -> Array | None:
+        if not self._integrates_by_spare(env):
             return None
-        start, d, counts = Time(np.zeros(1)), self._dormancy.at(env), self._terms(env)
-        total = _WeightedArea(self._primary, weight, order, d).after(start, env)
-        for k, spare in enumerate(self._spares):
-            area = _WeightedArea(spare, weight, order, d)
-            self._require_few_sums(counts[k])
-            if not area.is_smooth(env):
-                if self._density_start(k, env)[0] < np.inf:
-                    return None
-                require_affordable(counts[k] * _PLAIN_NODES * area.steps_in_data)
+        ends, d, counts = weight.breakpoints(env), self._dormancy.at(env), self._terms(env)
+        self._require_few_sums(max(counts[:-1]))
+        areas, work = [_WeightedArea(spare, weight, order, d) for spare in self._spares], 0.0
+        for count, area in zip(counts, areas, strict=False):
+            work += 0 if area.is_smooth(env) else count * _PLAIN_NODES * area.steps_in_data
+        if len(ends) > 1 and self._density_start(len(areas) - 1, env)[0] < np.inf:
+            return None  # the quadrature over the changeovers has cuts for one time alone
+        if calls * work > limits.STANDBY_INTEGRAL_TERMS:
+            return None
+        if calls > 1 or work:
+            general = (
+                self._terms_of_integral(env) + self.terms(env) * _PLAIN_NODES * weight.steps_in_data
+            )
+            if general <= min(calls * (work + _WEIGHTED_TERMS), limits.STANDBY_INTEGRAL_TERMS):
+                return None
+        total = _WeightedArea(self._primary, weight, order, d).after(Time(np.zeros(1)), env)
+        start = Time(ends[0] if ends else np.zeros(1))
+        for k, area in enumerate(areas):
 
             def share(x: Time, _a: Time, _r: Array, e: Env, area: _WeightedArea = area) -> Array:
                 return area.after(x, e) * self._alive(x, e)

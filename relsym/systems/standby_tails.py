@@ -85,7 +85,8 @@ class StandbyTail(PreciseTail):
         if ((start := first.density_start(env)) < t).any():
             cuts = [0 * t, t, *first.breakpoints(env)]
             cuts += group._switch.breakpoints(env) if group._switch else []
-            ages = spare.breakpoints(env)
+            latest = t.max()
+            ages = [point for point in spare.breakpoints(env) if not point.min() > latest]
             if group.sums_over_data:
                 nodes = _TAIL_NODES * (len(cuts) + len(ages))
                 group._require_few_sums(nodes)

@@ -113,6 +113,10 @@ def test_ten_thousand_observations_against_scipy():
     assert float(unit.mttf()) == close(mean, 1e-10)
     assert float(unit.reliability(times[failed][0])) == close(theirs.evaluate(times[failed][0]))
     assert len(repr(unit)) < 200
-    for call in (unit.reliability, lambda: unit.moment(900), lambda: unit.improve(rs.Cold()).sf(1)):
+    for call in (
+        unit.reliability,
+        lambda: unit.moment(900),
+        lambda: unit.improve(rs.Cold(2)).sf(1),
+    ):
         with pytest.raises(rs.LimitError):
             call()

@@ -114,6 +114,19 @@ def test_an_exponential_tail():
     assert rs.standby(unit, W.unit).sf(t) == close(expected)
 
 
+def test_an_aged_system():
+    aged, times = rs.series(A.unit, W.unit).aged(50), np.array([1e-9, 0.05, 0.3, 5, 100, 2000])
+    p = A.p[A.x > 50] / A.p[A.x > 50].sum()
+    passed, gains = (A.x[A.x > 50] <= 50 + times[:, None]) @ p, times * (100 + times) / 150**2
+    assert aged.cdf(times) == close(passed - (1 - passed) * np.expm1(-gains), 1e-12)
+    assert aged.mrl([0, 40]) == close([series_mrl(A.x, A.p, W, t) for t in (50, 90)])
+
+
+def test_an_aged_group_whose_spare_may_last_for_ever():
+    spare = rs.Empirical([100, 110, 120, 130], [True, True, True, False], "flat")
+    assert rs.standby(B.unit, spare).aged(30).sf(np.inf) == close(0.25)
+
+
 def test_a_time_is_on_the_right_side_of_its_step():
     sf = 1 - np.cumsum(A.p)[:500]
     system = rs.series(A.unit, W.unit)
@@ -158,6 +171,9 @@ def test_data_with_a_spare_from_data(kind):
     system = rs.series(group, W.unit)
     assert system.mean() == close(p @ (W.beyond(0) - W.beyond(x)))
     assert rs.parallel(group, W.unit).mean() == close(p @ (x + W.beyond(x)))
+    assert system.mrl(93.25) == close(series_mrl(x, p, W, 93.25))
+    many = np.linspace(0, 400, 5000)
+    assert group.cdf(many)[::500] == close([p[x <= t].sum() for t in many[::500]])
 
 
 @pytest.mark.parametrize("kind", SWITCHES)
@@ -179,9 +195,11 @@ def test_data_with_a_weibull_spare(kind):
     assert group.logcdf(A.x[0] / 2) == -np.inf
     # Against a constant hazard r, the square in the exponent is completed.
     r = 0.01
-    spare = np.exp(-r * A.x) * W.sf(d * A.x) * W.mrl(d * A.x + r * 150**2 / 2)
-    expected = A.p @ (-np.expm1(-r * A.x) / r + q * spare)
-    assert rs.series(group, rs.Exponential(rate=r)).mean() == close(expected)
+    gap, system = np.maximum(A.x - t, 0), rs.series(group, rs.Exponential(rate=r))
+    spare = np.exp(-r * gap) * W.sf(age) * W.mrl(age + r * 150**2 / 2)
+    expected = (-np.expm1(-r * gap) / r + q * spare) @ A.p / sf
+    assert system.mean() == close(expected[0])
+    assert system.mrl(t[3:6, 0]) == close(expected[3:6])
 
 
 @pytest.mark.parametrize(("d", "q"), [(0, 1), (0.3, 1), (0, 0.9)])
@@ -248,7 +266,7 @@ def test_digits():
     "call",
     [
         lambda unit: unit.improve(rs.Cold(2)).sf(100),
-        lambda unit: rs.series(unit.improve(rs.Cold()), W.unit).mrl(100),
+        lambda unit: rs.series(unit.improve(rs.Cold()), W.unit).mrl(TIMES),
         lambda unit: rs.parallel(rs.standby(unit, W.unit), n=2).mean(),
     ],
 )

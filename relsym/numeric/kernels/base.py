@@ -29,6 +29,9 @@ EXP_ROUNDING = 3
 MANY_INTEGRALS, _SOME_INTEGRALS = 512, 256
 """Integrals taken in one call, which bounds the memory. Empirical."""
 
+LEAST_SF_WITH_AREA = 1e-250
+"""Under this reliability the area beyond it may underflow."""
+
 _MOST_CUTS = 1 << 20
 """The breakpoints of all the integrals in one call: 8 MB, of which quadrature keeps ten copies."""
 
@@ -118,14 +121,14 @@ class Kernel:
     def atoms(self, env: Env, size: int) -> Atoms:
         """The masses at 0 and at the breakpoints."""
         if self.symbols or env.xp.precise:
-            return _measured_atoms(self, env, size)
+            return measured_atoms(self, self.breakpoints(env.only(self.symbols)), env, size)
         if self._float_atoms is None:
-            self._float_atoms = _measured_atoms(self, env, size)
+            self._float_atoms = measured_atoms(self, self.breakpoints(env), env, size)
         return self._float_atoms
 
     def terms(self, env: Env) -> float:
-        """About how many plain distributions one value takes, with the sums over data."""
-        return sum(part.terms(env) for part in self.parts) if self.sums_over_data else 1
+        """About how many terms one value takes in sums over data, and at least 1."""
+        return 1 + sum(part.terms(env) - 1 for part in self.parts if part.sums_over_data)
 
     def density_start(self, env: Env) -> Array:
         """A time before which there is no density. It is infinite if all the mass is in atoms."""
@@ -178,8 +181,11 @@ class Kernel:
         """The moments where no mass is at infinity, and their relative errors."""
         return moments.area(self, order, env, size)
 
-    def weighted_area(self, weight: Kernel, order: int, env: Env) -> Array | None:
-        """A moment with the ``sf`` of a weight as a further factor, if it has a faster way."""
+    def weighted_area(self, weight: Kernel, order: int, env: Env, calls: int) -> Array | None:
+        """A moment with the ``sf`` of a weight as a further factor, at one point, in floats.
+
+        ``None`` if so many calls are no faster than one quadrature over all the breakpoints.
+        """
         return None
 
 
@@ -242,9 +248,10 @@ def integrate_outward(
     return quadrature.integrate(integrand, cuts, scales, env)
 
 
-def _measured_atoms(kernel: Kernel, env: Env, size: int) -> Atoms:
+def measured_atoms(kernel: Kernel, points: list[Array], env: Env, size: int) -> Atoms:
+    """The masses at 0 and at some breakpoints, from the jumps there."""
     xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
-    points, count = kernel.breakpoints(env), size if env.varies else 1
+    count = size if env.varies else 1
     times = zero = xp.full((1, count), 0)
     masses = kernel.values("cdf", Time(zero[0]), env)[None]
     if points:

@@ -21,8 +21,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from relsym.bdd.construction import ModuleDiagram
 from relsym.bdd.diagram import FALSE, TRUE, Diagram
+from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import Arithmetic, Array
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks
+from relsym.numeric.kernels.base import (
+    LEAST_SF_WITH_AREA,
+    DistributionFunction,
+    Kernel,
+    chunks,
+    integrate_outward,
+)
 from relsym.numeric.kernels.families import Family, Leaves
 from relsym.numeric.points import Env, Time
 
@@ -343,20 +350,37 @@ class Program(Kernel):
         return result
 
     def area(self, order: int, env: Env, size: int) -> tuple[Array, Array]:
-        """A system is linear in a part that it has once, so one that sums over data is taken out.
+        if (place := self._pivot(env)) is None:
+            return super().area(order, env, size)
+        areas, birnbaum = np.zeros(size), _Pivoted(self, place, gain=True)
+        for one, rows in env.distinct(size):
+            if (gained := self.parts[place].weighted_area(birnbaum, order, one, 1)) is None:
+                return super().area(order, env, size)
+            areas[rows] = gained + _Pivoted(self, place).moment(order, one, 1)
+        return areas, np.zeros(size)
 
-        What is left is the system with that part failed, and its Birnbaum importance as a weight.
+    def mean_left(self, age: Array, env: Env) -> Array | None:
+        if (place := self._pivot(env)) is None:
+            return None
+        if (sf := self.values("sf", Time(age), env)).min() < LEAST_SF_WITH_AREA:
+            return None
+        areas, failed = np.zeros(len(age)), _Pivoted(self, place)
+        for row, start in enumerate(age):
+            one, birnbaum = env.take([row]), _Pivoted(self, place, gain=True, start=start)
+            if (gained := self.parts[place].weighted_area(birnbaum, 1, one, len(age))) is None:
+                return None
+            areas[row] = gained[0] + failed.area_beyond(start, one)
+        return areas / sf
+
+    def _pivot(self, env: Env) -> int | None:
+        """The part that sums over data, if it is the only one and the system has it once.
+
+        The system is then linear in it: the system with that part failed, plus the part's ``sf``
+        times its Birnbaum importance.
         """
         heavy = [i for i, part in enumerate(self.parts) if part.sums_over_data]
-        if len(heavy) != 1 or self._both or env.xp.precise or self._uses(heavy[0]) != 1:
-            return super().area(order, env, size)
-        failed, birnbaum = (_Pivoted(self, heavy[0], gain) for gain in (False, True))
-        areas = np.zeros(size)
-        for one, rows in env.distinct(size):
-            if (gained := self.parts[heavy[0]].weighted_area(birnbaum, order, one)) is None:
-                return super().area(order, env, size)
-            areas[rows] = gained + failed.moment(order, one, 1)
-        return areas, np.zeros(size)
+        usable = len(heavy) == 1 and not self._both and not env.xp.precise
+        return heavy[0] if usable and self._uses(heavy[0]) == 1 else None
 
     def _uses(self, place: int) -> int:
         """How many independent copies of a part the system has."""
@@ -416,10 +440,22 @@ class Program(Kernel):
 class _Pivoted(Kernel):
     """As its ``sf``, that of a system with one part failed, or what it gains if the part works."""
 
-    def __init__(self, system: Program, place: int, gain: bool) -> None:
+    def __init__(self, system: Program, place: int, gain: bool = False, start: float = 0) -> None:
+        """It is 0 before the start."""
         others = [part for i, part in enumerate(system.parts) if i != place]
         super().__init__(others, system.symbols)
-        self._system, self._place, self._gain = system, place, gain
+        self._system, self._place, self._gain, self._start = system, place, gain, start
+
+    def breakpoints(self, env: Env) -> list[Array]:
+        return super().breakpoints(env) + ([np.array([self._start])] if self._start else [])
+
+    def area_beyond(self, start: float, env: Env) -> float:
+        def integrand(time: Time, _: Array) -> Array:
+            return self.values("sf", time, env.asking(0.0, nested=True))
+
+        cuts, scales = self.breakpoints(env), self.scales(env)
+        area = integrate_outward(integrand, np.array([start]), True, cuts, scales, env)
+        return float(check_accuracy("the mean residual life", *area)[0])
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
         def given(name: DistributionFunction, works: bool, rows: Array) -> Array:
@@ -433,4 +469,4 @@ class _Pivoted(Kernel):
                 values[rows] = given("sf", True, rows) - failed
                 if len(rows := rows[failed > 0.5]):  # where the digits are in the other function
                     values[rows] = given("cdf", False, rows) - given("cdf", True, rows)
-        return np.maximum(values, 0)
+        return np.where(time.since(self._start, env.xp).value >= 0, np.maximum(values, 0), 0)

@@ -41,8 +41,13 @@ UNKNOWN_TAIL = (
 
 class Jump(NamedTuple):
     time: Expr
-    kept: Fraction
-    """The share of those alive just before the time that outlive it."""
+    survivors: int
+    at_risk: int
+
+    @property
+    def kept(self) -> Fraction:
+        """The share of those alive just before the time that outlive it."""
+        return Fraction(self.survivors, self.at_risk)
 
 
 class _LazyColumn:
@@ -82,8 +87,7 @@ class StepFunction(Kernel):
     def _built(self, xp: Arithmetic) -> _StepTable:
         """In fixed point, since the exact fractions grow with every censored time."""
         one, steps = 1 << ((mp.prec if xp.precise else _FLOAT_BITS) + _GUARD_BITS), self._steps
-        shares = [step.kept for step in steps]
-        left = list(accumulate(shares, lambda n, q: n * q.numerator // q.denominator, initial=one))
+        left = list(accumulate(steps, lambda n, s: n * s.survivors // s.at_risk, initial=one))
         if xp.precise:
             return _StepTable(
                 _LazyColumn(len(steps), lambda i: to_mpf(steps[i].time)),

@@ -291,8 +291,8 @@ class KnownMean(Kernel):
     def atoms(self, env: Env, size: int) -> Atoms:
         return self._inner.atoms(env, size)
 
-    def weighted_area(self, weight: Kernel, order: int, env: Env) -> Array | None:
-        return self._inner.weighted_area(weight, order, env)
+    def weighted_area(self, weight: Kernel, order: int, env: Env, calls: int) -> Array | None:
+        return self._inner.weighted_area(weight, order, env, calls)
 
     def density_start(self, env: Env) -> Array:
         return self._inner.density_start(env)

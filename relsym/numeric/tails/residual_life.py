@@ -5,6 +5,8 @@ difference, the hazard is integrated instead. Where even the log of ``sf`` overf
 comes from mpmath, and the mean residual life is its reciprocal.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,12 +25,14 @@ from relsym.numeric.arithmetic import (
 )
 from relsym.numeric.evaluation.formula import Quantity
 from relsym.numeric.kernels.base import (
+    LEAST_SF_WITH_AREA,
     Atoms,
     DistributionFunction,
     Kernel,
     at_once,
     chunks,
     distinct,
+    measured_atoms,
     sum_over_atoms,
 )
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
@@ -110,6 +114,9 @@ cost of some milliseconds."""
 _DIFFERENCE = 0.25
 """A gain of this share of the cumulative hazard loses under a digit as a difference."""
 
+_MANY_STEPS, _DIFFERENCE_OVER_DATA = 100, 0.01
+"""With so many steps in the data, each of which would be measured, two digits are let go."""
+
 _ALL_FAILED, _DIFFERENCE_NOISE = 800, 1e-11
 """A gain past which ``sf`` underflows; and a bound on the relative error of a cumulative hazard."""
 
@@ -186,7 +193,8 @@ def hazard_increment(
         # A tail that cannot be computed is under the range of floats, which may be enough to know.
         least = max(floor, _NO_AREA if env.nested else SMALLEST_PROMISED)
         gains[np.isnan(gains) & (np.log(UNDERFLOW) + start < np.log(least))] = np.inf
-    cancelled = (gains < _DIFFERENCE * start) & (gains < enough + _DIFFERENCE_NOISE * start)
+    share = _DIFFERENCE if kernel.steps_in_data < _MANY_STEPS else _DIFFERENCE_OVER_DATA
+    cancelled = (gains < share * start) & (gains < enough + _DIFFERENCE_NOISE * start)
     if len(rows := np.flatnonzero(cancelled & (since.value < np.inf))):
         gains[rows] = _integrated(
             kernel, age[rows], since.take(rows), env.take(rows), gains[rows], start[rows]
@@ -261,11 +269,18 @@ def _jumps(kernel: Kernel, age: Array, later: Time, env: Env) -> tuple[Array, Ar
     env, size = env.only(kernel.symbols), len(age)
     with mp.workdps(_JUMP_DIGITS):
         local = env.using(PRECISE) if exact else env
-        times, masses = kernel.atoms(local, size)
+        if exact and kernel.steps_in_data >= _MANY_STEPS and not env.varies:
+            near = np.ravel(kernel.breakpoints(env))
+            near = near[(near >= age.min()) & (near <= later.value.max() * (1 + _PAST * EPS))]
+            points = np.unique(np.concatenate(kernel.neighbours(PRECISE.array(near), local)))
+            times, masses = measured_atoms(kernel, list(points[points > 0, None]), local, size)
+        else:
+            times, masses = kernel.atoms(local, size)
         rows = np.tile(np.arange(times.shape[1]), len(times))
         sf = kernel.values("sf", Time(times.ravel()), local.take(rows)).reshape(times.shape)
         jumps = np.where(masses > 0, local.xp.log1p(local.xp.divide(masses, sf)).astype(float), 0)
     errors = np.where(masses > 0, 0 if exact else EPS * np.minimum(1, (1 - sf) / sf), 0)
+    jumps = np.minimum(jumps, _ALL_FAILED)  # the last is infinite, and may be multiplied by 0
 
     def within(time: Array, rows: Array) -> Array:
         begun = Time(age[rows]).since(time, FLOAT).base < 0
@@ -398,29 +413,47 @@ def mean_left(kernel: Kernel, age: Array, env: Env) -> Array:
         age, env = age[rows], env.take(rows)
         if (left := kernel.mean_left(age, env)) is not None:
             result[rows] = left
+        elif logs[rows].min() < np.log(LEAST_SF_WITH_AREA) and kernel.terms(env) > 1:
+            raise LimitError(
+                "the mean residual life with a standby group of Empirical units is past the limit "
+                f"where the reliability is under {LEAST_SF_WITH_AREA:g}; so far out it is about "
+                "1 / hf(t)"
+            )
         elif len(kernel.breakpoints(env.take([0]))) >= _WORTH_A_PASS[env.varies]:
+            bulk = logs[rows] > np.log(_BULK)
             for one, some in env.distinct(len(rows)):
-                result[rows[some]] = _mean_left_in_one_pass(kernel, age[some], one)
+                for part, plain in ((some[bulk[some]], True), (some[~bulk[some]], False)):
+                    if len(part):
+                        result[rows[part]] = _mean_left_in_one_pass(kernel, age[part], one, plain)
         else:
             result[rows] = _MeanLeft(kernel).at(Time(age), env)
     return result
 
 
-def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env) -> Array:
-    """For many breakpoints: the ages share the areas between them, summed from the right."""
-    xp, points = env.xp, np.ravel(kernel.breakpoints(env))
+def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env, plain: bool) -> Array:
+    """For many breakpoints: the ages share the areas between them, summed from the right.
+
+    With ``plain`` all ages lie in the bulk, so that what underflows later does not count.
+    """
+    xp, points, inner = env.xp, np.ravel(kernel.breakpoints(env)), env.asking(0.0, nested=True)
+
+    def log_sf(time: Time) -> Array:
+        if plain:
+            return xp.log(abs(kernel.values("sf", time, inner)))
+        return require_known(log_of(kernel, "sf", time, inner))
+
     starts = np.unique(np.append(age, points[points > age.min()]))
-    logs = require_known(log_of(kernel, "sf", Time(starts), env))
+    logs = log_sf(Time(starts))
     place = np.searchsorted(starts, age, side="right") - 1
     # An interval counts if the latest age before it is likely enough to reach it.
     latest = np.zeros(len(starts), dtype=int)
     latest[place] = place
     fall = logs - logs[np.maximum.accumulate(latest)]
     ends = np.append(starts[1:], xp.full(1, np.inf))
-    counts = (logs > -np.inf) & ((fall > np.log(_NO_AREA)) | (ends == np.inf) | xp.precise)
+    counts = fall > (-np.inf if xp.precise else np.log(_NO_AREA))
     areas, errors = xp.full(len(starts), 0), np.zeros(len(starts))
     areas[counts], errors[counts] = _areas_between(
-        kernel, starts[counts], ends[counts], logs[counts], env
+        kernel, log_sf, np.column_stack([starts, ends])[counts], logs[counts], inner
     )
 
     def total(parts: Array) -> Array:
@@ -438,36 +471,31 @@ def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env) -> Array:
 
 
 def _areas_between(
-    kernel: Kernel, starts: Array, ends: Array, logs: Array, env: Env
+    kernel: Kernel, log_sf: Callable[[Time], Array], cuts: Array, logs: Array, env: Env
 ) -> tuple[Array, Array]:
     """The area under ``sf`` on each interval, over ``sf`` at its start, whose log is given."""
-    xp, inner = env.xp, env.asking(0.0, nested=True)
-    rough, far = env.using(FLOAT), logs < -_PLAIN_LOG
+    xp, rough, starts = env.xp, env.using(FLOAT), cuts[:, 0]
 
-    def integrand(time: Time, rows: Array) -> Array:
-        values, near = xp.full(time.size, 0), ~far[rows]
-        if near.any():
-            values[near] = xp.exp(log_of(kernel, "sf", time.take(near), inner) - logs[rows[near]])
+    def integrand(rows: Array, time: Time, some: Array) -> Array:
+        rows, values = rows[some], xp.full(time.size, 0)
+        if (near := logs[rows] > -_PLAIN_LOG).any():
+            values[near] = xp.exp(log_sf(time.take(near)) - logs[rows[near]])
         if not near.all():
             age, late = starts[rows[~near]], time.take(~near)
-            values[~near] = conditional_sf(kernel, age, late.since(age, xp), inner)
-        return require_known(values)
+            values[~near] = require_known(conditional_sf(kernel, age, late.since(age, xp), env))
+        return values
 
-    # Each power of e in the log of ``sf`` has its own scales, which follow the hazard there.
+    # Past the bulk, each power of e in the log of ``sf`` has scales that follow the hazard there.
     depths = np.log(np.maximum(-logs.astype(float), -np.log(_BULK))).astype(int)
     areas, errors = xp.full(len(starts), 0), np.zeros(len(starts))
     for depth in np.unique(depths):
-        rows = np.flatnonzero(depths == depth)
-        hazard = hazard_of(kernel, Time(starts[rows[[0, -1]]].astype(float)), rough)
-        lives = -np.log(hazard[(hazard > 0) & (hazard < np.inf)])
-        scales = kernel.scales(rough)
-        scales = merge_scales(
-            [scales, make_scales(lives[lives < scales[:, 0].max(initial=0)], 1.0)]
-        )
-        cuts = np.column_stack([starts[rows], ends[rows]])
-        areas[rows], errors[rows] = integrate(
-            lambda x, i, rows=rows: integrand(x, rows[i]), cuts, scales, inner, plain=True
-        )
+        rows, scales = np.flatnonzero(depths == depth), kernel.scales(rough)
+        if logs[rows[-1]] < np.log(_BULK):
+            lives = -np.log(hazard_of(kernel, Time(starts[rows[[0, -1]]].astype(float)), rough))
+            lives = lives[(lives > -np.inf) & (lives < scales[:, 0].max(initial=0))]
+            scales = merge_scales([scales, make_scales(lives, 1.0)])
+        each = partial(integrand, rows)
+        areas[rows], errors[rows] = integrate(each, cuts[rows], scales, env, plain=True)
     return areas, errors
 
 
