@@ -10,7 +10,7 @@ That allows for a singularity at every breakpoint, at hundreds of nodes each. Be
 breakpoints there is seldom one, so where they are many, plain Gauss-Legendre rules are tried first.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -254,22 +254,14 @@ def integrate(
         edges = np.exp(panel_edges(narrow))
         shared = np.broadcast_to(edges, (len(breakpoints), len(edges)))
         spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
-    size, floor, intervals = len(breakpoints), max(env.floor, UNDERFLOW), _intervals(breakpoints)
-    done, area, error = np.zeros((3, size))
-    if plain or breakpoints.shape[1] >= MANY_BREAKPOINTS:
-        for reach, low, high in _PLAIN_RULES:
-            short = intervals.right - intervals.left <= reach * finest(scales)
-            values, errors = _plain_gauss(integrand, intervals.take(short), low, high)
-            good = (errors <= _TOLERANCE * abs(values) + UNDERFLOW) & np.isfinite(values)
-            rows, short[short] = intervals.row[short][good], good
-            for total, part in ((done, values), (area, abs(values)), (error, errors)):
-                total += np.bincount(rows, part[good], size)
-            intervals = intervals.take(~short)
-    broken = np.zeros(size, dtype=bool)
-    for first in range(0, len(intervals.row), _MOST_INTERVALS):
-        some = intervals.take(slice(first, first + _MOST_INTERVALS))
-        adaptive = _AdaptiveGauss(integrand, some, size)
-        adaptive.run(scales, spots, floor, (done, area, error))
+    plain |= breakpoints.shape[1] >= MANY_BREAKPOINTS
+    floor, size = max(env.floor, UNDERFLOW), len(breakpoints)
+    done, _, error = sums = np.zeros((3, size))
+    intervals, broken = _intervals(breakpoints), np.zeros(size, dtype=bool)
+    if plain:
+        intervals, _ = _plain_pass(integrand, intervals, scales, sums)
+    for adaptive in _blocks(integrand, intervals, size):
+        adaptive.run(scales, spots, floor, sums)
         broken |= adaptive.broken
     floors = floor * max(_FLOOR_SLACK, breakpoints.shape[1])
     relative = np.where((error <= floors) | (done == np.inf), 0, error / abs(done))
@@ -298,6 +290,31 @@ def _intervals(breakpoints: Array) -> _Intervals:
     return _Intervals(np.nonzero(apart)[0], left[apart], right[apart])
 
 
+def _blocks(integrand: Integrand, intervals: _Intervals, size: int) -> Iterator["_AdaptiveGauss"]:
+    for first in range(0, len(intervals.row), _MOST_INTERVALS):
+        yield _AdaptiveGauss(integrand, intervals.take(slice(first, first + _MOST_INTERVALS)), size)
+
+
+def _plain_pass(
+    integrand: Integrand, intervals: _Intervals, scales: Array, sums: Array
+) -> tuple[_Intervals, list[tuple[int, _Intervals]]]:
+    """Add the intervals that plain rules settle to the sums that ``_AdaptiveGauss.run`` takes.
+
+    Returns those that are left, and the others with the nodes of their rule.
+    """
+    settled = []
+    for reach, low, high in _PLAIN_RULES:
+        short = intervals.right - intervals.left <= reach * finest(scales)
+        values, errors = _plain_gauss(integrand, intervals.take(short), low, high)
+        good = (errors <= _TOLERANCE * abs(values) + UNDERFLOW) & np.isfinite(values)
+        short[np.flatnonzero(short)] = good
+        for total, part in zip(sums, (values, abs(values), errors), strict=True):
+            total += np.bincount(intervals.row[short], part[good], len(total))
+        settled.append((high, intervals.take(short)))
+        intervals = intervals.take(~short)
+    return intervals, settled
+
+
 def _plain_gauss(
     integrand: Integrand, intervals: _Intervals, low: int, high: int
 ) -> tuple[Array, Array]:
@@ -316,17 +333,18 @@ def _plain_gauss(
 
 def fitted_rule(integrand: Integrand, breakpoints: Array, scales: Array) -> tuple[Time, Array]:
     """The nodes and weights that one integral settles on, for use on many that resemble it."""
-    adaptive = _AdaptiveGauss(integrand, _intervals(np.sort(breakpoints)[None, :]), 1)
+    intervals, sums, rules = _intervals(np.sort(breakpoints)[None, :]), np.zeros((3, 1)), []
+    if len(breakpoints) >= MANY_BREAKPOINTS:
+        intervals, settled = _plain_pass(integrand, intervals, scales, sums)
+        for count, (_, left, right) in settled:
+            offsets, weights = (np.outer(right - left, x).ravel() for x in gauss_legendre(count))
+            rules.append((left.repeat(count), offsets, weights))
     spots = np.exp(panel_edges(narrow_scales(scales)))[None, :]
-    adaptive.run(scales, spots, UNDERFLOW, np.zeros((3, 1)))
-    half, low, high, end, at = map(np.concatenate, zip(*adaptive.settled, strict=True))
-    nodes, weights = _gauss_pair()
-    radius = (high - low)[:, None] / 2
-    inside = np.exp(low[:, None] + radius * (1 + nodes[:_HIGH]))
-    # What is left at an end is counted as one more node.
-    owner, distance = np.append(half.repeat(_HIGH), end), np.append(inside, np.exp(at))
-    time = Time(adaptive.anchor[owner], adaptive.way[owner] * distance)
-    return time, np.append(inside * radius * weights[:_HIGH, 0], np.exp(at))
+    for adaptive in _blocks(integrand, intervals, 1):
+        adaptive.run(scales, spots, UNDERFLOW, sums)
+        rules.append(adaptive.rule())
+    bases, offsets, weights = map(np.concatenate, zip(*rules, strict=True))
+    return Time(bases, offsets), weights
 
 
 def gauss_legendre(count: int, xp: Arithmetic = FLOAT) -> tuple[Array, Array]:
@@ -417,6 +435,17 @@ class _AdaptiveGauss:
             room = np.minimum(step, _FURTHEST - way * at) / _PROBES[-1]
             slow = (decays[extend] > _LEAST_DECAY) & (decays[extend] < _SLOW_DECAY)
             stride = np.where(slow, np.maximum(room, 1), 1)
+
+    def rule(self) -> tuple[Array, Array, Array]:
+        """The nodes, as bases and offsets, and the weights that a lone integral has settled on."""
+        half, low, high, end, at = map(np.concatenate, zip(*self.settled, strict=True))
+        nodes, weights = _gauss_pair()
+        radius = (high - low)[:, None] / 2
+        inside = np.exp(low[:, None] + radius * (1 + nodes[:_HIGH]))
+        # What is left at an end is counted as one more node.
+        owner, distance = np.append(half.repeat(_HIGH), end), np.append(inside, np.exp(at))
+        shares = np.append(inside * radius * weights[:_HIGH, 0], np.exp(at))
+        return self.anchor[owner], self.way[owner] * distance, shares
 
     def _layout(self, scales: Array, spots: Array | None) -> tuple[Array, ...]:
         """The first panels (half, low, high) and open ends (half, place, direction)."""

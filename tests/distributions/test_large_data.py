@@ -254,6 +254,14 @@ def test_the_factors_of_a_cold_spare():
     assert rs.mref(B.unit, B.unit.improve(rs.Cold())) == close(0.5)
 
 
+def test_the_best_design():
+    system = rs.series(A.unit.named("data"), W.unit.named("wear"))
+    costs = {"data": 1, "wear": 1}
+    ranking = rs.best_designs(system, methods=[rs.Hot()], costs=costs, budget=1, top=1)
+    doubled = np.diff(np.cumsum(A.p) ** 2, prepend=0)
+    assert ranking[0].value == close(doubled @ (W.beyond(0) - W.beyond(A.x)))
+
+
 def test_digits():
     with mpmath.workdps(30):
         x = [mpmath.mpf(repr(time)) for time in B.times.tolist()]

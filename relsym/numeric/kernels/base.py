@@ -1,7 +1,8 @@
 """The base class ``Kernel``: the numerical form of a lifetime, to which every model is compiled.
 
 A kernel gives ``sf``, ``cdf`` and ``pdf`` on arrays, and the scales and breakpoints that quadrature
-needs. Its atoms (point masses) are found here too, as jumps at the breakpoints.
+needs. Its atoms (point masses) are found here too, as jumps at the breakpoints. Data give very many
+of both, so only a quadrature lists the breakpoints; all else asks for those beside a time.
 """
 
 from __future__ import annotations

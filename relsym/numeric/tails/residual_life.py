@@ -2,7 +2,8 @@
 
 Both follow from the increment of the cumulative hazard since that age. Where that cancels as a
 difference, the hazard is integrated instead. Where even the log of ``sf`` overflows, the hazard
-comes from mpmath, and the mean residual life is its reciprocal.
+comes from mpmath, and the mean residual life is its reciprocal. With many breakpoints, the mean
+residual life at all the ages is one sum from the right over the intervals between them.
 """
 
 from collections.abc import Callable
