@@ -21,7 +21,6 @@ from relsym.estimation.parameter_space import ParameterSpace
 from relsym.estimation.starts import Starts
 from relsym.lifetime.compilation import kernel_of
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernels.base import atoms
 
 _SEARCHED_ROWS, _REFINED = 400, 3
 """The rows on which the starts are tried, and the best of them that go on to all the rows."""
@@ -120,7 +119,7 @@ def _atoms_hit(space: ParameterSpace, data: LifeData) -> list[float]:
         return []
     times: set[float] = set()
     for point in islice(Starts(Likelihood(space, data), {}).anywhere(), 8):
-        times |= {float(time[0]) for time, _ in atoms(kernel, space.env(point[None]), 1)}
+        times |= set(kernel.atoms(space.env(point[None]), 1).times[:, 0].tolist())
     if not all(np.isclose(time, fixed, rtol=1e-12, atol=0).any() for time in times):
         moving = sorted({s.name for time in breakpoints for s in time.free_symbols})
         raise InputError(

@@ -66,7 +66,7 @@ class Reference:
         """The log-likelihood that the simplex method reaches from some values."""
 
         def cost(x):
-            return -self.loglik(values * np.exp(x), **data)
+            return -self.loglik(values * np.exp(np.minimum(x, 100)), **data)
 
         simplex = 0.03 * np.eye(len(values) + 1, len(values), -1)
         options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-7}
