@@ -8,10 +8,11 @@ trial tails that ``lifetime.censoring`` compares.
 from __future__ import annotations
 
 import numbers
+from bisect import bisect_left
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate, groupby
+from itertools import accumulate, pairwise
 from operator import mul
 from typing import Any, Literal, TypeAlias, cast
 
@@ -53,13 +54,12 @@ class Observations(Tagged, tag="observations"):
 
     @cached_property
     def steps(self) -> list[Jump]:
-        jumps, at_risk = [], len(self.times)
-        for time, rows in groupby(range(at_risk), self.times.__getitem__):
-            flags = [self.failed[row] for row in rows]
-            if failures := sum(flags):
-                jumps.append(Jump(time, Fraction(at_risk - failures, at_risk)))
-            at_risk -= len(flags)
-        return jumps
+        times, size = self.times, len(self.times)
+        changes = [a.p != b.p or a.q != b.q for a, b in pairwise(times)]
+        firsts = np.flatnonzero([True, *changes])
+        failures = np.add.reduceat(np.array(self.failed, dtype=int), firsts)
+        pairs = zip(firsts[failures > 0].tolist(), failures[failures > 0].tolist(), strict=True)
+        return [Jump(times[row], size - row - count, size - row) for row, count in pairs]
 
     @cached_property
     def kernel(self) -> StepFunction:
@@ -68,23 +68,28 @@ class Observations(Tagged, tag="observations"):
     @cached_property
     def ended(self) -> Observations:
         """The same data, but the units that are censored at the last time fail then."""
-        last = self.times[-1]
-        flags = (flag or time == last for time, flag in zip(self.times, self.failed, strict=True))
-        return Observations(self.times, tuple(flags))
+        first = self._first_survivor
+        return Observations(self.times, self.failed[:first] + (True,) * (len(self.times) - first))
 
-    def prolonged(self, by: int) -> Observations:
+    @property
+    def _first_survivor(self) -> int:
+        """The first of the rows that are censored at the last time."""
+        tied = bisect_left(self.times, self.times[-1])
+        return tied + sum(self.failed[tied:])
+
+    @cached_property
+    def prolonged(self) -> list[Observations]:
         """Data with the same estimate up to the last time, in which every unit fails in the end.
 
-        Of those censored then, half fail just after it, and half ``by`` times as late. Each row is
-        taken twice, which changes no step.
+        Of those censored then, half fail just after it. The others do too in the first set, and
+        twice as late in the second. Each row is taken twice, which changes no step.
         """
-        last = self.times[-1]
-        soon = (last or 1) * _JUST_AFTER + last
-        rows = list(zip(self.times, self.failed, strict=True))
-        first = rows.index((last, False))
-        twice = [row for row in rows[:first] for _ in range(2)]
-        twice += [(time, True) for time in (soon, soon * by) for _ in rows[first:]]
-        return Observations(*zip(*twice, strict=True))
+        last, first = self.times[-1], self._first_survivor
+        soon, count = (last or 1) * _JUST_AFTER + last, len(self.times) - first
+        rows = np.arange(first).repeat(2).tolist()
+        times = tuple(self.times[row] for row in rows) + (soon,) * count
+        failed = tuple(self.failed[row] for row in rows) + (True,) * (2 * count)
+        return [Observations(times + (soon * by,) * count, failed) for by in (1, 2)]
 
     @cached_property
     def _hash(self) -> int:
@@ -108,9 +113,9 @@ def observed(times: Any, failed: Any) -> Observations:
             must = "decimals or fractions" if value.is_positive else "finite and not negative"
             raise InputError(f"{_TIMES} must be {must}, but has {shown(value)} at index {place}")
     flags = [True] * len(values) if failed is None else _flags(failed, len(values))
-    rows = sorted(zip(values, flags, strict=True), key=lambda row: not row[1])
-    rows.sort(key=lambda row: Fraction(row[0].p, row[0].q))
-    return Observations(*zip(*rows, strict=True))
+    keys = array if array.dtype == float else np.array([Fraction(x.p, x.q) for x in values])
+    order = np.lexsort([np.logical_not(flags), keys]).tolist()
+    return Observations(tuple(values[i] for i in order), tuple(flags[i] for i in order))
 
 
 def _flags(failed: Any, count: int) -> list[bool]:
@@ -120,7 +125,7 @@ def _flags(failed: Any, count: int) -> list[bool]:
     if len(flags) != count:
         raise InputError(f"{_FAILED} must have a flag for each of {count} times, not {len(flags)}")
     for place, flag in enumerate(flags):
-        if not (isinstance(flag, numbers.Real | np.bool_) and flag in (0, 1)):
+        if not (isinstance(flag, (int, np.bool_, numbers.Real)) and flag in (0, 1)):
             raise InputError(
                 f"{_FAILED} must be booleans, or 0 and 1, but has {shown(flag)} at index {place}"
             )
@@ -214,7 +219,7 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         if not self._is_open:
             return []
         data = self._observed
-        ways = (data, "flat"), (data.prolonged(1), None), (data.prolonged(2), None)
+        ways = [(data, "flat"), *((rows, None) for rows in data.prolonged)]
         return [
             self._from_state(self._state() | {"options": {"observations": rows, "tail": tail}})
             for rows, tail in ways
@@ -340,7 +345,8 @@ class Empirical(Lifetime, CensoredTail, Shortcuts, tag="empirical"):
         if self._tail == "flat":
             return sp.oo
         total = Fraction(0)
-        for time, kept in reversed(self._data.steps):
+        for step in reversed(self._data.steps):
+            time, kept = step.time, step.kept
             total = _short(kept * total + (1 - kept) * Fraction(time.p, time.q) ** k)
         moment = sp.Rational(total) / self._speed**k
         if self._tail == "exponential":

@@ -49,7 +49,8 @@ def _cannot_tell(likelihood: Likelihood, places: Sequence[int], why: str) -> str
 def unidentifiable(
     likelihood: Likelihood, active: Sequence[Constraint], points: Iterable[Array]
 ) -> str | None:
-    """The message, if at each of some ordinary points a change of symbols leaves every row as it is.
+    """The message, if at each of some ordinary points a change of symbols leaves every row as it
+    is.
 
     A threshold at a time of the data is fixed by that time, and not by its score.
     """
@@ -100,10 +101,10 @@ def no_maximum(search: LocalSearch) -> str:
     if (likelihood.data.upper == 0).any() and 0 not in likelihood.atoms:
         return AT_TIME_ZERO
     if search.loglik == np.inf:
-        moved = _names(likelihood, np.flatnonzero(search.active[-1].coefficients))
+        moved = _names(likelihood, np.flatnonzero(likelihood.space.in_thresholds))
         return (
             f"the likelihood has no bound: the density at a failure becomes infinite as {moved} "
-            "moves a breakpoint to it. Give it a value, or give the failures as intervals, by upper="
+            "moves a breakpoint to it. Give it a value, or give the failures as intervals"
         )
     end, value = search.ascent.path[-1]
     move, _ = search.last_stretch(3)
@@ -150,6 +151,6 @@ def _trends(search: LocalSearch, move: Array) -> str:
         if abs(step) >= _INVOLVED * abs(move).max():
             rises = step * slopes[i, place] > 0
             end = space.upper[i] if rises else space.lower[i]
-            trend = f"tends to {end + 0:g}" if np.isfinite(end) else "grows" if rises else "falls"
+            trend = f"tends to {end:g}" if np.isfinite(end) else "grows" if rises else "falls"
             phrases.append(f"{space.symbols[i].name} {trend}")
     return listed(phrases)

@@ -65,7 +65,7 @@ class ParameterSpace:
                 self.constraints.append(Constraint("threshold", line[0], -line[1]))
         self.equalities = [c for c in self.constraints if c.kind == "equality"]
         thresholds = [c.coefficients for c in self.constraints if c.kind == "threshold"]
-        self.in_thresholds = np.any([np.zeros(len(self.symbols)), *thresholds], axis=0)
+        self.in_thresholds = np.reshape(thresholds, (-1, len(self.symbols))).any(axis=0)
         """A mask of the symbols that move a breakpoint."""
         self.has_walls = any(
             c.kind == "threshold" or (c.kind == "range" and np.count_nonzero(c.coefficients) > 1)
@@ -109,9 +109,9 @@ class ParameterSpace:
         if len(involved := np.flatnonzero(coefficients)) == 1:
             i, slope = involved[0], coefficients[involved[0]]
             if side * slope > 0:
-                self.lower[i] = max(self.lower[i], level / slope)
+                self.lower[i] = max(self.lower[i], level / slope + 0)
             else:
-                self.upper[i] = min(self.upper[i], level / slope)
+                self.upper[i] = min(self.upper[i], level / slope + 0)
 
     def _valid_point(self) -> Array | None:
         """Any point of ordinary size at which the typed formulas are lifetimes."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
@@ -33,8 +34,10 @@ _MOST_UNITS, _MOST_NODES = 6, 2500
 """The units of a model, and the nodes of a term times the square of the number of symbols, past
 which differentiating takes longer than the differences that it saves: about half a second."""
 
-_ELEMENTARY = (sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.sinh, sp.cosh, sp.tanh, sp.atan)
-_ELEMENTARY += (sp.sin, sp.cos, sp.tan)
+_ELEMENTARY = (
+    *(sp.exp, sp.log, sp.erf, sp.erfc, sp.gamma, sp.loggamma),
+    *(sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh),
+)
 
 _BLOCK = 8192
 """Rows evaluated at once, so that the arrays stay in the cache (the benchmark of fits)."""
@@ -47,6 +50,8 @@ def log_factors(expr: Expr) -> Expr:
         base, exponent = factor.as_base_exp()
         if isinstance(factor, sp.exp):
             terms.append(factor.exp)
+        elif isinstance(base, sp.gamma):
+            terms.append(exponent * sp.loggamma(*base.args))
         elif base.is_positive or not exponent.is_integer:
             terms.append(
                 exponent * (log_factors(base) if base.is_Mul or base.is_Pow else sp.log(base))
@@ -66,7 +71,7 @@ def row_loglik(model: Node, kind: Observation, time: Expr, upper: Expr) -> Expr:
     return log_factors(1 - sf if kind == "left" else sf)
 
 
-class _Compiled(NamedTuple):
+class _RowFunctions(NamedTuple):
     """Functions of the time, the upper end and the symbols."""
 
     value: Callable[..., Any]
@@ -75,7 +80,7 @@ class _Compiled(NamedTuple):
 
 
 @cached(256)
-def _compiled(model: Node, kind: Observation) -> _Compiled | None:
+def _compiled(model: Node, kind: Observation) -> _RowFunctions | None:
     kernel, symbols = kernel_of(model), space_of(model).symbols
     numeric = has_chains(model) or any(node._traits.numeric_only for node in walk(model))
     if (
@@ -105,12 +110,12 @@ def _compiled(model: Node, kind: Observation) -> _Compiled | None:
     return None
 
 
-def _differentiated(value: Expr, ends: Sequence[Expr], symbols: Sequence[Expr]) -> _Compiled:
+def _differentiated(value: Expr, ends: Sequence[Expr], symbols: Sequence[Expr]) -> _RowFunctions:
     gradient = [value.diff(s) for s in symbols]
     pairs = combinations_with_replacement(range(len(symbols)), 2)
     hessian = [gradient[i].diff(symbols[j]) for i, j in pairs]
     arguments = [*ends, *symbols]
-    return _Compiled(
+    return _RowFunctions(
         lambdify(arguments, [value], False),
         lambdify(arguments, [value, *gradient, *hessian], False),
     )
@@ -119,7 +124,7 @@ def _differentiated(value: Expr, ends: Sequence[Expr], symbols: Sequence[Expr]) 
 class ScoreFormulas:
     """The compiled formulas of a model, with the terms of some data."""
 
-    def __init__(self, pairs: Sequence[tuple[Term, _Compiled]]) -> None:
+    def __init__(self, pairs: Sequence[tuple[Term, _RowFunctions]]) -> None:
         self._pairs = pairs
 
     @classmethod
@@ -138,16 +143,23 @@ class ScoreFormulas:
 
     def derivatives(self, point: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, the score and the Hessian."""
-        size = len(point)
-        totals = np.zeros(1 + size + size * (size + 1) // 2)
+        size, totals = len(point), quietly(self._totals, point)
+        return totals[0], totals[1 : 1 + size], totals[1 + size :][_triangle(size)]
+
+    def _totals(self, point: Array) -> Array:
+        totals: Any = 0
         for (_, times, upper, weights), code in self._pairs:
-            for start in range(0, len(times), _BLOCK):
-                rows = slice(start, start + _BLOCK)
-                values, counts = (
-                    quietly(code.derivatives, times[rows], upper[rows], *point),
-                    weights[rows],
+            for rows in (slice(i, i + _BLOCK) for i in range(0, len(times), _BLOCK)):
+                values, counts = code.derivatives(times[rows], upper[rows], *point), weights[rows]
+                totals += np.array(
+                    [x @ counts if getattr(x, "ndim", 0) else x * counts.sum() for x in values]
                 )
-                totals += [x @ counts if np.ndim(x) else x * counts.sum() for x in values]
-        hessian, triangle = np.empty((size, size)), np.triu_indices(size)
-        hessian[triangle] = hessian.T[triangle] = totals[1 + size :]
-        return totals[0], totals[1 : 1 + size], hessian
+        return totals
+
+
+@cache
+def _triangle(size: int) -> Array:
+    """For each entry of a symmetric matrix, its place in the upper triangle read by rows."""
+    places, upper = np.empty((size, size), dtype=int), np.triu_indices(size)
+    places[upper] = places.T[upper] = np.arange(len(upper[0]))
+    return places
