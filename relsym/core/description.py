@@ -3,7 +3,7 @@
 ``Node._describe`` returns it as plain data. Escaping, formatting and layout are left to the caller.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -88,3 +88,11 @@ class Description:
     """Whether its formula is short enough to stand inside that of a structure, if it is unnamed."""
     integrates: bool = False
     """Whether its rule is an integral, which a derivation sets up before it gives the result."""
+
+
+def listed(items: Iterable[str], word: str = "and", most: int = 8) -> str:
+    """Items in a sentence, as in "a, b and c"."""
+    texts = list(items)
+    if len(texts) > most:
+        texts = [*texts[: most - 2], f"{len(texts) - most + 2} more"]
+    return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from relsym.core.description import listed
 from relsym.estimation.likelihood import Likelihood
 from relsym.estimation.local_search import (
     SAME_LOGLIK,
@@ -29,10 +30,6 @@ _INVOLVED = 0.1
 
 _FAR = 6.0
 """The distance in coordinates, mostly logs, past which a symbol has run away."""
-
-
-def listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def _names(likelihood: Likelihood, places: Iterable[int]) -> str:

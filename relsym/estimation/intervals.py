@@ -13,9 +13,9 @@ from sympy import Expr, NDimArray
 
 from relsym import views
 from relsym.core.arguments import Value, one_of
+from relsym.core.description import listed
 from relsym.errors import InputError, InputTypeError
 from relsym.estimation import bootstrap
-from relsym.estimation.diagnosis import listed
 from relsym.estimation.estimand import Estimand, FormulaOrFunction
 from relsym.estimation.fit import BySymbol, Fit
 from relsym.estimation.profile import Profile, cells_at
@@ -36,6 +36,13 @@ _STEP = 0.01
 
 _UNCHANGED = 1e-9
 """A relative change that shows no dependence on a symbol: ten times the stated accuracy."""
+
+WIDENED = "A threshold lies at a time of the data, so the interval is widened to allow for that."
+
+_CONSTANT = (
+    "The quantity does not depend on the fitted symbols. If it should, build it from fit.model, "
+    "and give it the params of the function."
+)
 
 
 class Interval(views.Tabulated, Tagged, tag="interval"):
@@ -62,6 +69,8 @@ class Interval(views.Tabulated, Tagged, tag="interval"):
         self.stderr = None if ends.stderr is None else estimand.shaped(ends.stderr)
         self.confidence, self.method = confidence, method
         self.notes = (*_on_existence(estimand.value, ends), *ends.notes)
+        if np.allclose(ends.low, ends.high, rtol=_UNCHANGED, atol=0):
+            self.notes += (_CONSTANT,)
 
 
 class _Ends(NamedTuple):
@@ -111,7 +120,7 @@ def interval(
        estimate     low     high
          533.33  234.82  1645.88
     """
-    method, level = one_of(method, "method", IntervalMethod), _read_confidence(confidence)
+    method, level = one_of(method, "method", IntervalMethod), read_confidence(confidence)
     if method != "bootstrap" and not (samples is None and rng is None):
         raise InputError('samples and rng are for method="bootstrap" only')
     estimates = estimates_of(fits)
@@ -129,7 +138,7 @@ def interval(
     return Interval(estimand, ends, level, method)
 
 
-def _read_confidence(confidence: Any) -> float:
+def read_confidence(confidence: Any) -> float:
     if (level := read_levels(confidence, "confidence", ends=False)).ndim:
         raise InputError(f"confidence must be one number, not {shown(confidence)}")
     return float(level)
@@ -187,8 +196,7 @@ def _profile(region: Region, estimand: Estimand, level: float) -> _Ends:
     thresholds = int(_depends_on(region, estimand, region.thresholds).sum())
     deviance = scipy_special("chdtri")(np.array(max(2 * thresholds, 1)), np.array(1 - level))
     low, high = Profile(region, estimand, float(deviance)).ends()
-    note = "A threshold lies at a time of the data, so the interval is widened to allow for that."
-    return _Ends(low, high, notes=(note,) if thresholds else ())
+    return _Ends(low, high, notes=(WIDENED,) if thresholds else ())
 
 
 def _gradients(region: Region, estimand: Estimand) -> Array:

@@ -12,6 +12,7 @@ from itertools import islice
 
 import numpy as np
 
+from relsym.core.description import listed
 from relsym.errors import InputError
 from relsym.estimation import diagnosis
 from relsym.estimation.life_data import LifeData
@@ -34,7 +35,7 @@ _WELL_CONDITIONED = 1e-3
 
 def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) -> LocalSearch:
     if (data.upper == np.inf).all():
-        names = diagnosis.listed([symbol.name for symbol in space.symbols])
+        names = listed([symbol.name for symbol in space.symbols])
         raise InputError(
             f"the data have no failures, so the likelihood has no maximum in {names}: it keeps "
             "rising as the model's lives grow longer"
@@ -123,7 +124,7 @@ def _atoms_hit(space: ParameterSpace, data: LifeData) -> list[float]:
     if not all(np.isclose(time, fixed, rtol=1e-12, atol=0).any() for time in times):
         moving = sorted({s.name for time in breakpoints for s in time.free_symbols})
         raise InputError(
-            f"the model has a point mass at a time that depends on {diagnosis.listed(moving)}, "
+            f"the model has a point mass at a time that depends on {listed(moving)}, "
             "which no likelihood can estimate; give that time a value"
         )
     return [time for time in fixed if np.isclose(time, list(times), rtol=1e-12, atol=0).any()]

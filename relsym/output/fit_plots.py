@@ -21,7 +21,7 @@ from relsym.lifetime.inspection import notes
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.scipy_special import scipy_special
 from relsym.output.escaping import in_plot
-from relsym.output.fit_tables import model_name
+from relsym.output.fit_tables import model_names
 from relsym.output.fitted_units import FittedUnits
 from relsym.output.plot_style import DASHES, POINTS, Axes, axes_of, draw_line, finish, styles
 
@@ -119,11 +119,7 @@ class _Drawn(NamedTuple):
 def _read_fits(fits: Sequence[Fit], confidence: Value | None) -> list[_Drawn]:
     for each in [[x] for x in fits] or [[]]:  # One at a time, as they may share symbols.
         estimates_of(each)
-    names = list(map(model_name, fits))
-    labels = [
-        name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}"
-        for i, name in enumerate(names)
-    ]
+    labels = model_names(fits)
     firsts = [not any(x.data.is_same(y.data) for y in fits[:i]) for i, x in enumerate(fits)]
     drawn = []
     for x, style, is_first in zip(fits, styles(labels, ("-", *DASHES)), firsts, strict=True):

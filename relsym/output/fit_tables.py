@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from relsym.core.description import listed
 from relsym.errors import InputError, InputTypeError
-from relsym.estimation.diagnosis import listed
 from relsym.estimation.fit import Fit
 from relsym.estimation.intervals import Interval
-from relsym.lifetime.inspection import is_mixture
+from relsym.lifetime.inspection import is_mixture, unit_count
 from relsym.numeric.inputs import shown
 from relsym.output.table_layout import Sheet
 from relsym.output.tables import Table, Tabular, import_extra, number_cells
@@ -59,8 +59,18 @@ class _Records(Tabular):
 
 def model_name(fit: Fit) -> str:
     model = fit.model
-    kind = "mixture" if is_mixture(model) else "system" if model.parts else type(model).__name__
-    return model.name or kind
+    if model.name or not model.parts:
+        return model.name or type(model).__name__
+    return "mixture" if is_mixture(model) else "system" if unit_count(model) > 1 else "model"
+
+
+def model_names(fits: Sequence[Fit]) -> list[str]:
+    """Those that are equal are numbered."""
+    names = list(map(model_name, fits))
+    return [
+        name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}"
+        for i, name in enumerate(names)
+    ]
 
 
 def data_summary(fit: Fit) -> str:
@@ -150,12 +160,7 @@ def compare_fits(*fits: Fit) -> FitComparison:
             "one model gives some failures a probability and another gives them a density, so "
             "their likelihoods cannot be compared; give those failures as intervals, by upper="
         )
-    names = list(map(model_name, fits))
-    labels = [
-        name if names.count(name) == 1 else f"{name} {names[: i + 1].count(name)}"
-        for i, name in enumerate(names)
-    ]
-    return FitComparison(list(zip(labels, fits, strict=True)))
+    return FitComparison(list(zip(model_names(fits), fits, strict=True)))
 
 
 class IntervalTable(_Records):

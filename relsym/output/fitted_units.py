@@ -12,13 +12,12 @@ from typing import Any, TypeAlias
 from sympy import Expr
 
 from relsym.core.arguments import Params, Value, sequence
+from relsym.core.description import listed
 from relsym.errors import InputError
-from relsym.estimation.diagnosis import listed
 from relsym.estimation.fit import Fit
-from relsym.estimation.intervals import Interval, estimates_of, interval
+from relsym.estimation.intervals import Interval, estimates_of, interval, read_confidence
 from relsym.lifetime.base import Lifetime
-from relsym.lifetime.numbers import read_levels, resolved
-from relsym.numeric.inputs import shown
+from relsym.lifetime.numbers import resolved
 from relsym.symbolic.coefficients import symbols_in
 
 Fits: TypeAlias = Fit | Iterable[Fit]
@@ -46,12 +45,9 @@ class FittedUnits:
                 "from fit.lifetime, in which they are numbers already"
             )
         self.params = self._fixed | estimates
-        self.confidence = None
+        level = None if confidence is None else read_confidence(confidence)
+        self.confidence = level if self.fits else None
         """``None`` if no interval is wanted, or there is no fit to give one."""
-        if confidence is not None:
-            if (level := read_levels(confidence, "confidence", ends=False)).ndim:
-                raise InputError(f"confidence must be one number, not {shown(confidence)}")
-            self.confidence = float(level) if self.fits else None
 
     @property
     def percent(self) -> str:

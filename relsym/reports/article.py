@@ -16,6 +16,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
+from relsym.core.description import listed
 from relsym.core.parameters import t
 from relsym.core.tree import walk
 from relsym.equivalence.designs import Designs
@@ -39,7 +40,7 @@ from relsym.reports.derivations import MTTF, DerivationWriter
 from relsym.reports.fitted import data_section
 from relsym.reports.results import StudyTables, conclusions, results
 from relsym.reports.subject import ReportedDesign, StudySubject, subscript
-from relsym.reports.wording import REDUCED, capital, counted, explained, listed, title_of
+from relsym.reports.wording import REDUCED, capital, counted, explained, title_of
 from relsym.reports.writer import Figure, Writer
 from relsym.systems.improvements import Duplication
 

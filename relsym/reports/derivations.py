@@ -16,6 +16,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
+from relsym.core.description import listed
 from relsym.core.parameters import t
 from relsym.core.tree import walk
 from relsym.equivalence.factors import RHO
@@ -31,7 +32,7 @@ from relsym.output.latex.equations import Display, has_long_fraction
 from relsym.output.latex.line_breaking import TEXT_WIDTH, DisplayLine
 from relsym.output.latex.notation import is_polynomial
 from relsym.reports.subject import StudySubject, is_same_shape, subscript
-from relsym.reports.wording import capital, listed
+from relsym.reports.wording import capital
 from relsym.reports.writer import Writer
 from relsym.symbolic.expressions import substitute
 from relsym.symbolic.work_limits import tree_size

@@ -15,10 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from sympy import Expr
 
+from relsym.core.description import listed
 from relsym.core.tree import walk
 from relsym.equivalence.designs import Designs
 from relsym.equivalence.factors import mref, sref
 from relsym.estimation.fit import Fit
+from relsym.estimation.intervals import WIDENED
 from relsym.lifetime.base import Lifetime
 from relsym.numeric.arithmetic import Array
 from relsym.output import plot
@@ -31,7 +33,7 @@ from relsym.output.latex.names import name_text
 from relsym.output.table_layout import NONE, Sheet
 from relsym.output.tables import Table
 from relsym.reports.subject import StudySubject
-from relsym.reports.wording import capital, counted, listed
+from relsym.reports.wording import capital, counted
 from relsym.reports.writer import Figure, Writer, plot_style
 
 _FEWEST_FIGURES, _MOST_FIGURES = 3, 6
@@ -59,7 +61,7 @@ class CellIntervals(NamedTuple):
     low: Array
     high: Array
     notes: tuple[str, ...]
-    """Those of the intervals, except on existence, which the ends show."""
+    """Those of the intervals that their ends do not show."""
 
     def printed(self) -> Table:
         """The table with an estimate and its interval in each cell, as text."""
@@ -106,7 +108,7 @@ def study_intervals(
         for i, (call, design) in enumerate(cells):
             if result := units.interval(call, system, design, scale):
                 ends[:, i] = result.low, result.high
-                notes += [x for x in result.notes if "not exist" not in x]
+                notes += [x for x in result.notes if x == WIDENED]
         results.append(CellIntervals(table, ends[0], ends[1], tuple(dict.fromkeys(notes))))
     return StudyIntervals(*results)
 

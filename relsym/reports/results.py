@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from relsym.core.description import listed
 from relsym.core.parameters import t
 from relsym.errors import RelsymError
 from relsym.lifetime.base import Lifetime
@@ -28,7 +29,7 @@ from relsym.prove.compare import compare
 from relsym.reports.derivations import MTTF
 from relsym.reports.fitted import StudyIntervals
 from relsym.reports.subject import StudySubject
-from relsym.reports.wording import REDUCED, capital, counted, listed, rounded, stated
+from relsym.reports.wording import REDUCED, capital, counted, rounded, stated
 from relsym.reports.writer import Figure, Writer, plot_style
 from relsym.systems.improvements import Reduction
 

@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from relsym.core.arguments import Names, Numbers, Params, Reducible, Value, is_array
+from relsym.core.description import listed
 from relsym.core.parameters import parameter
 from relsym.equivalence import allocation
 from relsym.equivalence.designs import Designs, Grid
@@ -28,7 +29,6 @@ from relsym.reports import article
 from relsym.reports.document import Sections, add_sections, read_sections
 from relsym.reports.fitted import study_intervals
 from relsym.reports.results import StudyTables
-from relsym.reports.wording import listed
 from relsym.reports.writer import Writer
 
 Methods: TypeAlias = Iterable[Method] | Mapping[str, Method]

@@ -17,7 +17,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from relsym.core.description import Series
+from relsym.core.description import Series, listed
 from relsym.core.parameters import parameter
 from relsym.core.tree import walk
 from relsym.equivalence.designs import Designs
@@ -41,7 +41,7 @@ from relsym.output.latex.equations import Step
 from relsym.output.latex.names import name_tex
 from relsym.output.latex.notation import Notation, indices_in
 from relsym.output.latex.printer import Printer
-from relsym.reports.wording import counted, listed, marks
+from relsym.reports.wording import counted, marks
 from relsym.symbolic.expressions import substitute
 from relsym.symbolic.work_limits import allowance
 from relsym.systems.improvements import Imperfect

@@ -13,19 +13,10 @@ from relsym.output.latex.numerals import decimal, number_tex
 from relsym.output.latex.printer import Printer
 from relsym.systems.improvements import Cold, Duplication, Hot, Imperfect, Warm
 
-_MOST_LISTED = 8
-
 _KINDS = {Hot: "H", Cold: "C", Warm: "W", Imperfect: "I"}
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 REDUCED = {"rate": "rate parameter", "hazard": "hazard", "time": "speed of the clock"}
-
-
-def listed(items: Iterable[str], word: str = "and", most: int = _MOST_LISTED) -> str:
-    texts = list(items)
-    if len(texts) > most:
-        texts = [*texts[: most - 2], f"{len(texts) - most + 2} more"]
-    return f" {word} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def counted(n: int, noun: str) -> str:

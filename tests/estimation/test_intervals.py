@@ -137,6 +137,10 @@ def test_a_table_has_the_intervals_of_its_cells(fit):
     assert interval.to_csv().splitlines()[0] == "duplicate,method,estimate,low,high"
 
 
+def test_a_model_that_holds_the_estimates_as_numbers_is_pointed_out(fit):
+    assert "build it from fit.model" in repr(rs.interval(fit.lifetime.mean, fit))
+
+
 def test_a_function_of_floats_and_a_dict(fit):
     shape = fit.symbols[0]
     interval = rs.interval(lambda params: {"log": math.log(params[shape]), "one": 1}, fit)
