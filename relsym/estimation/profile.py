@@ -1,8 +1,9 @@
 """Profile-likelihood intervals: the least and the greatest of a quantity over a likelihood region.
 
 SciPy's SLSQP finds each end of each cell, subject to the bound on the deviance. Every point that is
-tried gives all the cells, so each search starts from the best point that any has met. Where the
-edge of the model's conditions or a kink blocks it, the Nelder-Mead method goes on from there.
+tried gives all the cells, so each search starts from the best point that any has met. If it
+stops short of a stationary point, at a kink or the edge of the model's conditions, the Nelder-Mead
+method goes on from there.
 """
 
 from __future__ import annotations
@@ -25,11 +26,17 @@ _STEP = 1e-5
 _TOLERANCE = 1e-8
 """That of SLSQP: an end's error in standard errors, and half the excess of deviance allowed."""
 
+_STATIONARY = 1e-3
+"""The gradient, in standard errors, that may be left at an end. It costs about its square."""
+
 _LEAST_SCALE = 0.03
 """The share of a cell's range by which it is scaled where it is flat, as at an inner extreme."""
 
 _ABSURD = 400.0
 """A deviance at which the quantity is not worth evaluating, and the cost of a barred step."""
+
+_SIMPLEX_STEPS = 60
+"""The points for each coordinate in one run of the Nelder-Mead method."""
 
 _RESTARTS = 12
 """Runs of SLSQP for one end. Each rescales the quantity, which may change many times over."""
@@ -87,7 +94,6 @@ class Profile:
         self._gaps: list[tuple[Array, Array]] = []
         """Points of the region at which some cells do not exist, with a mask of those."""
         self._trials: dict[bytes, _Linearisation | None] = {}
-        self._barred = False
         self._centre = np.zeros(region.size)
         self._trial(self._centre)
         rim = self._rim()
@@ -168,26 +174,47 @@ class Profile:
             raise _Settled
 
     def _search(self, cell: int, side: int) -> None:
-        self._barred, scale = False, 0.0
+        if self._is_constant(cell):
+            return
         for _ in range(_RESTARTS):
             self._stop_if_settled(cell, side)
-            start, before = self._where[side][cell].copy(), self._best[side][cell]
-            if (trial := self._trial(start)) is None or not np.isfinite(
-                trial.slopes[:, cell]
-            ).all():
-                self._barred = True
+            before = self._best[side][cell]
+            if (gradient := self._gradient(cell, side)) is None:
                 break
             # This brings the Hessian of the Lagrangian near the identity, where SLSQP starts.
-            steepness = float(np.linalg.norm(trial.slopes[:, cell]) / np.sqrt(self._most))
-            steepness = max(steepness, _LEAST_SCALE * self._size(cell, side))
-            if self._is_constant(cell) or not steepness or scale / 3 < steepness < scale * 3:
+            scale = float(np.linalg.norm(gradient) / np.sqrt(self._most))
+            scale = max(scale, _LEAST_SCALE * self._size(cell, side))
+            if not scale or self._is_stationary(self._where[side][cell], gradient / scale):
+                return
+            self._by_slsqp(cell, side, scale)
+            if self._best[side][cell] - before <= self._tolerance * scale:
                 break
-            scale = steepness
-            self._barred |= not self._by_slsqp(cell, side, start, scale)
-            if self._best[side][cell] == before:
-                break
-        if self._barred:
+        if self._region.distance(self._where[side][cell]) < FARTHEST:
             self._by_simplex(cell, side)
+
+    def _gradient(self, cell: int, side: int) -> Array | None:
+        """That of the cell times the side, at its best point so far."""
+        trial = self._trial(self._where[side][cell])
+        return (
+            side * trial.slopes[:, cell]
+            if trial and np.isfinite(trial.slopes[:, cell]).all()
+            else None
+        )
+
+    def _is_stationary(self, z: Array, gradient: Array) -> bool:
+        """The Karush-Kuhn-Tucker condition: the constraints that hold at z balance the gradient."""
+        from scipy.optimize import nnls
+
+        trial = self._trial(z)
+        assert trial is not None
+        is_on_rim = trial.deviance > self._most - 30 * self._tolerance
+        normals = np.vstack(
+            [
+                trial.slope * is_on_rim,
+                -np.diag(z <= self._region.lowest + self._tolerance).astype(float),
+            ]
+        )
+        return bool(nnls(normals.T, gradient)[1] < _STATIONARY)
 
     def _size(self, cell: int, side: int) -> float:
         """The range of a cell so far or, if that is less, the size of this end."""
@@ -199,22 +226,15 @@ class Profile:
         high, low = self._best[1][cell], -self._best[-1][cell]
         return bool(high - low <= PROMISE * abs(high) and not self._missing_sides(cell))
 
-    def _by_slsqp(self, cell: int, side: int, start: Array, scale: float) -> bool:
+    def _by_slsqp(self, cell: int, side: int, scale: float) -> None:
         from scipy.optimize import Bounds, minimize
 
-        origin = self._best[side][cell]
+        start, origin = self._where[side][cell].copy(), self._best[side][cell]
 
         def usable(z: Array) -> _Linearisation | None:
             trial = self._trial(z)
             self._stop_if_settled(cell, side)
-            if trial and np.isfinite(trial.slopes[:, cell]).all():
-                return trial
-            self._barred |= (
-                trial is not None
-                or self._region.deviance(z[None])[0] == np.inf
-                or not self._region.are_lifetimes(z[None])[0]
-            )
-            return None
+            return trial if trial and np.isfinite(trial.slopes[:, cell]).all() else None
 
         def cost(z: Array) -> tuple[float, Array]:
             if not (trial := usable(z)):
@@ -230,10 +250,9 @@ class Profile:
             "jac": lambda z: -trial.slope / 2 if (trial := usable(z)) else 0 * z,
         }
         bounds, options = Bounds(self._region.lowest, np.inf), {"ftol": self._tolerance}
-        result = minimize(
+        minimize(
             cost, start, jac=True, method="SLSQP", bounds=bounds, constraints=room, options=options
         )
-        return bool(result.success)
 
     def _by_simplex(self, cell: int, side: int) -> None:
         from scipy.optimize import Bounds, minimize
@@ -253,7 +272,12 @@ class Profile:
             start, origin = self._where[side][cell], self._best[side][cell]
             scale = self._size(cell, side) or abs(origin) or 1
             simplex = np.vstack([start, start + size * np.eye(len(start))])
-            options = {"initial_simplex": simplex, "xatol": 1e-5, "fatol": 1e-7}
+            options = {
+                "initial_simplex": simplex,
+                "xatol": 1e-5,
+                "fatol": 1e-7,
+                "maxfev": _SIMPLEX_STEPS * len(start),
+            }
             minimize(
                 cost,
                 start,
