@@ -69,6 +69,24 @@ def sequence(value: Any, what: str) -> list[Any]:
     raise InputTypeError(f"{what} must be a list, not {shown(value)}")
 
 
+class BySymbol(dict[Any, Any]):
+    """A dict from symbols, in which a name that only one of them has finds its value too."""
+
+    def _named(self, key: Any) -> list[Any]:
+        return [value for symbol, value in self.items() if getattr(symbol, "name", symbol) == key]
+
+    def __missing__(self, key: Any) -> Any:
+        if len(values := self._named(key)) != 1:
+            raise KeyError(key)
+        return values[0]
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or len(self._named(key)) == 1
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+
 def by_symbol(values: Any, what: str, symbols: Iterable[sp.Expr]) -> dict[sp.Expr, Any]:
     """A dict whose keys are symbols, or names of the call's ``symbols``, with only symbols as keys.
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from relsym import limits
 from relsym.errors import InputError, LimitError
-from relsym.estimation.estimand import Estimand
+from relsym.estimation.estimand import Estimand, undefined_sides
 from relsym.estimation.fit import Fit
 from relsym.estimation.local_search import local_search
-from relsym.estimation.profile import cells_at, undefined_sides
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import integer
 
@@ -61,7 +60,7 @@ def percentiles(estimand: Estimand, points: Array, level: float) -> Array:
     fitted = points[~np.isnan(points[:, 0])]
     rank = _tail(len(points), level) - (len(points) - len(fitted))
     ends = np.empty((2, len(estimand.value)))
-    for cell, draws in enumerate(cells_at(estimand, fitted).T):
+    for cell, draws in enumerate(estimand.where_defined(fitted).T):
         gaps = _sides_of_gaps(fitted, draws)
         for row, side in enumerate((-1, 1)):
             # A sort puts nan last.

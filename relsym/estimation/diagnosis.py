@@ -14,7 +14,7 @@ from relsym.core.description import listed
 from relsym.estimation.likelihood import Likelihood
 from relsym.estimation.local_search import (
     SAME_LOGLIK,
-    LocalSearch,
+    SearchResult,
     coordinates_at,
     step_that_changes,
 )
@@ -74,7 +74,7 @@ def unidentifiable(
     return _cannot_tell(likelihood, involved, why) if involved else None
 
 
-def idle_on_boundary(search: LocalSearch) -> str | None:
+def idle_on_boundary(search: SearchResult) -> str | None:
     """The message, if a symbol lies on a boundary only because it has no effect."""
     for constraint, normal in zip(search.active, search.coordinates.normals.T, strict=True):
         if constraint.kind == "range" and not step_that_changes(
@@ -84,15 +84,17 @@ def idle_on_boundary(search: LocalSearch) -> str | None:
     return None
 
 
-def _flat(search: LocalSearch, places: Sequence[int]) -> str:
-    values = zip(search.likelihood.space.symbols, search.point, strict=True)
-    at = ", ".join(f"{symbol.name} = {value:.6g}" for symbol, value in values)
-    return _cannot_tell(
-        search.likelihood, places, f"the likelihood is highest at {at}, and flat there"
-    )
+def _place(search: SearchResult) -> str:
+    pairs = zip(search.likelihood.space.symbols, search.point, strict=True)
+    return ", ".join(f"{symbol.name} = {value:.6g}" for symbol, value in pairs)
 
 
-def no_maximum(search: LocalSearch) -> str:
+def _flat(search: SearchResult, places: Sequence[int]) -> str:
+    why = f"the likelihood is highest at {_place(search)}, and flat there"
+    return _cannot_tell(search.likelihood, places, why)
+
+
+def no_maximum(search: SearchResult) -> str:
     """The message for a search that has failed."""
     likelihood, coordinates = search.likelihood, search.coordinates
     if (likelihood.data.upper == 0).any() and 0 not in likelihood.atoms:
@@ -113,23 +115,26 @@ def no_maximum(search: LocalSearch) -> str:
     way = move / max(np.linalg.norm(move), 1e-300)
     ahead, behind = (likelihood.at(coordinates.point(end + step)) - value for step in (way, -way))
     ran = np.linalg.norm(search.last_stretch(np.inf)[0]) > _FAR
+    if ran and search.ascent.is_rising and not likelihood.space.fault(coordinates.point(end + way)):
+        return (
+            f"no maximum of the likelihood was found: at {_place(search)} it still rises as "
+            f"{_trends(search, move)}. Give one of them a value, or simplify the model"
+        )
     if (ran and ahead > -np.inf) or behind < -SAME_LOGLIK < ahead:
         return (
             f"the likelihood has no maximum: its log rises towards {round(value, 6) + 0:.6g} as "
-            f"{_trends(search, move)}. The data favour a limit of the model; fit that instead"
+            f"{_trends(search, move)}. The data favour that limit, which is a simpler model; fit "
+            "that instead"
         )
     derivatives = likelihood.by_differences(coordinates, end)
-    if derivatives and abs(derivatives.gradient).max() < 1e-3 * np.sqrt(likelihood.units):
+    if derivatives and abs(derivatives.gradient).max() < 1e-3 * np.sqrt(likelihood.failures):
         sizes, axes = np.linalg.eigh(-derivatives.hessian)
-        flat = np.linalg.norm(axes[:, sizes <= max(sizes[0], 1e-5 * likelihood.units)], axis=1)
+        flat = np.linalg.norm(axes[:, sizes <= max(sizes[0], 1e-5 * likelihood.failures)], axis=1)
         return _flat(search, coordinates.free[flat > _INVOLVED].tolist())
-    values = ", ".join(
-        f"{s.name} = {v:.6g}" for s, v in zip(likelihood.space.symbols, search.point, strict=True)
-    )
     return (
-        f"no maximum of the likelihood was found: at {values} it still rises, but is not smooth or "
-        "the model ceases to be a lifetime. Write the model so that each condition bounds one "
-        "symbol, or give start="
+        f"no maximum of the likelihood was found: at {_place(search)} it still rises, but is not "
+        "smooth or the model ceases to be a lifetime. Write the model so that each condition "
+        "bounds one symbol, or give start="
     )
 
 
@@ -140,13 +145,13 @@ AT_TIME_ZERO = (
 )
 
 
-def _trends(search: LocalSearch, move: Array) -> str:
+def _trends(search: SearchResult, move: Array) -> str:
     """What the symbols do along a change of the coordinates."""
     space, phrases = search.likelihood.space, []
-    slopes = search.coordinates.slopes(search.ascent.path[-1][0])[0]
+    jacobian = search.coordinates.derivatives(search.ascent.path[-1][0])[0]
     for place, (i, step) in enumerate(zip(search.coordinates.free, move, strict=True)):
         if abs(step) >= _INVOLVED * abs(move).max():
-            rises = step * slopes[i, place] > 0
+            rises = step * jacobian[i, place] > 0
             end = space.upper[i] if rises else space.lower[i]
             trend = f"tends to {end:g}" if np.isfinite(end) else "grows" if rises else "falls"
             phrases.append(f"{space.symbols[i].name} {trend}")

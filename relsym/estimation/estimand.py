@@ -17,7 +17,9 @@ import numpy as np
 import sympy as sp
 from sympy import Expr
 
-from relsym.errors import InputError, InputTypeError, NoEquivalence
+from relsym.core.arguments import BySymbol
+from relsym.errors import InputError, InputTypeError, NoEquivalence, RelsymError
+from relsym.estimation.likelihood import nan_where_refused
 from relsym.lifetime.results.values import evaluate
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.inputs import shown
@@ -65,6 +67,7 @@ class Estimand:
         """Its cells at that point."""
         self.shaped: Callable[[Array], Any] = partial(_shaped, layout, self._shape)
         """Cells as the float, array, dict or table that the quantity gives."""
+        self.refusal: RelsymError | None = None
         self._is_formula = isinstance(quantity, Expr | sp.NDimArray)
         self._on_arrays: Callable[[Array], Array] | None = None
 
@@ -84,10 +87,15 @@ class Estimand:
                 cells[rows] = self._singly(points[rows])
         return cells
 
+    def where_defined(self, points: Array) -> Array:
+        """As ``at``, but nan at a point where the call is refused. ``refusal`` keeps the cause."""
+        cells, error = nan_where_refused(self.at, points, len(self.value))
+        self.refusal = self.refusal or error
+        return cells
+
     def _call(self, values: Iterable[Any]) -> Any:
-        return self._function(
-            {**(self._fixed or {}), **dict(zip(self._symbols, values, strict=True))}
-        )
+        point = dict(zip(self._symbols, values, strict=True))
+        return self._function(BySymbol({**(self._fixed or {}), **point}))
 
     def _flat(self, result: Any) -> Array:
         if isinstance(result, Labelled):
@@ -157,15 +165,18 @@ def _shaped(layout: Any, shape: tuple[int, ...], cells: Array) -> Any:
 def _function_of(quantity: FormulaOrFunction) -> Callable[[dict[Any, Any]], Any]:
     if isinstance(quantity, Expr | sp.NDimArray):
         return partial(evaluate, quantity)
-    if not callable(quantity):
-        raise InputTypeError(
-            "quantity must be a formula in the symbols, or a function of params such as "
-            f"lambda params: system.mean(params=params), not {shown(quantity)}"
-        )
-    keyword = inspect.signature(quantity).parameters.get("params")
-    if keyword is None or keyword.kind is not keyword.KEYWORD_ONLY:
+    with suppress(TypeError, ValueError):
+        signature = inspect.signature(quantity)
+        keyword = signature.parameters.get("params")
+        if keyword is not None and keyword.kind is keyword.KEYWORD_ONLY:
+            signature.bind(params={})
+            return lambda params: quantity(params=params)
+        signature.bind({})
         return quantity
-    return lambda params: quantity(params=params)
+    raise InputTypeError(
+        "quantity must be a formula in the symbols, or a function of params alone such as "
+        f"lambda params: system.sf(100, params=params), not {shown(quantity)}"
+    )
 
 
 def _floats(result: Any, layout: Any, broadcast: bool = True) -> Array:
@@ -180,3 +191,12 @@ def _floats(result: Any, layout: Any, broadcast: bool = True) -> Array:
     raise InputTypeError(
         f"the quantity must give a number, an array, a dict or a table, not {shown(result)}"
     )
+
+
+def undefined_sides(directions: Array, gradient: Array) -> set[int]:
+    """The ends of a cell's range, -1 for low and 1 for high, towards which some directions lead."""
+    cosines = directions @ gradient / np.linalg.norm(directions, axis=1) / np.linalg.norm(gradient)
+    if not np.isfinite(cosines).all():
+        return {-1, 1}
+    clear = {side for side in (-1, 1) if (side * cosines > 0.5).any()}
+    return clear or {1 if cosines.sum() > 0 else -1}

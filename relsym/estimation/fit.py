@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -11,12 +11,12 @@ import sympy as sp
 from sympy import Expr
 
 from relsym import views
-from relsym.core.arguments import Numbers, Value, by_symbol
+from relsym.core.arguments import BySymbol, Numbers, Value, by_symbol
 from relsym.distributions.base import Distribution
-from relsym.errors import InputError
+from relsym.errors import InputError, InputTypeError
 from relsym.estimation.life_data import read_life_data
 from relsym.estimation.likelihood import Likelihood
-from relsym.estimation.local_search import LocalSearch
+from relsym.estimation.local_search import SearchResult
 from relsym.estimation.maximisation import maximise
 from relsym.estimation.nonparametric import SurvivalCurve, ks_distance, survival_curve
 from relsym.estimation.parameter_space import Constraint, ParameterSpace, space_of
@@ -106,7 +106,8 @@ def _read_start(start: Any, symbols: list[Expr], space: ParameterSpace) -> dict[
                 f"start has {symbol}, which is not one of the model's symbols: {names}"
             )
         i = symbols.index(symbol)
-        values[i] = float(exact(value, f"the start of {symbols[i].name}"))
+        number = exact(value, f"the start of {symbols[i].name}")
+        values[i] = float(number) if number.is_comparable else np.nan
         if not space.lower[i] <= values[i] <= space.upper[i]:
             raise InputError(
                 f"the start of {symbols[i].name} must be from {space.lower[i]:g} to "
@@ -115,13 +116,12 @@ def _read_start(start: Any, symbols: list[Expr], space: ParameterSpace) -> dict[
     return values
 
 
-class BySymbol(dict[Expr, Any]):
-    """A dict from symbols, in which a symbol's name finds its value too."""
-
-    def __missing__(self, key: Any) -> Any:
-        if len(values := [value for symbol, value in self.items() if symbol.name == key]) != 1:
-            raise KeyError(key)
-        return values[0]
+def require_fits(fits: Sequence[Any]) -> None:
+    if not fits or not all(isinstance(x, Fit) for x in fits):
+        given = next((f"a {type(x).__name__}" for x in fits if not isinstance(x, Fit)), "none")
+        raise InputTypeError(
+            f"this needs one or more results of fit(), each as an argument, but was given {given}"
+        )
 
 
 class Fit(views.Tabulated, Tagged, tag="fit"):
@@ -146,30 +146,28 @@ class Fit(views.Tabulated, Tagged, tag="fit"):
 
     _view = "fit_table"
 
-    def __init__(self, model: Lifetime, symbols: list[Expr], maximum: LocalSearch) -> None:
+    def __init__(self, model: Lifetime, symbols: list[Expr], maximum: SearchResult) -> None:
         assert maximum.covariance is not None
         self.model, self.loglik = model, float(maximum.loglik)
         self.symbols, self.data = tuple(symbols), maximum.likelihood.data
-        self.point, self.covariance = maximum.point, maximum.covariance
+        self.point, self.held_covariance = maximum.point, maximum.covariance
         """The estimates as an array, and their covariances with the active constraints held."""
         self.active = maximum.active
         self.likelihood = maximum.likelihood
 
     def _state(self) -> dict[str, Any]:
-        state = {
-            key: vars(self)[key]
-            for key in ("model", "symbols", "data", "point", "covariance", "loglik")
-        }
-        return state | {
-            "active": [tuple(c) for c in self.active],
-            "atoms": list(self.likelihood.atoms),
-        }
+        state = {key: vars(self)[key] for key in ("model", "symbols", "data", "point", "loglik")}
+        active, atoms = [tuple(c) for c in self.active], list(self.likelihood.atoms)
+        return state | {"covariance": self.held_covariance, "active": active, "atoms": atoms}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Fit:
-        likelihood = Likelihood(space_of(state["model"]), state["data"], state.pop("atoms"))
-        active = tuple(Constraint(*fields) for fields in state["active"])
-        return super()._from_state(state | {"active": active, "likelihood": likelihood})
+        state["likelihood"] = Likelihood(
+            space_of(state["model"]), state["data"], state.pop("atoms")
+        )
+        state["active"] = tuple(Constraint(*fields) for fields in state["active"])
+        state["held_covariance"] = state.pop("covariance")
+        return super()._from_state(state)
 
     @property
     def params(self) -> dict[Expr, float]:
@@ -186,11 +184,13 @@ class Fit(views.Tabulated, Tagged, tag="fit"):
     @property
     def _on_boundary(self) -> Array:
         held = [c.coefficients for c in self.active if c.kind != "equality"]
-        return np.any([*held, self.covariance.diagonal() == 0], axis=0)
+        return np.any([*held, self.held_covariance.diagonal() == 0], axis=0)
 
     @property
     def cov(self) -> Array:
-        return np.where(self._on_boundary | self._on_boundary[:, None], np.nan, self.covariance)
+        return np.where(
+            self._on_boundary | self._on_boundary[:, None], np.nan, self.held_covariance
+        )
 
     @property
     def stderr(self) -> dict[Expr, float]:
@@ -207,7 +207,7 @@ class Fit(views.Tabulated, Tagged, tag="fit"):
 
     @property
     def bic(self) -> float:
-        return float(self.parameter_count * np.log(self.likelihood.units) - 2 * self.loglik)
+        return float(self.parameter_count * np.log(self.data.counts.sum()) - 2 * self.loglik)
 
     @cached_property
     def nonparametric(self) -> SurvivalCurve:

@@ -1,6 +1,6 @@
 """``interval``: a confidence interval on any quantity of fitted symbols, by one of three methods.
 
-The delta method is here, and the others are in ``profile.py`` and ``bootstrap.py``.
+This module checks the arguments and words the notes. ``profile``, ``delta`` and ``bootstrap`` do the work.
 """
 
 from __future__ import annotations
@@ -12,13 +12,14 @@ import numpy as np
 from sympy import Expr, NDimArray
 
 from relsym import views
-from relsym.core.arguments import Value, one_of
+from relsym.core.arguments import BySymbol, Value, by_symbol, one_of
 from relsym.core.description import listed
-from relsym.errors import InputError, InputTypeError
+from relsym.errors import InputError
 from relsym.estimation import bootstrap
+from relsym.estimation.delta import STEP, delta_ends
 from relsym.estimation.estimand import Estimand, FormulaOrFunction
-from relsym.estimation.fit import BySymbol, Fit
-from relsym.estimation.profile import Profile, cells_at
+from relsym.estimation.fit import Fit, require_fits
+from relsym.estimation.profile import profile_ends
 from relsym.estimation.region import Region
 from relsym.lifetime.numbers import read_levels
 from relsym.numeric.accuracy import muted
@@ -31,16 +32,13 @@ from relsym.symbolic.coefficients import symbols_in
 
 IntervalMethod: TypeAlias = Literal["profile", "delta", "bootstrap"]
 
-_STEP = 0.01
-"""Of the central differences, in standard errors. They are of the fourth order."""
-
 _UNCHANGED = 1e-9
 """A relative change that shows no dependence on a symbol: ten times the stated accuracy."""
 
 WIDENED = "A threshold lies at a time of the data, so the interval is widened to allow for that."
 
 _CONSTANT = (
-    "The quantity does not depend on the fitted symbols. If it should, build it from fit.model, "
+    "The quantity did not change with the fitted symbols. If it should, build it from fit.model, "
     "and give it the params of the function."
 )
 
@@ -68,8 +66,8 @@ class Interval(views.Tabulated, Tagged, tag="interval"):
         )
         self.stderr = None if ends.stderr is None else estimand.shaped(ends.stderr)
         self.confidence, self.method = confidence, method
-        self.notes = (*_on_existence(estimand.value, ends), *ends.notes)
-        if np.allclose(ends.low, ends.high, rtol=_UNCHANGED, atol=0):
+        self.notes = (*_on_existence(estimand, ends), *ends.notes)
+        if np.allclose(ends.low, ends.high, rtol=1e-14, atol=0):
             self.notes += (_CONSTANT,)
 
 
@@ -81,7 +79,7 @@ class _Ends(NamedTuple):
 
 
 def interval(
-    quantity: FormulaOrFunction,
+    quantity: FormulaOrFunction | str,
     *fits: Fit,
     confidence: Value = 0.95,
     method: IntervalMethod = "profile",
@@ -92,9 +90,9 @@ def interval(
 
     Parameters
     ----------
-    quantity : expression or function
-        A formula in the fits' symbols, or a function of ``params`` that gives a number, an array,
-        a dict or a table. Each of its numbers gets an interval of its own.
+    quantity : expression, function or str
+        A formula in the fits' symbols; a function of ``params`` that gives a number, an array, a
+        dict or a table, each of whose numbers gets an interval; or the name of one symbol.
     *fits : Fit
         Results of ``fit``, from independent data. No two may share a symbol.
     confidence : float, default 0.95
@@ -124,6 +122,8 @@ def interval(
     if method != "bootstrap" and not (samples is None and rng is None):
         raise InputError('samples and rng are for method="bootstrap" only')
     estimates = estimates_of(fits)
+    if isinstance(quantity, str):
+        (quantity,) = by_symbol({quantity: 0}, "quantity", estimates)
     if isinstance(quantity, Expr | NDimArray):
         _require_fitted(quantity, estimates)
     estimand = Estimand(quantity, estimates)
@@ -146,9 +146,7 @@ def read_confidence(confidence: Any) -> float:
 
 def estimates_of(fits: Sequence[Any]) -> dict[Expr, float]:
     """The ``params`` of independent fits together."""
-    if not fits or not all(isinstance(fit, Fit) for fit in fits):
-        given = next((f"a {type(x).__name__}" for x in fits if not isinstance(x, Fit)), "none")
-        raise InputTypeError(f"this needs one or more results of fit(), but was given {given}")
+    require_fits(fits)
     symbols = [symbol for fit in fits for symbol in fit.symbols]
     if shared := sorted({s.name for s in symbols if symbols.count(s) > 1}):
         raise InputError(
@@ -166,9 +164,13 @@ def _require_fitted(formula: Expr | NDimArray, estimates: dict[Expr, float]) -> 
         )
 
 
-def _on_existence(estimates: Array, ends: _Ends) -> list[str]:
+def _on_existence(estimand: Estimand, ends: _Ends) -> list[str]:
     """The notes on cells that do not exist throughout."""
-    exists, notes = ~np.isnan(estimates), []
+    exists, notes = ~np.isnan(estimand.value), []
+    if estimand.refusal and np.isnan([ends.low, ends.high]).any():
+        return [
+            f"An end is missing, as part of the confidence region is refused: {estimand.refusal}."
+        ]
     partly = "over part of the confidence region, so its interval has no"
     for where, cells in (
         ("at the estimates", ~exists),
@@ -185,7 +187,7 @@ def _depends_on(region: Region, estimand: Estimand, coordinates: Array) -> Array
     """A mask of those among some coordinates that change any cell."""
     result = coordinates.copy()
     if coordinates.any():
-        moved = cells_at(estimand, region.points(_STEP * np.eye(region.size)[coordinates]))
+        moved = estimand.where_defined(region.points(STEP * np.eye(region.size)[coordinates]))
         same = np.isclose(moved, estimand.value, rtol=_UNCHANGED, atol=0, equal_nan=True)
         result[coordinates] = ~np.all(same, axis=1)
     return result
@@ -195,40 +197,19 @@ def _profile(region: Region, estimand: Estimand, level: float) -> _Ends:
     # The deviance of a threshold that one failure sets has two degrees of freedom, not one.
     thresholds = int(_depends_on(region, estimand, region.thresholds).sum())
     deviance = scipy_special("chdtri")(np.array(max(2 * thresholds, 1)), np.array(1 - level))
-    low, high = Profile(region, estimand, float(deviance)).ends()
+    low, high = profile_ends(region, estimand, float(deviance))
     return _Ends(low, high, notes=(WIDENED,) if thresholds else ())
 
 
-def _gradients(region: Region, estimand: Estimand) -> Array:
-    """The change of each cell, across, for one standard error of each coordinate that has one."""
-    inside = ~np.isnan(region.errors)
-    steps = _STEP * np.array([1, -1, 2, -2])[:, None, None] * np.eye(region.size)[inside]
-    gradients = np.zeros((region.size, len(estimand.value)))
-    if inside.any():
-        cells = cells_at(estimand, region.points(steps.reshape(-1, region.size)))
-        ahead, behind, far_ahead, far_behind = cells.reshape(4, -1, len(estimand.value))
-        gradients[inside] = (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * _STEP)
-    return gradients * np.nan_to_num(region.errors)[:, None]
-
-
 def _delta(fits: Sequence[Fit], region: Region, estimand: Estimand, level: float) -> _Ends:
-    if _depends_on(region, estimand, np.isnan(region.errors)).any():
+    if _depends_on(region, estimand, np.isnan(region.stderr)).any():
         names = listed([symbol.name for fit in fits for symbol in fit.boundary])
         raise InputError(
             f"the delta method needs standard errors, and {names} has none, as its estimate lies "
             'on a boundary; use method="profile"'
         )
-    gradients = _gradients(region, estimand)
-    errors = np.linalg.norm(gradients, axis=0)
-    multiple = scipy_special("ndtri")(np.array((1 + level) / 2))
-    # The points of the confidence ellipsoid at which the linear approximation has its ends.
-    extremes = np.nan_to_num(multiple * gradients / errors * region.errors[:, None]).T
-
-    def end(side: int) -> Array:
-        there = cells_at(estimand, region.points(side * extremes)).diagonal()
-        return np.where(np.isnan(there), np.nan, estimand.value + side * multiple * errors)
-
-    return _Ends(end(-1), end(1), errors)
+    multiple = float(scipy_special("ndtri")(np.array((1 + level) / 2)))
+    return _Ends(*delta_ends(region, estimand, multiple))
 
 
 def _bootstrap(

@@ -103,7 +103,7 @@ class LifeData(Tagged, tag="life_data"):
         return replace(self, counts=counts)._take(np.flatnonzero(counts))
 
     def thinned(self, most: int) -> LifeData:
-        """About so many rows with a like likelihood: each kind's quantiles and extremes."""
+        """About so many rows with a similar likelihood: each kind's quantiles and extremes."""
         if len(self) <= most:
             return self
         groups = [np.flatnonzero(m) for kind, m in self.kinds().items() if kind != "entry"]
@@ -221,4 +221,5 @@ class _Columns:
 
 def _is_real(value: Any) -> bool:
     is_number = isinstance(value, numbers.Real | Decimal | np.bool_)
-    return is_number and not isinstance(value, np.timedelta64)
+    is_huge = isinstance(value, int) and value.bit_length() > 1023
+    return is_number and not is_huge and not isinstance(value, np.timedelta64)

@@ -6,9 +6,8 @@ formulas of ``score.py`` where there are any, and else from central differences 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cache, cached_property
-from itertools import combinations
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from relsym.estimation.parameter_space import Coordinates, ParameterSpace
 from relsym.estimation.score import ScoreFormulas
 from relsym.lifetime.compilation import kernel_of
 from relsym.numeric.arithmetic import SMALLEST_PROMISED, Array
+from relsym.numeric.differences import central_differences, stencil
 from relsym.numeric.kernels.base import DistributionFunction
 from relsym.numeric.points import Time
 from relsym.numeric.tails.rules import log_of
@@ -40,10 +40,14 @@ _STEP, _SHRINKINGS, _SMOOTH = 0.005, 4, 1e-4
 that differ by this share. Extrapolation leaves about the square of that."""
 
 _LONGEST_FALL = 0.1
-"""The most that a step may bend a row's log-likelihood, lest its error swamp a ridge."""
+"""The most that a step may bend the log-likelihood per failure, lest its error swamp a ridge."""
 
-_CONFIRMING_ROWS = 200
-"""The rows on which the kernel checks the formulas. The extremes are among them."""
+_CONFIRMING_ROWS, _SOUND_ROWS, _CONFIRMED = 200, 32, 1000
+"""The rows, the extremes among them, on which the kernel checks the formulas' derivatives, and their
+value alone; and the roundings by which the values may differ in the first check."""
+
+_NEAR_ONE = 0.9
+"""Past this, the log of a reliability comes from the unreliability, as very many may survive."""
 
 
 class Derivatives(NamedTuple):
@@ -59,10 +63,20 @@ class Derivatives(NamedTuple):
 class Likelihood:
     """It is minus infinity at a point that is outside the space, or cannot be evaluated."""
 
-    def __init__(self, space: ParameterSpace, data: LifeData, atoms: Sequence[float] = ()) -> None:
+    def __init__(
+        self,
+        space: ParameterSpace,
+        data: LifeData,
+        atoms: Sequence[float] = (),
+        trusts_formulas: bool = False,
+    ) -> None:
         self.space, self.data, self.atoms = space, data, atoms
+        self.trusts_formulas = trusts_formulas
+        """Whether a search may go by the formulas alone, as it only explores."""
         self.kernel, self._terms = kernel_of(space.model), data.terms(atoms)
-        self.units = float(data.counts.sum())
+        self.failures = float(data.counts @ (data.upper < np.inf))
+        """Their number, to which the information is in proportion."""
+        self._cancelling = self.failures + data.counts @ (data.entered > 0)
 
     def on(self, data: LifeData) -> Likelihood:
         return self if data is self.data else Likelihood(self.space, data, self.atoms)
@@ -85,7 +99,7 @@ class Likelihood:
         return np.where(np.isnan(values), -np.inf, values)
 
     def at(self, point: Array) -> float:
-        """Its value at one point, which must also pass the checks of any typed formula."""
+        """Its value at one point, which must also pass the checks of any Custom formula."""
         value = float(self(point[None])[0])
         return -np.inf if value == -np.inf or self.space.fault(point) else value
 
@@ -93,12 +107,11 @@ class Likelihood:
         """The log-likelihood of each row of each term, across, at each of some allowed points."""
         if rough and self.formulas:
             return self.formulas.rows(points)
-        try:
-            return np.hstack([self._logs(term, points) for term in self._terms])
-        except RelsymError:
-            if len(points) == 1:
-                return np.full((1, len(self.weights)), np.nan)
-            return np.vstack([self.rows(half) for half in np.array_split(points, 2)])
+
+        def logs(some: Array) -> Array:
+            return np.hstack([self._logs(term, some) for term in self._terms])
+
+        return nan_where_refused(logs, points, len(self.weights))[0]
 
     def _logs(self, term: Term, points: Array) -> Array:
         env = self.space.env(points.repeat(len(term.times), axis=0) if len(points) > 1 else points)
@@ -118,11 +131,10 @@ class Likelihood:
         if len(rows := np.flatnonzero(lost & few)):
             logs[rows] = log_of(self.kernel, which, time.take(rows), env.take(rows))
             if term.kind == "interval":
-                logs[rows] += np.log(
-                    -np.expm1(
-                        log_of(self.kernel, "sf", upper.take(rows), env.take(rows)) - logs[rows]
-                    )
-                )
+                later = log_of(self.kernel, "sf", upper.take(rows), env.take(rows))
+                logs[rows] += np.log(-np.expm1(later - logs[rows]))
+        if term.kind in ("right", "entry") and (high := values > _NEAR_ONE).any():
+            logs[high] = np.log1p(-self.kernel.values("cdf", time.take(high), env.take(high)))
         if term.kind == "entry":
             logs[logs == -np.inf] = np.nan  # Nothing enters that cannot be alive.
         return logs.reshape(len(points), -1)
@@ -133,7 +145,7 @@ class Likelihood:
         if self.formulas is None or not self.space.allows(point[None])[0]:
             return None
         value, score, hessian = self.formulas.derivatives(point)
-        first, second = coordinates.slopes(x)
+        first, second = coordinates.derivatives(x)
         hessian = first.T @ hessian @ first + np.diag(score @ second)
         if not np.isfinite(value + hessian.sum()):
             return None
@@ -143,15 +155,15 @@ class Likelihood:
 
     def by_differences(self, coordinates: Coordinates, x: Array) -> Derivatives | None:
         """``None`` outside the space, and next to a kink, a jump or the edge of the space."""
-        steps, stencil = np.full(len(x), _STEP), _stencil(len(x))
+        steps, offsets = np.full(len(x), _STEP), np.vstack([stencil(len(x)), 2 * stencil(len(x))])
         if not np.isfinite(value := self(coordinates.point(x)[None])[0]):
             return None
         for _ in range(_SHRINKINGS + 1):
-            changes = self(coordinates.point(x + np.vstack([stencil, 2 * stencil]) * steps)) - value
-            near, wide = map(_central, np.split(changes, 2), (steps, 2 * steps))
+            changes = self(coordinates.point(x + offsets * steps)) - value
+            near, wide = map(central_differences, np.split(changes, 2), (steps, 2 * steps))
             noise = self._noise(value, steps)
             gaps, sizes = abs(np.diag(near[1] - wide[1])), abs(np.diag(near[1])) + abs(near[0])
-            falls = abs(np.diag(near[1])) * steps**2 / self.units
+            falls = abs(np.diag(near[1])) * steps**2 / self.failures
             excess = np.maximum(gaps / (_SMOOTH * sizes + noise), falls / _LONGEST_FALL)
             excess[np.isnan(excess)] = np.inf
             if (excess <= 1).all():
@@ -164,7 +176,7 @@ class Likelihood:
 
     def rounding(self, value: float) -> float:
         """The typical error of a value of the log-likelihood."""
-        return _NOISE[self.kernel.nested_quadratures > 0] * (abs(value) + self.units)
+        return _NOISE[self.kernel.nested_quadratures > 0] * (abs(value) + self._cancelling)
 
     def _noise(self, value: float, steps: Array) -> Array:
         return 4 * self.rounding(value) / steps**2
@@ -176,25 +188,27 @@ class Likelihood:
         if exact is None or numeric is None:
             return False
         scale = np.sqrt(_SMOOTH * abs(np.diag(numeric.hessian)) + numeric.noise)
-        same_value = abs(exact.value - numeric.value) <= 1e-12 * (abs(numeric.value) + self.units)
-        return same_value and bool(
-            (abs(exact.hessian - numeric.hessian) <= np.outer(scale, scale)).all()
-        )
+        same_value = abs(exact.value - numeric.value) <= _CONFIRMED * self.rounding(numeric.value)
+        same_hessian = abs(exact.hessian - numeric.hessian) <= np.outer(scale, scale)
+        return bool(same_value and same_hessian.all())
+
+    def is_sound(self, point: Array) -> bool:
+        """Whether it is finite at a point, and any formulas have roughly the kernel's value."""
+        sample = self.on(self.data.thinned(_SOUND_ROWS))
+        (rough,), (value,) = (sample(point[None], rough) for rough in (True, False))
+        return bool(abs(rough - value) < 1e-9 * (abs(value) + self.failures))
 
 
-@cache
-def _stencil(size: int) -> Array:
-    """A step along each axis and then each pair of axes: forward, and then backward."""
-    axes = np.eye(size)
-    forward = np.vstack([axes, *[first + second for first, second in combinations(axes, 2)]])
-    return np.vstack([forward, -forward])
-
-
-def _central(changes: Array, steps: Array) -> tuple[Array, Array]:
-    """The gradient and the Hessian to the second order, from the changes on the stencil."""
-    size, (forward, backward) = len(steps), changes.reshape(2, -1)
-    even = forward + backward
-    hessian = np.diag(even[:size])
-    for both, (i, j) in zip(even[size:], combinations(range(size), 2), strict=True):
-        hessian[i, j] = hessian[j, i] = (both - even[i] - even[j]) / 2
-    return (forward - backward)[:size] / (2 * steps), hessian / np.outer(steps, steps)
+def nan_where_refused(
+    function: Callable[[Array], Array], points: Array, width: int
+) -> tuple[Array, RelsymError | None]:
+    """A row for each point, which is nan if the function refuses that point; and one refusal."""
+    try:
+        return function(points), None
+    except RelsymError as error:
+        if len(points) <= 1:
+            return np.full((len(points), width), np.nan), error
+    rows, errors = zip(
+        *(nan_where_refused(function, x, width) for x in np.array_split(points, 2)), strict=True
+    )
+    return np.vstack(rows), errors[0] or errors[1]

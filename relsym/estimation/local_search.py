@@ -28,8 +28,9 @@ BESIDE = 1e-9
 _MOST_ROUNDS = 40
 """Changes of the active set in one search."""
 
-_MOST_THRESHOLDS = 200
-"""The times of the data to which a breakpoint is moved for a trial."""
+_MOST_THRESHOLDS, _PROBED_ROWS = 200, 200
+"""The times of the data to which a breakpoint is moved for a trial, and the rows on which the size
+of a step is measured."""
 
 _FEW_REFUSALS, _MANY_REFUSALS = 3, 40
 """The steps across a constraint after which it is tried as active, rather than crept up to. While
@@ -38,9 +39,15 @@ that does not pay, the number doubles, up to the second."""
 _STEEP = 0.05
 """A gain for each unit of a coordinate that, at the end of a search, shows there to be no bound."""
 
+_FELT = 0.05
+"""The change of the log-likelihood per failure that makes a step the unit of a coordinate."""
+
+_DROP = 0.01
+"""A fall of the log-likelihood just beside a threshold that no finite density gives."""
+
 
 @dataclass(frozen=True)
-class LocalSearch:
+class SearchResult:
     """The end of a search: a maximum if ``covariance`` is not ``None``."""
 
     likelihood: Likelihood
@@ -62,8 +69,8 @@ class LocalSearch:
         """The inverse of the observed information, with the active constraints held."""
         if self.ascent.hessian is None:
             return None
-        slopes = self.coordinates.slopes(self.ascent.path[-1][0])[0]
-        return slopes @ np.linalg.solve(-self.ascent.hessian, slopes.T)
+        jacobian = self.coordinates.derivatives(self.ascent.path[-1][0])[0]
+        return jacobian @ np.linalg.solve(-self.ascent.hessian, jacobian.T)
 
     def last_stretch(self, length: float) -> tuple[Array, float]:
         """The change of the coordinates and of the log-likelihood, over about so long a way."""
@@ -82,18 +89,22 @@ class LocalSearch:
         return bool(ran and gain > _STEEP * np.linalg.norm(move))
 
 
-def local_search(likelihood: Likelihood, start: Array, active: Sequence[Constraint]) -> LocalSearch:
-    def abandoned(loglik: float) -> LocalSearch:
+def local_search(
+    likelihood: Likelihood, start: Array, active: Sequence[Constraint]
+) -> SearchResult:
+    def abandoned(loglik: float) -> SearchResult:
         coordinates = coordinates_at(likelihood, point, active)
         ascent = Ascent([(coordinates.of(point), loglik)], None, True)
-        return LocalSearch(likelihood, start, tuple(active), coordinates, ascent)
+        return SearchResult(likelihood, start, tuple(active), coordinates, ascent)
 
-    refusals = least_refusals = _FEW_REFUSALS if likelihood.space.has_walls else np.inf
+    refusals = least_refusals = (
+        _FEW_REFUSALS if likelihood.space.has_crossable_constraints else np.inf
+    )
     point, was_rescued = start, False
     for _ in range(_MOST_ROUNDS):
         coordinates = coordinates_at(likelihood, point, active)
         ascent = ascend(likelihood, coordinates, coordinates.of(point), refusals)
-        search = LocalSearch(likelihood, start, tuple(active), coordinates, ascent)
+        search = SearchResult(likelihood, start, tuple(active), coordinates, ascent)
         point = search.point if np.isfinite(search.point).all() else point
         has_failed = search.covariance is None
         if has_failed and (reached := _constraint_reached(search, point)):
@@ -111,12 +122,12 @@ def local_search(likelihood: Likelihood, start: Array, active: Sequence[Constrai
     return abandoned(likelihood.at(point))
 
 
-def _is_at_pole(search: LocalSearch) -> bool:
+def _is_at_pole(search: SearchResult) -> bool:
     """Whether the likelihood drops on both sides of a threshold, as at an infinite density."""
     for constraint, normal in zip(search.active, search.coordinates.normals.T, strict=True):
         if constraint.kind == "threshold":
             beside = search.point + np.outer([1, -1], BESIDE * constraint.level * normal)
-            if search.likelihood(beside).max() < search.loglik - _STEEP:
+            if search.likelihood(beside).max() < search.loglik - _DROP:
                 return True
     return False
 
@@ -129,7 +140,7 @@ def coordinates_at(
     free, _, basis, _ = directions(active, len(point))
     for i, direction in zip(free, basis.T, strict=True):
         if space.lower[i] == -np.inf and space.upper[i] == np.inf:
-            step = step_that_changes(likelihood, point, direction, _STEEP * likelihood.units)
+            step = step_that_changes(likelihood, point, direction, _FELT * likelihood.failures)
             units[i] = abs(step) or units[i]
     return Coordinates(space, active, point, units)
 
@@ -142,7 +153,7 @@ def step_that_changes(
     signs: Sequence[int] = (1, -1),
 ) -> float:
     """The least power of ten, with its sign, that changes the log-likelihood so much; or 0."""
-    sample = likelihood.on(likelihood.data.thinned(_MOST_THRESHOLDS))
+    sample = likelihood.on(likelihood.data.thinned(_PROBED_ROWS))
     steps, (here,) = _steps(sample, signs), sample(point[None], rough=True)
     # A few at a time, as the kernels are slow at absurd values.
     for some in np.array_split(steps, len(steps) // 10):
@@ -159,7 +170,7 @@ def _steps(likelihood: Likelihood, signs: Sequence[int] = (1, -1)) -> Array:
     return np.outer(10.0 ** np.arange(-reach, reach + 1), signs).ravel()
 
 
-def _constraint_reached(search: LocalSearch, point: Array) -> tuple[Array, Constraint] | None:
+def _constraint_reached(search: SearchResult, point: Array) -> tuple[Array, Constraint] | None:
     """The best point that makes one more constraint active, if it is no worse than this one."""
     likelihood, trials = search.likelihood, []
     for constraint in _near_constraints(likelihood, point):
@@ -185,7 +196,7 @@ def _near_constraints(likelihood: Likelihood, point: Array) -> Iterator[Constrai
                 yield constraint._replace(level=constraint.level + time)
 
 
-def _better_point(search: LocalSearch, point: Array) -> tuple[Array, list[Constraint]] | None:
+def _better_point(search: SearchResult, point: Array) -> tuple[Array, list[Constraint]] | None:
     """The best step off one constraint or, if the search has failed, along one free symbol."""
     likelihood, coordinates = search.likelihood, search.coordinates
     moves: list[tuple[Array, list[Constraint], Constraint | None]] = [

@@ -7,8 +7,9 @@ above that maximum towards a limit, or along a ridge, shows it to be no estimate
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from itertools import islice
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import chain, islice
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from relsym.errors import InputError
 from relsym.estimation import diagnosis
 from relsym.estimation.life_data import LifeData
 from relsym.estimation.likelihood import Likelihood
-from relsym.estimation.local_search import SAME_LOGLIK, LocalSearch, local_search
+from relsym.estimation.local_search import SAME_LOGLIK, SearchResult, local_search
 from relsym.estimation.parameter_space import ParameterSpace
 from relsym.estimation.starts import Starts
 from relsym.lifetime.compilation import kernel_of
@@ -26,14 +27,17 @@ from relsym.numeric.arithmetic import Array
 _SEARCHED_ROWS, _REFINED = 400, 3
 """The rows on which the starts are tried, and the best of them that go on to all the rows."""
 
-_STARTS_PER_SYMBOL = 3
-"""Fixed by tests/estimation/test_systems.py, run on more seeds."""
+_THINNING_ERROR = 0.01
+"""By how much for each failure those rows may misjudge the gap between two maxima."""
+
+_STARTS_PER_SYMBOL, _WIDTHS = {"formulas": 8, "differences": 3, "quadrature": 1}, (1, 3)
+"""By the cost of a search; and their scatter. Fixed by tests/estimation/test_systems.py."""
 
 _WELL_CONDITIONED = 1e-3
 """The least eigenvalue of the estimates' correlations from which their rank needs no test."""
 
 
-def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) -> LocalSearch:
+def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) -> SearchResult:
     if (data.upper == np.inf).all():
         names = listed([symbol.name for symbol in space.symbols])
         raise InputError(
@@ -41,62 +45,84 @@ def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) 
             "rising as the model's lives grow longer"
         )
     likelihood = Likelihood(space, data, _atoms_hit(space, data))
+    if start:
+        with suppress(InputError):
+            return _from_starts(likelihood, start)
+    return _from_starts(likelihood, {})
+
+
+def _from_starts(likelihood: Likelihood, start: Mapping[int, float]) -> SearchResult:
+    space, data = likelihood.space, likelihood.data
     sample = likelihood.on(data.thinned(_SEARCHED_ROWS))
-    starts = Starts(sample, start)
+    starts, size = Starts(sample, start), len(space.symbols) - len(space.equalities)
     first = _first_start(starts, sample)
-    searches = [local_search(sample, first, space.equalities)]
-    for point in islice(starts.scattered(), _further_starts(searches[0], len(start))):
-        searches.append(local_search(sample, point, space.equalities))
-    if sample is not likelihood:
-        searches = [_refined(likelihood, search) for search in _ranked(searches)[:_REFINED]]
-    best = _ranked(searches)[0]
+    is_named = not space.model.parts and not any(map(space.in_custom_formula, space.symbols))
+    best = None
+    # A user's start chooses its maximum, and a named family of two parameters has only one.
+    if len(start) == len(space.symbols) or (is_named and size <= 2):
+        best = local_search(sample, first, space.equalities)
+        best = best if sample is likelihood else _refined(likelihood, best)
+    if best is None or best.covariance is None:
+        best = _best_of_many(likelihood, sample, chain([first], starts.scattered(_WIDTHS)), size)
     if fault := _fault(best, sample, starts):
         raise InputError(fault)
     return best
 
 
-def _further_starts(first: LocalSearch, given: int) -> int:
-    """A user's start chooses its maximum, and a named family of two parameters has only one."""
-    space = first.likelihood.space
-    size = len(space.symbols) - len(space.equalities)
-    is_named = not space.model.parts and not any(map(space.is_typed, space.symbols))
-    if given == len(space.symbols) or (is_named and size <= 2):
-        return 0 if first.covariance is not None else size
-    return size if first.likelihood.kernel.nested_quadratures else size * _STARTS_PER_SYMBOL
+def _best_of_many(
+    likelihood: Likelihood, sample: Likelihood, points: Iterable[Array], size: int
+) -> SearchResult:
+    """Formulas explore unconfirmed, so the best of their results are searched again."""
+    space, explorer = sample.space, Likelihood(sample.space, sample.data, sample.atoms, True)
+    route = (
+        "formulas"
+        if sample.formulas
+        else "quadrature"
+        if sample.kernel.nested_quadratures
+        else "differences"
+    )
+    points = islice(points, 1 + size * _STARTS_PER_SYMBOL[route])
+    ranked = _ranked([local_search(explorer, point, space.equalities) for point in points])
+    if sample is likelihood and not sample.formulas:
+        return ranked[0]
+    slack = 0 if sample is likelihood else _THINNING_ERROR * likelihood.failures
+    rivals = [search for search in ranked[:_REFINED] if _merit(search) >= _merit(ranked[0]) - slack]
+    rivals += islice((x for x in ranked[len(rivals) :] if x.covariance is not None), 1)
+    return _ranked([_refined(likelihood, search) for search in rivals])[0]
 
 
 def _first_start(starts: Starts, sample: Likelihood) -> Array:
     try:
-        return starts.choose()
+        return starts.first
     except InputError:
         if (sample.data.upper == 0).any() and 0 not in sample.atoms:
             raise InputError(diagnosis.AT_TIME_ZERO) from None
         raise
 
 
-def _ranked(searches: list[LocalSearch]) -> list[LocalSearch]:
+def _ranked(searches: list[SearchResult]) -> list[SearchResult]:
     """One search for each height that was reached, the best first."""
-    distinct: list[LocalSearch] = []
+    distinct: list[SearchResult] = []
     for search in searches:
         if all(abs(_merit(search) - _merit(other)) > SAME_LOGLIK for other in distinct):
             distinct.append(search)
     return sorted(distinct, key=_merit, reverse=True)
 
 
-def _merit(search: LocalSearch) -> float:
+def _merit(search: SearchResult) -> float:
     """A maximum wins a near tie, and a likelihood without bound comes last."""
     if search.is_unbounded:
         return -np.inf
     return search.loglik + (0 if search.covariance is None else 10 * SAME_LOGLIK)
 
 
-def _refined(likelihood: Likelihood, search: LocalSearch) -> LocalSearch:
+def _refined(likelihood: Likelihood, search: SearchResult) -> SearchResult:
     if search.covariance is None:
         return local_search(likelihood, search.start, likelihood.space.equalities)
     return local_search(likelihood, search.point, search.active)
 
 
-def _fault(best: LocalSearch, sample: Likelihood, starts: Starts) -> str | None:
+def _fault(best: SearchResult, sample: Likelihood, starts: Starts) -> str | None:
     if best.is_unbounded:
         return diagnosis.no_maximum(best)
     hessian, is_interior = best.ascent.hessian, len(best.active) == len(sample.space.equalities)

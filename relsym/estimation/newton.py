@@ -6,6 +6,7 @@ negative, so that it leaves a saddle. Whether it has reached a maximum is decide
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -23,13 +24,16 @@ _MOST_STEPS, _LONGEST_STEP, _FARTHEST = 300, 6.0, 150.0
 _STALLED, _NO_GAIN = 12, 1e-9
 """A search ends once so many steps have together gained this much; each refusal quarters a step."""
 
-_ARRIVED = 1e-3
+_STEP_TOLERANCE = 1e-3
 """The longest Newton step at a maximum. On the way to a limit, the step stays near 1."""
 
 _SMALL_GAIN = 1e-4
 """What a further step may promise at a stationary point, which is then 0.01 errors off."""
 
-_CLEAR = 100
+_HUGE = 1e100
+"""A derivative whose cube, as the dogleg method takes it, would overflow."""
+
+_CURVATURE_MARGIN = 100
 """The times by which a curvature must exceed its noise."""
 
 
@@ -47,8 +51,7 @@ class Ascent(NamedTuple):
 def ascend(
     likelihood: Likelihood, coordinates: Coordinates, start: Array, refusals: float
 ) -> Ascent:
-    """By the formulas as far as they go, if the kernel confirms them there, and else by
-    differences.
+    """By the formulas as far as the kernel confirms them, and from there by differences.
 
     It gives up once ``refusals`` steps have led to points that have no derivatives.
     """
@@ -57,7 +60,7 @@ def ascend(
         return not likelihood.space.fault(coordinates.point(x))
 
     def by(derivatives: Callable[[Coordinates, Array], Derivatives | None], x: Array) -> Ascent:
-        """The checks of a typed formula are slow, so they bar steps only if the end fails them."""
+        """The checks of a Custom formula are slow, so they bar steps only if the end fails them."""
         ascent = _search(partial(derivatives, coordinates), x, refusals)
         if not ascent.path or is_lifetime(ascent.path[-1][0]):
             return ascent
@@ -65,18 +68,24 @@ def ascend(
             lambda y: derivatives(coordinates, y) if is_lifetime(y) else None, x, refusals
         )
 
+    def has_cancelled(step: tuple[Array, float]) -> bool:
+        return not likelihood.is_sound(coordinates.point(step[0]))
+
     path: list[tuple[Array, float]] = []
-    if len(start) and likelihood.formulas:
-        ascent = by(likelihood.by_formulas, start)
-        if ascent.path and likelihood.confirms_formulas(coordinates, ascent.path[-1][0]):
+    if len(start) and likelihood.formulas and (ascent := by(likelihood.by_formulas, start)).path:
+        path, explores = ascent.path, likelihood.trusts_formulas
+        if not explores and likelihood.confirms_formulas(coordinates, path[-1][0]):
             if not ascent.is_rising:
                 return ascent
-            path = ascent.path
-    if (
-        len(start)
-        and (ascent := by(likelihood.by_differences, path[-1][0] if path else start)).path
-    ):
-        return ascent._replace(path=path + ascent.path)
+        elif has_cancelled(path[-1]):
+            path = path[: bisect_left(path, True, key=has_cancelled)]
+            ascent = Ascent(path, None, False)
+        if explores and path:
+            return ascent
+    if len(start):
+        ascent = by(likelihood.by_differences, path[-1][0] if path else start)
+        if ascent.path:
+            return ascent._replace(path=path + ascent.path)
     path = path or [(start, likelihood.at(coordinates.point(start)))]
     return Ascent(path, None, True) if len(start) else Ascent(path, np.empty((0, 0)), False)
 
@@ -94,8 +103,10 @@ class _Quadratic(NamedTuple):
         return float(self.derivatives.gradient @ self.step) / 2
 
     @classmethod
-    def of(cls, derivatives: Derivatives) -> _Quadratic:
+    def of(cls, derivatives: Derivatives) -> _Quadratic | None:
         _, gradient, hessian, noise = derivatives
+        if not max(abs(hessian).max(), abs(gradient).max()) < _HUGE:
+            return None
         scale = np.sqrt(np.maximum(abs(hessian.diagonal()), noise))
         sizes, axes = np.linalg.eigh(hessian / scale / scale[:, None])
         sizes = np.maximum(abs(sizes), 1e-10 * max(abs(sizes).max(), 1))
@@ -129,7 +140,11 @@ def _search(
         assert here is not None
         path.append((x, value := here.derivatives.value))
         stalled = len(path) > _STALLED and value - path[-_STALLED][1] < _NO_GAIN
-        if stalled or here.gain < _unseen(value) or list(models.values()).count(None) >= refusals:
+        if (
+            stalled
+            or here.gain < _gain_tolerance(value)
+            or list(models.values()).count(None) >= refusals
+        ):
             raise StopIteration
 
     path: list[tuple[Array, float]] = []
@@ -152,14 +167,14 @@ def _search(
     for _ in range(3):
         if not (here := model(x)) or not _is_maximum(here):
             break
-        if here.gain < _unseen(here.derivatives.value) ** 2 or x is not path[-1][0]:
+        if here.gain < _gain_tolerance(here.derivatives.value) ** 2 or x is not path[-1][0]:
             return Ascent([*path, (x, here.derivatives.value)], here.derivatives.hessian, False)
         x = x + here.step
     end = model(path[-1][0])
     return Ascent(path, None, end is None or end.gain > _SMALL_GAIN)
 
 
-def _unseen(value: float) -> float:
+def _gain_tolerance(value: float) -> float:
     """A gain that the rounding of a log-likelihood hides."""
     return 1e-10 + 1e-13 * abs(value)
 
@@ -167,5 +182,5 @@ def _unseen(value: float) -> float:
 def _is_maximum(model: _Quadratic) -> bool:
     _, _, hessian, noise = model.derivatives
     scale = np.sqrt(noise)
-    concave = np.linalg.eigvalsh(-hessian / scale / scale[:, None])[0] > _CLEAR
-    return bool(concave and abs(model.step).max() < _ARRIVED and model.gain < _SMALL_GAIN)
+    concave = np.linalg.eigvalsh(-hessian / scale / scale[:, None])[0] > _CURVATURE_MARGIN
+    return bool(concave and abs(model.step).max() < _STEP_TOLERANCE and model.gain < _SMALL_GAIN)

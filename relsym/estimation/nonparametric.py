@@ -2,8 +2,8 @@
 
 With failures at known times it is Kaplan and Meier's product limit. With failures in intervals it
 is Turnbull's estimate, which falls only in the *innermost* intervals: those from a lower end to the
-next end, if that is an upper one. Its log-likelihood is concave in the rises of the cumulative
-hazard there, which SciPy's L-BFGS-B finds. Both allow for late entry.
+next end, if that is an upper one. The cumulative hazard there is found by steps of the EM algorithm
+and of the iterative convex minorant in turn. Both estimates allow for late entry.
 """
 
 from collections.abc import Callable
@@ -14,11 +14,8 @@ import numpy as np
 from relsym.estimation.life_data import JUST_BEFORE, LifeData
 from relsym.numeric.arithmetic import Array
 
-_CERTAIN = 40.0
-"""A rise of the cumulative hazard that stands for the failure of all at risk."""
-
-_LEAST_RISE = 1e-12
-"""A rise that stands for none, and keeps the log of each row's probability finite."""
+_MOST_STEPS, _SETTLED = 2000, 1e-8
+"""Turnbull's estimate is settled once a step moves no level by more than this."""
 
 
 class SurvivalCurve(NamedTuple):
@@ -62,11 +59,16 @@ def survival_curve(data: LifeData) -> SurvivalCurve:
     failures = _totals(spans[0], spans[1], spans[2] / (spans[1] - spans[0]), len(right))
     shares = np.divide(survivors, survivors + failures, np.ones(len(right)), where=failures > 0)
     if is_turnbull:
-        shares = np.exp(-_turnbull(survivors, failures, *spans))
+        with np.errstate(all="ignore"):
+            shares = np.exp(-_turnbull(survivors, failures, *spans))
     left = np.where(np.nextafter(left, np.inf) == right, right, np.maximum(left, 0))
-    end = max(data.lower.max(), right[-1])
+    # Once all who are at risk have failed, nothing links the later entries to the earlier ones.
+    stretches = np.split(np.arange(len(right)), np.flatnonzero(shares[:-1] == 0) + 1)
+    kept = max(stretches, key=lambda rows: failures[rows].sum())
+    start = data.entered[data.entered >= (right[kept[0] - 1] if kept[0] else 0)].min()
+    end = right[kept[-1]] if kept[-1] + 1 < len(right) else max(data.lower.max(), right[-1])
     name = "Turnbull" if is_turnbull else "Kaplan–Meier"
-    return SurvivalCurve(left, right, np.cumprod(shares), data.entered.min(), end, name)
+    return SurvivalCurve(left[kept], right[kept], np.cumprod(shares[kept]), start, end, name)
 
 
 def _totals(starts: Array, stops: Array, weights: Array, size: int) -> Array:
@@ -79,27 +81,41 @@ def _totals(starts: Array, stops: Array, weights: Array, size: int) -> Array:
 def _turnbull(
     survivors: Array, failures: Array, starts: Array, stops: Array, counts: Array
 ) -> Array:
-    """The rises of the cumulative hazard, from a start at which each failure is spread evenly."""
-    from scipy.optimize import Bounds, minimize
+    """The rises of the cumulative hazard. Each row has failed in those from its start to its stop."""
+    from scipy.optimize import isotonic_regression
 
-    errors = np.sqrt(failures + 1) / (survivors + 1)
+    # Where none survives, the rise is infinite, and a row that spans it has the probability 1.
+    is_certain, size = (survivors == 0) & (failures > 0), len(survivors)
+    certain = np.append(0, np.cumsum(is_certain))
+    starts, stops, counts = (x[certain[starts] == certain[stops]] for x in (starts, stops, counts))
+    exposure = np.maximum(survivors + _totals(starts, stops, counts, size), 1)
 
-    def cost(scaled: Array) -> tuple[float, Array]:
-        rises = scaled * errors
+    def within(rises: Array) -> Array:
         hazard = np.append(0, np.cumsum(rises))
-        within = np.maximum(hazard[stops] - hazard[starts], _LEAST_RISE)
-        loglik = counts @ np.log(-np.expm1(-within)) - survivors @ rises
-        pull = counts * np.exp(-within) / -np.expm1(-within)
-        return -loglik, (survivors - _totals(starts, stops, pull, len(rises))) * errors
+        return hazard[stops] - hazard[starts]
 
-    certain = (survivors == 0) & (failures > 0)
-    start = np.where(certain, _CERTAIN, np.log1p(failures / np.maximum(survivors, 1)))
-    bounds = Bounds(np.where(certain, _CERTAIN, 0) / errors, _CERTAIN / errors)
-    options = {"ftol": 1e-15, "gtol": 1e-8}
-    best = minimize(
-        cost, start / errors, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
-    return np.where(certain, np.inf, best.x * errors)
+    def loglik(rises: Array) -> float:
+        return float(counts @ np.log(-np.expm1(-within(rises))) - survivors @ rises)
+
+    def at_ends(at_stop: Array, at_start: Array) -> Array:
+        return (np.bincount(stops, at_stop, size + 1) + np.bincount(starts, at_start, size + 1))[1:]
+
+    rises = failures / exposure
+    for _ in range(_MOST_STEPS):
+        before = np.exp(-np.cumsum(rises))
+        rises = rises * _totals(starts, stops, counts / -np.expm1(-within(rises)), size) / exposure
+        pull = counts / np.expm1(within(rises))
+        curvature = pull * (1 + pull / counts)
+        gradient = at_ends(pull, -pull) + np.diff(survivors, append=0)
+        weights = at_ends(curvature, curvature) + 1e-3
+        hazard = isotonic_regression(np.cumsum(rises) + gradient / weights, weights=weights).x
+        step, height = np.diff(np.maximum(hazard, 0), prepend=0) - rises, loglik(rises)
+        rises = next(
+            (x for x in (rises + step / 2**n for n in range(8)) if loglik(x) > height), rises
+        )
+        if abs(np.exp(-np.cumsum(rises)) - before).max() < _SETTLED:
+            break
+    return np.where(is_certain, np.inf, rises)
 
 
 def ks_distance(curve: SurvivalCurve, logsf: Callable[[Array], Array]) -> float:

@@ -28,7 +28,7 @@ from relsym.numeric.points import Env
 from relsym.symbolic.coefficients import symbols_in
 
 _USUAL_ENDS = np.array([-4, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 4])
-"""Where the range of a typed formula's symbol is looked for, as it is not stated."""
+"""Where the range of a Custom formula's symbol is looked for, as it is not stated."""
 
 _BESIDE = 1e-3
 """The distance from such an end at which the formula is checked; from 0, a share of the value."""
@@ -67,7 +67,7 @@ class ParameterSpace:
         thresholds = [c.coefficients for c in self.constraints if c.kind == "threshold"]
         self.in_thresholds = np.reshape(thresholds, (-1, len(self.symbols))).any(axis=0)
         """A mask of the symbols that move a breakpoint."""
-        self.has_walls = any(
+        self.has_crossable_constraints = any(
             c.kind == "threshold" or (c.kind == "range" and np.count_nonzero(c.coefficients) > 1)
             for c in self.constraints
         )
@@ -114,7 +114,7 @@ class ParameterSpace:
                 self.upper[i] = min(self.upper[i], level / slope + 0)
 
     def _valid_point(self) -> Array | None:
-        """Any point of ordinary size at which the typed formulas are lifetimes."""
+        """Any point of ordinary size at which the Custom formulas are lifetimes."""
         rng, size = np.random.default_rng(0), len(self.symbols)
         signs = np.vstack([np.ones((_TRIALS, size)), rng.choice([1, -1], (_TRIALS, size))])
         free, origin, basis, _ = directions(self.equalities, size)
@@ -122,9 +122,9 @@ class ParameterSpace:
         return next((point for point in points[self.allows(points)] if not self.fault(point)), None)
 
     def _find_ranges(self, point: Array) -> None:
-        """Narrow the ranges to what typed formulas allow, by their checks around a valid point."""
+        """Narrow the ranges to what Custom formulas allow, by their checks around a valid point."""
         axes = np.eye(len(point))
-        for i in np.flatnonzero([self.is_typed(s) for s in self.symbols]):
+        for i in np.flatnonzero([self.in_custom_formula(s) for s in self.symbols]):
             for side in (1, -1):
                 inward = (self.lower[i] < _USUAL_ENDS) & (self.upper[i] > _USUAL_ENDS)
                 for end in _USUAL_ENDS[inward & ((point[i] - _USUAL_ENDS) * side > 0)][::-side]:
@@ -135,7 +135,7 @@ class ParameterSpace:
                             self._add_end(tuple(axes[i].tolist()), float(end), side, True)
                         break
 
-    def is_typed(self, symbol: Expr) -> bool:
+    def in_custom_formula(self, symbol: Expr) -> bool:
         """Whether it is in a formula that may be no lifetime at some values in the ranges."""
         return any(symbol in node._symbols for node in self._checked)
 
@@ -151,7 +151,7 @@ class ParameterSpace:
         return allowed
 
     def fault(self, point: Array) -> str | None:
-        """Why a typed formula is no lifetime at a point, or ``None``. It takes milliseconds."""
+        """Why a Custom formula is no lifetime at a point, or ``None``. It takes milliseconds."""
         try:
             for node in self._checked:
                 node._check_values(self.env(point[None]).columns)
@@ -238,7 +238,7 @@ class Coordinates:
         values = self._select(between, self._lower + rise, self._upper - fall, unbounded)
         return self._origin + values @ self.basis.T
 
-    def slopes(self, x: Array) -> tuple[Array, Array]:
+    def derivatives(self, x: Array) -> tuple[Array, Array]:
         """The first and the second derivatives of the point, with a column for each coordinate."""
         rise, fall = np.exp(x), np.exp(-x)
         bell = (self._upper - self._lower) / (2 + rise + fall)

@@ -1,33 +1,42 @@
 """Profile-likelihood intervals: the least and the greatest of a quantity over a likelihood region.
 
-SciPy's SLSQP finds each end of each cell, subject to the bound on the deviance. Every point that is
-tried gives all the cells, so each search starts from the best point that any has met. If it
-stops short of a stationary point, at a kink or the edge of the model's conditions, the Nelder-Mead
-method goes on from there.
+SciPy's SLSQP finds each end of each cell, subject to the critical deviance. The region may be a long,
+curved ridge, so the search goes in rounds, each within a trust region whose axes follow the local
+curvature. If it stops short of a stationary point, at a kink or the edge of the model's conditions,
+the Nelder-Mead method goes on. Each point gives all the cells, and each search starts from the best
+point that any has met.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from relsym.errors import RelsymError
-from relsym.estimation.estimand import Estimand
+from relsym.caching import cached
+from relsym.estimation.estimand import Estimand, undefined_sides
+from relsym.estimation.fit import Fit
 from relsym.estimation.region import FARTHEST, Region
 from relsym.numeric.accuracy import PROMISE
 from relsym.numeric.arithmetic import Array
 
-_STEP = 1e-5
-"""Of the forward differences, in standard errors. An end's error is about the square of theirs."""
+# A distance is in standard errors. tests/estimation/test_intervals.py fixes these figures.
 
-_TOLERANCE = 1e-8
-"""That of SLSQP: an end's error in standard errors, and half the excess of deviance allowed."""
+_STEP, _TOLERANCE = 1e-5, 1e-8
+"""The least step of the forward differences, and the least tolerance of SLSQP."""
 
-_STATIONARY = 1e-3
-"""The gradient, in standard errors, that may be left at an end. It costs about its square."""
+_STATIONARY, _NEARLY_STATIONARY = 1e-4, 1e-2
+"""The gradient that may be left at an end; and that at which the simplex is not worth its cost."""
+
+_ROUNDS, _RADIUS, _ITERATIONS = 40, 3.0, 15
+"""The rounds for one end, the size of their trust region, and the iterations of SLSQP in each."""
+
+_SIMPLEX_POINTS = 60
+"""The points for each coordinate in one run of the Nelder-Mead method."""
 
 _LEAST_SCALE = 0.03
 """The share of a cell's range by which it is scaled where it is flat, as at an inner extreme."""
@@ -35,267 +44,301 @@ _LEAST_SCALE = 0.03
 _ABSURD = 400.0
 """A deviance at which the quantity is not worth evaluating, and the cost of a barred step."""
 
-_SIMPLEX_STEPS = 60
-"""The points for each coordinate in one run of the Nelder-Mead method."""
-
-_RESTARTS = 12
-"""Runs of SLSQP for one end. Each rescales the quantity, which may change many times over."""
-
 _LIMIT = 1e6
 """A quantity that changes by this factor, as a symbol runs away, tends to infinity or 0."""
 
-
-class _Linearisation(NamedTuple):
-    """The deviance and the cells at a point, and their derivatives by each coordinate."""
-
-    deviance: float
-    cells: Array
-    slope: Array
-    slopes: Array
+_ELLIPSOID = 3.0
+"""The factor within which the deviance around the edge of a regular region is what |z|² predicts."""
 
 
-class _Settled(Exception):
-    """The end is infinite or does not exist, so its search can stop."""
+def profile_ends(region: Region, estimand: Estimand, critical: float) -> tuple[Array, Array]:
+    """The low and the high ends. One is nan if the cell ceases to exist on the way to it."""
+    extremes = _Extremes(
+        region, lambda z: estimand.where_defined(region.points(z)), estimand.value, critical
+    )
+    extremes.visit(_landmarks(region.fits, critical))
+    return extremes.ends(-1), extremes.ends(1)
 
 
-def undefined_sides(directions: Array, gradient: Array) -> set[int]:
-    """The ends, -1 for low and 1 for high, towards which some directions lead."""
-    if not len(directions):
-        return set()
-    cosines = directions @ gradient / np.linalg.norm(directions, axis=1) / np.linalg.norm(gradient)
-    if not np.isfinite(cosines).all():
-        return {-1, 1}
-    return {side for side in (-1, 1) if (side * cosines > 0.5).any()} or {
-        1 if cosines.sum() > 0 else -1
-    }
+@cached(16)
+def _landmarks(fits: tuple[Fit, ...], critical: float) -> Array:
+    """Points around the edge of the region; and unless it is regular, each symbol's own ends."""
+    region = Region(fits)
+    axes = np.eye(region.size)
+    diagonals = [(a + sign * b) / np.sqrt(2) for a, b in combinations(axes, 2) for sign in (1, -1)]
+    z = np.vstack([axes, *diagonals]) * np.sqrt(critical)
+    z = np.vstack([z, -z])
+    z = z[(z >= region.lower_bounds).all(axis=1)]
+    rim, ratios = 0 * z, []
+    for _ in range(5):
+        ratios.append(region.deviance(z) / critical)
+        rim[ratios[-1] <= 1] = z[ratios[-1] <= 1]
+        z = z * np.clip(np.sqrt(0.99 / abs(ratios[-1])), 0.3, 2)[:, None]
+    if (abs(np.log(ratios[0])) < np.log(_ELLIPSOID)).all() and (region.stderr == 1).all():
+        return rim
+    symbols = _Extremes(region, region.coordinates, np.zeros(region.size), critical)
+    symbols.visit(rim)
+    symbols.ends(-1), symbols.ends(1)
+    return np.unique(np.vstack([rim, *symbols.where.values()]), axis=0)
 
 
-def cells_at(estimand: Estimand, points: Array) -> Array:
-    """The quantity at each point; nan where its call is refused."""
-    try:
-        return estimand.at(points)
-    except RelsymError:
-        if len(points) == 1:
-            return np.full((1, len(estimand.value)), np.nan)
-        return np.vstack([cells_at(estimand, half) for half in np.array_split(points, 2)])
+class _Finished(Exception):
+    """Ends a search from inside SciPy's optimiser."""
 
 
-class Profile:
-    """The ends of every cell of a quantity, over the points with at most a given deviance."""
+class _Extremes:
+    """The best that is known of each cell of a function of z, on each *side*: -1 low, and 1 high."""
 
-    def __init__(self, region: Region, estimand: Estimand, deviance: float) -> None:
-        self._region, self._estimand, self._most = region, estimand, deviance
-        self._step = max(_STEP, np.sqrt(10 * region.noise))
-        self._tolerance = max(_TOLERANCE, 10 * region.noise)
-        count = len(estimand.value)
-        self._best = {side: np.full(count, -np.inf) for side in (-1, 1)}
-        """The highest value so far of each cell times the side, and where it was met."""
-        self._where = {side: np.zeros((count, region.size)) for side in (-1, 1)}
+    def __init__(
+        self, region: Region, function: Callable[[Array], Array], estimates: Array, critical: float
+    ) -> None:
+        self.region, self._function, self._estimates = region, function, estimates
+        self.critical, self.tolerance = critical, max(_TOLERANCE, 10 * region.noise)
+        self.best = {side: np.full(len(estimates), -np.inf) for side in (-1, 1)}
+        """The highest value so far of each cell times the side."""
+        self.where = {side: np.zeros((len(estimates), region.size)) for side in (-1, 1)}
         self._gaps: list[tuple[Array, Array]] = []
         """Points of the region at which some cells do not exist, with a mask of those."""
-        self._trials: dict[bytes, _Linearisation | None] = {}
-        self._centre = np.zeros(region.size)
-        self._trial(self._centre)
-        rim = self._rim()
-        rim = rim[region.are_lifetimes(rim)]
-        for row in zip(rim, *self._values(rim), strict=True):
-            self._remember(*row)
+        self._first_frames: dict[bytes, _Frame] = {}
+        self._remember(np.zeros(region.size), 0, estimates)
 
-    def ends(self) -> tuple[Array, Array]:
-        """The low and the high ends. One is nan if the cell ceases to exist on the way to it."""
-        cells = range(len(self._estimand.value))
-        for cell in cells:
-            for side in (-1, 1):
-                with suppress(_Settled):
-                    self._search(cell, side)
-        low, high = (np.array([self._end(cell, side) for cell in cells]) for side in (-1, 1))
-        return low, high
-
-    def _rim(self) -> Array:
-        """Points just inside the edge of the region, along the axes and their diagonals."""
-        axes = np.eye(self._region.size)
-        diagonals = [
-            (a + sign * b) / np.sqrt(2) for a, b in combinations(axes, 2) for sign in (1, -1)
-        ]
-        z = np.vstack([axes, *diagonals]) * np.sqrt(self._most)
-        z = np.vstack([z, -z])
-        z = z[(z >= self._region.lowest).all(axis=1)]
-        inside = 0 * z
-        for _ in range(5):
-            deviance = self._region.deviance(z)
-            inside = np.where((deviance <= self._most)[:, None], z, inside)
-            z = z * np.clip(np.sqrt(0.99 * self._most / abs(deviance)), 0.3, 2)[:, None]
-        return inside
-
-    def _values(self, z: Array) -> tuple[Array, Array]:
-        """The deviance and the cells at each row."""
-        deviance, cells = (
-            self._region.deviance(z),
-            np.full((len(z), len(self._estimand.value)), np.nan),
-        )
-        if (worth := deviance < _ABSURD).any():
-            cells[worth] = cells_at(self._estimand, self._region.points(z[worth]))
+    def visit(self, z: Array, count: int | None = None) -> tuple[Array, Array]:
+        """The deviance and the cells at each row. The first ``count`` are checked and remembered."""
+        deviance, cells = self.region.deviance(z), np.full((len(z), len(self._estimates)), np.nan)
+        checked = np.flatnonzero(deviance[:count] < _ABSURD)
+        deviance[checked[~self.region.are_lifetimes(z[checked])]] = np.inf
+        if (worth := deviance < _ABSURD)[:count].any():
+            cells[worth] = self._function(z[worth])
+        for row in checked:
+            self._remember(z[row], deviance[row], cells[row])
         return deviance, cells
 
     def _remember(self, z: Array, deviance: float, cells: Array) -> None:
-        if deviance > self._most + 3 * self._tolerance:
+        if deviance > self.critical + 3 * self.tolerance:
             return
         if (missing := np.isnan(cells)).any():
             self._gaps.append((z.copy(), missing))
-        for side, best in self._best.items():
+        for side, best in self.best.items():
             better = side * cells > best
-            best[better], self._where[side][better] = side * cells[better], z
+            best[better], self.where[side][better] = side * cells[better], z
 
-    def _trial(self, z: Array) -> _Linearisation | None:
-        """``None`` where the model is no lifetime, or the likelihood is negligible."""
-        if (key := z.tobytes()) not in self._trials:
-            self._trials[key] = None
-            if self._region.are_lifetimes(z[None])[0]:
-                deviance, cells = self._values(np.vstack([z, z + self._step * np.eye(len(z))]))
-                self._remember(z, deviance[0], cells[0])
-                if (deviance < _ABSURD).all():
-                    slope, slopes = ((x[1:] - x[0]) / self._step for x in (deviance, cells))
-                    self._trials[key] = _Linearisation(deviance[0], cells[0], slope, slopes)
-        return self._trials[key]
+    def ends(self, side: int) -> Array:
+        for cell in range(len(self._estimates)):
+            with suppress(_Finished):
+                self._search(cell, side)
+        return np.array([self._end(cell, side) for cell in range(len(self._estimates))])
 
-    def _missing_sides(self, cell: int) -> set[int]:
-        gaps = np.reshape(
-            [z for z, missing in self._gaps if missing[cell]], (-1, self._region.size)
-        )
-        if not len(gaps):
-            return set()
-        for z in (self._centre, self._where[1][cell], self._where[-1][cell]):
-            if (trial := self._trial(z)) and np.isfinite(trial.slopes[:, cell]).all():
-                return undefined_sides(gaps - z, trial.slopes[:, cell])
-        return {-1, 1}
-
-    def _stop_if_settled(self, cell: int, side: int) -> None:
-        if not np.isfinite(self._best[side][cell]) or side in self._missing_sides(cell):
-            raise _Settled
+    def _frame(self, z: Array) -> _Frame:
+        """With the region's own axes. Cells often share a best point, and so its differences."""
+        if z.tobytes() not in self._first_frames:
+            self._first_frames[z.tobytes()] = _Frame(self, z.copy(), np.eye(len(z)))
+        return self._first_frames[z.tobytes()]
 
     def _search(self, cell: int, side: int) -> None:
-        if self._is_constant(cell):
-            return
-        for _ in range(_RESTARTS):
-            self._stop_if_settled(cell, side)
-            before = self._best[side][cell]
-            if (gradient := self._gradient(cell, side)) is None:
-                break
-            # This brings the Hessian of the Lagrangian near the identity, where SLSQP starts.
-            scale = float(np.linalg.norm(gradient) / np.sqrt(self._most))
-            scale = max(scale, _LEAST_SCALE * self._size(cell, side))
-            if not scale or self._is_stationary(self._where[side][cell], gradient / scale):
+        high, low = self.best[1][cell], -self.best[-1][cell]
+        if high - low <= PROMISE * min(abs(high), abs(1 - high)) and not self._undefined_sides(
+            cell
+        ):
+            return  # It has had one value at all the landmarks.
+        frame = self._frame(self.where[side][cell])
+        for _ in range(_ROUNDS):
+            self.stop_if_settled(cell, side)
+            search, before = _Round(frame, cell, side), self.best[side][cell]
+            if search.residual(frame.centre) < _STATIONARY or search.by_slsqp():
                 return
-            self._by_slsqp(cell, side, scale)
-            if self._best[side][cell] - before <= self._tolerance * scale:
+            frame = frame.moved_to(self.where[side][cell])
+            if (
+                not self.best[side][cell] - before > 100 * self.tolerance * search.scale
+                and search.frame.was_fitted
+            ):
                 break
-        if self._region.distance(self._where[side][cell]) < FARTHEST:
-            self._by_simplex(cell, side)
+        if not (search := _Round(frame, cell, side)).residual(frame.centre) < _NEARLY_STATIONARY:
+            search.by_simplex()
 
-    def _gradient(self, cell: int, side: int) -> Array | None:
-        """That of the cell times the side, at its best point so far."""
-        trial = self._trial(self._where[side][cell])
-        return (
-            side * trial.slopes[:, cell]
-            if trial and np.isfinite(trial.slopes[:, cell]).all()
-            else None
-        )
+    def stop_if_settled(self, cell: int, side: int) -> None:
+        if not np.isfinite(self._end(cell, side)):
+            raise _Finished
 
-    def _is_stationary(self, z: Array, gradient: Array) -> bool:
-        """The Karush-Kuhn-Tucker condition: the constraints that hold at z balance the gradient."""
-        from scipy.optimize import nnls
-
-        trial = self._trial(z)
-        assert trial is not None
-        is_on_rim = trial.deviance > self._most - 30 * self._tolerance
-        normals = np.vstack(
-            [
-                trial.slope * is_on_rim,
-                -np.diag(z <= self._region.lowest + self._tolerance).astype(float),
-            ]
-        )
-        return bool(nnls(normals.T, gradient)[1] < _STATIONARY)
-
-    def _size(self, cell: int, side: int) -> float:
+    def size(self, cell: int, side: int) -> float:
         """The range of a cell so far or, if that is less, the size of this end."""
-        end, other = self._best[side][cell], self._best[-side][cell]
+        end, other = self.best[side][cell], self.best[-side][cell]
         return float(min(end + other, abs(end) or np.inf, 1e300))
 
-    def _is_constant(self, cell: int) -> bool:
-        """Whether it has had one value, to its accuracy, at the centre and all round the rim."""
-        high, low = self._best[1][cell], -self._best[-1][cell]
-        return bool(high - low <= PROMISE * abs(high) and not self._missing_sides(cell))
+    def _undefined_sides(self, cell: int) -> set[int]:
+        if not (gaps := [z for z, missing in self._gaps if missing[cell]]):
+            return set()
+        for z in (np.zeros(self.region.size), self.where[1][cell], self.where[-1][cell]):
+            if linear := self._frame(z).linearised(0 * z, cell):
+                return undefined_sides(gaps - z, linear.gradient)
+        return {-1, 1}
 
-    def _by_slsqp(self, cell: int, side: int, scale: float) -> None:
+    def _end(self, cell: int, side: int) -> float:
+        if side in self._undefined_sides(cell):
+            return np.nan
+        end, estimate = float(side * self.best[side][cell]), abs(self._estimates[cell])
+        if (
+            estimate
+            and not estimate / _LIMIT < abs(end) < estimate * _LIMIT
+            and abs(self.region.coordinates(self.where[side][[cell]])).max() > FARTHEST / 2
+        ):
+            return 0.0 if abs(end) < estimate else side * np.inf
+        return end
+
+
+class _Linearisation(NamedTuple):
+    deviance: float
+    deviance_gradient: Array
+    value: float
+    gradient: Array
+
+
+class _Frame:
+    """Local coordinates u, at which z is ``origin + axes @ u``."""
+
+    def __init__(
+        self, extremes: _Extremes, origin: Array, axes: Array, was_fitted: bool = False
+    ) -> None:
+        self.extremes, self._origin, self._axes, self.was_fitted = (
+            extremes,
+            origin,
+            axes,
+            was_fitted,
+        )
+        self.centre, self._step = 0 * origin, max(_STEP, np.sqrt(10 * extremes.region.noise))
+        self._stencils: dict[bytes, tuple[Array, Array]] = {}
+
+    @cached_property
+    def lower_bounds(self) -> Array:
+        """A coordinate that has a bound has an axis to itself."""
+        return (self.extremes.region.lower_bounds - self._origin) / abs(self._axes.diagonal())
+
+    def z(self, u: Array) -> Array:
+        return self._origin + u @ self._axes.T
+
+    def moved_to(self, z: Array) -> _Frame:
+        return _Frame(self.extremes, z.copy(), self.extremes.region.local_axes(z, self._axes), True)
+
+    def linearised(self, u: Array, cell: int) -> _Linearisation | None:
+        """``None`` where the model is no lifetime, or the cell has no finite value."""
+        if (key := u.tobytes()) not in self._stencils:
+            steps = np.vstack([u, u + self._step * np.eye(len(u))])
+            self._stencils[key] = self.extremes.visit(self.z(steps), count=1)
+        deviance, values = self._stencils[key][0], self._stencils[key][1][:, cell]
+        if not np.isfinite(values + deviance).all():
+            return None
+        by_deviance, by_value = ((x[1:] - x[0]) / self._step for x in (deviance, values))
+        return _Linearisation(deviance[0], by_deviance, values[0], by_value)
+
+
+class _Round:
+    """One round of the search for an end, from the centre of a frame."""
+
+    def __init__(self, frame: _Frame, cell: int, side: int) -> None:
+        self.frame, self._extremes, self._cell, self._side = frame, frame.extremes, cell, side
+        self._start = self._extremes.best[side][cell]
+        here = frame.linearised(frame.centre, cell)
+        # This brings the Hessian of the Lagrangian near the identity, where SLSQP starts.
+        slope = (
+            float(np.linalg.norm(here.gradient) / np.sqrt(self._extremes.critical)) if here else 0
+        )
+        self.scale = max(slope, _LEAST_SCALE * self._extremes.size(cell, side)) or 1
+
+    def _at(self, u: Array) -> _Linearisation | None:
+        here = self.frame.linearised(u, self._cell)
+        self._extremes.stop_if_settled(self._cell, self._side)
+        return here
+
+    def residual(self, u: Array) -> float:
+        """What the constraints that hold at u leave of the gradient (Karush-Kuhn-Tucker)."""
+        from scipy.optimize import nnls
+
+        tolerance = self._extremes.tolerance
+        if (
+            not (here := self._at(u))
+            or (room := self._extremes.critical - here.deviance) < -3 * tolerance
+        ):
+            return np.inf
+        bounds = np.diag(u <= self.frame.lower_bounds + tolerance).astype(float)
+        normals = np.vstack([here.deviance_gradient * (room < 30 * tolerance), -bounds])
+        return float(nnls(normals.T, self._side * here.gradient / self.scale)[1])
+
+    def by_slsqp(self) -> bool:
+        """Whether it has reached the end, and in a place where its scale still holds."""
         from scipy.optimize import Bounds, minimize
 
-        start, origin = self._where[side][cell].copy(), self._best[side][cell]
+        critical, visited = self._extremes.critical, []
 
-        def usable(z: Array) -> _Linearisation | None:
-            trial = self._trial(z)
-            self._stop_if_settled(cell, side)
-            return trial if trial and np.isfinite(trial.slopes[:, cell]).all() else None
-
-        def cost(z: Array) -> tuple[float, Array]:
-            if not (trial := usable(z)):
-                return _ABSURD, 0 * z
-            gain = (side * trial.cells[cell] - origin) / scale / 4
-            return -4 * np.arcsinh(gain), -side * trial.slopes[:, cell] / scale / np.hypot(1, gain)
+        def cost(u: Array) -> tuple[float, Array]:
+            if not (here := self._at(u)):
+                return _ABSURD, 0 * u
+            visited.append(u.copy())
+            if self.residual(u) < _STATIONARY:
+                raise StopIteration
+            # The log of a large gain tames a quantity that grows by orders of magnitude.
+            gain = (self._side * here.value - self._start) / self.scale / 4
+            return -4 * np.arcsinh(gain), -self._side * here.gradient / self.scale / np.hypot(
+                1, gain
+            )
 
         room = {
             "type": "ineq",
-            "fun": lambda z: (
-                (self._most - (trial.deviance if (trial := usable(z)) else _ABSURD)) / 2
-            ),
-            "jac": lambda z: -trial.slope / 2 if (trial := usable(z)) else 0 * z,
+            "fun": lambda u: (critical - (x.deviance if (x := self._at(u)) else _ABSURD)) / 2,
+            "jac": lambda u: -x.deviance_gradient / 2 if (x := self._at(u)) else 0 * u,
         }
-        bounds, options = Bounds(self._region.lowest, np.inf), {"ftol": self._tolerance}
-        minimize(
-            cost, start, jac=True, method="SLSQP", bounds=bounds, constraints=room, options=options
-        )
+        bounds = Bounds(np.maximum(self.frame.lower_bounds, -_RADIUS), _RADIUS)
+        options = {"ftol": self._extremes.tolerance / 10, "maxiter": _ITERATIONS}
+        try:
+            minimize(
+                cost,
+                self.frame.centre,
+                jac=True,
+                method="SLSQP",
+                bounds=bounds,
+                constraints=room,
+                options=options,
+            )
+        except StopIteration:
+            value = self._at(visited[-1])
+            is_best = (
+                value
+                and self._side * value.value
+                >= self._extremes.best[self._side][self._cell]
+                - 10 * self._extremes.tolerance * self.scale
+            )
+            return bool(is_best and self._extremes.size(self._cell, self._side) > self.scale / 10)
+        if visited:
+            self._return_to_region(visited[-1])
+        return False
 
-    def _by_simplex(self, cell: int, side: int) -> None:
+    def _return_to_region(self, u: Array) -> None:
+        """By Newton's method on the deviance, as SLSQP may stop outside."""
+        for _ in range(6):
+            if (
+                not (here := self._at(u))
+                or (excess := here.deviance - self._extremes.critical) <= 0
+            ):
+                return
+            normal = here.deviance_gradient
+            u = np.maximum(u - 1.01 * excess * normal / (normal @ normal), self.frame.lower_bounds)
+
+    def by_simplex(self) -> None:
         from scipy.optimize import Bounds, minimize
 
-        def cost(z: Array) -> float:
-            if not self._region.are_lifetimes(z[None])[0]:
-                return np.inf
-            (deviance,), (cells,) = self._values(z[None])
-            self._remember(z, deviance, cells)
-            self._stop_if_settled(cell, side)
-            gain = (side * cells[cell] - origin) / scale
+        def cost(u: Array) -> float:
+            (deviance,), (cells,) = self._extremes.visit(self.frame.z(u[None]))
+            self._extremes.stop_if_settled(self._cell, self._side)
+            gain = np.arcsinh((self._side * cells[self._cell] - self._start) / self.scale)
             return float(
-                np.nan_to_num(max(deviance - self._most, 0) - np.arcsinh(gain), nan=np.inf)
+                np.nan_to_num(max(deviance - self._extremes.critical, 0) - gain, nan=np.inf)
             )
 
+        u, bounds = self.frame.centre, Bounds(self.frame.lower_bounds, np.inf)
         for size in (0.5, 0.05):
-            start, origin = self._where[side][cell], self._best[side][cell]
-            scale = self._size(cell, side) or abs(origin) or 1
-            simplex = np.vstack([start, start + size * np.eye(len(start))])
+            simplex = np.vstack([u, u + size * np.eye(len(u))])
             options = {
                 "initial_simplex": simplex,
                 "xatol": 1e-5,
                 "fatol": 1e-7,
-                "maxfev": _SIMPLEX_STEPS * len(start),
+                "maxfev": _SIMPLEX_POINTS * len(u),
             }
-            minimize(
-                cost,
-                start,
-                method="Nelder-Mead",
-                bounds=Bounds(self._region.lowest, np.inf),
-                options=options,
-            )
-
-    def _end(self, cell: int, side: int) -> float:
-        if side in self._missing_sides(cell):
-            return np.nan
-        end, estimate = side * self._best[side][cell], abs(self._estimand.value[cell])
-        if self._region.distance(self._where[side][cell]) > FARTHEST / 2 and estimate:
-            return (
-                side * np.inf
-                if abs(end) > estimate * _LIMIT
-                else 0.0
-                if abs(end) < estimate / _LIMIT
-                else end
-            )
-        return float(end)
+            u = minimize(cost, u, method="Nelder-Mead", bounds=bounds, options=options).x

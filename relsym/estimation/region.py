@@ -15,12 +15,19 @@ from relsym.estimation.fit import Fit
 from relsym.estimation.local_search import BESIDE, coordinates_at, step_that_changes
 from relsym.estimation.parameter_space import Constraint
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.differences import central_differences, stencil
 
 FARTHEST = 30.0
 """How far a symbol is followed, in a coordinate that is its log or like it: a factor of 1e13."""
 
 _LONGEST_AXIS = 1.0
 """A larger standard error in such a coordinate is cut to this, since it is no guide to a step."""
+
+_EXIT_LENGTH = 0.1
+"""What a step off a boundary counts as in such a coordinate."""
+
+_STEP = 0.01
+"""Of the differences that give the local curvature, in its own earlier axes."""
 
 
 class _FitRegion:
@@ -30,21 +37,20 @@ class _FitRegion:
         self.fit = fit
         self._coordinates = coordinates = coordinates_at(fit.likelihood, fit.point, fit.active)
         self._centre, free = coordinates.of(fit.point), coordinates.free
-        slopes = coordinates.slopes(self._centre)[0][free].diagonal()
-        variances, axes = np.linalg.eigh(
-            fit.covariance[np.ix_(free, free)] / np.outer(slopes, slopes)
-        )
+        scales = coordinates.derivatives(self._centre)[0][free].diagonal()
+        covariance = fit.held_covariance[np.ix_(free, free)] / np.outer(scales, scales)
+        variances, axes = np.linalg.eigh(covariance)
         lengths = np.minimum(np.sqrt(variances), _LONGEST_AXIS)
         self._axes = axes * lengths
+        pairs = zip(fit.active, coordinates.normals.T, strict=True)
         held = [
-            pair
-            for pair in zip(fit.active, coordinates.normals.T, strict=True)
-            if pair[0].kind != "equality"
+            (constraint, normal) for constraint, normal in pairs if constraint.kind != "equality"
         ]
         exits = [self._exit(*pair) for pair in held]
         self._exits = np.reshape([step for step, _ in exits], (len(held), len(fit.point)))
-        self.errors = np.append(np.sqrt(variances) / lengths, [np.nan] * len(held))
-        self.lowest = [-np.inf] * len(free) + [lowest for _, lowest in exits]
+        self.lengths = np.append(lengths, [_EXIT_LENGTH] * len(held))
+        self.stderr = np.append(np.sqrt(variances) / lengths, [np.nan] * len(held))
+        self.lower_bounds = [-np.inf] * len(free) + [bound for _, bound in exits]
         self.thresholds = [False] * len(free) + [c.kind == "threshold" for c, _ in held]
 
     def _exit(self, constraint: Constraint, normal: Array) -> tuple[Array, float]:
@@ -58,33 +64,40 @@ class _FitRegion:
         return step * normal, -np.inf if constraint.kind == "threshold" and len(signs) == 2 else 0
 
     def offsets(self, z: Array) -> Array:
-        return np.clip(z[:, : len(self._centre)] @ self._axes.T, -FARTHEST, FARTHEST)
+        """The changes of the fit's own coordinates, and then the distances off the boundaries."""
+        inside, off = np.split(z, [len(self._centre)], axis=1)
+        return np.hstack([np.clip(inside @ self._axes.T, -FARTHEST, FARTHEST), off * _EXIT_LENGTH])
 
     def points(self, z: Array) -> Array:
-        inside = self._coordinates.point(self._centre + self.offsets(z))
-        return inside + z[:, len(self._centre) :] @ self._exits
+        free = len(self._centre)
+        inside = self._coordinates.point(self._centre + self.offsets(z)[:, :free])
+        return inside + z[:, free:] @ self._exits
 
 
 class Region:
     """Each method takes a row for each z. A point has the symbols of all the fits, in order."""
 
     def __init__(self, fits: Sequence[Fit]) -> None:
-        self._parts = list(map(_FitRegion, fits))
-        self.errors = np.concatenate([part.errors for part in self._parts])
+        self.fits, self._parts = tuple(fits), list(map(_FitRegion, fits))
+        self.stderr = np.concatenate([part.stderr for part in self._parts])
         """The standard error of each coordinate: as a rule 1, and nan off a boundary."""
-        self.lowest = np.concatenate([part.lowest for part in self._parts])
+        self.lower_bounds = np.concatenate([part.lower_bounds for part in self._parts])
         self.thresholds = np.concatenate([part.thresholds for part in self._parts]).astype(bool)
         """A mask of the coordinates that move a breakpoint off a time of the data."""
-        self.size = len(self.errors)
+        self.size = len(self.stderr)
         self.noise = sum(fit.likelihood.rounding(fit.loglik) for fit in fits)
         """The rounding error of the deviance."""
 
     def _split(self, z: Array) -> list[tuple[_FitRegion, Array]]:
-        ends = np.cumsum([len(part.errors) for part in self._parts])
+        ends = np.cumsum([len(part.stderr) for part in self._parts])
         return list(zip(self._parts, np.split(z, ends[:-1], axis=1), strict=True))
 
     def points(self, z: Array) -> Array:
         return np.hstack([part.points(x) for part, x in self._split(z)])
+
+    def coordinates(self, z: Array) -> Array:
+        """How far each symbol has moved, in its log or the like."""
+        return np.hstack([part.offsets(x) for part, x in self._split(z)])
 
     def deviance(self, z: Array) -> Array:
         """It is infinite where the model's requirements are not met."""
@@ -94,13 +107,29 @@ class Region:
         return 2 * np.sum(falls, axis=0)
 
     def are_lifetimes(self, z: Array) -> Array:
-        """A mask of the rows at which every typed formula passes its checks."""
-        faults = [
-            [part.fit.likelihood.space.fault(point) is not None for point in part.points(x)]
-            for part, x in self._split(z)
-        ]
-        return ~np.any(faults, axis=0)
+        """A mask of the rows at which every ``Custom`` formula passes its checks."""
+        valid = np.full(len(z), True)
+        for part, x in self._split(z):
+            valid &= np.array(
+                [not part.fit.likelihood.space.fault(p) for p in part.points(x)], bool
+            )
+        return valid
 
-    def distance(self, z: Array) -> float:
-        """How far the symbol has gone that has gone farthest, at one z."""
-        return max(float(abs(part.offsets(x)).max(initial=0)) for part, x in self._split(z[None]))
+    def local_axes(self, z: Array, earlier: Array) -> Array:
+        """Axes along which the deviance near one z bends as it does at the centre.
+
+        None moves a symbol by more than a factor of e, and a bounded coordinate stays on its own.
+        """
+        steps, bounded = np.full(self.size, _STEP), np.isfinite(self.lower_bounds)
+        z = np.maximum(z, self.lower_bounds + 2 * _STEP * abs(earlier.diagonal()))
+        here, *around = self.deviance(
+            z + np.vstack([0 * z, stencil(self.size) * steps]) @ earlier.T
+        )
+        gradient, hessian = central_differences(np.array(around) - here, steps)
+        if not np.isfinite(hessian).all():
+            return earlier / 4
+        sizes, axes = np.linalg.eigh(hessian / 2)
+        moves = earlier * np.concatenate([part.lengths for part in self._parts])[:, None]
+        metric = (axes * abs(sizes)) @ axes.T + np.outer(gradient, gradient) / 100 + moves.T @ moves
+        metric = np.where(bounded | bounded[:, None], np.diag(metric.diagonal()), metric)
+        return earlier @ np.linalg.inv(np.linalg.cholesky(metric)).T

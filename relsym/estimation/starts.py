@@ -8,9 +8,11 @@ starts keep its dimensions, and draw the numbers and the times at random.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from itertools import product
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import cycle, product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr, Pow
@@ -36,7 +38,7 @@ _MOST_COMBINATIONS = 5000, 200
 """Those tried at once, for closed forms and for quadrature. Past it, few symbols vary at once."""
 
 _NEAR, _SHORTLIST = 3.0, 10
-"""Those this near the best log-likelihood per row are ranked again: at most one in so many."""
+"""Those this near the best log-likelihood per failure are ranked again: at most one in so many."""
 
 _PENALTY, _NUDGE = 0.5, 1e-5
 """The weight of the penalty in that second ranking, and the relative step of its scores."""
@@ -48,6 +50,13 @@ _SCATTER = 0.8
 """The standard deviation of the log of a pure number in the further starts."""
 
 
+class Dimensions(NamedTuple):
+    """For each symbol, its place among its trial values, which may include negative ones."""
+
+    places: Array
+    signed: bool
+
+
 class Starts:
     """The starts for a likelihood. ``given`` has the user's, by the place of the symbol."""
 
@@ -57,49 +66,51 @@ class Starts:
         size = len(self._space.symbols)
         self._free, self._origin, self._basis, _ = directions(self._space.equalities, size)
         self._failures = self._likelihood.data.failure_times(np.linspace(0, 1, _ROWS + 1))
-        self._signed, self._most = (
-            False,
-            _MOST_COMBINATIONS[likelihood.kernel.nested_quadratures > 0],
-        )
+        self._most = _MOST_COMBINATIONS[likelihood.kernel.nested_quadratures > 0]
         self._is_exponent = _exponents(self._space)
         # No two are equal, nor is any 1, where two parts of a model would coincide.
         self._numbers = np.exp(0.45 * np.cos(2.4 * np.arange(size) + 0.7))
         self._times = self._failures[len(self._failures) // 2] * self._numbers[::-1] ** 0.5
 
-    def choose(self) -> Array:
-        """Settle the dimensions, and give the first start."""
+    @cached_property
+    def _dimensions(self) -> Dimensions:
         fault = None
-        # A typed formula is seldom a lifetime with a negative symbol, and its checks are slow.
-        for self._signed in (False, True):
-            values = self._values(self._times, self._numbers)
+        # A Custom formula is seldom a lifetime with a negative symbol, and its checks are slow.
+        for signed in (False, True):
+            values = self._values(self._times, self._numbers, signed)
             choices = self._ranked(values)[:_MOST_CHECKED]
             # Formulas can go on from where the kernel underflows, if nothing better is at hand.
-            for must_be_sound, self._choice in product((True, False), choices):
-                self._first = first = self._points(values, self._choice[None])[0]
-                if (not must_be_sound or self._is_sound(first)) and not (
-                    fault := self._space.fault(first)
-                ):
-                    return first
+            for must_be_sound, places in product((True, False), choices):
+                (point,) = self._points(values, places[None])
+                is_usable = not must_be_sound or self._likelihood.is_sound(point)
+                if is_usable and not (fault := self._space.fault(point)):
+                    return Dimensions(places, signed)
         raise InputError(
             "no values of the symbols were found at which the model could give these data"
             + (f": {fault}" if fault else "")
             + ". Check that each time lies where the model can fail, or give start="
         )
 
-    def scattered(self) -> Iterator[Array]:
-        """Further starts without end; the first again whenever no valid one turns up."""
-        while True:
-            trials = (p for spread in 0.7 ** np.arange(10) for p in self._scatter(spread))
-            yield next(
-                (p for p in trials if self._is_sound(p) and not self._space.fault(p)), self._first
-            )
+    def _point(self, times: Array, numbers: Array) -> Array:
+        places, signed = self._dimensions
+        return self._points(self._values(times, numbers, signed), places[None])[0]
+
+    @property
+    def first(self) -> Array:
+        return self._point(self._times, self._numbers)
+
+    def scattered(self, widths: Sequence[float] = (1,)) -> Iterator[Array]:
+        """Further starts without end, at each width in turn; the first if no valid one turns up."""
+        for width in cycle(widths):
+            trials = (p for spread in width * 0.7 ** np.arange(10) for p in self._scatter(spread))
+            valid = (p for p in trials if self._likelihood.is_sound(p) and not self._space.fault(p))
+            yield next(valid, self.first)
 
     def anywhere(self) -> Iterator[Array]:
         """Some valid points of any dimensions, whether or not the data are possible there."""
-        values = self._values(self._times, self._numbers)
-        points = self._points(
-            values, self._rng.integers(list(map(len, values)), size=(100, len(values)))
-        )
+        values = self._values(self._times, self._numbers, False)
+        choices = self._rng.integers(list(map(len, values)), size=(100, len(values)))
+        points = self._points(values, choices)
         return (p for p in points[self._space.allows(points)] if not self._space.fault(p))
 
     def _scatter(self, spread: float) -> Iterator[Array]:
@@ -107,23 +118,20 @@ class Starts:
         failures = self._rng.choice(self._failures, len(self._times))
         times = self._times * (failures / self._times) ** spread
         numbers = self._numbers * np.exp(self._rng.normal(0, _SCATTER * spread, len(times)))
-        (point,) = self._points(self._values(times, numbers), self._choice[None])
+        point = self._point(times, numbers)
         if self._space.in_thresholds.any():
             yield np.where(self._space.in_thresholds, failures, point)
         yield point
 
-    def _is_sound(self, point: Array) -> bool:
-        """Whether the likelihood is finite, and owes nothing to a formula that has cancelled."""
-        (rough,), (value,) = (self._likelihood(point[None], rough) for rough in (True, False))
-        return bool(abs(rough - value) < 0.01)
-
-    def _values(self, times: Array, numbers: Array) -> list[Array]:
+    def _values(self, times: Array, numbers: Array, signed: bool) -> list[Array]:
         """For each symbol its value in each dimension, from a time and a pure number of its own."""
         space, values = self._space, []
         for i, (lower, upper) in enumerate(zip(space.lower, space.upper, strict=True)):
             time, number, exponents = times[i], numbers[i], numbers[self._is_exponent]
             powers = np.concatenate([_POWERS, -exponents, exponents])
-            sizes = np.array([number]) if self._is_exponent[i] else np.append(number, time**powers)
+            sizes = np.append(number, time**powers)
+            if self._is_exponent[i]:  # With the second, that power of the time is of ordinary size.
+                sizes = number / np.array([1, 1 + abs(np.log(time)) / 2])
             if space.in_thresholds[i]:
                 outside = self._failures[0] / (1 + number), self._failures[-1] * (1 + number)
                 sizes = np.append(sizes, outside)
@@ -133,7 +141,7 @@ class Starts:
                 values.append(lower + (upper - lower) / (1 + np.array([1, 4, 20]) / number))
             elif lower > -np.inf or upper < np.inf:
                 values.append(lower + sizes if lower > -np.inf else upper - sizes)
-            elif self._signed or not space.is_typed(space.symbols[i]):
+            elif signed or not space.in_custom_formula(space.symbols[i]):
                 values.append(np.outer([1, -1], [*sizes, np.log(time)]).ravel())
             else:
                 values.append(np.append(sizes, [abs(np.log(time)), number / 2]))
@@ -165,14 +173,15 @@ class Starts:
         finite = np.flatnonzero(np.isfinite(logliks))
         choices = choices[finite[np.argsort(-logliks[finite], kind="stable")]]
         near = (
-            logliks[finite] > logliks[finite].max(initial=-np.inf) - _NEAR * self._likelihood.units
+            logliks[finite]
+            > logliks[finite].max(initial=-np.inf) - _NEAR * self._likelihood.failures
         )
         if len(best := choices[: min(near.sum(), self._most // _SHORTLIST)]):
             best[:] = best[np.argsort(-self._penalised(self._points(values, best)), kind="stable")]
         return choices
 
     def _penalised(self, points: Array) -> Array:
-        """The log-likelihood per row, less a penalty for each symbol or direction that is idle.
+        """The log-likelihood per failure, less a penalty for each symbol or direction that is idle.
 
         As with Jeffreys's prior, that keeps a start from where a symbol has no effect of its own.
         """
@@ -184,7 +193,7 @@ class Starts:
         sizes = np.linalg.svd(scores.transpose(1, 0, 2), compute_uv=False)
         sizes = np.hstack([sizes, np.linalg.norm(scores, axis=2).T])
         penalty = -np.log(np.clip(sizes, _NUDGE, 1)).sum(axis=1)
-        return rows[0] @ likelihood.weights / likelihood.units - _PENALTY * penalty
+        return rows[0] @ likelihood.weights / likelihood.failures - _PENALTY * penalty
 
 
 @cached(64)

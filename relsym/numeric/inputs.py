@@ -158,8 +158,9 @@ def require_aligned(arguments: Mapping[str, Any]) -> None:
 
 
 def require_values(symbols: Set[sp.Expr], given: Set[Any], way: str = "subs() or params=") -> None:
-    if missing := sorted(map(str, symbols - given)):
-        twins = sorted(set(missing) & set(map(str, given)))
+    # By name, as a fit's symbols print with an underscore.
+    if missing := sorted(symbol.name for symbol in symbols - given):
+        twins = sorted(set(missing) & {getattr(key, "name", key) for key in given})
         raise InputError(
             f"a number needs values for the free symbols {', '.join(missing)}; give them by {way}"
             + (f". The {twins[0]} given is another symbol of that name" if twins else "")

@@ -14,8 +14,7 @@ import numpy as np
 
 from relsym.core.arguments import Params, Value, one_of
 from relsym.errors import InputError
-from relsym.estimation.fit import Fit
-from relsym.estimation.intervals import estimates_of
+from relsym.estimation.fit import Fit, require_fits
 from relsym.lifetime.base import Lifetime
 from relsym.lifetime.inspection import notes
 from relsym.numeric.arithmetic import Array
@@ -117,8 +116,7 @@ class _Drawn(NamedTuple):
 
 
 def _read_fits(fits: Sequence[Fit], confidence: Value | None) -> list[_Drawn]:
-    for each in [[x] for x in fits] or [[]]:  # One at a time, as they may share symbols.
-        estimates_of(each)
+    require_fits(fits)
     labels = model_names(fits)
     firsts = [not any(x.data.is_same(y.data) for y in fits[:i]) for i, x in enumerate(fits)]
     drawn = []

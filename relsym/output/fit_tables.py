@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from relsym.core.description import listed
-from relsym.errors import InputError, InputTypeError
-from relsym.estimation.fit import Fit
+from relsym.errors import InputError
+from relsym.estimation.fit import Fit, require_fits
 from relsym.estimation.intervals import Interval
 from relsym.lifetime.inspection import is_mixture, unit_count
-from relsym.numeric.inputs import shown
 from relsym.output.table_layout import Sheet
 from relsym.output.tables import Table, Tabular, import_extra, number_cells
 from relsym.pickles import Tagged
@@ -106,7 +105,7 @@ class FitComparison(_Records, Tagged, Sequence[Fit], tag="fit_comparison"):
         ranked = sorted(fits, key=lambda pair: pair[1].aic)
         self._fits = [fit for _, fit in ranked]
         least = self._fits[0].aic
-        heads = ("model", "parameters", "log-likelihood", "AIC", "over best", "BIC", "KS distance")
+        heads = ("model", "parameters", "log-likelihood", "AIC", "AIC gap", "BIC", "KS distance")
         rows = [
             (name, x.parameter_count, x.loglik, x.aic, x.aic - least, x.bic, x.ks)
             for name, x in ranked
@@ -148,11 +147,7 @@ def compare_fits(*fits: Fit) -> FitComparison:
         The best comes first. It prints as a table, and has ``to_latex``, ``to_csv`` and
         ``to_pandas``.
     """
-    if not fits or not all(isinstance(fit, Fit) for fit in fits):
-        raise InputTypeError(
-            f"compare_fits needs results of fit(), each as an argument, not "
-            f"{shown([type(x).__name__ for x in fits])}"
-        )
+    require_fits(fits)
     if not all(fit.data.is_same(fits[0].data) for fit in fits):
         raise InputError("the fits are of different data, so their likelihoods cannot be compared")
     if len({tuple(fit.likelihood.atoms) for fit in fits}) > 1:

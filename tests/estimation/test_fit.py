@@ -9,6 +9,7 @@ import sympy as sp
 from scipy import optimize, stats
 
 import relsym as rs
+from tests.support.life_data import Reference, t
 from tests.support.systems import E, W, close
 
 a, b, c, p, q = sp.symbols("a b c p q")
@@ -91,11 +92,9 @@ def test_the_information_without_formulas_is_that_of_the_definition():
 def test_many_rows_reach_the_root_of_the_likelihood_equation():
     lives = 1e4 * np.random.default_rng(2).weibull(1.3, 20_000)
     times, failed = np.minimum(lives, 9000), lives < 9000
-    logs = np.log(times)
-    shape = optimize.brentq(
-        lambda k: 1 / k + logs[failed].mean() - times**k @ logs / (times**k).sum(), 1, 2, xtol=1e-14
+    assert rs.fit(rs.Weibull, times, failed).params["shape"] == close(
+        weibull_shape(times, failed, 1), 1e-10
     )
-    assert rs.fit(rs.Weibull, times, failed).params["shape"] == close(shape, 1e-10)
 
 
 def test_an_outlier_whose_density_underflows():
@@ -110,6 +109,64 @@ def test_a_cold_spare_with_no_closed_form():
     fit = rs.fit(unit.improve(rs.Cold()), WORN[:12] / 10)
     rate = 30 / WORN[:12].mean()
     assert [fit.params[a], fit.stderr[a]] == close([rate, rate / 6], 1e-5)
+
+
+def weibull_shape(times, failed, counts):
+    """The root of the likelihood equation that is left once the scale is solved for."""
+    logs = np.log(times)
+    mean = np.average(logs, weights=np.multiply(failed, counts))
+    return optimize.brentq(
+        lambda k: 1 / k + mean - np.average(logs, weights=counts * np.power(times, k)),
+        0.1,
+        9,
+        xtol=1e-14,
+    )
+
+
+def test_a_few_failures_in_a_huge_fleet():
+    data = {
+        "times": [120, 340, 410, 730, 900, 1e3],
+        "failed": [1] * 5 + [0],
+        "counts": np.array([1] * 5 + [1e9]),
+    }
+    assert rs.fit(rs.Weibull, **data).params["shape"] == close(weibull_shape(**data), 1e-8)
+    # So early in life, a gamma density is the same power of the time.
+    assert rs.fit(rs.Gamma, **data).params["shape"] == close(weibull_shape(**data), 1e-5)
+
+
+def test_a_hopeless_start_is_passed_over():
+    fit = rs.fit(rs.Weibull, WORN, start={"shape": 800, "scale": 1.5})
+    assert fit.params["shape"] == close(weibull_shape(WORN, 1 + 0 * WORN, 1), 1e-9)
+
+
+def test_a_narrow_maximum_between_two_limits():
+    """The Marshall-Olkin Weibull tends to the log-logistic both as a grows and as it vanishes."""
+    times = stats.fisk(6).ppf(np.linspace(0.02, 0.93, 20))
+    weibull = sp.exp(-((rs.t / c) ** b))
+    formula = a * weibull / (1 - (1 - a) * weibull)
+    data = {"times": times, "upper": times, "entered": 0 * times}
+    best = Reference(formula.subs(rs.t, t), [a, b, c]).maximum(np.array([0.05, 6, 1.6]), data)
+    assert rs.fit(rs.Custom(reliability=formula), times).loglik == pytest.approx(best, abs=1e-5)
+
+
+def test_a_formula_that_overflows_at_most_exponents():
+    times = 1e4 * WORN[:8]
+
+    def profile(k):
+        rate = 8 / np.expm1(times**k).sum()
+        return np.log(rate * k * times ** (k - 1)).sum() + (times**k).sum() - 8
+
+    best = optimize.minimize_scalar(
+        lambda k: -profile(k), bounds=(0.01, 0.3), options={"xatol": 1e-9}
+    )
+    chen = rs.Custom(reliability=sp.exp(a * (1 - sp.exp(rs.t**b))))
+    assert rs.fit(chen, times).params[b] == close(best.x, 1e-6)
+
+
+def test_a_name_finds_an_estimate():
+    params = rs.fit(rs.Exponential, [2, 6]).params
+    assert "rate" in params and "mean" not in params
+    assert (params.get("rate"), params.get("mean")) == (close(0.25, 1e-9), None)
 
 
 def test_a_start_chooses_between_equal_maxima():
@@ -217,6 +274,8 @@ def test_failures_at_a_point_mass_count_by_their_probability():
         (rs.parallel(E(a), n=b), {"times": [1]}, "cannot estimate a size.* b"),
         (rs.series(E(a), rs.Empirical([1], [0])), {"times": [1]}, "tail="),
         (E(a), {"times": [1], "start": {b: 1}}, "not one of the model's symbols"),
+        (rs.Gompertz, {"times": 1e4 + WORN[:6] / 10}, "still rises as a tends to 0"),
+        (E(a), {"times": [1], "start": {a: b}}, "start of a must be from 0"),
         (E(a), {"times": [1], "start": {a: -1}}, "start of a must be from 0"),
         ("Weibull", {"times": [1]}, "must be a lifetime"),
     ],
@@ -239,6 +298,7 @@ def test_what_has_no_maximum_is_refused_with_its_cause(model, data, message):
         ({"times": [1, 2, "3,5"]}, "be a number, but row 2 .* has '3,5'"),
         ({"times": [1, [2, 3], 4]}, "be a number, but row 1"),
         ({"times": [1, -2, -3]}, "not negative, but row 1 .* has -2; 1 more"),
+        ({"times": [1, 10**400, 3]}, "row 1"),
         ({"times": [1, 2, np.inf]}, "finite.* row 2"),
         ({"times": pd.to_timedelta([1, 2], unit="h")}, "divide by a unit of time"),
         ({"times": [True, False, True]}, "must be numbers"),

@@ -185,6 +185,41 @@ def test_a_region_without_bound():
     assert rs.interval(1 / shape, fit).low == 0
 
 
+def test_a_long_ridge_is_followed_to_a_delay_of_zero():
+    """At the other end of the ridge the model is the plain Weibull, whose region is then a face."""
+    times = np.array([599, 649, 716, 732, 737, 745, 768, 775, 800, 813, 816, 848, 865, 903, 953])
+    fit = rs.fit(rs.Weibull(shape=a, scale=b).delayed(p), times)
+
+    def loglik(shape, scale):
+        return stats.weibull_min(shape, scale=scale).logpdf(times).sum()
+
+    best = optimize.minimize(lambda x: -loglik(*x), [9, 800], method="Nelder-Mead", tol=1e-10)
+    left = DEVIANCE - 2 * (fit.loglik + best.fun)
+    highest = profile_ends(loglik, 2, best.x[0], 30, (700, 900), left)[1]
+    assert rs.interval("a", fit).high == close(highest, 1e-5)
+    assert rs.interval("p", fit).low == 0
+    # Before the estimated delay the reliability is 1, but not in all of the region.
+    early = rs.interval(lambda params: fit.model.cdf(400, params=params), fit)
+    hazard = (400 / best.x[1]) ** best.x[0]
+    most = profile_ends(
+        lambda h, k: loglik(k, 400 / h ** (1 / k)), 1e-9, hazard, 0.5, (2, 30), left
+    )[1]
+    assert fit.params[p] > 400
+    assert ends(early) == close([0, -math.expm1(-most)], 1e-4)
+
+
+def test_a_refusal_in_the_region_is_not_taken_for_a_missing_factor(fit):
+    def quantity(params):
+        if params["shape"] > 1.3:
+            raise rs.LimitError("too steep")
+        return params["shape"]
+
+    interval = rs.interval(quantity, fit)
+    assert math.isnan(interval.high)
+    assert interval.low == close(rs.interval("shape", fit).low, 1e-7)
+    assert "too steep" in interval.notes[0]
+
+
 def test_an_estimate_on_a_boundary():
     times = (WORN / 100) ** 2.3
     fit = rs.fit(rs.LinearFailureRate(a=a, b=b), times)
@@ -241,6 +276,9 @@ def test_draws_with_no_failure_are_not_dropped():
         (lambda fit: rs.interval(fit.symbols[0], fit.params), "one or more results of fit"),
         (lambda fit: rs.interval(fit.symbols[0], fit, fit), "two of the fits estimate scale and"),
         (lambda fit: rs.interval(fit.model.reliability(), fit), "none of the fits estimates t"),
+        (lambda fit: rs.interval("eta", fit), "names no symbol"),
+        (lambda fit: rs.interval(fit.model.mttf, fit), "function of params"),
+        (lambda fit: rs.interval(fit.model.sf, fit), "function of params"),
         (lambda fit: rs.interval(0.5, fit), "function of params"),
         (lambda fit: rs.interval(fit.model.mean, fit, confidence=95), "write 0.95"),
         (lambda fit: rs.interval(fit.model.mean, fit, method="wald"), "one of 'profile'"),

@@ -32,6 +32,15 @@ def test_late_entries_are_at_risk_only_once_they_have_entered():
     assert fit.ks == close(1 - np.exp(-2 * 4 / 15), 1e-9)
 
 
+def test_a_failure_before_the_others_enter_does_not_end_the_curve():
+    fit = rs.fit(rs.Exponential, [1, 3, 4, 6, 9], entered=[0, 2, 2, 2, 2])
+    assert (fit.nonparametric.start, fit.nonparametric.levels.tolist()) == (
+        2,
+        close([0.75, 0.5, 0.25, 0]),
+    )
+    assert fit.ks == close(stats.kstest([1, 2, 4, 7], stats.expon(scale=3).cdf).statistic, 1e-8)
+
+
 def test_one_inspection_each_gives_the_isotonic_regression():
     visits = np.sort(STOPS + RNG.random(80))
     broken = visits >= LIVES

@@ -95,7 +95,7 @@ class LikelihoodEquations:
         self._apply_constraints()
         self.free = [s for s in self.estimates if s not in self.held and s not in self.tied]
         places = [list(self.estimates).index(s) for s in self.free]
-        self.covariance: Array = fit.covariance[np.ix_(places, places)]
+        self.covariance: Array = fit.held_covariance[np.ix_(places, places)]
         self.is_one_piece = False
         """Whether the model has pieces, of which the formulas have those that the data lie in."""
         self._sums: dict[Expr, float] = {}
