@@ -5,6 +5,7 @@ import numpy as np
 from relsym.estimation.estimand import Estimand
 from relsym.estimation.region import Region
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.differences import along, fourth_order
 
 STEP = 0.01
 """In standard errors. The differences are of the fourth order."""
@@ -36,10 +37,8 @@ def delta_ends(region: Region, estimand: Estimand, multiple: float) -> tuple[Arr
 def _gradients(region: Region, estimand: Estimand) -> Array:
     """The change of each cell, across, for one standard error of each coordinate that has one."""
     inside = ~np.isnan(region.stderr)
-    steps = STEP * np.array([1, -1, 2, -2])[:, None, None] * np.eye(region.size)[inside]
     gradients = np.zeros((region.size, len(estimand.value)))
     if inside.any():
-        cells = estimand.where_defined(region.points(steps.reshape(-1, region.size)))
-        ahead, behind, far_ahead, far_behind = cells.reshape(4, -1, len(estimand.value))
-        gradients[inside] = (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * STEP)
+        points = region.points(STEP * along(np.eye(region.size)[inside]))
+        gradients[inside] = fourth_order(estimand.where_defined(points), STEP)
     return gradients * np.nan_to_num(region.stderr)[:, None]

@@ -20,9 +20,10 @@ from relsym.estimation.local_search import (
 )
 from relsym.estimation.parameter_space import Constraint
 from relsym.numeric.arithmetic import Array
+from relsym.numeric.differences import along, fourth_order
 
-_STEP, _SINGULAR = 1e-5, 1e-6
-"""The step of the scores, and the singular value under which their rank is lost: about ten times
+_STEP, _SINGULAR = 1e-4, 1e-6
+"""The step of the scores, and the singular value under which their rank is lost: about 100 times
 the noise of a quadrature over the step."""
 
 _INVOLVED = 0.1
@@ -56,11 +57,11 @@ def unidentifiable(
         coordinates = coordinates_at(likelihood, point, [c for c in active if c.kind != "range"])
         if not len(coordinates.free):
             return None
-        steps, x = _STEP * np.eye(len(coordinates.free)), coordinates.of(point)
-        if not likelihood.space.allows(coordinates.point(x + np.vstack([steps, -steps]))).all():
+        steps = _STEP * along(np.eye(len(coordinates.free)))
+        trials = coordinates.point(coordinates.of(point) + steps)
+        if not likelihood.space.allows(trials).all():
             continue
-        forward, backward = (likelihood.rows(coordinates.point(x + s)) for s in (steps, -steps))
-        if not np.isfinite(scores := (forward - backward) / (2 * _STEP)).all():
+        if not np.isfinite(scores := fourth_order(likelihood.rows(trials), _STEP)).all():
             continue
         scores /= np.maximum(np.linalg.norm(scores, axis=0), 1)
         scores /= np.maximum(np.linalg.norm(scores, axis=1), 0.01)[:, None]

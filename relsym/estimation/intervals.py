@@ -1,6 +1,7 @@
 """``interval``: a confidence interval on any quantity of fitted symbols, by one of three methods.
 
-This module checks the arguments and words the notes. ``profile``, ``delta`` and ``bootstrap`` do the work.
+This module checks the arguments and words the notes. ``profile``, ``delta`` and ``bootstrap`` do
+the work.
 """
 
 from __future__ import annotations

@@ -43,8 +43,8 @@ _LONGEST_FALL = 0.1
 """The most that a step may bend the log-likelihood per failure, lest its error swamp a ridge."""
 
 _CONFIRMING_ROWS, _SOUND_ROWS, _CONFIRMED = 200, 32, 1000
-"""The rows, the extremes among them, on which the kernel checks the formulas' derivatives, and their
-value alone; and the roundings by which the values may differ in the first check."""
+"""The rows, the extremes among them, on which the kernel checks the formulas' derivatives, and
+their value alone; and the roundings by which the values may differ in the first check."""
 
 _NEAR_ONE = 0.9
 """Past this, the log of a reliability comes from the unreliability, as very many may survive."""
@@ -76,7 +76,7 @@ class Likelihood:
         self.kernel, self._terms = kernel_of(space.model), data.terms(atoms)
         self.failures = float(data.counts @ (data.upper < np.inf))
         """Their number, to which the information is in proportion."""
-        self._cancelling = self.failures + data.counts @ (data.entered > 0)
+        self._cancelling = self.failures + float(data.counts @ (data.entered > 0))
 
     def on(self, data: LifeData) -> Likelihood:
         return self if data is self.data else Likelihood(self.space, data, self.atoms)

@@ -39,7 +39,7 @@ class SurvivalCurve(NamedTuple):
 def survival_curve(data: LifeData) -> SurvivalCurve:
     exact, failed = data.lower == data.upper, data.upper < np.inf
     # Each row's failure lies after its ``lower``, as that of a row at risk does after its entry.
-    lower = np.where(exact, np.nextafter(data.lower, -np.inf), data.lower)
+    lower: Array = np.where(exact, np.nextafter(data.lower, -np.inf), data.lower)
     lower = np.where(failed & (data.lower == 0), -1, lower)
     entered = np.minimum(np.where(data.entered > 0, data.entered, -1), lower)
     # A failure may have come just before a late entry, and so been outside what that row saw.
@@ -81,7 +81,7 @@ def _totals(starts: Array, stops: Array, weights: Array, size: int) -> Array:
 def _turnbull(
     survivors: Array, failures: Array, starts: Array, stops: Array, counts: Array
 ) -> Array:
-    """The rises of the cumulative hazard. Each row has failed in those from its start to its stop."""
+    """The rises of the cumulative hazard. A row has failed between its start and its stop."""
     from scipy.optimize import isotonic_regression
 
     # Where none survives, the rise is infinite, and a row that spans it has the probability 1.

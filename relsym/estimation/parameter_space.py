@@ -65,7 +65,7 @@ class ParameterSpace:
                 self.constraints.append(Constraint("threshold", line[0], -line[1]))
         self.equalities = [c for c in self.constraints if c.kind == "equality"]
         thresholds = [c.coefficients for c in self.constraints if c.kind == "threshold"]
-        self.in_thresholds = np.reshape(thresholds, (-1, len(self.symbols))).any(axis=0)
+        self.in_thresholds: Array = np.reshape(thresholds, (-1, len(self.symbols))).any(axis=0)
         """A mask of the symbols that move a breakpoint."""
         self.has_crossable_constraints = any(
             c.kind == "threshold" or (c.kind == "range" and np.count_nonzero(c.coefficients) > 1)
@@ -91,6 +91,9 @@ class ParameterSpace:
                     f"{requirement.what} must be 1, which a fit can keep only if that is linear in "
                     "the symbols; write the last weight as 1 less the others"
                 )
+            # A reciprocal, as in ``Exponential(mean=)``, has the sign of what it divides by.
+            if line := self._linear(1 / requirement.expr):
+                self._add_end(line[0], -line[1], 1, False)
             return
         coefficients, constant = line
         if requirement.range == "one":

@@ -1,10 +1,10 @@
 """Profile-likelihood intervals: the least and the greatest of a quantity over a likelihood region.
 
-SciPy's SLSQP finds each end of each cell, subject to the critical deviance. The region may be a long,
-curved ridge, so the search goes in rounds, each within a trust region whose axes follow the local
-curvature. If it stops short of a stationary point, at a kink or the edge of the model's conditions,
-the Nelder-Mead method goes on. Each point gives all the cells, and each search starts from the best
-point that any has met.
+SciPy's SLSQP finds each end of each cell, subject to the critical deviance. The region may be a
+long, curved ridge, so the search goes in rounds, each within a trust region whose axes follow the
+local curvature. If it stops short of a stationary point, at a kink or the edge of the model's
+conditions, the Nelder-Mead method goes on. Each point gives all the cells, and each search starts
+from the best point that any has met.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ _LIMIT = 1e6
 """A quantity that changes by this factor, as a symbol runs away, tends to infinity or 0."""
 
 _ELLIPSOID = 3.0
-"""The factor within which the deviance around the edge of a regular region is what |z|² predicts."""
+"""The factor within which the deviance is |z|² around the edge of a regular region."""
 
 
 def profile_ends(region: Region, estimand: Estimand, critical: float) -> tuple[Array, Array]:
@@ -87,7 +87,7 @@ class _Finished(Exception):
 
 
 class _Extremes:
-    """The best that is known of each cell of a function of z, on each *side*: -1 low, and 1 high."""
+    """The best known of each cell of a function of z, on each *side*: -1 low, and 1 high."""
 
     def __init__(
         self, region: Region, function: Callable[[Array], Array], estimates: Array, critical: float
@@ -103,7 +103,7 @@ class _Extremes:
         self._remember(np.zeros(region.size), 0, estimates)
 
     def visit(self, z: Array, count: int | None = None) -> tuple[Array, Array]:
-        """The deviance and the cells at each row. The first ``count`` are checked and remembered."""
+        """The deviance and the cells at each row. The first ``count`` are checked and kept."""
         deviance, cells = self.region.deviance(z), np.full((len(z), len(self._estimates)), np.nan)
         checked = np.flatnonzero(deviance[:count] < _ABSURD)
         deviance[checked[~self.region.are_lifetimes(z[checked])]] = np.inf

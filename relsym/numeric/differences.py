@@ -24,3 +24,14 @@ def central_differences(changes: Array, steps: Array) -> tuple[Array, Array]:
     for both, (i, j) in zip(even[size:], combinations(range(size), 2), strict=True):
         hessian[i, j] = hessian[j, i] = (both - even[i] - even[j]) / 2
     return (forward - backward)[:size] / (2 * steps), hessian / np.outer(steps, steps)
+
+
+def along(directions: Array) -> Array:
+    """The steps that ``fourth_order`` needs, for a row of each direction."""
+    return np.vstack([directions, -directions, 2 * directions, -2 * directions])
+
+
+def fourth_order(values: Array, step: float) -> Array:
+    """The derivative along each direction, from a row of values for each of ``step * along``."""
+    ahead, behind, far_ahead, far_behind = np.split(values, 4)
+    return (8 * (ahead - behind) - (far_ahead - far_behind)) / (12 * step)

@@ -257,6 +257,7 @@ def test_failures_at_a_point_mass_count_by_their_probability():
         (rs.Weibull, {"times": [1, 2], "failed": [0, 0]}, "no failures.* in shape and scale"),
         (rs.series(E(a), E(b), W(3, c)), {"times": WORN}, "cannot tell a and b apart"),
         (rs.Lindley3, {"times": WORN}, "cannot tell alpha and beta apart"),
+        (rs.series(E(a), rs.Exponential(mean=b)), {"times": WORN}, "a and b apart: different"),
         (E(a * b), {"times": WORN}, "cannot tell a and b apart"),
         (rs.Weibull, {"times": [0, 5], "upper": [5, np.inf]}, "cannot tell shape and scale"),
         (rs.Mixture([E(a), E(b)], weights=[p, 1 - p]), {"times": WORN}, "flat there"),
