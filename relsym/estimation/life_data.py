@@ -76,14 +76,12 @@ class LifeData(Tagged, tag="life_data"):
             kinds["left"] |= massive & (lower == 0)
             kinds["interval"] |= massive & (lower > 0)
             lower = np.where(massive, lower * JUST_BEFORE, lower)
-        times: dict[Observation, Array] = {"left": self.upper, "entry": self.entered}
         terms = []
         for kind, mask in kinds.items():
             if len(rows := np.flatnonzero(mask)):
+                times = self.upper if kind == "left" else self.entered if kind == "entry" else lower
                 weights = -self.counts[rows] if kind == "entry" else self.counts[rows]
-                terms.append(
-                    Term(kind, np.take(times.get(kind, lower), rows), self.upper[rows], weights)
-                )
+                terms.append(Term(kind, times[rows], self.upper[rows], weights))
         return terms
 
     def times(self) -> Array:

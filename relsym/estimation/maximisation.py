@@ -1,8 +1,8 @@
 """The maximum of a likelihood: the best of local searches from several starts, or an error.
 
 Large data are searched on a few hundred of their quantiles first. A search in which the likelihood
-has no bound gives way to any local maximum, as is usual for mixtures and thresholds. One that rises
-above that maximum towards a limit, or along a ridge, shows it to be no estimate.
+keeps rising gives way to any local maximum, as is usual for mixtures and thresholds. One that
+levels off above that maximum, towards a limit or along a ridge, shows it to be no estimate.
 """
 
 from __future__ import annotations
@@ -83,12 +83,15 @@ def _best_of_many(
     )
     points = islice(points, 1 + size * _STARTS_PER_SYMBOL[route])
     ranked = _ranked([local_search(explorer, point, space.equalities) for point in points])
-    if sample is likelihood and not sample.formulas:
-        return ranked[0]
-    slack = 0 if sample is likelihood else _THINNING_ERROR * likelihood.failures
-    rivals = [search for search in ranked[:_REFINED] if _merit(search) >= _merit(ranked[0]) - slack]
-    rivals += islice((x for x in ranked[len(rivals) :] if x.covariance is not None), 1)
-    return _ranked([_refined(likelihood, search) for search in rivals])[0]
+    if sample is not likelihood or sample.formulas:
+        least = _merit(ranked[0]) - (
+            0 if sample is likelihood else _THINNING_ERROR * sample.failures
+        )
+        rivals = [search for search in ranked[:_REFINED] if _merit(search) >= least]
+        rivals += islice((x for x in ranked[len(rivals) :] if x.covariance is not None), 1)
+        ranked = _ranked([_refined(likelihood, search) for search in rivals])
+    maxima = (search for search in ranked if search.covariance is not None)
+    return next(maxima, ranked[0]) if ranked[0].ascent.is_rising else ranked[0]
 
 
 def _first_start(starts: Starts, sample: Likelihood) -> Array:

@@ -92,6 +92,13 @@ def test_a_named_family_under_right_censoring_at_a_large_unit(name):
     check(name, "right", 0, 1e6)
 
 
+def test_a_spike_at_the_last_failure_gives_way_to_a_maximum():
+    model, reference = model_and_reference("ModifiedWeibull")
+    truth = np.array([0.4e-3, 0.2e-12, 4])
+    data = reference.sample(truth, "none", 15, np.random.default_rng(5))
+    assert rs.fit(model, **data).loglik == pytest.approx(reference.maximum(truth, data), abs=1e-5)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("censoring", CENSORINGS)
 @pytest.mark.parametrize("name", CASES)
