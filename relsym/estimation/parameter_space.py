@@ -22,7 +22,7 @@ from relsym.core.tree import walk
 from relsym.errors import InputError
 from relsym.lifetime.censoring import completions
 from relsym.lifetime.inspection import size_symbols
-from relsym.numeric.arithmetic import Array
+from relsym.numeric.arithmetic import SMALLEST_PROMISED, Array
 from relsym.numeric.evaluation.formula import Quantity
 from relsym.numeric.points import Env
 from relsym.symbolic.coefficients import symbols_in
@@ -147,7 +147,8 @@ class ParameterSpace:
 
     def allows(self, points: Array) -> Array:
         """A mask of the points that meet the requirements."""
-        allowed = ((points >= self.lower) & (points <= self.upper)).all(axis=1)
+        has_digits = (points == 0) | (abs(points) > SMALLEST_PROMISED)
+        allowed = ((points >= self.lower) & (points <= self.upper) & has_digits).all(axis=1)
         env = self.env(points)
         for requirement, quantity in self._requirements.items():
             allowed &= requirement.is_met(quantity.at(env))

@@ -47,22 +47,33 @@ _ABSURD = 400.0
 _LIMIT = 1e6
 """A quantity that changes by this factor, as a symbol runs away, tends to infinity or 0."""
 
+_RUN_AWAY = 4.0
+"""The change of a symbol's log past which the gradient by that may be too small to follow back."""
+
 _ELLIPSOID = 3.0
 """The factor within which the deviance is |z|² around the edge of a regular region."""
 
 
 def profile_ends(region: Region, estimand: Estimand, critical: float) -> tuple[Array, Array]:
     """The low and the high ends. One is nan if the cell ceases to exist on the way to it."""
-    extremes = _Extremes(
-        region, lambda z: estimand.where_defined(region.points(z)), estimand.value, critical
-    )
-    extremes.visit(_landmarks(region.fits, critical))
-    return extremes.ends(-1), extremes.ends(1)
+
+    def cells(z: Array) -> Array:
+        return estimand.where_defined(region.points(z))
+
+    # A search keeps near its start, so each set of landmarks has its own.
+    ends = []
+    for landmarks in _landmarks(region.fits, critical):
+        extremes = _Extremes(region, cells, estimand.value, critical)
+        extremes.visit(landmarks)
+        ends.append([-extremes.ends(-1), extremes.ends(1)])
+    # Where there is no estimate, a search may have met no value at all.
+    low, high = np.where(np.isnan(estimand.value), np.fmax.reduce(ends), np.max(ends, axis=0))
+    return 0 - low, high
 
 
 @cached(16)
-def _landmarks(fits: tuple[Fit, ...], critical: float) -> Array:
-    """Points around the edge of the region; and unless it is regular, each symbol's own ends."""
+def _landmarks(fits: tuple[Fit, ...], critical: float) -> list[Array]:
+    """Points around the edge of the region; and, unless it is regular, each symbol's ends."""
     region = Region(fits)
     axes = np.eye(region.size)
     diagonals = [(a + sign * b) / np.sqrt(2) for a, b in combinations(axes, 2) for sign in (1, -1)]
@@ -75,11 +86,11 @@ def _landmarks(fits: tuple[Fit, ...], critical: float) -> Array:
         rim[ratios[-1] <= 1] = z[ratios[-1] <= 1]
         z = z * np.clip(np.sqrt(0.99 / abs(ratios[-1])), 0.3, 2)[:, None]
     if (abs(np.log(ratios[0])) < np.log(_ELLIPSOID)).all() and (region.stderr == 1).all():
-        return rim
+        return [rim]
     symbols = _Extremes(region, region.coordinates, np.zeros(region.size), critical)
     symbols.visit(rim)
     symbols.ends(-1), symbols.ends(1)
-    return np.unique(np.vstack([rim, *symbols.where.values()]), axis=0)
+    return [rim, np.unique(np.vstack(list(symbols.where.values())), axis=0)]
 
 
 class _Finished(Exception):
@@ -99,6 +110,8 @@ class _Extremes:
         self.where = {side: np.zeros((len(estimates), region.size)) for side in (-1, 1)}
         self._gaps: list[tuple[Array, Array]] = []
         """Points of the region at which some cells do not exist, with a mask of those."""
+        self._cell: int | None = None
+        """That which is being searched. It alone takes a point at which a symbol has run away."""
         self._first_frames: dict[bytes, _Frame] = {}
         self._remember(np.zeros(region.size), 0, estimates)
 
@@ -118,14 +131,19 @@ class _Extremes:
             return
         if (missing := np.isnan(cells)).any():
             self._gaps.append((z.copy(), missing))
+        takers = np.full(len(cells), True)
+        if self._cell is not None and abs(self.region.coordinates(z[None])).max() > _RUN_AWAY:
+            takers = np.arange(len(cells)) == self._cell
         for side, best in self.best.items():
-            better = side * cells > best
+            better = (side * cells > best) & takers
             best[better], self.where[side][better] = side * cells[better], z
 
     def ends(self, side: int) -> Array:
         for cell in range(len(self._estimates)):
+            self._cell = cell
             with suppress(_Finished):
                 self._search(cell, side)
+        self._cell = None
         return np.array([self._end(cell, side) for cell in range(len(self._estimates))])
 
     def _frame(self, z: Array) -> _Frame:
