@@ -239,13 +239,13 @@ def integrate(
     scales: Array,
     env: Env,
     spots: Array | None = None,
-    plain: bool = False,
+    try_gauss_first: bool = False,
 ) -> tuple[Array, Array]:
     """Integrate from the least to the greatest entry in each row of ``breakpoints``.
 
     ``scales`` are distances from a breakpoint. ``spots`` gives, for each row, further places
-    where panels should meet. With ``plain`` the plain rules are tried however few breakpoints a row
-    has. Returns the integrals and estimates of their relative errors.
+    where panels should meet. With ``try_gauss_first`` the plain Gauss rules are tried however few
+    breakpoints a row has. Returns the integrals and estimates of their relative errors.
     """
     breakpoints = np.sort(breakpoints, axis=1)
     if env.xp.precise:
@@ -254,11 +254,11 @@ def integrate(
         edges = np.exp(panel_edges(narrow))
         shared = np.broadcast_to(edges, (len(breakpoints), len(edges)))
         spots = shared if spots is None else np.concatenate([spots, shared], axis=1)
-    plain |= breakpoints.shape[1] >= MANY_BREAKPOINTS
+    try_gauss_first |= breakpoints.shape[1] >= MANY_BREAKPOINTS
     floor, size = max(env.floor, UNDERFLOW), len(breakpoints)
     done, _, error = sums = np.zeros((3, size))
     intervals, broken = _intervals(breakpoints), np.zeros(size, dtype=bool)
-    if plain:
+    if try_gauss_first:
         intervals, _ = _plain_pass(integrand, intervals, scales, sums)
     for adaptive in _blocks(integrand, intervals, size):
         adaptive.run(scales, spots, floor, sums)

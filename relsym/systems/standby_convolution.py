@@ -267,13 +267,15 @@ class StandbyByConvolution(InterpolatedKernel):
         """The times at which ``m_k`` has mass, with the masses."""
         if k == 0:
             return _atoms_of(self._primary, env, size)
+        env = env.only(self.symbols)
         return self._kept(("atoms", k), env, lambda: self._next_atoms(k - 1, env, size))
 
     def _next_atoms(self, k: int, env: Env, size: int) -> Atoms:
         """Those of ``m_(k+1)``: spare ``k`` is found dead, or fails at one of its jumps."""
         spare, d, width = self._spares[k], self._dormancy.at(env), size if env.varies else 1
         (x, mass), (age, share) = self._atoms(k, env, size), _atoms_of(spare, env, size)
-        if (d == 1).any() and (age > 0).any():
+        # A hot spare's jump would gather the density of all earlier changeovers into one atom.
+        if ((d == 1) & (age > self._density_start(k, env))).any():
             raise LimitError(
                 "several spares with a dormancy of 1 and a jump in their reliability after "
                 "time 0 are not supported; use parallel() or a dormancy below 1"

@@ -17,6 +17,7 @@ from relsym import limits
 from relsym.errors import LimitError
 from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
+from relsym.numeric.evaluation.double_double import two_sum
 from relsym.numeric.kernels.base import (
     LEAST_SF_WITH_AREA,
     Atoms,
@@ -67,6 +68,13 @@ def _about_how_many(part: Kernel) -> int:
         return len(part.breakpoints(Env()))
 
 
+def _running_sums(terms: Array) -> Array:
+    """By compensated summation, as a fractile tells a tie from a few units of rounding."""
+    sums = np.cumsum(terms)
+    _, lost = two_sum(np.append(0, sums[:-1]), terms)
+    return sums + np.cumsum(lost)
+
+
 class StandbyOverData(StandbyInPieces):
     """The convolution kernel, which lists no breakpoints if it ``sums_over_data``."""
 
@@ -98,7 +106,7 @@ class StandbyOverData(StandbyInPieces):
         if not self.sums_over_data:
             return super()._direct(what, time, env)
         self._require_few_sums(terms := self._terms(env.take([0]).using(FLOAT))[-1])
-        worth = env.nested or terms * time.size > _MOST_TABULATED or "table" in self._listed
+        worth = env.nested or terms * time.size > _MOST_TABULATED
         if not (what in ("sf", "cdf") and worth and self._has_table(env)):
             return super()._direct(what, time, env)
         table = self._kept("table", env, lambda: self._table_of_atoms(env))
@@ -122,8 +130,8 @@ class StandbyOverData(StandbyInPieces):
         times, masses = (np.vstack(column)[:, 0] for column in zip(*ends, strict=True))
         masses = masses[order := np.argsort(times, kind="stable")]
         never = super()._direct("sf", Time(np.full(1, np.inf)), env)
-        sf = np.cumsum(np.append(masses, never)[::-1])[::-1]
-        return {"t": times[order], "sf": sf, "cdf": np.cumsum(np.append(0, masses))}
+        sf = _running_sums(np.append(masses, never)[::-1])[::-1]
+        return {"t": times[order], "sf": sf, "cdf": _running_sums(np.append(0, masses))}
 
     def _terms(self, env: Env) -> list[float]:
         """The terms in an integral over each ``m_k``; and last, in one value of the group."""
@@ -307,7 +315,7 @@ class _TailArea(InterpolatedKernel):
             np.column_stack([edges[:-1], edges[1:]]),
             unit.scales(env.using(FLOAT)),
             env,
-            plain=True,
+            try_gauss_first=True,
         )
         totals, doubt = (np.cumsum(x[::-1])[::-1] for x in (areas, errors * areas.astype(float)))
         place = np.searchsorted(edges, age)

@@ -423,23 +423,23 @@ def mean_left(kernel: Kernel, age: Array, env: Env) -> Array:
         elif len(kernel.breakpoints(env.take([0]))) >= _WORTH_A_PASS[env.varies]:
             bulk = logs[rows] > np.log(_BULK)
             for one, some in env.distinct(len(rows)):
-                for part, plain in ((some[bulk[some]], True), (some[~bulk[some]], False)):
+                for part, in_bulk in ((some[bulk[some]], True), (some[~bulk[some]], False)):
                     if len(part):
-                        result[rows[part]] = _mean_left_in_one_pass(kernel, age[part], one, plain)
+                        result[rows[part]] = _mean_left_in_one_pass(kernel, age[part], one, in_bulk)
         else:
             result[rows] = _MeanLeft(kernel).at(Time(age), env)
     return result
 
 
-def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env, plain: bool) -> Array:
+def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env, in_bulk: bool) -> Array:
     """For many breakpoints: the ages share the areas between them, summed from the right.
 
-    With ``plain`` all ages lie in the bulk, so that what underflows later does not count.
+    With ``in_bulk`` all ages lie in the bulk, so that what underflows later does not count.
     """
     xp, points, inner = env.xp, np.ravel(kernel.breakpoints(env)), env.asking(0.0, nested=True)
 
     def log_sf(time: Time) -> Array:
-        if plain:
+        if in_bulk:
             return xp.log(abs(kernel.values("sf", time, inner)))
         return require_known(log_of(kernel, "sf", time, inner))
 
@@ -496,7 +496,7 @@ def _areas_between(
             lives = lives[(lives > -np.inf) & (lives < scales[:, 0].max(initial=0))]
             scales = merge_scales([scales, make_scales(lives, 1.0)])
         each = partial(integrand, rows)
-        areas[rows], errors[rows] = integrate(each, cuts[rows], scales, env, plain=True)
+        areas[rows], errors[rows] = integrate(each, cuts[rows], scales, env, try_gauss_first=True)
     return areas, errors
 
 
