@@ -9,6 +9,7 @@ import pytest
 import relsym as rs
 from relsym.core.node import Node
 from relsym.migrations import load_all_tags
+from relsym.numeric.kernels.base import Kernel
 from relsym.repair.state_spaces import HasStateSpace
 from tests.support import ROOT
 
@@ -93,6 +94,13 @@ def kinds(base=Node):
     for kind in base.__subclasses__():
         if kind.__module__.startswith("relsym"):
             yield from (kind, *kinds(kind))
+
+
+def test_a_kernel_that_lists_breakpoints_finds_their_neighbours():
+    load_all_tags()
+    listing = [kernel for kernel in kinds(Kernel) if "breakpoints" in vars(kernel)]
+    assert listing
+    assert [x for x in listing if not (x.has_own_breakpoints or "neighbours" in vars(x))] == []
 
 
 def test_a_kind_that_states_a_rule_has_its_protocol():

@@ -211,6 +211,8 @@ _CLOSER = 1e-7
 class CustomKernel(InterpolatedKernel):
     """The base of these kernels. It finds the characteristic scales by sampling the formula."""
 
+    has_own_breakpoints = True
+
     def __init__(self, given: PiecewiseFormula) -> None:
         super().__init__((), given.symbols)
         self.given, self.open_tail, self.size = given, True, _COST

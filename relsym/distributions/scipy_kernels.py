@@ -131,6 +131,8 @@ _POLE = (
 class SciPyAdapter(InterpolatedKernel):
     """The kernel of ``X - origin``, where X follows a SciPy distribution."""
 
+    has_own_breakpoints = True
+
     def __init__(self, distribution: Any, origin: float) -> None:
         """Any mass under ``origin`` is slight, and is counted as mass at 0."""
         super().__init__((), frozenset())
@@ -320,6 +322,8 @@ class SciPyAdapter(InterpolatedKernel):
 
 class HistogramKernel(Kernel):
     """The kernel of a piecewise constant density. Its edges, and the times, may be negative."""
+
+    has_own_breakpoints = True
 
     def __init__(self, edges: Array, masses: Array) -> None:
         super().__init__()

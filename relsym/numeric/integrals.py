@@ -475,6 +475,8 @@ class _NotInterpolable(Exception):
 class _InterpolatedIntegral(InterpolatedKernel):
     """An inner integral as a function of the outer variable, so that costs add and not multiply."""
 
+    has_own_breakpoints = True
+
     def __init__(self, integral: _CompiledIntegral, along: Expr) -> None:
         super().__init__((), integral.symbols - {along})
         self._integral, self._along = integral, along

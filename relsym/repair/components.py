@@ -75,6 +75,8 @@ class TwoStateKernel(Kernel):
 class RenewalKernel(Kernel):
     """The availability of any other unit: from the two means in the long run, else by a chain."""
 
+    has_own_breakpoints = True
+
     def __init__(
         self, life: Kernel, repair: Kernel, chain: Callable[[], Kernel], endless: Exception
     ) -> None:

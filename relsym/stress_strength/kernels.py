@@ -20,7 +20,8 @@ from relsym.errors import AccuracyError
 from relsym.numeric.accuracy import PROMISE, check_accuracy
 from relsym.numeric.arithmetic import EPS, FLOAT, PRECISE, SMALLEST_PROMISED, UNDERFLOW, Array
 from relsym.numeric.evaluation.formula import Quantity
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks, sum_over_atoms
+from relsym.numeric.kernels.atoms import sum_over_atoms
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, chunks
 from relsym.numeric.points import Env, Time, columns
 from relsym.numeric.precision import mp, within
 from relsym.numeric.quadrature import integrate
@@ -207,6 +208,8 @@ def scipy_line(distribution: Any) -> RealLineKernel:
 
 class HalfLine(Kernel):
     """One side of 0, as a function of the distance from 0. ``sf`` is raised to a power."""
+
+    has_own_breakpoints = True
 
     def __init__(self, line: RealLineKernel, way: int, power: sp.Expr = sp.S.One) -> None:
         self._line, self._way, self._power = line, way, Quantity(power)

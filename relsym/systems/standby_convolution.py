@@ -21,15 +21,14 @@ from relsym.errors import LimitError
 from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Arithmetic, Array
 from relsym.numeric.evaluation.formula import Quantity
+from relsym.numeric.kernels.atoms import Atoms, sum_over_atoms
 from relsym.numeric.kernels.base import (
     MANY_INTEGRALS,
-    Atoms,
     DistributionFunction,
     Kernel,
     at_once,
     chunks,
     distinct,
-    sum_over_atoms,
 )
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.kernels.variance import variance
@@ -98,6 +97,8 @@ def _runs(times: Array, xp: Arithmetic) -> tuple[Array, Array]:
 
 class StandbyByConvolution(InterpolatedKernel):
     """The kernel of a standby group by nested quadrature, with each stage interpolated."""
+
+    has_own_breakpoints = True
 
     def __init__(
         self,
@@ -278,7 +279,8 @@ class StandbyByConvolution(InterpolatedKernel):
         if ((d == 1) & (age > self._density_start(k, env))).any():
             raise LimitError(
                 "several spares with a dormancy of 1 and a jump in their reliability after "
-                "time 0 are not supported; use parallel() or a dormancy below 1"
+                "time 0 are not supported behind a unit with a density; use parallel() or a "
+                "dormancy below 1"
             )
         if not len(x):
             return Atoms(x, mass)

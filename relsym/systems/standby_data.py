@@ -18,14 +18,8 @@ from relsym.errors import LimitError
 from relsym.numeric.accuracy import check_accuracy
 from relsym.numeric.arithmetic import FLOAT, SAME_TIME, Array
 from relsym.numeric.evaluation.double_double import two_sum
-from relsym.numeric.kernels.base import (
-    LEAST_SF_WITH_AREA,
-    Atoms,
-    Kernel,
-    at_once,
-    atom_blocks,
-    chunks,
-)
+from relsym.numeric.kernels.atoms import Atoms, atom_blocks
+from relsym.numeric.kernels.base import LEAST_SF_WITH_AREA, Kernel, at_once, chunks
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.points import DECIMAL_TIMES, Env, Time, enclosing
 from relsym.numeric.quadrature import integrate

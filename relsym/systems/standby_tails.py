@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, atom_blocks
+from relsym.numeric.kernels.atoms import atom_blocks
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, columns, spread
 from relsym.numeric.tails.log_tails import LOG_NOISE, FarTail, PreciseTail, log_integral
 from relsym.numeric.tails.rules import far_tail, log_of

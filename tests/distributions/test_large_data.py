@@ -229,6 +229,42 @@ def test_several_spares():
     assert rs.series(group, W.unit).mean() == close(p @ (W.beyond(0) - W.beyond(x)))
 
 
+@pytest.mark.parametrize("switch", [1, 0.9])
+@pytest.mark.parametrize("spares", [1, 2])
+def test_hot_spares_from_data_in_a_system(spares, switch):
+    first, *others = (Data(30, seed, decimals=0) for seed in range(1 + spares))
+    group = rs.standby(first.unit, *[spare.unit for spare in others], switch=switch, dormancy=1)
+    x, p, stopped = first.x, first.p, []
+    for spare in others:
+        weights, called = np.outer(p, spare.p), spare.x > x[:, None]
+        stopped.append((x, (1 - switch) * (weights * called).sum(axis=1)))
+        x, p = np.maximum.outer(x, spare.x).ravel(), (weights * np.where(called, switch, 1)).ravel()
+    x, p = np.hstack([(x, p), *stopped])
+    assert group.sf(first.x) == close([p[x > t].sum() for t in first.x])
+    assert rs.series(group, W.unit).mean() == close(p @ (W.beyond(0) - W.beyond(x)))
+    assert rs.series(group, W.unit).mrl(40) == close(series_mrl(x, p, W, 40))
+
+
+def test_a_hot_spare_from_data_between_densities_is_refused():
+    with pytest.raises(rs.LimitError, match="behind a unit with a density"):
+        rs.standby(W.unit, Data(5).unit, W.unit, switch=0.9, dormancy=1).sf(100)
+
+
+def test_a_tied_fractile_is_the_same_by_every_route():
+    rng = np.random.default_rng(2)
+    a, b = np.rint(1e5 * rng.weibull(2, 600)), np.rint(8e4 * rng.weibull(1.5, 500))
+    sums = np.sort(np.add.outer(a, b).ravel()) / 1e4
+    group = rs.standby(rs.Empirical(a / 1e4), rs.Empirical(b / 1e4))
+    median, sf = group.isf(0.5), group.sf(sums[5000::10_000])
+    assert median == close(sums[149_999], 1e-14)
+    times = sums[::100]
+    passed = np.searchsorted(sums, times, side="right")
+    assert group.sf(times) == close((len(sums) - passed) / len(sums), 1e-15)
+    assert group.cdf(times) == close(passed / len(sums), 1e-15)
+    assert group.isf(0.5) == median
+    assert list(group.sf(sums[5000::10_000])) == list(sf)
+
+
 def test_rounded_times_meet_their_sums():
     data = Data(2000, decimals=1)
     masses = np.bincount(np.rint(10 * data.x).astype(int), data.p)

@@ -1,8 +1,8 @@
 """The base class ``Kernel``: the numerical form of a lifetime, to which every model is compiled.
 
 A kernel gives ``sf``, ``cdf`` and ``pdf`` on arrays, and the scales and breakpoints that quadrature
-needs. Its atoms (point masses) are found here too, as jumps at the breakpoints. Data give very many
-of both, so only a quadrature lists the breakpoints; all else asks for those beside a time.
+needs. Data give very many breakpoints, so only a quadrature lists them; all else asks for those
+beside a time.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import sympy as sp
@@ -18,9 +18,10 @@ import sympy as sp
 from relsym.errors import AccuracyError
 from relsym.numeric import quadrature, scales
 from relsym.numeric.accuracy import check_accuracy, muted
-from relsym.numeric.arithmetic import FLOAT, SAME_TIME, TINY, Arithmetic, Array
+from relsym.numeric.arithmetic import FLOAT, TINY, Array
 from relsym.numeric.kernels import moments
-from relsym.numeric.points import Env, Time, columns, enclosing, nearest, pick
+from relsym.numeric.kernels.atoms import Atoms, measured_atoms
+from relsym.numeric.points import Env, Time, columns, enclosing, nearest
 
 DistributionFunction = Literal["sf", "cdf", "pdf"]
 
@@ -36,28 +37,6 @@ LEAST_SF_WITH_AREA = 1e-250
 _MOST_CUTS = 1 << 20
 """The breakpoints of all the integrals in one call: 8 MB, of which quadrature keeps ten copies."""
 
-_PAIRS = 1 << 15
-"""Pairs of an atom and a point in one block, whose arrays then stay in cache."""
-
-_JUMP_SHARE, _JUMP_LEAST = 1e-250, 1e-307
-"""A jump is measured over this share of its time, plus the least that is still a normal float."""
-
-_JUMP_NOISE = 1000
-"""A jump within this many units of rounding is not an atom. Empirical."""
-
-_LEAST_SINGULAR = 1e-9
-"""A density with a smaller power of the distance in its mass is past every quadrature."""
-
-_JUMP_POWER = 3
-"""In mpmath the share for a jump is this power of the rounding unit. Empirical."""
-
-
-class Atoms(NamedTuple):
-    """Point masses, a row for each, with one column or with one for each point."""
-
-    times: Array
-    masses: Array
-
 
 class Kernel:
     """Evaluates a lifetime at times from 0 to infinity, each function to a small relative error.
@@ -70,6 +49,9 @@ class Kernel:
 
     moments_by_density = False
     """Whether a moment integrates the density itself, which may save a level of quadrature."""
+
+    has_own_breakpoints = False
+    """Whether ``neighbours`` must search ``breakpoints``, as they are not those of the parts."""
 
     def __init__(self, parts: Sequence[Kernel] = (), symbols: frozenset[sp.Expr] = frozenset()):
         self.parts = tuple(parts)
@@ -112,7 +94,7 @@ class Kernel:
         An entry of 0 stands for none. Given ``DECIMAL_TIMES``, a kernel may leave out those of a
         time that rounding cannot put on the wrong side of one.
         """
-        if type(self).breakpoints is not Kernel.breakpoints:
+        if self.has_own_breakpoints:
             return nearest(self.breakpoints(env), t)
         return nearest([time for part in self.parts for time in part.neighbours(t, env)], t)
 
@@ -247,84 +229,3 @@ def integrate_outward(
     clip, end = (np.maximum, np.inf) if upward else (np.minimum, 0)
     cuts = clip(columns([env.xp.full(1, end), t, *breakpoints], len(t)), t[:, None])
     return quadrature.integrate(integrand, cuts, scales, env)
-
-
-def measured_atoms(kernel: Kernel, points: list[Array], env: Env, size: int) -> Atoms:
-    """The masses at 0 and at some breakpoints, from the jumps there."""
-    xp, env = env.xp, env.only(kernel.symbols).asking(0.0, nested=False)
-    count = size if env.varies else 1
-    times = zero = xp.full((1, count), 0)
-    masses = kernel.values("cdf", Time(zero[0]), env)[None]
-    if points:
-        # All at once, with a row for each breakpoint. Of those that coincide, the first has it all.
-        grid = np.sort(columns(points, count)).T
-        apart = np.diff(grid, axis=0, prepend=zero) > grid * (SAME_TIME * xp.eps)
-        jumps = _jumps(kernel, grid.ravel(), env.take(np.tile(np.arange(count), len(grid))))
-        times = np.vstack([zero, grid])
-        masses = np.vstack([masses, np.where(apart, jumps.reshape(grid.shape), zero)])
-    kept = (masses > 0).any(axis=1)
-    return Atoms(times[kept], masses[kept])
-
-
-def sum_over_atoms(
-    atoms: Atoms, term: Callable[[Array, Array], Array], until: Array, xp: Arithmetic
-) -> Array:
-    """For each point, the sum of the masses times ``term(times, points)``, in blocks.
-
-    The sum has the atoms up to the time ``until``, and those that miss it by rounding alone.
-    """
-    total = xp.full(len(until), 0)
-    for points, times, masses in atom_blocks(atoms, len(until)):
-        used = (times <= until[points, None] * (1 + SAME_TIME * xp.eps)) & (masses > 0)
-        if len(rows := points.repeat(used.sum(axis=1))):
-            terms = xp.full(used.shape, 0)
-            terms[used] = masses[used] * term(times[used], rows)
-            total[points] += terms.sum(axis=1)
-    return total
-
-
-def atom_blocks(atoms: Atoms, size: int) -> Iterator[tuple[Array, Array, Array]]:
-    """Some of the points, and some times and masses with a row for each, until all have met."""
-    for some in chunks(np.arange(len(atoms.times)), _PAIRS):
-        block = [column[some].T for column in atoms]
-        for points in chunks(np.arange(size), _PAIRS // len(some)):
-            shape = len(points), len(some)
-            times, masses = (np.broadcast_to(pick(column, points), shape) for column in block)
-            yield points, times, masses
-
-
-def _jumps(kernel: Kernel, time: Array, env: Env) -> Array:
-    xp, result = env.xp, env.xp.full(len(time), 0)
-
-    def evaluate(which: DistributionFunction, time: Time) -> Array:
-        return kernel.values(which, time, env)
-
-    step = time * xp.eps**_JUMP_POWER if xp.precise else time * _JUMP_SHARE + _JUMP_LEAST
-    before, after = Time(time, -step), Time(time, 0 * result)
-    low, high = evaluate("cdf", after), evaluate("sf", before)
-    # The difference is taken in whichever function is smaller, and so has more digits.
-    mass = np.where(low < high, low - evaluate("cdf", before), high - evaluate("sf", after))
-    if len(rows := np.flatnonzero(mass > np.minimum(low, high) * (_JUMP_NOISE * xp.eps))):
-        singular, noise = _singular_mass(kernel, time[rows], step[rows], mass[rows], env.take(rows))
-        left = mass[rows] - singular
-        result[rows] = np.where(left > noise, left, result[rows])
-    return result
-
-
-def _singular_mass(
-    kernel: Kernel, time: Array, step: Array, jump: Array, env: Env
-) -> tuple[Array, Array]:
-    """The mass of a singular density within the step before a time, and the error of that.
-
-    It looks like part of a jump, but a quadrature of the density counts it too.
-    """
-    xp = env.xp
-    near = kernel.values("pdf", Time(time, -step), env) * step
-    if not (near > jump * xp.eps).any():
-        return 0 * jump, 0 * jump
-    further = step / xp.eps
-    rise = xp.divide(kernel.values("pdf", Time(time, -further), env) * further, near)
-    power = xp.log(rise) / -xp.log(xp.full(1, xp.eps))
-    singular = (power > _LEAST_SINGULAR) & xp.finite(power)
-    mass = np.where(singular, xp.divide(near, power), 0 * jump)
-    return mass, np.where(singular, xp.divide(mass, power) * (_JUMP_NOISE * xp.eps), mass)

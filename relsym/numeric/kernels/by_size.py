@@ -26,6 +26,8 @@ _MOST_KEPT = 2048
 
 
 class BySize(Kernel):
+    has_own_breakpoints = True
+
     def __init__(
         self,
         typical: Kernel,

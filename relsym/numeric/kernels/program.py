@@ -440,6 +440,8 @@ class Program(Kernel):
 class _Pivoted(Kernel):
     """As its ``sf``, that of a system with one part failed, or what it gains if the part works."""
 
+    has_own_breakpoints = True
+
     def __init__(self, system: Program, place: int, gain: bool = False, start: float = 0) -> None:
         """It is 0 before the start."""
         others = [part for i, part in enumerate(system.parts) if i != place]

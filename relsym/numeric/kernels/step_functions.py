@@ -19,7 +19,8 @@ from relsym.errors import InputError
 from relsym.numeric.arithmetic import EPS, FLOAT, Arithmetic, Array, to_mpf
 from relsym.numeric.evaluation.formula import Quantity
 from relsym.numeric.inputs import exact
-from relsym.numeric.kernels.base import Atoms, DistributionFunction, Kernel
+from relsym.numeric.kernels.atoms import Atoms
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import DECIMAL_TIMES, Env, Time, spread
 from relsym.numeric.precision import charge, mp
 from relsym.numeric.scales import make_scales, merge_scales

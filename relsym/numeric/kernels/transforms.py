@@ -11,13 +11,8 @@ import sympy as sp
 from relsym.numeric.accuracy import USELESS, check_accuracy
 from relsym.numeric.arithmetic import PRECISE, SMALLEST_PROMISED, Array
 from relsym.numeric.evaluation.formula import Formula, Quantity
-from relsym.numeric.kernels.base import (
-    Atoms,
-    DistributionFunction,
-    Kernel,
-    distinct,
-    split_breakpoints,
-)
+from relsym.numeric.kernels.atoms import Atoms
+from relsym.numeric.kernels.base import DistributionFunction, Kernel, distinct, split_breakpoints
 from relsym.numeric.points import Env, Time, columns, pick, spread
 from relsym.numeric.precision import mp
 from relsym.numeric.scales import make_scales, merge_scales, scales_of_product, scales_of_sum

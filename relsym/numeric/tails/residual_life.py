@@ -25,16 +25,14 @@ from relsym.numeric.arithmetic import (
     Array,
 )
 from relsym.numeric.evaluation.formula import Quantity
+from relsym.numeric.kernels.atoms import Atoms, measured_atoms, sum_over_atoms
 from relsym.numeric.kernels.base import (
     LEAST_SF_WITH_AREA,
-    Atoms,
     DistributionFunction,
     Kernel,
     at_once,
     chunks,
     distinct,
-    measured_atoms,
-    sum_over_atoms,
 )
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.points import Env, Time, columns, enclosing, spread
@@ -318,6 +316,8 @@ def conditional_sf(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
 
 class Residual(Kernel):
     """The time left to an inner lifetime that has reached an age."""
+
+    has_own_breakpoints = True
 
     def __init__(self, inner: Kernel, age: sp.Expr) -> None:
         self.inner, self.age = inner, Quantity(age)
