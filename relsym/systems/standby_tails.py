@@ -56,6 +56,8 @@ class StandbyTail(PreciseTail):
         return not any(part.has_atoms and len(part.atoms(env, size).times) for part in pair[:2])
 
     def _hazard(self, time: Time, env: Env) -> tuple[Array, Array]:
+        if (self.kernel.density_start(env) == np.inf).all():
+            return np.zeros(time.size), np.zeros(time.size)
         if self._is_plain(env, time.size):
             return FarTail._hazard(self, time, env)
         if self._pair is None:
@@ -63,7 +65,8 @@ class StandbyTail(PreciseTail):
         return self._hazard_by_differences(self._log("sf", time, env)[0], time, env)
 
     def _log(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
-        if (self.kernel.density_start(env) == np.inf).all():  # a step function cannot underflow
+        if all((part.density_start(env) == np.inf).all() for part in self.kernel.parts):
+            # A sum of the masses of steps cannot underflow. A switch with a density can.
             return np.log(self.kernel.values(which, time, env)), np.zeros(time.size)
         if self._pair is None or not (
             which == "sf"

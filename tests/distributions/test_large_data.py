@@ -265,6 +265,14 @@ def test_a_tied_fractile_is_the_same_by_every_route():
     assert list(group.sf(sums[5000::10_000])) == list(sf)
 
 
+def test_a_switch_whose_reliability_underflows():
+    x, y = np.arange(100, 600) / 10, np.arange(50, 550) / 10
+    group = rs.standby(rs.Empirical(x), rs.Empirical(y), switch=rs.Exponential(rate=100))
+    counts = (x[:, None] + y > 59.95).sum(axis=1)
+    assert group.logsf(59.95) == close(special.logsumexp(-100 * x, b=counts / 500**2))
+    assert rs.series(group, W.unit).hf(59.95) == close(2 * 59.95 / 150**2)
+
+
 def test_rounded_times_meet_their_sums():
     data = Data(2000, decimals=1)
     masses = np.bincount(np.rint(10 * data.x).astype(int), data.p)
