@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from relsym.numeric.arithmetic import Array
-from relsym.numeric.kernels.base import DistributionFunction, Kernel, atom_blocks
+from relsym.numeric.kernels.atoms import atom_blocks
+from relsym.numeric.kernels.base import DistributionFunction, Kernel
 from relsym.numeric.points import Env, Time, columns, spread
 from relsym.numeric.tails.log_tails import LOG_NOISE, FarTail, PreciseTail, log_integral
 from relsym.numeric.tails.rules import far_tail, log_of
@@ -55,6 +56,8 @@ class StandbyTail(PreciseTail):
         return not any(part.has_atoms and len(part.atoms(env, size).times) for part in pair[:2])
 
     def _hazard(self, time: Time, env: Env) -> tuple[Array, Array]:
+        if (self.kernel.density_start(env) == np.inf).all():
+            return np.zeros(time.size), np.zeros(time.size)
         if self._is_plain(env, time.size):
             return FarTail._hazard(self, time, env)
         if self._pair is None:
@@ -62,7 +65,8 @@ class StandbyTail(PreciseTail):
         return self._hazard_by_differences(self._log("sf", time, env)[0], time, env)
 
     def _log(self, which: DistributionFunction, time: Time, env: Env) -> tuple[Array, Array]:
-        if (self.kernel.density_start(env) == np.inf).all():  # a step function cannot underflow
+        if all((part.density_start(env) == np.inf).all() for part in self.kernel.parts):
+            # A sum of the masses of steps cannot underflow. A switch with a density can.
             return np.log(self.kernel.values(which, time, env)), np.zeros(time.size)
         if self._pair is None or not (
             which == "sf"

@@ -25,16 +25,14 @@ from relsym.numeric.arithmetic import (
     Array,
 )
 from relsym.numeric.evaluation.formula import Quantity
+from relsym.numeric.kernels.atoms import Atoms, measured_atoms, sum_over_atoms
 from relsym.numeric.kernels.base import (
     LEAST_SF_WITH_AREA,
-    Atoms,
     DistributionFunction,
     Kernel,
     at_once,
     chunks,
     distinct,
-    measured_atoms,
-    sum_over_atoms,
 )
 from relsym.numeric.kernels.interpolation import InterpolatedKernel
 from relsym.numeric.points import Env, Time, columns, enclosing, spread
@@ -319,6 +317,8 @@ def conditional_sf(kernel: Kernel, age: Array, since: Time, env: Env) -> Array:
 class Residual(Kernel):
     """The time left to an inner lifetime that has reached an age."""
 
+    has_own_breakpoints = True
+
     def __init__(self, inner: Kernel, age: sp.Expr) -> None:
         self.inner, self.age = inner, Quantity(age)
         super().__init__([inner], self.age.symbols)
@@ -423,23 +423,23 @@ def mean_left(kernel: Kernel, age: Array, env: Env) -> Array:
         elif len(kernel.breakpoints(env.take([0]))) >= _WORTH_A_PASS[env.varies]:
             bulk = logs[rows] > np.log(_BULK)
             for one, some in env.distinct(len(rows)):
-                for part, plain in ((some[bulk[some]], True), (some[~bulk[some]], False)):
+                for part, in_bulk in ((some[bulk[some]], True), (some[~bulk[some]], False)):
                     if len(part):
-                        result[rows[part]] = _mean_left_in_one_pass(kernel, age[part], one, plain)
+                        result[rows[part]] = _mean_left_in_one_pass(kernel, age[part], one, in_bulk)
         else:
             result[rows] = _MeanLeft(kernel).at(Time(age), env)
     return result
 
 
-def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env, plain: bool) -> Array:
+def _mean_left_in_one_pass(kernel: Kernel, age: Array, env: Env, in_bulk: bool) -> Array:
     """For many breakpoints: the ages share the areas between them, summed from the right.
 
-    With ``plain`` all ages lie in the bulk, so that what underflows later does not count.
+    With ``in_bulk`` all ages lie in the bulk, so that what underflows later does not count.
     """
     xp, points, inner = env.xp, np.ravel(kernel.breakpoints(env)), env.asking(0.0, nested=True)
 
     def log_sf(time: Time) -> Array:
-        if plain:
+        if in_bulk:
             return xp.log(abs(kernel.values("sf", time, inner)))
         return require_known(log_of(kernel, "sf", time, inner))
 
@@ -496,7 +496,7 @@ def _areas_between(
             lives = lives[(lives > -np.inf) & (lives < scales[:, 0].max(initial=0))]
             scales = merge_scales([scales, make_scales(lives, 1.0)])
         each = partial(integrand, rows)
-        areas[rows], errors[rows] = integrate(each, cuts[rows], scales, env, plain=True)
+        areas[rows], errors[rows] = integrate(each, cuts[rows], scales, env, try_gauss_first=True)
     return areas, errors
 
 
