@@ -95,8 +95,8 @@ def _flat(search: SearchResult, places: Sequence[int]) -> str:
     return _cannot_tell(search.likelihood, places, why)
 
 
-def no_maximum(search: SearchResult) -> str:
-    """The message for a search that has failed."""
+def no_maximum(search: SearchResult, ordinary: Array) -> str:
+    """The message for a search that has failed. What ran away is judged from an ordinary point."""
     likelihood, coordinates = search.likelihood, search.coordinates
     if (likelihood.data.upper == 0).any() and 0 not in likelihood.atoms:
         return AT_TIME_ZERO
@@ -107,15 +107,16 @@ def no_maximum(search: SearchResult) -> str:
             "moves a breakpoint to it. Give it a value, or give the failures as intervals"
         )
     end, value = search.ascent.path[-1]
-    move, _ = search.last_stretch(3)
+    move = np.nan_to_num(end - coordinates.of(ordinary), posinf=0, neginf=0)
     if search.is_unbounded:
         return (
             f"the likelihood has no bound: it keeps rising as {_trends(search, move)}. The model "
             "can put all of a mode at one time; it needs more distinct failures, or fewer symbols"
         )
-    way = move / max(np.linalg.norm(move), 1e-300)
+    way = search.last_stretch(3)[0]
+    way /= max(np.linalg.norm(way), 1e-300)
     ahead, behind = (likelihood.at(coordinates.point(end + step)) - value for step in (way, -way))
-    ran = np.linalg.norm(search.last_stretch(np.inf)[0]) > _FAR
+    ran = np.linalg.norm(move) > _FAR
     if ran and search.ascent.is_rising and not likelihood.space.fault(coordinates.point(end + way)):
         return (
             f"no maximum of the likelihood was found: at {_place(search)} it still rises as "
@@ -151,7 +152,7 @@ def _trends(search: SearchResult, move: Array) -> str:
     space, phrases = search.likelihood.space, []
     jacobian = search.coordinates.derivatives(search.ascent.path[-1][0])[0]
     for place, (i, step) in enumerate(zip(search.coordinates.free, move, strict=True)):
-        if abs(step) >= _INVOLVED * abs(move).max():
+        if abs(step) >= 2 * _INVOLVED * abs(move).max():
             rises = step * jacobian[i, place] > 0
             end = space.upper[i] if rises else space.lower[i]
             trend = f"tends to {end:g}" if np.isfinite(end) else "grows" if rises else "falls"

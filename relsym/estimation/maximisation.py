@@ -127,7 +127,7 @@ def _refined(likelihood: Likelihood, search: SearchResult) -> SearchResult:
 
 def _fault(best: SearchResult, sample: Likelihood, starts: Starts) -> str | None:
     if best.is_unbounded:
-        return diagnosis.no_maximum(best)
+        return diagnosis.no_maximum(best, starts.first)
     hessian, is_interior = best.ascent.hessian, len(best.active) == len(sample.space.equalities)
     if hessian is not None and is_interior:
         scale = np.sqrt(-hessian.diagonal())
@@ -135,7 +135,11 @@ def _fault(best: SearchResult, sample: Likelihood, starts: Starts) -> str | None
             return None
     if fault := diagnosis.unidentifiable(sample, best.active, islice(starts.scattered(), 4)):
         return fault
-    return diagnosis.no_maximum(best) if hessian is None else diagnosis.idle_on_boundary(best)
+    return (
+        diagnosis.no_maximum(best, starts.first)
+        if hessian is None
+        else diagnosis.idle_on_boundary(best)
+    )
 
 
 def _atoms_hit(space: ParameterSpace, data: LifeData) -> list[float]:

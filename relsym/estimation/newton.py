@@ -171,7 +171,8 @@ def _search(
             return Ascent([*path, (x, here.derivatives.value)], here.derivatives.hessian, False)
         x = x + here.step
     end = model(path[-1][0])
-    return Ascent(path, None, end is None or end.gain > _SMALL_GAIN)
+    is_blocked = list(models.values())[-_STALLED:].count(None) >= _STALLED / 2
+    return Ascent(path, None, is_blocked or end is None or end.gain > _SMALL_GAIN)
 
 
 def _gain_tolerance(value: float) -> float:

@@ -7,12 +7,15 @@ possible.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from relsym.estimation.fit import Fit
-from relsym.estimation.local_search import BESIDE, coordinates_at, step_that_changes
+from relsym.estimation.life_data import LifeData
+from relsym.estimation.likelihood import Likelihood
+from relsym.estimation.local_search import BESIDE, SAME_LOGLIK, coordinates_at, step_that_changes
 from relsym.estimation.parameter_space import Constraint
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.differences import central_differences, stencil
@@ -28,6 +31,46 @@ _EXIT_LENGTH = 0.1
 
 _STEP = 0.01
 """Of the differences that give the local curvature, in its own earlier axes."""
+
+
+def _pole_tests(fit: Fit) -> Iterator[Callable[[Array], Array]]:
+    """Masks of the points whose density is infinite at a breakpoint that a symbol moves.
+
+    There the likelihood has no bound, as for a delayed Weibull with a shape under 1. As the fit
+    passes such points over, so does its region.
+    """
+    data = fit.data
+    failures = data.lower[data.lower == data.upper]
+    for constraint in fit.likelihood.space.constraints:
+        if constraint.kind == "threshold" and len(failures):
+            gaps = failures - (np.dot(constraint.coefficients, fit.point) - constraint.level)
+            nearest = np.argmin(abs(gaps))
+            test = partial(
+                _has_pole, fit.likelihood, constraint, failures[nearest], -np.sign(gaps[nearest])
+            )
+            if not test(fit.point[None])[0]:
+                yield test
+
+
+def _has_pole(
+    likelihood: Likelihood, constraint: Constraint, time: float, side: float, points: Array
+) -> Array:
+    """Whether the density of a failure keeps rising as the breakpoint nears it from one side."""
+    one = likelihood.on(LifeData(*np.array([[time], [time], [0], [1]])))
+    normal = np.array(constraint.coefficients) / np.dot(
+        constraint.coefficients, constraint.coefficients
+    )
+    near, nearer = (
+        one(
+            points
+            + np.outer(
+                constraint.level + time * (1 + side * gap) - points @ constraint.coefficients,
+                normal,
+            )
+        )
+        for gap in (BESIDE, BESIDE / 1000)
+    )
+    return nearer > near + SAME_LOGLIK
 
 
 class _FitRegion:
@@ -48,6 +91,7 @@ class _FitRegion:
         ]
         exits = [self._exit(*pair) for pair in held]
         self._exits = np.reshape([step for step, _ in exits], (len(held), len(fit.point)))
+        self._pole_tests = list(_pole_tests(fit))
         self.lengths = np.append(lengths, [_EXIT_LENGTH] * len(held))
         self.stderr = np.append(np.sqrt(variances) / lengths, [np.nan] * len(held))
         self.lower_bounds = [-np.inf] * len(free) + [bound for _, bound in exits]
@@ -62,6 +106,13 @@ class _FitRegion:
         step = step_that_changes(likelihood, point, normal, 0.2, signs or [1])
         step = step or step_that_changes(likelihood, point, normal, 1e-5, signs or [1])
         return step * normal, -np.inf if constraint.kind == "threshold" and len(signs) == 2 else 0
+
+    def deviance(self, z: Array) -> Array:
+        points = self.points(z)
+        deviance = 2 * (self.fit.loglik - self.fit.likelihood(points))
+        for has_pole in self._pole_tests:
+            deviance[has_pole(points)] = np.inf
+        return deviance
 
     def offsets(self, z: Array) -> Array:
         """The changes of the fit's own coordinates, and then the distances off the boundaries."""
@@ -100,11 +151,8 @@ class Region:
         return np.hstack([part.offsets(x) for part, x in self._split(z)])
 
     def deviance(self, z: Array) -> Array:
-        """It is infinite where the model's requirements are not met."""
-        falls = [
-            part.fit.loglik - part.fit.likelihood(part.points(x)) for part, x in self._split(z)
-        ]
-        return 2 * np.sum(falls, axis=0)
+        """It is infinite outside the model's requirements, and where its density has a pole."""
+        return np.sum([part.deviance(x) for part, x in self._split(z)], axis=0)
 
     def are_lifetimes(self, z: Array) -> Array:
         """A mask of the rows at which every ``Custom`` formula passes its checks."""

@@ -267,6 +267,7 @@ def test_failures_at_a_point_mass_count_by_their_probability():
         (W(a, b).delayed(c), {"times": 1 + (WORN / 100) ** 4}, "no bound.* as c moves"),
         (rs.Lomax, {"times": WORN}, "no maximum.* shape grows and scale grows"),
         (rs.Gompertz, {"times": (WORN / 100) ** 4}, "no maximum.* b tends to 0"),
+        (rs.TruncatedNormal, {"times": (WORN / 100) ** 4}, "mu falls and sigma grows"),
         (rs.Exponential, {"times": [0, 0], "upper": [1, 2]}, "no maximum.* rate grows"),
         (rs.Weibull, {"times": [0, 1, 2]}, "failure at time 0"),
         (rs.Deterministic, {"times": [2, 2]}, "point mass"),

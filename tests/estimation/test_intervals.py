@@ -208,6 +208,19 @@ def test_a_long_ridge_is_followed_to_a_delay_of_zero():
     assert ends(early) == close([0, -math.expm1(-most)], 1e-4)
 
 
+@pytest.mark.slow
+def test_the_region_of_a_delayed_weibull_ends_at_the_shape_one():
+    """Under that the likelihood has no bound. At it the model is a delayed exponential."""
+    times = np.array([631, 657, 659, 659, 730, 747, 762, 818, 850, 899, 924, 934, 973, 1035, 1045])
+    fit = rs.fit(rs.Weibull(shape=a, scale=b).delayed(p), times)
+    total = (times - 631).sum()
+    least = optimize.brentq(
+        lambda x: 2 * (fit.loglik + 15 * math.log(x) + total / x) - DEVIANCE, 10, total / 15
+    )
+    interval = rs.interval(sp.Array([a, b]), fit)
+    assert interval.low == close([1, least], 1e-3)
+
+
 def test_a_refusal_in_the_region_is_not_taken_for_a_missing_factor(fit):
     def quantity(params):
         if params["shape"] > 1.3:
