@@ -220,6 +220,11 @@ def test_the_region_of_a_delayed_weibull_ends_at_the_shape_one():
     interval = rs.interval(sp.Array([a, b]), fit)
     assert interval.low == close([1, least], 1e-3)
 
+    # Far along the ridge, at a shape of 4 and a delay of 410, a unit may well fail before 581.
+    law = stats.weibull_min(4, 410, 470)
+    assert 2 * (fit.loglik - law.logpdf(times).sum()) < DEVIANCE
+    assert rs.interval(lambda params: fit.model.sf(581, params=params), fit).low < law.sf(581) < 1
+
 
 def test_a_refusal_in_the_region_is_not_taken_for_a_missing_factor(fit):
     def quantity(params):
