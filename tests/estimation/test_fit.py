@@ -9,6 +9,7 @@ import sympy as sp
 from scipy import optimize, stats
 
 import relsym as rs
+from tests.support.life_data import Reference, t
 from tests.support.systems import E, W, close
 
 a, b, c, p, q = sp.symbols("a b c p q")
@@ -138,6 +139,16 @@ def test_a_hopeless_start_is_passed_over():
     assert fit.params["shape"] == close(weibull_shape(WORN, 1 + 0 * WORN, 1), 1e-9)
 
 
+def test_a_narrow_maximum_between_two_limits():
+    """The Marshall-Olkin Weibull tends to the log-logistic both as a grows and as it vanishes."""
+    times = stats.fisk(6).ppf(np.linspace(0.02, 0.93, 20))
+    weibull = sp.exp(-((rs.t / c) ** b))
+    formula = a * weibull / (1 - (1 - a) * weibull)
+    data = {"times": times, "upper": times, "entered": 0 * times}
+    best = Reference(formula.subs(rs.t, t), [a, b, c]).maximum(np.array([0.05, 6, 1.6]), data)
+    assert rs.fit(rs.Custom(reliability=formula), times).loglik == pytest.approx(best, abs=1e-5)
+
+
 def test_the_higher_of_two_maxima_is_chosen():
     """Two narrow modes must share three clusters, and do best to join the two earlier ones."""
     modes = [rs.LogNormal(mu=a, sigma=0.3), rs.LogNormal(mu=b, sigma=0.3)]
@@ -261,7 +272,7 @@ def test_failures_at_a_point_mass_count_by_their_probability():
         (rs.Weibull, {"times": [1, 2, 3], "failed": [0, 0, 1]}, "no bound.* shape grows"),
         (rs.LogNormal, {"times": [2]}, "no bound.* sigma tends to 0"),
         (W(a, b).delayed(c), {"times": 1 + (WORN / 100) ** 4}, "no bound.* as c moves"),
-        (rs.series(W(a, b).delayed(c), E(0.01)), {"times": 1 + (WORN / 100) ** 4}, "as c moves"),
+        (rs.series(W(0.5, b).delayed(c), E(a)), {"times": 1 + (WORN / 100) ** 4}, "as c moves"),
         (rs.Lomax, {"times": WORN}, "no maximum.* shape grows and scale grows"),
         (rs.Gompertz, {"times": (WORN / 100) ** 4}, "no maximum.* b tends to 0"),
         (rs.TruncatedNormal, {"times": (WORN / 100) ** 4}, "mu falls and sigma grows"),

@@ -138,7 +138,7 @@ def test_a_table_has_the_intervals_of_its_cells(fit):
 
 
 def test_a_model_that_holds_the_estimates_as_numbers_is_pointed_out(fit):
-    assert "build it from fit.model" in repr(rs.interval(fit.lifetime.mean, fit))
+    assert "build it from fit.model" in rs.interval(fit.lifetime.mean, fit).notes[0]
 
 
 def test_a_function_of_floats_and_a_dict(fit):
