@@ -65,6 +65,8 @@ class Estimand:
         self._shape = () if isinstance(layout, Labelled) else _floats(layout, layout).shape
         self.value = self._flat(layout)
         """Its cells at that point."""
+        if isinstance(layout, Mapping) and not layout:
+            raise InputError("the quantity gives an empty dict, and so no number")
         self.shaped: Callable[[Array], Any] = partial(_shaped, layout, self._shape)
         """Cells as the float, array, dict or table that the quantity gives."""
         self.refusal: RelsymError | None = None

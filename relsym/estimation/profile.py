@@ -24,7 +24,7 @@ from relsym.estimation.region import FARTHEST, Region
 from relsym.numeric.accuracy import PROMISE
 from relsym.numeric.arithmetic import Array
 
-# A distance is in standard errors. tests/estimation/test_intervals.py fixes these figures.
+# A distance is in standard errors. The figures are empirical.
 
 _STEP, _TOLERANCE = 1e-5, 1e-8
 """The least step of the forward differences, and the least tolerance of SLSQP."""
@@ -44,11 +44,11 @@ _LEAST_SCALE = 0.03
 _ABSURD = 400.0
 """A deviance at which the quantity is not worth evaluating, and the cost of a barred step."""
 
-_LIMIT = 1e6
+_UNBOUNDED_FACTOR = 1e6
 """A quantity that changes by this factor, as a symbol runs away, tends to infinity or 0."""
 
 _RUN_AWAY = 4.0
-"""The change of a symbol's log past which the gradient by that may be too small to follow back."""
+"""The change of a symbol's log past which its gradient may be too small to lead a search back."""
 
 _ELLIPSOID = 3.0
 """The factor within which the deviance is |z|² around the edge of a regular region."""
@@ -67,8 +67,9 @@ def profile_ends(region: Region, estimand: Estimand, critical: float) -> tuple[A
         extremes.visit(landmarks)
         ends.append([-extremes.ends(-1), extremes.ends(1)])
     # Where there is no estimate, a search may have met no value at all.
-    low, high = np.where(np.isnan(estimand.value), np.fmax.reduce(ends), np.max(ends, axis=0))
-    return 0 - low, high
+    widest = np.where(np.isnan(estimand.value), np.fmax.reduce(ends), np.max(ends, axis=0))
+    minus_low, high = widest
+    return 0 - minus_low, high  # the difference has no negative zero
 
 
 @cached(16)
@@ -89,7 +90,8 @@ def _landmarks(fits: tuple[Fit, ...], critical: float) -> list[Array]:
         return [rim]
     symbols = _Extremes(region, region.coordinates, np.zeros(region.size), critical)
     symbols.visit(rim)
-    symbols.ends(-1), symbols.ends(1)
+    for side in (-1, 1):
+        symbols.ends(side)  # which leaves their places in ``where``
     return [rim, np.unique(np.vstack(list(symbols.where.values())), axis=0)]
 
 
@@ -111,7 +113,7 @@ class _Extremes:
         self._gaps: list[tuple[Array, Array]] = []
         """Points of the region at which some cells do not exist, with a mask of those."""
         self._cell: int | None = None
-        """That which is being searched. It alone takes a point at which a symbol has run away."""
+        """The cell being searched. No other keeps a point at which a symbol has run away."""
         self._first_frames: dict[bytes, _Frame] = {}
         self._remember(np.zeros(region.size), 0, estimates)
 
@@ -167,7 +169,7 @@ class _Extremes:
             frame = frame.moved_to(self.where[side][cell])
             if (
                 not self.best[side][cell] - before > 100 * self.tolerance * search.scale
-                and search.frame.was_fitted
+                and search.frame.has_local_axes
             ):
                 break
         if not (search := _Round(frame, cell, side)).residual(frame.centre) < _NEARLY_STATIONARY:
@@ -196,7 +198,7 @@ class _Extremes:
         end, estimate = float(side * self.best[side][cell]), abs(self._estimates[cell])
         if (
             estimate
-            and not estimate / _LIMIT < abs(end) < estimate * _LIMIT
+            and not estimate / _UNBOUNDED_FACTOR < abs(end) < estimate * _UNBOUNDED_FACTOR
             and abs(self.region.coordinates(self.where[side][[cell]])).max() > FARTHEST / 2
         ):
             return 0.0 if abs(end) < estimate else side * np.inf
@@ -214,14 +216,10 @@ class _Frame:
     """Local coordinates u, at which z is ``origin + axes @ u``."""
 
     def __init__(
-        self, extremes: _Extremes, origin: Array, axes: Array, was_fitted: bool = False
+        self, extremes: _Extremes, origin: Array, axes: Array, has_local_axes: bool = False
     ) -> None:
-        self.extremes, self._origin, self._axes, self.was_fitted = (
-            extremes,
-            origin,
-            axes,
-            was_fitted,
-        )
+        self.extremes, self._origin, self._axes = extremes, origin, axes
+        self.has_local_axes = has_local_axes
         self.centre, self._step = 0 * origin, max(_STEP, np.sqrt(10 * extremes.region.noise))
         self._stencils: dict[bytes, tuple[Array, Array]] = {}
 

@@ -30,7 +30,7 @@ _EXIT_LENGTH = 0.1
 """What a step off a boundary counts as in such a coordinate."""
 
 _STEP = 0.01
-"""Of the differences that give the local curvature, in its own earlier axes."""
+"""The step of the differences that give the local curvature, along the last local axes."""
 
 
 def _pole_tests(fit: Fit) -> Iterator[Callable[[Array], Array]]:

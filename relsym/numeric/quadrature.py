@@ -229,6 +229,9 @@ _PLAIN_RULES = (0.002, 2, 3), (SHORT, 6, 8)
 """The longest interval, in finest scales, for each pair of plain rules, and their nodes. The first
 pair is off by some 1e-14 there, and serves the steps of tests/distributions/test_large_data.py."""
 
+SHORT_NODES = sum(_PLAIN_RULES[-1][1:])
+"""The nodes that a short interval takes."""
+
 _MOST_INTERVALS = 4096
 """Intervals that are bisected together, which takes some 50 MB."""
 

@@ -30,7 +30,7 @@ _FIRST_BAND_TIMES, _MORE_BAND_TIMES, _BAND_TIMES = 7, 5, 32
 """The times at which a band is computed: at first, in each round, and in all. Chosen by eye."""
 
 _BAND_ROWS = 200_000
-"""A bound on the refined times by the rows of data: a band from many rows is slow, and narrow."""
+"""The most times of a band, times the rows of data: a band from many rows is slow, and narrow."""
 
 _CENSORING_MARKS, _PLOTTED_POSITIONS = 60, 100
 """Marks that are closer than one part in so many of the plot are drawn as one. Chosen by eye."""

@@ -39,7 +39,7 @@ class _Records(Tabular):
     def _records(self) -> list[list[Any]]:
         return [self._heads, *self._rows]
 
-    def _cells(self, figures: int) -> list[list[str]]:
+    def _texts(self, figures: int) -> list[list[str]]:
         """The numbers of a row are of one kind, and get the same decimals."""
         return [number_cells(row[self._labels :], figures) for row in self._rows]
 
@@ -47,7 +47,7 @@ class _Records(Tabular):
         stub, columns = self._heads[: self._labels], [("", x) for x in self._heads[self._labels :]]
         labels = [tuple(row[: self._labels]) or ("",) for row in self._rows]
         return Sheet(
-            self.title, tuple(stub) or ("",), labels, columns, self._cells(figures or _FIGURES)
+            self.title, tuple(stub) or ("",), labels, columns, self._texts(figures or _FIGURES)
         )
 
     def to_pandas(self) -> Any:
@@ -125,9 +125,9 @@ class FitComparison(_Records, Tagged, Sequence[Fit], tag="fit_comparison"):
     def __len__(self) -> int:
         return len(self._fits)
 
-    def _cells(self, figures: int) -> list[list[str]]:
+    def _texts(self, figures: int) -> list[list[str]]:
         """What counts is the difference between two rows, so the decimals are fixed."""
-        decimals = np.maximum(np.array([-99, 3, 2, 2, 2, 4]) + figures - _FIGURES, 0)
+        decimals = [0, *np.maximum(np.array([3, 2, 2, 2, 4]) + figures - _FIGURES, [1, 1, 1, 1, 2])]
         return [
             [f"{x:.{n}f}" for x, n in zip(row[1:], decimals, strict=True)] for row in self._rows
         ]

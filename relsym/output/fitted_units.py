@@ -24,7 +24,10 @@ Fits: TypeAlias = Fit | Iterable[Fit]
 
 
 class FittedUnits:
-    """``params`` has the estimates and the values given. ``more`` may have symbols too."""
+    """The fits behind some models, and behind ``more`` expressions, such as a scale of fractiles.
+
+    ``params`` has their estimates, and the values that were given for the other symbols.
+    """
 
     def __init__(
         self,

@@ -161,7 +161,7 @@ def _full(value: Any, digits: int | None) -> str:
 def number_cells(values: Sequence[Any], figures: int) -> list[str]:
     """Numbers with the same decimals, but for those that would show too few figures.
 
-    Cells that are text already stay as they are.
+    The cells of a table that relsym has formatted already stay as they are.
     """
     if all(isinstance(value, str) for value in values):
         return list(values)
@@ -224,6 +224,9 @@ class Table(Tabular, Tagged, tag="table"):
         if not isinstance(axes, Mapping):
             raise InputTypeError(f"axes must be a dict from names to labels, not {shown(axes)}")
         array = np.asarray(values)
+        for part in (array, np.asarray(original)):
+            if part.dtype != float and (texts := [x for x in part.flat if isinstance(x, str)]):
+                raise InputTypeError(f"a table holds numbers, not the text {shown(str(texts[0]))}")
         self.values = array if array.dtype == object else array.astype(float)
         self.axes = {str(k): tuple(map(str, sequence(v, "labels"))) for k, v in axes.items()}
         self.title, self._figures = title, integer(figures, "figures")

@@ -6,7 +6,6 @@ table would evaluate every cell at each step of each search.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -33,17 +32,15 @@ from relsym.output.latex.names import name_text
 from relsym.output.table_layout import NONE, Sheet
 from relsym.output.tables import Table
 from relsym.reports.subject import StudySubject
-from relsym.reports.wording import capital, counted
-from relsym.reports.writer import Figure, Writer, plot_style
+from relsym.reports.wording import capital, counted, figures_for
+from relsym.reports.writer import Figure, Writer, print_settings
+from relsym.systems.letters import keywords
 
-_FEWEST_FIGURES, _MOST_FIGURES = 3, 6
+_FEWEST_FIGURES = 3
 
 
 def _texts(estimate: float, low: float, high: float, *more: float) -> list[str]:
-    """Numbers to so many figures that the width of the interval has about two."""
-    figures = _FEWEST_FIGURES
-    while figures < _MOST_FIGURES and 0 < (high - low) * 10.0 ** (figures - 2) < abs(estimate):
-        figures += 1
+    figures = figures_for(estimate, low, high, _FEWEST_FIGURES)
 
     def text(x: float) -> str:
         if not 1e-4 <= abs(x) < 1e6:
@@ -162,7 +159,7 @@ def _fit(subject: StudySubject, writer: Writer, fit: Fit) -> None:
     )
     heads = ("symbol", "estimate", "standard error", "low", "high")
     groups = ("", "", "", *[f"{units.percent} % interval"] * 2)
-    names = [_keyword(subject, symbol) for symbol in fit.symbols]
+    names = [keywords(fit.model).get(symbol, name_text(symbol.name)) for symbol in fit.symbols]
     columns, turned = list(zip(groups, heads, strict=True)), list(zip(*rows, strict=True))
     stubs = [(f"{units.percent} % {head}" if group else head,) for group, head in columns]
     sheets = [
@@ -170,16 +167,10 @@ def _fit(subject: StudySubject, writer: Writer, fit: Fit) -> None:
         Sheet("", ("",), stubs, [("", name) for name in names], turned),
     ]
     writer.table(sheets, f"The estimates for {users}.", table)
-    with plot_style():
+    with print_settings():
         ax = plot.fit(fit, confidence=units.confidence, ax=writer.axes())
     caption = f"The fitted reliability of {users}, and the {estimate} estimate."
     writer.figures([Figure(ax, caption, figure)], among_tables=True)
-
-
-def _keyword(subject: StudySubject, symbol: Expr) -> str:
-    """What a parameter is, as "shape"; or else its name."""
-    meaning = subject.meanings.get(subject.renamed.get(symbol, symbol), "")
-    return re.split(" of the |, ", meaning)[0].removeprefix("parameter") or name_text(symbol.name)
 
 
 def _estimates(subject: StudySubject, fit: Fit) -> Iterator[tuple[list[str], tuple[str, ...]]]:

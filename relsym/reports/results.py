@@ -30,7 +30,7 @@ from relsym.reports.derivations import MTTF
 from relsym.reports.fitted import StudyIntervals
 from relsym.reports.subject import StudySubject
 from relsym.reports.wording import REDUCED, capital, counted, rounded, stated
-from relsym.reports.writer import Figure, Writer, plot_style
+from relsym.reports.writer import Figure, Writer, print_settings
 from relsym.systems.improvements import Reduction
 
 _LONGEST_NAME = 10
@@ -144,7 +144,7 @@ def _plots(subject: StudySubject, writer: Writer) -> list[Figure]:
     designs = dict(zip(_names(subject), study.improved, strict=False))
     improved, reduced = (subject.chosen(sets[0]) for sets in (study.duplicate, study.reduce))
     plots = []
-    with plot_style():
+    with print_settings():
         for quantity in ("reliability", "density", "hazard"):
             options: dict[str, Any] = {"quantity": quantity, "params": params, "ax": writer.axes()}
             ax = plot.curves(study.system, designs, **options)
@@ -422,8 +422,9 @@ def _missing_in_the_region(tables: StudyTables) -> Iterator[str]:
     for counts, words in cases:
         if some := [counted(n, f"{x} factor") for n, x in zip(counts, kinds, strict=True) if n]:
             yield f"{capital(listed(some))} {words.format(s='s' * (sum(counts) == 1))}."
-    if not any(sum(counts) for counts, _ in cases):
-        yield "Each factor that exists at the estimates does so over the whole confidence region."
+    any_exists = not (np.isnan(tables.survival.values).all() and np.isnan(tables.mean.values).all())
+    if any_exists and not any(sum(counts) for counts, _ in cases):
+        yield "Each factor that the tables give exists over the whole confidence region."
 
 
 def _nearly_perfect(subject: StudySubject, names: Any) -> Lifetime:

@@ -204,9 +204,9 @@ class Study(Tagged, tag="study"):
             The file that was written.
         """
         writer, sections = Writer(path, width, preamble), read_sections(more or {})
-        unit = parameter(scale, "scale")
+        multiplier = parameter(scale, "scale")
         models = [self._designs.system, *self._designs.improved]
-        units = FittedUnits(fits, params, models, confidence, unit)
+        units = FittedUnits(fits, params, models, confidence, multiplier)
         if units.fits and confidence is None:
             raise InputError(
                 "confidence must be a number; for no intervals, give params=fit.params"
@@ -225,8 +225,10 @@ class Study(Tagged, tag="study"):
             raise InputError("levels must have at least one level in a report, but is empty")
         intervals = None
         if units.fits:
-            intervals = study_intervals(self._designs, units, [*means, *factors], heights, unit)
-        tables = StudyTables(*means, *factors, heights, unit, intervals)
+            intervals = study_intervals(
+                self._designs, units, [*means, *factors], heights, multiplier
+            )
+        tables = StudyTables(*means, *factors, heights, multiplier, intervals)
         article.article(writer, self._designs, tables, units)
         add_sections(writer, sections)
         return writer.write(in_text(str(title)))

@@ -1,7 +1,7 @@
-"""English phrases for the sections of a report: lists, numbers and the methods of improvement."""
+"""English phrases for the sections of a report: counts, numbers and the methods of improvement."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import sympy as sp
@@ -12,6 +12,9 @@ from relsym.output.latex.equations import FIGURES, has_long_fraction
 from relsym.output.latex.numerals import decimal, number_tex
 from relsym.output.latex.printer import Printer
 from relsym.systems.improvements import Cold, Duplication, Hot, Imperfect, Warm
+
+_MOST_FIGURES = 10
+"""The figures of a float result that are sure."""
 
 _KINDS = {Hot: "H", Cold: "C", Warm: "W", Imperfect: "I"}
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
@@ -32,15 +35,29 @@ def _rounded(value: Any, figures: int) -> str:
     return number_tex(value, figures) if "e" in text or math.isinf(value) else text
 
 
-def rounded(left: str, value: Any, figures: int = 4, ends: Sequence[float] | None = None) -> str:
+def has_spread(low: float, high: float) -> bool:
+    return not math.isclose(low, high, rel_tol=10.0 ** (2 - _MOST_FIGURES))
+
+
+def figures_for(estimate: float, low: float, high: float, least: int) -> int:
+    """So many significant figures that the width of an interval has about two."""
+    if not (has_spread(low, high) and 0 < high - low < abs(estimate) < math.inf):
+        return least
+    return min(max(least, 2 + math.ceil(math.log10(abs(estimate) / (high - low)))), _MOST_FIGURES)
+
+
+def rounded(
+    left: str, value: Any, figures: int = 4, ends: tuple[float, float] | None = None
+) -> str:
     """A statement of a computed number, with the ends of any interval. A missing end is nan."""
     sign = "=" if math.isinf(value) else "\\approx"
+    figures = figures_for(value, *ends, figures) if ends else figures
     statement = f"${left} {sign} {_rounded(value, figures)}$"
     if ends is None:
         return statement
     low, high = (None if math.isnan(end) else f"${_rounded(end, figures)}$" for end in ends)
     if low and high:
-        return f"{statement} ({low} to {high})" if low != high else f"{statement} (with no spread)"
+        return f"{statement} ({f'{low} to {high}' if has_spread(*ends) else 'with no spread'})"
     if low or high:
         return f"{statement} ({f'at least {low}' if low else f'at most {high}'}, where it exists)"
     return f"{statement} (with neither end, as it may not exist)"

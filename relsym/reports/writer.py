@@ -153,8 +153,8 @@ class Figure:
     scale: float = 1.0
 
 
-def plot_style() -> Any:
-    """For a plot that is printed at its own size, beside 10-point text."""
+def print_settings() -> Any:
+    """Matplotlib's settings for a plot that is printed at its own size, beside 10-point text."""
     style = {"font.size": _PLOT_TYPE, "legend.fontsize": _PLOT_TYPE, "lines.linewidth": 1.2}
     return import_extra("matplotlib", "plot").rc_context(style)
 

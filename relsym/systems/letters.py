@@ -45,6 +45,11 @@ def _entries(node: Node) -> Iterator[tuple[str, int | None, Letter, Expr]]:
             yield key, None, letter, value
 
 
+def keywords(model: Node) -> dict[Expr, str]:
+    """The keyword under which each value is given, such as "shape"."""
+    return {value: key for node in walk(model) for key, _, _, value in _entries(node)}
+
+
 def _is_fitted(key: str, value: Expr) -> bool:
     return bool(value.is_Dummy and value.name == key)
 

@@ -217,7 +217,7 @@ class Standby(StandbyGroup, tag="standby"):
     def _calls(self, of: FunctionProvider) -> Iterator[tuple[Lifetime, _CallTimes]]:
         """Each spare, with the times at which it is next in line."""
         require_spares(len(self._spares))
-        standby_convolution.require_few(len(self._spares))
+        standby_convolution.require_few_spares(len(self._spares))
         primary = self.parts[0]
         atoms = list(formulas.atoms(primary).items())
         calls = _CallTimes(partial(of.pdf, primary), atoms, partial(of.integral, self))

@@ -12,10 +12,10 @@ from numpy.polynomial import chebyshev
 
 from relsym.caching import BoundedCache
 from relsym.errors import LimitError
-from relsym.numeric.arithmetic import EPS, SAME_TIME, Array
+from relsym.numeric.arithmetic import FLOAT, Array
 from relsym.numeric.points import Env, Time
-from relsym.numeric.quadrature import MANY_BREAKPOINTS, SHORT, finest
-from relsym.systems.standby_convolution import StandbyByConvolution
+from relsym.numeric.quadrature import MANY_BREAKPOINTS, SHORT, SHORT_NODES, finest
+from relsym.systems.standby_convolution import StandbyByConvolution, equal_runs
 
 _DEGREE, _TAIL = 12, 3
 """The degree of an interpolant, and the terms that judge it."""
@@ -25,9 +25,6 @@ _TOLERANCE = 1e-12
 
 _MOST_TABLES = 64
 """The interpolants kept. Empirical."""
-
-_PLAIN_NODES = 14
-"""The nodes to integrate a short interval."""
 
 _SINGULAR_NODES, _SINGULAR_TIMES, _BREAKPOINTS_PER_NODE = 300, 500, 40
 """The nodes to integrate, and to interpolate, an interval with singular ends.
@@ -42,9 +39,11 @@ _NODES = chebyshev.chebpts1(_DEGREE + 1)
 _TRANSFORM = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
 
 
-def _apart(times: Array) -> Array:
-    times = np.unique(times)
-    return times[np.append(True, np.diff(times) > SAME_TIME * EPS * times[1:])]
+def _edges(breakpoints: Any) -> Array:
+    """0 and the breakpoints in order, with one for those that differ by rounding alone."""
+    times = np.append(breakpoints, 0.0)
+    order, firsts = equal_runs(times[:, None], FLOAT)
+    return times[order[firsts]]
 
 
 class StandbyInPieces(StandbyByConvolution):
@@ -54,16 +53,16 @@ class StandbyInPieces(StandbyByConvolution):
     def _tables(self) -> BoundedCache[Any, tuple[Array, Array]]:
         return BoundedCache(_MOST_TABLES)
 
-    def _require_affordable(self, what: Any, times: int, env: Env) -> None:
+    def _require_few_nodes(self, what: Any, times: int, env: Env) -> None:
         """Refuse to interpolate a group with a SciPy part, if that would take too many nodes."""
         if self.has_digits or self.sums_over_data:
             return
         nodes = 0.0
         for k in [what - 1] if isinstance(what, int) else range(len(self._spares)):
-            edges = _apart(np.append(self._breakpoints_of(k, env), 0.0))
+            edges = _edges(self._breakpoints_of(k, env))
             count, scales = len(self._spares[k].breakpoints(env)), self._stages(env)[k]
             short = len(edges) < 2 or np.median(np.diff(edges)) <= SHORT * finest(scales)
-            each = (_PLAIN_NODES if short else _SINGULAR_NODES) * (len(edges) + count) / 2
+            each = (SHORT_NODES if short else _SINGULAR_NODES) * (len(edges) + count) / 2
             nodes += (each + _SINGULAR_NODES) * (1 + count / _BREAKPOINTS_PER_NODE)
         if nodes * times > _MOST_NODES:
             raise LimitError(
@@ -89,17 +88,17 @@ class StandbyInPieces(StandbyByConvolution):
         x = (2 * t - edges[place] - edges[place + 1]) / (edges[place + 1] - edges[place])
         values = chebyshev.chebval(x, series[place].T, tensor=False)
         if (rest := np.isnan(values) | (t <= 0) | (t >= edges[-1])).any():
-            self._require_affordable(what, len(np.unique(place[rest])) * _SINGULAR_TIMES, env)
+            self._require_few_nodes(what, len(np.unique(place[rest])) * _SINGULAR_TIMES, env)
             values[rest] = super()._interpolated(what, time.take(rest), env)
         return values
 
     def _table(self, what: Any, points: Array, env: Env) -> tuple[Array, Array]:
         """The breakpoints, and a Chebyshev series between each two; nan where none will do."""
-        edges = _apart(np.append(points, 0.0))
+        edges = _edges(points)
         radius = np.diff(edges)[:, None] / 2
         short = 2 * radius[:, 0] <= SHORT * finest(self._scales_of(what, env))
         times = (edges[:-1, None] + radius * (1 + _NODES))[short]
-        self._require_affordable(what, times.size, env)
+        self._require_few_nodes(what, times.size, env)
         values = self._direct(what, Time(times.ravel()), env.asking(0.0, nested=True))
         series = np.full((len(radius), len(_NODES)), np.nan)
         series[short] = values.reshape(times.shape) @ _TRANSFORM

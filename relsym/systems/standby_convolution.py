@@ -65,7 +65,7 @@ _BROAD = 0.5
 """A wider scale of a term stays a scale of the sum. Widths are powers of 2, so only 1 is wider."""
 
 
-def require_few(spares: int) -> None:
+def require_few_spares(spares: int) -> None:
     if spares > limits.QUADRATURE_SPARES:
         raise LimitError(
             f"{spares} spares are past the limit of {limits.QUADRATURE_SPARES} for a group with no "
@@ -88,7 +88,7 @@ def _stacked(parts: list[Array]) -> Array:
     return np.vstack([np.broadcast_to(part, (len(part), width)) for part in parts])
 
 
-def _runs(times: Array, xp: Arithmetic) -> tuple[Array, Array]:
+def equal_runs(times: Array, xp: Arithmetic) -> tuple[Array, Array]:
     """The order of the rows, and where each run starts of those that differ by rounding alone."""
     times = times[order := np.lexsort(times.T)]
     same = (abs(np.diff(times, axis=0)) <= times[:-1] * (SAME_TIME * xp.eps)).all(axis=1)
@@ -118,7 +118,7 @@ class StandbyByConvolution(InterpolatedKernel):
         self._listed = BoundedCache[Any, Any](_MOST_STAGES)
 
     def values(self, which: DistributionFunction, time: Time, env: Env) -> Array:
-        require_few(len(self._spares))
+        require_few_spares(len(self._spares))
         result = env.xp.full(time.size, which == "cdf")
         rows = time.base < np.inf
         if which != "pdf" and not rows.all() and self.may_be_defective(env):
@@ -284,7 +284,7 @@ class StandbyByConvolution(InterpolatedKernel):
             )
         if not len(x):
             return Atoms(x, mass)
-        self._require_few_sums(len(x) * len(age))
+        self._require_few_terms(len(x) * len(age))
         x, mass = (np.broadcast_to(column, (len(x), width)) for column in (x, mass))
         local = env.take(np.tile(np.arange(width), len(x)))
         dead = spare.values("cdf", self._aged(Time(x.ravel()), local), local).reshape(x.shape)
@@ -293,7 +293,7 @@ class StandbyByConvolution(InterpolatedKernel):
         used = np.where(age > d * x * (1 + SAME_TIME * env.xp.eps), mass * share, 0 * mass)
         masses = np.vstack([mass * dead, used.reshape(-1, width)])
         times, masses = times[kept := (masses > 0).any(axis=1)], masses[kept]
-        order, firsts = _runs(times, env.xp)
+        order, firsts = equal_runs(times, env.xp)
         return Atoms(times[order[firsts]], np.add.reduceat(masses[order], firsts))
 
     def _over(self, k: int, weight: _Weight, time: Time, env: Env, whole: bool = False) -> Array:
@@ -385,30 +385,30 @@ class StandbyByConvolution(InterpolatedKernel):
             if k == 0:
                 return _rows(self._primary.breakpoints(env), xp)
             times, ages = self._stage_breakpoints(k - 1, env), self._spares[k - 1].breakpoints(env)
-            self._require_few(max(len(times), len(ages)))  # ahead of their product
+            self._require_few_breakpoints(max(len(times), len(ages)))  # ahead of their product
             if not ages:
                 return times
             x, points = _stacked([xp.full((1, 1), 0), self._cuts(k - 1, env)]), _rows(ages, xp)
-            self._require_few_sums(len(x) * len(points))
+            self._require_few_terms(len(x) * len(points))
             sums = points[:, None] + (1 - d) * x
             parts = [times, sums.reshape(-1, sums.shape[-1])]
             if not self._cold:
                 parts.append(np.where(d > 0, xp.divide(points, d), points))
-            order, firsts = _runs(times := _stacked(parts), xp)
-            self._require_few(len(firsts))
+            order, firsts = equal_runs(times := _stacked(parts), xp)
+            self._require_few_breakpoints(len(firsts))
             return times[order[firsts]]
 
         xp, d = env.xp, self._dormancy.at(env)
         return self._kept(("breakpoints", k), env, listed)
 
-    def _require_few(self, breakpoints: int) -> None:
+    def _require_few_breakpoints(self, breakpoints: int) -> None:
         if breakpoints > limits.STANDBY_BREAKPOINTS and not self.steps_in_data:
             raise LimitError(
                 f"this standby group changes formula at over {limits.STANDBY_BREAKPOINTS} times, "
                 "which is past the limit. Estimate by simulation with rvs()."
             )
 
-    def _require_few_sums(self, count: float) -> None:
+    def _require_few_terms(self, count: float) -> None:
         if count > limits.STANDBY_TERMS:
             raise LimitError(
                 f"one value of this standby group takes about {count:.1g} terms, past the limit of "

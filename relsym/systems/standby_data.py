@@ -28,7 +28,7 @@ from relsym.numeric.tails.residual_life import mean_left
 from relsym.systems.standby_breakpoints import StandbyInPieces
 from relsym.systems.standby_convolution import FEWER_TIMES
 
-_PLAIN_NODES, _SINGULAR_NODES = 10, 100
+_NODES_IF_SMOOTH, _NODES_IF_SINGULAR = 10, 100
 """About the nodes between two close breakpoints: if all is smooth there, and if it may not be."""
 
 _TERMS_PER_UNIT = 100
@@ -45,7 +45,7 @@ _MOST_TABULATED = 1_100_000
 rows are. An integral over them takes some 500 MB."""
 
 
-def require_affordable(terms: float) -> None:
+def require_few_integral_terms(terms: float) -> None:
     if terms > limits.STANDBY_INTEGRAL_TERMS:
         raise LimitError(
             f"this integral over a standby group of Empirical units takes about {terms:.1g} terms, "
@@ -99,7 +99,7 @@ class StandbyOverData(StandbyInPieces):
     def _direct(self, what: Any, time: Time, env: Env) -> Array:
         if not self.sums_over_data:
             return super()._direct(what, time, env)
-        self._require_few_sums(terms := self._terms(env.take([0]).using(FLOAT))[-1])
+        self._require_few_terms(terms := self._terms(env.take([0]).using(FLOAT))[-1])
         worth = env.nested or terms * time.size > _MOST_TABULATED
         if not (what in ("sf", "cdf") and worth and self._has_table(env)):
             return super()._direct(what, time, env)
@@ -136,7 +136,9 @@ class StandbyOverData(StandbyInPieces):
                 nodes, terms = 0.0, float(len(self._atoms(k, env, 1).times))
                 if self._density_start(k, env)[0] < np.inf:
                     cuts = len(self._cuts(k, env)) + spare.steps_in_data
-                    nodes = _SINGULAR_NODES + cuts * (_SINGULAR_NODES if k else _PLAIN_NODES)
+                    nodes = _NODES_IF_SINGULAR + cuts * (
+                        _NODES_IF_SINGULAR if k else _NODES_IF_SMOOTH
+                    )
                 each.append(terms := terms + nodes * density)
                 total += terms * spare.terms(env)
                 if k + 1 < len(self._spares) and self._interpolates(k + 1, env):
@@ -155,13 +157,13 @@ class StandbyOverData(StandbyInPieces):
     def breakpoints(self, env: Env) -> list[Array]:
         """Only a quadrature asks for all of them, so here its work is held to the limit."""
         if self.sums_over_data:
-            require_affordable(self._terms_of_integral(env.take([0]).using(FLOAT)))
+            require_few_integral_terms(self._terms_of_integral(env.take([0]).using(FLOAT)))
         return super().breakpoints(env)
 
     def _terms_of_integral(self, env: Env) -> float:
         """The terms in a quadrature of ``sf`` over all the breakpoints."""
         stepped = self.density_start(env)[0] == np.inf
-        each = self.terms(env) * (_PLAIN_NODES if stepped else _SINGULAR_NODES)
+        each = self.terms(env) * (_NODES_IF_SMOOTH if stepped else _NODES_IF_SINGULAR)
         earlier, last = len(self._cuts(len(self._spares) - 1, env)), self._spares[-1].steps_in_data
         if (most := (earlier + 1) * (last + 1)) > limits.STANDBY_TERMS:
             return each * most
@@ -228,7 +230,7 @@ class StandbyOverData(StandbyInPieces):
     def area(self, order: int, env: Env, size: int) -> tuple[Array, Array]:
         if not self._integrates_by_spare(env):
             return super().area(order, env, size)
-        self._require_few_sums(max(self._terms(env.take([0]).using(FLOAT))[:-1]))
+        self._require_few_terms(max(self._terms(env.take([0]).using(FLOAT))[:-1]))
         total, start = self._primary.moment(order, env, size), Time(env.xp.full(size, 0))
         for k, spare in enumerate(self._spares):
             area = _TailArea(spare)
@@ -249,17 +251,18 @@ class StandbyOverData(StandbyInPieces):
         if not self._integrates_by_spare(env):
             return None
         ends, d, counts = weight.breakpoints(env), self._dormancy.at(env), self._terms(env)
-        self._require_few_sums(max(counts[:-1]))
+        self._require_few_terms(max(counts[:-1]))
         areas, work = [_WeightedArea(spare, weight, order, d) for spare in self._spares], 0.0
         for count, area in zip(counts, areas, strict=False):
-            work += 0 if area.is_smooth(env) else count * _PLAIN_NODES * area.steps_in_data
+            work += 0 if area.is_smooth(env) else count * _NODES_IF_SMOOTH * area.steps_in_data
         if len(ends) > 1 and self._density_start(len(areas) - 1, env)[0] < np.inf:
             return None  # the quadrature over the changeovers has cuts for one time alone
         if calls * work > limits.STANDBY_INTEGRAL_TERMS:
             return None
         if calls > 1 or work:
             general = (
-                self._terms_of_integral(env) + self.terms(env) * _PLAIN_NODES * weight.steps_in_data
+                self._terms_of_integral(env)
+                + self.terms(env) * _NODES_IF_SMOOTH * weight.steps_in_data
             )
             if general <= min(calls * (work + _WEIGHTED_TERMS), limits.STANDBY_INTEGRAL_TERMS):
                 return None

@@ -15,7 +15,7 @@ from relsym.numeric.points import Env, Time, columns, spread
 from relsym.numeric.tails.log_tails import LOG_NOISE, FarTail, PreciseTail, log_integral
 from relsym.numeric.tails.rules import far_tail, log_of
 from relsym.systems.standby_convolution import StandbyByConvolution
-from relsym.systems.standby_data import StandbyOverData, require_affordable
+from relsym.systems.standby_data import StandbyOverData, require_few_integral_terms
 
 _INTERPOLATED = 1e-13
 """The relative error in the log of a part that is itself interpolated. Empirical."""
@@ -93,8 +93,8 @@ class StandbyTail(PreciseTail):
             ages = [point for point in spare.breakpoints(env) if not point.min() > latest]
             if group.sums_over_data:
                 nodes = _TAIL_NODES * (len(cuts) + len(ages))
-                group._require_few_sums(nodes)
-                require_affordable(nodes * len(t) * (first.terms(env) + spare.terms(env)))
+                group._require_few_terms(nodes)
+                require_few_integral_terms(nodes * len(t) * (first.terms(env) + spare.terms(env)))
             cuts += [np.where(d < 1, (t - point) / (1 - d), t) for point in ages]
             within = np.clip(columns(cuts, len(t)), start[:, None], t[:, None])
             logs, errors = log_integral(integrand, within, peaked=True)

@@ -176,8 +176,8 @@ def derivation(
         if quantity != "reliability":
             raise InputError(f"a fit has no quantity; for {quantity!r}, derive it from fit.model")
         _, letters = in_letters(model.model)
-        steps = fit_steps(model, letters, likelihood := FitSteps(model, letters))
-        return Derivation(steps + likelihood.estimates(), model.params)
+        author = FitSteps(model, letters)
+        return Derivation(fit_steps(model, letters, author) + author.estimates(), model.params)
     if isinstance(model, StressStrength):
         one_of(quantity, "quantity", ["reliability"])
         return _stress_strength_derivation(model, parameter(cycles, "cycles"))
@@ -186,7 +186,7 @@ def derivation(
         (model,), letters = in_letters(model)
         derived = _lifetime_derivation(model, quantity)
     else:
-        (model, better), letters = in_letters(model, lifetime(better, "better"))
+        (model, better), letters = in_letters(model, lifetime(better, "better"), beside=level)
         derived = _factor_derivation(model, better, quantity, reduce, level, cast(Reducible, of))
     if letters:
         derived.result = sp.S(derived.result).subs({new: old for old, new in letters.items()})
@@ -200,25 +200,31 @@ def plant_quantity(quantity: str) -> str:
     )
 
 
-def in_letters(*models: Lifetime) -> tuple[list[Lifetime], dict[Expr, Expr]]:
-    """The models with the usual letter for each symbol of a fitted family, and those letters."""
+def in_letters(
+    *models: Lifetime, beside: Value | None = None
+) -> tuple[list[Lifetime], dict[Expr, Expr]]:
+    """The models with the usual letter for each symbol of a fitted family, and those letters.
+
+    None of them is a symbol of the value that stands ``beside`` the models.
+    """
     symbols = {y for x in models for s in x.free_symbols for y in s.atoms(sp.Symbol)}
+    symbols |= beside.atoms(sp.Symbol) if isinstance(beside, Expr) else set()
     taken = (Printer().tex(s).removeprefix("\\") for s in symbols if not s.is_Dummy)
     letters = usual_letters(models, taken)
     return [x.subs(letters) if letters else x for x in models], letters
 
 
-def fit_steps(fit: Fit, letters: Mapping[Expr, Expr], likelihood: FitSteps) -> list[Step]:
+def fit_steps(fit: Fit, letters: Mapping[Expr, Expr], author: FitSteps) -> list[Step]:
     """From the fitted model to the solution of its likelihood equations."""
     model = fit.model.subs({s: letters[s] for s in fit.symbols if s in letters})
     steps = list(markov_derivation.lifetime_steps(model, False))
     notation = DerivationNotation(model)
-    notation.symbols |= likelihood.taken
+    notation.symbols |= author.taken
     steps += reliability_steps(notation, model, "The model", "R")
     if fit.data.tally()["exact"]:
-        density = formulas.density(model, t) if likelihood.is_closed else None
+        density = formulas.density(model, t) if author.is_closed else None
         steps.append(final_step("density", density, "R"))
-    return steps + condition_steps(model) + likelihood.likelihood() + likelihood.equations()
+    return steps + condition_steps(model) + author.likelihood() + author.equations()
 
 
 def _lifetime_derivation(model: Lifetime, quantity: str) -> Derivation:

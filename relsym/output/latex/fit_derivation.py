@@ -92,6 +92,9 @@ class FitSteps:
         if "exact" not in kinds:
             sizes["exact"] = sp.S.Zero
         self._sizes = sizes
+        self._likelihood_letter, self._information_letter = (
+            name_tex(self._letter(*names)) for names in (("L", "Lambda"), ("I", "J"))
+        )
         self._generic = [name_tex(self._letter(x, "xi", "zeta", "nu")) for x in ("theta", "varphi")]
 
     @property
@@ -163,19 +166,24 @@ class FitSteps:
             group: f"{tex(x)} = {counts.get(group, 0)}" for group, x in self._sizes.items()
         }
         time = {group: tex(x) for group, x in self._times.items()}
+
+        def there_are(group: Group, what: str) -> Sentence:
+            verb, plural = ("is", "") if counts[group] == 1 else ("are", "s")
+            return f"There {verb} ", size[group], f" {what.format(plural)} "
+
         if "exact" in counts and "right" in counts:
             yield (
                 *("Of ", size["timed"], " times ", time["timed"], ", the first ", size["exact"]),
                 " are failures, and the others are right-censored.",
             )
         elif counts["timed"]:
-            what = "times of failure" if "exact" in counts else "right-censored times"
-            yield "There are ", size["timed"], f" {what}, ", time["timed"], "."
+            what = "time{} of failure," if "exact" in counts else "right-censored time{},"
+            yield *there_are("timed", what), time["timed"], "."
         if "left" in counts:
-            yield "There are ", size["left"], " failures by the times ", time["left"], "."
+            yield *there_are("left", "failure{0} by the time{0}"), time["left"], "."
         if "interval" in counts:
             ends = f"({time['interval']}, {tex(self._upper)}]"
-            yield "There are ", size["interval"], " failures in the intervals ", ends, "."
+            yield *there_are("interval", "failure{0} in the interval{0}"), ends, "."
         if len(self._fit.likelihood.atoms):
             yield (
                 "A failure at a jump of ",
@@ -200,7 +208,8 @@ class FitSteps:
             self._over(sp.Product, group, 1 / factor if group == "entry" else factor)
             for group, factor in self._probabilities().items()
         )
-        steps = [Step(tuple(words), self._display([("L", sp.Mul(*products, evaluate=False))]))]
+        product = sp.Mul(*products, evaluate=False)
+        steps = [Step(tuple(words), self._display([(self._likelihood_letter, product)]))]
         if equations.tied:
             rows = [(self._tex(symbol), value) for symbol, value in equations.tied.items()]
             on_edge = {equations.symbols[s] for s in self._fit.boundary} & equations.tied.keys()
@@ -273,7 +282,7 @@ class FitSteps:
         value = matrix if len(errors) > 1 else matrix[0, 0]
         steps += [
             self._information(),
-            Step(("At the estimates it is",), self._display([("I", value)])),
+            Step(("At the estimates it is",), self._display([(self._information_letter, value)])),
         ]
         rows = [
             (f"\\operatorname{{se}}({hat(self._tex(equations.symbols[s]))})", _rounded(error))
@@ -298,12 +307,13 @@ class FitSteps:
                 *(" by ", *_listed(list(map(self._tex, free))), ", in that order:"),
             )
         pairs = list(combinations_with_replacement(range(len(free)), 2))
-        rows, room = [], _LONGEST_MATRIX
+        rows, room, letter = [], _LONGEST_MATRIX, shielded(self._information_letter)
         for i, j in pairs:
             entry = self._equations.information(free[i], free[j])
             if entry is None or (room := room - tree_size(entry)) < 0:
                 break
-            rows.append((f"I_{{{i + 1}{j + 1}}}" if len(free) > 1 else "I", self._written(entry)))
+            name = f"{letter}_{{{i + 1}{j + 1}}}" if len(free) > 1 else letter
+            rows.append((name, self._written(entry)))
         if len(rows) == len(pairs):
             return Step(order, self._display(rows))
         named = self._named(
@@ -315,4 +325,4 @@ class FitSteps:
             f"{order[-1][:-1]}. With primes for partial derivatives, its entry for any symbols ",
             *(theta, " and ", phi, " is"),
         )
-        return Step(words, self._display([(f"I_{{{theta} {phi}}}", named)]))
+        return Step(words, self._display([(f"{letter}_{{{theta} {phi}}}", named)]))

@@ -119,9 +119,9 @@ class LikelihoodEquations:
     @cached_property
     def terms(self) -> Terms | None:
         model, terms = self._fit.model, None
-        if not (
-            unit_count(model) > _MOST_UNITS or has_chains(model) or any(self._fit.likelihood.atoms)
-        ):
+        # A failure at time 0 counts as left-censored, but one at a later jump has no formula.
+        jumps = any(time > 0 for time in self._fit.likelihood.atoms)
+        if not (unit_count(model) > _MOST_UNITS or has_chains(model) or jumps):
             with suppress(RelsymError), allowance(_STEPS):
                 terms = {group: self._term(x) for group, x in self.data.items()}
         if terms is None or not _is_printable(terms):

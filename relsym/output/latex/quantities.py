@@ -91,7 +91,7 @@ def latex(
     if not isinstance(name, str | None):
         raise InputTypeError(f"name must be a string such as 'R^C(t)', not {shown(name)}")
     if isinstance(anything, Fit):
-        return derivation(anything).to_latex(width, abbreviate=abbreviate)
+        return derivation(anything, quantity).to_latex(width, abbreviate=abbreviate)
     if hasattr(anything, "to_latex") and type(anything).__module__.startswith("relsym"):
         return str(anything.to_latex(width=width))
     if isinstance(anything, Lifetime):
