@@ -76,7 +76,9 @@ class BySymbol(dict[Any, Any]):
         return [value for symbol, value in self.items() if getattr(symbol, "name", symbol) == key]
 
     def __missing__(self, key: Any) -> Any:
-        if len(values := self._named(key)) != 1:
+        if len(values := self._named(key)) > 1:
+            raise InputError(f"{len(values)} symbols are named {shown(key)}; use the symbol itself")
+        if not values:
             raise KeyError(key)
         return values[0]
 

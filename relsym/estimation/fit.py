@@ -12,6 +12,7 @@ from sympy import Expr
 
 from relsym import views
 from relsym.core.arguments import BySymbol, Numbers, Value, by_symbol
+from relsym.core.node import Node
 from relsym.distributions.base import Distribution
 from relsym.errors import InputError, InputTypeError
 from relsym.estimation.life_data import read_life_data
@@ -76,8 +77,13 @@ def fit(
     if isinstance(model, type) and issubclass(model, Distribution) and model._declared:
         # All fits of a family compute with one model, which is compiled once.
         model, computed = _in_new_symbols(model), _shared_model(model)
-    else:
+    elif isinstance(model, Node):
         model = computed = lifetime(model, "model")
+    else:
+        raise InputTypeError(
+            "model must be a lifetime with symbols, or a family of lifetimes such as rs.Weibull or "
+            f"rs.TruncatedNormal, not {shown(model)}"
+        )
     space, data = space_of(computed), read_life_data(times, failed, counts, upper, entered)
     symbols = space.symbols if model is computed else list(model._values.values())
     with np.errstate(all="ignore"), muted():

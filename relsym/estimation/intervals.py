@@ -68,7 +68,7 @@ class Interval(views.Tabulated, Tagged, tag="interval"):
         self.stderr = None if ends.stderr is None else estimand.shaped(ends.stderr)
         self.confidence, self.method = confidence, method
         self.notes = (*_on_existence(estimand, ends), *ends.notes)
-        if np.allclose(ends.low, ends.high, rtol=1e-14, atol=0):
+        if np.isfinite(ends.low).all() and np.allclose(ends.low, ends.high, rtol=1e-14, atol=0):
             self.notes += (_CONSTANT,)
 
 

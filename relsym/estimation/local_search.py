@@ -42,9 +42,6 @@ _STEEP = 0.05
 _FELT = 0.05
 """The change of the log-likelihood per failure that makes a step the unit of a coordinate."""
 
-_DROP = 0.01
-"""A fall of the log-likelihood just beside a threshold that no finite density gives."""
-
 
 @dataclass(frozen=True)
 class SearchResult:
@@ -118,18 +115,8 @@ def local_search(
         elif better := _better_point(search, point):
             (point, active), was_rescued = better, was_rescued or has_failed
         else:
-            return abandoned(np.inf) if _is_at_pole(search) else search
+            return search
     return abandoned(likelihood.at(point))
-
-
-def _is_at_pole(search: SearchResult) -> bool:
-    """Whether the likelihood drops on both sides of a threshold, as at an infinite density."""
-    for constraint, normal in zip(search.active, search.coordinates.normals.T, strict=True):
-        if constraint.kind == "threshold":
-            beside = search.point + np.outer([1, -1], BESIDE * constraint.level * normal)
-            if search.likelihood(beside).max() < search.loglik - _DROP:
-                return True
-    return False
 
 
 def coordinates_at(

@@ -44,6 +44,12 @@ def maximise(space: ParameterSpace, data: LifeData, start: Mapping[int, float]) 
             f"the data have no failures, so the likelihood has no maximum in {names}: it keeps "
             "rising as the model's lives grow longer"
         )
+    last_seen = np.where(data.upper == np.inf, data.lower, data.upper)
+    if data.entered.any() and (data.entered == last_seen).all():
+        raise InputError(
+            "each unit entered at its own time, so none was ever at risk; entered= is the age at "
+            "which the observation of a unit began"
+        )
     likelihood = Likelihood(space, data, _atoms_hit(space, data))
     if start:
         with suppress(InputError):

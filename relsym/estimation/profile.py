@@ -9,6 +9,7 @@ from the best point that any has met.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
@@ -35,6 +36,9 @@ _STATIONARY, _NEARLY_STATIONARY = 1e-4, 1e-2
 _ROUNDS, _RADIUS, _ITERATIONS = 40, 3.0, 15
 """The rounds for one end, the size of their trust region, and the iterations of SLSQP in each."""
 
+_SHRINKING = 6.0
+"""After a round that gains nothing, one more is tried in a trust region so many times smaller."""
+
 _SIMPLEX_POINTS = 60
 """The points for each coordinate in one run of the Nelder-Mead method."""
 
@@ -44,8 +48,15 @@ _LEAST_SCALE = 0.03
 _ABSURD = 400.0
 """A deviance at which the quantity is not worth evaluating, and the cost of a barred step."""
 
-_UNBOUNDED_FACTOR = 1e6
-"""A quantity that changes by this factor, as a symbol runs away, tends to infinity or 0."""
+_UNBOUNDED_FACTOR, _FAR = 1e6, 15.0
+"""A quantity tends to infinity or 0 if it has changed by this factor, and a symbol's log by this
+much, and still there is no stationary point."""
+
+_NEAR_OVERFLOW = 1e300
+"""A search cannot go on past this, as its gradient overflows."""
+
+_FARTHEST_LANDMARK = 30.0
+"""The change of a symbol's log at which every quantity is evaluated, if the region reaches it."""
 
 _RUN_AWAY = 4.0
 """The change of a symbol's log past which its gradient may be too small to lead a search back."""
@@ -88,7 +99,11 @@ def _landmarks(fits: tuple[Fit, ...], critical: float) -> list[Array]:
         z = z * np.clip(np.sqrt(0.99 / abs(ratios[-1])), 0.3, 2)[:, None]
     if (abs(np.log(ratios[0])) < np.log(_ELLIPSOID)).all() and (region.stderr == 1).all():
         return [rim]
-    symbols = _Extremes(region, region.coordinates, np.zeros(region.size), critical)
+
+    def moves(z: Array) -> Array:
+        return np.clip(region.coordinates(z), -_FARTHEST_LANDMARK, _FARTHEST_LANDMARK)
+
+    symbols = _Extremes(region, moves, np.zeros(region.size), critical)
     symbols.visit(rim)
     for side in (-1, 1):
         symbols.ends(side)  # which leaves their places in ``where``
@@ -141,12 +156,13 @@ class _Extremes:
             best[better], self.where[side][better] = side * cells[better], z
 
     def ends(self, side: int) -> Array:
+        is_stationary = np.full(len(self._estimates), False)
         for cell in range(len(self._estimates)):
             self._cell = cell
             with suppress(_Finished):
-                self._search(cell, side)
+                is_stationary[cell] = self._search(cell, side)
         self._cell = None
-        return np.array([self._end(cell, side) for cell in range(len(self._estimates))])
+        return np.array([self._end(cell, side, found) for cell, found in enumerate(is_stationary)])
 
     def _frame(self, z: Array) -> _Frame:
         """With the region's own axes. Cells often share a best point, and so its differences."""
@@ -154,35 +170,46 @@ class _Extremes:
             self._first_frames[z.tobytes()] = _Frame(self, z.copy(), np.eye(len(z)))
         return self._first_frames[z.tobytes()]
 
-    def _search(self, cell: int, side: int) -> None:
+    def _search(self, cell: int, side: int) -> bool:
+        """Whether it has found a stationary point."""
         high, low = self.best[1][cell], -self.best[-1][cell]
-        if high - low <= PROMISE * min(abs(high), abs(1 - high)) and not self._undefined_sides(
-            cell
-        ):
-            return  # It has had one value at all the landmarks.
-        frame = self._frame(self.where[side][cell])
+        is_constant = high - low <= PROMISE * min(abs(high), abs(1 - high)) < np.inf
+        if is_constant and not self._undefined_sides(cell):
+            return True
+        frame, radius = self._frame(self.where[side][cell]), _RADIUS
         for _ in range(_ROUNDS):
             self.stop_if_settled(cell, side)
             search, before = _Round(frame, cell, side), self.best[side][cell]
-            if search.residual(frame.centre) < _STATIONARY or search.by_slsqp():
-                return
+            if search.residual(frame.centre) < _STATIONARY or search.by_slsqp(radius):
+                return True
+            if self.best[side][cell] - before > 100 * self.tolerance * search.scale:
+                radius = _RADIUS
+            elif frame.has_local_axes:
+                radius /= _SHRINKING
             frame = frame.moved_to(self.where[side][cell])
-            if (
-                not self.best[side][cell] - before > 100 * self.tolerance * search.scale
-                and search.frame.has_local_axes
-            ):
+            if radius < _RADIUS / _SHRINKING:
                 break
-        if not (search := _Round(frame, cell, side)).residual(frame.centre) < _NEARLY_STATIONARY:
-            search.by_simplex()
+        if (search := _Round(frame, cell, side)).residual(frame.centre) < _NEARLY_STATIONARY:
+            return True
+        search.by_simplex()
+        return False
 
     def stop_if_settled(self, cell: int, side: int) -> None:
-        if not np.isfinite(self._end(cell, side)):
+        if (
+            not np.isfinite(self.best[side][cell])
+            or self._distance(cell, side) >= FARTHEST
+            or side in self._undefined_sides(cell)
+        ):
             raise _Finished
+
+    def _distance(self, cell: int, side: int) -> float:
+        """How far any symbol has moved at the best point, in its log or the like."""
+        return float(abs(self.region.coordinates(self.where[side][[cell]])).max())
 
     def size(self, cell: int, side: int) -> float:
         """The range of a cell so far or, if that is less, the size of this end."""
         end, other = self.best[side][cell], self.best[-side][cell]
-        return float(min(end + other, abs(end) or np.inf, 1e300))
+        return float(min(end + other, abs(end) or np.inf, _NEAR_OVERFLOW))
 
     def _undefined_sides(self, cell: int) -> set[int]:
         if not (gaps := [z for z, missing in self._gaps if missing[cell]]):
@@ -192,14 +219,15 @@ class _Extremes:
                 return undefined_sides(gaps - z, linear.gradient)
         return {-1, 1}
 
-    def _end(self, cell: int, side: int) -> float:
+    def _end(self, cell: int, side: int, is_stationary: bool) -> float:
         if side in self._undefined_sides(cell):
             return np.nan
         end, estimate = float(side * self.best[side][cell]), abs(self._estimates[cell])
+        has_run = not is_stationary and self._distance(cell, side) > _FAR
         if (
-            estimate
+            (has_run or abs(end) > _NEAR_OVERFLOW)
+            and 0 < estimate < np.inf
             and not estimate / _UNBOUNDED_FACTOR < abs(end) < estimate * _UNBOUNDED_FACTOR
-            and abs(self.region.coordinates(self.where[side][[cell]])).max() > FARTHEST / 2
         ):
             return 0.0 if abs(end) < estimate else side * np.inf
         return end
@@ -240,9 +268,9 @@ class _Frame:
             steps = np.vstack([u, u + self._step * np.eye(len(u))])
             self._stencils[key] = self.extremes.visit(self.z(steps), count=1)
         deviance, values = self._stencils[key][0], self._stencils[key][1][:, cell]
-        if not np.isfinite(values + deviance).all():
-            return None
         by_deviance, by_value = ((x[1:] - x[0]) / self._step for x in (deviance, values))
+        if not np.isfinite(by_deviance + by_value).all():
+            return None
         return _Linearisation(deviance[0], by_deviance, values[0], by_value)
 
 
@@ -254,9 +282,7 @@ class _Round:
         self._start = self._extremes.best[side][cell]
         here = frame.linearised(frame.centre, cell)
         # This brings the Hessian of the Lagrangian near the identity, where SLSQP starts.
-        slope = (
-            float(np.linalg.norm(here.gradient) / np.sqrt(self._extremes.critical)) if here else 0
-        )
+        slope = math.hypot(*here.gradient) / math.sqrt(self._extremes.critical) if here else 0
         self.scale = max(slope, _LEAST_SCALE * self._extremes.size(cell, side)) or 1
 
     def _at(self, u: Array) -> _Linearisation | None:
@@ -278,7 +304,7 @@ class _Round:
         normals = np.vstack([here.deviance_gradient * (room < 30 * tolerance), -bounds])
         return float(nnls(normals.T, self._side * here.gradient / self.scale)[1])
 
-    def by_slsqp(self) -> bool:
+    def by_slsqp(self, radius: float) -> bool:
         """Whether it has reached the end, and in a place where its scale still holds."""
         from scipy.optimize import Bounds, minimize
 
@@ -301,7 +327,7 @@ class _Round:
             "fun": lambda u: (critical - (x.deviance if (x := self._at(u)) else _ABSURD)) / 2,
             "jac": lambda u: -x.deviance_gradient / 2 if (x := self._at(u)) else 0 * u,
         }
-        bounds = Bounds(np.maximum(self.frame.lower_bounds, -_RADIUS), _RADIUS)
+        bounds = Bounds(np.maximum(self.frame.lower_bounds, -radius), radius)
         options = {"ftol": self._extremes.tolerance / 10, "maxiter": _ITERATIONS}
         try:
             minimize(

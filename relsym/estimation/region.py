@@ -20,8 +20,12 @@ from relsym.estimation.parameter_space import Constraint
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.differences import central_differences, stencil
 
-FARTHEST = 30.0
-"""How far a symbol is followed, in a coordinate that is its log or like it: a factor of 1e13."""
+FARTHEST = 500.0
+"""How far a symbol is followed, in a coordinate that is its log or like it: a factor of 1e217.
+Three failures in a large fleet leave a Weibull scale open by a factor of 1e40."""
+
+_DOUBLING = 4.0
+"""A symbol that has moved so far in such a coordinate may take steps that are twice as long."""
 
 _LONGEST_AXIS = 1.0
 """A larger standard error in such a coordinate is cut to this, since it is no guide to a step."""
@@ -84,7 +88,6 @@ class _FitRegion:
         covariance = fit.held_covariance[np.ix_(free, free)] / np.outer(scales, scales)
         variances, axes = np.linalg.eigh(covariance)
         lengths = np.minimum(np.sqrt(variances), _LONGEST_AXIS)
-        self._axes = axes * lengths
         pairs = zip(fit.active, coordinates.normals.T, strict=True)
         held = [
             (constraint, normal) for constraint, normal in pairs if constraint.kind != "equality"
@@ -92,7 +95,8 @@ class _FitRegion:
         exits = [self._exit(*pair) for pair in held]
         self._exits = np.reshape([step for step, _ in exits], (len(held), len(fit.point)))
         self._pole_tests = list(_pole_tests(fit))
-        self.lengths = np.append(lengths, [_EXIT_LENGTH] * len(held))
+        self._moves = np.diag(np.append(lengths, [_EXIT_LENGTH] * len(held)))
+        self._moves[: len(free), : len(free)] = axes * lengths
         self.stderr = np.append(np.sqrt(variances) / lengths, [np.nan] * len(held))
         self.lower_bounds = [-np.inf] * len(free) + [bound for _, bound in exits]
         self.thresholds = [False] * len(free) + [c.kind == "threshold" for c, _ in held]
@@ -116,13 +120,12 @@ class _FitRegion:
 
     def offsets(self, z: Array) -> Array:
         """The changes of the fit's own coordinates, and then the distances off the boundaries."""
-        inside, off = np.split(z, [len(self._centre)], axis=1)
-        return np.hstack([np.clip(inside @ self._axes.T, -FARTHEST, FARTHEST), off * _EXIT_LENGTH])
+        return z @ self._moves.T
 
     def points(self, z: Array) -> Array:
         free = len(self._centre)
-        inside = self._coordinates.point(self._centre + self.offsets(z)[:, :free])
-        return inside + z[:, free:] @ self._exits
+        offsets = np.clip(self.offsets(z)[:, :free], -FARTHEST, FARTHEST)
+        return self._coordinates.point(self._centre + offsets) + z[:, free:] @ self._exits
 
 
 class Region:
@@ -166,7 +169,8 @@ class Region:
     def local_axes(self, z: Array, earlier: Array) -> Array:
         """Axes along which the deviance near one z bends as it does at the centre.
 
-        None moves a symbol by more than a factor of e, and a bounded coordinate stays on its own.
+        Near the centre none moves a symbol by more than a factor of e. A bounded coordinate stays
+        on its own.
         """
         steps, bounded = np.full(self.size, _STEP), np.isfinite(self.lower_bounds)
         z = np.maximum(z, self.lower_bounds + 2 * _STEP * abs(earlier.diagonal()))
@@ -177,7 +181,7 @@ class Region:
         if not np.isfinite(hessian).all():
             return earlier / 4
         sizes, axes = np.linalg.eigh(hessian / 2)
-        moves = earlier * np.concatenate([part.lengths for part in self._parts])[:, None]
+        moves = (self.coordinates(earlier.T) / (1 + abs(self.coordinates(z[None])) / _DOUBLING)).T
         metric = (axes * abs(sizes)) @ axes.T + np.outer(gradient, gradient) / 100 + moves.T @ moves
         metric = np.where(bounded | bounded[:, None], np.diag(metric.diagonal()), metric)
         return earlier @ np.linalg.inv(np.linalg.cholesky(metric)).T

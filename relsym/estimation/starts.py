@@ -125,16 +125,21 @@ class Starts:
 
     def _values(self, times: Array, numbers: Array, signed: bool) -> list[Array]:
         """For each symbol its value in each dimension, from a time and a pure number of its own."""
-        space, values = self._space, []
+        space, values, first = self._space, [], self._failures[0]
+        # After a long delay, the typical time is the spread of the failures.
+        spread = self._failures[-1] - first
+        is_late = space.in_thresholds.any() and 0 < spread < first
         for i, (lower, upper) in enumerate(zip(space.lower, space.upper, strict=True)):
             time, number, exponents = times[i], numbers[i], numbers[self._is_exponent]
             powers = np.concatenate([_POWERS, -exponents, exponents])
             sizes = np.append(number, time**powers)
+            sizes = np.append(sizes, (spread * number / 2) ** _POWERS[:2] if is_late else [])
+            logs = np.log([time, spread / 2] if is_late else [time])
             if self._is_exponent[i]:  # With the second, that power of the time is of ordinary size.
                 sizes = number / np.array([1, 1 + abs(np.log(time)) / 2])
             if space.in_thresholds[i]:
-                outside = self._failures[0] / (1 + number), self._failures[-1] * (1 + number)
-                sizes = np.append(sizes, outside)
+                sizes = np.append(sizes, [first / (1 + number), self._failures[-1] * (1 + number)])
+                sizes = np.append(sizes, [first - spread * number / 10] if is_late else [])
             if i in self._given:
                 values.append(np.array([self._given[i] * (number / self._numbers[i]) ** 0.5]))
             elif np.isfinite(upper - lower):
@@ -142,9 +147,9 @@ class Starts:
             elif lower > -np.inf or upper < np.inf:
                 values.append(lower + sizes if lower > -np.inf else upper - sizes)
             elif signed or not space.in_custom_formula(space.symbols[i]):
-                values.append(np.outer([1, -1], [*sizes, np.log(time)]).ravel())
+                values.append(np.outer([1, -1], [*sizes, *logs]).ravel())
             else:
-                values.append(np.append(sizes, [abs(np.log(time)), number / 2]))
+                values.append(np.append(sizes, [*abs(logs), number / 2]))
         return values
 
     def _points(self, values: list[Array], choices: Array) -> Array:

@@ -149,6 +149,13 @@ def test_a_narrow_maximum_between_two_limits():
     assert rs.fit(rs.Custom(reliability=formula), times).loglik == pytest.approx(best, abs=1e-5)
 
 
+def test_a_delay_that_is_long_beside_the_spread_of_the_failures():
+    shape, delay, scale = stats.weibull_min.fit(WORN, 2, loc=0, scale=100)
+    fit = rs.fit(W(a, b).delayed(c), 1e6 + WORN)
+    found = [fit.params[a], fit.params[c] - 1e6, fit.params[b]]
+    assert found == close([shape, delay, scale], 1e-4)
+
+
 def test_the_higher_of_two_maxima_is_chosen():
     """Two narrow modes must share three clusters, and do best to join the two earlier ones."""
     modes = [rs.LogNormal(mu=a, sigma=0.3), rs.LogNormal(mu=b, sigma=0.3)]
@@ -287,7 +294,8 @@ def test_failures_at_a_point_mass_count_by_their_probability():
         (rs.Gompertz, {"times": 1e4 + WORN[:6] / 10}, "still rises as a tends to 0"),
         (E(a), {"times": [1], "start": {a: b}}, "start of a must be from 0"),
         (E(a), {"times": [1], "start": {a: -1}}, "start of a must be from 0"),
-        ("Weibull", {"times": [1]}, "must be a lifetime"),
+        ("Weibull", {"times": [1]}, "such as rs.Weibull"),
+        (rs.Weibull, {"times": [1, 2, 3], "entered": [1, 2, 3]}, "none was ever at risk"),
     ],
 )
 def test_what_has_no_maximum_is_refused_with_its_cause(model, data, message):

@@ -185,6 +185,40 @@ def test_a_region_without_bound():
     assert rs.interval(1 / shape, fit).low == 0
 
 
+@pytest.mark.parametrize("fleet", [1000, 200_000])
+def test_three_failures_in_a_fleet_leave_a_wide_but_bounded_region(fleet):
+    times, failed, counts = np.array([120, 800, 2100, 8760]), np.arange(4) < 3, [1, 1, 1, fleet]
+    fit = rs.fit(rs.Weibull, times, failed, counts=counts)
+
+    def loglik(log_life, shape):
+        logs = math.log(-math.log(0.99)) + shape * (np.log(times) - log_life)
+        return counts @ (failed * (np.log(shape / times) + logs) - np.exp(logs))
+
+    interval = rs.interval(lambda params: fit.model.isf(0.99, params=params), fit)
+    logs = profile_ends(loglik, 5, math.log(interval.estimate), 150, (0.01, 2))
+    assert ends(interval) == close(np.exp(logs), 1e-5)
+
+
+@pytest.mark.parametrize("share", [0.06, 0.12])
+def test_a_fractile_that_is_infinite_over_part_of_the_region(share):
+    """Only a share p of the units can fail, and its estimate of 0.1 lies between the two cases."""
+    model = rs.Mixture([E(a), rs.Fixed(reliability=1)], weights=[p, 1 - p])
+    fit = rs.fit(model, [1, 20], [1, 0], counts=[10, 90])
+
+    def loglik(life, weight):
+        rate = -math.log1p(-share / weight) / life
+        alive = 1 - weight + weight * math.exp(-20 * rate)
+        return 10 * (math.log(weight * rate) - rate) + 90 * math.log(alive)
+
+    def fall(life):
+        best = optimize.minimize_scalar(lambda x: -loglik(life, x), bounds=(share, 0.5))
+        return 2 * (fit.loglik + best.fun) - DEVIANCE
+
+    interval = rs.interval(lambda params: model.isf(1 - share, params=params), fit)
+    assert ends(interval) == close([optimize.brentq(fall, 0.1, 30 * share), math.inf], 1e-5)
+    assert rs.interval(model.mean, fit).notes == ()
+
+
 def test_a_long_ridge_is_followed_to_a_delay_of_zero():
     """At the other end of the ridge the model is the plain Weibull, whose region is then a face."""
     times = np.array([599, 649, 716, 732, 737, 745, 768, 775, 800, 813, 816, 848, 865, 903, 953])
@@ -294,6 +328,11 @@ def test_draws_with_no_failure_are_not_dropped():
         (lambda fit: rs.interval(fit.symbols[0], fit.params), "one or more results of fit"),
         (lambda fit: rs.interval(fit.symbols[0], fit, fit), "two of the fits estimate scale and"),
         (lambda fit: rs.interval(fit.model.reliability(), fit), "none of the fits estimates t"),
+        (
+            lambda fit: rs.interval(lambda x: x["shape"], fit, rs.fit(rs.Weibull, WORN)),
+            "2 symbols are named 'shape'",
+        ),
+        (lambda fit: rs.interval(lambda _: {}, fit), "empty dict"),
         (lambda fit: rs.interval("eta", fit), "names no symbol"),
         (lambda fit: rs.interval(fit.model.mttf, fit), "function of params"),
         (lambda fit: rs.interval(fit.model.sf, fit), "function of params"),

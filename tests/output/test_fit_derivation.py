@@ -187,6 +187,17 @@ def test_fitted_families_have_their_usual_letters():
     assert rs.evaluate(mean.result, first.params) == pytest.approx(expected, rel=1e-9)
 
 
+def test_no_new_letter_is_one_of_the_users():
+    fit = rs.fit(rs.Exponential, X)
+    level = sp.Symbol("lambda", positive=True)
+    factor = rs.derivation(fit.model, "sref", better=fit.model.improve(rs.Hot()), level=level)
+    assert rs.evaluate(factor.result, {level: 0.75}) == pytest.approx(np.log(0.75) / np.log(0.5))
+    shape, scale = sp.symbols("L I")
+    text = rs.derivation(rs.fit(rs.Weibull(shape=shape, scale=scale), X))
+    assert "\\Lambda" in text.to_latex()
+    assert "I_{11}" not in text.to_latex()
+
+
 @needs_tex
 def test_it_compiles_within_the_width(tmp_path):
     names = [sp.Symbol(name) for name in ("pump_1 & 50%", r"\input{x}")]

@@ -206,6 +206,12 @@ def test_table_formats(tmp_path):
     assert f"0.5,,original,{fractiles.original[0]}" in fractiles.to_csv()
 
 
+@pytest.mark.parametrize(("values", "original"), [([["50% & up"]], None), ([[1]], "a_b")])
+def test_a_table_refuses_text_among_its_numbers(values, original):
+    with pytest.raises(rs.RelsymError, match="holds numbers"):
+        rs.Table(np.array(values, object), {"row": ["a"], "column": ["x"]}, original=original)
+
+
 def test_wide_and_long_tables_are_split_and_lose_nothing():
     values = np.arange(1, 1801).reshape(120, 5, 3)
     table = rs.Table(

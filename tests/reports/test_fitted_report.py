@@ -84,6 +84,16 @@ def test_it_compiles_and_cites_a_fit_as_a_table(path):
     compile_cleanly(path)
 
 
+def test_a_narrow_interval_keeps_its_spread(tmp_path):
+    system = rs.series(FIT.model.named("a"), E(1e-6).named("b"))
+    study = rs.Study(system, [rs.Cold()], duplicate=["a"], reduce=["a"])
+    text = study.report(tmp_path / "study.tex", fits=FIT, confidence=0.9, levels=[0.5]).read_text()
+    total = RATES + 1e-6
+    factors = (1 / (1 / total + RATES / total**2) - 1e-6) / RATES
+    quoted = re.search(r"approx (0\.4999\d+\$ \(.*?\))", " ".join(text.split()))[1]
+    assert numbers(quoted) == pytest.approx(factors, abs=1e-7)
+
+
 def test_bad_fits_are_refused(tmp_path):
     path, other = tmp_path / "study.tex", rs.fit(rs.Rayleigh, [1, 2])
     for options, message in (

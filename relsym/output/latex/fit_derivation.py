@@ -307,7 +307,8 @@ class FitSteps:
                 *(" by ", *_listed(list(map(self._tex, free))), ", in that order:"),
             )
         pairs = list(combinations_with_replacement(range(len(free)), 2))
-        rows, room, letter = [], _LONGEST_MATRIX, shielded(self._information_letter)
+        rows, room, letter = [], _LONGEST_MATRIX, self._information_letter
+        letter = shielded(letter) if "_" in letter else letter
         for i, j in pairs:
             entry = self._equations.information(free[i], free[j])
             if entry is None or (room := room - tree_size(entry)) < 0:
