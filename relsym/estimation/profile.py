@@ -45,6 +45,9 @@ _SIMPLEX_POINTS = 60
 _LEAST_SCALE = 0.03
 """The share of a cell's range by which it is scaled where it is flat, as at an inner extreme."""
 
+_SIMPLEX_SIZES, _SIMPLEX_GAIN = (0.5, 0.05, 0.2, 0.02, 0.1, 0.01), 1e-3
+"""A simplex collapses in a corner, so it starts afresh at these sizes while it gains so much."""
+
 _ABSURD = 400.0
 """A deviance at which the quantity is not worth evaluating, and the cost of a barred step."""
 
@@ -375,7 +378,8 @@ class _Round:
             )
 
         u, bounds = self.frame.centre, Bounds(self.frame.lower_bounds, np.inf)
-        for size in (0.5, 0.05):
+        least = np.inf
+        for size in _SIMPLEX_SIZES:
             simplex = np.vstack([u, u + size * np.eye(len(u))])
             options = {
                 "initial_simplex": simplex,
@@ -383,4 +387,7 @@ class _Round:
                 "fatol": 1e-7,
                 "maxfev": _SIMPLEX_POINTS * len(u),
             }
-            u = minimize(cost, u, method="Nelder-Mead", bounds=bounds, options=options).x
+            result = minimize(cost, u, method="Nelder-Mead", bounds=bounds, options=options)
+            if least - result.fun < _SIMPLEX_GAIN:
+                return
+            u, least = result.x, result.fun

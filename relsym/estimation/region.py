@@ -114,6 +114,7 @@ class _FitRegion:
     def deviance(self, z: Array) -> Array:
         points = self.points(z)
         deviance = 2 * (self.fit.loglik - self.fit.likelihood(points))
+        deviance[deviance == -np.inf] = np.inf  # at a pole, even one too weak for the tests below
         for has_pole in self._pole_tests:
             deviance[has_pole(points)] = np.inf
         return deviance

@@ -260,6 +260,21 @@ def test_the_region_of_a_delayed_weibull_ends_at_the_shape_one():
     assert rs.interval(lambda params: fit.model.sf(581, params=params), fit).low < law.sf(581) < 1
 
 
+@pytest.mark.slow
+def test_the_scale_of_a_delayed_gamma_is_highest_in_the_corner_beside_the_pole():
+    lives = rs.Weibull(shape=2.5, scale=100).delayed(50).rvs(25, rng=2)
+    times = np.minimum(lives, np.quantile(lives, 0.85))
+    fit = rs.fit(rs.Gamma(shape=a, scale=b).delayed(p), times, times == lives)
+    failures, total = (times == lives).sum(), (times - times.min()).sum()
+    most = optimize.brentq(
+        lambda x: 2 * (fit.loglik + failures * math.log(x) + total / x) - DEVIANCE,
+        total / failures,
+        total,
+    )
+    interval = rs.interval(sp.Array([b, fit.model.mttf()]), fit)
+    assert interval.high == close([most, times.min() + most], 1e-3)
+
+
 def test_a_refusal_in_the_region_is_not_taken_for_a_missing_factor(fit):
     def quantity(params):
         if params["shape"] > 1.3:
