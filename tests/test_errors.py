@@ -131,6 +131,7 @@ PAST_THE_LIMITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the caps are set by Linux resource limits")
 @pytest.mark.parametrize("call", PAST_THE_LIMITS)
 def test_each_limit_refuses_under_a_cap_on_memory_and_time(call, pytestconfig):

@@ -79,6 +79,7 @@ def check(name, seed, unit):
     assert fit.loglik >= reference.maximum(truth, data) - 1e-5, fit.params
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_highest_maximum_is_found(name):
     check(name, 0, 1e4)

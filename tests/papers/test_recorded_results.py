@@ -51,6 +51,7 @@ def finished(request, tmp_path_factory):
     return request.param, folder, out.getvalue()
 
 
+@pytest.mark.slow
 @needs_tex
 def test_the_report_of_each_paper_compiles(finished):
     key, folder, _ = finished

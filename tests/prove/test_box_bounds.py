@@ -391,6 +391,7 @@ def test_a_pool_of_spares_outlasts_a_unit_from_some_size(rate, least):
     assert rs.compare(pooled, E(Rational(1, rate)), "mean").counterexample == {n: least}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "limit", "given"),
     [

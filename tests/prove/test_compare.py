@@ -294,6 +294,7 @@ def gains(rng, pair, order, given):
         yield from (gain(pair, order, value, u) for u in times)
 
 
+@pytest.mark.slow
 def test_random_pairs_against_dense_evaluation():
     tally = Counter(verdict for seed in range(16) for verdict, _ in trial(seed))
     assert tally["proved"] >= 8

@@ -151,6 +151,7 @@ def test_a_truth_is_proved_and_the_argument_is_named(relation, given, argument):
     assert str(result) == f"proved by {result.argument}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("relation", "given"), REFUTED, ids=str)
 def test_a_falsehood_is_refuted_where_it_fails(relation, given):
     result = rs.check(relation, given)

@@ -104,6 +104,7 @@ def hold_formulas_against_tables(source):
     return solved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", STUDIES)
 def test_the_formulas_give_the_numbers_of_the_tables(written, key):
     solved = hold_formulas_against_tables(written(key)[1])
@@ -285,6 +286,7 @@ def test_two_methods_of_one_design_and_a_switch_like_a_unit(tmp_path):
     assert "$S$" not in source
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "duplicate", "others"),
     [

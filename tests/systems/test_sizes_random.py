@@ -124,6 +124,7 @@ def trial(seed):
             gives(formulas["sf"], edge, expected, 1e-9, ["evaluate"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_a_system_of_symbolic_size_is_the_system_written_out(seed):
     assert set(trial(seed)) <= {"closed", "integral"}
