@@ -19,7 +19,7 @@ from relsym.estimation.score import ScoreFormulas
 from relsym.lifetime.compilation import kernel_of
 from relsym.numeric.arithmetic import SMALLEST_PROMISED, Array
 from relsym.numeric.differences import central_differences, stencil
-from relsym.numeric.kernels.base import DistributionFunction
+from relsym.numeric.kernels.base import DistributionFunction, chunks
 from relsym.numeric.points import Time
 from relsym.numeric.tails.rules import log_of
 
@@ -94,7 +94,7 @@ class Likelihood:
         values = np.full(len(points), -np.inf)
         allowed = np.flatnonzero(self.space.allows(points))
         step = max(_VALUES_AT_ONCE // len(self.weights), 1)
-        for block in (allowed[i : i + step] for i in range(0, len(allowed), step)):
+        for block in chunks(allowed, step):
             values[block] = self.rows(points[block], rough) @ self.weights
         return np.where(np.isnan(values), -np.inf, values)
 

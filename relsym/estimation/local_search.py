@@ -22,9 +22,6 @@ from relsym.numeric.arithmetic import Array
 SAME_LOGLIK = 1e-6
 """Log-likelihoods that differ by less are the same: the points are 0.001 standard errors apart."""
 
-BESIDE = 1e-9
-"""A share of a threshold by which it moves clear of its time of the data, but reaches no other."""
-
 _MOST_ROUNDS = 40
 """Changes of the active set in one search."""
 

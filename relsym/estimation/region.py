@@ -15,7 +15,7 @@ import numpy as np
 from relsym.estimation.fit import Fit
 from relsym.estimation.life_data import LifeData
 from relsym.estimation.likelihood import Likelihood
-from relsym.estimation.local_search import BESIDE, SAME_LOGLIK, coordinates_at, step_that_changes
+from relsym.estimation.local_search import SAME_LOGLIK, coordinates_at, step_that_changes
 from relsym.estimation.parameter_space import Constraint
 from relsym.numeric.arithmetic import Array
 from relsym.numeric.differences import central_differences, stencil
@@ -32,6 +32,9 @@ _LONGEST_AXIS = 1.0
 
 _EXIT_LENGTH = 0.1
 """What a step off a boundary counts as in such a coordinate."""
+
+_BESIDE = 1e-9
+"""A share of a threshold by which it moves clear of its time of the data, but reaches no other."""
 
 _STEP = 0.01
 """The step of the differences that give the local curvature, along the last local axes."""
@@ -72,7 +75,7 @@ def _has_pole(
                 normal,
             )
         )
-        for gap in (BESIDE, BESIDE / 1000)
+        for gap in (_BESIDE, _BESIDE / 1000)
     )
     return nearer > near + SAME_LOGLIK
 
@@ -105,7 +108,7 @@ class _FitRegion:
         """A step off a constraint that the likelihood feels, and the least coordinate along it."""
         likelihood, point, signs = self.fit.likelihood, self.fit.point, [1, -1]
         if constraint.kind == "threshold":
-            probe = BESIDE * abs(constraint.level) * normal
+            probe = _BESIDE * abs(constraint.level) * normal
             signs = [sign for sign in signs if likelihood.at(point + sign * probe) > -np.inf]
         step = step_that_changes(likelihood, point, normal, 0.2, signs or [1])
         step = step or step_that_changes(likelihood, point, normal, 1e-5, signs or [1])

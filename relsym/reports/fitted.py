@@ -159,7 +159,8 @@ def _fit(subject: StudySubject, writer: Writer, fit: Fit) -> None:
     )
     heads = ("symbol", "estimate", "standard error", "low", "high")
     groups = ("", "", "", *[f"{units.percent} % interval"] * 2)
-    names = [keywords(fit.model).get(symbol, name_text(symbol.name)) for symbol in fit.symbols]
+    keyword_of = keywords(fit.model)
+    names = [keyword_of.get(symbol, name_text(symbol.name)) for symbol in fit.symbols]
     columns, turned = list(zip(groups, heads, strict=True)), list(zip(*rows, strict=True))
     stubs = [(f"{units.percent} % {head}" if group else head,) for group, head in columns]
     sheets = [

@@ -134,9 +134,7 @@ class LikelihoodEquations:
         return terms
 
     def _term(self, rows: Term) -> Expr:
-        term = row_loglik(
-            self._fit.model, "right" if rows.kind == "entry" else rows.kind, TIME, UPPER
-        )
+        term = row_loglik(self._fit.model, rows.kind, TIME, UPPER)
         if tree_size(term) > 4 * _LONGEST or term.has(sp.Integral):
             return sp.nan
         term = substitute(term, self.symbols).xreplace(self.tied)
